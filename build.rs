@@ -1,0 +1,18 @@
+//! Compiles the protos in Rust, so that building needs no `protoc`.
+
+use std::path::PathBuf;
+
+use prost::Message;
+
+const FILES: [&str; 5] = ["agent", "peer", "recording", "vehicle", "world"];
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo:rerun-if-changed=proto");
+    let descriptors =
+        protox::compile(FILES.map(|name| format!("gcaa/v1/{name}.proto")), ["proto"])?;
+    // Reflection and recordings both carry the schemas.
+    let out = PathBuf::from(std::env::var("OUT_DIR")?);
+    std::fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
+    tonic_prost_build::configure().compile_fds(descriptors)?;
+    Ok(())
+}

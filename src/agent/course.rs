@@ -1,0 +1,81 @@
+//! Holding a task: when to commit to it, when to let it go, and how to fly it.
+
+use crate::mission::{Limits, Task, TaskNo, Timing, reached};
+use crate::motion::{Market, Offer, Pilot, Plan};
+use crate::protocol::{Course, Observation};
+
+/// Brings the course up to date with a new observation, and plans afresh from its state.
+pub(super) fn review(course: &mut Course, pilot: &Pilot, seen: &Observation) {
+    if seen.is_finished {
+        (course.is_passive, course.plan) = (true, None);
+        return;
+    }
+    let is_flown = course.plan.is_some_and(|plan| reached(pilot.now, plan.end()));
+    let held = course.task.and_then(|no| seen.market.get(no));
+    let Some(task) = held.filter(|_| !is_flown) else {
+        *course = Course::default();
+        return;
+    };
+    // Under "by" timing the agent's own arrival may come long before the task closes.
+    let is_arriving = task.timing != Timing::At
+        && course.plan.is_some_and(|plan| reached(pilot.now + pilot.rules.period(), plan.arrival));
+    course.is_passive |= task.is_closed(pilot.now)
+        || is_arriving
+        || (task.position - pilot.state.position).norm() < task.commit_radius;
+    course.plan = replan(course, pilot, task).or(course.plan);
+}
+
+fn replan(course: &Course, pilot: &Pilot, task: &Task) -> Option<Plan> {
+    let planned = course.plan.map(|plan| plan.arrival);
+    // The control that corrects an error grows as 1/T², so the last half step is flown as planned.
+    if planned.is_some_and(|arrival| pilot.now + pilot.rules.step / 2.0 > arrival) {
+        return None;
+    }
+    let committed = planned.filter(|_| course.is_passive);
+    committed
+        .and_then(|arrival| pilot.plan(task, arrival, pilot.spec.limits))
+        .or_else(|| pilot.best_plan(task, planned))
+        .or_else(|| pilot.plan(task, committed?, Limits::NONE))
+}
+
+/// Takes what an auction gave. The auction may have outlasted a step, so this looks again at
+/// whether the agent is free and the task open.
+pub(super) fn adopt(
+    course: &mut Course,
+    task: Option<TaskNo>,
+    bid: f64,
+    pilot: &Pilot,
+    market: &Market,
+) {
+    if course.is_passive {
+        return;
+    }
+    if task.is_some() && task == course.task {
+        course.bid = bid;
+        return;
+    }
+    let open = task.and_then(|no| market.get(no)).filter(|task| !task.is_closed(pilot.now));
+    *course = match open.and_then(|task| pilot.best_plan(task, None)) {
+        Some(plan) => Course { task, is_passive: false, bid, plan: Some(plan) },
+        None => Course::default(),
+    };
+}
+
+/// The agent's best `keep` offers by `score`, and its offer for the task that it holds.
+pub(super) fn offers(
+    course: &Course,
+    pilot: &Pilot,
+    market: &Market,
+    keep: usize,
+    score: impl Fn(&Offer) -> f64,
+) -> Vec<Offer> {
+    let mut offers = market.best_offers(pilot, keep, score);
+    let Some(task) = course.task.and_then(|no| market.get(no)) else { return offers };
+    let listed = offers.iter().position(|offer| offer.task == task.no);
+    // Only under "by" timing can the plan in hand beat what a fresh search finds.
+    if listed.is_none() || task.timing != Timing::At {
+        listed.map(|at| offers.swap_remove(at));
+        offers.extend(pilot.offer(task, course.plan.map(|plan| plan.arrival)));
+    }
+    offers
+}

@@ -1,0 +1,202 @@
+//! The `trade` strategy in one agent: what it publishes, passes on, and decides.
+
+use std::sync::Arc;
+
+use super::neighbours::Neighbours;
+use super::table::{Merged, Table};
+use super::{course, pilot};
+use crate::auction::{Claim, Crowding, Pool, Prices, trade};
+use crate::mission::{AgentNo, Task, TaskNo};
+use crate::motion::Offer;
+use crate::protocol::{Briefing, Course, Observation, Quote, Record, Relayed};
+
+/// A group publishes about this many records in an auction, by each member waiting its turn.
+const RECORDS_PER_AUCTION: usize = 16;
+const LONGEST_TURN: u64 = 5;
+
+/// However slow the links, a record is renewed after this many auctions.
+const LONGEST_LEASE: u64 = 45;
+
+/// Auctions between resends of the whole table, which mend what was lost.
+const RESEND_EVERY: u64 = 20;
+const RESEND_EVERY_IF_LOSSY: u64 = 5;
+
+#[derive(Default)]
+pub(super) struct Trader {
+    pub table: Table,
+    prices: Prices,
+    crowding: Crowding,
+    auction: u64,
+    /// Auctions that a message takes to cross a link.
+    delay: u64,
+    /// The agents in reach at the last decision, this one included, and the hops to the farthest.
+    group_size: usize,
+    group_hops: u32,
+    /// Others have been told that this agent is silent.
+    is_thought_dead: bool,
+}
+
+impl Trader {
+    pub fn begin(&mut self, auction: u64, delay: u64, silent: impl Iterator<Item = AgentNo>) {
+        (self.auction, self.delay) = (auction, delay);
+        silent.for_each(|agent| self.table.mark_silent(agent));
+    }
+
+    /// Writes a new version of the agent's own record, if it has changed or is due.
+    pub fn publish(
+        &mut self,
+        briefing: &Briefing,
+        seen: &Observation,
+        course: &Course,
+        claim: Option<Claim>,
+    ) {
+        let is_current = self.table.get(briefing.no).is_some_and(|Relayed { record, .. }| {
+            (record.claim, record.is_passive) == (claim, course.is_passive)
+                && record.incarnation == briefing.incarnation
+                && self.auction < record.auction + u64::from(record.lease)
+        });
+        if is_current && !std::mem::take(&mut self.is_thought_dead) {
+            return;
+        }
+        let mut offers = Vec::new();
+        if !course.is_passive {
+            let (pilot, keep) = (pilot(briefing, seen), briefing.rules.auction.trade.offers);
+            let surplus = |offer: &Offer| {
+                let weight = self.weight_of(Some(offer.task), seen);
+                self.prices.surplus(&offer.scaled(weight)) / weight
+            };
+            offers = course::offers(course, &pilot, &seen.market, keep, surplus);
+            offers.sort_unstable_by_key(|offer| offer.task);
+        }
+        let record = Record {
+            agent: briefing.no,
+            incarnation: briefing.incarnation,
+            auction: self.auction,
+            lease: self.lease(briefing.no) as u32,
+            claim,
+            quotes: offers
+                .iter()
+                .map(|offer| Quote { claim: offer.into(), cost: offer.cost })
+                .collect(),
+            is_passive: course.is_passive,
+            is_heard_by_all: seen.neighbours.len() + 1 == briefing.fleet_size
+                && briefing.fleet_size > RECORDS_PER_AUCTION,
+        };
+        self.table.merge(&Arc::new(record), 0, false);
+    }
+
+    /// On slow links a record must stand for a few times as long as it travels, or no two tables
+    /// would ever be equal.
+    fn lease(&self, no: AgentNo) -> u64 {
+        let turn = (self.group_size.div_ceil(RECORDS_PER_AUCTION) as u64).clamp(1, LONGEST_TURN);
+        let until_turn = turn - (self.auction + no as u64) % turn;
+        until_turn.max(3 * self.spread_time())
+    }
+
+    /// Auctions that a record takes to reach the whole group because the links are slow.
+    fn spread_time(&self) -> u64 {
+        (self.delay * u64::from(self.group_hops.max(1))).min(LONGEST_LEASE / 3)
+    }
+
+    /// What to send in a relay round, and to whom: everything to a new neighbour, news to the rest.
+    pub fn news(
+        &mut self,
+        briefing: &Briefing,
+        round: u32,
+        neighbours: &mut Neighbours,
+    ) -> Vec<(Arc<[AgentNo]>, Vec<Relayed>)> {
+        let horizon = briefing.rules.auction.trade.relay_horizon;
+        let is_near = |row: &&Relayed| row.hops < horizon;
+        let is_unheard =
+            |row: &&Relayed| row.hops == 0 || row.is_silent || !row.record.is_heard_by_all;
+        let news = self.table.take_changed().filter(is_near).filter(is_unheard).cloned().collect();
+        if round > 0 {
+            return vec![(neighbours.reachable(), news)];
+        }
+        let everything = || self.table.rows().iter().filter(is_near).cloned().collect();
+        let every = if briefing.is_lossy { RESEND_EVERY_IF_LOSSY } else { RESEND_EVERY };
+        match (neighbours.brief(), (self.auction + briefing.no as u64).is_multiple_of(every)) {
+            (_, true) => vec![(neighbours.reachable(), everything())],
+            (Some([new, briefed]), _) => vec![(new, everything()), (briefed, news)],
+            (None, _) => vec![(neighbours.reachable(), news)],
+        }
+    }
+
+    pub fn merge(&mut self, rows: &[Relayed], briefing: &Briefing, neighbours: &mut Neighbours) {
+        for Relayed { record, hops, is_silent } in rows {
+            if record.agent == briefing.no {
+                self.is_thought_dead |= is_silent;
+                continue;
+            }
+            let merged = self.table.merge(record, hops.saturating_add(1), *is_silent);
+            if merged != Merged::Nothing && !is_silent {
+                neighbours.note_news_of(record.agent, merged == Merged::Restart);
+            }
+        }
+    }
+
+    /// Plans for the whole group, and returns this agent's part: its task and what it adds there.
+    pub fn decide(
+        &mut self,
+        briefing: &Briefing,
+        seen: &Observation,
+    ) -> Option<(Option<TaskNo>, f64)> {
+        self.table.sort();
+        let in_reach = || self.table.rows().iter().filter(|row| self.is_in_reach(row, briefing));
+        (self.group_size, self.group_hops) =
+            (in_reach().count(), in_reach().map(|row| row.hops).max().unwrap_or(0));
+        let own = &self.table.get(briefing.no)?.record;
+        // Acting on a record that the others have not yet seen would be acting alone.
+        if own.is_passive || self.auction < own.auction + self.spread_time() {
+            return None;
+        }
+
+        let unheard = briefing.fleet_size.saturating_sub(self.table.rows().len());
+        self.crowding = Crowding::new(briefing.rules.auction.trade.crowding, unheard, &seen.market);
+        let weighed = |task: &Task, success, cost| {
+            Offer::new(task, success, cost).scaled(self.crowding.weight(task))
+        };
+        let (mut pool, mut own_place) = (Pool::default(), None);
+        for row in self.table.rows().iter().filter(|row| !row.is_silent) {
+            let record = &row.record;
+            let held = record.claim.and_then(|claim| Some((claim, seen.market.get(claim.task)?)));
+            let is_committed = held.is_some_and(|(_, task)| task.is_closed(seen.time));
+            if record.is_passive || is_committed || !self.is_in_reach(row, briefing) {
+                held.inspect(|&(claim, task)| pool.add_claim(&weighed(task, claim.success, 0.0)));
+                continue;
+            }
+            let age = self.auction.saturating_sub(record.auction) as f64 * briefing.rules.period();
+            let offers = record.quotes.iter().filter_map(|&Quote { claim, cost }| {
+                let task = seen.market.get(claim.task).filter(|task| !task.is_closed(seen.time))?;
+                let age = if Some(claim) == record.claim { 0.0 } else { age };
+                Some(weighed(task, claim.success, aged(cost, age, task, seen.time)))
+            });
+            let place = pool.add_member(offers, record.claim.map(|claim| claim.task));
+            own_place = own_place.or((record.agent == briefing.no).then_some(place));
+        }
+        self.prices = trade(&mut pool, &briefing.rules.auction.trade);
+        let (task, bid) = own_place.map(|place| (pool.task_of(place), pool.contribution(place)))?;
+        Some((task, bid / self.weight_of(task, seen)))
+    }
+
+    fn weight_of(&self, task: Option<TaskNo>, seen: &Observation) -> f64 {
+        task.and_then(|no| seen.market.get(no)).map_or(1.0, |task| self.crowding.weight(task))
+    }
+
+    /// Whether the owner's next record is not yet overdue, so that it is planning from this table too.
+    pub fn is_in_reach(&self, row: &Relayed, briefing: &Briefing) -> bool {
+        let hops = u64::from(row.hops);
+        let relaying =
+            hops.saturating_sub(1) / u64::from(briefing.rules.auction.trade.relay_rounds);
+        let travel = relaying + hops * self.delay;
+        let due = row.record.auction.saturating_add(row.record.lease.into());
+        !row.is_silent && self.auction < due.saturating_add(travel)
+    }
+}
+
+/// What a turn towards `task` that was quoted `age` seconds ago costs now. The transfer's effort
+/// grows as 1/T³, so late in a mission an old quote is far too low.
+fn aged(cost: f64, age: f64, task: &Task, now: f64) -> f64 {
+    let left = task.arrival() - now;
+    cost + (cost - task.loop_cost()).max(0.0) * (((left + age) / left).powi(3) - 1.0)
+}

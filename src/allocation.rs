@@ -1,0 +1,180 @@
+//! The result that every command prints: who does what, and what that is worth.
+
+use serde::{Deserialize, Serialize};
+
+use crate::mission::{Geodetic, Loiter, Strategy};
+
+/// Who does what, and what that is worth. It serializes to the JSON that `--json` prints.
+///
+/// While a mission runs, the figures are its projected outcome: what has been earned and spent,
+/// plus what the present plans will earn and spend.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Allocation {
+    /// The strategy that made it.
+    pub strategy: Strategy,
+    /// `reward` less `cost`.
+    pub utility: f64,
+    /// The expected reward of all coalitions.
+    pub reward: f64,
+    /// Effort, and time for "by" tasks, in the reward's units.
+    pub cost: f64,
+    /// For one auction, the last round in which an agent won its task.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rounds: Option<u32>,
+    #[serde(flatten)]
+    pub(crate) progress: Option<Progress>,
+    /// The agents, in the mission's order.
+    pub agents: Vec<AgentAllocation>,
+    /// The tasks, in the mission's order.
+    pub tasks: Vec<TaskAllocation>,
+    /// Likely mistakes in the scenario, each with what to change.
+    pub warnings: Vec<String>,
+}
+
+impl Allocation {
+    /// Mission time, which is 0 for one auction.
+    pub(crate) fn time(&self) -> f64 {
+        self.progress.as_ref().map_or(0.0, |progress| progress.time)
+    }
+
+    pub(crate) fn is_final(&self) -> bool {
+        self.progress.as_ref().is_some_and(|progress| progress.phase == Phase::Finished)
+    }
+}
+
+/// Where a mission stands.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Progress {
+    pub phase: Phase,
+    pub time: f64,
+    /// The latest that it will end, unless it is open-ended or tasks are added.
+    pub end_time: Option<f64>,
+    pub range: Option<f64>,
+    /// The reward and cost so far.
+    pub earned: f64,
+    pub spent: f64,
+    /// The agents that the world is waiting for, or has lost.
+    pub missing: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Phase {
+    #[default]
+    Waiting,
+    Running,
+    Paused,
+    Finished,
+}
+
+/// One agent's part in an [`Allocation`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct AgentAllocation {
+    /// The agent's id.
+    pub id: String,
+    /// The task that it holds or, if it holds none, the last that it completed.
+    pub task: Option<String>,
+    pub(crate) status: AgentStatus,
+    /// The marginal utility for which it took the task that it holds.
+    pub(crate) bid: f64,
+    /// Where it is. A matrix has no positions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub position: Option<[f64; 3]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) velocity: Option<[f64; 3]>,
+    #[serde(flatten)]
+    pub(crate) geodetic: Option<Geodetic>,
+    /// Where its own gRPC service answers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) url: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum AgentStatus {
+    #[default]
+    Idle,
+    Assigned,
+    /// Passive, in the paper's words.
+    Committed,
+    Finished,
+    /// The world does not hear from it.
+    Missing,
+}
+
+/// One task's part in an [`Allocation`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct TaskAllocation {
+    /// The task's id.
+    pub id: String,
+    /// Its coalition: the agents that hold it or have completed it, in the mission's order.
+    pub agents: Vec<String>,
+    pub(crate) status: TaskStatus,
+    /// Why no agent has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) reason: Option<Reason>,
+    /// What it pays for certain success.
+    pub(crate) reward: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) deadline: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) position: Option<[f64; 3]>,
+    #[serde(flatten)]
+    pub(crate) geodetic: Option<Geodetic>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) loiter: Option<Loiter>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum TaskStatus {
+    #[default]
+    Open,
+    Assigned,
+    Committed,
+    Completed,
+    Expired,
+    Cancelled,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Reason {
+    pub kind: ReasonKind,
+    /// A sentence with the figures.
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum ReasonKind {
+    NotYetAppeared,
+    NoCapableAgent,
+    OutOfReach,
+    CostsMoreThanItPays,
+    AgentsBusy,
+    NotReached,
+}
+
+/// The name that JSON gives to one of the enums above.
+pub(crate) fn name_of(variant: impl Serialize) -> String {
+    serde_json::to_value(variant)
+        .ok()
+        .and_then(|name| Some(name.as_str()?.into()))
+        .unwrap_or_default()
+}
+
+/// A number for people: four significant digits, with no trailing zeros.
+pub(crate) fn figure(value: f64) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return format!("{}", value + 0.0);
+    }
+    if !(1e-4..1e9).contains(&value.abs()) {
+        return format!("{value:.2e}");
+    }
+    let decimals = (3.0 - value.abs().log10().floor()).max(0.0) as usize;
+    let text = format!("{value:.decimals$}");
+    if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}

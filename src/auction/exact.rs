@@ -1,0 +1,85 @@
+//! The true optimum of a small pool, by dynamic programming over sets of members.
+
+use super::pool::{Choice, Pool};
+
+/// At this size the worst case, 3ⁿ steps for each of n tasks, takes some ten seconds.
+pub(crate) const MAX_EXACT_AGENTS: usize = 18;
+
+/// A set of members, a bit each.
+type Set = u32;
+
+/// Each member's choice in the best plan, or `None` if that takes more than `budget` steps.
+pub(super) fn optimum(pool: &Pool, budget: u64) -> Option<Vec<Option<Choice>>> {
+    let members = pool.members.len();
+    assert!(members <= MAX_EXACT_AGENTS, "callers refuse larger pools");
+    let mut offers = vec![Vec::new(); pool.lots.len()];
+    for member in 0..members {
+        pool.options(member).iter().for_each(|&choice| offers[choice.lot].push((member, choice)));
+    }
+    let mut coalitions = Vec::new();
+    let mut steps = 0;
+    for (lot, offers) in offers.iter().enumerate() {
+        let (mut found, spec) = (Vec::new(), &pool.lots[lot]);
+        grow(offers, (0, 0.0), spec.reward, spec.seats, &mut found);
+        if !found.is_empty() {
+            let each = found.iter().map(|(set, _)| 1 << (members - set.count_ones() as usize));
+            steps += each.sum::<u64>() + (1 << members);
+            coalitions.push((lot, found));
+        }
+        if steps > budget {
+            return None;
+        }
+    }
+
+    // best[set]: the most that the members of `set` can earn from the lots so far.
+    let everyone: Set = (1 << members) - 1;
+    let mut best = vec![0.0; 1 << members];
+    let mut before = best.clone();
+    let mut chosen: Vec<Set> = vec![0; coalitions.len() << members];
+    for ((_, found), chosen) in coalitions.iter().zip(chosen.chunks_mut(1 << members)) {
+        before.copy_from_slice(&best);
+        for &(coalition, utility) in found {
+            let free = everyone & !coalition;
+            let mut rest = free;
+            loop {
+                let (set, total) = ((rest | coalition) as usize, before[rest as usize] + utility);
+                if total > best[set] {
+                    (best[set], chosen[set]) = (total, coalition);
+                }
+                if rest == 0 {
+                    break;
+                }
+                rest = (rest - 1) & free;
+            }
+        }
+    }
+
+    let (mut plan, mut left) = (vec![None; members], everyone);
+    for ((lot, _), chosen) in coalitions.iter().zip(chosen.chunks(1 << members)).rev() {
+        let coalition = chosen[left as usize];
+        for &(member, choice) in offers[*lot].iter().filter(|(at, _)| coalition >> at & 1 == 1) {
+            plan[member] = Some(choice);
+        }
+        left &= !coalition;
+    }
+    Some(plan)
+}
+
+/// Lists the coalitions in which each member pays for itself when it joins, with their utility.
+/// Returns diminish, so no other coalition can be part of the optimum.
+fn grow(
+    offers: &[(usize, Choice)],
+    (set, utility): (Set, f64),
+    reward_left: f64,
+    seats: u32,
+    found: &mut Vec<(Set, f64)>,
+) {
+    for (at, &(member, Choice { success, cost, .. })) in offers.iter().enumerate() {
+        let gain = reward_left * success - cost;
+        if seats > 0 && gain > 0.0 {
+            let grown = (set | 1 << member, utility + gain);
+            found.push(grown);
+            grow(&offers[at + 1..], grown, reward_left * (1.0 - success), seats - 1, found);
+        }
+    }
+}

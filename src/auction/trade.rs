@@ -1,0 +1,67 @@
+//! The plan that every member of a connected group makes from their shared table.
+
+use rustc_hash::FxHashMap;
+
+use super::chains::{self, ROUNDING};
+use super::{Pool, exact};
+use crate::mission::{TaskNo, TradeSettings};
+use crate::motion::Offer;
+
+/// A pool this small is finished exactly, which finds the two-for-one swaps that no chain makes.
+const SMALL_POOL: usize = 12;
+
+/// Improves the pool's plan, and prices its tasks for the next choice of offers.
+pub(crate) fn trade(pool: &mut Pool, settings: &TradeSettings) -> Prices {
+    let (mut budget, min_gain) = (settings.search_budget, settings.min_gain.max(ROUNDING));
+    pool.evict_surplus();
+    let mut seats = chains::improve(pool, min_gain, &mut budget);
+    if (2..=SMALL_POOL).contains(&pool.members.len())
+        && let Some(plan) = exact::optimum(pool, budget)
+    {
+        let mut moves: Vec<_> = plan.into_iter().enumerate().collect();
+        moves.retain(|&(member, choice)| pool.members[member].choice != choice);
+        if pool.try_moves(&moves, min_gain).is_some() {
+            seats = chains::improve(pool, min_gain, &mut budget);
+        }
+    }
+
+    let mut prices = Prices::default();
+    prices.by_task.reserve(pool.lots.len());
+    for (at, lot) in pool.lots.iter().enumerate() {
+        let first = prices.openings.len();
+        if pool.has_room(at) {
+            prices.openings.push(Opening { reward_left: pool.reward_left(at, None), price: 0.0 });
+        }
+        prices.openings.extend(lot.seated.iter().map(|&member| Opening {
+            reward_left: seats[member].reward_left,
+            price: seats[member].price,
+        }));
+        prices.by_task.insert(lot.task, first..prices.openings.len());
+    }
+    prices
+}
+
+/// What it takes to get on each task, by joining its coalition or by unseating a member.
+///
+/// Ranking offers by stand-alone value makes everyone offer for the same rich tasks. Ranking them
+/// by surplus over these prices puts first the offers that could start an improving chain.
+#[derive(Default)]
+pub(crate) struct Prices {
+    by_task: FxHashMap<TaskNo, std::ops::Range<usize>>,
+    openings: Vec<Opening>,
+}
+
+struct Opening {
+    reward_left: f64,
+    price: f64,
+}
+
+impl Prices {
+    /// What the offer would bring to its best opening, less that opening's price.
+    #[inline]
+    pub fn surplus(&self, offer: &Offer) -> f64 {
+        let Some(openings) = self.by_task.get(&offer.task) else { return offer.alone() };
+        let surplus = |opening: &Opening| opening.reward_left * offer.success - opening.price;
+        self.openings[openings.clone()].iter().map(surplus).fold(f64::MIN, f64::max) - offer.cost
+    }
+}

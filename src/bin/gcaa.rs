@@ -1,0 +1,5 @@
+//! The `gcaa` command.
+
+fn main() -> std::process::ExitCode {
+    gcaa::cli::main()
+}

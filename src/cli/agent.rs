@@ -1,0 +1,77 @@
+//! `gcaa agent`, which is also `gcaa-agent`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::{options, process};
+use crate::daemon::Security;
+use crate::daemon::agent::{self, Settings};
+use crate::net::address::{Address, parse_listen};
+use crate::net::client::Url;
+use crate::net::identity::{Identity, Role};
+
+/// Run one vehicle's daemon: bid with the neighbours over QUIC, and fly the task won
+#[derive(clap::Args)]
+#[command(
+    mut_args(options::with_variable),
+    after_help = "Examples:
+  gcaa-agent --id a1
+  gcaa-agent --id a1 --world base.local:7400 --tls tls/agent-a1
+
+It may start before the world, and joins again by itself if it loses the world."
+)]
+pub(super) struct Args {
+    /// This agent's id in the scenario
+    #[arg(long, allow_hyphen_values = true)]
+    id: String,
+    /// The world's gRPC address
+    #[arg(long, default_value = "http://127.0.0.1:7400", value_name = "URL")]
+    world: Url,
+    /// This agent's certificate folder, from `gcaa certs`
+    #[arg(long, value_name = "DIR")]
+    tls: Option<PathBuf>,
+    /// Where to serve this agent's own gRPC service. Port 0 means any free one
+    #[arg(long, default_value = "127.0.0.1:0", value_name = "ADDR", value_parser = parse_listen)]
+    listen: SocketAddr,
+    /// Where to listen for peers, over UDP [default: any free port; on loopback if the world is]
+    #[arg(long, value_name = "ADDR", value_parser = parse_listen)]
+    peer_listen: Option<SocketAddr>,
+    /// Where peers should dial this agent [default: its address on the route to the world]
+    #[arg(long, value_name = "HOST[:PORT]")]
+    advertise: Option<Address>,
+    /// Serve Prometheus metrics here
+    #[arg(long, value_name = "ADDR", value_parser = parse_listen)]
+    metrics: Option<SocketAddr>,
+    /// Allow listening beyond loopback without TLS. Anyone on the network can then join the fleet
+    #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
+    insecure: bool,
+    /// Exit if the world cannot be reached for this long [default: keep trying]
+    #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
+    give_up_after: Option<Duration>,
+    /// Stop when standard input closes
+    #[arg(long, hide = true)]
+    supervised: bool,
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    let Args {
+        id,
+        world,
+        tls,
+        listen,
+        peer_listen,
+        advertise,
+        metrics,
+        insecure,
+        give_up_after,
+        supervised,
+    } = args;
+    let security = Security::new(tls.as_deref(), insecure, &Identity::new(Role::Agent, &id))?;
+    let _span = tracing::error_span!("agent", ?id).entered();
+    let settings =
+        Settings { id, world, listen, peer_listen, advertise, metrics, security, give_up_after };
+    process::block_on(async { agent::run(settings, process::daemon_stop(supervised)?).await })
+}

@@ -1,0 +1,139 @@
+//! `gcaa check`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::output::{self, or_dash, table};
+use crate::allocation::figure;
+use crate::mission::{Mission, Task, Timing, Vec3};
+use crate::{Scenario, Strategy};
+
+/// Validate a scenario, and say what it means
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  gcaa check mission.toml")]
+pub(super) struct Args {
+    /// A scenario file, in TOML or JSON
+    scenario: PathBuf,
+    /// Print the scenario as one JSON document, with its task lists inlined, and any warnings
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    let scenario = Scenario::load(&args.scenario)?;
+    // With no links an auction is one quick look by each agent, and still shows a wrong λ.
+    let warnings = scenario.clone().with_range(Some(0.0))?.solve(Strategy::Gcaa)?;
+    output::warn(&warnings);
+    if args.json {
+        return output::print_json(
+            &json!({ "scenario": scenario.file, "warnings": warnings.warnings }),
+        );
+    }
+    let mission = &scenario.mission;
+    let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
+    output::print(
+        &[Some(agents(mission)), tasks, Some(summary(mission))]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join("\n\n"),
+    )
+}
+
+fn summary(Mission { world, auction, agents, tasks, faults }: &Mission) -> String {
+    let counted =
+        |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let last = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
+    let mut lines = vec![
+        format!("Valid: {} and {}.", counted(agents.len(), "agent"), counted(tasks.len(), "task")),
+        format!(
+            "Strategy {}, an auction every {} s, step {} s, range {}.",
+            auction.strategy,
+            auction.period.max(world.step),
+            world.step,
+            world.range.map_or("unlimited".into(), |range| range.to_string())
+        ),
+        match world.duration {
+            Some(duration) => format!("The mission lasts {duration} s."),
+            None if world.open_ended => "The mission has no end, and waits for work.".into(),
+            None => format!(
+                "The mission lasts until its last task is over, {} s at most.",
+                figure(last)
+            ),
+        },
+    ];
+    lines.extend(
+        world.reuse_agents.then(|| "An agent takes another task when it has finished one.".into()),
+    );
+    lines.extend(world.origin.map(|at| {
+        format!(
+            "Positions are metres east, north and up from lat {}, lon {}, alt {}.",
+            at.lat, at.lon, at.alt
+        )
+    }));
+    lines.extend((!faults.is_empty()).then(|| {
+        format!(
+            "Faults: loss {}, delay {} ± {} s, duplication {}, {}, {} or pause{}.",
+            faults.loss,
+            faults.delay,
+            faults.jitter,
+            faults.duplication,
+            counted(faults.partitions.len(), "partition"),
+            format_args!(
+                "{} crash{}",
+                faults.outages.len(),
+                if faults.outages.len() == 1 { "" } else { "es" }
+            ),
+            if faults.outages.len() == 1 { "" } else { "s" }
+        )
+    }));
+    lines.join("\n")
+}
+
+fn place(position: Vec3) -> String {
+    format!("{:.3}, {:.3}, {:.3}", position.x, position.y, position.z)
+}
+
+fn agents(mission: &Mission) -> String {
+    let limit = |limit: f64| or_dash(limit.is_finite().then(|| figure(limit)).as_deref());
+    let rows = mission.agents.iter().map(|agent| {
+        let capabilities = or_dash(Some(&agent.capabilities.join(", ")));
+        [
+            agent.id.clone(),
+            place(agent.start.position),
+            limit(agent.limits.speed),
+            limit(agent.limits.acceleration),
+            capabilities,
+        ]
+    });
+    table(["AGENT", "POSITION", "MAX SPEED", "MAX ACCELERATION", "CAPABILITIES"], rows)
+}
+
+fn tasks(mission: &Mission) -> String {
+    let row = |task: &Task| {
+        let goal = task.loiter().map_or("point".into(), |it| {
+            format!("loop of {} in {} s", figure(it.radius), figure(it.duration))
+        });
+        let timing = if task.timing == Timing::At { "at" } else { "by" };
+        let from = if task.appears_at > 0.0 {
+            format!(", from {} s", figure(task.appears_at))
+        } else {
+            String::new()
+        };
+        let deadline = format!("{timing} {} s{from}", figure(task.deadline));
+        [
+            task.id.clone(),
+            place(task.position),
+            goal,
+            deadline,
+            figure(task.reward),
+            or_dash(Some(&task.requires.join(", "))),
+        ]
+    };
+    table(
+        ["TASK", "POSITION", "GOAL", "DEADLINE", "REWARD", "REQUIRES"],
+        mission.tasks.iter().map(|task| row(task)),
+    )
+}

@@ -1,0 +1,81 @@
+#
+#   docker compose up --build            fly the mission; the world prints its page's address and the result
+#   docker compose run --rm gcaa status  query it, during the mission or after
+#   docker compose down --volumes        forget the mission and the certificates, to fly again
+#
+# Variables, from the environment or .env:
+#   GCAA_SOURCE      the checkout to build the image from (default: the folder above)
+#   GCAA_DOCKERFILE  Dockerfile builds from source; Dockerfile.prebuilt takes deploy/bin/gcaa
+#   GCAA_BUILDER     the image with the Rust toolchain
+#   GCAA_IMAGE       what to call the image
+#   GCAA_GRPC_PORT, GCAA_PAGE_PORT  the host's ports, which are on loopback only
+
+x-confined: &confined
+  image: ${GCAA_IMAGE:-gcaa:local}
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-member: &member
+  <<: *confined
+  pull_policy: never
+  environment:
+    GCAA_TLS: /tls
+    GCAA_WORLD: https://world:7400
+
+x-daemon: &daemon
+  <<: *member
+  restart: on-failure:10
+  depends_on:
+    certs:
+      condition: service_completed_successfully
+
+x-agent: &agent
+  <<: *daemon
+  ports: ["127.0.0.1::7401"]
+  healthcheck:
+    test: [CMD, gcaa, health, "--agent=127.0.0.1:7401"]
+    interval: 15s
+
+services:
+  # Makes whatever certificates are missing, and exits. It is root only to hand each key to the
+  # daemons' user. Each member has a volume of its own, and no daemon sees the authority's.
+  certs:
+    <<: *confined
+    build:
+      context: ${GCAA_SOURCE:-..}
+      dockerfile: deploy/${GCAA_DOCKERFILE:-Dockerfile}
+      args:
+        BUILDER: ${GCAA_BUILDER:-rust:1.95-bookworm}
+    user: "0:0"
+    cap_add: [CHOWN, DAC_READ_SEARCH]
+    network_mode: none
+    command: [certs, fleet, /scenario.toml, --dir=/tls, --owner=65532]
+    volumes:
+      - ./scenario.toml:/scenario.toml:ro,z
+@CERTIFICATE_MOUNTS@
+
+  world:
+    <<: *daemon
+    command: [world, /scenario.toml, "--listen=0.0.0.0:7400", "--http=0.0.0.0:7480", --http-plain, --state-dir=/state]
+    ports:
+      - 127.0.0.1:${GCAA_GRPC_PORT:-7400}:7400
+      - 127.0.0.1:${GCAA_PAGE_PORT:-7480}:7480
+    volumes:
+      - ./scenario.toml:/scenario.toml:ro,z
+      - tls-world:/tls:ro
+      - state:/state
+    healthcheck:
+      test: [CMD, gcaa, health, "--world=127.0.0.1:7400"]
+      interval: 15s
+
+@AGENTS@
+  # The command line, as the operator. `up` does not start it.
+  gcaa:
+    <<: *member
+    profiles: [tools]
+    volumes: ["tls-operator-main:/tls:ro"]
+
+volumes:
+  state:
+@CERTIFICATE_VOLUMES@

@@ -1,0 +1,48 @@
+//! `gcaa generate`.
+
+use anyhow::Result;
+
+use super::{options, output};
+use crate::input::Distribution;
+
+/// Print a random scenario from the paper's distribution
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "Examples:
+  gcaa generate --agents 10 --tasks 10 --seed 7 --range 0.3 > mission.toml
+  gcaa generate --agents 1000 --tasks 1000 --width 10 --range 0.3 > large.toml"
+)]
+pub(super) struct Args {
+    /// How many agents
+    #[arg(long, default_value_t = 10, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    agents: u32,
+    /// How many tasks
+    #[arg(long, default_value_t = 10, value_name = "M")]
+    tasks: u32,
+    /// The same seed always gives the same scenario
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// The radio range ϱ: a distance, or "unlimited"
+    #[arg(long, default_value = "unlimited", value_parser = options::range)]
+    range: f64,
+    /// The share of the tasks that are loiter tasks
+    #[arg(long, default_value_t = 0.5, value_name = "SHARE")]
+    loiter_share: f64,
+    /// The side of the square. The paper's density is 10 agents and 10 tasks to a side of 1
+    #[arg(long, default_value_t = 1.0)]
+    width: f64,
+    /// Print JSON, not TOML
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn main(
+    Args { agents, tasks, seed, range, loiter_share, width, json }: Args,
+) -> Result<()> {
+    let range = range.is_finite().then_some(range);
+    let scenario =
+        Distribution { agents: agents as usize, tasks: tasks as usize, range, loiter_share, width }
+            .scenario(seed)?;
+    output::print(if json { scenario.to_json() } else { scenario.to_toml() }.trim_end())
+}

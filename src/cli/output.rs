@@ -1,0 +1,135 @@
+//! Results on standard output: tables for people, JSON for programs.
+
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use comfy_table::Table;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use super::Explained;
+use crate::allocation::{Phase, TaskAllocation, figure, name_of};
+use crate::error::printable;
+use crate::{Allocation, Error};
+
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+        // `| head` has all that it wants.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(Explained(0).into()),
+        written => written.context("cannot write the result"),
+    }
+}
+
+pub(super) fn print_json(value: &impl Serialize) -> Result<()> {
+    print(&serde_json::to_string(value)?)
+}
+
+pub(super) fn print_allocation(allocation: &Allocation, as_json: bool) -> Result<()> {
+    if as_json { print_json(allocation) } else { print(&allocation_text(allocation)) }
+}
+
+/// Lists the files that a command wrote.
+pub(super) fn print_paths(paths: &[impl AsRef<Path>]) -> Result<()> {
+    paths.iter().try_for_each(|path| print(&path.as_ref().display().to_string()))
+}
+
+pub(super) fn warn(allocation: &Allocation) {
+    allocation.warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+}
+
+pub(super) fn create_folder(folder: &Path) -> Result<(), Error> {
+    std::fs::create_dir_all(folder).map_err(|error| {
+        Error::new(format!("cannot create this folder: {error}")).in_file(folder.display(), None)
+    })
+}
+
+pub(super) fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = Table::new();
+    table.load_preset(comfy_table::presets::NOTHING).set_header(header);
+    table.add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
+    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    table.trim_fmt()
+}
+
+/// A bar on standard error, if that is a terminal.
+pub(super) fn progress_bar(length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {wide_msg}")
+        .expect("the template is well formed");
+    ProgressBar::new(length).with_style(style)
+}
+
+/// Moves a bar of length 1000 to where the mission is.
+pub(super) fn show_progress(bar: &ProgressBar, allocation: &Allocation) {
+    let end = allocation.progress.as_ref().and_then(|progress| progress.end_time);
+    bar.set_position(end.map_or(0, |end| (1000.0 * allocation.time() / end) as u64));
+    bar.set_message(headline(allocation));
+}
+
+/// The clock and the utility, in one line.
+pub(super) fn headline(allocation: &Allocation) -> String {
+    let score = format!(
+        "utility {:.4} = reward {:.4} − cost {:.4}",
+        allocation.utility, allocation.reward, allocation.cost
+    );
+    let Some(progress) = &allocation.progress else { return score };
+    let time = format!("{} s", figure(progress.time));
+    match progress.phase {
+        Phase::Waiting => printable(&format!("waiting for {}", progress.missing.join(", "))),
+        Phase::Running => format!("at {time}: projected {score}"),
+        Phase::Paused => format!("paused at {time}: projected {score}"),
+        Phase::Finished => format!("finished at {time}: {score}"),
+    }
+}
+
+pub(super) fn or_dash(text: Option<&str>) -> String {
+    text.filter(|text| !text.is_empty()).unwrap_or("-").into()
+}
+
+pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
+    let row = |task: &TaskAllocation| {
+        let who = task
+            .reason
+            .as_ref()
+            .map_or_else(|| task.agents.join(", "), |reason| format!("none: {}", reason.text));
+        let deadline = task.deadline.map(figure);
+        [
+            task.id.clone(),
+            name_of(task.status),
+            figure(task.reward),
+            or_dash(deadline.as_deref()),
+            or_dash(Some(&who)),
+        ]
+    };
+    table(["TASK", "STATUS", "REWARD", "DEADLINE", "AGENTS"], tasks.iter().map(row))
+}
+
+fn allocation_text(allocation: &Allocation) -> String {
+    let agents = allocation.agents.iter().map(|agent| {
+        let position = match (agent.geodetic, agent.position) {
+            (Some(point), _) => {
+                Some(format!("lat {:.6}, lon {:.6}, alt {:.1}", point.lat, point.lon, point.alt))
+            }
+            (None, Some([x, y, 0.0])) => Some(format!("{x:.3}, {y:.3}")),
+            (None, position) => position.map(|[x, y, z]| format!("{x:.3}, {y:.3}, {z:.3}")),
+        };
+        [
+            agent.id.clone(),
+            or_dash(agent.task.as_deref()),
+            name_of(agent.status),
+            or_dash(position.as_deref()),
+        ]
+    });
+    let mut parts = vec![table(["AGENT", "TASK", "STATUS", "POSITION"], agents)];
+    parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));
+    let rounds = allocation.rounds.filter(|_| allocation.strategy.is_decentralized());
+    let rounds = rounds.map_or(String::new(), |rounds| {
+        format!(" in {rounds} round{}", if rounds == 1 { "" } else { "s" })
+    });
+    parts.push(format!("{}{rounds}, {}", allocation.strategy, headline(allocation)));
+    parts.join("\n\n")
+}

@@ -1,0 +1,253 @@
+//! `gcaa task`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::options::{Server, WorldChoice};
+use super::{output, process};
+use crate::Scenario;
+use crate::allocation::TaskAllocation;
+use crate::input::{Ids, TaskContext, TaskEntry, TaskList, TimingName};
+use crate::mission::Loiter;
+use crate::net::client::world_client;
+use crate::net::proto;
+
+/// Add, cancel, list or import the tasks of a running mission
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gcaa task add bridge --position 0.4,0.6 --deadline-in 5 --reward 1
+  gcaa task add mast --lat 55.91 --lon -2.31 --timing by --deadline-in 600 --reward 100
+  gcaa task import turbines.csv --column id=Title --timing by --deadline-in 600 --reward 100
+  gcaa task cancel bridge
+  gcaa task list
+
+Repeating a command is harmless.")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Add one task
+    #[command(allow_negative_numbers = true)]
+    Add {
+        /// An id that no other task has
+        id: String,
+        /// Where, as two or three numbers
+        #[arg(
+            long,
+            value_name = "X,Y[,Z]",
+            value_delimiter = ',',
+            allow_hyphen_values = true,
+            required_unless_present = "lat"
+        )]
+        position: Option<Vec<f64>>,
+        /// Degrees north, in place of --position
+        #[arg(long, requires = "lon")]
+        lat: Option<f64>,
+        /// Degrees east
+        #[arg(long, requires = "lat")]
+        lon: Option<f64>,
+        #[command(flatten)]
+        terms: Terms,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Add every task in a CSV or GeoJSON file, or none. The flags are defaults for what it lacks
+    #[command(allow_negative_numbers = true)]
+    Import {
+        /// A CSV or GeoJSON file
+        file: PathBuf,
+        /// The file's name for a field, such as id=Title. May be repeated
+        #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
+        column: Vec<(String, String)>,
+        /// Put this before every id
+        #[arg(long, value_name = "TEXT")]
+        id_prefix: Option<String>,
+        #[command(flatten)]
+        terms: Terms,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Call a task off, and free its agents
+    Cancel {
+        /// The task's id
+        id: String,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Show every task's status, and why any has no agent
+    List(Call),
+}
+
+#[derive(clap::Args)]
+struct Call {
+    #[command(flatten)]
+    world: WorldChoice,
+    /// Print one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+/// The keys of a scenario's task, as flags.
+#[derive(clap::Args)]
+struct Terms {
+    /// What it pays for certain success
+    #[arg(long)]
+    reward: Option<f64>,
+    /// The deadline, in seconds of mission time
+    #[arg(long, value_name = "SECONDS", conflicts_with = "deadline_in")]
+    deadline: Option<f64>,
+    /// The deadline, in seconds from now
+    #[arg(long, value_name = "SECONDS")]
+    deadline_in: Option<f64>,
+    /// Finish "at" the deadline, or "by" it [default: at]
+    #[arg(long, value_parser = ["at", "by"])]
+    timing: Option<String>,
+    /// Metres above the ellipsoid [default: the origin's]
+    #[arg(long)]
+    alt: Option<f64>,
+    /// The velocity on arrival [default: at rest]
+    #[arg(long, value_name = "X,Y[,Z]", value_delimiter = ',', allow_hyphen_values = true)]
+    velocity: Option<Vec<f64>>,
+    /// Fly a loop of this radius about the position
+    #[arg(long, value_name = "RADIUS", requires = "loiter_duration")]
+    loiter_radius: Option<f64>,
+    /// The time that the loop takes
+    #[arg(long, value_name = "SECONDS", requires = "loiter_radius")]
+    loiter_duration: Option<f64>,
+    /// λ: the price of a unit of effort [default: 1]
+    #[arg(long, value_name = "WEIGHT")]
+    cost_weight: Option<f64>,
+    /// The price of a second, under --timing by [default: half the reward over the time allowed]
+    #[arg(long, value_name = "WEIGHT")]
+    time_weight: Option<f64>,
+    /// An agent this near keeps the task for good [default: twice the loop's radius, else 0]
+    #[arg(long, value_name = "RADIUS")]
+    commit_radius: Option<f64>,
+    /// When bids close [default: one auction period before the arrival]
+    #[arg(long, value_name = "SECONDS")]
+    commit_time: Option<f64>,
+    /// When agents first see it [default: now]
+    #[arg(long, value_name = "SECONDS")]
+    appears_at: Option<f64>,
+    /// Capabilities that an agent must have
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    requires: Option<Vec<String>>,
+    /// The most agents in its coalition
+    #[arg(long, value_name = "N")]
+    max_agents: Option<u32>,
+}
+
+impl From<Terms> for TaskEntry {
+    fn from(terms: Terms) -> Self {
+        Self {
+            alt: terms.alt,
+            velocity: terms.velocity,
+            appears_at: terms.appears_at,
+            deadline: terms.deadline,
+            deadline_in: terms.deadline_in,
+            timing: terms
+                .timing
+                .map(|name| if name == "by" { TimingName::By } else { TimingName::At }),
+            reward: terms.reward,
+            cost_weight: terms.cost_weight,
+            time_weight: terms.time_weight,
+            commit_radius: terms.commit_radius,
+            commit_time: terms.commit_time,
+            requires: terms.requires,
+            max_agents: terms.max_agents,
+            loiter: terms
+                .loiter_radius
+                .zip(terms.loiter_duration)
+                .map(|(radius, duration)| Loiter { radius, duration }),
+            ..Self::default()
+        }
+    }
+}
+
+fn mapping(text: &str) -> Result<(String, String), String> {
+    let (field, name) = text.split_once('=').ok_or("give FIELD=NAME, such as id=Title")?;
+    Ok((field.into(), name.into()))
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    process::block_on(async {
+        match args.command {
+            Command::Add { id, position, lat, lon, terms, call } => {
+                let server = call.world.connect()?;
+                let entry = TaskEntry { id: Some(id), position, lat, lon, ..terms.into() };
+                entry.check_shape()?;
+                add(&server, vec![entry], call.json).await
+            }
+            Command::Import { file, column, id_prefix, terms, call } => {
+                let list = TaskList::new(
+                    file,
+                    &column.into_iter().collect(),
+                    id_prefix.unwrap_or_default(),
+                    terms.into(),
+                )?;
+                let server = call.world.connect()?;
+                add(&server, read_list(&server, &list).await?, call.json).await
+            }
+            Command::Cancel { id, call } => cancel(&call.world.connect()?, id, call.json).await,
+            Command::List(call) => list(&call.world.connect()?, call.json).await,
+        }
+    })
+}
+
+/// The world checks every task again, and against its clock. Only here can an error name its line.
+async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
+    let answer = server.answer(
+        world_client(server.channel.clone()).get_scenario(proto::GetScenarioRequest {}).await,
+    )?;
+    let scenario: Scenario = answer.into_inner().scenario.unwrap_or_default().json.parse()?;
+    let (context, mut ids) = (TaskContext::of_running(&scenario.mission, 0.0), Ids::new("task"));
+    Ok(list.read(context.origin, |entry| ids.add(&context.task(entry, 0)?.id))?)
+}
+
+async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<()> {
+    let request = proto::AddTasksRequest { tasks: entries.into_iter().map(Into::into).collect() };
+    let answer = server.answer(world_client(server.channel.clone()).add_tasks(request).await)?;
+    let proto::AddTasksResponse { added, unchanged } = answer.into_inner();
+    match (&added[..], &unchanged[..]) {
+        _ if as_json => output::print_json(&json!({ "added": added, "unchanged": unchanged })),
+        ([id], []) => output::print(&format!("added {id:?}")),
+        ([], [id]) => output::print(&format!("{id:?} was already added")),
+        (_, []) => output::print(&format!("added {} tasks", added.len())),
+        _ => output::print(&format!(
+            "added {} tasks, and {} were already added",
+            added.len(),
+            unchanged.len()
+        )),
+    }
+}
+
+async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {
+    let request = proto::CancelTaskRequest { id: id.clone() };
+    let unchanged = server
+        .answer(world_client(server.channel.clone()).cancel_task(request).await)?
+        .get_ref()
+        .unchanged;
+    match unchanged {
+        _ if as_json => output::print_json(&json!({ "id": id, "unchanged": unchanged })),
+        true => output::print(&format!("{id:?} was already cancelled")),
+        false => output::print(&format!("cancelled {id:?}")),
+    }
+}
+
+async fn list(server: &Server, as_json: bool) -> Result<()> {
+    let answer = server.answer(
+        world_client(server.channel.clone()).list_tasks(proto::ListTasksRequest {}).await,
+    )?;
+    let proto::ListTasksResponse { time, tasks } = answer.into_inner();
+    let tasks = tasks.into_iter().map(TaskAllocation::from_wire).collect::<Result<Vec<_>, _>>()?;
+    if as_json {
+        output::print_json(&json!({ "time": time, "tasks": tasks }))
+    } else {
+        output::print(&output::task_table(&tasks))
+    }
+}

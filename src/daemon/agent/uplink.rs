@@ -1,0 +1,226 @@
+//! The agent's stream to the world.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::sync::{mpsc, watch};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::task::AbortOnDropHandle;
+use tonic::{Code, Status, Streaming};
+
+use super::Settings;
+use crate::Error;
+use crate::mission::AgentNo;
+use crate::net::MAX_GRPC_BYTES;
+use crate::net::address::{Address, source_towards};
+use crate::net::authority::{Papers, key_and_request};
+use crate::net::client::{Url, root_cause};
+use crate::net::identity::WORLD_NAME;
+use crate::net::mesh::{self, Contact};
+use crate::net::proto::vehicle_service_client::VehicleServiceClient;
+use crate::net::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
+use crate::net::tls::Credentials;
+use crate::net::wire::Welcome;
+use crate::protocol::Observation;
+
+const JOIN_TIMEOUT: Duration = Duration::from_secs(15);
+const COMMAND_QUEUE: usize = 16;
+
+pub(super) enum Failure {
+    Unreachable(String),
+    IdTaken(String),
+    Fatal(anyhow::Error),
+}
+
+/// One session with the world.
+pub(super) struct Uplink {
+    pub welcome: Welcome,
+    pub credentials: Credentials,
+    pub endpoint: quinn::Endpoint,
+    pub requests: mpsc::Sender<JoinRequest>,
+    /// An agent that has fallen behind goes straight to the newest.
+    pub steps: watch::Receiver<Option<Step>>,
+    /// Ends with why the session did.
+    pub reading: AbortOnDropHandle<String>,
+}
+
+#[derive(Clone)]
+pub(super) struct Step {
+    pub observation: Observation,
+    pub contacts: Arc<HashMap<AgentNo, Contact>>,
+    pub is_mission_over: bool,
+}
+
+pub(super) struct Joiner<'a> {
+    settings: &'a Settings,
+    world: tonic::transport::Endpoint,
+    grpc: SocketAddr,
+    /// Bound at the first join if no address was given, since the right one depends on the world's.
+    endpoint: Option<quinn::Endpoint>,
+    instance: u64,
+}
+
+impl<'a> Joiner<'a> {
+    pub fn new(
+        settings: &'a Settings,
+        grpc: SocketAddr,
+        endpoint: Option<quinn::Endpoint>,
+    ) -> Result<Self> {
+        let world = settings.world.endpoint(settings.security.credentials.as_ref(), WORLD_NAME)?;
+        Ok(Self { settings, world, grpc, endpoint, instance: rand::random() })
+    }
+
+    pub async fn join(&mut self) -> Result<Uplink, Failure> {
+        let timed_out = |_| Failure::Unreachable("it does not answer".into());
+        tokio::time::timeout(JOIN_TIMEOUT, self.try_join()).await.map_err(timed_out)?
+    }
+
+    async fn try_join(&mut self) -> Result<Uplink, Failure> {
+        let (endpoint, own_ip) = self.find_route().await?;
+        let own = self.settings.security.credentials.clone();
+        let (key, certificate_request) =
+            own.is_none().then(key_and_request).transpose().map_err(Failure::Fatal)?.unzip();
+        let registration =
+            self.registration(&endpoint, own_ip, certificate_request).map_err(Failure::Fatal)?;
+
+        let channel =
+            self.world.connect().await.map_err(|error| Failure::Unreachable(root_cause(&error)))?;
+        let (requests, outgoing) = mpsc::channel(COMMAND_QUEUE);
+        requests
+            .send(JoinRequest { body: Some(join_request::Body::Registration(registration)) })
+            .await
+            .ok();
+        let mut client =
+            VehicleServiceClient::new(channel).max_decoding_message_size(MAX_GRPC_BYTES);
+        let mut responses =
+            client.join(ReceiverStream::new(outgoing)).await.map_err(refusal)?.into_inner();
+        let Some(join_response::Body::Briefing(briefing)) =
+            responses.message().await.map_err(refusal)?.and_then(|first| first.body)
+        else {
+            return Err(Failure::Unreachable("it sent no briefing".into()));
+        };
+        let welcome = Welcome::try_from(briefing)
+            .context("the world's briefing is unusable")
+            .map_err(Failure::Fatal)?;
+        let issued = || {
+            let ((certificate, authority), key) =
+                welcome.certificates.clone().zip(key).context("the world sent no certificate")?;
+            Credentials::new(Papers { authority, certificate, key })
+        };
+        let credentials = own.map_or_else(issued, Ok).map_err(Failure::Fatal)?;
+
+        let steps = watch::Sender::new(None);
+        let (no, fleet_size, latest) =
+            (welcome.briefing.no, welcome.fleet.len(), steps.subscribe());
+        let reading = AbortOnDropHandle::new(tokio::spawn(async move {
+            read_steps(responses, steps, no, fleet_size)
+                .await
+                .map_or_else(|error| root_cause(&*error), |()| "it ended the session".into())
+        }));
+        Ok(Uplink { welcome, credentials, endpoint, requests, steps: latest, reading })
+    }
+
+    /// The QUIC endpoint, and this host's address as the world's network knows it. That is looked
+    /// up at each join, so an agent whose address has changed is found again.
+    async fn find_route(&mut self) -> Result<(quinn::Endpoint, IpAddr), Failure> {
+        let found = self
+            .settings
+            .world
+            .address
+            .resolve()
+            .await
+            .map_err(|error| Failure::Unreachable(format!("{error:#}")))?;
+        let routes =
+            found.into_iter().filter_map(|world| Some((world, source_towards(world).ok()?)));
+        let (world, own_ip) = routes
+            .min_by_key(|(world, _)| world.is_ipv6())
+            .ok_or(Failure::Unreachable("there is no route to it".into()))?;
+        if let Some(endpoint) = &self.endpoint {
+            return Ok((endpoint.clone(), own_ip));
+        }
+        self.settings
+            .security
+            .allow(world, "--world")
+            .map_err(|error| Failure::Fatal(error.into()))?;
+        let endpoint = mesh::local_endpoint(own_ip).map_err(Failure::Fatal)?;
+        Ok((self.endpoint.insert(endpoint).clone(), own_ip))
+    }
+
+    fn registration(
+        &self,
+        endpoint: &quinn::Endpoint,
+        own_ip: IpAddr,
+        certificate_request: Option<String>,
+    ) -> Result<proto::Registration> {
+        let advertise = self.settings.advertise.clone();
+        let public = |bound: SocketAddr| match &advertise {
+            _ if !bound.ip().is_unspecified() => Address::from(bound),
+            Some(advertised) => Address { host: advertised.host.clone(), port: Some(bound.port()) },
+            None => SocketAddr::new(own_ip, bound.port()).into(),
+        };
+        let peers = endpoint.local_addr()?;
+        Ok(proto::Registration {
+            id: self.settings.id.clone(),
+            instance: self.instance,
+            peer_address: advertise
+                .clone()
+                .map_or_else(|| public(peers), |given| given.or_port(peers.port()))
+                .to_string(),
+            url: Url::new(public(self.grpc), self.settings.security.credentials.is_some())
+                .to_string(),
+            certificate_request,
+        })
+    }
+}
+
+fn refusal(status: Status) -> Failure {
+    match status.code() {
+        Code::AlreadyExists => Failure::IdTaken(root_cause(&status)),
+        Code::NotFound | Code::InvalidArgument => {
+            Failure::Fatal(Error::new(status.message()).into())
+        }
+        Code::PermissionDenied => {
+            Failure::Fatal(anyhow::anyhow!("the world refused this agent: {}", root_cause(&status)))
+        }
+        Code::Unimplemented => Failure::Unreachable("what answers there is not a world".into()),
+        _ => Failure::Unreachable(root_cause(&status)),
+    }
+}
+
+/// Adds up the world's changes into whole observations.
+async fn read_steps(
+    mut responses: Streaming<JoinResponse>,
+    steps: watch::Sender<Option<Step>>,
+    no: AgentNo,
+    fleet_size: usize,
+) -> Result<()> {
+    let (mut market, mut contacts) = (Arc::default(), Arc::<HashMap<AgentNo, Contact>>::default());
+    while let Some(response) = responses.message().await? {
+        let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
+        for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {
+            match peer_address.parse() {
+                Ok(address) => Arc::make_mut(&mut contacts)
+                    .insert(agent as AgentNo, Contact { address, session }),
+                Err(_) => Arc::make_mut(&mut contacts).remove(&(agent as AgentNo)),
+            };
+        }
+        let is_mission_over = wire.mission_over;
+        let mut observation = wire.decode_after(&market, no, fleet_size)?;
+        observation.unreachable = observation
+            .neighbours
+            .iter()
+            .copied()
+            .filter(|no| !contacts.contains_key(no))
+            .collect();
+        market = Arc::clone(&observation.market);
+        steps.send_replace(Some(Step {
+            observation,
+            contacts: Arc::clone(&contacts),
+            is_mission_over,
+        }));
+    }
+    Ok(())
+}

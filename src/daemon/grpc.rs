@@ -1,0 +1,65 @@
+//! What both daemons' gRPC servers have in common: TLS, health checks and reflection.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::net::TcpListener;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::service::Routes;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+use tonic_health::ServingStatus;
+
+use super::Security;
+use crate::net::listener::accept_tls;
+use crate::net::proto;
+
+/// A client whose host has vanished is dropped after both of these.
+const PING_INTERVAL: Duration = Duration::from_secs(20);
+const PING_TIMEOUT: Duration = Duration::from_secs(20);
+const MAX_CALLS_PER_CONNECTION: u32 = 1024;
+
+/// Serves `routes`, which are the services named, until the future is dropped.
+pub(super) async fn serve(
+    listener: TcpListener,
+    routes: Routes,
+    names: &[&str],
+    security: &Security,
+) -> Result<()> {
+    let (reporter, health) = tonic_health::server::health_reporter();
+    for name in names {
+        reporter.set_service_status(name, ServingStatus::Serving).await;
+    }
+    let reflection = || {
+        let builder = tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
+        names
+            .iter()
+            .chain(&["grpc.health.v1.Health"])
+            .fold(builder, |builder, name| builder.with_service_name(*name))
+    };
+    // Python's reflection client still speaks v1alpha.
+    let routes = routes
+        .add_service(health)
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?);
+    let server = Server::builder()
+        .http2_keepalive_interval(Some(PING_INTERVAL))
+        .http2_keepalive_timeout(Some(PING_TIMEOUT))
+        .max_concurrent_streams(MAX_CALLS_PER_CONNECTION)
+        .add_routes(routes);
+    match &security.credentials {
+        Some(credentials) => {
+            let connections =
+                ReceiverStream::new(accept_tls(listener, credentials.mutual_server(b"h2")?));
+            server.serve_with_incoming(connections.map(Ok::<_, std::io::Error>)).await?;
+        }
+        // The server's own setting for this is ignored when it is given its connections.
+        None => {
+            server.serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true))).await?
+        }
+    }
+    Ok(())
+}

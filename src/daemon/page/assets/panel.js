@@ -1,0 +1,97 @@
+// @ts-check
+// The header, the score and the details. Ids are users' text, and only ever become text nodes.
+
+import { byId, figure, setText } from "./util.js";
+
+/** @typedef {import("./world.js").Frame} Frame */
+/** @typedef {import("./world.js").Agent} Agent */
+/** @typedef {import("./world.js").Task} Task */
+/** @typedef {{kind: "agent" | "task", id: string} | null} Selection */
+
+/** @param {Frame} frame */
+export function showHeader({ allocation, links }) {
+  const { phase, time, end_time: end, missing, strategy, agents, range } = allocation;
+  const clock = `${time.toFixed(1)}${end === null ? "" : ` of ${figure(end)}`} s`;
+  const absent = missing.slice(0, 8).join(", ") + (missing.length > 8 ? ` and ${missing.length - 8} more` : "");
+  const state = phase === "waiting" ? `waiting for ${absent}` : `${phase} · ${clock}${absent && ` · lost: ${absent}`}`;
+  setText(byId("clock"), `${state} · ${strategy} · ${agents.length} agents · ${links ? `${links.length} links` : "all linked"}`);
+  setText(byId("pause"), phase === "paused" ? "Resume" : "Pause");
+  byId("pause").disabled = !["running", "paused"].includes(phase);
+  // The field follows the world only when the world changes, so that it keeps what is being typed.
+  const field = byId("range");
+  if (field.dataset.shown !== String(range)) [field.value, field.dataset.shown] = [range ?? "", String(range)];
+  for (const key of /** @type {const} */ (["utility", "reward", "cost"])) setText(byId(key), figure(allocation[key]));
+}
+
+/** @param {Frame} frame @param {Selection} selection */
+export function showDetails(frame, selection) {
+  const { agents, tasks } = frame.allocation;
+  fillPicker(byId("agents"), agents, selection?.kind === "agent" ? selection.id : "");
+  fillPicker(byId("tasks"), tasks, selection?.kind === "task" ? selection.id : "");
+  const agent = selection?.kind === "agent" ? agents.find(({ id }) => id === selection.id) : undefined;
+  const task = selection?.kind === "task" ? tasks.find(({ id }) => id === selection.id) : undefined;
+  const rows = agent ? agentRows(agent, frame) : task ? taskRows(task, agents) : fleetRows(tasks);
+
+  const list = byId("details");
+  const cells = Object.entries(rows).filter(([, value]) => value).flat();
+  while (list.children.length > cells.length) list.lastChild.remove();
+  cells.forEach((text, at) => setText(list.children[at] ?? list.appendChild(document.createElement(at % 2 ? "dd" : "dt")), text));
+  byId("cancel").hidden = !["open", "assigned", "committed"].includes(task?.status ?? "");
+}
+
+/** Rebuilding a list closes it, so it is left alone unless its ids changed. @param {HTMLSelectElement} picker @param {{id: string}[]} items @param {string} chosen */
+function fillPicker(picker, items, chosen) {
+  const ids = ["", ...items.map(({ id }) => id)];
+  if (ids.length !== picker.length || ids.some((id, at) => picker.options[at].value !== id)) {
+    picker.replaceChildren(...ids.map((id) => new Option(id || "none", id)));
+  }
+  if (picker.value !== chosen) picker.value = chosen;
+}
+
+/** @param {Agent | Task} item @returns {string} */
+function place({ position, lat, lon }) {
+  if (lat !== undefined && lon !== undefined) return `${lat.toFixed(6)}°, ${lon.toFixed(6)}°`;
+  return (position[2] ? position : position.slice(0, 2)).map(figure).join(", ");
+}
+
+/** @param {Agent} agent @param {Frame} frame @returns {Record<string, string>} */
+function agentRows(agent, { allocation: { agents, tasks }, links }) {
+  const no = agents.indexOf(agent);
+  const heard = links?.filter((link) => link.includes(no)).map(([a, b]) => agents[a + b - no].id);
+  const isBidding = ["assigned", "committed"].includes(agent.status);
+  return {
+    Agent: agent.id,
+    Status: agent.status,
+    [isBidding || !agent.task ? "Task" : "Last task"]: agent.task ?? "none",
+    Bid: isBidding ? figure(agent.bid) : "",
+    Coalition: tasks.find(({ id }) => id === agent.task)?.agents.join(", ") ?? "",
+    Hears: heard ? heard.join(", ") || "no one" : "everyone",
+    Position: place(agent),
+    Speed: figure(Math.hypot(...agent.velocity)),
+  };
+}
+
+/** @param {Task} task @param {Agent[]} agents @returns {Record<string, string>} */
+function taskRows(task, agents) {
+  const member = (/** @type {string} */ id) => {
+    const bid = agents.find((agent) => agent.id === id && agent.task === task.id)?.bid;
+    return bid ? `${id} (bid ${figure(bid)})` : id;
+  };
+  return {
+    Task: task.id,
+    Status: task.status,
+    Coalition: task.agents.map(member).join(", "),
+    "No agent": task.reason?.text ?? "",
+    Reward: figure(task.reward),
+    Deadline: `${figure(task.deadline)} s`,
+    Loop: task.loiter ? `radius ${figure(task.loiter.radius)} in ${figure(task.loiter.duration)} s` : "",
+    Position: place(task),
+  };
+}
+
+/** @param {Task[]} tasks @returns {Record<string, string>} */
+function fleetRows(tasks) {
+  const statuses = [...new Set(tasks.map(({ status }) => status))].sort();
+  const counts = statuses.map((wanted) => `${tasks.filter(({ status }) => status === wanted).length} ${wanted}`);
+  return { Tasks: counts.join(", ") || "none" };
+}

@@ -1,0 +1,57 @@
+// @ts-check
+// Small helpers that every part of the page uses.
+
+/** @typedef {[number, number]} Point */
+/** @typedef {Record<"panel" | "ink" | "muted" | "grid" | "link" | "blue" | "orange" | "green" | "red" | "purple", string>} Colours */
+
+/** @param {string} id @returns {any} */
+export const byId = (id) => document.getElementById(id);
+
+/** Four significant digits, with no trailing zeros. @param {number} value @returns {string} */
+export const figure = (value) => String(Math.abs(value) >= 1e4 ? Math.round(value) : Number(value.toPrecision(4)));
+
+/** The largest of 1, 2 or 5 times a power of ten that fits in `span`. @param {number} span @returns {number} */
+export function roundStep(span) {
+  const power = 10 ** Math.floor(Math.log10(span));
+  return power * ([5, 2].find((factor) => factor * power <= span) ?? 1);
+}
+
+/** Leaves an unchanged node alone, which keeps a selection in it. @param {Node} node @param {string} text */
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+/** The present theme's colours. @returns {Colours} */
+export function readColours() {
+  const style = getComputedStyle(document.documentElement);
+  const names = ["panel", "ink", "muted", "grid", "link", "blue", "orange", "green", "red", "purple"];
+  return /** @type {Colours} */ (Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)])));
+}
+
+/** Clears a canvas, and returns a pen that draws in CSS pixels. @param {HTMLCanvasElement} canvas @returns {CanvasRenderingContext2D} */
+export function freshPen(canvas) {
+  const ratio = window.devicePixelRatio;
+  const [width, height] = [Math.round(canvas.clientWidth * ratio), Math.round(canvas.clientHeight * ratio)];
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.clearRect(0, 0, canvas.clientWidth, canvas.clientHeight);
+  pen.font = "12px system-ui, sans-serif";
+  return pen;
+}
+
+/**
+ * Strokes many lines as one path, which is what keeps a large swarm smooth.
+ * @param {CanvasRenderingContext2D} pen
+ * @param {Point[][]} lines
+ * @param {{colour: string, width?: number, dash?: number[], alpha?: number}} style
+ */
+export function strokeLines(pen, lines, { colour, width = 1, dash = [], alpha = 1 }) {
+  pen.save();
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: alpha, lineJoin: "bevel" });
+  pen.setLineDash(dash);
+  pen.beginPath();
+  for (const line of lines) line.forEach(([x, y], at) => (at ? pen.lineTo(x, y) : pen.moveTo(x, y)));
+  pen.stroke();
+  pen.restore();
+}

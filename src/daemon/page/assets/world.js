@@ -1,0 +1,97 @@
+// @ts-check
+// The connection to the world: what it has sent, and what the operator asks of it.
+
+/** @typedef {import("./util.js").Point} Point */
+/** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number}} Agent */
+/** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
+/** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[]}} Allocation */
+/** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][]}} Frame */
+/** @typedef {{origin: object | null, scores: number[][], trails: Point[][]}} History */
+
+const TRAIL_STEPS = 200;
+const MAX_SCORES = 2000;
+const RETRY_MS = 1000;
+/** The world repeats its frame every two seconds, so this much silence is a dead connection. */
+const SILENCE_MS = 7000;
+
+/** The token comes in the address, and is taken out of it so that it is not shared by accident. @returns {Record<string, string>} */
+function credentials() {
+  const given = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (given) {
+    sessionStorage.setItem("token", given);
+    history.replaceState(null, "", location.pathname);
+  }
+  const token = sessionStorage.getItem("token");
+  return token ? { Authorization: `Bearer ${token}` } : {};
+}
+
+export class World {
+  /** @type {Frame | null} */
+  frame = null;
+  /** @type {History} */
+  history = { origin: null, scores: [], trails: [] };
+  /** Why there is no connection, or nothing. */
+  trouble = "";
+
+  /** Follows the world for as long as the page is open. @param {() => void} changed */
+  async follow(changed) {
+    for (;;) {
+      const refusal = await this.#read(changed).catch(() => "");
+      this.trouble = refusal || "The connection to the world is lost. Reconnecting…";
+      changed();
+      await new Promise((resume) => setTimeout(resume, RETRY_MS));
+    }
+  }
+
+  /** Returns why the action was refused, or nothing. @param {object} action @returns {Promise<string>} */
+  async act(action) {
+    const headers = { ...credentials(), "Content-Type": "application/json" };
+    try {
+      const response = await fetch("api/actions", { method: "POST", headers, body: JSON.stringify(action) });
+      return response.ok ? ((await response.json()).refusal ?? "") : await response.text();
+    } catch {
+      return "The world did not answer. Repeating the request is harmless.";
+    }
+  }
+
+  /** Returns the world's refusal, if it refused. @param {() => void} changed @returns {Promise<string>} */
+  async #read(changed) {
+    const abort = new AbortController();
+    let watchdog = setTimeout(() => abort.abort(), SILENCE_MS);
+    const response = await fetch("api/frames", { headers: credentials(), signal: abort.signal });
+    if (!response.ok || !response.body) return `The world refused: ${await response.text()}.`;
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let partial = ""; ; ) {
+      const { value, done } = await reader.read();
+      clearTimeout(watchdog);
+      if (done) return "";
+      watchdog = setTimeout(() => abort.abort(), SILENCE_MS);
+      const lines = (partial + value).split("\n");
+      partial = lines.pop() ?? "";
+      lines.forEach((line) => this.#take(JSON.parse(line)));
+      if (lines.length) changed();
+    }
+  }
+
+  /** @param {Frame | History} message */
+  #take(message) {
+    if ("scores" in message) {
+      [this.history, this.frame] = [message, null];
+      return;
+    }
+    [this.frame, this.trouble] = [message, ""];
+    const { time, reward, cost, utility, agents } = message.allocation;
+    const { scores, trails } = this.history;
+    if (time <= (scores.at(-1)?.[0] ?? 0)) return;
+    scores.push([time, reward, cost, utility]);
+    if (scores.length > MAX_SCORES) this.history.scores = thinned(scores, time / (MAX_SCORES / 2));
+    trails.push(agents.map(({ position: [x, y] }) => [x, y]));
+    if (trails.length > TRAIL_STEPS) trails.shift();
+  }
+}
+
+/** The first score in each stretch of `spacing` seconds. @param {number[][]} scores @param {number} spacing @returns {number[][]} */
+function thinned(scores, spacing) {
+  const stretch = (/** @type {number} */ at) => Math.floor(scores[at][0] / spacing);
+  return scores.filter((_, at) => at === 0 || stretch(at) !== stretch(at - 1));
+}

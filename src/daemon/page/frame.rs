@@ -1,0 +1,102 @@
+//! What the page is sent. It is the page's own format, which changes with the page.
+
+use std::collections::VecDeque;
+
+use serde::Serialize;
+
+use crate::Allocation;
+use crate::mission::{AgentNo, Geodetic, Mission};
+use crate::world::Snapshot;
+
+/// The curves cover the whole mission, ever more coarsely, in at most this many points.
+const MAX_SCORES: usize = 1000;
+const TRAIL_STEPS: usize = 200;
+const PATH_POINTS: usize = 12;
+
+type Point = [f32; 2];
+
+#[derive(Serialize)]
+pub(super) struct History {
+    origin: Option<Geodetic>,
+    /// Time, reward, cost and utility.
+    scores: Vec<[f64; 4]>,
+    /// Every vehicle's place at each of the latest steps.
+    trails: VecDeque<Vec<Point>>,
+    #[serde(skip)]
+    spacing: f64,
+    #[serde(skip)]
+    latest: f64,
+}
+
+impl History {
+    pub fn new(mission: &Mission) -> Self {
+        let start = mission.agents.iter().map(|agent| point(agent.start.position.into())).collect();
+        Self {
+            origin: mission.world.origin,
+            scores: Vec::new(),
+            trails: [start].into(),
+            spacing: 0.0,
+            latest: 0.0,
+        }
+    }
+
+    pub fn push(&mut self, allocation: &Allocation) {
+        let time = allocation.time();
+        if time <= std::mem::replace(&mut self.latest, time) {
+            return;
+        }
+        if self.scores.last().is_none_or(|last| time - last[0] >= self.spacing) {
+            self.scores.push([time, allocation.reward, allocation.cost, allocation.utility]);
+        }
+        if self.scores.len() == MAX_SCORES {
+            self.spacing = 2.0 * (time - self.scores[0][0]) / MAX_SCORES as f64;
+            self.scores = self.scores.iter().step_by(2).copied().collect();
+        }
+        self.trails.push_back(
+            allocation
+                .agents
+                .iter()
+                .map(|agent| point(agent.position.unwrap_or_default()))
+                .collect(),
+        );
+        if self.trails.len() > TRAIL_STEPS {
+            self.trails.pop_front();
+        }
+    }
+
+    pub fn to_line(&self) -> String {
+        to_line(self)
+    }
+}
+
+#[derive(Serialize)]
+struct Frame<'a> {
+    allocation: &'a Allocation,
+    /// Null if everyone hears everyone.
+    links: Option<Vec<[AgentNo; 2]>>,
+    paths: Vec<Vec<Point>>,
+}
+
+pub(super) fn line(snapshot: &Snapshot) -> String {
+    let path = |no| {
+        snapshot
+            .planned_path(no, PATH_POINTS)
+            .into_iter()
+            .flatten()
+            .map(|at| point(at.into()))
+            .collect()
+    };
+    to_line(&Frame {
+        allocation: &snapshot.allocation,
+        links: snapshot.link_pairs(),
+        paths: (0..snapshot.plans.len()).map(path).collect(),
+    })
+}
+
+fn point([x, y, _]: [f64; 3]) -> Point {
+    [x as f32, y as f32]
+}
+
+fn to_line(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("a frame has only text and numbers") + "\n"
+}

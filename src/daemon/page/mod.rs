@@ -1,0 +1,177 @@
+//! The live page: its files, a stream of frames, and the operator's actions.
+
+mod access;
+mod frame;
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use access::Access;
+use anyhow::Result;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router, middleware};
+use frame::History;
+use serde::Deserialize;
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+
+use super::watching::{Update, Watchers};
+use super::world::{Change, Handle};
+use super::{Security, http};
+use crate::Scenario;
+use crate::input::TaskEntry;
+use crate::net::address::{dialable, is_loopback};
+use crate::net::listener;
+use crate::world::Snapshot;
+
+/// The page draws between frames, so more than 20 a second would show nothing new.
+const FRAME_INTERVAL: f64 = 0.05;
+
+/// A quiet world repeats its frame, so that the page can tell it from a dead connection.
+const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const FILES: [(&str, &str, &str); 10] = [
+    ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
+    ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
+    ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
+    ("/main.js", SCRIPT, include_str!("assets/main.js")),
+    ("/world.js", SCRIPT, include_str!("assets/world.js")),
+    ("/map.js", SCRIPT, include_str!("assets/map.js")),
+    ("/paint.js", SCRIPT, include_str!("assets/paint.js")),
+    ("/chart.js", SCRIPT, include_str!("assets/chart.js")),
+    ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
+    ("/util.js", SCRIPT, include_str!("assets/util.js")),
+];
+
+pub(crate) struct Settings {
+    pub address: SocketAddr,
+    /// Take any free port if that one is in use.
+    pub may_move: bool,
+    /// Serve plain HTTP beyond loopback, for when something in front keeps the page private.
+    pub is_plain: bool,
+}
+
+pub(super) struct Page {
+    listener: TcpListener,
+    tls: Option<rustls::ServerConfig>,
+    access: Access,
+    url: String,
+}
+
+#[derive(Clone)]
+struct Shared {
+    world: Handle,
+    history: Arc<Mutex<History>>,
+    frames: watch::Sender<Arc<Snapshot>>,
+    watchers: Watchers,
+}
+
+/// The same operations as `WorldService` offers.
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+enum Action {
+    AddTask(Box<TaskEntry>),
+    CancelTask(String),
+    SetRange(Option<f64>),
+    SetPaused(bool),
+}
+
+impl Page {
+    pub async fn bind(settings: &Settings, security: &Security) -> Result<Self> {
+        if !settings.is_plain {
+            security.allow(settings.address, "--http")?;
+        }
+        let listener =
+            listener::bind_or_move(settings.address, "--http", settings.may_move).await?;
+        let is_local = is_loopback(settings.address.ip());
+        let credentials = security.credentials.as_ref();
+        let tls = credentials
+            .filter(|_| !is_local && !settings.is_plain)
+            .map(|own| own.browser_server())
+            .transpose()?;
+        let access = Access::new(is_local, credentials);
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let url =
+            format!("{scheme}://{}/{}", dialable(listener.local_addr()?), access.url_fragment());
+        Ok(Self { listener, tls, access, url })
+    }
+
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    pub async fn serve(self, world: Handle, scenario: &Scenario) -> Result<()> {
+        let history = Arc::new(Mutex::new(History::new(&scenario.mission)));
+        let shared = Shared {
+            frames: watch::Sender::new(world.snapshot()),
+            world,
+            history,
+            watchers: Watchers::new(),
+        };
+        let api = Router::new()
+            .route("/api/frames", get(frames))
+            .route("/api/actions", post(act))
+            .layer(middleware::from_fn_with_state(self.access.clone(), access::check_caller));
+        let files = FILES.into_iter().fold(api, |router, (path, kind, text)| {
+            router.route(path, get(([(CONTENT_TYPE, kind)], text)))
+        });
+        let router = files
+            .layer(middleware::from_fn_with_state(self.access, access::check_host))
+            .with_state(shared.clone());
+        tokio::select! {
+            ended = http::serve(self.listener, router, self.tls) => ended,
+            () = relay(shared) => Ok(()),
+        }
+    }
+}
+
+/// Passes the world's steps on to the pages, and keeps them, so that a page opened late still has
+/// its curves and trails.
+async fn relay(Shared { mut world, history, frames, .. }: Shared) {
+    while let Ok(Ok(())) | Err(_) =
+        tokio::time::timeout(REPEAT_INTERVAL, world.snapshots.changed()).await
+    {
+        let snapshot = Arc::clone(&world.snapshots.borrow_and_update());
+        history.lock().expect("no holder panics").push(&snapshot.allocation);
+        frames.send_replace(snapshot);
+    }
+}
+
+/// One JSON document a line: the history, and then a frame at each step.
+async fn frames(State(shared): State<Shared>) -> Response {
+    let mut history = Some(shared.history.lock().expect("no holder panics").to_line());
+    let lines = shared.watchers.stream::<_, _, Infallible>(
+        shared.frames.subscribe(),
+        FRAME_INTERVAL,
+        move |snapshot| Update::Send(history.take().unwrap_or_default() + &frame::line(snapshot)),
+    );
+    match lines {
+        Ok(lines) => {
+            ([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)).into_response()
+        }
+        Err(status) => {
+            (StatusCode::SERVICE_UNAVAILABLE, status.message().to_string()).into_response()
+        }
+    }
+}
+
+/// A refusal is an answer like any other, which the page shows beside its form.
+async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<serde_json::Value> {
+    let change = match action {
+        Action::AddTask(entry) => Change::AddTasks(vec![*entry]),
+        Action::CancelTask(id) => Change::CancelTask(id),
+        Action::SetRange(range) => Change::SetRange(range),
+        Action::SetPaused(is_paused) => Change::SetPaused(is_paused),
+    };
+    let refusal =
+        shared.world.change(change).await.err().map(|status| status.message().to_string());
+    Json(serde_json::json!({ "refusal": refusal }))
+}

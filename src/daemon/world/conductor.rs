@@ -1,0 +1,337 @@
+//! Owns the world, keeps its clock, and tells everyone what has happened.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{Instant, sleep_until};
+use tonic::Status;
+
+use super::changes::Change;
+use super::gauges::Gauges;
+use super::roster::{Admission, Roster, SeatKey};
+use super::store::{Durability, Run, Store};
+use crate::allocation::{AgentStatus, Phase, figure};
+use crate::net::authority::Authority;
+use crate::net::proto;
+use crate::protocol::{Command, Pace};
+use crate::recording::Recorder;
+use crate::world::{Snapshot, World};
+
+/// A resumed world waits this long for the agents that it had, and then goes on without them.
+const REJOIN_WAIT: Duration = Duration::from_secs(3);
+
+/// When to say again who is missing: soon, and then ever more rarely.
+const FIRST_REMINDER: Duration = Duration::from_secs(2);
+const LONGEST_REMINDER: Duration = Duration::from_secs(60);
+
+/// Gives a refusal time to reach its caller before the world stops.
+const LAST_WORDS: Duration = Duration::from_millis(200);
+
+pub(super) enum Request {
+    Join(proto::Registration, oneshot::Sender<Result<Admission, Status>>),
+    /// A command, or a heartbeat.
+    Word(SeatKey, Option<Command>),
+    Leave(SeatKey),
+    Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
+}
+
+pub(super) struct Parts {
+    pub world: World,
+    pub run: Run,
+    pub store: Option<Store>,
+    pub recorder: Option<Recorder>,
+    pub authority: Option<Authority>,
+    pub gauges: Gauges,
+    pub start_after: Option<Duration>,
+}
+
+/// What the next step is waiting for.
+#[derive(Clone, Copy)]
+enum Wait {
+    /// Every agent to join, or the time to give up on them.
+    Fleet {
+        until: Option<Instant>,
+        remind_at: Instant,
+    },
+    /// Every agent to answer, or a silence that lasts until then.
+    Answers(Instant),
+    Clock(Instant),
+    /// The mission is over.
+    Nothing,
+}
+
+pub(super) struct Conductor {
+    world: World,
+    run: Run,
+    roster: Roster,
+    wait: Wait,
+    started: Instant,
+    store: Option<Store>,
+    recorder: Option<Recorder>,
+    gauges: Gauges,
+    snapshots: watch::Sender<Arc<Snapshot>>,
+}
+
+impl Conductor {
+    pub fn new(parts: Parts) -> Result<(Self, watch::Receiver<Arc<Snapshot>>)> {
+        let Parts { world, run, store, recorder, authority, gauges, start_after } = parts;
+        let started = Instant::now();
+        let is_resumed = world.tick() > 0;
+        if is_resumed {
+            tracing::info!("resuming the mission at {} s", figure(world.time()));
+        }
+        let until =
+            if is_resumed { Some(REJOIN_WAIT) } else { start_after }.map(|wait| started + wait);
+        let wait = Wait::Fleet { until, remind_at: started + FIRST_REMINDER };
+        let mut conductor = Self {
+            roster: Roster::new(world.mission(), run.id, authority),
+            wait: if is_resumed && world.is_over() { Wait::Nothing } else { wait },
+            snapshots: watch::Sender::new(Arc::new(world.snapshot())),
+            world,
+            run,
+            started,
+            store,
+            recorder,
+            gauges,
+        };
+        conductor.save(Durability::PowerLoss)?;
+        conductor.publish();
+        let snapshots = conductor.snapshots.subscribe();
+        Ok((conductor, snapshots))
+    }
+
+    /// Ends only with an error, such as a full disk.
+    pub async fn run(&mut self, mut requests: mpsc::Receiver<Request>) -> Result<()> {
+        loop {
+            let alarm = self.alarm();
+            let handled = tokio::select! {
+                Some(request) = requests.recv() => self.handle(request),
+                () = sleep_until(alarm.unwrap_or_else(Instant::now)), if alarm.is_some() => {
+                    // Commands that have arrived belong to the step that is ending.
+                    let mut waiting = (0..requests.len()).map_while(|_| requests.try_recv().ok());
+                    waiting.try_for_each(|request| self.handle(request))
+                }
+            };
+            if let Err(error) = handled.and_then(|()| self.proceed()) {
+                tokio::time::sleep(LAST_WORDS).await;
+                return Err(error);
+            }
+        }
+    }
+
+    pub fn close(self) -> Result<()> {
+        self.recorder.map_or(Ok(()), Recorder::finish)
+    }
+
+    fn alarm(&self) -> Option<Instant> {
+        match self.wait {
+            Wait::Fleet { until, remind_at } => {
+                Some(until.map_or(remind_at, |until| until.min(remind_at)))
+            }
+            Wait::Answers(_) | Wait::Clock(_) if self.run.is_paused => None,
+            // With no agent to wait for, lockstep would otherwise never step again.
+            Wait::Answers(_) if !self.roster.is_awaiting() => Some(Instant::now()),
+            Wait::Answers(at) | Wait::Clock(at) => Some(at),
+            Wait::Nothing => None,
+        }
+    }
+
+    fn handle(&mut self, request: Request) -> Result<()> {
+        match request {
+            Request::Join(registration, reply) => {
+                let admission = self.roster.admit(registration, &mut self.world);
+                if let Ok(Admission { key, .. }) = &admission {
+                    // The count of its joins must never repeat, even after a crash.
+                    self.save(Durability::Crash)?;
+                    if let Wait::Nothing = self.wait {
+                        self.roster.inform(key.no, &self.world);
+                    }
+                    self.publish();
+                }
+                if let Err(Ok(Admission { key, .. })) = reply.send(admission) {
+                    self.roster.dismiss(key);
+                }
+            }
+            Request::Word(key, command) => {
+                let is_answer = command.is_some_and(|command| command.tick == self.world.tick());
+                if let Some(command) = command.filter(|_| self.roster.holds(key)) {
+                    self.world.handle_command(key.no, command);
+                }
+                self.roster.note_word(key, command.is_some(), is_answer);
+                if is_answer && matches!(self.wait, Wait::Answers(_)) {
+                    self.wait = Wait::Answers(Instant::now() + self.patience());
+                }
+            }
+            Request::Leave(key) => {
+                if self.roster.dismiss(key) && !self.world.is_over() {
+                    tracing::warn!(
+                        "agent {:?} has disconnected",
+                        self.world.mission().agents[key.no].id
+                    );
+                    self.publish();
+                }
+            }
+            Request::Change(change, reply) => self.change(change, reply)?,
+        }
+        Ok(())
+    }
+
+    fn change(
+        &mut self,
+        change: Change,
+        reply: oneshot::Sender<Result<Vec<bool>, Status>>,
+    ) -> Result<()> {
+        let was_paused = self.run.is_paused;
+        let outcome = change.apply(&mut self.world, &mut self.run);
+        if outcome.is_ok() {
+            if let Err(error) = self.save(Durability::PowerLoss) {
+                reply.send(Err(Status::resource_exhausted(format!("{error:#}")))).ok();
+                return Err(error);
+            }
+            if let Wait::Answers(at) | Wait::Clock(at) = &mut self.wait
+                && was_paused
+            {
+                *at = (*at).max(Instant::now() + Duration::from_millis(50));
+            }
+            // Cancelling the last task ends the mission.
+            if self.world.is_over() && matches!(self.wait, Wait::Answers(_) | Wait::Clock(_)) {
+                self.begin_step(None)?;
+            }
+            self.publish();
+        }
+        reply.send(outcome).ok();
+        Ok(())
+    }
+
+    fn proceed(&mut self) -> Result<()> {
+        let now = Instant::now();
+        match self.wait {
+            Wait::Fleet { until, remind_at } => {
+                let missing = self.roster.missing(&self.world);
+                if missing.is_empty() || until.is_some_and(|until| now >= until) {
+                    let without = if missing.is_empty() {
+                        String::new()
+                    } else {
+                        format!(" without {}", listed(&missing))
+                    };
+                    tracing::info!("the mission is running{without}");
+                    self.begin_step(None)?;
+                    self.publish();
+                } else if now >= remind_at {
+                    tracing::info!("waiting for {}", listed(&missing));
+                    self.wait = Wait::Fleet {
+                        until,
+                        remind_at: now + (now - self.started).min(LONGEST_REMINDER),
+                    };
+                }
+            }
+            _ if self.run.is_paused => {}
+            Wait::Answers(until) if now >= until || !self.roster.is_awaiting() => {
+                for no in self.roster.stop_awaiting() {
+                    tracing::warn!(
+                        "agent {:?} does not answer; going on without it",
+                        self.world.mission().agents[no].id
+                    );
+                }
+                match self.step_length() {
+                    Some(length) => self.wait = Wait::Clock(now + length),
+                    None => self.step(None)?,
+                }
+            }
+            Wait::Clock(due) if now >= due => self.step(Some(due))?,
+            Wait::Answers(_) | Wait::Clock(_) | Wait::Nothing => {}
+        }
+        Ok(())
+    }
+
+    /// Ends the step that was `due` to end now, and begins the next.
+    fn step(&mut self, due: Option<Instant>) -> Result<()> {
+        let began = Instant::now();
+        self.gauges.late_answers.inc_by(self.roster.awaited() as u64);
+        if let Some(recorder) = &mut self.recorder {
+            self.world.explain();
+            recorder.record(&self.world.snapshot())?;
+        }
+        self.world.advance();
+        // Stored before it is sent, so that no agent ever sees the clock run backwards.
+        self.save(if self.world.is_over() { Durability::PowerLoss } else { Durability::Crash })?;
+        self.begin_step(due)?;
+        self.publish();
+        self.gauges.steps.inc();
+        self.gauges.step_seconds.observe(began.elapsed().as_secs_f64());
+        Ok(())
+    }
+
+    fn begin_step(&mut self, last_due: Option<Instant>) -> Result<()> {
+        self.roster.inform_all(&self.world);
+        let now = Instant::now();
+        self.wait = match (self.step_length(), last_due) {
+            _ if self.world.is_over() => Wait::Nothing,
+            (Some(length), Some(last_due)) => {
+                // A world that falls behind lets its clock slip, and does not rush the agents.
+                let is_overrun = now > last_due + length / 4;
+                self.gauges.step_overruns.inc_by(is_overrun.into());
+                Wait::Clock(if is_overrun { now } else { last_due } + length)
+            }
+            (Some(length), None) if self.world.tick() > 0 => Wait::Clock(now + length),
+            // Even real time waits for the first auction, in which the agents connect to each other.
+            _ => Wait::Answers(now + self.patience()),
+        };
+        let ended = self.recorder.take_if(|_| self.world.is_over());
+        ended.map_or(Ok(()), |recorder| recorder.finish_with(&self.world.snapshot()))
+    }
+
+    /// None in lockstep.
+    fn step_length(&self) -> Option<Duration> {
+        let Pace::RealTime { speed } = self.world.pace() else { return None };
+        Some(Duration::from_secs_f64(self.world.mission().world.step / speed))
+    }
+
+    /// Longer than an agent waits for a neighbour, so that only the dead are left behind.
+    fn patience(&self) -> Duration {
+        Duration::from_secs_f64(1.5 * Pace::unhurried_patience(self.world.vehicles().len()))
+    }
+
+    fn save(&mut self, durability: Durability) -> Result<()> {
+        let changed = self.world.take_changed_tasks();
+        self.store
+            .as_mut()
+            .map_or(Ok(()), |store| store.save(&self.world, self.run, &changed, durability))
+    }
+
+    fn publish(&mut self) {
+        let mut snapshot = self.world.snapshot();
+        let allocation = &mut snapshot.allocation;
+        let is_waiting = matches!(self.wait, Wait::Fleet { .. });
+        for (no, agent) in allocation.agents.iter_mut().enumerate() {
+            agent.url = self.roster.url(no).map(String::from);
+            if is_waiting && agent.url.is_none() {
+                agent.status = AgentStatus::Missing;
+            }
+        }
+        if let Some(progress) = &mut allocation.progress {
+            if is_waiting {
+                (progress.phase, progress.missing) =
+                    (Phase::Waiting, self.roster.missing(&self.world));
+            } else if self.run.is_paused && progress.phase == Phase::Running {
+                progress.phase = Phase::Paused;
+            }
+        }
+        let earlier = self.snapshots.borrow().allocation.warnings.len();
+        allocation.warnings.iter().skip(earlier).for_each(|warning| tracing::warn!("{warning}"));
+        self.gauges.show(&snapshot);
+        self.snapshots.send_replace(Arc::new(snapshot));
+    }
+}
+
+/// Up to ten of the agents, by name.
+fn listed(ids: &[String]) -> String {
+    let more = if ids.len() > 10 { format!(" and {} more", ids.len() - 10) } else { String::new() };
+    format!(
+        "{} {}{more}",
+        if ids.len() == 1 { "agent" } else { "agents" },
+        ids[..ids.len().min(10)].join(", ")
+    )
+}

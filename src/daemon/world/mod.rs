@@ -1,0 +1,165 @@
+//! `gcaa-world`. One task, the conductor, owns the world; the services ask it for changes and read
+//! what it publishes.
+
+mod changes;
+mod conductor;
+mod gauges;
+mod roster;
+mod store;
+mod vehicle_service;
+mod world_service;
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+pub(super) use changes::Change;
+use conductor::{Conductor, Request};
+use store::{Run, Store};
+use tokio::sync::{mpsc, oneshot, watch};
+use tonic::Status;
+use tonic::service::Routes;
+
+use super::page::{self, Page};
+use super::{Security, grpc, metrics};
+use crate::net::address::dialable;
+use crate::net::authority::Authority;
+use crate::net::client::Url;
+use crate::net::listener;
+use crate::net::proto::{vehicle_service_server, world_service_server};
+use crate::protocol::Pace;
+use crate::recording::Recorder;
+use crate::world::{Snapshot, World};
+use crate::{Allocation, Scenario};
+
+const REQUEST_QUEUE: usize = 1024;
+
+pub(crate) struct Settings {
+    pub scenario: Scenario,
+    pub pace: Pace,
+    pub listen: SocketAddr,
+    /// Take any free port if that one is in use.
+    pub may_move: bool,
+    pub page: page::Settings,
+    pub metrics: Option<SocketAddr>,
+    pub security: Security,
+    pub state_dir: Option<PathBuf>,
+    pub record: Option<PathBuf>,
+    /// Start without the missing agents after this long.
+    pub start_after: Option<Duration>,
+}
+
+pub(crate) use page::Settings as PageSettings;
+
+/// What a world tells whoever started it.
+pub(crate) enum Event<'a> {
+    Listening { url: &'a Url, page: &'a str },
+    Finished(&'a Allocation),
+}
+
+/// The services' way to the conductor.
+#[derive(Clone)]
+pub(super) struct Handle {
+    requests: mpsc::Sender<Request>,
+    pub snapshots: watch::Receiver<Arc<Snapshot>>,
+}
+
+impl Handle {
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        Arc::clone(&self.snapshots.borrow())
+    }
+
+    /// Returns once the change is made and stored. For each item of it, says whether it was news.
+    pub async fn change(&self, change: Change) -> Result<Vec<bool>, Status> {
+        self.ask(|reply| Request::Change(change, reply)).await
+    }
+
+    async fn ask<T>(
+        &self,
+        request: impl FnOnce(oneshot::Sender<Result<T, Status>>) -> Request,
+    ) -> Result<T, Status> {
+        let (reply, answer) = oneshot::channel();
+        self.requests.send(request(reply)).await.ok();
+        answer.await.unwrap_or_else(|_| Err(Status::unavailable("the world is stopping")))
+    }
+}
+
+/// Runs until `stop` resolves, or until the world can no longer keep its promises.
+pub(crate) async fn run(
+    settings: Settings,
+    stop: impl Future<Output = ()>,
+    mut report: impl FnMut(Event),
+) -> Result<()> {
+    let Settings { scenario, security, .. } = &settings;
+    security.allow(settings.listen, "--listen")?;
+    let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move).await?;
+    let page = Page::bind(&settings.page, security).await?;
+    let metrics_listener = metrics::bind(settings.metrics, security).await?;
+
+    let mission = Arc::clone(&scenario.mission);
+    let (store, resumed) = match &settings.state_dir {
+        Some(folder) => {
+            Store::open(folder, scenario).map(|(store, resumed)| (Some(store), resumed))?
+        }
+        None => (None, None),
+    };
+    let record = settings
+        .record
+        .as_deref()
+        .map(|path| if resumed.is_some() { unused_sibling(path) } else { path.into() });
+    let recorder = record.map(|path| Recorder::create(&path, scenario)).transpose()?;
+    let (run, world) = match resumed {
+        Some((run, saved)) => (run, World::resume(mission, settings.pace, saved)),
+        None => (Run { id: rand::random(), is_paused: false }, World::new(mission, settings.pace)),
+    };
+    // With no certificate files the world is its fleet's authority, so peers still prove who they are.
+    let authority = security.credentials.is_none().then(Authority::generate).transpose()?;
+    let (gauges, registry) = gauges::Gauges::new();
+    let parts = conductor::Parts {
+        world,
+        run,
+        store,
+        recorder,
+        authority,
+        gauges,
+        start_after: settings.start_after,
+    };
+    let (mut conductor, snapshots) = Conductor::new(parts)?;
+    let (requests, inbox) = mpsc::channel(REQUEST_QUEUE);
+    let handle = Handle { requests, snapshots };
+
+    let url = Url::new(dialable(listener.local_addr()?).into(), security.credentials.is_some());
+    report(Event::Listening { url: &url, page: page.url() });
+    let routes = Routes::new(world_service::service(handle.clone(), scenario, security.guard()))
+        .add_service(vehicle_service::service(handle.clone(), security.guard()));
+    let names = [world_service_server::SERVICE_NAME, vehicle_service_server::SERVICE_NAME];
+    let announce = async {
+        let mut snapshots = handle.snapshots.clone();
+        if let Ok(last) = snapshots
+            .wait_for(|snapshot| snapshot.allocation.is_final())
+            .await
+            .map(|last| Arc::clone(&last))
+        {
+            report(Event::Finished(&last.allocation));
+        }
+        std::future::pending().await
+    };
+    let ended = tokio::select! {
+        ended = conductor.run(inbox) => ended,
+        ended = grpc::serve(listener, routes, &names, security) => ended,
+        ended = page.serve(handle.clone(), scenario) => ended,
+        ended = metrics::serve(metrics_listener, registry, security) => ended,
+        ended = announce => ended,
+        () = stop => Ok(()),
+    };
+    ended.and(conductor.close())
+}
+
+/// `flight.mcap`, or else `flight-2.mcap` and so on: a resumed world keeps its earlier recording.
+fn unused_sibling(path: &Path) -> PathBuf {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let numbered = (2..u32::MAX).map(|part| path.with_file_name(format!("{stem}-{part}.mcap")));
+    std::iter::once(path.into()).chain(numbered).find(|path| !path.exists()).unwrap_or(path.into())
+}

@@ -1,0 +1,105 @@
+//! The one error of the library: input that cannot be used, and why.
+
+use std::fmt;
+
+/// Messages quote the input, and a line of it can be any length.
+const MAX_CAUSE_CHARS: usize = 700;
+
+/// Input that cannot be used. Its message names the file, the place and the cause, on one line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    file: Option<String>,
+    line: Option<usize>,
+    place: Vec<Step>,
+    cause: String,
+}
+
+/// One step of the way from a document's root to a value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Step {
+    Key(String),
+    Index(usize),
+}
+
+impl Error {
+    pub(crate) fn new(cause: impl Into<String>) -> Self {
+        Self { file: None, line: None, place: Vec::new(), cause: cause.into() }
+    }
+
+    /// An item of a list has no key of its own, and passes an empty one.
+    pub(crate) fn at(key: &str, cause: impl Into<String>) -> Self {
+        if key.is_empty() { Self::new(cause) } else { Self::new(cause).under(key) }
+    }
+
+    pub(crate) fn under(mut self, key: &str) -> Self {
+        self.place.insert(0, Step::Key(key.into()));
+        self
+    }
+
+    pub(crate) fn in_item(mut self, index: usize) -> Self {
+        self.place.insert(0, Step::Index(index));
+        self
+    }
+
+    /// Says which agent or task it is about.
+    pub(crate) fn about(mut self, kind: &str, id: &str) -> Self {
+        self.cause =
+            format!("{} ({kind} {:?})", self.cause, id.chars().take(80).collect::<String>());
+        self
+    }
+
+    /// Names the file, unless the error is already about another, such as a task list.
+    pub(crate) fn in_file(mut self, file: impl fmt::Display, line: Option<usize>) -> Self {
+        if self.file.is_none() {
+            (self.file, self.line) = (Some(file.to_string()), self.line.or(line));
+        }
+        self
+    }
+
+    pub(crate) fn on_line(self, line: Option<usize>) -> Self {
+        Self { line, ..self }
+    }
+
+    pub(crate) fn has_file(&self) -> bool {
+        self.file.is_some()
+    }
+
+    pub(crate) fn place(&self) -> &[Step] {
+        &self.place
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = match (&self.file, self.line) {
+            (Some(file), Some(line)) => format!("{file}, line {line}: "),
+            (Some(file), None) => format!("{file}: "),
+            (None, Some(line)) => format!("line {line}: "),
+            (None, None) => String::new(),
+        };
+        for (depth, step) in self.place.iter().enumerate() {
+            text += &match step {
+                Step::Key(key) if depth == 0 => shortened(key, 80),
+                Step::Key(key) => format!(".{}", shortened(key, 80)),
+                Step::Index(index) => format!("[{index}]"),
+            };
+        }
+        text += if self.place.is_empty() { "" } else { ": " };
+        formatter.write_str(&printable(&(text + &shortened(&self.cause, MAX_CAUSE_CHARS))))
+    }
+}
+
+impl std::error::Error for Error {}
+
+fn shortened(text: &str, limit: usize) -> String {
+    text.char_indices()
+        .nth(limit)
+        .map_or_else(|| text.into(), |(cut, _)| format!("{}…", &text[..cut]))
+}
+
+/// The text with its control characters escaped, so that it is one line and drives no terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let escaped =
+        |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
+    text.chars().map(escaped).collect()
+}

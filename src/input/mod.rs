@@ -1,0 +1,27 @@
+//! Reads what users write (scenarios, matrices, task lists) into valid types, or says what is wrong.
+
+mod agent;
+mod check;
+mod document;
+mod faults;
+mod generate;
+mod matrix;
+mod scenario;
+mod schema;
+mod settings;
+mod task;
+mod task_list;
+mod text;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use check::{Ids, identifier, non_negative, suggestion};
+pub(crate) use generate::Distribution;
+pub use matrix::Matrix;
+pub use scenario::Scenario;
+#[cfg(test)]
+pub(crate) use schema::{CrashEntry, PartitionEntry, PauseEntry};
+pub(crate) use schema::{FaultsEntry, ScenarioFile, TaskEntry, TimingName};
+pub(crate) use task::TaskContext;
+pub(crate) use task_list::TaskList;

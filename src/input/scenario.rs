@@ -1,0 +1,194 @@
+//! A whole scenario.
+
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::check::{self, Ids};
+use super::document::Document;
+use super::schema::{ScenarioFile, TaskEntry, VERSION};
+use super::{Distribution, TaskContext, TaskList, agent, faults, settings, text};
+use crate::Error;
+use crate::allocation::figure;
+use crate::mission::{MAX_AGENTS, MAX_TASKS, Mission, Strategy, TaskNo};
+
+/// A mission with more steps than this has a step or a deadline in the wrong units.
+const MAX_STEPS: f64 = 1e7;
+
+/// A valid mission: the world's settings, the agents and the tasks.
+///
+/// ```
+/// let scenario: gcaa::Scenario = r#"
+///     [[agents]]
+///     id = "scout"
+///     position = [0, 0]
+///
+///     [[tasks]]
+///     id = "bridge"
+///     position = [1, 0]
+///     deadline = 10
+///     reward = 1
+/// "#
+/// .parse()?;
+/// assert_eq!(scenario.simulate()?.tasks[0].agents, ["scout"]);
+///
+/// let error = "[world]\nrnage = 0.3".parse::<gcaa::Scenario>().unwrap_err();
+/// assert!(error.to_string().contains(r#"did you mean "range"?"#));
+/// # Ok::<(), gcaa::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub(crate) mission: Arc<Mission>,
+    /// The same mission as a file that needs no other: task lists are inlined.
+    pub(crate) file: ScenarioFile,
+}
+
+impl Scenario {
+    /// Reads a TOML or JSON file, and the task lists that it names.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        Self::parse(&text::read(path)?, Some(path.parent().unwrap_or(Path::new(""))))
+            .map_err(|error| error.in_file(path.display(), None))
+    }
+
+    /// The built-in mission: ten agents and ten tasks from the paper's distribution, at ϱ = 0.3.
+    pub fn paper() -> Self {
+        Distribution::PAPER
+            .scenario(Distribution::BUILT_IN_SEED)
+            .expect("the paper's distribution is valid")
+    }
+
+    /// Sets the radio range ϱ. `None` or infinity is unlimited.
+    pub fn with_range(mut self, range: Option<f64>) -> Result<Self, Error> {
+        let range = check::optional(
+            "range",
+            range.filter(|&range| range != f64::INFINITY),
+            check::non_negative,
+        )?;
+        self.file.world.get_or_insert_default().range = range;
+        Arc::make_mut(&mut self.mission).world.range = range;
+        Ok(self)
+    }
+
+    /// Sets the strategy that the agents fly by: [`Strategy::Gcaa`] or [`Strategy::Trade`].
+    pub fn with_strategy(mut self, strategy: Strategy) -> Result<Self, Error> {
+        let entry = self.file.auction.get_or_insert_default();
+        entry.strategy = Some(strategy);
+        Arc::make_mut(&mut self.mission).auction =
+            settings::auction(entry, self.mission.world.step)?;
+        Ok(self)
+    }
+
+    pub(crate) fn to_toml(&self) -> String {
+        toml::to_string(&self.file)
+            .expect("a valid scenario has only tables, lists, text and numbers")
+    }
+
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string(&self.file).expect("a valid scenario has only finite numbers")
+    }
+
+    /// Reads the bytes of a file that names no task lists.
+    #[cfg(any(test, feature = "internals"))]
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        text::decode(bytes)?.parse()
+    }
+
+    /// Task lists are looked for in `folder`.
+    fn parse(text: &str, folder: Option<&Path>) -> Result<Self, Error> {
+        #[derive(serde::Deserialize)]
+        struct Versioned {
+            version: Option<u32>,
+        }
+        let document = Document::detect(text);
+        let file = document.parse().or_else(|error| {
+            // A later version's new keys are not what is wrong with it.
+            let version = document.parse::<Versioned>().ok().and_then(|file| file.version);
+            check_version(version).map_err(|error| document.locate(error)).and(Err(error))
+        })?;
+        Self::from_file(file, folder).map_err(|error| document.locate(error))
+    }
+
+    pub(crate) fn from_file(mut file: ScenarioFile, folder: Option<&Path>) -> Result<Self, Error> {
+        check_version(file.version.replace(VERSION))?;
+        let world = settings::world(&file.world.clone().unwrap_or_default())
+            .map_err(|error| error.under("world"))?;
+        let auction = settings::auction(&file.auction.clone().unwrap_or_default(), world.step)
+            .map_err(|error| error.under("auction"))?;
+
+        let context =
+            TaskContext { now: 0.0, period: auction.period, origin: world.origin, end: None };
+        let (mut tasks, mut task_ids) = (Vec::new(), Ids::new("task"));
+        let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
+            check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;
+            let task = context.task(entry, tasks.len() as TaskNo)?;
+            if world.duration.is_none() {
+                check_steps("deadline", task.deadline, world.step)?;
+            }
+            task_ids.add(&task.id)?;
+            tasks.push(Arc::new(task));
+            Ok(())
+        };
+        check::at_most("tasks", file.tasks.as_ref().map_or(0, Vec::len), MAX_TASKS)?;
+        for (index, entry) in file.tasks.iter().flatten().enumerate() {
+            add_task(entry).map_err(|error| error.in_item(index).under("tasks"))?;
+        }
+        for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
+            let list = TaskList::of_scenario(&entry, folder)
+                .map_err(|error| error.in_item(index).under("task_lists"))?;
+            file.tasks.get_or_insert_default().extend(list.read(world.origin, &mut add_task)?);
+        }
+
+        let entries = file.agents.as_deref().unwrap_or_default();
+        if entries.is_empty() {
+            return Err(Error::new(
+                "there are no agents; add at least one [[agents]] with an id and a position",
+            ));
+        }
+        check::at_most("agents", entries.len(), MAX_AGENTS)?;
+        let (mut agents, mut agent_ids) = (Vec::new(), Ids::new("agent"));
+        for (index, entry) in entries.iter().enumerate() {
+            let agent = agent::agent(entry, &task_ids, world.origin)
+                .and_then(|agent| agent_ids.add(&agent.id).map(|()| agent));
+            agents.push(Arc::new(agent.map_err(|error| error.in_item(index).under("agents"))?));
+        }
+
+        check_steps("duration", world.duration.unwrap_or(0.0), world.step)
+            .map_err(|error| error.under("world"))?;
+        let faults = faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids)
+            .map_err(|error| error.under("faults"))?;
+        Ok(Self { mission: Arc::new(Mission { world, auction, agents, tasks, faults }), file })
+    }
+}
+
+/// Reads TOML or JSON text. Task lists need a folder to be found in, and so [`Scenario::load`].
+impl FromStr for Scenario {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::parse(text, None)
+    }
+}
+
+fn check_version(version: Option<u32>) -> Result<(), Error> {
+    match version {
+        None | Some(VERSION) => Ok(()),
+        Some(other) => Err(Error::at(
+            "version",
+            format!("{other} is not known; this release reads version {VERSION}"),
+        )),
+    }
+}
+
+fn check_steps(key: &str, time: f64, step: f64) -> Result<(), Error> {
+    if time / step > MAX_STEPS {
+        let steps = figure(time / step);
+        return Err(Error::at(
+            key,
+            format!(
+                "{time} is {steps} steps away, and the limit is {MAX_STEPS:e}; raise [world] step"
+            ),
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,61 @@
+//! The one place where a user's file becomes text.
+
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::Error;
+
+const MAX_FILE_MIB: u64 = 256;
+
+pub(super) fn read(path: &Path) -> Result<String, Error> {
+    let failure = |cause: String| Error::new(cause).in_file(path.display(), None);
+    let too_large = || failure(format!("it is larger than the limit of {MAX_FILE_MIB} MiB"));
+    let unreadable = |error| failure(format!("cannot read it: {error}"));
+    let limit = MAX_FILE_MIB << 20;
+    let file = std::fs::File::open(path).map_err(unreadable)?;
+    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
+        return Err(too_large());
+    }
+    // A pipe or a device has no size to ask for.
+    let mut bytes = Vec::new();
+    if file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > limit {
+        return Err(too_large());
+    }
+    decode(&bytes).map_err(|error| error.in_file(path.display(), None))
+}
+
+/// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
+pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Err(Error::new("it is a workbook or an archive, not text; save it as CSV"));
+    }
+    let (encoding, mark) =
+        Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+    let (text, has_errors) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let flaw = text.find(|c| c == '\0' || (has_errors && c == char::REPLACEMENT_CHARACTER));
+    if let Some(at) = flaw {
+        let cause = format!("it is not {} text; save it as UTF-8", encoding.name());
+        return Err(Error::new(cause).on_line(Some(line_of(&text, at))));
+    }
+    // Old DOS tools end a file with Ctrl-Z, and some editors write the mark twice.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [1..=255, 0, ..] => UTF_16LE,
+        [0, 1..=255, ..] => UTF_16BE,
+        // Text that has some valid multi-byte UTF-8 is damaged UTF-8, and not a legacy code page.
+        _ if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) || bytes.is_ascii() => {
+            UTF_8
+        }
+        _ => WINDOWS_1252,
+    }
+}
+
+pub(super) fn line_of(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}

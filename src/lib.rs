@@ -1,0 +1,52 @@
+//! Decentralized task allocation for vehicle swarms, by the Greedy Coalition Auction Algorithm
+//! (Braquet and Bakolas, 2021) and by trading.
+//!
+//! The library solves and simulates in one process. To fly a swarm of real processes, use the
+//! `gcaa`, `gcaa-world` and `gcaa-agent` programs and their gRPC services.
+//!
+//! ```
+//! use gcaa::{Scenario, Strategy};
+//!
+//! let scenario = Scenario::paper().with_strategy(Strategy::Trade)?;
+//! let flown = scenario.simulate()?;
+//! let optimum = scenario.solve(Strategy::Exact)?;
+//! assert!(flown.utility > 0.9 * optimum.utility);
+//!
+//! for agent in &flown.agents {
+//!     println!("{} did {:?}", agent.id, agent.task);
+//! }
+//! # Ok::<(), gcaa::Error>(())
+//! ```
+
+// Each module imports only from those above it, a blank line apart.
+mod error;
+
+mod mission;
+
+mod allocation;
+mod motion;
+
+mod auction;
+
+mod input;
+mod protocol;
+
+mod agent;
+mod world;
+
+mod sim;
+
+mod net;
+
+mod recording;
+
+mod daemon;
+mod report;
+
+#[doc(hidden)]
+pub mod cli;
+
+pub use allocation::{AgentAllocation, Allocation, TaskAllocation};
+pub use error::Error;
+pub use input::{Matrix, Scenario};
+pub use mission::Strategy;

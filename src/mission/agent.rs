@@ -1,0 +1,68 @@
+//! What a vehicle is and can do.
+
+use super::{State, Task, TaskNo, draw};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct AgentSpec {
+    pub id: String,
+    pub start: State,
+    pub success: Success,
+    pub capabilities: Vec<String>,
+    pub limits: Limits,
+}
+
+impl AgentSpec {
+    pub fn is_capable_of(&self, task: &Task) -> bool {
+        task.requires.iter().all(|need| self.capabilities.contains(need))
+    }
+}
+
+/// One agent's chance of succeeding at each task: the paper's `p_ij`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Success {
+    /// The chance for a task that is not listed or, with a seed, its upper bound.
+    pub default: f64,
+    /// Draws each unlisted chance uniformly, so that a large mission needs no table.
+    pub seed: Option<u64>,
+    /// Sorted by task.
+    pub by_task: Vec<(TaskNo, f64)>,
+}
+
+impl Success {
+    #[inline]
+    pub fn of(&self, task: TaskNo) -> f64 {
+        // A list that names every task is its own index.
+        if let Some(&(listed, chance)) = self.by_task.get(task as usize)
+            && listed == task
+        {
+            return chance;
+        }
+        match (self.by_task.binary_search_by_key(&task, |&(task, _)| task), self.seed) {
+            (Ok(found), _) => self.by_task[found].1,
+            (Err(_), Some(seed)) => self.default * draw(seed, &[task.into()]),
+            (Err(_), None) => self.default,
+        }
+    }
+
+    pub fn highest(&self) -> f64 {
+        self.by_task.iter().fold(self.default, |highest, &(_, chance)| highest.max(chance))
+    }
+}
+
+/// Both are positive, and infinite where the vehicle has no limit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Limits {
+    pub speed: f64,
+    pub acceleration: f64,
+}
+
+impl Limits {
+    pub const NONE: Self = Self { speed: f64::INFINITY, acceleration: f64::INFINITY };
+
+    pub fn new(speed: Option<f64>, acceleration: Option<f64>) -> Self {
+        Self {
+            speed: speed.unwrap_or(f64::INFINITY),
+            acceleration: acceleration.unwrap_or(f64::INFINITY),
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! The validated description of a mission. `input` is the only place that builds one from text.
+
+mod agent;
+mod faults;
+mod geo;
+mod settings;
+mod task;
+
+use std::sync::Arc;
+
+pub(crate) use agent::{AgentSpec, Limits, Success};
+pub(crate) use faults::{Bursts, Faults, Outage, OutageKind, Partition};
+pub(crate) use geo::{FLAT_FRAME_RADIUS, Geodetic};
+pub use settings::Strategy;
+pub(crate) use settings::{AuctionSettings, Rules, TradeSettings, WorldSettings};
+pub(crate) use task::{Goal, Loiter, Task, Timing, coalition_reward};
+
+pub(crate) type Vec3 = nalgebra::Vector3<f64>;
+
+/// An agent's place in the mission, from 0. Ties go to the lower number.
+pub(crate) type AgentNo = usize;
+
+/// A task's place in the mission, from 0, never reused. Ties go to the lower number.
+pub(crate) type TaskNo = u32;
+
+/// Times that differ by less than this many seconds are the same time.
+pub(crate) const TIME_TOLERANCE: f64 = 1e-9;
+
+pub(crate) const MAX_AGENTS: usize = 100_000;
+pub(crate) const MAX_TASKS: usize = 100_000;
+
+/// Whether the clock, at `now`, has come to `moment`.
+pub(crate) fn reached(now: f64, moment: f64) -> bool {
+    now >= moment - TIME_TOLERANCE
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct State {
+    pub position: Vec3,
+    pub velocity: Vec3,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Mission {
+    pub world: WorldSettings,
+    pub auction: AuctionSettings,
+    pub agents: Vec<Arc<AgentSpec>>,
+    pub tasks: Vec<Arc<Task>>,
+    pub faults: Faults,
+}
+
+impl Mission {
+    pub fn rules(&self) -> Rules {
+        Rules { step: self.world.step, auction: self.auction }
+    }
+}
+
+/// A number in [0, 1) that depends only on `seed` and `keys`, by SplitMix64's finalizer.
+///
+/// Scenario files name these draws by their seed, so the mixing must never change.
+pub(crate) fn draw(seed: u64, keys: &[u64]) -> f64 {
+    let mix = |value: u64| {
+        let value = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        value ^ (value >> 31)
+    };
+    let bits = keys.iter().fold(mix(seed), |bits, key| mix(bits ^ key));
+    (bits >> 11) as f64 / (1u64 << 53) as f64
+}

@@ -1,0 +1,134 @@
+//! The settings of the world and of the auction, with their defaults filled in.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Geodetic, TIME_TOLERANCE};
+
+/// A way of allocating tasks to agents.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Strategy {
+    /// The paper's Greedy Coalition Auction Algorithm, between direct neighbours.
+    #[default]
+    Gcaa,
+    /// Agents relay and remember each other's offers, and trade tasks. Decentralized too.
+    Trade,
+    /// Centralized: repeatedly takes the agent and task that add most. One auction only.
+    Greedy,
+    /// Centralized: the true optimum, for small fleets. One auction only.
+    Exact,
+}
+
+impl Strategy {
+    pub(crate) const ALL: [Self; 4] = [Self::Gcaa, Self::Trade, Self::Greedy, Self::Exact];
+
+    /// The name that files and flags use.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Gcaa => "gcaa",
+            Self::Trade => "trade",
+            Self::Greedy => "greedy",
+            Self::Exact => "exact",
+        }
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|strategy| strategy.name() == name)
+    }
+
+    pub(crate) fn is_decentralized(self) -> bool {
+        matches!(self, Self::Gcaa | Self::Trade)
+    }
+}
+
+impl std::fmt::Display for Strategy {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct WorldSettings {
+    pub step: f64,
+    /// ϱ; unlimited if absent.
+    pub range: Option<f64>,
+    pub idle_drag: f64,
+    /// If absent, the mission lasts until its last task is over, or for ever if `open_ended`.
+    pub duration: Option<f64>,
+    pub open_ended: bool,
+    pub arrival_tolerance: f64,
+    /// Whether an agent that has finished a task may take another.
+    pub reuse_agents: bool,
+    pub origin: Option<Geodetic>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct AuctionSettings {
+    /// Decentralized.
+    pub strategy: Strategy,
+    pub period: f64,
+    /// Enter a loop at the best of this many points, as the paper does, and not at the exact best.
+    pub entry_points: Option<u32>,
+    /// How long a neighbour may be silent before it loses its claim.
+    pub silence_timeout: f64,
+    pub trade: TradeSettings,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct TradeSettings {
+    /// Offers in a record, besides the one for the task held.
+    pub offers: usize,
+    /// Exchanges with the neighbours in one auction: the hops that news travels in a period.
+    pub relay_rounds: u32,
+    /// Hops after which a record is no longer passed on.
+    pub relay_horizon: u32,
+    /// Steps that one search may take.
+    pub search_budget: u64,
+    /// The least gain worth a trade, as a share of the richest reward that it touches.
+    pub min_gain: f64,
+    /// How much to shun tasks that agents never heard from are likely to want. 0 ignores them.
+    pub crowding: f64,
+}
+
+impl TradeSettings {
+    pub const MAX_OFFERS: usize = 64;
+    pub const MAX_RELAY_ROUNDS: u32 = 32;
+}
+
+impl Default for TradeSettings {
+    fn default() -> Self {
+        Self {
+            offers: 8,
+            relay_rounds: 4,
+            relay_horizon: 12,
+            search_budget: 2_000_000,
+            min_gain: 1e-4,
+            crowding: 2.0,
+        }
+    }
+}
+
+/// The settings that an agent needs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Rules {
+    pub step: f64,
+    pub auction: AuctionSettings,
+}
+
+impl Rules {
+    /// The time between auctions. There is at most one in a step.
+    pub fn period(&self) -> f64 {
+        self.auction.period.max(self.step)
+    }
+
+    /// The number of the latest auction that is due at `time`.
+    pub fn auction_at(&self, time: f64) -> u64 {
+        ((time + TIME_TOLERANCE) / self.period() * (1.0 + 4.0 * f64::EPSILON)) as u64
+    }
+
+    /// The silence that counts as absence. A healthy agent is silent between auctions.
+    pub fn silence_timeout(&self) -> f64 {
+        self.auction.silence_timeout.max(self.period() + 2.0 * self.step)
+    }
+}

@@ -1,0 +1,115 @@
+//! A task, and what it pays.
+
+use serde::{Deserialize, Serialize};
+
+use super::{TaskNo, Vec3, reached};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Task {
+    pub no: TaskNo,
+    pub id: String,
+    pub position: Vec3,
+    pub goal: Goal,
+    pub appears_at: f64,
+    pub deadline: f64,
+    pub timing: Timing,
+    pub reward: f64,
+    /// λ: the price of a unit of effort, in the reward's units.
+    pub cost_weight: f64,
+    pub commit_radius: f64,
+    /// No later than the arrival.
+    pub commit_time: f64,
+    pub requires: Vec<String>,
+    pub max_agents: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Goal {
+    /// Be at the task's position with this velocity.
+    Point { velocity: Vec3 },
+    /// Fly one horizontal loop about the task's position.
+    Loiter(Loiter),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { radius = 0.04, duration = 2.0 }")]
+pub(crate) struct Loiter {
+    pub radius: f64,
+    pub duration: f64,
+}
+
+impl Loiter {
+    /// The size of the turn rate ω, in radians a second.
+    pub fn rate(self) -> f64 {
+        std::f64::consts::TAU / self.duration
+    }
+
+    /// The effort of the loop itself: ½ ω⁴ R² τ.
+    pub fn effort(self) -> f64 {
+        0.5 * self.rate().powi(4) * self.radius.powi(2) * self.duration
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Timing {
+    /// Finish exactly at the deadline, as in the paper.
+    At,
+    /// Finish by the deadline, paying `time_weight` for each second taken.
+    By { time_weight: f64 },
+}
+
+impl Task {
+    pub fn loiter(&self) -> Option<Loiter> {
+        match self.goal {
+            Goal::Point { .. } => None,
+            Goal::Loiter(loiter) => Some(loiter),
+        }
+    }
+
+    /// The time from arriving to finishing.
+    pub fn dwell(&self) -> f64 {
+        self.loiter().map_or(0.0, |loiter| loiter.duration)
+    }
+
+    /// When an agent must arrive or, under "by" timing, the latest that it may.
+    pub fn arrival(&self) -> f64 {
+        self.deadline - self.dwell()
+    }
+
+    pub fn is_closed(&self, now: f64) -> bool {
+        reached(now, self.commit_time)
+    }
+
+    pub fn time_weight(&self) -> f64 {
+        match self.timing {
+            Timing::At => 0.0,
+            Timing::By { time_weight } => time_weight,
+        }
+    }
+
+    /// What its loop costs, wherever the agent comes from.
+    pub fn loop_cost(&self) -> f64 {
+        self.loiter().map_or(0.0, |loiter| self.cost_weight * loiter.effort())
+    }
+
+    /// The most that it can add to the utility.
+    pub fn worth(&self) -> f64 {
+        (self.reward - self.loop_cost()).max(0.0)
+    }
+
+    /// The size that its coalition may grow to.
+    pub fn seats(&self) -> u32 {
+        self.max_agents.unwrap_or(u32::MAX)
+    }
+}
+
+/// The expected reward of a coalition with these chances of success: the paper's equation 2.
+///
+/// Agents who cannot hear each other may overfill a task. Only the best `seats` of them count.
+pub(crate) fn coalition_reward(reward: f64, seats: u32, mut chances: Vec<f64>) -> f64 {
+    chances.sort_by(|a, b| b.total_cmp(a));
+    let miss: f64 = chances.iter().take(seats as usize).map(|chance| 1.0 - chance).product();
+    reward * (1.0 - miss)
+}

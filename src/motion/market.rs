@@ -1,0 +1,307 @@
+//! The tasks on offer, indexed so that an agent finds its best few without pricing them all.
+//!
+//! The index is a k-d tree whose first cuts are by worth and the rest by place. Each node bounds
+//! what any task under it can pay, so skipping a node never changes a result.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::effort::Target;
+use super::{Offer, Pilot, Shortlist};
+use crate::mission::{Limits, Task, TaskNo, Timing, Vec3, reached};
+
+/// Tasks priced together, in a loop of fixed length that the compiler vectorizes.
+const LANES: usize = 8;
+
+/// The richest tasks get a tree of their own once they are this few.
+const RICHEST_TIER: usize = 64;
+
+#[derive(Debug, Default)]
+pub(crate) struct Market {
+    /// Sorted by number.
+    tasks: Vec<Arc<Task>>,
+    total_worth: f64,
+    /// The root is last.
+    nodes: Vec<Node>,
+    blocks: Vec<Block>,
+}
+
+impl Market {
+    pub fn new(mut tasks: Vec<Arc<Task>>) -> Self {
+        tasks.sort_by_key(|task| task.no);
+        let mut order: Vec<usize> = (0..tasks.len()).collect();
+        let total_worth = tasks.iter().map(|task| task.worth()).sum();
+        let mut market = Self { tasks, total_worth, ..Self::default() };
+        if !order.is_empty() {
+            market.build(&mut order, true);
+        }
+        market
+    }
+
+    pub fn tasks(&self) -> &[Arc<Task>] {
+        &self.tasks
+    }
+
+    pub fn total_worth(&self) -> f64 {
+        self.total_worth
+    }
+
+    pub fn get(&self, no: TaskNo) -> Option<&Arc<Task>> {
+        // Until some task is over, its number is its place.
+        if let Some(task) = self.tasks.get(no as usize).filter(|task| task.no == no) {
+            return Some(task);
+        }
+        self.tasks.binary_search_by_key(&no, |task| task.no).ok().map(|found| &self.tasks[found])
+    }
+
+    /// The `keep` offers of highest `score` among the open tasks that would pay the pilot alone.
+    ///
+    /// An offer's score must not exceed [`Offer::alone`].
+    pub fn best_offers(
+        &self,
+        pilot: &Pilot,
+        keep: usize,
+        score: impl Fn(&Offer) -> f64,
+    ) -> Vec<Offer> {
+        let mut search = Search {
+            market: self,
+            pilot,
+            score,
+            speed: pilot.state.velocity.norm(),
+            highest_success: pilot.spec.success.highest(),
+            is_plain: pilot.spec.limits == Limits::NONE
+                && pilot.rules.auction.entry_points.is_none(),
+            shortlist: Shortlist::new(keep.min(self.tasks.len())),
+        };
+        if let Some(root) = self.nodes.last() {
+            search.visit(root);
+        }
+        search.shortlist.finish()
+    }
+
+    /// Appends the pilot's effort for every task, in the index's order.
+    #[cfg(feature = "internals")]
+    pub fn fill_efforts(&self, pilot: &Pilot, row: &mut Vec<f64>) {
+        for block in &self.blocks {
+            row.extend_from_slice(&block.efforts(pilot)[..block.len]);
+        }
+    }
+
+    fn build(&mut self, order: &mut [usize], by_worth: bool) -> usize {
+        let bounds = Bounds::of(order.iter().map(|&at| &*self.tasks[at]));
+        let content = if order.len() <= 2 * LANES {
+            let first = self.blocks.len();
+            self.blocks.extend(order.chunks(LANES).map(|chunk| Block::of(&self.tasks, chunk)));
+            Content::Blocks(first..self.blocks.len())
+        } else {
+            let by_worth = by_worth && order.len() > RICHEST_TIER;
+            let axis = (bounds.high - bounds.low).imax();
+            let key = |at: usize| {
+                let task = &self.tasks[at];
+                if by_worth { -task.worth() } else { task.position[axis] }
+            };
+            let middle = (order.len() / 2).next_multiple_of(LANES);
+            order.select_nth_unstable_by(middle, |&a, &b| key(a).total_cmp(&key(b)));
+            let (first, second) = order.split_at_mut(middle);
+            Content::Nodes([self.build(first, by_worth), self.build(second, false)])
+        };
+        self.nodes.push(Node { bounds, content });
+        self.nodes.len() - 1
+    }
+}
+
+#[derive(Debug)]
+struct Node {
+    bounds: Bounds,
+    content: Content,
+}
+
+#[derive(Debug)]
+enum Content {
+    Nodes([usize; 2]),
+    Blocks(Range<usize>),
+}
+
+/// The most favourable value of each figure among some tasks.
+#[derive(Debug)]
+struct Bounds {
+    /// The corners of a box about every point of arrival.
+    low: Vec3,
+    high: Vec3,
+    reward: f64,
+    worth: f64,
+    cost_weight: f64,
+    arrival: f64,
+    arrival_speed: f64,
+}
+
+impl Bounds {
+    fn of<'a>(tasks: impl Iterator<Item = &'a Task>) -> Self {
+        let mut bounds = Self {
+            low: Vec3::repeat(f64::INFINITY),
+            high: Vec3::repeat(f64::NEG_INFINITY),
+            reward: 0.0,
+            worth: 0.0,
+            cost_weight: f64::INFINITY,
+            arrival: 0.0,
+            arrival_speed: 0.0,
+        };
+        for task in tasks {
+            let target = Target::of(task);
+            let reach = Vec3::new(target.radius, target.radius, 0.0);
+            let speed = Vec3::from(target.velocity).norm() + target.radius * target.rate;
+            bounds.low = bounds.low.inf(&(task.position - reach));
+            bounds.high = bounds.high.sup(&(task.position + reach));
+            bounds.reward = bounds.reward.max(task.reward);
+            bounds.worth = bounds.worth.max(task.worth());
+            bounds.cost_weight = bounds.cost_weight.min(task.cost_weight);
+            bounds.arrival = bounds.arrival.max(task.arrival());
+            bounds.arrival_speed = bounds.arrival_speed.max(speed);
+        }
+        bounds
+    }
+}
+
+/// Up to `LANES` tasks, a column for each figure. Spare lanes repeat the last task.
+#[derive(Debug)]
+struct Block {
+    len: usize,
+    position: [[f64; LANES]; 3],
+    velocity: [[f64; LANES]; 3],
+    radius: [f64; LANES],
+    rate: [f64; LANES],
+    loop_effort: [f64; LANES],
+    arrival: [f64; LANES],
+    terms: [Terms; LANES],
+}
+
+/// What an offer needs of a task besides its effort, kept beside it to save a cache miss.
+#[derive(Clone, Copy, Debug)]
+struct Terms {
+    at: usize,
+    no: TaskNo,
+    seats: u32,
+    reward: f64,
+    cost_weight: f64,
+    commit_time: f64,
+    is_timed_at: bool,
+    needs_nothing: bool,
+}
+
+impl Block {
+    fn of(tasks: &[Arc<Task>], chunk: &[usize]) -> Self {
+        let places: [usize; LANES] = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
+        let targets = places.map(|at| Target::of(&tasks[at]));
+        Self {
+            len: chunk.len(),
+            position: [0, 1, 2].map(|axis| targets.map(|target| target.position[axis])),
+            velocity: [0, 1, 2].map(|axis| targets.map(|target| target.velocity[axis])),
+            radius: targets.map(|target| target.radius),
+            rate: targets.map(|target| target.rate),
+            loop_effort: targets.map(|target| target.loop_effort),
+            arrival: places.map(|at| tasks[at].arrival()),
+            terms: places.map(|at| {
+                let task = &tasks[at];
+                Terms {
+                    at,
+                    no: task.no,
+                    seats: task.seats(),
+                    reward: task.reward,
+                    cost_weight: task.cost_weight,
+                    commit_time: task.commit_time,
+                    is_timed_at: task.timing == Timing::At,
+                    needs_nothing: task.requires.is_empty(),
+                }
+            }),
+        }
+    }
+
+    /// Meaningless for a task whose arrival is past, which is closed.
+    fn efforts(&self, pilot: &Pilot) -> [f64; LANES] {
+        let mut efforts = [0.0; LANES];
+        for (lane, effort) in efforts.iter_mut().enumerate() {
+            let target = Target {
+                position: [self.position[0][lane], self.position[1][lane], self.position[2][lane]],
+                velocity: [self.velocity[0][lane], self.velocity[1][lane], self.velocity[2][lane]],
+                radius: self.radius[lane],
+                rate: self.rate[lane],
+                loop_effort: self.loop_effort[lane],
+            };
+            *effort = target.effort(&pilot.state, self.arrival[lane] - pilot.now);
+        }
+        efforts
+    }
+}
+
+struct Search<'a, Score> {
+    market: &'a Market,
+    pilot: &'a Pilot<'a>,
+    score: Score,
+    speed: f64,
+    highest_success: f64,
+    /// Whether the columns' effort is the pilot's own, and not just a lower bound on it.
+    is_plain: bool,
+    shortlist: Shortlist,
+}
+
+impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
+    fn visit(&mut self, node: &Node) {
+        let market = self.market;
+        match &node.content {
+            Content::Blocks(blocks) => {
+                market.blocks[blocks.clone()].iter().for_each(|block| self.price(block));
+            }
+            Content::Nodes(children) => {
+                let [a, b] = children.map(|at| &market.nodes[at]);
+                let (a, b) = ((self.most(&a.bounds), a), (self.most(&b.bounds), b));
+                for (most, child) in if b.0 > a.0 { [b, a] } else { [a, b] } {
+                    if self.could_keep(most) {
+                        self.visit(child);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Effort is at least 6 |d − (v0 + v1) T / 2|² / T³, which falls as T grows.
+    fn most(&self, bounds: &Bounds) -> f64 {
+        let time = bounds.arrival - self.pilot.now;
+        if time <= 0.0 {
+            return 0.0;
+        }
+        let position = self.pilot.state.position;
+        let distance = (position - position.sup(&bounds.low).inf(&bounds.high)).norm();
+        let gap = (distance - (self.speed + bounds.arrival_speed) * time / 2.0).max(0.0);
+        let pay = bounds.worth.min(self.highest_success * bounds.reward);
+        let rounding = 1e-12 * bounds.reward;
+        pay - bounds.cost_weight * 6.0 * gap * gap / time.powi(3) + rounding
+    }
+
+    fn could_keep(&self, most: f64) -> bool {
+        most > 0.0 && most >= self.shortlist.floor()
+    }
+
+    fn price(&mut self, block: &Block) {
+        let efforts = block.efforts(self.pilot);
+        for (terms, effort) in block.terms[..block.len].iter().zip(efforts) {
+            let cost = if terms.is_timed_at { terms.cost_weight * effort.max(0.0) } else { 0.0 };
+            if !self.could_keep(terms.reward - cost) || reached(self.pilot.now, terms.commit_time) {
+                continue;
+            }
+            let success = self.pilot.spec.success.of(terms.no);
+            let Terms { no: task, seats, reward, .. } = *terms;
+            let mut offer = Offer { task, seats, reward, success, cost };
+            if !(self.is_plain && terms.is_timed_at && terms.needs_nothing) {
+                let is_worth_planning = self.could_keep(offer.alone());
+                let task = &self.market.tasks[terms.at];
+                match is_worth_planning.then(|| self.pilot.offer(task, None)).flatten() {
+                    Some(planned) => offer = planned,
+                    None => continue,
+                }
+            }
+            if self.could_keep(offer.alone()) {
+                self.shortlist.consider((self.score)(&offer), offer);
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! A fleet's certificate authority.
+
+use anyhow::{Context, Result};
+use rcgen::{
+    BasicConstraints, CertificateParams, CertificateSigningRequestParams, DistinguishedName,
+    DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair, KeyUsagePurpose, PublicKeyData,
+};
+use time::{Duration, OffsetDateTime};
+
+use super::identity::{ANY_AGENT_NAME, Identity, Role, WORLD_NAME, agent_name};
+
+const AUTHORITY_DAYS: i64 = 20 * 365;
+
+/// Certificates start this long ago, because the clocks of vehicles are often wrong.
+const CLOCK_ALLOWANCE: Duration = Duration::days(2);
+
+pub(crate) struct Authority {
+    issuer: Issuer<'static, KeyPair>,
+    /// In PEM.
+    pub certificate: String,
+}
+
+/// What a member needs, each part in PEM.
+#[derive(Clone)]
+pub(crate) struct Papers {
+    pub authority: String,
+    pub certificate: String,
+    pub key: String,
+}
+
+impl Authority {
+    pub fn generate() -> Result<Self> {
+        let mut params = valid_for(AUTHORITY_DAYS, Vec::new())?;
+        // A name of its own lets a peer say "another fleet" where it would say "bad signature".
+        params
+            .distinguished_name
+            .push(DnType::CommonName, format!("gcaa fleet {:016x}", rand::random::<u64>()));
+        params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+        params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+        let key = KeyPair::generate()?;
+        let certificate = params.self_signed(&key)?.pem();
+        Ok(Self { issuer: Issuer::new(params, key), certificate })
+    }
+
+    pub fn from_pem(certificate: String, key: &str) -> Result<Self> {
+        let key = KeyPair::from_pem(key).context("its key is not a private key in PEM")?;
+        let issuer =
+            Issuer::from_ca_cert_pem(&certificate, key).context("its certificate is not in PEM")?;
+        Ok(Self { issuer, certificate })
+    }
+
+    pub fn key(&self) -> String {
+        self.issuer.key().serialize_pem()
+    }
+
+    /// Makes a key and its certificate. `hosts` are extra names for clients that verify the address.
+    pub fn issue(&self, identity: &Identity, hosts: &[String], days: i64) -> Result<Papers> {
+        let key = KeyPair::generate()?;
+        let certificate = self.certify(identity, hosts, days, &key)?;
+        Ok(Papers { authority: self.certificate.clone(), certificate, key: key.serialize_pem() })
+    }
+
+    /// Certifies the key of a request as `identity`, whatever else the request asks for.
+    pub fn sign_request(&self, identity: &Identity, request: &str) -> Result<String> {
+        let request = CertificateSigningRequestParams::from_pem(request)?;
+        self.certify(identity, &[], AUTHORITY_DAYS, &request.public_key)
+    }
+
+    fn certify(
+        &self,
+        identity: &Identity,
+        hosts: &[String],
+        days: i64,
+        key: &impl PublicKeyData,
+    ) -> Result<String> {
+        use ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
+        let (names, usages) = match identity.role {
+            Role::World => (
+                vec![WORLD_NAME.into(), "localhost".into(), "127.0.0.1".into(), "::1".into()],
+                vec![ServerAuth, ClientAuth],
+            ),
+            Role::Agent => (
+                vec![agent_name(&identity.name), ANY_AGENT_NAME.into()],
+                vec![ServerAuth, ClientAuth],
+            ),
+            Role::Operator | Role::Viewer => (Vec::new(), vec![ClientAuth]),
+        };
+        let mut params = valid_for(days, [&names, hosts].concat())?;
+        params.distinguished_name.push(DnType::OrganizationalUnitName, identity.role.name());
+        params.distinguished_name.push(DnType::CommonName, identity.name.as_str());
+        params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
+        params.extended_key_usages = usages;
+        params.use_authority_key_identifier_extension = true;
+        Ok(params.signed_by(key, &self.issuer)?.pem())
+    }
+}
+
+/// A new key, and a request to have it certified, both in PEM. The key never leaves the process.
+pub(crate) fn key_and_request() -> Result<(String, String)> {
+    let key = KeyPair::generate()?;
+    Ok((key.serialize_pem(), CertificateParams::default().serialize_request(&key)?.pem()?))
+}
+
+fn valid_for(days: i64, names: Vec<String>) -> Result<CertificateParams> {
+    let mut params = CertificateParams::new(names).context("a host name must be ASCII")?;
+    let now = OffsetDateTime::now_utc();
+    (params.not_before, params.not_after) = (now - CLOCK_ALLOWANCE, now + Duration::days(days));
+    params.distinguished_name = DistinguishedName::new();
+    Ok(params)
+}

@@ -1,0 +1,182 @@
+//! Making a stream to a peer, and proving who is at each end.
+//!
+//! TLS proves the id. The session, which only the world and the agent's neighbours are told, proves
+//! that this is the process that the world knows by that id.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use prost::Message;
+use quinn::{Connection, RecvStream, SendStream};
+use rustls::pki_types::CertificateDer;
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+use tokio_stream::StreamExt;
+use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
+
+use super::{Contact, MAX_FRAME_BYTES, Shared, frame};
+use crate::mission::AgentNo;
+use crate::net::identity::{Identity, Role, agent_name};
+use crate::net::{log_refusal, proto};
+
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(8);
+
+/// A peer may hear from the world that we are neighbours this much sooner than we do.
+const INTRODUCTION_TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_HANDSHAKES: usize = 512;
+
+pub(super) struct Stream {
+    pub connection: Connection,
+    pub send: SendStream,
+    pub frames: FramedRead<RecvStream, LengthDelimitedCodec>,
+}
+
+impl Stream {
+    fn new(connection: Connection, (send, receive): (SendStream, RecvStream)) -> Self {
+        let codec = LengthDelimitedCodec::builder().max_frame_length(MAX_FRAME_BYTES).new_codec();
+        Self { connection, send, frames: FramedRead::new(receive, codec) }
+    }
+
+    async fn greet(&mut self, shared: &Shared) -> Result<()> {
+        let hello = proto::Hello {
+            id: shared.own.fleet[shared.own.no].clone(),
+            session: shared.own.session,
+        };
+        Ok(self.send.write_chunk(frame(&hello)).await?)
+    }
+
+    async fn hello(&mut self) -> Result<proto::Hello> {
+        let bytes = self.frames.next().await.context("it sent no hello")?.map_err(read_error)?;
+        proto::Hello::decode(bytes).context("malformed hello")
+    }
+}
+
+/// The codec's only error of its own is a frame past the limit.
+pub(super) fn read_error(error: std::io::Error) -> anyhow::Error {
+    match error.kind() {
+        std::io::ErrorKind::InvalidData => {
+            anyhow!("oversized message: the limit is {MAX_FRAME_BYTES} bytes")
+        }
+        _ => error.into(),
+    }
+}
+
+/// `attempt` counts the tries, which take a name's addresses in turn.
+pub(super) async fn dial(
+    shared: &Shared,
+    no: AgentNo,
+    contact: &Contact,
+    attempt: usize,
+) -> Result<Stream> {
+    let has_ipv6 = shared.endpoint.local_addr()?.is_ipv6();
+    let mut addresses = contact.address.resolve().await?;
+    addresses.retain(|address| address.is_ipv4() || has_ipv6);
+    ensure!(!addresses.is_empty(), "it has only IPv6, and --peer-listen is IPv4");
+    let address = addresses[attempt % addresses.len()];
+    let handshake = async {
+        let name = agent_name(&shared.own.fleet[no]);
+        let connection =
+            shared.endpoint.connect_with(shared.client.clone(), address, &name)?.await?;
+        let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
+        stream.greet(shared).await?;
+        // Connecting succeeds before the peer has checked our certificate. Its hello shows that it has.
+        let hello = stream
+            .hello()
+            .await
+            .map_err(|error| connection.close_reason().map_or(error, Into::into))?;
+        ensure!(hello.session == contact.session, "a second process with its id answered");
+        Ok(stream)
+    };
+    timeout(HANDSHAKE_TIMEOUT, handshake).await.context("no answer")?
+}
+
+pub(super) async fn accept_all(shared: Arc<Shared>) {
+    let mut handshakes = JoinSet::new();
+    while let Some(incoming) = shared.endpoint.accept().await {
+        while handshakes.try_join_next().is_some() {}
+        if handshakes.len() >= MAX_HANDSHAKES {
+            incoming.refuse();
+            continue;
+        }
+        let shared = Arc::clone(&shared);
+        handshakes.spawn(async move {
+            let remote = incoming.remote_address();
+            match timeout(HANDSHAKE_TIMEOUT, accept(&shared, incoming)).await {
+                Ok(Ok(())) => {}
+                Ok(Err(error)) if !is_refusal(&error) => {
+                    tracing::debug!(%remote, "a peer gave up: {error:#}")
+                }
+                Ok(Err(error)) => refuse(&shared, remote, &error),
+                Err(_) => refuse(&shared, remote, &anyhow!("its handshake took too long")),
+            }
+        });
+    }
+}
+
+/// Whether the peer did something wrong, as opposed to going away.
+pub(super) fn is_refusal(error: &anyhow::Error) -> bool {
+    match error.downcast_ref() {
+        Some(
+            quinn::ConnectionError::TransportError(_) | quinn::ConnectionError::VersionMismatch,
+        ) => true,
+        Some(_) => false,
+        None => !error.is::<std::io::Error>() && !error.is::<quinn::WriteError>(),
+    }
+}
+
+pub(super) fn refuse(shared: &Shared, remote: SocketAddr, error: &anyhow::Error) {
+    shared.traffic.refused.fetch_add(1, Relaxed);
+    log_refusal(format!("a peer at {remote}"), format!("{error:#}"));
+}
+
+async fn accept(shared: &Shared, incoming: quinn::Incoming) -> Result<()> {
+    let connection = incoming.await?;
+    let admitted = admit(shared, &connection).await;
+    if let Err(error) = &admitted {
+        connection.close(1u8.into(), error.to_string().as_bytes());
+    }
+    admitted
+}
+
+async fn admit(shared: &Shared, connection: &Connection) -> Result<()> {
+    let chain =
+        connection.peer_identity().and_then(|chain| chain.downcast::<Vec<CertificateDer>>().ok());
+    let identity = chain
+        .and_then(|chain| Identity::of(chain.first()?))
+        .context("its certificate names no role")?;
+    ensure!(identity.role == Role::Agent, "{identity} is not an agent");
+    let mut stream = Stream::new(connection.clone(), connection.accept_bi().await?);
+    let hello = stream.hello().await?;
+    ensure!(hello.id == identity.name, "{identity} is speaking as another agent, {:?}", hello.id);
+    let no = shared
+        .own
+        .fleet
+        .iter()
+        .position(|id| *id == hello.id)
+        .with_context(|| format!("{identity} is not in this mission"))?;
+
+    let mut expected = shared.expected.subscribe();
+    let is_introduced = expected
+        .wait_for(|peers| peers.get(&no).is_some_and(|(session, _)| *session == hello.session));
+    let link = timeout(INTRODUCTION_TIMEOUT, is_introduced)
+        .await
+        .ok()
+        .and_then(Result::ok)
+        .map(|peers| peers[&no].1.clone());
+    let Some(link) = link else {
+        // It was ours a moment ago, and has left or been replaced.
+        if let Some(closed) = connection.close_reason() {
+            return Err(closed.into());
+        }
+        if shared.expected.borrow().contains_key(&no) {
+            bail!("it is a second process with the id of the live {identity}");
+        }
+        bail!("the world has not said that {identity} is in range");
+    };
+    stream.greet(shared).await?;
+    link.send(stream).await.ok();
+    Ok(())
+}

@@ -1,0 +1,125 @@
+//! One member's certificate, key and trusted authority, and the TLS settings made from them.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::version::TLS13;
+use rustls::{ClientConfig, RootCertStore, ServerConfig};
+
+use super::authority::Papers;
+use super::identity::Identity;
+use crate::Error;
+
+/// The files in a member's folder.
+pub(crate) const AUTHORITY_FILE: &str = "ca.pem";
+pub(crate) const CERTIFICATE_FILE: &str = "cert.pem";
+pub(crate) const KEY_FILE: &str = "key.pem";
+
+/// The one choice of cryptography. ring builds with a C compiler alone, and links statically. rustls
+/// deprecates it for having no post-quantum key exchange, which protects secrets that must last for
+/// years; a bid is stale in a second.
+#[allow(deprecated, reason = "see above")]
+pub(super) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+#[derive(Clone)]
+pub(crate) struct Credentials {
+    pub identity: Identity,
+    pub papers: Papers,
+    roots: Arc<RootCertStore>,
+    certified: Arc<CertifiedKey>,
+}
+
+impl Credentials {
+    /// Reads a folder that `gcaa certs` made.
+    pub fn load(folder: &Path) -> Result<Self, Error> {
+        let read = |name| read_pem(&folder.join(name));
+        let papers = Papers {
+            authority: read(AUTHORITY_FILE)?,
+            certificate: read(CERTIFICATE_FILE)?,
+            key: read(KEY_FILE)?,
+        };
+        let refuse = |cause: String| Error::new(cause).in_file(folder.display(), None);
+        let credentials = Self::new(papers).map_err(|error| refuse(format!("{error:#}")))?;
+        let certificate = x509_parser::parse_x509_certificate(&credentials.certified.cert[0]);
+        // The other side decides, by its own clock, and logs it too.
+        if certificate.is_ok_and(|(_, parsed)| !parsed.validity().is_valid()) {
+            tracing::warn!(
+                "the certificate in {} has expired or is not valid yet; issue another with `gcaa certs`",
+                folder.display()
+            );
+        }
+        Ok(credentials)
+    }
+
+    pub fn new(papers: Papers) -> Result<Self> {
+        let mut roots = RootCertStore::empty();
+        for certificate in CertificateDer::pem_slice_iter(papers.authority.as_bytes()) {
+            let unusable = || format!("{AUTHORITY_FILE} is not a certificate in PEM");
+            roots.add(certificate.with_context(unusable)?).with_context(unusable)?;
+        }
+        anyhow::ensure!(!roots.is_empty(), "{AUTHORITY_FILE} holds no certificate");
+        let certificate = CertificateDer::from_pem_slice(papers.certificate.as_bytes())
+            .with_context(|| format!("{CERTIFICATE_FILE} is not a certificate in PEM"))?;
+        let identity = Identity::of(&certificate)
+            .with_context(|| format!("{CERTIFICATE_FILE} was not made by `gcaa certs`"))?;
+        let key = PrivateKeyDer::from_pem_slice(papers.key.as_bytes())
+            .with_context(|| format!("{KEY_FILE} is not a key in PEM"))?;
+        let certified = CertifiedKey::from_der(vec![certificate], key, &provider())
+            .with_context(|| format!("{KEY_FILE} is not the key of {CERTIFICATE_FILE}"))?;
+        Ok(Self { identity, papers, roots: Arc::new(roots), certified: Arc::new(certified) })
+    }
+
+    /// For a server whose clients must be members of the fleet.
+    pub fn mutual_server(&self, protocol: &[u8]) -> Result<ServerConfig> {
+        let verifier =
+            WebPkiClientVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
+                .build()?;
+        self.server(verifier, protocol)
+    }
+
+    /// For a server whose clients are browsers, which show a token and no certificate.
+    pub fn browser_server(&self) -> Result<ServerConfig> {
+        self.server(WebPkiClientVerifier::no_client_auth(), b"http/1.1")
+    }
+
+    pub fn client(&self, protocol: &[u8]) -> Result<ClientConfig> {
+        let mut config = ClientConfig::builder_with_provider(provider())
+            .with_protocol_versions(&[&TLS13])?
+            .with_root_certificates(Arc::clone(&self.roots))
+            .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(
+                &self.certified,
+            ))));
+        config.alpn_protocols = vec![protocol.into()];
+        Ok(config)
+    }
+
+    fn server(
+        &self,
+        verifier: Arc<dyn rustls::server::danger::ClientCertVerifier>,
+        protocol: &[u8],
+    ) -> Result<ServerConfig> {
+        let mut config = ServerConfig::builder_with_provider(provider())
+            .with_protocol_versions(&[&TLS13])?
+            .with_client_cert_verifier(verifier)
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(&self.certified))));
+        config.alpn_protocols = vec![protocol.into()];
+        // A resumed session would skip the check that the certificate has not since expired.
+        config.send_tls13_tickets = 0;
+        Ok(config)
+    }
+}
+
+pub(crate) fn read_pem(path: &Path) -> Result<String, Error> {
+    std::fs::read_to_string(path).map_err(|error| {
+        Error::new(format!("cannot read it: {error}; `gcaa certs` makes these files"))
+            .in_file(path.display(), None)
+    })
+}

@@ -1,0 +1,178 @@
+//! The world's view of the mission.
+
+use std::collections::HashMap;
+
+use super::{Malformed, ensure, number, present, some_vector, vector};
+use crate::allocation::{
+    AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, TaskAllocation,
+    TaskStatus,
+};
+use crate::auction::Links;
+use crate::mission::{Loiter, Strategy};
+use crate::motion::Plan;
+use crate::net::proto;
+use crate::world::Snapshot;
+
+pub(crate) fn vehicles(snapshot: &Snapshot) -> proto::Vehicles {
+    let vehicles = snapshot.allocation.agents.iter().zip(&snapshot.plans).map(|(agent, plan)| {
+        proto::Vehicle {
+            id: agent.id.clone(),
+            position: agent.position.and_then(some_vector),
+            velocity: agent.velocity.and_then(some_vector),
+            plan: plan.map(Into::into),
+        }
+    });
+    proto::Vehicles { time: snapshot.allocation.time(), vehicles: vehicles.collect() }
+}
+
+pub(crate) fn links(snapshot: &Snapshot) -> proto::Links {
+    let (agents, pairs) = (&snapshot.allocation.agents, snapshot.link_pairs());
+    let link = |[first, second]: [usize; 2]| proto::Link {
+        first: agents[first].id.clone(),
+        second: agents[second].id.clone(),
+    };
+    proto::Links {
+        time: snapshot.allocation.time(),
+        all: pairs.is_none(),
+        links: pairs.into_iter().flatten().map(link).collect(),
+    }
+}
+
+/// The inverse of [`Allocation::to_wire`], [`vehicles`] and [`links`].
+pub(crate) fn snapshot(
+    allocation: proto::Allocation,
+    vehicles: &proto::Vehicles,
+    links: &proto::Links,
+) -> Result<Snapshot, Malformed> {
+    let allocation = Allocation::from_wire(allocation)?;
+    let fleet = allocation.agents.len();
+    ensure(vehicles.vehicles.len() == fleet, || "its vehicles are not its agents".into())?;
+    let plans =
+        vehicles.vehicles.iter().map(|vehicle| vehicle.plan.map(Plan::try_from).transpose());
+    let numbers: HashMap<&str, usize> =
+        allocation.agents.iter().enumerate().map(|(no, agent)| (&*agent.id, no)).collect();
+    let number = |id: &str| present("agent for a link", numbers.get(id).copied());
+    let pairs = links.links.iter().map(|link| Ok([number(&link.first)?, number(&link.second)?]));
+    let links = if links.all {
+        Links::All(fleet)
+    } else {
+        Links::of_pairs(fleet, &pairs.collect::<Result<Vec<_>, _>>()?)
+    };
+    Ok(Snapshot { plans: plans.collect::<Result<_, _>>()?, links, allocation })
+}
+
+impl Allocation {
+    pub(crate) fn to_wire(&self) -> proto::Allocation {
+        let progress = self.progress.clone().unwrap_or_default();
+        proto::Allocation {
+            strategy: self.strategy.to_wire(),
+            utility: self.utility,
+            reward: self.reward,
+            cost: self.cost,
+            agents: self.agents.iter().map(AgentAllocation::to_wire).collect(),
+            tasks: self.tasks.iter().map(TaskAllocation::to_wire).collect(),
+            phase: progress.phase.to_wire(),
+            time: progress.time,
+            end_time: progress.end_time,
+            range: progress.range,
+            earned: progress.earned,
+            spent: progress.spent,
+            missing: progress.missing,
+            warnings: self.warnings.clone(),
+        }
+    }
+
+    pub(crate) fn from_wire(wire: proto::Allocation) -> Result<Self, Malformed> {
+        Ok(Self {
+            strategy: Strategy::from_wire(wire.strategy)?,
+            utility: number("utility", wire.utility)?,
+            reward: number("reward", wire.reward)?,
+            cost: number("cost", wire.cost)?,
+            rounds: None,
+            progress: Some(Progress {
+                phase: Phase::from_wire(wire.phase)?,
+                time: number("time", wire.time)?,
+                end_time: wire.end_time,
+                range: wire.range,
+                earned: wire.earned,
+                spent: wire.spent,
+                missing: wire.missing,
+            }),
+            agents: wire
+                .agents
+                .into_iter()
+                .map(AgentAllocation::from_wire)
+                .collect::<Result<_, _>>()?,
+            tasks: wire
+                .tasks
+                .into_iter()
+                .map(TaskAllocation::from_wire)
+                .collect::<Result<_, _>>()?,
+            warnings: wire.warnings,
+        })
+    }
+}
+
+impl AgentAllocation {
+    pub(crate) fn to_wire(&self) -> proto::AgentAllocation {
+        proto::AgentAllocation {
+            id: self.id.clone(),
+            task: self.task.clone(),
+            status: self.status.to_wire(),
+            bid: self.bid,
+            position: self.position.and_then(some_vector),
+            velocity: self.velocity.and_then(some_vector),
+            geodetic: self.geodetic.map(Into::into),
+            url: self.url.clone(),
+        }
+    }
+
+    pub(crate) fn from_wire(wire: proto::AgentAllocation) -> Result<Self, Malformed> {
+        Ok(Self {
+            id: wire.id,
+            task: wire.task,
+            status: AgentStatus::from_wire(wire.status)?,
+            bid: wire.bid,
+            position: Some(vector("position", wire.position)?.into()),
+            velocity: Some(vector("velocity", wire.velocity)?.into()),
+            geodetic: wire.geodetic.map(Into::into),
+            url: wire.url,
+        })
+    }
+}
+
+impl TaskAllocation {
+    pub(crate) fn to_wire(&self) -> proto::TaskAllocation {
+        proto::TaskAllocation {
+            id: self.id.clone(),
+            agents: self.agents.clone(),
+            status: self.status.to_wire(),
+            reason: self
+                .reason
+                .clone()
+                .map(|Reason { kind, text }| proto::Reason { kind: kind.to_wire(), text }),
+            reward: self.reward,
+            deadline: self.deadline.unwrap_or_default(),
+            position: self.position.and_then(some_vector),
+            geodetic: self.geodetic.map(Into::into),
+            loiter: self.loiter.map(Into::into),
+        }
+    }
+
+    pub(crate) fn from_wire(wire: proto::TaskAllocation) -> Result<Self, Malformed> {
+        let reason = wire.reason.map(|proto::Reason { kind, text }| {
+            ReasonKind::from_wire(kind).map(|kind| Reason { kind, text })
+        });
+        Ok(Self {
+            id: wire.id,
+            agents: wire.agents,
+            status: TaskStatus::from_wire(wire.status)?,
+            reason: reason.transpose()?,
+            reward: wire.reward,
+            deadline: Some(wire.deadline),
+            position: Some(vector("position", wire.position)?.into()),
+            geodetic: wire.geodetic.map(Into::into),
+            loiter: wire.loiter.map(Loiter::try_from).transpose()?,
+        })
+    }
+}

@@ -1,0 +1,186 @@
+//! What an agent is told when it joins.
+
+use std::sync::Arc;
+
+use super::{Malformed, ensure, non_negative, positive, present, probability};
+use crate::auction::Claim;
+use crate::mission::{
+    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Limits, Mission, Partition, Rules, State,
+    Strategy, Success, TradeSettings, Vec3,
+};
+use crate::net::proto;
+use crate::protocol::{Briefing, Pace};
+
+/// The session's numbers and certificates are left to the caller.
+pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefing {
+    let (AgentSpec { success, capabilities, limits, .. }, Rules { step, auction }) =
+        (&*briefing.spec, briefing.rules);
+    let limit = |limit: f64| limit.is_finite().then_some(limit);
+    proto::Briefing {
+        incarnation: briefing.incarnation,
+        agent: briefing.no as u32,
+        fleet: mission.agents.iter().map(|agent| agent.id.clone()).collect(),
+        abilities: Some(proto::Abilities {
+            success: success.default,
+            success_seed: success.seed,
+            success_by_task: success
+                .by_task
+                .iter()
+                .map(|&(task, success)| proto::Claim { task, success })
+                .collect(),
+            capabilities: capabilities.clone(),
+            max_speed: limit(limits.speed),
+            max_acceleration: limit(limits.acceleration),
+        }),
+        rules: Some(proto::Rules {
+            step,
+            strategy: auction.strategy.to_wire(),
+            period: auction.period,
+            entry_points: auction.entry_points,
+            silence_timeout: auction.silence_timeout,
+            offers: auction.trade.offers as u32,
+            relay_rounds: auction.trade.relay_rounds,
+            relay_horizon: auction.trade.relay_horizon,
+            search_budget: auction.trade.search_budget as u32,
+            min_gain: auction.trade.min_gain,
+            crowding: auction.trade.crowding,
+        }),
+        speed: if let Pace::RealTime { speed } = briefing.pace { Some(speed) } else { None },
+        course: Some(briefing.course.into()),
+        faults: mission.faults.affects_radio().then(|| encode_faults(&mission.faults)),
+        ..proto::Briefing::default()
+    }
+}
+
+fn encode_faults(faults: &Faults) -> proto::RadioFaults {
+    let partition = |cut: &Partition| proto::Partition {
+        from: cut.from,
+        until: cut.until,
+        agents: cut.agents.iter().map(|&no| no as u32).collect(),
+        one_way: cut.one_way,
+    };
+    proto::RadioFaults {
+        seed: faults.seed,
+        loss: faults.loss,
+        delay: faults.delay,
+        jitter: faults.jitter,
+        duplication: faults.duplication,
+        burst_share: faults.bursts.map_or(0.0, |bursts| bursts.share),
+        burst_duration: faults.bursts.map_or(0.0, |bursts| bursts.duration),
+        partitions: faults.partitions.iter().map(partition).collect(),
+    }
+}
+
+/// A briefing, with what only the daemon needs of it.
+pub(crate) struct Welcome {
+    pub briefing: Briefing,
+    pub mission: u64,
+    pub session: u64,
+    pub fleet: Arc<[String]>,
+    pub faults: Faults,
+    /// The agent's certificate and its authority's, if it asked for them.
+    pub certificates: Option<(String, String)>,
+}
+
+impl TryFrom<proto::Briefing> for Welcome {
+    type Error = Malformed;
+
+    fn try_from(wire: proto::Briefing) -> Result<Self, Malformed> {
+        let no = wire.agent as AgentNo;
+        let id = present("id for this agent", wire.fleet.get(no))?.clone();
+        let faults = decode_faults(wire.faults.unwrap_or_default())?;
+        let briefing = Briefing {
+            no,
+            fleet_size: wire.fleet.len(),
+            spec: Arc::new(decode_abilities(id, present("abilities", wire.abilities)?)?),
+            rules: decode_rules(present("rules", wire.rules)?)?,
+            pace: match wire.speed {
+                Some(speed) => Pace::RealTime { speed: positive("speed", speed)? },
+                None => Pace::Lockstep,
+            },
+            is_lossy: faults.is_lossy(),
+            incarnation: wire.incarnation,
+            course: wire.course.unwrap_or_default().try_into()?,
+        };
+        let certificates = wire.certificate.zip(wire.authority);
+        Ok(Self {
+            briefing,
+            mission: wire.mission,
+            session: wire.session,
+            fleet: wire.fleet.into(),
+            faults,
+            certificates,
+        })
+    }
+}
+
+fn decode_abilities(id: String, wire: proto::Abilities) -> Result<AgentSpec, Malformed> {
+    let listed = wire
+        .success_by_task
+        .into_iter()
+        .map(|claim| Claim::try_from(claim).map(|claim| (claim.task, claim.success)));
+    let mut by_task = listed.collect::<Result<Vec<_>, _>>()?;
+    by_task.sort_by_key(|&(task, _)| task);
+    let limit = |field, limit: Option<f64>| limit.map(|limit| positive(field, limit)).transpose();
+    Ok(AgentSpec {
+        id,
+        // An agent goes by its observations alone.
+        start: State { position: Vec3::zeros(), velocity: Vec3::zeros() },
+        success: Success {
+            default: probability("success", wire.success)?,
+            seed: wire.success_seed,
+            by_task,
+        },
+        capabilities: wire.capabilities,
+        limits: Limits::new(
+            limit("max_speed", wire.max_speed)?,
+            limit("max_acceleration", wire.max_acceleration)?,
+        ),
+    })
+}
+
+fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
+    let is_valid = (1..=TradeSettings::MAX_OFFERS).contains(&(wire.offers as usize))
+        && (1..=TradeSettings::MAX_RELAY_ROUNDS).contains(&wire.relay_rounds)
+        && wire.entry_points != Some(0);
+    ensure(is_valid, || "its offers, relay_rounds or entry_points are out of range".into())?;
+    let auction = AuctionSettings {
+        strategy: Strategy::from_wire(wire.strategy)?,
+        period: positive("period", wire.period)?,
+        entry_points: wire.entry_points,
+        silence_timeout: positive("silence_timeout", wire.silence_timeout)?,
+        trade: TradeSettings {
+            offers: wire.offers as usize,
+            relay_rounds: wire.relay_rounds,
+            relay_horizon: wire.relay_horizon,
+            search_budget: wire.search_budget.into(),
+            min_gain: probability("min_gain", wire.min_gain)?,
+            crowding: non_negative("crowding", wire.crowding)?,
+        },
+    };
+    Ok(Rules { step: positive("step", wire.step)?, auction })
+}
+
+fn decode_faults(wire: proto::RadioFaults) -> Result<Faults, Malformed> {
+    let partition = |cut: proto::Partition| Partition {
+        from: cut.from,
+        until: cut.until,
+        agents: cut.agents.into_iter().map(|no| no as AgentNo).collect(),
+        one_way: cut.one_way,
+    };
+    Ok(Faults {
+        seed: wire.seed,
+        loss: probability("loss", wire.loss)?,
+        bursts: match probability("burst_share", wire.burst_share)? {
+            0.0 => None,
+            share => {
+                Some(Bursts { share, duration: positive("burst_duration", wire.burst_duration)? })
+            }
+        },
+        delay: non_negative("delay", wire.delay)?,
+        jitter: non_negative("jitter", wire.jitter)?,
+        duplication: probability("duplication", wire.duplication)?,
+        partitions: wire.partitions.into_iter().map(partition).collect(),
+        outages: Vec::new(),
+    })
+}

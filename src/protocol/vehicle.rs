@@ -1,0 +1,76 @@
+//! Between an agent and the world. Nothing here tells an agent another's state or choice.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::mission::{AgentNo, AgentSpec, Rules, State, TaskNo};
+use crate::motion::{Market, Plan};
+
+/// How mission time passes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Pace {
+    /// The world steps when every agent has answered.
+    Lockstep,
+    /// The world waits for no one, and runs `speed` times as fast as the clock.
+    RealTime { speed: f64 },
+}
+
+impl Pace {
+    /// Seconds that an agent waits for a neighbour while the world's clock waits too. Only a dead
+    /// one takes so long, even if the whole fleet shares one host.
+    pub fn unhurried_patience(fleet_size: usize) -> f64 {
+        3.0 + 0.1 * fleet_size as f64
+    }
+}
+
+/// What an agent is told when it joins.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Briefing {
+    pub no: AgentNo,
+    pub fleet_size: usize,
+    pub spec: Arc<AgentSpec>,
+    pub rules: Rules,
+    pub pace: Pace,
+    /// Whether messages between agents can vanish, so that repeating them is worthwhile.
+    pub is_lossy: bool,
+    /// Counts the agent's joins, so that it is not confused with its earlier self.
+    pub incarnation: u32,
+    /// What the world last heard that the agent was doing.
+    pub course: Course,
+}
+
+/// What an agent senses at one step.
+#[derive(Clone, Debug)]
+pub(crate) struct Observation {
+    pub tick: u64,
+    pub time: f64,
+    pub state: State,
+    /// The agents in range, in order.
+    pub neighbours: Vec<AgentNo>,
+    /// Those of them that have no address to dial, in order.
+    pub unreachable: Vec<AgentNo>,
+    pub market: Arc<Market>,
+    /// The vehicle has done the one task that it may do.
+    pub is_finished: bool,
+}
+
+/// What an agent is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Course {
+    pub task: Option<TaskNo>,
+    /// It keeps its task for good.
+    pub is_passive: bool,
+    /// The marginal utility for which it took the task.
+    pub bid: f64,
+    pub plan: Option<Plan>,
+}
+
+/// An agent's answer to an observation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Command {
+    pub tick: u64,
+    pub course: Course,
+    /// Auctions keep running out of time, and would finish in a period this long.
+    pub period_needed: Option<f64>,
+}

@@ -1,0 +1,100 @@
+//! Real time, simulated: messages that are late, lost or doubled, and agents that stop.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::{Radio, Tap};
+use crate::agent::{Agent, Transmit};
+use crate::mission::{AgentNo, Faults, Mission, OutageKind};
+use crate::protocol::Message;
+use crate::world::World;
+
+pub(super) struct FaultyAir {
+    faults: Faults,
+    radios: Vec<Radio>,
+    /// By time and then by order of posting. The bits of a time that is not negative sort as it does.
+    events: BTreeMap<(u64, u64), (AgentNo, Event)>,
+    posted: u64,
+    /// When each agent's timer is set for.
+    timers: Vec<Option<f64>>,
+    is_down: Vec<bool>,
+}
+
+enum Event {
+    Arrival(AgentNo, Arc<Message>),
+    Timer,
+}
+
+impl FaultyAir {
+    pub fn new(mission: &Mission) -> Self {
+        let fleet = mission.agents.len();
+        Self {
+            faults: mission.faults.clone(),
+            radios: (0..fleet).map(|no| Radio::new(&mission.faults, no)).collect(),
+            events: BTreeMap::new(),
+            posted: 0,
+            timers: vec![None; fleet],
+            is_down: vec![false; fleet],
+        }
+    }
+
+    pub fn play_step(&mut self, world: &mut World, agents: &mut [Option<Agent>], tap: Tap) {
+        let start = world.time();
+        self.is_down.fill(false);
+        for outage in self.faults.outages.iter().filter(|outage| outage.covers(start)) {
+            self.is_down[outage.agent] = true;
+            if outage.kind == OutageKind::Crash {
+                agents[outage.agent] = None;
+            }
+        }
+        for (no, agent) in agents.iter_mut().enumerate() {
+            if !self.is_down[no] {
+                let agent = agent.get_or_insert_with(|| Agent::new(world.handle_join(no)));
+                agent.handle_observation(world.observation(no), start);
+                self.collect(no, agent, world, start, tap);
+            }
+        }
+
+        let end = (world.tick() + 1) as f64 * world.mission().world.step;
+        while let Some(first) =
+            self.events.first_entry().filter(|first| first.key().0 < end.to_bits())
+        {
+            let ((time, _), (no, event)) = first.remove_entry();
+            let now = f64::from_bits(time);
+            let is_due = matches!(event, Event::Timer)
+                && self.timers[no].take_if(|set| *set == now).is_some();
+            let Some(agent) = agents[no].as_mut().filter(|_| !self.is_down[no]) else { continue };
+            match event {
+                Event::Arrival(sender, message) => agent.handle_message(sender, message, now),
+                Event::Timer if is_due => agent.handle_timeout(now),
+                Event::Timer => continue,
+            }
+            self.collect(no, agent, world, now, tap);
+        }
+    }
+
+    fn collect(&mut self, no: AgentNo, agent: &mut Agent, world: &mut World, now: f64, tap: Tap) {
+        while let Some(Transmit { to, message }) = agent.poll_transmit() {
+            tap(no, &to, &message);
+            for &receiver in to.iter() {
+                for delay in self.radios[no].delays(&self.faults, receiver, now) {
+                    self.post(now + delay, receiver, Event::Arrival(no, Arc::clone(&message)));
+                }
+            }
+        }
+        if let Some(command) = agent.poll_command() {
+            world.handle_command(no, command);
+        }
+        if let Some(due) = agent.poll_timeout().map(|due| due.max(now))
+            && self.timers[no].is_none_or(|set| due < set)
+        {
+            self.timers[no] = Some(due);
+            self.post(due, no, Event::Timer);
+        }
+    }
+
+    fn post(&mut self, time: f64, no: AgentNo, event: Event) {
+        self.posted += 1;
+        self.events.insert((time.to_bits(), self.posted), (no, event));
+    }
+}

@@ -1,0 +1,129 @@
+//! The world and the agents in one process and in virtual time: the same state machines that the
+//! daemons drive.
+
+mod faulty;
+mod radio;
+mod solve;
+
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use faulty::FaultyAir;
+pub(crate) use radio::Radio;
+use rayon::prelude::*;
+#[cfg(feature = "internals")]
+pub(crate) use solve::problem_at_start;
+
+use crate::agent::{Agent, Transmit};
+use crate::mission::{AgentNo, Mission};
+use crate::protocol::{Message, Pace};
+use crate::world::{PARALLEL_CHUNK, World};
+use crate::{Allocation, Error, Scenario};
+
+impl Scenario {
+    /// Flies the whole mission in virtual time, with its faults if it has any.
+    ///
+    /// The result is the same on every run, and on any number of threads. An open-ended scenario
+    /// is flown until its last task is over.
+    ///
+    /// ```
+    /// use gcaa::{Scenario, Strategy};
+    ///
+    /// let paper = Scenario::paper().simulate()?;
+    /// let trade = Scenario::paper().with_strategy(Strategy::Trade)?.simulate()?;
+    /// assert!(trade.utility > paper.utility);
+    /// # Ok::<(), gcaa::Error>(())
+    /// ```
+    pub fn simulate(&self) -> Result<Allocation, Error> {
+        Ok(Simulation::new(&self.mission).finish())
+    }
+}
+
+/// Told of every message that an agent sends, with its receivers.
+pub(crate) type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Message);
+
+pub(crate) struct Simulation {
+    pub world: World,
+    /// None while an agent is crashed.
+    pub agents: Vec<Option<Agent>>,
+    /// None if messages arrive at once and without fail, as in lockstep.
+    air: Option<FaultyAir>,
+}
+
+impl Simulation {
+    pub fn new(mission: &Arc<Mission>) -> Self {
+        // Nobody can add work here, so waiting for it would never end.
+        let mut mission = Arc::clone(mission);
+        if mission.world.open_ended {
+            Arc::make_mut(&mut mission).world.open_ended = false;
+        }
+        let air = (!mission.faults.is_empty()).then(|| FaultyAir::new(&mission));
+        let pace = if air.is_some() { Pace::RealTime { speed: 1.0 } } else { Pace::Lockstep };
+        let fleet = 0..mission.agents.len();
+        let mut world = World::new(mission, pace);
+        let agents = fleet.map(|no| Some(Agent::new(world.handle_join(no)))).collect();
+        Self { world, agents, air }
+    }
+
+    pub fn finish(mut self) -> Allocation {
+        while !self.world.is_over() {
+            self.step();
+        }
+        self.world.allocation()
+    }
+
+    pub fn step(&mut self) {
+        self.decide(&mut |_, _, _| {});
+        self.world.advance();
+    }
+
+    /// Lets the agents sense, talk and answer, up to the moment when the world next advances.
+    pub fn decide(&mut self, tap: Tap) {
+        match &mut self.air {
+            Some(air) => air.play_step(&mut self.world, &mut self.agents, tap),
+            None => self.decide_in_lockstep(tap),
+        }
+        self.world.explain();
+    }
+
+    /// Plays waves of messages until none is left. In a wave each agent only reads what the others
+    /// sent in the last, so the agents can run on any number of threads.
+    fn decide_in_lockstep(&mut self, tap: Tap) {
+        let (world, now) = (&self.world, self.world.time());
+        let mut sent: Vec<Vec<Transmit>> = vec![Vec::new(); self.agents.len()];
+        let mut inboxes: Vec<Vec<(AgentNo, usize)>> = vec![Vec::new(); self.agents.len()];
+        let mut previous = sent.clone();
+        for wave in 0.. {
+            let everyone = self.agents.par_iter_mut().zip(&mut sent).zip(&mut inboxes).enumerate();
+            everyone.with_min_len(PARALLEL_CHUNK).for_each(|(no, ((agent, sent), inbox))| {
+                sent.clear();
+                let Some(agent) = agent.as_mut().filter(|_| wave == 0 || !inbox.is_empty()) else {
+                    return;
+                };
+                if wave == 0 {
+                    agent.handle_observation(world.observation(no), now);
+                }
+                for (sender, at) in inbox.drain(..) {
+                    agent.handle_message(sender, Arc::clone(&previous[sender][at].message), now);
+                }
+                sent.extend(std::iter::from_fn(|| agent.poll_transmit()));
+            });
+            if sent.iter().all(Vec::is_empty) {
+                break;
+            }
+            for (sender, transmits) in sent.iter().enumerate() {
+                for (at, Transmit { to, message }) in transmits.iter().enumerate() {
+                    tap(sender, to, message);
+                    to.iter().for_each(|&receiver| inboxes[receiver].push((sender, at)));
+                }
+            }
+            std::mem::swap(&mut sent, &mut previous);
+        }
+        for (no, agent) in self.agents.iter_mut().enumerate() {
+            let command = agent.as_mut().and_then(Agent::poll_command);
+            self.world.handle_command(no, command.expect("with no faults, every auction ends"));
+        }
+    }
+}

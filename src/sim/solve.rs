@@ -1,0 +1,177 @@
+//! One auction at time 0, for a scenario or a matrix.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::allocation::{
+    AgentAllocation, AgentStatus, Reason, ReasonKind, TaskAllocation, TaskStatus,
+};
+use crate::auction::{Links, MAX_EXACT_AGENTS, Outcome, Pool, Problem};
+use crate::mission::{AgentNo, Mission, Rules, TradeSettings, coalition_reward};
+use crate::motion::{Market, Offer, Pilot};
+use crate::protocol::{Command, Course, Pace};
+use crate::world::{PARALLEL_CHUNK, World};
+use crate::{Allocation, Error, Matrix, Scenario, Strategy};
+
+/// One auction holds at most this many offers in memory, at 32 bytes each.
+const MAX_OFFERS: usize = 200_000_000;
+
+impl Scenario {
+    /// Holds one auction at time 0, and gives the outcome of flying its result unchanged.
+    ///
+    /// ```
+    /// use gcaa::{Scenario, Strategy};
+    ///
+    /// let scenario = Scenario::paper().with_range(None)?;
+    /// let auction = scenario.solve(Strategy::Gcaa)?;
+    /// assert!(auction.rounds <= Some(10));
+    /// assert!(auction.utility <= scenario.solve(Strategy::Exact)?.utility);
+    /// # Ok::<(), gcaa::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the fleet is too large: [`Strategy::Exact`] takes at most 18 agents.
+    pub fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
+        let mission = &self.mission;
+        let mut world = World::new(Arc::clone(mission), Pace::Lockstep);
+        let market = world.observation(0).market;
+        let problem = problem_at_start(mission, &market, world.links().clone(), strategy)?;
+        let outcome = problem.solve(strategy, &mission.auction.trade);
+
+        let rules = mission.rules();
+        for (no, (choice, bid)) in outcome.choices.iter().zip(contributions(&outcome)).enumerate() {
+            let task = choice.and_then(|offer| market.get(offer.task));
+            let plan = task.and_then(|task| pilot(mission, &rules, no).best_plan(task, None));
+            let course = Course { task: task.map(|task| task.no), is_passive: false, bid, plan };
+            world.handle_command(no, Command { tick: 0, course, period_needed: None });
+        }
+        world.explain();
+        Ok(Allocation {
+            strategy,
+            rounds: Some(outcome.rounds),
+            progress: None,
+            ..world.allocation()
+        })
+    }
+}
+
+/// Every agent's offers from where the mission starts.
+pub(crate) fn problem_at_start(
+    mission: &Mission,
+    market: &Market,
+    links: Links,
+    strategy: Strategy,
+) -> Result<Problem, Error> {
+    check_fleet(mission.agents.len(), strategy)?;
+    let needed = Problem::offers_needed(&links, mission.agents.len(), strategy);
+    let offers: usize = needed.iter().map(|&needed| needed.min(market.tasks().len())).sum();
+    if offers > MAX_OFFERS {
+        return Err(Error::new(format!(
+            "this auction would weigh {offers} offers, and the limit is {MAX_OFFERS}; set a shorter range"
+        )));
+    }
+    let rules = mission.rules();
+    let best = |(no, &keep)| market.best_offers(&pilot(mission, &rules, no), keep, Offer::alone);
+    let offers = needed.par_iter().enumerate().with_min_len(PARALLEL_CHUNK).map(best).collect();
+    Ok(Problem { offers, links })
+}
+
+fn pilot<'a>(mission: &'a Mission, rules: &'a Rules, no: AgentNo) -> Pilot<'a> {
+    Pilot { spec: &mission.agents[no], rules, state: mission.agents[no].start, now: 0.0 }
+}
+
+impl Matrix {
+    /// Holds one auction.
+    ///
+    /// # Errors
+    ///
+    /// If the fleet is too large: [`Strategy::Exact`] takes at most 18 agents.
+    pub fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
+        let offers = self.offers();
+        check_fleet(offers.len(), strategy)?;
+        let mut could_pay = vec![false; self.rewards.len()];
+        offers.iter().flatten().for_each(|offer| could_pay[offer.task as usize] = true);
+        let outcome = Problem { offers, links: self.links.clone() }
+            .solve(strategy, &TradeSettings::default());
+
+        let (agent_id, task_id) =
+            (|no: usize| format!("a{}", no + 1), |no: usize| format!("t{}", no + 1));
+        let mut coalitions = vec![Vec::new(); self.rewards.len()];
+        for (no, offer) in
+            outcome.choices.iter().enumerate().filter_map(|(no, choice)| Some((no, (*choice)?)))
+        {
+            coalitions[offer.task as usize].push((no, offer.success));
+        }
+        let reward = self.rewards.iter().zip(&coalitions).fold(0.0, |sum, (&reward, coalition)| {
+            sum + coalition_reward(
+                reward,
+                u32::MAX,
+                coalition.iter().map(|&(_, success)| success).collect(),
+            )
+        });
+        let cost = outcome.choices.iter().flatten().fold(0.0, |sum, offer| sum + offer.cost);
+        let agent = |(no, (choice, bid)): (AgentNo, (&Option<Offer>, f64))| AgentAllocation {
+            id: agent_id(no),
+            task: choice.map(|offer| task_id(offer.task as usize)),
+            status: choice.map_or(AgentStatus::Idle, |_| AgentStatus::Assigned),
+            bid,
+            ..AgentAllocation::default()
+        };
+        let task = |(no, coalition): (usize, &Vec<(AgentNo, f64)>)| TaskAllocation {
+            id: task_id(no),
+            agents: coalition.iter().map(|&(no, _)| agent_id(no)).collect(),
+            status: if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned },
+            reason: coalition.is_empty().then(|| unassigned(could_pay[no])),
+            reward: self.rewards[no],
+            ..TaskAllocation::default()
+        };
+        Ok(Allocation {
+            strategy,
+            utility: reward - cost,
+            reward,
+            cost,
+            rounds: Some(outcome.rounds),
+            agents: outcome
+                .choices
+                .iter()
+                .zip(contributions(&outcome))
+                .enumerate()
+                .map(agent)
+                .collect(),
+            tasks: coalitions.iter().enumerate().map(task).collect(),
+            ..Allocation::default()
+        })
+    }
+}
+
+fn unassigned(could_pay: bool) -> Reason {
+    let (kind, text) = match could_pay {
+        true => (ReasonKind::AgentsBusy, "agents had better work or none to spare"),
+        false => (
+            ReasonKind::CostsMoreThanItPays,
+            "for every agent it is forbidden, or costs more than it pays",
+        ),
+    };
+    Reason { kind, text: text.into() }
+}
+
+/// What each agent adds to the utility of the outcome.
+fn contributions(outcome: &Outcome) -> Vec<f64> {
+    let mut pool = Pool::default();
+    for choice in &outcome.choices {
+        pool.add_member(*choice, choice.map(|offer| offer.task));
+    }
+    (0..outcome.choices.len()).map(|member| pool.contribution(member)).collect()
+}
+
+fn check_fleet(agents: usize, strategy: Strategy) -> Result<(), Error> {
+    if strategy == Strategy::Exact && agents > MAX_EXACT_AGENTS {
+        return Err(Error::new(format!(
+            "strategy \"exact\" takes at most {MAX_EXACT_AGENTS} agents, and there are {agents}; \
+             \"trade\" at unlimited range comes closest"
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,3 @@
+//! Whole missions and single auctions, through the real state machines.
+
+mod vectors;

@@ -1,0 +1,233 @@
+//! The tasks' life cycle, and the reward that they have earned.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+
+use super::{Header, Vehicle};
+use crate::allocation::{Reason, ReasonKind, figure};
+use crate::mission::{AgentNo, MAX_TASKS, Task, TaskNo, coalition_reward, reached};
+use crate::motion::Market;
+
+/// An open-ended world remembers this many tasks that are over, and forgets older ones.
+const REMEMBERED_TASKS: usize = 1000;
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub(crate) enum TaskError {
+    #[error("there is no task {0:?}; `gcaa task list` shows the ones there are")]
+    Unknown(String),
+    #[error("there is already a different task {0:?}; choose another id")]
+    IdTaken(String),
+    #[error("task {0:?} is already {1}, so it cannot be cancelled")]
+    AlreadyOver(String, &'static str),
+    #[error("the mission is over; to wait for work, set open_ended = true under [world]")]
+    MissionOver,
+    #[error("a world holds at most {MAX_TASKS} tasks")]
+    TooMany,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TaskRecord {
+    pub task: Arc<Task>,
+    /// The request that added it, by which a repeat is recognized. None if the scenario did.
+    request: Option<String>,
+    pub(super) life: Life,
+    /// Who has completed it, and with what chance of success.
+    pub(super) done_by: Vec<(AgentNo, f64)>,
+    /// Why it had no agent when it last lacked one. None while it has one.
+    pub(super) reason: Option<Reason>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Life {
+    Scheduled,
+    Live,
+    Completed,
+    Expired,
+    Cancelled,
+}
+
+impl TaskRecord {
+    pub(super) fn new(task: Arc<Task>, request: Option<String>) -> Self {
+        Self { task, request, life: Life::Scheduled, done_by: Vec::new(), reason: None }
+    }
+
+    /// The reward if `others` succeed with these chances too.
+    pub(super) fn reward_with(&self, others: impl Iterator<Item = f64>) -> f64 {
+        let chances = self.done_by.iter().map(|&(_, success)| success).chain(others);
+        coalition_reward(self.task.reward, self.task.seats(), chances.collect())
+    }
+
+    fn is_over(&self) -> bool {
+        !matches!(self.life, Life::Scheduled | Life::Live)
+    }
+}
+
+pub(super) struct Ledger {
+    records: BTreeMap<TaskNo, TaskRecord>,
+    by_id: HashMap<String, TaskNo>,
+    /// The live tasks.
+    market: Arc<Market>,
+    is_market_stale: bool,
+    last_deadline: Option<f64>,
+    /// Oldest first, if they are ever to be forgotten.
+    over: Option<VecDeque<TaskNo>>,
+    changed: BTreeSet<TaskNo>,
+}
+
+impl Ledger {
+    pub fn new(records: Vec<TaskRecord>, forgets: bool) -> Self {
+        let over = records.iter().filter(|record| record.is_over()).map(|record| record.task.no);
+        Self {
+            over: forgets.then(|| over.collect()),
+            by_id: records.iter().map(|record| (record.task.id.clone(), record.task.no)).collect(),
+            changed: records.iter().map(|record| record.task.no).collect(),
+            records: records.into_iter().map(|record| (record.task.no, record)).collect(),
+            market: Arc::default(),
+            is_market_stale: true,
+            last_deadline: None,
+        }
+    }
+
+    pub fn market(&self) -> &Arc<Market> {
+        &self.market
+    }
+
+    pub fn records(&self) -> impl Iterator<Item = &TaskRecord> {
+        self.records.values()
+    }
+
+    /// The latest deadline of the tasks that are not over.
+    pub fn last_deadline(&self) -> Option<f64> {
+        self.last_deadline
+    }
+
+    pub fn is_available_to(&self, task: TaskNo, agent: AgentNo) -> bool {
+        self.records.get(&task).is_some_and(|record| {
+            record.life == Life::Live && record.done_by.iter().all(|&(done, _)| done != agent)
+        })
+    }
+
+    pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
+        match self.by_id.get(id).map(|no| &self.records[no]) {
+            None => Ok(false),
+            Some(record) if record.request.as_deref() == Some(request) => Ok(true),
+            Some(_) => Err(TaskError::IdTaken(id.into())),
+        }
+    }
+
+    pub fn make_room(&self, count: usize, next: TaskNo) -> Result<(), TaskError> {
+        let fits =
+            self.records.len() + count <= MAX_TASKS && next.checked_add(count as TaskNo).is_some();
+        if fits { Ok(()) } else { Err(TaskError::TooMany) }
+    }
+
+    pub fn add(&mut self, task: Task, request: String) {
+        self.by_id.insert(task.id.clone(), task.no);
+        self.changed.insert(task.no);
+        self.records.insert(task.no, TaskRecord::new(Arc::new(task), Some(request)));
+    }
+
+    pub fn cancel(&mut self, id: &str, header: &mut Header) -> Result<bool, TaskError> {
+        let no = *self.by_id.get(id).ok_or_else(|| TaskError::Unknown(id.into()))?;
+        match self.records[&no].life {
+            Life::Cancelled => return Ok(false),
+            Life::Completed => return Err(TaskError::AlreadyOver(id.into(), "completed")),
+            Life::Expired => return Err(TaskError::AlreadyOver(id.into(), "expired")),
+            Life::Scheduled | Life::Live => self.change_life(no, Life::Cancelled, header),
+        }
+        Ok(true)
+    }
+
+    /// Counts an agent's arrival. The first closes the task, so that its coalition stops growing.
+    pub fn credit(&mut self, no: TaskNo, agent: AgentNo, success: f64, now: f64) {
+        let record = self.edit(no);
+        record.done_by.push((agent, success));
+        if !record.task.is_closed(now) {
+            Arc::make_mut(&mut record.task).commit_time = now;
+            self.is_market_stale = true;
+        }
+    }
+
+    pub fn set_reason(&mut self, no: TaskNo, reason: Option<Reason>) {
+        self.edit(no).reason = reason;
+    }
+
+    /// Moves each task on in its life, at the header's time.
+    pub fn settle(&mut self, vehicles: &[Vehicle], is_time_up: bool, header: &mut Header) {
+        let held: FxHashSet<TaskNo> = vehicles.iter().filter_map(Vehicle::held).collect();
+        let next_life = |record: &TaskRecord| {
+            let (task, is_done) = (&record.task, !record.done_by.is_empty());
+            let is_late = is_time_up || reached(header.time, task.deadline);
+            let life = match record.life {
+                _ if record.is_over() => return None,
+                _ if is_done && (is_late || !held.contains(&task.no)) => Life::Completed,
+                _ if is_late => Life::Expired,
+                Life::Scheduled if reached(header.time, task.appears_at) => Life::Live,
+                _ => return None,
+            };
+            Some((task.no, life))
+        };
+        for (no, life) in self.records.values().filter_map(next_life).collect::<Vec<_>>() {
+            if life == Life::Expired && self.records[&no].reason.is_none() {
+                let reason = unreached(&self.records[&no].task, held.contains(&no), header.time);
+                self.set_reason(no, Some(reason));
+            }
+            self.change_life(no, life, header);
+        }
+
+        let pending = self.records.values().filter(|record| !record.is_over());
+        self.last_deadline = pending.map(|record| record.task.deadline).reduce(f64::max);
+        if std::mem::take(&mut self.is_market_stale) {
+            let live = self.records.values().filter(|record| record.life == Life::Live);
+            self.market = Arc::new(Market::new(live.map(|record| record.task.clone()).collect()));
+        }
+    }
+
+    pub fn take_changed(&mut self) -> Vec<(TaskNo, Option<TaskRecord>)> {
+        let changed = std::mem::take(&mut self.changed);
+        changed.into_iter().map(|no| (no, self.records.get(&no).cloned())).collect()
+    }
+
+    fn change_life(&mut self, no: TaskNo, life: Life, header: &mut Header) {
+        self.is_market_stale = true;
+        let record = self.edit(no);
+        record.life = life;
+        if !record.is_over() {
+            return;
+        }
+        header.banked += record.reward_with(std::iter::empty());
+        let Some(over) = &mut self.over else { return };
+        over.push_back(no);
+        if over.len() > REMEMBERED_TASKS
+            && let Some(forgotten) =
+                over.pop_front().and_then(|oldest| self.records.remove(&oldest))
+        {
+            self.by_id.remove(&forgotten.task.id);
+            self.changed.insert(forgotten.task.no);
+        }
+    }
+
+    fn edit(&mut self, no: TaskNo) -> &mut TaskRecord {
+        self.changed.insert(no);
+        self.records.get_mut(&no).expect("only tasks in the ledger are edited")
+    }
+}
+
+/// Why a task expired that had an agent to the last, or that no auction ever saw.
+fn unreached(task: &Task, was_held: bool, now: f64) -> Reason {
+    let text = if !reached(now, task.deadline) {
+        let (now, deadline) = (figure(now), figure(task.deadline));
+        format!(
+            "the mission ended at {now} s, before its deadline at {deadline} s; raise [world] duration"
+        )
+    } else if was_held {
+        "its agents did not arrive within arrival_tolerance".into()
+    } else {
+        "it was over before any agent could take it; give it a later deadline".into()
+    };
+    Reason { kind: ReasonKind::NotReached, text }
+}

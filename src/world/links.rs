@@ -1,0 +1,45 @@
+//! Which vehicles are within range of each other.
+
+use rayon::prelude::*;
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
+
+use super::{PARALLEL_CHUNK, Vehicle};
+use crate::auction::Links;
+use crate::mission::{AgentNo, Vec3};
+
+/// The vehicles' positions at one step, indexed.
+pub(super) struct Positions {
+    points: Vec<Vec3>,
+    tree: RTree<GeomWithData<[f64; 3], AgentNo>>,
+}
+
+impl Positions {
+    pub fn of(vehicles: &[Vehicle]) -> Self {
+        let points: Vec<Vec3> = vehicles.iter().map(|vehicle| vehicle.state.position).collect();
+        let entries = points.iter().enumerate().map(|(no, &at)| GeomWithData::new(at.into(), no));
+        Self { tree: RTree::bulk_load(entries.collect()), points }
+    }
+
+    /// Two vehicles are linked if their distance is less than `range`.
+    pub fn links(&self, range: Option<f64>) -> Links {
+        let Some(range) = range else { return Links::All(self.points.len()) };
+        let neighbours = |(no, &at): (AgentNo, &Vec3)| {
+            // The index rounds differently from the test below, so it is asked for a little more.
+            let near = self.tree.locate_within_distance(at.into(), range * range * (1.0 + 1e-9));
+            let mut linked: Vec<AgentNo> = near
+                .map(|point| point.data)
+                .filter(|&other| other != no && (self.points[other] - at).norm() < range)
+                .collect();
+            linked.sort_unstable();
+            linked
+        };
+        let points = self.points.par_iter().enumerate().with_min_len(PARALLEL_CHUNK);
+        Links::Between(points.map(neighbours).collect::<Vec<_>>().into())
+    }
+
+    /// Every vehicle, the nearest to `point` first.
+    pub fn nearest(&self, point: Vec3) -> impl Iterator<Item = AgentNo> {
+        self.tree.nearest_neighbor_iter(&point.into()).map(|found| found.data)
+    }
+}

@@ -1,0 +1,243 @@
+//! The simulated world, as a state machine with no sockets or clocks: physics, links, the tasks'
+//! life cycle and the score. It carries no bids.
+
+mod ledger;
+mod links;
+mod physics;
+mod reasons;
+mod saved;
+mod snapshot;
+mod vehicle;
+
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use ledger::Ledger;
+pub(crate) use ledger::{TaskError, TaskRecord};
+use links::Positions;
+use rayon::prelude::*;
+pub(crate) use saved::{Header, Saved};
+pub(crate) use snapshot::Snapshot;
+pub(crate) use vehicle::Vehicle;
+
+use crate::auction::Links;
+use crate::mission::{AgentNo, Mission, Task, TaskNo, reached};
+use crate::protocol::{Briefing, Command, Course, Observation, Pace};
+
+/// Fewer items than this are not worth handing to another core.
+pub(crate) const PARALLEL_CHUNK: usize = 64;
+
+/// Seconds without a command after which a vehicle's agent is gone, at real time or slower.
+const AGENT_TIMEOUT: f64 = 1.0;
+
+pub(crate) struct World {
+    mission: Arc<Mission>,
+    pace: Pace,
+    header: Header,
+    vehicles: Vec<Vehicle>,
+    ledger: Ledger,
+    positions: Positions,
+    links: Links,
+    /// The longest auction period that an agent has asked for.
+    period_needed: Option<f64>,
+}
+
+impl World {
+    pub fn new(mission: Arc<Mission>, pace: Pace) -> Self {
+        let saved = Saved::at_start(&mission);
+        Self::resume(mission, pace, saved)
+    }
+
+    /// `saved` must come from a world of the same mission.
+    pub fn resume(mission: Arc<Mission>, pace: Pace, saved: Saved) -> Self {
+        let Saved { header, vehicles, tasks } = saved;
+        let positions = Positions::of(&vehicles);
+        let mut world = Self {
+            links: positions.links(header.range),
+            ledger: Ledger::new(tasks, mission.world.open_ended),
+            period_needed: None,
+            positions,
+            vehicles,
+            header,
+            pace,
+            mission,
+        };
+        world.settle();
+        world
+    }
+
+    pub fn mission(&self) -> &Arc<Mission> {
+        &self.mission
+    }
+
+    pub fn pace(&self) -> Pace {
+        self.pace
+    }
+
+    pub fn tick(&self) -> u64 {
+        self.header.tick
+    }
+
+    pub fn time(&self) -> f64 {
+        self.header.time
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.header.is_over
+    }
+
+    pub fn links(&self) -> &Links {
+        &self.links
+    }
+
+    pub fn vehicles(&self) -> &[Vehicle] {
+        &self.vehicles
+    }
+
+    /// Counts a new start of the agent, and tells it where its earlier self left off.
+    pub fn handle_join(&mut self, no: AgentNo) -> Briefing {
+        let vehicle = &mut self.vehicles[no];
+        vehicle.incarnation += 1;
+        Briefing {
+            no,
+            fleet_size: self.mission.agents.len(),
+            spec: Arc::clone(&self.mission.agents[no]),
+            rules: self.mission.rules(),
+            pace: self.pace,
+            is_lossy: self.mission.faults.is_lossy(),
+            incarnation: vehicle.incarnation,
+            course: vehicle.course,
+        }
+    }
+
+    pub fn observation(&self, no: AgentNo) -> Observation {
+        Observation {
+            tick: self.header.tick,
+            time: self.header.time,
+            state: self.vehicles[no].state,
+            neighbours: self.links.neighbours(no),
+            unreachable: Vec::new(),
+            market: Arc::clone(self.ledger.market()),
+            is_finished: self.vehicles[no].is_finished,
+        }
+    }
+
+    pub fn handle_command(&mut self, no: AgentNo, command: Command) {
+        if self.header.is_over {
+            return;
+        }
+        self.period_needed =
+            self.period_needed.into_iter().chain(command.period_needed).reduce(f64::max);
+        // A command may cross with the end of its task, or with the vehicle's own arrival.
+        let is_valid = !self.vehicles[no].is_finished
+            && command.course.task.is_some_and(|task| self.ledger.is_available_to(task, no));
+        let course = if is_valid { command.course } else { Course::default() };
+        self.vehicles[no].steer(course, self.header.time);
+    }
+
+    /// The number that the next task added must have.
+    pub fn next_task_no(&self) -> TaskNo {
+        self.header.next_task
+    }
+
+    /// Whether `request` has already added the task `id`. Another request for that id is an error.
+    pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
+        self.ledger.has_added(id, request)
+    }
+
+    /// Adds all of the tasks or none. Each has a new id, its number from
+    /// [`World::next_task_no`] on, and the text of the request that asked for it.
+    pub fn add_tasks(&mut self, tasks: Vec<(Task, String)>) -> Result<(), TaskError> {
+        if tasks.is_empty() {
+            return Ok(());
+        }
+        if self.header.is_over {
+            return Err(TaskError::MissionOver);
+        }
+        self.ledger.make_room(tasks.len(), self.header.next_task)?;
+        for (task, request) in tasks {
+            self.header.next_task = task.no + 1;
+            self.ledger.add(task, request);
+        }
+        self.settle();
+        Ok(())
+    }
+
+    /// False if the task was already cancelled.
+    pub fn cancel_task(&mut self, id: &str) -> Result<bool, TaskError> {
+        let is_news = self.ledger.cancel(id, &mut self.header)?;
+        self.settle();
+        Ok(is_news)
+    }
+
+    pub fn set_range(&mut self, range: Option<f64>) {
+        self.header.range = range;
+        self.links = self.positions.links(range);
+    }
+
+    /// Flies every vehicle to the next step.
+    pub fn advance(&mut self) {
+        if self.header.is_over {
+            return;
+        }
+        self.explain();
+        let next = (self.header.tick + 1) as f64 * self.mission.world.step;
+        let span = self.header.time..self.end_time().map_or(next, |end| end.min(next));
+        let (mission, ledger, timeout) = (&self.mission, &self.ledger, self.agent_timeout());
+        let fly = |(no, vehicle): (AgentNo, &mut Vehicle)| {
+            vehicle.is_lost = reached(span.start, vehicle.heard_at + timeout);
+            let task = vehicle.held().and_then(|task| ledger.market().get(task));
+            let is_done = vehicle.fly(
+                &mission.agents[no],
+                task.map(|task| &**task),
+                &mission.world,
+                span.clone(),
+            );
+            task.filter(|_| is_done).map(|task| (no, Arc::clone(task)))
+        };
+        let vehicles = self.vehicles.par_iter_mut().enumerate().with_min_len(PARALLEL_CHUNK);
+        let done: Vec<(AgentNo, Arc<Task>)> = vehicles.filter_map(fly).collect();
+
+        (self.header.tick, self.header.time) = (self.header.tick + 1, span.end);
+        for (no, task) in done {
+            let success = self.mission.agents[no].success.of(task.no);
+            self.ledger.credit(task.no, no, success, span.end);
+            self.vehicles[no].complete(&task, self.mission.world.reuse_agents);
+        }
+        self.positions = Positions::of(&self.vehicles);
+        self.links = self.positions.links(self.header.range);
+        self.settle();
+    }
+
+    /// Opens and closes tasks as the clock and the vehicles require, and ends the mission.
+    fn settle(&mut self) {
+        let settings = &self.mission.world;
+        let is_time_up = settings.duration.is_some_and(|end| reached(self.header.time, end));
+        self.ledger.settle(&self.vehicles, is_time_up, &mut self.header);
+        for vehicle in &mut self.vehicles {
+            if vehicle.course.task.is_some_and(|task| self.ledger.market().get(task).is_none()) {
+                vehicle.release();
+            }
+        }
+        let waits_for_work = settings.open_ended || settings.duration.is_some();
+        self.header.is_over =
+            is_time_up || (!waits_for_work && self.ledger.last_deadline().is_none());
+    }
+
+    fn end_time(&self) -> Option<f64> {
+        let settings = &self.mission.world;
+        let last = || self.ledger.last_deadline().or(Some(self.header.time));
+        settings.duration.or_else(|| last().filter(|_| !settings.open_ended))
+    }
+
+    fn agent_timeout(&self) -> f64 {
+        let step = self.mission.world.step;
+        match self.pace {
+            // Every live agent answers every step.
+            Pace::Lockstep => step,
+            Pace::RealTime { speed } => (AGENT_TIMEOUT * speed.max(1.0)).max(3.0 * step),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Why a task has no agent, in terms that a person can act on.
+//!
+//! A reason is worked out when the task first lacks an agent, which is when it had its best chance.
+//! Worked out later, every reason would be that too little time is left.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::ledger::Life;
+use super::{PARALLEL_CHUNK, Vehicle, World};
+use crate::allocation::{Reason, ReasonKind, figure};
+use crate::mission::{AgentNo, Limits, Task, TaskNo};
+use crate::motion::Pilot;
+
+/// The capable agents nearest to a task that are asked about it.
+const AGENTS_ASKED: usize = 32;
+
+impl World {
+    /// Brings every live task's reason up to date with the commands received.
+    pub fn explain(&mut self) {
+        let held: FxHashSet<TaskNo> = self.vehicles.iter().filter_map(Vehicle::held).collect();
+        let live = self.ledger.records().filter(|record| record.life == Life::Live);
+        let stale: Vec<_> = live
+            .map(|record| (record, held.contains(&record.task.no) || !record.done_by.is_empty()))
+            .filter(|(record, has_agent)| *has_agent == record.reason.is_some())
+            .collect();
+        let reasons: Vec<_> = stale
+            .par_iter()
+            .with_min_len(PARALLEL_CHUNK)
+            .map(|&(record, has_agent)| {
+                (record.task.no, (!has_agent).then(|| self.reason(&record.task)))
+            })
+            .collect();
+        reasons.into_iter().for_each(|(no, reason)| self.ledger.set_reason(no, reason));
+    }
+
+    fn reason(&self, task: &Task) -> Reason {
+        let (agents, rules, now) = (&self.mission.agents, self.mission.rules(), self.header.time);
+        let because = |kind, text| Reason { kind, text };
+        let is_capable =
+            |&no: &AgentNo| agents[no].is_capable_of(task) && !self.vehicles[no].is_lost;
+        let pilots: Vec<Pilot> = (self.positions.nearest(task.position).filter(is_capable))
+            .take(AGENTS_ASKED)
+            .map(|no| Pilot {
+                spec: &agents[no],
+                rules: &rules,
+                state: self.vehicles[no].state,
+                now,
+            })
+            .collect();
+        let Some(nearest) = pilots.first() else {
+            let text = match task.requires.as_slice() {
+                [] => "no agent is running".into(),
+                needs => format!("no running agent has all that it requires: {}", needs.join(", ")),
+            };
+            return because(ReasonKind::NoCapableAgent, text);
+        };
+        if task.is_closed(now) {
+            let (now, closed) = (figure(now), figure(task.commit_time.max(0.0)));
+            let text = format!("it lacked an agent at {now} s, and bids closed at {closed} s");
+            return because(ReasonKind::OutOfReach, text);
+        }
+
+        let offers = pilots.iter().filter_map(|pilot| Some((pilot, pilot.offer(task, None)?)));
+        let Some((pilot, best)) = offers.max_by(|a, b| a.1.alone().total_cmp(&b.1.alone())) else {
+            return because(ReasonKind::OutOfReach, beyond_limits(nearest, task));
+        };
+        let (id, pay, cost) =
+            (&pilot.spec.id, figure(best.reward * best.success), figure(best.cost));
+        let figures = format!("at {} s, {id} would have spent {cost} to earn {pay}", figure(now));
+        if best.alone() > 0.0 {
+            because(
+                ReasonKind::AgentsBusy,
+                format!("agents had better work or none to spare: {figures}"),
+            )
+        } else {
+            because(
+                ReasonKind::CostsMoreThanItPays,
+                format!("it costs more than it pays: {figures}"),
+            )
+        }
+    }
+
+    /// Advice on λ, if nothing has been done or is being done because every task costs too much.
+    pub(super) fn cost_weight_warning(&self) -> Option<String> {
+        let is_idle =
+            |vehicle: &Vehicle| vehicle.held().is_none() && vehicle.last_completed.is_none();
+        let kinds = || {
+            self.ledger.records().filter_map(|record| Some((record, record.reason.as_ref()?.kind)))
+        };
+        if !self.vehicles.iter().all(is_idle)
+            || kinds().any(|(_, kind)| kind == ReasonKind::AgentsBusy)
+        {
+            return None;
+        }
+        let (record, _) = kinds().find(|(_, kind)| *kind == ReasonKind::CostsMoreThanItPays)?;
+        let (task, rules) = (&*record.task, self.mission.rules());
+        let break_even =
+            self.mission.agents.iter().filter(|spec| spec.is_capable_of(task)).filter_map(|spec| {
+                let pilot = Pilot { spec, rules: &rules, state: spec.start, now: task.appears_at };
+                let effort = pilot.plan(task, task.arrival(), spec.limits)?.effort_from(pilot.now);
+                Some(task.reward * spec.success.of(task.no) / effort)
+            });
+        let break_even =
+            break_even.reduce(f64::max).filter(|&weight| weight > 0.0 && weight < task.cost_weight);
+        let advice = break_even.map_or("check reward, success, cost_weight and time_weight".into(), |weight| {
+            format!(
+                "cost_weight (λ) is probably wrong for these units: it is {} for task {}, which pays only below {}",
+                figure(task.cost_weight),
+                task.id,
+                figure(weight)
+            )
+        });
+        Some(format!("every agent is idle, because each task costs more than it pays; {advice}"))
+    }
+}
+
+fn beyond_limits(pilot: &Pilot, task: &Task) -> String {
+    let (id, limits) = (&pilot.spec.id, pilot.spec.limits);
+    let plan = pilot.plan(task, task.arrival(), Limits::NONE);
+    let needs = plan.map_or(limits, |plan| plan.peaks(pilot.state.velocity));
+    let (what, needed, limit) =
+        if needs.speed / limits.speed >= needs.acceleration / limits.acceleration {
+            ("speed", needs.speed, limits.speed)
+        } else {
+            ("acceleration", needs.acceleration, limits.acceleration)
+        };
+    format!(
+        "out of reach in the {} s left: the nearest agent, {id}, would need {what} {} and its max_{what} is {}",
+        figure(task.deadline - pilot.now),
+        figure(needed),
+        figure(limit)
+    )
+}

@@ -1,0 +1,171 @@
+//! The world at one moment, for people and programs.
+
+use rustc_hash::FxHashMap;
+
+use super::ledger::Life;
+use super::{TaskRecord, Vehicle, World};
+use crate::allocation::{
+    AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, TaskAllocation,
+    TaskStatus, figure,
+};
+use crate::auction::Links;
+use crate::mission::{AgentNo, TaskNo, Vec3};
+use crate::motion::Plan;
+
+/// Everything that can be drawn.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Snapshot {
+    pub allocation: Allocation,
+    pub links: Links,
+    /// What each vehicle is flying, in the agents' order.
+    pub plans: Vec<Option<Plan>>,
+}
+
+impl Snapshot {
+    /// Each link once, the lower number first. None if everyone hears everyone.
+    pub fn link_pairs(&self) -> Option<Vec<[AgentNo; 2]>> {
+        let Links::Between(lists) = &self.links else { return None };
+        let pairs = lists
+            .iter()
+            .enumerate()
+            .flat_map(|(no, list)| list.iter().map(move |&other| [no, other]));
+        Some(pairs.filter(|[no, other]| no < other).collect())
+    }
+
+    /// Points along the agent's way from where it is to its arrival. None if it is not on its way.
+    pub fn planned_path(&self, no: AgentNo, points: usize) -> Option<Vec<Vec3>> {
+        let (agent, now) = (&self.allocation.agents[no], self.allocation.progress.as_ref()?.time);
+        let plan = self.plans[no].filter(|plan| plan.arrival > now)?;
+        let state = crate::mission::State {
+            position: agent.position?.into(),
+            velocity: agent.velocity?.into(),
+        };
+        let ahead = |point: usize| (plan.arrival - now) * point as f64 / (points - 1) as f64;
+        Some((0..points).map(|point| plan.transfer_position(&state, now, ahead(point))).collect())
+    }
+}
+
+impl World {
+    pub fn snapshot(&self) -> Snapshot {
+        let plans = self.vehicles.iter().map(|vehicle| vehicle.held().and(vehicle.course.plan));
+        Snapshot {
+            allocation: self.allocation(),
+            links: self.links.clone(),
+            plans: plans.collect(),
+        }
+    }
+
+    pub fn allocation(&self) -> Allocation {
+        let now = self.header.time;
+        let mut holders = FxHashMap::<TaskNo, Vec<AgentNo>>::default();
+        let mut to_spend = 0.0;
+        for (no, vehicle) in self.vehicles.iter().enumerate() {
+            let Some(task) = vehicle.held().and_then(|task| self.ledger.market().get(task)) else {
+                continue;
+            };
+            holders.entry(task.no).or_default().push(no);
+            to_spend += vehicle.course.plan.map_or(0.0, |plan| plan.cost_from(now, task));
+        }
+        let holders_of =
+            |record: &TaskRecord| holders.get(&record.task.no).map_or(&[][..], Vec::as_slice);
+
+        let (mut earned, mut reward) = (self.header.banked, self.header.banked);
+        for record in self.ledger.records().filter(|record| record.life == Life::Live) {
+            let success = |&no: &AgentNo| self.mission.agents[no].success.of(record.task.no);
+            earned += record.reward_with(std::iter::empty());
+            reward += record.reward_with(holders_of(record).iter().map(success));
+        }
+        let spent = self.vehicles.iter().fold(0.0, |spent, vehicle| spent + vehicle.cost);
+        let agents: Vec<_> = (0..self.vehicles.len()).map(|no| self.agent_allocation(no)).collect();
+        let missing = agents.iter().filter(|agent| agent.status == AgentStatus::Missing);
+        Allocation {
+            strategy: self.mission.auction.strategy,
+            utility: reward - (spent + to_spend),
+            reward,
+            cost: spent + to_spend,
+            rounds: None,
+            progress: Some(Progress {
+                phase: if self.header.is_over { Phase::Finished } else { Phase::Running },
+                time: now,
+                end_time: self.end_time(),
+                range: self.header.range,
+                earned,
+                spent,
+                missing: missing.map(|agent| agent.id.clone()).collect(),
+            }),
+            agents,
+            tasks: self
+                .ledger
+                .records()
+                .map(|record| self.task_allocation(record, holders_of(record)))
+                .collect(),
+            warnings: self.cost_weight_warning().into_iter().chain(self.period_warning()).collect(),
+        }
+    }
+
+    fn agent_allocation(&self, no: AgentNo) -> AgentAllocation {
+        let vehicle @ Vehicle { state, course, .. } = &self.vehicles[no];
+        let held = vehicle.held().and_then(|task| self.ledger.market().get(task));
+        AgentAllocation {
+            id: self.mission.agents[no].id.clone(),
+            task: held.map(|task| task.id.clone()).or_else(|| vehicle.last_completed.clone()),
+            status: match held {
+                _ if vehicle.is_lost => AgentStatus::Missing,
+                _ if vehicle.is_finished => AgentStatus::Finished,
+                Some(_) if course.is_passive => AgentStatus::Committed,
+                Some(_) => AgentStatus::Assigned,
+                None => AgentStatus::Idle,
+            },
+            bid: held.map_or(0.0, |_| course.bid),
+            position: Some(state.position.into()),
+            velocity: Some(state.velocity.into()),
+            geodetic: self.mission.world.origin.map(|origin| origin.globalize(state.position)),
+            url: None,
+        }
+    }
+
+    fn task_allocation(&self, record: &TaskRecord, holders: &[AgentNo]) -> TaskAllocation {
+        let task = &record.task;
+        let mut coalition: Vec<_> =
+            record.done_by.iter().map(|&(no, _)| no).chain(holders.iter().copied()).collect();
+        coalition.sort_unstable();
+        let is_committed = !record.done_by.is_empty()
+            || holders.iter().any(|&no| self.vehicles[no].course.is_passive);
+        let status = match record.life {
+            Life::Live if is_committed => TaskStatus::Committed,
+            Life::Live if !holders.is_empty() => TaskStatus::Assigned,
+            Life::Live | Life::Scheduled => TaskStatus::Open,
+            Life::Completed => TaskStatus::Completed,
+            Life::Expired => TaskStatus::Expired,
+            Life::Cancelled => TaskStatus::Cancelled,
+        };
+        let reason = match (record.life, status) {
+            (Life::Scheduled, _) => Some(Reason {
+                kind: ReasonKind::NotYetAppeared,
+                text: format!("it appears at {} s", figure(task.appears_at)),
+            }),
+            (_, TaskStatus::Open | TaskStatus::Expired) => record.reason.clone(),
+            _ => None,
+        };
+        TaskAllocation {
+            id: task.id.clone(),
+            agents: coalition.into_iter().map(|no| self.mission.agents[no].id.clone()).collect(),
+            status,
+            reason,
+            reward: task.reward,
+            deadline: Some(task.deadline),
+            position: Some(task.position.into()),
+            geodetic: self.mission.world.origin.map(|origin| origin.globalize(task.position)),
+            loiter: task.loiter(),
+        }
+    }
+
+    fn period_warning(&self) -> Option<String> {
+        let (needed, period) = (self.period_needed?, self.mission.rules().period());
+        Some(format!(
+            "auctions do not finish in time on these links; raise [auction] period from {} to about {}, or use strategy \"trade\"",
+            figure(period),
+            figure((needed / self.mission.world.step).ceil() * self.mission.world.step)
+        ))
+    }
+}
