@@ -46,6 +46,12 @@ mod report;
 #[doc(hidden)]
 pub mod cli;
 
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
+#[cfg(test)]
+mod testing;
+
 pub use allocation::{AgentAllocation, Allocation, TaskAllocation};
 pub use error::Error;
 pub use input::{Matrix, Scenario};

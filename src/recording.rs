@@ -81,7 +81,7 @@ impl Recorder {
     ) -> Result<()> {
         let mut write = || {
             if !self.channels.contains_key(topic) {
-                let schema = self.writer.add_schema(kind, "protobuf", proto::DESCRIPTORS)?;
+                let schema = self.writer.add_schema(kind, "protobuf", proto::BARE_DESCRIPTORS)?;
                 self.channels.insert(
                     topic,
                     self.writer.add_channel(schema, topic, "protobuf", &BTreeMap::new())?,

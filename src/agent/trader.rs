@@ -72,7 +72,7 @@ impl Trader {
             agent: briefing.no,
             incarnation: briefing.incarnation,
             auction: self.auction,
-            lease: self.lease(briefing.no) as u32,
+            lease: self.lease(briefing) as u32,
             claim,
             quotes: offers
                 .iter()
@@ -85,17 +85,22 @@ impl Trader {
         self.table.merge(&Arc::new(record), 0, false);
     }
 
-    /// On slow links a record must stand for a few times as long as it travels, or no two tables
+    /// On slow or long paths a record must stand for a few times as long as it travels, or no two tables
     /// would ever be equal.
-    fn lease(&self, no: AgentNo) -> u64 {
+    fn lease(&self, briefing: &Briefing) -> u64 {
         let turn = (self.group_size.div_ceil(RECORDS_PER_AUCTION) as u64).clamp(1, LONGEST_TURN);
-        let until_turn = turn - (self.auction + no as u64) % turn;
-        until_turn.max(3 * self.spread_time())
+        let until_turn = turn - (self.auction + briefing.no as u64) % turn;
+        until_turn.max(3 * self.spread_time(briefing))
     }
 
-    /// Auctions that a record takes to reach the whole group because the links are slow.
-    fn spread_time(&self) -> u64 {
-        (self.delay * u64::from(self.group_hops.max(1))).min(LONGEST_LEASE / 3)
+    /// Auctions that a record takes to reach the whole group.
+    fn spread_time(&self, briefing: &Briefing) -> u64 {
+        self.travel_time(self.group_hops.max(1), briefing).min(LONGEST_LEASE / 3)
+    }
+
+    fn travel_time(&self, hops: u32, briefing: &Briefing) -> u64 {
+        let relaying = hops.saturating_sub(1) / briefing.rules.auction.trade.relay_rounds;
+        u64::from(relaying) + u64::from(hops).saturating_mul(self.delay)
     }
 
     /// What to send in a relay round, and to whom: everything to a new neighbour, news to the rest.
@@ -147,7 +152,7 @@ impl Trader {
             (in_reach().count(), in_reach().map(|row| row.hops).max().unwrap_or(0));
         let own = &self.table.get(briefing.no)?.record;
         // Acting on a record that the others have not yet seen would be acting alone.
-        if own.is_passive || self.auction < own.auction + self.spread_time() {
+        if own.is_passive || self.auction < own.auction + self.spread_time(briefing) {
             return None;
         }
 
@@ -185,12 +190,8 @@ impl Trader {
 
     /// Whether the owner's next record is not yet overdue, so that it is planning from this table too.
     pub fn is_in_reach(&self, row: &Relayed, briefing: &Briefing) -> bool {
-        let hops = u64::from(row.hops);
-        let relaying =
-            hops.saturating_sub(1) / u64::from(briefing.rules.auction.trade.relay_rounds);
-        let travel = relaying + hops * self.delay;
         let due = row.record.auction.saturating_add(row.record.lease.into());
-        !row.is_silent && self.auction < due.saturating_add(travel)
+        !row.is_silent && self.auction < due.saturating_add(self.travel_time(row.hops, briefing))
     }
 }
 

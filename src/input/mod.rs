@@ -20,8 +20,6 @@ pub(crate) use check::{Ids, identifier, non_negative, suggestion};
 pub(crate) use generate::Distribution;
 pub use matrix::Matrix;
 pub use scenario::Scenario;
-#[cfg(test)]
-pub(crate) use schema::{CrashEntry, PartitionEntry, PauseEntry};
 pub(crate) use schema::{FaultsEntry, ScenarioFile, TaskEntry, TimingName};
 pub(crate) use task::TaskContext;
 pub(crate) use task_list::TaskList;

@@ -18,6 +18,8 @@ pub(crate) mod proto {
     tonic::include_proto!("gcaa.v1");
 
     pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+    pub const BARE_DESCRIPTORS: &[u8] =
+        include_bytes!(concat!(env!("OUT_DIR"), "/bare-descriptors.bin"));
 }
 
 /// The largest gRPC message either way: room for the most tasks that a world holds.

@@ -38,6 +38,12 @@ impl FaultyAir {
         }
     }
 
+    /// From now on every message arrives at once, and every agent runs.
+    #[cfg(test)]
+    pub fn heal(&mut self) {
+        self.faults = Faults::default();
+    }
+
     pub fn play_step(&mut self, world: &mut World, agents: &mut [Option<Agent>], tap: Tap) {
         let start = world.time();
         self.is_down.fill(false);

@@ -15,7 +15,7 @@ use crate::net::listener::bind_error;
 use crate::net::tls::Credentials;
 
 /// The ALPN name. A change that an older agent would misread needs a new one.
-pub(super) const PROTOCOL: &[u8] = b"gcaa/1";
+pub(crate) const PROTOCOL: &[u8] = b"gcaa/1";
 
 /// A connection that has heard nothing for this long is dialled afresh. Left to itself, QUIC would
 /// go on doubling its retry timer, and be slow to notice that a partition has healed.

@@ -13,9 +13,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use anyhow::Result;
 use bytes::{BufMut, Bytes};
-pub(crate) use endpoint::{bind, local_endpoint};
 #[cfg(feature = "internals")]
-pub(crate) use endpoint::{client_config, server_config};
+pub(crate) use endpoint::{PROTOCOL, client_config, server_config};
+pub(crate) use endpoint::{bind, local_endpoint};
 use handshake::Stream;
 use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;

@@ -7,6 +7,9 @@ mod peer;
 mod task;
 mod vehicle;
 
+#[cfg(test)]
+mod tests;
+
 pub(crate) use allocation::{links, snapshot, vehicles};
 pub(crate) use briefing::{Welcome, encode_briefing};
 pub(crate) use peer::{decode_message, encode_message};

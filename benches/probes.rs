@@ -1,0 +1,110 @@
+//! The in-process side of each benchmark. `scripts/benchmark.py` runs these and prints the ratios.
+
+use std::hint::black_box;
+use std::io::BufRead;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use gcaa::{Matrix, Scenario, Strategy, internals};
+use serde_json::json;
+
+const TIMING_BUDGET: Duration = Duration::from_secs(2);
+
+#[derive(Parser)]
+enum Probe {
+    /// Time one auction of a scenario, and its effort table
+    Auction { scenario: PathBuf },
+    /// Time `trade` on a matrix
+    Trade { matrix: PathBuf },
+    /// Be one node of a bare mesh: print an address, read everyone's, and exchange messages
+    BareNode { certificates: PathBuf, bytes: usize, rounds: u32 },
+}
+
+fn main() -> Result<()> {
+    // `cargo bench` passes this to every benchmark.
+    let args: Vec<String> = std::env::args().filter(|arg| arg != "--bench").collect();
+    if args.len() == 1 {
+        println!("Run scripts/benchmark.py, which needs these probes.");
+        return Ok(());
+    }
+    // Both sides of every ratio get one thread.
+    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
+    let result = match Probe::parse_from(args) {
+        Probe::Auction { scenario } => {
+            let scenario = Scenario::load(scenario)?;
+            json!({
+                "auction": median_seconds(|| internals::auction(&scenario)),
+                "solve": median_seconds(|| scenario.solve(Strategy::Gcaa)),
+                "effort_table": median_seconds(|| internals::effort_table(&scenario)),
+                "utility": scenario.solve(Strategy::Gcaa)?.utility,
+            })
+        }
+        Probe::Trade { matrix } => {
+            let matrix = Matrix::load(matrix)?;
+            json!({ "seconds": median_seconds(|| matrix.solve(Strategy::Trade)), "cost": matrix.solve(Strategy::Trade)?.cost })
+        }
+        Probe::BareNode { certificates, bytes, rounds } => {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            json!({ "seconds": runtime.block_on(bare_node(certificates, bytes, rounds))? })
+        }
+    };
+    println!("{result}");
+    Ok(())
+}
+
+fn median_seconds<T>(work: impl Fn() -> T) -> f64 {
+    let (mut times, began) = (Vec::new(), Instant::now());
+    while times.len() < 5 || began.elapsed() < TIMING_BUDGET {
+        let start = Instant::now();
+        black_box(work());
+        times.push(start.elapsed());
+    }
+    times.sort();
+    times[times.len() / 2].as_secs_f64()
+}
+
+/// In each round, sends `bytes` to every other node and waits for theirs.
+async fn bare_node(certificates: PathBuf, bytes: usize, rounds: u32) -> Result<f64> {
+    let endpoint = internals::bare_endpoint(&certificates)?;
+    let own = endpoint.local_addr()?;
+    println!("{own}");
+    let everyone = std::io::stdin().lock().lines().next().context("no addresses")??;
+    let everyone: Vec<SocketAddr> =
+        everyone.split(' ').map(str::parse).collect::<Result<_, _>>()?;
+
+    let (mut message, mut opening) = (vec![0; bytes], tokio::task::JoinSet::new());
+    for &other in everyone.iter().filter(|&&other| other != own) {
+        let endpoint = endpoint.clone();
+        opening.spawn(async move {
+            if own > other {
+                return Ok(endpoint.accept().await.context("closed")?.await?.accept_bi().await?);
+            }
+            let (mut send, receive) =
+                endpoint.connect(other, "agent.gcaa")?.await?.open_bi().await?;
+            // A stream is accepted only once something is sent on it. This byte is never caught up with.
+            send.write_all(&[0]).await?;
+            anyhow::Ok((send, receive))
+        });
+    }
+    let mut streams = opening.join_all().await.into_iter().collect::<Result<Vec<_>>>()?;
+    let mut began = Instant::now();
+    for round in 0..=rounds {
+        for (send, _) in &mut streams {
+            send.write_all(&message).await?;
+        }
+        for (_, receive) in &mut streams {
+            receive.read_exact(&mut message).await?;
+        }
+        // The first round waits for the slowest handshake.
+        if round == 0 {
+            began = Instant::now();
+        }
+    }
+    let seconds = began.elapsed().as_secs_f64();
+    // Closing now could take the last message from a slower node.
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    Ok(seconds)
+}

@@ -1,0 +1,12 @@
+#!/bin/sh
+# Fuzzes the peer message decoder or the scenario reader. Needs `cargo install cargo-fuzz`.
+# Usage: scripts/fuzz.sh peer_message|scenario [SECONDS]
+set -eu
+cd "$(dirname "$0")/.."
+corpus=fuzz/corpus/$1
+mkdir -p "$corpus"
+if [ "$1" = scenario ]; then
+    cp examples/scenarios/*.toml tests/fixtures/*.json "$corpus"
+fi
+# The crate has no unsafe code, and without a sanitizer this works on stable Rust.
+exec cargo fuzz run --sanitizer none --dev "$1" "$corpus" -- -max_total_time="${2:-600}" -max_len=4096 -timeout=10

@@ -1,0 +1,3 @@
+mod matrices;
+mod scenarios;
+mod task_lists;

@@ -1,0 +1,96 @@
+//! Entry points for this repository's benchmarks and fuzz targets. Not a stable API.
+
+use std::path::Path;
+
+use prost::Message;
+
+use crate::auction::Links;
+use crate::motion::{Market, Pilot};
+use crate::net::tls::Credentials;
+use crate::net::{mesh, wire};
+use crate::sim::{Simulation, problem_at_start};
+use crate::{Scenario, Strategy};
+
+/// The paper's auction among all agents, from their states to their choices: indexing the tasks,
+/// working out efforts, and bidding. Returns the number of agents that won a task.
+pub fn auction(scenario: &Scenario) -> usize {
+    let mission = &scenario.mission;
+    let (market, links) = (Market::new(mission.tasks.clone()), Links::All(mission.agents.len()));
+    let problem = problem_at_start(mission, &market, links, Strategy::Gcaa)
+        .expect("the benchmarks are within the limits");
+    problem.solve(Strategy::Gcaa, &mission.auction.trade).choices.iter().flatten().count()
+}
+
+/// Every agent's effort for every task.
+pub fn effort_table(scenario: &Scenario) -> Vec<f64> {
+    let (mission, rules) = (&scenario.mission, scenario.mission.rules());
+    let market = Market::new(mission.tasks.clone());
+    let mut table = Vec::with_capacity(mission.agents.len() * mission.tasks.len());
+    for spec in &mission.agents {
+        market
+            .fill_efforts(&Pilot { spec, rules: &rules, state: spec.start, now: 0.0 }, &mut table);
+    }
+    table
+}
+
+/// An endpoint on loopback with an agent's own QUIC and TLS settings, and none of its protocol.
+pub fn bare_endpoint(certificates: &Path) -> anyhow::Result<quinn::Endpoint> {
+    let credentials = Credentials::load(certificates)?;
+    let mut endpoint = mesh::bind(crate::net::address::loopback(0))?;
+    endpoint.set_server_config(Some(mesh::server_config(&credentials)?));
+    endpoint.set_default_client_config(mesh::client_config(&credentials, mesh::PROTOCOL)?);
+    Ok(endpoint)
+}
+
+/// Panics unless the bytes are refused, or mean a message that survives the wire and that a
+/// flying agent can take.
+pub fn check_peer_message(bytes: &[u8]) {
+    static MISSION: std::sync::LazyLock<Scenario> = std::sync::LazyLock::new(|| {
+        let small = crate::input::Distribution {
+            agents: 3,
+            tasks: 3,
+            range: None,
+            ..crate::input::Distribution::PAPER
+        };
+        small
+            .scenario(0)
+            .and_then(|scenario| scenario.with_strategy(Strategy::Trade))
+            .expect("the paper's distribution is valid")
+    });
+    let Ok(message) = wire::decode_message(bytes, 1, 3) else { return };
+    assert_eq!(
+        wire::decode_message(&wire::encode_message(&message).encode_to_vec(), 1, 3).as_ref(),
+        Ok(&message)
+    );
+    let mut simulation = Simulation::new(&MISSION.mission);
+    simulation.step();
+    simulation.agents[0].as_mut().expect("nothing crashes it").handle_message(
+        1,
+        message.into(),
+        0.0,
+    );
+    simulation.step();
+    simulation.step();
+    assert!(simulation.world.allocation().utility.is_finite());
+}
+
+/// Panics unless the bytes are refused in one line, or mean a scenario that reads back the same
+/// and can be flown.
+pub fn check_scenario(bytes: &[u8]) {
+    match Scenario::from_bytes(bytes) {
+        Err(error) => assert!(!error.to_string().contains(char::is_control)),
+        Ok(scenario) => {
+            assert_eq!(
+                scenario.to_json().parse::<Scenario>().map(|again| again.mission).as_ref(),
+                Ok(&scenario.mission)
+            );
+            let mut simulation = Simulation::new(&scenario.mission);
+            for _ in 0..2 {
+                if !simulation.world.is_over() {
+                    simulation.step();
+                }
+            }
+            assert!(simulation.world.allocation().utility.is_finite());
+        }
+    }
+}

@@ -1,0 +1,136 @@
+use std::sync::Arc;
+
+use proptest::prelude::*;
+use prost::Message as _;
+use serde_json::json;
+
+use super::{Welcome, decode_message, encode_briefing, encode_message, links, snapshot, vehicles};
+use crate::net::proto::{self, peer_message};
+use crate::protocol::{Command, Pace};
+use crate::sim::Simulation;
+use crate::testing::{assert_says, scenario, seeded};
+use crate::world::World;
+use crate::{Scenario, Strategy};
+
+fn varied() -> Scenario {
+    scenario(json!({
+        "world": { "range": 900, "origin": { "lat": 10, "lon": 20 }, "reuse_agents": true },
+        "auction": { "strategy": "trade", "entry_points": 7, "offers": 3, "crowding": 1 },
+        "agents": [
+            { "id": "a", "position": [0, 0], "max_speed": 20, "success_seed": 5, "capabilities": ["lamp"], "success_by_task": { "u": 0.5 } },
+            { "id": "b", "position": [0, 5] },
+        ],
+        "tasks": [
+            { "id": "t", "position": [3, 4, 1], "deadline": 9, "reward": 90, "velocity": [1, 0], "requires": ["lamp"], "max_agents": 1 },
+            { "id": "u", "position": [1, 1], "deadline": 8, "reward": 90, "timing": "by", "appears_at": 1, "loiter": { "radius": 1, "duration": 4 } },
+        ],
+        "faults": { "loss": 0.1, "delay": 0.01, "bursts": { "share": 0.1, "duration": 0.2 }, "partitions": [{ "agents": ["b"], "from": 1, "one_way": true }] },
+    }))
+}
+
+#[test]
+fn everything_said_in_a_mission_survives_the_wire() {
+    for scenario in
+        [Scenario::paper(), Scenario::paper().with_strategy(Strategy::Trade).unwrap(), varied()]
+    {
+        let (mut simulation, fleet) =
+            (Simulation::new(&scenario.mission), scenario.mission.agents.len());
+        let (mut sent, mut known, mut messages) = (Arc::default(), Arc::default(), 0);
+        while !simulation.world.is_over() {
+            simulation.decide(&mut |sender, _, message| {
+                assert_eq!(
+                    decode_message(&encode_message(message).encode_to_vec(), sender, fleet)
+                        .as_ref(),
+                    Ok(message)
+                );
+                messages += 1;
+            });
+            let (observation, seen) =
+                (simulation.world.observation(0), simulation.world.snapshot());
+            let decoded = proto::Observation::encode_after(&observation, &sent)
+                .decode_after(&known, 0, fleet)
+                .unwrap();
+            assert_eq!(
+                (decoded.state, &decoded.neighbours, decoded.market.tasks()),
+                (observation.state, &observation.neighbours, observation.market.tasks())
+            );
+            (sent, known) = (observation.market, decoded.market);
+
+            let command = Command {
+                tick: 3,
+                course: simulation.world.vehicles()[0].course,
+                period_needed: Some(2.0),
+            };
+            assert_eq!(proto::Command::from(command).try_into(), Ok(command));
+            assert_eq!(
+                snapshot(seen.allocation.to_wire(), &vehicles(&seen), &links(&seen)),
+                Ok(seen)
+            );
+            simulation.world.advance();
+        }
+        assert!(messages > 100);
+    }
+}
+
+#[test]
+fn a_briefing_survives_the_wire() {
+    let mission = varied().mission;
+    let briefing = World::new(Arc::clone(&mission), Pace::RealTime { speed: 2.0 }).handle_join(0);
+    let welcome = Welcome::try_from(encode_briefing(&briefing, &mission)).unwrap();
+    assert_eq!((welcome.briefing, welcome.faults), (briefing, mission.faults.clone()));
+}
+
+#[test]
+fn values_that_would_poison_an_auction_are_refused() {
+    let refusal = |body| {
+        decode_message(&proto::PeerMessage { auction: 1, round: 1, body }.encode_to_vec(), 1, 3)
+            .unwrap_err()
+    };
+    let bid = |bid, success| {
+        Some(peer_message::Body::Bid(proto::Bid {
+            claim: Some(proto::Claim { task: 0, success }),
+            bid,
+            r#final: false,
+        }))
+    };
+    assert_says(refusal(None), &["no body"]);
+    assert_says(refusal(bid(f64::NAN, 0.5)), &["bid is NaN"]);
+    assert_says(refusal(bid(f64::INFINITY, 0.5)), &["bid is inf"]);
+    assert_says(refusal(bid(1.0, 1.5)), &["not a probability"]);
+
+    let good = proto::Record {
+        agent: 1,
+        offer_tasks: vec![1, 2],
+        offer_successes: vec![0.5; 2],
+        offer_costs: vec![0.1; 2],
+        ..Default::default()
+    };
+    let relay =
+        |record| refusal(Some(peer_message::Body::Relay(proto::Relay { records: vec![record] })));
+    assert_says(relay(proto::Record { agent: 2, ..good.clone() }), &["speaks as another"]);
+    assert_says(relay(proto::Record { agent: 3, hops: 1, ..good.clone() }), &["fleet of 3"]);
+    assert_says(relay(proto::Record { offer_tasks: vec![2, 2], ..good.clone() }), &["ascending"]);
+    assert_says(
+        relay(proto::Record { offer_costs: vec![0.1], ..good.clone() }),
+        &["differ in length"],
+    );
+    assert_says(
+        relay(proto::Record { offer_costs: vec![0.1, f64::NAN], ..good }),
+        &["cost is NaN"],
+    );
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 5000, ..seeded() })]
+
+    #[test]
+    fn damaged_bytes_are_refused_or_mean_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4)) {
+        let record = proto::Record { agent: 1, lease: 2, offer_tasks: vec![1, 2], offer_successes: vec![0.5; 2], offer_costs: vec![0.1; 2], ..Default::default() };
+        let body = Some(peer_message::Body::Relay(proto::Relay { records: vec![record] }));
+        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body }.encode_to_vec();
+        edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
+        if let Ok(message) = decode_message(&bytes, 1, 3) {
+            prop_assert_eq!(decode_message(&encode_message(&message).encode_to_vec(), 1, 3), Ok(message));
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! One fault at a time, and what is promised under it.
+
+use rayon::prelude::*;
+use serde_json::{Value, json};
+
+use super::{STRATEGIES, Simulation, agent, outcome, task, with};
+use crate::allocation::TaskStatus::Completed;
+use crate::input::Distribution;
+use crate::mission::{Bursts, Faults};
+use crate::sim::Radio;
+use crate::testing::{assert_near, assert_says};
+use crate::{Scenario, Strategy};
+
+/// The winner is passive from the first step, and the spare is idle beside it.
+fn winner_and_spare(faults: Value) -> Value {
+    let task = with(task("t", [0.0, 0.0], 1.0), json!({ "commit_radius": 0.2 }));
+    json!({ "world": { "range": 1 }, "agents": [agent("winner", [0.1, 0.0]), agent("spare", [0.0, 0.5])], "tasks": [task], "faults": faults })
+}
+
+#[test]
+fn a_dead_agents_task_is_taken_over_within_a_second_even_if_it_was_passive() {
+    for strategy in STRATEGIES {
+        let mut simulation = Simulation::of(
+            strategy,
+            winner_and_spare(json!({ "crashes": [{ "agent": "winner", "at": 2 }] })),
+        );
+        simulation.run_until(2.0);
+        assert!(simulation.world.vehicles()[0].course.is_passive && simulation.held()[1].is_none());
+        simulation.run_until(3.0);
+        assert_eq!(simulation.held()[1], Some(0), "{strategy}");
+        let result = simulation.finish();
+        assert_eq!(outcome(&result.tasks[0]), (Completed, vec!["spare"]));
+        assert_eq!(result.progress.unwrap().missing, ["winner"]);
+    }
+}
+
+#[test]
+fn an_agent_that_restarts_or_was_wrongly_thought_dead_resumes_its_commitment() {
+    let faults = [
+        json!({ "crashes": [{ "agent": "winner", "at": 2, "restart_at": 3.5 }] }),
+        json!({ "pauses": [{ "agent": "winner", "from": 2, "until": 3.5 }] }),
+        json!({ "partitions": [{ "agents": ["winner"], "from": 2, "until": 3.5, "one_way": true }] }),
+    ];
+    for (strategy, faults) in
+        STRATEGIES.into_iter().flat_map(|strategy| faults.clone().map(|faults| (strategy, faults)))
+    {
+        let mut simulation = Simulation::of(strategy, winner_and_spare(faults.clone()));
+        simulation.run_until(3.4);
+        assert_eq!(simulation.held()[1], Some(0), "{strategy} {faults}");
+        simulation.run_until(4.0);
+        assert_eq!(simulation.held(), [Some(0), None], "{strategy} {faults}");
+        assert_eq!(outcome(&simulation.finish().tasks[0]), (Completed, vec!["winner"]));
+    }
+}
+
+#[test]
+fn on_slow_links_trade_converges_and_gcaa_names_a_period_that_works() {
+    let agents: Vec<_> =
+        (0..5).map(|no| agent(&format!("a{no}"), [0.1 * f64::from(no), 0.0])).collect();
+    let tasks: Vec<_> = (0..5)
+        .map(|no| {
+            with(
+                task(&format!("t{no}"), [0.2 * f64::from(no), 1.0], 1.0 + 0.1 * f64::from(no)),
+                json!({ "deadline": 40 }),
+            )
+        })
+        .collect();
+    let fly = |strategy, period: f64| {
+        Simulation::of(strategy, json!({ "auction": { "period": period }, "agents": agents, "tasks": tasks, "faults": { "delay": 0.5 } })).finish()
+    };
+    let traded = fly("trade", 0.1);
+    assert!(
+        traded.warnings.is_empty() && traded.tasks.iter().all(|task| task.agents.len() == 1),
+        "{traded:?}"
+    );
+
+    let warning = fly("gcaa", 0.1).warnings.pop().unwrap();
+    assert_says(&warning, &["raise [auction] period from 0.1 to about "]);
+    let advised = fly(
+        "gcaa",
+        warning.split("about ").nth(1).unwrap().split(',').next().unwrap().parse().unwrap(),
+    );
+    assert!(
+        advised.warnings.is_empty() && advised.tasks.iter().all(|task| task.agents.len() == 1),
+        "{advised:?}"
+    );
+}
+
+#[test]
+fn thirty_percent_loss_costs_little() {
+    let total = |strategy: Strategy, is_lossy: bool| {
+        let utility = |seed| {
+            let mut file = Distribution::PAPER.file(seed).unwrap();
+            file.faults = is_lossy.then(|| {
+                serde_json::from_value(
+                    json!({ "seed": seed, "loss": 0.3, "delay": 0.015, "jitter": 0.01 }),
+                )
+                .unwrap()
+            });
+            let scenario = Scenario::from_file(file, None).unwrap();
+            let flown = if strategy == Strategy::Exact {
+                scenario.solve(strategy)
+            } else {
+                scenario.with_strategy(strategy).unwrap().simulate()
+            };
+            flown.unwrap().utility
+        };
+        (1000..1060).into_par_iter().map(utility).sum::<f64>()
+    };
+    assert!(total(Strategy::Trade, true) >= 0.96 * total(Strategy::Exact, false));
+    assert!(total(Strategy::Gcaa, true) >= 0.9 * total(Strategy::Gcaa, false));
+}
+
+#[test]
+fn the_radio_does_what_the_faults_say() {
+    let fates = |faults: Faults| {
+        let mut radio = Radio::new(&faults, 0);
+        Vec::from_iter(
+            (0..20_000)
+                .map(|sent| Vec::from_iter(radio.delays(&faults, 1, f64::from(sent) / 100.0))),
+        )
+    };
+    let share = |fates: &[Vec<f64>], copies: usize| {
+        fates.iter().filter(|fate| fate.len() == copies).count() as f64 / fates.len() as f64
+    };
+    let noisy = fates(Faults {
+        loss: 0.3,
+        duplication: 0.1,
+        delay: 0.015,
+        jitter: 0.01,
+        ..Faults::default()
+    });
+    assert_near(share(&noisy, 0), 0.3, 0.01);
+    assert_near(share(&noisy, 2), 0.07, 0.01);
+    assert_near(noisy.iter().flatten().copied().fold(1.0, f64::min), 0.005, 1e-4);
+    assert_near(noisy.iter().flatten().copied().fold(0.0, f64::max), 0.025, 1e-4);
+
+    let bursty =
+        fates(Faults { bursts: Some(Bursts { share: 0.2, duration: 0.2 }), ..Faults::default() });
+    assert_near(share(&bursty, 0), 0.2, 0.04);
+    let stretches: Vec<_> = bursty.chunk_by(|a, b| a.len() == b.len()).collect();
+    assert!(stretches[1..stretches.len() - 1].iter().all(|stretch| stretch.len() >= 19));
+}

@@ -1,0 +1,146 @@
+//! What `trade` does that the paper's auction does not.
+
+use rayon::prelude::*;
+use serde_json::{Value, json};
+
+use super::{Simulation, agent, outcome, task, with};
+use crate::allocation::TaskStatus::Completed;
+use crate::input::Distribution;
+use crate::protocol::Body;
+use crate::{Scenario, Strategy};
+
+/// Five in a line, each hearing only the next. Only the two ends can do the task.
+fn chain(auction: Value) -> Value {
+    let member = |no: u8| {
+        with(
+            agent(&format!("a{no}"), [0.25 * f64::from(no), 0.0]),
+            json!({ "success": u8::from(no % 4 == 0) }),
+        )
+    };
+    json!({ "world": { "range": 0.3 }, "auction": auction, "agents": Vec::from_iter((0..5).map(member)), "tasks": [task("t", [0.45, 2.0], 1.0)] })
+}
+
+#[test]
+fn news_crosses_a_chain_of_five_agents() {
+    let after_a_second = |strategy, auction| {
+        let mut simulation = Simulation::of(strategy, chain(auction));
+        simulation.run_until(1.0);
+        (
+            simulation.held().iter().flatten().count(),
+            simulation.belief(4, 0).map(|belief| (belief.task, belief.hops)),
+        )
+    };
+    assert_eq!(after_a_second("gcaa", json!({})), (2, None));
+    assert_eq!(after_a_second("trade", json!({})), (1, Some((Some(0), Some(4)))));
+    assert_eq!(
+        after_a_second("trade", json!({ "relay_rounds": 1 })),
+        (1, Some((Some(0), Some(4))))
+    );
+    assert_eq!(after_a_second("trade", json!({ "relay_horizon": 3 })), (2, None));
+}
+
+#[test]
+fn an_agent_out_of_range_keeps_its_claim() {
+    let mission = json!({ "world": { "range": 0.2 }, "agents": [agent("a", [0.1, 0.0]), agent("b", [0.0, 0.0])], "tasks": [task("t", [1.0, 0.0], 1.0)] });
+    for (strategy, expected) in [("trade", None), ("gcaa", Some(0))] {
+        let mut simulation = Simulation::of(strategy, mission.clone());
+        simulation.run_until(4.0);
+        assert_eq!(simulation.held(), [Some(0), expected]);
+    }
+}
+
+#[test]
+fn a_winner_gives_way_unless_it_is_passive() {
+    // The second task appears later, and only the holder of the first can do it.
+    let mission = |commit_radius: f64| {
+        let tasks = [
+            with(task("t", [0.0, 0.0], 1.0), json!({ "commit_radius": commit_radius })),
+            with(task("u", [0.3, 0.0], 5.0), json!({ "appears_at": 1 })),
+        ];
+        let agents = [
+            agent("a", [0.05, 0.0]),
+            with(agent("b", [0.0, 0.5]), json!({ "success_by_task": { "u": 0 } })),
+        ];
+        Simulation::of("trade", json!({ "agents": agents, "tasks": tasks })).finish()
+    };
+    assert_eq!(
+        mission(0.0).tasks.iter().map(outcome).collect::<Vec<_>>(),
+        [(Completed, vec!["b"]), (Completed, vec!["a"])]
+    );
+    assert_eq!(outcome(&mission(0.1).tasks[0]), (Completed, vec!["a"]));
+}
+
+#[test]
+fn two_near_equal_agents_do_not_swap_back_and_forth() {
+    for (gap, delay) in
+        [0.0, 1e-9, 1e-4, 1e-2].into_iter().flat_map(|gap| [(gap, 0.0), (gap, 0.03), (gap, 0.5)])
+    {
+        let agents = [agent("a", [0.0, 0.0]), agent("b", [gap, 0.0])];
+        let tasks = [task("t", [1.0, 1.0], 1.0), task("u", [1.0, -1.0], 1.0)];
+        let mut simulation = Simulation::of(
+            "trade",
+            json!({ "agents": agents, "tasks": tasks, "faults": { "delay": delay } }),
+        );
+        let mut history = Vec::new();
+        while simulation.world.time() < 9.5 {
+            simulation.step();
+            history.push(simulation.held());
+        }
+        history.dedup();
+        history.retain(|held| held.iter().any(Option::is_some));
+        // On a slow link each first acts alone, and then one gives way.
+        assert!(
+            history.len() <= if delay == 0.0 { 1 } else { 2 },
+            "gap {gap}, delay {delay}: {history:?}"
+        );
+        assert_eq!(simulation.finish().reward, 2.0, "gap {gap}, delay {delay}");
+    }
+}
+
+#[test]
+fn a_record_holds_no_more_offers_than_the_setting() {
+    let mut file = Distribution { tasks: 40, ..Distribution::PAPER }
+        .scenario(1)
+        .unwrap()
+        .with_strategy(Strategy::Trade)
+        .unwrap()
+        .file;
+    file.auction.as_mut().unwrap().offers = Some(3);
+    let (mut simulation, mut most) =
+        (Simulation::new(&Scenario::from_file(file, None).unwrap().mission), 0);
+    while !simulation.world.is_over() {
+        simulation.decide(&mut |_, _, message| {
+            if let Body::Relay(rows) = &message.body {
+                most = rows.iter().map(|row| row.record.quotes.len()).fold(most, usize::max);
+            }
+        });
+        simulation.world.advance();
+    }
+    assert_eq!(most, 3 + 1, "three offers, and the task held");
+}
+
+/// The docs' table has more seeds. These guard its figures on others.
+#[test]
+fn trade_keeps_near_the_optimum() {
+    for (range, seeds, least) in
+        [(None, 20, 0.999), (Some(0.3), 100, 0.985), (Some(0.1), 200, 0.80)]
+    {
+        let pairs: Vec<(f64, f64)> = (1000..1000 + seeds)
+            .into_par_iter()
+            .map(|seed| {
+                let scenario = Distribution { range, ..Distribution::PAPER }
+                    .scenario(seed)
+                    .unwrap()
+                    .with_strategy(Strategy::Trade)
+                    .unwrap();
+                (
+                    scenario.simulate().unwrap().utility,
+                    scenario.solve(Strategy::Exact).unwrap().utility,
+                )
+            })
+            .collect();
+        let share = pairs.iter().map(|pair| pair.0).sum::<f64>()
+            / pairs.iter().map(|pair| pair.1).sum::<f64>();
+        assert!((least..=1.0 + 1e-9).contains(&share), "{share} at {range:?}");
+    }
+}

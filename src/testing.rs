@@ -1,0 +1,32 @@
+//! What the unit tests share.
+
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::Value;
+
+use crate::Scenario;
+
+/// The same cases on every run. `PROPTEST_CASES` asks for more.
+pub(crate) fn seeded() -> Config {
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+#[track_caller]
+pub(crate) fn scenario(json: Value) -> Scenario {
+    json.to_string().parse().unwrap_or_else(|error| panic!("{error}"))
+}
+
+#[track_caller]
+pub(crate) fn assert_near(actual: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (actual - expected).abs() <= tolerance,
+        "{actual} is not within {tolerance} of {expected}"
+    );
+}
+
+#[track_caller]
+pub(crate) fn assert_says(text: impl ToString, parts: &[&str]) {
+    let text = text.to_string();
+    for part in parts {
+        assert!(text.contains(part), "{text:?} does not say {part:?}");
+    }
+}

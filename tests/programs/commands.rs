@@ -1,0 +1,98 @@
+//! The commands that need no swarm.
+
+use serde_json::json;
+
+use crate::harness::{Site, assert_says, example};
+
+#[test]
+fn a_generated_scenario_is_checked_solved_and_simulated() {
+    let site = Site::new();
+    let generate = ["generate", "--agents=4", "--tasks=6", "--seed=3", "--range=0.3"];
+    site.write("mission.toml", site.ok(&generate));
+    assert_eq!(site.read("mission.toml"), site.ok(&generate));
+    assert_says(
+        &site.ok(&["check", "mission.toml"]),
+        &["Valid: 4 agents and 6 tasks", "range 0.3"],
+    );
+
+    let best = site.json(&["solve", "mission.toml", "--strategy=exact"]);
+    let flown = site.json(&["simulate", "mission.toml", "--strategy=trade", "--range=unlimited"]);
+    assert!(
+        (flown["utility"].as_f64().unwrap() / best["utility"].as_f64().unwrap() - 1.0).abs() < 1e-3
+    );
+    assert_eq!(
+        (&flown["strategy"], &flown["range"], &flown["agents"][3]["id"]),
+        (&json!("trade"), &json!(null), &json!("a4"))
+    );
+    assert_eq!(flown["agents"][0]["position"].as_array().unwrap().len(), 3);
+    assert_says(&site.ok(&["solve", "mission.toml"]), &["AGENT", "TASK", "gcaa in ", "utility"]);
+}
+
+#[test]
+fn a_matrix_result_has_rounds_and_no_positions() {
+    let site = Site::new();
+    site.write("costs.json", r#"{"rewards": [4, 1], "success": [[0.5, 1], [0.5, 1]], "cost": [[0.25, null], [0.5, 0.75]]}"#);
+    let result = site.json(&["solve", "--matrix=costs.json"]);
+    assert_eq!(
+        (&result["rounds"], &result["utility"], &result["tasks"][0]["agents"]),
+        (&json!(2), &json!(2.25), &json!(["a1", "a2"]))
+    );
+    assert!(result["agents"][0].get("position").is_none());
+}
+
+#[test]
+fn bad_input_exits_with_2_and_one_line() {
+    let site = Site::new();
+    site.write("bad.toml", "[world]\nrnage = 1\n");
+    site.write("ragged.json", r#"{"rewards": [1, 1], "success": [[1]], "cost": [[0, 0]]}"#);
+    for command in ["check", "solve", "simulate", "run", "world"] {
+        site.refuses(
+            &[command, "bad.toml"],
+            2,
+            &["bad.toml, line 2", "rnage", "did you mean \"range\""],
+        );
+        site.refuses(&[command, "absent.toml"], 2, &["absent.toml", "cannot read"]);
+    }
+    site.refuses(&["solve", "--matrix=ragged.json"], 2, &["ragged.json", "success[0]", "ragged"]);
+    site.refuses(&["generate", "--loiter-share=2"], 2, &["loiter_share", "2 is outside"]);
+    site.refuses(
+        &["run", "--lockstep", &example("bad-radio.toml")],
+        2,
+        &["[faults]", "--lockstep"],
+    );
+}
+
+#[test]
+fn every_example_does_what_its_comment_says() {
+    let site = Site::new();
+    let coalitions = |name| {
+        site.json(&["simulate", &example(name)])["tasks"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|task| task["agents"].clone())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(coalitions("two-tasks.toml"), [json!(["a3"]), json!(["a1", "a2"])]);
+    assert_eq!(coalitions("bad-radio.toml"), [json!(["spare"]), json!(["lifter"])]);
+    assert_says(&site.ok(&["check", &example("dispatch.toml")]), &["waits for work"]);
+
+    for strategy in ["gcaa", "trade"] {
+        let farm = site.json(&["simulate", &example("wind-farm.toml"), "--strategy", strategy]);
+        assert_eq!(farm["reward"], 1200.0);
+        assert!(
+            (farm["tasks"][0]["lat"].as_f64().unwrap() - 57.2025).abs() < 1e-3
+                && farm["tasks"][0]["position"][1].as_f64() > Some(200.0)
+        );
+    }
+}
+
+#[test]
+fn completions_cover_every_program() {
+    let site = Site::new();
+    assert_says(&site.ok(&["completions", "bash"]), &["simulate", "--lockstep"]);
+    assert_says(
+        &site.ok(&["completions", "zsh", "--program=gcaa-agent"]),
+        &["#compdef gcaa-agent", "--advertise"],
+    );
+}

@@ -1,0 +1,18 @@
+//! The three programs, as real processes on loopback. One test binary keeps the build short.
+#![cfg(unix)]
+
+mod commands;
+mod deploy;
+mod harness;
+mod live_tasks;
+mod recovery;
+mod reports;
+mod run;
+mod security;
+mod services;
+
+/// The generated types, as any client of the protos would have them.
+#[allow(dead_code, missing_docs, clippy::large_enum_variant, reason = "generated code")]
+mod proto {
+    tonic::include_proto!("gcaa.v1");
+}

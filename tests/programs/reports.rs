@@ -1,0 +1,132 @@
+//! Recordings, `gcaa report` and `gcaa study`.
+
+use serde_json::json;
+
+use crate::harness::{ANY_PORTS, Site, agent, assert_says, task};
+
+fn column(csv: &str, name: &str) -> Vec<f64> {
+    let mut reader = csv::Reader::from_reader(csv.as_bytes());
+    let at = reader.headers().unwrap().iter().position(|header| header == name).unwrap();
+    reader.records().map(|row| row.unwrap()[at].parse().unwrap()).collect()
+}
+
+#[test]
+fn the_curves_are_the_projected_outcome_and_two_recordings_overlay() {
+    let site = Site::new();
+    let flown = site.json(&[
+        "simulate",
+        "--strategy=trade",
+        "--range=unlimited",
+        "--record=simulated.mcap",
+    ]);
+    site.ok(&[
+        &["run", "--lockstep", "--strategy=trade", "--range=unlimited", "--record==flown.mcap"],
+        &ANY_PORTS[..],
+    ]
+    .concat());
+    assert_eq!(
+        site.ok(&["report", "simulated.mcap", "=flown.mcap", "--at=0,4", "--out=."])
+            .lines()
+            .count(),
+        4 + 3
+    );
+
+    let (series, end) = (site.read("series.csv"), flown["utility"].as_f64().unwrap());
+    let utility = column(&series, "utility");
+    assert_eq!((utility.len(), &utility[..101], utility[100]), (202, &utility[101..], end));
+    assert!(
+        utility.iter().all(|projected| (projected / end - 1.0).abs() < 0.01),
+        "flying the optimum projects the same outcome throughout"
+    );
+    assert_eq!(
+        (column(&series, "spent")[0], column(&series, "spent")[100]),
+        (0.0, flown["cost"].as_f64().unwrap())
+    );
+    assert_says(&series, &["\n'=flown,"]);
+    assert_says(&site.read("utility.svg"), &["simulated", "=flown"]);
+}
+
+#[test]
+fn a_recording_cut_anywhere_opens_up_to_the_cut() {
+    let site =
+        Site::with(json!({ "agents": [agent("a", 0.0)], "tasks": [task("<script>&", 1.0, 3.0)] }));
+    site.ok(&["simulate", "mission.json", "--record=whole.mcap"]);
+    let whole = std::fs::read(site.path("whole.mcap")).unwrap();
+    let steps = |bytes: &[u8]| {
+        site.write("cut.mcap", bytes);
+        let (status, _, err) = site.gcaa(&["report", "cut.mcap", "--out=."]);
+        assert_says(&err, &["cut.mcap", if status == Some(0) { "cut short" } else { "recording" }]);
+        if status == Some(0) {
+            column(&site.read("series.csv"), "time").len()
+        } else {
+            assert_eq!(status, Some(2));
+            0
+        }
+    };
+    let counts: Vec<usize> = (0..80).map(|part| steps(&whole[..whole.len() * part / 80])).collect();
+    assert!(
+        counts.is_sorted()
+            && counts[0] == 0
+            && counts[79] == 31
+            && counts.iter().any(|count| (5..25).contains(count)),
+        "{counts:?}"
+    );
+    let map = site.read("map-0s.svg");
+    assert!(map.contains("&lt;script&gt;&amp;") && !map.contains("<script"));
+
+    site.refuses(
+        &["report", "mission.json", "--out=."],
+        2,
+        &["mission.json", "not a readable gcaa recording"],
+    );
+    site.refuses(&["report", "whole.mcap", "--at=9", "--out=."], 2, &["--at 9", "from 0 to 3 s"]);
+    site.refuses(&["simulate", "--record=mission.json"], 2, &["not overwritten"]);
+}
+
+/// The fixture was written by the first release. Later releases must go on opening it.
+#[test]
+fn a_version_1_recording_opens() {
+    let site = Site::new();
+    site.ok(&[
+        "report",
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/recording-v1.mcap"),
+        "--out=.",
+    ]);
+    assert_eq!(column(&site.read("series.csv"), "earned"), [0.0, 0.0, 0.0, 10.0]);
+}
+
+#[test]
+fn a_study_is_the_same_on_any_number_of_threads_and_agrees_with_simulate() {
+    let site = Site::new();
+    for threads in ["1", "3"] {
+        let written = site.ok(&[
+            "study",
+            "--range=0.2,unlimited",
+            "--agents=4",
+            "--tasks=3",
+            "--loss=0,0.3",
+            "--seeds=3",
+            "--threads",
+            threads,
+            "--out",
+            threads,
+        ]);
+        assert_says(
+            &written,
+            &["runs.csv", "summary.csv", "utility-by-range.svg", "utility-by-loss.svg"],
+        );
+    }
+    for file in ["runs.csv", "summary.csv", "utility-by-range.svg"] {
+        assert_eq!(site.read(&format!("1/{file}")), site.read(&format!("3/{file}")));
+    }
+    site.write(
+        "mission.toml",
+        site.ok(&["generate", "--agents=4", "--tasks=3", "--range=0.2", "--seed=2"]),
+    );
+    let utility = column(&site.read("1/runs.csv"), "utility");
+    assert_eq!(
+        (utility.len(), json!(utility[2])),
+        (24, site.json(&["simulate", "mission.toml"])["utility"].clone())
+    );
+    site.refuses(&["study", "--loss=0,2", "--out=1"], 2, &["loss", "2 is not a probability"]);
+}
