@@ -1,0 +1,41 @@
+"""Measures every speed target as a ratio in one run. Linux only; run it on an idle machine.
+
+pip install scipy grpcio grpcio-tools gcaa==1.0.0
+python scripts/benchmark.py [NAME ...]
+"""
+
+import argparse
+import contextlib
+import tempfile
+
+from benchmarks import in_process, swarms, tools
+
+BENCHMARKS = {
+    "python": in_process.against_the_authors_python,
+    "table": in_process.against_the_effort_table,
+    "scipy": in_process.against_scipy,
+    "weapons": in_process.trade_on_large_coalition_matrices,
+    "scaling": in_process.simulate_at_ten_times_the_size,
+    "rounds": swarms.against_a_bare_mesh,
+    "fleet": swarms.real_time_fleet,
+    "horizon": in_process.cost_of_the_relay_horizon,
+    "memory": swarms.memory_over_a_long_mission,
+}
+SLOW = ["horizon", "memory"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; by default all but {SLOW}")
+    names = parser.parse_args().names or [name for name in BENCHMARKS if name not in SLOW]
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmarks: {', '.join(unknown)}")
+    programs = tools.build()
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            for line in BENCHMARKS[name](programs):
+                print(f"{name}: {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""Solving and simulating in one process."""
+
+import json
+import statistics
+import subprocess
+import time
+import timeit
+from collections.abc import Iterator
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .bound import upper_bound
+from .tools import Json, Programs, megabytes, output, saved, verdict
+
+
+def against_the_authors_python(programs: Programs) -> Iterator[str]:
+    from gcaa.algorithms.greedy import GCAASolution
+
+    # Their package is right only for point tasks that end at rest.
+    scenario = programs.generate(10, "--loiter-share=0")
+    for task in scenario["tasks"]:
+        del task["velocity"]
+    ours = output(programs.probes, "auction", saved(scenario))
+
+    def column(kind: str, key: str) -> np.ndarray:
+        return np.array([item[key] for item in scenario[kind]])
+
+    zeros, chances = np.zeros(10), [list(agent["success_by_task"].values()) for agent in scenario["agents"]]
+    agents = SimpleNamespace(N=10, Pos=column("agents", "position"), v_a=column("agents", "velocity"), Lt=zeros + 1)
+    vars(agents).update(kdrag=0.0, previous_task=np.full(10, -1), previous_winnerBids=np.zeros(10))
+    vars(agents).update(rin_task=np.zeros((10, 2)), vin_task=np.zeros((10, 2)))
+    tasks = SimpleNamespace(N=10, Pos=column("tasks", "position"), tf=column("tasks", "deadline"), lambda_=1)
+    vars(tasks).update(r_bar=column("tasks", "reward"), prob_a_t=np.array(chances), Speed=np.zeros((10, 2)))
+    vars(tasks).update(task_type=zeros, radius=zeros, tloiter=zeros)
+    began = time.perf_counter()
+    utility = GCAASolution(agents, ~np.eye(10, dtype=bool), tasks, 1)[0]
+    theirs = time.perf_counter() - began
+
+    ratio = theirs / ours["auction"]
+    yield f"{ours['auction'] * 1e6:.1f} µs against {theirs:.2f} s: {ratio:,.0f}× {verdict(ratio >= 1e5, '≥ 100,000×')}"
+    yield f"Scenario::solve, which also builds the full result, takes {ours['solve'] * 1e6:.1f} µs"
+    yield f"utility {ours['utility']:.5f}, and theirs {utility:.5f}"
+
+
+def against_the_effort_table(programs: Programs) -> Iterator[str]:
+    times = output(programs.probes, "auction", saved(programs.generate(1000, "--width=1")))
+    ratio = times["auction"] / times["effort_table"]
+    seconds = f"{times['auction'] * 1e3:.1f} ms against {times['effort_table'] * 1e3:.2f} ms"
+    yield f"{seconds}: {ratio:.1f}× {verdict(ratio <= 25, '≤ 25×')}"
+
+
+def against_scipy(programs: Programs) -> Iterator[str]:
+    cost = np.random.default_rng(1).random((500, 500)) * 100
+    matrix = {"rewards": [20_000] * 500, "success": np.ones_like(cost).tolist(), "cost": cost.tolist()}
+    ours = output(programs.probes, "trade", saved(matrix))
+    theirs = statistics.median(timeit.repeat(lambda: linear_sum_assignment(cost), number=1, repeat=51))
+    least, ratio = cost[linear_sum_assignment(cost)].sum(), ours["seconds"] / theirs
+    target = verdict(ratio <= 10 and abs(ours["cost"] - least) < 1e-6, "the same cost in ≤ 10×")
+    yield f"{ours['seconds'] * 1e3:.1f} ms against {theirs * 1e3:.1f} ms: {ratio:.1f}×"
+    yield f"cost {ours['cost']:.6f} against {least:.6f} {target}"
+
+
+def trade_on_large_coalition_matrices(programs: Programs) -> Iterator[str]:
+    """Zero costs and chances in [0.6, 0.9], against an upper bound on the optimum."""
+    for agents, tasks in [(50, 50), (50, 100), (100, 50), (100, 100), (200, 200), (300, 300), (300, 600)]:
+        rng = np.random.default_rng(agents + tasks)
+        rewards, success = rng.uniform(25, 100, tasks), rng.uniform(0.6, 0.9, (agents, tasks))
+        matrix = {"rewards": rewards.tolist(), "success": success.tolist(), "cost": (0 * success).tolist()}
+        path, began = saved(matrix), time.perf_counter()
+        result = output(programs.gcaa, "solve", "--matrix", path, "--strategy=trade", "--json")
+        seconds = time.perf_counter() - began
+        coalitions = [[int(agent[1:]) - 1 for agent in task["agents"]] for task in result["tasks"]]
+        share = result["utility"] / upper_bound(rewards, success, coalitions)
+        target = verdict(share >= 0.9995, "≥ 0.9995")
+        yield f"{agents} × {tasks}: ≥ {share:.5f} of the optimum in {seconds:.2f} s {target}"
+
+
+def _simulate(programs: Programs, scenario: Json, strategy: str) -> tuple[float, float, float]:
+    """Seconds, peak megabytes and utility."""
+    command = [programs.gcaa, "simulate", saved(scenario), f"--strategy={strategy}", "--json"]
+    began, peak = time.perf_counter(), 0.0
+    with Path("result.json").open("w") as result, subprocess.Popen(command, stdout=result) as process:
+        # The kernel's own figure for a child's peak would include this interpreter's, from before exec.
+        while process.poll() is None:
+            peak = max(peak, megabytes(process.pid, "VmHWM"))
+            time.sleep(0.01)
+    return time.perf_counter() - began, peak, json.loads(Path("result.json").read_text())["utility"]
+
+
+def simulate_at_ten_times_the_size(programs: Programs) -> Iterator[str]:
+    for strategy, size, limit in [("gcaa", 1000, 15), ("trade", 100, 20)]:
+        runs = [_simulate(programs, programs.generate(size, "--range=0.3", seed=seed), strategy) for seed in (1, 2, 3)]
+        small = [statistics.mean(figure) for figure in zip(*runs, strict=True)]
+        large = _simulate(programs, programs.generate(10 * size, "--range=0.3"), strategy)
+        for what, before, after in zip(["s", "MB"], small, large, strict=False):
+            target = verdict(after / before <= limit, f"≤ {limit}×")
+            figures = f"{after:.1f} {what} against {before:.2f}: {after / before:.1f}×"
+            yield f"{strategy}, {10 * size} against {size}: {figures} {target}"
+        yield f"{strategy}: utility {large[2]:.1f} against {small[2]:.1f}"
+
+
+def cost_of_the_relay_horizon(programs: Programs) -> Iterator[str]:
+    for size, seeds in [(100, 10), (1000, 2)]:
+        totals = []
+        for auction in ({}, {"relay_horizon": 100_000}):
+            scenarios = (programs.generate(size, "--range=0.3", seed=seed) for seed in range(1, seeds + 1))
+            totals.append(
+                sum(_simulate(programs, scenario | {"auction": auction}, "trade")[2] for scenario in scenarios)
+            )
+        loss = 1 - totals[0] / totals[1]
+        yield f"{size} agents: the default horizon loses {loss:.2%} of the utility {verdict(loss <= 0.005, '≤ 0.5%')}"

@@ -1,0 +1,51 @@
+"""Building and running the programs under measurement."""
+
+import json
+import math
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Programs:
+    gcaa: str
+    probes: str
+
+    def generate(self, size: int, *flags: str, seed: int = 1) -> Json:
+        """As many tasks as agents. The square grows to keep the paper's density, unless a flag says otherwise."""
+        width = [] if any(flag.startswith("--width") for flag in flags) else [f"--width={math.sqrt(size / 10)}"]
+        return output(
+            self.gcaa, "generate", f"--agents={size}", f"--tasks={size}", f"--seed={seed}", *width, *flags, "--json"
+        )
+
+
+def build() -> Programs:
+    command = ["cargo", "build", "--release", "--features=internals", "--bin=gcaa", "--bench=probes"]
+    built = subprocess.run([*command, "--message-format=json"], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+    artifacts = [json.loads(line) for line in built.stdout.splitlines()]
+    return Programs(**{item["target"]["name"]: item["executable"] for item in artifacts if item.get("executable")})
+
+
+def output(*command: str) -> Json:
+    document: Json = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return document
+
+
+def saved(document: Json, name: str = "input.json") -> str:
+    Path(name).write_text(json.dumps(document))
+    return name
+
+
+def megabytes(pid: int, field: str) -> float:
+    """A line of the kernel's account of a process: VmRSS for its memory now, VmHWM for its peak."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(field)), 0.0)
+
+
+def verdict(is_met: bool, target: str) -> str:
+    return f"[target {target}: {'met' if is_met else 'MISSED'}]"

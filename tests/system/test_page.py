@@ -1,0 +1,98 @@
+"""The live page, in real Chromium, against a live swarm."""
+
+import re
+
+import pytest
+from browser import chromium
+from selenium.webdriver import Keys
+from selenium.webdriver.support.select import Select
+from support import EXAMPLES, GCAA, gcaa_json, need, run, wait_for
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def __getitem__(self, name):
+        return self.browser.find_element("css selector", f"#{name}, [name={name}]")
+
+    def shows(self, name, pattern):
+        return wait_for(f"{pattern} in {name}", lambda: re.search(pattern, self[name].text))
+
+    def type(self, name, *keys):
+        self[name].clear()
+        self[name].send_keys(*keys)
+
+    def map(self):
+        return self.browser.execute_script("return document.getElementById('map').toDataURL()")
+
+    def changes_the_map(self, action):
+        before = wait_for("a still map", lambda: (first := self.map()) == self.map() == self.map() and first)
+        action()
+        wait_for("the map to change", lambda: self.map() != before)
+
+
+@pytest.fixture
+def page():
+    need("chromium", "chromedriver")
+    with chromium() as browser:
+        yield Page(browser)
+
+
+def test_an_operator_drives_a_live_swarm(page, start):
+    url, address = start(GCAA, "run", EXAMPLES / "dispatch.toml", "--listen=0", "--http=0").addresses()
+    page.browser.get(address)
+    page.shows("clock", "running.* 3 links")
+
+    for name, text in {"task": HOSTILE, "x": "0.1", "y": "0.9", "due": "60"}.items():
+        page.type(name, text)
+    page["due"].send_keys(Keys.ENTER)
+    agent = page.shows("details", r"Coalition\s+(a\d) \(bid")[1]
+    assert HOSTILE in page["details"].text and not page.browser.find_elements("tag name", "img")
+
+    Select(page["agents"]).select_by_value(agent)
+    position, picture = page.shows("details", r"Position\s+(.*)")[1], page.map()
+    wait_for("the vehicle to move", lambda: position not in page["details"].text and page.map() != picture)
+
+    page["pause"].click()
+    page.shows("clock", "paused")
+    page.changes_the_map(lambda: page.type("range", "0.1", Keys.ENTER))
+    page.shows("clock", " 0 links")
+    assert gcaa_json("status", "--world", url)["range"] == 0.1
+    for key in (Keys.ARROW_LEFT, "+", "0"):
+        page.changes_the_map(lambda key=key: page["map"].send_keys(key))
+    page.changes_the_map(page["theme"].click)
+
+    page["map"].send_keys(Keys.ESCAPE, "p")
+    page.shows("details", r"Status\s+assigned")
+    page["cancel"].send_keys(Keys.ENTER)
+    page.shows("details", r"Status\s+cancelled")
+    page.type("task", HOSTILE)
+    page.type("due", "9", Keys.ENTER)
+    page.shows("answer", "already a different task")
+    page["pause"].click()
+    page.shows("clock", "running")
+
+    assert page.browser.get_log("browser") == []
+    loaded = page.browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert loaded and all(name.startswith(address) for name in loaded)
+
+
+def test_it_says_when_the_world_is_lost_and_reconnects_with_its_token(page, start):
+    scenario = EXAMPLES / "two-tasks.toml"
+    run(GCAA, "certs", "fleet", scenario)
+    command = [GCAA, "world", scenario, "--tls=tls/world", "--listen=0"]
+    world = start(*command, "--http=0")
+    _, address = world.addresses()
+    page.browser.get(address.split("#")[0])
+    page.shows("notice", "needs its token")
+    page.browser.get(address)
+    page.shows("clock", "waiting for a1, a2, a3")
+
+    world.kill()
+    page.shows("notice", "connection to the world is lost")
+    start(*command, "--strategy=trade", "--http", address.split("/")[2])
+    page.shows("clock", "trade")
+    assert not page["notice"].is_displayed()
