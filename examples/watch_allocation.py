@@ -7,11 +7,16 @@ python examples/watch_allocation.py [WORLD_ADDRESS]
 
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import grpc
 
 # grpcio-tools compiles the protos as they are imported, and finds them on the module path.
-sys.path.append(str(Path(__file__).resolve().parents[1] / "proto"))
+PROTO = Path(__file__).resolve().parents[1] / "proto"
+sys.path.append(str(PROTO))
+# The paper's authors have a Python package named gcaa, which would hide that folder if installed.
+sys.modules["gcaa"] = ModuleType("gcaa")
+sys.modules["gcaa"].__path__ = [str(PROTO / "gcaa")]
 world_messages, world_services = grpc.protos_and_services("gcaa/v1/world.proto")
 agent_messages, agent_services = grpc.protos_and_services("gcaa/v1/agent.proto")
 

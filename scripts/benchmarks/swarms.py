@@ -1,6 +1,7 @@
 """Swarms of real processes."""
 
 import contextlib
+import importlib
 import json
 import math
 import os
@@ -23,6 +24,8 @@ import grpc
 from .tools import ROOT, Json, Programs, megabytes, output, saved, verdict
 
 sys.path.append(str(ROOT / "proto"))
+# The protos share their name with the authors' package, which another benchmark imports.
+importlib.import_module("gcaa").__path__.append(str(ROOT / "proto/gcaa"))
 messages, services = grpc.protos_and_services("gcaa/v1/world.proto")
 
 WATCHERS = 100

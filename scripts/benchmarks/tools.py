@@ -28,7 +28,8 @@ def build() -> Programs:
     command = ["cargo", "build", "--release", "--features=internals", "--bin=gcaa", "--bench=probes"]
     built = subprocess.run([*command, "--message-format=json"], cwd=ROOT, check=True, stdout=subprocess.PIPE)
     artifacts = [json.loads(line) for line in built.stdout.splitlines()]
-    return Programs(**{item["target"]["name"]: item["executable"] for item in artifacts if item.get("executable")})
+    paths = {item["target"]["name"]: item["executable"] for item in artifacts if item.get("executable")}
+    return Programs(paths["gcaa"], paths["probes"])
 
 
 def output(*command: str) -> Json:

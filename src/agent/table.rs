@@ -16,6 +16,7 @@ pub(super) struct Table {
     /// The agents whose rows have changed since they were last passed on.
     changed: Vec<AgentNo>,
     is_sorted: bool,
+    has_news_of_silence: bool,
 }
 
 /// A report that an agent is silent outranks the version that it is about, and no later one.
@@ -51,6 +52,7 @@ impl Table {
             }
         };
         self.changed.push(record.agent);
+        self.has_news_of_silence |= is_silent;
         merged
     }
 
@@ -58,6 +60,11 @@ impl Table {
         if let Some(row) = self.get(agent).cloned() {
             self.merge(&row.record, 1, true);
         }
+    }
+
+    /// Whether some agent has been found silent since the last call.
+    pub fn take_news_of_silence(&mut self) -> bool {
+        std::mem::take(&mut self.has_news_of_silence)
     }
 
     pub fn get(&self, agent: AgentNo) -> Option<&Relayed> {

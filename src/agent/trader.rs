@@ -10,12 +10,13 @@ use crate::mission::{AgentNo, Task, TaskNo};
 use crate::motion::Offer;
 use crate::protocol::{Briefing, Course, Observation, Quote, Record, Relayed};
 
-/// A group publishes about this many records in an auction, by each member waiting its turn.
-const RECORDS_PER_AUCTION: usize = 16;
-const LONGEST_TURN: u64 = 5;
+/// A larger group plans less often, to bound its traffic: every second auction if it has more
+/// members than this, and every fourth if it has more than twice as many.
+const SMALL_GROUP: usize = 16;
+const LARGE_GROUP_EPOCH: u64 = 4;
 
-/// However slow the links, a record is renewed after this many auctions.
-const LONGEST_LEASE: u64 = 45;
+/// However slow the links, a group plans once in this many auctions.
+const LONGEST_EPOCH: u64 = 32;
 
 /// Auctions between resends of the whole table, which mend what was lost.
 const RESEND_EVERY: u64 = 20;
@@ -61,9 +62,13 @@ impl Trader {
         let mut offers = Vec::new();
         if !course.is_passive {
             let (pilot, keep) = (pilot(briefing, seen), briefing.rules.auction.trade.offers);
+            let present = self.crowding(briefing, seen);
             let surplus = |offer: &Offer| {
-                let weight = self.weight_of(Some(offer.task), seen);
+                let task = seen.market.get(offer.task).expect("offers are for tasks in the market");
+                // The prices are in the weights of the plan that set them.
+                let weight = self.crowding.weight(task);
                 self.prices.surplus(&offer.scaled(weight)) / weight
+                    - present.reluctance(task, offer)
             };
             offers = course::offers(course, &pilot, &seen.market, keep, surplus);
             offers.sort_unstable_by_key(|offer| offer.task);
@@ -80,22 +85,23 @@ impl Trader {
                 .collect(),
             is_passive: course.is_passive,
             is_heard_by_all: seen.neighbours.len() + 1 == briefing.fleet_size
-                && briefing.fleet_size > RECORDS_PER_AUCTION,
+                && briefing.fleet_size > SMALL_GROUP,
         };
         self.table.merge(&Arc::new(record), 0, false);
     }
 
-    /// On slow or long paths a record must stand for a few times as long as it travels, or no two tables
-    /// would ever be equal.
+    /// The auctions left in the group's epoch. Members publish as an epoch begins and plan as it
+    /// ends, so it must last as long as a record travels, or no two tables would ever be equal.
+    /// Its length is a power of two, so that members who judge it differently still end together.
     fn lease(&self, briefing: &Briefing) -> u64 {
-        let turn = (self.group_size.div_ceil(RECORDS_PER_AUCTION) as u64).clamp(1, LONGEST_TURN);
-        let until_turn = turn - (self.auction + briefing.no as u64) % turn;
-        until_turn.max(3 * self.spread_time(briefing))
+        let for_size = (self.group_size.div_ceil(SMALL_GROUP) as u64).min(LARGE_GROUP_EPOCH);
+        let epoch = for_size.max(self.spread_time(briefing) + 1).next_power_of_two();
+        epoch - self.auction % epoch
     }
 
     /// Auctions that a record takes to reach the whole group.
     fn spread_time(&self, briefing: &Briefing) -> u64 {
-        self.travel_time(self.group_hops.max(1), briefing).min(LONGEST_LEASE / 3)
+        self.travel_time(self.group_hops.max(1), briefing).min(LONGEST_EPOCH - 1)
     }
 
     fn travel_time(&self, hops: u32, briefing: &Briefing) -> u64 {
@@ -150,14 +156,17 @@ impl Trader {
         let in_reach = || self.table.rows().iter().filter(|row| self.is_in_reach(row, briefing));
         (self.group_size, self.group_hops) =
             (in_reach().count(), in_reach().map(|row| row.hops).max().unwrap_or(0));
-        let own = &self.table.get(briefing.no)?.record;
+        let own = Arc::clone(&self.table.get(briefing.no)?.record);
+        let is_epoch_ending = self.auction + 1 >= own.auction + u64::from(own.lease);
         // Acting on a record that the others have not yet seen would be acting alone.
-        if own.is_passive || self.auction < own.auction + self.spread_time(briefing) {
+        let is_seen = self.auction >= own.auction + self.spread_time(briefing);
+        // A dead agent's task cannot wait for the epoch.
+        let is_urgent = self.table.take_news_of_silence();
+        if own.is_passive || !(is_urgent || (is_epoch_ending && is_seen)) {
             return None;
         }
 
-        let unheard = briefing.fleet_size.saturating_sub(self.table.rows().len());
-        self.crowding = Crowding::new(briefing.rules.auction.trade.crowding, unheard, &seen.market);
+        self.crowding = self.crowding(briefing, seen);
         let weighed = |task: &Task, success, cost| {
             Offer::new(task, success, cost).scaled(self.crowding.weight(task))
         };
@@ -181,11 +190,14 @@ impl Trader {
         }
         self.prices = trade(&mut pool, &briefing.rules.auction.trade);
         let (task, bid) = own_place.map(|place| (pool.task_of(place), pool.contribution(place)))?;
-        Some((task, bid / self.weight_of(task, seen)))
+        let weight =
+            task.and_then(|no| seen.market.get(no)).map_or(1.0, |task| self.crowding.weight(task));
+        Some((task, bid / weight))
     }
 
-    fn weight_of(&self, task: Option<TaskNo>, seen: &Observation) -> f64 {
-        task.and_then(|no| seen.market.get(no)).map_or(1.0, |task| self.crowding.weight(task))
+    fn crowding(&self, briefing: &Briefing, seen: &Observation) -> Crowding {
+        let (setting, heard) = (briefing.rules.auction.trade.crowding, self.table.rows().len());
+        Crowding::new(setting, heard, briefing.fleet_size, &seen.market)
     }
 
     /// Whether the owner's next record is not yet overdue, so that it is planning from this table too.

@@ -5,19 +5,35 @@
 //! their worth, and counts a task with `r` such rivals at 1 / (1 + `crowding` · r) of its utility.
 //! Reward and cost are scaled alike, so this changes which task an agent prefers but never whether
 //! a task pays. Once everyone has been heard from, every weight is 1.
+//!
+//! An agent also fills its record with near tasks first, because it can hear its rivals for those.
 
 use crate::mission::Task;
-use crate::motion::Market;
+use crate::motion::{Market, Offer};
+
+/// With the whole fleet unheard, each unit of `crowding` counts the journey this many more times.
+/// Anything from 5 to 50 did as well on 300 agents.
+const JOURNEY_FACTOR: f64 = 15.0;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Crowding {
     per_worth: f64,
+    per_journey: f64,
 }
 
 impl Crowding {
-    pub fn new(setting: f64, unheard: usize, market: &Market) -> Self {
-        let per_worth = setting * unheard as f64 / market.total_worth();
-        Self { per_worth: if per_worth.is_finite() { per_worth } else { 0.0 } }
+    pub fn new(setting: f64, heard: usize, fleet_size: usize, market: &Market) -> Self {
+        let rivals = setting * fleet_size.saturating_sub(heard) as f64;
+        let per_worth = rivals / market.total_worth();
+        Self {
+            per_worth: if per_worth.is_finite() { per_worth } else { 0.0 },
+            per_journey: JOURNEY_FACTOR * rivals / fleet_size as f64,
+        }
+    }
+
+    /// How far to mark an offer down when choosing which to publish.
+    pub fn reluctance(&self, task: &Task, offer: &Offer) -> f64 {
+        self.per_journey * (offer.cost - task.loop_cost()).max(0.0)
     }
 
     pub fn weight(&self, task: &Task) -> f64 {

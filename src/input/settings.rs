@@ -83,7 +83,7 @@ pub(super) fn auction(entry: &AuctionEntry, step: f64) -> Result<AuctionSettings
             .entry_points
             .map(|points| check::count("entry_points", points, 1..=1_000_000))
             .transpose()?,
-        silence_timeout: positive("silence_timeout", entry.silence_timeout.unwrap_or(0.7))?,
+        silence_timeout: positive("silence_timeout", entry.silence_timeout.unwrap_or(0.6))?,
         trade,
     })
 }
