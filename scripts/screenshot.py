@@ -15,7 +15,7 @@ PAUSE_AT = 5.0
 
 def main(gcaa: str = "target/release/gcaa", picture: str = "docs/page.png") -> None:
     command = [gcaa, "run", "--strategy=trade", "--listen=0", "--http=0"]
-    with chromium(1280, 780, 1.5) as browser, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+    with chromium(1280, 870, 1.5) as browser, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         assert run.stderr is not None
         browser.get(next(line for line in run.stderr if line.startswith("live page:")).split()[-1])
         clock = browser.find_element("id", "clock")

@@ -29,6 +29,7 @@ importlib.import_module("gcaa").__path__.append(str(ROOT / "proto/gcaa"))
 messages, services = grpc.protos_and_services("gcaa/v1/world.proto")
 
 WATCHERS = 100
+THRIFTY: Json = {"relay_rounds": 1, "relay_horizon": 8}
 
 
 @dataclass
@@ -107,24 +108,29 @@ def _bare_rounds_a_second(programs: Programs, size: int, message_bytes: int, rou
     command = [programs.probes, "bare-node", f"{size}/agent-node", str(message_bytes), str(rounds)]
     nodes = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) for _ in range(size)]
     addresses = " ".join(node.stdout.readline().strip() for node in nodes if node.stdout) + "\n"
-    with ThreadPoolExecutor(size) as pool:
-        printed = pool.map(lambda node: node.communicate(addresses, timeout=300)[0], nodes)
+    for node in nodes:
+        assert node.stdin
+        node.stdin.write(addresses)
+        node.stdin.flush()
+    printed = [node.communicate(timeout=300)[0] for node in nodes]
     return rounds / statistics.median(float(json.loads(text)["seconds"]) for text in printed)
 
 
 def real_time_fleet(programs: Programs) -> Iterator[str]:
-    for strategy in ("gcaa", "trade"):
-        for size in range(100, 1000, 25):
-            keeps_time, report = _fly_in_real_time(programs, size, strategy)
-            yield f"{strategy}, {size} agents: {report} {verdict(keeps_time, 'real time')}"
-            if not keeps_time:
-                break
+    """Starts at 100 agents, and goes up or down to the largest fleet that keeps real time."""
+    for auction in ({"strategy": "gcaa"}, {"strategy": "trade"}, {"strategy": "trade", **THRIFTY}):
+        size, outcomes = 100, set()
+        while len(outcomes) < 2 and size > 0:
+            keeps_time, report = _fly_in_real_time(programs, size, auction)
+            yield f"{auction}, {size} agents: {report} {verdict(keeps_time, 'real time')}"
+            outcomes.add(keeps_time)
+            size += 20 if keeps_time else -20
 
 
-def _fly_in_real_time(programs: Programs, size: int, strategy: str) -> tuple[bool, str]:
+def _fly_in_real_time(programs: Programs, size: int, auction: Json) -> tuple[bool, str]:
     """Keeping real time means that under 1% of steps overrun, and under 1% of auctions are cut short."""
     # Deadlines far away keep the fleet spread out, with about eight neighbours each, and bidding.
-    scenario = programs.generate(size, "--range=0.45") | {"auction": {"strategy": strategy}}
+    scenario = programs.generate(size, "--range=0.45") | {"auction": auction}
     scenario["world"]["duration"] = 100
     for task in scenario["tasks"]:
         task["deadline"] += 90

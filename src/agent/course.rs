@@ -22,7 +22,24 @@ pub(super) fn review(course: &mut Course, pilot: &Pilot, seen: &Observation) {
     course.is_passive |= task.is_closed(pilot.now)
         || is_arriving
         || (task.position - pilot.state.position).norm() < task.commit_radius;
-    course.plan = replan(course, pilot, task).or(course.plan);
+    let fresh = replan(course, pilot, task);
+    if course.plan.is_some_and(|old| is_ruined(&old, fresh, pilot, task)) {
+        *course = Course::default();
+    } else {
+        course.plan = fresh.or(course.plan);
+    }
+}
+
+/// Whether the vehicle has drifted so far from its plan, while its agent was away, that going on
+/// would cost more than the task pays. A vehicle that follows its plan is never ruined.
+fn is_ruined(old: &Plan, fresh: Option<Plan>, pilot: &Pilot, task: &Task) -> bool {
+    if let Some(turn) = old.turn.filter(|_| reached(pilot.now, old.arrival)) {
+        let distance = (pilot.state.position - turn.centre).norm();
+        return turn.radius > 0.0 && (distance - turn.radius).abs() > turn.radius / 2.0;
+    }
+    let pay = task.reward * pilot.spec.success.of(task.no);
+    let cost = |plan: &Plan| plan.cost_from(pilot.now, task);
+    fresh.is_some_and(|fresh| cost(&fresh) > cost(old) + pay.max(1e-6 * (1.0 + cost(old))))
 }
 
 fn replan(course: &Course, pilot: &Pilot, task: &Task) -> Option<Plan> {
@@ -32,10 +49,7 @@ fn replan(course: &Course, pilot: &Pilot, task: &Task) -> Option<Plan> {
         return None;
     }
     let committed = planned.filter(|_| course.is_passive);
-    committed
-        .and_then(|arrival| pilot.plan(task, arrival, pilot.spec.limits))
-        .or_else(|| pilot.best_plan(task, planned))
-        .or_else(|| pilot.plan(task, committed?, Limits::NONE))
+    pilot.best_plan(task, planned).or_else(|| pilot.plan(task, committed?, Limits::NONE))
 }
 
 /// Takes what an auction gave. The auction may have outlasted a step, so this looks again at

@@ -29,6 +29,9 @@ use crate::protocol::{Body, Briefing, Command, Course, Message, Observation, Sta
 /// Messages kept for an auction that the agent has not yet seen begin.
 const MAX_EARLY_MESSAGES: usize = 4096;
 
+/// An agent prices this many tasks as an auction begins, and more only if neighbours name them all.
+const FIRST_OFFERS: usize = 3;
+
 pub(crate) struct Agent {
     briefing: Briefing,
     seen: Option<Observation>,
@@ -41,6 +44,8 @@ pub(crate) struct Agent {
     trader: Option<Trader>,
     tempo: Tempo,
     board: Board,
+    /// How many of its best offers the bidder holds.
+    offers_kept: usize,
     outbox: Outbox,
     command: Option<Command>,
     counters: Counters,
@@ -66,6 +71,7 @@ impl Agent {
             running: None,
             trader: is_trading.then(Trader::default),
             board: Board::default(),
+            offers_kept: FIRST_OFFERS,
             outbox: Outbox::new(tempo.repeats()),
             tempo,
             command: None,
@@ -189,19 +195,22 @@ impl Agent {
     }
 
     fn begin_bidding(&mut self, auction: u64, now: f64) {
-        let seen = self.seen.as_ref().expect("auctions begin on an observation");
         let stage = Stage { auction, is_relay: false, round: 0 };
         if self.course.is_passive {
             let entry = Entry { claim: self.claim(), bid: self.course.bid, is_final: true };
             self.send_bid(stage, entry, now);
             return self.end_bidding(auction, now);
         }
-        let keep = Bidder::offers_needed(seen.neighbours.len());
-        let pilot = pilot(&self.briefing, seen);
-        let offers = course::offers(&self.course, &pilot, &seen.market, keep, Offer::alone);
-        let bidder = Bidder::new(self.briefing.no, offers);
+        self.offers_kept = FIRST_OFFERS;
+        let bidder = Bidder::new(self.briefing.no, self.best_offers());
         self.send_bid(stage, bidder.entry(), now);
         self.open_round(stage, Some(bidder), now);
+    }
+
+    fn best_offers(&self) -> Vec<Offer> {
+        let seen = self.seen.as_ref().expect("auctions begin on an observation");
+        let pilot = pilot(&self.briefing, seen);
+        course::offers(&self.course, &pilot, &seen.market, self.offers_kept, Offer::alone)
     }
 
     fn end_bidding(&mut self, auction: u64, now: f64) {
@@ -260,6 +269,10 @@ impl Agent {
 
     fn bid(&mut self, mut bidder: Bidder, ended: Stage, next: Stage, now: f64) {
         self.board.fill(self.neighbours.take_entries(ended));
+        while bidder.needs_more_than(self.offers_kept, &self.board) {
+            self.offers_kept *= 4;
+            bidder.set_offers(self.best_offers());
+        }
         bidder.advance(&self.board);
         let entry = bidder.entry();
         self.send_bid(next, entry, now);

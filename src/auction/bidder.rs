@@ -108,6 +108,16 @@ impl Bidder {
         Self { agent, offers, entry: Entry::default(), offer: None }
     }
 
+    /// Whether an offer outside its best `kept` could be its best on this board. None can while
+    /// one of those is for a task that no one names.
+    pub fn needs_more_than(&self, kept: usize, board: &Board) -> bool {
+        self.offers.iter().filter(|offer| board.tallies.contains_key(&offer.task)).count() >= kept
+    }
+
+    pub fn set_offers(&mut self, offers: Vec<Offer>) {
+        self.offers = offers;
+    }
+
     /// What it says in the current round. Once that is final, it says no more.
     pub fn entry(&self) -> Entry {
         self.entry

@@ -24,7 +24,8 @@ pub(super) struct Args {
 pub(super) fn main(args: Args) -> Result<()> {
     let scenario = Scenario::load(&args.scenario)?;
     // With no links an auction is one quick look by each agent, and still shows a wrong λ.
-    let warnings = scenario.clone().with_range(Some(0.0))?.solve(Strategy::Gcaa)?;
+    let mut warnings = scenario.clone().with_range(Some(0.0))?.solve(Strategy::Gcaa)?;
+    warnings.warnings.extend(cut_short(&scenario.mission));
     output::warn(&warnings);
     if args.json {
         return output::print_json(
@@ -40,6 +41,17 @@ pub(super) fn main(args: Args) -> Result<()> {
             .collect::<Vec<_>>()
             .join("\n\n"),
     )
+}
+
+/// Agents spend effort on such a task, and the mission ends before it pays.
+fn cut_short(mission: &Mission) -> Option<String> {
+    let end = mission.world.duration?;
+    let task =
+        mission.tasks.iter().find(|task| task.timing == Timing::At && task.deadline > end)?;
+    Some(format!(
+        "task {:?} is due at {} s, after the mission ends at {end} s; raise [world] duration",
+        task.id, task.deadline
+    ))
 }
 
 fn summary(Mission { world, auction, agents, tasks, faults }: &Mission) -> String {

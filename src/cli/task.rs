@@ -216,7 +216,9 @@ async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<
     match (&added[..], &unchanged[..]) {
         _ if as_json => output::print_json(&json!({ "added": added, "unchanged": unchanged })),
         ([id], []) => output::print(&format!("added {id:?}")),
-        ([], [id]) => output::print(&format!("{id:?} was already added")),
+        ([], [id]) => output::print(&format!(
+            "{id:?} was already added, and is left as it is; to have it done again, choose another id"
+        )),
         (_, []) => output::print(&format!("added {} tasks", added.len())),
         _ => output::print(&format!(
             "added {} tasks, and {} were already added",

@@ -90,6 +90,14 @@ impl TaskContext {
                 format!("{late} is after the task's arrival at {}", figure(arrival)),
             ));
         }
+        if let Some(past) =
+            commit_time.filter(|&closes| self.now > 0.0 && reached(self.now, closes))
+        {
+            return Err(Error::at(
+                "commit_time",
+                format!("{past} is in the past: mission time is now {}", figure(self.now)),
+            ));
+        }
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
         Ok(Task {
             no,

@@ -39,6 +39,15 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
         let cause = format!("it is not {} text; save it as UTF-8", encoding.name());
         return Err(Error::new(cause).on_line(Some(line_of(&text, at))));
     }
+    // Western text never has so many accented letters in a row, and Cyrillic or Korean always does.
+    let is_foreign = |run: &[u8]| run.iter().all(|&byte| byte > 0xa0);
+    if let Some(at) =
+        (encoding == WINDOWS_1252).then(|| bytes.windows(4).position(is_foreign)).flatten()
+    {
+        let line = 1 + bytes[..at].iter().filter(|&&byte| byte == b'\n').count();
+        return Err(Error::new("it is in a code page other than Windows-1252; save it as UTF-8")
+            .on_line(Some(line)));
+    }
     // Old DOS tools end a file with Ctrl-Z, and some editors write the mark twice.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))

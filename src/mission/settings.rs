@@ -101,7 +101,7 @@ impl Default for TradeSettings {
         Self {
             offers: 8,
             relay_rounds: 4,
-            relay_horizon: 12,
+            relay_horizon: 16,
             search_budget: 2_000_000,
             min_gain: 1e-4,
             crowding: 2.0,

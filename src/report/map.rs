@@ -21,6 +21,9 @@ const KEY_HEIGHT: u32 = 34;
 const MAX_LABELS: usize = 40;
 const PATH_POINTS: usize = 24;
 
+/// Points fall on whole pixels, so a track with many more than this looks ragged.
+const TRACK_POINTS: usize = 200;
+
 type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
 /// Draws rows of maps, all of one length and to one scale.
@@ -77,7 +80,8 @@ fn panel(
 
     let mut plot = ChartBuilder::on(&middle)
         .margin_right(20)
-        .x_label_area_size(60)
+        .margin_bottom(16)
+        .x_label_area_size(44)
         .y_label_area_size(60)
         .build_cartesian_2d(x, y)?;
     let is_on_globe = allocation.agents.iter().any(|agent| agent.geodetic.is_some());
@@ -99,9 +103,9 @@ fn panel(
     plot.draw_series(links.map(|[a, b]| PathElement::new([place(a), place(b)], FAINT)))?;
     draw_tasks(&mut plot, &allocation.tasks)?;
     for (no, agent) in allocation.agents.iter().enumerate() {
-        let ink = colour(no);
+        let (ink, flown) = (colour(no), flight.tracks[no].iter().take(view.step));
         plot.draw_series(LineSeries::new(
-            flight.tracks[no].iter().take(view.step + 1).copied(),
+            flown.step_by(view.step / TRACK_POINTS + 1).copied().chain([place(no)]),
             ink.stroke_width(2),
         ))?;
         let planned: Vec<_> = view

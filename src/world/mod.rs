@@ -130,6 +130,9 @@ impl World {
         }
         self.period_needed =
             self.period_needed.into_iter().chain(command.period_needed).reduce(f64::max);
+        if self.vehicles[no].is_lost {
+            self.forget_absence();
+        }
         // A command may cross with the end of its task, or with the vehicle's own arrival.
         let is_valid = !self.vehicles[no].is_finished
             && command.course.task.is_some_and(|task| self.ledger.is_available_to(task, no));

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use super::ledger::Life;
 use super::{PARALLEL_CHUNK, Vehicle, World};
 use crate::allocation::{Reason, ReasonKind, figure};
-use crate::mission::{AgentNo, Limits, Task, TaskNo};
+use crate::mission::{AgentNo, Limits, TIME_TOLERANCE, Task, TaskNo};
 use crate::motion::Pilot;
 
 /// The capable agents nearest to a task that are asked about it.
@@ -32,6 +32,17 @@ impl World {
             })
             .collect();
         reasons.into_iter().for_each(|(no, reason)| self.ledger.set_reason(no, reason));
+    }
+
+    /// Has the tasks that no running agent was capable of looked at again, now that one is back.
+    pub(super) fn forget_absence(&mut self) {
+        let live = self.ledger.records().filter(|record| record.life == Life::Live);
+        let stale = live.filter(|record| {
+            record.reason.as_ref().is_some_and(|reason| reason.kind == ReasonKind::NoCapableAgent)
+        });
+        for no in stale.map(|record| record.task.no).collect::<Vec<_>>() {
+            self.ledger.set_reason(no, None);
+        }
     }
 
     fn reason(&self, task: &Task) -> Reason {
@@ -58,6 +69,15 @@ impl World {
         if task.is_closed(now) {
             let (now, closed) = (figure(now), figure(task.commit_time.max(0.0)));
             let text = format!("it lacked an agent at {now} s, and bids closed at {closed} s");
+            return because(ReasonKind::OutOfReach, text);
+        }
+
+        let next_auction = ((now - TIME_TOLERANCE) / rules.period()).ceil() * rules.period();
+        if task.is_closed(next_auction) {
+            let (next, closed) = (figure(next_auction), figure(task.commit_time));
+            let text = format!(
+                "bids close at {closed} s, and the next auction is at {next} s; lower [auction] period, or raise its commit_time"
+            );
             return because(ReasonKind::OutOfReach, text);
         }
 

@@ -190,6 +190,7 @@ async fn dial(
     let pem = |name: &str| site.path(format!("{}/{name}", folder.unwrap_or("tls/authority")));
     let mut roots = rustls::RootCertStore::empty();
     roots.add(CertificateDer::from_pem_file(pem("ca.pem")).unwrap()).unwrap();
+    #[allow(deprecated, reason = "ring is the product's provider too")]
     let builder = rustls::ClientConfig::builder().with_root_certificates(roots);
     let mut tls = match folder {
         Some(_) => builder

@@ -23,6 +23,9 @@ use crate::sim::Radio;
 
 const HEARTBEAT: Duration = Duration::from_millis(500);
 
+/// In a fast lockstep run, a view at every step would cost more than the auction.
+const VIEW_INTERVAL: Duration = Duration::from_millis(10);
+
 /// Frames that an imitated delay may hold at once.
 const MAX_DELAYED: usize = 50_000;
 
@@ -66,6 +69,7 @@ pub(super) struct Session<'a> {
     frames_delayed: u64,
     latest: Option<Step>,
     spoke_at: Instant,
+    published_at: Instant,
 }
 
 impl<'a> Session<'a> {
@@ -101,6 +105,7 @@ impl<'a> Session<'a> {
             frames_delayed: 0,
             latest: None,
             spoke_at: Instant::now(),
+            published_at: Instant::now(),
         };
         session.publish();
         Ok(session)
@@ -151,7 +156,9 @@ impl<'a> Session<'a> {
     fn observe(&mut self) {
         let Some(step) = self.uplink.steps.borrow_and_update().clone() else { return };
         // The last step's view is complete only now, with what neighbours said after this agent had finished.
-        self.publish();
+        if self.published_at.elapsed() >= VIEW_INTERVAL {
+            self.publish();
+        }
         self.memory.describer.learn(&step.observation.market);
         let (observation, is_over) = (step.observation.clone(), step.is_mission_over);
         if is_over {
@@ -221,6 +228,7 @@ impl<'a> Session<'a> {
     }
 
     fn publish(&mut self) {
+        self.published_at = Instant::now();
         let Memory { describer, traffic, gauges, views, .. } = &mut *self.memory;
         let is_over = self.latest.as_ref().is_some_and(|step| step.is_mission_over);
         let view =

@@ -19,7 +19,7 @@ use crate::protocol::{Command, Pace};
 use crate::recording::Recorder;
 use crate::world::{Snapshot, World};
 
-/// A resumed world waits this long for the agents that it had, and then goes on without them.
+/// Once an agent is back, a resumed world waits this long for the rest, and then goes on without them.
 const REJOIN_WAIT: Duration = Duration::from_secs(3);
 
 /// When to say again who is missing: soon, and then ever more rarely.
@@ -82,8 +82,7 @@ impl Conductor {
         if is_resumed {
             tracing::info!("resuming the mission at {} s", figure(world.time()));
         }
-        let until =
-            if is_resumed { Some(REJOIN_WAIT) } else { start_after }.map(|wait| started + wait);
+        let until = start_after.map(|wait| started + wait);
         let wait = Wait::Fleet { until, remind_at: started + FIRST_REMINDER };
         let mut conductor = Self {
             roster: Roster::new(world.mission(), run.id, authority),
@@ -145,8 +144,12 @@ impl Conductor {
                 if let Ok(Admission { key, .. }) = &admission {
                     // The count of its joins must never repeat, even after a crash.
                     self.save(Durability::Crash)?;
-                    if let Wait::Nothing = self.wait {
-                        self.roster.inform(key.no, &self.world);
+                    match &mut self.wait {
+                        Wait::Nothing => self.roster.inform(key.no, &self.world),
+                        Wait::Fleet { until, .. } if self.world.tick() > 0 => {
+                            until.get_or_insert(Instant::now() + REJOIN_WAIT);
+                        }
+                        _ => {}
                     }
                     self.publish();
                 }

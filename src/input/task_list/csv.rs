@@ -2,12 +2,15 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::{Columns, Row};
+use super::{Columns, Field, Row};
 use crate::Error;
 use crate::input::check::at_most;
 use crate::mission::MAX_TASKS;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
+
+/// What spreadsheets call a last row that adds up the others.
+const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average", "mean"];
 
 /// The header must be among this many rows that are not empty.
 const HEADER_SEARCH_ROWS: usize = 50;
@@ -50,7 +53,17 @@ pub(super) fn rows(text: &str, columns: &Columns, has_origin: bool) -> Result<Ve
         let named = fields
             .iter()
             .filter_map(|&(field, column)| Some((field, cells.get(column)?.to_string())));
-        rows.push(Row::on_line(line, named));
+        // A row with nothing in any column that is read, such as a note, is as good as empty.
+        rows.extend(Some(Row::on_line(line, named)).filter(|row| !row.is_empty()));
+    }
+    if let Some(last) = rows.last()
+        && let Some(id) = last
+            .get(Field::Id)
+            .filter(|id| SUMMARIES.contains(&&*id.trim_end_matches(':').to_lowercase()))
+    {
+        return Err(last.locate(Error::new(format!(
+            "{id:?} looks like a summary row, not a task; remove it, or rename it"
+        ))));
     }
     if let Some(line) = unclosed_quote(text, separator) {
         return Err(Error::new(

@@ -36,6 +36,10 @@ impl Row {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.cells.is_empty()
+    }
+
     pub fn get(&self, wanted: Field) -> Option<&str> {
         self.cells.iter().find(|(field, _)| *field == wanted).map(|(_, cell)| cell.as_str())
     }

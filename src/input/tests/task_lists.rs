@@ -43,6 +43,7 @@ fn files_as_people_save_them_give_the_clean_files_tasks() {
         "Site survey, May\n\n,,,\nTitle,Alternative Title,Latitude (deg), Longitude ,reward,\nmât,x,55.9025,-2.3064,1250.5,\n,,,,,\nT2,y,55.901,-2.301,80,\n,,,,,\n",
         "sep=;\nname;id;lat;lon;reward\nfirst;mât;55.9025° N;2.3064 W;1 250.5\nsecond;T2;N55.901;−2.301;80\n",
         "id,lat,lon,reward\n\"mât\",\"55,9025\",\"-2,3064\",\"1250,5\"\nid,lat,lon,reward\nT2, \"55.901\", -2.301, 8e1\n",
+        "id,lat,lon,reward,note\nmât,55.9025,-2.3064,1250.5,\n,,,,checked in May\nT2,55.901,-2.301,80,\n",
         geojson,
     ];
     let utf16: Vec<u8> =
@@ -99,7 +100,8 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_line() {
         ),
         ("id,lat,lon\na,55.9,-2.3\na,55.9,-2.3\n", &["line 3", "duplicate id"]),
         ("id,lat,lon\na,55.9,-2.3\n,55.9,-2.3\n", &["line 3", "id: it is empty"]),
-        ("id,lat,lon\na,55.9,-2.3\nTotal,,\n", &["line 3", "position is empty"]),
+        ("id,lat,lon\na,55.9,-2.3\nb,,\n", &["line 3", "position is empty"]),
+        ("id,x,y\na,1,2\nb,3,4\nTotal,4,6\n", &["line 4", "summary row"]),
         ("id,lat,lon\na,-2.3,55.9\n", &["line 2", "look swapped"]),
         ("id,lat,lon\na,55°54'09\",-2.3\n", &["line 2", "decimal degrees"]),
         ("id,lat,lon\na,NaN,-2.3\n", &["line 2", "NaN"]),
@@ -122,6 +124,8 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_line() {
     for (list, says) in cases {
         assert_says(read(list, "").unwrap_err(), says);
     }
+    let cyrillic = encoding_rs::WINDOWS_1251.encode("id,x,y\nМачта,1,2\n").0;
+    assert_says(read(cyrillic, "").unwrap_err(), &["line 2", "code page"]);
     assert_says(
         read(CLEAN, "columns = { lattitude = \"a\" }").unwrap_err(),
         &["mission.toml, line 10", r#"did you mean "lat"?"#],

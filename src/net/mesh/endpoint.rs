@@ -7,7 +7,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
-use quinn::{ClientConfig, Endpoint, EndpointConfig, ServerConfig, TokioRuntime, TransportConfig};
+use quinn::{
+    AckFrequencyConfig, ClientConfig, Endpoint, EndpointConfig, ServerConfig, TokioRuntime,
+    TransportConfig,
+};
 use socket2::{Domain, Socket, Type};
 
 use crate::net::address::is_loopback;
@@ -66,8 +69,12 @@ pub(crate) fn client_config(credentials: &Credentials, protocol: &[u8]) -> Resul
 }
 
 fn transport() -> Result<Arc<TransportConfig>> {
+    // An agent that has won says no more, so its acknowledgements are packets of their own.
+    let mut acknowledgements = AckFrequencyConfig::default();
+    acknowledgements.ack_eliciting_threshold(4u8.into());
     let mut config = TransportConfig::default();
     config
+        .ack_frequency_config(Some(acknowledgements))
         .max_idle_timeout(Some(IDLE_TIMEOUT.try_into()?))
         .initial_rtt(INITIAL_ROUND_TRIP)
         .max_concurrent_bidi_streams(1u8.into())

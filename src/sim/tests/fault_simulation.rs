@@ -71,14 +71,18 @@ fn fly_and_check(seed: u64) {
     let mission = random_mission(seed).mission;
     let mut simulation = Simulation::new(&mission);
     let mut commitments: Vec<Option<(TaskNo, f64)>> = vec![None; mission.agents.len()];
+    let mut drifted_from: Vec<Option<TaskNo>> = vec![None; mission.agents.len()];
     let (mut earned, mut disagreeing_for) = (0.0, vec![0; mission.agents.len()]);
     while !simulation.world.is_over() {
         let is_healed = reached(simulation.world.time(), HEALED_AT);
         if is_healed {
             simulation.air.as_mut().unwrap().heal();
         }
+        for (vehicle, drifted) in simulation.world.vehicles().iter().zip(&mut drifted_from) {
+            *drifted = vehicle.course.task.filter(|_| vehicle.is_lost).or(*drifted);
+        }
         simulation.decide(&mut |_, _, _| {});
-        check_commitments(&simulation, &mut commitments);
+        check_commitments(&simulation, &mut commitments, &drifted_from);
         if is_healed && mission.auction.strategy == Strategy::Trade {
             check_agreement(&simulation, &mut disagreeing_for);
         }
@@ -130,12 +134,17 @@ fn check_reward(simulation: &Simulation, allocation: &Allocation) {
 }
 
 /// An agent that the world knows to be passive keeps its task until its plan or the task is over,
-/// even across a restart.
-fn check_commitments(simulation: &Simulation, commitments: &mut [Option<(TaskNo, f64)>]) {
+/// even across a restart, unless it was away for so long that its vehicle drifted.
+fn check_commitments(
+    simulation: &Simulation,
+    commitments: &mut [Option<(TaskNo, f64)>],
+    drifted_from: &[Option<TaskNo>],
+) {
     let (now, market) = (simulation.world.time(), simulation.world.observation(0).market);
     for (no, (commitment, vehicle)) in
         commitments.iter_mut().zip(simulation.world.vehicles()).enumerate()
     {
+        commitment.take_if(|(task, _)| Some(*task) == drifted_from[no]);
         if let Some((task, _)) =
             commitment.filter(|&(task, end)| !reached(now, end) && market.get(task).is_some())
         {

@@ -141,3 +141,40 @@ fn the_radio_does_what_the_faults_say() {
     let stretches: Vec<_> = bursty.chunk_by(|a, b| a.len() == b.len()).collect();
     assert!(stretches[1..stretches.len() - 1].iter().all(|stretch| stretch.len() >= 19));
 }
+
+#[test]
+fn a_passive_agent_back_too_late_does_not_spend_more_than_the_task_pays() {
+    let kinds = [
+        (json!({}), 9.9),
+        (json!({ "loiter": { "radius": 0.04, "duration": 2 } }), 7.9),
+        (json!({ "loiter": { "radius": 0.04, "duration": 2 } }), 8.5),
+    ];
+    for (kind, back_at) in kinds {
+        let task = with(with(task("t", [1.0, 0.0], 1.0), json!({ "commit_radius": 2 })), kind);
+        let faults = json!({ "crashes": [{ "agent": "a", "at": 1, "restart_at": back_at }] });
+        let result = Simulation::of(
+            "gcaa",
+            json!({ "agents": [agent("a", [0.0, 0.0])], "tasks": [task], "faults": faults }),
+        )
+        .finish();
+        assert!(result.cost < 0.02, "{} when back at {back_at}", result.cost);
+        assert_ne!(result.tasks[0].reason.as_ref().unwrap().text, "no agent is running");
+    }
+}
+
+#[test]
+fn an_agent_is_committed_to_a_by_task_and_not_to_its_first_arrival_time() {
+    for until in (30..50).map(|tenths| f64::from(tenths) / 10.0) {
+        let task = with(
+            task("t", [0.3, 0.0], 1.0),
+            json!({ "timing": "by", "deadline": 60, "commit_radius": 1 }),
+        );
+        let faults = json!({ "pauses": [{ "agent": "a", "from": 0.5, "until": until }] });
+        let result = Simulation::of(
+            "gcaa",
+            json!({ "agents": [agent("a", [0.0, 0.0])], "tasks": [task], "faults": faults }),
+        )
+        .finish();
+        assert!(result.utility > 0.9, "{} when back at {until}", result.utility);
+    }
+}

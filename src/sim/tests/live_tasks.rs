@@ -261,3 +261,17 @@ fn no_vehicle_exceeds_its_limits_over_a_thousand_missions() {
     });
     assert!(completed.sum::<usize>() > 2000);
 }
+
+#[test]
+fn a_task_that_closes_before_the_next_auction_says_so() {
+    let task = with(task("t", [0.1, 0.0], 1.0), json!({ "appears_at": 4, "deadline": 9 }));
+    let result = Simulation::of(
+        "gcaa",
+        json!({ "auction": { "period": 3 }, "agents": [agent("a", [0.0, 0.0])], "tasks": [task] }),
+    )
+    .finish();
+    assert_says(
+        &result.tasks[0].reason.as_ref().unwrap().text,
+        &["next auction is at 6 s", "period"],
+    );
+}
