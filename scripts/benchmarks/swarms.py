@@ -119,7 +119,7 @@ def _bare_rounds_a_second(programs: Programs, size: int, message_bytes: int, rou
 def real_time_fleet(programs: Programs) -> Iterator[str]:
     """Starts at 100 agents, and goes up or down to the largest fleet that keeps real time."""
     for auction in ({"strategy": "gcaa"}, {"strategy": "trade"}, {"strategy": "trade", **THRIFTY}):
-        size, outcomes = 100, set()
+        size, outcomes = 100, set[bool]()
         while len(outcomes) < 2 and size > 0:
             keeps_time, report = _fly_in_real_time(programs, size, auction)
             yield f"{auction}, {size} agents: {report} {verdict(keeps_time, 'real time')}"
