@@ -14,7 +14,7 @@ fn chain(auction: Value) -> Value {
     let member = |no: u8| {
         with(
             agent(&format!("a{no}"), [0.25 * f64::from(no), 0.0]),
-            json!({ "success": u8::from(no % 4 == 0) }),
+            json!({ "success": u8::from(no.is_multiple_of(4)) }),
         )
     };
     json!({ "world": { "range": 0.3 }, "auction": auction, "agents": Vec::from_iter((0..5).map(member)), "tasks": [task("t", [0.45, 2.0], 1.0)] })
