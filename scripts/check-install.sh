@@ -14,7 +14,7 @@ tar -xzf "$CARGO_TARGET_DIR"/package/gcaa-*.crate -C "$scratch"
 cd "$scratch"
 cargo install --locked --root package --path gcaa-* "$@"
 cargo install --locked --root path --path "$source" "$@"
-cargo install --locked --root git --git "file://$source" gcaa "$@"
+cargo install --locked --root git --git "file://$source" "$@"
 for root in package path git; do
     "$root/bin/gcaa-world" --version
     "$root/bin/gcaa-agent" --version

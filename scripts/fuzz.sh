@@ -3,10 +3,10 @@
 # Usage: scripts/fuzz.sh peer_message|scenario [SECONDS]
 set -eu
 cd "$(dirname "$0")/.."
-corpus=fuzz/corpus/$1
+corpus=.ci/fuzz/corpus/$1
 mkdir -p "$corpus"
 if [ "$1" = scenario ]; then
     cp examples/scenarios/*.toml tests/fixtures/*.json "$corpus"
 fi
 # The crate has no unsafe code, and without a sanitizer this works on stable Rust.
-exec cargo fuzz run --sanitizer none --dev "$1" "$corpus" -- -max_total_time="${2:-600}" -max_len=4096 -timeout=10
+exec cargo fuzz run --fuzz-dir .ci/fuzz --sanitizer none --dev "$1" "$corpus" -- -max_total_time="${2:-600}" -max_len=4096 -timeout=10
