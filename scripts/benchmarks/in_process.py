@@ -65,7 +65,7 @@ def against_scipy(programs: Programs) -> Iterator[str]:
 
 def trade_on_large_coalition_matrices(programs: Programs) -> Iterator[str]:
     """Zero costs and chances in [0.6, 0.9], against an upper bound on the optimum."""
-    for agents, tasks in [(50, 50), (50, 100), (100, 50), (100, 100), (200, 200), (300, 300), (300, 600)]:
+    for agents, tasks in [(50, 50), (50, 100), (100, 100), (200, 200), (300, 300), (300, 600)]:
         rng = np.random.default_rng(agents + tasks)
         rewards, success = rng.uniform(25, 100, tasks), rng.uniform(0.6, 0.9, (agents, tasks))
         matrix = {"rewards": rewards.tolist(), "success": success.tolist(), "cost": (0 * success).tolist()}

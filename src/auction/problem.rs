@@ -75,12 +75,12 @@ impl Problem {
         for _ in 0..MAX_PASSES {
             let mut pool = Pool::default();
             for (&agent, record) in group.iter().zip(&mut records) {
-                // Offers that brought no trade stay, so that the prices rise until they hold for
-                // every offer.
+                // Offers that brought no trade stay, and four times as many join them, so that the
+                // prices rise until they hold for every offer.
                 if quiet == 0 {
                     record.clear();
                 }
-                let mut best = Shortlist::new(settings.offers);
+                let mut best = Shortlist::new(settings.offers << (2 * quiet));
                 for offer in &self.offers[agent] {
                     if offer.alone() >= best.floor() {
                         best.consider(prices.surplus(offer), *offer);

@@ -203,3 +203,30 @@ fn exact_takes_sixteen_agents_and_refuses_nineteen() {
     );
     assert_says(fleet(19).solve(Exact).unwrap_err(), &["at most 18 agents", "19"]);
 }
+
+/// Everyone wants the same rich tasks here, so a few offers each can hide the last long chain.
+#[test]
+fn trade_with_few_offers_matches_trade_with_all_of_them_when_costs_are_zero() {
+    for seed in 0..4 {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let rewards = Vec::from_iter((0..120).map(|_| rng.random_range(25.0..100.0)));
+        let mut row = |_| {
+            let offer = |(&reward, task)| Offer {
+                task,
+                seats: u32::MAX,
+                reward,
+                success: rng.random_range(0.6..0.9),
+                cost: 0.0,
+            };
+            rewards.iter().zip(0..).map(offer).collect()
+        };
+        let case = Case { offers: (0..120).map(&mut row).collect(), links: Links::All(120) };
+        let everything = TradeSettings { offers: 120, ..TradeSettings::default() };
+        let best = Problem { offers: case.offers.clone(), links: case.links.clone() }
+            .solve(Trade, &everything);
+        assert!(
+            utility(&case.solve(Trade).choices) >= 0.9995 * utility(&best.choices),
+            "seed {seed}"
+        );
+    }
+}
