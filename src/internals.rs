@@ -3,8 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use prost::Message;
-
 use crate::input::Distribution;
 use crate::mission::Links;
 use crate::motion::{Planner, TaskIndex};
@@ -48,27 +46,23 @@ pub fn bare_endpoint(certificates: &Path) -> anyhow::Result<quinn::Endpoint> {
 /// Panics unless the bytes are refused, or mean a message that survives the wire and that a
 /// flying agent can take.
 pub fn check_peer_message(bytes: &[u8]) {
-    let Ok(message) = wire::decode_message(bytes, 1, 3) else { return };
-    assert_eq!(
-        wire::decode_message(&wire::encode_message(&message).encode_to_vec(), 1, 3).as_ref(),
-        Ok(&message)
-    );
-    let strategy = match message.body {
-        Body::Bid(_) | Body::Relay(_) => Strategy::Trade,
-        Body::Gossip(_) => Strategy::Tour,
-        Body::Consensus(_) => Strategy::Cbba,
+    let Ok(packet) = wire::decode_packet(bytes, 1, 3) else { return };
+    assert_eq!(wire::decode_packet(&wire::encode_packet(&packet), 1, 3).as_ref(), Ok(&packet));
+    let strategy = match packet.message.as_ref().map(|message| &message.body) {
+        Some(Body::Gossip(_)) => Strategy::Tour,
+        Some(Body::Consensus(_)) => Strategy::Cbba,
+        _ => Strategy::Trade,
     };
     let small = Distribution { agents: 3, tasks: 3, range: None, ..Distribution::PAPER };
     let mut mission =
         small.scenario(0).and_then(|it| it.with_strategy(strategy)).expect("it is valid");
     Arc::make_mut(&mut mission.mission).auction.trade.search_budget = 200;
+    // Only in real time are receipts read.
+    Arc::make_mut(&mut mission.mission).faults.delay =
+        if packet.delivery.is_some() { 0.01 } else { 0.0 };
     let mut simulation = Simulation::new(&mission);
     simulation.step();
-    simulation.agents[0].as_mut().expect("nothing crashes it").handle_message(
-        1,
-        message.into(),
-        0.0,
-    );
+    simulation.agents[0].as_mut().expect("nothing crashes it").handle_packet(1, packet, 0.0);
     simulation.step();
     simulation.step();
     assert!(simulation.world.allocation().utility.is_finite());

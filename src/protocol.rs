@@ -1,10 +1,13 @@
-//! What an agent and the world say, as valid types. Nothing here tells an agent another's state or choice.
+//! What an agent says and hears, as valid types. The world never tells it another's state or choice.
 
 use std::sync::Arc;
 
 use crate::mission::{AgentNo, AgentSpec, Rules, State};
 use crate::motion::{Course, TaskIndex};
-use crate::strategy::Strategy;
+use crate::strategy::{Message, Strategy};
+
+/// The most receipts in one packet.
+pub(crate) const MAX_RECEIPTS: usize = 64;
 
 /// How mission time passes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,8 +35,7 @@ pub(crate) struct Briefing {
     pub rules: Rules,
     pub strategy: Strategy,
     pub pace: Pace,
-    /// Whether messages between agents can vanish, so that repeating them is worthwhile.
-    pub is_lossy: bool,
+
     /// Counts the agent's joins, so that it is not confused with its earlier self.
     pub incarnation: u32,
     /// What the world last heard that the agent was doing.
@@ -93,4 +95,35 @@ impl Command {
     pub fn new(tick: u64, course: Course) -> Self {
         Self { tick, course, period_needed: None, unheard: Vec::new() }
     }
+}
+
+/// What one agent sends another at one time.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Packet {
+    /// None in lockstep, and from an agent of the first release.
+    pub delivery: Option<Delivery>,
+    /// None in a probe, and with bare receipts.
+    pub message: Option<Arc<Message>>,
+}
+
+/// How the two ends of a link tell what has crossed it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Delivery {
+    /// Counts the sender's packets, from 1. 0 if this one needs no receipt.
+    pub number: u64,
+    /// The number of the first packet that carried this message.
+    pub serial: u64,
+    pub incarnation: u32,
+    pub receipts: Vec<u64>,
+    /// The receipt should not wait for a packet to ride on.
+    pub is_urgent: bool,
+    /// The sender asks the receiver to watch over it.
+    pub is_watched: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Transmit {
+    /// In order.
+    pub to: Arc<[AgentNo]>,
+    pub packet: Packet,
 }

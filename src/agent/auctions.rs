@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::Counters;
+use super::links::Links;
 use super::neighbours::Neighbours;
-use super::outbox::Outbox;
 use super::timer::RoundTimer;
 use crate::mission::AgentNo;
 use crate::motion::{Course, Planner, TaskIndex};
-use crate::protocol::{Briefing, Peers};
-use crate::strategy::{Allocator, Context, Message, Stage, Transmit};
+use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
+use crate::strategy::{Allocator, Context, Message, Post, Stage};
 
 /// Messages kept for an auction that the agent has not yet seen begin.
 const MAX_EARLY_MESSAGES: usize = 4096;
@@ -29,13 +29,15 @@ pub(super) struct Auctions {
     pub neighbours: Neighbours,
     pub timer: RoundTimer,
     pub counters: Counters,
-    outbox: Outbox,
+    pub links: Links,
+    /// Neighbours speak only when they have news.
+    is_quiet: bool,
     early: VecDeque<(AgentNo, Arc<Message>)>,
     /// The latest auction that has begun.
     latest: Option<u64>,
     round: Option<Round>,
     /// Buffers for the allocator to fill.
-    transmits: Vec<Transmit>,
+    posts: Vec<Post>,
     alive: Vec<AgentNo>,
 }
 
@@ -43,23 +45,32 @@ pub(super) struct Auctions {
 struct Round {
     stage: Stage,
     deadline: f64,
+    /// It lasts until its deadline, whoever has spoken.
+    is_timed: bool,
 }
 
 impl Auctions {
     pub fn new(briefing: &Briefing) -> Self {
-        let timer = RoundTimer::new(briefing);
         Self {
             allocator: briefing.strategy.allocator(briefing.no),
             neighbours: Neighbours::default(),
             counters: Counters::default(),
-            outbox: Outbox::new(timer.repeats()),
-            timer,
+            links: Links::new(briefing),
+            is_quiet: briefing.strategy.is_quiet() && briefing.pace != Pace::Lockstep,
+            timer: RoundTimer::new(briefing),
             early: VecDeque::new(),
             latest: None,
             round: None,
-            transmits: Vec::new(),
+            posts: Vec::new(),
             alive: Vec::new(),
         }
+    }
+
+    /// Carries on with new connections, and perhaps at a new pace.
+    pub fn rejoin(&mut self, briefing: &Briefing) {
+        let Self { neighbours, timer, links, is_quiet, .. } = Self::new(briefing);
+        (self.neighbours, self.timer, self.links) = (neighbours, timer, links);
+        (self.is_quiet, self.round) = (is_quiet, None);
     }
 
     pub fn is_running(&self) -> bool {
@@ -74,13 +85,20 @@ impl Auctions {
         if self.neighbours.set(peers) {
             self.allocator.meet(&peers.in_range);
         }
+        self.links.set(self.neighbours.reachable());
     }
 
     /// Returns whether an auction has begun.
     pub fn handle_tick(&mut self, own: &mut Own, is_first: bool, now: f64) -> bool {
         let (rules, time) = (own.planner.rules, own.planner.now);
-        self.outbox.cancel_repeats();
-        self.neighbours.add_silence(self.timer.step_length(now));
+        let elapsed = self.timer.step_length(now);
+        self.links.age(elapsed);
+        if self.is_quiet {
+            let timeout = rules.silence_timeout();
+            self.neighbours.watch(own.briefing.no, elapsed, timeout, &mut self.links, now);
+        } else {
+            self.neighbours.add_silence(elapsed);
+        }
         let auction = rules.auction_at(time);
         // An agent that starts between auctions has no one to bid with until the next.
         let is_due = match self.latest {
@@ -95,8 +113,13 @@ impl Auctions {
     }
 
     /// Call [`Auctions::proceed`] after it.
-    pub fn handle_message(&mut self, sender: AgentNo, message: Arc<Message>, now: f64) {
+    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
         self.counters.messages_received += 1;
+        if packet.delivery.is_some() {
+            self.neighbours.note_heard(sender, None);
+        }
+        let is_new = self.links.receive(sender, &packet, now);
+        let Some(message) = packet.message.filter(|_| is_new) else { return };
         if self.latest.is_some_and(|latest| message.auction <= latest) {
             return self.accept(sender, message, now);
         }
@@ -108,33 +131,34 @@ impl Auctions {
     }
 
     pub fn handle_timeout(&mut self, own: &mut Own, now: f64) {
-        self.outbox.release(now);
+        self.links.handle_timeout(now);
         let Some(round) = self.round else { return };
         if now >= self.timer.cutoff() {
             self.counters.unfinished_auctions += 1;
             self.timer.note_overrun();
             self.open(None, own, now);
         } else if now >= round.deadline {
-            self.counters.round_timeouts += 1;
+            self.counters.round_timeouts += u64::from(!round.is_timed);
+            self.round = Some(Round { is_timed: false, ..round });
             self.neighbours.stop_waiting();
             self.proceed(own, now);
         }
     }
 
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
-        let transmit = self.outbox.pop()?;
+        let transmit = self.links.poll_transmit()?;
         self.counters.messages_sent += transmit.to.len() as u64;
         Some(transmit)
     }
 
     pub fn poll_timeout(&self) -> Option<f64> {
         let round = self.round.map(|round| round.deadline.min(self.timer.cutoff()));
-        round.into_iter().chain(self.outbox.next_repeat()).reduce(f64::min)
+        round.into_iter().chain(self.links.poll_timeout()).reduce(f64::min)
     }
 
     /// Whether the round in hand is waiting for no one.
     pub fn can_proceed(&self) -> bool {
-        self.is_running() && !self.neighbours.is_waiting()
+        self.round.is_some_and(|round| !round.is_timed) && !self.neighbours.is_waiting()
     }
 
     pub fn proceed(&mut self, own: &mut Own, now: f64) {
@@ -147,14 +171,14 @@ impl Auctions {
     }
 
     fn begin(&mut self, auction: u64, own: &mut Own, now: f64) {
-        let lateness = self.latest.map_or(0, |latest| self.neighbours.lateness(latest));
+        let is_behind = self.latest.is_some_and(|latest| self.neighbours.is_behind(latest));
         self.counters.unfinished_auctions += u64::from(self.is_running());
-        if self.is_running() || lateness > 0 {
+        if self.is_running() || is_behind {
             self.timer.note_overrun();
         }
-        self.timer.begin(auction, lateness, now);
+        self.timer.begin(auction, now);
         self.latest = Some(auction);
-        self.neighbours.begin(own.planner.rules.silence_timeout());
+        self.neighbours.begin(own.planner.rules.silence_timeout(), &mut self.links);
         let first = self.ask(own, now, |allocator, context| allocator.begin(auction, context));
         self.open(first, own, now);
         for (sender, message) in std::mem::take(&mut self.early) {
@@ -168,17 +192,26 @@ impl Auctions {
 
     /// Opens a round or, with none, ends the auction on what is known.
     fn open(&mut self, stage: Option<Stage>, own: &mut Own, now: f64) {
-        self.round = stage.map(|stage| Round { stage, deadline: now + self.timer.patience() });
         if let Some(stage) = stage {
-            return self.neighbours.wait_for(stage);
+            let end = self.timed_end(stage.round);
+            let deadline = end.unwrap_or_else(|| now + self.timer.patience());
+            self.round = Some(Round { stage, deadline, is_timed: end.is_some() });
+            return self.neighbours.wait_for(end.is_none().then_some(stage));
         }
+        self.round = None;
         self.ask(own, now, |allocator, context| allocator.conclude(context));
         self.counters.auctions += 1;
         self.counters.last_auction_seconds = self.timer.elapsed(now);
     }
 
+    /// None if the round waits for each neighbour instead, or there is none.
+    fn timed_end(&self, round: u32) -> Option<f64> {
+        let is_timed = self.is_quiet && !self.neighbours.reachable().is_empty();
+        is_timed.then(|| self.timer.round_end(round, self.links.delay()))?
+    }
+
     fn accept(&mut self, sender: AgentNo, message: Arc<Message>, now: f64) {
-        let Some(place) = self.neighbours.note_heard(sender, message.auction) else {
+        let Some(place) = self.neighbours.note_heard(sender, Some(message.auction)) else {
             self.counters.messages_ignored += 1;
             return;
         };
@@ -206,13 +239,14 @@ impl Auctions {
             inboxes: self.neighbours.inboxes(),
             reachable: self.neighbours.reachable(),
             silent: self.neighbours.silent(),
-            delay: self.timer.delay(),
-            is_lossy: own.briefing.is_lossy,
-            transmits: &mut self.transmits,
+            strangers: self.neighbours.strangers(),
+            delay: self.timer.share(self.links.delay()),
+            posts: &mut self.posts,
             alive: &mut self.alive,
         };
         let answer = question(&mut *self.allocator, &mut context);
-        self.transmits.drain(..).for_each(|transmit| self.outbox.send(transmit, now));
+        let is_awaited = self.timed_end(0).is_none();
+        self.posts.drain(..).for_each(|post| self.links.send(post, is_awaited, now));
         self.alive.drain(..).for_each(|no| self.neighbours.note_alive(no));
         answer
     }

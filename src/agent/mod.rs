@@ -7,8 +7,11 @@
 mod auctions;
 mod estimator;
 mod kalman;
+mod link;
+mod links;
+mod liveness;
 mod neighbours;
-mod outbox;
+mod quality;
 mod timer;
 mod tracker;
 mod view;
@@ -24,8 +27,7 @@ pub(crate) use view::Counters;
 
 use crate::mission::{AgentNo, Limits, reached};
 use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
-use crate::protocol::{Briefing, Command, Fix, Observation, Peers, Tick};
-use crate::strategy::{Message, Transmit};
+use crate::protocol::{Briefing, Command, Fix, Observation, Packet, Peers, Tick, Transmit};
 
 pub(crate) struct Agent {
     briefing: Briefing,
@@ -68,8 +70,7 @@ impl Agent {
 
     /// Carries on in the same mission after losing touch with the world, keeping its memory.
     pub fn handle_rejoin(&mut self, briefing: Briefing) {
-        self.auctions.timer = timer::RoundTimer::new(&briefing);
-        self.auctions.abandon();
+        self.auctions.rejoin(&briefing);
         self.briefing = briefing;
     }
 
@@ -117,8 +118,13 @@ impl Agent {
         self.owes_command |= has_begun.is_some_and(|has_begun| was_running || !has_begun);
     }
 
-    pub fn handle_message(&mut self, sender: AgentNo, message: Arc<Message>, now: f64) {
-        self.auctions.handle_message(sender, message, now);
+    /// There is a new connection to the agent.
+    pub fn handle_connection(&mut self, peer: AgentNo, now: f64) {
+        self.auctions.links.reconnect(peer, now);
+    }
+
+    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
+        self.auctions.handle_packet(sender, packet, now);
         if self.auctions.can_proceed() {
             self.with_auctions(|auctions, own| auctions.proceed(own, now));
         }

@@ -1,17 +1,15 @@
-//! The failure detector: who is in range, who is awaited, and who has fallen silent.
+//! Who is in range, who is awaited, and who has fallen silent.
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, reached};
+use super::links::Links;
+use super::liveness::{Liveness, Watch};
+use crate::mission::AgentNo;
 use crate::protocol::Peers;
 use crate::strategy::{Inbox, Message, Stage};
 
 /// Messages kept from one neighbour. A neighbour who waits for us is never more than two ahead.
 const MAX_INBOX: usize = 64;
-
-/// A link is reported as dead after this many times the silence that counts as absence. By then the
-/// world would have lost a dead agent too.
-const TIMEOUTS_UNHEARD: f64 = 4.0;
 
 #[derive(Default)]
 pub(super) struct Neighbours {
@@ -20,17 +18,19 @@ pub(super) struct Neighbours {
     inboxes: Vec<Inbox>,
     reachable: Arc<[AgentNo]>,
     silent: Vec<AgentNo>,
+    strangers: Vec<AgentNo>,
     awaited: usize,
+    /// How many had left a probe unanswered at the last tick.
+    unanswered: usize,
 }
 
 #[derive(Default)]
 struct Peer {
     no: AgentNo,
     is_reachable: bool,
-    /// Seconds in range with nothing heard from it or of it.
-    silence: f64,
-    /// Seconds in range with nothing heard from it directly.
-    unheard_for: f64,
+    liveness: Liveness,
+    /// It could be sent to when the last auction began.
+    is_known: bool,
     /// It missed a deadline, and is not waited for until it is heard again.
     is_suspect: bool,
     is_awaited: bool,
@@ -66,19 +66,48 @@ impl Neighbours {
         has_changed
     }
 
+    /// Counts a step in which every neighbour should have spoken.
     pub fn add_silence(&mut self, elapsed: f64) {
-        self.peers.iter_mut().for_each(|peer| {
-            peer.silence += elapsed;
-            peer.unheard_for += elapsed;
-        });
+        self.peers.iter_mut().for_each(|peer| peer.liveness.miss(elapsed));
+    }
+
+    /// Counts a step in which none need have, and probes those that are due.
+    pub fn watch(&mut self, own: AgentNo, elapsed: f64, timeout: f64, links: &mut Links, now: f64) {
+        let is_unanswered = |peer: &&Peer| peer.liveness.is_unanswered(timeout);
+        let unanswered = self.peers.iter().filter(is_unanswered).count();
+        let is_alarmed = std::mem::replace(&mut self.unanswered, unanswered) < unanswered;
+        let watch = Watch { timeout, neighbours: self.peers.len(), is_alarmed };
+        // The next in the mission's order, going round, so that a crowd shares the work.
+        let able = self.peers.iter().filter(|peer| peer.is_reachable && !is_unanswered(peer));
+        let watcher = able.map(|peer| peer.no).min_by_key(|&no| (no < own, no));
+        for peer in &mut self.peers {
+            let Some(link) = links.get(peer.no).filter(|link| !link.is_first_release()) else {
+                peer.liveness.miss(elapsed);
+                continue;
+            };
+            link.is_watcher = Some(peer.no) == watcher;
+            if peer.liveness.wait(elapsed, link, own > peer.no, watch) {
+                links.probe(peer.no, now);
+            }
+        }
     }
 
     /// Begins an auction.
-    pub fn begin(&mut self, silence_timeout: f64) {
+    pub fn begin(&mut self, silence_timeout: f64, links: &mut Links) {
         self.inboxes.iter_mut().for_each(|inbox| inbox.messages.clear());
-        self.peers.iter_mut().for_each(|peer| peer.heard_in = None);
-        let silent = self.peers.iter().filter(|peer| reached(peer.silence, silence_timeout));
-        self.silent = silent.map(|peer| peer.no).collect();
+        self.silent.clear();
+        self.strangers.clear();
+        for peer in &mut self.peers {
+            peer.heard_in = None;
+            if peer.liveness.is_silent(silence_timeout) {
+                self.silent.push(peer.no);
+            }
+            let has_recovered = links.get(peer.no).is_some_and(|link| link.take_recovery());
+            let was_known = std::mem::replace(&mut peer.is_known, peer.is_reachable);
+            if peer.is_reachable && (has_recovered || !was_known) {
+                self.strangers.push(peer.no);
+            }
+        }
     }
 
     pub fn in_range(&self) -> impl Iterator<Item = AgentNo> {
@@ -94,11 +123,14 @@ impl Neighbours {
         &self.silent
     }
 
+    pub fn strangers(&self) -> &[AgentNo] {
+        &self.strangers
+    }
+
     /// Those whose own messages have not got through for longer than chance would explain.
     pub fn unheard(&self, silence_timeout: f64) -> Vec<AgentNo> {
-        let is_unheard = |peer: &&Peer| {
-            peer.is_reachable && peer.unheard_for >= TIMEOUTS_UNHEARD * silence_timeout
-        };
+        let is_unheard =
+            |peer: &&Peer| peer.is_reachable && peer.liveness.is_cut_off(silence_timeout);
         self.peers.iter().filter(is_unheard).map(|peer| peer.no).collect()
     }
 
@@ -106,25 +138,26 @@ impl Neighbours {
         &self.inboxes
     }
 
-    /// How many auctions behind the slowest neighbour was during `auction`.
-    pub fn lateness(&self, auction: u64) -> u64 {
-        let heard = self.peers.iter().filter_map(|peer| peer.heard_in);
-        heard.map(|heard_in| auction.saturating_sub(heard_in)).max().unwrap_or(0)
+    /// Whether some neighbour was heard only in an auction before this one.
+    pub fn is_behind(&self, auction: u64) -> bool {
+        self.peers.iter().filter_map(|peer| peer.heard_in).any(|heard_in| heard_in < auction)
     }
 
     /// News of an agent shows that it is alive, even if its own messages do not get through.
     pub fn note_alive(&mut self, no: AgentNo) {
         if let Some(place) = self.place(no) {
-            self.peers[place].silence = 0.0;
+            self.peers[place].liveness.note_alive();
         }
     }
 
-    /// Returns the sender's place among the neighbours, if it is in range.
-    pub fn note_heard(&mut self, sender: AgentNo, auction: u64) -> Option<usize> {
+    /// Returns the sender's place among the neighbours, if it is in range. A packet with no message
+    /// is of no `auction`.
+    pub fn note_heard(&mut self, sender: AgentNo, auction: Option<u64>) -> Option<usize> {
         let place = self.place(sender)?;
         let peer = &mut self.peers[place];
-        (peer.silence, peer.unheard_for, peer.is_suspect) = (0.0, 0.0, false);
-        peer.heard_in = peer.heard_in.max(Some(auction));
+        peer.liveness.note_heard();
+        peer.is_suspect &= auction.is_none();
+        peer.heard_in = peer.heard_in.max(auction);
         Some(place)
     }
 
@@ -145,10 +178,11 @@ impl Neighbours {
         }
     }
 
-    pub fn wait_for(&mut self, stage: Stage) {
+    /// With no stage, it waits for no one.
+    pub fn wait_for(&mut self, stage: Option<Stage>) {
         for (peer, inbox) in self.peers.iter_mut().zip(&self.inboxes) {
-            let has_spoken = || inbox.messages.iter().any(|message| answers(message, stage));
-            peer.is_awaited = peer.is_reachable && !peer.is_suspect && !has_spoken();
+            let is_owed = |stage| !inbox.messages.iter().any(|message| answers(message, stage));
+            peer.is_awaited = peer.is_reachable && !peer.is_suspect && stage.is_some_and(is_owed);
         }
         self.awaited = self.peers.iter().filter(|peer| peer.is_awaited).count();
     }

@@ -8,7 +8,7 @@ use super::Agent;
 use crate::mission::{AgentNo, Mission, State, TaskNo, Vec3};
 use crate::motion::{Claim, Course, Planner, TaskIndex};
 use crate::proto;
-use crate::protocol::{Briefing, Fix, Pace, Peers, Tick};
+use crate::protocol::{Briefing, Fix, Pace, Packet, Peers, Tick};
 use crate::strategy::{Body, Message};
 use crate::testing::{assert_near, scenario, with};
 
@@ -37,7 +37,7 @@ impl Bench {
             rules: mission.rules(),
             strategy: scenario.strategy,
             pace: Pace::RealTime { speed: 1.0 },
-            is_lossy: false,
+
             incarnation: 1,
             course: Course::default(),
         });
@@ -82,23 +82,19 @@ impl Bench {
         let wire =
             proto::Bid { claim, bid: bid.map_or(0.0, |(_, value)| value), r#final: is_final };
         let body = Body::decode(proto::peer_message::Body::Bid(wire), sender, 3).unwrap();
-        self.agent.handle_message(
-            sender,
-            Arc::new(Message { auction, round, body }),
-            time(auction),
-        );
+        let message = Some(Arc::new(Message { auction, round, body }));
+        self.agent.handle_packet(sender, Packet { delivery: None, message }, time(auction));
     }
 
     /// The round, task and finality of each bid that it has sent since the last call.
     fn bids(&mut self) -> Vec<(u32, Option<TaskNo>, bool)> {
         let sent = std::iter::from_fn(|| self.agent.poll_transmit());
-        sent.filter_map(|transmit| match transmit.message.body {
-            Body::Bid(bid) => {
-                Some((transmit.message.round, bid.claim.map(|it| it.task), bid.is_final))
-            }
-            _ => None,
-        })
-        .collect()
+        sent.filter_map(|transmit| transmit.packet.message)
+            .filter_map(|message| match message.body {
+                Body::Bid(bid) => Some((message.round, bid.claim.map(|it| it.task), bid.is_final)),
+                _ => None,
+            })
+            .collect()
     }
 
     fn course(&mut self) -> Course {

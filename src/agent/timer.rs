@@ -1,6 +1,5 @@
 //! How long to wait for the neighbours, from how long they have been taking.
 
-use super::outbox::Repeats;
 use crate::protocol::{Briefing, Pace};
 use crate::strategy::Message;
 
@@ -12,8 +11,10 @@ const LEAST_PATIENCE: f64 = 0.25;
 const ROUND_SHARE: f64 = 0.5;
 const AUCTION_SHARE: f64 = 0.9;
 
-/// Four repeats get a message through 30% loss 99.8% of the time.
-const REPEATS: u32 = 4;
+/// Rounds that end by the clock take this share of a step between them, or on slow links up to this
+/// share of a period.
+const QUICK_ROUNDS_SHARE: f64 = 0.5;
+const SLOW_ROUNDS_SHARE: f64 = 0.8;
 
 /// Exchanges that a period should have room for: round 0, and a long auction.
 const EXCHANGES_NEEDED: f64 = 8.0;
@@ -23,16 +24,14 @@ pub(super) struct RoundTimer {
     speed: Option<f64>,
     step: f64,
     period: f64,
-    is_lossy: bool,
-    plans_routes: bool,
+    rounds: u32,
     fleet_size: usize,
     last_observed: Option<f64>,
     auction: u64,
     began: f64,
     /// Seconds from an auction's start to a neighbour's first message: a peak that decays.
     latency: Option<f64>,
-    /// How many auctions late messages came, in each of the last few.
-    lateness: [u64; 4],
+
     /// A bit for each recent auction, set if it ran out of time. The lowest is the current one.
     overruns: u8,
 }
@@ -46,21 +45,15 @@ impl RoundTimer {
             },
             step: briefing.rules.step,
             period: briefing.rules.period(),
-            is_lossy: briefing.is_lossy,
-            plans_routes: briefing.strategy.plans_routes(),
+            rounds: briefing.rules.auction.trade.relay_rounds,
             fleet_size: briefing.fleet_size,
             last_observed: None,
             auction: 0,
             began: 0.0,
             latency: None,
-            lateness: [0; 4],
+
             overruns: 0,
         }
-    }
-
-    pub fn repeats(&self) -> Repeats {
-        let gap = (self.period / self.speed.unwrap_or(1.0) / 25.0).min(0.02);
-        Repeats { count: if self.is_lossy { REPEATS } else { 0 }, gap }
     }
 
     /// The time that a new observation adds to a neighbour's silence. It is at most a step, so
@@ -73,11 +66,10 @@ impl RoundTimer {
         }
     }
 
-    pub fn begin(&mut self, auction: u64, lateness: u64, now: f64) {
+    pub fn begin(&mut self, auction: u64, now: f64) {
         (self.auction, self.began) = (auction, now);
         self.latency = self.latency.map(|latency| 0.9 * latency);
-        self.lateness.rotate_right(1);
-        self.lateness[0] = lateness;
+
         self.overruns <<= 1;
     }
 
@@ -97,9 +89,18 @@ impl RoundTimer {
         now - self.began
     }
 
-    /// How many auctions a message takes to cross a link: 0 on a quick one.
-    pub fn delay(&self) -> u64 {
-        self.lateness.into_iter().max().unwrap_or(0)
+    /// The share of an auction's rounds that passes in `delay` seconds.
+    pub fn share(&self, delay: f64) -> f64 {
+        self.hurried_period().map_or(0.0, |period| delay / (SLOW_ROUNDS_SHARE * period))
+    }
+
+    /// When a round ends that waits for no one in particular, on links that take `delay` to cross.
+    /// None if the world is waiting for this auction.
+    pub fn round_end(&self, round: u32, delay: f64) -> Option<f64> {
+        let (period, rounds) = (self.hurried_period()?, f64::from(self.rounds));
+        let quick = QUICK_ROUNDS_SHARE * period * self.step / self.period / rounds;
+        let length = (2.0 * delay).clamp(quick, SLOW_ROUNDS_SHARE * period / rounds);
+        Some(self.began + f64::from(round + 1) * length)
     }
 
     /// How long a round may wait for a neighbour.
@@ -123,11 +124,8 @@ impl RoundTimer {
     }
 
     /// The period by the driver's clock, unless the world is waiting for this auction. It waits
-    /// for the first, in which connections are made, and that can be as long as it needs if no
-    /// message is lost, or if whole routes depend on it.
+    /// for the first, in which connections are made and whole routes are planned.
     fn hurried_period(&self) -> Option<f64> {
-        let speed =
-            self.speed.filter(|_| self.auction > 0 || (self.is_lossy && !self.plans_routes))?;
-        Some(self.period / speed)
+        Some(self.period / self.speed.filter(|_| self.auction > 0)?)
     }
 }

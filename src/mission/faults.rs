@@ -28,7 +28,7 @@ impl Faults {
         self.is_lossy() || self.delay > 0.0 || self.jitter > 0.0 || self.duplication > 0.0
     }
 
-    pub fn is_lossy(&self) -> bool {
+    fn is_lossy(&self) -> bool {
         self.loss > 0.0
             || self.bursts.is_some_and(|bursts| bursts.share > 0.0)
             || !self.partitions.is_empty()

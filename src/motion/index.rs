@@ -4,12 +4,15 @@
 //! what any task under it can pay, so skipping a node never changes a result. The index only
 //! prunes: every offer is the planner's.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
+use rustc_hash::FxHasher;
+
 use super::effort::Target;
 use super::{Offer, Planner, Shortlist};
-use crate::mission::{Task, TaskNo, Timing, Vec3, reached};
+use crate::mission::{AgentNo, Task, TaskNo, Timing, Vec3, reached};
 
 /// Tasks priced together, in a loop of fixed length that the compiler vectorizes.
 const LANES: usize = 8;
@@ -23,6 +26,7 @@ pub(crate) struct TaskIndex {
     tasks: Vec<Arc<Task>>,
     total_worth: f64,
     shortest_window: Option<f64>,
+    checksum: u64,
     /// The root is last.
     nodes: Vec<Node>,
     blocks: Vec<Block>,
@@ -37,7 +41,10 @@ impl TaskIndex {
         let open = tasks.iter().filter(|task| task.done_by.is_empty());
         let windows = open.map(|task| task.commit_time - task.appears_at).filter(|&it| it > 0.0);
         let shortest_window = windows.reduce(f64::min);
-        let mut index = Self { tasks, total_worth, shortest_window, ..Self::default() };
+        let mut hasher = FxHasher::default();
+        tasks.iter().for_each(|task| (task.no, task.done_by.len() + 1).hash(&mut hasher));
+        let checksum = hasher.finish();
+        let mut index = Self { tasks, total_worth, shortest_window, checksum, ..Self::default() };
         if !order.is_empty() {
             index.build(&mut order, true);
         }
@@ -46,6 +53,11 @@ impl TaskIndex {
 
     pub fn all(&self) -> &[Arc<Task>] {
         &self.tasks
+    }
+
+    /// It changes when a task comes or goes, or is done by another agent.
+    pub fn checksum(&self) -> u64 {
+        self.checksum
     }
 
     pub fn total_worth(&self) -> f64 {
@@ -68,6 +80,11 @@ impl TaskIndex {
             return Some(task);
         }
         self.tasks.binary_search_by_key(&no, |task| task.no).ok().map(|found| &self.tasks[found])
+    }
+
+    /// Whether the task is live, and the agent has yet to do it.
+    pub fn is_to_do(&self, no: TaskNo, agent: AgentNo) -> bool {
+        self.get(no).is_some_and(|task| !task.is_done_by(agent))
     }
 
     /// The `keep` offers of highest `score` among the open tasks that would pay the planner alone.

@@ -45,6 +45,11 @@ pub(crate) fn agent(number: u32, fleet_size: usize) -> Result<AgentNo, Malformed
     .map(|()| agent)
 }
 
+pub(crate) fn agents(numbers: &[u32], fleet_size: usize) -> Result<Vec<AgentNo>, Malformed> {
+    ensure(numbers.is_sorted_by(|a, b| a < b), || "its agents are not in ascending order".into())?;
+    numbers.iter().map(|&number| agent(number, fleet_size)).collect()
+}
+
 /// The owner of news that had crossed `hops` links when the sender got it.
 pub(crate) fn relayed_agent(
     number: u32,

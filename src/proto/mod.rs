@@ -5,8 +5,8 @@ mod abilities;
 mod check;
 
 pub(crate) use check::{
-    Malformed, agent, ensure, non_negative, number, positive, present, probability, relayed_agent,
-    route, some_vector, vector,
+    Malformed, agent, agents, ensure, non_negative, number, positive, present, probability,
+    relayed_agent, route, some_vector, vector,
 };
 
 tonic::include_proto!("gcaa.v1");

@@ -1,12 +1,11 @@
 //! Real time, simulated: messages that are late, lost or doubled, and agents that stop.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 use super::{Radio, Tap};
 use crate::agent::Agent;
 use crate::mission::{AgentNo, Faults, Mission, OutageKind};
-use crate::strategy::{Message, Transmit};
+use crate::protocol::{Packet, Transmit};
 use crate::world::World;
 
 pub(super) struct FaultyNetwork {
@@ -24,7 +23,7 @@ pub(super) struct FaultyNetwork {
 }
 
 enum Event {
-    Arrival(AgentNo, Arc<Message>),
+    Arrival(AgentNo, Packet),
     Timer,
 }
 
@@ -58,7 +57,7 @@ impl FaultyNetwork {
                 agents[outage.agent] = None;
             }
         }
-        if world.is_awaiting_routes() {
+        if world.is_in_first_auction() {
             self.awaited = (0..agents.len()).filter(|&no| !self.is_down[no]).collect();
         }
         let start = start + self.lag;
@@ -85,7 +84,7 @@ impl FaultyNetwork {
                 && self.timers[no].take_if(|set| *set == now).is_some();
             let Some(agent) = agents[no].as_mut().filter(|_| !self.is_down[no]) else { continue };
             match event {
-                Event::Arrival(sender, message) => agent.handle_message(sender, message, now),
+                Event::Arrival(sender, packet) => agent.handle_packet(sender, packet, now),
                 Event::Timer if is_due => agent.handle_timeout(now),
                 Event::Timer => continue,
             }
@@ -94,11 +93,11 @@ impl FaultyNetwork {
     }
 
     fn collect(&mut self, no: AgentNo, agent: &mut Agent, world: &mut World, now: f64, tap: Tap) {
-        while let Some(Transmit { to, message }) = agent.poll_transmit() {
-            tap(no, &to, &message);
+        while let Some(Transmit { to, packet }) = agent.poll_transmit() {
+            tap(no, &to, &packet);
             for &receiver in to.iter() {
                 for delay in self.radios[no].delays(&self.faults, receiver, now - self.lag) {
-                    self.post(now + delay, receiver, Event::Arrival(no, Arc::clone(&message)));
+                    self.post(now + delay, receiver, Event::Arrival(no, packet.clone()));
                 }
             }
         }

@@ -18,8 +18,7 @@ pub(crate) use solve::problem_at_start;
 
 use crate::agent::Agent;
 use crate::mission::{AgentNo, Mission};
-use crate::protocol::Pace;
-use crate::strategy::{Message, Transmit};
+use crate::protocol::{Pace, Packet, Transmit};
 use crate::world::{PARALLEL_CHUNK, World};
 use crate::{Allocation, Error, Scenario, Strategy};
 
@@ -45,8 +44,8 @@ impl Scenario {
     }
 }
 
-/// Told of every message that an agent sends, with its receivers.
-pub(crate) type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Message);
+/// Told of every packet that an agent sends, with its receivers.
+pub(crate) type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Packet);
 
 pub(crate) struct Simulation {
     pub world: World,
@@ -118,7 +117,7 @@ impl Simulation {
                     agent.handle_observation(world.observation(no), now);
                 }
                 for (sender, at) in inbox.drain(..) {
-                    agent.handle_message(sender, Arc::clone(&previous[sender][at].message), now);
+                    agent.handle_packet(sender, previous[sender][at].packet.clone(), now);
                 }
                 sent.extend(std::iter::from_fn(|| agent.poll_transmit()));
             });
@@ -126,8 +125,8 @@ impl Simulation {
                 break;
             }
             for (sender, transmits) in sent.iter().enumerate() {
-                for (at, Transmit { to, message }) in transmits.iter().enumerate() {
-                    tap(sender, to, message);
+                for (at, Transmit { to, packet }) in transmits.iter().enumerate() {
+                    tap(sender, to, packet);
                     to.iter().for_each(|&receiver| inboxes[receiver].push((sender, at)));
                 }
             }

@@ -1,7 +1,8 @@
 //! The seam between an agent and its strategy.
 //!
 //! An auction is a series of rounds. The allocator opens each, and the agent ends it when every
-//! live neighbour has spoken in it or time is up.
+//! live neighbour has spoken in it or time is up. Under a quiet strategy in real time, a message that
+//! says nothing is not sent, and a round ends by the clock.
 
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use crate::motion::{Course, Planner, TaskIndex};
 /// One agent's part in a strategy.
 pub(crate) trait Allocator: Send {
     /// The agents in range have changed. They are in order.
-    fn meet(&mut self, neighbours: &[AgentNo]);
+    fn meet(&mut self, _neighbours: &[AgentNo]) {}
 
     /// Opens an auction's first round, or returns `None` if the agent has no one to wait for.
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage>;
@@ -45,24 +46,26 @@ pub(crate) struct Context<'a> {
     pub reachable: &'a Arc<[AgentNo]>,
     /// The agents in range that had been silent for too long when the auction began.
     pub silent: &'a [AgentNo],
-    /// How many auctions a message takes to cross a link: 0 on a quick one.
-    pub delay: u64,
-    pub is_lossy: bool,
-    pub transmits: &'a mut Vec<Transmit>,
+    /// Those that can be sent to, and may have missed something since the last auction: they are new in
+    /// range, or have restarted, or their link has come back. In order.
+    pub strangers: &'a [AgentNo],
+    /// The share of an auction that a message takes to cross a link, as measured.
+    pub delay: f64,
+    pub posts: &'a mut Vec<Post>,
     /// As for [`Allocator::hear`].
     pub alive: &'a mut Vec<AgentNo>,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
     pub fn send(&mut self, to: Arc<[AgentNo]>, Stage { auction, round, .. }: Stage, body: Body) {
         if !to.is_empty() {
             let message = Arc::new(Message { auction, round, body });
-            self.transmits.push(Transmit { to, message });
+            self.posts.push(Post { to, message });
         }
     }
 
     /// The neighbours' messages for rounds up to this one, in the neighbours' order.
-    pub fn heard(&self, round: u32) -> impl Iterator<Item = (AgentNo, &Arc<Message>)> {
+    pub fn heard(&self, round: u32) -> impl Iterator<Item = (AgentNo, &'a Arc<Message>)> + use<'a> {
         let all = self
             .inboxes
             .iter()
@@ -72,6 +75,17 @@ impl Context<'_> {
 
     pub fn broadcast(&mut self, stage: Stage, body: Body) {
         self.send(Arc::clone(self.reachable), stage, body);
+    }
+
+    pub fn is_neighbour(&self, agent: AgentNo) -> bool {
+        self.inboxes.binary_search_by_key(&agent, |inbox| inbox.sender).is_ok()
+    }
+
+    /// The auctions that pass, beyond the one in which it is sent, while news crosses `hops` links.
+    /// Each auction has `rounds`, and a message that misses one waits for the next.
+    pub fn travel_time(&self, hops: u32, rounds: u32) -> u64 {
+        let per_hop = (self.delay * f64::from(rounds) + 0.5).max(1.0);
+        ((f64::from(hops) * per_hop / f64::from(rounds)).ceil() as u64).saturating_sub(1)
     }
 }
 
@@ -102,9 +116,8 @@ impl Stage {
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Transmit {
-    /// Agents that were in range when it was first sent, in order.
+pub(crate) struct Post {
+    /// In order.
     pub to: Arc<[AgentNo]>,
     pub message: Arc<Message>,
 }

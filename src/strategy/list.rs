@@ -9,6 +9,8 @@ pub(super) struct Definition {
     pub allocator: Option<fn(AgentNo) -> Box<dyn Allocator>>,
     /// Each auction starts from nothing, so one that is cut short decides nothing.
     pub needs_whole_auctions: bool,
+    /// Its agents remember what they were told, and speak only when they have news.
+    pub is_quiet: bool,
     /// None if it plans routes, which offers for single tasks cannot describe.
     pub solver: Option<Solver>,
 }
@@ -29,11 +31,11 @@ impl Definition {
     ) -> Self {
         let offers_needed = |links: &Links| vec![links.agents(); links.agents()];
         let solver = Some(Solver { solve, offers_needed, max_agents });
-        Self { allocator: None, needs_whole_auctions: false, solver }
+        Self { allocator: None, needs_whole_auctions: false, is_quiet: false, solver }
     }
 
-    pub const fn of_routes(allocator: fn(AgentNo) -> Box<dyn Allocator>) -> Self {
-        Self { allocator: Some(allocator), needs_whole_auctions: false, solver: None }
+    pub const fn of_routes(allocator: fn(AgentNo) -> Box<dyn Allocator>, is_quiet: bool) -> Self {
+        Self { allocator: Some(allocator), needs_whole_auctions: false, is_quiet, solver: None }
     }
 }
 
@@ -46,6 +48,11 @@ pub(super) trait Payload: Sized {
 
     /// Whether the sender will say no more in this phase, so that this stands for its later rounds.
     fn is_last(&self) -> bool {
+        false
+    }
+
+    /// Whether it only shows that the sender has had its say.
+    fn is_empty(&self) -> bool {
         false
     }
 
@@ -91,6 +98,14 @@ macro_rules! strategies {
                 match self { $($(Self::$body(body) => body.is_last(),)?)* }
             }
 
+            pub fn is_empty(&self) -> bool {
+                match self { $($(Self::$body(body) => Payload::is_empty(body),)?)* }
+            }
+
+            pub fn is_perishable(&self) -> bool {
+                true
+            }
+
             pub fn encode(&self) -> crate::proto::peer_message::Body {
                 use crate::proto::peer_message::Body as Wire;
                 match self { $($(Self::$body(body) => Wire::$body(body.encode()),)?)* }
@@ -130,11 +145,14 @@ impl Strategy {
         self.definition().needs_whole_auctions
     }
 
+    pub(crate) fn is_quiet(self) -> bool {
+        self.definition().is_quiet
+    }
+
     pub(crate) fn solver(self) -> Option<&'static Solver> {
         self.definition().solver.as_ref()
     }
 
-    /// Such a strategy makes its first plan in a long first auction, which the clock waits for.
     pub(crate) fn plans_routes(self) -> bool {
         self.solver().is_none()
     }

@@ -7,6 +7,7 @@ mod assignment;
 mod list;
 mod problem;
 mod routing;
+mod spreading;
 
 mod cbba;
 mod exact;
@@ -18,7 +19,7 @@ mod trade;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use allocator::{Allocator, Belief, Context, Inbox, Message, Stage, Transmit};
+pub(crate) use allocator::{Allocator, Belief, Context, Inbox, Message, Post, Stage};
 pub(crate) use assignment::Assignment;
 pub(crate) use list::Solver;
 use list::{Definition, Payload, strategies};

@@ -98,9 +98,9 @@ impl World {
         self.pace
     }
 
-    /// Whether the agents are making their first plan, which the clock waits for however long it takes.
-    pub fn is_awaiting_routes(&self) -> bool {
-        self.header.tick == 0 && self.strategy.plans_routes()
+    /// Whether the agents are holding their first auction, which the clock waits for however long it takes.
+    pub fn is_in_first_auction(&self) -> bool {
+        self.header.tick == 0
     }
 
     pub fn tick(&self) -> u64 {
@@ -134,7 +134,7 @@ impl World {
             rules: self.mission.rules(),
             strategy: self.strategy,
             pace: self.pace,
-            is_lossy: self.mission.faults.is_lossy(),
+
             incarnation: vehicle.incarnation,
             course: vehicle.course.clone(),
         }

@@ -241,7 +241,10 @@ async fn an_agent_refuses_each_wrong_peer_and_flies_on() {
         bid: f64::NAN,
         r#final: false,
     });
-    let nan = framed(proto::PeerMessage { auction: 0, round: 1, body: Some(nan) }.encode_to_vec());
+    let nan = framed(
+        proto::PeerMessage { auction: 0, round: 1, body: Some(nan), delivery: None }
+            .encode_to_vec(),
+    );
     let own = Some("tls/agent-rogue");
     let peers = [
         (None, "gcaa/1", honest.clone(), "no certificate"),

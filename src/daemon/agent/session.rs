@@ -15,12 +15,12 @@ use super::uplink::{Update, Uplink};
 use super::view::Describer;
 use crate::agent::Agent;
 use crate::mission::AgentNo;
-use crate::net::mesh::{self, Inbox, Membership, Mesh, Traffic};
-use crate::net::wire::encode_message;
+use crate::net::mesh::{Event, Inbox, Membership, Mesh, Parcel, Traffic};
+use crate::net::wire::{encode_delivery, encode_message};
 use crate::proto::{self, JoinRequest, join_request};
-use crate::protocol::Pace;
+use crate::protocol::{Pace, Packet, Transmit};
 use crate::sim::Radio;
-use crate::strategy::Transmit;
+use crate::strategy::{Body, Message};
 
 const HEARTBEAT: Duration = Duration::from_millis(500);
 
@@ -66,8 +66,10 @@ pub(super) struct Session<'a> {
     inbox: Inbox,
     radio: Radio,
     /// Frames that the imitated radio is still carrying, by when they arrive.
-    delayed: BTreeMap<(Instant, u64), (AgentNo, Bytes)>,
+    delayed: BTreeMap<(Instant, u64), (AgentNo, Parcel)>,
     frames_delayed: u64,
+    /// The last message sent, which the next packet is likely to carry too.
+    encoded: Option<(Arc<Message>, Bytes)>,
     latest: Option<Update>,
     spoke_at: Instant,
     published_at: Instant,
@@ -104,6 +106,7 @@ impl<'a> Session<'a> {
             radio,
             delayed: BTreeMap::new(),
             frames_delayed: 0,
+            encoded: None,
             latest: None,
             spoke_at: Instant::now(),
             published_at: Instant::now(),
@@ -121,7 +124,10 @@ impl<'a> Session<'a> {
                 biased;
                 Ok(()) = self.uplink.updates.changed() => self.observe(),
                 cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
-                Some((sender, message)) = self.inbox.recv() => self.agent.handle_message(sender, Arc::new(message), self.now()),
+                Some((peer, event)) = self.inbox.recv() => match event {
+                    Event::Connected => self.agent.handle_connection(peer, self.now()),
+                    Event::Packet(packet) => self.agent.handle_packet(peer, packet, self.now()),
+                },
                 () = &mut alarm => {}
             }
             // Not only on the alarm, which a flood of messages would starve.
@@ -187,8 +193,8 @@ impl<'a> Session<'a> {
     }
 
     fn flush(&mut self) {
-        while let Some(Transmit { to, message }) = self.agent.poll_transmit() {
-            let frame = mesh::frame(&encode_message(&message));
+        while let Some(Transmit { to, packet }) = self.agent.poll_transmit() {
+            let frame = self.encode(packet);
             to.iter().for_each(|&receiver| self.transmit(receiver, &frame));
         }
         if let Some(command) = self.agent.poll_command() {
@@ -197,8 +203,21 @@ impl<'a> Session<'a> {
         }
     }
 
+    fn encode(&mut self, Packet { delivery, message }: Packet) -> Parcel {
+        let body = message.as_ref().map(|message| &message.body);
+        let is_first_release = matches!(body, Some(Body::Bid(_) | Body::Relay(_)));
+        let message = message.map_or_else(Bytes::new, |message| {
+            self.encoded.take_if(|(last, _)| !Arc::ptr_eq(last, &message));
+            let encode = || (Arc::clone(&message), encode_message(&message).into());
+            self.encoded.get_or_insert_with(encode).1.clone()
+        });
+        let serial = delivery.as_ref().map(|delivery| delivery.serial);
+        let delivery = delivery.as_ref().map(encode_delivery).unwrap_or_default().into();
+        Parcel { message, delivery, serial, is_first_release }
+    }
+
     /// Sends through the scenario's `[faults]`, which by default change nothing.
-    fn transmit(&mut self, receiver: AgentNo, frame: &Bytes) {
+    fn transmit(&mut self, receiver: AgentNo, frame: &Parcel) {
         let welcome = &self.uplink.welcome;
         let speed = if let Pace::RealTime { speed } = welcome.briefing.pace { speed } else { 1.0 };
         let time = self.latest.as_ref().map_or(0.0, |update| update.observation.tick.time);

@@ -164,7 +164,7 @@ impl Driver {
                     self.world.handle_command(key.no, command);
                 }
                 self.roster.note_heard(key, is_command, is_answer);
-                let is_planning = self.world.is_awaiting_routes() && self.roster.awaits(key.no);
+                let is_planning = self.world.is_in_first_auction() && self.roster.awaits(key.no);
                 if (is_answer || is_planning) && matches!(self.wait, Wait::Answers(_)) {
                     self.wait = Wait::Answers(Instant::now() + self.patience());
                 }

@@ -17,6 +17,7 @@ use tokio::time::timeout;
 use tokio_stream::StreamExt;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
+use super::endpoint::transport;
 use super::{Contact, MAX_FRAME_BYTES, Shared, frame};
 use crate::mission::AgentNo;
 use crate::net::identity::{Identity, Role, agent_name};
@@ -46,7 +47,7 @@ impl Stream {
             id: shared.own.fleet[shared.own.no].clone(),
             session: shared.own.session,
         };
-        Ok(self.send.write_chunk(frame(&hello)).await?)
+        Ok(self.send.write_chunk(frame(&[&hello.encode_to_vec()])).await?)
     }
 
     async fn hello(&mut self) -> Result<proto::Hello> {
@@ -79,8 +80,9 @@ pub(super) async fn dial(
     let address = addresses[attempt % addresses.len()];
     let handshake = async {
         let name = agent_name(&shared.own.fleet[no]);
-        let connection =
-            shared.endpoint.connect_with(shared.client.clone(), address, &name)?.await?;
+        let mut config = shared.client.clone();
+        config.transport_config(transport(shared.round_trip()));
+        let connection = shared.endpoint.connect_with(config, address, &name)?.await?;
         let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
         stream.greet(shared).await?;
         // Connecting succeeds before the peer has checked our certificate. Its hello shows that it has.
@@ -134,7 +136,9 @@ pub(super) fn refuse(shared: &Shared, remote: SocketAddr, error: &anyhow::Error)
 }
 
 async fn accept(shared: &Shared, incoming: quinn::Incoming) -> Result<()> {
-    let connection = incoming.await?;
+    let mut config = shared.server.clone();
+    config.transport_config(transport(shared.round_trip()));
+    let connection = incoming.accept_with(Arc::new(config))?.await?;
     let admitted = admit(shared, &connection).await;
     if let Err(error) = &admitted {
         connection.close(1u8.into(), error.to_string().as_bytes());

@@ -1,21 +1,22 @@
 //! The life of the link to one peer: connect, carry messages, and connect again.
 
+use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use bytes::Bytes;
+
 use tokio::sync::{mpsc, watch};
 use tokio_stream::StreamExt;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::handshake::{self, Stream};
-use super::{Contact, Peer, SEND_QUEUE, Shared};
+use super::{Contact, Event, Parcel, Peer, SEND_QUEUE, Shared, frame};
 use crate::mission::AgentNo;
 use crate::net::refusal::explained;
-use crate::net::wire::decode_message;
+use crate::net::wire::decode_packet;
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
 
@@ -24,29 +25,29 @@ struct Link {
     no: AgentNo,
     contact: Contact,
     is_in_range: watch::Receiver<bool>,
-    is_connected: Arc<AtomicBool>,
+    connection: watch::Sender<Option<quinn::Connection>>,
 }
 
 pub(super) fn start(shared: &Arc<Shared>, no: AgentNo, contact: Contact) -> Peer {
     let (queue, frames) = mpsc::channel(SEND_QUEUE);
     let (accept, accepted) = mpsc::channel(1);
-    let (is_in_range, is_connected) = (watch::Sender::new(true), Arc::<AtomicBool>::default());
+    let (is_in_range, (connected, connection)) = (watch::Sender::new(true), watch::channel(None));
     shared.expected.send_modify(|expected| drop(expected.insert(no, (contact.session, accept))));
     let link = Link {
         shared: Arc::clone(shared),
         no,
         contact: contact.clone(),
         is_in_range: is_in_range.subscribe(),
-        is_connected: Arc::clone(&is_connected),
+        connection: connected,
     };
     let running = AbortOnDropHandle::new(tokio::spawn(link.run(frames, accepted)));
-    Peer { contact, queue, is_in_range, is_connected, _running: running }
+    Peer { contact, queue, is_in_range, connection, _running: running }
 }
 
 impl Link {
     async fn run(
         mut self,
-        mut frames: mpsc::Receiver<Bytes>,
+        mut frames: mpsc::Receiver<Parcel>,
         mut accepted: mpsc::Receiver<Stream>,
     ) {
         let (mut next, is_dialler) = (None, self.shared.own.no < self.no);
@@ -57,11 +58,12 @@ impl Link {
                 None => accepted.recv().await,
             };
             let Some(mut stream) = stream else { return };
-            self.is_connected.store(true, Relaxed);
+            self.shared.round_trip.store(stream.connection.rtt().as_micros() as u64, Relaxed);
+            self.connection.send_replace(Some(stream.connection.clone()));
             tokio::select! {
                 biased;
                 Err(error) = self.carry(&mut stream, &mut frames) => {
-                    self.is_connected.store(false, Relaxed);
+                    self.connection.send_replace(None);
                     self.close(&stream, error).await;
                 }
                 // The peer gave the old connection up before we noticed that it was dead.
@@ -107,35 +109,63 @@ impl Link {
 
     async fn carry(
         &self,
-        stream: &mut Stream,
-        frames: &mut mpsc::Receiver<Bytes>,
+        Stream { connection, send, frames }: &mut Stream,
+        parcels: &mut mpsc::Receiver<Parcel>,
     ) -> Result<Infallible> {
-        let Shared { own, traffic, inbox, .. } = &*self.shared;
-        let gone = || std::io::Error::from(std::io::ErrorKind::BrokenPipe);
-        let sending = async {
-            loop {
-                let frame = frames.recv().await.ok_or_else(gone)?;
-                traffic.bytes_sent.fetch_add(frame.len() as u64, Relaxed);
-                stream.send.write_chunk(frame).await?;
-            }
-        };
+        self.tell(Event::Connected).await?;
         let receiving = async {
             loop {
-                let bytes =
-                    stream.frames.next().await.ok_or_else(gone)?.map_err(handshake::read_error)?;
-                traffic.bytes_received.fetch_add(4 + bytes.len() as u64, Relaxed);
-                let message = decode_message(&bytes, self.no, own.fleet.len())?;
-                inbox
-                    .send((self.no, message))
-                    .await
-                    .map_err(|_| gone())
-                    .context("the agent has left")?;
+                let (bytes, framing) = tokio::select! {
+                    datagram = connection.read_datagram() => (datagram?, 0),
+                    frame = frames.next() => (frame.ok_or_else(gone)?.map_err(handshake::read_error)?.freeze(), 4),
+                };
+                self.shared.traffic.bytes_received.fetch_add(framing + bytes.len() as u64, Relaxed);
+                let packet = decode_packet(&bytes, self.no, self.shared.own.fleet.len())?;
+                self.tell(Event::Packet(packet)).await?;
             }
         };
         tokio::select! {
             biased;
-            ended = sending => ended,
+            ended = self.write(connection, send, parcels) => ended,
             ended = receiving => ended,
         }
     }
+
+    async fn write(
+        &self,
+        connection: &quinn::Connection,
+        stream: &mut quinn::SendStream,
+        parcels: &mut mpsc::Receiver<Parcel>,
+    ) -> Result<Infallible> {
+        let (is_first_release, mut written) =
+            (connection.max_datagram_size().is_none(), VecDeque::new());
+        loop {
+            let parcel = parcels.recv().await.ok_or_else(gone)?;
+            // The stream resends what is lost, so a further copy need only ask for its receipt.
+            let is_repeat = parcel.serial.is_some_and(|serial| written.contains(&serial));
+            let length = if is_first_release && (is_repeat || !parcel.is_first_release) {
+                0
+            } else if is_repeat {
+                connection
+                    .send_datagram(parcel.delivery.clone())
+                    .map_or(0, |()| parcel.delivery.len())
+            } else {
+                written.truncate(SEND_QUEUE);
+                parcel.serial.inspect(|&serial| written.push_front(serial));
+                let frame = frame(&[&parcel.message, &parcel.delivery]);
+                stream.write_chunk(frame.clone()).await?;
+                frame.len()
+            };
+            self.shared.traffic.bytes_sent.fetch_add(length as u64, Relaxed);
+        }
+    }
+
+    async fn tell(&self, event: Event) -> Result<()> {
+        let told = self.shared.inbox.send((self.no, event)).await;
+        told.map_err(|_| gone()).context("the agent has left")
+    }
+}
+
+fn gone() -> std::io::Error {
+    std::io::ErrorKind::BrokenPipe.into()
 }

@@ -1,4 +1,7 @@
-//! QUIC between agents: one connection and one stream to each agent that has been in range.
+//! QUIC between agents: one connection to each agent that has been in range.
+//!
+//! In real time a packet goes as a datagram, so that it waits for no other. One that is too large
+//! for that goes on the connection's one stream, as all do in lockstep.
 //!
 //! The mesh sends only what it is given, dials only agents in range, and sends no keep-alives. So
 //! a connection carries nothing while its peer is out of range, and outlives a brief absence.
@@ -9,7 +12,8 @@ mod link;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use anyhow::Result;
 use bytes::{BufMut, Bytes};
@@ -23,7 +27,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::address::Address;
 use super::tls::Credentials;
 use crate::mission::AgentNo;
-use crate::strategy::Message;
+use crate::protocol::Packet;
 
 /// Room for the records of some 10,000 agents.
 const MAX_FRAME_BYTES: usize = 2 << 20;
@@ -31,6 +35,9 @@ const MAX_FRAME_BYTES: usize = 2 << 20;
 /// Frames waiting for one peer, and messages waiting for the agent.
 const SEND_QUEUE: usize = 128;
 const RECEIVE_QUEUE: usize = 1024;
+
+/// A handshake's retries are never timed by less than this.
+const LEAST_ROUND_TRIP: Duration = Duration::from_millis(3);
 
 /// How to reach an agent, as the world gives it.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,7 +62,24 @@ pub(crate) struct Membership {
     pub credentials: Credentials,
 }
 
-pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Message)>;
+pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;
+
+pub(crate) enum Event {
+    Connected,
+    Packet(Packet),
+}
+
+/// A packet, encoded.
+#[derive(Clone)]
+pub(crate) struct Parcel {
+    /// Either may be empty.
+    pub message: Bytes,
+    pub delivery: Bytes,
+    /// The same in each copy of a message. None in lockstep.
+    pub serial: Option<u64>,
+    /// An agent of the first release can read it.
+    pub is_first_release: bool,
+}
 
 /// Dropping it closes every connection.
 pub(crate) struct Mesh {
@@ -68,17 +92,26 @@ struct Shared {
     own: Membership,
     endpoint: quinn::Endpoint,
     client: quinn::ClientConfig,
+    server: quinn::ServerConfig,
+    /// In microseconds, as the latest handshake found it.
+    round_trip: AtomicU64,
     traffic: Arc<Traffic>,
-    inbox: mpsc::Sender<(AgentNo, Message)>,
+    inbox: mpsc::Sender<(AgentNo, Event)>,
     /// The session that each peer must show, and where its accepted streams go.
     expected: watch::Sender<HashMap<AgentNo, (u64, mpsc::Sender<Stream>)>>,
 }
 
+impl Shared {
+    fn round_trip(&self) -> Duration {
+        Duration::from_micros(self.round_trip.load(Relaxed)).max(LEAST_ROUND_TRIP)
+    }
+}
+
 struct Peer {
     contact: Contact,
-    queue: mpsc::Sender<Bytes>,
+    queue: mpsc::Sender<Parcel>,
     is_in_range: watch::Sender<bool>,
-    is_connected: Arc<AtomicBool>,
+    connection: watch::Receiver<Option<quinn::Connection>>,
     _running: AbortOnDropHandle<()>,
 }
 
@@ -88,13 +121,16 @@ impl Mesh {
         own: Membership,
         traffic: Arc<Traffic>,
     ) -> Result<(Self, Inbox)> {
-        endpoint.set_server_config(Some(endpoint::server_config(&own.credentials)?));
+        let server = endpoint::server_config(&own.credentials)?;
+        endpoint.set_server_config(Some(server.clone()));
         let client = endpoint::client_config(&own.credentials, endpoint::PROTOCOL)?;
         let (inbox, messages) = mpsc::channel(RECEIVE_QUEUE);
         let shared = Arc::new(Shared {
             own,
             endpoint,
             client,
+            server,
+            round_trip: AtomicU64::new(endpoint::FIRST_ROUND_TRIP.as_micros() as u64),
             traffic,
             inbox,
             expected: watch::Sender::default(),
@@ -124,29 +160,41 @@ impl Mesh {
         }
     }
 
-    /// Queues a [`frame`]. A peer that is not keeping up loses it, and slows no one.
-    pub fn send(&self, to: AgentNo, frame: Bytes) {
-        let fits = frame.len() <= MAX_FRAME_BYTES;
-        if self
-            .peers
-            .get(&to)
-            .filter(|_| fits)
-            .is_none_or(|peer| peer.queue.try_send(frame).is_err())
-        {
+    /// A peer that is not keeping up loses it, and slows no one.
+    pub fn send(&self, to: AgentNo, parcel: Parcel) {
+        let fits = parcel.message.len() + parcel.delivery.len() <= MAX_FRAME_BYTES;
+        let peer = self.peers.get(&to).filter(|_| fits);
+        if !peer.is_some_and(|peer| peer.send(parcel, &self.shared.traffic)) {
             self.shared.traffic.dropped.fetch_add(1, Relaxed);
         }
     }
 
     pub fn is_connected(&self, no: AgentNo) -> bool {
-        self.peers.get(&no).is_some_and(|peer| peer.is_connected.load(Relaxed))
+        self.peers.get(&no).is_some_and(|peer| peer.connection.borrow().is_some())
     }
 }
 
-/// A message after its length.
-pub(crate) fn frame(message: &impl prost::Message) -> Bytes {
-    let length = message.encoded_len();
+impl Peer {
+    fn send(&self, parcel: Parcel, traffic: &Traffic) -> bool {
+        if parcel.serial.is_some() {
+            // The agent says it again when there is a connection.
+            let Some(connection) = &*self.connection.borrow() else { return true };
+            let length = parcel.message.len() + parcel.delivery.len();
+            if connection.max_datagram_size().is_some_and(|most| length <= most) {
+                traffic.bytes_sent.fetch_add(length as u64, Relaxed);
+                let datagram = [&*parcel.message, &*parcel.delivery].concat();
+                return connection.send_datagram(datagram.into()).is_ok();
+            }
+        }
+        self.queue.try_send(parcel).is_ok()
+    }
+}
+
+/// The parts, end to end, after their length.
+fn frame(parts: &[&[u8]]) -> Bytes {
+    let length: usize = parts.iter().map(|part| part.len()).sum();
     let mut frame = Vec::with_capacity(4 + length);
     frame.put_u32(length as u32);
-    message.encode(&mut frame).expect("a vector can always grow");
+    parts.iter().for_each(|part| frame.put_slice(part));
     frame.into()
 }

@@ -89,7 +89,7 @@ impl TryFrom<proto::Briefing> for Welcome {
                 Some(speed) => Pace::RealTime { speed: positive("speed", speed)? },
                 None => Pace::Lockstep,
             },
-            is_lossy: faults.is_lossy(),
+
             incarnation: wire.incarnation,
             course: wire.course.unwrap_or_default().try_into()?,
         };

@@ -11,7 +11,7 @@ mod tests;
 
 pub(crate) use allocation::{links, snapshot, vehicles};
 pub(crate) use briefing::{Welcome, encode_briefing};
-pub(crate) use peer::{decode_message, encode_message};
+pub(crate) use peer::{decode_packet, encode_delivery, encode_message, encode_packet};
 
 use crate::allocation::{AgentStatus, Phase, ReasonKind, TaskStatus};
 use crate::mission::{Geodetic, Loiter};

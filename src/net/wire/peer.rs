@@ -1,22 +1,61 @@
-//! Messages between agents.
+//! Packets between agents.
+
+use std::sync::Arc;
 
 use prost::Message as _;
 
 use crate::mission::AgentNo;
-use crate::proto::{self, Malformed, present};
+use crate::proto::{self, Malformed, ensure};
+use crate::protocol::{Delivery, MAX_RECEIPTS, Packet};
 use crate::strategy::{Body, Message};
 
-pub(crate) fn encode_message(Message { auction, round, body }: &Message) -> proto::PeerMessage {
-    proto::PeerMessage { auction: *auction, round: *round, body: Some(body.encode()) }
+/// The parts of a packet are encoded apart, since many packets share a message. Protobuf reads
+/// them end to end as one.
+pub(crate) fn encode_message(Message { auction, round, body }: &Message) -> Vec<u8> {
+    let body = Some(body.encode());
+    proto::PeerMessage { auction: *auction, round: *round, body, delivery: None }.encode_to_vec()
+}
+
+pub(crate) fn encode_delivery(delivery: &Delivery) -> Vec<u8> {
+    let delivery = Some(proto::Delivery {
+        number: delivery.number,
+        since_first: delivery.number - delivery.serial,
+        incarnation: delivery.incarnation,
+        receipts: delivery.receipts.clone(),
+        urgent: delivery.is_urgent,
+        watched: delivery.is_watched,
+    });
+    proto::PeerMessage { delivery, ..proto::PeerMessage::default() }.encode_to_vec()
+}
+
+pub(crate) fn encode_packet(Packet { delivery, message }: &Packet) -> Vec<u8> {
+    [message.as_deref().map(encode_message), delivery.as_ref().map(encode_delivery)]
+        .map(Option::unwrap_or_default)
+        .concat()
 }
 
 /// Decodes what the agent numbered `sender` sent, in a fleet of `fleet_size`.
-pub(crate) fn decode_message(
+pub(crate) fn decode_packet(
     bytes: &[u8],
     sender: AgentNo,
     fleet_size: usize,
-) -> Result<Message, Malformed> {
-    let proto::PeerMessage { auction, round, body } =
+) -> Result<Packet, Malformed> {
+    let proto::PeerMessage { auction, round, body, delivery } =
         proto::PeerMessage::decode(bytes).map_err(|error| Malformed(error.to_string()))?;
-    Ok(Message { auction, round, body: Body::decode(present("body", body)?, sender, fleet_size)? })
+    ensure(body.is_some() || delivery.is_some(), || "it has no body".into())?;
+    let body = body.map(|body| Body::decode(body, sender, fleet_size)).transpose()?;
+    Ok(Packet {
+        delivery: delivery.map(decode_delivery).transpose()?,
+        message: body.map(|body| Arc::new(Message { auction, round, body })),
+    })
+}
+
+fn decode_delivery(wire: proto::Delivery) -> Result<Delivery, Malformed> {
+    let proto::Delivery { number, since_first, incarnation, receipts, urgent, watched } = wire;
+    ensure(since_first <= number, || "it repeats a packet from before the first".into())?;
+    ensure(receipts.len() <= MAX_RECEIPTS, || {
+        format!("it has {} receipts, and the limit is {MAX_RECEIPTS}", receipts.len())
+    })?;
+    let serial = number - since_first;
+    Ok(Delivery { number, serial, incarnation, receipts, is_urgent: urgent, is_watched: watched })
 }

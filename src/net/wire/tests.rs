@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
-use super::{Welcome, decode_message, encode_briefing, encode_message, links, snapshot, vehicles};
+use super::{Welcome, decode_packet, encode_briefing, encode_packet, links, snapshot, vehicles};
 use crate::mission::{Faults, Noise};
 use crate::proto::{self, peer_message};
 use crate::protocol::{Command, Pace};
@@ -46,8 +46,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
         while !simulation.world.is_over() {
             simulation.decide(&mut |sender, _, message| {
                 assert_eq!(
-                    decode_message(&encode_message(message).encode_to_vec(), sender, fleet)
-                        .as_ref(),
+                    decode_packet(&encode_packet(message), sender, fleet).as_ref(),
                     Ok(message)
                 );
                 messages += 1;
@@ -94,8 +93,12 @@ fn a_briefing_survives_the_wire() {
 #[test]
 fn values_that_would_poison_an_auction_are_refused() {
     let refusal = |body| {
-        decode_message(&proto::PeerMessage { auction: 1, round: 1, body }.encode_to_vec(), 1, 3)
-            .unwrap_err()
+        decode_packet(
+            &proto::PeerMessage { auction: 1, round: 1, body, delivery: None }.encode_to_vec(),
+            1,
+            3,
+        )
+        .unwrap_err()
     };
     let bid = |bid, success| {
         Some(peer_message::Body::Bid(proto::Bid {
@@ -116,8 +119,12 @@ fn values_that_would_poison_an_auction_are_refused() {
         offer_costs: vec![0.1; 2],
         ..Default::default()
     };
-    let relay =
-        |record| refusal(Some(peer_message::Body::Relay(proto::Relay { records: vec![record] })));
+    let relay = |record| {
+        refusal(Some(peer_message::Body::Relay(proto::Relay {
+            records: vec![record],
+            ..Default::default()
+        })))
+    };
     assert_says(relay(proto::Record { agent: 2, ..good.clone() }), &["speaks as another"]);
     assert_says(relay(proto::Record { agent: 3, hops: 1, ..good.clone() }), &["fleet of 3"]);
     assert_says(relay(proto::Record { offer_tasks: vec![2, 2], ..good.clone() }), &["ascending"]);
@@ -157,16 +164,15 @@ fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
         let (mut simulation, mut taken) = (Simulation::new(&scenario), 0);
         while !simulation.world.is_over() {
             let mut sent = Vec::new();
-            simulation.decide(&mut |sender, _, message| {
-                sent.push((sender, encode_message(message).encode_to_vec()))
-            });
+            simulation
+                .decide(&mut |sender, _, message| sent.push((sender, encode_packet(message))));
             for (sender, mut bytes) in sent.iter().cycle().take(4 * sent.len()).cloned() {
                 *bytes.choose_mut(&mut rng).unwrap() = rng.random();
-                let Ok(message) = decode_message(&bytes, sender, 2) else { continue };
-                let again = decode_message(&encode_message(&message).encode_to_vec(), sender, 2);
+                let Ok(message) = decode_packet(&bytes, sender, 2) else { continue };
+                let again = decode_packet(&encode_packet(&message), sender, 2);
                 assert_eq!(again.as_ref(), Ok(&message));
                 let (now, receiver) = (simulation.world.time(), &mut simulation.agents[1 - sender]);
-                receiver.as_mut().unwrap().handle_message(sender, message.into(), now);
+                receiver.as_mut().unwrap().handle_packet(sender, message, now);
                 taken += 1;
             }
             simulation.world.advance();
@@ -181,11 +187,11 @@ proptest! {
     #[test]
     fn damaged_bytes_are_refused_or_mean_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4)) {
         let record = proto::Record { agent: 1, lease: 2, offer_tasks: vec![1, 2], offer_successes: vec![0.5; 2], offer_costs: vec![0.1; 2], ..Default::default() };
-        let body = Some(peer_message::Body::Relay(proto::Relay { records: vec![record] }));
-        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body }.encode_to_vec();
+        let body = Some(peer_message::Body::Relay(proto::Relay { records: vec![record], ..Default::default() }));
+        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body, delivery: None }.encode_to_vec();
         edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
-        if let Ok(message) = decode_message(&bytes, 1, 3) {
-            prop_assert_eq!(decode_message(&encode_message(&message).encode_to_vec(), 1, 3), Ok(message));
+        if let Ok(message) = decode_packet(&bytes, 1, 3) {
+            prop_assert_eq!(decode_packet(&encode_packet(&message), 1, 3), Ok(message));
         }
     }
 }

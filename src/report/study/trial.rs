@@ -1,11 +1,11 @@
 //! One random mission, flown and measured.
 
 use anyhow::Result;
-use prost::Message;
+
 use serde::Serialize;
 
 use crate::input::{Distribution, FaultsEntry, Tours};
-use crate::net::wire::encode_message;
+use crate::net::wire::encode_packet;
 use crate::sim::Simulation;
 use crate::{Scenario, Strategy};
 
@@ -83,9 +83,9 @@ impl Trial {
     pub(super) fn fly(scenario: &Scenario, seed: u64) -> Result<Self> {
         let (mut simulation, mut messages, mut bytes) = (Simulation::new(scenario), 0, 0);
         while !simulation.world.is_over() {
-            simulation.decide(&mut |_, receivers, message| {
+            simulation.decide(&mut |_, receivers, packet| {
                 messages += receivers.len();
-                bytes += receivers.len() * (4 + encode_message(message).encoded_len());
+                bytes += receivers.len() * (4 + encode_packet(packet).len());
             });
             simulation.world.advance();
         }

@@ -197,8 +197,9 @@ fn a_settled_group_goes_quiet_and_no_agent_dithers() {
     let (mut plans, mut abandoned, mut held) = (Vec::new(), 0, vec![None; 6]);
     while !simulation.world.is_over() {
         let (mut sent, done) = (0, simulation.world.allocation());
-        simulation.decide(&mut |_, _, message| {
-            sent += usize::from(matches!(&message.body, Body::Gossip(gossip) if gossip.has_plan()));
+        simulation.decide(&mut |_, _, packet| {
+            let body = packet.message.as_ref().map(|message| &message.body);
+            sent += usize::from(matches!(body, Some(Body::Gossip(gossip)) if gossip.has_plan()));
         });
         for (before, now) in held.iter_mut().zip(simulation.held()) {
             let left = std::mem::replace(before, now).filter(|&task| Some(task) != now);

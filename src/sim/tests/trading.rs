@@ -153,9 +153,9 @@ fn a_record_holds_no_more_offers_than_the_setting() {
     let (mut simulation, mut most) =
         (Simulation::new(&Scenario::from_file(file, None).unwrap()), 0);
     while !simulation.world.is_over() {
-        simulation.decide(&mut |_, _, message| {
-            if let Body::Relay(rows) = &message.body {
-                most = rows.iter().map(|row| row.record.offers.len()).fold(most, usize::max);
+        simulation.decide(&mut |_, _, packet| {
+            if let Some(Body::Relay(relay)) = packet.message.as_ref().map(|it| &it.body) {
+                most = relay.rows.iter().map(|row| row.record.offers.len()).fold(most, usize::max);
             }
         });
         simulation.world.advance();

@@ -94,7 +94,7 @@ pub(super) fn action(
 impl Payload for Consensus {
     type Wire = proto::Consensus;
 
-    const PHASE: u8 = 0;
+    const PHASE: u8 = 1;
 
     fn is_last(&self) -> bool {
         self.is_last

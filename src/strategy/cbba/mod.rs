@@ -15,7 +15,8 @@ use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stag
 use crate::mission::{AgentNo, Rules, TaskNo, TradeSettings};
 use crate::motion::TaskIndex;
 
-pub(super) const DEFINITION: Definition = Definition::of_routes(|agent| Box::new(Cbba::new(agent)));
+pub(super) const DEFINITION: Definition =
+    Definition::of_routes(|agent| Box::new(Cbba::new(agent)), false);
 
 /// The first auction ends here even if bids are still changing. They go on changing in flight.
 const MAX_FIRST_ROUNDS: u32 = 1000;

@@ -16,7 +16,7 @@ pub(crate) struct Bid {
 impl Payload for Bid {
     type Wire = proto::Bid;
 
-    const PHASE: u8 = 0;
+    const PHASE: u8 = 1;
 
     fn is_last(&self) -> bool {
         self.is_final

@@ -22,6 +22,7 @@ const FIRST_OFFERS: usize = 3;
 pub(super) const DEFINITION: Definition = Definition {
     allocator: Some(|agent| Box::new(Gcaa::new(agent))),
     needs_whole_auctions: true,
+    is_quiet: false,
     solver: Some(Solver {
         solve: |problem, _| solve(problem),
         // Each neighbour spoils at most one task, so one of these is untouched, and no lesser offer can beat it.

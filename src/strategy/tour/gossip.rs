@@ -6,6 +6,7 @@ use crate::mission::{AgentNo, AgentSpec, Limits, State, TaskNo};
 use crate::motion::{Course, MAX_STOPS};
 use crate::proto::{self, Malformed, ensure, non_negative, present, some_vector, vector};
 use crate::strategy::Payload;
+use crate::strategy::spreading::Version;
 
 /// One agent's tasks, in order.
 pub(super) type Tasks = Arc<[TaskNo]>;
@@ -47,14 +48,6 @@ pub(super) struct Trace {
     pub hops: u32,
 }
 
-/// A report that an agent is silent outranks the version that it is about, and no later one.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(super) struct Version {
-    pub incarnation: u32,
-    pub auction: u64,
-    pub is_silent: bool,
-}
-
 #[cfg(test)]
 impl Gossip {
     pub fn has_plan(&self) -> bool {
@@ -65,7 +58,11 @@ impl Gossip {
 impl Payload for Gossip {
     type Wire = proto::Gossip;
 
-    const PHASE: u8 = 0;
+    const PHASE: u8 = 1;
+
+    fn is_empty(&self) -> bool {
+        self.news.is_empty() && self.digest.is_empty() && self.plan.is_empty()
+    }
 
     fn encode(&self) -> proto::Gossip {
         let row = |&(trace, route): &(Trace, u32)| proto::DigestRow {

@@ -3,16 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::gossip::{News, Status, Trace, Version};
+use super::gossip::{News, Status, Trace};
 use crate::mission::{AgentNo, AgentSpec, Rules, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::is_overdue;
 use crate::strategy::routing::{Traveller, flown};
-
-/// Seconds between digests, and the most auctions.
-const BEAT: f64 = 0.75;
-const LONGEST_BEAT: u64 = 16;
+use crate::strategy::spreading::{Checks, Version, horizon};
 
 /// An auction in flight has a round for each so many seconds of the period, up to `relay_rounds`.
 const HOP: f64 = 0.5;
@@ -24,6 +21,7 @@ pub(super) struct Group {
     unsent: BTreeMap<AgentNo, bool>,
     /// Others have been told that this agent is silent.
     is_thought_dead: bool,
+    pub checks: Checks,
 }
 
 pub(super) struct Member {
@@ -33,21 +31,18 @@ pub(super) struct Member {
     pub standing: Standing,
     /// Its status has changed since the last review.
     is_news: bool,
+    /// The auction since which it has owed a new status, with no sign of it.
+    called_in: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Standing {
-    /// It will hear of a new plan.
+    /// For all that is known, it will hear of a new plan.
     InReach,
     /// It will not, and is taken to fly the route that it last published.
     Remembered,
     /// It is silent, or has missed a stop of that route.
     Gone,
-}
-
-/// The auctions between digests.
-pub(super) fn beat(rules: &Rules) -> u64 {
-    ((BEAT / rules.period()).round() as u64).clamp(1, LONGEST_BEAT)
 }
 
 /// The rounds of an auction in flight.
@@ -57,7 +52,13 @@ pub(super) fn rounds(rules: &Rules) -> u32 {
 
 impl Group {
     pub fn new(own: AgentNo) -> Self {
-        Self { own, members: BTreeMap::new(), unsent: BTreeMap::new(), is_thought_dead: false }
+        Self {
+            own,
+            members: BTreeMap::new(),
+            unsent: BTreeMap::new(),
+            is_thought_dead: false,
+            checks: Checks::default(),
+        }
     }
 
     pub fn get(&self, agent: AgentNo) -> Option<&Member> {
@@ -108,15 +109,11 @@ impl Group {
         }
     }
 
-    pub fn note_heard(&mut self, sender: AgentNo, auction: u64) {
-        if let Some(member) = self.members.get_mut(&sender) {
-            (member.trace.heard, member.trace.hops) = (member.trace.heard.max(auction), 1);
-        }
-    }
-
     pub fn merge(&mut self, News { trace, status, spec }: &News, context: &mut Context) {
         if trace.agent == self.own {
-            self.is_thought_dead |= trace.version.is_silent;
+            let is_current =
+                self.get(self.own).is_some_and(|own| own.trace.version < trace.version);
+            self.is_thought_dead |= trace.version.is_silent && is_current;
             return;
         }
         self.refresh(trace, context);
@@ -127,12 +124,14 @@ impl Group {
             let trace = old.map_or(relayed, |old| Trace { version: trace.version, ..old.trace });
             // If everyone is in range, the owner has probably told them itself. Digests will show.
             let hears_all = context.inboxes.len() + 1 == context.fleet_size;
+            context.alive.extend((!trace.version.is_silent).then_some(trace.agent));
             self.keep(trace, Arc::clone(status), Arc::clone(spec), !hears_all);
         }
     }
 
-    /// Notes who the sender has heard from, and which statuses it lacks.
-    pub fn compare(&mut self, digest: &[(Trace, u32)], context: &mut Context) {
+    /// Notes who the sender has heard from, and which statuses it lacks. Returns whether it has one
+    /// that this agent lacks.
+    pub fn compare(&mut self, digest: &[(Trace, u32)], context: &Context) -> bool {
         digest.iter().for_each(|(trace, _)| self.refresh(trace, context));
         let mut theirs = digest.iter().map(|(trace, _)| trace).peekable();
         for (&agent, member) in &self.members {
@@ -145,54 +144,73 @@ impl Group {
                 Some(trace) => self.is_thought_dead |= agent == self.own && trace.version.is_silent,
             }
         }
+        let is_news =
+            |it: &Trace| self.get(it.agent).is_none_or(|own| own.trace.version < it.version);
+        digest.iter().any(|(trace, _)| is_news(trace))
     }
 
     /// The statuses that neighbours may lack.
     pub fn take_news(&mut self, rules: &Rules) -> Vec<News> {
+        let horizon = horizon(self.members.len(), rules);
         let news = |(agent, is_stranger): (AgentNo, bool)| {
             let Member { spec, status, trace, .. } = &self.members[&agent];
             let spec = is_stranger.then(|| Arc::clone(spec));
-            (trace.hops < rules.auction.trade.relay_horizon).then(|| News {
-                trace: *trace,
-                status: Arc::clone(status),
-                spec,
-            })
+            (trace.hops < horizon).then(|| News { trace: *trace, status: Arc::clone(status), spec })
         };
         std::mem::take(&mut self.unsent).into_iter().filter_map(news).collect()
     }
 
     /// Brings each standing up to date. Returns the agents with a new status or standing, and the old standing.
-    pub fn review(&mut self, auction: u64, context: &Context) -> Vec<(AgentNo, Standing)> {
-        let (rules, now) = (context.planner.rules, context.planner.now);
-        // News crosses a link in a beat, or in a round if that is less. One digest may be lost.
+    ///
+    /// A settled agent says nothing. So it is in reach until it owes a new status and sends none:
+    /// because the route `planned` for it is not the one that it published, or it has missed a stop.
+    pub fn review<'a>(
+        &mut self,
+        auction: u64,
+        planned: impl Fn(AgentNo) -> &'a [TaskNo],
+        context: &Context,
+    ) -> Vec<(AgentNo, Standing)> {
+        let (rules, now, tasks) = (context.planner.rules, context.planner.now, context.tasks);
+        // The plan must get there, and the status back.
         let allowance = |hops: u32| {
-            let crossing =
-                u64::from(hops.div_ceil(rounds(rules))).saturating_mul(beat(rules) + context.delay);
-            crossing.saturating_add(
-                beat(rules) + (rules.auction.silence_timeout / rules.period()) as u64,
-            )
+            let slack = (rules.auction.silence_timeout / rules.period()) as u64;
+            2 * (context.travel_time(hops, rounds(rules)) + 1) + slack
         };
-        let is_alone = context.inboxes.is_empty();
         let mut changes = Vec::new();
         for (&agent, member) in &mut self.members {
+            if context.is_neighbour(agent) && context.silent.binary_search(&agent).is_err() {
+                (member.trace.heard, member.trace.hops) = (auction.max(member.trace.heard), 1);
+            }
             let Trace { version, heard, hops, .. } = member.trace;
             let is_missed = |stop: &Stop| {
-                context
-                    .tasks
-                    .get(stop.task)
-                    .is_some_and(|task| is_overdue(agent, task, stop.end, now, rules))
+                tasks.get(stop.task).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
             };
-            let standing = match auction.saturating_sub(heard) {
+            let has_missed = member.status.course.route.iter().any(is_missed);
+            let published = || member.route().filter(|&task| tasks.is_to_do(task, agent));
+            let owes_status = has_missed || !published().eq(planned(agent).iter().copied());
+            let (is_news, was) = (std::mem::take(&mut member.is_news), member.standing);
+            member.called_in = match member.called_in.filter(|&called| heard <= called && !is_news)
+            {
+                Some(called) if owes_status || was != Standing::InReach => Some(called),
+                _ => (owes_status || context.inboxes.is_empty()).then_some(auction),
+            };
+            let is_in_reach = member.called_in.is_none_or(|called| {
+                (was == Standing::InReach || called == auction)
+                    && auction <= called + allowance(hops)
+            });
+            member.standing = match was {
                 _ if version.is_silent => Standing::Gone,
                 _ if agent == self.own => Standing::InReach,
-                age if age <= allowance(hops) && !is_alone => Standing::InReach,
-                _ if member.standing == Standing::Gone && !member.is_news => Standing::Gone,
-                _ if member.status.course.route.iter().any(is_missed) => Standing::Gone,
+                _ if is_in_reach && !context.inboxes.is_empty() => Standing::InReach,
+                Standing::Gone if !is_news => Standing::Gone,
+                _ if has_missed => Standing::Gone,
                 _ => Standing::Remembered,
             };
-            let old = std::mem::replace(&mut member.standing, standing);
-            if std::mem::take(&mut member.is_news) || old != standing {
-                changes.push((agent, old));
+            if member.standing != Standing::InReach {
+                member.called_in.get_or_insert(auction);
+            }
+            if is_news || was != member.standing {
+                changes.push((agent, was));
             }
         }
         changes
@@ -206,21 +224,22 @@ impl Group {
         must_pass_on: bool,
     ) {
         let standing = self.get(trace.agent).map_or(Standing::Gone, |old| old.standing);
-        let old = self
-            .members
-            .insert(trace.agent, Member { spec, status, trace, standing, is_news: true });
+        let old = self.members.insert(
+            trace.agent,
+            Member { spec, status, trace, standing, is_news: true, called_in: None },
+        );
+        self.checks.note_change();
         if must_pass_on {
             *self.unsent.entry(trace.agent).or_default() |= old.is_none();
         }
     }
 
     /// Takes a neighbour's word that it has heard from an agent more lately.
-    fn refresh(&mut self, theirs: &Trace, context: &mut Context) {
+    fn refresh(&mut self, theirs: &Trace, context: &Context) {
+        let is_near = theirs.hops < horizon(self.members.len(), context.planner.rules);
         let Some(Member { trace, .. }) = self.members.get_mut(&theirs.agent) else { return };
-        let is_near = theirs.hops < context.planner.rules.auction.trade.relay_horizon;
         if is_near && theirs.agent != self.own && theirs.heard > trace.heard {
             (trace.heard, trace.hops) = (theirs.heard, theirs.hops + 1);
-            context.alive.push(theirs.agent);
         }
     }
 }

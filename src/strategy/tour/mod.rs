@@ -12,7 +12,7 @@ mod search;
 use std::sync::Arc;
 
 pub(crate) use gossip::Gossip;
-use group::{Group, Standing, beat, rounds};
+use group::{Group, Standing, rounds};
 use plan::{Plan, Scene};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -24,7 +24,8 @@ use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stag
 use crate::mission::{AgentNo, Rules, TaskNo};
 use crate::motion::TaskIndex;
 
-pub(super) const DEFINITION: Definition = Definition::of_routes(|agent| Box::new(Tour::new(agent)));
+pub(super) const DEFINITION: Definition =
+    Definition::of_routes(|agent| Box::new(Tour::new(agent)), true);
 
 /// The first auction's rounds. The first few are to learn who is there, and the last only to agree.
 const FIRST_ROUNDS: u32 = 64;
@@ -62,12 +63,13 @@ struct Tour {
     searches_left: u32,
     /// The tasks that the plan was last checked against.
     known: Arc<[TaskNo]>,
-    visits: usize,
+    checksum: u64,
     first_auction: Option<u64>,
-    neighbours: Vec<AgentNo>,
-    /// The neighbours may not have this plan, or one of them is new.
+    /// The neighbours may not have this plan.
     owes_plan: bool,
-    owes_digest: bool,
+    /// Who is to be shown a digest, and who has been in this auction or the one before.
+    owed_digest: Vec<AgentNo>,
+    shown_digest: [Vec<AgentNo>; 2],
 }
 
 impl Tour {
@@ -82,23 +84,21 @@ impl Tour {
             search: None,
             searches_left: 0,
             known: Arc::default(),
-            visits: 0,
+            checksum: 0,
             first_auction: None,
-            neighbours: Vec::new(),
+
             owes_plan: false,
-            owes_digest: false,
+            owed_digest: Vec::new(),
+            shown_digest: Default::default(),
         }
     }
 
     /// Brings the plan into line with the tasks and the statuses.
     fn review(&mut self, auction: u64, context: &Context) {
-        let changes = self.group.review(auction, context);
-        let (scene, tasks) = (Scene::new(&self.group, context), context.tasks.all());
-        let visits = tasks.iter().map(|task| task.done_by.len()).sum();
-        let numbers = tasks.iter().map(|task| task.no);
-        if std::mem::replace(&mut self.visits, visits) != visits
-            || !numbers.clone().eq(self.known.iter().copied())
-        {
+        let changes = self.group.review(auction, |agent| self.plan.route(agent), context);
+        let (scene, tasks) = (Scene::new(&self.group, context), context.tasks);
+        if std::mem::replace(&mut self.checksum, tasks.checksum()) != tasks.checksum() {
+            let numbers = tasks.all().iter().map(|task| task.no);
             let known = std::mem::replace(&mut self.known, numbers.collect());
             if self.known.iter().any(|task| known.binary_search(task).is_err()) {
                 self.searches_left = PATIENCE;
@@ -127,22 +127,27 @@ impl Tour {
         let rounds_left = match auction {
             0 if round < LISTENING => 0,
             0 => (FIRST_ROUNDS - SETTLING).saturating_sub(round),
-            _ => u32::from(round == 0 && (has_caught_up || self.neighbours.is_empty())),
+            _ => u32::from(round == 0 && (has_caught_up || context.inboxes.is_empty())),
         };
         if rounds_left > 0 && self.searches_left > 0 {
             self.search(auction, rounds_left, context);
         }
 
-        let is_beat = (auction + self.agent as u64).is_multiple_of(beat(rules));
         let mut gossip = Gossip { news: self.group.take_news(rules), ..Gossip::default() };
-        if std::mem::take(&mut self.owes_digest) || is_beat || auction == 0 || !has_caught_up {
-            gossip.digest =
-                self.group.members().map(|it| (it.trace, self.plan.checksum(it))).collect();
-        }
         if std::mem::take(&mut self.owes_plan) {
             gossip.plan = self.plan.to_gossip(&self.group);
+            self.group.checks.note_change();
         }
-        context.broadcast(stage, Body::Gossip(gossip));
+        let owed = std::mem::take(&mut self.owed_digest);
+        let is_owed = |no: &AgentNo| auction == 0 || !has_caught_up || owed.contains(no);
+        let (owed, others): (Vec<_>, Vec<_>) = context.reachable.iter().copied().partition(is_owed);
+        if !owed.is_empty() {
+            let rows = self.group.members().map(|it| (it.trace, self.plan.checksum(it)));
+            let gossip = Gossip { digest: rows.collect(), ..gossip.clone() };
+            self.shown_digest[0].extend(owed.iter().filter(|_| auction > 0));
+            context.send(owed.into(), stage, Body::Gossip(gossip));
+        }
+        context.send(others.into(), stage, Body::Gossip(gossip));
         stage
     }
 
@@ -184,21 +189,25 @@ impl Tour {
         for (sender, message) in &mail {
             if let Body::Gossip(gossip) = &message.body {
                 gossip.news.iter().for_each(|news| self.group.merge(news, context));
-                self.group.note_heard(*sender, message.auction);
-                heard.push(gossip);
+                heard.extend((!gossip.is_empty()).then_some((*sender, gossip)));
             }
         }
         if heard.len() > MAX_READ {
             let first = self.rng.random_range(0..heard.len());
             heard.rotate_left(first);
         }
-        let digests =
-            || heard.iter().map(|it| &it.digest).filter(|it| !it.is_empty()).take(MAX_READ);
-        digests().for_each(|digest| self.group.compare(digest, context));
+        let shown = || heard.iter().filter(|(_, it)| !it.digest.is_empty()).take(MAX_READ);
+        let digests = || shown().map(|(_, gossip)| &gossip.digest);
+        for (sender, gossip) in shown() {
+            let is_ahead = self.group.compare(&gossip.digest, context);
+            if is_ahead && !self.shown_digest.iter().any(|shown| shown.contains(sender)) {
+                self.owed_digest.push(*sender);
+            }
+        }
         self.review(stage.auction, context);
 
         let scene = Scene::new(&self.group, context);
-        for gossip in heard.iter().filter(|gossip| !gossip.plan.is_empty()).take(MAX_READ) {
+        for (_, gossip) in heard.iter().filter(|(_, it)| !it.plan.is_empty()).take(MAX_READ) {
             let changed = self.plan.merge(&gossip.plan, 0.0, scene);
             self.owes_plan |= !changed.is_empty();
             if changed.contains(&self.agent) {
@@ -222,14 +231,12 @@ impl Tour {
 }
 
 impl Allocator for Tour {
-    fn meet(&mut self, neighbours: &[AgentNo]) {
-        self.owes_digest |= neighbours.iter().any(|no| self.neighbours.binary_search(no).is_err());
-        self.neighbours = neighbours.into();
-    }
-
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         self.first_auction.get_or_insert(auction);
         self.search = None;
+        self.shown_digest.swap(0, 1);
+        self.shown_digest[0].clear();
+        self.owed_digest.extend(self.group.checks.partners(self.agent, context));
         context.silent.iter().for_each(|&agent| self.group.mark_silent(agent));
         self.group.publish(auction, context);
         self.review(auction, context);

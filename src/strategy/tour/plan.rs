@@ -52,10 +52,6 @@ impl<'a> Scene<'a> {
     pub fn reward(&self, task: &Task, holders: impl IntoIterator<Item = AgentNo>) -> f64 {
         task.reward_with(holders.into_iter().map(|agent| self.chance(agent, task.no)))
     }
-
-    fn is_to_do(&self, agent: AgentNo, task: TaskNo) -> bool {
-        self.tasks.get(task).is_some_and(|task| !task.is_done_by(agent))
-    }
 }
 
 impl Plan {
@@ -113,9 +109,12 @@ impl Plan {
     pub fn follow_tasks(&mut self, scene: Scene) {
         let mut shortened = Vec::new();
         for (&agent, route) in &self.routes {
-            if let Some(last) = route.iter().rposition(|&task| !scene.is_to_do(agent, task)) {
-                let left: Tasks =
-                    route.iter().copied().filter(|&task| scene.is_to_do(agent, task)).collect();
+            if let Some(last) = route.iter().rposition(|&task| !scene.tasks.is_to_do(task, agent)) {
+                let left: Tasks = route
+                    .iter()
+                    .copied()
+                    .filter(|&task| scene.tasks.is_to_do(task, agent))
+                    .collect();
                 // Stops are made from the front.
                 self.is_upset |= route.len() - left.len() <= last;
                 shortened.push((agent, left));
@@ -129,7 +128,7 @@ impl Plan {
     /// Takes account of an agent's new status or standing.
     pub fn follow_member(&mut self, agent: AgentNo, was: Standing, scene: Scene) {
         let member = scene.group.get(agent).expect("only members change");
-        let published = || member.route().filter(|&task| scene.is_to_do(agent, task));
+        let published = || member.route().filter(|&task| scene.tasks.is_to_do(task, agent));
         let route: Tasks = match scene.traveller(agent) {
             Some(traveller) if was == Standing::InReach => {
                 traveller.fit(self.route(agent).iter().copied()).tasks().collect()

@@ -9,7 +9,8 @@
 //! An agent also fills its record with near tasks first, because it can hear its rivals for those.
 
 use crate::mission::Task;
-use crate::motion::{Offer, TaskIndex};
+use crate::motion::Offer;
+use crate::strategy::Context;
 
 /// With the whole fleet unheard, each unit of `crowding` counts the journey this many more times.
 /// Anything from 5 to 50 did as well on 300 agents.
@@ -25,9 +26,10 @@ pub(super) struct Crowding {
 }
 
 impl Crowding {
-    pub fn new(setting: f64, heard: usize, fleet_size: usize, index: &TaskIndex) -> Self {
-        let rivals = setting * fleet_size.saturating_sub(heard) as f64;
-        let per_worth = rivals / index.total_worth();
+    /// For an agent that has heard of so many, itself included.
+    pub fn of(heard: usize, &Context { fleet_size, planner, tasks, .. }: &Context) -> Self {
+        let rivals = planner.rules.auction.trade.crowding * fleet_size.saturating_sub(heard) as f64;
+        let per_worth = rivals / tasks.total_worth();
         Self {
             per_worth: if per_worth.is_finite() { per_worth } else { 0.0 },
             per_journey: JOURNEY_FACTOR * rivals / fleet_size as f64,

@@ -1,7 +1,12 @@
 //! `trade`: agents relay and remember each other's offers, and all run one search on them.
 
 mod chains;
+mod courier;
 mod crowding;
+mod epoch;
+mod offers;
+mod partners;
+mod plan;
 mod record;
 mod search;
 mod solve;
@@ -23,6 +28,7 @@ pub(super) const DEFINITION: Definition = Definition {
         Box::new(Trade { opening: Gcaa::new(agent), trader: Trader::new(agent) })
     }),
     needs_whole_auctions: false,
+    is_quiet: true,
     solver: Some(Solver {
         solve: solve::solve,
         offers_needed: solve::offers_needed,
@@ -38,24 +44,22 @@ struct Trade {
 
 impl Trade {
     fn begin_relaying(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
-        self.trader.publish(auction, context);
+        self.trader.begin(auction, context);
         Some(self.relay(Stage { auction, phase: Relay::PHASE, round: 0 }, context))
     }
 
     fn relay(&mut self, stage: Stage, context: &mut Context) -> Stage {
-        for (to, records) in self.trader.news(stage.round, context) {
-            context.send(to, stage, Body::Relay(records));
+        for (to, relay) in self.trader.courier.news(context) {
+            context.send(to, stage, Body::Relay(relay));
         }
         stage
     }
 
     /// Records wait for their round, so that a lockstep run does not depend on timing.
     fn merge_up_to(&mut self, round: u32, context: &mut Context) {
-        for message in context.inboxes.iter().flat_map(|inbox| &inbox.messages) {
-            if let Body::Relay(records) = &message.body
-                && message.round <= round
-            {
-                self.trader.merge(records, context.alive);
+        for (sender, message) in context.heard(round) {
+            if let Body::Relay(relay) = &message.body {
+                self.trader.courier.merge(sender, relay, context.alive);
             }
         }
     }
@@ -64,7 +68,6 @@ impl Trade {
 impl Allocator for Trade {
     fn meet(&mut self, neighbours: &[AgentNo]) {
         self.opening.meet(neighbours);
-        self.trader.meet(neighbours);
     }
 
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
@@ -80,7 +83,7 @@ impl Allocator for Trade {
         alive: &mut Vec<AgentNo>,
     ) {
         match &message.body {
-            Body::Relay(records) if is_late => self.trader.merge(records, alive),
+            Body::Relay(relay) if is_late => self.trader.courier.merge(sender, relay, alive),
             _ => self.opening.hear(sender, message, is_late, alive),
         }
     }

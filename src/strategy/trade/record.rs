@@ -2,13 +2,24 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, TradeSettings};
+use crate::mission::{AgentNo, TaskNo, TradeSettings};
 use crate::motion::Claim;
 use crate::proto::{self, Malformed, ensure, non_negative, probability};
 use crate::strategy::Payload;
+use crate::strategy::spreading::Version;
 
-/// The records that are news to the receiver.
-pub(crate) type Relay = Vec<Relayed>;
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Relay {
+    /// The records that may be news to the receiver.
+    pub rows: Vec<Relayed>,
+    /// The agents that the sender sees to, so that the receiver need not. In order.
+    pub(super) told: Arc<[AgentNo]>,
+    /// Usually empty. The receiver answers with what it shows to be lacking.
+    pub(super) digest: Digest,
+}
+
+/// The version of each record in a table, in the agents' order.
+pub(super) type Digest = Arc<[(AgentNo, Version)]>;
 
 /// What an agent publishes about itself. Only its owner makes a new version.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,8 +29,10 @@ pub(crate) struct Record {
     pub incarnation: u32,
     /// The auction in which it was written.
     pub auction: u64,
-    /// The auctions until the next version is due. An agent whose record is overdue is out of reach.
+    /// The auctions for which others may trade on it.
     pub lease: u32,
+    /// The auctions that the owner reckons a record takes to cross its group. The first release did not say.
+    pub spread: Option<u32>,
     pub claim: Option<Claim>,
     /// When the work should be over. The first release did not say.
     pub claim_ends: Option<f64>,
@@ -39,22 +52,69 @@ pub(crate) struct Relayed {
     pub is_silent: bool,
 }
 
+impl Record {
+    pub fn cost(&self, task: TaskNo) -> Option<f64> {
+        self.offers.iter().find(|(claim, _)| claim.task == task).map(|&(_, cost)| cost)
+    }
+}
+
+impl Relayed {
+    pub(super) fn version(&self) -> Version {
+        let Record { incarnation, auction, .. } = *self.record;
+        Version { incarnation, auction, is_silent: self.is_silent }
+    }
+}
+
 impl Payload for Relay {
     type Wire = proto::Relay;
 
-    const PHASE: u8 = 1;
+    const PHASE: u8 = 2;
+
+    fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.digest.is_empty()
+    }
 
     fn encode(&self) -> proto::Relay {
-        proto::Relay { records: self.iter().map(encode_record).collect() }
+        let versions = || self.digest.iter().map(|(_, version)| version);
+        let digest = (!self.digest.is_empty()).then(|| proto::Versions {
+            agents: self.digest.iter().map(|&(agent, _)| agent as u32).collect(),
+            incarnations: versions().map(|version| version.incarnation).collect(),
+            auctions: versions().map(|version| version.auction).collect(),
+            silent: versions().map(|version| version.is_silent).collect(),
+        });
+        proto::Relay {
+            records: self.rows.iter().map(encode_record).collect(),
+            told: self.told.iter().map(|&agent| agent as u32).collect(),
+            digest,
+        }
     }
 
     fn decode(wire: proto::Relay, sender: AgentNo, fleet_size: usize) -> Result<Self, Malformed> {
-        let proto::Relay { records } = wire;
+        let proto::Relay { records, told, digest } = wire;
         ensure(records.len() <= fleet_size, || {
             format!("it has {} records for {fleet_size} agents", records.len())
         })?;
-        records.into_iter().map(|record| decode_record(record, sender, fleet_size)).collect()
+        let rows = records.into_iter().map(|record| decode_record(record, sender, fleet_size));
+        Ok(Self {
+            rows: rows.collect::<Result<_, _>>()?,
+            told: proto::agents(&told, fleet_size)?.into(),
+            digest: decode_digest(digest.unwrap_or_default(), fleet_size)?,
+        })
     }
+}
+
+fn decode_digest(wire: proto::Versions, fleet_size: usize) -> Result<Digest, Malformed> {
+    let proto::Versions { agents, incarnations, auctions, silent } = wire;
+    ensure([incarnations.len(), auctions.len(), silent.len()] == [agents.len(); 3], || {
+        "its digest's lists differ in length".into()
+    })?;
+    let versions = incarnations.into_iter().zip(auctions).zip(silent);
+    let versions = versions.map(|((incarnation, auction), is_silent)| Version {
+        incarnation,
+        auction,
+        is_silent,
+    });
+    Ok(proto::agents(&agents, fleet_size)?.into_iter().zip(versions).collect())
 }
 
 fn encode_record(Relayed { record, hops, is_silent }: &Relayed) -> proto::Record {
@@ -63,6 +123,7 @@ fn encode_record(Relayed { record, hops, is_silent }: &Relayed) -> proto::Record
         incarnation: record.incarnation,
         auction: record.auction,
         lease: record.lease,
+        spread: record.spread,
         claim: record.claim.map(Into::into),
         claim_ends: record.claim_ends,
         passive: record.is_passive,
@@ -103,6 +164,7 @@ fn decode_record(
         incarnation: record.incarnation,
         auction: record.auction,
         lease: record.lease,
+        spread: record.spread,
         claim: record.claim.map(Claim::try_from).transpose()?,
         claim_ends: record.claim_ends.map(|end| non_negative("claim_ends", end)).transpose()?,
         offers: offers.collect::<Result<_, _>>()?,

@@ -29,11 +29,9 @@ pub(crate) fn trade(assignment: &mut Assignment, settings: &TradeSettings) -> Pr
     prices.by_task.reserve(assignment.columns.len());
     for (at, column) in assignment.columns.iter().enumerate() {
         let first = prices.openings.len();
-        if assignment.has_room(at) {
-            prices
-                .openings
-                .push(Opening { reward_left: assignment.reward_left(at, None), price: 0.0 });
-        }
+        let reward_left =
+            if assignment.has_room(at) { assignment.reward_left(at, None) } else { 0.0 };
+        prices.openings.push(Opening { reward_left, price: 0.0 });
         prices.openings.extend(column.seated.iter().map(|&member| Opening {
             reward_left: seats[member].reward_left,
             price: seats[member].price,
@@ -50,6 +48,7 @@ pub(crate) fn trade(assignment: &mut Assignment, settings: &TradeSettings) -> Pr
 #[derive(Default)]
 pub(crate) struct Prices {
     by_task: FxHashMap<TaskNo, std::ops::Range<usize>>,
+    /// Each task's first is for joining, and is worth nothing if it has no room.
     openings: Vec<Opening>,
 }
 
@@ -65,5 +64,11 @@ impl Prices {
         let Some(openings) = self.by_task.get(&offer.task) else { return offer.alone() };
         let surplus = |opening: &Opening| opening.reward_left * offer.success - opening.price;
         self.openings[openings.clone()].iter().map(surplus).fold(f64::MIN, f64::max) - offer.cost
+    }
+
+    /// What the offer would bring with no one unseated.
+    pub fn free_gain(&self, offer: &Offer) -> f64 {
+        let Some(openings) = self.by_task.get(&offer.task) else { return offer.alone() };
+        self.openings[openings.start].reward_left * offer.success - offer.cost
     }
 }

@@ -4,73 +4,63 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::record::{Record, Relayed};
+use super::record::{Digest, Relayed};
 use crate::mission::AgentNo;
+use crate::strategy::spreading::Version;
 
 #[derive(Default)]
 pub(super) struct Table {
-    /// The rows' versions, apart from the records, because most of what arrives is old news.
+    /// The rows' versions, apart from the records, because much of what arrives is old news.
     places: FxHashMap<AgentNo, (Version, usize)>,
     /// In the agents' order, after [`Table::sort`].
     rows: Vec<Relayed>,
-    /// The agents whose rows have changed since they were last passed on.
-    changed: Vec<AgentNo>,
     is_sorted: bool,
-    has_news_of_silence: bool,
+    changes: Changes,
 }
 
-/// A report that an agent is silent outranks the version that it is about, and no later one.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-struct Version {
-    incarnation: u32,
-    auction: u64,
-    is_silent: bool,
+/// What has happened to a table.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Changes {
+    pub to_records: bool,
+    pub to_claims: bool,
 }
 
-/// What merging a record did.
+/// How a row compares with the one held.
 #[derive(PartialEq)]
 pub(super) enum Merged {
-    Nothing,
+    Older,
+    Same,
     News,
-    /// The record's owner has started again since its last one.
-    Restart,
 }
 
 impl Table {
     /// Keeps the row if it is newer than the one held. `hops` is its distance from its owner.
     #[inline]
-    pub fn merge(&mut self, record: &Arc<Record>, hops: u32, is_silent: bool) -> Merged {
-        let version =
-            Version { incarnation: record.incarnation, auction: record.auction, is_silent };
-        let row = || Relayed { record: Arc::clone(record), hops, is_silent };
-        let merged = match self.places.get_mut(&record.agent) {
-            Some((held, _)) if *held >= version => return Merged::Nothing,
+    pub fn merge(&mut self, row: &Relayed, hops: u32) -> Merged {
+        let (agent, version) = (row.record.agent, row.version());
+        let kept = || Relayed { record: Arc::clone(&row.record), hops, is_silent: row.is_silent };
+        match self.places.get_mut(&agent) {
+            Some((held, _)) if *held > version => return Merged::Older,
+            Some((held, _)) if *held == version => return Merged::Same,
             Some((held, place)) => {
-                let has_restarted = held.incarnation != record.incarnation;
-                (*held, self.rows[*place]) = (version, row());
-                if has_restarted { Merged::Restart } else { Merged::News }
+                let old = std::mem::replace(&mut self.rows[*place], kept());
+                self.changes.to_claims |=
+                    (old.record.claim, old.is_silent) != (row.record.claim, row.is_silent);
+                *held = version;
             }
             None => {
-                self.places.insert(record.agent, (version, self.rows.len()));
-                self.rows.push(row());
-                self.is_sorted = false;
-                Merged::News
+                self.places.insert(agent, (version, self.rows.len()));
+                self.rows.push(kept());
+                (self.is_sorted, self.changes.to_claims) = (false, true);
             }
-        };
-        self.changed.push(record.agent);
-        self.has_news_of_silence |= is_silent;
-        merged
-    }
-
-    pub fn mark_silent(&mut self, agent: AgentNo) {
-        if let Some(row) = self.get(agent).cloned() {
-            self.merge(&row.record, 1, true);
         }
+        self.changes.to_records = true;
+        Merged::News
     }
 
-    /// Whether some agent has been found silent since the last call.
-    pub fn take_news_of_silence(&mut self) -> bool {
-        std::mem::take(&mut self.has_news_of_silence)
+    /// Since the last call.
+    pub fn take_changes(&mut self) -> Changes {
+        std::mem::take(&mut self.changes)
     }
 
     pub fn get(&self, agent: AgentNo) -> Option<&Relayed> {
@@ -90,11 +80,8 @@ impl Table {
         }
     }
 
-    /// The rows that have changed since the last call.
-    pub fn take_changed(&mut self) -> impl Iterator<Item = &Relayed> {
-        let mut changed = std::mem::take(&mut self.changed);
-        changed.sort_unstable();
-        changed.dedup();
-        changed.into_iter().filter_map(|agent| self.get(agent))
+    pub fn digest(&mut self) -> Digest {
+        self.sort();
+        self.rows.iter().map(|row| (row.record.agent, row.version())).collect()
     }
 }

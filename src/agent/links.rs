@@ -1,0 +1,135 @@
+//! The links to the agents in range. In lockstep there are none, since streams lose nothing.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use super::link::{Link, Sender};
+use super::quality::Quality;
+use crate::mission::AgentNo;
+use crate::protocol::{Briefing, Pace, Packet, Transmit};
+use crate::strategy::Post;
+
+/// The copies of a message are this share of a period apart, and at most so many seconds.
+const GAP_SHARE: f64 = 0.04;
+const LONGEST_GAP: f64 = 0.01;
+
+pub(super) struct Links {
+    /// None in lockstep.
+    sender: Option<Sender>,
+    links: BTreeMap<AgentNo, Link>,
+    ready: VecDeque<Transmit>,
+    /// The links that may have something to send at once.
+    touched: Vec<AgentNo>,
+    /// No later than the next packet is due.
+    next_due: Option<f64>,
+    now: f64,
+}
+
+impl Links {
+    pub fn new(briefing: &Briefing) -> Self {
+        let sender = match briefing.pace {
+            Pace::Lockstep => None,
+            Pace::RealTime { speed } => Some(Sender {
+                incarnation: briefing.incarnation,
+                number: 0,
+                gap: (GAP_SHARE * briefing.rules.period() / speed).min(LONGEST_GAP),
+                silence_timeout: briefing.rules.silence_timeout(),
+                is_chatty: !briefing.strategy.is_quiet(),
+                quality: Quality::default(),
+            }),
+        };
+        let (links, ready, touched) = Default::default();
+        Self { sender, links, ready, touched, next_due: None, now: 0.0 }
+    }
+
+    /// They are in order.
+    pub fn set(&mut self, reachable: &[AgentNo]) {
+        let Some(sender) = &self.sender else { return };
+        self.links.retain(|no, _| reachable.binary_search(no).is_ok());
+        for &no in reachable {
+            self.links.entry(no).or_insert_with(|| Link::new(sender));
+        }
+    }
+
+    pub fn get(&mut self, no: AgentNo) -> Option<&mut Link> {
+        self.links.get_mut(&no)
+    }
+
+    /// Seconds that a message takes to cross the slowest link.
+    pub fn delay(&self) -> f64 {
+        self.links.values().map(|link| link.quality.round_trip() / 2.0).fold(0.0, f64::max)
+    }
+
+    /// A message that says nothing goes only where someone may be waiting for it.
+    pub fn send(&mut self, Post { to, message }: Post, is_awaited: bool, now: f64) {
+        let Some(sender) = &self.sender else {
+            let packet = Packet { delivery: None, message: Some(message) };
+            return self.ready.push_back(Transmit { to, packet });
+        };
+        let is_needed = is_awaited || !message.body.is_empty();
+        for no in to.iter() {
+            if let Some(link) = self.links.get_mut(no).filter(|it| is_needed || !it.has_receipts())
+            {
+                link.send(Some(Arc::clone(&message)), sender, now);
+                self.touched.push(*no);
+            }
+        }
+        self.now = now;
+    }
+
+    pub fn probe(&mut self, no: AgentNo, now: f64) {
+        self.touch(no, now, |link, sender| link.send(None, sender, now));
+    }
+
+    pub fn reconnect(&mut self, no: AgentNo, now: f64) {
+        self.touch(no, now, |link, _| link.reconnect(now));
+    }
+
+    /// Returns whether the packet's message is to be read.
+    pub fn receive(&mut self, no: AgentNo, packet: &Packet, now: f64) -> bool {
+        self.touch(no, now, |link, sender| link.receive(packet, sender, now)).unwrap_or(true)
+    }
+
+    pub fn age(&mut self, elapsed: f64) {
+        if let Some(sender) = &self.sender {
+            self.links.values_mut().for_each(|link| link.age(elapsed, sender));
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: f64) {
+        if self.next_due.take_if(|due| *due <= now).is_some() {
+            self.touched.extend(self.links.keys());
+            self.now = now;
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<f64> {
+        self.next_due
+    }
+
+    /// Packets are made only now, so that a receipt rides on the answer to its message.
+    pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        if let Some(sender) = &mut self.sender {
+            for no in self.touched.drain(..) {
+                let Some(link) = self.links.get_mut(&no) else { continue };
+                while let Some(packet) = link.poll(sender, self.now) {
+                    self.ready.push_back(Transmit { to: [no].into(), packet });
+                }
+                self.next_due = self.next_due.into_iter().chain(link.next_due()).reduce(f64::min);
+            }
+        }
+        self.ready.pop_front()
+    }
+
+    fn touch<T>(
+        &mut self,
+        no: AgentNo,
+        now: f64,
+        act: impl FnOnce(&mut Link, &mut Sender) -> T,
+    ) -> Option<T> {
+        let result = act(self.links.get_mut(&no)?, self.sender.as_mut()?);
+        self.touched.push(no);
+        self.now = now;
+        Some(result)
+    }
+}
