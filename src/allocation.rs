@@ -195,6 +195,7 @@ pub(crate) enum ReasonKind {
     CostsMoreThanItPays,
     AgentsBusy,
     NotReached,
+    NotHeardOf,
 }
 
 /// The name that JSON gives to one of the enums above.

@@ -27,6 +27,7 @@ mod proto;
 
 mod motion;
 
+mod news;
 mod strategy;
 
 mod allocation;

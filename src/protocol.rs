@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::mission::{AgentNo, AgentSpec, Rules, State};
 use crate::motion::{Course, TaskIndex};
+use crate::news::{Fact, Facts};
 use crate::strategy::{Message, Strategy};
 
 /// The most receipts in one packet.
@@ -67,13 +68,24 @@ pub(crate) struct Peers {
     pub unreachable: Vec<AgentNo>,
 }
 
+/// What an agent hears of the tasks other than from its peers, where there is a base.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tidings {
+    /// Its vehicle's own work, and the tasks of the route that it had when it joined.
+    pub own: Option<Arc<Facts>>,
+    /// What the base says, if it is in range.
+    pub base: Option<Arc<Facts>>,
+}
+
 /// All four of an agent's inputs, as the simulated world supplies them at one step.
 #[derive(Clone, Debug)]
 pub(crate) struct Observation {
     pub tick: Tick,
     pub fix: Fix,
     pub peers: Peers,
+    /// With a base, only those of time 0.
     pub tasks: Arc<TaskIndex>,
+    pub tidings: Tidings,
     /// The vehicle has done the one task that it may do.
     pub is_finished: bool,
     pub is_mission_over: bool,
@@ -88,12 +100,14 @@ pub(crate) struct Command {
     pub period_needed: Option<f64>,
     /// The agents in range from which it has long heard nothing, in order.
     pub unheard: Vec<AgentNo>,
+    /// For the base.
+    pub news: Vec<Fact>,
 }
 
 impl Command {
     /// With no trouble to report.
     pub fn new(tick: u64, course: Course) -> Self {
-        Self { tick, course, period_needed: None, unheard: Vec::new() }
+        Self { tick, course, period_needed: None, unheard: Vec::new(), news: Vec::new() }
     }
 }
 
@@ -119,6 +133,8 @@ pub(crate) struct Delivery {
     pub is_urgent: bool,
     /// The sender asks the receiver to watch over it.
     pub is_watched: bool,
+    /// The message is left out, since an earlier copy is on its way by other means.
+    pub is_streamed: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -7,14 +7,18 @@ use std::sync::Arc;
 use super::Counters;
 use super::links::Links;
 use super::neighbours::Neighbours;
+use super::newsroom::Newsroom;
 use super::timer::RoundTimer;
 use crate::mission::AgentNo;
 use crate::motion::{Course, Planner, TaskIndex};
 use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
-use crate::strategy::{Allocator, Context, Message, Post, Stage};
+use crate::strategy::{Allocator, Body, Context, Message, Post, Stage};
 
 /// Messages kept for an auction that the agent has not yet seen begin.
 const MAX_EARLY_MESSAGES: usize = 4096;
+
+/// The phase of the rounds that carry news in lockstep. In real time, news waits for no round.
+const NEWS: u8 = 0;
 
 /// The agent that the auctions are held for.
 pub(super) struct Own<'a> {
@@ -30,6 +34,9 @@ pub(super) struct Auctions {
     pub timer: RoundTimer,
     pub counters: Counters,
     pub links: Links,
+    /// None without a base.
+    pub newsroom: Option<Newsroom>,
+    is_lockstep: bool,
     /// Neighbours speak only when they have news.
     is_quiet: bool,
     early: VecDeque<(AgentNo, Arc<Message>)>,
@@ -56,6 +63,8 @@ impl Auctions {
             neighbours: Neighbours::default(),
             counters: Counters::default(),
             links: Links::new(briefing),
+            newsroom: briefing.rules.has_base.then(Newsroom::default),
+            is_lockstep: briefing.pace == Pace::Lockstep,
             is_quiet: briefing.strategy.is_quiet() && briefing.pace != Pace::Lockstep,
             timer: RoundTimer::new(briefing),
             early: VecDeque::new(),
@@ -68,9 +77,9 @@ impl Auctions {
 
     /// Carries on with new connections, and perhaps at a new pace.
     pub fn rejoin(&mut self, briefing: &Briefing) {
-        let Self { neighbours, timer, links, is_quiet, .. } = Self::new(briefing);
+        let Self { neighbours, timer, links, is_quiet, is_lockstep, .. } = Self::new(briefing);
         (self.neighbours, self.timer, self.links) = (neighbours, timer, links);
-        (self.is_quiet, self.round) = (is_quiet, None);
+        (self.is_quiet, self.is_lockstep, self.round) = (is_quiet, is_lockstep, None);
     }
 
     pub fn is_running(&self) -> bool {
@@ -108,6 +117,7 @@ impl Auctions {
         if is_due {
             self.begin(auction, own, now);
         }
+        self.spread_news(now);
         self.proceed(own, now);
         is_due
     }
@@ -120,6 +130,10 @@ impl Auctions {
         }
         let is_new = self.links.receive(sender, &packet, now);
         let Some(message) = packet.message.filter(|_| is_new) else { return };
+        if let (Body::News(bulletin), false) = (&message.body, self.is_lockstep) {
+            self.newsroom.iter_mut().for_each(|newsroom| newsroom.hear(sender, bulletin));
+            return self.spread_news(now);
+        }
         if self.latest.is_some_and(|latest| message.auction <= latest) {
             return self.accept(sender, message, now);
         }
@@ -164,7 +178,10 @@ impl Auctions {
     pub fn proceed(&mut self, own: &mut Own, now: f64) {
         while let Some(Round { stage, .. }) = self.round.filter(|_| self.can_proceed()) {
             self.counters.rounds += 1;
-            let next = self.ask(own, now, |allocator, context| allocator.end_round(stage, context));
+            let next = match stage.phase {
+                NEWS => self.end_news_round(stage, own, now),
+                _ => self.ask(own, now, |allocator, context| allocator.end_round(stage, context)),
+            };
             self.neighbours.discard_up_to(stage);
             self.open(next, own, now);
         }
@@ -179,7 +196,17 @@ impl Auctions {
         self.timer.begin(auction, now);
         self.latest = Some(auction);
         self.neighbours.begin(own.planner.rules.silence_timeout(), &mut self.links);
-        let first = self.ask(own, now, |allocator, context| allocator.begin(auction, context));
+        if let Some(newsroom) = &mut self.newsroom {
+            newsroom.begin(
+                own.briefing.no,
+                self.neighbours.reachable(),
+                self.neighbours.strangers(),
+            );
+        }
+        let first = match self.newsroom.is_some() && self.is_lockstep {
+            true => Some(self.send_news(Stage { auction, phase: NEWS, round: 0 }, now)),
+            false => self.ask(own, now, |allocator, context| allocator.begin(auction, context)),
+        };
         self.open(first, own, now);
         for (sender, message) in std::mem::take(&mut self.early) {
             if message.auction > auction {
@@ -188,6 +215,38 @@ impl Auctions {
                 self.accept(sender, message, now);
             }
         }
+    }
+
+    fn end_news_round(&mut self, ended: Stage, own: &mut Own, now: f64) -> Option<Stage> {
+        for inbox in self.neighbours.inboxes() {
+            for message in inbox.messages.iter().filter(|message| message.stage() <= ended) {
+                if let (Body::News(bulletin), Some(newsroom)) = (&message.body, &mut self.newsroom)
+                {
+                    newsroom.hear(inbox.sender, bulletin);
+                }
+            }
+        }
+        if ended.round + 1 < own.planner.rules.auction.trade.relay_rounds {
+            return Some(self.send_news(ended.next(), now));
+        }
+        self.ask(own, now, |allocator, context| allocator.begin(ended.auction, context))
+    }
+
+    fn spread_news(&mut self, now: f64) {
+        if !self.is_lockstep && self.newsroom.as_ref().is_some_and(Newsroom::has_news) {
+            self.send_news(Stage { auction: self.latest.unwrap_or(0), phase: NEWS, round: 0 }, now);
+        }
+    }
+
+    fn send_news(&mut self, stage: Stage, now: f64) -> Stage {
+        let (reachable, silent) = (self.neighbours.reachable(), self.neighbours.silent());
+        let bulletins = self.newsroom.iter_mut().flat_map(|it| it.bulletins(reachable, silent));
+        for (to, bulletin) in bulletins.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
+            let Stage { auction, round, .. } = stage;
+            let message = Arc::new(Message { auction, round, body: Body::News(bulletin) });
+            self.links.send(Post { to: [to].into(), message }, true, now);
+        }
+        stage
     }
 
     /// Opens a round or, with none, ends the auction on what is known.
@@ -241,6 +300,7 @@ impl Auctions {
             silent: self.neighbours.silent(),
             strangers: self.neighbours.strangers(),
             delay: self.timer.share(self.links.delay()),
+            is_backlogged: self.links.is_backlogged(),
             posts: &mut self.posts,
             alive: &mut self.alive,
         };

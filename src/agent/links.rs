@@ -60,6 +60,12 @@ impl Links {
         self.links.values().map(|link| link.quality.round_trip() / 2.0).fold(0.0, f64::max)
     }
 
+    /// Whether most links are still carrying what was sent before, through a queue.
+    pub fn is_backlogged(&self) -> bool {
+        let is_busy = |link: &&Link| link.quality.is_congested() && link.awaits_receipt();
+        2 * self.links.values().filter(is_busy).count() > self.links.len()
+    }
+
     /// A message that says nothing goes only where someone may be waiting for it.
     pub fn send(&mut self, Post { to, message }: Post, is_awaited: bool, now: f64) {
         let Some(sender) = &self.sender else {

@@ -64,7 +64,7 @@ impl Liveness {
         self.is_asked = link.awaits_receipt() || watch.is_alarmed || reached(self.quiet, patience);
         if self.is_asked {
             let overdue = if is_close { self.quiet.min(patience) } else { 0.0 };
-            self.miss(overdue - link.quality.round_trip());
+            self.miss(overdue - link.grace());
         }
         self.is_asked && !link.awaits_receipt()
     }

@@ -11,6 +11,7 @@ mod link;
 mod links;
 mod liveness;
 mod neighbours;
+mod newsroom;
 mod quality;
 mod timer;
 mod tracker;
@@ -27,7 +28,9 @@ pub(crate) use view::Counters;
 
 use crate::mission::{AgentNo, Limits, reached};
 use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
-use crate::protocol::{Briefing, Command, Fix, Observation, Packet, Peers, Tick, Transmit};
+use crate::protocol::{
+    Briefing, Command, Fix, Observation, Packet, Peers, Tick, Tidings, Transmit,
+};
 
 pub(crate) struct Agent {
     briefing: Briefing,
@@ -76,10 +79,12 @@ impl Agent {
 
     /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
     pub fn handle_observation(&mut self, observation: Observation, now: f64) {
-        let Observation { tick, fix, peers, tasks, is_finished, is_mission_over } = observation;
+        let Observation { tick, fix, peers, tasks, tidings, is_finished, is_mission_over } =
+            observation;
         self.handle_fix(fix);
         self.handle_peers(peers);
         self.handle_tasks(tasks, is_finished);
+        self.handle_tidings(tidings);
         if is_mission_over {
             self.review(tick);
             self.auctions.abandon();
@@ -97,16 +102,28 @@ impl Agent {
         self.peers = peers;
     }
 
+    /// The live tasks or, where there is a base, those of time 0.
     pub fn handle_tasks(&mut self, tasks: Arc<TaskIndex>, is_finished: bool) {
-        (self.tasks, self.is_finished) = (tasks, is_finished);
+        self.is_finished = is_finished;
+        match &mut self.auctions.newsroom {
+            Some(newsroom) => newsroom.handle_briefed(tasks),
+            None => self.tasks = tasks,
+        }
+    }
+
+    pub fn handle_tidings(&mut self, tidings: Tidings) {
+        if let Some(newsroom) = &mut self.auctions.newsroom {
+            newsroom.handle_tidings(tidings);
+        }
     }
 
     /// Reviews the course, and begins an auction if one is due. An agent with no fix yet waits.
     pub fn handle_tick(&mut self, tick: Tick, now: f64) {
         // A world that lost power resumes a little in the past, where every record is from the future.
         if self.present.is_some_and(|(last, _)| tick.number < last.number) {
-            (self.course, self.auctions) =
-                (self.briefing.course.clone(), Auctions::new(&self.briefing));
+            let newsroom = self.auctions.newsroom.take().map(|old| old.afresh());
+            self.auctions = Auctions::new(&self.briefing);
+            (self.course, self.auctions.newsroom) = (self.briefing.course.clone(), newsroom);
             self.auctions.handle_peers(&self.peers);
             self.auctions_answered = 0;
         }
@@ -157,7 +174,8 @@ impl Agent {
         let course = Course { plan, route, ..self.course.clone() };
         self.estimator.commanded.clone_from(&course);
         let unheard = self.auctions.neighbours.unheard(self.briefing.rules.silence_timeout());
-        Some(Command { tick: tick.number, course, period_needed, unheard })
+        let news = self.auctions.newsroom.as_ref().map(|it| it.for_base()).unwrap_or_default();
+        Some(Command { tick: tick.number, course, period_needed, unheard, news })
     }
 
     /// When to call [`Agent::handle_timeout`].
@@ -166,6 +184,9 @@ impl Agent {
     }
 
     fn review(&mut self, tick: Tick) {
+        if let Some(newsroom) = &mut self.auctions.newsroom {
+            self.tasks = newsroom.review(tick.time);
+        }
         self.present = self.estimator.at(tick.time).map(|estimate| (tick, estimate));
         let Some((_, estimate)) = self.present else { return };
         let limits = tracker::with_reserve(self.briefing.spec.limits, self.limits, &estimate);

@@ -168,8 +168,10 @@ impl Neighbours {
         if !answers(&message, stage) || is_repeat || held.len() == MAX_INBOX {
             return;
         }
+        if ends_wait(&message, stage) {
+            self.awaited -= usize::from(std::mem::take(&mut peer.is_awaited));
+        }
         held.push(message);
-        self.awaited -= usize::from(std::mem::take(&mut peer.is_awaited));
     }
 
     pub fn discard_up_to(&mut self, ended: Stage) {
@@ -181,7 +183,7 @@ impl Neighbours {
     /// With no stage, it waits for no one.
     pub fn wait_for(&mut self, stage: Option<Stage>) {
         for (peer, inbox) in self.peers.iter_mut().zip(&self.inboxes) {
-            let is_owed = |stage| !inbox.messages.iter().any(|message| answers(message, stage));
+            let is_owed = |stage| !inbox.messages.iter().any(|message| ends_wait(message, stage));
             peer.is_awaited = peer.is_reachable && !peer.is_suspect && stage.is_some_and(is_owed);
         }
         self.awaited = self.peers.iter().filter(|peer| peer.is_awaited).count();
@@ -207,4 +209,9 @@ impl Neighbours {
 fn answers(message: &Message, stage: Stage) -> bool {
     let sent_in = message.stage();
     sent_in >= stage || (message.body.is_last() && Stage { round: stage.round, ..sent_in } == stage)
+}
+
+/// The next round's message has only overtaken this one's, which will be sent again.
+fn ends_wait(message: &Message, stage: Stage) -> bool {
+    answers(message, stage) && message.stage() != stage.next()
 }

@@ -5,6 +5,12 @@ const TRIP_GAIN: f64 = 1.0 / 8.0;
 const SPREAD_GAIN: f64 = 1.0 / 4.0;
 const LOSS_GAIN: f64 = 1.0 / 32.0;
 
+/// The least round trip rises this slowly, in case the link itself has become slower.
+const LEAST_GAIN: f64 = 1.0 / 256.0;
+
+/// Round trips of more than twice the least, by this many seconds, have waited in a queue.
+const QUEUE: f64 = 0.08;
+
 /// A message is sent often enough to get through but for this share of the time, within a limit.
 const MISS: f64 = 0.01;
 const MAX_COPIES: u32 = 5;
@@ -35,8 +41,10 @@ impl Quality {
         let first = RoundTrip { mean: seconds, spread: seconds / 4.0, least: seconds };
         let trip = self.trip.get_or_insert(first);
         trip.spread += SPREAD_GAIN * ((seconds - trip.mean).abs() - trip.spread);
-        trip.mean += TRIP_GAIN * (seconds - trip.mean);
-        trip.least = trip.least.min(seconds);
+        // A quiet link is seldom timed, and chance alone would not make it so much quicker.
+        let gain = if seconds < trip.mean / 8.0 { 1.0 - TRIP_GAIN } else { TRIP_GAIN };
+        trip.mean += gain * (seconds - trip.mean);
+        trip.least = seconds.min(trip.least + LEAST_GAIN * (seconds - trip.least));
     }
 
     pub fn note_fate(&mut self, is_lost: bool) {
@@ -57,6 +65,10 @@ impl Quality {
         self.one_way_loss() <= MISS
     }
 
+    pub fn is_congested(&self) -> bool {
+        self.trip.is_some_and(|trip| trip.mean > 2.0 * trip.least + QUEUE)
+    }
+
     /// How long a receipt may take.
     pub fn timeout(&self) -> f64 {
         let Some(trip) = self.trip else { return FIRST_TIMEOUT };
@@ -66,8 +78,7 @@ impl Quality {
     /// How many times to send a message without waiting to hear that it was lost.
     pub fn copies(&self) -> u32 {
         // A queue that is growing drops packets too, and copies would only feed it.
-        let is_congested = self.trip.is_some_and(|trip| trip.mean > 2.0 * trip.least + BUSY_HOST);
-        if self.is_clean() || is_congested {
+        if self.is_clean() || self.is_congested() {
             return 1;
         }
         (MISS.log(self.one_way_loss()).ceil() as u32).clamp(1, MAX_COPIES)

@@ -242,3 +242,43 @@ fn a_route_is_joined_up_again_when_a_stop_is_cancelled() {
     assert_near(last.leg.at(first.end).unwrap().position.x, 10.0, 1e-9);
     assert_near(last.leg.at(last.end).unwrap().position.x, 30.0, 1e-9);
 }
+
+#[test]
+fn a_bid_that_overtakes_the_one_before_does_not_stand_in_for_it() {
+    let mut bench = Bench::ready("gcaa", json!({}), &[1]);
+    bench.tick(0);
+    bench.hear(1, (0, 0), None, false);
+    bench.bids();
+    bench.hear(1, (0, 2), Some((1, 50.0)), false);
+    assert_eq!(bench.bids(), []);
+    bench.hear(1, (0, 1), Some((0, 1.0)), false);
+    assert_eq!(bench.course().task(), Some(0));
+}
+
+#[test]
+fn an_agent_of_the_first_release_is_spoken_to_in_every_round_and_shown_a_new_record_each_time() {
+    let mut bench = Bench::ready("trade", json!({}), &[1]);
+    for auction in 1..20 {
+        bench.tick(auction);
+        let record =
+            proto::Record { agent: 1, incarnation: 1, auction, lease: 1, ..Default::default() };
+        let relay = proto::Relay { records: vec![record], ..Default::default() };
+        let body = Body::decode(proto::peer_message::Body::Relay(relay), 1, 3).unwrap();
+        let message = Some(Arc::new(Message { auction, round: 0, body }));
+        bench.agent.handle_packet(1, Packet { delivery: None, message }, time(auction));
+        let mut sent = Vec::new();
+        loop {
+            sent.extend(std::iter::from_fn(|| bench.agent.poll_transmit()).map(|it| it.packet));
+            let Some(due) = bench.agent.poll_timeout() else { break };
+            bench.agent.handle_timeout(due);
+        }
+        let records = sent.iter().map(|packet| match packet.message.as_deref() {
+            Some(Message { round, body: Body::Relay(relay), .. }) => (
+                *round,
+                relay.rows.iter().any(|row| (row.record.agent, row.record.auction) == (0, auction)),
+            ),
+            _ => panic!("it would refuse {packet:?}"),
+        });
+        assert_eq!(Vec::from_iter(records), [(0, true), (1, false), (2, false), (3, false)]);
+    }
+}

@@ -1,8 +1,10 @@
 //! The allocation as one agent sees it.
 
+use std::sync::Arc;
+
 use super::Agent;
 use crate::mission::AgentNo;
-use crate::motion::Course;
+use crate::motion::{Course, TaskIndex};
 use crate::strategy::Belief;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -31,6 +33,11 @@ pub(crate) struct View<'a> {
 impl Agent {
     pub fn counters(&self) -> Counters {
         self.auctions.counters
+    }
+
+    /// Those that it takes to be live.
+    pub fn tasks(&self) -> &Arc<TaskIndex> {
+        &self.tasks
     }
 
     /// None until the first tick.

@@ -61,7 +61,7 @@ fn cut_short(mission: &Mission) -> Option<String> {
 }
 
 fn summary(
-    Mission { world, auction, agents, tasks, faults }: &Mission,
+    Mission { world, auction, base, agents, tasks, faults }: &Mission,
     strategy: Strategy,
 ) -> String {
     let counted =
@@ -92,6 +92,14 @@ fn summary(
     lines.extend(
         world.reuse_agents.then(|| "An agent takes another task when it has finished one.".into()),
     );
+    lines.extend(base.map(|base| {
+        let range =
+            base.range.or(world.range).map_or("any range".into(), |range| format!("range {range}"));
+        let [x, y, z] = [0, 1, 2].map(|axis| figure(base.position[axis]));
+        format!(
+            "The base is at {x}, {y}, {z}, and is heard at {range}. News of tasks travels by radio."
+        )
+    }));
     lines.extend(world.origin.map(|at| {
         format!(
             "Positions are metres east, north and up from lat {}, lon {}, alt {}.",

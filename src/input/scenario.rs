@@ -119,6 +119,8 @@ impl Scenario {
         let strategy =
             settings::strategy(entry.strategy.unwrap_or_default()).map_err(in_auction)?;
         let auction = settings::auction(&entry, world.step).map_err(in_auction)?;
+        let base = file.base.as_ref().map(|entry| settings::base(entry, &world)).transpose();
+        let base = base.map_err(|error| error.under("base"))?;
 
         let context =
             TaskContext { now: 0.0, period: auction.period, origin: world.origin, end: None };
@@ -162,7 +164,7 @@ impl Scenario {
         let faults = faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids)
             .map_err(|error| error.under("faults"))?;
         Ok(Self {
-            mission: Arc::new(Mission { world, auction, agents, tasks, faults }),
+            mission: Arc::new(Mission { world, auction, base, agents, tasks, faults }),
             strategy,
             file,
         })

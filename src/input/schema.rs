@@ -18,6 +18,7 @@ table!(ScenarioFile {
     version: u32,
     world: WorldEntry,
     auction: AuctionEntry,
+    base: BaseEntry,
     agents: Vec<AgentEntry>,
     tasks: Vec<TaskEntry>,
     task_lists: Vec<TaskListEntry>,
@@ -47,6 +48,8 @@ table!(AuctionEntry {
     min_gain: f64,
     crowding: f64,
 });
+
+table!(BaseEntry { position: Vec<f64>, lat: f64, lon: f64, alt: f64, range: f64 });
 
 table!(AgentEntry {
     id: String,

@@ -1,8 +1,8 @@
-//! `[world]` and `[auction]`.
+//! `[world]`, `[auction]` and `[base]`.
 
 use super::check::{self, non_negative, optional, positive, within};
-use super::schema::{AuctionEntry, WorldEntry};
-use crate::mission::{AuctionSettings, TradeSettings, WorldSettings};
+use super::schema::{AuctionEntry, BaseEntry, WorldEntry};
+use crate::mission::{AuctionSettings, BaseSettings, TradeSettings, WorldSettings};
 use crate::{Error, Strategy};
 
 /// Drag that stops a vehicle in a thousandth of a step is too stiff to integrate, and no use.
@@ -31,6 +31,14 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
             .map(check::geodetic)
             .transpose()
             .map_err(|error| error.under("origin"))?,
+    })
+}
+
+pub(super) fn base(entry: &BaseEntry, world: &WorldSettings) -> Result<BaseSettings, Error> {
+    let on_globe = [entry.lat, entry.lon, entry.alt];
+    Ok(BaseSettings {
+        position: check::position(entry.position.as_deref(), on_globe, world.origin)?,
+        range: optional("range", entry.range, non_negative)?,
     })
 }
 

@@ -17,8 +17,8 @@ pub(crate) use geo::{FLAT_FRAME_RADIUS, Geodetic};
 pub(crate) use home::{Home, HomeTerms};
 pub(crate) use links::Links;
 pub(crate) use noise::Noise;
-pub(crate) use settings::{AuctionSettings, Rules, TradeSettings, WorldSettings};
-pub(crate) use task::{Completion, Goal, Loiter, Task, Timing, coalition_reward};
+pub(crate) use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
+pub(crate) use task::{Completion, Deed, Goal, Loiter, Task, Timing, coalition_reward};
 
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
 
@@ -73,6 +73,8 @@ impl State {
 pub(crate) struct Mission {
     pub world: WorldSettings,
     pub auction: AuctionSettings,
+    /// Without one, every agent hears of every task at once.
+    pub base: Option<BaseSettings>,
     pub agents: Vec<Arc<AgentSpec>>,
     pub tasks: Vec<Arc<Task>>,
     pub faults: Faults,
@@ -86,6 +88,7 @@ impl Mission {
             idle_drag: self.world.idle_drag,
             arrival_tolerance: self.world.arrival_tolerance,
             reuse_agents: self.world.reuse_agents,
+            has_base: self.base.is_some(),
             auction: self.auction,
         }
     }

@@ -1,6 +1,6 @@
 //! The settings of the world and of the auction, with their defaults filled in.
 
-use super::{Geodetic, TIME_TOLERANCE};
+use super::{Geodetic, TIME_TOLERANCE, Vec3};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct WorldSettings {
@@ -15,6 +15,14 @@ pub(crate) struct WorldSettings {
     /// Whether an agent that has finished a task may take another.
     pub reuse_agents: bool,
     pub origin: Option<Geodetic>,
+}
+
+/// The base station as a radio node.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub(crate) struct BaseSettings {
+    pub position: Vec3,
+    /// The world's, if absent.
+    pub range: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +41,7 @@ pub(crate) struct TradeSettings {
     pub offers: usize,
     /// Exchanges with the neighbours in one auction: the hops that news travels in a period.
     pub relay_rounds: u32,
-    /// Hops after which a record is no longer passed on.
+    /// Hops after which a large group no longer passes a record on.
     pub relay_horizon: u32,
     /// Steps that one search may take.
     pub search_budget: u64,
@@ -70,6 +78,8 @@ pub(crate) struct Rules {
     pub idle_drag: f64,
     pub arrival_tolerance: f64,
     pub reuse_agents: bool,
+    /// News of tasks travels only by radio.
+    pub has_base: bool,
     pub auction: AuctionSettings,
 }
 

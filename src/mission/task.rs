@@ -1,5 +1,7 @@
 //! A task, and what it pays.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{AgentNo, Limits, TaskNo, Vec3, reached};
@@ -35,6 +37,21 @@ pub(crate) struct Completion {
     pub success: f64,
     /// When its work ended.
     pub end: f64,
+}
+
+/// The last work that an agent is known to have finished.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Deed {
+    pub task: TaskNo,
+    pub end: f64,
+}
+
+impl Deed {
+    pub fn note(deeds: &mut BTreeMap<AgentNo, Self>, task: TaskNo, done: &Completion) {
+        if deeds.get(&done.agent).is_none_or(|last| last.end < done.end) {
+            deeds.insert(done.agent, Self { task, end: done.end });
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,6 +119,12 @@ impl Task {
     pub fn reward_with(&self, others: impl IntoIterator<Item = f64>) -> f64 {
         let chances = self.done_by.iter().map(|done| done.success).chain(others);
         coalition_reward(self.reward, self.seats(), chances.collect())
+    }
+
+    /// Whether it has a seat left, in which an agent with this chance would add to its reward.
+    pub fn has_use_for(&self, success: f64) -> bool {
+        self.done_by.len() < self.seats() as usize
+            && self.reward_with([success]) > self.reward_with([])
     }
 
     /// The price of a second unless the task names one. Taking all the time that it allows costs

@@ -4,6 +4,7 @@
 //! what any task under it can pay, so skipping a node never changes a result. The index only
 //! prunes: every offer is the planner's.
 
+use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use rustc_hash::FxHasher;
 
 use super::effort::Target;
 use super::{Offer, Planner, Shortlist};
-use crate::mission::{AgentNo, Task, TaskNo, Timing, Vec3, reached};
+use crate::mission::{AgentNo, Deed, Task, TaskNo, Timing, Vec3, reached};
 
 /// Tasks priced together, in a loop of fixed length that the compiler vectorizes.
 const LANES: usize = 8;
@@ -27,6 +28,7 @@ pub(crate) struct TaskIndex {
     total_worth: f64,
     shortest_window: Option<f64>,
     checksum: u64,
+    deeds: BTreeMap<AgentNo, Deed>,
     /// The root is last.
     nodes: Vec<Node>,
     blocks: Vec<Block>,
@@ -49,6 +51,15 @@ impl TaskIndex {
             index.build(&mut order, true);
         }
         index
+    }
+
+    pub fn with_deeds(self, deeds: BTreeMap<AgentNo, Deed>) -> Self {
+        Self { deeds, ..self }
+    }
+
+    /// What each agent last finished, on these tasks or on those that are over.
+    pub fn deeds(&self) -> &BTreeMap<AgentNo, Deed> {
+        &self.deeds
     }
 
     pub fn all(&self) -> &[Arc<Task>] {

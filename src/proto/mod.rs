@@ -3,6 +3,7 @@
 
 mod abilities;
 mod check;
+mod task;
 
 pub(crate) use check::{
     Malformed, agent, agents, ensure, non_negative, number, positive, present, probability,

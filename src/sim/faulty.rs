@@ -20,6 +20,9 @@ pub(super) struct FaultyNetwork {
     /// Seconds for which the mission's clock has stood still, and the agents that it is waiting for.
     lag: f64,
     awaited: BTreeSet<AgentNo>,
+    /// A bug planted in every packet.
+    #[cfg(test)]
+    pub tamper: fn(&mut Packet),
 }
 
 enum Event {
@@ -39,6 +42,8 @@ impl FaultyNetwork {
             is_down: vec![false; fleet],
             lag: 0.0,
             awaited: BTreeSet::new(),
+            #[cfg(test)]
+            tamper: |_| {},
         }
     }
 
@@ -84,7 +89,15 @@ impl FaultyNetwork {
                 && self.timers[no].take_if(|set| *set == now).is_some();
             let Some(agent) = agents[no].as_mut().filter(|_| !self.is_down[no]) else { continue };
             match event {
-                Event::Arrival(sender, packet) => agent.handle_packet(sender, packet, now),
+                Event::Arrival(sender, packet) => {
+                    #[cfg(test)]
+                    let packet = {
+                        let mut packet = packet;
+                        (self.tamper)(&mut packet);
+                        packet
+                    };
+                    agent.handle_packet(sender, packet, now)
+                }
                 Event::Timer if is_due => agent.handle_timeout(now),
                 Event::Timer => continue,
             }

@@ -39,7 +39,7 @@ impl Scenario {
         let Some(solver) = strategy.solver() else { return Ok(self.plan_routes(strategy)) };
         let mission = &self.mission;
         let world = World::new(Arc::clone(mission), strategy, Pace::Lockstep);
-        let index = world.observation(0).tasks;
+        let index = Arc::clone(world.live_tasks());
         check_fleet(mission.agents.len(), strategy, solver)?;
         let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
         let outcome = (solver.solve)(problem, &mission.auction.trade);
@@ -68,7 +68,7 @@ impl Scenario {
 
 /// What flying the courses unchanged would bring, with every leg planned.
 fn outcome_of(mut world: World, courses: Vec<Course>, rounds: u32) -> Allocation {
-    let (mission, index) = (Arc::clone(world.mission()), world.observation(0).tasks);
+    let (mission, index) = (Arc::clone(world.mission()), Arc::clone(world.live_tasks()));
     let rules = mission.rules();
     for (no, mut course) in courses.into_iter().enumerate() {
         course.plan_legs(&planner(&mission, &rules, no), &index, f64::INFINITY);

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::Body;
-use crate::mission::{AgentNo, Rules, Task, TaskNo};
+use crate::mission::{AgentNo, Rules, Task, TaskNo, reached};
 use crate::motion::{Course, Planner, TaskIndex};
 
 /// One agent's part in a strategy.
@@ -51,6 +51,8 @@ pub(crate) struct Context<'a> {
     pub strangers: &'a [AgentNo],
     /// The share of an auction that a message takes to cross a link, as measured.
     pub delay: f64,
+    /// The radio is full. News that can wait should, since later news may replace it.
+    pub is_backlogged: bool,
     pub posts: &'a mut Vec<Post>,
     /// As for [`Allocator::hear`].
     pub alive: &'a mut Vec<AgentNo>,
@@ -131,7 +133,20 @@ pub(crate) struct Inbox {
 
 /// Whether an agent that meant to have done a live task by `end` has plainly not.
 pub(super) fn is_overdue(agent: AgentNo, task: &Task, end: f64, now: f64, rules: &Rules) -> bool {
-    end + rules.silence_timeout() < now && !task.is_done_by(agent)
+    // Where the news must come by radio, half the time that is left is allowed for that.
+    let news = if rules.has_base { (task.commit_time - end) / 2.0 } else { 0.0 };
+    end + rules.silence_timeout().max(news) < now && !task.is_done_by(agent)
+}
+
+/// Whether an agent that `meant` to do some tasks next, at `time`, has since done another instead.
+pub(super) fn has_strayed(
+    agent: AgentNo,
+    mut meant: impl Iterator<Item = TaskNo>,
+    time: f64,
+    tasks: &TaskIndex,
+) -> bool {
+    let since = tasks.deeds().get(&agent).filter(|deed| !reached(time, deed.end));
+    since.is_some_and(|deed| meant.all(|task| task != deed.task))
 }
 
 /// What an agent believes of another: the paper's z, y and c.

@@ -46,6 +46,12 @@ impl Assignment {
         self.columns[column].seats = self.columns[column].seats.saturating_sub(1);
     }
 
+    /// Counts an agent who cannot be moved, and is as likely as not to have left the offer's task.
+    pub fn add_doubtful_claim(&mut self, claim: &Offer) {
+        let column = self.column(claim);
+        self.columns[column].reward *= 1.0 - claim.success / 2.0;
+    }
+
     /// Adds an agent who can be moved, and returns its place. It is idle unless it has an offer
     /// for the task that it `holds`.
     pub fn add_member(

@@ -43,7 +43,7 @@ impl Definition {
 pub(super) trait Payload: Sized {
     type Wire;
 
-    /// In an auction that has several kinds of round, the lower phase comes first.
+    /// In an auction that has several kinds of round, the lower phase comes first. News has 0.
     const PHASE: u8;
 
     /// Whether the sender will say no more in this phase, so that this stands for its later rounds.
@@ -86,29 +86,35 @@ macro_rules! strategies {
 
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) enum Body {
+            /// Under every strategy, before its own rounds.
+            News(crate::news::Bulletin),
             $($($body($module::$body),)?)*
         }
 
         impl Body {
             fn phase(&self) -> u8 {
-                match self { $($(Self::$body(_) => $module::$body::PHASE,)?)* }
+                match self { Self::News(_) => 0, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
             }
 
             pub fn is_last(&self) -> bool {
-                match self { $($(Self::$body(body) => body.is_last(),)?)* }
+                match self { Self::News(_) => false, $($(Self::$body(body) => body.is_last(),)?)* }
             }
 
             pub fn is_empty(&self) -> bool {
-                match self { $($(Self::$body(body) => Payload::is_empty(body),)?)* }
+                match self {
+                    Self::News(news) => news.is_empty(),
+                    $($(Self::$body(body) => Payload::is_empty(body),)?)*
+                }
             }
 
-            pub fn is_perishable(&self) -> bool {
-                true
-            }
+
 
             pub fn encode(&self) -> crate::proto::peer_message::Body {
                 use crate::proto::peer_message::Body as Wire;
-                match self { $($(Self::$body(body) => Wire::$body(body.encode()),)?)* }
+                match self {
+                    Self::News(news) => Wire::News(news.encode()),
+                    $($(Self::$body(body) => Wire::$body(body.encode()),)?)*
+                }
             }
 
             pub fn decode(
@@ -118,6 +124,7 @@ macro_rules! strategies {
             ) -> Result<Self, crate::proto::Malformed> {
                 use crate::proto::peer_message::Body as Wire;
                 match wire {
+                    Wire::News(wire) => crate::news::Bulletin::decode(wire, fleet_size).map(Self::News),
                     $($(Wire::$body(wire) => Payload::decode(wire, sender, fleet_size).map(Self::$body),)?)*
                 }
             }

@@ -24,6 +24,7 @@ pub(crate) use assignment::Assignment;
 pub(crate) use list::Solver;
 use list::{Definition, Payload, strategies};
 pub(crate) use problem::{Outcome, Problem};
+pub(crate) use spreading::Checks;
 
 // The name, the module, and the body of its messages as `peer.proto` names it. Add at the end.
 strategies! {

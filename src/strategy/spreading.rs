@@ -1,6 +1,5 @@
 //! What the kinds of gossip share: versions, how far news goes, and when to check for gaps.
 
-use super::Context;
 use crate::mission::{AgentNo, Rules};
 
 /// A group this small shares all that it knows, however long it is. Agents that plan from
@@ -27,7 +26,7 @@ pub(super) fn horizon(known: usize, rules: &Rules) -> u32 {
 /// Links say a message again until it arrives, but one that breaks loses what it held. So after
 /// each change an agent shows a digest to one neighbour after another, ever more rarely.
 #[derive(Default)]
-pub(super) struct Checks {
+pub(crate) struct Checks {
     has_changed: bool,
     interval: f64,
     due: f64,
@@ -40,17 +39,23 @@ impl Checks {
     }
 
     /// Who is to be shown a digest as this auction begins: the strangers, and one in turn. In order.
-    pub fn partners(&mut self, own: AgentNo, context: &Context) -> Vec<AgentNo> {
-        let (now, mut partners) = (context.planner.now, context.strangers.to_vec());
+    pub fn partners(
+        &mut self,
+        own: AgentNo,
+        reachable: &[AgentNo],
+        strangers: &[AgentNo],
+        now: f64,
+    ) -> Vec<AgentNo> {
+        let mut partners = strangers.to_vec();
         if std::mem::take(&mut self.has_changed) || self.interval == 0.0 {
             let soon = now + FIRST_CHECK;
             self.due = if self.interval == 0.0 { soon } else { self.due.min(soon) };
             self.interval = FIRST_CHECK;
         }
-        if now >= self.due && !context.reachable.is_empty() {
+        if now >= self.due && !reachable.is_empty() {
             self.interval = (2.0 * self.interval).min(LAST_CHECK);
             (self.due, self.turn) = (now + self.interval, self.turn + 1);
-            let next = context.reachable[(own + self.turn) % context.reachable.len()];
+            let next = reachable[(own + self.turn) % reachable.len()];
             if let Err(place) = partners.binary_search(&next) {
                 partners.insert(place, next);
             }

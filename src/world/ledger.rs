@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Header;
 use crate::allocation::{Reason, ReasonKind, figure};
-use crate::mission::{AgentNo, Completion, MAX_TASKS, Task, TaskNo, reached};
+use crate::mission::{AgentNo, Completion, Deed, MAX_TASKS, Mission, Task, TaskNo, reached};
 use crate::motion::TaskIndex;
 
 /// An open-ended world remembers this many tasks that are over, and forgets older ones.
@@ -68,6 +68,11 @@ pub(super) struct Ledger {
     /// The live tasks.
     index: Arc<TaskIndex>,
     is_index_stale: bool,
+    /// Where news takes time: those and the tasks that are over before their deadline, with the first such deadline.
+    flown: Option<(Arc<TaskIndex>, f64)>,
+    deeds: BTreeMap<AgentNo, Deed>,
+    /// The tasks whose life has changed since they were last asked for.
+    moved_on: Vec<TaskNo>,
     last_deadline: Option<f64>,
     /// Oldest first, if they are ever to be forgotten.
     over: Option<VecDeque<TaskNo>>,
@@ -75,10 +80,17 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(records: Vec<TaskRecord>, forgets: bool) -> Self {
+    pub fn new(records: Vec<TaskRecord>, mission: &Mission) -> Self {
+        let mut deeds = BTreeMap::new();
+        for TaskRecord { task, .. } in &records {
+            task.done_by.iter().for_each(|done| Deed::note(&mut deeds, task.no, done));
+        }
         let over = records.iter().filter(|record| record.is_over()).map(|record| record.task.no);
         Self {
-            over: forgets.then(|| over.collect()),
+            over: mission.world.open_ended.then(|| over.collect()),
+            flown: mission.base.map(|_| Default::default()),
+            deeds,
+            moved_on: Vec::new(),
             by_id: records.iter().map(|record| (record.task.id.clone(), record.task.no)).collect(),
             changed: records.iter().map(|record| record.task.no).collect(),
             records: records.into_iter().map(|record| (record.task.no, record)).collect(),
@@ -101,10 +113,9 @@ impl Ledger {
         self.last_deadline
     }
 
-    pub fn is_available_to(&self, task: TaskNo, agent: AgentNo) -> bool {
-        self.records
-            .get(&task)
-            .is_some_and(|record| record.life == Life::Live && !record.task.is_done_by(agent))
+    /// The tasks that a vehicle may be flying to. With a base, its agent may not have heard that one is over.
+    pub fn flown(&self) -> &TaskIndex {
+        self.flown.as_ref().map_or(&self.index, |(flown, _)| flown)
     }
 
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
@@ -139,12 +150,22 @@ impl Ledger {
     }
 
     /// Counts an agent's arrival. The first closes the task, so that its coalition stops growing.
-    pub fn credit(&mut self, no: TaskNo, completion: Completion, now: f64) {
+    /// One that comes when the task is over, not having heard so, counts only if it was of use.
+    pub fn credit(&mut self, no: TaskNo, completion: Completion, header: &mut Header) {
+        let TaskRecord { task, life, .. } = &self.records[&no];
+        match life {
+            Life::Live => {}
+            Life::Completed if task.has_use_for(completion.success) => {
+                header.banked += task.reward_with([completion.success]) - task.reward_with([]);
+            }
+            _ => return,
+        }
         self.is_index_stale = true;
+        Deed::note(&mut self.deeds, no, &completion);
         let task = Arc::make_mut(&mut self.edit(no).task);
         task.done_by.push(completion);
-        if !task.is_closed(now) {
-            task.commit_time = now;
+        if !task.is_closed(header.time) {
+            task.commit_time = header.time;
         }
     }
 
@@ -185,10 +206,26 @@ impl Ledger {
 
         let pending = self.records.values().filter(|record| !record.is_over());
         self.last_deadline = pending.map(|record| record.task.deadline).reduce(f64::max);
-        if std::mem::take(&mut self.is_index_stale) {
-            let live = self.records.values().filter(|record| record.life == Life::Live);
-            self.index = Arc::new(TaskIndex::new(live.map(|record| record.task.clone()).collect()));
+        let tasks = |keep: &dyn Fn(&TaskRecord) -> bool| -> Vec<_> {
+            self.records.values().filter(|it| keep(it)).map(|it| Arc::clone(&it.task)).collect()
+        };
+        let is_stale = std::mem::take(&mut self.is_index_stale);
+        if is_stale {
+            let live = TaskIndex::new(tasks(&|record| record.life == Life::Live));
+            self.index = Arc::new(live.with_deeds(self.deeds.clone()));
         }
+        if let Some(flown) = self.flown.as_mut().filter(|it| is_stale || reached(header.time, it.1))
+        {
+            let tasks = tasks(&|record| {
+                record.life != Life::Scheduled && !reached(header.time, record.task.deadline)
+            });
+            let first_end = tasks.iter().map(|task| task.deadline).fold(f64::INFINITY, f64::min);
+            *flown = (Arc::new(TaskIndex::new(tasks)), first_end);
+        }
+    }
+
+    pub fn take_moved_on(&mut self) -> impl Iterator<Item = &TaskRecord> {
+        std::mem::take(&mut self.moved_on).into_iter().filter_map(|no| self.records.get(&no))
     }
 
     pub fn take_changed(&mut self) -> Vec<(TaskNo, Option<TaskRecord>)> {
@@ -198,6 +235,7 @@ impl Ledger {
 
     fn change_life(&mut self, no: TaskNo, life: Life, header: &mut Header) {
         self.is_index_stale = true;
+        self.moved_on.push(no);
         let record = self.edit(no);
         record.life = life;
         if !record.is_over() {
@@ -206,9 +244,12 @@ impl Ledger {
         header.banked += record.task.reward_with([]);
         let Some(over) = &mut self.over else { return };
         over.push_back(no);
+        let is_past = |no: &TaskNo| {
+            self.flown.is_none() || reached(header.time, self.records[no].task.deadline)
+        };
         if over.len() > REMEMBERED_TASKS
-            && let Some(forgotten) =
-                over.pop_front().and_then(|oldest| self.records.remove(&oldest))
+            && let Some(oldest) = over.iter().position(is_past).and_then(|place| over.remove(place))
+            && let Some(forgotten) = self.records.remove(&oldest)
         {
             self.by_id.remove(&forgotten.task.id);
             self.changed.insert(forgotten.task.no);

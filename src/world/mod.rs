@@ -2,6 +2,7 @@
 //! life cycle and the score. It carries no bids.
 
 mod arrival;
+mod base;
 mod impossible;
 mod ledger;
 mod links;
@@ -17,6 +18,7 @@ mod tests;
 
 use std::sync::Arc;
 
+use base::Base;
 pub(crate) use impossible::impossibilities;
 use ledger::Ledger;
 pub(crate) use ledger::{TaskError, TaskRecord};
@@ -29,7 +31,7 @@ pub(crate) use snapshot::Snapshot;
 pub(crate) use vehicle::Vehicle;
 
 use crate::mission::{AgentNo, Completion, Faults, Links, Mission, Task, TaskNo, reached};
-use crate::motion::Course;
+use crate::motion::{Course, TaskIndex};
 use crate::protocol::{Briefing, Command, Fix, Observation, Pace, Peers, Tick};
 use crate::strategy::Strategy;
 
@@ -46,6 +48,7 @@ pub(crate) struct World {
     header: Header,
     vehicles: Vec<Vehicle>,
     ledger: Ledger,
+    base: Option<Base>,
     positions: Positions,
     links: Links,
     /// The longest auction period that an agent has asked for.
@@ -71,7 +74,8 @@ impl World {
         let positions = Positions::of(&vehicles);
         let mut world = Self {
             links: positions.links(header.range),
-            ledger: Ledger::new(tasks, mission.world.open_ended),
+            base: mission.base.map(|_| Base::new(&mission, &tasks, header.time)),
+            ledger: Ledger::new(tasks, &mission),
             period_needed: None,
             back_at: vec![f64::NEG_INFINITY; vehicles.len()],
             unheard: vec![Vec::new(); vehicles.len()],
@@ -123,10 +127,19 @@ impl World {
         &self.vehicles
     }
 
+    pub fn live_tasks(&self) -> &Arc<TaskIndex> {
+        self.ledger.live()
+    }
+
     /// Counts a new start of the agent, and tells it where its earlier self left off.
     pub fn handle_join(&mut self, no: AgentNo) -> Briefing {
         let vehicle = &mut self.vehicles[no];
         vehicle.incarnation += 1;
+        if let Some(base) = &mut self.base {
+            let tasks =
+                vehicle.course.route.iter().filter_map(|it| self.ledger.flown().get(it.task));
+            tasks.for_each(|task| base.remind(no, task, self.header.time));
+        }
         Briefing {
             no,
             fleet_size: self.mission.agents.len(),
@@ -151,7 +164,8 @@ impl World {
                 velocity_noise: noise.velocity,
             },
             peers: Peers { in_range: self.links.neighbours(no), unreachable: Vec::new() },
-            tasks: Arc::clone(self.ledger.live()),
+            tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
+            tidings: self.tidings(no),
             is_finished: self.vehicles[no].is_finished,
             is_mission_over: self.header.is_over,
         }
@@ -164,13 +178,14 @@ impl World {
         self.period_needed =
             self.period_needed.into_iter().chain(command.period_needed).reduce(f64::max);
         self.unheard[no] = command.unheard;
+        self.tell_base(&command.news);
         if self.vehicles[no].is_lost {
             self.back_at[no] = self.header.time;
             self.forget_absence();
         }
         // A command may cross with the end of its task, or with the vehicle's own arrival.
         let (mut course, is_finished) = (command.course, self.vehicles[no].is_finished);
-        course.retain(|stop| !is_finished && self.ledger.is_available_to(stop.task, no));
+        course.retain(|stop| !is_finished && self.ledger.flown().is_to_do(stop.task, no));
         course.home.take_if(|_| self.mission.agents[no].home.is_none());
         if course.route.is_empty() && course.home.is_none() {
             course = Course::default();
@@ -231,8 +246,13 @@ impl World {
             vehicle.is_lost = reached(span.start, vehicle.heard_at + timeout);
             let Faults { seed, noise, .. } = mission.faults;
             let wind = noise.wind(seed, no, span.start.midpoint(span.end));
-            let done =
-                vehicle.fly(&mission.agents[no], ledger.live(), &mission.world, wind, span.clone());
+            let done = vehicle.fly(
+                &mission.agents[no],
+                ledger.flown(),
+                &mission.world,
+                wind,
+                span.clone(),
+            );
             done.into_iter().map(move |(task, end)| (no, task, end))
         };
         let vehicles = self.vehicles.par_iter_mut().enumerate().with_min_len(PARALLEL_CHUNK);
@@ -241,7 +261,11 @@ impl World {
         (self.header.tick, self.header.time) = (self.header.tick + 1, span.end);
         for (agent, task, end) in done {
             let success = self.mission.agents[agent].success.of(task);
-            self.ledger.credit(task, Completion { agent, success, end }, span.end);
+            let done = Completion { agent, success, end };
+            if let Some((base, task)) = self.base.as_mut().zip(self.ledger.flown().get(task)) {
+                base.note_work(task, done, span.start);
+            }
+            self.ledger.credit(task, done, &mut self.header);
         }
         self.positions = Positions::of(&self.vehicles);
         self.links = self.positions.links(self.header.range);
@@ -258,11 +282,18 @@ impl World {
             holders.iter().map(|&no| self.mission.agents[no].success.of(task)).collect()
         };
         self.ledger.settle(chances, is_time_up, &mut self.header);
+        for record in self.ledger.take_moved_on() {
+            self.base.iter_mut().for_each(|base| base.announce(record, self.header.time));
+        }
         for vehicle in &mut self.vehicles {
-            vehicle.retain(|stop| self.ledger.live().get(stop.task).is_some());
+            vehicle.retain(|stop| self.ledger.flown().get(stop.task).is_some());
         }
         let waits_for_work = settings.open_ended || settings.duration.is_some();
         self.header.is_over = is_time_up || (!waits_for_work && self.last_event().is_none());
+        if self.header.is_over {
+            // What is left is for tasks that their agents never heard were over.
+            self.vehicles.iter_mut().for_each(|vehicle| vehicle.retain(|_| false));
+        }
     }
 
     /// When the last task is due or the last vehicle is to be home, if either is still to come.

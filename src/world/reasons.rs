@@ -18,6 +18,7 @@ const AGENTS_ASKED: usize = 32;
 impl World {
     /// Brings every live task's reason up to date with the commands received.
     pub fn explain(&mut self) {
+        self.note_listeners();
         let held: FxHashSet<TaskNo> =
             self.vehicles.iter().flat_map(Vehicle::stops).map(|stop| stop.task).collect();
         let live = self.ledger.records().filter(|record| record.life == Life::Live);
@@ -49,6 +50,9 @@ impl World {
     }
 
     fn reason(&self, task: &Task) -> Reason {
+        if let Some(reason) = self.unheard_reason(task) {
+            return reason;
+        }
         let (agents, rules, now) = (&self.mission.agents, self.mission.rules(), self.header.time);
         let because = |kind, text| Reason { kind, text };
         let is_capable =

@@ -152,7 +152,7 @@ impl World {
         vehicle
             .stops()
             .iter()
-            .filter_map(|stop| Some((stop, &**self.ledger.live().get(stop.task)?)))
+            .filter_map(|stop| Some((stop, &**self.ledger.flown().get(stop.task)?)))
     }
 
     /// Each agent's work on the tasks that the world remembers, in order.
@@ -173,7 +173,7 @@ impl World {
 
     fn agent_allocation(&self, no: AgentNo, mut route: Vec<RouteStop>) -> AgentAllocation {
         let vehicle @ Vehicle { state, course, .. } = &self.vehicles[no];
-        let held = vehicle.held().and_then(|task| self.ledger.live().get(task));
+        let held = vehicle.held().and_then(|task| self.ledger.flown().get(task));
         let way_home = vehicle.way_home(self.header.time);
         route.extend(self.stops_ahead(vehicle).map(|(&Stop { start, end, .. }, task)| RouteStop {
             task: task.id.clone(),
@@ -207,6 +207,8 @@ impl World {
 
     fn task_allocation(&self, record: &TaskRecord, holders: &[AgentNo]) -> TaskAllocation {
         let task = &record.task;
+        // An agent may not have heard that it is over.
+        let holders = if record.life == Life::Live { holders } else { &[] };
         let mut coalition: Vec<_> =
             task.done_by.iter().map(|done| done.agent).chain(holders.iter().copied()).collect();
         coalition.sort_unstable();

@@ -236,3 +236,13 @@ fn a_vehicle_in_mid_cruise_is_stored_whole() {
         );
     }
 }
+
+impl World {
+    /// A bug for the fault simulation to catch.
+    pub fn credit_twice(&mut self) {
+        let once = self.ledger.records().find(|record| record.task.done_by.len() == 1);
+        if let Some((no, done)) = once.map(|record| (record.task.no, record.task.done_by[0])) {
+            self.ledger.credit(no, done, &mut self.header);
+        }
+    }
+}

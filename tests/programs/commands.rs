@@ -72,6 +72,7 @@ fn every_example_does_what_its_comment_says() {
     };
     assert_eq!(coalitions("two-tasks.toml"), [json!(["a3"]), json!(["a1", "a2"])]);
     assert_eq!(coalitions("bad-radio.toml"), [json!(["spare"]), json!(["lifter"])]);
+    assert_eq!(coalitions("base.toml"), [json!(["courier"]), json!(["medic"]), json!([])]);
     assert_says(site.ok(&["check", &example("dispatch.toml")]), &["waits for work"]);
 
     for strategy in ["gcaa", "trade", "tour", "cbba"] {

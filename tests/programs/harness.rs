@@ -1,9 +1,10 @@
 //! Starts the programs, and waits on what they say.
 
+use std::any::Any;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, RwLock};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -18,10 +19,7 @@ pub const GCAA: &str = env!("CARGO_BIN_EXE_gcaa");
 pub const ANY_PORTS: [&str; 2] = ["--listen=127.0.0.1:0", "--http=127.0.0.1:0"];
 
 /// Swarms keep real time, which they cannot while other tests have the cores. Every test holds this.
-pub fn the_machine() -> MutexGuard<'static, ()> {
-    static MACHINE: Mutex<()> = Mutex::new(());
-    MACHINE.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
-}
+static MACHINE: RwLock<()> = RwLock::new(());
 
 /// Polls until `look` finds something.
 #[track_caller]
@@ -56,12 +54,20 @@ pub fn named<'a>(list: &'a Value, id: &str) -> &'a Value {
 /// A folder to run in, and the machine to do it on.
 pub struct Site {
     folder: TempDir,
-    _machine: MutexGuard<'static, ()>,
+    _machine: Box<dyn Any>,
 }
 
 impl Site {
     pub fn new() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), _machine: the_machine() }
+        Self { folder: tempfile::tempdir().unwrap(), _machine: Box::new(MACHINE.write()) }
+    }
+
+    /// For a few processes that mostly wait for the clock, and can do so beside others.
+    pub fn beside_others(scenario: Value) -> Self {
+        let site =
+            Self { folder: tempfile::tempdir().unwrap(), _machine: Box::new(MACHINE.read()) };
+        site.write("mission.json", scenario.to_string());
+        site
     }
 
     /// A site with this scenario in `mission.json`.

@@ -26,7 +26,7 @@ fn holders(status: &Value) -> &Value {
 
 #[test]
 fn a_restarted_agent_is_found_at_its_new_address_and_resumes_its_commitment() {
-    let site = Site::with(winner_and_spare(7.0));
+    let site = Site::beside_others(winner_and_spare(7.0));
     for strategy in ["--strategy=gcaa", "--strategy=trade"] {
         let world = site.world(&[strategy]);
         let [mut winner, _spare] = world.agents(["winner", "spare"]);
@@ -52,7 +52,7 @@ fn a_restarted_agent_is_found_at_its_new_address_and_resumes_its_commitment() {
 
 #[test]
 fn an_agent_stopped_for_ten_seconds_rejoins() {
-    let site = Site::with(winner_and_spare(15.0));
+    let site = Site::beside_others(winner_and_spare(15.0));
     let worlds = ["--strategy=gcaa", "--strategy=trade"].map(|strategy| site.world(&[strategy]));
     let fleets = worlds.each_ref().map(|world| world.agents(["winner", "spare"]));
     for (world, [winner, _]) in worlds.iter().zip(&fleets) {
@@ -88,8 +88,27 @@ fn lockstep_never_hangs_on_a_dead_or_stopped_agent() {
 }
 
 #[test]
+fn forty_agents_in_lockstep_outlive_one_of_them_and_their_world() {
+    let mut mission = winner_and_spare(6.0);
+    let rest = (2..40).map(|no| agent(&format!("a{no}"), f64::from(no) + 1.0));
+    mission["agents"].as_array_mut().unwrap().extend(rest);
+    mission["world"] = json!({ "range": 2.5 });
+    let (site, flags) = (Site::with(mission.clone()), [STATE, "--lockstep", "--strategy=trade"]);
+    let mut world = site.world(&flags);
+    let ids = mission["agents"].as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap());
+    let mut agents = Vec::from_iter(ids.map(|id| site.agent(id, &world.url, &[])));
+    world.until("a commitment", |status| status["agents"][0]["status"] == "committed");
+    agents[0].kill();
+    world.until("the spare to take over", |status| *holders(status) == json!(["spare"]));
+    world.process.kill();
+    let result = site.world_at(world.address(), &flags).result();
+    assert_eq!((holders(&result), &result["missing"]), (&json!(["spare"]), &json!(["winner"])));
+    assert_eq!(result["tasks"][0]["status"], "completed");
+}
+
+#[test]
 fn a_killed_world_resumes_and_its_agents_come_back_by_themselves() {
-    let site = Site::with(winner_and_spare(4.0));
+    let site = Site::beside_others(winner_and_spare(4.0));
     let expected = site.json(&["simulate", "mission.json", "--strategy=trade"]);
     let flags = [STATE, "--strategy=trade", "--record=flight.mcap"];
     let mut world = site.world(&flags);
@@ -120,7 +139,7 @@ fn a_killed_world_resumes_and_its_agents_come_back_by_themselves() {
 #[test]
 fn a_killed_world_and_a_killed_agent_resume_a_route() {
     let stop = |no: u8| json!({ "id": format!("t{no}"), "position": [no, 0], "reward": 10, "cost_weight": 0.01, "timing": "by", "deadline": 20, "service_time": 0.3 });
-    let site = Site::with(json!({
+    let site = Site::beside_others(json!({
         "world": { "reuse_agents": true }, "auction": { "strategy": "tour" },
         "agents": [{ "id": "a", "position": [0, 0], "return_to": [5, 0] }], "tasks": ([1, 2, 3, 4].map(stop)),
     }));

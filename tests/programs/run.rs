@@ -88,8 +88,20 @@ fn lockstep_equals_simulate_for_routes() {
 }
 
 #[test]
+fn news_is_carried_between_processes_as_in_simulate() {
+    let (site, base) = (Site::new(), example("base.toml"));
+    for strategy in ["--strategy=gcaa", "--strategy=tour"] {
+        let flown = site.json(&run(&[&base, "--lockstep", strategy]));
+        assert_eq!(flown, site.json(&["simulate", &base, strategy]), "{strategy}");
+    }
+    let flown = site.json(&run(&[&base, "--speed=25"]));
+    assert_eq!(named(&flown["tasks"], "fall")["status"], "completed");
+    assert_eq!(named(&flown["tasks"], "late")["reason"]["kind"], "not_heard_of");
+}
+
+#[test]
 fn ten_processes_fly_a_tour_and_take_over_the_stops_of_one_that_is_killed() {
-    let site = Site::with(tours());
+    let site = Site::beside_others(tours());
     let mut process = site.start(GCAA, &run(&["mission.json", "--json"]));
     let children = flying(&site, &process);
     let world = process.err.line("gRPC:");
@@ -115,10 +127,14 @@ fn ten_processes_fly_a_tour_and_take_over_the_stops_of_one_that_is_killed() {
 fn real_time_is_within_one_percent_of_simulate() {
     let site = Site::new();
     // One late round changes the paper's auction by several percent, and a shared host can stall for 50 ms.
-    for (strategy, speed) in [("--strategy=gcaa", "--speed=0.4"), ("--strategy=trade", "--speed=1")]
-    {
-        let utility = |args: &[&str]| site.json(args)["utility"].as_f64().unwrap();
-        let ratio = utility(&run(&[strategy, speed])) / utility(&["simulate", strategy]);
+    let cases = [("--strategy=gcaa", "--speed=0.4"), ("--strategy=trade", "--speed=1")];
+    let flights =
+        cases.map(|(strategy, speed)| site.start(GCAA, &run(&[strategy, speed, "--json"])));
+    for ((strategy, _), mut flight) in cases.into_iter().zip(flights) {
+        assert!(flight.wait().success());
+        let utility = |result: Value| result["utility"].as_f64().unwrap();
+        let flown = serde_json::from_str(&flight.out.whole()).unwrap();
+        let ratio = utility(flown) / utility(site.json(&["simulate", strategy]));
         assert!((ratio - 1.0).abs() < 0.01, "{strategy}: {ratio}");
     }
 }
@@ -144,7 +160,7 @@ fn eleven_daemons_fly_and_none_is_left_however_run_ends() {
 
 #[test]
 fn a_killed_winner_is_reported_and_the_spare_does_its_task() {
-    let site = Site::with(
+    let site = Site::beside_others(
         json!({ "agents": [agent("winner", 0.0), agent("spare", 0.4)], "tasks": [task("t", 0.0, 4.0)] }),
     );
     for strategy in ["--strategy=gcaa", "--strategy=trade"] {
@@ -172,7 +188,7 @@ fn the_scenarios_faults_happen_to_the_real_processes() {
         "pauses": [{ "agent": "spare", "from": 0.3, "until": 1.0 }],
     });
     let agents = [agent("gone", 0.0), agent("back", 1.0), agent("spare", 0.3)];
-    let site = Site::with(
+    let site = Site::beside_others(
         json!({ "agents": agents, "tasks": [task("t", 0.0, 5.0), task("u", 1.0, 5.0)], "faults": faults }),
     );
     let (status, out, err) = site.gcaa(&run(&["mission.json", "--strategy=trade", "--json"]));

@@ -99,6 +99,7 @@ async fn join(
     let channel = Endpoint::from_shared(world.url.clone())?.tls_config(tls)?.connect().await?;
     let (requests, outgoing) = mpsc::channel(4);
     let registration = proto::Registration {
+        reads_news: true,
         id: id.into(),
         instance: 1,
         peer_address: "127.0.0.1:1".into(),

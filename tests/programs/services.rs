@@ -22,7 +22,7 @@ async fn channel(url: &str) -> tonic::transport::Channel {
 
 #[test]
 fn agents_may_start_first_and_the_world_says_who_is_missing() {
-    let site = Site::with(pair(2.0));
+    let site = Site::beside_others(pair(2.0));
     let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
     site.refuses(
         &["status", "--world", &address],
@@ -59,7 +59,7 @@ fn agents_may_start_first_and_the_world_says_who_is_missing() {
 
 #[test]
 fn status_and_watch_show_the_worlds_view_and_each_agents() {
-    let site = Site::with(pair(2.0));
+    let site = Site::beside_others(pair(2.0));
     let world = site.world(&[]);
     let mut watcher = site.start(GCAA, &world.call(&["watch", "--json"]));
     watcher.out.line("waiting");

@@ -16,7 +16,7 @@ use super::view::Describer;
 use crate::agent::Agent;
 use crate::mission::AgentNo;
 use crate::net::mesh::{Event, Inbox, Membership, Mesh, Parcel, Traffic};
-use crate::net::wire::{encode_delivery, encode_message};
+use crate::net::wire::{LastRoute, encode_delivery, encode_message};
 use crate::proto::{self, JoinRequest, join_request};
 use crate::protocol::{Pace, Packet, Transmit};
 use crate::sim::Radio;
@@ -71,6 +71,7 @@ pub(super) struct Session<'a> {
     /// The last message sent, which the next packet is likely to carry too.
     encoded: Option<(Arc<Message>, Bytes)>,
     latest: Option<Update>,
+    last_route: LastRoute,
     spoke_at: Instant,
     published_at: Instant,
 }
@@ -108,6 +109,7 @@ impl<'a> Session<'a> {
             frames_delayed: 0,
             encoded: None,
             latest: None,
+            last_route: LastRoute::default(),
             spoke_at: Instant::now(),
             published_at: Instant::now(),
         };
@@ -166,12 +168,13 @@ impl<'a> Session<'a> {
         if self.published_at.elapsed() >= VIEW_INTERVAL {
             self.publish();
         }
-        self.memory.describer.learn(&update.observation.tasks);
+
         let is_over = update.observation.is_mission_over;
         if !is_over {
             self.mesh.set_neighbours(&update.observation.peers.in_range, &update.contacts);
         }
         self.agent.handle_observation(update.observation.clone(), self.now());
+        self.memory.describer.learn(self.agent.tasks());
         self.latest = Some(update);
         if is_over {
             self.publish();
@@ -198,7 +201,7 @@ impl<'a> Session<'a> {
             to.iter().for_each(|&receiver| self.transmit(receiver, &frame));
         }
         if let Some(command) = self.agent.poll_command() {
-            self.tell_world(Some(join_request::Body::Command(command.into())));
+            self.tell_world(Some(command.into()));
             self.memory.gauges.count(self.agent.counters(), &self.memory.traffic);
         }
     }
@@ -240,8 +243,14 @@ impl<'a> Session<'a> {
     }
 
     /// A world too busy to read loses the command, and gets a newer one at the next step.
-    fn tell_world(&mut self, body: Option<join_request::Body>) {
-        self.uplink.requests.try_send(JoinRequest { body }).ok();
+    fn tell_world(&mut self, mut command: Option<proto::Command>) {
+        if let Ok(slot) = self.uplink.requests.try_reserve() {
+            if let Some(command) = command.as_mut().filter(|_| self.uplink.welcome.reads_same_route)
+            {
+                self.last_route.leave_out(command);
+            }
+            slot.send(JoinRequest { body: command.map(join_request::Body::Command) });
+        }
         self.spoke_at = Instant::now();
     }
 

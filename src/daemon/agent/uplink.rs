@@ -21,7 +21,7 @@ use crate::net::client::{Url, root_cause};
 use crate::net::identity::WORLD_NAME;
 use crate::net::mesh::{self, Contact};
 use crate::net::tls::Credentials;
-use crate::net::wire::Welcome;
+use crate::net::wire::{Carried, Welcome};
 use crate::proto::vehicle_service_client::VehicleServiceClient;
 use crate::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
 use crate::protocol::Observation;
@@ -171,6 +171,7 @@ impl<'a> Joiner<'a> {
             url: Url::new(public(self.grpc), self.settings.security.credentials.is_some())
                 .to_string(),
             certificate_request,
+            reads_news: true,
         })
     }
 }
@@ -196,7 +197,8 @@ async fn read_updates(
     no: AgentNo,
     fleet_size: usize,
 ) -> Result<()> {
-    let (mut index, mut contacts) = (Arc::default(), Arc::<HashMap<AgentNo, Contact>>::default());
+    let (mut carried, mut contacts) =
+        (Carried::default(), Arc::<HashMap<AgentNo, Contact>>::default());
     while let Some(response) = responses.message().await? {
         let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {
@@ -206,7 +208,7 @@ async fn read_updates(
                 Err(_) => Arc::make_mut(&mut contacts).remove(&(agent as AgentNo)),
             };
         }
-        let mut observation = wire.decode_after(&index, no, fleet_size)?;
+        let mut observation = wire.decode_after(&mut carried, no, fleet_size)?;
         observation.peers.unreachable = observation
             .peers
             .in_range
@@ -214,7 +216,7 @@ async fn read_updates(
             .copied()
             .filter(|no| !contacts.contains_key(no))
             .collect();
-        index = Arc::clone(&observation.tasks);
+
         updates.send_replace(Some(Update { observation, contacts: Arc::clone(&contacts) }));
     }
     Ok(())

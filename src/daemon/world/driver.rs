@@ -67,7 +67,7 @@ pub(super) struct Driver {
     store: Option<Store>,
     recorder: Option<Recorder>,
     gauges: Gauges,
-    /// How each warning that has been logged begins.
+    /// How each standing warning begins. One that goes and comes back is logged again.
     warned: HashSet<String>,
     snapshots: watch::Sender<Arc<Snapshot>>,
 }
@@ -325,8 +325,11 @@ impl Driver {
             }
         }
         // The figures in a warning may change at every step, and its opening words do not.
+        let old = std::mem::take(&mut self.warned);
         for warning in &allocation.warnings {
-            if self.warned.insert(warning.chars().take(WARNING_KEY).collect()) {
+            let key: String = warning.chars().take(WARNING_KEY).collect();
+            self.warned.insert(key.clone());
+            if !old.contains(&key) {
                 tracing::warn!("{warning}");
             }
         }

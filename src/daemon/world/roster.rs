@@ -50,6 +50,7 @@ struct Session {
     peer_address: String,
     url: String,
     heard_at: Instant,
+    reads_news: bool,
     is_awaited: bool,
     /// It failed to answer, and neither the world nor its peers wait for it until it does.
     is_stalled: bool,
@@ -84,8 +85,14 @@ impl Roster {
         registration: proto::Registration,
         world: &mut World,
     ) -> Result<Admission, Status> {
-        let proto::Registration { id, instance, peer_address, url, certificate_request } =
-            registration;
+        let proto::Registration {
+            id,
+            instance,
+            peer_address,
+            url,
+            certificate_request,
+            reads_news,
+        } = registration;
         let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, world.mission()))?;
         if self.sessions[no].as_ref().is_some_and(|session| {
             session.instance != instance && session.heard_at.elapsed() < SESSION_TIMEOUT
@@ -122,6 +129,7 @@ impl Roster {
             peer_address,
             url,
             heard_at,
+            reads_news,
             is_awaited: false,
             is_stalled: false,
             news,
@@ -205,7 +213,11 @@ impl Roster {
     fn send(&mut self, no: AgentNo, world: &World, contacts: &Arc<[proto::Contact]>) {
         let Some(session) = &mut self.sessions[no] else { return };
         session.is_awaited = !session.is_stalled && !world.is_over();
-        let news = News { observation: world.observation(no), contacts: Arc::clone(contacts) };
+        let mut observation = world.observation(no);
+        if !session.reads_news {
+            observation.tasks = Arc::clone(world.live_tasks());
+        }
+        let news = News { observation, contacts: Arc::clone(contacts) };
         session.news.send_replace(Some(Arc::new(news)));
     }
 

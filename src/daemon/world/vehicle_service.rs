@@ -12,6 +12,7 @@ use super::handle::{Handle, Request};
 use super::roster::{Admission, News, SessionKey};
 use crate::daemon::security::Guard;
 use crate::net::log_refusal;
+use crate::net::wire::{Carried, LastRoute};
 use crate::proto::vehicle_service_server::{VehicleService, VehicleServiceServer};
 use crate::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
 use crate::protocol::Command;
@@ -78,10 +79,12 @@ async fn listen(
     key: SessionKey,
     requests: &mpsc::Sender<Request>,
 ) -> Option<Status> {
+    let mut last_route = LastRoute::default();
     loop {
         let command = match stream.message().await {
             Ok(Some(JoinRequest { body: None })) => None,
-            Ok(Some(JoinRequest { body: Some(join_request::Body::Command(command)) })) => {
+            Ok(Some(JoinRequest { body: Some(join_request::Body::Command(mut command)) })) => {
+                last_route.put_back(&mut command);
                 match Command::try_from(command) {
                     Ok(command) => Some(command),
                     Err(malformed) => return Some(Status::invalid_argument(malformed.to_string())),
@@ -108,7 +111,7 @@ async fn speak(
 ) {
     let response = |body| Ok(JoinResponse { body: Some(body) });
     responses.send(response(join_response::Body::Briefing(briefing))).await.ok();
-    let (mut index, mut sessions) = (Arc::default(), HashMap::new());
+    let (mut carried, mut sessions) = (Carried::default(), HashMap::new());
     while let Ok(slot) = responses.reserve().await
         && news.changed().await.is_ok()
     {
@@ -119,8 +122,7 @@ async fn speak(
         });
         slot.send(response(join_response::Body::Observation(proto::Observation {
             contacts: changed.cloned().collect(),
-            ..proto::Observation::encode_after(&latest.observation, &index)
+            ..proto::Observation::encode_after(&latest.observation, &mut carried)
         })));
-        index = Arc::clone(&latest.observation.tasks);
     }
 }

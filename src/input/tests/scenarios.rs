@@ -35,6 +35,12 @@ fn refusal(from: &str, to: &str) -> String {
 fn each_mistake_is_named_with_its_line_its_place_and_its_value() {
     let cases: &[(&str, &str, &[&str])] = &[
         ("range =", "rnage =", &["line 3", "world.rnage", r#"did you mean "range"?"#]),
+        ("[world]", "[base]\nrange = 1\n[world]", &["line 2", "base", "missing key `position`"]),
+        (
+            "[world]",
+            "[base]\nposition = [0, 0]\nrange = -1\n[world]",
+            &["line 4", "base.range", "negative"],
+        ),
         ("success = 0.7", "sucess = 0.7", &["line 7", "agents[0]", r#"did you mean "success"?"#]),
         ("radius =", "r =", &["line 19", "tasks[1].loiter", "radius"]),
         (r#"id = "t2""#, r#"id = "t1""#, &["line 15", "tasks[1].id", r#"duplicate id "t1""#]),

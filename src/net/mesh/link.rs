@@ -16,7 +16,8 @@ use super::handshake::{self, Stream};
 use super::{Contact, Event, Parcel, Peer, SEND_QUEUE, Shared, frame};
 use crate::mission::AgentNo;
 use crate::net::refusal::explained;
-use crate::net::wire::decode_packet;
+use crate::net::wire::{decode_packet, encode_delivery};
+use crate::protocol::Delivery;
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
 
@@ -146,9 +147,11 @@ impl Link {
             let length = if is_first_release && (is_repeat || !parcel.is_first_release) {
                 0
             } else if is_repeat {
-                connection
-                    .send_datagram(parcel.delivery.clone())
-                    .map_or(0, |()| parcel.delivery.len())
+                let streamed =
+                    encode_delivery(&Delivery { is_streamed: true, ..Delivery::default() });
+                let datagram = [&*parcel.delivery, &streamed].concat();
+                let length = datagram.len();
+                connection.send_datagram(datagram.into()).map_or(0, |()| length)
             } else {
                 written.truncate(SEND_QUEUE);
                 parcel.serial.inspect(|&serial| written.push_front(serial));

@@ -11,7 +11,8 @@ use crate::strategy::Strategy;
 
 /// The session's numbers and certificates are left to the caller.
 pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefing {
-    let Rules { step, end, idle_drag, arrival_tolerance, reuse_agents, auction } = briefing.rules;
+    let Rules { step, end, idle_drag, arrival_tolerance, reuse_agents, has_base, auction } =
+        briefing.rules;
     proto::Briefing {
         incarnation: briefing.incarnation,
         agent: briefing.no as u32,
@@ -23,6 +24,7 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
             idle_drag,
             arrival_tolerance,
             reuse_agents,
+            base: has_base,
             strategy: briefing.strategy.to_wire(),
             period: auction.period,
             entry_points: auction.entry_points,
@@ -36,6 +38,7 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
         }),
         speed: if let Pace::RealTime { speed } = briefing.pace { Some(speed) } else { None },
         course: Some((&briefing.course).into()),
+        reads_same_route: true,
         faults: mission.faults.affects_radio().then(|| encode_faults(&mission.faults)),
         ..proto::Briefing::default()
     }
@@ -67,6 +70,7 @@ pub(crate) struct Welcome {
     pub session: u64,
     pub fleet: Arc<[String]>,
     pub faults: Faults,
+    pub reads_same_route: bool,
     /// The agent's certificate and its authority's, if it asked for them.
     pub certificates: Option<(String, String)>,
 }
@@ -100,6 +104,7 @@ impl TryFrom<proto::Briefing> for Welcome {
             session: wire.session,
             fleet: wire.fleet.into(),
             faults,
+            reads_same_route: wire.reads_same_route,
             certificates,
         })
     }
@@ -129,6 +134,7 @@ fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
         idle_drag: non_negative("idle_drag", wire.idle_drag)?,
         arrival_tolerance: non_negative("arrival_tolerance", wire.arrival_tolerance)?,
         reuse_agents: wire.reuse_agents,
+        has_base: wire.base,
         auction,
     })
 }

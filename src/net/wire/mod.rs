@@ -12,6 +12,7 @@ mod tests;
 pub(crate) use allocation::{links, snapshot, vehicles};
 pub(crate) use briefing::{Welcome, encode_briefing};
 pub(crate) use peer::{decode_packet, encode_delivery, encode_message, encode_packet};
+pub(crate) use vehicle::{Carried, LastRoute};
 
 use crate::allocation::{AgentStatus, Phase, ReasonKind, TaskStatus};
 use crate::mission::{Geodetic, Loiter};
@@ -41,7 +42,7 @@ twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
     AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
-    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached }
+    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf }
 }
 
 impl From<Loiter> for proto::Loiter {

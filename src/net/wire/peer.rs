@@ -24,6 +24,7 @@ pub(crate) fn encode_delivery(delivery: &Delivery) -> Vec<u8> {
         receipts: delivery.receipts.clone(),
         urgent: delivery.is_urgent,
         watched: delivery.is_watched,
+        streamed: delivery.is_streamed,
     });
     proto::PeerMessage { delivery, ..proto::PeerMessage::default() }.encode_to_vec()
 }
@@ -51,11 +52,20 @@ pub(crate) fn decode_packet(
 }
 
 fn decode_delivery(wire: proto::Delivery) -> Result<Delivery, Malformed> {
-    let proto::Delivery { number, since_first, incarnation, receipts, urgent, watched } = wire;
+    let proto::Delivery { number, since_first, incarnation, receipts, urgent, watched, streamed } =
+        wire;
     ensure(since_first <= number, || "it repeats a packet from before the first".into())?;
     ensure(receipts.len() <= MAX_RECEIPTS, || {
         format!("it has {} receipts, and the limit is {MAX_RECEIPTS}", receipts.len())
     })?;
     let serial = number - since_first;
-    Ok(Delivery { number, serial, incarnation, receipts, is_urgent: urgent, is_watched: watched })
+    Ok(Delivery {
+        number,
+        serial,
+        incarnation,
+        receipts,
+        is_urgent: urgent,
+        is_watched: watched,
+        is_streamed: streamed,
+    })
 }

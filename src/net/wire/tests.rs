@@ -7,8 +7,12 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
-use super::{Welcome, decode_packet, encode_briefing, encode_packet, links, snapshot, vehicles};
+use super::{
+    Carried, LastRoute, Welcome, decode_packet, encode_briefing, encode_packet, links, snapshot,
+    vehicles,
+};
 use crate::mission::{Faults, Noise};
+use crate::news::Facts;
 use crate::proto::{self, peer_message};
 use crate::protocol::{Command, Pace};
 use crate::sim::Simulation;
@@ -19,6 +23,7 @@ use crate::{Scenario, Strategy};
 fn varied() -> Scenario {
     scenario(json!({
         "world": { "range": 900, "origin": { "lat": 10, "lon": 20 }, "reuse_agents": true, "duration": 9, "arrival_tolerance": 0.1 },
+        "base": { "position": [0, 6], "range": 2.5 },
         "auction": { "strategy": "trade", "entry_points": 7, "offers": 3, "crowding": 1 },
         "agents": [
             { "id": "a", "position": [0, 0], "max_speed": 20, "success_seed": 5, "capabilities": ["lamp"], "success_by_task": { "u": 0.5 }, "return_to": [1, 0] },
@@ -42,7 +47,8 @@ fn everything_said_in_a_mission_survives_the_wire() {
         .chain(varied)
     {
         let (mut simulation, fleet) = (Simulation::new(&scenario), scenario.mission.agents.len());
-        let (mut sent, mut known, mut messages) = (Arc::default(), Arc::default(), 0);
+        let (mut sent, mut known, mut messages) = (Carried::default(), Carried::default(), 0);
+        let (mut routes, mut left_out) = (<[LastRoute; 2]>::default(), 0);
         while !simulation.world.is_over() {
             simulation.decide(&mut |sender, _, message| {
                 assert_eq!(
@@ -53,29 +59,42 @@ fn everything_said_in_a_mission_survives_the_wire() {
             });
             let (observation, seen) =
                 (simulation.world.observation(0), simulation.world.snapshot());
-            let decoded = proto::Observation::encode_after(&observation, &sent)
-                .decode_after(&known, 0, fleet)
+            let decoded = proto::Observation::encode_after(&observation, &mut sent)
+                .decode_after(&mut known, 0, fleet)
                 .unwrap();
             assert_eq!(
                 (decoded.fix, &decoded.peers, decoded.tasks.all()),
                 (observation.fix, &observation.peers, observation.tasks.all())
             );
-            (sent, known) = (observation.tasks, decoded.tasks);
+            assert_eq!(decoded.tasks.deeds(), observation.tasks.deeds());
+            let now = observation.tick.time;
+            let facts = |it: &Option<Arc<Facts>>| {
+                Vec::from_iter(
+                    it.iter().flat_map(|it| it.iter()).filter(|fact| fact.until > now).cloned(),
+                )
+            };
+            assert_eq!(facts(&decoded.tidings.own), facts(&observation.tidings.own));
+            assert_eq!(facts(&decoded.tidings.base), facts(&observation.tidings.base));
 
             let command = Command {
                 tick: 3,
                 course: simulation.world.vehicles()[0].course.clone(),
                 period_needed: Some(2.0),
                 unheard: vec![1],
+                news: facts(&observation.tidings.base),
             };
-            assert_eq!(proto::Command::from(command.clone()).try_into(), Ok(command));
+            let mut wire = proto::Command::from(command.clone());
+            routes[0].leave_out(&mut wire);
+            left_out += usize::from(wire.same_route);
+            routes[1].put_back(&mut wire);
+            assert_eq!(wire.try_into(), Ok(command));
             assert_eq!(
                 snapshot(seen.allocation.to_wire(), &vehicles(&seen), &links(&seen)),
                 Ok(seen)
             );
             simulation.world.advance();
         }
-        assert!(messages > 100);
+        assert!(messages > 100 && left_out > 0);
     }
 }
 

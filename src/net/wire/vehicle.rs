@@ -2,14 +2,51 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, State, Task};
+use crate::mission::{AgentNo, Deed, MAX_AGENTS, State, Task};
 use crate::motion::TaskIndex;
+use crate::news::{Fact, Facts};
 use crate::proto::{self, Malformed, ensure, non_negative, positive, some_vector, vector};
-use crate::protocol::{Command, Fix, Observation, Peers, Tick};
+use crate::protocol::{Command, Fix, Observation, Peers, Tick, Tidings};
+
+/// What one session has carried so far. Each end keeps its own.
+#[derive(Default)]
+pub(crate) struct Carried {
+    tasks: Arc<TaskIndex>,
+    own: CarriedFacts,
+    base: CarriedFacts,
+}
+
+#[derive(Default)]
+struct CarriedFacts(Arc<Facts>);
+
+impl CarriedFacts {
+    /// Those of `facts` that it lacks.
+    fn encode(&mut self, facts: Option<&Arc<Facts>>) -> Vec<proto::Fact> {
+        let Some(facts) = facts.filter(|facts| !Arc::ptr_eq(facts, &self.0)) else {
+            return Vec::new();
+        };
+        let known = std::mem::replace(&mut self.0, Arc::clone(facts));
+        facts.iter().filter(|fact| !known.has(fact.key())).map(Into::into).collect()
+    }
+
+    fn decode(
+        &mut self,
+        new: Vec<proto::Fact>,
+        now: f64,
+        fleet_size: usize,
+    ) -> Result<Arc<Facts>, Malformed> {
+        for fact in new {
+            let facts = Arc::make_mut(&mut self.0);
+            facts.expire(now);
+            facts.add(&Fact::decode(fact, fleet_size)?, now);
+        }
+        Ok(Arc::clone(&self.0))
+    }
+}
 
 impl proto::Observation {
-    /// Carries only what has changed in the tasks since `known`. Contacts are left to the caller.
-    pub(crate) fn encode_after(observation: &Observation, known: &Arc<TaskIndex>) -> Self {
+    /// Carries only what is new to the session. Contacts are left to the caller.
+    pub(crate) fn encode_after(observation: &Observation, carried: &mut Carried) -> Self {
         let mut encoded = Self {
             tick: observation.tick.number,
             time: observation.tick.time,
@@ -20,9 +57,13 @@ impl proto::Observation {
             velocity_noise: observation.fix.velocity_noise,
             finished: observation.is_finished,
             mission_over: observation.is_mission_over,
+            own_news: carried.own.encode(observation.tidings.own.as_ref()),
+            base_news: carried.base.encode(observation.tidings.base.as_ref()),
+            hears_base: observation.tidings.base.is_some(),
             ..Self::default()
         };
         let index = &observation.tasks;
+        let known = &std::mem::replace(&mut carried.tasks, Arc::clone(index));
         if !Arc::ptr_eq(known, index) {
             let changed = index
                 .all()
@@ -35,14 +76,19 @@ impl proto::Observation {
                 .map(|task| task.no)
                 .filter(|&no| index.get(no).is_none())
                 .collect();
+            let new =
+                index.deeds().iter().filter(|(agent, deed)| known.deeds().get(agent) != Some(deed));
+            encoded.deeds = new
+                .map(|(&agent, &Deed { task, end })| proto::Deed { agent: agent as u32, task, end })
+                .collect();
         }
         encoded
     }
 
-    /// Applies its changes to the `known` tasks. `unreachable` is left to the caller.
+    /// Adds it to what the session has carried. `unreachable` is left to the caller.
     pub(crate) fn decode_after(
         mut self,
-        known: &Arc<TaskIndex>,
+        carried: &mut Carried,
         own: AgentNo,
         fleet_size: usize,
     ) -> Result<Observation, Malformed> {
@@ -50,8 +96,8 @@ impl proto::Observation {
         let is_valid = neighbours.is_sorted_by(|a, b| a < b)
             && neighbours.iter().all(|&no| no < fleet_size && no != own);
         ensure(is_valid, || "its neighbours are not other agents' numbers, ascending".into())?;
-        let mut index = Arc::clone(known);
-        if !self.tasks.is_empty() || !self.ended_tasks.is_empty() {
+        let known = &carried.tasks;
+        if !(self.tasks.is_empty() && self.ended_tasks.is_empty() && self.deeds.is_empty()) {
             let mut tasks = self
                 .tasks
                 .into_iter()
@@ -68,9 +114,21 @@ impl proto::Observation {
             // The sort is stable, so a changed task stands before its old self.
             tasks.sort_by_key(|task| task.no);
             tasks.dedup_by_key(|task| task.no);
-            index = Arc::new(TaskIndex::new(tasks));
+            let mut deeds = known.deeds().clone();
+            for proto::Deed { agent, task, end } in self.deeds {
+                deeds.insert(
+                    proto::agent(agent, fleet_size)?,
+                    Deed { task, end: non_negative("end", end)? },
+                );
+            }
+            carried.tasks = Arc::new(TaskIndex::new(tasks).with_deeds(deeds));
         }
         let time = non_negative("time", self.time)?;
+        let tidings = Tidings {
+            own: Some(carried.own.decode(self.own_news, time, fleet_size)?),
+            base: Some(carried.base.decode(self.base_news, time, fleet_size)?)
+                .filter(|_| self.hears_base),
+        };
         Ok(Observation {
             tick: Tick { number: self.tick, time },
             fix: Fix {
@@ -83,7 +141,8 @@ impl proto::Observation {
                 velocity_noise: non_negative("velocity_noise", self.velocity_noise)?,
             },
             peers: Peers { in_range: neighbours, unreachable: Vec::new() },
-            tasks: index,
+            tasks: Arc::clone(&carried.tasks),
+            tidings,
             is_finished: self.finished,
             is_mission_over: self.mission_over,
         })
@@ -91,9 +150,17 @@ impl proto::Observation {
 }
 
 impl From<Command> for proto::Command {
-    fn from(Command { tick, course, period_needed, unheard }: Command) -> Self {
+    fn from(Command { tick, course, period_needed, unheard, news }: Command) -> Self {
         let unheard = unheard.into_iter().map(|no| no as u32).collect();
-        Self { tick, course: Some((&course).into()), period_needed, unheard }
+        let news = news.iter().map(Into::into).collect();
+        Self {
+            tick,
+            course: Some((&course).into()),
+            period_needed,
+            unheard,
+            news,
+            same_route: false,
+        }
     }
 }
 
@@ -101,8 +168,10 @@ impl TryFrom<proto::Command> for Command {
     type Error = Malformed;
 
     fn try_from(command: proto::Command) -> Result<Self, Malformed> {
+        let news = command.news.into_iter().map(|fact| Fact::decode(fact, MAX_AGENTS));
         Ok(Self {
             tick: command.tick,
+            news: news.collect::<Result<_, _>>()?,
             unheard: command.unheard.into_iter().map(|no| no as AgentNo).collect(),
             course: command.course.unwrap_or_default().try_into()?,
             period_needed: command
@@ -110,5 +179,28 @@ impl TryFrom<proto::Command> for Command {
                 .map(|period| positive("period_needed", period))
                 .transpose()?,
         })
+    }
+}
+
+/// The route of a session's last command. Most commands repeat it, which would fill a narrow radio.
+#[derive(Default)]
+pub(crate) struct LastRoute(Vec<proto::Stop>, Option<proto::Stop>);
+
+impl LastRoute {
+    pub fn leave_out(&mut self, command: &mut proto::Command) {
+        let Some(course) = &mut command.course else { return };
+        command.same_route = (&course.route, &course.home) == (&self.0, &self.1);
+        match command.same_route {
+            true => (course.route, course.home) = Default::default(),
+            false => *self = Self(course.route.clone(), course.home.clone()),
+        }
+    }
+
+    pub fn put_back(&mut self, command: &mut proto::Command) {
+        let course = command.course.get_or_insert_default();
+        match std::mem::take(&mut command.same_route) {
+            true => (course.route, course.home) = (self.0.clone(), self.1.clone()),
+            false => *self = Self(course.route.clone(), course.home.clone()),
+        }
     }
 }

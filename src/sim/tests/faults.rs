@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{ROUTE_PLANNERS, STRATEGIES, Simulation, agent, outcome, task, with};
+use super::{Simulation, agent, outcome, task, with};
 use crate::allocation::TaskStatus::Completed;
 use crate::input::Distribution;
 use crate::mission::{Bursts, Faults};
@@ -11,27 +11,46 @@ use crate::sim::Radio;
 use crate::testing::{assert_near, assert_says};
 use crate::{Scenario, Strategy};
 
-/// The winner is passive from the first step, and the spare is idle beside it.
-fn winner_and_spare(faults: Value) -> Value {
+/// Small and large fleets in which everyone is in range, and a large one in which most are not.
+const CROWDS: [(usize, f64); 3] = [(2, 0.0), (40, 0.01), (40, 0.3)];
+
+fn in_each_crowd<const N: usize>(strategies: [&str; N], check: impl Fn(&str, (usize, f64)) + Sync) {
+    let cases =
+        Vec::from_iter(strategies.into_iter().flat_map(|it| CROWDS.map(|crowd| (it, crowd))));
+    cases.into_par_iter().for_each(|(strategy, crowd)| check(strategy, crowd));
+}
+
+/// The winner is passive from the first step, and the spare is idle beside it. The rest, in a line
+/// behind the spare, cannot do the task.
+fn winner_and_spare((size, spacing): (usize, f64), faults: Value) -> Value {
     let task = with(task("t", [0.0, 0.0], 1.0), json!({ "commit_radius": 0.2 }));
-    json!({ "world": { "range": 1 }, "agents": [agent("winner", [0.1, 0.0]), agent("spare", [0.0, 0.5])], "tasks": [task], "faults": faults })
+    let rest = (2..size).map(|no| {
+        with(agent(&format!("a{no}"), [0.0, 0.5 + spacing * no as f64]), json!({ "success": 0 }))
+    });
+    let agents = Vec::from_iter(
+        [agent("winner", [0.1, 0.0]), agent("spare", [0.0, 0.5])].into_iter().chain(rest),
+    );
+    json!({ "world": { "range": 1 }, "auction": { "search_budget": 2000 }, "agents": agents, "tasks": [task], "faults": faults })
 }
 
 #[test]
 fn a_dead_agents_task_is_taken_over_within_a_second_even_if_it_was_passive() {
-    for strategy in STRATEGIES {
+    in_each_crowd(["gcaa", "trade", "tour", "cbba"], |strategy, crowd| {
         let mut simulation = Simulation::of(
             strategy,
-            winner_and_spare(json!({ "crashes": [{ "agent": "winner", "at": 2 }] })),
+            winner_and_spare(crowd, json!({ "crashes": [{ "agent": "winner", "at": 2 }] })),
         );
         simulation.run_until(2.0);
         assert!(simulation.world.vehicles()[0].course.is_passive && simulation.held()[1].is_none());
         simulation.run_until(3.0);
-        assert_eq!(simulation.held()[1], Some(0), "{strategy}");
+        assert!(simulation.belief(1, 0).is_none_or(|it| it.task.is_none()), "{strategy} {crowd:?}");
+        // A group many links across takes longer to agree on who goes.
+        simulation.run_until(if crowd.1 > 0.1 { 4.0 } else { 3.0 });
+        assert_eq!(simulation.held()[1], Some(0), "{strategy} {crowd:?}");
         let result = simulation.finish();
         assert_eq!(outcome(&result.tasks[0]), (Completed, vec!["spare"]));
         assert_eq!(result.progress.unwrap().missing, ["winner"]);
-    }
+    });
 }
 
 #[test]
@@ -41,16 +60,21 @@ fn an_agent_that_restarts_or_was_wrongly_thought_dead_resumes_its_commitment() {
         json!({ "pauses": [{ "agent": "winner", "from": 2, "until": 3.5 }] }),
         json!({ "partitions": [{ "agents": ["winner"], "from": 2, "until": 3.5, "one_way": true }] }),
     ];
-    for (strategy, faults) in
-        STRATEGIES.into_iter().flat_map(|strategy| faults.clone().map(|faults| (strategy, faults)))
-    {
-        let mut simulation = Simulation::of(strategy, winner_and_spare(faults.clone()));
-        simulation.run_until(3.4);
-        assert_eq!(simulation.held()[1], Some(0), "{strategy} {faults}");
-        simulation.run_until(4.0);
-        assert_eq!(simulation.held(), [Some(0), None], "{strategy} {faults}");
-        assert_eq!(outcome(&simulation.finish().tasks[0]), (Completed, vec!["winner"]));
-    }
+    in_each_crowd(["gcaa", "trade", "tour"], |strategy, crowd| {
+        for faults in &faults {
+            let mut simulation = Simulation::of(strategy, winner_and_spare(crowd, faults.clone()));
+            simulation.run_until(3.4);
+            assert!(
+                simulation.held()[1] == Some(0) || crowd.1 > 0.1,
+                "{strategy} {crowd:?} {faults}"
+            );
+            simulation.run_until(if crowd.0 > 2 { 5.5 } else { 4.0 });
+            assert_eq!(simulation.held()[..2], [Some(0), None], "{strategy} {crowd:?} {faults}");
+            if crowd.0 == 2 {
+                assert_eq!(outcome(&simulation.finish().tasks[0]), (Completed, vec!["winner"]));
+            }
+        }
+    });
 }
 
 #[test]
@@ -90,14 +114,18 @@ fn on_slow_links_trade_converges_and_gcaa_names_a_period_that_works() {
 fn agents_in_range_that_cannot_reach_each_other_are_named_and_a_dead_one_is_not() {
     let cut = |one_way| json!({ "partitions": [{ "agents": ["winner"], "from": 1, "until": 6, "one_way": one_way }] });
     let crash = json!({ "crashes": [{ "agent": "winner", "at": 1 }] });
-    for strategy in STRATEGIES.into_iter().chain(ROUTE_PLANNERS) {
+    in_each_crowd(["gcaa", "trade", "tour", "cbba"], |strategy, crowd| {
         for (faults, is_the_radio) in [
             (cut(false), true),
             (cut(true), true),
             (crash.clone(), false),
             (json!({ "loss": 0.3 }), false),
         ] {
-            let mut simulation = Simulation::of(strategy, winner_and_spare(faults.clone()));
+            // Forty who all speak in every round take long to simulate, and their silence is judged no differently.
+            if crowd == CROWDS[1] && matches!(strategy, "gcaa" | "cbba") {
+                return;
+            }
+            let mut simulation = Simulation::of(strategy, winner_and_spare(crowd, faults.clone()));
             let warnings = [5.0, 7.0].map(|time| {
                 simulation.run_until(time);
                 simulation
@@ -107,9 +135,9 @@ fn agents_in_range_that_cannot_reach_each_other_are_named_and_a_dead_one_is_not(
                     .join(" ")
                     .contains(r#"cannot reach each other: "winner" and "spare""#)
             });
-            assert_eq!(warnings, [is_the_radio, false], "{strategy} {faults}");
+            assert_eq!(warnings, [is_the_radio, false], "{strategy} {crowd:?} {faults}");
         }
-    }
+    });
 }
 
 #[test]

@@ -1,11 +1,13 @@
 //! Whole missions and single auctions, through the real state machines.
 
+mod base;
 mod cruising;
 mod fault_simulation;
 mod faults;
 mod live_tasks;
 mod noise;
 mod paper;
+mod radio;
 mod returns;
 mod route_checker;
 mod tours;

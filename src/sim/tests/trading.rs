@@ -36,7 +36,10 @@ fn news_crosses_a_chain_of_five_agents() {
         after_a_second("trade", json!({ "relay_rounds": 1 })),
         (1, Some((Some(0), Some(4))))
     );
-    assert_eq!(after_a_second("trade", json!({ "relay_horizon": 3 })), (2, None));
+    assert_eq!(
+        after_a_second("trade", json!({ "relay_horizon": 3 })),
+        (1, Some((Some(0), Some(4))))
+    );
 }
 
 #[test]
@@ -68,6 +71,51 @@ fn a_claim_that_was_dropped_out_of_range_expires() {
 fn the_claim_of_an_agent_that_died_out_of_range_expires() {
     for result in remembering(include_str!("../../../tests/missions/dead-out-of-range.toml")) {
         assert_eq!(outcome(&result.tasks[0]), (Completed, vec!["s"]));
+    }
+}
+
+#[test]
+fn a_claim_is_void_once_its_owner_is_known_to_have_done_something_else() {
+    // The leaver sets out for a task that is due late, and out of range takes one that only it can do.
+    let agents = [
+        with(agent("leaver", [0.1, 0.0]), json!({ "capabilities": ["lamp"] })),
+        agent("spare", [0.0, 0.0]),
+    ];
+    let tasks = [
+        with(task("t", [3.0, 0.0], 1.0), json!({ "deadline": 30 })),
+        with(
+            task("u", [1.0, 0.5], 9.0),
+            json!({ "appears_at": 8, "deadline": 15, "requires": ["lamp"] }),
+        ),
+    ];
+    for strategy in ["trade", "tour"] {
+        let mut simulation = Simulation::of(
+            strategy,
+            json!({ "world": { "range": 0.2 }, "agents": agents, "tasks": tasks }),
+        );
+        simulation.run_until(14.9);
+        assert_eq!(simulation.held(), [Some(1), None], "{strategy}");
+        simulation.run_until(16.5);
+        assert_eq!(simulation.held()[1], Some(0), "{strategy}");
+    }
+}
+
+#[test]
+fn the_winner_of_a_meeting_does_not_give_way_to_the_loser_once_that_is_out_of_range() {
+    let agents = [agent("winner", [0.0, 0.0]), agent("loser", [0.0, 0.5])];
+    for (strategy, steps) in
+        ["trade", "tour"].into_iter().flat_map(|it| (1..6).map(move |steps| (it, steps)))
+    {
+        let tasks = [with(task("t", [1.0, 0.0], 1.0), json!({ "max_agents": 1 }))];
+        let mut simulation = Simulation::of(
+            strategy,
+            json!({ "world": { "range": 0 }, "agents": agents, "tasks": tasks }),
+        );
+        simulation.run_until(1.0);
+        simulation.world.set_range(None);
+        (0..steps).for_each(|_| simulation.step());
+        simulation.world.set_range(Some(0.0));
+        assert_eq!(simulation.finish().reward, 1.0, "{strategy}, in touch for {steps} steps");
     }
 }
 

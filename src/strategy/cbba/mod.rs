@@ -197,7 +197,9 @@ impl Cbba {
 /// Counts rounds over the whole mission.
 fn stamp(Stage { auction, round, .. }: Stage) -> u64 {
     let before = auction.saturating_mul(TradeSettings::MAX_RELAY_ROUNDS.into());
-    before + u64::from(round) + 1 + if auction == 0 { 0 } else { MAX_FIRST_ROUNDS.into() }
+    before.saturating_add(
+        u64::from(round) + 1 + if auction == 0 { 0 } else { MAX_FIRST_ROUNDS.into() },
+    )
 }
 
 impl Allocator for Cbba {

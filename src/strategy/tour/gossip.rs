@@ -18,6 +18,8 @@ pub(crate) struct Gossip {
     pub(super) digest: Vec<(Trace, u32)>,
     /// In the agents' order.
     pub(super) plan: Vec<(AgentNo, Tasks)>,
+    /// The agents that need not be passed the plan, in order.
+    pub(super) told: Vec<AgentNo>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -77,6 +79,7 @@ impl Payload for Gossip {
             statuses: self.news.iter().map(News::encode).collect(),
             digest: self.digest.iter().map(row).collect(),
             plan: self.plan.iter().map(route).collect(),
+            told: self.told.iter().map(|&agent| agent as u32).collect(),
         }
     }
 
@@ -91,6 +94,7 @@ impl Payload for Gossip {
             news: news.collect::<Result<_, _>>()?,
             digest: digest.collect::<Result<_, Malformed>>()?,
             plan: plan.collect::<Result<_, _>>()?,
+            told: proto::agents(&wire.told, fleet_size)?,
         };
         let is_in_order = gossip.plan.is_sorted_by(|a, b| a.0 < b.0)
             && gossip.digest.is_sorted_by(|a, b| a.0.agent < b.0.agent);

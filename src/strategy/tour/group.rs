@@ -7,18 +7,24 @@ use super::gossip::{News, Status, Trace};
 use crate::mission::{AgentNo, AgentSpec, Rules, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
-use crate::strategy::allocator::is_overdue;
+use crate::strategy::allocator::{has_strayed, is_overdue};
 use crate::strategy::routing::{Traveller, flown};
 use crate::strategy::spreading::{Checks, Version, horizon};
 
 /// An auction in flight has a round for each so many seconds of the period, up to `relay_rounds`.
 const HOP: f64 = 0.5;
 
+/// A vehicle that is off the path that it published says so no more often than this, in seconds. Each
+/// status takes the radio's time, which on a narrow one delays its control and puts it further off.
+const CORRECTIONS_APART: f64 = 3.0;
+
 pub(super) struct Group {
     own: AgentNo,
     members: BTreeMap<AgentNo, Member>,
     /// The statuses to pass on, and whether each needs its abilities with it.
     unsent: BTreeMap<AgentNo, bool>,
+    /// The same, for the one neighbour whose digest showed that it lacks them.
+    lacked: BTreeMap<AgentNo, BTreeMap<AgentNo, bool>>,
     /// Others have been told that this agent is silent.
     is_thought_dead: bool,
     pub checks: Checks,
@@ -56,6 +62,7 @@ impl Group {
             own,
             members: BTreeMap::new(),
             unsent: BTreeMap::new(),
+            lacked: BTreeMap::new(),
             is_thought_dead: false,
             checks: Checks::default(),
         }
@@ -131,15 +138,16 @@ impl Group {
 
     /// Notes who the sender has heard from, and which statuses it lacks. Returns whether it has one
     /// that this agent lacks.
-    pub fn compare(&mut self, digest: &[(Trace, u32)], context: &Context) -> bool {
+    pub fn compare(&mut self, sender: AgentNo, digest: &[(Trace, u32)], context: &Context) -> bool {
         digest.iter().for_each(|(trace, _)| self.refresh(trace, context));
+        let lacked = self.lacked.entry(sender).or_default();
         let mut theirs = digest.iter().map(|(trace, _)| trace).peekable();
         for (&agent, member) in &self.members {
             while theirs.next_if(|trace| trace.agent < agent).is_some() {}
             match theirs.peek().filter(|trace| trace.agent == agent) {
-                None => *self.unsent.entry(agent).or_default() = true,
+                None => *lacked.entry(agent).or_default() = true,
                 Some(trace) if trace.version < member.trace.version => {
-                    _ = self.unsent.entry(agent).or_default()
+                    _ = lacked.entry(agent).or_default()
                 }
                 Some(trace) => self.is_thought_dead |= agent == self.own && trace.version.is_silent,
             }
@@ -149,15 +157,23 @@ impl Group {
         digest.iter().any(|(trace, _)| is_news(trace))
     }
 
-    /// The statuses that neighbours may lack.
-    pub fn take_news(&mut self, rules: &Rules) -> Vec<News> {
+    /// The statuses that all neighbours may lack, and for some neighbours those and others.
+    pub fn take_news(&mut self, rules: &Rules) -> (Vec<News>, BTreeMap<AgentNo, Vec<News>>) {
+        let (unsent, lacked) = (std::mem::take(&mut self.unsent), std::mem::take(&mut self.lacked));
         let horizon = horizon(self.members.len(), rules);
-        let news = |(agent, is_stranger): (AgentNo, bool)| {
+        let news = |(&agent, &is_stranger): (&AgentNo, &bool)| {
             let Member { spec, status, trace, .. } = &self.members[&agent];
             let spec = is_stranger.then(|| Arc::clone(spec));
             (trace.hops < horizon).then(|| News { trace: *trace, status: Arc::clone(status), spec })
         };
-        std::mem::take(&mut self.unsent).into_iter().filter_map(news).collect()
+        let with_unsent = |(to, mut lacked): (AgentNo, BTreeMap<AgentNo, bool>)| {
+            unsent
+                .iter()
+                .for_each(|(&agent, is_stranger)| *lacked.entry(agent).or_default() |= is_stranger);
+            (to, lacked.iter().filter_map(news).collect())
+        };
+        let lacked = lacked.into_iter().filter(|(_, lacked)| !lacked.is_empty());
+        (unsent.iter().filter_map(news).collect(), lacked.map(with_unsent).collect())
     }
 
     /// Brings each standing up to date. Returns the agents with a new status or standing, and the old standing.
@@ -185,7 +201,9 @@ impl Group {
             let is_missed = |stop: &Stop| {
                 tasks.get(stop.task).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
             };
-            let has_missed = member.status.course.route.iter().any(is_missed);
+            let has_missed = member.status.course.route.iter().any(is_missed)
+                || (!rules.reuse_agents
+                    && has_strayed(agent, member.route(), member.status.time, tasks));
             let published = || member.route().filter(|&task| tasks.is_to_do(task, agent));
             let owes_status = has_missed || !published().eq(planned(agent).iter().copied());
             let (is_news, was) = (std::mem::take(&mut member.is_news), member.standing);
@@ -279,9 +297,11 @@ impl Member {
         let (planner, published) = (&context.planner, &self.status.course);
         let ends = published.route.iter().zip(context.course.ahead(planner.now));
         let drift = (self.position(planner.rules, planner.now) - planner.state.position).norm();
+        let is_on_path =
+            ends.take(1).all(|(then, now)| (then.end - now.end).abs() <= planner.rules.step)
+                && drift <= planner.rules.arrival_tolerance;
         self.route().eq(flown(context))
-            && ends.take(1).all(|(then, now)| (then.end - now.end).abs() <= planner.rules.step)
-            && drift <= planner.rules.arrival_tolerance
+            && (is_on_path || planner.now < self.status.time + CORRECTIONS_APART)
             && self.status.limits == planner.limits
             && (published.is_passive == context.course.is_passive || !published.route.is_empty())
     }

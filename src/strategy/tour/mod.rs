@@ -1,6 +1,7 @@
 //! `tour`: each agent keeps a plan for its whole group, reworks the part near its own route, and
 //! merges its plan with its neighbours'.
 
+mod debts;
 mod gossip;
 mod group;
 mod merge;
@@ -9,9 +10,13 @@ mod region;
 mod routes;
 mod search;
 
+use std::cell::LazyCell;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use debts::Debts;
 pub(crate) use gossip::Gossip;
+use gossip::Trace;
 use group::{Group, Standing, rounds};
 use plan::{Plan, Scene};
 use rand::{Rng, SeedableRng};
@@ -65,11 +70,7 @@ struct Tour {
     known: Arc<[TaskNo]>,
     checksum: u64,
     first_auction: Option<u64>,
-    /// The neighbours may not have this plan.
-    owes_plan: bool,
-    /// Who is to be shown a digest, and who has been in this auction or the one before.
-    owed_digest: Vec<AgentNo>,
-    shown_digest: [Vec<AgentNo>; 2],
+    debts: Debts,
 }
 
 impl Tour {
@@ -87,9 +88,7 @@ impl Tour {
             checksum: 0,
             first_auction: None,
 
-            owes_plan: false,
-            owed_digest: Vec::new(),
-            shown_digest: Default::default(),
+            debts: Debts::default(),
         }
     }
 
@@ -121,6 +120,9 @@ impl Tour {
     /// Searches if it is time to, and says what is news.
     fn open(&mut self, stage: Stage, context: &mut Context) -> Stage {
         let Stage { auction, round, .. } = stage;
+        if auction > 0 && context.is_backlogged {
+            return stage;
+        }
         let rules = context.planner.rules;
         let has_caught_up =
             self.first_auction.is_some_and(|first| first == 0 || auction >= first + CATCHING_UP);
@@ -133,21 +135,26 @@ impl Tour {
             self.search(auction, rounds_left, context);
         }
 
-        let mut gossip = Gossip { news: self.group.take_news(rules), ..Gossip::default() };
-        if std::mem::take(&mut self.owes_plan) {
-            gossip.plan = self.plan.to_gossip(&self.group);
-            self.group.checks.note_change();
+        if auction == 0 || !has_caught_up {
+            self.debts.show_everyone(context);
         }
-        let owed = std::mem::take(&mut self.owed_digest);
-        let is_owed = |no: &AgentNo| auction == 0 || !has_caught_up || owed.contains(no);
-        let (owed, others): (Vec<_>, Vec<_>) = context.reachable.iter().copied().partition(is_owed);
-        if !owed.is_empty() {
-            let rows = self.group.members().map(|it| (it.trace, self.plan.checksum(it)));
-            let gossip = Gossip { digest: rows.collect(), ..gossip.clone() };
-            self.shown_digest[0].extend(owed.iter().filter(|_| auction > 0));
-            context.send(owed.into(), stage, Body::Gossip(gossip));
+        let (news, mut lacked) = self.group.take_news(rules);
+        let mut whole = Gossip { news, ..Gossip::default() };
+        if self.debts.has_plan() {
+            whole.plan = self.plan.to_gossip(&self.group);
         }
-        context.send(others.into(), stage, Body::Gossip(gossip));
+        if self.debts.has_digest() {
+            whole.digest =
+                self.group.members().map(|it| (it.trace, self.plan.checksum(it))).collect();
+        }
+        for (mut to, gossip) in self.debts.pay(&whole, context) {
+            to.retain(|no| {
+                let Some(news) = lacked.remove(no) else { return true };
+                context.send([*no].into(), stage, Body::Gossip(Gossip { news, ..gossip.clone() }));
+                false
+            });
+            context.send(to.into(), stage, Body::Gossip(gossip));
+        }
         stage
     }
 
@@ -180,7 +187,10 @@ impl Tour {
         let has_gained = !self.plan.merge(&search.best(), min_gain, scene).is_empty();
         self.searches_left =
             if has_gained { PATIENCE } else { self.searches_left.saturating_sub(1) };
-        self.owes_plan |= has_gained;
+        if has_gained {
+            self.debts.note_change(|_| false, context);
+            self.group.checks.note_change();
+        }
     }
 
     fn read(&mut self, stage: Stage, context: &mut Context) {
@@ -197,36 +207,47 @@ impl Tour {
             heard.rotate_left(first);
         }
         let shown = || heard.iter().filter(|(_, it)| !it.digest.is_empty()).take(MAX_READ);
-        let digests = || shown().map(|(_, gossip)| &gossip.digest);
         for (sender, gossip) in shown() {
-            let is_ahead = self.group.compare(&gossip.digest, context);
-            if is_ahead && !self.shown_digest.iter().any(|shown| shown.contains(sender)) {
-                self.owed_digest.push(*sender);
+            if self.group.compare(*sender, &gossip.digest, context) {
+                self.debts.answer_digest(*sender);
             }
         }
         self.review(stage.auction, context);
 
         let scene = Scene::new(&self.group, context);
-        for (_, gossip) in heard.iter().filter(|(_, it)| !it.plan.is_empty()).take(MAX_READ) {
+        let mut has_changed = false;
+        let plans = || heard.iter().filter(|(_, it)| !it.plan.is_empty());
+        // When many propose at once each reads only a few, and being sent a plan is not having it.
+        let is_read_by_all = stage.auction > 0 && plans().count() <= MAX_READ;
+        for (sender, gossip) in plans().take(MAX_READ) {
             let changed = self.plan.merge(&gossip.plan, 0.0, scene);
-            self.owes_plan |= !changed.is_empty();
+            if !changed.is_empty() {
+                let is_told = |no| is_read_by_all && (no == *sender || gossip.told.contains(&no));
+                self.debts.note_change(is_told, context);
+                has_changed = true;
+            }
             if changed.contains(&self.agent) {
                 self.searches_left = self.searches_left.max(PATIENCE / 4);
             }
         }
         self.plan.prune(scene);
-        let own_sums: Vec<(AgentNo, u32)> = match digests().next() {
-            Some(_) => {
-                self.group.members().map(|it| (it.trace.agent, self.plan.checksum(it))).collect()
-            }
-            None => Vec::new(),
-        };
-        self.owes_plan |= digests().flatten().any(|&(trace, theirs)| {
-            let own = own_sums
-                .binary_search_by_key(&trace.agent, |it| it.0)
-                .map_or(0, |at| own_sums[at].1);
-            own != 0 && theirs != 0 && own != theirs
+        if has_changed {
+            self.group.checks.note_change();
+        }
+
+        let own_sums: LazyCell<BTreeMap<AgentNo, u32>, _> = LazyCell::new(|| {
+            self.group.members().map(|it| (it.trace.agent, self.plan.checksum(it))).collect()
         });
+        let differs = |&(trace, theirs): &(Trace, u32)| {
+            theirs != 0 && own_sums.get(&trace.agent).is_some_and(|&own| own != 0 && own != theirs)
+        };
+        for (sender, _) in shown().filter(|(_, gossip)| gossip.digest.iter().any(differs)) {
+            match stage.auction {
+                0 => self.debts.note_change(|_| false, context),
+                _ => self.debts.owe_plan(*sender),
+            }
+            self.debts.answer_digest(*sender);
+        }
     }
 }
 
@@ -234,9 +255,13 @@ impl Allocator for Tour {
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         self.first_auction.get_or_insert(auction);
         self.search = None;
-        self.shown_digest.swap(0, 1);
-        self.shown_digest[0].clear();
-        self.owed_digest.extend(self.group.checks.partners(self.agent, context));
+        let Context { reachable, strangers, planner, .. } = *context;
+        self.debts.begin_auction(self.group.checks.partners(
+            self.agent,
+            reachable,
+            strangers,
+            planner.now,
+        ));
         context.silent.iter().for_each(|&agent| self.group.mark_silent(agent));
         self.group.publish(auction, context);
         self.review(auction, context);

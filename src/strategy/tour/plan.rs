@@ -22,6 +22,8 @@ pub(super) struct Plan {
     holders: FxHashMap<TaskNo, Vec<AgentNo>>,
     /// The tasks that may have more holders than they need.
     crowded: BTreeSet<TaskNo>,
+    /// The tasks that each agent should have let go to a rival, by the status of this time.
+    yielded: BTreeMap<AgentNo, (f64, Vec<TaskNo>)>,
     /// A route has lost a task that was not done, so that there may be a better plan.
     is_upset: bool,
 }
@@ -134,7 +136,11 @@ impl Plan {
                 traveller.fit(self.route(agent).iter().copied()).tasks().collect()
             }
             Some(traveller) => traveller.fit(published()).tasks().collect(),
-            None if member.standing == Standing::Remembered => published().collect(),
+            // It may have let them go, and left before it could say so.
+            None if member.standing == Standing::Remembered => {
+                let yielded = self.yielded.get(&agent).filter(|it| it.0 == member.status.time);
+                published().filter(|task| yielded.is_none_or(|it| !it.1.contains(task))).collect()
+            }
             None => Tasks::default(),
         };
         self.is_upset |= was != member.standing || *route != *self.route(agent);
@@ -171,6 +177,12 @@ impl Plan {
             {
                 self.set(agent, route.tasks().collect());
                 self.crowded.insert(no);
+                let time = scene.group.get(agent).map_or(0.0, |member| member.status.time);
+                match self.yielded.get_mut(&agent).filter(|yielded| yielded.0 == time) {
+                    Some((_, tasks)) if tasks.contains(&no) => {}
+                    Some((_, tasks)) => tasks.push(no),
+                    None => _ = self.yielded.insert(agent, (time, vec![no])),
+                }
                 (pruned, self.is_upset) = (pruned + 1, true);
             }
         }

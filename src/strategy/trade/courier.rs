@@ -34,7 +34,7 @@ impl Courier {
     }
 
     pub fn begin(&mut self, auction: u64, context: &Context) {
-        self.neighbours = Arc::clone(context.reachable);
+        (self.table.auction, self.neighbours) = (auction, Arc::clone(context.reachable));
         for &agent in context.silent {
             if let Some(row) = self.table.get(agent) {
                 self.originate(&Relayed { hops: 1, is_silent: true, ..row.clone() });
@@ -42,7 +42,12 @@ impl Courier {
         }
         self.answered.swap(0, 1);
         self.answered[0].clear();
-        self.owed = self.checks.partners(self.agent, context);
+        self.owed = self.checks.partners(
+            self.agent,
+            context.reachable,
+            context.strangers,
+            context.planner.now,
+        );
         // One that has never been heard of, or that reads no digests, is told everything at once.
         for &stranger in context.strangers.iter().filter(|_| auction > 0) {
             if self.table.get(stranger).is_none_or(|row| row.record.spread.is_none()) {

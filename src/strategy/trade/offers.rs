@@ -13,6 +13,8 @@ pub(super) struct Market {
     pub prices: Prices,
     /// The prices are in its weights.
     pub crowding: Crowding,
+    /// If the plan leaves this agent idle, how many it leaves idle before it.
+    pub place_in_queue: Option<usize>,
 }
 
 /// What publishing some offers could start.
@@ -21,7 +23,7 @@ pub(super) enum Prospect {
     Nothing,
     /// One of them beats the price of a seat.
     Chain,
-    /// The agent is idle, and could take a free seat.
+    /// The agent would be idle, and could take a free seat.
     Seat,
 }
 
@@ -34,17 +36,13 @@ impl Market {
         let rank = |offer: &Offer| surplus(offer) - present.reluctance(task(offer, context), offer);
         let mut offers = course.offers(planner, tasks, keep, rank);
         if offers.len() >= keep {
-            // Near tasks come first, but not at the price of one that is far better than any of them,
-            // nor of leaving the agent idle.
+            // Near tasks come first, but not at the price of one that is far better than any of them.
             let to_beat = FAR_BETTER * offers.iter().map(Offer::alone).fold(0.0, f64::max);
-            let gain = |offer: &Offer| self.weigh(offer, Prices::free_gain, context);
-            let best = |score: &dyn Fn(&Offer) -> f64, least: f64| {
-                tasks.best_offers(planner, 1, score).pop().filter(|best| score(best) > least)
-            };
-            let is_stuck = course.task().is_none() && offers.iter().all(|it| gain(it) <= 0.0);
-            let far_better = present.is_felt() && tasks.richest() > to_beat;
-            let extra = far_better.then(|| best(&surplus, to_beat)).flatten();
-            let extra = extra.or_else(|| is_stuck.then(|| best(&gain, 0.0))?);
+            let far_better = (present.is_felt() && tasks.richest() > to_beat).then(|| {
+                tasks.best_offers(planner, 1, surplus).pop().filter(|it| surplus(it) > to_beat)
+            });
+            let extra = far_better.flatten().or_else(|| self.free_seat(context));
+            let extra = extra.filter(|extra| offers.iter().all(|offer| offer.task != extra.task));
             let spare = offers.iter_mut().filter(|offer| Some(offer.task) != course.task());
             match (extra, spare.min_by(|a, b| rank(a).total_cmp(&rank(b)))) {
                 (Some(extra), Some(worst)) => *worst = extra,
@@ -53,6 +51,17 @@ impl Market {
         }
         offers.sort_unstable_by_key(|offer| offer.task);
         offers
+    }
+
+    /// Idle agents who all offered for the best free seats would fill only a few in each epoch. So
+    /// the second in the queue offers for the second best, and so on.
+    fn free_seat(&self, context: &Context) -> Option<Offer> {
+        let place = self.place_in_queue?;
+        let gain = |offer: &Offer| self.weigh(offer, Prices::free_gain, context);
+        let mut free = context.tasks.best_offers(&context.planner, place + 1, gain);
+        free.retain(|offer| gain(offer) > 0.0);
+        free.sort_by(|a, b| gain(b).total_cmp(&gain(a)).then(a.task.cmp(&b.task)));
+        free.get(place % free.len().max(1)).copied()
     }
 
     /// Turning away from a leg only gets dearer as it is flown, so an old record hides no trade
@@ -70,7 +79,9 @@ impl Market {
             }
             if then(offer).is_some_and(|cost| cost - spent <= offer.cost + least) {
                 Prospect::Nothing
-            } else if held.is_none() && self.weigh(offer, Prices::free_gain, context) > least {
+            } else if self.place_in_queue.is_some()
+                && self.weigh(offer, Prices::free_gain, context) > least
+            {
                 Prospect::Seat
             } else if self.weigh(offer, Prices::surplus, context) > staying + least {
                 Prospect::Chain

@@ -5,9 +5,6 @@ use rustc_hash::FxHashMap;
 use super::record::Record;
 use crate::mission::{AgentNo, TaskNo};
 
-/// An agent is out of reach if this many plans in a row have needed it, and it has not published.
-const CALLS: u8 = 2;
-
 /// An agent plans from another table if it has stayed put against this many plans. Of two that each
 /// wait for the other, the later one gives way first.
 const BALKS: u8 = 3;
@@ -16,9 +13,19 @@ const BALKS_OF_LATER: u8 = 6;
 #[derive(Default)]
 pub(super) struct Partners {
     own: AgentNo,
-    /// Each with the version or the claim that the count is about.
-    calls: FxHashMap<AgentNo, ((u32, u64), u8)>,
+    calls: FxHashMap<AgentNo, Call>,
+    /// Each with the task that it has stayed on.
     balks: FxHashMap<AgentNo, (Option<TaskNo>, u8)>,
+    /// The records by which rivals should have given way to this agent.
+    beaten: FxHashMap<AgentNo, (u32, u64)>,
+}
+
+/// A plan has needed a newer record of an agent.
+#[derive(Clone, Copy)]
+struct Call {
+    version: (u32, u64),
+    auction: u64,
+    is_unanswered: bool,
 }
 
 impl Partners {
@@ -27,26 +34,39 @@ impl Partners {
     }
 
     pub fn is_in_reach(&self, record: &Record) -> bool {
-        self.calls
-            .get(&record.agent)
-            .is_none_or(|&(it, calls)| it != version(record) || calls < CALLS)
+        self.call_on(record).is_none_or(|call| !call.is_unanswered)
     }
 
     pub fn is_willing(&self, record: &Record) -> bool {
-        let most = most_balks(record.agent, self.own);
-        self.balks.get(&record.agent).is_none_or(|&(it, balks)| it != task(record) || balks < most)
+        self.balks_of(record) < most_balks(record.agent, self.own)
     }
 
-    /// Counts the agents that a plan would move, and whose records are too old to act on.
-    pub fn call<'a>(&mut self, stale: impl Iterator<Item = &'a Record>) {
-        let stale = stale.map(|record| (record.agent, version(record)));
-        count(&mut self.calls, stale, |_| CALLS);
+    /// Takes the old records that a plan would move, each with the auctions that an answer may take.
+    pub fn call<'a>(&mut self, stale: impl Iterator<Item = (&'a Record, u64)>, now: u64) {
+        let calls = Vec::from_iter(stale.map(|(record, patience)| {
+            let auction = self.call_on(record).map_or(now, |call| call.auction);
+            let is_unanswered = now - auction > patience;
+            (record.agent, Call { version: version(record), auction, is_unanswered })
+        }));
+        self.calls.retain(|_, call| call.is_unanswered);
+        self.calls.extend(calls);
     }
 
-    /// Counts the agents that should now move.
+    /// Takes the agents that should now move.
     pub fn expect<'a>(&mut self, movers: impl Iterator<Item = &'a Record>) {
-        let (own, movers) = (self.own, movers.map(|record| (record.agent, task(record))));
-        count(&mut self.balks, movers.filter(|it| it.0 != own), |agent| most_balks(agent, own));
+        let others = movers.filter(|record| record.agent != self.own);
+        let balks = Vec::from_iter(others.map(|it| (it.agent, (it.task(), self.balks_of(it) + 1))));
+        self.balks.retain(|&agent, (_, balks)| *balks >= most_balks(agent, self.own));
+        self.balks.extend(balks);
+    }
+
+    pub fn beat<'a>(&mut self, rivals: impl Iterator<Item = &'a Record>) {
+        self.beaten.extend(rivals.map(|record| (record.agent, version(record))));
+    }
+
+    /// Whether the record's owner may have given way, and left before it could say so.
+    pub fn is_beaten(&self, record: &Record) -> bool {
+        self.beaten.get(&record.agent) == Some(&version(record))
     }
 
     pub fn meet(&mut self, agent: AgentNo) {
@@ -58,21 +78,14 @@ impl Partners {
     pub fn forgive(&mut self) {
         self.balks.clear();
     }
-}
 
-/// Adds one for each agent named. A count that has not reached its limit lasts only while it grows.
-fn count<About: PartialEq>(
-    counts: &mut FxHashMap<AgentNo, (About, u8)>,
-    named: impl Iterator<Item = (AgentNo, About)>,
-    limit: impl Fn(AgentNo) -> u8,
-) {
-    let raised = |(agent, about)| {
-        let old = counts.get(&agent).filter(|old| old.0 == about).map_or(0, |old| old.1);
-        (agent, (about, old.saturating_add(1)))
-    };
-    let raised: Vec<_> = named.map(raised).collect();
-    counts.retain(|&agent, (_, count)| *count >= limit(agent));
-    counts.extend(raised);
+    fn call_on(&self, record: &Record) -> Option<&Call> {
+        self.calls.get(&record.agent).filter(|call| call.version == version(record))
+    }
+
+    fn balks_of(&self, record: &Record) -> u8 {
+        self.balks.get(&record.agent).filter(|it| it.0 == record.task()).map_or(0, |it| it.1)
+    }
 }
 
 fn most_balks(agent: AgentNo, own: AgentNo) -> u8 {
@@ -81,8 +94,4 @@ fn most_balks(agent: AgentNo, own: AgentNo) -> u8 {
 
 fn version(record: &Record) -> (u32, u64) {
     (record.incarnation, record.auction)
-}
-
-fn task(record: &Record) -> Option<TaskNo> {
-    record.claim.map(|claim| claim.task)
 }

@@ -5,16 +5,17 @@ use std::sync::Arc;
 use super::crowding::Crowding;
 use super::epoch::Epoch;
 use super::offers::Market;
+use super::partners::Partners;
 use super::record::{Record, Relayed};
 use super::search::trade;
 use crate::mission::{AgentNo, Rules, Task, TaskNo};
 use crate::motion::{Claim, Offer, TaskIndex};
-use crate::strategy::allocator::is_overdue;
+use crate::strategy::allocator::{has_strayed, is_overdue};
 use crate::strategy::{Assignment, Context};
 
 pub(super) struct Plan {
-    /// The records of the agents that it moves.
-    pub movers: Vec<Arc<Record>>,
+    /// The rows of the agents that it moves.
+    pub movers: Vec<Relayed>,
     /// This agent's task and what it adds there, if it can be moved.
     pub part: Option<(Option<TaskNo>, f64)>,
     pub market: Market,
@@ -26,6 +27,7 @@ impl Plan {
         own: AgentNo,
         rows: &[Relayed],
         may_move: impl Fn(&Record) -> bool,
+        partners: &Partners,
         epoch: Epoch,
         context: &Context,
     ) -> Self {
@@ -35,13 +37,17 @@ impl Plan {
             Offer::new(task, success, cost).scaled(crowding.weight(task))
         };
         let (mut assignment, mut members) = (Assignment::default(), Vec::new());
-        for record in rows.iter().filter(|row| !row.is_silent).map(|row| &row.record) {
+        for row @ Relayed { record, .. } in rows.iter().filter(|row| !row.is_silent) {
             let held = standing_claim(record, epoch, rules, tasks);
             let is_committed = held.is_some_and(|(_, task)| task.is_closed(now));
             if record.is_passive || is_committed || !may_move(record) {
-                held.inspect(|&(claim, task)| {
-                    assignment.add_claim(&weighed(task, claim.success, 0.0))
-                });
+                match held.map(|(claim, task)| weighed(task, claim.success, 0.0)) {
+                    Some(claim) if partners.is_beaten(record) => {
+                        assignment.add_doubtful_claim(&claim)
+                    }
+                    Some(claim) => assignment.add_claim(&claim),
+                    None => {}
+                }
                 continue;
             }
             // An older record is left as it stands, to find out who should publish again.
@@ -54,25 +60,35 @@ impl Plan {
             });
             let held = held.map(|(claim, _)| claim.task);
             assignment.add_member(offers, held);
-            members.push((record, held));
+            members.push((row, held));
         }
         let prices = trade(&mut assignment, &rules.auction.trade);
-        let part = members.iter().position(|(record, _)| record.agent == own).map(|place| {
+        let own_place = members.iter().position(|(row, _)| row.record.agent == own);
+        let is_idle = |&place: &usize| assignment.task_of(place).is_none();
+        let place_in_queue = own_place.filter(is_idle).map(|own| (0..own).filter(is_idle).count());
+        let part = own_place.map(|place| {
             let task = assignment.task_of(place);
             let weight = task.and_then(|no| tasks.get(no)).map_or(1.0, |it| crowding.weight(it));
             (task, assignment.contribution(place) / weight)
         });
         let moved = members.iter().enumerate().filter(|(at, it)| assignment.task_of(*at) != it.1);
-        let movers = moved.map(|(_, (record, _))| Arc::clone(record)).collect();
-        Self { movers, part, market: Market { prices, crowding } }
+        let movers = moved.map(|(_, (row, _))| Relayed::clone(row)).collect();
+        Self { movers, part, market: Market { prices, crowding, place_in_queue } }
+    }
+
+    /// The others that it moves off the record's task.
+    pub fn rivals<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = &'a Record> {
+        let others =
+            self.movers.iter().map(|row| &*row.record).filter(|it| it.agent != record.agent);
+        others.filter(|other| record.task().is_some() && other.task() == record.task())
     }
 
     pub fn moves(&self, agent: AgentNo) -> bool {
-        self.movers.iter().any(|record| record.agent == agent)
+        self.movers.iter().any(|row| row.record.agent == agent)
     }
 }
 
-/// The record's claim, unless it is old and its owner should by now have fulfilled it.
+/// The record's claim, unless it is old and its owner should by now have fulfilled it, or cannot have kept it.
 pub(super) fn standing_claim<'a>(
     record: &Record,
     epoch: Epoch,
@@ -83,7 +99,10 @@ pub(super) fn standing_claim<'a>(
     let (claim, task) = (claim?, tasks.get(claim?.task)?);
     let now = epoch.auction as f64 * rules.period();
     let is_overdue = claim_ends.is_some_and(|end| is_overdue(agent, task, end, now, rules));
-    (!is_overdue || epoch.covers(record)).then_some((claim, task))
+    let written = record.auction as f64 * rules.period();
+    let is_dropped =
+        !task.is_done_by(agent) && has_strayed(agent, [claim.task].into_iter(), written, tasks);
+    (!(is_overdue || is_dropped) || epoch.covers(record)).then_some((claim, task))
 }
 
 /// What a turn towards `task` that was priced `age` seconds ago costs now. The transfer's effort

@@ -12,6 +12,9 @@ use crate::strategy::spreading::Version;
 pub(super) struct Table {
     /// The rows' versions, apart from the records, because much of what arrives is old news.
     places: FxHashMap<AgentNo, (Version, usize)>,
+    /// The auction in which each row came.
+    arrivals: FxHashMap<AgentNo, u64>,
+    pub auction: u64,
     /// In the agents' order, after [`Table::sort`].
     rows: Vec<Relayed>,
     is_sorted: bool,
@@ -54,6 +57,7 @@ impl Table {
                 (self.is_sorted, self.changes.to_claims) = (false, true);
             }
         }
+        self.arrivals.insert(agent, self.auction);
         self.changes.to_records = true;
         Merged::News
     }
@@ -65,6 +69,11 @@ impl Table {
 
     pub fn get(&self, agent: AgentNo) -> Option<&Relayed> {
         self.places.get(&agent).map(|&(_, place)| &self.rows[place])
+    }
+
+    /// The auctions since the agent's row came.
+    pub fn age(&self, agent: AgentNo) -> u64 {
+        self.arrivals.get(&agent).map_or(u64::MAX, |&arrival| self.auction.saturating_sub(arrival))
     }
 
     pub fn rows(&self) -> &[Relayed] {

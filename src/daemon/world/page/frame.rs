@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use serde::Serialize;
 
 use crate::Allocation;
-use crate::mission::{AgentNo, Geodetic, Mission, Vec3};
+use crate::mission::{AgentNo, BaseSettings, Geodetic, Mission, Vec3};
 use crate::world::Snapshot;
 
 /// The curves cover the whole mission, ever more coarsely, in at most this many points.
@@ -18,6 +18,7 @@ type Point = [f32; 2];
 #[derive(Serialize)]
 pub(super) struct History {
     origin: Option<Geodetic>,
+    base: Option<BaseSettings>,
     /// Time, reward, cost and utility.
     scores: Vec<[f64; 4]>,
     /// Every vehicle's place at each of the latest steps.
@@ -33,6 +34,7 @@ impl History {
         let start = mission.agents.iter().map(|agent| point(agent.start.position.into())).collect();
         Self {
             origin: mission.world.origin,
+            base: mission.base,
             scores: Vec::new(),
             trails: [start].into(),
             spacing: 0.0,

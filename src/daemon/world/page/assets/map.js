@@ -83,6 +83,7 @@ export class SwarmMap {
 
     this.#drawGrid(pen, colours);
     paint("link", this.#links(frame, spots));
+    if (history.base) this.#drawBase(pen, colours, history.base.position, history.base.range ?? range);
     const stride = Math.ceil((history.trails.length * agents.length) / MAX_TRAIL_POINTS);
     const past = history.trails.slice(0, -1).filter((_, step) => step % stride === 0);
     paint("trail", spots.map((spot, no) => [...past.map((step) => this.#toScreen(step[no])), spot]));
@@ -126,6 +127,15 @@ export class SwarmMap {
     return visible.filter((_, link) => link % stride === 0).map(([a, b]) => [spots[a], spots[b]]);
   }
 
+  /** A mast, and how far it is heard. @param {CanvasRenderingContext2D} pen @param {Colours} colours @param {number[]} position @param {number | null} range */
+  #drawBase(pen, colours, position, range) {
+    const [x, y] = this.#toScreen(position);
+    if (range !== null) paintLines(pen, colours, "link", [ring([x, y], range * this.#scale)]);
+    strokeLines(pen, [[[x - 6, y], [x, y - 18], [x + 6, y], [x - 6, y]], ring([x, y - 21], 3)], { colour: colours.ink, width: 1.5 });
+    pen.fillStyle = colours.ink;
+    pen.fillText("base", x - 14, y - 29);
+  }
+
   /** @param {CanvasRenderingContext2D} pen @param {Colours} colours */
   #drawGrid(pen, colours) {
     const { clientWidth: width, clientHeight: height } = this.#canvas;
@@ -157,6 +167,7 @@ export class SwarmMap {
     tasks.forEach(({ position, loiter }) => include(position, loiter?.radius ?? 0));
     agents.forEach(({ position }) => include(position, 0));
     this.#world.history.trails[0]?.forEach((at) => include(at, 0));
+    if (this.#world.history.base) include(this.#world.history.base.position, 0);
     const room = [this.#canvas.clientWidth - 110, this.#canvas.clientHeight - 80].map((pixels) => Math.max(pixels, 50));
     const scale = Math.min(room[0] / (high[0] - low[0]), room[1] / (high[1] - low[1]));
     this.#scale = scale < 1e9 ? scale : room[1];

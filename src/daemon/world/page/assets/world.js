@@ -7,7 +7,7 @@
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
 /** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[]}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][]}} Frame */
-/** @typedef {{origin: object | null, scores: number[][], trails: Point[][]}} History */
+/** @typedef {{origin: object | null, base: {position: number[], range: number | null} | null, scores: number[][], trails: Point[][]}} History */
 
 const TRAIL_STEPS = 200;
 const MAX_SCORES = 2000;
@@ -30,7 +30,7 @@ export class World {
   /** @type {Frame | null} */
   frame = null;
   /** @type {History} */
-  history = { origin: null, scores: [], trails: [] };
+  history = { origin: null, base: null, scores: [], trails: [] };
   /** Why there is no connection, or nothing. */
   trouble = "";
 

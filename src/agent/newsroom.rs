@@ -1,0 +1,135 @@
+//! Where there is a base: what the agent has heard of the tasks, and what it passes on.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use crate::mission::{AgentNo, reached};
+use crate::motion::TaskIndex;
+use crate::news::{Bulletin, Event, Fact, Facts, Key};
+use crate::protocol::Tidings;
+use crate::strategy::Checks;
+
+/// The most facts in one message, which keeps it far under the limit on its size.
+const MAX_FACTS: usize = 2000;
+
+#[derive(Default)]
+pub(super) struct Newsroom {
+    briefed: Arc<TaskIndex>,
+    tidings: Tidings,
+    /// The checksums of the tidings that are among the facts.
+    merged: Vec<u64>,
+    facts: Facts,
+    /// The live tasks, and when the first of them ends. None if that must be worked out again.
+    live: Option<(Arc<TaskIndex>, f64)>,
+    now: f64,
+    /// Each fact that is news, with the agents known to have it, in order.
+    unsent: Vec<(Fact, Arc<[AgentNo]>)>,
+    /// What each neighbour is owed besides.
+    owed: BTreeMap<AgentNo, Bulletin>,
+    /// Who has been shown the keys in this auction.
+    shown: BTreeSet<AgentNo>,
+    checks: Checks,
+}
+
+impl Newsroom {
+    /// Keeps only what the world has just said.
+    pub fn afresh(self) -> Self {
+        Self { briefed: self.briefed, tidings: self.tidings, ..Self::default() }
+    }
+
+    pub fn handle_briefed(&mut self, briefed: Arc<TaskIndex>) {
+        if !Arc::ptr_eq(&self.briefed, &briefed) {
+            (self.briefed, self.live) = (briefed, None);
+        }
+    }
+
+    pub fn handle_tidings(&mut self, tidings: Tidings) {
+        self.tidings = tidings;
+    }
+
+    /// The tasks that are live at a tick, by all that has been heard before it.
+    pub fn review(&mut self, now: f64) -> Arc<TaskIndex> {
+        self.now = now;
+        self.facts.expire(now);
+        let heard = Vec::from_iter(self.tidings.own.iter().chain(&self.tidings.base).cloned());
+        let merged =
+            std::mem::replace(&mut self.merged, heard.iter().map(|it| it.checksum()).collect());
+        for facts in heard.iter().filter(|facts| !merged.contains(&facts.checksum())) {
+            self.learn(facts.iter(), &Arc::default());
+        }
+        self.live.take_if(|(_, first_end)| reached(now, *first_end));
+        let (live, _) = self.live.get_or_insert_with(|| {
+            let live = self.facts.live(&self.briefed, now);
+            let first_end = live.all().iter().map(|it| it.deadline).fold(f64::INFINITY, f64::min);
+            (Arc::new(live), first_end)
+        });
+        Arc::clone(live)
+    }
+
+    /// The work that the base does not know of, if it is in range.
+    pub fn for_base(&self) -> Vec<Fact> {
+        let Some(said) = &self.tidings.base else { return Vec::new() };
+        let is_lacking = |it: &&Fact| matches!(it.event, Event::Done(_)) && !said.has(it.key());
+        self.facts.iter().filter(is_lacking).take(MAX_FACTS).cloned().collect()
+    }
+
+    /// Begins an auction.
+    pub fn begin(&mut self, own: AgentNo, reachable: &[AgentNo], strangers: &[AgentNo]) {
+        self.shown.clear();
+        for partner in self.checks.partners(own, reachable, strangers, self.now) {
+            self.owed.entry(partner).or_default().checksum = Some(self.facts.checksum());
+        }
+    }
+
+    pub fn hear(&mut self, sender: AgentNo, bulletin: &Bulletin) {
+        if !bulletin.facts.is_empty() {
+            let told: BTreeSet<_> = bulletin.told.iter().copied().chain([sender]).collect();
+            self.learn(bulletin.facts.iter(), &told.into_iter().collect());
+        }
+        let mut is_behind = bulletin.checksum.is_some_and(|theirs| theirs != self.facts.checksum());
+        if let Some(keys) = &bulletin.keys {
+            let lacking = self.facts.iter().filter(|fact| keys.binary_search(&fact.key()).is_err());
+            self.owed.entry(sender).or_default().facts = lacking.take(MAX_FACTS).cloned().collect();
+            is_behind |= keys.iter().any(|&key| !self.facts.has(key));
+        }
+        if is_behind && self.shown.insert(sender) {
+            let keys: Arc<[Key]> = self.facts.iter().map(Fact::key).collect();
+            self.owed.entry(sender).or_default().keys = Some(keys);
+        }
+    }
+
+    pub fn has_news(&self) -> bool {
+        !self.unsent.is_empty() || !self.owed.is_empty()
+    }
+
+    /// What to tell each of the neighbours, of whom all but the `silent` will get it.
+    pub fn bulletins(
+        &mut self,
+        reachable: &[AgentNo],
+        silent: &[AgentNo],
+    ) -> Vec<(AgentNo, Bulletin)> {
+        let unsent: Vec<_> = self.unsent.drain(..self.unsent.len().min(MAX_FACTS)).collect();
+        let told: Arc<[_]> = reachable.iter().copied().filter(|no| !silent.contains(no)).collect();
+        let mut owed = std::mem::take(&mut self.owed);
+        let bulletin = |&to: &AgentNo| {
+            let mut bulletin = owed.remove(&to).unwrap_or_default();
+            let lacking = unsent.iter().filter(|(_, have)| have.binary_search(&to).is_err());
+            bulletin.facts.extend(lacking.map(|(fact, _)| fact.clone()));
+            if !bulletin.facts.is_empty() {
+                bulletin.told = Arc::clone(&told);
+            }
+            (to, bulletin)
+        };
+        reachable.iter().map(bulletin).collect()
+    }
+
+    fn learn<'a>(&mut self, facts: impl Iterator<Item = &'a Fact>, have: &Arc<[AgentNo]>) {
+        for fact in facts {
+            if self.facts.add(fact, self.now) {
+                self.unsent.push((fact.clone(), Arc::clone(have)));
+                self.checks.note_change();
+                self.live = None;
+            }
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! What has happened to the tasks, as facts that can be passed from hand to hand.
+//!
+//! Facts are only ever added, so they may come in any order, by any path, and more than once.
+
+mod wire;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::mission::{AgentNo, Completion, Deed, MAX_TASKS, Task, TaskNo, draw, reached};
+use crate::motion::TaskIndex;
+
+/// Ten for each task that a world can hold. Any more are ignored.
+const MAX_FACTS: usize = 10 * MAX_TASKS;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Fact {
+    pub task: TaskNo,
+    /// The task's deadline, after which the fact is forgotten.
+    pub until: f64,
+    pub event: Event,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Event {
+    /// With no one having done it.
+    Added(Arc<Task>),
+    Cancelled,
+    Done(Completion),
+}
+
+/// Names a fact: a task, and a step in its history. Those of one task are its version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key {
+    task: TaskNo,
+    step: u32,
+}
+
+impl Fact {
+    pub fn added(task: &Task) -> Self {
+        Self::of(task, Event::Added(Arc::new(Task { done_by: Vec::new(), ..task.clone() })))
+    }
+
+    pub fn of(task: &Task, event: Event) -> Self {
+        Self { task: task.no, until: task.deadline, event }
+    }
+
+    pub fn key(&self) -> Key {
+        let step = match self.event {
+            Event::Added(_) => 0,
+            Event::Cancelled => 1,
+            Event::Done(Completion { agent, .. }) => 2 + agent as u32,
+        };
+        Key { task: self.task, step }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Facts {
+    facts: BTreeMap<Key, Fact>,
+    checksum: u64,
+    /// No fact is forgotten before then.
+    next_expiry: f64,
+}
+
+impl Facts {
+    /// Returns whether it is news at `now`.
+    pub fn add(&mut self, fact: &Fact, now: f64) -> bool {
+        let is_news =
+            !self.has(fact.key()) && !reached(now, fact.until) && self.facts.len() < MAX_FACTS;
+        if is_news {
+            self.checksum ^= hash(fact.key());
+            self.next_expiry = self.next_expiry.min(fact.until);
+            self.facts.insert(fact.key(), fact.clone());
+        }
+        is_news
+    }
+
+    pub fn has(&self, key: Key) -> bool {
+        self.facts.contains_key(&key)
+    }
+
+    /// In the order of their keys.
+    pub fn iter(&self) -> impl Iterator<Item = &Fact> {
+        self.facts.values()
+    }
+
+    /// Equal for equal facts, however they came.
+    pub fn checksum(&self) -> u64 {
+        self.checksum
+    }
+
+    pub fn may_expire(&self, now: f64) -> bool {
+        reached(now, self.next_expiry)
+    }
+
+    pub fn expire(&mut self, now: f64) {
+        if self.may_expire(now) {
+            self.facts.retain(|_, fact| !reached(now, fact.until));
+            self.checksum = self.facts.keys().fold(0, |sum, &key| sum ^ hash(key));
+            self.next_expiry = self.iter().map(|fact| fact.until).fold(f64::INFINITY, f64::min);
+        }
+    }
+
+    /// The tasks that are live at `now`, for all that is known by one who began with `briefed`.
+    pub fn live(&self, briefed: &TaskIndex, now: f64) -> TaskIndex {
+        let mut tasks: BTreeMap<_, _> =
+            briefed.all().iter().map(|it| (it.no, it.clone())).collect();
+        let mut deeds = BTreeMap::<AgentNo, Deed>::new();
+        for Fact { task: no, event, .. } in self.iter() {
+            match event {
+                Event::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
+                Event::Cancelled => _ = tasks.remove(no),
+                Event::Done(completion) => {
+                    Deed::note(&mut deeds, *no, completion);
+                    if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
+                        task.done_by.push(*completion);
+                        task.commit_time = task.commit_time.min(completion.end);
+                    }
+                }
+            }
+        }
+        let is_live = |task: &Arc<Task>| {
+            !reached(now, task.deadline) && (task.done_by.is_empty() || task.has_use_for(1.0))
+        };
+        TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_deeds(deeds)
+    }
+}
+
+fn hash(Key { task, step }: Key) -> u64 {
+    draw(task.into(), &[step.into()]).to_bits()
+}
+
+/// What one agent tells another of the tasks. Any part may be empty.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Bulletin {
+    pub facts: Vec<Fact>,
+    /// The agents that the sender sees to, so that the receiver need not. In order.
+    pub told: Arc<[AgentNo]>,
+    /// Of all the sender's facts. A receiver that has others answers with its keys.
+    pub checksum: Option<u64>,
+    /// Of all the sender's facts, in order. The receiver answers with those that are lacking.
+    pub keys: Option<Arc<[Key]>>,
+}
+
+impl Bulletin {
+    pub fn is_empty(&self) -> bool {
+        self.facts.is_empty() && self.checksum.is_none() && self.keys.is_none()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::Scenario;
+    use crate::testing::seeded;
+
+    fn history() -> Vec<Fact> {
+        let tasks = Scenario::paper().mission.tasks.clone();
+        let done = |task: usize, agent, success| {
+            Fact::of(&tasks[task], Event::Done(Completion { agent, success, end: 1.0 }))
+        };
+        let added = tasks[..4].iter().map(|task| Fact::added(task));
+        added
+            .chain([
+                Fact::of(&tasks[0], Event::Cancelled),
+                done(1, 0, 1.0),
+                done(2, 0, 0.5),
+                done(2, 1, 0.5),
+            ])
+            .collect()
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn facts_mean_the_same_in_any_order_and_repeated(heard in Just([history(), history()].concat()).prop_shuffle()) {
+            let [mut straight, mut shuffled] = [(); 2].map(|()| Facts::default());
+            history().iter().for_each(|fact| _ = straight.add(fact, 2.0));
+            prop_assert_eq!(heard.iter().filter(|fact| shuffled.add(fact, 2.0)).count(), 8);
+            prop_assert_eq!(shuffled.checksum(), straight.checksum());
+            let live = shuffled.live(&TaskIndex::default(), 2.0);
+            let live = Vec::from_iter(live.all().iter().map(|task| (task.no, task.done_by.len(), task.is_closed(2.0))));
+            prop_assert_eq!(live, [(2, 2, true), (3, 0, false)]);
+            shuffled.expire(10.0);
+            prop_assert_eq!((shuffled.iter().count(), shuffled.checksum()), (0, 0));
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! News in protobuf.
+
+use std::sync::Arc;
+
+use super::{Bulletin, Event, Fact, Key};
+use crate::mission::Task;
+use crate::proto::{self, Malformed, ensure, fact, number, present};
+
+impl From<&Fact> for proto::Fact {
+    fn from(Fact { task, until, event }: &Fact) -> Self {
+        let event = match event {
+            Event::Added(task) => fact::Event::Added((&**task).into()),
+            Event::Cancelled => fact::Event::Cancelled(true),
+            Event::Done(completion) => fact::Event::Done(completion.into()),
+        };
+        Self { task: *task, until: *until, event: Some(event) }
+    }
+}
+
+impl Fact {
+    pub fn decode(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
+        let event = match present("event", wire.event)? {
+            fact::Event::Added(task) => {
+                let is_valid = task.number == wire.task && task.done_by.is_empty();
+                ensure(is_valid, || {
+                    "it adds a task of another number, or one that is done".into()
+                })?;
+                Event::Added(Arc::new(Task::try_from(task)?))
+            }
+            fact::Event::Cancelled(_) => Event::Cancelled,
+            fact::Event::Done(completion) => {
+                proto::agent(completion.agent, fleet_size)?;
+                Event::Done((&completion).try_into()?)
+            }
+        };
+        Ok(Self { task: wire.task, until: number("until", wire.until)?, event })
+    }
+}
+
+impl Bulletin {
+    pub fn encode(&self) -> proto::Bulletin {
+        let keys = |keys: &Arc<[Key]>| proto::FactKeys {
+            tasks: keys.iter().map(|key| key.task).collect(),
+            steps: keys.iter().map(|key| key.step).collect(),
+        };
+        proto::Bulletin {
+            facts: self.facts.iter().map(Into::into).collect(),
+            told: self.told.iter().map(|&agent| agent as u32).collect(),
+            checksum: self.checksum,
+            keys: self.keys.as_ref().map(keys),
+        }
+    }
+
+    pub fn decode(wire: proto::Bulletin, fleet_size: usize) -> Result<Self, Malformed> {
+        let keys = |proto::FactKeys { tasks, steps }| {
+            let keys: Arc<[Key]> =
+                tasks.iter().zip(&steps).map(|(&task, &step)| Key { task, step }).collect();
+            let is_valid = tasks.len() == steps.len() && keys.is_sorted_by(|a, b| a < b);
+            ensure(is_valid, || "its keys are not pairs, ascending".into()).map(|()| keys)
+        };
+        let facts = wire.facts.into_iter().map(|fact| Fact::decode(fact, fleet_size));
+        Ok(Self {
+            facts: facts.collect::<Result<_, _>>()?,
+            told: proto::agents(&wire.told, fleet_size)?.into(),
+            checksum: wire.checksum,
+            keys: wire.keys.map(keys).transpose()?,
+        })
+    }
+}

@@ -1,0 +1,197 @@
+//! What must hold at every step, and what must come to hold once the radio has healed.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use crate::Strategy;
+use crate::mission::{AgentNo, Links, TaskNo, coalition_reward, reached};
+use crate::motion::Planner;
+use crate::sim::Simulation;
+
+/// Seconds for which a healed group may be wrong, and as many more for each link across it at its longest.
+const TO_SETTLE: f64 = 2.0;
+const TO_SETTLE_A_HOP: f64 = 0.35;
+
+/// A task pays if it would bring this share of its reward.
+const PAYS: f64 = 0.05;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Breach {
+    /// The score is not what the coalitions on show add up to, each member counted once.
+    Score,
+    /// A passive agent left a task that had a use for it, though its vehicle had not drifted.
+    Commitment(AgentNo, TaskNo),
+    /// One agent is wrong about the task of another in its group.
+    Belief(AgentNo, AgentNo),
+    /// An agent and its neighbour differ on whether a task is live.
+    News(AgentNo, AgentNo, TaskNo),
+    /// Agents of one group hold more seats than a task has, and one of them could leave.
+    Overfilled(TaskNo, AgentNo),
+    /// An agent idles though a task that no one holds would pay it.
+    Idle(AgentNo, TaskNo),
+}
+
+#[derive(Default)]
+pub(super) struct Checks {
+    commitments: BTreeMap<AgentNo, (TaskNo, f64)>,
+    drifted_from: BTreeSet<(AgentNo, TaskNo)>,
+    ever_held: BTreeSet<(TaskNo, AgentNo)>,
+    spans: BTreeMap<AgentNo, f64>,
+    /// When each breach that may yet mend will have lasted too long.
+    due: BTreeMap<Breach, f64>,
+}
+
+impl Checks {
+    /// Call it before the agents decide.
+    pub fn note_drift(&mut self, simulation: &Simulation) {
+        let lost = simulation.world.vehicles().iter().enumerate().filter(|(_, it)| it.is_lost);
+        self.drifted_from.extend(lost.filter_map(|(no, it)| Some((no, it.course.task()?))));
+    }
+
+    pub fn at_every_step(&mut self, simulation: &Simulation) -> Vec<Breach> {
+        let (world, now, mut breaches) = (&simulation.world, simulation.world.time(), Vec::new());
+        for (no, vehicle) in world.vehicles().iter().enumerate() {
+            let course = &vehicle.course;
+            self.ever_held.extend(course.route.iter().map(|stop| (stop.task, no)));
+            if let Some((task, end)) = self.commitments.remove(&no)
+                && !reached(now + 2.0 * world.mission().world.step, end)
+                && world
+                    .live_tasks()
+                    .get(task)
+                    .is_some_and(|it| !it.is_done_by(no) && it.has_use_for(1.0))
+                && !self.drifted_from.contains(&(no, task))
+                && course.task() != Some(task)
+            {
+                breaches.push(Breach::Commitment(no, task));
+            }
+            let held = course.route.first().filter(|_| course.is_passive);
+            self.commitments.extend(held.map(|stop| (no, (stop.task, stop.end))));
+        }
+
+        let (mission, allocation) = (world.mission(), world.allocation());
+        let rewards = mission.tasks.iter().zip(&allocation.tasks).map(|(task, shown)| {
+            let members = mission.agents.iter().filter(|agent| shown.agents.contains(&agent.id));
+            let chances = members.map(|agent| agent.success.of(task.no));
+            coalition_reward(task.reward, task.seats(), chances.collect())
+        });
+        if (allocation.reward - rewards.sum::<f64>()).abs() > 1e-9 {
+            breaches.push(Breach::Score);
+        }
+        breaches
+    }
+
+    pub fn once_healed(&mut self, simulation: &Simulation) -> Vec<Breach> {
+        let (world, mut due) = (&simulation.world, BTreeMap::new());
+        for group in world.links().groups() {
+            let mut breaches = news(&group, simulation);
+            if matches!(world.strategy(), Strategy::Trade | Strategy::Tour) {
+                breaches.extend(beliefs(&group, simulation));
+                breaches.extend(overfilled(&group, simulation));
+                breaches.extend(self.idle(&group, simulation));
+            }
+            let spans = group.iter().filter_map(|no| self.spans.get(no).copied());
+            let span = spans.fold(span(&group, world.links()), f64::max);
+            self.spans.extend(group.iter().map(|&no| (no, span)));
+            let limit = world.time() + TO_SETTLE + TO_SETTLE_A_HOP * span;
+            due.extend(
+                breaches.into_iter().map(|it| (it.clone(), *self.due.get(&it).unwrap_or(&limit))),
+            );
+        }
+        self.due = due;
+        let overdue = self.due.iter().filter(|(_, due)| world.time() > **due);
+        overdue.map(|(breach, _)| breach.clone()).collect()
+    }
+
+    fn idle(&self, group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
+        let (world, mut breaches) = (&simulation.world, Vec::new());
+        let (vehicles, rules) = (world.vehicles(), world.mission().rules());
+        // The claim of an agent that has left the group is rightly remembered.
+        let is_free = |task: TaskNo| {
+            let mut holders = self.ever_held.range((task, 0)..(task + 1, 0));
+            holders.all(|&(_, no)| {
+                group.contains(&no) && vehicles[no].stops().iter().all(|it| it.task != task)
+            })
+        };
+        for &no in group.iter().filter(|&&no| vehicles[no].held().is_none()) {
+            let Some(agent) =
+                simulation.agents[no].as_ref().filter(|_| !world.observation(no).is_finished)
+            else {
+                continue;
+            };
+            let planner =
+                Planner::new(&world.mission().agents[no], &rules, vehicles[no].state, world.time());
+            for task in world.live_tasks().all().iter().filter(|task| task.done_by.is_empty()) {
+                let is_open = agent.tasks().get(task.no).is_some() && !task.is_closed(world.time());
+                let pays = || planner.offer(task).is_some_and(|it| it.alone() > PAYS * task.reward);
+                breaches.extend(
+                    (is_open && is_free(task.no) && pays()).then_some(Breach::Idle(no, task.no)),
+                );
+            }
+        }
+        breaches
+    }
+}
+
+fn news(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
+    let known = |no: AgentNo| simulation.agents[no].as_ref().unwrap().tasks();
+    let mut breaches = Vec::new();
+    for &no in group.iter().filter(|_| simulation.world.mission().base.is_some()) {
+        for other in simulation.world.links().neighbours(no) {
+            let unknown = known(no).all().iter().filter(|task| known(other).get(task.no).is_none());
+            breaches.extend(unknown.map(|task| Breach::News(no, other, task.no)));
+        }
+    }
+    breaches
+}
+
+fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
+    let (world, mut breaches) = (&simulation.world, Vec::new());
+    for &of in group {
+        let beliefs = simulation.agents[of].as_ref().unwrap().view().unwrap().beliefs;
+        for &about in group {
+            let to_do =
+                |task: Option<TaskNo>| task.filter(|&it| world.live_tasks().is_to_do(it, about));
+            let belief = beliefs.binary_search_by_key(&about, |it| it.agent).ok();
+            let believed = to_do(belief.and_then(|place| beliefs[place].task));
+            if believed != to_do(world.vehicles()[about].held()) {
+                breaches.push(Breach::Belief(of, about));
+            }
+        }
+    }
+    breaches
+}
+
+fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
+    let (world, mut breaches) = (&simulation.world, Vec::new());
+    for task in world.live_tasks().all().iter().filter(|task| !task.is_closed(world.time())) {
+        let holds =
+            |no: &&AgentNo| world.vehicles()[**no].stops().iter().any(|it| it.task == task.no);
+        let is_bound = |no: AgentNo| {
+            world.vehicles()[no].course.is_passive && world.vehicles()[no].held() == Some(task.no)
+        };
+        if group.iter().filter(holds).count() > task.seats() as usize {
+            let free = group.iter().filter(holds).filter(|&&no| !is_bound(no));
+            breaches.extend(free.map(|&no| Breach::Overfilled(task.no, no)));
+        }
+    }
+    breaches
+}
+
+/// The most links between a group's two ends, by two sweeps.
+fn span(group: &[AgentNo], links: &Links) -> f64 {
+    let farthest = |from: AgentNo| {
+        let (mut seen, mut queue, mut last) =
+            (BTreeSet::from([from]), VecDeque::from([(from, 0.0)]), (from, 0.0));
+        while let Some((no, hops)) = queue.pop_front() {
+            last = (no, hops);
+            queue.extend(
+                links
+                    .neighbours(no)
+                    .into_iter()
+                    .filter(|&it| seen.insert(it))
+                    .map(|it| (it, hops + 1.0)),
+            );
+        }
+        last
+    };
+    farthest(farthest(group[0]).0).1
+}

@@ -1,0 +1,180 @@
+//! Random missions under random faults, checked at every step.
+//!
+//! `scripts/fault-simulation.sh FIRST COUNT` runs any seeds, and so replays a failure.
+
+mod checks;
+mod missions;
+
+use std::sync::Arc;
+
+use checks::{Breach, Checks};
+use missions::{HEALED_AT, random_mission};
+use rayon::prelude::*;
+
+use super::Simulation;
+use crate::Strategy;
+use crate::agent::Agent;
+use crate::mission::reached;
+use crate::motion::Course;
+use crate::protocol::{Briefing, Packet};
+use crate::strategy::Body;
+
+/// Stops at the first breach that `counts`. `bug` is called before each step.
+fn fly(
+    seed: u64,
+    counts: fn(&Breach) -> bool,
+    bug: fn(&mut Simulation),
+) -> Result<(), (Breach, f64)> {
+    let (scenario, mut cancellations) = random_mission(seed);
+    let (mut simulation, mut checks) = (Simulation::new(&scenario), Checks::default());
+    while !simulation.world.is_over() {
+        let now = simulation.world.time();
+        let is_healed = reached(now, HEALED_AT);
+        if is_healed {
+            simulation.network.as_mut().unwrap().heal();
+        }
+        for (_, id) in cancellations.extract_if(.., |(time, _)| *time <= now) {
+            // It may be over already.
+            simulation.world.cancel_task(&id).ok();
+        }
+        bug(&mut simulation);
+        checks.note_drift(&simulation);
+        simulation.decide(&mut |_, _, _| {});
+        let mut breaches = checks.at_every_step(&simulation);
+        if is_healed && simulation.world.tick().is_multiple_of(3) {
+            breaches.extend(checks.once_healed(&simulation));
+        }
+        if let Some(breach) = breaches.into_iter().find(counts) {
+            return Err((breach, now));
+        }
+        simulation.world.advance();
+    }
+    Ok(())
+}
+
+#[test]
+fn the_invariants_hold_under_random_faults() {
+    let setting =
+        |name, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let (first, count) = (setting("FAULT_FIRST_SEED", 0), setting("FAULT_SEEDS", 60));
+    let failure = |seed| {
+        let failure = match std::panic::catch_unwind(|| fly(seed, |_| true, |_| {})) {
+            Ok(flown) => flown.err().map(|(breach, time)| format!("{breach:?} at {time:.1} s"))?,
+            Err(_) => "a panic".into(),
+        };
+        let scenario = random_mission(seed).0;
+        let (size, strategy) = (scenario.mission.agents.len(), scenario.strategy);
+        println!("seed {seed}, {size} agents under {strategy}: {failure}");
+        Some(seed)
+    };
+    let failed: Vec<u64> = (first..first + count).par_bridge().filter_map(failure).collect();
+    assert!(
+        failed.is_empty(),
+        "seeds {failed:?} failed; replay one with `scripts/fault-simulation.sh {} 1`",
+        failed[0]
+    );
+    println!("{count} seeds from {first} held every invariant");
+}
+
+/// Some small mission under the strategy must show the breach, and not without the bug.
+fn assert_caught(strategy: Strategy, is_it: fn(&Breach) -> bool, bug: fn(&mut Simulation)) {
+    let suits = |&seed: &u64| {
+        let scenario = random_mission(seed).0;
+        scenario.strategy == strategy && scenario.mission.agents.len() <= 10
+    };
+    let is_caught = |&seed: &u64| fly(seed, is_it, bug).is_err();
+    let seed = (0..1000).filter(suits).find(is_caught).expect("no seed caught the bug");
+    assert_eq!(fly(seed, |_| true, |_| {}), Ok(()));
+}
+
+fn tamper(simulation: &mut Simulation, with: fn(&mut Packet)) {
+    simulation.network.as_mut().unwrap().tamper = with;
+}
+
+fn body(packet: &mut Packet) -> Option<&mut Body> {
+    packet.message.as_mut().map(|message| &mut Arc::make_mut(message).body)
+}
+
+#[test]
+fn it_catches_work_that_is_counted_twice() {
+    assert_caught(Strategy::Gcaa, |it| *it == Breach::Score, |it| it.world.credit_twice());
+}
+
+#[test]
+fn it_catches_a_restart_that_forgets_a_commitment() {
+    assert_caught(
+        Strategy::Trade,
+        |it| matches!(it, Breach::Commitment(..)),
+        |simulation| {
+            for no in (0..simulation.agents.len())
+                .filter(|_| simulation.world.tick() == 35)
+                .collect::<Vec<_>>()
+            {
+                let briefing =
+                    Briefing { course: Course::default(), ..simulation.world.handle_join(no) };
+                simulation.agents[no] = Some(Agent::new(briefing));
+            }
+        },
+    );
+}
+
+#[test]
+fn it_catches_records_that_are_not_passed_on() {
+    assert_caught(
+        Strategy::Trade,
+        |it| matches!(it, Breach::Belief(..)),
+        |simulation| {
+            tamper(simulation, |packet| {
+                if let Some(Body::Relay(relay)) = body(packet) {
+                    relay.rows.retain(|row| row.hops == 0);
+                }
+            });
+        },
+    );
+}
+
+#[test]
+fn it_catches_news_that_is_not_passed_on() {
+    assert_caught(
+        Strategy::Cbba,
+        |it| matches!(it, Breach::News(..)),
+        |simulation| {
+            tamper(simulation, |packet| {
+                if let Some(Body::News(bulletin)) = body(packet) {
+                    bulletin.facts.clear();
+                }
+            });
+        },
+    );
+}
+
+#[test]
+fn it_catches_claims_that_are_left_out_of_records() {
+    assert_caught(
+        Strategy::Trade,
+        |it| matches!(it, Breach::Overfilled(..)),
+        |simulation| {
+            tamper(simulation, |packet| {
+                let Some(Body::Relay(relay)) = body(packet) else { return };
+                for record in relay.rows.iter_mut().map(|row| Arc::make_mut(&mut row.record)) {
+                    (record.claim, record.offers) = (None, Vec::new());
+                }
+            });
+        },
+    );
+}
+
+#[test]
+fn it_catches_an_agent_that_forgets_what_it_can_do() {
+    assert_caught(
+        Strategy::Tour,
+        |it| matches!(it, Breach::Idle(..)),
+        |simulation| {
+            if simulation.world.tick() == 30 {
+                let mut briefing = simulation.world.handle_join(0);
+                Arc::make_mut(&mut briefing.spec).capabilities.clear();
+                simulation.agents[0] = Some(Agent::new(briefing));
+            }
+        },
+    );
+}
