@@ -29,7 +29,6 @@ importlib.import_module("gcaa").__path__.append(str(ROOT / "proto/gcaa"))
 messages, services = grpc.protos_and_services("gcaa/v1/world.proto")
 
 WATCHERS = 100
-THRIFTY: Json = {"relay_rounds": 1, "relay_horizon": 8}
 
 
 @dataclass
@@ -118,7 +117,7 @@ def _bare_rounds_a_second(programs: Programs, size: int, message_bytes: int, rou
 
 def real_time_fleet(programs: Programs) -> Iterator[str]:
     """Starts at 100 agents, and goes up or down to the largest fleet that keeps real time."""
-    for auction in ({"strategy": "gcaa"}, {"strategy": "trade"}, {"strategy": "trade", **THRIFTY}):
+    for auction in ({"strategy": "gcaa"}, {"strategy": "trade"}):
         size, outcomes = 100, set[bool]()
         while len(outcomes) < 2 and size > 0:
             keeps_time, report = _fly_in_real_time(programs, size, auction)

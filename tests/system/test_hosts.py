@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from benchmarks import radio
 from support import GCAA, ROOT, gcaa_json, need, run, skip_or_fail, wait_for
 
 AGENTS = ["a1", "a2", "a3", "a4"]
@@ -95,10 +96,14 @@ class Network:
 
 
 @pytest.fixture
-def network(start, monkeypatch):
+def namespaces():
     need("ip", "iptables")
     if os.geteuid():
         skip_or_fail("network namespaces need root")
+
+
+@pytest.fixture
+def network(namespaces, start, monkeypatch):
     monkeypatch.setenv("PATH", f"{GCAA.parent}:{os.environ['PATH']}")
     network = Network(start)
     try:
@@ -137,15 +142,28 @@ def test_the_guide_works_with_agents_started_before_the_world_and_one_late(netwo
 
 
 @pytest.mark.parametrize("strategy", ["gcaa", "trade"])
-def test_the_mission_finishes_with_a_fifth_of_udp_packets_dropped(network, strategy):
+def test_every_task_is_done_though_each_host_drops_packets(network, strategy):
     for agent in AGENTS:
-        network.iptables(agent, "-A INPUT -p udp -m statistic --mode nth --every 5 --packet 0 -j DROP")
-    network.fly(strategy, four_in_a_row(10))
+        network.iptables(agent, "-A INPUT -p udp -m statistic --mode nth --every 3 --packet 0 -j DROP")
+    network.fly(strategy, four_in_a_row(6))
     result = network.result()
-    assert int(network.iptables("a1", "-L INPUT -v -x -n").splitlines()[-1].split()[0]) > 100
-    # The paper's auction starts from nothing each time, so one late packet in the last can double a task up.
-    done = [task for task in result["tasks"] if task["status"] == "completed"]
-    assert len(done) == 4 if strategy == "trade" else len(done) >= 2
+    assert int(network.iptables("a1", "-L INPUT -v -x -n").splitlines()[-1].split()[0]) > 50
+    assert coalitions(result) == [1, 1, 1, 1]
+    assert result["utility"] == pytest.approx(gcaa_json("simulate", "mission.toml")["utility"], rel=0.01)
+
+
+@pytest.mark.parametrize(("strategy", "least"), [("gcaa", 0.9), ("trade", 0.96)])
+def test_the_papers_missions_keep_their_utility_when_the_kernel_drops_packets(namespaces, strategy, least):
+    # The kernel's drops have no seed, and four missions vary more than the twenty of scripts/radio.py.
+    share, dropped = radio.share_under_loss(str(GCAA), strategy, range(4))
+    assert dropped > 1000
+    assert share >= least
+
+
+def test_a_settled_fleet_of_forty_is_nearly_silent_on_the_wire(namespaces):
+    rate, busy = radio.settled_rate(str(GCAA), "trade", "0.55", (10, 16))
+    assert 0 < rate <= 3000
+    assert busy >= 30
 
 
 @pytest.mark.parametrize("strategy", ["gcaa", "trade"])
