@@ -152,10 +152,10 @@ def test_every_task_is_done_though_each_host_drops_packets(network, strategy):
     assert result["utility"] == pytest.approx(gcaa_json("simulate", "mission.toml")["utility"], rel=0.01)
 
 
-@pytest.mark.parametrize(("strategy", "least"), [("gcaa", 0.9), ("trade", 0.96)])
-def test_the_papers_missions_keep_their_utility_when_the_kernel_drops_packets(namespaces, strategy, least):
-    # The kernel's drops have no seed, and four missions vary more than the twenty of scripts/radio.py.
-    share, dropped = radio.share_under_loss(str(GCAA), strategy, range(4))
+@pytest.mark.parametrize(("strategy", "seeds", "least"), [("gcaa", 16, 0.9), ("trade", 10, 0.96)])
+def test_the_papers_missions_keep_their_utility_when_the_kernel_drops_packets(namespaces, strategy, seeds, least):
+    # The kernel's drops have no seed, and one late handshake can cost a mission a tenth or more.
+    share, dropped = radio.share_under_loss(str(GCAA), strategy, range(seeds))
     assert dropped > 1000
     assert share >= least
 
