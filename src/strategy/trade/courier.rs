@@ -4,6 +4,8 @@ use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::record::{Digest, Record, Relay, Relayed};
 use super::table::{Merged, Table};
 use crate::mission::AgentNo;
@@ -17,7 +19,7 @@ pub(super) struct Courier {
     /// Those that could be sent to as the auction began.
     neighbours: Arc<[AgentNo]>,
     /// For each row that is news, the neighbours who may lack it.
-    unsent: BTreeMap<AgentNo, Arc<[AgentNo]>>,
+    unsent: FxHashMap<AgentNo, Arc<[AgentNo]>>,
     /// The digests that neighbours have shown since the last round.
     shown: BTreeMap<AgentNo, Digest>,
     /// Who is to be shown a digest, and who has been in this auction or the one before.
@@ -69,9 +71,11 @@ impl Courier {
 
     pub fn merge(&mut self, sender: AgentNo, relay: &Relay, alive: &mut Vec<AgentNo>) {
         let untold = LazyCell::new(|| {
-            let is_untold = |no: &AgentNo| *no != sender && relay.told.binary_search(no).is_err();
-            self.neighbours.iter().copied().filter(is_untold).collect::<Arc<[_]>>()
+            let untold = sifted(&self.neighbours, &relay.told, false);
+            untold.filter(|&no| no != sender).collect::<Arc<[_]>>()
         });
+        // Rows that came together share their list, so each list is narrowed once.
+        let mut narrowed = FxHashMap::<_, (Arc<[AgentNo]>, Arc<[AgentNo]>)>::default();
         for row in &relay.rows {
             let agent = row.record.agent;
             if agent == self.agent {
@@ -83,10 +87,14 @@ impl Courier {
             match self.table.merge(row, row.hops.saturating_add(1)) {
                 Merged::Older => {}
                 Merged::Same => {
-                    if let Some(lacking) = self.unsent.get_mut(&agent) {
-                        let lacks = |no: &AgentNo| untold.binary_search(no).is_ok();
-                        *lacking = lacking.iter().copied().filter(lacks).collect();
-                    }
+                    let Some(lacking) = self.unsent.get_mut(&agent).filter(|it| !it.is_empty())
+                    else {
+                        continue;
+                    };
+                    let (_, fewer) = narrowed.entry(lacking.as_ptr()).or_insert_with(|| {
+                        (Arc::clone(lacking), sifted(lacking, &untold, true).collect())
+                    });
+                    *lacking = Arc::clone(fewer);
                 }
                 Merged::News => {
                     self.checks.note_change();
@@ -160,4 +168,20 @@ impl Courier {
             self.checks.note_change();
         }
     }
+}
+
+/// Those of `agents` that are among `others`, or those that are not. Both are in order.
+fn sifted(
+    agents: &[AgentNo],
+    mut others: &[AgentNo],
+    keeps_shared: bool,
+) -> impl Iterator<Item = AgentNo> {
+    agents.iter().copied().filter(move |no| {
+        while let [first, rest @ ..] = others
+            && first < no
+        {
+            others = rest;
+        }
+        (others.first() == Some(no)) == keeps_shared
+    })
 }
