@@ -95,6 +95,7 @@ impl<'a> Session<'a> {
             session: welcome.session,
             fleet: Arc::clone(&welcome.fleet),
             credentials: uplink.credentials.clone(),
+            round_trip: uplink.round_trip,
         };
         let (mesh, inbox) = Mesh::new(uplink.endpoint.clone(), own, Arc::clone(&memory.traffic))?;
         let radio = Radio::new(&welcome.faults, no);

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use tokio::sync::{mpsc, watch};
@@ -40,6 +40,8 @@ pub(super) struct Uplink {
     pub welcome: Welcome,
     pub credentials: Credentials,
     pub endpoint: quinn::Endpoint,
+    /// The time that it took to connect.
+    pub round_trip: Duration,
     pub requests: mpsc::Sender<JoinRequest>,
     /// An agent that has fallen behind goes straight to the newest.
     pub updates: watch::Receiver<Option<Update>>,
@@ -85,8 +87,10 @@ impl<'a> Joiner<'a> {
         let registration =
             self.registration(&endpoint, own_ip, certificate_request).map_err(Failure::Fatal)?;
 
+        let began = Instant::now();
         let channel =
             self.world.connect().await.map_err(|error| Failure::Unreachable(root_cause(&error)))?;
+        let round_trip = began.elapsed();
         let (requests, outgoing) = mpsc::channel(COMMAND_QUEUE);
         requests
             .send(JoinRequest { body: Some(join_request::Body::Registration(registration)) })
@@ -119,7 +123,15 @@ impl<'a> Joiner<'a> {
                 .await
                 .map_or_else(|error| root_cause(&*error), |()| "it ended the session".into())
         }));
-        Ok(Uplink { welcome, credentials, endpoint, requests, updates: latest, reading })
+        Ok(Uplink {
+            welcome,
+            credentials,
+            endpoint,
+            round_trip,
+            requests,
+            updates: latest,
+            reading,
+        })
     }
 
     /// The QUIC endpoint, and this host's address as the world's network knows it. That is looked

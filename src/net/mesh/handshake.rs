@@ -26,6 +26,13 @@ use crate::proto;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(8);
 
+/// QUIC doubles its wait at each loss, so a handshake that has been unlucky is quicker begun again. The
+/// first try has this long, and more for each peer, since all are dialled at once. Each later one has longer.
+const FIRST_TRY: Duration = Duration::from_millis(250);
+const FIRST_TRY_PER_PEER: Duration = Duration::from_millis(40);
+const ROUND_TRIPS_IN_A_TRY: u32 = 12;
+const TRY_GROWTH: f64 = 1.25;
+
 /// A peer may hear from the world that we are neighbours this much sooner than we do.
 const INTRODUCTION_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_HANDSHAKES: usize = 512;
@@ -66,13 +73,13 @@ pub(super) fn read_error(error: std::io::Error) -> anyhow::Error {
     }
 }
 
-/// `attempt` counts the tries, which take a name's addresses in turn.
+/// `attempt` counts the tries, which take a name's addresses in turn. None if there is no answer.
 pub(super) async fn dial(
     shared: &Shared,
     no: AgentNo,
     contact: &Contact,
     attempt: usize,
-) -> Result<Stream> {
+) -> Result<Option<Stream>> {
     let has_ipv6 = shared.endpoint.local_addr()?.is_ipv6();
     let mut addresses = contact.address.resolve().await?;
     addresses.retain(|address| address.is_ipv4() || has_ipv6);
@@ -93,7 +100,14 @@ pub(super) async fn dial(
         ensure!(hello.session == contact.session, "a second process with its id answered");
         Ok(stream)
     };
-    timeout(HANDSHAKE_TIMEOUT, handshake).await.context("no answer")?
+    timeout(patience(shared, attempt), handshake).await.ok().transpose()
+}
+
+fn patience(shared: &Shared, attempt: usize) -> Duration {
+    let peers = shared.expected.borrow().len() as u32;
+    let first =
+        (FIRST_TRY + FIRST_TRY_PER_PEER * peers).max(ROUND_TRIPS_IN_A_TRY * shared.round_trip());
+    first.mul_f64(TRY_GROWTH.powi(attempt.min(32) as i32)).min(HANDSHAKE_TIMEOUT)
 }
 
 pub(super) async fn accept_all(shared: Arc<Shared>) {
@@ -113,7 +127,8 @@ pub(super) async fn accept_all(shared: Arc<Shared>) {
                     tracing::debug!(%remote, "a peer gave up: {error:#}")
                 }
                 Ok(Err(error)) => refuse(&shared, remote, &error),
-                Err(_) => refuse(&shared, remote, &anyhow!("its handshake took too long")),
+                // It has begun again, and its word of that was lost.
+                Err(_) => tracing::debug!(%remote, "a peer left its handshake unfinished"),
             }
         });
     }

@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
 use tokio_stream::StreamExt;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -20,6 +21,9 @@ use crate::net::wire::{decode_packet, encode_delivery};
 use crate::protocol::Delivery;
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
+
+/// The first tries may be lost, or cross with the peer's restart. Later ones are worth a line, ever more rarely.
+const FIRST_WARNING: Duration = Duration::from_secs(3);
 
 struct Link {
     shared: Arc<Shared>,
@@ -59,7 +63,7 @@ impl Link {
                 None => accepted.recv().await,
             };
             let Some(mut stream) = stream else { return };
-            self.shared.round_trip.store(stream.connection.rtt().as_micros() as u64, Relaxed);
+            self.shared.note_round_trip(stream.connection.rtt());
             self.connection.send_replace(Some(stream.connection.clone()));
             tokio::select! {
                 biased;
@@ -90,22 +94,31 @@ impl Link {
 
     /// None if the mesh is gone.
     async fn dial(&mut self) -> Option<Stream> {
-        for attempt in 0.. {
-            self.is_in_range.wait_for(|&is_in_range| is_in_range).await.ok()?;
-            match handshake::dial(&self.shared, self.no, &self.contact, attempt).await {
-                Ok(stream) => return Some(stream),
-                // The first try may cross with the peer's restart. Later ones are worth a line, ever more rarely.
-                Err(error) if attempt.is_power_of_two() => tracing::warn!(
-                    "cannot reach agent {:?} at {} over UDP: {}",
-                    self.shared.own.fleet[self.no],
-                    self.contact.address,
-                    explained(&format!("{error:#}"))
-                ),
-                Err(_) => {}
+        let (mut attempt, mut began, mut warn_after) = (0, Instant::now(), FIRST_WARNING);
+        loop {
+            if !*self.is_in_range.borrow() {
+                self.is_in_range.wait_for(|&is_in_range| is_in_range).await.ok()?;
+                (attempt, began) = (0, Instant::now());
             }
-            tokio::time::sleep(REDIAL_DELAY).await;
+            let cause = match handshake::dial(&self.shared, self.no, &self.contact, attempt).await {
+                Ok(Some(stream)) => {
+                    let (peer, taken) = (&self.shared.own.fleet[self.no], began.elapsed());
+                    tracing::debug!(peer, attempt, ?taken, "connected");
+                    return Some(stream);
+                }
+                Ok(None) => "no answer".into(),
+                Err(error) => {
+                    tokio::time::sleep(REDIAL_DELAY).await;
+                    explained(&format!("{error:#}"))
+                }
+            };
+            attempt += 1;
+            if began.elapsed() >= warn_after {
+                warn_after = 2 * began.elapsed();
+                let (id, address) = (&self.shared.own.fleet[self.no], &self.contact.address);
+                tracing::warn!("cannot reach agent {id:?} at {address} over UDP: {cause}");
+            }
         }
-        None
     }
 
     async fn carry(

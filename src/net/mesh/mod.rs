@@ -37,7 +37,7 @@ const SEND_QUEUE: usize = 128;
 const RECEIVE_QUEUE: usize = 1024;
 
 /// A handshake's retries are never timed by less than this.
-const LEAST_ROUND_TRIP: Duration = Duration::from_millis(3);
+const LEAST_ROUND_TRIP: Duration = Duration::from_millis(5);
 
 /// How to reach an agent, as the world gives it.
 #[derive(Clone, Debug, PartialEq)]
@@ -60,6 +60,8 @@ pub(crate) struct Membership {
     pub session: u64,
     pub fleet: Arc<[String]>,
     pub credentials: Credentials,
+    /// Of the link to the world, as a first guess at the peers'.
+    pub round_trip: Duration,
 }
 
 pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;
@@ -93,7 +95,7 @@ struct Shared {
     endpoint: quinn::Endpoint,
     client: quinn::ClientConfig,
     server: quinn::ServerConfig,
-    /// In microseconds, as the latest handshake found it.
+    /// In microseconds: the least that a handshake has found. A lost packet makes one seem far longer.
     round_trip: AtomicU64,
     traffic: Arc<Traffic>,
     inbox: mpsc::Sender<(AgentNo, Event)>,
@@ -102,6 +104,10 @@ struct Shared {
 }
 
 impl Shared {
+    fn note_round_trip(&self, measured: Duration) {
+        self.round_trip.fetch_min(measured.as_micros() as u64, Relaxed);
+    }
+
     fn round_trip(&self) -> Duration {
         Duration::from_micros(self.round_trip.load(Relaxed)).max(LEAST_ROUND_TRIP)
     }
@@ -125,12 +131,13 @@ impl Mesh {
         endpoint.set_server_config(Some(server.clone()));
         let client = endpoint::client_config(&own.credentials, endpoint::PROTOCOL)?;
         let (inbox, messages) = mpsc::channel(RECEIVE_QUEUE);
+        let round_trip = own.round_trip.min(endpoint::FIRST_ROUND_TRIP);
         let shared = Arc::new(Shared {
             own,
             endpoint,
             client,
             server,
-            round_trip: AtomicU64::new(endpoint::FIRST_ROUND_TRIP.as_micros() as u64),
+            round_trip: AtomicU64::new(round_trip.as_micros() as u64),
             traffic,
             inbox,
             expected: watch::Sender::default(),
