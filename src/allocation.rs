@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::mission::{Geodetic, Loiter};
+use crate::mission::{Geodetic, Loiter, OrderKind};
 use crate::strategy::Strategy;
 
 /// Who does what, and what that is worth. It serializes to the JSON that `--json` prints.
@@ -95,6 +95,8 @@ pub struct AgentAllocation {
     pub route: Vec<RouteStop>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) home: Option<Return>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) order: Option<OrderStatus>,
 }
 
 impl AgentAllocation {
@@ -137,6 +139,34 @@ pub(crate) enum AgentStatus {
     /// The world does not hear from it.
     Missing,
     Returning,
+    Held,
+    Withdrawn,
+}
+
+/// An agent's latest order, and its answer.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct OrderStatus {
+    pub kind: OrderKind,
+    /// 0 if the world itself refused it.
+    pub number: u32,
+    pub state: OrderState,
+    /// Why it was refused.
+    pub reason: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum OrderState {
+    Pending,
+    Obeyed,
+    Refused,
+}
+
+/// What one of the vehicles addressed made of an order.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct OrderAnswer {
+    pub id: String,
+    pub order: OrderStatus,
 }
 
 /// One task's part in an [`Allocation`].

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, AgentSpec, Rules, State};
+use crate::mission::{AgentNo, AgentSpec, Order, Rules, State};
 use crate::motion::{Course, TaskIndex};
 use crate::news::{Fact, Facts};
 use crate::strategy::{Message, Strategy};
@@ -86,6 +86,8 @@ pub(crate) struct Observation {
     /// With a base, only those of time 0.
     pub tasks: Arc<TaskIndex>,
     pub tidings: Tidings,
+    /// The latest to this agent. With a base, it comes as a fact instead.
+    pub order: Option<Order>,
     /// The vehicle has done the one task that it may do.
     pub is_finished: bool,
     pub is_mission_over: bool,
@@ -102,12 +104,14 @@ pub(crate) struct Command {
     pub unheard: Vec<AgentNo>,
     /// For the base.
     pub news: Vec<Fact>,
+    /// The number of the latest order that it has obeyed.
+    pub obeyed: u32,
 }
 
 impl Command {
     /// With no trouble to report.
     pub fn new(tick: u64, course: Course) -> Self {
-        Self { tick, course, period_needed: None, unheard: Vec::new(), news: Vec::new() }
+        Self { tick, course, period_needed: None, unheard: Vec::new(), news: Vec::new(), obeyed: 0 }
     }
 }
 

@@ -5,6 +5,7 @@
 //! in seconds, which times only the radio.
 
 mod auctions;
+mod duty;
 mod estimator;
 mod kalman;
 mod link;
@@ -26,7 +27,7 @@ use auctions::{Auctions, Own};
 use estimator::{Estimate, Estimator};
 pub(crate) use view::Counters;
 
-use crate::mission::{AgentNo, Limits, reached};
+use crate::mission::{AgentNo, Duty, Limits, Order, reached};
 use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
 use crate::protocol::{
     Briefing, Command, Fix, Observation, Packet, Peers, Tick, Tidings, Transmit,
@@ -39,6 +40,8 @@ pub(crate) struct Agent {
     tasks: Arc<TaskIndex>,
     /// The vehicle has done the one task that it may do.
     is_finished: bool,
+    /// The newest that it has heard of.
+    order: Option<Order>,
     /// The latest tick at which it knew its state, and that state.
     present: Option<(Tick, Estimate)>,
     /// What it plans within. From when it first meets noise or wind, it keeps a reserve.
@@ -61,6 +64,7 @@ impl Agent {
             peers: Peers::default(),
             tasks: Arc::default(),
             is_finished: false,
+            order: None,
             present: None,
             limits: briefing.spec.limits,
             course: briefing.course.clone(),
@@ -79,12 +83,13 @@ impl Agent {
 
     /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
     pub fn handle_observation(&mut self, observation: Observation, now: f64) {
-        let Observation { tick, fix, peers, tasks, tidings, is_finished, is_mission_over } =
+        let Observation { tick, fix, peers, tasks, tidings, order, is_finished, is_mission_over } =
             observation;
         self.handle_fix(fix);
         self.handle_peers(peers);
         self.handle_tasks(tasks, is_finished);
         self.handle_tidings(tidings);
+        self.handle_order(order);
         if is_mission_over {
             self.review(tick);
             self.auctions.abandon();
@@ -115,6 +120,10 @@ impl Agent {
         if let Some(newsroom) = &mut self.auctions.newsroom {
             newsroom.handle_tidings(tidings);
         }
+    }
+
+    fn handle_order(&mut self, order: Option<Order>) {
+        self.order = self.order.into_iter().chain(order).max_by_key(|order| order.number);
     }
 
     /// Reviews the course, and begins an auction if one is due. An agent with no fix yet waits.
@@ -175,7 +184,8 @@ impl Agent {
         self.estimator.commanded.clone_from(&course);
         let unheard = self.auctions.neighbours.unheard(self.briefing.rules.silence_timeout());
         let news = self.auctions.newsroom.as_ref().map(|it| it.for_base()).unwrap_or_default();
-        Some(Command { tick: tick.number, course, period_needed, unheard, news })
+        let obeyed = self.order.map_or(0, |order| order.number);
+        Some(Command { tick: tick.number, course, period_needed, unheard, news, obeyed })
     }
 
     /// When to call [`Agent::handle_timeout`].
@@ -186,13 +196,20 @@ impl Agent {
     fn review(&mut self, tick: Tick) {
         if let Some(newsroom) = &mut self.auctions.newsroom {
             self.tasks = newsroom.review(tick.time);
+            let order = newsroom.order(self.briefing.no);
+            self.handle_order(order);
         }
         self.present = self.estimator.at(tick.time).map(|estimate| (tick, estimate));
         let Some((_, estimate)) = self.present else { return };
         let limits = tracker::with_reserve(self.briefing.spec.limits, self.limits, &estimate);
         let has_tightened = !std::mem::replace(&mut self.limits, limits).is_within(limits);
-        if self.is_finished {
-            self.course.is_passive = true;
+        let duty = self.order.map_or(self.course.duty, |order| order.kind.duty());
+        let is_finished = self.is_finished;
+        self.with_auctions(|_, own| {
+            duty::take_up(duty, own.course, &own.planner, own.tasks, is_finished)
+        });
+        self.course.is_passive |= is_finished;
+        if is_finished || duty != Duty::Work {
             return;
         }
         // Of a world that knows only plans, just a loop is sure to be the whole of what is left.

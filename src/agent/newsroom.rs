@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, reached};
+use crate::mission::{AgentNo, Order, reached};
 use crate::motion::TaskIndex;
-use crate::news::{Bulletin, Event, Fact, Facts, Key};
+use crate::news::{Bulletin, Fact, Facts, Key};
 use crate::protocol::Tidings;
 use crate::strategy::Checks;
 
@@ -66,11 +66,16 @@ impl Newsroom {
         Arc::clone(live)
     }
 
-    /// The work that the base does not know of, if it is in range.
+    pub fn order(&self, agent: AgentNo) -> Option<Order> {
+        self.facts.order(agent)
+    }
+
+    /// What the base does not know, if it is in range.
     pub fn for_base(&self) -> Vec<Fact> {
-        let Some(said) = &self.tidings.base else { return Vec::new() };
-        let is_lacking = |it: &&Fact| matches!(it.event, Event::Done(_)) && !said.has(it.key());
-        self.facts.iter().filter(is_lacking).take(MAX_FACTS).cloned().collect()
+        let said =
+            self.tidings.base.as_ref().filter(|said| said.checksum() != self.facts.checksum());
+        let Some(said) = said else { return Vec::new() };
+        self.facts.iter().filter(|it| !said.has(it.key())).take(MAX_FACTS).cloned().collect()
     }
 
     /// Begins an auction.

@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 
+use super::duty;
 use super::estimator::Estimate;
-use crate::mission::{FOR_EVER, Home, HomeTerms, Limits, State, Task, Timing, Vec3, reached};
+use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State, Task, Timing, Vec3, reached};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 
 /// The shares of its limits that a disturbed vehicle plans with. The rest is for correcting.
@@ -101,7 +102,9 @@ pub(super) fn prepare(
 ) {
     let now = planner.now;
     course.plan_legs(planner, tasks, now + STEPS_AHEAD * planner.rules.step);
-    if let Some(home) = planner.spec.home.filter(|_| course.ahead(now).is_empty()) {
+    if course.duty != Duty::Work {
+        course.detour = Some(duty::detour(course, planner, tasks, estimate));
+    } else if let Some(home) = planner.spec.home.filter(|_| course.ahead(now).is_empty()) {
         course.home = way_home(course.home.take(), &home, course.home_terms, planner, estimate);
     }
     let correction = course.in_flight(now).and_then(|stop| correction(stop, planner, estimate));
@@ -109,7 +112,7 @@ pub(super) fn prepare(
 }
 
 /// For a vehicle with no stop left. Once it has got there, it has landed.
-fn way_home(
+pub(super) fn way_home(
     old: Option<Stop>,
     home: &Home,
     terms: HomeTerms,
@@ -135,7 +138,7 @@ fn way_home(
     in_time.or_else(|| planner.hurried(&task, LATE_PACE * task.time_weight(), now + FOR_EVER))
 }
 
-fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) -> bool {
+pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) -> bool {
     let Some(planned) = stop.leg.at(planner.now) else {
         return !(estimate.is_calm() && planner.leads_into(stop));
     };

@@ -4,6 +4,7 @@ mod agent;
 mod certs;
 mod check;
 mod deploy;
+mod fleet;
 mod generate;
 mod health;
 mod logging;
@@ -57,6 +58,7 @@ enum Command {
     Status(status::Args),
     Watch(watch::Args),
     Task(Box<task::Args>),
+    Fleet(fleet::Args),
     Report(report::Args),
     Study(study::Args),
     Certs(certs::Args),
@@ -117,6 +119,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
         Command::Status(args) => status::main(args),
         Command::Watch(args) => watch::main(args),
         Command::Task(args) => task::main(*args),
+        Command::Fleet(args) => fleet::main(args),
         Command::Report(args) => report::main(args),
         Command::Study(args) => study::main(args),
         Command::Certs(args) => certs::main(args),
@@ -137,7 +140,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
     }
 }
 
-/// A failure that a child process has already explained, with its exit status.
+/// A failure that has already been explained, with its exit status.
 #[derive(Debug, thiserror::Error)]
 #[error("exit status {0}")]
 struct Explained(u8);

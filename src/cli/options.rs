@@ -79,13 +79,18 @@ pub(super) struct WorldChoice {
 
 impl WorldChoice {
     pub fn connect(&self) -> Result<Server> {
-        self.connect_to(&self.world, WORLD_NAME)
+        self.connect_patiently(Duration::ZERO)
     }
 
-    fn connect_to(&self, url: &Url, name: &str) -> Result<Server> {
+    /// For a call that the world takes up to `wait` over.
+    pub fn connect_patiently(&self, wait: Duration) -> Result<Server> {
+        self.connect_to(&self.world, WORLD_NAME, wait)
+    }
+
+    fn connect_to(&self, url: &Url, name: &str, wait: Duration) -> Result<Server> {
         let credentials = self.tls.as_deref().map(Credentials::load).transpose()?;
         let channel =
-            url.endpoint(credentials.as_ref(), name)?.timeout(CALL_TIMEOUT).connect_lazy();
+            url.endpoint(credentials.as_ref(), name)?.timeout(CALL_TIMEOUT + wait).connect_lazy();
         Ok(Server { url: url.clone(), channel })
     }
 }
@@ -103,7 +108,7 @@ pub(super) struct DaemonChoice {
 impl DaemonChoice {
     pub fn connect(&self) -> Result<Server> {
         match &self.agent {
-            Some(agent) => self.world.connect_to(agent, ANY_AGENT_NAME),
+            Some(agent) => self.world.connect_to(agent, ANY_AGENT_NAME, Duration::ZERO),
             None => self.world.connect(),
         }
     }

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use super::Explained;
-use crate::allocation::{Phase, TaskAllocation, figure, name_of};
+use crate::allocation::{OrderState, Phase, TaskAllocation, figure, name_of};
 use crate::error::printable;
 use crate::{AgentAllocation, Allocation, Error};
 
@@ -126,6 +126,18 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
         .then(|| table(["AGENT", "STOP", "TASK", "START", "END"], rows))
 }
 
+/// The orders that have not been obeyed, if there are any.
+fn order_table(agents: &[AgentAllocation]) -> Option<String> {
+    let row = |agent: &AgentAllocation| {
+        let order = agent.order.as_ref().filter(|order| order.state != OrderState::Obeyed)?;
+        let answer =
+            order.reason.as_ref().map_or("none yet".into(), |reason| format!("refused: {reason}"));
+        Some([agent.id.clone(), name_of(order.kind), answer])
+    };
+    let rows: Vec<_> = agents.iter().filter_map(row).collect();
+    (!rows.is_empty()).then(|| table(["AGENT", "ORDER", "ANSWER"], rows))
+}
+
 fn allocation_text(allocation: &Allocation) -> String {
     let agents = allocation.agents.iter().map(|agent| {
         let position = match (agent.geodetic, agent.position) {
@@ -143,6 +155,7 @@ fn allocation_text(allocation: &Allocation) -> String {
         ]
     });
     let mut parts = vec![table(["AGENT", "TASK", "STATUS", "POSITION"], agents)];
+    parts.extend(order_table(&allocation.agents));
     parts.extend(route_table(&allocation.agents));
     parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));
     let rounds = allocation.rounds.filter(|_| allocation.strategy.is_decentralized());

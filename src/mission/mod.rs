@@ -6,6 +6,7 @@ mod geo;
 mod home;
 mod links;
 mod noise;
+mod order;
 mod settings;
 mod task;
 
@@ -17,6 +18,7 @@ pub(crate) use geo::{FLAT_FRAME_RADIUS, Geodetic};
 pub(crate) use home::{Home, HomeTerms};
 pub(crate) use links::Links;
 pub(crate) use noise::Noise;
+pub(crate) use order::{Answer, Duty, Order, OrderKind};
 pub(crate) use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
 pub(crate) use task::{Completion, Deed, Goal, Loiter, Task, Timing, coalition_reward};
 

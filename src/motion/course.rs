@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Claim, Offer, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory};
-use crate::mission::{AgentSpec, HomeTerms, State, TaskNo, Vec3, reached};
+use super::{
+    Claim, Itinerary, Offer, Outset, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory,
+};
+use crate::mission::{AgentSpec, Duty, HomeTerms, State, TaskNo, Vec3, reached};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Course {
@@ -14,6 +16,9 @@ pub(crate) struct Course {
     pub home_terms: HomeTerms,
     /// It keeps the stop in hand for good.
     pub is_passive: bool,
+    pub duty: Duty,
+    /// What it flies instead of all that, unless it is at work. It stays where this ends.
+    pub detour: Option<Stop>,
     /// The marginal utility for which it took the stop in hand.
     pub bid: f64,
     /// What the tracker adds to the trajectory's control, against wind and error.
@@ -58,15 +63,16 @@ impl Course {
         &self.route[self.route.iter().take_while(is_over).count()..]
     }
 
-    /// The stop in hand or, with none, the way home.
+    /// The detour, the stop in hand or the way home.
     pub fn in_flight(&self, now: f64) -> Option<&Stop> {
-        self.ahead(now).first().or(self.home.as_ref().filter(|home| !reached(now, home.end)))
+        let home = self.home.as_ref().filter(|home| !reached(now, home.end));
+        self.detour.as_ref().or(self.ahead(now).first()).or(home)
     }
 
-    /// Its legs, up to the first that has yet to be planned.
+    /// The legs that it will fly, up to the first that has yet to be planned.
     pub fn legs(&self) -> impl Iterator<Item = &Trajectory> {
-        let legs = self.route.iter().chain(&self.home).map(|stop| &stop.leg);
-        legs.take_while(|leg| !leg.is_empty())
+        let own = self.route.iter().chain(&self.home).filter(|_| self.detour.is_none());
+        self.detour.iter().chain(own).map(|stop| &stop.leg).take_while(|leg| !leg.is_empty())
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = &Piece> {
@@ -75,8 +81,28 @@ impl Course {
 
     /// Takes another route, with another stop in hand.
     pub fn replace(&mut self, route: Route, bid: f64) {
-        *self =
-            Self { home: self.home.take(), home_terms: self.home_terms, ..Self::new(route, bid) };
+        (self.route, self.bid, self.is_passive) = (route, bid, !self.duty.takes_tasks());
+        (self.correction, self.plan) = Default::default();
+    }
+
+    /// Times the route afresh from where the vehicle is, and drops the stops that it can no longer make.
+    pub fn retime(&mut self, planner: &Planner, tasks: &TaskIndex) {
+        let (held, bid, is_passive) = (self.task(), self.bid, self.is_passive);
+        let live: Vec<_> = self.route.iter().filter_map(|stop| tasks.get(stop.task)).collect();
+        if let [task] = live[..] {
+            let pay = task.reward * planner.spec.success.of(task.no);
+            let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
+            self.replace(stop.into_iter().collect(), 0.0);
+        } else {
+            let outset = Outset::new(planner);
+            Itinerary::new(&outset, live.iter().filter_map(|task| outset.site(planner, task)))
+                .hand_to(self);
+        }
+        self.home = None;
+        self.plan_legs(planner, tasks, planner.now);
+        if held.is_some() && self.task() == held {
+            (self.bid, self.is_passive) = (bid, is_passive);
+        }
     }
 
     /// Drops the other stops. What was true of the stop in hand goes with it.

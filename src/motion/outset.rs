@@ -48,7 +48,8 @@ impl Outset {
         let mut outset = Self::new(planner);
         let ahead = course.ahead(planner.now);
         let has_moved_on = ahead.len() < course.route.len();
-        if !planner.rules.reuse_agents && (has_moved_on || course.is_passive && ahead.is_empty()) {
+        let has_done_one = has_moved_on || course.is_passive && ahead.is_empty();
+        if !course.duty.takes_tasks() || has_done_one && !planner.rules.reuse_agents {
             outset.max_stops = 0;
         }
         if let Some(stop) = ahead.first()

@@ -1,7 +1,7 @@
 //! Courses, to and from protobuf.
 
 use super::{Claim, Control, Course, MAX_STOPS, Piece, Plan, Route, Stop, Trajectory, Turn};
-use crate::mission::{HomeTerms, State};
+use crate::mission::{Duty, HomeTerms, State};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, probability, some_vector, vector,
 };
@@ -35,6 +35,8 @@ impl From<&Course> for proto::Course {
             home: course.home.as_ref().map(Into::into),
             home_cost_weight: course.home_terms.cost_weight,
             home_pace: course.home_terms.pace,
+            duty: course.duty.to_wire(),
+            detour: course.detour.as_ref().map(Into::into),
         }
     }
 }
@@ -48,6 +50,8 @@ impl TryFrom<proto::Course> for Course {
         let route: Route = wire.route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
         let course = Self {
             is_passive: wire.passive,
+            duty: Duty::from_wire(wire.duty)?,
+            detour: wire.detour.map(Stop::try_from).transpose()?,
             bid: number("bid", wire.bid)?,
             correction: vector("correction", wire.correction)?,
             home: wire.home.map(Stop::try_from).transpose()?,

@@ -1,13 +1,17 @@
-//! What has happened to the tasks, as facts that can be passed from hand to hand.
+//! What has happened to the tasks, and each agent's latest order, as facts that can be passed from hand
+//! to hand.
 //!
-//! Facts are only ever added, so they may come in any order, by any path, and more than once.
+//! A fact is never taken back, but for an order by a newer one. So facts may come in any order, by any
+//! path, and more than once.
 
 mod wire;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, Completion, Deed, MAX_TASKS, Task, TaskNo, draw, reached};
+use crate::mission::{
+    AgentNo, Completion, Deed, FOR_EVER, MAX_TASKS, Order, Task, TaskNo, draw, reached,
+};
 use crate::motion::TaskIndex;
 
 /// Ten for each task that a world can hold. Any more are ignored.
@@ -15,8 +19,9 @@ const MAX_FACTS: usize = 10 * MAX_TASKS;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Fact {
+    /// The orders to an agent have a number that no task does.
     pub task: TaskNo,
-    /// The task's deadline, after which the fact is forgotten.
+    /// When it is forgotten.
     pub until: f64,
     pub event: Event,
 }
@@ -27,6 +32,7 @@ pub(crate) enum Event {
     Added(Arc<Task>),
     Cancelled,
     Done(Completion),
+    Ordered(Order),
 }
 
 /// Names a fact: a task, and a step in its history. Those of one task are its version.
@@ -45,11 +51,16 @@ impl Fact {
         Self { task: task.no, until: task.deadline, event }
     }
 
+    pub fn ordered(order: Order) -> Self {
+        Self { task: orders_to(order.agent), until: FOR_EVER, event: Event::Ordered(order) }
+    }
+
     pub fn key(&self) -> Key {
         let step = match self.event {
             Event::Added(_) => 0,
             Event::Cancelled => 1,
             Event::Done(Completion { agent, .. }) => 2 + agent as u32,
+            Event::Ordered(order) => order.number,
         };
         Key { task: self.task, step }
     }
@@ -66,9 +77,18 @@ pub(crate) struct Facts {
 impl Facts {
     /// Returns whether it is news at `now`.
     pub fn add(&mut self, fact: &Fact, now: f64) -> bool {
-        let is_news =
-            !self.has(fact.key()) && !reached(now, fact.until) && self.facts.len() < MAX_FACTS;
+        let last =
+            if let Event::Ordered(order) = fact.event { self.order(order.agent) } else { None };
+        let last = last.map(|order| Fact::ordered(order).key());
+        let is_news = !self.has(fact.key())
+            && last < Some(fact.key())
+            && !reached(now, fact.until)
+            && self.facts.len() < MAX_FACTS;
         if is_news {
+            if let Some(last) = last {
+                self.facts.remove(&last);
+                self.checksum ^= hash(last);
+            }
             self.checksum ^= hash(fact.key());
             self.next_expiry = self.next_expiry.min(fact.until);
             self.facts.insert(fact.key(), fact.clone());
@@ -78,6 +98,14 @@ impl Facts {
 
     pub fn has(&self, key: Key) -> bool {
         self.facts.contains_key(&key)
+    }
+
+    pub fn order(&self, agent: AgentNo) -> Option<Order> {
+        let (_, fact) = self.facts.range(Key { task: orders_to(agent), step: 0 }..).next()?;
+        match fact.event {
+            Event::Ordered(order) if order.agent == agent => Some(order),
+            _ => None,
+        }
     }
 
     /// In the order of their keys.
@@ -90,12 +118,8 @@ impl Facts {
         self.checksum
     }
 
-    pub fn may_expire(&self, now: f64) -> bool {
-        reached(now, self.next_expiry)
-    }
-
     pub fn expire(&mut self, now: f64) {
-        if self.may_expire(now) {
+        if reached(now, self.next_expiry) {
             self.facts.retain(|_, fact| !reached(now, fact.until));
             self.checksum = self.facts.keys().fold(0, |sum, &key| sum ^ hash(key));
             self.next_expiry = self.iter().map(|fact| fact.until).fold(f64::INFINITY, f64::min);
@@ -111,6 +135,7 @@ impl Facts {
             match event {
                 Event::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
                 Event::Cancelled => _ = tasks.remove(no),
+                Event::Ordered(_) => {}
                 Event::Done(completion) => {
                     Deed::note(&mut deeds, *no, completion);
                     if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
@@ -125,6 +150,10 @@ impl Facts {
         };
         TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_deeds(deeds)
     }
+}
+
+fn orders_to(agent: AgentNo) -> TaskNo {
+    TaskNo::MAX - agent as TaskNo
 }
 
 fn hash(Key { task, step }: Key) -> u64 {
@@ -155,6 +184,7 @@ mod tests {
 
     use super::*;
     use crate::Scenario;
+    use crate::mission::OrderKind;
     use crate::testing::seeded;
 
     fn history() -> Vec<Fact> {
@@ -175,6 +205,19 @@ mod tests {
 
     proptest! {
         #![proptest_config(seeded())]
+
+        #[test]
+        fn only_the_newest_order_to_each_agent_stands(heard in Just(Vec::from_iter(0..12_u32)).prop_shuffle()) {
+            let order = |count: u32| Order { agent: count as AgentNo % 3, number: count / 3 + 1, kind: OrderKind::Hold, time: 0.0, incarnation: 1, is_named: false };
+            let [mut newest, mut shuffled] = [(); 2].map(|()| Facts::default());
+            (9..12).for_each(|count| _ = newest.add(&Fact::ordered(order(count)), 0.0));
+            for order in heard.into_iter().map(order) {
+                let held = shuffled.order(order.agent).map_or(0, |it| it.number);
+                prop_assert_eq!(shuffled.add(&Fact::ordered(order), 0.0), order.number > held);
+            }
+            prop_assert_eq!(shuffled.order(3), None);
+            prop_assert_eq!(shuffled, newest);
+        }
 
         #[test]
         fn facts_mean_the_same_in_any_order_and_repeated(heard in Just([history(), history()].concat()).prop_shuffle()) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Bulletin, Event, Fact, Key};
-use crate::mission::Task;
+use crate::mission::{Order, Task};
 use crate::proto::{self, Malformed, ensure, fact, number, present};
 
 impl From<&Fact> for proto::Fact {
@@ -12,6 +12,7 @@ impl From<&Fact> for proto::Fact {
             Event::Added(task) => fact::Event::Added((&**task).into()),
             Event::Cancelled => fact::Event::Cancelled(true),
             Event::Done(completion) => fact::Event::Done(completion.into()),
+            Event::Ordered(order) => fact::Event::Ordered((*order).into()),
         };
         Self { task: *task, until: *until, event: Some(event) }
     }
@@ -28,6 +29,9 @@ impl Fact {
                 Event::Added(Arc::new(Task::try_from(task)?))
             }
             fact::Event::Cancelled(_) => Event::Cancelled,
+            fact::Event::Ordered(order) => {
+                return Order::decode(order, fleet_size).map(Self::ordered);
+            }
             fact::Event::Done(completion) => {
                 proto::agent(completion.agent, fleet_size)?;
                 Event::Done((&completion).try_into()?)

@@ -3,6 +3,7 @@
 
 mod abilities;
 mod check;
+mod order;
 mod task;
 
 pub(crate) use check::{
@@ -15,3 +16,28 @@ tonic::include_proto!("gcaa.v1");
 pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 pub(crate) const BARE_DESCRIPTORS: &[u8] =
     include_bytes!(concat!(env!("OUT_DIR"), "/bare-descriptors.bin"));
+
+/// Declares the conversions between an enum and its protobuf twin, whose variants have the same names.
+/// A variant after `else` stands for the twin's 0.
+macro_rules! twin_enums {
+    ($($name:ident { $($variant:ident),* $(; else $unset:ident)? })*) => {$(
+        impl $name {
+            pub(crate) fn to_wire(self) -> i32 {
+                match self {
+                    $(Self::$variant => $crate::proto::$name::$variant.into(),)*
+                    $(Self::$unset => 0,)?
+                }
+            }
+
+            pub(crate) fn from_wire(value: i32) -> Result<Self, $crate::proto::Malformed> {
+                match $crate::proto::$name::try_from(value) {
+                    $(Ok($crate::proto::$name::$variant) => Ok(Self::$variant),)*
+                    $(Ok($crate::proto::$name::Unspecified) => Ok(Self::$unset),)?
+                    _ => Err($crate::proto::Malformed(format!("{value} is not a known {}", stringify!($name)))),
+                }
+            }
+        }
+    )*};
+}
+
+pub(crate) use twin_enums;

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::ledger::Life;
-use super::{TaskRecord, World};
+use super::{TaskRecord, Vehicle, World};
 use crate::allocation::{Reason, ReasonKind};
-use crate::mission::{AgentNo, Completion, Mission, Task, TaskNo, reached};
+use crate::mission::{AgentNo, Completion, Mission, Order, Task, TaskNo, reached};
 use crate::motion::TaskIndex;
 use crate::news::{Event, Fact, Facts};
 use crate::protocol::Tidings;
@@ -24,7 +24,7 @@ pub(super) struct Base {
 }
 
 impl Base {
-    pub fn new(mission: &Mission, records: &[TaskRecord], now: f64) -> Self {
+    pub fn new(mission: &Mission, records: &[TaskRecord], vehicles: &[Vehicle], now: f64) -> Self {
         let briefed = mission.tasks.iter().filter(|task| reached(0.0, task.appears_at));
         let mut base = Self {
             briefed: Arc::new(TaskIndex::new(briefed.cloned().collect())),
@@ -33,6 +33,10 @@ impl Base {
             unheard: BTreeMap::new(),
             informed: vec![f64::NEG_INFINITY; mission.agents.len()],
         };
+        vehicles
+            .iter()
+            .filter_map(|vehicle| vehicle.order)
+            .for_each(|order| base.announce_order(order));
         for record in records {
             record.task.done_by.iter().for_each(|&done| base.note_work(&record.task, done, now));
             base.announce(record, now);
@@ -56,11 +60,20 @@ impl Base {
         }
     }
 
+    pub fn announce_order(&mut self, order: Order) {
+        add(&mut self.facts, &Fact::ordered(order), order.time);
+    }
+
     pub fn note_work(&mut self, task: &Task, done: Completion, now: f64) {
         add(&mut self.own[done.agent], &Fact::of(task, Event::Done(done)), now);
     }
 
-    /// A vehicle keeps its route across a restart of its agent, and so what the route is for.
+    /// A vehicle keeps its orders across a restart of its agent.
+    pub fn remind_of_order(&mut self, order: Order) {
+        add(&mut self.own[order.agent], &Fact::ordered(order), order.time);
+    }
+
+    /// It keeps its route too, and so what the route is for.
     pub fn remind(&mut self, agent: AgentNo, task: &Task, now: f64) {
         if self.briefed.get(task.no).is_none() {
             add(&mut self.own[agent], &Fact::added(task), now);

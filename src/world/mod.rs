@@ -6,6 +6,7 @@ mod base;
 mod impossible;
 mod ledger;
 mod links;
+mod orders;
 mod reasons;
 mod rows;
 mod saved;
@@ -23,6 +24,7 @@ pub(crate) use impossible::impossibilities;
 use ledger::Ledger;
 pub(crate) use ledger::{TaskError, TaskRecord};
 use links::Positions;
+pub(crate) use orders::OrderError;
 use rayon::prelude::*;
 pub(crate) use rows::{TaskRow, VehicleRow};
 use rustc_hash::FxHashMap;
@@ -30,7 +32,9 @@ pub(crate) use saved::{Header, Saved};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use vehicle::Vehicle;
 
-use crate::mission::{AgentNo, Completion, Faults, Links, Mission, Task, TaskNo, reached};
+use crate::mission::{
+    AgentNo, AgentSpec, Completion, Duty, Faults, Links, Mission, Task, TaskNo, reached,
+};
 use crate::motion::{Course, TaskIndex};
 use crate::protocol::{Briefing, Command, Fix, Observation, Pace, Peers, Tick};
 use crate::strategy::Strategy;
@@ -74,7 +78,7 @@ impl World {
         let positions = Positions::of(&vehicles);
         let mut world = Self {
             links: positions.links(header.range),
-            base: mission.base.map(|_| Base::new(&mission, &tasks, header.time)),
+            base: mission.base.map(|_| Base::new(&mission, &tasks, &vehicles, header.time)),
             ledger: Ledger::new(tasks, &mission),
             period_needed: None,
             back_at: vec![f64::NEG_INFINITY; vehicles.len()],
@@ -139,6 +143,8 @@ impl World {
             let tasks =
                 vehicle.course.route.iter().filter_map(|it| self.ledger.flown().get(it.task));
             tasks.for_each(|task| base.remind(no, task, self.header.time));
+            let obeyed = vehicle.order.filter(|order| order.number == vehicle.answer.number);
+            obeyed.into_iter().for_each(|order| base.remind_of_order(order));
         }
         Briefing {
             no,
@@ -166,6 +172,7 @@ impl World {
             peers: Peers { in_range: self.links.neighbours(no), unreachable: Vec::new() },
             tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
             tidings: self.tidings(no),
+            order: self.vehicles[no].order.filter(|_| self.base.is_none()),
             is_finished: self.vehicles[no].is_finished,
             is_mission_over: self.header.is_over,
         }
@@ -179,6 +186,11 @@ impl World {
             self.period_needed.into_iter().chain(command.period_needed).reduce(f64::max);
         self.unheard[no] = command.unheard;
         self.tell_base(&command.news);
+        let answer = &mut self.vehicles[no].answer;
+        answer.number = answer.number.max(command.obeyed);
+        if command.course.duty.takes_tasks() && !self.vehicles[no].course.duty.takes_tasks() {
+            self.forget_absence();
+        }
         if self.vehicles[no].is_lost {
             self.back_at[no] = self.header.time;
             self.forget_absence();
@@ -187,7 +199,7 @@ impl World {
         let (mut course, is_finished) = (command.course, self.vehicles[no].is_finished);
         course.retain(|stop| !is_finished && self.ledger.flown().is_to_do(stop.task, no));
         course.home.take_if(|_| self.mission.agents[no].home.is_none());
-        if course.route.is_empty() && course.home.is_none() {
+        if course.route.is_empty() && course.home.is_none() && course.duty == Duty::Work {
             course = Course::default();
         }
         self.vehicles[no].steer(course, self.header.time);
@@ -298,11 +310,18 @@ impl World {
 
     /// When the last task is due or the last vehicle is to be home, if either is still to come.
     fn last_event(&self) -> Option<f64> {
-        // An agent that is lost may be back before it was due home.
-        let returns =
-            self.vehicles.iter().filter_map(|vehicle| Some(vehicle.course.home.as_ref()?.end));
+        let now = self.header.time;
+        let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
+            // An agent that is lost may be back before it was due home.
+            Duty::Work => Some(vehicle.course.home.as_ref()?.end),
+            Duty::Hold if spec.home.is_some() && vehicle.home_at.is_none() && !vehicle.is_lost => {
+                Some(now + self.mission.world.step)
+            }
+            _ => Some(vehicle.course.detour.as_ref()?.end),
+        };
+        let returns = self.mission.agents.iter().zip(&self.vehicles).filter_map(back_at);
         returns
-            .filter(|&end| !reached(self.header.time, end))
+            .filter(|&end| !reached(now, end))
             .chain(self.ledger.last_deadline())
             .reduce(f64::max)
     }

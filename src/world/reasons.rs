@@ -55,15 +55,18 @@ impl World {
         }
         let (agents, rules, now) = (&self.mission.agents, self.mission.rules(), self.header.time);
         let because = |kind, text| Reason { kind, text };
-        let is_capable =
+        let is_running =
             |&no: &AgentNo| agents[no].is_capable_of(task) && !self.vehicles[no].is_lost;
+        let is_capable =
+            |no: &AgentNo| is_running(no) && self.vehicles[*no].course.duty.takes_tasks();
         let planners: Vec<Planner> = (self.positions.nearest(task.position).filter(is_capable))
             .take(AGENTS_ASKED)
             .map(|no| Planner::new(&agents[no], &rules, self.vehicles[no].state, now))
             .collect();
         let Some(nearest) = planners.first() else {
             let text = match task.requires.as_slice() {
-                [] => "no agent is running".into(),
+                _ if (0..agents.len()).any(|no| is_running(&no)) => "every agent that could do it is withdrawn; `gcaa fleet resume` puts them back to work".into(),
+[] => "no agent is running".into(),
                 needs => format!("no running agent has all that it requires: {}", needs.join(", ")),
             };
             return because(ReasonKind::NoCapableAgent, text);

@@ -9,7 +9,9 @@ use super::arrival::Visit;
 use super::ledger::Life;
 use super::{TaskRecord, Vehicle};
 use crate::allocation::Reason;
-use crate::mission::{self, AgentNo, Completion, HomeTerms, Loiter, State, TaskNo, Vec3};
+use crate::mission::{
+    self, AgentNo, Answer, Completion, Duty, HomeTerms, Loiter, Order, State, TaskNo, Vec3,
+};
 use crate::motion::{self, Stop};
 use crate::proto::{self, Malformed};
 
@@ -28,6 +30,10 @@ pub(crate) struct VehicleRow {
     cost_weight: f64,
     #[serde(default)]
     home_at: Option<f64>,
+    #[serde(default)]
+    order: Option<Order>,
+    #[serde(default)]
+    answer: Answer,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,6 +59,8 @@ struct Course {
     home_cost_weight: f64,
     #[serde(default)]
     home_pace: f64,
+    #[serde(default)]
+    duty: Duty,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -91,6 +99,7 @@ impl From<&Vehicle> for VehicleRow {
                 home: course.home.as_ref().map(Into::into),
                 home_cost_weight: course.home_terms.cost_weight,
                 home_pace: course.home_terms.pace,
+                duty: course.duty,
             },
             heard_at: vehicle.heard_at,
             is_lost: vehicle.is_lost,
@@ -101,6 +110,8 @@ impl From<&Vehicle> for VehicleRow {
             cost: vehicle.cost,
             cost_weight: vehicle.cost_weight,
             home_at: vehicle.home_at,
+            order: vehicle.order,
+            answer: vehicle.answer.clone(),
         }
     }
 }
@@ -119,14 +130,20 @@ impl TryFrom<VehicleRow> for Vehicle {
             home,
             home_cost_weight,
             home_pace,
+            duty,
         } = row.course;
         let plan = plan.map(|Plan { start, acceleration, jerk, arrival, turn }| {
             let turn =
                 turn.map(|Turn { centre, radius, rate }| motion::Turn { centre, radius, rate });
             motion::Plan { start, acceleration, jerk, arrival, turn }
         });
-        let mut course =
-            motion::Course { is_passive, bid, correction, ..motion::Course::of_plan(task, plan) };
+        let mut course = motion::Course {
+            is_passive,
+            bid,
+            correction,
+            duty,
+            ..motion::Course::of_plan(task, plan)
+        };
         course.home = home.map(Stop::try_from).transpose()?;
         course.home_terms = HomeTerms { cost_weight: home_cost_weight, pace: home_pace };
         if !route.is_empty() {
@@ -144,6 +161,8 @@ impl TryFrom<VehicleRow> for Vehicle {
             cost: row.cost,
             cost_weight: row.cost_weight,
             home_at: row.home_at,
+            order: row.order,
+            answer: row.answer,
         })
     }
 }

@@ -8,7 +8,7 @@ use crate::allocation::{
     AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
     RouteStop, TaskAllocation, TaskStatus, figure,
 };
-use crate::mission::{AgentNo, Completion, Links, Task, Vec3, reached};
+use crate::mission::{AgentNo, Completion, Duty, Links, Task, Vec3, reached};
 use crate::motion::{Control, Plan, Stop, Trajectory};
 
 /// Everything that can be drawn.
@@ -75,8 +75,9 @@ impl Snapshot {
 impl World {
     pub fn snapshot(&self) -> Snapshot {
         let plans = self.vehicles.iter().map(|vehicle| {
-            let is_flying =
-                vehicle.held().is_some() || vehicle.way_home(self.header.time).is_some();
+            let is_flying = vehicle.held().is_some()
+                || vehicle.way_home(self.header.time).is_some()
+                || vehicle.course.detour.is_some() && !vehicle.is_lost;
             vehicle.course.plan.filter(|_| is_flying)
         });
         let trajectory = |vehicle: &Vehicle| {
@@ -192,6 +193,8 @@ impl World {
             status: match held {
                 _ if vehicle.is_lost => AgentStatus::Missing,
                 None if way_home.is_some() => AgentStatus::Returning,
+                _ if course.duty == Duty::Hold => AgentStatus::Held,
+                _ if course.duty != Duty::Work => AgentStatus::Withdrawn,
                 _ if vehicle.is_finished => AgentStatus::Finished,
                 Some(_) if course.is_passive => AgentStatus::Committed,
                 Some(_) => AgentStatus::Assigned,
@@ -202,6 +205,7 @@ impl World {
             velocity: Some(state.velocity.into()),
             geodetic: self.mission.world.origin.map(|origin| origin.globalize(state.position)),
             url: None,
+            order: vehicle.order_status(),
         }
     }
 

@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::arrival::Visit;
-use crate::mission::{AgentSpec, State, Task, TaskNo, Vec3, WorldSettings, reached};
+use crate::mission::{
+    AgentSpec, Answer, Duty, Order, State, Task, TaskNo, Vec3, WorldSettings, reached,
+};
 use crate::motion::{Course, Dynamics, Stop, TaskIndex};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +27,9 @@ pub(crate) struct Vehicle {
     pub(super) cost_weight: f64,
     /// When it got home, unless it has taken a task since.
     pub(super) home_at: Option<f64>,
+    /// The latest that it was given.
+    pub(super) order: Option<Order>,
+    pub(super) answer: Answer,
 }
 
 impl Vehicle {
@@ -41,6 +46,8 @@ impl Vehicle {
             cost: 0.0,
             cost_weight: 0.0,
             home_at: None,
+            order: None,
+            answer: Answer::default(),
         }
     }
 
@@ -56,7 +63,12 @@ impl Vehicle {
 
     /// The way home that it has yet to finish.
     pub(super) fn way_home(&self, now: f64) -> Option<&Stop> {
-        self.course.home.as_ref().filter(|way| !self.is_lost && !reached(now, way.end))
+        let way = match self.course.duty {
+            Duty::Work => self.course.home.as_ref(),
+            Duty::Return => self.course.detour.as_ref(),
+            Duty::Hold | Duty::Withdraw => None,
+        };
+        way.filter(|way| !self.is_lost && !reached(now, way.end))
     }
 
     pub(super) fn steer(&mut self, mut course: Course, now: f64) {
@@ -87,9 +99,10 @@ impl Vehicle {
         let (mut now, mut done, tolerance) = (span.start, Vec::new(), settings.arrival_tolerance);
         loop {
             let route = Arc::clone(&self.course.route);
-            let stop = route.first().filter(|stop| !self.is_lost && !stop.leg.is_empty());
-            let duty = stop.and_then(|stop| Some((&**tasks.get(stop.task)?, stop)));
-            if let Some((task, stop)) = duty {
+            let is_at_work = !self.is_lost && self.course.duty == Duty::Work;
+            let stop = route.first().filter(|stop| is_at_work && !stop.leg.is_empty());
+            let work = stop.and_then(|stop| Some((&**tasks.get(stop.task)?, stop)));
+            if let Some((task, stop)) = work {
                 (self.cost_weight, self.home_at) = (task.cost_weight, None);
                 if self.visit.judge(task, stop, self.state, now, tolerance)
                     && spec.is_capable_of(task)
@@ -115,23 +128,25 @@ impl Vehicle {
                 return done;
             }
 
+            let detour = self.course.detour.as_ref().filter(|_| !self.is_lost);
             let way_home = self.way_home(now).filter(|_| route.is_empty());
             // It has landed, out of the wind.
-            if self.home_at.is_some() && way_home.is_none() {
+            if self.home_at.is_some() && way_home.or(detour).is_none() {
                 self.state.velocity = Vec3::zeros();
                 return done;
             }
-            let moments = duty.into_iter().flat_map(|(task, stop)| Visit::moments(task, stop));
+            let moments = work.into_iter().flat_map(|(task, stop)| Visit::moments(task, stop));
             let moments = moments.chain(way_home.map(|way| way.end));
             let is_inside = |&moment: &f64| !reached(now, moment) && !reached(moment, span.end);
             let next = moments.filter(is_inside).fold(span.end, f64::min);
-            let pieces = duty
+            let pieces = work
                 .map(|(_, stop)| stop)
+                .or(detour)
                 .or(way_home)
                 .into_iter()
                 .flat_map(|stop| stop.leg.pieces());
             let flown = dynamics.fly(self.state, pieces, self.course.correction, now..next);
-            self.cost += match duty {
+            self.cost += match work {
                 Some((task, _)) => task.cost(flown.effort, flown.controlled),
                 None => self.cost_weight * flown.effort,
             };

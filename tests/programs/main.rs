@@ -3,6 +3,7 @@
 
 mod commands;
 mod deploy;
+mod fleet;
 mod harness;
 mod live_tasks;
 mod recovery;

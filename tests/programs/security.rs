@@ -164,6 +164,7 @@ async fn the_world_refuses_each_wrong_caller_and_flies_on() {
     );
     site.refuses(&as_member("tls/viewer-main", &["task", "cancel", "t"]), 1, &["only an operator"]);
     site.refuses(&as_member("tls/agent-a", &["task", "cancel", "t"]), 1, &["only an operator"]);
+    site.refuses(&as_member("tls/viewer-main", &["fleet", "hold"]), 1, &["only an operator"]);
     site.refuses(&as_member("tls/agent-a", &["status"]), 1, &["only an operator or a viewer"]);
     site.refuses(&as_member("other/viewer-main", &["status"]), 1, &["another fleet's authority"]);
     site.refuses(

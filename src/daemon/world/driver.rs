@@ -9,9 +9,9 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep_until};
 use tonic::Status;
 
-use super::changes::Change;
 use super::gauges::Gauges;
 use super::handle::Request;
+use super::orders;
 use super::roster::{Admission, Roster};
 use super::store::{Durability, Run, Store};
 use crate::allocation::{AgentStatus, Phase, figure};
@@ -178,18 +178,23 @@ impl Driver {
                     self.publish();
                 }
             }
-            Request::Change(change, reply) => self.change(change, reply)?,
+            Request::Change(change, reply) => {
+                self.change(|world, run| change.apply(world, run), reply)?
+            }
+            Request::Order(kind, ids, reply) => {
+                self.change(|world, _| orders::give(world, kind, &ids), reply)?
+            }
         }
         Ok(())
     }
 
-    fn change(
+    fn change<T>(
         &mut self,
-        change: Change,
-        reply: oneshot::Sender<Result<Vec<bool>, Status>>,
+        change: impl FnOnce(&mut World, &mut Run) -> Result<T, Status>,
+        reply: oneshot::Sender<Result<T, Status>>,
     ) -> Result<()> {
         let was_paused = self.run.is_paused;
-        let outcome = change.apply(&mut self.world, &mut self.run);
+        let outcome = change(&mut self.world, &mut self.run);
         if outcome.is_ok() {
             if let Err(error) = self.save(Durability::PowerLoss) {
                 reply.send(Err(Status::resource_exhausted(format!("{error:#}")))).ok();

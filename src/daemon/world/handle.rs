@@ -6,7 +6,9 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tonic::Status;
 
 use super::changes::Change;
+use super::orders::Given;
 use super::roster::{Admission, SessionKey};
+use crate::mission::OrderKind;
 use crate::proto;
 use crate::protocol::Command;
 use crate::world::Snapshot;
@@ -17,6 +19,7 @@ pub(super) enum Request {
     Heard(SessionKey, Option<Command>),
     Leave(SessionKey),
     Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
+    Order(OrderKind, Vec<String>, oneshot::Sender<Result<Given, Status>>),
 }
 
 #[derive(Clone)]

@@ -6,10 +6,11 @@ use tonic::{Request, Response, Status};
 use super::changes::{Change, invalid};
 use super::handle::Handle;
 use crate::Scenario;
-use crate::allocation::TaskAllocation;
+use crate::allocation::{OrderAnswer, TaskAllocation};
 use crate::daemon::security::Guard;
 use crate::daemon::watching::{Update, Watchers};
 use crate::input::TaskEntry;
+use crate::mission::OrderKind;
 use crate::net::{MAX_GRPC_BYTES, wire};
 use crate::proto;
 use crate::proto::world_service_server::{WorldService, WorldServiceServer};
@@ -153,5 +154,18 @@ impl WorldService for Service {
         self.guard.may_change(&request)?;
         self.handle.change(Change::SetPaused(request.get_ref().paused)).await?;
         Ok(Response::new(proto::SetPausedResponse {}))
+    }
+
+    async fn order_fleet(
+        &self,
+        request: Request<proto::OrderFleetRequest>,
+    ) -> Reply<proto::OrderFleetResponse> {
+        self.guard.may_change(&request)?;
+        let proto::OrderFleetRequest { kind, agents, wait } = request.into_inner();
+        let kind = OrderKind::from_wire(kind).map_err(|error| Status::invalid_argument(error.0))?;
+        let answers = self.handle.order(kind, agents, wait).await?.into_iter();
+        let answer =
+            |OrderAnswer { id, order }| proto::OrderAnswer { id, order: Some(order.into()) };
+        Ok(Response::new(proto::OrderFleetResponse { answers: answers.map(answer).collect() }))
     }
 }

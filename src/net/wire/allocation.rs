@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use crate::allocation::{
-    AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
-    RouteStop, TaskAllocation, TaskStatus,
+    AgentAllocation, AgentStatus, Allocation, OrderState, OrderStatus, Phase, Progress, Reason,
+    ReasonKind, Return, RouteStop, TaskAllocation, TaskStatus,
 };
-use crate::mission::{Links, Loiter, State};
+use crate::mission::{Links, Loiter, OrderKind, State};
 use crate::motion::{Plan, Trajectory};
 use crate::proto::{self, Malformed, ensure, number, present, some_vector, vector};
 use crate::strategy::Strategy;
@@ -136,6 +136,7 @@ impl AgentAllocation {
             velocity: self.velocity.and_then(some_vector),
             geodetic: self.geodetic.map(Into::into),
             url: self.url.clone(),
+            order: self.order.clone().map(Into::into),
             route: self.route.iter().cloned().map(Into::into).collect(),
             home: self.home.map(|Return { position, by, arrival }| proto::Return {
                 position: some_vector(position),
@@ -162,9 +163,25 @@ impl AgentAllocation {
             velocity: Some(vector("velocity", wire.velocity)?.into()),
             geodetic: wire.geodetic.map(Into::into),
             url: wire.url,
+            order: wire.order.map(TryInto::try_into).transpose()?,
             route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
             home: wire.home.map(home).transpose()?,
         })
+    }
+}
+
+impl From<OrderStatus> for proto::OrderStatus {
+    fn from(OrderStatus { kind, number, state, reason }: OrderStatus) -> Self {
+        Self { kind: kind.to_wire(), number, state: state.to_wire(), reason }
+    }
+}
+
+impl TryFrom<proto::OrderStatus> for OrderStatus {
+    type Error = Malformed;
+
+    fn try_from(wire: proto::OrderStatus) -> Result<Self, Malformed> {
+        let (kind, state) = (OrderKind::from_wire(wire.kind)?, OrderState::from_wire(wire.state)?);
+        Ok(Self { kind, number: wire.number, state, reason: wire.reason })
     }
 }
 

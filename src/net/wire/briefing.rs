@@ -3,9 +3,12 @@
 use std::sync::Arc;
 
 use crate::mission::{
-    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Mission, Partition, Rules, TradeSettings,
+    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Mission, Partition, Rules, State,
+    TradeSettings,
 };
-use crate::proto::{self, Malformed, ensure, non_negative, positive, present, probability};
+use crate::proto::{
+    self, Malformed, ensure, non_negative, positive, present, probability, some_vector, vector,
+};
 use crate::protocol::{Briefing, Pace};
 use crate::strategy::Strategy;
 
@@ -39,6 +42,7 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
         speed: if let Pace::RealTime { speed } = briefing.pace { Some(speed) } else { None },
         course: Some((&briefing.course).into()),
         reads_same_route: true,
+        start: some_vector(briefing.spec.start.position),
         faults: mission.faults.affects_radio().then(|| encode_faults(&mission.faults)),
         ..proto::Briefing::default()
     }
@@ -86,7 +90,11 @@ impl TryFrom<proto::Briefing> for Welcome {
         let briefing = Briefing {
             no,
             fleet_size: wire.fleet.len(),
-            spec: Arc::new(AgentSpec { id, ..present("abilities", wire.abilities)?.try_into()? }),
+            spec: Arc::new(AgentSpec {
+                id,
+                start: State::at_rest(vector("start", wire.start)?),
+                ..present("abilities", wire.abilities)?.try_into()?
+            }),
             strategy: Strategy::from_wire(rules.strategy)?,
             rules: decode_rules(rules)?,
             pace: match wire.speed {

@@ -14,33 +14,14 @@ pub(crate) use briefing::{Welcome, encode_briefing};
 pub(crate) use peer::{decode_packet, encode_delivery, encode_message, encode_packet};
 pub(crate) use vehicle::{Carried, LastRoute};
 
-use crate::allocation::{AgentStatus, Phase, ReasonKind, TaskStatus};
+use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
 use crate::mission::{Geodetic, Loiter};
-use crate::proto::{self, Malformed, non_negative, positive};
-
-/// Declares the conversions between an enum and its protobuf twin, whose variants have the same names.
-macro_rules! twin_enums {
-    ($($name:ident { $($variant:ident),* })*) => {$(
-        impl $name {
-            pub(crate) fn to_wire(self) -> i32 {
-                match self {
-                    $(Self::$variant => proto::$name::$variant.into(),)*
-                }
-            }
-
-            fn from_wire(value: i32) -> Result<Self, Malformed> {
-                match proto::$name::try_from(value) {
-                    $(Ok(proto::$name::$variant) => Ok(Self::$variant),)*
-                    _ => Err(Malformed(format!("{value} is not a known {}", stringify!($name)))),
-                }
-            }
-        }
-    )*};
-}
+use crate::proto::{self, Malformed, non_negative, positive, twin_enums};
 
 twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
-    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning }
+    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn }
+    OrderState { Pending, Obeyed, Refused }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
     ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf }
 }

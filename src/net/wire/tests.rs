@@ -81,6 +81,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 course: simulation.world.vehicles()[0].course.clone(),
                 period_needed: Some(2.0),
                 unheard: vec![1],
+                obeyed: 4,
                 news: facts(&observation.tidings.base),
             };
             let mut wire = proto::Command::from(command.clone());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, Deed, MAX_AGENTS, State, Task};
+use crate::mission::{AgentNo, Deed, MAX_AGENTS, Order, State, Task};
 use crate::motion::TaskIndex;
 use crate::news::{Fact, Facts};
 use crate::proto::{self, Malformed, ensure, non_negative, positive, some_vector, vector};
@@ -14,6 +14,7 @@ pub(crate) struct Carried {
     tasks: Arc<TaskIndex>,
     own: CarriedFacts,
     base: CarriedFacts,
+    order: Option<Order>,
 }
 
 #[derive(Default)]
@@ -60,6 +61,10 @@ impl proto::Observation {
             own_news: carried.own.encode(observation.tidings.own.as_ref()),
             base_news: carried.base.encode(observation.tidings.base.as_ref()),
             hears_base: observation.tidings.base.is_some(),
+            order: observation
+                .order
+                .filter(|&it| carried.order.replace(it) != Some(it))
+                .map(Into::into),
             ..Self::default()
         };
         let index = &observation.tasks;
@@ -123,6 +128,9 @@ impl proto::Observation {
             }
             carried.tasks = Arc::new(TaskIndex::new(tasks).with_deeds(deeds));
         }
+        if let Some(order) = self.order {
+            carried.order = Some(Order::decode(order, fleet_size)?);
+        }
         let time = non_negative("time", self.time)?;
         let tidings = Tidings {
             own: Some(carried.own.decode(self.own_news, time, fleet_size)?),
@@ -142,6 +150,7 @@ impl proto::Observation {
             },
             peers: Peers { in_range: neighbours, unreachable: Vec::new() },
             tasks: Arc::clone(&carried.tasks),
+            order: carried.order,
             tidings,
             is_finished: self.finished,
             is_mission_over: self.mission_over,
@@ -150,7 +159,7 @@ impl proto::Observation {
 }
 
 impl From<Command> for proto::Command {
-    fn from(Command { tick, course, period_needed, unheard, news }: Command) -> Self {
+    fn from(Command { tick, course, period_needed, unheard, news, obeyed }: Command) -> Self {
         let unheard = unheard.into_iter().map(|no| no as u32).collect();
         let news = news.iter().map(Into::into).collect();
         Self {
@@ -160,6 +169,7 @@ impl From<Command> for proto::Command {
             unheard,
             news,
             same_route: false,
+            obeyed,
         }
     }
 }
@@ -171,6 +181,7 @@ impl TryFrom<proto::Command> for Command {
         let news = command.news.into_iter().map(|fact| Fact::decode(fact, MAX_AGENTS));
         Ok(Self {
             tick: command.tick,
+            obeyed: command.obeyed,
             news: news.collect::<Result<_, _>>()?,
             unheard: command.unheard.into_iter().map(|no| no as AgentNo).collect(),
             course: command.course.unwrap_or_default().try_into()?,

@@ -2,18 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::{ROUTE_PLANNERS, STRATEGIES, Simulation, agent, drone, errand, errands, outcome, with};
+use super::{
+    ROUTE_PLANNERS, STRATEGIES, Simulation, agent, drone, errand, errands, every_way, outcome, with,
+};
 use crate::allocation::ReasonKind;
 use crate::allocation::TaskStatus::{Cancelled, Completed, Expired};
-
-/// The mission under every strategy, in lockstep and on a bad radio.
-fn every_way(mission: &Value) -> impl Iterator<Item = Simulation> {
-    STRATEGIES.into_iter().chain(ROUTE_PLANNERS).flat_map(move |strategy| {
-        [json!({}), json!({ "loss": 0.3, "delay": 0.01 })].map(|faults| {
-            Simulation::of(strategy, with(mission.clone(), json!({ "faults": faults })))
-        })
-    })
-}
 
 /// The base is at the origin, and everyone is heard at 100.
 fn based(agents: Value, tasks: Value) -> Value {

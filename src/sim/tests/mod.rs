@@ -6,6 +6,7 @@ mod fault_simulation;
 mod faults;
 mod live_tasks;
 mod noise;
+mod orders;
 mod paper;
 mod radio;
 mod returns;
@@ -42,6 +43,15 @@ fn errand(id: &str, position: [f64; 2], deadline: f64) -> Value {
 /// A mission that reuses its agents.
 fn errands(agents: impl serde::Serialize, tasks: impl serde::Serialize) -> Value {
     json!({ "world": { "step": 0.5, "reuse_agents": true }, "auction": { "search_budget": 200_000 }, "agents": agents, "tasks": tasks })
+}
+
+/// The mission under every strategy, in lockstep and on a bad radio.
+fn every_way(mission: &Value) -> impl Iterator<Item = Simulation> {
+    STRATEGIES.into_iter().chain(ROUTE_PLANNERS).flat_map(move |strategy| {
+        [json!({}), json!({ "loss": 0.3, "delay": 0.01 })].map(|faults| {
+            Simulation::of(strategy, with(mission.clone(), json!({ "faults": faults })))
+        })
+    })
 }
 
 fn route(agent: &crate::AgentAllocation) -> Vec<&str> {

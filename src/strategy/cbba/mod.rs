@@ -39,6 +39,7 @@ struct Cbba {
     known: Option<(Vec<TaskNo>, Option<TaskNo>)>,
     /// Building the bundle might now add to it.
     may_grow: bool,
+    takes_tasks: bool,
     /// Those left in this auction or, in the first, in this round.
     steps: u64,
     /// Of the winners as last sent, and whether a neighbour has shown another.
@@ -60,6 +61,7 @@ impl Cbba {
             neighbours: Vec::new(),
             known: None,
             may_grow: true,
+            takes_tasks: true,
             steps: 0,
             checksum: 0,
             is_disputed: false,
@@ -69,6 +71,8 @@ impl Cbba {
 
     /// Takes account of tasks that have come and gone, and of the agent's own progress.
     fn follow_mission(&mut self, context: &Context) {
+        let takes_tasks = context.course.duty.takes_tasks();
+        self.may_grow |= std::mem::replace(&mut self.takes_tasks, takes_tasks) != takes_tasks;
         let tasks = context.tasks.all().iter().map(|task| task.no);
         let in_hand = flown(context).next();
         let is_same = |(known, held): &(Vec<TaskNo>, _)| {

@@ -303,6 +303,7 @@ impl Member {
         self.route().eq(flown(context))
             && (is_on_path || planner.now < self.status.time + CORRECTIONS_APART)
             && self.status.limits == planner.limits
+            && published.duty == context.course.duty
             && (published.is_passive == context.course.is_passive || !published.route.is_empty())
     }
 }
@@ -315,6 +316,7 @@ fn outline(Context { course, planner, .. }: &Context) -> Course {
     Course {
         home: course.home.clone().filter(|_| ahead.is_empty()),
         is_passive: course.is_passive,
+        duty: course.duty,
         ..Course::new(ahead.first().cloned().into_iter().chain(later).collect(), course.bid)
     }
 }

@@ -70,6 +70,7 @@ struct Tour {
     known: Arc<[TaskNo]>,
     checksum: u64,
     first_auction: Option<u64>,
+    takes_tasks: bool,
     debts: Debts,
 }
 
@@ -87,6 +88,7 @@ impl Tour {
             known: Arc::default(),
             checksum: 0,
             first_auction: None,
+            takes_tasks: true,
 
             debts: Debts::default(),
         }
@@ -112,7 +114,8 @@ impl Tour {
             }
         }
         self.plan.prune(scene);
-        if self.plan.take_upset() {
+        let was_free = std::mem::replace(&mut self.takes_tasks, context.course.duty.takes_tasks());
+        if self.plan.take_upset() || self.takes_tasks && !was_free {
             self.searches_left = PATIENCE;
         }
     }

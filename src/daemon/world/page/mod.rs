@@ -28,6 +28,7 @@ use crate::Scenario;
 use crate::daemon::watching::{Update, Watchers};
 use crate::daemon::{Security, http};
 use crate::input::TaskEntry;
+use crate::mission::OrderKind;
 use crate::net::address::{dialable, is_loopback};
 use crate::net::listener;
 use crate::world::Snapshot;
@@ -39,7 +40,7 @@ const FRAME_INTERVAL: f64 = 0.05;
 const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 11] = [
+const FILES: [(&str, &str, &str); 12] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
@@ -50,6 +51,7 @@ const FILES: [(&str, &str, &str); 11] = [
     ("/chart.js", SCRIPT, include_str!("assets/chart.js")),
     ("/timeline.js", SCRIPT, include_str!("assets/timeline.js")),
     ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
+    ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
     ("/util.js", SCRIPT, include_str!("assets/util.js")),
 ];
 
@@ -84,6 +86,7 @@ enum Action {
     CancelTask(String),
     SetRange(Option<f64>),
     SetPaused(bool),
+    Order { kind: OrderKind, agents: Vec<String> },
 }
 
 impl Page {
@@ -172,6 +175,12 @@ async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<s
         Action::CancelTask(id) => Change::CancelTask(id),
         Action::SetRange(range) => Change::SetRange(range),
         Action::SetPaused(is_paused) => Change::SetPaused(is_paused),
+        Action::Order { kind, agents } => {
+            return Json(match shared.world.order(kind, agents, None).await {
+                Ok(answers) => serde_json::json!({ "refusal": null, "answers": answers }),
+                Err(status) => serde_json::json!({ "refusal": status.message() }),
+            });
+        }
     };
     let refusal =
         shared.world.change(change).await.err().map(|status| status.message().to_string());

@@ -3,6 +3,7 @@
 
 import { drawChart } from "./chart.js";
 import { SwarmMap } from "./map.js";
+import { Orders } from "./orders.js";
 import { paintLegend } from "./paint.js";
 import { showDetails, showHeader } from "./panel.js";
 import { Timeline } from "./timeline.js";
@@ -18,6 +19,7 @@ const world = new World();
 const form = byId("add-form");
 const map = new SwarmMap(byId("map"), world, { pick, step, place, redraw });
 const timeline = new Timeline(byId("timeline"), pick);
+const orders = new Orders(world);
 const prefersStillness = matchMedia("(prefers-reduced-motion: reduce)");
 let colours = readColours();
 /** @type {Selection} */
@@ -73,6 +75,7 @@ function showPanels() {
   if (!frame) return;
   showHeader(frame);
   showDetails(frame, selection);
+  orders.show(selection);
   byId("routes").hidden = !Timeline.isWanted(frame.allocation);
   if (!byId("routes").hidden) timeline.draw(colours, frame.allocation, selection);
   drawChart(byId("chart"), colours, history.scores, frame.allocation.end_time);

@@ -41,6 +41,8 @@ export const AGENT_MARKS = {
   assigned: { colour: "blue", shape: DART, isFilled: true },
   committed: { colour: "purple", shape: polygon(3, 8), isFilled: true },
   returning: { colour: "green", shape: DART, isFilled: true },
+  held: { colour: "orange", shape: polygon(6, 7), isFilled: true },
+  withdrawn: { colour: "orange", shape: polygon(6, 7), isFilled: false },
   finished: { colour: "green", shape: DISC, isFilled: true },
   missing: { colour: "red", shape: DISC, isFilled: false },
 };

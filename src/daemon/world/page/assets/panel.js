@@ -1,7 +1,8 @@
 // @ts-check
 // The header, the score and the details. Ids are users' text, and only ever become text nodes.
 
-import { byId, figure, setText } from "./util.js";
+import { answerText } from "./orders.js";
+import { byId, figure, listed, setText } from "./util.js";
 
 /** @typedef {import("./world.js").Frame} Frame */
 /** @typedef {import("./world.js").Agent} Agent */
@@ -14,10 +15,10 @@ const STOPS_LISTED = 12;
 export function showHeader({ allocation, links }) {
   const { phase, time, end_time: end, missing, strategy, agents, range } = allocation;
   const clock = `${time.toFixed(1)}${end === null ? "" : ` of ${figure(end)}`} s`;
-  const absent = missing.slice(0, 8).join(", ") + (missing.length > 8 ? ` and ${missing.length - 8} more` : "");
+  const absent = listed(missing);
   const state = phase === "waiting" ? `waiting for ${absent}` : `${phase} · ${clock}${absent && ` · lost: ${absent}`}`;
   setText(byId("clock"), `${state} · ${strategy} · ${agents.length} agents · ${links ? `${links.length} links` : "all linked"}`);
-  setText(byId("pause"), phase === "paused" ? "Resume" : "Pause");
+  setText(byId("pause"), phase === "paused" ? "Go on" : "Pause");
   byId("pause").disabled = !["running", "paused"].includes(phase);
   // The field follows the world only when the world changes, so that it keeps what is being typed.
   const field = byId("range");
@@ -60,13 +61,14 @@ function place({ position, lat, lon }) {
 function agentRows(agent, { allocation: { agents, tasks, time }, links }) {
   const no = agents.indexOf(agent);
   const heard = links?.filter((link) => link.includes(no)).map(([a, b]) => agents[a + b - no].id);
-  const isBidding = ["assigned", "committed"].includes(agent.status);
+  const isBidding = ["assigned", "committed"].includes(agent.status) || (agent.status === "held" && agent.bid > 0);
   const ahead = agent.route.filter(({ end }) => end > time);
   const stops = ahead.slice(0, STOPS_LISTED).map(({ task, start }) => `${task} at ${figure(start)} s`);
   const { arrival = null, by = null } = agent.home ?? {};
   return {
     Agent: agent.id,
     Status: agent.status,
+    Order: agent.order ? `${agent.order.kind}, ${answerText(agent.order)}` : "",
     [isBidding || !agent.task ? "Task" : "Last task"]: agent.task ?? "none",
     Bid: isBidding ? figure(agent.bid) : "",
     Coalition: tasks.find(({ id }) => id === agent.task)?.agents.join(", ") ?? "",

@@ -10,6 +10,9 @@ export const byId = (id) => document.getElementById(id);
 /** Four significant digits, with no trailing zeros. @param {number} value @returns {string} */
 export const figure = (value) => String(Math.abs(value) >= 1e4 ? Math.round(value) : Number(value.toPrecision(4)));
 
+/** The first few, and a count of the rest. @param {string[]} ids @returns {string} */
+export const listed = (ids) => ids.slice(0, 8).join(", ") + (ids.length > 8 ? ` and ${ids.length - 8} more` : "");
+
 /** The largest of 1, 2 or 5 times a power of ten that fits in `span`. @param {number} span @returns {number} */
 export function roundStep(span) {
   const power = 10 ** Math.floor(Math.log10(span));

@@ -3,7 +3,8 @@
 
 /** @typedef {import("./util.js").Point} Point */
 /** @typedef {{task: string, start: number, end: number}} Stop */
-/** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
+/** @typedef {{kind: string, state: string, reason: string | null}} Order */
+/** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], order?: Order, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
 /** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[]}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][]}} Frame */
@@ -46,12 +47,17 @@ export class World {
 
   /** Returns why the action was refused, or nothing. @param {object} action @returns {Promise<string>} */
   async act(action) {
+    return (await this.ask(action)).refusal ?? "";
+  }
+
+  /** @param {object} action @returns {Promise<{refusal: string | null, answers?: {id: string, order: Order}[]}>} */
+  async ask(action) {
     const headers = { ...credentials(), "Content-Type": "application/json" };
     try {
       const response = await fetch("api/actions", { method: "POST", headers, body: JSON.stringify(action) });
-      return response.ok ? ((await response.json()).refusal ?? "") : await response.text();
+      return response.ok ? await response.json() : { refusal: await response.text() };
     } catch {
-      return "The world did not answer. Repeating the request is harmless.";
+      return { refusal: "The world did not answer. Repeating the request is harmless." };
     }
   }
 

@@ -1,0 +1,79 @@
+//! What an agent does with its route, and what it flies, while it is not at work.
+
+use super::estimator::Estimate;
+use super::tracker::{has_deviated, way_home};
+use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State};
+use crate::motion::{Course, Piece, Planner, Route, Stop, TaskIndex};
+
+/// A vehicle takes at least this many steps to stop, so that one with no limits spends little on it.
+const STEPS_TO_STOP: f64 = 10.0;
+
+/// One with no limits goes home this many times as urgently as it would unasked.
+const ORDERED_PACE: f64 = 10.0;
+
+/// Brings the course into line with `duty`, at a tick. One that has finished keeps its claim.
+pub(super) fn take_up(
+    duty: Duty,
+    course: &mut Course,
+    planner: &Planner,
+    tasks: &TaskIndex,
+    is_finished: bool,
+) {
+    let old = std::mem::replace(&mut course.duty, duty);
+    if duty == Duty::Work || (duty == Duty::Return) != (old == Duty::Return) {
+        course.detour = None;
+    }
+    if duty != Duty::Work || old != Duty::Work {
+        course.home.take_if(|way| !way.leg.is_empty());
+    }
+    match (old, duty) {
+        _ if is_finished => {}
+        (Duty::Work, Duty::Work) => {}
+        (Duty::Work | Duty::Hold, Duty::Work | Duty::Hold) => course.retime(planner, tasks),
+        _ => course.replace(Route::default(), 0.0),
+    }
+}
+
+/// The way to a standstill, where the vehicle is or at home.
+pub(super) fn detour(
+    course: &Course,
+    planner: &Planner,
+    tasks: &TaskIndex,
+    estimate: &Estimate,
+) -> Stop {
+    let old = course.detour.clone();
+    let is_halt = |stop: &Stop| stop.leg.at(stop.end + 1.0).is_some();
+    if let Some(old) =
+        old.as_ref().filter(|old| is_halt(old) && !has_deviated(old, planner, estimate))
+    {
+        return old.clone();
+    }
+    let way = (course.duty == Duty::Return).then(|| {
+        let position = planner.spec.home.map_or(planner.spec.start.position, |home| home.position);
+        let old = old.filter(|old| !is_halt(old));
+        way_home(old, &Home { position, by: None }, terms(planner, tasks), planner, estimate)
+    });
+    way.flatten().filter(|way| !way.leg.is_empty()).unwrap_or_else(|| halt(planner))
+}
+
+/// A vehicle with limits flies at them.
+fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
+    let Limits { acceleration, .. } = planner.limits;
+    let usual = tasks
+        .all()
+        .first()
+        .filter(|_| acceleration.is_infinite())
+        .map(|task| HomeTerms::after(task));
+    let HomeTerms { cost_weight, pace } = usual.unwrap_or_default();
+    HomeTerms { cost_weight, pace: ORDERED_PACE * pace }
+}
+
+fn halt(&Planner { state, now, limits, rules, .. }: &Planner) -> Stop {
+    let time = (state.velocity.norm() / limits.acceleration).max(STEPS_TO_STOP * rules.step);
+    let (place, end) = (state.position + state.velocity * (time / 2.0), now + time);
+    let leg = [
+        Piece::cubic(state, State::at_rest(place), now, end),
+        Piece::hold(place, end, end + FOR_EVER),
+    ];
+    Stop::new(Home::NO, end, end, leg.into_iter().collect())
+}
