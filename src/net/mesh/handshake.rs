@@ -27,11 +27,14 @@ use crate::proto;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// QUIC doubles its wait at each loss, so a handshake that has been unlucky is quicker begun again. The
-/// first try has this long, and more for each peer, since all are dialled at once. Each later one has longer.
+/// first try has this long, and more for each peer, since they dial too. Each later one has longer.
 const FIRST_TRY: Duration = Duration::from_millis(250);
 const FIRST_TRY_PER_PEER: Duration = Duration::from_millis(40);
 const ROUND_TRIPS_IN_A_TRY: u32 = 12;
-const TRY_GROWTH: f64 = 1.25;
+const TRY_GROWTH: f64 = 1.5;
+
+/// First tries that are made at one time. A crowd that dialled all at once would finish none in time.
+pub(super) const FIRST_TRIES: usize = 4;
 
 /// A peer may hear from the world that we are neighbours this much sooner than we do.
 const INTRODUCTION_TIMEOUT: Duration = Duration::from_secs(2);
@@ -100,6 +103,7 @@ pub(super) async fn dial(
         ensure!(hello.session == contact.session, "a second process with its id answered");
         Ok(stream)
     };
+    let _turn = if attempt == 0 { Some(shared.first_tries.acquire().await?) } else { None };
     timeout(patience(shared, attempt), handshake).await.ok().transpose()
 }
 
@@ -137,6 +141,12 @@ pub(super) async fn accept_all(shared: Arc<Shared>) {
 /// Whether the peer did something wrong, as opposed to going away.
 pub(super) fn is_refusal(error: &anyhow::Error) -> bool {
     match error.downcast_ref() {
+        // It is a late packet of a handshake that has been given up.
+        Some(quinn::ConnectionError::TransportError(error))
+            if error.reason == "authentication failed" =>
+        {
+            false
+        }
         Some(
             quinn::ConnectionError::TransportError(_) | quinn::ConnectionError::VersionMismatch,
         ) => true,

@@ -113,7 +113,7 @@ impl Link {
                 }
             };
             attempt += 1;
-            if began.elapsed() >= warn_after {
+            if attempt > 1 && began.elapsed() >= warn_after {
                 warn_after = 2 * began.elapsed();
                 let (id, address) = (&self.shared.own.fleet[self.no], &self.contact.address);
                 tracing::warn!("cannot reach agent {id:?} at {address} over UDP: {cause}");

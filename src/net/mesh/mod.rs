@@ -21,7 +21,7 @@ use bytes::{BufMut, Bytes};
 pub(crate) use endpoint::{PROTOCOL, client_config, server_config};
 pub(crate) use endpoint::{bind, local_endpoint};
 use handshake::Stream;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::address::Address;
@@ -36,8 +36,9 @@ const MAX_FRAME_BYTES: usize = 2 << 20;
 const SEND_QUEUE: usize = 128;
 const RECEIVE_QUEUE: usize = 1024;
 
-/// A handshake's retries are never timed by less than this.
+/// A handshake's retries are never timed by less than this, or than this for each peer, since a crowd answers slowly.
 const LEAST_ROUND_TRIP: Duration = Duration::from_millis(5);
+const ROUND_TRIP_PER_PEER: Duration = Duration::from_millis(1);
 
 /// How to reach an agent, as the world gives it.
 #[derive(Clone, Debug, PartialEq)]
@@ -97,6 +98,7 @@ struct Shared {
     server: quinn::ServerConfig,
     /// In microseconds: the least that a handshake has found. A lost packet makes one seem far longer.
     round_trip: AtomicU64,
+    first_tries: Semaphore,
     traffic: Arc<Traffic>,
     inbox: mpsc::Sender<(AgentNo, Event)>,
     /// The session that each peer must show, and where its accepted streams go.
@@ -109,7 +111,9 @@ impl Shared {
     }
 
     fn round_trip(&self) -> Duration {
-        Duration::from_micros(self.round_trip.load(Relaxed)).max(LEAST_ROUND_TRIP)
+        let least = LEAST_ROUND_TRIP.max(ROUND_TRIP_PER_PEER * self.expected.borrow().len() as u32);
+        Duration::from_micros(self.round_trip.load(Relaxed))
+            .max(least.min(endpoint::FIRST_ROUND_TRIP))
     }
 }
 
@@ -141,6 +145,7 @@ impl Mesh {
             traffic,
             inbox,
             expected: watch::Sender::default(),
+            first_tries: Semaphore::new(handshake::FIRST_TRIES),
         });
         let accepting =
             AbortOnDropHandle::new(tokio::spawn(handshake::accept_all(Arc::clone(&shared))));
