@@ -4,8 +4,19 @@ use std::path::PathBuf;
 
 use prost::Message;
 
-const FILES: [&str; 5] = ["agent", "peer", "recording", "vehicle", "world"];
-const STORED: [&str; 4] = ["Stop", "Piece", "Turn", "Vector3"];
+const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
+const STORED: [&str; 10] = [
+    "Stop",
+    "Piece",
+    "Turn",
+    "Vector3",
+    "Report",
+    "ReportVersion",
+    "ReportedStop",
+    "FlightLog",
+    "Aircraft",
+    "Limit",
+];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo:rerun-if-changed=proto");
@@ -17,7 +28,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut bare = descriptors.clone();
     bare.file.iter_mut().for_each(|file| file.source_code_info = None);
     std::fs::write(out.join("bare-descriptors.bin"), bare.encode_to_vec())?;
-    // The store keeps routes in their wire form, as JSON.
+    // The store keeps routes and reports in their wire form, as JSON.
     let stored = "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]";
     let builder = STORED.iter().fold(tonic_prost_build::configure(), |builder, name| {
         builder.message_attribute(format!(".gcaa.v1.{name}"), stored)

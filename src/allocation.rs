@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::aircraft::Aircraft;
 use crate::mission::{Geodetic, Loiter, OrderKind};
 use crate::strategy::Strategy;
 
@@ -97,6 +98,9 @@ pub struct AgentAllocation {
     pub(crate) home: Option<Return>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) order: Option<OrderStatus>,
+    /// In the field, once there is news of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) vehicle: Option<Aircraft>,
 }
 
 impl AgentAllocation {
@@ -147,7 +151,7 @@ pub(crate) enum AgentStatus {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct OrderStatus {
     pub kind: OrderKind,
-    /// 0 if the world itself refused it.
+    /// 0 if the world itself answered.
     pub number: u32,
     pub state: OrderState,
     /// Why it was refused.

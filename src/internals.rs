@@ -7,6 +7,7 @@ use crate::input::Distribution;
 use crate::mission::Links;
 use crate::motion::{Planner, TaskIndex};
 use crate::net::tls::Credentials;
+use crate::net::wire::Heard;
 use crate::net::{mesh, wire};
 use crate::sim::{Simulation, problem_at_start};
 use crate::strategy::Body;
@@ -37,7 +38,8 @@ pub fn effort_table(scenario: &Scenario) -> Vec<f64> {
 /// An endpoint on loopback with an agent's own QUIC and TLS settings, and none of its protocol.
 pub fn bare_endpoint(certificates: &Path) -> anyhow::Result<quinn::Endpoint> {
     let credentials = Credentials::load(certificates)?;
-    let mut endpoint = mesh::bind(crate::net::address::loopback(0))?;
+    let mut endpoint =
+        mesh::bind(crate::net::address::loopback(0), &mesh::ResetKey::new("", Some(&credentials)))?;
     endpoint.set_server_config(Some(mesh::server_config(&credentials)?));
     endpoint.set_default_client_config(mesh::client_config(&credentials, mesh::PROTOCOL)?);
     Ok(endpoint)
@@ -46,8 +48,13 @@ pub fn bare_endpoint(certificates: &Path) -> anyhow::Result<quinn::Endpoint> {
 /// Panics unless the bytes are refused, or mean a message that survives the wire and that a
 /// flying agent can take.
 pub fn check_peer_message(bytes: &[u8]) {
-    let Ok(packet) = wire::decode_packet(bytes, 1, 3) else { return };
-    assert_eq!(wire::decode_packet(&wire::encode_packet(&packet), 1, 3).as_ref(), Ok(&packet));
+    let Ok(heard) = wire::decode_heard(bytes, 1, 3) else { return };
+    let again = match &heard {
+        Heard::Packet(packet) => wire::encode_packet(packet),
+        Heard::Beacon(beacon) => wire::encode_beacon(beacon),
+    };
+    assert_eq!(wire::decode_heard(&again, 1, 3).as_ref(), Ok(&heard));
+    let Heard::Packet(packet) = heard else { return };
     let strategy = match packet.message.as_ref().map(|message| &message.body) {
         Some(Body::Gossip(_)) => Strategy::Tour,
         Some(Body::Consensus(_)) => Strategy::Cbba,

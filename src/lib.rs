@@ -30,14 +30,20 @@ mod motion;
 mod news;
 mod strategy;
 
+mod aircraft;
+
 mod allocation;
 
 mod input;
+mod vehicle_report;
+
 mod protocol;
 
 mod agent;
+mod autopilot;
 mod world;
 
+mod field;
 mod sim;
 
 mod net;

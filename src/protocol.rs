@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, AgentSpec, Order, Rules, State};
+use crate::mission::{AgentNo, AgentSpec, Geodetic, Order, Rules, State};
 use crate::motion::{Course, TaskIndex};
 use crate::news::{Fact, Facts};
 use crate::strategy::{Message, Strategy};
+use crate::vehicle_report::VehicleReport;
 
 /// The most receipts in one packet.
 pub(crate) const MAX_RECEIPTS: usize = 64;
@@ -41,6 +42,22 @@ pub(crate) struct Briefing {
     pub incarnation: u32,
     /// What the world last heard that the agent was doing.
     pub course: Course,
+    /// None in a simulated world.
+    pub field: Option<FieldTerms>,
+}
+
+/// What a base adds to its briefing.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct FieldTerms {
+    pub origin: Geodetic,
+    /// A checksum of the scenario.
+    pub scenario: u32,
+    /// About how far the radios reach.
+    pub range: Option<f64>,
+    /// No task is expected to appear after this. None if the mission is open-ended.
+    pub last_appearance: Option<f64>,
+    /// The latest from this agent.
+    pub report: Option<VehicleReport>,
 }
 
 /// A reading of the agent's mission clock.
@@ -91,6 +108,8 @@ pub(crate) struct Observation {
     /// The vehicle has done the one task that it may do.
     pub is_finished: bool,
     pub is_mission_over: bool,
+    /// In the field, the mission's clock has started.
+    pub is_launched: bool,
 }
 
 /// An agent's answer to an observation.
@@ -106,12 +125,22 @@ pub(crate) struct Command {
     pub news: Vec<Fact>,
     /// The number of the latest order that it has obeyed.
     pub obeyed: u32,
+    /// In the field: its own, and those that it passes on.
+    pub reports: Vec<VehicleReport>,
 }
 
 impl Command {
     /// With no trouble to report.
     pub fn new(tick: u64, course: Course) -> Self {
-        Self { tick, course, period_needed: None, unheard: Vec::new(), news: Vec::new(), obeyed: 0 }
+        Self {
+            tick,
+            course,
+            period_needed: None,
+            unheard: Vec::new(),
+            news: Vec::new(),
+            obeyed: 0,
+            reports: Vec::new(),
+        }
     }
 }
 

@@ -8,6 +8,9 @@ use crate::motion::{Course, Piece, Planner, Route, Stop, TaskIndex};
 /// A vehicle takes at least this many steps to stop, so that one with no limits spends little on it.
 const STEPS_TO_STOP: f64 = 10.0;
 
+/// Seconds after which the route of a vehicle that is held is timed afresh.
+const RETIMED_EVERY: f64 = 1.0;
+
 /// One with no limits goes home this many times as urgently as it would unasked.
 const ORDERED_PACE: f64 = 10.0;
 
@@ -23,15 +26,23 @@ pub(super) fn take_up(
     if duty == Duty::Work || (duty == Duty::Return) != (old == Duty::Return) {
         course.detour = None;
     }
-    if duty != Duty::Work || old != Duty::Work {
+    if duty != old {
         course.home.take_if(|way| !way.leg.is_empty());
     }
     match (old, duty) {
         _ if is_finished => {}
         (Duty::Work, Duty::Work) => {}
+        (Duty::Hold, Duty::Hold) if is_timely(course, planner.now, tasks) => {}
         (Duty::Work | Duty::Hold, Duty::Work | Duty::Hold) => course.retime(planner, tasks),
         _ => course.replace(Route::default(), 0.0),
     }
+}
+
+fn is_timely(course: &Course, now: f64, tasks: &TaskIndex) -> bool {
+    let is_fresh =
+        |stop: &Stop| now < stop.departure() + RETIMED_EVERY && now + RETIMED_EVERY < stop.start;
+    course.route.first().is_none_or(is_fresh)
+        && course.route.iter().all(|stop| tasks.get(stop.task).is_some())
 }
 
 /// The way to a standstill, where the vehicle is or at home.

@@ -24,6 +24,17 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
+    fn exact(state: State, time: f64) -> Self {
+        Self {
+            time,
+            state,
+            wind: Vec3::zeros(),
+            gustiness: 0.0,
+            position_error: 0.0,
+            velocity_error: 0.0,
+        }
+    }
+
     /// Nothing is known to disturb the vehicle or its sensors.
     pub fn is_calm(&self) -> bool {
         self.position_error == 0.0 && self.velocity_error == 0.0 && self.wind == Vec3::zeros()
@@ -63,15 +74,7 @@ impl Estimator {
             |last: &Estimate| !reached(last.time, fix.time) && fix.time - last.time <= longest_gap;
         let last = self.latest.filter(is_recent);
         let mut estimate = if fix.position_noise == 0.0 && fix.velocity_noise == 0.0 {
-            let wind = self.exact_wind(last, fix);
-            Estimate {
-                time: fix.time,
-                state: fix.state,
-                wind,
-                gustiness: 0.0,
-                position_error: 0.0,
-                velocity_error: 0.0,
-            }
+            Estimate { wind: self.exact_wind(last, fix), ..Estimate::exact(fix.state, fix.time) }
         } else {
             let predicted = last.map(|last| (last, self.predict(last, fix.time)));
             match (&mut self.filters, predicted) {
@@ -90,12 +93,19 @@ impl Estimator {
         self.latest = Some(estimate);
     }
 
+    pub fn set(&mut self, state: State, time: f64) {
+        self.latest = Some(Estimate::exact(state, time));
+    }
+
     /// The estimate, carried on to `time`. None until the first fix.
     pub fn at(&self, time: f64) -> Option<Estimate> {
         self.latest.map(|latest| Estimate { time, state: self.predict(latest, time), ..latest })
     }
 
     fn predict(&self, from: Estimate, time: f64) -> State {
+        if time == from.time {
+            return from.state;
+        }
         let dynamics =
             Dynamics { limits: self.limits, drag: self.rules.idle_drag, wind: from.wind };
         let Course { correction, .. } = self.commanded;

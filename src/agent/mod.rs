@@ -13,6 +13,7 @@ mod links;
 mod liveness;
 mod neighbours;
 mod newsroom;
+mod onboard;
 mod quality;
 mod timer;
 mod tracker;
@@ -42,6 +43,8 @@ pub(crate) struct Agent {
     is_finished: bool,
     /// The newest that it has heard of.
     order: Option<Order>,
+    /// What its flight makes of its orders, if its vehicle is real.
+    imposed: Option<Duty>,
     /// The latest tick at which it knew its state, and that state.
     present: Option<(Tick, Estimate)>,
     /// What it plans within. From when it first meets noise or wind, it keeps a reserve.
@@ -65,6 +68,7 @@ impl Agent {
             tasks: Arc::default(),
             is_finished: false,
             order: None,
+            imposed: None,
             present: None,
             limits: briefing.spec.limits,
             course: briefing.course.clone(),
@@ -83,8 +87,17 @@ impl Agent {
 
     /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
     pub fn handle_observation(&mut self, observation: Observation, now: f64) {
-        let Observation { tick, fix, peers, tasks, tidings, order, is_finished, is_mission_over } =
-            observation;
+        let Observation {
+            tick,
+            fix,
+            peers,
+            tasks,
+            tidings,
+            order,
+            is_finished,
+            is_mission_over,
+            ..
+        } = observation;
         self.handle_fix(fix);
         self.handle_peers(peers);
         self.handle_tasks(tasks, is_finished);
@@ -170,10 +183,8 @@ impl Agent {
         if !(std::mem::take(&mut self.owes_command) || has_concluded) {
             return None;
         }
-        let (tick, estimate) = self.present?;
-        self.with_auctions(|_, own| {
-            tracker::prepare(own.course, &own.planner, own.tasks, &estimate)
-        });
+        let (tick, _) = self.present?;
+        self.prepared_course();
         let needs_time = self.briefing.strategy.needs_whole_auctions();
         let period_needed = self.auctions.timer.period_needed().filter(|_| needs_time);
         let (until, correction) = (tick.time + self.briefing.rules.step, self.course.correction);
@@ -185,7 +196,25 @@ impl Agent {
         let unheard = self.auctions.neighbours.unheard(self.briefing.rules.silence_timeout());
         let news = self.auctions.newsroom.as_ref().map(|it| it.for_base()).unwrap_or_default();
         let obeyed = self.order.map_or(0, |order| order.number);
-        Some(Command { tick: tick.number, course, period_needed, unheard, news, obeyed })
+        Some(Command {
+            tick: tick.number,
+            course,
+            period_needed,
+            unheard,
+            news,
+            obeyed,
+            reports: Vec::new(),
+        })
+    }
+
+    /// What to fly from the last tick on, even if an auction is in hand.
+    pub fn prepared_course(&mut self) -> &Course {
+        if let Some((_, estimate)) = self.present {
+            self.with_auctions(|_, own| {
+                tracker::prepare(own.course, &own.planner, own.tasks, &estimate)
+            });
+        }
+        &self.course
     }
 
     /// When to call [`Agent::handle_timeout`].
@@ -196,14 +225,15 @@ impl Agent {
     fn review(&mut self, tick: Tick) {
         if let Some(newsroom) = &mut self.auctions.newsroom {
             self.tasks = newsroom.review(tick.time);
-            let order = newsroom.order(self.briefing.no);
+            let order = newsroom.facts().order(self.briefing.no);
             self.handle_order(order);
         }
         self.present = self.estimator.at(tick.time).map(|estimate| (tick, estimate));
         let Some((_, estimate)) = self.present else { return };
         let limits = tracker::with_reserve(self.briefing.spec.limits, self.limits, &estimate);
         let has_tightened = !std::mem::replace(&mut self.limits, limits).is_within(limits);
-        let duty = self.order.map_or(self.course.duty, |order| order.kind.duty());
+        let duty =
+            self.imposed.or(self.order.map(|order| order.kind.duty())).unwrap_or(self.course.duty);
         let is_finished = self.is_finished;
         self.with_auctions(|_, own| {
             duty::take_up(duty, own.course, &own.planner, own.tasks, is_finished)

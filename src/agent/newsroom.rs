@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, Order, reached};
+use crate::mission::{AgentNo, reached};
 use crate::motion::TaskIndex;
 use crate::news::{Bulletin, Fact, Facts, Key};
 use crate::protocol::Tidings;
@@ -66,8 +66,8 @@ impl Newsroom {
         Arc::clone(live)
     }
 
-    pub fn order(&self, agent: AgentNo) -> Option<Order> {
-        self.facts.order(agent)
+    pub fn facts(&self) -> &Facts {
+        &self.facts
     }
 
     /// What the base does not know, if it is in range.

@@ -40,6 +40,7 @@ impl Bench {
 
             incarnation: 1,
             course: Course::default(),
+            field: None,
         });
         Self { agent, mission }
     }

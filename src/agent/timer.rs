@@ -56,6 +56,10 @@ impl RoundTimer {
         }
     }
 
+    pub fn set_speed(&mut self, speed: f64) {
+        self.speed = Some(speed);
+    }
+
     /// The time that a new observation adds to a neighbour's silence. It is at most a step, so
     /// that the agent's own pause counts against no one, and at most the time really passed, so
     /// that running fast does not either.

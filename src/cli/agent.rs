@@ -1,17 +1,21 @@
 //! `gcaa agent`, which is also `gcaa-agent`.
 
 use std::net::SocketAddr;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
 
 use super::{options, process};
+use crate::autopilot::SigningKey;
 use crate::daemon::Security;
-use crate::daemon::agent::{self, Settings};
+use crate::daemon::agent::{self, Settings, VehicleSettings};
+use crate::field;
 use crate::net::address::{Address, parse_listen};
 use crate::net::client::Url;
 use crate::net::identity::{Identity, Role};
+use crate::net::vehicle_url::VehicleUrl;
 
 /// Run one vehicle's daemon: bid with the neighbours over QUIC, and fly the task won
 #[derive(clap::Args)]
@@ -20,6 +24,7 @@ use crate::net::identity::{Identity, Role};
     after_help = "Examples:
   gcaa-agent --id a1
   gcaa-agent --id a1 --world base.local:7400 --tls tls/agent-a1
+  gcaa-agent --id d1 --vehicle serial:///dev/ttyAMA0:921600 --state-dir state
 
 It may start before the world, and joins again by itself if it loses the world."
 )]
@@ -51,9 +56,62 @@ pub(super) struct Args {
     /// Exit if the world cannot be reached for this long [default: keep trying]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     give_up_after: Option<Duration>,
+    #[command(flatten)]
+    vehicle: Vehicle,
     /// Stop when standard input closes
     #[arg(long, hide = true)]
     supervised: bool,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A real vehicle")]
+struct Vehicle {
+    /// Fly this autopilot: udpin://HOST:PORT, udpout://HOST:PORT, tcp://HOST:PORT or serial://DEVICE:BAUD
+    #[arg(long, value_name = "URL")]
+    vehicle: Option<VehicleUrl>,
+    /// The autopilot's MAVLink system id [default: that of the first that is heard]
+    #[arg(long, value_name = "ID", requires = "vehicle", value_parser = clap::value_parser!(u8).range(1..))]
+    system_id: Option<u8>,
+    /// Sign MAVLink, and ignore what is not signed. The file holds a passphrase, or 64 hexadecimal digits
+    #[arg(long, value_name = "FILE", requires = "vehicle")]
+    signing_key: Option<PathBuf>,
+    /// Keep the mission in this folder, so that the agent can restart with no base. Only a real vehicle needs it
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// Climb this high before the first leg, and come home this high
+    #[arg(long, value_name = "METRES", default_value = "10", value_parser = within(3.0..=500.0))]
+    takeoff_height: f64,
+    /// Hand the tasks back, go home and land when this much of the battery is left
+    #[arg(long, value_name = "PERCENT", default_value = "25", value_parser = within(0.0..=99.0))]
+    low_battery: f64,
+    /// Refuse to launch farther than this from where the scenario puts the vehicle
+    #[arg(long, value_name = "METRES", default_value = "25", value_parser = within(0.1..=50_000.0))]
+    start_tolerance: f64,
+}
+
+impl Vehicle {
+    fn settings(self) -> Result<Option<VehicleSettings>> {
+        let Self {
+            vehicle,
+            system_id,
+            signing_key,
+            state_dir,
+            takeoff_height,
+            low_battery,
+            start_tolerance,
+        } = self;
+        let flight =
+            field::Settings { takeoff_height, low_battery: low_battery / 100.0, start_tolerance };
+        let key = signing_key.as_deref().map(SigningKey::load).transpose()?;
+        Ok(vehicle.map(|url| VehicleSettings { url, system: system_id, key, state_dir, flight }))
+    }
+}
+
+fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        let number = text.parse().ok().filter(|number| range.contains(number));
+        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+    }
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
@@ -67,11 +125,23 @@ pub(super) fn main(args: Args) -> Result<()> {
         metrics,
         insecure,
         give_up_after,
+        vehicle,
         supervised,
     } = args;
-    let security = Security::new(tls.as_deref(), insecure, &Identity::new(Role::Agent, &id))?;
+    let vehicle = vehicle.settings()?;
+    let security = Security::new(tls.as_deref(), insecure, &Identity::new(Role::Agent, &id))?
+        .doubting_clock(vehicle.is_some());
     let _span = tracing::error_span!("agent", ?id).entered();
-    let settings =
-        Settings { id, world, listen, peer_listen, advertise, metrics, security, give_up_after };
+    let settings = Settings {
+        id,
+        world,
+        listen,
+        peer_listen,
+        advertise,
+        metrics,
+        security,
+        give_up_after,
+        vehicle,
+    };
     process::block_on(async { agent::run(settings, process::daemon_stop(supervised)?).await })
 }

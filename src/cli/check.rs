@@ -61,7 +61,7 @@ fn cut_short(mission: &Mission) -> Option<String> {
 }
 
 fn summary(
-    Mission { world, auction, base, agents, tasks, faults }: &Mission,
+    Mission { world, auction, base, agents, tasks, faults, .. }: &Mission,
     strategy: Strategy,
 ) -> String {
     let counted =

@@ -88,7 +88,9 @@ impl WorldChoice {
     }
 
     fn connect_to(&self, url: &Url, name: &str, wait: Duration) -> Result<Server> {
-        let credentials = self.tls.as_deref().map(Credentials::load).transpose()?;
+        let mut credentials = self.tls.as_deref().map(Credentials::load).transpose()?;
+        // Whether this certificate has expired is for the server to say.
+        credentials.iter_mut().for_each(|own| own.doubts_clock = true);
         let channel =
             url.endpoint(credentials.as_ref(), name)?.timeout(CALL_TIMEOUT + wait).connect_lazy();
         Ok(Server { url: url.clone(), channel })

@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use super::Explained;
+use crate::aircraft::{Aircraft, Limit};
 use crate::allocation::{OrderState, Phase, TaskAllocation, figure, name_of};
 use crate::error::printable;
 use crate::{AgentAllocation, Allocation, Error};
@@ -79,6 +80,7 @@ pub(super) fn headline(allocation: &Allocation) -> String {
     let Some(progress) = &allocation.progress else { return score };
     let time = format!("{} s", figure(progress.time));
     match progress.phase {
+        Phase::Waiting if progress.missing.is_empty() => "waiting for `gcaa fleet launch`".into(),
         Phase::Waiting => printable(&format!("waiting for {}", progress.missing.join(", "))),
         Phase::Running => format!("at {time}: projected {score}"),
         Phase::Paused => format!("paused at {time}: projected {score}"),
@@ -126,6 +128,34 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
         .then(|| table(["AGENT", "STOP", "TASK", "START", "END"], rows))
 }
 
+/// None in a simulated world.
+fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
+    let row = |agent: &AgentAllocation| {
+        let Aircraft {
+            stage, mode, battery, not_ready, max_speed, max_acceleration, news_age, ..
+        } = agent.vehicle.as_ref()?;
+        let limit = |limit: &Option<Limit>, unit| {
+            limit.map(|it| format!("{} {unit} ({})", figure(it.value), name_of(it.source)))
+        };
+        let limits = limit(max_speed, "m/s")
+            .zip(limit(max_acceleration, "m/s²"))
+            .map(|(a, b)| format!("{a}, {b}"));
+        Some([
+            agent.id.clone(),
+            name_of(stage).replace('_', " "),
+            or_dash(mode.as_deref()),
+            or_dash(battery.map(|share| format!("{:.0}%", 100.0 * share)).as_deref()),
+            format!("{news_age:.1} s"),
+            or_dash(
+                not_ready.as_ref().map(|cause| format!("not ready: {cause}")).or(limits).as_deref(),
+            ),
+        ])
+    };
+    let rows: Vec<_> = agents.iter().filter_map(row).collect();
+    (!rows.is_empty())
+        .then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "LIMITS"], rows))
+}
+
 /// The orders that have not been obeyed, if there are any.
 fn order_table(agents: &[AgentAllocation]) -> Option<String> {
     let row = |agent: &AgentAllocation| {
@@ -155,6 +185,7 @@ fn allocation_text(allocation: &Allocation) -> String {
         ]
     });
     let mut parts = vec![table(["AGENT", "TASK", "STATUS", "POSITION"], agents)];
+    parts.extend(vehicle_table(&allocation.agents));
     parts.extend(order_table(&allocation.agents));
     parts.extend(route_table(&allocation.agents));
     parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));

@@ -7,6 +7,7 @@ use super::options::DaemonChoice;
 use super::output::{self, or_dash, table};
 use super::process;
 use crate::Allocation;
+use crate::aircraft::Aircraft;
 use crate::allocation::figure;
 use crate::net::client::world_client;
 use crate::proto::{self, agent_service_client::AgentServiceClient};
@@ -54,8 +55,10 @@ pub(super) fn main(args: Args) -> Result<()> {
 pub(super) fn view_json(view: &proto::AgentView) -> Value {
     let belief = |it: &proto::Belief| json!({ "id": it.id, "task": it.task, "bid": it.bid, "final": it.r#final, "hops": it.hops });
     let counters = view.counters.unwrap_or_default();
+    let vehicle = view.vehicle.clone().and_then(|vehicle| Aircraft::try_from(vehicle).ok());
     json!({
         "id": view.id,
+        "vehicle": vehicle,
         "strategy": strategy(view),
         "time": view.time,
         "task": view.task,

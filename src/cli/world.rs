@@ -16,13 +16,14 @@ use crate::net::identity::Identity;
 
 const PAGE_PORT: u16 = 7480;
 
-/// Serve a simulated world: physics, radio links, tasks and the score
+/// Serve a simulated world, with physics, radio links, tasks and the score, or be the base of real vehicles
 #[derive(clap::Args)]
 #[command(
     mut_args(options::with_variable),
     after_help = "Examples:
   gcaa-world mission.toml
   gcaa-world mission.toml --listen 0.0.0.0:7400 --tls tls/world --state-dir state
+  gcaa-world mission.toml --field --state-dir state
 
 It waits for every agent, flies the mission, prints the result, and answers queries until it is stopped."
 )]
@@ -33,6 +34,9 @@ pub(super) struct Args {
     pace: PaceChoice,
     #[command(flatten)]
     serving: Serving,
+    /// Be the base station of real vehicles, whose agents have --vehicle. Nothing is simulated
+    #[arg(long, conflicts_with_all = ["lockstep", "start_after"], value_parser = clap::builder::BoolishValueParser::new())]
+    field: bool,
     /// The world's certificate folder, from `gcaa certs`
     #[arg(long, value_name = "DIR")]
     tls: Option<PathBuf>,
@@ -82,6 +86,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     let Serving { listen, http, metrics, insecure, record } = args.serving;
     let settings = Settings {
         pace: args.pace.pace(&scenario)?,
+        is_in_field: args.field,
         scenario,
         listen: listen.unwrap_or(loopback(WORLD_PORT)),
         // Agents started by hand must find the world where they expect it. A supervisor tells its own.
@@ -92,7 +97,8 @@ pub(super) fn main(args: Args) -> Result<()> {
             is_plain: args.http_plain,
         },
         metrics,
-        security: Security::new(args.tls.as_deref(), insecure, &Identity::world())?,
+        security: Security::new(args.tls.as_deref(), insecure, &Identity::world())?
+            .doubting_clock(args.field),
         state_dir: args.state_dir,
         record,
         start_after: args.start_after,

@@ -31,6 +31,12 @@ impl Security {
         Ok(Self { credentials, is_insecure })
     }
 
+    /// In the field, a wrong clock must not ground a fleet.
+    pub fn doubting_clock(mut self, is_in_field: bool) -> Self {
+        self.credentials.iter_mut().for_each(|own| own.doubts_clock = is_in_field);
+        self
+    }
+
     /// `flag` is the one that gave the address.
     pub(super) fn allow(&self, address: SocketAddr, flag: &str) -> Result<(), Error> {
         if self.credentials.is_some() || self.is_insecure || is_loopback(address.ip()) {

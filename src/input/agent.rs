@@ -59,5 +59,6 @@ fn named_agent(
         capabilities: check::labels("capabilities", entry.capabilities.as_deref())?,
         limits,
         home: home(entry, start.position, world)?,
+        heights: None,
     })
 }

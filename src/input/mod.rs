@@ -4,6 +4,7 @@ mod agent;
 mod check;
 mod document;
 mod faults;
+mod field;
 mod generate;
 mod home;
 mod matrix;

@@ -164,7 +164,7 @@ impl Scenario {
         let faults = faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids)
             .map_err(|error| error.under("faults"))?;
         Ok(Self {
-            mission: Arc::new(Mission { world, auction, base, agents, tasks, faults }),
+            mission: Arc::new(Mission { field: None, world, auction, base, agents, tasks, faults }),
             strategy,
             file,
         })

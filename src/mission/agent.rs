@@ -10,6 +10,8 @@ pub(crate) struct AgentSpec {
     pub capabilities: Vec<String>,
     pub limits: Limits,
     pub home: Option<Home>,
+    /// Only a real vehicle has them.
+    pub heights: Option<Heights>,
 }
 
 impl AgentSpec {
@@ -20,6 +22,24 @@ impl AgentSpec {
 
     pub fn is_capable_of(&self, task: &Task) -> bool {
         task.requires.iter().all(|need| self.capabilities.contains(need))
+            && self.heights.is_none_or(|heights| task.position.z >= heights.floor)
+    }
+}
+
+/// What holds a multicopter back in height.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Heights {
+    /// It takes no task lower than this.
+    pub floor: f64,
+    /// Its greatest speeds up and down.
+    pub climb: f64,
+    pub descent: f64,
+}
+
+impl Heights {
+    /// No leg that gains this much is quicker.
+    pub fn least_time(&self, gain: f64) -> f64 {
+        (gain / self.climb).max(-gain / self.descent)
     }
 }
 

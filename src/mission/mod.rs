@@ -12,7 +12,7 @@ mod task;
 
 use std::sync::Arc;
 
-pub(crate) use agent::{AgentSpec, Limits, Success};
+pub(crate) use agent::{AgentSpec, Heights, Limits, Success};
 pub(crate) use faults::{Bursts, Faults, Outage, OutageKind, Partition};
 pub(crate) use geo::{FLAT_FRAME_RADIUS, Geodetic};
 pub(crate) use home::{Home, HomeTerms};
@@ -80,6 +80,8 @@ pub(crate) struct Mission {
     pub agents: Vec<Arc<AgentSpec>>,
     pub tasks: Vec<Arc<Task>>,
     pub faults: Faults,
+    /// If its vehicles are real, a checksum of its scenario.
+    pub field: Option<u32>,
 }
 
 impl Mission {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     Claim, Itinerary, Offer, Outset, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory,
 };
-use crate::mission::{AgentSpec, Duty, HomeTerms, State, TaskNo, Vec3, reached};
+use crate::mission::{AgentSpec, Duty, HomeTerms, State, Task, TaskNo, Vec3, reached};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Course {
@@ -103,6 +103,21 @@ impl Course {
         if held.is_some() && self.task() == held {
             (self.bid, self.is_passive) = (bid, is_passive);
         }
+    }
+
+    /// Waits at rest at the stop in hand, so that its work starts at `start`.
+    pub fn linger(&mut self, task: &Task, start: f64, now: f64) {
+        let Some(stop) = Arc::make_mut(&mut self.route).first_mut() else { return };
+        let way =
+            stop.leg.pieces().iter().filter(|piece| piece.start < stop.start && piece.end > now);
+        let way: Vec<_> =
+            way.map(|&piece| Piece { end: piece.end.min(stop.start), ..piece }).collect();
+        let wait = Piece::hold(
+            task.position,
+            way.last().map_or(now, |last| last.end),
+            start + task.service_time,
+        );
+        *stop = Stop::new(stop.task, start, wait.end, way.into_iter().chain([wait]).collect());
     }
 
     /// Drops the other stops. What was true of the stop in hand goes with it.

@@ -9,7 +9,7 @@ use super::cruise::{Transfer, usable};
 use super::effort::{Target, entries};
 use super::rest_to_rest::RestToRest;
 use super::{Dynamics, Planner};
-use crate::mission::{Home, HomeTerms, Limits, Loiter, State, Task, TaskNo, Timing, Vec3};
+use crate::mission::{Heights, Home, HomeTerms, Limits, Loiter, State, Task, TaskNo, Timing, Vec3};
 
 /// Where there is time, a leg gets this many seconds and this share more than its least, against rounding.
 const SPARE_SECONDS: f64 = 1e-6;
@@ -25,6 +25,7 @@ pub(super) struct LegModel {
     dynamics: Dynamics,
     shortest_leg: f64,
     entry_points: Option<u32>,
+    heights: Option<Heights>,
 }
 
 /// A task, as one vehicle sees it.
@@ -111,6 +112,7 @@ impl LegModel {
             dynamics: planner.dynamics(),
             shortest_leg,
             entry_points: rules.auction.entry_points,
+            heights: planner.spec.heights,
         }
     }
 
@@ -143,7 +145,7 @@ impl LegModel {
             return self.leg_in_motion(from, to);
         }
         let distance = (to.position - from.position).norm();
-        let least = self.at_rest(distance).least_time();
+        let least = self.with_climb(self.at_rest(distance).least_time(), from.position, to);
         Leg {
             distance,
             least: if distance > 0.0 { least.max(self.shortest_leg) } else { 0.0 },
@@ -232,7 +234,11 @@ impl LegModel {
             }
             _ => self.stopping(distance + from.reach + to.reach, from.speed + to.speed),
         };
-        Leg { least, across: leg.across + from.speed * from.speed, ..leg }
+        Leg {
+            least: self.with_climb(least, from.position, to),
+            across: leg.across + from.speed * from.speed,
+            ..leg
+        }
     }
 
     fn leg_from(&self, from: State, to: &Site) -> Leg {
@@ -263,8 +269,17 @@ impl LegModel {
             let cruise = Transfer::new(from, arrival, self.limits).at_full_speed(0.0);
             cruise.map_or_else(|| self.stopping(between, speeds), |cruise| cruise.time)
         };
+        let least = self.with_climb(least, from.position, to);
         let turning = if to.loiter.is_some() { to.speed * FRAC_1_SQRT_2 } else { 0.0 };
         Leg { distance, least, along: along + turning, across: across + turning * turning }
+    }
+
+    /// The `least` time of a leg or, if that is more, the time of its climb or descent.
+    #[inline]
+    fn with_climb(&self, least: f64, from: Vec3, to: &Site) -> f64 {
+        let Some(heights) = &self.heights else { return least };
+        let ramps = heights.climb.max(heights.descent) / self.limits.acceleration;
+        least.max(heights.least_time(to.position.z - from.z) + ramps)
     }
 
     /// The least time of a leg between standstills, and of losing and gaining these speeds.

@@ -1,5 +1,6 @@
 //! How a double integrator reaches a task, what that costs, and how it flies.
 
+mod arrival;
 mod course;
 mod cruise;
 mod draft;
@@ -22,6 +23,7 @@ mod wire;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use arrival::{ARRIVAL_WINDOW, Visit};
 pub(crate) use course::Course;
 pub(crate) use dynamics::Dynamics;
 pub(crate) use index::TaskIndex;

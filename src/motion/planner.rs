@@ -4,7 +4,9 @@ use super::draft::{REFINEMENTS, cheapest_of};
 use super::effort::Target;
 use super::search::minimize;
 use super::{Dynamics, Itinerary, Offer, Outset, Piece, Stop};
-use crate::mission::{AgentSpec, Goal, Home, Limits, Rules, State, Task, Timing, Vec3, reached};
+use crate::mission::{
+    AgentSpec, Goal, Heights, Home, Limits, Rules, State, Task, Timing, Vec3, reached,
+};
 
 /// A vehicle within this share of the tolerance is already at a task, and needs no leg.
 const STANDSTILL: f64 = 1e-3;
@@ -60,7 +62,10 @@ impl<'a> Planner<'a> {
     /// The vehicle's offer, if it is capable of the task, and can fly it and then get home.
     #[inline]
     pub fn offer(&self, task: &Task) -> Option<Offer> {
-        if !self.spec.is_capable_of(task) {
+        let is_too_steep = |it: Heights| {
+            it.least_time(task.position.z - self.state.position.z) > task.arrival() - self.now
+        };
+        if !self.spec.is_capable_of(task) || self.spec.heights.is_some_and(is_too_steep) {
             return None;
         }
         let is_unbound = self.limits == Limits::NONE

@@ -5,13 +5,22 @@ use rcgen::{
     BasicConstraints, CertificateParams, CertificateSigningRequestParams, DistinguishedName,
     DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair, KeyUsagePurpose, PublicKeyData,
 };
+use ring::digest::{SHA256, digest};
+use rustls::pki_types::PrivatePkcs8KeyDer;
 use time::{Duration, OffsetDateTime};
 
 use super::identity::{ANY_AGENT_NAME, Identity, Role, WORLD_NAME, agent_name};
 
 const AUTHORITY_DAYS: i64 = 20 * 365;
 
-/// Certificates start this long ago, because the clocks of vehicles are often wrong.
+/// For a certificate that anyone may have by asking. No clock is this wrong.
+const UNLIMITED_DAYS: i64 = 1000 * 365;
+
+/// What stands before an Ed25519 key's seed in PKCS #8 (RFC 8410).
+const ED25519_PKCS8_HEAD: [u8; 16] =
+    *b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
+
+/// Certificates start this long ago, for other programs on hosts whose clocks are behind.
 const CLOCK_ALLOWANCE: Duration = Duration::days(2);
 
 pub(crate) struct Authority {
@@ -30,14 +39,24 @@ pub(crate) struct Pems {
 
 impl Authority {
     pub fn generate() -> Result<Self> {
+        Self::new(KeyPair::generate()?, rand::random())
+    }
+
+    /// The same for every start of a world in one run of a mission, whose agents outlive it. The
+    /// number is told only to those who could have had a certificate by asking.
+    pub fn of_run(run: u64) -> Result<Self> {
+        let seed = digest(&SHA256, format!("gcaa authority {run}").as_bytes());
+        let key = PrivatePkcs8KeyDer::from([&ED25519_PKCS8_HEAD, seed.as_ref()].concat());
+        let name = u64::from_le_bytes(digest(&SHA256, seed.as_ref()).as_ref()[..8].try_into()?);
+        Self::new(KeyPair::from_pkcs8_der_and_sign_algo(&key, &rcgen::PKCS_ED25519)?, name)
+    }
+
+    fn new(key: KeyPair, name: u64) -> Result<Self> {
         let mut params = valid_for(AUTHORITY_DAYS, Vec::new())?;
         // A name of its own lets a peer say "another fleet" where it would say "bad signature".
-        params
-            .distinguished_name
-            .push(DnType::CommonName, format!("gcaa fleet {:016x}", rand::random::<u64>()));
+        params.distinguished_name.push(DnType::CommonName, format!("gcaa fleet {name:016x}"));
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-        let key = KeyPair::generate()?;
         let certificate = params.self_signed(&key)?.pem();
         Ok(Self { issuer: Issuer::new(params, key), certificate })
     }
@@ -63,7 +82,7 @@ impl Authority {
     /// Certifies the key of a request as `identity`, whatever else the request asks for.
     pub fn sign_request(&self, identity: &Identity, request: &str) -> Result<String> {
         let request = CertificateSigningRequestParams::from_pem(request)?;
-        self.certify(identity, &[], AUTHORITY_DAYS, &request.public_key)
+        self.certify(identity, &[], UNLIMITED_DAYS, &request.public_key)
     }
 
     fn certify(

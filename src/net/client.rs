@@ -5,7 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Identity};
 
 use super::MAX_GRPC_BYTES;
 use super::address::Address;
@@ -67,15 +67,14 @@ impl Url {
         .connect_timeout(CONNECT_TIMEOUT)
         .http2_keep_alive_interval(PING_INTERVAL)
         .keep_alive_timeout(PING_TIMEOUT);
-        let Some(Credentials { pems, .. }) = credentials else { return Ok(endpoint) };
+        let Some(own @ Credentials { pems, .. }) = credentials else { return Ok(endpoint) };
         // tonic takes the process's provider. It is an error only to set that twice.
         (*tls::provider()).clone().install_default().ok();
         let config = ClientTlsConfig::new()
             .domain_name(name)
             .timeout(CONNECT_TIMEOUT)
-            .ca_certificate(Certificate::from_pem(&pems.authority))
             .identity(Identity::from_pem(&pems.certificate, &pems.key));
-        Ok(endpoint.tls_config(config)?)
+        Ok(endpoint.tls_config_with_verifier(config, own.server_verifier()?)?)
     }
 }
 

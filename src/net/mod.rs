@@ -1,4 +1,4 @@
-//! Everything on the wire: protobuf, TLS, gRPC connections and the QUIC mesh.
+//! Everything on the wire: protobuf, TLS, gRPC connections, the QUIC mesh and the link to an autopilot.
 
 pub(crate) mod address;
 pub(crate) mod authority;
@@ -8,6 +8,9 @@ pub(crate) mod listener;
 pub(crate) mod mesh;
 mod refusal;
 pub(crate) mod tls;
+mod validity;
+pub(crate) mod vehicle_link;
+pub(crate) mod vehicle_url;
 pub(crate) mod wire;
 
 pub(crate) use refusal::log_refusal;

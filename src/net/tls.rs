@@ -4,9 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use rustls::client::WebPkiServerVerifier;
+use rustls::client::danger::ServerCertVerifier;
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::version::TLS13;
@@ -14,6 +16,7 @@ use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 use super::authority::Pems;
 use super::identity::Identity;
+use super::validity::{self, Dated};
 use crate::Error;
 
 /// The files in a member's folder.
@@ -35,6 +38,8 @@ pub(crate) struct Credentials {
     pub pems: Pems,
     roots: Arc<RootCertStore>,
     certified: Arc<CertifiedKey>,
+    /// If its own certificate seems to have expired, it takes its clock to be wrong.
+    pub doubts_clock: bool,
 }
 
 impl Credentials {
@@ -48,11 +53,10 @@ impl Credentials {
         };
         let refuse = |cause: String| Error::new(cause).in_file(folder.display(), None);
         let credentials = Self::new(pems).map_err(|error| refuse(format!("{error:#}")))?;
-        let certificate = x509_parser::parse_x509_certificate(&credentials.certified.cert[0]);
         // The other side decides, by its own clock, and logs it too.
-        if certificate.is_ok_and(|(_, parsed)| !parsed.validity().is_valid()) {
+        if credentials.dates().1 < UnixTime::now() {
             tracing::warn!(
-                "the certificate in {} has expired or is not valid yet; issue another with `gcaa certs`",
+                "by this host's clock the certificate in {} has expired; if that is right, issue another with `gcaa certs`",
                 folder.display()
             );
         }
@@ -74,7 +78,13 @@ impl Credentials {
             .with_context(|| format!("{KEY_FILE} is not a key in PEM"))?;
         let certified = CertifiedKey::from_der(vec![certificate], key, &provider())
             .with_context(|| format!("{KEY_FILE} is not the key of {CERTIFICATE_FILE}"))?;
-        Ok(Self { identity, pems, roots: Arc::new(roots), certified: Arc::new(certified) })
+        Ok(Self {
+            identity,
+            pems,
+            roots: Arc::new(roots),
+            certified: Arc::new(certified),
+            doubts_clock: false,
+        })
     }
 
     /// For a server whose clients must be members of the fleet.
@@ -82,7 +92,14 @@ impl Credentials {
         let verifier =
             WebPkiClientVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
                 .build()?;
-        self.server(verifier, protocol)
+        self.server(self.dated(verifier), protocol)
+    }
+
+    pub fn server_verifier(&self) -> Result<Arc<dyn ServerCertVerifier>> {
+        Ok(self.dated(
+            WebPkiServerVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
+                .build()?,
+        ))
     }
 
     /// For a server whose clients are browsers, which show a token and no certificate.
@@ -93,12 +110,21 @@ impl Credentials {
     pub fn client(&self, protocol: &[u8]) -> Result<ClientConfig> {
         let mut config = ClientConfig::builder_with_provider(provider())
             .with_protocol_versions(&[&TLS13])?
-            .with_root_certificates(Arc::clone(&self.roots))
+            .dangerous()
+            .with_custom_certificate_verifier(self.server_verifier()?)
             .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(
                 &self.certified,
             ))));
         config.alpn_protocols = vec![protocol.into()];
         Ok(config)
+    }
+
+    fn dates(&self) -> (UnixTime, UnixTime) {
+        validity::dates(&self.certified.cert[0]).expect("its identity was read from it")
+    }
+
+    fn dated<V: ?Sized>(&self, inner: Arc<V>) -> Arc<Dated<V>> {
+        Arc::new(Dated { inner, own: self.dates(), doubts_clock: self.doubts_clock })
     }
 
     fn server(

@@ -17,6 +17,9 @@ use crate::motion::TaskIndex;
 /// Ten for each task that a world can hold. Any more are ignored.
 const MAX_FACTS: usize = 10 * MAX_TASKS;
 
+/// Seconds.
+const KEPT_FOR_BASE: f64 = 86_400.0;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Fact {
     /// The orders to an agent have a number that no task does.
@@ -49,6 +52,11 @@ impl Fact {
 
     pub fn of(task: &Task, event: Event) -> Self {
         Self { task: task.no, until: task.deadline, event }
+    }
+
+    /// The base may be away until long after the deadline.
+    pub fn done_in_field(task: &Task, done: Completion) -> Self {
+        Self { until: task.deadline + KEPT_FOR_BASE, ..Self::of(task, Event::Done(done)) }
     }
 
     pub fn ordered(order: Order) -> Self {

@@ -1,12 +1,12 @@
 //! What an agent can do, as the world tells it and as it tells its peers.
 
 use super::{
-    Abilities, Claim, Malformed, non_negative, positive, probability, some_vector, vector,
+    Abilities, Claim, Malformed, non_negative, number, positive, probability, some_vector, vector,
 };
-use crate::mission::{AgentSpec, Home, Limits, State, Success, Vec3};
+use crate::mission::{AgentSpec, Heights, Home, Limits, State, Success, Vec3};
 
 impl From<&AgentSpec> for Abilities {
-    fn from(AgentSpec { success, capabilities, limits, home, .. }: &AgentSpec) -> Self {
+    fn from(AgentSpec { success, capabilities, limits, home, heights, .. }: &AgentSpec) -> Self {
         let listed = success.by_task.iter().map(|&(task, success)| Claim { task, success });
         let (max_speed, max_acceleration) = limits.to_wire();
         Self {
@@ -18,6 +18,11 @@ impl From<&AgentSpec> for Abilities {
             max_acceleration,
             return_to: home.and_then(|home| some_vector(home.position)),
             return_by: home.and_then(|home| home.by),
+            heights: heights.map(|Heights { floor, climb, descent }| super::Heights {
+                floor,
+                climb,
+                descent,
+            }),
         }
     }
 }
@@ -28,6 +33,13 @@ impl TryFrom<Abilities> for AgentSpec {
 
     fn try_from(wire: Abilities) -> Result<Self, Malformed> {
         let chance = |listed: &Claim| Ok((listed.task, probability("success", listed.success)?));
+        let heights = |super::Heights { floor, climb, descent }| {
+            Ok(Heights {
+                floor: number("floor", floor)?,
+                climb: positive("climb", climb)?,
+                descent: positive("descent", descent)?,
+            })
+        };
         let mut by_task =
             wire.success_by_task.iter().map(chance).collect::<Result<Vec<_>, Malformed>>()?;
         by_task.sort_by_key(|&(task, _)| task);
@@ -45,6 +57,7 @@ impl TryFrom<Abilities> for AgentSpec {
             capabilities: wire.capabilities,
             limits: Limits::from_wire(wire.max_speed, wire.max_acceleration)?,
             home: home.map(|position| Home { position, by }),
+            heights: wire.heights.map(heights).transpose()?,
         })
     }
 }

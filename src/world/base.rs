@@ -38,7 +38,12 @@ impl Base {
             .filter_map(|vehicle| vehicle.order)
             .for_each(|order| base.announce_order(order));
         for record in records {
-            record.task.done_by.iter().for_each(|&done| base.note_work(&record.task, done, now));
+            for &done in &record.task.done_by {
+                match mission.field {
+                    Some(_) => base.repeat(&Fact::done_in_field(&record.task, done), now),
+                    None => base.note_work(&record.task, done, now),
+                }
+            }
             base.announce(record, now);
             if record.reason.as_ref().is_none_or(|reason| reason.kind != ReasonKind::NotHeardOf) {
                 base.unheard.remove(&record.task.no);
@@ -58,6 +63,11 @@ impl Base {
             Life::Cancelled => _ = add(&mut self.facts, &Fact::of(task, Event::Cancelled), now),
             _ => {}
         }
+    }
+
+    /// Passes on what it has been told.
+    pub fn repeat(&mut self, fact: &Fact, now: f64) {
+        add(&mut self.facts, fact, now);
     }
 
     pub fn announce_order(&mut self, order: Order) {
@@ -84,7 +94,7 @@ impl Base {
 impl World {
     pub(super) fn tidings(&self, no: AgentNo) -> Tidings {
         let Some(base) = &self.base else { return Tidings::default() };
-        let said = self.hears_base(no).then(|| Arc::clone(&base.facts));
+        let said = (self.is_in_field() || self.hears_base(no)).then(|| Arc::clone(&base.facts));
         Tidings { own: Some(Arc::clone(&base.own[no])), base: said }
     }
 
@@ -134,6 +144,9 @@ impl World {
     }
 
     fn hears_base(&self, no: AgentNo) -> bool {
+        if self.is_in_field() {
+            return !self.vehicles[no].is_lost;
+        }
         self.mission.base.is_some_and(|base| {
             let distance = (self.vehicles[no].state.position - base.position).norm();
             base.range.or(self.header.range).is_none_or(|range| distance < range)

@@ -108,6 +108,10 @@ impl Ledger {
         self.records.values()
     }
 
+    pub fn task(&self, no: TaskNo) -> Option<&Arc<Task>> {
+        self.records.get(&no).map(|record| &record.task)
+    }
+
     /// The latest deadline of the tasks that are not over.
     pub fn last_deadline(&self) -> Option<f64> {
         self.last_deadline
@@ -154,7 +158,13 @@ impl Ledger {
     pub fn credit(&mut self, no: TaskNo, completion: Completion, header: &mut Header) {
         let TaskRecord { task, life, .. } = &self.records[&no];
         match life {
-            Life::Live => {}
+            Life::Scheduled | Life::Live => {}
+            // The work was in time, and only the news of it is late.
+            Life::Expired if reached(task.deadline, completion.end) => {
+                header.banked += task.reward_with([completion.success]);
+                let record = self.edit(no);
+                (record.life, record.reason) = (Life::Completed, None);
+            }
             Life::Completed if task.has_use_for(completion.success) => {
                 header.banked += task.reward_with([completion.success]) - task.reward_with([]);
             }

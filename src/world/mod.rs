@@ -1,8 +1,8 @@
 //! The simulated world, as a state machine with no sockets or clocks: physics, links, the tasks'
-//! life cycle and the score. It carries no bids.
+//! life cycle and the score. It carries no bids. In the field it keeps only the last two.
 
-mod arrival;
 mod base;
+mod field;
 mod impossible;
 mod ledger;
 mod links;
@@ -20,6 +20,7 @@ mod tests;
 use std::sync::Arc;
 
 use base::Base;
+use field::Field;
 pub(crate) use impossible::impossibilities;
 use ledger::Ledger;
 pub(crate) use ledger::{TaskError, TaskRecord};
@@ -53,6 +54,8 @@ pub(crate) struct World {
     vehicles: Vec<Vehicle>,
     ledger: Ledger,
     base: Option<Base>,
+    /// None if its vehicles are simulated.
+    field: Option<Field>,
     positions: Positions,
     links: Links,
     /// The longest auction period that an agent has asked for.
@@ -75,8 +78,10 @@ impl World {
         for vehicle in vehicles.iter_mut().filter(|vehicle| !vehicle.is_lost) {
             vehicle.course.anchor(vehicle.state, header.time);
         }
+        let field = mission.field.map(|_| Field::new(header.time, &mut vehicles));
         let positions = Positions::of(&vehicles);
         let mut world = Self {
+            field,
             links: positions.links(header.range),
             base: mission.base.map(|_| Base::new(&mission, &tasks, &vehicles, header.time)),
             ledger: Ledger::new(tasks, &mission),
@@ -146,6 +151,11 @@ impl World {
             let obeyed = vehicle.order.filter(|order| order.number == vehicle.answer.number);
             obeyed.into_iter().for_each(|order| base.remind_of_order(order));
         }
+        self.briefing(no)
+    }
+
+    fn briefing(&self, no: AgentNo) -> Briefing {
+        let vehicle = &self.vehicles[no];
         Briefing {
             no,
             fleet_size: self.mission.agents.len(),
@@ -156,11 +166,13 @@ impl World {
 
             incarnation: vehicle.incarnation,
             course: vehicle.course.clone(),
+            field: None,
         }
     }
 
     pub fn observation(&self, no: AgentNo) -> Observation {
         let Faults { seed, noise, .. } = self.mission.faults;
+        let links = if self.is_in_field() { &Links::All(self.vehicles.len()) } else { &self.links };
         Observation {
             tick: Tick { number: self.header.tick, time: self.header.time },
             fix: Fix {
@@ -169,23 +181,29 @@ impl World {
                 position_noise: noise.position,
                 velocity_noise: noise.velocity,
             },
-            peers: Peers { in_range: self.links.neighbours(no), unreachable: Vec::new() },
+            peers: Peers { in_range: links.neighbours(no), unreachable: Vec::new() },
             tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
             tidings: self.tidings(no),
             order: self.vehicles[no].order.filter(|_| self.base.is_none()),
             is_finished: self.vehicles[no].is_finished,
             is_mission_over: self.header.is_over,
+            is_launched: self.header.is_launched,
         }
     }
 
     pub fn handle_command(&mut self, no: AgentNo, command: Command) {
-        if self.header.is_over {
+        // A real vehicle can be given orders, and bring news, at any time.
+        if self.header.is_over && !self.is_in_field() {
             return;
         }
+        command.reports.into_iter().for_each(|report| self.handle_report(no, report));
         self.period_needed =
             self.period_needed.into_iter().chain(command.period_needed).reduce(f64::max);
         self.unheard[no] = command.unheard;
-        self.tell_base(&command.news);
+        match self.is_in_field() {
+            true => self.catch_up(&command.news),
+            false => self.tell_base(&command.news),
+        }
         let answer = &mut self.vehicles[no].answer;
         answer.number = answer.number.max(command.obeyed);
         if command.course.duty.takes_tasks() && !self.vehicles[no].course.duty.takes_tasks() {
@@ -301,7 +319,10 @@ impl World {
             vehicle.retain(|stop| self.ledger.flown().get(stop.task).is_some());
         }
         let waits_for_work = settings.open_ended || settings.duration.is_some();
-        self.header.is_over = is_time_up || (!waits_for_work && self.last_event().is_none());
+        self.header.is_over = match self.is_in_field() {
+            true => self.header.is_over || self.is_flight_over(),
+            false => is_time_up || (!waits_for_work && self.last_event().is_none()),
+        };
         if self.header.is_over {
             // What is left is for tasks that their agents never heard were over.
             self.vehicles.iter_mut().for_each(|vehicle| vehicle.retain(|_| false));

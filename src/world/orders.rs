@@ -19,10 +19,11 @@ impl World {
         kind: OrderKind,
         named: &[AgentNo],
     ) -> Result<Vec<(AgentNo, OrderStatus)>, OrderError> {
-        if matches!(kind, OrderKind::Launch | OrderKind::Land) {
+        if matches!(kind, OrderKind::Launch | OrderKind::Land) && !self.is_in_field() {
             return Err(OrderError::NotInField(kind));
         }
-        if self.header.is_over {
+        // A real vehicle can always be brought down.
+        if self.header.is_over && (kind == OrderKind::Launch || !self.is_in_field()) {
             return Err(OrderError::MissionOver);
         }
         let addressed =
@@ -35,8 +36,20 @@ impl World {
 
     fn order_one(&mut self, kind: OrderKind, agent: AgentNo, is_named: bool) -> OrderStatus {
         let (vehicle, time) = (&mut self.vehicles[agent], self.header.time);
+        if kind == OrderKind::Launch {
+            if let Some(outcome) = vehicle.launch_outcome() {
+                let state = if outcome.is_ok() { OrderState::Obeyed } else { OrderState::Refused };
+                return OrderStatus { kind, number: 0, state, reason: outcome.err() };
+            }
+            self.header.is_launched = true;
+        }
         // An agent may miss any order but the last, so each must say all that stands.
-        let is_withdrawn = vehicle.order.is_some_and(|last| !last.kind.duty().takes_tasks());
+        let last = vehicle
+            .order_status()
+            .filter(|last| last.state != OrderState::Refused)
+            .map(|last| last.kind);
+        let standing = last.or(vehicle.report.as_ref().and_then(|report| report.log.standing));
+        let is_withdrawn = standing.is_some_and(|kind| !kind.duty().takes_tasks());
         let kind = if kind == OrderKind::Hold && is_withdrawn { OrderKind::Withdraw } else { kind };
         let number = vehicle
             .order

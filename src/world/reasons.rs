@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::ledger::Life;
 use super::{PARALLEL_CHUNK, Vehicle, World};
+use crate::aircraft::FlightStage;
 use crate::allocation::{Reason, ReasonKind, figure};
 use crate::mission::{AgentNo, AgentSpec, Limits, Rules, TIME_TOLERANCE, Task, TaskNo, Timing};
 use crate::motion::Planner;
@@ -18,6 +19,12 @@ const AGENTS_ASKED: usize = 32;
 impl World {
     /// Brings every live task's reason up to date with the commands received.
     pub fn explain(&mut self) {
+        let is_flying = |it: &Vehicle| {
+            it.report.as_ref().is_some_and(|it| it.aircraft.stage == FlightStage::Flying)
+        };
+        if self.is_in_field() && !self.vehicles.iter().any(is_flying) {
+            return;
+        }
         self.note_listeners();
         let held: FxHashSet<TaskNo> =
             self.vehicles.iter().flat_map(Vehicle::stops).map(|stop| stop.task).collect();
@@ -55,17 +62,27 @@ impl World {
         }
         let (agents, rules, now) = (&self.mission.agents, self.mission.rules(), self.header.time);
         let because = |kind, text| Reason { kind, text };
+        if let Some(text) = self.too_low(task) {
+            return because(ReasonKind::OutOfReach, text);
+        }
         let is_running =
             |&no: &AgentNo| agents[no].is_capable_of(task) && !self.vehicles[no].is_lost;
         let is_capable =
             |no: &AgentNo| is_running(no) && self.vehicles[*no].course.duty.takes_tasks();
         let planners: Vec<Planner> = (self.positions.nearest(task.position).filter(is_capable))
             .take(AGENTS_ASKED)
-            .map(|no| Planner::new(&agents[no], &rules, self.vehicles[no].state, now))
+            .map(|no| {
+                let Vehicle { state, report, .. } = &self.vehicles[no];
+                let limits =
+                    report.as_ref().map_or(agents[no].limits, |report| report.aircraft.limits());
+                Planner { limits, ..Planner::new(&agents[no], &rules, *state, now) }
+            })
             .collect();
         let Some(nearest) = planners.first() else {
             let text = match task.requires.as_slice() {
-                _ if (0..agents.len()).any(|no| is_running(&no)) => "every agent that could do it is withdrawn; `gcaa fleet resume` puts them back to work".into(),
+                _ if (0..agents.len()).any(|no| is_running(&no)) && self.is_in_field() => "no agent that could do it is flying and at work; see `gcaa status`, and launch or resume one".into(),
+_ if (0..agents.len()).any(|no| is_running(&no)) => "every agent that could do it is withdrawn; `gcaa fleet resume` puts them back to work".into(),
+[] if self.is_in_field() => "the base has no news of any agent".into(),
 [] => "no agent is running".into(),
                 needs => format!("no running agent has all that it requires: {}", needs.join(", ")),
             };
@@ -162,7 +179,7 @@ fn is_cut_short(rules: &Rules, task: &Task) -> bool {
 }
 
 pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
-    let (id, limits, needs) = (&planner.spec.id, planner.spec.limits, task.demands());
+    let (id, limits, needs) = (&planner.spec.id, planner.limits, task.demands());
     let work = if task.loiter().is_some() { "its loop" } else { "its velocity" };
     let both = [
         ("speed", needs.speed, limits.speed),

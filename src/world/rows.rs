@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::arrival::Visit;
 use super::ledger::Life;
 use super::{TaskRecord, Vehicle};
 use crate::allocation::Reason;
 use crate::mission::{
-    self, AgentNo, Answer, Completion, Duty, HomeTerms, Loiter, Order, State, TaskNo, Vec3,
+    self, AgentNo, Answer, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order, State, TaskNo,
+    Vec3,
 };
-use crate::motion::{self, Stop};
+use crate::motion::{self, Stop, Visit};
 use crate::proto::{self, Malformed};
+use crate::vehicle_report::VehicleReport;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct VehicleRow {
@@ -34,6 +35,9 @@ pub(crate) struct VehicleRow {
     order: Option<Order>,
     #[serde(default)]
     answer: Answer,
+    /// In its wire form.
+    #[serde(default)]
+    report: Option<proto::Report>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -112,6 +116,7 @@ impl From<&Vehicle> for VehicleRow {
             home_at: vehicle.home_at,
             order: vehicle.order,
             answer: vehicle.answer.clone(),
+            report: vehicle.report.as_ref().map(Into::into),
         }
     }
 }
@@ -163,6 +168,7 @@ impl TryFrom<VehicleRow> for Vehicle {
             home_at: row.home_at,
             order: row.order,
             answer: row.answer,
+            report: row.report.map(|it| VehicleReport::decode(it, MAX_AGENTS)).transpose()?,
         })
     }
 }

@@ -21,6 +21,9 @@ pub(crate) struct Header {
     /// The reward of the tasks that are over.
     pub banked: f64,
     pub is_over: bool,
+    /// In the field, the clock has started.
+    #[serde(default)]
+    pub is_launched: bool,
 }
 
 impl Saved {
@@ -33,6 +36,7 @@ impl Saved {
                 next_task: mission.tasks.len() as TaskNo,
                 banked: 0.0,
                 is_over: false,
+                is_launched: false,
             },
             vehicles: mission.agents.iter().map(|agent| Vehicle::new(agent.start)).collect(),
             tasks: mission.tasks.iter().map(|task| TaskRecord::new(task.clone(), None)).collect(),

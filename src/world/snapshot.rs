@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::ledger::Life;
 use super::{TaskRecord, Vehicle, World};
+use crate::aircraft::FlightStage;
 use crate::allocation::{
     AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
     RouteStop, TaskAllocation, TaskStatus, figure,
@@ -120,7 +121,11 @@ impl World {
             cost: spent + to_spend,
             rounds: None,
             progress: Some(Progress {
-                phase: if self.header.is_over { Phase::Finished } else { Phase::Running },
+                phase: match self.header.is_over {
+                    true => Phase::Finished,
+                    false if self.awaits_launch() => Phase::Waiting,
+                    false => Phase::Running,
+                },
                 time: now,
                 end_time: self.end_time(),
                 range: self.header.range,
@@ -176,6 +181,8 @@ impl World {
         let vehicle @ Vehicle { state, course, .. } = &self.vehicles[no];
         let held = vehicle.held().and_then(|task| self.ledger.flown().get(task));
         let way_home = vehicle.way_home(self.header.time);
+        let aircraft = vehicle.report.as_ref().map(|report| &report.aircraft);
+
         route.extend(self.stops_ahead(vehicle).map(|(&Stop { start, end, .. }, task)| RouteStop {
             task: task.id.clone(),
             start,
@@ -190,22 +197,14 @@ impl World {
             }),
             id: self.mission.agents[no].id.clone(),
             task: held.map(|task| task.id.clone()).or_else(|| vehicle.last_completed.clone()),
-            status: match held {
-                _ if vehicle.is_lost => AgentStatus::Missing,
-                None if way_home.is_some() => AgentStatus::Returning,
-                _ if course.duty == Duty::Hold => AgentStatus::Held,
-                _ if course.duty != Duty::Work => AgentStatus::Withdrawn,
-                _ if vehicle.is_finished => AgentStatus::Finished,
-                Some(_) if course.is_passive => AgentStatus::Committed,
-                Some(_) => AgentStatus::Assigned,
-                None => AgentStatus::Idle,
-            },
+            status: status(vehicle, held.is_some(), way_home.is_some()),
             bid: held.map_or(0.0, |_| course.bid),
             position: Some(state.position.into()),
             velocity: Some(state.velocity.into()),
             geodetic: self.mission.world.origin.map(|origin| origin.globalize(state.position)),
             url: None,
             order: vehicle.order_status(),
+            vehicle: aircraft.cloned(),
         }
     }
 
@@ -250,5 +249,24 @@ impl World {
             geodetic: self.mission.world.origin.map(|origin| origin.globalize(task.position)),
             loiter: task.loiter(),
         }
+    }
+}
+
+fn status(vehicle: &Vehicle, has_task: bool, is_on_way_home: bool) -> AgentStatus {
+    let stage = vehicle.report.as_ref().map(|report| report.aircraft.stage);
+    // On the ground or in the climb, a real vehicle's duty is no order's doing.
+    let is_aloft =
+        stage.is_none_or(|stage| !stage.is_on_ground() && stage != FlightStage::TakingOff);
+    match vehicle.course.duty {
+        _ if vehicle.is_lost => AgentStatus::Missing,
+        _ if !has_task && is_on_way_home || stage == Some(FlightStage::Landing) => {
+            AgentStatus::Returning
+        }
+        Duty::Hold if is_aloft => AgentStatus::Held,
+        Duty::Withdraw | Duty::Return if is_aloft => AgentStatus::Withdrawn,
+        _ if vehicle.is_finished => AgentStatus::Finished,
+        _ if !has_task => AgentStatus::Idle,
+        _ if vehicle.course.is_passive => AgentStatus::Committed,
+        _ => AgentStatus::Assigned,
     }
 }

@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::arrival::Visit;
 use crate::mission::{
     AgentSpec, Answer, Duty, Order, State, Task, TaskNo, Vec3, WorldSettings, reached,
 };
-use crate::motion::{Course, Dynamics, Stop, TaskIndex};
+use crate::motion::{Course, Dynamics, Stop, TaskIndex, Visit};
+use crate::vehicle_report::VehicleReport;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Vehicle {
@@ -30,6 +30,8 @@ pub(crate) struct Vehicle {
     /// The latest that it was given.
     pub(super) order: Option<Order>,
     pub(super) answer: Answer,
+    /// The latest, in the field.
+    pub report: Option<VehicleReport>,
 }
 
 impl Vehicle {
@@ -48,6 +50,7 @@ impl Vehicle {
             home_at: None,
             order: None,
             answer: Answer::default(),
+            report: None,
         }
     }
 

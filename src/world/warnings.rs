@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::World;
-use super::arrival::WINDOW;
 use crate::allocation::figure;
 use crate::mission::{AgentNo, Noise, reached};
+use crate::motion::ARRIVAL_WINDOW;
 
 const PAIRS_LISTED: usize = 5;
 
@@ -19,7 +19,7 @@ impl World {
             self.return_warning(),
             self.radio_warning(),
         ];
-        all.into_iter().flatten().collect()
+        all.into_iter().flatten().chain(self.incidents()).collect()
     }
 
     /// An agent that the world hears from is running, so its silence is the radio's doing.
@@ -53,8 +53,8 @@ impl World {
         let (now, is_over) = (self.header.time, self.header.is_over);
         let mut late = self.mission.agents.iter().zip(&self.vehicles).filter(|(spec, vehicle)| {
             spec.home.is_some_and(|home| match vehicle.home_at {
-                Some(arrival) => arrival > home.deadline() + WINDOW,
-                None => reached(now, home.deadline() + WINDOW) || (is_over && now > 0.0),
+                Some(arrival) => arrival > home.deadline() + ARRIVAL_WINDOW,
+                None => reached(now, home.deadline() + ARRIVAL_WINDOW) || (is_over && now > 0.0),
             })
         });
         let (first, _) = late.next()?;

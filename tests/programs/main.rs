@@ -3,6 +3,7 @@
 
 mod commands;
 mod deploy;
+mod field;
 mod fleet;
 mod harness;
 mod live_tasks;

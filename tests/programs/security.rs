@@ -99,6 +99,7 @@ async fn join(
     let channel = Endpoint::from_shared(world.url.clone())?.tls_config(tls)?.connect().await?;
     let (requests, outgoing) = mpsc::channel(4);
     let registration = proto::Registration {
+        field: None,
         reads_news: true,
         id: id.into(),
         instance: 1,
@@ -244,7 +245,7 @@ async fn an_agent_refuses_each_wrong_peer_and_flies_on() {
         r#final: false,
     });
     let nan = framed(
-        proto::PeerMessage { auction: 0, round: 1, body: Some(nan), delivery: None }
+        proto::PeerMessage { beacon: None, auction: 0, round: 1, body: Some(nan), delivery: None }
             .encode_to_vec(),
     );
     let own = Some("tls/agent-rogue");

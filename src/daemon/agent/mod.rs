@@ -1,27 +1,36 @@
 //! `gcaa-agent`: joins the world, bids over the mesh, and joins again whenever it must.
 
+mod field;
 mod gauges;
+mod publisher;
 mod service;
 mod session;
+mod state;
+mod transceiver;
 mod uplink;
 mod view;
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+pub(crate) use field::VehicleSettings;
 use gauges::Gauges;
+use publisher::Publisher;
 use session::{Memory, Session};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 use tonic::service::Routes;
-use uplink::{Failure, Joiner};
+use uplink::{Failure, Joiner, Uplink};
 
 use super::{Security, grpc, metrics};
 use crate::net::address::Address;
 use crate::net::client::Url;
 use crate::net::{listener, mesh};
-use crate::proto::agent_service_server;
+use crate::proto::{AgentView, agent_service_server};
+
+const ADVICE: &str = "start it with `gcaa-world SCENARIO`, or check --world and --tls";
 
 const RETRY_DELAY: Duration = Duration::from_millis(200);
 const LONGEST_RETRY_DELAY: Duration = Duration::from_secs(1);
@@ -42,6 +51,14 @@ pub(crate) struct Settings {
     pub security: Security,
     /// Give up after failing to reach the world for this long.
     pub give_up_after: Option<Duration>,
+    /// None in a simulated world.
+    pub vehicle: Option<VehicleSettings>,
+}
+
+impl Settings {
+    fn reset_key(&self) -> mesh::ResetKey {
+        mesh::ResetKey::new(&self.id, self.security.credentials.as_ref())
+    }
 }
 
 /// Runs until `stop` resolves, or until the world refuses the agent.
@@ -50,7 +67,10 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     security.allow(settings.listen, "--listen")?;
     settings.peer_listen.map_or(Ok(()), |address| security.allow(address, "--peer-listen"))?;
     let listener = listener::bind(settings.listen, "--listen").await?;
-    let endpoint = settings.peer_listen.map(mesh::bind).transpose()?;
+    let endpoint = settings
+        .peer_listen
+        .map(|address| mesh::bind(address, &settings.reset_key()))
+        .transpose()?;
     let metrics_listener = metrics::bind(settings.metrics, security).await?;
 
     let (gauges, registry) = Gauges::new();
@@ -58,49 +78,74 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     let routes = Routes::new(service::service(views.subscribe(), security.guard()));
     let joiner = Joiner::new(&settings, listener.local_addr()?, endpoint)?;
     tracing::info!("agent {:?} serves gRPC on {}", settings.id, listener.local_addr()?);
+    let (shown, publisher) = (views.subscribe(), Publisher::new(gauges, views));
+    let flying = async {
+        match &settings.vehicle {
+            Some(vehicle) => field::fly(&settings, vehicle, joiner, shown, publisher).await,
+            None => {
+                let mut memory = Memory::new(publisher);
+                let attend = async |uplink| Ok(Session::new(uplink, &mut memory)?.run().await);
+                keep_joining(&settings, joiner, shown, attend).await
+            }
+        }
+    };
     tokio::select! {
-        ended = fly(&settings, joiner, Memory::new(gauges, views)) => ended,
+        ended = flying => ended,
         ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security) => ended,
         ended = metrics::serve(metrics_listener, registry, security) => ended,
         () = stop => Ok(()),
     }
 }
 
-async fn fly(settings: &Settings, mut joiner: Joiner<'_>, mut memory: Memory) -> Result<()> {
+/// `attend` sees each session through, and returns why it ended. Nothing that a world does or says stops
+/// an agent that can fly without it.
+async fn keep_joining(
+    settings: &Settings,
+    mut joiner: Joiner<'_>,
+    shown: watch::Receiver<Option<Arc<AgentView>>>,
+    mut attend: impl AsyncFnMut(Uplink) -> Result<String>,
+) -> Result<()> {
     let world = &settings.world;
+    let is_mission_over = || shown.borrow().as_ref().is_some_and(|view| view.mission_over);
     let (mut failing_since, mut refused_since, mut last_cause) = (Instant::now(), None, None);
     loop {
-        match joiner.join().await {
+        let trouble = match joiner.join().await {
             Ok(uplink) => {
                 tracing::info!("joined the world at {world}");
-                let cause = Session::new(uplink, &mut memory)?.run().await;
-                if !memory.is_mission_over() {
+                let cause = attend(uplink).await?;
+                if !is_mission_over() {
                     tracing::warn!("lost the world at {world}: {cause}; joining it again");
                 }
                 (failing_since, refused_since, last_cause) = (Instant::now(), None, Some(cause));
+                None
+            }
+            Err(Failure::Fatal(error)) if joiner.is_briefed() => Some(format!("{error:#}")),
+            Err(Failure::IdTaken(cause) | Failure::Unreachable(cause)) if joiner.is_briefed() => {
+                Some(cause)
             }
             Err(Failure::Fatal(error)) => return Err(error),
             Err(Failure::IdTaken(cause)) => {
                 if refused_since.get_or_insert_with(Instant::now).elapsed() > ID_TAKEN_PATIENCE {
                     bail!("{cause}");
                 }
+                None
             }
             Err(Failure::Unreachable(cause)) => {
-                let advice = "start it with `gcaa-world SCENARIO`, or check --world and --tls";
                 if settings
                     .give_up_after
                     .is_some_and(|patience| failing_since.elapsed() >= patience)
                 {
-                    bail!("cannot reach the world at {world}: {cause}; {advice}");
+                    bail!("cannot reach the world at {world}: {cause}; {ADVICE}");
                 }
-                if last_cause.replace(cause.clone()).is_none_or(|last| last != cause)
-                    && !memory.is_mission_over()
-                {
-                    tracing::warn!(
-                        "cannot reach the world at {world}: {cause}; {advice}. Still trying"
-                    );
-                }
+                Some(cause)
             }
+        };
+        if let Some(cause) = trouble
+            && last_cause.replace(cause.clone()).is_none_or(|last| last != cause)
+            && !is_mission_over()
+        {
+            let advice = if joiner.is_briefed() { "carrying on without it" } else { ADVICE };
+            tracing::warn!("cannot reach the world at {world}: {cause}; {advice}. Still trying");
         }
         sleep((failing_since.elapsed() / 20).clamp(RETRY_DELAY, LONGEST_RETRY_DELAY)).await;
     }

@@ -21,10 +21,10 @@ use crate::net::client::{Url, root_cause};
 use crate::net::identity::WORLD_NAME;
 use crate::net::mesh::{self, Contact};
 use crate::net::tls::Credentials;
-use crate::net::wire::{Carried, Welcome};
+use crate::net::wire::{Carried, LastRoute, Welcome};
 use crate::proto::vehicle_service_client::VehicleServiceClient;
 use crate::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
-use crate::protocol::Observation;
+use crate::protocol::{Command, Observation};
 
 const JOIN_TIMEOUT: Duration = Duration::from_secs(15);
 const COMMAND_QUEUE: usize = 16;
@@ -38,15 +38,32 @@ pub(super) enum Failure {
 /// One session with the world.
 pub(super) struct Uplink {
     pub welcome: Welcome,
+    /// As it came.
+    pub briefing: proto::Briefing,
+    /// Where the world was told that peers can dial the agent.
+    pub peer_address: String,
     pub credentials: Credentials,
     pub endpoint: quinn::Endpoint,
     /// The time that it took to connect.
     pub round_trip: Duration,
-    pub requests: mpsc::Sender<JoinRequest>,
+    requests: mpsc::Sender<JoinRequest>,
+    last_route: LastRoute,
     /// An agent that has fallen behind goes straight to the newest.
     pub updates: watch::Receiver<Option<Update>>,
     /// Ends with why the session did.
     pub reading: AbortOnDropHandle<String>,
+}
+
+impl Uplink {
+    /// With no command, it is a heartbeat. A world too busy to read loses it, and gets a newer one at the next step.
+    pub fn tell(&mut self, command: Option<Command>) {
+        let Ok(slot) = self.requests.try_reserve() else { return };
+        let mut command = command.map(proto::Command::from);
+        if let Some(command) = command.as_mut().filter(|_| self.briefing.reads_same_route) {
+            self.last_route.leave_out(command);
+        }
+        slot.send(JoinRequest { body: command.map(join_request::Body::Command) });
+    }
 }
 
 #[derive(Clone)]
@@ -60,8 +77,10 @@ pub(super) struct Joiner<'a> {
     world: tonic::transport::Endpoint,
     grpc: SocketAddr,
     /// Bound at the first join if no address was given, since the right one depends on the world's.
-    endpoint: Option<quinn::Endpoint>,
+    pub endpoint: Option<quinn::Endpoint>,
     instance: u64,
+    /// What to say of its flight, if it flies an autopilot.
+    pub field: Option<watch::Receiver<proto::FieldRegistration>>,
 }
 
 impl<'a> Joiner<'a> {
@@ -71,7 +90,12 @@ impl<'a> Joiner<'a> {
         endpoint: Option<quinn::Endpoint>,
     ) -> Result<Self> {
         let world = settings.world.endpoint(settings.security.credentials.as_ref(), WORLD_NAME)?;
-        Ok(Self { settings, world, grpc, endpoint, instance: rand::random() })
+        Ok(Self { settings, world, grpc, endpoint, instance: rand::random(), field: None })
+    }
+
+    /// Whether the agent can fly on with no world.
+    pub fn is_briefed(&self) -> bool {
+        self.field.as_ref().is_some_and(|field| field.borrow().mission.is_some())
     }
 
     pub async fn join(&mut self) -> Result<Uplink, Failure> {
@@ -87,6 +111,7 @@ impl<'a> Joiner<'a> {
         let registration =
             self.registration(&endpoint, own_ip, certificate_request).map_err(Failure::Fatal)?;
 
+        let peer_address = registration.peer_address.clone();
         let began = Instant::now();
         let channel =
             self.world.connect().await.map_err(|error| Failure::Unreachable(root_cause(&error)))?;
@@ -105,15 +130,13 @@ impl<'a> Joiner<'a> {
         else {
             return Err(Failure::Unreachable("it sent no briefing".into()));
         };
-        let welcome = Welcome::try_from(briefing)
+        let welcome = Welcome::try_from(briefing.clone())
             .context("the world's briefing is unusable")
             .map_err(Failure::Fatal)?;
-        let issued = || {
-            let ((certificate, authority), key) =
-                welcome.certificates.clone().zip(key).context("the world sent no certificate")?;
-            Credentials::new(Pems { authority, certificate, key })
-        };
-        let credentials = own.map_or_else(issued, Ok).map_err(Failure::Fatal)?;
+        if self.field.is_some() && welcome.briefing.field.is_none() {
+            return Err(Failure::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle").into()));
+        }
+        let credentials = own.map_or_else(|| issued(&briefing, key), Ok).map_err(Failure::Fatal)?;
 
         let updates = watch::Sender::new(None);
         let (no, fleet_size, latest) =
@@ -125,6 +148,9 @@ impl<'a> Joiner<'a> {
         }));
         Ok(Uplink {
             welcome,
+            briefing,
+            peer_address,
+            last_route: LastRoute::default(),
             credentials,
             endpoint,
             round_trip,
@@ -156,7 +182,8 @@ impl<'a> Joiner<'a> {
             .security
             .allow(world, "--world")
             .map_err(|error| Failure::Fatal(error.into()))?;
-        let endpoint = mesh::local_endpoint(own_ip).map_err(Failure::Fatal)?;
+        let endpoint =
+            mesh::local_endpoint(own_ip, &self.settings.reset_key()).map_err(Failure::Fatal)?;
         Ok((self.endpoint.insert(endpoint).clone(), own_ip))
     }
 
@@ -184,8 +211,17 @@ impl<'a> Joiner<'a> {
                 .to_string(),
             certificate_request,
             reads_news: true,
+            field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }
+}
+
+/// What the world certified for the agent's `key`.
+pub(super) fn issued(briefing: &proto::Briefing, key: Option<String>) -> Result<Credentials> {
+    let certificates = briefing.certificate.clone().zip(briefing.authority.clone());
+    let ((certificate, authority), key) =
+        certificates.zip(key).context("the world sent no certificate")?;
+    Credentials::new(Pems { authority, certificate, key })
 }
 
 fn refusal(status: Status) -> Failure {

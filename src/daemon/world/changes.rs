@@ -27,6 +27,12 @@ impl Change {
                 tracing::info!(task = ?id, is_news, "cancelled a task");
                 Ok(vec![is_news])
             }
+            Self::SetRange(_) if world.is_in_field() => {
+                Err(Status::failed_precondition("real radios have the range that they have"))
+            }
+            Self::SetPaused(true) if world.is_in_field() => Err(Status::failed_precondition(
+                "real time cannot be paused; `gcaa fleet hold` stops the vehicles",
+            )),
             Self::SetRange(range) => {
                 let range = range.filter(|&range| range != f64::INFINITY);
                 world.set_range(

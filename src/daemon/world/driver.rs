@@ -64,6 +64,7 @@ pub(super) struct Driver {
     roster: Roster,
     wait: Wait,
     started: Instant,
+    stepped_at: Instant,
     store: Option<Store>,
     recorder: Option<Recorder>,
     gauges: Gauges,
@@ -84,7 +85,12 @@ impl Driver {
         let wait = Wait::Fleet { until, remind_at: started + FIRST_REMINDER };
         let mut driver = Self {
             roster: Roster::new(world.mission(), run.id, authority),
-            wait: if is_resumed && world.is_over() { Wait::Nothing } else { wait },
+            wait: match is_resumed && world.is_over() {
+                _ if world.is_in_field() => Wait::Clock(started),
+                true => Wait::Nothing,
+                false => wait,
+            },
+            stepped_at: started,
             snapshots: watch::Sender::new(Arc::new(world.snapshot())),
             world,
             run,
@@ -140,6 +146,7 @@ impl Driver {
         match request {
             Request::Join(registration, reply) => {
                 let admission = self.roster.admit(registration, &mut self.world);
+                self.run.id = self.roster.run;
                 if let Ok(Admission { key, .. }) = &admission {
                     // The count of its joins must never repeat, even after a crash.
                     self.save(Durability::Crash)?;
@@ -206,7 +213,7 @@ impl Driver {
                 *at = (*at).max(Instant::now() + Duration::from_millis(50));
             }
             // Cancelling the last task ends the mission.
-            if self.world.is_over() && matches!(self.wait, Wait::Answers(_) | Wait::Clock(_)) {
+            if self.is_done() && matches!(self.wait, Wait::Answers(_) | Wait::Clock(_)) {
                 self.begin_step(None)?;
             }
             self.publish();
@@ -260,13 +267,22 @@ impl Driver {
     fn step(&mut self, due: Option<Instant>) -> Result<()> {
         let began = Instant::now();
         self.gauges.late_answers.inc_by(self.roster.awaited() as u64);
-        if let Some(recorder) = &mut self.recorder {
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| !self.world.awaits_launch()) {
             self.world.explain();
             recorder.record(&self.world.snapshot())?;
         }
-        self.world.advance();
+        let (was_over, elapsed) =
+            (self.world.is_over(), began - std::mem::replace(&mut self.stepped_at, began));
+        match self.world.is_in_field() {
+            true => self.world.follow(elapsed.as_secs_f64()),
+            false => self.world.advance(),
+        }
         // Stored before it is sent, so that no agent ever sees the clock run backwards.
-        self.save(if self.world.is_over() { Durability::PowerLoss } else { Durability::Crash })?;
+        self.save(if self.world.is_over() && !was_over {
+            Durability::PowerLoss
+        } else {
+            Durability::Crash
+        })?;
         self.begin_step(due)?;
         self.publish();
         self.gauges.steps.inc();
@@ -278,7 +294,7 @@ impl Driver {
         self.roster.inform_all(&self.world);
         let now = Instant::now();
         self.wait = match (self.step_length(), last_due) {
-            _ if self.world.is_over() => Wait::Nothing,
+            _ if self.is_done() => Wait::Nothing,
             (Some(length), Some(last_due)) => {
                 // A world that falls behind lets its clock slip, and does not rush the agents.
                 let is_overrun = now > last_due + length / 4;
@@ -293,9 +309,15 @@ impl Driver {
         ended.map_or(Ok(()), |recorder| recorder.finish_with(&self.world.snapshot()))
     }
 
+    /// A base goes on after its mission, since a vehicle may yet come back into range.
+    fn is_done(&self) -> bool {
+        self.world.is_over() && !self.world.is_in_field()
+    }
+
     /// None in lockstep.
     fn step_length(&self) -> Option<Duration> {
         let Pace::RealTime { speed } = self.world.pace() else { return None };
+        let speed = if self.world.is_in_field() { 1.0 } else { speed };
         Some(Duration::from_secs_f64(self.world.mission().world.step / speed))
     }
 

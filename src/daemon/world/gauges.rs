@@ -9,6 +9,8 @@ use crate::allocation::{TaskStatus, name_of};
 use crate::daemon::metrics::{Gauge, register, seconds_histogram};
 use crate::world::Snapshot;
 
+type Labelled = Family<[(&'static str, String); 1], Gauge>;
+
 pub(super) struct Gauges {
     pub steps: Counter,
     pub step_overruns: Counter,
@@ -20,7 +22,10 @@ pub(super) struct Gauges {
     cost: Gauge,
     agents: Gauge,
     links: Gauge,
-    tasks: Family<[(&'static str, String); 1], Gauge>,
+    tasks: Labelled,
+    battery: Labelled,
+    news_age: Labelled,
+    tracking_error: Labelled,
 }
 
 impl Gauges {
@@ -59,6 +64,24 @@ impl Gauges {
             ),
             links: register(into, "links", "Pairs of agents in range", Gauge::default()),
             tasks: register(into, "tasks", "Tasks, by status", Family::default()),
+            battery: register(
+                into,
+                "vehicle_battery_ratio",
+                "What is left of each real vehicle's battery",
+                Family::default(),
+            ),
+            news_age: register(
+                into,
+                "vehicle_news_age_seconds",
+                "The age of the latest news of each real vehicle",
+                Family::default(),
+            ),
+            tracking_error: register(
+                into,
+                "vehicle_tracking_error_meters",
+                "The farthest that each real vehicle has been from its setpoint",
+                Family::default(),
+            ),
         };
         (gauges, registry)
     }
@@ -74,6 +97,16 @@ impl Gauges {
         self.links.set(
             (0..allocation.agents.len()).map(|no| links.degree(no)).sum::<usize>() as f64 / 2.0,
         );
+        for (id, aircraft) in
+            allocation.agents.iter().filter_map(|it| Some((&it.id, it.vehicle.as_ref()?)))
+        {
+            // The crate writes a label's value as it is given.
+            let label =
+                [("agent", id.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))];
+            self.battery.get_or_create(&label).set(aircraft.battery.unwrap_or(f64::NAN));
+            self.news_age.get_or_create(&label).set(aircraft.news_age);
+            self.tracking_error.get_or_create(&label).set(aircraft.tracking_error);
+        }
         for status in [Open, Assigned, Committed, Completed, Expired, Cancelled] {
             let count = allocation.tasks.iter().filter(|task| task.status == status).count();
             self.tasks.get_or_create(&[("status", name_of(status))]).set(count as f64);

@@ -41,6 +41,8 @@ const REQUEST_QUEUE: usize = 1024;
 pub(crate) struct Settings {
     pub scenario: Scenario,
     pub pace: Pace,
+    /// Its vehicles are real.
+    pub is_in_field: bool,
     pub listen: SocketAddr,
     /// Take any free port if that one is in use.
     pub may_move: bool,
@@ -68,16 +70,16 @@ pub(crate) async fn run(
     mut report: impl FnMut(Event),
 ) -> Result<()> {
     let Settings { scenario, security, .. } = &settings;
+    let mission =
+        if settings.is_in_field { scenario.in_field()? } else { Arc::clone(&scenario.mission) };
     security.allow(settings.listen, "--listen")?;
     let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move).await?;
     let page = Page::bind(&settings.page, security).await?;
     let metrics_listener = metrics::bind(settings.metrics, security).await?;
 
-    let mission = Arc::clone(&scenario.mission);
     let (store, resumed) = match &settings.state_dir {
-        Some(folder) => {
-            Store::open(folder, scenario).map(|(store, resumed)| (Some(store), resumed))?
-        }
+        Some(folder) => Store::open(folder, scenario, settings.is_in_field)
+            .map(|(store, resumed)| (Some(store), resumed))?,
         None => (None, None),
     };
     let record = settings
@@ -90,12 +92,14 @@ pub(crate) async fn run(
             (run, World::resume(mission, scenario.strategy, settings.pace, saved))
         }
         None => (
-            Run { id: rand::random(), is_paused: false },
+            Run { id: rand::random(), is_paused: false, is_in_field: settings.is_in_field },
             World::new(mission, scenario.strategy, settings.pace),
         ),
     };
     // With no certificate files the world is its fleet's authority, so peers still prove who they are.
-    let authority = security.credentials.is_none().then(Authority::generate).transpose()?;
+    let authority =
+        || if run.is_in_field { Authority::of_run(run.id) } else { Authority::generate() };
+    let authority = security.credentials.is_none().then(authority).transpose()?;
     let (gauges, registry) = gauges::Gauges::new();
     let parts = driver::Parts {
         world,
@@ -129,7 +133,7 @@ pub(crate) async fn run(
     let ended = tokio::select! {
         ended = driver.run(inbox) => ended,
         ended = grpc::serve(listener, routes, &names, security) => ended,
-        ended = page.serve(handle.clone(), scenario) => ended,
+        ended = page.serve(handle.clone(), scenario, settings.is_in_field) => ended,
         ended = metrics::serve(metrics_listener, registry, security) => ended,
         ended = announce => ended,
         () = stop => Ok(()),

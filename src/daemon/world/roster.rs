@@ -19,7 +19,7 @@ use crate::net::log_refusal;
 use crate::net::wire::encode_briefing;
 use crate::proto;
 use crate::protocol::Observation;
-use crate::world::World;
+use crate::world::{Vehicle, World};
 
 /// An agent sends something twice a second. After this long, another process may take its id.
 const SESSION_TIMEOUT: Duration = Duration::from_millis(1500);
@@ -58,7 +58,8 @@ struct Session {
 }
 
 pub(super) struct Roster {
-    run: u64,
+    /// The number of the mission's run.
+    pub run: u64,
     numbers: HashMap<String, AgentNo>,
     sessions: Vec<Option<Session>>,
     authority: Option<Authority>,
@@ -92,6 +93,7 @@ impl Roster {
             url,
             certificate_request,
             reads_news,
+            field,
         } = registration;
         let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, world.mission()))?;
         if self.sessions[no].as_ref().is_some_and(|session| {
@@ -104,6 +106,7 @@ impl Roster {
         let invalid = |cause: String| Status::invalid_argument(Error::new(cause).to_string());
         peer_address.parse::<Address>().map_err(invalid)?;
         url.parse::<Url>().map_err(invalid)?;
+        self.check_kind(field, world)?;
         let sign = |(authority, request): (&Authority, String)| {
             authority.sign_request(&Identity::new(Role::Agent, &id), &request)
         };
@@ -112,12 +115,18 @@ impl Roster {
             .map_err(|error| invalid(format!("its certificate request is unusable: {error}")))?;
 
         let (session, news) = (rand::random(), watch::Sender::new(None));
+        let briefing = match field {
+            Some(field) => {
+                world.handle_field_join(no, field.incarnation, field.mission == Some(self.run))
+            }
+            None => world.handle_join(no),
+        };
         let briefing = proto::Briefing {
             mission: self.run,
             session,
             certificate,
             authority: self.authority.as_ref().map(|authority| authority.certificate.clone()),
-            ..encode_briefing(&world.handle_join(no), world.mission())
+            ..encode_briefing(&briefing, world.mission())
         };
         tracing::info!(agent = ?id, %peer_address, "an agent has joined");
         let admission =
@@ -135,6 +144,41 @@ impl Roster {
             news,
         });
         Ok(admission)
+    }
+
+    /// Refuses an agent that is not for this kind of world, or is in the air on another mission.
+    fn check_kind(
+        &mut self,
+        field: Option<proto::FieldRegistration>,
+        world: &mut World,
+    ) -> Result<(), Status> {
+        let flying = field
+            .filter(|field| field.airborne)
+            .and_then(|field| Some((field.mission?, field.scenario)));
+        match (field, flying) {
+            (None, _) if world.is_in_field() => Err(Status::invalid_argument(
+                "this world is the base of real vehicles; give the agent its autopilot with --vehicle",
+            )),
+            (Some(_), _) if !world.is_in_field() => Err(Status::invalid_argument(
+                "this world is simulated; start it with --field, or the agent without --vehicle",
+            )),
+            (_, Some((run, scenario))) if run != self.run => {
+                if !world.adopt(scenario) {
+                    return Err(Status::failed_precondition(
+                        "its vehicle is in the air on another mission; start the base with that scenario and its --state-dir",
+                    ));
+                }
+                tracing::info!("taking up the mission that is in the air");
+                let authority = self.authority.take().map(|_| Authority::of_run(run)).transpose();
+                *self = Self::new(
+                    world.mission(),
+                    run,
+                    authority.map_err(|error| Status::internal(error.to_string()))?,
+                );
+                Ok(())
+            }
+            _ => Ok(()),
+        }
     }
 
     fn unknown(&self, id: &str, mission: &Mission) -> Status {
@@ -202,17 +246,17 @@ impl Roster {
     }
 
     pub fn inform_all(&mut self, world: &World) {
-        let contacts = self.contacts();
+        let contacts = self.contacts(world);
         (0..self.sessions.len()).for_each(|no| self.send(no, world, &contacts));
     }
 
     pub fn inform(&mut self, no: AgentNo, world: &World) {
-        self.send(no, world, &self.contacts());
+        self.send(no, world, &self.contacts(world));
     }
 
     fn send(&mut self, no: AgentNo, world: &World, contacts: &Arc<[proto::Contact]>) {
         let Some(session) = &mut self.sessions[no] else { return };
-        session.is_awaited = !session.is_stalled && !world.is_over();
+        session.is_awaited = !session.is_stalled && !world.is_over() && !world.is_in_field();
         let mut observation = world.observation(no);
         if !session.reads_news {
             observation.tasks = Arc::clone(world.live_tasks());
@@ -221,7 +265,18 @@ impl Roster {
         session.news.send_replace(Some(Arc::new(news)));
     }
 
-    fn contacts(&self) -> Arc<[proto::Contact]> {
+    fn contacts(&self, world: &World) -> Arc<[proto::Contact]> {
+        if world.is_in_field() {
+            let reported = |(vehicle, agent): (&Vehicle, u32)| {
+                let (peer_address, session) = vehicle
+                    .report
+                    .as_ref()
+                    .map(|it| (it.peer_address.clone(), it.version.incarnation.into()))
+                    .unwrap_or_default();
+                proto::Contact { agent, peer_address, session }
+            };
+            return world.vehicles().iter().zip(0..).map(reported).collect();
+        }
         let contact = |(no, session): (AgentNo, &Option<Session>)| match session
             .as_ref()
             .filter(|session| !session.is_stalled)

@@ -36,6 +36,8 @@ pub(super) struct Run {
     /// Tells agents a resumed mission from a new one.
     pub id: u64,
     pub is_paused: bool,
+    #[serde(default)]
+    pub is_in_field: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -61,7 +63,11 @@ pub(super) struct Store {
 
 impl Store {
     /// Opens the folder's store, or makes one. Returns what it holds, if a world has used it.
-    pub fn open(folder: &Path, scenario: &Scenario) -> Result<(Self, Option<(Run, Saved)>)> {
+    pub fn open(
+        folder: &Path,
+        scenario: &Scenario,
+        is_in_field: bool,
+    ) -> Result<(Self, Option<(Run, Saved)>)> {
         let path = folder.join(FILE_NAME);
         let unwritable = || format!("cannot keep state in {}", folder.display());
         fs::create_dir_all(folder).with_context(unwritable)?;
@@ -104,6 +110,12 @@ impl Store {
                     .into(),
             )
             .into());
+        }
+        if resumed.as_ref().is_some_and(|(run, _)| run.is_in_field != is_in_field) {
+            let flown = if is_in_field { "without" } else { "with" };
+            return Err(
+                refuse(format!("it holds the state of a mission flown {flown} --field")).into()
+            );
         }
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
         Ok((Self { path, connection, _lock: lock }, resumed))

@@ -111,17 +111,17 @@ async fn speak(
 ) {
     let response = |body| Ok(JoinResponse { body: Some(body) });
     responses.send(response(join_response::Body::Briefing(briefing))).await.ok();
-    let (mut carried, mut sessions) = (Carried::default(), HashMap::new());
+    let (mut carried, mut told) = (Carried::default(), HashMap::new());
     while let Ok(slot) = responses.reserve().await
         && news.changed().await.is_ok()
     {
         let Some(latest) = news.borrow_and_update().clone() else { continue };
         let contacts = latest.observation.peers.in_range.iter().map(|&no| &latest.contacts[no]);
-        let changed = contacts.filter(|contact| {
-            sessions.insert(contact.agent, contact.session) != Some(contact.session)
-        });
+        let changed: Vec<_> =
+            contacts.filter(|&it| told.get(&it.agent) != Some(it)).cloned().collect();
+        told.extend(changed.iter().map(|contact| (contact.agent, contact.clone())));
         slot.send(response(join_response::Body::Observation(proto::Observation {
-            contacts: changed.cloned().collect(),
+            contacts: changed,
             ..proto::Observation::encode_after(&latest.observation, &mut carried)
         })));
     }

@@ -17,7 +17,6 @@ use tokio::time::timeout;
 use tokio_stream::StreamExt;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::endpoint::transport;
 use super::{Contact, MAX_FRAME_BYTES, Shared, frame};
 use crate::mission::AgentNo;
 use crate::net::identity::{Identity, Role, agent_name};
@@ -91,7 +90,7 @@ pub(super) async fn dial(
     let handshake = async {
         let name = agent_name(&shared.own.fleet[no]);
         let mut config = shared.client.clone();
-        config.transport_config(transport(shared.round_trip()));
+        config.transport_config(shared.transport());
         let connection = shared.endpoint.connect_with(config, address, &name)?.await?;
         let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
         stream.greet(shared).await?;
@@ -162,7 +161,7 @@ pub(super) fn refuse(shared: &Shared, remote: SocketAddr, error: &anyhow::Error)
 
 async fn accept(shared: &Shared, incoming: quinn::Incoming) -> Result<()> {
     let mut config = shared.server.clone();
-    config.transport_config(transport(shared.round_trip()));
+    config.transport_config(shared.transport());
     let connection = incoming.accept_with(Arc::new(config))?.await?;
     let admitted = admit(shared, &connection).await;
     if let Err(error) = &admitted {

@@ -17,7 +17,7 @@ use super::handshake::{self, Stream};
 use super::{Contact, Event, Parcel, Peer, SEND_QUEUE, Shared, frame};
 use crate::mission::AgentNo;
 use crate::net::refusal::explained;
-use crate::net::wire::{decode_packet, encode_delivery};
+use crate::net::wire::{decode_heard, encode_delivery};
 use crate::protocol::Delivery;
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
@@ -134,8 +134,8 @@ impl Link {
                     frame = frames.next() => (frame.ok_or_else(gone)?.map_err(handshake::read_error)?.freeze(), 4),
                 };
                 self.shared.traffic.bytes_received.fetch_add(framing + bytes.len() as u64, Relaxed);
-                let packet = decode_packet(&bytes, self.no, self.shared.own.fleet.len())?;
-                self.tell(Event::Packet(packet)).await?;
+                let heard = decode_heard(&bytes, self.no, self.shared.own.fleet.len())?;
+                self.tell(Event::Heard(heard)).await?;
             }
         };
         tokio::select! {

@@ -19,15 +19,15 @@ use anyhow::Result;
 use bytes::{BufMut, Bytes};
 #[cfg(feature = "internals")]
 pub(crate) use endpoint::{PROTOCOL, client_config, server_config};
-pub(crate) use endpoint::{bind, local_endpoint};
+pub(crate) use endpoint::{ResetKey, bind, local_endpoint};
 use handshake::Stream;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::address::Address;
 use super::tls::Credentials;
+use super::wire::Heard;
 use crate::mission::AgentNo;
-use crate::protocol::Packet;
 
 /// Room for the records of some 10,000 agents.
 const MAX_FRAME_BYTES: usize = 2 << 20;
@@ -63,13 +63,15 @@ pub(crate) struct Membership {
     pub credentials: Credentials,
     /// Of the link to the world, as a first guess at the peers'.
     pub round_trip: Duration,
+    /// Every agent is dialled, in range or not, and all show the same session.
+    pub is_in_field: bool,
 }
 
 pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;
 
 pub(crate) enum Event {
     Connected,
-    Packet(Packet),
+    Heard(Heard),
 }
 
 /// A packet, encoded.
@@ -108,6 +110,10 @@ struct Shared {
 impl Shared {
     fn note_round_trip(&self, measured: Duration) {
         self.round_trip.fetch_min(measured.as_micros() as u64, Relaxed);
+    }
+
+    fn transport(&self) -> Arc<quinn::TransportConfig> {
+        endpoint::transport(self.round_trip(), self.own.is_in_field)
     }
 
     fn round_trip(&self) -> Duration {

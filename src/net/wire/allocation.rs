@@ -136,6 +136,7 @@ impl AgentAllocation {
             velocity: self.velocity.and_then(some_vector),
             geodetic: self.geodetic.map(Into::into),
             url: self.url.clone(),
+            vehicle: self.vehicle.clone().map(Into::into),
             order: self.order.clone().map(Into::into),
             route: self.route.iter().cloned().map(Into::into).collect(),
             home: self.home.map(|Return { position, by, arrival }| proto::Return {
@@ -163,6 +164,7 @@ impl AgentAllocation {
             velocity: Some(vector("velocity", wire.velocity)?.into()),
             geodetic: wire.geodetic.map(Into::into),
             url: wire.url,
+            vehicle: wire.vehicle.map(TryInto::try_into).transpose()?,
             order: wire.order.map(TryInto::try_into).transpose()?,
             route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
             home: wire.home.map(home).transpose()?,

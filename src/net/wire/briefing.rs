@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use crate::mission::{
-    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Mission, Partition, Rules, State,
-    TradeSettings,
+    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Geodetic, Mission, Partition, Rules,
+    State, TradeSettings,
 };
 use crate::proto::{
     self, Malformed, ensure, non_negative, positive, present, probability, some_vector, vector,
 };
-use crate::protocol::{Briefing, Pace};
+use crate::protocol::{Briefing, FieldTerms, Pace};
 use crate::strategy::Strategy;
+use crate::vehicle_report::VehicleReport;
 
 /// The session's numbers and certificates are left to the caller.
 pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefing {
@@ -42,9 +43,22 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
         speed: if let Pace::RealTime { speed } = briefing.pace { Some(speed) } else { None },
         course: Some((&briefing.course).into()),
         reads_same_route: true,
+        field: briefing.field.as_ref().map(encode_field),
         start: some_vector(briefing.spec.start.position),
         faults: mission.faults.affects_radio().then(|| encode_faults(&mission.faults)),
         ..proto::Briefing::default()
+    }
+}
+
+fn encode_field(
+    FieldTerms { origin, scenario, range, last_appearance, report }: &FieldTerms,
+) -> proto::FieldBriefing {
+    proto::FieldBriefing {
+        origin: Some((*origin).into()),
+        scenario: *scenario,
+        range: *range,
+        last_appearance: *last_appearance,
+        report: report.as_ref().map(Into::into),
     }
 }
 
@@ -74,9 +88,6 @@ pub(crate) struct Welcome {
     pub session: u64,
     pub fleet: Arc<[String]>,
     pub faults: Faults,
-    pub reads_same_route: bool,
-    /// The agent's certificate and its authority's, if it asked for them.
-    pub certificates: Option<(String, String)>,
 }
 
 impl TryFrom<proto::Briefing> for Welcome {
@@ -104,16 +115,15 @@ impl TryFrom<proto::Briefing> for Welcome {
 
             incarnation: wire.incarnation,
             course: wire.course.unwrap_or_default().try_into()?,
+            field: wire.field.map(|field| decode_field(field, wire.fleet.len())).transpose()?,
         };
-        let certificates = wire.certificate.zip(wire.authority);
+
         Ok(Self {
             briefing,
             mission: wire.mission,
             session: wire.session,
             fleet: wire.fleet.into(),
             faults,
-            reads_same_route: wire.reads_same_route,
-            certificates,
         })
     }
 }
@@ -144,6 +154,22 @@ fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
         reuse_agents: wire.reuse_agents,
         has_base: wire.base,
         auction,
+    })
+}
+
+fn decode_field(wire: proto::FieldBriefing, fleet_size: usize) -> Result<FieldTerms, Malformed> {
+    let origin = Geodetic::from(present("origin", wire.origin)?);
+    let is_valid = origin.lat.abs() <= 90.0 && origin.lon.is_finite() && origin.alt.is_finite();
+    ensure(is_valid, || "its origin is not on the globe".into())?;
+    Ok(FieldTerms {
+        origin,
+        scenario: wire.scenario,
+        range: wire.range.map(|range| non_negative("range", range)).transpose()?,
+        last_appearance: wire
+            .last_appearance
+            .map(|time| non_negative("last_appearance", time))
+            .transpose()?,
+        report: wire.report.map(|report| VehicleReport::decode(report, fleet_size)).transpose()?,
     })
 }
 

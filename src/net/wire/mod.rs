@@ -11,7 +11,9 @@ mod tests;
 
 pub(crate) use allocation::{links, snapshot, vehicles};
 pub(crate) use briefing::{Welcome, encode_briefing};
-pub(crate) use peer::{decode_packet, encode_delivery, encode_message, encode_packet};
+pub(crate) use peer::{
+    Heard, decode_heard, encode_beacon, encode_delivery, encode_message, encode_packet,
+};
 pub(crate) use vehicle::{Carried, LastRoute};
 
 use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};

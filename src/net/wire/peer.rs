@@ -8,12 +8,14 @@ use crate::mission::AgentNo;
 use crate::proto::{self, Malformed, ensure};
 use crate::protocol::{Delivery, MAX_RECEIPTS, Packet};
 use crate::strategy::{Body, Message};
+use crate::vehicle_report::Beacon;
 
 /// The parts of a packet are encoded apart, since many packets share a message. Protobuf reads
 /// them end to end as one.
 pub(crate) fn encode_message(Message { auction, round, body }: &Message) -> Vec<u8> {
     let body = Some(body.encode());
-    proto::PeerMessage { auction: *auction, round: *round, body, delivery: None }.encode_to_vec()
+    proto::PeerMessage { auction: *auction, round: *round, body, ..proto::PeerMessage::default() }
+        .encode_to_vec()
 }
 
 pub(crate) fn encode_delivery(delivery: &Delivery) -> Vec<u8> {
@@ -35,20 +37,34 @@ pub(crate) fn encode_packet(Packet { delivery, message }: &Packet) -> Vec<u8> {
         .concat()
 }
 
+pub(crate) fn encode_beacon(beacon: &Beacon) -> Vec<u8> {
+    proto::PeerMessage { beacon: Some(beacon.into()), ..proto::PeerMessage::default() }
+        .encode_to_vec()
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Heard {
+    Packet(Packet),
+    Beacon(Beacon),
+}
+
 /// Decodes what the agent numbered `sender` sent, in a fleet of `fleet_size`.
-pub(crate) fn decode_packet(
+pub(crate) fn decode_heard(
     bytes: &[u8],
     sender: AgentNo,
     fleet_size: usize,
-) -> Result<Packet, Malformed> {
-    let proto::PeerMessage { auction, round, body, delivery } =
+) -> Result<Heard, Malformed> {
+    let proto::PeerMessage { auction, round, body, delivery, beacon } =
         proto::PeerMessage::decode(bytes).map_err(|error| Malformed(error.to_string()))?;
+    if let Some(beacon) = beacon {
+        return Beacon::decode(beacon, fleet_size).map(Heard::Beacon);
+    }
     ensure(body.is_some() || delivery.is_some(), || "it has no body".into())?;
     let body = body.map(|body| Body::decode(body, sender, fleet_size)).transpose()?;
-    Ok(Packet {
+    Ok(Heard::Packet(Packet {
         delivery: delivery.map(decode_delivery).transpose()?,
         message: body.map(|body| Arc::new(Message { auction, round, body })),
-    })
+    }))
 }
 
 fn decode_delivery(wire: proto::Delivery) -> Result<Delivery, Malformed> {

@@ -8,13 +8,13 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
 use super::{
-    Carried, LastRoute, Welcome, decode_packet, encode_briefing, encode_packet, links, snapshot,
-    vehicles,
+    Carried, Heard, LastRoute, Welcome, decode_heard, encode_briefing, encode_packet, links,
+    snapshot, vehicles,
 };
 use crate::mission::{Faults, Noise};
 use crate::news::Facts;
-use crate::proto::{self, peer_message};
-use crate::protocol::{Command, Pace};
+use crate::proto::{self, Malformed, peer_message};
+use crate::protocol::{Command, Pace, Packet};
 use crate::sim::Simulation;
 use crate::testing::{assert_says, scenario, seeded};
 use crate::world::World;
@@ -36,6 +36,13 @@ fn varied() -> Scenario {
         ],
         "faults": { "position_noise": 0.01, "velocity_noise": 0.001, "loss": 0.1, "delay": 0.01, "bursts": { "share": 0.1, "duration": 0.2 }, "partitions": [{ "agents": ["b"], "from": 1, "one_way": true }] },
     }))
+}
+
+fn decode_packet(bytes: &[u8], sender: usize, fleet_size: usize) -> Result<Packet, Malformed> {
+    match decode_heard(bytes, sender, fleet_size)? {
+        Heard::Packet(packet) => Ok(packet),
+        Heard::Beacon(_) => Err(Malformed("it is a beacon".into())),
+    }
 }
 
 #[test]
@@ -82,6 +89,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 period_needed: Some(2.0),
                 unheard: vec![1],
                 obeyed: 4,
+                reports: Vec::new(),
                 news: facts(&observation.tidings.base),
             };
             let mut wire = proto::Command::from(command.clone());

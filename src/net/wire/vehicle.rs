@@ -7,6 +7,7 @@ use crate::motion::TaskIndex;
 use crate::news::{Fact, Facts};
 use crate::proto::{self, Malformed, ensure, non_negative, positive, some_vector, vector};
 use crate::protocol::{Command, Fix, Observation, Peers, Tick, Tidings};
+use crate::vehicle_report::VehicleReport;
 
 /// What one session has carried so far. Each end keeps its own.
 #[derive(Default)]
@@ -58,6 +59,7 @@ impl proto::Observation {
             velocity_noise: observation.fix.velocity_noise,
             finished: observation.is_finished,
             mission_over: observation.is_mission_over,
+            launched: observation.is_launched,
             own_news: carried.own.encode(observation.tidings.own.as_ref()),
             base_news: carried.base.encode(observation.tidings.base.as_ref()),
             hears_base: observation.tidings.base.is_some(),
@@ -154,12 +156,15 @@ impl proto::Observation {
             tidings,
             is_finished: self.finished,
             is_mission_over: self.mission_over,
+            is_launched: self.launched,
         })
     }
 }
 
 impl From<Command> for proto::Command {
-    fn from(Command { tick, course, period_needed, unheard, news, obeyed }: Command) -> Self {
+    fn from(
+        Command { tick, course, period_needed, unheard, news, obeyed, reports }: Command,
+    ) -> Self {
         let unheard = unheard.into_iter().map(|no| no as u32).collect();
         let news = news.iter().map(Into::into).collect();
         Self {
@@ -169,6 +174,7 @@ impl From<Command> for proto::Command {
             unheard,
             news,
             same_route: false,
+            reports: reports.iter().map(Into::into).collect(),
             obeyed,
         }
     }
@@ -178,10 +184,12 @@ impl TryFrom<proto::Command> for Command {
     type Error = Malformed;
 
     fn try_from(command: proto::Command) -> Result<Self, Malformed> {
+        let reports = command.reports.into_iter().map(|it| VehicleReport::decode(it, MAX_AGENTS));
         let news = command.news.into_iter().map(|fact| Fact::decode(fact, MAX_AGENTS));
         Ok(Self {
             tick: command.tick,
             obeyed: command.obeyed,
+            reports: reports.collect::<Result<_, _>>()?,
             news: news.collect::<Result<_, _>>()?,
             unheard: command.unheard.into_iter().map(|no| no as AgentNo).collect(),
             course: command.course.unwrap_or_default().try_into()?,

@@ -84,7 +84,11 @@ impl Group {
     /// Writes a new status if the last would now mislead.
     pub fn publish(&mut self, auction: u64, context: &Context) {
         let (planner, old) = (&context.planner, self.members.get_mut(&self.own));
-        let spec = old.as_ref().map(|old| Arc::clone(&old.spec));
+        // A real vehicle's floor, home and limits are known only as it is launched.
+        let spec = old
+            .as_ref()
+            .map(|old| Arc::clone(&old.spec))
+            .filter(|_| planner.spec.heights.is_none());
         if let Some(old) = old {
             old.trace.heard = auction;
             let is_current =
@@ -125,7 +129,7 @@ impl Group {
         }
         self.refresh(trace, context);
         let old = self.get(trace.agent);
-        let Some(spec) = old.map(|old| &old.spec).or(spec.as_ref()) else { return };
+        let Some(spec) = spec.as_ref().or(old.map(|old| &old.spec)) else { return };
         if old.is_none_or(|old| old.trace.version < trace.version) {
             let relayed = Trace { hops: trace.hops.saturating_add(1), ..*trace };
             let trace = old.map_or(relayed, |old| Trace { version: trace.version, ..old.trace });
@@ -163,7 +167,7 @@ impl Group {
         let horizon = horizon(self.members.len(), rules);
         let news = |(&agent, &is_stranger): (&AgentNo, &bool)| {
             let Member { spec, status, trace, .. } = &self.members[&agent];
-            let spec = is_stranger.then(|| Arc::clone(spec));
+            let spec = (is_stranger || spec.heights.is_some()).then(|| Arc::clone(spec));
             (trace.hops < horizon).then(|| News { trace: *trace, status: Arc::clone(status), spec })
         };
         let with_unsent = |(to, mut lacked): (AgentNo, BTreeMap<AgentNo, bool>)| {

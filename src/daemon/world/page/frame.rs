@@ -19,6 +19,7 @@ type Point = [f32; 2];
 pub(super) struct History {
     origin: Option<Geodetic>,
     base: Option<BaseSettings>,
+    in_field: bool,
     /// Time, reward, cost and utility.
     scores: Vec<[f64; 4]>,
     /// Every vehicle's place at each of the latest steps.
@@ -30,11 +31,12 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(mission: &Mission) -> Self {
+    pub fn new(mission: &Mission, in_field: bool) -> Self {
         let start = mission.agents.iter().map(|agent| point(agent.start.position.into())).collect();
         Self {
             origin: mission.world.origin,
             base: mission.base,
+            in_field,
             scores: Vec::new(),
             trails: [start].into(),
             spacing: 0.0,

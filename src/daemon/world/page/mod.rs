@@ -113,8 +113,8 @@ impl Page {
         &self.url
     }
 
-    pub async fn serve(self, world: Handle, scenario: &Scenario) -> Result<()> {
-        let history = Arc::new(Mutex::new(History::new(&scenario.mission)));
+    pub async fn serve(self, world: Handle, scenario: &Scenario, is_in_field: bool) -> Result<()> {
+        let history = Arc::new(Mutex::new(History::new(&scenario.mission, is_in_field)));
         let shared = Shared {
             frames: watch::Sender::new(world.snapshot()),
             world,

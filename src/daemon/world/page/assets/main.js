@@ -5,7 +5,7 @@ import { drawChart } from "./chart.js";
 import { SwarmMap } from "./map.js";
 import { Orders } from "./orders.js";
 import { paintLegend } from "./paint.js";
-import { showDetails, showHeader } from "./panel.js";
+import { showDetails, showHeader, showVehicles } from "./panel.js";
 import { Timeline } from "./timeline.js";
 import { byId, figure, readColours, setText } from "./util.js";
 import { World } from "./world.js";
@@ -73,7 +73,9 @@ function showPanels() {
   setText(byId("notice"), notice);
   byId("notice").hidden = !notice;
   if (!frame) return;
+  document.body.classList.toggle("in-field", history.in_field);
   showHeader(frame);
+  showVehicles(frame);
   showDetails(frame, selection);
   orders.show(selection);
   byId("routes").hidden = !Timeline.isWanted(frame.allocation);
@@ -119,8 +121,8 @@ function setTheme(theme) {
 
 form.addEventListener("submit", async (/** @type {SubmitEvent} */ event) => {
   event.preventDefault();
-  const { task, x, y, reward, due, timing, earliest, service } = form.elements;
-  const [id, position] = [task.value.trim(), [x.valueAsNumber, y.valueAsNumber]];
+  const { task, x, y, z, reward, due, timing, earliest, service } = form.elements;
+  const [id, position] = [task.value.trim(), [x.valueAsNumber, y.valueAsNumber, world.history.in_field ? z.valueAsNumber || 0 : 0]];
   const given = (/** @type {HTMLInputElement} */ field) => (field.value ? field.valueAsNumber : undefined);
   const times = { deadline_in: due.valueAsNumber, timing: timing.value, earliest: given(earliest), service_time: given(service) };
   const refused = await world.act({ add_task: { id, position, reward: reward.valueAsNumber, ...times } });

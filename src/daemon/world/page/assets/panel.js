@@ -16,7 +16,7 @@ export function showHeader({ allocation, links }) {
   const { phase, time, end_time: end, missing, strategy, agents, range } = allocation;
   const clock = `${time.toFixed(1)}${end === null ? "" : ` of ${figure(end)}`} s`;
   const absent = listed(missing);
-  const state = phase === "waiting" ? `waiting for ${absent}` : `${phase} · ${clock}${absent && ` · lost: ${absent}`}`;
+  const state = phase === "waiting" ? `waiting for ${absent || "the launch"}` : `${phase} · ${clock}${absent && ` · lost: ${absent}`}`;
   setText(byId("clock"), `${state} · ${strategy} · ${agents.length} agents · ${links ? `${links.length} links` : "all linked"}`);
   setText(byId("pause"), phase === "paused" ? "Go on" : "Pause");
   byId("pause").disabled = !["running", "paused"].includes(phase);
@@ -24,6 +24,20 @@ export function showHeader({ allocation, links }) {
   const field = byId("range");
   if (field.dataset.shown !== String(range)) [field.value, field.dataset.shown] = [range ?? "", String(range)];
   for (const key of /** @type {const} */ (["utility", "reward", "cost"])) setText(byId(key), figure(allocation[key]));
+}
+
+/** A row for each real vehicle that there is news of. @param {Frame} frame */
+export function showVehicles({ allocation }) {
+  const [body] = byId("vehicles").tBodies;
+  const heard = allocation.agents.flatMap(({ id, status, vehicle }) => (vehicle ? [{ id, status, ...vehicle }] : []));
+  while (body.rows.length > heard.length) body.deleteRow(-1);
+  heard.forEach(({ id, status, stage, mode, battery, not_ready, incident, news_age }, at) => {
+    const row = body.rows[at] ?? body.insertRow();
+    const charge = battery === null ? "–" : `${Math.round(100 * battery)}%`;
+    const cells = [id, not_ready ? "not ready" : stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s`];
+    cells.forEach((text, column) => setText(row.cells[column] ?? row.insertCell(), text));
+    row.classList.toggle("trouble", Boolean(not_ready || incident || status === "missing"));
+  });
 }
 
 /** @param {Frame} frame @param {Selection} selection */
@@ -69,6 +83,7 @@ function agentRows(agent, { allocation: { agents, tasks, time }, links }) {
     Agent: agent.id,
     Status: agent.status,
     Order: agent.order ? `${agent.order.kind}, ${answerText(agent.order)}` : "",
+    ...vehicleRows(agent),
     [isBidding || !agent.task ? "Task" : "Last task"]: agent.task ?? "none",
     Bid: isBidding ? figure(agent.bid) : "",
     Coalition: tasks.find(({ id }) => id === agent.task)?.agents.join(", ") ?? "",
@@ -77,6 +92,18 @@ function agentRows(agent, { allocation: { agents, tasks, time }, links }) {
     Hears: heard ? heard.join(", ") || "no one" : "everyone",
     Position: place(agent),
     Speed: figure(Number(Math.hypot(...agent.velocity).toFixed(9))),
+  };
+}
+
+/** @param {Agent} agent @returns {Record<string, string>} */
+function vehicleRows({ vehicle, position }) {
+  if (!vehicle) return {};
+  const { max_speed: speed, max_acceleration: acceleration } = vehicle;
+  return {
+    "Not ready": vehicle.not_ready ?? "",
+    Incident: vehicle.incident ?? "",
+    Limits: speed && acceleration ? `${figure(speed.value)} m/s (${speed.source}), ${figure(acceleration.value)} m/s² (${acceleration.source})` : "",
+    Height: `${position[2].toFixed(1)} m above the origin`,
   };
 }
 

@@ -4,11 +4,13 @@
 /** @typedef {import("./util.js").Point} Point */
 /** @typedef {{task: string, start: number, end: number}} Stop */
 /** @typedef {{kind: string, state: string, reason: string | null}} Order */
-/** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], order?: Order, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
+/** @typedef {{value: number, source: string}} Limit */
+/** @typedef {{stage: string, mode: string | null, armed: boolean, battery: number | null, not_ready: string | null, incident: string | null, max_speed: Limit | null, max_acceleration: Limit | null, tracking_error: number, news_age: number}} Aircraft */
+/** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], order?: Order, vehicle?: Aircraft, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
 /** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[]}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][]}} Frame */
-/** @typedef {{origin: object | null, base: {position: number[], range: number | null} | null, scores: number[][], trails: Point[][]}} History */
+/** @typedef {{origin: object | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], trails: Point[][]}} History */
 
 const TRAIL_STEPS = 200;
 const MAX_SCORES = 2000;
@@ -31,7 +33,7 @@ export class World {
   /** @type {Frame | null} */
   frame = null;
   /** @type {History} */
-  history = { origin: null, base: null, scores: [], trails: [] };
+  history = { origin: null, in_field: false, base: null, scores: [], trails: [] };
   /** Why there is no connection, or nothing. */
   trouble = "";
 

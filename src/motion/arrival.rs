@@ -1,18 +1,18 @@
 //! Judging whether a vehicle has done a task. No single instant decides it, since no real vehicle
 //! is ever exactly on time.
 
+use super::Stop;
 use crate::mission::{Goal, Loiter, State, TIME_TOLERANCE, Task, Timing, Vec3, reached};
-use crate::motion::Stop;
 
 /// A vehicle that was at a point this many seconds before its arrival has arrived.
-pub(super) const WINDOW: f64 = 1.0;
+pub(crate) const ARRIVAL_WINDOW: f64 = 1.0;
 
 /// The share of a loop or a service for which a vehicle may be out of place.
 const STRAY_SHARE: f64 = 0.1;
 
-/// What the world has seen of a vehicle at the stop in hand.
+/// What has been seen of a vehicle at the stop in hand.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Visit {
+pub(crate) struct Visit {
     /// When the loop or the service that it has begun will be complete.
     pub work_ends: Option<f64>,
     /// When it was last judged, and when it was last found in place.
@@ -30,7 +30,7 @@ impl Visit {
     /// The moments at which a vehicle must be judged, besides the end of each step.
     pub fn moments(task: &Task, stop: &Stop) -> [f64; 5] {
         let arrival = arrival(task, stop);
-        [arrival - WINDOW, arrival - WINDOW / 2.0, arrival, stop.end, task.deadline]
+        [arrival - ARRIVAL_WINDOW, arrival - ARRIVAL_WINDOW / 2.0, arrival, stop.end, task.deadline]
     }
 
     /// Looks at the vehicle, and says whether it has now done the task.
@@ -56,7 +56,8 @@ impl Visit {
             self.in_place_at = Some(now);
         }
         if task.dwell() == 0.0 {
-            let was_there = self.in_place_at.is_some_and(|at| reached(at, arrival - WINDOW));
+            let was_there =
+                self.in_place_at.is_some_and(|at| reached(at, arrival - ARRIVAL_WINDOW));
             return was_there && has_come(arrival) && !has_passed(task.deadline);
         }
         if has_come(arrival) && !has_passed(arrival) {

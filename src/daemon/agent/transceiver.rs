@@ -1,0 +1,127 @@
+//! The agent's radio: the mesh, behind the scenario's `[faults]`, which by default change nothing.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::Result;
+use bytes::Bytes;
+use tokio::time::Instant;
+
+use crate::mission::{AgentNo, Faults};
+use crate::net::mesh::{Inbox, Membership, Mesh, Parcel, Traffic};
+use crate::net::wire::{encode_beacon, encode_delivery, encode_message};
+use crate::protocol::{Packet, Transmit};
+use crate::sim::Radio;
+use crate::strategy::{Body, Message};
+use crate::vehicle_report::Beacon;
+
+/// Frames that an imitated delay may hold at once.
+const MAX_DELAYED: usize = 50_000;
+
+/// The mission's time, and its seconds in one of the clock's.
+#[derive(Clone, Copy)]
+pub(super) struct Moment {
+    pub time: f64,
+    pub speed: f64,
+}
+
+pub(super) struct Transceiver {
+    pub mesh: Mesh,
+    pub inbox: Inbox,
+    traffic: Arc<Traffic>,
+    faults: Faults,
+    radio: Radio,
+    /// Frames that the imitated radio is still carrying, by when they arrive.
+    delayed: BTreeMap<(Instant, u64), (AgentNo, Parcel)>,
+    frames_delayed: u64,
+    /// The last message sent, which the next packet is likely to carry too.
+    encoded: Option<(Arc<Message>, Bytes)>,
+    beacons: u64,
+}
+
+impl Transceiver {
+    pub fn new(
+        endpoint: quinn::Endpoint,
+        own: Membership,
+        faults: &Faults,
+        traffic: &Arc<Traffic>,
+    ) -> Result<Self> {
+        let radio = Radio::new(faults, own.no);
+        let (mesh, inbox) = Mesh::new(endpoint, own, Arc::clone(traffic))?;
+        Ok(Self {
+            mesh,
+            inbox,
+            traffic: Arc::clone(traffic),
+            faults: faults.clone(),
+            radio,
+            delayed: BTreeMap::new(),
+            frames_delayed: 0,
+            encoded: None,
+            beacons: 0,
+        })
+    }
+
+    pub fn send(&mut self, Transmit { to, packet }: Transmit, moment: Moment) {
+        let frame = self.encode(packet);
+        to.iter().for_each(|&receiver| self.transmit(receiver, &frame, moment));
+    }
+
+    pub fn send_beacon(&mut self, to: AgentNo, beacon: &Beacon, moment: Moment) {
+        // Messages count their serials from the other end.
+        self.beacons += 1;
+        let (message, serial) = (encode_beacon(beacon).into(), Some(u64::MAX - self.beacons));
+        self.transmit(
+            to,
+            &Parcel { message, delivery: Bytes::new(), serial, is_first_release: false },
+            moment,
+        );
+    }
+
+    /// When to call [`Transceiver::release`].
+    pub fn next_due(&self) -> Option<Instant> {
+        self.delayed.keys().next().map(|&(due, _)| due)
+    }
+
+    pub fn release(&mut self) {
+        while let Some(first) =
+            self.delayed.first_entry().filter(|first| first.key().0 <= Instant::now())
+        {
+            let (receiver, frame) = first.remove();
+            self.mesh.send(receiver, frame);
+        }
+    }
+
+    fn encode(&mut self, Packet { delivery, message }: Packet) -> Parcel {
+        let body = message.as_ref().map(|message| &message.body);
+        let is_first_release = matches!(body, Some(Body::Bid(_) | Body::Relay(_)));
+        let message = message.map_or_else(Bytes::new, |message| {
+            self.encoded.take_if(|(last, _)| !Arc::ptr_eq(last, &message));
+            let encode = || (Arc::clone(&message), encode_message(&message).into());
+            self.encoded.get_or_insert_with(encode).1.clone()
+        });
+        let serial = delivery.as_ref().map(|delivery| delivery.serial);
+        let delivery = delivery.as_ref().map(encode_delivery).unwrap_or_default().into();
+        Parcel { message, delivery, serial, is_first_release }
+    }
+
+    fn transmit(&mut self, receiver: AgentNo, frame: &Parcel, Moment { time, speed }: Moment) {
+        let mut is_lost = true;
+        for delay in self.radio.delays(&self.faults, receiver, time) {
+            let due = Duration::try_from_secs_f64(delay / speed)
+                .ok()
+                .and_then(|delay| Instant::now().checked_add(delay));
+            match due {
+                Some(_) if delay == 0.0 => self.mesh.send(receiver, frame.clone()),
+                Some(due) if self.delayed.len() < MAX_DELAYED => {
+                    self.frames_delayed += 1;
+                    self.delayed.insert((due, self.frames_delayed), (receiver, frame.clone()));
+                }
+                _ => continue,
+            }
+            is_lost = false;
+        }
+        self.traffic.dropped.fetch_add(is_lost.into(), Relaxed);
+    }
+}

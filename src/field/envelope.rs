@@ -1,0 +1,73 @@
+//! What a vehicle may be asked to do: the lower of its scenario's limits and its autopilot's.
+
+use super::Settings;
+use crate::aircraft::{Limit, LimitSource};
+use crate::mission::{AgentSpec, Heights, Home, Limits, State, Vec3};
+use crate::vehicle_report::CLEARANCE;
+
+/// The share of an autopilot's limits that is planned with. It needs the rest to catch up.
+const SHARE: f64 = 0.9;
+
+/// Speed, acceleration, climb and descent, where neither says. Any multicopter can do these.
+const CAUTIOUS: [f64; 4] = [5.0, 1.5, 1.5, 1.0];
+
+/// Autopilots come down the last metres this slowly, and take this long to disarm.
+const LANDING_SPEED: f64 = 0.5;
+const DISARMING_TIME: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Envelope {
+    pub speed: Limit,
+    pub acceleration: Limit,
+    /// A little within those.
+    pub limits: Limits,
+    pub climb: f64,
+    pub descent: f64,
+}
+
+impl Envelope {
+    /// The autopilot's limits are as in its telemetry.
+    pub fn new(scenario: Limits, autopilot: [Option<f64>; 4]) -> Self {
+        let lower = |scenario: f64, at: usize| {
+            let (value, source) = match autopilot[at] {
+                Some(own) if own < scenario => (own, LimitSource::Autopilot),
+                _ if scenario.is_finite() => (scenario, LimitSource::Scenario),
+                _ => (CAUTIOUS[at], LimitSource::Default),
+            };
+            (Limit { value, source }, autopilot[at].map_or(value, |own| value.min(SHARE * own)))
+        };
+        let [speed, acceleration] = [lower(scenario.speed, 0), lower(scenario.acceleration, 1)];
+        let [climb, descent] = [2, 3].map(|at| lower(f64::INFINITY, at).1);
+        Self {
+            speed: speed.0,
+            acceleration: acceleration.0,
+            limits: Limits { speed: speed.1, acceleration: acceleration.1 },
+            climb,
+            descent,
+        }
+    }
+
+    /// The vehicle as it is planned for, once it has taken off from `site`. Its way home ends above the
+    /// ground, in time to land.
+    pub fn spec(&self, briefed: &AgentSpec, site: Vec3, settings: &Settings) -> AgentSpec {
+        let above = |place: Vec3| {
+            Vec3::new(place.x, place.y, place.z.max(site.z) + settings.takeoff_height)
+        };
+        let home = |Home { position, by }| Home {
+            position: above(if position == briefed.start.position { site } else { position }),
+            by: by
+                .map(|by| (by - settings.takeoff_height / LANDING_SPEED - DISARMING_TIME).max(0.0)),
+        };
+        AgentSpec {
+            start: State::at_rest(above(site)),
+            limits: self.limits,
+            home: briefed.home.map(home),
+            heights: Some(Heights {
+                floor: site.z + CLEARANCE,
+                climb: self.climb,
+                descent: self.descent,
+            }),
+            ..briefed.clone()
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The rules that depend on exactly when things happen. `tests/system/field` flies the rest.
+
+use super::*;
+use crate::autopilot::{Firmware, Fix, Heartbeat, Telemetry, VehicleClock};
+use crate::mission::OrderKind::{Hold, Land, Launch, Resume};
+use crate::testing::assert_says;
+
+const SETTINGS: Settings =
+    Settings { takeoff_height: 10.0, low_battery: 0.25, start_tolerance: 25.0 };
+
+/// A flight, and an autopilot that does only what the test makes it.
+struct Bench {
+    flight: Flight,
+    kind: ModeKind,
+    is_armed: bool,
+    height: f64,
+    is_accepted: Option<bool>,
+    now: f64,
+    orders: u32,
+}
+
+impl Bench {
+    fn new() -> Self {
+        let flight = Flight::new(SETTINGS, 1, Vec3::zeros(), None, 0.0);
+        Self {
+            flight,
+            kind: ModeKind::Other,
+            is_armed: false,
+            height: 0.0,
+            is_accepted: None,
+            now: 0.0,
+            orders: 0,
+        }
+    }
+
+    fn flying() -> Self {
+        let mut bench = Self::new();
+        bench.order(Launch);
+        assert_eq!(bench.run(0.1), [Command::Steer]);
+        bench.kind = ModeKind::Steered;
+        assert_eq!(bench.run(0.1), [Command::Arm]);
+        bench.is_armed = true;
+        assert_eq!(bench.run(0.1), [Command::TakeOff(10.0)]);
+        bench.height = 10.0;
+        assert_eq!(
+            (bench.run(0.1), bench.flight.stage(), bench.refusal()),
+            (vec![], FlightStage::Flying, "")
+        );
+        bench
+    }
+
+    fn with_senses<T>(&mut self, act: impl FnOnce(&mut Flight, &Senses) -> T) -> T {
+        let (at, mode) = (self.now, Mode { name: format!("{:?}", self.kind), kind: self.kind });
+        let telemetry = Telemetry {
+            heartbeat: Some(Heartbeat {
+                at,
+                firmware: Some((Firmware::ArduCopter, mode)),
+                is_armed: self.is_armed,
+            }),
+            fix: Some(Fix { at, time: at, state: State::at_rest(Vec3::z() * self.height) }),
+            is_accepted: self.is_accepted,
+            ..Telemetry::default()
+        };
+        act(&mut self.flight, &Senses::new(&telemetry, &VehicleClock::default(), at, at, 0.0))
+    }
+
+    /// Returns the commands that were sent.
+    fn run(&mut self, seconds: f64) -> Vec<Command> {
+        let setpoint = State::at_rest(Vec3::z() * self.height);
+        let progress =
+            Progress { setpoint, home: Vec3::z() * 10.0, is_done: false, has_way_home: false };
+        let step = |_| {
+            self.now += 0.1;
+            self.with_senses(|flight, senses| flight.update(senses, &progress))
+        };
+        (0..(seconds / 0.1).round() as u32).filter_map(step).collect()
+    }
+
+    fn written(&mut self, kind: OrderKind) -> Order {
+        self.orders += 1;
+        Order {
+            agent: 0,
+            number: self.orders,
+            kind,
+            time: self.now,
+            incarnation: 1,
+            is_named: true,
+        }
+    }
+
+    fn deliver(&mut self, order: Order) {
+        self.with_senses(|flight, senses| flight.obey(order, &Ok(()), senses));
+    }
+
+    fn order(&mut self, kind: OrderKind) {
+        let order = self.written(kind);
+        self.deliver(order);
+    }
+
+    fn refusal(&self) -> &str {
+        self.flight.log.answer.refusal.as_deref().unwrap_or_default()
+    }
+
+    fn is_steering(&mut self) -> bool {
+        self.with_senses(|flight, senses| flight.steering(senses) == Steering::Course)
+    }
+}
+
+#[test]
+fn a_launch_that_comes_late_or_to_another_start_or_after_a_newer_order_arms_nothing() {
+    let mut bench = Bench::new();
+    let late = bench.written(Launch);
+    bench.run(20.0);
+    bench.deliver(late);
+    assert_says(bench.refusal(), &["took 20 s"]);
+    let earlier_self = Order { incarnation: 0, ..bench.written(Launch) };
+    bench.deliver(earlier_self);
+    assert_says(bench.refusal(), &["restarted"]);
+    let overtaken = bench.written(Launch);
+    bench.order(Hold);
+    bench.deliver(overtaken);
+    assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Grounded));
+}
+
+#[test]
+fn a_launch_is_called_off_by_a_newer_order_by_the_pilot_or_by_a_refusal_to_arm() {
+    let interruptions: [(fn(&mut Bench), &str); 3] = [
+        (|bench| bench.order(Land), ""),
+        (|bench| bench.kind = ModeKind::Other, "changed to Other"),
+        (|bench| _ = bench.run(5.0), "would not arm"),
+    ];
+    for (interrupt, cause) in interruptions {
+        let mut bench = Bench::new();
+        bench.order(Launch);
+        bench.kind = ModeKind::Steered;
+        assert_eq!(bench.run(0.1), [Command::Arm]);
+        interrupt(&mut bench);
+        assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Grounded));
+        assert_says(bench.refusal(), &[cause]);
+    }
+}
+
+#[test]
+fn a_resume_that_was_given_before_the_pilot_took_over_does_not_undo_that() {
+    let mut bench = Bench::flying();
+    let on_its_way = bench.written(Resume);
+    bench.kind = ModeKind::Other;
+    bench.run(1.0);
+    bench.deliver(on_its_way);
+    assert_says(bench.refusal(), &["since after the order"]);
+    // Nor does the pilot's switching back.
+    bench.kind = ModeKind::Steered;
+    assert_eq!((bench.run(10.0), bench.is_steering()), (vec![], false));
+}
+
+#[test]
+fn a_mode_that_was_granted_is_not_asked_for_again_though_no_heartbeat_shows_it() {
+    let mut bench = Bench::flying();
+    bench.kind = ModeKind::Other;
+    bench.run(1.0);
+    bench.order(Resume);
+    assert_eq!(bench.run(1.0), [Command::Steer; 2]);
+    bench.is_accepted = Some(true);
+    assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Overridden));
+}
+
+#[test]
+fn an_agent_that_was_stalled_steers_again_only_after_a_new_heartbeat() {
+    let mut bench = Bench::flying();
+    bench.now += 5.0;
+    bench.run(0.1);
+    assert!(!bench.is_steering());
+    assert_eq!((bench.run(1.0), bench.is_steering()), (vec![], true));
+}
+
+#[test]
+fn a_vehicle_that_does_not_climb_is_landed() {
+    let mut bench = Bench::new();
+    bench.order(Launch);
+    (bench.kind, bench.is_armed, bench.is_accepted) = (ModeKind::Steered, true, Some(true));
+    assert_eq!(bench.run(60.0), [Command::Arm, Command::TakeOff(10.0), Command::Land]);
+}

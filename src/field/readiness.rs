@@ -1,0 +1,77 @@
+//! Whether a vehicle on the ground may be launched, and if not, why.
+
+use super::Settings;
+use super::flight::Senses;
+use crate::allocation::figure;
+use crate::mission::{AgentSpec, Geodetic};
+use crate::motion::TaskIndex;
+use crate::vehicle_report::CLEARANCE;
+
+/// Metres. A height that is out by more than this is on another datum, or of another place.
+const HEIGHT_TOLERANCE: f64 = 10.0;
+
+/// `spec` is the scenario's. `ignored` is why an autopilot's heartbeat was last ignored.
+pub(super) fn check(
+    senses: &Senses,
+    ignored: Option<&str>,
+    spec: &AgentSpec,
+    origin: Geodetic,
+    tasks: &TaskIndex,
+    settings: &Settings,
+) -> Result<(), String> {
+    let telemetry = senses.telemetry;
+    let Some(heartbeat) = senses.heartbeat() else {
+        return Err(format!(
+            "no heartbeat from the autopilot; {}",
+            ignored.unwrap_or("check --vehicle, and that it speaks MAVLink 2")
+        ));
+    };
+    if heartbeat.firmware.is_none() {
+        return Err("its autopilot is not ArduPilot or PX4 on a multicopter".into());
+    }
+    let Some(state) = senses.state.filter(|_| telemetry.has_gps) else {
+        return Err("it has no position yet".into());
+    };
+    match telemetry.can_arm {
+        Some(false) => return Err(format!("it fails a pre-arm check{}", senses.complaint())),
+        Some(true) if telemetry.are_limits_read => {}
+        _ => return Err("its status and limits are still being read".into()),
+    }
+    if let Some(share) = telemetry.battery.filter(|&share| share <= settings.low_battery) {
+        return Err(format!("its battery is low, at {:.0}%", 100.0 * share));
+    }
+
+    let (offset, Geodetic { lat, lon, alt }) =
+        (state.position - spec.start.position, origin.globalize(state.position));
+    if offset.xy().norm() > settings.start_tolerance {
+        let distance = figure(offset.xy().norm().round());
+        return Err(format!(
+            "it is {distance} m from where the scenario puts it, at lat {lat:.7}, lon {lon:.7}"
+        ));
+    }
+    if offset.z.abs() > HEIGHT_TOLERANCE {
+        let side = if offset.z > 0.0 { "above" } else { "below" };
+        return Err(format!(
+            "it is {:.0} m {side} where the scenario puts it; its ground is at alt = {alt:.1}, above the ellipsoid",
+            offset.z.abs()
+        ));
+    }
+    let own = tasks.all().iter().filter(|task| spec.is_capable_of(task));
+    match own
+        .map(|task| (task, task.position.z - state.position.z))
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+    {
+        Some((task, height)) if height < CLEARANCE => {
+            let place = if height < 0.0 {
+                format!("{:.1} m below", -height)
+            } else {
+                format!("only {height:.1} m above")
+            };
+            Err(format!(
+                "task {:?} is {place} its ground, and must be {CLEARANCE} m above; raise or cancel it",
+                task.id
+            ))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,79 @@
+//! The point that the autopilot is told to follow.
+//!
+//! The agent plans from this point, and not from the vehicle's noisy state a little behind it: the
+//! autopilot closes that gap, and replanning would only widen it. The point starts where the vehicle is,
+//! and goes back there whenever the agent has not been steering.
+
+use super::envelope::Envelope;
+use crate::autopilot::Setpoint;
+use crate::mission::{State, Vec3};
+use crate::motion::{Control, Course, Dynamics};
+use crate::vehicle_report::CLEARANCE;
+
+pub(super) struct Reference {
+    pub setpoint: Setpoint,
+    pub time: f64,
+}
+
+impl Reference {
+    pub fn at(state: State, time: f64) -> Self {
+        Self { setpoint: Setpoint { state, acceleration: Vec3::zeros() }, time }
+    }
+
+    /// Flies the course on to `time`, and brakes where it has no leg.
+    pub fn advance(
+        &mut self,
+        course: &Course,
+        time: f64,
+        envelope: &Envelope,
+        drag: f64,
+        ground: f64,
+    ) {
+        let (from, elapsed) = (self.setpoint.state, time - self.time);
+        if elapsed <= 0.0 {
+            return;
+        }
+        let latest =
+            course.pieces().filter(|piece| piece.start <= time && piece.end > self.time).last();
+        let dynamics = Dynamics { limits: envelope.limits, drag, wind: Vec3::zeros() };
+        self.setpoint = match latest {
+            Some(piece) if time <= piece.end => {
+                let state = piece.at(time);
+                let acceleration = match piece.rest(time, state).control {
+                    Control::Linear { acceleration, .. } => acceleration,
+                    Control::Turn(turn) => turn.control(state.position),
+                };
+                Setpoint { state, acceleration }
+            }
+            _ => {
+                let (last, since) =
+                    latest.map_or((from, self.time), |piece| (piece.at(piece.end), piece.end));
+                let state = dynamics.coast(last, time - since);
+                Setpoint {
+                    state,
+                    acceleration: (-drag * state.velocity)
+                        .cap_magnitude(envelope.limits.acceleration),
+                }
+            }
+        };
+        self.time = time;
+        self.limit_height(from.position.z, elapsed, envelope, ground);
+    }
+
+    /// A route allows time for a multicopter's slow climb and descent, but the shape of a leg does not.
+    /// A leg that is cut short here is planned again from where that leaves it.
+    fn limit_height(&mut self, before: f64, elapsed: f64, envelope: &Envelope, ground: f64) {
+        let room = (before - ground - CLEARANCE / 2.0).max(0.0);
+        let descent = envelope
+            .descent
+            .min(room / elapsed)
+            .min((2.0 * envelope.limits.acceleration * room).sqrt());
+        let Setpoint { state: State { position, velocity }, acceleration } = &mut self.setpoint;
+        let height =
+            position.z.clamp(before - descent * elapsed, before + envelope.climb * elapsed);
+        let rate = velocity.z.clamp(-descent, envelope.climb);
+        if (height, rate) != (position.z, velocity.z) {
+            (position.z, velocity.z, acceleration.z) = (height, rate, 0.0);
+        }
+    }
+}

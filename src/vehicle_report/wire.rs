@@ -1,0 +1,156 @@
+//! Reports and beacons in protobuf.
+
+use super::{Beacon, FlightLog, REPORTED_STOPS, ReportVersion, VehicleReport};
+use crate::aircraft::reported_text;
+use crate::mission::{AgentNo, Answer, Duty, FOR_EVER, OrderKind, State};
+use crate::motion::{Stop, Trajectory};
+use crate::proto::{self, Malformed, ensure, non_negative, number, present, some_vector, vector};
+
+impl From<&VehicleReport> for proto::Report {
+    fn from(report: &VehicleReport) -> Self {
+        let stop = |&Stop { task, start, end, estimate, .. }: &Stop| proto::ReportedStop {
+            task,
+            start,
+            end,
+            cost: estimate,
+        };
+        Self {
+            version: Some(report.version.into()),
+            time: report.time,
+            peer_address: report.peer_address.clone(),
+            hears_base: report.hears_base,
+            neighbours: numbers(&report.neighbours),
+            aircraft: Some(report.aircraft.clone().into()),
+            position: report.state.and_then(|state| some_vector(state.position)),
+            velocity: report.state.and_then(|state| some_vector(state.velocity)),
+            duty: report.duty.to_wire(),
+            route: report.route.iter().map(stop).collect(),
+            home_by: report.home_by,
+            finished: report.is_finished,
+            log: Some(report.log.clone().into()),
+        }
+    }
+}
+
+impl VehicleReport {
+    pub fn decode(wire: proto::Report, fleet_size: usize) -> Result<Self, Malformed> {
+        proto::route(wire.route.iter().map(|stop| stop.task), REPORTED_STOPS)?;
+        let stop = |proto::ReportedStop { task, start, end, cost }| {
+            let stop = Stop::new(task, time(start)?, time(end)?, Trajectory::default());
+            Ok(Stop { estimate: non_negative("cost", cost)?, ..stop })
+        };
+        let state = State {
+            position: vector("position", wire.position)?,
+            velocity: vector("velocity", wire.velocity)?,
+        };
+        Ok(Self {
+            version: ReportVersion::decode(present("version", wire.version)?, fleet_size)?,
+            time: wire.time.map(time).transpose()?,
+            peer_address: reported_text(&wire.peer_address),
+            hears_base: wire.hears_base,
+            neighbours: proto::agents(&wire.neighbours, fleet_size)?,
+            aircraft: present("aircraft", wire.aircraft)?.try_into()?,
+            state: wire.position.map(|_| state),
+            duty: Duty::from_wire(wire.duty)?,
+            route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
+            home_by: wire.home_by.map(|by| non_negative("home_by", by)).transpose()?,
+            is_finished: wire.finished,
+            log: wire.log.unwrap_or_default().try_into()?,
+        })
+    }
+}
+
+impl From<ReportVersion> for proto::ReportVersion {
+    fn from(ReportVersion { agent, incarnation, count }: ReportVersion) -> Self {
+        Self { agent: agent as u32, incarnation, count }
+    }
+}
+
+impl ReportVersion {
+    fn decode(
+        proto::ReportVersion { agent, incarnation, count }: proto::ReportVersion,
+        fleet_size: usize,
+    ) -> Result<Self, Malformed> {
+        Ok(Self { agent: proto::agent(agent, fleet_size)?, incarnation, count })
+    }
+}
+
+impl From<FlightLog> for proto::FlightLog {
+    fn from(log: FlightLog) -> Self {
+        Self {
+            answered: log.answer.number,
+            refusal: log.answer.refusal,
+            standing: log.standing.map_or(0, OrderKind::to_wire),
+            site: log.site.and_then(some_vector),
+            overridden_at: log.overridden_at,
+            drained: log.is_drained,
+            home_at: log.home_at,
+            cost: log.cost,
+            undulation: log.undulation,
+            system: log.system.map(Into::into),
+        }
+    }
+}
+
+impl TryFrom<proto::FlightLog> for FlightLog {
+    type Error = Malformed;
+
+    fn try_from(wire: proto::FlightLog) -> Result<Self, Malformed> {
+        Ok(Self {
+            answer: Answer {
+                number: wire.answered,
+                refusal: wire.refusal.as_deref().map(reported_text),
+            },
+            standing: (wire.standing != 0)
+                .then(|| OrderKind::from_wire(wire.standing))
+                .transpose()?,
+            site: wire.site.map(|site| vector("site", Some(site))).transpose()?,
+            overridden_at: time(wire.overridden_at)?,
+            is_drained: wire.drained,
+            home_at: wire.home_at.map(time).transpose()?,
+            cost: non_negative("cost", wire.cost)?,
+            undulation: wire.undulation.map(|height| number("undulation", height)).transpose()?,
+            system: wire.system.and_then(|system| system.try_into().ok()),
+        })
+    }
+}
+
+impl From<&Beacon> for proto::Beacon {
+    fn from(Beacon { time, position, heard, digest, reports }: &Beacon) -> Self {
+        Self {
+            time: *time,
+            position: position.and_then(some_vector),
+            heard: numbers(heard),
+            digest: digest.iter().map(|&version| version.into()).collect(),
+            reports: reports.iter().map(Into::into).collect(),
+        }
+    }
+}
+
+impl Beacon {
+    pub fn decode(wire: proto::Beacon, fleet_size: usize) -> Result<Self, Malformed> {
+        let is_valid =
+            wire.digest.is_sorted_by(|a, b| a.agent < b.agent) && wire.reports.len() <= fleet_size;
+        ensure(is_valid, || {
+            "its digest is not in order, or it has more reports than there are agents".into()
+        })?;
+        let digest = wire.digest.into_iter().map(|it| ReportVersion::decode(it, fleet_size));
+        let reports = wire.reports.into_iter().map(|it| VehicleReport::decode(it, fleet_size));
+        Ok(Self {
+            time: wire.time.map(time).transpose()?,
+            position: wire.position.map(|it| vector("position", Some(it))).transpose()?,
+            heard: proto::agents(&wire.heard, fleet_size)?,
+            digest: digest.collect::<Result<_, _>>()?,
+            reports: reports.collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+fn numbers(agents: &[AgentNo]) -> Vec<u32> {
+    agents.iter().map(|&no| no as u32).collect()
+}
+
+fn time(seconds: f64) -> Result<f64, Malformed> {
+    ensure((0.0..=FOR_EVER).contains(&seconds), || format!("{seconds:e} s is no time in a mission"))
+        .map(|()| seconds)
+}

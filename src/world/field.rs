@@ -1,0 +1,248 @@
+//! The world as the base station of real vehicles. It moves nothing, and knows only what it is told.
+
+use super::{Positions, Vehicle, World};
+use crate::aircraft::FlightStage;
+use crate::allocation::{OrderState, figure};
+use crate::mission::{AgentNo, Duty, Home, Links, Mission, OrderKind, Task};
+use crate::motion::{Course, Stop, Trajectory};
+use crate::news::{Event, Fact};
+use crate::protocol::{Briefing, FieldTerms, Pace};
+use crate::vehicle_report::{CLEARANCE, VehicleReport};
+
+/// Seconds of the clock without news, after which a vehicle is missing, and after which the mission
+/// may end without it.
+const MISSING_AFTER: f64 = 5.0;
+const GIVEN_UP_AFTER: f64 = 20.0;
+
+#[derive(Default)]
+pub(super) struct Field {
+    /// The mission's time, by the last agent to say and the seconds since.
+    clock: f64,
+    /// Seconds since this base started.
+    uptime: f64,
+    /// It started afresh, and took up a mission that was in the air.
+    has_adopted: bool,
+}
+
+impl Field {
+    /// What was stored of the vehicles is of unknown age.
+    pub fn new(time: f64, vehicles: &mut [Vehicle]) -> Self {
+        for vehicle in vehicles {
+            vehicle.is_lost = true;
+            if let Some(report) = &mut vehicle.report {
+                report.aircraft.news_age = report.aircraft.news_age.max(MISSING_AFTER);
+            }
+        }
+        Self { clock: time, ..Self::default() }
+    }
+}
+
+impl World {
+    pub fn is_in_field(&self) -> bool {
+        self.field.is_some()
+    }
+
+    pub fn awaits_launch(&self) -> bool {
+        self.is_in_field() && !self.header.is_launched
+    }
+
+    /// An agent that `is_briefed` for this run has outlived its last session, and is still the start that it says.
+    pub fn handle_field_join(
+        &mut self,
+        no: AgentNo,
+        incarnation: u32,
+        is_briefed: bool,
+    ) -> Briefing {
+        let known = &mut self.vehicles[no].incarnation;
+        *known = if is_briefed && incarnation >= *known {
+            incarnation
+        } else {
+            incarnation.max(*known).saturating_add(1)
+        };
+        let Mission { world, tasks, field, .. } = &*self.mission;
+        let terms = world.origin.zip(*field).map(|(origin, scenario)| FieldTerms {
+            origin,
+            scenario,
+            range: world.range,
+            last_appearance: (!world.open_ended)
+                .then(|| tasks.iter().map(|task| task.appears_at).fold(0.0, f64::max)),
+            report: self.vehicles[no].report.clone(),
+        });
+        Briefing { field: terms, course: Course::default(), ..self.briefing(no) }
+    }
+
+    /// Takes up a mission that is in the air, if it is of this scenario and nothing has happened here yet.
+    pub fn adopt(&mut self, scenario: u32) -> bool {
+        let is_fresh =
+            self.awaits_launch() && self.header.next_task as usize == self.mission.tasks.len();
+        let field = self
+            .field
+            .as_mut()
+            .filter(|it| is_fresh && !it.has_adopted && self.mission.field == Some(scenario));
+        let Some(field) = field else { return false };
+        field.has_adopted = true;
+        true
+    }
+
+    /// In place of [`World::advance`], after `elapsed` seconds of the clock.
+    pub fn follow(&mut self, elapsed: f64) {
+        let Some(field) = &mut self.field else { return };
+        let speed = if let Pace::RealTime { speed } = self.pace { speed } else { 1.0 };
+        field.uptime += elapsed;
+        field.clock += if self.header.is_launched { speed * elapsed } else { 0.0 };
+        self.header.tick += 1;
+        if !self.header.is_over {
+            self.header.time = self.header.time.max(field.clock);
+        }
+        for vehicle in &mut self.vehicles {
+            let Some(VehicleReport { aircraft, time, .. }) = &mut vehicle.report else { continue };
+            aircraft.news_age += elapsed;
+            // Only the mission's clock tells how long the base was down.
+            if let Some(time) =
+                time.filter(|_| aircraft.news_age > field.uptime + MISSING_AFTER / 2.0)
+            {
+                aircraft.news_age = aircraft.news_age.max((field.clock - time) / speed);
+            }
+            vehicle.is_lost = aircraft.news_age >= MISSING_AFTER;
+        }
+        let heard =
+            self.vehicles.iter().filter(|it| !it.is_lost).filter_map(|it| it.report.as_ref());
+        let pairs = heard.flat_map(|report| {
+            report.neighbours.iter().map(|&other| [report.version.agent, other])
+        });
+        let pairs: Vec<_> =
+            pairs.filter(|&[no, other]| other != no && other < self.vehicles.len()).collect();
+        self.links = Links::of_pairs(self.vehicles.len(), &pairs);
+        self.positions = Positions::of(&self.vehicles);
+        self.settle();
+        self.explain();
+    }
+
+    pub(super) fn handle_report(&mut self, sender: AgentNo, report: VehicleReport) {
+        let no = report.version.agent;
+        let Some((field, vehicle)) = self.field.as_mut().zip(self.vehicles.get_mut(no)) else {
+            return;
+        };
+        if vehicle.report.as_ref().is_some_and(|old| old.version >= report.version) {
+            return;
+        }
+        if let Some(time) = report.time.filter(|_| no == sender) {
+            (field.clock, self.header.is_launched) = (time, true);
+        }
+        let is_back =
+            vehicle.is_lost || !vehicle.course.duty.takes_tasks() && report.duty.takes_tasks();
+        vehicle.take_report(report, no == sender);
+        if is_back {
+            self.forget_absence();
+        }
+    }
+
+    /// Takes an agent's word for what has happened, however late and however often it comes.
+    pub(super) fn catch_up(&mut self, news: &[Fact]) {
+        let has_adopted = self.field.as_ref().is_some_and(|field| field.has_adopted);
+        for fact in news {
+            let task = self.ledger.task(fact.task).cloned();
+            match (&fact.event, task) {
+                (Event::Done(done), Some(task))
+                    if done.agent < self.vehicles.len() && !task.is_done_by(done.agent) =>
+                {
+                    self.ledger.credit(task.no, *done, &mut self.header);
+                    self.vehicles[done.agent].last_completed = Some(task.id.clone());
+                }
+                _ if !has_adopted => {}
+                (Event::Added(task), None)
+                    if self.has_added(&task.id, "") == Ok(false)
+                        && self.ledger.make_room(1, task.no).is_ok() =>
+                {
+                    self.header.next_task = self.header.next_task.max(task.no + 1);
+                    self.ledger.add(Task::clone(task), String::new());
+                }
+                (Event::Done(_), None) => {
+                    self.header.next_task = self.header.next_task.max(fact.task.saturating_add(1))
+                }
+                (Event::Cancelled, Some(task)) => {
+                    _ = self.ledger.cancel(&task.id, &mut self.header)
+                }
+                (&Event::Ordered(order), _) => {
+                    if let Some(Vehicle { order: own, .. }) = self.vehicles.get_mut(order.agent) {
+                        *own = own.filter(|own| own.number > order.number).or(Some(order));
+                    }
+                }
+                _ => {}
+            }
+            self.base.iter_mut().for_each(|base| base.repeat(fact, self.header.time));
+        }
+    }
+
+    /// Whether every task is over, and every vehicle that is the mission's is down or long unheard.
+    pub(super) fn is_flight_over(&self) -> bool {
+        let uptime = self.field.as_ref().map_or(0.0, |field| field.uptime);
+        let is_aloft = |vehicle: &Vehicle| {
+            let launch = vehicle.order_status().filter(|order| order.kind == OrderKind::Launch);
+            let is_launching = launch.is_some_and(|order| order.state == OrderState::Pending);
+            vehicle.report.as_ref().is_some_and(|VehicleReport { aircraft, .. }| {
+                let is_down =
+                    aircraft.stage.is_on_ground() || aircraft.stage == FlightStage::Overridden;
+                (is_launching || !is_down) && aircraft.news_age.min(uptime) < GIVEN_UP_AFTER
+            })
+        };
+        let has_news = self.vehicles.iter().any(|vehicle| !vehicle.is_lost);
+        let is_work_over = !self.mission.world.open_ended && self.ledger.last_deadline().is_none();
+        self.header.is_launched && is_work_over && has_news && !self.vehicles.iter().any(is_aloft)
+    }
+
+    /// Why no vehicle will take the task, if it is too low for all that have taken off.
+    pub(super) fn too_low(&self, task: &Task) -> Option<String> {
+        let grounds =
+            self.vehicles.iter().filter_map(|vehicle| Some(vehicle.report.as_ref()?.log.site?.z));
+        let height = task.position.z - grounds.reduce(f64::min)?;
+        (height < CLEARANCE).then(|| format!("it is {} m above the ground, and must be at least {CLEARANCE} m; add it again, higher", figure(height)))
+    }
+
+    pub(super) fn incidents(&self) -> impl Iterator<Item = String> {
+        self.mission.agents.iter().zip(&self.vehicles).filter_map(|(spec, vehicle)| {
+            let incident = vehicle.report.as_ref()?.aircraft.incident.as_ref()?;
+            Some(format!("agent {:?}: {incident}", spec.id))
+        })
+    }
+}
+
+impl Vehicle {
+    /// A report that `is_direct` comes with the whole course.
+    fn take_report(&mut self, report: VehicleReport, is_direct: bool) {
+        self.state = report.state.unwrap_or(self.state);
+        self.incarnation = self.incarnation.max(report.version.incarnation);
+        (self.answer, self.cost) = (report.log.answer.clone(), report.log.cost);
+        self.home_at = report.log.home_at.or(report.log.site.is_none().then_some(0.0));
+        (self.is_finished, self.is_lost) =
+            (report.is_finished, report.aircraft.news_age >= MISSING_AFTER);
+        if !is_direct {
+            let way =
+                report.home_by.map(|end| Stop::new(Home::NO, end, end, Trajectory::default()));
+            let (home, detour) =
+                if report.duty == Duty::Return { (None, way) } else { (way, None) };
+            self.course = Course {
+                duty: report.duty,
+                home,
+                detour,
+                ..Course::new(report.route.clone(), 0.0)
+            };
+        }
+        self.report = Some(report);
+    }
+
+    /// What the base can tell of a launch without asking: nothing, if it is for the vehicle to say.
+    pub(super) fn launch_outcome(&self) -> Option<Result<(), String>> {
+        let Some(VehicleReport { aircraft, .. }) = &self.report else {
+            return Some(Err("its agent has not joined".into()));
+        };
+        match aircraft.stage {
+            _ if self.is_lost => {
+                Some(Err(format!("there has been no news of it for {:.0} s", aircraft.news_age)))
+            }
+            FlightStage::Grounded | FlightStage::Landed => aircraft.not_ready.clone().map(Err),
+            FlightStage::TakingOff | FlightStage::Flying => Some(Ok(())),
+            _ => Some(Err("it is not on the ground".into())),
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The base and its agents, with no autopilot. `tests/system/field` flies them.
+
+use serde_json::{Value, json};
+
+use crate::harness::{ANY_PORTS, Process, Site, World, agent, assert_says, named, task, wait_for};
+
+const NO_AUTOPILOT: &str = "--vehicle=udpin://127.0.0.1:0";
+
+fn airfield() -> Site {
+    let world = json!({ "origin": { "lat": 50, "lon": 8 } });
+    Site::beside_others(
+        json!({ "world": world, "agents": [agent("a", 0.0), agent("b", 9.0)], "tasks": [task("t", 1.0, 500.0)] }),
+    )
+}
+
+/// Has `member`'s certificate issued again, for the two years from `year`.
+fn redate(site: &Site, member: &str, year: i32) {
+    let key = |folder: &str| {
+        rcgen::KeyPair::from_pem(&site.read(&format!("tls/{folder}/key.pem"))).unwrap()
+    };
+    let issuer =
+        rcgen::Issuer::from_ca_cert_pem(&site.read("tls/authority/ca.pem"), key("authority"))
+            .unwrap();
+    let path = format!("tls/{member}/cert.pem");
+    let (_, pem) = x509_parser::pem::parse_x509_pem(site.read(&path).as_bytes()).unwrap();
+    let old = pem.parse_x509().unwrap();
+    let names =
+        old.subject_alternative_name().unwrap().into_iter().flat_map(|it| &it.value.general_names);
+    let names = names.filter_map(|name| match name {
+        x509_parser::extensions::GeneralName::DNSName(name) => Some(name.to_string()),
+        _ => None,
+    });
+    let mut params = rcgen::CertificateParams::new(Vec::from_iter(names)).unwrap();
+    let (role, name) = member.split_once('-').unwrap_or((member, member));
+    params.distinguished_name.push(rcgen::DnType::OrganizationalUnitName, role);
+    params.distinguished_name.push(rcgen::DnType::CommonName, name);
+    (params.not_before, params.not_after) =
+        (rcgen::date_time_ymd(year, 1, 1), rcgen::date_time_ymd(year + 2, 1, 1));
+    site.write(&path, params.signed_by(&key(member), &issuer).unwrap().pem());
+}
+
+/// The view of the agent whose log this is, once it hears its one peer.
+fn until_linked(site: &Site, agent: &Process, flags: &[&str]) -> Value {
+    let line = agent.err.line("serves gRPC on");
+    let status =
+        [&["status", "--json", "--agent", line.split(' ').next_back().unwrap()], flags].concat();
+    wait_for("a peer", || {
+        let view: Value = serde_json::from_str(&site.gcaa(&status).1).ok()?;
+        (view["peers"][0]["connected"] == true).then_some(view)
+    })
+}
+
+fn start(site: &Site, world: &World, id: &str) -> Process {
+    site.agent(id, &world.url, &[NO_AUTOPILOT, &format!("--state-dir={id}")])
+}
+
+#[test]
+fn a_fleet_works_though_every_clock_is_years_behind_or_ahead_of_its_certificates() {
+    for year in [2100, 2000] {
+        let site = airfield();
+        site.ok(&["certs", "fleet", "mission.json"]);
+        ["world", "operator-main", "agent-a", "agent-b"]
+            .into_iter()
+            .for_each(|member| redate(&site, member, year));
+        let world = site.world(&["--field", "--tls=tls/world"]);
+        let agents = ["a", "b"].map(|id| {
+            site.agent(id, &world.url, &[NO_AUTOPILOT, &format!("--tls=tls/agent-{id}")])
+        });
+        world.until("both", |status| status["missing"] == json!([]));
+        until_linked(&site, &agents[0], &["--tls=tls/operator-main"]);
+    }
+}
+
+#[test]
+fn agents_restart_from_their_state_and_find_each_other_with_no_base() {
+    let site = airfield();
+    let mut world = site.world(&["--field", "--state-dir=base"]);
+    let mut agents = ["a", "b"].map(|id| start(&site, &world, id));
+    let status = world.until("both", |status| status["missing"] == json!([]));
+    let aircraft = &named(&status["agents"], "a")["vehicle"];
+    assert!(
+        aircraft["not_ready"].as_str().unwrap().contains("no heartbeat")
+            && status["phase"] == "waiting"
+    );
+    wait_for("each to keep both addresses", || {
+        let addresses = |id| {
+            std::fs::read(site.path(id).join("agent.state"))
+                .map(|it| String::from_utf8_lossy(&it).matches("127.0.0.1").count())
+        };
+        // Its own stands three times.
+        ["a", "b"].into_iter().all(|id| addresses(id).is_ok_and(|count| count >= 4)).then_some(())
+    });
+    world.process.kill();
+    // The one that is dialled, and then the one that dials.
+    for (place, id) in [(1, "b"), (0, "a")] {
+        agents[place].kill();
+        agents[place] = start(&site, &world, id);
+        assert_eq!(until_linked(&site, &agents[place], &[])["vehicle"]["stage"], "grounded");
+    }
+    let world = site.world_at(world.address(), &["--field", "--state-dir=base"]);
+    world.until("both to be back", |status| status["missing"] == json!([]));
+}
+
+#[test]
+fn what_does_not_fit_the_field_is_refused() {
+    let site = airfield();
+    let (simulated, mut base) = (site.world(&[]), site.world(&["--field", "--state-dir=base"]));
+    for (world, flags, advice) in
+        [(&simulated, &[NO_AUTOPILOT][..], "start it with --field"), (&base, &[], "with --vehicle")]
+    {
+        let mut agent = site.agent("a", &world.url, flags);
+        assert_eq!(agent.wait().code(), Some(2));
+        agent.err.line(advice);
+    }
+    let mut agent = start(&site, &base, "a");
+    wait_for("its state", || site.path("a/agent.state").exists().then_some(()));
+    agent.kill();
+    base.process.kill();
+    let refuses = |args: &[&str], says: &[&str]| {
+        let (status, _, err) = site.gcaa(args);
+        assert_eq!(status, Some(2), "{err}");
+        assert_says(&err, says);
+    };
+    refuses(
+        &["world", "mission.json", "--state-dir=base", ANY_PORTS[0], ANY_PORTS[1]],
+        &["flown with --field"],
+    );
+    refuses(&["world", "--field"], &["origin"]);
+    refuses(
+        &["agent", "--id=b", NO_AUTOPILOT, "--state-dir=a"],
+        &["agent.state", "agent \"a\"", "left as it is"],
+    );
+    let mut damaged = std::fs::read(site.path("a/agent.state")).unwrap();
+    damaged[100] ^= 1;
+    for (content, cause) in [
+        (&*damaged, "checksum"),
+        (&damaged[..20], "cut short"),
+        (b"gcaa-agent-state/2\n", "version"),
+    ] {
+        site.write("a/agent.state", content);
+        refuses(&["agent", "--id=a", NO_AUTOPILOT, "--state-dir=a"], &["agent.state", cause]);
+        assert_eq!(std::fs::read(site.path("a/agent.state")).unwrap(), content);
+    }
+    site.write("key", "");
+    refuses(&["agent", "--id=a", NO_AUTOPILOT, "--signing-key=key"], &["key", "passphrase"]);
+}
