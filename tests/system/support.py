@@ -32,11 +32,11 @@ def gcaa_json(*args):
     return json.loads(run(GCAA, *args, "--json"))
 
 
-def wait_for(what, look, patience=60):
+def wait_for(what, look, patience=60, pause=0.05):
     deadline = time.monotonic() + patience
     while not (found := look()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 

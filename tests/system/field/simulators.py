@@ -1,0 +1,82 @@
+"""The firmwares' own simulators, in place of the stand-ins. GCAA_ARDUCOPTER or GCAA_PX4 names the program."""
+
+import os
+import socket
+import subprocess
+from pathlib import Path
+
+from pymavlink import mavutil
+from pymavlink.dialects.v20 import common as mav
+from stand_in import UNDULATION
+from support import wait_for
+
+PROGRAMS = {"ardupilot": os.environ.get("GCAA_ARDUCOPTER"), "px4": os.environ.get("GCAA_PX4")}
+FIRMWARE = next((firmware for firmware, program in PROGRAMS.items() if program), None)
+
+# A quadcopter whose sensors count as calibrated.
+ARDUCOPTER_PARAMETERS = {"FRAME_CLASS": 1, "FRAME_TYPE": 0} | {
+    f"INS_ACC{sensor}{kind}_{axis}": value
+    for sensor in ("", "2")
+    for kind, value in (("OFFS", 0.001), ("SCAL", 1.001))
+    for axis in "XYZ"
+}
+
+
+class Simulator:
+    def __init__(self, firmware, system, place, speed):
+        names = [name for _, name in socket.if_nameindex()]
+        assert names == ["lo"], "simulators listen on every address, so run these in a namespace with only loopback"
+        self.firmware, self.system = firmware, system
+        program, folder = Path(PROGRAMS[firmware]).resolve(), Path(f"simulator-{system}").resolve()
+        folder.mkdir()
+        command, variables, address = (arducopter if firmware == "ardupilot" else px4)(
+            program, folder, system, place, speed
+        )
+        with (folder / "log").open("w") as log:
+            self.process = subprocess.Popen(
+                command, cwd=folder, env=os.environ | variables, stdout=log, stderr=log, stdin=subprocess.DEVNULL
+            )
+        self.connection = wait_for("the simulator", lambda: connect(address))
+        self.parser = mav.MAVLink(None)
+        self.parser.robust_parsing = True
+
+    def close(self):
+        self.connection.close()
+        self.process.kill()
+        self.process.wait()
+
+    def send(self, message):
+        self.connection.write(message.get_msgbuf())
+
+    def receive(self, _elapsed):
+        said = []
+        while chunk := self.connection.recv(65536):
+            said += self.parser.parse_buffer(chunk) or []
+        for message in said:
+            # Both put sea level on the ellipsoid, which would hide a mix-up.
+            if message.get_type() == "GPS_RAW_INT":
+                message.alt_ellipsoid = message.alt + round(1e3 * UNDULATION)
+                message.pack(mav.MAVLink(None, self.system, 1))
+        return said
+
+
+def connect(address):
+    try:
+        return mavutil.mavlink_connection(address, retries=0)
+    except OSError:
+        return None
+
+
+def arducopter(program, folder, system, place, speed):
+    parameters = ARDUCOPTER_PARAMETERS | {"SYSID_THISMAV": system}
+    (folder / "defaults").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))
+    home = ",".join(str(number) for number in (*place, 0))
+    flags = f"--model + --speedup {speed} --defaults defaults --instance {system} --home {home}"
+    return [program, *flags.split()], {}, f"tcp:127.0.0.1:{5760 + 10 * system}"
+
+
+def px4(program, folder, system, place, speed):
+    variables = dict(zip(["PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT"], map(str, place), strict=True))
+    variables |= {"PX4_SIM_MODEL": "sihsim_quadx", "PX4_SIMULATOR": "sihsim", "PX4_SIM_SPEED_FACTOR": str(speed)}
+    command = [program, "-d", "-i", str(system - 1), "-w", folder, program.parents[1] / "etc"]
+    return command, variables, f"udpin:127.0.0.1:{14540 + system - 1}"

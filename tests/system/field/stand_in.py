@@ -1,0 +1,169 @@
+"""A multicopter that behaves as ArduCopter or PX4 does towards a companion computer, traps included."""
+
+import math
+from collections import deque
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mav
+
+UNDULATION = 47.0
+STEP = 0.05
+MOTOR_LAG = 0.2
+LINK_DELAY = 0.1
+NOISE = 0.1
+
+MODES = {
+    "ardupilot": {"steered": 4, "pilot": 17, "return": 6, "land": 9},
+    "px4": {"steered": 6 << 16, "pilot": 3 << 24 | 4 << 16, "return": 5 << 24 | 4 << 16, "land": 6 << 24 | 4 << 16},
+}
+PARAMETERS = {
+    "ardupilot": {"WPNAV_SPEED": 1000, "WPNAV_ACCEL": 250, "WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150},
+    "px4": {"MPC_XY_VEL_MAX": 12, "MPC_ACC_HOR": 3, "MPC_Z_VEL_MAX_UP": 3, "MPC_Z_VEL_MAX_DN": 1.5},
+}
+EARTH_RADIUS = {"ardupilot": 6378100, "px4": 6371000}
+
+
+def capped(vector, most):
+    return vector * min(1, most / max(np.linalg.norm(vector), 1e-9))
+
+
+class StandIn:
+    """Its vectors are north, east and down from an origin of its own, well away from where it stands."""
+
+    def __init__(self, firmware, system, place, speed):
+        self.firmware, self.system, self.speed = firmware, system, speed
+        self.random = np.random.default_rng(system)
+        self.link = mav.MAVLink(None, system, 1)
+        self.pad = self.home = np.array([300.0 * system, -170.0 * system, 3.0])
+        self.place = place
+        self.position, self.velocity, self.thrust = self.home.copy(), np.zeros(3), np.zeros(3)
+        unit = 0.01 if firmware == "ardupilot" else 1
+        self.fastest, self.hardest, self.climb, self.descent = (unit * it for it in PARAMETERS[firmware].values())
+        self.steps, self.mode, self.armed, self.wanted_offboard = 0, "pilot", False, False
+        self.stay_at, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
+        # ArduCopter sends nothing but heartbeats until it is asked.
+        self.intervals = {0: 1.0} | ({1: 1.0, 24: 1.0, 32: 0.5, 33: 0.5} if firmware == "px4" else {})
+        self.inbox, self.outbox = deque(), []
+
+    @property
+    def time(self):
+        return self.steps * STEP
+
+    def close(self):
+        pass
+
+    def send(self, message):
+        self.inbox.append((self.time + LINK_DELAY, message))
+
+    def receive(self, elapsed):
+        while self.time < self.speed * elapsed:
+            self.steps += 1
+            while self.inbox and self.inbox[0][0] <= self.time:
+                self.handle(self.inbox.popleft()[1])
+            self.fly()
+            for number, interval in self.intervals.items():
+                if self.steps % max(1, round(interval / STEP)) == 0:
+                    self.say(self.report(number))
+        said, self.outbox = self.outbox, []
+        return said
+
+    def say(self, message):
+        message.pack(self.link)
+        self.outbox.append(message)
+
+    def on_globe(self, position):
+        degree = math.radians(EARTH_RADIUS[self.firmware])
+        (lat, lon, alt), (north, east, down) = self.place, position - self.pad
+        return lat + north / degree, lon + east / degree / math.cos(math.radians(lat)), alt - down
+
+    def report(self, number):
+        if number == 0:
+            kind = mav.MAV_AUTOPILOT_PX4 if self.firmware == "px4" else mav.MAV_AUTOPILOT_ARDUPILOTMEGA
+            return self.link.heartbeat_encode(2, kind, 1 + 128 * self.armed, MODES[self.firmware][self.mode], 4)
+        if number == 1:
+            healthy = mav.MAV_SYS_STATUS_PREARM_CHECK
+            enabled = healthy * (self.firmware == "ardupilot")
+            return self.link.sys_status_encode(enabled, enabled, healthy, 0, 16000, -1, 90, 0, 0, 0, 0, 0, 0)
+        position, velocity = (it + self.random.normal(0, NOISE, 3) for it in (self.position, self.velocity))
+        uptime, (lat, lon, alt) = round(1e3 * self.time), self.on_globe(position)
+        place = round(1e7 * lat), round(1e7 * lon), round(1e3 * alt)
+        if number == 24:
+            return self.link.gps_raw_int_encode(uptime, 3, *place, 90, 90, 0, 0, 12, round(1e3 * (alt + UNDULATION)))
+        if number == 32:
+            return self.link.local_position_ned_encode(uptime, *position, *velocity)
+        return self.link.global_position_int_encode(uptime, *place, 0, *(round(100 * it) for it in velocity), 0)
+
+    def handle(self, message):
+        if getattr(message, "target_system", None) != self.system:
+            return
+        if message.get_type() == "PARAM_REQUEST_READ" and message.param_id in PARAMETERS[self.firmware]:
+            value = PARAMETERS[self.firmware][message.param_id]
+            self.say(self.link.param_value_encode(message.param_id.encode(), value, mav.MAV_PARAM_TYPE_REAL32, 4, 0))
+        elif message.get_type() == "COMMAND_LONG":
+            result = mav.MAV_RESULT_ACCEPTED if self.carry_out(message) else mav.MAV_RESULT_FAILED
+            self.say(self.link.command_ack_encode(message.command, result, 0, 0, 0, message.get_srcComponent()))
+        elif message.get_type() == "SET_POSITION_TARGET_LOCAL_NED" and message.type_mask == 0x0C00:
+            fields = ["x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz"]
+            self.setpoint = np.array([getattr(message, field) for field in fields]).reshape(3, 3)
+            self.setpoint_at = self.time
+            if self.wanted_offboard:
+                self.change_mode("steered")
+
+    def carry_out(self, command):
+        is_px4 = self.firmware == "px4"
+        match command.command:
+            case mav.MAV_CMD_SET_MESSAGE_INTERVAL if command.param1 in (1, 24, 32, 33):
+                self.intervals[int(command.param1)] = command.param2 / 1e6
+            case mav.MAV_CMD_DO_SET_MODE:
+                number = int(command.param2) << 16 | int(command.param3) << 24 if is_px4 else command.param2
+                mode = next(name for name, known in MODES[self.firmware].items() if known == number)
+                if is_px4 and mode == "steered" and self.time > self.setpoint_at + 0.5 * self.speed:
+                    return False
+                self.change_mode(mode)
+            case mav.MAV_CMD_COMPONENT_ARM_DISARM if self.mode in ("steered", "pilot"):
+                self.armed, self.has_taken_off = True, is_px4
+                self.home = self.position.copy()
+            case mav.MAV_CMD_NAV_TAKEOFF if self.armed and self.mode == "steered" and not self.has_taken_off:
+                self.stay_at, self.has_taken_off = self.position - [0, 0, command.param7], True
+            case mav.MAV_CMD_NAV_LAND:
+                self.change_mode("land")
+            case mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
+                self.change_mode("return")
+            case _:
+                return False
+        return True
+
+    def change_mode(self, mode):
+        self.mode, self.wanted_offboard = mode, False
+        self.stay_at = self.position + self.velocity * np.linalg.norm(self.velocity) / (2 * self.hardest)
+
+    def target(self):
+        """A position, a velocity and an acceleration."""
+        # Its patience is by the host's clock, so that a busy host does not set it off.
+        silence, still = (self.time - self.setpoint_at) / self.speed, np.zeros(3)
+        if self.mode == "steered" and silence < 1:
+            self.stay_at = self.setpoint[0]
+            return self.setpoint[0] + self.setpoint[1] * min(self.time - self.setpoint_at, 0.2), *self.setpoint[1:]
+        if self.mode == "steered" and self.firmware == "px4" and silence > 4:
+            self.change_mode("return")
+            self.wanted_offboard = True
+        if self.mode == "return":
+            self.stay_at = np.array([*self.home[:2], self.stay_at[2]])
+        if self.mode == "land" or (self.mode == "return" and np.linalg.norm((self.position - self.home)[:2]) < 1):
+            self.stay_at = np.array([*self.stay_at[:2], self.position[2] + 1])
+        return self.stay_at, still, still
+
+    def fly(self):
+        if not (self.armed and self.has_taken_off):
+            return
+        position, velocity, acceleration = self.target()
+        error = position - self.position
+        wanted = velocity + capped(error, math.sqrt(self.hardest * np.linalg.norm(error)))
+        wanted = np.array([*capped(wanted[:2], self.fastest), np.clip(wanted[2], -self.climb, self.descent)])
+        push = capped(acceleration + 2 * (wanted - self.velocity), 1.5 * self.hardest)
+        self.thrust += (push - self.thrust) * STEP / MOTOR_LAG
+        self.velocity += (self.thrust - 0.05 * self.velocity) * STEP
+        self.position += self.velocity * STEP
+        if self.position[2] >= self.home[2] and self.velocity[2] > 0:
+            self.position[2], self.velocity = self.home[2], np.zeros(3)
+            self.armed = self.mode not in ("land", "return")
