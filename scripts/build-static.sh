@@ -1,9 +1,14 @@
 #!/bin/sh
 # Builds deploy/bin/gcaa for this Linux machine, linked statically so that it runs FROM scratch.
+# With --quick it is less optimized and keeps its assertions, but reuses what `cargo test` has built.
 set -eu
 cd "$(dirname "$0")/.."
-target=$(rustc --print host-tuple)
-# Naming the target keeps the flag away from build scripts and macros, which cannot be static.
-RUSTFLAGS="-C target-feature=+crt-static" cargo build --release --locked --bin gcaa --target "$target"
+if [ "${1:-}" = --quick ]; then
+    profile=dev folder=debug
+else
+    profile=release folder=release
+fi
+# The flag matters only to the last link. Build scripts and macros cannot be static.
+cargo rustc --profile "$profile" --locked --bin gcaa -- -C target-feature=+crt-static -C strip=symbols
 mkdir -p deploy/bin
-install -m 755 "${CARGO_TARGET_DIR:-target}/$target/release/gcaa" deploy/bin/gcaa
+install -m 755 "${CARGO_TARGET_DIR:-target}/$folder/gcaa" deploy/bin/gcaa

@@ -1,4 +1,4 @@
-"""Tests of the built program among real tools. Build it first, with scripts/build-static.sh."""
+"""Tests of the built program among real tools. Build it first, with scripts/build-static.sh [--quick]."""
 
 import subprocess
 
