@@ -139,7 +139,7 @@ fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
         };
         let limits = limit(max_speed, "m/s")
             .zip(limit(max_acceleration, "m/s²"))
-            .map(|(a, b)| format!("{a}, {b}"));
+            .map(|(a, b)| format!("plans within {a}, {b}"));
         Some([
             agent.id.clone(),
             name_of(stage).replace('_', " "),
@@ -153,7 +153,7 @@ fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
     };
     let rows: Vec<_> = agents.iter().filter_map(row).collect();
     (!rows.is_empty())
-        .then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "LIMITS"], rows))
+        .then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "NOTE"], rows))
 }
 
 /// The orders that have not been obeyed, if there are any.

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import socket
 import subprocess
 from pathlib import Path
@@ -18,7 +17,7 @@ LAT, LON, GROUND_ABOVE_SEA = 60.0, 10.0, 120.0
 DEGREE_NORTH, DEGREE_EAST = 111_412.3, 55_800.0
 
 SPEED = {None: 5, "ardupilot": 3, "px4": 2}[simulators.FIRMWARE]
-PATIENCE = 300 if simulators.FIRMWARE else int(os.environ.get("TMP_PAT", 90))
+PATIENCE = 300 if simulators.FIRMWARE else 90
 TOLERANCE = 2.0
 
 

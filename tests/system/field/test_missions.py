@@ -11,7 +11,9 @@ from urllib.request import urlopen
 import numpy as np
 import pytest
 from airfield import TOLERANCE, errand, named
-from support import GCAA, run
+from browser import chromium
+from selenium.webdriver.support.select import Select
+from support import GCAA, need, run, wait_for
 
 MASTS = [
     errand(f"t{number}", position, service_time=2 * (number % 2))
@@ -171,3 +173,29 @@ def test_a_timed_arrival_a_loop_and_a_steep_climb_are_flown(airfield, strategy):
     assert [task["agents"] for task in status["tasks"]] == [["d1"], ["d2"], ["d3"]]
     assert vehicles[2].nearest_to([130, 60, 20]) == pytest.approx(15, abs=TOLERANCE)
     assert vehicles[1].until_down() < 2 and not airfield.status()["warnings"]
+
+
+def test_an_operator_launches_and_lands_on_the_page(airfield):
+    need("chromium", "chromedriver")
+    vehicle, _ = airfield.add([0, 0]), airfield.add([30, 0], "px4")
+    airfield.plan(MASTS)
+    airfield.start_base()
+    vehicle.start_agent()
+    airfield.until_vehicle(vehicle, "readiness", lambda aircraft: aircraft and not aircraft["not_ready"])
+    with chromium() as browser:
+        browser.get(airfield.page)
+
+        def shows(name, pattern):
+            wait_for(pattern, lambda: re.search(pattern, browser.find_element("id", name).text))
+
+        shows("vehicles", r"d1 grounded \w+ \d+% 0 s")
+        browser.find_element("css selector", "[value=launch]").click()
+        browser.switch_to.alert.accept()
+        shows("answers", "d1 obeyed\nlaunch: d2 refused: its agent has not joined")
+        shows("vehicles", "d1 flying (GUIDED|OFFBOARD)")
+        Select(browser.find_element("id", "agents")).select_by_value("d1")
+        shows("orders-title", "Order d1")
+        browser.find_element("css selector", "[value=land]").click()
+        shows("answers", "land: d1 obeyed$")
+        shows("vehicles", "d1 landed")
+        assert browser.get_log("browser") == []

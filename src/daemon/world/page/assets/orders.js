@@ -42,6 +42,7 @@ export class Orders {
     /** @type {Map<string, string[]>} */
     const alike = new Map();
     for (const { id, order } of answers) alike.set(answerText(order), [...(alike.get(answerText(order)) ?? []), id]);
-    setText(byId("answers"), `${kind}: ${refusal || [...alike].map(([answer, ids]) => `${listed(ids)} ${answer}`).join("; ")}`);
+    const lines = refusal ? [refusal] : [...alike].map(([answer, ids]) => `${listed(ids)} ${answer}`);
+    setText(byId("answers"), lines.map((line) => `${kind}: ${line}`).join("\n"));
   }
 }
