@@ -1,6 +1,6 @@
 use mavlink::dialects::common::{
     GLOBAL_POSITION_INT_DATA, GPS_RAW_INT_DATA, GpsFixType, HEARTBEAT_DATA,
-    LOCAL_POSITION_NED_DATA, MavType,
+    LOCAL_POSITION_NED_DATA, MavModeFlag, MavType,
 };
 use mavlink::{Message, MessageData, calculate_crc};
 use proptest::prelude::*;
@@ -14,7 +14,13 @@ const ORIGIN: Geodetic = Geodetic { lat: 60.0, lon: 10.0, alt: 147.0 };
 fn heartbeat(custom_mode: u32) -> MavMessage {
     let (mavtype, autopilot) =
         (MavType::MAV_TYPE_HEXAROTOR, MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA);
-    MavMessage::HEARTBEAT(HEARTBEAT_DATA { custom_mode, mavtype, autopilot, ..Default::default() })
+    MavMessage::HEARTBEAT(HEARTBEAT_DATA {
+        custom_mode,
+        mavtype,
+        autopilot,
+        base_mode: MavModeFlag::empty(),
+        ..Default::default()
+    })
 }
 
 fn bytes(system_id: u32, message: &MavMessage, signer: Option<&mut Signer>) -> Vec<u8> {

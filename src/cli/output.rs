@@ -152,8 +152,7 @@ fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
         ])
     };
     let rows: Vec<_> = agents.iter().filter_map(row).collect();
-    (!rows.is_empty())
-        .then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "NOTE"], rows))
+    (!rows.is_empty()).then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "NOTE"], rows))
 }
 
 /// The orders that have not been obeyed, if there are any.

@@ -106,7 +106,7 @@ impl Onboard {
         autopilot.place(terms.origin, start.position, flight.log.undulation, flight.log.system);
         let mut report = last.cloned().unwrap_or_default();
         report.version =
-            ReportVersion { agent: briefing.no, incarnation: briefing.incarnation, count: 0 };
+            ReportVersion { agent: briefing.no, incarnation: briefing.incarnation, uptime: 0 };
         Self {
             agent: Agent::new(briefing.clone()),
             briefed: tasks,
@@ -152,7 +152,7 @@ impl Onboard {
 
     /// All that it has heard of the tasks and the orders.
     pub fn facts(&self) -> &Facts {
-        self.agent.facts().filter(|_| self.report.version.count > 0).unwrap_or(&self.own)
+        self.agent.facts().filter(|_| self.report.version.uptime > 0).unwrap_or(&self.own)
     }
 
     /// For the base, if it is in touch.

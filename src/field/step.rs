@@ -36,7 +36,7 @@ impl Onboard {
         let (time, before) = (number * step, self.reference.time);
         let next = clock.map_or(LONGEST_STEP, |clock| (time + step - clock) / speed);
         self.step_due = now + next.clamp(1e-3, 1.5 * LONGEST_STEP);
-        self.flight.speed = speed;
+
         self.agent.handle_speed(speed);
 
         let telemetry = autopilot.telemetry.clone();
@@ -67,7 +67,7 @@ impl Onboard {
             ),
             false => Ok(()),
         };
-        // Without the time, an order's age cannot be told.
+        // The base or a peer will soon give the time, without which it cannot fly.
         if let Some(order) =
             self.agent.order().filter(|order| clock.is_some() || order.kind != OrderKind::Launch)
         {
@@ -254,7 +254,10 @@ impl Onboard {
             .filter(|way| way.task == Home::NO && matches!(course.duty, Duty::Work | Duty::Return));
         let last = std::mem::take(&mut self.report);
         self.report = VehicleReport {
-            version: ReportVersion { count: last.version.count + 1, ..last.version },
+            version: ReportVersion {
+                uptime: (last.version.uptime + 1).max((1e3 * senses.now).ceil() as u64),
+                ..last.version
+            },
             time,
             hears_base: self.base.is_some(),
             neighbours: self.earshot.heard(senses.now),

@@ -22,9 +22,9 @@ pub(crate) struct Order {
     /// Counts that agent's orders, from 1. Only the highest stands.
     pub number: u32,
     pub kind: OrderKind,
-    pub time: f64,
-    /// The start of the agent that it was given to.
+    /// In the field, those of the agent's latest report that the base had. They date it by the agent's own clock.
     pub incarnation: u32,
+    pub uptime: u64,
     /// The operator named this vehicle, and did not address the whole fleet.
     pub is_named: bool,
 }

@@ -216,7 +216,7 @@ mod tests {
 
         #[test]
         fn only_the_newest_order_to_each_agent_stands(heard in Just(Vec::from_iter(0..12_u32)).prop_shuffle()) {
-            let order = |count: u32| Order { agent: count as AgentNo % 3, number: count / 3 + 1, kind: OrderKind::Hold, time: 0.0, incarnation: 1, is_named: false };
+            let order = |count: u32| Order { agent: count as AgentNo % 3, number: count / 3 + 1, kind: OrderKind::Hold, uptime: 0, incarnation: 1, is_named: false };
             let [mut newest, mut shuffled] = [(); 2].map(|()| Facts::default());
             (9..12).for_each(|count| _ = newest.add(&Fact::ordered(order(count)), 0.0));
             for order in heard.into_iter().map(order) {

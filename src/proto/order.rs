@@ -1,6 +1,6 @@
 //! Orders, to and from protobuf.
 
-use super::{Malformed, agent, non_negative, twin_enums};
+use super::{Malformed, agent, twin_enums};
 use crate::mission::{Duty, Order, OrderKind};
 
 twin_enums! {
@@ -9,12 +9,12 @@ twin_enums! {
 }
 
 impl From<Order> for super::Order {
-    fn from(Order { agent, number, kind, time, incarnation, is_named }: Order) -> Self {
+    fn from(Order { agent, number, kind, incarnation, uptime, is_named }: Order) -> Self {
         Self {
             agent: agent as u32,
             number,
             kind: kind.to_wire(),
-            time,
+            uptime,
             incarnation,
             named: is_named,
         }
@@ -27,7 +27,7 @@ impl Order {
             agent: agent(wire.agent, fleet_size)?,
             number: wire.number,
             kind: OrderKind::from_wire(wire.kind)?,
-            time: non_negative("time", wire.time)?,
+            uptime: wire.uptime,
             incarnation: wire.incarnation,
             is_named: wire.named,
         })

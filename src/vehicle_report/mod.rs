@@ -37,7 +37,8 @@ pub(crate) struct VehicleReport {
 pub(crate) struct ReportVersion {
     pub agent: AgentNo,
     pub incarnation: u32,
-    pub count: u64,
+    /// Milliseconds of its host's since it started.
+    pub uptime: u64,
 }
 
 /// What an agent needs to carry on after a restart.
@@ -48,8 +49,7 @@ pub(crate) struct FlightLog {
     pub standing: Option<OrderKind>,
     /// Where it took off from.
     pub site: Option<Vec3>,
-    /// When the pilot or a failsafe last took it over.
-    pub overridden_at: f64,
+
     /// Its battery ran low in this flight.
     pub is_drained: bool,
     /// When it landed at home.

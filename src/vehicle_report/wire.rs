@@ -61,17 +61,17 @@ impl VehicleReport {
 }
 
 impl From<ReportVersion> for proto::ReportVersion {
-    fn from(ReportVersion { agent, incarnation, count }: ReportVersion) -> Self {
-        Self { agent: agent as u32, incarnation, count }
+    fn from(ReportVersion { agent, incarnation, uptime }: ReportVersion) -> Self {
+        Self { agent: agent as u32, incarnation, uptime }
     }
 }
 
 impl ReportVersion {
     fn decode(
-        proto::ReportVersion { agent, incarnation, count }: proto::ReportVersion,
+        proto::ReportVersion { agent, incarnation, uptime }: proto::ReportVersion,
         fleet_size: usize,
     ) -> Result<Self, Malformed> {
-        Ok(Self { agent: proto::agent(agent, fleet_size)?, incarnation, count })
+        Ok(Self { agent: proto::agent(agent, fleet_size)?, incarnation, uptime })
     }
 }
 
@@ -82,7 +82,7 @@ impl From<FlightLog> for proto::FlightLog {
             refusal: log.answer.refusal,
             standing: log.standing.map_or(0, OrderKind::to_wire),
             site: log.site.and_then(some_vector),
-            overridden_at: log.overridden_at,
+
             drained: log.is_drained,
             home_at: log.home_at,
             cost: log.cost,
@@ -105,7 +105,7 @@ impl TryFrom<proto::FlightLog> for FlightLog {
                 .then(|| OrderKind::from_wire(wire.standing))
                 .transpose()?,
             site: wire.site.map(|site| vector("site", Some(site))).transpose()?,
-            overridden_at: time(wire.overridden_at)?,
+
             is_drained: wire.drained,
             home_at: wire.home_at.map(time).transpose()?,
             cost: non_negative("cost", wire.cost)?,

@@ -71,7 +71,7 @@ impl Base {
     }
 
     pub fn announce_order(&mut self, order: Order) {
-        add(&mut self.facts, &Fact::ordered(order), order.time);
+        add(&mut self.facts, &Fact::ordered(order), 0.0);
     }
 
     pub fn note_work(&mut self, task: &Task, done: Completion, now: f64) {
@@ -80,7 +80,7 @@ impl Base {
 
     /// A vehicle keeps its orders across a restart of its agent.
     pub fn remind_of_order(&mut self, order: Order) {
-        add(&mut self.own[order.agent], &Fact::ordered(order), order.time);
+        add(&mut self.own[order.agent], &Fact::ordered(order), 0.0);
     }
 
     /// It keeps its route too, and so what the route is for.

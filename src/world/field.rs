@@ -22,6 +22,8 @@ pub(super) struct Field {
     uptime: f64,
     /// It started afresh, and took up a mission that was in the air.
     has_adopted: bool,
+    /// It has had to turn away a vehicle that is in the air.
+    has_refused: bool,
 }
 
 impl Field {
@@ -75,13 +77,11 @@ impl World {
     pub fn adopt(&mut self, scenario: u32) -> bool {
         let is_fresh =
             self.awaits_launch() && self.header.next_task as usize == self.mission.tasks.len();
-        let field = self
-            .field
-            .as_mut()
-            .filter(|it| is_fresh && !it.has_adopted && self.mission.field == Some(scenario));
-        let Some(field) = field else { return false };
-        field.has_adopted = true;
-        true
+        let Some(field) = &mut self.field else { return false };
+        let may_adopt = is_fresh && !field.has_adopted && self.mission.field == Some(scenario);
+        (field.has_adopted, field.has_refused) =
+            (field.has_adopted || may_adopt, field.has_refused || !may_adopt);
+        may_adopt
     }
 
     /// In place of [`World::advance`], after `elapsed` seconds of the clock.
@@ -200,10 +200,15 @@ impl World {
     }
 
     pub(super) fn incidents(&self) -> impl Iterator<Item = String> {
-        self.mission.agents.iter().zip(&self.vehicles).filter_map(|(spec, vehicle)| {
-            let incident = vehicle.report.as_ref()?.aircraft.incident.as_ref()?;
-            Some(format!("agent {:?}: {incident}", spec.id))
-        })
+        let stranger = self.field.as_ref().filter(|field| field.has_refused).map(|_| {
+ "a vehicle that was in the air on another mission was turned away; to command it, start the base with that mission's --state-dir, or with its scenario and none".into()
+});
+        stranger.into_iter().chain(self.mission.agents.iter().zip(&self.vehicles).filter_map(
+            |(spec, vehicle)| {
+                let incident = vehicle.report.as_ref()?.aircraft.incident.as_ref()?;
+                Some(format!("agent {:?}: {incident}", spec.id))
+            },
+        ))
     }
 }
 
@@ -233,16 +238,62 @@ impl Vehicle {
 
     /// What the base can tell of a launch without asking: nothing, if it is for the vehicle to say.
     pub(super) fn launch_outcome(&self) -> Option<Result<(), String>> {
-        let Some(VehicleReport { aircraft, .. }) = &self.report else {
-            return Some(Err("its agent has not joined".into()));
-        };
+        let VehicleReport { aircraft, log, .. } = self.report.as_ref()?;
+        let is_at_work =
+            log.standing.is_some_and(|kind| kind.duty() == Duty::Work) && !log.is_drained;
         match aircraft.stage {
             _ if self.is_lost => {
                 Some(Err(format!("there has been no news of it for {:.0} s", aircraft.news_age)))
             }
             FlightStage::Grounded | FlightStage::Landed => aircraft.not_ready.clone().map(Err),
-            FlightStage::TakingOff | FlightStage::Flying => Some(Ok(())),
+            FlightStage::TakingOff | FlightStage::Flying if is_at_work => Some(Ok(())),
             _ => Some(Err("it is not on the ground".into())),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::allocation::TaskStatus;
+    use crate::mission::Completion;
+    use crate::protocol::Command;
+    use crate::testing::scenario;
+
+    #[test]
+    fn work_counts_once_however_late_and_often_the_news_comes() {
+        let agents = ["a", "b"].map(|id| json!({ "id": id, "position": [0, 0], "success": 0.5 }));
+        let task = json!({ "id": "t", "position": [0, 0, 9], "deadline": 10, "reward": 8 });
+        let scenario = scenario(
+            json!({ "world": { "origin": { "lat": 0, "lon": 0 } }, "agents": agents, "tasks": [task] }),
+        );
+        let mut world = World::new(
+            scenario.in_field().unwrap(),
+            scenario.strategy,
+            Pace::RealTime { speed: 1.0 },
+        );
+        let report = VehicleReport { time: Some(5000.0), ..VehicleReport::default() };
+        world.handle_command(
+            0,
+            Command { reports: vec![report], ..Command::new(0, Course::default()) },
+        );
+        world.follow(0.1);
+        assert!(world.is_over() && world.allocation().tasks[0].status == TaskStatus::Expired);
+
+        for (agent, earned) in [(1, 4.0), (1, 4.0), (0, 6.0), (1, 6.0), (0, 6.0)] {
+            let done = Fact::done_in_field(
+                &scenario.mission.tasks[0],
+                Completion { agent, success: 0.5, end: 10.0 },
+            );
+            world.handle_command(
+                0,
+                Command { news: vec![done], ..Command::new(0, Course::default()) },
+            );
+            world.follow(0.1);
+            let result = world.allocation();
+            assert_eq!((result.tasks[0].status, result.reward), (TaskStatus::Completed, earned));
         }
     }
 }

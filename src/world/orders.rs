@@ -3,6 +3,7 @@
 use super::{Vehicle, World};
 use crate::allocation::{OrderState, OrderStatus, name_of};
 use crate::mission::{AgentNo, Order, OrderKind};
+use crate::vehicle_report::ReportVersion;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(crate) enum OrderError {
@@ -35,14 +36,18 @@ impl World {
     }
 
     fn order_one(&mut self, kind: OrderKind, agent: AgentNo, is_named: bool) -> OrderStatus {
-        let (vehicle, time) = (&mut self.vehicles[agent], self.header.time);
-        if kind == OrderKind::Launch {
-            if let Some(outcome) = vehicle.launch_outcome() {
-                let state = if outcome.is_ok() { OrderState::Obeyed } else { OrderState::Refused };
-                return OrderStatus { kind, number: 0, state, reason: outcome.err() };
-            }
-            self.header.is_launched = true;
+        let (is_in_field, vehicle) = (self.is_in_field(), &mut self.vehicles[agent]);
+        let seen = vehicle.report.as_ref().map(|report| report.version);
+        // Only its report tells which numbers an earlier base has used.
+        let unknown =
+            (is_in_field && seen.is_none()).then(|| Err("its agent has not joined".into()));
+        if let Some(outcome) =
+            unknown.or_else(|| vehicle.launch_outcome().filter(|_| kind == OrderKind::Launch))
+        {
+            let state = if outcome.is_ok() { OrderState::Obeyed } else { OrderState::Refused };
+            return OrderStatus { kind, number: 0, state, reason: outcome.err() };
         }
+        self.header.is_launched |= kind == OrderKind::Launch;
         // An agent may miss any order but the last, so each must say all that stands.
         let last = vehicle
             .order_status()
@@ -56,7 +61,8 @@ impl World {
             .map_or(0, |last| last.number)
             .max(vehicle.answer.number)
             .saturating_add(1);
-        let order = Order { agent, number, kind, time, incarnation: vehicle.incarnation, is_named };
+        let ReportVersion { incarnation, uptime, .. } = seen.unwrap_or_default();
+        let order = Order { agent, number, kind, incarnation, uptime, is_named };
         vehicle.order = Some(order);
         self.base.iter_mut().for_each(|base| base.announce_order(order));
         OrderStatus { kind, number, state: OrderState::Pending, reason: None }

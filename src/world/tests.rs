@@ -3,12 +3,11 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::arrival::Visit;
 use super::{TaskError, World};
 use crate::allocation::{AgentStatus, TaskStatus};
 use crate::input::TaskContext;
 use crate::mission::Vec3;
-use crate::motion::{Course, Plan, Planner};
+use crate::motion::{Course, Plan, Planner, Visit};
 use crate::protocol::{Command, Pace};
 use crate::testing::{assert_near, scenario, seeded};
 

@@ -75,6 +75,10 @@ fn a_fleet_works_though_every_clock_is_years_behind_or_ahead_of_its_certificates
 fn agents_restart_from_their_state_and_find_each_other_with_no_base() {
     let site = airfield();
     let mut world = site.world(&["--field", "--state-dir=base"]);
+    assert_says(
+        &site.gcaa(&world.call(&["fleet", "land"])).1,
+        &["refused: its agent has not joined"],
+    );
     let mut agents = ["a", "b"].map(|id| start(&site, &world, id));
     let status = world.until("both", |status| status["missing"] == json!([]));
     let aircraft = &named(&status["agents"], "a")["vehicle"];

@@ -17,7 +17,7 @@ use super::Settings;
 use crate::aircraft::FlightStage;
 use crate::autopilot::{Command, Mode, ModeKind};
 use crate::mission::{Duty, Order, OrderKind, State, Vec3};
-use crate::vehicle_report::{FlightLog, VehicleReport};
+use crate::vehicle_report::{CLEARANCE, FlightLog, VehicleReport};
 
 /// A take-off is over this near its height and this slow. It has failed if it averages less than this
 /// speed, after this many seconds.
@@ -60,7 +60,7 @@ enum Stage {
     },
     /// Asking the autopilot to land or return, which it then does.
     Ceding(Asking),
-    Landing(Command),
+    Landing,
     Overridden,
 }
 
@@ -95,8 +95,8 @@ pub(super) struct Flight {
     pub log: FlightLog,
     pub incident: Option<String>,
     pub tracking_error: f64,
-    /// Mission seconds in a second of the host's.
-    pub speed: f64,
+    /// When the pilot or a failsafe last took it over, by the host's clock.
+    overridden_at: f64,
     /// A launch or a take-over is answered when it has worked.
     unanswered: Option<Order>,
     off_track_since: Option<f64>,
@@ -119,7 +119,7 @@ impl Flight {
             FlightStage::TakingOff | FlightStage::Flying | FlightStage::Silent => {
                 Stage::Silent { since: now }
             }
-            FlightStage::Landing => Stage::Landing(Command::Land),
+            FlightStage::Landing => Stage::Landing,
             FlightStage::Overridden => Stage::Overridden,
         };
         Self {
@@ -131,7 +131,7 @@ impl Flight {
             log: last.map(|report| report.log.clone()).unwrap_or_default(),
             incident: aircraft.incident,
             tracking_error: aircraft.tracking_error,
-            speed: 1.0,
+            overridden_at: 0.0,
             unanswered: None,
             off_track_since: None,
             low_since: None,
@@ -148,7 +148,7 @@ impl Flight {
             }
             Stage::Flying | Stage::Ceding(_) => FlightStage::Flying,
             Stage::Silent { .. } => FlightStage::Silent,
-            Stage::Landing(_) => FlightStage::Landing,
+            Stage::Landing => FlightStage::Landing,
             Stage::Claiming { .. } | Stage::Overridden => FlightStage::Overridden,
         }
     }
@@ -180,9 +180,11 @@ impl Flight {
         match self.stage {
             Stage::Flying | Stage::Ceding(_) => Steering::Course,
             Stage::Claiming { is_launch: false, .. } => Steering::Point { point: None, is_sent },
-            Stage::Claiming { .. } | Stage::Arming(_) | Stage::Climbing { .. } => {
-                Steering::Point { point: Some(self.top()), is_sent }
+            // A launch that is called off must leave no setpoint in the air.
+            Stage::Claiming { .. } | Stage::Arming(_) => {
+                Steering::Point { point: Some(self.site() - Vec3::z()), is_sent }
             }
+            Stage::Climbing { .. } => Steering::Point { point: Some(self.top()), is_sent },
             _ => Steering::Point { point: None, is_sent: false },
         }
     }
@@ -226,12 +228,10 @@ impl Flight {
             }
             _ if self.is_launching() => {}
             _ if is_armed == Some(false) => self.touch_down(senses),
-            (Stage::Ceding(asking), Some(mode)) if mode.kind == ModeKind::Homing => {
-                self.stage = Stage::Landing(asking.command)
+            (Stage::Ceding(_), Some(mode)) if mode.kind == ModeKind::Homing => {
+                self.stage = Stage::Landing
             }
-            (Stage::Landing(_), _)
-                if senses.mode().is_some() && !senses.is_in(ModeKind::Homing) =>
-            {
+            (Stage::Landing, _) if senses.mode().is_some() && !senses.is_in(ModeKind::Homing) => {
                 self.hand_over("the pilot took over its landing".into(), senses)
             }
             (_, Some(mode)) if is_steering || matches!(self.stage, Stage::Silent { .. }) => {
@@ -297,6 +297,20 @@ impl Flight {
                 }
             }
             Stage::Flying => self.fly(state, senses, progress),
+            Stage::Ceding(asking) if asking.has_run_out(senses) => {
+                self.note(format!("its autopilot would not land or return{}", senses.complaint()));
+                match asking.command {
+                    Command::Return => self.cede(Command::Land, senses),
+                    _ => self.stage = Stage::Flying,
+                }
+            }
+            Stage::Silent { since }
+                if heartbeat.at > since + BUFFERED
+                    && state.position.z < self.ground() + CLEARANCE / 2.0 =>
+            {
+                self.note("its take-off was broken off".into());
+                self.cede(Command::Land, senses);
+            }
             Stage::Silent { since } if heartbeat.at > since + BUFFERED => {
                 tracing::info!("it is still in the mode that follows setpoints, so it flies on");
                 self.incident.take_if(|_| !self.log.is_drained);
@@ -363,8 +377,8 @@ impl Flight {
 
     fn hand_over(&mut self, cause: String, senses: &Senses) {
         self.note(cause);
-        (self.stage, self.log.overridden_at, self.off_track_since) =
-            (Stage::Overridden, senses.time, None);
+        (self.stage, self.overridden_at, self.off_track_since) =
+            (Stage::Overridden, senses.now, None);
     }
 
     /// Ends a launch or a take-over that did not work.
@@ -386,7 +400,9 @@ impl Flight {
     }
 
     fn note(&mut self, incident: String) {
-        tracing::warn!("handing its tasks back: {incident}");
+        if self.incident.as_ref() != Some(&incident) {
+            tracing::warn!("handing its tasks back: {incident}");
+        }
         self.incident = Some(incident);
     }
 }

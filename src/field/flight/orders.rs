@@ -7,19 +7,21 @@ use crate::autopilot::Command;
 use crate::mission::{Answer, Order, OrderKind};
 use crate::vehicle_report::CLEARANCE;
 
-/// Seconds after which an order may no longer arm a vehicle or take one over. Whoever gave it has
-/// stopped watching.
+/// Seconds of the host's after which an order may no longer arm a vehicle or take one over. Whoever gave
+/// it has stopped watching.
 const SHELF_LIFE: f64 = 15.0;
 
 /// PX4 wants setpoints for this many seconds before it is asked to follow them.
 const SETPOINTS_FIRST: f64 = 1.0;
 
 impl Flight {
-    /// An order that is no newer than the last is ignored, and any waits while the telemetry is stale.
-    /// `readiness` is for a launch.
+    /// An order that is no newer than the last is ignored. `readiness` is for a launch.
     pub fn obey(&mut self, order: Order, readiness: &Result<(), String>, senses: &Senses) {
         let last = self.log.answer.number.max(self.unanswered.map_or(0, |it| it.number));
-        if order.number <= last || matches!(self.stage, Stage::Silent { .. }) {
+        // It waits while there is no telling what the vehicle is about to do.
+        let must_wait =
+            matches!(self.stage, Stage::Silent { .. } | Stage::Arming(_) | Stage::Ceding(_));
+        if order.number <= last || must_wait {
             return;
         }
         // A newer order calls off a launch or a take-over that is under way.
@@ -56,13 +58,16 @@ impl Flight {
         senses: &Senses,
     ) -> Result<(), String> {
         use OrderKind::{Hold, Land, Launch, Resume, Return, Withdraw};
-        let is_landing_here = matches!(self.stage, Stage::Landing(Command::Land));
+        let is_landing_here = senses.mode().is_some_and(|mode| mode.name == "LAND");
         match (order.kind, &self.stage) {
             (Launch, Stage::Grounded) => {
                 readiness.clone()?;
                 self.claim(order, senses)?;
                 (self.log.site, self.log.home_at) =
                     (senses.state.map(|state| state.position), None);
+            }
+            (_, Stage::Overridden) if self.log.site.is_none() => {
+                return Err("it was not armed by `launch`, so it is left to its pilot".into());
             }
             (Launch, _) => return Err("it is not on the ground".into()),
             (Resume, Stage::Grounded) => {
@@ -72,23 +77,23 @@ impl Flight {
             (Hold | Resume | Withdraw, _) if self.log.is_drained => {
                 return Err("its battery is low".into());
             }
-            (Resume, Stage::Overridden | Stage::Landing(_)) => self.take_back(order, senses)?,
+            (Resume, Stage::Overridden | Stage::Landing) => self.take_back(order, senses)?,
             (_, Stage::Overridden) => {
                 return Err(format!(
                     "{}; a `resume` that names it takes it back",
                     self.holder(senses)
                 ));
             }
-            (Land, Stage::Landing(_)) if is_landing_here => {}
-            (Return, Stage::Landing(_)) if !is_landing_here || self.is_near_home(senses) => {}
-            (Withdraw, Stage::Landing(_)) => {}
-            (_, Stage::Landing(_)) => {
+            (Land, Stage::Landing) if is_landing_here => {}
+            (Return, Stage::Landing) if !is_landing_here || self.is_near_home(senses) => {}
+            (Withdraw, Stage::Landing) => {}
+            (_, Stage::Landing) => {
                 return Err(
                     "its autopilot is bringing it down; a `resume` that names it takes it back"
                         .into(),
                 );
             }
-            (Resume, Stage::Ceding(_)) => return Err("it is about to land".into()),
+
             _ => {}
         }
         Ok(())
@@ -102,8 +107,11 @@ impl Flight {
                 self.holder(senses)
             ));
         }
-        if order.time < self.log.overridden_at {
-            return Err(format!("{}, since after the order was given", self.holder(senses)));
+        if order.incarnation == self.incarnation && written(order) < self.overridden_at {
+            return Err(format!(
+                "{}, which the base did not know when the order was given",
+                self.holder(senses)
+            ));
         }
         match senses.state {
             None => Err("its telemetry is stale".into()),
@@ -120,11 +128,9 @@ impl Flight {
         if order.incarnation != self.incarnation {
             return Err("its agent has restarted since the order was given; give it again".into());
         }
-        if senses.time > order.time + SHELF_LIFE * self.speed.max(1.0) {
-            return Err(format!(
-                "the order took {:.0} s to reach it; give it again",
-                senses.time - order.time
-            ));
+        let age = senses.now - written(order);
+        if age > SHELF_LIFE {
+            return Err(format!("the order took {age:.0} s to reach it; give it again"));
         }
         let from = senses.mode().ok_or("its telemetry is stale")?.clone();
         let wait = if senses.needs_setpoints_first() { SETPOINTS_FIRST } else { 0.0 };
@@ -135,11 +141,16 @@ impl Flight {
 
     fn holder(&self, senses: &Senses) -> String {
         let mode = senses.mode().map(|mode| format!(", in {}", mode.name)).unwrap_or_default();
-        let holder = if matches!(self.stage, Stage::Landing(_)) {
+        let holder = if matches!(self.stage, Stage::Landing) {
             "its autopilot"
         } else {
             "the pilot or a failsafe"
         };
         format!("{holder} has it{mode}")
     }
+}
+
+/// When the agent wrote the latest report that the order's giver had, by this host's clock.
+fn written(order: Order) -> f64 {
+    order.uptime as f64 / 1e3
 }

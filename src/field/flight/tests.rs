@@ -14,6 +14,8 @@ struct Bench {
     kind: ModeKind,
     is_armed: bool,
     height: f64,
+    /// How far it is behind its setpoint.
+    lag: f64,
     is_accepted: Option<bool>,
     now: f64,
     orders: u32,
@@ -27,6 +29,7 @@ impl Bench {
             kind: ModeKind::Other,
             is_armed: false,
             height: 0.0,
+            lag: 0.0,
             is_accepted: None,
             now: 0.0,
             orders: 0,
@@ -66,7 +69,7 @@ impl Bench {
 
     /// Returns the commands that were sent.
     fn run(&mut self, seconds: f64) -> Vec<Command> {
-        let setpoint = State::at_rest(Vec3::z() * self.height);
+        let setpoint = State::at_rest(Vec3::new(self.lag, 0.0, self.height));
         let progress =
             Progress { setpoint, home: Vec3::z() * 10.0, is_done: false, has_way_home: false };
         let step = |_| {
@@ -82,7 +85,7 @@ impl Bench {
             agent: 0,
             number: self.orders,
             kind,
-            time: self.now,
+            uptime: (1e3 * self.now).ceil() as u64,
             incarnation: 1,
             is_named: true,
         }
@@ -123,9 +126,8 @@ fn a_launch_that_comes_late_or_to_another_start_or_after_a_newer_order_arms_noth
 }
 
 #[test]
-fn a_launch_is_called_off_by_a_newer_order_by_the_pilot_or_by_a_refusal_to_arm() {
-    let interruptions: [(fn(&mut Bench), &str); 3] = [
-        (|bench| bench.order(Land), ""),
+fn a_launch_is_called_off_by_the_pilot_or_by_a_refusal_to_arm() {
+    let interruptions: [(fn(&mut Bench), &str); 2] = [
         (|bench| bench.kind = ModeKind::Other, "changed to Other"),
         (|bench| _ = bench.run(5.0), "would not arm"),
     ];
@@ -147,7 +149,7 @@ fn a_resume_that_was_given_before_the_pilot_took_over_does_not_undo_that() {
     bench.kind = ModeKind::Other;
     bench.run(1.0);
     bench.deliver(on_its_way);
-    assert_says(bench.refusal(), &["since after the order"]);
+    assert_says(bench.refusal(), &["did not know"]);
     // Nor does the pilot's switching back.
     bench.kind = ModeKind::Steered;
     assert_eq!((bench.run(10.0), bench.is_steering()), (vec![], false));
@@ -179,4 +181,64 @@ fn a_vehicle_that_does_not_climb_is_landed() {
     bench.order(Launch);
     (bench.kind, bench.is_armed, bench.is_accepted) = (ModeKind::Steered, true, Some(true));
     assert_eq!(bench.run(60.0), [Command::Arm, Command::TakeOff(10.0), Command::Land]);
+}
+
+#[test]
+fn an_order_to_land_calls_off_a_launch_or_waits_for_the_arming_that_is_on_its_way() {
+    let mut bench = Bench::new();
+    bench.order(Launch);
+    bench.order(Land);
+    assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Grounded));
+
+    bench.order(Launch);
+    bench.kind = ModeKind::Steered;
+    assert_eq!(bench.run(0.1), [Command::Arm]);
+    let land = bench.written(Land);
+    bench.deliver(land);
+    assert!(bench.flight.log.answer.number < land.number);
+    bench.is_armed = true;
+    bench.run(0.1);
+    bench.deliver(land);
+    assert_eq!((bench.run(0.1), bench.refusal()), (vec![Command::Land], ""));
+}
+
+#[test]
+fn an_order_after_land_is_not_said_to_be_obeyed_while_the_vehicle_lands() {
+    let mut bench = Bench::flying();
+    bench.order(Land);
+    assert_eq!(bench.run(0.1), [Command::Land]);
+    let hold = bench.written(Hold);
+    bench.deliver(hold);
+    bench.kind = ModeKind::Homing;
+    bench.run(0.1);
+    bench.deliver(hold);
+    assert_says(bench.refusal(), &["bringing it down"]);
+}
+
+#[test]
+fn a_vehicle_that_can_neither_follow_nor_return_is_landed() {
+    let mut bench = Bench::flying();
+    bench.lag = 20.0;
+    let mut commands = bench.run(10.0);
+    commands.dedup();
+    assert_eq!(commands, [Command::Return, Command::Land]);
+}
+
+#[test]
+fn a_vehicle_that_its_pilot_armed_is_never_taken_over() {
+    let mut bench = Bench::new();
+    (bench.is_armed, bench.height) = (true, 20.0);
+    bench.run(1.0);
+    bench.order(Resume);
+    assert_eq!(bench.run(10.0), []);
+    assert_says(bench.refusal(), &["not armed by `launch`"]);
+}
+
+#[test]
+fn an_agent_that_restarts_armed_on_the_ground_lands_the_vehicle() {
+    let (mut bench, mut last) = (Bench::new(), VehicleReport::default());
+    last.aircraft.stage = FlightStage::TakingOff;
+    bench.flight = Flight::new(SETTINGS, 2, Vec3::zeros(), Some(&last), 0.0);
+    (bench.kind, bench.is_armed) = (ModeKind::Steered, true);
+    assert_eq!(bench.run(0.6), [Command::Land]);
 }

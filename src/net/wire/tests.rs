@@ -8,15 +8,17 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
 use super::{
-    Carried, Heard, LastRoute, Welcome, decode_heard, encode_briefing, encode_packet, links,
-    snapshot, vehicles,
+    Carried, Heard, LastRoute, Welcome, decode_heard, encode_beacon, encode_briefing,
+    encode_packet, links, snapshot, vehicles,
 };
-use crate::mission::{Faults, Noise};
+use crate::mission::{Faults, Noise, OrderKind, State, Vec3};
+use crate::motion::{Stop, Trajectory};
 use crate::news::Facts;
 use crate::proto::{self, Malformed, peer_message};
 use crate::protocol::{Command, Pace, Packet};
 use crate::sim::Simulation;
 use crate::testing::{assert_says, scenario, seeded};
+use crate::vehicle_report::{Beacon, VehicleReport};
 use crate::world::World;
 use crate::{Scenario, Strategy};
 
@@ -122,7 +124,8 @@ fn a_briefing_survives_the_wire() {
 fn values_that_would_poison_an_auction_are_refused() {
     let refusal = |body| {
         decode_packet(
-            &proto::PeerMessage { auction: 1, round: 1, body, delivery: None }.encode_to_vec(),
+            &proto::PeerMessage { auction: 1, round: 1, body, delivery: None, beacon: None }
+                .encode_to_vec(),
             1,
             3,
         )
@@ -213,10 +216,24 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 5000, ..seeded() })]
 
     #[test]
+    fn a_damaged_beacon_is_refused_or_means_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 0..4)) {
+        let mut report = VehicleReport { time: Some(3.0), neighbours: vec![0, 2], state: Some(State::at_rest(Vec3::x())), ..Default::default() };
+        report.route = [Stop::new(4, 5.0, 6.0, Trajectory::default())].into();
+        (report.aircraft.battery, report.log.standing, report.log.site) = (Some(0.5), Some(OrderKind::Hold), Some(Vec3::y()));
+        let beacon = Beacon { time: Some(4.0), heard: vec![2], digest: vec![report.version], reports: vec![report], position: None };
+        let mut bytes = encode_beacon(&beacon);
+        prop_assert_eq!(decode_heard(&bytes, 1, 3), Ok(Heard::Beacon(beacon)));
+        edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
+        if let Ok(Heard::Beacon(beacon)) = decode_heard(&bytes, 1, 3) {
+            prop_assert_eq!(decode_heard(&encode_beacon(&beacon), 1, 3), Ok(Heard::Beacon(beacon)));
+        }
+    }
+
+    #[test]
     fn damaged_bytes_are_refused_or_mean_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4)) {
         let record = proto::Record { agent: 1, lease: 2, offer_tasks: vec![1, 2], offer_successes: vec![0.5; 2], offer_costs: vec![0.1; 2], ..Default::default() };
         let body = Some(peer_message::Body::Relay(proto::Relay { records: vec![record], ..Default::default() }));
-        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body, delivery: None }.encode_to_vec();
+        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body, delivery: None, beacon: None }.encode_to_vec();
         edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
         if let Ok(message) = decode_packet(&bytes, 1, 3) {
             prop_assert_eq!(decode_packet(&encode_packet(&message), 1, 3), Ok(message));
