@@ -57,11 +57,13 @@ pub(crate) enum LimitSource {
     Scenario,
     Autopilot,
     Default,
+    /// It has fallen behind at a higher speed.
+    Vehicle,
 }
 
 twin_enums! {
     FlightStage { Grounded, TakingOff, Flying, Silent, Landing, Overridden, Landed }
-    LimitSource { Scenario, Autopilot, Default }
+    LimitSource { Scenario, Autopilot, Default, Vehicle }
 }
 
 impl FlightStage {

@@ -53,6 +53,8 @@ pub(crate) struct Autopilot {
     /// How many of each of the streams have come since the last chores.
     streamed: [u32; STREAMS.len()],
     chores: u32,
+    /// The chores since it has had a position.
+    waits: u32,
     chores_due: f64,
     /// Why an autopilot's heartbeat was last ignored, and every such cause, which is logged once.
     ignored: Option<String>,
@@ -73,6 +75,7 @@ impl Autopilot {
             last_command: None,
             streamed: Default::default(),
             chores: 0,
+            waits: 0,
             chores_due: 0.0,
             ignored: None,
             logged: BTreeSet::new(),

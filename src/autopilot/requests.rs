@@ -22,7 +22,7 @@ pub(super) const STREAMS: [(u32, f32); 4] = [
 
 /// Counted in chores, which come once a second: how often all is asked for again, and how long the limits are waited for.
 const REMINDER: u32 = 5;
-const WAIT_FOR_LIMITS: u32 = 3;
+const WAIT_FOR_LIMITS: u32 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Command {
@@ -114,8 +114,10 @@ impl Autopilot {
                 );
             }
         }
+        // PX4 gives no parameter until it has finished starting.
+        self.waits += u32::from(self.telemetry.fix.is_some() && self.telemetry.can_arm.is_some());
         self.telemetry.are_limits_read |=
-            self.chores >= WAIT_FOR_LIMITS || self.telemetry.limits.iter().all(Option::is_some);
+            self.waits > WAIT_FOR_LIMITS || self.telemetry.limits.iter().all(Option::is_some);
         let is_on_ground = self.telemetry.heartbeat.as_ref().is_some_and(|it| !it.is_armed);
         if !self.telemetry.are_limits_read || is_reminder && is_on_ground {
             for name in firmware.limit_parameters().0 {

@@ -5,7 +5,7 @@
 //! stamps here follow the autopilot's own.
 
 use std::collections::HashMap;
-use std::io::Read;
+
 use std::path::Path;
 
 use mavlink::MAVLinkV2MessageRaw as Frame;
@@ -13,11 +13,10 @@ use mavlink::consts::v2::{IFLAG_SIGNED, SIGNATURE_TIMESTAMP_SIZE, SIGNATURE_VALU
 use ring::digest::{SHA256, digest};
 
 use crate::Error;
+use crate::input::read_text;
 
 /// A stamp counts tens of microseconds, and a new link's may be this far behind the latest.
 const OLDEST_NEW_LINK: u64 = 60 * 100_000;
-
-const MAX_KEY_FILE_BYTES: u64 = 4096;
 
 #[derive(Clone)]
 pub(crate) struct SigningKey([u8; 32]);
@@ -25,19 +24,14 @@ pub(crate) struct SigningKey([u8; 32]);
 impl SigningKey {
     /// The file holds 64 hexadecimal digits, or a passphrase whose SHA-256 is the key.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        let refuse = |cause: String| Error::new(cause).in_file(path.display(), None);
-        let mut text = String::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(MAX_KEY_FILE_BYTES + 1).read_to_string(&mut text))
-            .map_err(|error| refuse(format!("cannot read a signing key from it: {error}")))?;
-        let is_short = text.len() as u64 <= MAX_KEY_FILE_BYTES;
-        Self::parse(&text).filter(|_| is_short).ok_or_else(|| {
-            refuse(format!("it must hold one line of up to {MAX_KEY_FILE_BYTES} bytes: a passphrase, or the key as 64 hexadecimal digits"))
+        Self::parse(&read_text(path)?).ok_or_else(|| {
+            Error::new("it must hold one line: a passphrase, or the key as 64 hexadecimal digits")
+                .in_file(path.display(), None)
         })
     }
 
     pub(super) fn parse(text: &str) -> Option<Self> {
-        let text = text.trim_start_matches('\u{feff}').trim();
+        let text = text.trim();
         if text.lines().count() != 1 {
             return None;
         }

@@ -67,7 +67,7 @@ fn only_fresh_frames_under_the_key_are_believed() {
         None,
         Some(key("ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61F20015AD")),
     );
-    let (mut own, mut other) = (Signer::new(key("\u{feff}abc\r\n")), Signer::new(key("abd")));
+    let (mut own, mut other) = (Signer::new(key(" abc\n")), Signer::new(key("abd")));
     let [guided, loiter] = [4, 5].map(|mode| bytes(7, &heartbeat(mode), Some(&mut own)));
     assert!(
         autopilot.handle_bytes(&guided, true, 0.0) && autopilot.handle_bytes(&loiter, true, 0.0)

@@ -11,6 +11,12 @@ const SHARE: f64 = 0.9;
 /// Speed, acceleration, climb and descent, where neither says. Any multicopter can do these.
 const CAUTIOUS: [f64; 4] = [5.0, 1.5, 1.5, 1.0];
 
+/// A vehicle this many metres behind its setpoint is given a lower speed: no less than this share of the
+/// last at one time, and of the first in all. One that is slower still cannot follow.
+const LAG: f64 = 4.0;
+const SLOWING: f64 = 0.8;
+const SLOWEST: f64 = 0.4;
+
 /// Autopilots come down the last metres this slowly, and take this long to disarm.
 const LANDING_SPEED: f64 = 0.5;
 const DISARMING_TIME: f64 = 10.0;
@@ -23,6 +29,7 @@ pub(super) struct Envelope {
     pub limits: Limits,
     pub climb: f64,
     pub descent: f64,
+    slowest: f64,
 }
 
 impl Envelope {
@@ -44,7 +51,26 @@ impl Envelope {
             limits: Limits { speed: speed.1, acceleration: acceleration.1 },
             climb,
             descent,
+            slowest: SLOWEST * speed.1,
         }
+    }
+
+    /// The speed to fly on at, if drag or a headwind is keeping the vehicle from its setpoint.
+    pub fn speed_to_keep_up(&self, setpoint: State, vehicle: State) -> Option<f64> {
+        let ahead = setpoint.velocity.try_normalize(self.slowest)?;
+        let (lag, made_good) =
+            ((setpoint.position - vehicle.position).dot(&ahead), vehicle.velocity.dot(&ahead));
+        let speed =
+            (SHARE * made_good).clamp(SLOWING * self.limits.speed, SHARE * self.limits.speed);
+        (lag > LAG && made_good.min(speed) >= self.slowest).then_some(speed)
+    }
+
+    pub fn slowed_to(mut self, speed: f64) -> Self {
+        if speed < self.limits.speed {
+            (self.speed, self.limits.speed) =
+                (Limit { value: speed, source: LimitSource::Vehicle }, speed);
+        }
+        self
     }
 
     /// The vehicle as it is planned for, once it has taken off from `site`. Its way home ends above the

@@ -73,6 +73,8 @@ pub(crate) struct Onboard {
     clock: MissionClock,
     flight: Flight,
     envelope: Envelope,
+    /// The most that it has been found to keep up in this flight.
+    speed_kept: f64,
     /// The vehicle as it is planned for, and the place of take-off that that is for.
     spec: Arc<AgentSpec>,
     site: Option<Vec3>,
@@ -117,6 +119,7 @@ impl Onboard {
             envelope: Envelope::new(briefing.spec.limits, Default::default()),
             spec: Arc::clone(&briefing.spec),
             site: None,
+            speed_kept: f64::INFINITY,
             reference: Reference::at(start, 0.0),
             work: Work::default(),
             cost_weight: 0.0,

@@ -32,7 +32,7 @@ pub(super) fn check(
     let Some(state) = senses.state.filter(|_| telemetry.has_gps) else {
         return Err("it has no position yet".into());
     };
-    match telemetry.can_arm {
+    match senses.can_arm() {
         Some(false) => return Err(format!("it fails a pre-arm check{}", senses.complaint())),
         Some(true) if telemetry.are_limits_read => {}
         _ => return Err("its status and limits are still being read".into()),

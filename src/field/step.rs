@@ -48,7 +48,7 @@ impl Onboard {
             clock.map_or(0.0, |clock| clock - time),
         );
         let course = self.agent.prepared_course().clone();
-        let is_flown = self.flight.steering(&senses) == Steering::Course
+        let mut is_flown = self.flight.steering(&senses) == Steering::Course
             && time - before < JUMP * speed.max(1.0);
         if is_flown {
             self.fly(&course, &senses);
@@ -77,9 +77,16 @@ impl Onboard {
         if let Some(command) = self.flight.update(&senses, &progress) {
             autopilot.command(command);
         }
+        let slower = senses
+            .state
+            .filter(|_| is_flown)
+            .and_then(|it| self.envelope.speed_to_keep_up(progress.setpoint, it));
+        if let Some(speed) = slower {
+            (self.speed_kept, is_flown) = (speed, false);
+        }
         self.review_envelope(&senses);
         let steering = self.flight.steering(&senses);
-        if steering != Steering::Course {
+        if steering != Steering::Course || !is_flown {
             self.follow_vehicle(&senses);
         }
         if let Steering::Course | Steering::Point { is_sent: true, .. } = steering {
@@ -87,6 +94,7 @@ impl Onboard {
         }
 
         let duty = self.flight.duty(&progress);
+        // A step on hold has the route timed afresh, from where the setpoint now is.
         self.decide(
             Tick { number: number as u64 + 1, time },
             if is_flown || duty != Duty::Work { duty } else { Duty::Hold },
@@ -190,8 +198,12 @@ impl Onboard {
 
     /// Keeps what it is planned for in line with its limits, and with where it took off.
     fn review_envelope(&mut self, senses: &Senses) {
-        let (envelope, site) =
-            (Envelope::new(self.briefing.spec.limits, senses.telemetry.limits), self.flight.site());
+        if self.flight.stage().is_on_ground() {
+            self.speed_kept = f64::INFINITY;
+        }
+        let envelope = Envelope::new(self.briefing.spec.limits, senses.telemetry.limits)
+            .slowed_to(self.speed_kept);
+        let site = self.flight.site();
         let is_new = std::mem::replace(&mut self.envelope, envelope) != envelope;
         if senses.telemetry.are_limits_read && (is_new || self.report.aircraft.max_speed.is_none())
         {

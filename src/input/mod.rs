@@ -28,3 +28,4 @@ pub(crate) use schema::{FaultsEntry, ScenarioFile};
 pub(crate) use task::TaskContext;
 pub(crate) use task_keys::{TaskEntry, TimingName};
 pub(crate) use task_list::TaskList;
+pub(crate) use text::read as read_text;

@@ -9,7 +9,7 @@ use crate::Error;
 
 const MAX_FILE_MIB: u64 = 256;
 
-pub(super) fn read(path: &Path) -> Result<String, Error> {
+pub(crate) fn read(path: &Path) -> Result<String, Error> {
     let failure = |cause: String| Error::new(cause).in_file(path.display(), None);
     let too_large = || failure(format!("it is larger than the limit of {MAX_FILE_MIB} MiB"));
     let unreadable = |error| failure(format!("cannot read it: {error}"));

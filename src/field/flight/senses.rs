@@ -52,6 +52,12 @@ impl<'a> Senses<'a> {
         firmware.is_some_and(|&(firmware, _)| Firmware::needs_setpoints_first(firmware))
     }
 
+    /// PX4's verdict is for its present mode, and after a flight that is one in which it never arms idle.
+    pub fn can_arm(&self) -> Option<bool> {
+        let is_moot = self.needs_setpoints_first() && !self.is_in(ModeKind::Other);
+        self.telemetry.can_arm.map(|can_arm| can_arm || is_moot)
+    }
+
     /// What the autopilot last warned of, to follow a clause.
     pub fn complaint(&self) -> String {
         let recent =

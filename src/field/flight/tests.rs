@@ -1,7 +1,7 @@
 //! The rules that depend on exactly when things happen. `tests/system/field` flies the rest.
 
 use super::*;
-use crate::autopilot::{Firmware, Fix, Heartbeat, Telemetry, VehicleClock};
+use crate::autopilot::{Command, Firmware, Fix, Heartbeat, ModeKind, Telemetry, VehicleClock};
 use crate::mission::OrderKind::{Hold, Land, Launch, Resume};
 use crate::testing::assert_says;
 

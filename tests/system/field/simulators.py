@@ -13,6 +13,9 @@ from support import wait_for
 PROGRAMS = {"ardupilot": os.environ.get("GCAA_ARDUCOPTER"), "px4": os.environ.get("GCAA_PX4")}
 FIRMWARE = next((firmware for firmware, program in PROGRAMS.items() if program), None)
 
+# The rest pass as bytes, since Python cannot decode all that three simulators say.
+WATCHED = {0, 1, 22, 24, 32, 33, 77, 253}
+
 # A quadcopter whose sensors count as calibrated.
 ARDUCOPTER_PARAMETERS = {"FRAME_CLASS": 1, "FRAME_TYPE": 0} | {
     f"INS_ACC{sensor}{kind}_{axis}": value
@@ -32,13 +35,13 @@ class Simulator:
         command, variables, address = (arducopter if firmware == "ardupilot" else px4)(
             program, folder, system, place, speed
         )
-        with (folder / "log").open("w") as log:
+        with (folder / "output.txt").open("w") as log:
             self.process = subprocess.Popen(
                 command, cwd=folder, env=os.environ | variables, stdout=log, stderr=log, stdin=subprocess.DEVNULL
             )
         self.connection = wait_for("the simulator", lambda: connect(address))
         self.parser = mav.MAVLink(None)
-        self.parser.robust_parsing = True
+        self.unread = b""
 
     def close(self):
         self.connection.close()
@@ -49,15 +52,24 @@ class Simulator:
         self.connection.write(message.get_msgbuf())
 
     def receive(self, _elapsed):
-        said = []
         while chunk := self.connection.recv(65536):
-            said += self.parser.parse_buffer(chunk) or []
-        for message in said:
-            # Both put sea level on the ellipsoid, which would hide a mix-up.
-            if message.get_type() == "GPS_RAW_INT":
-                message.alt_ellipsoid = message.alt + round(1e3 * UNDULATION)
-                message.pack(mav.MAVLink(None, self.system, 1))
+            self.unread += chunk
+        said = []
+        while (start := self.unread.find(mav.PROTOCOL_MARKER_V2)) >= 0 and len(self.unread) >= start + 12:
+            end = start + 12 + self.unread[start + 1]
+            if len(self.unread) < end:
+                break
+            is_watched = int.from_bytes(self.unread[start + 7 : start + 10], "little") in WATCHED
+            said.append(self.decode(self.unread[start:end]) if is_watched else self.unread[:end])
+            self.unread = self.unread[end:]
         return said
+
+    def decode(self, frame):
+        message = self.parser.decode(bytearray(frame))
+        # Both put sea level on the ellipsoid, which would hide a mix-up.
+        if message.get_type() == "GPS_RAW_INT":
+            message.alt_ellipsoid = message.alt + round(1e3 * UNDULATION)
+        return message
 
 
 def connect(address):
@@ -78,5 +90,7 @@ def arducopter(program, folder, system, place, speed):
 def px4(program, folder, system, place, speed):
     variables = dict(zip(["PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT"], map(str, place), strict=True))
     variables |= {"PX4_SIM_MODEL": "sihsim_quadx", "PX4_SIMULATOR": "sihsim", "PX4_SIM_SPEED_FACTOR": str(speed)}
+    # Its battery would otherwise be flat in a minute.
+    variables["PX4_PARAM_SIM_BAT_DRAIN"] = "36000"
     command = [program, "-d", "-i", str(system - 1), "-w", folder, program.parents[1] / "etc"]
     return command, variables, f"udpin:127.0.0.1:{14540 + system - 1}"

@@ -43,7 +43,7 @@ class StandIn:
         self.stay_at, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
         # ArduCopter sends nothing but heartbeats until it is asked.
         self.intervals = {0: 1.0} | ({1: 1.0, 24: 1.0, 32: 0.5, 33: 0.5} if firmware == "px4" else {})
-        self.inbox, self.outbox = deque(), []
+        self.inbox, self.outbox = deque(), [b"\n\nInit ArduCopter\n\nFree RAM: 524288\n"] * (firmware == "ardupilot")
 
     @property
     def time(self):
@@ -81,8 +81,8 @@ class StandIn:
             kind = mav.MAV_AUTOPILOT_PX4 if self.firmware == "px4" else mav.MAV_AUTOPILOT_ARDUPILOTMEGA
             return self.link.heartbeat_encode(2, kind, 1 + 128 * self.armed, MODES[self.firmware][self.mode], 4)
         if number == 1:
-            healthy = mav.MAV_SYS_STATUS_PREARM_CHECK
-            enabled = healthy * (self.firmware == "ardupilot")
+            enabled = mav.MAV_SYS_STATUS_PREARM_CHECK * (self.firmware == "ardupilot")
+            healthy = mav.MAV_SYS_STATUS_PREARM_CHECK * (self.firmware == "ardupilot" or self.mode == "pilot")
             return self.link.sys_status_encode(enabled, enabled, healthy, 0, 16000, -1, 90, 0, 0, 0, 0, 0, 0)
         position, velocity = (it + self.random.normal(0, NOISE, 3) for it in (self.position, self.velocity))
         uptime, (lat, lon, alt) = round(1e3 * self.time), self.on_globe(position)

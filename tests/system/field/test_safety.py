@@ -187,3 +187,24 @@ def test_junk_unsigned_and_foreign_messages_change_nothing(airfield, link):
     assert not airfield.until_done()["warnings"]
     assert all(cause in vehicle.agent.log() for cause in ["not signed", "another key", "system 9"])
     assert wire.parser.signing.goodsig_count > 100
+
+
+@both_firmwares
+def test_a_vehicle_that_is_slower_than_it_says_is_slowed_and_can_be_launched_again(airfield, firmware):
+    def boast(message):
+        if message.get_type() == "PARAM_VALUE" and message.param_id in ("WPNAV_SPEED", "MPC_XY_VEL_MAX"):
+            message.param_value *= 1.5
+
+    vehicle = airfield.add([0, 0], firmware)
+    vehicle.wire.to_agent = boast
+    airfield.plan([errand("far", [0, 350, 10], time_weight=10)], world={"open_ended": True})
+    airfield.take_off()
+    status = airfield.until_done()
+    assert status["agents"][0]["vehicle"]["max_speed"]["source"] == "vehicle" and not status["warnings"]
+    assert airfield.order("land") == ["obeyed"]
+    airfield.until_vehicle(vehicle, "a refusal", lambda it: "from where the scenario" in (it["not_ready"] or ""))
+    vehicle.kill_agent()
+    vehicle.start_agent("--state-dir=d1", "--start-tolerance=400")
+    airfield.launch()
+    airfield.until_stage(vehicle, "flying")
+    assert vehicle.position[2] > 3

@@ -72,7 +72,6 @@ class Wire(threading.Thread):
         # Each takes a message, and may change it. Returning False drops it.
         self.to_agent = self.to_autopilot = lambda _: None
         self.latest, self.track, self.from_agent, self.chores = {}, [], [], deque()
-        self.port.write(b"\n\nInit ArduCopter\n\nFree RAM: 524288\n")
         self.start()
 
     def close(self):
@@ -100,9 +99,9 @@ class Wire(threading.Thread):
                 self.autopilot.send(message)
 
     def pass_up(self, message):
+        if isinstance(message, bytes):
+            return self.port.write(message)
         kind = message.get_type()
-        if kind == "BAD_DATA" or kind.startswith("UNKNOWN"):
-            return self.port.write(bytes(message.data))
         self.latest[kind] = message
         if kind == "GLOBAL_POSITION_INT" and message.lat:
             self.track.append((message.lat / 1e7, message.lon / 1e7, message.alt / 1e3))
