@@ -85,6 +85,7 @@ pub(super) struct Flight {
     unanswered: Option<Order>,
     off_track_since: Option<f64>,
     low_since: Option<f64>,
+    over_home_since: Option<f64>,
     updated_at: f64,
 }
 
@@ -119,6 +120,7 @@ impl Flight {
             unanswered: None,
             off_track_since: None,
             low_since: None,
+            over_home_since: None,
             updated_at: now,
         }
     }

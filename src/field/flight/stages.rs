@@ -20,6 +20,9 @@ const OFF_HEIGHT: f64 = 6.0;
 /// Seconds for which that, or a low battery, must last.
 const LASTING: f64 = 3.0;
 
+/// Seconds for which it may hover over its home, to come down on the very spot.
+const SETTLING_TIME: f64 = 10.0;
+
 /// An agent that was stopped for this many of the host's seconds knows nothing of what happened meanwhile.
 const STALL: f64 = 1.5;
 
@@ -162,7 +165,7 @@ impl Flight {
         let error = state.position - progress.setpoint.position;
         self.tracking_error = self.tracking_error.max(error.norm());
         let is_off = error.xy().norm() > OFF_TRACK || error.z.abs() > OFF_HEIGHT;
-        if has_lasted(&mut self.off_track_since, is_off, senses.time) {
+        if has_lasted(&mut self.off_track_since, is_off, senses.time, LASTING) {
             self.note(format!("it cannot follow its trajectory, and was {:.0} m off; its autopilot is asked to bring it home", error.norm()));
             return self.cede(Command::Return, senses);
         }
@@ -170,11 +173,14 @@ impl Flight {
             Duty::Work => progress.is_done,
             duty => duty == Duty::Return,
         };
-        let home = State::at_rest(progress.home);
-        if is_due
-            && progress.setpoint.error(home) <= SETTLED
-            && state.velocity.norm() <= 2.0 * SETTLED
-            && self.is_near_home(senses)
+        let is_over_home = is_due
+            && progress.setpoint.error(State::at_rest(progress.home)) <= SETTLED
+            && self.is_near_home(senses);
+        // A vehicle that is buffeted may never settle, and must land all the same.
+        let has_waited =
+            has_lasted(&mut self.over_home_since, is_over_home, senses.time, SETTLING_TIME);
+        if has_waited
+            || is_over_home && error.xy().norm() <= SETTLED && state.velocity.norm() <= SETTLED
         {
             self.cede(Command::Land, senses);
         }
@@ -182,7 +188,7 @@ impl Flight {
 
     fn watch_battery(&mut self, senses: &Senses) {
         let is_low = self.is_battery_low(senses) && self.stage != Stage::Grounded;
-        if has_lasted(&mut self.low_since, is_low, senses.time)
+        if has_lasted(&mut self.low_since, is_low, senses.time, LASTING)
             && !std::mem::replace(&mut self.log.is_drained, true)
         {
             self.note(format!(
@@ -193,8 +199,8 @@ impl Flight {
     }
 
     fn cede(&mut self, command: Command, senses: &Senses) {
-        (self.stage, self.off_track_since) =
-            (Stage::Ceding(Asking::new(command, senses.now)), None);
+        self.stage = Stage::Ceding(Asking::new(command, senses.now));
+        (self.off_track_since, self.over_home_since) = (None, None);
     }
 
     fn hand_over(&mut self, cause: String, senses: &Senses) {
@@ -229,7 +235,7 @@ impl Flight {
     }
 }
 
-fn has_lasted(since: &mut Option<f64>, is_so: bool, time: f64) -> bool {
+fn has_lasted(since: &mut Option<f64>, is_so: bool, time: f64, seconds: f64) -> bool {
     *since = since.or(Some(time)).filter(|_| is_so);
-    since.is_some_and(|since| time - since >= LASTING)
+    since.is_some_and(|since| time - since >= seconds)
 }
