@@ -16,8 +16,8 @@ FIRMWARE = next((firmware for firmware, program in PROGRAMS.items() if program),
 # The rest pass as bytes, since Python cannot decode all that three simulators say.
 WATCHED = {0, 1, 22, 24, 32, 33, 77, 253}
 
-# A quadcopter whose sensors count as calibrated.
-ARDUCOPTER_PARAMETERS = {"FRAME_CLASS": 1, "FRAME_TYPE": 0} | {
+# A quadcopter with a large battery, whose sensors count as calibrated.
+ARDUCOPTER_PARAMETERS = {"FRAME_CLASS": 1, "FRAME_TYPE": 0, "BATT_MONITOR": 4, "BATT_CAPACITY": 100_000} | {
     f"INS_ACC{sensor}{kind}_{axis}": value
     for sensor in ("", "2")
     for kind, value in (("OFFS", 0.001), ("SCAL", 1.001))

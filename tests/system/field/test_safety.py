@@ -149,7 +149,7 @@ def test_a_vehicle_that_cannot_follow_hands_its_task_back_and_is_brought_home(ai
     stuck = dict.fromkeys(["vx", "vy", "vz", "afx", "afy", "afz"], 0) | {"x": here.x, "y": here.y, "z": here.z}
     vehicle.wire.to_autopilot = changing("SET_POSITION_TARGET_LOCAL_NED", **stuck)
     until_handed_over(airfield, "cannot follow")
-    assert vehicle.until_down() < 3 and vehicle.wire.mode != "steered"
+    assert vehicle.until_down() < 3 and vehicle.wire.commands(mav.MAV_CMD_NAV_RETURN_TO_LAUNCH) > 0
 
 
 @pytest.mark.parametrize("link", ["udpin", "tcp"])

@@ -34,9 +34,10 @@ export function showVehicles({ allocation }) {
   heard.forEach(({ id, status, stage, mode, battery, not_ready, incident, news_age }, at) => {
     const row = body.rows[at] ?? body.insertRow();
     const charge = battery === null ? "–" : `${Math.round(100 * battery)}%`;
-    const cells = [id, not_ready ? "not ready" : stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s`];
+    const isHeldUp = stage === "grounded" && not_ready !== null;
+    const cells = [id, isHeldUp ? "not ready" : stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s`];
     cells.forEach((text, column) => setText(row.cells[column] ?? row.insertCell(), text));
-    row.classList.toggle("trouble", Boolean(not_ready || incident || status === "missing"));
+    row.classList.toggle("trouble", isHeldUp || incident !== null || status === "missing");
   });
 }
 
