@@ -168,7 +168,7 @@ impl Driver {
                 let is_answer =
                     command.as_ref().is_some_and(|command| command.tick == self.world.tick());
                 if let Some(command) = command.filter(|_| self.roster.holds(key)) {
-                    self.world.handle_command(key.no, command);
+                    self.world.handle_command(key.no, *command);
                 }
                 self.roster.note_heard(key, is_command, is_answer);
                 let is_planning = self.world.is_in_first_auction() && self.roster.awaits(key.no);

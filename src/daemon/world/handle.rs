@@ -16,7 +16,7 @@ use crate::world::Snapshot;
 pub(super) enum Request {
     Join(proto::Registration, oneshot::Sender<Result<Admission, Status>>),
     /// A command, or a heartbeat.
-    Heard(SessionKey, Option<Command>),
+    Heard(SessionKey, Option<Box<Command>>),
     Leave(SessionKey),
     Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
     Order(OrderKind, Vec<String>, oneshot::Sender<Result<Given, Status>>),

@@ -86,7 +86,7 @@ async fn listen(
             Ok(Some(JoinRequest { body: Some(join_request::Body::Command(mut command)) })) => {
                 last_route.put_back(&mut command);
                 match Command::try_from(command) {
-                    Ok(command) => Some(command),
+                    Ok(command) => Some(Box::new(command)),
                     Err(malformed) => return Some(Status::invalid_argument(malformed.to_string())),
                 }
             }

@@ -127,16 +127,15 @@ fn a_launch_that_comes_late_or_to_another_start_or_after_a_newer_order_arms_noth
 
 #[test]
 fn a_launch_is_called_off_by_the_pilot_or_by_a_refusal_to_arm() {
-    let interruptions: [(fn(&mut Bench), &str); 2] = [
-        (|bench| bench.kind = ModeKind::Other, "changed to Other"),
-        (|bench| _ = bench.run(5.0), "would not arm"),
-    ];
-    for (interrupt, cause) in interruptions {
+    for (kind, cause) in
+        [(ModeKind::Other, "changed to Other"), (ModeKind::Steered, "would not arm")]
+    {
         let mut bench = Bench::new();
         bench.order(Launch);
         bench.kind = ModeKind::Steered;
         assert_eq!(bench.run(0.1), [Command::Arm]);
-        interrupt(&mut bench);
+        bench.kind = kind;
+        bench.run(5.0);
         assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Grounded));
         assert_says(bench.refusal(), &[cause]);
     }

@@ -42,9 +42,12 @@ def assert_flown(airfield, status):
 def test_three_vehicles_fly_a_tour_and_land_at_home(airfield, record_property):
     Path("key").write_text("a long passphrase\n")
     vehicles = three(airfield, hashlib.sha256(b"a long passphrase").digest())
-    # The deadline is too soon for fewer than three.
-    tasks = [task | {"deadline": 60} for task in MASTS]
+    # Each has a mast that only it can do, or one would do them all.
+    needs = {"t1": ["d1"], "t3": ["d2"], "t6": ["d3"]}
+    tasks = [task | {"requires": needs.get(task["id"], [])} for task in MASTS]
     airfield.plan(tasks, return_to="start", return_by=600, max_speed=15, max_acceleration=2)
+    for agent in airfield.scenario["agents"]:
+        agent["capabilities"] = [agent["id"]]
     airfield.start_base("--record=flight.mcap", "--metrics=127.0.0.1:0")
     for vehicle, flags in zip(vehicles, [[], ["--signing-key=key"], []], strict=True):
         vehicle.start_agent(*flags)
@@ -172,7 +175,8 @@ def test_a_timed_arrival_a_loop_and_a_steep_climb_are_flown(airfield, strategy):
     status = airfield.until_done()
     assert [task["agents"] for task in status["tasks"]] == [["d1"], ["d2"], ["d3"]]
     assert vehicles[2].nearest_to([130, 60, 20]) == pytest.approx(15, abs=TOLERANCE)
-    assert vehicles[1].until_down() < 2 and not airfield.status()["warnings"]
+    assert vehicles[1].until_down() < 2
+    assert not any(agent["vehicle"]["incident"] for agent in airfield.status()["agents"])
 
 
 def test_an_operator_launches_and_lands_on_the_page(airfield):
