@@ -28,5 +28,5 @@ fn orders_are_answered_and_outlive_the_world() {
     world.until("both orders to stand", |status| {
         status["agents"][0]["status"] == "withdrawn" && status["agents"][1]["status"] == "held"
     });
-    assert_says(&site.ok(&world.call(&["fleet", "resume"])), &["a      obeyed", "b      obeyed"]);
+    assert_says(site.ok(&world.call(&["fleet", "resume"])), &["a      obeyed", "b      obeyed"]);
 }
