@@ -65,6 +65,7 @@ impl<'a> Session<'a> {
             credentials: uplink.credentials.clone(),
             round_trip: uplink.round_trip,
             is_in_field: false,
+            is_lockstep: welcome.briefing.pace == Pace::Lockstep,
         };
         let radio = Transceiver::new(
             uplink.endpoint.clone(),

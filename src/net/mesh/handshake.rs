@@ -107,6 +107,9 @@ pub(super) async fn dial(
 }
 
 fn patience(shared: &Shared, attempt: usize) -> Duration {
+    if shared.own.is_lockstep {
+        return HANDSHAKE_TIMEOUT;
+    }
     let peers = shared.expected.borrow().len() as u32;
     let first =
         (FIRST_TRY + FIRST_TRY_PER_PEER * peers).max(ROUND_TRIPS_IN_A_TRY * shared.round_trip());

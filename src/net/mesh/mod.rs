@@ -65,6 +65,8 @@ pub(crate) struct Membership {
     pub round_trip: Duration,
     /// Every agent is dialled, in range or not, and all show the same session.
     pub is_in_field: bool,
+    /// Nothing is sent twice, so a connection that a peer may have used must not be given up.
+    pub is_lockstep: bool,
 }
 
 pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;

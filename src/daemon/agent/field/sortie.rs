@@ -128,6 +128,7 @@ impl Sortie {
             credentials,
             round_trip,
             is_in_field: true,
+            is_lockstep: false,
         };
         let radio = Transceiver::new(endpoint, own, &welcome.faults, traffic)?;
         let mut onboard = Onboard::new(
