@@ -62,8 +62,11 @@ class Vehicle:
     def until(self, what, is_so):
         return wait_for(f"{self.name} {what}", is_so, PATIENCE)
 
+    def is_under_way(self):
+        return np.linalg.norm((self.position - self.pad)[:2]) > 20
+
     def until_under_way(self):
-        self.until("to be under way", lambda: np.linalg.norm((self.position - self.pad)[:2]) > 20)
+        self.until("to be under way", self.is_under_way)
 
     def until_down(self):
         """Returns how far from its pad."""

@@ -10,7 +10,7 @@ from urllib.request import urlopen
 
 import numpy as np
 import pytest
-from airfield import TOLERANCE, errand, named
+from airfield import PATIENCE, TOLERANCE, errand, named
 from browser import chromium
 from selenium.webdriver.support.select import Select
 from support import GCAA, need, run, wait_for
@@ -69,11 +69,13 @@ def test_three_vehicles_fly_a_tour_and_land_at_home(airfield, record_property):
 
 @pytest.mark.parametrize("strategy", ["tour", "trade"])
 def test_the_rest_finish_when_the_base_and_then_an_agent_are_killed(airfield, strategy):
-    doomed, *rest = three(airfield)
+    vehicles = three(airfield)
     airfield.plan(MASTS, strategy)
     airfield.take_off("--state-dir=base")
     airfield.kill_base()
-    doomed.until_under_way()
+    # The plan may leave any of them idle.
+    doomed = wait_for("one to set out", lambda: next((it for it in vehicles if it.is_under_way()), None), PATIENCE)
+    rest = [vehicle for vehicle in vehicles if vehicle is not doomed]
     doomed.kill_agent()
     assert all(vehicle.until_down() < 2 for vehicle in rest)
 
@@ -81,11 +83,11 @@ def test_the_rest_finish_when_the_base_and_then_an_agent_are_killed(airfield, st
     for _ in range(2):
         airfield.start_base("--state-dir=base")
         airfield.until_stage(rest[0], "landed")
-        airfield.until("its agents", lambda status: status["missing"] == ["d1"])
+        airfield.until("its agents", lambda status: status["missing"] == [doomed.name])
         status = airfield.until_done()
         assert_flown(airfield, status)
         assert all(len(set(task["agents"])) == len(task["agents"]) for task in status["tasks"])
-        assert named(status["agents"], "d1")["vehicle"]["news_age"] > 5
+        assert named(status["agents"], doomed.name)["vehicle"]["news_age"] > 5
         airfield.kill_base()
 
 
