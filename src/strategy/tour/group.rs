@@ -39,6 +39,11 @@ pub(super) struct Member {
     is_news: bool,
     /// The auction since which it has owed a new status, with no sign of it.
     called_in: Option<u64>,
+    /// The auction since which the plan has had another route for it than the one that it flies.
+    at_odds_since: Option<u64>,
+    /// It is in reach and has had time to take up the plan, but has not. Agents that remember different
+    /// absentees may value a trade differently, so its route is left alone until it flies another.
+    pub has_declined: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -192,10 +197,8 @@ impl Group {
     ) -> Vec<(AgentNo, Standing)> {
         let (rules, now, tasks) = (context.planner.rules, context.planner.now, context.tasks);
         // The plan must get there, and the status back.
-        let allowance = |hops: u32| {
-            let slack = (rules.auction.silence_timeout / rules.period()) as u64;
-            2 * (context.travel_time(hops, rounds(rules)) + 1) + slack
-        };
+        let slack = (rules.auction.silence_timeout / rules.period()) as u64;
+        let allowance = |hops: u32| 2 * (context.travel_time(hops, rounds(rules)) + 1) + slack;
         let mut changes = Vec::new();
         for (&agent, member) in &mut self.members {
             if context.is_neighbour(agent) && context.silent.binary_search(&agent).is_err() {
@@ -209,7 +212,8 @@ impl Group {
                 || (!rules.reuse_agents
                     && has_strayed(agent, member.route(), member.status.time, tasks));
             let published = || member.route().filter(|&task| tasks.is_to_do(task, agent));
-            let owes_status = has_missed || !published().eq(planned(agent).iter().copied());
+            let is_at_odds = !published().eq(planned(agent).iter().copied());
+            let owes_status = has_missed || is_at_odds;
             let (is_news, was) = (std::mem::take(&mut member.is_news), member.standing);
             member.called_in = match member.called_in.filter(|&called| heard <= called && !is_news)
             {
@@ -231,7 +235,12 @@ impl Group {
             if member.standing != Standing::InReach {
                 member.called_in.get_or_insert(auction);
             }
-            if is_news || was != member.standing {
+            let is_asked = is_at_odds && member.standing == Standing::InReach && agent != self.own;
+            member.at_odds_since = member.at_odds_since.or(Some(auction)).filter(|_| is_asked);
+            let declines = !member.has_declined
+                && member.at_odds_since.is_some_and(|it| auction > it + allowance(hops) + slack);
+            member.has_declined |= declines;
+            if is_news || declines || was != member.standing {
                 changes.push((agent, was));
             }
         }
@@ -246,9 +255,23 @@ impl Group {
         must_pass_on: bool,
     ) {
         let standing = self.get(trace.agent).map_or(Standing::Gone, |old| old.standing);
+        let route = || status.course.route.iter().map(|stop| stop.task);
+        let same = self.get(trace.agent).filter(|old| old.route().eq(route()));
+        let (at_odds_since, has_declined) =
+            same.map(|old| (old.at_odds_since, old.has_declined)).unwrap_or_default();
+        let (is_news, called_in) = (true, None);
         let old = self.members.insert(
             trace.agent,
-            Member { spec, status, trace, standing, is_news: true, called_in: None },
+            Member {
+                spec,
+                status,
+                trace,
+                standing,
+                is_news,
+                called_in,
+                at_odds_since,
+                has_declined,
+            },
         );
         self.checks.note_change();
         if must_pass_on {
@@ -267,6 +290,11 @@ impl Group {
 }
 
 impl Member {
+    /// Whether a plan may give it another route.
+    pub fn is_movable(&self) -> bool {
+        self.standing == Standing::InReach && !self.has_declined
+    }
+
     /// The agent as it should now be. Every agent that holds this status sees it alike, its owner too.
     pub fn traveller<'a>(
         &'a self,

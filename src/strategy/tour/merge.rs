@@ -82,7 +82,8 @@ impl Plan {
     }
 
     fn change(&mut self, agent: AgentNo, route: &Tasks, scene: Scene) -> Option<Change> {
-        let traveller = (**route != *self.route(agent)).then(|| scene.traveller(agent))??;
+        let is_change = **route != *self.route(agent) && scene.group.get(agent)?.is_movable();
+        let traveller = is_change.then(|| scene.traveller(agent))??;
         let (old, new) = (
             traveller.fit(self.route(agent).iter().copied()),
             traveller.fit(route.iter().copied()),

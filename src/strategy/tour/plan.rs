@@ -132,7 +132,7 @@ impl Plan {
         let member = scene.group.get(agent).expect("only members change");
         let published = || member.route().filter(|&task| scene.tasks.is_to_do(task, agent));
         let route: Tasks = match scene.traveller(agent) {
-            Some(traveller) if was == Standing::InReach => {
+            Some(traveller) if was == Standing::InReach && !member.has_declined => {
                 traveller.fit(self.route(agent).iter().copied()).tasks().collect()
             }
             Some(traveller) => traveller.fit(published()).tasks().collect(),

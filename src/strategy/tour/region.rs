@@ -5,7 +5,6 @@ use rand::Rng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rustc_hash::FxHashMap;
 
-use super::group::Standing;
 use super::plan::{Plan, Scene};
 use crate::mission::{AgentNo, Task, TaskNo, Vec3};
 use crate::motion::{Itinerary, Outset, Site};
@@ -169,10 +168,7 @@ fn near_agents(
         stops.chain(scene.group.get(agent).map(|member| member.position(scene.rules, scene.now)))
     };
     let centre = points(own).collect::<Vec<_>>().choose(rng).copied().unwrap_or_default();
-    let others = scene
-        .group
-        .members()
-        .filter(|it| it.standing == Standing::InReach && it.trace.agent != own);
+    let others = scene.group.members().filter(|it| it.is_movable() && it.trace.agent != own);
     let mut ranked: Vec<(f64, AgentNo)> = others
         .map(|member| {
             let squares = points(member.trace.agent).map(|at| (at - centre).norm_squared());
