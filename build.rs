@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use prost::Message;
 
 const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
-const STORED: [&str; 10] = [
+const STORED: [&str; 16] = [
     "Stop",
     "Piece",
     "Turn",
@@ -16,6 +16,12 @@ const STORED: [&str; 10] = [
     "FlightLog",
     "Aircraft",
     "Limit",
+    "Place",
+    "Zone",
+    "Polygon",
+    "Ring",
+    "Circle",
+    "Geodetic",
 ];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -28,7 +34,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut bare = descriptors.clone();
     bare.file.iter_mut().for_each(|file| file.source_code_info = None);
     std::fs::write(out.join("bare-descriptors.bin"), bare.encode_to_vec())?;
-    // The store keeps routes and reports in their wire form, as JSON.
+    // The store keeps routes, reports and zones in their wire form, as JSON.
     let stored = "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]";
     let builder = STORED.iter().fold(tonic_prost_build::configure(), |builder, name| {
         builder.message_attribute(format!(".gcaa.v1.{name}"), stored)

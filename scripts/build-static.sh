@@ -1,6 +1,6 @@
 #!/bin/sh
 # Builds deploy/bin/gcaa for this Linux machine, linked statically so that it runs FROM scratch.
-# With --quick it is less optimized and keeps its assertions, but reuses what `cargo test` has built.
+# With --quick it is less optimized, but reuses what `cargo test` has built.
 set -eu
 cd "$(dirname "$0")/.."
 if [ "${1:-}" = --quick ]; then

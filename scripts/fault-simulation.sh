@@ -3,4 +3,4 @@
 # Usage: scripts/fault-simulation.sh [FIRST_SEED [COUNT]]
 set -eu
 cd "$(dirname "$0")/.."
-FAULT_FIRST_SEED=${1:-0} FAULT_SEEDS=${2:-10000} exec cargo test --lib the_invariants_hold -- --nocapture
+FIRST_SEED=${1:-0} SEEDS=${2:-10000} exec cargo test --lib the_invariants_hold -- --nocapture

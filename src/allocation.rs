@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::aircraft::Aircraft;
 use crate::mission::{Geodetic, Loiter, OrderKind};
+use crate::safety::Safety;
 use crate::strategy::Strategy;
 
 /// Who does what, and what that is worth. It serializes to the JSON that `--json` prints.
@@ -26,6 +27,9 @@ pub struct Allocation {
     pub rounds: Option<u32>,
     #[serde(flatten)]
     pub(crate) progress: Option<Progress>,
+    /// For a mission that has a separation, or has had a zone.
+    #[serde(flatten)]
+    pub(crate) safety: Option<Safety>,
     /// The agents, in the mission's order.
     pub agents: Vec<AgentAllocation>,
     /// The tasks, in the mission's order.
@@ -230,6 +234,7 @@ pub(crate) enum ReasonKind {
     AgentsBusy,
     NotReached,
     NotHeardOf,
+    BarredByZone,
 }
 
 /// The name that JSON gives to one of the enums above.

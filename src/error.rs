@@ -41,6 +41,11 @@ impl Error {
         self
     }
 
+    /// For an error in what was made from the value at `place`, whose own keys the file does not have.
+    pub(crate) fn moved_to(self, place: Vec<Step>) -> Self {
+        Self { place, ..self }
+    }
+
     /// Says which agent or task it is about.
     pub(crate) fn about(mut self, kind: &str, id: &str) -> Self {
         self.cause =

@@ -19,6 +19,7 @@
 //! ```
 
 // Each module imports only from those above it, a blank line apart.
+mod airspace;
 mod error;
 
 mod mission;
@@ -31,10 +32,12 @@ mod news;
 mod strategy;
 
 mod aircraft;
+mod safety;
 
 mod allocation;
 
 mod input;
+mod intent;
 mod vehicle_report;
 
 mod protocol;

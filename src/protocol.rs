@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::intent::Intent;
 use crate::mission::{AgentNo, AgentSpec, Geodetic, Order, Rules, State};
 use crate::motion::{Course, TaskIndex};
 use crate::news::{Fact, Facts};
@@ -85,10 +86,11 @@ pub(crate) struct Peers {
     pub unreachable: Vec<AgentNo>,
 }
 
-/// What an agent hears of the tasks other than from its peers, where there is a base.
+/// What an agent hears of the tasks and the zones, other than from its peers.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Tidings {
-    /// Its vehicle's own work, and the tasks of the route that it had when it joined.
+    /// Its vehicle's own work, and the tasks of the route that it had when it joined. With no base, the
+    /// changes to the zones.
     pub own: Option<Arc<Facts>>,
     /// What the base says, if it is in range.
     pub base: Option<Arc<Facts>>,
@@ -145,12 +147,14 @@ impl Command {
 }
 
 /// What one agent sends another at one time.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Packet {
     /// None in lockstep, and from an agent of the first release.
     pub delivery: Option<Delivery>,
     /// None in a probe, and with bare receipts.
     pub message: Option<Arc<Message>>,
+    /// It comes in place of a message, and needs no receipt.
+    pub intent: Option<Arc<Intent>>,
 }
 
 /// How the two ends of a link tell what has crossed it.

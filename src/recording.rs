@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use mcap::records::{MessageHeader, Record};
@@ -27,6 +28,7 @@ const SCENARIO: (&str, &str) = ("/scenario", "gcaa.v1.Scenario");
 const STATES: (&str, &str) = ("/states", "gcaa.v1.Vehicles");
 const LINKS: (&str, &str) = ("/links", "gcaa.v1.Links");
 const ASSIGNMENTS: (&str, &str) = ("/assignments", "gcaa.v1.Allocation");
+const ZONES: (&str, &str) = ("/zones", "gcaa.v1.Airspace");
 const SCORE: (&str, &str) = ("/score", "gcaa.v1.Score");
 
 pub(crate) struct Recorder {
@@ -34,6 +36,8 @@ pub(crate) struct Recorder {
     writer: mcap::Writer<BufWriter<File>>,
     channels: BTreeMap<&'static str, u16>,
     steps: u32,
+    /// The checksum of the zones last written.
+    zones: u64,
 }
 
 impl Recorder {
@@ -47,7 +51,8 @@ impl Recorder {
             .profile(PROFILE)
             .library(concat!("gcaa ", env!("CARGO_PKG_VERSION")));
         let writer = options.disable_seeking(true).create(BufWriter::new(file))?;
-        let mut recorder = Self { path: path.into(), writer, channels: BTreeMap::new(), steps: 0 };
+        let mut recorder =
+            Self { path: path.into(), writer, channels: BTreeMap::new(), steps: 0, zones: 0 };
         recorder.write(SCENARIO, 0.0, &proto::Scenario { json: scenario.to_json() })?;
         recorder.writer.flush().with_context(|| recorder.failure())?;
         Ok(recorder)
@@ -57,6 +62,9 @@ impl Recorder {
     pub fn record(&mut self, snapshot: &Snapshot) -> Result<()> {
         let allocation = snapshot.allocation.to_wire();
         let proto::Allocation { time, utility, reward, cost, earned, spent, .. } = allocation;
+        if std::mem::replace(&mut self.zones, snapshot.airspace.checksum()) != self.zones {
+            self.write(ZONES, time, &proto::Airspace::from(&*snapshot.airspace))?;
+        }
         self.write(STATES, time, &wire::vehicles(snapshot))?;
         self.write(LINKS, time, &wire::links(snapshot))?;
         self.write(ASSIGNMENTS, time, &allocation)?;
@@ -163,7 +171,7 @@ fn read_steps(mut file: impl Read, visit: &mut dyn FnMut(Snapshot)) -> Result<()
         .with_record_length_limit(MAX_RECORD_BYTES);
     let mut reader = LinearReader::new_with_options(options);
     let mut topics = BTreeMap::new();
-    let (mut vehicles, mut links) = Default::default();
+    let (mut vehicles, mut links, mut airspace) = Default::default();
     while let Some(event) = reader.next_event() {
         let record = match event? {
             LinearReadEvent::ReadRequest(wanted) => {
@@ -188,8 +196,12 @@ fn read_steps(mut file: impl Read, visit: &mut dyn FnMut(Snapshot)) -> Result<()
             {
                 Some(topic) if topic == STATES.0 => vehicles = proto::Vehicles::decode(&*data)?,
                 Some(topic) if topic == LINKS.0 => links = proto::Links::decode(&*data)?,
+                Some(topic) if topic == ZONES.0 => {
+                    airspace = Arc::new(proto::Airspace::decode(&*data)?.try_into()?);
+                }
                 Some(topic) if topic == ASSIGNMENTS.0 => {
-                    visit(wire::snapshot(proto::Allocation::decode(&*data)?, &vehicles, &links)?);
+                    let allocation = proto::Allocation::decode(&*data)?;
+                    visit(wire::snapshot(allocation, &vehicles, &links, Arc::clone(&airspace))?);
                 }
                 _ => {}
             },

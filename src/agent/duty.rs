@@ -53,22 +53,30 @@ pub(super) fn detour(
     estimate: &Estimate,
 ) -> Stop {
     let old = course.detour.clone();
-    let is_halt = |stop: &Stop| stop.leg.at(stop.end + 1.0).is_some();
     if let Some(old) =
         old.as_ref().filter(|old| is_halt(old) && !has_deviated(old, planner, estimate))
     {
         return old.clone();
     }
     let way = (course.duty == Duty::Return).then(|| {
-        let position = planner.spec.home.map_or(planner.spec.start.position, |home| home.position);
-        let old = old.filter(|old| !is_halt(old));
-        way_home(old, &Home { position, by: None }, terms(planner, tasks), planner, estimate)
+        let (old, home) =
+            (old.filter(|old| !is_halt(old)), course.placed_home(ordered_home(planner)));
+        way_home(old, &home, terms(planner, tasks), planner, estimate)
     });
     way.flatten().filter(|way| !way.leg.is_empty()).unwrap_or_else(|| halt(planner))
 }
 
+pub(super) fn is_halt(stop: &Stop) -> bool {
+    stop.leg.at(stop.end + 1.0).is_some()
+}
+
+/// Where it goes when it is told to return.
+pub(super) fn ordered_home(Planner { spec, .. }: &Planner) -> Home {
+    Home { position: spec.home.map_or(spec.start.position, |home| home.position), by: None }
+}
+
 /// A vehicle with limits flies at them.
-fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
+pub(super) fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
     let Limits { acceleration, .. } = planner.limits;
     let usual = tasks
         .all()

@@ -21,6 +21,8 @@ pub(super) struct Estimate {
     /// Standard deviations, on an axis.
     pub position_error: f64,
     pub velocity_error: f64,
+    /// The last step was not on the vehicle's own leg.
+    pub was_evading: bool,
 }
 
 impl Estimate {
@@ -32,6 +34,7 @@ impl Estimate {
             gustiness: 0.0,
             position_error: 0.0,
             velocity_error: 0.0,
+            was_evading: false,
         }
     }
 

@@ -84,6 +84,7 @@ impl FilterBank {
             gustiness: 0.0,
             position_error: error(0),
             velocity_error: error(1),
+            was_evading: false,
         }
     }
 }

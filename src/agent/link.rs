@@ -197,10 +197,13 @@ impl Link {
         }
         let Some(place) = self.pending.iter().take(self.window).position(|it| it.due <= now) else {
             self.receipts_due.filter(|&due| due <= now)?;
-            return Some(Packet { delivery: Some(self.delivery(sender)), message: None });
+            return Some(Packet { delivery: Some(self.delivery(sender)), ..Packet::default() });
         };
         if self.is_first_release() {
-            return Some(Packet { delivery: None, message: self.pending.remove(place)?.message });
+            return Some(Packet {
+                message: self.pending.remove(place)?.message,
+                ..Packet::default()
+            });
         }
         sender.number += 1;
         let (number, wait) = (sender.number, self.wait(self.pending[place].sent + 1, sender));
@@ -216,7 +219,7 @@ impl Link {
         }
         self.flights.push_back(Flight { number, serial, sent_at: now, is_timed: is_urgent });
         let delivery = Delivery { number, serial, is_urgent, ..self.delivery(sender) };
-        Some(Packet { delivery: Some(delivery), message })
+        Some(Packet { delivery: Some(delivery), message, intent: None })
     }
 
     /// Seconds from a message's copy number `sent` to its next.

@@ -5,13 +5,17 @@ use std::sync::Arc;
 
 use super::link::{Link, Sender};
 use super::quality::Quality;
+use crate::intent::Intent;
 use crate::mission::AgentNo;
-use crate::protocol::{Briefing, Pace, Packet, Transmit};
+use crate::protocol::{Briefing, Delivery, Pace, Packet, Transmit};
 use crate::strategy::Post;
 
 /// The copies of a message are this share of a period apart, and at most so many seconds.
 const GAP_SHARE: f64 = 0.04;
 const LONGEST_GAP: f64 = 0.01;
+
+/// The copies of an intent on a link that has yet to be measured.
+const UNMEASURED_COPIES: u32 = 2;
 
 pub(super) struct Links {
     /// None in lockstep.
@@ -69,7 +73,7 @@ impl Links {
     /// A message that says nothing goes only where someone may be waiting for it.
     pub fn send(&mut self, Post { to, message }: Post, is_awaited: bool, now: f64) {
         let Some(sender) = &self.sender else {
-            let packet = Packet { delivery: None, message: Some(message) };
+            let packet = Packet { message: Some(message), ..Packet::default() };
             return self.ready.push_back(Transmit { to, packet });
         };
         let is_needed = is_awaited || !message.body.is_empty();
@@ -81,6 +85,27 @@ impl Links {
             }
         }
         self.now = now;
+    }
+
+    /// It is never sent again, since the next replaces it. Those that are near get copies, unless their
+    /// link is known to lose nothing.
+    pub fn announce(&mut self, intent: Arc<Intent>, audience: Vec<(AgentNo, bool)>) {
+        let delivery = self.sender.as_ref().map(|_| Delivery::default());
+        let packet = Packet { delivery, message: None, intent: Some(intent) };
+        let copies =
+            |&(no, is_near): &(AgentNo, bool)| match self.links.get(&no).map(|it| it.quality) {
+                Some(quality) if is_near && quality.round_trip() == 0.0 => UNMEASURED_COPIES,
+                Some(quality) if is_near => quality.copies(),
+                _ => 1,
+            };
+        for copy in 1.. {
+            let to: Arc<[_]> =
+                audience.iter().filter(|it| copies(it) >= copy).map(|it| it.0).collect();
+            if to.is_empty() {
+                break;
+            }
+            self.ready.push_back(Transmit { to, packet: packet.clone() });
+        }
     }
 
     pub fn probe(&mut self, no: AgentNo, now: f64) {

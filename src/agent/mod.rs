@@ -5,8 +5,10 @@
 //! in seconds, which times only the radio.
 
 mod auctions;
+mod avoidance;
 mod duty;
 mod estimator;
+mod intents;
 mod kalman;
 mod link;
 mod links;
@@ -25,17 +27,27 @@ mod tests;
 use std::sync::Arc;
 
 use auctions::{Auctions, Own};
+use avoidance::Avoidance;
 use estimator::{Estimate, Estimator};
+use intents::Exchange;
 pub(crate) use view::Counters;
 
+use crate::airspace::Airspace;
 use crate::mission::{AgentNo, Duty, Limits, Order, reached};
 use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
+use crate::news::Facts;
 use crate::protocol::{
-    Briefing, Command, Fix, Observation, Packet, Peers, Tick, Tidings, Transmit,
+    Briefing, Command, Fix, Observation, Pace, Packet, Peers, Tick, Tidings, Transmit,
 };
 
 pub(crate) struct Agent {
+    /// Its rules have the zones that now stand.
     briefing: Briefing,
+    /// The scenario's zones and, if there is no base, the changes to them. The checksum is of the
+    /// facts that the rules were last brought into line with.
+    briefed_zones: Arc<Airspace>,
+    zone_news: Arc<Facts>,
+    zone_checksum: u64,
     estimator: Estimator,
     peers: Peers,
     tasks: Arc<TaskIndex>,
@@ -51,6 +63,12 @@ pub(crate) struct Agent {
     limits: Limits,
     course: Course,
     auctions: Auctions,
+    avoidance: Avoidance,
+    exchange: Exchange,
+    /// The course as avoidance last left it, at this tick.
+    steered: Option<Course>,
+    /// The driver's clock, as last given.
+    now: f64,
     /// A command is due even if no auction has ended since the last.
     owes_command: bool,
     auctions_answered: u64,
@@ -61,7 +79,7 @@ impl Agent {
         Self {
             estimator: Estimator::new(
                 briefing.spec.limits,
-                briefing.rules,
+                briefing.rules.clone(),
                 briefing.course.clone(),
             ),
             peers: Peers::default(),
@@ -73,6 +91,13 @@ impl Agent {
             limits: briefing.spec.limits,
             course: briefing.course.clone(),
             auctions: Auctions::new(&briefing),
+            avoidance: Avoidance::default(),
+            exchange: Exchange::default(),
+            steered: None,
+            now: 0.0,
+            briefed_zones: Arc::clone(&briefing.rules.airspace),
+            zone_news: Arc::default(),
+            zone_checksum: 0,
             owes_command: false,
             auctions_answered: 0,
             briefing,
@@ -80,8 +105,10 @@ impl Agent {
     }
 
     /// Carries on in the same mission after losing touch with the world, keeping its memory.
-    pub fn handle_rejoin(&mut self, briefing: Briefing) {
+    pub fn handle_rejoin(&mut self, mut briefing: Briefing) {
         self.auctions.rejoin(&briefing);
+        briefing.rules.airspace = Arc::clone(&self.briefing.rules.airspace);
+        self.exchange = Exchange::default();
         self.briefing = briefing;
     }
 
@@ -130,8 +157,9 @@ impl Agent {
     }
 
     pub fn handle_tidings(&mut self, tidings: Tidings) {
-        if let Some(newsroom) = &mut self.auctions.newsroom {
-            newsroom.handle_tidings(tidings);
+        match &mut self.auctions.newsroom {
+            Some(newsroom) => newsroom.handle_tidings(tidings),
+            None => self.zone_news = tidings.own.unwrap_or_else(|| Arc::clone(&self.zone_news)),
         }
     }
 
@@ -147,14 +175,18 @@ impl Agent {
             self.auctions = Auctions::new(&self.briefing);
             (self.course, self.auctions.newsroom) = (self.briefing.course.clone(), newsroom);
             self.auctions.handle_peers(&self.peers);
-            self.auctions_answered = 0;
+            (self.auctions_answered, self.avoidance) = Default::default();
         }
+        (self.now, self.exchange.began, self.exchange.deadline) = (now, now, None);
         self.review(tick);
         let was_running = self.auctions.is_running();
         let has_begun =
             self.with_auctions(|auctions, own| auctions.handle_tick(own, tick.number == 0, now));
         // An auction that has just begun answers when it ends, unless the last never did.
         self.owes_command |= has_begun.is_some_and(|has_begun| was_running || !has_begun);
+        // In real time the guard cannot wait for an auction. The first stops the clock.
+        let is_hurried = self.briefing.pace != Pace::Lockstep && tick.number > 0;
+        self.owes_command |= is_hurried && Avoidance::is_needed(&self.briefing.rules);
     }
 
     /// There is a new connection to the agent.
@@ -163,6 +195,11 @@ impl Agent {
     }
 
     pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
+        self.now = now;
+        if let Some(intent) = packet.intent {
+            self.auctions.counters.messages_received += 1;
+            return self.handle_intent(sender, intent);
+        }
         self.auctions.handle_packet(sender, packet, now);
         if self.auctions.can_proceed() {
             self.with_auctions(|auctions, own| auctions.proceed(own, now));
@@ -170,25 +207,29 @@ impl Agent {
     }
 
     pub fn handle_timeout(&mut self, now: f64) {
+        self.now = now;
+        self.stop_awaiting_intents(now);
         self.with_auctions(|auctions, own| auctions.handle_timeout(own, now));
     }
 
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        if self.briefing.rules.separation.is_some() && self.has_answer() {
+            self.prepared_course();
+        }
         self.auctions.poll_transmit()
     }
 
     pub fn poll_command(&mut self) -> Option<Command> {
-        let held = self.auctions.counters.auctions;
-        let has_concluded = std::mem::replace(&mut self.auctions_answered, held) != held;
-        if !(std::mem::take(&mut self.owes_command) || has_concluded) {
+        let (tick, _) = self.present.filter(|_| self.has_answer())?;
+        self.prepared_course();
+        if self.awaits_intents() {
             return None;
         }
-        let (tick, _) = self.present?;
-        self.prepared_course();
+        (self.owes_command, self.auctions_answered) = (false, self.auctions.counters.auctions);
         let needs_time = self.briefing.strategy.needs_whole_auctions();
         let period_needed = self.auctions.timer.period_needed().filter(|_| needs_time);
         let (until, correction) = (tick.time + self.briefing.rules.step, self.course.correction);
-        let stop = self.course.in_flight(tick.time);
+        let stop = self.course.steered(tick.time);
         let plan = stop.and_then(|stop| Plan::in_hand(stop, correction, tick.time, until));
         let route = if self.is_finished { Route::default() } else { self.course.route.clone() };
         let course = Course { plan, route, ..self.course.clone() };
@@ -207,19 +248,29 @@ impl Agent {
         })
     }
 
-    /// What to fly from the last tick on, even if an auction is in hand.
-    pub fn prepared_course(&mut self) -> &Course {
-        if let Some((_, estimate)) = self.present {
-            self.with_auctions(|_, own| {
-                tracker::prepare(own.course, &own.planner, own.tasks, &estimate)
-            });
-        }
-        &self.course
-    }
-
     /// When to call [`Agent::handle_timeout`].
     pub fn poll_timeout(&self) -> Option<f64> {
-        self.auctions.poll_timeout()
+        self.auctions.poll_timeout().into_iter().chain(self.exchange.deadline).reduce(f64::min)
+    }
+
+    fn has_answer(&self) -> bool {
+        self.owes_command || self.auctions_answered != self.auctions.counters.auctions
+    }
+
+    /// Returns whether they have changed.
+    fn review_zones(&mut self) -> bool {
+        let facts = self.auctions.newsroom.as_ref().map_or(&*self.zone_news, |it| it.facts());
+        if std::mem::replace(&mut self.zone_checksum, facts.checksum()) == facts.checksum() {
+            return false;
+        }
+        let (airspace, old) =
+            (facts.airspace(&self.briefed_zones), &mut self.briefing.rules.airspace);
+        let has_changed = airspace.checksum() != old.checksum();
+        if has_changed {
+            *old = airspace;
+            self.avoidance.forget_manoeuvre();
+        }
+        has_changed
     }
 
     fn review(&mut self, tick: Tick) {
@@ -228,8 +279,19 @@ impl Agent {
             let order = newsroom.facts().order(self.briefing.no);
             self.handle_order(order);
         }
-        self.present = self.estimator.at(tick.time).map(|estimate| (tick, estimate));
+        let was_evading = self.course.evasion.take().is_some();
+        self.present =
+            self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
         let Some((_, estimate)) = self.present else { return };
+        let is_rezoned = self.review_zones();
+        self.steered = None;
+        if was_evading {
+            // It may have been put off its home.
+            self.course.home.take_if(|way| way.leg.is_empty());
+        }
+        if is_rezoned {
+            self.with_auctions(|_, own| own.course.forget_later_legs(&own.planner, own.tasks));
+        }
         let limits = tracker::with_reserve(self.briefing.spec.limits, self.limits, &estimate);
         let has_tightened = !std::mem::replace(&mut self.limits, limits).is_within(limits);
         let duty =
@@ -251,7 +313,8 @@ impl Agent {
             self.course.anchor(estimate.state, tick.time);
         }
         self.with_auctions(|_, own| {
-            tracker::follow(own.course, &own.planner, own.tasks, &estimate, has_tightened)
+            let changes = tracker::Changes { has_tightened, is_rezoned };
+            tracker::follow(own.course, &own.planner, own.tasks, &estimate, changes)
         });
     }
 

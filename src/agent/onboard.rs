@@ -27,6 +27,11 @@ impl Agent {
         self.auctions.timer.set_speed(speed);
     }
 
+    /// How far the vehicle is from the state that the agent plans from.
+    pub fn handle_tracking_error(&mut self, error: f64) {
+        self.avoidance.tracking_error = error;
+    }
+
     pub fn handle_sign_of_life(&mut self, peer: AgentNo) {
         self.auctions.neighbours.note_heard(peer, None);
     }

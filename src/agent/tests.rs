@@ -84,7 +84,7 @@ impl Bench {
             proto::Bid { claim, bid: bid.map_or(0.0, |(_, value)| value), r#final: is_final };
         let body = Body::decode(proto::peer_message::Body::Bid(wire), sender, 3).unwrap();
         let message = Some(Arc::new(Message { auction, round, body }));
-        self.agent.handle_packet(sender, Packet { delivery: None, message }, time(auction));
+        self.agent.handle_packet(sender, Packet { message, ..Packet::default() }, time(auction));
     }
 
     /// The round, task and finality of each bid that it has sent since the last call.
@@ -266,7 +266,7 @@ fn an_agent_of_the_first_release_is_spoken_to_in_every_round_and_shown_a_new_rec
         let relay = proto::Relay { records: vec![record], ..Default::default() };
         let body = Body::decode(proto::peer_message::Body::Relay(relay), 1, 3).unwrap();
         let message = Some(Arc::new(Message { auction, round: 0, body }));
-        bench.agent.handle_packet(1, Packet { delivery: None, message }, time(auction));
+        bench.agent.handle_packet(1, Packet { message, ..Packet::default() }, time(auction));
         let mut sent = Vec::new();
         loop {
             sent.extend(std::iter::from_fn(|| bench.agent.poll_transmit()).map(|it| it.packet));

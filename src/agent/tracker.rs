@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
+use super::avoidance::Goal;
 use super::duty;
 use super::estimator::Estimate;
-use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State, Task, Timing, Vec3, reached};
-use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
+use crate::mission::{Duty, Home, HomeTerms, Limits, State, Task, Timing, Vec3, reached};
+use crate::motion::{Course, Place, Planner, Stop, TaskIndex, Trajectory};
 
 /// The shares of its limits that a disturbed vehicle plans with. The rest is for correcting.
 const SPEED_SHARE: f64 = 0.98;
@@ -22,14 +23,12 @@ const NEAR_MISS: f64 = 1.1;
 const LONGEST_HORIZON: f64 = 20.0;
 const FEWEST_STEPS: f64 = 5.0;
 
-/// A deviation is real if it is this many times what noise and wind explain.
+/// A deviation is real if it is this many times what noise and wind explain, or this many after an evasion.
 const REAL_DEVIATION: f64 = 10.0;
+const EVADED: f64 = 3.0;
 
 /// Legs are planned this many steps before they begin, in case a command is late.
 const STEPS_AHEAD: f64 = 10.0;
-
-/// A vehicle that cannot be home in time puts this many times the usual price on a second.
-const LATE_PACE: f64 = 100.0;
 
 /// A vehicle in flight stops to wait only if that saves this share of the reward.
 const WORTH_WAITING: f64 = 0.005;
@@ -50,21 +49,28 @@ pub(super) fn with_reserve(own: Limits, so_far: Limits, estimate: &Estimate) -> 
     }
 }
 
-/// Brings the stop in hand up to date at a tick. `has_tightened` says that the planner's limits have.
+/// What has happened to the planner's terms since the last tick.
+pub(super) struct Changes {
+    /// Its limits are lower.
+    pub has_tightened: bool,
+    pub is_rezoned: bool,
+}
+
+/// Brings the stop in hand up to date at a tick.
 pub(super) fn follow(
     course: &mut Course,
     planner: &Planner,
     tasks: &TaskIndex,
     estimate: &Estimate,
-    has_tightened: bool,
+    Changes { has_tightened, is_rezoned }: Changes,
 ) {
     let now = planner.now;
-    let is_followed = course.route.len() > 1 || planner.spec.home.is_some();
+    let is_followed = is_followed(course, planner);
     course.retain(|stop| {
         tasks.get(stop.task).is_some() && (stop.leg.is_empty() || !reached(now, stop.end))
     });
     while let Some(stop) = course.route.first().cloned() {
-        let task = tasks.get(stop.task).expect("the other stops were dropped");
+        let task = &*course.placed(tasks.get(stop.task).expect("the other stops were dropped"));
         let replan = |planner: &Planner, old: &Stop| match is_followed {
             true => planner.stop_by(task, old.start),
             false => planner.replan(task, old),
@@ -74,11 +80,21 @@ pub(super) fn follow(
         let is_refined = task.timing != Timing::At
             && !is_followed
             && planner.limits == Limits::NONE
+            && planner.rules.airspace.is_open()
             && estimate.is_calm();
-        let must_replan = is_refined || has_deviated(&stop, planner, estimate);
-        let Some(fresh) =
-            (if must_replan { mended(&stop, task, planner, replan) } else { Some(stop.clone()) })
-        else {
+        let fresh = match is_rezoned {
+            true if !planner.is_clear(&stop) => {
+                let fresh = (!reached(now, stop.start)).then(|| replan(planner, &stop)).flatten();
+                fresh.filter(|fresh| is_worth_it(fresh, &stop, task, planner))
+            }
+            // A zone that it was going around may be gone.
+            true => mended(&stop, task, planner, replan).or(Some(stop.clone())),
+            _ if is_refined || has_deviated(&stop, planner, estimate) => {
+                mended(&stop, task, planner, replan)
+            }
+            _ => Some(stop.clone()),
+        };
+        let Some(fresh) = fresh else {
             course.retain(|other| other.task != stop.task);
             continue;
         };
@@ -105,10 +121,43 @@ pub(super) fn prepare(
     if course.duty != Duty::Work {
         course.detour = Some(duty::detour(course, planner, tasks, estimate));
     } else if let Some(home) = planner.spec.home.filter(|_| course.ahead(now).is_empty()) {
+        let home = course.placed_home(home);
         course.home = way_home(course.home.take(), &home, course.home_terms, planner, estimate);
     }
     let correction = course.in_flight(now).and_then(|stop| correction(stop, planner, estimate));
     course.correction = correction.unwrap_or_default();
+}
+
+/// The stop that a prepared course is flying to.
+pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Option<Goal> {
+    let stop = course.in_flight(planner.now).filter(|stop| !stop.leg.is_empty())?.clone();
+    let task = match course.duty {
+        Duty::Work if stop.task == Home::NO => planner.spec.home?.as_task(course.home_terms),
+        Duty::Work => Task::clone(tasks.get(stop.task)?),
+        Duty::Return if !duty::is_halt(&stop) => {
+            duty::ordered_home(planner).as_task(duty::terms(planner, tasks))
+        }
+        _ => return None,
+    };
+    Some(Goal {
+        task: course.placed(&task).into_owned(),
+        stop,
+        is_followed: is_followed(course, planner),
+    })
+}
+
+/// Moves the goal to a place, which `stop` leads to.
+pub(super) fn take_place(course: &mut Course, offset: Vec3, stop: &Stop) {
+    course.place = (offset != Vec3::zeros()).then_some(Place { task: stop.task, offset });
+    match course.route.iter().position(|old| old.task == stop.task) {
+        Some(place) => Arc::make_mut(&mut course.route)[place] = stop.clone(),
+        None if course.duty == Duty::Work => course.home = Some(stop.clone()),
+        None => course.detour = Some(stop.clone()),
+    }
+}
+
+fn is_followed(course: &Course, planner: &Planner) -> bool {
+    course.route.len() > 1 || planner.spec.home.is_some()
 }
 
 /// For a vehicle with no stop left. Once it has got there, it has landed.
@@ -133,9 +182,7 @@ pub(super) fn way_home(
     if under_way.is_none() && planner.state.error(State::at_rest(home.position)) <= near_enough {
         return Some(Stop::new(Home::NO, now, now, Trajectory::default()));
     }
-    let task = home.as_task(terms);
-    let in_time = planner.stop(&task).or_else(|| planner.stop_at(&task, under_way?.start));
-    in_time.or_else(|| planner.hurried(&task, LATE_PACE * task.time_weight(), now + FOR_EVER))
+    planner.homeward(&home.as_task(terms), under_way.map(|way| way.start))
 }
 
 pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) -> bool {
@@ -148,7 +195,8 @@ pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) 
     let time = shortest_horizon(planner, estimate);
     let deviation = (planned.position - estimate.state.position).norm()
         + (planned.velocity - estimate.state.velocity).norm() * time;
-    deviation > REAL_DEVIATION * explained(planner, estimate)
+    deviation
+        > if estimate.was_evading { EVADED } else { REAL_DEVIATION } * explained(planner, estimate)
 }
 
 /// How far off its leg noise and wind would put the vehicle.
@@ -178,9 +226,17 @@ fn mended(
         let is_near_miss = old.leg.at(now).is_some() && within(limits.scaled(NEAR_MISS)).is_some();
         return is_near_miss.then(|| old.clone());
     };
-    let (pay, planned) = (task.reward * planner.spec.success.of(task.no), old.cost_from(now, task));
-    let is_worth_it = fresh.cost_from(now, task) <= planned + pay.max(1e-6 * (1.0 + planned));
-    is_worth_it.then_some(fresh)
+    is_worth_it(&fresh, old, task, planner).then_some(fresh)
+}
+
+fn is_worth_it(
+    fresh: &Stop,
+    old: &Stop,
+    task: &Task,
+    &Planner { now, spec, .. }: &Planner,
+) -> bool {
+    let (pay, planned) = (task.reward * spec.success.of(task.no), old.cost_from(now, task));
+    fresh.cost_from(now, task) <= planned + pay.max(1e-6 * (1.0 + planned))
 }
 
 /// A leg with more in reserve, if the one in hand has less than the planner now keeps.
@@ -226,7 +282,7 @@ fn postponed(
 }
 
 /// Cancels the wind, and adds the first control of the paper's cubic back onto the leg.
-fn correction(stop: &Stop, planner: &Planner, estimate: &Estimate) -> Option<Vec3> {
+pub(super) fn correction(stop: &Stop, planner: &Planner, estimate: &Estimate) -> Option<Vec3> {
     let planned = (!estimate.is_calm()).then(|| stop.leg.at(planner.now))??;
     let horizon =
         (stop.start - planner.now).min(LONGEST_HORIZON).max(shortest_horizon(planner, estimate));

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::output::{self, or_dash, table};
 use crate::allocation::figure;
 use crate::mission::{Mission, Noise, Task, Timing, Vec3};
-use crate::world::impossibilities;
+use crate::world::{clearance_warnings, impossibilities};
 use crate::{Scenario, Strategy};
 
 /// Validate a scenario, and say what it means
@@ -30,6 +30,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
     let mut warnings = alone.solve(Strategy::Gcaa)?;
     warnings.warnings.extend(cut_short(&scenario.mission));
+    warnings.warnings.extend(clearance_warnings(&scenario.mission));
     warnings.warnings.extend(impossibilities(&scenario.mission));
     warnings.warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
     output::warn(&warnings);
@@ -40,8 +41,9 @@ pub(super) fn main(args: Args) -> Result<()> {
     }
     let mission = &scenario.mission;
     let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
+    let zones = (!mission.airspace.is_open()).then(|| super::zone::table(mission.airspace.zones()));
     output::print(
-        &[Some(agents(mission)), tasks, Some(summary(mission, scenario.strategy))]
+        &[Some(agents(mission)), tasks, zones, Some(summary(mission, scenario.strategy))]
             .into_iter()
             .flatten()
             .collect::<Vec<_>>()
@@ -61,7 +63,7 @@ fn cut_short(mission: &Mission) -> Option<String> {
 }
 
 fn summary(
-    Mission { world, auction, base, agents, tasks, faults, .. }: &Mission,
+    Mission { world, auction, base, agents, tasks, airspace, faults, .. }: &Mission,
     strategy: Strategy,
 ) -> String {
     let counted =
@@ -91,6 +93,11 @@ fn summary(
     ];
     lines.extend(
         world.reuse_agents.then(|| "An agent takes another task when it has finished one.".into()),
+    );
+    lines.extend(world.separation.map(|separation| format!("Vehicles keep {separation} apart.")));
+    lines.extend(
+        (!airspace.is_open())
+            .then(|| format!("Ways keep {} from the zones.", figure(airspace.margin()))),
     );
     lines.extend(base.map(|base| {
         let range =

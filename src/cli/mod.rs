@@ -20,6 +20,7 @@ mod study;
 mod task;
 mod watch;
 mod world;
+mod zone;
 
 use std::process::ExitCode;
 
@@ -58,6 +59,7 @@ enum Command {
     Status(status::Args),
     Watch(watch::Args),
     Task(Box<task::Args>),
+    Zone(zone::Args),
     Fleet(fleet::Args),
     Report(report::Args),
     Study(study::Args),
@@ -119,6 +121,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
         Command::Status(args) => status::main(args),
         Command::Watch(args) => watch::main(args),
         Command::Task(args) => task::main(*args),
+        Command::Zone(args) => zone::main(args),
         Command::Fleet(args) => fleet::main(args),
         Command::Report(args) => report::main(args),
         Command::Study(args) => study::main(args),

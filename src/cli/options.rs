@@ -7,11 +7,11 @@ use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tonic::transport::Channel;
 
-use crate::net::client::{Url, call_error};
+use crate::net::client::{Url, call_error, world_client};
 use crate::net::identity::{ANY_AGENT_NAME, WORLD_NAME};
 use crate::net::tls::Credentials;
 use crate::protocol::Pace;
-use crate::{Error, Scenario, Strategy};
+use crate::{Error, Scenario, Strategy, proto};
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -116,6 +116,16 @@ impl DaemonChoice {
     }
 }
 
+/// What every request to a running world takes.
+#[derive(clap::Args)]
+pub(super) struct Call {
+    #[command(flatten)]
+    pub world: WorldChoice,
+    /// Print one JSON document
+    #[arg(long)]
+    pub json: bool,
+}
+
 pub(super) struct Server {
     url: Url,
     pub channel: Channel,
@@ -125,6 +135,13 @@ impl Server {
     /// The answer to a call, or one line on why there is none.
     pub fn answer<T>(&self, answer: Result<T, tonic::Status>) -> Result<T> {
         answer.map_err(|status| call_error(&status, &self.url))
+    }
+
+    /// The one that the world was started with.
+    pub async fn scenario(&self) -> Result<Scenario> {
+        let answer =
+            world_client(self.channel.clone()).get_scenario(proto::GetScenarioRequest {}).await;
+        Ok(self.answer(answer)?.into_inner().scenario.unwrap_or_default().json.parse()?)
     }
 }
 

@@ -12,7 +12,11 @@ use super::Explained;
 use crate::aircraft::{Aircraft, Limit};
 use crate::allocation::{OrderState, Phase, TaskAllocation, figure, name_of};
 use crate::error::printable;
+use crate::safety::{Breach, Safety};
 use crate::{AgentAllocation, Allocation, Error};
+
+/// `--json` has the rest.
+const BREACHES_LISTED: usize = 20;
 
 pub(super) fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
@@ -167,6 +171,35 @@ fn order_table(agents: &[AgentAllocation]) -> Option<String> {
     (!rows.is_empty()).then(|| table(["AGENT", "ORDER", "ANSWER"], rows))
 }
 
+/// The closest approach, and the first breaches.
+fn safety_text(Safety { closest_approach, breaches }: &Safety) -> String {
+    let row = |breach: &Breach| {
+        let what = match (&breach.zone, breach.distance) {
+            (Some(zone), _) if breach.caught => format!("caught by zone {zone}"),
+            (Some(zone), _) => format!("broke zone {zone}"),
+            (None, distance) => {
+                format!(
+                    "{} within {}",
+                    if breach.caught { "started" } else { "came" },
+                    figure(distance.unwrap_or(0.0))
+                )
+            }
+        };
+        [breach.agents.join(", "), what, figure(breach.start), figure(breach.end)]
+    };
+    let closest = closest_approach
+        .map_or(String::new(), |it| format!("; the closest approach was {}", figure(it)));
+    let listed = table(
+        ["AGENTS", "BREACH", "FROM", "UNTIL"],
+        breaches.iter().take(BREACHES_LISTED).map(row),
+    );
+    match breaches.len() {
+        0 => format!("no breach{closest}"),
+        1 => format!("{listed}\n1 breach{closest}"),
+        count => format!("{listed}\n{count} breaches{closest}"),
+    }
+}
+
 fn allocation_text(allocation: &Allocation) -> String {
     let agents = allocation.agents.iter().map(|agent| {
         let position = match (agent.geodetic, agent.position) {
@@ -188,6 +221,7 @@ fn allocation_text(allocation: &Allocation) -> String {
     parts.extend(order_table(&allocation.agents));
     parts.extend(route_table(&allocation.agents));
     parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));
+    parts.extend(allocation.safety.as_ref().map(safety_text));
     let rounds = allocation.rounds.filter(|_| allocation.strategy.is_decentralized());
     let rounds = rounds.map_or(String::new(), |rounds| {
         format!(" in {rounds} round{}", if rounds == 1 { "" } else { "s" })

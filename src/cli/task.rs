@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::json;
 
-use super::options::{Server, WorldChoice};
+use super::options::{Call, Server};
 use super::{output, process};
-use crate::Scenario;
 use crate::allocation::TaskAllocation;
 use crate::input::{Ids, TaskContext, TaskEntry, TaskList};
 use crate::mission::Loiter;
@@ -83,15 +82,6 @@ enum Command {
     List(Call),
 }
 
-#[derive(clap::Args)]
-struct Call {
-    #[command(flatten)]
-    world: WorldChoice,
-    /// Print one JSON document
-    #[arg(long)]
-    json: bool,
-}
-
 /// The keys of a scenario's task, as flags.
 #[derive(clap::Args)]
 struct Flags {
@@ -144,10 +134,7 @@ pub(super) fn main(args: Args) -> Result<()> {
 
 /// The world checks every task again, and against its clock. Only here can an error name its line.
 async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
-    let answer = server.answer(
-        world_client(server.channel.clone()).get_scenario(proto::GetScenarioRequest {}).await,
-    )?;
-    let scenario: Scenario = answer.into_inner().scenario.unwrap_or_default().json.parse()?;
+    let scenario = server.scenario().await?;
     let (context, mut ids) = (TaskContext::of_running(&scenario.mission, 0.0), Ids::new("task"));
     Ok(list.read(context.origin, |entry| ids.add(&context.task(entry, 0)?.id))?)
 }

@@ -79,6 +79,8 @@ pub(crate) struct Onboard {
     spec: Arc<AgentSpec>,
     site: Option<Vec3>,
     reference: Reference,
+    /// The most that the vehicle has lately been from it.
+    doubt: f64,
     work: Work,
     /// The λ of the task that it last flew for.
     cost_weight: f64,
@@ -121,6 +123,7 @@ impl Onboard {
             site: None,
             speed_kept: f64::INFINITY,
             reference: Reference::at(start, 0.0),
+            doubt: 0.0,
             work: Work::default(),
             cost_weight: 0.0,
             useful_at: 0.0,

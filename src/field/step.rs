@@ -22,6 +22,11 @@ const IDLE_TIME: f64 = 3.0;
 /// A clock that jumps this many seconds has been set, and the course was not flown meanwhile.
 const JUMP: f64 = 2.0;
 
+/// Metres by which a vehicle's own fix is taken to be off, and seconds in which the memory of its
+/// distance from its setpoint fades. Others keep that much further from it.
+const GPS_ERROR: f64 = 1.0;
+const DOUBT_FADES: f64 = 5.0;
+
 impl Onboard {
     pub(super) fn step(&mut self, autopilot: &mut Autopilot, now: f64) {
         let is_flying = self.flight.stage() == FlightStage::Flying;
@@ -93,6 +98,11 @@ impl Onboard {
             autopilot.steer(self.reference.setpoint, now);
         }
 
+        let error =
+            senses.state.map(|it| (it.position - self.reference.setpoint.state.position).norm());
+        self.doubt = error.unwrap_or(0.0).max(self.doubt * (-(time - before) / DOUBT_FADES).exp());
+        self.agent.handle_tracking_error(self.doubt + GPS_ERROR);
+
         let duty = self.flight.duty(&progress);
         // A step on hold has the route timed afresh, from where the setpoint now is.
         self.decide(
@@ -105,7 +115,7 @@ impl Onboard {
 
     /// Moves the setpoint along the course, and sees what the vehicle has made of it.
     fn fly(&mut self, course: &Course, senses: &Senses) {
-        let (rules, step) = (self.briefing.rules, self.reference.time..senses.time);
+        let (rules, step) = (self.briefing.rules.clone(), self.reference.time..senses.time);
         self.reference.advance(
             course,
             step.end,
@@ -115,11 +125,11 @@ impl Onboard {
         );
         let stop =
             course.route.first().filter(|_| course.duty == Duty::Work && !self.report.is_finished);
-        let held =
-            stop.and_then(|stop| Some((Arc::clone(self.agent.tasks().get(stop.task)?), stop)));
+        let tasks = Arc::clone(self.agent.tasks());
+        let held = stop.and_then(|stop| Some((course.placed(tasks.get(stop.task)?), stop)));
         let held = held
             .as_ref()
-            .map(|(task, stop)| (task, *stop))
+            .map(|(task, stop)| (&**task, *stop))
             .filter(|(task, _)| !task.is_done_by(self.briefing.no));
 
         let elapsed = step.end - step.start;
@@ -190,7 +200,8 @@ impl Onboard {
         }
         Progress {
             setpoint: self.reference.setpoint.state,
-            home: home.map_or(self.spec.start.position, |home| home.position),
+            home: home.map_or(self.spec.start.position, |home| home.position)
+                + course.offset(Home::NO),
             is_done: time >= self.useful_at + IDLE_TIME,
             has_way_home: home.is_some(),
         }

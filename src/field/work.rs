@@ -1,7 +1,6 @@
 //! Judging from telemetry whether the vehicle has done the stop in hand.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use crate::mission::{Goal, Rules, State, Task, TaskNo, Timing, Vec3, reached};
 use crate::motion::{Stop, Visit};
@@ -20,7 +19,7 @@ impl Work {
     /// Looks at the vehicle at the end of a step. Returns when it finished the task, if it has just now.
     pub fn judge(
         &mut self,
-        held: Option<(&Arc<Task>, &Stop)>,
+        held: Option<(&Task, &Stop)>,
         state: State,
         step: Range<f64>,
         rules: &Rules,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Scenario;
 use crate::Error;
+use crate::airspace::Airspace;
 use crate::mission::{BaseSettings, Mission, Vec3};
 
 /// MAVLink has no more systems than this, and every agent sends beacons to every other.
@@ -23,10 +24,13 @@ const DRAG: f64 = 5.0;
 const LEAST_TOLERANCE: f64 = 0.1;
 const USUAL_TOLERANCE: f64 = 2.0;
 
+/// Metres from a zone, unless the scenario says. A vehicle may be nearly that far from its setpoint.
+const LEAST_MARGIN: f64 = 6.0;
+
 impl Scenario {
     pub(crate) fn in_field(&self) -> Result<Arc<Mission>, Error> {
         let mut mission = Mission::clone(&self.mission);
-        let Mission { world, auction, base, agents, field, .. } = &mut mission;
+        let Mission { world, auction, base, agents, airspace, field, .. } = &mut mission;
         if world.origin.is_none() {
             return Err(Error::new(
                 "--field needs a place on the globe: give [world] an origin = { lat, lon, alt }",
@@ -47,6 +51,9 @@ impl Scenario {
             );
             world.arrival_tolerance = USUAL_TOLERANCE;
         }
+        let given = self.file.world.as_ref().and_then(|world| world.zone_margin);
+        let margin = given.unwrap_or(airspace.margin().max(LEAST_MARGIN));
+        *airspace = Arc::new(Airspace::new(airspace.zones().into(), margin, false));
         base.get_or_insert(BaseSettings { position: Vec3::zeros(), range: None });
         *field = Some(crc32fast::hash(self.to_json().as_bytes()));
         Ok(Arc::new(mission))

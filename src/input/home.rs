@@ -2,26 +2,22 @@
 
 use std::fmt;
 
-use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::check::{self, optional};
+use super::place::{EitherForm, FORMS, PlaceEntry};
 use super::schema::AgentEntry;
-use super::table::table;
 use crate::Error;
 use crate::mission::{Home, Vec3, WorldSettings};
 
 const START: &str = "start";
 
-table!(PointEntry { lat: f64, lon: f64, alt: f64 });
-
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub(crate) enum ReturnTo {
     Start(&'static str),
-    Position(Vec<f64>),
-    Point(PointEntry),
+    Place(PlaceEntry),
 }
 
 impl ReturnTo {
@@ -38,13 +34,8 @@ pub(super) fn home(
     let position = match &entry.return_to {
         None if by.is_none() => return Ok(None),
         None | Some(ReturnTo::Start(_)) => start,
-        Some(ReturnTo::Position(numbers)) => check::vector("return_to", numbers)?,
-        Some(ReturnTo::Point(PointEntry { lat: None, lon: None, .. })) => {
-            return Err(Error::at("return_to", "it needs lat and lon"));
-        }
-        Some(ReturnTo::Point(PointEntry { lat, lon, alt })) => {
-            check::position(None, [*lat, *lon, *alt], world.origin)
-                .map_err(|error| error.under("return_to"))?
+        Some(ReturnTo::Place(place)) => {
+            place.position(world.origin).map_err(|error| error.under("return_to"))?
         }
     };
     Ok(Some(Home { position, by: by.into_iter().chain(world.duration).reduce(f64::min) }))
@@ -63,7 +54,7 @@ impl<'de> Visitor<'de> for AnyForm {
     type Value = ReturnTo;
 
     fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{START:?}, a position such as [0, 0], or {{ lat = 55.9, lon = -2.3 }}")
+        write!(formatter, "{START:?}, {FORMS}")
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<ReturnTo, E> {
@@ -74,10 +65,10 @@ impl<'de> Visitor<'de> for AnyForm {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, numbers: A) -> Result<ReturnTo, A::Error> {
-        Vec::deserialize(SeqAccessDeserializer::new(numbers)).map(ReturnTo::Position)
+        EitherForm.visit_seq(numbers).map(ReturnTo::Place)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, keys: A) -> Result<ReturnTo, A::Error> {
-        PointEntry::deserialize(MapAccessDeserializer::new(keys)).map(ReturnTo::Point)
+        EitherForm.visit_map(keys).map(ReturnTo::Place)
     }
 }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use super::check::{self, Ids};
 use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
-use super::{Distribution, TaskContext, TaskEntry, TaskList, agent, faults, settings, text};
+use super::{
+    Distribution, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults, settings, text,
+};
 use crate::Error;
 use crate::allocation::figure;
 use crate::mission::{MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
@@ -42,12 +44,12 @@ pub struct Scenario {
     pub(crate) mission: Arc<Mission>,
     /// Decentralized.
     pub(crate) strategy: Strategy,
-    /// The same mission as a file that needs no other: task lists are inlined.
+    /// The same mission as a file that needs no other: task lists and zone files are inlined.
     pub(crate) file: ScenarioFile,
 }
 
 impl Scenario {
-    /// Reads a TOML or JSON file, and the task lists that it names.
+    /// Reads a TOML or JSON file, and the task lists and zone files that it names.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         Self::parse(&text::read(path)?, Some(path.parent().unwrap_or(Path::new(""))))
@@ -163,11 +165,24 @@ impl Scenario {
             .map_err(|error| error.under("world"))?;
         let faults = faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids)
             .map_err(|error| error.under("faults"))?;
-        Ok(Self {
-            mission: Arc::new(Mission { field: None, world, auction, base, agents, tasks, faults }),
-            strategy,
-            file,
-        })
+        let margin = file.world.as_ref().and_then(|world| world.zone_margin);
+        let margin = check::optional("zone_margin", margin, check::positive)
+            .map_err(|error| error.under("world"))?;
+        let (zones, inlined) =
+            Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
+        file.zones = file.zones.and(Some(inlined));
+        let mut mission = Mission {
+            field: None,
+            world,
+            auction,
+            base,
+            agents,
+            tasks,
+            airspace: Arc::default(),
+            faults,
+        };
+        mission.airspace = Arc::new(airspace::airspace(zones, margin, &mission)?);
+        Ok(Self { mission: Arc::new(mission), strategy, file })
     }
 }
 

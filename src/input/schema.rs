@@ -9,6 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::home::ReturnTo;
 use super::table::table;
 use super::task_keys::{TaskEntry, TaskListEntry};
+use super::zone::ZoneEntry;
 use crate::mission::{Bursts, Geodetic};
 use crate::strategy::Strategy;
 
@@ -22,6 +23,7 @@ table!(ScenarioFile {
     agents: Vec<AgentEntry>,
     tasks: Vec<TaskEntry>,
     task_lists: Vec<TaskListEntry>,
+    zones: Vec<ZoneEntry>,
     faults: FaultsEntry,
 });
 
@@ -34,6 +36,8 @@ table!(WorldEntry {
     arrival_tolerance: f64,
     reuse_agents: bool,
     origin: Geodetic,
+    separation: f64,
+    zone_margin: f64,
 });
 
 table!(AuctionEntry {

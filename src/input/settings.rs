@@ -25,6 +25,7 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
         duration: optional("duration", entry.duration, check::time)?,
         open_ended,
         arrival_tolerance: positive("arrival_tolerance", entry.arrival_tolerance.unwrap_or(0.001))?,
+        separation: optional("separation", entry.separation, non_negative)?.filter(|&it| it > 0.0),
         reuse_agents: entry.reuse_agents.unwrap_or(false),
         origin: entry
             .origin

@@ -22,6 +22,8 @@ pub(crate) use order::{Answer, Duty, Order, OrderKind};
 pub(crate) use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
 pub(crate) use task::{Completion, Deed, Goal, Loiter, Task, Timing, coalition_reward};
 
+use crate::airspace::Airspace;
+
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
 
 /// An agent's place in the mission, from 0. Ties go to the lower number.
@@ -79,6 +81,8 @@ pub(crate) struct Mission {
     pub base: Option<BaseSettings>,
     pub agents: Vec<Arc<AgentSpec>>,
     pub tasks: Vec<Arc<Task>>,
+    /// The zones that it starts with.
+    pub airspace: Arc<Airspace>,
     pub faults: Faults,
     /// If its vehicles are real, a checksum of its scenario.
     pub field: Option<u32>,
@@ -94,6 +98,8 @@ impl Mission {
             reuse_agents: self.world.reuse_agents,
             has_base: self.base.is_some(),
             auction: self.auction,
+            separation: self.world.separation,
+            airspace: Arc::clone(&self.airspace),
         }
     }
 }

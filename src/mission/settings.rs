@@ -1,6 +1,9 @@
 //! The settings of the world and of the auction, with their defaults filled in.
 
+use std::sync::Arc;
+
 use super::{Geodetic, TIME_TOLERANCE, Vec3};
+use crate::airspace::Airspace;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct WorldSettings {
@@ -15,6 +18,8 @@ pub(crate) struct WorldSettings {
     /// Whether an agent that has finished a task may take another.
     pub reuse_agents: bool,
     pub origin: Option<Geodetic>,
+    /// The least distance between two vehicles.
+    pub separation: Option<f64>,
 }
 
 /// The base station as a radio node.
@@ -70,7 +75,7 @@ impl Default for TradeSettings {
 }
 
 /// The settings that an agent needs.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rules {
     pub step: f64,
     /// When the mission ends, if that is set.
@@ -81,9 +86,18 @@ pub(crate) struct Rules {
     /// News of tasks travels only by radio.
     pub has_base: bool,
     pub auction: AuctionSettings,
+    pub separation: Option<f64>,
+    /// The zones that stand, for all that is known.
+    pub airspace: Arc<Airspace>,
 }
 
 impl Rules {
+    /// How far from a task, whose loop has this radius, a place counts as being there. A whole fleet fits within it.
+    pub fn farthest_place(&self, radius: f64, fleet_size: usize) -> f64 {
+        let each = |separation| separation + 4.0 * self.arrival_tolerance + 2.0 * radius;
+        2.0 * (fleet_size as f64).sqrt() * self.separation.map_or(0.0, each)
+    }
+
     /// The time between auctions. There is at most one in a step.
     pub fn period(&self) -> f64 {
         self.auction.period.max(self.step)

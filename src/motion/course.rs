@@ -1,11 +1,12 @@
 //! What an agent is doing: its route, and how firmly it holds the stop in hand.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::{
     Claim, Itinerary, Offer, Outset, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory,
 };
-use crate::mission::{AgentSpec, Duty, HomeTerms, State, Task, TaskNo, Vec3, reached};
+use crate::mission::{AgentSpec, Duty, Home, HomeTerms, State, Task, TaskNo, Vec3, reached};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Course {
@@ -19,12 +20,22 @@ pub(crate) struct Course {
     pub duty: Duty,
     /// What it flies instead of all that, unless it is at work. It stays where this ends.
     pub detour: Option<Stop>,
+    /// What it flies instead of any of that, just now, to keep clear of a vehicle or a zone.
+    pub evasion: Option<Stop>,
+    pub place: Option<Place>,
     /// The marginal utility for which it took the stop in hand.
     pub bid: f64,
     /// What the tracker adds to the trajectory's control, against wind and error.
     pub correction: Vec3,
     /// Derived from the rest, except by a party that knows nothing else.
     pub plan: Option<Plan>,
+}
+
+/// Where a vehicle does the stop in hand, or ends its way home, when another needs the very spot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Place {
+    pub task: TaskNo,
+    pub offset: Vec3,
 }
 
 impl Course {
@@ -69,10 +80,35 @@ impl Course {
         self.detour.as_ref().or(self.ahead(now).first()).or(home)
     }
 
+    /// That, unless it is evading.
+    pub fn steered(&self, now: f64) -> Option<&Stop> {
+        self.evasion.as_ref().or(self.in_flight(now))
+    }
+
+    /// How far its place is from the task, or from its home.
+    pub fn offset(&self, task: TaskNo) -> Vec3 {
+        self.place.filter(|place| place.task == task).map(|place| place.offset).unwrap_or_default()
+    }
+
+    /// The task, moved to this vehicle's place at it.
+    pub fn placed<'a>(&self, task: &'a Task) -> Cow<'a, Task> {
+        match self.place.filter(|place| place.task == task.no) {
+            Some(place) => {
+                Cow::Owned(Task { position: task.position + place.offset, ..task.clone() })
+            }
+            None => Cow::Borrowed(task),
+        }
+    }
+
+    pub fn placed_home(&self, home: Home) -> Home {
+        Home { position: home.position + self.offset(Home::NO), ..home }
+    }
+
     /// The legs that it will fly, up to the first that has yet to be planned.
     pub fn legs(&self) -> impl Iterator<Item = &Trajectory> {
-        let own = self.route.iter().chain(&self.home).filter(|_| self.detour.is_none());
-        self.detour.iter().chain(own).map(|stop| &stop.leg).take_while(|leg| !leg.is_empty())
+        let instead = self.evasion.as_ref().or(self.detour.as_ref());
+        let own = self.route.iter().chain(&self.home).filter(move |_| instead.is_none());
+        instead.into_iter().chain(own).map(|stop| &stop.leg).take_while(|leg| !leg.is_empty())
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = &Piece> {
@@ -83,6 +119,7 @@ impl Course {
     pub fn replace(&mut self, route: Route, bid: f64) {
         (self.route, self.bid, self.is_passive) = (route, bid, !self.duty.takes_tasks());
         (self.correction, self.plan) = Default::default();
+        self.place.take_if(|place| place.task != Home::NO);
     }
 
     /// Times the route afresh from where the vehicle is, and drops the stops that it can no longer make.
@@ -105,7 +142,7 @@ impl Course {
         }
     }
 
-    /// Waits at rest at the stop in hand, so that its work starts at `start`.
+    /// Waits at rest at the stop in hand, so that its work starts at `start`. The task is at its place.
     pub fn linger(&mut self, task: &Task, start: f64, now: f64) {
         let Some(stop) = Arc::make_mut(&mut self.route).first_mut() else { return };
         let way =
@@ -118,6 +155,17 @@ impl Course {
             start + task.service_time,
         );
         *stop = Stop::new(stop.task, start, wait.end, way.into_iter().chain([wait]).collect());
+    }
+
+    /// Has every leg after the one in hand planned again.
+    pub fn forget_later_legs(&mut self, planner: &Planner, tasks: &TaskIndex) {
+        let later = self.route.len() - self.ahead(planner.now).len() + 1;
+        for stop in Arc::make_mut(&mut self.route).iter_mut().skip(later) {
+            let cost = tasks.get(stop.task).map_or(0.0, |task| stop.cost_from(planner.now, task));
+            (stop.estimate, stop.leg) = (cost, Trajectory::default());
+        }
+        self.home.take_if(|way| !way.leg.is_empty());
+        self.detour = None;
     }
 
     /// Drops the other stops. What was true of the stop in hand goes with it.
@@ -161,7 +209,11 @@ impl Course {
                 let is_prompt = old.departure() == from.now || reached(task.earliest, old.start);
                 let is_joined =
                     !old.leg.is_empty() && (place == first || is_prompt && from.leads_into(&old));
-                if is_joined { Some(old.clone()) } else { from.stop_by(task, old.start) }
+                if is_joined {
+                    Some(old.clone())
+                } else {
+                    from.stop_by(&self.placed(task), old.start)
+                }
             });
             let Some(stop) = stop else {
                 self.retain(|other| other.task != old.task);

@@ -1,9 +1,10 @@
 //! How the planner chooses a leg: its time, its way into a loop, and whether it cruises.
 
+use super::around::Arrival;
 use super::cruise::{Cruise, Transfer};
 use super::effort::{Target, entries};
 use super::search::minimize;
-use super::{Outset, Piece, Planner, Stop, Turn};
+use super::{Outset, Piece, Planner, Stop, Trajectory, Turn};
 use crate::mission::{FOR_EVER, Goal, Limits, State, Task, Timing, reached};
 
 /// Flight times tried for a "by" task, spaced geometrically, before the best is refined.
@@ -12,20 +13,36 @@ pub(super) const REFINEMENTS: usize = 24;
 
 /// Where a leg ends, and the loop that is flown from there.
 #[derive(Clone, Copy)]
-struct Approach {
-    to: State,
-    turn: Option<Turn>,
+pub(super) struct Approach {
+    pub to: State,
+    pub turn: Option<Turn>,
 }
 
 /// A leg, priced but not yet cut into pieces.
-#[derive(Clone, Copy)]
 pub(super) struct Draft {
-    departure: f64,
-    approach: Approach,
-    arrival: f64,
-    /// None for the paper's cubic.
-    cruise: Option<Cruise>,
+    pub departure: f64,
+    pub approach: Approach,
+    pub arrival: f64,
+    pub path: Path,
     pub cost: f64,
+}
+
+pub(super) enum Path {
+    /// The paper's.
+    Cubic,
+    Cruise(Cruise),
+    Around(Trajectory),
+}
+
+impl Draft {
+    /// Up to the arrival, for a vehicle that is at `from` as it departs.
+    pub fn pieces(&self, from: State) -> Vec<Piece> {
+        match &self.path {
+            Path::Cubic => vec![Piece::cubic(from, self.approach.to, self.departure, self.arrival)],
+            Path::Cruise(cruise) => cruise.pieces(from, self.departure, self.arrival).collect(),
+            Path::Around(trajectory) => trajectory.pieces().into(),
+        }
+    }
 }
 
 impl Planner<'_> {
@@ -54,7 +71,8 @@ impl Planner<'_> {
         if task.timing == Timing::At {
             return self.arriving(task, latest);
         }
-        let draft = reached(latest, task.earliest).then(|| self.cheapest_by(task, latest))??;
+        let direct = reached(latest, task.earliest).then(|| self.cheapest_by(task, latest))??;
+        let draft = self.clear_or_around(task, direct, Arrival::By(latest))?;
         if draft.arrival < task.earliest { self.timed(task, task.earliest) } else { Some(draft) }
     }
 
@@ -65,7 +83,7 @@ impl Planner<'_> {
             let flight = Outset::new(&self.waiting_until(arrival)).best_time(task);
             let later =
                 (arrival - flight > self.now).then(|| self.waiting_until(arrival - flight))?;
-            later.arriving(task, arrival)
+            self.can_drift_to(later.state).then(|| later.arriving(task, arrival))?
         });
         cheapest_of(self.arriving(task, arrival).into_iter().chain(waiting.flatten()))
     }
@@ -94,8 +112,12 @@ impl Planner<'_> {
         slowed.and_then(cubic).into_iter().chain(cruises).min_by(by_cost)
     }
 
-    /// The paper's cubic if that keeps within the limits, and otherwise a cruise.
     fn arriving(&self, task: &Task, arrival: f64) -> Option<Draft> {
+        self.clear_or_around(task, self.arriving_directly(task, arrival)?, Arrival::At(arrival))
+    }
+
+    /// The paper's cubic if that keeps within the limits, and otherwise a cruise.
+    fn arriving_directly(&self, task: &Task, arrival: f64) -> Option<Draft> {
         if reached(self.now, arrival) {
             return None;
         }
@@ -104,7 +126,10 @@ impl Planner<'_> {
             // Nothing by this approach or a later one can beat its cubic.
             let least =
                 || Piece::cubic(self.state, approach.to, self.now, arrival).effort_from(self.now);
-            if best.is_some_and(|best: Draft| best.cost <= self.cost(task, least(), arrival)) {
+            if best
+                .as_ref()
+                .is_some_and(|best: &Draft| best.cost <= self.cost(task, least(), arrival))
+            {
                 break;
             }
             if let Some(cubic) = self.cubic(task, approach, arrival) {
@@ -118,7 +143,11 @@ impl Planner<'_> {
     }
 
     /// The ways to end a leg of `time` seconds, the cheapest first. None if the work itself breaks a limit.
-    fn approaches(&self, task: &Task, time: f64) -> impl Iterator<Item = Approach> + use<> {
+    pub(super) fn approaches(
+        &self,
+        task: &Task,
+        time: f64,
+    ) -> impl Iterator<Item = Approach> + use<> {
         let both = match task.goal {
             _ if !task.demands().is_within(self.spec.limits.scaled(1.0 + 1e-9)) => [None, None],
             Goal::Point { velocity } => [
@@ -145,19 +174,19 @@ impl Planner<'_> {
             .then(|| Piece::cubic(self.state, approach.to, self.now, arrival))
             .filter(|piece| piece.is_within(limits))?;
         let cost = self.cost(task, piece.effort_from(self.now), arrival);
-        Some(Draft { departure: self.now, approach, arrival, cruise: None, cost })
+        Some(Draft { departure: self.now, approach, arrival, path: Path::Cubic, cost })
     }
 
     fn cruising(&self, task: &Task, approach: Approach, cruise: Cruise, arrival: f64) -> Draft {
         let cost = self.cost(task, cruise.effort(), arrival);
-        Draft { departure: self.now, approach, arrival, cruise: Some(cruise), cost }
+        Draft { departure: self.now, approach, arrival, path: Path::Cruise(cruise), cost }
     }
 
     fn transfer(&self, approach: Approach) -> Transfer {
         Transfer::new(self.state, approach.to, self.limits)
     }
 
-    fn cost(&self, task: &Task, effort: f64, arrival: f64) -> f64 {
+    pub(super) fn cost(&self, task: &Task, effort: f64, arrival: f64) -> f64 {
         task.cost(effort, arrival - self.now + task.dwell()) + task.loop_cost()
     }
 
@@ -192,10 +221,8 @@ impl Planner<'_> {
     }
 
     pub(super) fn build(&self, task: &Task, draft: Draft) -> Stop {
-        let Draft { departure, approach, arrival, cruise, .. } = draft;
-        let from = self.waiting_until(departure).state;
-        let cubic = cruise.is_none().then(|| Piece::cubic(from, approach.to, departure, arrival));
-        let cruise = cruise.into_iter().flat_map(|it| it.pieces(from, departure, arrival));
+        let Draft { departure, approach, arrival, .. } = draft;
+        let way = draft.pieces(self.waiting_until(departure).state);
         let work = match approach.turn {
             Some(turn) => Some(Piece::turn(approach.to, turn, arrival)),
             None if task.service_time > 0.0 => {
@@ -203,7 +230,7 @@ impl Planner<'_> {
             }
             None => None,
         };
-        let leg = cubic.into_iter().chain(cruise).chain(work).collect();
+        let leg = way.into_iter().chain(work).collect();
         Stop::new(task.no, arrival, work.map_or(arrival, |work| work.end), leg)
     }
 }

@@ -335,12 +335,22 @@ impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
             let bound =
                 Offer { task, seats, reward, success: self.planner.spec.success.of(task), cost };
             if self.could_keep(bound.alone())
-                && let Some(offer) = self.planner.offer(&self.index.tasks[at])
+                && let Some(offer) = self.offer(&self.index.tasks[at], bound)
                 && self.could_keep(offer.alone())
             {
                 self.shortlist.consider((self.score)(&offer), offer);
             }
         }
+    }
+
+    /// It is exact only if it could be kept.
+    #[inline]
+    fn offer(&self, task: &Task, bound: Offer) -> Option<Offer> {
+        if self.planner.rules.airspace.is_open() || task.earliest > self.planner.now {
+            return self.planner.offer(task);
+        }
+        let dearest = bound.alone() + bound.cost - self.shortlist.floor().max(0.0);
+        Planner { dearest: dearest + 1e-9 * task.reward, ..*self.planner }.offer(task)
     }
 
     /// A "by" task costs at least the time of flying straight to it at full speed.

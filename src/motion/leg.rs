@@ -5,6 +5,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use super::around::{Winding, Windings};
 use super::cruise::{Transfer, usable};
 use super::effort::{Target, entries};
 use super::rest_to_rest::RestToRest;
@@ -26,6 +27,8 @@ pub(super) struct LegModel {
     shortest_leg: f64,
     entry_points: Option<u32>,
     heights: Option<Heights>,
+    /// None if there are no zones.
+    windings: Option<Windings>,
 }
 
 /// A task, as one vehicle sees it.
@@ -58,6 +61,8 @@ pub(super) struct Leg {
     /// Of the velocities at its ends: the sum of their parts along it, and of the squares of the rest.
     pub along: f64,
     pub across: f64,
+    /// The share by which its bends around zones add to the effort. 0 if it has none.
+    pub bends: f64,
 }
 
 impl Leg {
@@ -113,6 +118,7 @@ impl LegModel {
             shortest_leg,
             entry_points: rules.auction.entry_points,
             heights: planner.spec.heights,
+            windings: Windings::of(planner),
         }
     }
 
@@ -135,16 +141,30 @@ impl LegModel {
             target,
             loiter: task.loiter(),
         };
-        site.first = self.leg_from(from, &site);
+        site.first = match self.windings.as_ref().and_then(|it| it.of_first(from.position, &site)) {
+            Some(winding) => winding.slows(self.leg_from(from, winding.way, &site), site.speed),
+            None => self.leg_from(from, site.position - from.position, &site),
+        };
         site
     }
 
     #[inline]
     pub fn between(&self, from: &Site, to: &Site) -> Leg {
-        if from.speed + to.speed > 0.0 {
-            return self.leg_in_motion(from, to);
+        match self.windings.as_ref().and_then(|windings| windings.between(from, to)) {
+            Some(winding @ Winding { way, .. }) => {
+                winding.slows(self.straight(from, way, to), from.speed + to.speed)
+            }
+            None => self.straight(from, to.position - from.position, to),
         }
-        let distance = (to.position - from.position).norm();
+    }
+
+    /// As if the one were `way` from the other.
+    #[inline]
+    fn straight(&self, from: &Site, way: Vec3, to: &Site) -> Leg {
+        if from.speed + to.speed > 0.0 {
+            return self.leg_in_motion(from, way, to);
+        }
+        let distance = way.norm();
         let least = self.with_climb(self.at_rest(distance).least_time(), from.position, to);
         Leg {
             distance,
@@ -157,7 +177,7 @@ impl LegModel {
     /// falls with the price's logarithm.
     #[inline]
     pub fn time(&self, leg: &Leg, to: &Site, hurry: f64) -> (f64, f64) {
-        let price = (to.pace + hurry) / to.cost_weight;
+        let price = (to.pace + hurry) / (to.cost_weight * (1.0 + leg.bends));
         if !price.is_finite() {
             return (leg.with_spare(), 0.0);
         }
@@ -192,7 +212,11 @@ impl LegModel {
             false => time,
         };
         let mut effort = rest.effort(at_rest);
-        if leg.is_in_motion() {
+        if leg.bends > 0.0 {
+            let moving =
+                2.0 * (leg.along * leg.along + leg.across) - 6.0 * leg.along * leg.distance / time;
+            effort += leg.bends * effort + moving / time;
+        } else if leg.is_in_motion() {
             // The cubic's effort is exact, and limits add about what they would from rest.
             effort += to.target.effort(from, time) - rest.cubic_effort(at_rest);
         }
@@ -218,16 +242,17 @@ impl LegModel {
         }
     }
 
-    fn leg_in_motion(&self, from: &Site, to: &Site) -> Leg {
+    fn leg_in_motion(&self, from: &Site, way: Vec3, to: &Site) -> Leg {
         if from.loiter.is_none() {
             return self.leg_from(
                 State { position: from.position, velocity: from.target.velocity.into() },
+                way,
                 to,
             );
         }
         // Where a loop is left depends on the legs before it, so this allows for the worst.
-        let distance = (to.position - from.position).norm();
-        let leg = self.leg_from(State::at_rest(from.position), to);
+        let distance = way.norm();
+        let leg = self.leg_from(State::at_rest(from.position), way, to);
         let least = match to.loiter {
             Some(_) if distance >= from.reach + 2.0 * to.reach => {
                 self.stopping(distance + from.reach, from.speed)
@@ -241,11 +266,10 @@ impl LegModel {
         }
     }
 
-    fn leg_from(&self, from: State, to: &Site) -> Leg {
-        let (way, acceleration) = (to.position - from.position, self.limits.acceleration);
+    fn leg_from(&self, from: State, way: Vec3, to: &Site) -> Leg {
+        let acceleration = self.limits.acceleration;
         let (distance, heading) = (way.norm(), way.try_normalize(0.0).unwrap_or_default());
-        let arrival = State { position: to.position, velocity: to.target.velocity.into() };
-        let ends = [from.velocity, arrival.velocity];
+        let ends = [from.velocity, to.target.velocity.into()];
         let sum = |figure: &dyn Fn(Vec3) -> f64| figure(ends[0]) + figure(ends[1]);
         let (speeds, along) = (sum(&|end| end.norm()), sum(&|end| end.dot(&heading)));
         let across = sum(&|end| (end - heading * end.dot(&heading)).norm_squared());
@@ -266,12 +290,20 @@ impl LegModel {
             // It is part of a longer leg between standstills.
             self.stopping(distance + ramps, -speeds)
         } else {
-            let cruise = Transfer::new(from, arrival, self.limits).at_full_speed(0.0);
+            let ends = [(Vec3::zeros(), ends[0]), (way, ends[1])];
+            let [from, to] = ends.map(|(position, velocity)| State { position, velocity });
+            let cruise = Transfer::new(from, to, self.limits).at_full_speed(0.0);
             cruise.map_or_else(|| self.stopping(between, speeds), |cruise| cruise.time)
         };
         let least = self.with_climb(least, from.position, to);
         let turning = if to.loiter.is_some() { to.speed * FRAC_1_SQRT_2 } else { 0.0 };
-        Leg { distance, least, along: along + turning, across: across + turning * turning }
+        Leg {
+            distance,
+            least,
+            along: along + turning,
+            across: across + turning * turning,
+            bends: 0.0,
+        }
     }
 
     /// The `least` time of a leg or, if that is more, the time of its climb or descent.

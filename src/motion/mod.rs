@@ -1,8 +1,10 @@
 //! How a double integrator reaches a task, what that costs, and how it flies.
 
+mod around;
 mod arrival;
 mod course;
 mod cruise;
+mod detour;
 mod draft;
 mod dynamics;
 mod effort;
@@ -24,7 +26,7 @@ mod wire;
 mod tests;
 
 pub(crate) use arrival::{ARRIVAL_WINDOW, Visit};
-pub(crate) use course::Course;
+pub(crate) use course::{Course, Place};
 pub(crate) use dynamics::Dynamics;
 pub(crate) use index::TaskIndex;
 pub(crate) use itinerary::Itinerary;

@@ -5,11 +5,14 @@ use super::effort::Target;
 use super::search::minimize;
 use super::{Dynamics, Itinerary, Offer, Outset, Piece, Stop};
 use crate::mission::{
-    AgentSpec, Goal, Heights, Home, Limits, Rules, State, Task, Timing, Vec3, reached,
+    AgentSpec, FOR_EVER, Goal, Heights, Home, Limits, Rules, State, Task, Timing, Vec3, reached,
 };
 
 /// A vehicle within this share of the tolerance is already at a task, and needs no leg.
 const STANDSTILL: f64 = 1e-3;
+
+/// A vehicle that cannot be home in time puts this many times the usual price on a second.
+const LATE_PACE: f64 = 100.0;
 
 /// A vehicle at one moment.
 #[derive(Clone, Copy)]
@@ -20,11 +23,13 @@ pub(crate) struct Planner<'a> {
     pub now: f64,
     /// For the way to a task. Below the vehicle's own if it keeps something in reserve.
     pub limits: Limits,
+    /// A search has no use for a leg that costs more. One that does so even directly is not checked against the zones.
+    pub dearest: f64,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(spec: &'a AgentSpec, rules: &'a Rules, state: State, now: f64) -> Self {
-        Self { spec, rules, state, now, limits: spec.limits }
+        Self { spec, rules, state, now, limits: spec.limits, dearest: f64::INFINITY }
     }
 
     /// The same vehicle, once it has made `stop`.
@@ -65,12 +70,18 @@ impl<'a> Planner<'a> {
         let is_too_steep = |it: Heights| {
             it.least_time(task.position.z - self.state.position.z) > task.arrival() - self.now
         };
-        if !self.spec.is_capable_of(task) || self.spec.heights.is_some_and(is_too_steep) {
+        let is_barred =
+            task.loiter().is_none() && self.rules.airspace.forbidding(task.position).is_some();
+        if !self.spec.is_capable_of(task)
+            || self.spec.heights.is_some_and(is_too_steep)
+            || is_barred
+        {
             return None;
         }
         let is_unbound = self.limits == Limits::NONE
             && self.rules.auction.entry_points.is_none()
-            && self.spec.home.is_none();
+            && self.spec.home.is_none()
+            && self.rules.airspace.is_open();
         let cost = if is_unbound && task.timing == Timing::At && !reached(self.now, task.arrival())
         {
             task.cost_weight
@@ -102,6 +113,7 @@ impl<'a> Planner<'a> {
         if is_there
             && task.goal == (Goal::Point { velocity: Vec3::zeros() })
             && reached(arrival, at_once)
+            && self.rules.airspace.forbidding(task.position).is_none()
         {
             let work = Piece::hold(task.position, at_once, at_once + task.service_time);
             return Some(Stop::new(task.no, work.start, work.end, [work].into_iter().collect()));
@@ -117,6 +129,12 @@ impl<'a> Planner<'a> {
         let time_weight = (task.timing != Timing::At).then(|| task.time_weight() + urgency)?;
         let urgent = Task { timing: Timing::By { time_weight }, ..task.clone() };
         self.cheapest(&urgent, latest).map(|draft| self.build(task, draft))
+    }
+
+    /// The way to a home, as a task: in time, or at the `old` arrival, or else soon.
+    pub fn homeward(&self, home: &Task, old: Option<f64>) -> Option<Stop> {
+        let in_time = self.stop(home).or_else(|| self.stop_at(home, old?));
+        in_time.or_else(|| self.hurried(home, LATE_PACE * home.time_weight(), self.now + FOR_EVER))
     }
 
     /// A new leg for a lone stop. Its old arrival may be the only one left, which no search would find.

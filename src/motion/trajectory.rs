@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
+use crate::airspace::Clearance;
 use crate::mission::{Limits, State, Vec3};
 
 /// A piece may exceed a limit by this share, so that rounding never forbids the one being flown.
 const LIMIT_SLACK: f64 = 1e-9;
+
+/// A turn is checked as this many cubics, which then differ from it by a five-thousandth of its radius.
+const ARCS: u32 = 16;
 
 /// Pieces in order of time. Each starts when and where the one before it ends.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -67,6 +71,12 @@ impl Trajectory {
 
     pub fn at(&self, time: f64) -> Option<State> {
         self.piece_at(time).map(|piece| piece.at(time))
+    }
+
+    /// About the length of what is left of it at `now`: the sum of its pieces' chords.
+    pub fn length_from(&self, now: f64) -> f64 {
+        let chord = |it: &Piece| it.at(it.end).position - it.at(it.start.max(now)).position;
+        self.0.iter().filter(|piece| piece.end > now).map(|piece| chord(piece).norm()).sum()
     }
 
     /// The effort of what is left of it at `now`.
@@ -160,9 +170,24 @@ impl Piece {
         }
     }
 
+    pub fn is_clear(&self, clearance: &Clearance) -> bool {
+        let parts = if let Control::Turn(_) = self.control { ARCS } else { 1 };
+        let time = (self.end - self.start) / f64::from(parts);
+        (0..parts).all(|part| {
+            let ends = [part, part + 1].map(|it| self.at(self.start + time * f64::from(it)));
+            clearance.allows_curve(bezier(ends, time))
+        })
+    }
+
     pub fn is_within(&self, limits: Limits) -> bool {
         limits == Limits::NONE || self.peaks().is_within(limits.scaled(1.0 + LIMIT_SLACK))
     }
+}
+
+/// The points of the cubic that joins two states in this time.
+fn bezier([from, to]: [State; 2], time: f64) -> [Vec3; 4] {
+    let (early, late) = (from.velocity * (time / 3.0), to.velocity * (time / 3.0));
+    [from.position, from.position + early, to.position - late, to.position]
 }
 
 /// |v|² is a quartic in time that opens upwards, so it has at most one local maximum: where

@@ -1,6 +1,6 @@
 //! Courses, to and from protobuf.
 
-use super::{Claim, Control, Course, MAX_STOPS, Piece, Plan, Route, Stop, Trajectory, Turn};
+use super::{Claim, Control, Course, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory, Turn};
 use crate::mission::{Duty, HomeTerms, State};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, probability, some_vector, vector,
@@ -37,6 +37,8 @@ impl From<&Course> for proto::Course {
             home_pace: course.home_terms.pace,
             duty: course.duty.to_wire(),
             detour: course.detour.as_ref().map(Into::into),
+            evasion: course.evasion.as_ref().map(Into::into),
+            place: course.place.map(Into::into),
         }
     }
 }
@@ -52,6 +54,8 @@ impl TryFrom<proto::Course> for Course {
             is_passive: wire.passive,
             duty: Duty::from_wire(wire.duty)?,
             detour: wire.detour.map(Stop::try_from).transpose()?,
+            evasion: wire.evasion.map(Stop::try_from).transpose()?,
+            place: wire.place.map(Place::try_from).transpose()?,
             bid: number("bid", wire.bid)?,
             correction: vector("correction", wire.correction)?,
             home: wire.home.map(Stop::try_from).transpose()?,
@@ -67,6 +71,20 @@ impl TryFrom<proto::Course> for Course {
         };
         let is_in_order = course.pieces().is_sorted_by(|a, b| a.end <= b.start);
         ensure(is_in_order, || "its pieces overlap in time".into()).map(|()| course)
+    }
+}
+
+impl From<Place> for proto::Place {
+    fn from(Place { task, offset }: Place) -> Self {
+        Self { task, offset: some_vector(offset) }
+    }
+}
+
+impl TryFrom<proto::Place> for Place {
+    type Error = Malformed;
+
+    fn try_from(proto::Place { task, offset }: proto::Place) -> Result<Self, Malformed> {
+        Ok(Self { task, offset: vector("offset", offset)? })
     }
 }
 

@@ -1,5 +1,5 @@
-//! What has happened to the tasks, and each agent's latest order, as facts that can be passed from hand
-//! to hand.
+//! What has happened to the tasks and the zones, and each agent's latest order, as facts that can be
+//! passed from hand to hand.
 //!
 //! A fact is never taken back, but for an order by a newer one. So facts may come in any order, by any
 //! path, and more than once.
@@ -9,20 +9,24 @@ mod wire;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::airspace::{Airspace, Zone, ZoneNo};
 use crate::mission::{
-    AgentNo, Completion, Deed, FOR_EVER, MAX_TASKS, Order, Task, TaskNo, draw, reached,
+    AgentNo, Completion, Deed, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo, draw, reached,
 };
 use crate::motion::TaskIndex;
 
 /// Ten for each task that a world can hold. Any more are ignored.
 const MAX_FACTS: usize = 10 * MAX_TASKS;
 
+/// The zones that one mission may ever have. Each leaves facts behind, for whoever has yet to hear.
+pub(crate) const MAX_ZONES_EVER: ZoneNo = 10_000;
+
 /// Seconds.
 const KEPT_FOR_BASE: f64 = 86_400.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Fact {
-    /// The orders to an agent have a number that no task does.
+    /// A zone, and the orders to an agent, have a number that no task does.
     pub task: TaskNo,
     /// When it is forgotten.
     pub until: f64,
@@ -36,6 +40,8 @@ pub(crate) enum Event {
     Cancelled,
     Done(Completion),
     Ordered(Order),
+    ZoneAdded(Arc<Zone>),
+    ZoneRemoved(ZoneNo),
 }
 
 /// Names a fact: a task, and a step in its history. Those of one task are its version.
@@ -63,10 +69,18 @@ impl Fact {
         Self { task: orders_to(order.agent), until: FOR_EVER, event: Event::Ordered(order) }
     }
 
+    pub fn zone_added(zone: Arc<Zone>) -> Self {
+        Self { task: about_zone(zone.no), until: FOR_EVER, event: Event::ZoneAdded(zone) }
+    }
+
+    pub fn zone_removed(no: ZoneNo) -> Self {
+        Self { task: about_zone(no), until: FOR_EVER, event: Event::ZoneRemoved(no) }
+    }
+
     pub fn key(&self) -> Key {
         let step = match self.event {
-            Event::Added(_) => 0,
-            Event::Cancelled => 1,
+            Event::Added(_) | Event::ZoneAdded(_) => 0,
+            Event::Cancelled | Event::ZoneRemoved(_) => 1,
             Event::Done(Completion { agent, .. }) => 2 + agent as u32,
             Event::Ordered(order) => order.number,
         };
@@ -143,7 +157,7 @@ impl Facts {
             match event {
                 Event::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
                 Event::Cancelled => _ = tasks.remove(no),
-                Event::Ordered(_) => {}
+                Event::Ordered(_) | Event::ZoneAdded(_) | Event::ZoneRemoved(_) => {}
                 Event::Done(completion) => {
                     Deed::note(&mut deeds, *no, completion);
                     if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
@@ -158,6 +172,26 @@ impl Facts {
         };
         TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_deeds(deeds)
     }
+
+    /// The zones that stand, for all that is known by one who began with `briefed`.
+    pub fn airspace(&self, briefed: &Arc<Airspace>) -> Arc<Airspace> {
+        let mut zones: BTreeMap<_, _> = briefed.zones().iter().map(|it| (it.no, it)).collect();
+        let [first, last] = [about_zone(MAX_ZONES_EVER), about_zone(0)];
+        for (_, fact) in
+            self.facts.range(Key { task: first, step: 0 }..=Key { task: last, step: 1 })
+        {
+            match &fact.event {
+                Event::ZoneAdded(zone) => _ = zones.insert(zone.no, zone),
+                Event::ZoneRemoved(no) => _ = zones.remove(no),
+                _ => {}
+            }
+        }
+        briefed.revised(zones.into_values().cloned().collect())
+    }
+}
+
+fn about_zone(no: ZoneNo) -> TaskNo {
+    orders_to(MAX_AGENTS) - no
 }
 
 fn orders_to(agent: AgentNo) -> TaskNo {

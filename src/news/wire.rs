@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Bulletin, Event, Fact, Key};
+use super::{Bulletin, Event, Fact, Key, MAX_ZONES_EVER};
+use crate::airspace::Zone;
 use crate::mission::{Order, Task};
 use crate::proto::{self, Malformed, ensure, fact, number, present};
 
@@ -13,6 +14,8 @@ impl From<&Fact> for proto::Fact {
             Event::Cancelled => fact::Event::Cancelled(true),
             Event::Done(completion) => fact::Event::Done(completion.into()),
             Event::Ordered(order) => fact::Event::Ordered((*order).into()),
+            Event::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
+            Event::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
         };
         Self { task: *task, until: *until, event: Some(event) }
     }
@@ -32,6 +35,11 @@ impl Fact {
             fact::Event::Ordered(order) => {
                 return Order::decode(order, fleet_size).map(Self::ordered);
             }
+            fact::Event::ZoneAdded(zone) => {
+                zone_number(zone.number)?;
+                return Ok(Self::zone_added(Arc::new(Zone::try_from(zone)?)));
+            }
+            fact::Event::ZoneRemoved(no) => return zone_number(no).map(Self::zone_removed),
             fact::Event::Done(completion) => {
                 proto::agent(completion.agent, fleet_size)?;
                 Event::Done((&completion).try_into()?)
@@ -39,6 +47,10 @@ impl Fact {
         };
         Ok(Self { task: wire.task, until: number("until", wire.until)?, event })
     }
+}
+
+fn zone_number(no: u32) -> Result<u32, Malformed> {
+    ensure(no < MAX_ZONES_EVER, || format!("it names zone number {no}")).map(|()| no)
 }
 
 impl Bulletin {

@@ -5,6 +5,7 @@ mod abilities;
 mod check;
 mod order;
 mod task;
+mod zone;
 
 pub(crate) use check::{
     Malformed, agent, agents, ensure, non_negative, number, positive, present, probability,

@@ -13,18 +13,22 @@ use super::style::{self, Area, FAINT, GRID, axis, colour, font};
 use crate::allocation::{TaskAllocation, TaskStatus, figure};
 
 /// With these margins the plot is square, so that a loop is round.
-const PANEL: (u32, u32) = (540, 590);
+const PANEL: (u32, u32) = (540, 607);
 const TITLE_HEIGHT: u32 = 36;
-const KEY_HEIGHT: u32 = 34;
+const KEY_HEIGHT: u32 = 51;
 
 /// With more agents or tasks than this, their names would hide the map.
 const MAX_LABELS: usize = 40;
+
+/// A map takes in the zones' corners that are within this share of its breadth.
+const ZONE_REACH: f64 = 0.4;
 const PATH_POINTS: usize = 24;
 
 /// Points fall on whole pixels, so a track with many more than this looks ragged.
 const TRACK_POINTS: usize = 200;
 
-type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+pub(super) type Plot<'a, 'b> =
+    ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
 /// Draws rows of maps, all of one length and to one scale.
 pub(super) fn draw(path: &Path, rows: &[Vec<(&Flight, &View)>]) -> Result<PathBuf> {
@@ -41,8 +45,19 @@ fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>,
         .clone()
         .flat_map(|flight| &flight.views)
         .flat_map(|view| &view.snapshot.allocation.tasks);
+    let views = flights.clone().flat_map(|flight| &flight.views);
+    let corners = views
+        .flat_map(|view| view.snapshot.airspace.zones())
+        .flat_map(|zone| zone.shape.rings().concat());
+    let corners = Vec::from_iter(corners.map(|corner| corner.x_y()));
     let tracks = flights.flat_map(|flight| flight.tracks.iter().flatten().copied());
-    let points: Vec<_> = tracks.chain(tasks.flat_map(|task| outline(task, 4))).collect();
+    let mut points: Vec<_> = tracks.chain(tasks.flat_map(|task| outline(task, 4))).collect();
+    // A zone may be far larger than the mission, and only its nearer corners are shown.
+    let (x, y) = (axis(points.iter().map(|at| at.0), 0.0), axis(points.iter().map(|at| at.1), 0.0));
+    let reach = ZONE_REACH * (x.end - x.start).max(y.end - y.start);
+    let is_near =
+        |value: f64, range: &Range<f64>| (range.start - reach..range.end + reach).contains(&value);
+    points.extend(corners.into_iter().filter(|at| is_near(at.0, &x) && is_near(at.1, &y)));
     let (x, y) =
         (axis(points.iter().map(|at| at.0), 0.07), axis(points.iter().map(|at| at.1), 0.07));
     let half = (x.end - x.start).max(y.end - y.start) / 2.0;
@@ -77,6 +92,9 @@ fn panel(
     );
     title.draw(&Text::new(heading, (60, 14), font(19)))?;
     draw_key(&key)?;
+    if let Some(safety) = &allocation.safety {
+        super::zones::draw_key(&key, safety)?;
+    }
 
     let mut plot = ChartBuilder::on(&middle)
         .margin_right(20)
@@ -98,6 +116,7 @@ fn panel(
         .label_style(font(15))
         .draw()?;
 
+    super::zones::draw(&mut plot, view.snapshot.airspace.zones())?;
     let place = |no: usize| allocation.agents[no].position.map_or((0.0, 0.0), |[x, y, _]| (x, y));
     let links = view.snapshot.link_pairs().into_iter().flatten();
     plot.draw_series(links.map(|[a, b]| PathElement::new([place(a), place(b)], FAINT)))?;
@@ -126,7 +145,10 @@ fn panel(
                 + Text::new(agent.id.clone(), (6, 4), font(14).color(&ink))])?;
         }
     }
-    Ok(())
+    super::zones::draw_breaches(
+        &mut plot,
+        allocation.safety.iter().flat_map(|safety| &safety.breaches),
+    )
 }
 
 fn draw_tasks(plot: &mut Plot, tasks: &[TaskAllocation]) -> Result<()> {

@@ -8,6 +8,7 @@ pub(crate) mod study;
 mod style;
 mod table;
 mod timeline;
+mod zones;
 
 use std::path::{Path, PathBuf};
 

@@ -55,9 +55,10 @@ impl Scenario {
 
     /// Lets the agents hold their first auction, with no faults.
     fn plan_routes(&self, strategy: Strategy) -> Allocation {
-        let mission =
-            Arc::new(Mission { faults: Faults::default(), ..Mission::clone(&self.mission) });
-        let mut simulation = Simulation::of_mission(mission, strategy);
+        let mut mission = Mission { faults: Faults::default(), ..Mission::clone(&self.mission) };
+        // Keeping apart comes after the auction.
+        mission.world.separation = None;
+        let mut simulation = Simulation::of_mission(Arc::new(mission), strategy);
         simulation.decide(&mut |_, _, _| {});
         let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
         let courses =
@@ -75,7 +76,7 @@ fn outcome_of(mut world: World, courses: Vec<Course>, rounds: u32) -> Allocation
         world.handle_command(no, Command::new(0, course));
     }
     world.explain();
-    Allocation { rounds: Some(rounds), progress: None, ..world.allocation() }
+    Allocation { rounds: Some(rounds), progress: None, safety: None, ..world.allocation() }
 }
 
 /// Every agent's offers from where the mission starts.

@@ -75,6 +75,11 @@ impl<'a> Context<'a> {
         all.filter(move |(_, message)| message.round <= round)
     }
 
+    /// It changes when a task or a zone comes or goes, or a task is done by another agent.
+    pub fn checksum(&self) -> u64 {
+        self.tasks.checksum() ^ self.planner.rules.airspace.checksum()
+    }
+
     pub fn broadcast(&mut self, stage: Stage, body: Body) {
         self.send(Arc::clone(self.reachable), stage, body);
     }

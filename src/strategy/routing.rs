@@ -59,17 +59,31 @@ impl<'a> Traveller<'a> {
     }
 }
 
+/// Notices zones that come and go.
+#[derive(Default)]
+pub(super) struct Zoning(Option<u64>);
+
+impl Zoning {
+    /// Since it was last asked.
+    pub fn has_changed(&mut self, context: &Context) -> bool {
+        let checksum = context.planner.rules.airspace.checksum();
+        self.0.replace(checksum).is_some_and(|old| old != checksum)
+    }
+}
+
 /// Keeps the agent's course on the route that its strategy wants.
 #[derive(Default)]
 pub(super) struct Follower {
     /// The tasks that it last put on the course.
     given: Vec<TaskNo>,
+    zoning: Zoning,
 }
 
 impl Follower {
-    /// Times are worked out again only when the route changes or a stop is made, so that they do not drift.
+    /// Times are worked out again only when the route or a zone changes or a stop is made, so that they do not drift.
     pub fn follow(&mut self, agent: AgentNo, route: &[TaskNo], context: &mut Context) {
-        if self.given == route && flown(context).eq(route.iter().copied()) {
+        let is_rezoned = self.zoning.has_changed(context);
+        if !is_rezoned && self.given == route && flown(context).eq(route.iter().copied()) {
             return;
         }
         let traveller = Traveller::new(agent, context.planner, context.course, context.tasks);

@@ -93,7 +93,10 @@ impl Base {
 
 impl World {
     pub(super) fn tidings(&self, no: AgentNo) -> Tidings {
-        let Some(base) = &self.base else { return Tidings::default() };
+        let Some(base) = &self.base else {
+            let own = self.zoning.has_had_any().then(|| Arc::clone(&self.zoning.facts));
+            return Tidings { own, base: None };
+        };
         let said = (self.is_in_field() || self.hears_base(no)).then(|| Arc::clone(&base.facts));
         Tidings { own: Some(Arc::clone(&base.own[no])), base: said }
     }

@@ -3,7 +3,7 @@
 use super::{Positions, Vehicle, World};
 use crate::aircraft::FlightStage;
 use crate::allocation::{OrderState, figure};
-use crate::mission::{AgentNo, Duty, Home, Links, Mission, OrderKind, Task};
+use crate::mission::{AgentNo, Duty, Home, Links, Mission, OrderKind, State, Task};
 use crate::motion::{Course, Stop, Trajectory};
 use crate::news::{Event, Fact};
 use crate::protocol::{Briefing, FieldTerms, Pace};
@@ -13,6 +13,9 @@ use crate::vehicle_report::{CLEARANCE, VehicleReport};
 /// may end without it.
 const MISSING_AFTER: f64 = 5.0;
 const GIVEN_UP_AFTER: f64 = 20.0;
+
+/// Seconds of the clock for which a report is good enough to judge a vehicle by.
+const FRESH: f64 = 1.0;
 
 #[derive(Default)]
 pub(super) struct Field {
@@ -24,6 +27,8 @@ pub(super) struct Field {
     has_adopted: bool,
     /// It has had to turn away a vehicle that is in the air.
     has_refused: bool,
+    /// When the vehicles were last judged, and where each was then.
+    judged: (f64, Vec<Option<State>>),
 }
 
 impl Field {
@@ -75,8 +80,9 @@ impl World {
 
     /// Takes up a mission that is in the air, if it is of this scenario and nothing has happened here yet.
     pub fn adopt(&mut self, scenario: u32) -> bool {
-        let is_fresh =
-            self.awaits_launch() && self.header.next_task as usize == self.mission.tasks.len();
+        let is_fresh = self.awaits_launch()
+            && self.header.next_task as usize == self.mission.tasks.len()
+            && self.zoning.facts.checksum() == 0;
         let Some(field) = &mut self.field else { return false };
         let may_adopt = is_fresh && !field.has_adopted && self.mission.field == Some(scenario);
         (field.has_adopted, field.has_refused) =
@@ -114,8 +120,32 @@ impl World {
             pairs.filter(|&[no, other]| other != no && other < self.vehicles.len()).collect();
         self.links = Links::of_pairs(self.vehicles.len(), &pairs);
         self.positions = Positions::of(&self.vehicles);
+        if self.is_refereed() {
+            self.referee_reports();
+        }
         self.settle();
         self.explain();
+    }
+
+    /// Each vehicle in the air is carried on from its last report, if that is fresh, and taken to have flown straight.
+    fn referee_reports(&mut self) {
+        let Some(field) = &mut self.field else { return };
+        let now = field.clock;
+        let state = |vehicle: &Vehicle| {
+            let report = vehicle.report.as_ref().filter(|it| !it.aircraft.stage.is_on_ground())?;
+            let (age, state) = (now - report.time?, report.state?);
+            (report.aircraft.news_age < FRESH)
+                .then(|| State::at_rest(state.position + state.velocity * age))
+        };
+        // Each agent's word sets the clock, which may put it back a little.
+        if now > field.judged.0 {
+            let states = Vec::from_iter(self.vehicles.iter().map(state));
+            let (then, before) = std::mem::replace(&mut field.judged, (now, states.clone()));
+            let track = |(old, new): (Option<State>, _)| Some(vec![(then, old?), (now, new?)]);
+            self.referee(&Vec::from_iter(
+                before.into_iter().zip(states).map(track).map(Option::unwrap_or_default),
+            ));
+        }
     }
 
     pub(super) fn handle_report(&mut self, sender: AgentNo, report: VehicleReport) {
@@ -168,7 +198,7 @@ impl World {
                         *own = own.filter(|own| own.number > order.number).or(Some(order));
                     }
                 }
-                _ => {}
+                (event, _) => self.adopt_zone_change(event),
             }
             self.base.iter_mut().for_each(|base| base.repeat(fact, self.header.time));
         }

@@ -1,6 +1,6 @@
 //! What can be seen to be impossible before a mission begins.
 
-use super::reasons::out_of_reach;
+use super::reasons::{barred, out_of_reach};
 use crate::allocation::figure;
 use crate::mission::{AgentSpec, FOR_EVER, HomeTerms, Mission, Rules, Task};
 use crate::motion::Planner;
@@ -43,8 +43,10 @@ fn hopeless_task(task: &Task, mission: &Mission, rules: &Rules) -> Option<String
         return None;
     }
     let distance = |planner: &Planner| (planner.state.position - task.position).norm();
-    let cause = match planners.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
-        Some(nearest) => out_of_reach(&nearest, task),
+    let mut planners = Vec::from_iter(planners);
+    planners.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let cause = match planners.first() {
+        Some(nearest) => barred(&planners, task).unwrap_or_else(|| out_of_reach(nearest, task)),
         None => format!("no agent has all that it requires: {}", task.requires.join(", ")),
     };
     Some(format!("task {:?} is impossible: {cause}", task.id))

@@ -15,7 +15,10 @@ pub(super) struct Positions {
 
 impl Positions {
     pub fn of(vehicles: &[Vehicle]) -> Self {
-        let points: Vec<Vec3> = vehicles.iter().map(|vehicle| vehicle.state.position).collect();
+        Self::at(vehicles.iter().map(|vehicle| vehicle.state.position).collect())
+    }
+
+    pub fn at(points: Vec<Vec3>) -> Self {
         let entries = points.iter().enumerate().map(|(no, &at)| GeomWithData::new(at.into(), no));
         Self { tree: RTree::bulk_load(entries.collect()), points }
     }
@@ -39,6 +42,6 @@ impl Positions {
 
     /// Every vehicle, the nearest to `point` first.
     pub fn nearest(&self, point: Vec3) -> impl Iterator<Item = AgentNo> {
-        self.tree.nearest_neighbor_iter(&point.into()).map(|found| found.data)
+        self.tree.nearest_neighbor_iter(point.into()).map(|found| found.data)
     }
 }

@@ -2,17 +2,20 @@
 //! life cycle and the score. It carries no bids. In the field it keeps only the last two.
 
 mod base;
+mod clearances;
 mod field;
 mod impossible;
 mod ledger;
 mod links;
 mod orders;
 mod reasons;
+mod referee;
 mod rows;
 mod saved;
 mod snapshot;
 mod vehicle;
 mod warnings;
+mod zones;
 
 #[cfg(test)]
 mod tests;
@@ -20,6 +23,9 @@ mod tests;
 use std::sync::Arc;
 
 use base::Base;
+pub(crate) use clearances::clearance_warnings;
+#[cfg(test)]
+pub(crate) use clearances::range_needed;
 use field::Field;
 pub(crate) use impossible::impossibilities;
 use ledger::Ledger;
@@ -27,11 +33,13 @@ pub(crate) use ledger::{TaskError, TaskRecord};
 use links::Positions;
 pub(crate) use orders::OrderError;
 use rayon::prelude::*;
-pub(crate) use rows::{TaskRow, VehicleRow};
+pub(crate) use rows::{TaskRow, VehicleRow, ZoneRow};
 use rustc_hash::FxHashMap;
 pub(crate) use saved::{Header, Saved};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use vehicle::Vehicle;
+use zones::Zoning;
+pub(crate) use zones::{ZoneError, ZoneRecord};
 
 use crate::mission::{
     AgentNo, AgentSpec, Completion, Duty, Faults, Links, Mission, Task, TaskNo, reached,
@@ -53,6 +61,7 @@ pub(crate) struct World {
     header: Header,
     vehicles: Vec<Vehicle>,
     ledger: Ledger,
+    zoning: Zoning,
     base: Option<Base>,
     /// None if its vehicles are simulated.
     field: Option<Field>,
@@ -74,7 +83,7 @@ impl World {
 
     /// `saved` must come from a world of the same mission.
     pub fn resume(mission: Arc<Mission>, strategy: Strategy, pace: Pace, saved: Saved) -> Self {
-        let Saved { header, mut vehicles, tasks } = saved;
+        let Saved { header, mut vehicles, tasks, zones } = saved;
         for vehicle in vehicles.iter_mut().filter(|vehicle| !vehicle.is_lost) {
             vehicle.course.anchor(vehicle.state, header.time);
         }
@@ -85,6 +94,7 @@ impl World {
             links: positions.links(header.range),
             base: mission.base.map(|_| Base::new(&mission, &tasks, &vehicles, header.time)),
             ledger: Ledger::new(tasks, &mission),
+            zoning: Zoning::new(&mission, zones),
             period_needed: None,
             back_at: vec![f64::NEG_INFINITY; vehicles.len()],
             unheard: vec![Vec::new(); vehicles.len()],
@@ -95,6 +105,7 @@ impl World {
             pace,
             mission,
         };
+        world.announce_zones();
         world.settle();
         world
     }
@@ -217,7 +228,14 @@ impl World {
         let (mut course, is_finished) = (command.course, self.vehicles[no].is_finished);
         course.retain(|stop| !is_finished && self.ledger.flown().is_to_do(stop.task, no));
         course.home.take_if(|_| self.mission.agents[no].home.is_none());
-        if course.route.is_empty() && course.home.is_none() && course.duty == Duty::Work {
+        let radius = |task| self.ledger.flown().get(task)?.loiter().map(|loiter| loiter.radius);
+        course.place.take_if(|place| {
+            let radius = radius(place.task).unwrap_or(0.0);
+            place.offset.norm() > self.mission.rules().farthest_place(radius, self.vehicles.len())
+        });
+        let has_nothing =
+            course.route.is_empty() && course.home.is_none() && course.evasion.is_none();
+        if has_nothing && course.duty == Duty::Work {
             course = Course::default();
         }
         self.vehicles[no].steer(course, self.header.time);
@@ -272,7 +290,9 @@ impl World {
         let next = (self.header.tick + 1) as f64 * self.mission.world.step;
         let span = self.header.time..self.end_time().map_or(next, |end| end.min(next));
         let (mission, ledger, timeout) = (&self.mission, &self.ledger, self.agent_timeout());
-        let fly = |(no, vehicle): (AgentNo, &mut Vehicle)| {
+        let mut tracks = vec![Vec::new(); self.vehicles.len()];
+        let is_refereed = self.is_refereed();
+        let fly = |(no, (vehicle, track)): (AgentNo, (&mut Vehicle, _))| {
             vehicle.is_lost = reached(span.start, vehicle.heard_at + timeout);
             let Faults { seed, noise, .. } = mission.faults;
             let wind = noise.wind(seed, no, span.start.midpoint(span.end));
@@ -282,12 +302,17 @@ impl World {
                 &mission.world,
                 wind,
                 span.clone(),
+                Some(track).filter(|_| is_refereed),
             );
             done.into_iter().map(move |(task, end)| (no, task, end))
         };
-        let vehicles = self.vehicles.par_iter_mut().enumerate().with_min_len(PARALLEL_CHUNK);
+        let vehicles =
+            self.vehicles.par_iter_mut().zip(&mut tracks).enumerate().with_min_len(PARALLEL_CHUNK);
         let done: Vec<(AgentNo, TaskNo, f64)> = vehicles.flat_map_iter(fly).collect();
 
+        if is_refereed {
+            self.referee(&tracks);
+        }
         (self.header.tick, self.header.time) = (self.header.tick + 1, span.end);
         for (agent, task, end) in done {
             let success = self.mission.agents[agent].success.of(task);
@@ -333,6 +358,7 @@ impl World {
     fn last_event(&self) -> Option<f64> {
         let now = self.header.time;
         let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
+            _ if vehicle.given_up_at.is_some_and(|time| now > time) => None,
             // An agent that is lost may be back before it was due home.
             Duty::Work => Some(vehicle.course.home.as_ref()?.end),
             Duty::Hold if spec.home.is_some() && vehicle.home_at.is_none() && !vehicle.is_lost => {

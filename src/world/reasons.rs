@@ -3,18 +3,27 @@
 //! A reason is worked out when the task first lacks an agent, which is when it had its best chance.
 //! Worked out later, every reason would be that too little time is left.
 
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::ledger::Life;
 use super::{PARALLEL_CHUNK, Vehicle, World};
 use crate::aircraft::FlightStage;
+use crate::airspace::{Zone, ZoneKind};
 use crate::allocation::{Reason, ReasonKind, figure};
-use crate::mission::{AgentNo, AgentSpec, Limits, Rules, TIME_TOLERANCE, Task, TaskNo, Timing};
+use crate::mission::{
+    AgentNo, AgentSpec, Limits, Rules, TIME_TOLERANCE, Task, TaskNo, Timing, Vec3,
+};
 use crate::motion::Planner;
 
 /// The capable agents nearest to a task that are asked about it.
 const AGENTS_ASKED: usize = 32;
+
+/// With more live tasks than this, seeking a way to each would hold up a step.
+const WAYS_SOUGHT: usize = 1000;
 
 impl World {
     /// Brings every live task's reason up to date with the commands received.
@@ -47,10 +56,24 @@ impl World {
 
     /// Has the tasks that no running agent was capable of looked at again, now that one is back.
     pub(super) fn forget_absence(&mut self) {
-        let live = self.ledger.records().filter(|record| record.life == Life::Live);
-        let stale = live.filter(|record| {
-            record.reason.as_ref().is_some_and(|reason| reason.kind == ReasonKind::NoCapableAgent)
+        self.forget_reasons(|_, reason| reason.kind == ReasonKind::NoCapableAgent);
+    }
+
+    /// The same for those that a zone barred or now bars, now that the zones have changed.
+    pub(super) fn forget_zoned_reasons(&mut self) {
+        let (airspace, vehicle) = (Arc::clone(self.airspace()), self.vehicles[0].state.position);
+        let are_few = self.live_tasks().all().len() <= WAYS_SOUGHT;
+        self.forget_reasons(|task, reason| {
+            reason.kind == ReasonKind::BarredByZone
+                || airspace.forbidding(task.position).is_some()
+                || (are_few && airspace.rounded_way(vehicle, task.position).is_none())
         });
+    }
+
+    fn forget_reasons(&mut self, is_stale: impl Fn(&Task, &Reason) -> bool) {
+        let live = self.ledger.records().filter(|record| record.life == Life::Live);
+        let stale = live
+            .filter(|record| record.reason.as_ref().is_some_and(|it| is_stale(&record.task, it)));
         for no in stale.map(|record| record.task.no).collect::<Vec<_>>() {
             self.ledger.set_reason(no, None);
         }
@@ -60,7 +83,7 @@ impl World {
         if let Some(reason) = self.unheard_reason(task) {
             return reason;
         }
-        let (agents, rules, now) = (&self.mission.agents, self.mission.rules(), self.header.time);
+        let (agents, rules, now) = (&self.mission.agents, self.rules(), self.header.time);
         let because = |kind, text| Reason { kind, text };
         if let Some(text) = self.too_low(task) {
             return because(ReasonKind::OutOfReach, text);
@@ -88,6 +111,9 @@ _ if (0..agents.len()).any(|no| is_running(&no)) => "every agent that could do i
             };
             return because(ReasonKind::NoCapableAgent, text);
         };
+        if let Some(text) = barred(&planners, task) {
+            return because(ReasonKind::BarredByZone, text);
+        }
         if task.is_closed(now) {
             let (now, closed) = (figure(now), figure(task.commit_time.max(0.0)));
             let text = format!("it lacked an agent at {now} s, and bids closed at {closed} s");
@@ -110,7 +136,10 @@ _ if (0..agents.len()).any(|no| is_running(&no)) => "every agent that could do i
         };
         let (id, pay, cost) =
             (&planner.spec.id, figure(best.reward * best.success), figure(best.cost));
-        let figures = format!("at {} s, {id} would have spent {cost} to earn {pay}", figure(now));
+        let around = in_the_way(planner, task)
+            .map_or(String::new(), |zone| format!(", going around zone {zone:?},"));
+        let figures =
+            format!("at {} s, {id}{around} would have spent {cost} to earn {pay}", figure(now));
         if best.alone() > 0.0 {
             because(
                 ReasonKind::AgentsBusy,
@@ -144,7 +173,7 @@ _ if (0..agents.len()).any(|no| is_running(&no)) => "every agent that could do i
             return None;
         }
         let (record, _) = kinds().find(|(_, kind)| *kind == ReasonKind::CostsMoreThanItPays)?;
-        let (task, rules) = (&*record.task, self.mission.rules());
+        let (task, rules) = (&*record.task, self.rules());
         if let Some(end) = rules.end.filter(|_| is_cut_short(&rules, task)) {
             return Some(format!(
                 "every agent is idle, because each task costs more than it pays before the mission ends at {} s; raise [world] duration, or lower cost_weight",
@@ -178,6 +207,39 @@ fn is_cut_short(rules: &Rules, task: &Task) -> bool {
     task.timing != Timing::At && rules.end.is_some_and(|end| end < task.deadline)
 }
 
+/// Why none of these vehicles has a way to the task, if a zone is why.
+pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
+    let nearest = planners.first().filter(|it| !it.rules.airspace.is_open())?;
+    let (airspace, radius) =
+        (&nearest.rules.airspace, task.loiter().map_or(0.0, |loiter| loiter.radius));
+    let rim = |part: u32| {
+        let (sin, cos) = (TAU * f64::from(part) / 64.0).sin_cos();
+        task.position + Vec3::new(cos, sin, 0.0) * radius
+    };
+    let touched = || {
+        (0..64).find_map(|part| airspace.within(0.0).in_the_way(rim(part), rim(part + 1)).next())
+    };
+    if let Some(Zone { id, kind, .. }) = airspace.forbidding(rim(0)).or_else(touched) {
+        let what = if radius > 0.0 { "its loop" } else { "it" };
+        return Some(match kind {
+            ZoneKind::KeepOut => format!("{what} is inside the keep-out zone {id:?}"),
+            ZoneKind::KeepIn => format!("{what} is outside the keep-in zone {id:?}"),
+        });
+    }
+    let is_cut_off =
+        planners.iter().all(|it| airspace.rounded_way(it.state.position, rim(0)).is_none());
+    let zone = is_cut_off.then(|| airspace.cutting_off(nearest.state.position, rim(0)))??;
+    let margin = figure(airspace.margin());
+    Some(format!("zone {:?} cuts it off from every agent, at a zone_margin of {margin}", zone.id))
+}
+
+/// The id of a zone on the straight line to the task.
+fn in_the_way<'a>(planner: &Planner<'a>, task: &Task) -> Option<&'a str> {
+    let ends @ [from, to] = [planner.state.position, task.position];
+    let zones = Vec::from_iter(planner.rules.airspace.clearance(ends).in_the_way(from, to));
+    zones.into_iter().min_by_key(|zone| zone.no).map(|zone| &*zone.id)
+}
+
 pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
     let (id, limits, needs) = (&planner.spec.id, planner.limits, task.demands());
     let work = if task.loiter().is_some() { "its loop" } else { "its velocity" };
@@ -202,6 +264,14 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
     let latest = planner.latest_arrival(task);
     let until = if is_cut_short(planner.rules, task) { " of the mission" } else { "" };
     let left = figure(latest + task.dwell() - planner.now);
+    let open = Rules { airspace: Arc::default(), ..planner.rules.clone() };
+    if (Planner { rules: &open, ..*planner }).offer(task).is_some() {
+        let zones =
+            in_the_way(planner, task).map_or("the zones".into(), |zone| format!("zone {zone:?}"));
+        return format!(
+            "out of reach in the {left} s left{until}: the nearest agent, {id}, would have to go around {zones}"
+        );
+    }
     let least = if limits == Limits::NONE { Some(0.0) } else { planner.least_time(task) };
     let needed = least
         .map(|time| time + task.dwell())

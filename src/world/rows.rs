@@ -1,4 +1,4 @@
-//! The stored forms of a vehicle and a task. They are version 1 of the store, whatever becomes of
+//! The stored forms of a vehicle, a task and a zone. They are version 1 of the store, whatever becomes of
 //! the working types: a key may be added here with a default, but never changed.
 
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::ledger::Life;
-use super::{TaskRecord, Vehicle};
+use super::{TaskRecord, Vehicle, ZoneRecord};
 use crate::allocation::Reason;
 use crate::mission::{
     self, AgentNo, Answer, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order, State, TaskNo,
@@ -65,6 +65,8 @@ struct Course {
     home_pace: f64,
     #[serde(default)]
     duty: Duty,
+    #[serde(default)]
+    place: Option<proto::Place>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -104,6 +106,7 @@ impl From<&Vehicle> for VehicleRow {
                 home_cost_weight: course.home_terms.cost_weight,
                 home_pace: course.home_terms.pace,
                 duty: course.duty,
+                place: course.place.map(Into::into),
             },
             heard_at: vehicle.heard_at,
             is_lost: vehicle.is_lost,
@@ -136,6 +139,7 @@ impl TryFrom<VehicleRow> for Vehicle {
             home_cost_weight,
             home_pace,
             duty,
+            place,
         } = row.course;
         let plan = plan.map(|Plan { start, acceleration, jerk, arrival, turn }| {
             let turn =
@@ -150,6 +154,7 @@ impl TryFrom<VehicleRow> for Vehicle {
             ..motion::Course::of_plan(task, plan)
         };
         course.home = home.map(Stop::try_from).transpose()?;
+        course.place = place.map(TryInto::try_into).transpose()?;
         course.home_terms = HomeTerms { cost_weight: home_cost_weight, pace: home_pace };
         if !route.is_empty() {
             course.route = route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
@@ -166,6 +171,7 @@ impl TryFrom<VehicleRow> for Vehicle {
             cost: row.cost,
             cost_weight: row.cost_weight,
             home_at: row.home_at,
+            given_up_at: None,
             order: row.order,
             answer: row.answer,
             report: row.report.map(|it| VehicleReport::decode(it, MAX_AGENTS)).transpose()?,
@@ -278,5 +284,26 @@ impl From<TaskRow> for TaskRecord {
         });
         let task = mission::Task { done_by: done_by.collect(), ..task.into() };
         Self { task: Arc::new(task), request, life, reason }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ZoneRow {
+    /// In its wire form.
+    zone: proto::Zone,
+    is_removed: bool,
+}
+
+impl From<&ZoneRecord> for ZoneRow {
+    fn from(ZoneRecord { zone, is_removed }: &ZoneRecord) -> Self {
+        Self { zone: (&**zone).into(), is_removed: *is_removed }
+    }
+}
+
+impl TryFrom<ZoneRow> for ZoneRecord {
+    type Error = Malformed;
+
+    fn try_from(ZoneRow { zone, is_removed }: ZoneRow) -> Result<Self, Malformed> {
+        Ok(Self { zone: Arc::new(zone.try_into()?), is_removed })
     }
 }

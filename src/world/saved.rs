@@ -2,13 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{TaskRecord, Vehicle, World};
+use super::{TaskRecord, Vehicle, World, ZoneRecord};
 use crate::mission::{Mission, TaskNo};
+use crate::safety::Safety;
 
 pub(crate) struct Saved {
     pub header: Header,
     pub vehicles: Vec<Vehicle>,
     pub tasks: Vec<TaskRecord>,
+    pub zones: Vec<ZoneRecord>,
 }
 
 /// It is stored as it stands, so its keys never change.
@@ -24,6 +26,8 @@ pub(crate) struct Header {
     /// In the field, the clock has started.
     #[serde(default)]
     pub is_launched: bool,
+    #[serde(default)]
+    pub safety: Safety,
 }
 
 impl Saved {
@@ -37,7 +41,9 @@ impl Saved {
                 banked: 0.0,
                 is_over: false,
                 is_launched: false,
+                safety: Safety::default(),
             },
+            zones: Vec::new(),
             vehicles: mission.agents.iter().map(|agent| Vehicle::new(agent.start)).collect(),
             tasks: mission.tasks.iter().map(|task| TaskRecord::new(task.clone(), None)).collect(),
         }

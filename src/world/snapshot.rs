@@ -1,10 +1,12 @@
 //! The world at one moment, for people and programs.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::ledger::Life;
 use super::{TaskRecord, Vehicle, World};
 use crate::aircraft::FlightStage;
+use crate::airspace::Airspace;
 use crate::allocation::{
     AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
     RouteStop, TaskAllocation, TaskStatus, figure,
@@ -17,6 +19,7 @@ use crate::motion::{Control, Plan, Stop, Trajectory};
 pub(crate) struct Snapshot {
     pub allocation: Allocation,
     pub links: Links,
+    pub airspace: Arc<Airspace>,
     /// What each vehicle is flying and the piece in hand, in the agents' order.
     pub trajectories: Vec<Trajectory>,
     pub plans: Vec<Option<Plan>>,
@@ -34,7 +37,7 @@ impl Snapshot {
     }
 
     /// Points along each agent's way from where it is, `points` to a piece that bends. Loops are
-    /// left out, and a leg that has yet to be planned is straight.
+    /// left out, and a leg that has yet to be planned takes the shortest way.
     pub fn planned_paths(&self, points: usize) -> Vec<Vec<Vec3>> {
         let Allocation { agents, tasks, .. } = &self.allocation;
         let places: HashMap<&str, _> =
@@ -49,7 +52,16 @@ impl Snapshot {
             let later = later
                 .filter_map(|stop| *places.get(&*stop.task)?)
                 .chain(home.map(|home| home.position));
-            self.legs_path(no, points).into_iter().chain(later.map(Vec3::from)).collect()
+            let mut path = self.legs_path(no, points);
+            for stop in later.map(Vec3::from) {
+                let from = path.last().filter(|_| !self.airspace.is_open());
+                let way = from.and_then(|&from| self.airspace.remembered_way(from, stop, false));
+                match way {
+                    Some(way) => path.extend(way[1..].iter().map(|bend| bend.corner)),
+                    None => path.push(stop),
+                }
+            }
+            path
         };
         agents.iter().enumerate().map(path).collect()
     }
@@ -78,7 +90,8 @@ impl World {
         let plans = self.vehicles.iter().map(|vehicle| {
             let is_flying = vehicle.held().is_some()
                 || vehicle.way_home(self.header.time).is_some()
-                || vehicle.course.detour.is_some() && !vehicle.is_lost;
+                || (vehicle.course.detour.is_some() || vehicle.course.evasion.is_some())
+                    && !vehicle.is_lost;
             vehicle.course.plan.filter(|_| is_flying)
         });
         let trajectory = |vehicle: &Vehicle| {
@@ -88,6 +101,7 @@ impl World {
             allocation: self.allocation(),
             trajectories: self.vehicles.iter().map(trajectory).collect(),
             links: self.links.clone(),
+            airspace: Arc::clone(self.airspace()),
             plans: plans.collect(),
         }
     }
@@ -120,6 +134,7 @@ impl World {
             reward,
             cost: spent + to_spend,
             rounds: None,
+            safety: self.is_refereed().then(|| self.header.safety.clone()),
             progress: Some(Progress {
                 phase: match self.header.is_over {
                     true => Phase::Finished,

@@ -3,11 +3,20 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::referee::Track;
 use crate::mission::{
-    AgentSpec, Answer, Duty, Order, State, Task, TaskNo, Vec3, WorldSettings, reached,
+    AgentSpec, Answer, Duty, Home, Order, State, Task, TaskNo, Vec3, WorldSettings, reached,
 };
-use crate::motion::{Course, Dynamics, Stop, TaskIndex, Visit};
+use crate::motion::{Control, Course, Dynamics, Piece, Stop, TaskIndex, Visit};
 use crate::vehicle_report::VehicleReport;
+
+/// Other vehicles may bar a way home for good. A mission waits this many seconds for one that is kept from it, and
+/// this many times as long as it was to take.
+const WAITED_FOR: f64 = 600.0;
+const WAITED_FOR_TIMES: f64 = 5.0;
+
+/// A track has a state at least this often, in radians of a turn or in the time in which drag slows a vehicle.
+const TRACKED_EVERY: f64 = 0.25;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Vehicle {
@@ -27,6 +36,8 @@ pub(crate) struct Vehicle {
     pub(super) cost_weight: f64,
     /// When it got home, unless it has taken a task since.
     pub(super) home_at: Option<f64>,
+    /// When the mission stops waiting for it to get home, if it has had to evade on its way there.
+    pub(super) given_up_at: Option<f64>,
     /// The latest that it was given.
     pub(super) order: Option<Order>,
     pub(super) answer: Answer,
@@ -48,6 +59,7 @@ impl Vehicle {
             cost: 0.0,
             cost_weight: 0.0,
             home_at: None,
+            given_up_at: None,
             order: None,
             answer: Answer::default(),
             report: None,
@@ -78,6 +90,10 @@ impl Vehicle {
         if course.task() != self.course.task() {
             self.visit = Visit::default();
         }
+        let way = course.in_flight(now).filter(|_| course.evasion.is_some());
+        let patience = way.map(|way| now + WAITED_FOR + WAITED_FOR_TIMES * (way.end - now));
+        let is_same_errand = course.route.is_empty() && course.duty == self.course.duty;
+        self.given_up_at = self.given_up_at.or(patience).filter(|_| is_same_errand);
         course.anchor(self.state, now);
         (self.course, self.heard_at, self.is_lost) = (course, now, false);
     }
@@ -97,14 +113,17 @@ impl Vehicle {
         settings: &WorldSettings,
         wind: Vec3,
         span: Range<f64>,
+        mut track: Option<&mut Track>,
     ) -> Vec<(TaskNo, f64)> {
         let dynamics = Dynamics { limits: spec.limits, drag: settings.idle_drag, wind };
         let (mut now, mut done, tolerance) = (span.start, Vec::new(), settings.arrival_tolerance);
         loop {
+            track.iter_mut().for_each(|track| track.push((now, self.state)));
             let route = Arc::clone(&self.course.route);
             let is_at_work = !self.is_lost && self.course.duty == Duty::Work;
             let stop = route.first().filter(|stop| is_at_work && !stop.leg.is_empty());
-            let work = stop.and_then(|stop| Some((&**tasks.get(stop.task)?, stop)));
+            let task = stop.and_then(|stop| Some(self.course.placed(tasks.get(stop.task)?)));
+            let work = task.as_deref().zip(stop);
             if let Some((task, stop)) = work {
                 (self.cost_weight, self.home_at) = (task.cost_weight, None);
                 if self.visit.judge(task, stop, self.state, now, tolerance)
@@ -122,7 +141,8 @@ impl Vehicle {
             } else {
                 self.visit = Visit::default();
                 if spec.home.is_some_and(|home| {
-                    self.state.error(State::at_rest(home.position)) <= tolerance
+                    self.state.error(State::at_rest(home.position + self.course.offset(Home::NO)))
+                        <= tolerance
                 }) {
                     self.home_at.get_or_insert(now);
                 }
@@ -132,23 +152,25 @@ impl Vehicle {
             }
 
             let detour = self.course.detour.as_ref().filter(|_| !self.is_lost);
+            let evasion = self.course.evasion.as_ref().filter(|_| !self.is_lost);
             let way_home = self.way_home(now).filter(|_| route.is_empty());
             // It has landed, out of the wind.
-            if self.home_at.is_some() && way_home.or(detour).is_none() {
+            if self.home_at.is_some() && way_home.or(detour).or(evasion).is_none() {
                 self.state.velocity = Vec3::zeros();
+                track
+                    .iter_mut()
+                    .for_each(|track| track.extend([now, span.end].map(|time| (time, self.state))));
                 return done;
             }
             let moments = work.into_iter().flat_map(|(task, stop)| Visit::moments(task, stop));
             let moments = moments.chain(way_home.map(|way| way.end));
             let is_inside = |&moment: &f64| !reached(now, moment) && !reached(moment, span.end);
-            let next = moments.filter(is_inside).fold(span.end, f64::min);
-            let pieces = work
-                .map(|(_, stop)| stop)
-                .or(detour)
-                .or(way_home)
-                .into_iter()
-                .flat_map(|stop| stop.leg.pieces());
-            let flown = dynamics.fly(self.state, pieces, self.course.correction, now..next);
+            let steered = evasion.or(work.map(|(_, stop)| stop)).or(detour).or(way_home);
+            let pieces = steered.map_or(&[][..], |stop| stop.leg.pieces());
+            let tracked =
+                track.is_some().then(|| next_for_track(pieces, now, &span, settings.idle_drag));
+            let next = moments.chain(tracked).filter(is_inside).fold(span.end, f64::min);
+            let flown = dynamics.fly(self.state, pieces.iter(), self.course.correction, now..next);
             self.cost += match work {
                 Some((task, _)) => task.cost(flown.effort, flown.controlled),
                 None => self.cost_weight * flown.effort,
@@ -162,4 +184,16 @@ impl Vehicle {
         self.last_completed = Some(task.id.clone());
         self.is_finished = !may_take_another;
     }
+}
+
+/// When a track next needs a state: where the control changes form, or before a cubic would stray from the path.
+fn next_for_track(pieces: &[Piece], now: f64, span: &Range<f64>, drag: f64) -> f64 {
+    let next = pieces.iter().find(|piece| !reached(now, piece.end));
+    let (joint, rate) = match next {
+        Some(piece) if !reached(now, piece.start) => (piece.start, drag),
+        Some(&Piece { end, control: Control::Turn(turn), .. }) => (end, turn.rate.abs()),
+        Some(piece) => (piece.end, 0.0),
+        None => (span.end, drag),
+    };
+    joint.min(now + (TRACKED_EVERY / rate).max((span.end - span.start) / 64.0))
 }

@@ -6,6 +6,7 @@ use super::World;
 use crate::allocation::figure;
 use crate::mission::{AgentNo, Noise, reached};
 use crate::motion::ARRIVAL_WINDOW;
+use crate::safety::MAX_BREACHES;
 
 const PAIRS_LISTED: usize = 5;
 
@@ -18,6 +19,7 @@ impl World {
             self.noise_warning(),
             self.return_warning(),
             self.radio_warning(),
+            self.breach_warning(),
         ];
         all.into_iter().flatten().chain(self.incidents()).collect()
     }
@@ -47,6 +49,32 @@ impl World {
                 listed.collect::<Vec<_>>().join(", ")
             )
         })
+    }
+
+    fn breach_warning(&self) -> Option<String> {
+        let breaches = &self.header.safety.breaches;
+        let first = breaches.iter().find(|breach| !breach.caught)?;
+        let what = match (&first.zone, first.distance) {
+            (Some(zone), _) => format!("agent {:?} broke zone {zone:?}", first.agents[0]),
+            (None, distance) => {
+                let distance = figure(distance.unwrap_or(0.0));
+                format!(
+                    "agents {:?} and {:?} came within {distance}",
+                    first.agents[0], first.agents[1]
+                )
+            }
+        };
+        let more = match breaches.iter().filter(|breach| !breach.caught).count() - 1 {
+            _ if breaches.len() == MAX_BREACHES => {
+                format!(", and more than the {MAX_BREACHES} that are listed")
+            }
+            0 => String::new(),
+            count => format!(", and {count} more"),
+        };
+        Some(format!(
+            "there has been a breach: {what} at {} s{more}; `gcaa check` may say why",
+            figure(first.start)
+        ))
     }
 
     fn return_warning(&self) -> Option<String> {

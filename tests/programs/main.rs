@@ -14,6 +14,7 @@ mod run;
 mod says;
 mod security;
 mod services;
+mod zones;
 
 /// The generated types, as any client of the protos would have them.
 #[allow(dead_code, missing_docs, clippy::large_enum_variant, reason = "generated code")]

@@ -101,6 +101,7 @@ async fn join(
     let registration = proto::Registration {
         field: None,
         reads_news: true,
+        keeps_clear: true,
         id: id.into(),
         instance: 1,
         peer_address: "127.0.0.1:1".into(),
@@ -245,8 +246,7 @@ async fn an_agent_refuses_each_wrong_peer_and_flies_on() {
         r#final: false,
     });
     let nan = framed(
-        proto::PeerMessage { beacon: None, auction: 0, round: 1, body: Some(nan), delivery: None }
-            .encode_to_vec(),
+        proto::PeerMessage { round: 1, body: Some(nan), ..Default::default() }.encode_to_vec(),
     );
     let own = Some("tls/agent-rogue");
     let peers = [

@@ -110,3 +110,27 @@ def test_it_says_when_the_world_is_lost_and_reconnects_with_its_token(page, star
     start(*command, "--strategy=trade", "--http", address.split("/")[2])
     page.shows("clock", "trade")
     assert not page["notice"].is_displayed()
+
+
+def test_an_operator_draws_a_zone_over_a_vehicle_and_removes_it(page, start):
+    url, address = start(GCAA, "run", EXAMPLES / "zones.toml", "--listen=0", "--http=0").addresses()
+    page.browser.get(address)
+    page.shows("safety", r"No breaches · closest approach \d")
+    page["pause"].click()
+    page.shows("clock", "paused")
+    page.browser.find_element("tag name", "summary").click()
+    page.type("zone", HOSTILE)
+    page.changes_the_map(lambda: page["map"].send_keys(Keys.ENTER))
+    page["corners"].send_keys(Keys.ENTER)
+    page.shows("zone-answer", "Not added.*three different corners")
+    page.type("corners", "-20,-20 100,-20 100,100 -20,100", Keys.ENTER)
+    page.shows("zone-answer", "Added <img")
+    page["pause"].click()
+    page.shows("breaches", "d1 was caught by <img")
+    assert not page.browser.find_elements("tag name", "img")
+
+    Select(page["zones"]).select_by_value(HOSTILE)
+    page["zone-remove"].click()
+    page.shows("zone-answer", "Removed")
+    assert [zone["id"] for zone in gcaa_json("zone", "list", "--world", url)["zones"]][-1] == "crane"
+    assert page.browser.get_log("browser") == []

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use crate::mission::{AgentNo, Faults};
 use crate::net::mesh::{Inbox, Membership, Mesh, Parcel, Traffic};
-use crate::net::wire::{encode_beacon, encode_delivery, encode_message};
+use crate::net::wire::{encode_beacon, encode_delivery, encode_intent, encode_message};
 use crate::protocol::{Packet, Transmit};
 use crate::sim::Radio;
 use crate::strategy::{Body, Message};
@@ -38,7 +38,7 @@ pub(super) struct Transceiver {
     frames_delayed: u64,
     /// The last message sent, which the next packet is likely to carry too.
     encoded: Option<(Arc<Message>, Bytes)>,
-    beacons: u64,
+    sent_once: u64,
 }
 
 impl Transceiver {
@@ -59,7 +59,7 @@ impl Transceiver {
             delayed: BTreeMap::new(),
             frames_delayed: 0,
             encoded: None,
-            beacons: 0,
+            sent_once: 0,
         })
     }
 
@@ -69,14 +69,8 @@ impl Transceiver {
     }
 
     pub fn send_beacon(&mut self, to: AgentNo, beacon: &Beacon, moment: Moment) {
-        // Messages count their serials from the other end.
-        self.beacons += 1;
-        let (message, serial) = (encode_beacon(beacon).into(), Some(u64::MAX - self.beacons));
-        self.transmit(
-            to,
-            &Parcel { message, delivery: Bytes::new(), serial, is_first_release: false },
-            moment,
-        );
+        let parcel = self.sent_once(encode_beacon(beacon));
+        self.transmit(to, &parcel, moment);
     }
 
     /// When to call [`Transceiver::release`].
@@ -93,7 +87,19 @@ impl Transceiver {
         }
     }
 
-    fn encode(&mut self, Packet { delivery, message }: Packet) -> Parcel {
+    fn sent_once(&mut self, message: Vec<u8>) -> Parcel {
+        // Messages count their serials from the other end.
+        self.sent_once += 1;
+        let serial = Some(u64::MAX - self.sent_once);
+        Parcel { message: message.into(), delivery: Bytes::new(), serial, is_first_release: false }
+    }
+
+    fn encode(&mut self, Packet { delivery, message, intent }: Packet) -> Parcel {
+        if let Some(intent) = intent {
+            let parcel = self.sent_once(encode_intent(&intent));
+            // In lockstep it must arrive, and so goes on the stream.
+            return Parcel { serial: parcel.serial.filter(|_| delivery.is_some()), ..parcel };
+        }
         let body = message.as_ref().map(|message| &message.body);
         let is_first_release = matches!(body, Some(Body::Bid(_) | Body::Relay(_)));
         let message = message.map_or_else(Bytes::new, |message| {

@@ -211,6 +211,7 @@ impl<'a> Joiner<'a> {
                 .to_string(),
             certificate_request,
             reads_news: true,
+            keeps_clear: true,
             field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }

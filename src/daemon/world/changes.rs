@@ -6,13 +6,15 @@ use tonic::Status;
 
 use super::store::Run;
 use crate::Error;
-use crate::input::{TaskContext, TaskEntry, non_negative};
+use crate::input::{TaskContext, TaskEntry, ZoneEntry, Zones, non_negative};
 use crate::mission::{MAX_TASKS, TaskNo};
-use crate::world::{TaskError, World};
+use crate::world::{TaskError, World, ZoneError};
 
 pub(super) enum Change {
     AddTasks(Vec<TaskEntry>),
     CancelTask(String),
+    AddZones(Vec<ZoneEntry>),
+    RemoveZone(String),
     SetRange(Option<f64>),
     SetPaused(bool),
 }
@@ -25,6 +27,12 @@ impl Change {
             Self::CancelTask(id) => {
                 let is_news = world.cancel_task(&id).map_err(refusal)?;
                 tracing::info!(task = ?id, is_news, "cancelled a task");
+                Ok(vec![is_news])
+            }
+            Self::AddZones(entries) => add_zones(&entries, world),
+            Self::RemoveZone(id) => {
+                let is_news = world.remove_zone(&id).map_err(zone_refusal)?;
+                tracing::info!(zone = ?id, is_news, "removed a zone");
                 Ok(vec![is_news])
             }
             Self::SetRange(_) if world.is_in_field() => {
@@ -83,6 +91,33 @@ fn add_tasks(entries: &[TaskEntry], world: &mut World) -> Result<Vec<bool>, Stat
     world.add_tasks(tasks).map_err(refusal)?;
     tracing::info!(count, "added tasks");
     Ok(is_news)
+}
+
+fn add_zones(entries: &[ZoneEntry], world: &mut World) -> Result<Vec<bool>, Status> {
+    if entries.is_empty() {
+        return Err(Status::invalid_argument("a request adds at least one zone"));
+    }
+    let mut zones = Zones::new(world.mission().world.origin);
+    for (index, entry) in entries.iter().enumerate() {
+        let placed = |error: Error| {
+            if entries.len() > 1 { error.in_item(index).under("zones") } else { error }
+        };
+        zones.add(entry).map_err(|error| invalid(placed(error)))?;
+    }
+    let is_news = world.add_zones(zones.all).map_err(zone_refusal)?;
+    tracing::info!(count = is_news.iter().filter(|is_news| **is_news).count(), "added zones");
+    Ok(is_news)
+}
+
+fn zone_refusal(error: ZoneError) -> Status {
+    let status = match error {
+        ZoneError::Unknown(_) => Status::not_found,
+        ZoneError::IdTaken(_) => Status::already_exists,
+        ZoneError::MissionOver | ZoneError::TooMany | ZoneError::TooManyEver => {
+            Status::failed_precondition
+        }
+    };
+    status(Error::new(error.to_string()).to_string())
 }
 
 pub(super) fn invalid(error: Error) -> Status {

@@ -327,10 +327,10 @@ impl Driver {
     }
 
     fn save(&mut self, durability: Durability) -> Result<()> {
-        let changed = self.world.take_changed_tasks();
+        let (tasks, zones) = (self.world.take_changed_tasks(), self.world.take_changed_zones());
         self.store
             .as_mut()
-            .map_or(Ok(()), |store| store.save(&self.world, self.run, &changed, durability))
+            .map_or(Ok(()), |store| store.save(&self.world, self.run, &tasks, &zones, durability))
     }
 
     fn publish(&mut self) {

@@ -93,6 +93,7 @@ impl Roster {
             url,
             certificate_request,
             reads_news,
+            keeps_clear,
             field,
         } = registration;
         let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, world.mission()))?;
@@ -107,6 +108,13 @@ impl Roster {
         peer_address.parse::<Address>().map_err(invalid)?;
         url.parse::<Url>().map_err(invalid)?;
         self.check_kind(field, world)?;
+        if !keeps_clear
+            && (world.mission().world.separation.is_some() || !world.airspace().is_open())
+        {
+            return Err(Status::invalid_argument(
+                "this mission has zones or a separation, which this release of the agent would ignore; upgrade it",
+            ));
+        }
         let sign = |(authority, request): (&Authority, String)| {
             authority.sign_request(&Identity::new(Role::Agent, &id), &request)
         };

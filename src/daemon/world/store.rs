@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::mission::TaskNo;
-use crate::world::{Header, Saved, TaskRecord, TaskRow, VehicleRow, World};
+use crate::world::{Header, Saved, TaskRecord, TaskRow, VehicleRow, World, ZoneRecord, ZoneRow};
 use crate::{Error, Scenario};
 
 const FILE_NAME: &str = "world.sqlite";
@@ -29,6 +29,9 @@ const SCHEMA: &str = "
     CREATE TABLE state (number INTEGER PRIMARY KEY CHECK (number = 0), json TEXT NOT NULL, crc32 INTEGER NOT NULL);
     CREATE TABLE tasks (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL);
 ";
+
+/// Made when an operator first changes a zone.
+const ZONES: &str = "CREATE TABLE IF NOT EXISTS zones (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
 
 /// What the daemon keeps besides the world.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -126,6 +129,7 @@ impl Store {
         world: &World,
         run: Run,
         changed: &[(TaskNo, Option<TaskRecord>)],
+        zones: &[ZoneRecord],
         durability: Durability,
     ) -> Result<()> {
         let state = State {
@@ -145,6 +149,10 @@ impl Store {
                     }
                     None => drop(transaction.execute("DELETE FROM tasks WHERE number = ?1", [no])?),
                 }
+            }
+            for record in zones {
+                transaction.execute(ZONES, [])?;
+                put(&transaction, "zones", record.zone.no, &ZoneRow::from(record))?;
             }
             Ok(transaction.commit()?)
         };
@@ -204,7 +212,10 @@ fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
     };
     ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
     let vehicles = vehicles.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
-    Ok((scenario, Some((run, Saved { header, vehicles, tasks }))))
+    let has_zones = connection.table_exists(None, "zones")?;
+    let zones = if has_zones { rows::<ZoneRow>(connection, "zones")? } else { Vec::new() };
+    let zones = zones.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+    Ok((scenario, Some((run, Saved { header, vehicles, tasks, zones }))))
 }
 
 fn put(

@@ -9,7 +9,7 @@ use crate::Scenario;
 use crate::allocation::{OrderAnswer, TaskAllocation};
 use crate::daemon::security::Guard;
 use crate::daemon::watching::{Update, Watchers};
-use crate::input::TaskEntry;
+use crate::input::{TaskEntry, ZoneEntry};
 use crate::mission::OrderKind;
 use crate::net::{MAX_GRPC_BYTES, wire};
 use crate::proto;
@@ -32,6 +32,13 @@ pub(super) fn service(
     let scenario = proto::Scenario { json: scenario.to_json() };
     WorldServiceServer::new(Service { handle, scenario, guard, watchers: Watchers::new() })
         .max_decoding_message_size(MAX_GRPC_BYTES)
+}
+
+/// The ids that were news, and the rest.
+fn sorted(ids: Vec<String>, is_news: Vec<bool>) -> [Vec<String>; 2] {
+    let mut sorted = [Vec::new(), Vec::new()];
+    ids.into_iter().zip(is_news).for_each(|(id, is_news)| sorted[usize::from(!is_news)].push(id));
+    sorted
 }
 
 #[tonic::async_trait]
@@ -120,13 +127,42 @@ impl WorldService for Service {
             .map(TaskEntry::try_from)
             .collect::<Result<_, _>>()
             .map_err(invalid)?;
-        let mut response = proto::AddTasksResponse::default();
-        for (id, is_news) in
-            ids.into_iter().zip(self.handle.change(Change::AddTasks(entries)).await?)
-        {
-            if is_news { &mut response.added } else { &mut response.unchanged }.push(id);
-        }
-        Ok(Response::new(response))
+        let [added, unchanged] = sorted(ids, self.handle.change(Change::AddTasks(entries)).await?);
+        Ok(Response::new(proto::AddTasksResponse { added, unchanged }))
+    }
+
+    async fn list_zones(
+        &self,
+        request: Request<proto::ListZonesRequest>,
+    ) -> Reply<proto::ListZonesResponse> {
+        self.guard.may_read(&request)?;
+        let airspace = Some((&*self.handle.snapshot().airspace).into());
+        Ok(Response::new(proto::ListZonesResponse { airspace }))
+    }
+
+    async fn add_zones(
+        &self,
+        request: Request<proto::AddZonesRequest>,
+    ) -> Reply<proto::AddZonesResponse> {
+        self.guard.may_change(&request)?;
+        let zones = request.into_inner().zones;
+        let ids = zones.iter().map(|zone| zone.id.clone()).collect();
+        let entries = zones
+            .into_iter()
+            .map(ZoneEntry::try_from)
+            .collect::<Result<_, _>>()
+            .map_err(invalid)?;
+        let [added, unchanged] = sorted(ids, self.handle.change(Change::AddZones(entries)).await?);
+        Ok(Response::new(proto::AddZonesResponse { added, unchanged }))
+    }
+
+    async fn remove_zone(
+        &self,
+        request: Request<proto::RemoveZoneRequest>,
+    ) -> Reply<proto::RemoveZoneResponse> {
+        self.guard.may_change(&request)?;
+        let is_news = self.handle.change(Change::RemoveZone(request.into_inner().id)).await?;
+        Ok(Response::new(proto::RemoveZoneResponse { unchanged: is_news == [false] }))
     }
 
     async fn cancel_task(

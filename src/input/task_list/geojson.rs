@@ -14,7 +14,7 @@ pub(super) fn rows(text: &str, columns: &Columns, _has_origin: bool) -> Result<V
     features(&root, columns).map_err(|error| document.locate(error))
 }
 
-fn features(root: &Value, columns: &Columns) -> Result<Vec<Row>, Error> {
+pub(in crate::input) fn check_crs(root: &Value) -> Result<(), Error> {
     if let Some(name) = root["crs"]["properties"]["name"].as_str()
         && !["CRS84", "4326", "4979"].iter().any(|code| name.ends_with(code))
     {
@@ -23,6 +23,11 @@ fn features(root: &Value, columns: &Columns) -> Result<Vec<Row>, Error> {
             format!("{name:?} is not WGS 84; export the file as EPSG:4326"),
         ));
     }
+    Ok(())
+}
+
+fn features(root: &Value, columns: &Columns) -> Result<Vec<Row>, Error> {
+    check_crs(root)?;
     let features = match (root["type"].as_str(), root["features"].as_array()) {
         (Some("FeatureCollection"), Some(features)) => features.as_slice(),
         (Some("Feature"), _) => std::slice::from_ref(root),

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use columns::{Columns, Field};
+pub(super) use geojson::check_crs;
 use number::Notation;
 use row::Row;
 

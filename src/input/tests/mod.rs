@@ -1,3 +1,4 @@
 mod matrices;
 mod scenarios;
 mod task_lists;
+mod zones;

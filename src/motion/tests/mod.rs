@@ -1,4 +1,5 @@
 mod cruising;
+mod detours;
 mod itineraries;
 
 use std::f64::consts::TAU;

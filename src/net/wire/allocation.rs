@@ -1,7 +1,9 @@
 //! The world's view of the mission.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
+use crate::airspace::Airspace;
 use crate::allocation::{
     AgentAllocation, AgentStatus, Allocation, OrderState, OrderStatus, Phase, Progress, Reason,
     ReasonKind, Return, RouteStop, TaskAllocation, TaskStatus,
@@ -42,6 +44,7 @@ pub(crate) fn snapshot(
     allocation: proto::Allocation,
     vehicles: &proto::Vehicles,
     links: &proto::Links,
+    airspace: Arc<Airspace>,
 ) -> Result<Snapshot, Malformed> {
     let allocation = Allocation::from_wire(allocation)?;
     let fleet = allocation.agents.len();
@@ -70,7 +73,7 @@ pub(crate) fn snapshot(
     } else {
         Links::of_pairs(fleet, &pairs.collect::<Result<Vec<_>, _>>()?)
     };
-    Ok(Snapshot { plans, trajectories, links, allocation })
+    Ok(Snapshot { plans, trajectories, links, allocation, airspace })
 }
 
 impl Allocation {
@@ -91,6 +94,7 @@ impl Allocation {
             spent: progress.spent,
             missing: progress.missing,
             warnings: self.warnings.clone(),
+            safety: self.safety.clone().map(Into::into),
         }
     }
 
@@ -121,6 +125,7 @@ impl Allocation {
                 .map(TaskAllocation::from_wire)
                 .collect::<Result<_, _>>()?,
             warnings: wire.warnings,
+            safety: wire.safety.map(TryInto::try_into).transpose()?,
         })
     }
 }

@@ -15,7 +15,7 @@ use crate::vehicle_report::VehicleReport;
 
 /// The session's numbers and certificates are left to the caller.
 pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefing {
-    let Rules { step, end, idle_drag, arrival_tolerance, reuse_agents, has_base, auction } =
+    let Rules { step, end, idle_drag, arrival_tolerance, reuse_agents, has_base, auction, .. } =
         briefing.rules;
     proto::Briefing {
         incarnation: briefing.incarnation,
@@ -29,6 +29,8 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
             arrival_tolerance,
             reuse_agents,
             base: has_base,
+            separation: briefing.rules.separation,
+            airspace: Some((&*briefing.rules.airspace).into()),
             strategy: briefing.strategy.to_wire(),
             period: auction.period,
             entry_points: auction.entry_points,
@@ -153,6 +155,8 @@ fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
         arrival_tolerance: non_negative("arrival_tolerance", wire.arrival_tolerance)?,
         reuse_agents: wire.reuse_agents,
         has_base: wire.base,
+        separation: wire.separation.map(|it| positive("separation", it)).transpose()?,
+        airspace: Arc::new(wire.airspace.unwrap_or_default().try_into()?),
         auction,
     })
 }

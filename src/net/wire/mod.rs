@@ -12,7 +12,8 @@ mod tests;
 pub(crate) use allocation::{links, snapshot, vehicles};
 pub(crate) use briefing::{Welcome, encode_briefing};
 pub(crate) use peer::{
-    Heard, decode_heard, encode_beacon, encode_delivery, encode_message, encode_packet,
+    Heard, decode_heard, encode_beacon, encode_delivery, encode_intent, encode_message,
+    encode_packet,
 };
 pub(crate) use vehicle::{Carried, LastRoute};
 
@@ -25,7 +26,7 @@ twin_enums! {
     AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn }
     OrderState { Pending, Obeyed, Refused }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
-    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf }
+    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone }
 }
 
 impl From<Loiter> for proto::Loiter {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use prost::Message as _;
 
+use crate::intent::Intent;
 use crate::mission::AgentNo;
 use crate::proto::{self, Malformed, ensure};
 use crate::protocol::{Delivery, MAX_RECEIPTS, Packet};
@@ -31,10 +32,14 @@ pub(crate) fn encode_delivery(delivery: &Delivery) -> Vec<u8> {
     proto::PeerMessage { delivery, ..proto::PeerMessage::default() }.encode_to_vec()
 }
 
-pub(crate) fn encode_packet(Packet { delivery, message }: &Packet) -> Vec<u8> {
-    [message.as_deref().map(encode_message), delivery.as_ref().map(encode_delivery)]
-        .map(Option::unwrap_or_default)
-        .concat()
+pub(crate) fn encode_intent(intent: &Intent) -> Vec<u8> {
+    proto::PeerMessage { intent: Some(intent.into()), ..proto::PeerMessage::default() }
+        .encode_to_vec()
+}
+
+pub(crate) fn encode_packet(Packet { delivery, message, intent }: &Packet) -> Vec<u8> {
+    let body = intent.as_deref().map(encode_intent).or(message.as_deref().map(encode_message));
+    [body, delivery.as_ref().map(encode_delivery)].map(Option::unwrap_or_default).concat()
 }
 
 pub(crate) fn encode_beacon(beacon: &Beacon) -> Vec<u8> {
@@ -54,16 +59,21 @@ pub(crate) fn decode_heard(
     sender: AgentNo,
     fleet_size: usize,
 ) -> Result<Heard, Malformed> {
-    let proto::PeerMessage { auction, round, body, delivery, beacon } =
+    let proto::PeerMessage { auction, round, body, delivery, beacon, intent } =
         proto::PeerMessage::decode(bytes).map_err(|error| Malformed(error.to_string()))?;
     if let Some(beacon) = beacon {
         return Beacon::decode(beacon, fleet_size).map(Heard::Beacon);
+    }
+    if let Some(intent) = intent {
+        let intent = Some(Arc::new(Intent::decode(intent, sender, fleet_size)?));
+        return Ok(Heard::Packet(Packet { intent, ..Packet::default() }));
     }
     ensure(body.is_some() || delivery.is_some(), || "it has no body".into())?;
     let body = body.map(|body| Body::decode(body, sender, fleet_size)).transpose()?;
     Ok(Heard::Packet(Packet {
         delivery: delivery.map(decode_delivery).transpose()?,
         message: body.map(|body| Arc::new(Message { auction, round, body })),
+        intent: None,
     }))
 }
 

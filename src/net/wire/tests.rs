@@ -24,7 +24,8 @@ use crate::{Scenario, Strategy};
 
 fn varied() -> Scenario {
     scenario(json!({
-        "world": { "range": 900, "origin": { "lat": 10, "lon": 20 }, "reuse_agents": true, "duration": 9, "arrival_tolerance": 0.1 },
+        "world": { "range": 900, "origin": { "lat": 10, "lon": 20 }, "reuse_agents": true, "duration": 9, "arrival_tolerance": 0.1, "separation": 1.5 },
+        "zones": [{ "id": "pond", "circle": { "position": [3, 1], "radius": 0.5 }, "ceiling": 4 }, { "id": "site", "kind": "keep_in", "polygon": [[-9, -9], [20, -9], [-9, 20]] }],
         "base": { "position": [0, 6], "range": 2.5 },
         "auction": { "strategy": "trade", "entry_points": 7, "offers": 3, "crowding": 1 },
         "agents": [
@@ -60,10 +61,10 @@ fn everything_said_in_a_mission_survives_the_wire() {
         let (mut routes, mut left_out) = (<[LastRoute; 2]>::default(), 0);
         while !simulation.world.is_over() {
             simulation.decide(&mut |sender, _, message| {
-                assert_eq!(
-                    decode_packet(&encode_packet(message), sender, fleet).as_ref(),
-                    Ok(message)
-                );
+                // Only the sender has a use for an intent's empty delivery.
+                let delivery = message.delivery.clone().filter(|_| message.intent.is_none());
+                let expected = Packet { delivery, ..message.clone() };
+                assert_eq!(decode_packet(&encode_packet(message), sender, fleet), Ok(expected));
                 messages += 1;
             });
             let (observation, seen) =
@@ -100,7 +101,12 @@ fn everything_said_in_a_mission_survives_the_wire() {
             routes[1].put_back(&mut wire);
             assert_eq!(wire.try_into(), Ok(command));
             assert_eq!(
-                snapshot(seen.allocation.to_wire(), &vehicles(&seen), &links(&seen)),
+                snapshot(
+                    seen.allocation.to_wire(),
+                    &vehicles(&seen),
+                    &links(&seen),
+                    Arc::clone(&seen.airspace)
+                ),
                 Ok(seen)
             );
             simulation.world.advance();
@@ -124,7 +130,7 @@ fn a_briefing_survives_the_wire() {
 fn values_that_would_poison_an_auction_are_refused() {
     let refusal = |body| {
         decode_packet(
-            &proto::PeerMessage { auction: 1, round: 1, body, delivery: None, beacon: None }
+            &proto::PeerMessage { auction: 1, round: 1, body, ..Default::default() }
                 .encode_to_vec(),
             1,
             3,
@@ -233,7 +239,7 @@ proptest! {
     fn damaged_bytes_are_refused_or_mean_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4)) {
         let record = proto::Record { agent: 1, lease: 2, offer_tasks: vec![1, 2], offer_successes: vec![0.5; 2], offer_costs: vec![0.1; 2], ..Default::default() };
         let body = Some(peer_message::Body::Relay(proto::Relay { records: vec![record], ..Default::default() }));
-        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body, delivery: None, beacon: None }.encode_to_vec();
+        let mut bytes = proto::PeerMessage { auction: 9, round: 1, body, ..Default::default() }.encode_to_vec();
         edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
         if let Ok(message) = decode_packet(&bytes, 1, 3) {
             prop_assert_eq!(decode_packet(&encode_packet(&message), 1, 3), Ok(message));

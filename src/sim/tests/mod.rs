@@ -1,6 +1,7 @@
 //! Whole missions and single auctions, through the real state machines.
 
 mod base;
+mod clear_missions;
 mod cruising;
 mod fault_simulation;
 mod faults;
@@ -11,10 +12,13 @@ mod paper;
 mod radio;
 mod returns;
 mod route_checker;
+mod separation;
 mod tours;
 mod trading;
 mod vectors;
+mod zones;
 
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::Simulation;
@@ -88,4 +92,22 @@ impl Simulation {
 
 fn outcome(task: &TaskAllocation) -> (TaskStatus, Vec<&str>) {
     (task.status, task.agents.iter().map(String::as_str).collect())
+}
+
+/// Tries `count` seeds from 0, or those that the `script` asks for. `failure` says what went wrong with one.
+fn hold_for_seeds(script: &str, count: u64, failure: fn(u64) -> Option<String>) {
+    let setting =
+        |name, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let (first, count) = (setting("FIRST_SEED", 0), setting("SEEDS", count));
+    let has_failed = |&seed: &u64| {
+        let failure = std::panic::catch_unwind(|| failure(seed)).unwrap_or(Some("a panic".into()));
+        failure.inspect(|failure| println!("seed {seed}: {failure}")).is_some()
+    };
+    let failed: Vec<u64> = (first..first + count).par_bridge().filter(has_failed).collect();
+    assert!(
+        failed.is_empty(),
+        "seeds {failed:?} failed; replay one with `scripts/{script}.sh {} 1`",
+        failed[0]
+    );
+    println!("{count} seeds from {first} held");
 }

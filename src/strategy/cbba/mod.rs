@@ -10,7 +10,7 @@ use bundle::Bundle;
 pub(crate) use consensus::Consensus;
 use consensus::{Action, Stamps, Winners, action, checksum};
 
-use super::routing::{Follower, Mail, Traveller, budget, flown};
+use super::routing::{Follower, Mail, Traveller, Zoning, budget, flown};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
 use crate::mission::{AgentNo, Rules, TaskNo, TradeSettings};
 use crate::motion::TaskIndex;
@@ -34,6 +34,7 @@ struct Cbba {
     contested: BTreeMap<TaskNo, u64>,
     mail: Mail,
     follower: Follower,
+    zoning: Zoning,
     neighbours: Vec<AgentNo>,
     /// The tasks and the stop in hand at the last auction. None before the first.
     known: Option<(Vec<TaskNo>, Option<TaskNo>)>,
@@ -58,6 +59,7 @@ impl Cbba {
             contested: BTreeMap::new(),
             mail: Mail::default(),
             follower: Follower::default(),
+            zoning: Zoning::default(),
             neighbours: Vec::new(),
             known: None,
             may_grow: true,
@@ -78,7 +80,8 @@ impl Cbba {
         let is_same = |(known, held): &(Vec<TaskNo>, _)| {
             *held == in_hand && tasks.clone().eq(known.iter().copied())
         };
-        if self.known.as_ref().is_some_and(is_same)
+        if !self.zoning.has_changed(context)
+            && self.known.as_ref().is_some_and(is_same)
             && flown(context).eq(self.bundle.path.iter().copied())
         {
             return;

@@ -316,7 +316,7 @@ impl Member {
 
     fn planner<'a>(&'a self, rules: &'a Rules, now: f64) -> Planner<'a> {
         let Status { time, state, limits, ref course } = *self.status;
-        let then = Planner { spec: &self.spec, rules, state, now: time, limits };
+        let then = Planner { limits, ..Planner::new(&self.spec, rules, state, time) };
         let latest = course.pieces().filter(|piece| piece.start <= now).last();
         let known = latest.map_or(then, |piece| {
             let now = now.min(piece.end);

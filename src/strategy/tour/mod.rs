@@ -24,7 +24,7 @@ use rand_chacha::ChaCha8Rng;
 use region::Region;
 use search::Search;
 
-use super::routing::{Follower, Mail, budget};
+use super::routing::{Follower, Mail, Zoning, budget};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
 use crate::mission::{AgentNo, Rules, TaskNo};
 use crate::motion::TaskIndex;
@@ -69,6 +69,7 @@ struct Tour {
     /// The tasks that the plan was last checked against.
     known: Arc<[TaskNo]>,
     checksum: u64,
+    zoning: Zoning,
     first_auction: Option<u64>,
     takes_tasks: bool,
     debts: Debts,
@@ -87,6 +88,7 @@ impl Tour {
             searches_left: 0,
             known: Arc::default(),
             checksum: 0,
+            zoning: Zoning::default(),
             first_auction: None,
             takes_tasks: true,
 
@@ -105,6 +107,9 @@ impl Tour {
                 self.searches_left = PATIENCE;
             }
             self.plan.follow_tasks(scene);
+        }
+        if self.zoning.has_changed(context) {
+            self.plan.follow_zones(scene);
         }
         for (agent, was) in changes {
             self.plan.follow_member(agent, was, scene);

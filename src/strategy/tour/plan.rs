@@ -127,6 +127,16 @@ impl Plan {
         self.crowded.extend(visited.map(|task| task.no));
     }
 
+    /// Drops the stops that the zones now rule out.
+    pub fn follow_zones(&mut self, scene: Scene) {
+        for agent in Vec::from_iter(self.routes.keys().copied()) {
+            if let Some(traveller) = scene.traveller(agent) {
+                self.set(agent, traveller.fit(self.route(agent).iter().copied()).tasks().collect());
+            }
+        }
+        self.is_upset = true;
+    }
+
     /// Takes account of an agent's new status or standing.
     pub fn follow_member(&mut self, agent: AgentNo, was: Standing, scene: Scene) {
         let member = scene.group.get(agent).expect("only members change");

@@ -80,7 +80,7 @@ impl Trader {
         self.is_needed |= context.strangers.iter().any(is_apart);
         context.strangers.iter().for_each(|&agent| self.partners.meet(agent));
         self.must_plan |= !context.strangers.is_empty();
-        if std::mem::replace(&mut self.checksum, context.tasks.checksum()) != self.checksum {
+        if std::mem::replace(&mut self.checksum, context.checksum()) != self.checksum {
             (self.must_plan, self.must_offer, self.tries) = (true, true, TRIES);
             self.partners.forgive();
             self.epochs_at_horizon = 0;

@@ -4,6 +4,7 @@ import hashlib
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 import simulators
 from airfield import errand, named
@@ -208,3 +209,21 @@ def test_a_vehicle_that_is_slower_than_it_says_is_slowed_and_can_be_launched_aga
     airfield.launch()
     airfield.until_stage(vehicle, "flying")
     assert vehicle.position[2] > 3
+
+
+def test_two_that_swap_sides_keep_apart_and_out_of_a_zone_that_is_added_in_flight(airfield):
+    west, east = airfield.add([-60, 0]), airfield.add([60, 0], "px4", "udpin")
+    tasks = [errand(it.name, [-1.5 * it.pad[0], 0, 5], requires=[it.name]) for it in (west, east)]
+    airfield.plan(tasks, "trade", {"separation": 10}, return_to="start", max_speed=8, max_acceleration=2)
+    for agent in airfield.scenario["agents"]:
+        agent["capabilities"] = [agent["id"]]
+    airfield.take_off()
+    run(GCAA, "zone", "add", "pond", "--circle=0,-15", "--radius=25", "--world", airfield.url)
+    apart = []
+    status = airfield.until(
+        "the end", lambda it: apart.append(np.linalg.norm(west.position - east.position)) or it["phase"] == "finished"
+    )
+
+    # By where each autopilot says that it has been, and not by what its agent says.
+    assert min(apart) >= 10 and all(it.nearest_to([0, -15, 5]) > 25 and it.until_down() < 2 for it in (west, east))
+    assert status["earned"] == 2000 and status["breaches"] == [] and 10 <= status["closest_approach"] < 60

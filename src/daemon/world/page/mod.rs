@@ -27,7 +27,7 @@ use super::handle::Handle;
 use crate::Scenario;
 use crate::daemon::watching::{Update, Watchers};
 use crate::daemon::{Security, http};
-use crate::input::TaskEntry;
+use crate::input::{TaskEntry, ZoneEntry};
 use crate::mission::OrderKind;
 use crate::net::address::{dialable, is_loopback};
 use crate::net::listener;
@@ -40,7 +40,7 @@ const FRAME_INTERVAL: f64 = 0.05;
 const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 12] = [
+const FILES: [(&str, &str, &str); 13] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
@@ -52,6 +52,7 @@ const FILES: [(&str, &str, &str); 12] = [
     ("/timeline.js", SCRIPT, include_str!("assets/timeline.js")),
     ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
     ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
+    ("/zones.js", SCRIPT, include_str!("assets/zones.js")),
     ("/util.js", SCRIPT, include_str!("assets/util.js")),
 ];
 
@@ -84,6 +85,8 @@ struct Shared {
 enum Action {
     AddTask(Box<TaskEntry>),
     CancelTask(String),
+    AddZone(Box<ZoneEntry>),
+    RemoveZone(String),
     SetRange(Option<f64>),
     SetPaused(bool),
     Order { kind: OrderKind, agents: Vec<String> },
@@ -153,10 +156,15 @@ async fn relay(Shared { mut world, history, frames, .. }: Shared) {
 /// One JSON document a line: the history, and then a frame at each step.
 async fn frames(State(shared): State<Shared>) -> Response {
     let mut history = Some(shared.history.lock().expect("no holder panics").to_line());
+    let mut zones_sent = None;
     let lines = shared.watchers.stream::<_, _, Infallible>(
         shared.frames.subscribe(),
         FRAME_INTERVAL,
-        move |snapshot| Update::Send(history.take().unwrap_or_default() + &frame::line(snapshot)),
+        move |snapshot| {
+            Update::Send(
+                history.take().unwrap_or_default() + &frame::line(snapshot, &mut zones_sent),
+            )
+        },
     );
     match lines {
         Ok(lines) => {
@@ -173,6 +181,8 @@ async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<s
     let change = match action {
         Action::AddTask(entry) => Change::AddTasks(vec![*entry]),
         Action::CancelTask(id) => Change::CancelTask(id),
+        Action::AddZone(entry) => Change::AddZones(vec![*entry]),
+        Action::RemoveZone(id) => Change::RemoveZone(id),
         Action::SetRange(range) => Change::SetRange(range),
         Action::SetPaused(is_paused) => Change::SetPaused(is_paused),
         Action::Order { kind, agents } => {

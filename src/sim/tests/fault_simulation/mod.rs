@@ -9,9 +9,8 @@ use std::sync::Arc;
 
 use checks::{Breach, Checks};
 use missions::{HEALED_AT, random_mission};
-use rayon::prelude::*;
 
-use super::Simulation;
+use super::{Simulation, hold_for_seeds};
 use crate::Strategy;
 use crate::agent::Agent;
 use crate::mission::reached;
@@ -54,26 +53,12 @@ fn fly(
 
 #[test]
 fn the_invariants_hold_under_random_faults() {
-    let setting =
-        |name, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (first, count) = (setting("FAULT_FIRST_SEED", 0), setting("FAULT_SEEDS", 60));
-    let failure = |seed| {
-        let failure = match std::panic::catch_unwind(|| fly(seed, |_| true, |_| {})) {
-            Ok(flown) => flown.err().map(|(breach, time)| format!("{breach:?} at {time:.1} s"))?,
-            Err(_) => "a panic".into(),
-        };
-        let scenario = random_mission(seed).0;
+    hold_for_seeds("fault-simulation", 60, |seed| {
+        let ((breach, time), scenario) =
+            (fly(seed, |_| true, |_| {}).err()?, random_mission(seed).0);
         let (size, strategy) = (scenario.mission.agents.len(), scenario.strategy);
-        println!("seed {seed}, {size} agents under {strategy}: {failure}");
-        Some(seed)
-    };
-    let failed: Vec<u64> = (first..first + count).par_bridge().filter_map(failure).collect();
-    assert!(
-        failed.is_empty(),
-        "seeds {failed:?} failed; replay one with `scripts/fault-simulation.sh {} 1`",
-        failed[0]
-    );
-    println!("{count} seeds from {first} held every invariant");
+        Some(format!("{size} agents under {strategy}: {breach:?} at {time:.1} s"))
+    });
 }
 
 #[test]

@@ -9,6 +9,7 @@ import { showDetails, showHeader, showVehicles } from "./panel.js";
 import { Timeline } from "./timeline.js";
 import { byId, figure, readColours, setText } from "./util.js";
 import { World } from "./world.js";
+import { Zones } from "./zones.js";
 
 /** @typedef {import("./util.js").Point} Point */
 /** @typedef {import("./panel.js").Selection} Selection */
@@ -17,7 +18,8 @@ const LONGEST_GLIDE_MS = 500;
 
 const world = new World();
 const form = byId("add-form");
-const map = new SwarmMap(byId("map"), world, { pick, step, place, redraw });
+const zones = new Zones(world, redraw);
+const map = new SwarmMap(byId("map"), world, zones, { pick, step, place, redraw });
 const timeline = new Timeline(byId("timeline"), pick);
 const orders = new Orders(world);
 const prefersStillness = matchMedia("(prefers-reduced-motion: reduce)");
@@ -78,6 +80,7 @@ function showPanels() {
   showVehicles(frame);
   showDetails(frame, selection);
   orders.show(selection);
+  zones.show();
   byId("routes").hidden = !Timeline.isWanted(frame.allocation);
   if (!byId("routes").hidden) timeline.draw(colours, frame.allocation, selection);
   drawChart(byId("chart"), colours, history.scores, frame.allocation.end_time);
@@ -101,6 +104,7 @@ function step(by) {
 
 /** @param {Point} at */
 function place([x, y]) {
+  if (zones.place([x, y])) return;
   [form.elements.x.value, form.elements.y.value] = [figure(x), figure(y)];
   form.elements.task.focus();
 }

@@ -16,6 +16,7 @@ const CROWD = 120;
 const MAX_TRAIL_POINTS = 4000;
 const MAX_LINKS = 4000;
 const PICK_PIXELS = 16;
+const ZONE_REACH = 0.4;
 
 export class SwarmMap {
   /** @type {Point} */
@@ -28,11 +29,12 @@ export class SwarmMap {
   #isFollowing = true;
   #canvas;
   #world;
+  #zones;
   #listener;
 
-  /** @param {HTMLCanvasElement} canvas @param {World} world @param {Listener} listener */
-  constructor(canvas, world, listener) {
-    [this.#canvas, this.#world, this.#listener] = [canvas, world, listener];
+  /** @param {HTMLCanvasElement} canvas @param {World} world @param {import("./zones.js").Zones} zones @param {Listener} listener */
+  constructor(canvas, world, zones, listener) {
+    [this.#canvas, this.#world, this.#zones, this.#listener] = [canvas, world, zones, listener];
     let dragged = 0;
     canvas.addEventListener("pointerdown", (event) => {
       dragged = 0;
@@ -82,6 +84,7 @@ export class SwarmMap {
     const paint = (kind, lines) => paintLines(pen, colours, kind, lines, isCrowded);
 
     this.#drawGrid(pen, colours);
+    this.#zones.paint(pen, colours, (at) => this.#toScreen(at));
     paint("link", this.#links(frame, spots));
     if (history.base) this.#drawBase(pen, colours, history.base.position, history.base.range ?? range);
     const stride = Math.ceil((history.trails.length * agents.length) / MAX_TRAIL_POINTS);
@@ -168,6 +171,10 @@ export class SwarmMap {
     agents.forEach(({ position }) => include(position, 0));
     this.#world.history.trails[0]?.forEach((at) => include(at, 0));
     if (this.#world.history.base) include(this.#world.history.base.position, 0);
+    // A zone may be far larger than the mission, and only its nearer corners are brought into view.
+    const reach = ZONE_REACH * Math.max(high[0] - low[0], high[1] - low[1]);
+    const isNear = (/** @type {Point} */ at) => [0, 1].every((axis) => at[axis] > low[axis] - reach && at[axis] < high[axis] + reach);
+    this.#world.zones.flatMap(({ rings }) => rings.flat()).filter(isNear).forEach((at) => include(at, 0));
     const room = [this.#canvas.clientWidth - 110, this.#canvas.clientHeight - 80].map((pixels) => Math.max(pixels, 50));
     const scale = Math.min(room[0] / (high[0] - low[0]), room[1] / (high[1] - low[1]));
     this.#scale = scale < 1e9 ? scale : room[1];

@@ -8,8 +8,10 @@
 /** @typedef {{stage: string, mode: string | null, armed: boolean, battery: number | null, not_ready: string | null, incident: string | null, max_speed: Limit | null, max_acceleration: Limit | null, tracking_error: number, news_age: number}} Aircraft */
 /** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], order?: Order, vehicle?: Aircraft, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
-/** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[]}} Allocation */
-/** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][]}} Frame */
+/** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null}} Zone */
+/** @typedef {{agents: string[], zone: string | null, start: number, position: number[], distance: number | null, caught: boolean}} Breach */
+/** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[]}} Allocation */
+/** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][], zones?: Zone[]}} Frame */
 /** @typedef {{origin: object | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], trails: Point[][]}} History */
 
 const TRAIL_STEPS = 200;
@@ -34,6 +36,8 @@ export class World {
   frame = null;
   /** @type {History} */
   history = { origin: null, in_field: false, base: null, scores: [], trails: [] };
+  /** @type {Zone[]} */
+  zones = [];
   /** Why there is no connection, or nothing. */
   trouble = "";
 
@@ -88,7 +92,7 @@ export class World {
       [this.history, this.frame] = [message, null];
       return;
     }
-    [this.frame, this.trouble] = [message, ""];
+    [this.frame, this.zones, this.trouble] = [message, message.zones ?? this.zones, ""];
     const { time, reward, cost, utility, agents } = message.allocation;
     const { scores, trails } = this.history;
     if (time <= (scores.at(-1)?.[0] ?? 0)) return;

@@ -1,0 +1,93 @@
+//! Places about a task or a home that several vehicles need at once.
+
+use std::f64::consts::TAU;
+
+use super::geometry::around;
+use super::scene::{Goal, Scene};
+use super::traffic::Other;
+use crate::intent::{Berth, Sighting};
+use crate::mission::{FOR_EVER, Home, State, Task, Timing, Vec3, reached};
+
+/// One vehicle can follow another onto a spot after this many seconds, and as long as it takes to cover
+/// this many rooms from rest.
+const HANDOVER: f64 = 3.0;
+const HANDOVER_ROOMS: f64 = 2.0;
+
+/// A place is kept until another comes within this share of the distance at which it was chosen.
+const KEPT: f64 = 0.92;
+
+/// The places that are planned for, before the vehicle gives up until the next step.
+const PLACES_PLANNED: usize = 8;
+
+pub(super) fn berth(scene: &Scene, Goal { task, stop, .. }: &Goal) -> Berth {
+    let state = State { velocity: Vec3::x() * task.demands().speed, ..scene.own.state };
+    let [from, tip] = Sighting { state, ..scene.own }.claim(2.0 * scene.step(), scene.step());
+    let radius = task.loiter().map_or(0.0, |loiter| loiter.radius).hypot((tip - from).norm());
+    let until = if task.no == Home::NO { FOR_EVER } else { stop.end };
+    Berth { task: task.no, centre: task.position, radius, from: stop.start, until }
+}
+
+/// A better place than the one at `offset`, if it needs one or has time to take one; and its goal there.
+pub(super) fn better_place(scene: &Scene, offset: Vec3, fleet_size: usize) -> Option<(Vec3, Goal)> {
+    let goal = scene.goal.as_ref().filter(|_| !scene.rank.is_fixed)?;
+    let own = berth(scene, goal);
+    let rivals = Vec::from_iter(scene.others.iter().filter_map(|other| {
+        let theirs = other.berth().filter(|theirs| is_rival(scene, goal, &own, other, theirs))?;
+        Some((theirs.centre, own.radius + theirs.radius, scene.placed(other), scene.guarded(other)))
+    }));
+    let spot = goal.task.position - offset;
+    let is_free = |offset: Vec3, share: f64| {
+        rivals.iter().all(|&(centre, radii, room, least)| {
+            // The very spot is worth a squeeze.
+            let room = if offset == Vec3::zeros() { least * share / KEPT } else { share * room };
+            (spot + offset - centre).norm() >= radii + room
+        })
+    };
+    let at = |new: Vec3| {
+        let task = Task { position: spot + new, ..goal.task.clone() };
+        let moved = Goal { task, stop: goal.stop.clone(), ..*goal };
+        Some((new, Goal { stop: moved.leg_from(&scene.planner)?, ..moved }))
+    };
+    let (is_kept, towards) = (is_free(offset, KEPT), scene.position() - spot);
+    let has_time = goal.stop.start - scene.own.time > scene.horizon() / 2.0;
+    if is_kept && (offset == Vec3::zeros() || !has_time) {
+        return None;
+    }
+
+    let pitch = rivals.iter().map(|it| 2.0 * own.radius + it.2).fold(0.0, f64::max) * 1.001;
+    let loop_radius = goal.task.loiter().map_or(0.0, |loiter| loiter.radius);
+    let farthest = scene.planner.rules.farthest_place(loop_radius, fleet_size);
+    let turned = towards.y.atan2(towards.x) / TAU;
+    let rings =
+        (2..4 + 2 * rivals.len().isqrt() as u32).map(|half| (half, f64::from(half) * pitch / 2.0));
+    let rings = rings.filter(|it| it.1 <= farthest);
+    let ring = |(half, radius): (u32, f64)| around(12 * half, turned).map(move |it| it * radius);
+    // Near the spot, and on the vehicle's own side of it, so that it crosses no one.
+    let remoteness = |place: &Vec3| 2.0 * place.norm() + (towards - place).norm();
+    let to_beat = if is_kept { remoteness(&offset) - pitch / 2.0 } else { f64::INFINITY };
+    let places = [Vec3::zeros()].into_iter().chain(rings.flat_map(ring));
+    let mut places =
+        Vec::from_iter(places.filter(|it| remoteness(it) < to_beat && is_free(*it, 1.0)));
+    places.sort_by(|a, b| remoteness(a).total_cmp(&remoteness(b)));
+    let airspace = &scene.planner.rules.airspace;
+    let is_in_sight =
+        |&new: &Vec3| loop_radius > 0.0 || airspace.clearance([spot; 2]).allows(spot, spot + new);
+    places.into_iter().filter(is_in_sight).take(PLACES_PLANNED).find_map(at)
+}
+
+/// Whether the other has the better right to its berth, at a time when this vehicle needs its own.
+fn is_rival(scene: &Scene, goal: &Goal, own: &Berth, other: &Other, theirs: &Berth) -> bool {
+    let now = scene.own.time;
+    let slowest = scene.own.braking.min(other.sighting.braking);
+    let handover = HANDOVER + 2.0 * (HANDOVER_ROOMS * scene.placed(other) / slowest).sqrt();
+    let is_at_once = own.from < theirs.until + handover && theirs.from < own.until + handover;
+    // Beside another task, it is better to take turns than to miss the very spot.
+    let can_wait = theirs.task != own.task
+        && goal.task.timing != Timing::At
+        && theirs.until + 4.0 * handover < scene.planner.latest_arrival(&goal.task)
+        && own.task != Home::NO;
+    // A home is not worth moving for one that is only passing.
+    let will_leave = own.task == Home::NO && theirs.until < FOR_EVER;
+    let is_there = reached(now, theirs.from);
+    (is_there || other.rank.outranks(&scene.rank)) && is_at_once && !can_wait && !will_leave
+}

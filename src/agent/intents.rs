@@ -1,0 +1,102 @@
+//! Steering clear at each step, and telling the neighbours.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::avoidance::{Avoidance, Surroundings};
+use super::{Agent, Own, tracker};
+use crate::intent::Intent;
+use crate::mission::{AgentNo, TIME_TOLERANCE};
+use crate::motion::{Course, Planner};
+use crate::protocol::Pace;
+
+/// In lockstep a step ends only when every neighbour's intent has come, so that the next step's
+/// decisions do not depend on timing.
+#[derive(Default)]
+pub(super) struct Exchange {
+    /// The tick at which the neighbours were last told.
+    told_at: Option<u64>,
+    /// By the driver's clock: when the tick came, and until when intents are waited for.
+    pub began: f64,
+    pub deadline: Option<f64>,
+    /// Those that missed a deadline are not waited for until they are heard again.
+    suspects: BTreeSet<AgentNo>,
+}
+
+impl Agent {
+    /// What to fly from the last tick on, even if an auction is in hand.
+    pub fn prepared_course(&mut self) -> &Course {
+        let Some((tick, estimate)) = self.present else { return &self.course };
+        let (briefing, is_lockstep) = (&self.briefing, self.briefing.pace == Pace::Lockstep);
+        let is_avoiding = Avoidance::is_needed(&briefing.rules);
+        // Steering is dear, and the same course would only be steered the same way again.
+        if let Some(steered) = &mut self.steered {
+            steered.bid = self.course.bid;
+            if *steered == self.course {
+                return &self.course;
+            }
+        }
+        let planner = Planner::new(&briefing.spec, &briefing.rules, estimate.state, tick.time);
+        let planner = Planner { limits: self.limits, ..planner };
+        self.course.evasion = None;
+        tracker::prepare(&mut self.course, &planner, &self.tasks, &estimate);
+        if is_avoiding {
+            let mut own = Own { briefing, planner, tasks: &self.tasks, course: &mut self.course };
+            let heard_until = if is_lockstep { tick.time - TIME_TOLERANCE } else { f64::INFINITY };
+            let around =
+                Surroundings { estimate: &estimate, in_range: &self.peers.in_range, heard_until };
+            let intent = self.avoidance.steer(&mut own, around);
+            self.steered = Some(self.course.clone());
+            if briefing.rules.separation.is_some()
+                && self.exchange.told_at.replace(tick.number) != Some(tick.number)
+            {
+                self.tell(intent, is_lockstep);
+            }
+        }
+        &self.course
+    }
+
+    pub(super) fn handle_intent(&mut self, sender: AgentNo, intent: Arc<Intent>) {
+        self.exchange.suspects.remove(&sender);
+        if self.briefing.rules.separation.is_some() {
+            self.avoidance.hear(intent);
+        }
+    }
+
+    pub(super) fn awaits_intents(&mut self) -> bool {
+        if self.exchange.deadline.is_some() && self.awaited().next().is_none() {
+            self.exchange.deadline = None;
+        }
+        self.exchange.deadline.is_some()
+    }
+
+    pub(super) fn stop_awaiting_intents(&mut self, now: f64) {
+        if self.exchange.deadline.take_if(|deadline| *deadline <= now).is_some() {
+            let late = Vec::from_iter(self.awaited());
+            self.exchange.suspects.extend(late);
+        }
+    }
+
+    fn awaited(&self) -> impl Iterator<Item = AgentNo> {
+        let time = self.present.map_or(0.0, |(tick, _)| tick.time);
+        let reachable = self.auctions.neighbours.reachable().iter().copied();
+        reachable.filter(move |&no| {
+            !self.exchange.suspects.contains(&no) && !self.avoidance.has_heard(no, time)
+        })
+    }
+
+    fn tell(&mut self, intent: Intent, is_lockstep: bool) {
+        let reachable = Arc::clone(self.auctions.neighbours.reachable());
+        if !is_lockstep {
+            let audience = self.avoidance.audience(&intent, &reachable, &self.briefing.rules);
+            return self.auctions.links.announce(Arc::new(intent), audience);
+        }
+        let patience = Pace::unhurried_patience(self.briefing.fleet_size);
+        // The auction may have used up the patience, and the world waits only half as long again.
+        self.exchange.deadline =
+            Some((self.exchange.began + patience).max(self.now + patience / 3.0));
+        self.auctions
+            .links
+            .announce(Arc::new(intent), reachable.iter().map(|&no| (no, true)).collect());
+    }
+}

@@ -1,0 +1,94 @@
+//! The zones' edges, indexed so that a line finds those near it without looking at them all.
+
+use geo::{Coord, Distance, Euclidean, Line};
+use rstar::{AABB, RTree, RTreeObject, SelectionFunction};
+
+use super::{Shape, Zone, ZoneKind};
+
+/// An edge of a zone or, with a radius, a whole keep-out circle.
+pub(super) struct Wall {
+    pub line: Line,
+    pub radius: f64,
+    /// The zone's place in the airspace.
+    pub zone: usize,
+}
+
+pub(super) struct Walls(RTree<Wall>);
+
+impl Wall {
+    /// 0 or less if the line crosses it.
+    pub fn distance(&self, line: Line) -> f64 {
+        let between = match (self.line.start == self.line.end, line.start == line.end) {
+            (true, _) => Euclidean.distance(self.line.start, &line),
+            (_, true) => Euclidean.distance(line.start, &self.line),
+            _ => Euclidean.distance(&self.line, &line),
+        };
+        between - self.radius
+    }
+}
+
+impl Walls {
+    pub fn of<'a>(zones: impl Iterator<Item = &'a Zone>) -> Self {
+        let mut walls = Vec::new();
+        for (zone, Zone { kind, shape, .. }) in zones.enumerate() {
+            if let (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) = (kind, shape) {
+                walls.push(Wall { line: Line::new(centre, centre), radius, zone });
+                continue;
+            }
+            for ring in shape.rings() {
+                let edges = ring.iter().zip(ring.iter().cycle().skip(1));
+                walls.extend(edges.map(|(&a, &b)| Wall {
+                    line: Line::new(a, b),
+                    radius: 0.0,
+                    zone,
+                }));
+            }
+        }
+        Self(RTree::bulk_load(walls))
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Wall> {
+        self.0.iter()
+    }
+
+    /// Those within `reach` of the line, and some others.
+    pub fn near(&self, line: Line, reach: f64) -> impl Iterator<Item = &Wall> {
+        self.0.locate_with_selection_function(Corridor { line, reach })
+    }
+}
+
+impl RTreeObject for Wall {
+    type Envelope = AABB<[f64; 2]>;
+
+    fn envelope(&self) -> Self::Envelope {
+        let (Line { start, end }, radius) = (self.line, self.radius);
+        AABB::from_corners(
+            [start.x.min(end.x) - radius, start.y.min(end.y) - radius],
+            [start.x.max(end.x) + radius, start.y.max(end.y) + radius],
+        )
+    }
+}
+
+/// A long slanting line has a large box, of which it crosses little.
+struct Corridor {
+    line: Line,
+    reach: f64,
+}
+
+impl SelectionFunction<Wall> for Corridor {
+    fn should_unpack_parent(&self, envelope: &AABB<[f64; 2]>) -> bool {
+        let ([left, bottom], [right, top]) = (envelope.lower(), envelope.upper());
+        let (width, height) =
+            ((right - left) / 2.0 + self.reach, (top - bottom) / 2.0 + self.reach);
+        let half = self.line.delta() / 2.0;
+        let apart = self.line.start + half - Coord { x: left + right, y: bottom + top } / 2.0;
+        apart.x.abs() <= width + half.x.abs()
+            && apart.y.abs() <= height + half.y.abs()
+            && (apart.x * half.y - apart.y * half.x).abs()
+                <= width * half.y.abs() + height * half.x.abs()
+    }
+
+    fn should_unpack_leaf(&self, wall: &Wall) -> bool {
+        self.should_unpack_parent(&wall.envelope())
+    }
+}

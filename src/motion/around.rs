@@ -1,0 +1,215 @@
+//! Legs among zones: whether the direct one is clear, the detour if not, and what a route should allow for it.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::cruise::usable;
+use super::detour::{Detour, vigour_for};
+use super::draft::{Approach, Draft, Path, cheapest_of};
+use super::leg::Leg;
+use super::rest_to_rest::RestToRest;
+use super::{Piece, Planner, Site, Stop};
+use crate::airspace::{Airspace, length_of};
+use crate::mission::{Limits, State, Task, TaskNo, Vec3};
+
+/// A vehicle in flight turns onto a detour within this share of its length, if it can do so gently.
+const TURNING_SHARE: f64 = 0.25;
+
+/// Rounding a way moves its first corner, by up to about this many radians.
+const SWING: f64 = 0.15;
+
+#[derive(Clone, Copy)]
+pub(super) enum Arrival {
+    At(f64),
+    By(f64),
+}
+
+impl Planner<'_> {
+    /// Whether what is left of the stop's leg keeps clear of the zones.
+    pub fn is_clear(&self, stop: &Stop) -> bool {
+        let ahead = stop.leg.pieces().iter().filter(|piece| piece.end > self.now);
+        let rest = |piece: &Piece| {
+            let start = piece.start.max(self.now);
+            piece.rest(start, piece.at(start))
+        };
+        self.are_clear(&Vec::from_iter(ahead.map(rest)))
+    }
+
+    pub(super) fn can_drift_to(&self, to: State) -> bool {
+        let (airspace, from) = (&self.rules.airspace, self.state.position);
+        airspace.is_open() || airspace.clearance([from; 2]).allows(from, to.position)
+    }
+
+    /// No detour is quicker or cheaper than the direct leg, so there is none without one.
+    pub(super) fn clear_or_around(
+        &self,
+        task: &Task,
+        direct: Draft,
+        arrival: Arrival,
+    ) -> Option<Draft> {
+        let is_loop_clear = |Approach { to, turn }: Approach| {
+            turn.is_none_or(|turn| self.are_clear(&[Piece::turn(to, turn, direct.arrival)]))
+        };
+        if self.rules.airspace.is_open() || direct.cost > self.dearest {
+            return Some(direct);
+        }
+        is_loop_clear(direct.approach).then_some(())?;
+        if self.are_clear(&direct.pieces(self.state)) {
+            return Some(direct);
+        }
+        let approaches = self.approaches(task, direct.arrival - self.now);
+        cheapest_of(approaches.filter_map(|approach| self.around(task, approach, arrival)))
+    }
+
+    fn are_clear(&self, pieces: &[Piece]) -> bool {
+        let Some((first, last)) = pieces.first().zip(pieces.last()) else { return true };
+        let (airspace, ends) =
+            (&self.rules.airspace, [first.from.position, last.at(last.end).position]);
+        let clearance = airspace.clearance(ends);
+        ends.iter().all(|&end| airspace.forbidding(end).is_none())
+            && pieces.iter().all(|piece| piece.is_clear(&clearance))
+    }
+
+    /// A vehicle in flight turns onto it gently or, failing that, as hard as it must.
+    fn around(&self, task: &Task, approach: Approach, arrival: Arrival) -> Option<Draft> {
+        let (airspace, State { position, velocity }) = (&self.rules.airspace, self.state);
+        let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
+        let speeds = [velocity.norm(), approach.to.velocity.norm()];
+        let with = |leads: [f64; 2]| {
+            let detour = Detour::new([self.state, approach.to], leads, self.limits, airspace)?;
+            self.timed_detour(task, approach, &detour, arrival)
+        };
+        if speeds == [0.0; 2] {
+            return with([0.0; 2]);
+        }
+        let way = match airspace.forbidding(position) {
+            Some(_) => vec![position, airspace.way_out(position)?, approach.to.position],
+            None => airspace.way(position, approach.to.position)?,
+        };
+        let (length, most) = (length_of(&way), usable(self.limits).acceleration);
+        let paced = (2.0 * task.time_weight() / task.cost_weight).sqrt();
+        let gentle = vigour_for(length, latest - self.now).max(paced);
+        let hardest = speeds.map(|speed| (speed / most).max(self.rules.step / 2.0));
+        let lead = |end: usize, change: f64, push: f64| {
+            let longest = 2.0 * TURNING_SHARE * length / speeds[end];
+            let time = (change / push).min(longest).max(hardest[end] * change / speeds[end]);
+            if speeds[end] > 0.0 { time } else { 0.0 }
+        };
+        let heading = (way[1] - position).try_normalize(0.0).unwrap_or_default();
+        let across =
+            (velocity - heading * velocity.dot(&heading).clamp(0.0, self.limits.speed)).norm();
+        let turn = (1.2 * across + SWING * speeds[0]).min(speeds[0]);
+        let leads = |change, push| [lead(0, change, push), lead(1, speeds[1], push)];
+        let mut others = vec![leads(turn, most), leads(speeds[0], gentle), leads(speeds[0], most)];
+        others.dedup();
+        with(leads(turn, gentle)).or_else(|| cheapest_of(others.into_iter().filter_map(with)))
+    }
+
+    fn timed_detour(
+        &self,
+        task: &Task,
+        approach: Approach,
+        detour: &Detour,
+        arrival: Arrival,
+    ) -> Option<Draft> {
+        let (now, shortest) = (self.now, self.rules.step);
+        let (timing, arrival) = match arrival {
+            Arrival::At(arrival) => (detour.taking(arrival - now, shortest)?, arrival),
+            Arrival::By(latest) => {
+                let price = task.time_weight() / task.cost_weight;
+                let timing = detour.cheapest(price, latest - now, shortest)?;
+                (timing, latest.min(now + timing.time))
+            }
+        };
+        let path = Path::Around(detour.trajectory(timing, now, arrival)?);
+        let cost = self.cost(task, timing.effort, arrival);
+        Some(Draft { departure: now, approach, arrival, path, cost })
+    }
+}
+
+/// A way around zones, as a route's search sees it: a straight one as long, that takes and costs more.
+#[derive(Clone, Copy)]
+pub(super) struct Winding {
+    /// In the direction in which it sets out.
+    pub way: Vec3,
+    /// The seconds that its bends add to the least time. Infinite if there is no way.
+    delay: f64,
+    /// The share that they add to the effort.
+    bends: f64,
+    acceleration: f64,
+}
+
+/// For one vehicle.
+#[derive(Clone)]
+pub(super) struct Windings {
+    airspace: Arc<Airspace>,
+    limits: Limits,
+    step: f64,
+    /// A search asks for these millions of times.
+    known: RefCell<FxHashMap<[TaskNo; 2], Option<Winding>>>,
+}
+
+impl Winding {
+    /// `speeds` are those of the work at its ends, which may be in any direction to the way.
+    pub fn slows(&self, leg: Leg, speeds: f64) -> Leg {
+        let turning = 2.0 * speeds + 0.7 * leg.across.sqrt() + SWING * leg.along.abs();
+        Leg {
+            least: leg.least + self.delay + turning / self.acceleration,
+            bends: self.bends,
+            ..leg
+        }
+    }
+}
+
+impl Windings {
+    /// None if there are no zones.
+    pub fn of(Planner { rules, limits, .. }: &Planner) -> Option<Self> {
+        (!rules.airspace.is_open()).then(|| Self {
+            airspace: Arc::clone(&rules.airspace),
+            limits: usable(*limits),
+            step: rules.step,
+            known: RefCell::default(),
+        })
+    }
+
+    /// None if the way is straight.
+    pub fn between(&self, from: &Site, to: &Site) -> Option<Winding> {
+        let work_out = || self.winding(self.anchor(from), to, true);
+        *self.known.borrow_mut().entry([from.task, to.task]).or_insert_with(work_out)
+    }
+
+    pub fn of_first(&self, from: Vec3, to: &Site) -> Option<Winding> {
+        self.winding(from, to, false)
+    }
+
+    /// A loop may be flown about a zone.
+    fn anchor(&self, site: &Site) -> Vec3 {
+        let is_about_zone =
+            site.radius() > 0.0 && self.airspace.forbidding(site.position).is_some();
+        site.position + if is_about_zone { Vec3::x() * site.radius() } else { Vec3::zeros() }
+    }
+
+    fn winding(&self, from: Vec3, to: &Site, is_lasting: bool) -> Option<Winding> {
+        let Limits { acceleration, .. } = self.limits;
+        let Some(bends) = self.airspace.remembered_way(from, self.anchor(to), is_lasting) else {
+            return Some(Winding {
+                way: to.position - from,
+                delay: f64::INFINITY,
+                bends: 0.0,
+                acceleration,
+            });
+        };
+        let detour = (bends.len() > 2).then(|| Detour::at_rest(&bends, self.limits))?;
+        let straight = RestToRest { distance: detour.length(), limits: self.limits };
+        // Where no limit binds, the share is the same at any pace.
+        let free = Detour::at_rest(&bends, Limits::NONE).steady();
+        Some(Winding {
+            way: detour.heading() * detour.length(),
+            delay: (detour.quickest(self.step).time - straight.least_time()).max(0.0),
+            bends: free.effort / straight.cubic_effort(free.time) - 1.0,
+            acceleration,
+        })
+    }
+}

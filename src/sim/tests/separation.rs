@@ -1,0 +1,247 @@
+//! Keeping apart.
+
+use std::f64::consts::TAU;
+
+use serde_json::{Value, json};
+
+use super::zones::{assert_no_breach, block};
+use super::{Simulation, drone, errand, with};
+use crate::Allocation;
+use crate::allocation::TaskStatus::Completed;
+use crate::input::Distribution;
+use crate::mission::{OrderKind, Vec3};
+use crate::testing::{assert_says, scenario};
+use crate::world::clearance_warnings;
+
+const EVERY_STRATEGY: [&str; 4] = ["gcaa", "trade", "tour", "cbba"];
+
+/// Each drone has a task of its own, if it has a place to go to.
+fn journeys(ends: impl IntoIterator<Item = ([f64; 2], Option<[f64; 2]>)>) -> Value {
+    let (mut agents, mut tasks) = (Vec::new(), Vec::new());
+    for (no, (from, to)) in ends.into_iter().enumerate() {
+        let id = format!("d{no}");
+        agents.push(with(drone(&id, from), json!({ "capabilities": [id] })));
+        tasks.extend(to.map(|to| {
+            with(errand(&id, to, 400.0), json!({ "requires": [id], "cost_weight": 0.05 }))
+        }));
+    }
+    json!({ "world": { "step": 0.25, "separation": 10 }, "auction": { "search_budget": 2000 }, "agents": agents, "tasks": tasks })
+}
+
+fn ring(count: u32, radius: f64) -> Value {
+    journeys((0..count).map(|no| {
+        let (sin, cos) = (TAU * f64::from(no) / f64::from(count)).sin_cos();
+        ([radius * cos, radius * sin], Some([-radius * cos, -radius * sin]))
+    }))
+}
+
+/// A wall along the y axis, with a passage 8 m wide.
+fn with_gap(mission: Value, half_length: f64) -> Value {
+    let walls = [("north", 4.0, 2000.0), ("south", -2000.0, -4.0)];
+    with(
+        mission,
+        json!({ "zones": walls.map(|(id, bottom, top)| block(id, [-half_length, bottom], [half_length, top])) }),
+    )
+}
+
+fn on_a_bad_day(mut mission: Value) -> Value {
+    (mission["world"]["range"], mission["world"]["arrival_tolerance"]) = (json!(180), json!(2));
+    with(
+        mission,
+        json!({ "faults": { "loss": 0.3, "delay": 0.015, "position_noise": 0.5, "velocity_noise": 0.05, "disturbance": 0.05 } }),
+    )
+}
+
+/// In lockstep under one strategy, and with noise and loss under another.
+fn both_ways(mission: &Value, turn: usize) -> [Allocation; 2] {
+    let strategy = |later: usize| EVERY_STRATEGY[(turn + later) % 4];
+    [
+        Simulation::of(strategy(0), mission.clone()),
+        Simulation::of(strategy(1), on_a_bad_day(mission.clone())),
+    ]
+    .map(Simulation::finish)
+}
+
+#[track_caller]
+fn assert_all_arrive(flown: &Allocation) {
+    assert_no_breach(flown);
+    assert!(
+        flown.tasks.iter().all(|task| task.status == Completed),
+        "under {}: {:?}",
+        flown.strategy,
+        flown.tasks
+    );
+    assert!(flown.safety.as_ref().unwrap().closest_approach.unwrap() >= 10.0);
+}
+
+#[test]
+fn two_that_meet_head_on_pass_on_the_level_and_on_time() {
+    let mut mission = ring(2, 200.0);
+    for (turn, timing) in [(0, "by"), (2, "by"), (1, "at"), (3, "at")] {
+        for no in 0..2 {
+            (mission["tasks"][no]["timing"], mission["tasks"][no]["deadline"]) =
+                (json!(timing), json!(45));
+        }
+        both_ways(&mission, turn).iter().for_each(assert_all_arrive);
+    }
+    let mut simulation = Simulation::of("gcaa", mission);
+    while !simulation.world.is_over() {
+        simulation.step();
+        assert!(simulation.world.vehicles().iter().all(|it| it.state.position.z == 0.0));
+    }
+}
+
+#[test]
+fn eight_cross_a_ring() {
+    [0, 2]
+        .iter()
+        .flat_map(|&turn| both_ways(&ring(8, 120.0), turn))
+        .for_each(|it| assert_all_arrive(&it));
+}
+
+#[test]
+fn a_gap_that_fits_one_is_taken_in_turns() {
+    let sides = [1.0, -1.0]
+        .into_iter()
+        .flat_map(|side| [-30.0, 30.0].map(|y| ([100.0 * side, y], Some([-120.0 * side, y]))));
+    let mission = with_gap(journeys(sides), 20.0);
+    [0, 2].iter().flat_map(|&turn| both_ways(&mission, turn)).for_each(|it| assert_all_arrive(&it));
+}
+
+#[test]
+fn one_backs_out_of_a_long_passage_and_an_idle_one_makes_room() {
+    for second in [Some([-150.0, 0.0]), None] {
+        let mission =
+            with_gap(journeys([([-20.0, 0.0], Some([150.0, 0.0])), ([20.0, 0.0], second)]), 100.0);
+        both_ways(&mission, 1).iter().for_each(assert_all_arrive);
+    }
+}
+
+#[test]
+fn one_that_has_nowhere_to_give_way_to_is_let_out() {
+    let mut mission = with_gap(
+        journeys([([-30.0, 0.0], Some([90.0, 0.0])), ([40.0, 0.0], Some([-150.0, 0.0]))]),
+        100.0,
+    );
+    mission["zones"].as_array_mut().unwrap().push(block("end", [95.0, -10.0], [100.0, 10.0]));
+    both_ways(&mission, 0).iter().for_each(assert_all_arrive);
+}
+
+#[test]
+fn every_member_of_a_coalition_counts() {
+    let agents = Vec::from_iter((0..4).map(|no| {
+        with(drone(&format!("d{no}"), [30.0 * f64::from(no), -150.0]), json!({ "success": 0.5 }))
+    }));
+    let task = json!({ "id": "t", "position": [0, 0], "reward": 1600, "deadline": 70, "cost_weight": 0.01 });
+    let kinds = [
+        json!({}),
+        json!({ "timing": "by", "time_weight": 0.1, "service_time": 10 }),
+        json!({ "loiter": { "radius": 10, "duration": 15 } }),
+    ];
+    for (turn, kind) in kinds.into_iter().enumerate() {
+        let mission =
+            with(journeys([]), json!({ "agents": agents, "tasks": [with(task.clone(), kind)] }));
+        // `cbba` forms no coalition.
+        for flown in both_ways(&mission, turn % 2) {
+            assert_all_arrive(&flown);
+            assert_eq!(flown.reward, 1500.0, "under {}", flown.strategy);
+        }
+    }
+}
+
+#[test]
+fn a_fleet_with_one_home_lands_about_it() {
+    let mut mission = journeys(
+        (0..4).map(f64::from).map(|no| ([20.0 * no, 0.0], Some([100.0 - 60.0 * no, 120.0]))),
+    );
+    (0..4).for_each(|no| mission["agents"][no]["return_to"] = json!([0, -50]));
+    for flown in both_ways(&mission, 2) {
+        assert_all_arrive(&flown);
+        for agent in &flown.agents {
+            let distance =
+                (Vec3::from(agent.position.unwrap()) - Vec3::new(0.0, -50.0, 0.0)).norm();
+            assert!(agent.home.unwrap().arrival.is_some() && distance < 35.0, "{agent:?}");
+        }
+    }
+}
+
+#[test]
+fn those_that_are_held_finished_or_dead_are_gone_around_and_left_where_they_are() {
+    let ends = [
+        ([0.0, 0.0], Some([600.0, 0.0])),
+        ([100.0, 0.0], None),
+        ([200.0, 40.0], Some([200.0, 0.0])),
+        ([400.0, -120.0], Some([400.0, 300.0])),
+    ];
+    let mut mission = journeys(ends);
+    mission["tasks"][0]["appears_at"] = json!(20);
+    mission["faults"] = json!({ "crashes": [{ "agent": "d3", "at": 8.5 }] });
+    mission["world"]["duration"] = json!(90);
+    for strategy in EVERY_STRATEGY {
+        let mut simulation = Simulation::of(strategy, mission.clone());
+        simulation.world.give_order(OrderKind::Hold, &[1]).unwrap();
+        let flown = simulation.finish();
+        assert_no_breach(&flown);
+        assert_eq!(flown.tasks[0].status, Completed);
+        let [_, held, finished, dead] =
+            [0, 1, 2, 3].map(|no| Vec3::from(flown.agents[no].position.unwrap()));
+        assert!(
+            (held - Vec3::x() * 100.0).norm() < 1e-6
+                && (finished - Vec3::x() * 200.0).norm() < 1e-6
+        );
+        assert!(dead.y.abs() < 10.0, "it must lie in the way, and is at {dead}");
+    }
+}
+
+#[test]
+fn those_that_start_on_one_spot_part_and_stay_apart() {
+    let flown = Simulation::of(
+        "tour",
+        journeys([[-90.0, 90.0], [0.0, 120.0], [90.0, 90.0]].map(|to| ([0.0, 0.0], Some(to)))),
+    )
+    .finish();
+    assert!(flown.tasks.iter().all(|task| task.status == Completed));
+    assert!(flown.safety.unwrap().breaches.iter().all(|breach| breach.caught && breach.end < 6.0));
+}
+
+#[test]
+fn neighbours_on_their_pads_do_not_set_out_into_each_other() {
+    for (turn, step) in [0.1, 0.5, 1.0].into_iter().enumerate() {
+        let mut mission =
+            journeys([([0.0, 0.0], Some([150.0, 0.0])), ([10.1, 0.0], Some([-150.0, 0.0]))]);
+        mission["world"]["step"] = json!(step);
+        assert_all_arrive(&Simulation::of(EVERY_STRATEGY[turn], mission).finish());
+    }
+}
+
+#[test]
+fn it_works_at_the_papers_scale_with_no_limits() {
+    let flown = |separation: Option<f64>| {
+        let fly = |seed| {
+            let paper = Distribution::PAPER.scenario(seed).unwrap().to_json();
+            let mut paper: Value = serde_json::from_str(&paper).unwrap();
+            paper["world"]["separation"] = json!(separation);
+            Simulation::of(EVERY_STRATEGY[seed as usize % 2], paper).finish()
+        };
+        Vec::from_iter((0..12).map(fly))
+    };
+    let [crowded, apart] = [None, Some(0.02)].map(flown);
+    apart.iter().for_each(assert_no_breach);
+    let [crowded, apart] = [crowded, apart].map(|all| all.iter().map(|it| it.utility).sum::<f64>());
+    assert!(apart > 0.85 * crowded, "{apart} against {crowded}");
+}
+
+#[test]
+fn the_range_that_check_asks_for_is_needed_and_is_enough() {
+    let mut mission = ring(2, 300.0);
+    mission["world"]["range"] = json!(25);
+    let warnings = clearance_warnings(&scenario(mission.clone()).mission);
+    assert_says(
+        &warnings[0],
+        &["range 25 is too short to keep a separation of 10", "a range of 143 would do"],
+    );
+    assert_eq!(Simulation::of("gcaa", mission.clone()).finish().safety.unwrap().breaches.len(), 1);
+    mission["world"]["range"] = json!(143);
+    assert_eq!(clearance_warnings(&scenario(mission.clone()).mission), [""; 0]);
+    assert_all_arrive(&Simulation::of("gcaa", mission).finish());
+}
