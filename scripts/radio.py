@@ -3,9 +3,6 @@
 python scripts/radio.py [NAME ...] [--older PROGRAM]
 """
 
-import argparse
-import contextlib
-import tempfile
 from pathlib import Path
 
 from benchmarks import radio, tools
@@ -14,21 +11,15 @@ BENCHMARKS = {"loss": radio.under_loss, "settled": radio.when_settled, "narrow":
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; by default all")
-    parser.add_argument("--gcaa", type=Path, help="the program to measure; by default a release build")
+    parser = tools.parser(__doc__, BENCHMARKS)
     parser.add_argument("--older", type=Path, help="instead, fly mixed fleets with this program of an earlier release")
     options = parser.parse_args()
-    if unknown := set(options.names) - set(BENCHMARKS):
-        parser.error(f"unknown benchmarks: {', '.join(unknown)}")
+    names = tools.chosen(parser, options, BENCHMARKS)
     gcaa = str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa
-    chosen = {name: BENCHMARKS[name](gcaa) for name in options.names or BENCHMARKS}
     if options.older:
-        chosen = {"older": radio.beside_an_older_release(gcaa, str(options.older.resolve()))}
-    for name, lines in chosen.items():
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            for line in lines:
-                print(f"{name}: {line}", flush=True)
+        tools.report({"older": radio.beside_an_older_release(gcaa, str(options.older.resolve()))})
+    else:
+        tools.report({name: BENCHMARKS[name](gcaa) for name in names})
 
 
 if __name__ == "__main__":

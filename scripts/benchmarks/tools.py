@@ -1,8 +1,12 @@
 """Building and running the programs under measurement."""
 
+import argparse
+import contextlib
 import json
 import math
 import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,3 +54,24 @@ def megabytes(pid: int, field: str) -> float:
 
 def verdict(is_met: bool, target: str) -> str:
     return f"[target {target}: {'met' if is_met else 'MISSED'}]"
+
+
+def parser(description: str | None, names: Iterable[str]) -> argparse.ArgumentParser:
+    made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    made.add_argument("names", nargs="*", help=f"some of {', '.join(names)}; by default all")
+    made.add_argument("--gcaa", type=Path, help="the program to measure; by default a release build")
+    return made
+
+
+def chosen(made: argparse.ArgumentParser, options: argparse.Namespace, names: Iterable[str]) -> list[str]:
+    if unknown := set(options.names) - set(names):
+        made.error(f"unknown benchmarks: {', '.join(unknown)}")
+    return list(options.names or names)
+
+
+def report(benchmarks: dict[str, Iterator[str]]) -> None:
+    """Runs each in a folder of its own."""
+    for name, lines in benchmarks.items():
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            for line in lines:
+                print(f"{name}: {line}", flush=True)
