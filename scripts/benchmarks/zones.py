@@ -120,4 +120,5 @@ def time_taken(gcaa: str) -> Iterator[str]:
     starts, places = free_places(chance, 20, zones, 20), free_places(chance, 200, zones, 0)
     for strategy in STRATEGIES:
         plain, zoned = (seconds(mission(starts, places, it), strategy) for it in ([], zones))
-        yield f"{strategy}: {zoned:.2f} s against {plain:.2f} s, {zoned / plain:.2f}× {verdict(zoned <= 3 * plain, '≤ 3×')}"
+        ratio = zoned / plain
+        yield f"{strategy}: {zoned:.2f} s against {plain:.2f} s, {ratio:.2f}× {verdict(ratio <= 3, '≤ 3×')}"

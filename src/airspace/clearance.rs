@@ -128,9 +128,7 @@ impl<'a> Clearance<'a> {
             match zone.kind {
                 ZoneKind::KeepOut => between_heights(zone, self.kept_from(place) + extra, from, to)
                     .is_some_and(|part| zone.shape.covers(part.start)),
-                ZoneKind::KeepIn => {
-                    ![from, to].iter().all(|end| zone.spans(end.z, airspace.give()))
-                }
+                ZoneKind::KeepIn => ![from, to].iter().all(|end| airspace.admits(zone, end.z)),
             }
         });
         beside.map(|wall| wall.zone).chain(by_height)

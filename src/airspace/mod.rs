@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 pub(crate) use bends::Bend;
 pub(crate) use clearance::Clearance;
-use geo::{BoundingRect, Coord, Intersects, Rect};
+use geo::{BoundingRect, Coord, Intersects, Line, Rect};
 use memo::Memo;
 use roadmap::Roadmap;
 use rustc_hash::FxBuildHasher;
@@ -29,6 +29,9 @@ pub(crate) const MAX_ZONES: usize = 1000;
 
 /// Over all zones. A roadmap takes time in the square of this.
 pub(crate) const MAX_CORNERS: usize = 10_000;
+
+/// Within this share of the margin, a point is on a keep-in zone's edge, which belongs to the zone.
+const ON_EDGE: f64 = 1e-4;
 
 /// How many of each are remembered.
 const ROADMAPS: usize = 64;
@@ -65,7 +68,7 @@ impl Airspace {
             Shape::Circle { .. } => None,
         };
         Self {
-            walls: Walls::of(zones.iter().map(|zone| &**zone)),
+            walls: Walls::of(zones.iter().map(|zone| &**zone), ON_EDGE * margin),
             boxes: zones.iter().map(bounding).collect(),
             bounded: (0..zones.len()).filter(|&place| zones[place].has_heights()).collect(),
             roadmaps: Memo::new(ROADMAPS),
@@ -122,15 +125,22 @@ impl Airspace {
     }
 
     pub fn all_forbidding(&self, point: Vec3) -> impl Iterator<Item = &Zone> {
-        let forbids = move |(zone, bounds): &(&Arc<Zone>, &Option<Rect>)| match zone.kind {
+        let (spot, reach) = (Line::new(on_ground(point), on_ground(point)), ON_EDGE * self.margin);
+        let is_on_edge = move |place: usize| {
+            self.walls
+                .near(spot, 2.0 * reach)
+                .any(|wall| wall.zone == place && wall.distance(spot) < 2.0 * reach)
+        };
+        let forbids = move |&(place, zone): &(usize, &Arc<Zone>)| match zone.kind {
             ZoneKind::KeepOut => {
-                bounds.is_none_or(|it| it.intersects(&on_ground(point))) && zone.forbids(point)
+                self.boxes[place].is_none_or(|it| it.intersects(&spot.start)) && zone.forbids(point)
             }
             ZoneKind::KeepIn => {
-                !(zone.spans(point.z, self.give()) && zone.shape.covers(on_ground(point)))
+                !(self.admits(zone, point.z)
+                    && (zone.shape.covers(spot.start) || is_on_edge(place)))
             }
         };
-        self.zones.iter().zip(&self.boxes).filter(forbids).map(|(zone, _)| &**zone)
+        self.zones.iter().enumerate().filter(forbids).map(|(_, zone)| &**zone)
     }
 
     /// The shortest way with its corners rounded. From inside a zone, it first leaves that.
@@ -153,9 +163,11 @@ impl Airspace {
         self.exits.get(bits(from), || self.nearest_exit(from))
     }
 
-    /// Noise moves even a vehicle on the ground up and down, and that ground may be a keep-in zone's floor.
-    fn give(&self) -> f64 {
-        if self.is_flat { self.margin } else { 0.0 }
+    /// Whether a height is within a keep-in zone's. Noise moves even a vehicle on the ground up and down, and
+    /// that ground may be the floor.
+    fn admits(&self, zone: &Zone, height: f64) -> bool {
+        let is_on_ground = self.is_flat || (zone.floor == 0.0 && height < 0.0);
+        zone.spans(height, if is_on_ground { self.margin } else { 0.0 })
     }
 }
 

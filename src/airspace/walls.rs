@@ -1,6 +1,6 @@
 //! The zones' edges, indexed so that a line finds those near it without looking at them all.
 
-use geo::{Coord, Distance, Euclidean, Line};
+use geo::{Coord, Distance, Euclidean, Line, Vector2DOps};
 use rstar::{AABB, RTree, RTreeObject, SelectionFunction};
 
 use super::{Shape, Zone, ZoneKind};
@@ -28,7 +28,8 @@ impl Wall {
 }
 
 impl Walls {
-    pub fn of<'a>(zones: impl Iterator<Item = &'a Zone>) -> Self {
+    /// A keep-in zone's stand `outset` beyond its edge, so that a vehicle can start, work or fly on that.
+    pub fn of<'a>(zones: impl Iterator<Item = &'a Zone>, outset: f64) -> Self {
         let mut walls = Vec::new();
         for (zone, Zone { kind, shape, .. }) in zones.enumerate() {
             if let (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) = (kind, shape) {
@@ -36,6 +37,7 @@ impl Walls {
                 continue;
             }
             for ring in shape.rings() {
+                let ring = if *kind == ZoneKind::KeepIn { widened(&ring, outset) } else { ring };
                 let edges = ring.iter().zip(ring.iter().cycle().skip(1));
                 walls.extend(edges.map(|(&a, &b)| Wall {
                     line: Line::new(a, b),
@@ -55,6 +57,18 @@ impl Walls {
     pub fn near(&self, line: Line, reach: f64) -> impl Iterator<Item = &Wall> {
         self.0.locate_with_selection_function(Corridor { line, reach })
     }
+}
+
+/// Each edge moves to its right. The tip of a spike moves less than it should.
+fn widened(ring: &[Coord], by: f64) -> Vec<Coord> {
+    let heading = |from: usize| {
+        (ring[(from + 1) % ring.len()] - ring[from]).try_normalize().unwrap_or_default()
+    };
+    let moved = |place: usize| {
+        let (into, out) = (heading((place + ring.len() - 1) % ring.len()), heading(place));
+        ring[place] + (into + out).right() * (by / (1.0 + into.dot_product(out)).max(0.01))
+    };
+    (0..ring.len()).map(moved).collect()
 }
 
 impl RTreeObject for Wall {

@@ -11,8 +11,8 @@ use super::draft::{Approach, Draft, Path, cheapest_of};
 use super::leg::Leg;
 use super::rest_to_rest::RestToRest;
 use super::{Piece, Planner, Site, Stop};
-use crate::airspace::{Airspace, length_of};
-use crate::mission::{Limits, State, Task, TaskNo, Vec3};
+use crate::airspace::{Airspace, Zone, length_of};
+use crate::mission::{Goal, Limits, State, Task, TaskNo, Vec3};
 
 /// A vehicle in flight turns onto a detour within this share of its length, if it can do so gently.
 const TURNING_SHARE: f64 = 0.25;
@@ -37,6 +37,16 @@ impl Planner<'_> {
         self.are_clear(&Vec::from_iter(ahead.map(rest)))
     }
 
+    /// The zone that it could not stop short of, after arriving at the task's velocity.
+    pub fn overrun(&self, task: &Task) -> Option<&Zone> {
+        let Goal::Point { velocity } = task.goal else { return None };
+        let rest =
+            task.position + velocity * (velocity.norm() / (2.0 * self.spec.limits.acceleration));
+        (rest != task.position).then(|| {
+            self.rules.airspace.clearance([task.position; 2]).in_the_way(task.position, rest).next()
+        })?
+    }
+
     pub(super) fn can_drift_to(&self, to: State) -> bool {
         let (airspace, from) = (&self.rules.airspace, self.state.position);
         airspace.is_open() || airspace.clearance([from; 2]).allows(from, to.position)
@@ -55,7 +65,7 @@ impl Planner<'_> {
         if self.rules.airspace.is_open() || direct.cost > self.dearest {
             return Some(direct);
         }
-        is_loop_clear(direct.approach).then_some(())?;
+        (is_loop_clear(direct.approach) && self.overrun(task).is_none()).then_some(())?;
         if self.are_clear(&direct.pieces(self.state)) {
             return Some(direct);
         }

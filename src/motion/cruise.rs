@@ -177,8 +177,8 @@ impl Transfer {
     }
 
     fn ramps(&self, velocity: Vec3, softness: f64) -> [Ramp; 2] {
-        [self.from.velocity, self.to.velocity]
-            .map(|end| Ramp::new(velocity - end, softness, self.limits.acceleration))
+        let ramp = |end: Vec3| Ramp::new(velocity - end, softness, self.limits.acceleration);
+        [ramp(self.from.velocity), ramp(self.to.velocity)]
     }
 
     fn displacement(&self) -> Vec3 {

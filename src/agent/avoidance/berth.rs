@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::geometry::around;
+use super::geometry::{Segment, around, between};
 use super::scene::{Goal, Scene};
 use super::traffic::Other;
 use crate::intent::{Berth, Sighting};
@@ -16,8 +16,23 @@ const HANDOVER_ROOMS: f64 = 2.0;
 /// A place is kept until another comes within this share of the distance at which it was chosen.
 const KEPT: f64 = 0.92;
 
+/// With no better place to be had, the guard is left to make room down to this share.
+const SQUEEZED: f64 = 0.6;
+
+/// The last rooms of two approaches should be a room apart too. Each length that they are short counts as so many.
+const LANE_ROOMS: f64 = 3.0;
+const CROWDING: f64 = 4.0;
+
 /// The places that are planned for, before the vehicle gives up until the next step.
 const PLACES_PLANNED: usize = 8;
+
+pub(super) enum Placing {
+    Kept,
+    /// To this offset, with its goal there.
+    Moved(Vec3, Box<Goal>),
+    /// It needs another place, and there is none.
+    CrowdedOut,
+}
 
 pub(super) fn berth(scene: &Scene, Goal { task, stop, .. }: &Goal) -> Berth {
     let state = State { velocity: Vec3::x() * task.demands().speed, ..scene.own.state };
@@ -27,14 +42,21 @@ pub(super) fn berth(scene: &Scene, Goal { task, stop, .. }: &Goal) -> Berth {
     Berth { task: task.no, centre: task.position, radius, from: stop.start, until }
 }
 
-/// A better place than the one at `offset`, if it needs one or has time to take one; and its goal there.
-pub(super) fn better_place(scene: &Scene, offset: Vec3, fleet_size: usize) -> Option<(Vec3, Goal)> {
-    let goal = scene.goal.as_ref().filter(|_| !scene.rank.is_fixed)?;
+/// Seeks a better place than the one at `offset`, if it needs one or has time to take one.
+pub(super) fn review(scene: &Scene, offset: Vec3, fleet_size: usize) -> Placing {
+    let Some(goal) = scene.goal.as_ref().filter(|_| !scene.rank.is_fixed) else {
+        return Placing::Kept;
+    };
     let own = berth(scene, goal);
-    let rivals = Vec::from_iter(scene.others.iter().filter_map(|other| {
-        let theirs = other.berth().filter(|theirs| is_rival(scene, goal, &own, other, theirs))?;
-        Some((theirs.centre, own.radius + theirs.radius, scene.placed(other), scene.guarded(other)))
-    }));
+    let (rivals, lanes): (Vec<_>, Vec<_>) = (scene.others.iter())
+        .filter_map(|other| {
+            let theirs =
+                other.berth().filter(|theirs| is_rival(scene, goal, &own, other, theirs))?;
+            let (room, from) = (scene.placed(other), other.sighting.state.position);
+            let rival = (theirs.centre, own.radius + theirs.radius, room, scene.guarded(other));
+            Some((rival, (lane(from, theirs.centre, room), room)))
+        })
+        .unzip();
     let spot = goal.task.position - offset;
     let is_free = |offset: Vec3, share: f64| {
         rivals.iter().all(|&(centre, radii, room, least)| {
@@ -46,12 +68,12 @@ pub(super) fn better_place(scene: &Scene, offset: Vec3, fleet_size: usize) -> Op
     let at = |new: Vec3| {
         let task = Task { position: spot + new, ..goal.task.clone() };
         let moved = Goal { task, stop: goal.stop.clone(), ..*goal };
-        Some((new, Goal { stop: moved.leg_from(&scene.planner)?, ..moved }))
+        Some(Placing::Moved(new, Box::new(Goal { stop: moved.leg_from(&scene.planner)?, ..moved })))
     };
     let (is_kept, towards) = (is_free(offset, KEPT), scene.position() - spot);
     let has_time = goal.stop.start - scene.own.time > scene.horizon() / 2.0;
     if is_kept && (offset == Vec3::zeros() || !has_time) {
-        return None;
+        return Placing::Kept;
     }
 
     let pitch = rivals.iter().map(|it| 2.0 * own.radius + it.2).fold(0.0, f64::max) * 1.001;
@@ -62,17 +84,32 @@ pub(super) fn better_place(scene: &Scene, offset: Vec3, fleet_size: usize) -> Op
         (2..4 + 2 * rivals.len().isqrt() as u32).map(|half| (half, f64::from(half) * pitch / 2.0));
     let rings = rings.filter(|it| it.1 <= farthest);
     let ring = |(half, radius): (u32, f64)| around(12 * half, turned).map(move |it| it * radius);
-    // Near the spot, and on the vehicle's own side of it, so that it crosses no one.
-    let remoteness = |place: &Vec3| 2.0 * place.norm() + (towards - place).norm();
+    // With time to spare, one can follow another in.
+    let is_appointment = goal.task.timing == Timing::At && loop_radius == 0.0;
+    let crowding = |place: Vec3| {
+        let short = |&(theirs, room): &(Segment, f64)| {
+            (room - between(lane(scene.position(), spot + place, room), theirs)).max(0.0)
+        };
+        lanes.iter().filter(|_| is_appointment).map(short).fold(0.0, f64::max)
+    };
+    // Near the spot, on the vehicle's own side of it, and beside those that come the same way.
+    let remoteness =
+        |place: &Vec3| 2.0 * place.norm() + (towards - place).norm() + CROWDING * crowding(*place);
     let to_beat = if is_kept { remoteness(&offset) - pitch / 2.0 } else { f64::INFINITY };
     let places = [Vec3::zeros()].into_iter().chain(rings.flat_map(ring));
-    let mut places =
-        Vec::from_iter(places.filter(|it| remoteness(it) < to_beat && is_free(*it, 1.0)));
-    places.sort_by(|a, b| remoteness(a).total_cmp(&remoteness(b)));
+    let places = places.filter(|it| is_free(*it, 1.0)).map(|it| (remoteness(&it), it));
+    let mut places = Vec::from_iter(places.filter(|it| it.0 < to_beat));
+    places.sort_by(|a, b| a.0.total_cmp(&b.0));
     let airspace = &scene.planner.rules.airspace;
     let is_in_sight =
         |&new: &Vec3| loop_radius > 0.0 || airspace.clearance([spot; 2]).allows(spot, spot + new);
-    places.into_iter().filter(is_in_sight).take(PLACES_PLANNED).find_map(at)
+    let moved =
+        places.into_iter().map(|it| it.1).filter(is_in_sight).take(PLACES_PLANNED).find_map(at);
+    moved.unwrap_or(if is_free(offset, SQUEEZED) { Placing::Kept } else { Placing::CrowdedOut })
+}
+
+fn lane(from: Vec3, to: Vec3, room: f64) -> Segment {
+    [to + (from - to).cap_magnitude(LANE_ROOMS * room), to]
 }
 
 /// Whether the other has the better right to its berth, at a time when this vehicle needs its own.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::conflict::{Conflict, Outlook};
 use super::geometry::{between, right_of};
-use super::refuge::{is_aside, refuges};
+use super::refuge::{is_aside, open_space, refuges};
 use super::scene::Scene;
 use crate::airspace::{Airspace, Shape, Zone, ZoneKind, distance_to_segment, on_ground};
 use crate::mission::{FOR_EVER, Goal, Home, HomeTerms, Rules, State, Task, Timing, Vec3};
@@ -163,6 +163,14 @@ impl Manoeuvre {
             }
         }
         fallback.map(|(_, refuge)| refuge)
+    }
+
+    /// Out of a blind alley, whoever is in the way.
+    pub fn into_the_open(conflict: Conflict, scene: &Scene) -> Option<Self> {
+        let point = open_space(conflict.room, scene)?;
+        let times =
+            [1.0, 2.0, 4.0, 16.0].map(|horizons| scene.own.time + horizons * scene.horizon());
+        times.into_iter().find_map(|time| Self::plan(Kind::Refuge(point, time), scene))
     }
 
     pub fn conflict(&self, scene: &Scene, outlook: &Outlook) -> Option<Conflict> {

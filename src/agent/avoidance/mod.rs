@@ -1,6 +1,6 @@
 //! Keeping apart from other vehicles, and out of zones, at the end of the agent's pipeline.
 //!
-//! It never changes which tasks a vehicle does. It may move the place at which it does one, and give
+//! It lets a task go only if there is no room for its loop. It may move the place at which a vehicle works, and give
 //! it an *evasion* to fly for now, while the tracker keeps a leg ready from wherever that leads.
 //! Conflicts are foreseen and planned around by whoever must give way; the guard then checks each step.
 
@@ -16,7 +16,8 @@ mod traffic;
 
 use std::sync::Arc;
 
-use conflict::Outlook;
+use berth::Placing;
+use conflict::{Conflict, Outlook};
 use manoeuvre::Manoeuvre;
 use precedence::Precedence;
 pub(super) use scene::Goal;
@@ -28,7 +29,7 @@ use super::estimator::Estimate;
 use super::tracker;
 use crate::intent::{Berth, Intent, Sighting, path_time};
 use crate::mission::{AgentNo, Duty, FOR_EVER, Home, Rules, TaskNo, Timing, Vec3, reached};
-use crate::motion::{Course, Piece, Stop};
+use crate::motion::{Course, Piece};
 
 /// A vehicle is within this many standard deviations of its estimate.
 const DEVIATIONS: f64 = 3.5;
@@ -60,6 +61,8 @@ pub(super) struct Avoidance {
     /// It has nothing to do, and nowhere to make room in. Until then it says that it will stay.
     cornered_until: f64,
     wary_until: Option<f64>,
+    /// The task at which there is no room for it. There it goes on giving way, so that those with room get their work done.
+    crowded_out: Option<TaskNo>,
     /// How far a real vehicle is from the setpoint that the agent plans from.
     pub tracking_error: f64,
 }
@@ -115,8 +118,9 @@ impl Avoidance {
             braking: planner.limits.acceleration,
         };
         let goal = tracker::goal(own.course, &planner, own.tasks);
-        let is_at_work =
-            goal.as_ref().is_some_and(|goal| is_at_work(goal, &sighting, planner.rules));
+        let is_at_work = goal.as_ref().is_some_and(|goal| {
+            self.crowded_out != Some(goal.task.no) && is_at_work(goal, &sighting, planner.rules)
+        });
         let is_fixed = is_at_work
             || matches!(own.course.duty, Duty::Hold | Duty::Withdraw)
             || (goal.is_none() && now < self.cornered_until);
@@ -131,8 +135,26 @@ impl Avoidance {
         let mut scene = Scene { planner, estimate, own: sighting, rank, others, goal };
         let offset =
             scene.goal.as_ref().map(|goal| own.course.offset(goal.task.no)).unwrap_or_default();
-        if let Some((offset, goal)) = berth::better_place(&scene, offset, own.briefing.fleet_size) {
-            tracker::take_place(own.course, offset, &goal.stop);
+        let placing = berth::review(&scene, offset, own.briefing.fleet_size);
+        self.crowded_out = scene
+            .goal
+            .as_ref()
+            .map(|goal| goal.task.no)
+            .filter(|_| matches!(placing, Placing::CrowdedOut));
+        let has_changed = match (placing, &scene.goal) {
+            (Placing::Moved(offset, goal), _) => {
+                tracker::take_place(own.course, offset, &goal.stop);
+                true
+            }
+            (Placing::CrowdedOut, Some(Goal { task, stop, .. }))
+                if task.loiter().is_some() && reached(now, stop.start) =>
+            {
+                own.course.retain(|stop| stop.task != task.no);
+                true
+            }
+            _ => false,
+        };
+        if has_changed {
             tracker::prepare(own.course, &planner, own.tasks, estimate);
             scene.goal = tracker::goal(own.course, &planner, own.tasks);
             self.forget_manoeuvre();
@@ -153,6 +175,7 @@ impl Avoidance {
             berth: scene
                 .goal
                 .as_ref()
+                .filter(|_| self.crowded_out.is_none())
                 .map(|goal| berth::berth(&scene, goal))
                 .or(is_home.then(|| at_home(&scene))),
             silent: traffic.silent_near(scene.position()),
@@ -243,16 +266,37 @@ impl Avoidance {
         let Some(conflict) = moving.conflict(way, until, 0.0) else { return around };
         let is_urgent =
             conflict.begins_in < URGENT * scene.horizon() + scene.own.stopping_time(scene.step());
-        match is_waiting || (is_urgent && (conflict.depth > SLIGHT || scene.goal.is_none())) {
+        // Stopping would miss an appointment, and where only the claims meet, the guard's slowing will do.
+        let is_slight = scene.goal.as_ref().is_some_and(|goal| {
+            conflict.depth <= SLIGHT
+                || (goal.task.timing == Timing::At && conflict.nearest >= conflict.room)
+        });
+        match is_waiting || (is_urgent && !is_slight) {
             true if is_free => old,
-            true => Manoeuvre::aside(conflict, scene, &outlook).or(around).or_else(|| {
-                if conflict.begins_in == 0.0 {
-                    self.cornered_until = now + scene.horizon();
-                }
-                None
-            }),
+            true => Manoeuvre::aside(conflict, scene, &outlook)
+                .or(around)
+                .or_else(|| self.cornered(conflict, scene, &outlook)),
             false => around,
         }
+    }
+
+    /// It says that it will stay. If it is idle, and another has run out of patience with that, it claims the
+    /// right of way and makes for open space.
+    fn cornered(
+        &mut self,
+        conflict: Conflict,
+        scene: &Scene,
+        outlook: &Outlook,
+    ) -> Option<Manoeuvre> {
+        (conflict.begins_in == 0.0).then_some(())?;
+        let is_in_the_way =
+            scene.goal.is_none() && outlook.moving.iter().any(|it| it.0.rank.urged_at > 0.0);
+        let way_out = is_in_the_way.then(|| Manoeuvre::into_the_open(conflict, scene)).flatten();
+        match way_out {
+            Some(_) => self.precedence.urge(scene.own.time),
+            None => self.cornered_until = scene.own.time + scene.horizon(),
+        }
+        way_out
     }
 }
 

@@ -17,11 +17,14 @@ const PATIENCE: f64 = 1.0;
 #[derive(Default)]
 pub(super) struct Precedence {
     goal: Option<TaskNo>,
+    had_goal_at: f64,
     /// The least that has been left of the way, and since when.
     least_left: f64,
     since: f64,
     /// Each claim for one goal is waited for longer, so that the others have time to clear any passage.
     claims: u32,
+    /// It was not flying its own leg when it last had one.
+    is_stuck: bool,
     urged_at: f64,
     /// It has been home, and is on its way there again only because it made room.
     pub has_landed: bool,
@@ -40,7 +43,14 @@ impl Precedence {
             None if !is_making_room => IDLE,
             _ => MAKING_ROOM,
         };
-        Rank { is_fixed, urged_at: self.urged_at, due, agent }
+        // One that has done its errand has no more claim.
+        let urged_at =
+            if goal.is_some() || is_making_room || self.is_stuck { self.urged_at } else { 0.0 };
+        Rank { is_fixed, urged_at, due, agent }
+    }
+
+    pub fn urge(&mut self, now: f64) {
+        self.urged_at = now;
     }
 
     /// Call it once a step. `is_hindered` says that the vehicle is not flying its own leg.
@@ -52,9 +62,16 @@ impl Precedence {
         is_hindered: bool,
         horizon: f64,
     ) {
-        let (now, task) = (planner.now, goal.map(|goal| goal.task.no));
-        let left = goal.map_or(0.0, |goal| goal.stop.leg.length_from(now));
-        if std::mem::replace(&mut self.goal, task) != task {
+        let now = planner.now;
+        // A vehicle that is pressed against a wall may lack a leg for a moment, and is no less stuck for that.
+        let Some(goal) = goal else {
+            let is_settled = now - self.had_goal_at > horizon;
+            self.goal = self.goal.filter(|_| !is_settled);
+            self.urged_at = if is_settled && !is_hindered { 0.0 } else { self.urged_at };
+            return;
+        };
+        let (task, left) = (Some(goal.task.no), goal.stop.leg.length_from(now));
+        if self.goal != task {
             *self = Self {
                 goal: task,
                 least_left: left,
@@ -63,8 +80,8 @@ impl Precedence {
                 ..Self::default()
             };
         }
-        if left < self.least_left - planner.rules.separation.unwrap_or(0.0) / 2.0 || goal.is_none()
-        {
+        (self.had_goal_at, self.is_stuck) = (now, is_hindered);
+        if left < self.least_left - planner.rules.separation.unwrap_or(0.0) / 2.0 {
             (self.least_left, self.since) = (left, now);
         }
         let chance = draw(agent as u64, &[self.claims.into()]);

@@ -3,7 +3,7 @@
 use super::conflict::{Conflict, Outlook};
 use super::geometry::{around, right_of};
 use super::scene::Scene;
-use crate::airspace::distance_to_segment;
+use crate::airspace::{distance_to_segment, length_of};
 use crate::intent::{Intent, PATH_POINTS};
 use crate::mission::{Vec3, draw};
 
@@ -15,6 +15,26 @@ const RINGS: [f64; 7] = [0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 8.0];
 
 /// A refuge that lies towards the other counts as this many times as far.
 const UPSTREAM: f64 = 3.0;
+
+/// Open space is this many rooms from every zone, and is sought within these.
+const OPEN: f64 = 1.5;
+const FAR_RINGS: [f64; 9] = [2.0, 3.0, 5.0, 8.0, 12.0, 18.0, 27.0, 40.0, 60.0];
+
+/// The nearest by the way there. None if the vehicle is in the open already.
+pub(super) fn open_space(room: f64, scene: &Scene) -> Option<Vec3> {
+    let (from, airspace) = (scene.position(), &scene.planner.rules.airspace);
+    let is_open = |&point: &Vec3| {
+        airspace.forbidding(point).is_none() && airspace.within(OPEN * room).allows(point, point)
+    };
+    let points = FAR_RINGS
+        .into_iter()
+        .flat_map(|rooms| around(16, 0.0).map(move |it| from + it * (rooms * room)));
+    let ways = points
+        .filter(|_| !is_open(&from))
+        .filter(is_open)
+        .filter_map(|to| Some((length_of(&airspace.way(from, to)?), to)));
+    ways.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, point)| point)
+}
 
 /// With their distances, the best first. No two are close together.
 pub(super) fn refuges<'a>(

@@ -108,6 +108,26 @@ fn geojson_gives_polygons_with_holes_circles_and_one_area_to_keep_in() {
 }
 
 #[test]
+fn the_curve_of_the_earth_opens_no_gap_under_a_zone_or_between_two() {
+    let ground =
+        read("id = \"z\"\nfloor = 0\ncircle = { position = [5000, 0], radius = 99 }", "").unwrap();
+    assert_eq!(forbidding(&ground, [5000.0, 0.0, -2.0]), Some("z"));
+    // The small field shares part of the large one's southern edge.
+    let fields = [square([-10.0, -1.0], 40.0), square([5.0, -4.0], 3.0)];
+    let file = json!({ "type": "FeatureCollection", "features": fields.map(|it| feature(json!({}), "Polygon", json!([it]))) });
+    let site = read("path = \"site.json\"\nkind = \"keep_in\"", file).unwrap();
+    assert!(site.way(Vec3::zeros(), Vec3::new(360.0, -300.0, 0.0)).is_some());
+}
+
+#[test]
+fn numbering_a_repeated_name_takes_no_other_zones() {
+    let zone = |name| feature(json!({ "name": name }), "Polygon", json!([square([1.0, 1.0], 1.0)]));
+    let file = json!({ "type": "FeatureCollection", "features": (["a", "a", "a-2"].map(zone)) });
+    let site = read("path = \"site.json\"", file).unwrap();
+    assert_eq!(Vec::from_iter(site.zones().iter().map(|zone| &*zone.id)), ["a", "a-2", "a-2-2"]);
+}
+
+#[test]
 fn a_plans_fence_has_latitude_first_and_says_what_to_keep_in() {
     let corners = json!([[59.999, 9.99], [59.999, 10.01], [60.005, 10.01], [60.005, 9.99]]);
     let circle = json!({ "circle": { "center": [60.002, 10], "radius": 30 }, "inclusion": false, "version": 1 });

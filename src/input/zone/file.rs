@@ -1,6 +1,6 @@
 //! Zones from a GeoJSON file, or from the fence of a QGroundControl plan.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
@@ -54,7 +54,7 @@ impl ZoneFile {
             geojson::zones
         };
         let add = |found: Vec<Found>| {
-            let (mut taken, count) = (HashMap::new(), found.len());
+            let (mut taken, count) = (HashSet::new(), found.len());
             let add = |(index, Found { entry, place }): (usize, Found)| {
                 let entry = ZoneEntry {
                     id: Some(self.id(entry.id, (index, count), &mut taken)),
@@ -74,7 +74,7 @@ impl ZoneFile {
         &self,
         own: Option<String>,
         (index, count): (usize, usize),
-        taken: &mut HashMap<String, usize>,
+        taken: &mut HashSet<String>,
     ) -> String {
         let stem = || self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let name = match (own, &self.defaults.id) {
@@ -83,10 +83,9 @@ impl ZoneFile {
             (None, _) if count == 1 => stem(),
             (None, id) => format!("{}-{}", id.clone().unwrap_or_else(stem), index + 1),
         };
-        match taken.entry(name.clone()).and_modify(|times| *times += 1).or_insert(1) {
-            1 => name,
-            times => format!("{name}-{times}"),
-        }
+        let numbered = (2..).map(|times| format!("{name}-{times}"));
+        let mut ids = std::iter::once(name.clone()).chain(numbered);
+        ids.find(|id| taken.insert(id.clone())).expect("the numbers never run out")
     }
 }
 

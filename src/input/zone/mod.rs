@@ -3,6 +3,7 @@
 mod file;
 mod geojson;
 mod plan;
+mod seams;
 mod wire;
 
 use std::path::Path;
@@ -84,6 +85,8 @@ impl Zones {
         if ceiling <= floor {
             return Err(Error::at("ceiling", format!("{ceiling} is not above the floor, {floor}")));
         }
+        // On the globe, level ground falls away below the origin's plane, and would pass under a floor of 0.
+        let floor = if floor == 0.0 && self.origin.is_some() { f64::NEG_INFINITY } else { floor };
         let shape = match (&entry.polygon, &entry.polygons, &entry.circle, &entry.path) {
             (Some(ring), None, None, None) => {
                 let polygon =
@@ -148,7 +151,8 @@ impl Zones {
             0 => Err(Error::new("there is none")),
             1 => Ok(polygons),
             // An edge where two meet would be a wall.
-            _ => Ok(geo::unary_union(&polygons).orient(Direction::Default)),
+            _ => Ok(geo::unary_union(&seams::closed(&polygons, self.origin.is_some()))
+                .orient(Direction::Default)),
         }
     }
 

@@ -150,6 +150,42 @@ fn every_member_of_a_coalition_counts() {
 }
 
 #[test]
+fn members_that_come_the_same_way_in_a_hurry_take_places_abreast() {
+    let agents =
+        [0.0, 30.0].map(|y| with(drone(&format!("d{y}"), [0.0, y]), json!({ "success": 0.5 })));
+    let task = json!({ "id": "t", "position": [300, 0], "reward": 1000, "deadline": 60, "cost_weight": 0.05 });
+    for (turn, step) in [0.25, 0.5, 1.0].into_iter().enumerate() {
+        let mut mission = with(journeys([]), json!({ "agents": agents, "tasks": [task] }));
+        mission["world"]["step"] = json!(step);
+        let flown = Simulation::of(EVERY_STRATEGY[turn], mission).finish();
+        assert_all_arrive(&flown);
+        assert_eq!(flown.reward, 750.0, "at step {step}");
+    }
+}
+
+#[test]
+fn where_there_is_room_for_only_one_loop_one_is_flown() {
+    let agents =
+        [-20.0, 0.0].map(|y| with(drone(&format!("d{y}"), [100.0, y]), json!({ "success": 0.5 })));
+    let task = json!({
+        "id": "t", "position": [150, 0], "reward": 1000, "deadline": 100, "cost_weight": 0.05,
+        "loiter": { "radius": 40, "duration": 40 },
+    });
+    let fence = with(block("fence", [80.0, -70.0], [220.0, 70.0]), json!({ "kind": "keep_in" }));
+    let mission =
+        with(journeys([]), json!({ "agents": agents, "tasks": [task], "zones": [fence] }));
+    assert_all_arrive(&Simulation::of("gcaa", mission).finish());
+}
+
+#[test]
+fn an_idle_one_leaves_a_blind_alley() {
+    let mut mission =
+        with_gap(journeys([([-120.0, 0.0], Some([60.0, 0.0])), ([-20.0, 0.0], None)]), 80.0);
+    mission["zones"].as_array_mut().unwrap().push(block("end", [70.0, -10.0], [80.0, 10.0]));
+    assert_all_arrive(&Simulation::of("gcaa", mission).finish());
+}
+
+#[test]
 fn a_fleet_with_one_home_lands_about_it() {
     let mut mission = journeys(
         (0..4).map(f64::from).map(|no| ([20.0 * no, 0.0], Some([100.0 - 60.0 * no, 120.0]))),

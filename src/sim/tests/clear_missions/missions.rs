@@ -106,7 +106,7 @@ fn zones(side: f64, is_flat: bool, rng: &mut impl Rng) -> Vec<Value> {
             }
             0..=1 => json!({ "circle": { "position": [x, y], "radius": size } }),
             2..=3 => {
-                json!({ "polygon": ([0.0, 0.05, 3.14, 3.19].map(|angle| at(turned + angle, 1.5 * size))) })
+                json!({ "polygon": ([0.0, 5.0, 314.0, 319.0].map(|centiradians| at(turned + centiradians / 100.0, 1.5 * size))) })
             }
             _ => {
                 let corner = |corner| {
