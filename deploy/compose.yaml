@@ -35,7 +35,7 @@ x-agent: &agent
   <<: *daemon
   ports: ["127.0.0.1::7401"]
   healthcheck:
-    test: [CMD, gcaa, health, "--agent=127.0.0.1:7401"]
+    test: [CMD, gcaa, health, "--agent=127.0.0.1:7401", --ready]
     interval: 15s
 
 services:

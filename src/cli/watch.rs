@@ -10,7 +10,7 @@ use super::{process, status};
 use crate::Allocation;
 use crate::allocation::figure;
 use crate::error::printable;
-use crate::net::client::world_client;
+use crate::net::client::{Updates, world_client};
 use crate::proto::{self, agent_service_client::AgentServiceClient};
 
 /// Follow a running mission's allocation until the mission is over
@@ -21,7 +21,7 @@ use crate::proto::{self, agent_service_client::AgentServiceClient};
 pub(super) struct Args {
     #[command(flatten)]
     daemon: DaemonChoice,
-    /// The least time between updates
+    /// The least time between updates. Whatever reads the output must keep this pace, or it falls behind
     #[arg(long, default_value = "0", value_name = "SECONDS", value_parser = options::seconds)]
     min_interval: Duration,
     /// Print a JSON document for every update, one a line, and not only the changes
@@ -42,11 +42,11 @@ pub(super) fn main(args: Args) -> Result<()> {
 
 async fn watch_world(server: &Server, args: &Args) -> Result<()> {
     let request = proto::WatchAllocationRequest { min_interval: args.min_interval.as_secs_f64() };
-    let mut updates = server
-        .answer(world_client(server.channel.clone()).watch_allocation(request).await)?
-        .into_inner();
+    let stream =
+        server.answer(world_client(server.channel.clone()).watch_allocation(request).await)?;
+    let mut updates = Updates::new(stream.into_inner(), server.channel.clone());
     let (mut shown, mut phase) = (Shown::default(), None);
-    while let Some(update) = server.answer(updates.message().await)? {
+    while let Some(update) = server.answer(updates.next().await)? {
         let allocation = Allocation::from_wire(update.allocation.unwrap_or_default())?;
         if args.json {
             output::print_json(&allocation)?;
@@ -65,11 +65,11 @@ async fn watch_world(server: &Server, args: &Args) -> Result<()> {
 async fn watch_agent(server: &Server, args: &Args) -> Result<()> {
     let request =
         proto::AgentServiceWatchAllocationRequest { min_interval: args.min_interval.as_secs_f64() };
-    let mut updates = server
-        .answer(AgentServiceClient::new(server.channel.clone()).watch_allocation(request).await)?
-        .into_inner();
+    let stream = server
+        .answer(AgentServiceClient::new(server.channel.clone()).watch_allocation(request).await)?;
+    let mut updates = Updates::new(stream.into_inner(), server.channel.clone());
     let mut shown = Shown::default();
-    while let Some(update) = server.answer(updates.message().await)? {
+    while let Some(update) = server.answer(updates.next().await)? {
         let view = update.view.unwrap_or_default();
         let changes = shown.changes(view.agents.iter().map(|belief| (&belief.id, &belief.task)));
         if args.json {

@@ -4,15 +4,16 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tokio::net::TcpListener;
+use tokio::sync::watch;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
 use tonic_health::ServingStatus;
 
 use super::Security;
-use crate::net::listener::accept_tls;
+use crate::net::client::READINESS;
+use crate::net::listener::{accept, accept_tls};
 use crate::proto;
 
 /// A client whose host has vanished is dropped after both of these.
@@ -26,11 +27,22 @@ pub(super) async fn serve(
     routes: Routes,
     names: &[&str],
     security: &Security,
+    mut is_ready: watch::Receiver<bool>,
 ) -> Result<()> {
     let (reporter, health) = tonic_health::server::health_reporter();
     for name in names {
         reporter.set_service_status(name, ServingStatus::Serving).await;
     }
+    let status =
+        |is_ready: bool| if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    let first = status(*is_ready.borrow_and_update());
+    reporter.set_service_status(READINESS, first).await;
+    tokio::spawn(async move {
+        while is_ready.changed().await.is_ok() {
+            let now = status(*is_ready.borrow_and_update());
+            reporter.set_service_status(READINESS, now).await;
+        }
+    });
     let reflection = || {
         let builder = tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
@@ -56,9 +68,9 @@ pub(super) async fn serve(
                 ReceiverStream::new(accept_tls(listener, credentials.mutual_server(b"h2")?));
             server.serve_with_incoming(connections.map(Ok::<_, std::io::Error>)).await?;
         }
-        // The server's own setting for this is ignored when it is given its connections.
         None => {
-            server.serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true))).await?
+            let connections = ReceiverStream::new(accept(listener));
+            server.serve_with_incoming(connections.map(Ok::<_, std::io::Error>)).await?;
         }
     }
     Ok(())

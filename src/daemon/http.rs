@@ -4,46 +4,44 @@ use std::net::SocketAddr;
 
 use anyhow::Result;
 use axum::Router;
-use axum::serve::{Listener, ListenerExt};
-use tokio::net::{TcpListener, TcpStream};
+use axum::serve::Listener;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpListener;
 use tokio::sync::mpsc;
-use tokio_rustls::server::TlsStream;
 
-use crate::net::listener::accept_tls;
+use crate::net::listener::{accept, accept_tls};
 
 pub(super) async fn serve(
     listener: TcpListener,
     router: Router,
     tls: Option<rustls::ServerConfig>,
 ) -> Result<()> {
+    let local = listener.local_addr()?;
     match tls {
         Some(config) => {
-            let local = listener.local_addr()?;
-            axum::serve(TlsListener { local, connections: accept_tls(listener, config) }, router)
-                .await?;
+            axum::serve(Accepted { local, connections: accept_tls(listener, config) }, router)
+                .await?
         }
-        None => {
-            axum::serve(listener.tap_io(|stream| drop(stream.set_nodelay(true))), router).await?
-        }
+        None => axum::serve(Accepted { local, connections: accept(listener) }, router).await?,
     }
     Ok(())
 }
 
-struct TlsListener {
+struct Accepted<Stream> {
     local: SocketAddr,
-    connections: mpsc::Receiver<TlsStream<TcpStream>>,
+    connections: mpsc::Receiver<Stream>,
 }
 
-impl Listener for TlsListener {
-    type Io = TlsStream<TcpStream>;
+impl<Stream: AsyncRead + AsyncWrite + Unpin + Send + 'static> Listener for Accepted<Stream> {
+    type Io = Stream;
     type Addr = SocketAddr;
 
-    async fn accept(&mut self) -> (Self::Io, SocketAddr) {
+    /// No handler asks for the client's address.
+    async fn accept(&mut self) -> (Stream, SocketAddr) {
         let Some(stream) = self.connections.recv().await else {
             return std::future::pending().await;
         };
-        let remote = stream.get_ref().0.peer_addr().unwrap_or(self.local);
-        (stream, remote)
+        (stream, self.local)
     }
 
     fn local_addr(&self) -> std::io::Result<SocketAddr> {

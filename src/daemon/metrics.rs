@@ -34,13 +34,13 @@ pub(super) fn seconds_histogram() -> Histogram {
     Histogram::new(exponential_buckets(1e-4, 2.0, 18))
 }
 
-pub(super) async fn bind(
+pub(super) fn bind(
     address: Option<SocketAddr>,
     security: &Security,
 ) -> Result<Option<TcpListener>> {
     let Some(address) = address else { return Ok(None) };
     security.allow(address, "--metrics")?;
-    Ok(Some(listener::bind(address, "--metrics").await?))
+    Ok(Some(listener::bind(address, "--metrics")?))
 }
 
 /// Beyond loopback, a daemon with certificates asks the scraper for one of the fleet's.

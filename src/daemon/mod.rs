@@ -5,6 +5,7 @@ mod grpc;
 mod http;
 mod metrics;
 mod security;
+mod state_dir;
 mod watching;
 pub(crate) mod world;
 

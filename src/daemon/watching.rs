@@ -1,5 +1,5 @@
-//! Streams a changing value to a client. A client that reads slowly skips to the newest value, so
-//! it holds up nobody and nothing piles up for it.
+//! Streams a changing value to a client. Once the buffers on the way to a slow client are full, values
+//! are skipped, so it holds up nobody. The server cannot tell how far the client has read in those.
 
 use std::sync::Arc;
 use std::time::Duration;

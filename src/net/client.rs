@@ -5,7 +5,11 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use tokio::time::{sleep, timeout};
 use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Status, Streaming};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_client::HealthClient;
 
 use super::MAX_GRPC_BYTES;
 use super::address::Address;
@@ -18,9 +22,17 @@ pub(crate) const WORLD_PORT: u16 = 7400;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// A host that loses power closes no connection, so a quiet one is pinged.
-const PING_INTERVAL: Duration = Duration::from_secs(2);
-const PING_TIMEOUT: Duration = Duration::from_secs(5);
+/// The name under which a daemon's health service says whether it is ready.
+pub(crate) const READINESS: &str = "ready";
+
+/// A host that loses power closes no connection, so a stream that has been quiet for this long is checked on. The
+/// first update may be large, and the answer queues behind it.
+const QUIET: Duration = Duration::from_secs(2);
+const PATIENCE: Duration = Duration::from_secs(5);
+const FIRST_PATIENCE: Duration = Duration::from_secs(30);
+
+/// Only to close what is left of a dead connection. grpc-go drops a client that pings within five minutes.
+const PING_INTERVAL: Duration = Duration::from_secs(330);
 
 /// A gRPC server. Credentials, and not the scheme, decide whether TLS is used.
 #[derive(Clone, Debug)]
@@ -65,8 +77,7 @@ impl Url {
             Self::new(self.address.clone(), credentials.is_some()).to_string(),
         )?
         .connect_timeout(CONNECT_TIMEOUT)
-        .http2_keep_alive_interval(PING_INTERVAL)
-        .keep_alive_timeout(PING_TIMEOUT);
+        .http2_keep_alive_interval(PING_INTERVAL);
         let Some(own @ Credentials { pems, .. }) = credentials else { return Ok(endpoint) };
         // tonic takes the process's provider. It is an error only to set that twice.
         (*tls::provider()).clone().install_default().ok();
@@ -78,6 +89,41 @@ impl Url {
     }
 }
 
+/// A stream from a server, which fails if the server stops answering.
+pub(crate) struct Updates<T> {
+    stream: Streaming<T>,
+    health: HealthClient<Channel>,
+    patience: Duration,
+}
+
+impl<T> Updates<T> {
+    /// The stream must be on that channel.
+    pub fn new(stream: Streaming<T>, channel: Channel) -> Self {
+        Self { stream, health: HealthClient::new(channel), patience: FIRST_PATIENCE }
+    }
+
+    /// Any answer to a health check will do, even that the server has no such service.
+    pub async fn next(&mut self) -> Result<Option<T>, Status> {
+        let patience = std::mem::replace(&mut self.patience, PATIENCE);
+        let silence = async {
+            loop {
+                sleep(QUIET).await;
+                if timeout(patience, self.health.check(HealthCheckRequest::default()))
+                    .await
+                    .is_err()
+                {
+                    return Status::unavailable("it has stopped answering");
+                }
+            }
+        };
+        tokio::select! {
+            biased;
+            message = self.stream.message() => message,
+            status = silence => Err(status),
+        }
+    }
+}
+
 pub(crate) fn world_client(channel: Channel) -> WorldServiceClient<Channel> {
     WorldServiceClient::new(channel).max_decoding_message_size(MAX_GRPC_BYTES)
 }
@@ -85,7 +131,7 @@ pub(crate) fn world_client(channel: Channel) -> WorldServiceClient<Channel> {
 /// The innermost cause, which is the only one of tonic's that says anything.
 pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     let root = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
-    match root.downcast_ref::<tonic::Status>() {
+    match root.downcast_ref::<Status>() {
         Some(status) => explained(status.message()),
         None => explained(&root.to_string()),
     }
@@ -93,7 +139,7 @@ pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
 
 /// A failed call as one line: the server's own refusal, which is bad input, or what to do about
 /// not reaching it.
-pub(crate) fn call_error(status: &tonic::Status, url: &Url) -> anyhow::Error {
+pub(crate) fn call_error(status: &Status, url: &Url) -> anyhow::Error {
     use tonic::Code;
     match status.code() {
         Code::InvalidArgument | Code::NotFound | Code::AlreadyExists | Code::FailedPrecondition => {

@@ -3,9 +3,10 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
+use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, mpsc};
 use tokio_rustls::TlsAcceptor;
@@ -15,6 +16,9 @@ use super::log_refusal;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_HANDSHAKES: usize = 256;
+const BACKLOG: i32 = 1024;
+const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
 /// Says what to do about an address that cannot be listened on. `flag` is the one that sets it.
 pub(crate) fn bind_error(error: &io::Error, address: SocketAddr, flag: &str) -> anyhow::Error {
@@ -28,25 +32,66 @@ pub(crate) fn bind_error(error: &io::Error, address: SocketAddr, flag: &str) -> 
     }
 }
 
-pub(crate) async fn bind(address: SocketAddr, flag: &str) -> anyhow::Result<TcpListener> {
-    TcpListener::bind(address).await.map_err(|error| bind_error(&error, address, flag))
+pub(crate) fn bind(address: SocketAddr, flag: &str) -> anyhow::Result<TcpListener> {
+    open(address).map_err(|error| bind_error(&error, address, flag))
 }
 
 /// With `may_move`, a port in use gives way to any free one.
-pub(crate) async fn bind_or_move(
+pub(crate) fn bind_or_move(
     address: SocketAddr,
     flag: &str,
     may_move: bool,
 ) -> anyhow::Result<TcpListener> {
-    match TcpListener::bind(address).await {
+    match open(address) {
         Err(error) if may_move && error.kind() == io::ErrorKind::AddrInUse => {
             tracing::warn!(
                 "{address} is in use, so this world takes a free port; {flag} chooses one"
             );
-            bind(SocketAddr::new(address.ip(), 0), flag).await
+            bind(SocketAddr::new(address.ip(), 0), flag)
         }
         bound => bound.map_err(|error| bind_error(&error, address, flag)),
     }
+}
+
+fn open(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    // Windows, and Linux under bindv6only, would leave IPv4 out of `[::]`.
+    if address.is_ipv6() {
+        socket.set_only_v6(false)?;
+    }
+    // On Windows this would let another program take the port.
+    socket.set_reuse_address(cfg!(unix))?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&address.into())?;
+    socket.listen(BACKLOG)?;
+    TcpListener::from_std(socket.into())
+}
+
+/// A server left to accept for itself would spin, in silence, when it is out of descriptors.
+pub(crate) fn accept(listener: TcpListener) -> mpsc::Receiver<TcpStream> {
+    let (accepted, connections) = mpsc::channel(1);
+    tokio::spawn(async move {
+        let mut warned_at = None::<Instant>;
+        while let Ok(slot) = accepted.reserve().await {
+            match listener.accept().await {
+                Ok((stream, _)) => {
+                    stream.set_nodelay(true).ok();
+                    slot.send(stream);
+                }
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                Err(error) => {
+                    if warned_at.is_none_or(|time| time.elapsed() > WARNING_INTERVAL) {
+                        tracing::warn!(
+                            "cannot accept connections: {error}; if too many files are open, raise the limit (`ulimit -n`, or LimitNOFILE)"
+                        );
+                        warned_at = Some(Instant::now());
+                    }
+                    tokio::time::sleep(ACCEPT_RETRY).await;
+                }
+            }
+        }
+    });
+    connections
 }
 
 /// The connections whose handshake succeeds. The others are logged with their cause, which is why
@@ -55,17 +100,13 @@ pub(crate) fn accept_tls(
     listener: TcpListener,
     config: rustls::ServerConfig,
 ) -> mpsc::Receiver<TlsStream<TcpStream>> {
-    let (accepted, connections) = mpsc::channel(16);
+    let (mut streams, (accepted, connections)) = (accept(listener), mpsc::channel(16));
     let (acceptor, handshakes) =
         (TlsAcceptor::from(Arc::new(config)), Arc::new(Semaphore::new(MAX_HANDSHAKES)));
     tokio::spawn(async move {
         while let Ok(permit) = Arc::clone(&handshakes).acquire_owned().await {
-            let Ok((stream, remote)) = listener.accept().await else {
-                // Out of descriptors, most likely. Trying again at once would only spin.
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            };
-            stream.set_nodelay(true).ok();
+            let Some(stream) = streams.recv().await else { return };
+            let Ok(remote) = stream.peer_addr() else { continue };
             let (handshake, accepted) = (acceptor.accept(stream), accepted.clone());
             tokio::spawn(async move {
                 match tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await {

@@ -42,3 +42,19 @@ fn ids_stay_text_in_compose_and_systemd_files() {
     );
     assert_says(unit("gcaa-world"), &["--listen=[::]:7000", "StateDirectory=gcaa"]);
 }
+
+#[test]
+fn a_unit_takes_a_large_scenario_many_connections_and_any_number_of_restarts() {
+    let site = Site::beside_others(json!({ "agents": [agent("a", 0.0)] }));
+    site.ok(&["deploy", "systemd", "mission.json", "--out=."]);
+    let unit = site.read("gcaa-world.service");
+    assert_says(
+        &unit,
+        &["world /etc/gcaa/scenario.toml", "StartLimitIntervalSec=0", "LimitNOFILE=65536"],
+    );
+    assert!(
+        unit.lines()
+            .filter(|line| line.starts_with("LoadCredential"))
+            .all(|line| line.ends_with(".pem"))
+    );
+}

@@ -72,6 +72,28 @@ fn a_fleet_works_though_every_clock_is_years_behind_or_ahead_of_its_certificates
 }
 
 #[test]
+fn in_a_simulated_world_too_a_slow_clock_does_no_harm_and_a_fast_one_is_named() {
+    let site = airfield();
+    site.ok(&["certs", "fleet", "mission.json"]);
+    ["world", "operator-main", "agent-a", "agent-b"]
+        .into_iter()
+        .for_each(|member| redate(&site, member, 2100));
+    let world = site.world(&["--tls=tls/world"]);
+    let agents = world.agents(["a", "b"]);
+    until_linked(&site, &agents[0], &["--tls=tls/operator-main"]);
+
+    ["world", "agent-a"].into_iter().for_each(|member| redate(&site, member, 2000));
+    let old = site.world(&["--tls=tls/world"]);
+    let mut refused = site.agent("a", &old.url, &["--tls=tls/agent-a", "--give-up-after=2.5"]);
+    assert_eq!(refused.wait().code(), Some(1));
+    let log = refused.err.whole();
+    assert!(
+        log.matches("Still trying").count() == 1 && log.contains("check both hosts' clocks"),
+        "{log}"
+    );
+}
+
+#[test]
 fn agents_restart_from_their_state_and_find_each_other_with_no_base() {
     let site = airfield();
     let mut world = site.world(&["--field", "--state-dir=base"]);

@@ -42,6 +42,8 @@ class Network:
             self.ip(host, f"address add fd77::{number}/64 dev eth0 nodad")
             self.ip(host, "link set eth0 up")
             self.ip(host, "link set lo up")
+            # As on Windows, where [::] has no IPv4 unless a program asks for it.
+            run("ip", "netns", "exec", self.namespace(host), "sh", "-c", "echo 1 > /proc/sys/net/ipv6/bindv6only")
 
     def name_the_base(self, address):
         for host in HOSTS:

@@ -12,18 +12,17 @@ pub(super) fn files(scenario: &Scenario, world: &Url) -> Files {
     let port = world.address.port.unwrap_or(WORLD_PORT);
     let unit = |member: Identity| {
         let (extra, command) = match member.role {
+            // The scenario is no secret, and may be larger than the 1 MB that credentials can have.
             Role::World => (
+                "StateDirectory=gcaa\n",
                 format!(
-                    "LoadCredential={SCENARIO_FILE}:/etc/gcaa/{SCENARIO_FILE}\nStateDirectory=gcaa\n"
-                ),
-                format!(
-                    "world ${{CREDENTIALS_DIRECTORY}}/{SCENARIO_FILE} --listen=[::]:{port} --state-dir=${{STATE_DIRECTORY}}"
+                    "world /etc/gcaa/{SCENARIO_FILE} --listen=[::]:{port} --state-dir=${{STATE_DIRECTORY}}"
                 ),
             ),
             Role::Agent => {
                 let id = quoted(&format!("--id={}", member.name));
                 (
-                    String::new(),
+                    "",
                     format!(
                         "agent {id} --world={} --listen=[::]:{AGENT_PORT} --peer-listen=[::]:{AGENT_PORT}",
                         world.address
@@ -35,7 +34,7 @@ pub(super) fn files(scenario: &Scenario, world: &Url) -> Files {
         // The id goes in last, so that one that looks like a placeholder stays as it is.
         let text = TEMPLATE
             .replace("@NAME@", &member.slug())
-            .replace("@EXTRA@\n", &extra)
+            .replace("@EXTRA@\n", extra)
             .replace("@COMMAND@", &command);
         Some((format!("gcaa-{}.service", member.slug()), text))
     };

@@ -30,8 +30,6 @@ use crate::net::client::Url;
 use crate::net::{listener, mesh};
 use crate::proto::{AgentView, agent_service_server};
 
-const ADVICE: &str = "start it with `gcaa-world SCENARIO`, or check --world and --tls";
-
 const RETRY_DELAY: Duration = Duration::from_millis(200);
 const LONGEST_RETRY_DELAY: Duration = Duration::from_secs(1);
 
@@ -66,17 +64,18 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     let security = &settings.security;
     security.allow(settings.listen, "--listen")?;
     settings.peer_listen.map_or(Ok(()), |address| security.allow(address, "--peer-listen"))?;
-    let listener = listener::bind(settings.listen, "--listen").await?;
+    let listener = listener::bind(settings.listen, "--listen")?;
     let endpoint = settings
         .peer_listen
         .map(|address| mesh::bind(address, &settings.reset_key()))
         .transpose()?;
-    let metrics_listener = metrics::bind(settings.metrics, security).await?;
+    let metrics_listener = metrics::bind(settings.metrics, security)?;
 
     let (gauges, registry) = Gauges::new();
     let views = watch::Sender::new(None);
     let routes = Routes::new(service::service(views.subscribe(), security.guard()));
     let joiner = Joiner::new(&settings, listener.local_addr()?, endpoint)?;
+    let is_ready = joiner.is_ready.subscribe();
     tracing::info!("agent {:?} serves gRPC on {}", settings.id, listener.local_addr()?);
     let (shown, publisher) = (views.subscribe(), Publisher::new(gauges, views));
     let flying = async {
@@ -91,7 +90,7 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     };
     tokio::select! {
         ended = flying => ended,
-        ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security) => ended,
+        ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security, is_ready) => ended,
         ended = metrics::serve(metrics_listener, registry, security) => ended,
         () = stop => Ok(()),
     }
@@ -108,11 +107,14 @@ async fn keep_joining(
     let world = &settings.world;
     let is_mission_over = || shown.borrow().as_ref().is_some_and(|view| view.mission_over);
     let (mut failing_since, mut refused_since, mut last_cause) = (Instant::now(), None, None);
+    joiner.is_ready.send_replace(joiner.is_briefed());
     loop {
         let trouble = match joiner.join().await {
             Ok(uplink) => {
+                joiner.is_ready.send_replace(true);
                 tracing::info!("joined the world at {world}");
                 let cause = attend(uplink).await?;
+                joiner.is_ready.send_replace(joiner.is_briefed());
                 if !is_mission_over() {
                     tracing::warn!("lost the world at {world}: {cause}; joining it again");
                 }
@@ -135,18 +137,37 @@ async fn keep_joining(
                     .give_up_after
                     .is_some_and(|patience| failing_since.elapsed() >= patience)
                 {
-                    bail!("cannot reach the world at {world}: {cause}; {ADVICE}");
+                    bail!("cannot reach the world at {world}: {cause}; {}", advice(&cause));
                 }
                 Some(cause)
             }
         };
         if let Some(cause) = trouble
-            && last_cause.replace(cause.clone()).is_none_or(|last| last != cause)
+            && last_cause.replace(cause.clone()).is_none_or(|last| !is_same_trouble(&last, &cause))
             && !is_mission_over()
         {
-            let advice = if joiner.is_briefed() { "carrying on without it" } else { ADVICE };
+            let advice =
+                if joiner.is_briefed() { "carrying on without it" } else { advice(&cause) };
             tracing::warn!("cannot reach the world at {world}: {cause}; {advice}. Still trying");
         }
         sleep((failing_since.elapsed() / 20).clamp(RETRY_DELAY, LONGEST_RETRY_DELAY)).await;
     }
+}
+
+fn advice(cause: &str) -> &'static str {
+    match cause.to_lowercase() {
+        cause if cause.contains("expired") => {
+            "check both hosts' clocks, or issue another with `gcaa certs`"
+        }
+        cause if cause.contains("certificate") => {
+            "check that --tls is this member's folder, from this fleet"
+        }
+        _ => "start it with `gcaa-world SCENARIO`, or check --world and --tls",
+    }
+}
+
+/// A cause may quote the clock.
+fn is_same_trouble(one: &str, other: &str) -> bool {
+    let is_word = |c: &char| !c.is_ascii_digit();
+    one.chars().filter(is_word).eq(other.chars().filter(is_word))
 }

@@ -12,6 +12,7 @@ use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::Error;
+use crate::daemon::state_dir;
 use crate::proto::AgentState;
 
 const FILE_NAME: &str = "agent.state";
@@ -27,14 +28,7 @@ pub(super) struct StateFile {
 
 impl StateFile {
     pub fn open(folder: &Path) -> Result<Self> {
-        let unwritable = || format!("cannot keep state in {}", folder.display());
-        fs::create_dir_all(folder).with_context(unwritable)?;
-        let lock = File::create(folder.join("agent.lock")).with_context(unwritable)?;
-        ensure!(
-            lock.try_lock().is_ok(),
-            "another agent is using {}; stop it, or choose another --state-dir",
-            folder.display()
-        );
+        let lock = state_dir::lock(folder, "agent.lock", "agent")?;
         let (path, latest) = (folder.join(FILE_NAME), watch::Sender::default());
         let writing =
             AbortOnDropHandle::new(tokio::spawn(keep_writing(path.clone(), latest.subscribe())));

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use tokio::sync::{mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::task::AbortOnDropHandle;
-use tonic::{Code, Status, Streaming};
+use tonic::{Code, Status};
 
 use super::Settings;
 use crate::Error;
@@ -17,7 +17,7 @@ use crate::mission::AgentNo;
 use crate::net::MAX_GRPC_BYTES;
 use crate::net::address::{Address, source_towards};
 use crate::net::authority::{Pems, key_and_request};
-use crate::net::client::{Url, root_cause};
+use crate::net::client::{Updates, Url, root_cause};
 use crate::net::identity::WORLD_NAME;
 use crate::net::mesh::{self, Contact};
 use crate::net::tls::Credentials;
@@ -79,6 +79,8 @@ pub(super) struct Joiner<'a> {
     /// Bound at the first join if no address was given, since the right one depends on the world's.
     pub endpoint: Option<quinn::Endpoint>,
     instance: u64,
+    /// It has joined its world, or can fly without one.
+    pub is_ready: watch::Sender<bool>,
     /// What to say of its flight, if it flies an autopilot.
     pub field: Option<watch::Receiver<proto::FieldRegistration>>,
 }
@@ -90,7 +92,15 @@ impl<'a> Joiner<'a> {
         endpoint: Option<quinn::Endpoint>,
     ) -> Result<Self> {
         let world = settings.world.endpoint(settings.security.credentials.as_ref(), WORLD_NAME)?;
-        Ok(Self { settings, world, grpc, endpoint, instance: rand::random(), field: None })
+        Ok(Self {
+            settings,
+            world,
+            grpc,
+            endpoint,
+            instance: rand::random(),
+            is_ready: watch::Sender::new(false),
+            field: None,
+        })
     }
 
     /// Whether the agent can fly on with no world.
@@ -122,7 +132,7 @@ impl<'a> Joiner<'a> {
             .await
             .ok();
         let mut client =
-            VehicleServiceClient::new(channel).max_decoding_message_size(MAX_GRPC_BYTES);
+            VehicleServiceClient::new(channel.clone()).max_decoding_message_size(MAX_GRPC_BYTES);
         let mut responses =
             client.join(ReceiverStream::new(outgoing)).await.map_err(refusal)?.into_inner();
         let Some(join_response::Body::Briefing(briefing)) =
@@ -142,7 +152,7 @@ impl<'a> Joiner<'a> {
         let (no, fleet_size, latest) =
             (welcome.briefing.no, welcome.fleet.len(), updates.subscribe());
         let reading = AbortOnDropHandle::new(tokio::spawn(async move {
-            read_updates(responses, updates, no, fleet_size)
+            read_updates(Updates::new(responses, channel), updates, no, fleet_size)
                 .await
                 .map_or_else(|error| root_cause(&*error), |()| "it ended the session".into())
         }));
@@ -241,14 +251,14 @@ fn refusal(status: Status) -> Failure {
 
 /// Adds up the world's changes into whole observations.
 async fn read_updates(
-    mut responses: Streaming<JoinResponse>,
+    mut responses: Updates<JoinResponse>,
     updates: watch::Sender<Option<Update>>,
     no: AgentNo,
     fleet_size: usize,
 ) -> Result<()> {
     let (mut carried, mut contacts) =
         (Carried::default(), Arc::<HashMap<AgentNo, Contact>>::default());
-    while let Some(response) = responses.message().await? {
+    while let Some(response) = responses.next().await? {
         let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {
             match peer_address.parse() {

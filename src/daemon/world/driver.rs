@@ -125,8 +125,10 @@ impl Driver {
         }
     }
 
-    pub fn close(self) -> Result<()> {
-        self.recorder.map_or(Ok(()), Recorder::finish)
+    pub fn close(mut self) -> Result<()> {
+        let is_behind = self.store.as_ref().is_some_and(|store| store.was_locked);
+        let saved = if is_behind { self.save(Durability::PowerLoss) } else { Ok(()) };
+        self.recorder.map_or(Ok(()), Recorder::finish).and(saved)
     }
 
     fn alarm(&self) -> Option<Instant> {
@@ -186,10 +188,16 @@ impl Driver {
                 }
             }
             Request::Change(change, reply) => {
-                self.change(|world, run| change.apply(world, run), reply)?
+                match self.store.as_mut().and_then(|it| it.is_locked().then(|| it.locked())) {
+                    Some(cause) => drop(reply.send(Err(Status::unavailable(cause)))),
+                    None => {
+                        self.change(|world, run| change.apply(world, run), Self::save_now, reply)?
+                    }
+                }
             }
+            // An order to land cannot wait for a store.
             Request::Order(kind, ids, reply) => {
-                self.change(|world, _| orders::give(world, kind, &ids), reply)?
+                self.change(|world, _| orders::give(world, kind, &ids), Self::save, reply)?
             }
         }
         Ok(())
@@ -198,12 +206,13 @@ impl Driver {
     fn change<T>(
         &mut self,
         change: impl FnOnce(&mut World, &mut Run) -> Result<T, Status>,
+        save: fn(&mut Self, Durability) -> Result<()>,
         reply: oneshot::Sender<Result<T, Status>>,
     ) -> Result<()> {
         let was_paused = self.run.is_paused;
         let outcome = change(&mut self.world, &mut self.run);
         if outcome.is_ok() {
-            if let Err(error) = self.save(Durability::PowerLoss) {
+            if let Err(error) = save(self, Durability::PowerLoss) {
                 reply.send(Err(Status::resource_exhausted(format!("{error:#}")))).ok();
                 return Err(error);
             }
@@ -326,7 +335,16 @@ impl Driver {
         Duration::from_secs_f64(1.5 * Pace::unhurried_patience(self.world.vehicles().len()))
     }
 
+    /// While the store is locked, what has changed is left for the next time.
     fn save(&mut self, durability: Durability) -> Result<()> {
+        if self.store.as_mut().is_some_and(Store::is_locked) {
+            Ok(())
+        } else {
+            self.save_now(durability)
+        }
+    }
+
+    fn save_now(&mut self, durability: Durability) -> Result<()> {
         let (tasks, zones) = (self.world.take_changed_tasks(), self.world.take_changed_zones());
         self.store
             .as_mut()

@@ -22,7 +22,7 @@ use driver::Driver;
 use handle::Handle;
 use page::Page;
 use store::{Run, Store};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tonic::service::Routes;
 
 use super::{Security, grpc, metrics};
@@ -73,9 +73,9 @@ pub(crate) async fn run(
     let mission =
         if settings.is_in_field { scenario.in_field()? } else { Arc::clone(&scenario.mission) };
     security.allow(settings.listen, "--listen")?;
-    let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move).await?;
-    let page = Page::bind(&settings.page, security).await?;
-    let metrics_listener = metrics::bind(settings.metrics, security).await?;
+    let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move)?;
+    let page = Page::bind(&settings.page, security)?;
+    let metrics_listener = metrics::bind(settings.metrics, security)?;
 
     let (store, resumed) = match &settings.state_dir {
         Some(folder) => Store::open(folder, scenario, settings.is_in_field)
@@ -132,7 +132,7 @@ pub(crate) async fn run(
     };
     let ended = tokio::select! {
         ended = driver.run(inbox) => ended,
-        ended = grpc::serve(listener, routes, &names, security) => ended,
+        ended = grpc::serve(listener, routes, &names, security, watch::channel(true).1) => ended,
         ended = page.serve(handle.clone(), scenario, settings.is_in_field) => ended,
         ended = metrics::serve(metrics_listener, registry, security) => ended,
         ended = announce => ended,

@@ -5,13 +5,15 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
-use rusqlite::{Connection, OpenFlags, params};
+use rusqlite::{Connection, ErrorCode, OpenFlags, params};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::daemon::state_dir;
 use crate::mission::TaskNo;
 use crate::world::{Header, Saved, TaskRecord, TaskRow, VehicleRow, World, ZoneRecord, ZoneRow};
 use crate::{Error, Scenario};
@@ -23,6 +25,9 @@ const APPLICATION_ID: i32 = 0x6763_6161;
 
 /// In SQLite's `user_version`. A later version must migrate this one.
 const SCHEMA_VERSION: i32 = 1;
+
+/// For a lock that is taken just after the store was seen to be free.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
 const SCHEMA: &str = "
     CREATE TABLE scenario (number INTEGER PRIMARY KEY CHECK (number = 0), json TEXT NOT NULL, crc32 INTEGER NOT NULL);
@@ -61,6 +66,8 @@ pub(super) enum Durability {
 pub(super) struct Store {
     path: PathBuf,
     connection: Connection,
+    /// At the last look.
+    pub was_locked: bool,
     _lock: File,
 }
 
@@ -72,17 +79,10 @@ impl Store {
         is_in_field: bool,
     ) -> Result<(Self, Option<(Run, Saved)>)> {
         let path = folder.join(FILE_NAME);
-        let unwritable = || format!("cannot keep state in {}", folder.display());
-        fs::create_dir_all(folder).with_context(unwritable)?;
-        let lock = File::create(folder.join("lock")).with_context(unwritable)?;
-        ensure!(
-            lock.try_lock().is_ok(),
-            "another world is using {}; stop it, or choose another --state-dir",
-            folder.display()
-        );
+        let lock = state_dir::lock(folder, "lock", "world")?;
         // A log with no database is what is left of a damaged store.
         if !path.exists() && !folder.join(format!("{FILE_NAME}-wal")).exists() {
-            create(&path, scenario).with_context(unwritable)?;
+            create(&path, scenario).with_context(|| state_dir::unwritable(folder))?;
         }
 
         let refuse = |cause: String| {
@@ -91,22 +91,20 @@ impl Store {
             ))
             .in_file(path.display(), None)
         };
-        let damaged = |error: anyhow::Error| refuse(format!("the store is damaged: {error:#}"));
-        let (connection, version) = connect(&path).map_err(|error| {
-            match error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code) {
-                Some(rusqlite::ErrorCode::DiskFull | rusqlite::ErrorCode::SystemIoFailure) => {
-                    write_failure(&path, &error)
-                }
-                _ => damaged(error).into(),
+        let failure = |error: anyhow::Error| match code(&error) {
+            Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::DatabaseBusy) => {
+                write_failure(&path, &error)
             }
-        })?;
+            _ => refuse(format!("the store is damaged: {error:#}")).into(),
+        };
+        let (connection, version) = connect(&path).map_err(failure)?;
         if version != SCHEMA_VERSION {
             return Err(refuse(format!(
                 "its schema version is {version}, and this release reads version {SCHEMA_VERSION}"
             ))
             .into());
         }
-        let (stored, resumed) = load(&connection).map_err(damaged)?;
+        let (stored, resumed) = load(&connection).map_err(failure)?;
         if (&stored.mission, stored.strategy) != (&scenario.mission, scenario.strategy) {
             return Err(refuse(
                 "it holds the state of another scenario, or of another --strategy or --range"
@@ -121,7 +119,29 @@ impl Store {
             );
         }
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
-        Ok((Self { path, connection, _lock: lock }, resumed))
+        Ok((Self { path, connection, was_locked: false, _lock: lock }, resumed))
+    }
+
+    /// Whether another program, such as a database browser, is in the middle of writing to it.
+    pub fn is_locked(&mut self) -> bool {
+        self.connection.busy_timeout(Duration::ZERO).ok();
+        let tried = self.connection.execute_batch("BEGIN IMMEDIATE; ROLLBACK");
+        self.connection.busy_timeout(BUSY_TIMEOUT).ok();
+        let is_locked =
+            tried.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy));
+        match (std::mem::replace(&mut self.was_locked, is_locked), is_locked) {
+            (false, true) => tracing::warn!(
+                "{}. Until then the mission goes on unsaved, and changes to it are refused",
+                self.locked()
+            ),
+            (true, false) => tracing::info!("{} is free again", self.path.display()),
+            _ => {}
+        }
+        is_locked
+    }
+
+    pub fn locked(&self) -> String {
+        locked(&self.path)
     }
 
     pub fn save(
@@ -160,7 +180,18 @@ impl Store {
     }
 }
 
+fn code(error: &anyhow::Error) -> Option<ErrorCode> {
+    error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code)
+}
+
+fn locked(path: &Path) -> String {
+    format!("another program has locked {}; close it, or end its transaction", path.display())
+}
+
 fn write_failure(path: &Path, error: &anyhow::Error) -> anyhow::Error {
+    if code(error) == Some(ErrorCode::DatabaseBusy) {
+        return anyhow::anyhow!(locked(path));
+    }
     anyhow::anyhow!(
         "cannot write {}: {error}. If the disk is full, free some space and start the world again; \
          everything that it acknowledged is kept",
@@ -180,7 +211,8 @@ fn create(path: &Path, scenario: &Scenario) -> Result<()> {
     put(&connection, "scenario", 0, &scenario.file)?;
     connection.pragma_update(None, "journal_mode", "WAL")?;
     connection.close().map_err(|(_, error)| error)?;
-    File::open(&draft)?.sync_all()?;
+    // Windows syncs only a file that is open for writing.
+    File::options().write(true).open(&draft)?.sync_all()?;
     Ok(fs::rename(draft, path)?)
 }
 

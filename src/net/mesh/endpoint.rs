@@ -24,8 +24,10 @@ use crate::net::tls::Credentials;
 /// The ALPN name. A change that an older agent would misread needs a new one.
 pub(crate) const PROTOCOL: &[u8] = b"gcaa/1";
 
-/// A connection that has heard nothing for this long is dialled afresh. Probes come more often.
+/// A connection that has heard nothing for this long is dialled afresh. One that is only quiet, as between
+/// rare auctions or in a pause, is kept open.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+const KEEP_ALIVE: Duration = Duration::from_secs(20);
 
 /// In the field a peer is found again by beacons on its old connection, which cost far less than dialling.
 const FIELD_IDLE_TIMEOUT: Duration = Duration::from_secs(1800);
@@ -104,6 +106,7 @@ pub(super) fn transport(round_trip: Duration, is_in_field: bool) -> Arc<Transpor
         .max_idle_timeout(
             if is_in_field { FIELD_IDLE_TIMEOUT } else { IDLE_TIMEOUT }.try_into().ok(),
         )
+        .keep_alive_interval((!is_in_field).then_some(KEEP_ALIVE))
         .initial_rtt(round_trip)
         .congestion_controller_factory(Arc::new(Unthrottled))
         .max_concurrent_bidi_streams(1u8.into())

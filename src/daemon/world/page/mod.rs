@@ -93,12 +93,11 @@ enum Action {
 }
 
 impl Page {
-    pub async fn bind(settings: &Settings, security: &Security) -> Result<Self> {
+    pub fn bind(settings: &Settings, security: &Security) -> Result<Self> {
         if !settings.is_plain {
             security.allow(settings.address, "--http")?;
         }
-        let listener =
-            listener::bind_or_move(settings.address, "--http", settings.may_move).await?;
+        let listener = listener::bind_or_move(settings.address, "--http", settings.may_move)?;
         let is_local = is_loopback(settings.address.ip());
         let credentials = security.credentials.as_ref();
         let tls = credentials
