@@ -11,6 +11,7 @@ mod logging;
 mod options;
 mod output;
 mod process;
+mod repair;
 mod report;
 mod run;
 mod simulate;
@@ -62,6 +63,7 @@ enum Command {
     Zone(zone::Args),
     Fleet(fleet::Args),
     Report(report::Args),
+    Repair(repair::Args),
     Study(study::Args),
     Certs(certs::Args),
     Deploy(deploy::Args),
@@ -124,6 +126,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
         Command::Zone(args) => zone::main(args),
         Command::Fleet(args) => fleet::main(args),
         Command::Report(args) => report::main(args),
+        Command::Repair(args) => repair::main(args),
         Command::Study(args) => study::main(args),
         Command::Certs(args) => certs::main(args),
         Command::Deploy(args) => deploy::main(args),

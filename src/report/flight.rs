@@ -57,7 +57,7 @@ impl Flight {
         let (start, end) = (scores[0].time, scores[scores.len() - 1].time);
         if let Some(cause) = cut {
             tracing::warn!(
-                "{} is cut short after {} s, and is drawn up to there ({cause})",
+                "{} is cut short after {} s, and is drawn up to there ({cause}); `gcaa repair` makes a copy that other tools open",
                 path.display(),
                 figure(end)
             );

@@ -109,6 +109,45 @@ fn a_recording_cut_anywhere_opens_up_to_the_cut() {
     site.refuses(&["simulate", "--record=mission.json"], 2, &["not overwritten"]);
 }
 
+#[test]
+fn a_recording_is_repaired_and_opens_however_it_is_compressed() {
+    let mut mission = json!({ "agents": [agent("a", 0.0)], "tasks": [task("t", 1.0, 3.0)] });
+    for is_open_ended in [false, true] {
+        mission["world"] = json!({ "open_ended": is_open_ended });
+        let site = Site::beside_others(mission.clone());
+        site.ok(&["simulate", "mission.json", "--record=whole.mcap"]);
+        let bytes = |name| std::fs::read(site.path(name)).unwrap();
+        let summary = |name| mcap::Summary::read(&bytes(name)).unwrap().unwrap();
+        let times = |name| {
+            assert_eq!(site.gcaa(&["report", name, "--out=."]).2, "");
+            column(&site.read("series.csv"), "time")
+        };
+        let (whole, all_times) = (bytes("whole.mcap"), times("whole.mcap"));
+        // The writer holds an index entry for each chunk, so a mission with no end must have none.
+        assert_eq!(summary("whole.mcap").chunk_indexes.is_empty(), is_open_ended);
+
+        site.write("cut.mcap", &whole[..whole.len() / 2]);
+        assert_says(site.ok(&["repair", "cut.mcap"]), &["cut-repaired.mcap"]);
+        let kept = times("cut-repaired.mcap");
+        assert!(all_times.starts_with(&kept) && (1..all_times.len()).contains(&kept.len()));
+        assert!(!summary("cut-repaired.mcap").chunk_indexes.is_empty());
+        site.refuses(&["repair", "cut.mcap", "--out=whole.mcap"], 2, &["whole.mcap", "--out"]);
+        site.refuses(&["repair", "mission.json"], 2, &["not a readable gcaa recording"]);
+        assert!(bytes("whole.mcap") == whole && !site.path("mission-repaired.mcap").exists());
+
+        for compression in [mcap::Compression::Zstd, mcap::Compression::Lz4] {
+            let file = std::fs::File::create(site.path("small.mcap")).unwrap();
+            let mut writer =
+                mcap::WriteOptions::new().compression(Some(compression)).create(file).unwrap();
+            mcap::MessageStream::new(&whole)
+                .unwrap()
+                .for_each(|message| writer.write(&message.unwrap()).unwrap());
+            writer.finish().unwrap();
+            assert_eq!(times("small.mcap"), all_times);
+        }
+    }
+}
+
 /// The fixture was written by the first release. Later releases must go on opening it.
 #[test]
 fn a_version_1_recording_opens() {

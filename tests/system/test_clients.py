@@ -1,14 +1,18 @@
 """Other people's tools, against a live swarm and its files."""
 
+import json
 import sys
 from collections import Counter
+from io import BytesIO
 from pathlib import Path
 from xml.etree import ElementTree
 
 import grpc
+import pytest
 from google.protobuf import descriptor_pool, message_factory
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 from mcap.reader import make_reader
+from mcap.writer import Writer
 from mcap_protobuf.decoder import DecoderFactory
 from support import EXAMPLES, GCAA, ROOT, gcaa_json, need, run
 
@@ -51,6 +55,33 @@ def test_pythons_mcap_decodes_a_recording():
     assert [list(task.agents) for task in last["/assignments"].tasks] == [task["agents"] for task in result["tasks"]]
     Path("recorded.json").write_text(last["/scenario"].json)
     assert gcaa_json("simulate", "recorded.json") == result
+
+
+@pytest.mark.parametrize("is_open_ended", [False, True])
+def test_pythons_mcap_reads_a_repaired_recording_and_report_reads_its_compressed_copy(is_open_ended):
+    scenario = gcaa_json("check", EXAMPLES / "two-tasks.toml")["scenario"]
+    scenario.setdefault("world", {})["open_ended"] = is_open_ended
+    Path("mission.json").write_text(json.dumps(scenario))
+    run(GCAA, "simulate", "mission.json", "--record=whole.mcap")
+    whole = Path("whole.mcap").read_bytes()
+    Path("cut.mcap").write_bytes(whole[: len(whole) // 2])
+    run(GCAA, "repair", "cut.mcap")
+    messages = list(make_reader(BytesIO(whole)).iter_messages())
+    kept = list(make_reader(BytesIO(Path("cut-repaired.mcap").read_bytes())).iter_messages())
+    assert len(kept) > 20 and [it[2] for it in kept] == [it[2] for it in messages[: len(kept)]]
+
+    with Path("small.mcap").open("wb") as file:
+        writer, channels = Writer(file), {}
+        writer.start()
+        for schema, channel, message in messages:
+            if channel.id not in channels:
+                schema_id = writer.register_schema(schema.name, schema.encoding, schema.data)
+                channels[channel.id] = writer.register_channel(channel.topic, channel.message_encoding, schema_id)
+            writer.add_message(channels[channel.id], message.log_time, message.data, message.publish_time)
+        writer.finish()
+    for name in ["whole", "small"]:
+        run(GCAA, "report", f"{name}.mcap", f"--out={name}")
+    assert Path("small/series.csv").read_text().replace("small", "whole") == Path("whole/series.csv").read_text()
 
 
 def test_the_papers_figures_are_redrawn_as_valid_svg():

@@ -1,16 +1,20 @@
 //! A mission on disk, as MCAP with protobuf schemas.
 
+mod read;
+mod repair;
+
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{BufReader, BufWriter, Read};
+use std::io::{BufWriter, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use mcap::records::{MessageHeader, Record};
-use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
+use mcap::records::MessageHeader;
 use prost::Message;
+pub(crate) use read::read;
+pub(crate) use repair::repair;
 
+use crate::mission::Mission;
 use crate::net::wire;
 use crate::proto;
 use crate::sim::Simulation;
@@ -20,8 +24,8 @@ use crate::{Allocation, Error, Scenario};
 /// The header's profile carries the format's version.
 const PROFILE: &str = "gcaa-recording/1";
 
-/// No step of a real mission is this large, so a record that claims to be is damaged.
-const MAX_RECORD_BYTES: usize = 1 << 30;
+/// The writer keeps an entry in memory for each chunk, so a mission that may have more steps has no chunks.
+const MAX_CHUNKS: f64 = 50_000.0;
 
 /// Each topic, with the type of its messages.
 const SCENARIO: (&str, &str) = ("/scenario", "gcaa.v1.Scenario");
@@ -43,14 +47,17 @@ pub(crate) struct Recorder {
 impl Recorder {
     pub fn create(path: &Path, scenario: &Scenario) -> Result<Self> {
         refuse_other_file(path)?;
+        let Mission { world, tasks, .. } = &*scenario.mission;
+        let last_deadline = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
+        let steps =
+            world.duration.unwrap_or(if world.open_ended { f64::INFINITY } else { last_deadline })
+                / world.step;
         let file = File::create(path).map_err(|error| {
             Error::new(format!("cannot record to it: {error}")).in_file(path.display(), None)
         })?;
         // A chunk is written whole, so a file cut anywhere is good up to its last chunk.
-        let options = mcap::WriteOptions::new()
-            .profile(PROFILE)
-            .library(concat!("gcaa ", env!("CARGO_PKG_VERSION")));
-        let writer = options.disable_seeking(true).create(BufWriter::new(file))?;
+        let options = write_options().use_chunks(steps <= MAX_CHUNKS).disable_seeking(true);
+        let writer = options.create(BufWriter::new(file))?;
         let mut recorder =
             Self { path: path.into(), writer, channels: BTreeMap::new(), steps: 0, zones: 0 };
         recorder.write(SCENARIO, 0.0, &proto::Scenario { json: scenario.to_json() })?;
@@ -113,6 +120,11 @@ impl Recorder {
     }
 }
 
+fn write_options() -> mcap::WriteOptions {
+    let library = concat!("gcaa ", env!("CARGO_PKG_VERSION"));
+    mcap::WriteOptions::new().profile(PROFILE).library(library).compression(None)
+}
+
 /// Flies a simulation to its end, recording it if asked, and shows each step to `visit`.
 pub(crate) fn fly(
     mut simulation: Simulation,
@@ -142,71 +154,6 @@ fn refuse_other_file(path: &Path) -> Result<(), Error> {
     {
         return Err(Error::new("it exists and is not a recording, so it is not overwritten")
             .in_file(path.display(), None));
-    }
-    Ok(())
-}
-
-/// Passes each step of a recording to `visit`, in order. Returns why it stopped early, if the file
-/// is cut short or damaged after its first step.
-pub(crate) fn read(path: &Path, mut visit: impl FnMut(Snapshot)) -> Result<Option<String>, Error> {
-    let refuse = |cause: String| Error::new(cause).in_file(path.display(), None);
-    let file = File::open(path).map_err(|error| refuse(format!("cannot read it: {error}")))?;
-    let mut steps = 0;
-    let ended = read_steps(BufReader::new(file), &mut |snapshot| {
-        steps += 1;
-        visit(snapshot);
-    });
-    match ended {
-        Ok(()) if steps == 0 => Err(refuse("it holds no step of a mission".into())),
-        Err(error) if steps == 0 => {
-            Err(refuse(format!("it is not a readable gcaa recording: {error:#}")))
-        }
-        ended => Ok(ended.err().map(|error| format!("{error:#}"))),
-    }
-}
-
-fn read_steps(mut file: impl Read, visit: &mut dyn FnMut(Snapshot)) -> Result<()> {
-    let options = LinearReaderOptions::default()
-        .with_prevalidate_chunk_crcs(true)
-        .with_record_length_limit(MAX_RECORD_BYTES);
-    let mut reader = LinearReader::new_with_options(options);
-    let mut topics = BTreeMap::new();
-    let (mut vehicles, mut links, mut airspace) = Default::default();
-    while let Some(event) = reader.next_event() {
-        let record = match event? {
-            LinearReadEvent::ReadRequest(wanted) => {
-                let count = file.read(reader.insert(wanted.min(1 << 20)))?;
-                reader.notify_read(count);
-                continue;
-            }
-            LinearReadEvent::Record { opcode, data } => mcap::parse_record(opcode, data)?,
-        };
-        match record {
-            Record::Header(header) => {
-                anyhow::ensure!(
-                    header.profile == PROFILE,
-                    "its profile is {:?}, and this release reads {PROFILE:?}",
-                    header.profile
-                );
-            }
-            Record::Channel(channel) => drop(topics.insert(channel.id, channel.topic)),
-            Record::Message { header, data } => match topics
-                .get(&header.channel_id)
-                .map(String::as_str)
-            {
-                Some(topic) if topic == STATES.0 => vehicles = proto::Vehicles::decode(&*data)?,
-                Some(topic) if topic == LINKS.0 => links = proto::Links::decode(&*data)?,
-                Some(topic) if topic == ZONES.0 => {
-                    airspace = Arc::new(proto::Airspace::decode(&*data)?.try_into()?);
-                }
-                Some(topic) if topic == ASSIGNMENTS.0 => {
-                    let allocation = proto::Allocation::decode(&*data)?;
-                    visit(wire::snapshot(allocation, &vehicles, &links, Arc::clone(&airspace))?);
-                }
-                _ => {}
-            },
-            _ => {}
-        }
     }
     Ok(())
 }
