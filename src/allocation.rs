@@ -235,6 +235,7 @@ pub(crate) enum ReasonKind {
     NotReached,
     NotHeardOf,
     BarredByZone,
+    NotTaken,
 }
 
 /// The name that JSON gives to one of the enums above.

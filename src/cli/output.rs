@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use comfy_table::Table;
+use comfy_table::{ColumnConstraint, Table, Width};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
@@ -17,6 +17,9 @@ use crate::{AgentAllocation, Allocation, Error};
 
 /// `--json` has the rest.
 const BREACHES_LISTED: usize = 20;
+
+/// Of a terminal.
+const WIDTH: u16 = 80;
 
 pub(super) fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
@@ -54,11 +57,34 @@ pub(super) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
+    laid_out(header, rows).trim_fmt()
+}
+
+/// Its last column wraps, to fit a terminal.
+fn wrapped_table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = laid_out(header, rows);
+    let others: u16 =
+        table.column_max_content_widths()[..N - 1].iter().map(|width| width.min(&WIDTH) + 2).sum();
+    let left = Width::Fixed(WIDTH.saturating_sub(others).max(WIDTH / 3) + 2);
+    table
+        .column_mut(N - 1)
+        .into_iter()
+        .for_each(|last| _ = last.set_constraint(ColumnConstraint::UpperBoundary(left)));
+    table.trim_fmt()
+}
+
+fn laid_out<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> Table {
     let mut table = Table::new();
     table.load_preset(comfy_table::presets::NOTHING).set_header(header);
     table.add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-    table.trim_fmt()
+    table
 }
 
 /// A bar on standard error, if that is a terminal.
@@ -96,22 +122,28 @@ pub(super) fn or_dash(text: Option<&str>) -> String {
     text.filter(|text| !text.is_empty()).unwrap_or("-").into()
 }
 
+/// A reason is a sentence, and so goes in a table of its own.
 pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
     let row = |task: &TaskAllocation| {
-        let who = task
-            .reason
-            .as_ref()
-            .map_or_else(|| task.agents.join(", "), |reason| format!("none: {}", reason.text));
-        let deadline = task.deadline.map(figure);
+        let (deadline, agents) = (task.deadline.map(figure), task.agents.join(", "));
         [
             task.id.clone(),
             name_of(task.status),
             figure(task.reward),
             or_dash(deadline.as_deref()),
-            or_dash(Some(&who)),
+            or_dash(Some(&agents)),
         ]
     };
-    table(["TASK", "STATUS", "REWARD", "DEADLINE", "AGENTS"], tasks.iter().map(row))
+    let listed =
+        wrapped_table(["TASK", "STATUS", "REWARD", "DEADLINE", "AGENTS"], tasks.iter().map(row));
+    let reason =
+        |task: &TaskAllocation| Some([task.id.clone(), task.reason.as_ref()?.text.clone()]);
+    match Vec::from_iter(tasks.iter().filter_map(reason)) {
+        reasons if reasons.is_empty() => listed,
+        reasons => {
+            format!("{listed}\n\n{}", wrapped_table(["TASK", "WHY IT HAS NO AGENT"], reasons))
+        }
+    }
 }
 
 /// None if every route is only the task that the agents' table shows.

@@ -1,6 +1,6 @@
 //! What can be seen to be impossible before a mission begins.
 
-use super::reasons::{barred, out_of_reach};
+use super::reach::{barred, out_of_reach};
 use crate::allocation::figure;
 use crate::mission::{AgentSpec, FOR_EVER, HomeTerms, Mission, Rules, Task};
 use crate::motion::Planner;

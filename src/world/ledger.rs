@@ -108,6 +108,10 @@ impl Ledger {
         self.records.values()
     }
 
+    pub fn record(&self, no: TaskNo) -> Option<&TaskRecord> {
+        self.records.get(&no)
+    }
+
     pub fn task(&self, no: TaskNo) -> Option<&Arc<Task>> {
         self.records.get(&no).map(|record| &record.task)
     }
@@ -180,7 +184,9 @@ impl Ledger {
     }
 
     pub fn set_reason(&mut self, no: TaskNo, reason: Option<Reason>) {
-        self.edit(no).reason = reason;
+        if self.records[&no].reason != reason {
+            self.edit(no).reason = reason;
+        }
     }
 
     /// Moves each task on in its life, at the header's time. `holders` gives the chances of the
@@ -188,6 +194,7 @@ impl Ledger {
     pub fn settle(
         &mut self,
         holders: impl Fn(TaskNo) -> Vec<f64>,
+        was_held: impl Fn(TaskNo) -> bool,
         is_time_up: bool,
         header: &mut Header,
     ) {
@@ -207,8 +214,8 @@ impl Ledger {
         };
         for (no, life) in self.records.values().filter_map(next_life).collect::<Vec<_>>() {
             if life == Life::Expired && self.records[&no].reason.is_none() {
-                let reason =
-                    unreached(&self.records[&no].task, !holders(no).is_empty(), header.time);
+                let was_held = was_held(no) || !holders(no).is_empty();
+                let reason = unreached(&self.records[&no].task, was_held, header.time);
                 self.set_reason(no, Some(reason));
             }
             self.change_life(no, life, header);
@@ -280,7 +287,7 @@ fn unreached(task: &Task, was_held: bool, now: f64) -> Reason {
             "the mission ended at {now} s, before its deadline at {deadline} s; raise [world] duration"
         )
     } else if was_held {
-        "its agents did not arrive within arrival_tolerance".into()
+        "its agents did not arrive within arrival_tolerance; raise that, or give it a later deadline".into()
     } else {
         "it was over before any agent could take it; give it a later deadline".into()
     };

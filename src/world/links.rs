@@ -5,7 +5,9 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
 use super::{PARALLEL_CHUNK, Vehicle};
-use crate::mission::{AgentNo, Links, Vec3};
+use crate::mission::{AgentNo, Links, Mission, Vec3};
+
+const SAMPLED: usize = 200;
 
 /// The vehicles' positions at one step, indexed.
 pub(super) struct Positions {
@@ -44,4 +46,23 @@ impl Positions {
     pub fn nearest(&self, point: Vec3) -> impl Iterator<Item = AgentNo> {
         self.tree.nearest_neighbor_iter(point.into()).map(|found| found.data)
     }
+}
+
+pub(crate) fn links_at_start(mission: &Mission) -> Links {
+    starts(mission).links(mission.world.range)
+}
+
+/// From a sample, since listing every link may be what does not fit.
+pub(crate) fn mean_degree_at_start(mission: &Mission) -> f64 {
+    let Some(range) = mission.world.range else { return (mission.agents.len() - 1) as f64 };
+    let Positions { points, tree } = starts(mission);
+    let sample = points.iter().step_by(points.len().div_ceil(SAMPLED));
+    let degree =
+        |&at: &Vec3| (tree.locate_within_distance(at.into(), range * range).count() - 1) as f64;
+    let is_linked = if range > 0.0 { 1.0 } else { 0.0 };
+    is_linked * sample.clone().map(degree).sum::<f64>() / sample.len() as f64
+}
+
+fn starts(mission: &Mission) -> Positions {
+    Positions::at(mission.agents.iter().map(|agent| agent.start.position).collect())
 }

@@ -1,13 +1,18 @@
 //! The simulated world, as a state machine with no sockets or clocks: physics, links, the tasks'
 //! life cycle and the score. It carries no bids. In the field it keeps only the last two.
 
+mod advice;
 mod base;
 mod clearances;
 mod field;
+mod findings;
+mod history;
 mod impossible;
 mod ledger;
 mod links;
 mod orders;
+mod places;
+mod reach;
 mod reasons;
 mod referee;
 mod rows;
@@ -27,11 +32,15 @@ pub(crate) use clearances::clearance_warnings;
 #[cfg(test)]
 pub(crate) use clearances::range_needed;
 use field::Field;
+pub(crate) use findings::terms;
+use history::History;
 pub(crate) use impossible::impossibilities;
 use ledger::Ledger;
 pub(crate) use ledger::{TaskError, TaskRecord};
 use links::Positions;
+pub(crate) use links::{links_at_start, mean_degree_at_start};
 pub(crate) use orders::OrderError;
+pub(crate) use places::place_warnings;
 use rayon::prelude::*;
 pub(crate) use rows::{TaskRow, VehicleRow, ZoneRow};
 use rustc_hash::FxHashMap;
@@ -61,6 +70,7 @@ pub(crate) struct World {
     header: Header,
     vehicles: Vec<Vehicle>,
     ledger: Ledger,
+    history: History,
     zoning: Zoning,
     base: Option<Base>,
     /// None if its vehicles are simulated.
@@ -94,6 +104,7 @@ impl World {
             links: positions.links(header.range),
             base: mission.base.map(|_| Base::new(&mission, &tasks, &vehicles, header.time)),
             ledger: Ledger::new(tasks, &mission),
+            history: History::default(),
             zoning: Zoning::new(&mission, zones),
             period_needed: None,
             back_at: vec![f64::NEG_INFINITY; vehicles.len()],
@@ -336,7 +347,8 @@ impl World {
             let holders = holders.get(&task).map_or(&[][..], Vec::as_slice);
             holders.iter().map(|&no| self.mission.agents[no].success.of(task)).collect()
         };
-        self.ledger.settle(chances, is_time_up, &mut self.header);
+        let was_held = |task| self.history.is_held(task);
+        self.ledger.settle(chances, was_held, is_time_up, &mut self.header);
         for record in self.ledger.take_moved_on() {
             self.base.iter_mut().for_each(|base| base.announce(record, self.header.time));
         }
@@ -352,6 +364,7 @@ impl World {
             // What is left is for tasks that their agents never heard were over.
             self.vehicles.iter_mut().for_each(|vehicle| vehicle.retain(|_| false));
         }
+        self.close_cases();
     }
 
     /// When the last task is due or the last vehicle is to be home, if either is still to come.

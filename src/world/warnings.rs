@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::World;
+use super::ledger::Life;
+use super::{World, place_warnings};
 use crate::allocation::figure;
 use crate::mission::{AgentNo, Noise, reached};
 use crate::motion::ARRIVAL_WINDOW;
@@ -13,7 +14,7 @@ const PAIRS_LISTED: usize = 5;
 impl World {
     pub(super) fn warnings(&self) -> Vec<String> {
         let all = [
-            self.strategy.advice(&self.mission.rules()),
+            self.strategy_warning(),
             self.cost_weight_warning(),
             self.period_warning(),
             self.noise_warning(),
@@ -21,7 +22,16 @@ impl World {
             self.radio_warning(),
             self.breach_warning(),
         ];
-        all.into_iter().flatten().chain(self.incidents()).collect()
+        // In the field the vehicles are not where the scenario says, and a task that is too low has its reason.
+        let records = self
+            .ledger
+            .records()
+            .filter(|record| !self.is_in_field() && record.life != Life::Cancelled);
+        let places = place_warnings(
+            &self.mission,
+            Vec::from_iter(records.map(|record| &*record.task)).into_iter(),
+        );
+        all.into_iter().flatten().chain(places).chain(self.incidents()).collect()
     }
 
     /// An agent that the world hears from is running, so its silence is the radio's doing.

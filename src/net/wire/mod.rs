@@ -26,7 +26,7 @@ twin_enums! {
     AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn }
     OrderState { Pending, Obeyed, Refused }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
-    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone }
+    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken }
 }
 
 impl From<Loiter> for proto::Loiter {

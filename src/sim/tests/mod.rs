@@ -10,6 +10,7 @@ mod noise;
 mod orders;
 mod paper;
 mod radio;
+mod reasons;
 mod returns;
 mod route_checker;
 mod separation;

@@ -266,3 +266,31 @@ fn a_zone_that_is_in_no_ones_way_changes_nothing_but_the_report() {
     };
     assert_eq!([keys(&plain), keys(&fenced)], [[false; 2], [true; 2]]);
 }
+
+#[test]
+fn no_task_is_taken_that_would_carry_a_vehicle_into_a_zone_or_keep_it_from_home() {
+    let dash = with(light("dash", [300.0, 0.0], 90.0), json!({ "velocity": [10, 0] }));
+    let mut mission =
+        zoned([drone("a", [0.0, 0.0])], [dash], [block("wall", [310.0, -50.0], [400.0, 50.0])]);
+    let reason = |mission: &Value| {
+        Simulation::of("gcaa", mission.clone()).finish().tasks[0].reason.clone().unwrap().text
+    };
+    assert_says(reason(&mission), &["stop short of zone \"wall\""]);
+    (mission["tasks"][0]["velocity"], mission["agents"][0]["return_to"]) =
+        (Value::Null, json!([350, 0]));
+    assert_says(reason(&mission), &["get home, since zone \"wall\" bars that"]);
+}
+
+#[test]
+fn the_edge_and_the_ground_of_a_keep_in_zone_belong_to_it() {
+    let fence = with(
+        block("fence", [0.0, 0.0], [200.0, 200.0]),
+        json!({ "kind": "keep_in", "floor": 0, "ceiling": 120 }),
+    );
+    let agent = with(drone("a", [0.0, 0.0]), json!({ "return_to": "start" }));
+    let high = with(light("high", [0.0, 0.0], 200.0), json!({ "position": [150, 100, 50] }));
+    let corner = light("corner", [200.0, 0.0], 200.0);
+    let flown = Simulation::of("tour", zoned([agent], [high, corner], [fence])).finish();
+    assert_no_breach(&flown);
+    assert!(flown.reward == 200.0 && flown.agents[0].home.unwrap().arrival.is_some());
+}

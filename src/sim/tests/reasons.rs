@@ -1,0 +1,173 @@
+//! Why a task has no agent, checked against what happened.
+
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+use super::{STRATEGIES, Simulation, agent, task, with};
+use crate::Scenario;
+use crate::allocation::{Reason, ReasonKind, figure};
+use crate::input::Distribution;
+use crate::mission::{Task, TaskNo};
+use crate::motion::Planner;
+use crate::testing::{assert_says, seeded};
+use crate::world::World;
+
+fn routes(world: &World) -> Vec<Vec<TaskNo>> {
+    world
+        .vehicles()
+        .iter()
+        .map(|vehicle| vehicle.stops().iter().map(|stop| stop.task).collect())
+        .collect()
+}
+
+/// Holds a reason that is new to what each agent is doing now, and did a step `before`.
+fn check(reason: &Reason, task: &Task, world: &World, before: &[Vec<TaskNo>]) {
+    let (mission, now, routes, result) =
+        (world.mission(), figure(world.time()), routes(world), world.allocation());
+    let (rules, says) = (mission.rules(), |words: String| reason.text.contains(&words));
+    let had_agent = before.iter().any(|route| route.contains(&task.no));
+    let (mut is_lapse_told, mut is_dated_now, mut gainers) = (false, false, Vec::new());
+    for (no, (spec, vehicle)) in mission.agents.iter().zip(world.vehicles()).enumerate() {
+        let (id, route) = (&spec.id, &routes[no]);
+        let is_finished = !rules.reuse_agents && result.agents[no].route.len() > route.len();
+        let is_idle = route.is_empty() && !is_finished && !vehicle.is_lost;
+        let offer = Planner::new(spec, &rules, vehicle.state, world.time()).offer(task);
+        let would_gain = !vehicle.is_lost && offer.is_some_and(|offer| offer.alone() > 0.0);
+        gainers.extend(would_gain.then_some(is_idle));
+        let first = route.first().map(|&other| &mission.tasks[other as usize].id);
+
+        if says(format!("{id} let it go at {now} s")) {
+            assert!(before[no].contains(&task.no) && !route.contains(&task.no) && !vehicle.is_lost);
+            assert_eq!(
+                says(format!("{now} s for ")),
+                first.is_some_and(|it| says(format!("{now} s for {it};")))
+            );
+            is_lapse_told = true;
+        }
+        if says(format!("{id} had it, and went missing at {now} s")) {
+            assert!(before[no].contains(&task.no) && vehicle.is_lost);
+            is_lapse_told = true;
+        }
+        if says(format!("at {now} s, {id} would")) {
+            let offer = offer.unwrap();
+            let figures = format!(
+                "{id} would have spent {} to earn {}",
+                figure(offer.cost),
+                figure(offer.reward * offer.success)
+            );
+            let rest = match first {
+                _ if !would_gain => "; raise its reward".into(),
+                Some(other) => format!(", but had {other}"),
+                None if is_finished => ", but had done its one task".into(),
+                None => ", and was idle".into(),
+            };
+            assert!(says(figures + &rest), "{rest}");
+            is_dated_now = true;
+        }
+        if says(format!("{id} was idle at {now} s")) {
+            assert!(is_idle && !would_gain);
+        }
+    }
+    assert!(!had_agent || is_lapse_told || says("and missed it".into()));
+    match reason.kind {
+        ReasonKind::AgentsBusy => {
+            assert!(!(gainers.contains(&true) || is_dated_now && gainers.is_empty()))
+        }
+        ReasonKind::NotTaken => assert!(gainers.contains(&true)),
+        ReasonKind::CostsMoreThanItPays => assert!(is_dated_now && gainers.is_empty()),
+        ReasonKind::OutOfReach => assert!(gainers.is_empty() || says("bids close".into())),
+        _ => {}
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 48, ..seeded() })]
+
+    #[test]
+    fn every_reason_is_true_of_the_missions_history(
+        seed: u32, strategy in prop::sample::select(&["gcaa", "gcaa", "trade", "tour", "cbba"][..]), agents in 1..7_usize,
+        is_reused: bool, is_limited: bool, crashes: bool, period in prop::sample::select(&[0.25, 1.0][..]),
+    ) {
+        let paper = Distribution { agents, ..Distribution::PAPER }.scenario(seed.into()).unwrap();
+        let mut mission: Value = serde_json::from_str(&paper.to_json()).unwrap();
+        (mission["world"]["step"], mission["world"]["reuse_agents"]) = (json!(0.25), json!(is_reused));
+        mission["auction"] = json!({ "period": period, "search_budget": 1000 });
+        mission["faults"] = json!({ "crashes": Vec::from_iter(crashes.then(|| json!({ "agent": "a1", "at": 2 }))) });
+        mission["agents"][0]["max_speed"] = json!(is_limited.then_some(0.15));
+        for no in 0..4 {
+            let task = &mut mission["tasks"][2 * no];
+            (task["timing"], task["appears_at"], task["time_weight"]) = (json!("by"), json!(1.6 * no as f64), json!(0.03));
+        }
+        let mut simulation = Simulation::of(strategy, mission);
+        let (mut before, mut told) = (routes(&simulation.world), vec![None; 10]);
+        while !simulation.world.is_over() {
+            simulation.decide(&mut |_, _, _| {});
+            let world = &simulation.world;
+            for (no, shown) in world.allocation().tasks.into_iter().enumerate() {
+                let task = world.live_tasks().get(no as TaskNo);
+                prop_assert!(task.is_none() || shown.agents.is_empty() == shown.reason.is_some());
+                if let Some((reason, task)) = shown.reason.as_ref().filter(|_| told[no] != shown.reason).zip(task) {
+                    println!("{} s, {}: {reason:?}", world.time(), task.id);
+                    check(reason, task, world, &before);
+                }
+                told[no] = shown.reason;
+            }
+            before = routes(world);
+            simulation.world.advance();
+        }
+    }
+}
+
+#[test]
+fn an_agent_that_has_retired_is_not_said_to_have_better_work() {
+    let mission: Scenario = include_str!("../../../tests/missions/no-reuse.toml").parse().unwrap();
+    let flown = mission.simulate().unwrap();
+    assert_says(
+        &flown.tasks[1].reason.as_ref().unwrap().text,
+        &["had done its one task", "reuse_agents"],
+    );
+    assert_eq!(flown.warnings, [""; 0]);
+}
+
+#[test]
+fn where_the_papers_auction_dithers_the_reason_says_who_let_go_and_trade_is_suggested() {
+    let mission: Scenario =
+        include_str!("../../../tests/missions/paper-dithers.toml").parse().unwrap();
+    let flown = mission.simulate().unwrap();
+    assert_says(&flown.tasks[0].reason.as_ref().unwrap().text, &["let it go at", "for second"]);
+    assert_says(flown.warnings.join("\n"), &["\"first\"", "--strategy trade"]);
+    let traded = mission.with_strategy(crate::Strategy::Trade).unwrap().simulate().unwrap();
+    assert!(flown.utility < 99.0 && traded.utility > 198.0 && traded.warnings.is_empty());
+}
+
+#[test]
+fn an_agent_that_idles_beside_a_task_is_accounted_for() {
+    for strategy in STRATEGIES {
+        let mission = json!({
+            "agents": [agent("near", [0.0, 0.0]), agent("far", [50.0, 0.0])],
+            "tasks": [task("rich", [0.1, 0.0], 5.0), task("poor", [0.0, 0.1], 1.0)],
+        });
+        let reason = Simulation::of(strategy, mission).finish().tasks[1].reason.clone().unwrap();
+        assert_eq!(reason.kind, ReasonKind::AgentsBusy);
+        assert_says(
+            reason.text,
+            &["but had rich", "far was idle at 0 s, but would have spent 15 to earn 1"],
+        );
+    }
+}
+
+#[test]
+fn the_advice_is_for_what_is_really_in_the_way() {
+    let reason = |mission: Value| {
+        Simulation::of("trade", mission).finish().tasks[1].reason.clone().unwrap().text
+    };
+    let tasks = [task("rich", [0.0, 0.0], 5.0), task("poor", [0.0, 0.5], 1.0)];
+    let deaf = json!({ "world": { "range": 0 }, "auction": { "crowding": 0 }, "agents": [agent("a", [0.1, 0.0]), agent("b", [-0.1, 0.0])], "tasks": tasks });
+    assert_says(reason(deaf), &["but had rich", "more agents than it needed, so raise the range"]);
+    let late = with(
+        task("late", [0.0, 0.5], 1.0),
+        json!({ "timing": "by", "deadline": 90, "earliest": 50 }),
+    );
+    let short = json!({ "world": { "duration": 20 }, "agents": [agent("a", [0.1, 0.0])], "tasks": [tasks[0], late] });
+    assert_says(reason(short), &["cannot begin before 50 s", "duration"]);
+}
