@@ -36,6 +36,8 @@ mod safety;
 
 mod allocation;
 
+mod memory;
+
 mod input;
 mod intent;
 mod vehicle_report;

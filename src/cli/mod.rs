@@ -93,6 +93,10 @@ struct Daemon<Args: clap::Args> {
 pub fn main() -> ExitCode {
     let Cli { command, logging } = Cli::parse();
     let is_daemon = matches!(command, Command::World(_) | Command::Agent(_));
+    use Command::{Check, Generate, Report, Simulate, Solve, Study};
+    if matches!(command, Simulate(_) | Solve(_) | Generate(_) | Check(_) | Report(_) | Study(_)) {
+        process::watch_memory(logging.clone());
+    }
     finish(&logging, logging.start(is_daemon).and_then(|()| dispatch(command, &logging)))
 }
 

@@ -1,10 +1,50 @@
 //! A process's runtime, and the ways in which it is asked to stop.
 
 use std::io::Read;
+use std::time::Duration;
 
 use anyhow::Result;
 use tokio::runtime::Builder;
 use tokio::sync::oneshot;
+
+use super::logging::Logging;
+use crate::memory::{Allowance, gigabytes};
+
+/// The share of its memory at which a command gives up, and how often it looks.
+const NEARLY_FULL: f64 = 0.92;
+const MEMORY_WATCH: Duration = Duration::from_millis(20);
+
+#[cfg(unix)]
+const MANY_FILES: u64 = 65_536;
+
+/// Where a forecast was wrong, as when agents flock, the command ends with a line of advice and not an abort.
+pub(super) fn watch_memory(logging: Logging) {
+    let watch = move || {
+        let allowance = Allowance::get();
+        while allowance.used() < NEARLY_FULL {
+            std::thread::sleep(MEMORY_WATCH);
+        }
+        logging.fatal(&format!(
+            "this needs more than the {} of memory that the process can have; use fewer agents or tasks, or a shorter range",
+            gigabytes(allowance.bytes())
+        ));
+        std::process::exit(1);
+    };
+    std::thread::Builder::new().stack_size(64 << 10).spawn(watch).ok();
+}
+
+/// Each agent and watcher is a connection, and the usual soft limit is 1,024 files.
+fn allow_many_files() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+        let wanted = Some(maximum.map_or(MANY_FILES, |most| most.min(MANY_FILES)));
+        if current.is_some() && current < wanted {
+            setrlimit(Resource::Nofile, Rlimit { current: wanted, maximum }).ok();
+        }
+    }
+}
 
 /// One thread is enough for a client or an agent, and keeps a hundred agents on one host small.
 pub(super) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
@@ -17,6 +57,7 @@ pub(super) fn block_on_threads<T>(work: impl Future<Output = Result<T>>) -> Resu
 }
 
 fn run<T>(builder: &mut Builder, work: impl Future<Output = Result<T>>) -> Result<T> {
+    allow_many_files();
     let runtime = builder.enable_all().build()?;
     let result = runtime.block_on(work);
     // A name lookup that hangs must not hold up the exit.

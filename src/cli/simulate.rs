@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::options::ScenarioChoice;
 use super::output;
 use crate::recording::Recorder;
-use crate::sim::Simulation;
+use crate::sim::{Simulation, check_simulation};
 
 const REDRAW_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -30,6 +30,7 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args) -> Result<()> {
     let scenario = args.scenario.load()?;
+    check_simulation(&scenario.mission, scenario.strategy, 1)?;
     let recorder = args.record.map(|path| Recorder::create(&path, &scenario)).transpose()?;
     let (bar, mut drawn) = (output::progress_bar(1000), Instant::now());
     let allocation = crate::recording::fly(Simulation::new(&scenario), recorder, |world| {

@@ -3,6 +3,7 @@
 
 mod faulty;
 mod radio;
+mod size;
 mod solve;
 
 #[cfg(test)]
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use faulty::FaultyNetwork;
 pub(crate) use radio::Radio;
 use rayon::prelude::*;
+pub(crate) use size::{check_links, check_simulation};
 #[cfg(feature = "internals")]
 pub(crate) use solve::problem_at_start;
 
@@ -39,7 +41,12 @@ impl Scenario {
     /// assert!(trade.utility > paper.utility);
     /// # Ok::<(), gcaa::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If it would not fit in the memory that this process can have.
     pub fn simulate(&self) -> Result<Allocation, Error> {
+        check_simulation(&self.mission, self.strategy, 1)?;
         Ok(Simulation::new(self).finish())
     }
 }

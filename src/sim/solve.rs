@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Simulation;
+use super::{Simulation, size};
 use crate::allocation::{
     AgentAllocation, AgentStatus, Reason, ReasonKind, TaskAllocation, TaskStatus,
 };
@@ -12,11 +12,11 @@ use crate::mission::{AgentNo, Faults, Links, Mission, Rules, TradeSettings, coal
 use crate::motion::{Course, Offer, Planner, TaskIndex};
 use crate::protocol::{Command, Pace};
 use crate::strategy::{Assignment, Outcome, Problem, Solver};
-use crate::world::{PARALLEL_CHUNK, World};
+use crate::world::{PARALLEL_CHUNK, World, terms};
 use crate::{Allocation, Error, Matrix, Scenario, Strategy};
 
-/// One auction holds at most this many offers in memory, at 32 bytes each.
-const MAX_OFFERS: usize = 200_000_000;
+/// Bytes that one auction takes for each offer, which some solvers copy.
+const FOR_OFFER: f64 = 64.0;
 
 impl Scenario {
     /// Holds one auction at time 0, and gives the outcome of flying its result unchanged.
@@ -34,13 +34,14 @@ impl Scenario {
     ///
     /// # Errors
     ///
-    /// If the fleet is too large: [`Strategy::Exact`] takes at most 18 agents.
+    /// If the fleet is too large: [`Strategy::Exact`] takes at most 18 agents, and any auction must fit in memory.
     pub fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
-        let Some(solver) = strategy.solver() else { return Ok(self.plan_routes(strategy)) };
+        let Some(solver) = strategy.solver() else { return self.plan_routes(strategy) };
         let mission = &self.mission;
+        check_fleet(mission.agents.len(), strategy, solver)?;
+        size::check_links(mission)?;
         let world = World::new(Arc::clone(mission), strategy, Pace::Lockstep);
         let index = Arc::clone(world.live_tasks());
-        check_fleet(mission.agents.len(), strategy, solver)?;
         let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
         let outcome = (solver.solve)(problem, &mission.auction.trade);
 
@@ -54,16 +55,17 @@ impl Scenario {
     }
 
     /// Lets the agents hold their first auction, with no faults.
-    fn plan_routes(&self, strategy: Strategy) -> Allocation {
+    fn plan_routes(&self, strategy: Strategy) -> Result<Allocation, Error> {
         let mut mission = Mission { faults: Faults::default(), ..Mission::clone(&self.mission) };
         // Keeping apart comes after the auction.
         mission.world.separation = None;
+        size::check_simulation(&mission, strategy, 1)?;
         let mut simulation = Simulation::of_mission(Arc::new(mission), strategy);
         simulation.decide(&mut |_, _, _| {});
         let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
         let courses =
             simulation.world.vehicles().iter().map(|vehicle| vehicle.course.clone()).collect();
-        outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32)
+        Ok(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32))
     }
 }
 
@@ -88,11 +90,16 @@ pub(crate) fn problem_at_start(
 ) -> Result<Problem, Error> {
     let needed = (solver.offers_needed)(&links);
     let offers: usize = needed.iter().map(|&needed| needed.min(index.all().len())).sum();
-    if offers > MAX_OFFERS {
-        return Err(Error::new(format!(
-            "this auction would weigh {offers} offers, and the limit is {MAX_OFFERS}; set a shorter range"
-        )));
-    }
+    let advice = if needed.iter().all(|&it| it == needed.len()) && !matches!(links, Links::All(_)) {
+        "use fewer agents or tasks, or strategy \"gcaa\", which weighs only what neighbours could spoil"
+    } else {
+        size::THIN_OUT
+    };
+    crate::memory::fit(
+        offers as f64 * FOR_OFFER,
+        || format!("weighing the {offers} offers of this auction"),
+        advice,
+    )?;
     let rules = mission.rules();
     let best = |(no, &keep)| index.best_offers(&planner(mission, &rules, no), keep, Offer::alone);
     let offers = needed.par_iter().enumerate().with_min_len(PARALLEL_CHUNK).map(best).collect();
@@ -118,8 +125,14 @@ impl Matrix {
         })?;
         let offers = self.offers();
         check_fleet(offers.len(), strategy, solver)?;
-        let mut could_pay = vec![false; self.rewards.len()];
-        offers.iter().flatten().for_each(|offer| could_pay[offer.task as usize] = true);
+        let mut best = vec![None::<(AgentNo, Offer)>; self.rewards.len()];
+        for (no, offers) in offers.iter().enumerate() {
+            for offer in offers {
+                let best = &mut best[offer.task as usize];
+                *best =
+                    best.filter(|(_, best)| best.alone() >= offer.alone()).or(Some((no, *offer)));
+            }
+        }
         let outcome = (solver.solve)(
             Problem { offers, links: self.links.clone() },
             &TradeSettings::default(),
@@ -152,7 +165,7 @@ impl Matrix {
             id: task_id(no),
             agents: coalition.iter().map(|&(no, _)| agent_id(no)).collect(),
             status: if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned },
-            reason: coalition.is_empty().then(|| unassigned(could_pay[no])),
+            reason: coalition.is_empty().then(|| unassigned(best[no], &outcome.choices)),
             reward: self.rewards[no],
             ..TaskAllocation::default()
         };
@@ -175,15 +188,20 @@ impl Matrix {
     }
 }
 
-fn unassigned(could_pay: bool) -> Reason {
-    let (kind, text) = match could_pay {
-        true => (ReasonKind::AgentsBusy, "agents had better work or none to spare"),
-        false => (
-            ReasonKind::CostsMoreThanItPays,
-            "for every agent it is forbidden, or costs more than it pays",
-        ),
+/// `best` is the offer that would have gained most by it.
+fn unassigned(best: Option<(AgentNo, Offer)>, choices: &[Option<Offer>]) -> Reason {
+    let Some((no, offer)) = best else {
+        let text = "for every agent it is forbidden, or costs more than it pays".into();
+        return Reason { kind: ReasonKind::CostsMoreThanItPays, text };
     };
-    Reason { kind, text: text.into() }
+    let (kind, instead) = match choices[no] {
+        Some(other) => (
+            ReasonKind::AgentsBusy,
+            format!("had t{}; add an agent, or raise its reward", other.task + 1),
+        ),
+        None => (ReasonKind::NotTaken, "did not take it; give it more links".into()),
+    };
+    Reason { kind, text: format!("a{} {}, but {instead}", no + 1, terms(&offer)) }
 }
 
 /// What each agent adds to the utility of the outcome.

@@ -9,8 +9,21 @@ const MAX_AGENTS: usize = 18;
 pub(super) const DEFINITION: Definition =
     Definition::centralized(|problem, _| problem.centrally(fill), MAX_AGENTS);
 
+/// The others can spoil only so many of a member's best options, so it needs no more than there are members. And
+/// it joins no coalition for less than the worst of those.
 fn fill(assignment: &mut Assignment) {
-    let plan = optimum(assignment, u64::MAX).expect("the budget has no limit");
+    let members = assignment.members.len();
+    let alone = |edge: &Edge| assignment.columns[edge.column].reward * edge.success - edge.cost;
+    let shortlist = |member| {
+        let mut options = assignment.options(member).to_vec();
+        options.sort_by(|a, b| alone(b).total_cmp(&alone(a)).then(a.column.cmp(&b.column)));
+        options.truncate(members);
+        let floor = options.get(members - 1).map_or(0.0, alone);
+        (options, floor * (1.0 - 1e-9))
+    };
+    let (options, floors): (Vec<_>, Vec<_>) = (0..members).map(shortlist).unzip();
+    let plan = best_plan(assignment, |member| &options[member], &floors, u64::MAX)
+        .expect("the budget has no limit");
     plan.into_iter().enumerate().for_each(|(member, edge)| assignment.seat(member, edge));
 }
 
@@ -19,20 +32,27 @@ type Set = u32;
 
 /// Each member's choice in the best plan, or `None` if that takes more than `budget` steps.
 pub(super) fn optimum(assignment: &Assignment, budget: u64) -> Option<Vec<Option<Edge>>> {
+    best_plan(assignment, |member| assignment.options(member), &[0.0; MAX_AGENTS], budget)
+}
+
+/// A member must gain more than its floor.
+fn best_plan<'a>(
+    assignment: &Assignment,
+    options: impl Fn(usize) -> &'a [Edge],
+    floors: &[f64],
+    budget: u64,
+) -> Option<Vec<Option<Edge>>> {
     let members = assignment.members.len();
     assert!(members <= MAX_AGENTS, "callers refuse larger groups");
     let mut offers = vec![Vec::new(); assignment.columns.len()];
     for member in 0..members {
-        assignment
-            .options(member)
-            .iter()
-            .for_each(|&edge| offers[edge.column].push((member, edge)));
+        options(member).iter().for_each(|&edge| offers[edge.column].push((member, edge)));
     }
     let mut coalitions = Vec::new();
     let mut steps = 0;
     for (column, offers) in offers.iter().enumerate() {
         let (mut found, spec) = (Vec::new(), &assignment.columns[column]);
-        grow(offers, (0, 0.0), spec.reward, spec.seats, &mut found);
+        grow(offers, floors, (0, 0.0), spec.reward, spec.seats, &mut found);
         if !found.is_empty() {
             let each = found.iter().map(|(set, _)| 1 << (members - set.count_ones() as usize));
             steps += each.sum::<u64>() + (1 << members);
@@ -81,6 +101,7 @@ pub(super) fn optimum(assignment: &Assignment, budget: u64) -> Option<Vec<Option
 /// Returns diminish, so no other coalition can be part of the optimum.
 fn grow(
     offers: &[(usize, Edge)],
+    floors: &[f64],
     (set, utility): (Set, f64),
     reward_left: f64,
     seats: u32,
@@ -88,10 +109,10 @@ fn grow(
 ) {
     for (at, &(member, Edge { success, cost, .. })) in offers.iter().enumerate() {
         let gain = reward_left * success - cost;
-        if seats > 0 && gain > 0.0 {
+        if seats > 0 && gain > floors[member].max(0.0) {
             let grown = (set | 1 << member, utility + gain);
             found.push(grown);
-            grow(&offers[at + 1..], grown, reward_left * (1.0 - success), seats - 1, found);
+            grow(&offers[at + 1..], floors, grown, reward_left * (1.0 - success), seats - 1, found);
         }
     }
 }

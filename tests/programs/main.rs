@@ -7,6 +7,7 @@ mod field;
 mod fleet;
 mod harness;
 mod live_tasks;
+mod operations;
 mod recovery;
 mod reports;
 mod run;

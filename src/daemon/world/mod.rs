@@ -72,6 +72,7 @@ pub(crate) async fn run(
     let Settings { scenario, security, .. } = &settings;
     let mission =
         if settings.is_in_field { scenario.in_field()? } else { Arc::clone(&scenario.mission) };
+    crate::sim::check_links(&mission)?;
     security.allow(settings.listen, "--listen")?;
     let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move)?;
     let page = Page::bind(&settings.page, security)?;

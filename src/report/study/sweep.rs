@@ -90,7 +90,11 @@ impl Sweep {
             });
         }
         // A bad value should be refused now, and not an hour in.
-        settings.iter().try_for_each(|setting| setting.scenario(0, |_| {}).map(drop))?;
+        let at_once = rayon::current_num_threads().min(missions as usize);
+        for setting in &settings {
+            let scenario = setting.scenario(0, |_| {})?;
+            crate::sim::check_simulation(&scenario.mission, scenario.strategy, at_once)?;
+        }
 
         let jobs: Vec<_> = settings
             .iter()
