@@ -95,3 +95,8 @@ pub fn check_scenario(bytes: &[u8]) {
         }
     }
 }
+
+/// Panics unless the bytes are refused in one line, or mean tasks that each have an id and one kind of place.
+pub fn check_task_list(bytes: &[u8]) {
+    crate::input::check_task_list(bytes);
+}

@@ -8,6 +8,8 @@ use serde_json::json;
 
 use super::output::{self, or_dash, table};
 use crate::allocation::figure;
+use crate::error::printable;
+use crate::input::Reading;
 use crate::mission::{Mission, Noise, Task, Timing, Vec3};
 use crate::world::{clearance_warnings, impossibilities};
 use crate::{Scenario, Strategy};
@@ -33,17 +35,18 @@ pub(super) fn main(args: Args) -> Result<()> {
     warnings.warnings.extend(clearance_warnings(&scenario.mission));
     warnings.warnings.extend(impossibilities(&scenario.mission));
     warnings.warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
-    output::warn(&warnings);
+    output::warn(&warnings.warnings);
     if args.json {
         return output::print_json(
-            &json!({ "scenario": scenario.file, "warnings": warnings.warnings }),
+            &json!({ "scenario": scenario.file, "task_lists": scenario.readings, "warnings": warnings.warnings }),
         );
     }
     let mission = &scenario.mission;
     let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
+    let lists = (!scenario.readings.is_empty()).then(|| task_lists(&scenario.readings));
     let zones = (!mission.airspace.is_open()).then(|| super::zone::table(mission.airspace.zones()));
     output::print(
-        &[Some(agents(mission)), tasks, zones, Some(summary(mission, scenario.strategy))]
+        &[Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))]
             .into_iter()
             .flatten()
             .collect::<Vec<_>>()
@@ -134,6 +137,16 @@ fn summary(
         format!("Noise: {position} in position, {velocity} in velocity, and a disturbance of {disturbance}.")
     }));
     lines.join("\n")
+}
+
+/// Which column gave which field.
+fn task_lists(readings: &[Reading]) -> String {
+    let list = |Reading { path, columns, ignored, .. }: &Reading| {
+        let read = columns.iter().map(|it| [it.column.clone(), it.field.into(), it.terms.clone()]);
+        let ignored = ignored.iter().map(|column| [column.clone(), "-".into(), "ignored".into()]);
+        format!("{}:\n{}", printable(path), table(["COLUMN", "FIELD", "NOTE"], read.chain(ignored)))
+    };
+    Vec::from_iter(readings.iter().map(list)).join("\n\n")
 }
 
 fn place(position: Vec3) -> String {

@@ -43,8 +43,8 @@ pub(super) fn print_paths(paths: &[impl AsRef<Path>]) -> Result<()> {
     paths.iter().try_for_each(|path| print(&path.as_ref().display().to_string()))
 }
 
-pub(super) fn warn(allocation: &Allocation) {
-    allocation.warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+pub(super) fn warn(warnings: impl IntoIterator<Item = impl AsRef<str>>) {
+    warnings.into_iter().for_each(|warning| tracing::warn!("{}", printable(warning.as_ref())));
 }
 
 pub(super) fn create_folder(folder: &Path) -> Result<(), Error> {

@@ -40,7 +40,7 @@ pub(super) fn main(args: Args) -> Result<()> {
         }
     });
     bar.finish_and_clear();
-    let allocation = allocation?;
-    output::warn(&allocation);
+    let allocation = scenario.with_warnings(allocation?);
+    output::warn(&allocation.warnings);
     output::print_allocation(&allocation, args.json)
 }

@@ -37,6 +37,6 @@ pub(super) fn main(args: Args) -> Result<()> {
             scenario.solve(args.strategy.unwrap_or(scenario.strategy))?
         }
     };
-    output::warn(&allocation);
+    output::warn(&allocation.warnings);
     output::print_allocation(&allocation, args.json)
 }

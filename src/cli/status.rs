@@ -46,7 +46,7 @@ pub(super) fn main(args: Args) -> Result<()> {
                 .await,
         )?;
         let allocation = Allocation::from_wire(answer.into_inner().allocation.unwrap_or_default())?;
-        output::warn(&allocation);
+        output::warn(&allocation.warnings);
         output::print_allocation(&allocation, args.json)
     })
 }

@@ -8,10 +8,11 @@ use serde_json::json;
 use super::options::{Call, Server};
 use super::{output, process};
 use crate::allocation::TaskAllocation;
-use crate::input::{Ids, TaskContext, TaskEntry, TaskList};
+use crate::input::{AltReference, Ids, TaskContext, TaskEntry, TaskList};
 use crate::mission::Loiter;
 use crate::net::client::world_client;
 use crate::proto;
+use crate::world::place_warnings;
 
 /// Add, cancel, list or import the tasks of a running mission
 #[derive(clap::Args)]
@@ -55,10 +56,10 @@ enum Command {
         #[command(flatten)]
         call: Call,
     },
-    /// Add every task in a CSV or GeoJSON file, or none. The flags are defaults for what it lacks
+    /// Add every task in a CSV, GeoJSON, KML or GPX file, or none. The flags are defaults for what it lacks
     #[command(allow_negative_numbers = true)]
     Import {
-        /// A CSV or GeoJSON file
+        /// A CSV, GeoJSON, KML or GPX file
         file: PathBuf,
         /// The file's name for a field, such as id=Title. May be repeated
         #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
@@ -66,6 +67,9 @@ enum Command {
         /// Put this before every id
         #[arg(long, value_name = "TEXT")]
         id_prefix: Option<String>,
+        /// What the file's heights, and --alt, are above [default: what its header says, or else the ellipsoid]
+        #[arg(long)]
+        alt_reference: Option<AltReference>,
         #[command(flatten)]
         flags: Flags,
         #[command(flatten)]
@@ -114,15 +118,20 @@ pub(super) fn main(args: Args) -> Result<()> {
                 let server = call.world.connect()?;
                 let entry = TaskEntry { id: Some(id), position, lat, lon, ..flags.into() };
                 entry.check_shape()?;
+                if entry.alt.is_some() || entry.position.as_ref().is_some_and(|it| it.len() > 2) {
+                    warn_of_height(&server, &entry).await?;
+                }
                 add(&server, vec![entry], call.json).await
             }
-            Command::Import { file, column, id_prefix, flags, call } => {
-                let list = TaskList::new(
-                    file,
-                    &column.into_iter().collect(),
-                    id_prefix.unwrap_or_default(),
-                    flags.into(),
-                )?;
+            Command::Import { file, column, id_prefix, alt_reference, flags, call } => {
+                let list = TaskList {
+                    path: file,
+                    columns: column.into_iter().collect(),
+                    id_prefix: id_prefix.unwrap_or_default(),
+                    alt_reference,
+                    defaults: flags.into(),
+                };
+                list.check()?;
                 let server = call.world.connect()?;
                 add(&server, read_list(&server, &list).await?, call.json).await
             }
@@ -132,11 +141,27 @@ pub(super) fn main(args: Args) -> Result<()> {
     })
 }
 
+/// Whatever else is wrong with it is for the world to say.
+async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
+    let mission = server.scenario().await?.mission;
+    let task = TaskContext::of_running(&mission, 0.0).task(entry, 0);
+    output::warn(place_warnings(&mission, task.iter()));
+    Ok(())
+}
+
 /// The world checks every task again, and against its clock. Only here can an error name its line.
 async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
     let scenario = server.scenario().await?;
     let (context, mut ids) = (TaskContext::of_running(&scenario.mission, 0.0), Ids::new("task"));
-    Ok(list.read(context.origin, |entry| ids.add(&context.task(entry, 0)?.id))?)
+    let mut tasks = Vec::new();
+    let (entries, reading) = list.read(context.origin, |entry| {
+        let task = context.task(entry, 0)?;
+        ids.add(&task.id).map(|()| tasks.push(task))
+    })?;
+    output::warn(
+        reading.warnings.into_iter().chain(place_warnings(&scenario.mission, tasks.iter())),
+    );
+    Ok(entries)
 }
 
 async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<()> {

@@ -78,11 +78,12 @@ pub(super) struct Serving {
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
-    let scenario = if args.supervised {
+    let scenario: crate::Scenario = if args.supervised {
         std::io::stdin().lines().next().transpose()?.unwrap_or_default().parse()?
     } else {
         args.scenario.load()?
     };
+    output::warn(scenario.warnings());
     let Serving { listen, http, metrics, insecure, record } = args.serving;
     let settings = Settings {
         pace: args.pace.pace(&scenario)?,

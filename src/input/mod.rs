@@ -30,7 +30,9 @@ pub(crate) use place::{PlaceEntry, PointEntry};
 pub use scenario::Scenario;
 pub(crate) use schema::{FaultsEntry, ScenarioFile};
 pub(crate) use task::TaskContext;
-pub(crate) use task_keys::{TaskEntry, TimingName};
-pub(crate) use task_list::TaskList;
+pub(crate) use task_keys::{AltReference, TaskEntry, TimingName};
+#[cfg(any(test, feature = "internals"))]
+pub(crate) use task_list::check_bytes as check_task_list;
+pub(crate) use task_list::{Reading, TaskList};
 pub(crate) use text::read as read_text;
 pub(crate) use zone::{CircleEntry, ZoneEntry, ZoneFile, Zones};

@@ -8,7 +8,8 @@ use super::check::{self, Ids};
 use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
 use super::{
-    Distribution, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults, settings, text,
+    Distribution, Reading, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults,
+    settings, text,
 };
 use crate::Error;
 use crate::allocation::figure;
@@ -46,6 +47,8 @@ pub struct Scenario {
     pub(crate) strategy: Strategy,
     /// The same mission as a file that needs no other: task lists and zone files are inlined.
     pub(crate) file: ScenarioFile,
+    /// How its task lists were read.
+    pub(crate) readings: Vec<Reading>,
 }
 
 impl Scenario {
@@ -80,6 +83,11 @@ impl Scenario {
         self.strategy = settings::strategy(strategy)?;
         self.file.auction.get_or_insert_default().strategy = Some(strategy);
         Ok(self)
+    }
+
+    /// What may have been misread in its task lists.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.readings.iter().flat_map(|reading| reading.warnings.iter().cloned())
     }
 
     pub(crate) fn to_toml(&self) -> String {
@@ -141,10 +149,13 @@ impl Scenario {
         for (index, entry) in file.tasks.iter().flatten().enumerate() {
             add_task(entry).map_err(|error| error.in_item(index).under("tasks"))?;
         }
+        let mut readings = Vec::new();
         for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
             let list = TaskList::of_scenario(&entry, folder)
                 .map_err(|error| error.in_item(index).under("task_lists"))?;
-            file.tasks.get_or_insert_default().extend(list.read(world.origin, &mut add_task)?);
+            let (entries, reading) = list.read(world.origin, &mut add_task)?;
+            file.tasks.get_or_insert_default().extend(entries);
+            readings.push(reading);
         }
 
         let entries = file.agents.as_deref().unwrap_or_default();
@@ -182,7 +193,7 @@ impl Scenario {
             faults,
         };
         mission.airspace = Arc::new(airspace::airspace(zones, margin, &mission)?);
-        Ok(Self { mission: Arc::new(mission), strategy, file })
+        Ok(Self { mission: Arc::new(mission), strategy, file, readings })
     }
 }
 

@@ -34,6 +34,7 @@ macro_rules! task_keys {
             path: String,
             columns: BTreeMap<String, String>,
             id_prefix: String,
+            alt_reference: AltReference,
             $($key: $kind,)*
         });
 
@@ -111,4 +112,12 @@ task_keys! {
 pub(crate) enum TimingName {
     At,
     By,
+}
+
+/// What a task list's heights are above.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum AltReference {
+    Ellipsoid,
+    Origin,
 }

@@ -29,7 +29,9 @@ pub(crate) fn read(path: &Path) -> Result<String, Error> {
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
 pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(Error::new("it is a workbook or an archive, not text; save it as CSV"));
+        return Err(Error::new(
+            "it is a workbook or an archive, not text; save it as CSV, or a KMZ as KML",
+        ));
     }
     let (encoding, mark) =
         Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));

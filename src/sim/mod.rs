@@ -47,7 +47,13 @@ impl Scenario {
     /// If it would not fit in the memory that this process can have.
     pub fn simulate(&self) -> Result<Allocation, Error> {
         check_simulation(&self.mission, self.strategy, 1)?;
-        Ok(Simulation::new(self).finish())
+        Ok(self.with_warnings(Simulation::new(self).finish()))
+    }
+
+    /// The result, with the scenario's own warnings first.
+    pub(crate) fn with_warnings(&self, mut result: Allocation) -> Allocation {
+        result.warnings.splice(..0, self.warnings());
+        result
     }
 }
 

@@ -51,7 +51,7 @@ impl Scenario {
             let stop = task.and_then(|task| planner(mission, &rules, no).stop(task));
             courses.push(Course::new(stop.into_iter().collect(), bid));
         }
-        Ok(outcome_of(world, courses, outcome.rounds))
+        Ok(self.with_warnings(outcome_of(world, courses, outcome.rounds)))
     }
 
     /// Lets the agents hold their first auction, with no faults.
@@ -65,7 +65,7 @@ impl Scenario {
         let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
         let courses =
             simulation.world.vehicles().iter().map(|vehicle| vehicle.course.clone()).collect();
-        Ok(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32))
+        Ok(self.with_warnings(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32)))
     }
 }
 

@@ -26,6 +26,37 @@ fn a_generated_scenario_is_checked_solved_and_simulated() {
 }
 
 #[test]
+fn check_shows_how_a_list_was_read_and_every_command_warns_of_it() {
+    let site = Site::beside_others(json!({
+        "world": { "step": 1 },
+        "agents": [{ "id": "a", "position": [0, 0] }],
+        "task_lists": [{ "path": "list.csv", "deadline": 10, "reward": 1 }],
+    }));
+    site.write("list.csv", "Name,x (mm),y,rewrd,note\nt,100,0,5,rusty\n");
+    let words = |text: String| Vec::from_iter(text.split_whitespace()).join(" ");
+    assert_says(
+        words(site.ok(&["check", "mission.json"])),
+        &["Name id", "x (mm) x in millimetres", "note - ignored"],
+    );
+    let checked = site.json(&["check", "mission.json"]);
+    assert_eq!(checked["task_lists"][0]["ignored"], json!(["note", "rewrd"]));
+    for command in ["check", "solve", "simulate"] {
+        assert_says(
+            &site.json(&[command, "mission.json"])["warnings"],
+            &["list.csv", "looks like reward"],
+        );
+    }
+}
+
+#[test]
+fn the_first_result_fits_a_terminal_and_says_what_would_do_better() {
+    let (_, out, err) = Site::beside_others(json!({})).gcaa(&["simulate"]);
+    assert!(out.lines().all(|line| line.chars().count() <= 80), "{out}");
+    assert_says(out, &["WHY IT HAS NO AGENT"]);
+    assert_says(err, &["--strategy trade"]);
+}
+
+#[test]
 fn a_matrix_result_has_rounds_and_no_positions() {
     let site = Site::new();
     site.write("costs.json", r#"{"rewards": [4, 1], "success": [[0.5, 1], [0.5, 1]], "cost": [[0.25, null], [0.5, 0.75]]}"#);

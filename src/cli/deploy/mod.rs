@@ -57,6 +57,7 @@ type Files = Vec<(String, String)>;
 pub(super) fn main(args: Args) -> Result<()> {
     let (Command::Compose(target) | Command::Systemd { target, .. }) = &args.command;
     let scenario = target.scenario.load()?;
+    output::warn(scenario.warnings());
     output::create_folder(&target.out)?;
     let mut files = match &args.command {
         Command::Compose(_) => compose::files(&scenario, &target.out),

@@ -44,6 +44,7 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     let scenario = args.scenario.load()?;
+    output::warn(scenario.warnings());
     let (pace, fleet) = (args.pace.pace(&scenario)?, scenario.mission.agents.len());
     if fleet > MAX_PROCESSES {
         return Err(Error::new(format!("`run` starts at most {MAX_PROCESSES} agents, and there are {fleet}; use `gcaa simulate`")).into());
@@ -100,6 +101,7 @@ async fn fly(
     if !args.stay_up {
         latest.agents.iter_mut().for_each(|agent| agent.url = None);
     }
+    let latest = scenario.with_warnings(latest);
     output::print_allocation(&latest, args.json)?;
     if args.stay_up && latest.is_final() {
         note(bar, "The swarm stays up until Ctrl-C.");

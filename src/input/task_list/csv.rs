@@ -1,8 +1,16 @@
-//! CSV as spreadsheets save it: any of four separators, perhaps with a title above the header.
+//! CSV as spreadsheets save it: any of four separators, perhaps with a title above the header and units below it.
 
-use csv::{ReaderBuilder, StringRecord};
+use std::sync::Arc;
 
-use super::{Columns, Field, Row};
+use super::columns::{Column, Layout, Place};
+use super::field::Quantity;
+use super::header::Header;
+use super::number::is_number;
+use super::records::{Record, check_last_quote, records};
+use super::row::Source;
+use super::units::meaning;
+use super::words::words;
+use super::{Columns, Field, MAX_COLUMNS, Reading, Row, angle};
 use crate::Error;
 use crate::input::check::at_most;
 use crate::mission::MAX_TASKS;
@@ -14,47 +22,55 @@ const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average"
 
 /// The header must be among this many rows that are not empty.
 const HEADER_SEARCH_ROWS: usize = 50;
-const MAX_COLUMNS: usize = 1000;
 
-pub(super) fn rows(text: &str, columns: &Columns, has_origin: bool) -> Result<Vec<Row>, Error> {
-    let is_header = |(_, record): &(usize, StringRecord)| {
-        record.len() <= MAX_COLUMNS && columns.has_place(&cells(record))
+pub(super) fn rows(
+    text: &str,
+    columns: &Columns,
+    has_origin: bool,
+    reading: &mut Reading,
+) -> Result<Vec<Row>, Error> {
+    let (separator, header) = find_header(text, columns)?;
+    check_last_quote(text, separator)?;
+    let (names, place) = (header.cells(), Place::InColumns { has_origin });
+    let on_header = |error: Error| error.on_line(Some(header.line));
+    let below = || records(text, separator).filter(|record| record.line > header.line);
+    columns.check_mapped(&names).map_err(on_header)?;
+
+    let bare =
+        columns.find(&headers(&names, &[]), place, &mut Reading::default()).map_err(on_header)?;
+    let units = below().next().filter(|record| are_units(&record.cells(), &bare));
+    let units = units.as_ref().map(Record::cells).unwrap_or_default();
+    let headers = headers(&names, &units);
+    let mut layout = columns.find(&headers, place, reading).map_err(on_header)?;
+    header.check_quotes(&layout, separator, true)?;
+    // Files that were joined end to end repeat their header.
+    let body = || below().filter(|record| ![&names, &units].contains(&&record.cells()));
+    // A column named N-S may be a distance.
+    let first = body().next();
+    let is_distance = |at: usize| {
+        first
+            .iter()
+            .any(|record| record.cells().get(at).is_some_and(|cell| is_number(Field::X, cell)))
     };
-    let found = SEPARATORS.into_iter().filter_map(|separator| {
-        let (line, header) = records(text, separator).take(HEADER_SEARCH_ROWS).find(is_header)?;
-        Some((line, separator, header))
+    layout.retain(|(at, column)| {
+        !matches!(column.field, Field::LatSide | Field::LonSide) || !is_distance(*at)
     });
-    let Some((header_line, separator, header)) = found.min_by_key(|(line, ..)| *line) else {
-        let first: String = text
-            .lines()
-            .find(|line| !line.trim().is_empty())
-            .unwrap_or_default()
-            .chars()
-            .take(200)
-            .collect();
-        return Err(Error::new(format!(
-            "no header row has columns named {}; if they have other names, map them. The file begins {first:?}",
-            columns.wanted_place()
-        )));
-    };
-    let header = cells(&header);
-    let fields =
-        columns.find(&header, has_origin).map_err(|error| error.on_line(Some(header_line)))?;
+    for angle in [Field::Lat, Field::Lon] {
+        layout.extend(hemispheres(angle, &headers, &layout, body(), reading));
+    }
+    reading.note_layout(&headers, &layout);
 
     let mut rows = Vec::new();
-    for (line, record) in records(text, separator).filter(|(line, _)| *line > header_line) {
-        let cells = cells(&record);
-        // Files that were joined end to end repeat their header.
-        if cells == header {
-            continue;
-        }
+    for record in body() {
         at_most("tasks", rows.len() + 1, MAX_TASKS)?;
-        check_shape(&cells, &header, separator).map_err(|error| error.on_line(Some(line)))?;
-        let named = fields
+        record.check_quotes(&layout, separator, false)?;
+        let cells = record.cells();
+        check_shape(&cells, &names, separator).map_err(|error| error.on_line(Some(record.line)))?;
+        let named = layout
             .iter()
-            .filter_map(|&(field, column)| Some((field, cells.get(column)?.to_string())));
+            .filter_map(|(at, column)| Some((Arc::clone(column), cells.get(*at)?.to_string())));
         // A row with nothing in any column that is read, such as a note, is as good as empty.
-        rows.extend(Some(Row::on_line(line, named)).filter(|row| !row.is_empty()));
+        rows.extend(Some(Row::new(Source::Line(record.line), named)).filter(|row| !row.is_empty()));
     }
     if let Some(last) = rows.last()
         && let Some(id) = last
@@ -65,45 +81,107 @@ pub(super) fn rows(text: &str, columns: &Columns, has_origin: bool) -> Result<Ve
             "{id:?} looks like a summary row, not a task; remove it, or rename it"
         ))));
     }
-    if let Some(line) = unclosed_quote(text, separator) {
-        return Err(Error::new(
-            "a quotation mark is never closed, so the rows after it would be lost",
-        )
-        .on_line(Some(line)));
-    }
     Ok(rows)
 }
 
-/// The records that are not empty, each with the line that it starts on.
-fn records(text: &str, separator: u8) -> impl Iterator<Item = (usize, StringRecord)> {
-    let reader = ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(separator)
-        .from_reader(text.as_bytes());
-    // Text in memory that is already UTF-8, in rows of any length, cannot fail to parse.
-    let records = reader.into_records().map_while(Result::ok);
-    records.filter(|record| record.iter().any(|cell| !cell.trim().is_empty())).map(|record| {
-        // A record's position is that of the blank lines before it.
-        let (line, byte) =
-            record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
-        (line + text.bytes().skip(byte).take_while(|&byte| byte == b'\n').count(), record)
+fn find_header<'a>(text: &'a str, columns: &Columns) -> Result<(u8, Record<'a>), Error> {
+    let is_header = |record: &Record| {
+        record.width() <= MAX_COLUMNS && columns.has_place(&headers(&record.cells(), &[]))
+    };
+    let found = SEPARATORS.into_iter().filter_map(|separator| {
+        Some((separator, records(text, separator).take(HEADER_SEARCH_ROWS).find(is_header)?))
+    });
+    found.min_by_key(|(_, header)| header.line).ok_or_else(|| {
+        let first = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
+        let first: String = first.chars().take(200).collect();
+        let hint = match first.to_lowercase().contains("easting") {
+            true => "a map grid is not read, so export the file as EPSG:4326",
+            false => "if they have other names, map them",
+        };
+        Error::new(format!(
+            "no header row has columns named {}; {hint}. The file begins {first:?}",
+            columns.wanted_place()
+        ))
     })
 }
 
-fn cells(record: &StringRecord) -> Vec<&str> {
-    let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}');
-    // A space after the separator hides a cell's quotes from the parser.
-    let cell = |raw| {
-        let cell = str::trim_matches(raw, is_padding);
-        let quoted = cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"'));
-        quoted.filter(|_| raw.starts_with(' ')).unwrap_or(cell)
+fn headers<'a>(names: &[&'a str], units: &[&str]) -> Vec<Header<'a>> {
+    names
+        .iter()
+        .enumerate()
+        .map(|(at, name)| Header::new(name, units.get(at).unwrap_or(&"")))
+        .collect()
+}
+
+/// Such a row has a unit under some column, and no number where a place should be.
+fn are_units(cells: &[&str], layout: &Layout) -> bool {
+    let under = layout.iter().filter_map(|(at, column)| Some((column.field, *cells.get(*at)?)));
+    let numeric = Vec::from_iter(under.filter(|(field, _)| field.quantity() != Quantity::Text));
+    let is_unit = |&(field, cell): &(Field, &str)| {
+        words(cell).iter().any(|word| meaning(word, field.quantity(), false).is_some())
     };
-    record.iter().map(cell).collect()
+    let has_number = |&(field, cell): &(Field, &str)| {
+        let is_digit = |c: char| c.is_ascii_digit();
+        // A quantity with no unit has the unit 1.
+        (cell != "1" || field.is_place())
+            && (is_number(field, cell) || cell.trim_start_matches(['-', '+']).starts_with(is_digit))
+    };
+    !numeric.iter().any(has_number) && numeric.iter().any(is_unit)
+}
+
+/// The column after the angle's, if it has only hemispheres and its header allows that. Any other such column
+/// draws a warning, if it would change a sign.
+fn hemispheres<'a>(
+    angle: Field,
+    headers: &[Header],
+    layout: &Layout,
+    body: impl Iterator<Item = Record<'a>>,
+    reading: &mut Reading,
+) -> Option<(usize, Arc<Column>)> {
+    let place = |field| layout.iter().find(|(_, column)| column.field == field).map(|(at, _)| *at);
+    let side = angle.side().filter(|&side| place(side).is_none())?;
+    let own = place(angle)?;
+    // For each column that could still be it, whether it has had a south or a west beside an unsigned angle.
+    let unread = (0..headers.len()).filter(|at| layout.iter().all(|it| it.0 != *at));
+    let mut possible = Vec::from_iter(unread.map(|at| (at, false)));
+    for record in body.take(MAX_TASKS) {
+        let cells = record.cells();
+        let is_unsigned =
+            cells.get(own).is_some_and(|cell| cell.chars().all(|c| !c.is_alphabetic() && c != '-'));
+        possible.retain_mut(|(at, matters)| {
+            let Some(cell) = cells.get(*at).filter(|cell| !cell.is_empty()) else { return true };
+            angle::side(angle, cell)
+                .inspect(|&sign| *matters |= is_unsigned && sign < 0.0)
+                .is_some()
+        });
+        possible.first()?;
+    }
+    possible.retain(|&(at, matters)| matters && (at == own + 1 || headers[at].could_be_side(true)));
+    let is_repeated =
+        |at: usize| headers.iter().filter(|other| other.text == headers[at].text).count() > 1;
+    let sure = possible
+        .iter()
+        .find(|&&(at, _)| at == own + 1 && headers[at].could_be_side(is_repeated(at)));
+    if let (None, Some(&(at, _))) = (sure, possible.first()) {
+        let (text, name) = (headers[at].text, side.name());
+        reading.warn(format!(
+            "column {text:?} is ignored, but looks like the hemisphere of {}; to read it, map it with columns = {{ {name} = {text:?} }} or --column",
+            angle.name()
+        ));
+    }
+    sure.map(|&(at, _)| (at, Arc::new(Column::new(side, headers[at].text))))
 }
 
 /// A row longer than its header has had a cell split in two, and every later cell is in the wrong column.
 fn check_shape(cells: &[&str], header: &[&str], separator: u8) -> Result<(), Error> {
+    let is_between_quotes = |cell: &&str| {
+        cell.starts_with(char::from(separator)) && cell.ends_with(char::from(separator))
+    };
+    if cells.len() < header.len() && cells.iter().any(is_between_quotes) {
+        return Err(Error::new(
+            "quotation marks join some of its cells into one, so the rest are in the wrong columns; remove the stray marks",
+        ));
+    }
     let filled =
         |cells: &[&str]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
     if cells.len() <= header.len() || filled(cells) <= filled(header) {
@@ -119,11 +197,4 @@ fn check_shape(cells: &[&str], header: &[&str], separator: u8) -> Result<(), Err
         cells.len(),
         header.len()
     )))
-}
-
-/// The parser lets an open quote swallow the rest of the file. A row added at the end shows whether it has.
-fn unclosed_quote(text: &str, separator: u8) -> Option<usize> {
-    let extended = format!("{text}\nend\n");
-    let (line, last) = records(&extended, separator).last()?;
-    (last.len() != 1 || &last[0] != "end").then_some(line)
 }

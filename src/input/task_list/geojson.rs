@@ -2,17 +2,11 @@
 
 use serde_json::Value;
 
-use super::{Columns, Field, Row};
+use super::features::Feature;
+use super::row::Source;
 use crate::Error;
 use crate::input::check::at_most;
-use crate::input::document::Document;
 use crate::mission::MAX_TASKS;
-
-pub(super) fn rows(text: &str, columns: &Columns, _has_origin: bool) -> Result<Vec<Row>, Error> {
-    let document = Document::Json(text);
-    let root: Value = document.parse()?;
-    features(&root, columns).map_err(|error| document.locate(error))
-}
 
 pub(in crate::input) fn check_crs(root: &Value) -> Result<(), Error> {
     if let Some(name) = root["crs"]["properties"]["name"].as_str()
@@ -26,7 +20,7 @@ pub(in crate::input) fn check_crs(root: &Value) -> Result<(), Error> {
     Ok(())
 }
 
-fn features(root: &Value, columns: &Columns) -> Result<Vec<Row>, Error> {
+pub(super) fn features(root: &Value) -> Result<Vec<Feature>, Error> {
     check_crs(root)?;
     let features = match (root["type"].as_str(), root["features"].as_array()) {
         (Some("FeatureCollection"), Some(features)) => features.as_slice(),
@@ -39,45 +33,47 @@ fn features(root: &Value, columns: &Columns) -> Result<Vec<Row>, Error> {
         }
     };
     at_most("features", features.len(), MAX_TASKS)?;
-    let row = |(index, feature)| {
-        let cells =
-            cells(feature, columns).map_err(|error| error.in_item(index).under("features"))?;
-        Ok(Row::of_feature(index, cells))
+    let feature = |(index, feature): (usize, &Value)| {
+        let source = Source::Feature(index);
+        let properties = feature["properties"].as_object().into_iter().flatten();
+        let points = match feature.get("geometry") {
+            Some(geometry) => points(geometry).map_err(|error| error.under("geometry")),
+            None => Err(Error::new("it has no geometry, and so is not a Feature")),
+        };
+        Ok(Feature {
+            source,
+            id: Some(text(&feature["id"])).filter(|id| !id.is_empty()),
+            properties: properties.map(|(name, value)| (name.clone(), text(value))).collect(),
+            points: points.map_err(|error| source.locate(error))?,
+        })
     };
-    features.iter().enumerate().map(row).collect()
+    features.iter().enumerate().map(feature).collect()
 }
 
-fn cells(feature: &Value, columns: &Columns) -> Result<Vec<(Field, String)>, Error> {
-    let geometry = &feature["geometry"];
-    let place =
-        match (geometry["type"].as_str(), geometry["coordinates"].as_array().map(Vec::as_slice)) {
-            (Some("Point"), Some(place @ [_, _, ..])) if place.iter().all(Value::is_number) => {
-                place
-            }
-            (Some("Point"), _) => {
-                let cause = format!("{} is not [longitude, latitude]", geometry["coordinates"]);
-                return Err(Error::at("coordinates", cause).under("geometry"));
-            }
-            _ => {
-                return Err(Error::at(
-                    "geometry",
-                    format!("its type is {}, and a task must be a Point", geometry["type"]),
-                ));
-            }
-        };
-    let is_place =
-        |field: Field| matches!(field, Field::Lat | Field::Lon | Field::X | Field::Y | Field::Z);
-    let properties: Vec<_> = feature["properties"].as_object().into_iter().flatten().collect();
-    let names: Vec<&str> = properties.iter().map(|(name, _)| name.as_str()).collect();
-    let found = columns.find(&names, true).map_err(|error| error.under("properties"))?;
-    // The first cell for a field stands, and the geometry knows best.
-    let from_geometry = [Field::Lon, Field::Lat, Field::Alt].into_iter().zip(place);
-    let from_properties = found
-        .into_iter()
-        .filter(|(field, _)| !is_place(*field))
-        .map(|(field, at)| (field, properties[at].1));
-    let all = from_geometry.chain(from_properties).chain([(Field::Id, &feature["id"])]);
-    Ok(all.map(|(field, value)| (field, text(value))).collect())
+fn points(geometry: &Value) -> Result<Vec<[String; 3]>, Error> {
+    let point = |place: &Value| match place.as_array().map(Vec::as_slice) {
+        Some([lon, lat, rest @ ..])
+            if lon.is_number()
+                && lat.is_number()
+                && rest.iter().all(|it| it.is_number() || it.is_null()) =>
+        {
+            Ok([lon, lat, &place[2]].map(text))
+        }
+        _ => Err(Error::at("coordinates", format!("{place} is not [longitude, latitude]"))),
+    };
+    let coordinates = &geometry["coordinates"];
+    match (geometry["type"].as_str(), coordinates.as_array(), geometry["geometries"].as_array()) {
+        _ if geometry.is_null() => Ok(Vec::new()),
+        (Some("Point"), Some(place), _) if place.is_empty() => Ok(Vec::new()),
+        (Some("MultiPoint"), Some(places), _) => places.iter().map(point).collect(),
+        (Some("Point" | "MultiPoint"), ..) => Ok(vec![point(coordinates)?]),
+        (Some("GeometryCollection"), _, Some(parts)) => {
+            Ok(parts.iter().map(points).collect::<Result<Vec<_>, _>>()?.concat())
+        }
+        _ => {
+            Err(Error::new(format!("its type is {}, and a task must be a Point", geometry["type"])))
+        }
+    }
 }
 
 fn text(value: &Value) -> String {

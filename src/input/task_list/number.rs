@@ -1,6 +1,7 @@
-//! Numbers as people type them: decimal commas, grouped thousands, degrees with a hemisphere.
+//! Numbers as people type them: decimal commas and grouped thousands.
 
-use super::Field;
+use super::units::{Datum, Meaning, Unit, meaning};
+use super::{Field, angle};
 
 /// Which decimal marks a file has been seen to use.
 #[derive(Clone, Copy, Default)]
@@ -32,6 +33,10 @@ impl Notation {
 
     pub fn read(self, field: Field, cell: &str) -> Result<f64, String> {
         let (digits, sign) = bare(field, cell);
+        let sign = sign.unwrap_or(1.0);
+        if let Some(degrees) = field.is_angle().then(|| angle::sexagesimal(&digits)).flatten() {
+            return Ok(sign * degrees);
+        }
         let decimal = match (mark(field, &digits), self.has_points, self.has_commas) {
             (Mark::Decimal(decimal), ..) => Some(decimal),
             (Mark::None, ..) => None,
@@ -49,30 +54,42 @@ impl Notation {
         let plain = ungrouped(whole)
             .map(|whole| if fraction.is_empty() { whole } else { format!("{whole}.{fraction}") });
         let value = plain.and_then(|plain| plain.parse::<f64>().ok());
-        let hint = if is_angle(field) { "; give decimal degrees, such as -2.3064" } else { "" };
+        let hint =
+            if field.is_angle() { "; give degrees, such as -2.3064 or 2°18'23\"W" } else { "" };
         value.map(|value| sign * value).ok_or_else(|| format!("{cell:?} is not a number{hint}"))
     }
 }
 
-fn is_angle(field: Field) -> bool {
-    matches!(field, Field::Lat | Field::Lon)
+/// Whether it is a number under some notation.
+pub(super) fn is_number(field: Field, cell: &str) -> bool {
+    Notation { has_points: true, has_commas: false }.read(field, cell).is_ok()
 }
 
-/// The cell without its degree sign and hemisphere, and the hemisphere's sign.
-fn bare(field: Field, cell: &str) -> (String, f64) {
+/// `480 m` has a unit of its own, and so has `480 m Above Sea Level`.
+pub(super) fn split_unit(field: Field, cell: &str) -> (&str, Option<Unit>) {
+    let number = cell.trim_end_matches(|c: char| c.is_alphabetic() || c.is_whitespace());
+    let mut meanings = cell[number.len()..]
+        .split_whitespace()
+        .map(|word| meaning(&word.to_lowercase(), field.quantity(), false));
+    let is_idle =
+        |meaning| matches!(meaning, Some(Meaning::Nothing | Meaning::Above(Datum::Ellipsoid)));
+    match meanings.next() {
+        Some(Some(Meaning::Unit(unit))) if !field.is_angle() && meanings.all(is_idle) => {
+            (number, Some(unit))
+        }
+        _ => (cell, None),
+    }
+}
+
+/// The cell without its unit, or its degree sign and hemisphere, and the hemisphere's sign if it has one.
+pub(super) fn bare(field: Field, cell: &str) -> (String, Option<f64>) {
     let text = cell.trim_start_matches('\'').replace(['−', '–'], "-");
-    let (positive, negative) = match field {
-        Field::Lat => (['N', 'n'], ['S', 's']),
-        Field::Lon => (['E', 'e'], ['W', 'w']),
-        _ => return (text, 1.0),
-    };
-    let without = |letters: [char; 2]| {
-        let rest = text.strip_suffix(letters).or_else(|| text.strip_prefix(letters));
-        rest.filter(|rest| !rest.contains('-'))
-    };
-    let (rest, sign) =
-        without(negative).map_or((without(positive).unwrap_or(&text), 1.0), |rest| (rest, -1.0));
-    (rest.trim().trim_end_matches(['°', 'º']).trim().into(), sign)
+    if !field.is_angle() {
+        return (split_unit(field, &text).0.into(), None);
+    }
+    let text = text.replace("deg", "°").replace("min", "'").replace("sec", "\"");
+    let (rest, sign) = angle::split_side(field, &text);
+    (rest.into(), sign)
 }
 
 fn mark(field: Field, digits: &str) -> Mark {
@@ -86,7 +103,8 @@ fn mark(field: Field, digits: &str) -> Mark {
             let could_group =
                 (1..=3).contains(&whole.len()) && !whole.starts_with('0') && digits.len() - at == 4;
             // No angle is in the thousands.
-            if could_group && is_digits(whole) && is_digits(&digits[at + 1..]) && !is_angle(field) {
+            if could_group && is_digits(whole) && is_digits(&digits[at + 1..]) && !field.is_angle()
+            {
                 Mark::Ambiguous(mark)
             } else {
                 Mark::Decimal(mark)

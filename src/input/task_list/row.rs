@@ -1,72 +1,146 @@
 //! One row of named cells, and the task that it describes.
 
-use super::{Field, Notation};
+use std::sync::Arc;
+
+use super::columns::Column;
+use super::field::Quantity;
+use super::number::{bare, split_unit};
+use super::units::Datum;
+use super::words::plain;
+use super::{Field, Notation, angle};
 use crate::Error;
 use crate::input::{TaskEntry, TimingName};
 use crate::mission::Loiter;
 
+#[derive(Clone)]
 pub(super) struct Row {
     source: Source,
     /// None is empty.
-    cells: Vec<(Field, String)>,
+    cells: Vec<(Arc<Column>, String)>,
 }
 
-enum Source {
+#[derive(Clone, Copy)]
+pub(super) enum Source {
     Line(usize),
     Feature(usize),
 }
 
+/// What holds for a whole file.
+pub(super) struct Conventions {
+    pub notation: Notation,
+    /// What the user says that heights are above.
+    pub datum: Option<Datum>,
+    pub origin_alt: f64,
+    /// The angles whose header says south or west, and whose numbers have that sign already.
+    pub signed: Vec<Field>,
+}
+
+impl Source {
+    pub fn locate(self, error: Error) -> Error {
+        match self {
+            Self::Line(line) => error.on_line(Some(line)),
+            Self::Feature(index) => error.in_item(index).under("features"),
+        }
+    }
+}
+
+impl std::fmt::Display for Source {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Line(line) => write!(formatter, "line {line}"),
+            Self::Feature(index) => write!(formatter, "features[{index}]"),
+        }
+    }
+}
+
 impl Row {
-    pub fn on_line(line: usize, cells: impl IntoIterator<Item = (Field, String)>) -> Self {
-        Self::new(Source::Line(line), cells)
-    }
-
-    pub fn of_feature(index: usize, cells: impl IntoIterator<Item = (Field, String)>) -> Self {
-        Self::new(Source::Feature(index), cells)
-    }
-
-    fn new(source: Source, cells: impl IntoIterator<Item = (Field, String)>) -> Self {
+    pub fn new(source: Source, cells: impl IntoIterator<Item = (Arc<Column>, String)>) -> Self {
         Self { source, cells: cells.into_iter().filter(|(_, cell)| !cell.is_empty()).collect() }
     }
 
     pub fn locate(&self, error: Error) -> Error {
-        match self.source {
-            Source::Line(line) => error.on_line(Some(line)),
-            Source::Feature(index) => error.in_item(index).under("features"),
-        }
+        self.source.locate(error)
     }
 
     pub fn is_empty(&self) -> bool {
         self.cells.is_empty()
     }
 
+    pub fn cell(&self, wanted: Field) -> Option<(&Column, &str)> {
+        let found = self.cells.iter().find(|(column, _)| column.field == wanted);
+        found.map(|(column, cell)| (&**column, cell.as_str()))
+    }
+
     pub fn get(&self, wanted: Field) -> Option<&str> {
-        self.cells.iter().find(|(field, _)| *field == wanted).map(|(_, cell)| cell.as_str())
+        self.cell(wanted).map(|(_, cell)| cell)
+    }
+
+    pub fn remove(&mut self, field: Field) {
+        self.cells.retain(|(column, _)| column.field != field);
+    }
+
+    pub fn set(&mut self, column: &Arc<Column>, cell: String) {
+        self.remove(column.field);
+        self.cells.push((Arc::clone(column), cell));
     }
 
     pub fn numbers(&self) -> impl Iterator<Item = (Field, &str)> {
-        let numbers = self
-            .cells
-            .iter()
-            .filter(|(field, _)| !matches!(field, Field::Id | Field::Timing | Field::Requires));
-        numbers.map(|(field, cell)| (*field, cell.as_str()))
+        let cells = self.cells.iter().map(|(column, cell)| (column.field, cell.as_str()));
+        cells.filter(|(field, _)| field.quantity() != Quantity::Text)
+    }
+
+    /// What the file itself says that this row's height is above.
+    pub fn datum(&self) -> Option<Datum> {
+        let (column, _) = self.cell(self.height_field()?)?;
+        column.terms.datum.or(self.mode())
+    }
+
+    pub fn mode(&self) -> Option<Datum> {
+        match &*plain(self.get(Field::AltitudeMode)?) {
+            "absolute" => Some(Datum::Ellipsoid),
+            mode => (mode.starts_with("relative") || mode == "agl").then_some(Datum::Ground),
+        }
+    }
+
+    pub fn is_clamped(&self) -> bool {
+        self.get(Field::AltitudeMode).is_some_and(|mode| plain(mode).starts_with("clamp"))
+    }
+
+    /// With what it is above. None if the row gives none.
+    pub fn own_height(&self, conventions: &Conventions) -> Result<Option<(f64, Datum)>, Error> {
+        let Some(field) = self.height_field() else { return Ok(None) };
+        let datum = match field == Field::Z && self.get(Field::X).is_some() {
+            true => self.datum().unwrap_or(Datum::Origin),
+            // A point's own mode is surer than a setting for the whole file.
+            false => self.mode().or(conventions.datum).or(self.datum()).unwrap_or(Datum::Ellipsoid),
+        };
+        Ok(self.number(field, conventions)?.map(|height| (height, datum)))
     }
 
     /// The task, but for its id. `defaults` fills what the row lacks.
-    pub fn task(&self, defaults: &TaskEntry, notation: Notation) -> Result<TaskEntry, Error> {
-        let number = |field: Field| {
-            let value = self.get(field).map(|cell| notation.read(field, cell));
-            value.transpose().map_err(|cause| Error::at(field.name(), cause))
-        };
+    pub fn task(
+        &self,
+        defaults: &TaskEntry,
+        conventions: &Conventions,
+    ) -> Result<TaskEntry, Error> {
+        let number = |field: Field| self.number(field, conventions);
         let or_default = |field, default: Option<f64>| Ok::<_, Error>(number(field)?.or(default));
-        let height = number(Field::Alt)?.or(number(Field::Z)?).or(defaults.alt);
+        let usual = defaults.alt.map(|alt| (alt, conventions.datum.unwrap_or(Datum::Ellipsoid)));
+        let (height, origin_alt) =
+            (self.own_height(conventions)?.or(usual), conventions.origin_alt);
         let (position, alt) = match (number(Field::X)?, number(Field::Y)?) {
             (Some(x), Some(y)) => {
-                (Some(vec![x, y, number(Field::Z)?.or(height).unwrap_or(0.0)]), None)
+                let z = height.map_or(0.0, |(it, datum)| {
+                    if datum == Datum::Ellipsoid { it - origin_alt } else { it }
+                });
+                (Some(vec![x, y, z]), None)
             }
-            (None, None) if self.get(Field::Lat).or(self.get(Field::Lon)).is_some() => {
-                (None, height)
-            }
+            (None, None) if self.get(Field::Lat).or(self.get(Field::Lon)).is_some() => (
+                None,
+                height.map(
+                    |(it, datum)| if datum == Datum::Ellipsoid { it } else { origin_alt + it },
+                ),
+            ),
             _ => return Err(Error::new("its position is empty or incomplete")),
         };
         let radius = or_default(Field::LoiterRadius, defaults.loiter.map(|loiter| loiter.radius))?;
@@ -104,6 +178,44 @@ impl Row {
             *value = or_default(Field::Number(key), *value)?;
         }
         Ok(entry)
+    }
+
+    /// In metres, seconds or signed degrees.
+    fn number(&self, field: Field, conventions: &Conventions) -> Result<Option<f64>, Error> {
+        let Some((Column { terms, .. }, cell)) = self.cell(field) else { return Ok(None) };
+        let refuse = |cause| Error::at(field.name(), cause);
+        let unit = split_unit(field, cell).1.or(terms.unit);
+        let value = conventions.notation.read(field, cell).map_err(refuse)?
+            * unit.map_or(1.0, |it| it.size);
+        // Oceanographers count east all the way round.
+        let value = if field == Field::Lon && value > 180.0 && value <= 360.0 {
+            value - 360.0
+        } else {
+            value
+        };
+        let has_own_side = bare(field, cell).1.is_some();
+        let Some(side) = field.side().and_then(|side| self.get(side)) else {
+            let is_reversed =
+                terms.is_reversed && !has_own_side && !conventions.signed.contains(&field);
+            return Ok(Some(if is_reversed { -value } else { value }));
+        };
+        match angle::side(field, side) {
+            None => Err(refuse(format!("{side:?} is not one of its hemispheres"))),
+            Some(sign) if sign * value < 0.0 && (value < 0.0 || has_own_side) => {
+                Err(refuse(format!("{cell:?} is not in the hemisphere {side:?}")))
+            }
+            Some(sign) => Ok(Some(sign * value.abs())),
+        }
+    }
+
+    /// Beside x and y, z comes first. Beside lat and lon it is only another name for alt.
+    fn height_field(&self) -> Option<Field> {
+        let order = if self.get(Field::X).is_some() {
+            [Field::Z, Field::Alt]
+        } else {
+            [Field::Alt, Field::Z]
+        };
+        order.into_iter().find(|&field| self.get(field).is_some())
     }
 
     fn timing(&self) -> Result<Option<TimingName>, Error> {

@@ -1,3 +1,4 @@
+mod exports;
 mod matrices;
 mod scenarios;
 mod task_lists;

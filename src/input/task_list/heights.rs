@@ -1,0 +1,61 @@
+//! Heights that are not what they seem: zeros that stand for none, and the wrong datum.
+
+use super::row::{Conventions, Row};
+use super::units::Datum;
+use super::{Field, Reading};
+
+/// At a site this many metres above the ellipsoid, a height of exactly 0 is a gap.
+const INLAND: f64 = 20.0;
+
+/// Heights that are all above this many metres, and this share of the origin's own, are not above the origin.
+const CEILING: f64 = 125.0;
+const NEAR_ORIGIN: f64 = 0.8;
+
+const HEIGHTS: [Field; 2] = [Field::Alt, Field::Z];
+
+/// Takes out of the rows the heights that stand for none, and warns of those that are doubtful.
+pub(super) fn review(rows: &mut [Row], conventions: &Conventions, reading: &mut Reading) {
+    let is_zero = |field, cell: &str| conventions.notation.read(field, cell) == Ok(0.0);
+    // A program that has no heights to export writes zeros.
+    for field in HEIGHTS {
+        if rows.iter().filter_map(|row| row.get(field)).all(|cell| is_zero(field, cell)) {
+            rows.iter_mut().for_each(|row| row.remove(field));
+            reading.note_absent(field);
+        }
+    }
+    for row in rows.iter_mut() {
+        if row.is_clamped() {
+            row.remove(Field::Z);
+        }
+        let Ok(Some((0.0, datum))) = row.own_height(conventions) else { continue };
+        let is_gap = datum == Datum::Ellipsoid && conventions.origin_alt > INLAND;
+        if is_gap || row.is_clamped() {
+            HEIGHTS.into_iter().for_each(|field| row.remove(field));
+        }
+        if is_gap && !row.is_clamped() {
+            reading
+                .warn("some heights are 0, far below the origin, and are taken as absent".into());
+        }
+    }
+    doubts(rows, conventions).into_iter().flatten().for_each(|doubt| reading.warn(doubt));
+}
+
+fn doubts(rows: &[Row], conventions: &Conventions) -> [Option<String>; 2] {
+    let heights = || rows.iter().filter_map(|row| Some((row, row.own_height(conventions).ok()??)));
+    if conventions.datum.is_some() {
+        let relative = heights().filter(|(_, it)| it.1 == Datum::Origin).map(|(_, it)| it.0);
+        let lowest = relative.reduce(f64::min).filter(|_| conventions.origin_alt > CEILING);
+        let high = lowest.filter(|&it| it > CEILING.max(NEAR_ORIGIN * conventions.origin_alt)).map(|lowest| {
+            format!("its heights are {lowest} m or more, and are read as above the origin; if they are above the sea, remove alt_reference")
+        });
+        return [high, None];
+    }
+    let level = heights().any(|(_, it)| it.1 == Datum::Ground).then(|| {
+        "its heights are above the ground, which is taken as level with the origin; if it is, alt_reference = \"origin\" says so".into()
+    });
+    let mut unknown = heights().filter(|(row, _)| row.datum().is_none() && !row.is_clamped());
+    let mode = unknown.find_map(|(row, _)| row.get(Field::AltitudeMode)).map(|mode| {
+        format!("its altitude mode, {mode:?}, is not known, so its heights are read as above the ellipsoid; if they are above take-off, set alt_reference = \"origin\"")
+    });
+    [level, mode]
+}
