@@ -4,11 +4,13 @@
 set -eu
 cd "$(dirname "$0")/.."
 if [ "${1:-}" = --quick ]; then
-    profile=dev folder=debug
+    # Less optimized code is larger. At a fixed address it needs no table of relocations.
+    profile=dev folder=debug addresses=static
 else
-    profile=release folder=release
+    profile=release folder=release addresses=pic
 fi
-# The flag matters only to the last link. Build scripts and macros cannot be static.
-cargo rustc --profile "$profile" --locked --bin gcaa -- -C target-feature=+crt-static -C strip=symbols
+# The flags matter only to the last link. Build scripts and macros cannot be static.
+cargo rustc --profile "$profile" --locked --bin gcaa -- -C target-feature=+crt-static -C strip=symbols \
+    -C "relocation-model=$addresses"
 mkdir -p deploy/bin
 install -m 755 "${CARGO_TARGET_DIR:-target}/$folder/gcaa" deploy/bin/gcaa
