@@ -1,13 +1,13 @@
 //! `gcaa agent`, which is also `gcaa-agent`.
 
 use std::net::SocketAddr;
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
 
-use super::{options, process};
+use super::options::{self, within};
+use super::process;
 use crate::autopilot::SigningKey;
 use crate::daemon::Security;
 use crate::daemon::agent::{self, Settings, VehicleSettings};
@@ -104,13 +104,6 @@ impl Vehicle {
             field::Settings { takeoff_height, low_battery: low_battery / 100.0, start_tolerance };
         let key = signing_key.as_deref().map(SigningKey::load).transpose()?;
         Ok(vehicle.map(|url| VehicleSettings { url, system: system_id, key, state_dir, flight }))
-    }
-}
-
-fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
-    move |text| {
-        let number = text.parse().ok().filter(|number| range.contains(number));
-        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
     }
 }
 

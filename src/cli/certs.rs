@@ -14,6 +14,7 @@ use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, read_pem};
 use crate::{Error, Scenario};
 
 pub(super) const AUTHORITY_FOLDER: &str = "authority";
+const DAYS: i64 = 730;
 
 /// Make a fleet's certificate authority, and a certificate folder for each member
 #[derive(clap::Args)]
@@ -59,13 +60,19 @@ enum Command {
 }
 
 #[derive(clap::Args)]
-struct Terms {
+pub(super) struct Terms {
     /// How long a certificate is valid
-    #[arg(long, default_value_t = 730, value_parser = clap::value_parser!(i64).range(1..=7000))]
+    #[arg(long, default_value_t = DAYS, value_parser = clap::value_parser!(i64).range(1..=7000))]
     days: i64,
     /// Give the members' keys to this user id, as the one that the daemons run as
     #[arg(long, value_name = "UID")]
     owner: Option<u32>,
+}
+
+impl Default for Terms {
+    fn default() -> Self {
+        Self { days: DAYS, owner: None }
+    }
 }
 
 /// Everyone whom `gcaa certs fleet` certifies.
@@ -95,19 +102,25 @@ pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
             issue(&load_authority(&home)?, &identity, &host, &terms, &dir)
         }
         Command::Fleet { scenario, terms } => {
-            let members = members(&Scenario::load(scenario)?);
-            let has_key = |member: &Identity| dir.join(member.slug()).join(KEY_FILE).exists();
-            // A new authority beside old members would make two fleets that refuse each other.
-            if !home.join(KEY_FILE).exists() && !members.iter().any(has_key) {
-                create_authority(&home)?;
-            }
-            let authority = load_authority(&home)?;
-            members
-                .iter()
-                .filter(|member| !has_key(member))
-                .try_for_each(|member| issue(&authority, member, &[], &terms, &dir))
+            complete(&members(&Scenario::load(scenario)?), &dir, &terms)
         }
     }
+}
+
+/// Makes whatever is missing. The authority's key is needed only if something is.
+pub(super) fn complete(members: &[Identity], dir: &Path, terms: &Terms) -> Result<()> {
+    let home = dir.join(AUTHORITY_FOLDER);
+    let has_key = |member: &&Identity| dir.join(member.slug()).join(KEY_FILE).exists();
+    let missing = Vec::from_iter(members.iter().filter(|member| !has_key(member)));
+    if missing.is_empty() {
+        return Ok(());
+    }
+    // A new authority beside old members would make two fleets that refuse each other.
+    if !home.join(KEY_FILE).exists() && missing.len() == members.len() {
+        create_authority(&home)?;
+    }
+    let authority = load_authority(&home)?;
+    missing.into_iter().try_for_each(|member| issue(&authority, member, &[], terms, dir))
 }
 
 fn create_authority(folder: &Path) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Flags that several commands share.
 
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -30,13 +31,24 @@ pub(super) struct ScenarioChoice {
 
 impl ScenarioChoice {
     pub fn load(&self) -> Result<Scenario, Error> {
-        let scenario = load(self.scenario.as_deref(), self.range)?;
+        self.load_with(&[])
+    }
+
+    /// For a file whose text goes on in others.
+    pub fn load_with(&self, rest: &[PathBuf]) -> Result<Scenario, Error> {
+        let scenario = match &self.scenario {
+            Some(path) => with_range(Scenario::load_with(path, rest)?, self.range)?,
+            None => load(None, self.range)?,
+        };
         self.strategy.into_iter().try_fold(scenario, Scenario::with_strategy)
     }
 }
 
 pub(super) fn load(path: Option<&Path>, range: Option<f64>) -> Result<Scenario, Error> {
-    let scenario = path.map_or_else(|| Ok(Scenario::paper()), Scenario::load)?;
+    with_range(path.map_or_else(|| Ok(Scenario::paper()), Scenario::load)?, range)
+}
+
+fn with_range(scenario: Scenario, range: Option<f64>) -> Result<Scenario, Error> {
     if range.is_some() { scenario.with_range(range) } else { Ok(scenario) }
 }
 
@@ -44,7 +56,7 @@ pub(super) fn load(path: Option<&Path>, range: Option<f64>) -> Result<Scenario, 
 #[derive(clap::Args)]
 pub(super) struct PaceChoice {
     /// Run this many times as fast as real time
-    #[arg(long, value_parser = speed, conflicts_with = "lockstep", value_name = "X")]
+    #[arg(long, value_parser = within(1e-3..=1e4), conflicts_with = "lockstep", value_name = "X")]
     speed: Option<f64>,
     /// Step as soon as every agent has answered. The result equals that of `gcaa simulate`
     #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
@@ -163,11 +175,11 @@ pub(super) fn range(text: &str) -> Result<f64, String> {
     }
 }
 
-fn speed(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|speed| (1e-3..=1e4).contains(speed))
-        .ok_or("give a number from 0.001 to 10000".into())
+pub(super) fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        let number = text.parse().ok().filter(|number| range.contains(number));
+        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+    }
 }
 
 pub(super) fn seconds(text: &str) -> Result<Duration, String> {

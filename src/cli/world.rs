@@ -10,11 +10,11 @@ use super::options::{self, PaceChoice, ScenarioChoice};
 use super::{output, process};
 use crate::daemon::Security;
 use crate::daemon::world::{self, Event, PageSettings, Settings};
-use crate::net::address::{loopback, parse_listen};
+use crate::net::address::{Address, loopback, parse_listen};
 use crate::net::client::WORLD_PORT;
 use crate::net::identity::Identity;
 
-const PAGE_PORT: u16 = 7480;
+pub(super) const PAGE_PORT: u16 = 7480;
 
 /// Serve a simulated world, with physics, radio links, tasks and the score, or be the base of real vehicles
 #[derive(clap::Args)]
@@ -43,6 +43,15 @@ pub(super) struct Args {
     /// Serve the page over plain HTTP even beyond loopback, where a proxy or a container keeps it private
     #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
     http_plain: bool,
+    /// The gRPC address to print, where a container or a proxy publishes it elsewhere
+    #[arg(long, value_name = "HOST[:PORT]")]
+    public_grpc: Option<Address>,
+    /// The same for the page
+    #[arg(long, value_name = "HOST[:PORT]")]
+    public_http: Option<Address>,
+    /// The scenario's text goes on in this file. `gcaa deploy` cuts up one that an orchestrator could not store
+    #[arg(long, value_name = "FILE", requires = "scenario")]
+    continued_in: Vec<PathBuf>,
     /// Keep the mission in this folder, and resume from it
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
@@ -81,7 +90,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     let scenario: crate::Scenario = if args.supervised {
         std::io::stdin().lines().next().transpose()?.unwrap_or_default().parse()?
     } else {
-        args.scenario.load()?
+        args.scenario.load_with(&args.continued_in)?
     };
     output::warn(scenario.warnings());
     let Serving { listen, http, metrics, insecure, record } = args.serving;
@@ -92,7 +101,9 @@ pub(super) fn main(args: Args) -> Result<()> {
         listen: listen.unwrap_or(loopback(WORLD_PORT)),
         // Agents started by hand must find the world where they expect it. A supervisor tells its own.
         may_move: listen.is_none() && args.supervised,
+        public: args.public_grpc.filter(|_| !args.supervised),
         page: PageSettings {
+            public: args.public_http,
             address: http.unwrap_or(loopback(PAGE_PORT)),
             may_move: http.is_none(),
             is_plain: args.http_plain,

@@ -1,6 +1,6 @@
 //! A whole scenario.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -54,8 +54,12 @@ pub struct Scenario {
 impl Scenario {
     /// Reads a TOML or JSON file, and the task lists and zone files that it names.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        Self::parse(&text::read(path)?, Some(path.parent().unwrap_or(Path::new(""))))
+        Self::load_with(path.as_ref(), &[])
+    }
+
+    /// For a file whose text goes on in others.
+    pub(crate) fn load_with(path: &Path, rest: &[PathBuf]) -> Result<Self, Error> {
+        Self::parse(&text::read_with(path, rest)?, Some(path.parent().unwrap_or(Path::new(""))))
             .map_err(|error| error.in_file(path.display(), None))
     }
 

@@ -1,7 +1,7 @@
 //! The one place where a user's file becomes text.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -24,6 +24,17 @@ pub(crate) fn read(path: &Path) -> Result<String, Error> {
         return Err(too_large());
     }
     decode(&bytes).map_err(|error| error.in_file(path.display(), None))
+}
+
+/// The text of several files, end to end.
+pub(super) fn read_with(first: &Path, rest: &[PathBuf]) -> Result<String, Error> {
+    rest.iter().try_fold(read(first)?, |text, path| {
+        if text.len() as u64 > MAX_FILE_MIB << 20 {
+            let cause = format!("the parts before it pass the limit of {MAX_FILE_MIB} MiB");
+            return Err(Error::new(cause).in_file(path.display(), None));
+        }
+        Ok(text + &read(path)?)
+    })
 }
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.

@@ -94,6 +94,17 @@ pub(crate) fn dialable(bound: SocketAddr) -> SocketAddr {
     if bound.ip().is_unspecified() { loopback(bound.port()) } else { bound }
 }
 
+/// The address to tell people of. Port 0 is what a container is told when its host picks the port.
+pub(crate) fn announced(bound: SocketAddr, public: Option<&Address>) -> Address {
+    match public {
+        Some(Address { host, port }) => {
+            Address { host: host.clone(), port: port.filter(|&port| port != 0) }
+                .or_port(bound.port())
+        }
+        None => dialable(bound).into(),
+    }
+}
+
 /// This host's address on the route to `remote`. Connecting a UDP socket sends nothing.
 pub(crate) fn source_towards(remote: SocketAddr) -> std::io::Result<IpAddr> {
     let any = if remote.is_ipv4() {

@@ -83,7 +83,7 @@ pub(crate) fn agent_name(id: &str) -> String {
     format!("id-{}.{ANY_AGENT_NAME}", fingerprint(id))
 }
 
-fn fingerprint(text: &str) -> String {
+pub(crate) fn fingerprint(text: &str) -> String {
     hex(&digest(&SHA256, text.as_bytes()).as_ref()[..16])
 }
 

@@ -38,7 +38,7 @@ fn ids_stay_text_in_compose_and_systemd_files() {
     let unit = |name| site.read(units.lines().find(|path| path.contains(name)).unwrap());
     assert_says(
         unit("gcaa-agent-"),
-        &[r#""--id=é \"$${HOME}\" %%h\\ @NAME@" --world=[fd00::1]:7000"#, "DynamicUser=yes"],
+        &[r#""--id=é \"$${HOME}\" %%h\\ @NAME@" "#, "--world=[fd00::1]:7000", "DynamicUser=yes"],
     );
     assert_says(unit("gcaa-world"), &["--listen=[::]:7000", "StateDirectory=gcaa"]);
 }
@@ -57,4 +57,48 @@ fn a_unit_takes_a_large_scenario_many_connections_and_any_number_of_restarts() {
             .filter(|line| line.starts_with("LoadCredential"))
             .all(|line| line.ends_with(".pem"))
     );
+}
+
+#[test]
+fn another_strategy_rewrites_the_scenario() {
+    let site = Site::new();
+    site.ok(&["deploy", "compose", "--out=."]);
+    site.ok(&["deploy", "compose", "--strategy=trade", "--out=."]);
+    assert_eq!(site.json(&["solve", "scenario.toml"])["strategy"], "trade");
+}
+
+#[test]
+fn a_cluster_keeps_its_certificates_and_takes_a_fleets_own() {
+    let site = Site::beside_others(json!({ "agents": [agent("a", 0.0), agent("b", 1.0)] }));
+    let deploy =
+        |kind, flags: &[&str]| site.ok(&[&["deploy", kind, "mission.json"], flags].concat());
+    deploy("swarm", &["--out=stack"]);
+    let first = site.read("stack/stack.yaml");
+    deploy("swarm", &["--out=stack"]);
+    assert!(site.read("stack/stack.yaml") == first && !first.contains("node.labels"));
+
+    // With every key made, the authority's is not needed.
+    std::fs::remove_dir_all(site.path("stack/tls/authority")).unwrap();
+    deploy("swarm", &["--out=pinned", "--certs=stack/tls", "--pin"]);
+    let says = ["node.labels.gcaa.agent-b == true", "/stack/tls/agent-b/key.pem"];
+    assert_says(site.read("pinned/stack.yaml"), &says);
+    deploy("kubernetes", &["--out=manifests", "--certs=stack/tls"]);
+    let key = site.read("stack/tls/agent-a/key.pem");
+    assert_says(site.read("manifests/secrets.yaml"), &[key.lines().nth(1).unwrap()]);
+    #[cfg(unix)]
+    assert_eq!(
+        std::os::unix::fs::MetadataExt::mode(
+            &site.path("manifests/secrets.yaml").metadata().unwrap()
+        ) & 0o777,
+        0o600
+    );
+
+    for file in ["cert.pem", "key.pem"] {
+        site.write(
+            &format!("stack/tls/agent-b/{file}"),
+            site.read(&format!("stack/tls/agent-a/{file}")),
+        );
+    }
+    let says = ["agent-b", r#"is for agent "a""#];
+    site.refuses(&["deploy", "swarm", "mission.json", "--out=stack"], 2, &says);
 }

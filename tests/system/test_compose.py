@@ -1,26 +1,36 @@
-"""The checked-in Compose file, in the real Docker engine."""
+"""Compose files, in the real Docker engine, with the current Compose and with 1.29."""
 
 import json
 import os
-import shutil
 import subprocess
 import urllib.request
+from pathlib import Path
 
 import pytest
-from support import GCAA, ROOT, gcaa_json, need, run, skip_or_fail, wait_for
+from engine import ODD_ID, free_ports, need_engine, saved, status_when, three_in_a_row
+from support import GCAA, ROOT, gcaa_json, run, skip_or_fail, wait_for
+
+
+def compose(wanted):
+    """Both may be on the PATH, under one name."""
+    programs = [[path] for folder in os.get_exec_path() if (path := Path(folder, "docker-compose")).exists()]
+    for program in [["docker", "compose"], *programs]:
+        asked = subprocess.run([*program, "version", "--short"], capture_output=True, text=True)
+        if asked.returncode == 0 and asked.stdout.startswith("1.") == (wanted == "1.29"):
+            return program
+    skip_or_fail(f"Compose is missing: {wanted}")
 
 
 class Project:
-    def __init__(self, folder):
-        self.folder, self.name = folder, f"gcaa-test-{os.getpid()}"
+    def __init__(self, program, folder):
+        self.program, self.folder, self.name = program, folder, f"gcaa-test-{os.getpid()}"
         self.image = f"gcaa:{self.name}"
         settings = {"SOURCE": ROOT, "DOCKERFILE": "Dockerfile.prebuilt", "IMAGE": self.image}
         settings |= {"GRPC_PORT": 0, "PAGE_PORT": 0}
         self.environment = os.environ | {f"GCAA_{name}": str(value) for name, value in settings.items()}
 
     def __call__(self, *args):
-        program = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
-        return run(*program, "--project-name", self.name, *args, cwd=self.folder, env=self.environment).strip()
+        return run(*self.program, "--project-name", self.name, *args, cwd=self.folder, env=self.environment).strip()
 
     def container(self, service):
         return self("ps", "--all", "--quiet", service)
@@ -33,24 +43,16 @@ class Project:
         run("docker", "cp", f"{self.container('certs')}:/tls/operator-main", "operator")
 
     def status_when(self, what, is_so):
-        address = self("port", "world", "7400")
-
-        def look():
-            done = subprocess.run([GCAA, "status", "--json", "--tls=operator", "--world", address], capture_output=True)
-            return done.returncode == 0 and is_so(status := json.loads(done.stdout)) and status
-
-        return wait_for(what, look, patience=120)
+        return status_when(self("port", "world", "7400"), "operator", what, is_so)
 
     def result(self):
         return self.status_when("the end", lambda status: status["phase"] == "finished")
 
 
 @pytest.fixture
-def project():
-    need("docker")
-    if subprocess.run(["docker", "info"], capture_output=True).returncode:
-        skip_or_fail("the Docker engine is not running")
-    project = Project(ROOT / "deploy")
+def project(request):
+    need_engine()
+    project = Project(compose(getattr(request, "param", "current")), ROOT / "deploy")
     yield project
     print(project("logs", "--no-color"))
     project("down", "--volumes", "--timeout=2")
@@ -92,20 +94,21 @@ def test_the_checked_in_swarm_flies_and_can_be_queried_from_the_host(project, tm
     assert {daemon["State"]["ExitCode"] for daemon in daemons()} == {0}
 
 
-def test_a_generated_trading_swarm_survives_the_death_of_its_world(project, tmp_path):
-    odd = '$HOME "é": #1'
-    agents = [{"id": name, "position": [x, 0]} for x, name in enumerate([odd, "b", "c"])]
-    tasks = [{"id": f"t{x}", "position": [x, 1], "deadline": 12, "reward": 1 + x} for x in range(3)]
-    (tmp_path / "mission.json").write_text(json.dumps({"world": {"range": 1.5}, "agents": agents, "tasks": tasks}))
-    run(GCAA, "deploy", "compose", "mission.json", "--strategy=trade", "--out=swarm")
+@pytest.mark.parametrize("project", ["current", "1.29"], indirect=True)
+def test_a_generated_trading_swarm_prints_its_ports_and_survives_the_death_of_its_world(project, tmp_path):
+    run(GCAA, "deploy", "compose", saved(three_in_a_row(12)), "--strategy=trade", "--out=swarm")
     project.folder = tmp_path / "swarm"
+    grpc, page = free_ports(2)
+    project.environment |= {"GCAA_GRPC_PORT": str(grpc), "GCAA_PAGE_PORT": str(page)}
     project.up()
     world = project.container("world")
     before = project.status_when("the flight", lambda status: status["time"] > 1)
     run("docker", "kill", world)
     run("docker", "start", world)
 
-    result = project.result()
-    assert before["time"] < 12 and "resuming the mission" in project("logs", "world")
-    assert [task["agents"] for task in result["tasks"]] == [[odd], ["b"], ["c"]]
+    result, printed = project.result(), project("logs", "world")
+    assert before["time"] < 12 and "resuming the mission" in printed
+    assert f"https://127.0.0.1:{grpc}" in printed and f"http://127.0.0.1:{page}/#token=" in printed
+    assert json.loads(project("run", "--rm", "-T", "gcaa", "status", "--json")) == result
+    assert [task["agents"] for task in result["tasks"]] == [[ODD_ID], ["b"], ["c"]]
     assert result["utility"] == pytest.approx(gcaa_json("simulate", "swarm/scenario.toml")["utility"], rel=0.02)

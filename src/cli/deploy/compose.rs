@@ -1,56 +1,57 @@
-//! A Compose file, in the part of the format that Compose 2 and docker-compose 1.29 share.
+//! A Compose file, in the part of the format that the current Compose and docker-compose 1.29 share.
 
 use std::path::Path;
 
-use super::{AGENT_PORT, Files};
-use crate::Scenario;
-use crate::cli::certs::{AUTHORITY_FOLDER, members};
-use crate::net::identity::{Identity, Role};
+use super::fleet::{Daemon, Fleet, STATE_DIR, Site, USER};
+use super::yaml::{fill, words};
+use super::{File, SCENARIO_FILE};
+use crate::cli::certs::AUTHORITY_FOLDER;
+use crate::cli::world::PAGE_PORT;
+use crate::net::client::WORLD_PORT;
+use crate::net::identity::Identity;
 
-const TEMPLATE: &str = include_str!("compose.template.yaml");
+const TEMPLATE: &str = include_str!("templates/compose.yaml");
 
-pub(super) fn files(scenario: &Scenario, out: &Path) -> Files {
-    let members = members(scenario);
+pub(super) fn files(fleet: &Fleet, out: &Path) -> Vec<File> {
+    let site = Site {
+        any_host: "0.0.0.0",
+        world_port: WORLD_PORT,
+        scenario: vec![format!("/{SCENARIO_FILE}")],
+        page_port: Some(PAGE_PORT),
+    };
     let folders =
-        || [AUTHORITY_FOLDER.into()].into_iter().chain(members.iter().map(Identity::slug));
-    let agents = members.iter().filter(|member| member.role == Role::Agent);
-    // Ids go in last, so that one that looks like a placeholder stays as it is.
-    let compose = TEMPLATE
-        .replace(
-            "@CERTIFICATE_MOUNTS@\n",
-            &folders().map(|name| format!("      - tls-{name}:/tls/{name}\n")).collect::<String>(),
-        )
-        .replace(
-            "@CERTIFICATE_VOLUMES@\n",
-            &folders().map(|name| format!("  tls-{name}:\n")).collect::<String>(),
-        )
-        .replace("@AGENTS@\n", &agents.map(agent).collect::<String>());
+        || [AUTHORITY_FOLDER.into()].into_iter().chain(fleet.members.iter().map(Identity::slug));
+    let mounts = folders().map(|name| format!("      - tls-{name}:/tls/{name}\n"));
+    let volumes = folders().map(|name| format!("  tls-{name}:\n"));
+    let compose = fill(
+        TEMPLATE,
+        &[
+            ("USER", &USER.to_string()),
+            ("STATE_DIR", STATE_DIR),
+            ("COMMAND", &words(&fleet.world.command(&site))),
+            ("PROBE", &words(&fleet.world.probe(&site))),
+            ("AGENTS", &fleet.agents.iter().map(|it| agent(it, &site)).collect::<String>()),
+            ("CERTIFICATE_MOUNTS", &mounts.collect::<String>()),
+            ("CERTIFICATE_VOLUMES", &volumes.collect::<String>()),
+        ],
+    );
     let source =
-        checkout_for(out).map(|source| (".env".into(), format!("GCAA_SOURCE='{source}'\n")));
-    [("compose.yaml".into(), compose)].into_iter().chain(source).collect()
+        checkout_for(out).map(|source| File::new(".env", &format!("GCAA_SOURCE='{source}'\n")));
+    [File::new("compose.yaml", &compose)].into_iter().chain(source).collect()
 }
 
-fn agent(agent: &Identity) -> String {
-    let (name, id) = (agent.slug(), quoted(&format!("--id={}", agent.name)));
+fn agent(agent: &Daemon, site: &Site) -> String {
+    let (command, probe) = (words(&agent.command(site)), words(&agent.readiness_probe(site)));
+    let name = &agent.name;
     format!(
         "  {name}:
     <<: *agent
-    command: [agent, {id}, \"--listen=0.0.0.0:{AGENT_PORT}\", \"--peer-listen=0.0.0.0:{AGENT_PORT}\"]
+    command: [{command}]
     volumes: [\"tls-{name}:/tls:ro\"]
+    healthcheck: {{ test: [CMD, {probe}], interval: 15s }}
 
 "
     )
-}
-
-/// Text as a YAML string that Compose substitutes nothing in.
-fn quoted(text: &str) -> String {
-    let escaped = text.chars().map(|c| match c {
-        '$' => "$$".into(),
-        '"' | '\\' => format!("\\{c}"),
-        ' '..='~' => c.to_string(),
-        _ => format!("\\U{:08X}", u32::from(c)),
-    });
-    format!("\"{}\"", escaped.collect::<String>())
 }
 
 /// The checkout that this command runs in, unless it is the folder above `out`, where Compose looks

@@ -1,29 +1,36 @@
 //! `gcaa deploy`.
 
+mod cluster;
 mod compose;
+mod file;
+mod fleet;
+mod kubernetes;
+mod parts;
+mod swarm;
 mod systemd;
+mod yaml;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
+use cluster::Cluster;
+use file::File;
+use fleet::Fleet;
 
 use super::options::ScenarioChoice;
 use super::output;
+use crate::Scenario;
 use crate::net::client::Url;
-use crate::{Error, Scenario};
 
-/// Starts every file written here, and marks it as one that may be written over.
-const MARK: &str = "# Written by `gcaa deploy`";
 const SCENARIO_FILE: &str = "scenario.toml";
 
-/// Where an agent serves gRPC, and where it listens for peers. Each has a host to itself.
-const AGENT_PORT: u16 = 7401;
-
-/// Write Compose or systemd files that fly a scenario
+/// Write files that fly a scenario under Compose, systemd, Docker Swarm or Kubernetes
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   gcaa deploy compose mission.toml --out swarm
-  gcaa deploy systemd mission.toml --world base.local --out units")]
+  gcaa deploy systemd mission.toml --world base.local --out units
+  gcaa deploy swarm mission.toml --image registry.example/gcaa:1 --out stack
+  gcaa deploy kubernetes mission.toml --pin --out manifests")]
 pub(super) struct Args {
     #[command(subcommand)]
     command: Command,
@@ -41,6 +48,10 @@ enum Command {
         #[arg(long, default_value = "127.0.0.1:7400", value_name = "HOST[:PORT]")]
         world: Url,
     },
+    /// Write stack.yaml for Docker Swarm, and the certificates that it hands out as secrets
+    Swarm(ClusterTarget),
+    /// Write manifests for Kubernetes, and the certificates. secrets.yaml holds the daemons' keys
+    Kubernetes(ClusterTarget),
 }
 
 #[derive(clap::Args)]
@@ -52,40 +63,36 @@ struct Target {
     out: PathBuf,
 }
 
-type Files = Vec<(String, String)>;
-
-pub(super) fn main(args: Args) -> Result<()> {
-    let (Command::Compose(target) | Command::Systemd { target, .. }) = &args.command;
-    let scenario = target.scenario.load()?;
-    output::warn(scenario.warnings());
-    output::create_folder(&target.out)?;
-    let mut files = match &args.command {
-        Command::Compose(_) => compose::files(&scenario, &target.out),
-        Command::Systemd { world, .. } => systemd::files(&scenario, world),
-    };
-    // The user's own scenario.toml can stay, if it needs no task list beside it and says the same.
-    let text = scenario.to_toml();
-    let existing = std::fs::read_to_string(target.out.join(SCENARIO_FILE))
-        .ok()
-        .and_then(|text| text.parse::<Scenario>().ok());
-    if existing.is_none_or(|existing| existing.mission != scenario.mission) {
-        files.push((SCENARIO_FILE.into(), text));
-    }
-    write(&target.out, &files)
+#[derive(clap::Args)]
+struct ClusterTarget {
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    options: cluster::Options,
 }
 
-fn write(folder: &Path, files: &Files) -> Result<()> {
-    let paths: Vec<PathBuf> = files.iter().map(|(name, _)| folder.join(name)).collect();
-    if let Some(theirs) = paths
-        .iter()
-        .find(|path| std::fs::read(path).is_ok_and(|text| !text.starts_with(MARK.as_bytes())))
+pub(super) fn main(Args { command }: Args) -> Result<()> {
+    let (Command::Compose(target)
+    | Command::Systemd { target, .. }
+    | Command::Swarm(ClusterTarget { target, .. })
+    | Command::Kubernetes(ClusterTarget { target, .. })) = &command;
+    let (scenario, out) = (target.scenario.load()?, &target.out);
+    output::warn(scenario.warnings());
+    output::create_folder(out)?;
+    let (fleet, text) = (Fleet::of(&scenario), scenario.to_toml());
+    let cluster = |options| Cluster::certify(options, &fleet, &text, out);
+    let mut files = match &command {
+        Command::Compose(_) => compose::files(&fleet, out),
+        Command::Systemd { world, .. } => systemd::files(&fleet, world),
+        Command::Swarm(target) => swarm::files(&cluster(&target.options)?)?,
+        Command::Kubernetes(target) => kubernetes::files(&cluster(&target.options)?)?,
+    };
+    // The user's own scenario.toml can stay, if it needs no task list beside it and says the same.
+    let existing = std::fs::read_to_string(out.join(SCENARIO_FILE)).ok();
+    let existing = existing.and_then(|text| text.parse::<Scenario>().ok());
+    if existing.is_none_or(|it| it.mission != scenario.mission || it.strategy != scenario.strategy)
     {
-        let cause = "`gcaa deploy` did not write it, and so does not overwrite it; move it, or choose another --out";
-        return Err(Error::new(cause).in_file(theirs.display(), None).into());
+        files.push(File::new(SCENARIO_FILE, &text));
     }
-    for (path, (_, text)) in paths.iter().zip(files) {
-        std::fs::write(path, format!("{MARK}, which overwrites any change.\n{text}"))
-            .with_context(|| format!("cannot write {}", path.display()))?;
-    }
-    output::print_paths(&paths)
+    output::print_paths(&file::write_all(out, &files)?)
 }

@@ -1,48 +1,41 @@
 //! systemd units, one for each host.
 
-use super::{AGENT_PORT, Files, SCENARIO_FILE};
-use crate::Scenario;
-use crate::cli::certs::members;
+use super::fleet::{Daemon, Fleet, Site};
+use super::{File, SCENARIO_FILE};
 use crate::net::client::{Url, WORLD_PORT};
-use crate::net::identity::{Identity, Role};
+use crate::net::identity::Role;
 
-const TEMPLATE: &str = include_str!("unit.template.service");
+const TEMPLATE: &str = include_str!("templates/unit.service");
 
-pub(super) fn files(scenario: &Scenario, world: &Url) -> Files {
-    let port = world.address.port.unwrap_or(WORLD_PORT);
-    let unit = |member: Identity| {
-        let (extra, command) = match member.role {
-            // The scenario is no secret, and may be larger than the 1 MB that credentials can have.
-            Role::World => (
-                "StateDirectory=gcaa\n",
-                format!(
-                    "world /etc/gcaa/{SCENARIO_FILE} --listen=[::]:{port} --state-dir=${{STATE_DIRECTORY}}"
-                ),
-            ),
-            Role::Agent => {
-                let id = quoted(&format!("--id={}", member.name));
-                (
-                    "",
-                    format!(
-                        "agent {id} --world={} --listen=[::]:{AGENT_PORT} --peer-listen=[::]:{AGENT_PORT}",
-                        world.address
-                    ),
-                )
-            }
-            Role::Operator | Role::Viewer => return None,
+pub(super) fn files(fleet: &Fleet, world: &Url) -> Vec<File> {
+    let site = Site {
+        any_host: "[::]",
+        world_port: world.address.port.unwrap_or(WORLD_PORT),
+        // It is no secret, and may be larger than the 1 MB that credentials can have.
+        scenario: vec![format!("/etc/gcaa/{SCENARIO_FILE}")],
+        page_port: None,
+    };
+    let unit = |daemon: &Daemon| {
+        let (extra, flag) = match daemon.identity.role {
+            Role::World => ("StateDirectory=gcaa\n", "--state-dir=${STATE_DIRECTORY}".into()),
+            _ => ("", format!("--world={}", world.address)),
         };
+        let command = Vec::from_iter(daemon.command(&site).iter().map(|word| argument(word)));
         // The id goes in last, so that one that looks like a placeholder stays as it is.
         let text = TEMPLATE
-            .replace("@NAME@", &member.slug())
+            .replace("@NAME@", &daemon.name)
             .replace("@EXTRA@\n", extra)
-            .replace("@COMMAND@", &command);
-        Some((format!("gcaa-{}.service", member.slug()), text))
+            .replace("@COMMAND@", &format!("{} {flag}", command.join(" ")));
+        File::new(format!("gcaa-{}.service", daemon.name), &text)
     };
-    members(scenario).into_iter().filter_map(unit).collect()
+    fleet.daemons().map(unit).collect()
 }
 
 /// Text as one argument, in which systemd expands nothing.
-fn quoted(text: &str) -> String {
+fn argument(text: &str) -> String {
+    if text.chars().all(|c| c.is_ascii_alphanumeric() || "-=/.:[]".contains(c)) {
+        return text.into();
+    }
     format!(
         "\"{}\"",
         text.replace('\\', "\\\\").replace('"', "\\\"").replace('%', "%%").replace('$', "$$")

@@ -26,7 +26,7 @@ use tokio::sync::{mpsc, watch};
 use tonic::service::Routes;
 
 use super::{Security, grpc, metrics};
-use crate::net::address::dialable;
+use crate::net::address::{Address, announced};
 use crate::net::authority::Authority;
 use crate::net::client::Url;
 use crate::net::listener;
@@ -46,6 +46,8 @@ pub(crate) struct Settings {
     pub listen: SocketAddr,
     /// Take any free port if that one is in use.
     pub may_move: bool,
+    /// Where others reach `listen`.
+    pub public: Option<Address>,
     pub page: page::Settings,
     pub metrics: Option<SocketAddr>,
     pub security: Security,
@@ -115,7 +117,8 @@ pub(crate) async fn run(
     let (requests, inbox) = mpsc::channel(REQUEST_QUEUE);
     let handle = Handle { requests, snapshots };
 
-    let url = Url::new(dialable(listener.local_addr()?).into(), security.credentials.is_some());
+    let address = announced(listener.local_addr()?, settings.public.as_ref());
+    let url = Url::new(address, security.credentials.is_some());
     report(Event::Listening { url: &url, page: page.url() });
     let routes = Routes::new(world_service::service(handle.clone(), scenario, security.guard()))
         .add_service(vehicle_service::service(handle.clone(), security.guard()));

@@ -29,7 +29,7 @@ use crate::daemon::watching::{Update, Watchers};
 use crate::daemon::{Security, http};
 use crate::input::{TaskEntry, ZoneEntry};
 use crate::mission::OrderKind;
-use crate::net::address::{dialable, is_loopback};
+use crate::net::address::{Address, announced, is_loopback};
 use crate::net::listener;
 use crate::world::Snapshot;
 
@@ -58,6 +58,8 @@ const FILES: [(&str, &str, &str); 13] = [
 
 pub(crate) struct Settings {
     pub address: SocketAddr,
+    /// Where others reach it.
+    pub public: Option<Address>,
     /// Take any free port if that one is in use.
     pub may_move: bool,
     /// Serve plain HTTP beyond loopback, for when something in front keeps the page private.
@@ -106,8 +108,8 @@ impl Page {
             .transpose()?;
         let access = Access::new(is_local, credentials);
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let url =
-            format!("{scheme}://{}/{}", dialable(listener.local_addr()?), access.url_fragment());
+        let address = announced(listener.local_addr()?, settings.public.as_ref());
+        let url = format!("{scheme}://{address}/{}", access.url_fragment());
         Ok(Self { listener, tls, access, url })
     }
 

@@ -33,9 +33,6 @@ x-daemon: &daemon
 x-agent: &agent
   <<: *daemon
   ports: ["127.0.0.1::7401"]
-  healthcheck:
-    test: [CMD, gcaa, health, "--agent=127.0.0.1:7401", --ready]
-    interval: 15s
 
 services:
   # Makes whatever certificates are missing, and exits. It is root only to hand each key to the
@@ -50,24 +47,27 @@ services:
     user: "0:0"
     cap_add: [CHOWN, DAC_READ_SEARCH]
     network_mode: none
-    command: [certs, fleet, /scenario.toml, --dir=/tls, --owner=65532]
+    command: [certs, fleet, /scenario.toml, --dir=/tls, --owner=@USER@]
     volumes:
       - ./scenario.toml:/scenario.toml:ro,z
 @CERTIFICATE_MOUNTS@
 
   world:
     <<: *daemon
-    command: [world, /scenario.toml, "--listen=0.0.0.0:7400", "--http=0.0.0.0:7480", --http-plain, --state-dir=/state]
+    command: [@COMMAND@, --http-plain, --state-dir=@STATE_DIR@]
+    environment:
+      GCAA_TLS: /tls
+      GCAA_WORLD: https://world:7400
+      GCAA_PUBLIC_GRPC: 127.0.0.1:${GCAA_GRPC_PORT:-7400}
+      GCAA_PUBLIC_HTTP: 127.0.0.1:${GCAA_PAGE_PORT:-7480}
     ports:
       - 127.0.0.1:${GCAA_GRPC_PORT:-7400}:7400
       - 127.0.0.1:${GCAA_PAGE_PORT:-7480}:7480
     volumes:
       - ./scenario.toml:/scenario.toml:ro,z
       - tls-world:/tls:ro
-      - state:/state
-    healthcheck:
-      test: [CMD, gcaa, health, "--world=127.0.0.1:7400"]
-      interval: 15s
+      - state:@STATE_DIR@
+    healthcheck: { test: [CMD, @PROBE@], interval: 15s }
 
 @AGENTS@
   # The command line, as the operator. `up` does not start it.

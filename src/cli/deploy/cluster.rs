@@ -1,0 +1,68 @@
+//! What the writers for Docker Swarm and Kubernetes share.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::fleet::{Daemon, Fleet, Site};
+use super::parts::{self, Part};
+use crate::Error;
+use crate::cli::certs;
+use crate::cli::world::PAGE_PORT;
+use crate::net::authority::Pems;
+use crate::net::client::WORLD_PORT;
+use crate::net::tls::Credentials;
+
+#[derive(clap::Args)]
+pub(super) struct Options {
+    /// The image to run, which every node must have or be able to pull
+    #[arg(long, default_value = "gcaa:local", value_name = "NAME")]
+    image: String,
+    /// Run each agent only on the node that is labelled as its vehicle's [default: spread them]
+    #[arg(long)]
+    pin: bool,
+    /// The fleet's certificates. Any that are missing are made [default: tls, under --out]
+    #[arg(long, value_name = "DIR")]
+    certs: Option<PathBuf>,
+}
+
+pub(super) struct Cluster<'a> {
+    pub fleet: &'a Fleet,
+    pub image: &'a str,
+    pub is_pinned: bool,
+    pub parts: Vec<Part<'a>>,
+    pub site: Site,
+    /// As seen from the folder that is written.
+    pub certs: PathBuf,
+    out: &'a Path,
+}
+
+impl<'a> Cluster<'a> {
+    pub fn certify(
+        options: &'a Options,
+        fleet: &'a Fleet,
+        scenario: &'a str,
+        out: &'a Path,
+    ) -> Result<Self> {
+        let certs = options.certs.as_ref().map_or(Ok("tls".into()), std::path::absolute)?;
+        certs::complete(&fleet.members, &out.join(&certs), &certs::Terms::default())?;
+        let parts = parts::cut(scenario);
+        let site = Site {
+            any_host: "0.0.0.0",
+            world_port: WORLD_PORT,
+            scenario: parts.iter().map(|part| part.target.clone()).collect(),
+            page_port: Some(PAGE_PORT),
+        };
+        Ok(Self { fleet, image: &options.image, is_pinned: options.pin, parts, site, certs, out })
+    }
+
+    pub fn pems(&self, daemon: &Daemon) -> Result<Pems, Error> {
+        let folder = self.out.join(&self.certs).join(&daemon.name);
+        let Credentials { identity, pems, .. } = Credentials::load(&folder)?;
+        if identity != daemon.identity {
+            let cause = format!("its certificate is for {identity}, and not {}", daemon.identity);
+            return Err(Error::new(cause).in_file(folder.display(), None));
+        }
+        Ok(pems)
+    }
+}

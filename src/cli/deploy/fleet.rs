@@ -1,0 +1,118 @@
+//! The fleet as every writer sees it: its daemons, how each is started and probed, and what it may use.
+
+use crate::Scenario;
+use crate::cli::certs::members;
+use crate::mission::Mission;
+use crate::net::identity::{Identity, Role};
+
+/// Where an agent serves gRPC, and where it listens for peers. Each has a host to itself.
+pub(super) const AGENT_PORT: u16 = 7401;
+
+/// The image's user, and its folder for the world's state.
+pub(super) const USER: u32 = 65532;
+pub(super) const STATE_DIR: &str = "/state";
+
+pub(super) struct Fleet {
+    pub world: Daemon,
+    pub agents: Vec<Daemon>,
+    /// The daemons, an operator and a viewer.
+    pub members: Vec<Identity>,
+}
+
+pub(super) struct Daemon {
+    pub identity: Identity,
+    /// Safe as a host, a service, a folder or a unit.
+    pub name: String,
+    pub limits: Limits,
+}
+
+/// It is sure of the first figure of each pair, and held to the second.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub millicores: (usize, usize),
+    pub mebibytes: (usize, usize),
+}
+
+/// What differs between the places where a fleet runs.
+pub(super) struct Site {
+    /// Every address of a host.
+    pub any_host: &'static str,
+    pub world_port: u16,
+    /// The scenario's file, or its parts.
+    pub scenario: Vec<String>,
+    pub page_port: Option<u16>,
+}
+
+impl Fleet {
+    pub fn of(scenario: &Scenario) -> Self {
+        let members = members(scenario);
+        let daemon = |identity: &Identity| Daemon {
+            name: identity.slug(),
+            limits: Limits::of(identity.role, &scenario.mission),
+            identity: identity.clone(),
+        };
+        let agents = members.iter().filter(|member| member.role == Role::Agent);
+        Self { world: daemon(&Identity::world()), agents: agents.map(daemon).collect(), members }
+    }
+
+    pub fn daemons(&self) -> impl Iterator<Item = &Daemon> {
+        [&self.world].into_iter().chain(&self.agents)
+    }
+}
+
+impl Daemon {
+    /// The arguments of `gcaa`. Where its keys, its state and its world are, each writer says in its own way.
+    pub fn command(
+        &self,
+        Site { any_host, world_port, scenario, page_port }: &Site,
+    ) -> Vec<String> {
+        if self.identity.role == Role::Agent {
+            return vec![
+                "agent".into(),
+                format!("--id={}", self.identity.name),
+                format!("--listen={any_host}:{AGENT_PORT}"),
+                format!("--peer-listen={any_host}:{AGENT_PORT}"),
+            ];
+        }
+        let mut command = vec!["world".into(), scenario[0].clone()];
+        command.extend(scenario[1..].iter().map(|part| format!("--continued-in={part}")));
+        command.push(format!("--listen={any_host}:{world_port}"));
+        command.extend(page_port.map(|port| format!("--http={any_host}:{port}")));
+        command
+    }
+
+    /// Succeeds while it answers. An agent that has lost its world is still alive.
+    pub fn probe(&self, site: &Site) -> Vec<String> {
+        let daemon = match self.identity.role {
+            Role::Agent => format!("--agent=127.0.0.1:{AGENT_PORT}"),
+            _ => format!("--world=127.0.0.1:{}", site.world_port),
+        };
+        vec!["gcaa".into(), "health".into(), daemon]
+    }
+
+    pub fn readiness_probe(&self, site: &Site) -> Vec<String> {
+        [self.probe(site), vec!["--ready".into()]].concat()
+    }
+
+    /// What marks the node that it is pinned to. One node may have several.
+    pub fn node_label(&self) -> String {
+        format!("gcaa.{}", self.name)
+    }
+}
+
+impl Limits {
+    /// The upper figures are several times what is used, since a daemon that passes one is killed or slowed.
+    fn of(role: Role, mission: &Mission) -> Self {
+        let (agents, tasks) = (mission.agents.len(), mission.tasks.len());
+        let corners: usize = mission.airspace.zones().iter().map(|zone| zone.shape.corners()).sum();
+        let for_mission = (agents + tasks / 8 + corners / 8) / 2;
+        match role {
+            Role::Agent => Self { millicores: (10, 1000), mebibytes: (24, 256 + for_mission) },
+            _ => Self {
+                millicores: (100, 1000 * (1 + agents / 250)),
+                // Reading a scenario takes some 500 bytes for each agent's chance at each task.
+                mebibytes: (64, 512 + 2 * for_mission + agents * tasks / 2000),
+            },
+        }
+    }
+}

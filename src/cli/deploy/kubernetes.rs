@@ -1,0 +1,105 @@
+//! Plain manifests for Kubernetes.
+
+use anyhow::Result;
+
+use super::File;
+use super::cluster::Cluster;
+use super::fleet::{Daemon, Limits, STATE_DIR, USER};
+use super::parts::Part;
+use super::yaml::{self, fill, quoted, words};
+use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
+
+const WORLD: &str = include_str!("templates/kubernetes-world.yaml");
+const AGENT: &str = include_str!("templates/kubernetes-agent.yaml");
+const POD: &str = include_str!("templates/kubernetes-pod.yaml");
+
+const SPREAD: &str = "      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app.kubernetes.io/name: gcaa, app.kubernetes.io/component: agent }
+";
+
+pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
+    let Cluster { fleet, parts, .. } = cluster;
+    let sources = parts
+        .iter()
+        .map(|part| format!("              - configMap: {{ name: gcaa-{} }}\n", part.name));
+    let world = fill(
+        WORLD,
+        &[
+            ("POD", &pod(cluster, &fleet.world)),
+            ("STATE_DIR", STATE_DIR),
+            ("SOURCES", &sources.collect::<String>()),
+        ],
+    );
+    let agent = |agent: &Daemon| {
+        let pinned = format!("      nodeSelector: {{ {}: \"true\" }}\n", agent.node_label());
+        let placement = if cluster.is_pinned { &pinned } else { SPREAD };
+        fill(
+            AGENT,
+            &[("NAME", &agent.name), ("POD", &pod(cluster, agent)), ("PLACEMENT", placement)],
+        )
+    };
+    let secrets = fleet.daemons().map(|daemon| secret(cluster, daemon));
+    Ok(vec![
+        File::new("world.yaml", &world),
+        File::new("agents.yaml", &fleet.agents.iter().map(agent).collect::<String>()),
+        File::new("configmaps.yaml", &parts.iter().map(config_map).collect::<String>()),
+        File {
+            is_secret: true,
+            ..File::new("secrets.yaml", &secrets.collect::<Result<String>>()?)
+        },
+    ])
+}
+
+/// What every pod has. It ends within its one container.
+fn pod(cluster: &Cluster, daemon: &Daemon) -> String {
+    let Limits { millicores, mebibytes } = daemon.limits;
+    let amount = |millicores, mebibytes| format!("{{ cpu: {millicores}m, memory: {mebibytes}Mi }}");
+    fill(
+        POD,
+        &[
+            ("NAME", &daemon.name),
+            ("ROLE", daemon.identity.role.name()),
+            ("USER", &USER.to_string()),
+            ("IMAGE", &quoted(cluster.image)),
+            ("COMMAND", &words(&daemon.command(&cluster.site))),
+            ("PROBE", &words(&daemon.probe(&cluster.site))),
+            ("READINESS_PROBE", &words(&daemon.readiness_probe(&cluster.site))),
+            ("REQUESTS", &amount(millicores.0, mebibytes.0)),
+            ("LIMITS", &amount(millicores.1, mebibytes.1)),
+        ],
+    )
+}
+
+fn config_map(Part { name, text, target }: &Part) -> String {
+    let file = target.rsplit('/').next().unwrap_or_default();
+    object("ConfigMap", name, "data", &[(file, text)])
+}
+
+fn secret(cluster: &Cluster, daemon: &Daemon) -> Result<String> {
+    let pems = cluster.pems(daemon)?;
+    let files = [
+        (AUTHORITY_FILE, &*pems.authority),
+        (CERTIFICATE_FILE, &pems.certificate),
+        (KEY_FILE, &pems.key),
+    ];
+    Ok(object("Secret", &daemon.name, "stringData", &files))
+}
+
+fn object(kind: &str, name: &str, key: &str, files: &[(&str, &str)]) -> String {
+    let files = files.iter().map(|(name, text)| format!("  {name}: {}\n", yaml::file(text)));
+    format!(
+        "---
+apiVersion: v1
+kind: {kind}
+metadata:
+  name: gcaa-{name}
+  labels: {{ app.kubernetes.io/name: gcaa }}
+{key}:
+{}",
+        files.collect::<String>()
+    )
+}

@@ -1,0 +1,92 @@
+//! A stack for Docker Swarm.
+
+use std::fmt::Write;
+
+use anyhow::Result;
+
+use super::cluster::Cluster;
+use super::fleet::{Daemon, Limits, STATE_DIR, USER};
+use super::yaml::{fill, word, words};
+use super::{File, SCENARIO_FILE};
+use crate::net::identity::fingerprint;
+use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
+
+const STACK: &str = include_str!("templates/stack.yaml");
+const AGENT: &str = include_str!("templates/stack-agent.yaml");
+
+/// An overlay network has about 250 addresses unless it is given more, and a task that restarts takes a new one.
+const MAX_IN_DEFAULT_SUBNET: usize = 100;
+const SUBNET: &str = "    ipam: { config: [{ subnet: \"${GCAA_SUBNET:-10.174.0.0/16}\" }] }\n";
+
+pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
+    let Cluster { fleet, site, parts, .. } = cluster;
+    let (mut agents, mut secrets) = (String::new(), String::new());
+    let world_secrets = declare_secrets(cluster, &fleet.world, &mut secrets)?;
+    for agent in &fleet.agents {
+        let constraint = format!("\"node.labels.{} == true\"", agent.node_label());
+        agents += &fill(
+            AGENT,
+            &[
+                ("NAME", &agent.name),
+                ("COMMAND", &words(&agent.command(site))),
+                ("PROBE", &words(&agent.probe(site))),
+                ("SECRETS", &declare_secrets(cluster, agent, &mut secrets)?),
+                ("RESOURCES", &resources(agent.limits)),
+                ("CONSTRAINTS", if cluster.is_pinned { &constraint } else { "" }),
+            ],
+        );
+    }
+
+    let (mut files, mut configs, mut mounts) = (Vec::new(), String::new(), String::new());
+    for part in parts {
+        let name =
+            if parts.len() == 1 { SCENARIO_FILE.into() } else { format!("{}.part", part.name) };
+        writeln!(configs, "  {}: {{ file: {name} }}", part.name)?;
+        writeln!(mounts, "      - {{ source: {}, target: {} }}", part.name, part.target)?;
+        files.extend((parts.len() > 1).then(|| File::named_by_content(name, part.text)));
+    }
+    let stack = fill(
+        STACK,
+        &[
+            ("IMAGE", &word(cluster.image)),
+            ("USER", &USER.to_string()),
+            ("STATE_DIR", STATE_DIR),
+            ("COMMAND", &words(&fleet.world.command(site))),
+            ("PROBE", &words(&fleet.world.probe(site))),
+            ("SECRETS", &world_secrets),
+            ("CONFIGS", &mounts),
+            ("RESOURCES", &resources(fleet.world.limits)),
+            ("AGENTS", &agents),
+            ("SUBNET", if fleet.agents.len() > MAX_IN_DEFAULT_SUBNET { SUBNET } else { "" }),
+            ("ALL_CONFIGS", &configs),
+            ("ALL_SECRETS", &secrets),
+        ],
+    );
+    files.insert(0, File::new("stack.yaml", &stack));
+    Ok(files)
+}
+
+/// Returns the daemon's list of them.
+fn declare_secrets(cluster: &Cluster, daemon: &Daemon, declared: &mut String) -> Result<String> {
+    let pems = cluster.pems(daemon)?;
+    // Swarm never changes a secret, so a new certificate needs new names. They may have 64 characters with the stack's.
+    let version = &fingerprint(&(pems.authority + &pems.certificate))[..8];
+    let mut mounts = String::new();
+    for file in [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE] {
+        let name = format!("{:.32}-{version}-{file}", daemon.name);
+        let path = cluster.certs.join(&daemon.name).join(file);
+        writeln!(declared, "  {name}: {{ file: {} }}", word(&path.to_string_lossy()))?;
+        writeln!(mounts, "      - {{ <<: *private, source: {name}, target: {file} }}")?;
+    }
+    Ok(mounts)
+}
+
+fn resources(Limits { millicores, mebibytes }: Limits) -> String {
+    let line = |key: &str, millicores: usize, mebibytes: usize| {
+        format!(
+            "        {key}: {{ cpus: \"{}\", memory: {mebibytes}M }}\n",
+            millicores as f64 / 1e3
+        )
+    };
+    line("reservations", millicores.0, mebibytes.0) + &line("limits", millicores.1, mebibytes.1)
+}
