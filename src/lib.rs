@@ -21,9 +21,11 @@
 // Each module imports only from those above it, a blank line apart.
 mod airspace;
 mod error;
+mod palette;
 
 mod mission;
 
+mod geojson;
 mod proto;
 
 mod motion;

@@ -1,5 +1,6 @@
 //! A mission on disk, as MCAP with protobuf schemas.
 
+mod panels;
 mod read;
 mod repair;
 
@@ -9,7 +10,9 @@ use std::io::{BufWriter, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use foxglove::Schema;
 use mcap::records::MessageHeader;
+use panels::{Panels, Picture};
 use prost::Message;
 pub(crate) use read::read;
 pub(crate) use repair::repair;
@@ -42,6 +45,7 @@ pub(crate) struct Recorder {
     steps: u32,
     /// The checksum of the zones last written.
     zones: u64,
+    panels: Panels,
 }
 
 impl Recorder {
@@ -58,8 +62,8 @@ impl Recorder {
         // A chunk is written whole, so a file cut anywhere is good up to its last chunk.
         let options = write_options().use_chunks(steps <= MAX_CHUNKS).disable_seeking(true);
         let writer = options.create(BufWriter::new(file))?;
-        let mut recorder =
-            Self { path: path.into(), writer, channels: BTreeMap::new(), steps: 0, zones: 0 };
+        let (channels, panels) = (BTreeMap::new(), Panels::new(&scenario.mission));
+        let mut recorder = Self { path: path.into(), writer, channels, steps: 0, zones: 0, panels };
         recorder.write(SCENARIO, 0.0, &proto::Scenario { json: scenario.to_json() })?;
         recorder.writer.flush().with_context(|| recorder.failure())?;
         Ok(recorder)
@@ -76,6 +80,10 @@ impl Recorder {
         self.write(LINKS, time, &wire::links(snapshot))?;
         self.write(ASSIGNMENTS, time, &allocation)?;
         self.write(SCORE, time, &proto::Score { time, utility, reward, cost, earned, spent })?;
+        for Picture { topic, schema, data } in self.panels.draw(snapshot) {
+            let schema = || schema().expect("each of Foxglove's messages has one");
+            self.write_bytes(topic, schema, time, &data)?;
+        }
         self.steps = self.steps.wrapping_add(1);
         self.writer.flush().with_context(|| self.failure())
     }
@@ -95,9 +103,21 @@ impl Recorder {
         time: f64,
         message: &impl Message,
     ) -> Result<()> {
+        let schema = || Schema::new(kind, "protobuf", proto::BARE_DESCRIPTORS);
+        self.write_bytes(topic, schema, time, &message.encode_to_vec())
+    }
+
+    fn write_bytes(
+        &mut self,
+        topic: &'static str,
+        schema: impl Fn() -> Schema,
+        time: f64,
+        message: &[u8],
+    ) -> Result<()> {
         let mut write = || {
             if !self.channels.contains_key(topic) {
-                let schema = self.writer.add_schema(kind, "protobuf", proto::BARE_DESCRIPTORS)?;
+                let Schema { name, encoding, data, .. } = schema();
+                let schema = self.writer.add_schema(&name, &encoding, &data)?;
                 self.channels.insert(
                     topic,
                     self.writer.add_channel(schema, topic, "protobuf", &BTreeMap::new())?,
@@ -110,7 +130,7 @@ impl Recorder {
                 log_time: nanoseconds,
                 publish_time: nanoseconds,
             };
-            self.writer.write_to_known_channel(&header, &message.encode_to_vec())
+            self.writer.write_to_known_channel(&header, message)
         };
         write().with_context(|| self.failure())
     }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::paths::FlownPath;
 use crate::allocation::figure;
 use crate::mission::reached;
 use crate::recording;
@@ -15,6 +16,8 @@ pub(crate) struct Flight {
     pub(super) scores: Vec<Score>,
     /// Each vehicle's place at each step.
     pub(super) tracks: Vec<Vec<(f64, f64)>>,
+    /// Empty unless the mission has an origin.
+    pub(super) paths: Vec<FlownPath>,
     pub(super) views: Vec<View>,
     /// At the last step.
     pub(super) agents: Vec<AgentAllocation>,
@@ -40,7 +43,7 @@ impl Flight {
     /// Keeps the steps nearest to `times`, or else the first, the last and one between.
     pub fn read(path: &Path, times: &[f64]) -> Result<Self, Error> {
         let (mut scores, mut tracks) = (Vec::new(), Vec::<Vec<_>>::new());
-        let mut agents = Vec::new();
+        let (mut agents, mut paths) = (Vec::new(), Vec::<FlownPath>::new());
         let cut = recording::read(path, |Snapshot { allocation, .. }| {
             let (earned, spent) = allocation
                 .progress
@@ -51,6 +54,10 @@ impl Flight {
             tracks.resize(tracks.len().max(allocation.agents.len()), Vec::new());
             for (track, agent) in tracks.iter_mut().zip(&allocation.agents) {
                 track.extend(agent.position.map(|[x, y, _]| (x, y)));
+            }
+            paths.resize(tracks.len(), FlownPath::default());
+            for (path, agent) in paths.iter_mut().zip(&allocation.agents) {
+                agent.geodetic.into_iter().for_each(|place| path.push(allocation.time(), place));
             }
             agents = allocation.agents;
         })?;
@@ -94,6 +101,7 @@ impl Flight {
             name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
             scores,
             tracks,
+            paths,
             views,
             agents,
         })

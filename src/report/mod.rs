@@ -4,6 +4,7 @@ mod chart;
 mod curves;
 mod flight;
 mod map;
+mod paths;
 pub(crate) mod study;
 mod style;
 mod table;
@@ -17,7 +18,7 @@ pub(crate) use flight::Flight;
 
 use crate::allocation::figure;
 
-/// Writes each flight's maps and timeline, and the curves of all of them. Returns the files written.
+/// Writes each flight's maps, timeline and paths, and the curves of all of them. Returns the files written.
 pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<PathBuf>> {
     let is_ambiguous = (1..flights.len())
         .any(|no| flights[..no].iter().any(|earlier| earlier.name == flights[no].name));
@@ -37,6 +38,10 @@ pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<P
         }
         if timeline::is_wanted(flight) {
             written.push(timeline::draw(&out.join(format!("{owner}timeline.svg")), flight)?);
+        }
+        if flight.paths.iter().any(|path| !path.is_empty()) {
+            let flown = flight.agents.iter().map(|agent| &*agent.id).zip(&flight.paths);
+            written.push(paths::write(&out.join(format!("{owner}paths.geojson")), flown)?);
         }
     }
     written.push(chart::draw(&out.join("cost-reward.svg"), &[curves::cost_and_reward(&flights)])?);

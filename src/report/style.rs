@@ -9,22 +9,12 @@ use plotters::prelude::*;
 
 pub(super) type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
-/// Okabe and Ito's colours, which stay distinct for the colour-blind, less the yellow.
-const PALETTE: [RGBColor; 7] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(80, 80, 80),
-];
-
 pub(super) const GRID: RGBColor = RGBColor(232, 232, 232);
 pub(super) const FAINT: RGBColor = RGBColor(165, 165, 165);
 
 pub(super) fn colour(no: usize) -> RGBColor {
-    PALETTE[no % PALETTE.len()]
+    let [red, green, blue] = crate::palette::numbered(no);
+    RGBColor(red, green, blue)
 }
 
 pub(super) fn font(size: u32) -> TextStyle<'static> {

@@ -47,7 +47,8 @@ def test_pythons_mcap_decodes_a_recording():
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
         messages = [(channel.topic, decoded) for _, channel, _, decoded in reader.iter_decoded_messages()]
     steps = dict.fromkeys(["/states", "/links", "/assignments", "/score"], 101)
-    assert Counter(topic for topic, _ in messages) == {"/scenario": 1, **steps}
+    own = Counter(topic for topic, message in messages if message.DESCRIPTOR.full_name.startswith("gcaa."))
+    assert own == {"/scenario": 1, **steps}
 
     last = dict(messages)
     assert last["/score"].utility == result["utility"]
