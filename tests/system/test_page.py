@@ -1,6 +1,8 @@
 """The live page, in real Chromium, against a live swarm."""
 
+import json
 import re
+from pathlib import Path
 
 import pytest
 from browser import chromium
@@ -134,3 +136,45 @@ def test_an_operator_draws_a_zone_over_a_vehicle_and_removes_it(page, start):
     page.shows("zone-answer", "Removed")
     assert [zone["id"] for zone in gcaa_json("zone", "list", "--world", url)["zones"]][-1] == "crane"
     assert page.browser.get_log("browser") == []
+
+
+# Records where each label and line is drawn, as the page draws them.
+SPY = """
+window.drawn = {};
+const pen = CanvasRenderingContext2D.prototype;
+const note = (name, record) => {
+  const original = pen[name];
+  pen[name] = function (...args) { record(this, ...args); return original.apply(this, args); };
+};
+note("clearRect", ({ canvas }) => (drawn[canvas.id] = { labels: [], lines: [], width: canvas.clientWidth }));
+note("moveTo", ({ canvas, globalAlpha }, x, y) => drawn[canvas.id].lines.push({ globalAlpha, points: [[x, y]] }));
+note("lineTo", ({ canvas }, x, y) => drawn[canvas.id].lines.at(-1).points.push([x, y]));
+note("fillText", (it, text, x) => {
+  const { actualBoundingBoxLeft: left, actualBoundingBoxRight: right } = it.measureText(text);
+  drawn[it.canvas.id].labels.push([text, x - left, x + right]);
+});
+"""
+
+
+def test_opened_late_it_shows_the_whole_mission_with_nothing_cut_off_or_covered(page, start):
+    agents = [{"id": "a", "position": [0, 0]}]
+    tasks = [{"id": "a long name, at the edge", "position": [100, 0], "deadline": 1000, "reward": 123456789}]
+    Path("mission.json").write_text(json.dumps({"world": {"step": 2}, "agents": agents, "tasks": tasks}))
+    command = [GCAA, "run", "mission.json", "--speed=200", "--stay-up", "--listen=0", "--http=0"]
+    url, address = start(*command).addresses()
+    wait_for("the end", lambda: gcaa_json("status", "--world", url)["phase"] == "finished", pause=0.2)
+    page.browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": SPY})
+    page.browser.get(address)
+    page.shows("clock", "finished")
+    drawn = page.browser.execute_script("return drawn")
+
+    def breadth(line):
+        return line["points"][-1][0] - line["points"][0][0]
+
+    [trail] = [line for line in drawn["map"]["lines"] if line["globalAlpha"] < 0.5]
+    assert breadth(trail) > 0.85 * drawn["map"]["width"]
+    assert all(breadth(curve) > 0.65 * drawn["chart"]["width"] for curve in drawn["chart"]["lines"][-3:])
+    assert "1000 s" in [text for text, _, _ in drawn["chart"]["labels"]]
+    for canvas in (drawn["map"], drawn["chart"]):
+        assert all(left >= 0 and right <= canvas["width"] for _, left, right in canvas["labels"])
+    assert page["fit"].rect["y"] >= page["map"].rect["y"] + page["map"].rect["height"]

@@ -2,6 +2,7 @@
 
 mod access;
 mod frame;
+mod history;
 
 use std::convert::Infallible;
 use std::net::SocketAddr;
@@ -17,7 +18,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
-use frame::History;
+use history::History;
 use serde::Deserialize;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
@@ -118,11 +119,12 @@ impl Page {
     }
 
     pub async fn serve(self, world: Handle, scenario: &Scenario, is_in_field: bool) -> Result<()> {
-        let history = Arc::new(Mutex::new(History::new(&scenario.mission, is_in_field)));
+        let mut history = History::new(&scenario.mission, is_in_field);
+        history.push(&world.snapshot().allocation);
         let shared = Shared {
             frames: watch::Sender::new(world.snapshot()),
             world,
-            history,
+            history: Arc::new(Mutex::new(history)),
             watchers: Watchers::new(),
         };
         let api = Router::new()
@@ -154,17 +156,15 @@ async fn relay(Shared { mut world, history, frames, .. }: Shared) {
     }
 }
 
-/// One JSON document a line: the history, and then a frame at each step.
+/// One JSON document a line: the history, a frame at each step, and now and then the history again.
 async fn frames(State(shared): State<Shared>) -> Response {
-    let mut history = Some(shared.history.lock().expect("no holder panics").to_line());
-    let mut zones_sent = None;
+    let (mut history_sent, mut zones_sent) = (None, None);
     let lines = shared.watchers.stream::<_, _, Infallible>(
         shared.frames.subscribe(),
         FRAME_INTERVAL,
         move |snapshot| {
-            Update::Send(
-                history.take().unwrap_or_default() + &frame::line(snapshot, &mut zones_sent),
-            )
+            let history = shared.history.lock().expect("no holder panics").line(&mut history_sent);
+            Update::Send(history + &frame::line(snapshot, &mut zones_sent))
         },
     );
     match lines {

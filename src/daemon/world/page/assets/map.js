@@ -13,7 +13,7 @@ import { figure, freshPen, roundStep, strokeLines } from "./util.js";
 
 /** With more than this many marks in view, they are drawn small and without names. */
 const CROWD = 120;
-const MAX_TRAIL_POINTS = 4000;
+const MAX_RECENT_POINTS = 4000;
 const MAX_LINKS = 4000;
 const PICK_PIXELS = 16;
 const ZONE_REACH = 0.4;
@@ -87,9 +87,7 @@ export class SwarmMap {
     this.#zones.paint(pen, colours, (at) => this.#toScreen(at));
     paint("link", this.#links(frame, spots));
     if (history.base) this.#drawBase(pen, colours, history.base.position, history.base.range ?? range);
-    const stride = Math.ceil((history.trails.length * agents.length) / MAX_TRAIL_POINTS);
-    const past = history.trails.slice(0, -1).filter((_, step) => step % stride === 0);
-    paint("trail", spots.map((spot, no) => [...past.map((step) => this.#toScreen(step[no])), spot]));
+    paint("trail", this.#trails(spots));
     const planned = frame.paths.map((path, no) => path.map((at, point) => (point ? this.#toScreen(at) : spots[no])));
     // Each point of a route may be a stop, so only single legs are thinned.
     const thinned = (/** @type {Point[]} */ path) => path.filter((_, point) => point % 4 === 0 || point === path.length - 1);
@@ -106,7 +104,9 @@ export class SwarmMap {
       for (const { item, at: [x, y] } of inView) {
         const isTask = "agents" in item;
         pen.fillStyle = isTask ? colours.ink : colours.blue;
-        pen.fillText(isTask && item.agents.length > 1 ? `${item.id} ×${item.agents.length}` : item.id, x + 12, isTask ? y - 10 : y + 17);
+        const name = isTask && item.agents.length > 1 ? `${item.id} ×${item.agents.length}` : item.id;
+        const { width } = pen.measureText(name);
+        pen.fillText(name, x + 12 + width > 2 * this.#middle[0] ? x - 12 - width : x + 12, isTask ? y - 10 : y + 17);
       }
     }
 
@@ -119,6 +119,14 @@ export class SwarmMap {
       if (selection?.kind === "agent" && range !== null) paintLines(pen, colours, "link", [ring(chosen.at, range * this.#scale)]);
     }
     this.#drawScale(pen, colours);
+  }
+
+  /** @param {Point[]} spots @returns {Point[][]} */
+  #trails(spots) {
+    const { earlier, trails } = this.#world.history;
+    const stride = Math.ceil((trails.length * spots.length) / MAX_RECENT_POINTS);
+    const past = trails.slice(0, -1).filter((_, step) => step % stride === 0);
+    return spots.map((spot, no) => [...[...earlier[no], ...past.map((step) => step[no])].map((at) => this.#toScreen(at)), spot]);
   }
 
   /** @param {Frame} frame @param {Point[]} spots @returns {Point[][]} */
@@ -164,12 +172,15 @@ export class SwarmMap {
   #frameEverything({ allocation: { agents, tasks } }) {
     const [low, high] = [[Infinity, Infinity], [-Infinity, -Infinity]];
     /** @param {number[]} at @param {number} radius */
-    const include = (at, radius) => [0, 1].forEach((axis) => {
-      [low[axis], high[axis]] = [Math.min(low[axis], at[axis] - radius), Math.max(high[axis], at[axis] + radius)];
-    });
+    const include = (at, radius) => {
+      for (let axis = 0; axis < 2; axis++) {
+        low[axis] = Math.min(low[axis], at[axis] - radius);
+        high[axis] = Math.max(high[axis], at[axis] + radius);
+      }
+    };
     tasks.forEach(({ position, loiter }) => include(position, loiter?.radius ?? 0));
     agents.forEach(({ position }) => include(position, 0));
-    this.#world.history.trails[0]?.forEach((at) => include(at, 0));
+    for (const places of [...this.#world.history.earlier, ...this.#world.history.trails]) places.forEach((at) => include(at, 0));
     if (this.#world.history.base) include(this.#world.history.base.position, 0);
     // A zone may be far larger than the mission, and only its nearer corners are brought into view.
     const reach = ZONE_REACH * Math.max(high[0] - low[0], high[1] - low[1]);

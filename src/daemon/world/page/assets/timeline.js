@@ -1,7 +1,7 @@
 // @ts-check
 // A row for each agent, with its stops and its return along the mission's time.
 
-import { figure, freshPen, roundStep, strokeLines } from "./util.js";
+import { centreLabel, figure, freshPen, roundStep, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
 /** @typedef {import("./world.js").Allocation} Allocation */
@@ -46,11 +46,11 @@ export class Timeline {
     const x = (/** @type {number} */ moment) => MARGIN.left + ((moment - from) / span) * (right - MARGIN.left);
     const upright = (/** @type {number} */ moment) => /** @type {Point[]} */ ([[x(moment), MARGIN.top - 2], [x(moment), bottom]]);
 
-    Object.assign(pen, { fillStyle: colours.muted, textAlign: "center", textBaseline: "middle" });
+    Object.assign(pen, { fillStyle: colours.muted, textBaseline: "middle" });
     const run = roundStep(span / Math.max(2, (right - MARGIN.left) / 160));
     for (let tick = Math.ceil(from / run); tick * run <= from + span; tick++) {
       strokeLines(pen, [upright(tick * run)], { colour: colours.grid });
-      pen.fillText(`${figure(tick * run)} s`, x(tick * run), MARGIN.top / 2);
+      centreLabel(pen, `${figure(tick * run)} s`, x(tick * run), MARGIN.top / 2);
     }
 
     this.#targets = [];

@@ -43,6 +43,13 @@ export function freshPen(canvas) {
   return pen;
 }
 
+/** Centres a label on `x`, or as near as keeps all of it on the canvas. @param {CanvasRenderingContext2D} pen @param {string} text @param {number} x @param {number} y */
+export function centreLabel(pen, text, x, y) {
+  const half = pen.measureText(text).width / 2 + 1;
+  pen.textAlign = "center";
+  pen.fillText(text, Math.max(half, Math.min(x, pen.canvas.clientWidth - half)), y);
+}
+
 /**
  * Strokes many lines as one path, which is what keeps a large swarm smooth.
  * @param {CanvasRenderingContext2D} pen

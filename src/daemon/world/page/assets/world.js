@@ -12,10 +12,8 @@
 /** @typedef {{agents: string[], zone: string | null, start: number, position: number[], distance: number | null, caught: boolean}} Breach */
 /** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[]}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][], zones?: Zone[]}} Frame */
-/** @typedef {{origin: object | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], trails: Point[][]}} History */
+/** @typedef {{origin: object | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], earlier: Point[][], trails: Point[][]}} History */
 
-const TRAIL_STEPS = 200;
-const MAX_SCORES = 2000;
 const RETRY_MS = 1000;
 /** The world repeats its frame every two seconds, so this much silence is a dead connection. */
 const SILENCE_MS = 7000;
@@ -35,7 +33,7 @@ export class World {
   /** @type {Frame | null} */
   frame = null;
   /** @type {History} */
-  history = { origin: null, in_field: false, base: null, scores: [], trails: [] };
+  history = { origin: null, in_field: false, base: null, scores: [], earlier: [], trails: [] };
   /** @type {Zone[]} */
   zones = [];
   /** Why there is no connection, or nothing. */
@@ -89,22 +87,16 @@ export class World {
   /** @param {Frame | History} message */
   #take(message) {
     if ("scores" in message) {
-      [this.history, this.frame] = [message, null];
+      // After a reconnection it may be another mission's.
+      [this.history, this.frame] = [message, this.trouble ? null : this.frame];
       return;
     }
     [this.frame, this.zones, this.trouble] = [message, message.zones ?? this.zones, ""];
     const { time, reward, cost, utility, agents } = message.allocation;
     const { scores, trails } = this.history;
     if (time <= (scores.at(-1)?.[0] ?? 0)) return;
+    // The world thins both, and sends the history again, before they grow long.
     scores.push([time, reward, cost, utility]);
-    if (scores.length > MAX_SCORES) this.history.scores = thinned(scores, time / (MAX_SCORES / 2));
     trails.push(agents.map(({ position: [x, y] }) => [x, y]));
-    if (trails.length > TRAIL_STEPS) trails.shift();
   }
-}
-
-/** The first score in each stretch of `spacing` seconds. @param {number[][]} scores @param {number} spacing @returns {number[][]} */
-function thinned(scores, spacing) {
-  const stretch = (/** @type {number} */ at) => Math.floor(scores[at][0] / spacing);
-  return scores.filter((_, at) => at === 0 || stretch(at) !== stretch(at - 1));
 }
