@@ -82,7 +82,7 @@ def test_a_stack_flies_and_outlives_the_containers_of_an_agent_and_of_its_world(
 
     for service in json.loads(run("docker", "service", "inspect", *stack.listed("service"))):
         name, task = service["Spec"]["Name"].split("_")[1], service["Spec"]["TaskTemplate"]
-        assert all(name in secret["SecretName"] for secret in task["ContainerSpec"]["Secrets"])
+        assert all(name[:16] in secret["SecretName"] for secret in task["ContainerSpec"]["Secrets"])
         container = json.loads(run("docker", "inspect", stack.container(name)))[0]
         assert container["HostConfig"]["Memory"] and container["HostConfig"]["NanoCpus"]
         assert container["HostConfig"]["ReadonlyRootfs"] and container["Config"]["Healthcheck"]

@@ -87,6 +87,11 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
         Command::Swarm(target) => swarm::files(&cluster(&target.options)?)?,
         Command::Kubernetes(target) => kubernetes::files(&cluster(&target.options)?)?,
     };
+    if matches!(command, Command::Swarm(_) | Command::Kubernetes(_))
+        && !out.join(".gitignore").exists()
+    {
+        files.push(File::new(".gitignore", "/tls\n/secrets.yaml\n"));
+    }
     // The user's own scenario.toml can stay, if it needs no task list beside it and says the same.
     let existing = std::fs::read_to_string(out.join(SCENARIO_FILE)).ok();
     let existing = existing.and_then(|text| text.parse::<Scenario>().ok());

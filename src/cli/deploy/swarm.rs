@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use anyhow::Result;
 
+use super::File;
 use super::cluster::Cluster;
 use super::fleet::{Daemon, Limits, STATE_DIR, USER};
 use super::yaml::{fill, word, words};
-use super::{File, SCENARIO_FILE};
 use crate::net::identity::fingerprint;
 use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
 
@@ -39,11 +39,10 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
 
     let (mut files, mut configs, mut mounts) = (Vec::new(), String::new(), String::new());
     for part in parts {
-        let name =
-            if parts.len() == 1 { SCENARIO_FILE.into() } else { format!("{}.part", part.name) };
+        let name = format!("{}.part", part.name);
         writeln!(configs, "  {}: {{ file: {name} }}", part.name)?;
         writeln!(mounts, "      - {{ source: {}, target: {} }}", part.name, part.target)?;
-        files.extend((parts.len() > 1).then(|| File::named_by_content(name, part.text)));
+        files.push(File::named_by_content(name, part.text));
     }
     let stack = fill(
         STACK,
@@ -73,7 +72,7 @@ fn declare_secrets(cluster: &Cluster, daemon: &Daemon, declared: &mut String) ->
     let version = &fingerprint(&(pems.authority + &pems.certificate))[..8];
     let mut mounts = String::new();
     for file in [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE] {
-        let name = format!("{:.32}-{version}-{file}", daemon.name);
+        let name = format!("{:.16}-{version}-{file}", daemon.name);
         let path = cluster.certs.join(&daemon.name).join(file);
         writeln!(declared, "  {name}: {{ file: {} }}", word(&path.to_string_lossy()))?;
         writeln!(mounts, "      - {{ <<: *private, source: {name}, target: {file} }}")?;

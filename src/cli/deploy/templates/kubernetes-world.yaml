@@ -22,6 +22,8 @@ metadata:
   labels: { app.kubernetes.io/name: gcaa }
 spec:
   serviceName: gcaa-world
+  # Or a pod that never became ready would not be replaced when the manifests are mended.
+  podManagementPolicy: Parallel
   volumeClaimTemplates:
     - metadata: { name: state }
       spec:

@@ -7,6 +7,7 @@
 #   GCAA_GRPC_PORT, GCAA_PAGE_PORT  ports on every address of the world's node. Both speak TLS
 #   GCAA_WORLD_NODE  picks the one node that keeps the world's state. With several managers, set it
 #                    to a constraint such as "node.hostname == base"
+#   GCAA_SUBNET      the fleet's own network, if it has over 100 agents (default: 10.174.0.0/16)
 
 version: "3.9"
 
