@@ -41,7 +41,7 @@ const SCORE: (&str, &str) = ("/score", "gcaa.v1.Score");
 pub(crate) struct Recorder {
     path: PathBuf,
     writer: mcap::Writer<BufWriter<File>>,
-    channels: BTreeMap<&'static str, u16>,
+    channels: BTreeMap<String, u16>,
     steps: u32,
     /// The checksum of the zones last written.
     zones: u64,
@@ -82,7 +82,7 @@ impl Recorder {
         self.write(SCORE, time, &proto::Score { time, utility, reward, cost, earned, spent })?;
         for Picture { topic, schema, data } in self.panels.draw(snapshot) {
             let schema = || schema().expect("each of Foxglove's messages has one");
-            self.write_bytes(topic, schema, time, &data)?;
+            self.write_bytes(&topic, schema, time, &data)?;
         }
         self.steps = self.steps.wrapping_add(1);
         self.writer.flush().with_context(|| self.failure())
@@ -99,7 +99,7 @@ impl Recorder {
 
     fn write(
         &mut self,
-        (topic, kind): (&'static str, &str),
+        (topic, kind): (&str, &str),
         time: f64,
         message: &impl Message,
     ) -> Result<()> {
@@ -109,7 +109,7 @@ impl Recorder {
 
     fn write_bytes(
         &mut self,
-        topic: &'static str,
+        topic: &str,
         schema: impl Fn() -> Schema,
         time: f64,
         message: &[u8],
@@ -119,7 +119,7 @@ impl Recorder {
                 let Schema { name, encoding, data, .. } = schema();
                 let schema = self.writer.add_schema(&name, &encoding, &data)?;
                 self.channels.insert(
-                    topic,
+                    topic.into(),
                     self.writer.add_channel(schema, topic, "protobuf", &BTreeMap::new())?,
                 );
             }

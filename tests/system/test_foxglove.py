@@ -10,7 +10,7 @@ import pytest
 from google.protobuf.unknown_fields import UnknownFieldSet
 from mcap.reader import make_reader
 from mcap_protobuf.decoder import DecoderFactory
-from support import EXAMPLES, GCAA, gcaa_json, run
+from support import EXAMPLES, GCAA, gcaa_json, run, wait_for
 
 
 def parts(message):
@@ -52,7 +52,8 @@ def test_vehicles_routes_tasks_and_zones_are_in_the_scene_and_on_the_map():
     result = gcaa_json("simulate", "mission.json", "--record=flight.mcap")
     found = panels("flight.mcap")
     kinds = ["vehicles", "routes", "tasks", "zones"]
-    assert set(found) == {"/tf", *(f"/{panel}/{kind}" for panel in ("scene", "map") for kind in kinds)}
+    on_map = ["vehicles/d1", "vehicles/d2", *kinds[1:]]
+    assert set(found) == {"/tf", *(f"/scene/{kind}" for kind in kinds), *(f"/map/{kind}" for kind in on_map)}
     agents, tasks = result["agents"], result["tasks"]
 
     scene = {kind: [update.entities[0] for update in found[f"/scene/{kind}"]] for kind in kinds}
@@ -72,12 +73,13 @@ def test_vehicles_routes_tasks_and_zones_are_in_the_scene_and_on_the_map():
     outlines = [sorted(xyz(point) for point in line.points) for line in scene["zones"][0].lines]
     assert outlines[:2] == [sorted([*corner, height] for corner in yard) for height in (5, 60)]
 
-    fixes = found["/map/vehicles"][-1].fixes
+    fixes = [found[f"/map/vehicles/{agent['id']}"][-1] for agent in agents]
     assert [(fix.latitude, fix.longitude) for fix in fixes] == [(agent["lat"], agent["lon"]) for agent in agents]
     for feature, task in zip(json.loads(found["/map/tasks"][-1].geojson)["features"], tasks, strict=True):
         assert (feature["properties"]["name"], feature["properties"]["status"]) == (task["id"], "completed")
         assert feature["geometry"]["coordinates"][:2] == pytest.approx([task["lon"], task["lat"]], abs=1e-7)
-    assert json.loads(found["/map/routes"][1].geojson)["features"][0]["geometry"]["type"] == "LineString"
+    routes = [json.loads(message.geojson)["features"] for message in found["/map/routes"]]
+    assert len(routes) < 10 and routes[0][0]["geometry"]["type"] == "LineString"
     for zone in json.loads(found["/map/zones"][0].geojson)["features"]:
         [[ring]] = zone["geometry"]["coordinates"]
         assert ring[0] == ring[-1] and all(math.dist(corner[:2], [149.1652, -35.3633]) < 0.005 for corner in ring)
@@ -98,3 +100,21 @@ def test_a_mission_with_no_origin_has_a_scene_to_its_own_scale_and_no_map():
     assert set(found) == {"/tf", "/scene/vehicles", "/scene/routes", "/scene/tasks"}
     assert 0.005 < found["/scene/vehicles"][0].entities[0].spheres[0].size.x < 0.05
     assert "geojson" not in run(GCAA, "report", "flight.mcap", "--out=.")
+
+
+def test_marks_grow_with_a_task_added_far_away_and_the_map_does_not_wrap(start):
+    world = {"open_ended": True, "origin": {"lat": -17, "lon": 179.99999}}
+    Path("mission.json").write_text(json.dumps({"world": world, "agents": [{"id": "a", "position": [9, 0]}]}))
+    swarm = start(GCAA, "run", "mission.json", "--listen=0", "--http=0", "--record=flight.mcap")
+    url, _ = swarm.addresses()
+    wait_for("a step", lambda: gcaa_json("status", "--world", url)["time"] > 0)
+    run(GCAA, "task", "add", "far", "--position=1400,0", "--deadline-in=99", "--reward=1", "--world", url)
+    now = gcaa_json("status", "--world", url)["time"]
+    wait_for("a step", lambda: gcaa_json("status", "--world", url)["time"] > now)
+    swarm.terminate()
+    swarm.wait()
+    found = panels("flight.mcap")
+    sizes = [update.entities[0].spheres[0].size.x for update in found["/scene/vehicles"]]
+    assert sizes[0] < 1 and 10 < sizes[-1] < 50
+    task = json.loads(found["/map/tasks"][-1].geojson)["features"][0]["geometry"]["coordinates"]
+    assert 180 < found["/map/vehicles/a"][-1].longitude < task[0] < 180.02

@@ -1,6 +1,6 @@
 //! The map panel's messages, in latitude and longitude.
 
-use foxglove::messages::{GeoJson, KeyValuePair, LocationFix, LocationFixes, Timestamp};
+use foxglove::messages::{GeoJson, LocationFix, Timestamp};
 use geo::{Coord, LineString};
 use serde_json::{Value, json};
 
@@ -57,18 +57,9 @@ impl Map {
         }
     }
 
-    fn place(&self, at: Vec3) -> Value {
-        let mut place = self.0.globalize(at);
-        // A line that wrapped at the antimeridian would be drawn the long way round.
-        place.lon -= 360.0 * ((place.lon - self.0.lon) / 360.0).round();
-        json!(position(place))
-    }
-}
-
-pub(super) fn vehicles(now: Timestamp, agents: &[AgentAllocation]) -> LocationFixes {
-    let fix = |(no, agent): (usize, &AgentAllocation)| {
-        let Geodetic { lat, lon, alt } = agent.geodetic?;
-        Some(LocationFix {
+    pub fn fix(&self, now: Timestamp, no: usize, agent: &AgentAllocation) -> LocationFix {
+        let Geodetic { lat, lon, alt } = self.globalize(agent.position.unwrap_or_default().into());
+        LocationFix {
             timestamp: Some(now),
             frame_id: format!("vehicles/{}", agent.id),
             latitude: lat,
@@ -76,11 +67,20 @@ pub(super) fn vehicles(now: Timestamp, agents: &[AgentAllocation]) -> LocationFi
             altitude: alt,
             position_covariance: vec![0.0; 9],
             color: color(palette::numbered(no), 1.0),
-            metadata: vec![KeyValuePair { key: "id".into(), value: agent.id.clone() }],
             ..Default::default()
-        })
-    };
-    LocationFixes { fixes: agents.iter().enumerate().filter_map(fix).collect() }
+        }
+    }
+
+    fn place(&self, at: Vec3) -> Value {
+        json!(position(self.globalize(at)))
+    }
+
+    fn globalize(&self, at: Vec3) -> Geodetic {
+        let mut place = self.0.globalize(at);
+        // What wrapped at the antimeridian would be drawn at the map's other end.
+        place.lon -= 360.0 * ((place.lon - self.0.lon) / 360.0).round();
+        place
+    }
 }
 
 fn style(colour: Rgb) -> Value {

@@ -6,6 +6,7 @@ mod map;
 mod scene;
 
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
 use foxglove::messages::{Color, Timestamp};
 use foxglove::{Encode, Schema};
@@ -14,78 +15,104 @@ use rustc_hash::FxHasher;
 use scene::Scene;
 
 use crate::airspace::ZoneKind;
-use crate::allocation::{TaskAllocation, TaskStatus};
-use crate::mission::{Mission, reached};
+use crate::allocation::{AgentAllocation, TaskAllocation, TaskStatus};
+use crate::mission::Mission;
 use crate::palette::{self, Rgb};
 use crate::world::Snapshot;
 
 const PATH_POINTS: usize = 12;
 
-/// The map's routes are text, and large. This many seconds of flight hardly show on a map.
-const MAP_ROUTES_INTERVAL: f64 = 1.0;
+/// With more vehicles or tasks than this, their names would hide the picture, and their topics swell the file.
+const MAX_NAMED: usize = 200;
 
 pub(super) struct Panels {
+    mission: Arc<Mission>,
     scene: Scene,
     /// For a mission that has an origin.
     map: Option<Map>,
     /// Checksums of what was last drawn.
     tasks: Option<u64>,
+    routes: Option<u64>,
     zones: u64,
-    map_routes_due: f64,
 }
 
 pub(super) struct Picture {
-    pub topic: &'static str,
+    pub topic: String,
     pub schema: fn() -> Option<Schema>,
     pub data: Vec<u8>,
 }
 
 impl Picture {
-    fn new<Message: Encode + prost::Message>(topic: &'static str, message: Message) -> Self {
-        Self { topic, schema: Message::get_schema, data: message.encode_to_vec() }
+    fn new<Message: Encode + prost::Message>(topic: &str, message: Message) -> Self {
+        Self { topic: topic.into(), schema: Message::get_schema, data: message.encode_to_vec() }
     }
 }
 
 impl Panels {
-    pub fn new(mission: &Mission) -> Self {
-        let (scene, map) = (Scene::new(mission), mission.world.origin.map(Map));
-        Self { scene, map, tasks: None, zones: 0, map_routes_due: 0.0 }
+    pub fn new(mission: &Arc<Mission>) -> Self {
+        let (scene, map) = (Scene::sized_for(mission, &[]), mission.world.origin.map(Map));
+        Self { mission: Arc::clone(mission), scene, map, tasks: None, routes: None, zones: 0 }
     }
 
     /// Those that have changed since the last step.
     pub fn draw(&mut self, snapshot: &Snapshot) -> Vec<Picture> {
         let Snapshot { allocation, airspace, .. } = snapshot;
-        let (agents, tasks, time) = (&allocation.agents, &allocation.tasks, allocation.time());
-        let (scene, map, now) =
-            (&self.scene, self.map.as_ref(), Timestamp::saturating_from_epoch_secs_f64(time));
+        let (agents, tasks) = (&allocation.agents, &allocation.tasks);
+        let now = Timestamp::saturating_from_epoch_secs_f64(allocation.time());
         let paths = snapshot.planned_paths(PATH_POINTS);
+        let has_new_tasks = self.tasks.replace(checksum_of_tasks(tasks)) != self.tasks;
+        let has_new_routes = self.routes.replace(checksum_of_routes(agents)) != self.routes;
+        let is_rezoned = std::mem::replace(&mut self.zones, airspace.checksum()) != self.zones;
+        let is_resized = has_new_tasks
+            && std::mem::replace(&mut self.scene, Scene::sized_for(&self.mission, tasks))
+                != self.scene;
 
+        let scene = &self.scene;
         let mut pictures =
             Vec::from_iter(scene::frames(now, agents).map(|it| Picture::new("/tf", it)));
         pictures.push(Picture::new("/scene/vehicles", scene.vehicles(now, agents)));
         pictures.push(Picture::new("/scene/routes", scene.routes(now, &paths)));
-        pictures.extend(map.map(|_| Picture::new("/map/vehicles", map::vehicles(now, agents))));
-        if reached(time, self.map_routes_due) || allocation.is_final() {
-            self.map_routes_due = time + MAP_ROUTES_INTERVAL;
-            pictures.extend(map.map(|map| Picture::new("/map/routes", map.routes(agents, &paths))));
-        }
-        if self.tasks.replace(checksum(tasks)) != self.tasks {
+        if has_new_tasks {
             pictures.push(Picture::new("/scene/tasks", scene.tasks(now, tasks)));
-            pictures.extend(map.map(|map| Picture::new("/map/tasks", map.tasks(tasks))));
         }
-        if std::mem::replace(&mut self.zones, airspace.checksum()) != self.zones {
+        if is_rezoned || (is_resized && !airspace.zones().is_empty()) {
             pictures.push(Picture::new("/scene/zones", scene.zones(now, airspace)));
-            pictures.extend(map.map(|map| Picture::new("/map/zones", map.zones(airspace))));
         }
+
+        // A map panel may draw every GeoJSON message at once, so there are as few as can be.
+        let Some(map) = &self.map else { return pictures };
+        for (no, agent) in agents.iter().enumerate().take(MAX_NAMED) {
+            pictures.push(Picture::new(
+                &format!("/map/vehicles/{}", agent.id),
+                map.fix(now, no, agent),
+            ));
+        }
+        if has_new_routes || is_rezoned {
+            pictures.push(Picture::new("/map/routes", map.routes(agents, &paths)));
+        }
+        pictures.extend(has_new_tasks.then(|| Picture::new("/map/tasks", map.tasks(tasks))));
+        pictures.extend(is_rezoned.then(|| Picture::new("/map/zones", map.zones(airspace))));
         pictures
     }
 }
 
-fn checksum(tasks: &[TaskAllocation]) -> u64 {
+fn checksum_of_tasks(tasks: &[TaskAllocation]) -> u64 {
     let mut hasher = FxHasher::default();
     for task in tasks {
         let position = task.position.map(|at| at.map(f64::to_bits));
         (&task.id, &task.agents, task.status as u8, position).hash(&mut hasher);
+    }
+    hasher.finish()
+}
+
+/// It stays the same while they fly what they planned.
+fn checksum_of_routes(agents: &[AgentAllocation]) -> u64 {
+    let mut hasher = FxHasher::default();
+    for AgentAllocation { route, home, order, .. } in agents {
+        let is_bound_for_home = home.is_some_and(|home| home.arrival.is_some());
+        let order = order.as_ref().map(|order| (order.number, order.state as u8));
+        (route.len(), is_bound_for_home, order).hash(&mut hasher);
+        route.iter().for_each(|stop| stop.task.hash(&mut hasher));
     }
     hasher.finish()
 }

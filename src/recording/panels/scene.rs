@@ -8,7 +8,7 @@ use foxglove::messages::{
 };
 use geo::Coord;
 
-use super::{color, task_colour, zone_colour};
+use super::{MAX_NAMED, color, task_colour, zone_colour};
 use crate::airspace::{Airspace, Shape};
 use crate::allocation::{AgentAllocation, AgentStatus, TaskAllocation};
 use crate::mission::{Mission, Vec3};
@@ -17,14 +17,12 @@ use crate::palette::{self, Rgb};
 const FRAME: &str = "world";
 const UPRIGHT: Option<Quaternion> = Some(Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 });
 
-/// With more vehicles or tasks than this, their names would hide the scene.
-const MAX_NAMED: usize = 200;
-
 /// A mark is this share of the mission's breadth, which may be one metre or ten kilometres.
 const MARK_SHARE: f64 = 1.0 / 70.0;
 const LINE_PIXELS: f64 = 2.0;
 const TEXT_PIXELS: f64 = 13.0;
 
+#[derive(PartialEq)]
 pub(super) struct Scene {
     mark: f64,
     /// Between these is drawn a zone that has no floor or ceiling.
@@ -32,10 +30,12 @@ pub(super) struct Scene {
 }
 
 impl Scene {
-    pub fn new(mission: &Mission) -> Self {
+    /// Tasks that are added in flight may lie far beyond the scenario's.
+    pub fn sized_for(mission: &Mission, tasks: &[TaskAllocation]) -> Self {
         let starts = mission.agents.iter().map(|agent| agent.start.position);
         let places = starts.chain(mission.tasks.iter().map(|task| task.position));
         let (low, high) = places
+            .chain(tasks.iter().filter_map(|task| task.position.map(Vec3::from)))
             .map(|at| (at, at))
             .reduce(|a, b| (a.0.inf(&b.0), a.1.sup(&b.1)))
             .unwrap_or_default();
