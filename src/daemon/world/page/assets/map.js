@@ -2,7 +2,7 @@
 // The map: where the camera is, how the user moves it, and what it shows.
 
 import { AGENT_MARKS, TASK_MARKS, paintLines, paintMarks, ring } from "./paint.js";
-import { figure, freshPen, roundStep, strokeLines } from "./util.js";
+import { figure, freshPen, label, roundStep, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
 /** @typedef {import("./util.js").Colours} Colours */
@@ -105,8 +105,7 @@ export class SwarmMap {
         const isTask = "agents" in item;
         pen.fillStyle = isTask ? colours.ink : colours.blue;
         const name = isTask && item.agents.length > 1 ? `${item.id} ×${item.agents.length}` : item.id;
-        const { width } = pen.measureText(name);
-        pen.fillText(name, x + 12 + width > 2 * this.#middle[0] ? x - 12 - width : x + 12, isTask ? y - 10 : y + 17);
+        label(pen, name, x + 12, isTask ? y - 10 : y + 17, 2 * this.#middle[0]);
       }
     }
 

@@ -43,6 +43,12 @@ export function freshPen(canvas) {
   return pen;
 }
 
+/** Writes a label from `x`, or from further left if its end would be off the canvas. @param {CanvasRenderingContext2D} pen @param {string} text @param {number} x @param {number} y @param {number} width The canvas's. */
+export function label(pen, text, x, y, width) {
+  const last = x < width + 20 ? Math.max(0, width - pen.measureText(text).width - 2) : x;
+  pen.fillText(text, Math.min(x, last), y);
+}
+
 /** Centres a label on `x`, or as near as keeps all of it on the canvas. @param {CanvasRenderingContext2D} pen @param {string} text @param {number} x @param {number} y */
 export function centreLabel(pen, text, x, y) {
   const half = pen.measureText(text).width / 2 + 1;

@@ -2,7 +2,7 @@
 // Zones and breaches: on the map, and the panel that adds and removes zones.
 
 import { paintMarks, ring } from "./paint.js";
-import { byId, figure, setText, strokeLines } from "./util.js";
+import { byId, figure, label, setText, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
 /** @typedef {import("./util.js").Colours} Colours */
@@ -72,7 +72,7 @@ export class Zones {
       pen.globalAlpha = 1;
       const [x, y] = outlines[0].reduce((top, at) => (at[1] < top[1] ? at : top));
       const heights = [floor !== null && ` from ${figure(floor)}`, ceiling !== null && ` up to ${figure(ceiling)}`];
-      if (zones.length <= MAX_NAMES) pen.fillText(id + heights.filter(Boolean).join(""), x + 4, y - 5);
+      if (zones.length <= MAX_NAMES) label(pen, id + heights.filter(Boolean).join(""), x + 4, y - 5, pen.canvas.clientWidth);
     }
     paintMarks(pen, colours, BREACH, (frame?.allocation.breaches ?? []).map(({ position }) => ({ at: toScreen(position), heading: 0 })));
     if (!byId("zone-drawing").open) return;
