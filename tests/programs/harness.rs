@@ -38,6 +38,11 @@ pub fn example(name: &str) -> String {
     format!("{}/examples/scenarios/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// A file that some release wrote, and that every later one must open.
+pub fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
 pub fn agent(id: &str, x: f64) -> Value {
     json!({ "id": id, "position": [x, 0] })
 }

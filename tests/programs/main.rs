@@ -4,6 +4,7 @@
 mod commands;
 mod deploy;
 mod field;
+mod fixtures;
 mod fleet;
 mod harness;
 mod live_tasks;

@@ -272,31 +272,3 @@ fn a_full_disk_stops_the_world_and_loses_nothing_acknowledged() {
         wait_for("the restart", || site.world(&[STATE]).status()["tasks"].as_array().map(Vec::len));
     assert!(added > 3 && kept == added as usize, "{added} added, {kept} kept");
 }
-
-/// The fixture was written by the first release. Later releases must go on opening it.
-#[test]
-fn a_version_1_store_resumes() {
-    let site = Site::new();
-    let fixture = |name: &str| {
-        std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
-    };
-    std::fs::create_dir(site.path("state")).unwrap();
-    site.write("mission.json", fixture("store-v1.json"));
-    site.write(STORE, fixture("store-v1.sqlite"));
-    let world = site.world(&[STATE, "--lockstep"]);
-    let statuses = |status: &Value| {
-        Value::from_iter(
-            status["tasks"].as_array().unwrap().iter().map(|task| task["status"].clone()),
-        )
-    };
-    assert_eq!(
-        statuses(&world.status()),
-        json!(["completed", "committed", "open", "open", "cancelled"])
-    );
-    let _agents = world.agents(["a", "b"]);
-    let result = world.result();
-    assert_eq!(
-        (statuses(&result), &result["reward"]),
-        (json!(["completed", "completed", "completed", "expired", "cancelled"]), &json!(30.0))
-    );
-}

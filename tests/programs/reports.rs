@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::harness::{ANY_PORTS, Site, agent, assert_says, task};
 
-fn column(csv: &str, name: &str) -> Vec<f64> {
+pub fn column(csv: &str, name: &str) -> Vec<f64> {
     let mut reader = csv::Reader::from_reader(csv.as_bytes());
     let at = reader.headers().unwrap().iter().position(|header| header == name).unwrap();
     reader.records().map(|row| row.unwrap()[at].parse().unwrap()).collect()
@@ -146,18 +146,6 @@ fn a_recording_is_repaired_and_opens_however_it_is_compressed() {
             assert_eq!(times("small.mcap"), all_times);
         }
     }
-}
-
-/// The fixture was written by the first release. Later releases must go on opening it.
-#[test]
-fn a_version_1_recording_opens() {
-    let site = Site::new();
-    site.ok(&[
-        "report",
-        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/recording-v1.mcap"),
-        "--out=.",
-    ]);
-    assert_eq!(column(&site.read("series.csv"), "earned"), [0.0, 0.0, 0.0, 10.0]);
 }
 
 #[test]
