@@ -22,6 +22,14 @@ pub(crate) enum Pace {
 }
 
 impl Pace {
+    /// None in lockstep.
+    pub fn speed(self) -> Option<f64> {
+        match self {
+            Self::Lockstep => None,
+            Self::RealTime { speed } => Some(speed),
+        }
+    }
+
     /// Seconds that an agent waits for a neighbour while the world's clock waits too. Only a dead
     /// one takes so long, even if the whole fleet shares one host.
     pub fn unhurried_patience(fleet_size: usize) -> f64 {

@@ -7,7 +7,7 @@ use super::link::{Link, Sender};
 use super::quality::Quality;
 use crate::intent::Intent;
 use crate::mission::AgentNo;
-use crate::protocol::{Briefing, Delivery, Pace, Packet, Transmit};
+use crate::protocol::{Briefing, Delivery, Packet, Transmit};
 use crate::strategy::Post;
 
 /// The copies of a message are this share of a period apart, and at most so many seconds.
@@ -31,17 +31,14 @@ pub(super) struct Links {
 
 impl Links {
     pub fn new(briefing: &Briefing) -> Self {
-        let sender = match briefing.pace {
-            Pace::Lockstep => None,
-            Pace::RealTime { speed } => Some(Sender {
-                incarnation: briefing.incarnation,
-                number: 0,
-                gap: (GAP_SHARE * briefing.rules.period() / speed).min(LONGEST_GAP),
-                silence_timeout: briefing.rules.silence_timeout(),
-                is_chatty: !briefing.strategy.is_quiet(),
-                quality: Quality::default(),
-            }),
-        };
+        let sender = briefing.pace.speed().map(|speed| Sender {
+            incarnation: briefing.incarnation,
+            number: 0,
+            gap: (GAP_SHARE * briefing.rules.period() / speed).min(LONGEST_GAP),
+            silence_timeout: briefing.rules.silence_timeout(),
+            is_chatty: !briefing.strategy.is_quiet(),
+            quality: Quality::default(),
+        });
         let (links, ready, touched) = Default::default();
         Self { sender, links, ready, touched, next_due: None, now: 0.0 }
     }

@@ -39,10 +39,7 @@ pub(super) struct RoundTimer {
 impl RoundTimer {
     pub fn new(briefing: &Briefing) -> Self {
         Self {
-            speed: match briefing.pace {
-                Pace::Lockstep => None,
-                Pace::RealTime { speed } => Some(speed),
-            },
+            speed: briefing.pace.speed(),
             step: briefing.rules.step,
             period: briefing.rules.period(),
             rounds: briefing.rules.auction.trade.relay_rounds,

@@ -105,14 +105,14 @@ pub(crate) fn announced(bound: SocketAddr, public: Option<&Address>) -> Address 
     }
 }
 
+/// Every address of this host, in the family of `remote`.
+pub(crate) fn any_like(remote: SocketAddr) -> IpAddr {
+    if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() }
+}
+
 /// This host's address on the route to `remote`. Connecting a UDP socket sends nothing.
 pub(crate) fn source_towards(remote: SocketAddr) -> std::io::Result<IpAddr> {
-    let any = if remote.is_ipv4() {
-        IpAddr::from(Ipv4Addr::UNSPECIFIED)
-    } else {
-        Ipv6Addr::UNSPECIFIED.into()
-    };
-    let socket = UdpSocket::bind((any, 0))?;
+    let socket = UdpSocket::bind((any_like(remote), 0))?;
     socket.connect(remote)?;
     Ok(socket.local_addr()?.ip())
 }

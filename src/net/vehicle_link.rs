@@ -1,6 +1,6 @@
 //! Bytes to and from an autopilot, over UDP, TCP or a serial port. A link that fails is opened again.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio_serial::SerialPortBuilderExt;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::address::{Address, source_towards};
+use super::address::{Address, any_like, source_towards};
 use super::vehicle_url::VehicleUrl;
 
 const REOPEN_DELAY: Duration = Duration::from_millis(500);
@@ -85,12 +85,8 @@ impl Ends {
             }
             VehicleUrl::UdpOut(address) => {
                 let remote = resolve(address).await?;
-                let any: IpAddr = if remote.is_ipv4() {
-                    Ipv4Addr::UNSPECIFIED.into()
-                } else {
-                    Ipv6Addr::UNSPECIFIED.into()
-                };
-                let socket = UdpSocket::bind((source_towards(remote).unwrap_or(any), 0)).await?;
+                let own = source_towards(remote).unwrap_or(any_like(remote));
+                let socket = UdpSocket::bind((own, 0)).await?;
                 self.carry_datagrams(&socket, Some(remote)).await
             }
             VehicleUrl::Tcp(address) => {

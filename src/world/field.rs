@@ -6,7 +6,7 @@ use crate::allocation::{OrderState, figure};
 use crate::mission::{AgentNo, Duty, Home, Links, Mission, OrderKind, State, Task};
 use crate::motion::{Course, Stop, Trajectory};
 use crate::news::{Event, Fact};
-use crate::protocol::{Briefing, FieldTerms, Pace};
+use crate::protocol::{Briefing, FieldTerms};
 use crate::vehicle_report::{CLEARANCE, VehicleReport};
 
 /// Seconds of the clock without news, after which a vehicle is missing, and after which the mission
@@ -93,7 +93,7 @@ impl World {
     /// In place of [`World::advance`], after `elapsed` seconds of the clock.
     pub fn follow(&mut self, elapsed: f64) {
         let Some(field) = &mut self.field else { return };
-        let speed = if let Pace::RealTime { speed } = self.pace { speed } else { 1.0 };
+        let speed = self.pace.speed().unwrap_or(1.0);
         field.uptime += elapsed;
         field.clock += if self.header.is_launched { speed * elapsed } else { 0.0 };
         self.header.tick += 1;
@@ -290,6 +290,7 @@ mod tests {
     use crate::allocation::TaskStatus;
     use crate::mission::Completion;
     use crate::protocol::Command;
+    use crate::protocol::Pace;
     use crate::testing::scenario;
 
     #[test]

@@ -152,11 +152,7 @@ impl<'a> Session<'a> {
     }
 
     fn flush(&mut self) {
-        let speed = if let Pace::RealTime { speed } = self.uplink.welcome.briefing.pace {
-            speed
-        } else {
-            1.0
-        };
+        let speed = self.uplink.welcome.briefing.pace.speed().unwrap_or(1.0);
         let time = self.latest.as_ref().map_or(0.0, |update| update.observation.tick.time);
         while let Some(transmit) = self.agent.poll_transmit() {
             self.radio.send(transmit, Moment { time, speed });

@@ -325,7 +325,7 @@ impl Driver {
 
     /// None in lockstep.
     fn step_length(&self) -> Option<Duration> {
-        let Pace::RealTime { speed } = self.world.pace() else { return None };
+        let speed = self.world.pace().speed()?;
         let speed = if self.world.is_in_field() { 1.0 } else { speed };
         Some(Duration::from_secs_f64(self.world.mission().world.step / speed))
     }

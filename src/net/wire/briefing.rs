@@ -42,7 +42,7 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
             min_gain: auction.trade.min_gain,
             crowding: auction.trade.crowding,
         }),
-        speed: if let Pace::RealTime { speed } = briefing.pace { Some(speed) } else { None },
+        speed: briefing.pace.speed(),
         course: Some((&briefing.course).into()),
         reads_same_route: true,
         field: briefing.field.as_ref().map(encode_field),
