@@ -1,7 +1,9 @@
 //! Tasks as agents see them.
 
-use crate::mission::{AgentNo, Completion, Goal, Task, Timing};
-use crate::proto::{self, Malformed, non_negative, number, probability, some_vector, vector};
+use crate::mission::{AgentNo, Completion, Goal, Loiter, Task, Timing};
+use crate::proto::{
+    self, Malformed, non_negative, number, positive, probability, some_vector, vector,
+};
 
 impl From<&Completion> for proto::Completion {
     fn from(&Completion { agent, success, end }: &Completion) -> Self {
@@ -83,5 +85,22 @@ impl TryFrom<proto::Task> for Task {
         let [commit_time, earliest] =
             [decoded.commit_time, decoded.earliest].map(|time| time.min(decoded.arrival()));
         Ok(Self { commit_time, earliest, ..decoded })
+    }
+}
+
+impl From<Loiter> for proto::Loiter {
+    fn from(Loiter { radius, duration }: Loiter) -> Self {
+        Self { radius, duration }
+    }
+}
+
+impl TryFrom<proto::Loiter> for Loiter {
+    type Error = Malformed;
+
+    fn try_from(proto::Loiter { radius, duration }: proto::Loiter) -> Result<Self, Malformed> {
+        Ok(Self {
+            radius: non_negative("radius", radius)?,
+            duration: positive("duration", duration)?,
+        })
     }
 }

@@ -18,8 +18,8 @@ pub(crate) use peer::{
 pub(crate) use vehicle::{Carried, LastRoute};
 
 use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
-use crate::mission::{Geodetic, Loiter};
-use crate::proto::{self, Malformed, non_negative, positive, twin_enums};
+use crate::mission::Geodetic;
+use crate::proto::{self, Malformed, twin_enums};
 
 twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
@@ -27,23 +27,6 @@ twin_enums! {
     OrderState { Pending, Obeyed, Refused }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
     ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken }
-}
-
-impl From<Loiter> for proto::Loiter {
-    fn from(Loiter { radius, duration }: Loiter) -> Self {
-        Self { radius, duration }
-    }
-}
-
-impl TryFrom<proto::Loiter> for Loiter {
-    type Error = Malformed;
-
-    fn try_from(proto::Loiter { radius, duration }: proto::Loiter) -> Result<Self, Malformed> {
-        Ok(Self {
-            radius: non_negative("radius", radius)?,
-            duration: positive("duration", duration)?,
-        })
-    }
 }
 
 impl From<Geodetic> for proto::Geodetic {
