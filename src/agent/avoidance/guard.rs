@@ -23,6 +23,9 @@ const DIRECTIONS: u32 = 16;
 const STRENGTHS: [f64; 3] = [1.0, 0.5, 0.2];
 const REFINEMENTS: u32 = 7;
 
+/// The first of them, to brake and to fly on, keep to its line.
+const IN_LINE: usize = 2;
+
 /// The moments at which two vehicles are compared, when their claims have already met.
 const MOMENTS: u32 = 10;
 
@@ -63,6 +66,23 @@ pub(super) fn guard(scene: &Scene, wanted: Vec3, is_planned: bool) -> Option<Sto
     if shortfall(wanted) == 0.0 {
         return None;
     }
+    // Two whose claims have met might both swerve to one side. So the one with the right of way keeps its line,
+    // as the other expects, unless a zone or a third vehicle forbids that.
+    let troubles_no_third = |&velocity: &Vec3| {
+        let next = after(&own, velocity, step);
+        let is_safe = |it: &Hazard| it.shortfall(scene, &next) <= ROUNDING * it.distance;
+        hazards.iter().all(|it| it.gives_way(scene) || is_safe(it))
+    };
+    let standing_on = || {
+        let in_line = velocities(scene, wanted).take(IN_LINE).filter(troubles_no_third);
+        in_line.min_by(|&a, &b| shortfall(a).total_cmp(&shortfall(b)))
+    };
+    let is_close = |it: &Hazard| it.distance + it.for_claim < scene.separation();
+    if hazards.iter().any(|it| it.gives_way(scene) && is_close(it))
+        && let Some(velocity) = standing_on()
+    {
+        return Some(halt_after(scene, velocity));
+    }
     let mut tried: Vec<_> =
         velocities(scene, wanted).map(|it| ((it - wanted).norm(), it)).collect();
     tried.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -79,7 +99,7 @@ pub(super) fn guard(scene: &Scene, wanted: Vec3, is_planned: bool) -> Option<Sto
             _ => {}
         }
     }
-    Some(halt_after(scene, least.1))
+    Some(halt_after(scene, standing_on().unwrap_or(least.1)))
 }
 
 /// None if it is too far to matter at this step.
@@ -130,6 +150,12 @@ fn zones<'a>(scene: &Scene, wanted: Vec3) -> Option<Hazard<'a>> {
 }
 
 impl Hazard<'_> {
+    /// Whether it is a moving vehicle whose claim has met this one's, and that is to swerve.
+    fn gives_way(&self, scene: &Scene) -> bool {
+        let is_lower = |other: &Other| other.stands.is_none() && scene.rank.outranks(&other.rank);
+        self.for_vehicles.is_some() && self.other.is_some_and(|(other, _)| is_lower(other))
+    }
+
     fn shortfall(&self, scene: &Scene, next: &Sighting) -> f64 {
         let [of_claim, of_tip] = self.gaps(scene, next.claim(0.0, scene.step()));
         let of_vehicles = self.other.zip(self.for_vehicles).map_or(0.0, |((other, _), least)| {

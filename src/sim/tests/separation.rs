@@ -92,6 +92,19 @@ fn two_that_meet_head_on_pass_on_the_level_and_on_time() {
 }
 
 #[test]
+fn two_whose_claims_have_met_do_not_swerve_to_one_side() {
+    let agent = |id: &str, position: [f64; 2], velocity: [f64; 2], braking: f64| json!({ "id": id, "position": position, "velocity": velocity, "max_speed": 17, "max_acceleration": braking, "capabilities": [id] });
+    let task = |id: &str, position: [f64; 2]| json!({ "id": id, "position": position, "timing": "by", "deadline": 60, "reward": 1000, "cost_weight": 0.1, "requires": [id] });
+    let mission = json!({
+        "world": { "step": 1, "separation": 5, "arrival_tolerance": 3, "duration": 12 },
+        "agents": [agent("a", [-30.72, 0.0], [12.026, 0.0], 4.525), agent("b", [23.801, -5.94], [-8.905, 2.223], 3.638)],
+        "tasks": [task("a", [200.0, 0.0]), task("b", [-194.05, 48.43])],
+        "faults": { "seed": 1914, "loss": 0.3, "delay": 0.015, "position_noise": 0.5, "velocity_noise": 0.05 },
+    });
+    assert_no_breach(&Simulation::of("gcaa", mission).finish());
+}
+
+#[test]
 fn eight_cross_a_ring() {
     [0, 2]
         .iter()
