@@ -52,6 +52,13 @@ impl Gcaa {
         }
     }
 
+    /// Names what it holds as final, so that no one waits for it to bid.
+    pub fn stand_aside(auction: u64, context: &mut Context) {
+        let (claim, value) = (context.course.claim(context.planner.spec), context.course.bid);
+        let stage = Stage { auction, phase: Bid::PHASE, round: 0 };
+        context.broadcast(stage, Body::Bid(Bid { claim, value, is_final: true }));
+    }
+
     fn offers(&self, context: &Context) -> Vec<Offer> {
         context.course.offers(&context.planner, context.tasks, self.offers_kept, Offer::alone)
     }
@@ -70,12 +77,11 @@ impl Allocator for Gcaa {
 
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         self.latest.retain(|no, _| !context.silent.contains(no));
-        let stage = Stage { auction, phase: Bid::PHASE, round: 0 };
         if context.course.is_passive {
-            let (claim, value) = (context.course.claim(context.planner.spec), context.course.bid);
-            context.broadcast(stage, Body::Bid(Bid { claim, value, is_final: true }));
+            Self::stand_aside(auction, context);
             return None;
         }
+        let stage = Stage { auction, phase: Bid::PHASE, round: 0 };
         self.offers_kept = FIRST_OFFERS;
         self.bidder = Bidder::new(self.agent, self.offers(context));
         context.broadcast(stage, Body::Bid(self.bidder.share()));

@@ -37,7 +37,7 @@ pub(super) const DEFINITION: Definition = Definition {
 };
 
 struct Trade {
-    /// Trading starts from the result of the paper's auction.
+    /// An agent that hears the whole fleet starts from the result of the paper's auction.
     opening: Gcaa,
     trader: Trader,
 }
@@ -71,7 +71,15 @@ impl Allocator for Trade {
     }
 
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
-        let bidding = if auction == 0 { self.opening.begin(auction, context) } else { None };
+        let bidding = match auction {
+            0 if context.inboxes.len() + 1 == context.fleet_size => self.opening.begin(0, context),
+            // Agents that cannot hear each other would all set out for the richest tasks.
+            0 => {
+                Gcaa::stand_aside(0, context);
+                None
+            }
+            _ => None,
+        };
         bidding.or_else(|| self.begin_relaying(auction, context))
     }
 
