@@ -12,6 +12,7 @@ use gcaa::{Matrix, Scenario, Strategy, internals};
 use serde_json::json;
 
 const TIMING_BUDGET: Duration = Duration::from_secs(2);
+const PATIENCE: Duration = Duration::from_secs(60);
 
 #[derive(Parser)]
 enum Probe {
@@ -36,7 +37,6 @@ fn main() -> Result<()> {
         Probe::Auction { scenario } => {
             let scenario = Scenario::load(scenario)?;
             json!({
-                "auction": median_seconds(|| internals::auction(&scenario)),
                 "solve": median_seconds(|| scenario.solve(Strategy::Gcaa)),
                 "effort_table": median_seconds(|| internals::effort_table(&scenario)),
                 "utility": scenario.solve(Strategy::Gcaa)?.utility,
@@ -48,7 +48,7 @@ fn main() -> Result<()> {
         }
         Probe::BareNode { certificates, bytes, rounds } => {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-            json!({ "seconds": runtime.block_on(bare_node(certificates, bytes, rounds))? })
+            return runtime.block_on(bare_node(certificates, bytes, rounds));
         }
     };
     println!("{result}");
@@ -67,7 +67,7 @@ fn median_seconds<T>(work: impl Fn() -> T) -> f64 {
 }
 
 /// In each round, sends `bytes` to every other node and waits for theirs.
-async fn bare_node(certificates: PathBuf, bytes: usize, rounds: u32) -> Result<f64> {
+async fn bare_node(certificates: PathBuf, bytes: usize, rounds: u32) -> Result<()> {
     let endpoint = internals::bare_endpoint(&certificates)?;
     let own = endpoint.local_addr()?;
     println!("{own}");
@@ -76,12 +76,9 @@ async fn bare_node(certificates: PathBuf, bytes: usize, rounds: u32) -> Result<f
         everyone.split(' ').map(str::parse).collect::<Result<_, _>>()?;
 
     let (mut message, mut opening) = (vec![0; bytes], tokio::task::JoinSet::new());
-    for &other in everyone.iter().filter(|&&other| other != own) {
+    for &other in everyone.iter().filter(|&&other| other > own) {
         let endpoint = endpoint.clone();
         opening.spawn(async move {
-            if own > other {
-                return Ok(endpoint.accept().await.context("closed")?.await?.accept_bi().await?);
-            }
             let (mut send, receive) =
                 endpoint.connect(other, "agent.gcaa")?.await?.open_bi().await?;
             // A stream is accepted only once something is sent on it. This byte is never caught up with.
@@ -89,7 +86,21 @@ async fn bare_node(certificates: PathBuf, bytes: usize, rounds: u32) -> Result<f
             anyhow::Ok((send, receive))
         });
     }
+    // A first packet that was sent again may come as a second connection, on which nothing follows.
+    let (accept, mut accepted) = tokio::sync::mpsc::unbounded_channel();
+    tokio::spawn(async move {
+        while let Some(incoming) = endpoint.accept().await {
+            let accept = accept.clone();
+            tokio::spawn(
+                async move { anyhow::Ok(accept.send(incoming.await?.accept_bi().await?)) },
+            );
+        }
+    });
     let mut streams = opening.join_all().await.into_iter().collect::<Result<Vec<_>>>()?;
+    while streams.len() + 1 < everyone.len() {
+        let next = tokio::time::timeout(PATIENCE, accepted.recv()).await;
+        streams.push(next.ok().flatten().context("a node has not called")?);
+    }
     let mut began = Instant::now();
     for round in 0..=rounds {
         for (send, _) in &mut streams {
@@ -103,8 +114,8 @@ async fn bare_node(certificates: PathBuf, bytes: usize, rounds: u32) -> Result<f
             began = Instant::now();
         }
     }
-    let seconds = began.elapsed().as_secs_f64();
-    // Closing now could take the last message from a slower node.
-    tokio::time::sleep(Duration::from_secs(1)).await;
-    Ok(seconds)
+    println!("{}", json!({ "seconds": began.elapsed().as_secs_f64() }));
+    // A slower node may still need a message sent again, so this one stays until its input closes.
+    tokio::task::spawn_blocking(|| std::io::stdin().lines().count()).await?;
+    Ok(())
 }

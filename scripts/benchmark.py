@@ -1,6 +1,6 @@
 """Measures every speed target as a ratio in one run. Linux only; run it on an idle machine.
 
-pip install scipy grpcio grpcio-tools gcaa==1.0.0
+pip install scipy grpcio grpcio-tools selenium gcaa==1.0.0
 python scripts/benchmark.py [NAME ...]
 """
 
@@ -8,7 +8,7 @@ import argparse
 import contextlib
 import tempfile
 
-from benchmarks import in_process, swarms, tools
+from benchmarks import in_process, page, swarms, tools
 
 BENCHMARKS = {
     "python": in_process.against_the_authors_python,
@@ -16,8 +16,10 @@ BENCHMARKS = {
     "scipy": in_process.against_scipy,
     "weapons": in_process.trade_on_large_coalition_matrices,
     "scaling": in_process.simulate_at_ten_times_the_size,
+    "share": in_process.trade_beside_a_planner,
     "rounds": swarms.against_a_bare_mesh,
     "fleet": swarms.real_time_fleet,
+    "page": page.frame_rate,
     "horizon": in_process.cost_of_the_relay_horizon,
     "memory": swarms.memory_over_a_long_mission,
 }

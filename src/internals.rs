@@ -4,25 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::input::Distribution;
-use crate::mission::Links;
 use crate::motion::{Planner, TaskIndex};
 use crate::net::tls::Credentials;
 use crate::net::wire::Heard;
 use crate::net::{mesh, wire};
-use crate::sim::{Simulation, problem_at_start};
+use crate::sim::Simulation;
 use crate::strategy::Body;
 use crate::{Scenario, Strategy};
-
-/// The paper's auction among all agents, from their states to their choices: indexing the tasks,
-/// working out efforts, and bidding. Returns the number of agents that won a task.
-pub fn auction(scenario: &Scenario) -> usize {
-    let mission = &scenario.mission;
-    let (index, links) = (TaskIndex::new(mission.tasks.clone()), Links::All(mission.agents.len()));
-    let solver = Strategy::Gcaa.solver().expect("it plans no routes");
-    let problem = problem_at_start(mission, &index, links, solver)
-        .expect("the benchmarks are within the limits");
-    (solver.solve)(problem, &mission.auction.trade).choices.iter().flatten().count()
-}
 
 /// Every agent's effort for every task.
 pub fn effort_table(scenario: &Scenario) -> Vec<f64> {

@@ -39,16 +39,15 @@ def against_the_authors_python(programs: Programs) -> Iterator[str]:
     utility = GCAASolution(agents, ~np.eye(10, dtype=bool), tasks, 1)[0]
     theirs = time.perf_counter() - began
 
-    ratio = theirs / ours["auction"]
-    yield f"{ours['auction'] * 1e6:.1f} µs against {theirs:.2f} s: {ratio:,.0f}× {verdict(ratio >= 1e5, '≥ 100,000×')}"
-    yield f"Scenario::solve, which also builds the full result, takes {ours['solve'] * 1e6:.1f} µs"
+    ratio = theirs / ours["solve"]
+    yield f"{ours['solve'] * 1e6:.1f} µs against {theirs:.2f} s: {ratio:,.0f}× {verdict(ratio >= 1e5, '≥ 100,000×')}"
     yield f"utility {ours['utility']:.5f}, and theirs {utility:.5f}"
 
 
 def against_the_effort_table(programs: Programs) -> Iterator[str]:
     times = output(programs.probes, "auction", saved(programs.generate(1000, "--width=1")))
-    ratio = times["auction"] / times["effort_table"]
-    seconds = f"{times['auction'] * 1e3:.1f} ms against {times['effort_table'] * 1e3:.2f} ms"
+    ratio = times["solve"] / times["effort_table"]
+    seconds = f"{times['solve'] * 1e3:.1f} ms against {times['effort_table'] * 1e3:.2f} ms"
     yield f"{seconds}: {ratio:.1f}× {verdict(ratio <= 25, '≤ 25×')}"
 
 
@@ -91,7 +90,8 @@ def _simulate(programs: Programs, scenario: Json, strategy: str) -> tuple[float,
 
 
 def simulate_at_ten_times_the_size(programs: Programs) -> Iterator[str]:
-    for strategy, size, limit in [("gcaa", 1000, 15), ("trade", 100, 20)]:
+    size, limit = 1000, 15
+    for strategy in ["gcaa", "trade"]:
         runs = [_simulate(programs, programs.generate(size, "--range=0.3", seed=seed), strategy) for seed in (1, 2, 3)]
         small = [statistics.mean(figure) for figure in zip(*runs, strict=True)]
         large = _simulate(programs, programs.generate(10 * size, "--range=0.3"), strategy)
@@ -100,6 +100,16 @@ def simulate_at_ten_times_the_size(programs: Programs) -> Iterator[str]:
             figures = f"{after:.1f} {what} against {before:.2f}: {after / before:.1f}×"
             yield f"{strategy}, {10 * size} against {size}: {figures} {target}"
         yield f"{strategy}: utility {large[2]:.1f} against {small[2]:.1f}"
+
+
+def trade_beside_a_planner(programs: Programs) -> Iterator[str]:
+    flown = planned = 0.0
+    for seed in (1, 2, 3):
+        scenario = programs.generate(1000, "--range=0.3", seed=seed)
+        flown += _simulate(programs, scenario, "trade")[2]
+        command = ["solve", saved(scenario), "--strategy=trade", "--range=unlimited", "--json"]
+        planned += output(programs.gcaa, *command)["utility"]
+    yield f"1,000 agents at ϱ = 0.3 earn {flown / planned:.3f} of `solve` {verdict(flown >= 0.9 * planned, '≥ 0.90')}"
 
 
 def cost_of_the_relay_horizon(programs: Programs) -> Iterator[str]:

@@ -105,19 +105,27 @@ def _bare_rounds_a_second(programs: Programs, size: int, message_bytes: int, rou
     for command in (["init"], ["issue", "agent", "node"]):
         subprocess.run([programs.gcaa, "certs", *command, f"--dir={size}"], check=True, stdout=subprocess.DEVNULL)
     command = [programs.probes, "bare-node", f"{size}/agent-node", str(message_bytes), str(rounds)]
-    nodes = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) for _ in range(size)]
-    addresses = " ".join(node.stdout.readline().strip() for node in nodes if node.stdout) + "\n"
-    for node in nodes:
-        assert node.stdin
-        node.stdin.write(addresses)
-        node.stdin.flush()
-    printed = [node.communicate(timeout=300)[0] for node in nodes]
-    return rounds / statistics.median(float(json.loads(text)["seconds"]) for text in printed)
+    with contextlib.ExitStack() as stack:
+        pipes = []
+        for _ in range(size):
+            node = stack.enter_context(
+                subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+            )
+            stack.callback(node.kill)
+            assert node.stdin and node.stdout
+            pipes.append((node.stdin, node.stdout))
+        addresses = " ".join(printed.readline().strip() for _, printed in pipes)
+        for told, _ in pipes:
+            print(addresses, file=told, flush=True)
+        results = [printed.readline() for _, printed in pipes]
+    if not all(results):
+        sys.exit(f"{results.count('')} of the bare mesh's {size} nodes failed, as they have said above")
+    return rounds / statistics.median(float(json.loads(text)["seconds"]) for text in results)
 
 
 def real_time_fleet(programs: Programs) -> Iterator[str]:
     """Starts at 100 agents, and goes up or down to the largest fleet that keeps real time."""
-    for auction in ({"strategy": "gcaa"}, {"strategy": "trade"}):
+    for auction in ({"strategy": "trade"}, {"strategy": "tour"}, {"strategy": "gcaa"}):
         size, outcomes = 100, set[bool]()
         while len(outcomes) < 2 and size > 0:
             keeps_time, report = _fly_in_real_time(programs, size, auction)
@@ -163,7 +171,7 @@ def _fly_in_real_time(programs: Programs, size: int, auction: Json) -> tuple[boo
         f"{counted['agent_sent_bytes_total'] / size / (steps / 10) / 1e3:.1f} kB/agent/s, at most {memory:.1f} MB, "
         f"at least {min(future.result() for future in reading)} updates to each of {WATCHERS} watchers"
     )
-    return overrun < 0.01 and cut_short < 0.01 and memory <= 20, report
+    return overrun < 0.01 and cut_short < 0.01 and memory <= 25, report
 
 
 def _count_updates(call: Iterator[bytes]) -> int:

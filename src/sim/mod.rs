@@ -15,8 +15,6 @@ use faulty::FaultyNetwork;
 pub(crate) use radio::Radio;
 use rayon::prelude::*;
 pub(crate) use size::{check_links, check_simulation};
-#[cfg(feature = "internals")]
-pub(crate) use solve::problem_at_start;
 
 use crate::agent::Agent;
 use crate::mission::{AgentNo, Mission};

@@ -82,7 +82,7 @@ fn outcome_of(mut world: World, courses: Vec<Course>, rounds: u32) -> Allocation
 }
 
 /// Every agent's offers from where the mission starts.
-pub(crate) fn problem_at_start(
+fn problem_at_start(
     mission: &Mission,
     index: &TaskIndex,
     links: Links,
