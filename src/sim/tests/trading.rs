@@ -236,3 +236,12 @@ fn trade_keeps_near_the_optimum() {
         assert!((least..=1.0 + 1e-9).contains(&share), "{share} at {range:?}");
     }
 }
+
+#[test]
+fn a_large_fleet_at_short_range_earns_nine_tenths_of_what_a_planner_would() {
+    let wide = Distribution { agents: 200, tasks: 200, width: 4.5, ..Distribution::PAPER };
+    let scenario = wide.scenario(1).unwrap().with_strategy(Strategy::Trade).unwrap();
+    let flown = scenario.simulate().unwrap().utility;
+    let planned = scenario.with_range(None).unwrap().solve(Strategy::Trade).unwrap().utility;
+    assert!(flown >= 0.9 * planned, "{flown} of {planned}");
+}

@@ -23,6 +23,9 @@ use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Solv
 use crate::mission::{AgentNo, Rules};
 use crate::motion::TaskIndex;
 
+/// With this many agents out of earshot, the paper's auction would send crowds to the richest tasks.
+const MOST_UNHEARD: usize = 64;
+
 pub(super) const DEFINITION: Definition = Definition {
     allocator: Some(|agent| {
         Box::new(Trade { opening: Gcaa::new(agent), trader: Trader::new(agent) })
@@ -37,7 +40,7 @@ pub(super) const DEFINITION: Definition = Definition {
 };
 
 struct Trade {
-    /// An agent that hears the whole fleet starts from the result of the paper's auction.
+    /// Trading starts from the result of the paper's auction, unless too many are out of earshot.
     opening: Gcaa,
     trader: Trader,
 }
@@ -72,8 +75,9 @@ impl Allocator for Trade {
 
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         let bidding = match auction {
-            0 if context.inboxes.len() + 1 == context.fleet_size => self.opening.begin(0, context),
-            // Agents that cannot hear each other would all set out for the richest tasks.
+            0 if context.fleet_size <= context.inboxes.len() + MOST_UNHEARD => {
+                self.opening.begin(0, context)
+            }
             0 => {
                 Gcaa::stand_aside(0, context);
                 None
