@@ -19,7 +19,7 @@ pub(crate) use vehicle::{Carried, LastRoute};
 
 use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
 use crate::mission::Geodetic;
-use crate::proto::{self, Malformed, twin_enums};
+use crate::proto::{self, twin_enums};
 
 twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
