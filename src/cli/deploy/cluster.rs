@@ -8,9 +8,7 @@ use super::fleet::{Daemon, Fleet, Site};
 use super::parts::{self, Part};
 use crate::Error;
 use crate::cli::certs;
-use crate::cli::world::PAGE_PORT;
 use crate::net::authority::Pems;
-use crate::net::client::WORLD_PORT;
 use crate::net::tls::Credentials;
 
 #[derive(clap::Args)]
@@ -47,12 +45,7 @@ impl<'a> Cluster<'a> {
         let certs = options.certs.as_ref().map_or(Ok("tls".into()), std::path::absolute)?;
         certs::complete(&fleet.members, &out.join(&certs), &certs::Terms::default())?;
         let parts = parts::cut(scenario);
-        let site = Site {
-            any_host: "0.0.0.0",
-            world_port: WORLD_PORT,
-            scenario: parts.iter().map(|part| part.target.clone()).collect(),
-            page_port: Some(PAGE_PORT),
-        };
+        let site = Site::in_containers(parts.iter().map(|part| part.target.clone()).collect());
         Ok(Self { fleet, image: &options.image, is_pinned: options.pin, parts, site, certs, out })
     }
 

@@ -6,19 +6,12 @@ use super::fleet::{Daemon, Fleet, STATE_DIR, Site, USER};
 use super::yaml::{fill, words};
 use super::{File, SCENARIO_FILE};
 use crate::cli::certs::AUTHORITY_FOLDER;
-use crate::cli::world::PAGE_PORT;
-use crate::net::client::WORLD_PORT;
 use crate::net::identity::Identity;
 
 const TEMPLATE: &str = include_str!("templates/compose.yaml");
 
 pub(super) fn files(fleet: &Fleet, out: &Path) -> Vec<File> {
-    let site = Site {
-        any_host: "0.0.0.0",
-        world_port: WORLD_PORT,
-        scenario: vec![format!("/{SCENARIO_FILE}")],
-        page_port: Some(PAGE_PORT),
-    };
+    let site = Site::in_containers(vec![format!("/{SCENARIO_FILE}")]);
     let folders =
         || [AUTHORITY_FOLDER.into()].into_iter().chain(fleet.members.iter().map(Identity::slug));
     let mounts = folders().map(|name| format!("      - tls-{name}:/tls/{name}\n"));

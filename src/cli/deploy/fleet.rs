@@ -2,7 +2,9 @@
 
 use crate::Scenario;
 use crate::cli::certs::members;
+use crate::cli::world::PAGE_PORT;
 use crate::mission::Mission;
+use crate::net::client::WORLD_PORT;
 use crate::net::identity::{Identity, Role};
 
 /// Where an agent serves gRPC, and where it listens for peers. Each has a host to itself.
@@ -43,16 +45,25 @@ pub(super) struct Site {
     pub page_port: Option<u16>,
 }
 
+impl Site {
+    pub fn in_containers(scenario: Vec<String>) -> Self {
+        Self { any_host: "0.0.0.0", world_port: WORLD_PORT, scenario, page_port: Some(PAGE_PORT) }
+    }
+}
+
 impl Fleet {
     pub fn of(scenario: &Scenario) -> Self {
         let members = members(scenario);
-        let daemon = |identity: &Identity| Daemon {
+        let [of_world, of_agent] =
+            [Role::World, Role::Agent].map(|role| Limits::of(role, &scenario.mission));
+        let daemon = |identity: &Identity, limits| Daemon {
             name: identity.slug(),
-            limits: Limits::of(identity.role, &scenario.mission),
+            limits,
             identity: identity.clone(),
         };
         let agents = members.iter().filter(|member| member.role == Role::Agent);
-        Self { world: daemon(&Identity::world()), agents: agents.map(daemon).collect(), members }
+        let agents = agents.map(|agent| daemon(agent, of_agent)).collect();
+        Self { world: daemon(&Identity::world(), of_world), agents, members }
     }
 
     pub fn daemons(&self) -> impl Iterator<Item = &Daemon> {
