@@ -10,6 +10,7 @@ import re
 import statistics
 import subprocess
 import sys
+import threading
 import time
 import urllib.request
 from collections import Counter
@@ -112,6 +113,10 @@ def _bare_rounds_a_second(programs: Programs, size: int, message_bytes: int, rou
                 subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
             )
             stack.callback(node.kill)
+            # A node that hangs is ended, which ends the wait for its line.
+            patience = threading.Timer(300, node.kill)
+            patience.start()
+            stack.callback(patience.cancel)
             assert node.stdin and node.stdout
             pipes.append((node.stdin, node.stdout))
         addresses = " ".join(printed.readline().strip() for _, printed in pipes)
