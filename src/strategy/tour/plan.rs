@@ -181,7 +181,12 @@ impl Plan {
                 ))
             };
             type Saving = (f64, f64, AgentNo, Itinerary);
-            let by_saving = |a: &Saving, b: &Saving| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1));
+            // One that has declined to give way may be waiting for its rival to.
+            let is_movable = |it: &Saving| scene.group.get(it.2).is_some_and(Member::is_movable);
+            let by_saving = |a: &Saving, b: &Saving| {
+                let by_will = is_movable(a).cmp(&is_movable(b));
+                by_will.then(a.0.total_cmp(&b.0)).then(a.1.total_cmp(&b.1))
+            };
             if let Some((.., agent, route)) =
                 self.holders(no).iter().filter_map(without).max_by(by_saving)
             {
