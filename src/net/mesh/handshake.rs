@@ -1,7 +1,8 @@
 //! Making a stream to a peer, and proving who is at each end.
 //!
 //! TLS proves the id. The session, which only the world and the agent's neighbours are told, proves
-//! that this is the process that the world knows by that id.
+//! that this is the process that the world knows by that id. In the field all share one session,
+//! which proves only the mission.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use prost::Message;
 use quinn::{Connection, RecvStream, SendStream};
 use rustls::pki_types::CertificateDer;
 use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout, timeout_at};
 use tokio_stream::StreamExt;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
@@ -87,23 +88,30 @@ pub(super) async fn dial(
     addresses.retain(|address| address.is_ipv4() || has_ipv6);
     ensure!(!addresses.is_empty(), "it has only IPv6, and --peer-listen is IPv4");
     let address = addresses[attempt % addresses.len()];
-    let handshake = async {
-        let name = agent_name(&shared.own.fleet[no]);
-        let mut config = shared.client.clone();
-        config.transport_config(shared.transport());
-        let connection = shared.endpoint.connect_with(config, address, &name)?.await?;
-        let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
-        stream.greet(shared).await?;
-        // Connecting succeeds before the peer has checked our certificate. Its hello shows that it has.
-        let hello = stream
-            .hello()
-            .await
-            .map_err(|error| connection.close_reason().map_or(error, Into::into))?;
-        ensure!(hello.session == contact.session, "a second process with its id answered");
-        Ok(stream)
-    };
     let _turn = if attempt == 0 { Some(shared.first_tries.acquire().await?) } else { None };
-    timeout(patience(shared, attempt), handshake).await.ok().transpose()
+    let (mut config, name) = (shared.client.clone(), agent_name(&shared.own.fleet[no]));
+    config.transport_config(shared.transport());
+    let deadline = Instant::now() + patience(shared, attempt);
+    let connecting = shared.endpoint.connect_with(config, address, &name)?;
+    let Ok(connection) = timeout_at(deadline, connecting).await else { return Ok(None) };
+    let opening = open(shared, connection?, contact);
+    if shared.own.is_lockstep {
+        // Once greeted, the peer may use the connection. If it gives up instead, it closes it.
+        return opening.await.map(Some);
+    }
+    timeout_at(deadline, opening).await.ok().transpose()
+}
+
+async fn open(shared: &Shared, connection: Connection, contact: &Contact) -> Result<Stream> {
+    let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
+    stream.greet(shared).await?;
+    // Connecting succeeds before the peer has checked our certificate. Its hello shows that it has.
+    let hello = stream
+        .hello()
+        .await
+        .map_err(|error| connection.close_reason().map_or(error, Into::into))?;
+    ensure!(hello.session == contact.session, "a second process with its id answered");
+    Ok(stream)
 }
 
 fn patience(shared: &Shared, attempt: usize) -> Duration {

@@ -3,8 +3,8 @@
 //! In real time a packet goes as a datagram, so that it waits for no other. One that is too large
 //! for that goes on the connection's one stream, as all do in lockstep.
 //!
-//! The mesh sends only what it is given, dials only agents in range, and sends no keep-alives. So
-//! a connection carries nothing while its peer is out of range, and outlives a brief absence.
+//! The mesh dials only agents in range, and sends only what it is given and, outside the field, a
+//! rare keep-alive. So a connection outlives a brief absence.
 
 mod endpoint;
 mod handshake;
