@@ -10,31 +10,32 @@ use crate::Error;
 const MAX_FILE_MIB: u64 = 256;
 
 pub(crate) fn read(path: &Path) -> Result<String, Error> {
-    let failure = |cause: String| Error::new(cause).in_file(path.display(), None);
-    let too_large = || failure(format!("it is larger than the limit of {MAX_FILE_MIB} MiB"));
-    let unreadable = |error| failure(format!("cannot read it: {error}"));
-    let limit = MAX_FILE_MIB << 20;
-    let file = std::fs::File::open(path).map_err(unreadable)?;
-    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
-        return Err(too_large());
-    }
-    // A pipe or a device has no size to ask for.
-    let mut bytes = Vec::new();
-    if file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > limit {
-        return Err(too_large());
-    }
-    decode(&bytes).map_err(|error| error.in_file(path.display(), None))
+    read_with(path, &[])
 }
 
 /// The text of several files, end to end.
 pub(super) fn read_with(first: &Path, rest: &[PathBuf]) -> Result<String, Error> {
-    rest.iter().try_fold(read(first)?, |text, path| {
-        if text.len() as u64 > MAX_FILE_MIB << 20 {
-            let cause = format!("the parts before it pass the limit of {MAX_FILE_MIB} MiB");
-            return Err(Error::new(cause).in_file(path.display(), None));
-        }
-        Ok(text + &read(path)?)
-    })
+    let mut bytes = Vec::new();
+    append(first, &mut bytes)?;
+    rest.iter().try_for_each(|path| append(path, &mut bytes))?;
+    decode(&bytes).map_err(|error| error.in_file(first.display(), None))
+}
+
+fn append(path: &Path, bytes: &mut Vec<u8>) -> Result<(), Error> {
+    let failure = |cause: String| Error::new(cause).in_file(path.display(), None);
+    let what = if bytes.is_empty() { "it" } else { "with the parts before it, it" };
+    let too_large = || failure(format!("{what} is larger than the limit of {MAX_FILE_MIB} MiB"));
+    let unreadable = |error| failure(format!("cannot read it: {error}"));
+    let room = (MAX_FILE_MIB << 20) - bytes.len() as u64;
+    let file = std::fs::File::open(path).map_err(unreadable)?;
+    if file.metadata().is_ok_and(|metadata| metadata.len() > room) {
+        return Err(too_large());
+    }
+    // A pipe or a device has no size to ask for.
+    if file.take(room + 1).read_to_end(bytes).map_err(unreadable)? as u64 > room {
+        return Err(too_large());
+    }
+    Ok(())
 }
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
@@ -80,4 +81,21 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
 
 pub(super) fn line_of(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_read_as_the_whole_does_wherever_it_is_cut() {
+        let (folder, whole) = (tempfile::tempdir().unwrap(), "é\r\n\u{feff}PK\u{1a}.");
+        let [first, second] = ["1", "2"].map(|name| folder.path().join(name));
+        for cut in 0..whole.len() {
+            std::fs::write(&first, &whole.as_bytes()[..cut]).unwrap();
+            std::fs::write(&second, &whole.as_bytes()[cut..]).unwrap();
+            let text = read_with(&first, std::slice::from_ref(&second)).unwrap();
+            assert_eq!(text, "é\n\u{feff}PK\u{1a}.");
+        }
+    }
 }

@@ -17,11 +17,7 @@ pub(super) struct Part<'a> {
 pub(super) fn cut(mut rest: &str) -> Vec<Part<'_>> {
     let mut parts = Vec::new();
     while !rest.is_empty() {
-        let mut end = rest.floor_char_boundary(MAX_BYTES);
-        // At the start of a file, this character would be taken for a byte-order mark.
-        while rest[end..].starts_with('\u{feff}') {
-            end = rest.floor_char_boundary(end - 1);
-        }
+        let end = rest.floor_char_boundary(MAX_BYTES);
         let (text, number) = (&rest[..end], parts.len() + 1);
         let file = if number == 1 { SCENARIO_FILE.into() } else { format!("part-{number}") };
         parts.push(Part {
