@@ -86,3 +86,22 @@ fn number(file: impl AsRef<Path>, key: &str) -> Option<f64> {
     let text = read_to_string(file).ok()?;
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_limit_says_how_much_is_used() {
+        let ample = Allowance { address_space: 1e15, data: 1e15, resident: 1e15 };
+        assert!(ample.used() < 0.01);
+        let (address_space, data, resident) = (1e4, 1e4, 1e4);
+        for tight in [
+            Allowance { address_space, ..ample },
+            Allowance { data, ..ample },
+            Allowance { resident, ..ample },
+        ] {
+            assert!(tight.used() > 1.0 && tight.bytes() == 1e4);
+        }
+    }
+}
