@@ -66,6 +66,10 @@ struct Course {
     #[serde(default)]
     duty: Duty,
     #[serde(default)]
+    detour: Option<proto::Stop>,
+    #[serde(default)]
+    evasion: Option<proto::Stop>,
+    #[serde(default)]
     place: Option<proto::Place>,
 }
 
@@ -106,6 +110,8 @@ impl From<&Vehicle> for VehicleRow {
                 home_cost_weight: course.home_terms.cost_weight,
                 home_pace: course.home_terms.pace,
                 duty: course.duty,
+                detour: course.detour.as_ref().map(Into::into),
+                evasion: course.evasion.as_ref().map(Into::into),
                 place: course.place.map(Into::into),
             },
             heard_at: vehicle.heard_at,
@@ -139,6 +145,8 @@ impl TryFrom<VehicleRow> for Vehicle {
             home_cost_weight,
             home_pace,
             duty,
+            detour,
+            evasion,
             place,
         } = row.course;
         let plan = plan.map(|Plan { start, acceleration, jerk, arrival, turn }| {
@@ -154,6 +162,8 @@ impl TryFrom<VehicleRow> for Vehicle {
             ..motion::Course::of_plan(task, plan)
         };
         course.home = home.map(Stop::try_from).transpose()?;
+        course.detour = detour.map(Stop::try_from).transpose()?;
+        course.evasion = evasion.map(Stop::try_from).transpose()?;
         course.place = place.map(TryInto::try_into).transpose()?;
         course.home_terms = HomeTerms { cost_weight: home_cost_weight, pace: home_pace };
         if !route.is_empty() {

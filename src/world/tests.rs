@@ -217,12 +217,15 @@ fn a_vehicle_that_is_a_moment_early_or_briefly_off_its_loop_is_paid() {
 }
 
 #[test]
-fn a_vehicle_in_mid_cruise_is_stored_whole() {
+fn a_vehicle_in_mid_cruise_or_ordered_home_is_stored_whole() {
     let scenario: crate::Scenario =
         include_str!("../../examples/scenarios/windy.toml").parse().unwrap();
     let mut simulation = crate::sim::Simulation::new(&scenario);
-    (0..50).for_each(|_| simulation.step());
+    (0..48).for_each(|_| simulation.step());
+    simulation.world.give_order(crate::mission::OrderKind::Return, &[0]).unwrap();
+    (0..2).for_each(|_| simulation.step());
     let vehicles = simulation.world.vehicles();
+    assert!(vehicles[0].course.detour.is_some());
     assert!(vehicles.iter().any(|vehicle| vehicle.course.pieces().count() > 2));
     for vehicle in vehicles {
         let text = serde_json::to_string(&super::VehicleRow::from(vehicle)).unwrap();
