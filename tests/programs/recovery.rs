@@ -130,6 +130,7 @@ fn a_killed_world_resumes_and_its_agents_come_back_by_themselves() {
     );
     world.process.kill();
     assert_eq!(site.world(&flags).result()["utility"], result["utility"]);
+    assert!(!site.path("flight-3.mcap").exists());
 
     let (status, _, err) = site.gcaa(&["report", "flight.mcap", "flight-2.mcap", "--out=figures"]);
     assert_eq!(status, Some(0));

@@ -85,9 +85,12 @@ pub(crate) async fn run(
             .map(|(store, resumed)| (Some(store), resumed))?,
         None => (None, None),
     };
+    let is_over =
+        resumed.as_ref().is_some_and(|(run, saved)| saved.header.is_over && !run.is_in_field);
     let record = settings
         .record
         .as_deref()
+        .filter(|_| !is_over)
         .map(|path| if resumed.is_some() { unused_sibling(path) } else { path.into() });
     let recorder = record.map(|path| Recorder::create(&path, scenario)).transpose()?;
     let (run, world) = match resumed {
