@@ -15,7 +15,7 @@ use crate::mission::Loiter;
 #[derive(Clone)]
 pub(super) struct Row {
     source: Source,
-    /// None is empty.
+    /// Empty cells are left out.
     cells: Vec<(Arc<Column>, String)>,
 }
 
@@ -157,12 +157,14 @@ impl Row {
                 cell.split([',', ';', '|']).map(str::trim).filter(|label| !label.is_empty());
             labels.map(String::from).collect()
         };
+        let is_point = self.get(Field::LoiterRadius).is_none();
         let mut entry = TaskEntry {
             position,
             lat: number(Field::Lat)?,
             lon: number(Field::Lon)?,
             alt,
-            velocity: defaults.velocity.clone().filter(|_| self.get(Field::LoiterRadius).is_none()),
+            velocity: defaults.velocity.clone().filter(|_| is_point),
+            service_time: defaults.service_time.filter(|_| is_point),
             timing,
             time_weight: defaults.time_weight.filter(|_| !is_timed_at),
             requires: self.get(Field::Requires).map(labels).or_else(|| defaults.requires.clone()),

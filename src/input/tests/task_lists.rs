@@ -80,6 +80,13 @@ fn what_a_file_lacks_comes_from_the_defaults() {
 }
 
 #[test]
+fn a_loop_takes_the_place_of_the_default_service_time() {
+    let list = "x,y,loiter_radius,loiter_duration\n10,20,,\n30,40,5,20\n";
+    let tasks = read(list, "service_time = 60").unwrap();
+    assert_eq!((tasks[0].service_time, tasks[1].dwell()), (60.0, 20.0));
+}
+
+#[test]
 fn a_thousands_separator_is_read_by_the_files_other_numbers() {
     let reward = |list: &str| read(list, "").map(|tasks| tasks[0].reward);
     assert_eq!(reward("lat;lon;reward\n55.9;-2.3;1,250"), Ok(1250.0));
