@@ -155,7 +155,12 @@ async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
     let (context, mut ids) = (TaskContext::of_running(&scenario.mission, 0.0), Ids::new("task"));
     let mut tasks = Vec::new();
     let (entries, reading) = list.read(context.origin, |entry| {
-        let task = context.task(entry, 0)?;
+        let mut entry = entry.clone();
+        // Only the world's clock can say whether these come before such a deadline.
+        if entry.deadline_in.is_some() {
+            (entry.earliest, entry.commit_time) = (None, None);
+        }
+        let task = context.task(&entry, 0)?;
         ids.add(&task.id).map(|()| tasks.push(task))
     })?;
     output::warn(

@@ -70,7 +70,7 @@ task_keys! {
     /// The deadline, in seconds of mission time
     #[arg(long, value_name = "SECONDS", conflicts_with = "deadline_in")]
     deadline: Option<f64>,
-    /// The deadline, in seconds from now
+    /// The deadline, in seconds from now or, if later, from --appears-at
     #[arg(long, value_name = "SECONDS")]
     deadline_in: Option<f64>,
     /// Finish "at" the deadline, or "by" it (default: at)

@@ -91,6 +91,16 @@ fn a_deadline_in_the_past_or_in_epoch_milliseconds_is_refused_with_a_hint() {
 }
 
 #[test]
+fn an_imported_deadline_counts_from_the_missions_clock() {
+    let site = waiting_for_work();
+    let world = site.world(&["--speed=10"]);
+    let _agents = world.agents(["a", "b"]);
+    world.until_time(2.0);
+    site.write("list.csv", "id,x,y,timing,deadline_in,earliest,reward\nt,1,1,by,600,601,1\n");
+    assert_says(site.ok(&world.call(&["task", "import", "list.csv"])), &["added \"t\""]);
+}
+
+#[test]
 fn an_import_is_all_or_nothing() {
     let site = waiting_for_work();
     let world = site.world(&[]);
