@@ -36,8 +36,8 @@ enum Command {
     Add {
         /// An id that no other zone has
         id: String,
-        /// Its corners, in order. If one begins with a minus, put them all in one pair of quotes
-        #[arg(long, value_name = "X,Y", num_args = 1.., allow_negative_numbers = true, required_unless_present = "circle")]
+        /// Its corners, in order. If one begins with a minus, write them all as --polygon="-1,0 1,0 0,1"
+        #[arg(long, value_name = "X,Y", num_args = 1.., required_unless_present = "circle")]
         polygon: Vec<String>,
         /// Its centre
         #[arg(

@@ -37,7 +37,7 @@ fn zones_are_added_obeyed_removed_and_kept_across_a_restart() {
         &["already a different zone"],
     );
     site.refuses(
-        &world.call(&["zone", "add", "x", "--polygon=0,1 1,2 1,1 0,2"]),
+        &world.call(&["zone", "add", "x", "--polygon=-1,1 1,2 1,1 -1,2"]),
         2,
         &["crosses itself"],
     );
