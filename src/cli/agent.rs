@@ -82,11 +82,19 @@ struct Vehicle {
     #[arg(long, value_name = "METRES", default_value = "10", value_parser = within(3.0..=500.0))]
     takeoff_height: f64,
     /// Hand the tasks back, go home and land when this much of the battery is left
-    #[arg(long, value_name = "PERCENT", default_value = "25", value_parser = within(0.0..=99.0))]
+    #[arg(long, value_name = "PERCENT", default_value = "25", value_parser = percent)]
     low_battery: f64,
     /// Refuse to launch farther than this from where the scenario puts the vehicle
     #[arg(long, value_name = "METRES", default_value = "25", value_parser = within(0.1..=50_000.0))]
     start_tolerance: f64,
+}
+
+/// A share taken for a percentage would let the battery run out.
+fn percent(text: &str) -> Result<f64, String> {
+    match within(0.0..=99.0)(text)? {
+        share if share > 0.0 && share < 1.0 => Err("give a percentage, such as 25".into()),
+        percent => Ok(percent),
+    }
 }
 
 impl Vehicle {

@@ -167,6 +167,7 @@ fn what_does_not_fit_the_field_is_refused() {
         refuses(&["agent", "--id=a", NO_AUTOPILOT, "--state-dir=a"], &["agent.state", cause]);
         assert_eq!(std::fs::read(site.path("a/agent.state")).unwrap(), content);
     }
+    refuses(&["agent", "--id=a", NO_AUTOPILOT, "--low-battery=0.25"], &["a percentage"]);
     site.write("key", "");
     refuses(&["agent", "--id=a", NO_AUTOPILOT, "--signing-key=key"], &["key", "passphrase"]);
 }
