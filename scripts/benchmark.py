@@ -5,8 +5,6 @@ python scripts/benchmark.py [NAME ...]
 """
 
 import argparse
-import contextlib
-import tempfile
 
 from benchmarks import in_process, page, swarms, tools
 
@@ -33,10 +31,7 @@ def main() -> None:
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"unknown benchmarks: {', '.join(unknown)}")
     programs = tools.build()
-    for name in names:
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            for line in BENCHMARKS[name](programs):
-                print(f"{name}: {line}", flush=True)
+    tools.report({name: BENCHMARKS[name](programs) for name in names})
 
 
 if __name__ == "__main__":

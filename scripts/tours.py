@@ -7,8 +7,6 @@ FOLDER holds team-orienteering instances as their authors publish them, such as 
 """
 
 import argparse
-import contextlib
-import tempfile
 from pathlib import Path
 
 from benchmarks import orienteering, tools, tours
@@ -30,17 +28,13 @@ def main() -> None:
     parser.add_argument("--case", action="append", help="a case to fly in place of the usual twelve")
     parser.add_argument("--gcaa", type=Path, help="the program to measure; by default a release build")
     options = parser.parse_args()
-    if unknown := set(options.names) - set(BENCHMARKS):
-        parser.error(f"unknown benchmarks: {', '.join(unknown)}")
+    names = tools.chosen(parser, options, BENCHMARKS)
     try:
         cases = [orienteering.read(options.folder, case) for case in options.case or orienteering.USUAL_CASES]
     except (OSError, ValueError) as error:
         parser.error(str(error))
     bench = tours.Bench(str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa, cases)
-    for name in options.names or BENCHMARKS:
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            for line in BENCHMARKS[name](bench):
-                print(f"{name}: {line}", flush=True)
+    tools.report({name: BENCHMARKS[name](bench) for name in names})
 
 
 if __name__ == "__main__":

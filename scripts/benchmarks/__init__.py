@@ -1,1 +1,1 @@
-"""The measurements behind `scripts/benchmark.py`."""
+"""The measurements behind benchmark.py, radio.py, tours.py and zones.py."""
