@@ -1,6 +1,6 @@
 //! `gcaa certs`.
 
-use std::fs::{self, OpenOptions};
+use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -10,7 +10,7 @@ use super::output;
 use crate::input::identifier;
 use crate::net::authority::Authority;
 use crate::net::identity::{Identity, Role};
-use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, read_pem};
+use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, read_pem, secret_file};
 use crate::{Error, Scenario};
 
 pub(super) const AUTHORITY_FOLDER: &str = "authority";
@@ -48,19 +48,19 @@ enum Command {
         #[arg(long)]
         host: Vec<String>,
         #[command(flatten)]
-        terms: Terms,
+        issuance: Issuance,
     },
     /// Make whatever is missing of the authority, the world, every agent, an operator and a viewer
     Fleet {
         /// A scenario file, in TOML or JSON
         scenario: PathBuf,
         #[command(flatten)]
-        terms: Terms,
+        issuance: Issuance,
     },
 }
 
 #[derive(clap::Args)]
-pub(super) struct Terms {
+pub(super) struct Issuance {
     /// How long a certificate is valid
     #[arg(long, default_value_t = DAYS, value_parser = clap::value_parser!(i64).range(1..=7000))]
     days: i64,
@@ -69,7 +69,7 @@ pub(super) struct Terms {
     owner: Option<u32>,
 }
 
-impl Default for Terms {
+impl Default for Issuance {
     fn default() -> Self {
         Self { days: DAYS, owner: None }
     }
@@ -86,7 +86,7 @@ pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
     let home = dir.join(AUTHORITY_FOLDER);
     match command {
         Command::Init => create_authority(&home),
-        Command::Issue { role, name, host, terms } => {
+        Command::Issue { role, name, host, issuance } => {
             let identity = match (role, name) {
                 (Role::World, None) => Identity::world(),
                 (Role::World, Some(_)) => {
@@ -99,16 +99,16 @@ pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
                     Identity::new(role, &identifier("name", name.as_deref().unwrap_or("main"))?)
                 }
             };
-            issue(&load_authority(&home)?, &identity, &host, &terms, &dir)
+            issue(&load_authority(&home)?, &identity, &host, &issuance, &dir)
         }
-        Command::Fleet { scenario, terms } => {
-            complete(&members(&Scenario::load(scenario)?), &dir, &terms)
+        Command::Fleet { scenario, issuance } => {
+            complete(&members(&Scenario::load(scenario)?), &dir, &issuance)
         }
     }
 }
 
 /// Makes whatever is missing. The authority's key is needed only if something is.
-pub(super) fn complete(members: &[Identity], dir: &Path, terms: &Terms) -> Result<()> {
+pub(super) fn complete(members: &[Identity], dir: &Path, issuance: &Issuance) -> Result<()> {
     let home = dir.join(AUTHORITY_FOLDER);
     let has_key = |member: &&Identity| dir.join(member.slug()).join(KEY_FILE).exists();
     let missing = Vec::from_iter(members.iter().filter(|member| !has_key(member)));
@@ -120,7 +120,7 @@ pub(super) fn complete(members: &[Identity], dir: &Path, terms: &Terms) -> Resul
         create_authority(&home)?;
     }
     let authority = load_authority(&home)?;
-    missing.into_iter().try_for_each(|member| issue(&authority, member, &[], terms, dir))
+    missing.into_iter().try_for_each(|member| issue(&authority, member, &[], issuance, dir))
 }
 
 fn create_authority(folder: &Path) -> Result<()> {
@@ -143,14 +143,14 @@ fn issue(
     authority: &Authority,
     member: &Identity,
     hosts: &[String],
-    terms: &Terms,
+    issuance: &Issuance,
     dir: &Path,
 ) -> Result<()> {
     let pems = authority
-        .issue(member, hosts, terms.days)
+        .issue(member, hosts, issuance.days)
         .map_err(|error| Error::new(format!("{error:#}")))?;
     let certificates = [(AUTHORITY_FILE, &*pems.authority), (CERTIFICATE_FILE, &pems.certificate)];
-    write_folder(&dir.join(member.slug()), &certificates, &pems.key, terms.owner)
+    write_folder(&dir.join(member.slug()), &certificates, &pems.key, issuance.owner)
 }
 
 /// The key comes last, so that a folder with a key is complete.
@@ -171,15 +171,14 @@ fn write_folder(
     output::create_folder(folder)?;
     let write = || {
         certificates.iter().try_for_each(|(name, text)| fs::write(folder.join(name), text))?;
-        let mut options = OpenOptions::new();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let mut file = options.write(true).create_new(true).open(&key_path)?;
+        let mut file = secret_file().write(true).create_new(true).open(&key_path)?;
         let written = file.write_all(key.as_bytes()).and_then(|()| file.sync_all());
         #[cfg(unix)]
         let written = written.and_then(|()| std::os::unix::fs::fchown(&file, owner, owner));
         written.inspect_err(|_| drop(fs::remove_file(&key_path)))
     };
     write().with_context(|| format!("cannot write {}", folder.display()))?;
-    output::print_paths(&[folder])
+    // A reader that has left must not stop the work halfway.
+    output::print_paths(&[folder]).ok();
+    Ok(())
 }

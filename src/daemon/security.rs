@@ -20,14 +20,7 @@ pub(crate) struct Security {
 impl Security {
     /// `folder` holds the daemon's certificate, which must be that of `own`.
     pub fn new(folder: Option<&Path>, is_insecure: bool, own: &Identity) -> Result<Self, Error> {
-        let credentials = folder.map(Credentials::load).transpose()?;
-        if let Some((folder, found)) =
-            folder.zip(credentials.as_ref().map(|credentials| &credentials.identity))
-            && found != own
-        {
-            let cause = format!("this is the certificate of {found}, and cannot speak as {own}");
-            return Err(Error::new(cause).in_file(folder.display(), None));
-        }
+        let credentials = folder.map(|folder| Credentials::load_as(own, folder)).transpose()?;
         Ok(Self { credentials, is_insecure })
     }
 

@@ -1,5 +1,6 @@
 //! One member's certificate, key and trusted authority, and the TLS settings made from them.
 
+use std::fs::OpenOptions;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -59,6 +60,17 @@ impl Credentials {
                 "by this host's clock the certificate in {} has expired; if that is right, issue another with `gcaa certs`",
                 folder.display()
             );
+        }
+        Ok(credentials)
+    }
+
+    /// The folder must be that of `own`.
+    pub fn load_as(own: &Identity, folder: &Path) -> Result<Self, Error> {
+        let credentials = Self::load(folder)?;
+        if credentials.identity != *own {
+            let found = credentials.identity;
+            let cause = format!("this is the certificate of {found}, and cannot speak as {own}");
+            return Err(Error::new(cause).in_file(folder.display(), None));
         }
         Ok(credentials)
     }
@@ -141,6 +153,14 @@ impl Credentials {
         config.send_tls13_tickets = 0;
         Ok(config)
     }
+}
+
+/// A file that these options create is for its owner alone.
+pub(crate) fn secret_file() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options
 }
 
 pub(crate) fn read_pem(path: &Path) -> Result<String, Error> {

@@ -2,7 +2,7 @@
 
 use super::reach::is_cut_short;
 use super::{Vehicle, World};
-use crate::allocation::{ReasonKind, figure};
+use crate::allocation::{ReasonKind, and_more, figure};
 use crate::motion::Planner;
 use crate::strategy::Strategy;
 
@@ -11,7 +11,7 @@ impl World {
     pub(super) fn strategy_warning(&self) -> Option<String> {
         self.strategy.advice(&self.mission.rules()).or_else(|| {
             let (count, first) = self.history.undone.as_ref().filter(|_| self.strategy == Strategy::Gcaa && self.vehicles.len() > 1)?;
-            let more = if *count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+            let more = and_more(count - 1);
             Some(format!(
                 "strategy \"gcaa\" left undone what would have paid: task {first:?}{more}; --strategy trade usually earns more"
             ))

@@ -60,6 +60,18 @@ fn a_unit_takes_a_large_scenario_many_connections_and_any_number_of_restarts() {
 }
 
 #[test]
+fn the_units_of_agents_that_have_left_the_scenario_are_removed() {
+    let site = Site::beside_others(json!({ "agents": [agent("a", 0.0), agent("b", 1.0)] }));
+    site.ok(&["deploy", "systemd", "mission.json", "--out=."]);
+    site.write("gcaa-agent-own.service", "[Unit]");
+    site.write("mission.json", json!({ "agents": [agent("a", 0.0)] }).to_string());
+    site.ok(&["deploy", "systemd", "mission.json", "--out=."]);
+    let is_kept =
+        ["a", "b", "own"].map(|id| site.path(format!("gcaa-agent-{id}.service")).exists());
+    assert_eq!(is_kept, [true, false, true]);
+}
+
+#[test]
 fn another_strategy_rewrites_the_scenario() {
     let site = Site::new();
     site.ok(&["deploy", "compose", "--out=."]);
@@ -99,6 +111,6 @@ fn a_cluster_keeps_its_certificates_and_takes_a_fleets_own() {
             site.read(&format!("stack/tls/agent-a/{file}")),
         );
     }
-    let says = ["agent-b", r#"is for agent "a""#];
+    let says = ["agent-b", r#"certificate of agent "a""#];
     site.refuses(&["deploy", "swarm", "mission.json", "--out=stack"], 2, &says);
 }

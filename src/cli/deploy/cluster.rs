@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::fleet::{Daemon, Fleet, Site};
+use super::fleet::{Daemon, Fleet, Hosting};
 use super::parts::{self, Part};
 use crate::Error;
 use crate::cli::certs;
@@ -29,7 +29,7 @@ pub(super) struct Cluster<'a> {
     pub image: &'a str,
     pub is_pinned: bool,
     pub parts: Vec<Part<'a>>,
-    pub site: Site,
+    pub hosting: Hosting,
     /// As seen from the folder that is written.
     pub certs: PathBuf,
     out: &'a Path,
@@ -43,19 +43,23 @@ impl<'a> Cluster<'a> {
         out: &'a Path,
     ) -> Result<Self> {
         let certs = options.certs.as_ref().map_or(Ok("tls".into()), std::path::absolute)?;
-        certs::complete(&fleet.members, &out.join(&certs), &certs::Terms::default())?;
+        certs::complete(&fleet.members, &out.join(&certs), &certs::Issuance::default())?;
         let parts = parts::cut(scenario);
-        let site = Site::in_containers(parts.iter().map(|part| part.target.clone()).collect());
-        Ok(Self { fleet, image: &options.image, is_pinned: options.pin, parts, site, certs, out })
+        let hosting =
+            Hosting::in_containers(parts.iter().map(|part| part.target.clone()).collect());
+        Ok(Self {
+            fleet,
+            image: &options.image,
+            is_pinned: options.pin,
+            parts,
+            hosting,
+            certs,
+            out,
+        })
     }
 
     pub fn pems(&self, daemon: &Daemon) -> Result<Pems, Error> {
         let folder = self.out.join(&self.certs).join(&daemon.name);
-        let Credentials { identity, pems, .. } = Credentials::load(&folder)?;
-        if identity != daemon.identity {
-            let cause = format!("its certificate is for {identity}, and not {}", daemon.identity);
-            return Err(Error::new(cause).in_file(folder.display(), None));
-        }
-        Ok(pems)
+        Ok(Credentials::load_as(&daemon.identity, &folder)?.pems)
     }
 }

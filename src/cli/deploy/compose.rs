@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::fleet::{Daemon, Fleet, STATE_DIR, Site, USER};
-use super::yaml::{fill, words};
+use super::fleet::{Daemon, Fleet, Hosting, STATE_DIR, USER};
+use super::template::fill;
+use super::yaml::words;
 use super::{File, SCENARIO_FILE};
 use crate::cli::certs::AUTHORITY_FOLDER;
 use crate::net::identity::Identity;
@@ -11,7 +12,7 @@ use crate::net::identity::Identity;
 const TEMPLATE: &str = include_str!("templates/compose.yaml");
 
 pub(super) fn files(fleet: &Fleet, out: &Path) -> Vec<File> {
-    let site = Site::in_containers(vec![format!("/{SCENARIO_FILE}")]);
+    let hosting = Hosting::in_containers(vec![format!("/{SCENARIO_FILE}")]);
     let folders =
         || [AUTHORITY_FOLDER.into()].into_iter().chain(fleet.members.iter().map(Identity::slug));
     let mounts = folders().map(|name| format!("      - tls-{name}:/tls/{name}\n"));
@@ -21,9 +22,9 @@ pub(super) fn files(fleet: &Fleet, out: &Path) -> Vec<File> {
         &[
             ("USER", &USER.to_string()),
             ("STATE_DIR", STATE_DIR),
-            ("COMMAND", &words(&fleet.world.command(&site))),
-            ("PROBE", &words(&fleet.world.probe(&site))),
-            ("AGENTS", &fleet.agents.iter().map(|it| agent(it, &site)).collect::<String>()),
+            ("COMMAND", &words(&fleet.world.command(&hosting))),
+            ("PROBE", &words(&fleet.world.probe(&hosting))),
+            ("AGENTS", &fleet.agents.iter().map(|it| agent(it, &hosting)).collect::<String>()),
             ("CERTIFICATE_MOUNTS", &mounts.collect::<String>()),
             ("CERTIFICATE_VOLUMES", &volumes.collect::<String>()),
         ],
@@ -33,8 +34,8 @@ pub(super) fn files(fleet: &Fleet, out: &Path) -> Vec<File> {
     [File::new("compose.yaml", &compose)].into_iter().chain(source).collect()
 }
 
-fn agent(agent: &Daemon, site: &Site) -> String {
-    let (command, probe) = (words(&agent.command(site)), words(&agent.readiness_probe(site)));
+fn agent(agent: &Daemon, hosting: &Hosting) -> String {
+    let (command, probe) = (words(&agent.command(hosting)), words(&agent.readiness_probe(hosting)));
     let name = &agent.name;
     format!(
         "  {name}:

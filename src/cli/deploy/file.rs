@@ -1,5 +1,6 @@
 //! Writing a deployment's files, and never over a user's own.
 
+use std::collections::HashSet;
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -7,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use crate::Error;
+use crate::net::tls::secret_file;
 
 /// Starts a file, and marks it as one that may be written over.
 const MARK: &str = "# Written by `gcaa deploy`";
@@ -32,13 +34,13 @@ impl File {
     }
 
     fn write(&self, path: &Path) -> std::io::Result<()> {
-        let mut options = OpenOptions::new();
-        if self.is_secret {
+        let mut options = if self.is_secret {
             // The mode applies only to a new file.
             std::fs::remove_file(path).ok();
-            #[cfg(unix)]
-            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        }
+            secret_file()
+        } else {
+            OpenOptions::new()
+        };
         options.write(true).create(true).truncate(true).open(path)?.write_all(self.text.as_bytes())
     }
 }
@@ -58,4 +60,23 @@ pub(super) fn write_all(folder: &Path, files: &[File]) -> Result<Vec<PathBuf>> {
         file.write(path).with_context(|| format!("cannot write {}", path.display()))?;
     }
     Ok(paths)
+}
+
+/// Removes the files of some kind that were written for an earlier scenario, and are not among `files`.
+pub(super) fn remove_stale(
+    folder: &Path,
+    files: &[File],
+    is_of_kind: fn(&str) -> bool,
+) -> Result<()> {
+    let current = HashSet::<&str>::from_iter(files.iter().map(|file| &*file.name));
+    for entry in std::fs::read_dir(folder)?.flatten() {
+        let (path, name) = (entry.path(), entry.file_name());
+        if name.to_str().is_some_and(|name| is_of_kind(name) && !current.contains(name))
+            && std::fs::read(&path).is_ok_and(|text| text.starts_with(MARK.as_bytes()))
+        {
+            std::fs::remove_file(&path)
+                .with_context(|| format!("cannot remove {}", path.display()))?;
+        }
+    }
+    Ok(())
 }

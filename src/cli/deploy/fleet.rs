@@ -25,18 +25,18 @@ pub(super) struct Daemon {
     pub identity: Identity,
     /// Safe as a host, a service, a folder or a unit.
     pub name: String,
-    pub limits: Limits,
+    pub limits: Resources,
 }
 
 /// It is sure of the first figure of each pair, and held to the second.
 #[derive(Clone, Copy)]
-pub(super) struct Limits {
+pub(super) struct Resources {
     pub millicores: (usize, usize),
     pub mebibytes: (usize, usize),
 }
 
 /// What differs between the places where a fleet runs.
-pub(super) struct Site {
+pub(super) struct Hosting {
     /// Every address of a host.
     pub any_host: &'static str,
     pub world_port: u16,
@@ -45,7 +45,7 @@ pub(super) struct Site {
     pub page_port: Option<u16>,
 }
 
-impl Site {
+impl Hosting {
     pub fn in_containers(scenario: Vec<String>) -> Self {
         Self { any_host: "0.0.0.0", world_port: WORLD_PORT, scenario, page_port: Some(PAGE_PORT) }
     }
@@ -55,7 +55,7 @@ impl Fleet {
     pub fn of(scenario: &Scenario) -> Self {
         let members = members(scenario);
         let [of_world, of_agent] =
-            [Role::World, Role::Agent].map(|role| Limits::of(role, &scenario.mission));
+            [Role::World, Role::Agent].map(|role| Resources::of(role, &scenario.mission));
         let daemon = |identity: &Identity, limits| Daemon {
             name: identity.slug(),
             limits,
@@ -75,7 +75,7 @@ impl Daemon {
     /// The arguments of `gcaa`. Where its keys, its state and its world are, each writer says in its own way.
     pub fn command(
         &self,
-        Site { any_host, world_port, scenario, page_port }: &Site,
+        Hosting { any_host, world_port, scenario, page_port }: &Hosting,
     ) -> Vec<String> {
         if self.identity.role == Role::Agent {
             return vec![
@@ -93,16 +93,16 @@ impl Daemon {
     }
 
     /// Succeeds while it answers. An agent that has lost its world is still alive.
-    pub fn probe(&self, site: &Site) -> Vec<String> {
+    pub fn probe(&self, hosting: &Hosting) -> Vec<String> {
         let daemon = match self.identity.role {
             Role::Agent => format!("--agent=127.0.0.1:{AGENT_PORT}"),
-            _ => format!("--world=127.0.0.1:{}", site.world_port),
+            _ => format!("--world=127.0.0.1:{}", hosting.world_port),
         };
         vec!["gcaa".into(), "health".into(), daemon]
     }
 
-    pub fn readiness_probe(&self, site: &Site) -> Vec<String> {
-        [self.probe(site), vec!["--ready".into()]].concat()
+    pub fn readiness_probe(&self, hosting: &Hosting) -> Vec<String> {
+        [self.probe(hosting), vec!["--ready".into()]].concat()
     }
 
     /// What marks the node that it is pinned to. One node may have several.
@@ -111,7 +111,7 @@ impl Daemon {
     }
 }
 
-impl Limits {
+impl Resources {
     /// The upper figures are several times what is used, since a daemon that passes one is killed or slowed.
     fn of(role: Role, mission: &Mission) -> Self {
         let (agents, tasks) = (mission.agents.len(), mission.tasks.len());

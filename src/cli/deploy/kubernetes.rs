@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use super::File;
 use super::cluster::Cluster;
-use super::fleet::{Daemon, Limits, STATE_DIR, USER};
+use super::fleet::{Daemon, Resources, STATE_DIR, USER};
 use super::parts::Part;
-use super::yaml::{self, fill, quoted, words};
+use super::template::fill;
+use super::yaml::{self, quoted, words};
 use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
 
 const WORLD: &str = include_str!("templates/kubernetes-world.yaml");
@@ -56,7 +57,7 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
 
 /// What every pod has. It ends within its one container.
 fn pod(cluster: &Cluster, daemon: &Daemon) -> String {
-    let Limits { millicores, mebibytes } = daemon.limits;
+    let Resources { millicores, mebibytes } = daemon.limits;
     let amount = |millicores, mebibytes| format!("{{ cpu: {millicores}m, memory: {mebibytes}Mi }}");
     fill(
         POD,
@@ -65,9 +66,9 @@ fn pod(cluster: &Cluster, daemon: &Daemon) -> String {
             ("ROLE", daemon.identity.role.name()),
             ("USER", &USER.to_string()),
             ("IMAGE", &quoted(cluster.image)),
-            ("COMMAND", &words(&daemon.command(&cluster.site))),
-            ("PROBE", &words(&daemon.probe(&cluster.site))),
-            ("READINESS_PROBE", &words(&daemon.readiness_probe(&cluster.site))),
+            ("COMMAND", &words(&daemon.command(&cluster.hosting))),
+            ("PROBE", &words(&daemon.probe(&cluster.hosting))),
+            ("READINESS_PROBE", &words(&daemon.readiness_probe(&cluster.hosting))),
             ("REQUESTS", &amount(millicores.0, mebibytes.0)),
             ("LIMITS", &amount(millicores.1, mebibytes.1)),
         ],

@@ -8,6 +8,7 @@ mod kubernetes;
 mod parts;
 mod swarm;
 mod systemd;
+mod template;
 mod yaml;
 
 use std::path::PathBuf;
@@ -99,5 +100,9 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     {
         files.push(File::new(SCENARIO_FILE, &text));
     }
-    output::print_paths(&file::write_all(out, &files)?)
+    let written = file::write_all(out, &files)?;
+    if matches!(command, Command::Systemd { .. }) {
+        file::remove_stale(out, &files, systemd::is_unit)?;
+    }
+    output::print_paths(&written)
 }

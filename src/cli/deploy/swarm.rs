@@ -6,8 +6,9 @@ use anyhow::Result;
 
 use super::File;
 use super::cluster::Cluster;
-use super::fleet::{Daemon, Limits, STATE_DIR, USER};
-use super::yaml::{fill, word, words};
+use super::fleet::{Daemon, Resources, STATE_DIR, USER};
+use super::template::fill;
+use super::yaml::{word, words};
 use crate::net::identity::fingerprint;
 use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
 
@@ -19,7 +20,7 @@ const MAX_IN_DEFAULT_SUBNET: usize = 100;
 const SUBNET: &str = "    ipam: { config: [{ subnet: \"${GCAA_SUBNET:-10.174.0.0/16}\" }] }\n";
 
 pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
-    let Cluster { fleet, site, parts, .. } = cluster;
+    let Cluster { fleet, hosting, parts, .. } = cluster;
     let (mut agents, mut secrets) = (String::new(), String::new());
     let world_secrets = declare_secrets(cluster, &fleet.world, &mut secrets)?;
     for agent in &fleet.agents {
@@ -28,8 +29,8 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
             AGENT,
             &[
                 ("NAME", &agent.name),
-                ("COMMAND", &words(&agent.command(site))),
-                ("PROBE", &words(&agent.probe(site))),
+                ("COMMAND", &words(&agent.command(hosting))),
+                ("PROBE", &words(&agent.probe(hosting))),
                 ("SECRETS", &declare_secrets(cluster, agent, &mut secrets)?),
                 ("RESOURCES", &resources(agent.limits)),
                 ("CONSTRAINTS", if cluster.is_pinned { &constraint } else { "" }),
@@ -50,8 +51,8 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
             ("IMAGE", &word(cluster.image)),
             ("USER", &USER.to_string()),
             ("STATE_DIR", STATE_DIR),
-            ("COMMAND", &words(&fleet.world.command(site))),
-            ("PROBE", &words(&fleet.world.probe(site))),
+            ("COMMAND", &words(&fleet.world.command(hosting))),
+            ("PROBE", &words(&fleet.world.probe(hosting))),
             ("SECRETS", &world_secrets),
             ("CONFIGS", &mounts),
             ("RESOURCES", &resources(fleet.world.limits)),
@@ -80,7 +81,7 @@ fn declare_secrets(cluster: &Cluster, daemon: &Daemon, declared: &mut String) ->
     Ok(mounts)
 }
 
-fn resources(Limits { millicores, mebibytes }: Limits) -> String {
+fn resources(Resources { millicores, mebibytes }: Resources) -> String {
     let line = |key: &str, millicores: usize, mebibytes: usize| {
         format!(
             "        {key}: {{ cpus: \"{}\", memory: {mebibytes}M }}\n",

@@ -1,6 +1,7 @@
 //! systemd units, one for each host.
 
-use super::fleet::{Daemon, Fleet, Site};
+use super::fleet::{Daemon, Fleet, Hosting};
+use super::template::fill;
 use super::{File, SCENARIO_FILE};
 use crate::net::client::{Url, WORLD_PORT};
 use crate::net::identity::Role;
@@ -8,7 +9,7 @@ use crate::net::identity::Role;
 const TEMPLATE: &str = include_str!("templates/unit.service");
 
 pub(super) fn files(fleet: &Fleet, world: &Url) -> Vec<File> {
-    let site = Site {
+    let hosting = Hosting {
         any_host: "[::]",
         world_port: world.address.port.unwrap_or(WORLD_PORT),
         // It is no secret, and may be larger than the 1 MB that credentials can have.
@@ -20,15 +21,17 @@ pub(super) fn files(fleet: &Fleet, world: &Url) -> Vec<File> {
             Role::World => ("StateDirectory=gcaa\n", "--state-dir=${STATE_DIRECTORY}".into()),
             _ => ("", format!("--world={}", world.address)),
         };
-        let command = Vec::from_iter(daemon.command(&site).iter().map(|word| argument(word)));
-        // The id goes in last, so that one that looks like a placeholder stays as it is.
-        let text = TEMPLATE
-            .replace("@NAME@", &daemon.name)
-            .replace("@EXTRA@\n", extra)
-            .replace("@COMMAND@", &format!("{} {flag}", command.join(" ")));
+        let command = Vec::from_iter(daemon.command(&hosting).iter().map(|word| argument(word)));
+        let command = format!("{} {flag}", command.join(" "));
+        let text =
+            fill(TEMPLATE, &[("NAME", &daemon.name), ("EXTRA", extra), ("COMMAND", &command)]);
         File::new(format!("gcaa-{}.service", daemon.name), &text)
     };
     fleet.daemons().map(unit).collect()
+}
+
+pub(super) fn is_unit(name: &str) -> bool {
+    name.starts_with("gcaa-") && name.ends_with(".service")
 }
 
 /// Text as one argument, in which systemd expands nothing.

@@ -1,26 +1,4 @@
-//! Users' text as YAML, and the templates that it goes in.
-
-/// Replaces each `@KEY@` in one pass, so that a value that looks like a key stays as it is.
-/// A key alone on its line takes the line's place.
-pub(super) fn fill(template: &str, values: &[(&str, &str)]) -> String {
-    let value = |key: &str| {
-        let found = values.iter().find(|(name, _)| *name == key);
-        found.expect("every key of a template is given").1
-    };
-    let mut text = String::new();
-    for line in template.split_inclusive('\n') {
-        match Vec::from_iter(line.split('@')).as_slice() {
-            ["", key, "\n"] => text += value(key),
-            parts => text.extend(
-                parts
-                    .iter()
-                    .enumerate()
-                    .map(|(at, &part)| if at % 2 == 0 { part } else { value(part) }),
-            ),
-        }
-    }
-    text
-}
+//! Users' text as YAML.
 
 pub(super) fn quoted(text: &str) -> String {
     let escaped = text.chars().map(|c| match c {
@@ -52,16 +30,5 @@ pub(super) fn file(text: &str) -> String {
             _ => block + "\n    " + line,
         }),
         None => quoted(text),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_value_is_never_taken_for_a_key() {
-        let values = [("A", "@B@"), ("B", "b"), ("NONE", "")];
-        assert_eq!(fill("x: @A@ @B@\n@NONE@\ny\n", &values), "x: @B@ b\ny\n");
     }
 }

@@ -13,6 +13,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::Error;
 use crate::daemon::state_dir;
+use crate::net::tls::secret_file;
 use crate::proto::AgentState;
 
 const FILE_NAME: &str = "agent.state";
@@ -87,12 +88,9 @@ async fn keep_writing(path: PathBuf, mut latest: watch::Receiver<AgentState>) {
 }
 
 fn write(path: &Path, state: &AgentState) -> io::Result<()> {
-    let (draft, message, mut options) =
-        (path.with_extension("new"), state.encode_to_vec(), File::options());
+    let (draft, message) = (path.with_extension("new"), state.encode_to_vec());
     // It may hold a key.
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file = options.write(true).create(true).truncate(true).open(&draft)?;
+    let mut file = secret_file().write(true).create(true).truncate(true).open(&draft)?;
     file.write_all(&[NAME, VERSION, &crc32fast::hash(&message).to_be_bytes(), &message].concat())?;
     file.sync_all()?;
     fs::rename(draft, path)
