@@ -24,7 +24,7 @@ pub(crate) struct Aircraft {
     pub max_speed: Option<Limit>,
     pub max_acceleration: Option<Limit>,
     /// The farthest that it has been from its setpoint since take-off.
-    pub tracking_error: f64,
+    pub peak_tracking_error: f64,
     /// In seconds of the clock.
     pub news_age: f64,
 }
@@ -87,7 +87,7 @@ impl From<Aircraft> for proto::Aircraft {
             battery,
             not_ready,
             incident,
-            tracking_error,
+            peak_tracking_error,
             news_age,
             ..
         } = aircraft;
@@ -103,7 +103,7 @@ impl From<Aircraft> for proto::Aircraft {
             incident,
             max_speed,
             max_acceleration,
-            tracking_error,
+            peak_tracking_error,
             news_age,
         }
     }
@@ -128,7 +128,7 @@ impl TryFrom<proto::Aircraft> for Aircraft {
             incident: wire.incident.as_deref().map(reported_text),
             max_speed: wire.max_speed.map(limit).transpose()?,
             max_acceleration: wire.max_acceleration.map(limit).transpose()?,
-            tracking_error: non_negative("tracking_error", wire.tracking_error)?,
+            peak_tracking_error: non_negative("peak_tracking_error", wire.peak_tracking_error)?,
             news_age: non_negative("news_age", wire.news_age)?,
         })
     }

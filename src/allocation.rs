@@ -159,7 +159,7 @@ pub(crate) struct OrderStatus {
     pub number: u32,
     pub state: OrderState,
     /// Why it was refused.
-    pub reason: Option<String>,
+    pub refusal: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -217,6 +217,7 @@ pub(crate) enum TaskStatus {
     Cancelled,
 }
 
+/// It is stored as it stands, so its names never change.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Reason {
     pub kind: ReasonKind,
@@ -257,4 +258,9 @@ pub(crate) fn figure(value: f64) -> String {
     let decimals = (3.0 - value.abs().log10().floor()).max(0.0) as usize;
     let text = format!("{value:.decimals$}");
     if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}
+
+/// What follows the first of several in a message. Nothing, if there are no `others`.
+pub(crate) fn and_more(others: usize) -> String {
+    if others == 0 { String::new() } else { format!(" and {others} more") }
 }

@@ -46,7 +46,6 @@ pub(crate) struct Briefing {
     pub rules: Rules,
     pub strategy: Strategy,
     pub pace: Pace,
-
     /// Counts the agent's joins, so that it is not confused with its earlier self.
     pub incarnation: u32,
     /// What the world last heard that the agent was doing.
@@ -60,7 +59,7 @@ pub(crate) struct Briefing {
 pub(crate) struct FieldTerms {
     pub origin: Geodetic,
     /// A checksum of the scenario.
-    pub scenario: u32,
+    pub scenario_checksum: u32,
     /// About how far the radios reach.
     pub range: Option<f64>,
     /// No task is expected to appear after this. None if the mission is open-ended.

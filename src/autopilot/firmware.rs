@@ -65,6 +65,13 @@ const PX4_MODES: [(u32, &str); 11] = [
     (0x604, "LAND"),
 ];
 
+impl Mode {
+    /// Where it is, and not after flying home.
+    pub fn is_landing(&self) -> bool {
+        self.name == "LAND"
+    }
+}
+
 impl Firmware {
     /// From the numbers in a heartbeat. None for any other firmware or airframe, whose modes mean other things.
     pub(super) fn of(autopilot: u8, airframe: u8) -> Option<Self> {

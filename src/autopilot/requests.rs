@@ -60,7 +60,7 @@ impl Autopilot {
             }
             Command::Return => (MavCmd::MAV_CMD_NAV_RETURN_TO_LAUNCH, &[][..]),
         };
-        (self.last_command, self.telemetry.is_accepted) = (Some(command), None);
+        (self.last_command, self.telemetry.is_accepted) = (Some(command), false);
         self.send_command(command, parameters);
     }
 

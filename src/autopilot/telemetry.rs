@@ -28,8 +28,8 @@ pub(crate) struct Telemetry {
     pub limits: [Option<f64>; 4],
     /// It has given them all, or has had time to.
     pub are_limits_read: bool,
-    /// Its answer to the last command.
-    pub is_accepted: Option<bool>,
+    /// It has accepted the last command.
+    pub is_accepted: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -108,7 +108,7 @@ impl Autopilot {
                     result,
                     MavResult::MAV_RESULT_ACCEPTED | MavResult::MAV_RESULT_IN_PROGRESS
                 );
-                self.telemetry.is_accepted = Some(is_accepted);
+                self.telemetry.is_accepted = is_accepted;
             }
         } else if let Some(STATUSTEXT_DATA { severity, text, chunk_seq: 0, .. }) = read(frame)
             && severity as u8 <= MavSeverity::MAV_SEVERITY_WARNING as u8

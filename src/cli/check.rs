@@ -10,7 +10,7 @@ use super::output::{self, or_dash, table};
 use crate::allocation::figure;
 use crate::error::printable;
 use crate::input::Reading;
-use crate::mission::{Mission, Noise, Task, Timing, Vec3};
+use crate::mission::{Bursts, Mission, Noise, Task, Timing, Vec3};
 use crate::world::{clearance_warnings, impossibilities};
 use crate::{Scenario, Strategy};
 
@@ -30,15 +30,15 @@ pub(super) fn main(args: Args) -> Result<()> {
     // With no links an auction is one quick look by each agent, and still shows a wrong λ.
     let mut alone = scenario.clone().with_range(Some(0.0))?;
     Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
-    let mut warnings = alone.solve(Strategy::Gcaa)?;
-    warnings.warnings.extend(cut_short(&scenario.mission));
-    warnings.warnings.extend(clearance_warnings(&scenario.mission));
-    warnings.warnings.extend(impossibilities(&scenario.mission));
-    warnings.warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
-    output::warn(&warnings.warnings);
+    let mut warnings = alone.solve(Strategy::Gcaa)?.warnings;
+    warnings.extend(cut_short(&scenario.mission));
+    warnings.extend(clearance_warnings(&scenario.mission));
+    warnings.extend(impossibilities(&scenario.mission));
+    warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
+    output::warn(&warnings);
     if args.json {
         return output::print_json(
-            &json!({ "scenario": scenario.file, "task_lists": scenario.readings, "warnings": warnings.warnings }),
+            &json!({ "scenario": scenario.file, "task_lists": scenario.readings, "warnings": warnings }),
         );
     }
     let mission = &scenario.mission;
@@ -132,6 +132,9 @@ fn summary(
             if faults.outages.len() == 1 { "" } else { "s" }
         )
     }));
+    lines.extend(faults.bursts.map(|Bursts { share, duration }| {
+        format!("Bursts of loss take {share} of the time, {duration} s at a stretch.")
+    }));
     let Noise { position, velocity, disturbance } = faults.noise;
     lines.extend((faults.noise != Noise::default()).then(|| {
         format!("Noise: {position} in position, {velocity} in velocity, and a disturbance of {disturbance}.")
@@ -142,7 +145,7 @@ fn summary(
 /// Which column gave which field.
 fn task_lists(readings: &[Reading]) -> String {
     let list = |Reading { path, columns, ignored, .. }: &Reading| {
-        let read = columns.iter().map(|it| [it.column.clone(), it.field.into(), it.terms.clone()]);
+        let read = columns.iter().map(|it| [it.column.clone(), it.field.into(), it.note.clone()]);
         let ignored = ignored.iter().map(|column| [column.clone(), "-".into(), "ignored".into()]);
         format!("{}:\n{}", printable(path), table(["COLUMN", "FIELD", "NOTE"], read.chain(ignored)))
     };

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::options::{self, WorldChoice};
+use super::options::{self, Call};
 use super::{Explained, output, process};
 use crate::allocation::{OrderAnswer, OrderState, OrderStatus};
 use crate::mission::OrderKind;
@@ -51,14 +51,11 @@ struct Addressed {
     #[arg(long, default_value = "10", value_name = "SECONDS", value_parser = options::seconds)]
     wait: Duration,
     #[command(flatten)]
-    world: WorldChoice,
-    /// Print one JSON document
-    #[arg(long)]
-    json: bool,
+    call: Call,
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
-    let (kind, Addressed { ids, wait, world, json }) = match args.command {
+    let (kind, Addressed { ids, wait, call: Call { world, json } }) = match args.command {
         Command::Launch(to) => (OrderKind::Launch, to),
         Command::Hold(to) => (OrderKind::Hold, to),
         Command::Resume(to) => (OrderKind::Resume, to),
@@ -95,7 +92,7 @@ pub(super) fn main(args: Args) -> Result<()> {
 fn in_words(order: &OrderStatus) -> String {
     match order.state {
         OrderState::Obeyed => "obeyed".into(),
-        OrderState::Refused => format!("refused: {}", order.reason.as_deref().unwrap_or_default()),
+        OrderState::Refused => format!("refused: {}", order.refusal.as_deref().unwrap_or_default()),
         OrderState::Pending => {
             "no answer yet; the order stands, and `gcaa status` will show the answer".into()
         }

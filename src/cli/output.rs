@@ -196,7 +196,7 @@ fn order_table(agents: &[AgentAllocation]) -> Option<String> {
     let row = |agent: &AgentAllocation| {
         let order = agent.order.as_ref().filter(|order| order.state != OrderState::Obeyed)?;
         let answer =
-            order.reason.as_ref().map_or("none yet".into(), |reason| format!("refused: {reason}"));
+            order.refusal.as_ref().map_or("none yet".into(), |reason| format!("refused: {reason}"));
         Some([agent.id.clone(), name_of(order.kind), answer])
     };
     let rows: Vec<_> = agents.iter().filter_map(row).collect();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::envelope::Envelope;
-use super::flight::{Progress, Senses, Steering};
+use super::flight::{Senses, Situation, Steering};
 use super::reference::Reference;
 use super::{LONGEST_STEP, Onboard, readiness};
 use crate::aircraft::{Aircraft, FlightStage, Limit};
@@ -78,14 +78,14 @@ impl Onboard {
         {
             self.flight.obey(order, &readiness, &senses);
         }
-        let progress = self.progress(&course, time);
-        if let Some(command) = self.flight.update(&senses, &progress) {
+        let situation = self.situation(&course, time);
+        if let Some(command) = self.flight.update(&senses, &situation) {
             autopilot.command(command);
         }
         let slower = senses
             .state
             .filter(|_| is_flown)
-            .and_then(|it| self.envelope.speed_to_keep_up(progress.setpoint, it));
+            .and_then(|it| self.envelope.speed_to_keep_up(situation.setpoint, it));
         if let Some(speed) = slower {
             (self.speed_kept, is_flown) = (speed, false);
         }
@@ -103,7 +103,7 @@ impl Onboard {
         self.doubt = error.unwrap_or(0.0).max(self.doubt * (-(time - before) / DOUBT_FADES).exp());
         self.agent.handle_tracking_error(self.doubt + GPS_ERROR);
 
-        let duty = self.flight.duty(&progress);
+        let duty = self.flight.duty(&situation);
         // A step on hold has the route timed afresh, from where the setpoint now is.
         self.decide(
             Tick { number: number as u64 + 1, time },
@@ -180,7 +180,7 @@ impl Onboard {
         self.reference = Reference::at(state, senses.time);
     }
 
-    fn progress(&mut self, course: &Course, time: f64) -> Progress {
+    fn situation(&mut self, course: &Course, time: f64) -> Situation {
         let (rules, home) = (&self.briefing.rules, self.spec.home);
         let is_too_late =
             rules.end.into_iter().chain(home.and_then(|home| home.by)).any(|end| time >= end);
@@ -198,7 +198,7 @@ impl Onboard {
         {
             self.useful_at = time;
         }
-        Progress {
+        Situation {
             setpoint: self.reference.setpoint.state,
             home: home.map_or(self.spec.start.position, |home| home.position)
                 + course.offset(Home::NO),
@@ -293,7 +293,7 @@ impl Onboard {
                 incident: self.flight.incident.clone(),
                 max_speed: telemetry.are_limits_read.then_some(self.envelope.speed),
                 max_acceleration: telemetry.are_limits_read.then_some(self.envelope.acceleration),
-                tracking_error: self.flight.tracking_error,
+                peak_tracking_error: self.flight.peak_tracking_error,
                 news_age: 0.0,
             },
             state: senses.state.or(last.state),
@@ -304,7 +304,7 @@ impl Onboard {
                 .take(REPORTED_STOPS)
                 .filter_map(outline)
                 .collect(),
-            home_by: way_home.map(|way| way.end),
+            home_arrival: way_home.map(|way| way.end),
             log: self.flight.log.clone(),
             ..last
         };

@@ -26,8 +26,8 @@ const KEPT_FOR_BASE: f64 = 86_400.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Fact {
-    /// A zone, and the orders to an agent, have a number that no task does.
-    pub task: TaskNo,
+    /// Its task. A zone, and the orders to an agent, have a number that no task does.
+    pub subject: TaskNo,
     /// When it is forgotten.
     pub until: f64,
     pub event: Event,
@@ -44,11 +44,11 @@ pub(crate) enum Event {
     ZoneRemoved(ZoneNo),
 }
 
-/// Names a fact: a task, and a step in its history. Those of one task are its version.
+/// Names a fact: a subject, and an event in its history. Those of one subject are its version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Key {
-    task: TaskNo,
-    step: u32,
+    subject: TaskNo,
+    event: u32,
 }
 
 impl Fact {
@@ -57,7 +57,7 @@ impl Fact {
     }
 
     pub fn of(task: &Task, event: Event) -> Self {
-        Self { task: task.no, until: task.deadline, event }
+        Self { subject: task.no, until: task.deadline, event }
     }
 
     /// The base may be away until long after the deadline.
@@ -66,25 +66,25 @@ impl Fact {
     }
 
     pub fn ordered(order: Order) -> Self {
-        Self { task: orders_to(order.agent), until: FOR_EVER, event: Event::Ordered(order) }
+        Self { subject: orders_to(order.agent), until: FOR_EVER, event: Event::Ordered(order) }
     }
 
     pub fn zone_added(zone: Arc<Zone>) -> Self {
-        Self { task: about_zone(zone.no), until: FOR_EVER, event: Event::ZoneAdded(zone) }
+        Self { subject: about_zone(zone.no), until: FOR_EVER, event: Event::ZoneAdded(zone) }
     }
 
     pub fn zone_removed(no: ZoneNo) -> Self {
-        Self { task: about_zone(no), until: FOR_EVER, event: Event::ZoneRemoved(no) }
+        Self { subject: about_zone(no), until: FOR_EVER, event: Event::ZoneRemoved(no) }
     }
 
     pub fn key(&self) -> Key {
-        let step = match self.event {
+        let event = match self.event {
             Event::Added(_) | Event::ZoneAdded(_) => 0,
             Event::Cancelled | Event::ZoneRemoved(_) => 1,
             Event::Done(Completion { agent, .. }) => 2 + agent as u32,
             Event::Ordered(order) => order.number,
         };
-        Key { task: self.task, step }
+        Key { subject: self.subject, event }
     }
 }
 
@@ -123,7 +123,7 @@ impl Facts {
     }
 
     pub fn order(&self, agent: AgentNo) -> Option<Order> {
-        let (_, fact) = self.facts.range(Key { task: orders_to(agent), step: 0 }..).next()?;
+        let (_, fact) = self.facts.range(Key { subject: orders_to(agent), event: 0 }..).next()?;
         match fact.event {
             Event::Ordered(order) if order.agent == agent => Some(order),
             _ => None,
@@ -153,7 +153,7 @@ impl Facts {
         let mut tasks: BTreeMap<_, _> =
             briefed.all().iter().map(|it| (it.no, it.clone())).collect();
         let mut deeds = BTreeMap::<AgentNo, Deed>::new();
-        for Fact { task: no, event, .. } in self.iter() {
+        for Fact { subject: no, event, .. } in self.iter() {
             match event {
                 Event::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
                 Event::Cancelled => _ = tasks.remove(no),
@@ -178,7 +178,7 @@ impl Facts {
         let mut zones: BTreeMap<_, _> = briefed.zones().iter().map(|it| (it.no, it)).collect();
         let [first, last] = [about_zone(MAX_ZONES_EVER), about_zone(0)];
         for (_, fact) in
-            self.facts.range(Key { task: first, step: 0 }..=Key { task: last, step: 1 })
+            self.facts.range(Key { subject: first, event: 0 }..=Key { subject: last, event: 1 })
         {
             match &fact.event {
                 Event::ZoneAdded(zone) => _ = zones.insert(zone.no, zone),
@@ -198,11 +198,11 @@ fn orders_to(agent: AgentNo) -> TaskNo {
     TaskNo::MAX - agent as TaskNo
 }
 
-fn hash(Key { task, step }: Key) -> u64 {
-    draw(task.into(), &[step.into()]).to_bits()
+fn hash(Key { subject, event }: Key) -> u64 {
+    draw(subject.into(), &[event.into()]).to_bits()
 }
 
-/// What one agent tells another of the tasks. Any part may be empty.
+/// What one agent tells another of the tasks, the zones and the orders. Any part may be empty.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Bulletin {
     pub facts: Vec<Fact>,

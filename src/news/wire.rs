@@ -8,7 +8,7 @@ use crate::mission::{Order, Task};
 use crate::proto::{self, Malformed, ensure, fact, number, present};
 
 impl From<&Fact> for proto::Fact {
-    fn from(Fact { task, until, event }: &Fact) -> Self {
+    fn from(Fact { subject, until, event }: &Fact) -> Self {
         let event = match event {
             Event::Added(task) => fact::Event::Added((&**task).into()),
             Event::Cancelled => fact::Event::Cancelled(true),
@@ -17,7 +17,7 @@ impl From<&Fact> for proto::Fact {
             Event::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
             Event::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
         };
-        Self { task: *task, until: *until, event: Some(event) }
+        Self { subject: *subject, until: *until, event: Some(event) }
     }
 }
 
@@ -25,7 +25,7 @@ impl Fact {
     pub fn decode(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
         let event = match present("event", wire.event)? {
             fact::Event::Added(task) => {
-                let is_valid = task.number == wire.task && task.done_by.is_empty();
+                let is_valid = task.number == wire.subject && task.done_by.is_empty();
                 ensure(is_valid, || {
                     "it adds a task of another number, or one that is done".into()
                 })?;
@@ -45,7 +45,7 @@ impl Fact {
                 Event::Done((&completion).try_into()?)
             }
         };
-        Ok(Self { task: wire.task, until: number("until", wire.until)?, event })
+        Ok(Self { subject: wire.subject, until: number("until", wire.until)?, event })
     }
 }
 
@@ -56,8 +56,8 @@ fn zone_number(no: u32) -> Result<u32, Malformed> {
 impl Bulletin {
     pub fn encode(&self) -> proto::Bulletin {
         let keys = |keys: &Arc<[Key]>| proto::FactKeys {
-            tasks: keys.iter().map(|key| key.task).collect(),
-            steps: keys.iter().map(|key| key.step).collect(),
+            subjects: keys.iter().map(|key| key.subject).collect(),
+            events: keys.iter().map(|key| key.event).collect(),
         };
         proto::Bulletin {
             facts: self.facts.iter().map(Into::into).collect(),
@@ -68,10 +68,13 @@ impl Bulletin {
     }
 
     pub fn decode(wire: proto::Bulletin, fleet_size: usize) -> Result<Self, Malformed> {
-        let keys = |proto::FactKeys { tasks, steps }| {
-            let keys: Arc<[Key]> =
-                tasks.iter().zip(&steps).map(|(&task, &step)| Key { task, step }).collect();
-            let is_valid = tasks.len() == steps.len() && keys.is_sorted_by(|a, b| a < b);
+        let keys = |proto::FactKeys { subjects, events }| {
+            let keys: Arc<[Key]> = subjects
+                .iter()
+                .zip(&events)
+                .map(|(&subject, &event)| Key { subject, event })
+                .collect();
+            let is_valid = subjects.len() == events.len() && keys.is_sorted_by(|a, b| a < b);
             ensure(is_valid, || "its keys are not pairs, ascending".into()).map(|()| keys)
         };
         let facts = wire.facts.into_iter().map(|fact| Fact::decode(fact, fleet_size));

@@ -1,7 +1,8 @@
 //! What an agent can do, as the world tells it and as it tells its peers.
 
 use super::{
-    Abilities, Claim, Malformed, non_negative, number, positive, probability, some_vector, vector,
+    Abilities, Claim, Malformed, VerticalLimits, non_negative, number, positive, probability,
+    some_vector, vector,
 };
 use crate::mission::{AgentSpec, Heights, Home, Limits, State, Success, Vec3};
 
@@ -18,10 +19,10 @@ impl From<&AgentSpec> for Abilities {
             max_acceleration,
             return_to: home.and_then(|home| some_vector(home.position)),
             return_by: home.and_then(|home| home.by),
-            heights: heights.map(|Heights { floor, climb, descent }| super::Heights {
-                floor,
-                climb,
-                descent,
+            vertical_limits: heights.map(|Heights { floor, climb, descent }| VerticalLimits {
+                min_task_height: floor,
+                max_climb_speed: climb,
+                max_descent_speed: descent,
             }),
         }
     }
@@ -33,11 +34,11 @@ impl TryFrom<Abilities> for AgentSpec {
 
     fn try_from(wire: Abilities) -> Result<Self, Malformed> {
         let chance = |listed: &Claim| Ok((listed.task, probability("success", listed.success)?));
-        let heights = |super::Heights { floor, climb, descent }| {
+        let heights = |limits: VerticalLimits| {
             Ok(Heights {
-                floor: number("floor", floor)?,
-                climb: positive("climb", climb)?,
-                descent: positive("descent", descent)?,
+                floor: number("min_task_height", limits.min_task_height)?,
+                climb: positive("max_climb_speed", limits.max_climb_speed)?,
+                descent: positive("max_descent_speed", limits.max_descent_speed)?,
             })
         };
         let mut by_task =
@@ -57,7 +58,7 @@ impl TryFrom<Abilities> for AgentSpec {
             capabilities: wire.capabilities,
             limits: Limits::from_wire(wire.max_speed, wire.max_acceleration)?,
             home: home.map(|position| Home { position, by }),
-            heights: wire.heights.map(heights).transpose()?,
+            heights: wire.vertical_limits.map(heights).transpose()?,
         })
     }
 }

@@ -14,7 +14,7 @@ impl From<Order> for super::Order {
             agent: agent as u32,
             number,
             kind: kind.to_wire(),
-            uptime,
+            uptime_ms: uptime,
             incarnation,
             named: is_named,
         }
@@ -27,7 +27,7 @@ impl Order {
             agent: agent(wire.agent, fleet_size)?,
             number: wire.number,
             kind: OrderKind::from_wire(wire.kind)?,
-            uptime: wire.uptime,
+            uptime: wire.uptime_ms,
             incarnation: wire.incarnation,
             is_named: wire.named,
         })

@@ -12,7 +12,7 @@ use crate::mission::{AgentNo, Faults, Links, Mission, Rules, TradeSettings, coal
 use crate::motion::{Course, Offer, Planner, TaskIndex};
 use crate::protocol::{Command, Pace};
 use crate::strategy::{Assignment, Outcome, Problem, Solver};
-use crate::world::{PARALLEL_CHUNK, World, terms};
+use crate::world::{PARALLEL_CHUNK, World, cost_and_pay};
 use crate::{Allocation, Error, Matrix, Scenario, Strategy};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
@@ -201,7 +201,7 @@ fn unassigned(best: Option<(AgentNo, Offer)>, choices: &[Option<Offer>]) -> Reas
         ),
         None => (ReasonKind::NotTaken, "did not take it; give it more links".into()),
     };
-    Reason { kind, text: format!("a{} {}, but {instead}", no + 1, terms(&offer)) }
+    Reason { kind, text: format!("a{} {}, but {instead}", no + 1, cost_and_pay(&offer)) }
 }
 
 /// What each agent adds to the utility of the outcome.

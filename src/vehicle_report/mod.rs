@@ -27,7 +27,7 @@ pub(crate) struct VehicleReport {
     /// Its next few stops, with no legs.
     pub route: Route,
     /// When it means to be home, if it is on its way.
-    pub home_by: Option<f64>,
+    pub home_arrival: Option<f64>,
     pub is_finished: bool,
     pub log: FlightLog,
 }
@@ -49,7 +49,6 @@ pub(crate) struct FlightLog {
     pub standing: Option<OrderKind>,
     /// Where it took off from.
     pub site: Option<Vec3>,
-
     /// Its battery ran low in this flight.
     pub is_drained: bool,
     /// When it landed at home.

@@ -12,7 +12,7 @@ impl From<&VehicleReport> for proto::Report {
             task,
             start,
             end,
-            cost: estimate,
+            estimate,
         };
         Self {
             version: Some(report.version.into()),
@@ -25,7 +25,7 @@ impl From<&VehicleReport> for proto::Report {
             velocity: report.state.and_then(|state| some_vector(state.velocity)),
             duty: report.duty.to_wire(),
             route: report.route.iter().map(stop).collect(),
-            home_by: report.home_by,
+            home_arrival: report.home_arrival,
             finished: report.is_finished,
             log: Some(report.log.clone().into()),
         }
@@ -35,9 +35,9 @@ impl From<&VehicleReport> for proto::Report {
 impl VehicleReport {
     pub fn decode(wire: proto::Report, fleet_size: usize) -> Result<Self, Malformed> {
         proto::route(wire.route.iter().map(|stop| stop.task), REPORTED_STOPS)?;
-        let stop = |proto::ReportedStop { task, start, end, cost }| {
+        let stop = |proto::ReportedStop { task, start, end, estimate }| {
             let stop = Stop::new(task, time(start)?, time(end)?, Trajectory::default());
-            Ok(Stop { estimate: non_negative("cost", cost)?, ..stop })
+            Ok(Stop { estimate: non_negative("estimate", estimate)?, ..stop })
         };
         let state = State {
             position: vector("position", wire.position)?,
@@ -53,7 +53,10 @@ impl VehicleReport {
             state: wire.position.map(|_| state),
             duty: Duty::from_wire(wire.duty)?,
             route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
-            home_by: wire.home_by.map(|by| non_negative("home_by", by)).transpose()?,
+            home_arrival: wire
+                .home_arrival
+                .map(|by| non_negative("home_arrival", by))
+                .transpose()?,
             is_finished: wire.finished,
             log: wire.log.unwrap_or_default().try_into()?,
         })
@@ -62,13 +65,13 @@ impl VehicleReport {
 
 impl From<ReportVersion> for proto::ReportVersion {
     fn from(ReportVersion { agent, incarnation, uptime }: ReportVersion) -> Self {
-        Self { agent: agent as u32, incarnation, uptime }
+        Self { agent: agent as u32, incarnation, uptime_ms: uptime }
     }
 }
 
 impl ReportVersion {
     fn decode(
-        proto::ReportVersion { agent, incarnation, uptime }: proto::ReportVersion,
+        proto::ReportVersion { agent, incarnation, uptime_ms: uptime }: proto::ReportVersion,
         fleet_size: usize,
     ) -> Result<Self, Malformed> {
         Ok(Self { agent: proto::agent(agent, fleet_size)?, incarnation, uptime })

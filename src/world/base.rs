@@ -18,7 +18,7 @@ pub(super) struct Base {
     /// What each vehicle knows without being told.
     own: Vec<Arc<Facts>>,
     /// The tasks that no agent who could do them can have heard of, and when each was announced.
-    unheard: BTreeMap<TaskNo, f64>,
+    unheard_tasks: BTreeMap<TaskNo, f64>,
     /// For each agent, the latest time from which the base's word could have reached it.
     informed: Vec<f64>,
 }
@@ -30,7 +30,7 @@ impl Base {
             briefed: Arc::new(TaskIndex::new(briefed.cloned().collect())),
             facts: Arc::default(),
             own: vec![Arc::default(); mission.agents.len()],
-            unheard: BTreeMap::new(),
+            unheard_tasks: BTreeMap::new(),
             informed: vec![f64::NEG_INFINITY; mission.agents.len()],
         };
         vehicles
@@ -46,7 +46,7 @@ impl Base {
             }
             base.announce(record, now);
             if record.reason.as_ref().is_none_or(|reason| reason.kind != ReasonKind::NotHeardOf) {
-                base.unheard.remove(&record.task.no);
+                base.unheard_tasks.remove(&record.task.no);
             }
         }
         base
@@ -58,7 +58,7 @@ impl Base {
         match life {
             Life::Live | Life::Completed if !is_briefed => {
                 let is_news = add(&mut self.facts, &Fact::added(task), now);
-                self.unheard.extend(is_news.then_some((task.no, now)));
+                self.unheard_tasks.extend(is_news.then_some((task.no, now)));
             }
             Life::Cancelled => _ = add(&mut self.facts, &Fact::of(task, Event::Cancelled), now),
             _ => {}
@@ -106,7 +106,7 @@ impl World {
         let Some(base) = &mut self.base else { return };
         for fact in news {
             if let (Event::Done(done), Some(task)) =
-                (&fact.event, self.ledger.flown().get(fact.task))
+                (&fact.event, self.ledger.flown().get(fact.subject))
                 && done.agent < self.vehicles.len()
             {
                 add(&mut base.facts, &Fact::of(task, fact.event.clone()), self.header.time);
@@ -116,7 +116,9 @@ impl World {
 
     /// Has the tasks looked at again that a capable agent may now have heard of.
     pub(super) fn note_listeners(&mut self) {
-        let Some(mut base) = self.base.take_if(|base| !base.unheard.is_empty()) else { return };
+        let Some(mut base) = self.base.take_if(|base| !base.unheard_tasks.is_empty()) else {
+            return;
+        };
         for group in self.links.groups() {
             let informed = |&no: &AgentNo| match self.hears_base(no) && !self.vehicles[no].is_lost {
                 true => self.header.time,
@@ -125,7 +127,7 @@ impl World {
             let latest = group.iter().map(informed).fold(f64::NEG_INFINITY, f64::max);
             group.into_iter().for_each(|no| base.informed[no] = latest);
         }
-        base.unheard.retain(|&no, announced| {
+        base.unheard_tasks.retain(|&no, announced| {
             let Some(task) = self.ledger.live().get(no) else { return false };
             let agents = self.mission.agents.iter().zip(&base.informed);
             let capable = agents.filter(|(agent, _)| agent.is_capable_of(task));
@@ -140,7 +142,7 @@ impl World {
     }
 
     pub(super) fn unheard_reason(&self, task: &Task) -> Option<Reason> {
-        self.base.as_ref().filter(|base| base.unheard.contains_key(&task.no)).map(|_| Reason {
+        self.base.as_ref().filter(|base| base.unheard_tasks.contains_key(&task.no)).map(|_| Reason {
             kind: ReasonKind::NotHeardOf,
             text: "news of it has not reached any agent that could do it; raise the range of [base] or [world], or give agents a return_to near the base".into(),
         })

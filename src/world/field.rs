@@ -69,7 +69,7 @@ impl World {
         let Mission { world, tasks, field, .. } = &*self.mission;
         let terms = world.origin.zip(*field).map(|(origin, scenario)| FieldTerms {
             origin,
-            scenario,
+            scenario_checksum: scenario,
             range: world.range,
             last_appearance: (!world.open_ended)
                 .then(|| tasks.iter().map(|task| task.appears_at).fold(0.0, f64::max)),
@@ -171,7 +171,7 @@ impl World {
     pub(super) fn catch_up(&mut self, news: &[Fact]) {
         let has_adopted = self.field.as_ref().is_some_and(|field| field.has_adopted);
         for fact in news {
-            let task = self.ledger.task(fact.task).cloned();
+            let task = self.ledger.task(fact.subject).cloned();
             match (&fact.event, task) {
                 (Event::Done(done), Some(task))
                     if done.agent < self.vehicles.len() && !task.is_done_by(done.agent) =>
@@ -182,13 +182,14 @@ impl World {
                 _ if !has_adopted => {}
                 (Event::Added(task), None)
                     if self.has_added(&task.id, "") == Ok(false)
-                        && self.ledger.make_room(1, task.no).is_ok() =>
+                        && self.ledger.check_room(1, task.no).is_ok() =>
                 {
                     self.header.next_task = self.header.next_task.max(task.no + 1);
                     self.ledger.add(Task::clone(task), String::new());
                 }
                 (Event::Done(_), None) => {
-                    self.header.next_task = self.header.next_task.max(fact.task.saturating_add(1))
+                    self.header.next_task =
+                        self.header.next_task.max(fact.subject.saturating_add(1))
                 }
                 (Event::Cancelled, Some(task)) => {
                     _ = self.ledger.cancel(&task.id, &mut self.header)
@@ -253,7 +254,7 @@ impl Vehicle {
             (report.is_finished, report.aircraft.news_age >= MISSING_AFTER);
         if !is_direct {
             let way =
-                report.home_by.map(|end| Stop::new(Home::NO, end, end, Trajectory::default()));
+                report.home_arrival.map(|end| Stop::new(Home::NO, end, end, Trajectory::default()));
             let (home, detour) =
                 if report.duty == Duty::Return { (None, way) } else { (way, None) };
             self.course = Course {

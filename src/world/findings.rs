@@ -6,7 +6,7 @@ use super::{Vehicle, World};
 use crate::allocation::ReasonKind::{
     AgentsBusy, BarredByZone, CostsMoreThanItPays, NoCapableAgent, NotTaken, OutOfReach,
 };
-use crate::allocation::{Reason, figure};
+use crate::allocation::{Reason, and_more, figure};
 use crate::mission::{AgentNo, Rules, TIME_TOLERANCE, Task};
 use crate::motion::{Offer, Planner};
 
@@ -75,11 +75,7 @@ impl World {
             let other = stops.first().and_then(|stop| self.ledger.task(stop.task));
             let is_spare = other.is_some_and(|other| self.history.is_overfilled(other));
             let other = other.map_or("another", |it| &it.id);
-            let more = if stops.len() > 1 {
-                format!(" and {} more", stops.len() - 1)
-            } else {
-                String::new()
-            };
+            let more = and_more(stops.len().saturating_sub(1));
             let advice = match (rules.reuse_agents, self.strategy.plans_routes()) {
                 _ if is_spare => {
                     "that had more agents than it needed, so raise the range, or check the radio"
@@ -128,7 +124,11 @@ impl World {
         let now = figure(self.header.time);
         Some(match best(idle(), task) {
             Some((candidate, offer)) => {
-                format!("{} was idle at {now} s, but {}", candidate.planner.spec.id, terms(&offer))
+                format!(
+                    "{} was idle at {now} s, but {}",
+                    candidate.planner.spec.id,
+                    cost_and_pay(&offer)
+                )
             }
             None => format!(
                 "{} was idle at {now} s, but could not get there in time",
@@ -218,11 +218,16 @@ impl World {
     ) -> String {
         let around = in_the_way(planner, task)
             .map_or(String::new(), |zone| format!(", going around zone {zone:?},"));
-        format!("at {} s, {}{around} {}", figure(self.header.time), planner.spec.id, terms(&offer))
+        format!(
+            "at {} s, {}{around} {}",
+            figure(self.header.time),
+            planner.spec.id,
+            cost_and_pay(&offer)
+        )
     }
 }
 
-pub(crate) fn terms(offer: &Offer) -> String {
+pub(crate) fn cost_and_pay(offer: &Offer) -> String {
     format!(
         "would have spent {} to earn {}",
         figure(offer.cost),

@@ -37,6 +37,7 @@ pub(crate) struct TaskRecord {
     pub(super) reason: Option<Reason>,
 }
 
+/// It is stored as it stands, so its names never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Life {
@@ -104,7 +105,7 @@ impl Ledger {
         &self.index
     }
 
-    pub fn records(&self) -> impl Iterator<Item = &TaskRecord> {
+    pub fn records(&self) -> impl Iterator<Item = &TaskRecord> + Clone {
         self.records.values()
     }
 
@@ -134,7 +135,7 @@ impl Ledger {
         }
     }
 
-    pub fn make_room(&self, count: usize, next: TaskNo) -> Result<(), TaskError> {
+    pub fn check_room(&self, count: usize, next: TaskNo) -> Result<(), TaskError> {
         let fits =
             self.records.len() + count <= MAX_TASKS && next.checked_add(count as TaskNo).is_some();
         if fits { Ok(()) } else { Err(TaskError::TooMany) }

@@ -32,7 +32,7 @@ pub(crate) use clearances::clearance_warnings;
 #[cfg(test)]
 pub(crate) use clearances::range_needed;
 use field::Field;
-pub(crate) use findings::terms;
+pub(crate) use findings::cost_and_pay;
 use history::History;
 pub(crate) use impossible::impossibilities;
 use ledger::Ledger;
@@ -271,7 +271,7 @@ impl World {
         if self.header.is_over {
             return Err(TaskError::MissionOver);
         }
-        self.ledger.make_room(tasks.len(), self.header.next_task)?;
+        self.ledger.check_room(tasks.len(), self.header.next_task)?;
         for (task, request) in tasks {
             self.header.next_task = task.no + 1;
             self.ledger.add(task, request);

@@ -45,7 +45,7 @@ impl World {
             unknown.or_else(|| vehicle.launch_outcome().filter(|_| kind == OrderKind::Launch))
         {
             let state = if outcome.is_ok() { OrderState::Obeyed } else { OrderState::Refused };
-            return OrderStatus { kind, number: 0, state, reason: outcome.err() };
+            return OrderStatus { kind, number: 0, state, refusal: outcome.err() };
         }
         self.header.is_launched |= kind == OrderKind::Launch;
         // An agent may miss any order but the last, so each must say all that stands.
@@ -65,18 +65,18 @@ impl World {
         let order = Order { agent, number, kind, incarnation, uptime, is_named };
         vehicle.order = Some(order);
         self.base.iter_mut().for_each(|base| base.announce_order(order));
-        OrderStatus { kind, number, state: OrderState::Pending, reason: None }
+        OrderStatus { kind, number, state: OrderState::Pending, refusal: None }
     }
 }
 
 impl Vehicle {
     pub(super) fn order_status(&self) -> Option<OrderStatus> {
         let Order { kind, number, .. } = self.order?;
-        let (state, reason) = match &self.answer.refusal {
+        let (state, refusal) = match &self.answer.refusal {
             _ if self.answer.number < number => (OrderState::Pending, None),
             None => (OrderState::Obeyed, None),
             refusal => (OrderState::Refused, refusal.clone()),
         };
-        Some(OrderStatus { kind, number, state, reason })
+        Some(OrderStatus { kind, number, state, refusal })
     }
 }

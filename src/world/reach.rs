@@ -17,8 +17,7 @@ pub(super) fn is_cut_short(rules: &Rules, task: &Task) -> bool {
 /// Why none of these vehicles has a way to the task, if a zone is why.
 pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
     let nearest = planners.first().filter(|it| !it.rules.airspace.is_open())?;
-    let (airspace, radius) =
-        (&nearest.rules.airspace, task.loiter().map_or(0.0, |loiter| loiter.radius));
+    let (airspace, radius) = (&nearest.rules.airspace, task.loop_radius());
     let rim = |part: u32| {
         let (sin, cos) = (TAU * f64::from(part) / 64.0).sin_cos();
         task.position + Vec3::new(cos, sin, 0.0) * radius

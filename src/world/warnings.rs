@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::ledger::Life;
 use super::{World, place_warnings};
-use crate::allocation::figure;
+use crate::allocation::{and_more, figure};
 use crate::mission::{AgentNo, Noise, reached};
 use crate::motion::ARRIVAL_WINDOW;
 use crate::safety::MAX_BREACHES;
@@ -27,10 +27,7 @@ impl World {
             .ledger
             .records()
             .filter(|record| !self.is_in_field() && record.life != Life::Cancelled);
-        let places = place_warnings(
-            &self.mission,
-            Vec::from_iter(records.map(|record| &*record.task)).into_iter(),
-        );
+        let places = place_warnings(&self.mission, records.map(|record| &*record.task));
         all.into_iter().flatten().chain(places).chain(self.incidents()).collect()
     }
 
@@ -96,10 +93,7 @@ impl World {
             })
         });
         let (first, _) = late.next()?;
-        let others = match late.count() {
-            0 => String::new(),
-            count => format!(" and {count} more"),
-        };
+        let others = and_more(late.count());
         Some(format!("agent {:?}{others} did not get home in time", first.id))
     }
 

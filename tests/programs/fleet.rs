@@ -12,7 +12,7 @@ fn orders_are_answered_and_outlive_the_world() {
     let mut world = site.world(&["--state-dir=state"]);
     let [_a, mut b] = world.agents(["a", "b"]);
     world.until("a to take it", |status| status["agents"][0]["task"] == "t");
-    let answer = json!({ "id": "a", "order": { "kind": "withdraw", "number": 1, "state": "obeyed", "reason": null } });
+    let answer = json!({ "id": "a", "order": { "kind": "withdraw", "number": 1, "state": "obeyed", "refusal": null } });
     assert_eq!(site.json(&world.call(&["fleet", "withdraw", "a"])), json!({ "answers": [answer] }));
     world.until("b to take it", |status| status["tasks"][0]["agents"] == json!(["b"]));
     site.refuses(&world.call(&["fleet", "hold", "A"]), 2, &["no agent \"A\"", "did you mean"]);

@@ -25,7 +25,7 @@ pub(super) struct Gauges {
     tasks: Labelled,
     battery: Labelled,
     news_age: Labelled,
-    tracking_error: Labelled,
+    peak_tracking_error: Labelled,
 }
 
 impl Gauges {
@@ -76,9 +76,9 @@ impl Gauges {
                 "The age of the latest news of each real vehicle",
                 Family::default(),
             ),
-            tracking_error: register(
+            peak_tracking_error: register(
                 into,
-                "vehicle_tracking_error_meters",
+                "vehicle_peak_tracking_error_meters",
                 "The farthest that each real vehicle has been from its setpoint",
                 Family::default(),
             ),
@@ -105,7 +105,7 @@ impl Gauges {
                 [("agent", id.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))];
             self.battery.get_or_create(&label).set(aircraft.battery.unwrap_or(f64::NAN));
             self.news_age.get_or_create(&label).set(aircraft.news_age);
-            self.tracking_error.get_or_create(&label).set(aircraft.tracking_error);
+            self.peak_tracking_error.get_or_create(&label).set(aircraft.peak_tracking_error);
         }
         for status in [Open, Assigned, Committed, Completed, Expired, Cancelled] {
             let count = allocation.tasks.iter().filter(|task| task.status == status).count();

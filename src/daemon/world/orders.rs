@@ -77,7 +77,7 @@ fn status(snapshot: &Snapshot, no: AgentNo, given: &OrderStatus) -> OrderStatus 
         }
         Some(latest) if given.state == OrderState::Pending && latest.number > given.number => {
             let reason = format!("a newer order, {}, has replaced it", name_of(latest.kind));
-            OrderStatus { state: OrderState::Refused, reason: Some(reason), ..*given }
+            OrderStatus { state: OrderState::Refused, refusal: Some(reason), ..*given }
         }
         _ => given.clone(),
     }

@@ -35,7 +35,7 @@ impl Asking {
     }
 
     pub fn is_accepted(&self, senses: &Senses) -> bool {
-        self.began.is_some() && senses.telemetry.is_accepted == Some(true)
+        self.began.is_some() && senses.telemetry.is_accepted
     }
 
     pub fn has_run_out(&self, senses: &Senses) -> bool {

@@ -27,7 +27,7 @@ const NEAR_HOME: f64 = 15.0;
 enum Stage {
     Grounded,
     /// Asking for the mode that follows setpoints, on an order.
-    Claiming {
+    Engaging {
         asking: Asking,
         from: Mode,
         is_launch: bool,
@@ -59,7 +59,7 @@ pub(super) enum Steering {
 
 /// What the mission has to say about the flight, at one step.
 #[derive(Clone, Copy)]
-pub(super) struct Progress {
+pub(super) struct Situation {
     pub setpoint: State,
     /// Above where it is to land.
     pub home: Vec3,
@@ -78,7 +78,7 @@ pub(super) struct Flight {
     stage: Stage,
     pub log: FlightLog,
     pub incident: Option<String>,
-    pub tracking_error: f64,
+    pub peak_tracking_error: f64,
     /// When the pilot or a failsafe last took it over, by the host's clock.
     overridden_at: f64,
     /// A launch or a take-over is answered when it has worked.
@@ -115,7 +115,7 @@ impl Flight {
             stage,
             log: last.map(|report| report.log.clone()).unwrap_or_default(),
             incident: aircraft.incident,
-            tracking_error: aircraft.tracking_error,
+            peak_tracking_error: aircraft.peak_tracking_error,
             overridden_at: 0.0,
             unanswered: None,
             off_track_since: None,
@@ -129,13 +129,13 @@ impl Flight {
         match self.stage {
             Stage::Grounded if self.log.site.is_some() => FlightStage::Landed,
             Stage::Grounded => FlightStage::Grounded,
-            Stage::Claiming { is_launch: true, .. } | Stage::Arming(_) | Stage::Climbing { .. } => {
+            Stage::Engaging { is_launch: true, .. } | Stage::Arming(_) | Stage::Climbing { .. } => {
                 FlightStage::TakingOff
             }
             Stage::Flying | Stage::Ceding(_) => FlightStage::Flying,
             Stage::Silent { .. } => FlightStage::Silent,
             Stage::Landing => FlightStage::Landing,
-            Stage::Claiming { .. } | Stage::Overridden => FlightStage::Overridden,
+            Stage::Engaging { .. } | Stage::Overridden => FlightStage::Overridden,
         }
     }
 
@@ -144,7 +144,7 @@ impl Flight {
         self.log.site.unwrap_or(self.start)
     }
 
-    pub fn duty(&self, progress: &Progress) -> Duty {
+    pub fn duty(&self, situation: &Situation) -> Duty {
         let ordered = self.log.standing.map_or(Duty::Withdraw, OrderKind::duty);
         match self.stage {
             // It bids as it climbs, so that the fleet has a plan by the top.
@@ -152,7 +152,7 @@ impl Flight {
             Stage::Climbing { .. } if ordered.takes_tasks() => Duty::Hold,
             Stage::Flying if self.log.is_drained => Duty::Return,
             Stage::Flying
-                if ordered == Duty::Work && progress.is_done && !progress.has_way_home =>
+                if ordered == Duty::Work && situation.is_done && !situation.has_way_home =>
             {
                 Duty::Return
             }
@@ -165,9 +165,9 @@ impl Flight {
         let is_sent = senses.needs_setpoints_first();
         match self.stage {
             Stage::Flying | Stage::Ceding(_) => Steering::Course,
-            Stage::Claiming { is_launch: false, .. } => Steering::Point { point: None, is_sent },
+            Stage::Engaging { is_launch: false, .. } => Steering::Point { point: None, is_sent },
             // A launch that is called off must leave no setpoint in the air.
-            Stage::Claiming { .. } | Stage::Arming(_) => {
+            Stage::Engaging { .. } | Stage::Arming(_) => {
                 Steering::Point { point: Some(self.site() - Vec3::z()), is_sent }
             }
             Stage::Climbing { .. } => Steering::Point { point: Some(self.top()), is_sent },

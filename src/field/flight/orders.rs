@@ -30,7 +30,7 @@ impl Flight {
         }
         self.unanswered = Some(order);
         match self.carry_out(order, readiness, senses) {
-            Ok(()) if matches!(self.stage, Stage::Claiming { .. }) => {}
+            Ok(()) if matches!(self.stage, Stage::Engaging { .. }) => {}
             outcome => self.answer(outcome),
         }
     }
@@ -48,7 +48,7 @@ impl Flight {
     }
 
     pub(super) fn is_launching(&self) -> bool {
-        matches!(self.stage, Stage::Claiming { is_launch: true, .. } | Stage::Arming(_))
+        matches!(self.stage, Stage::Engaging { is_launch: true, .. } | Stage::Arming(_))
     }
 
     fn carry_out(
@@ -58,11 +58,11 @@ impl Flight {
         senses: &Senses,
     ) -> Result<(), String> {
         use OrderKind::{Hold, Land, Launch, Resume, Return, Withdraw};
-        let is_landing_here = senses.mode().is_some_and(|mode| mode.name == "LAND");
+        let is_landing_here = senses.mode().is_some_and(|mode| mode.is_landing());
         match (order.kind, &self.stage) {
             (Launch, Stage::Grounded) => {
                 readiness.clone()?;
-                self.claim(order, senses)?;
+                self.engage(order, senses)?;
                 (self.log.site, self.log.home_at) =
                     (senses.state.map(|state| state.position), None);
             }
@@ -119,12 +119,12 @@ impl Flight {
                 Err("it is too near the ground".into())
             }
             Some(_) if self.is_battery_low(senses) => Err("its battery is low".into()),
-            Some(_) => self.claim(order, senses),
+            Some(_) => self.engage(order, senses),
         }
     }
 
     /// Starts to ask for the mode that follows setpoints. Nothing else ever does.
-    fn claim(&mut self, order: Order, senses: &Senses) -> Result<(), String> {
+    fn engage(&mut self, order: Order, senses: &Senses) -> Result<(), String> {
         if order.incarnation != self.incarnation {
             return Err("its agent has restarted since the order was given; give it again".into());
         }
@@ -135,7 +135,7 @@ impl Flight {
         let from = senses.mode().ok_or("its telemetry is stale")?.clone();
         let wait = if senses.needs_setpoints_first() { SETPOINTS_FIRST } else { 0.0 };
         let asking = Asking::new(Command::Steer, senses.now + wait);
-        self.stage = Stage::Claiming { asking, from, is_launch: order.kind == OrderKind::Launch };
+        self.stage = Stage::Engaging { asking, from, is_launch: order.kind == OrderKind::Launch };
         Ok(())
     }
 

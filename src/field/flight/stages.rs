@@ -1,7 +1,7 @@
 //! How a flight moves from one stage to the next.
 
 use super::asking::Asking;
-use super::{Flight, Progress, Senses, Stage};
+use super::{Flight, Senses, Situation, Stage};
 use crate::autopilot::{Command, ModeKind};
 use crate::mission::{Duty, OrderKind, State};
 use crate::vehicle_report::CLEARANCE;
@@ -31,14 +31,14 @@ const BUFFERED: f64 = 0.3;
 
 impl Flight {
     /// Moves on by one step. Returns a command for the autopilot.
-    pub fn update(&mut self, senses: &Senses, progress: &Progress) -> Option<Command> {
-        self.home = progress.home;
+    pub fn update(&mut self, senses: &Senses, situation: &Situation) -> Option<Command> {
+        self.home = situation.home;
         let has_stalled = senses.now - std::mem::replace(&mut self.updated_at, senses.now) > STALL;
         self.watch_battery(senses);
         self.give_way(senses, has_stalled);
-        self.proceed(senses, progress);
+        self.proceed(senses, situation);
         match &mut self.stage {
-            Stage::Claiming { asking, .. }
+            Stage::Engaging { asking, .. }
             | Stage::Arming(asking)
             | Stage::Ceding(asking)
             | Stage::Climbing { asking: Some(asking), .. } => asking.poll(senses),
@@ -58,10 +58,10 @@ impl Flight {
                 self.hand_over("it was armed, but not by `launch`".into(), senses)
             }
             (Stage::Grounded, _) => {}
-            (Stage::Claiming { .. } | Stage::Arming(_), _) if is_stale => {
+            (Stage::Engaging { .. } | Stage::Arming(_), _) if is_stale => {
                 self.fail("its telemetry is stale".into())
             }
-            (Stage::Claiming { from, .. }, Some(mode)) if mode != from => {
+            (Stage::Engaging { from, .. }, Some(mode)) if mode != from => {
                 self.fail(format!("its mode was changed to {}", mode.name))
             }
             (Stage::Arming(_), Some(mode)) => {
@@ -92,17 +92,17 @@ impl Flight {
         }
     }
 
-    fn proceed(&mut self, senses: &Senses, progress: &Progress) {
+    fn proceed(&mut self, senses: &Senses, situation: &Situation) {
         let (Some(heartbeat), Some(state)) = (senses.heartbeat(), senses.state) else { return };
         match self.stage {
-            Stage::Claiming { is_launch: true, .. } if senses.is_in(ModeKind::Steered) => {
+            Stage::Engaging { is_launch: true, .. } if senses.is_in(ModeKind::Steered) => {
                 self.stage = Stage::Arming(Asking::new(Command::Arm, senses.now));
             }
-            Stage::Claiming { .. } if senses.is_in(ModeKind::Steered) => {
+            Stage::Engaging { .. } if senses.is_in(ModeKind::Steered) => {
                 (self.stage, self.incident) = (Stage::Flying, None);
                 self.answer(Ok(()));
             }
-            Stage::Claiming { asking, .. } if asking.has_run_out(senses) => {
+            Stage::Engaging { asking, .. } if asking.has_run_out(senses) => {
                 self.fail(format!(
                     "its autopilot would not follow setpoints{}",
                     senses.complaint()
@@ -112,7 +112,7 @@ impl Flight {
                 let command = Command::TakeOff(self.settings.takeoff_height);
                 let asking =
                     (!senses.needs_setpoints_first()).then(|| Asking::new(command, senses.now));
-                (self.stage, self.incident, self.tracking_error) =
+                (self.stage, self.incident, self.peak_tracking_error) =
                     (Stage::Climbing { asking, since: senses.time }, None, 0.0);
                 self.answer(Ok(()));
             }
@@ -137,7 +137,7 @@ impl Flight {
                     self.cede(Command::Land, senses);
                 }
             }
-            Stage::Flying => self.fly(state, senses, progress),
+            Stage::Flying => self.fly(state, senses, situation),
             Stage::Ceding(asking) if asking.has_run_out(senses) => {
                 self.note(format!("its autopilot would not land or return{}", senses.complaint()));
                 match asking.command {
@@ -161,20 +161,20 @@ impl Flight {
         }
     }
 
-    fn fly(&mut self, state: State, senses: &Senses, progress: &Progress) {
-        let error = state.position - progress.setpoint.position;
-        self.tracking_error = self.tracking_error.max(error.norm());
+    fn fly(&mut self, state: State, senses: &Senses, situation: &Situation) {
+        let error = state.position - situation.setpoint.position;
+        self.peak_tracking_error = self.peak_tracking_error.max(error.norm());
         let is_off = error.xy().norm() > OFF_TRACK || error.z.abs() > OFF_HEIGHT;
         if has_lasted(&mut self.off_track_since, is_off, senses.time, LASTING) {
             self.note(format!("it cannot follow its trajectory, and was {:.0} m off; its autopilot is asked to bring it home", error.norm()));
             return self.cede(Command::Return, senses);
         }
-        let is_due = match self.duty(progress) {
-            Duty::Work => progress.is_done,
+        let is_due = match self.duty(situation) {
+            Duty::Work => situation.is_done,
             duty => duty == Duty::Return,
         };
         let is_over_home = is_due
-            && progress.setpoint.error(State::at_rest(progress.home)) <= SETTLED
+            && situation.setpoint.error(State::at_rest(situation.home)) <= SETTLED
             && self.is_near_home(senses);
         // A vehicle that is buffeted may never settle, and must land all the same.
         let has_waited =

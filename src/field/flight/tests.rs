@@ -16,7 +16,7 @@ struct Bench {
     height: f64,
     /// How far it is behind its setpoint.
     lag: f64,
-    is_accepted: Option<bool>,
+    is_accepted: bool,
     now: f64,
     orders: u32,
 }
@@ -30,7 +30,7 @@ impl Bench {
             is_armed: false,
             height: 0.0,
             lag: 0.0,
-            is_accepted: None,
+            is_accepted: false,
             now: 0.0,
             orders: 0,
         }
@@ -70,11 +70,11 @@ impl Bench {
     /// Returns the commands that were sent.
     fn run(&mut self, seconds: f64) -> Vec<Command> {
         let setpoint = State::at_rest(Vec3::new(self.lag, 0.0, self.height));
-        let progress =
-            Progress { setpoint, home: Vec3::z() * 10.0, is_done: false, has_way_home: false };
+        let situation =
+            Situation { setpoint, home: Vec3::z() * 10.0, is_done: false, has_way_home: false };
         let step = |_| {
             self.now += 0.1;
-            self.with_senses(|flight, senses| flight.update(senses, &progress))
+            self.with_senses(|flight, senses| flight.update(senses, &situation))
         };
         (0..(seconds / 0.1).round() as u32).filter_map(step).collect()
     }
@@ -161,7 +161,7 @@ fn a_mode_that_was_granted_is_not_asked_for_again_though_no_heartbeat_shows_it()
     bench.run(1.0);
     bench.order(Resume);
     assert_eq!(bench.run(1.0), [Command::Steer; 2]);
-    bench.is_accepted = Some(true);
+    bench.is_accepted = true;
     assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Overridden));
 }
 
@@ -178,7 +178,7 @@ fn an_agent_that_was_stalled_steers_again_only_after_a_new_heartbeat() {
 fn a_vehicle_that_does_not_climb_is_landed() {
     let mut bench = Bench::new();
     bench.order(Launch);
-    (bench.kind, bench.is_armed, bench.is_accepted) = (ModeKind::Steered, true, Some(true));
+    (bench.kind, bench.is_armed, bench.is_accepted) = (ModeKind::Steered, true, true);
     assert_eq!(bench.run(60.0), [Command::Arm, Command::TakeOff(10.0), Command::Land]);
 }
 

@@ -41,7 +41,7 @@ use crate::{Error, memory};
 /// In a CSV file, or of one feature.
 const MAX_COLUMNS: usize = 1000;
 
-/// Bytes of memory for each of a GeoJSON file.
+/// Bytes of memory for each byte of a GeoJSON file.
 const JSON_GROWTH: f64 = 25.0;
 
 pub(crate) struct TaskList {

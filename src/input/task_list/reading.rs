@@ -33,7 +33,7 @@ pub(crate) struct ColumnRead {
     pub column: String,
     pub field: &'static str,
     /// Such as "in feet, above the ground".
-    pub terms: String,
+    pub note: String,
 }
 
 impl Reading {
@@ -65,8 +65,8 @@ impl Reading {
         });
         let side = terms.is_reversed.then_some(if *field == Field::Lat { "south" } else { "west" });
         let unit = terms.unit.map(|unit| format!("in {}", unit.name));
-        let terms = Vec::from_iter([unit.as_deref(), side, datum].into_iter().flatten()).join(", ");
-        let read = ColumnRead { column: header.clone(), field: field.name(), terms };
+        let note = Vec::from_iter([unit.as_deref(), side, datum].into_iter().flatten()).join(", ");
+        let read = ColumnRead { column: header.clone(), field: field.name(), note };
         if self.columns.len() < MAX_LISTED && !self.columns.contains(&read) {
             self.columns.push(read);
         }
@@ -82,7 +82,7 @@ impl Reading {
 
     pub(super) fn note_absent(&mut self, field: Field) {
         let columns = self.columns.iter_mut().filter(|column| column.field == field.name());
-        columns.for_each(|column| column.terms = "all zero, so taken as absent".into());
+        columns.for_each(|column| column.note = "all zero, so taken as absent".into());
     }
 
     /// Warns of each ignored column that looks like a field that no column gave.

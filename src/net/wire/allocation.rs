@@ -144,7 +144,7 @@ impl AgentAllocation {
             vehicle: self.vehicle.clone().map(Into::into),
             order: self.order.clone().map(Into::into),
             route: self.route.iter().cloned().map(Into::into).collect(),
-            home: self.home.map(|Return { position, by, arrival }| proto::Return {
+            home: self.home.map(|Return { position, by, arrival }| proto::Home {
                 position: some_vector(position),
                 by,
                 arrival,
@@ -156,7 +156,7 @@ impl AgentAllocation {
         let stop = |proto::RouteStop { task, start, end }| {
             Ok(RouteStop { task, start: number("start", start)?, end: number("end", end)? })
         };
-        let home = |proto::Return { position, by, arrival }| {
+        let home = |proto::Home { position, by, arrival }| {
             let arrival = arrival.map(|arrival| number("arrival", arrival)).transpose()?;
             Ok(Return { position: vector("position", position)?.into(), by, arrival })
         };
@@ -178,8 +178,8 @@ impl AgentAllocation {
 }
 
 impl From<OrderStatus> for proto::OrderStatus {
-    fn from(OrderStatus { kind, number, state, reason }: OrderStatus) -> Self {
-        Self { kind: kind.to_wire(), number, state: state.to_wire(), reason }
+    fn from(OrderStatus { kind, number, state, refusal }: OrderStatus) -> Self {
+        Self { kind: kind.to_wire(), number, state: state.to_wire(), refusal }
     }
 }
 
@@ -188,7 +188,7 @@ impl TryFrom<proto::OrderStatus> for OrderStatus {
 
     fn try_from(wire: proto::OrderStatus) -> Result<Self, Malformed> {
         let (kind, state) = (OrderKind::from_wire(wire.kind)?, OrderState::from_wire(wire.state)?);
-        Ok(Self { kind, number: wire.number, state, reason: wire.reason })
+        Ok(Self { kind, number: wire.number, state, refusal: wire.refusal })
     }
 }
 

@@ -53,11 +53,11 @@ pub(crate) fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::
 }
 
 fn encode_field(
-    FieldTerms { origin, scenario, range, last_appearance, report }: &FieldTerms,
+    FieldTerms { origin, scenario_checksum, range, last_appearance, report }: &FieldTerms,
 ) -> proto::FieldBriefing {
     proto::FieldBriefing {
         origin: Some((*origin).into()),
-        scenario: *scenario,
+        scenario_checksum: *scenario_checksum,
         range: *range,
         last_appearance: *last_appearance,
         report: report.as_ref().map(Into::into),
@@ -167,7 +167,7 @@ fn decode_field(wire: proto::FieldBriefing, fleet_size: usize) -> Result<FieldTe
     ensure(is_valid, || "its origin is not on the globe".into())?;
     Ok(FieldTerms {
         origin,
-        scenario: wire.scenario,
+        scenario_checksum: wire.scenario_checksum,
         range: wire.range.map(|range| non_negative("range", range)).transpose()?,
         last_appearance: wire
             .last_appearance

@@ -133,7 +133,7 @@ class Airfield:
     def order(self, *words):
         """Each vehicle's answer: "obeyed", "pending", or why it refused."""
         done = subprocess.run([GCAA, "fleet", *words, "--world", self.url, "--json"], capture_output=True, timeout=60)
-        answers = [it["order"]["reason"] or it["order"]["state"] for it in json.loads(done.stdout)["answers"]]
+        answers = [it["order"]["refusal"] or it["order"]["state"] for it in json.loads(done.stdout)["answers"]]
         assert done.returncode == (set(answers) != {"obeyed"})
         return answers
 

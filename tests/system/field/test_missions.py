@@ -60,8 +60,8 @@ def test_three_vehicles_fly_a_tour_and_land_at_home(airfield, record_property):
     for aircraft in (agent["vehicle"] for agent in status["agents"]):
         assert aircraft["max_speed"]["source"] == "autopilot"
         assert aircraft["max_acceleration"] == {"value": 2, "source": "scenario"}
-        assert 0 < aircraft["tracking_error"] < 5
-    record_property("tracking_errors", [agent["vehicle"]["tracking_error"] for agent in status["agents"]])
+        assert 0 < aircraft["peak_tracking_error"] < 5
+    record_property("tracking_errors", [agent["vehicle"]["peak_tracking_error"] for agent in status["agents"]])
     metrics = urlopen(airfield.base.line("metrics at").split()[-1]).read().decode()
     assert re.search(r'gcaa_world_vehicle_battery_ratio\{agent="d2"\} [01]', metrics)
     assert "svg" in run(GCAA, "report", "flight.mcap", "--out=report")

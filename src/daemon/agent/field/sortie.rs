@@ -132,7 +132,7 @@ impl Sortie {
         };
         let radio = Transceiver::new(endpoint, own, &welcome.faults, traffic)?;
         let mut onboard = Onboard::new(
-            Brief { briefing, terms, tasks, facts, uptime: state.uptime },
+            Brief { briefing, terms, tasks, facts, uptime: state.autopilot_uptime },
             flight,
             autopilot,
             now,
@@ -152,7 +152,7 @@ impl Sortie {
         let briefing = &self.welcome.briefing;
         proto::FieldRegistration {
             mission: Some(self.welcome.mission),
-            scenario: briefing.field.as_ref().map_or(0, |terms| terms.scenario),
+            scenario_checksum: briefing.field.as_ref().map_or(0, |terms| terms.scenario_checksum),
             incarnation: briefing.incarnation,
             airborne: !self.onboard.report.aircraft.stage.is_on_ground(),
         }
@@ -199,7 +199,7 @@ impl Sortie {
             facts: facts.iter().map(Into::into).collect(),
             contacts: self.onboard.addresses().iter().map(contact).collect(),
             report: Some(report.into()),
-            uptime: self.onboard.uptime,
+            autopilot_uptime: self.onboard.uptime,
             ..self.briefed.clone()
         })
     }

@@ -8,8 +8,8 @@ import { byId, listed, setText } from "./util.js";
 /** @typedef {import("./panel.js").Selection} Selection */
 
 /** @param {Order} order @returns {string} */
-export function answerText({ state, reason }) {
-  return state === "pending" ? "no answer yet" : state === "obeyed" ? "obeyed" : `refused: ${reason}`;
+export function answerText({ state, refusal }) {
+  return state === "pending" ? "no answer yet" : state === "obeyed" ? "obeyed" : `refused: ${refusal}`;
 }
 
 export class Orders {
