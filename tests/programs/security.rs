@@ -101,7 +101,7 @@ async fn join(
     let registration = proto::Registration {
         field: None,
         reads_news: true,
-        keeps_clear: true,
+        keeps_clear: false,
         id: id.into(),
         instance: 1,
         peer_address: "127.0.0.1:1".into(),
@@ -118,6 +118,17 @@ async fn join(
             .into_inner(),
         requests,
     })
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_zone_is_added_while_an_agent_that_would_ignore_it_is_connected() {
+    let site = certified_site();
+    let world = site.world(&["--tls=tls/world"]);
+    let _old = join(&site, &world, Some("tls/agent-rogue"), "rogue").await.unwrap();
+    let (status, _, err) =
+        site.gcaa(&world.call(&["zone", "add", "z", "--circle=9,9", "--radius=1"]));
+    assert_ne!(status, Some(0));
+    assert_says(err, &["would ignore the zone"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -9,12 +9,13 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep_until};
 use tonic::Status;
 
+use super::changes::Change;
 use super::gauges::Gauges;
 use super::handle::Request;
 use super::orders;
 use super::roster::{Admission, Roster};
 use super::store::{Durability, Run, Store};
-use crate::allocation::{AgentStatus, Phase, figure};
+use crate::allocation::{AgentStatus, Phase, and_more, figure};
 use crate::net::authority::Authority;
 use crate::protocol::Pace;
 use crate::recording::Recorder;
@@ -30,7 +31,7 @@ const LONGEST_REMINDER: Duration = Duration::from_secs(60);
 /// Gives a refusal time to reach its caller before the world stops.
 const LAST_WORDS: Duration = Duration::from_millis(200);
 
-/// The letters by which one kind of warning is told from another.
+/// The letters by which one kind of warning is told from another, besides any id among them.
 const WARNING_KEY: usize = 24;
 
 pub(super) struct Parts {
@@ -186,6 +187,10 @@ impl Driver {
                     );
                     self.publish();
                 }
+            }
+            Request::Change(Change::AddZones(_), reply) if !self.roster.all_keep_clear() => {
+                let cause = "an agent of the first release would ignore the zone; upgrade it";
+                reply.send(Err(Status::failed_precondition(cause))).ok();
             }
             Request::Change(change, reply) => {
                 match self.store.as_mut().and_then(|it| it.is_locked().then(|| it.locked())) {
@@ -369,10 +374,9 @@ impl Driver {
                 progress.phase = Phase::Paused;
             }
         }
-        // The figures in a warning may change at every step, and its opening words do not.
         let old = std::mem::take(&mut self.warned);
         for warning in &allocation.warnings {
-            let key: String = warning.chars().take(WARNING_KEY).collect();
+            let key = opening(warning);
             self.warned.insert(key.clone());
             if !old.contains(&key) {
                 tracing::warn!("{warning}");
@@ -385,10 +389,34 @@ impl Driver {
 
 /// Up to ten of the agents, by name.
 fn listed(ids: &[String]) -> String {
-    let more = if ids.len() > 10 { format!(" and {} more", ids.len() - 10) } else { String::new() };
+    let more = and_more(ids.len().saturating_sub(10));
     format!(
         "{} {}{more}",
         if ids.len() == 1 { "agent" } else { "agents" },
         ids[..ids.len().min(10)].join(", ")
     )
+}
+
+/// The figures in a warning may change at every step, and its opening words do not.
+fn opening(warning: &str) -> String {
+    let (mut is_quoted, mut letters) = (false, 0);
+    let is_within = |&letter: &char| {
+        is_quoted ^= letter == '"';
+        letters += usize::from(!is_quoted);
+        letters <= WARNING_KEY
+    };
+    warning.chars().take_while(is_within).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::opening;
+
+    #[test]
+    fn warnings_differ_by_their_ids_however_long_and_not_by_their_figures() {
+        let of = |no, left| {
+            opening(&format!("agent \"survey-quadcopter-{no}\" is going home, with {left}% left"))
+        };
+        assert!(of(1, 20) == of(1, 19) && of(1, 20) != of(2, 20));
+    }
 }

@@ -34,11 +34,11 @@ pub(super) struct SessionKey {
 pub(super) struct Admission {
     pub key: SessionKey,
     pub briefing: proto::Briefing,
-    pub news: watch::Receiver<Option<Arc<News>>>,
+    pub outgoing: watch::Receiver<Option<Arc<Outgoing>>>,
 }
 
 /// The latest step, for one agent.
-pub(super) struct News {
+pub(super) struct Outgoing {
     pub observation: Observation,
     /// For every agent. The agent is sent only its neighbours'.
     pub contacts: Arc<[proto::Contact]>,
@@ -51,10 +51,11 @@ struct Session {
     url: String,
     heard_at: Instant,
     reads_news: bool,
+    keeps_clear: bool,
     is_awaited: bool,
     /// It failed to answer, and neither the world nor its peers wait for it until it does.
     is_stalled: bool,
-    news: watch::Sender<Option<Arc<News>>>,
+    outgoing: watch::Sender<Option<Arc<Outgoing>>>,
 }
 
 pub(super) struct Roster {
@@ -122,7 +123,7 @@ impl Roster {
         let certificate = certificate
             .map_err(|error| invalid(format!("its certificate request is unusable: {error}")))?;
 
-        let (session, news) = (rand::random(), watch::Sender::new(None));
+        let (session, outgoing) = (rand::random(), watch::Sender::new(None));
         let briefing = match field {
             Some(field) => {
                 world.handle_field_join(no, field.incarnation, field.mission == Some(self.run))
@@ -138,7 +139,7 @@ impl Roster {
         };
         tracing::info!(agent = ?id, %peer_address, "an agent has joined");
         let admission =
-            Admission { key: SessionKey { no, session }, briefing, news: news.subscribe() };
+            Admission { key: SessionKey { no, session }, briefing, outgoing: outgoing.subscribe() };
         let heard_at = Instant::now();
         self.sessions[no] = Some(Session {
             id: session,
@@ -147,9 +148,10 @@ impl Roster {
             url,
             heard_at,
             reads_news,
+            keeps_clear,
             is_awaited: false,
             is_stalled: false,
-            news,
+            outgoing,
         });
         Ok(admission)
     }
@@ -162,7 +164,7 @@ impl Roster {
     ) -> Result<(), Status> {
         let flying = field
             .filter(|field| field.airborne)
-            .and_then(|field| Some((field.mission?, field.scenario)));
+            .and_then(|field| Some((field.mission?, field.scenario_checksum)));
         match (field, flying) {
             (None, _) if world.is_in_field() => Err(Status::invalid_argument(
                 "this world is the base of real vehicles; give the agent its autopilot with --vehicle",
@@ -218,6 +220,11 @@ impl Roster {
         }
     }
 
+    /// Whether every agent that has joined would heed a zone.
+    pub fn all_keep_clear(&self) -> bool {
+        self.sessions.iter().flatten().all(|session| session.keeps_clear)
+    }
+
     pub fn url(&self, no: AgentNo) -> Option<&str> {
         self.sessions[no].as_ref().map(|session| session.url.as_str())
     }
@@ -269,8 +276,8 @@ impl Roster {
         if !session.reads_news {
             observation.tasks = Arc::clone(world.live_tasks());
         }
-        let news = News { observation, contacts: Arc::clone(contacts) };
-        session.news.send_replace(Some(Arc::new(news)));
+        let outgoing = Outgoing { observation, contacts: Arc::clone(contacts) };
+        session.outgoing.send_replace(Some(Arc::new(outgoing)));
     }
 
     fn contacts(&self, world: &World) -> Arc<[proto::Contact]> {

@@ -9,7 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status, Streaming};
 
 use super::handle::{Handle, Request};
-use super::roster::{Admission, News, SessionKey};
+use super::roster::{Admission, Outgoing, SessionKey};
 use crate::daemon::security::Guard;
 use crate::net::log_refusal;
 use crate::net::wire::{Carried, LastRoute};
@@ -53,7 +53,7 @@ impl VehicleService for Service {
         };
         self.guard.may_steer(&request, &registration.id)?;
         let id = registration.id.clone();
-        let Admission { key, briefing, news } =
+        let Admission { key, briefing, outgoing } =
             self.handle.ask(|reply| Request::Join(registration, reply)).await?;
 
         let (responses, stream) = mpsc::channel(1);
@@ -61,7 +61,7 @@ impl VehicleService for Service {
         tokio::spawn(async move {
             let refusal = tokio::select! {
                 refusal = listen(request.into_inner(), key, &requests) => refusal,
-                () = speak(briefing, news, &responses) => None,
+                () = speak(briefing, outgoing, &responses) => None,
             };
             requests.send(Request::Leave(key)).await.ok();
             if let Some(refusal) = refusal {
@@ -106,16 +106,16 @@ async fn listen(
 /// Sends the briefing and then each step, as a change from the last that this agent was sent.
 async fn speak(
     briefing: proto::Briefing,
-    mut news: watch::Receiver<Option<Arc<News>>>,
+    mut outgoing: watch::Receiver<Option<Arc<Outgoing>>>,
     responses: &Responses,
 ) {
     let response = |body| Ok(JoinResponse { body: Some(body) });
     responses.send(response(join_response::Body::Briefing(briefing))).await.ok();
     let (mut carried, mut told) = (Carried::default(), HashMap::new());
     while let Ok(slot) = responses.reserve().await
-        && news.changed().await.is_ok()
+        && outgoing.changed().await.is_ok()
     {
-        let Some(latest) = news.borrow_and_update().clone() else { continue };
+        let Some(latest) = outgoing.borrow_and_update().clone() else { continue };
         let contacts = latest.observation.peers.in_range.iter().map(|&no| &latest.contacts[no]);
         let changed: Vec<_> =
             contacts.filter(|&it| told.get(&it.agent) != Some(it)).cloned().collect();
