@@ -17,9 +17,6 @@ use crate::strategy::{Allocator, Body, Context, Message, Post, Stage};
 /// Messages kept for an auction that the agent has not yet seen begin.
 const MAX_EARLY_MESSAGES: usize = 4096;
 
-/// The phase of the rounds that carry news in lockstep. In real time, news waits for no round.
-const NEWS: u8 = 0;
-
 /// The agent that the auctions are held for.
 pub(super) struct Own<'a> {
     pub briefing: &'a Briefing,
@@ -179,7 +176,7 @@ impl Auctions {
         while let Some(Round { stage, .. }) = self.round.filter(|_| self.can_proceed()) {
             self.counters.rounds += 1;
             let next = match stage.phase {
-                NEWS => self.end_news_round(stage, own, now),
+                Stage::NEWS => self.end_news_round(stage, own, now),
                 _ => self.ask(own, now, |allocator, context| allocator.end_round(stage, context)),
             };
             self.neighbours.discard_up_to(stage);
@@ -204,7 +201,7 @@ impl Auctions {
             );
         }
         let first = match self.newsroom.is_some() && self.is_lockstep {
-            true => Some(self.send_news(Stage { auction, phase: NEWS, round: 0 }, now)),
+            true => Some(self.send_news(Stage { auction, phase: Stage::NEWS, round: 0 }, now)),
             false => self.ask(own, now, |allocator, context| allocator.begin(auction, context)),
         };
         self.open(first, own, now);
@@ -234,7 +231,10 @@ impl Auctions {
 
     fn spread_news(&mut self, now: f64) {
         if !self.is_lockstep && self.newsroom.as_ref().is_some_and(Newsroom::has_news) {
-            self.send_news(Stage { auction: self.latest.unwrap_or(0), phase: NEWS, round: 0 }, now);
+            self.send_news(
+                Stage { auction: self.latest.unwrap_or(0), phase: Stage::NEWS, round: 0 },
+                now,
+            );
         }
     }
 

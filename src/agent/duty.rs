@@ -6,7 +6,7 @@ use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State};
 use crate::motion::{Course, Piece, Planner, Route, Stop, TaskIndex};
 
 /// A vehicle takes at least this many steps to stop, so that one with no limits spends little on it.
-const STEPS_TO_STOP: f64 = 10.0;
+const STEPS_TO_HALT: f64 = 10.0;
 
 /// Seconds after which the route of a vehicle that is held is timed afresh.
 const RETIMED_EVERY: f64 = 1.0;
@@ -88,7 +88,7 @@ pub(super) fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
 }
 
 fn halt(&Planner { state, now, limits, rules, .. }: &Planner) -> Stop {
-    let time = (state.velocity.norm() / limits.acceleration).max(STEPS_TO_STOP * rules.step);
+    let time = (state.velocity.norm() / limits.acceleration).max(STEPS_TO_HALT * rules.step);
     let (place, end) = (state.position + state.velocity * (time / 2.0), now + time);
     let leg = [
         Piece::cubic(state, State::at_rest(place), now, end),

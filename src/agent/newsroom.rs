@@ -1,4 +1,4 @@
-//! Where there is a base: what the agent has heard of the tasks, and what it passes on.
+//! Where there is a base: what the agent has heard of tasks, zones and orders, and what it passes on.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use crate::protocol::Tidings;
 use crate::strategy::Checks;
 
 /// The most facts in one message, which keeps it far under the limit on its size.
-const MAX_FACTS: usize = 2000;
+const FACTS_PER_MESSAGE: usize = 2000;
 
 #[derive(Default)]
 pub(super) struct Newsroom {
@@ -75,7 +75,12 @@ impl Newsroom {
         let said =
             self.tidings.base.as_ref().filter(|said| said.checksum() != self.facts.checksum());
         let Some(said) = said else { return Vec::new() };
-        self.facts.iter().filter(|it| !said.has(it.key())).take(MAX_FACTS).cloned().collect()
+        self.facts
+            .iter()
+            .filter(|it| !said.has(it.key()))
+            .take(FACTS_PER_MESSAGE)
+            .cloned()
+            .collect()
     }
 
     /// Begins an auction.
@@ -94,7 +99,8 @@ impl Newsroom {
         let mut is_behind = bulletin.checksum.is_some_and(|theirs| theirs != self.facts.checksum());
         if let Some(keys) = &bulletin.keys {
             let lacking = self.facts.iter().filter(|fact| keys.binary_search(&fact.key()).is_err());
-            self.owed.entry(sender).or_default().facts = lacking.take(MAX_FACTS).cloned().collect();
+            self.owed.entry(sender).or_default().facts =
+                lacking.take(FACTS_PER_MESSAGE).cloned().collect();
             is_behind |= keys.iter().any(|&key| !self.facts.has(key));
         }
         if is_behind && self.shown.insert(sender) {
@@ -113,7 +119,8 @@ impl Newsroom {
         reachable: &[AgentNo],
         silent: &[AgentNo],
     ) -> Vec<(AgentNo, Bulletin)> {
-        let unsent: Vec<_> = self.unsent.drain(..self.unsent.len().min(MAX_FACTS)).collect();
+        let unsent: Vec<_> =
+            self.unsent.drain(..self.unsent.len().min(FACTS_PER_MESSAGE)).collect();
         let told: Arc<[_]> = reachable.iter().copied().filter(|no| !silent.contains(no)).collect();
         let mut owed = std::mem::take(&mut self.owed);
         let bulletin = |&to: &AgentNo| {

@@ -31,7 +31,6 @@ pub(super) struct RoundTimer {
     began: f64,
     /// Seconds from an auction's start to a neighbour's first message: a peak that decays.
     latency: Option<f64>,
-
     /// A bit for each recent auction, set if it ran out of time. The lowest is the current one.
     overruns: u8,
 }
@@ -48,7 +47,6 @@ impl RoundTimer {
             auction: 0,
             began: 0.0,
             latency: None,
-
             overruns: 0,
         }
     }
@@ -57,7 +55,7 @@ impl RoundTimer {
         self.speed = Some(speed);
     }
 
-    /// The time that a new observation adds to a neighbour's silence. It is at most a step, so
+    /// The time that a new tick adds to a neighbour's silence. It is at most a step, so
     /// that the agent's own pause counts against no one, and at most the time really passed, so
     /// that running fast does not either.
     pub fn step_length(&mut self, now: f64) -> f64 {
@@ -70,7 +68,6 @@ impl RoundTimer {
     pub fn begin(&mut self, auction: u64, now: f64) {
         (self.auction, self.began) = (auction, now);
         self.latency = self.latency.map(|latency| 0.9 * latency);
-
         self.overruns <<= 1;
     }
 

@@ -62,7 +62,7 @@ pub(super) struct Args {
         value_delimiter = ','
     )]
     loiter_share: Vec<f64>,
-    /// Chances that a message is lost
+    /// Chances that a packet is lost
     #[arg(long, default_value = "0", value_delimiter = ',')]
     loss: Vec<f64>,
     /// Shares of the tours' tasks that appear in flight

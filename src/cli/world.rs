@@ -101,7 +101,7 @@ pub(super) fn main(args: Args) -> Result<()> {
         listen: listen.unwrap_or(loopback(WORLD_PORT)),
         // Agents started by hand must find the world where they expect it. A supervisor tells its own.
         may_move: listen.is_none() && args.supervised,
-        public: args.public_grpc.filter(|_| !args.supervised),
+        public: args.public_grpc,
         page: PageSettings {
             public: args.public_http,
             address: http.unwrap_or(loopback(PAGE_PORT)),

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::AgentNo;
 
+/// It is stored as it stands, so its names never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum OrderKind {
@@ -36,6 +37,7 @@ pub(crate) struct Answer {
     pub refusal: Option<String>,
 }
 
+/// It is stored as it stands, so its names never change.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Duty {

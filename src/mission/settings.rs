@@ -40,6 +40,7 @@ pub(crate) struct AuctionSettings {
     pub trade: TradeSettings,
 }
 
+/// `tour`, `cbba` and the news use some of them too.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct TradeSettings {
     /// Offers in a record, besides the one for the task held.

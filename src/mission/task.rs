@@ -97,6 +97,11 @@ impl Task {
         }
     }
 
+    /// 0 if it has no loop.
+    pub fn loop_radius(&self) -> f64 {
+        self.loiter().map_or(0.0, |loiter| loiter.radius)
+    }
+
     /// The time from arriving to finishing.
     pub fn dwell(&self) -> f64 {
         self.loiter().map_or(self.service_time, |loiter| loiter.duration)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::cruise::usable;
-use super::detour::{Detour, vigour_for};
+use super::detour::{Bypass, vigour_for};
 use super::draft::{Approach, Draft, Path, cheapest_of};
 use super::leg::Leg;
 use super::rest_to_rest::RestToRest;
@@ -88,7 +88,7 @@ impl Planner<'_> {
         let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
         let speeds = [velocity.norm(), approach.to.velocity.norm()];
         let with = |leads: [f64; 2]| {
-            let detour = Detour::new([self.state, approach.to], leads, self.limits, airspace)?;
+            let detour = Bypass::new([self.state, approach.to], leads, self.limits, airspace)?;
             self.timed_detour(task, approach, &detour, arrival)
         };
         if speeds == [0.0; 2] {
@@ -121,7 +121,7 @@ impl Planner<'_> {
         &self,
         task: &Task,
         approach: Approach,
-        detour: &Detour,
+        detour: &Bypass,
         arrival: Arrival,
     ) -> Option<Draft> {
         let (now, shortest) = (self.now, self.rules.step);
@@ -211,10 +211,10 @@ impl Windings {
                 acceleration,
             });
         };
-        let detour = (bends.len() > 2).then(|| Detour::at_rest(&bends, self.limits))?;
+        let detour = (bends.len() > 2).then(|| Bypass::at_rest(&bends, self.limits))?;
         let straight = RestToRest { distance: detour.length(), limits: self.limits };
         // Where no limit binds, the share is the same at any pace.
-        let free = Detour::at_rest(&bends, Limits::NONE).steady();
+        let free = Bypass::at_rest(&bends, Limits::NONE).steady();
         Some(Winding {
             way: detour.heading() * detour.length(),
             delay: (detour.quickest(self.step).time - straight.least_time()).max(0.0),

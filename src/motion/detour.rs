@@ -23,14 +23,14 @@ const MAX_ITERATIONS: usize = 60;
 /// Seconds by which a timing may fall short of the time asked for, as a share of that.
 const PRECISION: f64 = 1e-13;
 
-pub(super) struct Detour {
+pub(super) struct Bypass {
     ends: [State; 2],
     limits: Limits,
     /// The seconds in which it turns onto the first line, and off the last.
     leads: [f64; 2],
     lines: Vec<Line>,
     /// One fewer than the lines.
-    turns: Vec<Turn>,
+    turns: Vec<Corner>,
     /// At each end of each line, it can be no slower: its own ends' speeds are given.
     floors: Vec<f64>,
     length: f64,
@@ -44,20 +44,20 @@ struct Line {
 }
 
 #[derive(Clone, Copy)]
-struct Turn {
+struct Corner {
     reach: f64,
     /// Of half its angle.
     sine: f64,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Timing {
+pub(super) struct Pacing {
     vigour: f64,
     pub time: f64,
     pub effort: f64,
 }
 
-impl Detour {
+impl Bypass {
     /// Between standstills at the ends of these bends.
     pub fn at_rest(bends: &[Bend], limits: Limits) -> Self {
         let line = |pair: &[Bend]| {
@@ -66,7 +66,7 @@ impl Detour {
             Line { heading: way.try_normalize(0.0).unwrap_or_default(), length }
         };
         let lines: Vec<_> = bends.windows(2).map(line).collect();
-        let turn = |(pair, bend): (&[Line], &Bend)| Turn {
+        let turn = |(pair, bend): (&[Line], &Bend)| Corner {
             reach: bend.reach,
             sine: (pair[1].heading - pair[0].heading).norm() / 2.0,
         };
@@ -113,17 +113,17 @@ impl Detour {
     }
 
     /// If no limit held it back, it would take no less than `shortest`.
-    pub fn quickest(&self, shortest: f64) -> Timing {
+    pub fn quickest(&self, shortest: f64) -> Pacing {
         self.at(self.most_vigour(shortest))
     }
 
     /// At a pace of no meaning, for comparing its effort with a straight leg's.
-    pub fn steady(&self) -> Timing {
+    pub fn steady(&self) -> Pacing {
         self.at(1.0)
     }
 
     /// The least effort that takes at most `time`. It falls short of that only if it cannot be slow enough.
-    pub fn taking(&self, time: f64, shortest: f64) -> Option<Timing> {
+    pub fn taking(&self, time: f64, shortest: f64) -> Option<Pacing> {
         let mut quick = Some(self.quickest(shortest.min(time))).filter(|it| it.time <= time)?;
         let mut slow = self.at(vigour_for(self.length, time).min(quick.vigour) / SEARCHED);
         for _ in 0..SEARCHED as usize {
@@ -156,7 +156,7 @@ impl Detour {
     }
 
     /// The least `effort + price · time` that takes at most `longest`.
-    pub fn cheapest(&self, price: f64, longest: f64, shortest: f64) -> Option<Timing> {
+    pub fn cheapest(&self, price: f64, longest: f64, shortest: f64) -> Option<Pacing> {
         let most = self.most_vigour(shortest.min(longest));
         let best = match (2.0 * price).sqrt() {
             0.0 => return self.taking(longest, shortest),
@@ -175,7 +175,7 @@ impl Detour {
     }
 
     /// From `start` until `end`. A vehicle that is early waits there, so None unless it ends at rest.
-    pub fn trajectory(&self, timing: Timing, start: f64, end: f64) -> Option<Trajectory> {
+    pub fn trajectory(&self, timing: Pacing, start: f64, end: f64) -> Option<Trajectory> {
         let (mut pieces, mut from, mut now) = (Vec::<Piece>::new(), self.ends[0], start);
         self.fly(timing.vigour, |time, velocity| {
             let until = (now + time).min(end);
@@ -202,9 +202,9 @@ impl Detour {
             .max(f64::MIN_POSITIVE)
     }
 
-    fn at(&self, vigour: f64) -> Timing {
+    fn at(&self, vigour: f64) -> Pacing {
         let (mut timing, mut before) =
-            (Timing { vigour, ..Timing::default() }, self.ends[0].velocity);
+            (Pacing { vigour, ..Pacing::default() }, self.ends[0].velocity);
         self.fly(vigour, |time, velocity| {
             timing.time += time;
             timing.effort +=
@@ -243,7 +243,7 @@ impl Detour {
 
     /// The greatest speed at each end of each line, with this much control.
     fn ceilings(&self, push: f64, cruise: f64) -> Vec<f64> {
-        let in_turn = |&Turn { reach, sine }: &Turn| match reach {
+        let in_turn = |&Corner { reach, sine }: &Corner| match reach {
             0.0 => 0.0,
             _ => cruise.min((push * reach / sine).sqrt()),
         };

@@ -355,7 +355,7 @@ impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
 
     /// A "by" task costs at least the time of flying straight to it at full speed.
     fn least_cost_by(&self, task: &Task) -> f64 {
-        let radius = task.loiter().map_or(0.0, |loiter| loiter.radius);
+        let radius = task.loop_radius();
         let distance = (task.position - self.planner.state.position).norm() - radius;
         let drift = self.speed * (task.earliest - self.planner.now).max(0.0);
         task.cost(0.0, (distance - drift).max(0.0) / self.planner.spec.limits.speed)

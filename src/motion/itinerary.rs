@@ -14,14 +14,14 @@ use crate::mission::{State, TaskNo, reached};
 #[derive(Default)]
 pub(crate) struct Itinerary {
     /// The stops, and then the way home if there is a stop and a home.
-    visits: Vec<Visit>,
+    visits: Vec<Slot>,
     stops: usize,
     cost: f64,
     keeps_leg: bool,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Visit {
+pub(super) struct Slot {
     pub site: Site,
     pub leg: Leg,
     pub earliest: f64,
@@ -35,7 +35,7 @@ pub(super) struct Visit {
     pub exit: State,
 }
 
-impl Visit {
+impl Slot {
     fn new(site: Site, leg: Leg) -> Self {
         let exit = State::at_rest(site.position);
         Self {
@@ -78,7 +78,7 @@ impl Itinerary {
         let fixed = outset.in_hand.filter(|held| held.is_fixed);
         if let Some(held) = fixed {
             self.visits
-                .push(Visit { earliest: held.start, ..Visit::new(held.site, held.site.first) });
+                .push(Slot { earliest: held.start, ..Slot::new(held.site, held.site.first) });
         }
         let is_free = |site: &Site| fixed.is_none_or(|held| held.site.task != site.task);
         for site in sites.into_iter().filter(is_free) {
@@ -89,7 +89,7 @@ impl Itinerary {
                 reached(home.closes, earliest + site.dwell + outset.legs.between(&site, home).least)
             });
             if self.visits.len() < outset.max_stops && reached(site.closes, earliest) && gets_home {
-                self.visits.push(Visit { earliest, ..Visit::new(site, leg) });
+                self.visits.push(Slot { earliest, ..Slot::new(site, leg) });
             }
         }
         self.stops = self.visits.len();
@@ -130,7 +130,7 @@ impl Itinerary {
         if self.stops >= outset.max_stops {
             return 0;
         }
-        let is_too_soon = |visit: &Visit| visit.latest < site.opens + site.dwell;
+        let is_too_soon = |visit: &Slot| visit.latest < site.opens + site.dwell;
         let too_soon = if site.opens > outset.now {
             self.visits[..self.stops].partition_point(is_too_soon)
         } else {
@@ -176,7 +176,7 @@ impl Itinerary {
             (place.checked_sub(1).map(|at| &self.visits[at]), self.visits.get(place));
         let hurry = replaced.map_or(0.0, |replaced| replaced.hurry);
         let free =
-            |time: fn(&Visit) -> f64| before.map_or(outset.now, |it| time(it) + it.site.dwell);
+            |time: fn(&Slot) -> f64| before.map_or(outset.now, |it| time(it) + it.site.dwell);
         let price = |from: &State, leg: &Leg, to: &Site, (shortest, longest): (f64, f64)| {
             let time = outset.legs.time(leg, to, hurry).0.max(shortest).min(longest).max(leg.least);
             let flight =
@@ -211,7 +211,7 @@ impl Itinerary {
     /// The place must be one of the site's openings.
     pub fn insert(&mut self, outset: &Outset, site: Site, place: usize) {
         self.visits.truncate(self.stops);
-        self.visits.insert(place, Visit::new(site, site.first));
+        self.visits.insert(place, Slot::new(site, site.first));
         self.stops += 1;
         for at in place..self.stops {
             let (earlier, [visit, ..]) = self.visits.split_at_mut(at) else { continue };
@@ -234,7 +234,7 @@ impl Itinerary {
     pub fn hand_to(&self, course: &mut Course) {
         let in_hand = course.route.iter().find(|stop| Some(stop.task) == self.tasks().next());
         let kept = in_hand.filter(|_| self.keeps_leg).cloned();
-        let stop = |Visit { site, start, cost, .. }: &Visit| Stop {
+        let stop = |Slot { site, start, cost, .. }: &Slot| Stop {
             estimate: *cost,
             ..Stop::new(site.task, *start, start + site.dwell, Trajectory::default())
         };
@@ -259,9 +259,9 @@ impl Itinerary {
     fn complete(&mut self, outset: &Outset) {
         if let Some((last, home)) = self.visits.last().zip(outset.home.as_ref()) {
             let visit =
-                Visit::new(home_from(&last.site, home), outset.legs.between(&last.site, home));
+                Slot::new(home_from(&last.site, home), outset.legs.between(&last.site, home));
             self.visits
-                .push(Visit { earliest: earliest(outset, Some(last), home, &visit.leg), ..visit });
+                .push(Slot { earliest: earliest(outset, Some(last), home, &visit.leg), ..visit });
         }
         let mut must_leave = f64::INFINITY;
         for visit in self.visits.iter_mut().rev() {
@@ -273,7 +273,7 @@ impl Itinerary {
 }
 
 #[inline]
-fn earliest(outset: &Outset, before: Option<&Visit>, site: &Site, leg: &Leg) -> f64 {
+fn earliest(outset: &Outset, before: Option<&Slot>, site: &Site, leg: &Leg) -> f64 {
     let free = before.map_or(outset.now, |before| before.earliest + before.site.dwell);
     let earliest = site.opens.max(free + leg.least);
     match &outset.in_hand {

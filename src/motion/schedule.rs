@@ -6,7 +6,7 @@
 //! smoothing of Norstad, Fagerholt and Laporte (2011), who used it for ships' speeds.
 
 use super::Outset;
-use super::itinerary::Visit;
+use super::itinerary::Slot;
 use super::outset::InHand;
 use crate::mission::{State, TIME_TOLERANCE, reached};
 
@@ -18,7 +18,7 @@ const MAX_ITERATIONS: usize = 12;
 const LARGEST_STEP: f64 = 100.0;
 
 /// Sets every visit's times and cost. Returns the whole cost, and whether the leg in hand is kept.
-pub(super) fn schedule(outset: &Outset, visits: &mut [Visit]) -> (f64, bool) {
+pub(super) fn schedule(outset: &Outset, visits: &mut [Slot]) -> (f64, bool) {
     let loyalty = outset.in_hand.as_ref().map_or(0.0, |held| held.loyalty);
     let held = outset.in_hand.as_ref().filter(|held| {
         visits.first().is_some_and(|first| {
@@ -42,11 +42,11 @@ pub(super) fn schedule(outset: &Outset, visits: &mut [Visit]) -> (f64, bool) {
     }
 }
 
-fn afresh(outset: &Outset, visits: &mut [Visit]) -> f64 {
+fn afresh(outset: &Outset, visits: &mut [Slot]) -> f64 {
     follow(outset, visits, outset.now, outset.state)
 }
 
-fn keeping(outset: &Outset, held: &InHand, visits: &mut [Visit]) -> f64 {
+fn keeping(outset: &Outset, held: &InHand, visits: &mut [Slot]) -> f64 {
     let [first, later @ ..] = visits else { return 0.0 };
     (first.start, first.flight) = (held.start, held.start - outset.now);
     (first.cost, first.exit) = (held.cost, held.exit);
@@ -56,7 +56,7 @@ fn keeping(outset: &Outset, held: &InHand, visits: &mut [Visit]) -> f64 {
 }
 
 /// Schedules visits for a vehicle that is free at `now`, and returns their cost.
-fn follow(outset: &Outset, visits: &mut [Visit], mut now: f64, mut state: State) -> f64 {
+fn follow(outset: &Outset, visits: &mut [Slot], mut now: f64, mut state: State) -> f64 {
     // At their own pace, some legs would miss a deadline. A stop that the vehicle would wait for even so
     // starts as it opens, and no hurry crosses it.
     let (mut first, mut from, mut free, mut is_late) = (0, now, now, false);
@@ -79,7 +79,7 @@ fn follow(outset: &Outset, visits: &mut [Visit], mut now: f64, mut state: State)
 
     let mut total = 0.0;
     for visit in visits {
-        let Visit { site, leg, .. } = &*visit;
+        let Slot { site, leg, .. } = &*visit;
         let start = visit.start.min(visit.latest).max(site.opens).max(now + leg.least);
         let flight = visit.flight.min(start - now).max(leg.least);
         let cost = outset.legs.cost_with_wait(&state, leg, site, flight, start - now - flight);
@@ -91,7 +91,7 @@ fn follow(outset: &Outset, visits: &mut [Visit], mut now: f64, mut state: State)
 }
 
 /// Times visits so that the first leg leaves at `from`, and the last stop starts by `until`.
-fn settle(outset: &Outset, visits: &mut [Visit], from: f64, until: f64, guess: f64) {
+fn settle(outset: &Outset, visits: &mut [Slot], from: f64, until: f64, guess: f64) {
     let last = visits.len() - 1;
     let work: f64 = visits[..last].iter().map(|visit| visit.site.dwell).sum();
     let hurry = share_out(outset, visits, until - from - work, guess);
@@ -120,7 +120,7 @@ fn settle(outset: &Outset, visits: &mut [Visit], from: f64, until: f64, guess: f
 }
 
 /// Gives the legs at most `time` between them, and returns the hurry that this takes.
-fn share_out(outset: &Outset, visits: &mut [Visit], time: f64, mut hurry: f64) -> f64 {
+fn share_out(outset: &Outset, visits: &mut [Slot], time: f64, mut hurry: f64) -> f64 {
     let slack =
         (time - visits.iter().map(|visit| visit.leg.least).sum::<f64>()).max(TIME_TOLERANCE);
     let (mut wanted, mut may_be_none) = (Slack::default(), true);
@@ -157,7 +157,7 @@ struct Slack {
 }
 
 impl Slack {
-    fn at(outset: &Outset, visits: &mut [Visit], hurry: f64) -> Self {
+    fn at(outset: &Outset, visits: &mut [Slot], hurry: f64) -> Self {
         let mut slack = Self::default();
         for visit in visits {
             let (flight, fall) = outset.legs.time(&visit.leg, &visit.site, hurry);
@@ -179,10 +179,10 @@ impl Slack {
 }
 
 /// The mean hurry at which each leg's cubic would take an equal share of the slack.
-fn first_guess(visits: &[Visit], slack: f64) -> f64 {
+fn first_guess(visits: &[Slot], slack: f64) -> f64 {
     let count = visits.len() as f64;
     let rate = count / slack;
-    let hurry = |Visit { site, leg, .. }: &Visit| {
+    let hurry = |Slot { site, leg, .. }: &Slot| {
         site.cost_weight
             * rate
             * rate

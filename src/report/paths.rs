@@ -11,10 +11,10 @@ use crate::palette;
 
 /// Where a vehicle was on the globe, and when.
 #[derive(Clone, Default)]
-pub(super) struct FlownPath(Vec<Fix>);
+pub(super) struct FlownPath(Vec<Sample>);
 
 #[derive(Clone, Copy)]
-struct Fix {
+struct Sample {
     time: f64,
     at: [f64; 3],
 }
@@ -26,7 +26,7 @@ impl FlownPath {
         if matches!(self.0[..], [.., before, last] if before.at == at && last.at == at) {
             self.0.pop();
         }
-        self.0.push(Fix { time, at });
+        self.0.push(Sample { time, at });
     }
 
     pub fn is_empty(&self) -> bool {
@@ -35,10 +35,10 @@ impl FlownPath {
 
     fn feature(&self, no: usize, id: &str) -> Value {
         let parts = self.cut_at_antimeridian();
-        let places = |part: &[Fix]| json!(Vec::from_iter(part.iter().map(|fix| fix.at)));
-        let times = |part: &[Fix]| Value::from_iter(part.iter().map(|fix| fix.time));
+        let places = |part: &[Sample]| json!(Vec::from_iter(part.iter().map(|sample| sample.at)));
+        let times = |part: &[Sample]| Value::from_iter(part.iter().map(|sample| sample.time));
         let (kind, places, times) = match &parts[..] {
-            [part] if part.iter().all(|fix| fix.at == part[0].at) => {
+            [part] if part.iter().all(|sample| sample.at == part[0].at) => {
                 ("Point", json!(part[0].at), times(&part[..1]))
             }
             [part] => ("LineString", places(part), times(part)),
@@ -52,8 +52,8 @@ impl FlownPath {
         feature(kind, places, json!({ "name": id, "stroke": stroke, "mission_times": times }))
     }
 
-    fn cut_at_antimeridian(&self) -> Vec<Vec<Fix>> {
-        let (mut parts, mut part) = (Vec::new(), Vec::<Fix>::new());
+    fn cut_at_antimeridian(&self) -> Vec<Vec<Sample>> {
+        let (mut parts, mut part) = (Vec::new(), Vec::<Sample>::new());
         for &next in &self.0 {
             if let Some(&last) = part.last().filter(|last| (next.at[0] - last.at[0]).abs() > 180.0)
             {
@@ -61,7 +61,7 @@ impl FlownPath {
                 let across = next.at[0] + 2.0 * edge - last.at[0];
                 let share = if across == 0.0 { 0.0 } else { (edge - last.at[0]) / across };
                 let between = |from: f64, to: f64| from + share * (to - from);
-                let crossing = |lon: f64| Fix {
+                let crossing = |lon: f64| Sample {
                     time: between(last.time, next.time),
                     at: [lon, between(last.at[1], next.at[1]), between(last.at[2], next.at[2])],
                 };

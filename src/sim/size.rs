@@ -64,6 +64,6 @@ fn bytes_for_member(strategy: Strategy) -> f64 {
         Strategy::Trade => 380.0,
         Strategy::Tour => 1900.0,
         Strategy::Cbba => 200.0,
-        _ => 0.0,
+        Strategy::Gcaa | Strategy::Greedy | Strategy::Exact => 0.0,
     }
 }

@@ -118,6 +118,9 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
+    /// The phase of the rounds that carry news in lockstep. In real time, news waits for no round.
+    pub const NEWS: u8 = 0;
+
     pub fn next(self) -> Self {
         Self { round: self.round + 1, ..self }
     }
@@ -130,7 +133,6 @@ pub(crate) struct Post {
 }
 
 /// What one neighbour has sent for this round and later ones, and its last message of a phase.
-#[derive(Default)]
 pub(crate) struct Inbox {
     pub sender: AgentNo,
     pub messages: Vec<Arc<Message>>,

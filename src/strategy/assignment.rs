@@ -52,13 +52,8 @@ impl Assignment {
         self.columns[column].reward *= 1.0 - claim.success / 2.0;
     }
 
-    /// Adds an agent who can be moved, and returns its place. It is idle unless it has an offer
-    /// for the task that it `holds`.
-    pub fn add_member(
-        &mut self,
-        offers: impl IntoIterator<Item = Offer>,
-        holds: Option<TaskNo>,
-    ) -> usize {
+    /// Adds an agent who can be moved. It is idle unless it has an offer for the task that it `holds`.
+    pub fn add_member(&mut self, offers: impl IntoIterator<Item = Offer>, holds: Option<TaskNo>) {
         let (member, first, mut held) = (self.members.len(), self.options.len(), None);
         for offer in offers {
             let edge =
@@ -70,7 +65,6 @@ impl Assignment {
         }
         self.members.push(Member { options: first..self.options.len(), edge: None });
         self.seat(member, held);
-        member
     }
 
     pub fn task_of(&self, member: usize) -> Option<TaskNo> {

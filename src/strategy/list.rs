@@ -86,14 +86,14 @@ macro_rules! strategies {
 
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) enum Body {
-            /// Under every strategy, before its own rounds.
+            /// Where there is a base. In lockstep it comes before the strategy's rounds.
             News(crate::news::Bulletin),
             $($($body($module::$body),)?)*
         }
 
         impl Body {
             fn phase(&self) -> u8 {
-                match self { Self::News(_) => 0, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
+                match self { Self::News(_) => Stage::NEWS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
             }
 
             pub fn is_last(&self) -> bool {
@@ -106,8 +106,6 @@ macro_rules! strategies {
                     $($(Self::$body(body) => Payload::is_empty(body),)?)*
                 }
             }
-
-
 
             pub fn encode(&self) -> crate::proto::peer_message::Body {
                 use crate::proto::peer_message::Body as Wire;

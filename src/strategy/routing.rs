@@ -83,12 +83,12 @@ impl Follower {
     /// Times are worked out again only when the route or a zone changes or a stop is made, so that they do not drift.
     pub fn follow(&mut self, agent: AgentNo, route: &[TaskNo], context: &mut Context) {
         let is_rezoned = self.zoning.has_changed(context);
-        if !is_rezoned && self.given == route && flown(context).eq(route.iter().copied()) {
+        if !is_rezoned && self.given == route && tasks_ahead(context).eq(route.iter().copied()) {
             return;
         }
         let traveller = Traveller::new(agent, context.planner, context.course, context.tasks);
         let itinerary = traveller.fit(route.iter().copied());
-        if itinerary.len() > 0 || flown(context).next().is_some() {
+        if itinerary.len() > 0 || tasks_ahead(context).next().is_some() {
             itinerary.hand_to(context.course);
         }
         self.given = route.into();
@@ -96,7 +96,7 @@ impl Follower {
 }
 
 /// The tasks still to come on the agent's course.
-pub(super) fn flown<'a>(context: &'a Context) -> impl Iterator<Item = TaskNo> + 'a {
+pub(super) fn tasks_ahead<'a>(context: &'a Context) -> impl Iterator<Item = TaskNo> + 'a {
     context.course.ahead(context.planner.now).iter().map(|stop| stop.task)
 }
 

@@ -37,7 +37,7 @@ pub(super) enum Placing {
 pub(super) fn berth(scene: &Scene, Goal { task, stop, .. }: &Goal) -> Berth {
     let state = State { velocity: Vec3::x() * task.demands().speed, ..scene.own.state };
     let [from, tip] = Sighting { state, ..scene.own }.claim(2.0 * scene.step(), scene.step());
-    let radius = task.loiter().map_or(0.0, |loiter| loiter.radius).hypot((tip - from).norm());
+    let radius = task.loop_radius().hypot((tip - from).norm());
     let until = if task.no == Home::NO { FOR_EVER } else { stop.end };
     Berth { task: task.no, centre: task.position, radius, from: stop.start, until }
 }
@@ -77,7 +77,7 @@ pub(super) fn review(scene: &Scene, offset: Vec3, fleet_size: usize) -> Placing 
     }
 
     let pitch = rivals.iter().map(|it| 2.0 * own.radius + it.2).fold(0.0, f64::max) * 1.001;
-    let loop_radius = goal.task.loiter().map_or(0.0, |loiter| loiter.radius);
+    let loop_radius = goal.task.loop_radius();
     let farthest = scene.planner.rules.farthest_place(loop_radius, fleet_size);
     let turned = towards.y.atan2(towards.x) / TAU;
     let rings =

@@ -53,7 +53,7 @@ impl<'a> Outlook<'a> {
             match (other.stands, other.intent, &scene.goal) {
                 // One that stands on the goal will make room, or this vehicle must wait for it to.
                 (Some(stands), _, Some(goal)) => {
-                    let radius = goal.task.loiter().map_or(0.0, |loiter| loiter.radius);
+                    let radius = goal.task.loop_radius();
                     let left = distance_to_segment(goal.task.position, stands) - radius;
                     standing.extend(
                         (left > scene.guarded(other)).then(|| (other, stands, room.min(left))),

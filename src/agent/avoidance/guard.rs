@@ -4,6 +4,8 @@
 //! vehicle's, and out of every zone. In one step it may use only a share of the gap that is left,
 //! since the other may be using its own share unheard. Braking never lengthens a claim.
 
+use std::cell::LazyCell;
+
 use super::geometry::{Segment, around, between};
 use super::scene::Scene;
 use super::traffic::Other;
@@ -73,13 +75,13 @@ pub(super) fn guard(scene: &Scene, wanted: Vec3, is_planned: bool) -> Option<Sto
         let is_safe = |it: &Hazard| it.shortfall(scene, &next) <= ROUNDING * it.distance;
         hazards.iter().all(|it| it.gives_way(scene) || is_safe(it))
     };
-    let standing_on = || {
+    let standing_on = LazyCell::new(|| {
         let in_line = velocities(scene, wanted).take(IN_LINE).filter(troubles_no_third);
         in_line.min_by(|&a, &b| shortfall(a).total_cmp(&shortfall(b)))
-    };
+    });
     let is_close = |it: &Hazard| it.distance + it.for_claim < scene.separation();
     if hazards.iter().any(|it| it.gives_way(scene) && is_close(it))
-        && let Some(velocity) = standing_on()
+        && let Some(velocity) = *standing_on
     {
         return Some(halt_after(scene, velocity));
     }
@@ -99,7 +101,7 @@ pub(super) fn guard(scene: &Scene, wanted: Vec3, is_planned: bool) -> Option<Sto
             _ => {}
         }
     }
-    Some(halt_after(scene, standing_on().unwrap_or(least.1)))
+    Some(halt_after(scene, standing_on.unwrap_or(least.1)))
 }
 
 /// None if it is too far to matter at this step.

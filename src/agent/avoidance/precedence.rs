@@ -22,7 +22,7 @@ pub(super) struct Precedence {
     least_left: f64,
     since: f64,
     /// Each claim for one goal is waited for longer, so that the others have time to clear any passage.
-    claims: u32,
+    urgings: u32,
     /// It was not flying its own leg when it last had one.
     is_stuck: bool,
     urged_at: f64,
@@ -84,12 +84,12 @@ impl Precedence {
         if left < self.least_left - planner.rules.separation.unwrap_or(0.0) / 2.0 {
             (self.least_left, self.since) = (left, now);
         }
-        let chance = draw(agent as u64, &[self.claims.into()]);
+        let chance = draw(agent as u64, &[self.urgings.into()]);
         if is_hindered
-            && now - self.since > PATIENCE * horizon * (1.0 + chance) * f64::from(self.claims + 1)
+            && now - self.since > PATIENCE * horizon * (1.0 + chance) * f64::from(self.urgings + 1)
         {
             (self.urged_at, self.since, self.least_left) = (now, now, left);
-            self.claims += 1;
+            self.urgings += 1;
         }
     }
 }

@@ -26,13 +26,14 @@ pub(super) fn open_space(room: f64, scene: &Scene) -> Option<Vec3> {
     let is_open = |&point: &Vec3| {
         airspace.forbidding(point).is_none() && airspace.within(OPEN * room).allows(point, point)
     };
+    if is_open(&from) {
+        return None;
+    }
     let points = FAR_RINGS
         .into_iter()
         .flat_map(|rooms| around(16, 0.0).map(move |it| from + it * (rooms * room)));
-    let ways = points
-        .filter(|_| !is_open(&from))
-        .filter(is_open)
-        .filter_map(|to| Some((length_of(&airspace.way(from, to)?), to)));
+    let ways =
+        points.filter(is_open).filter_map(|to| Some((length_of(&airspace.way(from, to)?), to)));
     ways.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, point)| point)
 }
 

@@ -65,7 +65,7 @@ proptest! {
             prop_assert!(points.all(|at| rules.airspace.forbidding(at).is_none() && rules.airspace.within(1.8 * scale).allows(at, at)));
             state = piece.at(piece.end);
         }
-        let radius = task.loiter().map_or(0.0, |loiter| loiter.radius);
+        let radius = task.loop_radius();
         prop_assert!(((state.position - task.position).norm() - radius).abs() < 1e-6 * scale);
         prop_assert!((state.velocity.norm() - task.demands().speed).abs() < 1e-6 * scale);
         prop_assert!(stop.end <= 130.0 + 1e-9 && (is_by || stop.end >= 130.0 - 1e-9));

@@ -117,7 +117,7 @@ fn checksum_of_routes(agents: &[AgentAllocation]) -> u64 {
     hasher.finish()
 }
 
-/// As on the page.
+/// As on the page, except for an open task.
 fn task_colour(status: TaskStatus) -> Rgb {
     match status {
         TaskStatus::Open => palette::SKY,

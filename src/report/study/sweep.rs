@@ -14,7 +14,7 @@ use crate::{Error, Strategy};
 
 const MAX_MISSIONS: f64 = 1e7;
 
-/// A setting that can be swept: its column, its axis, and its value.
+/// A setting that can be swept: its name in a plot's file name, its axis label, and its value.
 pub(super) type Axis = (&'static str, &'static str, fn(&Setting) -> f64);
 
 pub(super) const RANGE: Axis = ("range", "radio range ϱ", |setting| setting.range);

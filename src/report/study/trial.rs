@@ -70,8 +70,7 @@ impl Setting {
             tours,
         }
         .file(seed)?;
-        file.auction.get_or_insert_default().strategy =
-            Some(strategy).filter(|strategy| strategy.is_decentralized());
+        file.auction.get_or_insert_default().strategy = Some(strategy);
         file.faults =
             Some(FaultsEntry { seed: Some(seed), loss: Some(loss), ..FaultsEntry::default() });
         edit(&mut file);

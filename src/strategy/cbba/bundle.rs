@@ -57,8 +57,7 @@ impl Bundle {
         traveller: &Traveller,
         winners: &mut Winners,
     ) {
-        let is_to_do =
-            |no: TaskNo| traveller.tasks.get(no).is_some_and(|task| !task.is_done_by(self.agent));
+        let is_to_do = |no: TaskNo| traveller.tasks.is_to_do(no, self.agent);
         self.bids.retain(|&(task, _)| is_to_do(task));
         self.path.retain(|&task| is_to_do(task));
         self.bids.sort_by_key(|&(task, _)| Some(task) != in_hand);

@@ -10,7 +10,7 @@ use bundle::Bundle;
 pub(crate) use consensus::Consensus;
 use consensus::{Action, Stamps, Winners, action, checksum};
 
-use super::routing::{Follower, Mail, Traveller, Zoning, budget, flown};
+use super::routing::{Follower, Mail, Traveller, Zoning, budget, tasks_ahead};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
 use crate::mission::{AgentNo, Rules, TaskNo, TradeSettings};
 use crate::motion::TaskIndex;
@@ -76,20 +76,20 @@ impl Cbba {
         let takes_tasks = context.course.duty.takes_tasks();
         self.may_grow |= std::mem::replace(&mut self.takes_tasks, takes_tasks) != takes_tasks;
         let tasks = context.tasks.all().iter().map(|task| task.no);
-        let in_hand = flown(context).next();
+        let in_hand = tasks_ahead(context).next();
         let is_same = |(known, held): &(Vec<TaskNo>, _)| {
             *held == in_hand && tasks.clone().eq(known.iter().copied())
         };
         if !self.zoning.has_changed(context)
             && self.known.as_ref().is_some_and(is_same)
-            && flown(context).eq(self.bundle.path.iter().copied())
+            && tasks_ahead(context).eq(self.bundle.path.iter().copied())
         {
             return;
         }
         let traveller = Traveller::new(self.agent, context.planner, context.course, context.tasks);
         let old = self.known.replace((tasks.clone().collect(), in_hand));
         if old.is_none() {
-            self.bundle.resume(flown(context), &traveller, &mut self.winners);
+            self.bundle.resume(tasks_ahead(context), &traveller, &mut self.winners);
         }
         self.winners.retain(|&task, _| context.tasks.get(task).is_some());
         self.bundle.follow(in_hand, &traveller, &mut self.winners);

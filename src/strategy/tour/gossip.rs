@@ -103,10 +103,10 @@ impl Payload for Gossip {
 }
 
 impl News {
-    fn encode(&self) -> proto::Status {
+    fn encode(&self) -> proto::TourStatus {
         let Status { time, state, limits, course } = &*self.status;
         let (max_speed, max_acceleration) = limits.to_wire();
-        proto::Status {
+        proto::TourStatus {
             trace: Some(self.trace.encode()),
             time: *time,
             position: some_vector(state.position),
@@ -118,7 +118,7 @@ impl News {
         }
     }
 
-    fn decode(trace: Trace, wire: proto::Status) -> Result<Self, Malformed> {
+    fn decode(trace: Trace, wire: proto::TourStatus) -> Result<Self, Malformed> {
         let status = Status {
             time: non_negative("time", wire.time)?,
             state: State {

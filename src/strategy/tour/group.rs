@@ -8,7 +8,7 @@ use crate::mission::{AgentNo, AgentSpec, Rules, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::{has_strayed, is_overdue};
-use crate::strategy::routing::{Traveller, flown};
+use crate::strategy::routing::{Traveller, tasks_ahead};
 use crate::strategy::spreading::{Checks, Version, horizon};
 
 /// An auction in flight has a round for each so many seconds of the period, up to `relay_rounds`.
@@ -332,7 +332,7 @@ impl Member {
         let is_on_path =
             ends.take(1).all(|(then, now)| (then.end - now.end).abs() <= planner.rules.step)
                 && drift <= planner.rules.arrival_tolerance;
-        self.route().eq(flown(context))
+        self.route().eq(tasks_ahead(context))
             && (is_on_path || planner.now < self.status.time + CORRECTIONS_APART)
             && self.status.limits == planner.limits
             && published.duty == context.course.duty

@@ -91,7 +91,6 @@ impl Tour {
             zoning: Zoning::default(),
             first_auction: None,
             takes_tasks: true,
-
             debts: Debts::default(),
         }
     }

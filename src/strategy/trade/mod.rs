@@ -6,12 +6,12 @@ mod crowding;
 mod epoch;
 mod offers;
 mod partners;
-mod plan;
 mod record;
 mod search;
 mod solve;
 mod table;
 mod trader;
+mod trades;
 
 pub(crate) use record::Relay;
 #[cfg(test)]

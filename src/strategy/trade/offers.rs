@@ -9,7 +9,7 @@ use crate::strategy::Context;
 
 /// What the agent's latest plan says of each task.
 #[derive(Default)]
-pub(super) struct Market {
+pub(super) struct Valuation {
     pub prices: Prices,
     /// The prices are in its weights.
     pub crowding: Crowding,
@@ -27,7 +27,7 @@ pub(super) enum Prospect {
     Seat,
 }
 
-impl Market {
+impl Valuation {
     /// The offers with the most surplus, and that for the task held, in the tasks' order.
     pub fn offers(&self, present: Crowding, context: &Context) -> Vec<Offer> {
         let Context { planner, tasks, course, .. } = context;

@@ -56,6 +56,7 @@ impl Record {
     pub fn task(&self) -> Option<TaskNo> {
         self.claim.map(|claim| claim.task)
     }
+
     pub fn cost(&self, task: TaskNo) -> Option<f64> {
         self.offers.iter().find(|(claim, _)| claim.task == task).map(|&(_, cost)| cost)
     }

@@ -8,14 +8,14 @@ use crate::motion::Offer;
 use crate::strategy::{Assignment, exact};
 
 /// An assignment this small is finished exactly, which finds the two-for-one swaps that no chain makes.
-const SMALL_GROUP: usize = 12;
+const EXACT_GROUP: usize = 12;
 
 /// Improves the assignment's plan, and prices its tasks for the next choice of offers.
 pub(crate) fn trade(assignment: &mut Assignment, settings: &TradeSettings) -> Prices {
     let (mut budget, min_gain) = (settings.search_budget, settings.min_gain.max(ROUNDING));
     assignment.evict_surplus();
     let mut seats = chains::improve(assignment, min_gain, &mut budget);
-    if (2..=SMALL_GROUP).contains(&assignment.members.len())
+    if (2..=EXACT_GROUP).contains(&assignment.members.len())
         && let Some(plan) = exact::optimum(assignment, budget)
     {
         let mut moves: Vec<_> = plan.into_iter().enumerate().collect();

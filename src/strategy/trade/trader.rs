@@ -6,10 +6,10 @@
 use super::courier::Courier;
 use super::crowding::Crowding;
 use super::epoch::{Epoch, SMALL_GROUP};
-use super::offers::{Market, Prospect};
+use super::offers::{Prospect, Valuation};
 use super::partners::Partners;
-use super::plan::{Plan, standing_claim};
 use super::record::{Record, Relayed};
+use super::trades::{Trades, standing_claim};
 use crate::mission::{AgentNo, Rules, TaskNo};
 use crate::motion::{Offer, TaskIndex};
 use crate::strategy::spreading::horizon;
@@ -33,7 +33,7 @@ pub(super) struct Trader {
     agent: AgentNo,
     pub courier: Courier,
     partners: Partners,
-    market: Market,
+    valuation: Valuation,
     epoch: Epoch,
     /// The agents in reach, this one included, and the auctions that a record takes to reach those
     /// who have lately published: by its own reckoning, and by the slowest that any has published.
@@ -103,7 +103,7 @@ impl Trader {
             None => self.offers(context),
             Some(published) if is_opening && std::mem::take(&mut self.must_offer) => {
                 let offers = self.offers(context);
-                match self.market.prospect(&offers, published, context) {
+                match self.valuation.prospect(&offers, published, context) {
                     Prospect::Seat => offers,
                     Prospect::Chain if self.tries > 0 => {
                         self.tries -= 1;
@@ -122,7 +122,7 @@ impl Trader {
         if context.course.is_passive {
             return Vec::new();
         }
-        self.market.offers(Crowding::of(self.courier.table.rows().len(), context), context)
+        self.valuation.offers(Crowding::of(self.courier.table.rows().len(), context), context)
     }
 
     fn publish(&mut self, offers: &[Offer], context: &Context) {
@@ -168,7 +168,7 @@ impl Trader {
         let is_fresh = |it: &Record| is_partner(it) && epoch.is_fresh(it);
         let is_trading = epoch.is_fresh(record) && self.traded_in != Some(epoch.start);
         let traded =
-            is_trading.then(|| Plan::make(own, rows, is_fresh, &self.partners, epoch, context));
+            is_trading.then(|| Trades::make(own, rows, is_fresh, &self.partners, epoch, context));
         let is_stale = |row: &Relayed| {
             let record = &row.record;
             !row.is_silent && !record.is_passive && is_partner(record) && !is_fresh(record)
@@ -180,7 +180,7 @@ impl Trader {
             && rows.iter().filter(is_rival).any(is_stale);
         let is_new = epoch.is_ending() && (!is_trading || rows.iter().any(is_stale));
         let hoped = (is_new || is_hasty)
-            .then(|| Plan::make(own, rows, is_partner, &self.partners, epoch, context));
+            .then(|| Trades::make(own, rows, is_partner, &self.partners, epoch, context));
 
         let stays = is_hasty && hoped.as_ref().is_some_and(|hoped| !hoped.moves(own));
         let part = traded.as_ref().and_then(|traded| traded.part).filter(|_| !stays);
@@ -203,7 +203,8 @@ impl Trader {
                 self.is_needed &= rows.iter().filter(|row| row.hops > 0).any(|row| is_rival(&row));
                 self.tries = 0;
             }
-            (self.market, self.must_offer, self.review_at) = (hoped.market, true, now + REVIEW);
+            (self.valuation, self.must_offer, self.review_at) =
+                (hoped.valuation, true, now + REVIEW);
         }
         part
     }

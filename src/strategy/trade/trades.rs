@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::crowding::Crowding;
 use super::epoch::Epoch;
-use super::offers::Market;
+use super::offers::Valuation;
 use super::partners::Partners;
 use super::record::{Record, Relayed};
 use super::search::trade;
@@ -13,15 +13,15 @@ use crate::motion::{Claim, Offer, TaskIndex};
 use crate::strategy::allocator::{has_strayed, is_overdue};
 use crate::strategy::{Assignment, Context};
 
-pub(super) struct Plan {
+pub(super) struct Trades {
     /// The rows of the agents that it moves.
     pub movers: Vec<Relayed>,
     /// This agent's task and what it adds there, if it can be moved.
     pub part: Option<(Option<TaskNo>, f64)>,
-    pub market: Market,
+    pub valuation: Valuation,
 }
 
-impl Plan {
+impl Trades {
     /// The rows are in the agents' order.
     pub fn make(
         own: AgentNo,
@@ -73,7 +73,7 @@ impl Plan {
         });
         let moved = members.iter().enumerate().filter(|(at, it)| assignment.task_of(*at) != it.1);
         let movers = moved.map(|(_, (row, _))| Relayed::clone(row)).collect();
-        Self { movers, part, market: Market { prices, crowding, place_in_queue } }
+        Self { movers, part, valuation: Valuation { prices, crowding, place_in_queue } }
     }
 
     /// The others that it moves off the record's task.
