@@ -58,6 +58,25 @@ fn a_store_with_routes_zones_and_an_order_resumes() {
 }
 
 #[test]
+fn a_base_resumes_with_its_reports_a_polygon_and_a_breach() {
+    let site = with_store("store-v1-field");
+    let world = site.world(&[STATE, "--field"]);
+    let status = world.status();
+    assert_eq!(json!([status["earned"], status["spent"]]), json!([1000.0, 45.70238017380248]));
+    let (returning, breach) = (&status["agents"][1], &status["breaches"][0]);
+    let (order, vehicle) = (&returning["order"], &returning["vehicle"]);
+    assert_eq!(json!([order["kind"], order["state"]]), json!(["return", "obeyed"]));
+    assert_eq!(
+        json!([vehicle["mode"], vehicle["max_speed"], vehicle["peak_tracking_error"]]),
+        json!(["GUIDED", { "value": 10.0, "source": "autopilot" }, 0.7068786172889303])
+    );
+    assert_eq!(json!([breach["zone"], breach["caught"]]), json!(["yard", true]));
+    let yard = &site.json(&world.call(&["zone", "list"]))["zones"][0];
+    let corners = [[15.0, 15.0], [55.0, 15.0], [55.0, 55.0], [15.0, 55.0]];
+    assert_eq!(json!([yard["ceiling"], yard["polygon"]]), json!([80.0, corners]));
+}
+
+#[test]
 fn an_agents_state_resumes_with_what_it_had_heard() {
     let site = Site::with(json!({ "agents": [agent("a", 0.0)] }));
     site.ok(&["certs", "fleet", "mission.json"]);
