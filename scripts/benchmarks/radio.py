@@ -18,7 +18,7 @@ PATIENCE = 600
 
 
 def paper_mission(gcaa: str, strategy: str, seed: int) -> str:
-    scenario = Programs(gcaa, "").generate(10, "--range=0.3", seed=seed)
+    scenario = Programs(gcaa).generate(10, "--range=0.3", seed=seed)
     return saved(scenario | {"auction": {"strategy": strategy}}, f"{strategy}-{seed}.json")
 
 
@@ -91,7 +91,7 @@ def is_finished(status: Json) -> bool:
 
 def settled_rate(gcaa: str, strategy: str, radio_range: str, window: tuple[float, float]) -> tuple[float, int]:
     """The bytes that each of 40 agents sends in a second, and how many of them hold a task."""
-    scenario = Programs(gcaa, "").generate(40, f"--range={radio_range}") | {"auction": {"strategy": strategy}}
+    scenario = Programs(gcaa).generate(40, f"--range={radio_range}") | {"auction": {"strategy": strategy}}
     # With deadlines far away, the fleet stays spread out.
     scenario["world"]["duration"] = 1000
     for task in scenario["tasks"]:

@@ -62,9 +62,9 @@ def flying(programs: Programs, scenario: Json, *world_flags: str) -> Iterator[Sw
     with contextlib.ExitStack() as stack:
         processes: list[subprocess.Popen[bytes]] = []
 
-        def start(*args: str) -> None:
+        def start(*command: str) -> None:
             log = stack.enter_context(Path(f"{len(processes)}.log").open("w"))
-            processes.append(subprocess.Popen([programs.gcaa, *args, "--metrics=0"], stdout=log, stderr=log))
+            processes.append(subprocess.Popen([*command, "--metrics=0"], stdout=log, stderr=log))
             stack.callback(processes[-1].wait)
             stack.callback(processes[-1].kill)
 
@@ -74,10 +74,10 @@ def flying(programs: Programs, scenario: Json, *world_flags: str) -> Iterator[Sw
                 time.sleep(0.01)
             return found[1]
 
-        start("world", saved(scenario), "--listen=0", "--http=0", *world_flags)
+        start(programs.gcaa, "world", saved(scenario), "--listen=0", "--http=0", *world_flags)
         address = logged(0, r"gRPC: +http://(\S+)\n")
         for agent in scenario["agents"]:
-            start("agent", "--id", agent["id"], "--world", address)
+            start(programs.agent, "--id", agent["id"], "--world", address)
         yield Swarm(address, processes, [logged(number, r"metrics at (\S+)\n") for number in range(len(processes))])
 
 

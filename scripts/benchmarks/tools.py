@@ -18,7 +18,8 @@ Json = dict[str, Any]
 @dataclass(frozen=True)
 class Programs:
     gcaa: str
-    probes: str
+    agent: str = ""
+    probes: str = ""
 
     def generate(self, size: int, *flags: str, seed: int = 1) -> Json:
         """As many tasks as agents. The square grows to keep the paper's density, unless a flag says otherwise."""
@@ -29,11 +30,11 @@ class Programs:
 
 
 def build() -> Programs:
-    command = ["cargo", "build", "--release", "--features=internals", "--bin=gcaa", "--bench=probes"]
+    command = ["cargo", "build", "--release", "--features=internals", "--bins", "--bench=probes"]
     built = subprocess.run([*command, "--message-format=json"], cwd=ROOT, check=True, stdout=subprocess.PIPE)
     artifacts = [json.loads(line) for line in built.stdout.splitlines()]
     paths = {item["target"]["name"]: item["executable"] for item in artifacts if item.get("executable")}
-    return Programs(paths["gcaa"], paths["probes"])
+    return Programs(paths["gcaa"], paths["gcaa-agent"], paths["probes"])
 
 
 def output(*command: str) -> Json:
