@@ -39,7 +39,7 @@ pub(crate) struct Pems {
 
 impl Authority {
     pub fn generate() -> Result<Self> {
-        Self::new(KeyPair::generate()?, rand::random())
+        Self::new(new_key()?, rand::random())
     }
 
     /// The same for every start of a world in one run of a mission, whose agents outlive it. The
@@ -74,7 +74,7 @@ impl Authority {
 
     /// Makes a key and its certificate. `hosts` are extra names for clients that verify the address.
     pub fn issue(&self, identity: &Identity, hosts: &[String], days: i64) -> Result<Pems> {
-        let key = KeyPair::generate()?;
+        let key = new_key()?;
         let certificate = self.certify(identity, hosts, days, &key)?;
         Ok(Pems { authority: self.certificate.clone(), certificate, key: key.serialize_pem() })
     }
@@ -116,8 +116,13 @@ impl Authority {
 
 /// A new key, and a request to have it certified, both in PEM. The key never leaves the process.
 pub(crate) fn key_and_request() -> Result<(String, String)> {
-    let key = KeyPair::generate()?;
+    let key = new_key()?;
     Ok((key.serialize_pem(), CertificateParams::default().serialize_request(&key)?.pem()?))
+}
+
+/// rcgen's own default is P-384, with which a handshake takes several times the work.
+fn new_key() -> Result<KeyPair> {
+    Ok(KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?)
 }
 
 fn valid_for(days: i64, names: Vec<String>) -> Result<CertificateParams> {
