@@ -9,7 +9,7 @@ use super::options::{Call, Server};
 use super::{output, process};
 use crate::allocation::TaskAllocation;
 use crate::input::{AltReference, Ids, TaskContext, TaskEntry, TaskList};
-use crate::mission::Loiter;
+use crate::mission::{FOR_EVER, Loiter};
 use crate::net::client::world_client;
 use crate::proto;
 use crate::world::place_warnings;
@@ -156,9 +156,11 @@ async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
     let mut tasks = Vec::new();
     let (entries, reading) = list.read(context.origin, |entry| {
         let mut entry = entry.clone();
-        // Only the world's clock can say whether these come before such a deadline.
+        // Only the world's clock can say whether a time comes before such a deadline.
         if entry.deadline_in.is_some() {
-            (entry.earliest, entry.commit_time) = (None, None);
+            for time in [&mut entry.earliest, &mut entry.commit_time] {
+                time.take_if(|time| (0.0..=FOR_EVER).contains(time));
+            }
         }
         let task = context.task(&entry, 0)?;
         ids.add(&task.id).map(|()| tasks.push(task))

@@ -98,6 +98,8 @@ fn an_imported_deadline_counts_from_the_missions_clock() {
     world.until_time(2.0);
     site.write("list.csv", "id,x,y,timing,deadline_in,earliest,reward\nt,1,1,by,600,601,1\n");
     assert_says(site.ok(&world.call(&["task", "import", "list.csv"])), &["added \"t\""]);
+    site.write("list.csv", "id,x,y,timing,deadline_in,earliest,reward\nu,1,1,by,600,-5,1\n");
+    site.refuses(&world.call(&["task", "import", "list.csv"]), 2, &["list.csv, line 2", "-5"]);
 }
 
 #[test]
