@@ -143,9 +143,9 @@ impl Row {
             ),
             _ => return Err(Error::new("its position is empty or incomplete")),
         };
-        let radius = or_default(Field::LoiterRadius, defaults.loiter.map(|loiter| loiter.radius))?;
-        let duration =
-            or_default(Field::LoiterDuration, defaults.loiter.map(|loiter| loiter.duration))?;
+        let usual = defaults.loiter.filter(|_| self.get(Field::Number("service_time")).is_none());
+        let radius = or_default(Field::LoiterRadius, usual.map(|loiter| loiter.radius))?;
+        let duration = or_default(Field::LoiterDuration, usual.map(|loiter| loiter.duration))?;
         if radius.is_some() != duration.is_some() {
             return Err(Error::new("loiter_radius and loiter_duration must be given together"));
         }

@@ -80,10 +80,13 @@ fn what_a_file_lacks_comes_from_the_defaults() {
 }
 
 #[test]
-fn a_loop_takes_the_place_of_the_default_service_time() {
+fn a_rows_own_kind_of_work_takes_the_place_of_the_default() {
     let list = "x,y,loiter_radius,loiter_duration\n10,20,,\n30,40,5,20\n";
     let tasks = read(list, "service_time = 60").unwrap();
     assert_eq!((tasks[0].service_time, tasks[1].dwell()), (60.0, 20.0));
+    let list = "x,y,service_time\n10,20,\n30,40,7\n";
+    let tasks = read(list, "loiter = { radius = 5, duration = 20 }").unwrap();
+    assert_eq!((tasks[0].loop_radius(), tasks[1].service_time), (5.0, 7.0));
 }
 
 #[test]
