@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import math
+import os
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -38,7 +39,9 @@ def build() -> Programs:
 
 
 def output(*command: str) -> Json:
-    document: Json = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    # A mission's advice would bury the figures.
+    quiet = os.environ | {"GCAA_LOG": "error"}
+    document: Json = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=quiet).stdout)
     return document
 
 
