@@ -168,8 +168,9 @@ fn near_agents(
         stops.chain(scene.group.get(agent).map(|member| member.position(scene.rules, scene.now)))
     };
     let centre = points(own).collect::<Vec<_>>().choose(rng).copied().unwrap_or_default();
-    let others = scene.group.members().filter(|it| it.is_movable() && it.trace.agent != own);
-    let mut ranked: Vec<(f64, AgentNo)> = others
+    let mut ranked: Vec<(f64, AgentNo)> = scene
+        .group
+        .partners()
         .map(|member| {
             let squares = points(member.trace.agent).map(|at| (at - centre).norm_squared());
             (squares.fold(f64::INFINITY, f64::min), member.trace.agent)
