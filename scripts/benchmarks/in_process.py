@@ -79,7 +79,7 @@ def trade_on_large_coalition_matrices(programs: Programs) -> Iterator[str]:
 
 def _simulate(programs: Programs, scenario: Json, strategy: str) -> tuple[float, float, float]:
     """Seconds, peak megabytes and utility."""
-    command = [programs.gcaa, "simulate", saved(scenario), f"--strategy={strategy}", "--json"]
+    command = [programs.gcaa, "simulate", saved(scenario), f"--strategy={strategy}", "--json", "--log=error"]
     began, peak = time.perf_counter(), 0.0
     with Path("result.json").open("w") as result, subprocess.Popen(command, stdout=result) as process:
         # The kernel's own figure for a child's peak would include this interpreter's, from before exec.
