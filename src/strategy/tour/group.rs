@@ -27,23 +27,7 @@ pub(super) struct Group {
     lacked: BTreeMap<AgentNo, BTreeMap<AgentNo, bool>>,
     /// Others have been told that this agent is silent.
     is_thought_dead: bool,
-    split: Split,
     pub checks: Checks,
-}
-
-/// The latest call that went unanswered. The group may have split before it.
-#[derive(Clone, Copy, Default)]
-struct Split {
-    called_in: u64,
-    found_in: u64,
-    hops: u32,
-}
-
-impl Split {
-    /// Whether a call that was then awaited is to one who is probably beyond it.
-    fn hides(self, trace: Trace, called_in: u64) -> bool {
-        called_in <= self.found_in && trace.heard < self.called_in && trace.hops > self.hops
-    }
 }
 
 pub(super) struct Member {
@@ -85,7 +69,6 @@ impl Group {
             unsent: BTreeMap::new(),
             lacked: BTreeMap::new(),
             is_thought_dead: false,
-            split: Split::default(),
             checks: Checks::default(),
         }
     }
@@ -101,13 +84,6 @@ impl Group {
 
     pub fn in_reach(&self, agent: AgentNo) -> Option<&Member> {
         self.get(agent).filter(|member| member.standing == Standing::InReach)
-    }
-
-    /// The others that a search may give work to. Once one has turned out to be absent, the rest need
-    /// a sign of life, or a task would wait for each of them in turn.
-    pub fn partners(&self) -> impl Iterator<Item = &Member> {
-        let others = self.members().filter(|it| it.is_movable() && it.trace.agent != self.own);
-        others.filter(|it| it.trace.heard >= self.split.called_in)
     }
 
     /// Writes a new status if the last would now mislead.
@@ -247,7 +223,6 @@ impl Group {
             let is_in_reach = member.called_in.is_none_or(|called| {
                 (was == Standing::InReach || called == auction)
                     && auction <= called + allowance(hops)
-                    && !self.split.hides(member.trace, called)
             });
             member.standing = match was {
                 _ if version.is_silent => Standing::Gone,
@@ -258,13 +233,7 @@ impl Group {
                 _ => Standing::Remembered,
             };
             if member.standing != Standing::InReach {
-                let called_in = *member.called_in.get_or_insert(auction);
-                if was == Standing::InReach
-                    && !version.is_silent
-                    && called_in > self.split.called_in
-                {
-                    self.split = Split { called_in, found_in: auction, hops };
-                }
+                member.called_in.get_or_insert(auction);
             }
             let is_asked = is_at_odds && member.standing == Standing::InReach && agent != self.own;
             member.at_odds_since = member.at_odds_since.or(Some(auction)).filter(|_| is_asked);

@@ -168,9 +168,8 @@ fn near_agents(
         stops.chain(scene.group.get(agent).map(|member| member.position(scene.rules, scene.now)))
     };
     let centre = points(own).collect::<Vec<_>>().choose(rng).copied().unwrap_or_default();
-    let mut ranked: Vec<(f64, AgentNo)> = scene
-        .group
-        .partners()
+    let others = scene.group.members().filter(|it| it.is_movable() && it.trace.agent != own);
+    let mut ranked: Vec<(f64, AgentNo)> = others
         .map(|member| {
             let squares = points(member.trace.agent).map(|at| (at - centre).norm_squared());
             (squares.fold(f64::INFINITY, f64::min), member.trace.agent)
