@@ -27,9 +27,9 @@ SLOW = ["horizon", "memory"]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; by default all but {SLOW}")
-    names = parser.parse_args().names or [name for name in BENCHMARKS if name not in SLOW]
-    if unknown := set(names) - set(BENCHMARKS):
-        parser.error(f"unknown benchmarks: {', '.join(unknown)}")
+    options = parser.parse_args()
+    usual = [name for name in BENCHMARKS if name not in SLOW]
+    names = tools.chosen(parser, options, BENCHMARKS if options.names else usual)
     programs = tools.build()
     tools.report({name: BENCHMARKS[name](programs) for name in names})
 

@@ -37,7 +37,7 @@ class Bench:
             return usage.ru_utime + usage.ru_stime
 
         path, began, used = saved(scenario), time.perf_counter(), cpu_seconds()
-        result = output(self.gcaa, "simulate", path, f"--strategy={strategy}", *flags, "--json", "--log=error")
+        result = output(self.gcaa, "simulate", path, f"--strategy={strategy}", *flags, "--json")
         return Flight(result, time.perf_counter() - began, cpu_seconds() - used)
 
     def generate(self, agents: int, tasks: int, seed: int, *flags: str) -> Json:
