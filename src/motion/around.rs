@@ -1,12 +1,12 @@
-//! Legs among zones: whether the direct one is clear, the detour if not, and what a route should allow for it.
+//! Legs among zones: whether the direct one is clear, the bypass if not, and what a route should allow for it.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::bypass::{Bypass, vigour_for};
 use super::cruise::usable;
-use super::detour::{Bypass, vigour_for};
 use super::draft::{Approach, Draft, Path, cheapest_of};
 use super::leg::Leg;
 use super::rest_to_rest::RestToRest;
@@ -14,7 +14,7 @@ use super::{Piece, Planner, Site, Stop};
 use crate::airspace::{Airspace, Zone, length_of};
 use crate::mission::{Goal, Limits, State, Task, TaskNo, Vec3};
 
-/// A vehicle in flight turns onto a detour within this share of its length, if it can do so gently.
+/// A vehicle in flight turns onto a bypass within this share of its length, if it can do so gently.
 const TURNING_SHARE: f64 = 0.25;
 
 /// Rounding a way moves its first corner, by up to about this many radians.
@@ -52,7 +52,7 @@ impl Planner<'_> {
         airspace.is_open() || airspace.clearance([from; 2]).allows(from, to.position)
     }
 
-    /// No detour is quicker or cheaper than the direct leg, so there is none without one.
+    /// No bypass is quicker or cheaper than the direct leg, so there is none without one.
     pub(super) fn clear_or_around(
         &self,
         task: &Task,
@@ -88,8 +88,8 @@ impl Planner<'_> {
         let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
         let speeds = [velocity.norm(), approach.to.velocity.norm()];
         let with = |leads: [f64; 2]| {
-            let detour = Bypass::new([self.state, approach.to], leads, self.limits, airspace)?;
-            self.timed_detour(task, approach, &detour, arrival)
+            let bypass = Bypass::new([self.state, approach.to], leads, self.limits, airspace)?;
+            self.timed_bypass(task, approach, &bypass, arrival)
         };
         if speeds == [0.0; 2] {
             return with([0.0; 2]);
@@ -117,23 +117,23 @@ impl Planner<'_> {
         with(leads(turn, gentle)).or_else(|| cheapest_of(others.into_iter().filter_map(with)))
     }
 
-    fn timed_detour(
+    fn timed_bypass(
         &self,
         task: &Task,
         approach: Approach,
-        detour: &Bypass,
+        bypass: &Bypass,
         arrival: Arrival,
     ) -> Option<Draft> {
         let (now, shortest) = (self.now, self.rules.step);
         let (timing, arrival) = match arrival {
-            Arrival::At(arrival) => (detour.taking(arrival - now, shortest)?, arrival),
+            Arrival::At(arrival) => (bypass.taking(arrival - now, shortest)?, arrival),
             Arrival::By(latest) => {
                 let price = task.time_weight() / task.cost_weight;
-                let timing = detour.cheapest(price, latest - now, shortest)?;
+                let timing = bypass.cheapest(price, latest - now, shortest)?;
                 (timing, latest.min(now + timing.time))
             }
         };
-        let path = Path::Around(detour.trajectory(timing, now, arrival)?);
+        let path = Path::Around(bypass.trajectory(timing, now, arrival)?);
         let cost = self.cost(task, timing.effort, arrival);
         Some(Draft { departure: now, approach, arrival, path, cost })
     }
@@ -211,13 +211,13 @@ impl Windings {
                 acceleration,
             });
         };
-        let detour = (bends.len() > 2).then(|| Bypass::at_rest(&bends, self.limits))?;
-        let straight = RestToRest { distance: detour.length(), limits: self.limits };
+        let bypass = (bends.len() > 2).then(|| Bypass::at_rest(&bends, self.limits))?;
+        let straight = RestToRest { distance: bypass.length(), limits: self.limits };
         // Where no limit binds, the share is the same at any pace.
         let free = Bypass::at_rest(&bends, Limits::NONE).steady();
         Some(Winding {
-            way: detour.heading() * detour.length(),
-            delay: (detour.quickest(self.step).time - straight.least_time()).max(0.0),
+            way: bypass.heading() * bypass.length(),
+            delay: (bypass.quickest(self.step).time - straight.least_time()).max(0.0),
             bends: free.effort / straight.cubic_effort(free.time) - 1.0,
             acceleration,
         })

@@ -1,6 +1,6 @@
 //! A route in the making: sites in order, with times and costs but no legs.
 //!
-//! Each visit knows the earliest and the latest that it could start, so whether another fits
+//! Each slot knows the earliest and the latest that it could start, so whether another fits
 //! before it is a test of constant time.
 
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use crate::mission::{State, TaskNo, reached};
 #[derive(Default)]
 pub(crate) struct Itinerary {
     /// The stops, and then the way home if there is a stop and a home.
-    visits: Vec<Slot>,
+    slots: Vec<Slot>,
     stops: usize,
     cost: f64,
     keeps_leg: bool,
@@ -54,12 +54,12 @@ impl Slot {
 
 impl Clone for Itinerary {
     fn clone(&self) -> Self {
-        Self { visits: self.visits.clone(), ..*self }
+        Self { slots: self.slots.clone(), ..*self }
     }
 
     /// A search does this at every step, and should not allocate.
     fn clone_from(&mut self, source: &Self) {
-        self.visits.clone_from(&source.visits);
+        self.slots.clone_from(&source.slots);
         (self.stops, self.cost, self.keeps_leg) = (source.stops, source.cost, source.keeps_leg);
     }
 }
@@ -74,25 +74,24 @@ impl Itinerary {
     /// Makes it of these sites, less those that do not fit after the ones before them. A stop in
     /// hand that is fixed comes first, whatever they say.
     pub fn fill(&mut self, outset: &Outset, sites: impl IntoIterator<Item = Site>) {
-        self.visits.clear();
+        self.slots.clear();
         let fixed = outset.in_hand.filter(|held| held.is_fixed);
         if let Some(held) = fixed {
-            self.visits
-                .push(Slot { earliest: held.start, ..Slot::new(held.site, held.site.first) });
+            self.slots.push(Slot { earliest: held.start, ..Slot::new(held.site, held.site.first) });
         }
         let is_free = |site: &Site| fixed.is_none_or(|held| held.site.task != site.task);
         for site in sites.into_iter().filter(is_free) {
-            let before = self.visits.last();
+            let before = self.slots.last();
             let leg = before.map_or(site.first, |before| outset.legs.between(&before.site, &site));
             let earliest = earliest(outset, before, &site, &leg);
             let gets_home = outset.home.as_ref().is_none_or(|home| {
                 reached(home.closes, earliest + site.dwell + outset.legs.between(&site, home).least)
             });
-            if self.visits.len() < outset.max_stops && reached(site.closes, earliest) && gets_home {
-                self.visits.push(Slot { earliest, ..Slot::new(site, leg) });
+            if self.slots.len() < outset.max_stops && reached(site.closes, earliest) && gets_home {
+                self.slots.push(Slot { earliest, ..Slot::new(site, leg) });
             }
         }
-        self.stops = self.visits.len();
+        self.stops = self.slots.len();
         self.complete(outset);
     }
 
@@ -101,7 +100,7 @@ impl Itinerary {
     }
 
     pub fn sites(&self) -> impl DoubleEndedIterator<Item = &Site> + ExactSizeIterator + Clone {
-        self.visits[..self.stops].iter().map(|visit| &visit.site)
+        self.slots[..self.stops].iter().map(|slot| &slot.site)
     }
 
     pub fn tasks(&self) -> impl ExactSizeIterator<Item = TaskNo> + Clone {
@@ -115,7 +114,7 @@ impl Itinerary {
 
     /// The distance flown.
     pub fn length(&self) -> f64 {
-        self.visits.iter().map(|visit| visit.leg.distance).sum()
+        self.slots.iter().map(|slot| slot.leg.distance).sum()
     }
 
     /// Calls `found` with each place at which the site would fit, and the distance that it would add.
@@ -130,9 +129,9 @@ impl Itinerary {
         if self.stops >= outset.max_stops {
             return 0;
         }
-        let is_too_soon = |visit: &Slot| visit.latest < site.opens + site.dwell;
+        let is_too_soon = |slot: &Slot| slot.latest < site.opens + site.dwell;
         let too_soon = if site.opens > outset.now {
-            self.visits[..self.stops].partition_point(is_too_soon)
+            self.slots[..self.stops].partition_point(is_too_soon)
         } else {
             0
         };
@@ -140,7 +139,7 @@ impl Itinerary {
         // A leg between standstills is the same both ways, so the way out of one place leads into the next.
         let mut known = None;
         for place in first..=self.stops {
-            let before = place.checked_sub(1).map(|before| &self.visits[before]);
+            let before = place.checked_sub(1).map(|before| &self.slots[before]);
             if before.is_some_and(|before| before.earliest + before.site.dwell > site.closes) {
                 return place - first;
             }
@@ -173,7 +172,7 @@ impl Itinerary {
     /// priced as the rest of the route now values it.
     pub fn added_cost(&self, outset: &Outset, site: &Site, place: usize) -> f64 {
         let (before, replaced) =
-            (place.checked_sub(1).map(|at| &self.visits[at]), self.visits.get(place));
+            (place.checked_sub(1).map(|at| &self.slots[at]), self.slots.get(place));
         let hurry = replaced.map_or(0.0, |replaced| replaced.hurry);
         let free =
             |time: fn(&Slot) -> f64| before.map_or(outset.now, |it| time(it) + it.site.dwell);
@@ -210,23 +209,23 @@ impl Itinerary {
 
     /// The place must be one of the site's openings.
     pub fn insert(&mut self, outset: &Outset, site: Site, place: usize) {
-        self.visits.truncate(self.stops);
-        self.visits.insert(place, Slot::new(site, site.first));
+        self.slots.truncate(self.stops);
+        self.slots.insert(place, Slot::new(site, site.first));
         self.stops += 1;
         for at in place..self.stops {
-            let (earlier, [visit, ..]) = self.visits.split_at_mut(at) else { continue };
+            let (earlier, [slot, ..]) = self.slots.split_at_mut(at) else { continue };
             let before = earlier.last();
             if let Some(before) = before.filter(|_| at <= place + 1) {
-                visit.leg = outset.legs.between(&before.site, &visit.site);
+                slot.leg = outset.legs.between(&before.site, &slot.site);
             }
-            visit.earliest = earliest(outset, before, &visit.site, &visit.leg);
+            slot.earliest = earliest(outset, before, &slot.site, &slot.leg);
         }
         self.complete(outset);
     }
 
     /// The latest start of the last stop that leaves the way home its time, and what that way costs.
     pub(super) fn way_home(&self) -> Option<(f64, f64)> {
-        let [.., last, home] = &self.visits[..] else { return None };
+        let [.., last, home] = &self.slots[..] else { return None };
         Some(((home.site.closes - home.flight - last.site.dwell).max(last.start), home.cost))
     }
 
@@ -238,7 +237,7 @@ impl Itinerary {
             estimate: *cost,
             ..Stop::new(site.task, *start, start + site.dwell, Trajectory::default())
         };
-        let later = self.visits[usize::from(kept.is_some())..self.stops].iter().map(stop);
+        let later = self.slots[usize::from(kept.is_some())..self.stops].iter().map(stop);
         let route: Arc<[Stop]> = kept.clone().into_iter().chain(later).collect();
         match kept {
             Some(_) => course.route = route,
@@ -249,7 +248,7 @@ impl Itinerary {
     /// What would come after a new stop at `place`, the latest that it may start, and its leg's length now.
     #[inline]
     fn following<'a>(&'a self, outset: &'a Outset, place: usize) -> Option<(&'a Site, f64, f64)> {
-        match self.visits.get(place) {
+        match self.slots.get(place) {
             Some(next) => Some((&next.site, next.latest, next.leg.distance)),
             None => outset.home.as_ref().map(|home| (home, home.closes, 0.0)),
         }
@@ -257,18 +256,18 @@ impl Itinerary {
 
     /// Adds the way home to stops that know their earliest starts, and works out the rest.
     fn complete(&mut self, outset: &Outset) {
-        if let Some((last, home)) = self.visits.last().zip(outset.home.as_ref()) {
-            let visit =
+        if let Some((last, home)) = self.slots.last().zip(outset.home.as_ref()) {
+            let slot =
                 Slot::new(home_from(&last.site, home), outset.legs.between(&last.site, home));
-            self.visits
-                .push(Slot { earliest: earliest(outset, Some(last), home, &visit.leg), ..visit });
+            self.slots
+                .push(Slot { earliest: earliest(outset, Some(last), home, &slot.leg), ..slot });
         }
         let mut must_leave = f64::INFINITY;
-        for visit in self.visits.iter_mut().rev() {
-            visit.latest = visit.site.closes.min(must_leave - visit.site.dwell);
-            must_leave = visit.latest - visit.leg.least;
+        for slot in self.slots.iter_mut().rev() {
+            slot.latest = slot.site.closes.min(must_leave - slot.site.dwell);
+            must_leave = slot.latest - slot.leg.least;
         }
-        (self.cost, self.keeps_leg) = schedule(outset, &mut self.visits);
+        (self.cost, self.keeps_leg) = schedule(outset, &mut self.slots);
     }
 }
 

@@ -2,9 +2,9 @@
 
 mod around;
 mod arrival;
+mod bypass;
 mod course;
 mod cruise;
-mod detour;
 mod draft;
 mod dynamics;
 mod effort;

@@ -17,18 +17,18 @@ const MAX_ITERATIONS: usize = 12;
 /// One step of the search changes the hurry by at most this factor.
 const LARGEST_STEP: f64 = 100.0;
 
-/// Sets every visit's times and cost. Returns the whole cost, and whether the leg in hand is kept.
-pub(super) fn schedule(outset: &Outset, visits: &mut [Slot]) -> (f64, bool) {
+/// Sets every slot's times and cost. Returns the whole cost, and whether the leg in hand is kept.
+pub(super) fn schedule(outset: &Outset, slots: &mut [Slot]) -> (f64, bool) {
     let loyalty = outset.in_hand.as_ref().map_or(0.0, |held| held.loyalty);
     let held = outset.in_hand.as_ref().filter(|held| {
-        visits.first().is_some_and(|first| {
+        slots.first().is_some_and(|first| {
             first.site.task == held.site.task
                 && (held.is_fixed || reached(first.latest, held.start))
         })
     });
-    let Some(held) = held else { return (afresh(outset, visits) + loyalty, false) };
-    let kept = keeping(outset, held, visits);
-    let (first, hurry) = (&visits[0], visits.get(1).map_or(0.0, |next| next.hurry));
+    let Some(held) = held else { return (afresh(outset, slots) + loyalty, false) };
+    let kept = keeping(outset, held, slots);
+    let (first, hurry) = (&slots[0], slots.get(1).map_or(0.0, |next| next.hurry));
     let could_save = || {
         let sooner = outset.now + outset.legs.time(&first.leg, &first.site, hurry).0;
         hurry * (held.start - sooner.max(first.site.opens))
@@ -36,18 +36,18 @@ pub(super) fn schedule(outset: &Outset, visits: &mut [Slot]) -> (f64, bool) {
     if held.is_fixed || hurry == 0.0 || could_save() <= 2.0 * loyalty {
         return (kept, true);
     }
-    match afresh(outset, visits) + loyalty {
+    match afresh(outset, slots) + loyalty {
         hastened if hastened < kept => (hastened, false),
-        _ => (keeping(outset, held, visits), true),
+        _ => (keeping(outset, held, slots), true),
     }
 }
 
-fn afresh(outset: &Outset, visits: &mut [Slot]) -> f64 {
-    follow(outset, visits, outset.now, outset.state)
+fn afresh(outset: &Outset, slots: &mut [Slot]) -> f64 {
+    follow(outset, slots, outset.now, outset.state)
 }
 
-fn keeping(outset: &Outset, held: &InHand, visits: &mut [Slot]) -> f64 {
-    let [first, later @ ..] = visits else { return 0.0 };
+fn keeping(outset: &Outset, held: &InHand, slots: &mut [Slot]) -> f64 {
+    let [first, later @ ..] = slots else { return 0.0 };
     (first.start, first.flight) = (held.start, held.start - outset.now);
     (first.cost, first.exit) = (held.cost, held.exit);
     let cost = follow(outset, later, held.start + first.site.dwell, held.exit);
@@ -55,54 +55,54 @@ fn keeping(outset: &Outset, held: &InHand, visits: &mut [Slot]) -> f64 {
     held.cost + cost
 }
 
-/// Schedules visits for a vehicle that is free at `now`, and returns their cost.
-fn follow(outset: &Outset, visits: &mut [Slot], mut now: f64, mut state: State) -> f64 {
+/// Schedules slots for a vehicle that is free at `now`, and returns their cost.
+fn follow(outset: &Outset, slots: &mut [Slot], mut now: f64, mut state: State) -> f64 {
     // At their own pace, some legs would miss a deadline. A stop that the vehicle would wait for even so
     // starts as it opens, and no hurry crosses it.
     let (mut first, mut from, mut free, mut is_late) = (0, now, now, false);
     let mut guess = 0.0_f64;
-    for place in 0..visits.len() {
-        let visit = &mut visits[place];
-        guess = guess.max(std::mem::take(&mut visit.hurry));
-        visit.flight = outset.legs.time(&visit.leg, &visit.site, 0.0).0;
-        is_late |= free + visit.flight > visit.latest;
-        visit.start = (free + visit.flight).min(visit.latest).max(visit.site.opens);
-        free = visit.start + visit.site.dwell;
-        let (start, is_pinned) = (visit.start, reached(visit.site.opens, visit.start));
-        if is_pinned || place + 1 == visits.len() {
+    for place in 0..slots.len() {
+        let slot = &mut slots[place];
+        guess = guess.max(std::mem::take(&mut slot.hurry));
+        slot.flight = outset.legs.time(&slot.leg, &slot.site, 0.0).0;
+        is_late |= free + slot.flight > slot.latest;
+        slot.start = (free + slot.flight).min(slot.latest).max(slot.site.opens);
+        free = slot.start + slot.site.dwell;
+        let (start, is_pinned) = (slot.start, reached(slot.site.opens, slot.start));
+        if is_pinned || place + 1 == slots.len() {
             if std::mem::take(&mut is_late) {
-                settle(outset, &mut visits[first..=place], from, start, guess);
+                settle(outset, &mut slots[first..=place], from, start, guess);
             }
             (first, from, guess) = (place + 1, free, 0.0);
         }
     }
 
     let mut total = 0.0;
-    for visit in visits {
-        let Slot { site, leg, .. } = &*visit;
-        let start = visit.start.min(visit.latest).max(site.opens).max(now + leg.least);
-        let flight = visit.flight.min(start - now).max(leg.least);
+    for slot in slots {
+        let Slot { site, leg, .. } = &*slot;
+        let start = slot.start.min(slot.latest).max(site.opens).max(now + leg.least);
+        let flight = slot.flight.min(start - now).max(leg.least);
         let cost = outset.legs.cost_with_wait(&state, leg, site, flight, start - now - flight);
         (now, state) = (start + site.dwell, outset.legs.exit(&state, site, flight));
-        (visit.start, visit.flight, visit.cost, visit.exit) = (start, flight, cost, state);
+        (slot.start, slot.flight, slot.cost, slot.exit) = (start, flight, cost, state);
         total += cost;
     }
     total
 }
 
-/// Times visits so that the first leg leaves at `from`, and the last stop starts by `until`.
-fn settle(outset: &Outset, visits: &mut [Slot], from: f64, until: f64, guess: f64) {
-    let last = visits.len() - 1;
-    let work: f64 = visits[..last].iter().map(|visit| visit.site.dwell).sum();
-    let hurry = share_out(outset, visits, until - from - work, guess);
+/// Times slots so that the first leg leaves at `from`, and the last stop starts by `until`.
+fn settle(outset: &Outset, slots: &mut [Slot], from: f64, until: f64, guess: f64) {
+    let last = slots.len() - 1;
+    let work: f64 = slots[..last].iter().map(|slot| slot.site.dwell).sum();
+    let hurry = share_out(outset, slots, until - from - work, guess);
     let (mut now, mut worst, mut pin, mut last_wait) = (from, TIME_TOLERANCE, None, None);
-    for (place, visit) in visits.iter_mut().enumerate() {
-        let (opens, closes) = (visit.site.opens, visit.site.closes);
-        visit.start = now + visit.flight;
-        if hurry == 0.0 && visit.start < opens {
-            (visit.start, last_wait) = (opens, Some((place, opens)));
+    for (place, slot) in slots.iter_mut().enumerate() {
+        let (opens, closes) = (slot.site.opens, slot.site.closes);
+        slot.start = now + slot.flight;
+        if hurry == 0.0 && slot.start < opens {
+            (slot.start, last_wait) = (opens, Some((place, opens)));
         }
-        let (breach, remedy) = match visit.start {
+        let (breach, remedy) = match slot.start {
             start if place == last => (start - until, last_wait.filter(|wait| wait.0 < last)),
             start if start < opens => (opens - start, Some((place, opens))),
             start => (start - closes, Some((place, closes))),
@@ -110,22 +110,21 @@ fn settle(outset: &Outset, visits: &mut [Slot], from: f64, until: f64, guess: f6
         if breach > worst && remedy.is_some() {
             (worst, pin) = (breach, remedy);
         }
-        now = visit.start + visit.site.dwell;
+        now = slot.start + slot.site.dwell;
     }
     let Some((place, edge)) = pin else { return };
-    let (before, after) = visits.split_at_mut(place + 1);
+    let (before, after) = slots.split_at_mut(place + 1);
     let pinned = edge.min(before[place].latest).max(before[place].earliest);
     settle(outset, before, from, pinned, hurry);
     settle(outset, after, before[place].start + before[place].site.dwell, until, hurry);
 }
 
 /// Gives the legs at most `time` between them, and returns the hurry that this takes.
-fn share_out(outset: &Outset, visits: &mut [Slot], time: f64, mut hurry: f64) -> f64 {
-    let slack =
-        (time - visits.iter().map(|visit| visit.leg.least).sum::<f64>()).max(TIME_TOLERANCE);
+fn share_out(outset: &Outset, slots: &mut [Slot], time: f64, mut hurry: f64) -> f64 {
+    let slack = (time - slots.iter().map(|slot| slot.leg.least).sum::<f64>()).max(TIME_TOLERANCE);
     let (mut wanted, mut may_be_none) = (Slack::default(), true);
     for _ in 0..MAX_ITERATIONS {
-        wanted = Slack::at(outset, visits, hurry);
+        wanted = Slack::at(outset, slots, hurry);
         let ratio = wanted.seconds / slack;
         if hurry == 0.0 && ratio <= 1.0 {
             return hurry;
@@ -135,14 +134,14 @@ fn share_out(outset: &Outset, visits: &mut [Slot], time: f64, mut hurry: f64) ->
             break;
         }
         hurry = match wanted.towards(ratio, hurry) {
-            _ if ratio.is_infinite() => first_guess(visits, slack),
+            _ if ratio.is_infinite() => first_guess(slots, slack),
             next if next <= 0.0 && may_be_none => 0.0,
             next => next.max(hurry / LARGEST_STEP),
         };
     }
     let scale = slack / wanted.seconds;
-    for visit in visits.iter_mut().filter(|_| scale.is_finite()) {
-        visit.flight = visit.leg.least + scale * (visit.flight - visit.leg.least);
+    for slot in slots.iter_mut().filter(|_| scale.is_finite()) {
+        slot.flight = slot.leg.least + scale * (slot.flight - slot.leg.least);
     }
     hurry.max(f64::MIN_POSITIVE)
 }
@@ -157,15 +156,15 @@ struct Slack {
 }
 
 impl Slack {
-    fn at(outset: &Outset, visits: &mut [Slot], hurry: f64) -> Self {
+    fn at(outset: &Outset, slots: &mut [Slot], hurry: f64) -> Self {
         let mut slack = Self::default();
-        for visit in visits {
-            let (flight, fall) = outset.legs.time(&visit.leg, &visit.site, hurry);
-            (visit.flight, visit.hurry) = (flight, hurry);
-            slack.seconds += flight - visit.leg.least;
+        for slot in slots {
+            let (flight, fall) = outset.legs.time(&slot.leg, &slot.site, hurry);
+            (slot.flight, slot.hurry) = (flight, hurry);
+            slack.seconds += flight - slot.leg.least;
             if fall > 0.0 {
                 slack.elasticity += fall;
-                slack.slope += fall / (visit.site.pace + hurry);
+                slack.slope += fall / (slot.site.pace + hurry);
             }
         }
         slack
@@ -179,8 +178,8 @@ impl Slack {
 }
 
 /// The mean hurry at which each leg's cubic would take an equal share of the slack.
-fn first_guess(visits: &[Slot], slack: f64) -> f64 {
-    let count = visits.len() as f64;
+fn first_guess(slots: &[Slot], slack: f64) -> f64 {
+    let count = slots.len() as f64;
     let rate = count / slack;
     let hurry = |Slot { site, leg, .. }: &Slot| {
         site.cost_weight
@@ -188,5 +187,5 @@ fn first_guess(visits: &[Slot], slack: f64) -> f64 {
             * rate
             * (18.0 * (leg.distance * rate).powi(2) + leg.along * leg.along + leg.across)
     };
-    (visits.iter().map(hurry).sum::<f64>() / count).max(f64::MIN_POSITIVE)
+    (slots.iter().map(hurry).sum::<f64>() / count).max(f64::MIN_POSITIVE)
 }

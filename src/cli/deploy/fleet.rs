@@ -25,7 +25,7 @@ pub(super) struct Daemon {
     pub identity: Identity,
     /// Safe as a host, a service, a folder or a unit.
     pub name: String,
-    pub limits: Resources,
+    pub resources: Resources,
 }
 
 /// It is sure of the first figure of each pair, and held to the second.
@@ -56,9 +56,9 @@ impl Fleet {
         let members = members(scenario);
         let [of_world, of_agent] =
             [Role::World, Role::Agent].map(|role| Resources::of(role, &scenario.mission));
-        let daemon = |identity: &Identity, limits| Daemon {
+        let daemon = |identity: &Identity, resources| Daemon {
             name: identity.slug(),
-            limits,
+            resources,
             identity: identity.clone(),
         };
         let agents = members.iter().filter(|member| member.role == Role::Agent);

@@ -57,7 +57,7 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
 
 /// What every pod has. It ends within its one container.
 fn pod(cluster: &Cluster, daemon: &Daemon) -> String {
-    let Resources { millicores, mebibytes } = daemon.limits;
+    let Resources { millicores, mebibytes } = daemon.resources;
     let amount = |millicores, mebibytes| format!("{{ cpu: {millicores}m, memory: {mebibytes}Mi }}");
     fill(
         POD,

@@ -32,7 +32,7 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
                 ("COMMAND", &words(&agent.command(hosting))),
                 ("PROBE", &words(&agent.probe(hosting))),
                 ("SECRETS", &declare_secrets(cluster, agent, &mut secrets)?),
-                ("RESOURCES", &resources(agent.limits)),
+                ("RESOURCES", &resources(agent.resources)),
                 ("CONSTRAINTS", if cluster.is_pinned { &constraint } else { "" }),
             ],
         );
@@ -55,7 +55,7 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
             ("PROBE", &words(&fleet.world.probe(hosting))),
             ("SECRETS", &world_secrets),
             ("CONFIGS", &mounts),
-            ("RESOURCES", &resources(fleet.world.limits)),
+            ("RESOURCES", &resources(fleet.world.resources)),
             ("AGENTS", &agents),
             ("SUBNET", if fleet.agents.len() > MAX_IN_DEFAULT_SUBNET { SUBNET } else { "" }),
             ("ALL_CONFIGS", &configs),

@@ -97,10 +97,10 @@ impl Bypass {
         let is_clear = (is_caught || clearance.allows(from.position, first))
             && clearance.allows(to.position, last);
         let bends = is_clear.then(|| airspace.rounded_way(first, last))??;
-        let mut detour = Self { ends, leads, ..Self::at_rest(&bends, limits) };
-        detour.lead_out(last, &clearance)?;
-        detour.lead_in(first, (!is_caught).then_some(&clearance))?;
-        Some(detour)
+        let mut bypass = Self { ends, leads, ..Self::at_rest(&bends, limits) };
+        bypass.lead_out(last, &clearance)?;
+        bypass.lead_in(first, (!is_caught).then_some(&clearance))?;
+        Some(bypass)
     }
 
     pub fn length(&self) -> f64 {
