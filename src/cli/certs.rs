@@ -84,8 +84,8 @@ pub(super) fn members(scenario: &Scenario) -> Vec<Identity> {
 
 pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
     let home = dir.join(AUTHORITY_FOLDER);
-    match command {
-        Command::Init => create_authority(&home),
+    let folders = match command {
+        Command::Init => vec![create_authority(&home)?],
         Command::Issue { role, name, host, issuance } => {
             let identity = match (role, name) {
                 (Role::World, None) => Identity::world(),
@@ -99,31 +99,40 @@ pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
                     Identity::new(role, &identifier("name", name.as_deref().unwrap_or("main"))?)
                 }
             };
-            issue(&load_authority(&home)?, &identity, &host, &issuance, &dir)
+            vec![issue(&load_authority(&home)?, &identity, &host, &issuance, &dir)?]
         }
         Command::Fleet { scenario, issuance } => {
-            complete(&members(&Scenario::load(scenario)?), &dir, &issuance)
+            complete(&members(&Scenario::load(scenario)?), &dir, &issuance)?
         }
-    }
+    };
+    output::print_paths(&folders)
 }
 
-/// Makes whatever is missing. The authority's key is needed only if something is.
-pub(super) fn complete(members: &[Identity], dir: &Path, issuance: &Issuance) -> Result<()> {
+/// Makes whatever is missing, and returns those folders. The authority's key is needed only if something is.
+pub(super) fn complete(
+    members: &[Identity],
+    dir: &Path,
+    issuance: &Issuance,
+) -> Result<Vec<PathBuf>> {
     let home = dir.join(AUTHORITY_FOLDER);
     let has_key = |member: &&Identity| dir.join(member.slug()).join(KEY_FILE).exists();
     let missing = Vec::from_iter(members.iter().filter(|member| !has_key(member)));
+    let mut folders = Vec::new();
     if missing.is_empty() {
-        return Ok(());
+        return Ok(folders);
     }
     // A new authority beside old members would make two fleets that refuse each other.
     if !home.join(KEY_FILE).exists() && missing.len() == members.len() {
-        create_authority(&home)?;
+        folders.push(create_authority(&home)?);
     }
     let authority = load_authority(&home)?;
-    missing.into_iter().try_for_each(|member| issue(&authority, member, &[], issuance, dir))
+    for member in missing {
+        folders.push(issue(&authority, member, &[], issuance, dir)?);
+    }
+    Ok(folders)
 }
 
-fn create_authority(folder: &Path) -> Result<()> {
+fn create_authority(folder: &Path) -> Result<PathBuf> {
     let authority = Authority::generate()?;
     write_folder(folder, &[(AUTHORITY_FILE, &authority.certificate)], &authority.key(), None)
 }
@@ -145,7 +154,7 @@ fn issue(
     hosts: &[String],
     issuance: &Issuance,
     dir: &Path,
-) -> Result<()> {
+) -> Result<PathBuf> {
     let pems = authority
         .issue(member, hosts, issuance.days)
         .map_err(|error| Error::new(format!("{error:#}")))?;
@@ -159,7 +168,7 @@ fn write_folder(
     certificates: &[(&str, &str)],
     key: &str,
     owner: Option<u32>,
-) -> Result<()> {
+) -> Result<PathBuf> {
     let key_path = folder.join(KEY_FILE);
     if key_path.symlink_metadata().is_ok() {
         return Err(Error::new(
@@ -178,7 +187,5 @@ fn write_folder(
         written.inspect_err(|_| drop(fs::remove_file(&key_path)))
     };
     write().with_context(|| format!("cannot write {}", folder.display()))?;
-    // A reader that has left must not stop the work halfway.
-    output::print_paths(&[folder]).ok();
-    Ok(())
+    Ok(folder.into())
 }

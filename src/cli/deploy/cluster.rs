@@ -32,6 +32,8 @@ pub(super) struct Cluster<'a> {
     pub hosting: Hosting,
     /// As seen from the folder that is written.
     pub certs: PathBuf,
+    /// The certificate folders that had to be made.
+    pub issued: Vec<PathBuf>,
     out: &'a Path,
 }
 
@@ -43,7 +45,8 @@ impl<'a> Cluster<'a> {
         out: &'a Path,
     ) -> Result<Self> {
         let certs = options.certs.as_ref().map_or(Ok("tls".into()), std::path::absolute)?;
-        certs::complete(&fleet.members, &out.join(&certs), &certs::Issuance::default())?;
+        let issued =
+            certs::complete(&fleet.members, &out.join(&certs), &certs::Issuance::default())?;
         let parts = parts::cut(scenario);
         let hosting =
             Hosting::in_containers(parts.iter().map(|part| part.target.clone()).collect());
@@ -54,6 +57,7 @@ impl<'a> Cluster<'a> {
             parts,
             hosting,
             certs,
+            issued,
             out,
         })
     }

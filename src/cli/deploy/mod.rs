@@ -81,7 +81,10 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     output::warn(scenario.warnings());
     output::create_folder(out)?;
     let (fleet, text) = (Fleet::of(&scenario), scenario.to_toml());
-    let cluster = |options| Cluster::certify(options, &fleet, &text, out);
+    let mut written = Vec::new();
+    let mut cluster = |options| {
+        Cluster::certify(options, &fleet, &text, out).inspect(|it| written.clone_from(&it.issued))
+    };
     let mut files = match &command {
         Command::Compose(_) => compose::files(&fleet, out),
         Command::Systemd { world, .. } => systemd::files(&fleet, world),
@@ -100,7 +103,7 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     {
         files.push(File::new(SCENARIO_FILE, &text));
     }
-    let written = file::write_all(out, &files)?;
+    written.extend(file::write_all(out, &files)?);
     if matches!(command, Command::Systemd { .. }) {
         file::remove_stale(out, &files, systemd::is_unit)?;
     }
