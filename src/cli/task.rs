@@ -9,7 +9,7 @@ use super::options::{Call, Server};
 use super::{output, process};
 use crate::allocation::TaskAllocation;
 use crate::input::{AltReference, Ids, TaskContext, TaskEntry, TaskList};
-use crate::mission::{FOR_EVER, Loiter};
+use crate::mission::Loiter;
 use crate::net::client::world_client;
 use crate::proto;
 use crate::world::place_warnings;
@@ -144,7 +144,7 @@ pub(super) fn main(args: Args) -> Result<()> {
 /// Whatever else is wrong with it is for the world to say.
 async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
     let mission = server.scenario().await?.mission;
-    let task = TaskContext::of_running(&mission, 0.0).task(entry, 0);
+    let task = TaskContext::of_running(&mission, None).task(entry, 0);
     output::warn(place_warnings(&mission, task.iter()));
     Ok(())
 }
@@ -152,17 +152,10 @@ async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
 /// The world checks every task again, and against its clock. Only here can an error name its line.
 async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
     let scenario = server.scenario().await?;
-    let (context, mut ids) = (TaskContext::of_running(&scenario.mission, 0.0), Ids::new("task"));
+    let (context, mut ids) = (TaskContext::of_running(&scenario.mission, None), Ids::new("task"));
     let mut tasks = Vec::new();
     let (entries, reading) = list.read(context.origin, |entry| {
-        let mut entry = entry.clone();
-        // Only the world's clock can say whether a time comes before such a deadline.
-        if entry.deadline_in.is_some() {
-            for time in [&mut entry.earliest, &mut entry.commit_time] {
-                time.take_if(|time| (0.0..=FOR_EVER).contains(time));
-            }
-        }
-        let task = context.task(&entry, 0)?;
+        let task = context.task(entry, 0)?;
         ids.add(&task.id).map(|()| tasks.push(task))
     })?;
     output::warn(

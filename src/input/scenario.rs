@@ -137,7 +137,7 @@ impl Scenario {
         let base = base.map_err(|error| error.under("base"))?;
 
         let context =
-            TaskContext { now: 0.0, period: auction.period, origin: world.origin, end: None };
+            TaskContext { now: Some(0.0), period: auction.period, origin: world.origin, end: None };
         let (mut tasks, mut task_ids) = (Vec::new(), Ids::new("task"));
         let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
             check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;

@@ -13,7 +13,8 @@ const SHORTEST_WORK: f64 = 1e-3;
 /// What a task's defaults and checks depend on.
 #[derive(Clone, Copy)]
 pub(crate) struct TaskContext {
-    pub now: f64,
+    /// None if the task is for a world whose clock is not known here.
+    pub now: Option<f64>,
     pub period: f64,
     pub origin: Option<Geodetic>,
     /// The end of a running mission, past which a new task would be lost.
@@ -33,7 +34,7 @@ impl TaskEntry {
 }
 
 impl TaskContext {
-    pub fn of_running(mission: &Mission, now: f64) -> Self {
+    pub fn of_running(mission: &Mission, now: Option<f64>) -> Self {
         Self {
             now,
             period: mission.auction.period,
@@ -53,9 +54,10 @@ impl TaskContext {
             [entry.lat, entry.lon, entry.alt],
             self.origin,
         )?;
-        let appears_at = optional("appears_at", entry.appears_at, check::time)?
-            .map_or(self.now, |at| at.max(self.now));
-        let deadline = self.deadline(entry, appears_at)?;
+        let now = self.now.unwrap_or(0.0);
+        let appears_at =
+            optional("appears_at", entry.appears_at, check::time)?.map_or(now, |at| at.max(now));
+        let deadline = self.deadline(entry, now, appears_at)?;
         let reward = non_negative("reward", required("reward", entry.reward)?)?;
         let loiter = entry.loiter.map(|given| {
             loiter(given, appears_at, deadline).map_err(|error| error.under("loiter"))
@@ -85,7 +87,10 @@ impl TaskContext {
         let service_time = service_time(entry, goal, deadline - appears_at)?;
         let arrival = deadline - loiter.map_or(service_time, |loiter| loiter.duration);
         let earliest = optional("earliest", entry.earliest, check::time)?.unwrap_or(0.0);
-        if !reached(arrival, earliest) {
+        // Only the world's clock can say whether a time comes before a deadline that counts from it.
+        let is_known = self.now.is_some() || entry.deadline_in.is_none();
+        let is_too_late = |time: f64| is_known && !reached(arrival, time);
+        if is_too_late(earliest) {
             let (arrival, deadline) = (figure(arrival), figure(deadline));
             return Err(Error::at(
                 "earliest",
@@ -95,18 +100,16 @@ impl TaskContext {
             ));
         }
         let commit_time = optional("commit_time", entry.commit_time, check::time)?;
-        if let Some(late) = commit_time.filter(|&commit_time| !reached(arrival, commit_time)) {
+        if let Some(late) = commit_time.filter(|&time| is_too_late(time)) {
             return Err(Error::at(
                 "commit_time",
                 format!("{late} is after the task's arrival at {}", figure(arrival)),
             ));
         }
-        if let Some(past) =
-            commit_time.filter(|&closes| self.now > 0.0 && reached(self.now, closes))
-        {
+        if let Some(past) = commit_time.filter(|&closes| now > 0.0 && reached(now, closes)) {
             return Err(Error::at(
                 "commit_time",
-                format!("{past} is in the past: mission time is now {}", figure(self.now)),
+                format!("{past} is in the past: mission time is now {}", figure(now)),
             ));
         }
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
@@ -134,7 +137,7 @@ impl TaskContext {
         })
     }
 
-    fn deadline(&self, entry: &TaskEntry, appears_at: f64) -> Result<f64, Error> {
+    fn deadline(&self, entry: &TaskEntry, now: f64, appears_at: f64) -> Result<f64, Error> {
         let (key, deadline) = match (entry.deadline, entry.deadline_in) {
             (Some(_), Some(_)) => {
                 return Err(Error::at("deadline_in", "give either deadline or deadline_in"));
@@ -147,8 +150,8 @@ impl TaskContext {
                 ("deadline", check::finite("deadline", required("deadline", deadline)?)?)
             }
         };
-        let (given, now) = (check::shown(deadline), figure(self.now));
-        if reached(self.now, deadline) {
+        let (is_past, given, now) = (reached(now, deadline), check::shown(deadline), figure(now));
+        if is_past {
             let cause = format!(
                 "{given} is in the past: deadlines are seconds of mission time, which is now {now}; \
                  deadline_in gives one from now"

@@ -100,7 +100,7 @@ fn an_open_ended_world_forgets_old_tasks_and_keeps_their_reward() {
     let plan = right_plan(&world);
     steer(&mut world, plan);
     for batch in 0..300 {
-        let context = TaskContext::of_running(&Arc::clone(world.mission()), world.time());
+        let context = TaskContext::of_running(&Arc::clone(world.mission()), Some(world.time()));
         let task = |no: u32| {
             let entry = json!({ "id": format!("{batch}-{no}"), "position": [9, 9], "deadline_in": 1, "reward": 1 });
             (

@@ -62,7 +62,7 @@ fn add_tasks(entries: &[TaskEntry], world: &mut World) -> Result<Vec<bool>, Stat
             entries.len()
         )));
     }
-    let context = TaskContext::of_running(world.mission(), world.time());
+    let context = TaskContext::of_running(world.mission(), Some(world.time()));
     let (mut tasks, mut is_news, mut ids) = (Vec::new(), Vec::new(), HashSet::new());
     for (index, entry) in entries.iter().enumerate() {
         let placed = |error: Error| {

@@ -14,7 +14,7 @@ use crate::{Scenario, Strategy};
 
 impl Simulation {
     fn add(&mut self, entries: impl IntoIterator<Item = Value>) {
-        let context = TaskContext::of_running(self.world.mission(), self.world.time());
+        let context = TaskContext::of_running(self.world.mission(), Some(self.world.time()));
         let numbered = entries.into_iter().zip(self.world.next_task_no()..);
         let tasks = numbered.map(|(entry, no)| {
             (context.task(&serde_json::from_value(entry).unwrap(), no).unwrap(), String::new())
