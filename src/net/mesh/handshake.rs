@@ -220,3 +220,51 @@ async fn admit(shared: &Shared, connection: &Connection) -> Result<()> {
     link.send(stream).await.ok();
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+    use crate::net::address::{announced, loopback};
+    use crate::net::authority::Authority;
+    use crate::net::mesh::{Membership, Mesh, ResetKey, bind, endpoint};
+    use crate::net::tls::Credentials;
+
+    #[tokio::test]
+    async fn in_lockstep_a_greeted_peer_is_awaited_after_real_time_would_give_up() {
+        let (authority, fleet) = (Authority::generate().unwrap(), ["a", "b"].map(String::from));
+        let member = |id: &str| {
+            let pems = authority.issue(&Identity::new(Role::Agent, id), &[], 1).unwrap();
+            (bind(loopback(0), &ResetKey::new(id, None)).unwrap(), Credentials::new(pems).unwrap())
+        };
+        let (slow, credentials) = member("b");
+        slow.set_server_config(Some(endpoint::server_config(&credentials).unwrap()));
+        let contact = Contact { address: announced(slow.local_addr().unwrap(), None), session: 2 };
+        let mesh = |is_lockstep| {
+            let (endpoint, credentials) = member("a");
+            let own = Membership {
+                no: 0,
+                session: 1,
+                fleet: fleet.clone().into(),
+                credentials,
+                round_trip: Duration::ZERO,
+                is_in_field: false,
+                is_lockstep,
+            };
+            Mesh::new(endpoint, own, Arc::default()).unwrap()
+        };
+        let ((mut patient, _inbox), (hasty, _)) = (mesh(true), mesh(false));
+        patient.set_neighbours(&[1], &HashMap::from([(1, contact.clone())]));
+        let connection = slow.accept().await.unwrap().await.unwrap();
+        let mut stream = Stream::new(connection.clone(), connection.accept_bi().await.unwrap());
+        stream.hello().await.unwrap();
+
+        // A third try waits longer than a first.
+        assert!(dial(&hasty.shared, 1, &contact, 2).await.unwrap().is_none());
+        let hello = proto::Hello { id: "b".into(), session: 2 };
+        stream.send.write_chunk(frame(&[&hello.encode_to_vec()])).await.unwrap();
+        let connected = patient.peers.get_mut(&1).unwrap().connection.wait_for(Option::is_some);
+        assert!(timeout(HANDSHAKE_TIMEOUT, connected).await.unwrap().is_ok());
+    }
+}
