@@ -1,5 +1,6 @@
 //! One agent's plan for its whole group.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -35,6 +36,25 @@ pub(super) struct Scene<'a> {
     pub tasks: &'a TaskIndex,
     pub rules: &'a Rules,
     pub now: f64,
+}
+
+/// What would come of one holder's letting a task go.
+struct Saving {
+    is_movable: bool,
+    utility: f64,
+    length: f64,
+    agent: AgentNo,
+    route: Itinerary,
+}
+
+impl Saving {
+    /// One that has declined to give way comes last, since it may be waiting for its rival to.
+    fn order(&self, other: &Self) -> Ordering {
+        let by_will = self.is_movable.cmp(&other.is_movable);
+        by_will
+            .then(self.utility.total_cmp(&other.utility))
+            .then(self.length.total_cmp(&other.length))
+    }
 }
 
 impl<'a> Scene<'a> {
@@ -173,22 +193,16 @@ impl Plan {
                 let route = self.route(agent).iter().copied();
                 let (with, without) =
                     (traveller.fit(route.clone()), traveller.fit(route.filter(|&it| it != no)));
-                Some((
-                    with.cost() - without.cost() - loss,
-                    with.length() - without.length(),
+                Some(Saving {
+                    is_movable: scene.group.get(agent).is_some_and(Member::is_movable),
+                    utility: with.cost() - without.cost() - loss,
+                    length: with.length() - without.length(),
                     agent,
-                    without,
-                ))
+                    route: without,
+                })
             };
-            type Saving = (f64, f64, AgentNo, Itinerary);
-            // One that has declined to give way may be waiting for its rival to.
-            let is_movable = |it: &Saving| scene.group.get(it.2).is_some_and(Member::is_movable);
-            let by_saving = |a: &Saving, b: &Saving| {
-                let by_will = is_movable(a).cmp(&is_movable(b));
-                by_will.then(a.0.total_cmp(&b.0)).then(a.1.total_cmp(&b.1))
-            };
-            if let Some((.., agent, route)) =
-                self.holders(no).iter().filter_map(without).max_by(by_saving)
+            if let Some(Saving { agent, route, .. }) =
+                self.holders(no).iter().filter_map(without).max_by(Saving::order)
             {
                 self.set(agent, route.tasks().collect());
                 self.crowded.insert(no);
