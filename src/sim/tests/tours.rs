@@ -281,3 +281,25 @@ fn cbba_ends_its_first_auction_with_no_conflict_on_any_connected_graph() {
     }
     assert!(connected >= 5);
 }
+
+#[test]
+fn the_ends_of_a_settled_line_trade_to_make_room_for_a_new_task() {
+    let member = |no: usize, capabilities: &[&str]| {
+        let drone = drone(&format!("a{no}"), [100.0 * no as f64, 0.0]);
+        with(drone, json!({ "capabilities": capabilities }))
+    };
+    let relays = (1..5).map(|no| member(no, &[]));
+    let agents = [member(0, &["lamp", "winch"]), member(5, &["lamp"])].into_iter().chain(relays);
+    let appointment = |id, y: f64, needs: &str, appears_at: f64| {
+        let terms = json!({ "timing": "at", "requires": [needs], "appears_at": appears_at });
+        with(errand(id, [0.0, y], 900.0), terms)
+    };
+    let tasks = [appointment("old", 50.0, "lamp", 0.0), appointment("new", -50.0, "winch", 30.0)];
+    let mut mission = errands(Vec::from_iter(agents), tasks);
+    mission["world"]["range"] = json!(120);
+    let mut simulation = Simulation::of("tour", mission);
+    simulation.run_until(29.0);
+    assert_eq!(simulation.held()[..2], [Some(0), None]);
+    simulation.run_until(45.0);
+    assert_eq!(simulation.held()[..2], [Some(1), Some(0)]);
+}

@@ -169,7 +169,9 @@ fn near_agents(
     };
     let centre = points(own).collect::<Vec<_>>().choose(rng).copied().unwrap_or_default();
     let others = scene.group.members().filter(|it| it.is_movable() && it.trace.agent != own);
+    // A mere relay would take the place of one with something to trade.
     let mut ranked: Vec<(f64, AgentNo)> = others
+        .filter(|member| scene.tasks.all().iter().any(|task| member.spec.is_capable_of(task)))
         .map(|member| {
             let squares = points(member.trace.agent).map(|at| (at - centre).norm_squared());
             (squares.fold(f64::INFINITY, f64::min), member.trace.agent)
