@@ -44,6 +44,8 @@ pub(super) struct Member {
     /// It is in reach and has had time to take up the plan, but has not. Agents that remember different
     /// absentees may value a trade differently, so its route is left alone until it flies another.
     pub has_declined: bool,
+    /// News of it is about as fresh as its distance allows. If not, it has settled or has left the group.
+    is_heard_lately: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +86,10 @@ impl Group {
 
     pub fn in_reach(&self, agent: AgentNo) -> Option<&Member> {
         self.get(agent).filter(|member| member.standing == Standing::InReach)
+    }
+
+    pub fn is_heard_lately(&self, agent: AgentNo) -> bool {
+        self.get(agent).is_some_and(|member| member.is_heard_lately)
     }
 
     /// Writes a new status if the last would now mislead.
@@ -198,13 +204,15 @@ impl Group {
         let (rules, now, tasks) = (context.planner.rules, context.planner.now, context.tasks);
         // The plan must get there, and the status back.
         let slack = (rules.auction.silence_timeout / rules.period()) as u64;
-        let allowance = |hops: u32| 2 * (context.travel_time(hops, rounds(rules)) + 1) + slack;
+        let one_way = |hops: u32| context.travel_time(hops, rounds(rules)) + 1;
+        let allowance = |hops: u32| 2 * one_way(hops) + slack;
         let mut changes = Vec::new();
         for (&agent, member) in &mut self.members {
             if context.is_neighbour(agent) && context.silent.binary_search(&agent).is_err() {
                 (member.trace.heard, member.trace.hops) = (auction.max(member.trace.heard), 1);
             }
             let Trace { version, heard, hops, .. } = member.trace;
+            member.is_heard_lately = auction <= heard + one_way(hops) + 2 * slack;
             let is_missed = |stop: &Stop| {
                 tasks.get(stop.task).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
             };
@@ -271,6 +279,7 @@ impl Group {
                 called_in,
                 at_odds_since,
                 has_declined,
+                is_heard_lately: true,
             },
         );
         self.checks.note_change();

@@ -66,6 +66,8 @@ struct Tour {
     /// A search that lasts several rounds, with how many it has had and is to have.
     search: Option<(Search, u32, u32)>,
     searches_left: u32,
+    /// The last search had work only for agents that may have left the group.
+    is_wary: bool,
     /// The tasks that the plan was last checked against.
     known: Arc<[TaskNo]>,
     checksum: u64,
@@ -86,6 +88,7 @@ impl Tour {
             rng: ChaCha8Rng::seed_from_u64(agent as u64),
             search: None,
             searches_left: 0,
+            is_wary: false,
             known: Arc::default(),
             checksum: 0,
             zoning: Zoning::default(),
@@ -171,7 +174,7 @@ impl Tour {
         let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
             let budget = budget(auction, scene.rules);
             let (region, routes) =
-                Region::choose(self.agent, &self.plan, scene, budget, &mut self.rng);
+                Region::choose(self.agent, &self.plan, scene, budget, self.is_wary, &mut self.rng);
             let (rounds, heat) = match auction {
                 0 if region.is_whole => (LONG_SEARCH.min(rounds_left), HEAT_OF_LONG),
                 0 => (1, HEAT_OF_SHORT),
@@ -191,9 +194,16 @@ impl Tour {
         }
         // Nothing moves in the first auction, so there is no dithering for a least gain to stop.
         let min_gain = if auction == 0 { 0.0 } else { scene.rules.auction.trade.min_gain };
-        let has_gained = !self.plan.merge(&search.best(), min_gain, scene).is_empty();
+        // Work for the unheard alone is theirs to claim. If the group has split, it would wait for each in turn.
+        let best = search.best();
+        let takers = self.plan.takers(&best);
+        self.is_wary =
+            !takers.is_empty() && !takers.iter().any(|&it| self.group.is_heard_lately(it));
+        let has_gained = !self.is_wary && !self.plan.merge(&best, min_gain, scene).is_empty();
+        // A wary search always follows one that was set aside.
+        let spent = u32::from(!self.is_wary);
         self.searches_left =
-            if has_gained { PATIENCE } else { self.searches_left.saturating_sub(1) };
+            if has_gained { PATIENCE } else { self.searches_left.saturating_sub(spent) };
         if has_gained {
             self.debts.note_change(|_| false, context);
             self.group.checks.note_change();

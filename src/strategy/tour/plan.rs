@@ -85,6 +85,14 @@ impl Plan {
         self.holders.get(&task).map_or(&[], Vec::as_slice)
     }
 
+    /// The agents that these routes would give a new task.
+    pub fn takers(&self, routes: &[(AgentNo, Tasks)]) -> Vec<AgentNo> {
+        let takes = |(agent, route): &&(AgentNo, Tasks)| {
+            route.iter().any(|&task| !self.holders(task).contains(agent))
+        };
+        routes.iter().filter(takes).map(|(agent, _)| *agent).collect()
+    }
+
     /// The routes of the agents in reach.
     pub fn to_gossip(&self, group: &Group) -> Vec<(AgentNo, Tasks)> {
         let in_reach = self.routes.iter().filter(|(agent, _)| group.in_reach(**agent).is_some());

@@ -34,6 +34,8 @@ pub(super) struct Region {
     places: FxHashMap<TaskNo, usize>,
     /// Every agent in reach has its route here.
     pub is_whole: bool,
+    /// Those that have not been heard of lately may lose tasks, but gain none.
+    is_wary: bool,
 }
 
 /// A task, as the region's agents could serve it.
@@ -55,6 +57,7 @@ impl Region {
         plan: &Plan,
         scene: Scene,
         budget: u64,
+        is_wary: bool,
         rng: &mut impl Rng,
     ) -> (Self, Vec<Itinerary>) {
         let (agents, is_whole) = near_agents(own, plan, scene, rng);
@@ -66,8 +69,14 @@ impl Region {
             .map(|(&agent, it)| it.fit(plan.route(agent).iter().copied()))
             .collect();
         let outsets = travellers.iter().map(|traveller| traveller.outset.clone()).collect();
-        let mut region =
-            Self { agents, outsets, jobs: Vec::new(), places: FxHashMap::default(), is_whole };
+        let mut region = Self {
+            agents,
+            outsets,
+            jobs: Vec::new(),
+            places: FxHashMap::default(),
+            is_whole,
+            is_wary,
+        };
         for task in routes.iter().flat_map(Itinerary::tasks).filter_map(|no| scene.tasks.get(no)) {
             if !region.places.contains_key(&task.no) {
                 region.add(task, region.job(task, &travellers, plan, scene));
@@ -101,8 +110,14 @@ impl Region {
     fn job(&self, task: &Task, travellers: &[Traveller], plan: &Plan, scene: Scene) -> Job {
         let others =
             plan.holders(task.no).iter().copied().filter(|agent| !self.agents.contains(agent));
-        let sites: [_; MAX_ROUTES] =
-            std::array::from_fn(|route| travellers.get(route)?.site(task.no));
+        let may_have = |agent: &&AgentNo| {
+            !self.is_wary
+                || scene.group.is_heard_lately(**agent)
+                || plan.holders(task.no).contains(agent)
+        };
+        let sites: [_; MAX_ROUTES] = std::array::from_fn(|route| {
+            self.agents.get(route).filter(may_have).and_then(|_| travellers[route].site(task.no))
+        });
         let (without, taken) =
             (scene.reward(task, others.clone()), others.clone().count() + task.done_by.len());
         let seats = task.seats().saturating_sub(taken as u32);

@@ -71,6 +71,11 @@ fn neighbours_that_each_expect_the_other_to_give_way_do_not_both_keep_the_task()
     assert_eq!(fly(6502, |_| true, |_| {}), Ok(()));
 }
 
+#[test]
+fn a_task_does_not_wait_in_turn_for_each_agent_that_has_left_the_group() {
+    assert_eq!(fly(9196, |_| true, |_| {}), Ok(()));
+}
+
 /// Some small mission under the strategy must show the breach, and not without the bug.
 fn assert_caught(strategy: Strategy, is_it: fn(&Breach) -> bool, bug: fn(&mut Simulation)) {
     let suits = |&seed: &u64| {
