@@ -212,7 +212,7 @@ impl Group {
                 (member.trace.heard, member.trace.hops) = (auction.max(member.trace.heard), 1);
             }
             let Trace { version, heard, hops, .. } = member.trace;
-            member.is_heard_lately = auction <= heard + one_way(hops) + 2 * slack;
+            member.is_heard_lately = auction.saturating_sub(heard) <= one_way(hops) + 2 * slack;
             let is_missed = |stop: &Stop| {
                 tasks.get(stop.task).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
             };
