@@ -1,3 +1,5 @@
+mod extremes;
+
 use std::sync::Arc;
 
 use proptest::prelude::*;
