@@ -81,21 +81,20 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     output::warn(scenario.warnings());
     output::create_folder(out)?;
     let (fleet, text) = (Fleet::of(&scenario), scenario.to_toml());
-    let mut written = Vec::new();
-    let mut cluster = |options| {
-        Cluster::certify(options, &fleet, &text, out).inspect(|it| written.clone_from(&it.issued))
+    let on_cluster = |options, write: fn(&Cluster) -> Result<Vec<File>>| -> Result<_> {
+        let cluster = Cluster::certify(options, &fleet, &text, out)?;
+        let mut files = write(&cluster)?;
+        if !out.join(".gitignore").exists() {
+            files.push(File::new(".gitignore", "/tls\n/secrets.yaml\n"));
+        }
+        Ok((files, cluster.issued))
     };
-    let mut files = match &command {
-        Command::Compose(_) => compose::files(&fleet, out),
-        Command::Systemd { world, .. } => systemd::files(&fleet, world),
-        Command::Swarm(target) => swarm::files(&cluster(&target.options)?)?,
-        Command::Kubernetes(target) => kubernetes::files(&cluster(&target.options)?)?,
+    let (mut files, mut written) = match &command {
+        Command::Compose(_) => (compose::files(&fleet, out), Vec::new()),
+        Command::Systemd { world, .. } => (systemd::files(&fleet, world), Vec::new()),
+        Command::Swarm(target) => on_cluster(&target.options, swarm::files)?,
+        Command::Kubernetes(target) => on_cluster(&target.options, kubernetes::files)?,
     };
-    if matches!(command, Command::Swarm(_) | Command::Kubernetes(_))
-        && !out.join(".gitignore").exists()
-    {
-        files.push(File::new(".gitignore", "/tls\n/secrets.yaml\n"));
-    }
     // The user's own scenario.toml can stay, if it needs no task list beside it and says the same.
     let existing = std::fs::read_to_string(out.join(SCENARIO_FILE)).ok();
     let existing = existing.and_then(|text| text.parse::<Scenario>().ok());
