@@ -13,7 +13,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 PAUSE_AT = 5.0
 
 
-def main(gcaa: str = "target/release/gcaa", picture: str = "docs/page.png") -> None:
+def main(gcaa: str = "target/release/gcaa", picture: str = "docs/images/page.png") -> None:
     command = [gcaa, "run", "--strategy=trade", "--listen=0", "--http=0"]
     with chromium(1280, 870, 1.5) as browser, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         assert run.stderr is not None

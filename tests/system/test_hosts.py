@@ -15,7 +15,8 @@ AGENTS = ["a1", "a2", "a3", "a4"]
 HOSTS = ["base", *AGENTS, "laptop"]
 
 # The guide's shell blocks, by the comment that opens each.
-GUIDE = dict(re.findall(r"```sh\n# (.*?)\n(.*?)```", (ROOT / "docs/separate-machines.md").read_text(), re.DOTALL))
+PAGE = ROOT / "docs/guides/separate-machines.md"
+GUIDE = dict(re.findall(r"```sh\n# (.*?)\n(.*?)```", PAGE.read_text(), re.DOTALL))
 
 
 class Network:

@@ -1,4 +1,4 @@
-"""Each rule of docs/field.md on who may arm and steer, and what is done when things go wrong."""
+"""Each rule of docs/guides/field.md on who may arm and steer, and what is done when things go wrong."""
 
 import hashlib
 import random
