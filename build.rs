@@ -1,28 +1,10 @@
-//! Compiles the protos in Rust, so that building needs no `protoc`.
+//! Generates the gRPC services, and the descriptors that reflection and recordings carry.
 
 use std::path::PathBuf;
 
 use prost::Message;
 
 const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
-const STORED: [&str; 16] = [
-    "Stop",
-    "Piece",
-    "Turn",
-    "Vector3",
-    "Report",
-    "ReportVersion",
-    "ReportedStop",
-    "FlightLog",
-    "Aircraft",
-    "Limit",
-    "Place",
-    "Zone",
-    "Polygon",
-    "Ring",
-    "Circle",
-    "Geodetic",
-];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo:rerun-if-changed=proto");
@@ -34,11 +16,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut bare = descriptors.clone();
     bare.file.iter_mut().for_each(|file| file.source_code_info = None);
     std::fs::write(out.join("bare-descriptors.bin"), bare.encode_to_vec())?;
-    // The store keeps routes, reports and zones in their wire form, as JSON.
-    let stored = "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default)]";
-    let builder = STORED.iter().fold(tonic_prost_build::configure(), |builder, name| {
-        builder.message_attribute(format!(".gcaa.v1.{name}"), stored)
-    });
-    builder.compile_fds(descriptors)?;
+    tonic_prost_build::configure()
+        .extern_path(".gcaa.v1", "::gcaa_core::proto")
+        .compile_fds(descriptors)?;
     Ok(())
 }

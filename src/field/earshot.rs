@@ -6,8 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::mission::{AgentNo, Vec3};
-use crate::vehicle_report::Beacon;
+use gcaa_core::mission::{AgentNo, Vec3};
+use gcaa_core::vehicle_report::Beacon;
 
 /// Seconds after which a peer is no longer heard. It is less than any `silence_timeout` in the field.
 const FADE: f64 = 2.5;

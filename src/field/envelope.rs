@@ -1,9 +1,10 @@
 //! What a vehicle may be asked to do: the lower of its scenario's limits and its autopilot's.
 
+use gcaa_core::aircraft::{Limit, LimitSource};
+use gcaa_core::mission::{AgentSpec, Heights, Home, Limits, State, Vec3};
+use gcaa_core::vehicle_report::CLEARANCE;
+
 use super::Settings;
-use crate::aircraft::{Limit, LimitSource};
-use crate::mission::{AgentSpec, Heights, Home, Limits, State, Vec3};
-use crate::vehicle_report::CLEARANCE;
 
 /// The share of an autopilot's limits that is planned with. It needs the rest to catch up.
 const SHARE: f64 = 0.9;

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use gcaa_core::mission::AgentNo;
+use gcaa_core::protocol::{Observation, Packet, Peers};
+use gcaa_core::vehicle_report::Beacon;
+
 use super::Onboard;
 use crate::autopilot::Autopilot;
-use crate::mission::AgentNo;
-use crate::protocol::{Observation, Packet, Peers};
-use crate::vehicle_report::Beacon;
 
 /// Seconds of the host's.
 const BEACON_INTERVAL: f64 = 0.5;

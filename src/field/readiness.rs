@@ -1,11 +1,12 @@
 //! Whether a vehicle on the ground may be launched, and if not, why.
 
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{AgentSpec, Geodetic};
+use gcaa_core::motion::TaskIndex;
+use gcaa_core::vehicle_report::CLEARANCE;
+
 use super::Settings;
 use super::flight::Senses;
-use crate::allocation::figure;
-use crate::mission::{AgentSpec, Geodetic};
-use crate::motion::TaskIndex;
-use crate::vehicle_report::CLEARANCE;
 
 /// Metres. A height that is out by more than this is on another datum, or of another place.
 const HEIGHT_TOLERANCE: f64 = 10.0;

@@ -4,11 +4,12 @@
 //! autopilot closes that gap, and replanning would only widen it. The point starts where the vehicle is,
 //! and goes back there whenever the agent has not been steering.
 
+use gcaa_core::mission::{State, Vec3};
+use gcaa_core::motion::{Control, Course, Dynamics};
+use gcaa_core::vehicle_report::CLEARANCE;
+
 use super::envelope::Envelope;
 use crate::autopilot::Setpoint;
-use crate::mission::{State, Vec3};
-use crate::motion::{Control, Course, Dynamics};
-use crate::vehicle_report::CLEARANCE;
 
 pub(super) struct Reference {
     pub setpoint: Setpoint,

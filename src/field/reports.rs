@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::mission::AgentNo;
-use crate::vehicle_report::{ReportVersion, VehicleReport};
+use gcaa_core::mission::AgentNo;
+use gcaa_core::vehicle_report::{ReportVersion, VehicleReport};
 
 #[derive(Default)]
 pub(super) struct Reports {

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
+use gcaa_core::aircraft::{Aircraft, FlightStage, Limit};
+use gcaa_core::allocation::{figure, name_of};
+use gcaa_core::mission::{Completion, Duty, Home, OrderKind, State};
+use gcaa_core::motion::{Course, Stop, Trajectory};
+use gcaa_core::news::Fact;
+use gcaa_core::protocol::{Tick, Tidings};
+use gcaa_core::vehicle_report::{REPORTED_STOPS, ReportVersion, VehicleReport};
+
 use super::envelope::Envelope;
 use super::flight::{Senses, Situation, Steering};
 use super::reference::Reference;
 use super::{LONGEST_STEP, Onboard, readiness};
-use crate::aircraft::{Aircraft, FlightStage, Limit};
-use crate::allocation::{figure, name_of};
 use crate::autopilot::Autopilot;
-use crate::mission::{Completion, Duty, Home, OrderKind, State};
-use crate::motion::{Course, Stop, Trajectory};
-use crate::news::Fact;
-use crate::protocol::{Tick, Tidings};
-use crate::vehicle_report::{REPORTED_STOPS, ReportVersion, VehicleReport};
 
 /// A vehicle is done when it has had nothing to do or to stand by for during this many seconds. That is
 /// looked into once a second.

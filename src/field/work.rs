@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::mission::{Goal, Rules, State, Task, TaskNo, Timing, Vec3, reached};
-use crate::motion::{Stop, Visit};
+use gcaa_core::mission::{Goal, Rules, State, Task, TaskNo, Timing, Vec3, reached};
+use gcaa_core::motion::{Stop, Visit};
 
 /// Seconds for which a stop waits for a vehicle that has yet to settle there.
 const LONGEST_WAIT: f64 = 15.0;

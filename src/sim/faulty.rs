@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gcaa_core::agent::Agent;
+use gcaa_core::mission::{AgentNo, Faults, Mission, OutageKind};
+use gcaa_core::protocol::{Packet, Transmit};
+
 use super::{Radio, Tap};
-use crate::agent::Agent;
-use crate::mission::{AgentNo, Faults, Mission, OutageKind};
-use crate::protocol::{Packet, Transmit};
 use crate::world::World;
 
 pub(super) struct FaultyNetwork {

@@ -1,11 +1,10 @@
 //! The seeded fate of each message that one agent sends. The simulator and the daemon both use it.
 
+use gcaa_core::mission::{AgentNo, Faults, draw};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::mission::{AgentNo, Faults, draw};
-
-pub(crate) struct Radio {
+pub struct Radio {
     sender: AgentNo,
     rng: ChaCha8Rng,
 }

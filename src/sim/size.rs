@@ -2,10 +2,12 @@
 //!
 //! Every simulated agent keeps its own view of each neighbour, so memory grows with the square of a crowd.
 
-use crate::memory::fit;
-use crate::mission::Mission;
+use gcaa_core::Error;
+use gcaa_core::mission::Mission;
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::memory::fit;
+
 use crate::world::{links_at_start, mean_degree_at_start};
-use crate::{Error, Strategy};
 
 /// Bytes for each agent and neighbour; more in real time, where each link has its packets; and more for keeping apart.
 const FOR_NEIGHBOUR: f64 = 480.0;
@@ -21,7 +23,7 @@ pub(super) const THIN_OUT: &str = "set a shorter range, with --range, or use few
 const KNOWN: f64 = 256.0;
 
 /// For `at_once` such missions, each in its own thread.
-pub(crate) fn check_simulation(
+pub fn check_simulation(
     mission: &Mission,
     strategy: Strategy,
     at_once: usize,
@@ -44,7 +46,7 @@ pub(crate) fn check_simulation(
 }
 
 /// For a world, or one auction, which keep only the list.
-pub(crate) fn check_links(mission: &Mission) -> Result<(), Error> {
+pub fn check_links(mission: &Mission) -> Result<(), Error> {
     let degree = mission.world.range.map_or(0.0, |_| mean_degree_at_start(mission));
     let what = || format!("linking {}", crowd(mission, degree));
     fit(mission.agents.len() as f64 * degree * FOR_LINK, what, THIN_OUT)
@@ -64,6 +66,6 @@ fn bytes_for_member(strategy: Strategy) -> f64 {
         Strategy::Trade => 380.0,
         Strategy::Tour => 1900.0,
         Strategy::Cbba => 200.0,
-        Strategy::Gcaa | Strategy::Greedy | Strategy::Exact => 0.0,
+        _ => 0.0,
     }
 }

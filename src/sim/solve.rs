@@ -2,41 +2,31 @@
 
 use std::sync::Arc;
 
+use gcaa_core::Error;
+use gcaa_core::allocation::{
+    AgentAllocation, AgentStatus, Allocation, Reason, ReasonKind, TaskAllocation, TaskStatus,
+};
+use gcaa_core::mission::{AgentNo, Faults, Links, Mission, Rules, TradeSettings, coalition_reward};
+use gcaa_core::motion::{Course, Offer, Planner, TaskIndex};
+use gcaa_core::protocol::{Command, Pace};
+use gcaa_core::strategy::{Assignment, Outcome, Problem, Solver, Strategy};
+use gcaa_scenario::{Matrix, Scenario};
 use rayon::prelude::*;
 
 use super::{Simulation, size};
-use crate::allocation::{
-    AgentAllocation, AgentStatus, Reason, ReasonKind, TaskAllocation, TaskStatus,
-};
-use crate::mission::{AgentNo, Faults, Links, Mission, Rules, TradeSettings, coalition_reward};
-use crate::motion::{Course, Offer, Planner, TaskIndex};
-use crate::protocol::{Command, Pace};
-use crate::strategy::{Assignment, Outcome, Problem, Solver};
 use crate::world::{PARALLEL_CHUNK, World, cost_and_pay};
-use crate::{Allocation, Error, Matrix, Scenario, Strategy};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
 const FOR_OFFER: f64 = 64.0;
 
-impl Scenario {
+pub trait Solve {
     /// Holds one auction at time 0, and gives the outcome of flying its result unchanged.
-    /// Under [`Strategy::Tour`] and [`Strategy::Cbba`] that result is each agent's whole route.
-    ///
-    /// ```
-    /// use gcaa::{Scenario, Strategy};
-    ///
-    /// let scenario = Scenario::paper().with_range(None)?;
-    /// let auction = scenario.solve(Strategy::Gcaa)?;
-    /// assert!(auction.rounds <= Some(10));
-    /// assert!(auction.utility <= scenario.solve(Strategy::Exact)?.utility);
-    /// # Ok::<(), gcaa::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// If the fleet is too large: [`Strategy::Exact`] takes at most 18 agents, and any auction must fit in memory.
-    pub fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
-        let Some(solver) = strategy.solver() else { return self.plan_routes(strategy) };
+    fn solve(&self, strategy: Strategy) -> Result<Allocation, Error>;
+}
+
+impl Solve for Scenario {
+    fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
+        let Some(solver) = strategy.solver() else { return plan_routes(self, strategy) };
         let mission = &self.mission;
         check_fleet(mission.agents.len(), strategy, solver)?;
         size::check_links(mission)?;
@@ -53,20 +43,20 @@ impl Scenario {
         }
         Ok(self.with_warnings(outcome_of(world, courses, outcome.rounds)))
     }
+}
 
-    /// Lets the agents hold their first auction, with no faults.
-    fn plan_routes(&self, strategy: Strategy) -> Result<Allocation, Error> {
-        let mut mission = Mission { faults: Faults::default(), ..Mission::clone(&self.mission) };
-        // Keeping apart comes after the auction.
-        mission.world.separation = None;
-        size::check_simulation(&mission, strategy, 1)?;
-        let mut simulation = Simulation::of_mission(Arc::new(mission), strategy);
-        simulation.decide(&mut |_, _, _| {});
-        let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
-        let courses =
-            simulation.world.vehicles().iter().map(|vehicle| vehicle.course.clone()).collect();
-        Ok(self.with_warnings(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32)))
-    }
+/// Lets the agents hold their first auction, with no faults.
+fn plan_routes(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Error> {
+    let mut mission = Mission { faults: Faults::default(), ..Mission::clone(&scenario.mission) };
+    // Keeping apart comes after the auction.
+    mission.world.separation = None;
+    size::check_simulation(&mission, strategy, 1)?;
+    let mut simulation = Simulation::of_mission(Arc::new(mission), strategy);
+    simulation.decide(&mut |_, _, _| {});
+    let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
+    let courses =
+        simulation.world.vehicles().iter().map(|vehicle| vehicle.course.clone()).collect();
+    Ok(scenario.with_warnings(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32)))
 }
 
 /// What flying the courses unchanged would bring, with every leg planned.
@@ -78,7 +68,11 @@ fn outcome_of(mut world: World, courses: Vec<Course>, rounds: u32) -> Allocation
         world.handle_command(no, Command::new(0, course));
     }
     world.explain();
-    Allocation { rounds: Some(rounds), progress: None, safety: None, ..world.allocation() }
+    let mut result = world.allocation();
+    result.rounds = Some(rounds);
+    result.progress = None;
+    result.safety = None;
+    result
 }
 
 /// Every agent's offers from where the mission starts.
@@ -95,7 +89,7 @@ fn problem_at_start(
     } else {
         size::THIN_OUT
     };
-    crate::memory::fit(
+    gcaa_scenario::memory::fit(
         offers as f64 * FOR_OFFER,
         || format!("weighing the {offers} offers of this auction"),
         advice,
@@ -110,14 +104,8 @@ fn planner<'a>(mission: &'a Mission, rules: &'a Rules, no: AgentNo) -> Planner<'
     Planner::new(&mission.agents[no], rules, mission.agents[no].start, 0.0)
 }
 
-impl Matrix {
-    /// Holds one auction.
-    ///
-    /// # Errors
-    ///
-    /// If the fleet is too large: [`Strategy::Exact`] takes at most 18 agents. Or if the strategy
-    /// plans routes, for which a matrix has no places or times.
-    pub fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
+impl Solve for Matrix {
+    fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
         let solver = strategy.solver().ok_or_else(|| {
             Error::new(format!(
                 "strategy \"{strategy}\" plans routes, and a matrix has no places or times; use a scenario, or \"trade\""
@@ -154,37 +142,34 @@ impl Matrix {
             )
         });
         let cost = outcome.choices.iter().flatten().fold(0.0, |sum, offer| sum + offer.cost);
-        let agent = |(no, (choice, bid)): (AgentNo, (&Option<Offer>, f64))| AgentAllocation {
-            id: agent_id(no),
-            task: choice.map(|offer| task_id(offer.task as usize)),
-            status: choice.map_or(AgentStatus::Idle, |_| AgentStatus::Assigned),
-            bid,
-            ..AgentAllocation::default()
+        let agent = |(no, (choice, bid)): (AgentNo, (&Option<Offer>, f64))| {
+            let mut agent = AgentAllocation::default();
+            agent.id = agent_id(no);
+            agent.task = choice.map(|offer| task_id(offer.task as usize));
+            agent.status = choice.map_or(AgentStatus::Idle, |_| AgentStatus::Assigned);
+            agent.bid = bid;
+            agent
         };
-        let task = |(no, coalition): (usize, &Vec<(AgentNo, f64)>)| TaskAllocation {
-            id: task_id(no),
-            agents: coalition.iter().map(|&(no, _)| agent_id(no)).collect(),
-            status: if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned },
-            reason: coalition.is_empty().then(|| unassigned(best[no], &outcome.choices)),
-            reward: self.rewards[no],
-            ..TaskAllocation::default()
+        let task = |(no, coalition): (usize, &Vec<(AgentNo, f64)>)| {
+            let mut task = TaskAllocation::default();
+            task.id = task_id(no);
+            task.agents = coalition.iter().map(|&(no, _)| agent_id(no)).collect();
+            task.status =
+                if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned };
+            task.reason = coalition.is_empty().then(|| unassigned(best[no], &outcome.choices));
+            task.reward = self.rewards[no];
+            task
         };
-        Ok(Allocation {
-            strategy,
-            utility: reward - cost,
-            reward,
-            cost,
-            rounds: Some(outcome.rounds),
-            agents: outcome
-                .choices
-                .iter()
-                .zip(contributions(&outcome))
-                .enumerate()
-                .map(agent)
-                .collect(),
-            tasks: coalitions.iter().enumerate().map(task).collect(),
-            ..Allocation::default()
-        })
+        let mut result = Allocation::default();
+        result.strategy = strategy;
+        result.utility = reward - cost;
+        result.reward = reward;
+        result.cost = cost;
+        result.rounds = Some(outcome.rounds);
+        result.agents =
+            outcome.choices.iter().zip(contributions(&outcome)).enumerate().map(agent).collect();
+        result.tasks = coalitions.iter().enumerate().map(task).collect();
+        Ok(result)
     }
 }
 

@@ -12,14 +12,14 @@ mod operations;
 mod recovery;
 mod reports;
 mod run;
-#[path = "../../src/testing/says.rs"]
-mod says;
 mod security;
 mod services;
 mod zones;
 
 /// The generated types, as any client of the protos would have them.
-#[allow(dead_code, missing_docs, clippy::large_enum_variant, reason = "generated code")]
+#[allow(dead_code, reason = "generated code")]
 mod proto {
+    pub use gcaa_core::proto::*;
+
     tonic::include_proto!("gcaa.v1");
 }

@@ -8,7 +8,8 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::harness::{ANY_PORTS, Site, agent, assert_says, named, task, wait_for};
-use crate::proto::{self, world_service_client::WorldServiceClient};
+use crate::proto::world_service_client::WorldServiceClient;
+use crate::proto::{self};
 
 const STATE: &str = "--state-dir=state";
 const STORE: &str = "state/world.sqlite";

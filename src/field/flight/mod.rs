@@ -12,13 +12,13 @@ mod stages;
 mod tests;
 
 use asking::Asking;
+use gcaa_core::aircraft::FlightStage;
+use gcaa_core::mission::{Duty, Order, OrderKind, State, Vec3};
+use gcaa_core::vehicle_report::{FlightLog, VehicleReport};
 pub(super) use senses::Senses;
 
 use super::Settings;
-use crate::aircraft::FlightStage;
 use crate::autopilot::Mode;
-use crate::mission::{Duty, Order, OrderKind, State, Vec3};
-use crate::vehicle_report::{FlightLog, VehicleReport};
 
 /// A vehicle this many metres from its home, sideways, is there.
 const NEAR_HOME: f64 = 15.0;

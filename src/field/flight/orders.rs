@@ -1,11 +1,12 @@
 //! What a flight makes of an operator's order.
 
+use gcaa_core::allocation::name_of;
+use gcaa_core::mission::{Answer, Order, OrderKind};
+use gcaa_core::vehicle_report::CLEARANCE;
+
 use super::asking::Asking;
 use super::{Flight, Senses, Stage};
-use crate::allocation::name_of;
 use crate::autopilot::Command;
-use crate::mission::{Answer, Order, OrderKind};
-use crate::vehicle_report::CLEARANCE;
 
 /// Seconds of the host's after which an order may no longer arm a vehicle or take one over. Whoever gave
 /// it has stopped watching.

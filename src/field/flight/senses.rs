@@ -1,7 +1,8 @@
 //! The telemetry, as far as it is fresh enough to act on.
 
+use gcaa_core::mission::State;
+
 use crate::autopilot::{Firmware, Heartbeat, Mode, ModeKind, Telemetry, VehicleClock};
-use crate::mission::State;
 
 /// Seconds of the host's after which a position is stale, and a heartbeat, which comes once a second.
 const STALE_FIX: f64 = 2.0;
@@ -10,7 +11,7 @@ const STALE_HEARTBEAT: f64 = 3.5;
 /// Seconds for which a warning of the autopilot's is taken to explain a refusal.
 const COMPLAINT_KEPT: f64 = 35.0;
 
-pub(crate) struct Senses<'a> {
+pub struct Senses<'a> {
     pub telemetry: &'a Telemetry,
     /// Carried on to the mission's time. None if it is stale.
     pub state: Option<State>,

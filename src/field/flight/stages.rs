@@ -1,10 +1,11 @@
 //! How a flight moves from one stage to the next.
 
+use gcaa_core::mission::{Duty, OrderKind, State};
+use gcaa_core::vehicle_report::CLEARANCE;
+
 use super::asking::Asking;
 use super::{Flight, Senses, Situation, Stage};
 use crate::autopilot::{Command, ModeKind};
-use crate::mission::{Duty, OrderKind, State};
-use crate::vehicle_report::CLEARANCE;
 
 /// A take-off is over this near its height and this slow. It has failed if it averages less than this
 /// speed, after this many seconds.

@@ -1,9 +1,10 @@
 //! The rules that depend on exactly when things happen. `tests/system/field` flies the rest.
 
+use gcaa_core::mission::OrderKind::{Hold, Land, Launch, Resume};
+use gcaa_testing::assert_says;
+
 use super::*;
 use crate::autopilot::{Command, Firmware, Fix, Heartbeat, ModeKind, Telemetry, VehicleClock};
-use crate::mission::OrderKind::{Hold, Land, Launch, Resume};
-use crate::testing::assert_says;
 
 const SETTINGS: Settings =
     Settings { takeoff_height: 10.0, low_battery: 0.25, start_tolerance: 25.0 };

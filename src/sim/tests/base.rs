@@ -1,12 +1,12 @@
 //! With a base, news of tasks travels only by radio.
 
+use gcaa_core::allocation::ReasonKind;
+use gcaa_core::allocation::TaskStatus::{Cancelled, Completed, Expired};
 use serde_json::{Value, json};
 
 use super::{
     ROUTE_PLANNERS, STRATEGIES, Simulation, agent, drone, errand, errands, every_way, outcome, with,
 };
-use crate::allocation::ReasonKind;
-use crate::allocation::TaskStatus::{Cancelled, Completed, Expired};
 
 /// The base is at the origin, and everyone is heard at 100.
 fn based(agents: Value, tasks: Value) -> Value {

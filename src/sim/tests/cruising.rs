@@ -1,14 +1,16 @@
 //! Missions in `tests/missions` whose right result is plain, and their kin.
 
+use gcaa_core::allocation::TaskStatus::{Completed, Expired};
+use gcaa_core::allocation::{Allocation, ReasonKind};
+use gcaa_core::motion::Course;
+use gcaa_core::protocol::Command;
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::Scenario;
+use gcaa_testing::{assert_near, assert_says};
 use serde_json::json;
 
 use super::{STRATEGIES, Simulation, agent, outcome, task, with};
-use crate::allocation::ReasonKind;
-use crate::allocation::TaskStatus::{Completed, Expired};
-use crate::motion::Course;
-use crate::protocol::Command;
-use crate::testing::{assert_near, assert_says};
-use crate::{Allocation, Scenario, Strategy};
+use crate::Simulate;
 
 fn flown(text: &str) -> impl Iterator<Item = Allocation> {
     let scenario: Scenario = text.parse().unwrap();

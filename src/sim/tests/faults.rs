@@ -1,15 +1,15 @@
 //! One fault at a time, and what is promised under it.
 
+use gcaa_core::allocation::TaskStatus::Completed;
+use gcaa_core::mission::{Bursts, Faults};
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::{Distribution, Scenario};
+use gcaa_testing::{assert_near, assert_says};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Simulation, agent, outcome, task, with};
-use crate::allocation::TaskStatus::Completed;
-use crate::input::Distribution;
-use crate::mission::{Bursts, Faults};
-use crate::sim::Radio;
-use crate::testing::{assert_near, assert_says};
-use crate::{Scenario, Strategy};
+use crate::{Radio, Simulate, Solve};
 
 /// Small and large fleets in which everyone is in range, and a large one in which most are not.
 const CROWDS: [(usize, f64); 3] = [(2, 0.0), (40, 0.01), (40, 0.3)];

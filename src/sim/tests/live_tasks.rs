@@ -1,16 +1,16 @@
 //! Tasks that come and go, "by" deadlines, and mixed fleets.
 
+use gcaa_core::allocation::ReasonKind;
+use gcaa_core::allocation::TaskStatus::{Cancelled, Completed, Expired, Open};
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::{Distribution, Scenario, TaskContext, TimingName};
+use gcaa_testing::{assert_near, assert_says};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{STRATEGIES, Simulation, agent, outcome, task, with};
-use crate::allocation::ReasonKind;
-use crate::allocation::TaskStatus::{Cancelled, Completed, Expired, Open};
-use crate::input::{Distribution, TaskContext, TimingName};
-use crate::testing::{assert_near, assert_says};
-use crate::{Scenario, Strategy};
 
 impl Simulation {
     fn add(&mut self, entries: impl IntoIterator<Item = Value>) {
@@ -135,7 +135,7 @@ fn a_by_task_is_complete_when_its_last_member_is_done() {
         let midway = simulation.world.allocation();
         assert_eq!(
             (midway.tasks[0].status, midway.progress.unwrap().earned),
-            (crate::allocation::TaskStatus::Committed, 2.0)
+            (gcaa_core::allocation::TaskStatus::Committed, 2.0)
         );
         let result = simulation.finish();
         assert_eq!((result.tasks[0].status, result.reward), (Completed, 3.0));

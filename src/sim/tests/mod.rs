@@ -5,6 +5,7 @@ mod clear_missions;
 mod cruising;
 mod fault_simulation;
 mod faults;
+mod legs;
 mod live_tasks;
 mod noise;
 mod orders;
@@ -14,22 +15,30 @@ mod reasons;
 mod returns;
 mod route_checker;
 mod separation;
+mod solving;
 mod tours;
 mod trading;
 mod vectors;
+mod wire;
 mod zones;
 
+use gcaa_core::allocation::{TaskAllocation, TaskStatus};
+use gcaa_core::mission::{AgentNo, TaskNo, reached};
+use gcaa_core::strategy::Belief;
+use gcaa_scenario::Scenario;
+use gcaa_testing::with;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::Simulation;
-use crate::allocation::{TaskAllocation, TaskStatus};
-use crate::mission::{AgentNo, TaskNo, reached};
-use crate::strategy::Belief;
-use crate::testing::{scenario, with};
 
 const STRATEGIES: [&str; 2] = ["gcaa", "trade"];
 const ROUTE_PLANNERS: [&str; 2] = ["tour", "cbba"];
+
+#[track_caller]
+pub(crate) fn scenario(json: Value) -> Scenario {
+    gcaa_testing::parsed(json)
+}
 
 fn agent(id: &str, [x, y]: [f64; 2]) -> Value {
     json!({ "id": id, "position": [x, y] })
@@ -59,7 +68,7 @@ fn every_way(mission: &Value) -> impl Iterator<Item = Simulation> {
     })
 }
 
-fn route(agent: &crate::AgentAllocation) -> Vec<&str> {
+fn route(agent: &gcaa_core::allocation::AgentAllocation) -> Vec<&str> {
     agent.route.iter().map(|stop| &*stop.task).collect()
 }
 

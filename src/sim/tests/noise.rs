@@ -1,13 +1,13 @@
 //! Noisy sensors and wind.
 
+use gcaa_core::mission::{Noise, State, Vec3};
+use gcaa_testing::{assert_near, assert_says};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{STRATEGIES, Simulation, agent, task, with};
-use crate::mission::{Noise, State, Vec3};
-use crate::testing::{assert_near, assert_says};
 
 fn kinds() -> [(&'static str, Value); 3] {
     let loiter = json!({ "loiter": { "radius": 20, "duration": 30 } });

@@ -1,13 +1,13 @@
 //! Holding, withdrawing, returning and resuming.
 
+use gcaa_core::allocation::AgentStatus::{Held, Withdrawn};
+use gcaa_core::allocation::TaskStatus::Completed;
+use gcaa_core::allocation::{OrderState, ReasonKind};
+use gcaa_core::mission::OrderKind::{self, Hold, Launch, Resume, Return, Withdraw};
+use gcaa_core::mission::{AgentNo, State, Vec3};
 use serde_json::{Value, json};
 
 use super::{Simulation, agent, drone, errand, errands, every_way, outcome, route, task, with};
-use crate::allocation::AgentStatus::{Held, Withdrawn};
-use crate::allocation::TaskStatus::Completed;
-use crate::allocation::{OrderState, ReasonKind};
-use crate::mission::OrderKind::{self, Hold, Launch, Resume, Return, Withdraw};
-use crate::mission::{AgentNo, State, Vec3};
 use crate::world::OrderError;
 
 impl Simulation {

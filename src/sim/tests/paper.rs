@@ -1,13 +1,16 @@
 //! The paper's auction, claim by claim.
 
+use gcaa_core::allocation::ReasonKind;
+use gcaa_core::allocation::TaskStatus::Completed;
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::{Distribution, Scenario};
+use gcaa_testing::{assert_near, assert_says, seeded};
 use proptest::prelude::*;
 use serde_json::json;
 
 use super::{STRATEGIES, Simulation, agent, outcome, task, with};
-use crate::allocation::{ReasonKind, TaskStatus::Completed};
-use crate::input::Distribution;
-use crate::testing::{assert_near, assert_says, scenario, seeded};
-use crate::{Scenario, Strategy};
+use crate::tests::scenario;
+use crate::{Simulate, Solve};
 
 #[test]
 fn two_agents_who_cannot_hear_each_other_take_the_same_task_as_in_figure_1() {
@@ -141,7 +144,7 @@ proptest! {
         let scenario = Distribution { agents, tasks, range: Some(range), ..Distribution::PAPER }.scenario(seed).unwrap();
         let mut simulation = Simulation::new(&scenario);
         simulation.decide(&mut |_, _, _| {});
-        let tasks = |allocation: crate::Allocation| Vec::from_iter(allocation.agents.into_iter().map(|agent| agent.task));
+        let tasks = |allocation: gcaa_core::allocation::Allocation| Vec::from_iter(allocation.agents.into_iter().map(|agent| agent.task));
         prop_assert_eq!(tasks(simulation.world.allocation()), tasks(scenario.solve(Strategy::Gcaa).unwrap()));
     }
 }

@@ -1,12 +1,12 @@
 //! What agents send, and how long groups and bad links settle.
 
+use gcaa_core::wire::encode_packet;
+use gcaa_scenario::Scenario;
+use gcaa_testing::assert_says;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Simulation, agent, drone, errand, task, with};
-use crate::Scenario;
-use crate::net::wire::encode_packet;
-use crate::testing::assert_says;
 
 /// What IPv4, UDP and QUIC add to a packet, and half of a packet that only acknowledges one.
 const OVERHEAD: usize = 58 + 30;

@@ -1,15 +1,15 @@
 //! Why a task has no agent, checked against what happened.
 
+use gcaa_core::allocation::{Reason, ReasonKind, figure};
+use gcaa_core::mission::{Task, TaskNo};
+use gcaa_core::motion::Planner;
+use gcaa_scenario::{Distribution, Scenario};
+use gcaa_testing::{assert_says, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use super::{STRATEGIES, Simulation, agent, task, with};
-use crate::Scenario;
-use crate::allocation::{Reason, ReasonKind, figure};
-use crate::input::Distribution;
-use crate::mission::{Task, TaskNo};
-use crate::motion::Planner;
-use crate::testing::{assert_says, seeded};
+use crate::Simulate;
 use crate::world::World;
 
 fn routes(world: &World) -> Vec<Vec<TaskNo>> {
@@ -136,7 +136,8 @@ fn where_the_papers_auction_dithers_the_reason_says_who_let_go_and_trade_is_sugg
     let flown = mission.simulate().unwrap();
     assert_says(&flown.tasks[0].reason.as_ref().unwrap().text, &["let it go at", "for second"]);
     assert_says(flown.warnings.join("\n"), &["\"first\"", "--strategy trade"]);
-    let traded = mission.with_strategy(crate::Strategy::Trade).unwrap().simulate().unwrap();
+    let traded =
+        mission.with_strategy(gcaa_core::strategy::Strategy::Trade).unwrap().simulate().unwrap();
     assert!(flown.utility < 99.0 && traded.utility > 198.0 && traded.warnings.is_empty());
 }
 

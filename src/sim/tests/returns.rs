@@ -1,11 +1,12 @@
 //! `earliest`, `service_time` and the way home, under every strategy.
 
+use gcaa_core::allocation::{AgentStatus, Allocation};
+use gcaa_testing::{assert_near, assert_says};
 use serde_json::{Value, json};
 
 use super::{ROUTE_PLANNERS, STRATEGIES, Simulation, drone, errand, errands, route, with};
-use crate::Allocation;
-use crate::allocation::AgentStatus;
-use crate::testing::{assert_near, assert_says, scenario};
+use crate::Solve;
+use crate::tests::scenario;
 use crate::world::impossibilities;
 
 fn flown(mission: Value) -> impl Iterator<Item = Allocation> {
@@ -83,7 +84,8 @@ fn the_way_home_costs_effort_at_the_last_tasks_weight_and_no_time() {
         simulation.run_until(120.0);
         let midway = simulation.world.allocation();
         assert_eq!(midway.agents[0].status, AgentStatus::Returning);
-        let (result, named) = (simulation.finish(), crate::Strategy::named(strategy).unwrap());
+        let (result, named) =
+            (simulation.finish(), gcaa_core::strategy::Strategy::named(strategy).unwrap());
         for cost_seen in
             [midway.cost, result.cost, scenario(mission.clone()).solve(named).unwrap().cost]
         {
@@ -176,7 +178,7 @@ fn one_line_suggests_tour_and_exact_says_that_it_is_no_bound() {
         .map(|result| result.warnings.join(" ").contains("\"tour\" plans whole routes"));
     assert_eq!(Vec::from_iter(hints), [true, true, false, false]);
     assert_says(
-        &scenario(mission).solve(crate::Strategy::Exact).unwrap().warnings[0],
+        &scenario(mission).solve(gcaa_core::strategy::Strategy::Exact).unwrap().warnings[0],
         &["no bound"],
     );
 }

@@ -3,14 +3,17 @@
 
 use std::collections::HashMap;
 
+use gcaa_core::allocation::Allocation;
+use gcaa_core::strategy::Strategy;
+use gcaa_testing::assert_near;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::with;
-use crate::testing::{assert_near, scenario};
-use crate::{Allocation, Strategy};
+use crate::tests::scenario;
+use crate::{Simulate, Solve};
 
 const SLACK: f64 = 1e-6;
 

@@ -2,15 +2,16 @@
 
 use std::f64::consts::TAU;
 
+use gcaa_core::allocation::Allocation;
+use gcaa_core::allocation::TaskStatus::Completed;
+use gcaa_core::mission::{OrderKind, Vec3};
+use gcaa_scenario::Distribution;
+use gcaa_testing::assert_says;
 use serde_json::{Value, json};
 
 use super::zones::{assert_no_breach, block};
 use super::{Simulation, drone, errand, with};
-use crate::Allocation;
-use crate::allocation::TaskStatus::Completed;
-use crate::input::Distribution;
-use crate::mission::{OrderKind, Vec3};
-use crate::testing::{assert_says, scenario};
+use crate::tests::scenario;
 use crate::world::clearance_warnings;
 
 const EVERY_STRATEGY: [&str; 4] = ["gcaa", "trade", "tour", "cbba"];

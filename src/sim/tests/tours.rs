@@ -1,13 +1,14 @@
 //! `tour` and `cbba` on missions whose right result is plain, and under faults.
 
+use gcaa_core::allocation::Allocation;
+use gcaa_core::allocation::TaskStatus::Completed;
+use gcaa_core::strategy::{Body, Strategy};
+use gcaa_scenario::{Distribution, Scenario, ScenarioFile, Tours};
+use gcaa_testing::assert_near;
 use serde_json::{Value, json};
 
 use super::{ROUTE_PLANNERS, Simulation, drone, errand, errands, outcome, route, with};
-use crate::allocation::TaskStatus::Completed;
-use crate::input::{Distribution, ScenarioFile, Tours};
-use crate::strategy::Body;
-use crate::testing::assert_near;
-use crate::{Allocation, Scenario, Strategy};
+use crate::{Simulate, Solve};
 
 fn toured(text: &str) -> Allocation {
     text.parse::<Scenario>().unwrap().with_strategy(Strategy::Tour).unwrap().simulate().unwrap()

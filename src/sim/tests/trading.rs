@@ -1,13 +1,14 @@
 //! What `trade` does that the paper's auction does not.
 
+use gcaa_core::allocation::Allocation;
+use gcaa_core::allocation::TaskStatus::Completed;
+use gcaa_core::strategy::{Body, Strategy};
+use gcaa_scenario::{Distribution, Scenario};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Simulation, agent, outcome, task, with};
-use crate::allocation::TaskStatus::Completed;
-use crate::input::Distribution;
-use crate::strategy::Body;
-use crate::{Allocation, Scenario, Strategy};
+use crate::{Simulate, Solve};
 
 /// Five in a line, each hearing only the next. Only the two ends can do the task.
 fn chain(auction: Value) -> Value {

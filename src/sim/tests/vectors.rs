@@ -1,9 +1,12 @@
 //! Expected results from an independent implementation of the model, in `tests/vectors/`.
 
+use gcaa_core::allocation::Allocation;
+use gcaa_core::motion::{Offer, Planner, TaskIndex};
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::{Matrix, Scenario};
 use serde_json::{Value, json};
 
-use crate::motion::{Offer, Planner, TaskIndex};
-use crate::{Allocation, Matrix, Scenario, Strategy};
+use crate::{Simulate, Solve};
 
 fn cases(text: &str, count: usize) -> Vec<Value> {
     let cases: Vec<Value> = serde_json::from_str(text).unwrap();

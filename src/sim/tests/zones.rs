@@ -1,17 +1,20 @@
 //! Keeping out of zones, and in them.
 
+use gcaa_core::allocation::Allocation;
+use gcaa_core::allocation::ReasonKind::{BarredByZone, OutOfReach};
+use gcaa_core::allocation::TaskStatus::{Completed, Expired};
+use gcaa_core::mission::{OrderKind, Vec3};
+use gcaa_core::motion::Course;
+use gcaa_core::protocol::Command;
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::{Scenario, ZoneEntry, Zones};
+use gcaa_testing::assert_says;
 use serde_json::{Value, json};
 
 use super::{Simulation, drone, errand, errands, every_way, outcome, with};
-use crate::allocation::ReasonKind::{BarredByZone, OutOfReach};
-use crate::allocation::TaskStatus::{Completed, Expired};
-use crate::input::{ZoneEntry, Zones};
-use crate::mission::{OrderKind, Vec3};
-use crate::motion::Course;
-use crate::protocol::Command;
-use crate::testing::{assert_says, scenario};
+use crate::tests::scenario;
 use crate::world::ZoneError;
-use crate::{Allocation, Scenario, Strategy};
+use crate::{Simulate, Solve};
 
 pub(super) fn block(id: &str, [left, bottom]: [f64; 2], [right, top]: [f64; 2]) -> Value {
     json!({ "id": id, "polygon": [[left, bottom], [right, bottom], [right, top], [left, top]] })

@@ -2,17 +2,17 @@
 
 use std::f64::consts::TAU;
 
+use gcaa_core::mission::Vec3;
+use gcaa_scenario::Scenario;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use crate::Scenario;
-use crate::mission::Vec3;
 use crate::world::range_needed;
 
 /// Its range is one that `check` accepts: in half of them, the least.
-pub(crate) fn random_mission(seed: u64) -> Value {
+pub fn random_mission(seed: u64) -> Value {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let (size, side) = (rng.random_range(2..=30), rng.random_range(300.0..900.0));
     let (separation, is_flat) = (*[5.0, 10.0, 20.0].choose(rng).unwrap(), rng.random_bool(0.7));
@@ -79,7 +79,7 @@ pub(crate) fn random_mission(seed: u64) -> Value {
     mission
 }
 
-pub(crate) fn parsed(mission: &Value) -> Scenario {
+pub fn parsed(mission: &Value) -> Scenario {
     mission.to_string().parse().unwrap()
 }
 

@@ -7,6 +7,7 @@ mod missions;
 use missions::{parsed, random_mission};
 
 use super::hold_for_seeds;
+use crate::Simulate;
 use crate::world::clearance_warnings;
 
 #[test]

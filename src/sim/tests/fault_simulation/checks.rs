@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use crate::Strategy;
-use crate::mission::{AgentNo, Links, TaskNo, coalition_reward, reached};
-use crate::motion::Planner;
-use crate::sim::Simulation;
+use gcaa_core::mission::{AgentNo, Links, TaskNo, coalition_reward, reached};
+use gcaa_core::motion::Planner;
+use gcaa_core::strategy::Strategy;
+
+use crate::Simulation;
 
 /// Seconds for which a healed group may be wrong, and as many more for each link across it at its longest.
 const TO_SETTLE: f64 = 2.0;

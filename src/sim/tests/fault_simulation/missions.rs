@@ -1,12 +1,12 @@
 //! Random missions, with random faults that are all over by `HEALED_AT`.
 
+use gcaa_scenario::Scenario;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use crate::Scenario;
-use crate::testing::scenario;
+use crate::tests::scenario;
 
 pub(super) const HEALED_AT: f64 = 3.0;
 

@@ -8,15 +8,14 @@ mod missions;
 use std::sync::Arc;
 
 use checks::{Breach, Checks};
+use gcaa_core::agent::Agent;
+use gcaa_core::mission::reached;
+use gcaa_core::motion::Course;
+use gcaa_core::protocol::{Briefing, Packet};
+use gcaa_core::strategy::{Body, Strategy};
 use missions::{HEALED_AT, random_mission};
 
 use super::{Simulation, hold_for_seeds};
-use crate::Strategy;
-use crate::agent::Agent;
-use crate::mission::reached;
-use crate::motion::Course;
-use crate::protocol::{Briefing, Packet};
-use crate::strategy::Body;
 
 /// Stops at the first breach that `counts`. `bug` is called before each step.
 fn fly(

@@ -1,0 +1,211 @@
+//! `gcaa check`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use gcaa_core::allocation::figure;
+use gcaa_core::error::printable;
+use gcaa_core::mission::{Bursts, Mission, Noise, Task, Timing, Vec3};
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::{Reading, Scenario};
+use gcaa_sim::Solve;
+use gcaa_sim::world::{clearance_warnings, impossibilities};
+use serde_json::json;
+
+use super::output::{self, or_dash, table};
+
+/// Validate a scenario, and say what it means
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  gcaa check mission.toml")]
+pub(super) struct Args {
+    /// A scenario file, in TOML or JSON
+    scenario: PathBuf,
+    /// Print the scenario as one JSON document, with its task lists inlined, and any warnings
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    let scenario = Scenario::load(&args.scenario)?;
+    // With no links an auction is one quick look by each agent, and still shows a wrong λ.
+    let mut alone = scenario.clone().with_range(Some(0.0))?;
+    Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
+    let mut warnings = alone.solve(Strategy::Gcaa)?.warnings;
+    warnings.extend(cut_short(&scenario.mission));
+    warnings.extend(clearance_warnings(&scenario.mission));
+    warnings.extend(impossibilities(&scenario.mission));
+    warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
+    output::warn(&warnings);
+    if args.json {
+        return output::print_json(
+            &json!({ "scenario": scenario.file, "task_lists": scenario.readings, "warnings": warnings }),
+        );
+    }
+    let mission = &scenario.mission;
+    let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
+    let lists = (!scenario.readings.is_empty()).then(|| task_lists(&scenario.readings));
+    let zones = (!mission.airspace.is_open()).then(|| super::zone::table(mission.airspace.zones()));
+    output::print(
+        &[Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join("\n\n"),
+    )
+}
+
+/// Agents spend effort on such a task, and the mission ends before it pays.
+fn cut_short(mission: &Mission) -> Option<String> {
+    let end = mission.world.duration?;
+    let task =
+        mission.tasks.iter().find(|task| task.timing == Timing::At && task.deadline > end)?;
+    Some(format!(
+        "task {:?} is due at {} s, after the mission ends at {end} s; raise [world] duration",
+        task.id, task.deadline
+    ))
+}
+
+fn summary(
+    Mission { world, auction, base, agents, tasks, airspace, faults, .. }: &Mission,
+    strategy: Strategy,
+) -> String {
+    let counted =
+        |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let last = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
+    let mut lines = vec![
+        format!("Valid: {} and {}.", counted(agents.len(), "agent"), counted(tasks.len(), "task")),
+        format!(
+            "Strategy {}, an auction every {} s, step {} s, range {}.",
+            strategy,
+            auction.period.max(world.step),
+            world.step,
+            world.range.map_or("unlimited".into(), |range| range.to_string())
+        ),
+        match world.duration {
+            Some(duration) => format!("The mission lasts {duration} s."),
+            None if world.open_ended => "The mission has no end, and waits for work.".into(),
+            None if agents.iter().any(|agent| agent.home.is_some()) => format!(
+                "The mission lasts until its last task is over, by {} s, and its agents are home.",
+                figure(last)
+            ),
+            None => format!(
+                "The mission lasts until its last task is over, {} s at most.",
+                figure(last)
+            ),
+        },
+    ];
+    lines.extend(
+        world.reuse_agents.then(|| "An agent takes another task when it has finished one.".into()),
+    );
+    lines.extend(world.separation.map(|separation| format!("Vehicles keep {separation} apart.")));
+    lines.extend(
+        (!airspace.is_open())
+            .then(|| format!("Ways keep {} from the zones.", figure(airspace.margin()))),
+    );
+    lines.extend(base.map(|base| {
+        let range =
+            base.range.or(world.range).map_or("any range".into(), |range| format!("range {range}"));
+        let [x, y, z] = [0, 1, 2].map(|axis| figure(base.position[axis]));
+        format!(
+            "The base is at {x}, {y}, {z}, and is heard at {range}. News of tasks travels by radio."
+        )
+    }));
+    lines.extend(world.origin.map(|at| {
+        format!(
+            "Positions are metres east, north and up from lat {}, lon {}, alt {}.",
+            at.lat, at.lon, at.alt
+        )
+    }));
+    lines.extend(faults.needs_clock().then(|| {
+        format!(
+            "Faults: loss {}, delay {} ± {} s, duplication {}, {}, {} or pause{}.",
+            faults.loss,
+            faults.delay,
+            faults.jitter,
+            faults.duplication,
+            counted(faults.partitions.len(), "partition"),
+            format_args!(
+                "{} crash{}",
+                faults.outages.len(),
+                if faults.outages.len() == 1 { "" } else { "es" }
+            ),
+            if faults.outages.len() == 1 { "" } else { "s" }
+        )
+    }));
+    lines.extend(faults.bursts.map(|Bursts { share, duration }| {
+        format!("Bursts of loss take {share} of the time, {duration} s at a stretch.")
+    }));
+    let Noise { position, velocity, disturbance } = faults.noise;
+    lines.extend((faults.noise != Noise::default()).then(|| {
+        format!("Noise: {position} in position, {velocity} in velocity, and a disturbance of {disturbance}.")
+    }));
+    lines.join("\n")
+}
+
+/// Which column gave which field.
+fn task_lists(readings: &[Reading]) -> String {
+    let list = |Reading { path, columns, ignored, .. }: &Reading| {
+        let read = columns.iter().map(|it| [it.column.clone(), it.field.into(), it.note.clone()]);
+        let ignored = ignored.iter().map(|column| [column.clone(), "-".into(), "ignored".into()]);
+        format!("{}:\n{}", printable(path), table(["COLUMN", "FIELD", "NOTE"], read.chain(ignored)))
+    };
+    Vec::from_iter(readings.iter().map(list)).join("\n\n")
+}
+
+fn place(position: Vec3) -> String {
+    format!("{:.3}, {:.3}, {:.3}", position.x, position.y, position.z)
+}
+
+fn agents(mission: &Mission) -> String {
+    let limit = |limit: f64| or_dash(limit.is_finite().then(|| figure(limit)).as_deref());
+    let rows = mission.agents.iter().map(|agent| {
+        let capabilities = or_dash(Some(&agent.capabilities.join(", ")));
+        let home = agent.home.map(|home| {
+            let by = home.by.map_or(String::new(), |by| format!(" by {} s", figure(by)));
+            let is_start = home.position == agent.start.position;
+            format!("to {}{by}", if is_start { "start".into() } else { place(home.position) })
+        });
+        [
+            agent.id.clone(),
+            place(agent.start.position),
+            limit(agent.limits.speed),
+            limit(agent.limits.acceleration),
+            capabilities,
+            or_dash(home.as_deref()),
+        ]
+    });
+    table(["AGENT", "POSITION", "MAX SPEED", "MAX ACCELERATION", "CAPABILITIES", "RETURN"], rows)
+}
+
+fn tasks(mission: &Mission) -> String {
+    let row = |task: &Task| {
+        let goal = match task.loiter() {
+            Some(it) => format!("loop of {} in {} s", figure(it.radius), figure(it.duration)),
+            None if task.service_time > 0.0 => format!("{} s at rest", figure(task.service_time)),
+            None => "point".into(),
+        };
+        let earliest =
+            (task.earliest > 0.0).then(|| format!(", not before {} s", figure(task.earliest)));
+        let timing = if task.timing == Timing::At { "at" } else { "by" };
+        let from = if task.appears_at > 0.0 {
+            format!(", from {} s", figure(task.appears_at))
+        } else {
+            String::new()
+        };
+        let deadline =
+            format!("{timing} {} s{from}{}", figure(task.deadline), earliest.unwrap_or_default());
+        [
+            task.id.clone(),
+            place(task.position),
+            goal,
+            deadline,
+            figure(task.reward),
+            or_dash(Some(&task.requires.join(", "))),
+        ]
+    };
+    table(
+        ["TASK", "POSITION", "GOAL", "DEADLINE", "REWARD", "REQUIRES"],
+        mission.tasks.iter().map(|task| row(task)),
+    )
+}

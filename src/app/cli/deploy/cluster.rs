@@ -1,0 +1,69 @@
+//! What the writers for Docker Swarm and Kubernetes share.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use gcaa_core::Error;
+
+use super::fleet::{Daemon, Fleet, Hosting};
+use super::parts::{self, Part};
+use crate::cli::certs;
+use crate::net::authority::Pems;
+use crate::net::tls::Credentials;
+
+#[derive(clap::Args)]
+pub(super) struct Options {
+    /// The image to run, which every node must have or be able to pull
+    #[arg(long, default_value = "gcaa:local", value_name = "NAME")]
+    image: String,
+    /// Run each agent only on the node that is labelled as its vehicle's [default: spread them]
+    #[arg(long)]
+    pin: bool,
+    /// The fleet's certificates. Any that are missing are made [default: tls, under --out]
+    #[arg(long, value_name = "DIR")]
+    certs: Option<PathBuf>,
+}
+
+pub(super) struct Cluster<'a> {
+    pub fleet: &'a Fleet,
+    pub image: &'a str,
+    pub is_pinned: bool,
+    pub parts: Vec<Part<'a>>,
+    pub hosting: Hosting,
+    /// As seen from the folder that is written.
+    pub certs: PathBuf,
+    /// The certificate folders that had to be made.
+    pub issued: Vec<PathBuf>,
+    out: &'a Path,
+}
+
+impl<'a> Cluster<'a> {
+    pub fn certify(
+        options: &'a Options,
+        fleet: &'a Fleet,
+        scenario: &'a str,
+        out: &'a Path,
+    ) -> Result<Self> {
+        let certs = options.certs.as_ref().map_or(Ok("tls".into()), std::path::absolute)?;
+        let issued =
+            certs::complete(&fleet.members, &out.join(&certs), &certs::Issuance::default())?;
+        let parts = parts::cut(scenario);
+        let hosting =
+            Hosting::in_containers(parts.iter().map(|part| part.target.clone()).collect());
+        Ok(Self {
+            fleet,
+            image: &options.image,
+            is_pinned: options.pin,
+            parts,
+            hosting,
+            certs,
+            issued,
+            out,
+        })
+    }
+
+    pub fn pems(&self, daemon: &Daemon) -> Result<Pems, Error> {
+        let folder = self.out.join(&self.certs).join(&daemon.name);
+        Ok(Credentials::load_as(&daemon.identity, &folder)?.pems)
+    }
+}

@@ -1,0 +1,100 @@
+//! `gcaa fleet`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use gcaa_core::allocation::{OrderAnswer, OrderState, OrderStatus};
+use gcaa_core::mission::OrderKind;
+
+use super::options::{self, Call};
+use super::{Explained, output, process};
+use crate::net::client::world_client;
+use crate::proto;
+
+/// Give an order to all vehicles or some, and see which have obeyed
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gcaa fleet launch
+  gcaa fleet hold
+  gcaa fleet withdraw d2 d3
+  gcaa fleet resume --world base.local:7400 --tls tls/operator-main
+
+An order stands until a newer one, and reaches vehicles out of range through their peers.
+The exit status is 1 unless every vehicle addressed has obeyed.")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Arm the real vehicles that are ready, take off, and start the mission
+    Launch(Addressed),
+    /// Stop and stay. Each keeps its tasks for as long as it could still do them
+    Hold(Addressed),
+    /// Go back to work. Only a vehicle that is named is taken back from its pilot
+    Resume(Addressed),
+    /// Hand the tasks back, and go home. A real vehicle lands there
+    Return(Addressed),
+    /// Hand the tasks back, and land on the spot. Only for real vehicles
+    Land(Addressed),
+    /// Hand the tasks back, stop and stay, until `resume`
+    Withdraw(Addressed),
+}
+
+#[derive(clap::Args)]
+struct Addressed {
+    /// The agents' ids [default: all]
+    #[arg(value_name = "ID")]
+    ids: Vec<String>,
+    /// How long to wait for their answers
+    #[arg(long, default_value = "10", value_name = "SECONDS", value_parser = options::seconds)]
+    wait: Duration,
+    #[command(flatten)]
+    call: Call,
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    let (kind, Addressed { ids, wait, call: Call { world, json } }) = match args.command {
+        Command::Launch(to) => (OrderKind::Launch, to),
+        Command::Hold(to) => (OrderKind::Hold, to),
+        Command::Resume(to) => (OrderKind::Resume, to),
+        Command::Return(to) => (OrderKind::Return, to),
+        Command::Land(to) => (OrderKind::Land, to),
+        Command::Withdraw(to) => (OrderKind::Withdraw, to),
+    };
+    let request = proto::OrderFleetRequest {
+        kind: kind.to_wire(),
+        agents: ids,
+        wait: Some(wait.as_secs_f64()),
+    };
+    let response = process::block_on(async {
+        let server = world.connect_patiently(wait)?;
+        server.answer(world_client(server.channel.clone()).order_fleet(request).await)
+    })?;
+    let answer = |proto::OrderAnswer { id, order }| {
+        Ok(OrderAnswer { id, order: order.unwrap_or_default().try_into()? })
+    };
+    let answers =
+        response.into_inner().answers.into_iter().map(answer).collect::<Result<Vec<_>>>()?;
+    if json {
+        output::print_json(&serde_json::json!({ "answers": answers }))?;
+    } else {
+        let rows = answers.iter().map(|answer| [answer.id.clone(), in_words(&answer.order)]);
+        output::print(&output::table(["AGENT", "ANSWER"], rows))?;
+    }
+    match answers.iter().all(|answer| answer.order.state == OrderState::Obeyed) {
+        true => Ok(()),
+        false => Err(Explained(1).into()),
+    }
+}
+
+fn in_words(order: &OrderStatus) -> String {
+    match order.state {
+        OrderState::Obeyed => "obeyed".into(),
+        OrderState::Refused => format!("refused: {}", order.refusal.as_deref().unwrap_or_default()),
+        OrderState::Pending => {
+            "no answer yet; the order stands, and `gcaa status` will show the answer".into()
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! The three programs. This module is public only so that they can call it, and is not a stable API.
+
+mod agent;
+mod certs;
+mod check;
+mod deploy;
+mod fleet;
+mod generate;
+mod health;
+mod logging;
+mod options;
+mod output;
+mod process;
+mod repair;
+mod report;
+mod run;
+mod simulate;
+mod solve;
+mod status;
+mod study;
+mod task;
+mod watch;
+mod world;
+mod zone;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use gcaa_core::error::printable;
+use logging::Logging;
+
+const EXAMPLES: &str = "\
+Examples:
+  gcaa run                                  Fly the paper's mission as a swarm of processes
+  gcaa run --strategy trade --stay-up       Fly it better, and keep the page up afterwards
+  gcaa generate --agents 20 --tasks 30 > mission.toml
+  gcaa simulate mission.toml --range 0.3 --json
+
+Exit status: 0 for success, 2 for bad input or usage, 1 for a failure while running.";
+
+/// Decentralized task allocation for vehicle swarms
+#[derive(Parser)]
+#[command(name = "gcaa", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Simulate(simulate::Args),
+    Solve(solve::Args),
+    Generate(generate::Args),
+    Check(check::Args),
+    Status(status::Args),
+    Watch(watch::Args),
+    Task(Box<task::Args>),
+    Zone(zone::Args),
+    Fleet(fleet::Args),
+    Report(report::Args),
+    Repair(repair::Args),
+    Study(study::Args),
+    Certs(certs::Args),
+    Deploy(deploy::Args),
+    World(world::Args),
+    Agent(agent::Args),
+    Health(health::Args),
+    /// Print a shell's completions for gcaa, gcaa-world and gcaa-agent
+    #[command(after_help = "Example:\n  source <(gcaa completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+        /// The program to complete
+        #[arg(long, default_value = "gcaa", value_parser = ["gcaa", "gcaa-world", "gcaa-agent"])]
+        program: String,
+    },
+}
+
+#[derive(Parser)]
+#[command(version)]
+struct Daemon<Args: clap::Args> {
+    #[command(flatten)]
+    logging: Logging,
+    #[command(flatten)]
+    args: Args,
+}
+
+/// `gcaa`.
+pub fn main() -> ExitCode {
+    let Cli { command, logging } = Cli::parse();
+    let is_daemon = matches!(command, Command::World(_) | Command::Agent(_));
+    use Command::{Check, Generate, Report, Simulate, Solve, Study};
+    if matches!(command, Simulate(_) | Solve(_) | Generate(_) | Check(_) | Report(_) | Study(_)) {
+        process::watch_memory(logging.clone());
+    }
+    finish(&logging, logging.start(is_daemon).and_then(|()| dispatch(command, &logging)))
+}
+
+/// `gcaa-world`.
+pub fn world_main() -> ExitCode {
+    daemon_main("gcaa-world", world::main)
+}
+
+/// `gcaa-agent`.
+pub fn agent_main() -> ExitCode {
+    daemon_main("gcaa-agent", agent::main)
+}
+
+fn daemon_main<Args: clap::Args>(name: &'static str, main: fn(Args) -> Result<()>) -> ExitCode {
+    let matches = Daemon::<Args>::command().name(name).get_matches();
+    let Daemon { logging, args } =
+        clap::FromArgMatches::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    finish(&logging, logging.start(true).and_then(|()| main(args)))
+}
+
+fn dispatch(command: Command, logging: &Logging) -> Result<()> {
+    match command {
+        Command::Run(args) => run::main(args, logging),
+        Command::Simulate(args) => simulate::main(args),
+        Command::Solve(args) => solve::main(args),
+        Command::Generate(args) => generate::main(args),
+        Command::Check(args) => check::main(args),
+        Command::Status(args) => status::main(args),
+        Command::Watch(args) => watch::main(args),
+        Command::Task(args) => task::main(*args),
+        Command::Zone(args) => zone::main(args),
+        Command::Fleet(args) => fleet::main(args),
+        Command::Report(args) => report::main(args),
+        Command::Repair(args) => repair::main(args),
+        Command::Study(args) => study::main(args),
+        Command::Certs(args) => certs::main(args),
+        Command::Deploy(args) => deploy::main(args),
+        Command::World(args) => world::main(args),
+        Command::Agent(args) => agent::main(args),
+        Command::Health(args) => health::main(args),
+        Command::Completions { shell, program } => {
+            let mut command = match &*program {
+                "gcaa-world" => Daemon::<world::Args>::command(),
+                "gcaa-agent" => Daemon::<agent::Args>::command(),
+                _ => Cli::command(),
+            };
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut command, program, &mut script);
+            output::print(String::from_utf8(script)?.trim_end())
+        }
+    }
+}
+
+/// A failure that has already been explained, with its exit status.
+#[derive(Debug, thiserror::Error)]
+#[error("exit status {0}")]
+struct Explained(u8);
+
+fn finish(logging: &Logging, result: Result<()>) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    if let Some(Explained(status)) = error.downcast_ref() {
+        return ExitCode::from(*status);
+    }
+    logging.fatal(&printable(&format!("{error:#}")));
+    ExitCode::from(if error.is::<gcaa_core::Error>() { 2 } else { 1 })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_is_well_formed_and_has_an_example() {
+        Cli::command().debug_assert();
+        for command in Cli::command().get_subcommands() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(help.contains("Example"), "{}", command.get_name());
+        }
+    }
+
+    #[test]
+    fn every_daemon_flag_has_a_variable() {
+        for daemon in [Daemon::<world::Args>::command(), Daemon::<agent::Args>::command()] {
+            for flag in daemon.get_arguments().filter(|flag| !flag.is_hide_set()) {
+                let expected = format!("GCAA_{}", flag.get_id().as_str().to_uppercase());
+                assert_eq!(flag.get_env(), Some(expected.as_ref()));
+            }
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! Results on standard output: tables for people, JSON for programs.
+
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use comfy_table::{ColumnConstraint, Table, Width};
+use gcaa_core::Error;
+use gcaa_core::aircraft::{Aircraft, Limit};
+use gcaa_core::allocation::{
+    AgentAllocation, Allocation, OrderState, Phase, TaskAllocation, figure, name_of,
+};
+use gcaa_core::error::printable;
+use gcaa_core::safety::{Breach, Safety};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use super::Explained;
+
+/// `--json` has the rest.
+const BREACHES_LISTED: usize = 20;
+
+/// Of a terminal.
+const WIDTH: u16 = 80;
+
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+        // `| head` has all that it wants.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(Explained(0).into()),
+        written => written.context("cannot write the result"),
+    }
+}
+
+pub(super) fn print_json(value: &impl Serialize) -> Result<()> {
+    print(&serde_json::to_string(value)?)
+}
+
+pub(super) fn print_allocation(allocation: &Allocation, as_json: bool) -> Result<()> {
+    if as_json { print_json(allocation) } else { print(&allocation_text(allocation)) }
+}
+
+/// Lists the files that a command wrote.
+pub(super) fn print_paths(paths: &[impl AsRef<Path>]) -> Result<()> {
+    paths.iter().try_for_each(|path| print(&path.as_ref().display().to_string()))
+}
+
+pub(super) fn warn(warnings: impl IntoIterator<Item = impl AsRef<str>>) {
+    warnings.into_iter().for_each(|warning| tracing::warn!("{}", printable(warning.as_ref())));
+}
+
+pub(super) fn create_folder(folder: &Path) -> Result<(), Error> {
+    std::fs::create_dir_all(folder).map_err(|error| {
+        Error::new(format!("cannot create this folder: {error}")).in_file(folder.display(), None)
+    })
+}
+
+pub(super) fn table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    laid_out(header, rows).trim_fmt()
+}
+
+/// Its last column wraps, to fit a terminal.
+fn wrapped_table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = laid_out(header, rows);
+    let others: u16 =
+        table.column_max_content_widths()[..N - 1].iter().map(|width| width.min(&WIDTH) + 2).sum();
+    let left = Width::Fixed(WIDTH.saturating_sub(others).max(WIDTH / 3) + 2);
+    table
+        .column_mut(N - 1)
+        .into_iter()
+        .for_each(|last| _ = last.set_constraint(ColumnConstraint::UpperBoundary(left)));
+    table.trim_fmt()
+}
+
+fn laid_out<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> Table {
+    let mut table = Table::new();
+    table.load_preset(comfy_table::presets::NOTHING).set_header(header);
+    table.add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
+    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    table
+}
+
+/// A bar on standard error, if that is a terminal.
+pub(super) fn progress_bar(length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {wide_msg}")
+        .expect("the template is well formed");
+    ProgressBar::new(length).with_style(style)
+}
+
+/// Moves a bar of length 1000 to where the mission is.
+pub(super) fn show_progress(bar: &ProgressBar, allocation: &Allocation) {
+    let end = allocation.progress.as_ref().and_then(|progress| progress.end_time);
+    bar.set_position(end.map_or(0, |end| (1000.0 * allocation.time() / end) as u64));
+    bar.set_message(headline(allocation));
+}
+
+/// The clock and the utility, in one line.
+pub(super) fn headline(allocation: &Allocation) -> String {
+    let score = format!(
+        "utility {:.4} = reward {:.4} − cost {:.4}",
+        allocation.utility, allocation.reward, allocation.cost
+    );
+    let Some(progress) = &allocation.progress else { return score };
+    let time = format!("{} s", figure(progress.time));
+    match progress.phase {
+        Phase::Waiting if progress.missing.is_empty() => "waiting for `gcaa fleet launch`".into(),
+        Phase::Waiting => printable(&format!("waiting for {}", progress.missing.join(", "))),
+        Phase::Running => format!("at {time}: projected {score}"),
+        Phase::Paused => format!("paused at {time}: projected {score}"),
+        Phase::Finished => format!("finished at {time}: {score}"),
+    }
+}
+
+pub(super) fn or_dash(text: Option<&str>) -> String {
+    text.filter(|text| !text.is_empty()).unwrap_or("-").into()
+}
+
+/// A reason is a sentence, and so goes in a table of its own.
+pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
+    let row = |task: &TaskAllocation| {
+        let (deadline, agents) = (task.deadline.map(figure), task.agents.join(", "));
+        [
+            task.id.clone(),
+            name_of(task.status),
+            figure(task.reward),
+            or_dash(deadline.as_deref()),
+            or_dash(Some(&agents)),
+        ]
+    };
+    let listed =
+        wrapped_table(["TASK", "STATUS", "REWARD", "DEADLINE", "AGENTS"], tasks.iter().map(row));
+    let reason =
+        |task: &TaskAllocation| Some([task.id.clone(), task.reason.as_ref()?.text.clone()]);
+    match Vec::from_iter(tasks.iter().filter_map(reason)) {
+        reasons if reasons.is_empty() => listed,
+        reasons => {
+            format!("{listed}\n\n{}", wrapped_table(["TASK", "WHY IT HAS NO AGENT"], reasons))
+        }
+    }
+}
+
+/// None if every route is only the task that the agents' table shows.
+fn route_table(agents: &[AgentAllocation]) -> Option<String> {
+    let rows = agents.iter().flat_map(|agent| {
+        let stops = agent.route.iter().enumerate().map(|(place, stop)| {
+            [(place + 1).to_string(), stop.task.clone(), figure(stop.start), figure(stop.end)]
+        });
+        let home = agent.home.and_then(|home| home.arrival);
+        let home = home.map(|arrival| ["home".into(), "-".into(), figure(arrival), "-".into()]);
+        stops
+            .chain(home)
+            .map(|[place, task, start, end]| [agent.id.clone(), place, task, start, end])
+    });
+    agents
+        .iter()
+        .any(AgentAllocation::has_tour)
+        .then(|| table(["AGENT", "STOP", "TASK", "START", "END"], rows))
+}
+
+/// None in a simulated world.
+fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
+    let row = |agent: &AgentAllocation| {
+        let Aircraft {
+            stage, mode, battery, not_ready, max_speed, max_acceleration, news_age, ..
+        } = agent.vehicle.as_ref()?;
+        let limit = |limit: &Option<Limit>, unit| {
+            limit.map(|it| format!("{} {unit} ({})", figure(it.value), name_of(it.source)))
+        };
+        let limits = limit(max_speed, "m/s")
+            .zip(limit(max_acceleration, "m/s²"))
+            .map(|(a, b)| format!("plans within {a}, {b}"));
+        Some([
+            agent.id.clone(),
+            name_of(stage).replace('_', " "),
+            or_dash(mode.as_deref()),
+            or_dash(battery.map(|share| format!("{:.0}%", 100.0 * share)).as_deref()),
+            format!("{news_age:.1} s"),
+            or_dash(
+                not_ready.as_ref().map(|cause| format!("not ready: {cause}")).or(limits).as_deref(),
+            ),
+        ])
+    };
+    let rows: Vec<_> = agents.iter().filter_map(row).collect();
+    (!rows.is_empty()).then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "NOTE"], rows))
+}
+
+/// The orders that have not been obeyed, if there are any.
+fn order_table(agents: &[AgentAllocation]) -> Option<String> {
+    let row = |agent: &AgentAllocation| {
+        let order = agent.order.as_ref().filter(|order| order.state != OrderState::Obeyed)?;
+        let answer =
+            order.refusal.as_ref().map_or("none yet".into(), |reason| format!("refused: {reason}"));
+        Some([agent.id.clone(), name_of(order.kind), answer])
+    };
+    let rows: Vec<_> = agents.iter().filter_map(row).collect();
+    (!rows.is_empty()).then(|| table(["AGENT", "ORDER", "ANSWER"], rows))
+}
+
+/// The closest approach, and the first breaches.
+fn safety_text(Safety { closest_approach, breaches }: &Safety) -> String {
+    let row = |breach: &Breach| {
+        let what = match (&breach.zone, breach.distance) {
+            (Some(zone), _) if breach.caught => format!("caught by zone {zone}"),
+            (Some(zone), _) => format!("broke zone {zone}"),
+            (None, distance) => {
+                format!(
+                    "{} within {}",
+                    if breach.caught { "started" } else { "came" },
+                    figure(distance.unwrap_or(0.0))
+                )
+            }
+        };
+        [breach.agents.join(", "), what, figure(breach.start), figure(breach.end)]
+    };
+    let closest = closest_approach
+        .map_or(String::new(), |it| format!("; the closest approach was {}", figure(it)));
+    let listed = table(
+        ["AGENTS", "BREACH", "FROM", "UNTIL"],
+        breaches.iter().take(BREACHES_LISTED).map(row),
+    );
+    match breaches.len() {
+        0 => format!("no breach{closest}"),
+        1 => format!("{listed}\n1 breach{closest}"),
+        count => format!("{listed}\n{count} breaches{closest}"),
+    }
+}
+
+fn allocation_text(allocation: &Allocation) -> String {
+    let agents = allocation.agents.iter().map(|agent| {
+        let position = match (agent.geodetic, agent.position) {
+            (Some(point), _) => {
+                Some(format!("lat {:.6}, lon {:.6}, alt {:.1}", point.lat, point.lon, point.alt))
+            }
+            (None, Some([x, y, 0.0])) => Some(format!("{x:.3}, {y:.3}")),
+            (None, position) => position.map(|[x, y, z]| format!("{x:.3}, {y:.3}, {z:.3}")),
+        };
+        [
+            agent.id.clone(),
+            or_dash(agent.task.as_deref()),
+            name_of(agent.status),
+            or_dash(position.as_deref()),
+        ]
+    });
+    let mut parts = vec![table(["AGENT", "TASK", "STATUS", "POSITION"], agents)];
+    parts.extend(vehicle_table(&allocation.agents));
+    parts.extend(order_table(&allocation.agents));
+    parts.extend(route_table(&allocation.agents));
+    parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));
+    parts.extend(allocation.safety.as_ref().map(safety_text));
+    let rounds = allocation.rounds.filter(|_| allocation.strategy.is_decentralized());
+    let rounds = rounds.map_or(String::new(), |rounds| {
+        format!(" in {rounds} round{}", if rounds == 1 { "" } else { "s" })
+    });
+    parts.push(format!("{}{rounds}, {}", allocation.strategy, headline(allocation)));
+    parts.join("\n\n")
+}

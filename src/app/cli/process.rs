@@ -1,0 +1,107 @@
+//! A process's runtime, and the ways in which it is asked to stop.
+
+use std::io::Read;
+use std::time::Duration;
+
+use anyhow::Result;
+use gcaa_scenario::memory::{Allowance, gigabytes};
+use tokio::runtime::Builder;
+use tokio::sync::oneshot;
+
+use super::logging::Logging;
+
+/// The share of its memory at which a command gives up, and how often it looks.
+const NEARLY_FULL: f64 = 0.92;
+const MEMORY_WATCH: Duration = Duration::from_millis(20);
+
+#[cfg(unix)]
+const MANY_FILES: u64 = 65_536;
+
+/// Where a forecast was wrong, as when agents flock, the command ends with a line of advice and not an abort.
+pub(super) fn watch_memory(logging: Logging) {
+    let watch = move || {
+        let allowance = Allowance::get();
+        while allowance.used() < NEARLY_FULL {
+            std::thread::sleep(MEMORY_WATCH);
+        }
+        logging.fatal(&format!(
+            "this needs more than the {} of memory that the process can have; use fewer agents or tasks, or a shorter range",
+            gigabytes(allowance.bytes())
+        ));
+        std::process::exit(1);
+    };
+    std::thread::Builder::new().stack_size(64 << 10).spawn(watch).ok();
+}
+
+/// Each agent and watcher is a connection, and the usual soft limit is 1,024 files.
+fn allow_many_files() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+        let wanted = Some(maximum.map_or(MANY_FILES, |most| most.min(MANY_FILES)));
+        if current.is_some() && current < wanted {
+            setrlimit(Resource::Nofile, Rlimit { current: wanted, maximum }).ok();
+        }
+    }
+}
+
+/// One thread is enough for a client or an agent, and keeps a hundred agents on one host small.
+pub(super) fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    run(&mut Builder::new_current_thread(), work)
+}
+
+/// Spawned tasks get threads of their own, so that `work` may block without stalling them.
+pub(super) fn block_on_threads<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    run(&mut Builder::new_multi_thread(), work)
+}
+
+fn run<T>(builder: &mut Builder, work: impl Future<Output = Result<T>>) -> Result<T> {
+    allow_many_files();
+    let runtime = builder.enable_all().build()?;
+    let result = runtime.block_on(work);
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}
+
+/// Resolves on Ctrl-C or SIGTERM. Signals count from this call, and not from the first poll.
+#[cfg(unix)]
+pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+/// When a daemon should stop. One that `gcaa run` supervises also stops when its standard input
+/// closes, which happens however the supervisor ends.
+pub(super) fn daemon_stop(is_supervised: bool) -> Result<impl Future<Output = ()>> {
+    let signal = stop_signal()?;
+    let (is_open, closed) = oneshot::channel::<()>();
+    if is_supervised {
+        // A paused process reads nothing, so where the kernel can end it, it is asked to.
+        #[cfg(target_os = "linux")]
+        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+        std::thread::Builder::new().stack_size(64 << 10).spawn(move || {
+            while std::io::stdin().read(&mut [0; 64]).is_ok_and(|count| count > 0) {}
+            drop(is_open);
+        })?;
+    }
+    Ok(async move {
+        tokio::select! {
+            () = signal => {}
+            _ = closed, if is_supervised => {}
+        }
+    })
+}

@@ -1,0 +1,250 @@
+//! The processes of a local swarm. Each is this program again, and ends when its standard input
+//! closes, so none outlives `gcaa run` however that ends.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{AgentNo, OutageKind};
+use gcaa_core::protocol::Pace;
+use gcaa_scenario::Scenario;
+use indicatif::ProgressBar;
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::process::{Child, ChildStdin, Command};
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+
+use super::note;
+use crate::cli::Explained;
+use crate::cli::logging::Logging;
+use crate::cli::world::Serving;
+use crate::net::client::Url;
+
+/// Time for the world to finish its recording.
+const STOP_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub(super) struct Swarm {
+    program: PathBuf,
+    scenario: Scenario,
+    bar: ProgressBar,
+    logging: Logging,
+    /// Waiting on a child would close its input, so the world's is kept apart.
+    world: Option<(Child, ChildStdin)>,
+    agent_flags: Vec<OsString>,
+    agents: Vec<Member>,
+    logs: JoinSet<()>,
+}
+
+#[derive(Default)]
+struct Member {
+    process: Option<Child>,
+    /// What the scenario's faults have done to it.
+    outage: Option<OutageKind>,
+}
+
+#[derive(serde::Deserialize)]
+struct Addresses {
+    url: String,
+    page: String,
+}
+
+impl Swarm {
+    pub fn new(scenario: &Scenario, bar: &ProgressBar, logging: Logging) -> Result<Self> {
+        let program =
+            std::env::current_exe().context("cannot find this program, to start it again")?;
+        let (scenario, bar) = (scenario.clone(), bar.clone());
+        Ok(Self {
+            program,
+            scenario,
+            bar,
+            logging,
+            world: None,
+            agent_flags: Vec::new(),
+            agents: Vec::new(),
+            logs: JoinSet::new(),
+        })
+    }
+
+    /// Returns the world's gRPC address and its page's.
+    pub async fn start(&mut self, pace: Pace, serving: &Serving) -> Result<(Url, String)> {
+        let fleet = self.scenario.mission.agents.len();
+        let insecure = serving.insecure.then(|| OsString::from("--insecure"));
+        // An agent that dies before it joins must not keep the others waiting for ever.
+        let mut flags = vec![
+            "world".into(),
+            "--json".into(),
+            flag("start-after", (10 + fleet / 5).to_string()),
+        ];
+        flags.push(if let Pace::RealTime { speed } = pace {
+            flag("speed", speed.to_string())
+        } else {
+            "--lockstep".into()
+        });
+        let addresses =
+            [("listen", serving.listen), ("http", serving.http), ("metrics", serving.metrics)];
+        flags.extend(
+            addresses
+                .into_iter()
+                .filter_map(|(name, address)| Some(flag(name, address?.to_string()))),
+        );
+        flags
+            .extend(serving.record.iter().map(|path| flag("record", path)).chain(insecure.clone()));
+
+        let mut world = self.spawn(&flags, Stdio::piped())?;
+        let (mut input, output) =
+            world.stdin.take().zip(world.stdout.take()).context("the world has no pipes")?;
+        // The scenario may have come from a pipe, and so cannot be read twice.
+        input.write_all((self.scenario.to_json() + "\n").as_bytes()).await.ok();
+        self.world = Some((world, input));
+        let Some(line) = BufReader::new(output).lines().next_line().await? else {
+            return Err(self.world_failure().await);
+        };
+        let Addresses { url, page } = serde_json::from_str(&line)?;
+
+        self.agent_flags =
+            ["--world".into(), OsString::from(&url)].into_iter().chain(insecure).collect();
+        for no in 0..fleet {
+            let process = Some(self.spawn_agent(no)?);
+            self.agents.push(Member { process, outage: None });
+        }
+        Ok((url.parse().map_err(|cause: String| anyhow!(cause))?, page))
+    }
+
+    /// Reports agents that have died, and applies the crashes and pauses due at mission time `now`.
+    pub fn tend(&mut self, now: Option<f64>) -> Result<()> {
+        let mission = std::sync::Arc::clone(&self.scenario.mission);
+        for (no, spec) in mission.agents.iter().enumerate() {
+            let member = &mut self.agents[no];
+            if let Some(status) =
+                member.process.as_mut().and_then(|process| process.try_wait().ok().flatten())
+            {
+                note(
+                    &self.bar,
+                    &format!("agent {:?} died ({status}); the mission goes on without it", spec.id),
+                );
+                member.process = None;
+            }
+            let Some(now) = now else { continue };
+            let due = mission
+                .faults
+                .outages
+                .iter()
+                .find(|outage| outage.agent == no && outage.covers(now))
+                .map(|outage| outage.kind);
+            let was = std::mem::replace(&mut member.outage, due);
+            if was == due {
+                continue;
+            }
+            match was {
+                Some(OutageKind::Crash) => self.agents[no].process = Some(self.spawn_agent(no)?),
+                Some(OutageKind::Pause) => set_paused(member.process.as_ref(), false)?,
+                None => {}
+            }
+            let happening = match due {
+                Some(OutageKind::Crash) => {
+                    self.agents[no].process = None;
+                    "crashes"
+                }
+                Some(OutageKind::Pause) => {
+                    set_paused(self.agents[no].process.as_ref(), true).map(|()| "pauses")?
+                }
+                None => "comes back",
+            };
+            note(
+                &self.bar,
+                &format!("agent {:?} {happening} at {} s, as [faults] asks", spec.id, figure(now)),
+            );
+        }
+        Ok(())
+    }
+
+    /// Why the world has gone. One that exits by itself has already said why.
+    pub async fn world_failure(&mut self) -> anyhow::Error {
+        let status = match &mut self.world {
+            Some((world, _)) => timeout(STOP_TIMEOUT, world.wait()).await.ok().and_then(Result::ok),
+            None => None,
+        };
+        match (status.and_then(|status| status.code()), status) {
+            (Some(code @ (1 | 2)), _) => Explained(code as u8).into(),
+            (_, Some(status)) => anyhow!("the world ended before the mission did ({status})"),
+            (_, None) => anyhow!("the world stopped answering"),
+        }
+    }
+
+    pub async fn stop(mut self) {
+        let mut agents: Vec<Child> =
+            self.agents.drain(..).filter_map(|member| member.process).collect();
+        agents.iter_mut().for_each(|agent| drop(agent.start_kill()));
+        if let Some((mut world, input)) = self.world.take() {
+            drop(input);
+            if timeout(STOP_TIMEOUT, world.wait()).await.is_err() {
+                world.kill().await.ok();
+            }
+        }
+        for agent in &mut agents {
+            agent.wait().await.ok();
+        }
+        self.logs.join_all().await;
+    }
+
+    fn spawn_agent(&mut self, no: AgentNo) -> Result<Child> {
+        let own = ["agent", "--id", &self.scenario.mission.agents[no].id].map(OsString::from);
+        self.spawn(&[&own[..], &self.agent_flags].concat(), Stdio::null())
+    }
+
+    fn spawn(&mut self, flags: &[OsString], output: Stdio) -> Result<Child> {
+        let mut command = Command::new(&self.program);
+        command
+            .args(flags)
+            .arg("--supervised")
+            .stdin(Stdio::piped())
+            .stdout(output)
+            .stderr(Stdio::piped())
+            .kill_on_drop(true);
+        // Variables meant for a daemon started by hand would give every agent the same port.
+        let inherited = std::env::vars_os()
+            .map(|(name, _)| name)
+            .filter(|name| name.as_encoded_bytes().starts_with(b"GCAA_"));
+        inherited.for_each(|name| _ = command.env_remove(name));
+        command.args(self.logging.flags());
+        // Ctrl-C then reaches only this process, which stops the others in order.
+        #[cfg(unix)]
+        command.process_group(0);
+        let mut child = command
+            .spawn()
+            .context("cannot start a daemon; for a large fleet, raise `ulimit -n`")?;
+        let (mut lines, bar) = (
+            BufReader::new(child.stderr.take().context("a daemon has no pipe")?).lines(),
+            self.bar.clone(),
+        );
+        self.logs.spawn(async move {
+            while let Ok(Some(line)) = lines.next_line().await {
+                note(&bar, &line);
+            }
+        });
+        Ok(child)
+    }
+}
+
+fn flag(name: &str, value: impl AsRef<std::ffi::OsStr>) -> OsString {
+    let mut flag = OsString::from(format!("--{name}="));
+    flag.push(value);
+    flag
+}
+
+#[cfg(unix)]
+fn set_paused(process: Option<&Child>, is_paused: bool) -> Result<()> {
+    use rustix::process::{Pid, Signal, kill_process};
+    let Some(pid) = process.and_then(Child::id).and_then(|id| Pid::from_raw(id as i32)) else {
+        return Ok(());
+    };
+    Ok(kill_process(pid, if is_paused { Signal::STOP } else { Signal::CONT })?)
+}
+
+#[cfg(not(unix))]
+fn set_paused(_: Option<&Child>, _: bool) -> Result<()> {
+    anyhow::bail!("this system cannot pause a process; use `gcaa simulate` for [[faults.pauses]]")
+}

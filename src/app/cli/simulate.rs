@@ -1,0 +1,46 @@
+//! `gcaa simulate`.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use gcaa_sim::{Simulation, check_simulation};
+
+use super::options::ScenarioChoice;
+use super::output;
+use crate::recording::Recorder;
+
+const REDRAW_INTERVAL: Duration = Duration::from_millis(200);
+
+/// Fly a mission in one process, in virtual time
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gcaa simulate --strategy trade
+  gcaa simulate mission.toml --range unlimited --record flight.mcap --json")]
+pub(super) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioChoice,
+    /// Record every step to an MCAP file, for `gcaa report`
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+    /// Print one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    let scenario = args.scenario.load()?;
+    check_simulation(&scenario.mission, scenario.strategy, 1)?;
+    let recorder = args.record.map(|path| Recorder::create(&path, &scenario)).transpose()?;
+    let (bar, mut drawn) = (output::progress_bar(1000), Instant::now());
+    let allocation = crate::recording::fly(Simulation::new(&scenario), recorder, |world| {
+        if !bar.is_hidden() && drawn.elapsed() > REDRAW_INTERVAL {
+            output::show_progress(&bar, &world.allocation());
+            drawn = Instant::now();
+        }
+    });
+    bar.finish_and_clear();
+    let allocation = scenario.with_warnings(allocation?);
+    output::warn(&allocation.warnings);
+    output::print_allocation(&allocation, args.json)
+}

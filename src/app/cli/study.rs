@@ -1,0 +1,177 @@
+//! `gcaa study`.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use gcaa_core::strategy::Strategy;
+use indicatif::ProgressFinish;
+
+use super::{options, output};
+use crate::report::study::{self, Sweep};
+
+/// Fly many random missions, and write tidy CSV and plots
+#[derive(clap::Args)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    allow_negative_numbers = true,
+    after_help = "Examples:
+  gcaa study --range 0.1,0.2,0.3,unlimited --seeds 100 --out sweep
+  gcaa study --agents 5,10,20 --loss 0,0.3 --strategy trade --out sweep
+  gcaa study --tours --late-share 0,0.5,1 --seeds 10 --out sweep
+  gcaa study paper --out figures
+  gcaa study strategies
+
+Each list is swept against every other. The results do not depend on the number of threads."
+)]
+pub(super) struct Args {
+    #[command(subcommand)]
+    preset: Option<Preset>,
+    /// The folder to write to
+    #[arg(long, value_name = "DIR", required = true)]
+    out: Option<PathBuf>,
+    /// Fly tours, as `gcaa generate --tours` makes them: by default 4 agents and 60 tasks at unlimited range, under
+    /// every strategy
+    #[arg(long)]
+    tours: bool,
+    /// Radio ranges: distances, or "unlimited"
+    #[arg(long, default_value = "0.3", default_value_if("tours", "true", "unlimited"), value_delimiter = ',', value_parser = options::range)]
+    range: Vec<f64>,
+    /// Fleet sizes
+    #[arg(
+        long,
+        default_value = "10",
+        default_value_if("tours", "true", "4"),
+        value_delimiter = ','
+    )]
+    agents: Vec<u32>,
+    /// Task counts
+    #[arg(
+        long,
+        default_value = "10",
+        default_value_if("tours", "true", "60"),
+        value_delimiter = ','
+    )]
+    tasks: Vec<u32>,
+    /// Shares of loiter tasks
+    #[arg(
+        long,
+        default_value = "0.5",
+        default_value_if("tours", "true", "0"),
+        value_delimiter = ','
+    )]
+    loiter_share: Vec<f64>,
+    /// Chances that a packet is lost
+    #[arg(long, default_value = "0", value_delimiter = ',')]
+    loss: Vec<f64>,
+    /// Shares of the tours' tasks that appear in flight
+    #[arg(long, default_value_if("tours", "true", "0"), value_delimiter = ',', requires = "tours")]
+    late_share: Vec<f64>,
+    /// Strategies
+    #[arg(long, default_value = "gcaa,trade", default_value_if("tours", "true", "gcaa,trade,cbba,tour"), value_delimiter = ',', value_parser = options::strategies(Strategy::is_decentralized))]
+    strategy: Vec<Strategy>,
+    /// Missions for each combination, with seeds from 0 as `gcaa generate` takes them
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u64).range(1..))]
+    seeds: u64,
+    /// Threads to use [default: one for each core]
+    #[arg(long, global = true)]
+    threads: Option<NonZeroUsize>,
+}
+
+#[derive(clap::Subcommand)]
+enum Preset {
+    /// Redraw the paper's Figures 2 to 9, with trade beside gcaa
+    Paper {
+        /// The folder to write to
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
+    /// Measure each strategy against the exact optimum, with its radio traffic
+    Strategies {
+        /// Missions for each row. One auction is measured on five times as many
+        #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u64).range(1..=100_000))]
+        seeds: u64,
+        /// Print one JSON document
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    let Args {
+        preset,
+        out,
+        range,
+        agents,
+        tasks,
+        loiter_share,
+        loss,
+        late_share,
+        strategy,
+        seeds,
+        threads,
+        ..
+    } = args;
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, |threads| threads.get().min(1024)))
+        .build_global()?;
+    let bar = output::progress_bar(0).with_finish(ProgressFinish::AndClear);
+    let written = match preset {
+        Some(Preset::Strategies { seeds, json }) => {
+            let rows = study::compare_strategies(seeds, &bar)?;
+            bar.finish_and_clear();
+            return if json {
+                output::print_json(&rows)
+            } else {
+                output::print(&comparison_table(&rows))
+            };
+        }
+        Some(Preset::Paper { out }) => {
+            output::create_folder(&out)?;
+            study::redraw_paper(&out, &bar)?
+        }
+        None => {
+            let (out, sweep) = (
+                out.unwrap_or_default(),
+                Sweep { range, agents, tasks, loiter_share, loss, late_share, strategy, seeds },
+            );
+            output::create_folder(&out)?;
+            sweep.write(&sweep.run(&bar)?, &out)?
+        }
+    };
+    bar.finish_and_clear();
+    output::print_paths(&written)
+}
+
+fn comparison_table(rows: &[study::Comparison]) -> String {
+    let number = |value: Option<f64>, decimals: usize| {
+        value.map_or("-".into(), |value| format!("{value:.decimals$}"))
+    };
+    let row = |row: &study::Comparison| {
+        let (share, worst) = (number(Some(row.share_of_optimum), 4), number(row.worst_share, 3));
+        let (messages, bytes) =
+            (number(row.messages_per_agent_second, 0), number(row.bytes_per_agent_second, 0));
+        [
+            row.case.into(),
+            row.seeds.to_string(),
+            row.strategy.to_string(),
+            share,
+            worst,
+            messages,
+            bytes,
+        ]
+    };
+    output::table(
+        [
+            "CASE",
+            "SEEDS",
+            "STRATEGY",
+            "SHARE OF OPTIMUM",
+            "WORST",
+            "MESSAGES/AGENT/S",
+            "BYTES/AGENT/S",
+        ],
+        rows.iter().map(row),
+    )
+}

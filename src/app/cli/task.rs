@@ -1,0 +1,210 @@
+//! `gcaa task`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use gcaa_core::allocation::TaskAllocation;
+use gcaa_core::mission::Loiter;
+use gcaa_scenario::{AltReference, Ids, TaskContext, TaskEntry, TaskList};
+use gcaa_sim::world::place_warnings;
+use serde_json::json;
+
+use super::options::{Call, Server};
+use super::{output, process};
+use crate::net::client::world_client;
+use crate::proto;
+
+/// Add, cancel, list or import the tasks of a running mission
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gcaa task add bridge --position 0.4,0.6 --deadline-in 5 --reward 1
+  gcaa task add mast --lat 55.91 --lon -2.31 --timing by --deadline-in 600 --reward 100
+  gcaa task import turbines.csv --column id=Title --timing by --deadline-in 600 --reward 100
+  gcaa task cancel bridge
+  gcaa task list
+
+Repeating a command is harmless.")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Add one task
+    #[command(allow_negative_numbers = true)]
+    Add {
+        /// An id that no other task has
+        id: String,
+        /// Where, as two or three numbers
+        #[arg(
+            long,
+            value_name = "X,Y[,Z]",
+            value_delimiter = ',',
+            allow_hyphen_values = true,
+            required_unless_present = "lat"
+        )]
+        position: Option<Vec<f64>>,
+        /// Degrees north, in place of --position
+        #[arg(long, requires = "lon")]
+        lat: Option<f64>,
+        /// Degrees east
+        #[arg(long, requires = "lat")]
+        lon: Option<f64>,
+        #[command(flatten)]
+        flags: Flags,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Add every task in a CSV, GeoJSON, KML or GPX file, or none. The flags are defaults for what it lacks
+    #[command(allow_negative_numbers = true)]
+    Import {
+        /// A CSV, GeoJSON, KML or GPX file
+        file: PathBuf,
+        /// The file's name for a field, such as id=Title. May be repeated
+        #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
+        column: Vec<(String, String)>,
+        /// Put this before every id
+        #[arg(long, value_name = "TEXT")]
+        id_prefix: Option<String>,
+        /// What the file's heights, and --alt, are above [default: what its header says, or else the ellipsoid]
+        #[arg(long)]
+        alt_reference: Option<AltReference>,
+        #[command(flatten)]
+        flags: Flags,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Call a task off, and free its agents
+    Cancel {
+        /// The task's id
+        id: String,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Show every task's status, and why any has no agent
+    List(Call),
+}
+
+/// The keys of a scenario's task, as flags.
+#[derive(clap::Args)]
+struct Flags {
+    #[command(flatten)]
+    keys: TaskEntry,
+    /// Fly a loop of this radius about the position
+    #[arg(long, value_name = "RADIUS", requires = "loiter_duration")]
+    loiter_radius: Option<f64>,
+    /// The time that the loop takes
+    #[arg(long, value_name = "SECONDS", requires = "loiter_radius")]
+    loiter_duration: Option<f64>,
+}
+
+impl From<Flags> for TaskEntry {
+    fn from(Flags { keys, loiter_radius, loiter_duration }: Flags) -> Self {
+        let loiter = loiter_radius.zip(loiter_duration);
+        Self { loiter: loiter.map(|(radius, duration)| Loiter { radius, duration }), ..keys }
+    }
+}
+
+fn mapping(text: &str) -> Result<(String, String), String> {
+    let (field, name) = text.split_once('=').ok_or("give FIELD=NAME, such as id=Title")?;
+    Ok((field.into(), name.into()))
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    process::block_on(async {
+        match args.command {
+            Command::Add { id, position, lat, lon, flags, call } => {
+                let server = call.world.connect()?;
+                let entry = TaskEntry { id: Some(id), position, lat, lon, ..flags.into() };
+                entry.check_shape()?;
+                if entry.alt.is_some() || entry.position.as_ref().is_some_and(|it| it.len() > 2) {
+                    warn_of_height(&server, &entry).await?;
+                }
+                add(&server, vec![entry], call.json).await
+            }
+            Command::Import { file, column, id_prefix, alt_reference, flags, call } => {
+                let list = TaskList {
+                    path: file,
+                    columns: column.into_iter().collect(),
+                    id_prefix: id_prefix.unwrap_or_default(),
+                    alt_reference,
+                    defaults: flags.into(),
+                };
+                list.check()?;
+                let server = call.world.connect()?;
+                add(&server, read_list(&server, &list).await?, call.json).await
+            }
+            Command::Cancel { id, call } => cancel(&call.world.connect()?, id, call.json).await,
+            Command::List(call) => list(&call.world.connect()?, call.json).await,
+        }
+    })
+}
+
+/// Whatever else is wrong with it is for the world to say.
+async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
+    let mission = server.scenario().await?.mission;
+    let task = TaskContext::of_running(&mission, None).task(entry, 0);
+    output::warn(place_warnings(&mission, task.iter()));
+    Ok(())
+}
+
+/// The world checks every task again, and against its clock. Only here can an error name its line.
+async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
+    let scenario = server.scenario().await?;
+    let (context, mut ids) = (TaskContext::of_running(&scenario.mission, None), Ids::new("task"));
+    let mut tasks = Vec::new();
+    let (entries, reading) = list.read(context.origin, |entry| {
+        let task = context.task(entry, 0)?;
+        ids.add(&task.id).map(|()| tasks.push(task))
+    })?;
+    output::warn(
+        reading.warnings.into_iter().chain(place_warnings(&scenario.mission, tasks.iter())),
+    );
+    Ok(entries)
+}
+
+async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<()> {
+    let request = proto::AddTasksRequest { tasks: entries.into_iter().map(Into::into).collect() };
+    let answer = server.answer(world_client(server.channel.clone()).add_tasks(request).await)?;
+    let proto::AddTasksResponse { added, unchanged } = answer.into_inner();
+    match (&added[..], &unchanged[..]) {
+        _ if as_json => output::print_json(&json!({ "added": added, "unchanged": unchanged })),
+        ([id], []) => output::print(&format!("added {id:?}")),
+        ([], [id]) => output::print(&format!(
+            "{id:?} was already added, and is left as it is; to have it done again, choose another id"
+        )),
+        (_, []) => output::print(&format!("added {} tasks", added.len())),
+        _ => output::print(&format!(
+            "added {} tasks, and {} were already added",
+            added.len(),
+            unchanged.len()
+        )),
+    }
+}
+
+async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {
+    let request = proto::CancelTaskRequest { id: id.clone() };
+    let unchanged = server
+        .answer(world_client(server.channel.clone()).cancel_task(request).await)?
+        .get_ref()
+        .unchanged;
+    match unchanged {
+        _ if as_json => output::print_json(&json!({ "id": id, "unchanged": unchanged })),
+        true => output::print(&format!("{id:?} was already cancelled")),
+        false => output::print(&format!("cancelled {id:?}")),
+    }
+}
+
+async fn list(server: &Server, as_json: bool) -> Result<()> {
+    let answer = server.answer(
+        world_client(server.channel.clone()).list_tasks(proto::ListTasksRequest {}).await,
+    )?;
+    let proto::ListTasksResponse { time, tasks } = answer.into_inner();
+    let tasks = tasks.into_iter().map(TaskAllocation::from_wire).collect::<Result<Vec<_>, _>>()?;
+    if as_json {
+        output::print_json(&json!({ "time": time, "tasks": tasks }))
+    } else {
+        output::print(&output::task_table(&tasks))
+    }
+}

@@ -1,0 +1,242 @@
+//! `gcaa zone`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use gcaa_core::Error;
+use gcaa_core::airspace::{Airspace, Shape, Zone, ZoneKind};
+use gcaa_core::allocation::{figure, name_of};
+use gcaa_scenario::{CircleEntry, PlaceEntry, PointEntry, ZoneEntry, ZoneFile, Zones};
+use serde_json::json;
+
+use super::options::{Call, Server};
+use super::{output, process};
+use crate::net::client::world_client;
+use crate::proto;
+
+/// Add, remove, list or import the zones of a running mission
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gcaa zone add yard --polygon 100,100 190,100 190,190 100,190
+  gcaa zone add crane --circle 250,40 --radius 30 --ceiling 60
+  gcaa zone add field --kind keep_in --lat-lon --circle 55.91,-2.31 --radius 800
+  gcaa zone import fence.plan
+  gcaa zone remove yard
+  gcaa zone list
+
+Repeating a command is harmless.")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Add one zone
+    Add {
+        /// An id that no other zone has
+        id: String,
+        /// Its corners, in order. If one begins with a minus, write them all as --polygon="-1,0 1,0 0,1"
+        #[arg(long, value_name = "X,Y", num_args = 1.., required_unless_present = "circle")]
+        polygon: Vec<String>,
+        /// Its centre
+        #[arg(
+            long,
+            value_name = "X,Y",
+            allow_hyphen_values = true,
+            requires = "radius",
+            conflicts_with = "polygon"
+        )]
+        circle: Option<String>,
+        /// The circle's radius
+        #[arg(long, requires = "circle")]
+        radius: Option<f64>,
+        /// Each pair is a latitude and a longitude
+        #[arg(long)]
+        lat_lon: bool,
+        #[command(flatten)]
+        flags: Flags,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Add every zone in a GeoJSON file or a QGroundControl plan, or none. The flags are for those that lack them
+    Import {
+        /// A GeoJSON or .plan file
+        file: PathBuf,
+        /// A name for the zones that the file does not name [default: the file's]
+        #[arg(long)]
+        id: Option<String>,
+        #[command(flatten)]
+        flags: Flags,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Lift a zone
+    Remove {
+        /// The zone's id
+        id: String,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Show the zones that stand
+    List(Call),
+}
+
+#[derive(clap::Args)]
+struct Flags {
+    /// Whether vehicles must stay outside it or inside [default: keep_out]
+    #[arg(long)]
+    kind: Option<Kind>,
+    /// The least z that it holds
+    #[arg(long, allow_negative_numbers = true)]
+    floor: Option<f64>,
+    /// The greatest z that it holds
+    #[arg(long, allow_negative_numbers = true)]
+    ceiling: Option<f64>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+#[value(rename_all = "snake_case")]
+enum Kind {
+    #[value(alias = "keep-out")]
+    KeepOut,
+    #[value(alias = "keep-in")]
+    KeepIn,
+}
+
+impl Flags {
+    fn entry(self, id: Option<String>) -> ZoneEntry {
+        ZoneEntry {
+            id,
+            kind: self.kind.map(|kind| match kind {
+                Kind::KeepOut => ZoneKind::KeepOut,
+                Kind::KeepIn => ZoneKind::KeepIn,
+            }),
+            floor: self.floor,
+            ceiling: self.ceiling,
+            ..ZoneEntry::default()
+        }
+    }
+}
+
+pub(super) fn main(args: Args) -> Result<()> {
+    process::block_on(async {
+        match args.command {
+            Command::Add { id, polygon, circle, radius, lat_lon, flags, call } => {
+                let corners = polygon.iter().flat_map(|text| text.split_whitespace());
+                let polygon = corners
+                    .map(|text| place("--polygon", text, lat_lon))
+                    .collect::<Result<Vec<_>, _>>()?;
+                let circle = circle.map(|text| place("--circle", &text, lat_lon)).transpose()?.map(
+                    |centre| match centre {
+                        PlaceEntry::Position(position) => CircleEntry {
+                            position: Some(position),
+                            radius,
+                            ..CircleEntry::default()
+                        },
+                        PlaceEntry::Point(PointEntry { lat, lon, .. }) => {
+                            CircleEntry { position: None, lat, lon, radius }
+                        }
+                    },
+                );
+                let entry = ZoneEntry {
+                    polygon: circle.is_none().then_some(polygon),
+                    circle,
+                    ..flags.entry(Some(id))
+                };
+                add(&call, |zones| zones.add(&entry)).await
+            }
+            Command::Import { file, id, flags, call } => {
+                let file = ZoneFile { path: file, defaults: flags.entry(id) };
+                add(&call, |zones| file.read(zones).map(drop)).await
+            }
+            Command::Remove { id, call } => remove(&call.world.connect()?, id, call.json).await,
+            Command::List(call) => list(&call.world.connect()?, call.json).await,
+        }
+    })
+}
+
+fn place(flag: &str, text: &str, is_on_globe: bool) -> Result<PlaceEntry, Error> {
+    let numbers =
+        text.split_once(',').and_then(|(a, b)| a.trim().parse().ok().zip(b.trim().parse().ok()));
+    match numbers {
+        Some((lat, lon)) if is_on_globe => {
+            Ok(PlaceEntry::Point(PointEntry { lat: Some(lat), lon: Some(lon), alt: None }))
+        }
+        Some((x, y)) => Ok(PlaceEntry::Position(vec![x, y])),
+        None => Err(Error::at(
+            flag,
+            format!("{text:?} is not two numbers with a comma between them, such as 100,190"),
+        )),
+    }
+}
+
+/// The world checks every zone again. Only here can an error name its line.
+async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) -> Result<()> {
+    let server = call.world.connect()?;
+    let mut zones = Zones::new(server.scenario().await?.mission.world.origin);
+    read(&mut zones)?;
+    let request = proto::AddZonesRequest { zones: zones.all.iter().map(Into::into).collect() };
+    let answer = server.answer(world_client(server.channel.clone()).add_zones(request).await)?;
+    let proto::AddZonesResponse { added, unchanged } = answer.into_inner();
+    match (&added[..], &unchanged[..]) {
+        _ if call.json => output::print_json(&json!({ "added": added, "unchanged": unchanged })),
+        ([id], []) => output::print(&format!("added {id:?}")),
+        ([], [id]) => output::print(&format!("{id:?} already stands")),
+        (_, []) => output::print(&format!("added {} zones", added.len())),
+        _ => output::print(&format!(
+            "added {} zones, and {} already stood",
+            added.len(),
+            unchanged.len()
+        )),
+    }
+}
+
+async fn remove(server: &Server, id: String, as_json: bool) -> Result<()> {
+    let request = proto::RemoveZoneRequest { id: id.clone() };
+    match server
+        .answer(world_client(server.channel.clone()).remove_zone(request).await)?
+        .get_ref()
+        .unchanged
+    {
+        unchanged if as_json => output::print_json(&json!({ "id": id, "unchanged": unchanged })),
+        true => output::print(&format!("{id:?} was already removed")),
+        false => output::print(&format!("removed {id:?}")),
+    }
+}
+
+async fn list(server: &Server, as_json: bool) -> Result<()> {
+    let answer = server.answer(
+        world_client(server.channel.clone()).list_zones(proto::ListZonesRequest {}).await,
+    )?;
+    let airspace = Airspace::try_from(answer.into_inner().airspace.unwrap_or_default())?;
+    let entries = Vec::from_iter(airspace.zones().iter().map(|zone| ZoneEntry::from(&**zone)));
+    match airspace.zones() {
+        _ if as_json => {
+            output::print_json(&json!({ "margin": airspace.margin(), "zones": entries }))
+        }
+        [] => output::print("there are no zones"),
+        zones => output::print(&table(zones)),
+    }
+}
+
+pub(super) fn table(zones: &[Arc<Zone>]) -> String {
+    let height =
+        |height: f64| output::or_dash(height.is_finite().then(|| figure(height)).as_deref());
+    let row = |zone: &Arc<Zone>| {
+        let shape = match &zone.shape {
+            Shape::Circle { centre, radius } => {
+                format!(
+                    "radius {} about {}, {}",
+                    figure(*radius),
+                    figure(centre.x),
+                    figure(centre.y)
+                )
+            }
+            shape => format!("{} corners", shape.corners()),
+        };
+        [zone.id.clone(), name_of(zone.kind), shape, height(zone.floor), height(zone.ceiling)]
+    };
+    output::table(["ZONE", "KIND", "SHAPE", "FLOOR", "CEILING"], zones.iter().map(row))
+}

@@ -1,0 +1,178 @@
+//! Drives the agent's state machine for as long as one session with a simulated world lasts.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use gcaa_core::agent::Agent;
+use gcaa_core::protocol::Pace;
+use gcaa_core::wire::Heard;
+use tokio::time::{Instant, sleep_until};
+
+use super::publisher::Publisher;
+use super::transceiver::{Moment, Transceiver};
+use super::uplink::{Update, Uplink};
+use super::view::Describer;
+use crate::net::mesh::{Event, Membership};
+
+const HEARTBEAT: Duration = Duration::from_millis(500);
+
+/// In a fast lockstep run, a view at every step would cost more than the auction.
+const VIEW_INTERVAL: Duration = Duration::from_millis(10);
+
+/// What the agent keeps from one session to the next.
+pub(super) struct Memory {
+    /// The run of the mission that it belongs to, and the state machine.
+    agent: Option<(u64, Agent)>,
+    epoch: Instant,
+    publisher: Publisher,
+}
+
+impl Memory {
+    pub fn new(publisher: Publisher) -> Self {
+        Self { agent: None, epoch: Instant::now(), publisher }
+    }
+}
+
+pub(super) struct Session<'a> {
+    uplink: Uplink,
+    memory: &'a mut Memory,
+    agent: Agent,
+    radio: Transceiver,
+    latest: Option<Update>,
+    spoke_at: Instant,
+    published_at: Instant,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(uplink: Uplink, memory: &'a mut Memory) -> Result<Self> {
+        let welcome = &uplink.welcome;
+        let (no, briefing) = (welcome.briefing.no, welcome.briefing.clone());
+        let agent = match memory.agent.take() {
+            Some((mission, mut agent)) if mission == welcome.mission => {
+                agent.handle_rejoin(briefing);
+                agent
+            }
+            _ => {
+                memory.publisher.describer = Describer::default();
+                Agent::new(briefing)
+            }
+        };
+        let own = Membership {
+            no,
+            session: welcome.session,
+            fleet: Arc::clone(&welcome.fleet),
+            credentials: uplink.credentials.clone(),
+            round_trip: uplink.round_trip,
+            is_in_field: false,
+            is_lockstep: welcome.briefing.pace == Pace::Lockstep,
+        };
+        let radio = Transceiver::new(
+            uplink.endpoint.clone(),
+            own,
+            &welcome.faults,
+            &memory.publisher.traffic,
+        )?;
+        let now = Instant::now();
+        let mut session =
+            Self { uplink, memory, agent, radio, latest: None, spoke_at: now, published_at: now };
+        session.publish();
+        Ok(session)
+    }
+
+    /// Returns why the session ended.
+    pub async fn run(mut self) -> String {
+        let alarm = sleep_until(self.alarm());
+        tokio::pin!(alarm);
+        let cause = loop {
+            tokio::select! {
+                biased;
+                Ok(()) = self.uplink.updates.changed() => self.observe(),
+                cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
+                Some((peer, event)) = self.radio.inbox.recv() => match event {
+                    Event::Connected => self.agent.handle_connection(peer, self.now()),
+                    Event::Heard(Heard::Packet(packet)) => self.agent.handle_packet(peer, packet, self.now()),
+                    Event::Heard(Heard::Beacon(_)) => {}
+                },
+                () = &mut alarm => {}
+            }
+            // Not only on the alarm, which a flood of messages would starve.
+            if Instant::now() >= alarm.deadline() {
+                self.wake();
+            }
+            self.flush();
+            if alarm.is_elapsed() || self.alarm() != alarm.deadline() {
+                alarm.as_mut().reset(self.alarm());
+            }
+        };
+        self.memory.agent = Some((self.uplink.welcome.mission, self.agent));
+        cause
+    }
+
+    fn now(&self) -> f64 {
+        self.memory.epoch.elapsed().as_secs_f64()
+    }
+
+    fn alarm(&self) -> Instant {
+        // The extra microsecond keeps rounding from waking it just before it is due.
+        let timer = self
+            .agent
+            .poll_timeout()
+            .map(|due| self.memory.epoch + Duration::from_secs_f64(due + 1e-6));
+        timer.into_iter().chain(self.radio.next_due()).fold(self.spoke_at + HEARTBEAT, Instant::min)
+    }
+
+    fn observe(&mut self) {
+        let Some(update) = self.uplink.updates.borrow_and_update().clone() else { return };
+        // The last step's view is complete only now, with what neighbours said after this agent had finished.
+        if self.published_at.elapsed() >= VIEW_INTERVAL {
+            self.publish();
+        }
+
+        let is_over = update.observation.is_mission_over;
+        if !is_over {
+            self.radio.mesh.set_neighbours(&update.observation.peers.in_range, &update.contacts);
+        }
+        self.agent.handle_observation(update.observation.clone(), self.now());
+        self.memory.publisher.describer.learn(self.agent.tasks());
+        self.latest = Some(update);
+        if is_over {
+            self.publish();
+        }
+    }
+
+    fn wake(&mut self) {
+        self.agent.handle_timeout(self.now());
+        self.radio.release();
+        if self.spoke_at.elapsed() >= HEARTBEAT {
+            self.uplink.tell(None);
+            self.spoke_at = Instant::now();
+            self.publish();
+        }
+    }
+
+    fn flush(&mut self) {
+        let speed = self.uplink.welcome.briefing.pace.speed().unwrap_or(1.0);
+        let time = self.latest.as_ref().map_or(0.0, |update| update.observation.tick.time);
+        while let Some(transmit) = self.agent.poll_transmit() {
+            self.radio.send(transmit, Moment { time, speed });
+        }
+        if let Some(command) = self.agent.poll_command() {
+            self.uplink.tell(Some(command));
+            self.spoke_at = Instant::now();
+            self.memory.publisher.count(&self.agent);
+        }
+    }
+
+    fn publish(&mut self) {
+        self.published_at = Instant::now();
+        let is_over = self.latest.as_ref().is_some_and(|update| update.observation.is_mission_over);
+        self.memory.publisher.publish(
+            &self.agent,
+            &self.uplink.welcome,
+            &self.radio.mesh,
+            is_over,
+            None,
+        );
+    }
+}

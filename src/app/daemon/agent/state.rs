@@ -1,0 +1,97 @@
+//! What an agent in the field keeps on disk, so that it can start again with no base.
+//!
+//! The file is a line with its version, a CRC-32, and an `AgentState`. It is replaced whole.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use gcaa_core::Error;
+use prost::Message;
+use tokio::sync::watch;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::daemon::state_dir;
+use crate::net::tls::secret_file;
+use crate::proto::AgentState;
+
+const FILE_NAME: &str = "agent.state";
+const NAME: &[u8] = b"gcaa-agent-state/";
+const VERSION: &[u8] = b"1\n";
+
+pub(super) struct StateFile {
+    path: PathBuf,
+    latest: watch::Sender<AgentState>,
+    _writing: AbortOnDropHandle<()>,
+    _lock: File,
+}
+
+impl StateFile {
+    pub fn open(folder: &Path) -> Result<Self> {
+        let lock = state_dir::lock(folder, "agent.lock", "agent")?;
+        let (path, latest) = (folder.join(FILE_NAME), watch::Sender::default());
+        let writing =
+            AbortOnDropHandle::new(tokio::spawn(keep_writing(path.clone(), latest.subscribe())));
+        Ok(Self { path, latest, _writing: writing, _lock: lock })
+    }
+
+    /// None if no agent has been briefed here.
+    pub fn read(&self) -> Result<Option<AgentState>> {
+        let bytes = match fs::read(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            read => read?,
+        };
+        let rest = bytes.strip_prefix(NAME).context("it is not an agent's state")?;
+        let rest = rest
+            .strip_prefix(VERSION)
+            .context("it is of a version that this release does not read")?;
+        let (checksum, message) = rest.split_first_chunk().context("it is cut short")?;
+        ensure!(u32::from_be_bytes(*checksum) == crc32fast::hash(message), "it fails its checksum");
+        Ok(Some(AgentState::decode(message)?))
+    }
+
+    pub fn refusal(&self, cause: &anyhow::Error) -> Error {
+        Error::new(format!(
+            "{cause:#}. It is left as it is; to be briefed afresh, choose another --state-dir"
+        ))
+        .in_file(self.path.display(), None)
+    }
+
+    /// Returns once it is on disk.
+    pub fn write_now(&self, state: &AgentState) -> Result<()> {
+        write(&self.path, state).with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    /// A slow card must not hold up the setpoints.
+    pub fn write_soon(&self, state: AgentState) {
+        self.latest.send_replace(state);
+    }
+}
+
+/// A full disk is no reason to stop flying.
+async fn keep_writing(path: PathBuf, mut latest: watch::Receiver<AgentState>) {
+    let mut is_failing = false;
+    while latest.changed().await.is_ok() {
+        let (target, state) = (path.clone(), latest.borrow_and_update().clone());
+        let Ok(written) = tokio::task::spawn_blocking(move || write(&target, &state)).await else {
+            return;
+        };
+        if let Some(error) = written.as_ref().err().filter(|_| !is_failing) {
+            tracing::warn!(
+                "cannot write {}: {error}; a restart would carry on from older state",
+                path.display()
+            );
+        }
+        is_failing = written.is_err();
+    }
+}
+
+fn write(path: &Path, state: &AgentState) -> io::Result<()> {
+    let (draft, message) = (path.with_extension("new"), state.encode_to_vec());
+    // It may hold a key.
+    let mut file = secret_file().write(true).create(true).truncate(true).open(&draft)?;
+    file.write_all(&[NAME, VERSION, &crc32fast::hash(&message).to_be_bytes(), &message].concat())?;
+    file.sync_all()?;
+    fs::rename(draft, path)
+}

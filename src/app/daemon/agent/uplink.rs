@@ -1,0 +1,282 @@
+//! The agent's stream to the world.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use gcaa_core::Error;
+use gcaa_core::mission::AgentNo;
+use gcaa_core::protocol::{Command, Observation};
+use gcaa_core::wire::{Carried, LastRoute, Welcome};
+use tokio::sync::{mpsc, watch};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::task::AbortOnDropHandle;
+use tonic::{Code, Status};
+
+use super::Settings;
+use crate::net::MAX_GRPC_BYTES;
+use crate::net::address::{Address, source_towards};
+use crate::net::authority::{Pems, key_and_request};
+use crate::net::client::{Updates, Url, root_cause};
+use crate::net::identity::WORLD_NAME;
+use crate::net::mesh::{self, Contact};
+use crate::net::tls::Credentials;
+use crate::proto::vehicle_service_client::VehicleServiceClient;
+use crate::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
+
+const JOIN_TIMEOUT: Duration = Duration::from_secs(15);
+const COMMAND_QUEUE: usize = 16;
+
+pub(super) enum Failure {
+    Unreachable(String),
+    IdTaken(String),
+    Fatal(anyhow::Error),
+}
+
+/// One session with the world.
+pub(super) struct Uplink {
+    pub welcome: Welcome,
+    /// As it came.
+    pub briefing: proto::Briefing,
+    /// Where the world was told that peers can dial the agent.
+    pub peer_address: String,
+    pub credentials: Credentials,
+    pub endpoint: quinn::Endpoint,
+    /// The time that it took to connect.
+    pub round_trip: Duration,
+    requests: mpsc::Sender<JoinRequest>,
+    last_route: LastRoute,
+    /// An agent that has fallen behind goes straight to the newest.
+    pub updates: watch::Receiver<Option<Update>>,
+    /// Ends with why the session did.
+    pub reading: AbortOnDropHandle<String>,
+}
+
+impl Uplink {
+    /// With no command, it is a heartbeat. A world too busy to read loses it, and gets a newer one at the next step.
+    pub fn tell(&mut self, command: Option<Command>) {
+        let Ok(slot) = self.requests.try_reserve() else { return };
+        let mut command = command.map(proto::Command::from);
+        if let Some(command) = command.as_mut().filter(|_| self.briefing.reads_same_route) {
+            self.last_route.leave_out(command);
+        }
+        slot.send(JoinRequest { body: command.map(join_request::Body::Command) });
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Update {
+    pub observation: Observation,
+    pub contacts: Arc<HashMap<AgentNo, Contact>>,
+}
+
+pub(super) struct Joiner<'a> {
+    settings: &'a Settings,
+    world: tonic::transport::Endpoint,
+    grpc: SocketAddr,
+    /// Bound at the first join if no address was given, since the right one depends on the world's.
+    pub endpoint: Option<quinn::Endpoint>,
+    instance: u64,
+    /// It has joined its world, or can fly without one.
+    pub is_ready: watch::Sender<bool>,
+    /// What to say of its flight, if it flies an autopilot.
+    pub field: Option<watch::Receiver<proto::FieldRegistration>>,
+}
+
+impl<'a> Joiner<'a> {
+    pub fn new(
+        settings: &'a Settings,
+        grpc: SocketAddr,
+        endpoint: Option<quinn::Endpoint>,
+    ) -> Result<Self> {
+        let world = settings.world.endpoint(settings.security.credentials.as_ref(), WORLD_NAME)?;
+        Ok(Self {
+            settings,
+            world,
+            grpc,
+            endpoint,
+            instance: rand::random(),
+            is_ready: watch::Sender::new(false),
+            field: None,
+        })
+    }
+
+    /// Whether the agent can fly on with no world.
+    pub fn is_briefed(&self) -> bool {
+        self.field.as_ref().is_some_and(|field| field.borrow().mission.is_some())
+    }
+
+    pub async fn join(&mut self) -> Result<Uplink, Failure> {
+        let timed_out = |_| Failure::Unreachable("it does not answer".into());
+        tokio::time::timeout(JOIN_TIMEOUT, self.try_join()).await.map_err(timed_out)?
+    }
+
+    async fn try_join(&mut self) -> Result<Uplink, Failure> {
+        let (endpoint, own_ip) = self.find_route().await?;
+        let own = self.settings.security.credentials.clone();
+        let (key, certificate_request) =
+            own.is_none().then(key_and_request).transpose().map_err(Failure::Fatal)?.unzip();
+        let registration =
+            self.registration(&endpoint, own_ip, certificate_request).map_err(Failure::Fatal)?;
+
+        let peer_address = registration.peer_address.clone();
+        let began = Instant::now();
+        let channel =
+            self.world.connect().await.map_err(|error| Failure::Unreachable(root_cause(&error)))?;
+        let round_trip = began.elapsed();
+        let (requests, outgoing) = mpsc::channel(COMMAND_QUEUE);
+        requests
+            .send(JoinRequest { body: Some(join_request::Body::Registration(registration)) })
+            .await
+            .ok();
+        let mut client =
+            VehicleServiceClient::new(channel.clone()).max_decoding_message_size(MAX_GRPC_BYTES);
+        let mut responses =
+            client.join(ReceiverStream::new(outgoing)).await.map_err(refusal)?.into_inner();
+        let Some(join_response::Body::Briefing(briefing)) =
+            responses.message().await.map_err(refusal)?.and_then(|first| first.body)
+        else {
+            return Err(Failure::Unreachable("it sent no briefing".into()));
+        };
+        let welcome = Welcome::try_from(briefing.clone())
+            .context("the world's briefing is unusable")
+            .map_err(Failure::Fatal)?;
+        if self.field.is_some() && welcome.briefing.field.is_none() {
+            return Err(Failure::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle").into()));
+        }
+        let credentials = own.map_or_else(|| issued(&briefing, key), Ok).map_err(Failure::Fatal)?;
+
+        let updates = watch::Sender::new(None);
+        let (no, fleet_size, latest) =
+            (welcome.briefing.no, welcome.fleet.len(), updates.subscribe());
+        let reading = AbortOnDropHandle::new(tokio::spawn(async move {
+            read_updates(Updates::new(responses, channel), updates, no, fleet_size)
+                .await
+                .map_or_else(|error| root_cause(&*error), |()| "it ended the session".into())
+        }));
+        Ok(Uplink {
+            welcome,
+            briefing,
+            peer_address,
+            last_route: LastRoute::default(),
+            credentials,
+            endpoint,
+            round_trip,
+            requests,
+            updates: latest,
+            reading,
+        })
+    }
+
+    /// The QUIC endpoint, and this host's address as the world's network knows it. That is looked
+    /// up at each join, so an agent whose address has changed is found again.
+    async fn find_route(&mut self) -> Result<(quinn::Endpoint, IpAddr), Failure> {
+        let found = self
+            .settings
+            .world
+            .address
+            .resolve()
+            .await
+            .map_err(|error| Failure::Unreachable(format!("{error:#}")))?;
+        let routes =
+            found.into_iter().filter_map(|world| Some((world, source_towards(world).ok()?)));
+        let (world, own_ip) = routes
+            .min_by_key(|(world, _)| world.is_ipv6())
+            .ok_or(Failure::Unreachable("there is no route to it".into()))?;
+        if let Some(endpoint) = &self.endpoint {
+            return Ok((endpoint.clone(), own_ip));
+        }
+        self.settings
+            .security
+            .allow(world, "--world")
+            .map_err(|error| Failure::Fatal(error.into()))?;
+        let endpoint =
+            mesh::local_endpoint(own_ip, &self.settings.reset_key()).map_err(Failure::Fatal)?;
+        Ok((self.endpoint.insert(endpoint).clone(), own_ip))
+    }
+
+    fn registration(
+        &self,
+        endpoint: &quinn::Endpoint,
+        own_ip: IpAddr,
+        certificate_request: Option<String>,
+    ) -> Result<proto::Registration> {
+        let advertise = self.settings.advertise.clone();
+        let public = |bound: SocketAddr| match &advertise {
+            _ if !bound.ip().is_unspecified() => Address::from(bound),
+            Some(advertised) => Address { host: advertised.host.clone(), port: Some(bound.port()) },
+            None => SocketAddr::new(own_ip, bound.port()).into(),
+        };
+        let peers = endpoint.local_addr()?;
+        Ok(proto::Registration {
+            id: self.settings.id.clone(),
+            instance: self.instance,
+            peer_address: advertise
+                .clone()
+                .map_or_else(|| public(peers), |given| given.or_port(peers.port()))
+                .to_string(),
+            url: Url::new(public(self.grpc), self.settings.security.credentials.is_some())
+                .to_string(),
+            certificate_request,
+            reads_news: true,
+            keeps_clear: true,
+            field: self.field.as_ref().map(|field| *field.borrow()),
+        })
+    }
+}
+
+/// What the world certified for the agent's `key`.
+pub(super) fn issued(briefing: &proto::Briefing, key: Option<String>) -> Result<Credentials> {
+    let certificates = briefing.certificate.clone().zip(briefing.authority.clone());
+    let ((certificate, authority), key) =
+        certificates.zip(key).context("the world sent no certificate")?;
+    Credentials::new(Pems { authority, certificate, key })
+}
+
+fn refusal(status: Status) -> Failure {
+    match status.code() {
+        Code::AlreadyExists => Failure::IdTaken(root_cause(&status)),
+        Code::NotFound | Code::InvalidArgument => {
+            Failure::Fatal(Error::new(status.message()).into())
+        }
+        Code::PermissionDenied => {
+            Failure::Fatal(anyhow::anyhow!("the world refused this agent: {}", root_cause(&status)))
+        }
+        Code::Unimplemented => Failure::Unreachable("what answers there is not a world".into()),
+        _ => Failure::Unreachable(root_cause(&status)),
+    }
+}
+
+/// Adds up the world's changes into whole observations.
+async fn read_updates(
+    mut responses: Updates<JoinResponse>,
+    updates: watch::Sender<Option<Update>>,
+    no: AgentNo,
+    fleet_size: usize,
+) -> Result<()> {
+    let (mut carried, mut contacts) =
+        (Carried::default(), Arc::<HashMap<AgentNo, Contact>>::default());
+    while let Some(response) = responses.next().await? {
+        let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
+        for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {
+            match peer_address.parse() {
+                Ok(address) => Arc::make_mut(&mut contacts)
+                    .insert(agent as AgentNo, Contact { address, session }),
+                Err(_) => Arc::make_mut(&mut contacts).remove(&(agent as AgentNo)),
+            };
+        }
+        let mut observation = carried.decode(wire, no, fleet_size)?;
+        observation.peers.unreachable = observation
+            .peers
+            .in_range
+            .iter()
+            .copied()
+            .filter(|no| !contacts.contains_key(no))
+            .collect();
+
+        updates.send_replace(Some(Update { observation, contacts: Arc::clone(&contacts) }));
+    }
+    Ok(())
+}

@@ -1,0 +1,422 @@
+//! Owns the world, keeps its clock, and tells everyone what has happened.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use gcaa_core::allocation::{AgentStatus, Phase, and_more, figure};
+use gcaa_core::protocol::Pace;
+use gcaa_sim::world::{Snapshot, World};
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{Instant, sleep_until};
+use tonic::Status;
+
+use super::changes::Change;
+use super::gauges::Gauges;
+use super::handle::Request;
+use super::orders;
+use super::roster::{Admission, Roster};
+use super::store::{Durability, Run, Store};
+use crate::net::authority::Authority;
+use crate::recording::Recorder;
+
+/// Once an agent is back, a resumed world waits this long for the rest, and then goes on without them.
+const REJOIN_WAIT: Duration = Duration::from_secs(3);
+
+/// When to say again who is missing: soon, and then ever more rarely.
+const FIRST_REMINDER: Duration = Duration::from_secs(2);
+const LONGEST_REMINDER: Duration = Duration::from_secs(60);
+
+/// Gives a refusal time to reach its caller before the world stops.
+const LAST_WORDS: Duration = Duration::from_millis(200);
+
+/// The letters by which one kind of warning is told from another, besides any id among them.
+const WARNING_KEY: usize = 24;
+
+pub(super) struct Parts {
+    pub world: World,
+    pub run: Run,
+    pub store: Option<Store>,
+    pub recorder: Option<Recorder>,
+    pub authority: Option<Authority>,
+    pub gauges: Gauges,
+    pub start_after: Option<Duration>,
+}
+
+/// What the next step is waiting for.
+#[derive(Clone, Copy)]
+enum Wait {
+    /// Every agent to join, or the time to give up on them.
+    Fleet {
+        until: Option<Instant>,
+        remind_at: Instant,
+    },
+    /// Every agent to answer, or a silence that lasts until then.
+    Answers(Instant),
+    Clock(Instant),
+    /// The mission is over.
+    Nothing,
+}
+
+pub(super) struct Driver {
+    world: World,
+    run: Run,
+    roster: Roster,
+    wait: Wait,
+    started: Instant,
+    stepped_at: Instant,
+    store: Option<Store>,
+    recorder: Option<Recorder>,
+    gauges: Gauges,
+    /// How each standing warning begins. One that goes and comes back is logged again.
+    warned: HashSet<String>,
+    snapshots: watch::Sender<Arc<Snapshot>>,
+}
+
+impl Driver {
+    pub fn new(parts: Parts) -> Result<(Self, watch::Receiver<Arc<Snapshot>>)> {
+        let Parts { world, run, store, recorder, authority, gauges, start_after } = parts;
+        let started = Instant::now();
+        let is_resumed = world.tick() > 0;
+        if is_resumed {
+            tracing::info!("resuming the mission at {} s", figure(world.time()));
+        }
+        let until = start_after.map(|wait| started + wait);
+        let wait = Wait::Fleet { until, remind_at: started + FIRST_REMINDER };
+        let mut driver = Self {
+            roster: Roster::new(world.mission(), run.id, authority),
+            wait: match is_resumed && world.is_over() {
+                _ if world.is_in_field() => Wait::Clock(started),
+                true => Wait::Nothing,
+                false => wait,
+            },
+            stepped_at: started,
+            snapshots: watch::Sender::new(Arc::new(world.snapshot())),
+            world,
+            run,
+            started,
+            store,
+            recorder,
+            gauges,
+            warned: HashSet::new(),
+        };
+        driver.save(Durability::PowerLoss)?;
+        driver.publish();
+        let snapshots = driver.snapshots.subscribe();
+        Ok((driver, snapshots))
+    }
+
+    /// Ends only with an error, such as a full disk.
+    pub async fn run(&mut self, mut requests: mpsc::Receiver<Request>) -> Result<()> {
+        loop {
+            let alarm = self.alarm();
+            let handled = tokio::select! {
+                Some(request) = requests.recv() => self.handle(request),
+                () = sleep_until(alarm.unwrap_or_else(Instant::now)), if alarm.is_some() => {
+                    // Commands that have arrived belong to the step that is ending.
+                    let mut waiting = (0..requests.len()).map_while(|_| requests.try_recv().ok());
+                    waiting.try_for_each(|request| self.handle(request))
+                }
+            };
+            if let Err(error) = handled.and_then(|()| self.proceed()) {
+                tokio::time::sleep(LAST_WORDS).await;
+                return Err(error);
+            }
+        }
+    }
+
+    pub fn close(mut self) -> Result<()> {
+        let is_behind = self.store.as_ref().is_some_and(|store| store.was_locked);
+        let saved = if is_behind { self.save(Durability::PowerLoss) } else { Ok(()) };
+        self.recorder.map_or(Ok(()), Recorder::finish).and(saved)
+    }
+
+    fn alarm(&self) -> Option<Instant> {
+        match self.wait {
+            Wait::Fleet { until, remind_at } => {
+                Some(until.map_or(remind_at, |until| until.min(remind_at)))
+            }
+            Wait::Answers(_) | Wait::Clock(_) if self.run.is_paused => None,
+            // With no agent to wait for, lockstep would otherwise never step again.
+            Wait::Answers(_) if !self.roster.is_awaiting() => Some(Instant::now()),
+            Wait::Answers(at) | Wait::Clock(at) => Some(at),
+            Wait::Nothing => None,
+        }
+    }
+
+    fn handle(&mut self, request: Request) -> Result<()> {
+        match request {
+            Request::Join(registration, reply) => {
+                let admission = self.roster.admit(registration, &mut self.world);
+                self.run.id = self.roster.run;
+                if let Ok(Admission { key, .. }) = &admission {
+                    // The count of its joins must never repeat, even after a crash.
+                    self.save(Durability::Crash)?;
+                    match &mut self.wait {
+                        Wait::Nothing => self.roster.inform(key.no, &self.world),
+                        Wait::Fleet { until, .. } if self.world.tick() > 0 => {
+                            until.get_or_insert(Instant::now() + REJOIN_WAIT);
+                        }
+                        _ => {}
+                    }
+                    self.publish();
+                }
+                if let Err(Ok(Admission { key, .. })) = reply.send(admission) {
+                    self.roster.dismiss(key);
+                }
+            }
+            Request::Heard(key, command) => {
+                let is_command = command.is_some();
+                let is_answer =
+                    command.as_ref().is_some_and(|command| command.tick == self.world.tick());
+                if let Some(command) = command.filter(|_| self.roster.holds(key)) {
+                    self.world.handle_command(key.no, *command);
+                }
+                self.roster.note_heard(key, is_command, is_answer);
+                let is_planning = self.world.is_in_first_auction() && self.roster.awaits(key.no);
+                if (is_answer || is_planning) && matches!(self.wait, Wait::Answers(_)) {
+                    self.wait = Wait::Answers(Instant::now() + self.patience());
+                }
+            }
+            Request::Leave(key) => {
+                if self.roster.dismiss(key) && !self.world.is_over() {
+                    tracing::warn!(
+                        "agent {:?} has disconnected",
+                        self.world.mission().agents[key.no].id
+                    );
+                    self.publish();
+                }
+            }
+            Request::Change(Change::AddZones(_), reply) if !self.roster.all_keep_clear() => {
+                let cause = "an agent of the first release would ignore the zone; upgrade it";
+                reply.send(Err(Status::failed_precondition(cause))).ok();
+            }
+            Request::Change(change, reply) => {
+                match self.store.as_mut().and_then(|it| it.is_locked().then(|| it.locked())) {
+                    Some(cause) => drop(reply.send(Err(Status::unavailable(cause)))),
+                    None => {
+                        self.change(|world, run| change.apply(world, run), Self::save_now, reply)?
+                    }
+                }
+            }
+            // An order to land cannot wait for a store.
+            Request::Order(kind, ids, reply) => {
+                self.change(|world, _| orders::give(world, kind, &ids), Self::save, reply)?
+            }
+        }
+        Ok(())
+    }
+
+    fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut World, &mut Run) -> Result<T, Status>,
+        save: fn(&mut Self, Durability) -> Result<()>,
+        reply: oneshot::Sender<Result<T, Status>>,
+    ) -> Result<()> {
+        let was_paused = self.run.is_paused;
+        let outcome = change(&mut self.world, &mut self.run);
+        if outcome.is_ok() {
+            if let Err(error) = save(self, Durability::PowerLoss) {
+                reply.send(Err(Status::resource_exhausted(format!("{error:#}")))).ok();
+                return Err(error);
+            }
+            if let Wait::Answers(at) | Wait::Clock(at) = &mut self.wait
+                && was_paused
+            {
+                *at = (*at).max(Instant::now() + Duration::from_millis(50));
+            }
+            // Cancelling the last task ends the mission.
+            if self.is_done() && matches!(self.wait, Wait::Answers(_) | Wait::Clock(_)) {
+                self.begin_step(None)?;
+            }
+            self.publish();
+        }
+        reply.send(outcome).ok();
+        Ok(())
+    }
+
+    fn proceed(&mut self) -> Result<()> {
+        let now = Instant::now();
+        match self.wait {
+            Wait::Fleet { until, remind_at } => {
+                let missing = self.roster.missing(&self.world);
+                if missing.is_empty() || until.is_some_and(|until| now >= until) {
+                    let without = if missing.is_empty() {
+                        String::new()
+                    } else {
+                        format!(" without {}", listed(&missing))
+                    };
+                    tracing::info!("the mission is running{without}");
+                    self.begin_step(None)?;
+                    self.publish();
+                } else if now >= remind_at {
+                    tracing::info!("waiting for {}", listed(&missing));
+                    self.wait = Wait::Fleet {
+                        until,
+                        remind_at: now + (now - self.started).min(LONGEST_REMINDER),
+                    };
+                }
+            }
+            _ if self.run.is_paused => {}
+            Wait::Answers(until) if now >= until || !self.roster.is_awaiting() => {
+                for no in self.roster.stop_awaiting() {
+                    tracing::warn!(
+                        "agent {:?} does not answer; going on without it",
+                        self.world.mission().agents[no].id
+                    );
+                }
+                match self.step_length() {
+                    Some(length) => self.wait = Wait::Clock(now + length),
+                    None => self.step(None)?,
+                }
+            }
+            Wait::Clock(due) if now >= due => self.step(Some(due))?,
+            Wait::Answers(_) | Wait::Clock(_) | Wait::Nothing => {}
+        }
+        Ok(())
+    }
+
+    /// Ends the step that was `due` to end now, and begins the next.
+    fn step(&mut self, due: Option<Instant>) -> Result<()> {
+        let began = Instant::now();
+        self.gauges.late_answers.inc_by(self.roster.awaited() as u64);
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| !self.world.awaits_launch()) {
+            self.world.explain();
+            recorder.record(&self.world.snapshot())?;
+        }
+        let (was_over, elapsed) =
+            (self.world.is_over(), began - std::mem::replace(&mut self.stepped_at, began));
+        match self.world.is_in_field() {
+            true => self.world.follow(elapsed.as_secs_f64()),
+            false => self.world.advance(),
+        }
+        // Stored before it is sent, so that no agent ever sees the clock run backwards.
+        self.save(if self.world.is_over() && !was_over {
+            Durability::PowerLoss
+        } else {
+            Durability::Crash
+        })?;
+        self.begin_step(due)?;
+        self.publish();
+        self.gauges.steps.inc();
+        self.gauges.step_seconds.observe(began.elapsed().as_secs_f64());
+        Ok(())
+    }
+
+    fn begin_step(&mut self, last_due: Option<Instant>) -> Result<()> {
+        self.roster.inform_all(&self.world);
+        let now = Instant::now();
+        self.wait = match (self.step_length(), last_due) {
+            _ if self.is_done() => Wait::Nothing,
+            (Some(length), Some(last_due)) => {
+                // A world that falls behind lets its clock slip, and does not rush the agents.
+                let is_overrun = now > last_due + length / 4;
+                self.gauges.step_overruns.inc_by(is_overrun.into());
+                Wait::Clock(if is_overrun { now } else { last_due } + length)
+            }
+            (Some(length), None) if self.world.tick() > 0 => Wait::Clock(now + length),
+            // Even real time waits for the first auction, in which the agents connect to each other.
+            _ => Wait::Answers(now + self.patience()),
+        };
+        let ended = self.recorder.take_if(|_| self.world.is_over());
+        ended.map_or(Ok(()), |recorder| recorder.finish_with(&self.world.snapshot()))
+    }
+
+    /// A base goes on after its mission, since a vehicle may yet come back into range.
+    fn is_done(&self) -> bool {
+        self.world.is_over() && !self.world.is_in_field()
+    }
+
+    /// None in lockstep.
+    fn step_length(&self) -> Option<Duration> {
+        let speed = self.world.pace().speed()?;
+        let speed = if self.world.is_in_field() { 1.0 } else { speed };
+        Some(Duration::from_secs_f64(self.world.mission().world.step / speed))
+    }
+
+    /// Longer than an agent waits for a neighbour, so that only the dead are left behind.
+    fn patience(&self) -> Duration {
+        Duration::from_secs_f64(1.5 * Pace::unhurried_patience(self.world.vehicles().len()))
+    }
+
+    /// While the store is locked, what has changed is left for the next time.
+    fn save(&mut self, durability: Durability) -> Result<()> {
+        if self.store.as_mut().is_some_and(Store::is_locked) {
+            Ok(())
+        } else {
+            self.save_now(durability)
+        }
+    }
+
+    fn save_now(&mut self, durability: Durability) -> Result<()> {
+        let (tasks, zones) = (self.world.take_changed_tasks(), self.world.take_changed_zones());
+        self.store
+            .as_mut()
+            .map_or(Ok(()), |store| store.save(&self.world, self.run, &tasks, &zones, durability))
+    }
+
+    fn publish(&mut self) {
+        let mut snapshot = self.world.snapshot();
+        let allocation = &mut snapshot.allocation;
+        let is_waiting = matches!(self.wait, Wait::Fleet { .. });
+        for (no, agent) in allocation.agents.iter_mut().enumerate() {
+            agent.url = self.roster.url(no).map(String::from);
+            if is_waiting && agent.url.is_none() {
+                agent.status = AgentStatus::Missing;
+            }
+        }
+        if let Some(progress) = &mut allocation.progress {
+            if is_waiting {
+                (progress.phase, progress.missing) =
+                    (Phase::Waiting, self.roster.missing(&self.world));
+            } else if self.run.is_paused && progress.phase == Phase::Running {
+                progress.phase = Phase::Paused;
+            }
+        }
+        let old = std::mem::take(&mut self.warned);
+        for warning in &allocation.warnings {
+            let key = opening(warning);
+            self.warned.insert(key.clone());
+            if !old.contains(&key) {
+                tracing::warn!("{warning}");
+            }
+        }
+        self.gauges.show(&snapshot);
+        self.snapshots.send_replace(Arc::new(snapshot));
+    }
+}
+
+/// Up to ten of the agents, by name.
+fn listed(ids: &[String]) -> String {
+    let more = and_more(ids.len().saturating_sub(10));
+    format!(
+        "{} {}{more}",
+        if ids.len() == 1 { "agent" } else { "agents" },
+        ids[..ids.len().min(10)].join(", ")
+    )
+}
+
+/// The figures in a warning may change at every step, and its opening words do not.
+fn opening(warning: &str) -> String {
+    let (mut is_quoted, mut letters) = (false, 0);
+    let is_within = |&letter: &char| {
+        is_quoted ^= letter == '"';
+        letters += usize::from(!is_quoted);
+        letters <= WARNING_KEY
+    };
+    warning.chars().take_while(is_within).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::opening;
+
+    #[test]
+    fn warnings_differ_by_their_ids_however_long_and_not_by_their_figures() {
+        let of = |no, left| {
+            opening(&format!("agent \"survey-quadcopter-{no}\" is going home, with {left}% left"))
+        };
+        assert!(of(1, 20) == of(1, 19) && of(1, 20) != of(2, 20));
+    }
+}

@@ -1,0 +1,115 @@
+//! The world's metrics.
+
+use gcaa_core::allocation::{TaskStatus, name_of};
+use gcaa_sim::world::Snapshot;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::Registry;
+
+use crate::daemon::metrics::{Gauge, register, seconds_histogram};
+
+type Labelled = Family<[(&'static str, String); 1], Gauge>;
+
+pub(super) struct Gauges {
+    pub steps: Counter,
+    pub step_overruns: Counter,
+    pub step_seconds: Histogram,
+    pub late_answers: Counter,
+    time: Gauge,
+    utility: Gauge,
+    reward: Gauge,
+    cost: Gauge,
+    agents: Gauge,
+    links: Gauge,
+    tasks: Labelled,
+    battery: Labelled,
+    news_age: Labelled,
+    peak_tracking_error: Labelled,
+}
+
+impl Gauges {
+    pub fn new() -> (Self, Registry) {
+        let mut registry = Registry::with_prefix("gcaa_world");
+        let into = &mut registry;
+        let gauges = Self {
+            steps: register(into, "steps", "Steps taken", Counter::default()),
+            step_overruns: register(
+                into,
+                "step_overruns",
+                "Steps that began over a quarter of a step late",
+                Counter::default(),
+            ),
+            step_seconds: register(
+                into,
+                "step_seconds",
+                "Time spent taking a step",
+                seconds_histogram(),
+            ),
+            late_answers: register(
+                into,
+                "late_answers",
+                "Answers that missed their step",
+                Counter::default(),
+            ),
+            time: register(into, "time_seconds", "Mission time", Gauge::default()),
+            utility: register(into, "utility", "Projected utility", Gauge::default()),
+            reward: register(into, "reward", "Projected reward", Gauge::default()),
+            cost: register(into, "cost", "Projected cost", Gauge::default()),
+            agents: register(
+                into,
+                "agents_connected",
+                "Agents that are connected",
+                Gauge::default(),
+            ),
+            links: register(into, "links", "Pairs of agents in range", Gauge::default()),
+            tasks: register(into, "tasks", "Tasks, by status", Family::default()),
+            battery: register(
+                into,
+                "vehicle_battery_ratio",
+                "What is left of each real vehicle's battery",
+                Family::default(),
+            ),
+            news_age: register(
+                into,
+                "vehicle_news_age_seconds",
+                "The age of the latest news of each real vehicle",
+                Family::default(),
+            ),
+            peak_tracking_error: register(
+                into,
+                "vehicle_peak_tracking_error_meters",
+                "The farthest that each real vehicle has been from its setpoint",
+                Family::default(),
+            ),
+        };
+        (gauges, registry)
+    }
+
+    pub fn show(&self, Snapshot { allocation, links, .. }: &Snapshot) {
+        use TaskStatus::{Assigned, Cancelled, Committed, Completed, Expired, Open};
+        self.time.set(allocation.time());
+        self.utility.set(allocation.utility);
+        self.reward.set(allocation.reward);
+        self.cost.set(allocation.cost);
+        self.agents
+            .set(allocation.agents.iter().filter(|agent| agent.url.is_some()).count() as f64);
+        self.links.set(
+            (0..allocation.agents.len()).map(|no| links.degree(no)).sum::<usize>() as f64 / 2.0,
+        );
+        for (id, aircraft) in
+            allocation.agents.iter().filter_map(|it| Some((&it.id, it.vehicle.as_ref()?)))
+        {
+            // The crate writes a label's value as it is given.
+            let label =
+                [("agent", id.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))];
+            self.battery.get_or_create(&label).set(aircraft.battery.unwrap_or(f64::NAN));
+            self.news_age.get_or_create(&label).set(aircraft.news_age);
+            self.peak_tracking_error.get_or_create(&label).set(aircraft.peak_tracking_error);
+        }
+        for status in [Open, Assigned, Committed, Completed, Expired, Cancelled] {
+            let count = allocation.tasks.iter().filter(|task| task.status == status).count();
+            self.tasks.get_or_create(&[("status", name_of(status))]).set(count as f64);
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! How the services and the page reach the driver.
+
+use std::sync::Arc;
+
+use gcaa_core::mission::OrderKind;
+use gcaa_core::protocol::Command;
+use gcaa_sim::world::Snapshot;
+use tokio::sync::{mpsc, oneshot, watch};
+use tonic::Status;
+
+use super::changes::Change;
+use super::orders::Given;
+use super::roster::{Admission, SessionKey};
+use crate::proto;
+
+pub(super) enum Request {
+    Join(proto::Registration, oneshot::Sender<Result<Admission, Status>>),
+    /// A command, or a heartbeat.
+    Heard(SessionKey, Option<Box<Command>>),
+    Leave(SessionKey),
+    Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
+    Order(OrderKind, Vec<String>, oneshot::Sender<Result<Given, Status>>),
+}
+
+#[derive(Clone)]
+pub(super) struct Handle {
+    pub requests: mpsc::Sender<Request>,
+    pub snapshots: watch::Receiver<Arc<Snapshot>>,
+}
+
+impl Handle {
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        Arc::clone(&self.snapshots.borrow())
+    }
+
+    /// Returns once the change is made and stored. For each item of it, says whether it was news.
+    pub async fn change(&self, change: Change) -> Result<Vec<bool>, Status> {
+        self.ask(|reply| Request::Change(change, reply)).await
+    }
+
+    pub async fn ask<T>(
+        &self,
+        request: impl FnOnce(oneshot::Sender<Result<T, Status>>) -> Request,
+    ) -> Result<T, Status> {
+        let (reply, answer) = oneshot::channel();
+        self.requests.send(request(reply)).await.ok();
+        answer.await.unwrap_or_else(|_| Err(Status::unavailable("the world is stopping")))
+    }
+}

@@ -1,0 +1,198 @@
+//! The live page: its files, a stream of frames, and the operator's actions.
+
+mod access;
+mod frame;
+mod history;
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use access::Access;
+use anyhow::Result;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router, middleware};
+use gcaa_core::mission::OrderKind;
+use gcaa_scenario::{Scenario, TaskEntry, ZoneEntry};
+use gcaa_sim::world::Snapshot;
+use history::History;
+use serde::Deserialize;
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+
+use super::changes::Change;
+use super::handle::Handle;
+use crate::daemon::watching::{Update, Watchers};
+use crate::daemon::{Security, http};
+use crate::net::address::{Address, announced, is_loopback};
+use crate::net::listener;
+
+/// The page draws between frames, so more than 20 a second would show nothing new.
+const FRAME_INTERVAL: f64 = 0.05;
+
+/// A quiet world repeats its frame, so that the page can tell it from a dead connection.
+const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const FILES: [(&str, &str, &str); 13] = [
+    ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
+    ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
+    ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
+    ("/main.js", SCRIPT, include_str!("assets/main.js")),
+    ("/world.js", SCRIPT, include_str!("assets/world.js")),
+    ("/map.js", SCRIPT, include_str!("assets/map.js")),
+    ("/paint.js", SCRIPT, include_str!("assets/paint.js")),
+    ("/chart.js", SCRIPT, include_str!("assets/chart.js")),
+    ("/timeline.js", SCRIPT, include_str!("assets/timeline.js")),
+    ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
+    ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
+    ("/zones.js", SCRIPT, include_str!("assets/zones.js")),
+    ("/util.js", SCRIPT, include_str!("assets/util.js")),
+];
+
+pub(crate) struct Settings {
+    pub address: SocketAddr,
+    /// Where others reach it.
+    pub public: Option<Address>,
+    /// Take any free port if that one is in use.
+    pub may_move: bool,
+    /// Serve plain HTTP beyond loopback, for when something in front keeps the page private.
+    pub is_plain: bool,
+}
+
+pub(super) struct Page {
+    listener: TcpListener,
+    tls: Option<rustls::ServerConfig>,
+    access: Access,
+    url: String,
+}
+
+#[derive(Clone)]
+struct Shared {
+    world: Handle,
+    history: Arc<Mutex<History>>,
+    frames: watch::Sender<Arc<Snapshot>>,
+    watchers: Watchers,
+}
+
+/// The same operations as `WorldService` offers.
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+enum Action {
+    AddTask(Box<TaskEntry>),
+    CancelTask(String),
+    AddZone(Box<ZoneEntry>),
+    RemoveZone(String),
+    SetRange(Option<f64>),
+    SetPaused(bool),
+    Order { kind: OrderKind, agents: Vec<String> },
+}
+
+impl Page {
+    pub fn bind(settings: &Settings, security: &Security) -> Result<Self> {
+        if !settings.is_plain {
+            security.allow(settings.address, "--http")?;
+        }
+        let listener = listener::bind_or_move(settings.address, "--http", settings.may_move)?;
+        let is_local = is_loopback(settings.address.ip());
+        let credentials = security.credentials.as_ref();
+        let tls = credentials
+            .filter(|_| !is_local && !settings.is_plain)
+            .map(|own| own.browser_server())
+            .transpose()?;
+        let access = Access::new(is_local, credentials);
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let address = announced(listener.local_addr()?, settings.public.as_ref());
+        let url = format!("{scheme}://{address}/{}", access.url_fragment());
+        Ok(Self { listener, tls, access, url })
+    }
+
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    pub async fn serve(self, world: Handle, scenario: &Scenario, is_in_field: bool) -> Result<()> {
+        let mut history = History::new(&scenario.mission, is_in_field);
+        history.push(&world.snapshot().allocation);
+        let shared = Shared {
+            frames: watch::Sender::new(world.snapshot()),
+            world,
+            history: Arc::new(Mutex::new(history)),
+            watchers: Watchers::new(),
+        };
+        let api = Router::new()
+            .route("/api/frames", get(frames))
+            .route("/api/actions", post(act))
+            .layer(middleware::from_fn_with_state(self.access.clone(), access::check_caller));
+        let files = FILES.into_iter().fold(api, |router, (path, kind, text)| {
+            router.route(path, get(([(CONTENT_TYPE, kind)], text)))
+        });
+        let router = files
+            .layer(middleware::from_fn_with_state(self.access, access::check_host))
+            .with_state(shared.clone());
+        tokio::select! {
+            ended = http::serve(self.listener, router, self.tls) => ended,
+            () = relay(shared) => Ok(()),
+        }
+    }
+}
+
+/// Passes the world's steps on to the pages, and keeps them, so that a page opened late still has
+/// its curves and trails.
+async fn relay(Shared { mut world, history, frames, .. }: Shared) {
+    while let Ok(Ok(())) | Err(_) =
+        tokio::time::timeout(REPEAT_INTERVAL, world.snapshots.changed()).await
+    {
+        let snapshot = Arc::clone(&world.snapshots.borrow_and_update());
+        history.lock().expect("no holder panics").push(&snapshot.allocation);
+        frames.send_replace(snapshot);
+    }
+}
+
+/// One JSON document a line: the history, a frame at each step, and now and then the history again.
+async fn frames(State(shared): State<Shared>) -> Response {
+    let (mut history_sent, mut zones_sent) = (None, None);
+    let lines = shared.watchers.stream::<_, _, Infallible>(
+        shared.frames.subscribe(),
+        FRAME_INTERVAL,
+        move |snapshot| {
+            let history = shared.history.lock().expect("no holder panics").line(&mut history_sent);
+            Update::Send(history + &frame::line(snapshot, &mut zones_sent))
+        },
+    );
+    match lines {
+        Ok(lines) => {
+            ([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)).into_response()
+        }
+        Err(status) => {
+            (StatusCode::SERVICE_UNAVAILABLE, status.message().to_string()).into_response()
+        }
+    }
+}
+
+/// A refusal is an answer like any other, which the page shows beside its form.
+async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<serde_json::Value> {
+    let change = match action {
+        Action::AddTask(entry) => Change::AddTasks(vec![*entry]),
+        Action::CancelTask(id) => Change::CancelTask(id),
+        Action::AddZone(entry) => Change::AddZones(vec![*entry]),
+        Action::RemoveZone(id) => Change::RemoveZone(id),
+        Action::SetRange(range) => Change::SetRange(range),
+        Action::SetPaused(is_paused) => Change::SetPaused(is_paused),
+        Action::Order { kind, agents } => {
+            return Json(match shared.world.order(kind, agents, None).await {
+                Ok(answers) => serde_json::json!({ "refusal": null, "answers": answers }),
+                Err(status) => serde_json::json!({ "refusal": status.message() }),
+            });
+        }
+    };
+    let refusal =
+        shared.world.change(change).await.err().map(|status| status.message().to_string());
+    Json(serde_json::json!({ "refusal": refusal }))
+}

@@ -1,0 +1,308 @@
+//! The agents that are connected: one process for each id.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gcaa_core::Error;
+use gcaa_core::mission::{AgentNo, Mission};
+use gcaa_core::protocol::Observation;
+use gcaa_core::wire::encode_briefing;
+use gcaa_scenario::suggestion;
+use gcaa_sim::world::{Vehicle, World};
+use tokio::sync::watch;
+use tokio::time::Instant;
+use tonic::Status;
+
+use crate::net::address::Address;
+use crate::net::authority::Authority;
+use crate::net::client::Url;
+use crate::net::identity::{Identity, Role};
+use crate::net::log_refusal;
+use crate::proto;
+
+/// An agent sends something twice a second. After this long, another process may take its id.
+const SESSION_TIMEOUT: Duration = Duration::from_millis(1500);
+
+/// One session of one agent.
+#[derive(Clone, Copy)]
+pub(super) struct SessionKey {
+    pub no: AgentNo,
+    session: u64,
+}
+
+pub(super) struct Admission {
+    pub key: SessionKey,
+    pub briefing: proto::Briefing,
+    pub outgoing: watch::Receiver<Option<Arc<Outgoing>>>,
+}
+
+/// The latest step, for one agent.
+pub(super) struct Outgoing {
+    pub observation: Observation,
+    /// For every agent. The agent is sent only its neighbours'.
+    pub contacts: Arc<[proto::Contact]>,
+}
+
+struct Session {
+    id: u64,
+    instance: u64,
+    peer_address: String,
+    url: String,
+    heard_at: Instant,
+    reads_news: bool,
+    keeps_clear: bool,
+    is_awaited: bool,
+    /// It failed to answer, and neither the world nor its peers wait for it until it does.
+    is_stalled: bool,
+    outgoing: watch::Sender<Option<Arc<Outgoing>>>,
+}
+
+pub(super) struct Roster {
+    /// The number of the mission's run.
+    pub run: u64,
+    numbers: HashMap<String, AgentNo>,
+    sessions: Vec<Option<Session>>,
+    authority: Option<Authority>,
+}
+
+impl Roster {
+    pub fn new(mission: &Mission, run: u64, authority: Option<Authority>) -> Self {
+        let numbers =
+            mission.agents.iter().enumerate().map(|(no, agent)| (agent.id.clone(), no)).collect();
+        Self { run, numbers, sessions: mission.agents.iter().map(|_| None).collect(), authority }
+    }
+
+    pub fn admit(
+        &mut self,
+        registration: proto::Registration,
+        world: &mut World,
+    ) -> Result<Admission, Status> {
+        let who = format!("agent {:?}", registration.id.chars().take(200).collect::<String>());
+        self.open(registration, world).inspect_err(|refusal| log_refusal(who, refusal.message()))
+    }
+
+    fn open(
+        &mut self,
+        registration: proto::Registration,
+        world: &mut World,
+    ) -> Result<Admission, Status> {
+        let proto::Registration {
+            id,
+            instance,
+            peer_address,
+            url,
+            certificate_request,
+            reads_news,
+            keeps_clear,
+            field,
+        } = registration;
+        let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, world.mission()))?;
+        if self.sessions[no].as_ref().is_some_and(|session| {
+            session.instance != instance && session.heard_at.elapsed() < SESSION_TIMEOUT
+        }) {
+            return Err(Status::already_exists(format!(
+                "a second process cannot have the id of the live agent {id:?}; stop the first, or give this one another --id"
+            )));
+        }
+        let invalid = |cause: String| Status::invalid_argument(Error::new(cause).to_string());
+        peer_address.parse::<Address>().map_err(invalid)?;
+        url.parse::<Url>().map_err(invalid)?;
+        self.check_kind(field, world)?;
+        if !keeps_clear
+            && (world.mission().world.separation.is_some() || !world.airspace().is_open())
+        {
+            return Err(Status::invalid_argument(
+                "this mission has zones or a separation, which this release of the agent would ignore; upgrade it",
+            ));
+        }
+        let sign = |(authority, request): (&Authority, String)| {
+            authority.sign_request(&Identity::new(Role::Agent, &id), &request)
+        };
+        let certificate = self.authority.as_ref().zip(certificate_request).map(sign).transpose();
+        let certificate = certificate
+            .map_err(|error| invalid(format!("its certificate request is unusable: {error}")))?;
+
+        let (session, outgoing) = (rand::random(), watch::Sender::new(None));
+        let briefing = match field {
+            Some(field) => {
+                world.handle_field_join(no, field.incarnation, field.mission == Some(self.run))
+            }
+            None => world.handle_join(no),
+        };
+        let briefing = proto::Briefing {
+            mission: self.run,
+            session,
+            certificate,
+            authority: self.authority.as_ref().map(|authority| authority.certificate.clone()),
+            ..encode_briefing(&briefing, world.mission())
+        };
+        tracing::info!(agent = ?id, %peer_address, "an agent has joined");
+        let admission =
+            Admission { key: SessionKey { no, session }, briefing, outgoing: outgoing.subscribe() };
+        let heard_at = Instant::now();
+        self.sessions[no] = Some(Session {
+            id: session,
+            instance,
+            peer_address,
+            url,
+            heard_at,
+            reads_news,
+            keeps_clear,
+            is_awaited: false,
+            is_stalled: false,
+            outgoing,
+        });
+        Ok(admission)
+    }
+
+    /// Refuses an agent that is not for this kind of world, or is in the air on another mission.
+    fn check_kind(
+        &mut self,
+        field: Option<proto::FieldRegistration>,
+        world: &mut World,
+    ) -> Result<(), Status> {
+        let flying = field
+            .filter(|field| field.airborne)
+            .and_then(|field| Some((field.mission?, field.scenario_checksum)));
+        match (field, flying) {
+            (None, _) if world.is_in_field() => Err(Status::invalid_argument(
+                "this world is the base of real vehicles; give the agent its autopilot with --vehicle",
+            )),
+            (Some(_), _) if !world.is_in_field() => Err(Status::invalid_argument(
+                "this world is simulated; start it with --field, or the agent without --vehicle",
+            )),
+            (_, Some((run, scenario))) if run != self.run => {
+                if !world.adopt(scenario) {
+                    return Err(Status::failed_precondition(
+                        "its vehicle is in the air on another mission; start the base with that scenario and its --state-dir",
+                    ));
+                }
+                tracing::info!("taking up the mission that is in the air");
+                let authority = self.authority.take().map(|_| Authority::of_run(run)).transpose();
+                *self = Self::new(
+                    world.mission(),
+                    run,
+                    authority.map_err(|error| Status::internal(error.to_string()))?,
+                );
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn unknown(&self, id: &str, mission: &Mission) -> Status {
+        let ids = || mission.agents.iter().map(|agent| agent.id.as_str());
+        let some = ids().take(10).collect::<Vec<_>>().join(", ")
+            + if mission.agents.len() > 10 { ", …" } else { "" };
+        let hint = suggestion(id, ids()).unwrap_or_default();
+        let cause =
+            format!("unknown agent id {id:?}: pass --id with one of the scenario's ({some}){hint}");
+        Status::not_found(Error::new(cause).to_string())
+    }
+
+    /// Whether the session is still the agent's.
+    pub fn holds(&self, key: SessionKey) -> bool {
+        self.sessions[key.no].as_ref().is_some_and(|session| session.id == key.session)
+    }
+
+    pub fn dismiss(&mut self, key: SessionKey) -> bool {
+        self.sessions[key.no].take_if(|session| session.id == key.session).is_some()
+    }
+
+    pub fn note_heard(&mut self, key: SessionKey, is_command: bool, is_answer: bool) {
+        if let Some(session) =
+            self.sessions[key.no].as_mut().filter(|session| session.id == key.session)
+        {
+            session.heard_at = Instant::now();
+            session.is_stalled &= !is_command;
+            session.is_awaited &= !is_answer;
+        }
+    }
+
+    /// Whether every agent that has joined would heed a zone.
+    pub fn all_keep_clear(&self) -> bool {
+        self.sessions.iter().flatten().all(|session| session.keeps_clear)
+    }
+
+    pub fn url(&self, no: AgentNo) -> Option<&str> {
+        self.sessions[no].as_ref().map(|session| session.url.as_str())
+    }
+
+    /// The agents that have not joined, but for those already given up for lost.
+    pub fn missing(&self, world: &World) -> Vec<String> {
+        let missing = (0..self.sessions.len())
+            .filter(|&no| self.sessions[no].is_none() && !world.vehicles()[no].is_lost);
+        missing.map(|no| world.mission().agents[no].id.clone()).collect()
+    }
+
+    pub fn awaited(&self) -> usize {
+        self.sessions.iter().flatten().filter(|session| session.is_awaited).count()
+    }
+
+    pub fn awaits(&self, no: AgentNo) -> bool {
+        self.sessions[no].as_ref().is_some_and(|session| session.is_awaited)
+    }
+
+    pub fn is_awaiting(&self) -> bool {
+        self.sessions.iter().flatten().any(|session| session.is_awaited)
+    }
+
+    /// Gives up on the agents that have not answered, and returns them.
+    pub fn stop_awaiting(&mut self) -> Vec<AgentNo> {
+        let mut stalled = Vec::new();
+        for (no, session) in self.sessions.iter_mut().enumerate() {
+            if let Some(session) = session.as_mut().filter(|session| session.is_awaited) {
+                (session.is_awaited, session.is_stalled) = (false, true);
+                stalled.push(no);
+            }
+        }
+        stalled
+    }
+
+    pub fn inform_all(&mut self, world: &World) {
+        let contacts = self.contacts(world);
+        (0..self.sessions.len()).for_each(|no| self.send(no, world, &contacts));
+    }
+
+    pub fn inform(&mut self, no: AgentNo, world: &World) {
+        self.send(no, world, &self.contacts(world));
+    }
+
+    fn send(&mut self, no: AgentNo, world: &World, contacts: &Arc<[proto::Contact]>) {
+        let Some(session) = &mut self.sessions[no] else { return };
+        session.is_awaited = !session.is_stalled && !world.is_over() && !world.is_in_field();
+        let mut observation = world.observation(no);
+        if !session.reads_news {
+            observation.tasks = Arc::clone(world.live_tasks());
+        }
+        let outgoing = Outgoing { observation, contacts: Arc::clone(contacts) };
+        session.outgoing.send_replace(Some(Arc::new(outgoing)));
+    }
+
+    fn contacts(&self, world: &World) -> Arc<[proto::Contact]> {
+        if world.is_in_field() {
+            let reported = |(vehicle, agent): (&Vehicle, u32)| {
+                let (peer_address, session) = vehicle
+                    .report
+                    .as_ref()
+                    .map(|it| (it.peer_address.clone(), it.version.incarnation.into()))
+                    .unwrap_or_default();
+                proto::Contact { agent, peer_address, session }
+            };
+            return world.vehicles().iter().zip(0..).map(reported).collect();
+        }
+        let contact = |(no, session): (AgentNo, &Option<Session>)| match session
+            .as_ref()
+            .filter(|session| !session.is_stalled)
+        {
+            Some(session) => proto::Contact {
+                agent: no as u32,
+                peer_address: session.peer_address.clone(),
+                session: session.id,
+            },
+            None => proto::Contact { agent: no as u32, ..proto::Contact::default() },
+        };
+        self.sessions.iter().enumerate().map(contact).collect()
+    }
+}

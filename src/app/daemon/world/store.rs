@@ -1,0 +1,279 @@
+//! The world's state in SQLite, so that a restarted world resumes.
+//!
+//! Each row is JSON with a checksum, because SQLite notices damage to its structure but not to a
+//! value. A store that fails any check is refused before anything is written to it.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use gcaa_core::Error;
+use gcaa_core::mission::TaskNo;
+use gcaa_scenario::Scenario;
+use gcaa_sim::world::{Header, Saved, TaskRecord, TaskRow, VehicleRow, World, ZoneRecord, ZoneRow};
+use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
+use rusqlite::{Connection, ErrorCode, OpenFlags, params};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::daemon::state_dir;
+
+const FILE_NAME: &str = "world.sqlite";
+
+/// "gcaa", in SQLite's `application_id`.
+const APPLICATION_ID: i32 = 0x6763_6161;
+
+/// In SQLite's `user_version`. A later version must migrate this one.
+const SCHEMA_VERSION: i32 = 1;
+
+/// For a lock that is taken just after the store was seen to be free.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
+
+const SCHEMA: &str = "
+    CREATE TABLE scenario (number INTEGER PRIMARY KEY CHECK (number = 0), json TEXT NOT NULL, crc32 INTEGER NOT NULL);
+    CREATE TABLE state (number INTEGER PRIMARY KEY CHECK (number = 0), json TEXT NOT NULL, crc32 INTEGER NOT NULL);
+    CREATE TABLE tasks (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL);
+";
+
+/// Made when an operator first changes a zone.
+const ZONES: &str = "CREATE TABLE IF NOT EXISTS zones (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
+
+/// What the daemon keeps besides the world.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Run {
+    /// Tells agents a resumed mission from a new one.
+    pub id: u64,
+    pub is_paused: bool,
+    #[serde(default)]
+    pub is_in_field: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct State {
+    run: Run,
+    header: Header,
+    vehicles: Vec<VehicleRow>,
+}
+
+/// What a write must survive.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Durability {
+    /// The death of the process. It waits for no disk.
+    Crash,
+    PowerLoss,
+}
+
+pub(super) struct Store {
+    path: PathBuf,
+    connection: Connection,
+    /// At the last look.
+    pub was_locked: bool,
+    _lock: File,
+}
+
+impl Store {
+    /// Opens the folder's store, or makes one. Returns what it holds, if a world has used it.
+    pub fn open(
+        folder: &Path,
+        scenario: &Scenario,
+        is_in_field: bool,
+    ) -> Result<(Self, Option<(Run, Saved)>)> {
+        let path = folder.join(FILE_NAME);
+        let lock = state_dir::lock(folder, "lock", "world")?;
+        // A log with no database is what is left of a damaged store.
+        if !path.exists() && !folder.join(format!("{FILE_NAME}-wal")).exists() {
+            create(&path, scenario).with_context(|| state_dir::unwritable(folder))?;
+        }
+
+        let refuse = |cause: String| {
+            Error::new(format!(
+                "{cause}. It is left as it is; to start afresh, choose another --state-dir"
+            ))
+            .in_file(path.display(), None)
+        };
+        let failure = |error: anyhow::Error| match code(&error) {
+            Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::DatabaseBusy) => {
+                write_failure(&path, &error)
+            }
+            _ => refuse(format!("the store is damaged: {error:#}")).into(),
+        };
+        let (connection, version) = connect(&path).map_err(failure)?;
+        if version != SCHEMA_VERSION {
+            return Err(refuse(format!(
+                "its schema version is {version}, and this release reads version {SCHEMA_VERSION}"
+            ))
+            .into());
+        }
+        let (stored, resumed) = load(&connection).map_err(failure)?;
+        if (&stored.mission, stored.strategy) != (&scenario.mission, scenario.strategy) {
+            return Err(refuse(
+                "it holds the state of another scenario, or of another --strategy or --range"
+                    .into(),
+            )
+            .into());
+        }
+        if resumed.as_ref().is_some_and(|(run, _)| run.is_in_field != is_in_field) {
+            let flown = if is_in_field { "without" } else { "with" };
+            return Err(
+                refuse(format!("it holds the state of a mission flown {flown} --field")).into()
+            );
+        }
+        connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
+        Ok((Self { path, connection, was_locked: false, _lock: lock }, resumed))
+    }
+
+    /// Whether another program, such as a database browser, is in the middle of writing to it.
+    pub fn is_locked(&mut self) -> bool {
+        self.connection.busy_timeout(Duration::ZERO).ok();
+        let tried = self.connection.execute_batch("BEGIN IMMEDIATE; ROLLBACK");
+        self.connection.busy_timeout(BUSY_TIMEOUT).ok();
+        let is_locked =
+            tried.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy));
+        match (std::mem::replace(&mut self.was_locked, is_locked), is_locked) {
+            (false, true) => tracing::warn!(
+                "{}. Until then the mission goes on unsaved, and changes to it are refused",
+                self.locked()
+            ),
+            (true, false) => tracing::info!("{} is free again", self.path.display()),
+            _ => {}
+        }
+        is_locked
+    }
+
+    pub fn locked(&self) -> String {
+        locked(&self.path)
+    }
+
+    pub fn save(
+        &mut self,
+        world: &World,
+        run: Run,
+        changed: &[(TaskNo, Option<TaskRecord>)],
+        zones: &[ZoneRecord],
+        durability: Durability,
+    ) -> Result<()> {
+        let state = State {
+            run,
+            header: world.header().clone(),
+            vehicles: world.vehicles().iter().map(Into::into).collect(),
+        };
+        let mut write = || {
+            let synchronous = if durability == Durability::PowerLoss { "FULL" } else { "NORMAL" };
+            self.connection.pragma_update(None, "synchronous", synchronous)?;
+            let transaction = self.connection.transaction()?;
+            put(&transaction, "state", 0, &state)?;
+            for (no, record) in changed {
+                match record {
+                    Some(record) => {
+                        put(&transaction, "tasks", *no, &TaskRow::from(record.clone()))?
+                    }
+                    None => drop(transaction.execute("DELETE FROM tasks WHERE number = ?1", [no])?),
+                }
+            }
+            for record in zones {
+                transaction.execute(ZONES, [])?;
+                put(&transaction, "zones", record.zone.no, &ZoneRow::from(record))?;
+            }
+            Ok(transaction.commit()?)
+        };
+        write().map_err(|error| write_failure(&self.path, &error))
+    }
+}
+
+fn code(error: &anyhow::Error) -> Option<ErrorCode> {
+    error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code)
+}
+
+fn locked(path: &Path) -> String {
+    format!("another program has locked {}; close it, or end its transaction", path.display())
+}
+
+fn write_failure(path: &Path, error: &anyhow::Error) -> anyhow::Error {
+    if code(error) == Some(ErrorCode::DatabaseBusy) {
+        return anyhow::anyhow!(locked(path));
+    }
+    anyhow::anyhow!(
+        "cannot write {}: {error}. If the disk is full, free some space and start the world again; \
+         everything that it acknowledged is kept",
+        path.display()
+    )
+}
+
+/// Builds the store under another name, so that a file of the real name is never half made.
+fn create(path: &Path, scenario: &Scenario) -> Result<()> {
+    let draft = path.with_extension("new");
+    File::create(&draft)?;
+    let connection = Connection::open(&draft)?;
+    connection.pragma_update(None, "journal_mode", "OFF")?;
+    connection.pragma_update(None, "application_id", APPLICATION_ID)?;
+    connection.pragma_update(None, "user_version", SCHEMA_VERSION)?;
+    connection.execute_batch(SCHEMA)?;
+    put(&connection, "scenario", 0, &scenario.file)?;
+    connection.pragma_update(None, "journal_mode", "WAL")?;
+    connection.close().map_err(|(_, error)| error)?;
+    // Windows syncs only a file that is open for writing.
+    File::options().write(true).open(&draft)?.sync_all()?;
+    Ok(fs::rename(draft, path)?)
+}
+
+/// Returns the schema's version too.
+fn connect(path: &Path) -> Result<(Connection, i32)> {
+    // SQLite would take an empty file for a new database, and delete the log beside it.
+    ensure!(fs::metadata(path)?.len() > 0, "it is empty");
+    let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+    connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+    let number = |pragma| connection.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0));
+    ensure!(number("application_id")? == APPLICATION_ID, "it is not a gcaa store");
+    let version = number("user_version")?;
+    Ok((connection, version))
+}
+
+fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
+    let verdict: String =
+        connection.pragma_query_value(None, "integrity_check", |row| row.get(0))?;
+    ensure!(verdict == "ok", "{verdict}");
+    let scenario = Scenario::from_file(
+        rows(connection, "scenario")?.pop().context("it has no scenario")?,
+        None,
+    )?;
+    let tasks: Vec<TaskRecord> =
+        rows::<TaskRow>(connection, "tasks")?.into_iter().map(Into::into).collect();
+    let Some(State { run, header, vehicles }) = rows(connection, "state")?.pop() else {
+        ensure!(tasks.is_empty(), "it has tasks but no state");
+        return Ok((scenario, None));
+    };
+    ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
+    let vehicles = vehicles.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+    let has_zones = connection.table_exists(None, "zones")?;
+    let zones = if has_zones { rows::<ZoneRow>(connection, "zones")? } else { Vec::new() };
+    let zones = zones.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+    Ok((scenario, Some((run, Saved { header, vehicles, tasks, zones }))))
+}
+
+fn put(
+    connection: &Connection,
+    table: &'static str,
+    number: u32,
+    value: &impl Serialize,
+) -> Result<()> {
+    let json = serde_json::to_string(value)?;
+    let mut statement =
+        connection.prepare_cached(&format!("REPLACE INTO {table} VALUES (?1, ?2, ?3)"))?;
+    statement.execute(params![number, json, crc32fast::hash(json.as_bytes())])?;
+    Ok(())
+}
+
+fn rows<T: DeserializeOwned>(connection: &Connection, table: &'static str) -> Result<Vec<T>> {
+    let mut statement =
+        connection.prepare(&format!("SELECT number, json, crc32 FROM {table} ORDER BY number"))?;
+    let read = |row: &rusqlite::Row| {
+        let (number, json, checksum): (u32, String, u32) = row.try_into()?;
+        ensure!(
+            crc32fast::hash(json.as_bytes()) == checksum,
+            "row {number} of {table} fails its checksum"
+        );
+        Ok(serde_json::from_str(&json)?)
+    };
+    statement.query_and_then([], read)?.collect()
+}

@@ -1,0 +1,46 @@
+//! Decentralized task allocation for vehicle swarms, by the Greedy Coalition Auction Algorithm
+//! (Braquet and Bakolas, 2021) and by trading.
+//!
+//! The library solves and simulates in one process. To fly a swarm of real processes, use the
+//! `gcaa`, `gcaa-world` and `gcaa-agent` programs and their gRPC services.
+//!
+//! ```
+//! use gcaa::{Scenario, Strategy};
+//!
+//! let scenario = Scenario::paper().with_strategy(Strategy::Trade)?;
+//! let flown = scenario.simulate()?;
+//! let optimum = scenario.solve(Strategy::Exact)?;
+//! assert!(flown.utility > 0.9 * optimum.utility);
+//!
+//! for agent in &flown.agents {
+//!     println!("{} did {:?}", agent.id, agent.task);
+//! }
+//! # Ok::<(), gcaa::Error>(())
+//! ```
+#![warn(missing_docs)]
+
+mod library;
+
+// Each module imports only from those above it, a blank line apart.
+mod geojson;
+mod palette;
+mod proto;
+
+mod net;
+
+mod recording;
+
+mod daemon;
+mod report;
+
+#[doc(hidden)]
+pub mod cli;
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
+
+pub use gcaa_core::Error;
+pub use gcaa_core::allocation::{AgentAllocation, Allocation, RouteStop, TaskAllocation};
+pub use gcaa_core::strategy::Strategy;
+pub use library::{Matrix, Scenario};

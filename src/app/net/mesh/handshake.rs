@@ -1,0 +1,270 @@
+//! Making a stream to a peer, and proving who is at each end.
+//!
+//! TLS proves the id. The session, which only the world and the agent's neighbours are told, proves
+//! that this is the process that the world knows by that id. In the field all share one session,
+//! which proves only the mission.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use gcaa_core::mission::AgentNo;
+use prost::Message;
+use quinn::{Connection, RecvStream, SendStream};
+use rustls::pki_types::CertificateDer;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout, timeout_at};
+use tokio_stream::StreamExt;
+use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
+
+use super::{Contact, MAX_FRAME_BYTES, Shared, frame};
+use crate::net::identity::{Identity, Role, agent_name};
+use crate::net::log_refusal;
+use crate::proto;
+
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(8);
+
+/// QUIC doubles its wait at each loss, so a handshake that has been unlucky is quicker begun again. The
+/// first try has this long, and more for each peer, since they dial too. Each later one has longer.
+const FIRST_TRY: Duration = Duration::from_millis(250);
+const FIRST_TRY_PER_PEER: Duration = Duration::from_millis(40);
+const ROUND_TRIPS_IN_A_TRY: u32 = 12;
+const TRY_GROWTH: f64 = 1.5;
+
+/// First tries that are made at one time. A crowd that dialled all at once would finish none in time.
+pub(super) const FIRST_TRIES: usize = 4;
+
+/// A peer may hear from the world that we are neighbours this much sooner than we do.
+const INTRODUCTION_TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_HANDSHAKES: usize = 512;
+
+pub(super) struct Stream {
+    pub connection: Connection,
+    pub send: SendStream,
+    pub frames: FramedRead<RecvStream, LengthDelimitedCodec>,
+}
+
+impl Stream {
+    fn new(connection: Connection, (send, receive): (SendStream, RecvStream)) -> Self {
+        let codec = LengthDelimitedCodec::builder().max_frame_length(MAX_FRAME_BYTES).new_codec();
+        Self { connection, send, frames: FramedRead::new(receive, codec) }
+    }
+
+    async fn greet(&mut self, shared: &Shared) -> Result<()> {
+        let hello = proto::Hello {
+            id: shared.own.fleet[shared.own.no].clone(),
+            session: shared.own.session,
+        };
+        Ok(self.send.write_chunk(frame(&[&hello.encode_to_vec()])).await?)
+    }
+
+    async fn hello(&mut self) -> Result<proto::Hello> {
+        let bytes = self.frames.next().await.context("it sent no hello")?.map_err(read_error)?;
+        proto::Hello::decode(bytes).context("malformed hello")
+    }
+}
+
+/// The codec's only error of its own is a frame past the limit.
+pub(super) fn read_error(error: std::io::Error) -> anyhow::Error {
+    match error.kind() {
+        std::io::ErrorKind::InvalidData => {
+            anyhow!("oversized message: the limit is {MAX_FRAME_BYTES} bytes")
+        }
+        _ => error.into(),
+    }
+}
+
+/// `attempt` counts the tries, which take a name's addresses in turn. None if there is no answer.
+pub(super) async fn dial(
+    shared: &Shared,
+    no: AgentNo,
+    contact: &Contact,
+    attempt: usize,
+) -> Result<Option<Stream>> {
+    let has_ipv6 = shared.endpoint.local_addr()?.is_ipv6();
+    let mut addresses = contact.address.resolve().await?;
+    addresses.retain(|address| address.is_ipv4() || has_ipv6);
+    ensure!(!addresses.is_empty(), "it has only IPv6, and --peer-listen is IPv4");
+    let address = addresses[attempt % addresses.len()];
+    let _turn = if attempt == 0 { Some(shared.first_tries.acquire().await?) } else { None };
+    let (mut config, name) = (shared.client.clone(), agent_name(&shared.own.fleet[no]));
+    config.transport_config(shared.transport());
+    let deadline = Instant::now() + patience(shared, attempt);
+    let connecting = shared.endpoint.connect_with(config, address, &name)?;
+    let Ok(connection) = timeout_at(deadline, connecting).await else { return Ok(None) };
+    let opening = open(shared, connection?, contact);
+    if shared.own.is_lockstep {
+        // Once greeted, the peer may use the connection. If it gives up instead, it closes it.
+        return opening.await.map(Some);
+    }
+    timeout_at(deadline, opening).await.ok().transpose()
+}
+
+async fn open(shared: &Shared, connection: Connection, contact: &Contact) -> Result<Stream> {
+    let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
+    stream.greet(shared).await?;
+    // Connecting succeeds before the peer has checked our certificate. Its hello shows that it has.
+    let hello = stream
+        .hello()
+        .await
+        .map_err(|error| connection.close_reason().map_or(error, Into::into))?;
+    ensure!(hello.session == contact.session, "a second process with its id answered");
+    Ok(stream)
+}
+
+fn patience(shared: &Shared, attempt: usize) -> Duration {
+    if shared.own.is_lockstep {
+        return HANDSHAKE_TIMEOUT;
+    }
+    let peers = shared.expected.borrow().len() as u32;
+    let first =
+        (FIRST_TRY + FIRST_TRY_PER_PEER * peers).max(ROUND_TRIPS_IN_A_TRY * shared.round_trip());
+    first.mul_f64(TRY_GROWTH.powi(attempt.min(32) as i32)).min(HANDSHAKE_TIMEOUT)
+}
+
+pub(super) async fn accept_all(shared: Arc<Shared>) {
+    let mut handshakes = JoinSet::new();
+    while let Some(incoming) = shared.endpoint.accept().await {
+        while handshakes.try_join_next().is_some() {}
+        if handshakes.len() >= MAX_HANDSHAKES {
+            incoming.refuse();
+            continue;
+        }
+        let shared = Arc::clone(&shared);
+        handshakes.spawn(async move {
+            let remote = incoming.remote_address();
+            match timeout(HANDSHAKE_TIMEOUT, accept(&shared, incoming)).await {
+                Ok(Ok(())) => {}
+                Ok(Err(error)) if !is_refusal(&error) => {
+                    tracing::debug!(%remote, "a peer gave up: {error:#}")
+                }
+                Ok(Err(error)) => refuse(&shared, remote, &error),
+                // It has begun again, and its word of that was lost.
+                Err(_) => tracing::debug!(%remote, "a peer left its handshake unfinished"),
+            }
+        });
+    }
+}
+
+/// Whether the peer did something wrong, as opposed to going away.
+pub(super) fn is_refusal(error: &anyhow::Error) -> bool {
+    match error.downcast_ref() {
+        // It is a late packet of a handshake that has been given up.
+        Some(quinn::ConnectionError::TransportError(error))
+            if error.reason == "authentication failed" =>
+        {
+            false
+        }
+        Some(
+            quinn::ConnectionError::TransportError(_) | quinn::ConnectionError::VersionMismatch,
+        ) => true,
+        Some(_) => false,
+        None => !error.is::<std::io::Error>() && !error.is::<quinn::WriteError>(),
+    }
+}
+
+pub(super) fn refuse(shared: &Shared, remote: SocketAddr, error: &anyhow::Error) {
+    shared.traffic.refused.fetch_add(1, Relaxed);
+    log_refusal(format!("a peer at {remote}"), format!("{error:#}"));
+}
+
+async fn accept(shared: &Shared, incoming: quinn::Incoming) -> Result<()> {
+    let mut config = shared.server.clone();
+    config.transport_config(shared.transport());
+    let connection = incoming.accept_with(Arc::new(config))?.await?;
+    let admitted = admit(shared, &connection).await;
+    if let Err(error) = &admitted {
+        connection.close(1u8.into(), error.to_string().as_bytes());
+    }
+    admitted
+}
+
+async fn admit(shared: &Shared, connection: &Connection) -> Result<()> {
+    let chain =
+        connection.peer_identity().and_then(|chain| chain.downcast::<Vec<CertificateDer>>().ok());
+    let identity = chain
+        .and_then(|chain| Identity::of(chain.first()?))
+        .context("its certificate names no role")?;
+    ensure!(identity.role == Role::Agent, "{identity} is not an agent");
+    let mut stream = Stream::new(connection.clone(), connection.accept_bi().await?);
+    let hello = stream.hello().await?;
+    ensure!(hello.id == identity.name, "{identity} is speaking as another agent, {:?}", hello.id);
+    let no = shared
+        .own
+        .fleet
+        .iter()
+        .position(|id| *id == hello.id)
+        .with_context(|| format!("{identity} is not in this mission"))?;
+
+    let mut expected = shared.expected.subscribe();
+    let is_introduced = expected
+        .wait_for(|peers| peers.get(&no).is_some_and(|(session, _)| *session == hello.session));
+    let link = timeout(INTRODUCTION_TIMEOUT, is_introduced)
+        .await
+        .ok()
+        .and_then(Result::ok)
+        .map(|peers| peers[&no].1.clone());
+    let Some(link) = link else {
+        // It was ours a moment ago, and has left or been replaced.
+        if let Some(closed) = connection.close_reason() {
+            return Err(closed.into());
+        }
+        if shared.expected.borrow().contains_key(&no) {
+            bail!("it is a second process with the id of the live {identity}");
+        }
+        bail!("the world has not said that {identity} is in range");
+    };
+    stream.greet(shared).await?;
+    link.send(stream).await.ok();
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+    use crate::net::address::{announced, loopback};
+    use crate::net::authority::Authority;
+    use crate::net::mesh::{Membership, Mesh, ResetKey, bind, endpoint};
+    use crate::net::tls::Credentials;
+
+    #[tokio::test]
+    async fn in_lockstep_a_greeted_peer_is_awaited_after_real_time_would_give_up() {
+        let (authority, fleet) = (Authority::generate().unwrap(), ["a", "b"].map(String::from));
+        let member = |id: &str| {
+            let pems = authority.issue(&Identity::new(Role::Agent, id), &[], 1).unwrap();
+            (bind(loopback(0), &ResetKey::new(id, None)).unwrap(), Credentials::new(pems).unwrap())
+        };
+        let (slow, credentials) = member("b");
+        slow.set_server_config(Some(endpoint::server_config(&credentials).unwrap()));
+        let contact = Contact { address: announced(slow.local_addr().unwrap(), None), session: 2 };
+        let mesh = |is_lockstep| {
+            let (endpoint, credentials) = member("a");
+            let own = Membership {
+                no: 0,
+                session: 1,
+                fleet: fleet.clone().into(),
+                credentials,
+                round_trip: Duration::ZERO,
+                is_in_field: false,
+                is_lockstep,
+            };
+            Mesh::new(endpoint, own, Arc::default()).unwrap()
+        };
+        let ((mut patient, _inbox), (hasty, _)) = (mesh(true), mesh(false));
+        patient.set_neighbours(&[1], &HashMap::from([(1, contact.clone())]));
+        let connection = slow.accept().await.unwrap().await.unwrap();
+        let mut stream = Stream::new(connection.clone(), connection.accept_bi().await.unwrap());
+        stream.hello().await.unwrap();
+
+        // A third try waits longer than a first.
+        assert!(dial(&hasty.shared, 1, &contact, 2).await.unwrap().is_none());
+        let hello = proto::Hello { id: "b".into(), session: 2 };
+        stream.send.write_chunk(frame(&[&hello.encode_to_vec()])).await.unwrap();
+        let connected = patient.peers.get_mut(&1).unwrap().connection.wait_for(Option::is_some);
+        assert!(timeout(HANDSHAKE_TIMEOUT, connected).await.unwrap().is_ok());
+    }
+}

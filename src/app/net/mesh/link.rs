@@ -1,0 +1,186 @@
+//! The life of the link to one peer: connect, carry messages, and connect again.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use gcaa_core::mission::AgentNo;
+use gcaa_core::protocol::Delivery;
+use gcaa_core::wire::{decode_heard, encode_delivery};
+use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
+use tokio_stream::StreamExt;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::handshake::{self, Stream};
+use super::{Contact, Event, Parcel, Peer, SEND_QUEUE, Shared, frame};
+use crate::net::refusal::explained;
+
+const REDIAL_DELAY: Duration = Duration::from_millis(200);
+
+/// The first tries may be lost, or cross with the peer's restart. Later ones are worth a line, ever more rarely.
+const FIRST_WARNING: Duration = Duration::from_secs(3);
+
+struct Link {
+    shared: Arc<Shared>,
+    no: AgentNo,
+    contact: Contact,
+    is_in_range: watch::Receiver<bool>,
+    connection: watch::Sender<Option<quinn::Connection>>,
+}
+
+pub(super) fn start(shared: &Arc<Shared>, no: AgentNo, contact: Contact) -> Peer {
+    let (queue, frames) = mpsc::channel(SEND_QUEUE);
+    let (accept, accepted) = mpsc::channel(1);
+    let (is_in_range, (connected, connection)) = (watch::Sender::new(true), watch::channel(None));
+    shared.expected.send_modify(|expected| drop(expected.insert(no, (contact.session, accept))));
+    let link = Link {
+        shared: Arc::clone(shared),
+        no,
+        contact: contact.clone(),
+        is_in_range: is_in_range.subscribe(),
+        connection: connected,
+    };
+    let running = AbortOnDropHandle::new(tokio::spawn(link.run(frames, accepted)));
+    Peer { contact, queue, is_in_range, connection, _running: running }
+}
+
+impl Link {
+    async fn run(
+        mut self,
+        mut frames: mpsc::Receiver<Parcel>,
+        mut accepted: mpsc::Receiver<Stream>,
+    ) {
+        let (mut next, is_dialler) = (None, self.shared.own.no < self.no);
+        loop {
+            let stream = match next.take() {
+                Some(stream) => Some(stream),
+                None if is_dialler => self.dial().await,
+                None => accepted.recv().await,
+            };
+            let Some(mut stream) = stream else { return };
+            self.shared.note_round_trip(stream.connection.rtt());
+            self.connection.send_replace(Some(stream.connection.clone()));
+            tokio::select! {
+                biased;
+                Err(error) = self.carry(&mut stream, &mut frames) => {
+                    self.connection.send_replace(None);
+                    self.close(&stream, error).await;
+                }
+                // The peer gave the old connection up before we noticed that it was dead.
+                Some(newer) = accepted.recv() => next = Some(newer),
+            }
+        }
+    }
+
+    async fn close(&self, stream: &Stream, error: anyhow::Error) {
+        let (id, is_refusal) = (&self.shared.own.fleet[self.no], handshake::is_refusal(&error));
+        stream.connection.close(u8::from(is_refusal).into(), error.to_string().as_bytes());
+        if is_refusal {
+            handshake::refuse(
+                &self.shared,
+                stream.connection.remote_address(),
+                &error.context(format!("agent {id:?}")),
+            );
+            tokio::time::sleep(REDIAL_DELAY).await;
+        } else {
+            tracing::debug!(peer = id, "the connection ended: {error:#}");
+        }
+    }
+
+    /// None if the mesh is gone.
+    async fn dial(&mut self) -> Option<Stream> {
+        let (mut attempt, mut began, mut warn_after) = (0, Instant::now(), FIRST_WARNING);
+        loop {
+            if !*self.is_in_range.borrow() {
+                self.is_in_range.wait_for(|&is_in_range| is_in_range).await.ok()?;
+                (attempt, began) = (0, Instant::now());
+            }
+            let cause = match handshake::dial(&self.shared, self.no, &self.contact, attempt).await {
+                Ok(Some(stream)) => {
+                    let (peer, taken) = (&self.shared.own.fleet[self.no], began.elapsed());
+                    tracing::debug!(peer, attempt, ?taken, "connected");
+                    return Some(stream);
+                }
+                Ok(None) => "no answer".into(),
+                Err(error) => {
+                    tokio::time::sleep(REDIAL_DELAY).await;
+                    explained(&format!("{error:#}"))
+                }
+            };
+            attempt += 1;
+            if attempt > 1 && began.elapsed() >= warn_after {
+                warn_after = 2 * began.elapsed();
+                let (id, address) = (&self.shared.own.fleet[self.no], &self.contact.address);
+                tracing::warn!("cannot reach agent {id:?} at {address} over UDP: {cause}");
+            }
+        }
+    }
+
+    async fn carry(
+        &self,
+        Stream { connection, send, frames }: &mut Stream,
+        parcels: &mut mpsc::Receiver<Parcel>,
+    ) -> Result<Infallible> {
+        self.tell(Event::Connected).await?;
+        let receiving = async {
+            loop {
+                let (bytes, framing) = tokio::select! {
+                    datagram = connection.read_datagram() => (datagram?, 0),
+                    frame = frames.next() => (frame.ok_or_else(gone)?.map_err(handshake::read_error)?.freeze(), 4),
+                };
+                self.shared.traffic.bytes_received.fetch_add(framing + bytes.len() as u64, Relaxed);
+                let heard = decode_heard(&bytes, self.no, self.shared.own.fleet.len())?;
+                self.tell(Event::Heard(heard)).await?;
+            }
+        };
+        tokio::select! {
+            biased;
+            ended = self.write(connection, send, parcels) => ended,
+            ended = receiving => ended,
+        }
+    }
+
+    async fn write(
+        &self,
+        connection: &quinn::Connection,
+        stream: &mut quinn::SendStream,
+        parcels: &mut mpsc::Receiver<Parcel>,
+    ) -> Result<Infallible> {
+        let (is_first_release, mut written) =
+            (connection.max_datagram_size().is_none(), VecDeque::new());
+        loop {
+            let parcel = parcels.recv().await.ok_or_else(gone)?;
+            // The stream resends what is lost, so a further copy need only ask for its receipt.
+            let is_repeat = parcel.serial.is_some_and(|serial| written.contains(&serial));
+            let length = if is_first_release && (is_repeat || !parcel.is_first_release) {
+                0
+            } else if is_repeat {
+                let streamed =
+                    encode_delivery(&Delivery { is_streamed: true, ..Delivery::default() });
+                let datagram = [&*parcel.delivery, &streamed].concat();
+                let length = datagram.len();
+                connection.send_datagram(datagram.into()).map_or(0, |()| length)
+            } else {
+                written.truncate(SEND_QUEUE);
+                parcel.serial.inspect(|&serial| written.push_front(serial));
+                let frame = frame(&[&parcel.message, &parcel.delivery]);
+                stream.write_chunk(frame.clone()).await?;
+                frame.len()
+            };
+            self.shared.traffic.bytes_sent.fetch_add(length as u64, Relaxed);
+        }
+    }
+
+    async fn tell(&self, event: Event) -> Result<()> {
+        let told = self.shared.inbox.send((self.no, event)).await;
+        told.map_err(|_| gone()).context("the agent has left")
+    }
+}
+
+fn gone() -> std::io::Error {
+    std::io::ErrorKind::BrokenPipe.into()
+}

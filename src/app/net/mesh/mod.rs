@@ -1,0 +1,221 @@
+//! QUIC between agents: one connection to each agent that has been in range.
+//!
+//! In real time a packet goes as a datagram, so that it waits for no other. One that is too large
+//! for that goes on the connection's one stream, as all do in lockstep.
+//!
+//! The mesh dials only agents in range, and sends only what it is given and, outside the field, a
+//! rare keep-alive. So a connection outlives a brief absence.
+
+mod endpoint;
+mod handshake;
+mod link;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::Result;
+use bytes::{BufMut, Bytes};
+#[cfg(feature = "internals")]
+pub(crate) use endpoint::{PROTOCOL, client_config, server_config};
+pub(crate) use endpoint::{ResetKey, bind, local_endpoint};
+use gcaa_core::mission::AgentNo;
+use gcaa_core::wire::Heard;
+use handshake::Stream;
+use tokio::sync::{Semaphore, mpsc, watch};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::address::Address;
+use super::tls::Credentials;
+
+/// Room for the records of some 10,000 agents.
+const MAX_FRAME_BYTES: usize = 2 << 20;
+
+/// Frames waiting for one peer, and messages waiting for the agent.
+const SEND_QUEUE: usize = 128;
+const RECEIVE_QUEUE: usize = 1024;
+
+/// A handshake's retries are never timed by less than this, or than this for each peer, since a crowd answers slowly.
+const LEAST_ROUND_TRIP: Duration = Duration::from_millis(5);
+const ROUND_TRIP_PER_PEER: Duration = Duration::from_millis(1);
+
+/// How to reach an agent, as the world gives it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Contact {
+    pub address: Address,
+    pub session: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Traffic {
+    pub bytes_sent: AtomicU64,
+    pub bytes_received: AtomicU64,
+    pub dropped: AtomicU64,
+    pub refused: AtomicU64,
+}
+
+/// The agent's part in one session with the world.
+pub(crate) struct Membership {
+    pub no: AgentNo,
+    pub session: u64,
+    pub fleet: Arc<[String]>,
+    pub credentials: Credentials,
+    /// Of the link to the world, as a first guess at the peers'.
+    pub round_trip: Duration,
+    /// Every agent is dialled, in range or not, and all show the same session.
+    pub is_in_field: bool,
+    /// Nothing is sent twice, so a connection that a peer may have used must not be given up.
+    pub is_lockstep: bool,
+}
+
+pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;
+
+pub(crate) enum Event {
+    Connected,
+    Heard(Heard),
+}
+
+/// A packet, encoded.
+#[derive(Clone)]
+pub(crate) struct Parcel {
+    /// Either may be empty.
+    pub message: Bytes,
+    pub delivery: Bytes,
+    /// The same in each copy of a message. None in lockstep.
+    pub serial: Option<u64>,
+    /// An agent of the first release can read it.
+    pub is_first_release: bool,
+}
+
+/// Dropping it closes every connection.
+pub(crate) struct Mesh {
+    shared: Arc<Shared>,
+    peers: HashMap<AgentNo, Peer>,
+    _accepting: AbortOnDropHandle<()>,
+}
+
+struct Shared {
+    own: Membership,
+    endpoint: quinn::Endpoint,
+    client: quinn::ClientConfig,
+    server: quinn::ServerConfig,
+    /// In microseconds: the least that a handshake has found. A lost packet makes one seem far longer.
+    round_trip: AtomicU64,
+    first_tries: Semaphore,
+    traffic: Arc<Traffic>,
+    inbox: mpsc::Sender<(AgentNo, Event)>,
+    /// The session that each peer must show, and where its accepted streams go.
+    expected: watch::Sender<HashMap<AgentNo, (u64, mpsc::Sender<Stream>)>>,
+}
+
+impl Shared {
+    fn note_round_trip(&self, measured: Duration) {
+        self.round_trip.fetch_min(measured.as_micros() as u64, Relaxed);
+    }
+
+    fn transport(&self) -> Arc<quinn::TransportConfig> {
+        endpoint::transport(self.round_trip(), self.own.is_in_field)
+    }
+
+    fn round_trip(&self) -> Duration {
+        let least = LEAST_ROUND_TRIP.max(ROUND_TRIP_PER_PEER * self.expected.borrow().len() as u32);
+        Duration::from_micros(self.round_trip.load(Relaxed))
+            .max(least.min(endpoint::FIRST_ROUND_TRIP))
+    }
+}
+
+struct Peer {
+    contact: Contact,
+    queue: mpsc::Sender<Parcel>,
+    is_in_range: watch::Sender<bool>,
+    connection: watch::Receiver<Option<quinn::Connection>>,
+    _running: AbortOnDropHandle<()>,
+}
+
+impl Mesh {
+    pub fn new(
+        endpoint: quinn::Endpoint,
+        own: Membership,
+        traffic: Arc<Traffic>,
+    ) -> Result<(Self, Inbox)> {
+        let server = endpoint::server_config(&own.credentials)?;
+        endpoint.set_server_config(Some(server.clone()));
+        let client = endpoint::client_config(&own.credentials, endpoint::PROTOCOL)?;
+        let (inbox, messages) = mpsc::channel(RECEIVE_QUEUE);
+        let round_trip = own.round_trip.min(endpoint::FIRST_ROUND_TRIP);
+        let shared = Arc::new(Shared {
+            own,
+            endpoint,
+            client,
+            server,
+            round_trip: AtomicU64::new(round_trip.as_micros() as u64),
+            traffic,
+            inbox,
+            expected: watch::Sender::default(),
+            first_tries: Semaphore::new(handshake::FIRST_TRIES),
+        });
+        let accepting =
+            AbortOnDropHandle::new(tokio::spawn(handshake::accept_all(Arc::clone(&shared))));
+        Ok((Self { shared, peers: HashMap::new(), _accepting: accepting }, messages))
+    }
+
+    /// Says who is in range, in order, and how to reach each. A peer whose contact has changed has
+    /// restarted or moved, and is dialled afresh.
+    pub fn set_neighbours(&mut self, neighbours: &[AgentNo], contacts: &HashMap<AgentNo, Contact>) {
+        let known = self.peers.len();
+        self.peers.retain(|no, peer| contacts.get(no) == Some(&peer.contact));
+        if self.peers.len() < known {
+            self.shared
+                .expected
+                .send_modify(|expected| expected.retain(|no, _| self.peers.contains_key(no)));
+        }
+        for (&no, contact) in neighbours.iter().filter_map(|no| Some((no, contacts.get(no)?))) {
+            self.peers.entry(no).or_insert_with(|| link::start(&self.shared, no, contact.clone()));
+        }
+        for (no, peer) in &self.peers {
+            let is_in_range = neighbours.binary_search(no).is_ok();
+            peer.is_in_range
+                .send_if_modified(|was| std::mem::replace(was, is_in_range) != is_in_range);
+        }
+    }
+
+    /// A peer that is not keeping up loses it, and slows no one.
+    pub fn send(&self, to: AgentNo, parcel: Parcel) {
+        let fits = parcel.message.len() + parcel.delivery.len() <= MAX_FRAME_BYTES;
+        let peer = self.peers.get(&to).filter(|_| fits);
+        if !peer.is_some_and(|peer| peer.send(parcel, &self.shared.traffic)) {
+            self.shared.traffic.dropped.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub fn is_connected(&self, no: AgentNo) -> bool {
+        self.peers.get(&no).is_some_and(|peer| peer.connection.borrow().is_some())
+    }
+}
+
+impl Peer {
+    fn send(&self, parcel: Parcel, traffic: &Traffic) -> bool {
+        if parcel.serial.is_some() {
+            // The agent says it again when there is a connection.
+            let Some(connection) = &*self.connection.borrow() else { return true };
+            let length = parcel.message.len() + parcel.delivery.len();
+            if connection.max_datagram_size().is_some_and(|most| length <= most) {
+                traffic.bytes_sent.fetch_add(length as u64, Relaxed);
+                let datagram = [&*parcel.message, &*parcel.delivery].concat();
+                return connection.send_datagram(datagram.into()).is_ok();
+            }
+        }
+        self.queue.try_send(parcel).is_ok()
+    }
+}
+
+/// The parts, end to end, after their length.
+fn frame(parts: &[&[u8]]) -> Bytes {
+    let length: usize = parts.iter().map(|part| part.len()).sum();
+    let mut frame = Vec::with_capacity(4 + length);
+    frame.put_u32(length as u32);
+    parts.iter().for_each(|part| frame.put_slice(part));
+    frame.into()
+}

@@ -1,0 +1,179 @@
+//! The 3-D panel's messages, in the mission's own frame.
+
+use foxglove::messages::line_primitive::Type as LineType;
+use foxglove::messages::{
+    CubePrimitive, FrameTransform, FrameTransforms, LinePrimitive, Point3, Pose, Quaternion,
+    SceneEntity, SceneUpdate, SpherePrimitive, TextPrimitive, Timestamp, TriangleListPrimitive,
+    Vector3,
+};
+use gcaa_core::airspace::{Airspace, Shape};
+use gcaa_core::allocation::{AgentAllocation, AgentStatus, TaskAllocation};
+use gcaa_core::mission::{Mission, Vec3};
+use geo::Coord;
+
+use super::{MAX_NAMED, color, task_colour, zone_colour};
+use crate::palette::{self, Rgb};
+
+const FRAME: &str = "world";
+const UPRIGHT: Option<Quaternion> = Some(Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 });
+
+/// A mark is this share of the mission's breadth, which may be one metre or ten kilometres.
+const MARK_SHARE: f64 = 1.0 / 70.0;
+const LINE_PIXELS: f64 = 2.0;
+const TEXT_PIXELS: f64 = 13.0;
+
+#[derive(PartialEq)]
+pub(super) struct Scene {
+    mark: f64,
+    /// Between these is drawn a zone that has no floor or ceiling.
+    heights: (f64, f64),
+}
+
+impl Scene {
+    /// Tasks that are added in flight may lie far beyond the scenario's.
+    pub fn sized_for(mission: &Mission, tasks: &[TaskAllocation]) -> Self {
+        let starts = mission.agents.iter().map(|agent| agent.start.position);
+        let places = starts.chain(mission.tasks.iter().map(|task| task.position));
+        let (low, high) = places
+            .chain(tasks.iter().filter_map(|task| task.position.map(Vec3::from)))
+            .map(|at| (at, at))
+            .reduce(|a, b| (a.0.inf(&b.0), a.1.sup(&b.1)))
+            .unwrap_or_default();
+        let breadth = Some((high - low).max()).filter(|&it| it > 0.0).unwrap_or(1.0);
+        let crowding = (mission.agents.len().max(mission.tasks.len()) as f64 / 100.0).sqrt();
+        let mark = MARK_SHARE * breadth / crowding.max(1.0);
+        // Vehicles that keep apart must not seem to touch.
+        let mark = mission.world.separation.map_or(mark, |separation| mark.min(0.8 * separation));
+        Self { mark, heights: (low.z, high.z + 3.0 * MARK_SHARE * breadth) }
+    }
+
+    pub fn vehicles(&self, now: Timestamp, agents: &[AgentAllocation]) -> SceneUpdate {
+        let mut entity = SceneEntity::default();
+        for (no, agent) in agents.iter().enumerate() {
+            let (at, colour) = (agent.position.unwrap_or_default().into(), palette::numbered(no));
+            let opacity = if agent.status == AgentStatus::Missing { 0.3 } else { 1.0 };
+            let (size, color) = (vector(Vec3::repeat(self.mark)), color(colour, opacity));
+            entity.spheres.push(SpherePrimitive { pose: pose(at), size, color });
+            let label = || text(at + 1.5 * self.mark * Vec3::z(), &agent.id, colour);
+            entity.texts.extend((agents.len() <= MAX_NAMED).then(label));
+        }
+        update(now, "vehicles", entity)
+    }
+
+    pub fn routes(&self, now: Timestamp, paths: &[Vec<Vec3>]) -> SceneUpdate {
+        let ahead = paths.iter().enumerate().filter(|(_, path)| path.len() > 1);
+        let lines = ahead.map(|(no, path)| line(LineType::LineStrip, path, palette::numbered(no)));
+        update(now, "routes", SceneEntity { lines: lines.collect(), ..Default::default() })
+    }
+
+    pub fn tasks(&self, now: Timestamp, tasks: &[TaskAllocation]) -> SceneUpdate {
+        let mut entity = SceneEntity::default();
+        for task in tasks {
+            let at = Vec3::from(task.position.unwrap_or_default());
+            let (size, colour) = (vector(Vec3::repeat(1.2 * self.mark)), task_colour(task.status));
+            entity.cubes.push(CubePrimitive { pose: pose(at), size, color: color(colour, 0.6) });
+            let label = || text(at - 1.5 * self.mark * Vec3::z(), &task.id, colour);
+            entity.texts.extend((tasks.len() <= MAX_NAMED).then(label));
+            if let Some(loiter) = task.loiter {
+                let circle = Shape::Circle { centre: (at.x, at.y).into(), radius: loiter.radius };
+                let ring = raised(&circle.rings()[0], at.z);
+                entity.lines.push(line(LineType::LineLoop, &ring, colour));
+            }
+        }
+        update(now, "tasks", entity)
+    }
+
+    pub fn zones(&self, now: Timestamp, airspace: &Airspace) -> SceneUpdate {
+        let mut entity = SceneEntity::default();
+        for zone in airspace.zones() {
+            let finite = |height: f64| height.is_finite().then_some(height);
+            let floor = finite(zone.floor).unwrap_or(self.heights.0.min(zone.ceiling - self.mark));
+            let ceiling = finite(zone.ceiling).unwrap_or(self.heights.1.max(floor + self.mark));
+            let (colour, rings) = (zone_colour(zone.kind), zone.shape.rings());
+            for ring in &rings {
+                let (bottom, top) = (raised(ring, floor), raised(ring, ceiling));
+                entity.lines.extend([&bottom, &top].map(|it| line(LineType::LineLoop, it, colour)));
+                entity.triangles.push(wall(&bottom, &top, colour));
+            }
+            let corner = rings.first().and_then(|ring| ring.first());
+            entity
+                .texts
+                .extend(corner.map(|at| text(Vec3::new(at.x, at.y, ceiling), &zone.id, colour)));
+        }
+        update(now, "zones", entity)
+    }
+}
+
+/// One for each vehicle, so that the camera can follow it.
+pub(super) fn frames(now: Timestamp, agents: &[AgentAllocation]) -> Option<FrameTransforms> {
+    let frame = |agent: &AgentAllocation| FrameTransform {
+        timestamp: Some(now),
+        parent_frame_id: FRAME.into(),
+        child_frame_id: format!("vehicles/{}", agent.id),
+        translation: vector(agent.position.unwrap_or_default().into()),
+        rotation: UPRIGHT,
+    };
+    (agents.len() <= MAX_NAMED)
+        .then(|| FrameTransforms { transforms: agents.iter().map(frame).collect() })
+}
+
+/// An entity replaces the last of its id.
+fn update(now: Timestamp, id: &str, shapes: SceneEntity) -> SceneUpdate {
+    let entity =
+        SceneEntity { timestamp: Some(now), frame_id: FRAME.into(), id: id.into(), ..shapes };
+    SceneUpdate { deletions: Vec::new(), entities: vec![entity] }
+}
+
+fn line(kind: LineType, points: &[Vec3], colour: Rgb) -> LinePrimitive {
+    LinePrimitive {
+        r#type: kind.into(),
+        pose: pose(Vec3::zeros()),
+        thickness: LINE_PIXELS,
+        scale_invariant: true,
+        points: points.iter().map(point).collect(),
+        color: color(colour, 1.0),
+        ..Default::default()
+    }
+}
+
+fn wall(bottom: &[Vec3], top: &[Vec3], colour: Rgb) -> TriangleListPrimitive {
+    let count = bottom.len() as u32;
+    let side = |corner: u32| {
+        let next = (corner + 1) % count;
+        [corner, next, count + next, corner, count + next, count + corner]
+    };
+    TriangleListPrimitive {
+        pose: pose(Vec3::zeros()),
+        points: bottom.iter().chain(top).map(point).collect(),
+        color: color(colour, 0.2),
+        indices: (0..count).flat_map(side).collect(),
+        ..Default::default()
+    }
+}
+
+fn text(at: Vec3, text: &str, colour: Rgb) -> TextPrimitive {
+    TextPrimitive {
+        pose: pose(at),
+        billboard: true,
+        font_size: TEXT_PIXELS,
+        scale_invariant: true,
+        color: color(colour, 1.0),
+        text: text.into(),
+    }
+}
+
+fn raised(ring: &[Coord], height: f64) -> Vec<Vec3> {
+    ring.iter().map(|at| Vec3::new(at.x, at.y, height)).collect()
+}
+
+fn pose(at: Vec3) -> Option<Pose> {
+    Some(Pose { position: vector(at), orientation: UPRIGHT })
+}
+
+fn vector(it: Vec3) -> Option<Vector3> {
+    Some(Vector3 { x: it.x, y: it.y, z: it.z })
+}
+
+fn point(at: &Vec3) -> Point3 {
+    Point3 { x: at.x, y: at.y, z: at.z }
+}

@@ -1,0 +1,110 @@
+//! What the pictures need of one recording.
+
+use std::path::Path;
+
+use gcaa_core::Error;
+use gcaa_core::allocation::{AgentAllocation, figure};
+use gcaa_core::mission::reached;
+use gcaa_sim::world::Snapshot;
+
+use super::paths::FlownPath;
+use crate::recording;
+
+const MAX_VIEWS: usize = 1000;
+
+pub(crate) struct Flight {
+    pub(super) name: String,
+    pub(super) scores: Vec<Score>,
+    /// Each vehicle's place at each step.
+    pub(super) tracks: Vec<Vec<(f64, f64)>>,
+    /// Empty unless the mission has an origin.
+    pub(super) paths: Vec<FlownPath>,
+    pub(super) views: Vec<View>,
+    /// At the last step.
+    pub(super) agents: Vec<AgentAllocation>,
+}
+
+#[derive(Clone, Copy, serde::Serialize)]
+pub(super) struct Score {
+    pub time: f64,
+    pub reward: f64,
+    pub cost: f64,
+    pub utility: f64,
+    pub earned: f64,
+    pub spent: f64,
+}
+
+/// A step at which to draw the map.
+pub(super) struct View {
+    pub step: usize,
+    pub snapshot: Snapshot,
+}
+
+impl Flight {
+    /// Keeps the steps nearest to `times`, or else the first, the last and one between.
+    pub fn read(path: &Path, times: &[f64]) -> Result<Self, Error> {
+        let (mut scores, mut tracks) = (Vec::new(), Vec::<Vec<_>>::new());
+        let (mut agents, mut paths) = (Vec::new(), Vec::<FlownPath>::new());
+        let cut = recording::read(path, |Snapshot { allocation, .. }| {
+            let (earned, spent) = allocation
+                .progress
+                .as_ref()
+                .map_or((0.0, 0.0), |so_far| (so_far.earned, so_far.spent));
+            let gcaa_core::allocation::Allocation { reward, cost, utility, .. } = allocation;
+            scores.push(Score { time: allocation.time(), reward, cost, utility, earned, spent });
+            tracks.resize(tracks.len().max(allocation.agents.len()), Vec::new());
+            for (track, agent) in tracks.iter_mut().zip(&allocation.agents) {
+                track.extend(agent.position.map(|[x, y, _]| (x, y)));
+            }
+            paths.resize(tracks.len(), FlownPath::default());
+            for (path, agent) in paths.iter_mut().zip(&allocation.agents) {
+                agent.geodetic.into_iter().for_each(|place| path.push(allocation.time(), place));
+            }
+            agents = allocation.agents;
+        })?;
+        let (start, end) = (scores[0].time, scores[scores.len() - 1].time);
+        if let Some(cause) = cut {
+            tracing::warn!(
+                "{} is cut short after {} s, and is drawn up to there ({cause}); `gcaa repair` makes a copy that other tools open",
+                path.display(),
+                figure(end)
+            );
+        }
+        let refuse = |cause: String| Err(Error::new(cause).in_file(path.display(), None));
+        if let Some(time) =
+            times.iter().find(|&&time| !(reached(time, start) && reached(end, time)))
+        {
+            return refuse(format!(
+                "--at {time} is outside the recording, which runs from {} to {} s",
+                figure(start),
+                figure(end)
+            ));
+        }
+        if times.len() > MAX_VIEWS {
+            return refuse(format!("--at has {} times, and the limit is {MAX_VIEWS}", times.len()));
+        }
+
+        let defaults = [start, start + 0.4 * (end - start), end];
+        let nearest = |time: &f64| {
+            (0..scores.len()).min_by(|&a, &b| {
+                (scores[a].time - time).abs().total_cmp(&(scores[b].time - time).abs())
+            })
+        };
+        let wanted: Vec<usize> =
+            if times.is_empty() { &defaults } else { times }.iter().filter_map(nearest).collect();
+        // A second pass is cheaper than keeping every step of a long mission in memory.
+        let (mut views, mut step) = (Vec::new(), 0);
+        recording::read(path, |snapshot| {
+            views.extend(wanted.contains(&step).then_some(View { step, snapshot }));
+            step += 1;
+        })?;
+        Ok(Self {
+            name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
+            scores,
+            tracks,
+            paths,
+            views,
+            agents,
+        })
+    }
+}

@@ -1,0 +1,200 @@
+//! The swarm from above at one step: the paper's Figures 2 and 3.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use gcaa_core::allocation::{TaskAllocation, TaskStatus, figure};
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+
+use super::flight::{Flight, View};
+use super::style::{self, Area, FAINT, GRID, axis, colour, font};
+
+/// With these margins the plot is square, so that a loop is round.
+const PANEL: (u32, u32) = (540, 607);
+const TITLE_HEIGHT: u32 = 36;
+const KEY_HEIGHT: u32 = 51;
+
+/// With more agents or tasks than this, their names would hide the map.
+const MAX_LABELS: usize = 40;
+
+/// A map takes in the zones' corners that are within this share of its breadth.
+const ZONE_REACH: f64 = 0.4;
+const PATH_POINTS: usize = 24;
+
+/// Points fall on whole pixels, so a track with many more than this looks ragged.
+const TRACK_POINTS: usize = 200;
+
+pub(super) type Plot<'a, 'b> =
+    ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+
+/// Draws rows of maps, all of one length and to one scale.
+pub(super) fn draw(path: &Path, rows: &[Vec<(&Flight, &View)>]) -> Result<PathBuf> {
+    let panels: Vec<_> = rows.iter().flatten().collect();
+    let extent = extent(panels.iter().map(|(flight, _)| *flight));
+    style::picture(path, (rows.len(), panels.len() / rows.len()), PANEL, |no, area| {
+        panel(area, panels[no].0, panels[no].1, extent.clone())
+    })
+}
+
+/// A square about everything that any of the flights' maps show.
+fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>, Range<f64>) {
+    let tasks = flights
+        .clone()
+        .flat_map(|flight| &flight.views)
+        .flat_map(|view| &view.snapshot.allocation.tasks);
+    let views = flights.clone().flat_map(|flight| &flight.views);
+    let corners = views
+        .flat_map(|view| view.snapshot.airspace.zones())
+        .flat_map(|zone| zone.shape.rings().concat());
+    let corners = Vec::from_iter(corners.map(|corner| corner.x_y()));
+    let tracks = flights.flat_map(|flight| flight.tracks.iter().flatten().copied());
+    let mut points: Vec<_> = tracks.chain(tasks.flat_map(|task| outline(task, 4))).collect();
+    // A zone may be far larger than the mission, and only its nearer corners are shown.
+    let (x, y) = (axis(points.iter().map(|at| at.0), 0.0), axis(points.iter().map(|at| at.1), 0.0));
+    let reach = ZONE_REACH * (x.end - x.start).max(y.end - y.start);
+    let is_near =
+        |value: f64, range: &Range<f64>| (range.start - reach..range.end + reach).contains(&value);
+    points.extend(corners.into_iter().filter(|at| is_near(at.0, &x) && is_near(at.1, &y)));
+    let (x, y) =
+        (axis(points.iter().map(|at| at.0), 0.07), axis(points.iter().map(|at| at.1), 0.07));
+    let half = (x.end - x.start).max(y.end - y.start) / 2.0;
+    let about = |range: Range<f64>| {
+        range.start.midpoint(range.end) - half..range.start.midpoint(range.end) + half
+    };
+    (about(x), about(y))
+}
+
+/// A closed ring along the task's loop. A point task's has no size.
+fn outline(task: &TaskAllocation, sides: u32) -> impl Iterator<Item = (f64, f64)> + Clone + use<> {
+    let ([x, y, _], radius) =
+        (task.position.unwrap_or_default(), task.loiter.map_or(0.0, |loiter| loiter.radius));
+    let angles = (0..=sides).map(move |side| TAU * f64::from(side) / f64::from(sides));
+    angles.map(move |angle| (x + radius * angle.cos(), y + radius * angle.sin()))
+}
+
+fn panel(
+    area: &Area,
+    flight: &Flight,
+    view: &View,
+    (x, y): (Range<f64>, Range<f64>),
+) -> Result<()> {
+    let allocation = &view.snapshot.allocation;
+    let (title, rest) = area.split_vertically(TITLE_HEIGHT);
+    let (middle, key) = rest.split_vertically(PANEL.1 - TITLE_HEIGHT - KEY_HEIGHT);
+    let heading = format!(
+        "{}: t = {} s, utility {}",
+        flight.name,
+        figure(allocation.time()),
+        figure(allocation.utility)
+    );
+    title.draw(&Text::new(heading, (60, 14), font(19)))?;
+    draw_key(&key)?;
+    if let Some(safety) = &allocation.safety {
+        super::zones::draw_key(&key, safety)?;
+    }
+
+    let mut plot = ChartBuilder::on(&middle)
+        .margin_right(20)
+        .margin_bottom(16)
+        .x_label_area_size(44)
+        .y_label_area_size(60)
+        .build_cartesian_2d(x, y)?;
+    let is_on_globe = allocation.agents.iter().any(|agent| agent.geodetic.is_some());
+    let (x_name, y_name) = if is_on_globe { ("east (m)", "north (m)") } else { ("x", "y") };
+    plot.configure_mesh()
+        .x_desc(x_name)
+        .y_desc(y_name)
+        .x_labels(7)
+        .y_labels(7)
+        .x_label_formatter(&|&x| figure(x))
+        .y_label_formatter(&|&y| figure(y))
+        .max_light_lines(0)
+        .bold_line_style(GRID)
+        .label_style(font(15))
+        .draw()?;
+
+    super::zones::draw(&mut plot, view.snapshot.airspace.zones())?;
+    let place = |no: usize| allocation.agents[no].position.map_or((0.0, 0.0), |[x, y, _]| (x, y));
+    let links = view.snapshot.link_pairs().into_iter().flatten();
+    plot.draw_series(links.map(|[a, b]| PathElement::new([place(a), place(b)], FAINT)))?;
+    draw_tasks(&mut plot, &allocation.tasks)?;
+    let paths = view.snapshot.planned_paths(PATH_POINTS);
+    for (no, agent) in allocation.agents.iter().enumerate() {
+        let (ink, flown) = (colour(no), flight.tracks[no].iter().take(view.step));
+        plot.draw_series(LineSeries::new(
+            flown.step_by(view.step / TRACK_POINTS + 1).copied().chain([place(no)]),
+            ink.stroke_width(2),
+        ))?;
+        let (x, y) = (plot.x_range(), plot.y_range());
+        let visible = paths[no]
+            .iter()
+            .map(|at| (at.x, at.y))
+            .take_while(|at| x.contains(&at.0) && y.contains(&at.1));
+        plot.draw_series(DashedLineSeries::new(
+            visible.collect::<Vec<_>>(),
+            5,
+            4,
+            ink.stroke_width(1),
+        ))?;
+        plot.draw_series([Circle::new(place(no), 4, ink.filled())])?;
+        if allocation.agents.len() <= MAX_LABELS {
+            plot.draw_series([EmptyElement::at(place(no))
+                + Text::new(agent.id.clone(), (6, 4), font(14).color(&ink))])?;
+        }
+    }
+    super::zones::draw_breaches(
+        &mut plot,
+        allocation.safety.iter().flat_map(|safety| &safety.breaches),
+    )
+}
+
+fn draw_tasks(plot: &mut Plot, tasks: &[TaskAllocation]) -> Result<()> {
+    for task in tasks {
+        let [x, y, _] = task.position.unwrap_or_default();
+        if task.loiter.is_some() {
+            plot.draw_series(DashedLineSeries::new(
+                outline(task, 36),
+                3,
+                3,
+                BLACK.stroke_width(1),
+            ))?;
+        }
+        plot.draw_series([
+            EmptyElement::at((x, y)) + Rectangle::new([(-4, -4), (4, 4)], marker(task.status))
+        ])?;
+        if tasks.len() <= MAX_LABELS {
+            plot.draw_series([
+                EmptyElement::at((x, y)) + Text::new(task.id.clone(), (6, -15), font(14))
+            ])?;
+        }
+    }
+    Ok(())
+}
+
+fn marker(status: TaskStatus) -> ShapeStyle {
+    match status {
+        TaskStatus::Open => BLACK.stroke_width(1),
+        TaskStatus::Assigned | TaskStatus::Committed | TaskStatus::Completed => BLACK.filled(),
+        TaskStatus::Expired | TaskStatus::Cancelled => FAINT.filled(),
+    }
+}
+
+fn draw_key(area: &Area) -> Result<()> {
+    let squares = [
+        (TaskStatus::Assigned, "task with agents"),
+        (TaskStatus::Open, "without"),
+        (TaskStatus::Expired, "ended undone"),
+    ];
+    for ((status, label), x) in squares.into_iter().zip([64, 200, 290]) {
+        area.draw(&Rectangle::new([(x, 1), (x + 8, 9)], marker(status)))?;
+        area.draw(&Text::new(label, (x + 14, 0), font(14)))?;
+    }
+    Ok(area.draw(&Text::new(
+        "solid: flown   ·   dashed: planned   ·   grey: radio link",
+        (64, 17),
+        font(14),
+    ))?)
+}

@@ -1,0 +1,53 @@
+//! Pictures and tables of missions: one that was recorded, or many that are flown for the purpose.
+
+mod chart;
+mod curves;
+mod flight;
+mod map;
+mod paths;
+pub(crate) mod study;
+mod style;
+mod table;
+mod timeline;
+mod zones;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+pub(crate) use flight::Flight;
+use gcaa_core::allocation::figure;
+
+/// Writes each flight's maps, timeline and paths, and the curves of all of them. Returns the files written.
+pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<PathBuf>> {
+    let is_ambiguous = (1..flights.len())
+        .any(|no| flights[..no].iter().any(|earlier| earlier.name == flights[no].name));
+    if is_ambiguous {
+        flights
+            .iter_mut()
+            .enumerate()
+            .for_each(|(no, flight)| flight.name = format!("{}-{}", flight.name, no + 1));
+    }
+    let mut written = Vec::new();
+    for flight in &flights {
+        let owner = if flights.len() > 1 { format!("{}-", flight.name) } else { String::new() };
+        for view in &flight.views {
+            let path =
+                out.join(format!("map-{owner}{}s.svg", figure(view.snapshot.allocation.time())));
+            written.push(map::draw(&path, &[vec![(flight, view)]])?);
+        }
+        if timeline::is_wanted(flight) {
+            written.push(timeline::draw(&out.join(format!("{owner}timeline.svg")), flight)?);
+        }
+        if flight.paths.iter().any(|path| !path.is_empty()) {
+            let flown = flight.agents.iter().map(|agent| &*agent.id).zip(&flight.paths);
+            written.push(paths::write(&out.join(format!("{owner}paths.geojson")), flown)?);
+        }
+    }
+    written.push(chart::draw(&out.join("cost-reward.svg"), &[curves::cost_and_reward(&flights)])?);
+    written.push(chart::draw(&out.join("utility.svg"), &[curves::utility(&flights)])?);
+    written.push(curves::write_series(&out.join("series.csv"), &flights)?);
+    if flights.iter().any(timeline::is_wanted) {
+        written.push(timeline::write_routes(&out.join("routes.csv"), &flights)?);
+    }
+    Ok(written)
+}

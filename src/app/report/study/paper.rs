@@ -1,0 +1,238 @@
+//! The paper's Figures 2 to 9, with `trade` beside `gcaa`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::Result;
+use gcaa_core::strategy::Strategy::{self, Gcaa, Trade};
+use gcaa_scenario::Distribution;
+use gcaa_sim::{Simulation, Solve};
+use indicatif::ProgressBar;
+use serde::Serialize;
+
+use super::sweep::{RANGE, write_summary};
+use super::trial::Setting;
+use super::{Sweep, estimate};
+use crate::recording::{self, Recorder};
+use crate::report::chart::{self, Chart, Line};
+use crate::report::{Flight, curves, map, table};
+
+/// The paper's step, and the times of its maps.
+const STEP: f64 = 0.01;
+const MAP_TIMES: [f64; 3] = [0.0, 4.0, 10.0];
+
+const MISSION_SEEDS: u64 = 100;
+const AUCTION_SEEDS: u64 = 40;
+
+/// An auction is timed this often, and the quickest counts, which leaves out the machine's noise.
+const TIMINGS: usize = 3;
+
+const SIZES: [u32; 7] = [1, 5, 10, 20, 40, 60, 80];
+const FIXED_SIZES: [u32; 3] = [10, 40, 80];
+
+pub(crate) fn redraw_paper(out: &Path, bar: &ProgressBar) -> Result<Vec<PathBuf>> {
+    let mut written = one_mission(out)?;
+    bar.set_message("Figure 6");
+    written.extend(range(out, bar)?);
+    bar.set_message("Figure 7");
+    written.extend(loitering(out, bar)?);
+    bar.set_message("Figures 8 and 9");
+    written.extend(sizes(out, bar)?);
+    Ok(written)
+}
+
+/// Figures 2 to 5, of the built-in mission.
+fn one_mission(out: &Path) -> Result<Vec<PathBuf>> {
+    let (mut written, mut flights) = (Vec::new(), Vec::new());
+    for (range, reach) in [(f64::INFINITY, "unlimited"), (0.3, "0.3")] {
+        for strategy in [Gcaa, Trade] {
+            let scenario = Setting { strategy, range, ..Setting::PAPER }
+                .scenario(Distribution::BUILT_IN_SEED, |file| {
+                    file.world.get_or_insert_default().step = Some(STEP)
+                })?;
+            let path = out.join(format!("{strategy}-{reach}.mcap"));
+            recording::fly(
+                Simulation::new(&scenario),
+                Some(Recorder::create(&path, &scenario)?),
+                |_| {},
+            )?;
+            flights.push(Flight {
+                name: format!("{strategy}, ϱ {reach}"),
+                ..Flight::read(&path, &MAP_TIMES)?
+            });
+            written.push(path);
+        }
+    }
+    for (pair, name) in flights.chunks(2).zip(["figure-2.svg", "figure-3.svg"]) {
+        let rows: Vec<Vec<_>> = pair
+            .iter()
+            .map(|flight| flight.views.iter().map(|view| (flight, view)).collect())
+            .collect();
+        written.push(map::draw(&out.join(name), &rows)?);
+    }
+    written.push(chart::draw(&out.join("figure-4.svg"), &[curves::cost_and_reward(&flights)])?);
+    written.push(chart::draw(&out.join("figure-5.svg"), &[curves::utility(&flights)])?);
+    written.push(curves::write_series(&out.join("figures-4-5.csv"), &flights)?);
+    Ok(written)
+}
+
+/// Figure 6.
+fn range(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
+    let Setting { agents, tasks, loiter_share, loss, .. } = Setting::PAPER;
+    let sweep = Sweep {
+        range: vec![0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, f64::INFINITY],
+        agents: vec![agents],
+        tasks: vec![tasks],
+        loiter_share: vec![loiter_share],
+        loss: vec![loss],
+        late_share: Vec::new(),
+        strategy: vec![Gcaa, Trade],
+        seeds: MISSION_SEEDS,
+    };
+    let batches = sweep.run(bar)?;
+    Ok([
+        chart::draw(&out.join("figure-6.svg"), &[sweep.chart(&batches, RANGE)])?,
+        write_summary(&out.join("figure-6.csv"), &batches)?,
+    ])
+}
+
+/// One setting's auction at time 0, over the seeds.
+#[derive(Serialize)]
+struct Auctions {
+    strategy: Strategy,
+    agents: u32,
+    tasks: u32,
+    loiter_share: f64,
+    entry_points: Option<u32>,
+    utility_mean: f64,
+    utility_ci95_margin: f64,
+    milliseconds_mean: f64,
+    milliseconds_ci95_margin: f64,
+}
+
+impl Auctions {
+    /// On one thread, so that the timings do not disturb each other.
+    fn measure(setting: Setting, entry_points: Option<u32>) -> Result<Self> {
+        let (mut utilities, mut times) = (Vec::new(), Vec::new());
+        for seed in 0..AUCTION_SEEDS {
+            let scenario = setting.scenario(seed, |file| {
+                file.auction.get_or_insert_default().entry_points = entry_points
+            })?;
+            let (mut utility, mut quickest) = (0.0, f64::INFINITY);
+            for _ in 0..TIMINGS {
+                let began = Instant::now();
+                utility = scenario.solve(setting.strategy)?.utility;
+                quickest = quickest.min(1e3 * began.elapsed().as_secs_f64());
+            }
+            utilities.push(utility);
+            times.push(quickest);
+        }
+        let (utility, time, Setting { strategy, agents, tasks, loiter_share, .. }) =
+            (estimate(0.0, &utilities), estimate(0.0, &times), setting);
+        let (utility_mean, utility_ci95_margin, milliseconds_mean, milliseconds_ci95_margin) =
+            (utility.y, utility.margin, time.y, time.margin);
+        Ok(Self {
+            strategy,
+            agents,
+            tasks,
+            loiter_share,
+            entry_points,
+            utility_mean,
+            utility_ci95_margin,
+            milliseconds_mean,
+            milliseconds_ci95_margin,
+        })
+    }
+
+    fn utility_at(&self, x: f64) -> chart::Point {
+        chart::Point { x, y: self.utility_mean, margin: self.utility_ci95_margin }
+    }
+
+    fn time_at(&self, x: f64) -> chart::Point {
+        chart::Point { x, y: self.milliseconds_mean, margin: self.milliseconds_ci95_margin }
+    }
+}
+
+fn measure_all(settings: Vec<(Setting, Option<u32>)>, bar: &ProgressBar) -> Result<Vec<Auctions>> {
+    bar.reset();
+    bar.set_length(settings.len() as u64);
+    settings
+        .into_iter()
+        .map(|(setting, entry_points)| {
+            Auctions::measure(setting, entry_points).inspect(|_| bar.inc(1))
+        })
+        .collect()
+}
+
+/// Figure 7.
+fn loitering(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
+    const SHARES: [f64; 5] = [0.0, 0.25, 0.5, 0.75, 1.0];
+    let kinds = [(Gcaa, None), (Gcaa, Some(10)), (Trade, None), (Trade, Some(10))];
+    let settings = kinds.iter().flat_map(|&(strategy, entry_points)| {
+        SHARES.map(|loiter_share| {
+            (Setting { strategy, tasks: 20, loiter_share, ..Setting::PAPER }, entry_points)
+        })
+    });
+    let measured = measure_all(settings.collect(), bar)?;
+    let line = |row: &[Auctions]| Line {
+        label: row[0]
+            .entry_points
+            .map_or("exact entry".into(), |points| format!("entry_points = {points}")),
+        colour: if row[0].entry_points.is_some() { 2 } else { 0 },
+        is_dashed: row[0].entry_points.is_some(),
+        points: row.iter().map(|auctions| auctions.time_at(auctions.loiter_share)).collect(),
+    };
+    let chart = |rows: &[Auctions]| Chart {
+        title: format!("{}: one auction, 10 agents and 20 tasks", rows[0].strategy),
+        x_label: "share of loiter tasks",
+        y_label: "time (ms)",
+        lines: rows.chunks(SHARES.len()).map(line).collect(),
+    };
+    let charts: Vec<_> = measured.chunks(2 * SHARES.len()).map(chart).collect();
+    Ok([
+        chart::draw(&out.join("figure-7.svg"), &charts)?,
+        table::write(&out.join("figure-7.csv"), &measured)?,
+    ])
+}
+
+/// Figures 8 and 9. The paper draws a surface, and these are cuts through it.
+fn sizes(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 3]> {
+    let pairs = SIZES.into_iter().flat_map(|agents| SIZES.map(|tasks| (agents, tasks)));
+    let on_a_cut =
+        pairs.filter(|(agents, tasks)| FIXED_SIZES.contains(agents) || FIXED_SIZES.contains(tasks));
+    let settings = on_a_cut.flat_map(|(agents, tasks)| {
+        [Gcaa, Trade].map(|strategy| (Setting { strategy, agents, tasks, ..Setting::PAPER }, None))
+    });
+    let measured = measure_all(settings.collect(), bar)?;
+
+    type Size = (&'static str, fn(&Auctions) -> u32);
+    let (agents, tasks): (Size, Size) = (("agents", |it| it.agents), ("tasks", |it| it.tasks));
+    let charts = |what: &str, y_label, point: fn(&Auctions, f64) -> chart::Point| {
+        [(agents, tasks), (tasks, agents)].map(|((x_label, x), (fixed_label, fixed))| {
+            let line = |colour: usize, strategy: Strategy| {
+                let cut = measured
+                    .iter()
+                    .filter(|it| it.strategy == strategy && fixed(it) == FIXED_SIZES[colour]);
+                let label = format!("{strategy}, {} {fixed_label}", FIXED_SIZES[colour]);
+                Line {
+                    label,
+                    colour,
+                    is_dashed: strategy == Trade,
+                    points: cut.map(|it| point(it, x(it).into())).collect(),
+                }
+            };
+            let lines = (0..FIXED_SIZES.len())
+                .flat_map(|colour| [line(colour, Gcaa), line(colour, Trade)])
+                .collect();
+            Chart { title: format!("{what} of one auction, by {x_label}"), x_label, y_label, lines }
+        })
+    };
+    Ok([
+        chart::draw(
+            &out.join("figure-8.svg"),
+            &charts("Utility", "utility", Auctions::utility_at),
+        )?,
+        chart::draw(&out.join("figure-9.svg"), &charts("Time", "time (ms)", Auctions::time_at))?,
+        table::write(&out.join("figures-8-9.csv"), &measured)?,
+    ])
+}

@@ -1,0 +1,101 @@
+//! Each agent's route over time, as the recording left it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use gcaa_core::allocation::{AgentAllocation, figure};
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::flight::Flight;
+use super::style::{self, FAINT, GRID, colour, font};
+use super::table;
+
+const WIDTH: u32 = 960;
+const ROW: u32 = 36;
+const MARGINS: u32 = 110;
+const NAMES_WIDTH: u32 = 110;
+
+/// More rows than this would be no picture. The table has them all.
+const MAX_ROWS: usize = 100;
+
+/// The width of a letter in a label, roughly.
+const LETTER: i32 = 7;
+
+pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
+    let agents = &flight.agents[..flight.agents.len().min(MAX_ROWS)];
+    let end = 1.05 * agents.iter().map(last_moment).fold(f64::MIN_POSITIVE, f64::max);
+    let rows = agents.len() as f64;
+    style::picture(path, (1, 1), (WIDTH, MARGINS + ROW * agents.len() as u32), |_, area| {
+        let mut plot = ChartBuilder::on(area)
+            .caption(format!("{}: work (bars) and returns (rings)", flight.name), font(20))
+            .margin(14)
+            .margin_left(NAMES_WIDTH)
+            .x_label_area_size(46)
+            .build_cartesian_2d(0.0..end, 0.0..rows)?;
+        plot.configure_mesh()
+            .disable_y_mesh()
+            .x_desc("time (s)")
+            .x_label_formatter(&|&x| figure(x))
+            .max_light_lines(0)
+            .bold_line_style(GRID)
+            .label_style(font(15))
+            .axis_desc_style(font(17))
+            .draw()?;
+        for (no, agent) in agents.iter().enumerate() {
+            let (ink, at) =
+                (colour(no), |time: f64| plot.backend_coord(&(time, rows - no as f64 - 0.65)));
+            let (left, y) = at(0.0);
+            let name = font(15).color(&ink).pos(Pos::new(HPos::Right, VPos::Center));
+            area.draw(&Text::new(agent.id.as_str(), (left - 8, y), name))?;
+            area.draw(&PathElement::new([(left, y), at(last_moment(agent))], FAINT))?;
+            let mut free_from = i32::MIN;
+            for stop in &agent.route {
+                let (start, end) = (at(stop.start).0, at(stop.end).0);
+                area.draw(&Rectangle::new(
+                    [(start, y - 5), (end.max(start + 2), y + 5)],
+                    ink.filled(),
+                ))?;
+                if start >= free_from {
+                    area.draw(&Text::new(stop.task.as_str(), (start, y - 18), font(13)))?;
+                    free_from = start + LETTER * (stop.task.chars().count() as i32 + 1);
+                }
+            }
+            if let Some(arrival) = agent.home.and_then(|home| home.arrival) {
+                area.draw(&Circle::new(at(arrival), 5, ink.stroke_width(2)))?;
+            }
+        }
+        Ok(())
+    })
+}
+
+/// With one task an agent, the maps say it all.
+pub(super) fn is_wanted(flight: &Flight) -> bool {
+    flight.agents.iter().any(AgentAllocation::has_tour)
+}
+
+pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
+    #[derive(serde::Serialize)]
+    struct Row {
+        recording: String,
+        agent: String,
+        task: String,
+        start: f64,
+        end: f64,
+    }
+    let agents =
+        flights.iter().flat_map(|flight| flight.agents.iter().map(move |agent| (flight, agent)));
+    let rows = agents.flat_map(|(flight, agent)| {
+        agent.route.iter().map(|stop| {
+            let [recording, agent, task] =
+                [&flight.name, &agent.id, &stop.task].map(|it| table::text(it));
+            Row { recording, agent, task, start: stop.start, end: stop.end }
+        })
+    });
+    table::write(path, rows)
+}
+
+fn last_moment(agent: &AgentAllocation) -> f64 {
+    let home = agent.home.and_then(|home| home.arrival);
+    home.or(agent.route.last().map(|stop| stop.end)).unwrap_or(0.0)
+}

@@ -1,0 +1,90 @@
+//! Zones and breaches on a map.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use gcaa_core::airspace::{Shape, Zone, ZoneKind};
+use gcaa_core::allocation::figure;
+use gcaa_core::safety::{Breach, Safety};
+use geo::{BooleanOps, Coord, InteriorPoint, LineString, MultiLineString, MultiPolygon, Rect};
+use plotters::prelude::*;
+
+use super::map::Plot;
+use super::style::{Area, font};
+
+const FORBIDDEN: RGBColor = RGBColor(180, 40, 40);
+const SHADE: f64 = 0.13;
+
+/// With more zones than this, their names would hide the map.
+const MAX_LABELS: usize = 12;
+
+/// What a zone forbids is shaded: the inside of a keep-out zone, and the outside of a keep-in zone.
+pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>]) -> Result<()> {
+    let (x, y) = (plot.x_range(), plot.y_range());
+    let frame = Rect::new((x.start, y.start), (x.end, y.end)).to_polygon();
+    for zone in zones {
+        let rings = zone.shape.rings().into_iter().map(|ring| closed(LineString::new(ring)));
+        let rings = MultiLineString::from_iter(rings);
+        let area = match &zone.shape {
+            Shape::Polygons(polygons) => polygons.clone(),
+            Shape::Circle { .. } => {
+                MultiPolygon::from(geo::Polygon::new(rings.0[0].clone(), Vec::new()))
+            }
+        };
+        let shaded = match zone.kind {
+            ZoneKind::KeepOut => frame.intersection(&area),
+            ZoneKind::KeepIn => frame.difference(&area),
+        };
+        // Each hole is reached from the outline's first corner and left the same way, which fills nothing.
+        plot.draw_series(shaded.iter().map(|polygon| {
+            let back = polygon.exterior().0.first();
+            let holes = polygon.interiors().iter().flat_map(|hole| hole.coords().chain(back));
+            let points = polygon.exterior().coords().chain(holes).map(Coord::x_y);
+            Polygon::new(Vec::from_iter(points), FORBIDDEN.mix(SHADE))
+        }))?;
+        let edges = frame.clip(&rings, false);
+        plot.draw_series(edges.iter().map(|edge| {
+            PathElement::new(Vec::from_iter(edge.coords().map(Coord::x_y)), FORBIDDEN)
+        }))?;
+        let anchor = match zone.kind {
+            ZoneKind::KeepOut => shaded.interior_point().map(|point| point.0),
+            ZoneKind::KeepIn => edges
+                .iter()
+                .flat_map(LineString::coords)
+                .copied()
+                .min_by(|a, b| (a.x - a.y).total_cmp(&(b.x - b.y))),
+        };
+        if let Some(anchor) = anchor.filter(|_| zones.len() <= MAX_LABELS) {
+            let shift = if zone.kind == ZoneKind::KeepIn {
+                (5, 5)
+            } else {
+                (-3 * zone.id.chars().count().min(40) as i32, -6)
+            };
+            plot.draw_series([EmptyElement::at(anchor.x_y())
+                + Text::new(zone.id.clone(), shift, font(14).color(&FORBIDDEN))])?;
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn draw_breaches<'a>(
+    plot: &mut Plot,
+    breaches: impl Iterator<Item = &'a Breach>,
+) -> Result<()> {
+    let mark =
+        |&Breach { position: [x, y, _], .. }: &Breach| Cross::new((x, y), 6, RED.stroke_width(3));
+    plot.draw_series(breaches.map(mark))?;
+    Ok(())
+}
+
+pub(super) fn draw_key(area: &Area, Safety { closest_approach, breaches }: &Safety) -> Result<()> {
+    let closest = closest_approach
+        .map_or(String::new(), |it| format!("   ·   closest approach {}", figure(it)));
+    let text = format!("shaded: forbidden   ·   red cross: breach ({}){closest}", breaches.len());
+    Ok(area.draw(&Text::new(text, (64, 34), font(14)))?)
+}
+
+fn closed(mut ring: LineString) -> LineString {
+    ring.close();
+    ring
+}

@@ -1,0 +1,325 @@
+//! One vehicle's decisions, as a state machine with no sockets, clocks or threads.
+//!
+//! Its fixes, peers and tasks each arrive by themselves, and it acts on them at the next tick of
+//! its mission clock. `handle_*` takes input and `poll_*` gives output. `now` is the driver's clock
+//! in seconds, which times only the radio.
+
+mod auctions;
+mod avoidance;
+mod duty;
+mod estimator;
+mod intents;
+mod kalman;
+mod link;
+mod links;
+mod liveness;
+mod neighbours;
+mod newsroom;
+mod onboard;
+mod quality;
+mod timer;
+mod tracker;
+mod view;
+
+use std::sync::Arc;
+
+use auctions::{Auctions, Own};
+use avoidance::Avoidance;
+use estimator::{Estimate, Estimator};
+use intents::Exchange;
+pub use view::Counters;
+
+use crate::airspace::Airspace;
+use crate::mission::{AgentNo, Duty, Limits, Order, reached};
+use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
+use crate::news::Facts;
+use crate::protocol::{
+    Briefing, Command, Fix, Observation, Pace, Packet, Peers, Tick, Tidings, Transmit,
+};
+
+pub struct Agent {
+    /// Its rules have the zones that now stand.
+    briefing: Briefing,
+    /// The scenario's zones and, if there is no base, the changes to them. The checksum is of the
+    /// facts that the rules were last brought into line with.
+    briefed_zones: Arc<Airspace>,
+    zone_news: Arc<Facts>,
+    zone_checksum: u64,
+    estimator: Estimator,
+    peers: Peers,
+    tasks: Arc<TaskIndex>,
+    /// The vehicle has done the one task that it may do.
+    is_finished: bool,
+    /// The newest that it has heard of.
+    order: Option<Order>,
+    /// What its flight makes of its orders, if its vehicle is real.
+    imposed: Option<Duty>,
+    /// The latest tick at which it knew its state, and that state.
+    present: Option<(Tick, Estimate)>,
+    /// What it plans within. From when it first meets noise or wind, it keeps a reserve.
+    limits: Limits,
+    course: Course,
+    auctions: Auctions,
+    avoidance: Avoidance,
+    exchange: Exchange,
+    /// The course as avoidance last left it, at this tick.
+    steered: Option<Course>,
+    /// The driver's clock, as last given.
+    now: f64,
+    /// A command is due even if no auction has ended since the last.
+    owes_command: bool,
+    auctions_answered: u64,
+}
+
+impl Agent {
+    pub fn new(briefing: Briefing) -> Self {
+        Self {
+            estimator: Estimator::new(
+                briefing.spec.limits,
+                briefing.rules.clone(),
+                briefing.course.clone(),
+            ),
+            peers: Peers::default(),
+            tasks: Arc::default(),
+            is_finished: false,
+            order: None,
+            imposed: None,
+            present: None,
+            limits: briefing.spec.limits,
+            course: briefing.course.clone(),
+            auctions: Auctions::new(&briefing),
+            avoidance: Avoidance::default(),
+            exchange: Exchange::default(),
+            steered: None,
+            now: 0.0,
+            briefed_zones: Arc::clone(&briefing.rules.airspace),
+            zone_news: Arc::default(),
+            zone_checksum: 0,
+            owes_command: false,
+            auctions_answered: 0,
+            briefing,
+        }
+    }
+
+    /// Carries on in the same mission after losing touch with the world, keeping its memory.
+    pub fn handle_rejoin(&mut self, mut briefing: Briefing) {
+        self.auctions.rejoin(&briefing);
+        briefing.rules.airspace = Arc::clone(&self.briefing.rules.airspace);
+        self.exchange = Exchange::default();
+        self.briefing = briefing;
+    }
+
+    /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
+    pub fn handle_observation(&mut self, observation: Observation, now: f64) {
+        let Observation {
+            tick,
+            fix,
+            peers,
+            tasks,
+            tidings,
+            order,
+            is_finished,
+            is_mission_over,
+            ..
+        } = observation;
+        self.handle_fix(fix);
+        self.handle_peers(peers);
+        self.handle_tasks(tasks, is_finished);
+        self.handle_tidings(tidings);
+        self.handle_order(order);
+        if is_mission_over {
+            self.review(tick);
+            self.auctions.abandon();
+        } else {
+            self.handle_tick(tick, now);
+        }
+    }
+
+    pub fn handle_fix(&mut self, fix: Fix) {
+        self.estimator.update(fix);
+    }
+
+    pub fn handle_peers(&mut self, peers: Peers) {
+        self.auctions.handle_peers(&peers);
+        self.peers = peers;
+    }
+
+    /// The live tasks or, where there is a base, those of time 0.
+    pub fn handle_tasks(&mut self, tasks: Arc<TaskIndex>, is_finished: bool) {
+        self.is_finished = is_finished;
+        match &mut self.auctions.newsroom {
+            Some(newsroom) => newsroom.handle_briefed(tasks),
+            None => self.tasks = tasks,
+        }
+    }
+
+    pub fn handle_tidings(&mut self, tidings: Tidings) {
+        match &mut self.auctions.newsroom {
+            Some(newsroom) => newsroom.handle_tidings(tidings),
+            None => self.zone_news = tidings.own.unwrap_or_else(|| Arc::clone(&self.zone_news)),
+        }
+    }
+
+    fn handle_order(&mut self, order: Option<Order>) {
+        self.order = self.order.into_iter().chain(order).max_by_key(|order| order.number);
+    }
+
+    /// Reviews the course, and begins an auction if one is due. An agent with no fix yet waits.
+    pub fn handle_tick(&mut self, tick: Tick, now: f64) {
+        // A world that lost power resumes a little in the past, where every record is from the future.
+        if self.present.is_some_and(|(last, _)| tick.number < last.number) {
+            let newsroom = self.auctions.newsroom.take().map(|old| old.afresh());
+            self.auctions = Auctions::new(&self.briefing);
+            (self.course, self.auctions.newsroom) = (self.briefing.course.clone(), newsroom);
+            self.auctions.handle_peers(&self.peers);
+            (self.auctions_answered, self.avoidance) = Default::default();
+        }
+        (self.now, self.exchange.began, self.exchange.deadline) = (now, now, None);
+        self.review(tick);
+        let was_running = self.auctions.is_running();
+        let has_begun =
+            self.with_auctions(|auctions, own| auctions.handle_tick(own, tick.number == 0, now));
+        // An auction that has just begun answers when it ends, unless the last never did.
+        self.owes_command |= has_begun.is_some_and(|has_begun| was_running || !has_begun);
+        // In real time the guard cannot wait for an auction. The first stops the clock.
+        let is_hurried = self.briefing.pace != Pace::Lockstep && tick.number > 0;
+        self.owes_command |= is_hurried && Avoidance::is_needed(&self.briefing.rules);
+    }
+
+    /// There is a new connection to the agent.
+    pub fn handle_connection(&mut self, peer: AgentNo, now: f64) {
+        self.auctions.links.reconnect(peer, now);
+    }
+
+    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
+        self.now = now;
+        if let Some(intent) = packet.intent {
+            self.auctions.counters.messages_received += 1;
+            return self.handle_intent(sender, intent);
+        }
+        self.auctions.handle_packet(sender, packet, now);
+        if self.auctions.can_proceed() {
+            self.with_auctions(|auctions, own| auctions.proceed(own, now));
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: f64) {
+        self.now = now;
+        self.stop_awaiting_intents(now);
+        self.with_auctions(|auctions, own| auctions.handle_timeout(own, now));
+    }
+
+    pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        if self.briefing.rules.separation.is_some() && self.has_answer() {
+            self.prepared_course();
+        }
+        self.auctions.poll_transmit()
+    }
+
+    pub fn poll_command(&mut self) -> Option<Command> {
+        let (tick, _) = self.present.filter(|_| self.has_answer())?;
+        self.prepared_course();
+        if self.awaits_intents() {
+            return None;
+        }
+        (self.owes_command, self.auctions_answered) = (false, self.auctions.counters.auctions);
+        let needs_time = self.briefing.strategy.needs_whole_auctions();
+        let period_needed = self.auctions.timer.period_needed().filter(|_| needs_time);
+        let (until, correction) = (tick.time + self.briefing.rules.step, self.course.correction);
+        let stop = self.course.steered(tick.time);
+        let plan = stop.and_then(|stop| Plan::in_hand(stop, correction, tick.time, until));
+        let route = if self.is_finished { Route::default() } else { self.course.route.clone() };
+        let course = Course { plan, route, ..self.course.clone() };
+        self.estimator.commanded.clone_from(&course);
+        let unheard = self.auctions.neighbours.unheard(self.briefing.rules.silence_timeout());
+        let news = self.auctions.newsroom.as_ref().map(|it| it.for_base()).unwrap_or_default();
+        let obeyed = self.order.map_or(0, |order| order.number);
+        Some(Command {
+            tick: tick.number,
+            course,
+            period_needed,
+            unheard,
+            news,
+            obeyed,
+            reports: Vec::new(),
+        })
+    }
+
+    /// When to call [`Agent::handle_timeout`].
+    pub fn poll_timeout(&self) -> Option<f64> {
+        self.auctions.poll_timeout().into_iter().chain(self.exchange.deadline).reduce(f64::min)
+    }
+
+    fn has_answer(&self) -> bool {
+        self.owes_command || self.auctions_answered != self.auctions.counters.auctions
+    }
+
+    /// Returns whether they have changed.
+    fn review_zones(&mut self) -> bool {
+        let facts = self.auctions.newsroom.as_ref().map_or(&*self.zone_news, |it| it.facts());
+        if std::mem::replace(&mut self.zone_checksum, facts.checksum()) == facts.checksum() {
+            return false;
+        }
+        let (airspace, old) =
+            (facts.airspace(&self.briefed_zones), &mut self.briefing.rules.airspace);
+        let has_changed = airspace.checksum() != old.checksum();
+        if has_changed {
+            *old = airspace;
+            self.avoidance.forget_manoeuvre();
+        }
+        has_changed
+    }
+
+    fn review(&mut self, tick: Tick) {
+        if let Some(newsroom) = &mut self.auctions.newsroom {
+            self.tasks = newsroom.review(tick.time);
+            let order = newsroom.facts().order(self.briefing.no);
+            self.handle_order(order);
+        }
+        let was_evading = self.course.evasion.take().is_some();
+        self.present =
+            self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
+        let Some((_, estimate)) = self.present else { return };
+        let is_rezoned = self.review_zones();
+        self.steered = None;
+        if was_evading {
+            // It may have been put off its home.
+            self.course.home.take_if(|way| way.leg.is_empty());
+        }
+        if is_rezoned {
+            self.with_auctions(|_, own| own.course.forget_later_legs(&own.planner, own.tasks));
+        }
+        let limits = tracker::with_reserve(self.briefing.spec.limits, self.limits, &estimate);
+        let has_tightened = !std::mem::replace(&mut self.limits, limits).is_within(limits);
+        let duty =
+            self.imposed.or(self.order.map(|order| order.kind.duty())).unwrap_or(self.course.duty);
+        let is_finished = self.is_finished;
+        self.with_auctions(|_, own| {
+            duty::take_up(duty, own.course, &own.planner, own.tasks, is_finished)
+        });
+        self.course.is_passive |= is_finished;
+        if is_finished || duty != Duty::Work {
+            return;
+        }
+        // Of a world that knows only plans, just a loop is sure to be the whole of what is left.
+        if self
+            .course
+            .plan
+            .is_some_and(|plan| plan.turn.is_some() && reached(tick.time, plan.arrival))
+        {
+            self.course.anchor(estimate.state, tick.time);
+        }
+        self.with_auctions(|_, own| {
+            let changes = tracker::Changes { has_tightened, is_rezoned };
+            tracker::follow(own.course, &own.planner, own.tasks, &estimate, changes)
+        });
+    }
+
+    fn with_auctions<T>(&mut self, act: impl FnOnce(&mut Auctions, &mut Own) -> T) -> Option<T> {
+        let ((tick, estimate), briefing) = (self.present?, &self.briefing);
+        let planner = Planner::new(&briefing.spec, &briefing.rules, estimate.state, tick.time);
+        let planner = Planner { limits: self.limits, ..planner };
+        let mut own = Own { briefing, planner, tasks: &self.tasks, course: &mut self.course };
+        Some(act(&mut self.auctions, &mut own))
+    }
+}

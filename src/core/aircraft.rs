@@ -1,0 +1,139 @@
+//! How a real vehicle is, as people and programs are shown it.
+
+use serde::Serialize;
+
+use crate::error::printable;
+use crate::mission::Limits;
+use crate::proto::{self, Malformed, non_negative, positive, probability, twin_enums};
+
+/// The most characters in any text that an agent reports.
+const MAX_TEXT: usize = 300;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Aircraft {
+    pub stage: FlightStage,
+    /// None until the autopilot is heard.
+    pub mode: Option<String>,
+    pub armed: bool,
+    /// The share that is left.
+    pub battery: Option<f64>,
+    /// Why it could not be launched now.
+    pub not_ready: Option<String>,
+    /// Why it last handed its tasks back unasked.
+    pub incident: Option<String>,
+    pub max_speed: Option<Limit>,
+    pub max_acceleration: Option<Limit>,
+    /// The farthest that it has been from its setpoint since take-off.
+    pub peak_tracking_error: f64,
+    /// In seconds of the clock.
+    pub news_age: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FlightStage {
+    #[default]
+    Grounded,
+    TakingOff,
+    Flying,
+    /// Its telemetry is stale.
+    Silent,
+    /// Its autopilot is landing it, or bringing it home, as its agent asked.
+    Landing,
+    /// The pilot or a failsafe has it.
+    Overridden,
+    Landed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Limit {
+    pub value: f64,
+    pub source: LimitSource,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LimitSource {
+    Scenario,
+    Autopilot,
+    Default,
+    /// It has fallen behind at a higher speed.
+    Vehicle,
+}
+
+twin_enums! {
+    FlightStage { Grounded, TakingOff, Flying, Silent, Landing, Overridden, Landed }
+    LimitSource { Scenario, Autopilot, Default, Vehicle }
+}
+
+impl FlightStage {
+    pub fn is_on_ground(self) -> bool {
+        matches!(self, Self::Grounded | Self::Landed)
+    }
+}
+
+impl Aircraft {
+    pub fn limits(&self) -> Limits {
+        Limits::new(self.max_speed.map(|it| it.value), self.max_acceleration.map(|it| it.value))
+    }
+}
+
+impl From<Aircraft> for proto::Aircraft {
+    fn from(aircraft: Aircraft) -> Self {
+        let Aircraft {
+            stage,
+            mode,
+            armed,
+            battery,
+            not_ready,
+            incident,
+            peak_tracking_error,
+            news_age,
+            ..
+        } = aircraft;
+        let limit = |Limit { value, source }| proto::Limit { value, source: source.to_wire() };
+        let (max_speed, max_acceleration) =
+            (aircraft.max_speed.map(limit), aircraft.max_acceleration.map(limit));
+        Self {
+            stage: stage.to_wire(),
+            mode,
+            armed,
+            battery,
+            not_ready,
+            incident,
+            max_speed,
+            max_acceleration,
+            peak_tracking_error,
+            news_age,
+        }
+    }
+}
+
+impl TryFrom<proto::Aircraft> for Aircraft {
+    type Error = Malformed;
+
+    fn try_from(wire: proto::Aircraft) -> Result<Self, Malformed> {
+        let limit = |proto::Limit { value, source }| {
+            Ok::<_, Malformed>(Limit {
+                value: positive("limit", value)?,
+                source: LimitSource::from_wire(source)?,
+            })
+        };
+        Ok(Self {
+            stage: FlightStage::from_wire(wire.stage)?,
+            mode: wire.mode.as_deref().map(reported_text),
+            armed: wire.armed,
+            battery: wire.battery.map(|share| probability("battery", share)).transpose()?,
+            not_ready: wire.not_ready.as_deref().map(reported_text),
+            incident: wire.incident.as_deref().map(reported_text),
+            max_speed: wire.max_speed.map(limit).transpose()?,
+            max_acceleration: wire.max_acceleration.map(limit).transpose()?,
+            peak_tracking_error: non_negative("peak_tracking_error", wire.peak_tracking_error)?,
+            news_age: non_negative("news_age", wire.news_age)?,
+        })
+    }
+}
+
+pub fn reported_text(text: &str) -> String {
+    printable(text).chars().take(MAX_TEXT).collect()
+}

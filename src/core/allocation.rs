@@ -1,0 +1,297 @@
+//! The result that every command prints: who does what, and what that is worth.
+
+use serde::{Deserialize, Serialize};
+
+use crate::aircraft::Aircraft;
+use crate::mission::{Geodetic, Loiter, OrderKind};
+use crate::safety::Safety;
+use crate::strategy::Strategy;
+
+/// Who does what, and what that is worth. It serializes to the JSON that `--json` prints.
+///
+/// While a mission runs, the figures are its projected outcome: what has been earned and spent,
+/// plus what the present plans will earn and spend.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Allocation {
+    /// The strategy that made it.
+    pub strategy: Strategy,
+    /// `reward` less `cost`.
+    pub utility: f64,
+    /// The expected reward of all coalitions.
+    #[doc(hidden)]
+    pub reward: f64,
+    /// Effort, and time for "by" tasks, in the reward's units.
+    pub cost: f64,
+    /// For one auction, the last round in which an agent won its task.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rounds: Option<u32>,
+    #[serde(flatten)]
+    #[doc(hidden)]
+    pub progress: Option<Progress>,
+    /// For a mission that has a separation, or has had a zone.
+    #[serde(flatten)]
+    #[doc(hidden)]
+    pub safety: Option<Safety>,
+    /// The agents, in the mission's order.
+    pub agents: Vec<AgentAllocation>,
+    /// The tasks, in the mission's order.
+    pub tasks: Vec<TaskAllocation>,
+    /// Likely mistakes in the scenario, each with what to change.
+    pub warnings: Vec<String>,
+}
+
+impl Allocation {
+    /// Mission time, which is 0 for one auction.
+    #[doc(hidden)]
+    pub fn time(&self) -> f64 {
+        self.progress.as_ref().map_or(0.0, |progress| progress.time)
+    }
+
+    #[doc(hidden)]
+    pub fn is_final(&self) -> bool {
+        self.progress.as_ref().is_some_and(|progress| progress.phase == Phase::Finished)
+    }
+}
+
+/// Where a mission stands.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Progress {
+    pub phase: Phase,
+    pub time: f64,
+    /// The latest that it will end, unless it is open-ended or tasks are added.
+    pub end_time: Option<f64>,
+    pub range: Option<f64>,
+    /// The reward and cost so far.
+    pub earned: f64,
+    pub spent: f64,
+    /// The agents that the world is waiting for, or has lost.
+    pub missing: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Phase {
+    #[default]
+    Waiting,
+    Running,
+    Paused,
+    Finished,
+}
+
+/// One agent's part in an [`Allocation`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct AgentAllocation {
+    /// The agent's id.
+    pub id: String,
+    /// The task that it holds or, if it holds none, the last that it completed.
+    pub task: Option<String>,
+    #[doc(hidden)]
+    pub status: AgentStatus,
+    /// The marginal utility for which it took the task that it holds.
+    #[doc(hidden)]
+    pub bid: f64,
+    /// Where it is. A matrix has no positions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub position: Option<[f64; 3]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub velocity: Option<[f64; 3]>,
+    #[serde(flatten)]
+    #[doc(hidden)]
+    pub geodetic: Option<Geodetic>,
+    /// Where its own gRPC service answers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub url: Option<String>,
+    /// The stops that it has made and those that it plans, in order. A matrix has no times, and so
+    /// no routes.
+    pub route: Vec<RouteStop>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub home: Option<Return>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub order: Option<OrderStatus>,
+    /// In the field, once there is news of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub vehicle: Option<Aircraft>,
+}
+
+impl AgentAllocation {
+    /// Whether there is more to its route than its task.
+    #[doc(hidden)]
+    pub fn has_tour(&self) -> bool {
+        self.route.len() > 1 || self.home.is_some()
+    }
+}
+
+/// An agent's work on a task, done or planned.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RouteStop {
+    /// The task's id.
+    pub task: String,
+    /// When the work starts, in seconds of mission time.
+    pub start: f64,
+    /// When it ends.
+    pub end: f64,
+}
+
+impl RouteStop {
+    #[doc(hidden)]
+    pub fn new(task: String, start: f64, end: f64) -> Self {
+        Self { task, start, end }
+    }
+}
+
+/// An agent's way home.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Return {
+    pub position: [f64; 3],
+    pub by: Option<f64>,
+    /// When it got there, or means to.
+    pub arrival: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AgentStatus {
+    #[default]
+    Idle,
+    Assigned,
+    /// Passive, in the paper's words.
+    Committed,
+    Finished,
+    /// The world does not hear from it.
+    Missing,
+    Returning,
+    Held,
+    Withdrawn,
+}
+
+/// An agent's latest order, and its answer.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct OrderStatus {
+    pub kind: OrderKind,
+    /// 0 if the world itself answered.
+    pub number: u32,
+    pub state: OrderState,
+    /// Why it was refused.
+    pub refusal: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OrderState {
+    Pending,
+    Obeyed,
+    Refused,
+}
+
+/// What one of the vehicles addressed made of an order.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct OrderAnswer {
+    pub id: String,
+    pub order: OrderStatus,
+}
+
+/// One task's part in an [`Allocation`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct TaskAllocation {
+    /// The task's id.
+    pub id: String,
+    /// Its coalition: the agents that hold it or have completed it, in the mission's order.
+    pub agents: Vec<String>,
+    #[doc(hidden)]
+    pub status: TaskStatus,
+    /// Why no agent has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub reason: Option<Reason>,
+    /// What it pays for certain success.
+    #[doc(hidden)]
+    pub reward: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub deadline: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub earliest: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub service_time: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub position: Option<[f64; 3]>,
+    #[serde(flatten)]
+    #[doc(hidden)]
+    pub geodetic: Option<Geodetic>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub loiter: Option<Loiter>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TaskStatus {
+    #[default]
+    Open,
+    Assigned,
+    Committed,
+    Completed,
+    Expired,
+    Cancelled,
+}
+
+/// It is stored as it stands, so its names never change.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reason {
+    pub kind: ReasonKind,
+    /// A sentence with the figures.
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ReasonKind {
+    NotYetAppeared,
+    NoCapableAgent,
+    OutOfReach,
+    CostsMoreThanItPays,
+    AgentsBusy,
+    NotReached,
+    NotHeardOf,
+    BarredByZone,
+    NotTaken,
+}
+
+/// The name that JSON gives to one of the enums above.
+pub fn name_of(variant: impl Serialize) -> String {
+    serde_json::to_value(variant)
+        .ok()
+        .and_then(|name| Some(name.as_str()?.into()))
+        .unwrap_or_default()
+}
+
+/// A number for people: four significant digits, with no trailing zeros.
+pub fn figure(value: f64) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return format!("{}", value + 0.0);
+    }
+    if !(1e-4..1e9).contains(&value.abs()) {
+        return format!("{value:.2e}");
+    }
+    let decimals = (3.0 - value.abs().log10().floor()).max(0.0) as usize;
+    let text = format!("{value:.decimals$}");
+    if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}
+
+/// What follows the first of several in a message. Nothing, if there are no `others`.
+pub fn and_more(others: usize) -> String {
+    if others == 0 { String::new() } else { format!(" and {others} more") }
+}

@@ -1,0 +1,119 @@
+//! The validated description of a mission. `input` is the only place that builds one from text.
+
+mod agent;
+mod faults;
+mod geo;
+mod home;
+mod links;
+mod noise;
+mod order;
+mod settings;
+mod task;
+
+use std::sync::Arc;
+
+pub use agent::{AgentSpec, Heights, Limits, Success};
+pub use faults::{Bursts, Faults, Outage, OutageKind, Partition};
+pub use geo::{FLAT_FRAME_RADIUS, Geodetic};
+pub use home::{Home, HomeTerms};
+pub use links::Links;
+pub use noise::Noise;
+pub use order::{Answer, Duty, Order, OrderKind};
+pub use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
+pub use task::{Completion, Deed, Goal, Loiter, Task, Timing, coalition_reward};
+
+use crate::airspace::Airspace;
+
+pub type Vec3 = nalgebra::Vector3<f64>;
+
+/// An agent's place in the mission, from 0. Ties go to the lower number.
+pub type AgentNo = usize;
+
+/// A task's place in the mission, from 0, never reused. Ties go to the lower number.
+pub type TaskNo = u32;
+
+/// Times that differ by less than this many seconds are the same time.
+pub const TIME_TOLERANCE: f64 = 1e-9;
+
+/// States that differ by less than this share differ by rounding.
+pub const ROUNDING: f64 = 1e-10;
+
+/// Seconds beyond which no mission lasts.
+pub const FOR_EVER: f64 = 1e8;
+
+pub const MAX_AGENTS: usize = 100_000;
+pub const MAX_TASKS: usize = 100_000;
+
+/// Whether the clock, at `now`, has come to `moment`.
+#[inline]
+pub fn reached(now: f64, moment: f64) -> bool {
+    now >= moment - TIME_TOLERANCE
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct State {
+    pub position: Vec3,
+    pub velocity: Vec3,
+}
+
+impl State {
+    pub fn at_rest(position: Vec3) -> Self {
+        Self { position, velocity: Vec3::zeros() }
+    }
+
+    /// Whether the two differ only by rounding.
+    pub fn is_same(&self, other: Self) -> bool {
+        let gap = (self.position - other.position).norm() + (self.velocity - other.velocity).norm();
+        gap <= ROUNDING * (self.position.norm() + self.velocity.norm())
+    }
+
+    /// How far its position or its velocity is from the other's, whichever is more.
+    pub fn error(&self, other: Self) -> f64 {
+        (self.position - other.position).norm().max((self.velocity - other.velocity).norm())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mission {
+    pub world: WorldSettings,
+    pub auction: AuctionSettings,
+    /// Without one, every agent hears of every task at once.
+    pub base: Option<BaseSettings>,
+    pub agents: Vec<Arc<AgentSpec>>,
+    pub tasks: Vec<Arc<Task>>,
+    /// The zones that it starts with.
+    pub airspace: Arc<Airspace>,
+    pub faults: Faults,
+    /// If its vehicles are real, a checksum of its scenario.
+    pub field: Option<u32>,
+}
+
+impl Mission {
+    pub fn rules(&self) -> Rules {
+        Rules {
+            step: self.world.step,
+            end: self.world.duration,
+            idle_drag: self.world.idle_drag,
+            arrival_tolerance: self.world.arrival_tolerance,
+            reuse_agents: self.world.reuse_agents,
+            has_base: self.base.is_some(),
+            auction: self.auction,
+            separation: self.world.separation,
+            airspace: Arc::clone(&self.airspace),
+        }
+    }
+}
+
+/// A number in [0, 1) that depends only on `seed` and `keys`, by SplitMix64's finalizer.
+///
+/// Scenario files name these draws by their seed, so the mixing must never change.
+pub fn draw(seed: u64, keys: &[u64]) -> f64 {
+    let mix = |value: u64| {
+        let value = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        value ^ (value >> 31)
+    };
+    let bits = keys.iter().fold(mix(seed), |bits, key| mix(bits ^ key));
+    (bits >> 11) as f64 / (1u64 << 53) as f64
+}

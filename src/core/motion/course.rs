@@ -1,0 +1,279 @@
+//! What an agent is doing: its route, and how firmly it holds the stop in hand.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::{
+    Claim, Itinerary, Offer, Outset, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory,
+};
+use crate::mission::{AgentSpec, Duty, Home, HomeTerms, State, Task, TaskNo, Vec3, reached};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Course {
+    pub route: Route,
+    /// The way home after the last stop. With no leg, the vehicle has got there.
+    pub home: Option<Stop>,
+    /// Of the task that it last flew for, if it has a home.
+    pub home_terms: HomeTerms,
+    /// It keeps the stop in hand for good.
+    pub is_passive: bool,
+    pub duty: Duty,
+    /// What it flies instead of all that, unless it is at work. It stays where this ends.
+    pub detour: Option<Stop>,
+    /// What it flies instead of any of that, just now, to keep clear of a vehicle or a zone.
+    pub evasion: Option<Stop>,
+    pub place: Option<Place>,
+    /// The marginal utility for which it took the stop in hand.
+    pub bid: f64,
+    /// What the tracker adds to the trajectory's control, against wind and error.
+    pub correction: Vec3,
+    /// Derived from the rest, except by a party that knows nothing else.
+    pub plan: Option<Plan>,
+}
+
+/// Where a vehicle does the stop in hand, or ends its way home, when another needs the very spot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Place {
+    pub task: TaskNo,
+    pub offset: Vec3,
+}
+
+impl Course {
+    pub fn new(route: Route, bid: f64) -> Self {
+        Self { route, bid, ..Self::default() }
+    }
+
+    /// The course of a party that knows only a task and a plan. It has no leg until it is anchored.
+    pub fn of_plan(task: Option<TaskNo>, plan: Option<Plan>) -> Self {
+        let (start, end) = plan.map_or((0.0, 0.0), |plan| (plan.arrival, plan.end()));
+        let stop = task.map(|task| Stop::new(task, start, end, Trajectory::default()));
+        Self { route: stop.into_iter().collect(), plan, ..Self::default() }
+    }
+
+    /// Gives such a course its leg, for a vehicle that is at `state` at `now`.
+    pub fn anchor(&mut self, state: State, now: f64) {
+        if let ([stop], Some(plan)) = (&*self.route, self.plan)
+            && stop.leg.is_empty()
+        {
+            self.route = [Stop { leg: plan.trajectory(state, now), ..*stop }].into();
+        }
+    }
+
+    /// The task of the stop in hand.
+    pub fn task(&self) -> Option<TaskNo> {
+        self.route.first().map(|stop| stop.task)
+    }
+
+    pub fn claim(&self, spec: &AgentSpec) -> Option<Claim> {
+        self.task().map(|task| Claim { task, success: spec.success.of(task) })
+    }
+
+    /// The stops still to come. An agent that has finished keeps its stop, as its claim.
+    pub fn ahead(&self, now: f64) -> &[Stop] {
+        let is_over = |stop: &&Stop| !stop.leg.is_empty() && reached(now, stop.end);
+        &self.route[self.route.iter().take_while(is_over).count()..]
+    }
+
+    /// The detour, the stop in hand or the way home.
+    pub fn in_flight(&self, now: f64) -> Option<&Stop> {
+        let home = self.home.as_ref().filter(|home| !reached(now, home.end));
+        self.detour.as_ref().or(self.ahead(now).first()).or(home)
+    }
+
+    /// That, unless it is evading.
+    pub fn steered(&self, now: f64) -> Option<&Stop> {
+        self.evasion.as_ref().or(self.in_flight(now))
+    }
+
+    /// How far its place is from the task, or from its home.
+    pub fn offset(&self, task: TaskNo) -> Vec3 {
+        self.place.filter(|place| place.task == task).map(|place| place.offset).unwrap_or_default()
+    }
+
+    /// The task, moved to this vehicle's place at it.
+    pub fn placed<'a>(&self, task: &'a Task) -> Cow<'a, Task> {
+        match self.place.filter(|place| place.task == task.no) {
+            Some(place) => {
+                Cow::Owned(Task { position: task.position + place.offset, ..task.clone() })
+            }
+            None => Cow::Borrowed(task),
+        }
+    }
+
+    pub fn placed_home(&self, home: Home) -> Home {
+        Home { position: home.position + self.offset(Home::NO), ..home }
+    }
+
+    /// The legs that it will fly, up to the first that has yet to be planned.
+    pub fn legs(&self) -> impl Iterator<Item = &Trajectory> {
+        let instead = self.evasion.as_ref().or(self.detour.as_ref());
+        let own = self.route.iter().chain(&self.home).filter(move |_| instead.is_none());
+        instead.into_iter().chain(own).map(|stop| &stop.leg).take_while(|leg| !leg.is_empty())
+    }
+
+    pub fn pieces(&self) -> impl Iterator<Item = &Piece> {
+        self.legs().flat_map(Trajectory::pieces)
+    }
+
+    /// Takes another route, with another stop in hand.
+    pub fn replace(&mut self, route: Route, bid: f64) {
+        (self.route, self.bid, self.is_passive) = (route, bid, !self.duty.takes_tasks());
+        (self.correction, self.plan) = Default::default();
+        self.place.take_if(|place| place.task != Home::NO);
+    }
+
+    /// Times the route afresh from where the vehicle is, and drops the stops that it can no longer make.
+    pub fn retime(&mut self, planner: &Planner, tasks: &TaskIndex) {
+        let (held, bid, is_passive) = (self.task(), self.bid, self.is_passive);
+        let live: Vec<_> = self.route.iter().filter_map(|stop| tasks.get(stop.task)).collect();
+        if let [task] = live[..] {
+            let pay = task.reward * planner.spec.success.of(task.no);
+            let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
+            self.replace(stop.into_iter().collect(), 0.0);
+        } else {
+            let outset = Outset::new(planner);
+            Itinerary::new(&outset, live.iter().filter_map(|task| outset.site(planner, task)))
+                .hand_to(self);
+        }
+        self.home = None;
+        self.plan_legs(planner, tasks, planner.now);
+        if held.is_some() && self.task() == held {
+            (self.bid, self.is_passive) = (bid, is_passive);
+        }
+    }
+
+    /// Waits at rest at the stop in hand, so that its work starts at `start`. The task is at its place.
+    pub fn linger(&mut self, task: &Task, start: f64, now: f64) {
+        let Some(stop) = Arc::make_mut(&mut self.route).first_mut() else { return };
+        let way =
+            stop.leg.pieces().iter().filter(|piece| piece.start < stop.start && piece.end > now);
+        let way: Vec<_> =
+            way.map(|&piece| Piece { end: piece.end.min(stop.start), ..piece }).collect();
+        let wait = Piece::hold(
+            task.position,
+            way.last().map_or(now, |last| last.end),
+            start + task.service_time,
+        );
+        *stop = Stop::new(stop.task, start, wait.end, way.into_iter().chain([wait]).collect());
+    }
+
+    /// Has every leg after the one in hand planned again.
+    pub fn forget_later_legs(&mut self, planner: &Planner, tasks: &TaskIndex) {
+        let later = self.route.len() - self.ahead(planner.now).len() + 1;
+        for stop in Arc::make_mut(&mut self.route).iter_mut().skip(later) {
+            let cost = tasks.get(stop.task).map_or(0.0, |task| stop.cost_from(planner.now, task));
+            (stop.estimate, stop.leg) = (cost, Trajectory::default());
+        }
+        self.home.take_if(|way| !way.leg.is_empty());
+        self.detour = None;
+    }
+
+    /// Drops the other stops. What was true of the stop in hand goes with it.
+    pub fn retain(&mut self, keep: impl Fn(&Stop) -> bool) {
+        if self.route.iter().all(&keep) {
+            return;
+        }
+        let route = self.route.iter().filter(|stop| keep(stop)).cloned().collect();
+        match keep(&self.route[0]) {
+            true => self.route = route,
+            false => self.replace(route, 0.0),
+        }
+    }
+
+    /// Takes the one task that an auction gave. The auction may have outlasted a step, so this
+    /// looks again at whether the agent is free and the task open.
+    pub fn adopt(&mut self, task: Option<TaskNo>, bid: f64, planner: &Planner, tasks: &TaskIndex) {
+        if self.is_passive {
+            return;
+        }
+        if task.is_some() && task == self.task() {
+            self.bid = bid;
+            return;
+        }
+        let open = task.and_then(|no| tasks.get(no)).filter(|task| !task.is_closed(planner.now));
+        let stop = open.and_then(|task| planner.stop(task));
+        let bid = if stop.is_some() { bid } else { 0.0 };
+        self.replace(stop.into_iter().collect(), bid);
+    }
+
+    /// Plans each leg that is missing or no longer joins the one before it: the next two, those
+    /// that begin by `until`, and the way home. A stop that cannot be made is dropped.
+    pub fn plan_legs(&mut self, planner: &Planner, tasks: &TaskIndex, until: f64) {
+        let (mut from, mut place) = (*planner, self.route.len() - self.ahead(planner.now).len());
+        let first = place;
+        while let Some(old) = self.route.get(place).cloned() {
+            if place >= first + 2 && from.now >= until && old.leg.is_empty() {
+                break;
+            }
+            let stop = tasks.get(old.task).and_then(|task| {
+                let is_prompt = old.departure() == from.now || reached(task.earliest, old.start);
+                let is_joined =
+                    !old.leg.is_empty() && (place == first || is_prompt && from.leads_into(&old));
+                if is_joined {
+                    Some(old.clone())
+                } else {
+                    from.stop_by(&self.placed(task), old.start)
+                }
+            });
+            let Some(stop) = stop else {
+                self.retain(|other| other.task != old.task);
+                continue;
+            };
+            from = from.after(&stop);
+            if stop != old {
+                Arc::make_mut(&mut self.route)[place] = stop;
+            }
+            place += 1;
+        }
+        self.plan_way_home(planner, tasks);
+        if let Some(task) = self.task().and_then(|no| tasks.get(no)).filter(|_| self.home.is_some())
+        {
+            self.home_terms = HomeTerms::after(task);
+        }
+    }
+
+    fn plan_way_home(&mut self, planner: &Planner, tasks: &TaskIndex) {
+        let Some(home) = planner.spec.home else { return };
+        while let Some(last) = self.ahead(planner.now).last().cloned()
+            && let Some(task) = tasks.get(last.task)
+        {
+            let from = Planner { state: State::at_rest(task.position), ..*planner }.after(&last);
+            if self
+                .home
+                .as_ref()
+                .is_some_and(|way| way.departure() == from.now && from.leads_into(way))
+            {
+                return;
+            }
+            self.home = from.stop(&home.as_task(HomeTerms::after(task)));
+            if self.home.is_some() || last.leg.is_empty() {
+                return;
+            }
+            self.retain(|stop| stop.task != last.task);
+        }
+    }
+
+    /// The agent's best `keep` offers by `score`, and its offer for the stop in hand. That costs
+    /// what is left of its leg: a fresh one from a noisy state costs ever more as the arrival nears.
+    pub fn offers(
+        &self,
+        planner: &Planner,
+        tasks: &TaskIndex,
+        keep: usize,
+        score: impl Fn(&Offer) -> f64,
+    ) -> Vec<Offer> {
+        let mut offers = tasks.best_offers(planner, keep, score);
+        if let Some(stop) = self.route.first()
+            && let Some(task) = tasks.get(stop.task)
+        {
+            offers.retain(|offer| offer.task != task.no);
+            let way_home = self.home.as_ref().map_or(0.0, |way| way.leg.effort_from(planner.now));
+            let cost = stop.cost_from(planner.now, task) + task.cost(way_home, 0.0);
+            let kept = Offer::new(task, planner.spec.success.of(task.no), cost);
+            // Until it sets out, it must be priced as its rivals are.
+            let fresh = (stop.departure() > planner.now).then(|| planner.offer(task));
+            offers.push(fresh.flatten().unwrap_or(kept));
+        }
+        offers
+    }
+}

@@ -1,0 +1,327 @@
+//! What each leg of a route should take and cost, without planning it.
+//!
+//! Between standstills these estimates are the planner's own figures. At an end that is in motion
+//! the least time is one that the planner can always keep, though it may be able to do better.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use super::around::{Winding, Windings};
+use super::cruise::{Transfer, usable};
+use super::effort::{Target, entries};
+use super::rest_to_rest::RestToRest;
+use super::{Dynamics, Planner};
+use crate::mission::{Heights, Home, HomeTerms, Limits, Loiter, State, Task, TaskNo, Timing, Vec3};
+
+/// Where there is time, a leg gets this many seconds and this share more than its least, against rounding.
+const SPARE_SECONDS: f64 = 1e-6;
+const SPARE_SHARE: f64 = 1e-7;
+
+/// Seconds that the shortest of legs takes.
+const SHORTEST_LEG: f64 = 1e-3;
+
+/// For one vehicle.
+#[derive(Clone)]
+pub(super) struct LegModel {
+    limits: Limits,
+    dynamics: Dynamics,
+    shortest_leg: f64,
+    entry_points: Option<u32>,
+    heights: Option<Heights>,
+    /// None if there are no zones.
+    windings: Option<Windings>,
+}
+
+/// A task, as one vehicle sees it.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub task: TaskNo,
+    pub position: Vec3,
+    /// The work must start between these.
+    pub opens: f64,
+    pub closes: f64,
+    pub dwell: f64,
+    /// The speed of the work, and how far from `position` the vehicle might stop after it.
+    speed: f64,
+    reach: f64,
+    pub(super) cost_weight: f64,
+    pub(super) time_weight: f64,
+    /// The price of a second that sets the pace, here and on the way home from here.
+    pub(super) pace: f64,
+    pub(super) pace_home: f64,
+    /// The leg to it, if it is the first stop.
+    pub(super) first: Leg,
+    target: Target,
+    loiter: Option<Loiter>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Leg {
+    pub distance: f64,
+    pub least: f64,
+    /// Of the velocities at its ends: the sum of their parts along it, and of the squares of the rest.
+    pub along: f64,
+    pub across: f64,
+    /// The share by which its bends around zones add to the effort. 0 if it has none.
+    pub bends: f64,
+}
+
+impl Leg {
+    #[inline]
+    pub fn is_in_motion(&self) -> bool {
+        self.along != 0.0 || self.across > 0.0
+    }
+
+    #[inline]
+    pub fn with_spare(&self) -> f64 {
+        self.least * (1.0 + SPARE_SHARE) + SPARE_SECONDS
+    }
+}
+
+impl Site {
+    /// The weights are set by the stop before it.
+    pub(super) fn of_home(home: Home) -> Self {
+        Self {
+            task: Home::NO,
+            position: home.position,
+            opens: 0.0,
+            closes: home.deadline(),
+            dwell: 0.0,
+            speed: 0.0,
+            reach: 0.0,
+            cost_weight: 0.0,
+            time_weight: 0.0,
+            pace: 0.0,
+            pace_home: 0.0,
+            first: Leg::default(),
+            target: Target::at_rest(home.position),
+            loiter: None,
+        }
+    }
+
+    pub(super) fn radius(&self) -> f64 {
+        self.target.radius
+    }
+
+    /// Neither effort nor time has a price on the way to it.
+    pub fn is_free(&self) -> bool {
+        self.cost_weight == 0.0 && self.time_weight == 0.0
+    }
+}
+
+impl LegModel {
+    pub fn new(planner: &Planner) -> Self {
+        let (limits, rules) = (usable(planner.limits), planner.rules);
+        let shortest_leg = if limits == Limits::NONE { rules.step } else { SHORTEST_LEG };
+        Self {
+            limits,
+            dynamics: planner.dynamics(),
+            shortest_leg,
+            entry_points: rules.auction.entry_points,
+            heights: planner.spec.heights,
+            windings: Windings::of(planner),
+        }
+    }
+
+    /// For a vehicle that is now at `from`.
+    pub fn site(&self, from: State, task: &Task, closes: f64) -> Site {
+        let (target, speed) = (Target::of(task), task.demands().speed);
+        let mut site = Site {
+            task: task.no,
+            position: task.position,
+            opens: if task.timing == Timing::At { task.arrival() } else { task.earliest },
+            closes,
+            dwell: task.dwell(),
+            speed,
+            reach: target.radius.hypot(speed * speed / (2.0 * self.limits.acceleration)),
+            cost_weight: task.cost_weight,
+            time_weight: task.time_weight(),
+            pace: task.time_weight(),
+            pace_home: HomeTerms::after(task).pace,
+            first: Leg::default(),
+            target,
+            loiter: task.loiter(),
+        };
+        site.first = match self.windings.as_ref().and_then(|it| it.of_first(from.position, &site)) {
+            Some(winding) => winding.slows(self.leg_from(from, winding.way, &site), site.speed),
+            None => self.leg_from(from, site.position - from.position, &site),
+        };
+        site
+    }
+
+    #[inline]
+    pub fn between(&self, from: &Site, to: &Site) -> Leg {
+        match self.windings.as_ref().and_then(|windings| windings.between(from, to)) {
+            Some(winding @ Winding { way, .. }) => {
+                winding.slows(self.straight(from, way, to), from.speed + to.speed)
+            }
+            None => self.straight(from, to.position - from.position, to),
+        }
+    }
+
+    /// As if the one were `way` from the other.
+    #[inline]
+    fn straight(&self, from: &Site, way: Vec3, to: &Site) -> Leg {
+        if from.speed + to.speed > 0.0 {
+            return self.leg_in_motion(from, way, to);
+        }
+        let distance = way.norm();
+        let least = self.with_climb(self.at_rest(distance).least_time(), from.position, to);
+        Leg {
+            distance,
+            least: if distance > 0.0 { least.max(self.shortest_leg) } else { 0.0 },
+            ..Leg::default()
+        }
+    }
+
+    /// The leg's best time if a second costs `hurry` more than the site says, and how fast that
+    /// falls with the price's logarithm.
+    #[inline]
+    pub fn time(&self, leg: &Leg, to: &Site, hurry: f64) -> (f64, f64) {
+        let price = (to.pace + hurry) / (to.cost_weight * (1.0 + leg.bends));
+        if !price.is_finite() {
+            return (leg.with_spare(), 0.0);
+        }
+        let rest = self.at_rest(leg.distance);
+        let (time, fall) = rest.best_time(price);
+        if !leg.is_in_motion() {
+            return (time.max(leg.with_spare()), fall);
+        }
+        if price == 0.0 {
+            return (f64::INFINITY, f64::INFINITY);
+        }
+        // The cubic's best time is exact for one end that moves along the leg, or for ends that move across it.
+        let (peak, sideways) = ((2.0 * price).sqrt(), leg.across / price);
+        let straight =
+            ((leg.along * leg.along + 6.0 * leg.distance * peak).sqrt() - leg.along) / peak;
+        let cubic = (sideways + sideways.hypot(straight * straight)).sqrt();
+        // Limits bind until a leg takes about half as long again as its least.
+        let cruise = leg.with_spare() + (time - rest.least_time()).min(rest.least_time() / 2.0);
+        if cubic > cruise { (cubic, cubic / 3.0) } else { (cruise, fall) }
+    }
+
+    /// What the leg and the work cost if the leg takes `time`.
+    #[inline]
+    pub fn cost(&self, from: &State, leg: &Leg, to: &Site, time: f64) -> f64 {
+        let for_time = to.time_weight * (time + to.dwell);
+        if to.cost_weight == 0.0 {
+            return for_time;
+        }
+        let rest = self.at_rest(leg.distance);
+        let at_rest = match self.limits.acceleration.is_finite() {
+            true => rest.least_time() + (time - leg.least),
+            false => time,
+        };
+        let mut effort = rest.effort(at_rest);
+        if leg.bends > 0.0 {
+            let moving =
+                2.0 * (leg.along * leg.along + leg.across) - 6.0 * leg.along * leg.distance / time;
+            effort += leg.bends * effort + moving / time;
+        } else if leg.is_in_motion() {
+            // The cubic's effort is exact, and limits add about what they would from rest.
+            effort += to.target.effort(from, time) - rest.cubic_effort(at_rest);
+        }
+        to.cost_weight * effort.max(0.0) + for_time
+    }
+
+    /// The same for a vehicle that has `wait` to spare. It drifts first, or else flies all the time.
+    #[inline]
+    pub fn cost_with_wait(&self, from: &State, leg: &Leg, to: &Site, time: f64, wait: f64) -> f64 {
+        if from.velocity == Vec3::zeros() || !leg.is_in_motion() || wait < self.shortest_leg {
+            return self.cost(from, leg, to, time);
+        }
+        let drifted = self.dynamics.coast(*from, wait);
+        self.cost(&drifted, leg, to, time).min(self.cost(from, leg, to, time + wait))
+    }
+
+    /// The vehicle's state when the work is over.
+    #[inline]
+    pub fn exit(&self, from: &State, to: &Site, time: f64) -> State {
+        match to.loiter {
+            Some(loiter) => entries(from, to.position, loiter, time, self.entry_points)[0].state,
+            None => State { position: to.position, velocity: to.target.velocity.into() },
+        }
+    }
+
+    fn leg_in_motion(&self, from: &Site, way: Vec3, to: &Site) -> Leg {
+        if from.loiter.is_none() {
+            return self.leg_from(
+                State { position: from.position, velocity: from.target.velocity.into() },
+                way,
+                to,
+            );
+        }
+        // Where a loop is left depends on the legs before it, so this allows for the worst.
+        let distance = way.norm();
+        let leg = self.leg_from(State::at_rest(from.position), way, to);
+        let least = match to.loiter {
+            Some(_) if distance >= from.reach + 2.0 * to.reach => {
+                self.stopping(distance + from.reach, from.speed)
+            }
+            _ => self.stopping(distance + from.reach + to.reach, from.speed + to.speed),
+        };
+        Leg {
+            least: self.with_climb(least, from.position, to),
+            across: leg.across + from.speed * from.speed,
+            ..leg
+        }
+    }
+
+    fn leg_from(&self, from: State, way: Vec3, to: &Site) -> Leg {
+        let acceleration = self.limits.acceleration;
+        let (distance, heading) = (way.norm(), way.try_normalize(0.0).unwrap_or_default());
+        let ends = [from.velocity, to.target.velocity.into()];
+        let sum = |figure: &dyn Fn(Vec3) -> f64| figure(ends[0]) + figure(ends[1]);
+        let (speeds, along) = (sum(&|end| end.norm()), sum(&|end| end.dot(&heading)));
+        let across = sum(&|end| (end - heading * end.dot(&heading)).norm_squared());
+        let braking = ends.map(|end| end * (end.norm() / (2.0 * acceleration)));
+        let (between, ramps) =
+            ((way - braking[0] - braking[1]).norm(), braking[0].norm() + braking[1].norm());
+
+        let least = if to.loiter.is_some() && between < 2.0 * to.reach {
+            self.stopping(between + to.reach, speeds + to.speed)
+        } else if to.loiter.is_some()
+            || speeds == 0.0
+            || ramps > distance
+            || acceleration.is_infinite()
+        {
+            // From afar, a loop is entered no later than its centre could be reached.
+            self.stopping(between, speeds)
+        } else if along >= (1.0 - 1e-9) * speeds {
+            // It is part of a longer leg between standstills.
+            self.stopping(distance + ramps, -speeds)
+        } else {
+            let ends = [(Vec3::zeros(), ends[0]), (way, ends[1])];
+            let [from, to] = ends.map(|(position, velocity)| State { position, velocity });
+            let cruise = Transfer::new(from, to, self.limits).at_full_speed(0.0);
+            cruise.map_or_else(|| self.stopping(between, speeds), |cruise| cruise.time)
+        };
+        let least = self.with_climb(least, from.position, to);
+        let turning = if to.loiter.is_some() { to.speed * FRAC_1_SQRT_2 } else { 0.0 };
+        Leg {
+            distance,
+            least,
+            along: along + turning,
+            across: across + turning * turning,
+            bends: 0.0,
+        }
+    }
+
+    /// The `least` time of a leg or, if that is more, the time of its climb or descent.
+    #[inline]
+    fn with_climb(&self, least: f64, from: Vec3, to: &Site) -> f64 {
+        let Some(heights) = &self.heights else { return least };
+        let ramps = heights.climb.max(heights.descent) / self.limits.acceleration;
+        least.max(heights.least_time(to.position.z - from.z) + ramps)
+    }
+
+    /// The least time of a leg between standstills, and of losing and gaining these speeds.
+    fn stopping(&self, distance: f64, speeds: f64) -> f64 {
+        (self.at_rest(distance).least_time() + speeds / self.limits.acceleration)
+            .max(self.shortest_leg)
+    }
+
+    #[inline]
+    fn at_rest(&self, distance: f64) -> RestToRest {
+        RestToRest { distance, limits: self.limits }
+    }
+}

@@ -1,0 +1,64 @@
+//! The piece in hand: all that a world or a bridge needs to fly a vehicle for one step, and all
+//! that the first release knew of a trajectory.
+
+use super::{Control, Piece, Stop, Trajectory, Turn};
+use crate::mission::{State, Vec3, reached};
+
+/// A transfer, then perhaps one loop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Plan {
+    pub start: f64,
+    /// From `start` to `arrival` the control is `acceleration + jerk · (t − start)`.
+    pub acceleration: Vec3,
+    pub jerk: Vec3,
+    pub arrival: f64,
+    pub turn: Option<Turn>,
+}
+
+impl Plan {
+    /// A plan that flies the leg to `stop`, with a `correction`, from `now` until at least `until`.
+    pub fn in_hand(stop: &Stop, correction: Vec3, now: f64, until: f64) -> Option<Self> {
+        let turn = stop.turn().map(|turn| {
+            // Moving the centre adds a constant to a turn's control.
+            let shift = Vec3::new(correction.x, correction.y, 0.0) / (turn.rate * turn.rate);
+            Turn { centre: turn.centre + shift, ..turn }
+        });
+        let now = if stop.departure() < until { now.max(stop.departure()) } else { now };
+        let (in_hand, until) = (stop.leg.piece_at(now)?, until.min(stop.end));
+        let until = if turn.is_some() { until.min(stop.start) } else { until };
+        if turn.is_some() && reached(now, stop.start) {
+            let (acceleration, jerk) = (Vec3::zeros(), Vec3::zeros());
+            return Some(Self { start: stop.start, acceleration, jerk, arrival: stop.start, turn });
+        }
+        // Outside a plan there is no control, so a joint within the step is bridged by one cubic.
+        let piece = match reached(in_hand.end, until) {
+            true => in_hand.rest(now, in_hand.from),
+            false => Piece::cubic(in_hand.at(now), stop.leg.at(until)?, now, until),
+        };
+        let Control::Linear { acceleration, jerk } = piece.control else { return None };
+        Some(Self {
+            start: now,
+            acceleration: acceleration + correction,
+            jerk,
+            arrival: piece.end,
+            turn: turn.filter(|_| reached(piece.end, stop.start)),
+        })
+    }
+
+    pub fn end(&self) -> f64 {
+        self.arrival + self.turn.map_or(0.0, |turn| turn.duration())
+    }
+
+    /// What is left of it, for a vehicle that is at `from` at `now`.
+    pub fn trajectory(&self, from: State, now: f64) -> Trajectory {
+        let control = Control::Linear { acceleration: self.acceleration, jerk: self.jerk };
+        let whole = Piece { start: self.start, end: self.arrival, from, control };
+        let transfer = whole.rest(now.clamp(self.start, self.arrival), from);
+        let turn = self.turn.map(|turn| {
+            let entry = transfer.at(self.arrival);
+            Piece::turn(entry, turn, self.arrival).rest(now.clamp(self.arrival, self.end()), entry)
+        });
+        let transfer = (turn.is_none() || now < self.arrival).then_some(transfer);
+        transfer.into_iter().chain(turn).collect()
+    }
+}

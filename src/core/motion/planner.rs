@@ -1,0 +1,186 @@
+//! The one planner: it makes every leg, and prices every bid.
+
+use super::draft::{REFINEMENTS, cheapest_of};
+use super::effort::Target;
+use super::search::minimize;
+use super::{Dynamics, Itinerary, Offer, Outset, Piece, Stop};
+use crate::mission::{
+    AgentSpec, FOR_EVER, Goal, Heights, Home, Limits, Rules, State, Task, Timing, Vec3, reached,
+};
+
+/// A vehicle within this share of the tolerance is already at a task, and needs no leg.
+const STANDSTILL: f64 = 1e-3;
+
+/// A vehicle that cannot be home in time puts this many times the usual price on a second.
+const LATE_PACE: f64 = 100.0;
+
+/// A vehicle at one moment.
+#[derive(Clone, Copy)]
+pub struct Planner<'a> {
+    pub spec: &'a AgentSpec,
+    pub rules: &'a Rules,
+    pub state: State,
+    pub now: f64,
+    /// For the way to a task. Below the vehicle's own if it keeps something in reserve.
+    pub limits: Limits,
+    /// A search has no use for a leg that costs more. One that does so even directly is not checked against the zones.
+    pub dearest: f64,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(spec: &'a AgentSpec, rules: &'a Rules, state: State, now: f64) -> Self {
+        Self { spec, rules, state, now, limits: spec.limits, dearest: f64::INFINITY }
+    }
+
+    /// The same vehicle, once it has made `stop`.
+    pub fn after(&self, stop: &Stop) -> Self {
+        Self { state: stop.leg.at(stop.end).unwrap_or(self.state), now: stop.end, ..*self }
+    }
+
+    /// The same vehicle, once it has been left to drift until `time`.
+    pub fn waiting_until(&self, time: f64) -> Self {
+        Self { state: self.dynamics().coast(self.state, time - self.now), now: time, ..*self }
+    }
+
+    /// In still air.
+    pub(super) fn dynamics(&self) -> Dynamics {
+        Dynamics { limits: self.spec.limits, drag: self.rules.idle_drag, wind: Vec3::zeros() }
+    }
+
+    /// Whether the stop's leg sets out from where the vehicle will be.
+    pub fn leads_into(&self, stop: &Stop) -> bool {
+        stop.leg.pieces().first().is_some_and(|first| {
+            first.start >= self.now && first.from.is_same(self.waiting_until(first.start).state)
+        })
+    }
+
+    /// Whether the vehicle must now keep the stop for good.
+    pub fn is_bound_to(&self, stop: &Stop, task: &Task) -> bool {
+        // Under "by" timing the agent's own arrival may come long before the task closes.
+        let is_arriving =
+            task.timing != Timing::At && reached(self.now + self.rules.period(), stop.start);
+        task.is_closed(self.now)
+            || is_arriving
+            || (task.position - self.state.position).norm() < task.commit_radius
+    }
+
+    /// The vehicle's offer, if it is capable of the task, and can fly it and then get home.
+    #[inline]
+    pub fn offer(&self, task: &Task) -> Option<Offer> {
+        let is_too_steep = |it: Heights| {
+            it.least_time(task.position.z - self.state.position.z) > task.arrival() - self.now
+        };
+        let is_barred =
+            task.loiter().is_none() && self.rules.airspace.forbidding(task.position).is_some();
+        if !self.spec.is_capable_of(task)
+            || self.spec.heights.is_some_and(is_too_steep)
+            || is_barred
+        {
+            return None;
+        }
+        let is_unbound = self.limits == Limits::NONE
+            && self.rules.auction.entry_points.is_none()
+            && self.spec.home.is_none()
+            && self.rules.airspace.is_open();
+        let cost = if is_unbound && task.timing == Timing::At && !reached(self.now, task.arrival())
+        {
+            task.cost_weight
+                * Target::of(task).effort(&self.state, task.arrival() - self.now).max(0.0)
+        } else {
+            let (latest, way_home) = self.round_trip(task)?;
+            self.cheapest(task, latest)?.cost + way_home
+        };
+        Some(Offer::new(task, self.spec.success.of(task.no), cost))
+    }
+
+    /// The cheapest way to do the task within the vehicle's limits, the task's times and its own return.
+    pub fn stop(&self, task: &Task) -> Option<Stop> {
+        self.cheapest(task, self.round_trip(task)?.0).map(|draft| self.build(task, draft))
+    }
+
+    /// The cheapest way to do it that arrives at `arrival`.
+    pub fn stop_at(&self, task: &Task, arrival: f64) -> Option<Stop> {
+        self.timed(task, arrival).map(|draft| self.build(task, draft))
+    }
+
+    /// The way to a stop that others follow: no later than `arrival` or, failing that, soon after.
+    pub fn stop_by(&self, task: &Task, arrival: f64) -> Option<Stop> {
+        let latest = self.latest_arrival(task);
+        let opens = if task.timing == Timing::At { latest } else { task.earliest };
+        let (arrival, at_once) = (arrival.max(opens).min(latest), self.now.max(opens));
+        let is_there = self.state.error(State::at_rest(task.position))
+            <= STANDSTILL * self.rules.arrival_tolerance;
+        if is_there
+            && task.goal == (Goal::Point { velocity: Vec3::zeros() })
+            && reached(arrival, at_once)
+            && self.rules.airspace.forbidding(task.position).is_none()
+        {
+            let work = Piece::hold(task.position, at_once, at_once + task.service_time);
+            return Some(Stop::new(task.no, work.start, work.end, [work].into_iter().collect()));
+        }
+        let draft = self.cheapest(task, arrival).or_else(|| self.timed(task, arrival));
+        // Taking twice as long is counted as losing the task.
+        let urgency = task.reward / (arrival - self.now).max(self.rules.step);
+        draft.map(|draft| self.build(task, draft)).or_else(|| self.hurried(task, urgency, latest))
+    }
+
+    /// The way to a "by" task if a second costs `urgency` more than it says, arriving by `latest`.
+    pub fn hurried(&self, task: &Task, urgency: f64, latest: f64) -> Option<Stop> {
+        let time_weight = (task.timing != Timing::At).then(|| task.time_weight() + urgency)?;
+        let urgent = Task { timing: Timing::By { time_weight }, ..task.clone() };
+        self.cheapest(&urgent, latest).map(|draft| self.build(task, draft))
+    }
+
+    /// The way to a home, as a task: in time, or at the `old` arrival, or else soon.
+    pub fn homeward(&self, home: &Task, old: Option<f64>) -> Option<Stop> {
+        let in_time = self.stop(home).or_else(|| self.stop_at(home, old?));
+        in_time.or_else(|| self.hurried(home, LATE_PACE * home.time_weight(), self.now + FOR_EVER))
+    }
+
+    /// A new leg for a lone stop. Its old arrival may be the only one left, which no search would find.
+    pub fn replan(&self, task: &Task, old: &Stop) -> Option<Stop> {
+        let latest = self.latest_arrival(task);
+        let may_keep = task.timing != Timing::At && old.start <= latest;
+        let kept = may_keep.then(|| self.timed(task, old.start)).flatten();
+        cheapest_of(kept.into_iter().chain(self.cheapest(task, latest)))
+            .map(|draft| self.build(task, draft))
+    }
+
+    /// A leg with the same arrival that sets out later, if that is best when each second of flight
+    /// costs `holding` effort. The vehicle drifts until then, and flies for at least `shortest`.
+    pub fn postponed(
+        &self,
+        task: &Task,
+        arrival: f64,
+        holding: f64,
+        shortest: f64,
+    ) -> Option<Stop> {
+        let (longest, target) = (arrival - self.now, Target::of(task));
+        let setting_out = |time: f64| self.waiting_until(arrival - time);
+        let effort = |time: f64| target.effort(&setting_out(time).state, time) + holding * time;
+        let middle = (longest > shortest).then(|| shortest.midpoint(longest))?;
+        let time =
+            minimize((shortest, longest), (middle, effort(middle)), REFINEMENTS, |time, _| {
+                Some(effort(time))
+            });
+        let later = setting_out(time);
+        (later.now >= self.now + self.rules.step).then(|| later.stop_at(task, arrival))?
+    }
+
+    /// For a "by" task, the mission's end is a deadline too.
+    pub fn latest_arrival(&self, task: &Task) -> f64 {
+        let end = self.rules.end.filter(|_| task.timing != Timing::At);
+        end.map_or(task.deadline, |end| end.min(task.deadline)) - task.dwell()
+    }
+
+    /// The latest arrival that leaves the way home its share of the time, and what that way costs.
+    fn round_trip(&self, task: &Task) -> Option<(f64, f64)> {
+        let latest = self.latest_arrival(task);
+        if self.spec.home.is_none() || task.no == Home::NO {
+            return Some((latest, 0.0));
+        }
+        let outset = Outset::new(self);
+        let (latest_start, cost) = Itinerary::new(&outset, outset.site(self, task)).way_home()?;
+        Some((if task.timing == Timing::At { latest } else { latest.min(latest_start) }, cost))
+    }
+}

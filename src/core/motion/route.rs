@@ -1,0 +1,53 @@
+//! The stops that an agent means to make.
+
+use std::sync::Arc;
+
+use super::{Control, Trajectory, Turn};
+use crate::mission::{Task, TaskNo};
+
+/// Stops in order. The paper's agent has at most one.
+pub type Route = Arc<[Stop]>;
+
+/// The most that an agent plans at a time.
+pub const MAX_STOPS: usize = 2000;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stop {
+    pub task: TaskNo,
+    /// When the work starts, which is the arrival, and when it ends.
+    pub start: f64,
+    pub end: f64,
+    /// The way there from the stop before, and the work. Empty if it has yet to be planned.
+    pub leg: Trajectory,
+    /// Until then, what it should cost.
+    pub estimate: f64,
+}
+
+impl Stop {
+    pub fn new(task: TaskNo, start: f64, end: f64, leg: Trajectory) -> Self {
+        Self { task, start, end, leg, estimate: 0.0 }
+    }
+
+    /// The loop that is its work, if it is a loiter task.
+    pub fn turn(&self) -> Option<Turn> {
+        match self.leg.pieces().last()?.control {
+            Control::Turn(turn) => Some(turn),
+            Control::Linear { .. } => None,
+        }
+    }
+
+    /// When its leg begins.
+    pub fn departure(&self) -> f64 {
+        self.leg.pieces().first().map_or(self.start, |piece| piece.start)
+    }
+
+    /// What is left to pay for it at `now`, in the units of the task's reward.
+    pub fn cost_from(&self, now: f64, task: &Task) -> f64 {
+        if self.leg.is_empty() {
+            return self.estimate;
+        }
+        let left =
+            self.leg.pieces().iter().map(|piece| (piece.end - now.max(piece.start)).max(0.0));
+        task.cost(self.leg.effort_from(now), left.sum())
+    }
+}

@@ -1,0 +1,104 @@
+//! Zones, in the local frame.
+
+use std::sync::Arc;
+
+use geo::orient::Direction;
+use geo::{Coord, LineString, MultiPolygon, Orient, Polygon};
+
+use crate::airspace::{Airspace, MAX_CORNERS, MAX_ZONES, Shape, Zone, ZoneKind, on_ground};
+use crate::proto::{self, Malformed, ensure, non_negative, number, positive, some_vector, vector};
+
+impl ZoneKind {
+    pub fn to_wire(self) -> i32 {
+        match self {
+            Self::KeepOut => proto::ZoneKind::KeepOut.into(),
+            Self::KeepIn => proto::ZoneKind::KeepIn.into(),
+        }
+    }
+
+    pub fn from_wire(value: i32) -> Result<Self, Malformed> {
+        match proto::ZoneKind::try_from(value) {
+            Ok(proto::ZoneKind::Unspecified | proto::ZoneKind::KeepOut) => Ok(Self::KeepOut),
+            Ok(proto::ZoneKind::KeepIn) => Ok(Self::KeepIn),
+            Err(_) => Err(Malformed(format!("{value} is not a known ZoneKind"))),
+        }
+    }
+}
+
+impl From<&Zone> for proto::Zone {
+    fn from(Zone { no, id, kind, shape, floor, ceiling }: &Zone) -> Self {
+        let point = |Coord { x, y }: Coord| some_vector([x, y, 0.0]);
+        let ring = |ring: &LineString| proto::Ring {
+            corners: ring.lines().filter_map(|edge| point(edge.start)).collect(),
+            geodetic: Vec::new(),
+        };
+        let polygon = |polygon: &Polygon| proto::Polygon {
+            rings: [polygon.exterior()].into_iter().chain(polygon.interiors()).map(ring).collect(),
+        };
+        let (polygons, circle) = match *shape {
+            Shape::Polygons(ref polygons) => (polygons.iter().map(polygon).collect(), None),
+            Shape::Circle { centre, radius } => (
+                Vec::new(),
+                Some(proto::Circle { position: point(centre), geodetic: None, radius }),
+            ),
+        };
+        let [floor, ceiling] = [*floor, *ceiling].map(|it| Some(it).filter(|it| it.is_finite()));
+        Self { number: *no, id: id.clone(), kind: kind.to_wire(), polygons, circle, floor, ceiling }
+    }
+}
+
+impl TryFrom<proto::Zone> for Zone {
+    type Error = Malformed;
+
+    fn try_from(wire: proto::Zone) -> Result<Self, Malformed> {
+        let ring = |ring: &proto::Ring| {
+            ensure(ring.corners.len() >= 3, || "a ring has fewer than three corners".into())?;
+            ring.corners.iter().map(|&it| vector("corner", Some(it)).map(on_ground)).collect()
+        };
+        let polygon = |polygon: &proto::Polygon| {
+            let mut rings = polygon.rings.iter().map(ring);
+            let outline =
+                rings.next().unwrap_or_else(|| Err(Malformed("a polygon has no ring".into())))?;
+            Ok(Polygon::new(outline, rings.collect::<Result<_, _>>()?).orient(Direction::Default))
+        };
+        let shape = match (wire.circle, &wire.polygons[..]) {
+            (Some(circle), []) => Shape::Circle {
+                centre: on_ground(vector("position", circle.position)?),
+                radius: positive("radius", circle.radius)?,
+            },
+            (None, polygons @ [_, ..]) => {
+                Shape::Polygons(polygons.iter().map(polygon).collect::<Result<MultiPolygon, _>>()?)
+            }
+            _ => return Err(Malformed("a zone needs either polygons or a circle".into())),
+        };
+        ensure(shape.corners() <= MAX_CORNERS, || "a zone has too many corners".into())?;
+        Ok(Self {
+            no: wire.number,
+            id: wire.id,
+            kind: ZoneKind::from_wire(wire.kind)?,
+            shape,
+            floor: wire.floor.map_or(Ok(f64::NEG_INFINITY), |it| number("floor", it))?,
+            ceiling: wire.ceiling.map_or(Ok(f64::INFINITY), |it| number("ceiling", it))?,
+        })
+    }
+}
+
+impl From<&Airspace> for proto::Airspace {
+    fn from(airspace: &Airspace) -> Self {
+        let zones = airspace.zones().iter().map(|zone| (&**zone).into()).collect();
+        Self { zones, margin: airspace.margin(), flat: airspace.is_flat() }
+    }
+}
+
+impl TryFrom<proto::Airspace> for Airspace {
+    type Error = Malformed;
+
+    fn try_from(
+        proto::Airspace { zones, margin, flat }: proto::Airspace,
+    ) -> Result<Self, Malformed> {
+        let is_valid = zones.len() <= MAX_ZONES && zones.is_sorted_by(|a, b| a.number < b.number);
+        ensure(is_valid, || "its zones are too many, or out of order".into())?;
+        let zones = zones.into_iter().map(|zone| Zone::try_from(zone).map(Arc::new));
+        Ok(Self::new(zones.collect::<Result<_, _>>()?, non_negative("margin", margin)?, flat))
+    }
+}

@@ -1,0 +1,89 @@
+//! How well the vehicles have kept apart and out of zones. It is stored as it stands, so its keys never change.
+
+use serde::{Deserialize, Serialize};
+
+use crate::mission::reached;
+use crate::proto::{self, Malformed, number, some_vector, vector};
+
+pub const MAX_BREACHES: usize = 1000;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Safety {
+    /// The least distance between any two vehicles so far. None until there have been two.
+    pub closest_approach: Option<f64>,
+    pub breaches: Vec<Breach>,
+}
+
+/// A stretch of time for which two vehicles were too close, or one was where a zone forbids.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Breach {
+    pub agents: Vec<String>,
+    pub zone: Option<String>,
+    pub start: f64,
+    pub end: f64,
+    /// Where the two were closest, or where the one entered.
+    pub position: [f64; 3],
+    /// How close the two came.
+    pub distance: Option<f64>,
+    /// It was so from the outset: the two started there, or the zone was added over the vehicle.
+    pub caught: bool,
+}
+
+impl Safety {
+    /// Adds it, or lengthens the one that it continues.
+    pub fn note(&mut self, new: Breach) {
+        let is_same = |old: &&mut Breach| {
+            reached(old.end, new.start) && (&old.agents, &old.zone) == (&new.agents, &new.zone)
+        };
+        let is_full = self.breaches.len() == MAX_BREACHES;
+        match self.breaches.iter_mut().rfind(is_same) {
+            Some(old) if new.distance < old.distance => {
+                (old.end, old.distance, old.position) = (new.end, new.distance, new.position);
+            }
+            Some(old) => old.end = new.end,
+            None if is_full => {}
+            None => self.breaches.push(new),
+        }
+    }
+}
+
+impl From<Safety> for proto::Safety {
+    fn from(Safety { closest_approach, breaches }: Safety) -> Self {
+        let breach =
+            |Breach { agents, zone, start, end, position, distance, caught }| proto::Breach {
+                agents,
+                zone,
+                start,
+                end,
+                position: some_vector(position),
+                distance,
+                caught,
+            };
+        Self { closest_approach, breaches: breaches.into_iter().map(breach).collect() }
+    }
+}
+
+impl TryFrom<proto::Safety> for Safety {
+    type Error = Malformed;
+
+    fn try_from(
+        proto::Safety { closest_approach, breaches }: proto::Safety,
+    ) -> Result<Self, Malformed> {
+        let breach = |proto::Breach { agents, zone, start, end, position, distance, caught }| {
+            let (start, end) = (number("start", start)?, number("end", end)?);
+            Ok(Breach {
+                agents,
+                zone,
+                start,
+                end,
+                position: vector("position", position)?.into(),
+                distance,
+                caught,
+            })
+        };
+        Ok(Self {
+            closest_approach,
+            breaches: breaches.into_iter().map(breach).collect::<Result<_, Malformed>>()?,
+        })
+    }
+}

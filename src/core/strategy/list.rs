@@ -1,0 +1,204 @@
+//! What a strategy declares, and all that follows from the list of them.
+
+use super::{Allocator, Outcome, Problem, Strategy};
+use crate::mission::{AgentNo, Links, Rules, TradeSettings};
+use crate::proto::{self, Malformed};
+
+pub(super) struct Definition {
+    /// None if it is centralized.
+    pub allocator: Option<fn(AgentNo) -> Box<dyn Allocator>>,
+    /// Each auction starts from nothing, so one that is cut short decides nothing.
+    pub needs_whole_auctions: bool,
+    /// Its agents remember what they were told, and speak only when they have news.
+    pub is_quiet: bool,
+    /// None if it plans routes, which offers for single tasks cannot describe.
+    pub solver: Option<Solver>,
+}
+
+/// One auction in one process, with no messages.
+pub struct Solver {
+    pub solve: fn(Problem, &TradeSettings) -> Outcome,
+    /// How many of its best offers that needs of each agent.
+    pub offers_needed: fn(&Links) -> Vec<usize>,
+    pub max_agents: usize,
+}
+
+impl Definition {
+    /// Anyone could spoil a task for anyone, so each agent needs as many offers as there are agents.
+    pub const fn centralized(
+        solve: fn(Problem, &TradeSettings) -> Outcome,
+        max_agents: usize,
+    ) -> Self {
+        let offers_needed = |links: &Links| vec![links.agents(); links.agents()];
+        let solver = Some(Solver { solve, offers_needed, max_agents });
+        Self { allocator: None, needs_whole_auctions: false, is_quiet: false, solver }
+    }
+
+    pub const fn of_routes(allocator: fn(AgentNo) -> Box<dyn Allocator>, is_quiet: bool) -> Self {
+        Self { allocator: Some(allocator), needs_whole_auctions: false, is_quiet, solver: None }
+    }
+}
+
+/// What a strategy's messages carry.
+pub(super) trait Payload: Sized {
+    type Wire;
+
+    /// In an auction that has several kinds of round, the lower phase comes first. News has 0.
+    const PHASE: u8;
+
+    /// Whether the sender will say no more in this phase, so that this stands for its later rounds.
+    fn is_last(&self) -> bool {
+        false
+    }
+
+    /// Whether it only shows that the sender has had its say.
+    fn is_empty(&self) -> bool {
+        false
+    }
+
+    fn encode(&self) -> Self::Wire;
+
+    fn decode(wire: Self::Wire, sender: AgentNo, fleet_size: usize) -> Result<Self, Malformed>;
+}
+
+macro_rules! strategies {
+    ($($(#[$doc:meta])* $name:ident in $module:ident $(says $body:ident)?,)*) => {
+        /// A way of allocating tasks to agents.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+        #[serde(rename_all = "lowercase")]
+        #[non_exhaustive]
+        pub enum Strategy {
+            $($(#[$doc])* $name,)*
+        }
+
+        impl Strategy {
+            #[doc(hidden)]
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The name that files and flags use.
+            #[doc(hidden)]
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$name => stringify!($module),)* }
+            }
+
+            fn definition(self) -> &'static Definition {
+                match self { $(Self::$name => &$module::DEFINITION,)* }
+            }
+        }
+
+        #[derive(Clone, Debug, PartialEq)]
+        pub enum Body {
+            /// Where there is a base. In lockstep it comes before the strategy's rounds.
+            News(crate::news::Bulletin),
+            $($($body($module::$body),)?)*
+        }
+
+        impl Body {
+            fn phase(&self) -> u8 {
+                match self { Self::News(_) => Stage::NEWS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
+            }
+
+            pub fn is_last(&self) -> bool {
+                match self { Self::News(_) => false, $($(Self::$body(body) => body.is_last(),)?)* }
+            }
+
+            pub fn is_empty(&self) -> bool {
+                match self {
+                    Self::News(news) => news.is_empty(),
+                    $($(Self::$body(body) => Payload::is_empty(body),)?)*
+                }
+            }
+
+            pub fn encode(&self) -> crate::proto::peer_message::Body {
+                use crate::proto::peer_message::Body as Wire;
+                match self {
+                    Self::News(news) => Wire::News(news.encode()),
+                    $($(Self::$body(body) => Wire::$body(body.encode()),)?)*
+                }
+            }
+
+            pub fn decode(
+                wire: crate::proto::peer_message::Body,
+                sender: crate::mission::AgentNo,
+                fleet_size: usize,
+            ) -> Result<Self, crate::proto::Malformed> {
+                use crate::proto::peer_message::Body as Wire;
+                match wire {
+                    Wire::News(wire) => crate::news::Bulletin::decode(wire, fleet_size).map(Self::News),
+                    $($(Wire::$body(wire) => Payload::decode(wire, sender, fleet_size).map(Self::$body),)?)*
+                }
+            }
+        }
+    };
+}
+
+pub(super) use strategies;
+
+impl Strategy {
+    #[doc(hidden)]
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|strategy| strategy.name() == name)
+    }
+
+    #[doc(hidden)]
+    pub fn is_decentralized(self) -> bool {
+        self.definition().allocator.is_some()
+    }
+
+    /// The strategy must be decentralized.
+    #[doc(hidden)]
+    pub fn allocator(self, agent: AgentNo) -> Box<dyn Allocator> {
+        self.definition().allocator.expect("agents fly only by a decentralized strategy")(agent)
+    }
+
+    #[doc(hidden)]
+    pub fn needs_whole_auctions(self) -> bool {
+        self.definition().needs_whole_auctions
+    }
+
+    #[doc(hidden)]
+    pub fn is_quiet(self) -> bool {
+        self.definition().is_quiet
+    }
+
+    #[doc(hidden)]
+    pub fn solver(self) -> Option<&'static Solver> {
+        self.definition().solver.as_ref()
+    }
+
+    #[doc(hidden)]
+    pub fn plans_routes(self) -> bool {
+        self.solver().is_none()
+    }
+
+    /// What to tell a user who has chosen it for a mission with these rules.
+    #[doc(hidden)]
+    pub fn advice(self, rules: &Rules) -> Option<String> {
+        let limit = match self {
+            _ if !rules.reuse_agents || self.plans_routes() => return None,
+            Self::Exact => "gives each agent one task, so with reuse_agents its result is no bound",
+            _ => "plans one task at a time",
+        };
+        Some(format!("strategy \"{self}\" {limit}; strategy \"{}\" plans whole routes", Self::Tour))
+    }
+
+    /// A centralized strategy has no number, and is never sent.
+    #[doc(hidden)]
+    pub fn to_wire(self) -> i32 {
+        let name = format!("STRATEGY_{}", self.name().to_uppercase());
+        proto::Strategy::from_str_name(&name).unwrap_or_default().into()
+    }
+
+    #[doc(hidden)]
+    pub fn from_wire(value: i32) -> Result<Self, Malformed> {
+        let mut flown = Self::ALL.iter().copied().filter(|strategy| strategy.is_decentralized());
+        let found = flown.find(|strategy| strategy.to_wire() == value);
+        found.ok_or_else(|| Malformed(format!("{value} is not a known Strategy")))
+    }
+}
+
+impl std::fmt::Display for Strategy {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(self.name())
+    }
+}

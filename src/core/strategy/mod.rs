@@ -1,0 +1,44 @@
+//! Who should do what. A strategy is a module with a [`Definition`], and a line in the list below.
+//!
+//! One that agents fly by also has an [`Allocator`], which sees no sockets, clocks or failures.
+
+mod allocator;
+mod assignment;
+mod list;
+mod problem;
+mod routing;
+mod spreading;
+
+mod cbba;
+mod exact;
+mod gcaa;
+mod greedy;
+mod tour;
+mod trade;
+
+#[cfg(test)]
+mod tests;
+
+pub use allocator::{Allocator, Belief, Context, Inbox, Message, Post, Stage};
+pub use assignment::Assignment;
+pub use list::Solver;
+use list::{Definition, Payload, strategies};
+pub use problem::{Outcome, Problem};
+pub use spreading::Checks;
+
+// The name, the module, and the body of its messages as `peer.proto` names it. Add at the end.
+strategies! {
+    /// The paper's Greedy Coalition Auction Algorithm, between direct neighbours.
+    #[default]
+    Gcaa in gcaa says Bid,
+    /// Agents relay and remember each other's offers, and trade tasks. Decentralized too.
+    Trade in trade says Relay,
+    /// Centralized: repeatedly takes the agent and task that add most. One auction only.
+    Greedy in greedy,
+    /// Centralized: the true optimum, for small fleets. One auction only.
+    Exact in exact,
+    /// Each agent plans a route of many stops, and the group improves the plan together. Decentralized.
+    Tour in tour says Gossip,
+    /// The Consensus-Based Bundle Algorithm (Choi, Brunet and How, 2009), with time windows. Decentralized.
+    Cbba in cbba says Consensus,
+}

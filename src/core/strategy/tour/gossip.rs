@@ -1,0 +1,160 @@
+//! What agents tell each other under `tour`.
+
+use std::sync::Arc;
+
+use crate::mission::{AgentNo, AgentSpec, Limits, State, TaskNo};
+use crate::motion::{Course, MAX_STOPS};
+use crate::proto::{self, Malformed, ensure, non_negative, present, some_vector, vector};
+use crate::strategy::Payload;
+use crate::strategy::spreading::Version;
+
+/// One agent's tasks, in order.
+pub(super) type Tasks = Arc<[TaskNo]>;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Gossip {
+    pub(super) news: Vec<News>,
+    /// What the sender holds of each agent, with a checksum of its route. In the agents' order.
+    pub(super) digest: Vec<(Trace, u32)>,
+    /// In the agents' order.
+    pub(super) plan: Vec<(AgentNo, Tasks)>,
+    /// The agents that need not be passed the plan, in order.
+    pub(super) told: Vec<AgentNo>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct News {
+    pub trace: Trace,
+    pub status: Arc<Status>,
+    /// None if the receiver should have it already.
+    pub spec: Option<Arc<AgentSpec>>,
+}
+
+/// What an agent publishes, so that others can price its route. They work out its later states.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Status {
+    pub time: f64,
+    pub state: State,
+    pub limits: Limits,
+    /// With no leg but the one in hand.
+    pub course: Course,
+}
+
+/// A version of an agent's status, and the latest sign that the agent is in reach.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Trace {
+    pub agent: AgentNo,
+    pub version: Version,
+    /// The latest auction in which it is known to have spoken, and the links that that news crossed.
+    pub heard: u64,
+    pub hops: u32,
+}
+
+impl Gossip {
+    pub fn has_plan(&self) -> bool {
+        !self.plan.is_empty()
+    }
+}
+
+impl Payload for Gossip {
+    type Wire = proto::Gossip;
+
+    const PHASE: u8 = 1;
+
+    fn is_empty(&self) -> bool {
+        self.news.is_empty() && self.digest.is_empty() && self.plan.is_empty()
+    }
+
+    fn encode(&self) -> proto::Gossip {
+        let row = |&(trace, route): &(Trace, u32)| proto::DigestRow {
+            trace: Some(trace.encode()),
+            route,
+        };
+        let route = |(agent, tasks): &(AgentNo, Tasks)| proto::PlannedRoute {
+            agent: *agent as u32,
+            tasks: tasks.to_vec(),
+        };
+        proto::Gossip {
+            statuses: self.news.iter().map(News::encode).collect(),
+            digest: self.digest.iter().map(row).collect(),
+            plan: self.plan.iter().map(route).collect(),
+            told: self.told.iter().map(|&agent| agent as u32).collect(),
+        }
+    }
+
+    fn decode(wire: proto::Gossip, sender: AgentNo, fleet_size: usize) -> Result<Self, Malformed> {
+        let count = wire.statuses.len();
+        ensure(count <= fleet_size, || format!("it has {count} statuses for {fleet_size} agents"))?;
+        let trace = |wire| Trace::decode(present("trace", wire)?, sender, fleet_size);
+        let news = wire.statuses.into_iter().map(|wire| News::decode(trace(wire.trace)?, wire));
+        let digest = wire.digest.into_iter().map(|row| Ok((trace(row.trace)?, row.route)));
+        let plan = wire.plan.into_iter().map(|route| decode_route(route, fleet_size));
+        let gossip = Self {
+            news: news.collect::<Result<_, _>>()?,
+            digest: digest.collect::<Result<_, Malformed>>()?,
+            plan: plan.collect::<Result<_, _>>()?,
+            told: proto::agents(&wire.told, fleet_size)?,
+        };
+        let is_in_order = gossip.plan.is_sorted_by(|a, b| a.0 < b.0)
+            && gossip.digest.is_sorted_by(|a, b| a.0.agent < b.0.agent);
+        ensure(is_in_order, || "its agents are not in ascending order".into()).map(|()| gossip)
+    }
+}
+
+impl News {
+    fn encode(&self) -> proto::TourStatus {
+        let Status { time, state, limits, course } = &*self.status;
+        let (max_speed, max_acceleration) = limits.to_wire();
+        proto::TourStatus {
+            trace: Some(self.trace.encode()),
+            time: *time,
+            position: some_vector(state.position),
+            velocity: some_vector(state.velocity),
+            max_speed,
+            max_acceleration,
+            course: Some(course.into()),
+            abilities: self.spec.as_deref().map(Into::into),
+        }
+    }
+
+    fn decode(trace: Trace, wire: proto::TourStatus) -> Result<Self, Malformed> {
+        let status = Status {
+            time: non_negative("time", wire.time)?,
+            state: State {
+                position: vector("position", wire.position)?,
+                velocity: vector("velocity", wire.velocity)?,
+            },
+            limits: Limits::from_wire(wire.max_speed, wire.max_acceleration)?,
+            course: wire.course.unwrap_or_default().try_into()?,
+        };
+        let spec = wire.abilities.map(AgentSpec::try_from).transpose()?;
+        Ok(Self { trace, status: Arc::new(status), spec: spec.map(Arc::new) })
+    }
+}
+
+impl Trace {
+    fn encode(self) -> proto::Trace {
+        let Self { agent, version: Version { incarnation, auction, is_silent }, heard, hops } =
+            self;
+        proto::Trace { agent: agent as u32, incarnation, auction, silent: is_silent, heard, hops }
+    }
+
+    fn decode(wire: proto::Trace, sender: AgentNo, fleet_size: usize) -> Result<Self, Malformed> {
+        let proto::Trace { agent, incarnation, auction, silent, heard, hops } = wire;
+        let agent = proto::relayed_agent(agent, hops, sender, fleet_size)?;
+        Ok(Self {
+            agent,
+            version: Version { incarnation, auction, is_silent: silent },
+            heard,
+            hops,
+        })
+    }
+}
+
+fn decode_route(
+    wire: proto::PlannedRoute,
+    fleet_size: usize,
+) -> Result<(AgentNo, Tasks), Malformed> {
+    proto::route(wire.tasks.iter().copied(), MAX_STOPS)?;
+    Ok((proto::agent(wire.agent, fleet_size)?, wire.tasks.into()))
+}

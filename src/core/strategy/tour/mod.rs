@@ -1,0 +1,329 @@
+//! `tour`: each agent keeps a plan for its whole group, reworks the part near its own route, and
+//! merges its plan with its neighbours'.
+
+mod debts;
+mod gossip;
+mod group;
+mod merge;
+mod plan;
+mod region;
+mod routes;
+mod search;
+
+use std::cell::LazyCell;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use debts::Debts;
+pub use gossip::Gossip;
+use gossip::Trace;
+use group::{Group, Standing, rounds};
+use plan::{Plan, Scene};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use region::Region;
+use search::Search;
+
+use super::routing::{Follower, Mail, Zoning, budget};
+use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
+use crate::mission::{AgentNo, Rules, TaskNo};
+use crate::motion::TaskIndex;
+
+pub(super) const DEFINITION: Definition =
+    Definition::of_routes(|agent| Box::new(Tour::new(agent)), true);
+
+/// The first auction's rounds. The first few are to learn who is there, and the last only to agree.
+const FIRST_ROUNDS: u32 = 64;
+const LISTENING: u32 = 3;
+const SETTLING: u32 = 10;
+
+/// The rounds of one search that has the whole group's routes, which nothing that others find can spoil.
+const LONG_SEARCH: u32 = 17;
+
+/// The hottest start of such a search, of any other in the first auction, and of one in flight. Each
+/// draws its own, down to this share of that, since missions differ in what suits them.
+const HEAT_OF_LONG: f64 = 1.0;
+const HEAT_OF_SHORT: f64 = 0.3;
+const HEAT_IN_FLIGHT: f64 = 0.05;
+const LEAST_HEAT_SHARE: f64 = 0.15;
+
+/// Auctions for which an agent that starts late only listens, so that it does not plan as if alone.
+const CATCHING_UP: u64 = 4;
+
+/// An agent stops searching after this many searches in a row have gained nothing.
+const PATIENCE: u32 = 24;
+
+/// Plans and digests that are read in one round. In a crowd the rest say much the same.
+const MAX_READ: usize = 12;
+
+struct Tour {
+    agent: AgentNo,
+    group: Group,
+    plan: Plan,
+    mail: Mail,
+    follower: Follower,
+    rng: ChaCha8Rng,
+    /// A search that lasts several rounds, with how many it has had and is to have.
+    search: Option<(Search, u32, u32)>,
+    searches_left: u32,
+    /// The last search had work only for agents that may have left the group.
+    is_wary: bool,
+    /// The tasks that the plan was last checked against.
+    known: Arc<[TaskNo]>,
+    checksum: u64,
+    zoning: Zoning,
+    first_auction: Option<u64>,
+    takes_tasks: bool,
+    debts: Debts,
+}
+
+impl Tour {
+    fn new(agent: AgentNo) -> Self {
+        Self {
+            agent,
+            group: Group::new(agent),
+            plan: Plan::default(),
+            mail: Mail::default(),
+            follower: Follower::default(),
+            rng: ChaCha8Rng::seed_from_u64(agent as u64),
+            search: None,
+            searches_left: 0,
+            is_wary: false,
+            known: Arc::default(),
+            checksum: 0,
+            zoning: Zoning::default(),
+            first_auction: None,
+            takes_tasks: true,
+            debts: Debts::default(),
+        }
+    }
+
+    /// Brings the plan into line with the tasks and the statuses.
+    fn review(&mut self, auction: u64, context: &Context) {
+        let changes = self.group.review(auction, |agent| self.plan.route(agent), context);
+        let (scene, tasks) = (Scene::new(&self.group, context), context.tasks);
+        if std::mem::replace(&mut self.checksum, tasks.checksum()) != tasks.checksum() {
+            let numbers = tasks.all().iter().map(|task| task.no);
+            let known = std::mem::replace(&mut self.known, numbers.collect());
+            if self.known.iter().any(|task| known.binary_search(task).is_err()) {
+                self.searches_left = PATIENCE;
+            }
+            self.plan.follow_tasks(scene);
+        }
+        if self.zoning.has_changed(context) {
+            self.plan.follow_zones(scene);
+        }
+        for (agent, was) in changes {
+            self.plan.follow_member(agent, was, scene);
+            // An agent is often free sooner than its route allowed for.
+            if agent == self.agent && self.plan.route(agent).is_empty() {
+                self.searches_left = self.searches_left.max(1);
+            }
+        }
+        self.plan.prune(scene);
+        let was_free = std::mem::replace(&mut self.takes_tasks, context.course.duty.takes_tasks());
+        if self.plan.take_upset() || self.takes_tasks && !was_free {
+            self.searches_left = PATIENCE;
+        }
+    }
+
+    /// Searches if it is time to, and says what is news.
+    fn open(&mut self, stage: Stage, context: &mut Context) -> Stage {
+        let Stage { auction, round, .. } = stage;
+        if auction > 0 && context.is_backlogged {
+            return stage;
+        }
+        let rules = context.planner.rules;
+        let has_caught_up =
+            self.first_auction.is_some_and(|first| first == 0 || auction >= first + CATCHING_UP);
+        let rounds_left = match auction {
+            0 if round < LISTENING => 0,
+            0 => (FIRST_ROUNDS - SETTLING).saturating_sub(round),
+            _ => u32::from(round == 0 && (has_caught_up || context.inboxes.is_empty())),
+        };
+        if rounds_left > 0 && self.searches_left > 0 {
+            self.search(auction, rounds_left, context);
+        }
+
+        if auction == 0 || !has_caught_up {
+            self.debts.show_everyone(context);
+        }
+        let (news, mut lacked) = self.group.take_news(rules);
+        let mut whole = Gossip { news, ..Gossip::default() };
+        if self.debts.has_plan() {
+            whole.plan = self.plan.to_gossip(&self.group);
+        }
+        if self.debts.has_digest() {
+            whole.digest =
+                self.group.members().map(|it| (it.trace, self.plan.checksum(it))).collect();
+        }
+        for (mut to, gossip) in self.debts.pay(&whole, context) {
+            to.retain(|no| {
+                let Some(news) = lacked.remove(no) else { return true };
+                context.send([*no].into(), stage, Body::Gossip(Gossip { news, ..gossip.clone() }));
+                false
+            });
+            context.send(to.into(), stage, Body::Gossip(gossip));
+        }
+        stage
+    }
+
+    /// Takes a search one round further, if there are `rounds_left` for it, and proposes what it ends with.
+    fn search(&mut self, auction: u64, rounds_left: u32, context: &Context) {
+        let scene = Scene::new(&self.group, context);
+        let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
+            let budget = budget(auction, scene.rules);
+            let (region, routes) =
+                Region::choose(self.agent, &self.plan, scene, budget, self.is_wary, &mut self.rng);
+            let (rounds, heat) = match auction {
+                0 if region.is_whole => (LONG_SEARCH.min(rounds_left), HEAT_OF_LONG),
+                0 => (1, HEAT_OF_SHORT),
+                _ => (1, HEAT_IN_FLIGHT),
+            };
+            let heat = heat * LEAST_HEAT_SHARE.powf(self.rng.random());
+            (
+                Search::new(region, routes, u64::from(rounds) * budget, heat, self.rng.random()),
+                0,
+                rounds,
+            )
+        });
+        search.run(f64::from(had + 1) / f64::from(rounds));
+        if had + 1 < rounds {
+            self.search = Some((search, had + 1, rounds));
+            return;
+        }
+        // Nothing moves in the first auction, so there is no dithering for a least gain to stop.
+        let min_gain = if auction == 0 { 0.0 } else { scene.rules.auction.trade.min_gain };
+        // Work for the unheard alone is theirs to claim. If the group has split, it would wait for each in turn.
+        let best = search.best();
+        let takers = self.plan.takers(&best);
+        self.is_wary =
+            !takers.is_empty() && !takers.iter().any(|&it| self.group.is_heard_lately(it));
+        let has_gained = !self.is_wary && !self.plan.merge(&best, min_gain, scene).is_empty();
+        // A wary search always follows one that was set aside.
+        let spent = u32::from(!self.is_wary);
+        self.searches_left =
+            if has_gained { PATIENCE } else { self.searches_left.saturating_sub(spent) };
+        if has_gained {
+            self.debts.note_change(|_| false, context);
+            self.group.checks.note_change();
+        }
+    }
+
+    fn read(&mut self, stage: Stage, context: &mut Context) {
+        let mail = self.mail.open(stage.round, context);
+        let mut heard = Vec::new();
+        for (sender, message) in &mail {
+            if let Body::Gossip(gossip) = &message.body {
+                gossip.news.iter().for_each(|news| self.group.merge(news, context));
+                heard.extend((!gossip.is_empty()).then_some((*sender, gossip)));
+            }
+        }
+        if heard.len() > MAX_READ {
+            let first = self.rng.random_range(0..heard.len());
+            heard.rotate_left(first);
+        }
+        let shown = || heard.iter().filter(|(_, it)| !it.digest.is_empty()).take(MAX_READ);
+        for (sender, gossip) in shown() {
+            if self.group.compare(*sender, &gossip.digest, context) {
+                self.debts.answer_digest(*sender);
+            }
+        }
+        self.review(stage.auction, context);
+
+        let scene = Scene::new(&self.group, context);
+        let mut has_changed = false;
+        let plans = || heard.iter().filter(|(_, it)| !it.plan.is_empty());
+        // When many propose at once each reads only a few, and being sent a plan is not having it.
+        let is_read_by_all = stage.auction > 0 && plans().count() <= MAX_READ;
+        for (sender, gossip) in plans().take(MAX_READ) {
+            let changed = self.plan.merge(&gossip.plan, 0.0, scene);
+            if !changed.is_empty() {
+                let is_told = |no| is_read_by_all && (no == *sender || gossip.told.contains(&no));
+                self.debts.note_change(is_told, context);
+                has_changed = true;
+            }
+            if changed.contains(&self.agent) {
+                self.searches_left = self.searches_left.max(PATIENCE / 4);
+            }
+        }
+        self.plan.prune(scene);
+        if has_changed {
+            self.group.checks.note_change();
+        }
+
+        let own_sums: LazyCell<BTreeMap<AgentNo, u32>, _> = LazyCell::new(|| {
+            self.group.members().map(|it| (it.trace.agent, self.plan.checksum(it))).collect()
+        });
+        let differs = |&(trace, theirs): &(Trace, u32)| {
+            theirs != 0 && own_sums.get(&trace.agent).is_some_and(|&own| own != 0 && own != theirs)
+        };
+        for (sender, _) in shown().filter(|(_, gossip)| gossip.digest.iter().any(differs)) {
+            match stage.auction {
+                0 => self.debts.note_change(|_| false, context),
+                _ => self.debts.owe_plan(*sender),
+            }
+            self.debts.answer_digest(*sender);
+        }
+    }
+}
+
+impl Allocator for Tour {
+    fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
+        self.first_auction.get_or_insert(auction);
+        self.search = None;
+        let Context { reachable, strangers, planner, .. } = *context;
+        self.debts.begin_auction(self.group.checks.partners(
+            self.agent,
+            reachable,
+            strangers,
+            planner.now,
+        ));
+        context.silent.iter().for_each(|&agent| self.group.mark_silent(agent));
+        self.group.publish(auction, context);
+        self.review(auction, context);
+        Some(self.open(Stage { auction, phase: Gossip::PHASE, round: 0 }, context))
+    }
+
+    fn hear(&mut self, sender: AgentNo, message: &Message, is_late: bool, _: &mut Vec<AgentNo>) {
+        if is_late {
+            self.mail.keep(sender, message);
+        }
+    }
+
+    fn end_round(&mut self, ended: Stage, context: &mut Context) -> Option<Stage> {
+        self.read(ended, context);
+        let rounds = if ended.auction == 0 { FIRST_ROUNDS } else { rounds(context.planner.rules) };
+        (ended.round + 1 < rounds).then(|| self.open(ended.next(), context))
+    }
+
+    fn conclude(&mut self, context: &mut Context) {
+        self.follower.follow(self.agent, self.plan.route(self.agent), context);
+        let in_hand = context.course.ahead(context.planner.now).first();
+        if let Some((stop, task)) =
+            in_hand.and_then(|stop| Some((stop, context.tasks.get(stop.task)?)))
+            && context.course.bid == 0.0
+        {
+            let reward = self.plan.contribution(self.agent, task, Scene::new(&self.group, context));
+            context.course.bid = reward - stop.cost_from(context.planner.now, task);
+        }
+    }
+
+    fn beliefs(&self, tasks: &TaskIndex, _: &Rules) -> Vec<Belief> {
+        let others = self
+            .group
+            .members()
+            .filter(|it| it.trace.agent != self.agent && it.standing != Standing::Gone);
+        let belief = |member: &group::Member| {
+            let is_in_reach = member.standing == Standing::InReach;
+            Belief {
+                agent: member.trace.agent,
+                task: member.route().find(|&task| tasks.get(task).is_some()),
+                bid: member.status.course.bid,
+                is_final: member.status.course.is_passive || !is_in_reach,
+                hops: is_in_reach.then_some(member.trace.hops),
+            }
+        };
+        others.map(belief).collect()
+    }
+}

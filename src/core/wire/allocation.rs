@@ -1,0 +1,175 @@
+//! Results, as clients and recordings get them.
+
+use crate::allocation::{
+    AgentAllocation, AgentStatus, Allocation, OrderState, OrderStatus, Phase, Progress, Reason,
+    ReasonKind, Return, RouteStop, TaskAllocation, TaskStatus,
+};
+use crate::mission::{Loiter, OrderKind};
+use crate::proto::{self, Malformed, number, some_vector, vector};
+use crate::strategy::Strategy;
+
+impl Allocation {
+    #[doc(hidden)]
+    pub fn to_wire(&self) -> proto::Allocation {
+        let progress = self.progress.clone().unwrap_or_default();
+        proto::Allocation {
+            strategy: self.strategy.to_wire(),
+            utility: self.utility,
+            reward: self.reward,
+            cost: self.cost,
+            agents: self.agents.iter().map(AgentAllocation::to_wire).collect(),
+            tasks: self.tasks.iter().map(TaskAllocation::to_wire).collect(),
+            phase: progress.phase.to_wire(),
+            time: progress.time,
+            end_time: progress.end_time,
+            range: progress.range,
+            earned: progress.earned,
+            spent: progress.spent,
+            missing: progress.missing,
+            warnings: self.warnings.clone(),
+            safety: self.safety.clone().map(Into::into),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn from_wire(wire: proto::Allocation) -> Result<Self, Malformed> {
+        Ok(Self {
+            strategy: Strategy::from_wire(wire.strategy)?,
+            utility: number("utility", wire.utility)?,
+            reward: number("reward", wire.reward)?,
+            cost: number("cost", wire.cost)?,
+            rounds: None,
+            progress: Some(Progress {
+                phase: Phase::from_wire(wire.phase)?,
+                time: number("time", wire.time)?,
+                end_time: wire.end_time,
+                range: wire.range,
+                earned: wire.earned,
+                spent: wire.spent,
+                missing: wire.missing,
+            }),
+            agents: wire
+                .agents
+                .into_iter()
+                .map(AgentAllocation::from_wire)
+                .collect::<Result<_, _>>()?,
+            tasks: wire
+                .tasks
+                .into_iter()
+                .map(TaskAllocation::from_wire)
+                .collect::<Result<_, _>>()?,
+            warnings: wire.warnings,
+            safety: wire.safety.map(TryInto::try_into).transpose()?,
+        })
+    }
+}
+
+impl AgentAllocation {
+    fn to_wire(&self) -> proto::AgentAllocation {
+        proto::AgentAllocation {
+            id: self.id.clone(),
+            task: self.task.clone(),
+            status: self.status.to_wire(),
+            bid: self.bid,
+            position: self.position.and_then(some_vector),
+            velocity: self.velocity.and_then(some_vector),
+            geodetic: self.geodetic.map(Into::into),
+            url: self.url.clone(),
+            vehicle: self.vehicle.clone().map(Into::into),
+            order: self.order.clone().map(Into::into),
+            route: self.route.iter().cloned().map(Into::into).collect(),
+            home: self.home.map(|Return { position, by, arrival }| proto::Home {
+                position: some_vector(position),
+                by,
+                arrival,
+            }),
+        }
+    }
+
+    fn from_wire(wire: proto::AgentAllocation) -> Result<Self, Malformed> {
+        let stop = |proto::RouteStop { task, start, end }| {
+            Ok(RouteStop { task, start: number("start", start)?, end: number("end", end)? })
+        };
+        let home = |proto::Home { position, by, arrival }| {
+            let arrival = arrival.map(|arrival| number("arrival", arrival)).transpose()?;
+            Ok(Return { position: vector("position", position)?.into(), by, arrival })
+        };
+        Ok(Self {
+            id: wire.id,
+            task: wire.task,
+            status: AgentStatus::from_wire(wire.status)?,
+            bid: wire.bid,
+            position: Some(vector("position", wire.position)?.into()),
+            velocity: Some(vector("velocity", wire.velocity)?.into()),
+            geodetic: wire.geodetic.map(Into::into),
+            url: wire.url,
+            vehicle: wire.vehicle.map(TryInto::try_into).transpose()?,
+            order: wire.order.map(TryInto::try_into).transpose()?,
+            route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
+            home: wire.home.map(home).transpose()?,
+        })
+    }
+}
+
+impl From<OrderStatus> for proto::OrderStatus {
+    fn from(OrderStatus { kind, number, state, refusal }: OrderStatus) -> Self {
+        Self { kind: kind.to_wire(), number, state: state.to_wire(), refusal }
+    }
+}
+
+impl TryFrom<proto::OrderStatus> for OrderStatus {
+    type Error = Malformed;
+
+    fn try_from(wire: proto::OrderStatus) -> Result<Self, Malformed> {
+        let (kind, state) = (OrderKind::from_wire(wire.kind)?, OrderState::from_wire(wire.state)?);
+        Ok(Self { kind, number: wire.number, state, refusal: wire.refusal })
+    }
+}
+
+impl From<RouteStop> for proto::RouteStop {
+    fn from(RouteStop { task, start, end }: RouteStop) -> Self {
+        Self { task, start, end }
+    }
+}
+
+impl TaskAllocation {
+    #[doc(hidden)]
+    pub fn to_wire(&self) -> proto::TaskAllocation {
+        proto::TaskAllocation {
+            id: self.id.clone(),
+            agents: self.agents.clone(),
+            status: self.status.to_wire(),
+            reason: self
+                .reason
+                .clone()
+                .map(|Reason { kind, text }| proto::Reason { kind: kind.to_wire(), text }),
+            reward: self.reward,
+            deadline: self.deadline.unwrap_or_default(),
+            earliest: self.earliest,
+            service_time: self.service_time,
+            position: self.position.and_then(some_vector),
+            geodetic: self.geodetic.map(Into::into),
+            loiter: self.loiter.map(Into::into),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn from_wire(wire: proto::TaskAllocation) -> Result<Self, Malformed> {
+        let reason = wire.reason.map(|proto::Reason { kind, text }| {
+            ReasonKind::from_wire(kind).map(|kind| Reason { kind, text })
+        });
+        Ok(Self {
+            id: wire.id,
+            agents: wire.agents,
+            status: TaskStatus::from_wire(wire.status)?,
+            reason: reason.transpose()?,
+            reward: wire.reward,
+            deadline: Some(wire.deadline),
+            earliest: wire.earliest,
+            service_time: wire.service_time,
+            position: Some(vector("position", wire.position)?.into()),
+            geodetic: wire.geodetic.map(Into::into),
+            loiter: wire.loiter.map(Loiter::try_from).transpose()?,
+        })
+    }
+}

@@ -1,0 +1,37 @@
+//! Conversion between protobuf and the valid types. A strategy converts its own messages.
+
+mod allocation;
+mod briefing;
+mod peer;
+mod vehicle;
+
+pub use briefing::{Welcome, encode_briefing};
+pub use peer::{
+    Heard, decode_heard, encode_beacon, encode_delivery, encode_intent, encode_message,
+    encode_packet,
+};
+pub use vehicle::{Carried, LastRoute};
+
+use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
+use crate::mission::Geodetic;
+use crate::proto::{self, twin_enums};
+
+twin_enums! {
+    Phase { Waiting, Running, Paused, Finished }
+    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn }
+    OrderState { Pending, Obeyed, Refused }
+    TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
+    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken }
+}
+
+impl From<Geodetic> for proto::Geodetic {
+    fn from(Geodetic { lat, lon, alt }: Geodetic) -> Self {
+        Self { lat, lon, alt: Some(alt) }
+    }
+}
+
+impl From<proto::Geodetic> for Geodetic {
+    fn from(proto::Geodetic { lat, lon, alt }: proto::Geodetic) -> Self {
+        Self { lat, lon, alt: alt.unwrap_or(0.0) }
+    }
+}

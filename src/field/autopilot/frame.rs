@@ -1,0 +1,82 @@
+//! Between the mission's frame and the vehicle's own.
+//!
+//! An autopilot takes setpoints north, east and down from its own origin, by its own model of the
+//! Earth. Neither need be known: it reports where it is both in that frame and on the globe, and a
+//! setpoint is never far from there.
+
+use gcaa_core::mission::{Geodetic, State, Vec3};
+
+/// Sea level is nowhere this many metres from the ellipsoid.
+const MAX_UNDULATION: f64 = 120.0;
+
+/// The share of a change in the offset that each pair of reports takes. One of more than `RESET` metres
+/// is the autopilot moving its origin, and is taken whole.
+const GAIN: f64 = 0.1;
+const RESET: f64 = 3.0;
+
+/// Two reports more than this many seconds apart are no pair.
+const PAIR: f64 = 0.5;
+
+#[derive(Default)]
+pub(super) struct Frame {
+    /// The mission's origin, and where the scenario puts the vehicle.
+    site: Option<(Geodetic, Vec3)>,
+    /// The height of sea level above the ellipsoid.
+    pub undulation: Option<f64>,
+    /// The GPS gives that. Otherwise the vehicle is taken to start at the scenario's height.
+    pub is_datum_known: bool,
+    /// The latest report in the vehicle's frame, turned east, north and up, with its time.
+    local: Option<(f64, State)>,
+    /// The vehicle's frame less the mission's.
+    offset: Option<Vec3>,
+}
+
+impl Frame {
+    pub fn place(&mut self, origin: Geodetic, start: Vec3, undulation: Option<f64>) {
+        (self.site, self.offset) = (Some((origin, start)), None);
+        if !self.is_datum_known {
+            self.undulation = undulation;
+        }
+    }
+
+    /// Takes one GPS fix's two heights.
+    pub fn note_heights(&mut self, above_sea: f64, above_ellipsoid: f64) {
+        // 0 is what an autopilot sends if it does not know.
+        if above_ellipsoid != 0.0 && (above_ellipsoid - above_sea).abs() <= MAX_UNDULATION {
+            (self.undulation, self.is_datum_known) = (Some(above_ellipsoid - above_sea), true);
+        }
+    }
+
+    pub fn note_local(&mut self, time: f64, north_east_down: [f32; 3], velocity: [f32; 3]) {
+        let state = State { position: from_ned(north_east_down), velocity: from_ned(velocity) };
+        let is_finite = state.position.iter().chain(&state.velocity).all(|it| it.is_finite());
+        self.local = is_finite.then_some((time, state));
+    }
+
+    /// Takes a place whose height is above sea level. Returns it in the mission's frame, if the
+    /// vehicle could be steered from there.
+    pub fn note_global(&mut self, time: f64, place: Geodetic, is_on_ground: bool) -> Option<Vec3> {
+        let (origin, start) = self.site?;
+        if is_on_ground && !self.is_datum_known {
+            self.undulation = Some(origin.globalize(start).alt - place.alt);
+        }
+        let position = origin.localize(Geodetic { alt: place.alt + self.undulation?, ..place });
+        let (then, local) = self.local.filter(|(then, _)| (time - then).abs() <= PAIR)?;
+        let seen = local.position + local.velocity * (time - then) - position;
+        let known = self.offset.filter(|known| (seen - known).norm() < RESET);
+        self.offset = Some(known.map_or(seen, |known| known.lerp(&seen, GAIN)));
+        Some(position)
+    }
+
+    pub fn localize(&self, position: Vec3) -> Option<[f32; 3]> {
+        self.offset.map(|offset| to_ned(position + offset))
+    }
+}
+
+pub(super) fn from_ned([north, east, down]: [f32; 3]) -> Vec3 {
+    Vec3::new(east.into(), north.into(), (-down).into())
+}
+
+pub(super) fn to_ned(vector: Vec3) -> [f32; 3] {
+    [vector.y as f32, vector.x as f32, -vector.z as f32]
+}

@@ -1,5 +1,0 @@
-mod exports;
-mod matrices;
-mod scenarios;
-mod task_lists;
-mod zones;

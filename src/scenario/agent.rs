@@ -1,0 +1,65 @@
+//! `[[agents]]`.
+
+use gcaa_core::Error;
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{AgentSpec, Limits, State, Success, TaskNo, WorldSettings};
+
+use super::check::{self, Ids, optional, positive, probability};
+use super::home::home;
+use super::schema::{AgentEntry, required};
+
+pub(super) fn agent(
+    entry: &AgentEntry,
+    tasks: &Ids,
+    world: &WorldSettings,
+) -> Result<AgentSpec, Error> {
+    let id = check::identifier("id", required("id", entry.id.as_deref())?)?;
+    named_agent(id.clone(), entry, tasks, world).map_err(|error| error.about("agent", &id))
+}
+
+fn named_agent(
+    id: String,
+    entry: &AgentEntry,
+    tasks: &Ids,
+    world: &WorldSettings,
+) -> Result<AgentSpec, Error> {
+    let start = State {
+        position: check::position(
+            entry.position.as_deref(),
+            [entry.lat, entry.lon, entry.alt],
+            world.origin,
+        )?,
+        velocity: check::velocity(entry.velocity.as_deref())?,
+    };
+    let limits = Limits::new(
+        optional("max_speed", entry.max_speed, positive)?,
+        optional("max_acceleration", entry.max_acceleration, positive)?,
+    );
+    if start.velocity.norm() > limits.speed {
+        let speed = figure(start.velocity.norm());
+        return Err(Error::at(
+            "velocity",
+            format!("its speed, {speed}, is above max_speed, {}", limits.speed),
+        ));
+    }
+
+    let listed =
+        entry.success_by_task.iter().flat_map(|chances| &chances.0).map(|(task, chance)| {
+            let no = tasks.find(task).map_err(|error| error.under(task))?;
+            Ok((no as TaskNo, probability(task, *chance)?))
+        });
+    let mut by_task = listed
+        .collect::<Result<Vec<_>, Error>>()
+        .map_err(|error| error.under("success_by_task"))?;
+    by_task.sort_unstable_by_key(|&(task, _)| task);
+    let default = probability("success", entry.success.unwrap_or(1.0))?;
+    Ok(AgentSpec {
+        id,
+        start,
+        success: Success { default, seed: entry.success_seed, by_task },
+        capabilities: check::labels("capabilities", entry.capabilities.as_deref())?,
+        limits,
+        home: home(entry, start.position, world)?,
+        heights: None,
+    })
+}

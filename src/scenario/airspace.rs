@@ -1,0 +1,52 @@
+//! A scenario's zones as a whole: their margin, and that no vehicle starts where they forbid.
+
+use std::sync::Arc;
+
+use gcaa_core::Error;
+use gcaa_core::airspace::{Airspace, Zone, ZoneKind};
+use gcaa_core::mission::{Goal, Mission, Vec3};
+
+/// Unless the scenario gives one, the margin is at least this share of the mission's breadth, and this
+/// many deviations of the noise in position.
+const BREADTH_SHARE: f64 = 1e-3;
+const DEVIATIONS: f64 = 3.0;
+
+pub(super) fn airspace(
+    zones: Vec<Arc<Zone>>,
+    margin: Option<f64>,
+    mission: &Mission,
+) -> Result<Airspace, Error> {
+    let homes = mission.agents.iter().filter_map(|agent| Some(agent.home?.position));
+    let starts = mission.agents.iter().map(|agent| agent.start.position);
+    let places = starts.chain(homes).chain(mission.tasks.iter().map(|task| task.position));
+    let first = mission.agents[0].start.position;
+    let (low, high) = places.fold((first, first), |(low, high), it| (low.inf(&it), high.sup(&it)));
+    let usual = (BREADTH_SHARE * (high - low).max())
+        .max(mission.world.arrival_tolerance)
+        .max(DEVIATIONS * mission.faults.noise.position);
+
+    let arrivals = mission.tasks.iter().map(|task| match task.goal {
+        Goal::Point { velocity } => velocity,
+        Goal::Loiter(_) => Vec3::zeros(),
+    });
+    let mut velocities = mission.agents.iter().map(|agent| agent.start.velocity).chain(arrivals);
+    // Places on the globe fall away from the origin's plane.
+    let is_flat = high.z - low.z <= usual && velocities.all(|velocity| velocity.z == 0.0);
+    let airspace = Airspace::new(zones, margin.unwrap_or(usual), is_flat);
+
+    for (index, agent) in mission.agents.iter().enumerate() {
+        let Some(Zone { id, kind, .. }) = airspace.forbidding(agent.start.position) else {
+            continue;
+        };
+        let cause = match kind {
+            ZoneKind::KeepOut => format!("it starts inside the keep-out zone {id:?}"),
+            ZoneKind::KeepIn => {
+                format!(
+                    "it starts outside the keep-in zone {id:?}, and a vehicle must be inside every one"
+                )
+            }
+        };
+        return Err(Error::new(cause).about("agent", &agent.id).in_item(index).under("agents"));
+    }
+    Ok(airspace)
+}

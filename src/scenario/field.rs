@@ -1,0 +1,62 @@
+//! A scenario as real vehicles fly it.
+
+use std::sync::Arc;
+
+use gcaa_core::Error;
+use gcaa_core::airspace::Airspace;
+use gcaa_core::mission::{BaseSettings, Mission, Vec3};
+
+use super::Scenario;
+
+/// MAVLink has no more systems than this, and every agent sends beacons to every other.
+const MAX_VEHICLES: usize = 250;
+
+/// Autopilots want ten setpoints a second.
+const STEP: f64 = 0.1;
+
+/// Seconds. Agents' clocks differ by a part of the first, and real links fade for a part of the second.
+const LEAST_PERIOD: f64 = 0.5;
+const LEAST_SILENCE_TIMEOUT: f64 = 3.0;
+
+/// A multicopter with nothing to do brakes, at its limit until it has nearly stopped.
+const DRAG: f64 = 5.0;
+
+/// Metres. No vehicle can be told to have come nearer than the first, so a smaller tolerance is replaced.
+const LEAST_TOLERANCE: f64 = 0.1;
+const USUAL_TOLERANCE: f64 = 2.0;
+
+/// Metres from a zone, unless the scenario says. A vehicle may be nearly that far from its setpoint.
+const LEAST_MARGIN: f64 = 6.0;
+
+impl Scenario {
+    pub fn in_field(&self) -> Result<Arc<Mission>, Error> {
+        let mut mission = Mission::clone(&self.mission);
+        let Mission { world, auction, base, agents, airspace, field, .. } = &mut mission;
+        if world.origin.is_none() {
+            return Err(Error::new(
+                "--field needs a place on the globe: give [world] an origin = { lat, lon, alt }",
+            ));
+        }
+        if agents.len() > MAX_VEHICLES {
+            return Err(Error::new(format!(
+                "--field flies at most {MAX_VEHICLES} vehicles, and this has {}",
+                agents.len()
+            )));
+        }
+        auction.period = auction.period.max(world.step).max(LEAST_PERIOD);
+        auction.silence_timeout = auction.silence_timeout.max(LEAST_SILENCE_TIMEOUT);
+        (world.step, world.idle_drag) = (STEP, DRAG);
+        if world.arrival_tolerance < LEAST_TOLERANCE {
+            tracing::info!(
+                "arrival_tolerance is too small for a real vehicle, so it is {USUAL_TOLERANCE} m"
+            );
+            world.arrival_tolerance = USUAL_TOLERANCE;
+        }
+        let given = self.file.world.as_ref().and_then(|world| world.zone_margin);
+        let margin = given.unwrap_or(airspace.margin().max(LEAST_MARGIN));
+        *airspace = Arc::new(Airspace::new(airspace.zones().into(), margin, false));
+        base.get_or_insert(BaseSettings { position: Vec3::zeros(), range: None });
+        *field = Some(crc32fast::hash(self.to_json().as_bytes()));
+        Ok(Arc::new(mission))
+    }
+}

@@ -1,0 +1,143 @@
+//! Random scenarios from the paper's distribution, or of tours.
+
+mod tours;
+
+use gcaa_core::Error;
+use gcaa_core::mission::{Loiter, MAX_AGENTS, MAX_TASKS};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+pub use tours::Tours;
+
+use super::check::{self, at_most};
+use super::schema::{AgentEntry, Chances, ScenarioFile, WorldEntry};
+use super::{Scenario, TaskEntry};
+
+/// With more pairs of agent and task than this, chances are given by a seed and not listed.
+const MAX_LISTED_CHANCES: usize = 100_000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Distribution {
+    pub agents: usize,
+    pub tasks: usize,
+    pub range: Option<f64>,
+    pub loiter_share: f64,
+    /// The side of the square. Positions keep a tenth of it from each edge.
+    pub width: f64,
+    /// None for the paper's missions.
+    pub tours: Option<Tours>,
+}
+
+impl Distribution {
+    pub const PAPER: Self = Self {
+        agents: 10,
+        tasks: 10,
+        range: Some(0.3),
+        loiter_share: 0.5,
+        width: 1.0,
+        tours: None,
+    };
+
+    /// Of the first 25 seeds, the one whose utilities under `gcaa` are nearest those that the paper reports.
+    pub const BUILT_IN_SEED: u64 = 11;
+
+    /// For tours, one in which tasks lie about 250 m apart.
+    pub fn usual_width(tasks: usize, tours: Option<Tours>) -> f64 {
+        tours.map_or(Self::PAPER.width, |_| (312.5 * (tasks.max(1) as f64).sqrt()).round())
+    }
+
+    pub fn scenario(&self, seed: u64) -> Result<Scenario, Error> {
+        Scenario::from_file(self.file(seed)?, None)
+    }
+
+    /// Each agent and task has a stream of its own, so a larger fleet or task list contains the
+    /// smaller one, and a sweep compares like with like.
+    pub fn file(&self, seed: u64) -> Result<ScenarioFile, Error> {
+        at_most("agents", self.agents, MAX_AGENTS)?;
+        at_most("tasks", self.tasks, MAX_TASKS)?;
+        check::within("loiter_share", self.loiter_share, 0.0..=1.0)?;
+        check::positive("width", self.width)?;
+        if let Some(tours) = self.tours {
+            return tours.file(self, seed);
+        }
+        let dice = |stream| Dice::new(seed, stream, self.width);
+        let world = WorldEntry {
+            step: Some(0.1),
+            range: self.range,
+            idle_drag: Some(0.3),
+            duration: Some(10.0),
+            ..WorldEntry::default()
+        };
+        let loiter_tasks = (self.loiter_share * self.tasks as f64) as usize;
+        Ok(ScenarioFile {
+            world: Some(world),
+            agents: Some((0..self.agents).map(|no| self.agent(no, dice(2 * no))).collect()),
+            tasks: Some(
+                (0..self.tasks).map(|no| task(no, no < loiter_tasks, dice(2 * no + 1))).collect(),
+            ),
+            ..ScenarioFile::default()
+        })
+    }
+
+    fn agent(&self, no: usize, mut dice: Dice) -> AgentEntry {
+        let mut agent = AgentEntry {
+            id: Some(format!("a{}", no + 1)),
+            position: Some(dice.position()),
+            velocity: Some(dice.velocity()),
+            ..AgentEntry::default()
+        };
+        if self.agents * self.tasks > MAX_LISTED_CHANCES {
+            agent.success_seed = Some(dice.rng.random::<u32>().into());
+        } else if self.tasks > 0 {
+            let chances = (0..self.tasks).map(|task| (task_id(task), dice.between(0.0, 1.0)));
+            agent.success_by_task = Some(Chances(chances.collect()));
+        }
+        agent
+    }
+}
+
+fn task_id(no: usize) -> String {
+    format!("t{}", no + 1)
+}
+
+fn task(no: usize, is_loiter: bool, mut dice: Dice) -> TaskEntry {
+    let mut task = TaskEntry {
+        id: Some(task_id(no)),
+        position: Some(dice.position()),
+        deadline: Some(dice.between(9.0, 10.0)),
+        reward: Some(dice.between(0.0, if is_loiter { 1.0 } else { 0.2 })),
+        ..TaskEntry::default()
+    };
+    if is_loiter {
+        task.loiter =
+            Some(Loiter { radius: dice.between(0.032, 0.048), duration: dice.between(1.5, 2.5) });
+    } else {
+        (task.velocity, task.commit_radius) = (Some(dice.velocity()), Some(0.08));
+    }
+    task
+}
+
+struct Dice {
+    rng: ChaCha8Rng,
+    width: f64,
+}
+
+impl Dice {
+    fn new(seed: u64, stream: usize, width: f64) -> Self {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        rng.set_stream(stream as u64);
+        Self { rng, width }
+    }
+
+    /// Six decimals keep the file readable.
+    fn between(&mut self, low: f64, high: f64) -> f64 {
+        ((low + (high - low) * self.rng.random::<f64>()) * 1e6).round() / 1e6
+    }
+
+    fn position(&mut self) -> Vec<f64> {
+        (0..2).map(|_| self.between(0.1 * self.width, 0.9 * self.width)).collect()
+    }
+
+    fn velocity(&mut self) -> Vec<f64> {
+        (0..2).map(|_| self.between(-0.1, 0.1)).collect()
+    }
+}

@@ -1,0 +1,35 @@
+//! Reads what users write (scenarios, matrices, task lists) into valid types, or says what is wrong.
+
+mod agent;
+mod airspace;
+mod check;
+mod document;
+mod faults;
+mod field;
+mod generate;
+mod home;
+mod matrix;
+pub mod memory;
+mod place;
+mod scenario;
+mod schema;
+mod settings;
+mod table;
+mod task;
+mod task_keys;
+mod task_list;
+mod task_wire;
+mod text;
+mod zone;
+
+pub use check::{Ids, identifier, non_negative, suggestion};
+pub use generate::{Distribution, Tours};
+pub use matrix::Matrix;
+pub use place::{PlaceEntry, PointEntry};
+pub use scenario::Scenario;
+pub use schema::{FaultsEntry, ScenarioFile};
+pub use task::TaskContext;
+pub use task_keys::{AltReference, TaskEntry, TimingName};
+pub use task_list::{Reading, TaskList, check_bytes as check_task_list};
+pub use text::read as read_text;
+pub use zone::{CircleEntry, ZoneEntry, ZoneFile, Zones};

@@ -1,0 +1,220 @@
+//! A whole scenario.
+
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::sync::Arc;
+
+use gcaa_core::Error;
+use gcaa_core::allocation::{Allocation, figure};
+use gcaa_core::mission::{MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
+use gcaa_core::strategy::Strategy;
+
+use super::check::{self, Ids};
+use super::document::Document;
+use super::schema::{ScenarioFile, VERSION};
+use super::{
+    Distribution, Reading, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults,
+    settings, text,
+};
+
+/// A mission with more steps than this has a step or a deadline in the wrong units.
+const MAX_STEPS: f64 = 1e7;
+
+/// A valid mission: the world's settings, the agents and the tasks.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub mission: Arc<Mission>,
+    /// Decentralized.
+    pub strategy: Strategy,
+    /// The same mission as a file that needs no other: task lists and zone files are inlined.
+    pub file: ScenarioFile,
+    /// How its task lists were read.
+    pub readings: Vec<Reading>,
+}
+
+impl Scenario {
+    /// Reads a TOML or JSON file, and the task lists and zone files that it names.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::load_with(path.as_ref(), &[])
+    }
+
+    /// For a file whose text goes on in others.
+    pub fn load_with(path: &Path, rest: &[PathBuf]) -> Result<Self, Error> {
+        Self::parse(&text::read_with(path, rest)?, Some(path.parent().unwrap_or(Path::new(""))))
+            .map_err(|error| error.in_file(path.display(), None))
+    }
+
+    /// The built-in mission: ten agents and ten tasks from the paper's distribution, at ϱ = 0.3.
+    pub fn paper() -> Self {
+        Distribution::PAPER
+            .scenario(Distribution::BUILT_IN_SEED)
+            .expect("the paper's distribution is valid")
+    }
+
+    /// Sets the radio range ϱ. `None` or infinity is unlimited.
+    pub fn with_range(mut self, range: Option<f64>) -> Result<Self, Error> {
+        let range = check::optional(
+            "range",
+            range.filter(|&range| range != f64::INFINITY),
+            check::non_negative,
+        )?;
+        self.file.world.get_or_insert_default().range = range;
+        Arc::make_mut(&mut self.mission).world.range = range;
+        Ok(self)
+    }
+
+    /// Sets the strategy that the agents fly by, which must be decentralized.
+    pub fn with_strategy(mut self, strategy: Strategy) -> Result<Self, Error> {
+        self.strategy = settings::strategy(strategy)?;
+        self.file.auction.get_or_insert_default().strategy = Some(strategy);
+        Ok(self)
+    }
+
+    /// What may have been misread in its task lists.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.readings.iter().flat_map(|reading| reading.warnings.iter().cloned())
+    }
+
+    /// The result, with the scenario's own warnings first.
+    pub fn with_warnings(&self, mut result: Allocation) -> Allocation {
+        result.warnings.splice(..0, self.warnings());
+        result
+    }
+
+    pub fn to_toml(&self) -> String {
+        toml::to_string(&self.file)
+            .expect("a valid scenario has only tables, lists, text and numbers")
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(&self.file).expect("a valid scenario has only finite numbers")
+    }
+
+    /// Reads the bytes of a file that names no task lists.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        text::decode(bytes)?.parse()
+    }
+
+    /// Task lists are looked for in `folder`.
+    fn parse(text: &str, folder: Option<&Path>) -> Result<Self, Error> {
+        #[derive(serde::Deserialize)]
+        struct Versioned {
+            version: Option<u32>,
+        }
+        let document = Document::detect(text);
+        let file = document.parse().or_else(|error| {
+            // A later version's new keys are not what is wrong with it.
+            let version = document.parse::<Versioned>().ok().and_then(|file| file.version);
+            check_version(version).map_err(|error| document.locate(error)).and(Err(error))
+        })?;
+        Self::from_file(file, folder).map_err(|error| document.locate(error))
+    }
+
+    pub fn from_file(mut file: ScenarioFile, folder: Option<&Path>) -> Result<Self, Error> {
+        check_version(file.version.replace(VERSION))?;
+        let world = settings::world(&file.world.clone().unwrap_or_default())
+            .map_err(|error| error.under("world"))?;
+        let entry = file.auction.clone().unwrap_or_default();
+        let in_auction = |error: Error| error.under("auction");
+        let strategy =
+            settings::strategy(entry.strategy.unwrap_or_default()).map_err(in_auction)?;
+        let auction = settings::auction(&entry, world.step).map_err(in_auction)?;
+        let base = file.base.as_ref().map(|entry| settings::base(entry, &world)).transpose();
+        let base = base.map_err(|error| error.under("base"))?;
+
+        let context =
+            TaskContext { now: Some(0.0), period: auction.period, origin: world.origin, end: None };
+        let (mut tasks, mut task_ids) = (Vec::new(), Ids::new("task"));
+        let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
+            check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;
+            let task = context.task(entry, tasks.len() as TaskNo)?;
+            if world.duration.is_none() {
+                check_steps("deadline", task.deadline, world.step)?;
+            }
+            task_ids.add(&task.id)?;
+            tasks.push(Arc::new(task));
+            Ok(())
+        };
+        check::at_most("tasks", file.tasks.as_ref().map_or(0, Vec::len), MAX_TASKS)?;
+        for (index, entry) in file.tasks.iter().flatten().enumerate() {
+            add_task(entry).map_err(|error| error.in_item(index).under("tasks"))?;
+        }
+        let mut readings = Vec::new();
+        for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
+            let list = TaskList::of_scenario(&entry, folder)
+                .map_err(|error| error.in_item(index).under("task_lists"))?;
+            let (entries, reading) = list.read(world.origin, &mut add_task)?;
+            file.tasks.get_or_insert_default().extend(entries);
+            readings.push(reading);
+        }
+
+        let entries = file.agents.as_deref().unwrap_or_default();
+        if entries.is_empty() {
+            return Err(Error::new(
+                "there are no agents; add at least one [[agents]] with an id and a position",
+            ));
+        }
+        check::at_most("agents", entries.len(), MAX_AGENTS)?;
+        let (mut agents, mut agent_ids) = (Vec::new(), Ids::new("agent"));
+        for (index, entry) in entries.iter().enumerate() {
+            let agent = agent::agent(entry, &task_ids, &world)
+                .and_then(|agent| agent_ids.add(&agent.id).map(|()| agent));
+            agents.push(Arc::new(agent.map_err(|error| error.in_item(index).under("agents"))?));
+        }
+
+        check_steps("duration", world.duration.unwrap_or(0.0), world.step)
+            .map_err(|error| error.under("world"))?;
+        let faults = faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids)
+            .map_err(|error| error.under("faults"))?;
+        let margin = file.world.as_ref().and_then(|world| world.zone_margin);
+        let margin = check::optional("zone_margin", margin, check::positive)
+            .map_err(|error| error.under("world"))?;
+        let (zones, inlined) =
+            Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
+        file.zones = file.zones.and(Some(inlined));
+        let mut mission = Mission {
+            field: None,
+            world,
+            auction,
+            base,
+            agents,
+            tasks,
+            airspace: Arc::default(),
+            faults,
+        };
+        mission.airspace = Arc::new(airspace::airspace(zones, margin, &mission)?);
+        Ok(Self { mission: Arc::new(mission), strategy, file, readings })
+    }
+}
+
+/// Reads TOML or JSON text. Task lists need a folder to be found in, and so [`Scenario::load`].
+impl FromStr for Scenario {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::parse(text, None)
+    }
+}
+
+fn check_version(version: Option<u32>) -> Result<(), Error> {
+    match version {
+        None | Some(VERSION) => Ok(()),
+        Some(other) => Err(Error::at(
+            "version",
+            format!("{other} is not known; this release reads version {VERSION}"),
+        )),
+    }
+}
+
+fn check_steps(key: &str, time: f64, step: f64) -> Result<(), Error> {
+    if time / step > MAX_STEPS {
+        let steps = figure(time / step);
+        return Err(Error::at(
+            key,
+            format!(
+                "{time} is {steps} steps away, and the limit is {MAX_STEPS:e}; raise [world] step"
+            ),
+        ));
+    }
+    Ok(())
+}

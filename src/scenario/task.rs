@@ -1,0 +1,207 @@
+//! One task, whether from a scenario, a list or a request to a running world.
+
+use gcaa_core::Error;
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{Geodetic, Goal, Loiter, Mission, Task, TaskNo, Timing, Vec3, reached};
+
+use super::check::{self, non_negative, optional};
+use super::schema::required;
+use super::{TaskEntry, TimingName};
+
+/// Seconds. Shorter work would drown in the rounding of the clock.
+const SHORTEST_WORK: f64 = 1e-3;
+
+/// What a task's defaults and checks depend on.
+#[derive(Clone, Copy)]
+pub struct TaskContext {
+    /// None if the task is for a world whose clock is not known here.
+    pub now: Option<f64>,
+    pub period: f64,
+    pub origin: Option<Geodetic>,
+    /// The end of a running mission, past which a new task would be lost.
+    pub end: Option<f64>,
+}
+
+impl TaskEntry {
+    /// Refuses what a request to a world has no way to carry, and so would lose in silence.
+    pub fn check_shape(&self) -> Result<(), Error> {
+        check::velocity(self.velocity.as_deref())?;
+        let place = self
+            .position
+            .as_deref()
+            .map(|local| check::position(Some(local), [self.lat, self.lon, self.alt], None));
+        place.transpose().map(drop)
+    }
+}
+
+impl TaskContext {
+    pub fn of_running(mission: &Mission, now: Option<f64>) -> Self {
+        Self {
+            now,
+            period: mission.auction.period,
+            origin: mission.world.origin,
+            end: mission.world.duration,
+        }
+    }
+
+    pub fn task(&self, entry: &TaskEntry, no: TaskNo) -> Result<Task, Error> {
+        let id = check::identifier("id", required("id", entry.id.as_deref())?)?;
+        self.named_task(id.clone(), entry, no).map_err(|error| error.about("task", &id))
+    }
+
+    fn named_task(&self, id: String, entry: &TaskEntry, no: TaskNo) -> Result<Task, Error> {
+        let position = check::position(
+            entry.position.as_deref(),
+            [entry.lat, entry.lon, entry.alt],
+            self.origin,
+        )?;
+        let now = self.now.unwrap_or(0.0);
+        let appears_at =
+            optional("appears_at", entry.appears_at, check::time)?.map_or(now, |at| at.max(now));
+        let deadline = self.deadline(entry, now, appears_at)?;
+        let reward = non_negative("reward", required("reward", entry.reward)?)?;
+        let loiter = entry.loiter.map(|given| {
+            loiter(given, appears_at, deadline).map_err(|error| error.under("loiter"))
+        });
+        let loiter = loiter.transpose()?;
+        let goal = match (loiter, entry.velocity.as_deref()) {
+            (Some(_), Some(_)) => {
+                return Err(Error::at(
+                    "velocity",
+                    "a loiter task's velocity is set by its loop; remove it",
+                ));
+            }
+            (Some(loiter), None) => Goal::Loiter(loiter),
+            (None, velocity) => Goal::Point { velocity: check::velocity(velocity)? },
+        };
+        let timing = match (entry.timing, optional("time_weight", entry.time_weight, non_negative)?)
+        {
+            (Some(TimingName::By), weight) => Timing::By {
+                time_weight: weight
+                    .unwrap_or(Task::usual_time_weight(reward, appears_at, deadline)),
+            },
+            (_, Some(_)) => {
+                return Err(Error::at("time_weight", "it applies only with timing = \"by\""));
+            }
+            (_, None) => Timing::At,
+        };
+        let service_time = service_time(entry, goal, deadline - appears_at)?;
+        let arrival = deadline - loiter.map_or(service_time, |loiter| loiter.duration);
+        let earliest = optional("earliest", entry.earliest, check::time)?.unwrap_or(0.0);
+        // Only the world's clock can say whether a time comes before a deadline that counts from it.
+        let is_known = self.now.is_some() || entry.deadline_in.is_none();
+        let is_too_late = |time: f64| is_known && !reached(arrival, time);
+        if is_too_late(earliest) {
+            let (arrival, deadline) = (figure(arrival), figure(deadline));
+            return Err(Error::at(
+                "earliest",
+                format!(
+                    "{earliest} is too late: the work must begin by {arrival} to be over by its deadline, {deadline}"
+                ),
+            ));
+        }
+        let commit_time = optional("commit_time", entry.commit_time, check::time)?;
+        if let Some(late) = commit_time.filter(|&time| is_too_late(time)) {
+            return Err(Error::at(
+                "commit_time",
+                format!("{late} is after the task's arrival at {}", figure(arrival)),
+            ));
+        }
+        if let Some(past) = commit_time.filter(|&closes| now > 0.0 && reached(now, closes)) {
+            return Err(Error::at(
+                "commit_time",
+                format!("{past} is in the past: mission time is now {}", figure(now)),
+            ));
+        }
+        let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
+        Ok(Task {
+            no,
+            id,
+            position,
+            goal,
+            appears_at,
+            earliest: earliest.min(arrival),
+            service_time,
+            deadline,
+            timing,
+            reward,
+            cost_weight: non_negative("cost_weight", entry.cost_weight.unwrap_or(1.0))?,
+            commit_radius: optional("commit_radius", entry.commit_radius, non_negative)?
+                .unwrap_or(default_radius),
+            commit_time: commit_time.map_or(arrival - self.period, |given| given.min(arrival)),
+            requires: check::labels("requires", entry.requires.as_deref())?,
+            max_agents: entry
+                .max_agents
+                .map(|most| check::count("max_agents", most, 1..=1_000_000))
+                .transpose()?,
+            done_by: Vec::new(),
+        })
+    }
+
+    fn deadline(&self, entry: &TaskEntry, now: f64, appears_at: f64) -> Result<f64, Error> {
+        let (key, deadline) = match (entry.deadline, entry.deadline_in) {
+            (Some(_), Some(_)) => {
+                return Err(Error::at("deadline_in", "give either deadline or deadline_in"));
+            }
+            (None, Some(span)) => (
+                "deadline_in",
+                appears_at + check::time("deadline_in", check::positive("deadline_in", span)?)?,
+            ),
+            (deadline, None) => {
+                ("deadline", check::finite("deadline", required("deadline", deadline)?)?)
+            }
+        };
+        let (is_past, given, now) = (reached(now, deadline), check::shown(deadline), figure(now));
+        if is_past {
+            let cause = format!(
+                "{given} is in the past: deadlines are seconds of mission time, which is now {now}; \
+                 deadline_in gives one from now"
+            );
+            return Err(Error::at(key, cause));
+        }
+        if reached(appears_at, check::time(key, deadline)?) {
+            return Err(Error::at(key, format!("{given} is not after appears_at, {appears_at}")));
+        }
+        if let Some(end) = self.end.filter(|&end| !reached(end, deadline)) {
+            let cause = format!(
+                "{} is after the mission ends, at {end}; mission time is now {now}",
+                figure(deadline)
+            );
+            return Err(Error::at(key, cause));
+        }
+        Ok(deadline)
+    }
+}
+
+fn service_time(entry: &TaskEntry, goal: Goal, allowed: f64) -> Result<f64, Error> {
+    let time = optional("service_time", entry.service_time, check::time)?.unwrap_or(0.0);
+    let cause = match goal {
+        _ if time == 0.0 => return Ok(time),
+        Goal::Loiter(_) => "a loiter task's work is its loop; remove one of the two".into(),
+        Goal::Point { velocity } if velocity != Vec3::zeros() => {
+            "it is spent at rest, and the task has a velocity; remove one of the two".into()
+        }
+        _ if !reached(allowed, time) => {
+            format!("{time} is longer than the {} s until the deadline", figure(allowed))
+        }
+        _ => return check::within("service_time", time, SHORTEST_WORK..=allowed.max(time)),
+    };
+    Err(Error::at("service_time", cause))
+}
+
+fn loiter(given: Loiter, appears_at: f64, deadline: f64) -> Result<Loiter, Error> {
+    non_negative("radius", given.radius)?;
+    check::within(
+        "duration",
+        check::positive("duration", given.duration)?,
+        SHORTEST_WORK..=check::MAX_MAGNITUDE,
+    )?;
+    if !reached(deadline, appears_at + given.duration) {
+        let left = figure(deadline - appears_at);
+        return Err(Error::at(
+            "duration",
+            format!("{} is longer than the {left} s until the deadline", given.duration),
+        ));
+    }
+    Ok(given)
+}

@@ -1,0 +1,130 @@
+//! A task's keys, each declared once: for a scenario, a task list's defaults and columns, and the
+//! flags of `gcaa task`. The comments are the flags' help.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+
+use gcaa_core::mission::Loiter;
+use serde::{Deserialize, Serialize};
+
+use super::table::table;
+
+/// Declares a task, and a task list whose other keys are defaults for its tasks.
+macro_rules! task_keys {
+    ($($(#[$flag:meta])* $key:ident: Option<$kind:ty>,)*) => {
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[cfg_attr(feature = "clap", derive(clap::Args))]
+        #[serde(deny_unknown_fields, expecting = "a table of keys and values")]
+        pub struct TaskEntry {
+            #[cfg_attr(feature = "clap", arg(skip))]
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub id: Option<String>,
+            #[cfg_attr(feature = "clap", arg(skip))]
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub position: Option<Vec<f64>>,
+            #[cfg_attr(feature = "clap", arg(skip))]
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub lat: Option<f64>,
+            #[cfg_attr(feature = "clap", arg(skip))]
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub lon: Option<f64>,
+            $(
+                $(#[cfg_attr(feature = "clap", $flag)])*
+                #[serde(skip_serializing_if = "Option::is_none")]
+                pub $key: Option<$kind>,
+            )*
+        }
+
+        table!(TaskListEntry {
+            path: String,
+            columns: BTreeMap<String, String>,
+            id_prefix: String,
+            alt_reference: AltReference,
+            $($key: $kind,)*
+        });
+
+        impl TaskListEntry {
+            pub fn defaults(&self) -> TaskEntry {
+                TaskEntry { $($key: self.$key.clone(),)* ..TaskEntry::default() }
+            }
+        }
+
+        impl TaskEntry {
+            /// The keys that are plain numbers and no part of the place. Each is a column of a task list.
+            pub(super) fn numbers(&mut self) -> impl Iterator<Item = (&'static str, &mut Option<f64>)> {
+                [$((stringify!($key), &mut self.$key as &mut dyn Any)),*]
+                    .into_iter()
+                    .filter(|(key, _)| *key != "alt")
+                    .filter_map(|(key, value)| Some((key, value.downcast_mut()?)))
+            }
+        }
+    };
+}
+
+// A store knows a repeated request by its JSON, so released keys keep their order.
+task_keys! {
+    /// Metres above the ellipsoid (default: the origin's)
+    #[arg(long)]
+    alt: Option<f64>,
+    /// The velocity on arrival (default: at rest)
+    #[arg(long, value_name = "X,Y[,Z]", value_delimiter = ',', allow_hyphen_values = true)]
+    velocity: Option<Vec<f64>>,
+    /// When agents first see it (default: now)
+    #[arg(long, value_name = "SECONDS")]
+    appears_at: Option<f64>,
+    /// The deadline, in seconds of mission time
+    #[arg(long, value_name = "SECONDS", conflicts_with = "deadline_in")]
+    deadline: Option<f64>,
+    /// The deadline, in seconds from now or, if later, from --appears-at
+    #[arg(long, value_name = "SECONDS")]
+    deadline_in: Option<f64>,
+    /// Finish "at" the deadline, or "by" it (default: at)
+    #[arg(long)]
+    timing: Option<TimingName>,
+    /// What it pays for certain success
+    #[arg(long)]
+    reward: Option<f64>,
+    /// λ: the price of a unit of effort (default: 1)
+    #[arg(long, value_name = "WEIGHT")]
+    cost_weight: Option<f64>,
+    /// The price of a second, under --timing by (default: half the reward over the time allowed)
+    #[arg(long, value_name = "WEIGHT")]
+    time_weight: Option<f64>,
+    /// An agent this near keeps the task for good (default: twice the loop's radius, else 0)
+    #[arg(long, value_name = "RADIUS")]
+    commit_radius: Option<f64>,
+    /// When bids close (default: one auction period before the arrival)
+    #[arg(long, value_name = "SECONDS")]
+    commit_time: Option<f64>,
+    /// Capabilities that an agent must have
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    requires: Option<Vec<String>>,
+    /// The most agents in its coalition
+    #[arg(long, value_name = "N")]
+    max_agents: Option<u32>,
+    #[arg(skip)]
+    loiter: Option<Loiter>,
+    /// The work may not begin sooner, in seconds of mission time
+    #[arg(long, value_name = "SECONDS")]
+    earliest: Option<f64>,
+    /// The time that the work takes, at rest at the position (default: 0)
+    #[arg(long, value_name = "SECONDS")]
+    service_time: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+pub enum TimingName {
+    At,
+    By,
+}
+
+/// What a task list's heights are above.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+pub enum AltReference {
+    Ellipsoid,
+    Origin,
+}

@@ -1,0 +1,123 @@
+//! What a column can give.
+
+use crate::TaskEntry;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Field {
+    Id,
+    Lat,
+    Lon,
+    Alt,
+    X,
+    Y,
+    Z,
+    /// N or S, and E or W, in a column of their own.
+    LatSide,
+    LonSide,
+    /// KML's word for what a height is above.
+    AltitudeMode,
+    /// One of [`TaskEntry::numbers`], by its key.
+    Number(&'static str),
+    Timing,
+    Requires,
+    MaxAgents,
+    LoiterRadius,
+    LoiterDuration,
+}
+
+/// It decides which units a header may state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Quantity {
+    Latitude,
+    Longitude,
+    Length,
+    Height,
+    Time,
+    Number,
+    Text,
+}
+
+impl Field {
+    pub fn all() -> Vec<Self> {
+        let mut all = vec![Self::Id, Self::Lat, Self::Lon, Self::Alt, Self::X, Self::Y, Self::Z];
+        all.extend(TaskEntry::default().numbers().map(|(key, _)| Self::Number(key)));
+        all.extend([Self::Timing, Self::Requires, Self::MaxAgents]);
+        all.extend([Self::LoiterRadius, Self::LoiterDuration]);
+        all.extend([Self::LatSide, Self::LonSide, Self::AltitudeMode]);
+        all
+    }
+
+    pub fn name(self) -> &'static str {
+        self.names()[0]
+    }
+
+    /// Its own name, and then the other usual names for it.
+    pub fn names(&self) -> &[&'static str] {
+        match self {
+            Self::Id => &["id", "task_id", "name", "title"],
+            Self::Lat => &["lat", "latitude"],
+            Self::Lon => &["lon", "lng", "long", "longitude"],
+            Self::Alt => &["alt", "altitude"],
+            Self::X => &["x"],
+            Self::Y => &["y"],
+            Self::Z => &["z"],
+            Self::LatSide => &["lat_hemisphere", "n_s", "s_n", "north_south"],
+            Self::LonSide => &["lon_hemisphere", "e_w", "w_e", "east_west"],
+            Self::AltitudeMode => &["altitude_mode"],
+            Self::Number(key) => std::slice::from_ref(key),
+            Self::Timing => &["timing"],
+            Self::Requires => &["requires"],
+            Self::MaxAgents => &["max_agents"],
+            Self::LoiterRadius => &["loiter_radius"],
+            Self::LoiterDuration => &["loiter_duration"],
+        }
+    }
+
+    /// Names that may mean it, or something else: an elevation may be the ground's, and a height a mast's.
+    pub fn doubtful_names(self) -> &'static [&'static str] {
+        match self {
+            Self::Alt => &["height", "elevation", "elev", "ele", "agl", "amsl", "msl"],
+            Self::Number("deadline") => &["due"],
+            Self::Number("reward") => &["priority", "prize", "profit", "score"],
+            Self::Number("service_time") => &["service", "duration", "dwell"],
+            _ => &[],
+        }
+    }
+
+    pub fn quantity(self) -> Quantity {
+        match self {
+            Self::Lat => Quantity::Latitude,
+            Self::Lon => Quantity::Longitude,
+            Self::Alt | Self::Z => Quantity::Height,
+            Self::X | Self::Y | Self::LoiterRadius | Self::Number("commit_radius") => {
+                Quantity::Length
+            }
+            Self::LoiterDuration
+            | Self::Number(
+                "appears_at" | "earliest" | "deadline" | "deadline_in" | "commit_time"
+                | "service_time",
+            ) => Quantity::Time,
+            Self::Number(_) | Self::MaxAgents => Quantity::Number,
+            _ => Quantity::Text,
+        }
+    }
+
+    pub fn is_angle(self) -> bool {
+        matches!(self, Self::Lat | Self::Lon)
+    }
+
+    /// The field that gives an angle's hemisphere.
+    pub fn side(self) -> Option<Self> {
+        match self {
+            Self::Lat => Some(Self::LatSide),
+            Self::Lon => Some(Self::LonSide),
+            _ => None,
+        }
+    }
+
+    /// Whether a feature's geometry gives it.
+    pub fn is_place(self) -> bool {
+        use Field::{Lat, LatSide, Lon, LonSide, X, Y, Z};
+        matches!(self, Lat | Lon | X | Y | Z | LatSide | LonSide)
+    }
+}

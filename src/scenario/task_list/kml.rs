@@ -1,0 +1,60 @@
+//! KML placemarks, as Google Earth saves them.
+
+use gcaa_core::Error;
+use gcaa_core::mission::MAX_TASKS;
+
+use super::features::Feature;
+use super::row::Source;
+use super::xml::{self, Element};
+use crate::check::at_most;
+
+/// A point with no `altitudeMode` is on the ground, whatever its height, unless the user `wants_heights`.
+pub(super) fn features(text: &str, wants_heights: bool) -> Result<Vec<Feature>, Error> {
+    let mut features = Vec::new();
+    xml::each(text, &["Placemark"], |placemark| {
+        at_most("placemarks", features.len() + 1, MAX_TASKS)?;
+        let points = Vec::from_iter(placemark.descendants().filter(|it| it.name == "Point"));
+        let name = placemark
+            .child_text("name")
+            .map(|name| Vec::from_iter(name.lines().map(str::trim)).join(" "));
+        let name = name.as_deref().filter(|name| !name.is_empty());
+        let mode = points.first().and_then(|point| point.child_text("altitudeMode"));
+        let mode = mode.or(Some("clampToGround").filter(|_| !wants_heights));
+        let own = [("name", name), ("altitudeMode", mode)];
+        let own = Vec::from_iter(own.into_iter().filter_map(|(key, value)| Some((key, value?))));
+        // A drone's own heights are in elements of its maker's, which the user must map.
+        let heights =
+            placemark.children.iter().filter(|it| it.name.to_lowercase().ends_with("height"));
+        let data = placemark.descendants().filter_map(|it| match &*it.name {
+            "Data" => it.attribute("name").zip(it.child_text("value")),
+            "SimpleData" => Some((it.attribute("name")?, it.text.trim())),
+            _ => None,
+        });
+        let data = data.chain(heights.map(|it| (&*it.name, it.text.trim())));
+        let data =
+            data.filter(|(key, _)| own.iter().all(|(taken, _)| !taken.eq_ignore_ascii_case(key)));
+        features.push(Feature {
+            source: Source::Line(placemark.line),
+            id: None,
+            properties: own
+                .iter()
+                .copied()
+                .chain(data)
+                .map(|(key, value)| (key.into(), value.into()))
+                .collect(),
+            points: points.into_iter().map(point).collect::<Result<_, _>>()?,
+        });
+        Ok(())
+    })?;
+    Ok(features)
+}
+
+fn point(point: &Element) -> Result<[String; 3], Error> {
+    let text = point.child_text("coordinates").unwrap_or_default();
+    let parts = Vec::from_iter(text.split(',').map(str::trim).take(4));
+    if !(2..=3).contains(&parts.len()) || parts.iter().any(|part| part.parse::<f64>().is_err()) {
+        let cause = format!("{text:?} is not longitude,latitude or longitude,latitude,height");
+        return Err(Error::at("coordinates", cause).on_line(Some(point.line)));
+    }
+    Ok([0, 1, 2].map(|place| parts.get(place).copied().unwrap_or_default().into()))
+}

@@ -1,0 +1,146 @@
+//! How a file was read, for `gcaa check`, and what may have been misread.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::Field;
+use super::columns::{Column, Layout};
+use super::field::Quantity;
+use super::header::Header;
+use super::units::Datum;
+use crate::TaskEntry;
+
+/// A file with more of these has made its point.
+const MAX_WARNINGS: usize = 20;
+const MAX_LISTED: usize = 1000;
+
+/// With a field's name, these head a column that says how to read it.
+const QUALIFIERS: [&str; 7] = ["unit", "units", "uom", "ref", "reference", "datum", "frame"];
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Reading {
+    pub path: String,
+    pub columns: Vec<ColumnRead>,
+    pub ignored: BTreeSet<String>,
+    /// Each begins with the path.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ColumnRead {
+    pub column: String,
+    pub field: &'static str,
+    /// Such as "in feet, above the ground".
+    pub note: String,
+}
+
+impl Reading {
+    pub(super) fn warn(&mut self, warning: String) {
+        let warning = format!("{}: {}", self.path, warning.chars().take(500).collect::<String>());
+        if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    pub(super) fn note_layout(&mut self, headers: &[Header], layout: &Layout) {
+        layout.iter().for_each(|(_, column)| self.note_column(column));
+        let ignored =
+            headers.iter().enumerate().filter(|(at, _)| layout.iter().all(|it| it.0 != *at));
+        ignored.for_each(|(_, header)| self.note_ignored(header.text));
+    }
+
+    fn note_ignored(&mut self, header: &str) {
+        if !header.is_empty() && self.ignored.len() < MAX_LISTED {
+            self.ignored.insert(header.into());
+        }
+    }
+
+    pub(super) fn note_column(&mut self, Column { field, header, terms, .. }: &Column) {
+        let datum = terms.datum.map(|datum| match datum {
+            Datum::Ellipsoid => "above the same level as the origin's alt",
+            Datum::Origin => "above the origin",
+            Datum::Ground => "above the ground",
+        });
+        let side = terms.is_reversed.then_some(if *field == Field::Lat { "south" } else { "west" });
+        let unit = terms.unit.map(|unit| format!("in {}", unit.name));
+        let note = Vec::from_iter([unit.as_deref(), side, datum].into_iter().flatten()).join(", ");
+        let read = ColumnRead { column: header.clone(), field: field.name(), note };
+        if self.columns.len() < MAX_LISTED && !self.columns.contains(&read) {
+            self.columns.push(read);
+        }
+    }
+
+    /// In place of the columns that gave its field.
+    pub(super) fn note_instead(&mut self, column: &Column) {
+        let displaced =
+            Vec::from_iter(self.columns.extract_if(.., |it| it.field == column.field.name()));
+        displaced.iter().for_each(|it| self.note_ignored(&it.column));
+        self.note_column(column);
+    }
+
+    pub(super) fn note_absent(&mut self, field: Field) {
+        let columns = self.columns.iter_mut().filter(|column| column.field == field.name());
+        columns.for_each(|column| column.note = "all zero, so taken as absent".into());
+    }
+
+    /// Warns of each ignored column that looks like a field that no column gave.
+    pub(super) fn warn_of_lookalikes(&mut self, defaults: &TaskEntry) {
+        let is_read = |header: &String| self.columns.iter().any(|it| it.column == *header);
+        let ignored = BTreeSet::from_iter(self.ignored.iter().filter(|it| !is_read(it)).cloned());
+        let is_given = |field: &Field| {
+            let stand_ins: &[_] = match field.name() {
+                "alt" => &["z"],
+                "deadline" => &["deadline_in"],
+                "deadline_in" => &["deadline"],
+                _ => &[],
+            };
+            self.columns.iter().any(|it| it.field == field.name() || stand_ins.contains(&it.field))
+        };
+        let is_wanted =
+            |field: &Field| !field.is_place() && !matches!(field, Field::Id | Field::AltitudeMode);
+        let lacking =
+            Vec::from_iter(Field::all().into_iter().filter(|it| is_wanted(it) && !is_given(it)));
+        let has_default = |field: Field| match field {
+            Field::Alt => defaults.alt.is_some(),
+            Field::Number("deadline") => defaults.deadline.or(defaults.deadline_in).is_some(),
+            _ => defaults
+                .clone()
+                .numbers()
+                .any(|(key, value)| key == field.name() && value.is_some()),
+        };
+        for text in &ignored {
+            let header = Header::new(text, "");
+            let is_only_z = |field: Field| field == Field::Alt && text.eq_ignore_ascii_case("z");
+            let looks_like = |field: &&Field| {
+                let is_doubtful = header.resembles(field.doubtful_names()) && !has_default(**field);
+                (header.resembles(field.names()) || is_doubtful || is_only_z(**field))
+                    && !header.has(&["name"])
+            };
+            let is_qualified = |field: &Field| {
+                !lacking.contains(field)
+                    && header.has(&QUALIFIERS)
+                    && header.resembles(field.names())
+            };
+            if let Some(name) = Field::all()
+                .into_iter()
+                .filter(|it| it.quantity() != Quantity::Text && !it.is_angle())
+                .find(is_qualified)
+                .map(Field::name)
+            {
+                self.warn(format!("column {text:?} is ignored; if it says what {name} is in or above, put that in the header of {name}"));
+            }
+            let is_warned =
+                self.warnings.iter().any(|warning| warning.contains(&format!("{text:?}")));
+            if let Some(name) =
+                lacking.iter().find(looks_like).filter(|_| !is_warned).map(|field| field.name())
+            {
+                self.warn(format!(
+                    "column {text:?} is ignored, but looks like {name}; to read it, map it with columns = {{ {name} = {text:?} }} or --column"
+                ));
+            }
+        }
+        self.ignored = ignored;
+    }
+}

@@ -1,0 +1,241 @@
+//! One row of named cells, and the task that it describes.
+
+use std::sync::Arc;
+
+use gcaa_core::Error;
+use gcaa_core::mission::Loiter;
+
+use super::columns::Column;
+use super::field::Quantity;
+use super::number::{bare, split_unit};
+use super::units::Datum;
+use super::words::plain;
+use super::{Field, Notation, angle};
+use crate::{TaskEntry, TimingName};
+
+#[derive(Clone)]
+pub(super) struct Row {
+    source: Source,
+    /// Empty cells are left out.
+    cells: Vec<(Arc<Column>, String)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Source {
+    Line(usize),
+    Feature(usize),
+}
+
+/// What holds for a whole file.
+pub(super) struct Conventions {
+    pub notation: Notation,
+    /// What the user says that heights are above.
+    pub datum: Option<Datum>,
+    pub origin_alt: f64,
+    /// The angles whose header says south or west, and whose numbers have that sign already.
+    pub signed: Vec<Field>,
+}
+
+impl Source {
+    pub fn locate(self, error: Error) -> Error {
+        match self {
+            Self::Line(line) => error.on_line(Some(line)),
+            Self::Feature(index) => error.in_item(index).under("features"),
+        }
+    }
+}
+
+impl std::fmt::Display for Source {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Line(line) => write!(formatter, "line {line}"),
+            Self::Feature(index) => write!(formatter, "features[{index}]"),
+        }
+    }
+}
+
+impl Row {
+    pub fn new(source: Source, cells: impl IntoIterator<Item = (Arc<Column>, String)>) -> Self {
+        Self { source, cells: cells.into_iter().filter(|(_, cell)| !cell.is_empty()).collect() }
+    }
+
+    pub fn locate(&self, error: Error) -> Error {
+        self.source.locate(error)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.cells.is_empty()
+    }
+
+    pub fn cell(&self, wanted: Field) -> Option<(&Column, &str)> {
+        let found = self.cells.iter().find(|(column, _)| column.field == wanted);
+        found.map(|(column, cell)| (&**column, cell.as_str()))
+    }
+
+    pub fn get(&self, wanted: Field) -> Option<&str> {
+        self.cell(wanted).map(|(_, cell)| cell)
+    }
+
+    pub fn remove(&mut self, field: Field) {
+        self.cells.retain(|(column, _)| column.field != field);
+    }
+
+    pub fn set(&mut self, column: &Arc<Column>, cell: String) {
+        self.remove(column.field);
+        self.cells.push((Arc::clone(column), cell));
+    }
+
+    pub fn numbers(&self) -> impl Iterator<Item = (Field, &str)> {
+        let cells = self.cells.iter().map(|(column, cell)| (column.field, cell.as_str()));
+        cells.filter(|(field, _)| field.quantity() != Quantity::Text)
+    }
+
+    /// What the file itself says that this row's height is above.
+    pub fn datum(&self) -> Option<Datum> {
+        let (column, _) = self.cell(self.height_field()?)?;
+        column.terms.datum.or(self.mode())
+    }
+
+    pub fn mode(&self) -> Option<Datum> {
+        match &*plain(self.get(Field::AltitudeMode)?) {
+            "absolute" => Some(Datum::Ellipsoid),
+            mode => (mode.starts_with("relative") || mode == "agl").then_some(Datum::Ground),
+        }
+    }
+
+    pub fn is_clamped(&self) -> bool {
+        self.get(Field::AltitudeMode).is_some_and(|mode| plain(mode).starts_with("clamp"))
+    }
+
+    /// With what it is above. None if the row gives none.
+    pub fn own_height(&self, conventions: &Conventions) -> Result<Option<(f64, Datum)>, Error> {
+        let Some(field) = self.height_field() else { return Ok(None) };
+        let datum = match field == Field::Z && self.get(Field::X).is_some() {
+            true => self.datum().unwrap_or(Datum::Origin),
+            // A point's own mode is surer than a setting for the whole file.
+            false => self.mode().or(conventions.datum).or(self.datum()).unwrap_or(Datum::Ellipsoid),
+        };
+        Ok(self.number(field, conventions)?.map(|height| (height, datum)))
+    }
+
+    /// The task, but for its id. `defaults` fills what the row lacks.
+    pub fn task(
+        &self,
+        defaults: &TaskEntry,
+        conventions: &Conventions,
+    ) -> Result<TaskEntry, Error> {
+        let number = |field: Field| self.number(field, conventions);
+        let or_default = |field, default: Option<f64>| Ok::<_, Error>(number(field)?.or(default));
+        let usual = defaults.alt.map(|alt| (alt, conventions.datum.unwrap_or(Datum::Ellipsoid)));
+        let (height, origin_alt) =
+            (self.own_height(conventions)?.or(usual), conventions.origin_alt);
+        let (position, alt) = match (number(Field::X)?, number(Field::Y)?) {
+            (Some(x), Some(y)) => {
+                let z = height.map_or(0.0, |(it, datum)| {
+                    if datum == Datum::Ellipsoid { it - origin_alt } else { it }
+                });
+                (Some(vec![x, y, z]), None)
+            }
+            (None, None) if self.get(Field::Lat).or(self.get(Field::Lon)).is_some() => (
+                None,
+                height.map(
+                    |(it, datum)| if datum == Datum::Ellipsoid { it } else { origin_alt + it },
+                ),
+            ),
+            _ => return Err(Error::new("its position is empty or incomplete")),
+        };
+        let usual = defaults.loiter.filter(|_| self.get(Field::Number("service_time")).is_none());
+        let radius = or_default(Field::LoiterRadius, usual.map(|loiter| loiter.radius))?;
+        let duration = or_default(Field::LoiterDuration, usual.map(|loiter| loiter.duration))?;
+        if radius.is_some() != duration.is_some() {
+            return Err(Error::new("loiter_radius and loiter_duration must be given together"));
+        }
+        let loiter = radius.zip(duration).map(|(radius, duration)| Loiter { radius, duration });
+        let timing = self.timing()?.or(defaults.timing);
+        let is_timed_at = self.timing()? == Some(TimingName::At);
+        let labels = |cell: &str| {
+            let labels =
+                cell.split([',', ';', '|']).map(str::trim).filter(|label| !label.is_empty());
+            labels.map(String::from).collect()
+        };
+        let is_point = self.get(Field::LoiterRadius).is_none();
+        let mut entry = TaskEntry {
+            position,
+            lat: number(Field::Lat)?,
+            lon: number(Field::Lon)?,
+            alt,
+            velocity: defaults.velocity.clone().filter(|_| is_point),
+            service_time: defaults.service_time.filter(|_| is_point),
+            timing,
+            time_weight: defaults.time_weight.filter(|_| !is_timed_at),
+            requires: self.get(Field::Requires).map(labels).or_else(|| defaults.requires.clone()),
+            max_agents: number(Field::MaxAgents)?.map(whole).transpose()?.or(defaults.max_agents),
+            loiter,
+            ..defaults.clone()
+        };
+        if self.get(Field::Number("deadline")).or(self.get(Field::Number("deadline_in"))).is_some()
+        {
+            (entry.deadline, entry.deadline_in) = (None, None);
+        }
+        for (key, value) in entry.numbers() {
+            *value = or_default(Field::Number(key), *value)?;
+        }
+        Ok(entry)
+    }
+
+    /// In metres, seconds or signed degrees.
+    fn number(&self, field: Field, conventions: &Conventions) -> Result<Option<f64>, Error> {
+        let Some((Column { terms, .. }, cell)) = self.cell(field) else { return Ok(None) };
+        let refuse = |cause| Error::at(field.name(), cause);
+        let unit = split_unit(field, cell).1.or(terms.unit);
+        let value = conventions.notation.read(field, cell).map_err(refuse)?
+            * unit.map_or(1.0, |it| it.size);
+        // Oceanographers count east all the way round.
+        let value = if field == Field::Lon && value > 180.0 && value <= 360.0 {
+            value - 360.0
+        } else {
+            value
+        };
+        let has_own_side = bare(field, cell).1.is_some();
+        let Some(side) = field.side().and_then(|side| self.get(side)) else {
+            let is_reversed =
+                terms.is_reversed && !has_own_side && !conventions.signed.contains(&field);
+            return Ok(Some(if is_reversed { -value } else { value }));
+        };
+        match angle::side(field, side) {
+            None => Err(refuse(format!("{side:?} is not one of its hemispheres"))),
+            Some(sign) if sign * value < 0.0 && (value < 0.0 || has_own_side) => {
+                Err(refuse(format!("{cell:?} is not in the hemisphere {side:?}")))
+            }
+            Some(sign) => Ok(Some(sign * value.abs())),
+        }
+    }
+
+    /// Beside x and y, z comes first. Beside lat and lon it is only another name for alt.
+    fn height_field(&self) -> Option<Field> {
+        let order = if self.get(Field::X).is_some() {
+            [Field::Z, Field::Alt]
+        } else {
+            [Field::Alt, Field::Z]
+        };
+        order.into_iter().find(|&field| self.get(field).is_some())
+    }
+
+    fn timing(&self) -> Result<Option<TimingName>, Error> {
+        match self.get(Field::Timing).map(str::to_lowercase).as_deref() {
+            None => Ok(None),
+            Some("at") => Ok(Some(TimingName::At)),
+            Some("by") => Ok(Some(TimingName::By)),
+            Some(other) => {
+                Err(Error::at("timing", format!("{other:?} is neither \"at\" nor \"by\"")))
+            }
+        }
+    }
+}
+
+fn whole(value: f64) -> Result<u32, Error> {
+    if f64::from(value as u32) != value {
+        return Err(Error::at("max_agents", format!("{value} is not a whole number of agents")));
+    }
+    Ok(value as u32)
+}

@@ -1,0 +1,80 @@
+//! Tasks as operators ask for them.
+
+use gcaa_core::Error;
+use gcaa_core::mission::Loiter;
+use gcaa_core::proto::{self, some_vector};
+
+use crate::{TaskEntry, TimingName};
+
+/// The entry must have passed `input`'s checks, so that its vectors have two or three numbers.
+impl From<TaskEntry> for proto::NewTask {
+    fn from(entry: TaskEntry) -> Self {
+        let vector = |numbers: Vec<f64>| {
+            some_vector([0, 1, 2].map(|axis| numbers.get(axis).copied().unwrap_or(0.0)))
+        };
+        Self {
+            id: entry.id.unwrap_or_default(),
+            position: entry.position.and_then(vector),
+            geodetic: entry.lat.zip(entry.lon).map(|(lat, lon)| proto::Geodetic {
+                lat,
+                lon,
+                alt: entry.alt,
+            }),
+            deadline: entry.deadline,
+            deadline_in: entry.deadline_in,
+            reward: entry.reward,
+            velocity: entry.velocity.and_then(vector),
+            loiter: entry.loiter.map(Into::into),
+            timing: if entry.timing == Some(TimingName::By) {
+                proto::Timing::By
+            } else {
+                proto::Timing::At
+            }
+            .into(),
+            cost_weight: entry.cost_weight,
+            time_weight: entry.time_weight,
+            commit_radius: entry.commit_radius,
+            commit_time: entry.commit_time,
+            appears_at: entry.appears_at,
+            requires: entry.requires.unwrap_or_default(),
+            max_agents: entry.max_agents,
+            earliest: entry.earliest,
+            service_time: entry.service_time,
+        }
+    }
+}
+
+/// The entry is unchecked, as if it had been read from a file.
+impl TryFrom<proto::NewTask> for TaskEntry {
+    type Error = Error;
+
+    fn try_from(task: proto::NewTask) -> Result<Self, Error> {
+        let numbers = |proto::Vector3 { x, y, z }| vec![x, y, z];
+        let timing = proto::Timing::try_from(task.timing)
+            .map_err(|_| Error::at("timing", format!("{} is not known", task.timing)))?;
+        Ok(Self {
+            id: Some(task.id),
+            position: task.position.map(numbers),
+            lat: task.geodetic.map(|point| point.lat),
+            lon: task.geodetic.map(|point| point.lon),
+            alt: task.geodetic.and_then(|point| point.alt),
+            velocity: task.velocity.map(numbers),
+            appears_at: task.appears_at,
+            deadline: task.deadline,
+            deadline_in: task.deadline_in,
+            timing: (timing == proto::Timing::By).then_some(TimingName::By),
+            reward: task.reward,
+            cost_weight: task.cost_weight,
+            time_weight: task.time_weight,
+            commit_radius: task.commit_radius,
+            commit_time: task.commit_time,
+            requires: Some(task.requires).filter(|requires| !requires.is_empty()),
+            max_agents: task.max_agents,
+            earliest: task.earliest,
+            service_time: task.service_time,
+            loiter: task
+                .loiter
+                .map(|proto::Loiter { radius, duration }| Loiter { radius, duration }),
+        })
+    }
+}

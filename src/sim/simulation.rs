@@ -1,0 +1,127 @@
+//! The world and the agents in one process and in virtual time: the same state machines that the
+//! daemons drive.
+
+use std::sync::Arc;
+
+use gcaa_core::Error;
+use gcaa_core::agent::Agent;
+use gcaa_core::allocation::Allocation;
+use gcaa_core::mission::{AgentNo, Mission};
+use gcaa_core::protocol::{Pace, Packet, Transmit};
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::Scenario;
+use rayon::prelude::*;
+
+use crate::faulty::FaultyNetwork;
+use crate::size::check_simulation;
+use crate::world::{PARALLEL_CHUNK, World};
+
+/// Agents that may be searching are worth handing to another core in smaller numbers.
+const SEARCHING_CHUNK: usize = 4;
+
+pub trait Simulate {
+    /// Flies the whole mission in virtual time, with its faults if it has any.
+    fn simulate(&self) -> Result<Allocation, Error>;
+}
+
+impl Simulate for Scenario {
+    fn simulate(&self) -> Result<Allocation, Error> {
+        check_simulation(&self.mission, self.strategy, 1)?;
+        Ok(self.with_warnings(Simulation::new(self).finish()))
+    }
+}
+
+/// Told of every packet that an agent sends, with its receivers.
+pub type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Packet);
+
+pub struct Simulation {
+    pub world: World,
+    /// None while an agent is crashed.
+    pub agents: Vec<Option<Agent>>,
+    /// None if messages arrive at once and without fail, as in lockstep.
+    pub(crate) network: Option<FaultyNetwork>,
+}
+
+impl Simulation {
+    pub fn new(scenario: &Scenario) -> Self {
+        Self::of_mission(Arc::clone(&scenario.mission), scenario.strategy)
+    }
+
+    pub(crate) fn of_mission(mut mission: Arc<Mission>, strategy: Strategy) -> Self {
+        // Nobody can add work here, so waiting for it would never end.
+        if mission.world.open_ended {
+            Arc::make_mut(&mut mission).world.open_ended = false;
+        }
+        let network = mission.faults.needs_clock().then(|| FaultyNetwork::new(&mission));
+        let pace = if network.is_some() { Pace::RealTime { speed: 1.0 } } else { Pace::Lockstep };
+        let fleet = 0..mission.agents.len();
+        let mut world = World::new(mission, strategy, pace);
+        let agents = fleet.map(|no| Some(Agent::new(world.handle_join(no)))).collect();
+        Self { world, agents, network }
+    }
+
+    pub fn finish(mut self) -> Allocation {
+        while !self.world.is_over() {
+            self.step();
+        }
+        self.world.allocation()
+    }
+
+    pub fn step(&mut self) {
+        self.decide(&mut |_, _, _| {});
+        self.world.advance();
+    }
+
+    /// Lets the agents sense, talk and answer, up to the moment when the world next advances.
+    pub fn decide(&mut self, tap: Tap) {
+        match &mut self.network {
+            Some(network) => network.play_step(&mut self.world, &mut self.agents, tap),
+            None => self.decide_in_lockstep(tap),
+        }
+        self.world.explain();
+    }
+
+    /// Plays waves of messages until none is left. In a wave each agent only reads what the others
+    /// sent in the last, so the agents can run on any number of threads.
+    fn decide_in_lockstep(&mut self, tap: Tap) {
+        let (world, now) = (&self.world, self.world.time());
+        let mut sent: Vec<Vec<Transmit>> = vec![Vec::new(); self.agents.len()];
+        let mut inboxes: Vec<Vec<(AgentNo, usize)>> = vec![Vec::new(); self.agents.len()];
+        let mut previous = sent.clone();
+        let chunk = match world.strategy().plans_routes() {
+            true if world.tick() == 0 => 1,
+            true => SEARCHING_CHUNK,
+            false => PARALLEL_CHUNK,
+        };
+        for wave in 0.. {
+            let everyone = self.agents.par_iter_mut().zip(&mut sent).zip(&mut inboxes).enumerate();
+            everyone.with_min_len(chunk).for_each(|(no, ((agent, sent), inbox))| {
+                sent.clear();
+                let Some(agent) = agent.as_mut().filter(|_| wave == 0 || !inbox.is_empty()) else {
+                    return;
+                };
+                if wave == 0 {
+                    agent.handle_observation(world.observation(no), now);
+                }
+                for (sender, at) in inbox.drain(..) {
+                    agent.handle_packet(sender, previous[sender][at].packet.clone(), now);
+                }
+                sent.extend(std::iter::from_fn(|| agent.poll_transmit()));
+            });
+            if sent.iter().all(Vec::is_empty) {
+                break;
+            }
+            for (sender, transmits) in sent.iter().enumerate() {
+                for (at, Transmit { to, packet }) in transmits.iter().enumerate() {
+                    tap(sender, to, packet);
+                    to.iter().for_each(|&receiver| inboxes[receiver].push((sender, at)));
+                }
+            }
+            std::mem::swap(&mut sent, &mut previous);
+        }
+        for (no, agent) in self.agents.iter_mut().enumerate() {
+            let command = agent.as_mut().and_then(Agent::poll_command);
+            self.world.handle_command(no, command.expect("with no faults, every auction ends"));
+        }
+    }
+}

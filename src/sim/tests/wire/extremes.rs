@@ -1,0 +1,96 @@
+//! A peer's counters may have any value. Damage to single bytes never makes the largest.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use gcaa_core::mission::Faults;
+use gcaa_core::strategy::Strategy;
+use gcaa_scenario::Scenario;
+use prost::encoding::{WireType, decode_key, decode_varint, encode_key, encode_varint};
+use rayon::prelude::*;
+
+use super::{decode_packet, encode_packet, varied};
+use crate::Simulation;
+
+/// The tags that lead to a field.
+type Path = Vec<u32>;
+
+/// The message with each integer field passed through `edit`. None if the bytes are not a message.
+fn rewrite(
+    mut bytes: &[u8],
+    at: &[u32],
+    edit: &mut dyn FnMut(Path, u64) -> u64,
+) -> Option<Vec<u8>> {
+    let mut edited = Vec::new();
+    while !bytes.is_empty() {
+        let (tag, kind) = decode_key(&mut bytes).ok()?;
+        let path = [at, &[tag]].concat();
+        encode_key(tag, kind, &mut edited);
+        match kind {
+            WireType::Varint => {
+                encode_varint(edit(path, decode_varint(&mut bytes).ok()?), &mut edited)
+            }
+            WireType::ThirtyTwoBit => edited.extend(bytes.split_off(..4)?),
+            WireType::SixtyFourBit => edited.extend(bytes.split_off(..8)?),
+            WireType::LengthDelimited => {
+                let length = decode_varint(&mut bytes).ok()? as usize;
+                let inner = bytes.split_off(..length)?;
+                let inner = match rewrite(inner, &path, &mut |_, value| value) {
+                    Some(same) if same == inner => rewrite(inner, &path, edit)?,
+                    _ => inner.to_vec(),
+                };
+                encode_varint(inner.len() as u64, &mut edited);
+                edited.extend(inner);
+            }
+            WireType::StartGroup | WireType::EndGroup => return None,
+        }
+    }
+    Some(edited)
+}
+
+/// Flies the mission, and follows each packet that `edit` changes with the changed one. Returns how
+/// many of those were taken.
+fn fly(scenario: &Scenario, edit: &mut dyn FnMut(Path, u64) -> u64) -> usize {
+    let (mut simulation, mut taken) = (Simulation::new(scenario), 0);
+    while !simulation.world.is_over() {
+        let mut sent = Vec::new();
+        simulation.decide(&mut |sender, _, packet| sent.push((sender, encode_packet(packet))));
+        for (sender, bytes) in sent {
+            let edited = rewrite(&bytes, &[], edit).unwrap();
+            if let (true, Ok(packet)) = (edited != bytes, decode_packet(&edited, sender, 2)) {
+                let (now, receiver) = (simulation.world.time(), &mut simulation.agents[1 - sender]);
+                receiver.as_mut().unwrap().handle_packet(sender, packet, now);
+                taken += 1;
+            }
+        }
+        simulation.world.advance();
+    }
+    assert!(simulation.world.allocation().utility.is_finite());
+    taken
+}
+
+#[test]
+fn the_largest_number_in_any_field_is_refused_or_does_an_agent_no_harm() {
+    let strategies = [Strategy::Gcaa, Strategy::Trade, Strategy::Tour, Strategy::Cbba];
+    for is_lockstep in [true, false] {
+        let mut tried = BTreeSet::new();
+        for strategy in strategies {
+            let mut scenario = varied().with_strategy(strategy).unwrap();
+            let mission = Arc::make_mut(&mut scenario.mission);
+            mission.auction.trade.search_budget = 200;
+            if is_lockstep {
+                mission.faults = Faults::default();
+            }
+            let mut fields = Vec::new();
+            fly(&scenario, &mut |path, value| {
+                fields.extend(tried.insert(path.clone()).then_some(path));
+                value
+            });
+            // A narrower field keeps the low bits, and so is at its own largest.
+            let taken = fields.par_iter().map(|field| {
+                fly(&scenario, &mut |path, value| if path == *field { u64::MAX } else { value })
+            });
+            assert!(taken.sum::<usize>() > 0, "{strategy:?}");
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! What can be seen to be impossible before a mission begins.
+
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{AgentSpec, FOR_EVER, HomeTerms, Mission, Rules, Task};
+use gcaa_core::motion::Planner;
+
+use super::reach::{barred, out_of_reach};
+
+/// Each costs a look at the whole fleet, and more would not be read.
+const MAX_LISTED: usize = 10;
+
+/// A line for each return that cannot be made, and each task that no agent could do.
+pub fn impossibilities(mission: &Mission) -> Vec<String> {
+    let rules = mission.rules();
+    let returns = mission.agents.iter().filter_map(|spec| late_return(spec, &rules));
+    let tasks = mission.tasks.iter().filter_map(|task| hopeless_task(task, mission, &rules));
+    let mut lines: Vec<_> = returns.chain(tasks).take(MAX_LISTED + 1).collect();
+    if let Some(more) = lines.get_mut(MAX_LISTED) {
+        *more = "more is impossible than is listed here".into();
+    }
+    lines
+}
+
+fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
+    let (home, planner) = (spec.home?, Planner::new(spec, rules, spec.start, 0.0));
+    let task = home.as_task(HomeTerms::default());
+    let way = planner.hurried(&task, 1.0, FOR_EVER)?;
+    let is_there = spec.start.error(way.leg.at(way.end)?) <= rules.arrival_tolerance;
+    (!is_there && planner.stop(&task).is_none()).then(|| {
+        format!(
+            "agent {:?} cannot return by {} s: flying straight there takes {} s",
+            spec.id,
+            figure(home.deadline()),
+            figure(way.end)
+        )
+    })
+}
+
+/// An agent that knew of the task from the start, and had nothing else to do, has the best chance.
+fn hopeless_task(task: &Task, mission: &Mission, rules: &Rules) -> Option<String> {
+    let capable = mission.agents.iter().filter(|spec| spec.is_capable_of(task));
+    let planners = capable.map(|spec| Planner::new(spec, rules, spec.start, 0.0));
+    if planners.clone().any(|planner| planner.offer(task).is_some()) {
+        return None;
+    }
+    let distance = |planner: &Planner| (planner.state.position - task.position).norm();
+    let mut planners = Vec::from_iter(planners);
+    planners.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let cause = match planners.first() {
+        Some(nearest) => barred(&planners, task).unwrap_or_else(|| out_of_reach(nearest, task)),
+        None => format!("no agent has all that it requires: {}", task.requires.join(", ")),
+    };
+    Some(format!("task {:?} is impossible: {cause}", task.id))
+}

@@ -1,0 +1,68 @@
+//! Which vehicles are within range of each other.
+
+use gcaa_core::mission::{AgentNo, Links, Mission, Vec3};
+use rayon::prelude::*;
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
+
+use super::{PARALLEL_CHUNK, Vehicle};
+
+const SAMPLED: usize = 200;
+
+/// The vehicles' positions at one step, indexed.
+pub(super) struct Positions {
+    points: Vec<Vec3>,
+    tree: RTree<GeomWithData<[f64; 3], AgentNo>>,
+}
+
+impl Positions {
+    pub fn of(vehicles: &[Vehicle]) -> Self {
+        Self::at(vehicles.iter().map(|vehicle| vehicle.state.position).collect())
+    }
+
+    pub fn at(points: Vec<Vec3>) -> Self {
+        let entries = points.iter().enumerate().map(|(no, &at)| GeomWithData::new(at.into(), no));
+        Self { tree: RTree::bulk_load(entries.collect()), points }
+    }
+
+    /// Two vehicles are linked if their distance is less than `range`.
+    pub fn links(&self, range: Option<f64>) -> Links {
+        let Some(range) = range else { return Links::All(self.points.len()) };
+        let neighbours = |(no, &at): (AgentNo, &Vec3)| {
+            // The index rounds differently from the test below, so it is asked for a little more.
+            let near = self.tree.locate_within_distance(at.into(), range * range * (1.0 + 1e-9));
+            let mut linked: Vec<AgentNo> = near
+                .map(|point| point.data)
+                .filter(|&other| other != no && (self.points[other] - at).norm() < range)
+                .collect();
+            linked.sort_unstable();
+            linked
+        };
+        let points = self.points.par_iter().enumerate().with_min_len(PARALLEL_CHUNK);
+        Links::Between(points.map(neighbours).collect::<Vec<_>>().into())
+    }
+
+    /// Every vehicle, the nearest to `point` first.
+    pub fn nearest(&self, point: Vec3) -> impl Iterator<Item = AgentNo> {
+        self.tree.nearest_neighbor_iter(point.into()).map(|found| found.data)
+    }
+}
+
+pub fn links_at_start(mission: &Mission) -> Links {
+    starts(mission).links(mission.world.range)
+}
+
+/// From a sample, since listing every link may be what does not fit.
+pub fn mean_degree_at_start(mission: &Mission) -> f64 {
+    let Some(range) = mission.world.range else { return (mission.agents.len() - 1) as f64 };
+    let Positions { points, tree } = starts(mission);
+    let sample = points.iter().step_by(points.len().div_ceil(SAMPLED));
+    let degree =
+        |&at: &Vec3| (tree.locate_within_distance(at.into(), range * range).count() - 1) as f64;
+    let is_linked = if range > 0.0 { 1.0 } else { 0.0 };
+    is_linked * sample.clone().map(degree).sum::<f64>() / sample.len() as f64
+}
+
+fn starts(mission: &Mission) -> Positions {
+    Positions::at(mission.agents.iter().map(|agent| agent.start.position).collect())
+}

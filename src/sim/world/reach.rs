@@ -1,0 +1,126 @@
+//! Why no vehicle can get to a task: a zone, its limits, or the time.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use gcaa_core::airspace::{Zone, ZoneKind};
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{AgentSpec, Limits, Rules, Task, Timing, Vec3};
+use gcaa_core::motion::Planner;
+
+const MORE_TIME: &str = "allow more time, or start an agent nearer";
+
+pub(super) fn is_cut_short(rules: &Rules, task: &Task) -> bool {
+    task.timing != Timing::At && rules.end.is_some_and(|end| end < task.deadline)
+}
+
+/// Why none of these vehicles has a way to the task, if a zone is why.
+pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
+    let nearest = planners.first().filter(|it| !it.rules.airspace.is_open())?;
+    let (airspace, radius) = (&nearest.rules.airspace, task.loop_radius());
+    let rim = |part: u32| {
+        let (sin, cos) = (TAU * f64::from(part) / 64.0).sin_cos();
+        task.position + Vec3::new(cos, sin, 0.0) * radius
+    };
+    let touched = || {
+        (0..64).find_map(|part| airspace.within(0.0).in_the_way(rim(part), rim(part + 1)).next())
+    };
+    if let Some(Zone { id, kind, .. }) = airspace.forbidding(rim(0)).or_else(touched) {
+        let what = if radius > 0.0 { "its loop" } else { "it" };
+        return Some(match kind {
+            ZoneKind::KeepOut => format!("{what} is inside the keep-out zone {id:?}"),
+            ZoneKind::KeepIn => format!("{what} is outside the keep-in zone {id:?}"),
+        });
+    }
+    if let Some(zone) =
+        nearest.overrun(task).filter(|_| planners.iter().all(|it| it.overrun(task).is_some()))
+    {
+        return Some(format!(
+            "at its velocity, no agent could then stop short of zone {:?}",
+            zone.id
+        ));
+    }
+    let is_cut_off =
+        planners.iter().all(|it| airspace.rounded_way(it.state.position, rim(0)).is_none());
+    let zone = is_cut_off.then(|| airspace.cutting_off(nearest.state.position, rim(0)))??;
+    let margin = figure(airspace.margin());
+    let heights = if zone.has_heights() {
+        ", since a way passes over or under a zone only at the heights of its ends"
+    } else {
+        ""
+    };
+    Some(format!(
+        "zone {:?} cuts it off from every agent, at a zone_margin of {margin}{heights}",
+        zone.id
+    ))
+}
+
+/// The id of a zone on the straight line to the task.
+pub(super) fn in_the_way<'a>(planner: &Planner<'a>, task: &Task) -> Option<&'a str> {
+    let ends @ [from, to] = [planner.state.position, task.position];
+    let zones = Vec::from_iter(planner.rules.airspace.clearance(ends).in_the_way(from, to));
+    zones.into_iter().min_by_key(|zone| zone.no).map(|zone| &*zone.id)
+}
+
+pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
+    let (id, limits, needs) = (&planner.spec.id, planner.limits, task.demands());
+    let work = if task.loiter().is_some() { "its loop" } else { "its velocity" };
+    let both = [
+        ("speed", needs.speed, limits.speed),
+        ("acceleration", needs.acceleration, limits.acceleration),
+    ];
+    if let Some((what, needed, limit)) = both.into_iter().find(|(_, needed, limit)| needed > limit)
+    {
+        let (needed, limit) = (figure(needed), figure(limit));
+        return format!(
+            "{work} needs {what} {needed}, and the nearest agent, {id}, has max_{what} {limit}"
+        );
+    }
+    let free = AgentSpec { home: None, ..planner.spec.clone() };
+    if let Some(home) = planner.spec.home
+        && (Planner { spec: &free, ..*planner }).offer(task).is_some()
+    {
+        let airspace = &planner.rules.airspace;
+        let cutting = || {
+            airspace
+                .way(task.position, home.position)
+                .map_or_else(|| airspace.cutting_off(task.position, home.position), |_| None)
+        };
+        let cause = match airspace.forbidding(home.position).or_else(cutting) {
+            Some(zone) => format!(", since zone {:?} bars that", zone.id),
+            None => home
+                .by
+                .or(planner.rules.end)
+                .map_or(String::new(), |by| format!(" by {} s", figure(by))),
+        };
+        return format!("the nearest agent, {id}, could do it, but not then get home{cause}");
+    }
+    let latest = planner.latest_arrival(task);
+    if let Some(end) = planner.rules.end.filter(|_| latest < task.earliest) {
+        let (earliest, end) = (figure(task.earliest), figure(end));
+        return format!(
+            "its work cannot begin before {earliest} s and be over when the mission ends, at {end} s; raise [world] duration"
+        );
+    }
+    let until = if is_cut_short(planner.rules, task) { " of the mission" } else { "" };
+    let left = figure(latest + task.dwell() - planner.now);
+    let open = Rules { airspace: Arc::default(), ..planner.rules.clone() };
+    if (Planner { rules: &open, ..*planner }).offer(task).is_some() {
+        let zones =
+            in_the_way(planner, task).map_or("the zones".into(), |zone| format!("zone {zone:?}"));
+        return format!(
+            "out of reach in the {left} s left{until}: the nearest agent, {id}, would have to go around {zones}; {MORE_TIME}"
+        );
+    }
+    let least = if limits == Limits::NONE { Some(0.0) } else { planner.least_time(task) };
+    let needed = least
+        .map(|time| time + task.dwell())
+        .filter(|&time| time > latest + task.dwell() - planner.now);
+    let cause = match needed {
+        Some(time) => format!("would need {} s", figure(time)),
+        None => "is moving too fast to arrive just then".into(),
+    };
+    format!(
+        "out of reach in the {left} s left{until}: within its limits the nearest agent, {id}, {cause}; {MORE_TIME}"
+    )
+}

@@ -1,0 +1,319 @@
+//! The stored forms of a vehicle, a task and a zone. They are version 1 of the store, whatever becomes of
+//! the working types: a key may be added here with a default, but never changed.
+
+use std::sync::Arc;
+
+use gcaa_core::allocation::Reason;
+use gcaa_core::mission::{
+    self, AgentNo, Answer, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order, State, TaskNo,
+    Vec3,
+};
+use gcaa_core::motion::{self, Stop, Visit};
+use gcaa_core::proto::{self, Malformed};
+use gcaa_core::vehicle_report::VehicleReport;
+use serde::{Deserialize, Serialize};
+
+use super::ledger::Life;
+use super::{TaskRecord, Vehicle, ZoneRecord};
+
+#[derive(Serialize, Deserialize)]
+pub struct VehicleRow {
+    state: Kinematics,
+    course: Course,
+    heard_at: f64,
+    is_lost: bool,
+    incarnation: u32,
+    is_finished: bool,
+    last_completed: Option<String>,
+    loop_ends: Option<f64>,
+    cost: f64,
+    #[serde(default)]
+    cost_weight: f64,
+    #[serde(default)]
+    home_at: Option<f64>,
+    #[serde(default)]
+    order: Option<Order>,
+    #[serde(default)]
+    answer: Answer,
+    /// In its wire form.
+    #[serde(default)]
+    report: Option<proto::Report>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Kinematics {
+    position: Vec3,
+    velocity: Vec3,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Course {
+    task: Option<TaskNo>,
+    is_passive: bool,
+    bid: f64,
+    plan: Option<Plan>,
+    /// In its wire form, which only grows.
+    #[serde(default)]
+    route: Vec<proto::Stop>,
+    #[serde(default)]
+    correction: Vec3,
+    #[serde(default)]
+    home: Option<proto::Stop>,
+    #[serde(default)]
+    home_cost_weight: f64,
+    #[serde(default)]
+    home_pace: f64,
+    #[serde(default)]
+    duty: Duty,
+    #[serde(default)]
+    detour: Option<proto::Stop>,
+    #[serde(default)]
+    evasion: Option<proto::Stop>,
+    #[serde(default)]
+    place: Option<proto::Place>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Plan {
+    start: f64,
+    acceleration: Vec3,
+    jerk: Vec3,
+    arrival: f64,
+    turn: Option<Turn>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Turn {
+    centre: Vec3,
+    radius: f64,
+    rate: f64,
+}
+
+impl From<&Vehicle> for VehicleRow {
+    fn from(vehicle: &Vehicle) -> Self {
+        let (State { position, velocity }, course) = (vehicle.state, &vehicle.course);
+        let plan = course.plan.map(|motion::Plan { start, acceleration, jerk, arrival, turn }| {
+            let turn =
+                turn.map(|motion::Turn { centre, radius, rate }| Turn { centre, radius, rate });
+            Plan { start, acceleration, jerk, arrival, turn }
+        });
+        Self {
+            state: Kinematics { position, velocity },
+            course: Course {
+                task: course.task(),
+                is_passive: course.is_passive,
+                bid: course.bid,
+                plan,
+                route: course.route.iter().map(Into::into).collect(),
+                correction: course.correction,
+                home: course.home.as_ref().map(Into::into),
+                home_cost_weight: course.home_terms.cost_weight,
+                home_pace: course.home_terms.pace,
+                duty: course.duty,
+                detour: course.detour.as_ref().map(Into::into),
+                evasion: course.evasion.as_ref().map(Into::into),
+                place: course.place.map(Into::into),
+            },
+            heard_at: vehicle.heard_at,
+            is_lost: vehicle.is_lost,
+            incarnation: vehicle.incarnation,
+            is_finished: vehicle.is_finished,
+            last_completed: vehicle.last_completed.clone(),
+            loop_ends: vehicle.visit.work_ends,
+            cost: vehicle.cost,
+            cost_weight: vehicle.cost_weight,
+            home_at: vehicle.home_at,
+            order: vehicle.order,
+            answer: vehicle.answer.clone(),
+            report: vehicle.report.as_ref().map(Into::into),
+        }
+    }
+}
+
+impl TryFrom<VehicleRow> for Vehicle {
+    type Error = Malformed;
+
+    fn try_from(row: VehicleRow) -> Result<Self, Malformed> {
+        let Course {
+            task,
+            is_passive,
+            bid,
+            plan,
+            route,
+            correction,
+            home,
+            home_cost_weight,
+            home_pace,
+            duty,
+            detour,
+            evasion,
+            place,
+        } = row.course;
+        let plan = plan.map(|Plan { start, acceleration, jerk, arrival, turn }| {
+            let turn =
+                turn.map(|Turn { centre, radius, rate }| motion::Turn { centre, radius, rate });
+            motion::Plan { start, acceleration, jerk, arrival, turn }
+        });
+        let mut course = motion::Course {
+            is_passive,
+            bid,
+            correction,
+            duty,
+            ..motion::Course::of_plan(task, plan)
+        };
+        course.home = home.map(Stop::try_from).transpose()?;
+        course.detour = detour.map(Stop::try_from).transpose()?;
+        course.evasion = evasion.map(Stop::try_from).transpose()?;
+        course.place = place.map(TryInto::try_into).transpose()?;
+        course.home_terms = HomeTerms { cost_weight: home_cost_weight, pace: home_pace };
+        if !route.is_empty() {
+            course.route = route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
+        }
+        Ok(Self {
+            state: State { position: row.state.position, velocity: row.state.velocity },
+            course,
+            heard_at: row.heard_at,
+            is_lost: row.is_lost,
+            incarnation: row.incarnation,
+            is_finished: row.is_finished,
+            last_completed: row.last_completed,
+            visit: Visit::at_work(row.loop_ends),
+            cost: row.cost,
+            cost_weight: row.cost_weight,
+            home_at: row.home_at,
+            given_up_at: None,
+            order: row.order,
+            answer: row.answer,
+            report: row.report.map(|it| VehicleReport::decode(it, MAX_AGENTS)).transpose()?,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct TaskRow {
+    task: Task,
+    request: Option<String>,
+    life: Life,
+    done_by: Vec<(AgentNo, f64)>,
+    /// When each of those ended its work.
+    #[serde(default)]
+    done_at: Vec<f64>,
+    reason: Option<Reason>,
+}
+
+/// Declares the stored task, whose `same` keys have the names and types of the working one's.
+macro_rules! stored_task {
+    ($($(#[$option:meta])* $same:ident: $kind:ty,)*) => {
+        #[derive(Serialize, Deserialize)]
+        struct Task {
+            goal: Goal,
+            timing: Timing,
+            $($(#[$option])* $same: $kind,)*
+        }
+
+        impl From<mission::Task> for Task {
+            fn from(task: mission::Task) -> Self {
+                let goal = match task.goal {
+                    mission::Goal::Point { velocity } => Goal::Point { velocity },
+                    mission::Goal::Loiter(Loiter { radius, duration }) => Goal::Loiter { radius, duration },
+                };
+                let timing = match task.timing {
+                    mission::Timing::At => Timing::At,
+                    mission::Timing::By { time_weight } => Timing::By { time_weight },
+                };
+                Self { goal, timing, $($same: task.$same,)* }
+            }
+        }
+
+        impl From<Task> for mission::Task {
+            fn from(task: Task) -> Self {
+                let goal = match task.goal {
+                    Goal::Point { velocity } => mission::Goal::Point { velocity },
+                    Goal::Loiter { radius, duration } => mission::Goal::Loiter(Loiter { radius, duration }),
+                };
+                let timing = match task.timing {
+                    Timing::At => mission::Timing::At,
+                    Timing::By { time_weight } => mission::Timing::By { time_weight },
+                };
+                Self { goal, timing, done_by: Vec::new(), $($same: task.$same,)* }
+            }
+        }
+    };
+}
+
+stored_task! {
+    no: TaskNo,
+    id: String,
+    position: Vec3,
+    appears_at: f64,
+    deadline: f64,
+    reward: f64,
+    cost_weight: f64,
+    commit_radius: f64,
+    commit_time: f64,
+    requires: Vec<String>,
+    max_agents: Option<u32>,
+    #[serde(default)]
+    earliest: f64,
+    #[serde(default)]
+    service_time: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Goal {
+    Point { velocity: Vec3 },
+    Loiter { radius: f64, duration: f64 },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Timing {
+    At,
+    By { time_weight: f64 },
+}
+
+impl From<TaskRecord> for TaskRow {
+    fn from(TaskRecord { task, request, life, reason }: TaskRecord) -> Self {
+        let (done_by, done_at) =
+            task.done_by.iter().map(|it| ((it.agent, it.success), it.end)).unzip();
+        Self { task: Arc::unwrap_or_clone(task).into(), request, life, done_by, done_at, reason }
+    }
+}
+
+impl From<TaskRow> for TaskRecord {
+    fn from(TaskRow { task, request, life, done_by, done_at, reason }: TaskRow) -> Self {
+        // The first release kept no times, but it closed a "by" task in the step in which it was done.
+        let guess =
+            if matches!(task.timing, Timing::At) { task.deadline } else { task.commit_time };
+        let ends = done_at.into_iter().chain(std::iter::repeat(guess));
+        let done_by = done_by.into_iter().zip(ends).map(|((agent, success), end)| Completion {
+            agent,
+            success,
+            end,
+        });
+        let task = mission::Task { done_by: done_by.collect(), ..task.into() };
+        Self { task: Arc::new(task), request, life, reason }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ZoneRow {
+    /// In its wire form.
+    zone: proto::Zone,
+    is_removed: bool,
+}
+
+impl From<&ZoneRecord> for ZoneRow {
+    fn from(ZoneRecord { zone, is_removed }: &ZoneRecord) -> Self {
+        Self { zone: (&**zone).into(), is_removed: *is_removed }
+    }
+}
+
+impl TryFrom<ZoneRow> for ZoneRecord {
+    type Error = Malformed;
+
+    fn try_from(ZoneRow { zone, is_removed }: ZoneRow) -> Result<Self, Malformed> {
+        Ok(Self { zone: Arc::new(zone.try_into()?), is_removed })
+    }
+}

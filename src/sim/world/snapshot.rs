@@ -1,0 +1,281 @@
+//! The world at one moment, for people and programs.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use gcaa_core::aircraft::FlightStage;
+use gcaa_core::airspace::Airspace;
+use gcaa_core::allocation::{
+    AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
+    RouteStop, TaskAllocation, TaskStatus, figure,
+};
+use gcaa_core::mission::{AgentNo, Completion, Duty, Links, Task, Vec3, reached};
+use gcaa_core::motion::{Control, Plan, Stop, Trajectory};
+
+use super::ledger::Life;
+use super::{TaskRecord, Vehicle, World};
+
+/// Everything that can be drawn.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Snapshot {
+    pub allocation: Allocation,
+    pub links: Links,
+    pub airspace: Arc<Airspace>,
+    /// What each vehicle is flying and the piece in hand, in the agents' order.
+    pub trajectories: Vec<Trajectory>,
+    pub plans: Vec<Option<Plan>>,
+}
+
+impl Snapshot {
+    /// Each link once, the lower number first. None if everyone hears everyone.
+    pub fn link_pairs(&self) -> Option<Vec<[AgentNo; 2]>> {
+        let Links::Between(lists) = &self.links else { return None };
+        let pairs = lists
+            .iter()
+            .enumerate()
+            .flat_map(|(no, list)| list.iter().map(move |&other| [no, other]));
+        Some(pairs.filter(|[no, other]| no < other).collect())
+    }
+
+    /// Points along each agent's way from where it is, `points` to a piece that bends. Loops are
+    /// left out, and a leg that has yet to be planned takes the shortest way.
+    pub fn planned_paths(&self, points: usize) -> Vec<Vec<Vec3>> {
+        let Allocation { agents, tasks, .. } = &self.allocation;
+        let places: HashMap<&str, _> =
+            tasks.iter().map(|task| (&*task.id, task.position)).collect();
+        let path = |(no, agent): (AgentNo, &AgentAllocation)| {
+            let now = self.allocation.time();
+            let planned =
+                self.trajectories[no].pieces().last().map_or(now, |last| last.end.max(now));
+            let later = agent.route.iter().filter(|stop| !reached(planned, stop.end));
+            let home =
+                agent.home.filter(|home| home.arrival.is_some_and(|at| !reached(planned, at)));
+            let later = later
+                .filter_map(|stop| *places.get(&*stop.task)?)
+                .chain(home.map(|home| home.position));
+            let mut path = self.legs_path(no, points);
+            for stop in later.map(Vec3::from) {
+                let from = path.last().filter(|_| !self.airspace.is_open());
+                let way = from.and_then(|&from| self.airspace.remembered_way(from, stop, false));
+                match way {
+                    Some(way) => path.extend(way[1..].iter().map(|bend| bend.corner)),
+                    None => path.push(stop),
+                }
+            }
+            path
+        };
+        agents.iter().enumerate().map(path).collect()
+    }
+
+    fn legs_path(&self, no: AgentNo, points: usize) -> Vec<Vec3> {
+        let now = self.allocation.time();
+        let ahead = self.trajectories[no].pieces().iter().filter(|piece| piece.end > now);
+        let mut path = Vec::new();
+        for piece in ahead.filter(|piece| matches!(piece.control, Control::Linear { .. })) {
+            let start = piece.start.max(now);
+            let (from, to) = (piece.at(start), piece.at(piece.end));
+            let chord = to.position - from.position;
+            let bends =
+                |velocity: Vec3| velocity.cross(&chord).norm() > 1e-6 * velocity.dot(&chord);
+            let count = if bends(from.velocity) || bends(to.velocity) { points } else { 2 };
+            let time =
+                |point: usize| start + (piece.end - start) * point as f64 / (count - 1) as f64;
+            path.extend((0..count).map(|point| piece.at(time(point)).position));
+        }
+        path
+    }
+}
+
+impl World {
+    pub fn snapshot(&self) -> Snapshot {
+        let plans = self.vehicles.iter().map(|vehicle| {
+            let is_flying = vehicle.held().is_some()
+                || vehicle.way_home(self.header.time).is_some()
+                || (vehicle.course.detour.is_some() || vehicle.course.evasion.is_some())
+                    && !vehicle.is_lost;
+            vehicle.course.plan.filter(|_| is_flying)
+        });
+        let trajectory = |vehicle: &Vehicle| {
+            vehicle.course.pieces().filter(|_| !vehicle.is_lost).copied().collect()
+        };
+        Snapshot {
+            allocation: self.allocation(),
+            trajectories: self.vehicles.iter().map(trajectory).collect(),
+            links: self.links.clone(),
+            airspace: Arc::clone(self.airspace()),
+            plans: plans.collect(),
+        }
+    }
+
+    pub fn allocation(&self) -> Allocation {
+        let now = self.header.time;
+        let holders = self.holders();
+        let to_spend =
+            self.vehicles.iter().fold(0.0, |sum, vehicle| sum + self.left_to_spend(vehicle));
+        let holders_of =
+            |record: &TaskRecord| holders.get(&record.task.no).map_or(&[][..], Vec::as_slice);
+
+        let (mut earned, mut reward) = (self.header.banked, self.header.banked);
+        for record in self.ledger.records().filter(|record| record.life == Life::Live) {
+            let success = |&no: &AgentNo| self.mission.agents[no].success.of(record.task.no);
+            earned += record.task.reward_with([]);
+            reward += record.task.reward_with(holders_of(record).iter().map(success));
+        }
+        let spent = self.vehicles.iter().fold(0.0, |spent, vehicle| spent + vehicle.cost);
+        let agents: Vec<_> = self
+            .stops_made()
+            .into_iter()
+            .enumerate()
+            .map(|(no, made)| self.agent_allocation(no, made))
+            .collect();
+        let missing = agents.iter().filter(|agent| agent.status == AgentStatus::Missing);
+        let mut result = Allocation::default();
+        result.strategy = self.strategy;
+        result.utility = reward - (spent + to_spend);
+        result.reward = reward;
+        result.cost = spent + to_spend;
+        result.safety = self.is_refereed().then(|| self.header.safety.clone());
+        result.progress = Some(Progress {
+            phase: match self.header.is_over {
+                true => Phase::Finished,
+                false if self.awaits_launch() => Phase::Waiting,
+                false => Phase::Running,
+            },
+            time: now,
+            end_time: self.end_time(),
+            range: self.header.range,
+            earned,
+            spent,
+            missing: missing.map(|agent| agent.id.clone()).collect(),
+        });
+        result.agents = agents;
+        result.tasks = self
+            .ledger
+            .records()
+            .map(|record| self.task_allocation(record, holders_of(record)))
+            .collect();
+        result.warnings = self.warnings();
+        result
+    }
+
+    fn left_to_spend(&self, vehicle: &Vehicle) -> f64 {
+        let (now, mut cost, mut cost_weight) = (self.header.time, 0.0, vehicle.cost_weight);
+        for (stop, task) in self.stops_ahead(vehicle) {
+            (cost, cost_weight) = (cost + stop.cost_from(now, task), task.cost_weight);
+        }
+        cost + vehicle.way_home(now).map_or(0.0, |way| cost_weight * way.leg.effort_from(now))
+    }
+
+    fn stops_ahead<'a>(
+        &'a self,
+        vehicle: &'a Vehicle,
+    ) -> impl Iterator<Item = (&'a Stop, &'a Task)> {
+        vehicle
+            .stops()
+            .iter()
+            .filter_map(|stop| Some((stop, &**self.ledger.flown().get(stop.task)?)))
+    }
+
+    /// Each agent's work on the tasks that the world remembers, in order.
+    fn stops_made(&self) -> Vec<Vec<RouteStop>> {
+        let mut made = vec![Vec::new(); self.vehicles.len()];
+        for TaskRecord { task, .. } in self.ledger.records() {
+            for &Completion { agent, end, .. } in &task.done_by {
+                made[agent].push(RouteStop::new(task.id.clone(), end - task.dwell(), end));
+            }
+        }
+        made.iter_mut().for_each(|route| route.sort_by(|a, b| a.end.total_cmp(&b.end)));
+        made
+    }
+
+    fn agent_allocation(&self, no: AgentNo, mut route: Vec<RouteStop>) -> AgentAllocation {
+        let vehicle @ Vehicle { state, course, .. } = &self.vehicles[no];
+        let held = vehicle.held().and_then(|task| self.ledger.flown().get(task));
+        let way_home = vehicle.way_home(self.header.time);
+        let aircraft = vehicle.report.as_ref().map(|report| &report.aircraft);
+
+        route.extend(
+            self.stops_ahead(vehicle)
+                .map(|(stop, task)| RouteStop::new(task.id.clone(), stop.start, stop.end)),
+        );
+        let mut agent = AgentAllocation::default();
+        agent.route = route;
+        agent.home = self.mission.agents[no].home.map(|home| Return {
+            position: home.position.into(),
+            by: home.by,
+            arrival: vehicle.home_at.filter(|_| held.is_none()).or(way_home.map(|way| way.end)),
+        });
+        agent.id = self.mission.agents[no].id.clone();
+        agent.task = held.map(|task| task.id.clone()).or_else(|| vehicle.last_completed.clone());
+        agent.status = status(vehicle, held.is_some(), way_home.is_some());
+        agent.bid = held.map_or(0.0, |_| course.bid);
+        agent.position = Some(state.position.into());
+        agent.velocity = Some(state.velocity.into());
+        agent.geodetic = self.mission.world.origin.map(|origin| origin.globalize(state.position));
+        agent.order = vehicle.order_status();
+        agent.vehicle = aircraft.cloned();
+        agent
+    }
+
+    fn task_allocation(&self, record: &TaskRecord, holders: &[AgentNo]) -> TaskAllocation {
+        let task = &record.task;
+        // An agent may not have heard that it is over.
+        let holders = if record.life == Life::Live { holders } else { &[] };
+        let mut coalition: Vec<_> =
+            task.done_by.iter().map(|done| done.agent).chain(holders.iter().copied()).collect();
+        coalition.sort_unstable();
+        let is_committed = !task.done_by.is_empty()
+            || holders
+                .iter()
+                .map(|&no| &self.vehicles[no].course)
+                .any(|course| course.is_passive && course.task() == Some(task.no));
+        let status = match record.life {
+            Life::Live if is_committed => TaskStatus::Committed,
+            Life::Live if !holders.is_empty() => TaskStatus::Assigned,
+            Life::Live | Life::Scheduled => TaskStatus::Open,
+            Life::Completed => TaskStatus::Completed,
+            Life::Expired => TaskStatus::Expired,
+            Life::Cancelled => TaskStatus::Cancelled,
+        };
+        let reason = match (record.life, status) {
+            (Life::Scheduled, _) => Some(Reason {
+                kind: ReasonKind::NotYetAppeared,
+                text: format!("it appears at {} s", figure(task.appears_at)),
+            }),
+            (_, TaskStatus::Open | TaskStatus::Expired) => record.reason.clone(),
+            _ => None,
+        };
+        let mut shown = TaskAllocation::default();
+        shown.id = task.id.clone();
+        shown.agents = coalition.into_iter().map(|no| self.mission.agents[no].id.clone()).collect();
+        shown.status = status;
+        shown.reason = reason;
+        shown.reward = task.reward;
+        shown.deadline = Some(task.deadline);
+        shown.earliest = (task.earliest > 0.0).then_some(task.earliest);
+        shown.service_time = (task.service_time > 0.0).then_some(task.service_time);
+        shown.position = Some(task.position.into());
+        shown.geodetic = self.mission.world.origin.map(|origin| origin.globalize(task.position));
+        shown.loiter = task.loiter();
+        shown
+    }
+}
+
+fn status(vehicle: &Vehicle, has_task: bool, is_on_way_home: bool) -> AgentStatus {
+    let stage = vehicle.report.as_ref().map(|report| report.aircraft.stage);
+    // On the ground or in the climb, a real vehicle's duty is no order's doing.
+    let is_aloft =
+        stage.is_none_or(|stage| !stage.is_on_ground() && stage != FlightStage::TakingOff);
+    match vehicle.course.duty {
+        _ if vehicle.is_lost => AgentStatus::Missing,
+        _ if !has_task && is_on_way_home || stage == Some(FlightStage::Landing) => {
+            AgentStatus::Returning
+        }
+        Duty::Hold if is_aloft => AgentStatus::Held,
+        Duty::Withdraw | Duty::Return if is_aloft => AgentStatus::Withdrawn,
+        _ if vehicle.is_finished => AgentStatus::Finished,
+        _ if !has_task => AgentStatus::Idle,
+        _ if vehicle.course.is_passive => AgentStatus::Committed,
+        _ => AgentStatus::Assigned,
+    }
+}
