@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gcaa_core::aircraft::{Aircraft, FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
-use gcaa_core::mission::{Completion, Duty, Home, OrderKind, State};
+use gcaa_core::mission::{Completion, Duty, OrderKind, State, StopKind};
 use gcaa_core::motion::{Course, Stop, Trajectory};
 use gcaa_core::news::Fact;
 use gcaa_core::protocol::{Tick, Tidings};
@@ -127,7 +127,7 @@ impl Onboard {
         let stop =
             course.route.first().filter(|_| course.duty == Duty::Work && !self.report.is_finished);
         let tasks = Arc::clone(self.agent.tasks());
-        let held = stop.and_then(|stop| Some((course.placed(tasks.get(stop.task)?), stop)));
+        let held = stop.and_then(|stop| Some((course.placed(tasks.served_by(stop)?), stop)));
         let held = held
             .as_ref()
             .map(|(task, stop)| (&**task, *stop))
@@ -202,7 +202,7 @@ impl Onboard {
         Situation {
             setpoint: self.reference.setpoint.state,
             home: home.map_or(self.spec.start.position, |home| home.position)
-                + course.offset(Home::NO),
+                + course.offset(StopKind::Home),
             is_done: time >= self.useful_at + IDLE_TIME,
             has_way_home: home.is_some(),
         }
@@ -270,12 +270,12 @@ impl Onboard {
             (autopilot.undulation().map(|it| it.0), autopilot.system());
         let course = self.agent.prepared_course();
         let outline = |stop: &Stop| {
-            let estimate = stop.cost_from(senses.time, tasks.get(stop.task)?);
+            let estimate = stop.cost_from(senses.time, tasks.served_by(stop)?);
             Some(Stop { leg: Trajectory::default(), estimate, ..*stop })
         };
-        let way_home = course
-            .in_flight(senses.time)
-            .filter(|way| way.task == Home::NO && matches!(course.duty, Duty::Work | Duty::Return));
+        let way_home = course.in_flight(senses.time).filter(|way| {
+            way.kind == StopKind::Home && matches!(course.duty, Duty::Work | Duty::Return)
+        });
         let last = std::mem::take(&mut self.report);
         self.report = VehicleReport {
             version: ReportVersion {

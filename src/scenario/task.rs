@@ -2,7 +2,9 @@
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{Geodetic, Goal, Loiter, Mission, Task, TaskNo, Timing, Vec3, reached};
+use gcaa_core::mission::{
+    Destination, Geodetic, Goal, Loiter, Mission, StopKind, Task, TaskNo, Timing, Vec3, reached,
+};
 
 use super::check::{self, non_negative, optional};
 use super::schema::required;
@@ -117,15 +119,18 @@ impl TaskContext {
         Ok(Task {
             no,
             id,
-            position,
-            goal,
             appears_at,
-            earliest: earliest.min(arrival),
-            service_time,
-            deadline,
-            timing,
-            reward,
-            cost_weight: non_negative("cost_weight", entry.cost_weight.unwrap_or(1.0))?,
+            destination: Destination {
+                kind: StopKind::Task(no),
+                position,
+                goal,
+                earliest: earliest.min(arrival),
+                service_time,
+                deadline,
+                timing,
+                reward,
+                cost_weight: non_negative("cost_weight", entry.cost_weight.unwrap_or(1.0))?,
+            },
             commit_radius: optional("commit_radius", entry.commit_radius, non_negative)?
                 .unwrap_or(default_radius),
             commit_time: commit_time.map_or(arrival - self.period, |given| given.min(arrival)),

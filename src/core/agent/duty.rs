@@ -2,7 +2,7 @@
 
 use super::estimator::Estimate;
 use super::tracker::{has_deviated, way_home};
-use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State};
+use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State, StopKind};
 use crate::motion::{Course, Piece, Planner, Route, Stop, TaskIndex};
 
 /// A vehicle takes at least this many steps to stop, so that one with no limits spends little on it.
@@ -42,7 +42,7 @@ fn is_timely(course: &Course, now: f64, tasks: &TaskIndex) -> bool {
     let is_fresh =
         |stop: &Stop| now < stop.departure() + RETIMED_EVERY && now + RETIMED_EVERY < stop.start;
     course.route.first().is_none_or(is_fresh)
-        && course.route.iter().all(|stop| tasks.get(stop.task).is_some())
+        && course.route.iter().all(|stop| tasks.served_by(stop).is_some())
 }
 
 /// The way to a standstill, where the vehicle is or at home.
@@ -94,5 +94,5 @@ fn halt(&Planner { state, now, limits, rules, .. }: &Planner) -> Stop {
         Piece::cubic(state, State::at_rest(place), now, end),
         Piece::hold(place, end, end + FOR_EVER),
     ];
-    Stop::new(Home::NO, end, end, leg.into_iter().collect())
+    Stop::new(StopKind::Home, end, end, leg.into_iter().collect())
 }

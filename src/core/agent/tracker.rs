@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::avoidance::Goal;
 use super::duty;
 use super::estimator::Estimate;
-use crate::mission::{Duty, Home, HomeTerms, Limits, State, Task, Timing, Vec3, reached};
+use crate::mission::{Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached};
 use crate::motion::{Course, Place, Planner, Stop, TaskIndex, Trajectory};
 
 /// The shares of its limits that a disturbed vehicle plans with. The rest is for correcting.
@@ -66,11 +66,10 @@ pub(super) fn follow(
 ) {
     let now = planner.now;
     let is_followed = is_followed(course, planner);
-    course.retain(|stop| {
-        tasks.get(stop.task).is_some() && (stop.leg.is_empty() || !reached(now, stop.end))
-    });
+    course.retain_jobs(|task| tasks.get(task).is_some());
+    course.drop_finished_stops(now);
     while let Some(stop) = course.route.first().cloned() {
-        let task = &*course.placed(tasks.get(stop.task).expect("the other stops were dropped"));
+        let task = &*course.placed(tasks.served_by(&stop).expect("the other stops were dropped"));
         let replan = |planner: &Planner, old: &Stop| match is_followed {
             true => planner.stop_by(task, old.start),
             false => planner.replan(task, old),
@@ -95,7 +94,7 @@ pub(super) fn follow(
             _ => Some(stop.clone()),
         };
         let Some(fresh) = fresh else {
-            course.retain(|other| other.task != stop.task);
+            course.drop_job(0);
             continue;
         };
         let fresh =
@@ -131,16 +130,18 @@ pub(super) fn prepare(
 /// The stop that a prepared course is flying to.
 pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Option<Goal> {
     let stop = course.in_flight(planner.now).filter(|stop| !stop.leg.is_empty())?.clone();
-    let task = match course.duty {
-        Duty::Work if stop.task == Home::NO => planner.spec.home?.as_task(course.home_terms),
-        Duty::Work => Task::clone(tasks.get(stop.task)?),
+    let destination = match course.duty {
+        Duty::Work if stop.kind == StopKind::Home => {
+            planner.spec.home?.destination(course.home_terms)
+        }
+        Duty::Work => tasks.served_by(&stop)?.destination,
         Duty::Return if !duty::is_halt(&stop) => {
-            duty::ordered_home(planner).as_task(duty::terms(planner, tasks))
+            duty::ordered_home(planner).destination(duty::terms(planner, tasks))
         }
         _ => return None,
     };
     Some(Goal {
-        task: course.placed(&task).into_owned(),
+        destination: course.at_place(&destination),
         stop,
         is_followed: is_followed(course, planner),
     })
@@ -148,8 +149,8 @@ pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Opt
 
 /// Moves the goal to a place, which `stop` leads to.
 pub(super) fn take_place(course: &mut Course, offset: Vec3, stop: &Stop) {
-    course.place = (offset != Vec3::zeros()).then_some(Place { task: stop.task, offset });
-    match course.route.iter().position(|old| old.task == stop.task) {
+    course.place = (offset != Vec3::zeros()).then_some(Place { stop: stop.kind, offset });
+    match course.route.iter().position(|old| old.kind == stop.kind) {
         Some(place) => Arc::make_mut(&mut course.route)[place] = stop.clone(),
         None if course.duty == Duty::Work => course.home = Some(stop.clone()),
         None => course.detour = Some(stop.clone()),
@@ -180,9 +181,9 @@ pub(super) fn way_home(
     // Under noise it may never come nearer than this.
     let near_enough = planner.rules.arrival_tolerance.max(explained(planner, estimate));
     if under_way.is_none() && planner.state.error(State::at_rest(home.position)) <= near_enough {
-        return Some(Stop::new(Home::NO, now, now, Trajectory::default()));
+        return Some(Stop::new(StopKind::Home, now, now, Trajectory::default()));
     }
-    planner.homeward(&home.as_task(terms), under_way.map(|way| way.start))
+    planner.homeward(&home.destination(terms), under_way.map(|way| way.start))
 }
 
 pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) -> bool {

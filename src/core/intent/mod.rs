@@ -2,7 +2,7 @@
 
 mod wire;
 
-use crate::mission::{AgentNo, State, TaskNo, Vec3};
+use crate::mission::{AgentNo, State, StopKind, Vec3};
 
 /// The points of a path, and the silent vehicles that one intent tells of.
 pub const PATH_POINTS: usize = 16;
@@ -48,7 +48,7 @@ pub struct Rank {
 /// The room that a vehicle needs at a stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Berth {
-    pub task: TaskNo,
+    pub stop: StopKind,
     pub centre: Vec3,
     /// Of its loop, or of the way that it needs to stop.
     pub radius: f64,

@@ -1,7 +1,7 @@
 //! Intents in protobuf.
 
 use super::{Berth, Intent, MAX_SILENT, PATH_POINTS, Rank, Sighting, SilentVehicle};
-use crate::mission::{AgentNo, State};
+use crate::mission::{AgentNo, State, StopKind};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, positive, present, some_vector, vector,
 };
@@ -20,8 +20,8 @@ impl From<&Intent> for proto::Intent {
             fixed: rank.is_fixed,
             urged_at: rank.urged_at,
             due: rank.due,
-            berth: berth.map(|Berth { task, centre, radius, from, until }| proto::Berth {
-                task,
+            berth: berth.map(|Berth { stop, centre, radius, from, until }| proto::Berth {
+                task: stop.to_wire(),
                 centre: some_vector(centre),
                 radius,
                 from,
@@ -45,7 +45,7 @@ impl Intent {
         ensure(number("horizon", wire.horizon)? >= 1e-9, || "its horizon is too short".into())?;
         let berth = |proto::Berth { task, centre, radius, from, until }| {
             Ok(Berth {
-                task,
+                stop: StopKind::from_wire(task),
                 centre: vector("centre", centre)?,
                 radius: non_negative("radius", radius)?,
                 from: number("from", from)?,

@@ -1,6 +1,6 @@
 //! Where a vehicle must return to.
 
-use super::{FOR_EVER, Goal, Task, TaskNo, Timing, Vec3};
+use super::{Destination, FOR_EVER, Goal, StopKind, Task, Timing, Vec3};
 
 /// Time on the way home is free, so the least effort would take for ever. A vehicle flies as if a
 /// second cost this share of what it does on the way to its last task.
@@ -30,34 +30,24 @@ impl HomeTerms {
 }
 
 impl Home {
-    /// The number of the stop that is no task.
-    pub const NO: TaskNo = TaskNo::MAX;
-
     pub fn deadline(&self) -> f64 {
         self.by.unwrap_or(FOR_EVER)
     }
 
-    /// The way home as a task for the planner. With no task behind it to go by, it is flown at once.
-    pub fn as_task(&self, terms: HomeTerms) -> Task {
+    /// A vehicle with no last task to set its pace flies home as fast as it can.
+    pub fn destination(&self, terms: HomeTerms) -> Destination {
         let HomeTerms { cost_weight, pace } =
             if terms.pace > 0.0 { terms } else { HomeTerms { cost_weight: 0.0, pace: 1.0 } };
-        Task {
-            no: Self::NO,
-            id: String::new(),
+        Destination {
+            kind: StopKind::Home,
             position: self.position,
             goal: Goal::Point { velocity: Vec3::zeros() },
-            appears_at: 0.0,
             earliest: 0.0,
             service_time: 0.0,
             deadline: self.deadline(),
             timing: Timing::By { time_weight: pace },
             reward: 0.0,
             cost_weight,
-            commit_radius: 0.0,
-            commit_time: self.deadline(),
-            requires: Vec::new(),
-            max_agents: None,
-            done_by: Vec::new(),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The validated description of a mission. `input` is the only place that builds one from text.
 
 mod agent;
+mod destination;
 mod faults;
 mod geo;
 mod home;
@@ -13,6 +14,7 @@ mod task;
 use std::sync::Arc;
 
 pub use agent::{AgentSpec, Heights, Limits, Success};
+pub use destination::{Destination, Goal, Loiter, StopKind, Timing};
 pub use faults::{Bursts, Faults, Outage, OutageKind, Partition};
 pub use geo::{FLAT_FRAME_RADIUS, Geodetic};
 pub use home::{Home, HomeTerms};
@@ -20,7 +22,7 @@ pub use links::Links;
 pub use noise::Noise;
 pub use order::{Answer, Duty, Order, OrderKind};
 pub use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
-pub use task::{Completion, Deed, Goal, Loiter, Task, Timing, coalition_reward};
+pub use task::{Completion, Deed, Task, coalition_reward};
 
 use crate::airspace::Airspace;
 

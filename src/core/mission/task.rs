@@ -1,27 +1,17 @@
 //! A task, and what it pays.
 
 use std::collections::BTreeMap;
+use std::ops::Deref;
 
-use serde::{Deserialize, Serialize};
-
-use super::{AgentNo, Limits, TaskNo, Vec3, reached};
+use super::{AgentNo, Destination, TaskNo, reached};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
     pub no: TaskNo,
     pub id: String,
-    pub position: Vec3,
-    pub goal: Goal,
+    /// Where and when its work is done. Its kind is `StopKind::Task(no)`.
+    pub destination: Destination,
     pub appears_at: f64,
-    /// The work may not begin sooner. No later than the arrival.
-    pub earliest: f64,
-    /// Seconds at rest at the position. 0 for a task that is done in motion.
-    pub service_time: f64,
-    pub deadline: f64,
-    pub timing: Timing,
-    pub reward: f64,
-    /// λ: the price of a unit of effort, in the reward's units.
-    pub cost_weight: f64,
     pub commit_radius: f64,
     /// No later than the arrival.
     pub commit_time: f64,
@@ -54,64 +44,16 @@ impl Deed {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Goal {
-    /// Be at the task's position with this velocity.
-    Point { velocity: Vec3 },
-    /// Fly one horizontal loop about the task's position.
-    Loiter(Loiter),
-}
+/// Most code asks a task only where and when its work is done.
+impl Deref for Task {
+    type Target = Destination;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table such as { radius = 0.04, duration = 2.0 }")]
-pub struct Loiter {
-    pub radius: f64,
-    pub duration: f64,
-}
-
-impl Loiter {
-    /// The size of the turn rate ω, in radians a second.
-    pub fn rate(self) -> f64 {
-        std::f64::consts::TAU / self.duration
+    fn deref(&self) -> &Destination {
+        &self.destination
     }
-
-    /// The effort of the loop itself: ½ ω⁴ R² τ.
-    pub fn effort(self) -> f64 {
-        0.5 * self.rate().powi(4) * self.radius.powi(2) * self.duration
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Timing {
-    /// Finish exactly at the deadline, as in the paper.
-    At,
-    /// Finish by the deadline, paying `time_weight` for each second taken.
-    By { time_weight: f64 },
 }
 
 impl Task {
-    pub fn loiter(&self) -> Option<Loiter> {
-        match self.goal {
-            Goal::Point { .. } => None,
-            Goal::Loiter(loiter) => Some(loiter),
-        }
-    }
-
-    /// 0 if it has no loop.
-    pub fn loop_radius(&self) -> f64 {
-        self.loiter().map_or(0.0, |loiter| loiter.radius)
-    }
-
-    /// The time from arriving to finishing.
-    pub fn dwell(&self) -> f64 {
-        self.loiter().map_or(self.service_time, |loiter| loiter.duration)
-    }
-
-    /// When an agent must arrive or, under "by" timing, the latest that it may.
-    pub fn arrival(&self) -> f64 {
-        self.deadline - self.dwell()
-    }
-
     pub fn is_closed(&self, now: f64) -> bool {
         reached(now, self.commit_time)
     }
@@ -136,34 +78,6 @@ impl Task {
     /// half its reward, which suits any units.
     pub fn usual_time_weight(reward: f64, appears_at: f64, deadline: f64) -> f64 {
         0.5 * reward / (deadline - appears_at)
-    }
-
-    pub fn time_weight(&self) -> f64 {
-        match self.timing {
-            Timing::At => 0.0,
-            Timing::By { time_weight } => time_weight,
-        }
-    }
-
-    /// The price of spending `effort` and `time` on it, in the reward's units.
-    pub fn cost(&self, effort: f64, time: f64) -> f64 {
-        self.cost_weight * effort + self.time_weight() * time
-    }
-
-    /// The speed and control that the work itself needs.
-    pub fn demands(&self) -> Limits {
-        match self.goal {
-            Goal::Point { velocity } => Limits { speed: velocity.norm(), acceleration: 0.0 },
-            Goal::Loiter(loiter) => {
-                let speed = loiter.rate() * loiter.radius;
-                Limits { speed, acceleration: speed * loiter.rate() }
-            }
-        }
-    }
-
-    /// What its loop costs, wherever the agent comes from.
-    pub fn loop_cost(&self) -> f64 {
-        self.loiter().map_or(0.0, |loiter| self.cost_weight * loiter.effort())
     }
 
     /// The most that it can add to the utility.

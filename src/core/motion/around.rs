@@ -12,7 +12,7 @@ use super::leg::Leg;
 use super::rest_to_rest::RestToRest;
 use super::{Piece, Planner, Site, Stop};
 use crate::airspace::{Airspace, Zone, length_of};
-use crate::mission::{Goal, Limits, State, Task, TaskNo, Vec3};
+use crate::mission::{Destination, Goal, Limits, State, StopKind, Vec3};
 
 /// A vehicle in flight turns onto a bypass within this share of its length, if it can do so gently.
 const TURNING_SHARE: f64 = 0.25;
@@ -38,12 +38,12 @@ impl Planner<'_> {
     }
 
     /// The zone that it could not stop short of, after arriving at the task's velocity.
-    pub fn overrun(&self, task: &Task) -> Option<&Zone> {
-        let Goal::Point { velocity } = task.goal else { return None };
+    pub fn overrun(&self, dest: &Destination) -> Option<&Zone> {
+        let Goal::Point { velocity } = dest.goal else { return None };
         let rest =
-            task.position + velocity * (velocity.norm() / (2.0 * self.spec.limits.acceleration));
-        (rest != task.position).then(|| {
-            self.rules.airspace.clearance([task.position; 2]).in_the_way(task.position, rest).next()
+            dest.position + velocity * (velocity.norm() / (2.0 * self.spec.limits.acceleration));
+        (rest != dest.position).then(|| {
+            self.rules.airspace.clearance([dest.position; 2]).in_the_way(dest.position, rest).next()
         })?
     }
 
@@ -55,7 +55,7 @@ impl Planner<'_> {
     /// No bypass is quicker or cheaper than the direct leg, so there is none without one.
     pub(super) fn clear_or_around(
         &self,
-        task: &Task,
+        dest: &Destination,
         direct: Draft,
         arrival: Arrival,
     ) -> Option<Draft> {
@@ -65,12 +65,12 @@ impl Planner<'_> {
         if self.rules.airspace.is_open() || direct.cost > self.dearest {
             return Some(direct);
         }
-        (is_loop_clear(direct.approach) && self.overrun(task).is_none()).then_some(())?;
+        (is_loop_clear(direct.approach) && self.overrun(dest).is_none()).then_some(())?;
         if self.are_clear(&direct.pieces(self.state)) {
             return Some(direct);
         }
-        let approaches = self.approaches(task, direct.arrival - self.now);
-        cheapest_of(approaches.filter_map(|approach| self.around(task, approach, arrival)))
+        let approaches = self.approaches(dest, direct.arrival - self.now);
+        cheapest_of(approaches.filter_map(|approach| self.around(dest, approach, arrival)))
     }
 
     fn are_clear(&self, pieces: &[Piece]) -> bool {
@@ -83,13 +83,13 @@ impl Planner<'_> {
     }
 
     /// A vehicle in flight turns onto it gently or, failing that, as hard as it must.
-    fn around(&self, task: &Task, approach: Approach, arrival: Arrival) -> Option<Draft> {
+    fn around(&self, dest: &Destination, approach: Approach, arrival: Arrival) -> Option<Draft> {
         let (airspace, State { position, velocity }) = (&self.rules.airspace, self.state);
         let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
         let speeds = [velocity.norm(), approach.to.velocity.norm()];
         let with = |leads: [f64; 2]| {
             let bypass = Bypass::new([self.state, approach.to], leads, self.limits, airspace)?;
-            self.timed_bypass(task, approach, &bypass, arrival)
+            self.timed_bypass(dest, approach, &bypass, arrival)
         };
         if speeds == [0.0; 2] {
             return with([0.0; 2]);
@@ -99,7 +99,7 @@ impl Planner<'_> {
             None => airspace.way(position, approach.to.position)?,
         };
         let (length, most) = (length_of(&way), usable(self.limits).acceleration);
-        let paced = (2.0 * task.time_weight() / task.cost_weight).sqrt();
+        let paced = (2.0 * dest.time_weight() / dest.cost_weight).sqrt();
         let gentle = vigour_for(length, latest - self.now).max(paced);
         let hardest = speeds.map(|speed| (speed / most).max(self.rules.step / 2.0));
         let lead = |end: usize, change: f64, push: f64| {
@@ -119,7 +119,7 @@ impl Planner<'_> {
 
     fn timed_bypass(
         &self,
-        task: &Task,
+        dest: &Destination,
         approach: Approach,
         bypass: &Bypass,
         arrival: Arrival,
@@ -128,13 +128,13 @@ impl Planner<'_> {
         let (timing, arrival) = match arrival {
             Arrival::At(arrival) => (bypass.taking(arrival - now, shortest)?, arrival),
             Arrival::By(latest) => {
-                let price = task.time_weight() / task.cost_weight;
+                let price = dest.time_weight() / dest.cost_weight;
                 let timing = bypass.cheapest(price, latest - now, shortest)?;
                 (timing, latest.min(now + timing.time))
             }
         };
         let path = Path::Around(bypass.trajectory(timing, now, arrival)?);
-        let cost = self.cost(task, timing.effort, arrival);
+        let cost = self.cost(dest, timing.effort, arrival);
         Some(Draft { departure: now, approach, arrival, path, cost })
     }
 }
@@ -158,7 +158,7 @@ pub(super) struct Windings {
     limits: Limits,
     step: f64,
     /// A search asks for these millions of times.
-    known: RefCell<FxHashMap<[TaskNo; 2], Option<Winding>>>,
+    known: RefCell<FxHashMap<[StopKind; 2], Option<Winding>>>,
 }
 
 impl Winding {
@@ -187,7 +187,7 @@ impl Windings {
     /// None if the way is straight.
     pub fn between(&self, from: &Site, to: &Site) -> Option<Winding> {
         let work_out = || self.winding(self.anchor(from), to, true);
-        *self.known.borrow_mut().entry([from.task, to.task]).or_insert_with(work_out)
+        *self.known.borrow_mut().entry([from.kind, to.kind]).or_insert_with(work_out)
     }
 
     pub fn of_first(&self, from: Vec3, to: &Site) -> Option<Winding> {

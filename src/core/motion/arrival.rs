@@ -2,7 +2,7 @@
 //! is ever exactly on time.
 
 use super::Stop;
-use crate::mission::{Goal, Loiter, State, TIME_TOLERANCE, Task, Timing, Vec3, reached};
+use crate::mission::{Destination, Goal, Loiter, State, TIME_TOLERANCE, Timing, Vec3, reached};
 
 /// A vehicle that was at a point this many seconds before its arrival has arrived.
 pub const ARRIVAL_WINDOW: f64 = 1.0;
@@ -28,7 +28,7 @@ impl Visit {
     }
 
     /// The moments at which a vehicle must be judged, besides the end of each step.
-    pub fn moments(task: &Task, stop: &Stop) -> [f64; 5] {
+    pub fn moments(task: &Destination, stop: &Stop) -> [f64; 5] {
         let arrival = arrival(task, stop);
         [arrival - ARRIVAL_WINDOW, arrival - ARRIVAL_WINDOW / 2.0, arrival, stop.end, task.deadline]
     }
@@ -36,7 +36,7 @@ impl Visit {
     /// Looks at the vehicle, and says whether it has now done the task.
     pub fn judge(
         &mut self,
-        task: &Task,
+        task: &Destination,
         stop: &Stop,
         state: State,
         now: f64,
@@ -70,7 +70,7 @@ impl Visit {
     }
 }
 
-fn arrival(task: &Task, stop: &Stop) -> f64 {
+fn arrival(task: &Destination, stop: &Stop) -> f64 {
     let wanted = if task.timing == Timing::At { task.arrival() } else { stop.start };
     wanted.max(task.earliest).min(task.arrival())
 }

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::{
     Claim, Itinerary, Offer, Outset, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory,
 };
-use crate::mission::{AgentSpec, Duty, Home, HomeTerms, State, Task, TaskNo, Vec3, reached};
+use crate::mission::{
+    AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, Task, TaskNo, Vec3, reached,
+};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Course {
@@ -34,7 +36,7 @@ pub struct Course {
 /// Where a vehicle does the stop in hand, or ends its way home, when another needs the very spot.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
-    pub task: TaskNo,
+    pub stop: StopKind,
     pub offset: Vec3,
 }
 
@@ -46,7 +48,8 @@ impl Course {
     /// The course of a party that knows only a task and a plan. It has no leg until it is anchored.
     pub fn of_plan(task: Option<TaskNo>, plan: Option<Plan>) -> Self {
         let (start, end) = plan.map_or((0.0, 0.0), |plan| (plan.arrival, plan.end()));
-        let stop = task.map(|task| Stop::new(task, start, end, Trajectory::default()));
+        let stop =
+            task.map(|task| Stop::new(StopKind::Task(task), start, end, Trajectory::default()));
         Self { route: stop.into_iter().collect(), plan, ..Self::default() }
     }
 
@@ -61,7 +64,11 @@ impl Course {
 
     /// The task of the stop in hand.
     pub fn task(&self) -> Option<TaskNo> {
-        self.route.first().map(|stop| stop.task)
+        self.route.first()?.task()
+    }
+
+    pub fn tasks(&self) -> impl Iterator<Item = TaskNo> + Clone {
+        self.route.iter().filter_map(Stop::task)
     }
 
     pub fn claim(&self, spec: &AgentSpec) -> Option<Claim> {
@@ -86,22 +93,28 @@ impl Course {
     }
 
     /// How far its place is from the task, or from its home.
-    pub fn offset(&self, task: TaskNo) -> Vec3 {
-        self.place.filter(|place| place.task == task).map(|place| place.offset).unwrap_or_default()
+    pub fn offset(&self, stop: StopKind) -> Vec3 {
+        self.place.filter(|place| place.stop == stop).map(|place| place.offset).unwrap_or_default()
     }
 
-    /// The task, moved to this vehicle's place at it.
+    /// The destination, moved to this vehicle's place at it.
+    pub fn at_place(&self, dest: &Destination) -> Destination {
+        let place = self.place.filter(|place| place.stop == dest.kind);
+        Destination {
+            position: place.map_or(dest.position, |it| dest.position + it.offset),
+            ..*dest
+        }
+    }
+
     pub fn placed<'a>(&self, task: &'a Task) -> Cow<'a, Task> {
-        match self.place.filter(|place| place.task == task.no) {
-            Some(place) => {
-                Cow::Owned(Task { position: task.position + place.offset, ..task.clone() })
-            }
-            None => Cow::Borrowed(task),
+        match self.at_place(task) {
+            same if same.position == task.position => Cow::Borrowed(task),
+            destination => Cow::Owned(Task { destination, ..task.clone() }),
         }
     }
 
     pub fn placed_home(&self, home: Home) -> Home {
-        Home { position: home.position + self.offset(Home::NO), ..home }
+        Home { position: home.position + self.offset(StopKind::Home), ..home }
     }
 
     /// The legs that it will fly, up to the first that has yet to be planned.
@@ -119,13 +132,13 @@ impl Course {
     pub fn replace(&mut self, route: Route, bid: f64) {
         (self.route, self.bid, self.is_passive) = (route, bid, !self.duty.takes_tasks());
         (self.correction, self.plan) = Default::default();
-        self.place.take_if(|place| place.task != Home::NO);
+        self.place.take_if(|place| place.stop != StopKind::Home);
     }
 
     /// Times the route afresh from where the vehicle is, and drops the stops that it can no longer make.
     pub fn retime(&mut self, planner: &Planner, tasks: &TaskIndex) {
         let (held, bid, is_passive) = (self.task(), self.bid, self.is_passive);
-        let live: Vec<_> = self.route.iter().filter_map(|stop| tasks.get(stop.task)).collect();
+        let live: Vec<_> = self.route.iter().filter_map(|stop| tasks.served_by(stop)).collect();
         if let [task] = live[..] {
             let pay = task.reward * planner.spec.success.of(task.no);
             let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
@@ -143,7 +156,7 @@ impl Course {
     }
 
     /// Waits at rest at the stop in hand, so that its work starts at `start`. The task is at its place.
-    pub fn linger(&mut self, task: &Task, start: f64, now: f64) {
+    pub fn linger(&mut self, task: &Destination, start: f64, now: f64) {
         let Some(stop) = Arc::make_mut(&mut self.route).first_mut() else { return };
         let way =
             stop.leg.pieces().iter().filter(|piece| piece.start < stop.start && piece.end > now);
@@ -154,30 +167,18 @@ impl Course {
             way.last().map_or(now, |last| last.end),
             start + task.service_time,
         );
-        *stop = Stop::new(stop.task, start, wait.end, way.into_iter().chain([wait]).collect());
+        *stop = Stop::new(stop.kind, start, wait.end, way.into_iter().chain([wait]).collect());
     }
 
     /// Has every leg after the one in hand planned again.
     pub fn forget_later_legs(&mut self, planner: &Planner, tasks: &TaskIndex) {
         let later = self.route.len() - self.ahead(planner.now).len() + 1;
         for stop in Arc::make_mut(&mut self.route).iter_mut().skip(later) {
-            let cost = tasks.get(stop.task).map_or(0.0, |task| stop.cost_from(planner.now, task));
+            let cost = tasks.served_by(stop).map_or(0.0, |task| stop.cost_from(planner.now, task));
             (stop.estimate, stop.leg) = (cost, Trajectory::default());
         }
         self.home.take_if(|way| !way.leg.is_empty());
         self.detour = None;
-    }
-
-    /// Drops the other stops. What was true of the stop in hand goes with it.
-    pub fn retain(&mut self, keep: impl Fn(&Stop) -> bool) {
-        if self.route.iter().all(&keep) {
-            return;
-        }
-        let route = self.route.iter().filter(|stop| keep(stop)).cloned().collect();
-        match keep(&self.route[0]) {
-            true => self.route = route,
-            false => self.replace(route, 0.0),
-        }
     }
 
     /// Takes the one task that an auction gave. The auction may have outlasted a step, so this
@@ -205,18 +206,18 @@ impl Course {
             if place >= first + 2 && from.now >= until && old.leg.is_empty() {
                 break;
             }
-            let stop = tasks.get(old.task).and_then(|task| {
+            let stop = tasks.served_by(&old).and_then(|task| {
                 let is_prompt = old.departure() == from.now || reached(task.earliest, old.start);
                 let is_joined =
                     !old.leg.is_empty() && (place == first || is_prompt && from.leads_into(&old));
                 if is_joined {
                     Some(old.clone())
                 } else {
-                    from.stop_by(&self.placed(task), old.start)
+                    from.stop_by(&self.at_place(task), old.start)
                 }
             });
             let Some(stop) = stop else {
-                self.retain(|other| other.task != old.task);
+                self.drop_job(place);
                 continue;
             };
             from = from.after(&stop);
@@ -235,7 +236,7 @@ impl Course {
     fn plan_way_home(&mut self, planner: &Planner, tasks: &TaskIndex) {
         let Some(home) = planner.spec.home else { return };
         while let Some(last) = self.ahead(planner.now).last().cloned()
-            && let Some(task) = tasks.get(last.task)
+            && let Some(task) = tasks.served_by(&last)
         {
             let from = Planner { state: State::at_rest(task.position), ..*planner }.after(&last);
             if self
@@ -245,11 +246,11 @@ impl Course {
             {
                 return;
             }
-            self.home = from.stop(&home.as_task(HomeTerms::after(task)));
+            self.home = from.direct(&home.destination(HomeTerms::after(task)));
             if self.home.is_some() || last.leg.is_empty() {
                 return;
             }
-            self.retain(|stop| stop.task != last.task);
+            self.drop_job(self.route.len() - 1);
         }
     }
 
@@ -264,7 +265,7 @@ impl Course {
     ) -> Vec<Offer> {
         let mut offers = tasks.best_offers(planner, keep, score);
         if let Some(stop) = self.route.first()
-            && let Some(task) = tasks.get(stop.task)
+            && let Some(task) = tasks.served_by(stop)
         {
             offers.retain(|offer| offer.task != task.no);
             let way_home = self.home.as_ref().map_or(0.0, |way| way.leg.effort_from(planner.now));

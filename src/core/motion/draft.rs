@@ -5,7 +5,7 @@ use super::cruise::{Cruise, Transfer};
 use super::effort::{Target, entries};
 use super::search::minimize;
 use super::{Outset, Piece, Planner, Stop, Trajectory, Turn};
-use crate::mission::{FOR_EVER, Goal, Limits, State, Task, Timing, reached};
+use crate::mission::{Destination, FOR_EVER, Goal, Limits, State, Timing, reached};
 
 /// Flight times tried for a "by" task, spaced geometrically, before the best is refined.
 const COARSE_TIMES: usize = 24;
@@ -47,14 +47,14 @@ impl Draft {
 
 impl Planner<'_> {
     /// The least time in which a vehicle with limits could arrive, whatever the deadline.
-    pub fn least_time(&self, task: &Task) -> Option<f64> {
-        let times = self.approaches(task, self.time_at_full_speed(task).max(self.rules.step));
+    pub fn least_time(&self, dest: &Destination) -> Option<f64> {
+        let times = self.approaches(dest, self.time_at_full_speed(dest).max(self.rules.step));
         let times = times.filter_map(|approach| self.transfer(approach).quickest(0.0, FOR_EVER));
         times.map(|cruise| cruise.time).reduce(f64::min)
     }
 
     /// A reserve is given up, half and then all, before a task is.
-    pub(super) fn cheapest(&self, task: &Task, latest: f64) -> Option<Draft> {
+    pub(super) fn cheapest(&self, dest: &Destination, latest: f64) -> Option<Draft> {
         let (kept, own) = (self.limits, self.spec.limits);
         let half = Limits {
             speed: kept.speed.midpoint(own.speed),
@@ -64,47 +64,47 @@ impl Planner<'_> {
         [kept]
             .into_iter()
             .chain(others)
-            .find_map(|limits| Self { limits, ..*self }.cheapest_within(task, latest))
+            .find_map(|limits| Self { limits, ..*self }.cheapest_within(dest, latest))
     }
 
-    fn cheapest_within(&self, task: &Task, latest: f64) -> Option<Draft> {
-        if task.timing == Timing::At {
-            return self.arriving(task, latest);
+    fn cheapest_within(&self, dest: &Destination, latest: f64) -> Option<Draft> {
+        if dest.timing == Timing::At {
+            return self.arriving(dest, latest);
         }
-        let direct = reached(latest, task.earliest).then(|| self.cheapest_by(task, latest))??;
-        let draft = self.clear_or_around(task, direct, Arrival::By(latest))?;
-        if draft.arrival < task.earliest { self.timed(task, task.earliest) } else { Some(draft) }
+        let direct = reached(latest, dest.earliest).then(|| self.cheapest_by(dest, latest))??;
+        let draft = self.clear_or_around(dest, direct, Arrival::By(latest))?;
+        if draft.arrival < dest.earliest { self.timed(dest, dest.earliest) } else { Some(draft) }
     }
 
     /// Waiting is free and flying is not, so a vehicle that is early for the task sets out later.
-    pub(super) fn timed(&self, task: &Task, arrival: f64) -> Option<Draft> {
-        let may_wait = task.time_weight() > 0.0 && reached(task.earliest, arrival);
+    pub(super) fn timed(&self, dest: &Destination, arrival: f64) -> Option<Draft> {
+        let may_wait = dest.time_weight() > 0.0 && reached(dest.earliest, arrival);
         let waiting = may_wait.then(|| {
-            let flight = Outset::new(&self.waiting_until(arrival)).best_time(task);
+            let flight = Outset::new(&self.waiting_until(arrival)).best_time(dest);
             let later =
                 (arrival - flight > self.now).then(|| self.waiting_until(arrival - flight))?;
-            self.can_drift_to(later.state).then(|| later.arriving(task, arrival))?
+            self.can_drift_to(later.state).then(|| later.arriving(dest, arrival))?
         });
-        cheapest_of(self.arriving(task, arrival).into_iter().chain(waiting.flatten()))
+        cheapest_of(self.arriving(dest, arrival).into_iter().chain(waiting.flatten()))
     }
 
-    fn cheapest_by(&self, task: &Task, latest: f64) -> Option<Draft> {
+    fn cheapest_by(&self, dest: &Destination, latest: f64) -> Option<Draft> {
         let longest = latest - self.now;
-        let ideal = self.best_cubic_time(task, longest, |_| true)?;
+        let ideal = self.best_cubic_time(dest, longest, |_| true)?;
         let cubic = |time: f64| {
             let arrival = self.now + time;
-            self.approaches(task, time).find_map(|approach| self.cubic(task, approach, arrival))
+            self.approaches(dest, time).find_map(|approach| self.cubic(dest, approach, arrival))
         };
-        let unbound = self.approaches(task, ideal).next()?;
-        if let Some(draft) = self.cubic(task, unbound, self.now + ideal) {
+        let unbound = self.approaches(dest, ideal).next()?;
+        if let Some(draft) = self.cubic(dest, unbound, self.now + ideal) {
             return Some(draft);
         }
-        let slowed = self.best_cubic_time(task, longest, |time| cubic(time).is_some());
-        let approaches = self.approaches(task, ideal.max(self.time_at_full_speed(task)));
+        let slowed = self.best_cubic_time(dest, longest, |time| cubic(time).is_some());
+        let approaches = self.approaches(dest, ideal.max(self.time_at_full_speed(dest)));
         let cruises = approaches.filter_map(|approach| {
             let cruise =
-                self.transfer(approach).cheapest(task.cost_weight, task.time_weight(), longest)?;
-            Some(self.cruising(task, approach, cruise, (self.now + cruise.time).min(latest)))
+                self.transfer(approach).cheapest(dest.cost_weight, dest.time_weight(), longest)?;
+            Some(self.cruising(dest, approach, cruise, (self.now + cruise.time).min(latest)))
         });
         // Where neither effort nor time has a price, sooner is still better.
         let by_cost =
@@ -112,31 +112,31 @@ impl Planner<'_> {
         slowed.and_then(cubic).into_iter().chain(cruises).min_by(by_cost)
     }
 
-    fn arriving(&self, task: &Task, arrival: f64) -> Option<Draft> {
-        self.clear_or_around(task, self.arriving_directly(task, arrival)?, Arrival::At(arrival))
+    fn arriving(&self, dest: &Destination, arrival: f64) -> Option<Draft> {
+        self.clear_or_around(dest, self.arriving_directly(dest, arrival)?, Arrival::At(arrival))
     }
 
     /// The paper's cubic if that keeps within the limits, and otherwise a cruise.
-    fn arriving_directly(&self, task: &Task, arrival: f64) -> Option<Draft> {
+    fn arriving_directly(&self, dest: &Destination, arrival: f64) -> Option<Draft> {
         if reached(self.now, arrival) {
             return None;
         }
         let mut best = None;
-        for approach in self.approaches(task, arrival - self.now) {
+        for approach in self.approaches(dest, arrival - self.now) {
             // Nothing by this approach or a later one can beat its cubic.
             let least =
                 || Piece::cubic(self.state, approach.to, self.now, arrival).effort_from(self.now);
             if best
                 .as_ref()
-                .is_some_and(|best: &Draft| best.cost <= self.cost(task, least(), arrival))
+                .is_some_and(|best: &Draft| best.cost <= self.cost(dest, least(), arrival))
             {
                 break;
             }
-            if let Some(cubic) = self.cubic(task, approach, arrival) {
+            if let Some(cubic) = self.cubic(dest, approach, arrival) {
                 return cheapest_of(best.into_iter().chain([cubic]));
             }
             let cruise = self.transfer(approach).gentlest(arrival - self.now);
-            let draft = cruise.map(|cruise| self.cruising(task, approach, cruise, arrival));
+            let draft = cruise.map(|cruise| self.cruising(dest, approach, cruise, arrival));
             best = cheapest_of(best.into_iter().chain(draft));
         }
         best
@@ -145,20 +145,20 @@ impl Planner<'_> {
     /// The ways to end a leg of `time` seconds, the cheapest first. None if the work itself breaks a limit.
     pub(super) fn approaches(
         &self,
-        task: &Task,
+        dest: &Destination,
         time: f64,
     ) -> impl Iterator<Item = Approach> + use<> {
-        let both = match task.goal {
-            _ if !task.demands().is_within(self.spec.limits.scaled(1.0 + 1e-9)) => [None, None],
+        let both = match dest.goal {
+            _ if !dest.demands().is_within(self.spec.limits.scaled(1.0 + 1e-9)) => [None, None],
             Goal::Point { velocity } => [
-                Some(Approach { to: State { position: task.position, velocity }, turn: None }),
+                Some(Approach { to: State { position: dest.position, velocity }, turn: None }),
                 None,
             ],
             Goal::Loiter(loiter) => {
                 let entry_points = self.rules.auction.entry_points;
-                entries(&self.state, task.position, loiter, time, entry_points).map(|entry| {
+                entries(&self.state, dest.position, loiter, time, entry_points).map(|entry| {
                     let turn =
-                        Turn { centre: task.position, radius: loiter.radius, rate: entry.rate };
+                        Turn { centre: dest.position, radius: loiter.radius, rate: entry.rate };
                     Some(Approach { to: entry.state, turn: Some(turn) })
                 })
             }
@@ -166,19 +166,25 @@ impl Planner<'_> {
         both.into_iter().flatten()
     }
 
-    fn cubic(&self, task: &Task, approach: Approach, arrival: f64) -> Option<Draft> {
+    fn cubic(&self, dest: &Destination, approach: Approach, arrival: f64) -> Option<Draft> {
         // A reserve cannot be kept at ends that are given.
         let ends = self.state.velocity.norm().max(approach.to.velocity.norm());
         let limits = Limits { speed: self.limits.speed.max(ends), ..self.limits };
         let piece = (!reached(self.now, arrival))
             .then(|| Piece::cubic(self.state, approach.to, self.now, arrival))
             .filter(|piece| piece.is_within(limits))?;
-        let cost = self.cost(task, piece.effort_from(self.now), arrival);
+        let cost = self.cost(dest, piece.effort_from(self.now), arrival);
         Some(Draft { departure: self.now, approach, arrival, path: Path::Cubic, cost })
     }
 
-    fn cruising(&self, task: &Task, approach: Approach, cruise: Cruise, arrival: f64) -> Draft {
-        let cost = self.cost(task, cruise.effort(), arrival);
+    fn cruising(
+        &self,
+        dest: &Destination,
+        approach: Approach,
+        cruise: Cruise,
+        arrival: f64,
+    ) -> Draft {
+        let cost = self.cost(dest, cruise.effort(), arrival);
         Draft { departure: self.now, approach, arrival, path: Path::Cruise(cruise), cost }
     }
 
@@ -186,27 +192,27 @@ impl Planner<'_> {
         Transfer::new(self.state, approach.to, self.limits)
     }
 
-    pub(super) fn cost(&self, task: &Task, effort: f64, arrival: f64) -> f64 {
-        task.cost(effort, arrival - self.now + task.dwell()) + task.loop_cost()
+    pub(super) fn cost(&self, dest: &Destination, effort: f64, arrival: f64) -> f64 {
+        dest.cost(effort, arrival - self.now + dest.dwell()) + dest.loop_cost()
     }
 
-    fn time_at_full_speed(&self, task: &Task) -> f64 {
-        (task.position - self.state.position).norm() / self.limits.speed
+    fn time_at_full_speed(&self, dest: &Destination) -> f64 {
+        (dest.position - self.state.position).norm() / self.limits.speed
     }
 
     /// Minimizes the cost of a cubic over the times that are `allowed`. That can have two minima,
     /// and limits can rule out times on both sides, so a coarse scan comes first.
     fn best_cubic_time(
         &self,
-        task: &Task,
+        dest: &Destination,
         longest: f64,
         allowed: impl Fn(f64) -> bool,
     ) -> Option<f64> {
         if reached(0.0, longest) {
             return None;
         }
-        let (shortest, target) = (self.rules.step.min(longest), Target::of(task));
-        let price = |time: f64| task.cost(target.effort(&self.state, time), time);
+        let (shortest, target) = (self.rules.step.min(longest), Target::of(dest));
+        let price = |time: f64| dest.cost(target.effort(&self.state, time), time);
         let ratio = (shortest / longest).powf(1.0 / (COARSE_TIMES - 1) as f64);
         let mut coarse: [(f64, f64); COARSE_TIMES] = std::array::from_fn(|k| {
             let time = longest * ratio.powi(k as i32);
@@ -220,18 +226,18 @@ impl Planner<'_> {
         }))
     }
 
-    pub(super) fn build(&self, task: &Task, draft: Draft) -> Stop {
+    pub(super) fn build(&self, dest: &Destination, draft: Draft) -> Stop {
         let Draft { departure, approach, arrival, .. } = draft;
         let way = draft.pieces(self.waiting_until(departure).state);
         let work = match approach.turn {
             Some(turn) => Some(Piece::turn(approach.to, turn, arrival)),
-            None if task.service_time > 0.0 => {
-                Some(Piece::hold(task.position, arrival, arrival + task.service_time))
+            None if dest.service_time > 0.0 => {
+                Some(Piece::hold(dest.position, arrival, arrival + dest.service_time))
             }
             None => None,
         };
         let leg = way.into_iter().chain(work).collect();
-        Stop::new(task.no, arrival, work.map_or(arrival, |work| work.end), leg)
+        Stop::new(dest.kind, arrival, work.map_or(arrival, |work| work.end), leg)
     }
 }
 

@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::Vector2;
 
-use crate::mission::{Goal, Loiter, State, Task, Vec3};
+use crate::mission::{Destination, Goal, Loiter, State, Vec3};
 
 type Vec2 = Vector2<f64>;
 
@@ -22,13 +22,13 @@ pub struct Target {
 }
 
 impl Target {
-    pub fn of(task: &Task) -> Self {
-        match task.goal {
+    pub fn of(dest: &Destination) -> Self {
+        match dest.goal {
             Goal::Point { velocity } => {
-                Self { velocity: velocity.into(), ..Self::at_rest(task.position) }
+                Self { velocity: velocity.into(), ..Self::at_rest(dest.position) }
             }
             Goal::Loiter(loiter) => Self {
-                position: task.position.into(),
+                position: dest.position.into(),
                 velocity: [0.0; 3],
                 radius: loiter.radius,
                 rate: loiter.rate(),

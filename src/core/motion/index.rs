@@ -93,6 +93,11 @@ impl TaskIndex {
         self.tasks.binary_search_by_key(&no, |task| task.no).ok().map(|found| &self.tasks[found])
     }
 
+    /// The task that the stop serves, if that is live.
+    pub fn served_by(&self, stop: &super::Stop) -> Option<&Arc<Task>> {
+        self.get(stop.task()?)
+    }
+
     /// Whether the task is live, and the agent has yet to do it.
     pub fn is_to_do(&self, no: TaskNo, agent: AgentNo) -> bool {
         self.get(no).is_some_and(|task| !task.is_done_by(agent))

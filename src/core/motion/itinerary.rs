@@ -79,7 +79,7 @@ impl Itinerary {
         if let Some(held) = fixed {
             self.slots.push(Slot { earliest: held.start, ..Slot::new(held.site, held.site.first) });
         }
-        let is_free = |site: &Site| fixed.is_none_or(|held| held.site.task != site.task);
+        let is_free = |site: &Site| fixed.is_none_or(|held| held.site.kind != site.kind);
         for site in sites.into_iter().filter(is_free) {
             let before = self.slots.last();
             let leg = before.map_or(site.first, |before| outset.legs.between(&before.site, &site));
@@ -103,8 +103,8 @@ impl Itinerary {
         self.slots[..self.stops].iter().map(|slot| &slot.site)
     }
 
-    pub fn tasks(&self) -> impl ExactSizeIterator<Item = TaskNo> + Clone {
-        self.sites().map(|site| site.task)
+    pub fn tasks(&self) -> impl Iterator<Item = TaskNo> + Clone {
+        self.sites().filter_map(|site| site.kind.task())
     }
 
     /// In the rewards' units. It includes the price of leaving the leg in hand.
@@ -231,11 +231,14 @@ impl Itinerary {
 
     /// Makes it the course's route. The legs that it changes are left to be planned.
     pub fn hand_to(&self, course: &mut Course) {
-        let in_hand = course.route.iter().find(|stop| Some(stop.task) == self.tasks().next());
+        let in_hand = course
+            .route
+            .iter()
+            .find(|stop| Some(stop.kind) == self.sites().next().map(|it| it.kind));
         let kept = in_hand.filter(|_| self.keeps_leg).cloned();
         let stop = |Slot { site, start, cost, .. }: &Slot| Stop {
             estimate: *cost,
-            ..Stop::new(site.task, *start, start + site.dwell, Trajectory::default())
+            ..Stop::new(site.kind, *start, start + site.dwell, Trajectory::default())
         };
         let later = self.slots[usize::from(kept.is_some())..self.stops].iter().map(stop);
         let route: Arc<[Stop]> = kept.clone().into_iter().chain(later).collect();
@@ -276,7 +279,7 @@ fn earliest(outset: &Outset, before: Option<&Slot>, site: &Site, leg: &Leg) -> f
     let free = before.map_or(outset.now, |before| before.earliest + before.site.dwell);
     let earliest = site.opens.max(free + leg.least);
     match &outset.in_hand {
-        Some(held) if before.is_none() && held.site.task == site.task => earliest.min(held.start),
+        Some(held) if before.is_none() && held.site.kind == site.kind => earliest.min(held.start),
         _ => earliest,
     }
 }

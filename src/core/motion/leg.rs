@@ -10,7 +10,7 @@ use super::cruise::{Transfer, usable};
 use super::effort::{Target, entries};
 use super::rest_to_rest::RestToRest;
 use super::{Dynamics, Planner};
-use crate::mission::{Heights, Home, HomeTerms, Limits, Loiter, State, Task, TaskNo, Timing, Vec3};
+use crate::mission::{Destination, Heights, Home, Limits, Loiter, State, StopKind, Timing, Vec3};
 
 /// Where there is time, a leg gets this many seconds and this share more than its least, against rounding.
 const SPARE_SECONDS: f64 = 1e-6;
@@ -31,10 +31,10 @@ pub(super) struct LegModel {
     windings: Option<Windings>,
 }
 
-/// A task, as one vehicle sees it.
+/// A destination, as one vehicle sees it.
 #[derive(Clone, Copy)]
 pub struct Site {
-    pub task: TaskNo,
+    pub kind: StopKind,
     pub position: Vec3,
     /// The work must start between these.
     pub opens: f64,
@@ -81,7 +81,7 @@ impl Site {
     /// The weights are set by the stop before it.
     pub(super) fn of_home(home: Home) -> Self {
         Self {
-            task: Home::NO,
+            kind: StopKind::Home,
             position: home.position,
             opens: 0.0,
             closes: home.deadline(),
@@ -123,23 +123,23 @@ impl LegModel {
     }
 
     /// For a vehicle that is now at `from`.
-    pub fn site(&self, from: State, task: &Task, closes: f64) -> Site {
-        let (target, speed) = (Target::of(task), task.demands().speed);
+    pub fn site(&self, from: State, dest: &Destination, closes: f64) -> Site {
+        let (target, speed) = (Target::of(dest), dest.demands().speed);
         let mut site = Site {
-            task: task.no,
-            position: task.position,
-            opens: if task.timing == Timing::At { task.arrival() } else { task.earliest },
+            kind: dest.kind,
+            position: dest.position,
+            opens: if dest.timing == Timing::At { dest.arrival() } else { dest.earliest },
             closes,
-            dwell: task.dwell(),
+            dwell: dest.dwell(),
             speed,
             reach: target.radius.hypot(speed * speed / (2.0 * self.limits.acceleration)),
-            cost_weight: task.cost_weight,
-            time_weight: task.time_weight(),
-            pace: task.time_weight(),
-            pace_home: HomeTerms::after(task).pace,
+            cost_weight: dest.cost_weight,
+            time_weight: dest.time_weight(),
+            pace: dest.time_weight(),
+            pace_home: 0.0,
             first: Leg::default(),
             target,
-            loiter: task.loiter(),
+            loiter: dest.loiter(),
         };
         site.first = match self.windings.as_ref().and_then(|it| it.of_first(from.position, &site)) {
             Some(winding) => winding.slows(self.leg_from(from, winding.way, &site), site.speed),

@@ -10,6 +10,7 @@ mod dynamics;
 mod effort;
 mod index;
 mod itinerary;
+mod job;
 mod leg;
 mod offer;
 mod outset;

@@ -2,7 +2,7 @@
 
 use super::leg::{LegModel, Site};
 use super::{Course, MAX_STOPS, Planner, TaskIndex};
-use crate::mission::{State, Task, TaskNo, Vec3, reached};
+use crate::mission::{Destination, HomeTerms, State, Task, TaskNo, Vec3, reached};
 
 /// Leaving the leg in hand must gain this share of what its task pays, or agents would dither.
 const LOYALTY: f64 = 0.01;
@@ -53,7 +53,7 @@ impl Outset {
             outset.max_stops = 0;
         }
         if let Some(stop) = ahead.first()
-            && let Some(task) = tasks.get(stop.task)
+            && let Some(task) = tasks.served_by(stop)
         {
             let exit = stop.leg.at(stop.end);
             outset.in_hand = Some(InHand {
@@ -74,12 +74,12 @@ impl Outset {
 
     /// The stop in hand, if the vehicle may not give it up.
     pub fn fixed(&self) -> Option<TaskNo> {
-        self.in_hand.filter(|held| held.is_fixed).map(|held| held.site.task)
+        self.in_hand.filter(|held| held.is_fixed)?.site.kind.task()
     }
 
     /// None if the vehicle could not do the task and get home, even with nothing else to do.
     pub fn site(&self, planner: &Planner, task: &Task) -> Option<Site> {
-        if let Some(held) = self.in_hand.filter(|held| held.site.task == task.no) {
+        if let Some(held) = self.in_hand.filter(|held| held.site.kind == task.kind) {
             return Some(held.site);
         }
         let is_able = planner.spec.is_capable_of(task)
@@ -102,12 +102,14 @@ impl Outset {
     }
 
     /// How long the cheapest flight straight to the task takes, whatever its deadline.
-    pub(super) fn best_time(&self, task: &Task) -> f64 {
-        let site = self.legs.site(self.state, task, f64::INFINITY);
+    pub(super) fn best_time(&self, dest: &Destination) -> f64 {
+        let site = self.legs.site(self.state, dest, f64::INFINITY);
         self.legs.time(&site.first, &site, 0.0).0
     }
 
     fn describe(&self, planner: &Planner, task: &Task) -> Site {
-        self.legs.site(self.state, task, planner.latest_arrival(task))
+        let mut site = self.legs.site(self.state, task, planner.latest_arrival(task));
+        site.pace_home = HomeTerms::after(task).pace;
+        site
     }
 }

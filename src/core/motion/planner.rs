@@ -5,7 +5,8 @@ use super::effort::Target;
 use super::search::minimize;
 use super::{Dynamics, Itinerary, Offer, Outset, Piece, Stop};
 use crate::mission::{
-    AgentSpec, FOR_EVER, Goal, Heights, Home, Limits, Rules, State, Task, Timing, Vec3, reached,
+    AgentSpec, Destination, FOR_EVER, Goal, Heights, Limits, Rules, State, Task, Timing, Vec3,
+    reached,
 };
 
 /// A vehicle within this share of the tolerance is already at a task, and needs no leg.
@@ -98,64 +99,69 @@ impl<'a> Planner<'a> {
         self.cheapest(task, self.round_trip(task)?.0).map(|draft| self.build(task, draft))
     }
 
+    /// The cheapest way to a destination that nothing follows, within the vehicle's limits and its times.
+    pub fn direct(&self, dest: &Destination) -> Option<Stop> {
+        self.cheapest(dest, self.latest_arrival(dest)).map(|draft| self.build(dest, draft))
+    }
+
     /// The cheapest way to do it that arrives at `arrival`.
-    pub fn stop_at(&self, task: &Task, arrival: f64) -> Option<Stop> {
-        self.timed(task, arrival).map(|draft| self.build(task, draft))
+    pub fn stop_at(&self, dest: &Destination, arrival: f64) -> Option<Stop> {
+        self.timed(dest, arrival).map(|draft| self.build(dest, draft))
     }
 
     /// The way to a stop that others follow: no later than `arrival` or, failing that, soon after.
-    pub fn stop_by(&self, task: &Task, arrival: f64) -> Option<Stop> {
-        let latest = self.latest_arrival(task);
-        let opens = if task.timing == Timing::At { latest } else { task.earliest };
+    pub fn stop_by(&self, dest: &Destination, arrival: f64) -> Option<Stop> {
+        let latest = self.latest_arrival(dest);
+        let opens = if dest.timing == Timing::At { latest } else { dest.earliest };
         let (arrival, at_once) = (arrival.max(opens).min(latest), self.now.max(opens));
-        let is_there = self.state.error(State::at_rest(task.position))
+        let is_there = self.state.error(State::at_rest(dest.position))
             <= STANDSTILL * self.rules.arrival_tolerance;
         if is_there
-            && task.goal == (Goal::Point { velocity: Vec3::zeros() })
+            && dest.goal == (Goal::Point { velocity: Vec3::zeros() })
             && reached(arrival, at_once)
-            && self.rules.airspace.forbidding(task.position).is_none()
+            && self.rules.airspace.forbidding(dest.position).is_none()
         {
-            let work = Piece::hold(task.position, at_once, at_once + task.service_time);
-            return Some(Stop::new(task.no, work.start, work.end, [work].into_iter().collect()));
+            let work = Piece::hold(dest.position, at_once, at_once + dest.service_time);
+            return Some(Stop::new(dest.kind, work.start, work.end, [work].into_iter().collect()));
         }
-        let draft = self.cheapest(task, arrival).or_else(|| self.timed(task, arrival));
+        let draft = self.cheapest(dest, arrival).or_else(|| self.timed(dest, arrival));
         // Taking twice as long is counted as losing the task.
-        let urgency = task.reward / (arrival - self.now).max(self.rules.step);
-        draft.map(|draft| self.build(task, draft)).or_else(|| self.hurried(task, urgency, latest))
+        let urgency = dest.reward / (arrival - self.now).max(self.rules.step);
+        draft.map(|draft| self.build(dest, draft)).or_else(|| self.hurried(dest, urgency, latest))
     }
 
     /// The way to a "by" task if a second costs `urgency` more than it says, arriving by `latest`.
-    pub fn hurried(&self, task: &Task, urgency: f64, latest: f64) -> Option<Stop> {
-        let time_weight = (task.timing != Timing::At).then(|| task.time_weight() + urgency)?;
-        let urgent = Task { timing: Timing::By { time_weight }, ..task.clone() };
-        self.cheapest(&urgent, latest).map(|draft| self.build(task, draft))
+    pub fn hurried(&self, dest: &Destination, urgency: f64, latest: f64) -> Option<Stop> {
+        let time_weight = (dest.timing != Timing::At).then(|| dest.time_weight() + urgency)?;
+        let urgent = Destination { timing: Timing::By { time_weight }, ..*dest };
+        self.cheapest(&urgent, latest).map(|draft| self.build(dest, draft))
     }
 
-    /// The way to a home, as a task: in time, or at the `old` arrival, or else soon.
-    pub fn homeward(&self, home: &Task, old: Option<f64>) -> Option<Stop> {
-        let in_time = self.stop(home).or_else(|| self.stop_at(home, old?));
+    /// The way home: in time, or at the `old` arrival, or else soon.
+    pub fn homeward(&self, home: &Destination, old: Option<f64>) -> Option<Stop> {
+        let in_time = self.direct(home).or_else(|| self.stop_at(home, old?));
         in_time.or_else(|| self.hurried(home, LATE_PACE * home.time_weight(), self.now + FOR_EVER))
     }
 
     /// A new leg for a lone stop. Its old arrival may be the only one left, which no search would find.
-    pub fn replan(&self, task: &Task, old: &Stop) -> Option<Stop> {
-        let latest = self.latest_arrival(task);
-        let may_keep = task.timing != Timing::At && old.start <= latest;
-        let kept = may_keep.then(|| self.timed(task, old.start)).flatten();
-        cheapest_of(kept.into_iter().chain(self.cheapest(task, latest)))
-            .map(|draft| self.build(task, draft))
+    pub fn replan(&self, dest: &Destination, old: &Stop) -> Option<Stop> {
+        let latest = self.latest_arrival(dest);
+        let may_keep = dest.timing != Timing::At && old.start <= latest;
+        let kept = may_keep.then(|| self.timed(dest, old.start)).flatten();
+        cheapest_of(kept.into_iter().chain(self.cheapest(dest, latest)))
+            .map(|draft| self.build(dest, draft))
     }
 
     /// A leg with the same arrival that sets out later, if that is best when each second of flight
     /// costs `holding` effort. The vehicle drifts until then, and flies for at least `shortest`.
     pub fn postponed(
         &self,
-        task: &Task,
+        dest: &Destination,
         arrival: f64,
         holding: f64,
         shortest: f64,
     ) -> Option<Stop> {
-        let (longest, target) = (arrival - self.now, Target::of(task));
+        let (longest, target) = (arrival - self.now, Target::of(dest));
         let setting_out = |time: f64| self.waiting_until(arrival - time);
         let effort = |time: f64| target.effort(&setting_out(time).state, time) + holding * time;
         let middle = (longest > shortest).then(|| shortest.midpoint(longest))?;
@@ -164,19 +170,19 @@ impl<'a> Planner<'a> {
                 Some(effort(time))
             });
         let later = setting_out(time);
-        (later.now >= self.now + self.rules.step).then(|| later.stop_at(task, arrival))?
+        (later.now >= self.now + self.rules.step).then(|| later.stop_at(dest, arrival))?
     }
 
     /// For a "by" task, the mission's end is a deadline too.
-    pub fn latest_arrival(&self, task: &Task) -> f64 {
-        let end = self.rules.end.filter(|_| task.timing != Timing::At);
-        end.map_or(task.deadline, |end| end.min(task.deadline)) - task.dwell()
+    pub fn latest_arrival(&self, dest: &Destination) -> f64 {
+        let end = self.rules.end.filter(|_| dest.timing != Timing::At);
+        end.map_or(dest.deadline, |end| end.min(dest.deadline)) - dest.dwell()
     }
 
     /// The latest arrival that leaves the way home its share of the time, and what that way costs.
     fn round_trip(&self, task: &Task) -> Option<(f64, f64)> {
         let latest = self.latest_arrival(task);
-        if self.spec.home.is_none() || task.no == Home::NO {
+        if self.spec.home.is_none() {
             return Some((latest, 0.0));
         }
         let outset = Outset::new(self);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Control, Trajectory, Turn};
-use crate::mission::{Task, TaskNo};
+use crate::mission::{Destination, StopKind, TaskNo};
 
 /// Stops in order. The paper's agent has at most one.
 pub type Route = Arc<[Stop]>;
@@ -13,7 +13,7 @@ pub const MAX_STOPS: usize = 2000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stop {
-    pub task: TaskNo,
+    pub kind: StopKind,
     /// When the work starts, which is the arrival, and when it ends.
     pub start: f64,
     pub end: f64,
@@ -24,8 +24,12 @@ pub struct Stop {
 }
 
 impl Stop {
-    pub fn new(task: TaskNo, start: f64, end: f64, leg: Trajectory) -> Self {
-        Self { task, start, end, leg, estimate: 0.0 }
+    pub fn new(kind: StopKind, start: f64, end: f64, leg: Trajectory) -> Self {
+        Self { kind, start, end, leg, estimate: 0.0 }
+    }
+
+    pub fn task(&self) -> Option<TaskNo> {
+        self.kind.task()
     }
 
     /// The loop that is its work, if it is a loiter task.
@@ -42,12 +46,12 @@ impl Stop {
     }
 
     /// What is left to pay for it at `now`, in the units of the task's reward.
-    pub fn cost_from(&self, now: f64, task: &Task) -> f64 {
+    pub fn cost_from(&self, now: f64, dest: &Destination) -> f64 {
         if self.leg.is_empty() {
             return self.estimate;
         }
         let left =
             self.leg.pieces().iter().map(|piece| (piece.end - now.max(piece.start)).max(0.0));
-        task.cost(self.leg.effort_from(now), left.sum())
+        dest.cost(self.leg.effort_from(now), left.sum())
     }
 }

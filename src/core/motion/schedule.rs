@@ -22,7 +22,7 @@ pub(super) fn schedule(outset: &Outset, slots: &mut [Slot]) -> (f64, bool) {
     let loyalty = outset.in_hand.as_ref().map_or(0.0, |held| held.loyalty);
     let held = outset.in_hand.as_ref().filter(|held| {
         slots.first().is_some_and(|first| {
-            first.site.task == held.site.task
+            first.site.kind == held.site.kind
                 && (held.is_fixed || reached(first.latest, held.start))
         })
     });

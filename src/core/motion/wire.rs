@@ -1,7 +1,7 @@
 //! Courses, to and from protobuf.
 
 use super::{Claim, Control, Course, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory, Turn};
-use crate::mission::{Duty, HomeTerms, State};
+use crate::mission::{Duty, HomeTerms, State, StopKind};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, probability, some_vector, vector,
 };
@@ -49,7 +49,9 @@ impl TryFrom<proto::Course> for Course {
     fn try_from(wire: proto::Course) -> Result<Self, Malformed> {
         proto::route(wire.route.iter().map(|stop| stop.task), MAX_STOPS)?;
         let plan = wire.plan.map(Plan::try_from).transpose()?;
-        let route: Route = wire.route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
+        let stop =
+            |wire: proto::Stop| Ok(Stop { kind: StopKind::Task(wire.task), ..wire.try_into()? });
+        let route: Route = wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?;
         let course = Self {
             is_passive: wire.passive,
             duty: Duty::from_wire(wire.duty)?,
@@ -75,8 +77,8 @@ impl TryFrom<proto::Course> for Course {
 }
 
 impl From<Place> for proto::Place {
-    fn from(Place { task, offset }: Place) -> Self {
-        Self { task, offset: some_vector(offset) }
+    fn from(Place { stop, offset }: Place) -> Self {
+        Self { task: stop.to_wire(), offset: some_vector(offset) }
     }
 }
 
@@ -84,13 +86,19 @@ impl TryFrom<proto::Place> for Place {
     type Error = Malformed;
 
     fn try_from(proto::Place { task, offset }: proto::Place) -> Result<Self, Malformed> {
-        Ok(Self { task, offset: vector("offset", offset)? })
+        Ok(Self { stop: StopKind::from_wire(task), offset: vector("offset", offset)? })
     }
 }
 
 impl From<&Stop> for proto::Stop {
-    fn from(Stop { task, start, end, leg, estimate }: &Stop) -> Self {
-        Self { task: *task, start: *start, end: *end, leg: leg.to_wire(), estimate: *estimate }
+    fn from(Stop { kind, start, end, leg, estimate }: &Stop) -> Self {
+        Self {
+            task: kind.to_wire(),
+            start: *start,
+            end: *end,
+            leg: leg.to_wire(),
+            estimate: *estimate,
+        }
     }
 }
 
@@ -101,7 +109,7 @@ impl TryFrom<proto::Stop> for Stop {
         let (start, end) = span("stop", wire.start, wire.end)?;
         let (leg, estimate) =
             (Trajectory::from_wire(&wire.leg)?, non_negative("estimate", wire.estimate)?);
-        Ok(Self { task: wire.task, start, end, leg, estimate })
+        Ok(Self { kind: StopKind::from_wire(wire.task), start, end, leg, estimate })
     }
 }
 

@@ -1,9 +1,20 @@
 //! Tasks as agents see them.
 
-use crate::mission::{AgentNo, Completion, Goal, Loiter, Task, Timing};
+use crate::mission::{AgentNo, Completion, Destination, Goal, Loiter, StopKind, Task, Timing};
 use crate::proto::{
     self, Malformed, non_negative, number, positive, probability, some_vector, vector,
 };
+
+/// The wire names a stop by its task's number, and keeps the largest number for a stop with no task.
+impl StopKind {
+    pub fn to_wire(self) -> u32 {
+        self.task().unwrap_or(u32::MAX)
+    }
+
+    pub fn from_wire(number: u32) -> Self {
+        if number == u32::MAX { Self::Home } else { Self::Task(number) }
+    }
+}
 
 impl From<&Completion> for proto::Completion {
     fn from(&Completion { agent, success, end }: &Completion) -> Self {
@@ -56,17 +67,15 @@ impl TryFrom<proto::Task> for Task {
     type Error = Malformed;
 
     fn try_from(task: proto::Task) -> Result<Self, Malformed> {
-        let decoded = Self {
+        let mut destination = Destination {
+            kind: StopKind::Task(task.number),
             earliest: number("earliest", task.earliest)?,
             service_time: non_negative("service_time", task.service_time)?,
-            done_by: task.done_by.iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
-            no: task.number,
             position: vector("position", task.position)?,
             goal: match task.loiter {
                 Some(loiter) => Goal::Loiter(loiter.try_into()?),
                 None => Goal::Point { velocity: vector("velocity", task.velocity)? },
             },
-            appears_at: number("appears_at", task.appears_at)?,
             deadline: number("deadline", task.deadline)?,
             timing: match task.timing() {
                 proto::Timing::By => {
@@ -76,15 +85,19 @@ impl TryFrom<proto::Task> for Task {
             },
             reward: non_negative("reward", task.reward)?,
             cost_weight: non_negative("cost_weight", task.cost_weight)?,
+        };
+        destination.earliest = destination.earliest.min(destination.arrival());
+        Ok(Self {
+            no: task.number,
+            destination,
+            appears_at: number("appears_at", task.appears_at)?,
             commit_radius: non_negative("commit_radius", task.commit_radius)?,
-            commit_time: number("commit_time", task.commit_time)?,
+            commit_time: number("commit_time", task.commit_time)?.min(destination.arrival()),
+            done_by: task.done_by.iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
             max_agents: task.max_agents,
             requires: task.requires,
             id: task.id,
-        };
-        let [commit_time, earliest] =
-            [decoded.commit_time, decoded.earliest].map(|time| time.min(decoded.arrival()));
-        Ok(Self { commit_time, earliest, ..decoded })
+        })
     }
 }
 

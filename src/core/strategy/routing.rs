@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Context, Message};
 use crate::mission::{AgentNo, Rules, TaskNo};
-use crate::motion::{Course, Itinerary, Outset, Planner, Site, TaskIndex};
+use crate::motion::{Course, Itinerary, Outset, Planner, Site, Stop, TaskIndex};
 
 /// Shares of `search_budget`: for a round of the first auction, and for a later auction. That is also
 /// held to a share for each second of the period, so that it never holds up a step.
@@ -48,7 +48,7 @@ impl<'a> Traveller<'a> {
     /// None unless it may take the task. One that is closed to bids is only for those who hold it.
     pub fn site(&self, no: TaskNo) -> Option<Site> {
         let task = self.tasks.get(no).filter(|task| !task.is_done_by(self.agent))?;
-        let is_held = || self.course.route.iter().any(|stop| stop.task == no);
+        let is_held = || self.course.tasks().any(|task| task == no);
         (!task.is_closed(self.planner.now) || is_held())
             .then(|| self.outset.site(&self.planner, task))?
     }
@@ -97,7 +97,7 @@ impl Follower {
 
 /// The tasks still to come on the agent's course.
 pub(super) fn tasks_ahead<'a>(context: &'a Context) -> impl Iterator<Item = TaskNo> + 'a {
-    context.course.ahead(context.planner.now).iter().map(|stop| stop.task)
+    context.course.ahead(context.planner.now).iter().filter_map(Stop::task)
 }
 
 /// Messages wait for the end of a round, so that a lockstep run does not depend on timing.

@@ -244,7 +244,7 @@ fn a_route_is_joined_up_again_when_a_stop_is_cancelled() {
     bench.tick(0);
     let course = bench.course();
     let [first, last] = &*course.route else { panic!("{course:?}") };
-    assert_eq!((first.task, last.task, last.departure()), (0, 2, first.end));
+    assert_eq!((first.task().unwrap(), last.task().unwrap(), last.departure()), (0, 2, first.end));
     assert_near(last.leg.at(first.end).unwrap().position.x, 10.0, 1e-9);
     assert_near(last.leg.at(last.end).unwrap().position.x, 30.0, 1e-9);
 }

@@ -2,14 +2,14 @@
 
 use super::{Beacon, FlightLog, REPORTED_STOPS, ReportVersion, VehicleReport};
 use crate::aircraft::reported_text;
-use crate::mission::{AgentNo, Answer, Duty, FOR_EVER, OrderKind, State};
+use crate::mission::{AgentNo, Answer, Duty, FOR_EVER, OrderKind, State, StopKind};
 use crate::motion::{Stop, Trajectory};
 use crate::proto::{self, Malformed, ensure, non_negative, number, present, some_vector, vector};
 
 impl From<&VehicleReport> for proto::Report {
     fn from(report: &VehicleReport) -> Self {
-        let stop = |&Stop { task, start, end, estimate, .. }: &Stop| proto::ReportedStop {
-            task,
+        let stop = |&Stop { kind, start, end, estimate, .. }: &Stop| proto::ReportedStop {
+            task: kind.to_wire(),
             start,
             end,
             estimate,
@@ -36,7 +36,8 @@ impl VehicleReport {
     pub fn decode(wire: proto::Report, fleet_size: usize) -> Result<Self, Malformed> {
         proto::route(wire.route.iter().map(|stop| stop.task), REPORTED_STOPS)?;
         let stop = |proto::ReportedStop { task, start, end, estimate }| {
-            let stop = Stop::new(task, time(start)?, time(end)?, Trajectory::default());
+            let stop =
+                Stop::new(StopKind::Task(task), time(start)?, time(end)?, Trajectory::default());
             Ok(Stop { estimate: non_negative("estimate", estimate)?, ..stop })
         };
         let state = State {

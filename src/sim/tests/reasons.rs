@@ -13,11 +13,7 @@ use crate::Simulate;
 use crate::world::World;
 
 fn routes(world: &World) -> Vec<Vec<TaskNo>> {
-    world
-        .vehicles()
-        .iter()
-        .map(|vehicle| vehicle.stops().iter().map(|stop| stop.task).collect())
-        .collect()
+    world.vehicles().iter().map(|vehicle| vehicle.tasks().collect()).collect()
 }
 
 /// Holds a reason that is new to what each agent is doing now, and did a step `before`.

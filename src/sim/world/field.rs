@@ -2,7 +2,7 @@
 
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::allocation::{OrderState, figure};
-use gcaa_core::mission::{AgentNo, Duty, Home, Links, Mission, OrderKind, State, Task};
+use gcaa_core::mission::{AgentNo, Duty, Links, Mission, OrderKind, State, StopKind, Task};
 use gcaa_core::motion::{Course, Stop, Trajectory};
 use gcaa_core::news::{Event, Fact};
 use gcaa_core::protocol::{Briefing, FieldTerms};
@@ -254,8 +254,9 @@ impl Vehicle {
         (self.is_finished, self.is_lost) =
             (report.is_finished, report.aircraft.news_age >= MISSING_AFTER);
         if !is_direct {
-            let way =
-                report.home_arrival.map(|end| Stop::new(Home::NO, end, end, Trajectory::default()));
+            let way = report
+                .home_arrival
+                .map(|end| Stop::new(StopKind::Home, end, end, Trajectory::default()));
             let (home, detour) =
                 if report.duty == Duty::Return { (None, way) } else { (way, None) };
             self.course = Course {

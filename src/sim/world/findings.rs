@@ -73,7 +73,7 @@ impl World {
         }
         if let Some(busy @ (candidate, _)) = paying(working, task) {
             let stops = self.vehicles[candidate.no].stops();
-            let other = stops.first().and_then(|stop| self.ledger.task(stop.task));
+            let other = stops.first().and_then(|stop| self.ledger.task(stop.task()?));
             let is_spare = other.is_some_and(|other| self.history.is_overfilled(other));
             let other = other.map_or("another", |it| &it.id);
             let more = and_more(stops.len().saturating_sub(1));

@@ -89,6 +89,7 @@ impl World {
         let mut holders = FxHashMap::default();
         for (agent, vehicle) in self.vehicles.iter().enumerate() {
             for (place, stop) in vehicle.stops().iter().enumerate() {
+                let Some(task) = stop.task() else { continue };
                 let (is_in_hand, was_evading) = (place == 0, vehicle.course.evasion.is_some());
                 let first = Holding {
                     agent,
@@ -98,9 +99,9 @@ impl World {
                     size: 0,
                     is_sure: false,
                 };
-                let holding = holders.entry(stop.task).or_insert(first);
+                let holding = holders.entry(task).or_insert(first);
                 holding.size += 1;
-                holding.is_sure |= self.mission.agents[agent].success.of(stop.task) == 1.0;
+                holding.is_sure |= self.mission.agents[agent].success.of(task) == 1.0;
             }
         }
         self.history.finished = self.vehicles.iter().filter(|vehicle| vehicle.is_finished).count();

@@ -23,10 +23,10 @@ pub fn impossibilities(mission: &Mission) -> Vec<String> {
 
 fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
     let (home, planner) = (spec.home?, Planner::new(spec, rules, spec.start, 0.0));
-    let task = home.as_task(HomeTerms::default());
+    let task = home.destination(HomeTerms::default());
     let way = planner.hurried(&task, 1.0, FOR_EVER)?;
     let is_there = spec.start.error(way.leg.at(way.end)?) <= rules.arrival_tolerance;
-    (!is_there && planner.stop(&task).is_none()).then(|| {
+    (!is_there && planner.direct(&task).is_none()).then(|| {
         format!(
             "agent {:?} cannot return by {} s: flying straight there takes {} s",
             spec.id,

@@ -168,7 +168,7 @@ impl World {
         vehicle.incarnation += 1;
         if let Some(base) = &mut self.base {
             let tasks =
-                vehicle.course.route.iter().filter_map(|it| self.ledger.flown().get(it.task));
+                vehicle.course.route.iter().filter_map(|it| self.ledger.flown().served_by(it));
             tasks.for_each(|task| base.remind(no, task, self.header.time));
             let obeyed = vehicle.order.filter(|order| order.number == vehicle.answer.number);
             obeyed.into_iter().for_each(|order| base.remind_of_order(order));
@@ -237,11 +237,11 @@ impl World {
         }
         // A command may cross with the end of its task, or with the vehicle's own arrival.
         let (mut course, is_finished) = (command.course, self.vehicles[no].is_finished);
-        course.retain(|stop| !is_finished && self.ledger.flown().is_to_do(stop.task, no));
+        course.retain_jobs(|task| !is_finished && self.ledger.flown().is_to_do(task, no));
         course.home.take_if(|_| self.mission.agents[no].home.is_none());
         let radius = |task| self.ledger.flown().get(task)?.loiter().map(|loiter| loiter.radius);
         course.place.take_if(|place| {
-            let radius = radius(place.task).unwrap_or(0.0);
+            let radius = place.stop.task().and_then(radius).unwrap_or(0.0);
             place.offset.norm() > self.mission.rules().farthest_place(radius, self.vehicles.len())
         });
         let has_nothing =
@@ -353,7 +353,7 @@ impl World {
             self.base.iter_mut().for_each(|base| base.announce(record, self.header.time));
         }
         for vehicle in &mut self.vehicles {
-            vehicle.retain(|stop| self.ledger.flown().get(stop.task).is_some());
+            vehicle.retain_jobs(|task| self.ledger.flown().get(task).is_some());
         }
         let waits_for_work = settings.open_ended || settings.duration.is_some();
         self.header.is_over = match self.is_in_field() {
@@ -362,7 +362,7 @@ impl World {
         };
         if self.header.is_over {
             // What is left is for tasks that their agents never heard were over.
-            self.vehicles.iter_mut().for_each(|vehicle| vehicle.retain(|_| false));
+            self.vehicles.iter_mut().for_each(|vehicle| vehicle.retain_jobs(|_| false));
         }
         self.close_cases();
     }
@@ -390,7 +390,7 @@ impl World {
     fn holders(&self) -> FxHashMap<TaskNo, Vec<AgentNo>> {
         let mut holders = FxHashMap::<TaskNo, Vec<AgentNo>>::default();
         for (no, vehicle) in self.vehicles.iter().enumerate() {
-            vehicle.stops().iter().for_each(|stop| holders.entry(stop.task).or_default().push(no));
+            vehicle.tasks().for_each(|task| holders.entry(task).or_default().push(no));
         }
         holders
     }

@@ -201,13 +201,15 @@ pub struct TaskRow {
     reason: Option<Reason>,
 }
 
-/// Declares the stored task, whose `same` keys have the names and types of the working one's.
+/// Declares the stored task. Its keys have the names and types of the working task's `own` fields, and of
+/// its destination's.
 macro_rules! stored_task {
-    ($($(#[$option:meta])* $same:ident: $kind:ty,)*) => {
+    (own { $($own:ident: $own_kind:ty,)* } destination { $($(#[$option:meta])* $same:ident: $kind:ty,)* }) => {
         #[derive(Serialize, Deserialize)]
         struct Task {
             goal: Goal,
             timing: Timing,
+            $($own: $own_kind,)*
             $($(#[$option])* $same: $kind,)*
         }
 
@@ -221,7 +223,7 @@ macro_rules! stored_task {
                     mission::Timing::At => Timing::At,
                     mission::Timing::By { time_weight } => Timing::By { time_weight },
                 };
-                Self { goal, timing, $($same: task.$same,)* }
+                Self { goal, timing, $($same: task.$same,)* $($own: task.$own,)* }
             }
         }
 
@@ -235,28 +237,34 @@ macro_rules! stored_task {
                     Timing::At => mission::Timing::At,
                     Timing::By { time_weight } => mission::Timing::By { time_weight },
                 };
-                Self { goal, timing, done_by: Vec::new(), $($same: task.$same,)* }
+                let kind = mission::StopKind::Task(task.no);
+                let destination = mission::Destination { kind, goal, timing, $($same: task.$same,)* };
+                Self { destination, done_by: Vec::new(), $($own: task.$own,)* }
             }
         }
     };
 }
 
 stored_task! {
-    no: TaskNo,
-    id: String,
-    position: Vec3,
-    appears_at: f64,
-    deadline: f64,
-    reward: f64,
-    cost_weight: f64,
-    commit_radius: f64,
-    commit_time: f64,
-    requires: Vec<String>,
-    max_agents: Option<u32>,
-    #[serde(default)]
-    earliest: f64,
-    #[serde(default)]
-    service_time: f64,
+    own {
+        no: TaskNo,
+        id: String,
+        appears_at: f64,
+        commit_radius: f64,
+        commit_time: f64,
+        requires: Vec<String>,
+        max_agents: Option<u32>,
+    }
+    destination {
+        position: Vec3,
+        deadline: f64,
+        reward: f64,
+        cost_weight: f64,
+        #[serde(default)]
+        earliest: f64,
+        #[serde(default)]
+        service_time: f64,
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -173,7 +173,7 @@ impl World {
         vehicle
             .stops()
             .iter()
-            .filter_map(|stop| Some((stop, &**self.ledger.flown().get(stop.task)?)))
+            .filter_map(|stop| Some((stop, &**self.ledger.flown().served_by(stop)?)))
     }
 
     /// Each agent's work on the tasks that the world remembers, in order.

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use gcaa_core::mission::{
-    AgentSpec, Answer, Duty, Home, Order, State, Task, TaskNo, Vec3, WorldSettings, reached,
+    AgentSpec, Answer, Duty, Order, State, StopKind, Task, TaskNo, Vec3, WorldSettings, reached,
 };
 use gcaa_core::motion::{Control, Course, Dynamics, Piece, Stop, TaskIndex, Visit};
 use gcaa_core::vehicle_report::VehicleReport;
@@ -74,7 +74,11 @@ impl Vehicle {
 
     /// The task of the stop in hand.
     pub fn held(&self) -> Option<TaskNo> {
-        self.stops().first().map(|stop| stop.task)
+        self.stops().first()?.task()
+    }
+
+    pub fn tasks(&self) -> impl Iterator<Item = TaskNo> {
+        self.stops().iter().filter_map(Stop::task)
     }
 
     /// The way home that it has yet to finish.
@@ -99,11 +103,11 @@ impl Vehicle {
         (self.course, self.heard_at, self.is_lost) = (course, now, false);
     }
 
-    pub(super) fn retain(&mut self, keep: impl Fn(&Stop) -> bool) {
-        if self.course.route.first().is_some_and(|stop| !keep(stop)) {
+    pub(super) fn retain_jobs(&mut self, keep: impl Fn(TaskNo) -> bool) {
+        if self.course.task().is_some_and(|task| !keep(task)) {
             self.visit = Visit::default();
         }
-        self.course.retain(keep);
+        self.course.retain_jobs(keep);
     }
 
     /// Flies over `span`, split wherever a task is judged. Returns the tasks that it completed, and when.
@@ -123,7 +127,7 @@ impl Vehicle {
             let route = Arc::clone(&self.course.route);
             let is_at_work = !self.is_lost && self.course.duty == Duty::Work;
             let stop = route.first().filter(|stop| is_at_work && !stop.leg.is_empty());
-            let task = stop.and_then(|stop| Some(self.course.placed(tasks.get(stop.task)?)));
+            let task = stop.and_then(|stop| Some(self.course.placed(tasks.served_by(stop)?)));
             let work = task.as_deref().zip(stop);
             if let Some((task, stop)) = work {
                 (self.cost_weight, self.home_at) = (task.cost_weight, None);
@@ -136,13 +140,14 @@ impl Vehicle {
                 }
                 // It has missed this stop, and the next leg does not wait.
                 if (route.len() > 1 || self.course.home.is_some()) && reached(now, stop.end) {
-                    self.retain(|other| other.task != task.no);
+                    self.retain_jobs(|other| other != task.no);
                     continue;
                 }
             } else {
                 self.visit = Visit::default();
                 if spec.home.is_some_and(|home| {
-                    self.state.error(State::at_rest(home.position + self.course.offset(Home::NO)))
+                    self.state
+                        .error(State::at_rest(home.position + self.course.offset(StopKind::Home)))
                         <= tolerance
                 }) {
                     self.home_at.get_or_insert(now);
@@ -181,7 +186,7 @@ impl Vehicle {
     }
 
     fn complete(&mut self, task: &Task, may_take_another: bool) {
-        self.retain(|stop| may_take_another && stop.task != task.no);
+        self.retain_jobs(|other| may_take_another && other != task.no);
         self.last_completed = Some(task.id.clone());
         self.is_finished = !may_take_another;
     }

@@ -64,7 +64,7 @@ impl Describer {
         (described.time, described.task, described.passive) =
             (view.time, self.id_of(view.course.task()), view.course.is_passive);
         let stop = |stop: &Stop| {
-            let task = self.index.get(stop.task).filter(|_| stop.end > view.time)?.id.clone();
+            let task = self.index.served_by(stop).filter(|_| stop.end > view.time)?.id.clone();
             Some(proto::RouteStop { task, start: stop.start, end: stop.end })
         };
         described.route = view.course.route.iter().filter_map(stop).collect();

@@ -6,7 +6,7 @@ use super::geometry::{Segment, around, between};
 use super::scene::{Goal, Scene};
 use super::traffic::Other;
 use crate::intent::{Berth, Sighting};
-use crate::mission::{FOR_EVER, Home, State, Task, Timing, Vec3, reached};
+use crate::mission::{Destination, FOR_EVER, State, StopKind, Timing, Vec3, reached};
 
 /// One vehicle can follow another onto a spot after this many seconds, and as long as it takes to cover
 /// this many rooms from rest.
@@ -34,12 +34,12 @@ pub(super) enum Placing {
     CrowdedOut,
 }
 
-pub(super) fn berth(scene: &Scene, Goal { task, stop, .. }: &Goal) -> Berth {
+pub(super) fn berth(scene: &Scene, Goal { destination: task, stop, .. }: &Goal) -> Berth {
     let state = State { velocity: Vec3::x() * task.demands().speed, ..scene.own.state };
     let [from, tip] = Sighting { state, ..scene.own }.claim(2.0 * scene.step(), scene.step());
     let radius = task.loop_radius().hypot((tip - from).norm());
-    let until = if task.no == Home::NO { FOR_EVER } else { stop.end };
-    Berth { task: task.no, centre: task.position, radius, from: stop.start, until }
+    let until = if task.kind == StopKind::Home { FOR_EVER } else { stop.end };
+    Berth { stop: task.kind, centre: task.position, radius, from: stop.start, until }
 }
 
 /// Seeks a better place than the one at `offset`, if it needs one or has time to take one.
@@ -57,7 +57,7 @@ pub(super) fn review(scene: &Scene, offset: Vec3, fleet_size: usize) -> Placing 
             Some((rival, (lane(from, theirs.centre, room), room)))
         })
         .unzip();
-    let spot = goal.task.position - offset;
+    let spot = goal.destination.position - offset;
     let is_free = |offset: Vec3, share: f64| {
         rivals.iter().all(|&(centre, radii, room, least)| {
             // The very spot is worth a squeeze.
@@ -66,8 +66,8 @@ pub(super) fn review(scene: &Scene, offset: Vec3, fleet_size: usize) -> Placing 
         })
     };
     let at = |new: Vec3| {
-        let task = Task { position: spot + new, ..goal.task.clone() };
-        let moved = Goal { task, stop: goal.stop.clone(), ..*goal };
+        let destination = Destination { position: spot + new, ..goal.destination };
+        let moved = Goal { destination, stop: goal.stop.clone(), ..*goal };
         Some(Placing::Moved(new, Box::new(Goal { stop: moved.leg_from(&scene.planner)?, ..moved })))
     };
     let (is_kept, towards) = (is_free(offset, KEPT), scene.position() - spot);
@@ -77,7 +77,7 @@ pub(super) fn review(scene: &Scene, offset: Vec3, fleet_size: usize) -> Placing 
     }
 
     let pitch = rivals.iter().map(|it| 2.0 * own.radius + it.2).fold(0.0, f64::max) * 1.001;
-    let loop_radius = goal.task.loop_radius();
+    let loop_radius = goal.destination.loop_radius();
     let farthest = scene.planner.rules.farthest_place(loop_radius, fleet_size);
     let turned = towards.y.atan2(towards.x) / TAU;
     let rings =
@@ -85,7 +85,7 @@ pub(super) fn review(scene: &Scene, offset: Vec3, fleet_size: usize) -> Placing 
     let rings = rings.filter(|it| it.1 <= farthest);
     let ring = |(half, radius): (u32, f64)| around(12 * half, turned).map(move |it| it * radius);
     // With time to spare, one can follow another in.
-    let is_appointment = goal.task.timing == Timing::At && loop_radius == 0.0;
+    let is_appointment = goal.destination.timing == Timing::At && loop_radius == 0.0;
     let crowding = |place: Vec3| {
         let short = |&(theirs, room): &(Segment, f64)| {
             (room - between(lane(scene.position(), spot + place, room), theirs)).max(0.0)
@@ -119,12 +119,12 @@ fn is_rival(scene: &Scene, goal: &Goal, own: &Berth, other: &Other, theirs: &Ber
     let handover = HANDOVER + 2.0 * (HANDOVER_ROOMS * scene.placed(other) / slowest).sqrt();
     let is_at_once = own.from < theirs.until + handover && theirs.from < own.until + handover;
     // Beside another task, it is better to take turns than to miss the very spot.
-    let can_wait = theirs.task != own.task
-        && goal.task.timing != Timing::At
-        && theirs.until + 4.0 * handover < scene.planner.latest_arrival(&goal.task)
-        && own.task != Home::NO;
+    let can_wait = theirs.stop != own.stop
+        && goal.destination.timing != Timing::At
+        && theirs.until + 4.0 * handover < scene.planner.latest_arrival(&goal.destination)
+        && own.stop != StopKind::Home;
     // A home is not worth moving for one that is only passing.
-    let will_leave = own.task == Home::NO && theirs.until < FOR_EVER;
+    let will_leave = own.stop == StopKind::Home && theirs.until < FOR_EVER;
     let is_there = reached(now, theirs.from);
     (is_there || other.rank.outranks(&scene.rank)) && is_at_once && !can_wait && !will_leave
 }

@@ -53,8 +53,8 @@ impl<'a> Outlook<'a> {
             match (other.stands, other.intent, &scene.goal) {
                 // One that stands on the goal will make room, or this vehicle must wait for it to.
                 (Some(stands), _, Some(goal)) => {
-                    let radius = goal.task.loop_radius();
-                    let left = distance_to_segment(goal.task.position, stands) - radius;
+                    let radius = goal.destination.loop_radius();
+                    let left = distance_to_segment(goal.destination.position, stands) - radius;
                     standing.extend(
                         (left > scene.guarded(other)).then(|| (other, stands, room.min(left))),
                     );

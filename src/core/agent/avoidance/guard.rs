@@ -11,7 +11,7 @@ use super::scene::Scene;
 use super::traffic::Other;
 use crate::airspace::distance_to_segment;
 use crate::intent::Sighting;
-use crate::mission::{FOR_EVER, Home, State, Vec3};
+use crate::mission::{FOR_EVER, State, StopKind, Vec3};
 use crate::motion::{Piece, Stop};
 
 /// The share of a gap that one step may close is the step, over the age of the news and this many steps.
@@ -252,5 +252,5 @@ pub(super) fn halt_after(scene: &Scene, velocity: Vec3) -> Stop {
         Piece::cubic(next.state, State::at_rest(rest), next.time, end),
         Piece::hold(rest, end, end + FOR_EVER),
     ];
-    Stop::new(Home::NO, end, end, leg.into_iter().collect())
+    Stop::new(StopKind::Home, end, end, leg.into_iter().collect())
 }

@@ -8,7 +8,9 @@ use super::geometry::{between, right_of};
 use super::refuge::{is_aside, open_space, refuges};
 use super::scene::Scene;
 use crate::airspace::{Airspace, Shape, Zone, ZoneKind, distance_to_segment, on_ground};
-use crate::mission::{FOR_EVER, Goal, Home, HomeTerms, Rules, State, Task, Timing, Vec3};
+use crate::mission::{
+    Destination, FOR_EVER, Goal, Home, HomeTerms, Rules, State, StopKind, Timing, Vec3,
+};
 use crate::motion::{Piece, Planner, Stop};
 
 /// Where a pass may be made, in rooms: to the right of the way, and behind.
@@ -120,7 +122,7 @@ impl Manoeuvre {
             via.position += right_of(via.velocity) * (beside * conflict.room);
             Self::plan(Kind::Pass(via, time), scene)
         });
-        let cost = |it: &Self| it.stop.cost_from(now, &goal.task);
+        let cost = |it: &Self| it.stop.cost_from(now, &goal.destination);
         let is_good = |pass: &Self| pass.is_affordable(scene) && pass.is_free(scene, outlook);
         let free = passes.filter(is_good).take(PASSES_COMPARED);
         free.min_by(|a, b| cost(a).total_cmp(&cost(b)))
@@ -181,12 +183,15 @@ impl Manoeuvre {
 
     fn is_affordable(&self, scene: &Scene) -> bool {
         let is_unlimited = scene.own.braking.is_infinite();
-        let goal = scene.goal.as_ref().filter(|goal| is_unlimited && goal.task.no != Home::NO);
+        let goal = scene
+            .goal
+            .as_ref()
+            .filter(|goal| is_unlimited && goal.destination.kind != StopKind::Home);
         goal.is_none_or(|goal| {
             let [own, direct] =
                 [&self.stop, &goal.stop].map(|it| it.leg.effort_from(scene.own.time));
             let extra = if self.is_refuge() { own } else { own - direct };
-            goal.task.cost_weight * extra <= WORTH_DODGING * goal.task.reward
+            goal.destination.cost_weight * extra <= WORTH_DODGING * goal.destination.reward
         })
     }
 
@@ -240,26 +245,26 @@ impl Manoeuvre {
                 let exit =
                     airspace.forbidding(rest).map_or(Some(rest), |_| airspace.way_out(rest))?;
                 let open = Rules { airspace: Arc::default(), ..planner.rules.clone() };
-                let task = Home { position: exit, by: None }.as_task(HomeTerms::default());
+                let task = Home { position: exit, by: None }.destination(HomeTerms::default());
                 let planner = Planner { rules: &open, ..*planner };
                 let unhurried = planner.now + 2.0 * FEWEST_STEPS * scene.step();
-                staying(planner.stop_at(&task, unhurried).or_else(|| planner.stop(&task))?)?
+                staying(planner.stop_at(&task, unhurried).or_else(|| planner.direct(&task))?)?
             }
         };
         Some(Self { kind, stop })
     }
 }
 
-/// A task that is only to be at this state at this time, with the least effort.
-fn waypoint(State { position, velocity }: State, time: f64) -> Task {
-    let task = Home { position, by: Some(time) }.as_task(HomeTerms::default());
-    Task { goal: Goal::Point { velocity }, timing: Timing::At, cost_weight: 1.0, ..task }
+/// A destination that is only to be at this state at this time, with the least effort.
+fn waypoint(State { position, velocity }: State, time: f64) -> Destination {
+    let task = Home { position, by: Some(time) }.destination(HomeTerms::default());
+    Destination { goal: Goal::Point { velocity }, timing: Timing::At, cost_weight: 1.0, ..task }
 }
 
 /// The zones, and circles about the vehicles that stand within the horizon. None if there is none.
 fn fenced(scene: &Scene, outlook: &Outlook, only_fixed: bool) -> Option<Arc<Airspace>> {
     let (airspace, goal) = (&scene.planner.rules.airspace, scene.goal.as_ref()?);
-    let reach = (goal.task.position - scene.position()).norm();
+    let reach = (goal.destination.position - scene.position()).norm();
     let margin = if airspace.is_open() { scene.separation() / 10.0 } else { airspace.margin() };
     let mut fences = Vec::new();
     for &(other, stands @ [from, to], room) in &outlook.standing {

@@ -28,7 +28,7 @@ use super::auctions::Own;
 use super::estimator::Estimate;
 use super::tracker;
 use crate::intent::{Berth, Intent, Sighting, path_time};
-use crate::mission::{AgentNo, Duty, FOR_EVER, Home, Rules, TaskNo, Timing, Vec3, reached};
+use crate::mission::{AgentNo, Duty, FOR_EVER, Rules, StopKind, Timing, Vec3, reached};
 use crate::motion::{Course, Piece};
 
 /// A vehicle is within this many standard deviations of its estimate.
@@ -56,13 +56,13 @@ pub(super) struct Avoidance {
     traffic: Traffic,
     precedence: Precedence,
     /// With the task that it is on the way to, if any.
-    manoeuvre: Option<(Manoeuvre, Option<TaskNo>)>,
+    manoeuvre: Option<(Manoeuvre, Option<StopKind>)>,
     next_thought: f64,
     /// It has nothing to do, and nowhere to make room in. Until then it says that it will stay.
     cornered_until: f64,
     wary_until: Option<f64>,
     /// The task at which there is no room for it. There it goes on giving way, so that those with room get their work done.
-    crowded_out: Option<TaskNo>,
+    crowded_out: Option<StopKind>,
     /// How far a real vehicle is from the setpoint that the agent plans from.
     pub tracking_error: f64,
 }
@@ -119,7 +119,8 @@ impl Avoidance {
         };
         let goal = tracker::goal(own.course, &planner, own.tasks);
         let is_at_work = goal.as_ref().is_some_and(|goal| {
-            self.crowded_out != Some(goal.task.no) && is_at_work(goal, &sighting, planner.rules)
+            self.crowded_out != Some(goal.destination.kind)
+                && is_at_work(goal, &sighting, planner.rules)
         });
         let is_fixed = is_at_work
             || matches!(own.course.duty, Duty::Hold | Duty::Withdraw)
@@ -133,23 +134,26 @@ impl Avoidance {
         let rank = self.precedence.rank(agent, goal.as_ref(), is_fixed, self.manoeuvre.is_some());
         let others = traffic.others(&sighting, in_range, estimate.gustiness.sqrt(), planner.rules);
         let mut scene = Scene { planner, estimate, own: sighting, rank, others, goal };
-        let offset =
-            scene.goal.as_ref().map(|goal| own.course.offset(goal.task.no)).unwrap_or_default();
+        let offset = scene
+            .goal
+            .as_ref()
+            .map(|goal| own.course.offset(goal.destination.kind))
+            .unwrap_or_default();
         let placing = berth::review(&scene, offset, own.briefing.fleet_size);
         self.crowded_out = scene
             .goal
             .as_ref()
-            .map(|goal| goal.task.no)
+            .map(|goal| goal.destination.kind)
             .filter(|_| matches!(placing, Placing::CrowdedOut));
         let has_changed = match (placing, &scene.goal) {
             (Placing::Moved(offset, goal), _) => {
                 tracker::take_place(own.course, offset, &goal.stop);
                 true
             }
-            (Placing::CrowdedOut, Some(Goal { task, stop, .. }))
+            (Placing::CrowdedOut, Some(Goal { destination: task, stop, .. }))
                 if task.loiter().is_some() && reached(now, stop.start) =>
             {
-                own.course.retain(|stop| stop.task != task.no);
+                own.course.retain_jobs(|other| Some(other) != task.kind.task());
                 true
             }
             _ => false,
@@ -209,7 +213,7 @@ impl Avoidance {
     }
 
     fn choose_manoeuvre(&mut self, scene: &Scene, own_way: &[Piece]) {
-        let (now, task) = (scene.own.time, scene.goal.as_ref().map(|goal| goal.task.no));
+        let (now, task) = (scene.own.time, scene.goal.as_ref().map(|goal| goal.destination.kind));
         let old = self
             .manoeuvre
             .take()
@@ -243,7 +247,7 @@ impl Avoidance {
         let until = scene
             .goal
             .as_ref()
-            .filter(|goal| goal.task.no != Home::NO)
+            .filter(|goal| goal.destination.kind != StopKind::Home)
             .map_or(FOR_EVER, |goal| goal.stop.end);
         let Some(conflict) = outlook.conflict(own_way, until, 0.0) else {
             // With no leg to go back to, it would drift on.
@@ -269,7 +273,7 @@ impl Avoidance {
         // Stopping would miss an appointment, and where only the claims meet, the guard's slowing will do.
         let is_slight = scene.goal.as_ref().is_some_and(|goal| {
             conflict.depth <= SLIGHT
-                || (goal.task.timing == Timing::At && conflict.nearest >= conflict.room)
+                || (goal.destination.timing == Timing::At && conflict.nearest >= conflict.room)
         });
         match is_waiting || (is_urgent && !is_slight) {
             true if is_free => old,
@@ -316,7 +320,7 @@ fn is_steered(scene: &Scene, way: &[Piece]) -> bool {
 }
 
 /// Or so nearly there, at an appointment, that it could not make up for giving way.
-fn is_at_work(Goal { task, stop, .. }: &Goal, own: &Sighting, rules: &Rules) -> bool {
+fn is_at_work(Goal { destination: task, stop, .. }: &Goal, own: &Sighting, rules: &Rules) -> bool {
     let [from, tip] = own.claim(rules.step, rules.step);
     let is_arriving = task.timing == Timing::At
         && own.time + ARRIVING_STEPS * rules.step > stop.start
@@ -331,5 +335,11 @@ fn is_home(course: &Course, goal: Option<&Goal>, now: f64) -> bool {
 }
 
 fn at_home(scene: &Scene) -> Berth {
-    Berth { task: Home::NO, centre: scene.position(), radius: 0.0, from: 0.0, until: FOR_EVER }
+    Berth {
+        stop: StopKind::Home,
+        centre: scene.position(),
+        radius: 0.0,
+        from: 0.0,
+        until: FOR_EVER,
+    }
 }

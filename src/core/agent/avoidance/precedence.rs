@@ -4,7 +4,7 @@
 
 use super::scene::Goal;
 use crate::intent::Rank;
-use crate::mission::{AgentNo, FOR_EVER, TaskNo, draw};
+use crate::mission::{AgentNo, FOR_EVER, StopKind, draw};
 use crate::motion::Planner;
 
 /// When those with no stop to make are due: one that is making room comes before one that stands.
@@ -16,7 +16,7 @@ const PATIENCE: f64 = 1.0;
 
 #[derive(Default)]
 pub(super) struct Precedence {
-    goal: Option<TaskNo>,
+    goal: Option<StopKind>,
     had_goal_at: f64,
     /// The least that has been left of the way, and since when.
     least_left: f64,
@@ -39,7 +39,7 @@ impl Precedence {
         is_making_room: bool,
     ) -> Rank {
         let due = match goal {
-            Some(goal) if !self.has_landed => goal.task.arrival(),
+            Some(goal) if !self.has_landed => goal.destination.arrival(),
             None if !is_making_room => IDLE,
             _ => MAKING_ROOM,
         };
@@ -70,7 +70,7 @@ impl Precedence {
             self.urged_at = if is_settled && !is_hindered { 0.0 } else { self.urged_at };
             return;
         };
-        let (task, left) = (Some(goal.task.no), goal.stop.leg.length_from(now));
+        let (task, left) = (Some(goal.destination.kind), goal.stop.leg.length_from(now));
         if self.goal != task {
             *self = Self {
                 goal: task,

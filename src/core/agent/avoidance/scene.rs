@@ -3,7 +3,7 @@
 use super::traffic::Other;
 use crate::agent::estimator::Estimate;
 use crate::intent::{Rank, Sighting};
-use crate::mission::{Home, State, Task, Vec3};
+use crate::mission::{Destination, State, StopKind, Vec3};
 use crate::motion::{Piece, Planner, Stop};
 
 /// In separations, beyond the doubt about two positions: the distance that is never given up, the
@@ -29,7 +29,7 @@ pub(super) struct Scene<'a> {
 /// The stop that the vehicle is flying to, which may be its home.
 pub(in crate::agent) struct Goal {
     /// At the vehicle's place.
-    pub task: Task,
+    pub destination: Destination,
     pub stop: Stop,
     /// Other stops count on its time.
     pub is_followed: bool,
@@ -38,10 +38,10 @@ pub(in crate::agent) struct Goal {
 impl Goal {
     /// The way there from another state, or by other rules.
     pub fn leg_from(&self, planner: &Planner) -> Option<Stop> {
-        match self.task.no {
-            Home::NO => planner.homeward(&self.task, Some(self.stop.start)),
-            _ if self.is_followed => planner.stop_by(&self.task, self.stop.start),
-            _ => planner.replan(&self.task, &self.stop),
+        match self.destination.kind {
+            StopKind::Home => planner.homeward(&self.destination, Some(self.stop.start)),
+            _ if self.is_followed => planner.stop_by(&self.destination, self.stop.start),
+            _ => planner.replan(&self.destination, &self.stop),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::geometry::Segment;
 use crate::intent::{Berth, Intent, MAX_SILENT, PATH_POINTS, Rank, Sighting, SilentVehicle};
-use crate::mission::{AgentNo, FOR_EVER, Home, Limits, Rules, State, Vec3, reached};
+use crate::mission::{AgentNo, FOR_EVER, Limits, Rules, State, StopKind, Vec3, reached};
 use crate::motion::Dynamics;
 
 /// A neighbour that is far off is told this often, in seconds. One is silent after this long, and this many steps.
@@ -44,7 +44,7 @@ impl Other<'_> {
         self.intent.and_then(|intent| intent.berth).or_else(|| {
             let [from, to] = self.stands.filter(|_| self.rank.is_fixed)?;
             let (centre, radius) = ((from + to) / 2.0, (to - from).norm() / 2.0);
-            Some(Berth { task: Home::NO, centre, radius, from: 0.0, until: FOR_EVER })
+            Some(Berth { stop: StopKind::Home, centre, radius, from: 0.0, until: FOR_EVER })
         })
     }
 }

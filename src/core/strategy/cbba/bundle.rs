@@ -138,34 +138,34 @@ impl Bundle {
         while *steps > 0 {
             let (ceiling, mut best) = (self.ceiling(), None::<Candidate>);
             sites.retain(|site| {
-                let most = pay(site.task, traveller);
+                let most = pay(site.kind.task().unwrap(), traveller);
                 if best.is_some_and(|best| most <= best.score) {
                     return true;
                 }
                 // What does not fit the path now will not fit a longer one.
                 let Some(found) = candidate(site, &path, traveller, steps) else { return false };
-                if wins(site.task, found.score.min(ceiling), winners)
+                if wins(site.kind.task().unwrap(), found.score.min(ceiling), winners)
                     && best.is_none_or(|best| found.score > best.score)
                 {
                     best = Some(found);
                 }
-                wins(site.task, most.min(ceiling), winners)
+                wins(site.kind.task().unwrap(), most.min(ceiling), winners)
             });
             let Some(Candidate { site, place, pay, .. }) = best else { return true };
-            sites.retain(|other| other.task != site.task);
+            sites.retain(|other| other.kind.task().unwrap() != site.kind.task().unwrap());
             let mut longer = path.clone();
             longer.insert(&traveller.outset, site, place);
             let (gain, detour) =
                 (pay - (longer.cost() - path.cost()), longer.length() - path.length());
             let bid = score(gain, detour, &site, traveller).min(ceiling);
-            if wins(site.task, bid, winners) {
+            if wins(site.kind.task().unwrap(), bid, winners) {
                 path = longer;
                 let next = path
                     .tasks()
                     .nth(place + 1)
                     .and_then(|next| self.path.iter().position(|&it| it == next));
-                self.path.insert(next.unwrap_or(self.path.len()), site.task);
-                self.add(site.task, bid, winners);
+                self.path.insert(next.unwrap_or(self.path.len()), site.kind.task().unwrap());
+                self.add(site.kind.task().unwrap(), bid, winners);
             }
         }
         false
@@ -214,7 +214,8 @@ fn candidate(
     traveller: &Traveller,
     steps: &mut u64,
 ) -> Option<Candidate> {
-    let (pay, mut best, mut priced) = (pay(site.task, traveller), None::<Candidate>, 1);
+    let (pay, mut best, mut priced) =
+        (pay(site.kind.task().unwrap(), traveller), None::<Candidate>, 1);
     let tried = path.openings(&traveller.outset, site, |place, detour| {
         let score =
             score(pay - path.added_cost(&traveller.outset, site, place), detour, site, traveller);

@@ -214,7 +214,7 @@ impl Group {
             let Trace { version, heard, hops, .. } = member.trace;
             member.is_heard_lately = auction.saturating_sub(heard) <= one_way(hops) + 2 * slack;
             let is_missed = |stop: &Stop| {
-                tasks.get(stop.task).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
+                tasks.served_by(stop).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
             };
             let has_missed = member.status.course.route.iter().any(is_missed)
                 || (!rules.reuse_agents
@@ -263,7 +263,7 @@ impl Group {
         must_pass_on: bool,
     ) {
         let standing = self.get(trace.agent).map_or(Standing::Gone, |old| old.standing);
-        let route = || status.course.route.iter().map(|stop| stop.task);
+        let route = || status.course.tasks();
         let same = self.get(trace.agent).filter(|old| old.route().eq(route()));
         let (at_odds_since, has_declined) =
             same.map(|old| (old.at_odds_since, old.has_declined)).unwrap_or_default();
@@ -320,7 +320,7 @@ impl Member {
 
     /// The tasks of the route that it published.
     pub fn route(&self) -> impl Iterator<Item = TaskNo> {
-        self.status.course.route.iter().map(|stop| stop.task)
+        self.status.course.tasks()
     }
 
     fn planner<'a>(&'a self, rules: &'a Rules, now: f64) -> Planner<'a> {
@@ -353,7 +353,7 @@ impl Member {
 fn outline(Context { course, planner, .. }: &Context) -> Course {
     let ahead = course.ahead(planner.now);
     let later =
-        ahead.iter().skip(1).map(|it| Stop::new(it.task, it.start, it.end, Trajectory::default()));
+        ahead.iter().skip(1).map(|it| Stop::new(it.kind, it.start, it.end, Trajectory::default()));
     Course {
         home: course.home.clone().filter(|_| ahead.is_empty()),
         is_passive: course.is_passive,

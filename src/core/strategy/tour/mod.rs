@@ -301,7 +301,7 @@ impl Allocator for Tour {
         self.follower.follow(self.agent, self.plan.route(self.agent), context);
         let in_hand = context.course.ahead(context.planner.now).first();
         if let Some((stop, task)) =
-            in_hand.and_then(|stop| Some((stop, context.tasks.get(stop.task)?)))
+            in_hand.and_then(|stop| Some((stop, context.tasks.served_by(stop)?)))
             && context.course.bid == 0.0
         {
             let reward = self.plan.contribution(self.agent, task, Scene::new(&self.group, context));

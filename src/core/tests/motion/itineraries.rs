@@ -98,11 +98,11 @@ proptest! {
         let mission = text.parse::<Scenario>().unwrap().mission;
         let (estimate, scheduled, flown) = planned(&mission);
         prop_assume!(!flown.route.is_empty());
-        let last = &mission.tasks[flown.route[flown.route.len() - 1].task as usize];
+        let last = &mission.tasks[flown.route[flown.route.len() - 1].task().unwrap() as usize];
         let pace = HomeTerms::after(last).pace;
         // With the pace home, which the schedule weighs though nobody is charged for it.
         let costs = |course: &Course| {
-            let stops: f64 = course.route.iter().map(|it| it.cost_from(0.0, &mission.tasks[it.task as usize])).sum();
+            let stops: f64 = course.route.iter().map(|it| it.cost_from(0.0, &mission.tasks[it.task().unwrap() as usize])).sum();
             let way = course.home.as_ref().unwrap();
             (stops + last.cost_weight * way.leg.effort_from(0.0), pace * (way.end - way.departure()))
         };

@@ -52,7 +52,7 @@ impl Checks {
         let (world, now, mut breaches) = (&simulation.world, simulation.world.time(), Vec::new());
         for (no, vehicle) in world.vehicles().iter().enumerate() {
             let course = &vehicle.course;
-            self.ever_held.extend(course.route.iter().map(|stop| (stop.task, no)));
+            self.ever_held.extend(course.tasks().map(|task| (task, no)));
             if let Some((task, end)) = self.commitments.remove(&no)
                 && !reached(now + 2.0 * world.mission().world.step, end)
                 && world
@@ -65,7 +65,7 @@ impl Checks {
                 breaches.push(Breach::Commitment(no, task));
             }
             let held = course.route.first().filter(|_| course.is_passive);
-            self.commitments.extend(held.map(|stop| (no, (stop.task, stop.end))));
+            self.commitments.extend(held.map(|stop| (no, (stop.task().unwrap(), stop.end))));
         }
 
         let (mission, allocation) = (world.mission(), world.allocation());
@@ -108,9 +108,7 @@ impl Checks {
         // The claim of an agent that has left the group is rightly remembered.
         let is_free = |task: TaskNo| {
             let mut holders = self.ever_held.range((task, 0)..(task + 1, 0));
-            holders.all(|&(_, no)| {
-                group.contains(&no) && vehicles[no].stops().iter().all(|it| it.task != task)
-            })
+            holders.all(|&(_, no)| group.contains(&no) && vehicles[no].tasks().all(|it| it != task))
         };
         for &no in group.iter().filter(|&&no| vehicles[no].held().is_none()) {
             let Some(agent) =
@@ -164,8 +162,7 @@ fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
 fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
     let (world, mut breaches) = (&simulation.world, Vec::new());
     for task in world.live_tasks().all().iter().filter(|task| !task.is_closed(world.time())) {
-        let holds =
-            |no: &&AgentNo| world.vehicles()[**no].stops().iter().any(|it| it.task == task.no);
+        let holds = |no: &&AgentNo| world.vehicles()[**no].tasks().any(|it| it == task.no);
         let is_bound = |no: AgentNo| {
             world.vehicles()[no].course.is_passive && world.vehicles()[no].held() == Some(task.no)
         };

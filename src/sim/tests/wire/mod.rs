@@ -2,7 +2,7 @@ mod extremes;
 
 use std::sync::Arc;
 
-use gcaa_core::mission::{Faults, Noise, OrderKind, State, Vec3};
+use gcaa_core::mission::{Faults, Noise, OrderKind, State, StopKind, Vec3};
 use gcaa_core::motion::{Stop, Trajectory};
 use gcaa_core::news::Facts;
 use gcaa_core::proto::{self, Malformed, peer_message};
@@ -226,7 +226,7 @@ proptest! {
     #[test]
     fn a_damaged_beacon_is_refused_or_means_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 0..4)) {
         let mut report = VehicleReport { time: Some(3.0), neighbours: vec![0, 2], state: Some(State::at_rest(Vec3::x())), ..Default::default() };
-        report.route = [Stop::new(4, 5.0, 6.0, Trajectory::default())].into();
+        report.route = [Stop::new(StopKind::Task(4), 5.0, 6.0, Trajectory::default())].into();
         (report.aircraft.battery, report.log.standing, report.log.site) = (Some(0.5), Some(OrderKind::Hold), Some(Vec3::y()));
         let beacon = Beacon { time: Some(4.0), heard: vec![2], digest: vec![report.version], reports: vec![report], position: None };
         let mut bytes = encode_beacon(&beacon);
