@@ -13,7 +13,7 @@ pub mod proto;
 
 pub mod motion;
 
-pub mod news;
+pub mod events;
 pub mod strategy;
 
 pub mod aircraft;

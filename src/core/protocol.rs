@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use crate::events::{EventStore, MissionEvent};
 use crate::intent::Intent;
 use crate::mission::{AgentNo, AgentSpec, Geodetic, Order, Rules, State};
 use crate::motion::{Course, TaskIndex};
-use crate::news::{Fact, Facts};
 use crate::strategy::{Message, Strategy};
 use crate::vehicle_report::VehicleReport;
 
 /// The most receipts in one packet.
-pub const MAX_RECEIPTS: usize = 64;
+pub const MAX_ACKS: usize = 64;
 
 /// How mission time passes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,12 +95,12 @@ pub struct Peers {
 
 /// What an agent hears of the tasks and the zones, other than from its peers.
 #[derive(Clone, Debug, Default)]
-pub struct Tidings {
+pub struct EventFeeds {
     /// Its vehicle's own work, and the tasks of the route that it had when it joined. With no base, the
     /// changes to the zones.
-    pub own: Option<Arc<Facts>>,
+    pub own: Option<Arc<EventStore>>,
     /// What the base says, if it is in range.
-    pub base: Option<Arc<Facts>>,
+    pub base: Option<Arc<EventStore>>,
 }
 
 /// All four of an agent's inputs, as the simulated world supplies them at one step.
@@ -111,7 +111,7 @@ pub struct Observation {
     pub peers: Peers,
     /// With a base, only those of time 0.
     pub tasks: Arc<TaskIndex>,
-    pub tidings: Tidings,
+    pub feeds: EventFeeds,
     /// The latest to this agent. With a base, it comes as a fact instead.
     pub order: Option<Order>,
     /// The vehicle has done the one task that it may do.
@@ -131,7 +131,7 @@ pub struct Command {
     /// The agents in range from which it has long heard nothing, in order.
     pub unheard: Vec<AgentNo>,
     /// For the base.
-    pub news: Vec<Fact>,
+    pub events: Vec<MissionEvent>,
     /// The number of the latest order that it has obeyed.
     pub obeyed: u32,
     /// In the field: its own, and those that it passes on.
@@ -146,7 +146,7 @@ impl Command {
             course,
             period_needed: None,
             unheard: Vec::new(),
-            news: Vec::new(),
+            events: Vec::new(),
             obeyed: 0,
             reports: Vec::new(),
         }

@@ -23,9 +23,9 @@ use earshot::Earshot;
 use envelope::Envelope;
 use flight::Flight;
 use gcaa_core::agent::Agent;
+use gcaa_core::events::EventStore;
 use gcaa_core::mission::{AgentNo, AgentSpec, Vec3};
 use gcaa_core::motion::{Course, TaskIndex};
-use gcaa_core::news::Facts;
 use gcaa_core::protocol::{Briefing, Command, FieldTerms};
 use gcaa_core::vehicle_report::{Beacon, ReportVersion, VehicleReport};
 use reference::Reference;
@@ -54,7 +54,7 @@ pub struct Brief {
     /// With the agent's own last report, if there is one.
     pub terms: FieldTerms,
     pub tasks: Arc<TaskIndex>,
-    pub facts: Facts,
+    pub facts: EventStore,
     /// The autopilot's, at that report.
     pub uptime: Option<f64>,
 }
@@ -67,9 +67,9 @@ pub struct Onboard {
     /// The tasks of time 0.
     briefed: Arc<TaskIndex>,
     /// What it knew as it started, and its own work since.
-    own: Arc<Facts>,
+    own: Arc<EventStore>,
     /// What the base says, while it is in touch.
-    base: Option<Arc<Facts>>,
+    base: Option<Arc<EventStore>>,
     has_heard_base: bool,
     clock: MissionClock,
     flight: Flight,
@@ -158,7 +158,7 @@ impl Onboard {
     }
 
     /// All that it has heard of the tasks and the orders.
-    pub fn facts(&self) -> &Facts {
+    pub fn facts(&self) -> &EventStore {
         self.agent.facts().filter(|_| self.report.version.uptime > 0).unwrap_or(&self.own)
     }
 

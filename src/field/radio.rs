@@ -18,7 +18,7 @@ impl Onboard {
         if observation.is_launched && !std::mem::replace(&mut self.has_heard_base, true) {
             self.clock.hear(observation.tick.time, &autopilot.clock, now);
         }
-        self.base.clone_from(&observation.tidings.base);
+        self.base.clone_from(&observation.feeds.base);
     }
 
     pub fn handle_base_lost(&mut self) {

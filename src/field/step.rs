@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use gcaa_core::aircraft::{Aircraft, FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
+use gcaa_core::events::MissionEvent;
 use gcaa_core::mission::{Completion, Duty, OrderKind, State, StopKind};
 use gcaa_core::motion::{Course, Stop, Trajectory};
-use gcaa_core::news::Fact;
-use gcaa_core::protocol::{Tick, Tidings};
+use gcaa_core::protocol::{EventFeeds, Tick};
 use gcaa_core::vehicle_report::{REPORTED_STOPS, ReportVersion, VehicleReport};
 
 use super::envelope::Envelope;
@@ -157,7 +157,8 @@ impl Onboard {
                     success: self.spec.success.of(task.no),
                     end,
                 };
-                Arc::make_mut(&mut self.own).add(&Fact::done_in_field(task, done), senses.time);
+                Arc::make_mut(&mut self.own)
+                    .add(&MissionEvent::done_in_field(task, done), senses.time);
                 self.report.is_finished = !rules.reuse_agents;
             }
             (_, Some((task, stop))) => {
@@ -236,11 +237,11 @@ impl Onboard {
 
     fn decide(&mut self, tick: Tick, duty: Duty, now: f64) {
         self.report.is_finished |= !self.briefing.rules.reuse_agents
-            && self.agent.tasks().deeds().contains_key(&self.briefing.no);
+            && self.agent.tasks().last_work().contains_key(&self.briefing.no);
         self.review_neighbours(now);
         self.agent.handle_tasks(Arc::clone(&self.briefed), self.report.is_finished);
         self.agent
-            .handle_tidings(Tidings { own: Some(Arc::clone(&self.own)), base: self.base.clone() });
+            .handle_feeds(EventFeeds { own: Some(Arc::clone(&self.own)), base: self.base.clone() });
         self.agent.handle_reference(self.reference.setpoint.state, tick.time);
         self.agent.handle_duty(duty);
         self.agent.handle_tick(tick, now);

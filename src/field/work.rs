@@ -1,4 +1,4 @@
-//! Judging from telemetry whether the vehicle has done the stop in hand.
+//! Judging from telemetry whether the vehicle has done the current stop.
 
 use std::ops::Range;
 
@@ -24,9 +24,9 @@ impl Work {
         step: Range<f64>,
         rules: &Rules,
     ) -> Option<f64> {
-        let in_hand = held.map(|(task, _)| task.no);
-        if self.task != in_hand {
-            *self = Self { task: in_hand, ..Self::default() };
+        let current = held.map(|(task, _)| task.no);
+        if self.task != current {
+            *self = Self { task: current, ..Self::default() };
         }
         let (task, stop) = held.filter(|(_, stop)| !stop.leg.is_empty())?;
         let mut moments = Visit::moments(task, stop).to_vec();

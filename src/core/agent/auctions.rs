@@ -127,7 +127,7 @@ impl Auctions {
         }
         let is_new = self.links.receive(sender, &packet, now);
         let Some(message) = packet.message.filter(|_| is_new) else { return };
-        if let (Body::News(bulletin), false) = (&message.body, self.is_lockstep) {
+        if let (Body::Events(bulletin), false) = (&message.body, self.is_lockstep) {
             self.newsroom.iter_mut().for_each(|newsroom| newsroom.hear(sender, bulletin));
             return self.spread_news(now);
         }
@@ -217,7 +217,8 @@ impl Auctions {
     fn end_news_round(&mut self, ended: Stage, own: &mut Own, now: f64) -> Option<Stage> {
         for inbox in self.neighbours.inboxes() {
             for message in inbox.messages.iter().filter(|message| message.stage() <= ended) {
-                if let (Body::News(bulletin), Some(newsroom)) = (&message.body, &mut self.newsroom)
+                if let (Body::Events(bulletin), Some(newsroom)) =
+                    (&message.body, &mut self.newsroom)
                 {
                     newsroom.hear(inbox.sender, bulletin);
                 }
@@ -243,7 +244,7 @@ impl Auctions {
         let bulletins = self.newsroom.iter_mut().flat_map(|it| it.bulletins(reachable, silent));
         for (to, bulletin) in bulletins.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
             let Stage { auction, round, .. } = stage;
-            let message = Arc::new(Message { auction, round, body: Body::News(bulletin) });
+            let message = Arc::new(Message { auction, round, body: Body::Events(bulletin) });
             self.links.send(Post { to: [to].into(), message }, true, now);
         }
         stage

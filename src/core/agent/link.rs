@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::quality::Quality;
-use crate::protocol::{Delivery, MAX_RECEIPTS, Packet};
+use crate::protocol::{Delivery, MAX_ACKS, Packet};
 use crate::strategy::{Body, Message};
 
 /// Messages awaiting a receipt, packets remembered, and messages remembered as seen.
@@ -123,7 +123,7 @@ impl Link {
     pub fn send(&mut self, message: Option<Arc<Message>>, sender: &Sender, now: f64) {
         if let Some(new) = message.as_ref().filter(|_| sender.is_chatty) {
             let is_stale =
-                |old: &Message| old.auction < new.auction && !matches!(old.body, Body::News(_));
+                |old: &Message| old.auction < new.auction && !matches!(old.body, Body::Events(_));
             self.pending.retain(|old| !old.message.as_deref().is_some_and(is_stale));
         }
         // One message is enough to find out when a dead link is back.
@@ -166,7 +166,7 @@ impl Link {
         self.is_ward = delivery.is_watched;
         delivery.receipts.iter().for_each(|&number| self.settle(number, sender, now));
         let has_come = !delivery.is_streamed || self.seen.contains(&delivery.serial);
-        if delivery.number > 0 && has_come && self.receipts.len() < MAX_RECEIPTS {
+        if delivery.number > 0 && has_come && self.receipts.len() < MAX_ACKS {
             let due = if delivery.is_urgent { now } else { now + RECEIPT_DELAY };
             self.receipts.push(delivery.number);
             self.receipts_due = Some(self.receipts_due.map_or(due, |old| old.min(due)));
@@ -284,7 +284,7 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
-    use crate::news::Bulletin;
+    use crate::events::EventBatch;
 
     proptest! {
         #![proptest_config(ProptestConfig { cases: 40, ..seeded() })]
@@ -300,7 +300,7 @@ mod tests {
                 let now = millisecond as f64 / 1000.0;
                 if millisecond % 50 == 0 && millisecond < 5000 {
                     let (link, sender) = &mut ends[0];
-                    let message = Message { auction: millisecond / 50, round: 0, body: Body::News(Bulletin::default()) };
+                    let message = Message { auction: millisecond / 50, round: 0, body: Body::Events(EventBatch::default()) };
                     link.send(Some(Arc::new(message)), sender, now);
                 }
                 for (to, packet) in air.remove(&millisecond).unwrap_or_default() {

@@ -30,11 +30,11 @@ use intents::Exchange;
 pub use view::Counters;
 
 use crate::airspace::Airspace;
+use crate::events::EventStore;
 use crate::mission::{AgentNo, Duty, Limits, Order, reached};
 use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
-use crate::news::Facts;
 use crate::protocol::{
-    Briefing, Command, Fix, Observation, Pace, Packet, Peers, Tick, Tidings, Transmit,
+    Briefing, Command, EventFeeds, Fix, Observation, Pace, Packet, Peers, Tick, Transmit,
 };
 
 pub struct Agent {
@@ -43,7 +43,7 @@ pub struct Agent {
     /// The scenario's zones and, if there is no base, the changes to them. The checksum is of the
     /// facts that the rules were last brought into line with.
     briefed_zones: Arc<Airspace>,
-    zone_news: Arc<Facts>,
+    zone_news: Arc<EventStore>,
     zone_checksum: u64,
     estimator: Estimator,
     peers: Peers,
@@ -112,20 +112,12 @@ impl Agent {
     /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
     pub fn handle_observation(&mut self, observation: Observation, now: f64) {
         let Observation {
-            tick,
-            fix,
-            peers,
-            tasks,
-            tidings,
-            order,
-            is_finished,
-            is_mission_over,
-            ..
+            tick, fix, peers, tasks, feeds, order, is_finished, is_mission_over, ..
         } = observation;
         self.handle_fix(fix);
         self.handle_peers(peers);
         self.handle_tasks(tasks, is_finished);
-        self.handle_tidings(tidings);
+        self.handle_feeds(feeds);
         self.handle_order(order);
         if is_mission_over {
             self.review(tick);
@@ -153,10 +145,10 @@ impl Agent {
         }
     }
 
-    pub fn handle_tidings(&mut self, tidings: Tidings) {
+    pub fn handle_feeds(&mut self, feeds: EventFeeds) {
         match &mut self.auctions.newsroom {
-            Some(newsroom) => newsroom.handle_tidings(tidings),
-            None => self.zone_news = tidings.own.unwrap_or_else(|| Arc::clone(&self.zone_news)),
+            Some(newsroom) => newsroom.handle_feeds(feeds),
+            None => self.zone_news = feeds.own.unwrap_or_else(|| Arc::clone(&self.zone_news)),
         }
     }
 
@@ -227,7 +219,7 @@ impl Agent {
         let period_needed = self.auctions.timer.period_needed().filter(|_| needs_time);
         let (until, correction) = (tick.time + self.briefing.rules.step, self.course.correction);
         let stop = self.course.steered(tick.time);
-        let plan = stop.and_then(|stop| Plan::in_hand(stop, correction, tick.time, until));
+        let plan = stop.and_then(|stop| Plan::for_step(stop, correction, tick.time, until));
         let route = if self.is_finished { Route::default() } else { self.course.route.clone() };
         let course = Course { plan, route, ..self.course.clone() };
         self.estimator.commanded.clone_from(&course);
@@ -239,7 +231,7 @@ impl Agent {
             course,
             period_needed,
             unheard,
-            news,
+            events: news,
             obeyed,
             reports: Vec::new(),
         })

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use crate::events::{EventBatch, EventKey, EventStore, MissionEvent};
 use crate::mission::{AgentNo, reached};
 use crate::motion::TaskIndex;
-use crate::news::{Bulletin, Fact, Facts, Key};
-use crate::protocol::Tidings;
+use crate::protocol::EventFeeds;
 use crate::strategy::Checks;
 
 /// The most facts in one message, which keeps it far under the limit on its size.
@@ -15,17 +15,17 @@ const FACTS_PER_MESSAGE: usize = 2000;
 #[derive(Default)]
 pub(super) struct Newsroom {
     briefed: Arc<TaskIndex>,
-    tidings: Tidings,
-    /// The checksums of the tidings that are among the facts.
+    feeds: EventFeeds,
+    /// The checksums of the feeds that are among the facts.
     merged: Vec<u64>,
-    facts: Facts,
+    facts: EventStore,
     /// The live tasks, and when the first of them ends. None if that must be worked out again.
     live: Option<(Arc<TaskIndex>, f64)>,
     now: f64,
     /// Each fact that is news, with the agents known to have it, in order.
-    unsent: Vec<(Fact, Arc<[AgentNo]>)>,
+    unsent: Vec<(MissionEvent, Arc<[AgentNo]>)>,
     /// What each neighbour is owed besides.
-    owed: BTreeMap<AgentNo, Bulletin>,
+    owed: BTreeMap<AgentNo, EventBatch>,
     /// Who has been shown the keys in this auction.
     shown: BTreeSet<AgentNo>,
     checks: Checks,
@@ -34,7 +34,7 @@ pub(super) struct Newsroom {
 impl Newsroom {
     /// Keeps only what the world has just said.
     pub fn afresh(self) -> Self {
-        Self { briefed: self.briefed, tidings: self.tidings, ..Self::default() }
+        Self { briefed: self.briefed, feeds: self.feeds, ..Self::default() }
     }
 
     pub fn handle_briefed(&mut self, briefed: Arc<TaskIndex>) {
@@ -43,15 +43,15 @@ impl Newsroom {
         }
     }
 
-    pub fn handle_tidings(&mut self, tidings: Tidings) {
-        self.tidings = tidings;
+    pub fn handle_feeds(&mut self, feeds: EventFeeds) {
+        self.feeds = feeds;
     }
 
     /// The tasks that are live at a tick, by all that has been heard before it.
     pub fn review(&mut self, now: f64) -> Arc<TaskIndex> {
         self.now = now;
         self.facts.expire(now);
-        let heard = Vec::from_iter(self.tidings.own.iter().chain(&self.tidings.base).cloned());
+        let heard = Vec::from_iter(self.feeds.own.iter().chain(&self.feeds.base).cloned());
         let merged =
             std::mem::replace(&mut self.merged, heard.iter().map(|it| it.checksum()).collect());
         for facts in heard.iter().filter(|facts| !merged.contains(&facts.checksum())) {
@@ -66,14 +66,13 @@ impl Newsroom {
         Arc::clone(live)
     }
 
-    pub fn facts(&self) -> &Facts {
+    pub fn facts(&self) -> &EventStore {
         &self.facts
     }
 
     /// What the base does not know, if it is in range.
-    pub fn for_base(&self) -> Vec<Fact> {
-        let said =
-            self.tidings.base.as_ref().filter(|said| said.checksum() != self.facts.checksum());
+    pub fn for_base(&self) -> Vec<MissionEvent> {
+        let said = self.feeds.base.as_ref().filter(|said| said.checksum() != self.facts.checksum());
         let Some(said) = said else { return Vec::new() };
         self.facts
             .iter()
@@ -91,7 +90,7 @@ impl Newsroom {
         }
     }
 
-    pub fn hear(&mut self, sender: AgentNo, bulletin: &Bulletin) {
+    pub fn hear(&mut self, sender: AgentNo, bulletin: &EventBatch) {
         if !bulletin.facts.is_empty() {
             let told: BTreeSet<_> = bulletin.told.iter().copied().chain([sender]).collect();
             self.learn(bulletin.facts.iter(), &told.into_iter().collect());
@@ -104,7 +103,7 @@ impl Newsroom {
             is_behind |= keys.iter().any(|&key| !self.facts.has(key));
         }
         if is_behind && self.shown.insert(sender) {
-            let keys: Arc<[Key]> = self.facts.iter().map(Fact::key).collect();
+            let keys: Arc<[EventKey]> = self.facts.iter().map(MissionEvent::key).collect();
             self.owed.entry(sender).or_default().keys = Some(keys);
         }
     }
@@ -118,7 +117,7 @@ impl Newsroom {
         &mut self,
         reachable: &[AgentNo],
         silent: &[AgentNo],
-    ) -> Vec<(AgentNo, Bulletin)> {
+    ) -> Vec<(AgentNo, EventBatch)> {
         let unsent: Vec<_> =
             self.unsent.drain(..self.unsent.len().min(FACTS_PER_MESSAGE)).collect();
         let told: Arc<[_]> = reachable.iter().copied().filter(|no| !silent.contains(no)).collect();
@@ -135,7 +134,7 @@ impl Newsroom {
         reachable.iter().map(bulletin).collect()
     }
 
-    fn learn<'a>(&mut self, facts: impl Iterator<Item = &'a Fact>, have: &Arc<[AgentNo]>) {
+    fn learn<'a>(&mut self, facts: impl Iterator<Item = &'a MissionEvent>, have: &Arc<[AgentNo]>) {
         for fact in facts {
             if self.facts.add(fact, self.now) {
                 self.unsent.push((fact.clone(), Arc::clone(have)));

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Agent;
+use crate::events::EventStore;
 use crate::mission::{AgentNo, AgentSpec, Duty, Order, State, Task};
 use crate::motion::Planner;
-use crate::news::Facts;
 
 impl Agent {
     /// In place of a fix: the state to plan from. The autopilot sees to wind and error.
@@ -36,7 +36,7 @@ impl Agent {
         self.auctions.neighbours.note_heard(peer, None);
     }
 
-    /// Puts off the work at the stop in hand until `start`.
+    /// Puts off the work at the current stop until `start`.
     pub fn linger(&mut self, task: &Task, start: f64) {
         self.with_auctions(|_, own| own.course.linger(task, start, own.planner.now));
     }
@@ -46,7 +46,7 @@ impl Agent {
         self.order
     }
 
-    pub fn facts(&self) -> Option<&Facts> {
+    pub fn facts(&self) -> Option<&EventStore> {
         self.auctions.newsroom.as_ref().map(|newsroom| newsroom.facts())
     }
 

@@ -56,7 +56,7 @@ pub(super) struct Changes {
     pub is_rezoned: bool,
 }
 
-/// Brings the stop in hand up to date at a tick.
+/// Brings the current stop up to date at a tick.
 pub(super) fn follow(
     course: &mut Course,
     planner: &Planner,
@@ -240,7 +240,7 @@ fn is_worth_it(
     fresh.cost_from(now, task) <= planned + pay.max(1e-6 * (1.0 + planned))
 }
 
-/// A leg with more in reserve, if the one in hand has less than the planner now keeps.
+/// A leg with more in reserve, if the current one has less than the planner now keeps.
 fn eased(
     stop: &Stop,
     planner: &Planner,

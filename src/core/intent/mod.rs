@@ -18,7 +18,7 @@ pub struct Intent {
     /// From its position, at the times of [`path_time`]. They are single precision, as on the wire.
     pub path: [[f32; 3]; PATH_POINTS],
     pub rank: Rank,
-    pub berth: Option<Berth>,
+    pub berth: Option<HoldingPoint>,
     pub silent: Vec<SilentVehicle>,
 }
 
@@ -47,7 +47,7 @@ pub struct Rank {
 
 /// The room that a vehicle needs at a stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Berth {
+pub struct HoldingPoint {
     pub stop: StopKind,
     pub centre: Vec3,
     /// Of its loop, or of the way that it needs to stop.

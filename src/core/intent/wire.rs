@@ -1,6 +1,6 @@
 //! Intents in protobuf.
 
-use super::{Berth, Intent, MAX_SILENT, PATH_POINTS, Rank, Sighting, SilentVehicle};
+use super::{HoldingPoint, Intent, MAX_SILENT, PATH_POINTS, Rank, Sighting, SilentVehicle};
 use crate::mission::{AgentNo, State, StopKind};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, positive, present, some_vector, vector,
@@ -20,7 +20,7 @@ impl From<&Intent> for proto::Intent {
             fixed: rank.is_fixed,
             urged_at: rank.urged_at,
             due: rank.due,
-            berth: berth.map(|Berth { stop, centre, radius, from, until }| proto::Berth {
+            berth: berth.map(|HoldingPoint { stop, centre, radius, from, until }| proto::Berth {
                 task: stop.to_wire(),
                 centre: some_vector(centre),
                 radius,
@@ -44,7 +44,7 @@ impl Intent {
         ensure(wire.silent.len() <= MAX_SILENT, || "it tells of too many silent vehicles".into())?;
         ensure(number("horizon", wire.horizon)? >= 1e-9, || "its horizon is too short".into())?;
         let berth = |proto::Berth { task, centre, radius, from, until }| {
-            Ok(Berth {
+            Ok(HoldingPoint {
                 stop: StopKind::from_wire(task),
                 centre: vector("centre", centre)?,
                 radius: non_negative("radius", radius)?,

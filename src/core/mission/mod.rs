@@ -22,7 +22,7 @@ pub use links::Links;
 pub use noise::Noise;
 pub use order::{Answer, Duty, Order, OrderKind};
 pub use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
-pub use task::{Completion, Deed, Task, coalition_reward};
+pub use task::{Completion, Task, WorkRecord, coalition_reward};
 
 use crate::airspace::Airspace;
 

@@ -31,15 +31,15 @@ pub struct Completion {
 
 /// The last work that an agent is known to have finished.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Deed {
+pub struct WorkRecord {
     pub task: TaskNo,
     pub end: f64,
 }
 
-impl Deed {
-    pub fn note(deeds: &mut BTreeMap<AgentNo, Self>, task: TaskNo, done: &Completion) {
-        if deeds.get(&done.agent).is_none_or(|last| last.end < done.end) {
-            deeds.insert(done.agent, Self { task, end: done.end });
+impl WorkRecord {
+    pub fn note(last_work: &mut BTreeMap<AgentNo, Self>, task: TaskNo, done: &Completion) {
+        if last_work.get(&done.agent).is_none_or(|last| last.end < done.end) {
+            last_work.insert(done.agent, Self { task, end: done.end });
         }
     }
 }

@@ -10,7 +10,7 @@ pub const ARRIVAL_WINDOW: f64 = 1.0;
 /// The share of a loop or a service for which a vehicle may be out of place.
 const STRAY_SHARE: f64 = 0.1;
 
-/// What has been seen of a vehicle at the stop in hand.
+/// What has been seen of a vehicle at the current stop.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Visit {
     /// When the loop or the service that it has begun will be complete.

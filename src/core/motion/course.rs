@@ -1,10 +1,10 @@
-//! What an agent is doing: its route, and how firmly it holds the stop in hand.
+//! What an agent is doing: its route, and how firmly it holds the current stop.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::{
-    Claim, Itinerary, Offer, Outset, Piece, Plan, Planner, Route, Stop, TaskIndex, Trajectory,
+    Claim, Itinerary, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory,
 };
 use crate::mission::{
     AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, Task, TaskNo, Vec3, reached,
@@ -17,7 +17,7 @@ pub struct Course {
     pub home: Option<Stop>,
     /// Of the task that it last flew for, if it has a home.
     pub home_terms: HomeTerms,
-    /// It keeps the stop in hand for good.
+    /// It keeps the current stop for good.
     pub is_passive: bool,
     pub duty: Duty,
     /// What it flies instead of all that, unless it is at work. It stays where this ends.
@@ -25,7 +25,7 @@ pub struct Course {
     /// What it flies instead of any of that, just now, to keep clear of a vehicle or a zone.
     pub evasion: Option<Stop>,
     pub place: Option<Place>,
-    /// The marginal utility for which it took the stop in hand.
+    /// The marginal utility for which it took the current stop.
     pub bid: f64,
     /// What the tracker adds to the trajectory's control, against wind and error.
     pub correction: Vec3,
@@ -33,7 +33,7 @@ pub struct Course {
     pub plan: Option<Plan>,
 }
 
-/// Where a vehicle does the stop in hand, or ends its way home, when another needs the very spot.
+/// Where a vehicle does the current stop, or ends its way home, when another needs the very spot.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
     pub stop: StopKind,
@@ -62,7 +62,7 @@ impl Course {
         }
     }
 
-    /// The task of the stop in hand.
+    /// The task of the current stop.
     pub fn task(&self) -> Option<TaskNo> {
         self.route.first()?.task()
     }
@@ -81,7 +81,7 @@ impl Course {
         &self.route[self.route.iter().take_while(is_over).count()..]
     }
 
-    /// The detour, the stop in hand or the way home.
+    /// The detour, the current stop or the way home.
     pub fn in_flight(&self, now: f64) -> Option<&Stop> {
         let home = self.home.as_ref().filter(|home| !reached(now, home.end));
         self.detour.as_ref().or(self.ahead(now).first()).or(home)
@@ -128,7 +128,7 @@ impl Course {
         self.legs().flat_map(Trajectory::pieces)
     }
 
-    /// Takes another route, with another stop in hand.
+    /// Takes another route, with another current stop.
     pub fn replace(&mut self, route: Route, bid: f64) {
         (self.route, self.bid, self.is_passive) = (route, bid, !self.duty.takes_tasks());
         (self.correction, self.plan) = Default::default();
@@ -144,9 +144,9 @@ impl Course {
             let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
             self.replace(stop.into_iter().collect(), 0.0);
         } else {
-            let outset = Outset::new(planner);
-            Itinerary::new(&outset, live.iter().filter_map(|task| outset.site(planner, task)))
-                .hand_to(self);
+            let vehicle = RouteStart::new(planner);
+            Itinerary::new(&vehicle, live.iter().filter_map(|task| vehicle.job(planner, task)))
+                .apply_to(self);
         }
         self.home = None;
         self.plan_legs(planner, tasks, planner.now);
@@ -155,7 +155,7 @@ impl Course {
         }
     }
 
-    /// Waits at rest at the stop in hand, so that its work starts at `start`. The task is at its place.
+    /// Waits at rest at the current stop, so that its work starts at `start`. The task is at its place.
     pub fn linger(&mut self, task: &Destination, start: f64, now: f64) {
         let Some(stop) = Arc::make_mut(&mut self.route).first_mut() else { return };
         let way =
@@ -170,7 +170,7 @@ impl Course {
         *stop = Stop::new(stop.kind, start, wait.end, way.into_iter().chain([wait]).collect());
     }
 
-    /// Has every leg after the one in hand planned again.
+    /// Has every leg after the current one planned again.
     pub fn forget_later_legs(&mut self, planner: &Planner, tasks: &TaskIndex) {
         let later = self.route.len() - self.ahead(planner.now).len() + 1;
         for stop in Arc::make_mut(&mut self.route).iter_mut().skip(later) {
@@ -254,7 +254,7 @@ impl Course {
         }
     }
 
-    /// The agent's best `keep` offers by `score`, and its offer for the stop in hand. That costs
+    /// The agent's best `keep` offers by `score`, and its offer for the current stop. That costs
     /// what is left of its leg: a fresh one from a noisy state costs ever more as the arrival nears.
     pub fn offers(
         &self,

@@ -4,7 +4,7 @@ use super::around::Arrival;
 use super::cruise::{Cruise, Transfer};
 use super::effort::{Target, entries};
 use super::search::minimize;
-use super::{Outset, Piece, Planner, Stop, Trajectory, Turn};
+use super::{Piece, Planner, RouteStart, Stop, Trajectory, Turn};
 use crate::mission::{Destination, FOR_EVER, Goal, Limits, State, Timing, reached};
 
 /// Flight times tried for a "by" task, spaced geometrically, before the best is refined.
@@ -80,7 +80,7 @@ impl Planner<'_> {
     pub(super) fn timed(&self, dest: &Destination, arrival: f64) -> Option<Draft> {
         let may_wait = dest.time_weight() > 0.0 && reached(dest.earliest, arrival);
         let waiting = may_wait.then(|| {
-            let flight = Outset::new(&self.waiting_until(arrival)).best_time(dest);
+            let flight = RouteStart::new(&self.waiting_until(arrival)).best_time(dest);
             let later =
                 (arrival - flight > self.now).then(|| self.waiting_until(arrival - flight))?;
             self.can_drift_to(later.state).then(|| later.arriving(dest, arrival))?

@@ -13,7 +13,7 @@ use rustc_hash::FxHasher;
 
 use super::effort::Target;
 use super::{Offer, Planner, Shortlist};
-use crate::mission::{AgentNo, Deed, Task, TaskNo, Timing, Vec3, reached};
+use crate::mission::{AgentNo, Task, TaskNo, Timing, Vec3, WorkRecord, reached};
 
 /// Tasks priced together, in a loop of fixed length that the compiler vectorizes.
 const LANES: usize = 8;
@@ -28,7 +28,7 @@ pub struct TaskIndex {
     total_worth: f64,
     shortest_window: Option<f64>,
     checksum: u64,
-    deeds: BTreeMap<AgentNo, Deed>,
+    last_work: BTreeMap<AgentNo, WorkRecord>,
     /// The root is last.
     nodes: Vec<Node>,
     blocks: Vec<Block>,
@@ -53,13 +53,13 @@ impl TaskIndex {
         index
     }
 
-    pub fn with_deeds(self, deeds: BTreeMap<AgentNo, Deed>) -> Self {
-        Self { deeds, ..self }
+    pub fn with_last_work(self, last_work: BTreeMap<AgentNo, WorkRecord>) -> Self {
+        Self { last_work, ..self }
     }
 
     /// What each agent last finished, on these tasks or on those that are over.
-    pub fn deeds(&self) -> &BTreeMap<AgentNo, Deed> {
-        &self.deeds
+    pub fn last_work(&self) -> &BTreeMap<AgentNo, WorkRecord> {
+        &self.last_work
     }
 
     pub fn all(&self) -> &[Arc<Task>] {

@@ -98,6 +98,11 @@ impl Site {
         }
     }
 
+    /// The way home costs effort at the λ of the last task.
+    pub(super) fn as_home_after(&self, last: &Self) -> Self {
+        Self { cost_weight: last.cost_weight, pace: last.pace_home, ..*self }
+    }
+
     pub(super) fn radius(&self) -> f64 {
         self.target.radius
     }
@@ -173,11 +178,11 @@ impl LegModel {
         }
     }
 
-    /// The leg's best time if a second costs `hurry` more than the site says, and how fast that
+    /// The leg's best time if a second costs `time_price` more than the site says, and how fast that
     /// falls with the price's logarithm.
     #[inline]
-    pub fn time(&self, leg: &Leg, to: &Site, hurry: f64) -> (f64, f64) {
-        let price = (to.pace + hurry) / (to.cost_weight * (1.0 + leg.bends));
+    pub fn time(&self, leg: &Leg, to: &Site, time_price: f64) -> (f64, f64) {
+        let price = (to.pace + time_price) / (to.cost_weight * (1.0 + leg.bends));
         if !price.is_finite() {
             return (leg.with_spare(), 0.0);
         }

@@ -1,4 +1,4 @@
-//! The piece in hand: all that a world or a bridge needs to fly a vehicle for one step, and all
+//! The current piece: all that a world or a bridge needs to fly a vehicle for one step, and all
 //! that the first release knew of a trajectory.
 
 use super::{Control, Piece, Stop, Trajectory, Turn};
@@ -17,23 +17,23 @@ pub struct Plan {
 
 impl Plan {
     /// A plan that flies the leg to `stop`, with a `correction`, from `now` until at least `until`.
-    pub fn in_hand(stop: &Stop, correction: Vec3, now: f64, until: f64) -> Option<Self> {
+    pub fn for_step(stop: &Stop, correction: Vec3, now: f64, until: f64) -> Option<Self> {
         let turn = stop.turn().map(|turn| {
             // Moving the centre adds a constant to a turn's control.
             let shift = Vec3::new(correction.x, correction.y, 0.0) / (turn.rate * turn.rate);
             Turn { centre: turn.centre + shift, ..turn }
         });
         let now = if stop.departure() < until { now.max(stop.departure()) } else { now };
-        let (in_hand, until) = (stop.leg.piece_at(now)?, until.min(stop.end));
+        let (current, until) = (stop.leg.piece_at(now)?, until.min(stop.end));
         let until = if turn.is_some() { until.min(stop.start) } else { until };
         if turn.is_some() && reached(now, stop.start) {
             let (acceleration, jerk) = (Vec3::zeros(), Vec3::zeros());
             return Some(Self { start: stop.start, acceleration, jerk, arrival: stop.start, turn });
         }
         // Outside a plan there is no control, so a joint within the step is bridged by one cubic.
-        let piece = match reached(in_hand.end, until) {
-            true => in_hand.rest(now, in_hand.from),
-            false => Piece::cubic(in_hand.at(now), stop.leg.at(until)?, now, until),
+        let piece = match reached(current.end, until) {
+            true => current.rest(now, current.from),
+            false => Piece::cubic(current.at(now), stop.leg.at(until)?, now, until),
         };
         let Control::Linear { acceleration, jerk } = piece.control else { return None };
         Some(Self {

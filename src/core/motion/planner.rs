@@ -3,7 +3,7 @@
 use super::draft::{REFINEMENTS, cheapest_of};
 use super::effort::Target;
 use super::search::minimize;
-use super::{Dynamics, Itinerary, Offer, Outset, Piece, Stop};
+use super::{Dynamics, Itinerary, Offer, Piece, RouteStart, Stop};
 use crate::mission::{
     AgentSpec, Destination, FOR_EVER, Goal, Heights, Limits, Rules, State, Task, Timing, Vec3,
     reached,
@@ -185,8 +185,8 @@ impl<'a> Planner<'a> {
         if self.spec.home.is_none() {
             return Some((latest, 0.0));
         }
-        let outset = Outset::new(self);
-        let (latest_start, cost) = Itinerary::new(&outset, outset.site(self, task)).way_home()?;
+        let vehicle = RouteStart::new(self);
+        let (latest_start, cost) = Itinerary::new(&vehicle, vehicle.job(self, task)).way_home()?;
         Some((if task.timing == Timing::At { latest } else { latest.min(latest_start) }, cost))
     }
 }

@@ -152,7 +152,7 @@ pub(super) fn has_strayed(
     time: f64,
     tasks: &TaskIndex,
 ) -> bool {
-    let since = tasks.deeds().get(&agent).filter(|deed| !reached(time, deed.end));
+    let since = tasks.last_work().get(&agent).filter(|deed| !reached(time, deed.end));
     since.is_some_and(|deed| meant.all(|task| task != deed.task))
 }
 

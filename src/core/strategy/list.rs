@@ -89,22 +89,22 @@ macro_rules! strategies {
         #[derive(Clone, Debug, PartialEq)]
         pub enum Body {
             /// Where there is a base. In lockstep it comes before the strategy's rounds.
-            News(crate::news::Bulletin),
+            Events(crate::events::EventBatch),
             $($($body($module::$body),)?)*
         }
 
         impl Body {
             fn phase(&self) -> u8 {
-                match self { Self::News(_) => Stage::NEWS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
+                match self { Self::Events(_) => Stage::NEWS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
             }
 
             pub fn is_last(&self) -> bool {
-                match self { Self::News(_) => false, $($(Self::$body(body) => body.is_last(),)?)* }
+                match self { Self::Events(_) => false, $($(Self::$body(body) => body.is_last(),)?)* }
             }
 
             pub fn is_empty(&self) -> bool {
                 match self {
-                    Self::News(news) => news.is_empty(),
+                    Self::Events(news) => news.is_empty(),
                     $($(Self::$body(body) => Payload::is_empty(body),)?)*
                 }
             }
@@ -112,7 +112,7 @@ macro_rules! strategies {
             pub fn encode(&self) -> crate::proto::peer_message::Body {
                 use crate::proto::peer_message::Body as Wire;
                 match self {
-                    Self::News(news) => Wire::News(news.encode()),
+                    Self::Events(news) => Wire::News(news.encode()),
                     $($(Self::$body(body) => Wire::$body(body.encode()),)?)*
                 }
             }
@@ -124,7 +124,7 @@ macro_rules! strategies {
             ) -> Result<Self, crate::proto::Malformed> {
                 use crate::proto::peer_message::Body as Wire;
                 match wire {
-                    Wire::News(wire) => crate::news::Bulletin::decode(wire, fleet_size).map(Self::News),
+                    Wire::News(wire) => crate::events::EventBatch::decode(wire, fleet_size).map(Self::Events),
                     $($(Wire::$body(wire) => Payload::decode(wire, sender, fleet_size).map(Self::$body),)?)*
                 }
             }

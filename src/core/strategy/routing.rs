@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Context, Message};
 use crate::mission::{AgentNo, Rules, TaskNo};
-use crate::motion::{Course, Itinerary, Outset, Planner, Site, Stop, TaskIndex};
+use crate::motion::{Course, Itinerary, Job, Planner, RouteStart, Stop, TaskIndex};
 
 /// Shares of `search_budget`: for a round of the first auction, and for a later auction. That is also
 /// held to a share for each second of the period, so that it never holds up a step.
@@ -27,35 +27,35 @@ pub(super) fn budget(auction: u64, rules: &Rules) -> u64 {
 }
 
 /// A vehicle whose route is being planned, by its own agent or another.
-pub(super) struct Traveller<'a> {
+pub(super) struct VehicleModel<'a> {
     pub planner: Planner<'a>,
-    pub outset: Outset,
+    pub start: RouteStart,
     pub tasks: &'a TaskIndex,
     agent: AgentNo,
     course: &'a Course,
 }
 
-impl<'a> Traveller<'a> {
+impl<'a> VehicleModel<'a> {
     pub fn new(
         agent: AgentNo,
         planner: Planner<'a>,
         course: &'a Course,
         tasks: &'a TaskIndex,
     ) -> Self {
-        Self { outset: Outset::of(&planner, course, tasks), planner, tasks, agent, course }
+        Self { start: RouteStart::of(&planner, course, tasks), planner, tasks, agent, course }
     }
 
     /// None unless it may take the task. One that is closed to bids is only for those who hold it.
-    pub fn site(&self, no: TaskNo) -> Option<Site> {
+    pub fn job(&self, no: TaskNo) -> Option<Job> {
         let task = self.tasks.get(no).filter(|task| !task.is_done_by(self.agent))?;
         let is_held = || self.course.tasks().any(|task| task == no);
         (!task.is_closed(self.planner.now) || is_held())
-            .then(|| self.outset.site(&self.planner, task))?
+            .then(|| self.start.job(&self.planner, task))?
     }
 
     /// As much of the route as it could fly.
     pub fn fit(&self, route: impl IntoIterator<Item = TaskNo>) -> Itinerary {
-        Itinerary::new(&self.outset, route.into_iter().filter_map(|task| self.site(task)))
+        Itinerary::new(&self.start, route.into_iter().filter_map(|task| self.job(task)))
     }
 }
 
@@ -86,10 +86,10 @@ impl Follower {
         if !is_rezoned && self.given == route && tasks_ahead(context).eq(route.iter().copied()) {
             return;
         }
-        let traveller = Traveller::new(agent, context.planner, context.course, context.tasks);
-        let itinerary = traveller.fit(route.iter().copied());
-        if itinerary.len() > 0 || tasks_ahead(context).next().is_some() {
-            itinerary.hand_to(context.course);
+        let model = VehicleModel::new(agent, context.planner, context.course, context.tasks);
+        let itinerary = model.fit(route.iter().copied());
+        if itinerary.stops() > 0 || tasks_ahead(context).next().is_some() {
+            itinerary.apply_to(context.course);
         }
         self.given = route.into();
     }

@@ -1,8 +1,8 @@
 //! Tests of the core that describe their missions as scenarios.
 
 mod agent;
+mod events;
 mod motion;
-mod news;
 
 use gcaa_scenario::Scenario;
 

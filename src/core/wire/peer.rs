@@ -7,7 +7,7 @@ use prost::Message as _;
 use crate::intent::Intent;
 use crate::mission::AgentNo;
 use crate::proto::{self, Malformed, ensure};
-use crate::protocol::{Delivery, MAX_RECEIPTS, Packet};
+use crate::protocol::{Delivery, MAX_ACKS, Packet};
 use crate::strategy::{Body, Message};
 use crate::vehicle_report::Beacon;
 
@@ -77,8 +77,8 @@ fn decode_delivery(wire: proto::Delivery) -> Result<Delivery, Malformed> {
     let proto::Delivery { number, since_first, incarnation, receipts, urgent, watched, streamed } =
         wire;
     ensure(since_first <= number, || "it repeats a packet from before the first".into())?;
-    ensure(receipts.len() <= MAX_RECEIPTS, || {
-        format!("it has {} receipts, and the limit is {MAX_RECEIPTS}", receipts.len())
+    ensure(receipts.len() <= MAX_ACKS, || {
+        format!("it has {} receipts, and the limit is {MAX_ACKS}", receipts.len())
     })?;
     let serial = number - since_first;
     Ok(Delivery {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, Deed, MAX_AGENTS, Order, State, Task};
+use crate::events::{EventStore, MissionEvent};
+use crate::mission::{AgentNo, MAX_AGENTS, Order, State, Task, WorkRecord};
 use crate::motion::TaskIndex;
-use crate::news::{Fact, Facts};
 use crate::proto::{self, Malformed, ensure, non_negative, positive, some_vector, vector};
-use crate::protocol::{Command, Fix, Observation, Peers, Tick, Tidings};
+use crate::protocol::{Command, EventFeeds, Fix, Observation, Peers, Tick};
 use crate::vehicle_report::VehicleReport;
 
 /// What one session has carried so far. Each end keeps its own.
@@ -19,11 +19,11 @@ pub struct Carried {
 }
 
 #[derive(Default)]
-struct CarriedFacts(Arc<Facts>);
+struct CarriedFacts(Arc<EventStore>);
 
 impl CarriedFacts {
     /// Those of `facts` that it lacks.
-    fn encode(&mut self, facts: Option<&Arc<Facts>>) -> Vec<proto::Fact> {
+    fn encode(&mut self, facts: Option<&Arc<EventStore>>) -> Vec<proto::Fact> {
         let Some(facts) = facts.filter(|facts| !Arc::ptr_eq(facts, &self.0)) else {
             return Vec::new();
         };
@@ -36,11 +36,11 @@ impl CarriedFacts {
         new: Vec<proto::Fact>,
         now: f64,
         fleet_size: usize,
-    ) -> Result<Arc<Facts>, Malformed> {
+    ) -> Result<Arc<EventStore>, Malformed> {
         for fact in new {
             let facts = Arc::make_mut(&mut self.0);
             facts.expire(now);
-            facts.add(&Fact::decode(fact, fleet_size)?, now);
+            facts.add(&MissionEvent::decode(fact, fleet_size)?, now);
         }
         Ok(Arc::clone(&self.0))
     }
@@ -60,9 +60,9 @@ impl Carried {
             finished: observation.is_finished,
             mission_over: observation.is_mission_over,
             launched: observation.is_launched,
-            own_news: self.own.encode(observation.tidings.own.as_ref()),
-            base_news: self.base.encode(observation.tidings.base.as_ref()),
-            hears_base: observation.tidings.base.is_some(),
+            own_news: self.own.encode(observation.feeds.own.as_ref()),
+            base_news: self.base.encode(observation.feeds.base.as_ref()),
+            hears_base: observation.feeds.base.is_some(),
             order: observation
                 .order
                 .filter(|&it| self.order.replace(it) != Some(it))
@@ -83,10 +83,16 @@ impl Carried {
                 .map(|task| task.no)
                 .filter(|&no| index.get(no).is_none())
                 .collect();
-            let new =
-                index.deeds().iter().filter(|(agent, deed)| known.deeds().get(agent) != Some(deed));
+            let new = index
+                .last_work()
+                .iter()
+                .filter(|(agent, deed)| known.last_work().get(agent) != Some(deed));
             encoded.deeds = new
-                .map(|(&agent, &Deed { task, end })| proto::Deed { agent: agent as u32, task, end })
+                .map(|(&agent, &WorkRecord { task, end })| proto::Deed {
+                    agent: agent as u32,
+                    task,
+                    end,
+                })
                 .collect();
         }
         encoded
@@ -121,20 +127,20 @@ impl Carried {
             // The sort is stable, so a changed task stands before its old wire.
             tasks.sort_by_key(|task| task.no);
             tasks.dedup_by_key(|task| task.no);
-            let mut deeds = known.deeds().clone();
+            let mut deeds = known.last_work().clone();
             for proto::Deed { agent, task, end } in wire.deeds {
                 deeds.insert(
                     proto::agent(agent, fleet_size)?,
-                    Deed { task, end: non_negative("end", end)? },
+                    WorkRecord { task, end: non_negative("end", end)? },
                 );
             }
-            self.tasks = Arc::new(TaskIndex::new(tasks).with_deeds(deeds));
+            self.tasks = Arc::new(TaskIndex::new(tasks).with_last_work(deeds));
         }
         if let Some(order) = wire.order {
             self.order = Some(Order::decode(order, fleet_size)?);
         }
         let time = non_negative("time", wire.time)?;
-        let tidings = Tidings {
+        let feeds = EventFeeds {
             own: Some(self.own.decode(wire.own_news, time, fleet_size)?),
             base: Some(self.base.decode(wire.base_news, time, fleet_size)?)
                 .filter(|_| wire.hears_base),
@@ -153,7 +159,7 @@ impl Carried {
             peers: Peers { in_range: neighbours, unreachable: Vec::new() },
             tasks: Arc::clone(&self.tasks),
             order: self.order,
-            tidings,
+            feeds,
             is_finished: wire.finished,
             is_mission_over: wire.mission_over,
             is_launched: wire.launched,
@@ -163,10 +169,10 @@ impl Carried {
 
 impl From<Command> for proto::Command {
     fn from(
-        Command { tick, course, period_needed, unheard, news, obeyed, reports }: Command,
+        Command { tick, course, period_needed, unheard, events, obeyed, reports }: Command,
     ) -> Self {
         let unheard = unheard.into_iter().map(|no| no as u32).collect();
-        let news = news.iter().map(Into::into).collect();
+        let news = events.iter().map(Into::into).collect();
         Self {
             tick,
             course: Some((&course).into()),
@@ -185,12 +191,12 @@ impl TryFrom<proto::Command> for Command {
 
     fn try_from(command: proto::Command) -> Result<Self, Malformed> {
         let reports = command.reports.into_iter().map(|it| VehicleReport::decode(it, MAX_AGENTS));
-        let news = command.news.into_iter().map(|fact| Fact::decode(fact, MAX_AGENTS));
+        let news = command.news.into_iter().map(|fact| MissionEvent::decode(fact, MAX_AGENTS));
         Ok(Self {
             tick: command.tick,
             obeyed: command.obeyed,
             reports: reports.collect::<Result<_, _>>()?,
-            news: news.collect::<Result<_, _>>()?,
+            events: news.collect::<Result<_, _>>()?,
             unheard: command.unheard.into_iter().map(|no| no as AgentNo).collect(),
             course: command.course.unwrap_or_default().try_into()?,
             period_needed: command

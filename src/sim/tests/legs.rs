@@ -109,7 +109,7 @@ proptest! {
         let (mut state, mut now) = (scenario.mission.agents[0].start, 0.0);
         while now < stop.end - 1e-9 {
             let next = (now + scenario.mission.world.step).min(stop.end);
-            let plan = Plan::in_hand(&stop, Vec3::zeros(), now, next).unwrap();
+            let plan = Plan::for_step(&stop, Vec3::zeros(), now, next).unwrap();
             state = dynamics.fly(state, plan.trajectory(state, now).pieces().iter(), Vec3::zeros(), now..next).state;
             assert_close(state, stop.leg.at(next).unwrap(), 100.0 * speed, stop.end);
             now = next;

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use gcaa_core::allocation::{Reason, ReasonKind};
+use gcaa_core::events::{EventKind, EventStore, MissionEvent};
 use gcaa_core::mission::{AgentNo, Completion, Mission, Order, Task, TaskNo, reached};
 use gcaa_core::motion::TaskIndex;
-use gcaa_core::news::{Event, Fact, Facts};
-use gcaa_core::protocol::Tidings;
+use gcaa_core::protocol::EventFeeds;
 
 use super::ledger::Life;
 use super::{TaskRecord, Vehicle, World};
@@ -15,9 +15,9 @@ use super::{TaskRecord, Vehicle, World};
 pub(super) struct Base {
     /// The tasks of time 0, which every agent starts with.
     pub briefed: Arc<TaskIndex>,
-    facts: Arc<Facts>,
+    facts: Arc<EventStore>,
     /// What each vehicle knows without being told.
-    own: Vec<Arc<Facts>>,
+    own: Vec<Arc<EventStore>>,
     /// The tasks that no agent who could do them can have heard of, and when each was announced.
     unheard_tasks: BTreeMap<TaskNo, f64>,
     /// For each agent, the latest time from which the base's word could have reached it.
@@ -41,7 +41,7 @@ impl Base {
         for record in records {
             for &done in &record.task.done_by {
                 match mission.field {
-                    Some(_) => base.repeat(&Fact::done_in_field(&record.task, done), now),
+                    Some(_) => base.repeat(&MissionEvent::done_in_field(&record.task, done), now),
                     None => base.note_work(&record.task, done, now),
                 }
             }
@@ -58,59 +58,61 @@ impl Base {
         let is_briefed = self.briefed.get(task.no).is_some();
         match life {
             Life::Live | Life::Completed if !is_briefed => {
-                let is_news = add(&mut self.facts, &Fact::added(task), now);
+                let is_news = add(&mut self.facts, &MissionEvent::added(task), now);
                 self.unheard_tasks.extend(is_news.then_some((task.no, now)));
             }
-            Life::Cancelled => _ = add(&mut self.facts, &Fact::of(task, Event::Cancelled), now),
+            Life::Cancelled => {
+                _ = add(&mut self.facts, &MissionEvent::of(task, EventKind::Cancelled), now)
+            }
             _ => {}
         }
     }
 
     /// Passes on what it has been told.
-    pub fn repeat(&mut self, fact: &Fact, now: f64) {
+    pub fn repeat(&mut self, fact: &MissionEvent, now: f64) {
         add(&mut self.facts, fact, now);
     }
 
     pub fn announce_order(&mut self, order: Order) {
-        add(&mut self.facts, &Fact::ordered(order), 0.0);
+        add(&mut self.facts, &MissionEvent::ordered(order), 0.0);
     }
 
     pub fn note_work(&mut self, task: &Task, done: Completion, now: f64) {
-        add(&mut self.own[done.agent], &Fact::of(task, Event::Done(done)), now);
+        add(&mut self.own[done.agent], &MissionEvent::of(task, EventKind::Done(done)), now);
     }
 
     /// A vehicle keeps its orders across a restart of its agent.
     pub fn remind_of_order(&mut self, order: Order) {
-        add(&mut self.own[order.agent], &Fact::ordered(order), 0.0);
+        add(&mut self.own[order.agent], &MissionEvent::ordered(order), 0.0);
     }
 
     /// It keeps its route too, and so what the route is for.
     pub fn remind(&mut self, agent: AgentNo, task: &Task, now: f64) {
         if self.briefed.get(task.no).is_none() {
-            add(&mut self.own[agent], &Fact::added(task), now);
+            add(&mut self.own[agent], &MissionEvent::added(task), now);
         }
     }
 }
 
 impl World {
-    pub(super) fn tidings(&self, no: AgentNo) -> Tidings {
+    pub(super) fn feeds(&self, no: AgentNo) -> EventFeeds {
         let Some(base) = &self.base else {
             let own = self.zoning.has_had_any().then(|| Arc::clone(&self.zoning.facts));
-            return Tidings { own, base: None };
+            return EventFeeds { own, base: None };
         };
         let said = (self.is_in_field() || self.hears_base(no)).then(|| Arc::clone(&base.facts));
-        Tidings { own: Some(Arc::clone(&base.own[no])), base: said }
+        EventFeeds { own: Some(Arc::clone(&base.own[no])), base: said }
     }
 
     /// Takes an agent's word for work that has been done.
-    pub(super) fn tell_base(&mut self, news: &[Fact]) {
+    pub(super) fn tell_base(&mut self, news: &[MissionEvent]) {
         let Some(base) = &mut self.base else { return };
         for fact in news {
-            if let (Event::Done(done), Some(task)) =
+            if let (EventKind::Done(done), Some(task)) =
                 (&fact.event, self.ledger.flown().get(fact.subject))
                 && done.agent < self.vehicles.len()
             {
-                add(&mut base.facts, &Fact::of(task, fact.event.clone()), self.header.time);
+                add(&mut base.facts, &MissionEvent::of(task, fact.event.clone()), self.header.time);
             }
         }
     }
@@ -161,7 +163,7 @@ impl World {
 }
 
 /// Observations share the facts, so they are copied only for news.
-fn add(facts: &mut Arc<Facts>, fact: &Fact, now: f64) -> bool {
+fn add(facts: &mut Arc<EventStore>, fact: &MissionEvent, now: f64) -> bool {
     if facts.has(fact.key()) || reached(now, fact.until) {
         return false;
     }

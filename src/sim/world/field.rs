@@ -2,9 +2,9 @@
 
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::allocation::{OrderState, figure};
+use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{AgentNo, Duty, Links, Mission, OrderKind, State, StopKind, Task};
 use gcaa_core::motion::{Course, Stop, Trajectory};
-use gcaa_core::news::{Event, Fact};
 use gcaa_core::protocol::{Briefing, FieldTerms};
 use gcaa_core::vehicle_report::{CLEARANCE, VehicleReport};
 
@@ -169,33 +169,33 @@ impl World {
     }
 
     /// Takes an agent's word for what has happened, however late and however often it comes.
-    pub(super) fn catch_up(&mut self, news: &[Fact]) {
+    pub(super) fn catch_up(&mut self, news: &[MissionEvent]) {
         let has_adopted = self.field.as_ref().is_some_and(|field| field.has_adopted);
         for fact in news {
             let task = self.ledger.task(fact.subject).cloned();
             match (&fact.event, task) {
-                (Event::Done(done), Some(task))
+                (EventKind::Done(done), Some(task))
                     if done.agent < self.vehicles.len() && !task.is_done_by(done.agent) =>
                 {
                     self.ledger.credit(task.no, *done, &mut self.header);
                     self.vehicles[done.agent].last_completed = Some(task.id.clone());
                 }
                 _ if !has_adopted => {}
-                (Event::Added(task), None)
+                (EventKind::Added(task), None)
                     if self.has_added(&task.id, "") == Ok(false)
                         && self.ledger.check_room(1, task.no).is_ok() =>
                 {
                     self.header.next_task = self.header.next_task.max(task.no + 1);
                     self.ledger.add(Task::clone(task), String::new());
                 }
-                (Event::Done(_), None) => {
+                (EventKind::Done(_), None) => {
                     self.header.next_task =
                         self.header.next_task.max(fact.subject.saturating_add(1))
                 }
-                (Event::Cancelled, Some(task)) => {
+                (EventKind::Cancelled, Some(task)) => {
                     _ = self.ledger.cancel(&task.id, &mut self.header)
                 }
-                (&Event::Ordered(order), _) => {
+                (&EventKind::Ordered(order), _) => {
                     if let Some(Vehicle { order: own, .. }) = self.vehicles.get_mut(order.agent) {
                         *own = own.filter(|own| own.number > order.number).or(Some(order));
                     }
@@ -316,13 +316,13 @@ mod tests {
         assert!(world.is_over() && world.allocation().tasks[0].status == TaskStatus::Expired);
 
         for (agent, earned) in [(1, 4.0), (1, 4.0), (0, 6.0), (1, 6.0), (0, 6.0)] {
-            let done = Fact::done_in_field(
+            let done = MissionEvent::done_in_field(
                 &scenario.mission.tasks[0],
                 Completion { agent, success: 0.5, end: 10.0 },
             );
             world.handle_command(
                 0,
-                Command { news: vec![done], ..Command::new(0, Course::default()) },
+                Command { events: vec![done], ..Command::new(0, Course::default()) },
             );
             world.follow(0.1);
             let result = world.allocation();

@@ -23,7 +23,7 @@ pub(super) struct History {
 struct Holding {
     agent: AgentNo,
     /// It was the first stop of the route.
-    is_in_hand: bool,
+    is_current: bool,
     end: f64,
     was_evading: bool,
     /// How many hold the task, and whether one of them is sure to succeed.
@@ -90,10 +90,10 @@ impl World {
         for (agent, vehicle) in self.vehicles.iter().enumerate() {
             for (place, stop) in vehicle.stops().iter().enumerate() {
                 let Some(task) = stop.task() else { continue };
-                let (is_in_hand, was_evading) = (place == 0, vehicle.course.evasion.is_some());
+                let (is_current, was_evading) = (place == 0, vehicle.course.evasion.is_some());
                 let first = Holding {
                     agent,
-                    is_in_hand,
+                    is_current,
                     end: stop.end,
                     was_evading,
                     size: 0,
@@ -136,10 +136,10 @@ impl World {
     /// And whether it was the strategy's choice.
     fn lapse(
         &self,
-        Holding { agent, is_in_hand, end, was_evading, .. }: Holding,
+        Holding { agent, is_current, end, was_evading, .. }: Holding,
     ) -> (String, bool) {
         let (id, vehicle) = (&self.mission.agents[agent].id, &self.vehicles[agent]);
-        let (now, other) = (figure(self.header.time), vehicle.held().filter(|_| is_in_hand));
+        let (now, other) = (figure(self.header.time), vehicle.held().filter(|_| is_current));
         match other.and_then(|task| self.ledger.task(task)) {
             _ if vehicle.is_lost => (format!("{id} had it, and went missing at {now} s"), false),
             _ if !vehicle.course.duty.takes_tasks() => {

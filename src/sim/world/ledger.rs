@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 
 use gcaa_core::allocation::{Reason, ReasonKind, figure};
-use gcaa_core::mission::{AgentNo, Completion, Deed, MAX_TASKS, Mission, Task, TaskNo, reached};
+use gcaa_core::mission::{
+    AgentNo, Completion, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
+};
 use gcaa_core::motion::TaskIndex;
 use serde::{Deserialize, Serialize};
 
@@ -71,7 +73,7 @@ pub(super) struct Ledger {
     is_index_stale: bool,
     /// Where news takes time: those and the tasks that are over before their deadline, with the first such deadline.
     flown: Option<(Arc<TaskIndex>, f64)>,
-    deeds: BTreeMap<AgentNo, Deed>,
+    last_work: BTreeMap<AgentNo, WorkRecord>,
     /// The tasks whose life has changed since they were last asked for.
     moved_on: Vec<TaskNo>,
     last_deadline: Option<f64>,
@@ -82,15 +84,15 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub fn new(records: Vec<TaskRecord>, mission: &Mission) -> Self {
-        let mut deeds = BTreeMap::new();
+        let mut last_work = BTreeMap::new();
         for TaskRecord { task, .. } in &records {
-            task.done_by.iter().for_each(|done| Deed::note(&mut deeds, task.no, done));
+            task.done_by.iter().for_each(|done| WorkRecord::note(&mut last_work, task.no, done));
         }
         let over = records.iter().filter(|record| record.is_over()).map(|record| record.task.no);
         Self {
             over: mission.world.open_ended.then(|| over.collect()),
             flown: mission.base.map(|_| Default::default()),
-            deeds,
+            last_work,
             moved_on: Vec::new(),
             by_id: records.iter().map(|record| (record.task.id.clone(), record.task.no)).collect(),
             changed: records.iter().map(|record| record.task.no).collect(),
@@ -176,7 +178,7 @@ impl Ledger {
             _ => return,
         }
         self.is_index_stale = true;
-        Deed::note(&mut self.deeds, no, &completion);
+        WorkRecord::note(&mut self.last_work, no, &completion);
         let task = Arc::make_mut(&mut self.edit(no).task);
         task.done_by.push(completion);
         if !task.is_closed(header.time) {
@@ -230,7 +232,7 @@ impl Ledger {
         let is_stale = std::mem::take(&mut self.is_index_stale);
         if is_stale {
             let live = TaskIndex::new(tasks(&|record| record.life == Life::Live));
-            self.index = Arc::new(live.with_deeds(self.deeds.clone()));
+            self.index = Arc::new(live.with_last_work(self.last_work.clone()));
         }
         if let Some(flown) = self.flown.as_mut().filter(|it| is_stale || reached(header.time, it.1))
         {

@@ -205,7 +205,7 @@ impl World {
             },
             peers: Peers { in_range: links.neighbours(no), unreachable: Vec::new() },
             tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
-            tidings: self.tidings(no),
+            feeds: self.feeds(no),
             order: self.vehicles[no].order.filter(|_| self.base.is_none()),
             is_finished: self.vehicles[no].is_finished,
             is_mission_over: self.header.is_over,
@@ -223,8 +223,8 @@ impl World {
             self.period_needed.into_iter().chain(command.period_needed).reduce(f64::max);
         self.unheard[no] = command.unheard;
         match self.is_in_field() {
-            true => self.catch_up(&command.news),
-            false => self.tell_base(&command.news),
+            true => self.catch_up(&command.events),
+            false => self.tell_base(&command.events),
         }
         let answer = &mut self.vehicles[no].answer;
         answer.number = answer.number.max(command.obeyed);

@@ -21,7 +21,7 @@ pub struct Snapshot {
     pub allocation: Allocation,
     pub links: Links,
     pub airspace: Arc<Airspace>,
-    /// What each vehicle is flying and the piece in hand, in the agents' order.
+    /// What each vehicle is flying and the current piece, in the agents' order.
     pub trajectories: Vec<Trajectory>,
     pub plans: Vec<Option<Plan>>,
 }

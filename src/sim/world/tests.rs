@@ -29,7 +29,7 @@ fn right_plan(world: &World) -> Plan {
     let mission = world.mission();
     let rules = mission.rules();
     let planner = Planner::new(&mission.agents[0], &rules, mission.agents[0].start, 0.0);
-    Plan::in_hand(&planner.stop(&mission.tasks[0]).unwrap(), Vec3::zeros(), 0.0, 0.0).unwrap()
+    Plan::for_step(&planner.stop(&mission.tasks[0]).unwrap(), Vec3::zeros(), 0.0, 0.0).unwrap()
 }
 
 /// Flies to the end, with the agent saying `plan(time)` at each step, or nothing.

@@ -72,7 +72,7 @@ impl Vehicle {
         if self.is_lost { &[] } else { &self.course.route }
     }
 
-    /// The task of the stop in hand.
+    /// The task of the current stop.
     pub fn held(&self) -> Option<TaskNo> {
         self.stops().first()?.task()
     }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use gcaa_core::airspace::{Airspace, MAX_CORNERS, MAX_ZONES, Zone, ZoneNo};
+use gcaa_core::events::{EventKind, EventStore, MAX_ZONES_EVER, MissionEvent};
 use gcaa_core::mission::{Mission, Rules};
-use gcaa_core::news::{Event, Fact, Facts, MAX_ZONES_EVER};
 
 use super::World;
 
@@ -35,7 +35,7 @@ pub struct ZoneRecord {
 pub(super) struct Zoning {
     pub airspace: Arc<Airspace>,
     /// The same changes, as agents hear of them.
-    pub facts: Arc<Facts>,
+    pub facts: Arc<EventStore>,
     records: BTreeMap<ZoneNo, ZoneRecord>,
     unsaved: Vec<ZoneRecord>,
     next: ZoneNo,
@@ -66,8 +66,11 @@ impl Zoning {
             self.next = self.next.max(zone.no + 1);
             self.records.insert(zone.no, record.clone());
             self.unsaved.push(record);
-            let fact =
-                if is_removed { Fact::zone_removed(zone.no) } else { Fact::zone_added(zone) };
+            let fact = if is_removed {
+                MissionEvent::zone_removed(zone.no)
+            } else {
+                MissionEvent::zone_added(zone)
+            };
             Arc::make_mut(&mut self.facts).add(&fact, 0.0);
         }
         self.airspace = self.facts.airspace(&mission.airspace);
@@ -127,20 +130,20 @@ impl World {
     }
 
     /// Takes an agent's word for what an earlier base did.
-    pub(super) fn adopt_zone_change(&mut self, event: &Event) {
+    pub(super) fn adopt_zone_change(&mut self, event: &EventKind) {
         let standing = |no| self.airspace().zones().iter().find(|zone| zone.no == no).cloned();
         let record = match event {
-            Event::ZoneAdded(zone) if !self.zoning.records.contains_key(&zone.no) => {
+            EventKind::ZoneAdded(zone) if !self.zoning.records.contains_key(&zone.no) => {
                 Some(ZoneRecord { zone: Arc::clone(zone), is_removed: false })
             }
-            Event::ZoneRemoved(no) => {
+            EventKind::ZoneRemoved(no) => {
                 standing(*no).map(|zone| ZoneRecord { zone, is_removed: true })
             }
             _ => None,
         };
-        if let Event::ZoneRemoved(no) = event {
+        if let EventKind::ZoneRemoved(no) = event {
             self.zoning.next = self.zoning.next.max(no + 1);
-            Arc::make_mut(&mut self.zoning.facts).add(&Fact::zone_removed(*no), 0.0);
+            Arc::make_mut(&mut self.zoning.facts).add(&MissionEvent::zone_removed(*no), 0.0);
         }
         self.rezone(record.into_iter().collect()).ok();
     }

@@ -4,10 +4,10 @@
 //! it an *evasion* to fly for now, while the tracker keeps a leg ready from wherever that leads.
 //! Conflicts are foreseen and planned around by whoever must give way; the guard then checks each step.
 
-mod berth;
 mod conflict;
 mod geometry;
 mod guard;
+mod holding_point;
 mod manoeuvre;
 mod precedence;
 mod refuge;
@@ -16,8 +16,8 @@ mod traffic;
 
 use std::sync::Arc;
 
-use berth::Placing;
 use conflict::{Conflict, Outlook};
+use holding_point::Placing;
 use manoeuvre::Manoeuvre;
 use precedence::Precedence;
 pub(super) use scene::Goal;
@@ -27,7 +27,7 @@ use traffic::Traffic;
 use super::auctions::Own;
 use super::estimator::Estimate;
 use super::tracker;
-use crate::intent::{Berth, Intent, Sighting, path_time};
+use crate::intent::{HoldingPoint, Intent, Sighting, path_time};
 use crate::mission::{AgentNo, Duty, FOR_EVER, Rules, StopKind, Timing, Vec3, reached};
 use crate::motion::{Course, Piece};
 
@@ -139,7 +139,7 @@ impl Avoidance {
             .as_ref()
             .map(|goal| own.course.offset(goal.destination.kind))
             .unwrap_or_default();
-        let placing = berth::review(&scene, offset, own.briefing.fleet_size);
+        let placing = holding_point::review(&scene, offset, own.briefing.fleet_size);
         self.crowded_out = scene
             .goal
             .as_ref()
@@ -180,7 +180,7 @@ impl Avoidance {
                 .goal
                 .as_ref()
                 .filter(|_| self.crowded_out.is_none())
-                .map(|goal| berth::berth(&scene, goal))
+                .map(|goal| holding_point::berth(&scene, goal))
                 .or(is_home.then(|| at_home(&scene))),
             silent: traffic.silent_near(scene.position()),
         };
@@ -334,8 +334,8 @@ fn is_home(course: &Course, goal: Option<&Goal>, now: f64) -> bool {
     goal.is_none() && (course.duty == Duty::Return || (course.duty == Duty::Work && has_landed))
 }
 
-fn at_home(scene: &Scene) -> Berth {
-    Berth {
+fn at_home(scene: &Scene) -> HoldingPoint {
+    HoldingPoint {
         stop: StopKind::Home,
         centre: scene.position(),
         radius: 0.0,

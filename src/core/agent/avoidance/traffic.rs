@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::geometry::Segment;
-use crate::intent::{Berth, Intent, MAX_SILENT, PATH_POINTS, Rank, Sighting, SilentVehicle};
+use crate::intent::{HoldingPoint, Intent, MAX_SILENT, PATH_POINTS, Rank, Sighting, SilentVehicle};
 use crate::mission::{AgentNo, FOR_EVER, Limits, Rules, State, StopKind, Vec3, reached};
 use crate::motion::Dynamics;
 
@@ -40,11 +40,11 @@ pub(super) struct Other<'a> {
 }
 
 impl Other<'_> {
-    pub fn berth(&self) -> Option<Berth> {
+    pub fn berth(&self) -> Option<HoldingPoint> {
         self.intent.and_then(|intent| intent.berth).or_else(|| {
             let [from, to] = self.stands.filter(|_| self.rank.is_fixed)?;
             let (centre, radius) = ((from + to) / 2.0, (to - from).norm() / 2.0);
-            Some(Berth { stop: StopKind::Home, centre, radius, from: 0.0, until: FOR_EVER })
+            Some(HoldingPoint { stop: StopKind::Home, centre, radius, from: 0.0, until: FOR_EVER })
         })
     }
 }

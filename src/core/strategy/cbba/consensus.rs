@@ -12,7 +12,7 @@ pub(super) struct Winner {
     pub agent: AgentNo,
     pub bid: f64,
     /// It is flying there.
-    pub is_in_hand: bool,
+    pub is_current: bool,
 }
 
 pub(super) type Winners = BTreeMap<TaskNo, Winner>;
@@ -41,14 +41,14 @@ pub(super) enum Action {
 impl Winner {
     /// Ties go to the earlier agent.
     pub fn beats(&self, other: &Self) -> bool {
-        (self.is_in_hand, self.bid, other.agent) > (other.is_in_hand, other.bid, self.agent)
+        (self.is_current, self.bid, other.agent) > (other.is_current, other.bid, self.agent)
     }
 }
 
 pub(super) fn checksum(winners: &Winners) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
-    for (&task, &Winner { agent, bid, is_in_hand }) in winners {
-        let who = u64::from(task) << 32 | (agent as u64) << 1 | u64::from(is_in_hand);
+    for (&task, &Winner { agent, bid, is_current }) in winners {
+        let who = u64::from(task) << 32 | (agent as u64) << 1 | u64::from(is_current);
         hasher.update(&(u128::from(who) << 64 | u128::from(bid.to_bits())).to_le_bytes());
     }
     hasher.finalize()
@@ -101,8 +101,8 @@ impl Payload for Consensus {
     }
 
     fn encode(&self) -> proto::Consensus {
-        let winner = |(&task, &Winner { agent, bid, is_in_hand }): (&TaskNo, &Winner)| {
-            proto::Winner { task, agent: agent as u32, bid, in_hand: is_in_hand }
+        let winner = |(&task, &Winner { agent, bid, is_current }): (&TaskNo, &Winner)| {
+            proto::Winner { task, agent: agent as u32, bid, in_hand: is_current }
         };
         proto::Consensus {
             winners: self
@@ -121,9 +121,9 @@ impl Payload for Consensus {
         ensure(wire.agents.len() == wire.stamps.len(), || {
             "its agents and stamps differ in length".into()
         })?;
-        let winner = |proto::Winner { task, agent, bid, in_hand }| {
+        let winner = |proto::Winner { task, agent, bid, in_hand: current }| {
             let (agent, bid) = (proto::agent(agent, fleet_size)?, non_negative("bid", bid)?);
-            Ok((task, Winner { agent, bid, is_in_hand: in_hand }))
+            Ok((task, Winner { agent, bid, is_current: current }))
         };
         let winners = wire
             .winners
@@ -176,7 +176,7 @@ mod tests {
     #[test]
     fn every_row_of_the_papers_table() {
         let winner =
-            |name, bid| "ikmn".find(name).map(|agent| Winner { agent, bid, is_in_hand: false });
+            |name, bid| "ikmn".find(name).map(|agent| Winner { agent, bid, is_current: false });
         for (sent, own, expected) in TABLE {
             let actions = [Less, Equal, Greater].map(|of_m| {
                 let cases = [(Equal, 1.0), (Equal, 3.0), (Greater, 1.0), (Greater, 3.0)];

@@ -10,7 +10,7 @@ use bundle::Bundle;
 pub use consensus::Consensus;
 use consensus::{Action, Stamps, Winners, action, checksum};
 
-use super::routing::{Follower, Mail, Traveller, Zoning, budget, tasks_ahead};
+use super::routing::{Follower, Mail, VehicleModel, Zoning, budget, tasks_ahead};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
 use crate::mission::{AgentNo, Rules, TaskNo, TradeSettings};
 use crate::motion::TaskIndex;
@@ -36,7 +36,7 @@ struct Cbba {
     follower: Follower,
     zoning: Zoning,
     neighbours: Vec<AgentNo>,
-    /// The tasks and the stop in hand at the last auction. None before the first.
+    /// The tasks and the current stop at the last auction. None before the first.
     known: Option<(Vec<TaskNo>, Option<TaskNo>)>,
     /// Building the bundle might now add to it.
     may_grow: bool,
@@ -76,9 +76,9 @@ impl Cbba {
         let takes_tasks = context.course.duty.takes_tasks();
         self.may_grow |= std::mem::replace(&mut self.takes_tasks, takes_tasks) != takes_tasks;
         let tasks = context.tasks.all().iter().map(|task| task.no);
-        let in_hand = tasks_ahead(context).next();
+        let current = tasks_ahead(context).next();
         let is_same = |(known, held): &(Vec<TaskNo>, _)| {
-            *held == in_hand && tasks.clone().eq(known.iter().copied())
+            *held == current && tasks.clone().eq(known.iter().copied())
         };
         if !self.zoning.has_changed(context)
             && self.known.as_ref().is_some_and(is_same)
@@ -86,16 +86,16 @@ impl Cbba {
         {
             return;
         }
-        let traveller = Traveller::new(self.agent, context.planner, context.course, context.tasks);
-        let old = self.known.replace((tasks.clone().collect(), in_hand));
+        let model = VehicleModel::new(self.agent, context.planner, context.course, context.tasks);
+        let old = self.known.replace((tasks.clone().collect(), current));
         if old.is_none() {
-            self.bundle.resume(tasks_ahead(context), &traveller, &mut self.winners);
+            self.bundle.resume(tasks_ahead(context), &model, &mut self.winners);
         }
         self.winners.retain(|&task, _| context.tasks.get(task).is_some());
-        self.bundle.follow(in_hand, &traveller, &mut self.winners);
+        self.bundle.follow(current, &model, &mut self.winners);
         if let Some((old, _)) = old {
             let new: Vec<TaskNo> = tasks.filter(|task| old.binary_search(task).is_err()).collect();
-            self.bundle.reconsider(&new, &traveller, &mut self.winners, &mut self.steps);
+            self.bundle.reconsider(&new, &model, &mut self.winners, &mut self.steps);
         }
         self.may_grow = true;
     }
@@ -115,11 +115,11 @@ impl Cbba {
             self.steps = budget(0, context.planner.rules);
         }
         if self.may_grow && self.steps > 0 {
-            let traveller =
-                Traveller::new(self.agent, context.planner, context.course, context.tasks);
+            let model =
+                VehicleModel::new(self.agent, context.planner, context.course, context.tasks);
             let is_contested = |task| stage.auction == 0 || self.contested.contains_key(&task);
             self.may_grow =
-                !self.bundle.build(&traveller, &mut self.winners, is_contested, &mut self.steps);
+                !self.bundle.build(&model, &mut self.winners, is_contested, &mut self.steps);
         }
         self.stamps.insert(self.agent, stamp(stage));
         let checksum = checksum(&self.winners);
@@ -264,8 +264,8 @@ impl Allocator for Cbba {
     }
 
     fn beliefs(&self, _: &TaskIndex, _: &Rules) -> Vec<Belief> {
-        let in_hand = self.winners.iter().filter(|(_, winner)| winner.is_in_hand);
-        let held: BTreeMap<_, _> = in_hand.map(|(&task, it)| (it.agent, (task, it.bid))).collect();
+        let current = self.winners.iter().filter(|(_, winner)| winner.is_current);
+        let held: BTreeMap<_, _> = current.map(|(&task, it)| (it.agent, (task, it.bid))).collect();
         let belief = |&agent: &AgentNo| Belief {
             agent,
             task: held.get(&agent).map(|&(task, _)| task),

@@ -36,7 +36,7 @@ pub(super) struct Status {
     pub time: f64,
     pub state: State,
     pub limits: Limits,
-    /// With no leg but the one in hand.
+    /// With no leg but the current one.
     pub course: Course,
 }
 

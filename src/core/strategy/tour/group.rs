@@ -8,7 +8,7 @@ use crate::mission::{AgentNo, AgentSpec, Rules, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::{has_strayed, is_overdue};
-use crate::strategy::routing::{Traveller, tasks_ahead};
+use crate::strategy::routing::{VehicleModel, tasks_ahead};
 use crate::strategy::spreading::{Checks, Version, horizon};
 
 /// An auction in flight has a round for each so many seconds of the period, up to `relay_rounds`.
@@ -305,13 +305,13 @@ impl Member {
     }
 
     /// The agent as it should now be. Every agent that holds this status sees it alike, its owner too.
-    pub fn traveller<'a>(
+    pub fn model<'a>(
         &'a self,
         rules: &'a Rules,
         now: f64,
         tasks: &'a TaskIndex,
-    ) -> Traveller<'a> {
-        Traveller::new(self.trace.agent, self.planner(rules, now), &self.status.course, tasks)
+    ) -> VehicleModel<'a> {
+        VehicleModel::new(self.trace.agent, self.planner(rules, now), &self.status.course, tasks)
     }
 
     pub fn position(&self, rules: &Rules, now: f64) -> Vec3 {

@@ -83,11 +83,9 @@ impl Plan {
 
     fn change(&mut self, agent: AgentNo, route: &Tasks, scene: Scene) -> Option<Change> {
         let is_change = **route != *self.route(agent) && scene.group.get(agent)?.is_movable();
-        let traveller = is_change.then(|| scene.traveller(agent))??;
-        let (old, new) = (
-            traveller.fit(self.route(agent).iter().copied()),
-            traveller.fit(route.iter().copied()),
-        );
+        let model = is_change.then(|| scene.model(agent))??;
+        let (old, new) =
+            (model.fit(self.route(agent).iter().copied()), model.fit(route.iter().copied()));
         if !old.tasks().eq(self.route(agent).iter().copied()) {
             self.set(agent, old.tasks().collect());
         }

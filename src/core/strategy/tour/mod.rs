@@ -1,10 +1,10 @@
 //! `tour`: each agent keeps a plan for its whole group, reworks the part near its own route, and
 //! merges its plan with its neighbours'.
 
-mod debts;
 mod gossip;
 mod group;
 mod merge;
+mod pending_sync;
 mod plan;
 mod region;
 mod routes;
@@ -14,10 +14,10 @@ use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use debts::Debts;
 pub use gossip::Gossip;
 use gossip::Trace;
 use group::{Group, Standing, rounds};
+use pending_sync::PendingSync;
 use plan::{Plan, Scene};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -74,7 +74,7 @@ struct Tour {
     zoning: Zoning,
     first_auction: Option<u64>,
     takes_tasks: bool,
-    debts: Debts,
+    pending: PendingSync,
 }
 
 impl Tour {
@@ -94,7 +94,7 @@ impl Tour {
             zoning: Zoning::default(),
             first_auction: None,
             takes_tasks: true,
-            debts: Debts::default(),
+            pending: PendingSync::default(),
         }
     }
 
@@ -146,18 +146,18 @@ impl Tour {
         }
 
         if auction == 0 || !has_caught_up {
-            self.debts.show_everyone(context);
+            self.pending.show_everyone(context);
         }
         let (news, mut lacked) = self.group.take_news(rules);
         let mut whole = Gossip { news, ..Gossip::default() };
-        if self.debts.has_plan() {
+        if self.pending.has_plan() {
             whole.plan = self.plan.to_gossip(&self.group);
         }
-        if self.debts.has_digest() {
+        if self.pending.has_digest() {
             whole.digest =
                 self.group.members().map(|it| (it.trace, self.plan.checksum(it))).collect();
         }
-        for (mut to, gossip) in self.debts.pay(&whole, context) {
+        for (mut to, gossip) in self.pending.pay(&whole, context) {
             to.retain(|no| {
                 let Some(news) = lacked.remove(no) else { return true };
                 context.send([*no].into(), stage, Body::Gossip(Gossip { news, ..gossip.clone() }));
@@ -205,7 +205,7 @@ impl Tour {
         self.searches_left =
             if has_gained { PATIENCE } else { self.searches_left.saturating_sub(spent) };
         if has_gained {
-            self.debts.note_change(|_| false, context);
+            self.pending.note_change(|_| false, context);
             self.group.checks.note_change();
         }
     }
@@ -226,7 +226,7 @@ impl Tour {
         let shown = || heard.iter().filter(|(_, it)| !it.digest.is_empty()).take(MAX_READ);
         for (sender, gossip) in shown() {
             if self.group.compare(*sender, &gossip.digest, context) {
-                self.debts.answer_digest(*sender);
+                self.pending.answer_digest(*sender);
             }
         }
         self.review(stage.auction, context);
@@ -240,7 +240,7 @@ impl Tour {
             let changed = self.plan.merge(&gossip.plan, 0.0, scene);
             if !changed.is_empty() {
                 let is_told = |no| is_read_by_all && (no == *sender || gossip.told.contains(&no));
-                self.debts.note_change(is_told, context);
+                self.pending.note_change(is_told, context);
                 has_changed = true;
             }
             if changed.contains(&self.agent) {
@@ -260,10 +260,10 @@ impl Tour {
         };
         for (sender, _) in shown().filter(|(_, gossip)| gossip.digest.iter().any(differs)) {
             match stage.auction {
-                0 => self.debts.note_change(|_| false, context),
-                _ => self.debts.owe_plan(*sender),
+                0 => self.pending.note_change(|_| false, context),
+                _ => self.pending.owe_plan(*sender),
             }
-            self.debts.answer_digest(*sender);
+            self.pending.answer_digest(*sender);
         }
     }
 }
@@ -273,7 +273,7 @@ impl Allocator for Tour {
         self.first_auction.get_or_insert(auction);
         self.search = None;
         let Context { reachable, strangers, planner, .. } = *context;
-        self.debts.begin_auction(self.group.checks.partners(
+        self.pending.begin_auction(self.group.checks.partners(
             self.agent,
             reachable,
             strangers,
@@ -299,9 +299,9 @@ impl Allocator for Tour {
 
     fn conclude(&mut self, context: &mut Context) {
         self.follower.follow(self.agent, self.plan.route(self.agent), context);
-        let in_hand = context.course.ahead(context.planner.now).first();
+        let current = context.course.ahead(context.planner.now).first();
         if let Some((stop, task)) =
-            in_hand.and_then(|stop| Some((stop, context.tasks.served_by(stop)?)))
+            current.and_then(|stop| Some((stop, context.tasks.served_by(stop)?)))
             && context.course.bid == 0.0
         {
             let reward = self.plan.contribution(self.agent, task, Scene::new(&self.group, context));

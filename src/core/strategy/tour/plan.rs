@@ -11,7 +11,7 @@ use super::group::{Group, Member, Standing};
 use crate::mission::{AgentNo, Rules, Task, TaskNo};
 use crate::motion::{Itinerary, TaskIndex};
 use crate::strategy::Context;
-use crate::strategy::routing::Traveller;
+use crate::strategy::routing::VehicleModel;
 
 /// Doubled tasks that are sorted out in one round, so that two groups meeting do not hold up a step.
 const MAX_PRUNED: usize = 64;
@@ -63,8 +63,8 @@ impl<'a> Scene<'a> {
     }
 
     /// None if the agent is out of reach.
-    pub fn traveller(&self, agent: AgentNo) -> Option<Traveller<'a>> {
-        Some(self.group.in_reach(agent)?.traveller(self.rules, self.now, self.tasks))
+    pub fn model(&self, agent: AgentNo) -> Option<VehicleModel<'a>> {
+        Some(self.group.in_reach(agent)?.model(self.rules, self.now, self.tasks))
     }
 
     pub fn chance(&self, agent: AgentNo, task: TaskNo) -> f64 {
@@ -158,8 +158,8 @@ impl Plan {
     /// Drops the stops that the zones now rule out.
     pub fn follow_zones(&mut self, scene: Scene) {
         for agent in Vec::from_iter(self.routes.keys().copied()) {
-            if let Some(traveller) = scene.traveller(agent) {
-                self.set(agent, traveller.fit(self.route(agent).iter().copied()).tasks().collect());
+            if let Some(model) = scene.model(agent) {
+                self.set(agent, model.fit(self.route(agent).iter().copied()).tasks().collect());
             }
         }
         self.is_upset = true;
@@ -169,11 +169,11 @@ impl Plan {
     pub fn follow_member(&mut self, agent: AgentNo, was: Standing, scene: Scene) {
         let member = scene.group.get(agent).expect("only members change");
         let published = || member.route().filter(|&task| scene.tasks.is_to_do(task, agent));
-        let route: Tasks = match scene.traveller(agent) {
-            Some(traveller) if was == Standing::InReach && !member.has_declined => {
-                traveller.fit(self.route(agent).iter().copied()).tasks().collect()
+        let route: Tasks = match scene.model(agent) {
+            Some(model) if was == Standing::InReach && !member.has_declined => {
+                model.fit(self.route(agent).iter().copied()).tasks().collect()
             }
-            Some(traveller) => traveller.fit(published()).tasks().collect(),
+            Some(model) => model.fit(published()).tasks().collect(),
             // It may have let them go, and left before it could say so.
             None if member.standing == Standing::Remembered => {
                 let yielded = self.yielded.get(&agent).filter(|it| it.0 == member.status.time);
@@ -196,11 +196,10 @@ impl Plan {
             let without = |&agent: &AgentNo| {
                 let loss = Some(self.contribution(agent, task, scene))
                     .filter(|&loss| is_overfilled || loss <= 0.0)?;
-                let traveller =
-                    scene.traveller(agent).filter(|it| it.outset.fixed() != Some(no))?;
+                let model = scene.model(agent).filter(|it| it.start.fixed() != Some(no))?;
                 let route = self.route(agent).iter().copied();
                 let (with, without) =
-                    (traveller.fit(route.clone()), traveller.fit(route.filter(|&it| it != no)));
+                    (model.fit(route.clone()), model.fit(route.filter(|&it| it != no)));
                 Some(Saving {
                     is_movable: scene.group.get(agent).is_some_and(Member::is_movable),
                     utility: with.cost() - without.cost() - loss,

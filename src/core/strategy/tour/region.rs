@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::plan::{Plan, Scene};
 use crate::mission::{AgentNo, Task, TaskNo, Vec3};
-use crate::motion::{Itinerary, Outset, Site};
-use crate::strategy::routing::Traveller;
+use crate::motion::{Itinerary, Job, RouteStart};
+use crate::strategy::routing::VehicleModel;
 
 pub(super) const MAX_ROUTES: usize = 4;
 
@@ -29,8 +29,8 @@ pub(super) type Set = u8;
 
 pub(super) struct Region {
     pub agents: Vec<AgentNo>,
-    pub outsets: Vec<Outset>,
-    pub jobs: Vec<Job>,
+    pub starts: Vec<RouteStart>,
+    pub jobs: Vec<SharedJob>,
     places: FxHashMap<TaskNo, usize>,
     /// Every agent in reach has its route here.
     pub is_whole: bool,
@@ -39,9 +39,10 @@ pub(super) struct Region {
 }
 
 /// A task, as the region's agents could serve it.
-pub(super) struct Job {
+pub(super) struct SharedJob {
     pub position: Vec3,
-    pub sites: [Option<Site>; MAX_ROUTES],
+    /// The job as each route would do it, if that route may.
+    pub by_route: [Option<Job>; MAX_ROUTES],
     /// What each set of them would add to its reward.
     pub pay: [f64; 1 << MAX_ROUTES],
     /// The most that one of them would.
@@ -61,17 +62,17 @@ impl Region {
         rng: &mut impl Rng,
     ) -> (Self, Vec<Itinerary>) {
         let (agents, is_whole) = near_agents(own, plan, scene, rng);
-        let travellers: Vec<Traveller> =
-            agents.iter().filter_map(|&agent| scene.traveller(agent)).collect();
+        let models: Vec<VehicleModel> =
+            agents.iter().filter_map(|&agent| scene.model(agent)).collect();
         let routes: Vec<Itinerary> = agents
             .iter()
-            .zip(&travellers)
+            .zip(&models)
             .map(|(&agent, it)| it.fit(plan.route(agent).iter().copied()))
             .collect();
-        let outsets = travellers.iter().map(|traveller| traveller.outset.clone()).collect();
+        let starts = models.iter().map(|model| model.start.clone()).collect();
         let mut region = Self {
             agents,
-            outsets,
+            starts,
             jobs: Vec::new(),
             places: FxHashMap::default(),
             is_whole,
@@ -79,14 +80,14 @@ impl Region {
         };
         for task in routes.iter().flat_map(Itinerary::tasks).filter_map(|no| scene.tasks.get(no)) {
             if !region.places.contains_key(&task.no) {
-                region.add(task, region.job(task, &travellers, plan, scene));
+                region.add(task, region.job(task, &models, plan, scene));
             }
         }
         let wanted = region.jobs.len()
             + (budget / STEPS_A_SPARE_JOB).clamp(SPARE_JOBS.0, SPARE_JOBS.1) as usize;
         // Those that turn out to be of no use take time too.
         for task in region.spare_tasks(plan, scene, 2 * wanted, rng) {
-            let job = region.job(task, &travellers, plan, scene);
+            let job = region.job(task, &models, plan, scene);
             if job.prize > 0.0 {
                 region.add(task, job);
             }
@@ -102,12 +103,12 @@ impl Region {
         self.places[&task]
     }
 
-    fn add(&mut self, task: &Task, job: Job) {
+    fn add(&mut self, task: &Task, job: SharedJob) {
         self.places.insert(task.no, self.jobs.len());
         self.jobs.push(job);
     }
 
-    fn job(&self, task: &Task, travellers: &[Traveller], plan: &Plan, scene: Scene) -> Job {
+    fn job(&self, task: &Task, models: &[VehicleModel], plan: &Plan, scene: Scene) -> SharedJob {
         let others =
             plan.holders(task.no).iter().copied().filter(|agent| !self.agents.contains(agent));
         let may_have = |agent: &&AgentNo| {
@@ -115,8 +116,8 @@ impl Region {
                 || scene.group.is_heard_lately(**agent)
                 || plan.holders(task.no).contains(agent)
         };
-        let sites: [_; MAX_ROUTES] = std::array::from_fn(|route| {
-            self.agents.get(route).filter(may_have).and_then(|_| travellers[route].site(task.no))
+        let by_route: [_; MAX_ROUTES] = std::array::from_fn(|route| {
+            self.agents.get(route).filter(may_have).and_then(|_| models[route].job(task.no))
         });
         let (without, taken) =
             (scene.reward(task, others.clone()), others.clone().count() + task.done_by.len());
@@ -133,8 +134,14 @@ impl Region {
             pay[set] = rest + (task.reward - without - rest) * chance;
         }
         let alone =
-            (0..MAX_ROUTES).filter(|&route| sites[route].is_some()).map(|route| pay[1 << route]);
-        Job { position: task.position, prize: alone.fold(0.0, f64::max), sites, pay, seats }
+            (0..MAX_ROUTES).filter(|&route| by_route[route].is_some()).map(|route| pay[1 << route]);
+        SharedJob {
+            position: task.position,
+            prize: alone.fold(0.0, f64::max),
+            by_route,
+            pay,
+            seats,
+        }
     }
 
     /// Up to `count` tasks that could use another agent. The near and the rich tend to come first.
@@ -146,7 +153,8 @@ impl Region {
         rng: &mut impl Rng,
     ) -> Vec<&'a Task> {
         let stops = self.jobs.choose_multiple(rng, LANDMARKS).map(|job| job.position);
-        let landmarks: Vec<Vec3> = stops.chain(self.outsets.iter().map(Outset::position)).collect();
+        let landmarks: Vec<Vec3> =
+            stops.chain(self.starts.iter().map(RouteStart::position)).collect();
         let open = scene.tasks.all().iter().filter(|task| !task.is_closed(scene.now));
         let mut ranked: Vec<(f64, &Task)> = Vec::new();
         for task in open.filter(|task| !self.places.contains_key(&task.no)) {

@@ -3,7 +3,7 @@
 use super::gossip::Tasks;
 use super::region::{Region, Set};
 use crate::mission::Vec3;
-use crate::motion::Itinerary;
+use crate::motion::{Itinerary, Opening};
 
 /// The steps that it takes to time one stop, to do so where time trades against effort, and to price
 /// one opening.
@@ -39,11 +39,10 @@ pub(super) struct Score {
 
 /// A place on a route, and about what a job would gain there.
 #[derive(Clone, Copy)]
-pub(super) struct Opening {
+pub(super) struct Insertion {
     route: usize,
-    place: usize,
+    pub opening: Opening,
     pub gain: f64,
-    pub detour: f64,
 }
 
 impl Score {
@@ -92,7 +91,7 @@ impl Routes {
     }
 
     pub fn stops(&self) -> usize {
-        self.routes.iter().map(Itinerary::len).sum()
+        self.routes.iter().map(Itinerary::stops).sum()
     }
 
     pub fn jobs(&self, region: &Region, route: usize) -> Vec<usize> {
@@ -131,8 +130,8 @@ impl Routes {
         self.save(route);
         self.toggle_all(region, route);
         let before = self.jobs(region, route);
-        let sites = jobs.iter().filter_map(|&job| region.jobs[job].sites[route]);
-        self.routes[route].fill(&region.outsets[route], sites);
+        let on_route = jobs.iter().filter_map(|&job| region.jobs[job].by_route[route]);
+        self.routes[route].fill(&region.starts[route], on_route);
         self.toggle_all(region, route);
         for job in before.into_iter().filter(|&job| self.sets[job] & 1 << route == 0) {
             if !self.freed.contains(&job) {
@@ -143,36 +142,42 @@ impl Routes {
     }
 
     /// Where the job would gain most, less a toll on its detour. `blinks` passes over some openings.
-    pub fn best_opening(
+    pub fn best_insertion(
         &mut self,
         region: &Region,
         job: usize,
         toll: f64,
         mut blinks: impl FnMut() -> bool,
-    ) -> Option<Opening> {
+    ) -> Option<Insertion> {
         let (set, job) = (self.sets[job] as usize, &region.jobs[job]);
-        let (mut best, mut steps) = (None::<Opening>, 1);
+        let (mut best, mut steps) = (None::<Insertion>, 1);
         for (route, itinerary) in
             self.routes.iter().enumerate().filter(|_| set.count_ones() < job.seats)
         {
-            let (pay, outset) = (job.pay[set | 1 << route] - job.pay[set], &region.outsets[route]);
-            let Some(site) = job.sites[route].as_ref().filter(|_| pay > 0.0) else { continue };
-            let mut shortest = [(f64::INFINITY, 0); OPENINGS_PRICED];
-            steps += 2 + itinerary.openings(outset, site, |place, detour| {
-                if detour < shortest[OPENINGS_PRICED - 1].0 && !blinks() {
-                    let rank = shortest.partition_point(|other| other.0 <= detour);
+            let (pay, start) = (job.pay[set | 1 << route] - job.pay[set], &region.starts[route]);
+            let Some(on_route) = job.by_route[route].as_ref().filter(|_| pay > 0.0) else {
+                continue;
+            };
+            let mut shortest = [None::<Opening>; OPENINGS_PRICED];
+            steps += 2 + itinerary.openings(start, on_route, |opening| {
+                let detour = |it: &Option<Opening>| it.map_or(f64::INFINITY, |it| it.detour);
+                if opening.detour < detour(&shortest[OPENINGS_PRICED - 1]) && !blinks() {
+                    let rank = shortest.partition_point(|other| detour(other) <= opening.detour);
                     shortest[rank..].rotate_right(1);
-                    shortest[rank] = (detour, place);
+                    shortest[rank] = Some(opening);
                 }
             });
-            for (detour, place) in shortest.into_iter().filter(|(detour, _)| detour.is_finite()) {
-                let is_free = itinerary.cost() == 0.0 && site.is_free() && place > 0;
-                let cost = if is_free { 0.0 } else { itinerary.added_cost(outset, site, place) };
+            for opening in shortest.into_iter().flatten().filter(|it| it.detour.is_finite()) {
+                let is_free =
+                    itinerary.cost() == 0.0 && on_route.site.is_free() && !opening.is_first();
+                let cost =
+                    if is_free { 0.0 } else { itinerary.added_cost(start, on_route, opening) };
                 steps += if is_free { 0 } else { STEPS_TO_PRICE };
-                let opening = Opening { route, place, gain: pay - cost, detour };
-                let merit = |it: Opening| it.gain - toll * it.detour;
-                if best.is_none_or(|best| (merit(opening), -detour) > (merit(best), -best.detour)) {
-                    best = Some(opening);
+                let new = Insertion { route, opening, gain: pay - cost };
+                let merit =
+                    |it: Insertion| (it.gain - toll * it.opening.detour, -it.opening.detour);
+                if best.is_none_or(|best| merit(new) > merit(best)) {
+                    best = Some(new);
                 }
             }
         }
@@ -185,13 +190,13 @@ impl Routes {
         &mut self,
         region: &Region,
         job: usize,
-        Opening { route, place, .. }: Opening,
+        Insertion { route, opening, .. }: Insertion,
         loss: f64,
     ) -> bool {
         let (set, pay) = (usize::from(self.sets[job]), &region.jobs[job].pay);
-        let site = region.jobs[job].sites[route].expect("an opening is for a site");
+        let on_route = region.jobs[job].by_route[route].as_ref().expect("only a job has openings");
         self.trial.clone_from(&self.routes[route]);
-        self.trial.insert(&region.outsets[route], site, place);
+        self.trial.insert(&region.starts[route], on_route, opening);
         self.steps += self.scheduling(route);
         let gain =
             pay[set | 1 << route] - pay[set] - (self.trial.cost() - self.routes[route].cost());
@@ -230,7 +235,7 @@ impl Routes {
     fn scheduling(&self, route: usize) -> u64 {
         let route = &self.routes[route];
         let each = if route.cost() == 0.0 { STEPS_TO_TIME } else { STEPS_TO_SCHEDULE };
-        (each * (route.len() + 2)) as u64
+        (each * (route.stops() + 2)) as u64
     }
 
     /// Puts each of the route's jobs in the count if it is out, and out if it is in.

@@ -243,10 +243,10 @@ impl Search {
         let floor = usual * self.rng.random::<f64>() + f64::MIN_POSITIVE;
         self.queue.retain_mut(|(rank, job)| {
             let best = (self.routes.steps < self.budget)
-                .then(|| self.routes.best_opening(&self.region, *job, self.toll, || false))
+                .then(|| self.routes.best_insertion(&self.region, *job, self.toll, || false))
                 .flatten();
             let per_distance =
-                best.map_or(0.0, |it| it.gain.max(0.0) / (it.detour.max(0.0) + floor));
+                best.map_or(0.0, |it| it.gain.max(0.0) / (it.opening.detour.max(0.0) + floor));
             *rank = per_distance * (1.0 + NOISE * self.rng.random::<f64>());
             best.is_some()
         });
@@ -266,10 +266,9 @@ impl Search {
 
     /// Puts the job where it adds most, if that loses less than `loss`.
     fn place(&mut self, job: usize, loss: f64) -> bool {
-        let best =
-            self.routes.best_opening(&self.region, job, self.toll, || self.rng.random_bool(BLINK));
-        best.is_some_and(|opening| {
-            opening.gain > -loss && self.routes.insert(&self.region, job, opening, loss)
-        })
+        let best = self
+            .routes
+            .best_insertion(&self.region, job, self.toll, || self.rng.random_bool(BLINK));
+        best.is_some_and(|it| it.gain > -loss && self.routes.insert(&self.region, job, it, loss))
     }
 }

@@ -1,7 +1,7 @@
 //! Legs around zones, from and to any motion.
 
 use gcaa_core::mission::State;
-use gcaa_core::motion::{Itinerary, Outset, Planner};
+use gcaa_core::motion::{Itinerary, Planner, RouteStart};
 use gcaa_testing::{seeded, with};
 use proptest::prelude::*;
 use serde_json::{Value, json};
@@ -81,9 +81,9 @@ proptest! {
         let mission = walled(agent, json!([errand("far", 420.0, ys[0]), errand("in the cup", 160.0, ys[1])]), 1.0).mission;
         let (spec, rules) = (&mission.agents[0], mission.rules());
         let mut planner = Planner::new(spec, &rules, spec.start, 0.0);
-        let outset = Outset::of(&planner, &Default::default(), &Default::default());
+        let vehicle = RouteStart::of(&planner, &Default::default(), &Default::default());
         let mut course = gcaa_core::motion::Course::default();
-        Itinerary::new(&outset, mission.tasks.iter().filter_map(|task| outset.site(&planner, task))).hand_to(&mut course);
+        Itinerary::new(&vehicle, mission.tasks.iter().filter_map(|task| vehicle.job(&planner, task))).apply_to(&mut course);
         prop_assert_eq!(course.route.len(), 2);
         for (allowed, task) in course.route.iter().zip(&mission.tasks) {
             let quickest = planner.stop(task).unwrap().start;

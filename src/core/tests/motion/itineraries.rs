@@ -1,7 +1,7 @@
 //! The closed forms that routes are searched with, against the planner that flies them.
 
 use gcaa_core::mission::{HomeTerms, Limits, Mission, State, Vec3};
-use gcaa_core::motion::{Course, Dynamics, Itinerary, Outset, RestToRest, TaskIndex};
+use gcaa_core::motion::{Course, Dynamics, Itinerary, RestToRest, RouteStart, TaskIndex};
 use gcaa_scenario::Scenario;
 use gcaa_testing::{assert_near, seeded, with};
 use proptest::prelude::*;
@@ -44,10 +44,10 @@ fn round(moving: bool) -> impl Strategy<Value = String> {
 fn planned(mission: &Mission) -> (f64, Course, Course) {
     with_planner(mission, 0, |planner| {
         let (tasks, mut course) = (TaskIndex::new(mission.tasks.clone()), Course::default());
-        let outset = Outset::of(&planner, &course, &tasks);
+        let vehicle = RouteStart::of(&planner, &course, &tasks);
         let itinerary =
-            Itinerary::new(&outset, tasks.all().iter().filter_map(|it| outset.site(&planner, it)));
-        itinerary.hand_to(&mut course);
+            Itinerary::new(&vehicle, tasks.all().iter().filter_map(|it| vehicle.job(&planner, it)));
+        itinerary.apply_to(&mut course);
         let scheduled = course.clone();
         course.plan_legs(&planner, &tasks, f64::INFINITY);
         (itinerary.cost(), scheduled, course)

@@ -139,7 +139,7 @@ fn it_catches_news_that_is_not_passed_on() {
         |it| matches!(it, Breach::News(..)),
         |simulation| {
             tamper(simulation, |packet| {
-                if let Some(Body::News(bulletin)) = body(packet) {
+                if let Some(Body::Events(bulletin)) = body(packet) {
                     bulletin.facts.clear();
                 }
             });

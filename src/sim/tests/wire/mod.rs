@@ -2,9 +2,9 @@ mod extremes;
 
 use std::sync::Arc;
 
+use gcaa_core::events::EventStore;
 use gcaa_core::mission::{Faults, Noise, OrderKind, State, StopKind, Vec3};
 use gcaa_core::motion::{Stop, Trajectory};
-use gcaa_core::news::Facts;
 use gcaa_core::proto::{self, Malformed, peer_message};
 use gcaa_core::protocol::{Command, Pace, Packet};
 use gcaa_core::strategy::Strategy;
@@ -78,15 +78,15 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 (decoded.fix, &decoded.peers, decoded.tasks.all()),
                 (observation.fix, &observation.peers, observation.tasks.all())
             );
-            assert_eq!(decoded.tasks.deeds(), observation.tasks.deeds());
+            assert_eq!(decoded.tasks.last_work(), observation.tasks.last_work());
             let now = observation.tick.time;
-            let facts = |it: &Option<Arc<Facts>>| {
+            let facts = |it: &Option<Arc<EventStore>>| {
                 Vec::from_iter(
                     it.iter().flat_map(|it| it.iter()).filter(|fact| fact.until > now).cloned(),
                 )
             };
-            assert_eq!(facts(&decoded.tidings.own), facts(&observation.tidings.own));
-            assert_eq!(facts(&decoded.tidings.base), facts(&observation.tidings.base));
+            assert_eq!(facts(&decoded.feeds.own), facts(&observation.feeds.own));
+            assert_eq!(facts(&decoded.feeds.base), facts(&observation.feeds.base));
 
             let command = Command {
                 tick: 3,
@@ -95,7 +95,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 unheard: vec![1],
                 obeyed: 4,
                 reports: Vec::new(),
-                news: facts(&observation.tidings.base),
+                events: facts(&observation.feeds.base),
             };
             let mut wire = proto::Command::from(command.clone());
             routes[0].leave_out(&mut wire);

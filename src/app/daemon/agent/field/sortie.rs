@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use gcaa_core::aircraft::FlightStage;
+use gcaa_core::events::{EventStore, MissionEvent};
 use gcaa_core::mission::{AgentNo, Task};
 use gcaa_core::motion::TaskIndex;
-use gcaa_core::news::{Fact, Facts};
 use gcaa_core::vehicle_report::VehicleReport;
 use gcaa_core::wire::Welcome;
 use gcaa_field::autopilot::Autopilot;
@@ -116,9 +116,9 @@ impl Sortie {
             .or(terms.report);
         let tasks = state.tasks.iter().map(|task| Task::try_from(task.clone()).map(Arc::new));
         let tasks = Arc::new(TaskIndex::new(tasks.collect::<Result<_, _>>()?));
-        let mut facts = Facts::default();
+        let mut facts = EventStore::default();
         for fact in std::mem::take(&mut state.facts) {
-            facts.add(&Fact::decode(fact, size)?, 0.0);
+            facts.add(&MissionEvent::decode(fact, size)?, 0.0);
         }
         let (no, fleet) = (briefing.no, Arc::clone(&welcome.fleet));
         let own = Membership {

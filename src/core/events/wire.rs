@@ -2,26 +2,26 @@
 
 use std::sync::Arc;
 
-use super::{Bulletin, Event, Fact, Key, MAX_ZONES_EVER};
+use super::{EventBatch, EventKey, EventKind, MAX_ZONES_EVER, MissionEvent};
 use crate::airspace::Zone;
 use crate::mission::{Order, Task};
 use crate::proto::{self, Malformed, ensure, fact, number, present};
 
-impl From<&Fact> for proto::Fact {
-    fn from(Fact { subject, until, event }: &Fact) -> Self {
+impl From<&MissionEvent> for proto::Fact {
+    fn from(MissionEvent { subject, until, event }: &MissionEvent) -> Self {
         let event = match event {
-            Event::Added(task) => fact::Event::Added((&**task).into()),
-            Event::Cancelled => fact::Event::Cancelled(true),
-            Event::Done(completion) => fact::Event::Done(completion.into()),
-            Event::Ordered(order) => fact::Event::Ordered((*order).into()),
-            Event::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
-            Event::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
+            EventKind::Added(task) => fact::Event::Added((&**task).into()),
+            EventKind::Cancelled => fact::Event::Cancelled(true),
+            EventKind::Done(completion) => fact::Event::Done(completion.into()),
+            EventKind::Ordered(order) => fact::Event::Ordered((*order).into()),
+            EventKind::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
+            EventKind::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
         };
         Self { subject: *subject, until: *until, event: Some(event) }
     }
 }
 
-impl Fact {
+impl MissionEvent {
     pub fn decode(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
         let event = match present("event", wire.event)? {
             fact::Event::Added(task) => {
@@ -29,9 +29,9 @@ impl Fact {
                 ensure(is_valid, || {
                     "it adds a task of another number, or one that is done".into()
                 })?;
-                Event::Added(Arc::new(Task::try_from(task)?))
+                EventKind::Added(Arc::new(Task::try_from(task)?))
             }
-            fact::Event::Cancelled(_) => Event::Cancelled,
+            fact::Event::Cancelled(_) => EventKind::Cancelled,
             fact::Event::Ordered(order) => {
                 return Order::decode(order, fleet_size).map(Self::ordered);
             }
@@ -42,7 +42,7 @@ impl Fact {
             fact::Event::ZoneRemoved(no) => return zone_number(no).map(Self::zone_removed),
             fact::Event::Done(completion) => {
                 proto::agent(completion.agent, fleet_size)?;
-                Event::Done((&completion).try_into()?)
+                EventKind::Done((&completion).try_into()?)
             }
         };
         Ok(Self { subject: wire.subject, until: number("until", wire.until)?, event })
@@ -53,9 +53,9 @@ fn zone_number(no: u32) -> Result<u32, Malformed> {
     ensure(no < MAX_ZONES_EVER, || format!("it names zone number {no}")).map(|()| no)
 }
 
-impl Bulletin {
+impl EventBatch {
     pub fn encode(&self) -> proto::Bulletin {
-        let keys = |keys: &Arc<[Key]>| proto::FactKeys {
+        let keys = |keys: &Arc<[EventKey]>| proto::FactKeys {
             subjects: keys.iter().map(|key| key.subject).collect(),
             events: keys.iter().map(|key| key.event).collect(),
         };
@@ -69,15 +69,15 @@ impl Bulletin {
 
     pub fn decode(wire: proto::Bulletin, fleet_size: usize) -> Result<Self, Malformed> {
         let keys = |proto::FactKeys { subjects, events }| {
-            let keys: Arc<[Key]> = subjects
+            let keys: Arc<[EventKey]> = subjects
                 .iter()
                 .zip(&events)
-                .map(|(&subject, &event)| Key { subject, event })
+                .map(|(&subject, &event)| EventKey { subject, event })
                 .collect();
             let is_valid = subjects.len() == events.len() && keys.is_sorted_by(|a, b| a < b);
             ensure(is_valid, || "its keys are not pairs, ascending".into()).map(|()| keys)
         };
-        let facts = wire.facts.into_iter().map(|fact| Fact::decode(fact, fleet_size));
+        let facts = wire.facts.into_iter().map(|fact| MissionEvent::decode(fact, fleet_size));
         Ok(Self {
             facts: facts.collect::<Result<_, _>>()?,
             told: proto::agents(&wire.told, fleet_size)?.into(),

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::geometry::{Segment, around, between};
 use super::scene::{Goal, Scene};
 use super::traffic::Other;
-use crate::intent::{Berth, Sighting};
+use crate::intent::{HoldingPoint, Sighting};
 use crate::mission::{Destination, FOR_EVER, State, StopKind, Timing, Vec3, reached};
 
 /// One vehicle can follow another onto a spot after this many seconds, and as long as it takes to cover
@@ -34,12 +34,12 @@ pub(super) enum Placing {
     CrowdedOut,
 }
 
-pub(super) fn berth(scene: &Scene, Goal { destination: task, stop, .. }: &Goal) -> Berth {
+pub(super) fn berth(scene: &Scene, Goal { destination: task, stop, .. }: &Goal) -> HoldingPoint {
     let state = State { velocity: Vec3::x() * task.demands().speed, ..scene.own.state };
     let [from, tip] = Sighting { state, ..scene.own }.claim(2.0 * scene.step(), scene.step());
     let radius = task.loop_radius().hypot((tip - from).norm());
     let until = if task.kind == StopKind::Home { FOR_EVER } else { stop.end };
-    Berth { stop: task.kind, centre: task.position, radius, from: stop.start, until }
+    HoldingPoint { stop: task.kind, centre: task.position, radius, from: stop.start, until }
 }
 
 /// Seeks a better place than the one at `offset`, if it needs one or has time to take one.
@@ -113,7 +113,13 @@ fn lane(from: Vec3, to: Vec3, room: f64) -> Segment {
 }
 
 /// Whether the other has the better right to its berth, at a time when this vehicle needs its own.
-fn is_rival(scene: &Scene, goal: &Goal, own: &Berth, other: &Other, theirs: &Berth) -> bool {
+fn is_rival(
+    scene: &Scene,
+    goal: &Goal,
+    own: &HoldingPoint,
+    other: &Other,
+    theirs: &HoldingPoint,
+) -> bool {
     let now = scene.own.time;
     let slowest = scene.own.braking.min(other.sighting.braking);
     let handover = HANDOVER + 2.0 * (HANDOVER_ROOMS * scene.placed(other) / slowest).sqrt();

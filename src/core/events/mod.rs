@@ -11,7 +11,8 @@ use std::sync::Arc;
 
 use crate::airspace::{Airspace, Zone, ZoneNo};
 use crate::mission::{
-    AgentNo, Completion, Deed, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo, draw, reached,
+    AgentNo, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo, WorkRecord, draw,
+    reached,
 };
 use crate::motion::TaskIndex;
 
@@ -25,16 +26,16 @@ pub const MAX_ZONES_EVER: ZoneNo = 10_000;
 const KEPT_FOR_BASE: f64 = 86_400.0;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fact {
+pub struct MissionEvent {
     /// Its task. A zone, and the orders to an agent, have a number that no task does.
     pub subject: TaskNo,
     /// When it is forgotten.
     pub until: f64,
-    pub event: Event,
+    pub event: EventKind,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Event {
+pub enum EventKind {
     /// With no one having done it.
     Added(Arc<Task>),
     Cancelled,
@@ -46,62 +47,62 @@ pub enum Event {
 
 /// Names a fact: a subject, and an event in its history. Those of one subject are its version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Key {
+pub struct EventKey {
     subject: TaskNo,
     event: u32,
 }
 
-impl Fact {
+impl MissionEvent {
     pub fn added(task: &Task) -> Self {
-        Self::of(task, Event::Added(Arc::new(Task { done_by: Vec::new(), ..task.clone() })))
+        Self::of(task, EventKind::Added(Arc::new(Task { done_by: Vec::new(), ..task.clone() })))
     }
 
-    pub fn of(task: &Task, event: Event) -> Self {
+    pub fn of(task: &Task, event: EventKind) -> Self {
         Self { subject: task.no, until: task.deadline, event }
     }
 
     /// The base may be away until long after the deadline.
     pub fn done_in_field(task: &Task, done: Completion) -> Self {
-        Self { until: task.deadline + KEPT_FOR_BASE, ..Self::of(task, Event::Done(done)) }
+        Self { until: task.deadline + KEPT_FOR_BASE, ..Self::of(task, EventKind::Done(done)) }
     }
 
     pub fn ordered(order: Order) -> Self {
-        Self { subject: orders_to(order.agent), until: FOR_EVER, event: Event::Ordered(order) }
+        Self { subject: orders_to(order.agent), until: FOR_EVER, event: EventKind::Ordered(order) }
     }
 
     pub fn zone_added(zone: Arc<Zone>) -> Self {
-        Self { subject: about_zone(zone.no), until: FOR_EVER, event: Event::ZoneAdded(zone) }
+        Self { subject: about_zone(zone.no), until: FOR_EVER, event: EventKind::ZoneAdded(zone) }
     }
 
     pub fn zone_removed(no: ZoneNo) -> Self {
-        Self { subject: about_zone(no), until: FOR_EVER, event: Event::ZoneRemoved(no) }
+        Self { subject: about_zone(no), until: FOR_EVER, event: EventKind::ZoneRemoved(no) }
     }
 
-    pub fn key(&self) -> Key {
+    pub fn key(&self) -> EventKey {
         let event = match self.event {
-            Event::Added(_) | Event::ZoneAdded(_) => 0,
-            Event::Cancelled | Event::ZoneRemoved(_) => 1,
-            Event::Done(Completion { agent, .. }) => 2 + agent as u32,
-            Event::Ordered(order) => order.number,
+            EventKind::Added(_) | EventKind::ZoneAdded(_) => 0,
+            EventKind::Cancelled | EventKind::ZoneRemoved(_) => 1,
+            EventKind::Done(Completion { agent, .. }) => 2 + agent as u32,
+            EventKind::Ordered(order) => order.number,
         };
-        Key { subject: self.subject, event }
+        EventKey { subject: self.subject, event }
     }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Facts {
-    facts: BTreeMap<Key, Fact>,
+pub struct EventStore {
+    facts: BTreeMap<EventKey, MissionEvent>,
     checksum: u64,
     /// No fact is forgotten before then.
     next_expiry: f64,
 }
 
-impl Facts {
+impl EventStore {
     /// Returns whether it is news at `now`.
-    pub fn add(&mut self, fact: &Fact, now: f64) -> bool {
+    pub fn add(&mut self, fact: &MissionEvent, now: f64) -> bool {
         let last =
-            if let Event::Ordered(order) = fact.event { self.order(order.agent) } else { None };
-        let last = last.map(|order| Fact::ordered(order).key());
+            if let EventKind::Ordered(order) = fact.event { self.order(order.agent) } else { None };
+        let last = last.map(|order| MissionEvent::ordered(order).key());
         let is_news = !self.has(fact.key())
             && last < Some(fact.key())
             && !reached(now, fact.until)
@@ -118,20 +119,21 @@ impl Facts {
         is_news
     }
 
-    pub fn has(&self, key: Key) -> bool {
+    pub fn has(&self, key: EventKey) -> bool {
         self.facts.contains_key(&key)
     }
 
     pub fn order(&self, agent: AgentNo) -> Option<Order> {
-        let (_, fact) = self.facts.range(Key { subject: orders_to(agent), event: 0 }..).next()?;
+        let (_, fact) =
+            self.facts.range(EventKey { subject: orders_to(agent), event: 0 }..).next()?;
         match fact.event {
-            Event::Ordered(order) if order.agent == agent => Some(order),
+            EventKind::Ordered(order) if order.agent == agent => Some(order),
             _ => None,
         }
     }
 
     /// In the order of their keys.
-    pub fn iter(&self) -> impl Iterator<Item = &Fact> {
+    pub fn iter(&self) -> impl Iterator<Item = &MissionEvent> {
         self.facts.values()
     }
 
@@ -152,14 +154,14 @@ impl Facts {
     pub fn live(&self, briefed: &TaskIndex, now: f64) -> TaskIndex {
         let mut tasks: BTreeMap<_, _> =
             briefed.all().iter().map(|it| (it.no, it.clone())).collect();
-        let mut deeds = BTreeMap::<AgentNo, Deed>::new();
-        for Fact { subject: no, event, .. } in self.iter() {
+        let mut deeds = BTreeMap::<AgentNo, WorkRecord>::new();
+        for MissionEvent { subject: no, event, .. } in self.iter() {
             match event {
-                Event::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
-                Event::Cancelled => _ = tasks.remove(no),
-                Event::Ordered(_) | Event::ZoneAdded(_) | Event::ZoneRemoved(_) => {}
-                Event::Done(completion) => {
-                    Deed::note(&mut deeds, *no, completion);
+                EventKind::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
+                EventKind::Cancelled => _ = tasks.remove(no),
+                EventKind::Ordered(_) | EventKind::ZoneAdded(_) | EventKind::ZoneRemoved(_) => {}
+                EventKind::Done(completion) => {
+                    WorkRecord::note(&mut deeds, *no, completion);
                     if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
                         task.done_by.push(*completion);
                         task.commit_time = task.commit_time.min(completion.end);
@@ -170,19 +172,20 @@ impl Facts {
         let is_live = |task: &Arc<Task>| {
             !reached(now, task.deadline) && (task.done_by.is_empty() || task.has_use_for(1.0))
         };
-        TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_deeds(deeds)
+        TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_last_work(deeds)
     }
 
     /// The zones that stand, for all that is known by one who began with `briefed`.
     pub fn airspace(&self, briefed: &Arc<Airspace>) -> Arc<Airspace> {
         let mut zones: BTreeMap<_, _> = briefed.zones().iter().map(|it| (it.no, it)).collect();
         let [first, last] = [about_zone(MAX_ZONES_EVER), about_zone(0)];
-        for (_, fact) in
-            self.facts.range(Key { subject: first, event: 0 }..=Key { subject: last, event: 1 })
+        for (_, fact) in self
+            .facts
+            .range(EventKey { subject: first, event: 0 }..=EventKey { subject: last, event: 1 })
         {
             match &fact.event {
-                Event::ZoneAdded(zone) => _ = zones.insert(zone.no, zone),
-                Event::ZoneRemoved(no) => _ = zones.remove(no),
+                EventKind::ZoneAdded(zone) => _ = zones.insert(zone.no, zone),
+                EventKind::ZoneRemoved(no) => _ = zones.remove(no),
                 _ => {}
             }
         }
@@ -198,23 +201,23 @@ fn orders_to(agent: AgentNo) -> TaskNo {
     TaskNo::MAX - agent as TaskNo
 }
 
-fn hash(Key { subject, event }: Key) -> u64 {
+fn hash(EventKey { subject, event }: EventKey) -> u64 {
     draw(subject.into(), &[event.into()]).to_bits()
 }
 
 /// What one agent tells another of the tasks, the zones and the orders. Any part may be empty.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Bulletin {
-    pub facts: Vec<Fact>,
+pub struct EventBatch {
+    pub facts: Vec<MissionEvent>,
     /// The agents that the sender sees to, so that the receiver need not. In order.
     pub told: Arc<[AgentNo]>,
     /// Of all the sender's facts. A receiver that has others answers with its keys.
     pub checksum: Option<u64>,
     /// Of all the sender's facts, in order. The receiver answers with those that are lacking.
-    pub keys: Option<Arc<[Key]>>,
+    pub keys: Option<Arc<[EventKey]>>,
 }
 
-impl Bulletin {
+impl EventBatch {
     pub fn is_empty(&self) -> bool {
         self.facts.is_empty() && self.checksum.is_none() && self.keys.is_none()
     }

@@ -1,43 +1,43 @@
-//! Where a route starts from: the vehicle's state, the stop in hand, and its home.
+//! Where a route starts from: the vehicle's state, the current stop, and its home.
 
 use super::leg::{LegModel, Site};
-use super::{Course, MAX_STOPS, Planner, TaskIndex};
+use super::{Course, Job, MAX_STOPS, Planner, TaskIndex};
 use crate::mission::{Destination, HomeTerms, State, Task, TaskNo, Vec3, reached};
 
-/// Leaving the leg in hand must gain this share of what its task pays, or agents would dither.
-const LOYALTY: f64 = 0.01;
+/// Leaving the current leg must gain this share of what its task pays, or agents would dither.
+const SWITCH_PENALTY: f64 = 0.01;
 
 /// A vehicle that is about to plan a route.
 #[derive(Clone)]
-pub struct Outset {
+pub struct RouteStart {
     pub(super) now: f64,
     pub(super) state: State,
     pub(super) legs: LegModel,
-    pub(super) in_hand: Option<InHand>,
+    pub(super) current: Option<CurrentStop>,
     pub(super) home: Option<Site>,
     pub(super) max_stops: usize,
 }
 
 /// The stop that the vehicle is flying to, as its leg has it.
 #[derive(Clone, Copy)]
-pub(super) struct InHand {
+pub(super) struct CurrentStop {
     pub site: Site,
     pub start: f64,
     pub cost: f64,
     pub exit: State,
     pub is_fixed: bool,
     /// The price of flying any other first leg.
-    pub loyalty: f64,
+    pub switch_penalty: f64,
 }
 
-impl Outset {
+impl RouteStart {
     /// For a vehicle that holds nothing.
     pub(super) fn new(planner: &Planner) -> Self {
         Self {
             now: planner.now,
             state: planner.state,
             legs: LegModel::new(planner),
-            in_hand: None,
+            current: None,
             home: planner.spec.home.map(Site::of_home),
             max_stops: if planner.rules.reuse_agents { MAX_STOPS } else { 1 },
         }
@@ -45,42 +45,42 @@ impl Outset {
 
     /// For a vehicle on this course.
     pub fn of(planner: &Planner, course: &Course, tasks: &TaskIndex) -> Self {
-        let mut outset = Self::new(planner);
+        let mut vehicle = Self::new(planner);
         let ahead = course.ahead(planner.now);
         let has_moved_on = ahead.len() < course.route.len();
         let has_done_one = has_moved_on || course.is_passive && ahead.is_empty();
         if !course.duty.takes_tasks() || has_done_one && !planner.rules.reuse_agents {
-            outset.max_stops = 0;
+            vehicle.max_stops = 0;
         }
         if let Some(stop) = ahead.first()
             && let Some(task) = tasks.served_by(stop)
         {
             let exit = stop.leg.at(stop.end);
-            outset.in_hand = Some(InHand {
-                site: outset.describe(planner, task),
+            vehicle.current = Some(CurrentStop {
+                site: vehicle.describe(planner, task),
                 start: stop.start,
                 cost: stop.cost_from(planner.now, task),
                 exit: exit.unwrap_or(State::at_rest(task.position)),
                 is_fixed: course.is_passive || exit.is_none() || planner.is_bound_to(stop, task),
-                loyalty: LOYALTY * task.reward * planner.spec.success.of(task.no),
+                switch_penalty: SWITCH_PENALTY * task.reward * planner.spec.success.of(task.no),
             });
         }
-        outset
+        vehicle
     }
 
     pub fn position(&self) -> Vec3 {
         self.state.position
     }
 
-    /// The stop in hand, if the vehicle may not give it up.
+    /// The current stop, if the vehicle may not give it up.
     pub fn fixed(&self) -> Option<TaskNo> {
-        self.in_hand.filter(|held| held.is_fixed)?.site.kind.task()
+        self.current.filter(|held| held.is_fixed)?.site.kind.task()
     }
 
     /// None if the vehicle could not do the task and get home, even with nothing else to do.
-    pub fn site(&self, planner: &Planner, task: &Task) -> Option<Site> {
-        if let Some(held) = self.in_hand.filter(|held| held.site.kind == task.kind) {
-            return Some(held.site);
+    pub fn job(&self, planner: &Planner, task: &Task) -> Option<Job> {
+        if let Some(held) = self.current.filter(|held| held.site.kind == task.kind) {
+            return Some(Job { task: task.no, site: held.site });
         }
         let is_able = planner.spec.is_capable_of(task)
             && task.demands().is_within(planner.spec.limits.scaled(1.0 + 1e-9));
@@ -98,7 +98,7 @@ impl Outset {
             (is_worth_asking && planner.stop_at(task, site.closes).is_some()).then_some(())?;
             site.first.least = left;
         }
-        reached(site.closes, site.opens.max(self.now)).then_some(site)
+        reached(site.closes, site.opens.max(self.now)).then_some(Job { task: task.no, site })
     }
 
     /// How long the cheapest flight straight to the task takes, whatever its deadline.

@@ -7,7 +7,7 @@ use crate::mission::AgentNo;
 use crate::strategy::Context;
 
 #[derive(Default)]
-pub(super) struct Debts {
+pub(super) struct PendingSync {
     plan: BTreeSet<AgentNo>,
     /// The plan has changed, and every neighbour not owed it has it from another.
     is_news: bool,
@@ -16,7 +16,7 @@ pub(super) struct Debts {
     shown: [BTreeSet<AgentNo>; 2],
 }
 
-impl Debts {
+impl PendingSync {
     pub fn begin_auction(&mut self, partners: Vec<AgentNo>) {
         self.shown.swap(0, 1);
         self.shown[0].clear();

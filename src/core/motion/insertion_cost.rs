@@ -1,0 +1,48 @@
+//! A quick estimate of what a job would add to the cost of a route, without scheduling the route again.
+
+use super::itinerary::{Slot, approach};
+use super::leg::Leg;
+use super::{Itinerary, Job, Opening, RouteStart, Site};
+use crate::mission::State;
+
+impl Itinerary {
+    /// The time that the job takes is priced as the rest of the route now values time.
+    pub fn added_cost(
+        &self,
+        vehicle: &RouteStart,
+        Job { site, .. }: &Job,
+        opening: Opening,
+    ) -> f64 {
+        let (legs, index) = (&vehicle.legs, opening.index);
+        let before = index.checked_sub(1).map(|at| &self.slots[at]);
+        let replaced = self.slots.get(index);
+        let time_price = replaced.map_or(0.0, |replaced| replaced.time_price);
+        let free =
+            |time: fn(&Slot) -> f64| before.map_or(vehicle.now, |it| time(it) + it.site.dwell);
+        let price = |from: &State, leg: &Leg, to: &Site, (shortest, longest): (f64, f64)| {
+            let time = legs.time(leg, to, time_price).0.max(shortest).min(longest).max(leg.least);
+            let flight = if time > shortest { time } else { time.min(legs.time(leg, to, 0.0).0) };
+            (legs.cost(from, leg, to, flight) + time_price * time, flight)
+        };
+
+        let from = before.map_or(vehicle.state, |before| before.exit);
+        let (way_in, (soonest, _)) = approach(vehicle, before, site);
+        let next = self.following(vehicle, index).map(|(next, (latest, _), _)| {
+            let next = if index < self.stops { *next } else { next.as_home_after(site) };
+            (next, latest, legs.between(site, &next))
+        });
+        let latest = next.map_or(site.closes, |(_, latest, leg)| {
+            site.closes.min(latest - leg.least - site.dwell)
+        });
+        let span = (site.opens - free(Slot::latest), latest - free(Slot::earliest));
+        let (mut cost, flight) = price(&from, &way_in, site, span);
+        if let Some((next, next_latest, leg)) = next {
+            let span = (next.opens - latest - site.dwell, next_latest - soonest.start - site.dwell);
+            cost += price(&legs.exit(&from, site, flight), &leg, &next, span).0;
+        }
+        let saved =
+            replaced.map_or(0.0, |it| it.cost + time_price * (it.start - free(|it| it.start)));
+        let left = vehicle.current.as_ref().filter(|_| opening.is_first() && self.keeps_leg);
+        cost + time_price * site.dwell + left.map_or(0.0, |it| it.switch_penalty) - saved
+    }
+}
