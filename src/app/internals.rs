@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use gcaa_core::HostTime;
 use gcaa_core::motion::{Planner, TaskIndex};
 use gcaa_core::strategy::{Body, Strategy};
 use gcaa_core::wire;
@@ -59,7 +60,11 @@ pub fn check_peer_message(bytes: &[u8]) {
         if packet.delivery.is_some() { 0.01 } else { 0.0 };
     let mut simulation = Simulation::new(&mission);
     simulation.step();
-    simulation.agents[0].as_mut().expect("nothing crashes it").handle_packet(1, packet, 0.0);
+    simulation.agents[0].as_mut().expect("nothing crashes it").handle_packet(
+        1,
+        packet,
+        HostTime::from_secs(0.0),
+    );
     simulation.step();
     simulation.step();
     assert!(simulation.world.allocation().utility.is_finite());

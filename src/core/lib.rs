@@ -6,6 +6,7 @@
 // Each module imports only from those above it, a blank line apart.
 pub mod airspace;
 pub mod error;
+mod host_time;
 
 pub mod mission;
 
@@ -30,3 +31,4 @@ pub mod agent;
 pub mod wire;
 
 pub use error::Error;
+pub use host_time::HostTime;

@@ -22,6 +22,7 @@ use clock::MissionClock;
 use earshot::Earshot;
 use envelope::Envelope;
 use flight::Flight;
+use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::events::EventStore;
 use gcaa_core::mission::{AgentNo, AgentSpec, Vec3};
@@ -148,13 +149,13 @@ impl Onboard {
         if now >= self.step_due {
             self.step(autopilot, now);
         }
-        self.agent.handle_timeout(now);
+        self.agent.handle_timeout(HostTime::from_secs(now));
         self.send_beacons(autopilot, now);
     }
 
     /// When to call [`Onboard::handle_timeout`].
     pub fn poll_timeout(&self) -> f64 {
-        self.agent.poll_timeout().map_or(self.step_due, |due| due.min(self.step_due))
+        self.agent.poll_timeout().map_or(self.step_due, |due| due.as_secs().min(self.step_due))
     }
 
     /// All that it has heard of the tasks and the orders.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::{Observation, Packet, Peers};
 use gcaa_core::vehicle_report::Beacon;
@@ -38,12 +39,12 @@ impl Onboard {
 
     pub fn handle_connection(&mut self, peer: AgentNo, now: f64) {
         self.note_heard(peer, now);
-        self.agent.handle_connection(peer, now);
+        self.agent.handle_connection(peer, HostTime::from_secs(now));
     }
 
     pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
         self.note_heard(sender, now);
-        self.agent.handle_packet(sender, packet, now);
+        self.agent.handle_packet(sender, packet, HostTime::from_secs(now));
     }
 
     pub fn handle_beacon(

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gcaa_core::HostTime;
 use gcaa_core::aircraft::{Aircraft, FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_core::events::MissionEvent;
@@ -244,7 +245,7 @@ impl Onboard {
             .handle_feeds(EventFeeds { own: Some(Arc::clone(&self.own)), base: self.base.clone() });
         self.agent.handle_reference(self.reference.setpoint.state, tick.time);
         self.agent.handle_duty(duty);
-        self.agent.handle_tick(tick, now);
+        self.agent.handle_tick(tick, HostTime::from_secs(now));
     }
 
     fn write_report(

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::mission::{AgentNo, Faults, Mission, OutageKind};
 use gcaa_core::protocol::{Packet, Transmit};
@@ -70,7 +71,7 @@ impl FaultyNetwork {
         for (no, agent) in agents.iter_mut().enumerate() {
             if !self.is_down[no] {
                 let agent = agent.get_or_insert_with(|| Agent::new(world.handle_join(no)));
-                agent.handle_observation(world.observation(no), start);
+                agent.handle_observation(world.observation(no), HostTime::from_secs(start));
                 self.collect(no, agent, world, start, tap);
             }
         }
@@ -97,9 +98,9 @@ impl FaultyNetwork {
                         (self.tamper)(&mut packet);
                         packet
                     };
-                    agent.handle_packet(sender, packet, now)
+                    agent.handle_packet(sender, packet, HostTime::from_secs(now))
                 }
-                Event::Timer if is_due => agent.handle_timeout(now),
+                Event::Timer if is_due => agent.handle_timeout(HostTime::from_secs(now)),
                 Event::Timer => continue,
             }
             self.collect(no, agent, world, now, tap);
@@ -119,7 +120,7 @@ impl FaultyNetwork {
             world.handle_command(no, command);
             self.awaited.remove(&no);
         }
-        if let Some(due) = agent.poll_timeout().map(|due| due.max(now))
+        if let Some(due) = agent.poll_timeout().map(|due| due.as_secs().max(now))
             && self.timers[no].is_none_or(|set| due < set)
         {
             self.timers[no] = Some(due);

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use gcaa_core::Error;
+use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::allocation::Allocation;
 use gcaa_core::mission::{AgentNo, Mission};
@@ -101,10 +102,14 @@ impl Simulation {
                     return;
                 };
                 if wave == 0 {
-                    agent.handle_observation(world.observation(no), now);
+                    agent.handle_observation(world.observation(no), HostTime::from_secs(now));
                 }
                 for (sender, at) in inbox.drain(..) {
-                    agent.handle_packet(sender, previous[sender][at].packet.clone(), now);
+                    agent.handle_packet(
+                        sender,
+                        previous[sender][at].packet.clone(),
+                        HostTime::from_secs(now),
+                    );
                 }
                 sent.extend(std::iter::from_fn(|| agent.poll_transmit()));
             });

@@ -9,6 +9,7 @@ use super::links::Links;
 use super::neighbours::Neighbours;
 use super::newsroom::Newsroom;
 use super::timer::RoundTimer;
+use crate::HostTime;
 use crate::mission::AgentNo;
 use crate::motion::{Course, Planner, TaskIndex};
 use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
@@ -48,7 +49,7 @@ pub(super) struct Auctions {
 #[derive(Clone, Copy)]
 struct Round {
     stage: Stage,
-    deadline: f64,
+    deadline: HostTime,
     /// It lasts until its deadline, whoever has spoken.
     is_timed: bool,
 }
@@ -95,7 +96,7 @@ impl Auctions {
     }
 
     /// Returns whether an auction has begun.
-    pub fn handle_tick(&mut self, own: &mut Own, is_first: bool, now: f64) -> bool {
+    pub fn handle_tick(&mut self, own: &mut Own, is_first: bool, now: HostTime) -> bool {
         let (rules, time) = (own.planner.rules, own.planner.now);
         let elapsed = self.timer.step_length(now);
         self.links.age(elapsed);
@@ -120,7 +121,7 @@ impl Auctions {
     }
 
     /// Call [`Auctions::proceed`] after it.
-    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
+    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: HostTime) {
         self.counters.messages_received += 1;
         if packet.delivery.is_some() {
             self.neighbours.note_heard(sender, None);
@@ -141,7 +142,7 @@ impl Auctions {
         self.early.push_back((sender, message));
     }
 
-    pub fn handle_timeout(&mut self, own: &mut Own, now: f64) {
+    pub fn handle_timeout(&mut self, own: &mut Own, now: HostTime) {
         self.links.handle_timeout(now);
         let Some(round) = self.round else { return };
         if now >= self.timer.cutoff() {
@@ -162,9 +163,9 @@ impl Auctions {
         Some(transmit)
     }
 
-    pub fn poll_timeout(&self) -> Option<f64> {
+    pub fn poll_timeout(&self) -> Option<HostTime> {
         let round = self.round.map(|round| round.deadline.min(self.timer.cutoff()));
-        round.into_iter().chain(self.links.poll_timeout()).reduce(f64::min)
+        round.into_iter().chain(self.links.poll_timeout()).reduce(HostTime::min)
     }
 
     /// Whether the round in hand is waiting for no one.
@@ -172,7 +173,7 @@ impl Auctions {
         self.round.is_some_and(|round| !round.is_timed) && !self.neighbours.is_waiting()
     }
 
-    pub fn proceed(&mut self, own: &mut Own, now: f64) {
+    pub fn proceed(&mut self, own: &mut Own, now: HostTime) {
         while let Some(Round { stage, .. }) = self.round.filter(|_| self.can_proceed()) {
             self.counters.rounds += 1;
             let next = match stage.phase {
@@ -184,7 +185,7 @@ impl Auctions {
         }
     }
 
-    fn begin(&mut self, auction: u64, own: &mut Own, now: f64) {
+    fn begin(&mut self, auction: u64, own: &mut Own, now: HostTime) {
         let is_behind = self.latest.is_some_and(|latest| self.neighbours.is_behind(latest));
         self.counters.unfinished_auctions += u64::from(self.is_running());
         if self.is_running() || is_behind {
@@ -214,7 +215,7 @@ impl Auctions {
         }
     }
 
-    fn end_news_round(&mut self, ended: Stage, own: &mut Own, now: f64) -> Option<Stage> {
+    fn end_news_round(&mut self, ended: Stage, own: &mut Own, now: HostTime) -> Option<Stage> {
         for inbox in self.neighbours.inboxes() {
             for message in inbox.messages.iter().filter(|message| message.stage() <= ended) {
                 if let (Body::Events(bulletin), Some(newsroom)) =
@@ -230,7 +231,7 @@ impl Auctions {
         self.ask(own, now, |allocator, context| allocator.begin(ended.auction, context))
     }
 
-    fn spread_news(&mut self, now: f64) {
+    fn spread_news(&mut self, now: HostTime) {
         if !self.is_lockstep && self.newsroom.as_ref().is_some_and(Newsroom::has_news) {
             self.send_news(
                 Stage { auction: self.latest.unwrap_or(0), phase: Stage::NEWS, round: 0 },
@@ -239,7 +240,7 @@ impl Auctions {
         }
     }
 
-    fn send_news(&mut self, stage: Stage, now: f64) -> Stage {
+    fn send_news(&mut self, stage: Stage, now: HostTime) -> Stage {
         let (reachable, silent) = (self.neighbours.reachable(), self.neighbours.silent());
         let bulletins = self.newsroom.iter_mut().flat_map(|it| it.bulletins(reachable, silent));
         for (to, bulletin) in bulletins.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
@@ -251,7 +252,7 @@ impl Auctions {
     }
 
     /// Opens a round or, with none, ends the auction on what is known.
-    fn open(&mut self, stage: Option<Stage>, own: &mut Own, now: f64) {
+    fn open(&mut self, stage: Option<Stage>, own: &mut Own, now: HostTime) {
         if let Some(stage) = stage {
             let end = self.timed_end(stage.round);
             let deadline = end.unwrap_or_else(|| now + self.timer.patience());
@@ -265,12 +266,12 @@ impl Auctions {
     }
 
     /// None if the round waits for each neighbour instead, or there is none.
-    fn timed_end(&self, round: u32) -> Option<f64> {
+    fn timed_end(&self, round: u32) -> Option<HostTime> {
         let is_timed = self.is_quiet && !self.neighbours.reachable().is_empty();
         is_timed.then(|| self.timer.round_end(round, self.links.delay()))?
     }
 
-    fn accept(&mut self, sender: AgentNo, message: Arc<Message>, now: f64) {
+    fn accept(&mut self, sender: AgentNo, message: Arc<Message>, now: HostTime) {
         let Some(place) = self.neighbours.note_heard(sender, Some(message.auction)) else {
             self.counters.messages_ignored += 1;
             return;
@@ -287,7 +288,7 @@ impl Auctions {
     fn ask<T>(
         &mut self,
         own: &mut Own,
-        now: f64,
+        now: HostTime,
         question: impl FnOnce(&mut dyn Allocator, &mut Context) -> T,
     ) -> T {
         let mut context = Context {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::avoidance::{Avoidance, Surroundings};
 use super::{Agent, Own, tracker};
+use crate::HostTime;
 use crate::intent::Intent;
 use crate::mission::{AgentNo, TIME_TOLERANCE};
 use crate::motion::{Course, Planner};
@@ -17,8 +18,8 @@ pub(super) struct Exchange {
     /// The tick at which the neighbours were last told.
     told_at: Option<u64>,
     /// By the driver's clock: when the tick came, and until when intents are waited for.
-    pub began: f64,
-    pub deadline: Option<f64>,
+    pub began: HostTime,
+    pub deadline: Option<HostTime>,
     /// Those that missed a deadline are not waited for until they are heard again.
     suspects: BTreeSet<AgentNo>,
 }
@@ -70,7 +71,7 @@ impl Agent {
         self.exchange.deadline.is_some()
     }
 
-    pub(super) fn stop_awaiting_intents(&mut self, now: f64) {
+    pub(super) fn stop_awaiting_intents(&mut self, now: HostTime) {
         if self.exchange.deadline.take_if(|deadline| *deadline <= now).is_some() {
             let late = Vec::from_iter(self.awaited());
             self.exchange.suspects.extend(late);

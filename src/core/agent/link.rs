@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::quality::Quality;
+use crate::HostTime;
 use crate::protocol::{Delivery, MAX_ACKS, Packet};
 use crate::strategy::{Body, Message};
 
@@ -58,7 +59,7 @@ pub(super) struct Link {
     untimed: u32,
     seen: VecDeque<u64>,
     receipts: Vec<u64>,
-    receipts_due: Option<f64>,
+    receipts_due: Option<HostTime>,
     /// A message has been given up, and no receipt has come since.
     is_down: bool,
     /// The neighbour can hear again after missing something.
@@ -80,14 +81,14 @@ struct Pending {
     /// The number of the first packet that carried it.
     serial: Option<u64>,
     sent: u32,
-    due: f64,
+    due: HostTime,
     age: f64,
 }
 
 struct Flight {
     number: u64,
     serial: u64,
-    sent_at: f64,
+    sent_at: HostTime,
     is_timed: bool,
 }
 
@@ -120,7 +121,7 @@ impl Link {
     }
 
     /// With no message, it only asks for a receipt.
-    pub fn send(&mut self, message: Option<Arc<Message>>, sender: &Sender, now: f64) {
+    pub fn send(&mut self, message: Option<Arc<Message>>, sender: &Sender, now: HostTime) {
         if let Some(new) = message.as_ref().filter(|_| sender.is_chatty) {
             let is_stale =
                 |old: &Message| old.auction < new.auction && !matches!(old.body, Body::Events(_));
@@ -137,7 +138,7 @@ impl Link {
     }
 
     /// The connection is new, so whatever was sent before it is gone, through no fault of the radio.
-    pub fn reconnect(&mut self, now: f64) {
+    pub fn reconnect(&mut self, now: HostTime) {
         self.flights.clear();
         self.pending.iter_mut().for_each(|pending| (pending.sent, pending.due) = (0, now));
         (self.is_down, self.has_recovered) = (false, true);
@@ -153,7 +154,7 @@ impl Link {
     }
 
     /// Returns whether the packet's message is one that has not come before.
-    pub fn receive(&mut self, packet: &Packet, sender: &mut Sender, now: f64) -> bool {
+    pub fn receive(&mut self, packet: &Packet, sender: &mut Sender, now: HostTime) -> bool {
         let Some(delivery) = &packet.delivery else {
             (self.peer, self.window) = (Peer::FirstRelease, MAX_PENDING);
             return true;
@@ -181,17 +182,17 @@ impl Link {
         true
     }
 
-    pub fn next_due(&self) -> Option<f64> {
+    pub fn next_due(&self) -> Option<HostTime> {
         self.pending
             .iter()
             .take(self.window)
             .map(|pending| pending.due)
             .chain(self.receipts_due)
-            .reduce(f64::min)
+            .reduce(HostTime::min)
     }
 
     /// The next packet that is due.
-    pub fn poll(&mut self, sender: &mut Sender, now: f64) -> Option<Packet> {
+    pub fn poll(&mut self, sender: &mut Sender, now: HostTime) -> Option<Packet> {
         if self.pending.pop_front_if(|pending| pending.sent >= MAX_SENT).is_some() {
             self.is_down = true;
         }
@@ -249,7 +250,7 @@ impl Link {
     }
 
     /// Takes a receipt. Packets that were sent well before its own, and have none, were lost.
-    fn settle(&mut self, number: u64, sender: &mut Sender, now: f64) {
+    fn settle(&mut self, number: u64, sender: &mut Sender, now: HostTime) {
         let place = self.flights.iter().position(|flight| flight.number == number);
         let Some(flight) = place.and_then(|place| self.flights.remove(place)) else { return };
         self.pending.retain(|pending| pending.serial != Some(flight.serial));
@@ -297,7 +298,7 @@ mod tests {
             });
             let (mut rng, mut air, mut arrived) = (ChaCha8Rng::seed_from_u64(seed), BTreeMap::<u64, Vec<_>>::new(), Vec::new());
             for millisecond in 0..8000 {
-                let now = millisecond as f64 / 1000.0;
+                let now = HostTime::from_secs(millisecond as f64 / 1000.0);
                 if millisecond % 50 == 0 && millisecond < 5000 {
                     let (link, sender) = &mut ends[0];
                     let message = Message { auction: millisecond / 50, round: 0, body: Body::Events(EventBatch::default()) };

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::link::{Link, Sender};
 use super::quality::Quality;
+use crate::HostTime;
 use crate::intent::Intent;
 use crate::mission::AgentNo;
 use crate::protocol::{Briefing, Delivery, Packet, Transmit};
@@ -25,8 +26,8 @@ pub(super) struct Links {
     /// The links that may have something to send at once.
     touched: Vec<AgentNo>,
     /// No later than the next packet is due.
-    next_due: Option<f64>,
-    now: f64,
+    next_due: Option<HostTime>,
+    now: HostTime,
 }
 
 impl Links {
@@ -40,7 +41,7 @@ impl Links {
             quality: Quality::default(),
         });
         let (links, ready, touched) = Default::default();
-        Self { sender, links, ready, touched, next_due: None, now: 0.0 }
+        Self { sender, links, ready, touched, next_due: None, now: HostTime::EPOCH }
     }
 
     /// They are in order.
@@ -68,7 +69,7 @@ impl Links {
     }
 
     /// A message that says nothing goes only where someone may be waiting for it.
-    pub fn send(&mut self, Post { to, message }: Post, is_awaited: bool, now: f64) {
+    pub fn send(&mut self, Post { to, message }: Post, is_awaited: bool, now: HostTime) {
         let Some(sender) = &self.sender else {
             let packet = Packet { message: Some(message), ..Packet::default() };
             return self.ready.push_back(Transmit { to, packet });
@@ -105,16 +106,16 @@ impl Links {
         }
     }
 
-    pub fn probe(&mut self, no: AgentNo, now: f64) {
+    pub fn probe(&mut self, no: AgentNo, now: HostTime) {
         self.touch(no, now, |link, sender| link.send(None, sender, now));
     }
 
-    pub fn reconnect(&mut self, no: AgentNo, now: f64) {
+    pub fn reconnect(&mut self, no: AgentNo, now: HostTime) {
         self.touch(no, now, |link, _| link.reconnect(now));
     }
 
     /// Returns whether the packet's message is to be read.
-    pub fn receive(&mut self, no: AgentNo, packet: &Packet, now: f64) -> bool {
+    pub fn receive(&mut self, no: AgentNo, packet: &Packet, now: HostTime) -> bool {
         self.touch(no, now, |link, sender| link.receive(packet, sender, now)).unwrap_or(true)
     }
 
@@ -124,14 +125,14 @@ impl Links {
         }
     }
 
-    pub fn handle_timeout(&mut self, now: f64) {
+    pub fn handle_timeout(&mut self, now: HostTime) {
         if self.next_due.take_if(|due| *due <= now).is_some() {
             self.touched.extend(self.links.keys());
             self.now = now;
         }
     }
 
-    pub fn poll_timeout(&self) -> Option<f64> {
+    pub fn poll_timeout(&self) -> Option<HostTime> {
         self.next_due
     }
 
@@ -143,7 +144,8 @@ impl Links {
                 while let Some(packet) = link.poll(sender, self.now) {
                     self.ready.push_back(Transmit { to: [no].into(), packet });
                 }
-                self.next_due = self.next_due.into_iter().chain(link.next_due()).reduce(f64::min);
+                self.next_due =
+                    self.next_due.into_iter().chain(link.next_due()).reduce(HostTime::min);
             }
         }
         self.ready.pop_front()
@@ -152,7 +154,7 @@ impl Links {
     fn touch<T>(
         &mut self,
         no: AgentNo,
-        now: f64,
+        now: HostTime,
         act: impl FnOnce(&mut Link, &mut Sender) -> T,
     ) -> Option<T> {
         let result = act(self.links.get_mut(&no)?, self.sender.as_mut()?);

@@ -1,8 +1,7 @@
 //! One vehicle's decisions, as a state machine with no sockets, clocks or threads.
 //!
 //! Its fixes, peers and tasks each arrive by themselves, and it acts on them at the next tick of
-//! its mission clock. `handle_*` takes input and `poll_*` gives output. `now` is the driver's clock
-//! in seconds, which times only the radio.
+//! its mission clock. `handle_*` takes input and `poll_*` gives output.
 
 mod auctions;
 mod avoidance;
@@ -29,6 +28,7 @@ use estimator::{Estimate, Estimator};
 use intents::Exchange;
 pub use view::Counters;
 
+use crate::HostTime;
 use crate::airspace::Airspace;
 use crate::events::EventStore;
 use crate::mission::{AgentNo, Duty, Limits, Order, reached};
@@ -65,7 +65,7 @@ pub struct Agent {
     /// The course as avoidance last left it, at this tick.
     steered: Option<Course>,
     /// The driver's clock, as last given.
-    now: f64,
+    now: HostTime,
     /// A command is due even if no auction has ended since the last.
     owes_command: bool,
     auctions_answered: u64,
@@ -91,7 +91,7 @@ impl Agent {
             avoidance: Avoidance::default(),
             exchange: Exchange::default(),
             steered: None,
-            now: 0.0,
+            now: HostTime::EPOCH,
             briefed_zones: Arc::clone(&briefing.rules.airspace),
             zone_news: Arc::default(),
             zone_checksum: 0,
@@ -110,7 +110,7 @@ impl Agent {
     }
 
     /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
-    pub fn handle_observation(&mut self, observation: Observation, now: f64) {
+    pub fn handle_observation(&mut self, observation: Observation, now: HostTime) {
         let Observation {
             tick, fix, peers, tasks, feeds, order, is_finished, is_mission_over, ..
         } = observation;
@@ -157,7 +157,7 @@ impl Agent {
     }
 
     /// Reviews the course, and begins an auction if one is due. An agent with no fix yet waits.
-    pub fn handle_tick(&mut self, tick: Tick, now: f64) {
+    pub fn handle_tick(&mut self, tick: Tick, now: HostTime) {
         // A world that lost power resumes a little in the past, where every record is from the future.
         if self.present.is_some_and(|(last, _)| tick.number < last.number) {
             let newsroom = self.auctions.newsroom.take().map(|old| old.afresh());
@@ -179,11 +179,11 @@ impl Agent {
     }
 
     /// There is a new connection to the agent.
-    pub fn handle_connection(&mut self, peer: AgentNo, now: f64) {
+    pub fn handle_connection(&mut self, peer: AgentNo, now: HostTime) {
         self.auctions.links.reconnect(peer, now);
     }
 
-    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
+    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: HostTime) {
         self.now = now;
         if let Some(intent) = packet.intent {
             self.auctions.counters.messages_received += 1;
@@ -195,7 +195,7 @@ impl Agent {
         }
     }
 
-    pub fn handle_timeout(&mut self, now: f64) {
+    pub fn handle_timeout(&mut self, now: HostTime) {
         self.now = now;
         self.stop_awaiting_intents(now);
         self.with_auctions(|auctions, own| auctions.handle_timeout(own, now));
@@ -238,8 +238,8 @@ impl Agent {
     }
 
     /// When to call [`Agent::handle_timeout`].
-    pub fn poll_timeout(&self) -> Option<f64> {
-        self.auctions.poll_timeout().into_iter().chain(self.exchange.deadline).reduce(f64::min)
+    pub fn poll_timeout(&self) -> Option<HostTime> {
+        self.auctions.poll_timeout().into_iter().chain(self.exchange.deadline).reduce(HostTime::min)
     }
 
     fn has_answer(&self) -> bool {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::links::Links;
 use super::liveness::{Liveness, Watch};
+use crate::HostTime;
 use crate::mission::AgentNo;
 use crate::protocol::Peers;
 use crate::strategy::{Inbox, Message, Stage};
@@ -72,7 +73,14 @@ impl Neighbours {
     }
 
     /// Counts a step in which none need have, and probes those that are due.
-    pub fn watch(&mut self, own: AgentNo, elapsed: f64, timeout: f64, links: &mut Links, now: f64) {
+    pub fn watch(
+        &mut self,
+        own: AgentNo,
+        elapsed: f64,
+        timeout: f64,
+        links: &mut Links,
+        now: HostTime,
+    ) {
         let is_unanswered = |peer: &&Peer| peer.liveness.is_unanswered(timeout);
         let unanswered = self.peers.iter().filter(is_unanswered).count();
         let is_alarmed = std::mem::replace(&mut self.unanswered, unanswered) < unanswered;

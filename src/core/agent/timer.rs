@@ -1,5 +1,6 @@
 //! How long to wait for the neighbours, from how long they have been taking.
 
+use crate::HostTime;
 use crate::protocol::{Briefing, Pace};
 use crate::strategy::Message;
 
@@ -26,9 +27,9 @@ pub(super) struct RoundTimer {
     period: f64,
     rounds: u32,
     fleet_size: usize,
-    last_observed: Option<f64>,
+    last_observed: Option<HostTime>,
     auction: u64,
-    began: f64,
+    began: HostTime,
     /// Seconds from an auction's start to a neighbour's first message: a peak that decays.
     latency: Option<f64>,
     /// A bit for each recent auction, set if it ran out of time. The lowest is the current one.
@@ -45,7 +46,7 @@ impl RoundTimer {
             fleet_size: briefing.fleet_size,
             last_observed: None,
             auction: 0,
-            began: 0.0,
+            began: HostTime::EPOCH,
             latency: None,
             overruns: 0,
         }
@@ -58,20 +59,20 @@ impl RoundTimer {
     /// The time that a new tick adds to a neighbour's silence. It is at most a step, so
     /// that the agent's own pause counts against no one, and at most the time really passed, so
     /// that running fast does not either.
-    pub fn step_length(&mut self, now: f64) -> f64 {
+    pub fn step_length(&mut self, now: HostTime) -> f64 {
         match (self.speed, self.last_observed.replace(now)) {
             (Some(_), Some(last)) => (now - last).clamp(0.0, self.step),
             _ => self.step,
         }
     }
 
-    pub fn begin(&mut self, auction: u64, now: f64) {
+    pub fn begin(&mut self, auction: u64, now: HostTime) {
         (self.auction, self.began) = (auction, now);
         self.latency = self.latency.map(|latency| 0.9 * latency);
         self.overruns <<= 1;
     }
 
-    pub fn note_arrival(&mut self, message: &Message, now: f64) {
+    pub fn note_arrival(&mut self, message: &Message, now: HostTime) {
         if message.round == 0 {
             let late = self.auction.saturating_sub(message.auction) as f64;
             let taken = self.elapsed(now) + late * self.period / self.speed.unwrap_or(1.0);
@@ -83,7 +84,7 @@ impl RoundTimer {
         self.overruns |= 1;
     }
 
-    pub fn elapsed(&self, now: f64) -> f64 {
+    pub fn elapsed(&self, now: HostTime) -> f64 {
         now - self.began
     }
 
@@ -94,7 +95,7 @@ impl RoundTimer {
 
     /// When a round ends that waits for no one in particular, on links that take `delay` to cross.
     /// None if the world is waiting for this auction.
-    pub fn round_end(&self, round: u32, delay: f64) -> Option<f64> {
+    pub fn round_end(&self, round: u32, delay: f64) -> Option<HostTime> {
         let (period, rounds) = (self.hurried_period()?, f64::from(self.rounds));
         let quick = QUICK_ROUNDS_SHARE * period * self.step / self.period / rounds;
         let length = (2.0 * delay).clamp(quick, SLOW_ROUNDS_SHARE * period / rounds);
@@ -111,8 +112,8 @@ impl RoundTimer {
     }
 
     /// When the auction must end, finished or not.
-    pub fn cutoff(&self) -> f64 {
-        self.hurried_period().map_or(f64::INFINITY, |period| self.began + AUCTION_SHARE * period)
+    pub fn cutoff(&self) -> HostTime {
+        self.hurried_period().map_or(HostTime::NEVER, |period| self.began + AUCTION_SHARE * period)
     }
 
     /// A period in which auctions would finish, if most of the recent ones have not.

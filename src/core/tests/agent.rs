@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::mission::{AgentNo, Mission, State, TaskNo, Vec3};
 use gcaa_core::motion::{Claim, Course, Planner, TaskIndex};
@@ -72,7 +73,8 @@ impl Bench {
     }
 
     fn tick(&mut self, number: u64) {
-        self.agent.handle_tick(Tick { number, time: time(number) }, time(number));
+        self.agent
+            .handle_tick(Tick { number, time: time(number) }, HostTime::from_secs(time(number)));
     }
 
     fn hear(
@@ -87,7 +89,11 @@ impl Bench {
             proto::Bid { claim, bid: bid.map_or(0.0, |(_, value)| value), r#final: is_final };
         let body = Body::decode(proto::peer_message::Body::Bid(wire), sender, 3).unwrap();
         let message = Some(Arc::new(Message { auction, round, body }));
-        self.agent.handle_packet(sender, Packet { message, ..Packet::default() }, time(auction));
+        self.agent.handle_packet(
+            sender,
+            Packet { message, ..Packet::default() },
+            HostTime::from_secs(time(auction)),
+        );
     }
 
     /// The round, task and finality of each bid that it has sent since the last call.
@@ -271,7 +277,11 @@ fn an_agent_of_the_first_release_is_spoken_to_in_every_round_and_shown_a_new_rec
         let relay = proto::Relay { records: vec![record], ..Default::default() };
         let body = Body::decode(proto::peer_message::Body::Relay(relay), 1, 3).unwrap();
         let message = Some(Arc::new(Message { auction, round: 0, body }));
-        bench.agent.handle_packet(1, Packet { message, ..Packet::default() }, time(auction));
+        bench.agent.handle_packet(
+            1,
+            Packet { message, ..Packet::default() },
+            HostTime::from_secs(time(auction)),
+        );
         let mut sent = Vec::new();
         loop {
             sent.extend(std::iter::from_fn(|| bench.agent.poll_transmit()).map(|it| it.packet));

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::protocol::Pace;
 use gcaa_core::wire::Heard;
@@ -90,8 +91,8 @@ impl<'a> Session<'a> {
                 Ok(()) = self.uplink.updates.changed() => self.observe(),
                 cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
                 Some((peer, event)) = self.radio.inbox.recv() => match event {
-                    Event::Connected => self.agent.handle_connection(peer, self.now()),
-                    Event::Heard(Heard::Packet(packet)) => self.agent.handle_packet(peer, packet, self.now()),
+                    Event::Connected => self.agent.handle_connection(peer, HostTime::from_secs(self.now())),
+                    Event::Heard(Heard::Packet(packet)) => self.agent.handle_packet(peer, packet, HostTime::from_secs(self.now())),
                     Event::Heard(Heard::Beacon(_)) => {}
                 },
                 () = &mut alarm => {}
@@ -118,7 +119,7 @@ impl<'a> Session<'a> {
         let timer = self
             .agent
             .poll_timeout()
-            .map(|due| self.memory.epoch + Duration::from_secs_f64(due + 1e-6));
+            .map(|due| self.memory.epoch + Duration::from_secs_f64(due.as_secs() + 1e-6));
         timer.into_iter().chain(self.radio.next_due()).fold(self.spoke_at + HEARTBEAT, Instant::min)
     }
 
@@ -133,7 +134,7 @@ impl<'a> Session<'a> {
         if !is_over {
             self.radio.mesh.set_neighbours(&update.observation.peers.in_range, &update.contacts);
         }
-        self.agent.handle_observation(update.observation.clone(), self.now());
+        self.agent.handle_observation(update.observation.clone(), HostTime::from_secs(self.now()));
         self.memory.publisher.describer.learn(self.agent.tasks());
         self.latest = Some(update);
         if is_over {
@@ -142,7 +143,7 @@ impl<'a> Session<'a> {
     }
 
     fn wake(&mut self) {
-        self.agent.handle_timeout(self.now());
+        self.agent.handle_timeout(HostTime::from_secs(self.now()));
         self.radio.release();
         if self.spoke_at.elapsed() >= HEARTBEAT {
             self.uplink.tell(None);

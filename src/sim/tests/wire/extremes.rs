@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use gcaa_core::HostTime;
 use gcaa_core::mission::Faults;
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
@@ -59,7 +60,7 @@ fn fly(scenario: &Scenario, edit: &mut dyn FnMut(Path, u64) -> u64) -> usize {
             let edited = rewrite(&bytes, &[], edit).unwrap();
             if let (true, Ok(packet)) = (edited != bytes, decode_packet(&edited, sender, 2)) {
                 let (now, receiver) = (simulation.world.time(), &mut simulation.agents[1 - sender]);
-                receiver.as_mut().unwrap().handle_packet(sender, packet, now);
+                receiver.as_mut().unwrap().handle_packet(sender, packet, HostTime::from_secs(now));
                 taken += 1;
             }
         }

@@ -2,6 +2,7 @@ mod extremes;
 
 use std::sync::Arc;
 
+use gcaa_core::HostTime;
 use gcaa_core::events::EventStore;
 use gcaa_core::mission::{Faults, Noise, OrderKind, State, StopKind, Vec3};
 use gcaa_core::motion::{Stop, Trajectory};
@@ -211,7 +212,7 @@ fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
                 let again = decode_packet(&encode_packet(&message), sender, 2);
                 assert_eq!(again.as_ref(), Ok(&message));
                 let (now, receiver) = (simulation.world.time(), &mut simulation.agents[1 - sender]);
-                receiver.as_mut().unwrap().handle_packet(sender, message, now);
+                receiver.as_mut().unwrap().handle_packet(sender, message, HostTime::from_secs(now));
                 taken += 1;
             }
             simulation.world.advance();
