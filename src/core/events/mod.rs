@@ -1,8 +1,7 @@
-//! What has happened to the tasks and the zones, and each agent's latest order, as facts that can be
-//! passed from hand to hand.
+//! Mission events: what has happened to the tasks and the zones, and each agent's latest order.
 //!
-//! A fact is never taken back, but for an order by a newer one. So facts may come in any order, by any
-//! path, and more than once.
+//! An event is never withdrawn, except that a newer order replaces an older one. So events may arrive
+//! in any order, by any path, and more than once.
 
 mod wire;
 
@@ -16,27 +15,53 @@ use crate::mission::{
 };
 use crate::motion::TaskIndex;
 
-/// Ten for each task that a world can hold. Any more are ignored.
-const MAX_FACTS: usize = 10 * MAX_TASKS;
+/// A store ignores any more than this, which is ten for each task that a world can hold.
+const MAX_EVENTS: usize = 10 * MAX_TASKS;
 
-/// The zones that one mission may ever have. Each leaves facts behind, for whoever has yet to hear.
+/// The most zones that one mission may ever have. Even a removed zone leaves its events behind.
 pub const MAX_ZONES_EVER: ZoneNo = 10_000;
 
-/// Seconds.
+/// Seconds past a task's deadline for which a completion in the field is kept.
 const KEPT_FOR_BASE: f64 = 86_400.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct MissionEvent {
-    /// Its task. A zone, and the orders to an agent, have a number that no task does.
-    pub subject: TaskNo,
-    /// When it is forgotten.
+    pub subject: Subject,
+    /// The mission time at which the event expires.
     pub until: f64,
-    pub event: EventKind,
+    pub kind: EventKind,
+}
+
+/// What an event is about.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Subject {
+    Task(TaskNo),
+    Zone(ZoneNo),
+    OrdersTo(AgentNo),
+}
+
+impl Subject {
+    pub fn task(self) -> Option<TaskNo> {
+        match self {
+            Self::Task(no) => Some(no),
+            Self::Zone(_) | Self::OrdersTo(_) => None,
+        }
+    }
+
+    /// Keys and the wire hold a subject in one number. Tasks count up from 0, orders count down from
+    /// the top, and zones count down from below the orders.
+    fn packed(self) -> u32 {
+        match self {
+            Self::Task(no) => no,
+            Self::Zone(no) => u32::MAX - MAX_AGENTS as u32 - no,
+            Self::OrdersTo(agent) => u32::MAX - agent as u32,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum EventKind {
-    /// With no one having done it.
+    /// The task's `done_by` is empty, since each completion is an event of its own.
     Added(Arc<Task>),
     Cancelled,
     Done(Completion),
@@ -45,11 +70,21 @@ pub enum EventKind {
     ZoneRemoved(ZoneNo),
 }
 
-/// Names a fact: a subject, and an event in its history. Those of one subject are its version.
+/// Identifies an event by its packed subject, and by its number among that subject's events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct EventKey {
-    subject: TaskNo,
+    subject: u32,
     event: u32,
+}
+
+impl EventKey {
+    fn new(subject: Subject, event: u32) -> Self {
+        Self { subject: subject.packed(), event }
+    }
+
+    fn hash(self) -> u64 {
+        draw(self.subject.into(), &[self.event.into()]).to_bits()
+    }
 }
 
 impl MissionEvent {
@@ -57,8 +92,8 @@ impl MissionEvent {
         Self::of(task, EventKind::Added(Arc::new(Task { done_by: Vec::new(), ..task.clone() })))
     }
 
-    pub fn of(task: &Task, event: EventKind) -> Self {
-        Self { subject: task.no, until: task.deadline, event }
+    pub fn of(task: &Task, kind: EventKind) -> Self {
+        Self { subject: Subject::Task(task.no), until: task.deadline, kind }
     }
 
     /// The base may be away until long after the deadline.
@@ -67,25 +102,29 @@ impl MissionEvent {
     }
 
     pub fn ordered(order: Order) -> Self {
-        Self { subject: orders_to(order.agent), until: FOR_EVER, event: EventKind::Ordered(order) }
+        Self::lasting(Subject::OrdersTo(order.agent), EventKind::Ordered(order))
     }
 
     pub fn zone_added(zone: Arc<Zone>) -> Self {
-        Self { subject: about_zone(zone.no), until: FOR_EVER, event: EventKind::ZoneAdded(zone) }
+        Self::lasting(Subject::Zone(zone.no), EventKind::ZoneAdded(zone))
     }
 
     pub fn zone_removed(no: ZoneNo) -> Self {
-        Self { subject: about_zone(no), until: FOR_EVER, event: EventKind::ZoneRemoved(no) }
+        Self::lasting(Subject::Zone(no), EventKind::ZoneRemoved(no))
+    }
+
+    fn lasting(subject: Subject, kind: EventKind) -> Self {
+        Self { subject, until: FOR_EVER, kind }
     }
 
     pub fn key(&self) -> EventKey {
-        let event = match self.event {
+        let event = match self.kind {
             EventKind::Added(_) | EventKind::ZoneAdded(_) => 0,
             EventKind::Cancelled | EventKind::ZoneRemoved(_) => 1,
             EventKind::Done(Completion { agent, .. }) => 2 + agent as u32,
             EventKind::Ordered(order) => order.number,
         };
-        EventKey { subject: self.subject, event }
+        EventKey::new(self.subject, event)
     }
 }
 
@@ -101,18 +140,18 @@ impl EventStore {
     /// Returns whether it is news at `now`.
     pub fn add(&mut self, fact: &MissionEvent, now: f64) -> bool {
         let last =
-            if let EventKind::Ordered(order) = fact.event { self.order(order.agent) } else { None };
+            if let EventKind::Ordered(order) = fact.kind { self.order(order.agent) } else { None };
         let last = last.map(|order| MissionEvent::ordered(order).key());
         let is_news = !self.has(fact.key())
             && last < Some(fact.key())
             && !reached(now, fact.until)
-            && self.facts.len() < MAX_FACTS;
+            && self.facts.len() < MAX_EVENTS;
         if is_news {
             if let Some(last) = last {
                 self.facts.remove(&last);
-                self.checksum ^= hash(last);
+                self.checksum ^= last.hash();
             }
-            self.checksum ^= hash(fact.key());
+            self.checksum ^= fact.key().hash();
             self.next_expiry = self.next_expiry.min(fact.until);
             self.facts.insert(fact.key(), fact.clone());
         }
@@ -124,9 +163,8 @@ impl EventStore {
     }
 
     pub fn order(&self, agent: AgentNo) -> Option<Order> {
-        let (_, fact) =
-            self.facts.range(EventKey { subject: orders_to(agent), event: 0 }..).next()?;
-        match fact.event {
+        let (_, fact) = self.facts.range(EventKey::new(Subject::OrdersTo(agent), 0)..).next()?;
+        match fact.kind {
             EventKind::Ordered(order) if order.agent == agent => Some(order),
             _ => None,
         }
@@ -145,7 +183,7 @@ impl EventStore {
     pub fn expire(&mut self, now: f64) {
         if reached(now, self.next_expiry) {
             self.facts.retain(|_, fact| !reached(now, fact.until));
-            self.checksum = self.facts.keys().fold(0, |sum, &key| sum ^ hash(key));
+            self.checksum = self.facts.keys().fold(0, |sum, &key| sum ^ key.hash());
             self.next_expiry = self.iter().map(|fact| fact.until).fold(f64::INFINITY, f64::min);
         }
     }
@@ -155,8 +193,9 @@ impl EventStore {
         let mut tasks: BTreeMap<_, _> =
             briefed.all().iter().map(|it| (it.no, it.clone())).collect();
         let mut deeds = BTreeMap::<AgentNo, WorkRecord>::new();
-        for MissionEvent { subject: no, event, .. } in self.iter() {
-            match event {
+        for MissionEvent { subject, kind, .. } in self.iter() {
+            let Subject::Task(no) = subject else { continue };
+            match kind {
                 EventKind::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
                 EventKind::Cancelled => _ = tasks.remove(no),
                 EventKind::Ordered(_) | EventKind::ZoneAdded(_) | EventKind::ZoneRemoved(_) => {}
@@ -178,12 +217,10 @@ impl EventStore {
     /// The zones that stand, for all that is known by one who began with `briefed`.
     pub fn airspace(&self, briefed: &Arc<Airspace>) -> Arc<Airspace> {
         let mut zones: BTreeMap<_, _> = briefed.zones().iter().map(|it| (it.no, it)).collect();
-        let [first, last] = [about_zone(MAX_ZONES_EVER), about_zone(0)];
-        for (_, fact) in self
-            .facts
-            .range(EventKey { subject: first, event: 0 }..=EventKey { subject: last, event: 1 })
-        {
-            match &fact.event {
+        let first = EventKey::new(Subject::Zone(MAX_ZONES_EVER), 0);
+        let last = EventKey::new(Subject::Zone(0), 1);
+        for (_, fact) in self.facts.range(first..=last) {
+            match &fact.kind {
                 EventKind::ZoneAdded(zone) => _ = zones.insert(zone.no, zone),
                 EventKind::ZoneRemoved(no) => _ = zones.remove(no),
                 _ => {}
@@ -191,18 +228,6 @@ impl EventStore {
         }
         briefed.revised(zones.into_values().cloned().collect())
     }
-}
-
-fn about_zone(no: ZoneNo) -> TaskNo {
-    orders_to(MAX_AGENTS) - no
-}
-
-fn orders_to(agent: AgentNo) -> TaskNo {
-    TaskNo::MAX - agent as TaskNo
-}
-
-fn hash(EventKey { subject, event }: EventKey) -> u64 {
-    draw(subject.into(), &[event.into()]).to_bits()
 }
 
 /// What one agent tells another of the tasks, the zones and the orders. Any part may be empty.

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{EventBatch, EventKey, EventKind, MAX_ZONES_EVER, MissionEvent};
+use super::{EventBatch, EventKey, EventKind, MAX_ZONES_EVER, MissionEvent, Subject};
 use crate::airspace::Zone;
 use crate::mission::{Order, Task};
 use crate::proto::{self, Malformed, ensure, fact, number, present};
 
 impl From<&MissionEvent> for proto::Fact {
-    fn from(MissionEvent { subject, until, event }: &MissionEvent) -> Self {
-        let event = match event {
+    fn from(MissionEvent { subject, until, kind }: &MissionEvent) -> Self {
+        let event = match kind {
             EventKind::Added(task) => fact::Event::Added((&**task).into()),
             EventKind::Cancelled => fact::Event::Cancelled(true),
             EventKind::Done(completion) => fact::Event::Done(completion.into()),
@@ -17,13 +17,13 @@ impl From<&MissionEvent> for proto::Fact {
             EventKind::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
             EventKind::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
         };
-        Self { subject: *subject, until: *until, event: Some(event) }
+        Self { subject: subject.packed(), until: *until, event: Some(event) }
     }
 }
 
 impl MissionEvent {
     pub fn decode(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
-        let event = match present("event", wire.event)? {
+        let kind = match present("event", wire.event)? {
             fact::Event::Added(task) => {
                 let is_valid = task.number == wire.subject && task.done_by.is_empty();
                 ensure(is_valid, || {
@@ -45,7 +45,7 @@ impl MissionEvent {
                 EventKind::Done((&completion).try_into()?)
             }
         };
-        Ok(Self { subject: wire.subject, until: number("until", wire.until)?, event })
+        Ok(Self { subject: Subject::Task(wire.subject), until: number("until", wire.until)?, kind })
     }
 }
 

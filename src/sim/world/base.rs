@@ -109,10 +109,10 @@ impl World {
         let Some(base) = &mut self.base else { return };
         for fact in news {
             if let (EventKind::Done(done), Some(task)) =
-                (&fact.event, self.ledger.flown().get(fact.subject))
+                (&fact.kind, fact.subject.task().and_then(|no| self.ledger.flown().get(no)))
                 && done.agent < self.vehicles.len()
             {
-                add(&mut base.facts, &MissionEvent::of(task, fact.event.clone()), self.header.time);
+                add(&mut base.facts, &MissionEvent::of(task, fact.kind.clone()), self.header.time);
             }
         }
     }

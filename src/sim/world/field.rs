@@ -172,8 +172,8 @@ impl World {
     pub(super) fn catch_up(&mut self, news: &[MissionEvent]) {
         let has_adopted = self.field.as_ref().is_some_and(|field| field.has_adopted);
         for fact in news {
-            let task = self.ledger.task(fact.subject).cloned();
-            match (&fact.event, task) {
+            let task = fact.subject.task().and_then(|no| self.ledger.task(no)).cloned();
+            match (&fact.kind, task) {
                 (EventKind::Done(done), Some(task))
                     if done.agent < self.vehicles.len() && !task.is_done_by(done.agent) =>
                 {
@@ -189,8 +189,8 @@ impl World {
                     self.ledger.add(Task::clone(task), String::new());
                 }
                 (EventKind::Done(_), None) => {
-                    self.header.next_task =
-                        self.header.next_task.max(fact.subject.saturating_add(1))
+                    let next = fact.subject.task().map_or(0, |no| no.saturating_add(1));
+                    self.header.next_task = self.header.next_task.max(next);
                 }
                 (EventKind::Cancelled, Some(task)) => {
                     _ = self.ledger.cancel(&task.id, &mut self.header)
