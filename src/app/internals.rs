@@ -7,7 +7,7 @@ use gcaa_core::HostTime;
 use gcaa_core::motion::{Planner, TaskIndex};
 use gcaa_core::strategy::{Body, Strategy};
 use gcaa_core::wire;
-use gcaa_core::wire::Heard;
+use gcaa_core::wire::PeerFrame;
 use gcaa_scenario::{Distribution, Scenario};
 use gcaa_sim::Simulation;
 
@@ -39,13 +39,13 @@ pub fn bare_endpoint(certificates: &Path) -> anyhow::Result<quinn::Endpoint> {
 /// Panics unless the bytes are refused, or mean a message that survives the wire and that a
 /// flying agent can take.
 pub fn check_peer_message(bytes: &[u8]) {
-    let Ok(heard) = wire::decode_heard(bytes, 1, 3) else { return };
+    let Ok(heard) = wire::decode_frame(bytes, 1, 3) else { return };
     let again = match &heard {
-        Heard::Packet(packet) => wire::encode_packet(packet),
-        Heard::Beacon(beacon) => wire::encode_beacon(beacon),
+        PeerFrame::Packet(packet) => wire::encode_packet(packet),
+        PeerFrame::Beacon(beacon) => wire::encode_beacon(beacon),
     };
-    assert_eq!(wire::decode_heard(&again, 1, 3).as_ref(), Ok(&heard));
-    let Heard::Packet(packet) = heard else { return };
+    assert_eq!(wire::decode_frame(&again, 1, 3).as_ref(), Ok(&heard));
+    let PeerFrame::Packet(packet) = heard else { return };
     let strategy = match packet.message.as_ref().map(|message| &message.body) {
         Some(Body::Gossip(_)) => Strategy::Tour,
         Some(Body::Consensus(_)) => Strategy::Cbba,

@@ -51,12 +51,12 @@ pub struct Briefing {
     /// What the world last heard that the agent was doing.
     pub course: Course,
     /// None in a simulated world.
-    pub field: Option<FieldTerms>,
+    pub field: Option<FieldBriefing>,
 }
 
 /// What a base adds to its briefing.
 #[derive(Clone, Debug, PartialEq)]
-pub struct FieldTerms {
+pub struct FieldBriefing {
     pub origin: Geodetic,
     /// A checksum of the scenario.
     pub scenario_checksum: u32,

@@ -27,7 +27,7 @@ use gcaa_core::agent::Agent;
 use gcaa_core::events::EventStore;
 use gcaa_core::mission::{AgentNo, AgentSpec, Vec3};
 use gcaa_core::motion::{Course, TaskIndex};
-use gcaa_core::protocol::{Briefing, Command, FieldTerms};
+use gcaa_core::protocol::{Briefing, Command, FieldBriefing};
 use gcaa_core::vehicle_report::{Beacon, ReportVersion, VehicleReport};
 use reference::Reference;
 use reports::Reports;
@@ -53,7 +53,7 @@ pub struct Settings {
 pub struct Brief {
     pub briefing: Briefing,
     /// With the agent's own last report, if there is one.
-    pub terms: FieldTerms,
+    pub terms: FieldBriefing,
     pub tasks: Arc<TaskIndex>,
     pub facts: EventStore,
     /// The autopilot's, at that report.
@@ -62,7 +62,7 @@ pub struct Brief {
 
 pub struct Onboard {
     briefing: Briefing,
-    terms: FieldTerms,
+    terms: FieldBriefing,
     settings: Settings,
     pub agent: Agent,
     /// The tasks of time 0.
@@ -160,7 +160,7 @@ impl Onboard {
 
     /// All that it has heard of the tasks and the orders.
     pub fn facts(&self) -> &EventStore {
-        self.agent.facts().filter(|_| self.report.version.uptime > 0).unwrap_or(&self.own)
+        self.agent.events().filter(|_| self.report.version.uptime > 0).unwrap_or(&self.own)
     }
 
     /// For the base, if it is in touch.

@@ -55,7 +55,7 @@ impl Onboard {
         now: f64,
     ) {
         self.note_heard(sender, now);
-        self.agent.handle_sign_of_life(sender);
+        self.agent.handle_heartbeat(sender);
         self.earshot.note_beacon(
             sender,
             &beacon,

@@ -197,7 +197,7 @@ impl Onboard {
         let is_busy = !course.ahead(time).is_empty() || self.flight.stage() != FlightStage::Flying;
         if is_busy
             || is_work_to_come
-            || is_time_to_look && !is_too_late && self.agent.could_be_of_use()
+            || is_time_to_look && !is_too_late && self.agent.has_profitable_task()
         {
             self.useful_at = time;
         }

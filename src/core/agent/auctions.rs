@@ -13,13 +13,13 @@ use crate::HostTime;
 use crate::mission::AgentNo;
 use crate::motion::{Course, Planner, TaskIndex};
 use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
-use crate::strategy::{Allocator, Body, Context, Message, Post, Stage};
+use crate::strategy::{Allocator, Body, Context, Message, Outgoing, Stage};
 
 /// Messages kept for an auction that the agent has not yet seen begin.
 const MAX_EARLY_MESSAGES: usize = 4096;
 
 /// The agent that the auctions are held for.
-pub(super) struct Own<'a> {
+pub(super) struct OwnVehicle<'a> {
     pub briefing: &'a Briefing,
     pub planner: Planner<'a>,
     pub tasks: &'a TaskIndex,
@@ -42,7 +42,7 @@ pub(super) struct Auctions {
     latest: Option<u64>,
     round: Option<Round>,
     /// Buffers for the allocator to fill.
-    posts: Vec<Post>,
+    outbox: Vec<Outgoing>,
     alive: Vec<AgentNo>,
 }
 
@@ -68,7 +68,7 @@ impl Auctions {
             early: VecDeque::new(),
             latest: None,
             round: None,
-            posts: Vec::new(),
+            outbox: Vec::new(),
             alive: Vec::new(),
         }
     }
@@ -96,7 +96,7 @@ impl Auctions {
     }
 
     /// Returns whether an auction has begun.
-    pub fn handle_tick(&mut self, own: &mut Own, is_first: bool, now: HostTime) -> bool {
+    pub fn handle_tick(&mut self, own: &mut OwnVehicle, is_first: bool, now: HostTime) -> bool {
         let (rules, time) = (own.planner.rules, own.planner.now);
         let elapsed = self.timer.step_length(now);
         self.links.age(elapsed);
@@ -142,7 +142,7 @@ impl Auctions {
         self.early.push_back((sender, message));
     }
 
-    pub fn handle_timeout(&mut self, own: &mut Own, now: HostTime) {
+    pub fn handle_timeout(&mut self, own: &mut OwnVehicle, now: HostTime) {
         self.links.handle_timeout(now);
         let Some(round) = self.round else { return };
         if now >= self.timer.cutoff() {
@@ -173,11 +173,11 @@ impl Auctions {
         self.round.is_some_and(|round| !round.is_timed) && !self.neighbours.is_waiting()
     }
 
-    pub fn proceed(&mut self, own: &mut Own, now: HostTime) {
+    pub fn proceed(&mut self, own: &mut OwnVehicle, now: HostTime) {
         while let Some(Round { stage, .. }) = self.round.filter(|_| self.can_proceed()) {
             self.counters.rounds += 1;
             let next = match stage.phase {
-                Stage::NEWS => self.end_news_round(stage, own, now),
+                Stage::EVENTS => self.end_news_round(stage, own, now),
                 _ => self.ask(own, now, |allocator, context| allocator.end_round(stage, context)),
             };
             self.neighbours.discard_up_to(stage);
@@ -185,7 +185,7 @@ impl Auctions {
         }
     }
 
-    fn begin(&mut self, auction: u64, own: &mut Own, now: HostTime) {
+    fn begin(&mut self, auction: u64, own: &mut OwnVehicle, now: HostTime) {
         let is_behind = self.latest.is_some_and(|latest| self.neighbours.is_behind(latest));
         self.counters.unfinished_auctions += u64::from(self.is_running());
         if self.is_running() || is_behind {
@@ -198,11 +198,11 @@ impl Auctions {
             newsroom.begin(
                 own.briefing.no,
                 self.neighbours.reachable(),
-                self.neighbours.strangers(),
+                self.neighbours.newly_connected(),
             );
         }
         let first = match self.newsroom.is_some() && self.is_lockstep {
-            true => Some(self.send_news(Stage { auction, phase: Stage::NEWS, round: 0 }, now)),
+            true => Some(self.send_news(Stage { auction, phase: Stage::EVENTS, round: 0 }, now)),
             false => self.ask(own, now, |allocator, context| allocator.begin(auction, context)),
         };
         self.open(first, own, now);
@@ -215,7 +215,12 @@ impl Auctions {
         }
     }
 
-    fn end_news_round(&mut self, ended: Stage, own: &mut Own, now: HostTime) -> Option<Stage> {
+    fn end_news_round(
+        &mut self,
+        ended: Stage,
+        own: &mut OwnVehicle,
+        now: HostTime,
+    ) -> Option<Stage> {
         for inbox in self.neighbours.inboxes() {
             for message in inbox.messages.iter().filter(|message| message.stage() <= ended) {
                 if let (Body::Events(bulletin), Some(newsroom)) =
@@ -234,7 +239,7 @@ impl Auctions {
     fn spread_news(&mut self, now: HostTime) {
         if !self.is_lockstep && self.newsroom.as_ref().is_some_and(Newsroom::has_news) {
             self.send_news(
-                Stage { auction: self.latest.unwrap_or(0), phase: Stage::NEWS, round: 0 },
+                Stage { auction: self.latest.unwrap_or(0), phase: Stage::EVENTS, round: 0 },
                 now,
             );
         }
@@ -246,13 +251,13 @@ impl Auctions {
         for (to, bulletin) in bulletins.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
             let Stage { auction, round, .. } = stage;
             let message = Arc::new(Message { auction, round, body: Body::Events(bulletin) });
-            self.links.send(Post { to: [to].into(), message }, true, now);
+            self.links.send(Outgoing { to: [to].into(), message }, true, now);
         }
         stage
     }
 
     /// Opens a round or, with none, ends the auction on what is known.
-    fn open(&mut self, stage: Option<Stage>, own: &mut Own, now: HostTime) {
+    fn open(&mut self, stage: Option<Stage>, own: &mut OwnVehicle, now: HostTime) {
         if let Some(stage) = stage {
             let end = self.timed_end(stage.round);
             let deadline = end.unwrap_or_else(|| now + self.timer.patience());
@@ -287,7 +292,7 @@ impl Auctions {
 
     fn ask<T>(
         &mut self,
-        own: &mut Own,
+        own: &mut OwnVehicle,
         now: HostTime,
         question: impl FnOnce(&mut dyn Allocator, &mut Context) -> T,
     ) -> T {
@@ -300,15 +305,15 @@ impl Auctions {
             inboxes: self.neighbours.inboxes(),
             reachable: self.neighbours.reachable(),
             silent: self.neighbours.silent(),
-            strangers: self.neighbours.strangers(),
+            newly_connected: self.neighbours.newly_connected(),
             delay: self.timer.share(self.links.delay()),
             is_backlogged: self.links.is_backlogged(),
-            posts: &mut self.posts,
+            outbox: &mut self.outbox,
             alive: &mut self.alive,
         };
         let answer = question(&mut *self.allocator, &mut context);
         let is_awaited = self.timed_end(0).is_none();
-        self.posts.drain(..).for_each(|post| self.links.send(post, is_awaited, now));
+        self.outbox.drain(..).for_each(|outgoing| self.links.send(outgoing, is_awaited, now));
         self.alive.drain(..).for_each(|no| self.neighbours.note_alive(no));
         answer
     }

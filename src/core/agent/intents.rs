@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::avoidance::{Avoidance, Surroundings};
-use super::{Agent, Own, tracker};
+use super::{Agent, OwnVehicle, tracker};
 use crate::HostTime;
 use crate::intent::Intent;
 use crate::mission::{AgentNo, TIME_TOLERANCE};
@@ -42,7 +42,8 @@ impl Agent {
         self.course.evasion = None;
         tracker::prepare(&mut self.course, &planner, &self.tasks, &estimate);
         if is_avoiding {
-            let mut own = Own { briefing, planner, tasks: &self.tasks, course: &mut self.course };
+            let mut own =
+                OwnVehicle { briefing, planner, tasks: &self.tasks, course: &mut self.course };
             let heard_until = if is_lockstep { tick.time - TIME_TOLERANCE } else { f64::INFINITY };
             let around =
                 Surroundings { estimate: &estimate, in_range: &self.peers.in_range, heard_until };

@@ -9,7 +9,7 @@ use crate::HostTime;
 use crate::intent::Intent;
 use crate::mission::AgentNo;
 use crate::protocol::{Briefing, Delivery, Packet, Transmit};
-use crate::strategy::Post;
+use crate::strategy::Outgoing;
 
 /// The copies of a message are this share of a period apart, and at most so many seconds.
 const GAP_SHARE: f64 = 0.04;
@@ -69,7 +69,7 @@ impl Links {
     }
 
     /// A message that says nothing goes only where someone may be waiting for it.
-    pub fn send(&mut self, Post { to, message }: Post, is_awaited: bool, now: HostTime) {
+    pub fn send(&mut self, Outgoing { to, message }: Outgoing, is_awaited: bool, now: HostTime) {
         let Some(sender) = &self.sender else {
             let packet = Packet { message: Some(message), ..Packet::default() };
             return self.ready.push_back(Transmit { to, packet });

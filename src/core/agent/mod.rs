@@ -22,7 +22,7 @@ mod view;
 
 use std::sync::Arc;
 
-use auctions::{Auctions, Own};
+use auctions::{Auctions, OwnVehicle};
 use avoidance::Avoidance;
 use estimator::{Estimate, Estimator};
 use intents::Exchange;
@@ -307,11 +307,15 @@ impl Agent {
         });
     }
 
-    fn with_auctions<T>(&mut self, act: impl FnOnce(&mut Auctions, &mut Own) -> T) -> Option<T> {
+    fn with_auctions<T>(
+        &mut self,
+        act: impl FnOnce(&mut Auctions, &mut OwnVehicle) -> T,
+    ) -> Option<T> {
         let ((tick, estimate), briefing) = (self.present?, &self.briefing);
         let planner = Planner::new(&briefing.spec, &briefing.rules, estimate.state, tick.time);
         let planner = Planner { limits: self.limits, ..planner };
-        let mut own = Own { briefing, planner, tasks: &self.tasks, course: &mut self.course };
+        let mut own =
+            OwnVehicle { briefing, planner, tasks: &self.tasks, course: &mut self.course };
         Some(act(&mut self.auctions, &mut own))
     }
 }

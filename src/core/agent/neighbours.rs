@@ -19,7 +19,7 @@ pub(super) struct Neighbours {
     inboxes: Vec<Inbox>,
     reachable: Arc<[AgentNo]>,
     silent: Vec<AgentNo>,
-    strangers: Vec<AgentNo>,
+    newly_connected: Vec<AgentNo>,
     awaited: usize,
     /// How many had left a probe unanswered at the last tick.
     unanswered: usize,
@@ -104,7 +104,7 @@ impl Neighbours {
     pub fn begin(&mut self, silence_timeout: f64, links: &mut Links) {
         self.inboxes.iter_mut().for_each(|inbox| inbox.messages.clear());
         self.silent.clear();
-        self.strangers.clear();
+        self.newly_connected.clear();
         for peer in &mut self.peers {
             peer.heard_in = None;
             if peer.liveness.is_silent(silence_timeout) {
@@ -113,7 +113,7 @@ impl Neighbours {
             let has_recovered = links.get(peer.no).is_some_and(|link| link.take_recovery());
             let was_known = std::mem::replace(&mut peer.is_known, peer.is_reachable);
             if peer.is_reachable && (has_recovered || !was_known) {
-                self.strangers.push(peer.no);
+                self.newly_connected.push(peer.no);
             }
         }
     }
@@ -131,8 +131,8 @@ impl Neighbours {
         &self.silent
     }
 
-    pub fn strangers(&self) -> &[AgentNo] {
-        &self.strangers
+    pub fn newly_connected(&self) -> &[AgentNo] {
+        &self.newly_connected
     }
 
     /// Those whose own messages have not got through for longer than chance would explain.

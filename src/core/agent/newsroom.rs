@@ -7,7 +7,7 @@ use crate::events::{EventBatch, EventKey, EventStore, MissionEvent};
 use crate::mission::{AgentNo, reached};
 use crate::motion::TaskIndex;
 use crate::protocol::EventFeeds;
-use crate::strategy::Checks;
+use crate::strategy::DigestSchedule;
 
 /// The most facts in one message, which keeps it far under the limit on its size.
 const FACTS_PER_MESSAGE: usize = 2000;
@@ -28,7 +28,7 @@ pub(super) struct Newsroom {
     owed: BTreeMap<AgentNo, EventBatch>,
     /// Who has been shown the keys in this auction.
     shown: BTreeSet<AgentNo>,
-    checks: Checks,
+    digest_schedule: DigestSchedule,
 }
 
 impl Newsroom {
@@ -83,22 +83,22 @@ impl Newsroom {
     }
 
     /// Begins an auction.
-    pub fn begin(&mut self, own: AgentNo, reachable: &[AgentNo], strangers: &[AgentNo]) {
+    pub fn begin(&mut self, own: AgentNo, reachable: &[AgentNo], newly_connected: &[AgentNo]) {
         self.shown.clear();
-        for partner in self.checks.partners(own, reachable, strangers, self.now) {
+        for partner in self.digest_schedule.partners(own, reachable, newly_connected, self.now) {
             self.owed.entry(partner).or_default().checksum = Some(self.facts.checksum());
         }
     }
 
     pub fn hear(&mut self, sender: AgentNo, bulletin: &EventBatch) {
-        if !bulletin.facts.is_empty() {
-            let told: BTreeSet<_> = bulletin.told.iter().copied().chain([sender]).collect();
-            self.learn(bulletin.facts.iter(), &told.into_iter().collect());
+        if !bulletin.events.is_empty() {
+            let told: BTreeSet<_> = bulletin.recipients.iter().copied().chain([sender]).collect();
+            self.learn(bulletin.events.iter(), &told.into_iter().collect());
         }
         let mut is_behind = bulletin.checksum.is_some_and(|theirs| theirs != self.facts.checksum());
         if let Some(keys) = &bulletin.keys {
             let lacking = self.facts.iter().filter(|fact| keys.binary_search(&fact.key()).is_err());
-            self.owed.entry(sender).or_default().facts =
+            self.owed.entry(sender).or_default().events =
                 lacking.take(FACTS_PER_MESSAGE).cloned().collect();
             is_behind |= keys.iter().any(|&key| !self.facts.has(key));
         }
@@ -125,9 +125,9 @@ impl Newsroom {
         let bulletin = |&to: &AgentNo| {
             let mut bulletin = owed.remove(&to).unwrap_or_default();
             let lacking = unsent.iter().filter(|(_, have)| have.binary_search(&to).is_err());
-            bulletin.facts.extend(lacking.map(|(fact, _)| fact.clone()));
-            if !bulletin.facts.is_empty() {
-                bulletin.told = Arc::clone(&told);
+            bulletin.events.extend(lacking.map(|(fact, _)| fact.clone()));
+            if !bulletin.events.is_empty() {
+                bulletin.recipients = Arc::clone(&told);
             }
             (to, bulletin)
         };
@@ -138,7 +138,7 @@ impl Newsroom {
         for fact in facts {
             if self.facts.add(fact, self.now) {
                 self.unsent.push((fact.clone(), Arc::clone(have)));
-                self.checks.note_change();
+                self.digest_schedule.note_change();
                 self.live = None;
             }
         }

@@ -32,7 +32,7 @@ impl Agent {
         self.avoidance.tracking_error = error;
     }
 
-    pub fn handle_sign_of_life(&mut self, peer: AgentNo) {
+    pub fn handle_heartbeat(&mut self, peer: AgentNo) {
         self.auctions.neighbours.note_heard(peer, None);
     }
 
@@ -46,12 +46,12 @@ impl Agent {
         self.order
     }
 
-    pub fn facts(&self) -> Option<&EventStore> {
+    pub fn events(&self) -> Option<&EventStore> {
         self.auctions.newsroom.as_ref().map(|newsroom| newsroom.facts())
     }
 
     /// Whether some task would pay it, if those who hold that task were to fail.
-    pub fn could_be_of_use(&self) -> bool {
+    pub fn has_profitable_task(&self) -> bool {
         let Some((tick, estimate)) = self.present.filter(|_| !self.is_finished) else {
             return false;
         };

@@ -233,9 +233,9 @@ impl EventStore {
 /// What one agent tells another of the tasks, the zones and the orders. Any part may be empty.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct EventBatch {
-    pub facts: Vec<MissionEvent>,
+    pub events: Vec<MissionEvent>,
     /// The agents that the sender sees to, so that the receiver need not. In order.
-    pub told: Arc<[AgentNo]>,
+    pub recipients: Arc<[AgentNo]>,
     /// Of all the sender's facts. A receiver that has others answers with its keys.
     pub checksum: Option<u64>,
     /// Of all the sender's facts, in order. The receiver answers with those that are lacking.
@@ -244,6 +244,6 @@ pub struct EventBatch {
 
 impl EventBatch {
     pub fn is_empty(&self) -> bool {
-        self.facts.is_empty() && self.checksum.is_none() && self.keys.is_none()
+        self.events.is_empty() && self.checksum.is_none() && self.keys.is_none()
     }
 }

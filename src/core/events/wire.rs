@@ -60,8 +60,8 @@ impl EventBatch {
             events: keys.iter().map(|key| key.event).collect(),
         };
         proto::Bulletin {
-            facts: self.facts.iter().map(Into::into).collect(),
-            told: self.told.iter().map(|&agent| agent as u32).collect(),
+            facts: self.events.iter().map(Into::into).collect(),
+            told: self.recipients.iter().map(|&agent| agent as u32).collect(),
             checksum: self.checksum,
             keys: self.keys.as_ref().map(keys),
         }
@@ -79,8 +79,8 @@ impl EventBatch {
         };
         let facts = wire.facts.into_iter().map(|fact| MissionEvent::decode(fact, fleet_size));
         Ok(Self {
-            facts: facts.collect::<Result<_, _>>()?,
-            told: proto::agents(&wire.told, fleet_size)?.into(),
+            events: facts.collect::<Result<_, _>>()?,
+            recipients: proto::agents(&wire.told, fleet_size)?.into(),
             checksum: wire.checksum,
             keys: wire.keys.map(keys).transpose()?,
         })

@@ -48,12 +48,12 @@ pub struct Context<'a> {
     pub silent: &'a [AgentNo],
     /// Those that can be sent to, and may have missed something since the last auction: they are new in
     /// range, or have restarted, or their link has come back. In order.
-    pub strangers: &'a [AgentNo],
+    pub newly_connected: &'a [AgentNo],
     /// The share of an auction that a message takes to cross a link, as measured.
     pub delay: f64,
     /// The radio is full. News that can wait should, since later news may replace it.
     pub is_backlogged: bool,
-    pub posts: &'a mut Vec<Post>,
+    pub outbox: &'a mut Vec<Outgoing>,
     /// As for [`Allocator::hear`].
     pub alive: &'a mut Vec<AgentNo>,
 }
@@ -62,7 +62,7 @@ impl<'a> Context<'a> {
     pub fn send(&mut self, to: Arc<[AgentNo]>, Stage { auction, round, .. }: Stage, body: Body) {
         if !to.is_empty() {
             let message = Arc::new(Message { auction, round, body });
-            self.posts.push(Post { to, message });
+            self.outbox.push(Outgoing { to, message });
         }
     }
 
@@ -119,14 +119,14 @@ pub struct Stage {
 
 impl Stage {
     /// The phase of the rounds that carry news in lockstep. In real time, news waits for no round.
-    pub const NEWS: u8 = 0;
+    pub const EVENTS: u8 = 0;
 
     pub fn next(self) -> Self {
         Self { round: self.round + 1, ..self }
     }
 }
 
-pub struct Post {
+pub struct Outgoing {
     /// In order.
     pub to: Arc<[AgentNo]>,
     pub message: Arc<Message>,

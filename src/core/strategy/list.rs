@@ -95,7 +95,7 @@ macro_rules! strategies {
 
         impl Body {
             fn phase(&self) -> u8 {
-                match self { Self::Events(_) => Stage::NEWS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
+                match self { Self::Events(_) => Stage::EVENTS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
             }
 
             pub fn is_last(&self) -> bool {

@@ -6,8 +6,8 @@ mod allocator;
 mod assignment;
 mod list;
 mod problem;
+mod replication;
 mod routing;
-mod spreading;
 
 mod cbba;
 mod exact;
@@ -19,12 +19,12 @@ mod trade;
 #[cfg(test)]
 mod tests;
 
-pub use allocator::{Allocator, Belief, Context, Inbox, Message, Post, Stage};
+pub use allocator::{Allocator, Belief, Context, Inbox, Message, Outgoing, Stage};
 pub use assignment::Assignment;
 pub use list::Solver;
 use list::{Definition, Payload, strategies};
 pub use problem::{Outcome, Problem};
-pub use spreading::Checks;
+pub use replication::DigestSchedule;
 
 // The name, the module, and the body of its messages as `peer.proto` names it. Add at the end.
 strategies! {

@@ -9,7 +9,7 @@ use crate::mission::{
 use crate::proto::{
     self, Malformed, ensure, non_negative, positive, present, probability, some_vector, vector,
 };
-use crate::protocol::{Briefing, FieldTerms, Pace};
+use crate::protocol::{Briefing, FieldBriefing, Pace};
 use crate::strategy::Strategy;
 use crate::vehicle_report::VehicleReport;
 
@@ -53,7 +53,7 @@ pub fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefin
 }
 
 fn encode_field(
-    FieldTerms { origin, scenario_checksum, range, last_appearance, report }: &FieldTerms,
+    FieldBriefing { origin, scenario_checksum, range, last_appearance, report }: &FieldBriefing,
 ) -> proto::FieldBriefing {
     proto::FieldBriefing {
         origin: Some((*origin).into()),
@@ -161,11 +161,11 @@ fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
     })
 }
 
-fn decode_field(wire: proto::FieldBriefing, fleet_size: usize) -> Result<FieldTerms, Malformed> {
+fn decode_field(wire: proto::FieldBriefing, fleet_size: usize) -> Result<FieldBriefing, Malformed> {
     let origin = Geodetic::from(present("origin", wire.origin)?);
     let is_valid = origin.lat.abs() <= 90.0 && origin.lon.is_finite() && origin.alt.is_finite();
     ensure(is_valid, || "its origin is not on the globe".into())?;
-    Ok(FieldTerms {
+    Ok(FieldBriefing {
         origin,
         scenario_checksum: wire.scenario_checksum,
         range: wire.range.map(|range| non_negative("range", range)).transpose()?,

@@ -7,10 +7,10 @@ mod vehicle;
 
 pub use briefing::{Welcome, encode_briefing};
 pub use peer::{
-    Heard, decode_heard, encode_beacon, encode_delivery, encode_intent, encode_message,
+    PeerFrame, decode_frame, encode_beacon, encode_delivery, encode_intent, encode_message,
     encode_packet,
 };
-pub use vehicle::{Carried, LastRoute};
+pub use vehicle::{ObservationCodec, RouteCodec};
 
 use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
 use crate::mission::Geodetic;

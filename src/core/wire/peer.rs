@@ -48,25 +48,29 @@ pub fn encode_beacon(beacon: &Beacon) -> Vec<u8> {
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Heard {
+pub enum PeerFrame {
     Packet(Packet),
     Beacon(Beacon),
 }
 
 /// Decodes what the agent numbered `sender` sent, in a fleet of `fleet_size`.
-pub fn decode_heard(bytes: &[u8], sender: AgentNo, fleet_size: usize) -> Result<Heard, Malformed> {
+pub fn decode_frame(
+    bytes: &[u8],
+    sender: AgentNo,
+    fleet_size: usize,
+) -> Result<PeerFrame, Malformed> {
     let proto::PeerMessage { auction, round, body, delivery, beacon, intent } =
         proto::PeerMessage::decode(bytes).map_err(|error| Malformed(error.to_string()))?;
     if let Some(beacon) = beacon {
-        return Beacon::decode(beacon, fleet_size).map(Heard::Beacon);
+        return Beacon::decode(beacon, fleet_size).map(PeerFrame::Beacon);
     }
     if let Some(intent) = intent {
         let intent = Some(Arc::new(Intent::decode(intent, sender, fleet_size)?));
-        return Ok(Heard::Packet(Packet { intent, ..Packet::default() }));
+        return Ok(PeerFrame::Packet(Packet { intent, ..Packet::default() }));
     }
     ensure(body.is_some() || delivery.is_some(), || "it has no body".into())?;
     let body = body.map(|body| Body::decode(body, sender, fleet_size)).transpose()?;
-    Ok(Heard::Packet(Packet {
+    Ok(PeerFrame::Packet(Packet {
         delivery: delivery.map(decode_delivery).transpose()?,
         message: body.map(|body| Arc::new(Message { auction, round, body })),
         intent: None,

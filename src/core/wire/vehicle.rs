@@ -11,17 +11,17 @@ use crate::vehicle_report::VehicleReport;
 
 /// What one session has carried so far. Each end keeps its own.
 #[derive(Default)]
-pub struct Carried {
+pub struct ObservationCodec {
     tasks: Arc<TaskIndex>,
-    own: CarriedFacts,
-    base: CarriedFacts,
+    own: EventCodec,
+    base: EventCodec,
     order: Option<Order>,
 }
 
 #[derive(Default)]
-struct CarriedFacts(Arc<EventStore>);
+struct EventCodec(Arc<EventStore>);
 
-impl CarriedFacts {
+impl EventCodec {
     /// Those of `facts` that it lacks.
     fn encode(&mut self, facts: Option<&Arc<EventStore>>) -> Vec<proto::Fact> {
         let Some(facts) = facts.filter(|facts| !Arc::ptr_eq(facts, &self.0)) else {
@@ -46,7 +46,7 @@ impl CarriedFacts {
     }
 }
 
-impl Carried {
+impl ObservationCodec {
     /// Carries only what is new to the session. Contacts are left to the caller.
     pub fn encode(&mut self, observation: &Observation) -> proto::Observation {
         let mut encoded = proto::Observation {
@@ -209,10 +209,10 @@ impl TryFrom<proto::Command> for Command {
 
 /// The route of a session's last command. Most commands repeat it, which would fill a narrow radio.
 #[derive(Default)]
-pub struct LastRoute(Vec<proto::Stop>, Option<proto::Stop>);
+pub struct RouteCodec(Vec<proto::Stop>, Option<proto::Stop>);
 
-impl LastRoute {
-    pub fn leave_out(&mut self, command: &mut proto::Command) {
+impl RouteCodec {
+    pub fn compress(&mut self, command: &mut proto::Command) {
         let Some(course) = &mut command.course else { return };
         command.same_route = (&course.route, &course.home) == (&self.0, &self.1);
         match command.same_route {
@@ -221,7 +221,7 @@ impl LastRoute {
         }
     }
 
-    pub fn put_back(&mut self, command: &mut proto::Command) {
+    pub fn expand(&mut self, command: &mut proto::Command) {
         let course = command.course.get_or_insert_default();
         match std::mem::take(&mut command.same_route) {
             true => (course.route, course.home) = (self.0.clone(), self.1.clone()),

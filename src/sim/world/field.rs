@@ -5,7 +5,7 @@ use gcaa_core::allocation::{OrderState, figure};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{AgentNo, Duty, Links, Mission, OrderKind, State, StopKind, Task};
 use gcaa_core::motion::{Course, Stop, Trajectory};
-use gcaa_core::protocol::{Briefing, FieldTerms};
+use gcaa_core::protocol::{Briefing, FieldBriefing};
 use gcaa_core::vehicle_report::{CLEARANCE, VehicleReport};
 
 use super::{Positions, Vehicle, World};
@@ -68,7 +68,7 @@ impl World {
             incarnation.max(*known).saturating_add(1)
         };
         let Mission { world, tasks, field, .. } = &*self.mission;
-        let terms = world.origin.zip(*field).map(|(origin, scenario)| FieldTerms {
+        let terms = world.origin.zip(*field).map(|(origin, scenario)| FieldBriefing {
             origin,
             scenario_checksum: scenario,
             range: world.range,

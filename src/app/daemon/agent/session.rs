@@ -7,7 +7,7 @@ use anyhow::Result;
 use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::protocol::Pace;
-use gcaa_core::wire::Heard;
+use gcaa_core::wire::PeerFrame;
 use tokio::time::{Instant, sleep_until};
 
 use super::publisher::Publisher;
@@ -92,8 +92,8 @@ impl<'a> Session<'a> {
                 cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
                 Some((peer, event)) = self.radio.inbox.recv() => match event {
                     Event::Connected => self.agent.handle_connection(peer, HostTime::from_secs(self.now())),
-                    Event::Heard(Heard::Packet(packet)) => self.agent.handle_packet(peer, packet, HostTime::from_secs(self.now())),
-                    Event::Heard(Heard::Beacon(_)) => {}
+                    Event::Heard(PeerFrame::Packet(packet)) => self.agent.handle_packet(peer, packet, HostTime::from_secs(self.now())),
+                    Event::Heard(PeerFrame::Beacon(_)) => {}
                 },
                 () = &mut alarm => {}
             }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use gcaa_core::Error;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::{Command, Observation};
-use gcaa_core::wire::{Carried, LastRoute, Welcome};
+use gcaa_core::wire::{ObservationCodec, RouteCodec, Welcome};
 use tokio::sync::{mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::task::AbortOnDropHandle;
@@ -47,7 +47,7 @@ pub(super) struct Uplink {
     /// The time that it took to connect.
     pub round_trip: Duration,
     requests: mpsc::Sender<JoinRequest>,
-    last_route: LastRoute,
+    last_route: RouteCodec,
     /// An agent that has fallen behind goes straight to the newest.
     pub updates: watch::Receiver<Option<Update>>,
     /// Ends with why the session did.
@@ -60,7 +60,7 @@ impl Uplink {
         let Ok(slot) = self.requests.try_reserve() else { return };
         let mut command = command.map(proto::Command::from);
         if let Some(command) = command.as_mut().filter(|_| self.briefing.reads_same_route) {
-            self.last_route.leave_out(command);
+            self.last_route.compress(command);
         }
         slot.send(JoinRequest { body: command.map(join_request::Body::Command) });
     }
@@ -160,7 +160,7 @@ impl<'a> Joiner<'a> {
             welcome,
             briefing,
             peer_address,
-            last_route: LastRoute::default(),
+            last_route: RouteCodec::default(),
             credentials,
             endpoint,
             round_trip,
@@ -257,7 +257,7 @@ async fn read_updates(
     fleet_size: usize,
 ) -> Result<()> {
     let (mut carried, mut contacts) =
-        (Carried::default(), Arc::<HashMap<AgentNo, Contact>>::default());
+        (ObservationCodec::default(), Arc::<HashMap<AgentNo, Contact>>::default());
     while let Some(response) = responses.next().await? {
         let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gcaa_core::protocol::Command;
-use gcaa_core::wire::{Carried, LastRoute};
+use gcaa_core::wire::{ObservationCodec, RouteCodec};
 use tokio::sync::{mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status, Streaming};
@@ -79,12 +79,12 @@ async fn listen(
     key: SessionKey,
     requests: &mpsc::Sender<Request>,
 ) -> Option<Status> {
-    let mut last_route = LastRoute::default();
+    let mut last_route = RouteCodec::default();
     loop {
         let command = match stream.message().await {
             Ok(Some(JoinRequest { body: None })) => None,
             Ok(Some(JoinRequest { body: Some(join_request::Body::Command(mut command)) })) => {
-                last_route.put_back(&mut command);
+                last_route.expand(&mut command);
                 match Command::try_from(command) {
                     Ok(command) => Some(Box::new(command)),
                     Err(malformed) => return Some(Status::invalid_argument(malformed.to_string())),
@@ -111,7 +111,7 @@ async fn speak(
 ) {
     let response = |body| Ok(JoinResponse { body: Some(body) });
     responses.send(response(join_response::Body::Briefing(briefing))).await.ok();
-    let (mut carried, mut told) = (Carried::default(), HashMap::new());
+    let (mut carried, mut told) = (ObservationCodec::default(), HashMap::new());
     while let Ok(slot) = responses.reserve().await
         && outgoing.changed().await.is_ok()
     {

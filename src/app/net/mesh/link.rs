@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::Delivery;
-use gcaa_core::wire::{decode_heard, encode_delivery};
+use gcaa_core::wire::{decode_frame, encode_delivery};
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 use tokio_stream::StreamExt;
@@ -133,7 +133,7 @@ impl Link {
                     frame = frames.next() => (frame.ok_or_else(gone)?.map_err(handshake::read_error)?.freeze(), 4),
                 };
                 self.shared.traffic.bytes_received.fetch_add(framing + bytes.len() as u64, Relaxed);
-                let heard = decode_heard(&bytes, self.no, self.shared.own.fleet.len())?;
+                let heard = decode_frame(&bytes, self.no, self.shared.own.fleet.len())?;
                 self.tell(Event::Heard(heard)).await?;
             }
         };

@@ -22,7 +22,7 @@ use bytes::{BufMut, Bytes};
 pub(crate) use endpoint::{PROTOCOL, client_config, server_config};
 pub(crate) use endpoint::{ResetKey, bind, local_endpoint};
 use gcaa_core::mission::AgentNo;
-use gcaa_core::wire::Heard;
+use gcaa_core::wire::PeerFrame;
 use handshake::Stream;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
@@ -74,7 +74,7 @@ pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;
 
 pub(crate) enum Event {
     Connected,
-    Heard(Heard),
+    Heard(PeerFrame),
 }
 
 /// A packet, encoded.

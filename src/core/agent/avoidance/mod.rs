@@ -24,7 +24,7 @@ pub(super) use scene::Goal;
 use scene::Scene;
 use traffic::Traffic;
 
-use super::auctions::Own;
+use super::auctions::OwnVehicle;
 use super::estimator::Estimate;
 use super::tracker;
 use crate::intent::{HoldingPoint, Intent, Sighting, path_time};
@@ -106,7 +106,7 @@ impl Avoidance {
     /// Sets the course's place, its evasion and the correction for that. Returns what to tell the neighbours.
     pub fn steer(
         &mut self,
-        own: &mut Own,
+        own: &mut OwnVehicle,
         Surroundings { estimate, in_range, heard_until }: Surroundings,
     ) -> Intent {
         let (planner, agent, now) = (own.planner, own.briefing.no, own.planner.now);

@@ -6,7 +6,7 @@ use crate::mission::{AgentNo, AgentSpec, Limits, State, TaskNo};
 use crate::motion::{Course, MAX_STOPS};
 use crate::proto::{self, Malformed, ensure, non_negative, present, some_vector, vector};
 use crate::strategy::Payload;
-use crate::strategy::spreading::Version;
+use crate::strategy::replication::Version;
 
 /// One agent's tasks, in order.
 pub(super) type Tasks = Arc<[TaskNo]>;

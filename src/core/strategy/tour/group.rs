@@ -8,8 +8,8 @@ use crate::mission::{AgentNo, AgentSpec, Rules, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::{has_strayed, is_overdue};
+use crate::strategy::replication::{DigestSchedule, Version, horizon};
 use crate::strategy::routing::{VehicleModel, tasks_ahead};
-use crate::strategy::spreading::{Checks, Version, horizon};
 
 /// An auction in flight has a round for each so many seconds of the period, up to `relay_rounds`.
 const HOP: f64 = 0.5;
@@ -27,7 +27,7 @@ pub(super) struct Group {
     lacked: BTreeMap<AgentNo, BTreeMap<AgentNo, bool>>,
     /// Others have been told that this agent is silent.
     is_thought_dead: bool,
-    pub checks: Checks,
+    pub digest_schedule: DigestSchedule,
 }
 
 pub(super) struct Member {
@@ -71,7 +71,7 @@ impl Group {
             unsent: BTreeMap::new(),
             lacked: BTreeMap::new(),
             is_thought_dead: false,
-            checks: Checks::default(),
+            digest_schedule: DigestSchedule::default(),
         }
     }
 
@@ -282,7 +282,7 @@ impl Group {
                 is_heard_lately: true,
             },
         );
-        self.checks.note_change();
+        self.digest_schedule.note_change();
         if must_pass_on {
             *self.unsent.entry(trace.agent).or_default() |= old.is_none();
         }

@@ -206,7 +206,7 @@ impl Tour {
             if has_gained { PATIENCE } else { self.searches_left.saturating_sub(spent) };
         if has_gained {
             self.pending.note_change(|_| false, context);
-            self.group.checks.note_change();
+            self.group.digest_schedule.note_change();
         }
     }
 
@@ -249,7 +249,7 @@ impl Tour {
         }
         self.plan.prune(scene);
         if has_changed {
-            self.group.checks.note_change();
+            self.group.digest_schedule.note_change();
         }
 
         let own_sums: LazyCell<BTreeMap<AgentNo, u32>, _> = LazyCell::new(|| {
@@ -272,11 +272,11 @@ impl Allocator for Tour {
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         self.first_auction.get_or_insert(auction);
         self.search = None;
-        let Context { reachable, strangers, planner, .. } = *context;
-        self.pending.begin_auction(self.group.checks.partners(
+        let Context { reachable, newly_connected, planner, .. } = *context;
+        self.pending.begin_auction(self.group.digest_schedule.partners(
             self.agent,
             reachable,
-            strangers,
+            newly_connected,
             planner.now,
         ));
         context.silent.iter().for_each(|&agent| self.group.mark_silent(agent));

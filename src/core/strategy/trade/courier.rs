@@ -10,7 +10,7 @@ use super::record::{Digest, Record, Relay, Relayed};
 use super::table::{Merged, Table};
 use crate::mission::AgentNo;
 use crate::strategy::Context;
-use crate::strategy::spreading::{Checks, horizon};
+use crate::strategy::replication::{DigestSchedule, horizon};
 
 #[derive(Default)]
 pub(super) struct Courier {
@@ -25,7 +25,7 @@ pub(super) struct Courier {
     /// Who is to be shown a digest, and who has been in this auction or the one before.
     owed: Vec<AgentNo>,
     answered: [Vec<AgentNo>; 2],
-    checks: Checks,
+    digest_schedule: DigestSchedule,
     /// Others have been told that this agent is silent.
     is_thought_dead: bool,
 }
@@ -44,14 +44,14 @@ impl Courier {
         }
         self.answered.swap(0, 1);
         self.answered[0].clear();
-        self.owed = self.checks.partners(
+        self.owed = self.digest_schedule.partners(
             self.agent,
             context.reachable,
-            context.strangers,
+            context.newly_connected,
             context.planner.now,
         );
         // One that has never been heard of, or that reads no digests, is told everything at once.
-        for &stranger in context.strangers.iter().filter(|_| auction > 0) {
+        for &stranger in context.newly_connected.iter().filter(|_| auction > 0) {
             if self.table.get(stranger).is_none_or(|row| row.record.spread.is_none()) {
                 self.shown.insert(stranger, Digest::default());
             }
@@ -97,7 +97,7 @@ impl Courier {
                     *lacking = Arc::clone(fewer);
                 }
                 Merged::News => {
-                    self.checks.note_change();
+                    self.digest_schedule.note_change();
                     alive.extend((!row.is_silent).then_some(agent));
                     match (row.record.is_heard_by_all && !row.is_silent) || untold.is_empty() {
                         true => self.unsent.remove(&agent),
@@ -165,7 +165,7 @@ impl Courier {
     fn originate(&mut self, row: &Relayed) {
         if self.table.merge(row, row.hops) == Merged::News {
             self.unsent.insert(row.record.agent, Arc::clone(&self.neighbours));
-            self.checks.note_change();
+            self.digest_schedule.note_change();
         }
     }
 }

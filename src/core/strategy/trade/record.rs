@@ -6,7 +6,7 @@ use crate::mission::{AgentNo, TaskNo, TradeSettings};
 use crate::motion::Claim;
 use crate::proto::{self, Malformed, ensure, non_negative, probability};
 use crate::strategy::Payload;
-use crate::strategy::spreading::Version;
+use crate::strategy::replication::Version;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Relay {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::record::{Digest, Relayed};
 use crate::mission::AgentNo;
-use crate::strategy::spreading::Version;
+use crate::strategy::replication::Version;
 
 #[derive(Default)]
 pub(super) struct Table {

@@ -12,7 +12,7 @@ use super::record::{Record, Relayed};
 use super::trades::{Trades, standing_claim};
 use crate::mission::{AgentNo, Rules, TaskNo};
 use crate::motion::{Offer, TaskIndex};
-use crate::strategy::spreading::horizon;
+use crate::strategy::replication::horizon;
 use crate::strategy::{Belief, Context};
 
 /// After any claim changes, an agent publishes new offers this often in the hope of a chain.
@@ -77,9 +77,9 @@ impl Trader {
                     .get(agent)
                     .is_none_or(|it| !self.partners.is_in_reach(&it.record))
         };
-        self.is_needed |= context.strangers.iter().any(is_apart);
-        context.strangers.iter().for_each(|&agent| self.partners.meet(agent));
-        self.must_plan |= !context.strangers.is_empty();
+        self.is_needed |= context.newly_connected.iter().any(is_apart);
+        context.newly_connected.iter().for_each(|&agent| self.partners.meet(agent));
+        self.must_plan |= !context.newly_connected.is_empty();
         if std::mem::replace(&mut self.checksum, context.checksum()) != self.checksum {
             (self.must_plan, self.must_offer, self.tries) = (true, true, TRIES);
             self.partners.forgive();

@@ -140,7 +140,7 @@ fn it_catches_news_that_is_not_passed_on() {
         |simulation| {
             tamper(simulation, |packet| {
                 if let Some(Body::Events(bulletin)) = body(packet) {
-                    bulletin.facts.clear();
+                    bulletin.events.clear();
                 }
             });
         },

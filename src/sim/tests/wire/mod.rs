@@ -11,7 +11,8 @@ use gcaa_core::protocol::{Command, Pace, Packet};
 use gcaa_core::strategy::Strategy;
 use gcaa_core::vehicle_report::{Beacon, VehicleReport};
 use gcaa_core::wire::{
-    Carried, Heard, LastRoute, Welcome, decode_heard, encode_beacon, encode_briefing, encode_packet,
+    ObservationCodec, PeerFrame, RouteCodec, Welcome, decode_frame, encode_beacon, encode_briefing,
+    encode_packet,
 };
 use gcaa_scenario::Scenario;
 use gcaa_testing::{assert_says, seeded};
@@ -47,9 +48,9 @@ fn varied() -> Scenario {
 }
 
 fn decode_packet(bytes: &[u8], sender: usize, fleet_size: usize) -> Result<Packet, Malformed> {
-    match decode_heard(bytes, sender, fleet_size)? {
-        Heard::Packet(packet) => Ok(packet),
-        Heard::Beacon(_) => Err(Malformed("it is a beacon".into())),
+    match decode_frame(bytes, sender, fleet_size)? {
+        PeerFrame::Packet(packet) => Ok(packet),
+        PeerFrame::Beacon(_) => Err(Malformed("it is a beacon".into())),
     }
 }
 
@@ -62,8 +63,9 @@ fn everything_said_in_a_mission_survives_the_wire() {
         .chain(varied)
     {
         let (mut simulation, fleet) = (Simulation::new(&scenario), scenario.mission.agents.len());
-        let (mut sent, mut known, mut messages) = (Carried::default(), Carried::default(), 0);
-        let (mut routes, mut left_out) = (<[LastRoute; 2]>::default(), 0);
+        let (mut sent, mut known, mut messages) =
+            (ObservationCodec::default(), ObservationCodec::default(), 0);
+        let (mut routes, mut left_out) = (<[RouteCodec; 2]>::default(), 0);
         while !simulation.world.is_over() {
             simulation.decide(&mut |sender, _, message| {
                 // Only the sender has a use for an intent's empty delivery.
@@ -99,9 +101,9 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 events: facts(&observation.feeds.base),
             };
             let mut wire = proto::Command::from(command.clone());
-            routes[0].leave_out(&mut wire);
+            routes[0].compress(&mut wire);
             left_out += usize::from(wire.same_route);
-            routes[1].put_back(&mut wire);
+            routes[1].expand(&mut wire);
             assert_eq!(wire.try_into(), Ok(command));
             assert_eq!(
                 snapshot(
@@ -231,10 +233,10 @@ proptest! {
         (report.aircraft.battery, report.log.standing, report.log.site) = (Some(0.5), Some(OrderKind::Hold), Some(Vec3::y()));
         let beacon = Beacon { time: Some(4.0), heard: vec![2], digest: vec![report.version], reports: vec![report], position: None };
         let mut bytes = encode_beacon(&beacon);
-        prop_assert_eq!(decode_heard(&bytes, 1, 3), Ok(Heard::Beacon(beacon)));
+        prop_assert_eq!(decode_frame(&bytes, 1, 3), Ok(PeerFrame::Beacon(beacon)));
         edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
-        if let Ok(Heard::Beacon(beacon)) = decode_heard(&bytes, 1, 3) {
-            prop_assert_eq!(decode_heard(&encode_beacon(&beacon), 1, 3), Ok(Heard::Beacon(beacon)));
+        if let Ok(PeerFrame::Beacon(beacon)) = decode_frame(&bytes, 1, 3) {
+            prop_assert_eq!(decode_frame(&encode_beacon(&beacon), 1, 3), Ok(PeerFrame::Beacon(beacon)));
         }
     }
 

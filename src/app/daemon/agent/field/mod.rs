@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use gcaa_core::mission::AgentNo;
-use gcaa_core::wire::Heard;
+use gcaa_core::wire::PeerFrame;
 use gcaa_field::autopilot::{Autopilot, SigningKey};
 use sortie::{Sortie, Surroundings};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -193,8 +193,8 @@ impl Driver<'_> {
             (Input::Base(Err(cause)), _) => self.leave_base(cause),
             (Input::Peer(peer, event), Some(onboard)) => match event {
                 Event::Connected => onboard.handle_connection(peer, now),
-                Event::Heard(Heard::Packet(packet)) => onboard.handle_packet(peer, packet, now),
-                Event::Heard(Heard::Beacon(beacon)) => {
+                Event::Heard(PeerFrame::Packet(packet)) => onboard.handle_packet(peer, packet, now),
+                Event::Heard(PeerFrame::Beacon(beacon)) => {
                     onboard.handle_beacon(peer, beacon, &self.autopilot, now)
                 }
             },

@@ -26,14 +26,14 @@ pub(super) fn horizon(known: usize, rules: &Rules) -> u32 {
 /// Links say a message again until it arrives, but one that breaks loses what it held. So after
 /// each change an agent shows a digest to one neighbour after another, ever more rarely.
 #[derive(Default)]
-pub struct Checks {
+pub struct DigestSchedule {
     has_changed: bool,
     interval: f64,
     due: f64,
     turn: usize,
 }
 
-impl Checks {
+impl DigestSchedule {
     pub fn note_change(&mut self) {
         self.has_changed = true;
     }
@@ -43,10 +43,10 @@ impl Checks {
         &mut self,
         own: AgentNo,
         reachable: &[AgentNo],
-        strangers: &[AgentNo],
+        newly_connected: &[AgentNo],
         now: f64,
     ) -> Vec<AgentNo> {
-        let mut partners = strangers.to_vec();
+        let mut partners = newly_connected.to_vec();
         if std::mem::take(&mut self.has_changed) || self.interval == 0.0 {
             let soon = now + FIRST_CHECK;
             self.due = if self.interval == 0.0 { soon } else { self.due.min(soon) };
