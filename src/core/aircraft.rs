@@ -1,4 +1,4 @@
-//! How a real vehicle is, as people and programs are shown it.
+//! The state of a real vehicle, as it is shown to people and programs.
 
 use serde::Serialize;
 
@@ -12,10 +12,10 @@ const MAX_TEXT: usize = 300;
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Aircraft {
     pub stage: FlightStage,
-    /// None until the autopilot is heard.
+    /// The autopilot's flight mode, once the autopilot has been heard.
     pub mode: Option<String>,
     pub armed: bool,
-    /// The share that is left.
+    /// The share of the charge that is left.
     pub battery: Option<f64>,
     /// Why it could not be launched now.
     pub not_ready: Option<String>,
@@ -25,7 +25,7 @@ pub struct Aircraft {
     pub max_acceleration: Option<Limit>,
     /// The farthest that it has been from its setpoint since take-off.
     pub peak_tracking_error: f64,
-    /// In seconds of the clock.
+    /// The age of this report, in seconds of the host's clock.
     pub news_age: f64,
 }
 
@@ -92,8 +92,8 @@ impl From<Aircraft> for proto::Aircraft {
             ..
         } = aircraft;
         let limit = |Limit { value, source }| proto::Limit { value, source: source.to_wire() };
-        let (max_speed, max_acceleration) =
-            (aircraft.max_speed.map(limit), aircraft.max_acceleration.map(limit));
+        let max_speed = aircraft.max_speed.map(limit);
+        let max_acceleration = aircraft.max_acceleration.map(limit);
         Self {
             stage: stage.to_wire(),
             mode,

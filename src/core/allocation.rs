@@ -29,7 +29,7 @@ pub struct Allocation {
     #[serde(flatten)]
     #[doc(hidden)]
     pub progress: Option<Progress>,
-    /// For a mission that has a separation, or has had a zone.
+    /// Only a mission that has a separation, or has had a zone, has this.
     #[serde(flatten)]
     #[doc(hidden)]
     pub safety: Option<Safety>,
@@ -115,7 +115,7 @@ pub struct AgentAllocation {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub order: Option<OrderStatus>,
-    /// In the field, once there is news of it.
+    /// A real vehicle has this once it has reported.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub vehicle: Option<Aircraft>,
@@ -163,7 +163,7 @@ pub enum AgentStatus {
     #[default]
     Idle,
     Assigned,
-    /// Passive, in the paper's words.
+    /// The agent is passive, in the paper's word.
     Committed,
     Finished,
     /// The world does not hear from it.
@@ -177,7 +177,7 @@ pub enum AgentStatus {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct OrderStatus {
     pub kind: OrderKind,
-    /// 0 if the world itself answered.
+    /// The number is 0 if the world itself answered.
     pub number: u32,
     pub state: OrderState,
     /// Why it was refused.
@@ -248,7 +248,7 @@ pub enum TaskStatus {
     Cancelled,
 }
 
-/// It is stored as it stands, so its names never change.
+/// The store keeps these keys and the names of the kinds, so they never change.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Reason {
     pub kind: ReasonKind,
@@ -291,7 +291,7 @@ pub fn figure(value: f64) -> String {
     if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
 }
 
-/// What follows the first of several in a message. Nothing, if there are no `others`.
+/// The words that follow the first of several items in a message.
 pub fn and_more(others: usize) -> String {
     if others == 0 { String::new() } else { format!(" and {others} more") }
 }

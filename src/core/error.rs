@@ -63,7 +63,8 @@ impl Error {
     #[doc(hidden)]
     pub fn in_file(mut self, file: impl fmt::Display, line: Option<usize>) -> Self {
         if self.file.is_none() {
-            (self.file, self.line) = (Some(file.to_string()), self.line.or(line));
+            self.file = Some(file.to_string());
+            self.line = self.line.or(line);
         }
         self
     }

@@ -1,4 +1,4 @@
-//! How well the vehicles have kept apart and out of zones. It is stored as it stands, so its keys never change.
+//! How well the vehicles have kept apart and out of zones. The store keeps these keys, so they never change.
 
 use serde::{Deserialize, Serialize};
 
@@ -25,12 +25,12 @@ pub struct Breach {
     pub position: [f64; 3],
     /// How close the two came.
     pub distance: Option<f64>,
-    /// It was so from the outset: the two started there, or the zone was added over the vehicle.
+    /// The breach was not the fault of the vehicles: the two started there, or the zone was added over the vehicle.
     pub caught: bool,
 }
 
 impl Safety {
-    /// Adds it, or lengthens the one that it continues.
+    /// Adds the breach, or lengthens the one that it continues.
     pub fn note(&mut self, new: Breach) {
         let is_same = |old: &&mut Breach| {
             reached(old.end, new.start) && (&old.agents, &old.zone) == (&new.agents, &new.zone)

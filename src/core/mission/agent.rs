@@ -10,12 +10,12 @@ pub struct AgentSpec {
     pub capabilities: Vec<String>,
     pub limits: Limits,
     pub home: Option<Home>,
-    /// Only a real vehicle has them.
+    /// Only a real vehicle has limits in height.
     pub heights: Option<Heights>,
 }
 
 impl AgentSpec {
-    /// Without its id and its start, which its peers have no use for.
+    /// The spec as peers are told it. They have no use for its id or its start.
     pub fn abilities(&self) -> Self {
         Self { id: String::new(), start: State::at_rest(Vec3::zeros()), ..self.clone() }
     }
@@ -26,7 +26,7 @@ impl AgentSpec {
     }
 }
 
-/// What holds a multicopter back in height.
+/// A multicopter's vertical limits.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Heights {
     /// It takes no task lower than this.
@@ -37,7 +37,7 @@ pub struct Heights {
 }
 
 impl Heights {
-    /// No leg that gains this much is quicker.
+    /// The least time in which the vehicle can gain, or lose, this height.
     pub fn least_time(&self, gain: f64) -> f64 {
         (gain / self.climb).max(-gain / self.descent)
     }
@@ -50,14 +50,14 @@ pub struct Success {
     pub default: f64,
     /// Draws each unlisted chance uniformly, so that a large mission needs no table.
     pub seed: Option<u64>,
-    /// Sorted by task.
+    /// The listed chances are sorted by task.
     pub by_task: Vec<(TaskNo, f64)>,
 }
 
 impl Success {
     #[inline]
     pub fn of(&self, task: TaskNo) -> f64 {
-        // A list that names every task is its own index.
+        // In a list of every task, the number is the index.
         if let Some(&(listed, chance)) = self.by_task.get(task as usize)
             && listed == task
         {

@@ -82,7 +82,7 @@ impl Destination {
         }
     }
 
-    /// 0 if it has no loop.
+    /// The radius is 0 for a point.
     pub fn loop_radius(&self) -> f64 {
         self.loiter().map_or(0.0, |loiter| loiter.radius)
     }

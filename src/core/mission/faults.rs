@@ -19,7 +19,7 @@ pub struct Faults {
 }
 
 impl Faults {
-    /// Whether any of them happens in real time, which lockstep does not have.
+    /// Whether the faults need real time. Lockstep has no delays or timeouts.
     pub fn needs_clock(&self) -> bool {
         self.affects_radio() || !self.outages.is_empty()
     }
@@ -72,7 +72,7 @@ pub struct Outage {
     pub agent: AgentNo,
     pub kind: OutageKind,
     pub from: f64,
-    /// Infinite if it never comes back.
+    /// This is infinite if the agent never comes back.
     pub until: f64,
 }
 

@@ -21,8 +21,10 @@ pub struct Geodetic {
 impl Geodetic {
     /// Metres east, north and up from this origin to `point`.
     pub fn localize(self, point: Self) -> Vec3 {
-        let (lat, lon) = (point.lat.to_radians(), point.lon.to_radians());
-        let (lat0, lon0) = (self.lat.to_radians(), self.lon.to_radians());
+        let lat = point.lat.to_radians();
+        let lon = point.lon.to_radians();
+        let lat0 = self.lat.to_radians();
+        let lon0 = self.lon.to_radians();
         let (east, north, up) =
             map_3d::geodetic2enu(lat, lon, point.alt, lat0, lon0, self.alt, WGS84);
         Vec3::new(east, north, up)
@@ -30,7 +32,8 @@ impl Geodetic {
 
     /// The point that lies `local` metres east, north and up from this origin.
     pub fn globalize(self, local: Vec3) -> Self {
-        let (lat0, lon0) = (self.lat.to_radians(), self.lon.to_radians());
+        let lat0 = self.lat.to_radians();
+        let lon0 = self.lon.to_radians();
         let (lat, lon, alt) =
             map_3d::enu2geodetic(local.x, local.y, local.z, lat0, lon0, self.alt, WGS84);
         Self { lat: lat.to_degrees(), lon: lon.to_degrees(), alt }

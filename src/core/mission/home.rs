@@ -13,7 +13,7 @@ pub struct Home {
     pub by: Option<f64>,
 }
 
-/// What the way home from a task is flown by.
+/// The weights by which the way home is planned. They come from the last task.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct HomeTerms {
     /// The task's λ.

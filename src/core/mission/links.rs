@@ -8,7 +8,7 @@ use super::AgentNo;
 pub enum Links {
     /// Each of this many agents hears every other.
     All(usize),
-    /// Each agent's neighbours, in order. Hearing is mutual.
+    /// Each agent's neighbours, sorted. Every link works both ways.
     Between(Arc<[Vec<AgentNo>]>),
 }
 
@@ -48,15 +48,17 @@ impl Links {
         }
     }
 
-    /// The connected groups, each in the agents' order.
+    /// The connected components of the graph, each sorted.
     pub fn groups(&self) -> Vec<Vec<AgentNo>> {
         let lists = match self {
             Self::All(agents) => return vec![(0..*agents).collect()],
             Self::Between(lists) => lists,
         };
-        let (mut is_seen, mut groups) = (vec![false; lists.len()], Vec::new());
+        let mut is_seen = vec![false; lists.len()];
+        let mut groups = Vec::new();
         for first in 0..lists.len() {
-            let (mut group, mut to_visit) = (Vec::new(), vec![first]);
+            let mut group = Vec::new();
+            let mut to_visit = vec![first];
             while let Some(agent) = to_visit.pop() {
                 if !std::mem::replace(&mut is_seen[agent], true) {
                     group.push(agent);

@@ -1,4 +1,4 @@
-//! The validated description of a mission. `input` is the only place that builds one from text.
+//! The validated description of a mission. Only the scenario crate builds one from text.
 
 mod agent;
 mod destination;
@@ -28,10 +28,10 @@ use crate::airspace::Airspace;
 
 pub type Vec3 = nalgebra::Vector3<f64>;
 
-/// An agent's place in the mission, from 0. Ties go to the lower number.
+/// An agent's index in the mission, from 0. Ties between agents go to the lower number.
 pub type AgentNo = usize;
 
-/// A task's place in the mission, from 0, never reused. Ties go to the lower number.
+/// A task's index in the mission, from 0. It is never reused, and ties go to the lower number.
 pub type TaskNo = u32;
 
 /// Times that differ by less than this many seconds are the same time.
@@ -40,7 +40,7 @@ pub const TIME_TOLERANCE: f64 = 1e-9;
 /// States that differ by less than this share differ by rounding.
 pub const ROUNDING: f64 = 1e-10;
 
-/// Seconds beyond which no mission lasts.
+/// No mission lasts longer than this many seconds.
 pub const FOR_EVER: f64 = 1e8;
 
 pub const MAX_AGENTS: usize = 100_000;
@@ -79,14 +79,14 @@ impl State {
 pub struct Mission {
     pub world: WorldSettings,
     pub auction: AuctionSettings,
-    /// Without one, every agent hears of every task at once.
+    /// Without a base, every agent hears of every task at once.
     pub base: Option<BaseSettings>,
     pub agents: Vec<Arc<AgentSpec>>,
     pub tasks: Vec<Arc<Task>>,
-    /// The zones that it starts with.
+    /// The zones at the start of the mission.
     pub airspace: Arc<Airspace>,
     pub faults: Faults,
-    /// If its vehicles are real, a checksum of its scenario.
+    /// A mission of real vehicles has a checksum of its scenario here.
     pub field: Option<u32>,
 }
 

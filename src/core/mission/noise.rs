@@ -8,12 +8,12 @@ use super::{AgentNo, State, Vec3, draw};
 /// Seconds between independent values of the disturbance.
 const GUST_SPACING: f64 = 20.0;
 
-/// Standard deviations, on each axis.
+/// The standard deviations of the noise, on each axis.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Noise {
     pub position: f64,
     pub velocity: f64,
-    /// Of a horizontal acceleration.
+    /// The disturbance is a horizontal acceleration.
     pub disturbance: f64,
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::AgentNo;
 
-/// It is stored as it stands, so its names never change.
+/// The store keeps these names, so they never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum OrderKind {
@@ -16,28 +16,28 @@ pub enum OrderKind {
     Withdraw,
 }
 
-/// It is stored as it stands, so its keys never change.
+/// The store keeps these keys, so they never change.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Order {
     pub agent: AgentNo,
     /// Counts that agent's orders, from 1. Only the highest stands.
     pub number: u32,
     pub kind: OrderKind,
-    /// In the field, those of the agent's latest report that the base had. They date it by the agent's own clock.
+    /// In the field, these two come from the agent's latest report, and date the order by the agent's own clock.
     pub incarnation: u32,
     pub uptime: u64,
     /// The operator named this vehicle, and did not address the whole fleet.
     pub is_named: bool,
 }
 
-/// What an agent says of the latest order that it has dealt with. It is stored too.
+/// An agent's answer to its latest order. The store keeps these keys too.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Answer {
     pub number: u32,
     pub refusal: Option<String>,
 }
 
-/// It is stored as it stands, so its names never change.
+/// What a vehicle is doing under its orders. The store keeps these names, so they never change.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Duty {

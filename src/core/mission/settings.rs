@@ -8,7 +8,7 @@ use crate::airspace::Airspace;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WorldSettings {
     pub step: f64,
-    /// ϱ; unlimited if absent.
+    /// The radio range ϱ, which is unlimited if absent.
     pub range: Option<f64>,
     pub idle_drag: f64,
     /// If absent, the mission lasts until its last task is over, or for ever if `open_ended`.
@@ -26,7 +26,7 @@ pub struct WorldSettings {
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 pub struct BaseSettings {
     pub position: Vec3,
-    /// The world's, if absent.
+    /// If absent, the base has the world's range.
     pub range: Option<f64>,
 }
 
@@ -40,20 +40,20 @@ pub struct AuctionSettings {
     pub trade: TradeSettings,
 }
 
-/// `tour`, `cbba` and the news use some of them too.
+/// The settings of `trade`. `tour`, `cbba` and the replication of events use some of them too.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TradeSettings {
-    /// Offers in a record, besides the one for the task held.
+    /// How many offers a record holds, besides the one for the task held.
     pub offers: usize,
-    /// Exchanges with the neighbours in one auction: the hops that news travels in a period.
+    /// The rounds of one auction, and so the hops that a record travels in a period.
     pub relay_rounds: u32,
-    /// Hops after which a large group no longer passes a record on.
+    /// In a large group, a record is not relayed beyond this many hops.
     pub relay_horizon: u32,
-    /// Steps that one search may take.
+    /// How many steps one search may take.
     pub search_budget: u64,
     /// The least gain worth a trade, as a share of the richest reward that it touches.
     pub min_gain: f64,
-    /// How much to shun tasks that agents never heard from are likely to want. 0 ignores them.
+    /// How strongly to avoid tasks that unseen agents are likely to want. 0 ignores those agents.
     pub crowding: f64,
 }
 
@@ -84,16 +84,17 @@ pub struct Rules {
     pub idle_drag: f64,
     pub arrival_tolerance: f64,
     pub reuse_agents: bool,
-    /// News of tasks travels only by radio.
+    /// With a base, changes to the tasks travel only by radio.
     pub has_base: bool,
     pub auction: AuctionSettings,
     pub separation: Option<f64>,
-    /// The zones that stand, for all that is known.
+    /// The zones in force, as far as this agent knows.
     pub airspace: Arc<Airspace>,
 }
 
 impl Rules {
-    /// How far from a task, whose loop has this radius, a place counts as being there. A whole fleet fits within it.
+    /// How far from a task, whose loop has this radius, a vehicle may stand and still count as being there. That
+    /// leaves room for the whole fleet.
     pub fn farthest_place(&self, radius: f64, fleet_size: usize) -> f64 {
         let each = |separation| separation + 4.0 * self.arrival_tolerance + 2.0 * radius;
         2.0 * (fleet_size as f64).sqrt() * self.separation.map_or(0.0, each)
@@ -109,7 +110,7 @@ impl Rules {
         ((time + TIME_TOLERANCE) / self.period() * (1.0 + 4.0 * f64::EPSILON)) as u64
     }
 
-    /// The silence that counts as absence. A healthy agent is silent between auctions.
+    /// A neighbour that is silent for this long counts as gone. A healthy agent is silent between auctions.
     pub fn silence_timeout(&self) -> f64 {
         self.auction.silence_timeout.max(self.period() + 2.0 * self.step)
     }

@@ -13,11 +13,11 @@ pub struct Task {
     pub destination: Destination,
     pub appears_at: f64,
     pub commit_radius: f64,
-    /// No later than the arrival.
+    /// Bids close at this time, which is no later than the arrival.
     pub commit_time: f64,
     pub requires: Vec<String>,
     pub max_agents: Option<u32>,
-    /// The part of its coalition that has been there.
+    /// The members of its coalition that have done their work.
     pub done_by: Vec<Completion>,
 }
 
@@ -68,7 +68,7 @@ impl Task {
         coalition_reward(self.reward, self.seats(), chances.collect())
     }
 
-    /// Whether it has a seat left, in which an agent with this chance would add to its reward.
+    /// Whether its coalition has room for an agent with this chance, and that agent would add to its reward.
     pub fn has_use_for(&self, success: f64) -> bool {
         self.done_by.len() < self.seats() as usize
             && self.reward_with([success]) > self.reward_with([])
@@ -85,7 +85,7 @@ impl Task {
         (self.reward - self.loop_cost()).max(0.0)
     }
 
-    /// The size that its coalition may grow to.
+    /// The most agents that its coalition may have.
     pub fn seats(&self) -> u32 {
         self.max_agents.unwrap_or(u32::MAX)
     }
@@ -93,7 +93,7 @@ impl Task {
 
 /// The expected reward of a coalition with these chances of success: the paper's equation 2.
 ///
-/// Agents who cannot hear each other may overfill a task. Only the best `seats` of them count.
+/// Agents who cannot hear each other may overfill a task. Only the best `seats` of them then count.
 pub fn coalition_reward(reward: f64, seats: u32, mut chances: Vec<f64>) -> f64 {
     chances.sort_by(|a, b| b.total_cmp(a));
     let miss: f64 = chances.iter().take(seats as usize).map(|chance| 1.0 - chance).product();

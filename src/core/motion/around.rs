@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::bypass::{Bypass, vigour_for};
+use super::bypass::{Bypass, intensity_for};
 use super::cruise::usable;
 use super::draft::{Approach, Draft, Path, cheapest_of};
 use super::leg::Leg;
@@ -48,7 +48,8 @@ impl Planner<'_> {
     }
 
     pub(super) fn can_drift_to(&self, to: State) -> bool {
-        let (airspace, from) = (&self.rules.airspace, self.state.position);
+        let airspace = &self.rules.airspace;
+        let from = self.state.position;
         airspace.is_open() || airspace.clearance([from; 2]).allows(from, to.position)
     }
 
@@ -62,7 +63,7 @@ impl Planner<'_> {
         let is_loop_clear = |Approach { to, turn }: Approach| {
             turn.is_none_or(|turn| self.are_clear(&[Piece::turn(to, turn, direct.arrival)]))
         };
-        if self.rules.airspace.is_open() || direct.cost > self.dearest {
+        if self.rules.airspace.is_open() || direct.cost > self.cost_cutoff {
             return Some(direct);
         }
         (is_loop_clear(direct.approach) && self.overrun(dest).is_none()).then_some(())?;
@@ -75,8 +76,8 @@ impl Planner<'_> {
 
     fn are_clear(&self, pieces: &[Piece]) -> bool {
         let Some((first, last)) = pieces.first().zip(pieces.last()) else { return true };
-        let (airspace, ends) =
-            (&self.rules.airspace, [first.from.position, last.at(last.end).position]);
+        let airspace = &self.rules.airspace;
+        let ends = [first.from.position, last.at(last.end).position];
         let clearance = airspace.clearance(ends);
         ends.iter().all(|&end| airspace.forbidding(end).is_none())
             && pieces.iter().all(|piece| piece.is_clear(&clearance))
@@ -84,7 +85,8 @@ impl Planner<'_> {
 
     /// A vehicle in flight turns onto it gently or, failing that, as hard as it must.
     fn around(&self, dest: &Destination, approach: Approach, arrival: Arrival) -> Option<Draft> {
-        let (airspace, State { position, velocity }) = (&self.rules.airspace, self.state);
+        let airspace = &self.rules.airspace;
+        let State { position, velocity } = self.state;
         let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
         let speeds = [velocity.norm(), approach.to.velocity.norm()];
         let with = |leads: [f64; 2]| {
@@ -98,9 +100,10 @@ impl Planner<'_> {
             Some(_) => vec![position, airspace.way_out(position)?, approach.to.position],
             None => airspace.way(position, approach.to.position)?,
         };
-        let (length, most) = (length_of(&way), usable(self.limits).acceleration);
+        let length = length_of(&way);
+        let most = usable(self.limits).acceleration;
         let paced = (2.0 * dest.time_weight() / dest.cost_weight).sqrt();
-        let gentle = vigour_for(length, latest - self.now).max(paced);
+        let gentle = intensity_for(length, latest - self.now).max(paced);
         let hardest = speeds.map(|speed| (speed / most).max(self.rules.step / 2.0));
         let lead = |end: usize, change: f64, push: f64| {
             let longest = 2.0 * TURNING_SHARE * length / speeds[end];
@@ -124,7 +127,8 @@ impl Planner<'_> {
         bypass: &Bypass,
         arrival: Arrival,
     ) -> Option<Draft> {
-        let (now, shortest) = (self.now, self.rules.step);
+        let now = self.now;
+        let shortest = self.rules.step;
         let (timing, arrival) = match arrival {
             Arrival::At(arrival) => (bypass.taking(arrival - now, shortest)?, arrival),
             Arrival::By(latest) => {
@@ -139,29 +143,30 @@ impl Planner<'_> {
     }
 }
 
-/// A way around zones, as a route's search sees it: a straight one as long, that takes and costs more.
+/// How the route search models a way around zones: as a straight leg of the same length that is slower and costs
+/// more.
 #[derive(Clone, Copy)]
-pub(super) struct Winding {
-    /// In the direction in which it sets out.
+pub(super) struct Detour {
+    /// This has the length of the way, and the direction in which it sets out.
     pub way: Vec3,
-    /// The seconds that its bends add to the least time. Infinite if there is no way.
+    /// Its bends add this many seconds to the least time. It is infinite if there is no way.
     delay: f64,
     /// The share that they add to the effort.
     bends: f64,
     acceleration: f64,
 }
 
-/// For one vehicle.
+/// The ways around zones for one vehicle.
 #[derive(Clone)]
-pub(super) struct Windings {
+pub(super) struct Detours {
     airspace: Arc<Airspace>,
     limits: Limits,
     step: f64,
-    /// A search asks for these millions of times.
-    known: RefCell<FxHashMap<[StopKind; 2], Option<Winding>>>,
+    /// A search asks for the same ways millions of times, so they are cached.
+    known: RefCell<FxHashMap<[StopKind; 2], Option<Detour>>>,
 }
 
-impl Winding {
+impl Detour {
     /// `speeds` are those of the work at its ends, which may be in any direction to the way.
     pub fn slows(&self, leg: Leg, speeds: f64) -> Leg {
         let turning = 2.0 * speeds + 0.7 * leg.across.sqrt() + SWING * leg.along.abs();
@@ -173,8 +178,8 @@ impl Winding {
     }
 }
 
-impl Windings {
-    /// None if there are no zones.
+impl Detours {
+    /// Returns None if there are no zones.
     pub fn of(Planner { rules, limits, .. }: &Planner) -> Option<Self> {
         (!rules.airspace.is_open()).then(|| Self {
             airspace: Arc::clone(&rules.airspace),
@@ -184,14 +189,14 @@ impl Windings {
         })
     }
 
-    /// None if the way is straight.
-    pub fn between(&self, from: &Site, to: &Site) -> Option<Winding> {
-        let work_out = || self.winding(self.anchor(from), to, true);
+    /// Returns None if the way is straight.
+    pub fn between(&self, from: &Site, to: &Site) -> Option<Detour> {
+        let work_out = || self.detour(self.anchor(from), to, true);
         *self.known.borrow_mut().entry([from.kind, to.kind]).or_insert_with(work_out)
     }
 
-    pub fn of_first(&self, from: Vec3, to: &Site) -> Option<Winding> {
-        self.winding(from, to, false)
+    pub fn of_first(&self, from: Vec3, to: &Site) -> Option<Detour> {
+        self.detour(from, to, false)
     }
 
     /// A loop may be flown about a zone.
@@ -201,10 +206,10 @@ impl Windings {
         site.position + if is_about_zone { Vec3::x() * site.radius() } else { Vec3::zeros() }
     }
 
-    fn winding(&self, from: Vec3, to: &Site, is_lasting: bool) -> Option<Winding> {
+    fn detour(&self, from: Vec3, to: &Site, is_lasting: bool) -> Option<Detour> {
         let Limits { acceleration, .. } = self.limits;
         let Some(bends) = self.airspace.remembered_way(from, self.anchor(to), is_lasting) else {
-            return Some(Winding {
+            return Some(Detour {
                 way: to.position - from,
                 delay: f64::INFINITY,
                 bends: 0.0,
@@ -215,7 +220,7 @@ impl Windings {
         let straight = RestToRest { distance: bypass.length(), limits: self.limits };
         // Where no limit binds, the share is the same at any pace.
         let free = Bypass::at_rest(&bends, Limits::NONE).steady();
-        Some(Winding {
+        Some(Detour {
             way: bypass.heading() * bypass.length(),
             delay: (bypass.quickest(self.step).time - straight.least_time()).max(0.0),
             bends: free.effort / straight.cubic_effort(free.time) - 1.0,

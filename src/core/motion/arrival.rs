@@ -10,7 +10,7 @@ pub const ARRIVAL_WINDOW: f64 = 1.0;
 /// The share of a loop or a service for which a vehicle may be out of place.
 const STRAY_SHARE: f64 = 0.1;
 
-/// What has been seen of a vehicle at the current stop.
+/// The judge's record of a vehicle at its current stop.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Visit {
     /// When the loop or the service that it has begun will be complete.
@@ -18,7 +18,7 @@ pub struct Visit {
     /// When it was last judged, and when it was last found in place.
     judged_at: Option<f64>,
     in_place_at: Option<f64>,
-    /// Seconds of that work for which it has been out of place.
+    /// For how many seconds of that work it has been out of place.
     strayed: f64,
 }
 
@@ -42,7 +42,8 @@ impl Visit {
         now: f64,
         tolerance: f64,
     ) -> bool {
-        let (arrival, offset) = (arrival(task, stop), state.position - task.position);
+        let arrival = arrival(task, stop);
+        let offset = state.position - task.position;
         // Moments within the tolerance of a step's end are moved to it, from either side.
         let has_come = |moment: f64| reached(now + TIME_TOLERANCE, moment);
         let has_passed = |moment: f64| !reached(moment + TIME_TOLERANCE, now);
@@ -61,7 +62,8 @@ impl Visit {
             return was_there && has_come(arrival) && !has_passed(task.deadline);
         }
         if has_come(arrival) && !has_passed(arrival) {
-            (self.work_ends, self.strayed) = (Some(arrival + task.dwell()), 0.0);
+            self.work_ends = Some(arrival + task.dwell());
+            self.strayed = 0.0;
         } else if !(was_in_place && error <= tolerance) {
             self.strayed += since;
         }

@@ -1,7 +1,7 @@
 //! Flying a way around zones: straight lines, joined by bends in which the control is constant.
 //!
-//! The way is laid first, and timed after. One number, the *vigour*, sets how hard the vehicle speeds
-//! up, brakes and turns, and so trades time for effort without ever changing where it flies.
+//! The path is found first, and timed afterwards. One number, the *intensity*, is the acceleration with which the
+//! vehicle speeds up, brakes and turns. It trades time for effort without changing the path.
 
 use super::cruise::usable;
 use super::search::minimize;
@@ -9,18 +9,19 @@ use super::{Control, Piece, Trajectory};
 use crate::airspace::{Airspace, Bend, Clearance};
 use crate::mission::{Limits, State, Vec3};
 
-/// Turning from or to a velocity that is given takes at most this share of the line beside it.
+/// A *lead* is the turn from the given starting velocity onto the path, or off it to the given final one. It takes
+/// at most this share of the line beside it.
 const LEAD_SHARE: f64 = 0.45;
 
 /// A lead that is not clear is tried at half the speed this often, and then at none.
 const LEAD_TRIES: i32 = 3;
 
-/// The least vigour that is looked at, as a share of the first guess, and the most, as a multiple.
+/// The search tries intensities from the first guess divided by this, to the first guess times this.
 const SEARCHED: f64 = 8.0;
 const REFINEMENTS: usize = 10;
 const MAX_ITERATIONS: usize = 60;
 
-/// Seconds by which a timing may fall short of the time asked for, as a share of that.
+/// A timing may fall short of the time asked for by this share.
 const PRECISION: f64 = 1e-13;
 
 pub(super) struct Bypass {
@@ -29,9 +30,9 @@ pub(super) struct Bypass {
     /// The seconds in which it turns onto the first line, and off the last.
     leads: [f64; 2],
     lines: Vec<Line>,
-    /// One fewer than the lines.
+    /// There is one turn fewer than there are lines.
     turns: Vec<Corner>,
-    /// At each end of each line, it can be no slower: its own ends' speeds are given.
+    /// The least speed at each end of each line, which follows from the given end velocities.
     floors: Vec<f64>,
     length: f64,
 }
@@ -39,26 +40,26 @@ pub(super) struct Bypass {
 #[derive(Clone, Copy)]
 struct Line {
     heading: Vec3,
-    /// Without the bends.
+    /// The length leaves out the bends.
     length: f64,
 }
 
 #[derive(Clone, Copy)]
 struct Corner {
     reach: f64,
-    /// Of half its angle.
+    /// The sine of half its angle.
     sine: f64,
 }
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Pacing {
-    vigour: f64,
+    intensity: f64,
     pub time: f64,
     pub effort: f64,
 }
 
 impl Bypass {
-    /// Between standstills at the ends of these bends.
+    /// The bypass from rest to rest through these bends.
     pub fn at_rest(bends: &[Bend], limits: Limits) -> Self {
         let line = |pair: &[Bend]| {
             let way = pair[1].corner - pair[0].corner;
@@ -112,12 +113,12 @@ impl Bypass {
         self.lines[0].heading
     }
 
-    /// If no limit held it back, it would take no less than `shortest`.
+    /// The quickest timing. A vehicle with no limits takes no less than `shortest`.
     pub fn quickest(&self, shortest: f64) -> Pacing {
-        self.at(self.most_vigour(shortest))
+        self.at(self.max_intensity(shortest))
     }
 
-    /// At a pace of no meaning, for comparing its effort with a straight leg's.
+    /// An arbitrary timing, for comparing its effort with a straight leg's.
     pub fn steady(&self) -> Pacing {
         self.at(1.0)
     }
@@ -125,13 +126,14 @@ impl Bypass {
     /// The least effort that takes at most `time`. It falls short of that only if it cannot be slow enough.
     pub fn taking(&self, time: f64, shortest: f64) -> Option<Pacing> {
         let mut quick = Some(self.quickest(shortest.min(time))).filter(|it| it.time <= time)?;
-        let mut slow = self.at(vigour_for(self.length, time).min(quick.vigour) / SEARCHED);
+        let mut slow = self.at(intensity_for(self.length, time).min(quick.intensity) / SEARCHED);
         for _ in 0..SEARCHED as usize {
             if slow.time < time {
-                (quick, slow) = (slow, self.at(slow.vigour / SEARCHED));
+                quick = slow;
+                slow = self.at(slow.intensity / SEARCHED);
             }
         }
-        // Time goes about as a power of the vigour, so false position is used on their logarithms.
+        // Time goes about as a power of the intensity, so false position is used on their logarithms.
         let mut misses = [quick, slow].map(|it| (it.time / time).ln());
         if slow.time < time {
             return Some(slow);
@@ -141,15 +143,12 @@ impl Bypass {
                 break;
             }
             let share = misses[0] / (misses[0] - misses[1]);
-            let trial = self.at(quick.vigour * (slow.vigour / quick.vigour).powf(share));
+            let trial = self.at(quick.intensity * (slow.intensity / quick.intensity).powf(share));
             let miss = (trial.time / time).ln();
-            match trial.time <= time * (1.0 + PRECISION) {
-                true => {
-                    (quick, misses) = (trial, [miss, misses[1] * (1.0 - miss / misses[0]).max(0.5)])
-                }
-                false => {
-                    (slow, misses) = (trial, [misses[0] * (1.0 - miss / misses[1]).max(0.5), miss])
-                }
+            if trial.time <= time * (1.0 + PRECISION) {
+                (quick, misses) = (trial, [miss, misses[1] * (1.0 - miss / misses[0]).max(0.5)])
+            } else {
+                (slow, misses) = (trial, [misses[0] * (1.0 - miss / misses[1]).max(0.5), miss])
             }
         }
         Some(quick)
@@ -157,13 +156,14 @@ impl Bypass {
 
     /// The least `effort + price · time` that takes at most `longest`.
     pub fn cheapest(&self, price: f64, longest: f64, shortest: f64) -> Option<Pacing> {
-        let most = self.most_vigour(shortest.min(longest));
+        let most = self.max_intensity(shortest.min(longest));
         let best = match (2.0 * price).sqrt() {
             0.0 => return self.taking(longest, shortest),
             guess if guess.is_finite() => {
                 let cost =
                     |log: f64| Some(self.at(log.exp())).map(|it| it.effort + price * it.time);
-                let (guess, spread) = (guess.min(most).ln(), SEARCHED.ln());
+                let guess = guess.min(most).ln();
+                let spread = SEARCHED.ln();
                 let about = (guess - spread, (guess + spread).min(most.ln()));
                 minimize(about, (guess, cost(guess)?), REFINEMENTS, |log, _| cost(log)).exp()
             }
@@ -174,17 +174,20 @@ impl Bypass {
             .or_else(|| self.taking(longest, shortest))
     }
 
-    /// From `start` until `end`. A vehicle that is early waits there, so None unless it ends at rest.
+    /// The trajectory from `start` to `end`. A vehicle that is early waits at the end, which it can do only at rest.
     pub fn trajectory(&self, timing: Pacing, start: f64, end: f64) -> Option<Trajectory> {
-        let (mut pieces, mut from, mut now) = (Vec::<Piece>::new(), self.ends[0], start);
-        self.fly(timing.vigour, |time, velocity| {
+        let mut pieces = Vec::<Piece>::new();
+        let mut from = self.ends[0];
+        let mut now = start;
+        self.fly(timing.intensity, |time, velocity| {
             let until = (now + time).min(end);
             if now < until {
                 // Rounding makes the piece's time differ from its own.
                 let acceleration = (velocity - from.velocity) / (until - now).max(time);
                 let control = Control::Linear { acceleration, jerk: Vec3::zeros() };
                 pieces.push(Piece { start: now, end: until, from, control });
-                (from, now) = (pieces[pieces.len() - 1].at(until), until);
+                from = pieces[pieces.len() - 1].at(until);
+                now = until;
             }
         });
         match pieces.last_mut() {
@@ -195,17 +198,17 @@ impl Bypass {
         Some(pieces.into_iter().collect())
     }
 
-    fn most_vigour(&self, shortest: f64) -> f64 {
+    fn max_intensity(&self, shortest: f64) -> f64 {
         // At twice its limit it no longer holds back any speed, to save effort.
         (2.0 * self.limits.acceleration)
-            .min(SEARCHED * vigour_for(self.length, shortest))
+            .min(SEARCHED * intensity_for(self.length, shortest))
             .max(f64::MIN_POSITIVE)
     }
 
-    fn at(&self, vigour: f64) -> Pacing {
-        let (mut timing, mut before) =
-            (Pacing { vigour, ..Pacing::default() }, self.ends[0].velocity);
-        self.fly(vigour, |time, velocity| {
+    fn at(&self, intensity: f64) -> Pacing {
+        let mut timing = Pacing { intensity, ..Pacing::default() };
+        let mut before = self.ends[0].velocity;
+        self.fly(intensity, |time, velocity| {
             timing.time += time;
             timing.effort +=
                 (velocity - std::mem::replace(&mut before, velocity)).norm_squared() / (2.0 * time);
@@ -214,17 +217,18 @@ impl Bypass {
     }
 
     /// Calls `stretch` with the length in time of each stretch of constant control, and its last velocity.
-    fn fly(&self, vigour: f64, mut stretch: impl FnMut(f64, Vec3)) {
+    fn fly(&self, intensity: f64, mut stretch: impl FnMut(f64, Vec3)) {
         let mut stretch = |time: f64, velocity| (time > 0.0).then(|| stretch(time, velocity));
         // Between standstills, the least effort has it cruise for a third of the time.
-        let cruise = self.limits.speed.min((vigour * self.length / 2.0).sqrt());
-        let push = vigour.min(self.limits.acceleration);
+        let cruise = self.limits.speed.min((intensity * self.length / 2.0).sqrt());
+        let push = intensity.min(self.limits.acceleration);
         let mut speeds = self.ceilings(push, cruise);
         speeds.iter_mut().zip(&self.floors).for_each(|(speed, floor)| *speed = speed.max(*floor));
 
         stretch(self.leads[0], self.heading() * speeds[0]);
         for (place, &Line { heading, length }) in self.lines.iter().enumerate() {
-            let (early, late) = (speeds[place], speeds[place + 1]);
+            let early = speeds[place];
+            let late = speeds[place + 1];
             if place > 0 && early > 0.0 {
                 stretch(2.0 * self.turns[place - 1].reach / early, heading * early);
             }
@@ -247,7 +251,8 @@ impl Bypass {
             0.0 => 0.0,
             _ => cruise.min((push * reach / sine).sqrt()),
         };
-        let (first, last) = (self.floors[0], self.floors[self.lines.len()]);
+        let first = self.floors[0];
+        let last = self.floors[self.lines.len()];
         let mut speeds =
             Vec::from_iter([first].into_iter().chain(self.turns.iter().map(in_turn)).chain([last]));
         for place in 1..self.lines.len() {
@@ -263,7 +268,8 @@ impl Bypass {
 
     /// Sets the speed at which it leaves the last line.
     fn lead_out(&mut self, corner: Vec3, clearance: &Clearance) -> Option<()> {
-        let (Limits { speed, acceleration }, last) = (self.limits, self.lines.len() - 1);
+        let Limits { speed, acceleration } = self.limits;
+        let last = self.lines.len() - 1;
         // The lead in will take some of the first line.
         let whole = self.lines[0].length;
         self.lines[0].length *= 1.0 - LEAD_SHARE;
@@ -304,7 +310,8 @@ impl Bypass {
         beyond: f64,
         clearance: Option<&Clearance>,
     ) -> Option<f64> {
-        let (State { position, velocity }, time) = (self.ends[end], self.leads[end]);
+        let State { position, velocity } = self.ends[end];
+        let time = self.leads[end];
         if time == 0.0 {
             return Some(0.0);
         }
@@ -326,8 +333,8 @@ impl Bypass {
     }
 }
 
-/// About the vigour at which `length` takes `time`.
-pub(super) fn vigour_for(length: f64, time: f64) -> f64 {
+/// About the intensity at which `length` takes `time`.
+pub(super) fn intensity_for(length: f64, time: f64) -> f64 {
     4.5 * length / (time * time)
 }
 

@@ -1,4 +1,4 @@
-//! What an agent is doing: its route, and how firmly it holds the current stop.
+//! What an agent is doing: its route, its way home, and any detour or evasion.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -13,27 +13,27 @@ use crate::mission::{
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Course {
     pub route: Route,
-    /// The way home after the last stop. With no leg, the vehicle has got there.
+    /// The way home after the last stop. An empty leg means that the vehicle has arrived.
     pub home: Option<Stop>,
-    /// Of the task that it last flew for, if it has a home.
+    /// The weights of its last task, which the way home is planned by.
     pub home_terms: HomeTerms,
-    /// It keeps the current stop for good.
+    /// The agent is passive, in the paper's word: it keeps the current stop for good.
     pub is_passive: bool,
     pub duty: Duty,
-    /// What it flies instead of all that, unless it is at work. It stays where this ends.
+    /// Under an order to hold, withdraw or return, the vehicle flies this instead, and stays where it ends.
     pub detour: Option<Stop>,
-    /// What it flies instead of any of that, just now, to keep clear of a vehicle or a zone.
+    /// To avoid a vehicle or a zone, the vehicle flies this for the moment, before anything else.
     pub evasion: Option<Stop>,
     pub place: Option<Place>,
     /// The marginal utility for which it took the current stop.
     pub bid: f64,
     /// What the tracker adds to the trajectory's control, against wind and error.
     pub correction: Vec3,
-    /// Derived from the rest, except by a party that knows nothing else.
+    /// The control for this step. It is derived from the rest, unless the sender knew nothing else.
     pub plan: Option<Plan>,
 }
 
-/// Where a vehicle does the current stop, or ends its way home, when another needs the very spot.
+/// An offset from a stop, at which a vehicle works or parks when another needs the exact spot.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
     pub stop: StopKind,
@@ -43,23 +43,6 @@ pub struct Place {
 impl Course {
     pub fn new(route: Route, bid: f64) -> Self {
         Self { route, bid, ..Self::default() }
-    }
-
-    /// The course of a party that knows only a task and a plan. It has no leg until it is anchored.
-    pub fn of_plan(task: Option<TaskNo>, plan: Option<Plan>) -> Self {
-        let (start, end) = plan.map_or((0.0, 0.0), |plan| (plan.arrival, plan.end()));
-        let stop =
-            task.map(|task| Stop::new(StopKind::Task(task), start, end, Trajectory::default()));
-        Self { route: stop.into_iter().collect(), plan, ..Self::default() }
-    }
-
-    /// Gives such a course its leg, for a vehicle that is at `state` at `now`.
-    pub fn anchor(&mut self, state: State, now: f64) {
-        if let ([stop], Some(plan)) = (&*self.route, self.plan)
-            && stop.leg.is_empty()
-        {
-            self.route = [Stop { leg: plan.trajectory(state, now), ..*stop }].into();
-        }
     }
 
     /// The task of the current stop.
@@ -87,17 +70,17 @@ impl Course {
         self.detour.as_ref().or(self.ahead(now).first()).or(home)
     }
 
-    /// That, unless it is evading.
+    /// The stop whose leg it is flying now, which may be an evasion.
     pub fn steered(&self, now: f64) -> Option<&Stop> {
         self.evasion.as_ref().or(self.in_flight(now))
     }
 
-    /// How far its place is from the task, or from its home.
+    /// How far from this stop the vehicle will stand.
     pub fn offset(&self, stop: StopKind) -> Vec3 {
         self.place.filter(|place| place.stop == stop).map(|place| place.offset).unwrap_or_default()
     }
 
-    /// The destination, moved to this vehicle's place at it.
+    /// The destination, moved to where this vehicle will stand.
     pub fn at_place(&self, dest: &Destination) -> Destination {
         let place = self.place.filter(|place| place.stop == dest.kind);
         Destination {
@@ -128,16 +111,20 @@ impl Course {
         self.legs().flat_map(Trajectory::pieces)
     }
 
-    /// Takes another route, with another current stop.
+    /// Takes a route with a new current stop.
     pub fn replace(&mut self, route: Route, bid: f64) {
-        (self.route, self.bid, self.is_passive) = (route, bid, !self.duty.takes_tasks());
+        self.route = route;
+        self.bid = bid;
+        self.is_passive = !self.duty.takes_tasks();
         (self.correction, self.plan) = Default::default();
         self.place.take_if(|place| place.stop != StopKind::Home);
     }
 
     /// Times the route afresh from where the vehicle is, and drops the stops that it can no longer make.
     pub fn retime(&mut self, planner: &Planner, tasks: &TaskIndex) {
-        let (held, bid, is_passive) = (self.task(), self.bid, self.is_passive);
+        let held = self.task();
+        let bid = self.bid;
+        let is_passive = self.is_passive;
         let live: Vec<_> = self.route.iter().filter_map(|stop| tasks.served_by(stop)).collect();
         if let [task] = live[..] {
             let pay = task.reward * planner.spec.success.of(task.no);
@@ -151,7 +138,8 @@ impl Course {
         self.home = None;
         self.plan_legs(planner, tasks, planner.now);
         if held.is_some() && self.task() == held {
-            (self.bid, self.is_passive) = (bid, is_passive);
+            self.bid = bid;
+            self.is_passive = is_passive;
         }
     }
 
@@ -170,12 +158,13 @@ impl Course {
         *stop = Stop::new(stop.kind, start, wait.end, way.into_iter().chain([wait]).collect());
     }
 
-    /// Has every leg after the current one planned again.
+    /// Clears every leg after the current one, so that they are planned again.
     pub fn forget_later_legs(&mut self, planner: &Planner, tasks: &TaskIndex) {
         let later = self.route.len() - self.ahead(planner.now).len() + 1;
         for stop in Arc::make_mut(&mut self.route).iter_mut().skip(later) {
             let cost = tasks.served_by(stop).map_or(0.0, |task| stop.cost_from(planner.now, task));
-            (stop.estimate, stop.leg) = (cost, Trajectory::default());
+            stop.estimate = cost;
+            stop.leg = Trajectory::default();
         }
         self.home.take_if(|way| !way.leg.is_empty());
         self.detour = None;
@@ -200,7 +189,8 @@ impl Course {
     /// Plans each leg that is missing or no longer joins the one before it: the next two, those
     /// that begin by `until`, and the way home. A stop that cannot be made is dropped.
     pub fn plan_legs(&mut self, planner: &Planner, tasks: &TaskIndex, until: f64) {
-        let (mut from, mut place) = (*planner, self.route.len() - self.ahead(planner.now).len());
+        let mut from = *planner;
+        let mut place = self.route.len() - self.ahead(planner.now).len();
         let first = place;
         while let Some(old) = self.route.get(place).cloned() {
             if place >= first + 2 && from.now >= until && old.leg.is_empty() {

@@ -129,7 +129,7 @@ impl Transfer {
             .or_else(|| from(longest))
     }
 
-    /// None if the journey is too short to reach that speed.
+    /// Returns None if the journey is too short to reach full speed.
     pub fn at_full_speed(&self, softness: f64) -> Option<Cruise> {
         let speed = Some(self.limits.speed).filter(|speed| speed.is_finite())?;
         let mut heading = self.displacement().try_normalize(0.0)?;
@@ -151,8 +151,8 @@ impl Transfer {
     fn taking(&self, time: f64, softness: f64) -> Option<Cruise> {
         let ends = self.from.velocity.norm() + self.to.velocity.norm();
         let tolerance = PRECISION * (self.displacement().norm() + ends * time);
-        let (mut velocity, mut step) =
-            ((self.from.velocity + self.to.velocity) / 2.0, Vec3::zeros());
+        let mut velocity = (self.from.velocity + self.to.velocity) / 2.0;
+        let mut step = Vec3::zeros();
         let mut retreats = 0..3;
         for _ in 0..MAX_ITERATIONS {
             let ramps @ [first, last] = self.ramps(velocity, softness);
@@ -187,7 +187,7 @@ impl Transfer {
 }
 
 impl Cruise {
-    /// None unless the ramps fit in the time.
+    /// Returns None unless the ramps fit in the time.
     fn new(ramps: [Ramp; 2], time: f64) -> Option<Self> {
         let needed: f64 = ramps.iter().map(|ramp| ramp.full + ramp.taper).sum();
         (needed <= time * (1.0 + PRECISION)).then_some(Self { ramps, time })
@@ -211,7 +211,8 @@ impl Cruise {
         let brakes_hard = (end - last.full).max(cruises);
         let brakes = (brakes_hard - last.taper).max(cruises);
         let push = first.control(eases - start, cruises - eases);
-        let (pull, none) = (-last.control(end - brakes_hard, brakes_hard - brakes), Vec3::zeros());
+        let pull = -last.control(end - brakes_hard, brakes_hard - brakes);
+        let none = Vec3::zeros();
         let phases = [
             (start, eases, push, push),
             (eases, cruises, push, none),

@@ -28,14 +28,14 @@ pub(super) struct Draft {
 }
 
 pub(super) enum Path {
-    /// The paper's.
+    /// The paper's minimum-effort cubic.
     Cubic,
     Cruise(Cruise),
     Around(Trajectory),
 }
 
 impl Draft {
-    /// Up to the arrival, for a vehicle that is at `from` as it departs.
+    /// The pieces up to the arrival, for a vehicle that departs from `from`.
     pub fn pieces(&self, from: State) -> Vec<Piece> {
         match &self.path {
             Path::Cubic => vec![Piece::cubic(from, self.approach.to, self.departure, self.arrival)],
@@ -53,9 +53,10 @@ impl Planner<'_> {
         times.map(|cruise| cruise.time).reduce(f64::min)
     }
 
-    /// A reserve is given up, half and then all, before a task is.
+    /// The vehicle gives up half of its reserve, and then all of it, before it gives up the destination.
     pub(super) fn cheapest(&self, dest: &Destination, latest: f64) -> Option<Draft> {
-        let (kept, own) = (self.limits, self.spec.limits);
+        let kept = self.limits;
+        let own = self.spec.limits;
         let half = Limits {
             speed: kept.speed.midpoint(own.speed),
             acceleration: kept.acceleration.midpoint(own.acceleration),
@@ -142,7 +143,8 @@ impl Planner<'_> {
         best
     }
 
-    /// The ways to end a leg of `time` seconds, the cheapest first. None if the work itself breaks a limit.
+    /// The ways to end a leg of `time` seconds, the cheapest first. There are none if the work itself breaks a
+    /// limit.
     pub(super) fn approaches(
         &self,
         dest: &Destination,
@@ -211,7 +213,8 @@ impl Planner<'_> {
         if reached(0.0, longest) {
             return None;
         }
-        let (shortest, target) = (self.rules.step.min(longest), Target::of(dest));
+        let shortest = self.rules.step.min(longest);
+        let target = Target::of(dest);
         let price = |time: f64| dest.cost(target.effort(&self.state, time), time);
         let ratio = (shortest / longest).powf(1.0 / (COARSE_TIMES - 1) as f64);
         let mut coarse: [(f64, f64); COARSE_TIMES] = std::array::from_fn(|k| {

@@ -48,10 +48,11 @@ impl Dynamics {
         correction: Vec3,
         span: Range<f64>,
     ) -> Flown {
-        let (mut flown, mut now) =
-            (Flown { state: from, effort: 0.0, controlled: 0.0 }, span.start);
+        let mut flown = Flown { state: from, effort: 0.0, controlled: 0.0 };
+        let mut now = span.start;
         for piece in pieces.take_while(|piece| piece.start < span.end) {
-            let (start, end) = (piece.start.max(now), piece.end.min(span.end));
+            let start = piece.start.max(now);
+            let end = piece.end.min(span.end);
             if start < end {
                 let from = self.drift(flown.state, now, start);
                 let control = piece.rest(start, from).control;
@@ -70,7 +71,8 @@ impl Dynamics {
 
     /// Where it is after `time` with no control, in still air.
     pub fn coast(&self, State { position, velocity }: State, time: f64) -> State {
-        let (speed, braking) = (velocity.norm(), self.limits.acceleration);
+        let speed = velocity.norm();
+        let braking = self.limits.acceleration;
         if speed == 0.0 || self.drag == 0.0 || time <= 0.0 {
             return State { position: position + velocity * time.max(0.0), velocity };
         }
@@ -100,7 +102,10 @@ fn integrate(motion: Motion) -> (State, f64) {
     start.fixed_rows_mut::<3>(3).copy_from(&from.velocity);
 
     // Dopri5's usual controller. With sparse output it lands exactly on the end of the span.
-    let (safety, beta, least_factor, most_factor) = (0.9, 0.04, 0.2, 10.0);
+    let safety = 0.9;
+    let beta = 0.04;
+    let least_factor = 0.2;
+    let most_factor = 10.0;
     let mut solver = Dopri5::from_param(
         motion,
         0.0,
@@ -137,7 +142,7 @@ struct Motion {
     span: f64,
     control: Option<Control>,
     correction: Vec3,
-    /// Its time constant, if the vehicle may reach its speed limit.
+    /// The speed governor's time constant, if the vehicle may reach its speed limit.
     governor: Option<f64>,
 }
 
@@ -149,7 +154,8 @@ impl Motion {
         correction: Vec3,
         span: f64,
     ) -> Self {
-        let (limits, extra) = (dynamics.limits, correction + dynamics.wind);
+        let limits = dynamics.limits;
+        let extra = correction + dynamics.wind;
         let may_speed = match control {
             Some(Control::Linear { acceleration, jerk }) => {
                 let control = Control::Linear { acceleration: acceleration + extra, jerk };

@@ -1,6 +1,6 @@
 //! The least effort ½ ∫ |u|² dt to a point or into a loop, in closed form.
 //!
-//! The formulas solve the paper's equation 8. `docs/algorithm.md` derives the loop's entry.
+//! The formulas solve the paper's equation 8. `docs/explanation/algorithm.md` derives the loop's entry.
 
 use std::f64::consts::TAU;
 
@@ -51,13 +51,15 @@ impl Target {
     #[inline(always)]
     pub fn effort(&self, from: &State, time: f64) -> f64 {
         let per_time = 1.0 / time;
-        let (v0, v1) = (from.velocity.data.0[0], self.velocity);
+        let v0 = from.velocity.data.0[0];
+        let v1 = self.velocity;
         let p0 = from.position.data.0[0];
         let d = [self.position[0] - p0[0], self.position[1] - p0[1], self.position[2] - p0[2]];
 
         // |v1 − v0|² / 2T + 6 |d − (v0 + v1) T / 2|² / T³, an axis at a time.
         let axis = |k: usize| {
-            let (change, gap) = (v1[k] - v0[k], d[k] * per_time - 0.5 * (v0[k] + v1[k]));
+            let change = v1[k] - v0[k];
+            let gap = d[k] * per_time - 0.5 * (v0[k] + v1[k]);
             0.5 * change * change + 6.0 * gap * gap
         };
         let to_centre = (axis(0) + axis(1) + axis(2)) * per_time;
@@ -84,7 +86,7 @@ fn entry_terms(d: f64, v0: f64, per_time: f64, rate: f64) -> (f64, f64) {
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
     pub state: State,
-    /// Signed: counter-clockwise is positive.
+    /// The turn rate is positive counter-clockwise.
     pub rate: f64,
 }
 

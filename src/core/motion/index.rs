@@ -23,7 +23,7 @@ const RICHEST_TIER: usize = 64;
 
 #[derive(Debug, Default)]
 pub struct TaskIndex {
-    /// Sorted by number.
+    /// The tasks are sorted by number.
     tasks: Vec<Arc<Task>>,
     total_worth: f64,
     shortest_window: Option<f64>,
@@ -39,7 +39,8 @@ impl TaskIndex {
         tasks.sort_by_key(|task| task.no);
         let mut order: Vec<usize> = (0..tasks.len()).collect();
         let total_worth = tasks.iter().map(|task| task.worth()).sum();
-        // One that someone has done was closed by that, and one with no window waits for no plan.
+        // Two kinds of task need no bidding window: one that an agent has done, and one that is closed as it
+        // appears.
         let open = tasks.iter().filter(|task| task.done_by.is_empty());
         let windows = open.map(|task| task.commit_time - task.appears_at).filter(|&it| it > 0.0);
         let shortest_window = windows.reduce(f64::min);
@@ -57,7 +58,7 @@ impl TaskIndex {
         Self { last_work, ..self }
     }
 
-    /// What each agent last finished, on these tasks or on those that are over.
+    /// The last work that each agent finished, even if that task is over.
     pub fn last_work(&self) -> &BTreeMap<AgentNo, WorkRecord> {
         &self.last_work
     }
@@ -86,7 +87,7 @@ impl TaskIndex {
     }
 
     pub fn get(&self, no: TaskNo) -> Option<&Arc<Task>> {
-        // Until some task is over, its number is its place.
+        // Until some task is over, the number is the index.
         if let Some(task) = self.tasks.get(no as usize).filter(|task| task.no == no) {
             return Some(task);
         }
@@ -112,7 +113,7 @@ impl TaskIndex {
         keep: usize,
         score: impl Fn(&Offer) -> f64,
     ) -> Vec<Offer> {
-        let mut search = Search {
+        let mut search = OfferSearch {
             index: self,
             planner,
             score,
@@ -220,12 +221,12 @@ struct Block {
     rate: [f64; LANES],
     loop_effort: [f64; LANES],
     arrival: [f64; LANES],
-    figures: [Figures; LANES],
+    summary: [TaskSummary; LANES],
 }
 
 /// What a bound needs of a task besides its effort, kept beside it to save a cache miss.
 #[derive(Clone, Copy, Debug)]
-struct Figures {
+struct TaskSummary {
     at: usize,
     no: TaskNo,
     seats: u32,
@@ -247,9 +248,9 @@ impl Block {
             rate: targets.map(|target| target.rate),
             loop_effort: targets.map(|target| target.loop_effort),
             arrival: places.map(|at| tasks[at].arrival()),
-            figures: places.map(|at| {
+            summary: places.map(|at| {
                 let task = &tasks[at];
-                Figures {
+                TaskSummary {
                     at,
                     no: task.no,
                     seats: task.seats(),
@@ -262,7 +263,7 @@ impl Block {
         }
     }
 
-    /// Meaningless for a task whose arrival is past, which is closed.
+    /// The effort is meaningless for a task whose arrival is past, but such a task is closed.
     fn efforts(&self, planner: &Planner) -> [f64; LANES] {
         let mut efforts = [0.0; LANES];
         for (lane, effort) in efforts.iter_mut().enumerate() {
@@ -279,7 +280,7 @@ impl Block {
     }
 }
 
-struct Search<'a, Score> {
+struct OfferSearch<'a, Score> {
     index: &'a TaskIndex,
     planner: &'a Planner<'a>,
     score: Score,
@@ -288,7 +289,7 @@ struct Search<'a, Score> {
     shortlist: Shortlist,
 }
 
-impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
+impl<Score: Fn(&Offer) -> f64> OfferSearch<'_, Score> {
     fn visit(&mut self, node: &Node) {
         let index = self.index;
         match &node.content {
@@ -297,7 +298,8 @@ impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
             }
             Content::Nodes(children) => {
                 let [a, b] = children.map(|at| &index.nodes[at]);
-                let (a, b) = ((self.most(&a.bounds), a), (self.most(&b.bounds), b));
+                let a = (self.most(&a.bounds), a);
+                let b = (self.most(&b.bounds), b);
                 for (most, child) in if b.0 > a.0 { [b, a] } else { [a, b] } {
                     if self.could_keep(most) {
                         self.visit(child);
@@ -307,7 +309,8 @@ impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
         }
     }
 
-    /// Effort is at least 6 |d − (v0 + v1) T / 2|² / T³, which falls as T grows.
+    /// An upper bound on what any task in the box could gain. Effort is at least 6 |d − (v0 + v1) T / 2|² / T³,
+    /// which falls as T grows.
     fn most(&self, bounds: &Bounds) -> f64 {
         let time = bounds.arrival - self.planner.now;
         if time <= 0.0 {
@@ -327,13 +330,14 @@ impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
 
     fn price(&mut self, block: &Block) {
         let efforts = block.efforts(self.planner);
-        for (figures, effort) in block.figures[..block.len].iter().zip(efforts) {
-            let Figures { at, no: task, seats, reward, .. } = *figures;
-            let cost = match figures.is_timed_at {
-                true => figures.cost_weight * effort.max(0.0),
-                false => self.least_cost_by(&self.index.tasks[at]),
+        for (summary, effort) in block.summary[..block.len].iter().zip(efforts) {
+            let TaskSummary { at, no: task, seats, reward, .. } = *summary;
+            let cost = if summary.is_timed_at {
+                summary.cost_weight * effort.max(0.0)
+            } else {
+                self.least_cost_by(&self.index.tasks[at])
             };
-            if !self.could_keep(reward - cost) || reached(self.planner.now, figures.commit_time) {
+            if !self.could_keep(reward - cost) || reached(self.planner.now, summary.commit_time) {
                 continue;
             }
             let bound =
@@ -347,14 +351,14 @@ impl<Score: Fn(&Offer) -> f64> Search<'_, Score> {
         }
     }
 
-    /// It is exact only if it could be kept.
+    /// The offer is exact only if it is good enough to be kept.
     #[inline]
     fn offer(&self, task: &Task, bound: Offer) -> Option<Offer> {
         if self.planner.rules.airspace.is_open() || task.earliest > self.planner.now {
             return self.planner.offer(task);
         }
-        let dearest = bound.alone() + bound.cost - self.shortlist.floor().max(0.0);
-        Planner { dearest: dearest + 1e-9 * task.reward, ..*self.planner }.offer(task)
+        let cost_cutoff = bound.alone() + bound.cost - self.shortlist.floor().max(0.0);
+        Planner { cost_cutoff: cost_cutoff + 1e-9 * task.reward, ..*self.planner }.offer(task)
     }
 
     /// A "by" task costs at least the time of flying straight to it at full speed.

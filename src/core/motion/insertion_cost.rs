@@ -13,7 +13,8 @@ impl Itinerary {
         Job { site, .. }: &Job,
         opening: Opening,
     ) -> f64 {
-        let (legs, index) = (&vehicle.legs, opening.index);
+        let legs = &vehicle.legs;
+        let index = opening.index;
         let before = index.checked_sub(1).map(|at| &self.slots[at]);
         let replaced = self.slots.get(index);
         let time_price = replaced.map_or(0.0, |replaced| replaced.time_price);

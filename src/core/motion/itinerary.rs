@@ -38,7 +38,8 @@ pub(super) struct Slot {
 impl Slot {
     #[inline]
     pub fn new(site: Site, leg: Leg, head: Head) -> Self {
-        let (tail, exit) = (Tail::default(), State::at_rest(site.position));
+        let tail = Tail::default();
+        let exit = State::at_rest(site.position);
         Self { site, leg, head, tail, start: 0.0, flight: 0.0, time_price: 0.0, cost: 0.0, exit }
     }
 

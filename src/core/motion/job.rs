@@ -65,7 +65,8 @@ impl Itinerary {
         job: &Job,
         mut found: impl FnMut(Opening),
     ) -> usize {
-        let (site, stops) = (&job.site, &self.slots[..self.stops]);
+        let site = &job.site;
+        let stops = &self.slots[..self.stops];
         if Constraints::is_full(vehicle, stops.last().map(|last| &last.head)) {
             return 0;
         }

@@ -5,7 +5,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::around::{Winding, Windings};
+use super::around::{Detour, Detours};
 use super::cruise::{Transfer, usable};
 use super::effort::{Target, entries};
 use super::rest_to_rest::RestToRest;
@@ -19,7 +19,7 @@ const SPARE_SHARE: f64 = 1e-7;
 /// Seconds that the shortest of legs takes.
 const SHORTEST_LEG: f64 = 1e-3;
 
-/// For one vehicle.
+/// Estimates the legs of one vehicle.
 #[derive(Clone)]
 pub(super) struct LegModel {
     limits: Limits,
@@ -27,8 +27,8 @@ pub(super) struct LegModel {
     shortest_leg: f64,
     entry_points: Option<u32>,
     heights: Option<Heights>,
-    /// None if there are no zones.
-    windings: Option<Windings>,
+    /// This is None if there are no zones.
+    detours: Option<Detours>,
 }
 
 /// A destination, as one vehicle sees it.
@@ -45,7 +45,7 @@ pub struct Site {
     reach: f64,
     pub(super) cost_weight: f64,
     pub(super) time_weight: f64,
-    /// The price of a second that sets the pace, here and on the way home from here.
+    /// The prices of a second that set the speed on the way here, and on the way home from here.
     pub(super) pace: f64,
     pub(super) pace_home: f64,
     /// The leg to it, if it is the first stop.
@@ -58,10 +58,11 @@ pub struct Site {
 pub(super) struct Leg {
     pub distance: f64,
     pub least: f64,
-    /// Of the velocities at its ends: the sum of their parts along it, and of the squares of the rest.
+    /// `along` sums the parts of the two end velocities that lie along the leg. `across` sums the squares of the
+    /// rest.
     pub along: f64,
     pub across: f64,
-    /// The share by which its bends around zones add to the effort. 0 if it has none.
+    /// Bends around zones add this share to the effort.
     pub bends: f64,
 }
 
@@ -78,7 +79,7 @@ impl Leg {
 }
 
 impl Site {
-    /// The weights are set by the stop before it.
+    /// The stop before home sets its weights: see `as_home_after`.
     pub(super) fn of_home(home: Home) -> Self {
         Self {
             kind: StopKind::Home,
@@ -115,7 +116,8 @@ impl Site {
 
 impl LegModel {
     pub fn new(planner: &Planner) -> Self {
-        let (limits, rules) = (usable(planner.limits), planner.rules);
+        let limits = usable(planner.limits);
+        let rules = planner.rules;
         let shortest_leg = if limits == Limits::NONE { rules.step } else { SHORTEST_LEG };
         Self {
             limits,
@@ -123,13 +125,14 @@ impl LegModel {
             shortest_leg,
             entry_points: rules.auction.entry_points,
             heights: planner.spec.heights,
-            windings: Windings::of(planner),
+            detours: Detours::of(planner),
         }
     }
 
-    /// For a vehicle that is now at `from`.
+    /// Describes the destination for a vehicle that is now at `from`.
     pub fn site(&self, from: State, dest: &Destination, closes: f64) -> Site {
-        let (target, speed) = (Target::of(dest), dest.demands().speed);
+        let target = Target::of(dest);
+        let speed = dest.demands().speed;
         let mut site = Site {
             kind: dest.kind,
             position: dest.position,
@@ -146,8 +149,8 @@ impl LegModel {
             target,
             loiter: dest.loiter(),
         };
-        site.first = match self.windings.as_ref().and_then(|it| it.of_first(from.position, &site)) {
-            Some(winding) => winding.slows(self.leg_from(from, winding.way, &site), site.speed),
+        site.first = match self.detours.as_ref().and_then(|it| it.of_first(from.position, &site)) {
+            Some(detour) => detour.slows(self.leg_from(from, detour.way, &site), site.speed),
             None => self.leg_from(from, site.position - from.position, &site),
         };
         site
@@ -155,15 +158,15 @@ impl LegModel {
 
     #[inline]
     pub fn between(&self, from: &Site, to: &Site) -> Leg {
-        match self.windings.as_ref().and_then(|windings| windings.between(from, to)) {
-            Some(winding @ Winding { way, .. }) => {
-                winding.slows(self.straight(from, way, to), from.speed + to.speed)
+        match self.detours.as_ref().and_then(|detours| detours.between(from, to)) {
+            Some(detour @ Detour { way, .. }) => {
+                detour.slows(self.straight(from, way, to), from.speed + to.speed)
             }
             None => self.straight(from, to.position - from.position, to),
         }
     }
 
-    /// As if the one were `way` from the other.
+    /// The leg, if the displacement between the two sites were `way`.
     #[inline]
     fn straight(&self, from: &Site, way: Vec3, to: &Site) -> Leg {
         if from.speed + to.speed > 0.0 {
@@ -195,7 +198,8 @@ impl LegModel {
             return (f64::INFINITY, f64::INFINITY);
         }
         // The cubic's best time is exact for one end that moves along the leg, or for ends that move across it.
-        let (peak, sideways) = ((2.0 * price).sqrt(), leg.across / price);
+        let peak = (2.0 * price).sqrt();
+        let sideways = leg.across / price;
         let straight =
             ((leg.along * leg.along + 6.0 * leg.distance * peak).sqrt() - leg.along) / peak;
         let cubic = (sideways + sideways.hypot(straight * straight)).sqrt();
@@ -212,9 +216,10 @@ impl LegModel {
             return for_time;
         }
         let rest = self.at_rest(leg.distance);
-        let at_rest = match self.limits.acceleration.is_finite() {
-            true => rest.least_time() + (time - leg.least),
-            false => time,
+        let at_rest = if self.limits.acceleration.is_finite() {
+            rest.least_time() + (time - leg.least)
+        } else {
+            time
         };
         let mut effort = rest.effort(at_rest);
         if leg.bends > 0.0 {
@@ -228,7 +233,7 @@ impl LegModel {
         to.cost_weight * effort.max(0.0) + for_time
     }
 
-    /// The same for a vehicle that has `wait` to spare. It drifts first, or else flies all the time.
+    /// The cost for a vehicle that has `wait` seconds to spare. It either drifts first, or flies for the whole time.
     #[inline]
     pub fn cost_with_wait(&self, from: &State, leg: &Leg, to: &Site, time: f64, wait: f64) -> f64 {
         if from.velocity == Vec3::zeros() || !leg.is_in_motion() || wait < self.shortest_leg {
@@ -273,14 +278,16 @@ impl LegModel {
 
     fn leg_from(&self, from: State, way: Vec3, to: &Site) -> Leg {
         let acceleration = self.limits.acceleration;
-        let (distance, heading) = (way.norm(), way.try_normalize(0.0).unwrap_or_default());
+        let distance = way.norm();
+        let heading = way.try_normalize(0.0).unwrap_or_default();
         let ends = [from.velocity, to.target.velocity.into()];
         let sum = |figure: &dyn Fn(Vec3) -> f64| figure(ends[0]) + figure(ends[1]);
-        let (speeds, along) = (sum(&|end| end.norm()), sum(&|end| end.dot(&heading)));
+        let speeds = sum(&|end| end.norm());
+        let along = sum(&|end| end.dot(&heading));
         let across = sum(&|end| (end - heading * end.dot(&heading)).norm_squared());
         let braking = ends.map(|end| end * (end.norm() / (2.0 * acceleration)));
-        let (between, ramps) =
-            ((way - braking[0] - braking[1]).norm(), braking[0].norm() + braking[1].norm());
+        let between = (way - braking[0] - braking[1]).norm();
+        let ramps = braking[0].norm() + braking[1].norm();
 
         let least = if to.loiter.is_some() && between < 2.0 * to.reach {
             self.stopping(between + to.reach, speeds + to.speed)

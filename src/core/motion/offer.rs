@@ -13,11 +13,11 @@ pub struct Claim {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Offer {
     pub task: TaskNo,
-    /// The size that the task's coalition may grow to.
+    /// The most agents that the task takes.
     pub seats: u32,
     pub reward: f64,
     pub success: f64,
-    /// In the reward's units.
+    /// The cost is in the reward's units.
     pub cost: f64,
 }
 
@@ -48,7 +48,7 @@ impl Offer {
     }
 }
 
-/// The `keep` offers of highest score. Ties go to the earlier task.
+/// Collects the `keep` offers of highest score. Ties go to the earlier task.
 pub struct Shortlist {
     keep: usize,
     scored: Vec<(f64, Offer)>,

@@ -1,8 +1,7 @@
-//! The current piece: all that a world or a bridge needs to fly a vehicle for one step, and all
-//! that the first release knew of a trajectory.
+//! The control for one step, which is all that a world or a bridge needs to fly a vehicle.
 
-use super::{Control, Piece, Stop, Trajectory, Turn};
-use crate::mission::{State, Vec3, reached};
+use super::{Control, Course, Piece, Stop, Trajectory, Turn};
+use crate::mission::{State, StopKind, TaskNo, Vec3, reached};
 
 /// A transfer, then perhaps one loop.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,16 +23,19 @@ impl Plan {
             Turn { centre: turn.centre + shift, ..turn }
         });
         let now = if stop.departure() < until { now.max(stop.departure()) } else { now };
-        let (current, until) = (stop.leg.piece_at(now)?, until.min(stop.end));
+        let current = stop.leg.piece_at(now)?;
+        let until = until.min(stop.end);
         let until = if turn.is_some() { until.min(stop.start) } else { until };
         if turn.is_some() && reached(now, stop.start) {
-            let (acceleration, jerk) = (Vec3::zeros(), Vec3::zeros());
+            let acceleration = Vec3::zeros();
+            let jerk = Vec3::zeros();
             return Some(Self { start: stop.start, acceleration, jerk, arrival: stop.start, turn });
         }
         // Outside a plan there is no control, so a joint within the step is bridged by one cubic.
-        let piece = match reached(current.end, until) {
-            true => current.rest(now, current.from),
-            false => Piece::cubic(current.at(now), stop.leg.at(until)?, now, until),
+        let piece = if reached(current.end, until) {
+            current.rest(now, current.from)
+        } else {
+            Piece::cubic(current.at(now), stop.leg.at(until)?, now, until)
         };
         let Control::Linear { acceleration, jerk } = piece.control else { return None };
         Some(Self {
@@ -60,5 +62,25 @@ impl Plan {
         });
         let transfer = (turn.is_none() || now < self.arrival).then_some(transfer);
         transfer.into_iter().chain(turn).collect()
+    }
+}
+
+/// A bridge, or an agent or a world of the first release, sends only a task and a plan.
+impl Course {
+    /// Such a course has no leg until it is anchored.
+    pub fn of_plan(task: Option<TaskNo>, plan: Option<Plan>) -> Self {
+        let (start, end) = plan.map_or((0.0, 0.0), |plan| (plan.arrival, plan.end()));
+        let stop =
+            task.map(|task| Stop::new(StopKind::Task(task), start, end, Trajectory::default()));
+        Self { route: stop.into_iter().collect(), plan, ..Self::default() }
+    }
+
+    /// Gives such a course its leg, for a vehicle that is at `state` at `now`.
+    pub fn anchor(&mut self, state: State, now: f64) {
+        if let ([stop], Some(plan)) = (&*self.route, self.plan)
+            && stop.leg.is_empty()
+        {
+            self.route = [Stop { leg: plan.trajectory(state, now), ..*stop }].into();
+        }
     }
 }

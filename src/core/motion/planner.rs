@@ -1,4 +1,4 @@
-//! The one planner: it makes every leg, and prices every bid.
+//! The planner, which makes every leg and prices every bid.
 
 use super::draft::{REFINEMENTS, cheapest_of};
 use super::effort::Target;
@@ -15,22 +15,23 @@ const STANDSTILL: f64 = 1e-3;
 /// A vehicle that cannot be home in time puts this many times the usual price on a second.
 const LATE_PACE: f64 = 100.0;
 
-/// A vehicle at one moment.
+/// Plans for one vehicle, from its state at one moment.
 #[derive(Clone, Copy)]
 pub struct Planner<'a> {
     pub spec: &'a AgentSpec,
     pub rules: &'a Rules,
     pub state: State,
     pub now: f64,
-    /// For the way to a task. Below the vehicle's own if it keeps something in reserve.
+    /// The limits to plan with. They are below the vehicle's own if it keeps a reserve against wind.
     pub limits: Limits,
-    /// A search has no use for a leg that costs more. One that does so even directly is not checked against the zones.
-    pub dearest: f64,
+    /// A search has no use for a leg that costs more than this. One that does so even in a straight line is not
+    /// checked against the zones.
+    pub cost_cutoff: f64,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(spec: &'a AgentSpec, rules: &'a Rules, state: State, now: f64) -> Self {
-        Self { spec, rules, state, now, limits: spec.limits, dearest: f64::INFINITY }
+        Self { spec, rules, state, now, limits: spec.limits, cost_cutoff: f64::INFINITY }
     }
 
     /// The same vehicle, once it has made `stop`.
@@ -43,7 +44,7 @@ impl<'a> Planner<'a> {
         Self { state: self.dynamics().coast(self.state, time - self.now), now: time, ..*self }
     }
 
-    /// In still air.
+    /// The planner assumes still air.
     pub(super) fn dynamics(&self) -> Dynamics {
         Dynamics { limits: self.spec.limits, drag: self.rules.idle_drag, wind: Vec3::zeros() }
     }
@@ -113,7 +114,8 @@ impl<'a> Planner<'a> {
     pub fn stop_by(&self, dest: &Destination, arrival: f64) -> Option<Stop> {
         let latest = self.latest_arrival(dest);
         let opens = if dest.timing == Timing::At { latest } else { dest.earliest };
-        let (arrival, at_once) = (arrival.max(opens).min(latest), self.now.max(opens));
+        let arrival = arrival.max(opens).min(latest);
+        let at_once = self.now.max(opens);
         let is_there = self.state.error(State::at_rest(dest.position))
             <= STANDSTILL * self.rules.arrival_tolerance;
         if is_there
@@ -161,7 +163,8 @@ impl<'a> Planner<'a> {
         holding: f64,
         shortest: f64,
     ) -> Option<Stop> {
-        let (longest, target) = (arrival - self.now, Target::of(dest));
+        let longest = arrival - self.now;
+        let target = Target::of(dest);
         let setting_out = |time: f64| self.waiting_until(arrival - time);
         let effort = |time: f64| target.effort(&setting_out(time).state, time) + holding * time;
         let middle = (longest > shortest).then(|| shortest.midpoint(longest))?;

@@ -1,21 +1,22 @@
 //! The planner's leg between two standstills, in closed form, for searches that weigh millions.
 //!
 //! It has four shapes: the paper's cubic, a cruise at full speed, and each of those with its control
-//! cut off at the limit. `docs/tours.md` has the formulas.
+//! cut off at the limit. `docs/explanation/tours.md` has the formulas.
 
 use crate::mission::Limits;
 
 #[derive(Clone, Copy)]
 pub struct RestToRest {
     pub distance: f64,
-    /// As a cruise uses them.
+    /// These must have been through `cruise::usable`.
     pub limits: Limits,
 }
 
 impl RestToRest {
     #[inline]
     pub fn least_time(&self) -> f64 {
-        let (d, Limits { speed, acceleration }) = (self.distance, self.limits);
+        let d = self.distance;
+        let Limits { speed, acceleration } = self.limits;
         if d * acceleration > speed * speed {
             d / speed + speed / acceleration
         } else {
@@ -27,7 +28,8 @@ impl RestToRest {
     /// price's logarithm. The price must be finite.
     #[inline]
     pub fn best_time(&self, price: f64) -> (f64, f64) {
-        let (d, Limits { speed, acceleration }) = (self.distance, self.limits);
+        let d = self.distance;
+        let Limits { speed, acceleration } = self.limits;
         if d == 0.0 {
             return (0.0, 0.0);
         }
@@ -55,7 +57,8 @@ impl RestToRest {
     /// The time must be no less than the least.
     #[inline]
     pub fn effort(&self, time: f64) -> f64 {
-        let (d, Limits { speed, acceleration }) = (self.distance, self.limits);
+        let d = self.distance;
+        let Limits { speed, acceleration } = self.limits;
         let cruises = 1.5 * d > speed * time;
         if d == 0.0 || (!cruises && 6.0 * d <= acceleration * time * time) {
             return self.cubic_effort(time);

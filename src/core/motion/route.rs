@@ -5,21 +5,21 @@ use std::sync::Arc;
 use super::{Control, Trajectory, Turn};
 use crate::mission::{Destination, StopKind, TaskNo};
 
-/// Stops in order. The paper's agent has at most one.
+/// The stops that an agent means to make, in order. The paper's agent has at most one.
 pub type Route = Arc<[Stop]>;
 
-/// The most that an agent plans at a time.
+/// An agent plans at most this many stops at a time.
 pub const MAX_STOPS: usize = 2000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stop {
     pub kind: StopKind,
-    /// When the work starts, which is the arrival, and when it ends.
+    /// The work starts on arrival.
     pub start: f64,
     pub end: f64,
-    /// The way there from the stop before, and the work. Empty if it has yet to be planned.
+    /// The trajectory from the stop before to the end of the work. It is empty until it is planned.
     pub leg: Trajectory,
-    /// Until then, what it should cost.
+    /// The estimated cost, which stands in while the leg is empty.
     pub estimate: f64,
 }
 

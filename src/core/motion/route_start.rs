@@ -1,10 +1,10 @@
-//! Where a route starts from: the vehicle's state, the current stop, and its home.
+//! Where a route starts from: the vehicle's state, its current stop and its home.
 
 use super::leg::{LegModel, Site};
 use super::{Course, Job, MAX_STOPS, Planner, TaskIndex};
 use crate::mission::{Destination, HomeTerms, State, Task, TaskNo, Vec3, reached};
 
-/// Leaving the current leg must gain this share of what its task pays, or agents would dither.
+/// Leaving the current leg must gain this share of what its task pays, or agents would oscillate.
 const SWITCH_PENALTY: f64 = 0.01;
 
 /// A vehicle that is about to plan a route.
@@ -18,7 +18,7 @@ pub struct RouteStart {
     pub(super) max_stops: usize,
 }
 
-/// The stop that the vehicle is flying to, as its leg has it.
+/// The stop that the vehicle is flying to, with the times and the cost of its planned leg.
 #[derive(Clone, Copy)]
 pub(super) struct CurrentStop {
     pub site: Site,
@@ -31,7 +31,7 @@ pub(super) struct CurrentStop {
 }
 
 impl RouteStart {
-    /// For a vehicle that holds nothing.
+    /// The start of a vehicle that has no route.
     pub(super) fn new(planner: &Planner) -> Self {
         Self {
             now: planner.now,
@@ -43,7 +43,7 @@ impl RouteStart {
         }
     }
 
-    /// For a vehicle on this course.
+    /// The start of a vehicle that is flying this course.
     pub fn of(planner: &Planner, course: &Course, tasks: &TaskIndex) -> Self {
         let mut vehicle = Self::new(planner);
         let ahead = course.ahead(planner.now);
@@ -74,13 +74,13 @@ impl RouteStart {
 
     /// The current stop, if the vehicle may not give it up.
     pub fn fixed(&self) -> Option<TaskNo> {
-        self.current.filter(|held| held.is_fixed)?.site.kind.task()
+        self.current.filter(|current| current.is_fixed)?.site.kind.task()
     }
 
-    /// None if the vehicle could not do the task and get home, even with nothing else to do.
+    /// Returns None if the vehicle could not do the task and get home, even with nothing else to do.
     pub fn job(&self, planner: &Planner, task: &Task) -> Option<Job> {
-        if let Some(held) = self.current.filter(|held| held.site.kind == task.kind) {
-            return Some(Job { task: task.no, site: held.site });
+        if let Some(current) = self.current.filter(|current| current.site.kind == task.kind) {
+            return Some(Job { task: task.no, site: current.site });
         }
         let is_able = planner.spec.is_capable_of(task)
             && task.demands().is_within(planner.spec.limits.scaled(1.0 + 1e-9));

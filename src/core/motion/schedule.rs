@@ -1,65 +1,73 @@
 //! The cheapest times for stops whose order is given.
 //!
-//! Each leg would take its own best time. Where that misses a deadline, the legs before it share
-//! the shortfall by one price of time, the *time_price*. The stop that then breaks its window by most is
-//! pinned to that window's edge, and each side of it is settled again. This is the recursive
-//! smoothing of Norstad, Fagerholt and Laporte (2011), who used it for ships' speeds.
+//! Each leg would take its own best time. Where that misses a deadline, the legs before it share the shortfall by
+//! one extra price of time. The stop that then breaks its window by most is pinned to the edge of that window, and
+//! each side of it is settled again. This is the recursive smoothing of Norstad, Fagerholt and Laporte (2011), who
+//! used it for the speeds of ships.
 
 use super::RouteStart;
 use super::itinerary::Slot;
 use super::route_start::CurrentStop;
 use crate::mission::{State, TIME_TOLERANCE, reached};
 
-/// The time_price is found when the legs' slack is within this share of what there is.
+/// The time price is found when the legs' slack is within this share of what there is.
 const PRECISION: f64 = 5e-3;
 const MAX_ITERATIONS: usize = 12;
 
-/// One step of the search changes the time_price by at most this factor.
+/// One step of the search changes the time price by at most this factor.
 const LARGEST_STEP: f64 = 100.0;
 
 /// Sets every slot's times and cost. Returns the whole cost, and whether the current leg is kept.
 pub(super) fn schedule(vehicle: &RouteStart, slots: &mut [Slot]) -> (f64, bool) {
-    let switch_penalty = vehicle.current.as_ref().map_or(0.0, |held| held.switch_penalty);
-    let held = vehicle.current.as_ref().filter(|held| {
+    let switch_penalty = vehicle.current.as_ref().map_or(0.0, |current| current.switch_penalty);
+    let current = vehicle.current.as_ref().filter(|current| {
         slots.first().is_some_and(|first| {
-            first.site.kind == held.site.kind
-                && (held.is_fixed || reached(first.latest(), held.start))
+            first.site.kind == current.site.kind
+                && (current.is_fixed || reached(first.latest(), current.start))
         })
     });
-    let Some(held) = held else { return (afresh(vehicle, slots) + switch_penalty, false) };
-    let kept = keeping(vehicle, held, slots);
-    let (first, time_price) = (&slots[0], slots.get(1).map_or(0.0, |next| next.time_price));
+    let Some(current) = current else {
+        return (with_new_leg(vehicle, slots) + switch_penalty, false);
+    };
+    let kept = with_current_leg(vehicle, current, slots);
+    let first = &slots[0];
+    let time_price = slots.get(1).map_or(0.0, |next| next.time_price);
     let could_save = || {
         let sooner = vehicle.now + vehicle.legs.time(&first.leg, &first.site, time_price).0;
-        time_price * (held.start - sooner.max(first.site.opens))
+        time_price * (current.start - sooner.max(first.site.opens))
     };
-    if held.is_fixed || time_price == 0.0 || could_save() <= 2.0 * switch_penalty {
+    if current.is_fixed || time_price == 0.0 || could_save() <= 2.0 * switch_penalty {
         return (kept, true);
     }
-    match afresh(vehicle, slots) + switch_penalty {
-        hastened if hastened < kept => (hastened, false),
-        _ => (keeping(vehicle, held, slots), true),
+    match with_new_leg(vehicle, slots) + switch_penalty {
+        sooner_cost if sooner_cost < kept => (sooner_cost, false),
+        _ => (with_current_leg(vehicle, current, slots), true),
     }
 }
 
-fn afresh(vehicle: &RouteStart, slots: &mut [Slot]) -> f64 {
+fn with_new_leg(vehicle: &RouteStart, slots: &mut [Slot]) -> f64 {
     follow(vehicle, slots, vehicle.now, vehicle.state)
 }
 
-fn keeping(vehicle: &RouteStart, held: &CurrentStop, slots: &mut [Slot]) -> f64 {
+fn with_current_leg(vehicle: &RouteStart, current: &CurrentStop, slots: &mut [Slot]) -> f64 {
     let [first, later @ ..] = slots else { return 0.0 };
-    (first.start, first.flight) = (held.start, held.start - vehicle.now);
-    (first.cost, first.exit) = (held.cost, held.exit);
-    let cost = follow(vehicle, later, held.start + first.site.dwell, held.exit);
+    first.start = current.start;
+    first.flight = current.start - vehicle.now;
+    first.cost = current.cost;
+    first.exit = current.exit;
+    let cost = follow(vehicle, later, current.start + first.site.dwell, current.exit);
     first.time_price = later.first().map_or(0.0, |next| next.time_price);
-    held.cost + cost
+    current.cost + cost
 }
 
 /// Schedules slots for a vehicle that is free at `now`, and returns their cost.
 fn follow(vehicle: &RouteStart, slots: &mut [Slot], mut now: f64, mut state: State) -> f64 {
     // At their own pace, some legs would miss a deadline. A stop that the vehicle would wait for even so
-    // starts as it opens, and no time_price crosses it.
-    let (mut first, mut from, mut free, mut is_late) = (0, now, now, false);
+    // starts as it opens, and no time price crosses it.
+    let mut first = 0;
+    let mut from = now;
+    let mut free = now;
+    let mut is_late = false;
     let mut guess = 0.0_f64;
     for place in 0..slots.len() {
         let slot = &mut slots[place];
@@ -68,12 +76,15 @@ fn follow(vehicle: &RouteStart, slots: &mut [Slot], mut now: f64, mut state: Sta
         is_late |= free + slot.flight > slot.latest();
         slot.start = (free + slot.flight).min(slot.latest()).max(slot.site.opens);
         free = slot.start + slot.site.dwell;
-        let (start, is_pinned) = (slot.start, reached(slot.site.opens, slot.start));
+        let start = slot.start;
+        let is_pinned = reached(slot.site.opens, slot.start);
         if is_pinned || place + 1 == slots.len() {
             if std::mem::take(&mut is_late) {
                 settle(vehicle, &mut slots[first..=place], from, start, guess);
             }
-            (first, from, guess) = (place + 1, free, 0.0);
+            first = place + 1;
+            from = free;
+            guess = 0.0;
         }
     }
 
@@ -83,8 +94,12 @@ fn follow(vehicle: &RouteStart, slots: &mut [Slot], mut now: f64, mut state: Sta
         let start = slot.start.min(slot.latest()).max(site.opens).max(now + leg.least);
         let flight = slot.flight.min(start - now).max(leg.least);
         let cost = vehicle.legs.cost_with_wait(&state, leg, site, flight, start - now - flight);
-        (now, state) = (start + site.dwell, vehicle.legs.exit(&state, site, flight));
-        (slot.start, slot.flight, slot.cost, slot.exit) = (start, flight, cost, state);
+        now = start + site.dwell;
+        state = vehicle.legs.exit(&state, site, flight);
+        slot.start = start;
+        slot.flight = flight;
+        slot.cost = cost;
+        slot.exit = state;
         total += cost;
     }
     total
@@ -95,12 +110,17 @@ fn settle(vehicle: &RouteStart, slots: &mut [Slot], from: f64, until: f64, guess
     let last = slots.len() - 1;
     let work: f64 = slots[..last].iter().map(|slot| slot.site.dwell).sum();
     let time_price = share_out(vehicle, slots, until - from - work, guess);
-    let (mut now, mut worst, mut pin, mut last_wait) = (from, TIME_TOLERANCE, None, None);
+    let mut now = from;
+    let mut worst = TIME_TOLERANCE;
+    let mut pin = None;
+    let mut last_wait = None;
     for (place, slot) in slots.iter_mut().enumerate() {
-        let (opens, closes) = (slot.site.opens, slot.site.closes);
+        let opens = slot.site.opens;
+        let closes = slot.site.closes;
         slot.start = now + slot.flight;
         if time_price == 0.0 && slot.start < opens {
-            (slot.start, last_wait) = (opens, Some((place, opens)));
+            slot.start = opens;
+            last_wait = Some((place, opens));
         }
         let (breach, remedy) = match slot.start {
             start if place == last => (start - until, last_wait.filter(|wait| wait.0 < last)),
@@ -108,7 +128,8 @@ fn settle(vehicle: &RouteStart, slots: &mut [Slot], from: f64, until: f64, guess
             start => (start - closes, Some((place, closes))),
         };
         if breach > worst && remedy.is_some() {
-            (worst, pin) = (breach, remedy);
+            worst = breach;
+            pin = remedy;
         }
         now = slot.start + slot.site.dwell;
     }
@@ -119,10 +140,11 @@ fn settle(vehicle: &RouteStart, slots: &mut [Slot], from: f64, until: f64, guess
     settle(vehicle, after, before[place].start + before[place].site.dwell, until, time_price);
 }
 
-/// Gives the legs at most `time` between them, and returns the time_price that this takes.
+/// Gives the legs at most `time` between them, and returns the time price that this takes.
 fn share_out(vehicle: &RouteStart, slots: &mut [Slot], time: f64, mut time_price: f64) -> f64 {
     let slack = (time - slots.iter().map(|slot| slot.leg.least).sum::<f64>()).max(TIME_TOLERANCE);
-    let (mut wanted, mut may_be_none) = (Slack::default(), true);
+    let mut wanted = Slack::default();
+    let mut may_be_none = true;
     for _ in 0..MAX_ITERATIONS {
         wanted = Slack::at(vehicle, slots, time_price);
         let ratio = wanted.seconds / slack;
@@ -146,11 +168,11 @@ fn share_out(vehicle: &RouteStart, slots: &mut [Slot], time: f64, mut time_price
     time_price.max(f64::MIN_POSITIVE)
 }
 
-/// What the legs take beyond their least times, at some time_price.
+/// What the legs take beyond their least times, at some time price.
 #[derive(Default)]
 struct Slack {
     seconds: f64,
-    /// How fast that falls with the logarithm of every leg's price of time, and with the time_price.
+    /// How fast that falls with the logarithm of every leg's price of time, and with the time price.
     elasticity: f64,
     slope: f64,
 }
@@ -160,7 +182,8 @@ impl Slack {
         let mut slack = Self::default();
         for slot in slots {
             let (flight, fall) = vehicle.legs.time(&slot.leg, &slot.site, time_price);
-            (slot.flight, slot.time_price) = (flight, time_price);
+            slot.flight = flight;
+            slot.time_price = time_price;
             slack.seconds += flight - slot.leg.least;
             if fall > 0.0 {
                 slack.elasticity += fall;
@@ -170,14 +193,15 @@ impl Slack {
         slack
     }
 
-    /// A step of Newton's method on logarithms, to a time_price at which it would be `ratio` times less.
+    /// A step of Newton's method on logarithms, to a time price at which it would be `ratio` times less.
     fn towards(&self, ratio: f64, time_price: f64) -> f64 {
-        let (price, power) = (self.elasticity / self.slope, self.seconds / self.elasticity);
+        let price = self.elasticity / self.slope;
+        let power = self.seconds / self.elasticity;
         time_price + price * (ratio.powf(power).min(LARGEST_STEP) - 1.0)
     }
 }
 
-/// The mean time_price at which each leg's cubic would take an equal share of the slack.
+/// The mean time price at which each leg's cubic would take an equal share of the slack.
 fn first_guess(slots: &[Slot], slack: f64) -> f64 {
     let count = slots.len() as f64;
     let rate = count / slack;

@@ -1,4 +1,4 @@
-//! Searches along one number.
+//! One-dimensional searches.
 
 /// Golden-section search between `low` and `high`, from `best` and its `least` cost.
 ///
@@ -14,7 +14,9 @@ pub(super) fn minimize(
         let trial = best + 0.382 * (wider - best);
         let mut beaten = trial;
         if let Some(cost) = cost(trial, least).filter(|&cost| cost < least) {
-            (beaten, best, least) = (best, trial, cost);
+            beaten = best;
+            best = trial;
+            least = cost;
         }
         if beaten < best {
             low = beaten;

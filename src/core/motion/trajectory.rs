@@ -38,7 +38,7 @@ pub enum Control {
 pub struct Turn {
     pub centre: Vec3,
     pub radius: f64,
-    /// Radians a second, never zero. Counter-clockwise is positive.
+    /// The rate is in radians a second, positive counter-clockwise, and never zero.
     pub rate: f64,
 }
 
@@ -63,7 +63,7 @@ impl Trajectory {
         self.0.is_empty()
     }
 
-    /// The piece being flown at `time`, which at a joint is the later. None before or after it all.
+    /// The piece being flown at `time`, if there is one. At a joint it is the later piece.
     pub fn piece_at(&self, time: f64) -> Option<&Piece> {
         let piece = self.0.iter().rfind(|piece| piece.start <= time)?;
         (time <= piece.end).then_some(piece)
@@ -103,7 +103,6 @@ impl Piece {
         Self { start, end, from, control }
     }
 
-    /// Standing still.
     pub fn hold(position: Vec3, start: f64, end: f64) -> Self {
         let control = Control::Linear { acceleration: Vec3::zeros(), jerk: Vec3::zeros() };
         Self { start, end, from: State::at_rest(position), control }
@@ -115,19 +114,22 @@ impl Piece {
     }
 
     pub fn at(&self, time: f64) -> State {
-        let (State { position, velocity }, t) = (self.from, time - self.start);
+        let State { position, velocity } = self.from;
+        let t = time - self.start;
         match self.control {
             Control::Linear { acceleration, jerk } => State {
                 position: position + (velocity + (acceleration / 2.0 + jerk * (t / 6.0)) * t) * t,
                 velocity: velocity + (acceleration + jerk * (t / 2.0)) * t,
             },
             Control::Turn(Turn { centre, rate, .. }) => {
-                let ((sin, cos), offset) = ((rate * t).sin_cos(), position - centre);
+                let (sin, cos) = (rate * t).sin_cos();
+                let offset = position - centre;
                 let mut state = State {
                     position: centre + offset * cos + velocity * (sin / rate),
                     velocity: velocity * cos - offset * (rate * sin),
                 };
-                (state.position.z, state.velocity.z) = (position.z + velocity.z * t, velocity.z);
+                state.position.z = position.z + velocity.z * t;
+                state.velocity.z = velocity.z;
                 state
             }
         }
@@ -158,7 +160,8 @@ impl Piece {
 
     /// Its greatest speed and control.
     pub fn peaks(&self) -> Limits {
-        let (v0, time) = (self.from.velocity, self.end - self.start);
+        let v0 = self.from.velocity;
+        let time = self.end - self.start;
         match self.control {
             Control::Linear { acceleration, jerk } => Limits {
                 speed: peak_speed(v0, acceleration, jerk, time),
@@ -184,9 +187,10 @@ impl Piece {
     }
 }
 
-/// The points of the cubic that joins two states in this time.
+/// The Bézier control points of the cubic that joins two states in this time.
 fn bezier([from, to]: [State; 2], time: f64) -> [Vec3; 4] {
-    let (early, late) = (from.velocity * (time / 3.0), to.velocity * (time / 3.0));
+    let early = from.velocity * (time / 3.0);
+    let late = to.velocity * (time / 3.0);
     [from.position, from.position + early, to.position - late, to.position]
 }
 
@@ -202,7 +206,8 @@ fn peak_speed(v0: Vec3, a: Vec3, j: Vec3, time: f64) -> f64 {
         return at_ends;
     }
     let turning = |sign: f64| (-c[2] + sign * discriminant.sqrt()) / (3.0 * c[3]);
-    let (mut early, mut late) = (turning(-1.0).max(0.0), turning(1.0).min(time));
+    let mut early = turning(-1.0).max(0.0);
+    let mut late = turning(1.0).min(time);
     if early >= late {
         return at_ends;
     }

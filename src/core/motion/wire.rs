@@ -107,8 +107,8 @@ impl TryFrom<proto::Stop> for Stop {
 
     fn try_from(wire: proto::Stop) -> Result<Self, Malformed> {
         let (start, end) = span("stop", wire.start, wire.end)?;
-        let (leg, estimate) =
-            (Trajectory::from_wire(&wire.leg)?, non_negative("estimate", wire.estimate)?);
+        let leg = Trajectory::from_wire(&wire.leg)?;
+        let estimate = non_negative("estimate", wire.estimate)?;
         Ok(Self { kind: StopKind::from_wire(wire.task), start, end, leg, estimate })
     }
 }
@@ -116,7 +116,8 @@ impl TryFrom<proto::Stop> for Stop {
 impl Trajectory {
     pub fn to_wire(&self) -> Vec<proto::Piece> {
         let encode = |&Piece { start, end, from, control }: &Piece| {
-            let (position, velocity) = (some_vector(from.position), some_vector(from.velocity));
+            let position = some_vector(from.position);
+            let velocity = some_vector(from.velocity);
             let piece = proto::Piece { start, end, position, velocity, ..proto::Piece::default() };
             match control {
                 Control::Linear { acceleration, jerk } => proto::Piece {
@@ -152,7 +153,8 @@ impl Trajectory {
 
 impl From<Plan> for proto::Plan {
     fn from(Plan { start, acceleration, jerk, arrival, turn }: Plan) -> Self {
-        let (acceleration, jerk) = (some_vector(acceleration), some_vector(jerk));
+        let acceleration = some_vector(acceleration);
+        let jerk = some_vector(jerk);
         Self { start, acceleration, jerk, arrival, turn: turn.map(Into::into) }
     }
 }

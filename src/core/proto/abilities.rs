@@ -28,7 +28,7 @@ impl From<&AgentSpec> for Abilities {
     }
 }
 
-/// It has no id, and no start: an agent goes by its fixes alone.
+/// The spec has no id and no start, since an agent goes by its position fixes alone.
 impl TryFrom<Abilities> for AgentSpec {
     type Error = Malformed;
 

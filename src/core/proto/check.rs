@@ -3,7 +3,7 @@
 use super::Vector3;
 use crate::mission::{AgentNo, TaskNo, Vec3};
 
-/// Far past any real figure, and far short of overflowing when a few are multiplied.
+/// This is far beyond any real figure, and far short of overflowing when a few are multiplied.
 const MAX_MAGNITUDE: f64 = 1e60;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -50,7 +50,7 @@ pub fn agents(numbers: &[u32], fleet_size: usize) -> Result<Vec<AgentNo>, Malfor
     numbers.iter().map(|&number| agent(number, fleet_size)).collect()
 }
 
-/// The owner of news that had crossed `hops` links when the sender got it.
+/// Checks the owner of a record that had crossed `hops` links when the sender got it.
 pub fn relayed_agent(
     number: u32,
     hops: u32,

@@ -28,7 +28,8 @@ impl TryFrom<&proto::Completion> for Completion {
     fn try_from(
         &proto::Completion { agent, success, end }: &proto::Completion,
     ) -> Result<Self, Malformed> {
-        let (success, end) = (probability("success", success)?, number("end", end)?);
+        let success = probability("success", success)?;
+        let end = number("end", end)?;
         Ok(Self { agent: agent as AgentNo, success, end })
     }
 }

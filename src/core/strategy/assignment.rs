@@ -11,12 +11,12 @@ use crate::motion::Offer;
 pub struct Assignment {
     pub(super) columns: Vec<Column>,
     pub(super) members: Vec<Member>,
-    /// Every member's options, end to end.
+    /// The options of all members, one member's after another's.
     options: Vec<Edge>,
     column_of: FxHashMap<TaskNo, usize>,
 }
 
-/// A task, less what the agents who cannot be moved have taken of it.
+/// A task, less the reward and the seats that agents who cannot be moved have taken.
 pub(super) struct Column {
     pub task: TaskNo,
     pub reward: f64,
@@ -54,7 +54,9 @@ impl Assignment {
 
     /// Adds an agent who can be moved. It is idle unless it has an offer for the task that it `holds`.
     pub fn add_member(&mut self, offers: impl IntoIterator<Item = Offer>, holds: Option<TaskNo>) {
-        let (member, first, mut held) = (self.members.len(), self.options.len(), None);
+        let member = self.members.len();
+        let first = self.options.len();
+        let mut held = None;
         for offer in offers {
             let edge =
                 Edge { column: self.column(&offer), success: offer.success, cost: offer.cost };
@@ -91,7 +93,7 @@ impl Assignment {
         }
     }
 
-    /// The part of a task's reward that its members, but for one, do not expect to earn.
+    /// The part of the reward that the members on the task, leaving out `without`, do not expect to earn.
     pub(super) fn reward_left(&self, column: usize, without: Option<usize>) -> f64 {
         let others = self.columns[column].seated.iter().filter(|&&member| Some(member) != without);
         let edges = others.filter_map(|&member| self.members[member].edge);

@@ -9,8 +9,8 @@ const MAX_AGENTS: usize = 18;
 pub(super) const DEFINITION: Definition =
     Definition::centralized(|problem, _| problem.centrally(fill), MAX_AGENTS);
 
-/// The others can spoil only so many of a member's best options, so it needs no more than there are members. And
-/// it joins no coalition for less than the worst of those.
+/// A member needs only as many of its best options as there are members, since the others can spoil no more than
+/// that. It also joins no coalition for less than the worst of those.
 fn fill(assignment: &mut Assignment) {
     let members = assignment.members.len();
     let alone = |edge: &Edge| assignment.columns[edge.column].reward * edge.success - edge.cost;
@@ -27,8 +27,8 @@ fn fill(assignment: &mut Assignment) {
     plan.into_iter().enumerate().for_each(|(member, edge)| assignment.seat(member, edge));
 }
 
-/// A set of members, a bit each.
-type Set = u32;
+/// A set of members, as a bit mask.
+type MemberSet = u32;
 
 /// Each member's choice in the best plan, or `None` if that takes more than `budget` steps.
 pub(super) fn optimum(assignment: &Assignment, budget: u64) -> Option<Vec<Option<Edge>>> {
@@ -51,7 +51,8 @@ fn best_plan<'a>(
     let mut coalitions = Vec::new();
     let mut steps = 0;
     for (column, offers) in offers.iter().enumerate() {
-        let (mut found, spec) = (Vec::new(), &assignment.columns[column]);
+        let mut found = Vec::new();
+        let spec = &assignment.columns[column];
         grow(offers, floors, (0, 0.0), spec.reward, spec.seats, &mut found);
         if !found.is_empty() {
             let each = found.iter().map(|(set, _)| 1 << (members - set.count_ones() as usize));
@@ -64,19 +65,21 @@ fn best_plan<'a>(
     }
 
     // best[set]: the most that the members of `set` can earn from the tasks so far.
-    let everyone: Set = (1 << members) - 1;
+    let everyone: MemberSet = (1 << members) - 1;
     let mut best = vec![0.0; 1 << members];
     let mut before = best.clone();
-    let mut chosen: Vec<Set> = vec![0; coalitions.len() << members];
+    let mut chosen: Vec<MemberSet> = vec![0; coalitions.len() << members];
     for ((_, found), chosen) in coalitions.iter().zip(chosen.chunks_mut(1 << members)) {
         before.copy_from_slice(&best);
         for &(coalition, utility) in found {
             let free = everyone & !coalition;
             let mut rest = free;
             loop {
-                let (set, total) = ((rest | coalition) as usize, before[rest as usize] + utility);
+                let set = (rest | coalition) as usize;
+                let total = before[rest as usize] + utility;
                 if total > best[set] {
-                    (best[set], chosen[set]) = (total, coalition);
+                    best[set] = total;
+                    chosen[set] = coalition;
                 }
                 if rest == 0 {
                     break;
@@ -86,7 +89,8 @@ fn best_plan<'a>(
         }
     }
 
-    let (mut plan, mut left) = (vec![None; members], everyone);
+    let mut plan = vec![None; members];
+    let mut left = everyone;
     for ((column, _), chosen) in coalitions.iter().zip(chosen.chunks(1 << members)).rev() {
         let coalition = chosen[left as usize];
         for &(member, edge) in offers[*column].iter().filter(|(at, _)| coalition >> at & 1 == 1) {
@@ -102,10 +106,10 @@ fn best_plan<'a>(
 fn grow(
     offers: &[(usize, Edge)],
     floors: &[f64],
-    (set, utility): (Set, f64),
+    (set, utility): (MemberSet, f64),
     reward_left: f64,
     seats: u32,
-    found: &mut Vec<(Set, f64)>,
+    found: &mut Vec<(MemberSet, f64)>,
 ) {
     for (at, &(member, Edge { success, cost, .. })) in offers.iter().enumerate() {
         let gain = reward_left * success - cost;

@@ -7,13 +7,13 @@ use super::{Context, Message};
 use crate::mission::{AgentNo, Rules, TaskNo};
 use crate::motion::{Course, Itinerary, Job, Planner, RouteStart, Stop, TaskIndex};
 
-/// Shares of `search_budget`: for a round of the first auction, and for a later auction. That is also
-/// held to a share for each second of the period, so that it never holds up a step.
+/// These shares of `search_budget` go to one round of the first auction, and to a whole later auction. A later
+/// auction is also limited by the length of the period, so that it never holds up a step.
 const SHARE_AT_FIRST: f64 = 0.5;
 const SHARE_IN_FLIGHT: f64 = 0.05;
 const SHARE_PER_SECOND: f64 = 0.25;
 
-/// Late messages that are kept until the next round. What they say is said again.
+/// At most this many late messages are kept for the next round. Dropping one is safe, since digests repair the gap.
 const MAX_LATE: usize = 256;
 
 /// The steps of search that one round of the first auction, or one later auction, may take.
@@ -45,7 +45,8 @@ impl<'a> VehicleModel<'a> {
         Self { start: RouteStart::of(&planner, course, tasks), planner, tasks, agent, course }
     }
 
-    /// None unless it may take the task. One that is closed to bids is only for those who hold it.
+    /// Returns None unless the vehicle may take the task. A task that is closed to bids is only for those who hold
+    /// it.
     pub fn job(&self, no: TaskNo) -> Option<Job> {
         let task = self.tasks.get(no).filter(|task| !task.is_done_by(self.agent))?;
         let is_held = || self.course.tasks().any(|task| task == no);
@@ -61,10 +62,10 @@ impl<'a> VehicleModel<'a> {
 
 /// Notices zones that come and go.
 #[derive(Default)]
-pub(super) struct Zoning(Option<u64>);
+pub(super) struct ZoneWatch(Option<u64>);
 
-impl Zoning {
-    /// Since it was last asked.
+impl ZoneWatch {
+    /// Whether the zones have changed since the last call.
     pub fn has_changed(&mut self, context: &Context) -> bool {
         let checksum = context.planner.rules.airspace.checksum();
         self.0.replace(checksum).is_some_and(|old| old != checksum)
@@ -73,16 +74,16 @@ impl Zoning {
 
 /// Keeps the agent's course on the route that its strategy wants.
 #[derive(Default)]
-pub(super) struct Follower {
+pub(super) struct RouteFollower {
     /// The tasks that it last put on the course.
     given: Vec<TaskNo>,
-    zoning: Zoning,
+    zone_watch: ZoneWatch,
 }
 
-impl Follower {
+impl RouteFollower {
     /// Times are worked out again only when the route or a zone changes or a stop is made, so that they do not drift.
     pub fn follow(&mut self, agent: AgentNo, route: &[TaskNo], context: &mut Context) {
-        let is_rezoned = self.zoning.has_changed(context);
+        let is_rezoned = self.zone_watch.has_changed(context);
         if !is_rezoned && self.given == route && tasks_ahead(context).eq(route.iter().copied()) {
             return;
         }
@@ -102,11 +103,11 @@ pub(super) fn tasks_ahead<'a>(context: &'a Context) -> impl Iterator<Item = Task
 
 /// Messages wait for the end of a round, so that a lockstep run does not depend on timing.
 #[derive(Default)]
-pub(super) struct Mail {
+pub(super) struct RoundBuffer {
     late: VecDeque<(AgentNo, Arc<Message>)>,
 }
 
-impl Mail {
+impl RoundBuffer {
     pub fn keep(&mut self, sender: AgentNo, message: &Message) {
         if self.late.len() == MAX_LATE {
             self.late.pop_front();
@@ -114,8 +115,8 @@ impl Mail {
         self.late.push_back((sender, Arc::new(message.clone())));
     }
 
-    /// What came late, and then the messages of rounds up to this one.
-    pub fn open(&mut self, round: u32, context: &Context) -> Vec<(AgentNo, Arc<Message>)> {
+    /// Returns the late messages, and then those of the rounds up to this one.
+    pub fn drain(&mut self, round: u32, context: &Context) -> Vec<(AgentNo, Arc<Message>)> {
         let due = context.heard(round).map(|(sender, message)| (sender, Arc::clone(message)));
         self.late.drain(..).chain(due).collect()
     }

@@ -126,7 +126,8 @@ impl Bundle {
             open.filter(|&task| wins(task, pay(task, model).min(self.ceiling()), winners));
         let mut jobs: Vec<Job> = hopeful.filter_map(|task| model.job(task)).collect();
         while *steps > 0 {
-            let (ceiling, mut best) = (self.ceiling(), None::<Candidate>);
+            let ceiling = self.ceiling();
+            let mut best = None::<Candidate>;
             jobs.retain(|job| {
                 let most = pay(job.task, model);
                 if best.is_some_and(|best| most <= best.score) {
@@ -145,8 +146,8 @@ impl Bundle {
             jobs.retain(|other| other.task != job.task);
             let mut longer = path.clone();
             longer.insert(&model.start, &job, opening);
-            let (gain, detour) =
-                (pay - (longer.cost() - path.cost()), longer.length() - path.length());
+            let gain = pay - (longer.cost() - path.cost());
+            let detour = longer.length() - path.length();
             let bid = score(gain, detour, &job, model).min(ceiling);
             if wins(job.task, bid, winners) {
                 path = longer;
@@ -203,7 +204,9 @@ fn candidate(
     model: &VehicleModel,
     steps: &mut u64,
 ) -> Option<Candidate> {
-    let (pay, mut best, mut priced) = (pay(job.task, model), None::<Candidate>, 1);
+    let pay = pay(job.task, model);
+    let mut best = None::<Candidate>;
+    let mut priced = 1;
     let tried = path.openings(&model.start, job, |opening| {
         let score =
             score(pay - path.added_cost(&model.start, job, opening), opening.detour, job, model);

@@ -11,18 +11,18 @@ use crate::strategy::Payload;
 pub(super) struct Winner {
     pub agent: AgentNo,
     pub bid: f64,
-    /// It is flying there.
+    /// The winner is flying to the task now.
     pub is_current: bool,
 }
 
 pub(super) type Winners = BTreeMap<TaskNo, Winner>;
 
-/// The paper's s: how new the news of each agent is.
+/// The paper's s: the timestamp of the latest information from each agent.
 pub(super) type Stamps = BTreeMap<AgentNo, u64>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Consensus {
-    /// None if every neighbour has shown the same checksum.
+    /// The winners are left out if every neighbour has sent the same checksum.
     pub(super) winners: Option<Winners>,
     pub(super) checksum: u32,
     pub(super) stamps: Stamps,
@@ -122,7 +122,8 @@ impl Payload for Consensus {
             "its agents and stamps differ in length".into()
         })?;
         let winner = |proto::Winner { task, agent, bid, in_hand: current }| {
-            let (agent, bid) = (proto::agent(agent, fleet_size)?, non_negative("bid", bid)?);
+            let agent = proto::agent(agent, fleet_size)?;
+            let bid = non_negative("bid", bid)?;
             Ok((task, Winner { agent, bid, is_current: current }))
         };
         let winners = wire
@@ -150,8 +151,8 @@ mod tests {
 
     use super::*;
 
-    /// Each row is the sender's winner, the receiver's, and the action in each case: the sender's news of m
-    /// is older, the same, and newer; within each, its news of n is the same, and newer; within each, its bid
+    /// Each row is the sender's winner, the receiver's, and the action in each case: the sender's stamp for m
+    /// is older, the same, and newer; within each, its stamp for n is the same, and newer; within each, its bid
     /// is lower, and higher.
     const TABLE: [(char, char, &str); 17] = [
         ('k', 'i', "LULU LULU LULU"),

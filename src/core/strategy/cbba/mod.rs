@@ -10,7 +10,7 @@ use bundle::Bundle;
 pub use consensus::Consensus;
 use consensus::{Action, Stamps, Winners, action, checksum};
 
-use super::routing::{Follower, Mail, VehicleModel, Zoning, budget, tasks_ahead};
+use super::routing::{RoundBuffer, RouteFollower, VehicleModel, ZoneWatch, budget, tasks_ahead};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
 use crate::mission::{AgentNo, Rules, TaskNo, TradeSettings};
 use crate::motion::TaskIndex;
@@ -21,9 +21,9 @@ pub(super) const DEFINITION: Definition =
 /// The first auction ends here even if bids are still changing. They go on changing in flight.
 const MAX_FIRST_ROUNDS: u32 = 1000;
 
-/// In flight, a bid may be outbid for this many auctions after an agent hears of it. It was made from
-/// where its owner then was, so it is no fair match for one made much later.
-const CONTEST: u64 = 8;
+/// In flight, a bid can be outbid only for this many auctions after an agent hears of it. It was priced from where
+/// its owner then was, so it cannot fairly be compared with one made much later.
+const CONTEST_AUCTIONS: u64 = 8;
 
 struct Cbba {
     agent: AgentNo,
@@ -32,18 +32,18 @@ struct Cbba {
     stamps: Stamps,
     /// The auction in which it heard of each recent bid.
     contested: BTreeMap<TaskNo, u64>,
-    mail: Mail,
-    follower: Follower,
-    zoning: Zoning,
+    buffer: RoundBuffer,
+    follower: RouteFollower,
+    zone_watch: ZoneWatch,
     neighbours: Vec<AgentNo>,
-    /// The tasks and the current stop at the last auction. None before the first.
+    /// The tasks and the current stop as they were at the last auction.
     known: Option<(Vec<TaskNo>, Option<TaskNo>)>,
     /// Building the bundle might now add to it.
     may_grow: bool,
     takes_tasks: bool,
-    /// Those left in this auction or, in the first, in this round.
+    /// The search steps that are left in this auction or, during the first auction, in this round.
     steps: u64,
-    /// Of the winners as last sent, and whether a neighbour has shown another.
+    /// The checksum of the winners as last sent, and whether a neighbour has sent a different one.
     checksum: u32,
     is_disputed: bool,
     changed_in: u32,
@@ -57,9 +57,9 @@ impl Cbba {
             winners: Winners::new(),
             stamps: Stamps::new(),
             contested: BTreeMap::new(),
-            mail: Mail::default(),
-            follower: Follower::default(),
-            zoning: Zoning::default(),
+            buffer: RoundBuffer::default(),
+            follower: RouteFollower::default(),
+            zone_watch: ZoneWatch::default(),
             neighbours: Vec::new(),
             known: None,
             may_grow: true,
@@ -80,7 +80,7 @@ impl Cbba {
         let is_same = |(known, held): &(Vec<TaskNo>, _)| {
             *held == current && tasks.clone().eq(known.iter().copied())
         };
-        if !self.zoning.has_changed(context)
+        if !self.zone_watch.has_changed(context)
             && self.known.as_ref().is_some_and(is_same)
             && tasks_ahead(context).eq(self.bundle.path.iter().copied())
         {
@@ -101,7 +101,7 @@ impl Cbba {
     }
 
     /// Frees a silent agent's tasks, as if it had said so itself.
-    fn write_off(&mut self, agent: AgentNo, stage: Stage) {
+    fn release_tasks_of(&mut self, agent: AgentNo, stage: Stage) {
         let before = self.winners.len();
         self.winners.retain(|_, winner| winner.agent != agent);
         if self.winners.len() < before {
@@ -147,7 +147,7 @@ impl Cbba {
         }
         if sent.checksum != self.checksum {
             self.is_disputed = true;
-            // Stamps vouch for winners, so the one is not taken without the other.
+            // The stamps date the winners, so neither is taken without the other.
             let Some(winners) = &sent.winners else { return };
             self.compare(auction, sender, winners, &sent.stamps, context.tasks);
         }
@@ -168,7 +168,8 @@ impl Cbba {
         stamps: &Stamps,
         tasks: &TaskIndex,
     ) {
-        let (mut own, mut sent) = (self.winners.iter().peekable(), winners.iter().peekable());
+        let mut own = self.winners.iter().peekable();
+        let mut sent = winners.iter().peekable();
         let mut changes = Vec::new();
         for task in tasks.all().iter().map(|task| task.no) {
             let [own, sent] = [&mut own, &mut sent].map(|winners| {
@@ -201,7 +202,7 @@ impl Cbba {
     }
 }
 
-/// Counts rounds over the whole mission.
+/// A timestamp that counts rounds over the whole mission.
 fn stamp(Stage { auction, round, .. }: Stage) -> u64 {
     let before = auction.saturating_mul(TradeSettings::MAX_RELAY_ROUNDS.into());
     before.saturating_add(
@@ -217,21 +218,21 @@ impl Allocator for Cbba {
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         let stage = Stage { auction, phase: Consensus::PHASE, round: 0 };
         self.steps = budget(auction, context.planner.rules);
-        self.contested.retain(|_, heard| *heard + CONTEST > auction);
+        self.contested.retain(|_, heard| *heard + CONTEST_AUCTIONS > auction);
         self.follow_mission(context);
-        context.silent.iter().for_each(|&agent| self.write_off(agent, stage));
+        context.silent.iter().for_each(|&agent| self.release_tasks_of(agent, stage));
         Some(self.bid(stage, context))
     }
 
     fn hear(&mut self, sender: AgentNo, message: &Message, is_late: bool, _: &mut Vec<AgentNo>) {
         // Agents end the first auction one by one, and timing decides what comes after that.
         if is_late && message.auction > 0 {
-            self.mail.keep(sender, message);
+            self.buffer.keep(sender, message);
         }
     }
 
     fn end_round(&mut self, ended: Stage, context: &mut Context) -> Option<Stage> {
-        for (sender, message) in self.mail.open(ended.round, context) {
+        for (sender, message) in self.buffer.drain(ended.round, context) {
             match &message.body {
                 Body::Consensus(sent) if !sent.is_last => {
                     self.agree(ended.auction, sender, sent, context)
@@ -240,14 +241,15 @@ impl Allocator for Cbba {
             }
         }
         self.bundle.release_outbid(&mut self.winners);
-        let (settings, next) = (context.planner.rules.auction.trade, ended.next());
+        let settings = context.planner.rules.auction.trade;
+        let next = ended.next();
         if ended.auction > 0 {
             return (next.round < settings.relay_rounds).then(|| self.bid(next, context));
         }
-        // By now any change would have been heard of.
-        let crossing = settings.relay_horizon.min(context.fleet_size as u32);
+        // After this many rounds any change would have reached every agent.
+        let diameter = settings.relay_horizon.min(context.fleet_size as u32);
         let is_settled =
-            !self.is_disputed && ended.round > self.changed_in.saturating_add(crossing);
+            !self.is_disputed && ended.round > self.changed_in.saturating_add(diameter);
         if !is_settled && next.round < MAX_FIRST_ROUNDS {
             return Some(self.bid(next, context));
         }

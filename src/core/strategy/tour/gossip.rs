@@ -13,20 +13,20 @@ pub(super) type Tasks = Arc<[TaskNo]>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Gossip {
-    pub(super) news: Vec<News>,
-    /// What the sender holds of each agent, with a checksum of its route. In the agents' order.
-    pub(super) digest: Vec<(Trace, u32)>,
-    /// In the agents' order.
+    pub(super) updates: Vec<StatusUpdate>,
+    /// The sender's stamp for each agent, with a checksum of that agent's route, sorted by agent.
+    pub(super) digest: Vec<(StatusStamp, u32)>,
+    /// The planned routes, sorted by agent.
     pub(super) plan: Vec<(AgentNo, Tasks)>,
-    /// The agents that need not be passed the plan, in order.
+    /// The sender has sent the plan to these agents too, so nobody need relay it to them. They are sorted.
     pub(super) told: Vec<AgentNo>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct News {
-    pub trace: Trace,
+pub(super) struct StatusUpdate {
+    pub stamp: StatusStamp,
     pub status: Arc<Status>,
-    /// None if the receiver should have it already.
+    /// The spec is left out if the receiver should have it already.
     pub spec: Option<Arc<AgentSpec>>,
 }
 
@@ -36,16 +36,16 @@ pub(super) struct Status {
     pub time: f64,
     pub state: State,
     pub limits: Limits,
-    /// With no leg but the current one.
+    /// Only the current stop has its leg.
     pub course: Course,
 }
 
-/// A version of an agent's status, and the latest sign that the agent is in reach.
+/// The version of an agent's status, and the latest sign that the agent can be reached.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Trace {
+pub(super) struct StatusStamp {
     pub agent: AgentNo,
     pub version: Version,
-    /// The latest auction in which it is known to have spoken, and the links that that news crossed.
+    /// The latest auction in which it is known to have spoken, and how many hops away that was.
     pub heard: u64,
     pub hops: u32,
 }
@@ -62,12 +62,12 @@ impl Payload for Gossip {
     const PHASE: u8 = 1;
 
     fn is_empty(&self) -> bool {
-        self.news.is_empty() && self.digest.is_empty() && self.plan.is_empty()
+        self.updates.is_empty() && self.digest.is_empty() && self.plan.is_empty()
     }
 
     fn encode(&self) -> proto::Gossip {
-        let row = |&(trace, route): &(Trace, u32)| proto::DigestRow {
-            trace: Some(trace.encode()),
+        let row = |&(stamp, route): &(StatusStamp, u32)| proto::DigestRow {
+            trace: Some(stamp.encode()),
             route,
         };
         let route = |(agent, tasks): &(AgentNo, Tasks)| proto::PlannedRoute {
@@ -75,7 +75,7 @@ impl Payload for Gossip {
             tasks: tasks.to_vec(),
         };
         proto::Gossip {
-            statuses: self.news.iter().map(News::encode).collect(),
+            statuses: self.updates.iter().map(StatusUpdate::encode).collect(),
             digest: self.digest.iter().map(row).collect(),
             plan: self.plan.iter().map(route).collect(),
             told: self.told.iter().map(|&agent| agent as u32).collect(),
@@ -85,12 +85,13 @@ impl Payload for Gossip {
     fn decode(wire: proto::Gossip, sender: AgentNo, fleet_size: usize) -> Result<Self, Malformed> {
         let count = wire.statuses.len();
         ensure(count <= fleet_size, || format!("it has {count} statuses for {fleet_size} agents"))?;
-        let trace = |wire| Trace::decode(present("trace", wire)?, sender, fleet_size);
-        let news = wire.statuses.into_iter().map(|wire| News::decode(trace(wire.trace)?, wire));
-        let digest = wire.digest.into_iter().map(|row| Ok((trace(row.trace)?, row.route)));
+        let stamp = |wire| StatusStamp::decode(present("trace", wire)?, sender, fleet_size);
+        let updates =
+            wire.statuses.into_iter().map(|wire| StatusUpdate::decode(stamp(wire.trace)?, wire));
+        let digest = wire.digest.into_iter().map(|row| Ok((stamp(row.trace)?, row.route)));
         let plan = wire.plan.into_iter().map(|route| decode_route(route, fleet_size));
         let gossip = Self {
-            news: news.collect::<Result<_, _>>()?,
+            updates: updates.collect::<Result<_, _>>()?,
             digest: digest.collect::<Result<_, Malformed>>()?,
             plan: plan.collect::<Result<_, _>>()?,
             told: proto::agents(&wire.told, fleet_size)?,
@@ -101,12 +102,12 @@ impl Payload for Gossip {
     }
 }
 
-impl News {
+impl StatusUpdate {
     fn encode(&self) -> proto::TourStatus {
         let Status { time, state, limits, course } = &*self.status;
         let (max_speed, max_acceleration) = limits.to_wire();
         proto::TourStatus {
-            trace: Some(self.trace.encode()),
+            trace: Some(self.stamp.encode()),
             time: *time,
             position: some_vector(state.position),
             velocity: some_vector(state.velocity),
@@ -117,7 +118,7 @@ impl News {
         }
     }
 
-    fn decode(trace: Trace, wire: proto::TourStatus) -> Result<Self, Malformed> {
+    fn decode(stamp: StatusStamp, wire: proto::TourStatus) -> Result<Self, Malformed> {
         let status = Status {
             time: non_negative("time", wire.time)?,
             state: State {
@@ -128,11 +129,11 @@ impl News {
             course: wire.course.unwrap_or_default().try_into()?,
         };
         let spec = wire.abilities.map(AgentSpec::try_from).transpose()?;
-        Ok(Self { trace, status: Arc::new(status), spec: spec.map(Arc::new) })
+        Ok(Self { stamp, status: Arc::new(status), spec: spec.map(Arc::new) })
     }
 }
 
-impl Trace {
+impl StatusStamp {
     fn encode(self) -> proto::Trace {
         let Self { agent, version: Version { incarnation, auction, is_silent }, heard, hops } =
             self;

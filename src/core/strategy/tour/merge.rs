@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::gossip::Tasks;
-use super::plan::{Plan, Scene};
+use super::plan::{Plan, PlanContext};
 use crate::mission::{AgentNo, Links, TaskNo};
 
 /// Figures that differ by less than this share are equal.
@@ -33,37 +33,39 @@ impl Plan {
         &mut self,
         other: &[(AgentNo, Tasks)],
         min_gain: f64,
-        scene: Scene,
+        known: PlanContext,
     ) -> Vec<AgentNo> {
         let changes: Vec<Change> =
-            other.iter().filter_map(|(agent, route)| self.change(*agent, route, scene)).collect();
+            other.iter().filter_map(|(agent, route)| self.change(*agent, route, known)).collect();
         let moved = self.moved(&changes);
         let pairs =
             moved.values().flat_map(|movers| movers.windows(2).map(|pair| [pair[0], pair[1]]));
         let mut changed = Vec::new();
         for cluster in Links::of_pairs(changes.len(), &pairs.collect::<Vec<_>>()).groups() {
-            let (mut gain, mut richest) = (0.0, 0.0_f64);
+            let mut gain = 0.0;
+            let mut richest = 0.0_f64;
             for (&no, movers) in
                 moved.iter().filter(|(_, movers)| cluster.binary_search(&movers[0]).is_ok())
             {
-                let Some(task) = scene.tasks.get(no) else { continue };
-                let (before, movers) =
-                    (self.holders(no), movers.iter().map(|&at| changes[at].agent));
+                let Some(task) = known.tasks.get(no) else { continue };
+                let before = self.holders(no);
+                let movers = movers.iter().map(|&at| changes[at].agent);
                 let stayers =
                     before.iter().copied().filter(|&holder| movers.clone().all(|it| it != holder));
                 let after = stayers.chain(movers.clone().filter(|mover| !before.contains(mover)));
-                gain += scene.reward(task, after) - scene.reward(task, before.iter().copied());
+                gain += known.reward(task, after) - known.reward(task, before.iter().copied());
             }
             let cluster = cluster.into_iter().map(|at| &changes[at]);
             for change in cluster.clone() {
                 let touched = change.route.iter().chain(self.route(change.agent));
                 richest = touched
-                    .filter_map(|&no| scene.tasks.get(no))
+                    .filter_map(|&no| known.tasks.get(no))
                     .fold(richest, |most, it| most.max(it.reward));
                 gain -= change.cost;
             }
             let sum = |figure: fn(&Change) -> f64| cluster.clone().map(figure).sum::<f64>();
-            let (longer, length) = (sum(|change| change.length), sum(|change| change.old_length));
+            let longer = sum(|change| change.length);
+            let length = sum(|change| change.old_length);
             let comes_first =
                 || cluster.clone().next().is_some_and(|it| *it.route < *self.route(it.agent));
             let is_better = if gain.abs() > ROUNDING * richest {
@@ -81,11 +83,11 @@ impl Plan {
         changed
     }
 
-    fn change(&mut self, agent: AgentNo, route: &Tasks, scene: Scene) -> Option<Change> {
-        let is_change = **route != *self.route(agent) && scene.group.get(agent)?.is_movable();
-        let model = is_change.then(|| scene.model(agent))??;
-        let (old, new) =
-            (model.fit(self.route(agent).iter().copied()), model.fit(route.iter().copied()));
+    fn change(&mut self, agent: AgentNo, route: &Tasks, known: PlanContext) -> Option<Change> {
+        let is_change = **route != *self.route(agent) && known.group.get(agent)?.is_movable();
+        let model = is_change.then(|| known.model(agent))??;
+        let old = model.fit(self.route(agent).iter().copied());
+        let new = model.fit(route.iter().copied());
         if !old.tasks().eq(self.route(agent).iter().copied()) {
             self.set(agent, old.tasks().collect());
         }

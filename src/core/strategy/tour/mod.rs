@@ -15,16 +15,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use gossip::Gossip;
-use gossip::Trace;
-use group::{Group, Standing, rounds};
+use gossip::StatusStamp;
+use group::{Group, Reachability, rounds};
 use pending_sync::PendingSync;
-use plan::{Plan, Scene};
+use plan::{Plan, PlanContext};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use region::Region;
 use search::Search;
 
-use super::routing::{Follower, Mail, Zoning, budget};
+use super::routing::{RoundBuffer, RouteFollower, ZoneWatch, budget};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
 use crate::mission::{AgentNo, Rules, TaskNo};
 use crate::motion::TaskIndex;
@@ -40,38 +40,38 @@ const SETTLING: u32 = 10;
 /// The rounds of one search that has the whole group's routes, which nothing that others find can spoil.
 const LONG_SEARCH: u32 = 17;
 
-/// The hottest start of such a search, of any other in the first auction, and of one in flight. Each
-/// draws its own, down to this share of that, since missions differ in what suits them.
+/// The highest starting temperatures: of such a search, of any other in the first auction, and of one in flight.
+/// Each search draws its own, down to `LEAST_HEAT_SHARE` of that, since missions differ in what suits them.
 const HEAT_OF_LONG: f64 = 1.0;
 const HEAT_OF_SHORT: f64 = 0.3;
 const HEAT_IN_FLIGHT: f64 = 0.05;
 const LEAST_HEAT_SHARE: f64 = 0.15;
 
-/// Auctions for which an agent that starts late only listens, so that it does not plan as if alone.
+/// An agent that starts late only listens for this many auctions, so that it does not plan as if it were alone.
 const CATCHING_UP: u64 = 4;
 
 /// An agent stops searching after this many searches in a row have gained nothing.
-const PATIENCE: u32 = 24;
+const FRUITLESS_SEARCHES: u32 = 24;
 
-/// Plans and digests that are read in one round. In a crowd the rest say much the same.
+/// At most this many plans and digests are read in one round. In a crowd the rest say much the same.
 const MAX_READ: usize = 12;
 
 struct Tour {
     agent: AgentNo,
     group: Group,
     plan: Plan,
-    mail: Mail,
-    follower: Follower,
+    buffer: RoundBuffer,
+    follower: RouteFollower,
     rng: ChaCha8Rng,
     /// A search that lasts several rounds, with how many it has had and is to have.
     search: Option<(Search, u32, u32)>,
     searches_left: u32,
-    /// The last search had work only for agents that may have left the group.
-    is_wary: bool,
+    /// The last search gave work only to agents that may have left the group, so the next gives them none.
+    spares_unheard: bool,
     /// The tasks that the plan was last checked against.
-    known: Arc<[TaskNo]>,
+    live_tasks: Arc<[TaskNo]>,
     checksum: u64,
-    zoning: Zoning,
+    zone_watch: ZoneWatch,
     first_auction: Option<u64>,
     takes_tasks: bool,
     pending: PendingSync,
@@ -83,15 +83,15 @@ impl Tour {
             agent,
             group: Group::new(agent),
             plan: Plan::default(),
-            mail: Mail::default(),
-            follower: Follower::default(),
+            buffer: RoundBuffer::default(),
+            follower: RouteFollower::default(),
             rng: ChaCha8Rng::seed_from_u64(agent as u64),
             search: None,
             searches_left: 0,
-            is_wary: false,
-            known: Arc::default(),
+            spares_unheard: false,
+            live_tasks: Arc::default(),
             checksum: 0,
-            zoning: Zoning::default(),
+            zone_watch: ZoneWatch::default(),
             first_auction: None,
             takes_tasks: true,
             pending: PendingSync::default(),
@@ -101,33 +101,34 @@ impl Tour {
     /// Brings the plan into line with the tasks and the statuses.
     fn review(&mut self, auction: u64, context: &Context) {
         let changes = self.group.review(auction, |agent| self.plan.route(agent), context);
-        let (scene, tasks) = (Scene::new(&self.group, context), context.tasks);
+        let known = PlanContext::new(&self.group, context);
+        let tasks = context.tasks;
         if std::mem::replace(&mut self.checksum, tasks.checksum()) != tasks.checksum() {
             let numbers = tasks.all().iter().map(|task| task.no);
-            let known = std::mem::replace(&mut self.known, numbers.collect());
-            if self.known.iter().any(|task| known.binary_search(task).is_err()) {
-                self.searches_left = PATIENCE;
+            let before = std::mem::replace(&mut self.live_tasks, numbers.collect());
+            if self.live_tasks.iter().any(|task| before.binary_search(task).is_err()) {
+                self.searches_left = FRUITLESS_SEARCHES;
             }
-            self.plan.follow_tasks(scene);
+            self.plan.follow_tasks(known);
         }
-        if self.zoning.has_changed(context) {
-            self.plan.follow_zones(scene);
+        if self.zone_watch.has_changed(context) {
+            self.plan.follow_zones(known);
         }
         for (agent, was) in changes {
-            self.plan.follow_member(agent, was, scene);
+            self.plan.follow_member(agent, was, known);
             // An agent is often free sooner than its route allowed for.
             if agent == self.agent && self.plan.route(agent).is_empty() {
                 self.searches_left = self.searches_left.max(1);
             }
         }
-        self.plan.prune(scene);
+        self.plan.prune(known);
         let was_free = std::mem::replace(&mut self.takes_tasks, context.course.duty.takes_tasks());
-        if self.plan.take_upset() || self.takes_tasks && !was_free {
-            self.searches_left = PATIENCE;
+        if self.plan.take_disturbed() || self.takes_tasks && !was_free {
+            self.searches_left = FRUITLESS_SEARCHES;
         }
     }
 
-    /// Searches if it is time to, and says what is news.
+    /// Opens a round: searches if it is time to, and sends what has changed.
     fn open(&mut self, stage: Stage, context: &mut Context) -> Stage {
         let Stage { auction, round, .. } = stage;
         if auction > 0 && context.is_backlogged {
@@ -146,21 +147,25 @@ impl Tour {
         }
 
         if auction == 0 || !has_caught_up {
-            self.pending.show_everyone(context);
+            self.pending.queue_digest_for_all(context);
         }
-        let (news, mut lacked) = self.group.take_news(rules);
-        let mut whole = Gossip { news, ..Gossip::default() };
+        let (updates, mut missing) = self.group.take_updates(rules);
+        let mut whole = Gossip { updates, ..Gossip::default() };
         if self.pending.has_plan() {
             whole.plan = self.plan.to_gossip(&self.group);
         }
         if self.pending.has_digest() {
             whole.digest =
-                self.group.members().map(|it| (it.trace, self.plan.checksum(it))).collect();
+                self.group.members().map(|it| (it.stamp, self.plan.checksum(it))).collect();
         }
-        for (mut to, gossip) in self.pending.pay(&whole, context) {
+        for (mut to, gossip) in self.pending.flush(&whole, context) {
             to.retain(|no| {
-                let Some(news) = lacked.remove(no) else { return true };
-                context.send([*no].into(), stage, Body::Gossip(Gossip { news, ..gossip.clone() }));
+                let Some(updates) = missing.remove(no) else { return true };
+                context.send(
+                    [*no].into(),
+                    stage,
+                    Body::Gossip(Gossip { updates, ..gossip.clone() }),
+                );
                 false
             });
             context.send(to.into(), stage, Body::Gossip(gossip));
@@ -170,11 +175,17 @@ impl Tour {
 
     /// Takes a search one round further, if there are `rounds_left` for it, and proposes what it ends with.
     fn search(&mut self, auction: u64, rounds_left: u32, context: &Context) {
-        let scene = Scene::new(&self.group, context);
+        let known = PlanContext::new(&self.group, context);
         let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
-            let budget = budget(auction, scene.rules);
-            let (region, routes) =
-                Region::choose(self.agent, &self.plan, scene, budget, self.is_wary, &mut self.rng);
+            let budget = budget(auction, known.rules);
+            let (region, routes) = Region::choose(
+                self.agent,
+                &self.plan,
+                known,
+                budget,
+                self.spares_unheard,
+                &mut self.rng,
+            );
             let (rounds, heat) = match auction {
                 0 if region.is_whole => (LONG_SEARCH.min(rounds_left), HEAT_OF_LONG),
                 0 => (1, HEAT_OF_SHORT),
@@ -193,17 +204,19 @@ impl Tour {
             return;
         }
         // Nothing moves in the first auction, so there is no dithering for a least gain to stop.
-        let min_gain = if auction == 0 { 0.0 } else { scene.rules.auction.trade.min_gain };
-        // Work for the unheard alone is theirs to claim. If the group has split, it would wait for each in turn.
+        let min_gain = if auction == 0 { 0.0 } else { known.rules.auction.trade.min_gain };
+        // A result that gives work only to agents that have not been heard lately is discarded, since they can claim
+        // that work themselves. If the group has split, the work would otherwise wait for each of them in turn.
         let best = search.best();
         let takers = self.plan.takers(&best);
-        self.is_wary =
+        self.spares_unheard =
             !takers.is_empty() && !takers.iter().any(|&it| self.group.is_heard_lately(it));
-        let has_gained = !self.is_wary && !self.plan.merge(&best, min_gain, scene).is_empty();
-        // A wary search always follows one that was set aside.
-        let spent = u32::from(!self.is_wary);
+        let has_gained =
+            !self.spares_unheard && !self.plan.merge(&best, min_gain, known).is_empty();
+        // A discarded search is not counted, so that another always follows it.
+        let spent = u32::from(!self.spares_unheard);
         self.searches_left =
-            if has_gained { PATIENCE } else { self.searches_left.saturating_sub(spent) };
+            if has_gained { FRUITLESS_SEARCHES } else { self.searches_left.saturating_sub(spent) };
         if has_gained {
             self.pending.note_change(|_| false, context);
             self.group.digest_schedule.note_change();
@@ -211,11 +224,11 @@ impl Tour {
     }
 
     fn read(&mut self, stage: Stage, context: &mut Context) {
-        let mail = self.mail.open(stage.round, context);
+        let messages = self.buffer.drain(stage.round, context);
         let mut heard = Vec::new();
-        for (sender, message) in &mail {
+        for (sender, message) in &messages {
             if let Body::Gossip(gossip) = &message.body {
-                gossip.news.iter().for_each(|news| self.group.merge(news, context));
+                gossip.updates.iter().for_each(|update| self.group.merge(update, context));
                 heard.extend((!gossip.is_empty()).then_some((*sender, gossip)));
             }
         }
@@ -231,37 +244,38 @@ impl Tour {
         }
         self.review(stage.auction, context);
 
-        let scene = Scene::new(&self.group, context);
+        let known = PlanContext::new(&self.group, context);
         let mut has_changed = false;
         let plans = || heard.iter().filter(|(_, it)| !it.plan.is_empty());
-        // When many propose at once each reads only a few, and being sent a plan is not having it.
+        // When many agents propose at once, each reads only a few plans. One that was sent a plan may then not have
+        // read it.
         let is_read_by_all = stage.auction > 0 && plans().count() <= MAX_READ;
         for (sender, gossip) in plans().take(MAX_READ) {
-            let changed = self.plan.merge(&gossip.plan, 0.0, scene);
+            let changed = self.plan.merge(&gossip.plan, 0.0, known);
             if !changed.is_empty() {
                 let is_told = |no| is_read_by_all && (no == *sender || gossip.told.contains(&no));
                 self.pending.note_change(is_told, context);
                 has_changed = true;
             }
             if changed.contains(&self.agent) {
-                self.searches_left = self.searches_left.max(PATIENCE / 4);
+                self.searches_left = self.searches_left.max(FRUITLESS_SEARCHES / 4);
             }
         }
-        self.plan.prune(scene);
+        self.plan.prune(known);
         if has_changed {
             self.group.digest_schedule.note_change();
         }
 
         let own_sums: LazyCell<BTreeMap<AgentNo, u32>, _> = LazyCell::new(|| {
-            self.group.members().map(|it| (it.trace.agent, self.plan.checksum(it))).collect()
+            self.group.members().map(|it| (it.stamp.agent, self.plan.checksum(it))).collect()
         });
-        let differs = |&(trace, theirs): &(Trace, u32)| {
-            theirs != 0 && own_sums.get(&trace.agent).is_some_and(|&own| own != 0 && own != theirs)
+        let differs = |&(stamp, theirs): &(StatusStamp, u32)| {
+            theirs != 0 && own_sums.get(&stamp.agent).is_some_and(|&own| own != 0 && own != theirs)
         };
         for (sender, _) in shown().filter(|(_, gossip)| gossip.digest.iter().any(differs)) {
             match stage.auction {
                 0 => self.pending.note_change(|_| false, context),
-                _ => self.pending.owe_plan(*sender),
+                _ => self.pending.queue_plan(*sender),
             }
             self.pending.answer_digest(*sender);
         }
@@ -287,7 +301,7 @@ impl Allocator for Tour {
 
     fn hear(&mut self, sender: AgentNo, message: &Message, is_late: bool, _: &mut Vec<AgentNo>) {
         if is_late {
-            self.mail.keep(sender, message);
+            self.buffer.keep(sender, message);
         }
     }
 
@@ -304,7 +318,8 @@ impl Allocator for Tour {
             current.and_then(|stop| Some((stop, context.tasks.served_by(stop)?)))
             && context.course.bid == 0.0
         {
-            let reward = self.plan.contribution(self.agent, task, Scene::new(&self.group, context));
+            let reward =
+                self.plan.contribution(self.agent, task, PlanContext::new(&self.group, context));
             context.course.bid = reward - stop.cost_from(context.planner.now, task);
         }
     }
@@ -313,15 +328,15 @@ impl Allocator for Tour {
         let others = self
             .group
             .members()
-            .filter(|it| it.trace.agent != self.agent && it.standing != Standing::Gone);
+            .filter(|it| it.stamp.agent != self.agent && it.reachability != Reachability::Gone);
         let belief = |member: &group::Member| {
-            let is_in_reach = member.standing == Standing::InReach;
+            let is_reachable = member.reachability == Reachability::Reachable;
             Belief {
-                agent: member.trace.agent,
+                agent: member.stamp.agent,
                 task: member.route().find(|&task| tasks.get(task).is_some()),
                 bid: member.status.course.bid,
-                is_final: member.status.course.is_passive || !is_in_reach,
-                hops: is_in_reach.then_some(member.trace.hops),
+                is_final: member.status.course.is_passive || !is_reachable,
+                hops: is_reachable.then_some(member.stamp.hops),
             }
         };
         others.map(belief).collect()

@@ -1,4 +1,4 @@
-//! Which neighbours are owed the plan, or a digest.
+//! Which neighbours have yet to be sent the plan, or a digest.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,10 +9,10 @@ use crate::strategy::Context;
 #[derive(Default)]
 pub(super) struct PendingSync {
     plan: BTreeSet<AgentNo>,
-    /// The plan has changed, and every neighbour not owed it has it from another.
-    is_news: bool,
+    /// The plan has changed. A neighbour that is not queued for it has had it from another agent.
+    has_changed: bool,
     digest: BTreeSet<AgentNo>,
-    /// Who has been shown a digest in this auction, and in the one before.
+    /// The neighbours that were sent a digest in this auction, and in the one before.
     shown: [BTreeSet<AgentNo>; 2],
 }
 
@@ -23,24 +23,24 @@ impl PendingSync {
         self.digest.extend(partners);
     }
 
-    /// The plan has changed, in a way that only the `told` know of.
+    /// Queues a changed plan for every neighbour but those that have been `told` of it.
     pub fn note_change(&mut self, told: impl Fn(AgentNo) -> bool, context: &Context) {
         self.plan.extend(context.reachable.iter().filter(|&&no| !told(no)));
-        self.is_news = true;
+        self.has_changed = true;
     }
 
-    pub fn owe_plan(&mut self, to: AgentNo) {
+    pub fn queue_plan(&mut self, to: AgentNo) {
         self.plan.insert(to);
     }
 
-    /// Unless its own digest was an answer.
+    /// Queues a digest, unless the neighbour's was itself an answer to one.
     pub fn answer_digest(&mut self, to: AgentNo) {
         if !self.shown.iter().any(|shown| shown.contains(&to)) {
             self.digest.insert(to);
         }
     }
 
-    pub fn show_everyone(&mut self, context: &Context) {
+    pub fn queue_digest_for_all(&mut self, context: &Context) {
         self.digest.extend(context.reachable.iter());
     }
 
@@ -52,8 +52,8 @@ impl PendingSync {
         !self.digest.is_empty()
     }
 
-    /// Gives each neighbour the parts of `whole` that it is owed.
-    pub fn pay(&mut self, whole: &Gossip, context: &Context) -> Vec<(Vec<AgentNo>, Gossip)> {
+    /// Returns, for each group of neighbours, the parts of `whole` that are queued for it.
+    pub fn flush(&mut self, whole: &Gossip, context: &Context) -> Vec<(Vec<AgentNo>, Gossip)> {
         let mut audiences = BTreeMap::<_, Vec<AgentNo>>::new();
         for to in context.reachable.iter() {
             audiences
@@ -63,13 +63,13 @@ impl PendingSync {
         }
         self.plan.clear();
         self.shown[0].append(&mut self.digest);
-        let is_news = std::mem::take(&mut self.is_news);
+        let has_changed = std::mem::take(&mut self.has_changed);
         let heard = || context.reachable.iter().copied().filter(|no| !context.silent.contains(no));
         let part = |(has_plan, has_digest): (bool, bool)| Gossip {
-            news: whole.news.clone(),
+            updates: whole.updates.clone(),
             digest: if has_digest { whole.digest.clone() } else { Vec::new() },
             plan: if has_plan { whole.plan.clone() } else { Vec::new() },
-            told: if has_plan && is_news { heard().collect() } else { Vec::new() },
+            told: if has_plan && has_changed { heard().collect() } else { Vec::new() },
         };
         audiences.into_iter().map(|(owed, to)| (to, part(owed))).collect()
     }

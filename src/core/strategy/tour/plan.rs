@@ -7,31 +7,32 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::gossip::Tasks;
-use super::group::{Group, Member, Standing};
+use super::group::{Group, Member, Reachability};
 use crate::mission::{AgentNo, Rules, Task, TaskNo};
 use crate::motion::{Itinerary, TaskIndex};
 use crate::strategy::Context;
 use crate::strategy::routing::VehicleModel;
 
-/// Doubled tasks that are sorted out in one round, so that two groups meeting do not hold up a step.
+/// At most this many doubly held tasks are resolved in one round, so that two groups meeting do not hold up a step.
 const MAX_PRUNED: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Plan {
     routes: BTreeMap<AgentNo, Tasks>,
-    /// Who has each task on a route, in order.
+    /// The agents that have each task on their route, sorted.
     holders: FxHashMap<TaskNo, Vec<AgentNo>>,
     /// The tasks that may have more holders than they need.
-    crowded: BTreeSet<TaskNo>,
-    /// The tasks that each agent should have let go to a rival, by the status of this time.
+    contested: BTreeSet<TaskNo>,
+    /// The tasks that each agent should have given up to a rival, and the time of the status that this was judged
+    /// by.
     yielded: BTreeMap<AgentNo, (f64, Vec<TaskNo>)>,
     /// A route has lost a task that was not done, so that there may be a better plan.
-    is_upset: bool,
+    is_disturbed: bool,
 }
 
-/// All that a plan is judged by.
+/// What an agent knows, by which it judges a plan.
 #[derive(Clone, Copy)]
-pub(super) struct Scene<'a> {
+pub(super) struct PlanContext<'a> {
     pub group: &'a Group,
     pub tasks: &'a TaskIndex,
     pub rules: &'a Rules,
@@ -39,7 +40,7 @@ pub(super) struct Scene<'a> {
 }
 
 /// What would come of one holder's letting a task go.
-struct Saving {
+struct Release {
     is_movable: bool,
     utility: f64,
     length: f64,
@@ -47,8 +48,8 @@ struct Saving {
     route: Itinerary,
 }
 
-impl Saving {
-    /// One that has declined to give way comes last, since it may be waiting for its rival to.
+impl Release {
+    /// An agent that has declined to give way comes last, since it may be waiting for its rival to do so.
     fn order(&self, other: &Self) -> Ordering {
         let by_will = self.is_movable.cmp(&other.is_movable);
         by_will
@@ -57,14 +58,14 @@ impl Saving {
     }
 }
 
-impl<'a> Scene<'a> {
+impl<'a> PlanContext<'a> {
     pub fn new<'b: 'a>(group: &'a Group, context: &Context<'b>) -> Self {
         Self { group, tasks: context.tasks, rules: context.planner.rules, now: context.planner.now }
     }
 
-    /// None if the agent is out of reach.
+    /// Returns None if the agent is unreachable.
     pub fn model(&self, agent: AgentNo) -> Option<VehicleModel<'a>> {
-        Some(self.group.in_reach(agent)?.model(self.rules, self.now, self.tasks))
+        Some(self.group.reachable(agent)?.model(self.rules, self.now, self.tasks))
     }
 
     pub fn chance(&self, agent: AgentNo, task: TaskNo) -> f64 {
@@ -93,28 +94,28 @@ impl Plan {
         routes.iter().filter(takes).map(|(agent, _)| *agent).collect()
     }
 
-    /// The routes of the agents in reach.
+    /// The routes of the reachable agents.
     pub fn to_gossip(&self, group: &Group) -> Vec<(AgentNo, Tasks)> {
-        let in_reach = self.routes.iter().filter(|(agent, _)| group.in_reach(**agent).is_some());
-        in_reach.map(|(&agent, route)| (agent, Arc::clone(route))).collect()
+        let reachable = self.routes.iter().filter(|(agent, _)| group.reachable(**agent).is_some());
+        reachable.map(|(&agent, route)| (agent, Arc::clone(route))).collect()
     }
 
-    /// 0 for an agent out of reach.
+    /// A checksum of the member's route, or 0 if the member is unreachable.
     pub fn checksum(&self, member: &Member) -> u32 {
         let mut hasher = crc32fast::Hasher::new_with_initial(1);
-        self.route(member.trace.agent).iter().for_each(|task| hasher.update(&task.to_le_bytes()));
-        if member.standing == Standing::InReach { hasher.finalize() } else { 0 }
+        self.route(member.stamp.agent).iter().for_each(|task| hasher.update(&task.to_le_bytes()));
+        if member.reachability == Reachability::Reachable { hasher.finalize() } else { 0 }
     }
 
     /// What the agent adds to the reward of a task that it holds.
-    pub fn contribution(&self, agent: AgentNo, task: &Task, scene: Scene) -> f64 {
+    pub fn contribution(&self, agent: AgentNo, task: &Task, known: PlanContext) -> f64 {
         let holders = self.holders(task.no).iter().copied();
-        scene.reward(task, holders.clone())
-            - scene.reward(task, holders.filter(|&other| other != agent))
+        known.reward(task, holders.clone())
+            - known.reward(task, holders.filter(|&other| other != agent))
     }
 
-    pub fn take_upset(&mut self) -> bool {
-        std::mem::take(&mut self.is_upset)
+    pub fn take_disturbed(&mut self) -> bool {
+        std::mem::take(&mut self.is_disturbed)
     }
 
     pub fn set(&mut self, agent: AgentNo, route: Tasks) {
@@ -130,96 +131,97 @@ impl Plan {
             let holders = self.holders.entry(task).or_default();
             holders.insert(holders.partition_point(|&holder| holder < agent), agent);
             if holders.len() > 1 {
-                self.crowded.insert(task);
+                self.contested.insert(task);
             }
         }
     }
 
     /// Drops the tasks that are over, and the stops that have been made.
-    pub fn follow_tasks(&mut self, scene: Scene) {
+    pub fn follow_tasks(&mut self, known: PlanContext) {
         let mut shortened = Vec::new();
         for (&agent, route) in &self.routes {
-            if let Some(last) = route.iter().rposition(|&task| !scene.tasks.is_to_do(task, agent)) {
+            if let Some(last) = route.iter().rposition(|&task| !known.tasks.is_to_do(task, agent)) {
                 let left: Tasks = route
                     .iter()
                     .copied()
-                    .filter(|&task| scene.tasks.is_to_do(task, agent))
+                    .filter(|&task| known.tasks.is_to_do(task, agent))
                     .collect();
                 // Stops are made from the front.
-                self.is_upset |= route.len() - left.len() <= last;
+                self.is_disturbed |= route.len() - left.len() <= last;
                 shortened.push((agent, left));
             }
         }
         shortened.into_iter().for_each(|(agent, route)| self.set(agent, route));
-        let visited = scene.tasks.all().iter().filter(|task| !task.done_by.is_empty());
-        self.crowded.extend(visited.map(|task| task.no));
+        let visited = known.tasks.all().iter().filter(|task| !task.done_by.is_empty());
+        self.contested.extend(visited.map(|task| task.no));
     }
 
     /// Drops the stops that the zones now rule out.
-    pub fn follow_zones(&mut self, scene: Scene) {
+    pub fn follow_zones(&mut self, known: PlanContext) {
         for agent in Vec::from_iter(self.routes.keys().copied()) {
-            if let Some(model) = scene.model(agent) {
+            if let Some(model) = known.model(agent) {
                 self.set(agent, model.fit(self.route(agent).iter().copied()).tasks().collect());
             }
         }
-        self.is_upset = true;
+        self.is_disturbed = true;
     }
 
-    /// Takes account of an agent's new status or standing.
-    pub fn follow_member(&mut self, agent: AgentNo, was: Standing, scene: Scene) {
-        let member = scene.group.get(agent).expect("only members change");
-        let published = || member.route().filter(|&task| scene.tasks.is_to_do(task, agent));
-        let route: Tasks = match scene.model(agent) {
-            Some(model) if was == Standing::InReach && !member.has_declined => {
+    /// Takes account of an agent's new status or reachability.
+    pub fn follow_member(&mut self, agent: AgentNo, was: Reachability, known: PlanContext) {
+        let member = known.group.get(agent).expect("only members change");
+        let published = || member.route().filter(|&task| known.tasks.is_to_do(task, agent));
+        let route: Tasks = match known.model(agent) {
+            Some(model) if was == Reachability::Reachable && !member.has_declined => {
                 model.fit(self.route(agent).iter().copied()).tasks().collect()
             }
             Some(model) => model.fit(published()).tasks().collect(),
             // It may have let them go, and left before it could say so.
-            None if member.standing == Standing::Remembered => {
+            None if member.reachability == Reachability::Remembered => {
                 let yielded = self.yielded.get(&agent).filter(|it| it.0 == member.status.time);
                 published().filter(|task| yielded.is_none_or(|it| !it.1.contains(task))).collect()
             }
             None => Tasks::default(),
         };
-        self.is_upset |= was != member.standing || *route != *self.route(agent);
+        self.is_disturbed |= was != member.reachability || *route != *self.route(agent);
         self.set(agent, route);
     }
 
-    /// Takes each task from the holders that it has no seat for, or that add nothing to it.
-    pub fn prune(&mut self, scene: Scene) {
+    /// Takes each task from the holders that its coalition has no room for, or that add nothing to it.
+    pub fn prune(&mut self, known: PlanContext) {
         let mut pruned = 0;
         while pruned < MAX_PRUNED
-            && let Some(no) = self.crowded.pop_first()
+            && let Some(no) = self.contested.pop_first()
         {
-            let Some(task) = scene.tasks.get(no) else { continue };
+            let Some(task) = known.tasks.get(no) else { continue };
             let is_overfilled = self.holders(no).len() + task.done_by.len() > task.seats() as usize;
             let without = |&agent: &AgentNo| {
-                let loss = Some(self.contribution(agent, task, scene))
+                let loss = Some(self.contribution(agent, task, known))
                     .filter(|&loss| is_overfilled || loss <= 0.0)?;
-                let model = scene.model(agent).filter(|it| it.start.fixed() != Some(no))?;
+                let model = known.model(agent).filter(|it| it.start.fixed() != Some(no))?;
                 let route = self.route(agent).iter().copied();
-                let (with, without) =
-                    (model.fit(route.clone()), model.fit(route.filter(|&it| it != no)));
-                Some(Saving {
-                    is_movable: scene.group.get(agent).is_some_and(Member::is_movable),
+                let with = model.fit(route.clone());
+                let without = model.fit(route.filter(|&it| it != no));
+                Some(Release {
+                    is_movable: known.group.get(agent).is_some_and(Member::is_movable),
                     utility: with.cost() - without.cost() - loss,
                     length: with.length() - without.length(),
                     agent,
                     route: without,
                 })
             };
-            if let Some(Saving { agent, route, .. }) =
-                self.holders(no).iter().filter_map(without).max_by(Saving::order)
+            if let Some(Release { agent, route, .. }) =
+                self.holders(no).iter().filter_map(without).max_by(Release::order)
             {
                 self.set(agent, route.tasks().collect());
-                self.crowded.insert(no);
-                let time = scene.group.get(agent).map_or(0.0, |member| member.status.time);
+                self.contested.insert(no);
+                let time = known.group.get(agent).map_or(0.0, |member| member.status.time);
                 match self.yielded.get_mut(&agent).filter(|yielded| yielded.0 == time) {
                     Some((_, tasks)) if tasks.contains(&no) => {}
                     Some((_, tasks)) => tasks.push(no),
                     None => _ = self.yielded.insert(agent, (time, vec![no])),
                 }
-                (pruned, self.is_upset) = (pruned + 1, true);
+                pruned = pruned + 1;
+                self.is_disturbed = true;
             }
         }
     }

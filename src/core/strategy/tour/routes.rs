@@ -1,7 +1,7 @@
 //! A region's routes while a search changes them: what they are worth, and how to take a move back.
 
 use super::gossip::Tasks;
-use super::region::{Region, Set};
+use super::region::{Region, RouteSet};
 use crate::mission::Vec3;
 use crate::motion::{Itinerary, Opening};
 
@@ -17,17 +17,17 @@ const OPENINGS_PRICED: usize = 2;
 pub(super) struct Routes {
     routes: Vec<Itinerary>,
     /// For each job, the routes that it is on.
-    sets: Vec<Set>,
+    sets: Vec<RouteSet>,
     reward: f64,
     /// The routes that have changed since the last commit, as they were, and the reward then.
-    changed: Set,
+    changed: RouteSet,
     saved: Vec<Itinerary>,
     saved_reward: f64,
     /// The jobs taken off a route since then.
     freed: Vec<usize>,
-    /// Room for a route with one more stop.
+    /// A scratch route, so that trying an insertion does not allocate.
     trial: Itinerary,
-    /// The work done so far.
+    /// The search steps spent so far.
     pub steps: u64,
 }
 
@@ -37,7 +37,7 @@ pub(super) struct Score {
     pub length: f64,
 }
 
-/// A place on a route, and about what a job would gain there.
+/// An opening on one of the routes, and about what a job would gain there.
 #[derive(Clone, Copy)]
 pub(super) struct Insertion {
     route: usize,
@@ -95,7 +95,7 @@ impl Routes {
     }
 
     pub fn jobs(&self, region: &Region, route: usize) -> Vec<usize> {
-        self.routes[route].tasks().map(|task| region.place(task)).collect()
+        self.routes[route].tasks().map(|task| region.index_of(task)).collect()
     }
 
     pub fn is_unserved(&self, job: usize) -> bool {
@@ -105,7 +105,8 @@ impl Routes {
     /// Whether one more of the routes could add to the job's reward.
     #[inline]
     pub fn has_room(&self, region: &Region, job: usize) -> bool {
-        let (set, job) = (self.sets[job] as usize, &region.jobs[job]);
+        let set = self.sets[job] as usize;
+        let job = &region.jobs[job];
         set.count_ones() < job.seats
             && (0..self.routes.len()).any(|route| job.pay[set | 1 << route] > job.pay[set])
     }
@@ -114,7 +115,8 @@ impl Routes {
         &self.freed
     }
 
-    /// For each route that has stops, the square of its distance from the point, itself, and its nearest place.
+    /// For each route that has stops: the squared distance from the point to its nearest stop, the route, and the
+    /// index of that stop.
     pub fn nearest(&mut self, point: Vec3) -> Vec<(f64, usize, usize)> {
         self.steps += 1 + self.stops() as u64 / 2;
         let nearest = |(route, itinerary): (usize, &Itinerary)| {
@@ -141,27 +143,30 @@ impl Routes {
         self.steps += self.scheduling(route) + 2 * jobs.len() as u64;
     }
 
-    /// Where the job would gain most, less a toll on its detour. `blinks` passes over some openings.
+    /// Where the job would gain most, after a price on its detour. `skips` passes over some openings at random.
     pub fn best_insertion(
         &mut self,
         region: &Region,
         job: usize,
-        toll: f64,
-        mut blinks: impl FnMut() -> bool,
+        distance_price: f64,
+        mut skips: impl FnMut() -> bool,
     ) -> Option<Insertion> {
-        let (set, job) = (self.sets[job] as usize, &region.jobs[job]);
-        let (mut best, mut steps) = (None::<Insertion>, 1);
+        let set = self.sets[job] as usize;
+        let job = &region.jobs[job];
+        let mut best = None::<Insertion>;
+        let mut steps = 1;
         for (route, itinerary) in
             self.routes.iter().enumerate().filter(|_| set.count_ones() < job.seats)
         {
-            let (pay, start) = (job.pay[set | 1 << route] - job.pay[set], &region.starts[route]);
+            let pay = job.pay[set | 1 << route] - job.pay[set];
+            let start = &region.starts[route];
             let Some(on_route) = job.by_route[route].as_ref().filter(|_| pay > 0.0) else {
                 continue;
             };
             let mut shortest = [None::<Opening>; OPENINGS_PRICED];
             steps += 2 + itinerary.openings(start, on_route, |opening| {
                 let detour = |it: &Option<Opening>| it.map_or(f64::INFINITY, |it| it.detour);
-                if opening.detour < detour(&shortest[OPENINGS_PRICED - 1]) && !blinks() {
+                if opening.detour < detour(&shortest[OPENINGS_PRICED - 1]) && !skips() {
                     let rank = shortest.partition_point(|other| detour(other) <= opening.detour);
                     shortest[rank..].rotate_right(1);
                     shortest[rank] = Some(opening);
@@ -174,8 +179,9 @@ impl Routes {
                     if is_free { 0.0 } else { itinerary.added_cost(start, on_route, opening) };
                 steps += if is_free { 0 } else { STEPS_TO_PRICE };
                 let new = Insertion { route, opening, gain: pay - cost };
-                let merit =
-                    |it: Insertion| (it.gain - toll * it.opening.detour, -it.opening.detour);
+                let merit = |it: Insertion| {
+                    (it.gain - distance_price * it.opening.detour, -it.opening.detour)
+                };
                 if best.is_none_or(|best| merit(new) > merit(best)) {
                     best = Some(new);
                 }
@@ -193,7 +199,8 @@ impl Routes {
         Insertion { route, opening, .. }: Insertion,
         loss: f64,
     ) -> bool {
-        let (set, pay) = (usize::from(self.sets[job]), &region.jobs[job].pay);
+        let set = usize::from(self.sets[job]);
+        let pay = &region.jobs[job].pay;
         let on_route = region.jobs[job].by_route[route].as_ref().expect("only a job has openings");
         self.trial.clone_from(&self.routes[route]);
         self.trial.insert(&region.starts[route], on_route, opening);
@@ -209,7 +216,8 @@ impl Routes {
     }
 
     pub fn commit(&mut self) {
-        (self.changed, self.saved_reward) = (0, self.reward);
+        self.changed = 0;
+        self.saved_reward = self.reward;
         self.freed.clear();
     }
 
@@ -238,15 +246,16 @@ impl Routes {
         (each * (route.stops() + 2)) as u64
     }
 
-    /// Puts each of the route's jobs in the count if it is out, and out if it is in.
+    /// Adds the jobs of the route to the reward if they are not counted, and takes them out if they are.
     fn toggle_all(&mut self, region: &Region, route: usize) {
         let itinerary = std::mem::take(&mut self.routes[route]);
-        itinerary.tasks().for_each(|task| self.toggle(region, region.place(task), route));
+        itinerary.tasks().for_each(|task| self.toggle(region, region.index_of(task), route));
         self.routes[route] = itinerary;
     }
 
     fn toggle(&mut self, region: &Region, job: usize, route: usize) {
-        let (set, pay) = (&mut self.sets[job], &region.jobs[job].pay);
+        let set = &mut self.sets[job];
+        let pay = &region.jobs[job].pay;
         self.reward += pay[usize::from(*set ^ 1 << route)] - pay[usize::from(*set)];
         *set ^= 1 << route;
     }

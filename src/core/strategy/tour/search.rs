@@ -16,16 +16,16 @@ use crate::motion::Itinerary;
 /// The temperature ends at this share of what it began at.
 const COOLING: f64 = 0.05;
 
-/// The search, though not the plan, pays this share of a stop's worth for a leg of the usual
-/// length, since short routes have room for more.
-const TOLL: f64 = 0.02;
+/// The search adds a price on distance, since short routes have room for more. A leg of the usual length costs this
+/// share of what a stop is worth.
+const DISTANCE_PRICE: f64 = 0.02;
 
 /// A small problem has few plans to try: it gets this many moves for each job and stop.
 const MOVES_A_PAIR: u64 = 10;
 
 const LONGEST_STRING: usize = 10;
 
-/// Jobs near the ruin that are tried besides those that it freed.
+/// Besides the jobs that a ruin frees, this many others near it are tried.
 const NEAR_JOBS: usize = 30;
 
 /// The chances that a move swaps tails, that those are whole routes, that a ruin spares the middle
@@ -38,7 +38,7 @@ const SPREAD: f64 = 0.6;
 /// The chances that a move inserts its seed whatever that loses, that it passes over an opening, and
 /// that it tries for one more member of a coalition.
 const FORCE: f64 = 0.2;
-const BLINK: f64 = 0.02;
+const SKIP: f64 = 0.02;
 const JOIN: f64 = 0.8;
 
 /// Ranks are blurred by up to this share.
@@ -53,9 +53,9 @@ pub(super) struct Search {
     budget: u64,
     max_moves: u64,
     moves: u64,
-    /// In the rewards' units: at the start, and for a unit of distance.
+    /// The starting temperature and the price of a unit of distance are in the rewards' units.
     temperature: f64,
-    toll: f64,
+    distance_price: f64,
     /// The jobs to be inserted, with their rank.
     queue: Vec<(f64, usize)>,
 }
@@ -72,7 +72,7 @@ impl Search {
             max_moves: 0,
             moves: 0,
             temperature: 0.0,
-            toll: 0.0,
+            distance_price: 0.0,
             queue: open.map(|job| (0.0, job)).collect(),
             region,
             routes,
@@ -81,7 +81,7 @@ impl Search {
         search.recreate();
         search.routes.commit();
         search.note_best();
-        search.take_measure(heat);
+        search.calibrate(heat);
         search
     }
 
@@ -92,9 +92,10 @@ impl Search {
             let floor = self.merit() + temperature * (1.0 - self.rng.random::<f64>()).ln();
             self.make_move();
             self.note_best();
-            match self.merit() >= floor {
-                true => self.routes.commit(),
-                false => self.routes.undo(&self.region),
+            if self.merit() >= floor {
+                self.routes.commit()
+            } else {
+                self.routes.undo(&self.region)
             }
         }
     }
@@ -108,16 +109,20 @@ impl Search {
     }
 
     /// While tasks are left out, a stop's reward is at stake. When none is, only its cost is.
-    fn take_measure(&mut self, heat: f64) {
-        let (Score { utility, length }, cost) = (self.routes.score(), self.routes.cost());
-        let (jobs, stops) = (&self.region.jobs, self.routes.stops());
-        let left_out =
-            (0..jobs.len()).filter(|&job| self.routes.is_unserved(job)).map(|job| jobs[job].prize);
+    fn calibrate(&mut self, heat: f64) {
+        let Score { utility, length } = self.routes.score();
+        let cost = self.routes.cost();
+        let jobs = &self.region.jobs;
+        let stops = self.routes.stops();
+        let left_out = (0..jobs.len())
+            .filter(|&job| self.routes.is_unserved(job))
+            .map(|job| jobs[job].best_pay);
         let count = stops.max(1) as f64;
         let reward = (utility + cost) / count;
         let at_stake = left_out.fold(1e-3 * reward, f64::max).min(reward);
         self.temperature = heat * (at_stake + cost / count);
-        self.toll = if length > 0.0 { TOLL * at_stake * count / length } else { 0.0 };
+        self.distance_price =
+            if length > 0.0 { DISTANCE_PRICE * at_stake * count / length } else { 0.0 };
         self.max_moves = MOVES_A_PAIR * (jobs.len() * (stops + 1)) as u64;
     }
 
@@ -129,7 +134,7 @@ impl Search {
 
     fn merit(&self) -> f64 {
         let score = self.routes.score();
-        score.utility - self.toll * score.length
+        score.utility - self.distance_price * score.length
     }
 
     fn note_best(&mut self) {
@@ -142,9 +147,10 @@ impl Search {
     fn make_move(&mut self) {
         self.moves += 1;
         let seed = self.rng.random_range(0..self.region.jobs.len());
-        match self.region.agents.len() > 1 && self.rng.random_bool(SWAP) {
-            true => self.swap_tails(seed),
-            false => self.ruin(seed),
+        if self.region.agents.len() > 1 && self.rng.random_bool(SWAP) {
+            self.swap_tails(seed)
+        } else {
+            self.ruin(seed)
         }
         self.queue_near(seed);
         self.rank(seed);
@@ -183,7 +189,8 @@ impl Search {
     /// Two routes exchange what follows their stops nearest to the seed.
     fn swap_tails(&mut self, seed: usize) {
         let nearest = self.routes.nearest(self.region.jobs[seed].position);
-        let (count, is_whole) = (self.region.agents.len(), self.rng.random_bool(SWAP_WHOLE));
+        let count = self.region.agents.len();
+        let is_whole = self.rng.random_bool(SWAP_WHOLE);
         let one = self.rng.random_range(0..count);
         let pair = [one, (one + self.rng.random_range(1..count)) % count];
         let [a, b] = pair.map(|route| {
@@ -201,7 +208,8 @@ impl Search {
 
     /// Queues the jobs that were freed, and those near the seed that could use another agent.
     fn queue_near(&mut self, seed: usize) {
-        let (jobs, freed) = (&self.region.jobs, self.routes.freed());
+        let jobs = &self.region.jobs;
+        let freed = self.routes.freed();
         self.queue.clear();
         for job in (0..jobs.len()).filter(|&job| self.routes.has_room(&self.region, job)) {
             let blur = 0.1 + self.rng.random::<f64>();
@@ -222,28 +230,32 @@ impl Search {
 
     /// No one order of insertion suits every mission, so each move draws its own.
     fn rank(&mut self, seed: usize) {
-        let (order, centre) = (self.rng.random_range(0..9), self.region.jobs[seed].position);
+        let order = self.rng.random_range(0..9);
+        let centre = self.region.jobs[seed].position;
         if order >= 6 {
             return self.rank_by_yield();
         }
         for (rank, job) in &mut self.queue {
-            let (job, draw) = (&self.region.jobs[*job], self.rng.random::<f64>());
+            let job = &self.region.jobs[*job];
+            let draw = self.rng.random::<f64>();
             *rank = match order {
                 0 => draw,
-                1 => -(job.position - centre).norm() / job.prize,
-                2 => job.prize * draw,
-                _ => job.prize * (1.0 + NOISE * draw),
+                1 => -(job.position - centre).norm() / job.best_pay,
+                2 => job.best_pay * draw,
+                _ => job.best_pay * (1.0 + NOISE * draw),
             };
         }
     }
 
-    /// By what each would gain for the distance that it adds. Those that fit nowhere are dropped.
+    /// Ranks the jobs by what each would gain for the distance that it adds, and drops those that fit nowhere.
     fn rank_by_yield(&mut self) {
         let usual = self.routes.score().length / self.routes.stops().max(1) as f64;
         let floor = usual * self.rng.random::<f64>() + f64::MIN_POSITIVE;
         self.queue.retain_mut(|(rank, job)| {
             let best = (self.routes.steps < self.budget)
-                .then(|| self.routes.best_insertion(&self.region, *job, self.toll, || false))
+                .then(|| {
+                    self.routes.best_insertion(&self.region, *job, self.distance_price, || false)
+                })
                 .flatten();
             let per_distance =
                 best.map_or(0.0, |it| it.gain.max(0.0) / (it.opening.detour.max(0.0) + floor));
@@ -268,7 +280,7 @@ impl Search {
     fn place(&mut self, job: usize, loss: f64) -> bool {
         let best = self
             .routes
-            .best_insertion(&self.region, job, self.toll, || self.rng.random_bool(BLINK));
+            .best_insertion(&self.region, job, self.distance_price, || self.rng.random_bool(SKIP));
         best.is_some_and(|it| it.gain > -loss && self.routes.insert(&self.region, job, it, loss))
     }
 }
