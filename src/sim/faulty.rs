@@ -8,7 +8,7 @@ use gcaa_core::mission::{AgentNo, Faults, Mission, OutageKind};
 use gcaa_core::protocol::{Packet, Transmit};
 
 use super::{Radio, Tap};
-use crate::world::World;
+use crate::world::{Simulator, World};
 
 pub(super) struct FaultyNetwork {
     faults: Faults,
@@ -55,7 +55,7 @@ impl FaultyNetwork {
         self.faults = Faults::default();
     }
 
-    pub fn play_step(&mut self, world: &mut World, agents: &mut [Option<Agent>], tap: Tap) {
+    pub fn play_step(&mut self, world: &mut Simulator, agents: &mut [Option<Agent>], tap: Tap) {
         let start = world.time();
         self.is_down.fill(false);
         for outage in self.faults.outages.iter().filter(|outage| outage.covers(start)) {
@@ -107,7 +107,14 @@ impl FaultyNetwork {
         }
     }
 
-    fn collect(&mut self, no: AgentNo, agent: &mut Agent, world: &mut World, now: f64, tap: Tap) {
+    fn collect(
+        &mut self,
+        no: AgentNo,
+        agent: &mut Agent,
+        world: &mut Simulator,
+        now: f64,
+        tap: Tap,
+    ) {
         while let Some(Transmit { to, packet }) = agent.poll_transmit() {
             tap(no, &to, &packet);
             for &receiver in to.iter() {

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 use crate::faulty::FaultyNetwork;
 use crate::size::check_simulation;
-use crate::world::{PARALLEL_CHUNK, World};
+use crate::world::{PARALLEL_CHUNK, Simulator, World};
 
 /// Agents that may be searching are worth handing to another core in smaller numbers.
 const SEARCHING_CHUNK: usize = 4;
@@ -36,7 +36,7 @@ impl Simulate for Scenario {
 pub type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Packet);
 
 pub struct Simulation {
-    pub world: World,
+    pub world: Simulator,
     /// None while an agent is crashed.
     pub agents: Vec<Option<Agent>>,
     /// None if messages arrive at once and without fail, as in lockstep.
@@ -56,7 +56,7 @@ impl Simulation {
         let network = mission.faults.needs_clock().then(|| FaultyNetwork::new(&mission));
         let pace = if network.is_some() { Pace::RealTime { speed: 1.0 } } else { Pace::Lockstep };
         let fleet = 0..mission.agents.len();
-        let mut world = World::new(mission, strategy, pace);
+        let mut world = Simulator::new(mission, strategy, pace);
         let agents = fleet.map(|no| Some(Agent::new(world.handle_join(no)))).collect();
         Self { world, agents, network }
     }

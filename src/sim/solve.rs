@@ -14,7 +14,7 @@ use gcaa_scenario::{Matrix, Scenario};
 use rayon::prelude::*;
 
 use super::{Simulation, size};
-use crate::world::{PARALLEL_CHUNK, World, cost_and_pay};
+use crate::world::{PARALLEL_CHUNK, Simulator, World, cost_and_pay};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
 const FOR_OFFER: f64 = 64.0;
@@ -30,7 +30,7 @@ impl Solve for Scenario {
         let mission = &self.mission;
         check_fleet(mission.agents.len(), strategy, solver)?;
         size::check_links(mission)?;
-        let world = World::new(Arc::clone(mission), strategy, Pace::Lockstep);
+        let world = Simulator::new(Arc::clone(mission), strategy, Pace::Lockstep);
         let index = Arc::clone(world.live_tasks());
         let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
         let outcome = (solver.solve)(problem, &mission.auction.trade);
@@ -60,7 +60,7 @@ fn plan_routes(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Er
 }
 
 /// What flying the courses unchanged would bring, with every leg planned.
-fn outcome_of(mut world: World, courses: Vec<Course>, rounds: u32) -> Allocation {
+fn outcome_of(mut world: Simulator, courses: Vec<Course>, rounds: u32) -> Allocation {
     let (mission, index) = (Arc::clone(world.mission()), Arc::clone(world.live_tasks()));
     let rules = mission.rules();
     for (no, mut course) in courses.into_iter().enumerate() {

@@ -16,7 +16,7 @@ use gcaa_core::allocation::Allocation;
 use gcaa_core::mission::Mission;
 use gcaa_scenario::Scenario;
 use gcaa_sim::Simulation;
-use gcaa_sim::world::{Snapshot, World, wire};
+use gcaa_sim::world::{Simulator, Snapshot, wire};
 use mcap::records::MessageHeader;
 use panels::{Panels, Picture};
 use prost::Message;
@@ -150,7 +150,7 @@ fn write_options() -> mcap::WriteOptions {
 pub(crate) fn fly(
     mut simulation: Simulation,
     mut recorder: Option<Recorder>,
-    mut visit: impl FnMut(&World),
+    mut visit: impl FnMut(&Simulator),
 ) -> Result<Allocation> {
     while !simulation.world.is_over() {
         simulation.decide(&mut |_, _, _| {});

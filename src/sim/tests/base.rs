@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::{
     ROUTE_PLANNERS, STRATEGIES, Simulation, agent, drone, errand, errands, every_way, outcome, with,
 };
+use crate::world::World;
 
 /// The base is at the origin, and everyone is heard at 100.
 fn based(agents: Value, tasks: Value) -> Value {

@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::{STRATEGIES, Simulation, agent, outcome, task, with};
 use crate::Simulate;
+use crate::world::World;
 
 fn flown(text: &str) -> impl Iterator<Item = Allocation> {
     let scenario: Scenario = text.parse().unwrap();

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use super::scenario;
-use crate::world::World;
+use crate::world::{Simulator, World};
 
 /// A vehicle with limits and one task, at any scale, and often near the edge of what can be flown.
 fn journey() -> impl Strategy<Value = Scenario> {
@@ -90,7 +90,7 @@ proptest! {
     fn the_world_pays_for_a_planned_stop_and_charges_what_was_bid(scenario in journey()) {
         let Some(stop) = planned(&scenario) else { return Err(TestCaseError::reject("out of reach")) };
         let offer = with_planner(&scenario, |planner| planner.offer(&scenario.mission.tasks[0])).unwrap();
-        let mut world = World::new(scenario.mission.clone(), scenario.strategy, Pace::Lockstep);
+        let mut world = Simulator::new(scenario.mission.clone(), scenario.strategy, Pace::Lockstep);
         let course = Course::new([stop].into(), 0.0);
         while !world.is_over() {
             world.handle_command(0, Command::new(world.tick(), course.clone()));

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::{STRATEGIES, Simulation, agent, outcome, task, with};
+use crate::world::World;
 
 impl Simulation {
     fn add(&mut self, entries: impl IntoIterator<Item = Value>) {

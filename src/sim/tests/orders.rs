@@ -8,7 +8,7 @@ use gcaa_core::mission::{AgentNo, State, Vec3};
 use serde_json::{Value, json};
 
 use super::{Simulation, agent, drone, errand, errands, every_way, outcome, route, task, with};
-use crate::world::OrderError;
+use crate::world::{OrderError, World};
 
 impl Simulation {
     fn order(&mut self, kind: OrderKind, named: &[AgentNo]) {

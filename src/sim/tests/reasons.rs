@@ -10,14 +10,14 @@ use serde_json::{Value, json};
 
 use super::{STRATEGIES, Simulation, agent, task, with};
 use crate::Simulate;
-use crate::world::World;
+use crate::world::Simulator;
 
-fn routes(world: &World) -> Vec<Vec<TaskNo>> {
+fn routes(world: &Simulator) -> Vec<Vec<TaskNo>> {
     world.vehicles().iter().map(|vehicle| vehicle.tasks().collect()).collect()
 }
 
 /// Holds a reason that is new to what each agent is doing now, and did a step `before`.
-fn check(reason: &Reason, task: &Task, world: &World, before: &[Vec<TaskNo>]) {
+fn check(reason: &Reason, task: &Task, world: &Simulator, before: &[Vec<TaskNo>]) {
     let (mission, now, routes, result) =
         (world.mission(), figure(world.time()), routes(world), world.allocation());
     let (rules, says) = (mission.rules(), |words: String| reason.text.contains(&words));

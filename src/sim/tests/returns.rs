@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{ROUTE_PLANNERS, STRATEGIES, Simulation, drone, errand, errands, route, with};
 use crate::Solve;
 use crate::tests::scenario;
-use crate::world::impossibilities;
+use crate::world::{World, impossibilities};
 
 fn flown(mission: Value) -> impl Iterator<Item = Allocation> {
     let strategies = STRATEGIES.into_iter().chain(ROUTE_PLANNERS);

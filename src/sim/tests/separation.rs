@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::zones::{assert_no_breach, block};
 use super::{Simulation, drone, errand, with};
 use crate::tests::scenario;
-use crate::world::clearance_warnings;
+use crate::world::{World, clearance_warnings};
 
 const EVERY_STRATEGY: [&str; 4] = ["gcaa", "trade", "tour", "cbba"];
 

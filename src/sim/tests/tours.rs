@@ -8,6 +8,7 @@ use gcaa_testing::assert_near;
 use serde_json::{Value, json};
 
 use super::{ROUTE_PLANNERS, Simulation, drone, errand, errands, outcome, route, with};
+use crate::world::World;
 use crate::{Simulate, Solve};
 
 fn toured(text: &str) -> Allocation {

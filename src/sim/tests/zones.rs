@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::{Simulation, drone, errand, errands, every_way, outcome, with};
 use crate::tests::scenario;
-use crate::world::ZoneError;
+use crate::world::{World, ZoneError};
 use crate::{Simulate, Solve};
 
 pub(super) fn block(id: &str, [left, bottom]: [f64; 2], [right, top]: [f64; 2]) -> Value {

@@ -48,12 +48,12 @@ impl Positions {
     }
 }
 
-pub fn links_at_start(mission: &Mission) -> Links {
+pub(crate) fn links_at_start(mission: &Mission) -> Links {
     starts(mission).links(mission.world.range)
 }
 
-/// From a sample, since listing every link may be what does not fit.
-pub fn mean_degree_at_start(mission: &Mission) -> f64 {
+/// This is estimated from a sample, since listing every link may be what does not fit.
+pub(crate) fn mean_degree_at_start(mission: &Mission) -> f64 {
     let Some(range) = mission.world.range else { return (mission.agents.len() - 1) as f64 };
     let Positions { points, tree } = starts(mission);
     let sample = points.iter().step_by(points.len().div_ceil(SAMPLED));

@@ -1,13 +1,13 @@
 //! Judging from the true paths, between steps too, how close the vehicles came and which zones they entered.
 
 use gcaa_core::airspace::{Airspace, Zone, distance_to_segment, last_share};
-use gcaa_core::mission::{AgentNo, State, Vec3, reached};
+use gcaa_core::mission::{AgentNo, Mission, State, Vec3, reached};
 use gcaa_core::motion::Piece;
 use gcaa_core::safety::{Breach, Safety};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::World;
+use super::ledger::Ledger;
 
 /// Each stretch of a path that bends is judged as this many straight ones.
 const CHORDS: u32 = 8;
@@ -24,36 +24,35 @@ struct Path {
     points: Vec<(f64, Vec3)>,
 }
 
-impl World {
-    pub(super) fn is_refereed(&self) -> bool {
-        self.mission.world.separation.is_some() || self.zoning.has_had_any()
-    }
+pub(super) fn is_needed(mission: &Mission, ledger: &Ledger) -> bool {
+    mission.world.separation.is_some() || ledger.zones.has_had_any()
+}
 
-    /// A vehicle with no track is not judged.
-    pub(super) fn referee(&mut self, tracks: &[Track]) {
-        let paths = tracks.iter().enumerate().filter(|(_, track)| !track.is_empty());
-        let paths = Vec::from_iter(paths.map(|(agent, track)| Path::along(agent, track)));
-        let (id, safety) =
-            (|no: AgentNo| self.mission.agents[no].id.clone(), &mut self.header.safety);
-        let separation = self.mission.world.separation.unwrap_or(0.0) * (1.0 - ROUNDING);
-        for (first, second) in near_pairs(&paths, separation, safety) {
-            let (approach, breach) = first.approach(second, separation);
-            safety.closest_approach =
-                Some(safety.closest_approach.map_or(approach, |it| it.min(approach)));
-            let agents = || vec![id(first.agent), id(second.agent)];
-            breach
-                .into_iter()
-                .for_each(|breach| safety.note(Breach { agents: agents(), ..breach }));
+/// Enters the breaches of one step in the ledger. A vehicle with an empty track is not judged.
+pub(super) fn judge(mission: &Mission, ledger: &mut Ledger, tracks: &[Track]) {
+    let paths = tracks.iter().enumerate().filter(|(_, track)| !track.is_empty());
+    let paths = Vec::from_iter(paths.map(|(agent, track)| Path::along(agent, track)));
+    let id = |no: AgentNo| mission.agents[no].id.clone();
+    let safety = &mut ledger.header.safety;
+    let separation = mission.world.separation.unwrap_or(0.0) * (1.0 - ROUNDING);
+    for (first, second) in near_pairs(&paths, separation, safety) {
+        let (approach, breach) = first.approach(second, separation);
+        safety.closest_approach =
+            Some(safety.closest_approach.map_or(approach, |it| it.min(approach)));
+        if let Some(breach) = breach {
+            safety.note(Breach { agents: vec![id(first.agent), id(second.agent)], ..breach });
         }
-        for path in paths.iter().filter(|_| !self.zoning.airspace.is_open()) {
-            for breach in path.trespasses(&self.zoning.airspace) {
+    }
+    if !ledger.zones.airspace.is_open() {
+        for path in &paths {
+            for breach in path.zone_breaches(&ledger.zones.airspace) {
                 safety.note(Breach { agents: vec![id(path.agent)], ..breach });
             }
         }
     }
 }
 
-/// Those that might be nearer than the separation, or than any two have yet been.
+/// The pairs that might be nearer than the separation, or than any two have yet been.
 fn near_pairs<'a>(
     paths: &'a [Path],
     separation: f64,
@@ -96,10 +95,8 @@ impl Path {
         let mut points = vec![(track[0].0, track[0].1.position)];
         for pair in track.windows(2).filter(|pair| !reached(pair[0].0, pair[1].0)) {
             let [(start, from), (end, to)] = [pair[0], pair[1]];
-            let (piece, chords) = (
-                Piece::cubic(from, to, start, end),
-                if from.velocity == to.velocity { 1 } else { CHORDS },
-            );
+            let piece = Piece::cubic(from, to, start, end);
+            let chords = if from.velocity == to.velocity { 1 } else { CHORDS };
             let times = (1..chords)
                 .map(|chord| start + (end - start) * f64::from(chord) / f64::from(chords));
             points.extend(
@@ -144,8 +141,8 @@ impl Path {
         (least, breach)
     }
 
-    /// One for each stretch of it in each zone.
-    fn trespasses(&self, airspace: &Airspace) -> Vec<Breach> {
+    /// Returns a breach for each stretch of the path in each zone.
+    fn zone_breaches(&self, airspace: &Airspace) -> Vec<Breach> {
         let (first, last) = (self.points[0].1, self.points[self.points.len() - 1].1);
         let bulge = self
             .points

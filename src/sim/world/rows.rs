@@ -13,8 +13,8 @@ use gcaa_core::proto::{self, Malformed};
 use gcaa_core::vehicle_report::VehicleReport;
 use serde::{Deserialize, Serialize};
 
-use super::ledger::Life;
-use super::{TaskRecord, Vehicle, ZoneRecord};
+use super::ledger::{OrderRecord, TaskRecord, TaskStage, ZoneRecord};
+use super::{Vehicle, legacy};
 
 #[derive(Serialize, Deserialize)]
 pub struct VehicleRow {
@@ -35,7 +35,7 @@ pub struct VehicleRow {
     order: Option<Order>,
     #[serde(default)]
     answer: Answer,
-    /// In its wire form.
+    /// This is stored in its wire form.
     #[serde(default)]
     report: Option<proto::Report>,
 }
@@ -52,7 +52,7 @@ struct Course {
     is_passive: bool,
     bid: f64,
     plan: Option<Plan>,
-    /// In its wire form, which only grows.
+    /// This is stored in its wire form, which only grows.
     #[serde(default)]
     route: Vec<proto::Stop>,
     #[serde(default)]
@@ -89,9 +89,10 @@ struct Turn {
     rate: f64,
 }
 
-impl From<&Vehicle> for VehicleRow {
-    fn from(vehicle: &Vehicle) -> Self {
-        let (State { position, velocity }, course) = (vehicle.state, &vehicle.course);
+impl VehicleRow {
+    pub(super) fn new(vehicle: &Vehicle, orders: &OrderRecord) -> Self {
+        let State { position, velocity } = vehicle.state;
+        let course = &vehicle.course;
         let plan = course.plan.map(|motion::Plan { start, acceleration, jerk, arrival, turn }| {
             let turn =
                 turn.map(|motion::Turn { centre, radius, rate }| Turn { centre, radius, rate });
@@ -123,69 +124,52 @@ impl From<&Vehicle> for VehicleRow {
             cost: vehicle.cost,
             cost_weight: vehicle.cost_weight,
             home_at: vehicle.home_at,
-            order: vehicle.order,
-            answer: vehicle.answer.clone(),
+            order: orders.latest,
+            answer: orders.answer.clone(),
             report: vehicle.report.as_ref().map(Into::into),
         }
     }
-}
 
-impl TryFrom<VehicleRow> for Vehicle {
-    type Error = Malformed;
-
-    fn try_from(row: VehicleRow) -> Result<Self, Malformed> {
-        let Course {
-            task,
-            is_passive,
-            bid,
-            plan,
-            route,
-            correction,
-            home,
-            home_cost_weight,
-            home_pace,
-            duty,
-            detour,
-            evasion,
-            place,
-        } = row.course;
-        let plan = plan.map(|Plan { start, acceleration, jerk, arrival, turn }| {
+    pub(super) fn read(self) -> Result<(Vehicle, OrderRecord), Malformed> {
+        let stored = self.course;
+        let plan = stored.plan.map(|Plan { start, acceleration, jerk, arrival, turn }| {
             let turn =
                 turn.map(|Turn { centre, radius, rate }| motion::Turn { centre, radius, rate });
             motion::Plan { start, acceleration, jerk, arrival, turn }
         });
         let mut course = motion::Course {
-            is_passive,
-            bid,
-            correction,
-            duty,
-            ..motion::Course::of_plan(task, plan)
+            is_passive: stored.is_passive,
+            bid: stored.bid,
+            correction: stored.correction,
+            duty: stored.duty,
+            ..motion::Course::of_plan(stored.task, plan)
         };
-        course.home = home.map(Stop::try_from).transpose()?;
-        course.detour = detour.map(Stop::try_from).transpose()?;
-        course.evasion = evasion.map(Stop::try_from).transpose()?;
-        course.place = place.map(TryInto::try_into).transpose()?;
-        course.home_terms = HomeTerms { cost_weight: home_cost_weight, pace: home_pace };
-        if !route.is_empty() {
-            course.route = route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
+        course.home = stored.home.map(Stop::try_from).transpose()?;
+        course.detour = stored.detour.map(Stop::try_from).transpose()?;
+        course.evasion = stored.evasion.map(Stop::try_from).transpose()?;
+        course.place = stored.place.map(TryInto::try_into).transpose()?;
+        course.home_terms =
+            HomeTerms { cost_weight: stored.home_cost_weight, pace: stored.home_pace };
+        if !stored.route.is_empty() {
+            course.route =
+                stored.route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
         }
-        Ok(Self {
-            state: State { position: row.state.position, velocity: row.state.velocity },
+        let vehicle = Vehicle {
+            state: State { position: self.state.position, velocity: self.state.velocity },
             course,
-            heard_at: row.heard_at,
-            is_lost: row.is_lost,
-            incarnation: row.incarnation,
-            is_finished: row.is_finished,
-            last_completed: row.last_completed,
-            visit: Visit::at_work(row.loop_ends),
-            cost: row.cost,
-            cost_weight: row.cost_weight,
-            home_at: row.home_at,
+            heard_at: self.heard_at,
+            is_lost: self.is_lost,
+            incarnation: self.incarnation,
+            is_finished: self.is_finished,
+            last_completed: self.last_completed,
+            visit: Visit::at_work(self.loop_ends),
+            cost: self.cost,
+            cost_weight: self.cost_weight,
+            home_at: self.home_at,
             given_up_at: None,
-            order: row.order,
-            answer: row.answer,
-            report: row.report.map(|it| VehicleReport::decode(it, MAX_AGENTS)).transpose()?,
-        })
+            report: self.report.map(|it| VehicleReport::decode(it, MAX_AGENTS)).transpose()?,
+        };
+        Ok((vehicle, OrderRecord { latest: self.order, answer: self.answer }))
     }
 }
 
@@ -193,7 +177,8 @@ impl TryFrom<VehicleRow> for Vehicle {
 pub struct TaskRow {
     task: Task,
     request: Option<String>,
-    life: Life,
+    #[serde(rename = "life")]
+    stage: TaskStage,
     done_by: Vec<(AgentNo, f64)>,
     /// When each of those ended its work.
     #[serde(default)]
@@ -282,32 +267,30 @@ enum Timing {
 }
 
 impl From<TaskRecord> for TaskRow {
-    fn from(TaskRecord { task, request, life, reason }: TaskRecord) -> Self {
+    fn from(TaskRecord { task, request, stage, reason }: TaskRecord) -> Self {
         let (done_by, done_at) =
             task.done_by.iter().map(|it| ((it.agent, it.success), it.end)).unzip();
-        Self { task: Arc::unwrap_or_clone(task).into(), request, life, done_by, done_at, reason }
+        Self { task: Arc::unwrap_or_clone(task).into(), request, stage, done_by, done_at, reason }
     }
 }
 
 impl From<TaskRow> for TaskRecord {
-    fn from(TaskRow { task, request, life, done_by, done_at, reason }: TaskRow) -> Self {
-        // The first release kept no times, but it closed a "by" task in the step in which it was done.
-        let guess =
-            if matches!(task.timing, Timing::At) { task.deadline } else { task.commit_time };
-        let ends = done_at.into_iter().chain(std::iter::repeat(guess));
+    fn from(TaskRow { task, request, stage, done_by, done_at, reason }: TaskRow) -> Self {
+        let task = mission::Task::from(task);
+        let ends = done_at.into_iter().chain(std::iter::repeat(legacy::completion_time(&task)));
         let done_by = done_by.into_iter().zip(ends).map(|((agent, success), end)| Completion {
             agent,
             success,
             end,
         });
-        let task = mission::Task { done_by: done_by.collect(), ..task.into() };
-        Self { task: Arc::new(task), request, life, reason }
+        let task = mission::Task { done_by: done_by.collect(), ..task };
+        Self { task: Arc::new(task), request, stage, reason }
     }
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct ZoneRow {
-    /// In its wire form.
+    /// This is stored in its wire form.
     zone: proto::Zone,
     is_removed: bool,
 }

@@ -1,36 +1,42 @@
 //! Everything about a world that outlives its process.
 
+use gcaa_core::airspace::ZoneNo;
 use gcaa_core::mission::{Mission, TaskNo};
+use gcaa_core::proto::Malformed;
 use gcaa_core::safety::Safety;
-use serde::{Deserialize, Serialize};
 
-use super::{TaskRecord, Vehicle, World, ZoneRecord};
+use super::ledger::{Header, OrderRecord, TaskRecord, ZoneRecord};
+use super::{TaskRow, Vehicle, VehicleRow, WorldState, ZoneRow};
 
 pub struct Saved {
     pub header: Header,
-    pub vehicles: Vec<Vehicle>,
-    pub tasks: Vec<TaskRecord>,
-    pub zones: Vec<ZoneRecord>,
+    pub(super) vehicles: Vec<Vehicle>,
+    pub(super) orders: Vec<OrderRecord>,
+    pub(super) tasks: Vec<TaskRecord>,
+    pub(super) zones: Vec<ZoneRecord>,
 }
 
-/// It is stored as it stands, so its keys never change.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Header {
-    pub tick: u64,
-    pub time: f64,
-    pub range: Option<f64>,
-    pub next_task: TaskNo,
-    /// The reward of the tasks that are over.
-    pub banked: f64,
-    pub is_over: bool,
-    /// In the field, the clock has started.
-    #[serde(default)]
-    pub is_launched: bool,
-    #[serde(default)]
-    pub safety: Safety,
+/// What a store must write to catch up with the world.
+pub struct ChangedRows {
+    /// A task that has been forgotten has no row.
+    pub tasks: Vec<(TaskNo, Option<TaskRow>)>,
+    pub zones: Vec<(ZoneNo, ZoneRow)>,
 }
 
 impl Saved {
+    pub fn from_rows(
+        header: Header,
+        vehicles: Vec<VehicleRow>,
+        tasks: Vec<TaskRow>,
+        zones: Vec<ZoneRow>,
+    ) -> Result<Self, Malformed> {
+        let (vehicles, orders) =
+            vehicles.into_iter().map(VehicleRow::read).collect::<Result<_, _>>()?;
+        let tasks = tasks.into_iter().map(Into::into).collect();
+        let zones = zones.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+        Ok(Self { header, vehicles, orders, tasks, zones })
+    }
+
     pub(super) fn at_start(mission: &Mission) -> Self {
         Self {
             header: Header {
@@ -44,19 +50,26 @@ impl Saved {
                 safety: Safety::default(),
             },
             zones: Vec::new(),
+            orders: vec![OrderRecord::default(); mission.agents.len()],
             vehicles: mission.agents.iter().map(|agent| Vehicle::new(agent.start)).collect(),
             tasks: mission.tasks.iter().map(|task| TaskRecord::new(task.clone(), None)).collect(),
         }
     }
 }
 
-impl World {
-    pub fn header(&self) -> &Header {
-        &self.header
+impl WorldState {
+    pub fn vehicle_rows(&self) -> Vec<VehicleRow> {
+        let fleet = self.vehicles.iter().zip(&self.ledger.orders);
+        fleet.map(|(vehicle, orders)| VehicleRow::new(vehicle, orders)).collect()
     }
 
-    /// The tasks that have changed since the last call, each with its record unless it is forgotten.
-    pub fn take_changed_tasks(&mut self) -> Vec<(TaskNo, Option<TaskRecord>)> {
-        self.ledger.take_changed()
+    /// The tasks and zones that have changed since the last call.
+    pub fn take_changed_rows(&mut self) -> ChangedRows {
+        let zones = self.ledger.zones.take_changed();
+        let tasks = self.ledger.take_changed();
+        ChangedRows {
+            tasks: tasks.map(|(no, record)| (no, record.cloned().map(Into::into))).collect(),
+            zones: zones.iter().map(|record| (record.zone.no, record.into())).collect(),
+        }
     }
 }

@@ -12,8 +12,8 @@ use gcaa_core::allocation::{
 use gcaa_core::mission::{AgentNo, Completion, Duty, Links, Task, Vec3, reached};
 use gcaa_core::motion::{Control, Plan, Stop, Trajectory};
 
-use super::ledger::Life;
-use super::{TaskRecord, Vehicle, World};
+use super::ledger::{TaskRecord, TaskStage};
+use super::{Vehicle, WorldState, diagnostics, referee};
 
 /// Everything that can be drawn.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,7 +27,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// Each link once, the lower number first. None if everyone hears everyone.
+    /// Lists each link once, the lower number first. There is no list if everyone hears everyone.
     pub fn link_pairs(&self) -> Option<Vec<[AgentNo; 2]>> {
         let Links::Between(lists) = &self.links else { return None };
         let pairs = lists
@@ -86,11 +86,11 @@ impl Snapshot {
     }
 }
 
-impl World {
+impl WorldState {
     pub fn snapshot(&self) -> Snapshot {
         let plans = self.vehicles.iter().map(|vehicle| {
             let is_flying = vehicle.held().is_some()
-                || vehicle.way_home(self.header.time).is_some()
+                || vehicle.way_home(self.time()).is_some()
                 || (vehicle.course.detour.is_some() || vehicle.course.evasion.is_some())
                     && !vehicle.is_lost;
             vehicle.course.plan.filter(|_| is_flying)
@@ -108,15 +108,15 @@ impl World {
     }
 
     pub fn allocation(&self) -> Allocation {
-        let now = self.header.time;
+        let now = self.time();
         let holders = self.holders();
         let to_spend =
             self.vehicles.iter().fold(0.0, |sum, vehicle| sum + self.left_to_spend(vehicle));
         let holders_of =
             |record: &TaskRecord| holders.get(&record.task.no).map_or(&[][..], Vec::as_slice);
 
-        let (mut earned, mut reward) = (self.header.banked, self.header.banked);
-        for record in self.ledger.records().filter(|record| record.life == Life::Live) {
+        let (mut earned, mut reward) = (self.header().banked, self.header().banked);
+        for record in self.ledger.records().filter(|record| record.stage == TaskStage::Live) {
             let success = |&no: &AgentNo| self.mission.agents[no].success.of(record.task.no);
             earned += record.task.reward_with([]);
             reward += record.task.reward_with(holders_of(record).iter().map(success));
@@ -134,16 +134,19 @@ impl World {
         result.utility = reward - (spent + to_spend);
         result.reward = reward;
         result.cost = spent + to_spend;
-        result.safety = self.is_refereed().then(|| self.header.safety.clone());
+        result.safety =
+            referee::is_needed(&self.mission, &self.ledger).then(|| self.header().safety.clone());
         result.progress = Some(Progress {
-            phase: match self.header.is_over {
-                true => Phase::Finished,
-                false if self.awaits_launch() => Phase::Waiting,
-                false => Phase::Running,
+            phase: if self.is_over() {
+                Phase::Finished
+            } else if self.awaits_launch() {
+                Phase::Waiting
+            } else {
+                Phase::Running
             },
             time: now,
             end_time: self.end_time(),
-            range: self.header.range,
+            range: self.header().range,
             earned,
             spent,
             missing: missing.map(|agent| agent.id.clone()).collect(),
@@ -154,12 +157,12 @@ impl World {
             .records()
             .map(|record| self.task_allocation(record, holders_of(record)))
             .collect();
-        result.warnings = self.warnings();
+        result.warnings = diagnostics::warnings(self);
         result
     }
 
     fn left_to_spend(&self, vehicle: &Vehicle) -> f64 {
-        let (now, mut cost, mut cost_weight) = (self.header.time, 0.0, vehicle.cost_weight);
+        let (now, mut cost, mut cost_weight) = (self.time(), 0.0, vehicle.cost_weight);
         for (stop, task) in self.stops_ahead(vehicle) {
             (cost, cost_weight) = (cost + stop.cost_from(now, task), task.cost_weight);
         }
@@ -173,7 +176,7 @@ impl World {
         vehicle
             .stops()
             .iter()
-            .filter_map(|stop| Some((stop, &**self.ledger.flown().served_by(stop)?)))
+            .filter_map(|stop| Some((stop, &**self.ledger.flyable().served_by(stop)?)))
     }
 
     /// Each agent's work on the tasks that the world remembers, in order.
@@ -190,8 +193,8 @@ impl World {
 
     fn agent_allocation(&self, no: AgentNo, mut route: Vec<RouteStop>) -> AgentAllocation {
         let vehicle @ Vehicle { state, course, .. } = &self.vehicles[no];
-        let held = vehicle.held().and_then(|task| self.ledger.flown().get(task));
-        let way_home = vehicle.way_home(self.header.time);
+        let held = vehicle.held().and_then(|task| self.ledger.flyable().get(task));
+        let way_home = vehicle.way_home(self.time());
         let aircraft = vehicle.report.as_ref().map(|report| &report.aircraft);
 
         route.extend(
@@ -212,7 +215,7 @@ impl World {
         agent.position = Some(state.position.into());
         agent.velocity = Some(state.velocity.into());
         agent.geodetic = self.mission.world.origin.map(|origin| origin.globalize(state.position));
-        agent.order = vehicle.order_status();
+        agent.order = self.ledger.orders[no].status();
         agent.vehicle = aircraft.cloned();
         agent
     }
@@ -220,7 +223,7 @@ impl World {
     fn task_allocation(&self, record: &TaskRecord, holders: &[AgentNo]) -> TaskAllocation {
         let task = &record.task;
         // An agent may not have heard that it is over.
-        let holders = if record.life == Life::Live { holders } else { &[] };
+        let holders = if record.stage == TaskStage::Live { holders } else { &[] };
         let mut coalition: Vec<_> =
             task.done_by.iter().map(|done| done.agent).chain(holders.iter().copied()).collect();
         coalition.sort_unstable();
@@ -229,16 +232,16 @@ impl World {
                 .iter()
                 .map(|&no| &self.vehicles[no].course)
                 .any(|course| course.is_passive && course.task() == Some(task.no));
-        let status = match record.life {
-            Life::Live if is_committed => TaskStatus::Committed,
-            Life::Live if !holders.is_empty() => TaskStatus::Assigned,
-            Life::Live | Life::Scheduled => TaskStatus::Open,
-            Life::Completed => TaskStatus::Completed,
-            Life::Expired => TaskStatus::Expired,
-            Life::Cancelled => TaskStatus::Cancelled,
+        let status = match record.stage {
+            TaskStage::Live if is_committed => TaskStatus::Committed,
+            TaskStage::Live if !holders.is_empty() => TaskStatus::Assigned,
+            TaskStage::Live | TaskStage::Scheduled => TaskStatus::Open,
+            TaskStage::Completed => TaskStatus::Completed,
+            TaskStage::Expired => TaskStatus::Expired,
+            TaskStage::Cancelled => TaskStatus::Cancelled,
         };
-        let reason = match (record.life, status) {
-            (Life::Scheduled, _) => Some(Reason {
+        let reason = match (record.stage, status) {
+            (TaskStage::Scheduled, _) => Some(Reason {
                 kind: ReasonKind::NotYetAppeared,
                 text: format!("it appears at {} s", figure(task.appears_at)),
             }),

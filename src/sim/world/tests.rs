@@ -9,23 +9,23 @@ use gcaa_testing::{assert_near, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::{TaskError, World};
+use super::{Simulator, TaskError, World};
 use crate::tests::scenario;
 
-fn world(json: Value) -> World {
-    World::new(
+fn world(json: Value) -> Simulator {
+    Simulator::new(
         scenario(json).mission,
         gcaa_core::strategy::Strategy::Gcaa,
         Pace::RealTime { speed: 1.0 },
     )
 }
 
-fn steer(world: &mut World, plan: Plan) {
+fn steer(world: &mut Simulator, plan: Plan) {
     let course = Course::of_plan(Some(0), Some(plan));
     world.handle_command(0, Command::new(world.tick(), course));
 }
 
-fn right_plan(world: &World) -> Plan {
+fn right_plan(world: &Simulator) -> Plan {
     let mission = world.mission();
     let rules = mission.rules();
     let planner = Planner::new(&mission.agents[0], &rules, mission.agents[0].start, 0.0);
@@ -34,7 +34,7 @@ fn right_plan(world: &World) -> Plan {
 
 /// Flies to the end, with the agent saying `plan(time)` at each step, or nothing.
 fn flown(
-    mut world: World,
+    mut world: Simulator,
     plan: impl Fn(f64) -> Option<Plan>,
 ) -> gcaa_core::allocation::Allocation {
     while !world.is_over() {
@@ -44,7 +44,7 @@ fn flown(
     world.allocation()
 }
 
-fn loop_mission(step: f64) -> World {
+fn loop_mission(step: f64) -> Simulator {
     world(json!({
         "world": { "step": step },
         "agents": [{ "id": "a", "position": [0, 0, 0.2], "velocity": [0.1, 0] }],
@@ -154,7 +154,7 @@ proptest! {
     }
 }
 
-fn command(world: &mut World, course: &Course) {
+fn command(world: &mut Simulator, course: &Course) {
     let (tick, course) = (world.tick(), course.clone());
     world.handle_command(0, Command::new(tick, course));
 }
@@ -209,11 +209,10 @@ fn a_vehicle_that_is_a_moment_early_or_briefly_off_its_loop_is_paid() {
     assert_eq!([8.5, 9.2, 10.0, 10.5].map(passing), [0.0, 1.0, 1.0, 0.0]);
 
     let straying = |steps: u64| {
-        let mut world = loop_mission(0.01);
+        let world = loop_mission(0.01);
         let (plan, task) = (right_plan(&world), Arc::clone(&world.mission().tasks[0]));
         let stop = &Course::of_plan(Some(0), Some(plan)).route[0].clone();
-        let (leg, mut visit) =
-            (plan.trajectory(world.vehicles.remove(0).state, 0.0), Visit::default());
+        let (leg, mut visit) = (plan.trajectory(world.vehicles[0].state, 0.0), Visit::default());
         (616..=937).any(|tick: u64| {
             let now = tick as f64 / 100.0;
             let mut state = leg.at(now.min(plan.end())).unwrap();
@@ -235,11 +234,9 @@ fn a_vehicle_in_mid_cruise_or_ordered_home_is_stored_whole() {
     let vehicles = simulation.world.vehicles();
     assert!(vehicles[0].course.detour.is_some());
     assert!(vehicles.iter().any(|vehicle| vehicle.course.pieces().count() > 2));
-    for vehicle in vehicles {
-        let text = serde_json::to_string(&super::VehicleRow::from(vehicle)).unwrap();
-        let read =
-            super::Vehicle::try_from(serde_json::from_str::<super::VehicleRow>(&text).unwrap())
-                .unwrap();
+    for (vehicle, row) in vehicles.iter().zip(simulation.world.vehicle_rows()) {
+        let text = serde_json::to_string(&row).unwrap();
+        let (read, _) = serde_json::from_str::<super::VehicleRow>(&text).unwrap().read().unwrap();
         assert_eq!(
             (read.state, &read.course, read.cost),
             (vehicle.state, &vehicle.course, vehicle.cost)
@@ -247,12 +244,12 @@ fn a_vehicle_in_mid_cruise_or_ordered_home_is_stored_whole() {
     }
 }
 
-impl World {
+impl Simulator {
     /// A bug for the fault simulation to catch.
     pub fn credit_twice(&mut self) {
         let once = self.ledger.records().find(|record| record.task.done_by.len() == 1);
         if let Some((no, done)) = once.map(|record| (record.task.no, record.task.done_by[0])) {
-            self.ledger.credit(no, done, &mut self.header);
+            self.state_mut().ledger.credit(no, done);
         }
     }
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{AgentAllocation, Allocation};
-use gcaa_core::mission::{Links, State};
-use gcaa_core::motion::{Plan, Trajectory};
-use gcaa_core::proto::{self, Malformed, ensure, present, some_vector, vector};
+use gcaa_core::mission::Links;
+use gcaa_core::motion::Plan;
+use gcaa_core::proto::{self, Malformed, ensure, present, some_vector};
 
-use crate::world::Snapshot;
+use super::{Snapshot, legacy};
 
 pub fn vehicles(snapshot: &Snapshot) -> proto::Vehicles {
     let vehicle = |(no, agent): (usize, &AgentAllocation)| proto::Vehicle {
@@ -24,7 +24,8 @@ pub fn vehicles(snapshot: &Snapshot) -> proto::Vehicles {
 }
 
 pub fn links(snapshot: &Snapshot) -> proto::Links {
-    let (agents, pairs) = (&snapshot.allocation.agents, snapshot.link_pairs());
+    let agents = &snapshot.allocation.agents;
+    let pairs = snapshot.link_pairs();
     let link = |[first, second]: [usize; 2]| proto::Link {
         first: agents[first].id.clone(),
         second: agents[second].id.clone(),
@@ -48,16 +49,7 @@ pub fn snapshot(
     ensure(vehicles.vehicles.len() == fleet, || "its vehicles are not its agents".into())?;
     let motion = |vehicle: &proto::Vehicle| {
         let plan = vehicle.plan.map(Plan::try_from).transpose()?;
-        // The first release recorded only the plan.
-        let trajectory = match plan.filter(|_| vehicle.trajectory.is_empty()) {
-            Some(plan) => {
-                let position = vector("position", vehicle.position)?;
-                let from = State { position, velocity: vector("velocity", vehicle.velocity)? };
-                plan.trajectory(from, allocation.time())
-            }
-            None => Trajectory::from_wire(&vehicle.trajectory)?,
-        };
-        Ok((plan, trajectory))
+        Ok((plan, legacy::trajectory(vehicle, plan, allocation.time())?))
     };
     let (plans, trajectories) =
         vehicles.vehicles.iter().map(motion).collect::<Result<_, Malformed>>()?;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use gcaa_core::Error;
 use gcaa_core::mission::{MAX_TASKS, TaskNo};
 use gcaa_scenario::{TaskContext, TaskEntry, ZoneEntry, Zones, non_negative};
-use gcaa_sim::world::{TaskError, World, ZoneError};
+use gcaa_sim::world::{AnyWorld, TaskError, ZoneError};
 use tonic::Status;
 
 use super::store::Run;
@@ -21,7 +21,7 @@ pub(super) enum Change {
 
 impl Change {
     /// Makes all of the change or none. For each item of it, says whether it was news.
-    pub(super) fn apply(self, world: &mut World, run: &mut Run) -> Result<Vec<bool>, Status> {
+    pub(super) fn apply(self, world: &mut AnyWorld, run: &mut Run) -> Result<Vec<bool>, Status> {
         match self {
             Self::AddTasks(entries) => add_tasks(&entries, world),
             Self::CancelTask(id) => {
@@ -35,15 +35,19 @@ impl Change {
                 tracing::info!(zone = ?id, is_news, "removed a zone");
                 Ok(vec![is_news])
             }
-            Self::SetRange(_) if world.is_in_field() => {
-                Err(Status::failed_precondition("real radios have the range that they have"))
+            Self::SetPaused(true) if matches!(world, AnyWorld::Field(_)) => {
+                Err(Status::failed_precondition(
+                    "real time cannot be paused; `gcaa fleet hold` stops the vehicles",
+                ))
             }
-            Self::SetPaused(true) if world.is_in_field() => Err(Status::failed_precondition(
-                "real time cannot be paused; `gcaa fleet hold` stops the vehicles",
-            )),
             Self::SetRange(range) => {
+                let AnyWorld::Simulated(simulator) = world else {
+                    return Err(Status::failed_precondition(
+                        "real radios have the range that they have",
+                    ));
+                };
                 let range = range.filter(|&range| range != f64::INFINITY);
-                world.set_range(
+                simulator.set_range(
                     range.map(|range| non_negative("range", range)).transpose().map_err(invalid)?,
                 );
                 Ok(vec![true])
@@ -55,7 +59,7 @@ impl Change {
     }
 }
 
-fn add_tasks(entries: &[TaskEntry], world: &mut World) -> Result<Vec<bool>, Status> {
+fn add_tasks(entries: &[TaskEntry], world: &mut AnyWorld) -> Result<Vec<bool>, Status> {
     if !(1..=MAX_TASKS).contains(&entries.len()) {
         return Err(Status::invalid_argument(format!(
             "a request adds from 1 to {MAX_TASKS} tasks, not {}",
@@ -93,7 +97,7 @@ fn add_tasks(entries: &[TaskEntry], world: &mut World) -> Result<Vec<bool>, Stat
     Ok(is_news)
 }
 
-fn add_zones(entries: &[ZoneEntry], world: &mut World) -> Result<Vec<bool>, Status> {
+fn add_zones(entries: &[ZoneEntry], world: &mut AnyWorld) -> Result<Vec<bool>, Status> {
     if entries.is_empty() {
         return Err(Status::invalid_argument("a request adds at least one zone"));
     }

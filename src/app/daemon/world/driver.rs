@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::Result;
 use gcaa_core::allocation::{AgentStatus, Phase, and_more, figure};
 use gcaa_core::protocol::Pace;
-use gcaa_sim::world::{Snapshot, World};
+use gcaa_sim::world::{AnyWorld, Snapshot};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep_until};
 use tonic::Status;
@@ -35,7 +35,7 @@ const LAST_WORDS: Duration = Duration::from_millis(200);
 const WARNING_KEY: usize = 24;
 
 pub(super) struct Parts {
-    pub world: World,
+    pub world: AnyWorld,
     pub run: Run,
     pub store: Option<Store>,
     pub recorder: Option<Recorder>,
@@ -60,7 +60,7 @@ enum Wait {
 }
 
 pub(super) struct Driver {
-    world: World,
+    world: AnyWorld,
     run: Run,
     roster: Roster,
     wait: Wait,
@@ -83,14 +83,14 @@ impl Driver {
             tracing::info!("resuming the mission at {} s", figure(world.time()));
         }
         let until = start_after.map(|wait| started + wait);
-        let wait = Wait::Fleet { until, remind_at: started + FIRST_REMINDER };
+        let wait = match world {
+            AnyWorld::Field(_) => Wait::Clock(started),
+            AnyWorld::Simulated(_) if is_resumed && world.is_over() => Wait::Nothing,
+            AnyWorld::Simulated(_) => Wait::Fleet { until, remind_at: started + FIRST_REMINDER },
+        };
         let mut driver = Self {
             roster: Roster::new(world.mission(), run.id, authority),
-            wait: match is_resumed && world.is_over() {
-                _ if world.is_in_field() => Wait::Clock(started),
-                true => Wait::Nothing,
-                false => wait,
-            },
+            wait,
             stepped_at: started,
             snapshots: watch::Sender::new(Arc::new(world.snapshot())),
             world,
@@ -210,7 +210,7 @@ impl Driver {
 
     fn change<T>(
         &mut self,
-        change: impl FnOnce(&mut World, &mut Run) -> Result<T, Status>,
+        change: impl FnOnce(&mut AnyWorld, &mut Run) -> Result<T, Status>,
         save: fn(&mut Self, Durability) -> Result<()>,
         reply: oneshot::Sender<Result<T, Status>>,
     ) -> Result<()> {
@@ -227,7 +227,7 @@ impl Driver {
                 *at = (*at).max(Instant::now() + Duration::from_millis(50));
             }
             // Cancelling the last task ends the mission.
-            if self.is_done() && matches!(self.wait, Wait::Answers(_) | Wait::Clock(_)) {
+            if self.world.has_stopped() && matches!(self.wait, Wait::Answers(_) | Wait::Clock(_)) {
                 self.begin_step(None)?;
             }
             self.publish();
@@ -266,7 +266,7 @@ impl Driver {
                         self.world.mission().agents[no].id
                     );
                 }
-                match self.step_length() {
+                match self.world.step_length() {
                     Some(length) => self.wait = Wait::Clock(now + length),
                     None => self.step(None)?,
                 }
@@ -285,12 +285,9 @@ impl Driver {
             self.world.explain();
             recorder.record(&self.world.snapshot())?;
         }
-        let (was_over, elapsed) =
-            (self.world.is_over(), began - std::mem::replace(&mut self.stepped_at, began));
-        match self.world.is_in_field() {
-            true => self.world.follow(elapsed.as_secs_f64()),
-            false => self.world.advance(),
-        }
+        let was_over = self.world.is_over();
+        self.world.step((began - self.stepped_at).as_secs_f64());
+        self.stepped_at = began;
         // Stored before it is sent, so that no agent ever sees the clock run backwards.
         self.save(if self.world.is_over() && !was_over {
             Durability::PowerLoss
@@ -307,8 +304,8 @@ impl Driver {
     fn begin_step(&mut self, last_due: Option<Instant>) -> Result<()> {
         self.roster.inform_all(&self.world);
         let now = Instant::now();
-        self.wait = match (self.step_length(), last_due) {
-            _ if self.is_done() => Wait::Nothing,
+        self.wait = match (self.world.step_length(), last_due) {
+            _ if self.world.has_stopped() => Wait::Nothing,
             (Some(length), Some(last_due)) => {
                 // A world that falls behind lets its clock slip, and does not rush the agents.
                 let is_overrun = now > last_due + length / 4;
@@ -321,18 +318,6 @@ impl Driver {
         };
         let ended = self.recorder.take_if(|_| self.world.is_over());
         ended.map_or(Ok(()), |recorder| recorder.finish_with(&self.world.snapshot()))
-    }
-
-    /// A base goes on after its mission, since a vehicle may yet come back into range.
-    fn is_done(&self) -> bool {
-        self.world.is_over() && !self.world.is_in_field()
-    }
-
-    /// None in lockstep.
-    fn step_length(&self) -> Option<Duration> {
-        let speed = self.world.pace().speed()?;
-        let speed = if self.world.is_in_field() { 1.0 } else { speed };
-        Some(Duration::from_secs_f64(self.world.mission().world.step / speed))
     }
 
     /// Longer than an agent waits for a neighbour, so that only the dead are left behind.
@@ -350,10 +335,10 @@ impl Driver {
     }
 
     fn save_now(&mut self, durability: Durability) -> Result<()> {
-        let (tasks, zones) = (self.world.take_changed_tasks(), self.world.take_changed_zones());
+        let changed = self.world.state_mut().take_changed_rows();
         self.store
             .as_mut()
-            .map_or(Ok(()), |store| store.save(&self.world, self.run, &tasks, &zones, durability))
+            .map_or(Ok(()), |store| store.save(&self.world, self.run, &changed, durability))
     }
 
     fn publish(&mut self) {

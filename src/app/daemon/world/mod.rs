@@ -22,7 +22,7 @@ use driver::Driver;
 use gcaa_core::allocation::Allocation;
 use gcaa_core::protocol::Pace;
 use gcaa_scenario::Scenario;
-use gcaa_sim::world::World;
+use gcaa_sim::world::AnyWorld;
 use handle::Handle;
 use page::Page;
 use store::{Run, Store};
@@ -94,15 +94,13 @@ pub(crate) async fn run(
         .filter(|_| !is_over)
         .map(|path| if resumed.is_some() { unused_sibling(path) } else { path.into() });
     let recorder = record.map(|path| Recorder::create(&path, scenario)).transpose()?;
-    let (run, world) = match resumed {
-        Some((run, saved)) => {
-            (run, World::resume(mission, scenario.strategy, settings.pace, saved))
-        }
-        None => (
-            Run { id: rand::random(), is_paused: false, is_in_field: settings.is_in_field },
-            World::new(mission, scenario.strategy, settings.pace),
-        ),
-    };
+    let (run, saved) = resumed.unzip();
+    let run = run.unwrap_or_else(|| Run {
+        id: rand::random(),
+        is_paused: false,
+        is_in_field: settings.is_in_field,
+    });
+    let world = AnyWorld::new(mission, scenario.strategy, settings.pace, saved);
     // With no certificate files the world is its fleet's authority, so peers still prove who they are.
     let authority =
         || if run.is_in_field { Authority::of_run(run.id) } else { Authority::generate() };

@@ -7,7 +7,7 @@ use gcaa_core::Error;
 use gcaa_core::allocation::{OrderAnswer, OrderState, OrderStatus, name_of};
 use gcaa_core::mission::{AgentNo, OrderKind};
 use gcaa_scenario::suggestion;
-use gcaa_sim::world::{OrderError, Snapshot, World};
+use gcaa_sim::world::{AnyWorld, OrderError, Snapshot};
 use tonic::Status;
 
 use super::handle::{Handle, Request};
@@ -19,7 +19,7 @@ const LONGEST_WAIT: f64 = 3600.0;
 pub(super) type Given = Vec<(AgentNo, OrderStatus)>;
 
 /// To the agents with these ids or, with none, to all.
-pub(super) fn give(world: &mut World, kind: OrderKind, ids: &[String]) -> Result<Given, Status> {
+pub(super) fn give(world: &mut AnyWorld, kind: OrderKind, ids: &[String]) -> Result<Given, Status> {
     let known = || world.mission().agents.iter().map(|agent| agent.id.as_str());
     let numbers: HashMap<_, _> = known().zip(0..).collect();
     let find = |id: &String| {

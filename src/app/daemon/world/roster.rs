@@ -9,7 +9,7 @@ use gcaa_core::mission::{AgentNo, Mission};
 use gcaa_core::protocol::Observation;
 use gcaa_core::wire::encode_briefing;
 use gcaa_scenario::suggestion;
-use gcaa_sim::world::{Vehicle, World};
+use gcaa_sim::world::{AnyWorld, Vehicle};
 use tokio::sync::watch;
 use tokio::time::Instant;
 use tonic::Status;
@@ -76,7 +76,7 @@ impl Roster {
     pub fn admit(
         &mut self,
         registration: proto::Registration,
-        world: &mut World,
+        world: &mut AnyWorld,
     ) -> Result<Admission, Status> {
         let who = format!("agent {:?}", registration.id.chars().take(200).collect::<String>());
         self.open(registration, world).inspect_err(|refusal| log_refusal(who, refusal.message()))
@@ -85,7 +85,7 @@ impl Roster {
     fn open(
         &mut self,
         registration: proto::Registration,
-        world: &mut World,
+        world: &mut AnyWorld,
     ) -> Result<Admission, Status> {
         let proto::Registration {
             id,
@@ -124,11 +124,13 @@ impl Roster {
             .map_err(|error| invalid(format!("its certificate request is unusable: {error}")))?;
 
         let (session, outgoing) = (rand::random(), watch::Sender::new(None));
-        let briefing = match field {
-            Some(field) => {
-                world.handle_field_join(no, field.incarnation, field.mission == Some(self.run))
+        let briefing = match world {
+            AnyWorld::Simulated(simulator) => simulator.handle_join(no),
+            AnyWorld::Field(station) => {
+                // `check_kind` has refused an agent with no vehicle.
+                let field = field.unwrap_or_default();
+                station.handle_join(no, field.incarnation, field.mission == Some(self.run))
             }
-            None => world.handle_join(no),
         };
         let briefing = proto::Briefing {
             mission: self.run,
@@ -160,20 +162,20 @@ impl Roster {
     fn check_kind(
         &mut self,
         field: Option<proto::FieldRegistration>,
-        world: &mut World,
+        world: &mut AnyWorld,
     ) -> Result<(), Status> {
         let flying = field
             .filter(|field| field.airborne)
             .and_then(|field| Some((field.mission?, field.scenario_checksum)));
-        match (field, flying) {
-            (None, _) if world.is_in_field() => Err(Status::invalid_argument(
+        match (world, field, flying) {
+            (AnyWorld::Field(_), None, _) => Err(Status::invalid_argument(
                 "this world is the base of real vehicles; give the agent its autopilot with --vehicle",
             )),
-            (Some(_), _) if !world.is_in_field() => Err(Status::invalid_argument(
+            (AnyWorld::Simulated(_), Some(_), _) => Err(Status::invalid_argument(
                 "this world is simulated; start it with --field, or the agent without --vehicle",
             )),
-            (_, Some((run, scenario))) if run != self.run => {
-                if !world.adopt(scenario) {
+            (AnyWorld::Field(station), _, Some((run, scenario))) if run != self.run => {
+                if !station.adopt(scenario) {
                     return Err(Status::failed_precondition(
                         "its vehicle is in the air on another mission; start the base with that scenario and its --state-dir",
                     ));
@@ -181,7 +183,7 @@ impl Roster {
                 tracing::info!("taking up the mission that is in the air");
                 let authority = self.authority.take().map(|_| Authority::of_run(run)).transpose();
                 *self = Self::new(
-                    world.mission(),
+                    station.mission(),
                     run,
                     authority.map_err(|error| Status::internal(error.to_string()))?,
                 );
@@ -230,7 +232,7 @@ impl Roster {
     }
 
     /// The agents that have not joined, but for those already given up for lost.
-    pub fn missing(&self, world: &World) -> Vec<String> {
+    pub fn missing(&self, world: &AnyWorld) -> Vec<String> {
         let missing = (0..self.sessions.len())
             .filter(|&no| self.sessions[no].is_none() && !world.vehicles()[no].is_lost);
         missing.map(|no| world.mission().agents[no].id.clone()).collect()
@@ -260,18 +262,19 @@ impl Roster {
         stalled
     }
 
-    pub fn inform_all(&mut self, world: &World) {
+    pub fn inform_all(&mut self, world: &AnyWorld) {
         let contacts = self.contacts(world);
         (0..self.sessions.len()).for_each(|no| self.send(no, world, &contacts));
     }
 
-    pub fn inform(&mut self, no: AgentNo, world: &World) {
+    pub fn inform(&mut self, no: AgentNo, world: &AnyWorld) {
         self.send(no, world, &self.contacts(world));
     }
 
-    fn send(&mut self, no: AgentNo, world: &World, contacts: &Arc<[proto::Contact]>) {
+    fn send(&mut self, no: AgentNo, world: &AnyWorld, contacts: &Arc<[proto::Contact]>) {
         let Some(session) = &mut self.sessions[no] else { return };
-        session.is_awaited = !session.is_stalled && !world.is_over() && !world.is_in_field();
+        session.is_awaited =
+            !session.is_stalled && !world.is_over() && matches!(world, AnyWorld::Simulated(_));
         let mut observation = world.observation(no);
         if !session.reads_news {
             observation.tasks = Arc::clone(world.live_tasks());
@@ -280,8 +283,8 @@ impl Roster {
         session.outgoing.send_replace(Some(Arc::new(outgoing)));
     }
 
-    fn contacts(&self, world: &World) -> Arc<[proto::Contact]> {
-        if world.is_in_field() {
+    fn contacts(&self, world: &AnyWorld) -> Arc<[proto::Contact]> {
+        if let AnyWorld::Field(_) = world {
             let reported = |(vehicle, agent): (&Vehicle, u32)| {
                 let (peer_address, session) = vehicle
                     .report

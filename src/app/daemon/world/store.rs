@@ -9,9 +9,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use gcaa_core::Error;
-use gcaa_core::mission::TaskNo;
 use gcaa_scenario::Scenario;
-use gcaa_sim::world::{Header, Saved, TaskRecord, TaskRow, VehicleRow, World, ZoneRecord, ZoneRow};
+use gcaa_sim::world::{ChangedRows, Header, Saved, TaskRow, VehicleRow, WorldState, ZoneRow};
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags, params};
 use serde::de::DeserializeOwned;
@@ -147,33 +146,26 @@ impl Store {
 
     pub fn save(
         &mut self,
-        world: &World,
+        world: &WorldState,
         run: Run,
-        changed: &[(TaskNo, Option<TaskRecord>)],
-        zones: &[ZoneRecord],
+        changed: &ChangedRows,
         durability: Durability,
     ) -> Result<()> {
-        let state = State {
-            run,
-            header: world.header().clone(),
-            vehicles: world.vehicles().iter().map(Into::into).collect(),
-        };
+        let state = State { run, header: world.header().clone(), vehicles: world.vehicle_rows() };
         let mut write = || {
             let synchronous = if durability == Durability::PowerLoss { "FULL" } else { "NORMAL" };
             self.connection.pragma_update(None, "synchronous", synchronous)?;
             let transaction = self.connection.transaction()?;
             put(&transaction, "state", 0, &state)?;
-            for (no, record) in changed {
-                match record {
-                    Some(record) => {
-                        put(&transaction, "tasks", *no, &TaskRow::from(record.clone()))?
-                    }
+            for (no, row) in &changed.tasks {
+                match row {
+                    Some(row) => put(&transaction, "tasks", *no, row)?,
                     None => drop(transaction.execute("DELETE FROM tasks WHERE number = ?1", [no])?),
                 }
             }
-            for record in zones {
+            for (no, row) in &changed.zones {
                 transaction.execute(ZONES, [])?;
-                put(&transaction, "zones", record.zone.no, &ZoneRow::from(record))?;
+                put(&transaction, "zones", *no, row)?;
             }
             Ok(transaction.commit()?)
         };
@@ -237,18 +229,15 @@ fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
         rows(connection, "scenario")?.pop().context("it has no scenario")?,
         None,
     )?;
-    let tasks: Vec<TaskRecord> =
-        rows::<TaskRow>(connection, "tasks")?.into_iter().map(Into::into).collect();
+    let tasks = rows::<TaskRow>(connection, "tasks")?;
     let Some(State { run, header, vehicles }) = rows(connection, "state")?.pop() else {
         ensure!(tasks.is_empty(), "it has tasks but no state");
         return Ok((scenario, None));
     };
     ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
-    let vehicles = vehicles.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
     let has_zones = connection.table_exists(None, "zones")?;
     let zones = if has_zones { rows::<ZoneRow>(connection, "zones")? } else { Vec::new() };
-    let zones = zones.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
-    Ok((scenario, Some((run, Saved { header, vehicles, tasks, zones }))))
+    Ok((scenario, Some((run, Saved::from_rows(header, vehicles, tasks, zones)?))))
 }
 
 fn put(

@@ -7,6 +7,7 @@ use gcaa_core::motion::Planner;
 use gcaa_core::strategy::Strategy;
 
 use crate::Simulation;
+use crate::world::World;
 
 /// Seconds for which a healed group may be wrong, and as many more for each link across it at its longest.
 const TO_SETTLE: f64 = 2.0;

@@ -16,6 +16,7 @@ use gcaa_core::strategy::{Body, Strategy};
 use missions::{HEALED_AT, random_mission};
 
 use super::{Simulation, hold_for_seeds};
+use crate::world::World;
 
 /// Stops at the first breach that `counts`. `bug` is called before each step.
 fn fly(

@@ -25,8 +25,8 @@ use serde_json::json;
 
 use crate::Simulation;
 use crate::tests::scenario;
-use crate::world::World;
 use crate::world::wire::{links, snapshot, vehicles};
+use crate::world::{Simulator, World};
 
 fn varied() -> Scenario {
     scenario(json!({
@@ -123,8 +123,9 @@ fn everything_said_in_a_mission_survives_the_wire() {
 #[test]
 fn a_briefing_survives_the_wire() {
     let mission = varied().mission;
-    let briefing = World::new(Arc::clone(&mission), Strategy::Trade, Pace::RealTime { speed: 2.0 })
-        .handle_join(0);
+    let briefing =
+        Simulator::new(Arc::clone(&mission), Strategy::Trade, Pace::RealTime { speed: 2.0 })
+            .handle_join(0);
     let welcome = Welcome::try_from(encode_briefing(&briefing, &mission)).unwrap();
     // An agent imitates the radio, and is told nothing of the wind.
     let radio = Faults { noise: Noise::default(), ..mission.faults.clone() };

@@ -1,4 +1,7 @@
-//! The tasks' life cycle, and the reward that they have earned.
+//! The record of a mission: its tasks, zones, orders and score. It knows nothing of how vehicles move or report.
+
+mod orders;
+mod zones;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
@@ -8,9 +11,13 @@ use gcaa_core::mission::{
     AgentNo, Completion, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
 };
 use gcaa_core::motion::TaskIndex;
+use gcaa_core::safety::Safety;
+pub use orders::OrderError;
+pub(super) use orders::OrderRecord;
 use serde::{Deserialize, Serialize};
-
-use super::Header;
+pub use zones::ZoneError;
+pub(super) use zones::ZoneRecord;
+use zones::Zones;
 
 /// An open-ended world remembers this many tasks that are over, and forgets older ones.
 const REMEMBERED_TASKS: usize = 1000;
@@ -29,20 +36,37 @@ pub enum TaskError {
     TooMany,
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct TaskRecord {
-    pub task: Arc<Task>,
-    /// The request that added it, by which a repeat is recognized. None if the scenario did.
-    pub(super) request: Option<String>,
-    pub(super) life: Life,
-    /// Why it had no agent when it last lacked one. None while it has one.
-    pub(super) reason: Option<Reason>,
+/// The mission's clock and score. It is stored as it is, so its keys never change.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub tick: u64,
+    pub time: f64,
+    pub range: Option<f64>,
+    pub next_task: TaskNo,
+    /// The reward of the tasks that are over.
+    pub banked: f64,
+    pub is_over: bool,
+    /// In the field, a vehicle has been launched and the clock has started.
+    #[serde(default)]
+    pub is_launched: bool,
+    #[serde(default)]
+    pub safety: Safety,
 }
 
-/// It is stored as it stands, so its names never change.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct TaskRecord {
+    pub task: Arc<Task>,
+    /// The request that added it, by which a repeat is recognized. The scenario's tasks have none.
+    pub request: Option<String>,
+    pub stage: TaskStage,
+    /// Why it had no agent when it last lacked one. A task that has an agent has no reason.
+    pub reason: Option<Reason>,
+}
+
+/// It is stored as it is, so its names never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Life {
+pub(super) enum TaskStage {
     Scheduled,
     Live,
     Completed,
@@ -51,8 +75,8 @@ pub(super) enum Life {
 }
 
 impl TaskRecord {
-    pub(super) fn new(task: Arc<Task>, request: Option<String>) -> Self {
-        Self { task, request, life: Life::Scheduled, reason: None }
+    pub fn new(task: Arc<Task>, request: Option<String>) -> Self {
+        Self { task, request, stage: TaskStage::Scheduled, reason: None }
     }
 
     /// Whether agents with these chances could add to what it has earned.
@@ -61,50 +85,65 @@ impl TaskRecord {
     }
 
     fn is_over(&self) -> bool {
-        !matches!(self.life, Life::Scheduled | Life::Live)
+        !matches!(self.stage, TaskStage::Scheduled | TaskStage::Live)
     }
 }
 
 pub(super) struct Ledger {
+    pub header: Header,
+    pub zones: Zones,
+    /// There is one record for each agent.
+    pub orders: Vec<OrderRecord>,
     records: BTreeMap<TaskNo, TaskRecord>,
     by_id: HashMap<String, TaskNo>,
-    /// The live tasks.
-    index: Arc<TaskIndex>,
+    live: Arc<TaskIndex>,
     is_index_stale: bool,
-    /// Where news takes time: those and the tasks that are over before their deadline, with the first such deadline.
-    flown: Option<(Arc<TaskIndex>, f64)>,
+    /// With a base: the tasks that have appeared and are not yet due, even if over, and the first of their deadlines.
+    flyable: Option<(Arc<TaskIndex>, f64)>,
     last_work: BTreeMap<AgentNo, WorkRecord>,
-    /// The tasks whose life has changed since they were last asked for.
-    moved_on: Vec<TaskNo>,
+    /// The tasks whose stage has changed since [`Self::take_transitions`].
+    transitions: Vec<TaskNo>,
     last_deadline: Option<f64>,
-    /// Oldest first, if they are ever to be forgotten.
+    /// The tasks that are over, oldest first. Only an open-ended world lists them, to forget them.
     over: Option<VecDeque<TaskNo>>,
+    /// The tasks that have changed since they were last stored.
     changed: BTreeSet<TaskNo>,
 }
 
 impl Ledger {
-    pub fn new(records: Vec<TaskRecord>, mission: &Mission) -> Self {
+    pub fn new(
+        mission: &Mission,
+        header: Header,
+        records: Vec<TaskRecord>,
+        zones: Vec<ZoneRecord>,
+        orders: Vec<OrderRecord>,
+    ) -> Self {
         let mut last_work = BTreeMap::new();
         for TaskRecord { task, .. } in &records {
-            task.done_by.iter().for_each(|done| WorkRecord::note(&mut last_work, task.no, done));
+            for done in &task.done_by {
+                WorkRecord::note(&mut last_work, task.no, done);
+            }
         }
         let over = records.iter().filter(|record| record.is_over()).map(|record| record.task.no);
         Self {
+            header,
+            zones: Zones::new(mission, zones),
+            orders,
             over: mission.world.open_ended.then(|| over.collect()),
-            flown: mission.base.map(|_| Default::default()),
+            flyable: mission.base.map(|_| Default::default()),
             last_work,
-            moved_on: Vec::new(),
+            transitions: Vec::new(),
             by_id: records.iter().map(|record| (record.task.id.clone(), record.task.no)).collect(),
             changed: records.iter().map(|record| record.task.no).collect(),
             records: records.into_iter().map(|record| (record.task.no, record)).collect(),
-            index: Arc::default(),
+            live: Arc::default(),
             is_index_stale: true,
             last_deadline: None,
         }
     }
 
     pub fn live(&self) -> &Arc<TaskIndex> {
-        &self.index
+        &self.live
     }
 
     pub fn records(&self) -> impl Iterator<Item = &TaskRecord> + Clone {
@@ -125,8 +164,8 @@ impl Ledger {
     }
 
     /// The tasks that a vehicle may be flying to. With a base, its agent may not have heard that one is over.
-    pub fn flown(&self) -> &TaskIndex {
-        self.flown.as_ref().map_or(&self.index, |(flown, _)| flown)
+    pub fn flyable(&self) -> &TaskIndex {
+        self.flyable.as_ref().map_or(&self.live, |(flyable, _)| flyable)
     }
 
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
@@ -143,46 +182,60 @@ impl Ledger {
         if fits { Ok(()) } else { Err(TaskError::TooMany) }
     }
 
+    pub fn add_all(&mut self, tasks: Vec<(Task, String)>) -> Result<(), TaskError> {
+        if self.header.is_over {
+            return Err(TaskError::MissionOver);
+        }
+        self.check_room(tasks.len(), self.header.next_task)?;
+        for (task, request) in tasks {
+            self.header.next_task = task.no + 1;
+            self.add(task, request);
+        }
+        Ok(())
+    }
+
     pub fn add(&mut self, task: Task, request: String) {
         self.by_id.insert(task.id.clone(), task.no);
         self.changed.insert(task.no);
         self.records.insert(task.no, TaskRecord::new(Arc::new(task), Some(request)));
     }
 
-    pub fn cancel(&mut self, id: &str, header: &mut Header) -> Result<bool, TaskError> {
+    pub fn cancel(&mut self, id: &str) -> Result<bool, TaskError> {
         let no = *self.by_id.get(id).ok_or_else(|| TaskError::Unknown(id.into()))?;
-        match self.records[&no].life {
-            Life::Cancelled => return Ok(false),
-            Life::Completed => return Err(TaskError::AlreadyOver(id.into(), "completed")),
-            Life::Expired => return Err(TaskError::AlreadyOver(id.into(), "expired")),
-            Life::Scheduled | Life::Live => self.change_life(no, Life::Cancelled, header),
+        match self.records[&no].stage {
+            TaskStage::Cancelled => return Ok(false),
+            TaskStage::Completed => return Err(TaskError::AlreadyOver(id.into(), "completed")),
+            TaskStage::Expired => return Err(TaskError::AlreadyOver(id.into(), "expired")),
+            TaskStage::Scheduled | TaskStage::Live => self.change_stage(no, TaskStage::Cancelled),
         }
         Ok(true)
     }
 
     /// Counts an agent's arrival. The first closes the task, so that its coalition stops growing.
     /// One that comes when the task is over, not having heard so, counts only if it was of use.
-    pub fn credit(&mut self, no: TaskNo, completion: Completion, header: &mut Header) {
-        let TaskRecord { task, life, .. } = &self.records[&no];
-        match life {
-            Life::Scheduled | Life::Live => {}
-            // The work was in time, and only the news of it is late.
-            Life::Expired if reached(task.deadline, completion.end) => {
-                header.banked += task.reward_with([completion.success]);
+    pub fn credit(&mut self, no: TaskNo, completion: Completion) {
+        let TaskRecord { task, stage, .. } = &self.records[&no];
+        match stage {
+            TaskStage::Scheduled | TaskStage::Live => {}
+            // The work was in time, and only the report of it is late.
+            TaskStage::Expired if reached(task.deadline, completion.end) => {
+                self.header.banked += task.reward_with([completion.success]);
                 let record = self.edit(no);
-                (record.life, record.reason) = (Life::Completed, None);
+                record.stage = TaskStage::Completed;
+                record.reason = None;
             }
-            Life::Completed if task.has_use_for(completion.success) => {
-                header.banked += task.reward_with([completion.success]) - task.reward_with([]);
+            TaskStage::Completed if task.has_use_for(completion.success) => {
+                self.header.banked += task.reward_with([completion.success]) - task.reward_with([]);
             }
             _ => return,
         }
         self.is_index_stale = true;
         WorkRecord::note(&mut self.last_work, no, &completion);
+        let now = self.header.time;
         let task = Arc::make_mut(&mut self.edit(no).task);
         task.done_by.push(completion);
-        if !task.is_closed(header.time) {
-            task.commit_time = header.time;
+        if !task.is_closed(now) {
+            task.commit_time = now;
         }
     }
 
@@ -192,36 +245,39 @@ impl Ledger {
         }
     }
 
-    /// Moves each task on in its life, at the header's time. `holders` gives the chances of the
+    /// Moves each task to its next stage if that is due, at the header's time. `holders` gives the chances of the
     /// agents that have a task on their route.
     pub fn settle(
         &mut self,
         holders: impl Fn(TaskNo) -> Vec<f64>,
         was_held: impl Fn(TaskNo) -> bool,
         is_time_up: bool,
-        header: &mut Header,
     ) {
-        let next_life = |record: &TaskRecord| {
-            let (task, is_done) = (&record.task, !record.task.done_by.is_empty());
-            let is_late = is_time_up || reached(header.time, task.deadline);
-            let life = match record.life {
+        let next_stage = |record: &TaskRecord| {
+            let task = &record.task;
+            let is_done = !task.done_by.is_empty();
+            let is_late = is_time_up || reached(self.header.time, task.deadline);
+            let stage = match record.stage {
                 _ if record.is_over() => return None,
                 _ if is_done && (is_late || !record.could_gain_by(holders(task.no))) => {
-                    Life::Completed
+                    TaskStage::Completed
                 }
-                _ if is_late => Life::Expired,
-                Life::Scheduled if reached(header.time, task.appears_at) => Life::Live,
+                _ if is_late => TaskStage::Expired,
+                TaskStage::Scheduled if reached(self.header.time, task.appears_at) => {
+                    TaskStage::Live
+                }
                 _ => return None,
             };
-            Some((task.no, life))
+            Some((task.no, stage))
         };
-        for (no, life) in self.records.values().filter_map(next_life).collect::<Vec<_>>() {
-            if life == Life::Expired && self.records[&no].reason.is_none() {
+        for (no, stage) in self.records.values().filter_map(next_stage).collect::<Vec<_>>() {
+            if stage == TaskStage::Expired && self.records[&no].reason.is_none() {
                 let was_held = was_held(no) || !holders(no).is_empty();
-                let reason = unreached(&self.records[&no].task, was_held, header.time);
+                let reason =
+                    not_reached_reason(&self.records[&no].task, was_held, self.header.time);
                 self.set_reason(no, Some(reason));
             }
-            self.change_life(no, life, header);
+            self.change_stage(no, stage);
         }
 
         let pending = self.records.values().filter(|record| !record.is_over());
@@ -231,41 +287,43 @@ impl Ledger {
         };
         let is_stale = std::mem::take(&mut self.is_index_stale);
         if is_stale {
-            let live = TaskIndex::new(tasks(&|record| record.life == Life::Live));
-            self.index = Arc::new(live.with_last_work(self.last_work.clone()));
+            let live = TaskIndex::new(tasks(&|record| record.stage == TaskStage::Live));
+            self.live = Arc::new(live.with_last_work(self.last_work.clone()));
         }
-        if let Some(flown) = self.flown.as_mut().filter(|it| is_stale || reached(header.time, it.1))
+        if let Some(flyable) =
+            self.flyable.as_mut().filter(|it| is_stale || reached(self.header.time, it.1))
         {
             let tasks = tasks(&|record| {
-                record.life != Life::Scheduled && !reached(header.time, record.task.deadline)
+                record.stage != TaskStage::Scheduled
+                    && !reached(self.header.time, record.task.deadline)
             });
             let first_end = tasks.iter().map(|task| task.deadline).fold(f64::INFINITY, f64::min);
-            *flown = (Arc::new(TaskIndex::new(tasks)), first_end);
+            *flyable = (Arc::new(TaskIndex::new(tasks)), first_end);
         }
     }
 
-    pub fn take_moved_on(&mut self) -> impl Iterator<Item = &TaskRecord> {
-        std::mem::take(&mut self.moved_on).into_iter().filter_map(|no| self.records.get(&no))
+    pub fn take_transitions(&mut self) -> impl Iterator<Item = &TaskRecord> {
+        std::mem::take(&mut self.transitions).into_iter().filter_map(|no| self.records.get(&no))
     }
 
-    pub fn take_changed(&mut self) -> Vec<(TaskNo, Option<TaskRecord>)> {
-        let changed = std::mem::take(&mut self.changed);
-        changed.into_iter().map(|no| (no, self.records.get(&no).cloned())).collect()
+    pub fn take_changed(&mut self) -> impl Iterator<Item = (TaskNo, Option<&TaskRecord>)> {
+        std::mem::take(&mut self.changed).into_iter().map(|no| (no, self.records.get(&no)))
     }
 
-    fn change_life(&mut self, no: TaskNo, life: Life, header: &mut Header) {
+    fn change_stage(&mut self, no: TaskNo, stage: TaskStage) {
         self.is_index_stale = true;
-        self.moved_on.push(no);
+        self.transitions.push(no);
         let record = self.edit(no);
-        record.life = life;
+        record.stage = stage;
         if !record.is_over() {
             return;
         }
-        header.banked += record.task.reward_with([]);
+        let reward = record.task.reward_with([]);
+        self.header.banked += reward;
         let Some(over) = &mut self.over else { return };
         over.push_back(no);
         let is_past = |no: &TaskNo| {
-            self.flown.is_none() || reached(header.time, self.records[no].task.deadline)
+            self.flyable.is_none() || reached(self.header.time, self.records[no].task.deadline)
         };
         if over.len() > REMEMBERED_TASKS
             && let Some(oldest) = over.iter().position(is_past).and_then(|place| over.remove(place))
@@ -283,11 +341,12 @@ impl Ledger {
 }
 
 /// Why a task expired that had an agent to the last, or that no auction ever saw.
-fn unreached(task: &Task, was_held: bool, now: f64) -> Reason {
+fn not_reached_reason(task: &Task, was_held: bool, now: f64) -> Reason {
     let text = if !reached(now, task.deadline) {
-        let (now, deadline) = (figure(now), figure(task.deadline));
         format!(
-            "the mission ended at {now} s, before its deadline at {deadline} s; raise [world] duration"
+            "the mission ended at {} s, before its deadline at {} s; raise [world] duration",
+            figure(now),
+            figure(task.deadline)
         )
     } else if was_held {
         "its agents did not arrive within arrival_tolerance; raise that, or give it a later deadline".into()

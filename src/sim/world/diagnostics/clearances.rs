@@ -6,7 +6,7 @@ use gcaa_core::airspace::distance_to_segment;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{AgentSpec, Mission, Vec3};
 
-use super::links::Positions;
+use crate::world::links::Positions;
 
 /// Seconds from coming into range to acting on it, besides some steps and the links' delay: a
 /// connection must be made, and packets may be lost.
@@ -29,8 +29,8 @@ pub fn clearance_warnings(mission: &Mission) -> Vec<String> {
 }
 
 /// The least range at which the two vehicles that need most room can stop, when they meet head-on.
-/// None unless every vehicle has a `max_speed`.
-pub fn range_needed(mission: &Mission, separation: f64) -> Option<f64> {
+/// It is known only if every vehicle has a `max_speed`.
+pub(crate) fn range_needed(mission: &Mission, separation: f64) -> Option<f64> {
     let (faults, step) = (&mission.faults, mission.world.step);
     let notice = NOTICE + NOTICE_STEPS * step + faults.delay + faults.jitter;
     let share = if faults.noise == Default::default() { 1.0 } else { BRAKING_SHARE };

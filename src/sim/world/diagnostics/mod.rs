@@ -1,0 +1,67 @@
+//! Readers that explain a mission: why a task has no agent, what looks mistaken, and what to change.
+//!
+//! They never affect the flight or the score. All that they write to the ledger is each task's reason.
+
+mod advice;
+mod clearances;
+mod coverage;
+mod findings;
+mod history;
+mod impossible;
+mod places;
+mod reach;
+mod reasons;
+mod warnings;
+
+pub use clearances::clearance_warnings;
+#[cfg(test)]
+pub(crate) use clearances::range_needed;
+use coverage::Coverage;
+pub(crate) use findings::cost_and_pay;
+use gcaa_core::mission::AgentNo;
+use history::History;
+pub use impossible::impossibilities;
+pub use places::place_warnings;
+pub(super) use reasons::{forget_absence, forget_zone_reasons, update_reasons};
+pub(super) use warnings::warnings;
+
+/// What the readers remember between steps. It is not stored, so a resumed world begins it afresh.
+pub(super) struct Diagnostics {
+    pub history: History,
+    pub coverage: Coverage,
+    /// The base has turned away a vehicle that is in the air on another mission.
+    pub has_refused_vehicle: bool,
+    /// The longest auction period that an agent has asked for.
+    period_needed: Option<f64>,
+    /// For each agent, those in its range that it says it cannot hear.
+    unheard: Vec<Vec<AgentNo>>,
+    /// When each agent last came back from being lost.
+    back_at: Vec<f64>,
+}
+
+impl Diagnostics {
+    pub fn new(fleet_size: usize) -> Self {
+        Self {
+            history: History::default(),
+            coverage: Coverage::new(fleet_size),
+            has_refused_vehicle: false,
+            period_needed: None,
+            unheard: vec![Vec::new(); fleet_size],
+            back_at: vec![f64::NEG_INFINITY; fleet_size],
+        }
+    }
+
+    pub fn note_radio_trouble(
+        &mut self,
+        no: AgentNo,
+        unheard: Vec<AgentNo>,
+        period_needed: Option<f64>,
+    ) {
+        self.unheard[no] = unheard;
+        self.period_needed = self.period_needed.into_iter().chain(period_needed).reduce(f64::max);
+    }
+
+    pub fn note_return(&mut self, no: AgentNo, now: f64) {
+        self.back_at[no] = now;
+    }
+}

@@ -1,0 +1,104 @@
+//! Why a task has no agent, in terms that a person can act on.
+//!
+//! A reason is worked out when the task first lacks an agent, which is when it had its best chance.
+//! Worked out later, every reason would be that too little time is left. Each statement in it has its time, so that it stays true.
+
+use std::sync::Arc;
+
+use gcaa_core::allocation::Reason;
+use gcaa_core::allocation::ReasonKind::{
+    AgentsBusy, BarredByZone, NoCapableAgent, NotReached, NotTaken,
+};
+use gcaa_core::mission::{Task, Vec3, reached};
+use rayon::prelude::*;
+
+use super::coverage::{self, HearsBase};
+use super::findings::Inquiry;
+use super::history::{Case, Finding, note_holders};
+use crate::world::ledger::{Ledger, TaskRecord, TaskStage};
+use crate::world::{PARALLEL_CHUNK, WorldState};
+
+/// With more live tasks than this, seeking a way to each would hold up a step.
+const WAYS_SOUGHT: usize = 1000;
+
+/// A task that waits for an agent to be free is looked at about this often before its bids close.
+const REVIEWS: f64 = 8.0;
+
+/// Brings every live task's reason up to date.
+pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: HearsBase) {
+    coverage::update(world, hears_base);
+    note_holders(world);
+    let has_agent =
+        |task: &Task| world.diagnostics.history.is_held(task.no) || !task.done_by.is_empty();
+    let is_due = |task: &Task| {
+        world
+            .diagnostics
+            .history
+            .cases
+            .get(&task.no)
+            .is_some_and(|case| reached(world.time(), case.review_at))
+    };
+    let is_stale = |TaskRecord { task, stage, reason, .. }: &&TaskRecord| {
+        *stage == TaskStage::Live && (has_agent(task) == reason.is_some() || is_due(task))
+    };
+    let stale = Vec::from_iter(world.ledger.records().filter(is_stale));
+    let case = |record: &&TaskRecord| {
+        (record.task.no, (!has_agent(&record.task)).then(|| review(world, record)))
+    };
+    let cases: Vec<_> = stale.par_iter().with_min_len(PARALLEL_CHUNK).map(case).collect();
+    for (no, case) in cases {
+        world.ledger.set_reason(no, case.as_ref().and_then(Case::reason));
+        match case {
+            Some(case) => world.diagnostics.history.cases.insert(no, case),
+            None => world.diagnostics.history.cases.remove(&no),
+        };
+    }
+}
+
+/// Clears the reasons that said that no running agent was capable, now that one is back.
+pub(in crate::world) fn forget_absence(ledger: &mut Ledger) {
+    forget_reasons(ledger, |_, reason| reason.kind == NoCapableAgent);
+}
+
+/// Clears the reasons of the tasks that a zone barred or now bars. Ways to them are sought `from` one vehicle.
+pub(in crate::world) fn forget_zone_reasons(ledger: &mut Ledger, from: Vec3) {
+    let airspace = Arc::clone(&ledger.zones.airspace);
+    let are_few = ledger.live().all().len() <= WAYS_SOUGHT;
+    forget_reasons(ledger, |task, reason| {
+        reason.kind == BarredByZone
+            || airspace.forbidding(task.position).is_some()
+            || (are_few && airspace.rounded_way(from, task.position).is_none())
+    });
+}
+
+fn forget_reasons(ledger: &mut Ledger, is_stale: impl Fn(&Task, &Reason) -> bool) {
+    let live = ledger.records().filter(|record| record.stage == TaskStage::Live);
+    let stale =
+        live.filter(|record| record.reason.as_ref().is_some_and(|it| is_stale(&record.task, it)));
+    for no in stale.map(|record| record.task.no).collect::<Vec<_>>() {
+        ledger.set_reason(no, None);
+    }
+}
+
+/// Opens a task's case, or reviews the one that it has.
+fn review(world: &WorldState, TaskRecord { task, reason, .. }: &TaskRecord) -> Case {
+    let rules = world.rules();
+    let now = world.time();
+    let inquiry = Inquiry { world, task, rules: &rules };
+    let mut case = world.diagnostics.history.cases.get(&task.no).cloned().unwrap_or_default();
+    let finding = match case.finding.take() {
+        _ if case.was_missed && task.is_closed(now) => {
+            Finding::new(NotReached, "raise arrival_tolerance, or allow more time")
+        }
+        Some(old) if reason.is_some() => inquiry.reviewed(old),
+        _ => inquiry.finding(),
+    };
+    let is_waiting = matches!(finding.kind, AgentsBusy | NotTaken);
+    let is_new = reason.is_none() && finding.kind == NotTaken;
+    let wait = if is_new { 0.0 } else { (task.commit_time - task.appears_at) / REVIEWS };
+    let next = now + wait.max(rules.period());
+    case.review_at = if is_waiting && !task.is_closed(next) { next } else { f64::INFINITY };
+    case.would_pay |= is_waiting && world.diagnostics.history.finished < world.vehicles.len();
+    case.finding = Some(finding);
+    case
+}

@@ -1,0 +1,137 @@
+//! Likely mistakes in a scenario or a network, as the mission shows them.
+
+use std::collections::BTreeSet;
+
+use gcaa_core::allocation::{and_more, figure};
+use gcaa_core::mission::{AgentNo, Noise, reached};
+use gcaa_core::motion::ARRIVAL_WINDOW;
+use gcaa_core::safety::MAX_BREACHES;
+
+use super::advice::{cost_weight_warning, strategy_warning};
+use super::place_warnings;
+use crate::world::WorldState;
+use crate::world::ledger::TaskStage;
+
+const PAIRS_LISTED: usize = 5;
+
+const REFUSED_VEHICLE: &str = "a vehicle that was in the air on another mission was turned away; to command it, start the base with that mission's --state-dir, or with its scenario and none";
+
+pub(in crate::world) fn warnings(world: &WorldState) -> Vec<String> {
+    let all = [
+        strategy_warning(world),
+        cost_weight_warning(world),
+        period_warning(world),
+        noise_warning(world),
+        return_warning(world),
+        radio_warning(world),
+        breach_warning(world),
+    ];
+    let mut warnings = Vec::from_iter(all.into_iter().flatten());
+    // Real vehicles are not where the scenario says, and a task that is too low for them has its reason.
+    if world.mission.field.is_none() {
+        let records = world.ledger.records().filter(|record| record.stage != TaskStage::Cancelled);
+        warnings.extend(place_warnings(&world.mission, records.map(|record| &*record.task)));
+    }
+    if world.diagnostics.has_refused_vehicle {
+        warnings.push(REFUSED_VEHICLE.into());
+    }
+    for (spec, vehicle) in world.mission.agents.iter().zip(&world.vehicles) {
+        if let Some(incident) = vehicle.report.as_ref().and_then(|it| it.aircraft.incident.as_ref())
+        {
+            warnings.push(format!("agent {:?}: {incident}", spec.id));
+        }
+    }
+    warnings
+}
+
+/// An agent that the world hears from is running, so its silence is the radio's doing.
+fn radio_warning(world: &WorldState) -> Option<String> {
+    // One that has just come back has yet to be heard.
+    let settled_by = world.time() - 2.0 * world.agent_timeout();
+    let is_running = |no: AgentNo| {
+        world
+            .vehicles
+            .get(no)
+            .is_some_and(|it| !it.is_lost && world.diagnostics.back_at[no] <= settled_by)
+    };
+    let reports = world.diagnostics.unheard.iter().enumerate().filter(|&(no, _)| is_running(no));
+    let pairs = reports.flat_map(|(no, unheard)| {
+        unheard
+            .iter()
+            .filter(|&&other| is_running(other))
+            .map(move |&other| (no.min(other), no.max(other)))
+    });
+    let pairs: BTreeSet<_> = pairs.collect();
+    let id = |no: AgentNo| &world.mission.agents[no].id;
+    let listed =
+        pairs.iter().take(PAIRS_LISTED).map(|&(a, b)| format!("{:?} and {:?}", id(a), id(b)));
+    let more = if pairs.len() > PAIRS_LISTED { ", and more" } else { "" };
+    (!pairs.is_empty()).then(|| {
+        format!(
+            "agents are in range but cannot reach each other: {}{more}; check that UDP gets through both ways, and each agent's --advertise",
+            listed.collect::<Vec<_>>().join(", ")
+        )
+    })
+}
+
+fn breach_warning(world: &WorldState) -> Option<String> {
+    let breaches = &world.header().safety.breaches;
+    let first = breaches.iter().find(|breach| !breach.caught)?;
+    let what = match (&first.zone, first.distance) {
+        (Some(zone), _) => format!("agent {:?} broke zone {zone:?}", first.agents[0]),
+        (None, distance) => {
+            let distance = figure(distance.unwrap_or(0.0));
+            format!("agents {:?} and {:?} came within {distance}", first.agents[0], first.agents[1])
+        }
+    };
+    let more = match breaches.iter().filter(|breach| !breach.caught).count() - 1 {
+        _ if breaches.len() == MAX_BREACHES => {
+            format!(", and more than the {MAX_BREACHES} that are listed")
+        }
+        0 => String::new(),
+        count => format!(", and {count} more"),
+    };
+    Some(format!(
+        "there has been a breach: {what} at {} s{more}; `gcaa check` may say why",
+        figure(first.start)
+    ))
+}
+
+fn return_warning(world: &WorldState) -> Option<String> {
+    let now = world.time();
+    let mut late = world.mission.agents.iter().zip(&world.vehicles).filter(|(spec, vehicle)| {
+        spec.home.is_some_and(|home| match vehicle.home_at {
+            Some(arrival) => arrival > home.deadline() + ARRIVAL_WINDOW,
+            None => {
+                reached(now, home.deadline() + ARRIVAL_WINDOW) || (world.is_over() && now > 0.0)
+            }
+        })
+    });
+    let (first, _) = late.next()?;
+    let others = and_more(late.count());
+    Some(format!("agent {:?}{others} did not get home in time", first.id))
+}
+
+fn noise_warning(world: &WorldState) -> Option<String> {
+    let Noise { position, velocity, disturbance } = world.mission.faults.noise;
+    let settings = &world.mission.world;
+    // The last term is how far a gust that changes between steps can push a vehicle.
+    let error = position.max(velocity).max(disturbance * settings.step.powi(3));
+    (settings.arrival_tolerance < error).then(|| {
+        format!(
+            "vehicles may well not arrive within arrival_tolerance, {}, under this noise; raise it under [world] to about {}",
+            figure(settings.arrival_tolerance),
+            figure(3.0 * error)
+        )
+    })
+}
+
+fn period_warning(world: &WorldState) -> Option<String> {
+    let needed = world.diagnostics.period_needed?;
+    let period = world.mission.rules().period();
+    Some(format!(
+        "auctions do not finish in time on these links; raise [auction] period from {} to about {}, or use strategy \"trade\"",
+        figure(period),
+        figure((needed / world.mission.world.step).ceil() * world.mission.world.step)
+    ))
+}

@@ -1,0 +1,213 @@
+//! Simulated vehicles: their physics, their radio range and their noise.
+
+mod flight;
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use gcaa_core::allocation::OrderStatus;
+use gcaa_core::events::{EventKind, EventStore, MissionEvent};
+use gcaa_core::mission::{AgentNo, Completion, Faults, Mission, OrderKind, TaskNo, reached};
+use gcaa_core::protocol::{Briefing, Command, EventFeeds, Observation, Pace};
+use gcaa_core::strategy::Strategy;
+use rayon::prelude::*;
+
+use super::base_feed::add_event;
+use super::links::Positions;
+use super::referee::{self, Track};
+use super::{OrderError, PARALLEL_CHUNK, Saved, Vehicle, World, WorldState, diagnostics};
+
+pub struct Simulator {
+    state: WorldState,
+    /// What each vehicle knows without being told. It is used only in a mission with a base.
+    onboard: Vec<Arc<EventStore>>,
+}
+
+impl Simulator {
+    pub fn new(mission: Arc<Mission>, strategy: Strategy, pace: Pace) -> Self {
+        let saved = Saved::at_start(&mission);
+        Self::resume(mission, strategy, pace, saved)
+    }
+
+    pub(super) fn resume(
+        mission: Arc<Mission>,
+        strategy: Strategy,
+        pace: Pace,
+        saved: Saved,
+    ) -> Self {
+        let state = WorldState::new(mission, strategy, pace, saved);
+        let mut onboard = vec![Arc::default(); state.vehicles.len()];
+        if state.base.is_some() {
+            for record in state.ledger.records() {
+                for &done in &record.task.done_by {
+                    let event = MissionEvent::of(&record.task, EventKind::Done(done));
+                    add_event(&mut onboard[done.agent], &event, state.time());
+                }
+            }
+        }
+        let mut simulator = Self { state, onboard };
+        simulator.settle();
+        simulator
+    }
+
+    /// Counts a new start of the agent, and tells it where its earlier self left off.
+    pub fn handle_join(&mut self, no: AgentNo) -> Briefing {
+        self.state.vehicles[no].incarnation += 1;
+        let state = &self.state;
+        // A vehicle keeps its route's tasks and its last order across a restart of its agent.
+        if let Some(base) = &state.base {
+            let route = state.vehicles[no].course.route.iter();
+            for task in route.filter_map(|stop| state.ledger.flyable().served_by(stop)) {
+                if base.briefed.get(task.no).is_none() {
+                    add_event(&mut self.onboard[no], &MissionEvent::added(task), state.time());
+                }
+            }
+            if let Some(order) = state.ledger.orders[no].answered() {
+                add_event(&mut self.onboard[no], &MissionEvent::ordered(order), 0.0);
+            }
+        }
+        state.briefing(no)
+    }
+
+    pub fn set_range(&mut self, range: Option<f64>) {
+        self.state.ledger.header.range = range;
+        self.state.links = self.state.positions.links(range);
+    }
+
+    /// Flies every vehicle to the next step.
+    pub fn advance(&mut self) {
+        if self.is_over() {
+            return;
+        }
+        self.explain();
+        let next = (self.tick() + 1) as f64 * self.mission.world.step;
+        let span = self.time()..self.end_time().map_or(next, |end| end.min(next));
+        let timeout = self.agent_timeout();
+        let WorldState { mission, ledger, vehicles, positions, links, base, .. } = &mut self.state;
+        let is_refereed = referee::is_needed(mission, ledger);
+        let mut tracks = vec![Track::new(); vehicles.len()];
+        let fly = |(no, (vehicle, track)): (AgentNo, (&mut Vehicle, _))| {
+            vehicle.is_lost = reached(span.start, vehicle.heard_at + timeout);
+            let Faults { seed, noise, .. } = mission.faults;
+            let wind = noise.wind(seed, no, span.start.midpoint(span.end));
+            let done = vehicle.fly(
+                &mission.agents[no],
+                ledger.flyable(),
+                &mission.world,
+                wind,
+                span.clone(),
+                is_refereed.then_some(track),
+            );
+            done.into_iter().map(move |(task, end)| (no, task, end))
+        };
+        let fleet = vehicles.par_iter_mut().zip(&mut tracks).enumerate();
+        let done: Vec<(AgentNo, TaskNo, f64)> =
+            fleet.with_min_len(PARALLEL_CHUNK).flat_map_iter(fly).collect();
+
+        if is_refereed {
+            referee::judge(mission, ledger, &tracks);
+        }
+        ledger.header.tick += 1;
+        ledger.header.time = span.end;
+        for (agent, task, end) in done {
+            let done = Completion { agent, success: mission.agents[agent].success.of(task), end };
+            if base.is_some()
+                && let Some(task) = ledger.flyable().get(task)
+            {
+                let event = MissionEvent::of(task, EventKind::Done(done));
+                add_event(&mut self.onboard[agent], &event, span.start);
+            }
+            ledger.credit(task, done);
+        }
+        *positions = Positions::of(vehicles);
+        *links = positions.links(ledger.header.range);
+        self.settle();
+    }
+
+    /// The simulated base knows of work only when an agent tells it, although the ledger has it at once.
+    fn tell_base(&mut self, events: &[MissionEvent]) {
+        let WorldState { base: Some(base), ledger, vehicles, .. } = &mut self.state else { return };
+        for event in events {
+            if let EventKind::Done(done) = &event.kind
+                && let Some(task) = event.subject.task().and_then(|no| ledger.flyable().get(no))
+                && done.agent < vehicles.len()
+            {
+                base.publish(&MissionEvent::of(task, event.kind.clone()), ledger.header.time);
+            }
+        }
+    }
+}
+
+impl Deref for Simulator {
+    type Target = WorldState;
+
+    fn deref(&self) -> &WorldState {
+        &self.state
+    }
+}
+
+impl World for Simulator {
+    fn state_mut(&mut self) -> &mut WorldState {
+        &mut self.state
+    }
+
+    fn observation(&self, no: AgentNo) -> Observation {
+        let zones = &self.ledger.zones;
+        let feeds = match &self.base {
+            Some(base) => EventFeeds {
+                own: Some(Arc::clone(&self.onboard[no])),
+                base: is_in_range_of_base(self, no).then(|| Arc::clone(&base.events)),
+            },
+            None => EventFeeds {
+                own: zones.has_had_any().then(|| Arc::clone(&zones.events)),
+                base: None,
+            },
+        };
+        self.observe(no, &self.links, feeds)
+    }
+
+    fn handle_command(&mut self, no: AgentNo, command: Command) {
+        if !self.is_over() {
+            self.tell_base(&command.events);
+            self.state.accept_command(no, command);
+        }
+    }
+
+    fn give_order(
+        &mut self,
+        kind: OrderKind,
+        named: &[AgentNo],
+    ) -> Result<Vec<(AgentNo, OrderStatus)>, OrderError> {
+        if matches!(kind, OrderKind::Launch | OrderKind::Land) {
+            return Err(OrderError::NotInField(kind));
+        }
+        if self.is_over() {
+            return Err(OrderError::MissionOver);
+        }
+        let agents = self.addressees(named).into_iter();
+        Ok(agents.map(|no| (no, self.state.issue_order(kind, no, !named.is_empty()))).collect())
+    }
+
+    fn explain(&mut self) {
+        diagnostics::update_reasons(&mut self.state, is_in_range_of_base);
+    }
+
+    fn settle(&mut self) {
+        self.state.settle_tasks();
+        let settings = &self.mission.world;
+        let waits_for_work = settings.open_ended || settings.duration.is_some();
+        let is_over = self.is_time_up() || (!waits_for_work && self.last_due_time().is_none());
+        self.state.set_over(is_over);
+    }
+
+    fn has_stopped(&self) -> bool {
+        self.is_over()
+    }
+}
+
+fn is_in_range_of_base(world: &WorldState, no: AgentNo) -> bool {
+    world.mission.base.is_some_and(|base| {
+        let distance = (world.vehicles[no].state.position - base.position).norm();
+        base.range.or(world.header().range).is_none_or(|range| distance < range)
+    })
+}

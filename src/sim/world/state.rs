@@ -1,0 +1,348 @@
+//! What the simulator and the base station have in common: the ledger, and what is known of the fleet.
+
+use std::sync::Arc;
+
+use gcaa_core::airspace::Airspace;
+use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
+use gcaa_core::events::MissionEvent;
+use gcaa_core::mission::{
+    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, TaskNo, reached,
+};
+use gcaa_core::motion::{Course, TaskIndex};
+use gcaa_core::protocol::{Briefing, Command, EventFeeds, Fix, Observation, Pace, Peers, Tick};
+use gcaa_core::strategy::Strategy;
+use rustc_hash::FxHashMap;
+
+use super::base_feed::BaseFeed;
+use super::diagnostics::{self, Diagnostics};
+use super::ledger::{Header, Ledger, TaskError, ZoneRecord};
+use super::links::Positions;
+use super::{Saved, Vehicle};
+
+/// Seconds without a command after which a vehicle's agent is gone, at real time or slower.
+const AGENT_TIMEOUT: f64 = 1.0;
+
+pub struct WorldState {
+    pub(super) mission: Arc<Mission>,
+    pub(super) strategy: Strategy,
+    pub(super) pace: Pace,
+    pub(super) ledger: Ledger,
+    pub(super) vehicles: Vec<Vehicle>,
+    pub(super) positions: Positions,
+    pub(super) links: Links,
+    /// With no base, every agent learns of every change at once.
+    pub(super) base: Option<BaseFeed>,
+    pub(super) diagnostics: Diagnostics,
+}
+
+impl WorldState {
+    /// The caller must settle the world before it is used.
+    pub(super) fn new(mission: Arc<Mission>, strategy: Strategy, pace: Pace, saved: Saved) -> Self {
+        let Saved { header, mut vehicles, orders, tasks, zones } = saved;
+        for vehicle in vehicles.iter_mut().filter(|vehicle| !vehicle.is_lost) {
+            vehicle.course.anchor(vehicle.state, header.time);
+        }
+        let positions = Positions::of(&vehicles);
+        let mut state = Self {
+            links: positions.links(header.range),
+            base: mission.base.map(|_| BaseFeed::new(&mission)),
+            ledger: Ledger::new(&mission, header, tasks, zones, orders),
+            diagnostics: Diagnostics::new(vehicles.len()),
+            positions,
+            vehicles,
+            strategy,
+            pace,
+            mission,
+        };
+        state.announce_ledger();
+        state.announce_zones();
+        state
+    }
+
+    pub fn mission(&self) -> &Arc<Mission> {
+        &self.mission
+    }
+
+    pub fn strategy(&self) -> Strategy {
+        self.strategy
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.ledger.header
+    }
+
+    /// Whether the agents are holding their first auction, which the clock waits for however long it takes.
+    pub fn is_in_first_auction(&self) -> bool {
+        self.tick() == 0
+    }
+
+    pub fn tick(&self) -> u64 {
+        self.ledger.header.tick
+    }
+
+    pub fn time(&self) -> f64 {
+        self.ledger.header.time
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.ledger.header.is_over
+    }
+
+    /// Whether the clock is waiting for the first real vehicle to be launched.
+    pub fn awaits_launch(&self) -> bool {
+        self.mission.field.is_some() && !self.ledger.header.is_launched
+    }
+
+    pub fn links(&self) -> &Links {
+        &self.links
+    }
+
+    pub fn vehicles(&self) -> &[Vehicle] {
+        &self.vehicles
+    }
+
+    pub fn live_tasks(&self) -> &Arc<TaskIndex> {
+        self.ledger.live()
+    }
+
+    /// The zones that are in force.
+    pub fn airspace(&self) -> &Arc<Airspace> {
+        &self.ledger.zones.airspace
+    }
+
+    /// The mission's rules, with the zones that are in force.
+    pub(super) fn rules(&self) -> Rules {
+        Rules { airspace: Arc::clone(self.airspace()), ..self.mission.rules() }
+    }
+
+    /// The number that the next task added must have.
+    pub fn next_task_no(&self) -> TaskNo {
+        self.ledger.header.next_task
+    }
+
+    /// Whether `request` has already added the task `id`. Another request for that id is an error.
+    pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
+        self.ledger.has_added(id, request)
+    }
+
+    pub(super) fn briefing(&self, no: AgentNo) -> Briefing {
+        let vehicle = &self.vehicles[no];
+        Briefing {
+            no,
+            fleet_size: self.mission.agents.len(),
+            spec: Arc::clone(&self.mission.agents[no]),
+            rules: self.mission.rules(),
+            strategy: self.strategy,
+            pace: self.pace,
+            incarnation: vehicle.incarnation,
+            course: vehicle.course.clone(),
+            field: None,
+        }
+    }
+
+    pub(super) fn observe(&self, no: AgentNo, links: &Links, feeds: EventFeeds) -> Observation {
+        let Faults { seed, noise, .. } = self.mission.faults;
+        let Header { tick, time, is_over, is_launched, .. } = self.ledger.header;
+        Observation {
+            tick: Tick { number: tick, time },
+            fix: Fix {
+                time,
+                state: noise.sensed(seed, no, tick, self.vehicles[no].state),
+                position_noise: noise.position,
+                velocity_noise: noise.velocity,
+            },
+            peers: Peers { in_range: links.neighbours(no), unreachable: Vec::new() },
+            tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
+            feeds,
+            // With a base, an order travels as an event.
+            order: if self.base.is_some() { None } else { self.ledger.orders[no].latest },
+            is_finished: self.vehicles[no].is_finished,
+            is_mission_over: is_over,
+            is_launched,
+        }
+    }
+
+    /// Takes in an agent's course and its answer to orders. The caller handles its events and reports.
+    pub(super) fn accept_command(&mut self, no: AgentNo, command: Command) {
+        let now = self.time();
+        self.diagnostics.note_radio_trouble(no, command.unheard, command.period_needed);
+        let answer = &mut self.ledger.orders[no].answer;
+        answer.number = answer.number.max(command.obeyed);
+        let vehicle = &self.vehicles[no];
+        if vehicle.is_lost {
+            self.diagnostics.note_return(no, now);
+        }
+        if vehicle.is_back_with(command.course.duty) {
+            diagnostics::forget_absence(&mut self.ledger);
+        }
+
+        // A command may cross with the end of its task, or with the vehicle's own arrival.
+        let mut course = command.course;
+        let tasks = self.ledger.flyable();
+        course.retain_jobs(|task| !vehicle.is_finished && tasks.is_to_do(task, no));
+        if self.mission.agents[no].home.is_none() {
+            course.home = None;
+        }
+        let radius = |task| tasks.get(task)?.loiter().map(|loiter| loiter.radius);
+        course.place.take_if(|place| {
+            let radius = place.stop.task().and_then(radius).unwrap_or(0.0);
+            place.offset.norm() > self.mission.rules().farthest_place(radius, self.vehicles.len())
+        });
+        let has_nothing =
+            course.route.is_empty() && course.home.is_none() && course.evasion.is_none();
+        if has_nothing && course.duty == Duty::Work {
+            course = Course::default();
+        }
+        self.vehicles[no].steer(course, now);
+    }
+
+    /// Records an order for one agent, and announces it.
+    pub(super) fn issue_order(
+        &mut self,
+        kind: OrderKind,
+        no: AgentNo,
+        is_named: bool,
+    ) -> OrderStatus {
+        let report = self.vehicles[no].report.as_ref();
+        let version = report.map(|report| report.version).unwrap_or_default();
+        let standing = report.and_then(|report| report.log.standing);
+        let record = &mut self.ledger.orders[no];
+        let (kind, number) = record.next(kind, standing);
+        let order = Order {
+            agent: no,
+            number,
+            kind,
+            incarnation: version.incarnation,
+            uptime: version.uptime,
+            is_named,
+        };
+        record.latest = Some(order);
+        if let Some(base) = &mut self.base {
+            base.announce_order(order);
+        }
+        OrderStatus { kind, number, state: OrderState::Pending, refusal: None }
+    }
+
+    /// The agents that an order is for: those `named`, or else all.
+    pub(super) fn addressees(&self, named: &[AgentNo]) -> Vec<AgentNo> {
+        if named.is_empty() { (0..self.vehicles.len()).collect() } else { named.to_vec() }
+    }
+
+    pub(super) fn change_zones(&mut self, records: Vec<ZoneRecord>) {
+        if !records.is_empty() {
+            self.ledger.zones.apply(records);
+            self.announce_zones();
+            diagnostics::forget_zone_reasons(&mut self.ledger, self.vehicles[0].state.position);
+        }
+    }
+
+    fn announce_zones(&mut self) {
+        let Some(base) = &mut self.base else { return };
+        for event in self.ledger.zones.events.iter() {
+            base.publish(event, self.ledger.header.time);
+        }
+    }
+
+    /// Rebuilds the base's feed, which is not stored.
+    fn announce_ledger(&mut self) {
+        let now = self.time();
+        let Some(base) = &mut self.base else { return };
+        for order in self.ledger.orders.iter().filter_map(|record| record.latest) {
+            base.announce_order(order);
+        }
+        for record in self.ledger.records() {
+            // A real base was told of all the work in its ledger. A simulated one may not have been.
+            if self.mission.field.is_some() {
+                for &done in &record.task.done_by {
+                    base.publish(&MissionEvent::done_in_field(&record.task, done), now);
+                }
+            }
+            let was_unheard =
+                record.reason.as_ref().is_some_and(|it| it.kind == ReasonKind::NotHeardOf);
+            if base.announce_task(record, now) && was_unheard {
+                self.diagnostics.coverage.note_announced(record.task.no, now);
+            }
+        }
+    }
+
+    pub(super) fn is_time_up(&self) -> bool {
+        self.mission.world.duration.is_some_and(|end| reached(self.time(), end))
+    }
+
+    /// Opens and closes tasks as the clock and the vehicles require.
+    pub(super) fn settle_tasks(&mut self) {
+        let now = self.time();
+        let is_time_up = self.is_time_up();
+        let holders = self.holders();
+        let chances = |task: TaskNo| {
+            let holders = holders.get(&task).map_or(&[][..], Vec::as_slice);
+            holders.iter().map(|&no| self.mission.agents[no].success.of(task)).collect()
+        };
+        let was_held = |task| self.diagnostics.history.is_held(task);
+        self.ledger.settle(chances, was_held, is_time_up);
+        for record in self.ledger.take_transitions() {
+            if self.base.as_mut().is_some_and(|base| base.announce_task(record, now)) {
+                self.diagnostics.coverage.note_announced(record.task.no, now);
+            }
+        }
+        for vehicle in &mut self.vehicles {
+            vehicle.retain_jobs(|task| self.ledger.flyable().get(task).is_some());
+        }
+        self.diagnostics.history.close_cases(&self.ledger);
+    }
+
+    pub(super) fn set_over(&mut self, is_over: bool) {
+        self.ledger.header.is_over = is_over;
+        if is_over {
+            // Any stops that are left are for tasks that their agents never heard were over.
+            for vehicle in &mut self.vehicles {
+                vehicle.retain_jobs(|_| false);
+            }
+        }
+    }
+
+    /// When the last task is due or the last vehicle is to be home, if either is still to come.
+    pub(super) fn last_due_time(&self) -> Option<f64> {
+        let now = self.time();
+        let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
+            _ if vehicle.given_up_at.is_some_and(|time| now > time) => None,
+            // An agent that is lost may be back before it was due home.
+            Duty::Work => Some(vehicle.course.home.as_ref()?.end),
+            Duty::Hold if spec.home.is_some() && vehicle.home_at.is_none() && !vehicle.is_lost => {
+                Some(now + self.mission.world.step)
+            }
+            _ => Some(vehicle.course.detour.as_ref()?.end),
+        };
+        let returns = self.mission.agents.iter().zip(&self.vehicles).filter_map(back_at);
+        returns
+            .filter(|&end| !reached(now, end))
+            .chain(self.ledger.last_deadline())
+            .reduce(f64::max)
+    }
+
+    /// The agents that have each task on their route, in order.
+    pub(super) fn holders(&self) -> FxHashMap<TaskNo, Vec<AgentNo>> {
+        let mut holders = FxHashMap::<TaskNo, Vec<AgentNo>>::default();
+        for (no, vehicle) in self.vehicles.iter().enumerate() {
+            vehicle.tasks().for_each(|task| holders.entry(task).or_default().push(no));
+        }
+        holders
+    }
+
+    pub(super) fn end_time(&self) -> Option<f64> {
+        let settings = &self.mission.world;
+        if settings.duration.is_some() || settings.open_ended {
+            return settings.duration;
+        }
+        self.last_due_time().or(Some(self.time()))
+    }
+
+    pub(super) fn agent_timeout(&self) -> f64 {
+        let step = self.mission.world.step;
+        match self.pace {
+            // Every live agent answers every step.
+            Pace::Lockstep => step,
+            Pace::RealTime { speed } => (AGENT_TIMEOUT * speed.max(1.0)).max(3.0 * step),
+        }
+    }
+}
