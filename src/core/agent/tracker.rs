@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::avoidance::Goal;
+use super::avoidance::NextStop;
 use super::duty;
 use super::estimator::Estimate;
 use crate::mission::{Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached};
@@ -128,7 +128,7 @@ pub(super) fn prepare(
 }
 
 /// The stop that a prepared course is flying to.
-pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Option<Goal> {
+pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Option<NextStop> {
     let stop = course.in_flight(planner.now).filter(|stop| !stop.leg.is_empty())?.clone();
     let destination = match course.duty {
         Duty::Work if stop.kind == StopKind::Home => {
@@ -140,7 +140,7 @@ pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Opt
         }
         _ => return None,
     };
-    Some(Goal {
+    Some(NextStop {
         destination: course.at_place(&destination),
         stop,
         is_followed: is_followed(course, planner),

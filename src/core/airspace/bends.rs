@@ -1,4 +1,4 @@
-//! Rounding a way's corners, so that a vehicle need not stop at them.
+//! A path's corners are rounded into bends, so that a vehicle need not stop at them.
 //!
 //! A bend that cut its corner would enter the margin. So the corner is first moved outwards, by as
 //! much as the bend will cut, and the bend is made smaller until all of that is clear.
@@ -9,14 +9,14 @@ use super::{Clearance, Vec3};
 const SHARE: f64 = 0.45;
 const SHARE_OF_END: f64 = 0.3;
 
-/// The most that a bend may lengthen the way, as a share of the shorter line beside it.
+/// A bend may lengthen the path by at most this share of the shorter line beside it.
 const LENGTHENING: f64 = 0.02;
 
 /// Each try is this much smaller, and the last has no bend.
 const SHRINKING: f64 = 0.4;
 const TRIES: i32 = 5;
 
-/// A corner, and how far before and after it the way leaves the straight lines.
+/// A bend is a rounded corner. The path leaves the straight lines `reach` before and after the corner.
 #[derive(Clone, Copy, Debug)]
 pub struct Bend {
     pub corner: Vec3,
@@ -24,13 +24,14 @@ pub struct Bend {
 }
 
 impl Clearance<'_> {
-    /// A bend for each point of a way that is clear. Those at its ends have no reach.
-    pub fn bends(&self, way: &[Vec3]) -> Vec<Bend> {
-        let mut tries = vec![0; way.len()];
+    /// Returns a bend for each point of a clear path. Those at its ends have no reach.
+    pub fn bends(&self, path: &[Vec3]) -> Vec<Bend> {
+        let mut tries = vec![0; path.len()];
         loop {
-            let bends = Vec::from_iter((0..way.len()).map(|place| bend(way, place, tries[place])));
+            let bends =
+                Vec::from_iter((0..path.len()).map(|index| bend(path, index, tries[index])));
             let Some(blocked) =
-                (1..way.len()).find(|&place| !self.allows_into(&bends, place, &tries))
+                (1..path.len()).find(|&index| !self.allows_into(&bends, index, &tries))
             else {
                 return bends;
             };
@@ -40,12 +41,12 @@ impl Clearance<'_> {
         }
     }
 
-    /// The line to a bend, and the bend.
-    fn allows_into(&self, bends: &[Bend], place: usize, tries: &[i32]) -> bool {
-        let (before, Bend { corner, reach }) = (bends[place - 1], bends[place]);
+    /// Returns whether the line to a bend, and the bend itself, are clear.
+    fn allows_into(&self, bends: &[Bend], index: usize, tries: &[i32]) -> bool {
+        let (before, Bend { corner, reach }) = (bends[index - 1], bends[index]);
         let towards = |other: &Bend| (other.corner - corner).try_normalize(0.0).unwrap_or_default();
-        let (entry, after) = (corner + towards(&before) * reach, bends.get(place + 1));
-        let is_plain = tries.iter().take(place + 2).skip(place - 1).all(|&tries| tries >= TRIES);
+        let (entry, after) = (corner + towards(&before) * reach, bends.get(index + 1));
+        let is_plain = tries.iter().take(index + 2).skip(index - 1).all(|&tries| tries >= TRIES);
         let is_bend_clear = |after: &Bend| {
             let exit = corner + towards(after) * reach;
             let inner = |end: Vec3| end.lerp(&corner, 2.0 / 3.0);
@@ -59,23 +60,20 @@ impl Clearance<'_> {
     }
 }
 
-fn bend(way: &[Vec3], place: usize, tries: i32) -> Bend {
-    let (corner, last) = (way[place], way.len() - 1);
-    if place == 0 || place == last || tries >= TRIES {
+fn bend(path: &[Vec3], index: usize, tries: i32) -> Bend {
+    let (corner, last) = (path[index], path.len() - 1);
+    if index == 0 || index == last || tries >= TRIES {
         return Bend { corner, reach: 0.0 };
     }
-    let lines = [place - 1, place + 1].map(|other| {
-        let share = if other == 0 || other == last { SHARE_OF_END } else { SHARE };
-        (
-            (way[other] - corner).try_normalize(0.0).unwrap_or_default(),
-            (way[other] - corner).norm(),
-            share,
-        )
-    });
-    let [(back, before, first_share), (on, after, second_share)] = lines;
+    let [(back, before, first_share), (on, after, second_share)] =
+        [index - 1, index + 1].map(|other| {
+            let share = if other == 0 || other == last { SHARE_OF_END } else { SHARE };
+            let line = path[other] - corner;
+            (line.try_normalize(0.0).unwrap_or_default(), line.norm(), share)
+        });
     // Its length is twice the sine of half the turn.
     let inward = back + on;
-    // A parabola that turns by θ adds about reach · θ² / 12 to the way.
+    // A parabola that turns by θ adds about reach · θ² / 12 to the path.
     let affordable = 12.0 * LENGTHENING * before.min(after) / inward.norm_squared();
     let reach =
         (before * first_share).min(after * second_share).min(affordable) * SHRINKING.powi(tries);

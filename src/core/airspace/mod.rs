@@ -1,11 +1,11 @@
-//! The zones, and the ways around them. It knows nothing of vehicles or of time.
+//! The airspace holds the zones, and plans paths around them. It knows nothing of vehicles or of time.
 
 mod bends;
+mod cache;
 mod clearance;
-mod memo;
+mod path;
 mod roadmap;
 mod walls;
-mod way;
 mod zone;
 
 #[cfg(test)]
@@ -15,9 +15,9 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 pub use bends::Bend;
+use cache::Cache;
 pub use clearance::Clearance;
 use geo::{BoundingRect, Coord, Intersects, Line, Rect};
-use memo::Memo;
 use roadmap::Roadmap;
 use rustc_hash::FxBuildHasher;
 use walls::Walls;
@@ -27,38 +27,39 @@ type Vec3 = nalgebra::Vector3<f64>;
 
 pub const MAX_ZONES: usize = 1000;
 
-/// Over all zones. A roadmap takes time in the square of this.
+/// This limits the corners of all zones together, since building a roadmap takes time in the square of it.
 pub const MAX_CORNERS: usize = 10_000;
 
 /// Within this share of the margin, a point is on a keep-in zone's edge, which belongs to the zone.
 const ON_EDGE: f64 = 1e-4;
 
-/// How many of each are remembered.
+/// These are the capacities of the caches.
 const ROADMAPS: usize = 64;
-const LASTING_WAYS: usize = 100_000;
-const PASSING_WAYS: usize = 10_000;
+const LASTING_PATHS: usize = 100_000;
+const TRANSIENT_PATHS: usize = 10_000;
 const EXITS: usize = 1000;
 const REVISIONS: usize = 2;
 
-type Ways = Memo<[[u64; 3]; 2], Option<Arc<[Bend]>>>;
+type PathCache = Cache<[[u64; 3]; 2], Option<Arc<[Bend]>>>;
 
 pub struct Airspace {
-    /// In the order of their numbers.
+    /// The zones are sorted by number.
     zones: Vec<Arc<Zone>>,
-    /// The distance that ways keep from them.
+    /// Paths keep this distance from the zones.
     margin: f64,
     /// Vehicles may be on the ground, and never leave a zone upwards.
     is_flat: bool,
     walls: Walls,
     boxes: Vec<Option<Rect>>,
-    /// The places of the zones that have a floor or a ceiling.
+    /// These are the indices of the zones that have a floor or a ceiling.
     bounded: Vec<usize>,
-    roadmaps: Memo<Vec<bool>, Arc<Roadmap>>,
-    /// Between tasks, and from where vehicles are just now.
-    lasting_ways: Ways,
-    passing_ways: Ways,
-    exits: Memo<[u64; 3], Option<Vec3>>,
-    revisions: Memo<Vec<ZoneNo>, Arc<Self>>,
+    roadmaps: Cache<Vec<bool>, Arc<Roadmap>>,
+    /// Paths between tasks are cached apart from those that start at a moving vehicle, which are seldom asked for
+    /// twice.
+    lasting_paths: PathCache,
+    transient_paths: PathCache,
+    exits: Cache<[u64; 3], Option<Vec3>>,
+    revisions: Cache<Vec<ZoneNo>, Arc<Self>>,
 }
 
 impl Airspace {
@@ -70,24 +71,24 @@ impl Airspace {
         Self {
             walls: Walls::of(zones.iter().map(|zone| &**zone), ON_EDGE * margin),
             boxes: zones.iter().map(bounding).collect(),
-            bounded: (0..zones.len()).filter(|&place| zones[place].has_heights()).collect(),
-            roadmaps: Memo::new(ROADMAPS),
-            lasting_ways: Memo::new(LASTING_WAYS),
-            passing_ways: Memo::new(PASSING_WAYS),
-            exits: Memo::new(EXITS),
-            revisions: Memo::new(REVISIONS),
+            bounded: (0..zones.len()).filter(|&index| zones[index].has_heights()).collect(),
+            roadmaps: Cache::new(ROADMAPS),
+            lasting_paths: Cache::new(LASTING_PATHS),
+            transient_paths: Cache::new(TRANSIENT_PATHS),
+            exits: Cache::new(EXITS),
+            revisions: Cache::new(REVISIONS),
             zones,
             margin,
             is_flat,
         }
     }
 
-    /// On the same terms, with other zones.
+    /// Returns an airspace with the same margin and other zones.
     pub fn with(&self, zones: Vec<Arc<Zone>>) -> Self {
         Self::new(zones, self.margin, self.is_flat)
     }
 
-    /// The same, for zones of this mission. Agents in one process then share their roadmaps.
+    /// This is a cached [`Self::with`] for zones of this mission, so that agents in one process share their roadmaps.
     pub fn revised(self: &Arc<Self>, zones: Vec<Arc<Zone>>) -> Arc<Self> {
         let numbers = Vec::from_iter(zones.iter().map(|zone| zone.no));
         if self.zones.iter().map(|zone| zone.no).eq(numbers.iter().copied()) {
@@ -100,7 +101,7 @@ impl Airspace {
         &self.zones
     }
 
-    /// It differs for other zones of one mission, and is 0 for none.
+    /// The checksum differs for each set of zones in one mission, and is 0 for none.
     pub fn checksum(&self) -> u64 {
         let hash = |zone: &Arc<Zone>| FxBuildHasher.hash_one(u64::from(zone.no) + 1);
         self.zones.iter().fold(0, |sum, zone| sum.rotate_left(7) ^ hash(zone))
@@ -119,51 +120,52 @@ impl Airspace {
         self.zones.is_empty()
     }
 
-    /// The first zone that a vehicle at the point breaks.
+    /// Returns the first zone that a vehicle at the point would violate.
     pub fn forbidding(&self, point: Vec3) -> Option<&Zone> {
         self.all_forbidding(point).next()
     }
 
     pub fn all_forbidding(&self, point: Vec3) -> impl Iterator<Item = &Zone> {
-        let (spot, reach) = (Line::new(on_ground(point), on_ground(point)), ON_EDGE * self.margin);
-        let is_on_edge = move |place: usize| {
+        let spot = point_line(point);
+        let reach = ON_EDGE * self.margin;
+        let is_on_edge = move |index: usize| {
             self.walls
                 .near(spot, 2.0 * reach)
-                .any(|wall| wall.zone == place && wall.distance(spot) < 2.0 * reach)
+                .any(|wall| wall.zone == index && wall.distance(spot) < 2.0 * reach)
         };
-        let forbids = move |&(place, zone): &(usize, &Arc<Zone>)| match zone.kind {
+        let forbids = move |&(index, zone): &(usize, &Arc<Zone>)| match zone.kind {
             ZoneKind::KeepOut => {
-                self.boxes[place].is_none_or(|it| it.intersects(&spot.start)) && zone.forbids(point)
+                self.boxes[index].is_none_or(|it| it.intersects(&spot.start)) && zone.forbids(point)
             }
             ZoneKind::KeepIn => {
                 !(self.admits(zone, point.z)
-                    && (zone.shape.covers(spot.start) || is_on_edge(place)))
+                    && (zone.shape.covers(spot.start) || is_on_edge(index)))
             }
         };
         self.zones.iter().enumerate().filter(forbids).map(|(_, zone)| &**zone)
     }
 
-    /// The shortest way with its corners rounded. From inside a zone, it first leaves that.
-    pub fn rounded_way(&self, from: Vec3, to: Vec3) -> Option<Vec<Bend>> {
+    /// Returns the shortest path with its corners rounded. From inside a zone, the path first leaves that zone.
+    pub fn rounded_path(&self, from: Vec3, to: Vec3) -> Option<Vec<Bend>> {
         if self.forbidding(from).is_some() {
-            let onward = self.rounded_way(self.way_out(from)?, to)?;
+            let onward = self.rounded_path(self.nearest_exit(from)?, to)?;
             return Some([Bend { corner: from, reach: 0.0 }].into_iter().chain(onward).collect());
         }
-        Some(self.clearance([from, to]).bends(&self.way(from, to)?))
+        Some(self.clearance([from, to]).bends(&self.shortest_path(from, to)?))
     }
 
-    /// The same, for a search that asks again and again. `from` is lasting if it is a task's place.
-    pub fn remembered_way(&self, from: Vec3, to: Vec3, is_lasting: bool) -> Option<Arc<[Bend]>> {
-        let ways = if is_lasting { &self.lasting_ways } else { &self.passing_ways };
-        ways.get([from, to].map(bits), || self.rounded_way(from, to).map(Into::into))
+    /// This is a cached [`Self::rounded_path`]. `is_lasting` says that `from` is the position of a task.
+    pub fn cached_path(&self, from: Vec3, to: Vec3, is_lasting: bool) -> Option<Arc<[Bend]>> {
+        let paths = if is_lasting { &self.lasting_paths } else { &self.transient_paths };
+        paths.get([from, to].map(bits), || self.rounded_path(from, to).map(Into::into))
     }
 
-    /// The nearest point that is well clear of every zone, from one that is not.
-    pub fn way_out(&self, from: Vec3) -> Option<Vec3> {
-        self.exits.get(bits(from), || self.nearest_exit(from))
+    /// Returns the nearest point that is well clear of every zone, from one that is not.
+    pub fn nearest_exit(&self, from: Vec3) -> Option<Vec3> {
+        self.exits.get(bits(from), || self.find_exit(from))
     }
 
-    /// Whether a height is within a keep-in zone's. Noise moves even a vehicle on the ground up and down, and
+    /// Returns whether a height is within a keep-in zone's. Noise moves even a vehicle on the ground up and down, and
     /// that ground may be the floor.
     fn admits(&self, zone: &Zone, height: f64) -> bool {
         let is_on_ground = self.is_flat || (zone.floor == 0.0 && height < 0.0);
@@ -197,8 +199,13 @@ pub fn on_ground(point: Vec3) -> Coord {
     Coord { x: point.x, y: point.y }
 }
 
-pub fn length_of(way: &[Vec3]) -> f64 {
-    way.windows(2).map(|line| (line[1] - line[0]).norm()).sum()
+/// The edge index is queried with lines, so a point becomes a line of no length.
+fn point_line(point: Vec3) -> Line {
+    Line::new(on_ground(point), on_ground(point))
+}
+
+pub fn length_of(path: &[Vec3]) -> f64 {
+    path.windows(2).map(|line| (line[1] - line[0]).norm()).sum()
 }
 
 /// `geo` measures only in the plane.
@@ -208,8 +215,14 @@ pub fn distance_to_segment(point: Vec3, [from, to]: [Vec3; 2]) -> f64 {
     if share.is_nan() { offset.norm() } else { (offset - line * share).norm() }
 }
 
-/// The greatest share, from 0 to 1, up to which something holds. It is found to a four-thousandth.
+/// Returns the greatest share, from 0 to 1, up to which a condition holds. Bisection finds it to within 1/4096.
 pub fn last_share(holds: impl Fn(f64) -> bool) -> f64 {
-    let further = |share: f64, power| Some(share + 0.5_f64.powi(power)).filter(|&it| holds(it));
-    (1..=12).fold(0.0, |share, power| further(share, power).unwrap_or(share))
+    let mut share = 0.0;
+    for power in 1..=12 {
+        let further = share + 0.5_f64.powi(power);
+        if holds(further) {
+            share = further;
+        }
+    }
+    share
 }

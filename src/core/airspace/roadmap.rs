@@ -1,7 +1,7 @@
-//! Shortest ways in the plane: a visibility graph over the corners of some zones, set out by the margin.
+//! The roadmap is a visibility graph over the corners of some zones, inflated by the margin.
 //!
-//! A shortest way bends only about corners that jut out, and meets each at a tangent. So only such
-//! corners and edges are kept, and a target's distances are worked out once for every start.
+//! A shortest path turns only about convex corners, and meets each at a tangent. So only such corners and edges are
+//! kept, and the distances to a target are computed once for all starts.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -10,62 +10,63 @@ use std::sync::Arc;
 
 use geo::{Coord, Intersects, Line, Vector2DOps};
 
-use super::memo::Memo;
+use super::cache::Cache;
 use super::walls::{Wall, Walls};
-use super::zone::regular;
+use super::zone::regular_polygon;
 use super::{Shape, Zone, ZoneKind};
 
 /// A corner that turns by more than this many radians is passed by two nodes.
 const SHARP: f64 = 1.75;
 
-/// The nodes about a circle, which are within the margin of it where that takes no more.
+/// A circle gets between these numbers of nodes: enough, if possible, to stay within a margin of it.
 const CIRCLE_NODES: (f64, f64) = (16.0, 64.0);
 
-/// The share of the margin that a node or an edge must keep, since they are laid exactly at it.
+/// A node or an edge must keep only this share of the margin, since they are laid exactly at it.
 const KEPT: f64 = 0.99;
 
 const WALLS_REMEMBERED: usize = 4;
 
-/// The distances that are remembered, over all targets.
+/// At most this many distances are cached, over all targets.
 const MAX_DISTANCES: usize = 2_000_000;
 
 pub(super) struct Roadmap {
-    /// For each zone of the airspace, whether it is an obstacle here.
-    counts: Vec<bool>,
+    /// This says, for each zone of the airspace, whether it is an obstacle here.
+    is_active: Vec<bool>,
     margin: f64,
     nodes: Vec<Node>,
     edges: Vec<Vec<(usize, f64)>>,
-    trees: Memo<[u64; 2], Arc<Tree>>,
+    trees: Cache<[u64; 2], Arc<Tree>>,
 }
 
 struct Node {
     at: Coord,
-    /// The directions in which the obstacle's outline leaves it.
+    /// The obstacle's outline leaves the node in these directions.
     sides: [Coord; 2],
 }
 
-/// For each node, the length of its way to one target, and the next node on it if there is one.
+/// A tree gives each node the length of its path to one target, and the next node on it if there is one.
 type Tree = Vec<(f64, Option<u32>)>;
 
-/// An end of a way, and the distance that it must keep from each zone.
+/// An end of a path, and the distance that it must keep from each zone.
 #[derive(Clone, Copy)]
 pub(super) struct End<'a> {
     pub at: Coord,
-    pub kept_from: &'a dyn Fn(usize) -> f64,
+    pub distance_from: &'a dyn Fn(usize) -> f64,
 }
 
 impl Roadmap {
-    pub fn new(zones: &[Arc<Zone>], counts: Vec<bool>, walls: &Walls, margin: f64) -> Self {
-        let obstacles = || zones.iter().zip(&counts).filter(|(_, counts)| **counts).map(|it| it.0);
+    pub fn new(zones: &[Arc<Zone>], is_active: Vec<bool>, walls: &Walls, margin: f64) -> Self {
+        let obstacles =
+            || zones.iter().zip(&is_active).filter(|(_, is_active)| **is_active).map(|it| it.0);
         let is_outside = |at: Coord| {
             obstacles().all(|zone| zone.shape.covers(at) == (zone.kind == ZoneKind::KeepIn))
         };
         let candidates = obstacles().flat_map(|zone| nodes_about(zone, margin));
         let nodes: Vec<_> = candidates.filter(|node| is_outside(node.at)).collect();
-        let trees = Memo::new(MAX_DISTANCES / nodes.len().max(1));
-        let mut roadmap = Self { counts, margin, nodes: Vec::new(), edges: Vec::new(), trees };
+        let trees = Cache::new(MAX_DISTANCES / nodes.len().max(1));
+        let mut roadmap = Self { is_active, margin, nodes: Vec::new(), edges: Vec::new(), trees };
         let sees = |a: Coord, b: Coord| {
-            roadmap.sees(End { at: a, kept_from: &|_| KEPT * margin }, b, walls)
+            roadmap.sees(End { at: a, distance_from: &|_| KEPT * margin }, b, walls)
         };
 
         let nodes: Vec<_> = nodes.into_iter().filter(|node| sees(node.at, node.at)).collect();
@@ -80,37 +81,42 @@ impl Roadmap {
                 }
             }
         }
-        (roadmap.nodes, roadmap.edges) = (nodes, edges);
+        roadmap.nodes = nodes;
+        roadmap.edges = edges;
         roadmap
     }
 
-    /// The corners between two points, neither of which is in an obstacle.
+    /// Returns the corners of the path between two points, neither of which is in an obstacle.
     pub fn corners(&self, from: End, to: End, walls: &Walls) -> Option<Vec<Coord>> {
-        let both = |zone| (from.kept_from)(zone).min((to.kept_from)(zone));
-        if self.sees(End { kept_from: &both, ..from }, to.at, walls) {
+        let both = |zone| (from.distance_from)(zone).min((to.distance_from)(zone));
+        if self.sees(End { distance_from: &both, ..from }, to.at, walls) {
             return Some(Vec::new());
         }
         let key = [to.at.x, to.at.y].map(f64::to_bits);
         let tree = self.trees.get(key, || Arc::new(self.tree(to, walls)));
-        // Seeing is the dear part, so the nodes are tried from the most promising on.
+        // Visibility tests are the expensive part, so the nodes are tried from the most promising on.
         let through = self.tangents(from.at).map(|(node, length)| (length + tree[node].0, node));
         let mut promising: BinaryHeap<_> = through
             .filter(|(length, _)| length.is_finite())
             .map(|(length, node)| Reverse((length.to_bits(), node)))
             .collect();
-        // And one wall usually hides many of them.
+        // One wall usually hides many nodes, so the last few are tested first.
         let mut hiding = Vec::<&Wall>::new();
         let is_seen = |&Reverse((_, node)): &Reverse<(u64, usize)>| {
             let line = Line::new(from.at, self.nodes[node].at);
-            !hiding.iter().rev().take(WALLS_REMEMBERED).any(|wall| line.intersects(&wall.line))
-                && self.hidden_by(from, line.end, walls).map(|wall| hiding.push(wall)).is_none()
+            if hiding.iter().rev().take(WALLS_REMEMBERED).any(|wall| line.intersects(&wall.line)) {
+                return false;
+            }
+            let wall = self.hidden_by(from, line.end, walls);
+            hiding.extend(wall);
+            wall.is_none()
         };
         let Reverse((_, first)) = std::iter::from_fn(|| promising.pop()).find(is_seen)?;
         let nodes = std::iter::successors(Some(first), |&node| Some(tree[node].1? as usize));
         Some(nodes.map(|node| self.nodes[node].at).collect())
     }
 
-    /// Dijkstra's search, outwards from the target. The bits of a length sort as it does.
+    /// Runs Dijkstra's search outwards from the target. The bits of a length sort as the length does.
     fn tree(&self, target: End, walls: &Walls) -> Tree {
         let mut tree = vec![(f64::INFINITY, None); self.nodes.len()];
         let seen =
@@ -133,11 +139,12 @@ impl Roadmap {
         tree
     }
 
-    /// With their distances. A point may lie within the margin, where no line from it is quite a tangent.
+    /// Lists the tangent nodes with their distances. A point may lie within the margin, where no line is quite a
+    /// tangent.
     fn tangents(&self, point: Coord) -> impl Iterator<Item = (usize, f64)> {
         let nodes = self.nodes.iter().enumerate();
         let tangent = nodes.filter(move |(_, node)| node.is_tangent(point, self.margin));
-        tangent.map(move |(place, node)| (place, (node.at - point).magnitude_squared().sqrt()))
+        tangent.map(move |(index, node)| (index, (node.at - point).magnitude_squared().sqrt()))
     }
 
     fn sees(&self, from: End, to: Coord, walls: &Walls) -> bool {
@@ -147,13 +154,13 @@ impl Roadmap {
     fn hidden_by<'a>(&self, from: End, to: Coord, walls: &'a Walls) -> Option<&'a Wall> {
         let line = Line::new(from.at, to);
         walls.near(line, self.margin).find(|wall| {
-            self.counts[wall.zone] && wall.distance(line) <= (from.kept_from)(wall.zone)
+            self.is_active[wall.zone] && wall.distance(line) <= (from.distance_from)(wall.zone)
         })
     }
 }
 
 impl Node {
-    /// Whether the line from the point has the whole obstacle on one side, or would within `slack`.
+    /// Returns whether the line from the point has the whole obstacle on one side, or would within `slack`.
     fn is_tangent(&self, point: Coord, slack: f64) -> bool {
         let [first, second] = self.sides.map(|side| side.wedge_product(point - self.at));
         (first > 0.0) == (second > 0.0) || first.abs().min(second.abs()) <= slack
@@ -165,7 +172,10 @@ fn nodes_about(zone: &Zone, margin: f64) -> Vec<Node> {
         (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) => {
             let needed = PI / ((radius + margin) / (radius + 2.0 * margin)).acos();
             let sides = needed.clamp(CIRCLE_NODES.0, CIRCLE_NODES.1).ceil();
-            (vec![regular(centre, (radius + margin) / (PI / sides).cos(), sides as u32)], 0.0)
+            (
+                vec![regular_polygon(centre, (radius + margin) / (PI / sides).cos(), sides as u32)],
+                0.0,
+            )
         }
         (_, shape) => (shape.rings(), margin),
     };
@@ -175,9 +185,9 @@ fn nodes_about(zone: &Zone, margin: f64) -> Vec<Node> {
         if zone.kind == ZoneKind::KeepIn {
             ring.reverse();
         }
-        for (place, &corner) in ring.iter().enumerate() {
-            let before = ring[(place + ring.len() - 1) % ring.len()];
-            let after = ring[(place + 1) % ring.len()];
+        for (index, &corner) in ring.iter().enumerate() {
+            let before = ring[(index + ring.len() - 1) % ring.len()];
+            let after = ring[(index + 1) % ring.len()];
             if let Some((into, out)) =
                 (corner - before).try_normalize().zip((after - corner).try_normalize())
             {
@@ -188,7 +198,7 @@ fn nodes_about(zone: &Zone, margin: f64) -> Vec<Node> {
     nodes
 }
 
-/// Where the edges meet once they are moved out by the margin. A long spike is cut off square.
+/// Puts a node where the edges meet once they are moved out by the margin. A long spike is cut off square.
 fn nodes_at(corner: Coord, [into, out]: [Coord; 2], margin: f64) -> Vec<Node> {
     let turn = into.wedge_product(out).atan2(into.dot_product(out));
     let joint = |[into, out]: [Coord; 2]| {

@@ -31,18 +31,18 @@ fn airspace(zones: impl IntoIterator<Item = Zone>, margin: f64) -> Airspace {
 }
 
 fn length(airspace: &Airspace, from: Vec3, to: Vec3) -> f64 {
-    length_of(&airspace.way(from, to).unwrap())
+    length_of(&airspace.shortest_path(from, to).unwrap())
 }
 
 #[test]
-fn a_way_passes_the_nearer_end_of_a_wall_at_the_margin() {
+fn a_path_passes_the_nearer_end_of_a_wall_at_the_margin() {
     let airspace = airspace([keep_out(block([40.0, -30.0], [60.0, 90.0]))], 2.0);
-    let way = airspace.way(at(0.0, 0.0), at(100.0, 0.0)).unwrap();
-    assert_eq!(way, [at(0.0, 0.0), at(38.0, -32.0), at(62.0, -32.0), at(100.0, 0.0)]);
+    let path = airspace.shortest_path(at(0.0, 0.0), at(100.0, 0.0)).unwrap();
+    assert_eq!(path, [at(0.0, 0.0), at(38.0, -32.0), at(62.0, -32.0), at(100.0, 0.0)]);
 }
 
 #[test]
-fn a_way_about_a_circle_is_two_tangents_and_an_arc() {
+fn a_path_about_a_circle_is_two_tangents_and_an_arc() {
     let airspace = airspace([keep_out(Shape::Circle { centre: Coord::zero(), radius: 49.0 })], 1.0);
     let exact = 2.0 * 7500.0_f64.sqrt() + 50.0 * PI / 3.0;
     assert_near(length(&airspace, at(-100.0, 0.0), at(100.0, 0.0)), exact * 1.002, exact * 0.002);
@@ -59,8 +59,8 @@ fn a_keep_in_zone_is_never_left_and_its_inner_corner_is_gone_around() {
         [0.0, 100.0],
     ]);
     let airspace = airspace([Zone { kind: ZoneKind::KeepIn, ..keep_out(bent) }], 1.0);
-    assert_eq!(airspace.way(at(90.0, 10.0), at(10.0, 90.0)).unwrap()[1], at(19.0, 19.0));
-    assert_eq!(airspace.way(at(90.0, 10.0), at(50.0, 50.0)), None);
+    assert_eq!(airspace.shortest_path(at(90.0, 10.0), at(10.0, 90.0)).unwrap()[1], at(19.0, 19.0));
+    assert_eq!(airspace.shortest_path(at(90.0, 10.0), at(50.0, 50.0)), None);
 }
 
 #[test]
@@ -92,12 +92,12 @@ fn a_zone_with_a_ceiling_is_flown_over_from_above_and_around_from_below() {
     assert!(length(&airspace, up(0.0, 10.0), up(100.0, 10.0)) > 230.0);
     // From over its roof to its foot, it must first get clear.
     assert_eq!(
-        airspace.way(up(45.0, 25.0), up(70.0, 0.0)).unwrap(),
+        airspace.shortest_path(up(45.0, 25.0), up(70.0, 0.0)).unwrap(),
         [up(45.0, 25.0), up(70.0, 25.0), up(70.0, 0.0)]
     );
-    assert_eq!(airspace.way_out(up(50.0, 18.0)), Some(up(50.0, 21.1)));
+    assert_eq!(airspace.nearest_exit(up(50.0, 18.0)), Some(up(50.0, 21.1)));
     let flat = Airspace::new(airspace.zones().into(), 1.0, true);
-    assert_eq!(flat.way_out(up(52.0, 18.0)), Some(up(61.1, 18.0)));
+    assert_eq!(flat.nearest_exit(up(52.0, 18.0)), Some(up(61.1, 18.0)));
 }
 
 #[test]
@@ -108,25 +108,25 @@ fn the_zone_that_cuts_a_point_off_is_named_and_not_one_that_is_only_in_the_way()
     let hole = square(10.0).into_inner().into_iter().rev().collect();
     let moat = Shape::Polygons(Polygon::new(square(20.0), vec![hole]).into());
     let airspace = airspace([block([2.0, -1.0], [4.0, 1.0]), moat].map(keep_out), 1.0);
-    assert_eq!(airspace.way(at(90.0, 0.0), at(0.0, 0.0)), None);
+    assert_eq!(airspace.shortest_path(at(90.0, 0.0), at(0.0, 0.0)), None);
     assert_eq!(airspace.cutting_off(at(90.0, 0.0), at(0.0, 0.0)).unwrap().id, "z1");
 }
 
 #[test]
-fn the_way_out_of_overlapping_zones_is_out_of_both() {
+fn the_exit_of_overlapping_zones_is_out_of_both() {
     let airspace = airspace(
         [block([0.0, 0.0], [50.0, 50.0]), block([45.0, -100.0], [200.0, 100.0])].map(keep_out),
         1.0,
     );
-    let exit = airspace.way_out(at(44.0, 30.0)).unwrap();
+    let exit = airspace.nearest_exit(at(44.0, 30.0)).unwrap();
     assert!(airspace.forbidding(exit).is_none() && (exit - at(44.0, 30.0)).norm() < 22.0, "{exit}");
 }
 
 fn stars() -> impl Strategy<Value = Vec<Polygon>> {
     let star = (0.0..100.0, 0.0..100.0, prop::collection::vec(3.0..20.0, 3..9)).prop_map(
         |(x, y, radii): (f64, f64, Vec<f64>)| {
-            let corner = |(place, radius): (usize, &f64)| {
-                let (sin, cos) = (TAU * place as f64 / radii.len() as f64).sin_cos();
+            let corner = |(index, radius): (usize, &f64)| {
+                let (sin, cos) = (TAU * index as f64 / radii.len() as f64).sin_cos();
                 (x + radius * cos, y + radius * sin)
             };
             Polygon::new(radii.iter().enumerate().map(corner).collect(), Vec::new())
@@ -143,22 +143,19 @@ fn of_stars(stars: &[Polygon], margin: f64) -> Airspace {
 fn shortest_by_brute_force(stars: &[Polygon], ends: [Coord; 2]) -> f64 {
     let outward = |star: &Polygon| {
         let corners = &star.exterior().0[1..];
-        let corner = move |place: usize| corners[place % corners.len()];
-        let nudged = move |place: usize| {
+        let corner = move |index: usize| corners[index % corners.len()];
+        let nudged = move |index: usize| {
             let (into, out) =
-                (corner(place + 1) - corner(place), corner(place + 2) - corner(place + 1));
+                (corner(index + 1) - corner(index), corner(index + 2) - corner(index + 1));
             let unit = |it: Coord| it / it.x.hypot(it.y);
-            corner(place + 1) + (unit(into) - unit(out)) * 1e-6
+            corner(index + 1) + (unit(into) - unit(out)) * 1e-6
         };
         Vec::from_iter((0..corners.len()).map(nudged))
     };
     let points = Vec::from_iter(ends.into_iter().chain(stars.iter().flat_map(outward)));
-    let direct = |a: Coord, b: Coord| match stars
-        .iter()
-        .all(|star| Euclidean.distance(&Line::new(a, b), star) > 0.0)
-    {
-        true => Euclidean.distance(a, b),
-        false => f64::INFINITY,
+    let direct = |a: Coord, b: Coord| {
+        let is_clear = stars.iter().all(|star| Euclidean.distance(&Line::new(a, b), star) > 0.0);
+        if is_clear { Euclidean.distance(a, b) } else { f64::INFINITY }
     };
     let mut lengths = Vec::from_iter(
         points.iter().map(|&a| Vec::from_iter(points.iter().map(|&b| direct(a, b)))),
@@ -167,9 +164,9 @@ fn shortest_by_brute_force(stars: &[Polygon], ends: [Coord; 2]) -> f64 {
         let onward = lengths[via].clone();
         for row in &mut lengths {
             let first = row[via];
-            row.iter_mut()
-                .zip(&onward)
-                .for_each(|(length, rest)| *length = length.min(first + rest));
+            for (length, rest) in row.iter_mut().zip(&onward) {
+                *length = length.min(first + rest);
+            }
         }
     }
     lengths[0][1]
@@ -179,16 +176,16 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 64, ..seeded() })]
 
     #[test]
-    fn a_way_is_as_short_as_an_exhaustive_search_finds(stars in stars(), from in -30.0..130.0, to in -30.0..130.0) {
+    fn a_path_is_as_short_as_an_exhaustive_search_finds(stars in stars(), from in -30.0..130.0, to in -30.0..130.0) {
         let (from, to) = (at(-25.0, from), at(125.0, to));
         let exact = shortest_by_brute_force(&stars, [from, to].map(on_ground));
         prop_assert!((0.0..0.02).contains(&(length(&of_stars(&stars, 1e-3), from, to) - exact + 1e-9)));
     }
 
     #[test]
-    fn a_rounded_way_keeps_the_margin_and_is_little_longer(stars in stars(), margin in 0.05..3.0, from in -30.0..130.0, to in -30.0..130.0) {
+    fn a_rounded_path_keeps_the_margin_and_is_little_longer(stars in stars(), margin in 0.05..3.0, from in -30.0..130.0, to in -30.0..130.0) {
         let (airspace, from, to) = (of_stars(&stars, margin), at(-25.0, from), at(125.0, to));
-        let bends = airspace.rounded_way(from, to).unwrap();
+        let bends = airspace.rounded_path(from, to).unwrap();
         let mut points = vec![from];
         for [before, Bend { corner, reach }, after] in bends.array_windows() {
             let [entry, exit] = [before, after].map(|it| corner + (it.corner - corner).normalize() * *reach);

@@ -1,4 +1,4 @@
-//! The zones' edges, indexed so that a line finds those near it without looking at them all.
+//! The zones' edges are kept in an R-tree, so that a line finds those near it without looking at them all.
 
 use geo::{Coord, Distance, Euclidean, Line, Vector2DOps};
 use rstar::{AABB, RTree, RTreeObject, SelectionFunction};
@@ -9,14 +9,14 @@ use super::{Shape, Zone, ZoneKind};
 pub(super) struct Wall {
     pub line: Line,
     pub radius: f64,
-    /// The zone's place in the airspace.
+    /// This is the index of the zone in the airspace.
     pub zone: usize,
 }
 
 pub(super) struct Walls(RTree<Wall>);
 
 impl Wall {
-    /// 0 or less if the line crosses it.
+    /// The distance is 0 or less if the line crosses the wall.
     pub fn distance(&self, line: Line) -> f64 {
         let between = match (self.line.start == self.line.end, line.start == line.end) {
             (true, _) => Euclidean.distance(self.line.start, &line),
@@ -28,8 +28,8 @@ impl Wall {
 }
 
 impl Walls {
-    /// A keep-in zone's stand `outset` beyond its edge, so that a vehicle can start, work or fly on that.
-    pub fn of<'a>(zones: impl Iterator<Item = &'a Zone>, outset: f64) -> Self {
+    /// A keep-in zone's walls stand `offset` beyond its edge, so that a vehicle can start, work or fly on the edge.
+    pub fn of<'a>(zones: impl Iterator<Item = &'a Zone>, offset: f64) -> Self {
         let mut walls = Vec::new();
         for (zone, Zone { kind, shape, .. }) in zones.enumerate() {
             if let (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) = (kind, shape) {
@@ -37,7 +37,7 @@ impl Walls {
                 continue;
             }
             for ring in shape.rings() {
-                let ring = if *kind == ZoneKind::KeepIn { widened(&ring, outset) } else { ring };
+                let ring = if *kind == ZoneKind::KeepIn { widened(&ring, offset) } else { ring };
                 let edges = ring.iter().zip(ring.iter().cycle().skip(1));
                 walls.extend(edges.map(|(&a, &b)| Wall {
                     line: Line::new(a, b),
@@ -53,7 +53,7 @@ impl Walls {
         self.0.iter()
     }
 
-    /// Those within `reach` of the line, and some others.
+    /// Returns the walls within `reach` of the line, and some others.
     pub fn near(&self, line: Line, reach: f64) -> impl Iterator<Item = &Wall> {
         self.0.locate_with_selection_function(Corridor { line, reach })
     }
@@ -64,9 +64,9 @@ fn widened(ring: &[Coord], by: f64) -> Vec<Coord> {
     let heading = |from: usize| {
         (ring[(from + 1) % ring.len()] - ring[from]).try_normalize().unwrap_or_default()
     };
-    let moved = |place: usize| {
-        let (into, out) = (heading((place + ring.len() - 1) % ring.len()), heading(place));
-        ring[place] + (into + out).right() * (by / (1.0 + into.dot_product(out)).max(0.01))
+    let moved = |index: usize| {
+        let (into, out) = (heading((index + ring.len() - 1) % ring.len()), heading(index));
+        ring[index] + (into + out).right() * (by / (1.0 + into.dot_product(out)).max(0.01))
     };
     (0..ring.len()).map(moved).collect()
 }

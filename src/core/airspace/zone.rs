@@ -1,4 +1,4 @@
-//! A zone: an area, between two heights, that vehicles must keep out of or in.
+//! A zone is an area, between two heights, that vehicles must keep out of or stay in.
 
 use std::f64::consts::TAU;
 
@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{Vec3, on_ground};
 
-/// The sides of the polygon that stands for a circle where one is needed.
+/// Where a circle must be a polygon, it has this many sides.
 const CIRCLE_SIDES: u32 = 96;
 
-/// A zone's place in the mission, from 0, never reused.
+/// Zones are numbered from 0 in each mission, and a number is never reused.
 pub type ZoneNo = u32;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +19,7 @@ pub struct Zone {
     pub id: String,
     pub kind: ZoneKind,
     pub shape: Shape,
-    /// Infinite where it has none.
+    /// The floor and the ceiling are infinite where the zone has none.
     pub floor: f64,
     pub ceiling: f64,
 }
@@ -43,15 +43,15 @@ pub enum Shape {
 }
 
 impl Zone {
-    /// Whether a vehicle at the point breaks it. Its edge belongs to a keep-out zone, and to a keep-in zone.
+    /// Returns whether a vehicle at the point violates the zone. The edge counts as inside, for both kinds.
     pub fn forbids(&self, point: Vec3) -> bool {
         let is_inside = self.spans(point.z, 0.0) && self.shape.covers(on_ground(point));
         is_inside == (self.kind == ZoneKind::KeepOut)
     }
 
-    /// Whether the height is between its floor and its ceiling, or within `give` of that.
-    pub fn spans(&self, height: f64, give: f64) -> bool {
-        (self.floor - give..=self.ceiling + give).contains(&height)
+    /// Returns whether the height is between the floor and the ceiling, or within `tolerance` of that.
+    pub fn spans(&self, height: f64, tolerance: f64) -> bool {
+        (self.floor - tolerance..=self.ceiling + tolerance).contains(&height)
     }
 
     pub fn has_heights(&self) -> bool {
@@ -69,7 +69,7 @@ impl Shape {
         }
     }
 
-    /// Each ring's corners once, with the area on their left. A circle's lie on it.
+    /// Lists each ring's corners once, with the area on their left. A circle's corners lie on it.
     pub fn rings(&self) -> Vec<Vec<Coord>> {
         match self {
             Self::Polygons(polygons) => {
@@ -78,7 +78,9 @@ impl Shape {
                 });
                 rings.map(|ring| ring.coords().skip(1).copied().collect()).collect()
             }
-            Self::Circle { centre, radius } => vec![regular(*centre, *radius, CIRCLE_SIDES)],
+            Self::Circle { centre, radius } => {
+                vec![regular_polygon(*centre, *radius, CIRCLE_SIDES)]
+            }
         }
     }
 
@@ -87,8 +89,8 @@ impl Shape {
     }
 }
 
-/// The corners of a regular polygon, counter-clockwise.
-pub(super) fn regular(centre: Coord, radius: f64, sides: u32) -> Vec<Coord> {
+/// Returns the corners counter-clockwise.
+pub(super) fn regular_polygon(centre: Coord, radius: f64, sides: u32) -> Vec<Coord> {
     let corner = |side: u32| {
         let (y, x) = (TAU * f64::from(side) / f64::from(sides)).sin_cos();
         centre + Coord { x, y } * radius

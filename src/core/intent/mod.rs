@@ -1,10 +1,10 @@
-//! What a vehicle tells its neighbours, so that they can keep apart: where it is, and where it means to go.
+//! An intent tells a vehicle's neighbours where it is and where it means to go, so that they can keep apart.
 
 mod wire;
 
-use crate::mission::{AgentNo, State, StopKind, Vec3};
+use crate::mission::{AgentNo, FOR_EVER, State, StopKind, Vec3};
 
-/// The points of a path, and the silent vehicles that one intent tells of.
+/// An intent has this many points on its path, and reports at most this many silent vehicles.
 pub const PATH_POINTS: usize = 16;
 pub const MAX_SILENT: usize = 4;
 
@@ -13,44 +13,44 @@ const STEPS_TO_STOP: f64 = 2.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Intent {
-    pub sighting: Sighting,
+    pub observation: Observation,
     pub horizon: f64,
-    /// From its position, at the times of [`path_time`]. They are single precision, as on the wire.
+    /// These are offsets from its position, at the times of [`path_time`]. They are single precision, as on the wire.
     pub path: [[f32; 3]; PATH_POINTS],
     pub rank: Rank,
-    pub berth: Option<HoldingPoint>,
+    pub holding_point: Option<HoldingPoint>,
     pub silent: Vec<SilentVehicle>,
 }
 
-/// A vehicle at one moment.
+/// An observation is the state of a vehicle at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Sighting {
+pub struct Observation {
     pub time: f64,
     pub state: State,
-    /// How far it may really be from there.
-    pub doubt: f64,
-    /// How hard it can brake. It may be infinite.
-    pub braking: f64,
+    /// The vehicle may really be this far from that position.
+    pub uncertainty: f64,
+    /// This may be infinite.
+    pub deceleration: f64,
 }
 
-/// Who gives way to whom. Any two agree on it.
+/// Ranks decide who gives way. Any two vehicles agree on the outcome.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rank {
     /// It will not give way.
     pub is_fixed: bool,
-    /// When it last claimed the right of way for being stuck, or 0.
-    pub urged_at: f64,
-    /// When it must be at its stop.
+    /// This is when it last took the right of way for being stuck, or 0.
+    pub escalated_at: f64,
+    /// It must be at its stop by this time.
     pub due: f64,
     pub agent: AgentNo,
 }
 
-/// The room that a vehicle needs at a stop.
+/// A holding point is the space that a vehicle reserves at a stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct HoldingPoint {
     pub stop: StopKind,
     pub centre: Vec3,
-    /// Of its loop, or of the way that it needs to stop.
+    /// The radius covers its loiter and its stopping distance.
     pub radius: f64,
     pub from: f64,
     pub until: f64,
@@ -59,48 +59,59 @@ pub struct HoldingPoint {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct SilentVehicle {
     pub agent: AgentNo,
-    pub last: Sighting,
-    /// As it meant to be when it would have been left to drift.
-    pub adrift: Sighting,
+    pub last: Observation,
+    /// This is its planned state at the moment when it would have been left to drift.
+    pub adrift: Observation,
 }
 
-/// The seconds from a path's start to a point of it, from 0. The near future has more points.
-pub fn path_time(horizon: f64, point: usize) -> f64 {
+/// Returns the seconds from a path's start, which is point 0, to a point of it. The near future has more points.
+pub(crate) fn path_time(horizon: f64, point: usize) -> f64 {
     horizon * (point as f64 / PATH_POINTS as f64).powi(2)
 }
 
 impl Intent {
-    /// Past its horizon it is taken to stay.
-    pub fn position(&self, time: f64) -> Vec3 {
-        let elapsed = (time - self.sighting.time).clamp(0.0, self.horizon);
+    /// Past its horizon, the vehicle is taken to stay where it is.
+    pub(crate) fn position(&self, time: f64) -> Vec3 {
+        let elapsed = (time - self.observation.time).clamp(0.0, self.horizon);
         let before = ((elapsed / self.horizon).sqrt() * PATH_POINTS as f64) as usize;
         let before = before.min(PATH_POINTS - 1);
         let [early, late] = [before, before + 1].map(|point| path_time(self.horizon, point));
         self.point(before).lerp(&self.point(before + 1), (elapsed - early) / (late - early))
     }
 
-    /// From 0, which is its position.
-    pub fn point(&self, point: usize) -> Vec3 {
+    /// Point 0 is the observed position.
+    pub(crate) fn point(&self, point: usize) -> Vec3 {
         let offset = point.checked_sub(1).map_or([0.0; 3], |it| self.path[it].map(f64::from));
-        self.sighting.state.position + Vec3::from(offset)
+        self.observation.state.position + Vec3::from(offset)
+    }
+
+    pub(crate) fn segments(&self) -> impl Iterator<Item = [Vec3; 2]> {
+        (0..PATH_POINTS).map(|index| [self.point(index), self.point(index + 1)])
     }
 }
 
-impl Sighting {
-    pub fn stopping_time(&self, step: f64) -> f64 {
-        (self.state.velocity.norm() / self.braking).max(STEPS_TO_STOP * step)
+impl HoldingPoint {
+    /// A vehicle that will never leave counts as being at home.
+    pub(crate) fn permanent(centre: Vec3, radius: f64) -> Self {
+        Self { stop: StopKind::Home, centre, radius, from: 0.0, until: FOR_EVER }
+    }
+}
+
+impl Observation {
+    pub(crate) fn stopping_time(&self, step: f64) -> f64 {
+        (self.state.velocity.norm() / self.deceleration).max(STEPS_TO_STOP * step)
     }
 
-    /// Its *claim*: the line on which it will stop, if it flies on for `lag` and then brakes.
-    pub fn claim(&self, lag: f64, step: f64) -> [Vec3; 2] {
+    /// Returns the line on which the vehicle will stop, if it flies on for `lag` seconds and then brakes.
+    pub(crate) fn stopping_segment(&self, lag: f64, step: f64) -> [Vec3; 2] {
         let State { position, velocity } = self.state;
         [position, position + velocity * (lag + self.stopping_time(step) / 2.0)]
     }
 }
 
 impl Rank {
-    pub fn outranks(&self, other: &Self) -> bool {
-        let key = |it: &Self| (!it.is_fixed, -it.urged_at, it.due, it.agent);
+    pub(crate) fn outranks(&self, other: &Self) -> bool {
+        let key = |it: &Self| (!it.is_fixed, -it.escalated_at, it.due, it.agent);
         key(self) < key(other)
     }
 }

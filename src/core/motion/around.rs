@@ -97,8 +97,8 @@ impl Planner<'_> {
             return with([0.0; 2]);
         }
         let way = match airspace.forbidding(position) {
-            Some(_) => vec![position, airspace.way_out(position)?, approach.to.position],
-            None => airspace.way(position, approach.to.position)?,
+            Some(_) => vec![position, airspace.nearest_exit(position)?, approach.to.position],
+            None => airspace.shortest_path(position, approach.to.position)?,
         };
         let length = length_of(&way);
         let most = usable(self.limits).acceleration;
@@ -208,7 +208,7 @@ impl Detours {
 
     fn detour(&self, from: Vec3, to: &Site, is_lasting: bool) -> Option<Detour> {
         let Limits { acceleration, .. } = self.limits;
-        let Some(bends) = self.airspace.remembered_way(from, self.anchor(to), is_lasting) else {
+        let Some(bends) = self.airspace.cached_path(from, self.anchor(to), is_lasting) else {
             return Some(Detour {
                 way: to.position - from,
                 delay: f64::INFINITY,

@@ -97,7 +97,7 @@ impl Bypass {
         let is_caught = airspace.forbidding(from.position).is_some();
         let is_clear = (is_caught || clearance.allows(from.position, first))
             && clearance.allows(to.position, last);
-        let bends = is_clear.then(|| airspace.rounded_way(first, last))??;
+        let bends = is_clear.then(|| airspace.rounded_path(first, last))??;
         let mut bypass = Self { ends, leads, ..Self::at_rest(&bends, limits) };
         bypass.lead_out(last, &clearance)?;
         bypass.lead_in(first, (!is_caught).then_some(&clearance))?;

@@ -104,7 +104,7 @@ fn geojson_gives_polygons_with_holes_circles_and_one_area_to_keep_in() {
         points.map(|at| forbidding(&airspace, at)),
         [Some("yard"), None, None, Some("yard-2"), None, Some("site-3")]
     );
-    assert_eq!(airspace.way(Vec3::zeros(), Vec3::x() * 700.0).unwrap().len(), 2);
+    assert_eq!(airspace.shortest_path(Vec3::zeros(), Vec3::x() * 700.0).unwrap().len(), 2);
 }
 
 #[test]
@@ -116,7 +116,7 @@ fn the_curve_of_the_earth_opens_no_gap_under_a_zone_or_between_two() {
     let fields = [square([-10.0, -1.0], 40.0), square([5.0, -4.0], 3.0)];
     let file = json!({ "type": "FeatureCollection", "features": fields.map(|it| feature(json!({}), "Polygon", json!([it]))) });
     let site = read("path = \"site.json\"\nkind = \"keep_in\"", file).unwrap();
-    assert!(site.way(Vec3::zeros(), Vec3::new(360.0, -300.0, 0.0)).is_some());
+    assert!(site.shortest_path(Vec3::zeros(), Vec3::new(360.0, -300.0, 0.0)).is_some());
 }
 
 #[test]
@@ -276,7 +276,7 @@ proptest! {
         let text = json!({ "agents": [{ "id": "a", "position": [0, 0] }], "zones": [{ "id": "z", "polygon": corners }] });
         if let Ok(scenario) = text.to_string().parse::<Scenario>() {
             let (airspace, beyond) = (&scenario.mission.airspace, Vec3::new(7.0, 7.0, 0.0));
-            prop_assert!(airspace.rounded_way(Vec3::zeros(), beyond).is_some());
+            prop_assert!(airspace.rounded_path(Vec3::zeros(), beyond).is_some());
         }
     }
 }

@@ -56,7 +56,7 @@ impl Snapshot {
             let mut path = self.legs_path(no, points);
             for stop in later.map(Vec3::from) {
                 let from = path.last().filter(|_| !self.airspace.is_open());
-                let way = from.and_then(|&from| self.airspace.remembered_way(from, stop, false));
+                let way = from.and_then(|&from| self.airspace.cached_path(from, stop, false));
                 match way {
                     Some(way) => path.extend(way[1..].iter().map(|bend| bend.corner)),
                     None => path.push(stop),

@@ -1,116 +1,140 @@
-//! Looking ahead: whether a way would bring the vehicle too near another that will not give way to it.
+//! Conflict detection predicts whether a path would bring the vehicle too near another that will not give way to it.
 
-use super::geometry::{Segment, between};
-use super::scene::Scene;
-use super::traffic::Other;
+use super::geometry::{Segment, segment_distance};
+use super::situation::Situation;
+use super::traffic::Obstacle;
 use crate::airspace::distance_to_segment;
-use crate::intent::{Intent, PATH_POINTS, Sighting, path_time};
+use crate::intent::{Intent, Observation, PATH_POINTS, path_time};
 use crate::mission::Vec3;
 use crate::motion::Piece;
 
-/// The steps by which the guard's rule, in effect, lengthens a claim.
+/// The safety filter, in effect, lengthens a stopping segment by this many steps.
 const LAG_STEPS: f64 = 2.5;
 
-/// A way may come this share of the room nearer than it should, or than it is already.
-const GRAZE: f64 = 0.03;
+/// A path may come nearer than it should, or than it is already, by this share of the spacing.
+const TOLERANCE: f64 = 0.03;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Conflict {
-    /// Seconds until it begins, and until the vehicles are nearest.
+    /// These are the seconds until the conflict begins, and until the vehicles are nearest.
     pub begins_in: f64,
     pub nearest_in: f64,
-    /// How near the vehicles come.
+    /// This is the distance at the closest approach.
     pub nearest: f64,
-    /// The *room* is the distance that their claims should keep. This share of it would be lost.
+    /// The stopping segments should keep `spacing` apart. They would lose this share of it.
     pub depth: f64,
-    pub room: f64,
-    /// The greatest speed of those that it is with. 0 if they all stand still.
+    pub spacing: f64,
+    /// This is the greatest speed of the other vehicles in the conflict, and 0 if they are all stationary.
     pub speed: f64,
 }
 
-/// The vehicles that this one must plan around, each with its room.
+/// The detector holds the vehicles that this one must plan around, each with the spacing to keep from it.
 #[derive(Clone)]
-pub(super) struct Outlook<'a> {
-    scene: &'a Scene<'a>,
-    pub standing: Vec<(&'a Other<'a>, Segment, f64)>,
-    pub moving: Vec<(&'a Other<'a>, &'a Intent, f64)>,
+pub(super) struct ConflictDetector<'a> {
+    situation: &'a Situation<'a>,
+    pub stationary: Vec<Stationary<'a>>,
+    pub moving: Vec<Moving<'a>>,
 }
 
-/// What a vehicle does in a span of time, which is in seconds from now.
+#[derive(Clone, Copy)]
+pub(super) struct Stationary<'a> {
+    pub obstacle: &'a Obstacle<'a>,
+    pub extent: Segment,
+    pub spacing: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Moving<'a> {
+    pub obstacle: &'a Obstacle<'a>,
+    pub intent: &'a Intent,
+    pub spacing: f64,
+}
+
+/// A sweep is the space that a vehicle uses in a span of time, which is in seconds from now.
 #[derive(Clone, Copy)]
 struct Sweep {
     span: [f64; 2],
     flown: Segment,
-    /// All that it claims meanwhile, taking it to brake along its way.
-    claimed: Segment,
+    /// This also covers its stopping distance, taking it to brake along its path.
+    reserved: Segment,
 }
 
-impl<'a> Outlook<'a> {
-    pub fn of(scene: &'a Scene<'a>) -> Self {
-        let (mut standing, mut moving) = (Vec::new(), Vec::new());
-        for other in &scene.others {
-            let room = scene.planned(other);
-            match (other.stands, other.intent, &scene.goal) {
+impl<'a> ConflictDetector<'a> {
+    pub fn of(situation: &'a Situation<'a>) -> Self {
+        let (mut stationary, mut moving) = (Vec::new(), Vec::new());
+        for other in &situation.obstacles {
+            let spacing = situation.path_spacing(other);
+            match (other.parked_on, other.intent, &situation.goal) {
                 // One that stands on the goal will make room, or this vehicle must wait for it to.
-                (Some(stands), _, Some(goal)) => {
+                (Some(parked_on), _, Some(goal)) => {
                     let radius = goal.destination.loop_radius();
-                    let left = distance_to_segment(goal.destination.position, stands) - radius;
-                    standing.extend(
-                        (left > scene.guarded(other)).then(|| (other, stands, room.min(left))),
-                    );
+                    let left = distance_to_segment(goal.destination.position, parked_on) - radius;
+                    if left > situation.safe_spacing(other) {
+                        stationary.push(Stationary {
+                            obstacle: other,
+                            extent: parked_on,
+                            spacing: spacing.min(left),
+                        });
+                    }
                 }
-                (None, Some(intent), _) if other.rank.outranks(&scene.rank) => {
-                    moving.push((other, intent, room))
+                (None, Some(intent), _) if other.rank.outranks(&situation.rank) => {
+                    moving.push(Moving { obstacle: other, intent, spacing })
                 }
                 _ => {}
             }
         }
-        Self { scene, standing, moving }
+        Self { situation, stationary, moving }
     }
 
-    pub fn standing_only(&self) -> Self {
+    pub fn stationary_only(&self) -> Self {
         Self { moving: Vec::new(), ..self.clone() }
     }
 
     pub fn moving_only(&self) -> Self {
-        Self { standing: Vec::new(), ..self.clone() }
+        Self { stationary: Vec::new(), ..self.clone() }
     }
 
-    /// The first on a way that is flown until `until`. For those that stand, it is looked along for `beyond`
+    /// Finds the first conflict on a path that is flown until `until`. Stationary vehicles are checked for `beyond`
     /// seconds past the horizon, so that putting a conflict off is not taken for avoiding it.
-    pub fn conflict(&self, way: &[Piece], until: f64, beyond: f64) -> Option<Conflict> {
-        let (scene, at) = (self.scene, |time| self.scene.state_on(way, time).position);
+    pub fn conflict(&self, path: &[Piece], until: f64, beyond: f64) -> Option<Conflict> {
+        let situation = self.situation;
+        let at = |time| situation.state_on(path, time).position;
         let sweeps = |is_needed: bool, horizon: f64| {
-            let time = |point| path_time(horizon, point).min(until - scene.own.time);
-            let spans = (0..PATH_POINTS).filter(|_| is_needed).map(|it| [time(it), time(it + 1)]);
+            if !is_needed {
+                return Vec::new();
+            }
+            let time = |point| path_time(horizon, point).min(until - situation.own.time);
+            let spans = (0..PATH_POINTS).map(|it| [time(it), time(it + 1)]);
             let spans = spans.filter(|[early, late]| early < late);
-            Vec::from_iter(spans.map(|span| self.sweep(&scene.own, at, span)))
+            Vec::from_iter(spans.map(|span| self.sweep(&situation.own, at, span)))
         };
-        let own = sweeps(!self.standing.is_empty(), scene.horizon() + beyond);
-        let with_standing = self.standing.iter().filter_map(|&(_, stands, room)| {
-            let still = Sweep {
-                span: [0.0; 2],
-                flown: [(stands[0] + stands[1]) / 2.0; 2],
-                claimed: stands,
-            };
-            let pairs = own.iter().map(|&own| (Sweep { claimed: own.flown, ..own }, still));
-            first_conflict(pairs, room, distance_to_segment(scene.position(), stands))
-        });
-        let own = sweeps(!self.moving.is_empty(), scene.horizon());
+        let own = sweeps(!self.stationary.is_empty(), situation.horizon() + beyond);
+        let with_stationary = self.stationary.iter().filter_map(
+            |&Stationary { extent: parked_on, spacing, .. }| {
+                let still = Sweep {
+                    span: [0.0; 2],
+                    flown: [(parked_on[0] + parked_on[1]) / 2.0; 2],
+                    reserved: parked_on,
+                };
+                let pairs = own.iter().map(|&own| (Sweep { reserved: own.flown, ..own }, still));
+                first_conflict(pairs, spacing, distance_to_segment(situation.position(), parked_on))
+            },
+        );
+        let own = sweeps(!self.moving.is_empty(), situation.horizon());
         let reach =
-            own.iter().map(|it| (it.claimed[1] - scene.position()).norm()).fold(0.0, f64::max);
-        let with_moving = self.moving.iter().filter_map(|&(other, intent, room)| {
-            let lines =
-                (0..PATH_POINTS).map(|point| [intent.point(point), intent.point(point + 1)]);
-            lines
-                .into_iter()
-                .find(|&line| distance_to_segment(scene.position(), line) < reach + room)?;
-            let theirs =
-                |own: &Sweep| self.sweep(&other.sighting, |time| intent.position(time), own.span);
-            let present = (intent.position(scene.own.time) - scene.position()).norm();
-            first_conflict(own.iter().map(|own| (*own, theirs(own))), room, present)
-        });
-        with_standing.chain(with_moving).reduce(|a, b| Conflict {
+            own.iter().map(|it| (it.reserved[1] - situation.position()).norm()).fold(0.0, f64::max);
+        let with_moving =
+            self.moving.iter().filter_map(|&Moving { obstacle: other, intent, spacing }| {
+                intent.segments().find(|&line| {
+                    distance_to_segment(situation.position(), line) < reach + spacing
+                })?;
+                let theirs = |own: &Sweep| {
+                    self.sweep(&other.observation, |time| intent.position(time), own.span)
+                };
+                let present = (intent.position(situation.own.time) - situation.position()).norm();
+                first_conflict(own.iter().map(|own| (*own, theirs(own))), spacing, present)
+            });
+        with_stationary.chain(with_moving).reduce(|a, b| Conflict {
             nearest: a.nearest.min(b.nearest),
             depth: a.depth.max(b.depth),
             speed: a.speed.max(b.speed),
@@ -118,52 +142,64 @@ impl<'a> Outlook<'a> {
         })
     }
 
-    /// Whether it could stand at the point, beside those that stand and will not make room for it.
-    pub fn has_room_at(&self, point: Vec3) -> bool {
-        let scene = self.scene;
-        let mut staying = scene.others.iter().filter(|other| other.rank.outranks(&scene.rank));
+    /// Returns whether the point is clear of the stationary vehicles that will not move for this one.
+    pub fn is_clear_at(&self, point: Vec3) -> bool {
+        let situation = self.situation;
+        let mut staying =
+            situation.obstacles.iter().filter(|other| other.rank.outranks(&situation.rank));
         staying.all(|other| {
-            other.stands.is_none_or(|it| distance_to_segment(point, it) >= scene.guarded(other))
+            other
+                .parked_on
+                .is_none_or(|it| distance_to_segment(point, it) >= situation.safe_spacing(other))
         })
     }
 
-    fn sweep(&self, vehicle: &Sighting, at: impl Fn(f64) -> Vec3, span: [f64; 2]) -> Sweep {
-        let (now, step) = (self.scene.own.time, self.scene.step());
+    fn sweep(&self, vehicle: &Observation, at: impl Fn(f64) -> Vec3, span: [f64; 2]) -> Sweep {
+        let (now, step) = (self.situation.own.time, self.situation.step());
         let flown @ [from, to] = span.map(|time| at(now + time));
-        let stopping = (to - from).norm() / (span[1] - span[0]) / vehicle.braking;
+        let stopping = (to - from).norm() / (span[1] - span[0]) / vehicle.deceleration;
         Sweep {
             span,
             flown,
-            claimed: [from, at(now + span[1] + LAG_STEPS * step + stopping / 2.0)],
+            reserved: [from, at(now + span[1] + LAG_STEPS * step + stopping / 2.0)],
         }
     }
 }
 
-/// Two that are `present` apart, and so already within their room, need only come no nearer.
+/// Two vehicles that are `present` apart, and so already within their spacing, need only come no nearer.
 fn first_conflict(
     sweeps: impl Iterator<Item = (Sweep, Sweep)>,
-    room: f64,
+    spacing: f64,
     present: f64,
 ) -> Option<Conflict> {
-    let (kept, mut found) = (room.min(present) - GRAZE * room, None);
+    let kept = spacing.min(present) - TOLERANCE * spacing;
+    let mut found = None;
     for (own, theirs) in sweeps {
-        let lost = kept - between(own.claimed, theirs.claimed);
+        let lost = kept - segment_distance(own.reserved, theirs.reserved);
         if lost <= 0.0 {
             continue;
         }
-        let ([early, late], nearest) = (own.span, f64::INFINITY);
-        let first =
-            Conflict { begins_in: early, nearest_in: early, nearest, depth: 0.0, room, speed: 0.0 };
+        let [early, late] = own.span;
+        let nearest = f64::INFINITY;
+        let first = Conflict {
+            begins_in: early,
+            nearest_in: early,
+            nearest,
+            depth: 0.0,
+            spacing,
+            speed: 0.0,
+        };
         let conflict = found.get_or_insert(first);
-        conflict.depth = conflict.depth.max(lost / room);
+        conflict.depth = conflict.depth.max(lost / spacing);
         conflict.speed =
             conflict.speed.max((theirs.flown[1] - theirs.flown[0]).norm() / (late - early));
         let [from, to] = [0, 1].map(|end| theirs.flown[end] - own.flown[end]);
         let share = (-from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE))
             .clamp(0.0, 1.0);
-        if from.lerp(&to, share).norm() < conflict.nearest {
-            (conflict.nearest, conflict.nearest_in) =
-                (from.lerp(&to, share).norm(), early + share * (late - early));
+        let distance = from.lerp(&to, share).norm();
+        if distance < conflict.nearest {
+            conflict.nearest = distance;
+            conflict.nearest_in = early + share * (late - early);
         }
     }
     found

@@ -7,8 +7,7 @@ use crate::mission::Vec3;
 
 pub(super) type Segment = [Vec3; 2];
 
-/// The least distance between two segments.
-pub(super) fn between(first @ [a, b]: Segment, second @ [c, d]: Segment) -> f64 {
+pub(super) fn segment_distance(first @ [a, b]: Segment, second @ [c, d]: Segment) -> f64 {
     let at_ends = [(a, second), (b, second), (c, first), (d, first)];
     let at_ends = at_ends.into_iter().map(|(end, other)| distance_to_segment(end, other));
     // Otherwise it is where the lines pass each other, if that is within both.
@@ -21,15 +20,15 @@ pub(super) fn between(first @ [a, b]: Segment, second @ [c, d]: Segment) -> f64 
     at_ends.chain(passing).fold(f64::INFINITY, f64::min)
 }
 
-/// The level direction to the right of a motion, which for one straight up or down is any.
+/// Returns the horizontal direction to the right of a motion. For a vertical motion it is arbitrary.
 pub(super) fn right_of(motion: Vec3) -> Vec3 {
     motion.cross(&Vec3::z()).try_normalize(0.0).unwrap_or(Vec3::x())
 }
 
-/// Level directions, evenly spread. The first is `turned` by that share of a circle.
-pub(super) fn around(count: u32, turned: f64) -> impl Iterator<Item = Vec3> + Clone {
-    (0..count).map(move |place| {
-        let (sin, cos) = (TAU * (turned + f64::from(place) / f64::from(count))).sin_cos();
+/// Returns evenly spread horizontal directions. The first is `turned` by that share of a circle.
+pub(super) fn directions(count: u32, turned: f64) -> impl Iterator<Item = Vec3> + Clone {
+    (0..count).map(move |index| {
+        let (sin, cos) = (TAU * (turned + f64::from(index) / f64::from(count))).sin_cos();
         Vec3::new(cos, sin, 0.0)
     })
 }
@@ -49,7 +48,7 @@ mod tests {
             let point = |[x, y, z]: [i8; 3]| Vec3::new(x.into(), y.into(), if is_flat { 0.0 } else { z.into() });
             let [a, b, c, d] = ends.map(point);
             let along = (0..=1000).map(|share| distance_to_segment(a.lerp(&b, f64::from(share) / 1000.0), [c, d]));
-            let (sampled, exact) = (along.fold(f64::INFINITY, f64::min), between([a, b], [c, d]));
+            let (sampled, exact) = (along.fold(f64::INFINITY, f64::min), segment_distance([a, b], [c, d]));
             prop_assert!(exact <= sampled + 1e-9 && sampled <= exact + (b - a).norm() / 1000.0);
         }
     }

@@ -1,69 +1,71 @@
-//! Keeping apart from other vehicles, and out of zones, at the end of the agent's pipeline.
+//! Collision avoidance keeps a vehicle apart from others, and out of zones. It runs last in each step.
 //!
-//! It lets a task go only if there is no room for its loop. It may move the place at which a vehicle works, and give
-//! it an *evasion* to fly for now, while the tracker keeps a leg ready from wherever that leads.
-//! Conflicts are foreseen and planned around by whoever must give way; the guard then checks each step.
+//! Avoidance drops a task only if its loiter does not fit. Otherwise it may move the point at which a vehicle works,
+//! and give the vehicle an evasion to fly for now, while the tracker keeps a leg ready from wherever that leads. The
+//! vehicle that must give way predicts each conflict and plans around it. The safety filter then checks each step. See
+//! docs/explanation/algorithm.md.
 
 mod conflict;
+mod escape_point;
 mod geometry;
-mod guard;
 mod holding_point;
 mod manoeuvre;
-mod precedence;
-mod refuge;
-mod scene;
+mod right_of_way;
+mod safety_filter;
+mod situation;
 mod traffic;
 
 use std::sync::Arc;
 
-use conflict::{Conflict, Outlook};
-use holding_point::Placing;
+use conflict::{Conflict, ConflictDetector};
+use holding_point::Placement;
 use manoeuvre::Manoeuvre;
-use precedence::Precedence;
-pub(super) use scene::Goal;
-use scene::Scene;
+use right_of_way::RightOfWay;
+pub(super) use situation::NextStop;
+use situation::Situation;
 use traffic::Traffic;
 
 use super::auctions::OwnVehicle;
 use super::estimator::Estimate;
 use super::tracker;
-use crate::intent::{HoldingPoint, Intent, Sighting, path_time};
+use crate::intent::{HoldingPoint, Intent, Observation, path_time};
 use crate::mission::{AgentNo, Duty, FOR_EVER, Rules, StopKind, Timing, Vec3, reached};
 use crate::motion::{Course, Piece};
 
 /// A vehicle is within this many standard deviations of its estimate.
 const DEVIATIONS: f64 = 3.5;
 
-/// Seconds between searches for a way out of a conflict that goes on, or this many steps.
-const THINKING: f64 = 0.7;
-const THINKING_STEPS: f64 = 2.0;
+/// While a conflict lasts, a vehicle replans after this many seconds or this many steps, whichever is longer.
+const REPLAN_SECONDS: f64 = 0.7;
+const REPLAN_STEPS: f64 = 2.0;
 
 /// A vehicle steps aside when the conflict is this share of the horizon away, besides the time that it needs to stop.
-const URGENT: f64 = 0.3;
+const URGENT_SHARE: f64 = 0.3;
 
-/// A conflict that takes less than this share of the room is left to the guard, if it cannot be passed.
-const SLIGHT: f64 = 0.12;
+/// A conflict that takes less than this share of the spacing is left to the safety filter, if it cannot be passed.
+const SLIGHT_SHARE: f64 = 0.12;
 
+/// This many steps before an appointment, a slow vehicle stops giving way.
 const ARRIVING_STEPS: f64 = 6.0;
 
-/// An agent that has just started gains no speed until it has heard its neighbours, for at most this
-/// many seconds or steps.
-const WARY: f64 = 1.0;
-const WARY_STEPS: f64 = 3.0;
+/// An agent that has just started gains no speed until it has heard its neighbours. It waits for at most this many
+/// seconds or this many steps, whichever is longer.
+const LISTEN_SECONDS: f64 = 1.0;
+const LISTEN_STEPS: f64 = 3.0;
 
 #[derive(Default)]
 pub(super) struct Avoidance {
     traffic: Traffic,
-    precedence: Precedence,
-    /// With the task that it is on the way to, if any.
+    right_of_way: RightOfWay,
+    /// This is the manoeuvre being flown, with the stop that it was planned for.
     manoeuvre: Option<(Manoeuvre, Option<StopKind>)>,
-    next_thought: f64,
-    /// It has nothing to do, and nowhere to make room in. Until then it says that it will stay.
+    next_replan: f64,
+    /// An idle vehicle that cannot get out of the way tells the others, until this time, that it will stay.
     cornered_until: f64,
-    wary_until: Option<f64>,
-    /// The task at which there is no room for it. There it goes on giving way, so that those with room get their work done.
+    listen_until: Option<f64>,
+    /// No holding point is free at this stop. The vehicle goes on giving way there, so that the others can work.
     crowded_out: Option<StopKind>,
-    /// How far a real vehicle is from the setpoint that the agent plans from.
+    /// This is the distance of a real vehicle from the setpoint that the agent plans from.
     pub tracking_error: f64,
 }
 
@@ -71,7 +73,7 @@ pub(super) struct Avoidance {
 pub(super) struct Surroundings<'a> {
     pub estimate: &'a Estimate,
     pub in_range: &'a [AgentNo],
-    /// What was written from then on is left for the next step.
+    /// Intents that were sent at or after this time are left for the next step.
     pub heard_until: f64,
 }
 
@@ -88,69 +90,68 @@ impl Avoidance {
         self.traffic.has_heard(agent, time)
     }
 
-    /// Those of the neighbours that are to be told at this step, and whether each could soon be near.
+    /// Returns the neighbours to send the intent to at this step, and whether each could soon be near.
     pub fn audience(
         &mut self,
         intent: &Intent,
         neighbours: &[AgentNo],
         rules: &Rules,
     ) -> Vec<(AgentNo, bool)> {
-        self.traffic.audience(&intent.sighting, neighbours, rules)
+        self.traffic.audience(&intent.observation, neighbours, rules)
     }
 
-    /// What it had in mind may not be clear of the new zones.
+    /// Call this when the zones change, since the manoeuvre may not be clear of the new ones.
     pub fn forget_manoeuvre(&mut self) {
-        (self.manoeuvre, self.next_thought) = (None, 0.0);
+        self.manoeuvre = None;
+        self.next_replan = 0.0;
     }
 
-    /// Sets the course's place, its evasion and the correction for that. Returns what to tell the neighbours.
+    /// Sets the course's holding point, evasion and correction. Returns the intent to send to the neighbours.
     pub fn steer(
         &mut self,
         own: &mut OwnVehicle,
         Surroundings { estimate, in_range, heard_until }: Surroundings,
     ) -> Intent {
-        let (planner, agent, now) = (own.planner, own.briefing.no, own.planner.now);
-        let doubt = DEVIATIONS * estimate.position_error + self.tracking_error;
-        let sighting = Sighting {
+        let planner = own.planner;
+        let agent = own.briefing.no;
+        let now = planner.now;
+        let uncertainty = DEVIATIONS * estimate.position_error + self.tracking_error;
+        let observation = Observation {
             time: now,
             state: planner.state,
-            doubt,
-            braking: planner.limits.acceleration,
+            uncertainty,
+            deceleration: planner.limits.acceleration,
         };
         let goal = tracker::goal(own.course, &planner, own.tasks);
         let is_at_work = goal.as_ref().is_some_and(|goal| {
             self.crowded_out != Some(goal.destination.kind)
-                && is_at_work(goal, &sighting, planner.rules)
+                && is_at_work(goal, &observation, planner.rules)
         });
         let is_fixed = is_at_work
             || matches!(own.course.duty, Duty::Hold | Duty::Withdraw)
             || (goal.is_none() && now < self.cornered_until);
         let is_home = is_home(own.course, goal.as_ref(), now);
-        self.precedence.has_landed =
-            (self.precedence.has_landed || is_home) && own.course.ahead(now).is_empty();
+        self.right_of_way.has_landed =
+            (self.right_of_way.has_landed || is_home) && own.course.ahead(now).is_empty();
 
         let mut traffic = std::mem::take(&mut self.traffic);
         traffic.review(heard_until, now, in_range, planner.rules);
-        let rank = self.precedence.rank(agent, goal.as_ref(), is_fixed, self.manoeuvre.is_some());
-        let others = traffic.others(&sighting, in_range, estimate.gustiness.sqrt(), planner.rules);
-        let mut scene = Scene { planner, estimate, own: sighting, rank, others, goal };
-        let offset = scene
-            .goal
-            .as_ref()
-            .map(|goal| own.course.offset(goal.destination.kind))
-            .unwrap_or_default();
-        let placing = holding_point::review(&scene, offset, own.briefing.fleet_size);
-        self.crowded_out = scene
-            .goal
-            .as_ref()
-            .map(|goal| goal.destination.kind)
-            .filter(|_| matches!(placing, Placing::CrowdedOut));
-        let has_changed = match (placing, &scene.goal) {
-            (Placing::Moved(offset, goal), _) => {
+        let rank = self.right_of_way.rank(agent, goal.as_ref(), is_fixed, self.manoeuvre.is_some());
+        let obstacles =
+            traffic.obstacles(&observation, in_range, estimate.gustiness.sqrt(), planner.rules);
+        let mut situation =
+            Situation { planner, estimate, own: observation, rank, obstacles, goal };
+        let stop_kind = situation.goal.as_ref().map(|goal| goal.destination.kind);
+        let offset = stop_kind.map(|kind| own.course.offset(kind)).unwrap_or_default();
+        let placement = holding_point::review(&situation, offset, own.briefing.fleet_size);
+        self.crowded_out =
+            if matches!(placement, Placement::CrowdedOut) { stop_kind } else { None };
+        let has_changed = match (placement, &situation.goal) {
+            (Placement::Moved(offset, goal), _) => {
                 tracker::take_place(own.course, offset, &goal.stop);
                 true
             }
-            (Placing::CrowdedOut, Some(Goal { destination: task, stop, .. }))
+            (Placement::CrowdedOut, Some(NextStop { destination: task, stop, .. }))
                 if task.loiter().is_some() && reached(now, stop.start) =>
             {
                 own.course.retain_jobs(|other| Some(other) != task.kind.task());
@@ -160,186 +161,204 @@ impl Avoidance {
         };
         if has_changed {
             tracker::prepare(own.course, &planner, own.tasks, estimate);
-            scene.goal = tracker::goal(own.course, &planner, own.tasks);
+            situation.goal = tracker::goal(own.course, &planner, own.tasks);
             self.forget_manoeuvre();
         }
 
-        let own_way = Vec::from_iter(own.course.pieces().copied());
-        self.choose_manoeuvre(&scene, &own_way);
+        let own_path = Vec::from_iter(own.course.pieces().copied());
+        self.choose_manoeuvre(&situation, &own_path);
         let manoeuvre = self.manoeuvre.as_ref().map(|(manoeuvre, _)| &manoeuvre.stop);
-        let way = manoeuvre.map_or(&own_way[..], |stop| stop.leg.pieces());
+        let path = manoeuvre.map_or(&own_path[..], |stop| stop.leg.pieces());
         let intent = Intent {
-            sighting,
-            horizon: scene.horizon(),
+            observation,
+            horizon: situation.horizon(),
             path: std::array::from_fn(|point| {
-                let then = scene.state_on(way, now + path_time(scene.horizon(), point + 1));
-                (then.position - scene.position()).map(|it| it as f32).into()
+                let then =
+                    situation.state_on(path, now + path_time(situation.horizon(), point + 1));
+                (then.position - situation.position()).map(|it| it as f32).into()
             }),
             rank,
-            berth: scene
+            holding_point: situation
                 .goal
                 .as_ref()
                 .filter(|_| self.crowded_out.is_none())
-                .map(|goal| holding_point::berth(&scene, goal))
-                .or(is_home.then(|| at_home(&scene))),
-            silent: traffic.silent_near(scene.position()),
+                .map(|goal| holding_point::at_goal(&situation, goal))
+                .or(is_home.then(|| HoldingPoint::permanent(situation.position(), 0.0))),
+            silent: traffic.silent_near(situation.position()),
         };
         if let Some(stop) = manoeuvre {
             own.course.correction =
                 tracker::correction(stop, &planner, estimate).unwrap_or_default();
         }
-        let wary_until = *self.wary_until.get_or_insert(now + WARY.max(WARY_STEPS * scene.step()));
-        let is_wary = scene.separation() > 0.0 && now < wary_until && !traffic.knows_all(in_range);
-        let wanted = match is_home && manoeuvre.is_none() {
+        let listen_until = *self
+            .listen_until
+            .get_or_insert(now + LISTEN_SECONDS.max(LISTEN_STEPS * situation.step()));
+        let is_listening =
+            situation.separation() > 0.0 && now < listen_until && !traffic.knows_all(in_range);
+        let wanted = if is_home && manoeuvre.is_none() {
             // It has landed, out of the wind.
-            true => Vec3::zeros(),
-            false => next_velocity(&scene, way, own.course.correction),
+            Vec3::zeros()
+        } else {
+            next_velocity(&situation, path, own.course.correction)
         };
-        let is_planned = is_steered(&scene, way) && estimate.is_calm() && scene.goal.is_some();
-        let halt = match wanted.cap_magnitude(planner.state.velocity.norm()) {
-            slower if is_wary && slower != wanted => {
-                guard::guard(&scene, slower, false).or(Some(guard::halt_after(&scene, slower)))
-            }
-            _ => guard::guard(&scene, wanted, is_planned),
+        let is_planned =
+            is_steered(&situation, path) && estimate.is_calm() && situation.goal.is_some();
+        let slower = wanted.cap_magnitude(planner.state.velocity.norm());
+        let halt = if is_listening && slower != wanted {
+            safety_filter::correct(&situation, slower, false)
+                .or(Some(safety_filter::halt_after(&situation, slower)))
+        } else {
+            safety_filter::correct(&situation, wanted, is_planned)
         };
         if halt.is_some() {
             own.course.correction = -estimate.wind;
         }
         own.course.evasion = halt.or_else(|| manoeuvre.cloned());
         let is_hindered = own.course.evasion.is_some();
-        self.precedence.review(agent, scene.goal.as_ref(), &planner, is_hindered, scene.horizon());
+        self.right_of_way.review(
+            agent,
+            situation.goal.as_ref(),
+            &planner,
+            is_hindered,
+            situation.horizon(),
+        );
         self.traffic = traffic;
         intent
     }
 
-    fn choose_manoeuvre(&mut self, scene: &Scene, own_way: &[Piece]) {
-        let (now, task) = (scene.own.time, scene.goal.as_ref().map(|goal| goal.destination.kind));
-        let old = self
-            .manoeuvre
-            .take()
-            .filter(|(old, was_for)| !old.is_over(scene) && (*was_for == task || old.is_refuge()));
-        let old = old.and_then(|(old, _)| {
-            match tracker::has_deviated(&old.stop, &scene.planner, scene.estimate) {
-                true => old.mended(scene),
-                false => Some(old),
-            }
+    fn choose_manoeuvre(&mut self, situation: &Situation, own_path: &[Piece]) {
+        let task = situation.goal.as_ref().map(|goal| goal.destination.kind);
+        let old = self.manoeuvre.take().filter(|(old, was_for)| {
+            !old.is_over(situation) && (*was_for == task || old.is_wait())
         });
-        let new = match scene.planner.rules.airspace.forbidding(scene.position()) {
-            Some(_) => old.filter(Manoeuvre::is_escape).or_else(|| Manoeuvre::escape(scene)),
+        let old = old.and_then(|(old, _)| {
+            let has_deviated =
+                tracker::has_deviated(&old.stop, &situation.planner, situation.estimate);
+            if has_deviated { old.replanned(situation) } else { Some(old) }
+        });
+        let new = match situation.planner.rules.airspace.forbidding(situation.position()) {
+            Some(_) => {
+                old.filter(Manoeuvre::is_leaving_zone).or_else(|| Manoeuvre::leave_zone(situation))
+            }
             // One with nowhere to go would only drift back in.
-            None if old.as_ref().is_some_and(Manoeuvre::is_escape) && task.is_none() => old,
-            None if scene.rank.is_fixed => None,
-            None => self.give_way(scene, own_way, old.filter(|old| !old.is_escape())),
+            None if old.as_ref().is_some_and(Manoeuvre::is_leaving_zone) && task.is_none() => old,
+            None if situation.rank.is_fixed => None,
+            None => self.give_way(situation, own_path, old.filter(|old| !old.is_leaving_zone())),
         };
-        self.next_thought =
-            self.next_thought.min(now + THINKING.max(THINKING_STEPS * scene.step()));
+        self.next_replan = self
+            .next_replan
+            .min(situation.own.time + REPLAN_SECONDS.max(REPLAN_STEPS * situation.step()));
         self.manoeuvre = new.map(|manoeuvre| (manoeuvre, task));
     }
 
-    /// None if the vehicle's own way is free, or is the best that there is.
+    /// Returns `None` if the vehicle's own path is free, or is the best that there is.
     fn give_way(
         &mut self,
-        scene: &Scene,
-        own_way: &[Piece],
+        situation: &Situation,
+        own_path: &[Piece],
         old: Option<Manoeuvre>,
     ) -> Option<Manoeuvre> {
-        let (now, outlook) = (scene.own.time, Outlook::of(scene));
-        let until = scene
+        let now = situation.own.time;
+        let detector = ConflictDetector::of(situation);
+        let until = situation
             .goal
             .as_ref()
             .filter(|goal| goal.destination.kind != StopKind::Home)
             .map_or(FOR_EVER, |goal| goal.stop.end);
-        let Some(conflict) = outlook.conflict(own_way, until, 0.0) else {
+        let Some(conflict) = detector.conflict(own_path, until, 0.0) else {
             // With no leg to go back to, it would drift on.
-            return old.filter(|old| scene.goal.is_none() && now < old.stop.start);
+            return old.filter(|old| situation.goal.is_none() && now < old.stop.start);
         };
-        let is_free = old.as_ref().is_some_and(|old| old.is_free(scene, &outlook));
-        let is_waiting = old.as_ref().is_some_and(Manoeuvre::is_refuge);
-        if (is_free && !is_waiting) || !reached(now, self.next_thought) {
+        let is_free = old.as_ref().is_some_and(|old| old.is_free(situation, &detector));
+        let is_waiting = old.as_ref().is_some_and(Manoeuvre::is_wait);
+        if (is_free && !is_waiting) || !reached(now, self.next_replan) {
             return old;
         }
-        self.next_thought = f64::INFINITY;
-        if let Some(pass) = Manoeuvre::past(conflict, own_way, scene, &outlook) {
+        self.next_replan = f64::INFINITY;
+        if let Some(pass) = Manoeuvre::past(conflict, own_path, situation, &detector) {
             return Some(pass);
         }
-        let is_any_standing = outlook.standing_only().conflict(own_way, until, 0.0).is_some();
-        let around = is_any_standing.then(|| Manoeuvre::around_standing(scene, &outlook)).flatten();
-        // Those that stand are dealt with as well as they can be. What is left is with those that move.
-        let moving = outlook.moving_only();
-        let way = around.as_ref().map_or(own_way, |around| around.stop.leg.pieces());
-        let Some(conflict) = moving.conflict(way, until, 0.0) else { return around };
-        let is_urgent =
-            conflict.begins_in < URGENT * scene.horizon() + scene.own.stopping_time(scene.step());
-        // Stopping would miss an appointment, and where only the claims meet, the guard's slowing will do.
-        let is_slight = scene.goal.as_ref().is_some_and(|goal| {
-            conflict.depth <= SLIGHT
-                || (goal.destination.timing == Timing::At && conflict.nearest >= conflict.room)
+        let is_blocked = detector.stationary_only().conflict(own_path, until, 0.0).is_some();
+        let around =
+            is_blocked.then(|| Manoeuvre::around_stationary(situation, &detector)).flatten();
+        // Stationary vehicles are now avoided as well as they can be, so only the moving ones are left.
+        let moving = detector.moving_only();
+        let path = around.as_ref().map_or(own_path, |around| around.stop.leg.pieces());
+        let Some(conflict) = moving.conflict(path, until, 0.0) else { return around };
+        let is_urgent = conflict.begins_in
+            < URGENT_SHARE * situation.horizon() + situation.own.stopping_time(situation.step());
+        // Stopping would miss an appointment. If only the stopping segments meet, the safety filter can slow the
+        // vehicle.
+        let is_slight = situation.goal.as_ref().is_some_and(|goal| {
+            conflict.depth <= SLIGHT_SHARE
+                || (goal.destination.timing == Timing::At && conflict.nearest >= conflict.spacing)
         });
-        match is_waiting || (is_urgent && !is_slight) {
-            true if is_free => old,
-            true => Manoeuvre::aside(conflict, scene, &outlook)
-                .or(around)
-                .or_else(|| self.cornered(conflict, scene, &outlook)),
-            false => around,
+        if !is_waiting && (!is_urgent || is_slight) {
+            return around;
         }
+        if is_free {
+            return old;
+        }
+        Manoeuvre::aside(conflict, situation, &detector)
+            .or(around)
+            .or_else(|| self.cornered(conflict, situation, &detector))
     }
 
-    /// It says that it will stay. If it is idle, and another has run out of patience with that, it claims the
-    /// right of way and makes for open space.
+    /// A cornered vehicle tells the others that it will stay. But if it is idle and blocks one that has escalated, it
+    /// escalates too and makes for open space.
     fn cornered(
         &mut self,
         conflict: Conflict,
-        scene: &Scene,
-        outlook: &Outlook,
+        situation: &Situation,
+        detector: &ConflictDetector,
     ) -> Option<Manoeuvre> {
-        (conflict.begins_in == 0.0).then_some(())?;
-        let is_in_the_way =
-            scene.goal.is_none() && outlook.moving.iter().any(|it| it.0.rank.urged_at > 0.0);
-        let way_out = is_in_the_way.then(|| Manoeuvre::into_the_open(conflict, scene)).flatten();
+        if conflict.begins_in != 0.0 {
+            return None;
+        }
+        let is_in_the_way = situation.goal.is_none()
+            && detector.moving.iter().any(|it| it.obstacle.rank.escalated_at > 0.0);
+        let way_out =
+            is_in_the_way.then(|| Manoeuvre::into_the_open(conflict, situation)).flatten();
         match way_out {
-            Some(_) => self.precedence.urge(scene.own.time),
-            None => self.cornered_until = scene.own.time + scene.horizon(),
+            Some(_) => self.right_of_way.escalate(situation.own.time),
+            None => self.cornered_until = situation.own.time + situation.horizon(),
         }
         way_out
     }
 }
 
-/// A step from now, if it flies the way.
-fn next_velocity(scene: &Scene, way: &[Piece], correction: Vec3) -> Vec3 {
-    let (now, step, limits) = (scene.own.time, scene.step(), scene.planner.spec.limits);
-    let [early, late] = [now, now + step].map(|time| scene.state_on(way, time).velocity);
-    let push = (late - early
-        + if is_steered(scene, way) { correction * step } else { Vec3::zeros() })
-    .cap_magnitude(limits.acceleration * step);
-    (scene.own.state.velocity + push + scene.estimate.wind * step).cap_magnitude(limits.speed)
+/// Returns the velocity that the vehicle will have one step from now, if it flies the path.
+fn next_velocity(situation: &Situation, path: &[Piece], correction: Vec3) -> Vec3 {
+    let (now, step) = (situation.own.time, situation.step());
+    let limits = situation.planner.spec.limits;
+    let [early, late] = [now, now + step].map(|time| situation.state_on(path, time).velocity);
+    let steering = if is_steered(situation, path) { correction * step } else { Vec3::zeros() };
+    let push = (late - early + steering).cap_magnitude(limits.acceleration * step);
+    (situation.own.state.velocity + push + situation.estimate.wind * step)
+        .cap_magnitude(limits.speed)
 }
 
-fn is_steered(scene: &Scene, way: &[Piece]) -> bool {
-    way.iter()
-        .any(|piece| piece.start < scene.own.time + scene.step() && piece.end > scene.own.time)
+fn is_steered(situation: &Situation, path: &[Piece]) -> bool {
+    path.iter().any(|piece| {
+        piece.start < situation.own.time + situation.step() && piece.end > situation.own.time
+    })
 }
 
-/// Or so nearly there, at an appointment, that it could not make up for giving way.
-fn is_at_work(Goal { destination: task, stop, .. }: &Goal, own: &Sighting, rules: &Rules) -> bool {
-    let [from, tip] = own.claim(rules.step, rules.step);
+/// A vehicle also counts as at work when it is so near an appointment that it could not make up for giving way.
+fn is_at_work(
+    NextStop { destination: task, stop, .. }: &NextStop,
+    own: &Observation,
+    rules: &Rules,
+) -> bool {
+    let [from, tip] = own.stopping_segment(rules.step, rules.step);
     let is_arriving = task.timing == Timing::At
         && own.time + ARRIVING_STEPS * rules.step > stop.start
         && (tip - from).norm() < 2.0 * rules.separation.unwrap_or(0.0);
     is_arriving || (task.dwell() > 0.0 && reached(own.time, stop.start))
 }
 
-fn is_home(course: &Course, goal: Option<&Goal>, now: f64) -> bool {
-    let has_landed =
-        course.home.as_ref().is_some_and(|way| way.leg.is_empty()) && course.ahead(now).is_empty();
+fn is_home(course: &Course, goal: Option<&NextStop>, now: f64) -> bool {
+    let has_landed = course.home.as_ref().is_some_and(|home| home.leg.is_empty())
+        && course.ahead(now).is_empty();
     goal.is_none() && (course.duty == Duty::Return || (course.duty == Duty::Work && has_landed))
-}
-
-fn at_home(scene: &Scene) -> HoldingPoint {
-    HoldingPoint {
-        stop: StopKind::Home,
-        centre: scene.position(),
-        radius: 0.0,
-        from: 0.0,
-        until: FOR_EVER,
-    }
 }

@@ -88,7 +88,9 @@ fn barred_return(agent: &AgentSpec, Mission { airspace, .. }: &Mission) -> Optio
     let (start, home) =
         (agent.start.position, agent.home.filter(|_| !airspace.is_open())?.position);
     let zone = airspace.forbidding(home).or_else(|| {
-        airspace.way(start, home).map_or_else(|| airspace.cutting_off(start, home), |_| None)
+        airspace
+            .shortest_path(start, home)
+            .map_or_else(|| airspace.cutting_off(start, home), |_| None)
     })?;
     Some(format!(
         "agent {:?} cannot return, and so takes no task: zone {:?} bars its return_to",

@@ -41,7 +41,7 @@ pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
         ));
     }
     let is_cut_off =
-        planners.iter().all(|it| airspace.rounded_way(it.state.position, rim(0)).is_none());
+        planners.iter().all(|it| airspace.rounded_path(it.state.position, rim(0)).is_none());
     let zone = is_cut_off.then(|| airspace.cutting_off(nearest.state.position, rim(0)))??;
     let margin = figure(airspace.margin());
     let heights = if zone.has_heights() {
@@ -83,7 +83,7 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
         let airspace = &planner.rules.airspace;
         let cutting = || {
             airspace
-                .way(task.position, home.position)
+                .shortest_path(task.position, home.position)
                 .map_or_else(|| airspace.cutting_off(task.position, home.position), |_| None)
         };
         let cause = match airspace.forbidding(home.position).or_else(cutting) {

@@ -67,7 +67,7 @@ pub(in crate::world) fn forget_zone_reasons(ledger: &mut Ledger, from: Vec3) {
     forget_reasons(ledger, |task, reason| {
         reason.kind == BarredByZone
             || airspace.forbidding(task.position).is_some()
-            || (are_few && airspace.rounded_way(from, task.position).is_none())
+            || (are_few && airspace.rounded_path(from, task.position).is_none())
     });
 }
 

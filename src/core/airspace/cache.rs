@@ -1,26 +1,26 @@
-//! Results that are dear to work out, shared between threads.
+//! A cache of expensive results, which threads share.
 
 use std::hash::Hash;
 use std::sync::RwLock;
 
 use rustc_hash::FxHashMap;
 
-/// It forgets everything when it is full. A result must depend on its key alone.
-pub(super) struct Memo<Key, Value> {
+/// The cache is emptied when it is full. A result must depend on its key alone.
+pub(super) struct Cache<Key, Value> {
     known: RwLock<FxHashMap<Key, Value>>,
     capacity: usize,
 }
 
-impl<Key: Hash + Eq, Value: Clone> Memo<Key, Value> {
+impl<Key: Hash + Eq, Value: Clone> Cache<Key, Value> {
     pub fn new(capacity: usize) -> Self {
         Self { known: RwLock::default(), capacity }
     }
 
-    pub fn get(&self, key: Key, work_out: impl FnOnce() -> Value) -> Value {
+    pub fn get(&self, key: Key, compute: impl FnOnce() -> Value) -> Value {
         if let Some(value) = self.known.read().expect("no holder panics").get(&key) {
             return value.clone();
         }
-        let value = work_out();
+        let value = compute();
         let mut known = self.known.write().expect("no holder panics");
         if known.len() >= self.capacity {
             known.clear();
