@@ -390,3 +390,24 @@ fn published_course(Context { course, planner, .. }: &Context) -> Course {
         ..Course::new(ahead.first().cloned().into_iter().chain(later).collect(), course.bid)
     }
 }
+
+#[cfg(test)]
+impl Group {
+    /// A group in which every agent is reachable, idle and at its start.
+    pub fn at_start(specs: &[Arc<AgentSpec>]) -> Self {
+        let mut group = Self::new(0);
+        for (agent, spec) in specs.iter().enumerate() {
+            let version = Version { incarnation: 1, auction: 0, is_silent: false };
+            let status = Status {
+                time: 0.0,
+                state: spec.start,
+                limits: spec.limits,
+                course: Course::default(),
+            };
+            let stamp = StatusStamp { agent, version, heard: 0, hops: 1 };
+            group.keep(stamp, Arc::new(status), Arc::clone(spec), false);
+        }
+        group.members.values_mut().for_each(|it| it.reachability = Reachability::Reachable);
+        group
+    }
+}

@@ -4,6 +4,9 @@
 //! can take its better side. The result is no worse than either plan, and any two agents who merge
 //! the same plans get the same.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::BTreeMap;
 
 use super::gossip::Tasks;
