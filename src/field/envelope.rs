@@ -1,32 +1,55 @@
 //! What a vehicle may be asked to do: the lower of its scenario's limits and its autopilot's.
 
+use std::sync::Arc;
+
 use gcaa_core::aircraft::{Limit, LimitSource};
 use gcaa_core::mission::{AgentSpec, Heights, Home, Limits, State, Vec3};
 use gcaa_core::vehicle_report::CLEARANCE;
 
-use super::Settings;
+use crate::FlightSettings;
+use crate::vehicle::VehicleLimits;
 
-/// The share of an autopilot's limits that is planned with. It needs the rest to catch up.
-const SHARE: f64 = 0.9;
+/// Plans use this share of an autopilot's limits, since it needs the rest to catch up.
+const PLANNED_SHARE: f64 = 0.9;
 
-/// Speed, acceleration, climb and descent, where neither says. Any multicopter can do these.
-const CAUTIOUS: [f64; 4] = [5.0, 1.5, 1.5, 1.0];
+/// Any multicopter can do these, so they apply where neither the scenario nor the autopilot gives a limit.
+const DEFAULT_SPEED: f64 = 5.0;
+const DEFAULT_ACCELERATION: f64 = 1.5;
+const DEFAULT_CLIMB: f64 = 1.5;
+const DEFAULT_DESCENT: f64 = 1.0;
 
-/// A vehicle this many metres behind its setpoint is given a lower speed: no less than this share of the
-/// last at one time, and of the first in all. One that is slower still cannot follow.
-const LAG: f64 = 4.0;
-const SLOWING: f64 = 0.8;
-const SLOWEST: f64 = 0.4;
+/// A vehicle `MAX_LAG` metres behind its setpoint is slowed, but to no less than `SLOWDOWN_STEP` of its
+/// last speed, nor `SLOWEST_SHARE` of its first. One that is slower still cannot follow.
+const MAX_LAG: f64 = 4.0;
+const SLOWDOWN_STEP: f64 = 0.8;
+const SLOWEST_SHARE: f64 = 0.4;
 
 /// Autopilots come down the last metres this slowly, and take this long to disarm.
 const LANDING_SPEED: f64 = 0.5;
 const DISARMING_TIME: f64 = 10.0;
 
+/// The vehicle as the agent now plans for it.
+pub(crate) struct PlanningLimits {
+    pub envelope: Envelope,
+    /// The vehicle has been found to keep up no more than this speed in this flight.
+    pub sustained_speed: f64,
+    /// The spec follows from the envelope, and from the take-off at `site`.
+    pub spec: Arc<AgentSpec>,
+    pub site: Option<Vec3>,
+}
+
+impl PlanningLimits {
+    pub fn new(spec: &Arc<AgentSpec>) -> Self {
+        let envelope = Envelope::new(spec.limits, VehicleLimits::default());
+        Self { envelope, sustained_speed: f64::INFINITY, spec: Arc::clone(spec), site: None }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Envelope {
+pub(crate) struct Envelope {
     pub speed: Limit,
     pub acceleration: Limit,
-    /// A little within those.
+    /// Plans keep to these, which are a little within the two above.
     pub limits: Limits,
     pub climb: f64,
     pub descent: f64,
@@ -34,49 +57,50 @@ pub(super) struct Envelope {
 }
 
 impl Envelope {
-    /// The autopilot's limits are as in its telemetry.
-    pub fn new(scenario: Limits, autopilot: [Option<f64>; 4]) -> Self {
-        let lower = |scenario: f64, at: usize| {
-            let (value, source) = match autopilot[at] {
+    pub fn new(scenario: Limits, vehicle: VehicleLimits) -> Self {
+        // This gives the limit to report, and the value to plan with.
+        let lower = |scenario: f64, vehicle: Option<f64>, default: f64| {
+            let (value, source) = match vehicle {
                 Some(own) if own < scenario => (own, LimitSource::Autopilot),
                 _ if scenario.is_finite() => (scenario, LimitSource::Scenario),
-                _ => (CAUTIOUS[at], LimitSource::Default),
+                _ => (default, LimitSource::Default),
             };
-            (Limit { value, source }, autopilot[at].map_or(value, |own| value.min(SHARE * own)))
+            (Limit { value, source }, vehicle.map_or(value, |own| value.min(PLANNED_SHARE * own)))
         };
-        let [speed, acceleration] = [lower(scenario.speed, 0), lower(scenario.acceleration, 1)];
-        let [climb, descent] = [2, 3].map(|at| lower(f64::INFINITY, at).1);
+        let (speed, planned_speed) = lower(scenario.speed, vehicle.speed, DEFAULT_SPEED);
+        let (acceleration, planned_acceleration) =
+            lower(scenario.acceleration, vehicle.acceleration, DEFAULT_ACCELERATION);
         Self {
-            speed: speed.0,
-            acceleration: acceleration.0,
-            limits: Limits { speed: speed.1, acceleration: acceleration.1 },
-            climb,
-            descent,
-            slowest: SLOWEST * speed.1,
+            speed,
+            acceleration,
+            limits: Limits { speed: planned_speed, acceleration: planned_acceleration },
+            climb: lower(f64::INFINITY, vehicle.climb, DEFAULT_CLIMB).1,
+            descent: lower(f64::INFINITY, vehicle.descent, DEFAULT_DESCENT).1,
+            slowest: SLOWEST_SHARE * planned_speed,
         }
     }
 
-    /// The speed to fly on at, if drag or a headwind is keeping the vehicle from its setpoint.
+    /// Returns a lower speed, if drag or a headwind is keeping the vehicle from its setpoint.
     pub fn speed_to_keep_up(&self, setpoint: State, vehicle: State) -> Option<f64> {
         let ahead = setpoint.velocity.try_normalize(self.slowest)?;
-        let (lag, made_good) =
-            ((setpoint.position - vehicle.position).dot(&ahead), vehicle.velocity.dot(&ahead));
-        let speed =
-            (SHARE * made_good).clamp(SLOWING * self.limits.speed, SHARE * self.limits.speed);
-        (lag > LAG && made_good.min(speed) >= self.slowest).then_some(speed)
+        let lag = (setpoint.position - vehicle.position).dot(&ahead);
+        let made_good = vehicle.velocity.dot(&ahead);
+        let speed = (PLANNED_SHARE * made_good)
+            .clamp(SLOWDOWN_STEP * self.limits.speed, PLANNED_SHARE * self.limits.speed);
+        (lag > MAX_LAG && made_good.min(speed) >= self.slowest).then_some(speed)
     }
 
     pub fn slowed_to(mut self, speed: f64) -> Self {
         if speed < self.limits.speed {
-            (self.speed, self.limits.speed) =
-                (Limit { value: speed, source: LimitSource::Vehicle }, speed);
+            self.speed = Limit { value: speed, source: LimitSource::Vehicle };
+            self.limits.speed = speed;
         }
         self
     }
 
-    /// The vehicle as it is planned for, once it has taken off from `site`. Its way home ends above the
-    /// ground, in time to land.
-    pub fn spec(&self, briefed: &AgentSpec, site: Vec3, settings: &Settings) -> AgentSpec {
+    /// Returns the vehicle as it is planned for, once it has taken off from `site`. Its way home ends
+    /// above the ground, in time to land.
+    pub fn spec(&self, briefed: &AgentSpec, site: Vec3, settings: &FlightSettings) -> AgentSpec {
         let above = |place: Vec3| {
             Vec3::new(place.x, place.y, place.z.max(site.z) + settings.takeoff_height)
         };

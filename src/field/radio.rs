@@ -1,116 +1,143 @@
 //! What an agent in the field hears from its peers and its base, and the beacons that it sends.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::{Observation, Packet, Peers};
 use gcaa_core::vehicle_report::Beacon;
 
-use super::Onboard;
-use crate::autopilot::Autopilot;
+use crate::Onboard;
+use crate::neighbours::NeighbourTable;
+use crate::reports::{PeerAddress, ReportStore};
+use crate::vehicle::Vehicle;
 
-/// Seconds of the host's.
+/// Beacons are this many host seconds apart.
 const BEACON_INTERVAL: f64 = 0.5;
 
-impl Onboard {
-    pub fn handle_base(&mut self, observation: &Observation, autopilot: &Autopilot, now: f64) {
-        // The base keeps time by the agents, so its clock is news only to one that has just started.
-        if observation.is_launched && !std::mem::replace(&mut self.has_heard_base, true) {
-            self.clock.hear(observation.tick.time, &autopilot.clock, now);
+pub(crate) struct Radio {
+    pub neighbours: NeighbourTable,
+    pub reports: ReportStore,
+    has_heard_base_clock: bool,
+    outbox: VecDeque<(AgentNo, Beacon)>,
+    beacon_round: usize,
+    beacons_due: HostTime,
+}
+
+impl Radio {
+    pub fn new(range: Option<f64>, now: HostTime) -> Self {
+        Self {
+            neighbours: NeighbourTable::new(range),
+            reports: ReportStore::default(),
+            has_heard_base_clock: false,
+            outbox: VecDeque::new(),
+            beacon_round: 0,
+            beacons_due: now,
         }
-        self.base.clone_from(&observation.feeds.base);
+    }
+}
+
+impl Onboard {
+    pub fn handle_base(
+        &mut self,
+        observation: &Observation,
+        vehicle: &impl Vehicle,
+        now: HostTime,
+    ) {
+        // The base keeps time by the agents, so only an agent that has just started learns from its clock.
+        if observation.is_launched && !self.radio.has_heard_base_clock {
+            self.radio.has_heard_base_clock = true;
+            self.clock.observe(observation.tick.time, &vehicle.telemetry().clock, now);
+        }
+        self.sources.base.clone_from(&observation.feeds.base);
     }
 
     pub fn handle_base_lost(&mut self) {
-        self.base = None;
-        self.reports.forget_delivered();
+        self.sources.base = None;
+        self.radio.reports.forget_delivered();
     }
 
-    /// From the start of that agent's that has this number.
     pub fn handle_address(&mut self, peer: AgentNo, incarnation: u32, address: &str) {
-        self.reports.note_address(peer, incarnation, address);
+        self.radio.reports.note_address(peer, incarnation, address);
     }
 
-    /// Each agent's start and address, as far as they are known.
-    pub fn addresses(&self) -> &BTreeMap<AgentNo, (u32, String)> {
-        &self.reports.addresses
+    pub fn addresses(&self) -> &BTreeMap<AgentNo, PeerAddress> {
+        &self.radio.reports.addresses
     }
 
-    pub fn handle_connection(&mut self, peer: AgentNo, now: f64) {
+    pub fn handle_connection(&mut self, peer: AgentNo, now: HostTime) {
         self.note_heard(peer, now);
-        self.agent.handle_connection(peer, HostTime::from_secs(now));
+        self.agent.handle_connection(peer, now);
     }
 
-    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: f64) {
+    pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: HostTime) {
         self.note_heard(sender, now);
-        self.agent.handle_packet(sender, packet, HostTime::from_secs(now));
+        self.agent.handle_packet(sender, packet, now);
     }
 
     pub fn handle_beacon(
         &mut self,
         sender: AgentNo,
         beacon: Beacon,
-        autopilot: &Autopilot,
-        now: f64,
+        vehicle: &impl Vehicle,
+        now: HostTime,
     ) {
         self.note_heard(sender, now);
         self.agent.handle_heartbeat(sender);
-        self.earshot.note_beacon(
-            sender,
-            &beacon,
-            self.report.state.map(|state| state.position),
-            now,
-        );
+        let position = self.report.state.map(|state| state.position);
+        self.radio.neighbours.note_beacon(sender, &beacon, position, now);
         if let Some(time) = beacon.time {
-            self.clock.hear(time, &autopilot.clock, now);
+            self.clock.observe(time, &vehicle.telemetry().clock, now);
         }
-        let others =
-            beacon.reports.into_iter().filter(|report| report.version.agent != self.briefing.no);
-        others.for_each(|report| self.reports.keep(report, now));
+        for report in beacon.reports {
+            if report.version.agent != self.briefing.no {
+                self.radio.reports.insert(report, now);
+            }
+        }
         if !beacon.digest.is_empty() {
-            let reports = self.reports.lacked(sender, &beacon.digest, now);
-            self.beacons.extend(
-                (!reports.is_empty()).then(|| (sender, Beacon { reports, ..Beacon::default() })),
-            );
+            let reports = self.radio.reports.missing_from(sender, &beacon.digest, now);
+            if !reports.is_empty() {
+                self.radio.outbox.push_back((sender, Beacon { reports, ..Beacon::default() }));
+            }
         }
     }
 
     pub fn poll_beacon(&mut self) -> Option<(AgentNo, Beacon)> {
-        self.beacons.pop_front()
+        self.radio.outbox.pop_front()
     }
 
-    /// To every agent that could be dialled, since any may have come into range. One of those that are
-    /// heard is shown a digest, each in turn.
-    pub(super) fn send_beacons(&mut self, autopilot: &Autopilot, now: f64) {
-        if now < self.beacons_due {
+    /// A beacon goes to every agent with an address, since any may have come into range. The peers that
+    /// are heard take turns to be sent a digest of the reports.
+    pub(crate) fn send_beacons(&mut self, vehicle: &impl Vehicle, now: HostTime) {
+        let radio = &mut self.radio;
+        if now < radio.beacons_due {
             return;
         }
-        (self.beacons_due, self.beacon_rounds) = (now + BEACON_INTERVAL, self.beacon_rounds + 1);
-        let (own, heard) = (self.briefing.no, self.earshot.heard(now));
-        let partner = heard.get((own + self.beacon_rounds) % heard.len().max(1));
+        radio.beacons_due = now + BEACON_INTERVAL;
+        radio.beacon_round += 1;
+        let own = self.briefing.no;
+        let heard = radio.neighbours.heard(now);
+        let partner = heard.get((own + radio.beacon_round) % heard.len().max(1));
         let beacon = Beacon {
-            time: self.clock.at(&autopilot.clock, now),
+            time: self.clock.at(&vehicle.telemetry().clock, now),
             position: self.report.state.map(|state| state.position),
-            heard: self.earshot.just_heard(now),
+            heard: radio.neighbours.for_beacon(now),
             ..Beacon::default()
         };
-        for &peer in self.reports.addresses.keys().filter(|&&peer| peer != own) {
-            let digest = if partner == Some(&peer) { self.reports.digest() } else { Vec::new() };
-            self.beacons.push_back((peer, Beacon { digest, ..beacon.clone() }));
+        for &peer in radio.reports.addresses.keys().filter(|&&peer| peer != own) {
+            let digest = if partner == Some(&peer) { radio.reports.digest() } else { Vec::new() };
+            radio.outbox.push_back((peer, Beacon { digest, ..beacon.clone() }));
         }
     }
 
-    pub(super) fn review_neighbours(&mut self, now: f64) {
-        self.agent.handle_peers(Peers {
-            in_range: self.earshot.neighbours(now),
-            unreachable: Vec::new(),
-        });
+    pub(crate) fn update_neighbours(&mut self, now: HostTime) {
+        let in_range = self.radio.neighbours.in_range(now);
+        self.agent.handle_peers(Peers { in_range, unreachable: Vec::new() });
     }
 
-    fn note_heard(&mut self, peer: AgentNo, now: f64) {
-        if self.earshot.note_heard(peer, now) {
-            self.review_neighbours(now);
+    fn note_heard(&mut self, peer: AgentNo, now: HostTime) {
+        if self.radio.neighbours.note_heard(peer, now) {
+            self.update_neighbours(now);
         }
     }
 }

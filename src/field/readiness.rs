@@ -5,36 +5,41 @@ use gcaa_core::mission::{AgentSpec, Geodetic};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::vehicle_report::CLEARANCE;
 
-use super::Settings;
-use super::flight::Senses;
+use crate::FlightSettings;
+use crate::flight::Snapshot;
 
-/// Metres. A height that is out by more than this is on another datum, or of another place.
+/// A height that is out by more than this many metres is on another datum, or of another place.
 const HEIGHT_TOLERANCE: f64 = 10.0;
 
-/// `spec` is the scenario's. `ignored` is why an autopilot's heartbeat was last ignored.
+/// `spec` is the vehicle as the scenario describes it.
 pub(super) fn check(
-    senses: &Senses,
-    ignored: Option<&str>,
+    snapshot: &Snapshot,
+
     spec: &AgentSpec,
     origin: Geodetic,
     tasks: &TaskIndex,
-    settings: &Settings,
+    settings: &FlightSettings,
 ) -> Result<(), String> {
-    let telemetry = senses.telemetry;
-    let Some(heartbeat) = senses.heartbeat() else {
+    let telemetry = snapshot.telemetry;
+    let Some(heartbeat) = snapshot.heartbeat() else {
         return Err(format!(
             "no heartbeat from the autopilot; {}",
-            ignored.unwrap_or("check --vehicle, and that it speaks MAVLink 2")
+            telemetry
+                .ignored_heartbeat
+                .as_deref()
+                .unwrap_or("check --vehicle, and that it speaks MAVLink 2")
         ));
     };
-    if heartbeat.firmware.is_none() {
+    if heartbeat.mode.is_none() {
         return Err("its autopilot is not ArduPilot or PX4 on a multicopter".into());
     }
-    let Some(state) = senses.state.filter(|_| telemetry.has_gps) else {
+    let (Some(state), true) = (snapshot.state, telemetry.has_gps) else {
         return Err("it has no position yet".into());
     };
-    match senses.can_arm() {
-        Some(false) => return Err(format!("it fails a pre-arm check{}", senses.complaint())),
+    match snapshot.can_arm() {
+        Some(false) => {
+            return Err(format!("it fails a pre-arm check{}", snapshot.warning_suffix()));
+        }
         Some(true) if telemetry.are_limits_read => {}
         _ => return Err("its status and limits are still being read".into()),
     }
@@ -42,8 +47,8 @@ pub(super) fn check(
         return Err(format!("its battery is low, at {:.0}%", 100.0 * share));
     }
 
-    let (offset, Geodetic { lat, lon, alt }) =
-        (state.position - spec.start.position, origin.globalize(state.position));
+    let offset = state.position - spec.start.position;
+    let Geodetic { lat, lon, alt } = origin.globalize(state.position);
     if offset.xy().norm() > settings.start_tolerance {
         let distance = figure(offset.xy().norm().round());
         return Err(format!(
@@ -58,10 +63,8 @@ pub(super) fn check(
         ));
     }
     let own = tasks.all().iter().filter(|task| spec.is_capable_of(task));
-    match own
-        .map(|task| (task, task.position.z - state.position.z))
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-    {
+    let heights = own.map(|task| (task, task.position.z - state.position.z));
+    match heights.min_by(|a, b| a.1.total_cmp(&b.1)) {
         Some((task, height)) if height < CLEARANCE => {
             let place = if height < 0.0 {
                 format!("{:.1} m below", -height)

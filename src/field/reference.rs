@@ -8,17 +8,38 @@ use gcaa_core::mission::{State, Vec3};
 use gcaa_core::motion::{Control, Course, Dynamics};
 use gcaa_core::vehicle_report::CLEARANCE;
 
-use super::envelope::Envelope;
-use crate::autopilot::Setpoint;
+use crate::envelope::Envelope;
+use crate::vehicle::Setpoint;
 
-pub(super) struct Reference {
+/// The memory of a tracking error fades with this time constant, in seconds.
+const ERROR_DECAY: f64 = 5.0;
+
+pub(crate) struct Reference {
     pub setpoint: Setpoint,
+    /// The setpoint is for this mission time.
     pub time: f64,
+    recent_error: f64,
 }
 
 impl Reference {
-    pub fn at(state: State, time: f64) -> Self {
-        Self { setpoint: Setpoint { state, acceleration: Vec3::zeros() }, time }
+    pub fn new(state: State) -> Self {
+        Self {
+            setpoint: Setpoint { state, acceleration: Vec3::zeros() },
+            time: 0.0,
+            recent_error: 0.0,
+        }
+    }
+
+    pub fn reset(&mut self, state: State, time: f64) {
+        self.setpoint = Setpoint { state, acceleration: Vec3::zeros() };
+        self.time = time;
+    }
+
+    /// Returns the farthest that the vehicle has lately been from the setpoint.
+    pub fn update_tracking_error(&mut self, vehicle: Option<State>, elapsed: f64) -> f64 {
+        let error = vehicle.map_or(0.0, |it| (it.position - self.setpoint.state.position).norm());
+        self.recent_error = error.max(self.recent_error * (-elapsed / ERROR_DECAY).exp());
+        self.recent_error
     }
 
     /// Flies the course on to `time`, and brakes where it has no leg.
@@ -30,7 +51,8 @@ impl Reference {
         drag: f64,
         ground: f64,
     ) {
-        let (from, elapsed) = (self.setpoint.state, time - self.time);
+        let from = self.setpoint.state;
+        let elapsed = time - self.time;
         if elapsed <= 0.0 {
             return;
         }
@@ -74,7 +96,9 @@ impl Reference {
             position.z.clamp(before - descent * elapsed, before + envelope.climb * elapsed);
         let rate = velocity.z.clamp(-descent, envelope.climb);
         if (height, rate) != (position.z, velocity.z) {
-            (position.z, velocity.z, acceleration.z) = (height, rate, 0.0);
+            position.z = height;
+            velocity.z = rate;
+            acceleration.z = 0.0;
         }
     }
 }

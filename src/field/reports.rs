@@ -2,43 +2,55 @@
 
 use std::collections::BTreeMap;
 
+use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::vehicle_report::{ReportVersion, VehicleReport};
 
-#[derive(Default)]
-pub(super) struct Reports {
-    /// Each agent's latest, with when it was written by this host's clock.
-    held: BTreeMap<AgentNo, (VehicleReport, f64)>,
-    /// Those that the base has been given in this session.
-    delivered: BTreeMap<AgentNo, ReportVersion>,
-    /// Each with the start of the agent that it is from.
-    pub addresses: BTreeMap<AgentNo, (u32, String)>,
+#[derive(Clone, PartialEq)]
+pub struct PeerAddress {
+    /// The peer listened there in this start. A later start's address replaces it.
+    pub incarnation: u32,
+    pub address: String,
 }
 
-impl Reports {
-    pub fn keep(&mut self, report: VehicleReport, now: f64) {
+#[derive(Default)]
+pub(crate) struct ReportStore {
+    /// Each agent's latest report is kept with the time at which it was written.
+    latest: BTreeMap<AgentNo, (VehicleReport, HostTime)>,
+    /// The base has been given these in this session.
+    delivered: BTreeMap<AgentNo, ReportVersion>,
+    pub addresses: BTreeMap<AgentNo, PeerAddress>,
+}
+
+impl ReportStore {
+    pub fn insert(&mut self, report: VehicleReport, now: HostTime) {
         let ReportVersion { agent, incarnation, .. } = report.version;
-        if self.held.get(&agent).is_none_or(|(old, _)| old.version < report.version) {
+        if self.latest.get(&agent).is_none_or(|(old, _)| old.version < report.version) {
             self.note_address(agent, incarnation, &report.peer_address);
             let written = now - report.aircraft.news_age;
-            self.held.insert(agent, (report, written));
+            self.latest.insert(agent, (report, written));
         }
     }
 
     pub fn note_address(&mut self, agent: AgentNo, incarnation: u32, address: &str) {
-        if self.addresses.get(&agent).is_none_or(|old| old.0 <= incarnation) {
-            self.addresses.insert(agent, (incarnation, address.into()));
+        if self.addresses.get(&agent).is_none_or(|old| old.incarnation <= incarnation) {
+            self.addresses.insert(agent, PeerAddress { incarnation, address: address.into() });
         }
     }
 
     pub fn digest(&self) -> Vec<ReportVersion> {
-        self.held.values().map(|(report, _)| report.version).collect()
+        self.latest.values().map(|(report, _)| report.version).collect()
     }
 
-    /// What a peer with this digest should have. Of an agent that reaches the base by itself, one report
-    /// from each start is enough, for its address.
-    pub fn lacked(&self, peer: AgentNo, digest: &[ReportVersion], now: f64) -> Vec<VehicleReport> {
-        let is_lacked = |(report, _): &&(VehicleReport, f64)| {
+    /// Returns the reports that a peer with this digest lacks. Of an agent that reaches the base by itself,
+    /// one report from each start is enough, for its address.
+    pub fn missing_from(
+        &self,
+        peer: AgentNo,
+        digest: &[ReportVersion],
+        now: HostTime,
+    ) -> Vec<VehicleReport> {
+        let is_missing = |(report, _): &&(VehicleReport, HostTime)| {
             let own = report.version;
             let theirs =
                 digest.binary_search_by_key(&own.agent, |it| it.agent).map(|at| digest[at]);
@@ -47,15 +59,15 @@ impl Reports {
                     it.incarnation < own.incarnation || it < own && !report.hears_base
                 })
         };
-        self.held.values().filter(is_lacked).map(|held| aged(held, now)).collect()
+        self.latest.values().filter(is_missing).map(|latest| with_age(latest, now)).collect()
     }
 
-    /// Those that the base has not had from this agent.
-    pub fn take_for_base(&mut self, now: f64) -> Vec<VehicleReport> {
-        let is_new = |(report, _): &&(VehicleReport, f64)| {
+    /// Returns the reports that the base has not yet had from this agent.
+    pub fn take_for_base(&mut self, now: HostTime) -> Vec<VehicleReport> {
+        let is_new = |(report, _): &&(VehicleReport, HostTime)| {
             self.delivered.insert(report.version.agent, report.version) != Some(report.version)
         };
-        self.held.values().filter(is_new).map(|held| aged(held, now)).collect()
+        self.latest.values().filter(is_new).map(|latest| with_age(latest, now)).collect()
     }
 
     pub fn forget_delivered(&mut self) {
@@ -63,8 +75,8 @@ impl Reports {
     }
 }
 
-fn aged((report, written): &(VehicleReport, f64), now: f64) -> VehicleReport {
+fn with_age((report, written): &(VehicleReport, HostTime), now: HostTime) -> VehicleReport {
     let mut report = report.clone();
-    report.aircraft.news_age = (now - written).max(0.0);
+    report.aircraft.news_age = (now - *written).max(0.0);
     report
 }

@@ -1,34 +1,57 @@
-//! Judging from telemetry whether the vehicle has done the current stop.
+//! Judges from telemetry whether the vehicle has done its current stop, and whether it has any work left.
 
 use std::ops::Range;
 
 use gcaa_core::mission::{Goal, Rules, State, Task, TaskNo, Timing, Vec3, reached};
 use gcaa_core::motion::{Stop, Visit};
 
-/// Seconds for which a stop waits for a vehicle that has yet to settle there.
+/// A stop waits this many seconds for a vehicle that has yet to settle there.
 const LONGEST_WAIT: f64 = 15.0;
 
+/// A vehicle is done when it has had nothing to do or to stand by for during this many seconds.
+const IDLE_TIME: f64 = 3.0;
+
 #[derive(Default)]
-pub(super) struct Work {
+pub(crate) struct WorkMonitor {
+    /// Effort is priced at the weight of the task that the vehicle last flew for.
+    cost_weight: f64,
     task: Option<TaskNo>,
     visit: Visit,
     waiting_since: Option<f64>,
 }
 
-impl Work {
-    /// Looks at the vehicle at the end of a step. Returns when it finished the task, if it has just now.
+impl WorkMonitor {
+    /// Returns the cost of one step's effort and time.
+    pub fn cost(
+        &mut self,
+        current: Option<(&Task, &Stop)>,
+        acceleration: Vec3,
+        step: &Range<f64>,
+    ) -> f64 {
+        let mut time_weight = 0.0;
+        if let Some((task, stop)) = current {
+            self.cost_weight = task.cost_weight;
+            if stop.departure() < step.end {
+                time_weight = task.time_weight();
+            }
+        }
+        (self.cost_weight * acceleration.norm_squared() / 2.0 + time_weight)
+            * (step.end - step.start)
+    }
+
+    /// Takes the vehicle's state at the end of a step. Returns when it finished the task, if it did in this step.
     pub fn judge(
         &mut self,
-        held: Option<(&Task, &Stop)>,
+        current: Option<(&Task, &Stop)>,
         state: State,
         step: Range<f64>,
         rules: &Rules,
     ) -> Option<f64> {
-        let current = held.map(|(task, _)| task.no);
-        if self.task != current {
-            *self = Self { task: current, ..Self::default() };
+        let task = current.map(|(task, _)| task.no);
+        if self.task != task {
+            *self = Self { task, cost_weight: self.cost_weight, ..Self::default() };
         }
-        let (task, stop) = held.filter(|(_, stop)| !stop.leg.is_empty())?;
+        let (task, stop) = current.filter(|(_, stop)| !stop.leg.is_empty())?;
         let mut moments = Visit::moments(task, stop).to_vec();
         moments.retain(|&moment| !reached(step.start, moment) && !reached(moment, step.end));
         moments.sort_by(f64::total_cmp);
@@ -44,27 +67,53 @@ impl Work {
         })
     }
 
-    /// When the work should start instead, if it is about to and the vehicle is not yet there.
+    /// Returns a later start for work that is about to begin, if the vehicle is not yet there.
     pub fn later_start(
         &mut self,
         task: &Task,
         stop: &Stop,
         state: State,
-        now: f64,
+        time: f64,
         rules: &Rules,
     ) -> Option<f64> {
         let may_wait =
             task.timing != Timing::At && task.goal == (Goal::Point { velocity: Vec3::zeros() });
         let is_due =
-            now < stop.start && stop.start < now + 2.0 * rules.step && !stop.leg.is_empty();
+            time < stop.start && stop.start < time + 2.0 * rules.step && !stop.leg.is_empty();
         if !may_wait
             || !is_due
             || state.error(State::at_rest(task.position)) <= rules.arrival_tolerance
         {
             return None;
         }
-        let start = now + 2.5 * rules.step;
-        (start <= task.arrival() && now < *self.waiting_since.get_or_insert(now) + LONGEST_WAIT)
+        let start = time + 2.5 * rules.step;
+        (start <= task.arrival() && time < *self.waiting_since.get_or_insert(time) + LONGEST_WAIT)
             .then_some(start)
+    }
+}
+
+/// Its times are the mission's.
+#[derive(Default)]
+pub(crate) struct IdleTimer {
+    useful_at: f64,
+    checked_at: f64,
+}
+
+impl IdleTimer {
+    /// Returns whether the vehicle is done. `is_needed_as_spare` is slow, so it is asked once a second.
+    pub fn update(
+        &mut self,
+        time: f64,
+        is_busy: bool,
+        is_needed_as_spare: impl FnOnce() -> bool,
+    ) -> bool {
+        let is_check_due = time >= self.checked_at + 1.0;
+        if is_check_due {
+            self.checked_at = time;
+        }
+        if is_busy || is_check_due && is_needed_as_spare() {
+            self.useful_at = time;
+        }
+        time >= self.useful_at + IDLE_TIME
     }
 }

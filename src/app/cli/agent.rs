@@ -108,7 +108,7 @@ impl Vehicle {
             low_battery,
             start_tolerance,
         } = self;
-        let flight = gcaa_field::Settings {
+        let flight = gcaa_field::FlightSettings {
             takeoff_height,
             low_battery: low_battery / 100.0,
             start_tolerance,

@@ -2,25 +2,13 @@
 
 use mavlink::dialects::common::{MavAutopilot, MavType};
 
+use crate::vehicle::FlightMode::{self, Guided, Land, Other, Return};
+use crate::vehicle::Mode;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Firmware {
+pub(super) enum Firmware {
     ArduCopter,
     Px4,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Mode {
-    pub name: String,
-    pub kind: ModeKind,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum ModeKind {
-    /// It follows setpoints.
-    Steered,
-    /// It is returning or landing by itself.
-    Homing,
-    Other,
 }
 
 const MULTICOPTERS: [MavType; 8] = [
@@ -34,47 +22,40 @@ const MULTICOPTERS: [MavType; 8] = [
     MavType::MAV_TYPE_GENERIC_MULTIROTOR,
 ];
 
-const ARDUCOPTER_MODES: [(u32, &str); 13] = [
-    (0, "STABILIZE"),
-    (1, "ACRO"),
-    (2, "ALT_HOLD"),
-    (3, "AUTO"),
-    (4, "GUIDED"),
-    (5, "LOITER"),
-    (6, "RTL"),
-    (7, "CIRCLE"),
-    (9, "LAND"),
-    (16, "POSHOLD"),
-    (17, "BRAKE"),
-    (21, "SMART_RTL"),
-    (27, "AUTO_RTL"),
+const ARDUCOPTER_MODES: [(u32, &str, Option<FlightMode>); 13] = [
+    (0, "STABILIZE", None),
+    (1, "ACRO", None),
+    (2, "ALT_HOLD", None),
+    (3, "AUTO", None),
+    (4, "GUIDED", Some(Guided)),
+    (5, "LOITER", None),
+    (6, "RTL", Some(Return)),
+    (7, "CIRCLE", None),
+    (9, "LAND", Some(Land)),
+    (16, "POSHOLD", None),
+    (17, "BRAKE", None),
+    (21, "SMART_RTL", None),
+    (27, "AUTO_RTL", None),
 ];
 
-/// By the top half of the mode's number, in which the low byte is the main mode.
-const PX4_MODES: [(u32, &str); 11] = [
-    (0x001, "MANUAL"),
-    (0x002, "ALTITUDE"),
-    (0x003, "POSITION"),
-    (0x005, "ACRO"),
-    (0x006, "OFFBOARD"),
-    (0x007, "STABILIZED"),
-    (0x204, "TAKEOFF"),
-    (0x304, "HOLD"),
-    (0x404, "MISSION"),
-    (0x504, "RETURN"),
-    (0x604, "LAND"),
+/// The key is the top half of the mode's number. Its low byte is the main mode.
+const PX4_MODES: [(u32, &str, Option<FlightMode>); 11] = [
+    (0x001, "MANUAL", None),
+    (0x002, "ALTITUDE", None),
+    (0x003, "POSITION", None),
+    (0x005, "ACRO", None),
+    (0x006, "OFFBOARD", Some(Guided)),
+    (0x007, "STABILIZED", None),
+    (0x204, "TAKEOFF", None),
+    (0x304, "HOLD", None),
+    (0x404, "MISSION", None),
+    (0x504, "RETURN", Some(Return)),
+    (0x604, "LAND", Some(Land)),
 ];
-
-impl Mode {
-    /// Where it is, and not after flying home.
-    pub fn is_landing(&self) -> bool {
-        self.name == "LAND"
-    }
-}
 
 impl Firmware {
-    /// From the numbers in a heartbeat. None for any other firmware or airframe, whose modes mean other things.
-    pub(super) fn of(autopilot: u8, airframe: u8) -> Option<Self> {
+    /// Takes the numbers in a heartbeat. Any other firmware or airframe is refused, since its modes differ.
+    pub fn of(autopilot: u8, airframe: u8) -> Option<Self> {
         let known = [
             (MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA, Self::ArduCopter),
             (MavAutopilot::MAV_AUTOPILOT_PX4, Self::Px4),
@@ -83,35 +64,29 @@ impl Firmware {
         MULTICOPTERS.iter().any(|&known| known as u8 == airframe).then_some(firmware)
     }
 
-    pub(super) fn mode(self, number: u32) -> Mode {
-        let (names, key) = match self {
-            Self::ArduCopter => (&ARDUCOPTER_MODES[..], number),
-            Self::Px4 => (&PX4_MODES[..], number >> 16),
+    pub fn mode(self, number: u32) -> Mode {
+        let (modes, shift) = match self {
+            Self::ArduCopter => (&ARDUCOPTER_MODES[..], 0),
+            Self::Px4 => (&PX4_MODES[..], 16),
         };
-        let name = names.iter().find(|it| it.0 == key).map(|it| it.1);
-        let kind = match name {
-            Some("GUIDED" | "OFFBOARD") => ModeKind::Steered,
-            Some("RTL" | "RETURN" | "LAND") => ModeKind::Homing,
-            _ => ModeKind::Other,
-        };
-        Mode { name: name.map_or_else(|| format!("mode {number}"), String::from), kind }
+        match modes.iter().find(|it| it.0 == number >> shift) {
+            Some(&(key, name, kind)) => {
+                Mode { kind: kind.unwrap_or(Other(key << shift)), name: name.into() }
+            }
+            None => Mode { kind: Other(number), name: format!("mode {number}") },
+        }
     }
 
-    /// The mode that follows setpoints, as `MAV_CMD_DO_SET_MODE` names it.
-    pub(super) fn steered_mode(self) -> f32 {
+    /// Returns guided mode, as `MAV_CMD_DO_SET_MODE` names it.
+    pub fn guided_mode(self) -> f32 {
         match self {
             Self::ArduCopter => 4.0,
             Self::Px4 => 6.0,
         }
     }
 
-    /// PX4 enters that mode only while setpoints come, and takes off by them.
-    pub fn needs_setpoints_first(self) -> bool {
-        self == Self::Px4
-    }
-
-    /// The parameters for its speed, acceleration, climb and descent, and metres in their unit of length.
-    pub(super) fn limit_parameters(self) -> ([&'static str; 4], f64) {
+    /// Names the parameters for speed, acceleration, climb and descent, and gives their unit in metres.
+    pub fn limit_parameters(self) -> ([&'static str; 4], f64) {
         match self {
             Self::ArduCopter => {
                 (["WPNAV_SPEED", "WPNAV_ACCEL", "WPNAV_SPEED_UP", "WPNAV_SPEED_DN"], 0.01)
@@ -122,8 +97,8 @@ impl Firmware {
         }
     }
 
-    /// What a command's parameter is set to if it is not given.
-    pub(super) fn unset(self) -> f32 {
+    /// Returns the value that leaves a command's parameter unset.
+    pub fn unset(self) -> f32 {
         match self {
             Self::ArduCopter => 0.0,
             Self::Px4 => f32::NAN,

@@ -1,4 +1,4 @@
-//! Between the mission's frame and the vehicle's own.
+//! Converts between the mission's frame and the vehicle's own.
 //!
 //! An autopilot takes setpoints north, east and down from its own origin, by its own model of the
 //! Earth. Neither need be known: it reports where it is both in that frame and on the globe, and a
@@ -6,34 +6,37 @@
 
 use gcaa_core::mission::{Geodetic, State, Vec3};
 
+use crate::vehicle::VehicleTime;
+
 /// Sea level is nowhere this many metres from the ellipsoid.
 const MAX_UNDULATION: f64 = 120.0;
 
-/// The share of a change in the offset that each pair of reports takes. One of more than `RESET` metres
-/// is the autopilot moving its origin, and is taken whole.
+/// Each pair of reports corrects the offset with this gain. A change of more than `ORIGIN_RESET` metres
+/// means that the autopilot has moved its origin, and is taken whole.
 const GAIN: f64 = 0.1;
-const RESET: f64 = 3.0;
+const ORIGIN_RESET: f64 = 3.0;
 
 /// Two reports more than this many seconds apart are no pair.
-const PAIR: f64 = 0.5;
+const MAX_PAIR_GAP: f64 = 0.5;
 
 #[derive(Default)]
-pub(super) struct Frame {
-    /// The mission's origin, and where the scenario puts the vehicle.
+pub(super) struct FrameTransform {
+    /// This holds the mission's origin, and where the scenario puts the vehicle.
     site: Option<(Geodetic, Vec3)>,
-    /// The height of sea level above the ellipsoid.
+    /// Sea level is this many metres above the ellipsoid.
     pub undulation: Option<f64>,
     /// The GPS gives that. Otherwise the vehicle is taken to start at the scenario's height.
     pub is_datum_known: bool,
-    /// The latest report in the vehicle's frame, turned east, north and up, with its time.
-    local: Option<(f64, State)>,
-    /// The vehicle's frame less the mission's.
+    /// The latest report in the vehicle's frame is kept with its axes turned to east, north and up.
+    local: Option<(VehicleTime, State)>,
+    /// Adding this to a position in the mission's frame gives it in the vehicle's.
     offset: Option<Vec3>,
 }
 
-impl Frame {
-    pub fn place(&mut self, origin: Geodetic, start: Vec3, undulation: Option<f64>) {
-        (self.site, self.offset) = (Some((origin, start)), None);
+impl FrameTransform {
+    pub fn set_origin(&mut self, origin: Geodetic, start: Vec3, undulation: Option<f64>) {
+        self.site = Some((origin, start));
+        self.offset = None;
         if !self.is_datum_known {
             self.undulation = undulation;
         }
@@ -43,11 +46,12 @@ impl Frame {
     pub fn note_heights(&mut self, above_sea: f64, above_ellipsoid: f64) {
         // 0 is what an autopilot sends if it does not know.
         if above_ellipsoid != 0.0 && (above_ellipsoid - above_sea).abs() <= MAX_UNDULATION {
-            (self.undulation, self.is_datum_known) = (Some(above_ellipsoid - above_sea), true);
+            self.undulation = Some(above_ellipsoid - above_sea);
+            self.is_datum_known = true;
         }
     }
 
-    pub fn note_local(&mut self, time: f64, north_east_down: [f32; 3], velocity: [f32; 3]) {
+    pub fn note_local(&mut self, time: VehicleTime, north_east_down: [f32; 3], velocity: [f32; 3]) {
         let state = State { position: from_ned(north_east_down), velocity: from_ned(velocity) };
         let is_finite = state.position.iter().chain(&state.velocity).all(|it| it.is_finite());
         self.local = is_finite.then_some((time, state));
@@ -55,15 +59,20 @@ impl Frame {
 
     /// Takes a place whose height is above sea level. Returns it in the mission's frame, if the
     /// vehicle could be steered from there.
-    pub fn note_global(&mut self, time: f64, place: Geodetic, is_on_ground: bool) -> Option<Vec3> {
+    pub fn note_global(
+        &mut self,
+        time: VehicleTime,
+        place: Geodetic,
+        is_on_ground: bool,
+    ) -> Option<Vec3> {
         let (origin, start) = self.site?;
         if is_on_ground && !self.is_datum_known {
             self.undulation = Some(origin.globalize(start).alt - place.alt);
         }
         let position = origin.localize(Geodetic { alt: place.alt + self.undulation?, ..place });
-        let (then, local) = self.local.filter(|(then, _)| (time - then).abs() <= PAIR)?;
+        let (then, local) = self.local.filter(|(then, _)| (time - *then).abs() <= MAX_PAIR_GAP)?;
         let seen = local.position + local.velocity * (time - then) - position;
-        let known = self.offset.filter(|known| (seen - known).norm() < RESET);
+        let known = self.offset.filter(|known| (seen - known).norm() < ORIGIN_RESET);
         self.offset = Some(known.map_or(seen, |known| known.lerp(&seen, GAIN)));
         Some(position)
     }

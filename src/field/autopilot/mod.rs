@@ -1,7 +1,6 @@
 //! One autopilot, over MAVLink 2, as a state machine with no sockets or clocks. It decides nothing:
 //! it reads bytes into [`Telemetry`], and writes commands and setpoints as bytes.
 
-mod clock;
 mod firmware;
 mod frame;
 mod requests;
@@ -13,19 +12,18 @@ mod tests;
 
 use std::collections::{BTreeSet, VecDeque};
 
-pub use clock::VehicleClock;
-pub use firmware::{Firmware, Mode, ModeKind};
+use firmware::Firmware;
+use gcaa_core::HostTime;
 use gcaa_core::mission::{Geodetic, Vec3};
+use gcaa_core::vehicle_report::FlightLog;
 use mavlink::dialects::common::{MavAutopilot, MavCmd, MavMessage};
 use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MavlinkReader, MavlinkVersion};
 use requests::STREAMS;
-pub use requests::{Command, Setpoint};
 use signing::Signer;
 pub use signing::SigningKey;
-#[cfg(test)]
-pub use telemetry::Fix;
 use telemetry::RawHeartbeat;
-pub use telemetry::{Heartbeat, Telemetry};
+
+use crate::vehicle::{Command, Setpoint, Telemetry, Undulation, Vehicle};
 
 const AUTOPILOT_COMPONENT: u8 = 1;
 
@@ -34,80 +32,83 @@ const AUTOPILOT_COMPONENT: u8 = 1;
 const OWN_COMPONENT: u8 = 191;
 const UNKNOWN_SYSTEM: u8 = 254;
 
-/// Seconds of the host's between chores.
-const CHORE_INTERVAL: f64 = 1.0;
+/// The agent sends its heartbeat, and asks for what is missing, at this interval in host seconds.
+const POLL_INTERVAL: f64 = 1.0;
 
 pub struct Autopilot {
-    pub telemetry: Telemetry,
-    pub clock: VehicleClock,
-    /// The one given, or else the first that was heard.
+    telemetry: Telemetry,
+    /// The last heartbeat named this firmware, if it is one that can be flown.
+    firmware: Option<Firmware>,
+    /// This is the system that was given, or else the first that was heard.
     system: Option<u8>,
     signer: Option<Signer>,
-    frame: frame::Frame,
-    /// Holds what has come of a frame on a stream.
+    frame: frame::FrameTransform,
+    /// On a stream, the reader holds what has come of a frame so far.
     reader: MavlinkReader<VecDeque<u8>>,
     outbox: VecDeque<Vec<u8>>,
     sequence: u8,
     last_command: Option<MavCmd>,
-    /// How many of each of the streams have come since the last chores.
-    streamed: [u32; STREAMS.len()],
-    chores: u32,
-    /// The chores since it has had a position.
-    waits: u32,
-    chores_due: f64,
-    /// Why an autopilot's heartbeat was last ignored, and every such cause, which is logged once.
-    ignored: Option<String>,
+    /// This many messages of each of the `STREAMS` have come since the last poll.
+    stream_counts: [u32; STREAMS.len()],
+    polls: u32,
+    polls_with_fix: u32,
+    poll_due: HostTime,
+    /// Each cause for ignoring a heartbeat is logged only once.
     logged: BTreeSet<String>,
+}
+
+impl Vehicle for Autopilot {
+    fn telemetry(&self) -> &Telemetry {
+        &self.telemetry
+    }
+
+    fn command(&mut self, command: Command) {
+        self.request(command);
+    }
+
+    fn steer(&mut self, setpoint: Setpoint, now: HostTime) {
+        self.send_setpoint(setpoint, now);
+    }
+
+    fn set_frame(&mut self, origin: Geodetic, start: Vec3, log: &FlightLog) {
+        self.frame.set_origin(origin, start, log.undulation);
+        self.system = self.system.or(log.system);
+        self.telemetry.fix = None;
+    }
+
+    fn system_id(&self) -> Option<u8> {
+        self.system
+    }
+
+    fn undulation(&self) -> Option<Undulation> {
+        self.frame
+            .undulation
+            .map(|height| Undulation { height, is_measured: self.frame.is_datum_known })
+    }
 }
 
 impl Autopilot {
     pub fn new(system: Option<u8>, key: Option<SigningKey>) -> Self {
         Self {
             telemetry: Telemetry::default(),
-            clock: VehicleClock::default(),
+            firmware: None,
             system,
             signer: key.map(Signer::new),
-            frame: frame::Frame::default(),
+            frame: frame::FrameTransform::default(),
             reader: MavlinkReader::new(VecDeque::new()),
             outbox: VecDeque::new(),
             sequence: 0,
             last_command: None,
-            streamed: Default::default(),
-            chores: 0,
-            waits: 0,
-            chores_due: 0.0,
-            ignored: None,
+            stream_counts: Default::default(),
+            polls: 0,
+            polls_with_fix: 0,
+            poll_due: HostTime::EPOCH,
             logged: BTreeSet::new(),
         }
     }
 
-    /// Gives the mission's frame, where the scenario puts the vehicle, and what an earlier start knew.
-    pub fn place(
-        &mut self,
-        origin: Geodetic,
-        start: Vec3,
-        undulation: Option<f64>,
-        system: Option<u8>,
-    ) {
-        self.frame.place(origin, start, undulation);
-        (self.system, self.telemetry.fix) = (self.system.or(system), None);
-    }
-
-    pub fn system(&self) -> Option<u8> {
-        self.system
-    }
-
-    /// The height of sea level above the ellipsoid, and whether the GPS gave it.
-    pub fn undulation(&self) -> Option<(f64, bool)> {
-        self.frame.undulation.map(|height| (height, self.frame.is_datum_known))
-    }
-
-    pub fn ignored(&self) -> Option<&str> {
-        self.ignored.as_deref()
-    }
-
     /// Takes a datagram, or the next part of a stream. Returns whether any of it was the autopilot's.
-    pub fn handle_bytes(&mut self, bytes: &[u8], is_datagram: bool, now: f64) -> bool {
+    pub fn handle_bytes(&mut self, bytes: &[u8], is_datagram: bool, now: HostTime) -> bool {
         // Junk that looks like the start of a long frame must not swallow the next datagrams.
         if is_datagram {
             self.reader = MavlinkReader::with_capacity(bytes.len(), VecDeque::new());
@@ -118,10 +119,9 @@ impl Autopilot {
             self.reader.read_raw_message::<MavMessage>(MavlinkVersion::V2)
         {
             if self.admits(&frame) {
-                STREAMS
-                    .iter()
-                    .zip(&mut self.streamed)
-                    .for_each(|(it, count)| *count += u32::from(it.0 == frame.message_id()));
+                if let Some(stream) = STREAMS.iter().position(|it| it.0 == frame.message_id()) {
+                    self.stream_counts[stream] += 1;
+                }
                 self.read(&frame, now);
                 is_own = true;
             }
@@ -130,19 +130,15 @@ impl Autopilot {
     }
 
     /// Call it several times a second.
-    pub fn handle_timeout(&mut self, now: f64) {
-        if now >= self.chores_due {
-            self.chores_due = now + CHORE_INTERVAL;
-            self.do_chores();
+    pub fn handle_timeout(&mut self, now: HostTime) {
+        if now >= self.poll_due {
+            self.poll_due = now + POLL_INTERVAL;
+            self.poll();
         }
     }
 
     pub fn poll_transmit(&mut self) -> Option<Vec<u8>> {
         self.outbox.pop_front()
-    }
-
-    fn firmware(&self) -> Option<Firmware> {
-        Some(self.telemetry.heartbeat.as_ref()?.firmware.as_ref()?.0)
     }
 
     /// A link may carry ground stations, cameras and other vehicles too.
@@ -171,11 +167,15 @@ impl Autopilot {
                 if self.logged.insert(cause.clone()) {
                     tracing::warn!("{cause}");
                 }
-                self.ignored = Some(cause);
+                self.telemetry.ignored_heartbeat = Some(cause);
             }
             _ => {}
         }
         verdict.is_ok()
+    }
+
+    fn is_disarmed(&self) -> bool {
+        self.telemetry.heartbeat.as_ref().is_some_and(|it| !it.is_armed)
     }
 
     fn send(&mut self, message: &MavMessage) {

@@ -1,6 +1,6 @@
 //! What an autopilot is asked to do, and to report.
 
-use gcaa_core::mission::{State, Vec3};
+use gcaa_core::HostTime;
 use mavlink::MessageData;
 use mavlink::dialects::common::{
     COMMAND_LONG_DATA, GLOBAL_POSITION_INT_DATA, GPS_RAW_INT_DATA, HEARTBEAT_DATA,
@@ -11,8 +11,9 @@ use mavlink::dialects::common::{
 
 use super::frame::to_ned;
 use super::{AUTOPILOT_COMPONENT, Autopilot, Firmware};
+use crate::vehicle::{Command, Setpoint};
 
-/// The messages that it must send, each with the seconds between two.
+/// The autopilot must send these messages, each at its interval in seconds.
 pub(super) const STREAMS: [(u32, f32); 4] = [
     (GLOBAL_POSITION_INT_DATA::ID, 0.1),
     (LOCAL_POSITION_NED_DATA::ID, 0.1),
@@ -20,36 +21,21 @@ pub(super) const STREAMS: [(u32, f32); 4] = [
     (GPS_RAW_INT_DATA::ID, 1.0),
 ];
 
-/// Counted in chores, which come once a second: how often all is asked for again, and how long the limits are waited for.
+/// Everything is asked for again after this many polls.
 const REMINDER: u32 = 5;
+
+/// The limits are waited for during this many polls.
 const WAIT_FOR_LIMITS: u32 = 5;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Command {
-    /// Enter the mode that follows setpoints.
-    Steer,
-    Arm,
-    /// To this height above the ground.
-    TakeOff(f64),
-    Land,
-    /// Fly home and land, by the autopilot's own means.
-    Return,
-}
-
-/// In the mission's frame.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Setpoint {
-    pub state: State,
-    pub acceleration: Vec3,
-}
-
 impl Autopilot {
-    pub fn command(&mut self, command: Command) {
-        let Some(firmware) = self.firmware() else { return };
-        let (unset, custom) =
-            (firmware.unset(), MavModeFlag::MAV_MODE_FLAG_CUSTOM_MODE_ENABLED.bits().into());
+    pub(super) fn request(&mut self, command: Command) {
+        let Some(firmware) = self.firmware else { return };
+        let unset = firmware.unset();
+        let custom = MavModeFlag::MAV_MODE_FLAG_CUSTOM_MODE_ENABLED.bits().into();
         let (command, parameters) = match command {
-            Command::Steer => (MavCmd::MAV_CMD_DO_SET_MODE, &[custom, firmware.steered_mode()][..]),
+            Command::EnterGuided => {
+                (MavCmd::MAV_CMD_DO_SET_MODE, &[custom, firmware.guided_mode()][..])
+            }
             Command::Arm => (MavCmd::MAV_CMD_COMPONENT_ARM_DISARM, &[1.0][..]),
             Command::TakeOff(height) => (
                 MavCmd::MAV_CMD_NAV_TAKEOFF,
@@ -60,18 +46,24 @@ impl Autopilot {
             }
             Command::Return => (MavCmd::MAV_CMD_NAV_RETURN_TO_LAUNCH, &[][..]),
         };
-        (self.last_command, self.telemetry.is_accepted) = (Some(command), false);
+        self.last_command = Some(command);
+        self.telemetry.is_accepted = false;
         self.send_command(command, parameters);
     }
 
-    pub fn steer(&mut self, Setpoint { state, acceleration }: Setpoint, now: f64) {
+    pub(super) fn send_setpoint(
+        &mut self,
+        Setpoint { state, acceleration }: Setpoint,
+        now: HostTime,
+    ) {
         let Some((target_system, [x, y, z])) = self.system.zip(self.frame.localize(state.position))
         else {
             return;
         };
-        let ([vx, vy, vz], [afx, afy, afz]) = (to_ned(state.velocity), to_ned(acceleration));
+        let [vx, vy, vz] = to_ned(state.velocity);
+        let [afx, afy, afz] = to_ned(acceleration);
         self.send(&MavMessage::SET_POSITION_TARGET_LOCAL_NED(SET_POSITION_TARGET_LOCAL_NED_DATA {
-            time_boot_ms: (1e3 * self.clock.uptime(now).unwrap_or(0.0)) as u32,
+            time_boot_ms: (1e3 * self.telemetry.clock.uptime(now).unwrap_or(0.0)) as u32,
             target_system,
             target_component: AUTOPILOT_COMPONENT,
             coordinate_frame: MavFrame::MAV_FRAME_LOCAL_NED,
@@ -92,7 +84,7 @@ impl Autopilot {
     }
 
     /// Sends a heartbeat, and asks for whatever has not come. A ground station may change the rates too.
-    pub(super) fn do_chores(&mut self) {
+    pub(super) fn poll(&mut self) {
         self.send(&MavMessage::HEARTBEAT(HEARTBEAT_DATA {
             custom_mode: 0,
             mavtype: MavType::MAV_TYPE_ONBOARD_CONTROLLER,
@@ -101,10 +93,12 @@ impl Autopilot {
             system_status: MavState::MAV_STATE_ACTIVE,
             mavlink_version: 3,
         }));
-        let Some((target_system, firmware)) = self.system.zip(self.firmware()) else { return };
-        let is_reminder = self.chores.is_multiple_of(REMINDER);
-        for ((id, interval), count) in STREAMS.into_iter().zip(std::mem::take(&mut self.streamed)) {
-            if self.chores == 0
+        let Some((target_system, firmware)) = self.system.zip(self.firmware) else { return };
+        let is_reminder = self.polls.is_multiple_of(REMINDER);
+        for ((id, interval), count) in
+            STREAMS.into_iter().zip(std::mem::take(&mut self.stream_counts))
+        {
+            if self.polls == 0
                 || (count as f32) < (0.5 / interval).floor()
                 || is_reminder && count == 0
             {
@@ -115,10 +109,11 @@ impl Autopilot {
             }
         }
         // PX4 gives no parameter until it has finished starting.
-        self.waits += u32::from(self.telemetry.fix.is_some() && self.telemetry.can_arm.is_some());
+        self.polls_with_fix +=
+            u32::from(self.telemetry.fix.is_some() && self.telemetry.can_arm.is_some());
         self.telemetry.are_limits_read |=
-            self.waits > WAIT_FOR_LIMITS || self.telemetry.limits.iter().all(Option::is_some);
-        let is_on_ground = self.telemetry.heartbeat.as_ref().is_some_and(|it| !it.is_armed);
+            self.polls_with_fix > WAIT_FOR_LIMITS || self.telemetry.limits.are_complete();
+        let is_on_ground = self.is_disarmed();
         if !self.telemetry.are_limits_read || is_reminder && is_on_ground {
             for name in firmware.limit_parameters().0 {
                 self.send(&MavMessage::PARAM_REQUEST_READ(PARAM_REQUEST_READ_DATA {
@@ -129,7 +124,7 @@ impl Autopilot {
                 }));
             }
         }
-        // It says why it would not arm only twice a minute, unless asked.
+        // ArduCopter says why it would not arm only twice a minute, unless asked.
         if is_reminder
             && is_on_ground
             && firmware == Firmware::ArduCopter
@@ -137,7 +132,7 @@ impl Autopilot {
         {
             self.send_command(MavCmd::MAV_CMD_RUN_PREARM_CHECKS, &[]);
         }
-        self.chores += 1;
+        self.polls += 1;
     }
 
     fn send_command(&mut self, command: MavCmd, parameters: &[f32]) {

@@ -24,11 +24,10 @@ impl SigningKey {
             return None;
         }
         let is_key = text.len() == 64 && text.bytes().all(|digit| digit.is_ascii_hexdigit());
-        let bytes: Vec<u8> = match is_key {
-            true => {
-                (0..32).filter_map(|at| u8::from_str_radix(&text[2 * at..][..2], 16).ok()).collect()
-            }
-            false => digest(&SHA256, text.as_bytes()).as_ref().into(),
+        let bytes: Vec<u8> = if is_key {
+            (0..32).filter_map(|at| u8::from_str_radix(&text[2 * at..][..2], 16).ok()).collect()
+        } else {
+            digest(&SHA256, text.as_bytes()).as_ref().into()
         };
         bytes.try_into().ok().map(Self)
     }
@@ -37,7 +36,7 @@ impl SigningKey {
 pub(super) struct Signer {
     key: SigningKey,
     stamp: u64,
-    /// The latest stamp of each system, component and link.
+    /// Each system, component and link has its own latest stamp.
     latest: HashMap<(u32, u8, u8), u64>,
 }
 
@@ -57,15 +56,10 @@ impl Signer {
         {
             return Err("it is signed with another key");
         }
-        let (stamp, link) = (
-            frame.signature_timestamp(),
-            (frame.system_id(), frame.component_id(), frame.signature_link_id()),
-        );
-        if self
-            .latest
-            .get(&link)
-            .map_or(stamp + OLDEST_NEW_LINK < self.stamp, |&latest| stamp <= latest)
-        {
+        let stamp = frame.signature_timestamp();
+        let link = (frame.system_id(), frame.component_id(), frame.signature_link_id());
+        let is_too_old = stamp + OLDEST_NEW_LINK < self.stamp;
+        if self.latest.get(&link).map_or(is_too_old, |&latest| stamp <= latest) {
             return Err("it is a replay");
         }
         self.latest.insert(link, stamp);

@@ -1,5 +1,6 @@
-//! What an autopilot has said of its vehicle.
+//! Reads an autopilot's messages into the telemetry.
 
+use gcaa_core::HostTime;
 use gcaa_core::error::printable;
 use gcaa_core::mission::{Geodetic, State};
 use mavlink::dialects::common::{
@@ -10,47 +11,11 @@ use mavlink::dialects::common::{
 use mavlink::{MAVLinkV2MessageRaw as Frame, MavlinkVersion, MessageData};
 
 use super::frame::from_ned;
-use super::{Autopilot, Firmware, Mode};
+use super::{Autopilot, Firmware};
+use crate::vehicle::{Fix, Heartbeat, VehicleLimits};
 
-/// Times are the host's.
-#[derive(Clone, Debug, Default)]
-pub struct Telemetry {
-    pub heartbeat: Option<Heartbeat>,
-    pub fix: Option<Fix>,
-    pub has_gps: bool,
-    /// The share that is left.
-    pub battery: Option<f64>,
-    /// Whether it passes its pre-arm checks.
-    pub can_arm: Option<bool>,
-    /// Its latest warning, and when that came.
-    pub complaint: Option<(f64, String)>,
-    /// Its speed, acceleration, climb and descent, as far as it has given them.
-    pub limits: [Option<f64>; 4],
-    /// It has given them all, or has had time to.
-    pub are_limits_read: bool,
-    /// It has accepted the last command.
-    pub is_accepted: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Heartbeat {
-    pub at: f64,
-    /// None if it is not one that can be flown.
-    pub firmware: Option<(Firmware, Mode)>,
-    pub is_armed: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Fix {
-    pub at: f64,
-    /// By the vehicle's clock.
-    pub time: f64,
-    /// In the mission's frame.
-    pub state: State,
-}
-
-/// Its fields as bare numbers. The crate's type refuses a whole heartbeat for one value that is newer
-/// than the crate, and a change of mode must never be missed.
+/// A heartbeat as bare numbers. The `mavlink` crate refuses a whole heartbeat for one value that it does
+/// not know, and a change of mode must never be missed.
 pub(super) struct RawHeartbeat {
     mode: u32,
     airframe: u8,
@@ -78,17 +43,21 @@ fn read<M: MessageData>(frame: &Frame) -> Option<M> {
 
 impl Autopilot {
     /// Takes a frame that is known to be the autopilot's.
-    pub(super) fn read(&mut self, frame: &Frame, now: f64) {
+    pub(super) fn read(&mut self, frame: &Frame, now: HostTime) {
         if let Some(RawHeartbeat { mode, airframe, autopilot, flags }) = RawHeartbeat::of(frame) {
-            let firmware = Firmware::of(autopilot, airframe).map(|it| (it, it.mode(mode)));
-            let is_armed = flags & MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0;
-            self.telemetry.heartbeat = Some(Heartbeat { at: now, firmware, is_armed });
+            self.firmware = Firmware::of(autopilot, airframe);
+            self.telemetry.heartbeat = Some(Heartbeat {
+                received_at: now,
+                mode: self.firmware.map(|it| it.mode(mode)),
+                is_armed: flags & MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0,
+                needs_setpoints_first: self.firmware == Some(Firmware::Px4),
+            });
         } else if let Some(global) = read(frame) {
             self.read_global(&global, now);
         } else if let Some(LOCAL_POSITION_NED_DATA { time_boot_ms, x, y, z, vx, vy, vz }) =
             read(frame)
         {
-            let time = self.clock.note(f64::from(time_boot_ms) / 1e3, now);
+            let time = self.telemetry.clock.observe(f64::from(time_boot_ms) / 1e3, now);
             self.frame.note_local(time, [x, y, z], [vx, vy, vz]);
         } else if let Some(GPS_RAW_INT_DATA { fix_type, alt, alt_ellipsoid, .. }) = read(frame) {
             self.telemetry.has_gps = fix_type as u8 >= GpsFixType::GPS_FIX_TYPE_3D_FIX as u8;
@@ -104,43 +73,46 @@ impl Autopilot {
             if Some(command) == self.last_command
                 && [0, super::OWN_COMPONENT].contains(&target_component)
             {
-                let is_accepted = matches!(
+                self.telemetry.is_accepted = matches!(
                     result,
                     MavResult::MAV_RESULT_ACCEPTED | MavResult::MAV_RESULT_IN_PROGRESS
                 );
-                self.telemetry.is_accepted = is_accepted;
             }
         } else if let Some(STATUSTEXT_DATA { severity, text, chunk_seq: 0, .. }) = read(frame)
             && severity as u8 <= MavSeverity::MAV_SEVERITY_WARNING as u8
             && let Ok(text) = text.to_str()
         {
-            self.telemetry.complaint = Some((now, printable(text.trim())));
+            self.telemetry.warning = Some((now, printable(text.trim())));
         }
     }
 
-    fn read_global(&mut self, global: &GLOBAL_POSITION_INT_DATA, now: f64) {
-        let time = self.clock.note(f64::from(global.time_boot_ms) / 1e3, now);
+    fn read_global(&mut self, global: &GLOBAL_POSITION_INT_DATA, now: HostTime) {
+        let time = self.telemetry.clock.observe(f64::from(global.time_boot_ms) / 1e3, now);
         let place = Geodetic {
             lat: f64::from(global.lat) / 1e7,
             lon: f64::from(global.lon) / 1e7,
             alt: f64::from(global.alt) / 1e3,
         };
-        // A message that is only repeated is no news.
-        let is_news = self.telemetry.fix.is_none_or(|last| time > last.time);
-        if !is_news || (global.lat, global.lon) == (0, 0) || place.lat.abs() > 90.0 {
+        // A repeated message must not make the fix look fresh.
+        let is_new = self.telemetry.fix.is_none_or(|last| time > last.measured_at);
+        if !is_new || (global.lat, global.lon) == (0, 0) || place.lat.abs() > 90.0 {
             return;
         }
-        let is_on_ground = self.telemetry.heartbeat.as_ref().is_some_and(|it| !it.is_armed);
-        if let Some(position) = self.frame.note_global(time, place, is_on_ground) {
+
+        if let Some(position) = self.frame.note_global(time, place, self.is_disarmed()) {
             let velocity = from_ned([global.vx, global.vy, global.vz].map(f32::from)) / 100.0;
-            self.telemetry.fix = Some(Fix { at: now, time, state: State { position, velocity } });
+            self.telemetry.fix = Some(Fix {
+                received_at: now,
+                measured_at: time,
+                state: State { position, velocity },
+            });
         }
     }
 
     fn read_status(&mut self, status: &SYS_STATUS_DATA) {
         let check = MavSysStatusSensor::MAV_SYS_STATUS_PREARM_CHECK;
         // ArduPilot's checks can be turned off. PX4 never says that its own are on.
-        let is_off = self.firmware() == Some(Firmware::ArduCopter)
+        let is_off = self.firmware == Some(Firmware::ArduCopter)
             && !status.onboard_control_sensors_enabled.contains(check);
         self.telemetry.can_arm =
             Some(is_off || status.onboard_control_sensors_health.contains(check));
@@ -150,11 +122,13 @@ impl Autopilot {
     }
 
     fn read_parameter(&mut self, parameter: &PARAM_VALUE_DATA) {
-        let Some((names, unit)) = self.firmware().map(Firmware::limit_parameters) else { return };
-        let place = names.iter().position(|&name| parameter.param_id.to_str() == Ok(name));
+        let Some((names, unit)) = self.firmware.map(Firmware::limit_parameters) else { return };
         let value = f64::from(parameter.param_value) * unit;
-        if let Some(place) = place.filter(|_| (0.01..=1000.0).contains(&value)) {
-            self.telemetry.limits[place] = Some(value);
+        let VehicleLimits { speed, acceleration, climb, descent } = &mut self.telemetry.limits;
+        for (name, limit) in names.into_iter().zip([speed, acceleration, climb, descent]) {
+            if parameter.param_id.to_str() == Ok(name) && (0.01..=1000.0).contains(&value) {
+                *limit = Some(value);
+            }
         }
     }
 }

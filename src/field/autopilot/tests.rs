@@ -12,20 +12,18 @@ use super::*;
 const ORIGIN: Geodetic = Geodetic { lat: 60.0, lon: 10.0, alt: 147.0 };
 
 fn heartbeat(custom_mode: u32) -> MavMessage {
-    let (mavtype, autopilot) =
-        (MavType::MAV_TYPE_HEXAROTOR, MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA);
     MavMessage::HEARTBEAT(HEARTBEAT_DATA {
         custom_mode,
-        mavtype,
-        autopilot,
+        mavtype: MavType::MAV_TYPE_HEXAROTOR,
+        autopilot: MavAutopilot::MAV_AUTOPILOT_ARDUPILOTMEGA,
         base_mode: MavModeFlag::empty(),
         ..Default::default()
     })
 }
 
 fn bytes(system_id: u32, message: &MavMessage, signer: Option<&mut Signer>) -> Vec<u8> {
-    let (header, mut frame) =
-        (MavHeader { system_id, component_id: 1, sequence: 0 }, MAVLinkV2MessageRaw::new());
+    let header = MavHeader { system_id, component_id: 1, sequence: 0 };
+    let mut frame = MAVLinkV2MessageRaw::new();
     match signer {
         Some(signer) => {
             frame.serialize_message_for_signing(header, message);
@@ -38,24 +36,25 @@ fn bytes(system_id: u32, message: &MavMessage, signer: Option<&mut Signer>) -> V
 
 impl Autopilot {
     fn hear(&mut self, message: &MavMessage) {
-        assert!(self.handle_bytes(&bytes(7, message, None), true, 0.0));
+        assert!(self.handle_bytes(&bytes(7, message, None), true, HostTime::EPOCH));
     }
 
     fn mode(&self) -> &str {
-        &self.telemetry.heartbeat.as_ref().unwrap().firmware.as_ref().unwrap().1.name
+        &self.telemetry.heartbeat.as_ref().unwrap().mode.as_ref().unwrap().name
     }
 }
 
 #[test]
 fn a_change_of_mode_is_seen_in_a_heartbeat_with_a_status_that_the_crate_does_not_know() {
-    let (mut autopilot, mut frame) = (Autopilot::new(None, None), bytes(7, &heartbeat(5), None));
+    let mut autopilot = Autopilot::new(None, None);
+    let mut frame = bytes(7, &heartbeat(5), None);
     autopilot.hear(&heartbeat(4));
     let end = frame.len() - 2;
     frame[10 + 7] = 200;
     let checksum = calculate_crc(&frame[1..end], HEARTBEAT_DATA::EXTRA_CRC);
     frame[end..].copy_from_slice(&checksum.to_le_bytes());
     assert!(MavMessage::parse(MavlinkVersion::V2, 0, &frame[10..end]).is_err());
-    autopilot.handle_bytes(&frame, true, 0.0);
+    autopilot.handle_bytes(&frame, true, HostTime::EPOCH);
     assert_eq!(autopilot.mode(), "LOITER");
 }
 
@@ -67,10 +66,12 @@ fn only_fresh_frames_under_the_key_are_believed() {
         None,
         Some(key("ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61F20015AD")),
     );
-    let (mut own, mut other) = (Signer::new(key(" abc\n")), Signer::new(key("abd")));
+    let mut own = Signer::new(key(" abc\n"));
+    let mut other = Signer::new(key("abd"));
     let [guided, loiter] = [4, 5].map(|mode| bytes(7, &heartbeat(mode), Some(&mut own)));
     assert!(
-        autopilot.handle_bytes(&guided, true, 0.0) && autopilot.handle_bytes(&loiter, true, 0.0)
+        autopilot.handle_bytes(&guided, true, HostTime::EPOCH)
+            && autopilot.handle_bytes(&loiter, true, HostTime::EPOCH)
     );
     let forged = [
         bytes(7, &heartbeat(4), None),
@@ -81,8 +82,8 @@ fn only_fresh_frames_under_the_key_are_believed() {
     for (frame, cause) in forged.iter().zip(["not signed", "another key", "replay", "--system-id"])
     {
         assert!(
-            !autopilot.handle_bytes(frame, true, 0.0)
-                && autopilot.ignored().unwrap().contains(cause)
+            !autopilot.handle_bytes(frame, true, HostTime::EPOCH)
+                && autopilot.telemetry.ignored_heartbeat.as_ref().unwrap().contains(cause)
         );
         assert_eq!(autopilot.mode(), "LOITER");
     }
@@ -94,7 +95,7 @@ fn setpoints_are_in_the_vehicles_frame_whatever_its_origin_and_datum() {
     // It stands 5 m above the mission's origin, where sea level is 47 m above the ellipsoid.
     for (alt_ellipsoid, start, height) in [(152_000, 0.0, 5.0), (0, 2.0, 2.0)] {
         let mut autopilot = Autopilot::new(None, None);
-        autopilot.place(ORIGIN, Vec3::new(0.0, 0.0, start), None, None);
+        autopilot.set_frame(ORIGIN, Vec3::z() * start, &FlightLog::default());
         autopilot.hear(&heartbeat(4));
         let fix_type = GpsFixType::GPS_FIX_TYPE_3D_FIX;
         autopilot.hear(&MavMessage::GPS_RAW_INT(GPS_RAW_INT_DATA {
@@ -124,7 +125,7 @@ fn setpoints_are_in_the_vehicles_frame_whatever_its_origin_and_datum() {
         );
 
         let state = State { position: Vec3::new(1.0, 2.0, height + 20.0), velocity: Vec3::x() };
-        autopilot.steer(Setpoint { state, acceleration: Vec3::z() }, 0.0);
+        autopilot.steer(Setpoint { state, acceleration: Vec3::z() }, HostTime::EPOCH);
         let sent = autopilot.poll_transmit().unwrap();
         let Ok((_, MavMessage::SET_POSITION_TARGET_LOCAL_NED(sent))) =
             MavlinkReader::new(&*sent).read_message(MavlinkVersion::V2)
@@ -148,20 +149,23 @@ proptest! {
     fn a_stream_is_read_through_junk_however_it_is_cut(junk in prop::collection::vec(prop_oneof![Just(0xFD), any::<u8>()], 0..600), size in 1..100_usize) {
         let mut autopilot = Autopilot::new(None, None);
         let stream = [junk, bytes(7, &heartbeat(6), None).repeat(20)].concat();
-        stream.chunks(size).for_each(|part| _ = autopilot.handle_bytes(part, false, 0.0));
+        for part in stream.chunks(size) {
+            autopilot.handle_bytes(part, false, HostTime::EPOCH);
+        }
         prop_assert_eq!(autopilot.mode(), "RTL");
     }
 
     #[test]
     fn any_values_from_the_autopilot_give_finite_telemetry(messages in prop::collection::vec((prop::sample::select(vec![0, 1, 22, 24, 32, 33, 77, 253]), prop::collection::vec(any::<u8>(), 0..60)), 0..60)) {
         let mut autopilot = Autopilot::new(Some(7), None);
-        autopilot.place(ORIGIN, Vec3::zeros(), Some(0.0), None);
+        autopilot.set_frame(ORIGIN, Vec3::zeros(), &FlightLog { undulation: Some(0.0), ..FlightLog::default() });
         for (count, (id, payload)) in messages.into_iter().enumerate() {
+            let now = HostTime::from_secs(count as f64);
             let frame = [&[payload.len() as u8, 0, 0, 0, 7, 1, id, 0, 0], &*payload].concat();
             let checksum = calculate_crc(&frame, MavMessage::extra_crc(id.into())).to_le_bytes();
-            autopilot.handle_bytes(&[&[0xFD], &*frame, &checksum].concat(), true, count as f64);
-            autopilot.handle_timeout(count as f64);
-            prop_assert!(autopilot.clock.at(count as f64).is_finite());
+            autopilot.handle_bytes(&[&[0xFD], &*frame, &checksum].concat(), true, now);
+            autopilot.handle_timeout(now);
+            prop_assert!(autopilot.telemetry.clock.at(now).0.is_finite());
             prop_assert!(autopilot.telemetry.fix.is_none_or(|fix| fix.state.position.norm().is_finite()));
         }
     }

@@ -1,27 +1,28 @@
 //! What a flight makes of an operator's order.
 
+use gcaa_core::HostTime;
 use gcaa_core::allocation::name_of;
 use gcaa_core::mission::{Answer, Order, OrderKind};
 use gcaa_core::vehicle_report::CLEARANCE;
 
-use super::asking::Asking;
-use super::{Flight, Senses, Stage};
-use crate::autopilot::Command;
+use super::request::Request;
+use super::{Flight, Snapshot, Stage};
+use crate::vehicle::{Command, FlightMode};
 
-/// Seconds of the host's after which an order may no longer arm a vehicle or take one over. Whoever gave
+/// An order older than this many host seconds may no longer arm a vehicle or take one over. Whoever gave
 /// it has stopped watching.
-const SHELF_LIFE: f64 = 15.0;
+const MAX_ORDER_AGE: f64 = 15.0;
 
 /// PX4 wants setpoints for this many seconds before it is asked to follow them.
-const SETPOINTS_FIRST: f64 = 1.0;
+const SETPOINT_LEAD_TIME: f64 = 1.0;
 
 impl Flight {
-    /// An order that is no newer than the last is ignored. `readiness` is for a launch.
-    pub fn obey(&mut self, order: Order, readiness: &Result<(), String>, senses: &Senses) {
+    /// An order that is no newer than the last is ignored. Only a launch depends on `readiness`.
+    pub fn obey(&mut self, order: Order, readiness: &Result<(), String>, snapshot: &Snapshot) {
         let last = self.log.answer.number.max(self.unanswered.map_or(0, |it| it.number));
         // It waits while there is no telling what the vehicle is about to do.
         let must_wait =
-            matches!(self.stage, Stage::Silent { .. } | Stage::Arming(_) | Stage::Ceding(_));
+            matches!(self.stage, Stage::Silent { .. } | Stage::Arming(_) | Stage::HandingOver(_));
         if order.number <= last || must_wait {
             return;
         }
@@ -30,8 +31,8 @@ impl Flight {
             self.fail("a newer order has replaced it".into());
         }
         self.unanswered = Some(order);
-        match self.carry_out(order, readiness, senses) {
-            Ok(()) if matches!(self.stage, Stage::Engaging { .. }) => {}
+        match self.carry_out(order, readiness, snapshot) {
+            Ok(()) if matches!(self.stage, Stage::EnteringGuided { .. }) => {}
             outcome => self.answer(outcome),
         }
     }
@@ -49,23 +50,23 @@ impl Flight {
     }
 
     pub(super) fn is_launching(&self) -> bool {
-        matches!(self.stage, Stage::Engaging { is_launch: true, .. } | Stage::Arming(_))
+        matches!(self.stage, Stage::EnteringGuided { is_launch: true, .. } | Stage::Arming(_))
     }
 
     fn carry_out(
         &mut self,
         order: Order,
         readiness: &Result<(), String>,
-        senses: &Senses,
+        snapshot: &Snapshot,
     ) -> Result<(), String> {
         use OrderKind::{Hold, Land, Launch, Resume, Return, Withdraw};
-        let is_landing_here = senses.mode().is_some_and(|mode| mode.is_landing());
+        let is_landing_here = snapshot.is_in(FlightMode::Land);
         match (order.kind, &self.stage) {
             (Launch, Stage::Grounded) => {
                 readiness.clone()?;
-                self.engage(order, senses)?;
-                (self.log.site, self.log.home_at) =
-                    (senses.state.map(|state| state.position), None);
+                self.enter_guided(order, snapshot)?;
+                self.log.site = snapshot.state.map(|state| state.position);
+                self.log.home_at = None;
             }
             (_, Stage::Overridden) if self.log.site.is_none() => {
                 return Err("it was not armed by `launch`, so it is left to its pilot".into());
@@ -78,15 +79,15 @@ impl Flight {
             (Hold | Resume | Withdraw, _) if self.log.is_drained => {
                 return Err("its battery is low".into());
             }
-            (Resume, Stage::Overridden | Stage::Landing) => self.take_back(order, senses)?,
+            (Resume, Stage::Overridden | Stage::Landing) => self.take_back(order, snapshot)?,
             (_, Stage::Overridden) => {
                 return Err(format!(
                     "{}; a `resume` that names it takes it back",
-                    self.holder(senses)
+                    self.who_has_control(snapshot)
                 ));
             }
             (Land, Stage::Landing) if is_landing_here => {}
-            (Return, Stage::Landing) if !is_landing_here || self.is_near_home(senses) => {}
+            (Return, Stage::Landing) if !is_landing_here || self.is_near_home(snapshot) => {}
             (Withdraw, Stage::Landing) => {}
             (_, Stage::Landing) => {
                 return Err(
@@ -101,57 +102,58 @@ impl Flight {
     }
 
     /// Only an operator who knows that the vehicle was taken over, and means this one, may undo that.
-    fn take_back(&mut self, order: Order, senses: &Senses) -> Result<(), String> {
+    fn take_back(&mut self, order: Order, snapshot: &Snapshot) -> Result<(), String> {
         if !order.is_named {
             return Err(format!(
                 "{}; only a `resume` that names it takes it back",
-                self.holder(senses)
+                self.who_has_control(snapshot)
             ));
         }
-        if order.incarnation == self.incarnation && written(order) < self.overridden_at {
+        if order.incarnation == self.incarnation && issued_at(order) < self.overridden_at {
             return Err(format!(
                 "{}, which the base did not know when the order was given",
-                self.holder(senses)
+                self.who_has_control(snapshot)
             ));
         }
-        match senses.state {
+        match snapshot.state {
             None => Err("its telemetry is stale".into()),
             Some(state) if state.position.z < self.ground() + CLEARANCE => {
                 Err("it is too near the ground".into())
             }
-            Some(_) if self.is_battery_low(senses) => Err("its battery is low".into()),
-            Some(_) => self.engage(order, senses),
+            Some(_) if self.is_battery_low(snapshot) => Err("its battery is low".into()),
+            Some(_) => self.enter_guided(order, snapshot),
         }
     }
 
-    /// Starts to ask for the mode that follows setpoints. Nothing else ever does.
-    fn engage(&mut self, order: Order, senses: &Senses) -> Result<(), String> {
+    /// Starts to ask for guided mode. Nothing else ever does.
+    fn enter_guided(&mut self, order: Order, snapshot: &Snapshot) -> Result<(), String> {
         if order.incarnation != self.incarnation {
             return Err("its agent has restarted since the order was given; give it again".into());
         }
-        let age = senses.now - written(order);
-        if age > SHELF_LIFE {
+        let age = snapshot.now - issued_at(order);
+        if age > MAX_ORDER_AGE {
             return Err(format!("the order took {age:.0} s to reach it; give it again"));
         }
-        let from = senses.mode().ok_or("its telemetry is stale")?.clone();
-        let wait = if senses.needs_setpoints_first() { SETPOINTS_FIRST } else { 0.0 };
-        let asking = Asking::new(Command::Steer, senses.now + wait);
-        self.stage = Stage::Engaging { asking, from, is_launch: order.kind == OrderKind::Launch };
+        let from = snapshot.mode().ok_or("its telemetry is stale")?.kind;
+        let wait = if snapshot.needs_setpoints_first() { SETPOINT_LEAD_TIME } else { 0.0 };
+        let request = Request::new(Command::EnterGuided, snapshot.now + wait);
+        self.stage =
+            Stage::EnteringGuided { request, from, is_launch: order.kind == OrderKind::Launch };
         Ok(())
     }
 
-    fn holder(&self, senses: &Senses) -> String {
-        let mode = senses.mode().map(|mode| format!(", in {}", mode.name)).unwrap_or_default();
-        let holder = if matches!(self.stage, Stage::Landing) {
+    fn who_has_control(&self, snapshot: &Snapshot) -> String {
+        let mode = snapshot.mode().map(|mode| format!(", in {}", mode.name)).unwrap_or_default();
+        let controller = if matches!(self.stage, Stage::Landing) {
             "its autopilot"
         } else {
             "the pilot or a failsafe"
         };
-        format!("{holder} has it{mode}")
+        format!("{controller} has it{mode}")
     }
 }
 
-/// When the agent wrote the latest report that the order's giver had, by this host's clock.
-fn written(order: Order) -> f64 {
-    order.uptime as f64 / 1e3
+/// An order is dated by the latest report from this agent that the base had when it was given.
+fn issued_at(order: Order) -> HostTime {
+    HostTime::from_secs(order.uptime as f64 / 1e3)
 }

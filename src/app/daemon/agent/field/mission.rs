@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use gcaa_core::HostTime;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::events::{EventStore, MissionEvent};
 use gcaa_core::mission::{AgentNo, Task};
@@ -12,7 +13,7 @@ use gcaa_core::motion::TaskIndex;
 use gcaa_core::vehicle_report::VehicleReport;
 use gcaa_core::wire::Welcome;
 use gcaa_field::autopilot::Autopilot;
-use gcaa_field::{Brief, Onboard};
+use gcaa_field::{FlightSettings, Onboard, PeerAddress, StartState};
 
 use super::super::Settings;
 use super::super::transceiver::{Moment, Transceiver};
@@ -20,44 +21,44 @@ use super::super::uplink::{Uplink, issued};
 use crate::net::mesh::{self, Contact, Membership, Traffic};
 use crate::proto::{self, AgentState};
 
-/// Seconds between writes of a state in which only the time has changed.
+/// A state in which only the time has changed is written at this interval, in seconds.
 const SAVE_INTERVAL: f64 = 5.0;
 
-pub(super) struct Sortie {
+pub(super) struct ActiveMission {
     pub welcome: Welcome,
     pub onboard: Onboard,
     pub radio: Transceiver,
-    /// The part of its state that never changes.
+    /// This part of the saved state never changes.
     briefed: AgentState,
-    /// The addresses that the mesh has been given.
-    dialled: BTreeMap<AgentNo, (u32, String)>,
-    /// When it was last saved, and what must not change unsaved.
-    saved: Option<(f64, Landmarks)>,
+    /// The mesh has been given these addresses.
+    dialled: BTreeMap<AgentNo, PeerAddress>,
+    last_save: Option<(HostTime, SaveTriggers)>,
 }
 
+/// A change to any of these is saved at once.
 #[derive(PartialEq)]
-struct Landmarks {
+struct SaveTriggers {
     stage: FlightStage,
     answered: u32,
     is_drained: bool,
-    facts: u64,
+    events_checksum: u64,
 }
 
-/// What a sortie is started among.
-pub(super) struct Surroundings<'a> {
+/// What a mission needs of its driver in order to start.
+pub(super) struct StartContext<'a> {
     pub settings: &'a Settings,
-    pub flight: gcaa_field::Settings,
+    pub flight: FlightSettings,
     pub autopilot: &'a mut Autopilot,
     pub traffic: &'a Arc<Traffic>,
-    pub now: f64,
+    pub now: HostTime,
 }
 
-impl Sortie {
-    /// From the base's briefing, and the tasks of time 0.
-    pub fn briefed(uplink: &Uplink, tasks: &TaskIndex, around: Surroundings) -> Result<Self> {
+impl ActiveMission {
+    /// Starts from the base's briefing, and the tasks of time 0.
+    pub fn briefed(uplink: &Uplink, tasks: &TaskIndex, context: StartContext) -> Result<Self> {
         let state = AgentState {
             briefing: Some(uplink.briefing.clone()),
-            key: around
+            key: context
                 .settings
                 .security
                 .credentials
@@ -67,38 +68,39 @@ impl Sortie {
             tasks: tasks.all().iter().map(|task| (&**task).into()).collect(),
             ..AgentState::default()
         };
-        Self::start(state, uplink.endpoint.clone(), uplink.round_trip, around)
+        Self::start(state, uplink.endpoint.clone(), uplink.round_trip, context)
     }
 
-    /// As the next start of the agent that wrote `state`. It listens where that did, unless it has an `endpoint`.
+    /// Starts as the next incarnation of the agent that wrote `state`. It listens where that one did, unless
+    /// it has an `endpoint`.
     pub fn resumed(
         mut state: AgentState,
         endpoint: &mut Option<quinn::Endpoint>,
-        around: Surroundings,
+        context: StartContext,
     ) -> Result<Self> {
         let briefing = state.briefing.as_mut().context("it has no briefing")?;
         let id = briefing.fleet.get(briefing.agent as usize).context("it names no agent")?;
-        ensure!(*id == around.settings.id, "it is the state of agent {id:?}");
+        ensure!(*id == context.settings.id, "it is the state of agent {id:?}");
         ensure!(
-            state.key.is_some() != around.settings.security.credentials.is_some(),
+            state.key.is_some() != context.settings.security.credentials.is_some(),
             "it was written with another choice of --tls"
         );
         briefing.incarnation = briefing.incarnation.saturating_add(1);
         if endpoint.is_none() {
             let address = state.peer_listen.parse()?;
-            around.settings.security.allow(address, "its address for peers")?;
-            *endpoint = Some(mesh::bind(address, &around.settings.reset_key())?);
+            context.settings.security.allow(address, "its address for peers")?;
+            *endpoint = Some(mesh::bind(address, &context.settings.reset_key())?);
         }
-        Self::start(state, endpoint.clone().expect("it was just bound"), Duration::MAX, around)
+        Self::start(state, endpoint.clone().expect("it was just bound"), Duration::MAX, context)
     }
 
     fn start(
         mut state: AgentState,
         endpoint: quinn::Endpoint,
         round_trip: Duration,
-        around: Surroundings,
+        context: StartContext,
     ) -> Result<Self> {
-        let Surroundings { settings, flight, autopilot, traffic, now } = around;
+        let StartContext { settings, flight, autopilot, traffic, now } = context;
         let wire = state.briefing.as_ref().context("it has no briefing")?;
         let credentials = settings
             .security
@@ -106,7 +108,8 @@ impl Sortie {
             .clone()
             .map_or_else(|| issued(wire, state.key.clone()), Ok)?;
         let welcome = Welcome::try_from(wire.clone())?;
-        let (briefing, size) = (welcome.briefing.clone(), welcome.fleet.len());
+        let briefing = welcome.briefing.clone();
+        let size = welcome.fleet.len();
         let mut terms = briefing.field.clone().context("its briefing is not for the field")?;
         terms.report = state
             .report
@@ -116,34 +119,38 @@ impl Sortie {
             .or(terms.report);
         let tasks = state.tasks.iter().map(|task| Task::try_from(task.clone()).map(Arc::new));
         let tasks = Arc::new(TaskIndex::new(tasks.collect::<Result<_, _>>()?));
-        let mut facts = EventStore::default();
-        for fact in std::mem::take(&mut state.facts) {
-            facts.add(&MissionEvent::decode(fact, size)?, 0.0);
+        let mut events = EventStore::default();
+        for event in std::mem::take(&mut state.facts) {
+            events.add(&MissionEvent::decode(event, size)?, 0.0);
         }
-        let (no, fleet) = (briefing.no, Arc::clone(&welcome.fleet));
+
         let own = Membership {
-            no,
+            no: briefing.no,
             session: welcome.mission,
-            fleet,
+            fleet: Arc::clone(&welcome.fleet),
             credentials,
             round_trip,
             is_in_field: true,
             is_lockstep: false,
         };
         let radio = Transceiver::new(endpoint, own, &welcome.faults, traffic)?;
-        let mut onboard = Onboard::new(
-            Brief { briefing, terms, tasks, facts, uptime: state.autopilot_uptime },
-            flight,
-            autopilot,
-            now,
-        );
+        let vehicle_uptime = state.autopilot_uptime;
+        let start = StartState { briefing, terms, tasks, events, vehicle_uptime };
+        let mut onboard = Onboard::new(start, flight, autopilot, now);
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut state.contacts) {
             onboard.handle_address(proto::agent(agent, size)?, session as u32, &peer_address);
         }
-        Ok(Self { welcome, onboard, radio, briefed: state, dialled: BTreeMap::new(), saved: None })
+        Ok(Self {
+            welcome,
+            onboard,
+            radio,
+            briefed: state,
+            dialled: BTreeMap::new(),
+            last_save: None,
+        })
     }
 
-    pub fn is_of(&self, other: &Welcome) -> bool {
+    pub fn is_same_start(&self, other: &Welcome) -> bool {
         (self.welcome.mission, self.welcome.briefing.incarnation)
             == (other.mission, other.briefing.incarnation)
     }
@@ -172,42 +179,43 @@ impl Sortie {
         }
     }
 
-    /// Its state, if that should be written again.
-    pub fn take_state(&mut self, now: f64) -> Option<AgentState> {
-        let (report, facts) = (&self.onboard.report, self.onboard.facts());
-        let landmarks = Landmarks {
+    /// Returns the state, if it should be written again.
+    pub fn take_state(&mut self, now: HostTime) -> Option<AgentState> {
+        let report = &self.onboard.report;
+        let events = self.onboard.events();
+        let triggers = SaveTriggers {
             stage: report.aircraft.stage,
             answered: report.log.answer.number,
             is_drained: report.log.is_drained,
-            facts: facts.checksum(),
+            events_checksum: events.checksum(),
         };
         if self
-            .saved
+            .last_save
             .as_ref()
-            .is_some_and(|(at, saved)| now < at + SAVE_INTERVAL && *saved == landmarks)
+            .is_some_and(|(at, saved)| now < *at + SAVE_INTERVAL && *saved == triggers)
         {
             return None;
         }
-        self.saved = Some((now, landmarks));
-        let contact =
-            |(&agent, (incarnation, address)): (&AgentNo, &(u32, String))| proto::Contact {
-                agent: agent as u32,
-                peer_address: address.clone(),
-                session: (*incarnation).into(),
-            };
+        self.last_save = Some((now, triggers));
+        let contact = |(&agent, peer): (&AgentNo, &PeerAddress)| proto::Contact {
+            agent: agent as u32,
+            peer_address: peer.address.clone(),
+            session: peer.incarnation.into(),
+        };
         Some(AgentState {
-            facts: facts.iter().map(Into::into).collect(),
+            facts: events.iter().map(Into::into).collect(),
             contacts: self.onboard.addresses().iter().map(contact).collect(),
             report: Some(report.into()),
-            autopilot_uptime: self.onboard.uptime,
+            autopilot_uptime: self.onboard.vehicle_uptime,
             ..self.briefed.clone()
         })
     }
 
     fn dial(&mut self) {
-        (self.dialled, self.saved) = (self.onboard.addresses().clone(), None);
+        self.dialled = self.onboard.addresses().clone();
+        self.last_save = None;
         let others = self.dialled.iter().filter(|(no, _)| **no != self.welcome.briefing.no);
-        let contacts = others.filter_map(|(&no, (_, address))| {
+        let contacts = others.filter_map(|(&no, PeerAddress { address, .. })| {
             Some((no, Contact { address: address.parse().ok()?, session: self.welcome.mission }))
         });
         let contacts: HashMap<_, _> = contacts.collect();
