@@ -172,7 +172,7 @@ pub struct Delivery {
     /// The number of the first packet that carried this message.
     pub serial: u64,
     pub incarnation: u32,
-    pub receipts: Vec<u64>,
+    pub acks: Vec<u64>,
     /// The receipt should not wait for a packet to ride on.
     pub is_urgent: bool,
     /// The sender asks the receiver to watch over it.

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::Counters;
+use super::event_replicator::EventReplicator;
 use super::links::Links;
 use super::neighbours::Neighbours;
-use super::newsroom::Newsroom;
 use super::timer::RoundTimer;
 use crate::HostTime;
 use crate::mission::AgentNo;
@@ -15,10 +15,10 @@ use crate::motion::{Course, Planner, TaskIndex};
 use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
 use crate::strategy::{Allocator, Body, Context, Message, Outgoing, Stage};
 
-/// Messages kept for an auction that the agent has not yet seen begin.
+/// The most messages kept for auctions that have not yet begun here.
 const MAX_EARLY_MESSAGES: usize = 4096;
 
-/// The agent that the auctions are held for.
+/// The parts of the agent that the auctions and avoidance work on.
 pub(super) struct OwnVehicle<'a> {
     pub briefing: &'a Briefing,
     pub planner: Planner<'a>,
@@ -32,16 +32,16 @@ pub(super) struct Auctions {
     pub timer: RoundTimer,
     pub counters: Counters,
     pub links: Links,
-    /// None without a base.
-    pub newsroom: Option<Newsroom>,
+    /// Only a mission with a base replicates events.
+    pub replicator: Option<EventReplicator>,
     is_lockstep: bool,
-    /// Neighbours speak only when they have news.
+    /// Neighbours send only when they have something new.
     is_quiet: bool,
     early: VecDeque<(AgentNo, Arc<Message>)>,
     /// The latest auction that has begun.
     latest: Option<u64>,
     round: Option<Round>,
-    /// Buffers for the allocator to fill.
+    /// The allocator fills these two buffers.
     outbox: Vec<Outgoing>,
     alive: Vec<AgentNo>,
 }
@@ -50,7 +50,7 @@ pub(super) struct Auctions {
 struct Round {
     stage: Stage,
     deadline: HostTime,
-    /// It lasts until its deadline, whoever has spoken.
+    /// The round lasts until its deadline, whoever has been heard.
     is_timed: bool,
 }
 
@@ -61,7 +61,7 @@ impl Auctions {
             neighbours: Neighbours::default(),
             counters: Counters::default(),
             links: Links::new(briefing),
-            newsroom: briefing.rules.has_base.then(Newsroom::default),
+            replicator: briefing.rules.has_base.then(EventReplicator::default),
             is_lockstep: briefing.pace == Pace::Lockstep,
             is_quiet: briefing.strategy.is_quiet() && briefing.pace != Pace::Lockstep,
             timer: RoundTimer::new(briefing),
@@ -75,9 +75,12 @@ impl Auctions {
 
     /// Carries on with new connections, and perhaps at a new pace.
     pub fn rejoin(&mut self, briefing: &Briefing) {
-        let Self { neighbours, timer, links, is_quiet, is_lockstep, .. } = Self::new(briefing);
-        (self.neighbours, self.timer, self.links) = (neighbours, timer, links);
-        (self.is_quiet, self.is_lockstep, self.round) = (is_quiet, is_lockstep, None);
+        let old = std::mem::replace(self, Self::new(briefing));
+        self.allocator = old.allocator;
+        self.counters = old.counters;
+        self.replicator = old.replicator;
+        self.early = old.early;
+        self.latest = old.latest;
     }
 
     pub fn is_running(&self) -> bool {
@@ -97,7 +100,7 @@ impl Auctions {
 
     /// Returns whether an auction has begun.
     pub fn handle_tick(&mut self, own: &mut OwnVehicle, is_first: bool, now: HostTime) -> bool {
-        let (rules, time) = (own.planner.rules, own.planner.now);
+        let Planner { rules, now: time, .. } = own.planner;
         let elapsed = self.timer.step_length(now);
         self.links.age(elapsed);
         if self.is_quiet {
@@ -115,7 +118,7 @@ impl Auctions {
         if is_due {
             self.begin(auction, own, now);
         }
-        self.spread_news(now);
+        self.flood_events(now);
         self.proceed(own, now);
         is_due
     }
@@ -126,11 +129,14 @@ impl Auctions {
         if packet.delivery.is_some() {
             self.neighbours.note_heard(sender, None);
         }
-        let is_new = self.links.receive(sender, &packet, now);
-        let Some(message) = packet.message.filter(|_| is_new) else { return };
-        if let (Body::Events(bulletin), false) = (&message.body, self.is_lockstep) {
-            self.newsroom.iter_mut().for_each(|newsroom| newsroom.hear(sender, bulletin));
-            return self.spread_news(now);
+        let Some(message) = self.links.receive(sender, packet, now) else { return };
+        if !self.is_lockstep
+            && let Body::Events(batch) = &message.body
+        {
+            if let Some(replicator) = &mut self.replicator {
+                replicator.hear(sender, batch);
+            }
+            return self.flood_events(now);
         }
         if self.latest.is_some_and(|latest| message.auction <= latest) {
             return self.accept(sender, message, now);
@@ -168,17 +174,21 @@ impl Auctions {
         round.into_iter().chain(self.links.poll_timeout()).reduce(HostTime::min)
     }
 
-    /// Whether the round in hand is waiting for no one.
+    /// Whether the current round is waiting for no one.
     pub fn can_proceed(&self) -> bool {
         self.round.is_some_and(|round| !round.is_timed) && !self.neighbours.is_waiting()
     }
 
     pub fn proceed(&mut self, own: &mut OwnVehicle, now: HostTime) {
-        while let Some(Round { stage, .. }) = self.round.filter(|_| self.can_proceed()) {
+        while self.can_proceed()
+            && let Some(Round { stage, .. }) = self.round
+        {
             self.counters.rounds += 1;
             let next = match stage.phase {
-                Stage::EVENTS => self.end_news_round(stage, own, now),
-                _ => self.ask(own, now, |allocator, context| allocator.end_round(stage, context)),
+                Stage::EVENTS => self.end_event_round(stage, own, now),
+                _ => self.with_allocator(own, now, |allocator, context| {
+                    allocator.end_round(stage, context)
+                }),
             };
             self.neighbours.discard_up_to(stage);
             self.open(next, own, now);
@@ -194,16 +204,13 @@ impl Auctions {
         self.timer.begin(auction, now);
         self.latest = Some(auction);
         self.neighbours.begin(own.planner.rules.silence_timeout(), &mut self.links);
-        if let Some(newsroom) = &mut self.newsroom {
-            newsroom.begin(
-                own.briefing.no,
-                self.neighbours.reachable(),
-                self.neighbours.newly_connected(),
-            );
+        if let Some(replicator) = &mut self.replicator {
+            replicator.begin(own.briefing.no, &self.neighbours);
         }
-        let first = match self.newsroom.is_some() && self.is_lockstep {
-            true => Some(self.send_news(Stage { auction, phase: Stage::EVENTS, round: 0 }, now)),
-            false => self.ask(own, now, |allocator, context| allocator.begin(auction, context)),
+        let first = if self.replicator.is_some() && self.is_lockstep {
+            Some(self.send_events(auction, 0, now))
+        } else {
+            self.with_allocator(own, now, |allocator, context| allocator.begin(auction, context))
         };
         self.open(first, own, now);
         for (sender, message) in std::mem::take(&mut self.early) {
@@ -215,7 +222,7 @@ impl Auctions {
         }
     }
 
-    fn end_news_round(
+    fn end_event_round(
         &mut self,
         ended: Stage,
         own: &mut OwnVehicle,
@@ -223,78 +230,74 @@ impl Auctions {
     ) -> Option<Stage> {
         for inbox in self.neighbours.inboxes() {
             for message in inbox.messages.iter().filter(|message| message.stage() <= ended) {
-                if let (Body::Events(bulletin), Some(newsroom)) =
-                    (&message.body, &mut self.newsroom)
+                if let (Body::Events(batch), Some(replicator)) =
+                    (&message.body, &mut self.replicator)
                 {
-                    newsroom.hear(inbox.sender, bulletin);
+                    replicator.hear(inbox.sender, batch);
                 }
             }
         }
         if ended.round + 1 < own.planner.rules.auction.trade.relay_rounds {
-            return Some(self.send_news(ended.next(), now));
+            return Some(self.send_events(ended.auction, ended.round + 1, now));
         }
-        self.ask(own, now, |allocator, context| allocator.begin(ended.auction, context))
+        self.with_allocator(own, now, |allocator, context| allocator.begin(ended.auction, context))
     }
 
-    fn spread_news(&mut self, now: HostTime) {
-        if !self.is_lockstep && self.newsroom.as_ref().is_some_and(Newsroom::has_news) {
-            self.send_news(
-                Stage { auction: self.latest.unwrap_or(0), phase: Stage::EVENTS, round: 0 },
-                now,
-            );
+    fn flood_events(&mut self, now: HostTime) {
+        if !self.is_lockstep && self.replicator.as_ref().is_some_and(EventReplicator::has_queued) {
+            self.send_events(self.latest.unwrap_or(0), 0, now);
         }
     }
 
-    fn send_news(&mut self, stage: Stage, now: HostTime) -> Stage {
-        let (reachable, silent) = (self.neighbours.reachable(), self.neighbours.silent());
-        let bulletins = self.newsroom.iter_mut().flat_map(|it| it.bulletins(reachable, silent));
-        for (to, bulletin) in bulletins.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
-            let Stage { auction, round, .. } = stage;
-            let message = Arc::new(Message { auction, round, body: Body::Events(bulletin) });
+    fn send_events(&mut self, auction: u64, round: u32, now: HostTime) -> Stage {
+        let take_batches =
+            self.replicator.iter_mut().flat_map(|it| it.take_batches(&self.neighbours));
+        for (to, batch) in take_batches.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
+            let message = Arc::new(Message { auction, round, body: Body::Events(batch) });
             self.links.send(Outgoing { to: [to].into(), message }, true, now);
         }
-        stage
+        Stage { auction, phase: Stage::EVENTS, round }
     }
 
-    /// Opens a round or, with none, ends the auction on what is known.
+    /// Opens a round. With no `stage`, it ends the auction on what is known so far.
     fn open(&mut self, stage: Option<Stage>, own: &mut OwnVehicle, now: HostTime) {
         if let Some(stage) = stage {
             let end = self.timed_end(stage.round);
-            let deadline = end.unwrap_or_else(|| now + self.timer.patience());
+            let deadline = end.unwrap_or_else(|| now + self.timer.round_timeout());
             self.round = Some(Round { stage, deadline, is_timed: end.is_some() });
             return self.neighbours.wait_for(end.is_none().then_some(stage));
         }
         self.round = None;
-        self.ask(own, now, |allocator, context| allocator.conclude(context));
+        self.with_allocator(own, now, |allocator, context| allocator.conclude(context));
         self.counters.auctions += 1;
         self.counters.last_auction_seconds = self.timer.elapsed(now);
     }
 
-    /// None if the round waits for each neighbour instead, or there is none.
+    /// When a timed round ends. A round is untimed if it waits for each neighbour, or has none.
     fn timed_end(&self, round: u32) -> Option<HostTime> {
         let is_timed = self.is_quiet && !self.neighbours.reachable().is_empty();
-        is_timed.then(|| self.timer.round_end(round, self.links.delay()))?
+        if is_timed { self.timer.round_end(round, self.links.delay()) } else { None }
     }
 
     fn accept(&mut self, sender: AgentNo, message: Arc<Message>, now: HostTime) {
-        let Some(place) = self.neighbours.note_heard(sender, Some(message.auction)) else {
+        let Some(index) = self.neighbours.note_heard(sender, Some(message.auction)) else {
             self.counters.messages_ignored += 1;
             return;
         };
         self.timer.note_arrival(&message, now);
         let is_late = self.round.is_none_or(|round| message.stage() < round.stage);
         self.allocator.hear(sender, &message, is_late, &mut self.alive);
-        self.alive.drain(..).for_each(|no| self.neighbours.note_alive(no));
+        self.neighbours.note_alive(self.alive.drain(..));
         if let Some(round) = self.round {
-            self.neighbours.deliver(place, message, round.stage);
+            self.neighbours.deliver(index, message, round.stage);
         }
     }
 
-    fn ask<T>(
+    fn with_allocator<T>(
         &mut self,
         own: &mut OwnVehicle,
         now: HostTime,
-        question: impl FnOnce(&mut dyn Allocator, &mut Context) -> T,
+        call: impl FnOnce(&mut dyn Allocator, &mut Context) -> T,
     ) -> T {
         let mut context = Context {
             fleet_size: own.briefing.fleet_size,
@@ -311,10 +314,12 @@ impl Auctions {
             outbox: &mut self.outbox,
             alive: &mut self.alive,
         };
-        let answer = question(&mut *self.allocator, &mut context);
+        let answer = call(&mut *self.allocator, &mut context);
         let is_awaited = self.timed_end(0).is_none();
-        self.outbox.drain(..).for_each(|outgoing| self.links.send(outgoing, is_awaited, now));
-        self.alive.drain(..).for_each(|no| self.neighbours.note_alive(no));
+        for outgoing in self.outbox.drain(..) {
+            self.links.send(outgoing, is_awaited, now);
+        }
+        self.neighbours.note_alive(self.alive.drain(..));
         answer
     }
 }

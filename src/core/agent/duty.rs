@@ -1,8 +1,8 @@
-//! What an agent does with its route, and what it flies, while it is not at work.
+//! What happens to the route, and what the vehicle flies, when an order takes it off work.
 
 use super::estimator::Estimate;
 use super::tracker::{has_deviated, way_home};
-use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, Limits, State, StopKind};
+use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, State, StopKind};
 use crate::motion::{Course, Piece, Planner, Route, Stop, TaskIndex};
 
 /// A vehicle takes at least this many steps to stop, so that one with no limits spends little on it.
@@ -11,11 +11,11 @@ const STEPS_TO_HALT: f64 = 10.0;
 /// Seconds after which the route of a vehicle that is held is timed afresh.
 const RETIMED_EVERY: f64 = 1.0;
 
-/// One with no limits goes home this many times as urgently as it would unasked.
+/// A vehicle with no limits goes home this many times as urgently when it is ordered to.
 const ORDERED_PACE: f64 = 10.0;
 
-/// Brings the course into line with `duty`, at a tick. One that has finished keeps its claim.
-pub(super) fn take_up(
+/// Applies `duty` to the course at a tick. A vehicle that has finished keeps its claim.
+pub(super) fn apply(
     duty: Duty,
     course: &mut Course,
     planner: &Planner,
@@ -32,20 +32,20 @@ pub(super) fn take_up(
     match (old, duty) {
         _ if is_finished => {}
         (Duty::Work, Duty::Work) => {}
-        (Duty::Hold, Duty::Hold) if is_timely(course, planner.now, tasks) => {}
+        (Duty::Hold, Duty::Hold) if has_fresh_times(course, planner.now, tasks) => {}
         (Duty::Work | Duty::Hold, Duty::Work | Duty::Hold) => course.retime(planner, tasks),
         _ => course.replace(Route::default(), 0.0),
     }
 }
 
-fn is_timely(course: &Course, now: f64, tasks: &TaskIndex) -> bool {
+fn has_fresh_times(course: &Course, now: f64, tasks: &TaskIndex) -> bool {
     let is_fresh =
         |stop: &Stop| now < stop.departure() + RETIMED_EVERY && now + RETIMED_EVERY < stop.start;
     course.route.first().is_none_or(is_fresh)
         && course.route.iter().all(|stop| tasks.served_by(stop).is_some())
 }
 
-/// The way to a standstill, where the vehicle is or at home.
+/// Plans the way to a standstill, either where the vehicle is or at home.
 pub(super) fn detour(
     course: &Course,
     planner: &Planner,
@@ -59,8 +59,8 @@ pub(super) fn detour(
         return old.clone();
     }
     let way = (course.duty == Duty::Return).then(|| {
-        let (old, home) =
-            (old.filter(|old| !is_halt(old)), course.placed_home(ordered_home(planner)));
+        let old = old.filter(|old| !is_halt(old));
+        let home = course.placed_home(ordered_home(planner));
         way_home(old, &home, terms(planner, tasks), planner, estimate)
     });
     way.flatten().filter(|way| !way.leg.is_empty()).unwrap_or_else(|| halt(planner))
@@ -70,26 +70,24 @@ pub(super) fn is_halt(stop: &Stop) -> bool {
     stop.leg.at(stop.end + 1.0).is_some()
 }
 
-/// Where it goes when it is told to return.
+/// Where the vehicle goes when it is ordered to return.
 pub(super) fn ordered_home(Planner { spec, .. }: &Planner) -> Home {
     Home { position: spec.home.map_or(spec.start.position, |home| home.position), by: None }
 }
 
-/// A vehicle with limits flies at them.
+/// The terms of an ordered return. A vehicle with limits simply flies at them.
 pub(super) fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
-    let Limits { acceleration, .. } = planner.limits;
-    let usual = tasks
-        .all()
-        .first()
-        .filter(|_| acceleration.is_infinite())
-        .map(|task| HomeTerms::after(task));
-    let HomeTerms { cost_weight, pace } = usual.unwrap_or_default();
+    let HomeTerms { cost_weight, pace } = match tasks.all().first() {
+        Some(task) if planner.limits.acceleration.is_infinite() => HomeTerms::after(task),
+        _ => HomeTerms::default(),
+    };
     HomeTerms { cost_weight, pace: ORDERED_PACE * pace }
 }
 
 fn halt(&Planner { state, now, limits, rules, .. }: &Planner) -> Stop {
     let time = (state.velocity.norm() / limits.acceleration).max(STEPS_TO_HALT * rules.step);
-    let (place, end) = (state.position + state.velocity * (time / 2.0), now + time);
+    let place = state.position + state.velocity * (time / 2.0);
+    let end = now + time;
     let leg = [
         Piece::cubic(state, State::at_rest(place), now, end),
         Piece::hold(place, end, end + FOR_EVER),

@@ -16,9 +16,9 @@ pub(super) struct Estimate {
     pub state: State,
     /// The acceleration that the control does not account for.
     pub wind: Vec3,
-    /// The mean square of that, over the last minute or so.
+    /// The mean square of the wind, over the last minute or so.
     pub gustiness: f64,
-    /// Standard deviations, on an axis.
+    /// The errors are standard deviations on one axis.
     pub position_error: f64,
     pub velocity_error: f64,
     /// The last step was not on the vehicle's own leg.
@@ -26,7 +26,7 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
-    fn exact(state: State, time: f64) -> Self {
+    pub fn exact(state: State, time: f64) -> Self {
         Self {
             time,
             state,
@@ -50,7 +50,7 @@ pub(super) struct Estimator {
     /// What the vehicle has been told to fly.
     pub commanded: Course,
     latest: Option<Estimate>,
-    /// Only for sensors that report noise.
+    /// The filters are used only if the sensors report noise.
     filters: Option<FilterBank>,
     /// With exact sensors, the acceleration that the last fix showed.
     unexplained: Vec3,
@@ -100,7 +100,7 @@ impl Estimator {
         self.latest = Some(Estimate::exact(state, time));
     }
 
-    /// The estimate, carried on to `time`. None until the first fix.
+    /// Extrapolates the estimate to `time`. There is none before the first fix.
     pub fn at(&self, time: f64) -> Option<Estimate> {
         self.latest.map(|latest| Estimate { time, state: self.predict(latest, time), ..latest })
     }
@@ -115,10 +115,11 @@ impl Estimator {
         dynamics.fly(from.state, self.commanded.pieces(), correction, from.time..time).state
     }
 
-    /// A late command shows as an acceleration too, but only once. Wind shows twice alike.
+    /// Estimates the wind from exact fixes. A late command looks like an acceleration too, but only
+    /// once, so two fixes in a row must agree.
     fn exact_wind(&mut self, last: Option<Estimate>, fix: Fix) -> Vec3 {
         let planned = |time| self.commanded.legs().find_map(|leg| leg.at(time));
-        // Predicting takes as long as flying, so it is spared a vehicle that nothing has disturbed.
+        // A prediction costs as much as a simulated step, so an undisturbed vehicle skips it.
         let is_undisturbed = |last: &Estimate| {
             last.gustiness == 0.0
                 && planned(fix.time).is_none_or(|planned| planned.is_same(fix.state))

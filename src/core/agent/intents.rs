@@ -1,4 +1,4 @@
-//! Steering clear at each step, and telling the neighbours.
+//! Runs collision avoidance at each step, and exchanges intents with the neighbours.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -14,23 +14,23 @@ use crate::protocol::Pace;
 /// In lockstep a step ends only when every neighbour's intent has come, so that the next step's
 /// decisions do not depend on timing.
 #[derive(Default)]
-pub(super) struct Exchange {
-    /// The tick at which the neighbours were last told.
-    told_at: Option<u64>,
-    /// By the driver's clock: when the tick came, and until when intents are waited for.
+pub(super) struct IntentExchange {
+    /// The last tick at which this agent sent its intent.
+    sent_at: Option<u64>,
+    /// When the tick came, and when the agent stops waiting for intents.
     pub began: HostTime,
     pub deadline: Option<HostTime>,
-    /// Those that missed a deadline are not waited for until they are heard again.
-    suspects: BTreeSet<AgentNo>,
+    /// These missed a deadline, and are not waited for until they send an intent again.
+    late: BTreeSet<AgentNo>,
 }
 
 impl Agent {
-    /// What to fly from the last tick on, even if an auction is in hand.
+    /// The course to fly from the last tick on, even while an auction is running.
     pub fn prepared_course(&mut self) -> &Course {
         let Some((tick, estimate)) = self.present else { return &self.course };
-        let (briefing, is_lockstep) = (&self.briefing, self.briefing.pace == Pace::Lockstep);
-        let is_avoiding = Avoidance::is_needed(&briefing.rules);
-        // Steering is dear, and the same course would only be steered the same way again.
+        let briefing = &self.briefing;
+        let is_lockstep = briefing.pace == Pace::Lockstep;
+        // Steering is expensive, and the same course would only be steered the same way again.
         if let Some(steered) = &mut self.steered {
             steered.bid = self.course.bid;
             if *steered == self.course {
@@ -41,7 +41,7 @@ impl Agent {
         let planner = Planner { limits: self.limits, ..planner };
         self.course.evasion = None;
         tracker::prepare(&mut self.course, &planner, &self.tasks, &estimate);
-        if is_avoiding {
+        if Avoidance::is_needed(&briefing.rules) {
             let mut own =
                 OwnVehicle { briefing, planner, tasks: &self.tasks, course: &mut self.course };
             let heard_until = if is_lockstep { tick.time - TIME_TOLERANCE } else { f64::INFINITY };
@@ -50,16 +50,16 @@ impl Agent {
             let intent = self.avoidance.steer(&mut own, around);
             self.steered = Some(self.course.clone());
             if briefing.rules.separation.is_some()
-                && self.exchange.told_at.replace(tick.number) != Some(tick.number)
+                && self.exchange.sent_at.replace(tick.number) != Some(tick.number)
             {
-                self.tell(intent, is_lockstep);
+                self.send_intent(intent, is_lockstep);
             }
         }
         &self.course
     }
 
     pub(super) fn handle_intent(&mut self, sender: AgentNo, intent: Arc<Intent>) {
-        self.exchange.suspects.remove(&sender);
+        self.exchange.late.remove(&sender);
         if self.briefing.rules.separation.is_some() {
             self.avoidance.hear(intent);
         }
@@ -75,7 +75,7 @@ impl Agent {
     pub(super) fn stop_awaiting_intents(&mut self, now: HostTime) {
         if self.exchange.deadline.take_if(|deadline| *deadline <= now).is_some() {
             let late = Vec::from_iter(self.awaited());
-            self.exchange.suspects.extend(late);
+            self.exchange.late.extend(late);
         }
     }
 
@@ -83,22 +83,21 @@ impl Agent {
         let time = self.present.map_or(0.0, |(tick, _)| tick.time);
         let reachable = self.auctions.neighbours.reachable().iter().copied();
         reachable.filter(move |&no| {
-            !self.exchange.suspects.contains(&no) && !self.avoidance.has_heard(no, time)
+            !self.exchange.late.contains(&no) && !self.avoidance.has_heard(no, time)
         })
     }
 
-    fn tell(&mut self, intent: Intent, is_lockstep: bool) {
+    fn send_intent(&mut self, intent: Intent, is_lockstep: bool) {
         let reachable = Arc::clone(self.auctions.neighbours.reachable());
         if !is_lockstep {
             let audience = self.avoidance.audience(&intent, &reachable, &self.briefing.rules);
             return self.auctions.links.announce(Arc::new(intent), audience);
         }
-        let patience = Pace::unhurried_patience(self.briefing.fleet_size);
-        // The auction may have used up the patience, and the world waits only half as long again.
+        let timeout = Pace::unhurried_patience(self.briefing.fleet_size);
+        // The auction may have used up the timeout, and the world waits only half as long again.
         self.exchange.deadline =
-            Some((self.exchange.began + patience).max(self.now + patience / 3.0));
-        self.auctions
-            .links
-            .announce(Arc::new(intent), reachable.iter().map(|&no| (no, true)).collect());
+            Some((self.exchange.began + timeout).max(self.now + timeout / 3.0));
+        let audience = reachable.iter().map(|&no| (no, true)).collect();
+        self.auctions.links.announce(Arc::new(intent), audience);
     }
 }

@@ -13,7 +13,7 @@ use crate::protocol::Fix;
 /// The strengths of gust, as multiples of what the sensors could notice in about a second.
 const GUSTS: [f64; 8] = [0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 300.0];
 
-/// Seconds for which a gust is taken to last, and for which a filter's record counts.
+/// Seconds for which a gust is assumed to last, and for which a filter's likelihood counts.
 const GUST_TIME: f64 = 20.0;
 const MEMORY: f64 = 60.0;
 
@@ -21,9 +21,9 @@ pub(super) struct FilterBank([Filter; GUSTS.len()]);
 
 struct Filter {
     gust: f64,
-    /// Position, velocity and wind in rows, and the axes in columns.
+    /// The rows are position, velocity and wind, and the columns are the axes.
     mean: Matrix3<f64>,
-    /// The same for every axis.
+    /// Every axis has the same covariance.
     covariance: Matrix3<f64>,
     /// The log-likelihood of the recent fixes, for each axis.
     likelihood: Vec3,
@@ -47,19 +47,19 @@ impl FilterBank {
     /// `predicted` is where the control and the wind would have taken the `last` estimate.
     pub fn update(&mut self, last: Estimate, predicted: State, fix: Fix) -> Estimate {
         let time = fix.time - last.time;
-        let lasting = (-time / GUST_TIME).exp();
+        let decay = (-time / GUST_TIME).exp();
         let transition =
-            Matrix3::new(1.0, time, time * time / 2.0, 0.0, 1.0, time, 0.0, 0.0, lasting);
+            Matrix3::new(1.0, time, time * time / 2.0, 0.0, 1.0, time, 0.0, 0.0, decay);
         let gust_effect = Vec3::new(time * time / 6.0, time / 2.0, 1.0);
-        let (before, after) =
-            (stacked(last.state, last.wind), stacked(predicted, lasting * last.wind));
+        let before = stacked(last.state, last.wind);
+        let after = stacked(predicted, decay * last.wind);
         for filter in &mut self.0 {
             filter.mean = after + transition * (filter.mean - before);
             filter.covariance = transition * filter.covariance * transition.transpose()
                 + gust_effect
                     * gust_effect.transpose()
                     * filter.gust.powi(2)
-                    * (1.0 - lasting * lasting);
+                    * (1.0 - decay * decay);
             filter.likelihood *= (-time / MEMORY).exp();
             filter.measure(0, fix.state.position, fix.position_noise);
             filter.measure(1, fix.state.velocity, fix.velocity_noise);
@@ -69,22 +69,19 @@ impl FilterBank {
 
     pub fn estimate(&self, time: f64) -> Estimate {
         let best = [0, 1, 2].map(|axis| {
-            // Of equals this takes the last, so reversed it takes the calmest.
-            let by_record =
+            // `max_by` takes the last of equals, so in reverse it takes the calmest.
+            let by_likelihood =
                 |a: &&Filter, b: &&Filter| a.likelihood[axis].total_cmp(&b.likelihood[axis]);
-            self.0.iter().rev().max_by(by_record).expect("the bank is not empty")
+            self.0.iter().rev().max_by(by_likelihood).expect("the bank is not empty")
         });
         let row = |row: usize| Vec3::from_fn(|axis, _| best[axis].mean[(row, axis)]);
         let error =
             |row: usize| best.iter().map(|it| it.covariance[(row, row)]).fold(0.0, f64::max).sqrt();
         Estimate {
-            time,
-            state: State { position: row(0), velocity: row(1) },
             wind: row(2),
-            gustiness: 0.0,
             position_error: error(0),
             velocity_error: error(1),
-            was_evading: false,
+            ..Estimate::exact(State { position: row(0), velocity: row(1) }, time)
         }
     }
 }

@@ -1,37 +1,39 @@
-//! One link of a real radio. Each message is repeated until its receipt comes, and waits for no other.
+//! Reliable, unordered delivery over one lossy link. Each message is retransmitted until it is
+//! acknowledged, and none waits for another.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::quality::Quality;
+use super::link_quality::LinkQuality;
 use crate::HostTime;
 use crate::protocol::{Delivery, MAX_ACKS, Packet};
 use crate::strategy::{Body, Message};
 
-/// Messages awaiting a receipt, packets remembered, and messages remembered as seen.
+/// A link remembers at most this many unacknowledged messages, sent packets and received serials.
 const MAX_PENDING: usize = 64;
-const MAX_FLIGHTS: usize = 256;
+const MAX_IN_FLIGHT: usize = 256;
 const MAX_SEEN: usize = 64;
 
 /// A message is given up after this many copies, even if the mission's clock has stopped.
 const MAX_SENT: u32 = 256;
 
-/// Seconds for which a receipt that is not urgent waits for a packet to ride on.
-const RECEIPT_DELAY: f64 = 0.02;
+/// Seconds for which an ack that is not urgent waits for a packet to carry it.
+const ACK_DELAY: f64 = 0.02;
 
 /// On a clean link in steady use, one packet in so many is timed.
 const TIMED_EVERY: u32 = 16;
 
-/// Each further wait for a receipt is this much longer, and on a congested link up to so many timeouts.
+/// Each further wait for an ack is this much longer. On a congested link it grows to at most
+/// `LONGEST_WAIT` timeouts.
 const BACKOFF: f64 = 1.5;
 const LONGEST_WAIT: f64 = 8.0;
 
-/// The fewest messages that may await receipts at once. Rounds need two.
-const LEAST_WINDOW: usize = 1;
-const LEAST_CHATTY_WINDOW: usize = 2;
+/// The smallest window of unacknowledged messages. A strategy that sends in every round needs two.
+const MIN_WINDOW: usize = 1;
+const MIN_ROUNDS_WINDOW: usize = 2;
 
 /// What an agent's links have in common.
-pub(super) struct Sender {
+pub(super) struct Endpoint {
     pub incarnation: u32,
     /// The last number given to a packet.
     pub number: u64,
@@ -39,44 +41,45 @@ pub(super) struct Sender {
     pub gap: f64,
     /// Seconds of silence after which a neighbour counts as absent.
     pub silence_timeout: f64,
-    /// There is a message for each neighbour in every round, and each auction's replace the last's.
-    pub is_chatty: bool,
-    /// Of all links together. A new link starts from it.
-    pub quality: Quality,
+    /// The strategy sends in every round, and each auction's messages replace those of the last.
+    pub sends_every_round: bool,
+    /// The quality of all links together, which a new link starts from.
+    pub quality: LinkQuality,
 }
 
 #[derive(Default)]
 pub(super) struct Link {
-    pub quality: Quality,
-    /// The agent asks this neighbour to watch over it, or has been asked to.
-    pub is_watcher: bool,
-    pub is_ward: bool,
-    peer: Peer,
+    pub quality: LinkQuality,
+    /// This agent asks the neighbour to monitor it.
+    pub is_monitor: bool,
+    /// The neighbour asks this agent to monitor it.
+    pub is_monitored: bool,
+    remote: Remote,
     pending: VecDeque<Pending>,
-    flights: VecDeque<Flight>,
-    /// Only so many of the pending messages are sent. It halves while the link is congested, and then grows.
+    in_flight: VecDeque<SentPacket>,
+    /// Only this many pending messages are sent. It halves under congestion, and otherwise grows.
     window: usize,
     untimed: u32,
     seen: VecDeque<u64>,
-    receipts: Vec<u64>,
-    receipts_due: Option<HostTime>,
-    /// A message has been given up, and no receipt has come since.
+    acks: Vec<u64>,
+    acks_due: Option<HostTime>,
+    /// A message has been given up, and no ack has come since.
     is_down: bool,
     /// The neighbour can hear again after missing something.
     has_recovered: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Peer {
+enum Remote {
     #[default]
-    Unheard,
-    /// It sends no receipts, and needs none, since it speaks only on a stream.
-    FirstRelease,
+    Unknown,
+    /// The neighbour sends no delivery headers. It uses a reliable stream, and so needs no acks.
+    StreamOnly,
     Incarnation(u32),
 }
 
 struct Pending {
-    /// None for a probe.
+    /// A probe has no message.
     message: Option<Arc<Message>>,
     /// The number of the first packet that carried it.
     serial: Option<u64>,
@@ -85,7 +88,7 @@ struct Pending {
     age: f64,
 }
 
-struct Flight {
+struct SentPacket {
     number: u64,
     serial: u64,
     sent_at: HostTime,
@@ -93,17 +96,17 @@ struct Flight {
 }
 
 impl Link {
-    pub fn new(sender: &Sender) -> Self {
-        Self { quality: sender.quality, window: MAX_PENDING, ..Self::default() }
+    pub fn new(endpoint: &Endpoint) -> Self {
+        Self { quality: endpoint.quality, window: MAX_PENDING, ..Self::default() }
     }
 
-    /// Whether the neighbour is known to answer, so that it need not be spoken to in every round.
-    pub fn has_receipts(&self) -> bool {
-        matches!(self.peer, Peer::Incarnation(_))
+    /// Whether the neighbour is known to send acks, so that it need not be sent to in every round.
+    pub fn sends_acks(&self) -> bool {
+        matches!(self.remote, Remote::Incarnation(_))
     }
 
-    pub fn is_first_release(&self) -> bool {
-        self.peer == Peer::FirstRelease
+    pub fn is_stream_only(&self) -> bool {
+        self.remote == Remote::StreamOnly
     }
 
     /// Seconds for which silence after a probe means nothing.
@@ -112,7 +115,7 @@ impl Link {
         self.quality.round_trip() + retries
     }
 
-    pub fn awaits_receipt(&self) -> bool {
+    pub fn awaits_ack(&self) -> bool {
         !self.pending.is_empty()
     }
 
@@ -120,9 +123,11 @@ impl Link {
         std::mem::take(&mut self.has_recovered)
     }
 
-    /// With no message, it only asks for a receipt.
-    pub fn send(&mut self, message: Option<Arc<Message>>, sender: &Sender, now: HostTime) {
-        if let Some(new) = message.as_ref().filter(|_| sender.is_chatty) {
+    /// Queues a message or, with none, a probe that only asks for an ack.
+    pub fn send(&mut self, message: Option<Arc<Message>>, endpoint: &Endpoint, now: HostTime) {
+        if endpoint.sends_every_round
+            && let Some(new) = &message
+        {
             let is_stale =
                 |old: &Message| old.auction < new.auction && !matches!(old.body, Body::Events(_));
             self.pending.retain(|old| !old.message.as_deref().is_some_and(is_stale));
@@ -139,38 +144,45 @@ impl Link {
 
     /// The connection is new, so whatever was sent before it is gone, through no fault of the radio.
     pub fn reconnect(&mut self, now: HostTime) {
-        self.flights.clear();
-        self.pending.iter_mut().for_each(|pending| (pending.sent, pending.due) = (0, now));
-        (self.is_down, self.has_recovered) = (false, true);
+        self.in_flight.clear();
+        for pending in &mut self.pending {
+            pending.sent = 0;
+            pending.due = now;
+        }
+        self.is_down = false;
+        self.has_recovered = true;
     }
 
     /// Gives up on the messages that have waited too long.
-    pub fn age(&mut self, elapsed: f64, sender: &Sender) {
-        let limit = 2.0 * (sender.silence_timeout + self.quality.timeout());
+    pub fn age(&mut self, elapsed: f64, endpoint: &Endpoint) {
+        let limit = 2.0 * (endpoint.silence_timeout + self.quality.timeout());
         self.pending.iter_mut().for_each(|pending| pending.age += elapsed);
         while self.pending.pop_front_if(|pending| pending.age > limit).is_some() {
             self.is_down = true;
         }
     }
 
-    /// Returns whether the packet's message is one that has not come before.
-    pub fn receive(&mut self, packet: &Packet, sender: &mut Sender, now: HostTime) -> bool {
+    /// Returns whether the packet's message is new, and not a duplicate.
+    pub fn receive(&mut self, packet: &Packet, endpoint: &mut Endpoint, now: HostTime) -> bool {
         let Some(delivery) = &packet.delivery else {
-            (self.peer, self.window) = (Peer::FirstRelease, MAX_PENDING);
+            self.remote = Remote::StreamOnly;
+            self.window = MAX_PENDING;
             return true;
         };
-        let known = std::mem::replace(&mut self.peer, Peer::Incarnation(delivery.incarnation));
-        if known != self.peer {
+        let known = std::mem::replace(&mut self.remote, Remote::Incarnation(delivery.incarnation));
+        if known != self.remote {
             self.seen.clear();
-            self.has_recovered |= known != Peer::Unheard;
+            self.has_recovered |= known != Remote::Unknown;
         }
-        self.is_ward = delivery.is_watched;
-        delivery.receipts.iter().for_each(|&number| self.settle(number, sender, now));
-        let has_come = !delivery.is_streamed || self.seen.contains(&delivery.serial);
-        if delivery.number > 0 && has_come && self.receipts.len() < MAX_ACKS {
-            let due = if delivery.is_urgent { now } else { now + RECEIPT_DELAY };
-            self.receipts.push(delivery.number);
-            self.receipts_due = Some(self.receipts_due.map_or(due, |old| old.min(due)));
+        self.is_monitored = delivery.is_watched;
+        for &number in &delivery.acks {
+            self.handle_ack(number, endpoint, now);
+        }
+        let has_message = !delivery.is_streamed || self.seen.contains(&delivery.serial);
+        if delivery.number > 0 && has_message && self.acks.len() < MAX_ACKS {
+            let due = if delivery.is_urgent { now } else { now + ACK_DELAY };
+            self.acks.push(delivery.number);
+            self.acks_due = Some(self.acks_due.map_or(due, |old| old.min(due)));
         }
         if packet.message.is_none() || self.seen.contains(&delivery.serial) {
             return false;
@@ -183,94 +195,94 @@ impl Link {
     }
 
     pub fn next_due(&self) -> Option<HostTime> {
-        self.pending
-            .iter()
-            .take(self.window)
-            .map(|pending| pending.due)
-            .chain(self.receipts_due)
-            .reduce(HostTime::min)
+        let due = self.pending.iter().take(self.window).map(|pending| pending.due);
+        due.chain(self.acks_due).reduce(HostTime::min)
     }
 
     /// The next packet that is due.
-    pub fn poll(&mut self, sender: &mut Sender, now: HostTime) -> Option<Packet> {
+    pub fn poll(&mut self, endpoint: &mut Endpoint, now: HostTime) -> Option<Packet> {
         if self.pending.pop_front_if(|pending| pending.sent >= MAX_SENT).is_some() {
             self.is_down = true;
         }
-        let Some(place) = self.pending.iter().take(self.window).position(|it| it.due <= now) else {
-            self.receipts_due.filter(|&due| due <= now)?;
-            return Some(Packet { delivery: Some(self.delivery(sender)), ..Packet::default() });
+        let Some(index) = self.pending.iter().take(self.window).position(|it| it.due <= now) else {
+            self.acks_due.filter(|&due| due <= now)?;
+            return Some(Packet { delivery: Some(self.delivery(endpoint)), ..Packet::default() });
         };
-        if self.is_first_release() {
-            return Some(Packet {
-                message: self.pending.remove(place)?.message,
-                ..Packet::default()
-            });
+        if self.is_stream_only() {
+            let message = self.pending.remove(index)?.message;
+            return Some(Packet { message, ..Packet::default() });
         }
-        sender.number += 1;
-        let (number, wait) = (sender.number, self.wait(self.pending[place].sent + 1, sender));
-        let pending = &mut self.pending[place];
-        let (serial, message) = (*pending.serial.get_or_insert(number), pending.message.clone());
-        (pending.sent, pending.due) = (pending.sent + 1, now + wait);
+        endpoint.number += 1;
+        let number = endpoint.number;
+        let retry_delay = self.retry_delay(self.pending[index].sent + 1, endpoint);
+        let pending = &mut self.pending[index];
+        let serial = *pending.serial.get_or_insert(number);
+        let message = pending.message.clone();
+        pending.sent += 1;
+        pending.due = now + retry_delay;
 
-        let is_routine = sender.is_chatty && self.quality.is_clean() && serial == number;
+        let is_routine = endpoint.sends_every_round && self.quality.is_clean() && serial == number;
         let is_urgent = !is_routine || self.untimed == 0;
         self.untimed = if is_urgent { TIMED_EVERY } else { self.untimed - 1 };
-        if self.flights.len() == MAX_FLIGHTS {
-            self.flights.pop_front();
+        if self.in_flight.len() == MAX_IN_FLIGHT {
+            self.in_flight.pop_front();
         }
-        self.flights.push_back(Flight { number, serial, sent_at: now, is_timed: is_urgent });
-        let delivery = Delivery { number, serial, is_urgent, ..self.delivery(sender) };
+        self.in_flight.push_back(SentPacket { number, serial, sent_at: now, is_timed: is_urgent });
+        let delivery = Delivery { number, serial, is_urgent, ..self.delivery(endpoint) };
         Some(Packet { delivery: Some(delivery), message, intent: None })
     }
 
-    /// Seconds from a message's copy number `sent` to its next.
-    fn wait(&self, sent: u32, sender: &Sender) -> f64 {
-        let (copies, timeout) = (self.quality.copies(), self.quality.timeout());
+    /// Seconds to wait after a message has been sent `sent` times.
+    fn retry_delay(&self, sent: u32, endpoint: &Endpoint) -> f64 {
+        let copies = self.quality.copies();
+        let timeout = self.quality.timeout();
         if self.is_down {
-            timeout.max(sender.silence_timeout / 2.0)
+            timeout.max(endpoint.silence_timeout / 2.0)
         } else if sent.is_multiple_of(copies) {
-            let longest = match self.quality.is_congested() {
-                true => LONGEST_WAIT * timeout,
-                false => timeout.max(sender.silence_timeout / 8.0),
+            let longest = if self.quality.is_congested() {
+                LONGEST_WAIT * timeout
+            } else {
+                timeout.max(endpoint.silence_timeout / 8.0)
             };
             (timeout * BACKOFF.powf(f64::from(sent / copies - 1))).min(longest)
         } else {
-            sender.gap.min(timeout)
+            endpoint.gap.min(timeout)
         }
     }
 
-    fn delivery(&mut self, sender: &Sender) -> Delivery {
-        self.receipts_due = None;
+    fn delivery(&mut self, endpoint: &Endpoint) -> Delivery {
+        self.acks_due = None;
         Delivery {
-            incarnation: sender.incarnation,
-            receipts: std::mem::take(&mut self.receipts),
-            is_watched: self.is_watcher,
+            incarnation: endpoint.incarnation,
+            acks: std::mem::take(&mut self.acks),
+            is_watched: self.is_monitor,
             ..Delivery::default()
         }
     }
 
-    /// Takes a receipt. Packets that were sent well before its own, and have none, were lost.
-    fn settle(&mut self, number: u64, sender: &mut Sender, now: HostTime) {
-        let place = self.flights.iter().position(|flight| flight.number == number);
-        let Some(flight) = place.and_then(|place| self.flights.remove(place)) else { return };
-        self.pending.retain(|pending| pending.serial != Some(flight.serial));
+    /// Takes an ack. Any unacknowledged packet that was sent well before this one counts as lost.
+    fn handle_ack(&mut self, number: u64, endpoint: &mut Endpoint, now: HostTime) {
+        let index = self.in_flight.iter().position(|sent| sent.number == number);
+        let Some(sent) = index.and_then(|index| self.in_flight.remove(index)) else { return };
+        self.pending.retain(|pending| pending.serial != Some(sent.serial));
         if std::mem::take(&mut self.is_down) {
-            self.flights.clear();
+            self.in_flight.clear();
             self.has_recovered = true;
         }
-        let overtaken = flight.sent_at - self.quality.jitter();
-        let lost = self.flights.iter().take_while(|it| it.sent_at < overtaken).count();
-        self.flights.drain(..lost);
-        for quality in [&mut self.quality, &mut sender.quality] {
-            (0..=lost).for_each(|place| quality.note_fate(place < lost));
-            if flight.is_timed {
-                quality.note_trip((now - flight.sent_at).max(0.0));
+        let overtaken = sent.sent_at - self.quality.jitter();
+        let lost = self.in_flight.iter().take_while(|it| it.sent_at < overtaken).count();
+        self.in_flight.drain(..lost);
+        for quality in [&mut self.quality, &mut endpoint.quality] {
+            quality.note_ack(lost);
+            if sent.is_timed {
+                quality.note_round_trip((now - sent.sent_at).max(0.0));
             }
         }
-        let least = if sender.is_chatty { LEAST_CHATTY_WINDOW } else { LEAST_WINDOW };
-        self.window = match self.quality.is_congested() {
-            true => (self.window.min(self.pending.len()) / 2).max(least),
-            false => (self.window + 1).min(MAX_PENDING),
+        let least = if endpoint.sends_every_round { MIN_ROUNDS_WINDOW } else { MIN_WINDOW };
+        self.window = if self.quality.is_congested() {
+            (self.window.min(self.pending.len()) / 2).max(least)
+        } else {
+            (self.window + 1).min(MAX_PENDING)
         };
     }
 }
@@ -293,31 +305,33 @@ mod tests {
         #[test]
         fn each_message_arrives_once_and_the_radio_is_measured(loss in prop_oneof![Just(0.0), 0.1..0.4], delay in 1..100_u64, seed: u64) {
             let mut ends = [(); 2].map(|()| {
-                let sender = Sender { incarnation: 1, number: 0, gap: 0.004, silence_timeout: 0.6, is_chatty: false, quality: Quality::default() };
-                (Link::new(&sender), sender)
+                let endpoint = Endpoint { incarnation: 1, number: 0, gap: 0.004, silence_timeout: 0.6, sends_every_round: false, quality: LinkQuality::default() };
+                (Link::new(&endpoint), endpoint)
             });
-            let (mut rng, mut air, mut arrived) = (ChaCha8Rng::seed_from_u64(seed), BTreeMap::<u64, Vec<_>>::new(), Vec::new());
+            let mut rng = ChaCha8Rng::seed_from_u64(seed);
+            let mut air = BTreeMap::<u64, Vec<_>>::new();
+            let mut arrived = Vec::new();
             for millisecond in 0..8000 {
                 let now = HostTime::from_secs(millisecond as f64 / 1000.0);
                 if millisecond % 50 == 0 && millisecond < 5000 {
-                    let (link, sender) = &mut ends[0];
+                    let (link, endpoint) = &mut ends[0];
                     let message = Message { auction: millisecond / 50, round: 0, body: Body::Events(EventBatch::default()) };
-                    link.send(Some(Arc::new(message)), sender, now);
+                    link.send(Some(Arc::new(message)), endpoint, now);
                 }
                 for (to, packet) in air.remove(&millisecond).unwrap_or_default() {
-                    let (link, sender): &mut (Link, Sender) = &mut ends[to];
-                    let is_new = link.receive(&packet, sender, now);
+                    let (link, endpoint): &mut (Link, Endpoint) = &mut ends[to];
+                    let is_new = link.receive(&packet, endpoint, now);
                     arrived.extend(packet.message.filter(|_| is_new).map(|message| message.auction));
                 }
-                for (from, (link, sender)) in ends.iter_mut().enumerate() {
-                    let sent = std::iter::from_fn(|| link.poll(sender, now)).filter(|_| !rng.random_bool(loss));
+                for (from, (link, endpoint)) in ends.iter_mut().enumerate() {
+                    let sent = std::iter::from_fn(|| link.poll(endpoint, now)).filter(|_| !rng.random_bool(loss));
                     air.entry(millisecond + delay).or_default().extend(sent.map(|packet| (1 - from, packet)));
                 }
             }
             arrived.sort_unstable();
             prop_assert_eq!(arrived, Vec::from_iter(0..100));
             let link = &ends[0].0;
-            prop_assert!(!link.awaits_receipt() && (link.quality.round_trip() - 0.002 * delay as f64).abs() < 0.002);
+            prop_assert!(!link.awaits_ack() && (link.quality.round_trip() - 0.002 * delay as f64).abs() < 0.002);
             prop_assert_eq!(link.quality.copies() == 1, loss == 0.0);
         }
     }

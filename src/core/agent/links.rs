@@ -3,53 +3,53 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::link::{Link, Sender};
-use super::quality::Quality;
+use super::link::{Endpoint, Link};
+use super::link_quality::LinkQuality;
 use crate::HostTime;
 use crate::intent::Intent;
 use crate::mission::AgentNo;
 use crate::protocol::{Briefing, Delivery, Packet, Transmit};
-use crate::strategy::Outgoing;
+use crate::strategy::{Message, Outgoing};
 
-/// The copies of a message are this share of a period apart, and at most so many seconds.
+/// The copies of a message are this share of a period apart, and at most `LONGEST_GAP` seconds.
 const GAP_SHARE: f64 = 0.04;
 const LONGEST_GAP: f64 = 0.01;
 
-/// The copies of an intent on a link that has yet to be measured.
+/// An intent is sent this many times on a link that has not been measured yet.
 const UNMEASURED_COPIES: u32 = 2;
 
+#[derive(Default)]
 pub(super) struct Links {
-    /// None in lockstep.
-    sender: Option<Sender>,
+    /// Lockstep has no endpoint.
+    endpoint: Option<Endpoint>,
     links: BTreeMap<AgentNo, Link>,
     ready: VecDeque<Transmit>,
     /// The links that may have something to send at once.
     touched: Vec<AgentNo>,
-    /// No later than the next packet is due.
+    /// No packet is due before this time.
     next_due: Option<HostTime>,
     now: HostTime,
 }
 
 impl Links {
     pub fn new(briefing: &Briefing) -> Self {
-        let sender = briefing.pace.speed().map(|speed| Sender {
+        let endpoint = briefing.pace.speed().map(|speed| Endpoint {
             incarnation: briefing.incarnation,
             number: 0,
             gap: (GAP_SHARE * briefing.rules.period() / speed).min(LONGEST_GAP),
             silence_timeout: briefing.rules.silence_timeout(),
-            is_chatty: !briefing.strategy.is_quiet(),
-            quality: Quality::default(),
+            sends_every_round: !briefing.strategy.is_quiet(),
+            quality: LinkQuality::default(),
         });
-        let (links, ready, touched) = Default::default();
-        Self { sender, links, ready, touched, next_due: None, now: HostTime::EPOCH }
+        Self { endpoint, ..Self::default() }
     }
 
-    /// They are in order.
+    /// Keeps a link to each of the `reachable` agents, which must be sorted.
     pub fn set(&mut self, reachable: &[AgentNo]) {
-        let Some(sender) = &self.sender else { return };
+        let Some(endpoint) = &self.endpoint else { return };
         self.links.retain(|no, _| reachable.binary_search(no).is_ok());
         for &no in reachable {
-            self.links.entry(no).or_insert_with(|| Link::new(sender));
+            self.links.entry(no).or_insert_with(|| Link::new(endpoint));
         }
     }
 
@@ -62,33 +62,32 @@ impl Links {
         self.links.values().map(|link| link.quality.round_trip() / 2.0).fold(0.0, f64::max)
     }
 
-    /// Whether most links are still carrying what was sent before, through a queue.
+    /// Whether most links are congested and still have unacknowledged messages.
     pub fn is_backlogged(&self) -> bool {
-        let is_busy = |link: &&Link| link.quality.is_congested() && link.awaits_receipt();
+        let is_busy = |link: &&Link| link.quality.is_congested() && link.awaits_ack();
         2 * self.links.values().filter(is_busy).count() > self.links.len()
     }
 
-    /// A message that says nothing goes only where someone may be waiting for it.
+    /// Queues a message. An empty one goes only to neighbours that may be waiting for it.
     pub fn send(&mut self, Outgoing { to, message }: Outgoing, is_awaited: bool, now: HostTime) {
-        let Some(sender) = &self.sender else {
+        let Some(endpoint) = &self.endpoint else {
             let packet = Packet { message: Some(message), ..Packet::default() };
             return self.ready.push_back(Transmit { to, packet });
         };
         let is_needed = is_awaited || !message.body.is_empty();
         for no in to.iter() {
-            if let Some(link) = self.links.get_mut(no).filter(|it| is_needed || !it.has_receipts())
-            {
-                link.send(Some(Arc::clone(&message)), sender, now);
+            if let Some(link) = self.links.get_mut(no).filter(|it| is_needed || !it.sends_acks()) {
+                link.send(Some(Arc::clone(&message)), endpoint, now);
                 self.touched.push(*no);
             }
         }
         self.now = now;
     }
 
-    /// It is never sent again, since the next replaces it. Those that are near get copies, unless their
-    /// link is known to lose nothing.
+    /// Sends an intent with no retransmission, since the next one replaces it. A neighbour that is
+    /// marked as near gets extra copies, unless its link is known to lose nothing.
     pub fn announce(&mut self, intent: Arc<Intent>, audience: Vec<(AgentNo, bool)>) {
-        let delivery = self.sender.as_ref().map(|_| Delivery::default());
+        let delivery = self.endpoint.as_ref().map(|_| Delivery::default());
         let packet = Packet { delivery, message: None, intent: Some(intent) };
         let copies =
             |&(no, is_near): &(AgentNo, bool)| match self.links.get(&no).map(|it| it.quality) {
@@ -107,21 +106,22 @@ impl Links {
     }
 
     pub fn probe(&mut self, no: AgentNo, now: HostTime) {
-        self.touch(no, now, |link, sender| link.send(None, sender, now));
+        self.touch(no, now, |link, endpoint| link.send(None, endpoint, now));
     }
 
     pub fn reconnect(&mut self, no: AgentNo, now: HostTime) {
         self.touch(no, now, |link, _| link.reconnect(now));
     }
 
-    /// Returns whether the packet's message is to be read.
-    pub fn receive(&mut self, no: AgentNo, packet: &Packet, now: HostTime) -> bool {
-        self.touch(no, now, |link, sender| link.receive(packet, sender, now)).unwrap_or(true)
+    /// Returns the packet's message, unless it is a duplicate.
+    pub fn receive(&mut self, no: AgentNo, packet: Packet, now: HostTime) -> Option<Arc<Message>> {
+        let is_new = self.touch(no, now, |link, endpoint| link.receive(&packet, endpoint, now));
+        if is_new == Some(false) { None } else { packet.message }
     }
 
     pub fn age(&mut self, elapsed: f64) {
-        if let Some(sender) = &self.sender {
-            self.links.values_mut().for_each(|link| link.age(elapsed, sender));
+        if let Some(endpoint) = &self.endpoint {
+            self.links.values_mut().for_each(|link| link.age(elapsed, endpoint));
         }
     }
 
@@ -136,12 +136,12 @@ impl Links {
         self.next_due
     }
 
-    /// Packets are made only now, so that a receipt rides on the answer to its message.
+    /// Packets are built only here, so that an ack can travel with the reply to its message.
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
-        if let Some(sender) = &mut self.sender {
+        if let Some(endpoint) = &mut self.endpoint {
             for no in self.touched.drain(..) {
                 let Some(link) = self.links.get_mut(&no) else { continue };
-                while let Some(packet) = link.poll(sender, self.now) {
+                while let Some(packet) = link.poll(endpoint, self.now) {
                     self.ready.push_back(Transmit { to: [no].into(), packet });
                 }
                 self.next_due =
@@ -155,9 +155,9 @@ impl Links {
         &mut self,
         no: AgentNo,
         now: HostTime,
-        act: impl FnOnce(&mut Link, &mut Sender) -> T,
+        act: impl FnOnce(&mut Link, &mut Endpoint) -> T,
     ) -> Option<T> {
-        let result = act(self.links.get_mut(&no)?, self.sender.as_mut()?);
+        let result = act(self.links.get_mut(&no)?, self.endpoint.as_mut()?);
         self.touched.push(no);
         self.now = now;
         Some(result)

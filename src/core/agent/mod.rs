@@ -1,21 +1,21 @@
 //! One vehicle's decisions, as a state machine with no sockets, clocks or threads.
 //!
-//! Its fixes, peers and tasks each arrive by themselves, and it acts on them at the next tick of
-//! its mission clock. `handle_*` takes input and `poll_*` gives output.
+//! Position fixes, peers and tasks arrive separately, and the agent acts on them at the next tick
+//! of its mission clock. The `handle_*` methods take input, and the `poll_*` methods give output.
 
 mod auctions;
 mod avoidance;
 mod duty;
 mod estimator;
+mod event_replicator;
+mod failure_detector;
 mod intents;
 mod kalman;
 mod link;
+mod link_quality;
 mod links;
-mod liveness;
 mod neighbours;
-mod newsroom;
 mod onboard;
-mod quality;
 mod timer;
 mod tracker;
 mod view;
@@ -25,7 +25,8 @@ use std::sync::Arc;
 use auctions::{Auctions, OwnVehicle};
 use avoidance::Avoidance;
 use estimator::{Estimate, Estimator};
-use intents::Exchange;
+use event_replicator::EventReplicator;
+use intents::IntentExchange;
 pub use view::Counters;
 
 use crate::HostTime;
@@ -38,33 +39,33 @@ use crate::protocol::{
 };
 
 pub struct Agent {
-    /// Its rules have the zones that now stand.
+    /// The airspace in its rules is kept up to date.
     briefing: Briefing,
-    /// The scenario's zones and, if there is no base, the changes to them. The checksum is of the
-    /// facts that the rules were last brought into line with.
+    /// The scenario's zones, before any event changed them.
     briefed_zones: Arc<Airspace>,
-    zone_news: Arc<EventStore>,
+    /// Without a base, the world sends the zone events directly.
+    zone_events: Arc<EventStore>,
+    /// The checksum of the events that were last applied to the airspace.
     zone_checksum: u64,
     estimator: Estimator,
     peers: Peers,
     tasks: Arc<TaskIndex>,
     /// The vehicle has done the one task that it may do.
     is_finished: bool,
-    /// The newest that it has heard of.
+    /// The newest order that the agent has heard of.
     order: Option<Order>,
-    /// What its flight makes of its orders, if its vehicle is real.
+    /// On a real vehicle the flight logic interprets the orders, and sets this duty.
     imposed: Option<Duty>,
-    /// The latest tick at which it knew its state, and that state.
+    /// The latest tick at which the agent knew its state, and that state.
     present: Option<(Tick, Estimate)>,
-    /// What it plans within. From when it first meets noise or wind, it keeps a reserve.
+    /// The limits to plan with. They keep a reserve once the vehicle has met noise or wind.
     limits: Limits,
     course: Course,
     auctions: Auctions,
     avoidance: Avoidance,
-    exchange: Exchange,
-    /// The course as avoidance last left it, at this tick.
+    exchange: IntentExchange,
+    /// The course as avoidance last left it during this tick.
     steered: Option<Course>,
-    /// The driver's clock, as last given.
     now: HostTime,
     /// A command is due even if no auction has ended since the last.
     owes_command: bool,
@@ -89,11 +90,11 @@ impl Agent {
             course: briefing.course.clone(),
             auctions: Auctions::new(&briefing),
             avoidance: Avoidance::default(),
-            exchange: Exchange::default(),
+            exchange: IntentExchange::default(),
             steered: None,
             now: HostTime::EPOCH,
             briefed_zones: Arc::clone(&briefing.rules.airspace),
-            zone_news: Arc::default(),
+            zone_events: Arc::default(),
             zone_checksum: 0,
             owes_command: false,
             auctions_answered: 0,
@@ -105,11 +106,11 @@ impl Agent {
     pub fn handle_rejoin(&mut self, mut briefing: Briefing) {
         self.auctions.rejoin(&briefing);
         briefing.rules.airspace = Arc::clone(&self.briefing.rules.airspace);
-        self.exchange = Exchange::default();
+        self.exchange = IntentExchange::default();
         self.briefing = briefing;
     }
 
-    /// The simulated world supplies all four inputs at once. Its last calls for no auction and no answer.
+    /// Takes all the inputs of one simulated step. A mission's last step starts no auction.
     pub fn handle_observation(&mut self, observation: Observation, now: HostTime) {
         let Observation {
             tick, fix, peers, tasks, feeds, order, is_finished, is_mission_over, ..
@@ -136,19 +137,19 @@ impl Agent {
         self.peers = peers;
     }
 
-    /// The live tasks or, where there is a base, those of time 0.
+    /// Takes the live tasks. With a base these are the tasks of time 0, and events bring the rest.
     pub fn handle_tasks(&mut self, tasks: Arc<TaskIndex>, is_finished: bool) {
         self.is_finished = is_finished;
-        match &mut self.auctions.newsroom {
-            Some(newsroom) => newsroom.handle_briefed(tasks),
+        match &mut self.auctions.replicator {
+            Some(replicator) => replicator.handle_briefed(tasks),
             None => self.tasks = tasks,
         }
     }
 
     pub fn handle_feeds(&mut self, feeds: EventFeeds) {
-        match &mut self.auctions.newsroom {
-            Some(newsroom) => newsroom.handle_feeds(feeds),
-            None => self.zone_news = feeds.own.unwrap_or_else(|| Arc::clone(&self.zone_news)),
+        match &mut self.auctions.replicator {
+            Some(replicator) => replicator.handle_feeds(feeds),
+            None => self.zone_events = feeds.own.unwrap_or_else(|| Arc::clone(&self.zone_events)),
         }
     }
 
@@ -156,29 +157,34 @@ impl Agent {
         self.order = self.order.into_iter().chain(order).max_by_key(|order| order.number);
     }
 
-    /// Reviews the course, and begins an auction if one is due. An agent with no fix yet waits.
+    /// Updates the course, and begins an auction if one is due. An agent with no fix yet waits.
     pub fn handle_tick(&mut self, tick: Tick, now: HostTime) {
         // A world that lost power resumes a little in the past, where every record is from the future.
         if self.present.is_some_and(|(last, _)| tick.number < last.number) {
-            let newsroom = self.auctions.newsroom.take().map(|old| old.afresh());
+            let replicator = self.auctions.replicator.take().map(|old| old.restarted());
             self.auctions = Auctions::new(&self.briefing);
-            (self.course, self.auctions.newsroom) = (self.briefing.course.clone(), newsroom);
+            self.auctions.replicator = replicator;
             self.auctions.handle_peers(&self.peers);
-            (self.auctions_answered, self.avoidance) = Default::default();
+            self.course = self.briefing.course.clone();
+            self.auctions_answered = 0;
+            self.avoidance = Avoidance::default();
         }
-        (self.now, self.exchange.began, self.exchange.deadline) = (now, now, None);
+        self.now = now;
+        self.exchange.began = now;
+        self.exchange.deadline = None;
         self.review(tick);
         let was_running = self.auctions.is_running();
         let has_begun =
             self.with_auctions(|auctions, own| auctions.handle_tick(own, tick.number == 0, now));
         // An auction that has just begun answers when it ends, unless the last never did.
         self.owes_command |= has_begun.is_some_and(|has_begun| was_running || !has_begun);
-        // In real time the guard cannot wait for an auction. The first stops the clock.
-        let is_hurried = self.briefing.pace != Pace::Lockstep && tick.number > 0;
-        self.owes_command |= is_hurried && Avoidance::is_needed(&self.briefing.rules);
+        // In real time, collision avoidance cannot wait for an auction. The first auction is the
+        // exception, because the world's clock waits for it.
+        let is_real_time = self.briefing.pace != Pace::Lockstep && tick.number > 0;
+        self.owes_command |= is_real_time && Avoidance::is_needed(&self.briefing.rules);
     }
 
-    /// There is a new connection to the agent.
+    /// Notes that the transport has opened a new connection to `peer`.
     pub fn handle_connection(&mut self, peer: AgentNo, now: HostTime) {
         self.auctions.links.reconnect(peer, now);
     }
@@ -209,29 +215,35 @@ impl Agent {
     }
 
     pub fn poll_command(&mut self) -> Option<Command> {
-        let (tick, _) = self.present.filter(|_| self.has_answer())?;
+        let (tick, _) = self.present?;
+        if !self.has_answer() {
+            return None;
+        }
         self.prepared_course();
         if self.awaits_intents() {
             return None;
         }
-        (self.owes_command, self.auctions_answered) = (false, self.auctions.counters.auctions);
+        self.owes_command = false;
+        self.auctions_answered = self.auctions.counters.auctions;
         let needs_time = self.briefing.strategy.needs_whole_auctions();
-        let period_needed = self.auctions.timer.period_needed().filter(|_| needs_time);
-        let (until, correction) = (tick.time + self.briefing.rules.step, self.course.correction);
+        let period_needed = if needs_time { self.auctions.timer.period_needed() } else { None };
+        let until = tick.time + self.briefing.rules.step;
         let stop = self.course.steered(tick.time);
-        let plan = stop.and_then(|stop| Plan::for_step(stop, correction, tick.time, until));
+        let plan =
+            stop.and_then(|stop| Plan::for_step(stop, self.course.correction, tick.time, until));
         let route = if self.is_finished { Route::default() } else { self.course.route.clone() };
         let course = Course { plan, route, ..self.course.clone() };
         self.estimator.commanded.clone_from(&course);
         let unheard = self.auctions.neighbours.unheard(self.briefing.rules.silence_timeout());
-        let news = self.auctions.newsroom.as_ref().map(|it| it.for_base()).unwrap_or_default();
+        let events =
+            self.auctions.replicator.as_ref().map(EventReplicator::for_base).unwrap_or_default();
         let obeyed = self.order.map_or(0, |order| order.number);
         Some(Command {
             tick: tick.number,
             course,
             period_needed,
             unheard,
-            events: news,
+            events,
             obeyed,
             reports: Vec::new(),
         })
@@ -246,39 +258,39 @@ impl Agent {
         self.owes_command || self.auctions_answered != self.auctions.counters.auctions
     }
 
-    /// Returns whether they have changed.
-    fn review_zones(&mut self) -> bool {
-        let facts = self.auctions.newsroom.as_ref().map_or(&*self.zone_news, |it| it.facts());
-        if std::mem::replace(&mut self.zone_checksum, facts.checksum()) == facts.checksum() {
+    /// Applies the zone events to the airspace, and returns whether it has changed.
+    fn update_zones(&mut self) -> bool {
+        let events =
+            self.auctions.replicator.as_ref().map_or(&*self.zone_events, EventReplicator::events);
+        if std::mem::replace(&mut self.zone_checksum, events.checksum()) == events.checksum() {
             return false;
         }
-        let (airspace, old) =
-            (facts.airspace(&self.briefed_zones), &mut self.briefing.rules.airspace);
-        let has_changed = airspace.checksum() != old.checksum();
+        let airspace = events.airspace(&self.briefed_zones);
+        let has_changed = airspace.checksum() != self.briefing.rules.airspace.checksum();
         if has_changed {
-            *old = airspace;
+            self.briefing.rules.airspace = airspace;
             self.avoidance.forget_manoeuvre();
         }
         has_changed
     }
 
     fn review(&mut self, tick: Tick) {
-        if let Some(newsroom) = &mut self.auctions.newsroom {
-            self.tasks = newsroom.review(tick.time);
-            let order = newsroom.facts().order(self.briefing.no);
+        if let Some(replicator) = &mut self.auctions.replicator {
+            self.tasks = replicator.review(tick.time);
+            let order = replicator.events().order(self.briefing.no);
             self.handle_order(order);
         }
         let was_evading = self.course.evasion.take().is_some();
         self.present =
             self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
         let Some((_, estimate)) = self.present else { return };
-        let is_rezoned = self.review_zones();
+        let have_zones_changed = self.update_zones();
         self.steered = None;
         if was_evading {
-            // It may have been put off its home.
+            // The evasion may have moved a vehicle that was already home.
             self.course.home.take_if(|way| way.leg.is_empty());
         }
-        if is_rezoned {
+        if have_zones_changed {
             self.with_auctions(|_, own| own.course.forget_later_legs(&own.planner, own.tasks));
         }
         let limits = tracker::with_reserve(self.briefing.spec.limits, self.limits, &estimate);
@@ -287,22 +299,19 @@ impl Agent {
             self.imposed.or(self.order.map(|order| order.kind.duty())).unwrap_or(self.course.duty);
         let is_finished = self.is_finished;
         self.with_auctions(|_, own| {
-            duty::take_up(duty, own.course, &own.planner, own.tasks, is_finished)
+            duty::apply(duty, own.course, &own.planner, own.tasks, is_finished)
         });
         self.course.is_passive |= is_finished;
         if is_finished || duty != Duty::Work {
             return;
         }
-        // Of a world that knows only plans, just a loop is sure to be the whole of what is left.
-        if self
-            .course
-            .plan
-            .is_some_and(|plan| plan.turn.is_some() && reached(tick.time, plan.arrival))
-        {
+        // A course that came as a bare `Plan` is complete only if it ends in a loiter.
+        let is_loitering = |plan: Plan| plan.turn.is_some() && reached(tick.time, plan.arrival);
+        if self.course.plan.is_some_and(is_loitering) {
             self.course.anchor(estimate.state, tick.time);
         }
         self.with_auctions(|_, own| {
-            let changes = tracker::Changes { has_tightened, is_rezoned };
+            let changes = tracker::PlannerChanges { has_tightened, have_zones_changed };
             tracker::follow(own.course, &own.planner, own.tasks, &estimate, changes)
         });
     }
@@ -311,7 +320,8 @@ impl Agent {
         &mut self,
         act: impl FnOnce(&mut Auctions, &mut OwnVehicle) -> T,
     ) -> Option<T> {
-        let ((tick, estimate), briefing) = (self.present?, &self.briefing);
+        let (tick, estimate) = self.present?;
+        let briefing = &self.briefing;
         let planner = Planner::new(&briefing.spec, &briefing.rules, estimate.state, tick.time);
         let planner = Planner { limits: self.limits, ..planner };
         let mut own =

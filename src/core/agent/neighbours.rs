@@ -1,41 +1,40 @@
-//! Who is in range, who is awaited, and who has fallen silent.
+//! The neighbour table: who is in range, whom the current round waits for, and who is silent.
 
 use std::sync::Arc;
 
+use super::failure_detector::{FailureDetector, ProbePolicy};
 use super::links::Links;
-use super::liveness::{Liveness, Watch};
 use crate::HostTime;
 use crate::mission::AgentNo;
 use crate::protocol::Peers;
 use crate::strategy::{Inbox, Message, Stage};
 
-/// Messages kept from one neighbour. A neighbour who waits for us is never more than two ahead.
+/// The most messages kept from one neighbour. One that waits for us is never more than two ahead.
 const MAX_INBOX: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Neighbours {
-    /// In the agents' order, with an inbox for each.
-    peers: Vec<Peer>,
+    /// These are sorted by agent, and `inboxes` runs parallel to them.
+    peers: Vec<Neighbour>,
     inboxes: Vec<Inbox>,
     reachable: Arc<[AgentNo]>,
     silent: Vec<AgentNo>,
     newly_connected: Vec<AgentNo>,
     awaited: usize,
-    /// How many had left a probe unanswered at the last tick.
+    /// How many neighbours had left a probe unanswered at the last tick.
     unanswered: usize,
 }
 
 #[derive(Default)]
-struct Peer {
+struct Neighbour {
     no: AgentNo,
     is_reachable: bool,
-    liveness: Liveness,
-    /// It could be sent to when the last auction began.
-    is_known: bool,
-    /// It missed a deadline, and is not waited for until it is heard again.
-    is_suspect: bool,
+    detector: FailureDetector,
+    was_reachable: bool,
+    /// The neighbour missed a deadline, and is not waited for until it is heard again.
+    is_late: bool,
     is_awaited: bool,
-    /// The latest auction that it has been heard in since this agent's began.
+    /// The latest auction that it has sent a message for, since this agent's own auction began.
     heard_in: Option<u64>,
 }
 
@@ -48,9 +47,13 @@ impl Neighbours {
             let mut old = old.zip(std::mem::take(&mut self.inboxes)).peekable();
             let kept_or_new = |&no: &AgentNo| {
                 while old.next_if(|(peer, _)| peer.no < no).is_some() {}
-                // One who comes into range during a round has no part in it.
-                let new =
-                    || (Peer { no, ..Peer::default() }, Inbox { sender: no, messages: Vec::new() });
+                // An agent that comes into range during a round has no part in that round.
+                let new = || {
+                    (
+                        Neighbour { no, ..Neighbour::default() },
+                        Inbox { sender: no, messages: Vec::new() },
+                    )
+                };
                 old.next_if(|(peer, _)| peer.no == no).unwrap_or_else(new)
             };
             (self.peers, self.inboxes) = in_range.iter().map(kept_or_new).unzip();
@@ -69,10 +72,10 @@ impl Neighbours {
 
     /// Counts a step in which every neighbour should have spoken.
     pub fn add_silence(&mut self, elapsed: f64) {
-        self.peers.iter_mut().for_each(|peer| peer.liveness.miss(elapsed));
+        self.peers.iter_mut().for_each(|peer| peer.detector.miss(elapsed));
     }
 
-    /// Counts a step in which none need have, and probes those that are due.
+    /// Counts a step in which no neighbour had to send, and probes those that are due.
     pub fn watch(
         &mut self,
         own: AgentNo,
@@ -81,20 +84,20 @@ impl Neighbours {
         links: &mut Links,
         now: HostTime,
     ) {
-        let is_unanswered = |peer: &&Peer| peer.liveness.is_unanswered(timeout);
+        let is_unanswered = |peer: &&Neighbour| peer.detector.is_unanswered(timeout);
         let unanswered = self.peers.iter().filter(is_unanswered).count();
         let is_alarmed = std::mem::replace(&mut self.unanswered, unanswered) < unanswered;
-        let watch = Watch { timeout, neighbours: self.peers.len(), is_alarmed };
-        // The next in the mission's order, going round, so that a crowd shares the work.
-        let able = self.peers.iter().filter(|peer| peer.is_reachable && !is_unanswered(peer));
-        let watcher = able.map(|peer| peer.no).min_by_key(|&no| (no < own, no));
+        let policy = ProbePolicy { timeout, neighbours: self.peers.len(), is_alarmed };
+        // The monitor is the next agent by number, wrapping around, so that the work is shared.
+        let responsive = self.peers.iter().filter(|peer| peer.is_reachable && !is_unanswered(peer));
+        let monitor = responsive.map(|peer| peer.no).min_by_key(|&no| (no < own, no));
         for peer in &mut self.peers {
-            let Some(link) = links.get(peer.no).filter(|link| !link.is_first_release()) else {
-                peer.liveness.miss(elapsed);
+            let Some(link) = links.get(peer.no).filter(|link| !link.is_stream_only()) else {
+                peer.detector.miss(elapsed);
                 continue;
             };
-            link.is_watcher = Some(peer.no) == watcher;
-            if peer.liveness.wait(elapsed, link, own > peer.no, watch) {
+            link.is_monitor = Some(peer.no) == monitor;
+            if peer.detector.wait(elapsed, link, own > peer.no, policy) {
                 links.probe(peer.no, now);
             }
         }
@@ -107,18 +110,18 @@ impl Neighbours {
         self.newly_connected.clear();
         for peer in &mut self.peers {
             peer.heard_in = None;
-            if peer.liveness.is_silent(silence_timeout) {
+            if peer.detector.is_silent(silence_timeout) {
                 self.silent.push(peer.no);
             }
             let has_recovered = links.get(peer.no).is_some_and(|link| link.take_recovery());
-            let was_known = std::mem::replace(&mut peer.is_known, peer.is_reachable);
+            let was_known = std::mem::replace(&mut peer.was_reachable, peer.is_reachable);
             if peer.is_reachable && (has_recovered || !was_known) {
                 self.newly_connected.push(peer.no);
             }
         }
     }
 
-    pub fn in_range(&self) -> impl Iterator<Item = AgentNo> {
+    fn in_range(&self) -> impl Iterator<Item = AgentNo> {
         self.peers.iter().map(|peer| peer.no)
     }
 
@@ -126,7 +129,7 @@ impl Neighbours {
         &self.reachable
     }
 
-    /// Those who had been in range and silent for too long when the auction began.
+    /// The neighbours that had been silent for too long when the auction began.
     pub fn silent(&self) -> &[AgentNo] {
         &self.silent
     }
@@ -135,10 +138,10 @@ impl Neighbours {
         &self.newly_connected
     }
 
-    /// Those whose own messages have not got through for longer than chance would explain.
+    /// The neighbours whose own packets have been missing for longer than chance would explain.
     pub fn unheard(&self, silence_timeout: f64) -> Vec<AgentNo> {
         let is_unheard =
-            |peer: &&Peer| peer.is_reachable && peer.liveness.is_cut_off(silence_timeout);
+            |peer: &&Neighbour| peer.is_reachable && peer.detector.is_cut_off(silence_timeout);
         self.peers.iter().filter(is_unheard).map(|peer| peer.no).collect()
     }
 
@@ -151,33 +154,34 @@ impl Neighbours {
         self.peers.iter().filter_map(|peer| peer.heard_in).any(|heard_in| heard_in < auction)
     }
 
-    /// News of an agent shows that it is alive, even if its own messages do not get through.
-    pub fn note_alive(&mut self, no: AgentNo) {
-        if let Some(place) = self.place(no) {
-            self.peers[place].liveness.note_alive();
+    /// Notes relayed evidence that these agents are alive.
+    pub fn note_alive(&mut self, agents: impl Iterator<Item = AgentNo>) {
+        for no in agents {
+            if let Some(index) = self.index(no) {
+                self.peers[index].detector.note_alive();
+            }
         }
     }
 
-    /// Returns the sender's place among the neighbours, if it is in range. A packet with no message
-    /// is of no `auction`.
+    /// Returns the sender's index, if it is in range. A packet with no message has no `auction`.
     pub fn note_heard(&mut self, sender: AgentNo, auction: Option<u64>) -> Option<usize> {
-        let place = self.place(sender)?;
-        let peer = &mut self.peers[place];
-        peer.liveness.note_heard();
-        peer.is_suspect &= auction.is_none();
+        let index = self.index(sender)?;
+        let peer = &mut self.peers[index];
+        peer.detector.note_heard();
+        peer.is_late &= auction.is_none();
         peer.heard_in = peer.heard_in.max(auction);
-        Some(place)
+        Some(index)
     }
 
     /// Keeps a message if it still bears on a round. The agent is at `stage`.
-    pub fn deliver(&mut self, place: usize, message: Arc<Message>, stage: Stage) {
-        let (peer, held) = (&mut self.peers[place], &mut self.inboxes[place].messages);
+    pub fn deliver(&mut self, index: usize, message: Arc<Message>, stage: Stage) {
+        let held = &mut self.inboxes[index].messages;
         let is_repeat = held.iter().any(|held| held.stage() == message.stage());
         if !answers(&message, stage) || is_repeat || held.len() == MAX_INBOX {
             return;
         }
         if ends_wait(&message, stage) {
-            self.awaited -= usize::from(std::mem::take(&mut peer.is_awaited));
+            self.awaited -= usize::from(std::mem::take(&mut self.peers[index].is_awaited));
         }
         held.push(message);
     }
@@ -188,11 +192,11 @@ impl Neighbours {
         }
     }
 
-    /// With no stage, it waits for no one.
+    /// Starts waiting for the messages of `stage`, or with `None` for no one.
     pub fn wait_for(&mut self, stage: Option<Stage>) {
         for (peer, inbox) in self.peers.iter_mut().zip(&self.inboxes) {
             let is_owed = |stage| !inbox.messages.iter().any(|message| ends_wait(message, stage));
-            peer.is_awaited = peer.is_reachable && !peer.is_suspect && stage.is_some_and(is_owed);
+            peer.is_awaited = peer.is_reachable && !peer.is_late && stage.is_some_and(is_owed);
         }
         self.awaited = self.peers.iter().filter(|peer| peer.is_awaited).count();
     }
@@ -203,23 +207,23 @@ impl Neighbours {
 
     pub fn stop_waiting(&mut self) {
         for peer in &mut self.peers {
-            peer.is_suspect |= std::mem::take(&mut peer.is_awaited);
+            peer.is_late |= std::mem::take(&mut peer.is_awaited);
         }
         self.awaited = 0;
     }
 
-    fn place(&self, no: AgentNo) -> Option<usize> {
+    fn index(&self, no: AgentNo) -> Option<usize> {
         self.peers.binary_search_by_key(&no, |peer| peer.no).ok()
     }
 }
 
-/// Whether the message shows that its sender has had its say in `stage`.
+/// Whether the message shows that its sender has already sent for `stage`.
 fn answers(message: &Message, stage: Stage) -> bool {
     let sent_in = message.stage();
     sent_in >= stage || (message.body.is_last() && Stage { round: stage.round, ..sent_in } == stage)
 }
 
-/// The next round's message has only overtaken this one's, which will be sent again.
+/// A message of the next round ends no wait: it has only overtaken one that will be retransmitted.
 fn ends_wait(message: &Message, stage: Stage) -> bool {
     answers(message, stage) && message.stage() != stage.next()
 }

@@ -1,36 +1,37 @@
-//! How long to wait for the neighbours, from how long they have been taking.
+//! Sets the deadlines of rounds and auctions, from how long the neighbours have been taking.
 
 use crate::HostTime;
 use crate::protocol::{Briefing, Pace};
 use crate::strategy::Message;
 
 /// Seconds that a round may always take if the period allows, so that a busy host is not left out.
-const LEAST_PATIENCE: f64 = 0.25;
+const MIN_ROUND_TIMEOUT: f64 = 0.25;
 
-/// Shares of a period: for one round at most, and for the auction, whose result must still reach
-/// the world in time.
+/// One round may take at most the first share of a period. The whole auction may take the second,
+/// so that its result still reaches the world in time.
 const ROUND_SHARE: f64 = 0.5;
 const AUCTION_SHARE: f64 = 0.9;
 
-/// Rounds that end by the clock take this share of a step between them, or on slow links up to this
-/// share of a period.
+/// Timed rounds together take the first share of a step, or on slow links up to the second share of
+/// a period.
 const QUICK_ROUNDS_SHARE: f64 = 0.5;
 const SLOW_ROUNDS_SHARE: f64 = 0.8;
 
-/// Exchanges that a period should have room for: round 0, and a long auction.
+/// A period should have room for this many exchanges: round 0, and a long auction.
 const EXCHANGES_NEEDED: f64 = 8.0;
 
+#[derive(Default)]
 pub(super) struct RoundTimer {
-    /// Mission seconds in a second of the driver's clock. None in lockstep.
+    /// Mission seconds for each second of host time. Lockstep has no speed.
     speed: Option<f64>,
     step: f64,
     period: f64,
     rounds: u32,
     fleet_size: usize,
-    last_observed: Option<HostTime>,
+    last_tick: Option<HostTime>,
     auction: u64,
     began: HostTime,
-    /// Seconds from an auction's start to a neighbour's first message: a peak that decays.
+    /// A decaying peak of the seconds from an auction's start to a neighbour's first message.
     latency: Option<f64>,
     /// A bit for each recent auction, set if it ran out of time. The lowest is the current one.
     overruns: u8,
@@ -44,11 +45,7 @@ impl RoundTimer {
             period: briefing.rules.period(),
             rounds: briefing.rules.auction.trade.relay_rounds,
             fleet_size: briefing.fleet_size,
-            last_observed: None,
-            auction: 0,
-            began: HostTime::EPOCH,
-            latency: None,
-            overruns: 0,
+            ..Self::default()
         }
     }
 
@@ -60,14 +57,15 @@ impl RoundTimer {
     /// that the agent's own pause counts against no one, and at most the time really passed, so
     /// that running fast does not either.
     pub fn step_length(&mut self, now: HostTime) -> f64 {
-        match (self.speed, self.last_observed.replace(now)) {
+        match (self.speed, self.last_tick.replace(now)) {
             (Some(_), Some(last)) => (now - last).clamp(0.0, self.step),
             _ => self.step,
         }
     }
 
     pub fn begin(&mut self, auction: u64, now: HostTime) {
-        (self.auction, self.began) = (auction, now);
+        self.auction = auction;
+        self.began = now;
         self.latency = self.latency.map(|latency| 0.9 * latency);
         self.overruns <<= 1;
     }
@@ -90,30 +88,31 @@ impl RoundTimer {
 
     /// The share of an auction's rounds that passes in `delay` seconds.
     pub fn share(&self, delay: f64) -> f64 {
-        self.hurried_period().map_or(0.0, |period| delay / (SLOW_ROUNDS_SHARE * period))
+        self.host_period().map_or(0.0, |period| delay / (SLOW_ROUNDS_SHARE * period))
     }
 
-    /// When a round ends that waits for no one in particular, on links that take `delay` to cross.
-    /// None if the world is waiting for this auction.
+    /// When a timed round ends, on links that take `delay` seconds to cross. Rounds are not timed
+    /// while the world is waiting for the auction.
     pub fn round_end(&self, round: u32, delay: f64) -> Option<HostTime> {
-        let (period, rounds) = (self.hurried_period()?, f64::from(self.rounds));
+        let period = self.host_period()?;
+        let rounds = f64::from(self.rounds);
         let quick = QUICK_ROUNDS_SHARE * period * self.step / self.period / rounds;
         let length = (2.0 * delay).clamp(quick, SLOW_ROUNDS_SHARE * period / rounds);
         Some(self.began + f64::from(round + 1) * length)
     }
 
     /// How long a round may wait for a neighbour.
-    pub fn patience(&self) -> f64 {
-        let Some(period) = self.hurried_period() else {
+    pub fn round_timeout(&self) -> f64 {
+        let Some(period) = self.host_period() else {
             return Pace::unhurried_patience(self.fleet_size);
         };
         let measured = self.latency.map_or(f64::INFINITY, |latency| 3.0 * latency);
-        measured.max(LEAST_PATIENCE).min(ROUND_SHARE * period)
+        measured.max(MIN_ROUND_TIMEOUT).min(ROUND_SHARE * period)
     }
 
     /// When the auction must end, finished or not.
     pub fn cutoff(&self) -> HostTime {
-        self.hurried_period().map_or(HostTime::NEVER, |period| self.began + AUCTION_SHARE * period)
+        self.host_period().map_or(HostTime::NEVER, |period| self.began + AUCTION_SHARE * period)
     }
 
     /// A period in which auctions would finish, if most of the recent ones have not.
@@ -122,9 +121,9 @@ impl RoundTimer {
         (self.overruns.count_ones() >= 6).then_some(needed.max(2.0 * self.period))
     }
 
-    /// The period by the driver's clock, unless the world is waiting for this auction. It waits
+    /// The period in host seconds, unless the world is waiting for this auction. It always waits
     /// for the first, in which connections are made and whole routes are planned.
-    fn hurried_period(&self) -> Option<f64> {
-        Some(self.period / self.speed.filter(|_| self.auction > 0)?)
+    fn host_period(&self) -> Option<f64> {
+        if self.auction == 0 { None } else { Some(self.period / self.speed?) }
     }
 }

@@ -23,9 +23,10 @@ const NEAR_MISS: f64 = 1.1;
 const LONGEST_HORIZON: f64 = 20.0;
 const FEWEST_STEPS: f64 = 5.0;
 
-/// A deviation is real if it is this many times what noise and wind explain, or this many after an evasion.
+/// A deviation is real if it is this many times what noise and wind explain. After an evasion the
+/// lower factor applies.
 const REAL_DEVIATION: f64 = 10.0;
-const EVADED: f64 = 3.0;
+const DEVIATION_AFTER_EVASION: f64 = 3.0;
 
 /// Legs are planned this many steps before they begin, in case a command is late.
 const STEPS_AHEAD: f64 = 10.0;
@@ -33,27 +34,27 @@ const STEPS_AHEAD: f64 = 10.0;
 /// A vehicle in flight stops to wait only if that saves this share of the reward.
 const WORTH_WAITING: f64 = 0.005;
 
-/// The limits to plan with from now on, given those so far. They change in steps, since each
-/// change may cost a new leg.
-pub(super) fn with_reserve(own: Limits, so_far: Limits, estimate: &Estimate) -> Limits {
+/// Returns the limits to plan with from now on. They change in steps, since each change may cost a
+/// new leg.
+pub(super) fn with_reserve(own: Limits, current: Limits, estimate: &Estimate) -> Limits {
     if estimate.is_calm() {
-        return so_far;
+        return current;
     }
     let gust = GUSTS_COVERED * estimate.gustiness.max(estimate.wind.norm_squared() / 2.0).sqrt();
     let acceleration = (own.acceleration - gust)
         .clamp(own.acceleration / 2.0, ACCELERATION_SHARE * own.acceleration);
-    let is_small_change = (0.95..1.2).contains(&(acceleration / so_far.acceleration));
+    let is_small_change = (0.95..1.2).contains(&(acceleration / current.acceleration));
     Limits {
         speed: SPEED_SHARE * own.speed,
-        acceleration: if is_small_change { so_far.acceleration } else { acceleration },
+        acceleration: if is_small_change { current.acceleration } else { acceleration },
     }
 }
 
-/// What has happened to the planner's terms since the last tick.
-pub(super) struct Changes {
-    /// Its limits are lower.
+/// What has changed for the planner since the last tick.
+pub(super) struct PlannerChanges {
+    /// The limits to plan with are now lower.
     pub has_tightened: bool,
-    pub is_rezoned: bool,
+    pub have_zones_changed: bool,
 }
 
 /// Brings the current stop up to date at a tick.
@@ -62,7 +63,7 @@ pub(super) fn follow(
     planner: &Planner,
     tasks: &TaskIndex,
     estimate: &Estimate,
-    Changes { has_tightened, is_rezoned }: Changes,
+    PlannerChanges { has_tightened, have_zones_changed }: PlannerChanges,
 ) {
     let now = planner.now;
     let is_followed = is_followed(course, planner);
@@ -70,9 +71,8 @@ pub(super) fn follow(
     course.drop_finished_stops(now);
     while let Some(stop) = course.route.first().cloned() {
         let task = &*course.placed(tasks.served_by(&stop).expect("the other stops were dropped"));
-        let replan = |planner: &Planner, old: &Stop| match is_followed {
-            true => planner.stop_by(task, old.start),
-            false => planner.replan(task, old),
+        let replan = |planner: &Planner, old: &Stop| {
+            if is_followed { planner.stop_by(task, old.start) } else { planner.replan(task, old) }
         };
         course.is_passive |= planner.is_bound_to(&stop, task);
         // On the paper's terms an arrival is searched for at every step, and so made exact.
@@ -81,24 +81,25 @@ pub(super) fn follow(
             && planner.limits == Limits::NONE
             && planner.rules.airspace.is_open()
             && estimate.is_calm();
-        let fresh = match is_rezoned {
-            true if !planner.is_clear(&stop) => {
-                let fresh = (!reached(now, stop.start)).then(|| replan(planner, &stop)).flatten();
-                fresh.filter(|fresh| is_worth_it(fresh, &stop, task, planner))
-            }
-            // A zone that it was going around may be gone.
-            true => mended(&stop, task, planner, replan).or(Some(stop.clone())),
-            _ if is_refined || has_deviated(&stop, planner, estimate) => {
-                mended(&stop, task, planner, replan)
-            }
-            _ => Some(stop.clone()),
+        let fresh = if have_zones_changed && !planner.is_clear(&stop) {
+            let fresh = (!reached(now, stop.start)).then(|| replan(planner, &stop)).flatten();
+            fresh.filter(|fresh| is_worth_it(fresh, &stop, task, planner))
+        } else if have_zones_changed {
+            // A zone that the leg went around may be gone.
+            replanned(&stop, task, planner, replan).or(Some(stop.clone()))
+        } else if is_refined || has_deviated(&stop, planner, estimate) {
+            replanned(&stop, task, planner, replan)
+        } else {
+            Some(stop.clone())
         };
         let Some(fresh) = fresh else {
             course.drop_job(0);
             continue;
         };
-        let fresh =
-            has_tightened.then(|| eased(&fresh, planner, replan)).flatten().unwrap_or(fresh);
+        let fresh = has_tightened
+            .then(|| with_more_reserve(&fresh, planner, replan))
+            .flatten()
+            .unwrap_or(fresh);
         let fresh =
             postponed(&fresh, stop.departure() > now, task, planner, estimate).unwrap_or(fresh);
         if fresh != stop {
@@ -147,7 +148,7 @@ pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Opt
     })
 }
 
-/// Moves the goal to a place, which `stop` leads to.
+/// Moves the goal by `offset`, to the holding point that `stop` leads to.
 pub(super) fn take_place(course: &mut Course, offset: Vec3, stop: &Stop) {
     course.place = (offset != Vec3::zeros()).then_some(Place { stop: stop.kind, offset });
     match course.route.iter().position(|old| old.kind == stop.kind) {
@@ -157,11 +158,12 @@ pub(super) fn take_place(course: &mut Course, offset: Vec3, stop: &Stop) {
     }
 }
 
+/// Whether another leg follows the current stop.
 fn is_followed(course: &Course, planner: &Planner) -> bool {
     course.route.len() > 1 || planner.spec.home.is_some()
 }
 
-/// For a vehicle with no stop left. Once it has got there, it has landed.
+/// Plans the way home for a vehicle with no stop left. An empty leg means that it has landed.
 pub(super) fn way_home(
     old: Option<Stop>,
     home: &Home,
@@ -179,7 +181,7 @@ pub(super) fn way_home(
         return old;
     }
     // Under noise it may never come nearer than this.
-    let near_enough = planner.rules.arrival_tolerance.max(explained(planner, estimate));
+    let near_enough = planner.rules.arrival_tolerance.max(expected_error(planner, estimate));
     if under_way.is_none() && planner.state.error(State::at_rest(home.position)) <= near_enough {
         return Some(Stop::new(StopKind::Home, now, now, Trajectory::default()));
     }
@@ -196,24 +198,24 @@ pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) 
     let time = shortest_horizon(planner, estimate);
     let deviation = (planned.position - estimate.state.position).norm()
         + (planned.velocity - estimate.state.velocity).norm() * time;
-    deviation
-        > if estimate.was_evading { EVADED } else { REAL_DEVIATION } * explained(planner, estimate)
+    let factor = if estimate.was_evading { DEVIATION_AFTER_EVASION } else { REAL_DEVIATION };
+    deviation > factor * expected_error(planner, estimate)
 }
 
 /// How far off its leg noise and wind would put the vehicle.
-fn explained(planner: &Planner, estimate: &Estimate) -> f64 {
+fn expected_error(planner: &Planner, estimate: &Estimate) -> f64 {
     let time = shortest_horizon(planner, estimate);
     estimate.position_error + (estimate.velocity_error + estimate.wind.norm() * time) * time
 }
 
-/// The stop for a vehicle that has left its leg, or `None` if it is no longer worth making.
-fn mended(
+/// Replans the stop of a vehicle that has left its leg. Returns `None` if it no longer pays.
+fn replanned(
     old: &Stop,
     task: &Task,
     planner: &Planner,
     replan: impl Fn(&Planner, &Stop) -> Option<Stop>,
 ) -> Option<Stop> {
-    let (now, limits) = (planner.now, planner.spec.limits);
+    let now = planner.now;
     if let Some(turn) = old.turn().filter(|_| reached(now, old.start)) {
         let off_loop = ((planner.state.position - turn.centre).norm() - turn.radius).abs();
         return (turn.radius == 0.0 || off_loop <= turn.radius / 2.0).then(|| old.clone());
@@ -222,44 +224,37 @@ fn mended(
     if now + planner.rules.step / 2.0 > old.start && !old.leg.is_empty() {
         return Some(old.clone());
     }
-    let within = |limits| replan(&Planner { limits, ..*planner }, old);
     let Some(fresh) = replan(planner, old) else {
-        let is_near_miss = old.leg.at(now).is_some() && within(limits.scaled(NEAR_MISS)).is_some();
+        let relaxed = Planner { limits: planner.spec.limits.scaled(NEAR_MISS), ..*planner };
+        let is_near_miss = old.leg.at(now).is_some() && replan(&relaxed, old).is_some();
         return is_near_miss.then(|| old.clone());
     };
     is_worth_it(&fresh, old, task, planner).then_some(fresh)
 }
 
-fn is_worth_it(
-    fresh: &Stop,
-    old: &Stop,
-    task: &Task,
-    &Planner { now, spec, .. }: &Planner,
-) -> bool {
-    let (pay, planned) = (task.reward * spec.success.of(task.no), old.cost_from(now, task));
-    fresh.cost_from(now, task) <= planned + pay.max(1e-6 * (1.0 + planned))
+fn is_worth_it(fresh: &Stop, old: &Stop, task: &Task, planner: &Planner) -> bool {
+    let pay = task.reward * planner.spec.success.of(task.no);
+    let planned = old.cost_from(planner.now, task);
+    fresh.cost_from(planner.now, task) <= planned + pay.max(1e-6 * (1.0 + planned))
 }
 
-/// A leg with more in reserve, if the current one has less than the planner now keeps.
-fn eased(
+/// Returns a leg with more in reserve, if the current one keeps less than the planner now does.
+fn with_more_reserve(
     stop: &Stop,
     planner: &Planner,
     replan: impl Fn(&Planner, &Stop) -> Option<Stop>,
 ) -> Option<Stop> {
-    let needs = |stop: &Stop| {
-        let ahead = stop
-            .leg
-            .pieces()
-            .iter()
-            .filter(|piece| piece.end > planner.now && piece.start < stop.start);
+    let share_of_limits = |stop: &Stop| {
+        let pieces = stop.leg.pieces().iter();
+        let ahead = pieces.filter(|piece| piece.end > planner.now && piece.start < stop.start);
         let peaks = ahead.map(|piece| piece.peaks());
         peaks.fold(0.0, |most: f64, it| {
             most.max(it.speed / planner.limits.speed)
                 .max(it.acceleration / planner.limits.acceleration)
         })
     };
-    let so_far = Some(needs(stop)).filter(|&share| share > 1.0)?;
-    replan(planner, stop).filter(|fresh| needs(fresh) < so_far)
+    let current = Some(share_of_limits(stop)).filter(|&share| share > 1.0)?;
+    replan(planner, stop).filter(|fresh| share_of_limits(fresh) < current)
 }
 
 /// Holding a leg against the wind costs effort for as long as it lasts. So a vehicle with time to
@@ -271,7 +266,8 @@ fn postponed(
     planner: &Planner,
     estimate: &Estimate,
 ) -> Option<Stop> {
-    let (holding, now) = (estimate.gustiness / 2.0, planner.now);
+    let holding = estimate.gustiness / 2.0;
+    let now = planner.now;
     if holding == 0.0 || task.time_weight() > 0.0 || planner.rules.idle_drag * LONGEST_HORIZON < 1.0
     {
         return None;
@@ -284,13 +280,15 @@ fn postponed(
 
 /// Cancels the wind, and adds the first control of the paper's cubic back onto the leg.
 pub(super) fn correction(stop: &Stop, planner: &Planner, estimate: &Estimate) -> Option<Vec3> {
-    let planned = (!estimate.is_calm()).then(|| stop.leg.at(planner.now))??;
+    if estimate.is_calm() {
+        return None;
+    }
+    let planned = stop.leg.at(planner.now)?;
     let horizon =
         (stop.start - planner.now).min(LONGEST_HORIZON).max(shortest_horizon(planner, estimate));
     let mean = (planned.position - estimate.state.position) / horizon;
-    Some(
-        (6.0 * mean + 4.0 * (planned.velocity - estimate.state.velocity)) / horizon - estimate.wind,
-    )
+    let velocity_error = planned.velocity - estimate.state.velocity;
+    Some((6.0 * mean + 4.0 * velocity_error) / horizon - estimate.wind)
 }
 
 /// Correcting faster than the estimate settles would only chase its noise.

@@ -26,7 +26,7 @@ pub struct View<'a> {
     pub time: f64,
     pub neighbours: &'a [AgentNo],
     pub course: &'a Course,
-    /// In the agents' order, this one included.
+    /// The beliefs are sorted by agent, and include this one.
     pub beliefs: Vec<Belief>,
 }
 
@@ -35,21 +35,26 @@ impl Agent {
         self.auctions.counters
     }
 
-    /// Those that it takes to be live.
+    /// The tasks that the agent believes to be live.
     pub fn tasks(&self) -> &Arc<TaskIndex> {
         &self.tasks
     }
 
-    /// None until the first tick.
+    /// There is no view before the first tick.
     pub fn view(&self) -> Option<View<'_>> {
-        let ((tick, _), course) = (self.present?, &self.course);
+        let (tick, _) = self.present?;
+        let course = &self.course;
         let mut beliefs = self.auctions.allocator.beliefs(&self.tasks, &self.briefing.rules);
-        let is_final = match self.briefing.strategy.needs_whole_auctions() {
-            true => !self.auctions.is_running(),
-            false => course.is_passive,
-        };
-        let (agent, task, bid) = (self.briefing.no, course.task(), course.bid);
-        beliefs.push(Belief { agent, task, bid, is_final, hops: Some(0) });
+        let restarts = self.briefing.strategy.needs_whole_auctions();
+        let is_final = if restarts { !self.auctions.is_running() } else { course.is_passive };
+        let agent = self.briefing.no;
+        beliefs.push(Belief {
+            agent,
+            task: course.task(),
+            bid: course.bid,
+            is_final,
+            hops: Some(0),
+        });
         beliefs.sort_unstable_by_key(|belief| belief.agent);
         Some(View { time: tick.time, neighbours: &self.peers.in_range, course, beliefs })
     }

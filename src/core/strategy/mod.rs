@@ -6,7 +6,7 @@ mod allocator;
 mod assignment;
 mod list;
 mod problem;
-mod replication;
+pub(crate) mod replication;
 mod routing;
 
 mod cbba;
@@ -24,7 +24,6 @@ pub use assignment::Assignment;
 pub use list::Solver;
 use list::{Definition, Payload, strategies};
 pub use problem::{Outcome, Problem};
-pub use replication::DigestSchedule;
 
 // The name, the module, and the body of its messages as `peer.proto` names it. Add at the end.
 strategies! {

@@ -1,14 +1,24 @@
-//! What the kinds of gossip share: versions, how far news goes, and when to check for gaps.
+//! What the replication protocols share: versions, the hop limit and the digest schedule.
+//!
+//! Four protocols replicate state. Each sends changes at once or when asked, and repairs gaps with
+//! digests, but each has its own format on the wire:
+//!
+//! - Mission events are a set with no owners, merged by union (`agent::event_replicator`).
+//! - Under `trade` each agent owns one record, and the newest version wins (`trade::replicator`).
+//! - Under `tour` each agent owns one status, and all share a plan that is merged (`tour::gossip`).
+//! - In the field each agent owns one report, which beacons carry to the base (`vehicle_report`).
+
+use std::sync::Arc;
 
 use crate::mission::{AgentNo, Rules};
 
-/// A group this small shares all that it knows, however long it is. Agents that plan from
-/// different tables may never agree, so the horizon is only for groups that need it.
+/// A group this small has no hop limit. Agents that plan from different tables may never agree, so
+/// the limit is only for groups that need it.
 const WHOLE_GROUP: usize = 256;
 
-/// Seconds from a change to the first check, and between the last ones.
-const FIRST_CHECK: f64 = 0.5;
-const LAST_CHECK: f64 = 16.0;
+/// Seconds from a change to the first digest, and the longest interval between digests.
+const FIRST_INTERVAL: f64 = 0.5;
+const LONGEST_INTERVAL: f64 = 16.0;
 
 /// A report that an agent is silent outranks the version that it is about, and no later one.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -18,13 +28,19 @@ pub(super) struct Version {
     pub is_silent: bool,
 }
 
-/// News is passed on while it has crossed fewer links than this, by an agent that has heard of `known`.
+/// The hop limit for relaying, at an agent that has heard of `known` agents.
 pub(super) fn horizon(known: usize, rules: &Rules) -> u32 {
     rules.auction.trade.relay_horizon.max(if known <= WHOLE_GROUP { WHOLE_GROUP as u32 } else { 0 })
 }
 
-/// Links say a message again until it arrives, but one that breaks loses what it held. So after
-/// each change an agent shows a digest to one neighbour after another, ever more rarely.
+/// The neighbours that a flooded message is sure to reach, so that its receivers need not relay it
+/// to them. Both lists are sorted.
+pub fn recipients(reachable: &[AgentNo], silent: &[AgentNo]) -> Arc<[AgentNo]> {
+    reachable.iter().copied().filter(|no| silent.binary_search(no).is_err()).collect()
+}
+
+/// Schedules anti-entropy. A link retransmits, but loses its queue when it breaks. So after each
+/// change an agent sends a digest to one neighbour after another, at growing intervals.
 #[derive(Default)]
 pub struct DigestSchedule {
     has_changed: bool,
@@ -38,7 +54,7 @@ impl DigestSchedule {
         self.has_changed = true;
     }
 
-    /// Who is to be shown a digest as this auction begins: the strangers, and one in turn. In order.
+    /// Returns who gets a digest in this auction, sorted: the newly connected, and one in turn.
     pub fn partners(
         &mut self,
         own: AgentNo,
@@ -48,13 +64,14 @@ impl DigestSchedule {
     ) -> Vec<AgentNo> {
         let mut partners = newly_connected.to_vec();
         if std::mem::take(&mut self.has_changed) || self.interval == 0.0 {
-            let soon = now + FIRST_CHECK;
+            let soon = now + FIRST_INTERVAL;
             self.due = if self.interval == 0.0 { soon } else { self.due.min(soon) };
-            self.interval = FIRST_CHECK;
+            self.interval = FIRST_INTERVAL;
         }
         if now >= self.due && !reachable.is_empty() {
-            self.interval = (2.0 * self.interval).min(LAST_CHECK);
-            (self.due, self.turn) = (now + self.interval, self.turn + 1);
+            self.interval = (2.0 * self.interval).min(LONGEST_INTERVAL);
+            self.due = now + self.interval;
+            self.turn += 1;
             let next = reachable[(own + self.turn) % reachable.len()];
             if let Err(place) = partners.binary_search(&next) {
                 partners.insert(place, next);
