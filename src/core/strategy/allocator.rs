@@ -1,8 +1,8 @@
-//! The seam between an agent and its strategy.
+//! The interface between an agent and its strategy.
 //!
 //! An auction is a series of rounds. The allocator opens each, and the agent ends it when every
-//! live neighbour has spoken in it or time is up. Under a quiet strategy in real time, a message that
-//! says nothing is not sent, and a round ends by the clock.
+//! live neighbour has sent for it or time is up. Under a quiet strategy in real time, an empty
+//! message is not sent, and a round ends by the clock.
 
 use std::sync::Arc;
 
@@ -12,14 +12,14 @@ use crate::motion::{Course, Planner, TaskIndex};
 
 /// One agent's part in a strategy.
 pub trait Allocator: Send {
-    /// The agents in range have changed. They are in order.
+    /// Takes the sorted list of agents in range, whenever it changes.
     fn meet(&mut self, _neighbours: &[AgentNo]) {}
 
     /// Opens an auction's first round, or returns `None` if the agent has no one to wait for.
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage>;
 
     /// Sees a message as it arrives. One that is not late also waits in its inbox for its round.
-    /// Add to `alive` any agent of which it brings news.
+    /// The allocator adds to `alive` any agent that the message shows to be alive.
     fn hear(&mut self, sender: AgentNo, message: &Message, is_late: bool, alive: &mut Vec<AgentNo>);
 
     /// Reads a round's messages and opens the next, or returns `None` if that was the last.
@@ -28,7 +28,7 @@ pub trait Allocator: Send {
     /// Ends the auction, after its last round or when it has run out of time.
     fn conclude(&mut self, _context: &mut Context) {}
 
-    /// What it believes of the other agents.
+    /// What this agent believes of the others.
     fn beliefs(&self, tasks: &TaskIndex, rules: &Rules) -> Vec<Belief>;
 }
 
@@ -40,21 +40,21 @@ pub struct Context<'a> {
     pub planner: Planner<'a>,
     pub tasks: &'a TaskIndex,
     pub course: &'a mut Course,
-    /// One for each agent in range, in order.
+    /// Each agent in range has an inbox. This list and the next three are sorted by agent.
     pub inboxes: &'a [Inbox],
-    /// The agents in range that can be sent to, in order.
+    /// The agents in range that can be sent to.
     pub reachable: &'a Arc<[AgentNo]>,
     /// The agents in range that had been silent for too long when the auction began.
     pub silent: &'a [AgentNo],
-    /// Those that can be sent to, and may have missed something since the last auction: they are new in
-    /// range, or have restarted, or their link has come back. In order.
+    /// The reachable agents that may have missed something since the last auction, because they are
+    /// new in range, have restarted, or have had their link come back.
     pub newly_connected: &'a [AgentNo],
     /// The share of an auction that a message takes to cross a link, as measured.
     pub delay: f64,
-    /// The radio is full. News that can wait should, since later news may replace it.
+    /// The radio is full. An update that can wait should, since a later one may replace it.
     pub is_backlogged: bool,
     pub outbox: &'a mut Vec<Outgoing>,
-    /// As for [`Allocator::hear`].
+    /// The allocator adds any agent that a message has shown to be alive.
     pub alive: &'a mut Vec<AgentNo>,
 }
 
@@ -68,14 +68,12 @@ impl<'a> Context<'a> {
 
     /// The neighbours' messages for rounds up to this one, in the neighbours' order.
     pub fn heard(&self, round: u32) -> impl Iterator<Item = (AgentNo, &'a Arc<Message>)> + use<'a> {
-        let all = self
-            .inboxes
-            .iter()
-            .flat_map(|inbox| inbox.messages.iter().map(|it| (inbox.sender, it)));
+        let inboxes = self.inboxes.iter();
+        let all = inboxes.flat_map(|inbox| inbox.messages.iter().map(|it| (inbox.sender, it)));
         all.filter(move |(_, message)| message.round <= round)
     }
 
-    /// It changes when a task or a zone comes or goes, or a task is done by another agent.
+    /// A checksum that changes when a task or a zone comes or goes, or another agent does a task.
     pub fn checksum(&self) -> u64 {
         self.tasks.checksum() ^ self.planner.rules.airspace.checksum()
     }
@@ -88,8 +86,8 @@ impl<'a> Context<'a> {
         self.inboxes.binary_search_by_key(&agent, |inbox| inbox.sender).is_ok()
     }
 
-    /// The auctions that pass, beyond the one in which it is sent, while news crosses `hops` links.
-    /// Each auction has `rounds`, and a message that misses one waits for the next.
+    /// How many more auctions begin while a message is relayed over `hops` links. Each auction has
+    /// `rounds` rounds, and a message that misses one waits for the next.
     pub fn travel_time(&self, hops: u32, rounds: u32) -> u64 {
         let per_hop = (self.delay * f64::from(rounds) + 0.5).max(1.0);
         ((f64::from(hops) * per_hop / f64::from(rounds)).ceil() as u64).saturating_sub(1)
@@ -118,7 +116,8 @@ pub struct Stage {
 }
 
 impl Stage {
-    /// The phase of the rounds that carry news in lockstep. In real time, news waits for no round.
+    /// The phase of the rounds that carry events in lockstep. In real time, events wait for no
+    /// round.
     pub const EVENTS: u8 = 0;
 
     pub fn next(self) -> Self {
@@ -127,7 +126,7 @@ impl Stage {
 }
 
 pub struct Outgoing {
-    /// In order.
+    /// The receivers are sorted.
     pub to: Arc<[AgentNo]>,
     pub message: Arc<Message>,
 }
@@ -138,22 +137,23 @@ pub struct Inbox {
     pub messages: Vec<Arc<Message>>,
 }
 
-/// Whether an agent that meant to have done a live task by `end` has plainly not.
+/// Whether an agent that meant to have done a live task by `end` has clearly failed to.
 pub(super) fn is_overdue(agent: AgentNo, task: &Task, end: f64, now: f64, rules: &Rules) -> bool {
-    // Where the news must come by radio, half the time that is left is allowed for that.
-    let news = if rules.has_base { (task.commit_time - end) / 2.0 } else { 0.0 };
-    end + rules.silence_timeout().max(news) < now && !task.is_done_by(agent)
+    // With a base, the event that says the work was done may be slow to arrive. So an overdue claim
+    // stands for half the time that its task has left.
+    let event_delay = if rules.has_base { (task.commit_time - end) / 2.0 } else { 0.0 };
+    end + rules.silence_timeout().max(event_delay) < now && !task.is_done_by(agent)
 }
 
-/// Whether an agent that `meant` to do some tasks next, at `time`, has since done another instead.
+/// Whether an agent that at `time` `meant` to do some tasks has since done another instead.
 pub(super) fn has_strayed(
     agent: AgentNo,
     mut meant: impl Iterator<Item = TaskNo>,
     time: f64,
     tasks: &TaskIndex,
 ) -> bool {
-    let since = tasks.last_work().get(&agent).filter(|deed| !reached(time, deed.end));
-    since.is_some_and(|deed| meant.all(|task| task != deed.task))
+    let since = tasks.last_work().get(&agent).filter(|work| !reached(time, work.end));
+    since.is_some_and(|work| meant.all(|task| task != work.task))
 }
 
 /// What an agent believes of another: the paper's z, y and c.
@@ -165,6 +165,6 @@ pub struct Belief {
     pub bid: f64,
     /// Under `trade`, whether the agent cannot be moved.
     pub is_final: bool,
-    /// The links between the two, or none if the belief is only a memory.
+    /// The hops to that agent, or `None` if it is out of reach and the belief is only a memory.
     pub hops: Option<u32>,
 }

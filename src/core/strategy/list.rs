@@ -5,20 +5,21 @@ use crate::mission::{AgentNo, Links, Rules, TradeSettings};
 use crate::proto::{self, Malformed};
 
 pub(super) struct Definition {
-    /// None if it is centralized.
+    /// A centralized strategy has no allocator.
     pub allocator: Option<fn(AgentNo) -> Box<dyn Allocator>>,
     /// Each auction starts from nothing, so one that is cut short decides nothing.
     pub needs_whole_auctions: bool,
-    /// Its agents remember what they were told, and speak only when they have news.
+    /// The agents remember what they were told, and send only when they have something new.
     pub is_quiet: bool,
-    /// None if it plans routes, which offers for single tasks cannot describe.
+    /// A strategy that plans routes has no solver, since offers for single tasks cannot describe
+    /// them.
     pub solver: Option<Solver>,
 }
 
-/// One auction in one process, with no messages.
+/// Solves one auction in one process, with no messages.
 pub struct Solver {
     pub solve: fn(Problem, &TradeSettings) -> Outcome,
-    /// How many of its best offers that needs of each agent.
+    /// How many of each agent's best offers the solver needs.
     pub offers_needed: fn(&Links) -> Vec<usize>,
     pub max_agents: usize,
 }
@@ -43,7 +44,7 @@ impl Definition {
 pub(super) trait Payload: Sized {
     type Wire;
 
-    /// In an auction that has several kinds of round, the lower phase comes first. News has 0.
+    /// In an auction with several kinds of round, the lower phase comes first. Events have phase 0.
     const PHASE: u8;
 
     /// Whether the sender will say no more in this phase, so that this stands for its later rounds.
@@ -51,7 +52,7 @@ pub(super) trait Payload: Sized {
         false
     }
 
-    /// Whether it only shows that the sender has had its say.
+    /// Whether the message only shows that its sender has reached the round.
     fn is_empty(&self) -> bool {
         false
     }
@@ -88,7 +89,8 @@ macro_rules! strategies {
 
         #[derive(Clone, Debug, PartialEq)]
         pub enum Body {
-            /// Where there is a base. In lockstep it comes before the strategy's rounds.
+            /// Only a mission with a base has these. In lockstep they precede the strategy's
+            /// rounds.
             Events(crate::events::EventBatch),
             $($($body($module::$body),)?)*
         }
@@ -104,7 +106,7 @@ macro_rules! strategies {
 
             pub fn is_empty(&self) -> bool {
                 match self {
-                    Self::Events(news) => news.is_empty(),
+                    Self::Events(batch) => batch.is_empty(),
                     $($(Self::$body(body) => Payload::is_empty(body),)?)*
                 }
             }
@@ -112,7 +114,7 @@ macro_rules! strategies {
             pub fn encode(&self) -> crate::proto::peer_message::Body {
                 use crate::proto::peer_message::Body as Wire;
                 match self {
-                    Self::Events(news) => Wire::News(news.encode()),
+                    Self::Events(batch) => Wire::News(batch.encode()),
                     $($(Self::$body(body) => Wire::$body(body.encode()),)?)*
                 }
             }

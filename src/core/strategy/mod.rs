@@ -1,6 +1,7 @@
-//! Who should do what. A strategy is a module with a [`Definition`], and a line in the list below.
+//! The strategies, which decide who does what. Each is a module with a `Definition`, and a line in
+//! the list below.
 //!
-//! One that agents fly by also has an [`Allocator`], which sees no sockets, clocks or failures.
+//! A decentralized one also has an [`Allocator`], which sees no sockets, clocks or failures.
 
 mod allocator;
 mod assignment;
@@ -25,7 +26,8 @@ pub use list::Solver;
 use list::{Definition, Payload, strategies};
 pub use problem::{Outcome, Problem};
 
-// The name, the module, and the body of its messages as `peer.proto` names it. Add at the end.
+// Each line gives the name, the module, and the message body as `peer.proto` names it. Add new
+// strategies at the end.
 strategies! {
     /// The paper's Greedy Coalition Auction Algorithm, between direct neighbours.
     #[default]

@@ -5,7 +5,7 @@ use crate::motion::Claim;
 use crate::proto::{self, Malformed, number};
 use crate::strategy::Payload;
 
-/// The paper's z, y and c.
+/// The paper calls these three fields z, y and c.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Bid {
     pub claim: Option<Claim>,

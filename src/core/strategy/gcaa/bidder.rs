@@ -6,6 +6,7 @@ use crate::mission::{AgentNo, TaskNo};
 use crate::motion::Offer;
 
 /// An active agent in one auction.
+#[derive(Default)]
 pub(super) struct Bidder {
     agent: AgentNo,
     pub offers: Vec<Offer>,
@@ -38,7 +39,9 @@ impl Bidder {
     /// Picks the task of highest marginal utility, counting tentative bids too. It stops for good
     /// if none would pay even were only the final ones to stand.
     fn select(&mut self, heard: &Board, lost: Option<TaskNo>) {
-        let (mut best, mut highest, mut could_bid_again) = (None::<&Offer>, 0.0, false);
+        let mut best = None::<&Offer>;
+        let mut highest = 0.0;
+        let mut could_bid_again = false;
         for offer in &self.offers {
             if offer.alone() < highest {
                 continue;
@@ -48,13 +51,15 @@ impl Bidder {
             let value = tentative.gain(offer);
             let wins_tie = value == highest && best.is_some_and(|best| offer.task < best.task);
             if value > highest || wins_tie {
-                (best, highest) = (Some(offer), value);
+                best = Some(offer);
+                highest = value;
             }
         }
-        (self.selected, self.is_final) = (best.map(|offer| (*offer, highest)), !could_bid_again);
+        self.selected = best.map(|offer| (*offer, highest));
+        self.is_final = !could_bid_again;
     }
 
-    /// What it tells its neighbours. Once that is final, it says no more.
+    /// The bid to send to the neighbours. A final bid is the last of the auction.
     pub fn share(&self) -> Bid {
         Bid {
             claim: self.selected.map(|(offer, _)| offer.claim()),

@@ -6,7 +6,7 @@ use super::Bid;
 use crate::mission::{AgentNo, TaskNo};
 use crate::motion::{Claim, Offer};
 
-/// It may hold the agent's own bid too, so agents who all hear each other can share one.
+/// A board may hold the agent's own bid too, so agents that all hear each other can share one.
 #[derive(Default)]
 pub(super) struct Board {
     tallies: FxHashMap<TaskNo, Tally>,
@@ -24,7 +24,7 @@ struct Tally {
 #[derive(Clone, Copy)]
 pub(super) struct Coalition {
     /// The chance that every member fails.
-    miss: f64,
+    failure: f64,
     size: u32,
 }
 
@@ -36,15 +36,15 @@ struct Leader {
 }
 
 impl Coalition {
-    const EMPTY: Self = Self { miss: 1.0, size: 0 };
+    const EMPTY: Self = Self { failure: 1.0, size: 0 };
 
     fn with(self, success: f64) -> Self {
-        Self { miss: self.miss * (1.0 - success), size: self.size + 1 }
+        Self { failure: self.failure * (1.0 - success), size: self.size + 1 }
     }
 
     /// The marginal utility of joining it.
     pub fn gain(self, offer: &Offer) -> f64 {
-        if self.size < offer.seats { offer.marginal(self.miss) } else { 0.0 }
+        if self.size < offer.seats { offer.marginal(self.failure) } else { 0.0 }
     }
 }
 
@@ -72,7 +72,7 @@ impl Board {
         }
     }
 
-    pub fn names(&self, task: TaskNo) -> bool {
+    pub fn has_bids_for(&self, task: TaskNo) -> bool {
         self.tallies.contains_key(&task)
     }
 
@@ -81,8 +81,8 @@ impl Board {
         leader.is_some_and(|leader| leader.beats(agent, value))
     }
 
-    /// Those who bid for the task, and those of them who are final, as seen by an agent that has
-    /// just `lost` a task: there the update has cleared every other loser.
+    /// Returns the coalition of all who bid for the task, and that of the final bidders. On a task
+    /// that the agent has just `lost`, the update has cleared every other loser too.
     pub fn coalitions(&self, task: TaskNo, lost: Option<TaskNo>) -> (Coalition, Coalition) {
         match self.tallies.get(&task) {
             None => (Coalition::EMPTY, Coalition::EMPTY),

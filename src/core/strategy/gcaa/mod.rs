@@ -31,6 +31,7 @@ pub(super) const DEFINITION: Definition = Definition {
     }),
 };
 
+#[derive(Default)]
 pub(super) struct Gcaa {
     agent: AgentNo,
     bidder: Bidder,
@@ -43,18 +44,13 @@ pub(super) struct Gcaa {
 
 impl Gcaa {
     pub fn new(agent: AgentNo) -> Self {
-        Self {
-            agent,
-            bidder: Bidder::new(agent, Vec::new()),
-            offers_kept: FIRST_OFFERS,
-            board: Board::default(),
-            latest: FxHashMap::default(),
-        }
+        Self { agent, ..Self::default() }
     }
 
-    /// Names what it holds as final, so that no one waits for it to bid.
-    pub fn stand_aside(auction: u64, context: &mut Context) {
-        let (claim, value) = (context.course.claim(context.planner.spec), context.course.bid);
+    /// Announces the agent's current claim as final, so that no one waits for it to bid.
+    pub fn announce_final(auction: u64, context: &mut Context) {
+        let claim = context.course.claim(context.planner.spec);
+        let value = context.course.bid;
         let stage = Stage { auction, phase: Bid::PHASE, round: 0 };
         context.broadcast(stage, Body::Bid(Bid { claim, value, is_final: true }));
     }
@@ -63,9 +59,9 @@ impl Gcaa {
         context.course.offers(&context.planner, context.tasks, self.offers_kept, Offer::alone)
     }
 
-    /// No other offer can be its best while one that it holds is for a task that no one names.
+    /// More offers matter only when the neighbours have bid for every task among those held.
     fn needs_more_offers(&self) -> bool {
-        let named = self.bidder.offers.iter().filter(|offer| self.board.names(offer.task));
+        let named = self.bidder.offers.iter().filter(|offer| self.board.has_bids_for(offer.task));
         named.count() >= self.offers_kept
     }
 }
@@ -78,7 +74,7 @@ impl Allocator for Gcaa {
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         self.latest.retain(|no, _| !context.silent.contains(no));
         if context.course.is_passive {
-            Self::stand_aside(auction, context);
+            Self::announce_final(auction, context);
             return None;
         }
         let stage = Stage { auction, phase: Bid::PHASE, round: 0 };
@@ -148,7 +144,9 @@ fn bid_in(inbox: &Inbox, round: u32) -> Option<Bid> {
 pub(super) fn solve(Problem { offers, links }: Problem) -> Outcome {
     let mut bidders: Vec<Bidder> =
         offers.into_iter().enumerate().map(|(agent, offers)| Bidder::new(agent, offers)).collect();
-    let (mut board, mut shared, mut rounds) = (Board::default(), Vec::<Bid>::new(), 0);
+    let mut board = Board::default();
+    let mut shared = Vec::<Bid>::new();
+    let mut rounds = 0;
     for round in 0.. {
         shared.clear();
         shared.extend(bidders.iter().map(Bidder::share));

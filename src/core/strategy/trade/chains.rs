@@ -67,7 +67,8 @@ impl<'a> Sweep<'a> {
             let contribution = edge.map_or(0.0, |own| reward_left * own.success - own.cost);
             Seat { reward_left, price: 0.0, contribution, taker: None, is_queued: true }
         };
-        let (members, columns) = (assignment.members.len(), assignment.columns.len());
+        let members = assignment.members.len();
+        let columns = assignment.columns.len();
         Self {
             min_gain,
             rounding: ROUNDING
@@ -97,7 +98,7 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// Stamps the tasks on the chain that ends by unseating `last`. False if the chain is stale.
+    /// Stamps the tasks on the chain that ends by unseating `last`. Returns false if it is stale.
     fn mark_chain(&mut self, last: usize, steps: &mut u64) -> bool {
         self.stamp += 1;
         let mut next = Some(last);
@@ -168,7 +169,8 @@ impl<'a> Sweep<'a> {
         first: Option<usize>,
         steps: &mut u64,
     ) -> bool {
-        let (mut moves, mut member) = (vec![(last, end)], last);
+        let mut moves = vec![(last, end)];
+        let mut member = last;
         while Some(member) != first
             && let Some((taker, edge)) = self.seats[member].taker
         {
@@ -177,8 +179,12 @@ impl<'a> Sweep<'a> {
         }
         *steps += 8 * moves.len() as u64;
         let Some(touched) = self.assignment.try_moves(&moves, self.min_gain) else { return false };
-        touched.into_iter().for_each(|column| self.is_frozen[column] = true);
-        moves.into_iter().for_each(|(member, _)| self.is_moved[member] = true);
+        for column in touched {
+            self.is_frozen[column] = true;
+        }
+        for (member, _) in moves {
+            self.is_moved[member] = true;
+        }
         self.has_moved = true;
         true
     }

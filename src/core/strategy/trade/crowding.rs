@@ -1,4 +1,4 @@
-//! Allowing for the agents that a group has never heard from.
+//! Discounts tasks to allow for the agents that a group has never heard from.
 //!
 //! Groups that cannot hear each other all make for the richest tasks, and meet there too late to
 //! turn away cheaply. So a group expects the unheard to spread over the tasks in proportion to
@@ -20,13 +20,13 @@ const JOURNEY_FACTOR: f64 = 15.0;
 pub(super) const FAR_BETTER: f64 = 10.0;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Crowding {
+pub(super) struct CrowdingDiscount {
     per_worth: f64,
     per_journey: f64,
 }
 
-impl Crowding {
-    /// For an agent that has heard of so many, itself included.
+impl CrowdingDiscount {
+    /// The discount at an agent that has heard of `heard` agents, itself included.
     pub fn of(heard: usize, &Context { fleet_size, planner, tasks, .. }: &Context) -> Self {
         let rivals = planner.rules.auction.trade.crowding * fleet_size.saturating_sub(heard) as f64;
         let per_worth = rivals / tasks.total_worth();
@@ -36,17 +36,17 @@ impl Crowding {
         }
     }
 
-    pub fn is_felt(&self) -> bool {
+    pub fn applies(&self) -> bool {
         self.per_worth > 0.0
     }
 
     /// How far to mark an offer down when choosing which to publish.
-    pub fn reluctance(&self, task: &Task, offer: &Offer) -> f64 {
+    pub fn distance_penalty(&self, task: &Task, offer: &Offer) -> f64 {
         self.per_journey * (offer.cost - task.loop_cost()).max(0.0)
     }
 
     pub fn weight(&self, task: &Task) -> f64 {
-        if self.is_felt() {
+        if self.applies() {
             1.0 / (1.0 + self.per_worth * task.worth()).min(FAR_BETTER)
         } else {
             1.0

@@ -21,7 +21,7 @@ const EPOCHS_IN_A_WINDOW: f64 = 4.0;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Epoch {
     pub auction: u64,
-    /// Its first auction, and the next epoch's.
+    /// The epoch's first auction, and that of the next epoch.
     pub start: u64,
     end: u64,
     /// The auctions that a record takes to reach the whole group.
@@ -54,7 +54,8 @@ impl Epoch {
         self.auction < record.auction.saturating_add(record.lease.into())
     }
 
-    /// Whether the whole group has it too. Acting on any other would be acting alone.
+    /// Whether the record is of this epoch, and has had time to reach the whole group. An agent
+    /// that acted on any other would act alone.
     pub fn is_fresh(self, record: &Record) -> bool {
         self.covers(record) && self.auction >= record.auction.saturating_add(self.spread)
     }

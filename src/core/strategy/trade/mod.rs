@@ -1,12 +1,13 @@
 //! `trade`: agents relay and remember each other's offers, and all run one search on them.
 
 mod chains;
-mod courier;
 mod crowding;
 mod epoch;
+mod legacy;
 mod offers;
 mod partners;
 mod record;
+mod replicator;
 mod search;
 mod solve;
 mod table;
@@ -23,8 +24,8 @@ use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Solv
 use crate::mission::{AgentNo, Rules};
 use crate::motion::TaskIndex;
 
-/// With this many agents out of earshot, the paper's auction would send crowds to the richest tasks.
-const MOST_UNHEARD: usize = 64;
+/// With more agents than this out of range, the paper's auction would crowd the richest tasks.
+const MAX_OUT_OF_RANGE: usize = 64;
 
 pub(super) const DEFINITION: Definition = Definition {
     allocator: Some(|agent| {
@@ -40,7 +41,8 @@ pub(super) const DEFINITION: Definition = Definition {
 };
 
 struct Trade {
-    /// Trading starts from the result of the paper's auction, unless too many are out of earshot.
+    /// Trading starts from the result of the paper's auction, unless too many agents are out of
+    /// range.
     opening: Gcaa,
     trader: Trader,
 }
@@ -52,7 +54,7 @@ impl Trade {
     }
 
     fn relay(&mut self, stage: Stage, context: &mut Context) -> Stage {
-        for (to, relay) in self.trader.courier.news(context) {
+        for (to, relay) in self.trader.replicator.take_relays(context) {
             context.send(to, stage, Body::Relay(relay));
         }
         stage
@@ -62,7 +64,7 @@ impl Trade {
     fn merge_up_to(&mut self, round: u32, context: &mut Context) {
         for (sender, message) in context.heard(round) {
             if let Body::Relay(relay) = &message.body {
-                self.trader.courier.merge(sender, relay, context.alive);
+                self.trader.replicator.merge(sender, relay, context.alive);
             }
         }
     }
@@ -75,11 +77,11 @@ impl Allocator for Trade {
 
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         let bidding = match auction {
-            0 if context.fleet_size <= context.inboxes.len() + MOST_UNHEARD => {
+            0 if context.fleet_size <= context.inboxes.len() + MAX_OUT_OF_RANGE => {
                 self.opening.begin(0, context)
             }
             0 => {
-                Gcaa::stand_aside(0, context);
+                Gcaa::announce_final(0, context);
                 None
             }
             _ => None,
@@ -95,7 +97,7 @@ impl Allocator for Trade {
         alive: &mut Vec<AgentNo>,
     ) {
         match &message.body {
-            Body::Relay(relay) if is_late => self.trader.courier.merge(sender, relay, alive),
+            Body::Relay(relay) if is_late => self.trader.replicator.merge(sender, relay, alive),
             _ => self.opening.hear(sender, message, is_late, alive),
         }
     }

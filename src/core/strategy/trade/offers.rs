@@ -1,6 +1,6 @@
-//! Which offers an agent publishes, and whether they would be news.
+//! Which offers an agent publishes, and whether they are worth publishing.
 
-use super::crowding::{Crowding, FAR_BETTER};
+use super::crowding::{CrowdingDiscount, FAR_BETTER};
 use super::record::Record;
 use super::search::Prices;
 use crate::mission::Task;
@@ -11,8 +11,8 @@ use crate::strategy::Context;
 #[derive(Default)]
 pub(super) struct Valuation {
     pub prices: Prices,
-    /// The prices are in its weights.
-    pub crowding: Crowding,
+    /// The prices include this discount.
+    pub crowding: CrowdingDiscount,
     /// If the plan leaves this agent idle, how many it leaves idle before it.
     pub place_in_queue: Option<usize>,
 }
@@ -29,16 +29,17 @@ pub(super) enum Prospect {
 
 impl Valuation {
     /// The offers with the most surplus, and that for the task held, in the tasks' order.
-    pub fn offers(&self, present: Crowding, context: &Context) -> Vec<Offer> {
+    pub fn offers(&self, present: CrowdingDiscount, context: &Context) -> Vec<Offer> {
         let Context { planner, tasks, course, .. } = context;
         let keep = planner.rules.auction.trade.offers;
         let surplus = |offer: &Offer| self.weigh(offer, Prices::surplus, context);
-        let rank = |offer: &Offer| surplus(offer) - present.reluctance(task(offer, context), offer);
+        let rank =
+            |offer: &Offer| surplus(offer) - present.distance_penalty(task(offer, context), offer);
         let mut offers = course.offers(planner, tasks, keep, rank);
         if offers.len() >= keep {
             // Near tasks come first, but not at the price of one that is far better than any of them.
             let to_beat = FAR_BETTER * offers.iter().map(Offer::alone).fold(0.0, f64::max);
-            let far_better = (present.is_felt() && tasks.richest() > to_beat).then(|| {
+            let far_better = (present.applies() && tasks.richest() > to_beat).then(|| {
                 tasks.best_offers(planner, 1, surplus).pop().filter(|it| surplus(it) > to_beat)
             });
             let extra = far_better.flatten().or_else(|| self.free_seat(context));
@@ -64,20 +65,20 @@ impl Valuation {
         free.get(place % free.len().max(1)).copied()
     }
 
-    /// Turning away from a leg only gets dearer as it is flown, so an old record hides no trade
-    /// among the tasks that it names. This looks for the rest.
+    /// Looks for a trade that the published record hides. Turning away from a leg only gets more
+    /// costly as it is flown, so an old record hides none among the tasks that it names.
     pub fn prospect(&self, offers: &[Offer], published: &Record, context: &Context) -> Prospect {
         let held = offers.iter().find(|offer| Some(offer.task) == context.course.task());
-        let then = |offer: &Offer| published.cost(offer.task);
-        let spent = held.and_then(|held| Some(then(held)? - held.cost)).unwrap_or(0.0);
+        let published_cost = |offer: &Offer| published.cost(offer.task);
+        let spent = held.and_then(|held| Some(published_cost(held)? - held.cost)).unwrap_or(0.0);
         let staying = held.map_or(0.0, |held| self.weigh(held, Prices::surplus, context));
         let prospect = |offer: &Offer| {
             let least = context.planner.rules.auction.trade.min_gain * offer.reward;
             if Some(offer) == held {
-                let is_ruined = spent < -least && staying < -least;
-                return if is_ruined { Prospect::Chain } else { Prospect::Nothing };
+                let no_longer_pays = spent < -least && staying < -least;
+                return if no_longer_pays { Prospect::Chain } else { Prospect::Nothing };
             }
-            if then(offer).is_some_and(|cost| cost - spent <= offer.cost + least) {
+            if published_cost(offer).is_some_and(|cost| cost - spent <= offer.cost + least) {
                 Prospect::Nothing
             } else if self.place_in_queue.is_some()
                 && self.weigh(offer, Prices::free_gain, context) > least

@@ -10,15 +10,15 @@ use crate::strategy::replication::Version;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Relay {
-    /// The records that may be news to the receiver.
+    /// The records that may be new to the receiver.
     pub rows: Vec<Relayed>,
-    /// The agents that the sender sees to, so that the receiver need not. In order.
-    pub(super) told: Arc<[AgentNo]>,
-    /// Usually empty. The receiver answers with what it shows to be lacking.
+    /// The sender reaches these agents itself, so the receiver need not. They are sorted.
+    pub(super) recipients: Arc<[AgentNo]>,
+    /// The digest is usually empty. The receiver answers one with the rows that the sender lacks.
     pub(super) digest: Digest,
 }
 
-/// The version of each record in a table, in the agents' order.
+/// The version of each record in a table, sorted by agent.
 pub(super) type Digest = Arc<[(AgentNo, Version)]>;
 
 /// What an agent publishes about itself. Only its owner makes a new version.
@@ -31,10 +31,10 @@ pub struct Record {
     pub auction: u64,
     /// The auctions for which others may trade on it.
     pub lease: u32,
-    /// The auctions that the owner reckons a record takes to cross its group. The first release did not say.
+    /// The owner's estimate of the auctions that a record takes to cross its group.
     pub spread: Option<u32>,
     pub claim: Option<Claim>,
-    /// When the work should be over. The first release did not say.
+    /// When the claimed work should be over.
     pub claim_ends: Option<f64>,
     /// Each claim that it could make, with its cost. Every agent knows the tasks' own figures.
     pub offers: Vec<(Claim, f64)>,
@@ -88,7 +88,7 @@ impl Payload for Relay {
         });
         proto::Relay {
             records: self.rows.iter().map(encode_record).collect(),
-            told: self.told.iter().map(|&agent| agent as u32).collect(),
+            told: self.recipients.iter().map(|&agent| agent as u32).collect(),
             digest,
         }
     }
@@ -101,7 +101,7 @@ impl Payload for Relay {
         let rows = records.into_iter().map(|record| decode_record(record, sender, fleet_size));
         Ok(Self {
             rows: rows.collect::<Result<_, _>>()?,
-            told: proto::agents(&told, fleet_size)?.into(),
+            recipients: proto::agents(&told, fleet_size)?.into(),
             digest: decode_digest(digest.unwrap_or_default(), fleet_size)?,
         })
     }
@@ -155,14 +155,11 @@ fn decode_record(
     })?;
     let lengths = [record.offer_successes.len(), record.offer_costs.len()];
     ensure(lengths == [tasks.len(); 2], || "a record's offer lists differ in length".into())?;
-    let offers = tasks.iter().zip(record.offer_successes).zip(record.offer_costs).map(
-        |((&task, success), cost)| {
-            Ok((
-                Claim { task, success: probability("success", success)? },
-                non_negative("cost", cost)?,
-            ))
-        },
-    );
+    let columns = tasks.iter().zip(record.offer_successes).zip(record.offer_costs);
+    let offers = columns.map(|((&task, success), cost)| {
+        let claim = Claim { task, success: probability("success", success)? };
+        Ok((claim, non_negative("cost", cost)?))
+    });
     let decoded = Record {
         agent,
         incarnation: record.incarnation,

@@ -12,7 +12,8 @@ const EXACT_GROUP: usize = 12;
 
 /// Improves the assignment's plan, and prices its tasks for the next choice of offers.
 pub fn trade(assignment: &mut Assignment, settings: &TradeSettings) -> Prices {
-    let (mut budget, min_gain) = (settings.search_budget, settings.min_gain.max(ROUNDING));
+    let mut budget = settings.search_budget;
+    let min_gain = settings.min_gain.max(ROUNDING);
     assignment.evict_surplus();
     let mut seats = chains::improve(assignment, min_gain, &mut budget);
     if (2..=EXACT_GROUP).contains(&assignment.members.len())
@@ -48,7 +49,7 @@ pub fn trade(assignment: &mut Assignment, settings: &TradeSettings) -> Prices {
 #[derive(Default)]
 pub struct Prices {
     by_task: FxHashMap<TaskNo, std::ops::Range<usize>>,
-    /// Each task's first is for joining, and is worth nothing if it has no room.
+    /// A task's first opening is for joining its coalition, and is worth nothing if that is full.
     openings: Vec<Opening>,
 }
 

@@ -38,7 +38,8 @@ fn settle(
 ) {
     // Nothing moves between passes, so there is no dithering for a least gain to stop.
     let settings = TradeSettings { min_gain: 0.0, ..*settings };
-    let (mut prices, mut quiet) = (Prices::default(), 0);
+    let mut prices = Prices::default();
+    let mut quiet = 0;
     let mut records: Vec<Vec<Offer>> = vec![Vec::new(); group.len()];
     for _ in 0..MAX_PASSES {
         let mut assignment = Assignment::default();

@@ -10,20 +10,20 @@ use crate::strategy::replication::Version;
 
 #[derive(Default)]
 pub(super) struct Table {
-    /// The rows' versions, apart from the records, because much of what arrives is old news.
-    places: FxHashMap<AgentNo, (Version, usize)>,
+    /// Each row's version and index. They are kept apart from the records, because many rows that
+    /// arrive are old and only need comparing.
+    versions: FxHashMap<AgentNo, (Version, usize)>,
     /// The auction in which each row came.
     arrivals: FxHashMap<AgentNo, u64>,
     pub auction: u64,
-    /// In the agents' order, after [`Table::sort`].
+    /// [`Table::sort`] sorts these by agent.
     rows: Vec<Relayed>,
     is_sorted: bool,
-    changes: Changes,
+    changes: TableChanges,
 }
 
-/// What has happened to a table.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Changes {
+pub(super) struct TableChanges {
     pub to_records: bool,
     pub to_claims: bool,
 }
@@ -33,42 +33,44 @@ pub(super) struct Changes {
 pub(super) enum Merged {
     Older,
     Same,
-    News,
+    Newer,
 }
 
 impl Table {
     /// Keeps the row if it is newer than the one held. `hops` is its distance from its owner.
     #[inline]
     pub fn merge(&mut self, row: &Relayed, hops: u32) -> Merged {
-        let (agent, version) = (row.record.agent, row.version());
+        let agent = row.record.agent;
+        let version = row.version();
         let kept = || Relayed { record: Arc::clone(&row.record), hops, is_silent: row.is_silent };
-        match self.places.get_mut(&agent) {
+        match self.versions.get_mut(&agent) {
             Some((held, _)) if *held > version => return Merged::Older,
             Some((held, _)) if *held == version => return Merged::Same,
-            Some((held, place)) => {
-                let old = std::mem::replace(&mut self.rows[*place], kept());
+            Some((held, index)) => {
+                let old = std::mem::replace(&mut self.rows[*index], kept());
                 self.changes.to_claims |=
                     (old.record.claim, old.is_silent) != (row.record.claim, row.is_silent);
                 *held = version;
             }
             None => {
-                self.places.insert(agent, (version, self.rows.len()));
+                self.versions.insert(agent, (version, self.rows.len()));
                 self.rows.push(kept());
-                (self.is_sorted, self.changes.to_claims) = (false, true);
+                self.is_sorted = false;
+                self.changes.to_claims = true;
             }
         }
         self.arrivals.insert(agent, self.auction);
         self.changes.to_records = true;
-        Merged::News
+        Merged::Newer
     }
 
-    /// Since the last call.
-    pub fn take_changes(&mut self) -> Changes {
+    /// Returns what has changed since the last call.
+    pub fn take_changes(&mut self) -> TableChanges {
         std::mem::take(&mut self.changes)
     }
 
     pub fn get(&self, agent: AgentNo) -> Option<&Relayed> {
-        self.places.get(&agent).map(|&(_, place)| &self.rows[place])
+        self.versions.get(&agent).map(|&(_, index)| &self.rows[index])
     }
 
     /// The auctions since the agent's row came.
@@ -83,8 +85,8 @@ impl Table {
     pub fn sort(&mut self) {
         if !std::mem::replace(&mut self.is_sorted, true) {
             self.rows.sort_by_cached_key(|row| row.record.agent);
-            for (place, row) in self.rows.iter().enumerate() {
-                self.places.entry(row.record.agent).and_modify(|entry| entry.1 = place);
+            for (index, row) in self.rows.iter().enumerate() {
+                self.versions.entry(row.record.agent).and_modify(|entry| entry.1 = index);
             }
         }
     }

@@ -2,27 +2,27 @@
 
 use std::sync::Arc;
 
-use super::crowding::Crowding;
+use super::crowding::CrowdingDiscount;
 use super::epoch::Epoch;
 use super::offers::Valuation;
 use super::partners::Partners;
 use super::record::{Record, Relayed};
 use super::search::trade;
 use crate::mission::{AgentNo, Rules, Task, TaskNo};
-use crate::motion::{Claim, Offer, TaskIndex};
+use crate::motion::{Claim, Offer, Planner, TaskIndex};
 use crate::strategy::allocator::{has_strayed, is_overdue};
 use crate::strategy::{Assignment, Context};
 
-pub(super) struct Trades {
-    /// The rows of the agents that it moves.
+pub(super) struct TradePlan {
+    /// The rows of the agents that the plan moves.
     pub movers: Vec<Relayed>,
     /// This agent's task and what it adds there, if it can be moved.
     pub part: Option<(Option<TaskNo>, f64)>,
     pub valuation: Valuation,
 }
 
-impl Trades {
-    /// The rows are in the agents' order.
+impl TradePlan {
+    /// The rows must be sorted by agent.
     pub fn make(
         own: AgentNo,
         rows: &[Relayed],
@@ -31,17 +31,18 @@ impl Trades {
         epoch: Epoch,
         context: &Context,
     ) -> Self {
-        let (tasks, rules, now) = (context.tasks, context.planner.rules, context.planner.now);
-        let crowding = Crowding::of(rows.len(), context);
-        let weighed = |task: &Task, success, cost| {
+        let Context { tasks, planner: Planner { rules, now, .. }, .. } = *context;
+        let crowding = CrowdingDiscount::of(rows.len(), context);
+        let discounted = |task: &Task, success, cost| {
             Offer::new(task, success, cost).scaled(crowding.weight(task))
         };
-        let (mut assignment, mut members) = (Assignment::default(), Vec::new());
+        let mut assignment = Assignment::default();
+        let mut members = Vec::new();
         for row @ Relayed { record, .. } in rows.iter().filter(|row| !row.is_silent) {
             let held = standing_claim(record, epoch, rules, tasks);
             let is_committed = held.is_some_and(|(_, task)| task.is_closed(now));
             if record.is_passive || is_committed || !may_move(record) {
-                match held.map(|(claim, task)| weighed(task, claim.success, 0.0)) {
+                match held.map(|(claim, task)| discounted(task, claim.success, 0.0)) {
                     Some(claim) if partners.is_beaten(record) => {
                         assignment.add_doubtful_claim(&claim)
                     }
@@ -56,7 +57,7 @@ impl Trades {
                 let task = tasks.get(claim.task).filter(|task| !task.is_closed(now))?;
                 let age =
                     if Some(claim) == record.claim { 0.0 } else { age as f64 * rules.period() };
-                Some(weighed(task, claim.success, aged(cost, age, task, now)))
+                Some(discounted(task, claim.success, aged_cost(cost, age, task, now)))
             });
             let held = held.map(|(claim, _)| claim.task);
             assignment.add_member(offers, held);
@@ -76,7 +77,7 @@ impl Trades {
         Self { movers, part, valuation: Valuation { prices, crowding, place_in_queue } }
     }
 
-    /// The others that it moves off the record's task.
+    /// The other agents that the plan moves off the record's task.
     pub fn rivals<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = &'a Record> {
         let others =
             self.movers.iter().map(|row| &*row.record).filter(|it| it.agent != record.agent);
@@ -96,7 +97,8 @@ pub(super) fn standing_claim<'a>(
     tasks: &'a TaskIndex,
 ) -> Option<(Claim, &'a Arc<Task>)> {
     let Record { agent, claim, claim_ends, .. } = *record;
-    let (claim, task) = (claim?, tasks.get(claim?.task)?);
+    let claim = claim?;
+    let task = tasks.get(claim.task)?;
     let now = epoch.auction as f64 * rules.period();
     let is_overdue = claim_ends.is_some_and(|end| is_overdue(agent, task, end, now, rules));
     let written = record.auction as f64 * rules.period();
@@ -107,7 +109,7 @@ pub(super) fn standing_claim<'a>(
 
 /// What a turn towards `task` that was priced `age` seconds ago costs now. The transfer's effort
 /// grows as 1/T³, so late in a mission an old price is far too low.
-fn aged(cost: f64, age: f64, task: &Task, now: f64) -> f64 {
+fn aged_cost(cost: f64, age: f64, task: &Task, now: f64) -> f64 {
     let left = task.arrival() - now;
     cost + (cost - task.loop_cost()).max(0.0) * (((left + age) / left).powi(3) - 1.0)
 }
