@@ -1,4 +1,5 @@
-//! What an agent says and hears, as valid types. The world never tells it another's state or choice.
+//! An agent's inputs and outputs, as validated types. The world never tells it another agent's
+//! state or choice.
 
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use crate::motion::{Course, TaskIndex};
 use crate::strategy::{Message, Strategy};
 use crate::vehicle_report::VehicleReport;
 
-/// The most receipts in one packet.
+/// The most acks in one packet.
 pub const MAX_ACKS: usize = 64;
 
 /// How mission time passes.
@@ -22,7 +23,7 @@ pub enum Pace {
 }
 
 impl Pace {
-    /// None in lockstep.
+    /// Lockstep has no speed.
     pub fn speed(self) -> Option<f64> {
         match self {
             Self::Lockstep => None,
@@ -50,7 +51,7 @@ pub struct Briefing {
     pub incarnation: u32,
     /// What the world last heard that the agent was doing.
     pub course: Course,
-    /// None in a simulated world.
+    /// Only a base in the field sends this.
     pub field: Option<FieldBriefing>,
 }
 
@@ -58,13 +59,12 @@ pub struct Briefing {
 #[derive(Clone, Debug, PartialEq)]
 pub struct FieldBriefing {
     pub origin: Geodetic,
-    /// A checksum of the scenario.
     pub scenario_checksum: u32,
     /// About how far the radios reach.
     pub range: Option<f64>,
-    /// No task is expected to appear after this. None if the mission is open-ended.
+    /// No task is expected to appear after this time. An open-ended mission has none.
     pub last_appearance: Option<f64>,
-    /// The latest from this agent.
+    /// The latest report that the base has from this agent.
     pub report: Option<VehicleReport>,
 }
 
@@ -80,39 +80,39 @@ pub struct Tick {
 pub struct Fix {
     pub time: f64,
     pub state: State,
-    /// The accuracy that they report: standard deviations on each axis.
+    /// The sensors report their accuracy as standard deviations on each axis.
     pub position_noise: f64,
     pub velocity_noise: f64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Peers {
-    /// In order.
+    /// The agents are sorted by number.
     pub in_range: Vec<AgentNo>,
-    /// Those of them that have no address to dial, in order.
+    /// The agents in range that have no address to dial, also sorted.
     pub unreachable: Vec<AgentNo>,
 }
 
 /// What an agent hears of the tasks and the zones, other than from its peers.
 #[derive(Clone, Debug, Default)]
 pub struct EventFeeds {
-    /// Its vehicle's own work, and the tasks of the route that it had when it joined. With no base, the
-    /// changes to the zones.
+    /// The vehicle's own work, and the tasks of the route that it had when it joined. With no base,
+    /// this holds the zone events instead.
     pub own: Option<Arc<EventStore>>,
-    /// What the base says, if it is in range.
+    /// The base's events, if it is in range.
     pub base: Option<Arc<EventStore>>,
 }
 
-/// All four of an agent's inputs, as the simulated world supplies them at one step.
+/// All of an agent's inputs, as the simulated world supplies them at one step.
 #[derive(Clone, Debug)]
 pub struct Observation {
     pub tick: Tick,
     pub fix: Fix,
     pub peers: Peers,
-    /// With a base, only those of time 0.
+    /// With a base, these are only the tasks of time 0.
     pub tasks: Arc<TaskIndex>,
     pub feeds: EventFeeds,
-    /// The latest to this agent. With a base, it comes as a fact instead.
+    /// The latest order to this agent. With a base, orders come as events instead.
     pub order: Option<Order>,
     /// The vehicle has done the one task that it may do.
     pub is_finished: bool,
@@ -122,68 +122,60 @@ pub struct Observation {
 }
 
 /// An agent's answer to an observation.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Command {
     pub tick: u64,
     pub course: Course,
     /// Auctions keep running out of time, and would finish in a period this long.
     pub period_needed: Option<f64>,
-    /// The agents in range from which it has long heard nothing, in order.
+    /// The agents in range that this one has long heard nothing from, sorted.
     pub unheard: Vec<AgentNo>,
-    /// For the base.
+    /// The events that the base lacks.
     pub events: Vec<MissionEvent>,
     /// The number of the latest order that it has obeyed.
     pub obeyed: u32,
-    /// In the field: its own, and those that it passes on.
+    /// In the field, the agent's own report and those that it relays.
     pub reports: Vec<VehicleReport>,
 }
 
 impl Command {
-    /// With no trouble to report.
+    /// Makes a command that reports nothing but the course.
     pub fn new(tick: u64, course: Course) -> Self {
-        Self {
-            tick,
-            course,
-            period_needed: None,
-            unheard: Vec::new(),
-            events: Vec::new(),
-            obeyed: 0,
-            reports: Vec::new(),
-        }
+        Self { tick, course, ..Self::default() }
     }
 }
 
 /// What one agent sends another at one time.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Packet {
-    /// None in lockstep, and from an agent of the first release.
+    /// A packet has no header if it travels on a reliable stream, as in lockstep.
     pub delivery: Option<Delivery>,
-    /// None in a probe, and with bare receipts.
+    /// A probe or a bare ack has no message.
     pub message: Option<Arc<Message>>,
-    /// It comes in place of a message, and needs no receipt.
+    /// An intent comes in place of a message, and needs no ack.
     pub intent: Option<Arc<Intent>>,
 }
 
-/// How the two ends of a link tell what has crossed it.
+/// The header with which the two ends of a link track what has crossed it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Delivery {
-    /// Counts the sender's packets, from 1. 0 if this one needs no receipt.
+    /// Counts the sender's packets, from 1. It is 0 if this packet needs no ack.
     pub number: u64,
     /// The number of the first packet that carried this message.
     pub serial: u64,
     pub incarnation: u32,
     pub acks: Vec<u64>,
-    /// The receipt should not wait for a packet to ride on.
+    /// The ack should be sent at once, and not wait for a packet to carry it.
     pub is_urgent: bool,
-    /// The sender asks the receiver to watch over it.
+    /// The sender asks the receiver to monitor it closely.
     pub is_watched: bool,
-    /// The message is left out, since an earlier copy is on its way by other means.
+    /// The message is left out, since an earlier copy is on its way on the stream.
     pub is_streamed: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct Transmit {
-    /// In order.
+    /// The agents are sorted by number.
     pub to: Arc<[AgentNo]>,
     pub packet: Packet,
 }

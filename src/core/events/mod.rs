@@ -130,69 +130,69 @@ impl MissionEvent {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct EventStore {
-    facts: BTreeMap<EventKey, MissionEvent>,
+    events: BTreeMap<EventKey, MissionEvent>,
     checksum: u64,
-    /// No fact is forgotten before then.
+    /// No event expires before this time.
     next_expiry: f64,
 }
 
 impl EventStore {
-    /// Returns whether it is news at `now`.
-    pub fn add(&mut self, fact: &MissionEvent, now: f64) -> bool {
-        let last =
-            if let EventKind::Ordered(order) = fact.kind { self.order(order.agent) } else { None };
-        let last = last.map(|order| MissionEvent::ordered(order).key());
-        let is_news = !self.has(fact.key())
-            && last < Some(fact.key())
-            && !reached(now, fact.until)
-            && self.facts.len() < MAX_EVENTS;
-        if is_news {
-            if let Some(last) = last {
-                self.facts.remove(&last);
-                self.checksum ^= last.hash();
+    /// Returns whether the event was added: it is new, and has not expired by `now`.
+    pub fn add(&mut self, event: &MissionEvent, now: f64) -> bool {
+        let replaced =
+            if let EventKind::Ordered(order) = event.kind { self.order(order.agent) } else { None };
+        let replaced = replaced.map(|order| MissionEvent::ordered(order).key());
+        let is_new = !self.has(event.key())
+            && replaced < Some(event.key())
+            && !reached(now, event.until)
+            && self.events.len() < MAX_EVENTS;
+        if is_new {
+            if let Some(replaced) = replaced {
+                self.events.remove(&replaced);
+                self.checksum ^= replaced.hash();
             }
-            self.checksum ^= fact.key().hash();
-            self.next_expiry = self.next_expiry.min(fact.until);
-            self.facts.insert(fact.key(), fact.clone());
+            self.checksum ^= event.key().hash();
+            self.next_expiry = self.next_expiry.min(event.until);
+            self.events.insert(event.key(), event.clone());
         }
-        is_news
+        is_new
     }
 
     pub fn has(&self, key: EventKey) -> bool {
-        self.facts.contains_key(&key)
+        self.events.contains_key(&key)
     }
 
     pub fn order(&self, agent: AgentNo) -> Option<Order> {
-        let (_, fact) = self.facts.range(EventKey::new(Subject::OrdersTo(agent), 0)..).next()?;
-        match fact.kind {
+        let (_, event) = self.events.range(EventKey::new(Subject::OrdersTo(agent), 0)..).next()?;
+        match event.kind {
             EventKind::Ordered(order) if order.agent == agent => Some(order),
             _ => None,
         }
     }
 
-    /// In the order of their keys.
+    /// Iterates in the order of the keys.
     pub fn iter(&self) -> impl Iterator<Item = &MissionEvent> {
-        self.facts.values()
+        self.events.values()
     }
 
-    /// Equal for equal facts, however they came.
+    /// Two stores with the same events have the same checksum, in whatever order they came.
     pub fn checksum(&self) -> u64 {
         self.checksum
     }
 
     pub fn expire(&mut self, now: f64) {
         if reached(now, self.next_expiry) {
-            self.facts.retain(|_, fact| !reached(now, fact.until));
-            self.checksum = self.facts.keys().fold(0, |sum, &key| sum ^ key.hash());
-            self.next_expiry = self.iter().map(|fact| fact.until).fold(f64::INFINITY, f64::min);
+            self.events.retain(|_, event| !reached(now, event.until));
+            self.checksum = self.events.keys().fold(0, |sum, &key| sum ^ key.hash());
+            self.next_expiry = self.iter().map(|event| event.until).fold(f64::INFINITY, f64::min);
         }
     }
 
-    /// The tasks that are live at `now`, for all that is known by one who began with `briefed`.
+    /// Applies the events to the `briefed` tasks, and returns those that are live at `now`.
     pub fn live(&self, briefed: &TaskIndex, now: f64) -> TaskIndex {
         let mut tasks: BTreeMap<_, _> =
             briefed.all().iter().map(|it| (it.no, it.clone())).collect();
-        let mut deeds = BTreeMap::<AgentNo, WorkRecord>::new();
+        let mut last_work = BTreeMap::<AgentNo, WorkRecord>::new();
         for MissionEvent { subject, kind, .. } in self.iter() {
             let Subject::Task(no) = subject else { continue };
             match kind {
@@ -200,7 +200,7 @@ impl EventStore {
                 EventKind::Cancelled => _ = tasks.remove(no),
                 EventKind::Ordered(_) | EventKind::ZoneAdded(_) | EventKind::ZoneRemoved(_) => {}
                 EventKind::Done(completion) => {
-                    WorkRecord::note(&mut deeds, *no, completion);
+                    WorkRecord::note(&mut last_work, *no, completion);
                     if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
                         task.done_by.push(*completion);
                         task.commit_time = task.commit_time.min(completion.end);
@@ -211,16 +211,16 @@ impl EventStore {
         let is_live = |task: &Arc<Task>| {
             !reached(now, task.deadline) && (task.done_by.is_empty() || task.has_use_for(1.0))
         };
-        TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_last_work(deeds)
+        TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_last_work(last_work)
     }
 
-    /// The zones that stand, for all that is known by one who began with `briefed`.
+    /// Applies the events to the `briefed` zones.
     pub fn airspace(&self, briefed: &Arc<Airspace>) -> Arc<Airspace> {
         let mut zones: BTreeMap<_, _> = briefed.zones().iter().map(|it| (it.no, it)).collect();
         let first = EventKey::new(Subject::Zone(MAX_ZONES_EVER), 0);
         let last = EventKey::new(Subject::Zone(0), 1);
-        for (_, fact) in self.facts.range(first..=last) {
-            match &fact.kind {
+        for (_, event) in self.events.range(first..=last) {
+            match &event.kind {
                 EventKind::ZoneAdded(zone) => _ = zones.insert(zone.no, zone),
                 EventKind::ZoneRemoved(no) => _ = zones.remove(no),
                 _ => {}
@@ -230,15 +230,15 @@ impl EventStore {
     }
 }
 
-/// What one agent tells another of the tasks, the zones and the orders. Any part may be empty.
+/// The message with which agents replicate events. Any part may be empty.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct EventBatch {
     pub events: Vec<MissionEvent>,
-    /// The agents that the sender sees to, so that the receiver need not. In order.
+    /// The sender reaches these agents itself, so the receiver need not. They are sorted.
     pub recipients: Arc<[AgentNo]>,
-    /// Of all the sender's facts. A receiver that has others answers with its keys.
+    /// The checksum of the sender's store. A receiver whose own differs answers with its keys.
     pub checksum: Option<u64>,
-    /// Of all the sender's facts, in order. The receiver answers with those that are lacking.
+    /// All the sender's keys, sorted. The receiver answers with the events that are missing.
     pub keys: Option<Arc<[EventKey]>>,
 }
 

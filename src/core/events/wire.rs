@@ -1,4 +1,4 @@
-//! News in protobuf.
+//! Converts events to and from protobuf, which calls them facts.
 
 use std::sync::Arc;
 
@@ -77,9 +77,9 @@ impl EventBatch {
             let is_valid = subjects.len() == events.len() && keys.is_sorted_by(|a, b| a < b);
             ensure(is_valid, || "its keys are not pairs, ascending".into()).map(|()| keys)
         };
-        let facts = wire.facts.into_iter().map(|fact| MissionEvent::decode(fact, fleet_size));
+        let events = wire.facts.into_iter().map(|event| MissionEvent::decode(event, fleet_size));
         Ok(Self {
-            events: facts.collect::<Result<_, _>>()?,
+            events: events.collect::<Result<_, _>>()?,
             recipients: proto::agents(&wire.told, fleet_size)?.into(),
             checksum: wire.checksum,
             keys: wire.keys.map(keys).transpose()?,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::mission::{AgentNo, Mission, State, TaskNo, Vec3};
-use gcaa_core::motion::{Claim, Course, Planner, TaskIndex};
-use gcaa_core::proto;
+use gcaa_core::motion::{Claim, Control, Course, Planner, TaskIndex};
+use gcaa_core::proto::{self, peer_message::Body as Wire};
 use gcaa_core::protocol::{Briefing, Fix, Pace, Packet, Peers, Tick};
 use gcaa_core::strategy::{Body, Message, Strategy};
 use gcaa_testing::{assert_near, with};
@@ -15,12 +15,12 @@ use serde_json::{Value, json};
 use crate::scenario;
 
 /// Agent 0 of three, at the origin. Task 0 is the richest, and each is 10 further along x.
-struct Bench {
+struct Harness {
     agent: Agent,
     mission: Arc<Mission>,
 }
 
-impl Bench {
+impl Harness {
     fn new(strategy: &str, terms: Value) -> Self {
         let agents =
             ["a", "b", "c"].map(|id| json!({ "id": id, "position": [0, 0], "max_speed": 5 }));
@@ -49,13 +49,13 @@ impl Bench {
         Self { agent, mission }
     }
 
-    /// With every task, a first fix, and these neighbours.
+    /// Makes an agent that has every task, a first fix, and these neighbours.
     fn ready(strategy: &str, terms: Value, in_range: &[AgentNo]) -> Self {
-        let mut bench = Self::new(strategy, terms);
-        bench.tasks(&[0, 1, 2]);
-        bench.fix(0, bench.mission.agents[0].start, 0.0);
-        bench.agent.handle_peers(Peers { in_range: in_range.into(), unreachable: Vec::new() });
-        bench
+        let mut harness = Self::new(strategy, terms);
+        harness.tasks(&[0, 1, 2]);
+        harness.fix(0, harness.mission.agents[0].start, 0.0);
+        harness.agent.handle_peers(Peers { in_range: in_range.into(), unreachable: Vec::new() });
+        harness
     }
 
     fn tasks(&mut self, live: &[usize]) {
@@ -87,13 +87,14 @@ impl Bench {
         let claim = bid.map(|(task, _)| Claim { task, success: 1.0 }.into());
         let wire =
             proto::Bid { claim, bid: bid.map_or(0.0, |(_, value)| value), r#final: is_final };
-        let body = Body::decode(proto::peer_message::Body::Bid(wire), sender, 3).unwrap();
+        self.receive(sender, auction, round, Wire::Bid(wire));
+    }
+
+    fn receive(&mut self, sender: AgentNo, auction: u64, round: u32, wire: Wire) {
+        let body = Body::decode(wire, sender, 3).unwrap();
         let message = Some(Arc::new(Message { auction, round, body }));
-        self.agent.handle_packet(
-            sender,
-            Packet { message, ..Packet::default() },
-            HostTime::from_secs(time(auction)),
-        );
+        let packet = Packet { message, ..Packet::default() };
+        self.agent.handle_packet(sender, packet, HostTime::from_secs(time(auction)));
     }
 
     /// The round, task and finality of each bid that it has sent since the last call.
@@ -123,74 +124,76 @@ fn displaced(course: &Course, tick: u64, by: f64) -> State {
 
 #[test]
 fn it_waits_for_a_fix_and_takes_each_input_by_itself() {
-    let mut bench = Bench::new("gcaa", json!({}));
-    bench.tick(0);
-    assert_eq!(bench.agent.poll_command(), None);
-    bench.fix(0, bench.mission.agents[0].start, 0.0);
-    bench.tick(1);
-    assert_eq!(bench.course().task(), None);
-    bench.tasks(&[1]);
-    assert_eq!(bench.agent.poll_command(), None, "only the clock starts an auction");
-    bench.tick(2);
-    assert_eq!(bench.course().task(), Some(1));
+    let mut harness = Harness::new("gcaa", json!({}));
+    harness.tick(0);
+    assert_eq!(harness.agent.poll_command(), None);
+    harness.fix(0, harness.mission.agents[0].start, 0.0);
+    harness.tick(1);
+    assert_eq!(harness.course().task(), None);
+    harness.tasks(&[1]);
+    assert_eq!(harness.agent.poll_command(), None, "only the clock starts an auction");
+    harness.tick(2);
+    assert_eq!(harness.course().task(), Some(1));
 }
 
 #[test]
 fn with_no_new_fix_it_flies_on_by_dead_reckoning() {
-    let mut bench = Bench::ready("gcaa", json!({}), &[]);
-    bench.tick(0);
-    let first = bench.course();
-    bench.tick(50);
-    assert_eq!(bench.course().route, first.route);
+    let mut harness = Harness::ready("gcaa", json!({}), &[]);
+    harness.tick(0);
+    let first = harness.course();
+    harness.tick(50);
+    assert_eq!(harness.course().route, first.route);
 }
 
 #[test]
 fn it_selects_shares_and_gives_way_to_a_higher_bid() {
-    let mut bench = Bench::ready("gcaa", json!({}), &[1]);
-    bench.tick(0);
-    assert_eq!(bench.bids(), [(0, None, false)]);
-    bench.hear(1, (0, 0), None, false);
-    assert_eq!(bench.bids(), [(1, Some(0), false)]);
-    bench.hear(1, (0, 1), Some((0, 100.0)), false);
-    assert_eq!((bench.bids(), bench.agent.poll_command()), (vec![(2, Some(1), false)], None));
-    bench.hear(1, (0, 2), Some((0, 100.0)), true);
-    assert_eq!((bench.bids(), bench.course().task()), (vec![(3, Some(1), true)], Some(1)));
+    let mut harness = Harness::ready("gcaa", json!({}), &[1]);
+    harness.tick(0);
+    assert_eq!(harness.bids(), [(0, None, false)]);
+    harness.hear(1, (0, 0), None, false);
+    assert_eq!(harness.bids(), [(1, Some(0), false)]);
+    harness.hear(1, (0, 1), Some((0, 100.0)), false);
+    assert_eq!((harness.bids(), harness.agent.poll_command()), (vec![(2, Some(1), false)], None));
+    harness.hear(1, (0, 2), Some((0, 100.0)), true);
+    assert_eq!((harness.bids(), harness.course().task()), (vec![(3, Some(1), true)], Some(1)));
 }
 
 #[test]
-fn early_and_repeated_messages_count_once_and_strangers_not_at_all() {
-    let mut bench = Bench::ready("gcaa", json!({}), &[1]);
-    bench.hear(1, (0, 0), Some((0, 1.0)), true);
-    bench.hear(1, (0, 0), Some((0, 1.0)), true);
-    bench.hear(2, (0, 0), Some((1, 1.0)), true);
-    bench.tick(0);
-    assert_eq!((bench.course().task(), bench.agent.counters().messages_ignored), (Some(1), 1));
+fn early_and_repeated_messages_count_once_and_those_from_out_of_range_not_at_all() {
+    let mut harness = Harness::ready("gcaa", json!({}), &[1]);
+    harness.hear(1, (0, 0), Some((0, 1.0)), true);
+    harness.hear(1, (0, 0), Some((0, 1.0)), true);
+    harness.hear(2, (0, 0), Some((1, 1.0)), true);
+    harness.tick(0);
+    assert_eq!((harness.course().task(), harness.agent.counters().messages_ignored), (Some(1), 1));
 }
 
 #[test]
 fn a_silent_neighbour_is_waited_for_once_and_then_loses_its_claim() {
-    let mut bench = Bench::ready("gcaa", json!({}), &[1]);
-    bench.tick(0);
-    bench.hear(1, (0, 0), Some((0, 1.0)), true);
-    assert_eq!(bench.course().task(), Some(1));
+    let mut harness = Harness::ready("gcaa", json!({}), &[1]);
+    harness.tick(0);
+    harness.hear(1, (0, 0), Some((0, 1.0)), true);
+    assert_eq!(harness.course().task(), Some(1));
     let held = Vec::from_iter((1..8).map(|number| {
-        bench.tick(number);
-        bench.agent.poll_timeout().into_iter().for_each(|due| bench.agent.handle_timeout(due));
-        bench.course().task().unwrap()
+        harness.tick(number);
+        if let Some(due) = harness.agent.poll_timeout() {
+            harness.agent.handle_timeout(due);
+        }
+        harness.course().task().unwrap()
     }));
-    assert_eq!((held, bench.agent.counters().round_timeouts), (vec![1, 1, 1, 1, 1, 0, 0], 1));
+    assert_eq!((held, harness.agent.counters().round_timeouts), (vec![1, 1, 1, 1, 1, 0, 0], 1));
 }
 
 #[test]
 fn a_neighbour_that_leaves_is_not_waited_for() {
     for strategy in ["gcaa", "trade"] {
-        let mut bench = Bench::ready(strategy, json!({}), &[1]);
-        bench.tick(0);
-        assert_eq!(bench.agent.poll_command(), None);
-        bench.agent.handle_peers(Peers::default());
-        bench.tick(1);
+        let mut harness = Harness::ready(strategy, json!({}), &[1]);
+        harness.tick(0);
+        assert_eq!(harness.agent.poll_command(), None);
+        harness.agent.handle_peers(Peers::default());
+        harness.tick(1);
         assert_eq!(
-            (bench.course().task(), bench.agent.poll_timeout()),
+            (harness.course().task(), harness.agent.poll_timeout()),
             (Some(0), None),
             "{strategy}"
         );
@@ -199,43 +202,41 @@ fn a_neighbour_that_leaves_is_not_waited_for() {
 
 #[test]
 fn it_steers_back_from_noise_and_replans_only_on_a_real_deviation() {
-    let mut bench = Bench::ready("gcaa", json!({}), &[]);
-    bench.fix(0, bench.mission.agents[0].start, 1.0);
-    bench.tick(0);
-    let first = bench.course();
-    bench.fix(1, displaced(&first, 1, 1.0), 1.0);
-    bench.tick(1);
-    let nudged = bench.course();
+    let mut harness = Harness::ready("gcaa", json!({}), &[]);
+    harness.fix(0, harness.mission.agents[0].start, 1.0);
+    harness.tick(0);
+    let first = harness.course();
+    harness.fix(1, displaced(&first, 1, 1.0), 1.0);
+    harness.tick(1);
+    let nudged = harness.course();
     assert!(nudged.route == first.route && nudged.correction.y < 0.0);
     let without = first.route[0].leg.pieces()[0].rest(0.1, displaced(&first, 1, 0.0)).control;
-    let gcaa_core::motion::Control::Linear { acceleration, .. } = without else {
-        panic!("{without:?}")
-    };
+    let Control::Linear { acceleration, .. } = without else { panic!("{without:?}") };
     assert_eq!(nudged.plan.unwrap().acceleration, acceleration + nudged.correction);
 
     let blown = displaced(&first, 50, 100.0);
-    bench.fix(50, blown, 1.0);
-    bench.tick(50);
-    let replanned = bench.course();
+    harness.fix(50, blown, 1.0);
+    harness.tick(50);
+    let replanned = harness.course();
     assert_eq!((replanned.task(), replanned.route[0].leg.at(5.0)), (Some(0), Some(blown)));
 }
 
 #[test]
 fn it_lets_a_stop_go_that_it_can_no_longer_reach_even_if_it_was_passive() {
-    let mut bench = Bench::ready("gcaa", json!({ "commit_radius": 15, "cost_weight": 0 }), &[]);
-    bench.tick(0);
-    let first = bench.course();
-    bench.fix(1, displaced(&first, 1, 0.0), 0.0);
-    bench.tick(1);
-    assert!(bench.course().is_passive);
-    bench.fix(2, displaced(&first, 2, 600.0), 0.0);
-    bench.tick(2);
-    assert_eq!(bench.course(), Course::default());
+    let mut harness = Harness::ready("gcaa", json!({ "commit_radius": 15, "cost_weight": 0 }), &[]);
+    harness.tick(0);
+    let first = harness.course();
+    harness.fix(1, displaced(&first, 1, 0.0), 0.0);
+    harness.tick(1);
+    assert!(harness.course().is_passive);
+    harness.fix(2, displaced(&first, 2, 600.0), 0.0);
+    harness.tick(2);
+    assert_eq!(harness.course(), Course::default());
 }
 
 #[test]
 fn a_route_is_joined_up_again_when_a_stop_is_cancelled() {
-    let mission = Bench::new("gcaa", json!({ "timing": "by", "commit_radius": 15 })).mission;
+    let mission = Harness::new("gcaa", json!({ "timing": "by", "commit_radius": 15 })).mission;
     let rules = mission.rules();
     let mut planner = Planner::new(&mission.agents[0], &rules, mission.agents[0].start, 0.0);
     let route = mission.tasks.iter().map(|task| {
@@ -244,11 +245,11 @@ fn a_route_is_joined_up_again_when_a_stop_is_cancelled() {
         stop
     });
     let course = Course::new(route.collect(), 1.0);
-    let mut bench = Bench::resuming(Arc::clone(&mission), Strategy::Gcaa, course);
-    bench.fix(0, mission.agents[0].start, 0.0);
-    bench.tasks(&[0, 2]);
-    bench.tick(0);
-    let course = bench.course();
+    let mut harness = Harness::resuming(Arc::clone(&mission), Strategy::Gcaa, course);
+    harness.fix(0, mission.agents[0].start, 0.0);
+    harness.tasks(&[0, 2]);
+    harness.tick(0);
+    let course = harness.course();
     let [first, last] = &*course.route else { panic!("{course:?}") };
     assert_eq!((first.task().unwrap(), last.task().unwrap(), last.departure()), (0, 2, first.end));
     assert_near(last.leg.at(first.end).unwrap().position.x, 10.0, 1e-9);
@@ -257,36 +258,30 @@ fn a_route_is_joined_up_again_when_a_stop_is_cancelled() {
 
 #[test]
 fn a_bid_that_overtakes_the_one_before_does_not_stand_in_for_it() {
-    let mut bench = Bench::ready("gcaa", json!({}), &[1]);
-    bench.tick(0);
-    bench.hear(1, (0, 0), None, false);
-    bench.bids();
-    bench.hear(1, (0, 2), Some((1, 50.0)), false);
-    assert_eq!(bench.bids(), []);
-    bench.hear(1, (0, 1), Some((0, 1.0)), false);
-    assert_eq!(bench.course().task(), Some(0));
+    let mut harness = Harness::ready("gcaa", json!({}), &[1]);
+    harness.tick(0);
+    harness.hear(1, (0, 0), None, false);
+    harness.bids();
+    harness.hear(1, (0, 2), Some((1, 50.0)), false);
+    assert_eq!(harness.bids(), []);
+    harness.hear(1, (0, 1), Some((0, 1.0)), false);
+    assert_eq!(harness.course().task(), Some(0));
 }
 
 #[test]
 fn an_agent_of_the_first_release_is_spoken_to_in_every_round_and_shown_a_new_record_each_time() {
-    let mut bench = Bench::ready("trade", json!({}), &[1]);
+    let mut harness = Harness::ready("trade", json!({}), &[1]);
     for auction in 1..20 {
-        bench.tick(auction);
+        harness.tick(auction);
         let record =
             proto::Record { agent: 1, incarnation: 1, auction, lease: 1, ..Default::default() };
         let relay = proto::Relay { records: vec![record], ..Default::default() };
-        let body = Body::decode(proto::peer_message::Body::Relay(relay), 1, 3).unwrap();
-        let message = Some(Arc::new(Message { auction, round: 0, body }));
-        bench.agent.handle_packet(
-            1,
-            Packet { message, ..Packet::default() },
-            HostTime::from_secs(time(auction)),
-        );
+        harness.receive(1, auction, 0, Wire::Relay(relay));
         let mut sent = Vec::new();
         loop {
-            sent.extend(std::iter::from_fn(|| bench.agent.poll_transmit()).map(|it| it.packet));
-            let Some(due) = bench.agent.poll_timeout() else { break };
-            bench.agent.handle_timeout(due);
+            sent.extend(std::iter::from_fn(|| harness.agent.poll_transmit()).map(|it| it.packet));
+            let Some(due) = harness.agent.poll_timeout() else { break };
+            harness.agent.handle_timeout(due);
         }
         let records = sent.iter().map(|packet| match packet.message.as_deref() {
             Some(Message { round, body: Body::Relay(relay), .. }) => (

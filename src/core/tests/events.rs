@@ -38,10 +38,10 @@ proptest! {
     }
 
     #[test]
-    fn facts_mean_the_same_in_any_order_and_repeated(heard in Just([history(), history()].concat()).prop_shuffle()) {
+    fn events_mean_the_same_in_any_order_and_repeated(heard in Just([history(), history()].concat()).prop_shuffle()) {
         let [mut straight, mut shuffled] = [(); 2].map(|()| EventStore::default());
-        history().iter().for_each(|fact| _ = straight.add(fact, 2.0));
-        prop_assert_eq!(heard.iter().filter(|fact| shuffled.add(fact, 2.0)).count(), 8);
+        history().iter().for_each(|event| _ = straight.add(event, 2.0));
+        prop_assert_eq!(heard.iter().filter(|event| shuffled.add(event, 2.0)).count(), 8);
         prop_assert_eq!(shuffled.checksum(), straight.checksum());
         let live = shuffled.live(&TaskIndex::default(), 2.0);
         let live = Vec::from_iter(live.all().iter().map(|task| (task.no, task.done_by.len(), task.is_closed(2.0))));

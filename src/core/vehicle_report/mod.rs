@@ -1,4 +1,8 @@
-//! What an agent in the field says of itself: in a report for the base, and in a beacon to its peers.
+//! What an agent in the field says of itself: in a report for the base, and in a beacon to its
+//! peers.
+//!
+//! Reports are replicated so that any agent can carry them to the base. The newest version wins, as
+//! with `trade`'s records, but the strategies never read them. See `strategy::replication`.
 
 mod wire;
 
@@ -15,18 +19,18 @@ pub const CLEARANCE: f64 = 2.0;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct VehicleReport {
     pub version: ReportVersion,
-    /// None before the mission's clock has started.
+    /// There is no time until the mission's clock has started.
     pub time: Option<f64>,
     pub peer_address: String,
     pub hears_base: bool,
-    /// In order.
+    /// The agents are sorted by number.
     pub neighbours: Vec<AgentNo>,
     pub aircraft: Aircraft,
     pub state: Option<State>,
     pub duty: Duty,
-    /// Its next few stops, with no legs.
+    /// The next few stops, without their legs.
     pub route: Route,
-    /// When it means to be home, if it is on its way.
+    /// When the vehicle expects to be home, if it is on its way.
     pub home_arrival: Option<f64>,
     pub is_finished: bool,
     pub log: FlightLog,
@@ -37,7 +41,7 @@ pub struct VehicleReport {
 pub struct ReportVersion {
     pub agent: AgentNo,
     pub incarnation: u32,
-    /// Milliseconds of its host's since it started.
+    /// Milliseconds of host time since the agent started.
     pub uptime: u64,
 }
 
@@ -45,17 +49,17 @@ pub struct ReportVersion {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct FlightLog {
     pub answer: Answer,
-    /// The latest order that it obeyed.
+    /// The latest order that the agent obeyed.
     pub standing: Option<OrderKind>,
-    /// Where it took off from.
+    /// Where the vehicle took off from.
     pub site: Option<Vec3>,
-    /// Its battery ran low in this flight.
+    /// The battery ran low in this flight.
     pub is_drained: bool,
-    /// When it landed at home.
+    /// When the vehicle landed at home.
     pub home_at: Option<f64>,
     pub cost: f64,
     pub undulation: Option<f64>,
-    /// Its autopilot's MAVLink system.
+    /// The autopilot's MAVLink system ID.
     pub system: Option<u8>,
 }
 
@@ -63,9 +67,9 @@ pub struct FlightLog {
 pub struct Beacon {
     pub time: Option<f64>,
     pub position: Option<Vec3>,
-    /// The agents that the sender has just heard, in order.
+    /// The agents that the sender has just heard, sorted.
     pub heard: Vec<AgentNo>,
-    /// Usually empty. In order. The receiver answers with newer reports.
+    /// The digest is sorted, and usually empty. The receiver answers one with its newer reports.
     pub digest: Vec<ReportVersion>,
     pub reports: Vec<VehicleReport>,
 }

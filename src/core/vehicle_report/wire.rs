@@ -71,10 +71,8 @@ impl From<ReportVersion> for proto::ReportVersion {
 }
 
 impl ReportVersion {
-    fn decode(
-        proto::ReportVersion { agent, incarnation, uptime_ms: uptime }: proto::ReportVersion,
-        fleet_size: usize,
-    ) -> Result<Self, Malformed> {
+    fn decode(wire: proto::ReportVersion, fleet_size: usize) -> Result<Self, Malformed> {
+        let proto::ReportVersion { agent, incarnation, uptime_ms: uptime } = wire;
         Ok(Self { agent: proto::agent(agent, fleet_size)?, incarnation, uptime })
     }
 }
@@ -86,7 +84,6 @@ impl From<FlightLog> for proto::FlightLog {
             refusal: log.answer.refusal,
             standing: log.standing.map_or(0, OrderKind::to_wire),
             site: log.site.and_then(some_vector),
-
             drained: log.is_drained,
             home_at: log.home_at,
             cost: log.cost,
@@ -109,7 +106,6 @@ impl TryFrom<proto::FlightLog> for FlightLog {
                 .then(|| OrderKind::from_wire(wire.standing))
                 .transpose()?,
             site: wire.site.map(|site| vector("site", Some(site))).transpose()?,
-
             is_drained: wire.drained,
             home_at: wire.home_at.map(time).transpose()?,
             cost: non_negative("cost", wire.cost)?,

@@ -33,6 +33,8 @@ impl Allocation {
 
     #[doc(hidden)]
     pub fn from_wire(wire: proto::Allocation) -> Result<Self, Malformed> {
+        let agents = wire.agents.into_iter().map(AgentAllocation::from_wire);
+        let tasks = wire.tasks.into_iter().map(TaskAllocation::from_wire);
         Ok(Self {
             strategy: Strategy::from_wire(wire.strategy)?,
             utility: number("utility", wire.utility)?,
@@ -48,16 +50,8 @@ impl Allocation {
                 spent: wire.spent,
                 missing: wire.missing,
             }),
-            agents: wire
-                .agents
-                .into_iter()
-                .map(AgentAllocation::from_wire)
-                .collect::<Result<_, _>>()?,
-            tasks: wire
-                .tasks
-                .into_iter()
-                .map(TaskAllocation::from_wire)
-                .collect::<Result<_, _>>()?,
+            agents: agents.collect::<Result<_, _>>()?,
+            tasks: tasks.collect::<Result<_, _>>()?,
             warnings: wire.warnings,
             safety: wire.safety.map(TryInto::try_into).transpose()?,
         })
@@ -121,7 +115,8 @@ impl TryFrom<proto::OrderStatus> for OrderStatus {
     type Error = Malformed;
 
     fn try_from(wire: proto::OrderStatus) -> Result<Self, Malformed> {
-        let (kind, state) = (OrderKind::from_wire(wire.kind)?, OrderState::from_wire(wire.state)?);
+        let kind = OrderKind::from_wire(wire.kind)?;
+        let state = OrderState::from_wire(wire.state)?;
         Ok(Self { kind, number: wire.number, state, refusal: wire.refusal })
     }
 }

@@ -83,7 +83,7 @@ fn encode_faults(faults: &Faults) -> proto::RadioFaults {
     }
 }
 
-/// A briefing, with what only the daemon needs of it.
+/// A briefing, with the extra fields that only the daemon needs.
 pub struct Welcome {
     pub briefing: Briefing,
     pub mission: u64,
@@ -114,7 +114,6 @@ impl TryFrom<proto::Briefing> for Welcome {
                 Some(speed) => Pace::RealTime { speed: positive("speed", speed)? },
                 None => Pace::Lockstep,
             },
-
             incarnation: wire.incarnation,
             course: wire.course.unwrap_or_default().try_into()?,
             field: wire.field.map(|field| decode_field(field, wire.fleet.len())).transpose()?,

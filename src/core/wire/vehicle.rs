@@ -9,7 +9,7 @@ use crate::proto::{self, Malformed, ensure, non_negative, positive, some_vector,
 use crate::protocol::{Command, EventFeeds, Fix, Observation, Peers, Tick};
 use crate::vehicle_report::VehicleReport;
 
-/// What one session has carried so far. Each end keeps its own.
+/// Sends each observation as a delta on the session's earlier ones. Each end keeps its own codec.
 #[derive(Default)]
 pub struct ObservationCodec {
     tasks: Arc<TaskIndex>,
@@ -22,13 +22,13 @@ pub struct ObservationCodec {
 struct EventCodec(Arc<EventStore>);
 
 impl EventCodec {
-    /// Those of `facts` that it lacks.
-    fn encode(&mut self, facts: Option<&Arc<EventStore>>) -> Vec<proto::Fact> {
-        let Some(facts) = facts.filter(|facts| !Arc::ptr_eq(facts, &self.0)) else {
+    /// Encodes the events that the other end lacks.
+    fn encode(&mut self, events: Option<&Arc<EventStore>>) -> Vec<proto::Fact> {
+        let Some(events) = events.filter(|events| !Arc::ptr_eq(events, &self.0)) else {
             return Vec::new();
         };
-        let known = std::mem::replace(&mut self.0, Arc::clone(facts));
-        facts.iter().filter(|fact| !known.has(fact.key())).map(Into::into).collect()
+        let known = std::mem::replace(&mut self.0, Arc::clone(events));
+        events.iter().filter(|event| !known.has(event.key())).map(Into::into).collect()
     }
 
     fn decode(
@@ -37,17 +37,17 @@ impl EventCodec {
         now: f64,
         fleet_size: usize,
     ) -> Result<Arc<EventStore>, Malformed> {
-        for fact in new {
-            let facts = Arc::make_mut(&mut self.0);
-            facts.expire(now);
-            facts.add(&MissionEvent::decode(fact, fleet_size)?, now);
+        for event in new {
+            let events = Arc::make_mut(&mut self.0);
+            events.expire(now);
+            events.add(&MissionEvent::decode(event, fleet_size)?, now);
         }
         Ok(Arc::clone(&self.0))
     }
 }
 
 impl ObservationCodec {
-    /// Carries only what is new to the session. Contacts are left to the caller.
+    /// Encodes only what is new to the session. The caller adds the contacts.
     pub fn encode(&mut self, observation: &Observation) -> proto::Observation {
         let mut encoded = proto::Observation {
             tick: observation.tick.number,
@@ -69,36 +69,27 @@ impl ObservationCodec {
                 .map(Into::into),
             ..Default::default()
         };
-        let index = &observation.tasks;
-        let known = &std::mem::replace(&mut self.tasks, Arc::clone(index));
-        if !Arc::ptr_eq(known, index) {
-            let changed = index
-                .all()
-                .iter()
-                .filter(|task| known.get(task.no).is_none_or(|old| !Arc::ptr_eq(old, task)));
-            encoded.tasks = changed.map(|task| (&**task).into()).collect();
-            encoded.ended_tasks = known
-                .all()
-                .iter()
-                .map(|task| task.no)
-                .filter(|&no| index.get(no).is_none())
-                .collect();
-            let new = index
-                .last_work()
-                .iter()
-                .filter(|(agent, deed)| known.last_work().get(agent) != Some(deed));
-            encoded.deeds = new
-                .map(|(&agent, &WorkRecord { task, end })| proto::Deed {
-                    agent: agent as u32,
-                    task,
-                    end,
-                })
-                .collect();
+        let tasks = &observation.tasks;
+        let known = &std::mem::replace(&mut self.tasks, Arc::clone(tasks));
+        if Arc::ptr_eq(known, tasks) {
+            return encoded;
+        }
+        for task in tasks.all() {
+            if known.get(task.no).is_none_or(|old| !Arc::ptr_eq(old, task)) {
+                encoded.tasks.push((&**task).into());
+            }
+        }
+        let numbers = known.all().iter().map(|task| task.no);
+        encoded.ended_tasks = numbers.filter(|&no| tasks.get(no).is_none()).collect();
+        for (agent, work @ &WorkRecord { task, end }) in tasks.last_work() {
+            if known.last_work().get(agent) != Some(work) {
+                encoded.deeds.push(proto::Deed { agent: *agent as u32, task, end });
+            }
         }
         encoded
     }
 
-    /// Adds it to what the session has self. `unreachable` is left to the caller.
+    /// Applies the delta to what the session has seen. The caller fills in `unreachable`.
     pub fn decode(
         &mut self,
         mut wire: proto::Observation,
@@ -111,40 +102,28 @@ impl ObservationCodec {
         ensure(is_valid, || "its neighbours are not other agents' numbers, ascending".into())?;
         let known = &self.tasks;
         if !(wire.tasks.is_empty() && wire.ended_tasks.is_empty() && wire.deeds.is_empty()) {
-            let mut tasks = wire
-                .tasks
-                .into_iter()
-                .map(|task| Task::try_from(task).map(Arc::new))
-                .collect::<Result<Vec<_>, _>>()?;
+            let changed = wire.tasks.into_iter().map(|task| Task::try_from(task).map(Arc::new));
+            let mut tasks = changed.collect::<Result<Vec<_>, _>>()?;
             wire.ended_tasks.sort_unstable();
-            tasks.extend(
-                known
-                    .all()
-                    .iter()
-                    .filter(|task| wire.ended_tasks.binary_search(&task.no).is_err())
-                    .cloned(),
-            );
-            // The sort is stable, so a changed task stands before its old wire.
+            let is_live = |task: &&Arc<Task>| wire.ended_tasks.binary_search(&task.no).is_err();
+            tasks.extend(known.all().iter().filter(is_live).cloned());
+            // The sort is stable, so a changed task comes before its old version.
             tasks.sort_by_key(|task| task.no);
             tasks.dedup_by_key(|task| task.no);
-            let mut deeds = known.last_work().clone();
+            let mut last_work = known.last_work().clone();
             for proto::Deed { agent, task, end } in wire.deeds {
-                deeds.insert(
-                    proto::agent(agent, fleet_size)?,
-                    WorkRecord { task, end: non_negative("end", end)? },
-                );
+                let agent = proto::agent(agent, fleet_size)?;
+                last_work.insert(agent, WorkRecord { task, end: non_negative("end", end)? });
             }
-            self.tasks = Arc::new(TaskIndex::new(tasks).with_last_work(deeds));
+            self.tasks = Arc::new(TaskIndex::new(tasks).with_last_work(last_work));
         }
         if let Some(order) = wire.order {
             self.order = Some(Order::decode(order, fleet_size)?);
         }
         let time = non_negative("time", wire.time)?;
-        let feeds = EventFeeds {
-            own: Some(self.own.decode(wire.own_news, time, fleet_size)?),
-            base: Some(self.base.decode(wire.base_news, time, fleet_size)?)
-                .filter(|_| wire.hears_base),
-        };
+        let own = self.own.decode(wire.own_news, time, fleet_size)?;
+        let base = self.base.decode(wire.base_news, time, fleet_size)?;
+        let feeds = EventFeeds { own: Some(own), base: wire.hears_base.then_some(base) };
         Ok(Observation {
             tick: Tick { number: wire.tick, time },
             fix: Fix {
@@ -168,17 +147,14 @@ impl ObservationCodec {
 }
 
 impl From<Command> for proto::Command {
-    fn from(
-        Command { tick, course, period_needed, unheard, events, obeyed, reports }: Command,
-    ) -> Self {
-        let unheard = unheard.into_iter().map(|no| no as u32).collect();
-        let news = events.iter().map(Into::into).collect();
+    fn from(command: Command) -> Self {
+        let Command { tick, course, period_needed, unheard, events, obeyed, reports } = command;
         Self {
             tick,
             course: Some((&course).into()),
             period_needed,
-            unheard,
-            news,
+            unheard: unheard.into_iter().map(|no| no as u32).collect(),
+            news: events.iter().map(Into::into).collect(),
             same_route: false,
             reports: reports.iter().map(Into::into).collect(),
             obeyed,
@@ -191,12 +167,12 @@ impl TryFrom<proto::Command> for Command {
 
     fn try_from(command: proto::Command) -> Result<Self, Malformed> {
         let reports = command.reports.into_iter().map(|it| VehicleReport::decode(it, MAX_AGENTS));
-        let news = command.news.into_iter().map(|fact| MissionEvent::decode(fact, MAX_AGENTS));
+        let events = command.news.into_iter().map(|event| MissionEvent::decode(event, MAX_AGENTS));
         Ok(Self {
             tick: command.tick,
             obeyed: command.obeyed,
             reports: reports.collect::<Result<_, _>>()?,
-            events: news.collect::<Result<_, _>>()?,
+            events: events.collect::<Result<_, _>>()?,
             unheard: command.unheard.into_iter().map(|no| no as AgentNo).collect(),
             course: command.course.unwrap_or_default().try_into()?,
             period_needed: command
@@ -207,25 +183,32 @@ impl TryFrom<proto::Command> for Command {
     }
 }
 
-/// The route of a session's last command. Most commands repeat it, which would fill a narrow radio.
+/// Leaves a command's route out if it repeats the last one. Most do, and would fill a narrow radio.
 #[derive(Default)]
-pub struct RouteCodec(Vec<proto::Stop>, Option<proto::Stop>);
+pub struct RouteCodec {
+    route: Vec<proto::Stop>,
+    home: Option<proto::Stop>,
+}
 
 impl RouteCodec {
     pub fn compress(&mut self, command: &mut proto::Command) {
         let Some(course) = &mut command.course else { return };
-        command.same_route = (&course.route, &course.home) == (&self.0, &self.1);
-        match command.same_route {
-            true => (course.route, course.home) = Default::default(),
-            false => *self = Self(course.route.clone(), course.home.clone()),
+        command.same_route = course.route == self.route && course.home == self.home;
+        if command.same_route {
+            course.route.clear();
+            course.home = None;
+        } else {
+            *self = Self { route: course.route.clone(), home: course.home.clone() };
         }
     }
 
     pub fn expand(&mut self, command: &mut proto::Command) {
         let course = command.course.get_or_insert_default();
-        match std::mem::take(&mut command.same_route) {
-            true => (course.route, course.home) = (self.0.clone(), self.1.clone()),
-            false => *self = Self(course.route.clone(), course.home.clone()),
+        if std::mem::take(&mut command.same_route) {
+            course.route = self.route.clone();
+            course.home = self.home.clone();
+        } else {
+            *self = Self { route: course.route.clone(), home: course.home.clone() };
         }
     }
 }
