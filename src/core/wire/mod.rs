@@ -2,6 +2,7 @@
 
 mod allocation;
 mod briefing;
+pub mod legacy;
 mod peer;
 mod vehicle;
 

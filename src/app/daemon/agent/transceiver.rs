@@ -9,8 +9,9 @@ use anyhow::Result;
 use bytes::Bytes;
 use gcaa_core::mission::{AgentNo, Faults};
 use gcaa_core::protocol::{Packet, Transmit};
-use gcaa_core::strategy::{Body, Message};
+use gcaa_core::strategy::Message;
 use gcaa_core::vehicle_report::Beacon;
+use gcaa_core::wire::legacy::first_release_can_read;
 use gcaa_core::wire::{encode_beacon, encode_delivery, encode_intent, encode_message};
 use gcaa_sim::Radio;
 use tokio::time::Instant;
@@ -101,7 +102,7 @@ impl Transceiver {
             return Parcel { serial: parcel.serial.filter(|_| delivery.is_some()), ..parcel };
         }
         let body = message.as_ref().map(|message| &message.body);
-        let is_first_release = matches!(body, Some(Body::Bid(_) | Body::Relay(_)));
+        let is_first_release = body.is_some_and(first_release_can_read);
         let message = message.map_or_else(Bytes::new, |message| {
             self.encoded.take_if(|(last, _)| !Arc::ptr_eq(last, &message));
             let encode = || (Arc::clone(&message), encode_message(&message).into());

@@ -44,7 +44,7 @@ pub(super) struct Gcaa {
 
 impl Gcaa {
     pub fn new(agent: AgentNo) -> Self {
-        Self { agent, ..Self::default() }
+        Self { agent, offers_kept: FIRST_OFFERS, ..Self::default() }
     }
 
     /// Announces the agent's current claim as final, so that no one waits for it to bid.
