@@ -1,4 +1,4 @@
-//! `[[agents]]`.
+//! Checks an entry of `[[agents]]`.
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
@@ -7,6 +7,7 @@ use gcaa_core::mission::{AgentSpec, Limits, State, Success, TaskNo, WorldSetting
 use super::check::{self, Ids, optional, positive, probability};
 use super::home::home;
 use super::schema::{AgentEntry, required};
+use crate::errors::Locate;
 
 pub(super) fn agent(
     entry: &AgentEntry,
@@ -23,12 +24,9 @@ fn named_agent(
     tasks: &Ids,
     world: &WorldSettings,
 ) -> Result<AgentSpec, Error> {
+    let on_globe = [entry.lat, entry.lon, entry.alt];
     let start = State {
-        position: check::position(
-            entry.position.as_deref(),
-            [entry.lat, entry.lon, entry.alt],
-            world.origin,
-        )?,
+        position: check::position(entry.position.as_deref(), on_globe, world.origin)?,
         velocity: check::velocity(entry.velocity.as_deref())?,
     };
     let limits = Limits::new(
@@ -37,20 +35,14 @@ fn named_agent(
     );
     if start.velocity.norm() > limits.speed {
         let speed = figure(start.velocity.norm());
-        return Err(Error::at(
-            "velocity",
-            format!("its speed, {speed}, is above max_speed, {}", limits.speed),
-        ));
+        bail_at!("velocity", "its speed, {speed}, is above max_speed, {}", limits.speed);
     }
 
-    let listed =
-        entry.success_by_task.iter().flat_map(|chances| &chances.0).map(|(task, chance)| {
-            let no = tasks.find(task).map_err(|error| error.under(task))?;
-            Ok((no as TaskNo, probability(task, *chance)?))
-        });
-    let mut by_task = listed
-        .collect::<Result<Vec<_>, Error>>()
-        .map_err(|error| error.under("success_by_task"))?;
+    let listed = entry.success_by_task.iter().flat_map(|chances| &chances.0);
+    let listed = listed.map(|(task, chance)| {
+        Ok((tasks.find(task).under(task)? as TaskNo, probability(task, *chance)?))
+    });
+    let mut by_task = listed.collect::<Result<Vec<_>, Error>>().under("success_by_task")?;
     by_task.sort_unstable_by_key(|&(task, _)| task);
     let default = probability("success", entry.success.unwrap_or(1.0))?;
     Ok(AgentSpec {

@@ -1,4 +1,4 @@
-//! A scenario's zones as a whole: their margin, and that no vehicle starts where they forbid.
+//! Builds a scenario's airspace: chooses the margin, and checks that no vehicle starts in a forbidden place.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ pub(super) fn airspace(
     let places = starts.chain(homes).chain(mission.tasks.iter().map(|task| task.position));
     let first = mission.agents[0].start.position;
     let (low, high) = places.fold((first, first), |(low, high), it| (low.inf(&it), high.sup(&it)));
-    let usual = (BREADTH_SHARE * (high - low).max())
+    let default_margin = (BREADTH_SHARE * (high - low).max())
         .max(mission.world.arrival_tolerance)
         .max(DEVIATIONS * mission.faults.noise.position);
 
@@ -31,8 +31,8 @@ pub(super) fn airspace(
     });
     let mut velocities = mission.agents.iter().map(|agent| agent.start.velocity).chain(arrivals);
     // Places on the globe fall away from the origin's plane.
-    let is_flat = high.z - low.z <= usual && velocities.all(|velocity| velocity.z == 0.0);
-    let airspace = Airspace::new(zones, margin.unwrap_or(usual), is_flat);
+    let is_flat = high.z - low.z <= default_margin && velocities.all(|velocity| velocity.z == 0.0);
+    let airspace = Airspace::new(zones, margin.unwrap_or(default_margin), is_flat);
 
     for (index, agent) in mission.agents.iter().enumerate() {
         let Some(Zone { id, kind, .. }) = airspace.forbidding(agent.start.position) else {

@@ -10,13 +10,13 @@ use gcaa_core::mission::{FLAT_FRAME_RADIUS, FOR_EVER, Geodetic, Vec3};
 /// No number may be larger, so that no product of a few of them overflows.
 pub(super) const MAX_MAGNITUDE: f64 = 1e15;
 
-/// Three years. Any Unix time since 1973 is larger.
+/// This is about three years. Any Unix time since 1973 is larger.
 const MAX_TIME: f64 = FOR_EVER;
 
 const MAX_ID_BYTES: usize = 200;
 const MAX_LABELS: usize = 256;
 
-/// The value as its writer would recognize it.
+/// Formats the value as its writer would recognize it.
 pub(super) fn shown(value: f64) -> String {
     if value.abs() >= 1e16 || (value != 0.0 && value.abs() < 1e-6) {
         format!("{value:e}")
@@ -27,27 +27,24 @@ pub(super) fn shown(value: f64) -> String {
 
 pub(super) fn finite(key: &str, value: f64) -> Result<f64, Error> {
     if !value.is_finite() {
-        return Err(Error::at(key, format!("{value} is not a finite number")));
+        bail_at!(key, "{value} is not a finite number");
     }
     if value.abs() > MAX_MAGNITUDE {
-        return Err(Error::at(
-            key,
-            format!("{} is past the limit of ±{MAX_MAGNITUDE:e}", shown(value)),
-        ));
+        bail_at!(key, "{} is past the limit of ±{MAX_MAGNITUDE:e}", shown(value));
     }
     Ok(value)
 }
 
 pub fn non_negative(key: &str, value: f64) -> Result<f64, Error> {
     if finite(key, value)? < 0.0 {
-        return Err(Error::at(key, format!("{} is negative; it must be 0 or more", shown(value))));
+        bail_at!(key, "{} is negative; it must be 0 or more", shown(value));
     }
     Ok(value)
 }
 
 pub(super) fn positive(key: &str, value: f64) -> Result<f64, Error> {
     if finite(key, value)? <= 0.0 {
-        return Err(Error::at(key, format!("{} must be more than 0", shown(value))));
+        bail_at!(key, "{} must be more than 0", shown(value));
     }
     Ok(value)
 }
@@ -55,7 +52,7 @@ pub(super) fn positive(key: &str, value: f64) -> Result<f64, Error> {
 pub(super) fn within(key: &str, value: f64, range: RangeInclusive<f64>) -> Result<f64, Error> {
     if !range.contains(&finite(key, value)?) {
         let (low, high) = (shown(*range.start()), shown(*range.end()));
-        return Err(Error::at(key, format!("{} is outside [{low}, {high}]", shown(value))));
+        bail_at!(key, "{} is outside [{low}, {high}]", shown(value));
     }
     Ok(value)
 }
@@ -66,23 +63,21 @@ pub(super) fn count(key: &str, value: u32, range: RangeInclusive<u32>) -> Result
 
 pub(super) fn probability(key: &str, value: f64) -> Result<f64, Error> {
     if !(0.0..=1.0).contains(&finite(key, value)?) {
-        return Err(Error::at(key, format!("{} is not a probability in [0, 1]", shown(value))));
+        bail_at!(key, "{} is not a probability in [0, 1]", shown(value));
     }
     Ok(value)
 }
 
-/// A moment of mission time, or a stretch of it.
+/// Checks a moment of mission time, or a duration.
 pub(super) fn time(key: &str, value: f64) -> Result<f64, Error> {
     if value.is_finite() && value > MAX_TIME {
         let unit = if value > 1e11 { "milliseconds" } else { "seconds" };
         let value = shown(value);
-        return Err(Error::at(
+        bail_at!(
             key,
-            format!(
-                "{value} looks like a Unix epoch time in {unit}; times are seconds since the mission \
+            "{value} looks like a Unix epoch time in {unit}; times are seconds since the mission \
                  began, up to {MAX_TIME:e}, and deadline_in gives a deadline from now"
-            ),
-        ));
+        );
     }
     non_negative(key, value)
 }
@@ -100,10 +95,7 @@ pub(super) fn vector(key: &str, numbers: &[f64]) -> Result<Vec3, Error> {
     match *numbers {
         [x, y] => vector(key, &[x, y, 0.0]),
         [x, y, z] => Ok(Vec3::new(finite(key, x)?, finite(key, y)?, finite(key, z)?)),
-        _ => Err(Error::at(
-            key,
-            format!("{numbers:?} must have two or three numbers, not {}", numbers.len()),
-        )),
+        _ => bail_at!(key, "{numbers:?} must have two or three numbers, not {}", numbers.len()),
     }
 }
 
@@ -134,24 +126,21 @@ pub(super) fn labels(key: &str, labels: Option<&[String]>) -> Result<Vec<String>
 
 pub(super) fn at_most(key: &str, count: usize, limit: usize) -> Result<(), Error> {
     if count > limit {
-        return Err(Error::at(key, format!("there are {count}, and the limit is {limit}")));
+        bail_at!(key, "there are {count}, and the limit is {limit}");
     }
     Ok(())
 }
 
 pub(super) fn geodetic(point: Geodetic) -> Result<Geodetic, Error> {
     if finite("lat", point.lat)?.abs() > 90.0 {
-        return Err(Error::at(
-            "lat",
-            format!("{} is outside [-90, 90]; are lat and lon swapped?", point.lat),
-        ));
+        bail_at!("lat", "{} is outside [-90, 90]; are lat and lon swapped?", point.lat);
     }
     within("lon", point.lon, -180.0..=180.0)?;
     finite("alt", point.alt)?;
     Ok(point)
 }
 
-/// A position, given either as a vector or on the globe.
+/// Checks a position that is given either as a vector or as latitude, longitude and altitude.
 pub(super) fn position(
     local: Option<&[f64]>,
     [lat, lon, alt]: [Option<f64>; 3],
@@ -159,14 +148,10 @@ pub(super) fn position(
 ) -> Result<Vec3, Error> {
     let (lat, lon) = match (local, lat, lon) {
         (Some(local), None, None) if alt.is_none() => return vector("position", local),
-        (Some(_), ..) => {
-            return Err(Error::at("position", "give either position, or lat, lon and alt"));
-        }
+        (Some(_), ..) => bail_at!("position", "give either position, or lat, lon and alt"),
         (None, Some(lat), Some(lon)) => (lat, lon),
-        (None, None, None) => {
-            return Err(Error::new("missing key `position` (or `lat` and `lon`)"));
-        }
-        (None, ..) => return Err(Error::new("lat and lon must be given together")),
+        (None, None, None) => bail!("missing key `position` (or `lat` and `lon`)"),
+        (None, ..) => bail!("lat and lon must be given together"),
     };
     let origin = origin.ok_or_else(|| {
         Error::at("lat", format!("lat and lon need an origin, such as [world] origin = {{ lat = {lat}, lon = {lon} }}"))
@@ -184,12 +169,10 @@ pub(super) fn position(
         "check it, or move the origin"
     };
     let (distance, limit) = (figure(local.norm() / 1000.0), FLAT_FRAME_RADIUS / 1000.0);
-    Err(Error::at(
+    bail_at!(
         "lat",
-        format!(
-            "lat {lat}, lon {lon} is {distance} km from the origin, and a flat frame reaches {limit} km; {hint}"
-        ),
-    ))
+        "lat {lat}, lon {lon} is {distance} km from the origin, and a flat frame reaches {limit} km; {hint}"
+    )
 }
 
 /// The ids of a mission's agents, or of its tasks, with their numbers.
@@ -205,13 +188,10 @@ impl Ids {
 
     pub fn add(&mut self, id: &str) -> Result<(), Error> {
         let next = self.numbers.len();
-        match self.numbers.insert(id.into(), next) {
-            None => Ok(()),
-            Some(_) => Err(Error::at(
-                "id",
-                format!("duplicate id {id:?}: an earlier {} has it", self.kind),
-            )),
+        if self.numbers.insert(id.into(), next).is_some() {
+            bail_at!("id", "duplicate id {id:?}: an earlier {} has it", self.kind);
         }
+        Ok(())
     }
 
     pub fn find(&self, id: &str) -> Result<usize, Error> {
@@ -222,7 +202,7 @@ impl Ids {
     }
 }
 
-/// `; did you mean "…"?`, if one of the names is near enough.
+/// Returns `; did you mean "…"?`, if one of the names is near enough.
 pub fn suggestion<'a>(given: &str, names: impl Iterator<Item = &'a str>) -> Option<String> {
     let given: String = given.chars().take(MAX_ID_BYTES).flat_map(char::to_lowercase).collect();
     let likeness = |name: &str| {

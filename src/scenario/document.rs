@@ -32,28 +32,27 @@ impl<'a> Document<'a> {
                 let root = toml::Deserializer::parse(text)
                     .map_err(|error| self.syntax_error(error.message(), line(&error), 0))?;
                 serde_path_to_error::deserialize(root).map_err(|error| {
-                    misfit(error.path(), error.inner().message()).on_line(line(error.inner()))
+                    shape_error(error.path(), error.inner().message()).on_line(line(error.inner()))
                 })
             }
-            // Tracking the path is slow, and a matrix may hold millions of numbers.
-            Self::Json(text) => serde_json::from_str(text).map_err(|error| {
-                let whole = error.to_string();
-                let message =
-                    whole.rsplit_once(" at line ").map_or(&*whole, |(message, _)| message);
-                let root = &mut serde_json::Deserializer::from_str(text);
-                let path = serde_path_to_error::deserialize::<_, T>(root)
-                    .err()
-                    .map(|again| again.path().clone());
-                match path {
-                    Some(path) if error.is_data() => {
-                        misfit(&path, message).on_line(Some(error.line()))
-                    }
-                    path => {
-                        let syntax = self.syntax_error(message, Some(error.line()), error.column());
-                        path.iter().fold(syntax, placed)
-                    }
-                }
-            }),
+            Self::Json(text) => {
+                serde_json::from_str(text).map_err(|it| self.json_error::<T>(text, &it))
+            }
+        }
+    }
+
+    /// Parses again to find the path. Tracking it the first time would slow a matrix of millions of numbers.
+    fn json_error<T: DeserializeOwned>(self, text: &str, error: &serde_json::Error) -> Error {
+        let whole = error.to_string();
+        let message = whole.rsplit_once(" at line ").map_or(&*whole, |(message, _)| message);
+        let root = &mut serde_json::Deserializer::from_str(text);
+        let syntax = || self.syntax_error(message, Some(error.line()), error.column());
+        match serde_path_to_error::deserialize::<_, T>(root) {
+            Err(again) if error.is_data() => {
+                shape_error(again.path(), message).on_line(Some(error.line()))
+            }
+            Err(again) => with_path(syntax(), again.path()),
+            Ok(_) => syntax(),
         }
     }
 
@@ -92,16 +91,13 @@ impl<'a> Document<'a> {
             None => String::new(),
         };
         let near = if excerpt.is_empty() { String::new() } else { format!(", near `{excerpt}`") };
-        Error::new(format!(
-            "not valid {format}: {}{near}{hint}",
-            message.trim().replace('\n', "; ")
-        ))
-        .on_line(line)
+        let message = message.trim().replace('\n', "; ");
+        Error::new(format!("not valid {format}: {message}{near}{hint}")).on_line(line)
     }
 }
 
-/// A well-formed document of the wrong shape.
-fn misfit(path: &serde_path_to_error::Path, message: &str) -> Error {
+/// Describes a well-formed document of the wrong shape, in the user's terms and not serde's.
+fn shape_error(path: &serde_path_to_error::Path, message: &str) -> Error {
     // serde writes: unknown field `x`, expected one of `a`, `b`
     let unknown = message.strip_prefix("unknown field `").map(|rest| ("key", rest));
     let unknown =
@@ -115,19 +111,19 @@ fn misfit(path: &serde_path_to_error::Path, message: &str) -> Error {
             let hint = hint.unwrap_or_else(|| format!("; the choices are {}", known.join(", ")));
             format!("unknown {kind} {name:?}{hint}")
         }
-        None => (message
+        None => message
             .replace("missing field", "missing key")
-            .replace("duplicate field", "duplicate key"))
-        .replace("expected f64", "expected a number")
-        .replace("expected u32", "expected a whole number from 0")
-        .replace("expected u64", "expected a whole number from 0")
-        .replace("expected usize", "expected a whole number from 0")
-        .replace("expected a sequence", "expected a list in [ ]"),
+            .replace("duplicate field", "duplicate key")
+            .replace("expected f64", "expected a number")
+            .replace("expected u32", "expected a whole number from 0")
+            .replace("expected u64", "expected a whole number from 0")
+            .replace("expected usize", "expected a whole number from 0")
+            .replace("expected a sequence", "expected a list in [ ]"),
     };
-    placed(Error::new(cause), path)
+    with_path(Error::new(cause), path)
 }
 
-fn placed(error: Error, path: &serde_path_to_error::Path) -> Error {
+fn with_path(error: Error, path: &serde_path_to_error::Path) -> Error {
     path.iter().rev().fold(error, |error, segment| match segment {
         Segment::Seq { index } => error.in_item(*index),
         Segment::Map { key } => error.under(key),
@@ -135,7 +131,7 @@ fn placed(error: Error, path: &serde_path_to_error::Path) -> Error {
     })
 }
 
-/// Walks to a place, or as near as the document goes, and fails there.
+/// This visitor walks to a value, or as near as the document goes, and fails there.
 struct Seeker<'a>(&'a [Step]);
 
 impl<'de> DeserializeSeed<'de> for Seeker<'_> {

@@ -1,10 +1,11 @@
-//! `[faults]`.
+//! Checks `[faults]`.
 
 use gcaa_core::Error;
 use gcaa_core::mission::{Bursts, Faults, Noise, Outage, OutageKind, Partition};
 
 use super::check::{self, Ids, non_negative, optional, probability};
 use super::schema::{FaultsEntry, PartitionEntry, required};
+use crate::errors::{Locate, each_item};
 
 const MAX_EVENTS: usize = 1000;
 
@@ -24,7 +25,7 @@ pub(super) fn faults(entry: &FaultsEntry, agents: &Ids) -> Result<Faults, Error>
     Ok(Faults {
         seed: entry.seed.unwrap_or(0),
         loss: probability("loss", entry.loss.unwrap_or(0.0))?,
-        bursts: entry.bursts.map(bursts).transpose().map_err(|error| error.under("bursts"))?,
+        bursts: entry.bursts.map(bursts).transpose().under("bursts")?,
         delay: check::within("delay", entry.delay.unwrap_or(0.0), 0.0..=MAX_DELAY)?,
         jitter: check::within("jitter", entry.jitter.unwrap_or(0.0), 0.0..=MAX_DELAY)?,
         duplication: probability("duplication", entry.duplication.unwrap_or(0.0))?,
@@ -43,12 +44,11 @@ pub(super) fn faults(entry: &FaultsEntry, agents: &Ids) -> Result<Faults, Error>
 fn each<Entry, Valid>(
     key: &str,
     entries: Option<&[Entry]>,
-    mut read: impl FnMut(&Entry) -> Result<Valid, Error>,
+    read: impl FnMut(&Entry) -> Result<Valid, Error>,
 ) -> Result<Vec<Valid>, Error> {
     let entries = entries.unwrap_or_default();
     check::at_most(key, entries.len(), MAX_EVENTS)?;
-    let read = |(index, entry)| read(entry).map_err(|error| error.in_item(index).under(key));
-    entries.iter().enumerate().map(read).collect()
+    each_item(entries, read).under(key)
 }
 
 fn bursts(given: Bursts) -> Result<Bursts, Error> {
@@ -65,7 +65,7 @@ fn span(
     let from = check::time(from_key, required(from_key, from)?)?;
     let until = optional(until_key, until, check::time)?.unwrap_or(f64::INFINITY);
     if until <= from {
-        return Err(Error::at(until_key, format!("{until} is not after {from_key}, {from}")));
+        bail_at!(until_key, "{until} is not after {from_key}, {from}");
     }
     Ok((from, until))
 }
@@ -73,7 +73,7 @@ fn span(
 fn partition(entry: &PartitionEntry, agents: &Ids) -> Result<Partition, Error> {
     let (from, until) = span(("from", entry.from), ("until", entry.until))?;
     let side = required("agents", entry.agents.as_ref())?.iter().map(|id| agents.find(id));
-    let agents = side.collect::<Result<_, _>>().map_err(|error| error.under("agents"))?;
+    let agents = side.collect::<Result<_, _>>().under("agents")?;
     Ok(Partition { from, until, agents, one_way: entry.one_way.unwrap_or(false) })
 }
 
@@ -85,15 +85,11 @@ fn add_outage(
     agents: &Ids,
 ) -> Result<(), Error> {
     let id = required("agent", id)?;
-    let agent = agents.find(id).map_err(|error| error.under("agent"))?;
-    if let Some(other) = outages
-        .iter()
-        .find(|other| other.agent == agent && other.from < until && from < other.until)
-    {
-        return Err(Error::new(format!(
-            "it overlaps the crash or pause of {id:?} that begins at {}",
-            other.from
-        )));
+    let agent = agents.find(id).under("agent")?;
+    let overlaps =
+        |other: &&Outage| other.agent == agent && other.from < until && from < other.until;
+    if let Some(other) = outages.iter().find(overlaps) {
+        bail!("it overlaps the crash or pause of {id:?} that begins at {}", other.from);
     }
     outages.push(Outage { agent, kind, from, until });
     Ok(())

@@ -1,4 +1,4 @@
-//! A scenario as real vehicles fly it.
+//! Adapts a scenario to real vehicles. See docs/guides/field.md.
 
 use std::sync::Arc;
 
@@ -14,18 +14,18 @@ const MAX_VEHICLES: usize = 250;
 /// Autopilots want ten setpoints a second.
 const STEP: f64 = 0.1;
 
-/// Seconds. Agents' clocks differ by a part of the first, and real links fade for a part of the second.
+/// These are in seconds. The period must outlast the skew of the agents' clocks, and the timeout a fade of a real link.
 const LEAST_PERIOD: f64 = 0.5;
 const LEAST_SILENCE_TIMEOUT: f64 = 3.0;
 
 /// A multicopter with nothing to do brakes, at its limit until it has nearly stopped.
 const DRAG: f64 = 5.0;
 
-/// Metres. No vehicle can be told to have come nearer than the first, so a smaller tolerance is replaced.
+/// These are in metres. A real vehicle cannot measure a tolerance below the first, so that is replaced by the second.
 const LEAST_TOLERANCE: f64 = 0.1;
 const USUAL_TOLERANCE: f64 = 2.0;
 
-/// Metres from a zone, unless the scenario says. A vehicle may be nearly that far from its setpoint.
+/// This is the default margin in metres, since a real vehicle may be nearly this far from its setpoint.
 const LEAST_MARGIN: f64 = 6.0;
 
 impl Scenario {
@@ -38,14 +38,12 @@ impl Scenario {
             ));
         }
         if agents.len() > MAX_VEHICLES {
-            return Err(Error::new(format!(
-                "--field flies at most {MAX_VEHICLES} vehicles, and this has {}",
-                agents.len()
-            )));
+            bail!("--field flies at most {MAX_VEHICLES} vehicles, and this has {}", agents.len());
         }
         auction.period = auction.period.max(world.step).max(LEAST_PERIOD);
         auction.silence_timeout = auction.silence_timeout.max(LEAST_SILENCE_TIMEOUT);
-        (world.step, world.idle_drag) = (STEP, DRAG);
+        world.step = STEP;
+        world.idle_drag = DRAG;
         if world.arrival_tolerance < LEAST_TOLERANCE {
             tracing::info!(
                 "arrival_tolerance is too small for a real vehicle, so it is {USUAL_TOLERANCE} m"

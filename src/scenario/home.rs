@@ -1,4 +1,4 @@
-//! `return_to` and `return_by`.
+//! Checks an agent's `return_to` and `return_by`.
 
 use std::fmt;
 
@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::check::{self, optional};
 use super::place::{EitherForm, FORMS, PlaceEntry};
 use super::schema::AgentEntry;
+use crate::errors::Locate;
 
 const START: &str = "start";
 
@@ -34,9 +35,7 @@ pub(super) fn home(
     let position = match &entry.return_to {
         None if by.is_none() => return Ok(None),
         None | Some(ReturnTo::Start(_)) => start,
-        Some(ReturnTo::Place(place)) => {
-            place.position(world.origin).map_err(|error| error.under("return_to"))?
-        }
+        Some(ReturnTo::Place(place)) => place.position(world.origin).under("return_to")?,
     };
     Ok(Some(Home { position, by: by.into_iter().chain(world.duration).reduce(f64::min) }))
 }

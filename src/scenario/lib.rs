@@ -1,5 +1,8 @@
 //! Reads what users write (scenarios, matrices, task lists) into valid types, or says what is wrong.
 
+#[macro_use]
+mod errors;
+
 mod agent;
 mod airspace;
 mod check;
@@ -30,6 +33,6 @@ pub use scenario::Scenario;
 pub use schema::{FaultsEntry, ScenarioFile};
 pub use task::TaskContext;
 pub use task_keys::{AltReference, TaskEntry, TimingName};
-pub use task_list::{Reading, TaskList, check_bytes as check_task_list};
+pub use task_list::{ImportReport, TaskList, check_bytes as check_task_list};
 pub use text::read as read_text;
 pub use zone::{CircleEntry, ZoneEntry, ZoneFile, Zones};

@@ -1,4 +1,4 @@
-//! A matrix file, for users with a cost model of their own.
+//! A matrix file serves users who have a cost model of their own.
 
 use std::path::Path;
 use std::str::FromStr;
@@ -10,7 +10,9 @@ use serde::Deserialize;
 
 use super::check::{self, at_most};
 use super::document::Document;
+use super::scenario::check_version;
 use super::text;
+use crate::errors::{Locate, each_item};
 
 /// Rewards, chances of success and costs, with no motion behind them.
 #[derive(Clone, Debug)]
@@ -42,21 +44,20 @@ impl Matrix {
         at_most("rewards", rewards.len(), MAX_TASKS)?;
         at_most("success", success.len(), MAX_AGENTS)?;
         if success.is_empty() {
-            return Err(Error::at("success", "there are no agents; give it a row for each"));
+            bail_at!("success", "there are no agents; give it a row for each");
         }
         if cost.len() != success.len() {
-            return Err(Error::at(
-                "cost",
-                format!("it has {} rows, and success has {}", cost.len(), success.len()),
-            ));
+            bail_at!("cost", "it has {} rows, and success has {}", cost.len(), success.len());
         }
         check_row(&rewards, rewards.len(), |&reward| check::non_negative("", reward))
-            .map_err(|error| error.under("rewards"))?;
+            .under("rewards")?;
         for (agent, (success, cost)) in success.iter().zip(&cost).enumerate() {
             check_row(success, rewards.len(), |&chance| check::probability("", chance))
-                .map_err(|error| error.in_item(agent).under("success"))?;
+                .in_item(agent)
+                .under("success")?;
             check_row(cost, rewards.len(), |cost| check::non_negative("", cost.unwrap_or(0.0)))
-                .map_err(|error| error.in_item(agent).under("cost"))?;
+                .in_item(agent)
+                .under("cost")?;
         }
         Ok(Self { links: Links::All(success.len()), rewards, success, cost })
     }
@@ -83,16 +84,15 @@ impl Matrix {
         text::read(path)?.parse().map_err(|error: Error| error.in_file(path.display(), None))
     }
 
-    /// Each agent's offers that would pay alone.
+    /// Lists, for each agent, the offers that would pay if it worked alone.
     pub fn offers(&self) -> Vec<Vec<Offer>> {
         let row = |(success, cost): (&Vec<f64>, &Vec<Option<f64>>)| {
             let offer = |task: usize| {
-                let (reward, success) = (self.rewards[task], success[task]);
                 Some(Offer {
                     task: task as TaskNo,
                     seats: u32::MAX,
-                    reward,
-                    success,
+                    reward: self.rewards[task],
+                    success: success[task],
                     cost: cost[task]?,
                 })
             };
@@ -102,20 +102,14 @@ impl Matrix {
     }
 
     fn from_file(file: MatrixFile) -> Result<Self, Error> {
-        if let Some(version) = file.version.filter(|&version| version != 1) {
-            return Err(Error::at(
-                "version",
-                format!("{version} is not known; this release reads version 1"),
-            ));
-        }
+        check_version(file.version)?;
         let matrix = Self::new(file.rewards, file.success, file.cost)?;
         let Some(links) = file.links else { return Ok(matrix) };
-        let pair = |(index, link): (usize, Vec<AgentNo>)| {
-            let refuse =
-                |link| Error::new(format!("{link:?} is not a pair")).in_item(index).under("links");
-            <[AgentNo; 2]>::try_from(link).map_err(refuse)
+        let pair = |link| {
+            <[AgentNo; 2]>::try_from(link)
+                .map_err(|link| Error::new(format!("{link:?} is not a pair")))
         };
-        matrix.with_links(&links.into_iter().enumerate().map(pair).collect::<Result<Vec<_>, _>>()?)
+        matrix.with_links(&each_item(links, pair).under("links")?)
     }
 }
 
@@ -135,13 +129,8 @@ fn check_row<T>(
     check: impl Fn(&T) -> Result<f64, Error>,
 ) -> Result<(), Error> {
     if row.len() != tasks {
-        let cause = format!(
-            "the matrix is ragged: this row has {} values, and there are {tasks} rewards",
-            row.len()
-        );
-        return Err(Error::new(cause));
+        let values = row.len();
+        bail!("the matrix is ragged: this row has {values} values, and there are {tasks} rewards");
     }
-    row.iter()
-        .enumerate()
-        .try_for_each(|(task, value)| check(value).map(drop).map_err(|error| error.in_item(task)))
+    each_item(row, |value| check(value).map(drop)).map(drop)
 }

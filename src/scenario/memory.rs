@@ -1,4 +1,4 @@
-//! How much memory this process may have. Only Linux says, so elsewhere it is a guess.
+//! Finds how much memory this process may have. Only Linux says, so elsewhere it is a guess.
 
 use std::fs::read_to_string;
 use std::path::Path;
@@ -9,22 +9,22 @@ use gcaa_core::allocation::figure;
 
 const GUESS: f64 = 16e9;
 
-/// The share of the allowance that may be planned for.
+/// A forecast may use at most this share of the limit.
 const PLANNED: f64 = 0.85;
 
-/// In bytes.
+/// The limits are in bytes.
 #[derive(Clone, Copy)]
-pub struct Allowance {
-    /// `ulimit -v` and `-d`, which count what is only reserved too.
+pub struct MemoryLimit {
+    /// These are `ulimit -v` and `-d`, which also count memory that is only reserved.
     address_space: f64,
     data: f64,
-    /// What the machine had free, or the container's limit.
+    /// This is what the machine had free, or the container's limit.
     resident: f64,
 }
 
-impl Allowance {
+impl MemoryLimit {
     pub fn get() -> Self {
-        static FOUND: OnceLock<Allowance> = OnceLock::new();
+        static FOUND: OnceLock<MemoryLimit> = OnceLock::new();
         *FOUND.get_or_init(|| {
             let limit = |key| number("/proc/self/limits", key).unwrap_or(f64::INFINITY);
             let free = number("/proc/meminfo", "MemAvailable:").map(|it| 1024.0 * it);
@@ -41,7 +41,7 @@ impl Allowance {
         self.address_space.min(self.data).min(self.resident)
     }
 
-    /// The share of it that is in use now.
+    /// Returns the share of the tightest limit that is in use now.
     pub fn used(self) -> f64 {
         let share = |key, limit: f64| {
             number("/proc/self/status", key).map_or(0.0, |it| 1024.0 * it / limit)
@@ -54,7 +54,7 @@ impl Allowance {
 
 /// Refuses `what` if it needs more than can be had.
 pub fn fit(bytes: f64, what: impl FnOnce() -> String, advice: &str) -> Result<(), Error> {
-    let allowed = Allowance::get().bytes();
+    let allowed = MemoryLimit::get().bytes();
     if bytes <= PLANNED * allowed {
         return Ok(());
     }
@@ -69,7 +69,7 @@ pub fn gigabytes(bytes: f64) -> String {
     format!("{} GB", figure((bytes / 1e8).round() / 10.0))
 }
 
-/// Of its control group and those above it, under either version of the interface.
+/// Lists the limits of the process's control group and its ancestors, under cgroup v1 or v2.
 fn group_limits() -> impl Iterator<Item = f64> {
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let own = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2));
@@ -81,7 +81,7 @@ fn group_limits() -> impl Iterator<Item = f64> {
     Vec::from_iter(files.filter_map(|file| number(file, ""))).into_iter()
 }
 
-/// The word after `key` on the line that it starts. None for "unlimited" and the like.
+/// Reads the number after `key` on the line that it starts. "unlimited" and the like give `None`.
 fn number(file: impl AsRef<Path>, key: &str) -> Option<f64> {
     let text = read_to_string(file).ok()?;
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
@@ -93,13 +93,13 @@ mod tests {
 
     #[test]
     fn the_tightest_limit_says_how_much_is_used() {
-        let ample = Allowance { address_space: 1e15, data: 1e15, resident: 1e15 };
+        let ample = MemoryLimit { address_space: 1e15, data: 1e15, resident: 1e15 };
         assert!(ample.used() < 0.01);
-        let (address_space, data, resident) = (1e4, 1e4, 1e4);
+        let [address_space, data, resident] = [1e4; 3];
         for tight in [
-            Allowance { address_space, ..ample },
-            Allowance { data, ..ample },
-            Allowance { resident, ..ample },
+            MemoryLimit { address_space, ..ample },
+            MemoryLimit { data, ..ample },
+            MemoryLimit { resident, ..ample },
         ] {
             assert!(tight.used() > 1.0 && tight.bytes() == 1e4);
         }

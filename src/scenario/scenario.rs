@@ -1,4 +1,4 @@
-//! A whole scenario.
+//! Loads a whole scenario, and checks it.
 
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -13,9 +13,10 @@ use super::check::{self, Ids};
 use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
 use super::{
-    Distribution, Reading, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults,
+    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults,
     settings, text,
 };
+use crate::errors::{Locate, each_item};
 
 /// A mission with more steps than this has a step or a deadline in the wrong units.
 const MAX_STEPS: f64 = 1e7;
@@ -24,12 +25,12 @@ const MAX_STEPS: f64 = 1e7;
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub mission: Arc<Mission>,
-    /// Decentralized.
+    /// It is always decentralized.
     pub strategy: Strategy,
-    /// The same mission as a file that needs no other: task lists and zone files are inlined.
+    /// This is the same mission as a file that needs no other: task lists and zone files are inlined.
     pub file: ScenarioFile,
-    /// How its task lists were read.
-    pub readings: Vec<Reading>,
+    /// These say how each task list was read.
+    pub imports: Vec<ImportReport>,
 }
 
 impl Scenario {
@@ -38,9 +39,9 @@ impl Scenario {
         Self::load_with(path.as_ref(), &[])
     }
 
-    /// For a file whose text goes on in others.
+    /// Loads a scenario whose text is continued in other files.
     pub fn load_with(path: &Path, rest: &[PathBuf]) -> Result<Self, Error> {
-        Self::parse(&text::read_with(path, rest)?, Some(path.parent().unwrap_or(Path::new(""))))
+        Self::parse(&text::read_parts(path, rest)?, Some(path.parent().unwrap_or(Path::new(""))))
             .map_err(|error| error.in_file(path.display(), None))
     }
 
@@ -53,11 +54,8 @@ impl Scenario {
 
     /// Sets the radio range ϱ. `None` or infinity is unlimited.
     pub fn with_range(mut self, range: Option<f64>) -> Result<Self, Error> {
-        let range = check::optional(
-            "range",
-            range.filter(|&range| range != f64::INFINITY),
-            check::non_negative,
-        )?;
+        let range = range.filter(|&range| range != f64::INFINITY);
+        let range = check::optional("range", range, check::non_negative)?;
         self.file.world.get_or_insert_default().range = range;
         Arc::make_mut(&mut self.mission).world.range = range;
         Ok(self)
@@ -70,12 +68,12 @@ impl Scenario {
         Ok(self)
     }
 
-    /// What may have been misread in its task lists.
+    /// Lists what may have been misread in its task lists.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.readings.iter().flat_map(|reading| reading.warnings.iter().cloned())
+        self.imports.iter().flat_map(|report| report.warnings.iter().cloned())
     }
 
-    /// The result, with the scenario's own warnings first.
+    /// Returns the result with the scenario's own warnings put first.
     pub fn with_warnings(&self, mut result: Allocation) -> Allocation {
         result.warnings.splice(..0, self.warnings());
         result
@@ -112,19 +110,18 @@ impl Scenario {
 
     pub fn from_file(mut file: ScenarioFile, folder: Option<&Path>) -> Result<Self, Error> {
         check_version(file.version.replace(VERSION))?;
-        let world = settings::world(&file.world.clone().unwrap_or_default())
-            .map_err(|error| error.under("world"))?;
+        let world = settings::world(&file.world.clone().unwrap_or_default()).under("world")?;
         let entry = file.auction.clone().unwrap_or_default();
-        let in_auction = |error: Error| error.under("auction");
-        let strategy =
-            settings::strategy(entry.strategy.unwrap_or_default()).map_err(in_auction)?;
-        let auction = settings::auction(&entry, world.step).map_err(in_auction)?;
+
+        let strategy = settings::strategy(entry.strategy.unwrap_or_default()).under("auction")?;
+        let auction = settings::auction(&entry, world.step).under("auction")?;
         let base = file.base.as_ref().map(|entry| settings::base(entry, &world)).transpose();
-        let base = base.map_err(|error| error.under("base"))?;
+        let base = base.under("base")?;
 
         let context =
             TaskContext { now: Some(0.0), period: auction.period, origin: world.origin, end: None };
-        let (mut tasks, mut task_ids) = (Vec::new(), Ids::new("task"));
+        let mut tasks = Vec::new();
+        let mut task_ids = Ids::new("task");
         let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
             check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;
             let task = context.task(entry, tasks.len() as TaskNo)?;
@@ -136,39 +133,33 @@ impl Scenario {
             Ok(())
         };
         check::at_most("tasks", file.tasks.as_ref().map_or(0, Vec::len), MAX_TASKS)?;
-        for (index, entry) in file.tasks.iter().flatten().enumerate() {
-            add_task(entry).map_err(|error| error.in_item(index).under("tasks"))?;
-        }
-        let mut readings = Vec::new();
+        each_item(file.tasks.iter().flatten(), &mut add_task).under("tasks")?;
+        let mut imports = Vec::new();
         for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
-            let list = TaskList::of_scenario(&entry, folder)
-                .map_err(|error| error.in_item(index).under("task_lists"))?;
-            let (entries, reading) = list.read(world.origin, &mut add_task)?;
+            let list = TaskList::of_scenario(&entry, folder).in_item(index).under("task_lists")?;
+            let (entries, report) = list.read(world.origin, &mut add_task)?;
             file.tasks.get_or_insert_default().extend(entries);
-            readings.push(reading);
+            imports.push(report);
         }
 
         let entries = file.agents.as_deref().unwrap_or_default();
         if entries.is_empty() {
-            return Err(Error::new(
-                "there are no agents; add at least one [[agents]] with an id and a position",
-            ));
+            bail!("there are no agents; add at least one [[agents]] with an id and a position");
         }
         check::at_most("agents", entries.len(), MAX_AGENTS)?;
-        let (mut agents, mut agent_ids) = (Vec::new(), Ids::new("agent"));
-        for (index, entry) in entries.iter().enumerate() {
-            let agent = agent::agent(entry, &task_ids, &world)
-                .and_then(|agent| agent_ids.add(&agent.id).map(|()| agent));
-            agents.push(Arc::new(agent.map_err(|error| error.in_item(index).under("agents"))?));
-        }
+        let mut agent_ids = Ids::new("agent");
+        let agents = each_item(entries, |entry| {
+            let agent = agent::agent(entry, &task_ids, &world)?;
+            agent_ids.add(&agent.id)?;
+            Ok(Arc::new(agent))
+        });
+        let agents = agents.under("agents")?;
 
-        check_steps("duration", world.duration.unwrap_or(0.0), world.step)
-            .map_err(|error| error.under("world"))?;
-        let faults = faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids)
-            .map_err(|error| error.under("faults"))?;
+        check_steps("duration", world.duration.unwrap_or(0.0), world.step).under("world")?;
+        let faults =
+            faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids).under("faults")?;
         let margin = file.world.as_ref().and_then(|world| world.zone_margin);
-        let margin = check::optional("zone_margin", margin, check::positive)
-            .map_err(|error| error.under("world"))?;
+        let margin = check::optional("zone_margin", margin, check::positive).under("world")?;
         let (zones, inlined) =
             Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
         file.zones = file.zones.and(Some(inlined));
@@ -183,7 +174,7 @@ impl Scenario {
             faults,
         };
         mission.airspace = Arc::new(airspace::airspace(zones, margin, &mission)?);
-        Ok(Self { mission: Arc::new(mission), strategy, file, readings })
+        Ok(Self { mission: Arc::new(mission), strategy, file, imports })
     }
 }
 
@@ -196,25 +187,22 @@ impl FromStr for Scenario {
     }
 }
 
-fn check_version(version: Option<u32>) -> Result<(), Error> {
+pub(super) fn check_version(version: Option<u32>) -> Result<(), Error> {
     match version {
         None | Some(VERSION) => Ok(()),
-        Some(other) => Err(Error::at(
-            "version",
-            format!("{other} is not known; this release reads version {VERSION}"),
-        )),
+        Some(other) => {
+            bail_at!("version", "{other} is not known; this release reads version {VERSION}")
+        }
     }
 }
 
 fn check_steps(key: &str, time: f64, step: f64) -> Result<(), Error> {
     if time / step > MAX_STEPS {
         let steps = figure(time / step);
-        return Err(Error::at(
+        bail_at!(
             key,
-            format!(
-                "{time} is {steps} steps away, and the limit is {MAX_STEPS:e}; raise [world] step"
-            ),
-        ));
+            "{time} is {steps} steps away, and the limit is {MAX_STEPS:e}; raise [world] step"
+        );
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! The scenario file as it is written, before any check. `docs/scenario.md` explains each key.
+//! The scenario file as it is written, before any check. docs/reference/scenario.md explains each key.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -134,7 +134,7 @@ impl<'de> Visitor<'de> for Chances {
     }
 }
 
-/// The value of a key that has no default.
+/// Returns the value of a key that has no default.
 pub(super) fn required<T>(key: &str, value: Option<T>) -> Result<T, gcaa_core::Error> {
     value.ok_or_else(|| gcaa_core::Error::new(format!("missing key `{key}`")))
 }

@@ -1,4 +1,4 @@
-//! `[world]`, `[auction]` and `[base]`.
+//! Checks `[world]`, `[auction]` and `[base]`.
 
 use gcaa_core::Error;
 use gcaa_core::mission::{AuctionSettings, BaseSettings, TradeSettings, WorldSettings};
@@ -6,6 +6,7 @@ use gcaa_core::strategy::Strategy;
 
 use super::check::{self, non_negative, optional, positive, within};
 use super::schema::{AuctionEntry, BaseEntry, WorldEntry};
+use crate::errors::Locate;
 
 /// Drag that stops a vehicle in a thousandth of a step is too stiff to integrate, and no use.
 const MAX_DRAG_PER_STEP: f64 = 1000.0;
@@ -14,10 +15,7 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
     let step = within("step", entry.step.unwrap_or(0.1), 1e-4..=3600.0)?;
     let open_ended = entry.open_ended.unwrap_or(false);
     if open_ended && entry.duration.is_some() {
-        return Err(Error::at(
-            "duration",
-            "an open-ended world has no duration; remove one of the two",
-        ));
+        bail_at!("duration", "an open-ended world has no duration; remove one of the two");
     }
     let idle_drag = non_negative("idle_drag", entry.idle_drag.unwrap_or(0.3))?;
     Ok(WorldSettings {
@@ -29,11 +27,7 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
         arrival_tolerance: positive("arrival_tolerance", entry.arrival_tolerance.unwrap_or(0.001))?,
         separation: optional("separation", entry.separation, non_negative)?.filter(|&it| it > 0.0),
         reuse_agents: entry.reuse_agents.unwrap_or(false),
-        origin: entry
-            .origin
-            .map(check::geodetic)
-            .transpose()
-            .map_err(|error| error.under("origin"))?,
+        origin: entry.origin.map(check::geodetic).transpose().under("origin")?,
     })
 }
 
@@ -63,32 +57,15 @@ pub(super) fn auction(entry: &AuctionEntry, step: f64) -> Result<AuctionSettings
     let count = |key, value: Option<u32>, default: u32, most: u32| {
         check::count(key, value.unwrap_or(default), 1..=most)
     };
+    let max_offers = TradeSettings::MAX_OFFERS as u32;
+    let max_rounds = TradeSettings::MAX_RELAY_ROUNDS;
+    let budget = defaults.search_budget as u32;
+    let horizon = defaults.relay_horizon;
     let trade = TradeSettings {
-        offers: count(
-            "offers",
-            entry.offers,
-            defaults.offers as u32,
-            TradeSettings::MAX_OFFERS as u32,
-        )? as usize,
-        relay_rounds: count(
-            "relay_rounds",
-            entry.relay_rounds,
-            defaults.relay_rounds,
-            TradeSettings::MAX_RELAY_ROUNDS,
-        )?,
-        relay_horizon: count(
-            "relay_horizon",
-            entry.relay_horizon,
-            defaults.relay_horizon,
-            100_000,
-        )?,
-        search_budget: count(
-            "search_budget",
-            entry.search_budget,
-            defaults.search_budget as u32,
-            1_000_000_000,
-        )?
-        .into(),
+        offers: count("offers", entry.offers, defaults.offers as u32, max_offers)? as usize,
+        relay_rounds: count("relay_rounds", entry.relay_rounds, defaults.relay_rounds, max_rounds)?,
+        relay_horizon: count("relay_horizon", entry.relay_horizon, horizon, 100_000)?,
+        search_budget: count("search_budget", entry.search_budget, budget, 1_000_000_000)?.into(),
         min_gain: within("min_gain", entry.min_gain.unwrap_or(defaults.min_gain), 0.0..=1.0)?,
         crowding: within("crowding", entry.crowding.unwrap_or(defaults.crowding), 0.0..=100.0)?,
     };

@@ -1,4 +1,4 @@
-//! The form that every table of a scenario file has.
+//! Every table of a scenario file is declared by this macro.
 
 /// Declares a table whose keys are all optional to the parser, and that has no other keys.
 macro_rules! table {

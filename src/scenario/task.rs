@@ -1,4 +1,4 @@
-//! One task, whether from a scenario, a list or a request to a running world.
+//! Checks one task, whether it comes from a scenario, a list or a request to a running world.
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
@@ -9,18 +9,19 @@ use gcaa_core::mission::{
 use super::check::{self, non_negative, optional};
 use super::schema::required;
 use super::{TaskEntry, TimingName};
+use crate::errors::Locate;
 
-/// Seconds. Shorter work would drown in the rounding of the clock.
+/// Work shorter than this many seconds would be lost in the rounding of the clock.
 const SHORTEST_WORK: f64 = 1e-3;
 
 /// What a task's defaults and checks depend on.
 #[derive(Clone, Copy)]
 pub struct TaskContext {
-    /// None if the task is for a world whose clock is not known here.
+    /// This is `None` if the task is for a world whose clock is not known here.
     pub now: Option<f64>,
     pub period: f64,
     pub origin: Option<Geodetic>,
-    /// The end of a running mission, past which a new task would be lost.
+    /// A running mission ends at this time, so a task that is due later would be lost.
     pub end: Option<f64>,
 }
 
@@ -28,11 +29,10 @@ impl TaskEntry {
     /// Refuses what a request to a world has no way to carry, and so would lose in silence.
     pub fn check_shape(&self) -> Result<(), Error> {
         check::velocity(self.velocity.as_deref())?;
-        let place = self
-            .position
-            .as_deref()
-            .map(|local| check::position(Some(local), [self.lat, self.lon, self.alt], None));
-        place.transpose().map(drop)
+        if let Some(local) = &self.position {
+            check::position(Some(local), [self.lat, self.lon, self.alt], None)?;
+        }
+        Ok(())
     }
 }
 
@@ -52,39 +52,29 @@ impl TaskContext {
     }
 
     fn named_task(&self, id: String, entry: &TaskEntry, no: TaskNo) -> Result<Task, Error> {
-        let position = check::position(
-            entry.position.as_deref(),
-            [entry.lat, entry.lon, entry.alt],
-            self.origin,
-        )?;
+        let on_globe = [entry.lat, entry.lon, entry.alt];
+        let position = check::position(entry.position.as_deref(), on_globe, self.origin)?;
         let now = self.now.unwrap_or(0.0);
         let appears_at =
             optional("appears_at", entry.appears_at, check::time)?.map_or(now, |at| at.max(now));
         let deadline = self.deadline(entry, now, appears_at)?;
         let reward = non_negative("reward", required("reward", entry.reward)?)?;
-        let loiter = entry.loiter.map(|given| {
-            loiter(given, appears_at, deadline).map_err(|error| error.under("loiter"))
-        });
-        let loiter = loiter.transpose()?;
+        let loiter = entry.loiter.map(|given| loiter(given, appears_at, deadline));
+        let loiter = loiter.transpose().under("loiter")?;
         let goal = match (loiter, entry.velocity.as_deref()) {
             (Some(_), Some(_)) => {
-                return Err(Error::at(
-                    "velocity",
-                    "a loiter task's velocity is set by its loop; remove it",
-                ));
+                bail_at!("velocity", "a loiter task's velocity is set by its loop; remove it");
             }
             (Some(loiter), None) => Goal::Loiter(loiter),
             (None, velocity) => Goal::Point { velocity: check::velocity(velocity)? },
         };
-        let timing = match (entry.timing, optional("time_weight", entry.time_weight, non_negative)?)
-        {
+        let time_weight = optional("time_weight", entry.time_weight, non_negative)?;
+        let timing = match (entry.timing, time_weight) {
             (Some(TimingName::By), weight) => Timing::By {
                 time_weight: weight
                     .unwrap_or(Task::usual_time_weight(reward, appears_at, deadline)),
             },
-            (_, Some(_)) => {
-                return Err(Error::at("time_weight", "it applies only with timing = \"by\""));
-            }
+            (_, Some(_)) => bail_at!("time_weight", "it applies only with timing = \"by\""),
             (_, None) => Timing::At,
         };
         let service_time = service_time(entry, goal, deadline - appears_at)?;
@@ -95,25 +85,17 @@ impl TaskContext {
         let is_too_late = |time: f64| is_known && !reached(arrival, time);
         if is_too_late(earliest) {
             let (arrival, deadline) = (figure(arrival), figure(deadline));
-            return Err(Error::at(
+            bail_at!(
                 "earliest",
-                format!(
-                    "{earliest} is too late: the work must begin by {arrival} to be over by its deadline, {deadline}"
-                ),
-            ));
+                "{earliest} is too late: the work must begin by {arrival} to be over by its deadline, {deadline}"
+            );
         }
         let commit_time = optional("commit_time", entry.commit_time, check::time)?;
         if let Some(late) = commit_time.filter(|&time| is_too_late(time)) {
-            return Err(Error::at(
-                "commit_time",
-                format!("{late} is after the task's arrival at {}", figure(arrival)),
-            ));
+            bail_at!("commit_time", "{late} is after the task's arrival at {}", figure(arrival));
         }
         if let Some(past) = commit_time.filter(|&closes| now > 0.0 && reached(now, closes)) {
-            return Err(Error::at(
-                "commit_time",
-                format!("{past} is in the past: mission time is now {}", figure(now)),
-            ));
+            bail_at!("commit_time", "{past} is in the past: mission time is now {}", figure(now));
         }
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
         Ok(Task {
@@ -145,9 +127,7 @@ impl TaskContext {
 
     fn deadline(&self, entry: &TaskEntry, now: f64, appears_at: f64) -> Result<f64, Error> {
         let (key, deadline) = match (entry.deadline, entry.deadline_in) {
-            (Some(_), Some(_)) => {
-                return Err(Error::at("deadline_in", "give either deadline or deadline_in"));
-            }
+            (Some(_), Some(_)) => bail_at!("deadline_in", "give either deadline or deadline_in"),
             (None, Some(span)) => (
                 "deadline_in",
                 appears_at + check::time("deadline_in", check::positive("deadline_in", span)?)?,
@@ -156,7 +136,9 @@ impl TaskContext {
                 ("deadline", check::finite("deadline", required("deadline", deadline)?)?)
             }
         };
-        let (is_past, given, now) = (reached(now, deadline), check::shown(deadline), figure(now));
+        let is_past = reached(now, deadline);
+        let given = check::shown(deadline);
+        let now = figure(now);
         if is_past {
             let cause = format!(
                 "{given} is in the past: deadlines are seconds of mission time, which is now {now}; \
@@ -165,7 +147,7 @@ impl TaskContext {
             return Err(Error::at(key, cause));
         }
         if reached(appears_at, check::time(key, deadline)?) {
-            return Err(Error::at(key, format!("{given} is not after appears_at, {appears_at}")));
+            bail_at!(key, "{given} is not after appears_at, {appears_at}");
         }
         if let Some(end) = self.end.filter(|&end| !reached(end, deadline)) {
             let cause = format!(
@@ -196,17 +178,11 @@ fn service_time(entry: &TaskEntry, goal: Goal, allowed: f64) -> Result<f64, Erro
 
 fn loiter(given: Loiter, appears_at: f64, deadline: f64) -> Result<Loiter, Error> {
     non_negative("radius", given.radius)?;
-    check::within(
-        "duration",
-        check::positive("duration", given.duration)?,
-        SHORTEST_WORK..=check::MAX_MAGNITUDE,
-    )?;
+    check::positive("duration", given.duration)?;
+    check::within("duration", given.duration, SHORTEST_WORK..=check::MAX_MAGNITUDE)?;
     if !reached(deadline, appears_at + given.duration) {
         let left = figure(deadline - appears_at);
-        return Err(Error::at(
-            "duration",
-            format!("{} is longer than the {left} s until the deadline", given.duration),
-        ));
+        bail_at!("duration", "{} is longer than the {left} s until the deadline", given.duration);
     }
     Ok(given)
 }

@@ -1,5 +1,5 @@
-//! A task's keys, each declared once: for a scenario, a task list's defaults and columns, and the
-//! flags of `gcaa task`. The comments are the flags' help.
+//! A task's keys are declared once, here, for a scenario, for a task list's defaults and columns, and for the flags of
+//! `gcaa task`. The comments on the keys are the flags' help.
 
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -50,7 +50,7 @@ macro_rules! task_keys {
         }
 
         impl TaskEntry {
-            /// The keys that are plain numbers and no part of the place. Each is a column of a task list.
+            /// Lists the keys that are plain numbers and no part of the position. Each is a column of a task list.
             pub(super) fn numbers(&mut self) -> impl Iterator<Item = (&'static str, &mut Option<f64>)> {
                 [$((stringify!($key), &mut self.$key as &mut dyn Any)),*]
                     .into_iter()

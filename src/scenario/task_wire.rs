@@ -1,4 +1,4 @@
-//! Tasks as operators ask for them.
+//! Converts tasks to and from the requests that operators send.
 
 use gcaa_core::Error;
 use gcaa_core::mission::Loiter;
@@ -6,12 +6,13 @@ use gcaa_core::proto::{self, some_vector};
 
 use crate::{TaskEntry, TimingName};
 
-/// The entry must have passed `input`'s checks, so that its vectors have two or three numbers.
+/// The entry must have passed [`TaskEntry::check_shape`], so that its vectors have two or three numbers.
 impl From<TaskEntry> for proto::NewTask {
     fn from(entry: TaskEntry) -> Self {
         let vector = |numbers: Vec<f64>| {
             some_vector([0, 1, 2].map(|axis| numbers.get(axis).copied().unwrap_or(0.0)))
         };
+        let is_by = entry.timing == Some(TimingName::By);
         Self {
             id: entry.id.unwrap_or_default(),
             position: entry.position.and_then(vector),
@@ -25,12 +26,7 @@ impl From<TaskEntry> for proto::NewTask {
             reward: entry.reward,
             velocity: entry.velocity.and_then(vector),
             loiter: entry.loiter.map(Into::into),
-            timing: if entry.timing == Some(TimingName::By) {
-                proto::Timing::By
-            } else {
-                proto::Timing::At
-            }
-            .into(),
+            timing: if is_by { proto::Timing::By } else { proto::Timing::At }.into(),
             cost_weight: entry.cost_weight,
             time_weight: entry.time_weight,
             commit_radius: entry.commit_radius,

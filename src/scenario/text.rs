@@ -1,4 +1,4 @@
-//! The one place where a user's file becomes text.
+//! Every file of a user's becomes text here, whatever its encoding.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -9,14 +9,16 @@ use gcaa_core::Error;
 const MAX_FILE_MIB: u64 = 256;
 
 pub fn read(path: &Path) -> Result<String, Error> {
-    read_with(path, &[])
+    read_parts(path, &[])
 }
 
-/// The text of several files, end to end.
-pub(super) fn read_with(first: &Path, rest: &[PathBuf]) -> Result<String, Error> {
+/// Reads several files as one, end to end.
+pub(super) fn read_parts(first: &Path, rest: &[PathBuf]) -> Result<String, Error> {
     let mut bytes = Vec::new();
     append(first, &mut bytes)?;
-    rest.iter().try_for_each(|path| append(path, &mut bytes))?;
+    for path in rest {
+        append(path, &mut bytes)?;
+    }
     decode(&bytes).map_err(|error| error.in_file(first.display(), None))
 }
 
@@ -25,13 +27,13 @@ fn append(path: &Path, bytes: &mut Vec<u8>) -> Result<(), Error> {
     let what = if bytes.is_empty() { "it" } else { "with the parts before it, it" };
     let too_large = || failure(format!("{what} is larger than the limit of {MAX_FILE_MIB} MiB"));
     let unreadable = |error| failure(format!("cannot read it: {error}"));
-    let room = (MAX_FILE_MIB << 20) - bytes.len() as u64;
+    let bytes_left = (MAX_FILE_MIB << 20) - bytes.len() as u64;
     let file = std::fs::File::open(path).map_err(unreadable)?;
-    if file.metadata().is_ok_and(|metadata| metadata.len() > room) {
+    if file.metadata().is_ok_and(|metadata| metadata.len() > bytes_left) {
         return Err(too_large());
     }
     // A pipe or a device has no size to ask for.
-    if file.take(room + 1).read_to_end(bytes).map_err(unreadable)? as u64 > room {
+    if file.take(bytes_left + 1).read_to_end(bytes).map_err(unreadable)? as u64 > bytes_left {
         return Err(too_large());
     }
     Ok(())
@@ -40,9 +42,7 @@ fn append(path: &Path, bytes: &mut Vec<u8>) -> Result<(), Error> {
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
 pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(Error::new(
-            "it is a workbook or an archive, not text; save it as CSV, or a KMZ as KML",
-        ));
+        bail!("it is a workbook or an archive, not text; save it as CSV, or a KMZ as KML");
     }
     let (encoding, mark) =
         Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
@@ -54,8 +54,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
     }
     // Western text never has so many accented letters in a row, and Cyrillic or Korean always does.
     let is_foreign = |run: &[u8]| run.iter().all(|&byte| byte > 0xa0);
-    if let Some(at) =
-        (encoding == WINDOWS_1252).then(|| bytes.windows(4).position(is_foreign)).flatten()
+    if encoding == WINDOWS_1252
+        && let Some(at) = bytes.windows(4).position(is_foreign)
     {
         let line = 1 + bytes[..at].iter().filter(|&&byte| byte == b'\n').count();
         return Err(Error::new("it is in a code page other than Windows-1252; save it as UTF-8")
@@ -93,7 +93,7 @@ mod tests {
         for cut in 0..whole.len() {
             std::fs::write(&first, &whole.as_bytes()[..cut]).unwrap();
             std::fs::write(&second, &whole.as_bytes()[cut..]).unwrap();
-            let text = read_with(&first, std::slice::from_ref(&second)).unwrap();
+            let text = read_parts(&first, std::slice::from_ref(&second)).unwrap();
             assert_eq!(text, "é\n\u{feff}PK\u{1a}.");
         }
     }

@@ -8,7 +8,7 @@ use gcaa_core::allocation::figure;
 use gcaa_core::error::printable;
 use gcaa_core::mission::{Bursts, Mission, Noise, Task, Timing, Vec3};
 use gcaa_core::strategy::Strategy;
-use gcaa_scenario::{Reading, Scenario};
+use gcaa_scenario::{ImportReport, Scenario};
 use gcaa_sim::Solve;
 use gcaa_sim::world::{clearance_warnings, impossibilities};
 use serde_json::json;
@@ -39,12 +39,12 @@ pub(super) fn main(args: Args) -> Result<()> {
     output::warn(&warnings);
     if args.json {
         return output::print_json(
-            &json!({ "scenario": scenario.file, "task_lists": scenario.readings, "warnings": warnings }),
+            &json!({ "scenario": scenario.file, "task_lists": scenario.imports, "warnings": warnings }),
         );
     }
     let mission = &scenario.mission;
     let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
-    let lists = (!scenario.readings.is_empty()).then(|| task_lists(&scenario.readings));
+    let lists = (!scenario.imports.is_empty()).then(|| task_lists(&scenario.imports));
     let zones = (!mission.airspace.is_open()).then(|| super::zone::table(mission.airspace.zones()));
     output::print(
         &[Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))]
@@ -144,13 +144,13 @@ fn summary(
 }
 
 /// Which column gave which field.
-fn task_lists(readings: &[Reading]) -> String {
-    let list = |Reading { path, columns, ignored, .. }: &Reading| {
+fn task_lists(imports: &[ImportReport]) -> String {
+    let list = |ImportReport { path, columns, ignored, .. }: &ImportReport| {
         let read = columns.iter().map(|it| [it.column.clone(), it.field.into(), it.note.clone()]);
         let ignored = ignored.iter().map(|column| [column.clone(), "-".into(), "ignored".into()]);
         format!("{}:\n{}", printable(path), table(["COLUMN", "FIELD", "NOTE"], read.chain(ignored)))
     };
-    Vec::from_iter(readings.iter().map(list)).join("\n\n")
+    Vec::from_iter(imports.iter().map(list)).join("\n\n")
 }
 
 fn place(position: Vec3) -> String {

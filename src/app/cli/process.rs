@@ -4,7 +4,7 @@ use std::io::Read;
 use std::time::Duration;
 
 use anyhow::Result;
-use gcaa_scenario::memory::{Allowance, gigabytes};
+use gcaa_scenario::memory::{MemoryLimit, gigabytes};
 use tokio::runtime::Builder;
 use tokio::sync::oneshot;
 
@@ -20,13 +20,13 @@ const MANY_FILES: u64 = 65_536;
 /// Where a forecast was wrong, as when agents flock, the command ends with a line of advice and not an abort.
 pub(super) fn watch_memory(logging: Logging) {
     let watch = move || {
-        let allowance = Allowance::get();
-        while allowance.used() < NEARLY_FULL {
+        let limit = MemoryLimit::get();
+        while limit.used() < NEARLY_FULL {
             std::thread::sleep(MEMORY_WATCH);
         }
         logging.fatal(&format!(
             "this needs more than the {} of memory that the process can have; use fewer agents or tasks, or a shorter range",
-            gigabytes(allowance.bytes())
+            gigabytes(limit.bytes())
         ));
         std::process::exit(1);
     };

@@ -154,12 +154,12 @@ async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
     let scenario = server.scenario().await?;
     let (context, mut ids) = (TaskContext::of_running(&scenario.mission, None), Ids::new("task"));
     let mut tasks = Vec::new();
-    let (entries, reading) = list.read(context.origin, |entry| {
+    let (entries, report) = list.read(context.origin, |entry| {
         let task = context.task(entry, 0)?;
         ids.add(&task.id).map(|()| tasks.push(task))
     })?;
     output::warn(
-        reading.warnings.into_iter().chain(place_warnings(&scenario.mission, tasks.iter())),
+        report.warnings.into_iter().chain(place_warnings(&scenario.mission, tasks.iter())),
     );
     Ok(entries)
 }

@@ -1,4 +1,4 @@
-//! Random scenarios from the paper's distribution, or of tours.
+//! Generates random scenarios, from the paper's distribution or with tours.
 
 mod tours;
 
@@ -21,9 +21,9 @@ pub struct Distribution {
     pub tasks: usize,
     pub range: Option<f64>,
     pub loiter_share: f64,
-    /// The side of the square. Positions keep a tenth of it from each edge.
+    /// This is the side of the square. Positions keep a tenth of it from each edge.
     pub width: f64,
-    /// None for the paper's missions.
+    /// The paper's missions have no tours.
     pub tours: Option<Tours>,
 }
 
@@ -37,10 +37,10 @@ impl Distribution {
         tours: None,
     };
 
-    /// Of the first 25 seeds, the one whose utilities under `gcaa` are nearest those that the paper reports.
+    /// Of the first 25 seeds, this one's utilities under `gcaa` are nearest to those that the paper reports.
     pub const BUILT_IN_SEED: u64 = 11;
 
-    /// For tours, one in which tasks lie about 250 m apart.
+    /// For tours, the default width puts tasks about 250 m apart.
     pub fn usual_width(tasks: usize, tours: Option<Tours>) -> f64 {
         tours.map_or(Self::PAPER.width, |_| (312.5 * (tasks.max(1) as f64).sqrt()).round())
     }
@@ -59,7 +59,7 @@ impl Distribution {
         if let Some(tours) = self.tours {
             return tours.file(self, seed);
         }
-        let dice = |stream| Dice::new(seed, stream, self.width);
+        let sampler = |stream| Sampler::new(seed, stream, self.width);
         let world = WorldEntry {
             step: Some(0.1),
             range: self.range,
@@ -70,25 +70,27 @@ impl Distribution {
         let loiter_tasks = (self.loiter_share * self.tasks as f64) as usize;
         Ok(ScenarioFile {
             world: Some(world),
-            agents: Some((0..self.agents).map(|no| self.agent(no, dice(2 * no))).collect()),
+            agents: Some((0..self.agents).map(|no| self.agent(no, sampler(2 * no))).collect()),
             tasks: Some(
-                (0..self.tasks).map(|no| task(no, no < loiter_tasks, dice(2 * no + 1))).collect(),
+                (0..self.tasks)
+                    .map(|no| task(no, no < loiter_tasks, sampler(2 * no + 1)))
+                    .collect(),
             ),
             ..ScenarioFile::default()
         })
     }
 
-    fn agent(&self, no: usize, mut dice: Dice) -> AgentEntry {
+    fn agent(&self, no: usize, mut sampler: Sampler) -> AgentEntry {
         let mut agent = AgentEntry {
             id: Some(format!("a{}", no + 1)),
-            position: Some(dice.position()),
-            velocity: Some(dice.velocity()),
+            position: Some(sampler.position()),
+            velocity: Some(sampler.velocity()),
             ..AgentEntry::default()
         };
         if self.agents * self.tasks > MAX_LISTED_CHANCES {
-            agent.success_seed = Some(dice.rng.random::<u32>().into());
+            agent.success_seed = Some(sampler.rng.random::<u32>().into());
         } else if self.tasks > 0 {
-            let chances = (0..self.tasks).map(|task| (task_id(task), dice.between(0.0, 1.0)));
+            let chances = (0..self.tasks).map(|task| (task_id(task), sampler.between(0.0, 1.0)));
             agent.success_by_task = Some(Chances(chances.collect()));
         }
         agent
@@ -99,29 +101,32 @@ fn task_id(no: usize) -> String {
     format!("t{}", no + 1)
 }
 
-fn task(no: usize, is_loiter: bool, mut dice: Dice) -> TaskEntry {
+fn task(no: usize, is_loiter: bool, mut sampler: Sampler) -> TaskEntry {
     let mut task = TaskEntry {
         id: Some(task_id(no)),
-        position: Some(dice.position()),
-        deadline: Some(dice.between(9.0, 10.0)),
-        reward: Some(dice.between(0.0, if is_loiter { 1.0 } else { 0.2 })),
+        position: Some(sampler.position()),
+        deadline: Some(sampler.between(9.0, 10.0)),
+        reward: Some(sampler.between(0.0, if is_loiter { 1.0 } else { 0.2 })),
         ..TaskEntry::default()
     };
     if is_loiter {
-        task.loiter =
-            Some(Loiter { radius: dice.between(0.032, 0.048), duration: dice.between(1.5, 2.5) });
+        task.loiter = Some(Loiter {
+            radius: sampler.between(0.032, 0.048),
+            duration: sampler.between(1.5, 2.5),
+        });
     } else {
-        (task.velocity, task.commit_radius) = (Some(dice.velocity()), Some(0.08));
+        task.velocity = Some(sampler.velocity());
+        task.commit_radius = Some(0.08);
     }
     task
 }
 
-struct Dice {
+struct Sampler {
     rng: ChaCha8Rng,
     width: f64,
 }
 
-impl Dice {
+impl Sampler {
     fn new(seed: u64, stream: usize, width: f64) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(stream as u64);

@@ -6,7 +6,7 @@ const MINUTE_MARKS: [char; 6] = ['\'', '′', '’', '‘', '´', 'm'];
 const SECOND_MARKS: [char; 5] = ['"', '″', '”', '“', 's'];
 const OTHER_MARKS: [char; 6] = ['°', 'º', '˚', 'd', ':', '-'];
 
-/// The sign of a hemisphere of this angle, written as a letter or a word.
+/// Returns the sign of a hemisphere of this angle, which is written as a letter or a word.
 pub(super) fn side(angle: Field, text: &str) -> Option<f64> {
     match (angle, &*text.to_lowercase()) {
         (Field::Lat, "n" | "north") | (Field::Lon, "e" | "east") => Some(1.0),
@@ -15,18 +15,19 @@ pub(super) fn side(angle: Field, text: &str) -> Option<f64> {
     }
 }
 
-/// The text without its hemisphere and a last degree sign, and the hemisphere's sign if it has one.
+/// Returns the text without its hemisphere or a last degree sign, and the hemisphere's sign if it has one.
 pub(super) fn split_side(angle: Field, text: &str) -> (&str, Option<f64>) {
-    let unled = text.trim_start_matches(char::is_alphabetic);
-    let untrailed = text.trim_end_matches(char::is_alphabetic);
-    let (leading, trailing) = (&text[..text.len() - unled.len()], &text[untrailed.len()..]);
+    let without_prefix = text.trim_start_matches(char::is_alphabetic);
+    let without_suffix = text.trim_end_matches(char::is_alphabetic);
+    let (leading, trailing) =
+        (&text[..text.len() - without_prefix.len()], &text[without_suffix.len()..]);
     // In 47d18m04s the s is for seconds.
-    let trailing = if untrailed.contains('m') {
+    let trailing = if without_suffix.contains('m') {
         trailing.strip_prefix('s').unwrap_or(trailing)
     } else {
         trailing
     };
-    let found = [(unled, leading), (&text[..text.len() - trailing.len()], trailing)]
+    let found = [(without_prefix, leading), (&text[..text.len() - trailing.len()], trailing)]
         .into_iter()
         .find_map(|(rest, letters)| Some((rest.trim(), side(angle, letters)?)))
         .filter(|(rest, _)| !rest.starts_with('-'));
@@ -34,7 +35,7 @@ pub(super) fn split_side(angle: Field, text: &str) -> (&str, Option<f64>) {
     (rest.trim().trim_end_matches(['°', 'º']).trim(), sign)
 }
 
-/// Degrees and minutes, and perhaps seconds. Only the last may have a fraction.
+/// Reads degrees and minutes, and perhaps seconds. Only the last part may have a fraction.
 pub(super) fn sexagesimal(text: &str) -> Option<f64> {
     let (sign, text) =
         text.strip_prefix('-').map_or((1.0, text.trim_start_matches('+')), |rest| (-1.0, rest));
@@ -56,15 +57,18 @@ pub(super) fn sexagesimal(text: &str) -> Option<f64> {
         return None;
     }
     let mut degrees = 0.0;
-    for (place, part) in parts.iter().enumerate() {
-        let may_stand =
-            |c: char| c.is_ascii_digit() || (place + 1 == parts.len() && matches!(c, '.' | ','));
-        let is_number =
-            part.starts_with(|c: char| c.is_ascii_digit()) && part.chars().all(may_stand);
-        let value: f64 = is_number.then(|| part.replace(',', ".").parse().ok())??;
+    for (index, part) in parts.iter().enumerate() {
+        let is_last = index + 1 == parts.len();
+        let is_allowed = |c: char| c.is_ascii_digit() || (is_last && matches!(c, '.' | ','));
+        if !part.starts_with(|c: char| c.is_ascii_digit()) || !part.chars().all(is_allowed) {
+            return None;
+        }
+        let value: f64 = part.replace(',', ".").parse().ok()?;
         // Rounding 59.996 leaves 60.00.
-        (place == 0 || value < 60.0 || (value == 60.0 && place + 1 == parts.len())).then_some(())?;
-        degrees += value / 60.0_f64.powi(place as i32);
+        if index > 0 && (value > 60.0 || (value == 60.0 && !is_last)) {
+            return None;
+        }
+        degrees += value / 60.0_f64.powi(index as i32);
     }
     Some(sign * degrees)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gcaa_core::Error;
 use gcaa_core::mission::MAX_TASKS;
 
-use super::columns::{Column, Layout, Place};
+use super::columns::{Column, Layout, PositionSource};
 use super::field::Quantity;
 use super::header::Header;
 use super::number::is_number;
@@ -13,12 +13,12 @@ use super::records::{Record, check_last_quote, records};
 use super::row::Source;
 use super::units::meaning;
 use super::words::words;
-use super::{Columns, Field, MAX_COLUMNS, Reading, Row, angle};
+use super::{Columns, Field, ImportReport, MAX_COLUMNS, Row, angle};
 use crate::check::at_most;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 
-/// What spreadsheets call a last row that adds up the others.
+/// Spreadsheets give these names to a last row that adds up the others.
 const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "average", "mean"];
 
 /// The header must be among this many rows that are not empty.
@@ -28,21 +28,23 @@ pub(super) fn rows(
     text: &str,
     columns: &Columns,
     has_origin: bool,
-    reading: &mut Reading,
+    report: &mut ImportReport,
 ) -> Result<Vec<Row>, Error> {
     let (separator, header) = find_header(text, columns)?;
     check_last_quote(text, separator)?;
-    let (names, place) = (header.cells(), Place::InColumns { has_origin });
+    let names = header.cells();
+    let source = PositionSource::InColumns { has_origin };
     let on_header = |error: Error| error.on_line(Some(header.line));
     let below = || records(text, separator).filter(|record| record.line > header.line);
     columns.check_mapped(&names).map_err(on_header)?;
 
-    let bare =
-        columns.find(&headers(&names, &[]), place, &mut Reading::default()).map_err(on_header)?;
+    let bare = columns
+        .find(&headers(&names, &[]), source, &mut ImportReport::default())
+        .map_err(on_header)?;
     let units = below().next().filter(|record| are_units(&record.cells(), &bare));
     let units = units.as_ref().map(Record::cells).unwrap_or_default();
     let headers = headers(&names, &units);
-    let mut layout = columns.find(&headers, place, reading).map_err(on_header)?;
+    let mut layout = columns.find(&headers, source, report).map_err(on_header)?;
     header.check_quotes(&layout, separator, true)?;
     // Files that were joined end to end repeat their header.
     let body = || below().filter(|record| ![&names, &units].contains(&&record.cells()));
@@ -54,12 +56,12 @@ pub(super) fn rows(
             .any(|record| record.cells().get(at).is_some_and(|cell| is_number(Field::X, cell)))
     };
     layout.retain(|(at, column)| {
-        !matches!(column.field, Field::LatSide | Field::LonSide) || !is_distance(*at)
+        !matches!(column.field, Field::LatHemisphere | Field::LonHemisphere) || !is_distance(*at)
     });
     for angle in [Field::Lat, Field::Lon] {
-        layout.extend(hemispheres(angle, &headers, &layout, body(), reading));
+        layout.extend(hemispheres(angle, &headers, &layout, body(), report));
     }
-    reading.note_layout(&headers, &layout);
+    report.note_layout(&headers, &layout);
 
     let mut rows = Vec::new();
     for record in body() {
@@ -87,7 +89,7 @@ pub(super) fn rows(
 
 fn find_header<'a>(text: &'a str, columns: &Columns) -> Result<(u8, Record<'a>), Error> {
     let is_header = |record: &Record| {
-        record.width() <= MAX_COLUMNS && columns.has_place(&headers(&record.cells(), &[]))
+        record.width() <= MAX_COLUMNS && columns.has_position(&headers(&record.cells(), &[]))
     };
     let found = SEPARATORS.into_iter().filter_map(|separator| {
         Some((separator, records(text, separator).take(HEADER_SEARCH_ROWS).find(is_header)?))
@@ -95,26 +97,24 @@ fn find_header<'a>(text: &'a str, columns: &Columns) -> Result<(u8, Record<'a>),
     found.min_by_key(|(_, header)| header.line).ok_or_else(|| {
         let first = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
         let first: String = first.chars().take(200).collect();
-        let hint = match first.to_lowercase().contains("easting") {
-            true => "a map grid is not read, so export the file as EPSG:4326",
-            false => "if they have other names, map them",
+        let hint = if first.to_lowercase().contains("easting") {
+            "a map grid is not read, so export the file as EPSG:4326"
+        } else {
+            "if they have other names, map them"
         };
         Error::new(format!(
             "no header row has columns named {}; {hint}. The file begins {first:?}",
-            columns.wanted_place()
+            columns.wanted_position()
         ))
     })
 }
 
 fn headers<'a>(names: &[&'a str], units: &[&str]) -> Vec<Header<'a>> {
-    names
-        .iter()
-        .enumerate()
-        .map(|(at, name)| Header::new(name, units.get(at).unwrap_or(&"")))
-        .collect()
+    let header = |(at, name): (usize, &&'a str)| Header::new(name, units.get(at).unwrap_or(&""));
+    names.iter().enumerate().map(header).collect()
 }
 
-/// Such a row has a unit under some column, and no number where a place should be.
+/// A row of units has a unit under some column, and no number where one should be.
 fn are_units(cells: &[&str], layout: &Layout) -> bool {
     let under = layout.iter().filter_map(|(at, column)| Some((column.field, *cells.get(*at)?)));
     let numeric = Vec::from_iter(under.filter(|(field, _)| field.quantity() != Quantity::Text));
@@ -124,25 +124,25 @@ fn are_units(cells: &[&str], layout: &Layout) -> bool {
     let has_number = |&(field, cell): &(Field, &str)| {
         let is_digit = |c: char| c.is_ascii_digit();
         // A quantity with no unit has the unit 1.
-        (cell != "1" || field.is_place())
+        (cell != "1" || field.is_position())
             && (is_number(field, cell) || cell.trim_start_matches(['-', '+']).starts_with(is_digit))
     };
     !numeric.iter().any(has_number) && numeric.iter().any(is_unit)
 }
 
-/// The column after the angle's, if it has only hemispheres and its header allows that. Any other such column
-/// draws a warning, if it would change a sign.
+/// Finds the angle's hemisphere column: the next one, if it has only hemispheres and its header allows that. Any other
+/// such column draws a warning, if it would change a sign.
 fn hemispheres<'a>(
     angle: Field,
     headers: &[Header],
     layout: &Layout,
     body: impl Iterator<Item = Record<'a>>,
-    reading: &mut Reading,
+    report: &mut ImportReport,
 ) -> Option<(usize, Arc<Column>)> {
-    let place = |field| layout.iter().find(|(_, column)| column.field == field).map(|(at, _)| *at);
-    let side = angle.side().filter(|&side| place(side).is_none())?;
-    let own = place(angle)?;
-    // For each column that could still be it, whether it has had a south or a west beside an unsigned angle.
+    let index = |field| layout.iter().find(|(_, column)| column.field == field).map(|(at, _)| *at);
+    let side = angle.side().filter(|&side| index(side).is_none())?;
+    let own = index(angle)?;
+    // Each remaining candidate records whether it has had a south or a west beside an unsigned angle.
     let unread = (0..headers.len()).filter(|at| layout.iter().all(|it| it.0 != *at));
     let mut possible = Vec::from_iter(unread.map(|at| (at, false)));
     for record in body.take(MAX_TASKS) {
@@ -165,7 +165,7 @@ fn hemispheres<'a>(
         .find(|&&(at, _)| at == own + 1 && headers[at].could_be_side(is_repeated(at)));
     if let (None, Some(&(at, _))) = (sure, possible.first()) {
         let (text, name) = (headers[at].text, side.name());
-        reading.warn(format!(
+        report.warn(format!(
             "column {text:?} is ignored, but looks like the hemisphere of {}; to read it, map it with columns = {{ {name} = {text:?} }} or --column",
             angle.name()
         ));
@@ -179,9 +179,9 @@ fn check_shape(cells: &[&str], header: &[&str], separator: u8) -> Result<(), Err
         cell.starts_with(char::from(separator)) && cell.ends_with(char::from(separator))
     };
     if cells.len() < header.len() && cells.iter().any(is_between_quotes) {
-        return Err(Error::new(
-            "quotation marks join some of its cells into one, so the rest are in the wrong columns; remove the stray marks",
-        ));
+        bail!(
+            "quotation marks join some of its cells into one, so the rest are in the wrong columns; remove the stray marks"
+        );
     }
     let filled =
         |cells: &[&str]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
@@ -193,9 +193,5 @@ fn check_shape(cells: &[&str], header: &[&str], separator: u8) -> Result<(), Err
     } else {
         ""
     };
-    Err(Error::new(format!(
-        "it has {} cells, and the header has {}{hint}",
-        cells.len(),
-        header.len()
-    )))
+    bail!("it has {} cells, and the header has {}{hint}", cells.len(), header.len())
 }

@@ -1,4 +1,4 @@
-//! Points with named properties, as GeoJSON, KML and GPX have them, turned into rows.
+//! Turns points with named properties, as GeoJSON, KML and GPX have them, into rows.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
@@ -6,35 +6,35 @@ use std::sync::Arc;
 use gcaa_core::Error;
 use gcaa_core::mission::MAX_TASKS;
 
-use super::columns::{Column, Layout, Place};
+use super::columns::{Column, Layout, PositionSource};
 use super::header::Header;
 use super::row::Source;
-use super::words::plain;
-use super::{Columns, Field, MAX_COLUMNS, Reading, Row};
+use super::words::normalized;
+use super::{Columns, Field, ImportReport, MAX_COLUMNS, Row};
 use crate::check::at_most;
 
-/// What `check` calls the parts of a geometry.
+/// `gcaa check` gives these names to the parts of a geometry.
 const COORDINATES: [(Field, &str); 3] =
     [(Field::Lon, "(longitude)"), (Field::Lat, "(latitude)"), (Field::Z, "(third coordinate)")];
 
-/// The properties in which GIS programs number features.
+/// GIS programs number their features in these properties.
 const NUMBERINGS: [&str; 3] = ["fid", "objectid", "osmid"];
 
-/// The skipped features that a warning names.
+/// A warning names at most this many skipped features.
 const SKIPS_LISTED: usize = 5;
 
 pub(super) struct Feature {
     pub source: Source,
-    /// Its own, apart from its properties.
+    /// This is the feature's own id, and not one of its properties.
     pub id: Option<String>,
     pub properties: Vec<(String, String)>,
-    /// Longitude, latitude and height. The last may be empty.
+    /// Each point is a longitude, a latitude and a height, which may be empty.
     pub points: Vec<[String; 3]>,
 }
 
-/// What to do about names that several features share, and that no ids of their own tell apart.
+/// This says what to do with a name that several features share, if they have no ids to tell them apart.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Namesakes {
+pub(super) enum DuplicateNames {
     Refuse,
     Number,
 }
@@ -42,14 +42,14 @@ pub(super) enum Namesakes {
 pub(super) fn rows(
     features: Vec<Feature>,
     columns: &Columns,
-    namesakes: Namesakes,
+    duplicates: DuplicateNames,
     stem: &str,
-    reading: &mut Reading,
+    report: &mut ImportReport,
 ) -> Result<Vec<Row>, Error> {
     at_most("tasks", features.iter().map(|feature| feature.points.len()).sum(), MAX_TASKS)?;
     let (features, skipped): (Vec<_>, Vec<_>) =
         features.into_iter().partition(|it| !it.points.is_empty());
-    warn_of_skipped(&skipped, reading);
+    warn_of_skipped(&skipped, report);
     let names = BTreeSet::from_iter(
         features.iter().flat_map(|it| &it.properties).map(|(name, _)| name.as_str()),
     );
@@ -63,9 +63,10 @@ pub(super) fn rows(
         let names = Vec::from_iter(properties.iter().map(|(name, _)| name.as_str()));
         if !layouts.contains_key(&names) {
             let headers = Vec::from_iter(names.iter().map(|name| Header::new(name, "")));
-            let layout =
-                columns.find(&headers, Place::InGeometry, reading).map_err(in_properties)?;
-            reading.note_layout(&headers, &layout);
+            let layout = columns
+                .find(&headers, PositionSource::InGeometry, report)
+                .map_err(in_properties)?;
+            report.note_layout(&headers, &layout);
             layouts.insert(names.clone(), layout);
         }
         let cells = layouts[&names]
@@ -73,17 +74,17 @@ pub(super) fn rows(
             .map(|(at, column)| (Arc::clone(column), properties[*at].1.clone()));
         shared.push(Row::new(*source, cells));
     }
-    let ids = ids(&features, &shared, namesakes, stem, reading);
-    Ok(points(&features, &shared, &ids, !columns.maps(Field::Alt), reading))
+    let ids = ids(&features, &shared, duplicates, stem, report);
+    Ok(points(&features, &shared, &ids, !columns.maps(Field::Alt), report))
 }
 
-/// A row for each point, with the cells of its feature.
+/// Makes a row for each point, with the cells of its feature.
 fn points(
     features: &[Feature],
     shared: &[Row],
     ids: &[String],
     reads_heights: bool,
-    reading: &mut Reading,
+    report: &mut ImportReport,
 ) -> Vec<Row> {
     let [lon, lat, z] = COORDINATES.map(|(field, name)| Arc::new(Column::new(field, name)));
     let id = Arc::new(Column::new(Field::Id, ""));
@@ -93,32 +94,31 @@ fn points(
         || features.iter().zip(shared).filter(|(feature, _)| feature.points.iter().any(is_height));
     let has_heights = raised().any(|(_, row)| !row.is_clamped());
     if let Some((Feature { source, .. }, _)) = raised().find(|(_, row)| row.is_clamped()) {
-        reading.warn(format!(
+        report.warn(format!(
             "the heights of points that are clamped to the ground, such as at {source}, are not read; they take the default alt, unless you give them an altitudeMode"
         ));
     }
-    [&lon, &lat]
-        .into_iter()
-        .chain(has_heights.then_some(&z))
-        .for_each(|column| reading.note_column(column));
+    report.note_column(&lon);
+    report.note_column(&lat);
+    if has_heights {
+        report.note_column(&z);
+    }
 
     let mut rows = Vec::new();
     for ((feature, shared), name) in features.iter().zip(shared).zip(ids) {
-        for (place, [east, north, height]) in feature.points.iter().cloned().enumerate() {
+        for (index, [east, north, height]) in feature.points.iter().cloned().enumerate() {
             let mut row = shared.clone();
+            let is_multipoint = feature.points.len() > 1;
             row.set(
                 &id,
-                if feature.points.len() > 1 {
-                    format!("{name}-{}", place + 1)
-                } else {
-                    name.clone()
-                },
+                if is_multipoint { format!("{name}-{}", index + 1) } else { name.clone() },
             );
             row.set(&lon, east);
             row.set(&lat, north);
             // The geometry knows best, unless a property says what it is above.
-            let is_outdone = row.cell(Field::Alt).is_some_and(|(it, _)| it.terms.datum.is_some());
-            if has_heights && !height.is_empty() && !shared.is_clamped() && !is_outdone {
+            let has_alt_with_datum =
+                row.cell(Field::Alt).is_some_and(|(it, _)| it.encoding.datum.is_some());
+            if has_heights && !height.is_empty() && !shared.is_clamped() && !has_alt_with_datum {
                 row.remove(Field::Alt);
                 row.set(&z, height);
             }
@@ -128,13 +128,13 @@ fn points(
     rows
 }
 
-/// A feature's name or, with none, its own id. If that leaves two alike, their own ids stand for all.
+/// Names each feature by its name or else its own id. If two are then alike, all go by their own ids.
 fn ids(
     features: &[Feature],
     rows: &[Row],
-    namesakes: Namesakes,
+    duplicates: DuplicateNames,
     stem: &str,
-    reading: &mut Reading,
+    report: &mut ImportReport,
 ) -> Vec<String> {
     let are_distinct = |ids: &[String]| HashSet::<&String>::from_iter(ids).len() == ids.len();
     let name = |(index, (feature, row)): (usize, (&Feature, &Row))| {
@@ -150,22 +150,22 @@ fn ids(
     }
     let own_id = |feature: &Feature| {
         let numbering =
-            feature.properties.iter().find(|(name, _)| NUMBERINGS.contains(&&*plain(name)));
+            feature.properties.iter().find(|(name, _)| NUMBERINGS.contains(&&*normalized(name)));
         feature.id.clone().or(numbering.map(|(_, number)| number.clone()))
     };
     let own: Option<Vec<String>> = features.iter().map(own_id).collect();
     if let Some(own) = own.filter(|own| are_distinct(own)) {
-        reading.note_instead(&Column::new(Field::Id, "(feature id)"));
+        report.note_instead(&Column::new(Field::Id, "(feature id)"));
         return own;
     }
-    if namesakes == Namesakes::Number {
-        let (mut taken, mut times) =
-            (HashSet::<String>::from_iter(names.iter().cloned()), HashMap::<String, u32>::new());
+    if duplicates == DuplicateNames::Number {
+        let mut taken = HashSet::<String>::from_iter(names.iter().cloned());
+        let mut times = HashMap::<String, u32>::new();
         for name in &mut names {
             let times = times.entry(name.clone()).or_default();
             *times += 1;
             if *times > 1 {
-                reading.warn(format!(
+                report.warn(format!(
                     "several points are named {name:?}, so the later ones are numbered"
                 ));
                 while !taken.insert(format!("{name}-{times}")) {
@@ -178,17 +178,13 @@ fn ids(
     names
 }
 
-fn warn_of_skipped(skipped: &[Feature], reading: &mut Reading) {
-    let listed = Vec::from_iter(skipped.iter().take(SKIPS_LISTED).map(|it| it.source.to_string()))
-        .join(", ");
-    match skipped.len() {
-        0 => {}
-        1..=SKIPS_LISTED => {
-            reading.warn(format!("skipped, as there is no point in the geometry: {listed}"))
-        }
-        count => reading.warn(format!(
-            "skipped, as there is no point in the geometry: {listed} and {} more",
-            count - SKIPS_LISTED
-        )),
-    }
+fn warn_of_skipped(skipped: &[Feature], report: &mut ImportReport) {
+    let listed = Vec::from_iter(skipped.iter().take(SKIPS_LISTED).map(|it| it.source.to_string()));
+    let more = match skipped.len() {
+        0 => return,
+        1..=SKIPS_LISTED => String::new(),
+        count => format!(" and {} more", count - SKIPS_LISTED),
+    };
+    let listed = listed.join(", ");
+    report.warn(format!("skipped, as there is no point in the geometry: {listed}{more}"));
 }

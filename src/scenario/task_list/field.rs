@@ -1,4 +1,4 @@
-//! What a column can give.
+//! The fields of a task that a column can give.
 
 use crate::TaskEntry;
 
@@ -11,12 +11,12 @@ pub(super) enum Field {
     X,
     Y,
     Z,
-    /// N or S, and E or W, in a column of their own.
-    LatSide,
-    LonSide,
-    /// KML's word for what a height is above.
+    /// These give N or S, and E or W, in a column of their own.
+    LatHemisphere,
+    LonHemisphere,
+    /// This is KML's word for what a height is above.
     AltitudeMode,
-    /// One of [`TaskEntry::numbers`], by its key.
+    /// This is one of [`TaskEntry::numbers`], by its key.
     Number(&'static str),
     Timing,
     Requires,
@@ -25,7 +25,7 @@ pub(super) enum Field {
     LoiterDuration,
 }
 
-/// It decides which units a header may state.
+/// A field's quantity decides which units its header may state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Quantity {
     Latitude,
@@ -43,7 +43,7 @@ impl Field {
         all.extend(TaskEntry::default().numbers().map(|(key, _)| Self::Number(key)));
         all.extend([Self::Timing, Self::Requires, Self::MaxAgents]);
         all.extend([Self::LoiterRadius, Self::LoiterDuration]);
-        all.extend([Self::LatSide, Self::LonSide, Self::AltitudeMode]);
+        all.extend([Self::LatHemisphere, Self::LonHemisphere, Self::AltitudeMode]);
         all
     }
 
@@ -51,7 +51,7 @@ impl Field {
         self.names()[0]
     }
 
-    /// Its own name, and then the other usual names for it.
+    /// Lists its own name, and then the other usual names for it.
     pub fn names(&self) -> &[&'static str] {
         match self {
             Self::Id => &["id", "task_id", "name", "title"],
@@ -61,8 +61,8 @@ impl Field {
             Self::X => &["x"],
             Self::Y => &["y"],
             Self::Z => &["z"],
-            Self::LatSide => &["lat_hemisphere", "n_s", "s_n", "north_south"],
-            Self::LonSide => &["lon_hemisphere", "e_w", "w_e", "east_west"],
+            Self::LatHemisphere => &["lat_hemisphere", "n_s", "s_n", "north_south"],
+            Self::LonHemisphere => &["lon_hemisphere", "e_w", "w_e", "east_west"],
             Self::AltitudeMode => &["altitude_mode"],
             Self::Number(key) => std::slice::from_ref(key),
             Self::Timing => &["timing"],
@@ -73,8 +73,8 @@ impl Field {
         }
     }
 
-    /// Names that may mean it, or something else: an elevation may be the ground's, and a height a mast's.
-    pub fn doubtful_names(self) -> &'static [&'static str] {
+    /// These names may mean the field, or something else: an elevation may be the ground's, and a height a mast's.
+    pub fn ambiguous_names(self) -> &'static [&'static str] {
         match self {
             Self::Alt => &["height", "elevation", "elev", "ele", "agl", "amsl", "msl"],
             Self::Number("deadline") => &["due"],
@@ -106,18 +106,18 @@ impl Field {
         matches!(self, Self::Lat | Self::Lon)
     }
 
-    /// The field that gives an angle's hemisphere.
+    /// Returns the field that gives an angle's hemisphere.
     pub fn side(self) -> Option<Self> {
         match self {
-            Self::Lat => Some(Self::LatSide),
-            Self::Lon => Some(Self::LonSide),
+            Self::Lat => Some(Self::LatHemisphere),
+            Self::Lon => Some(Self::LonHemisphere),
             _ => None,
         }
     }
 
-    /// Whether a feature's geometry gives it.
-    pub fn is_place(self) -> bool {
-        use Field::{Lat, LatSide, Lon, LonSide, X, Y, Z};
-        matches!(self, Lat | Lon | X | Y | Z | LatSide | LonSide)
+    /// Returns whether a feature's geometry gives this field.
+    pub fn is_position(self) -> bool {
+        use Field::{Lat, LatHemisphere, Lon, LonHemisphere, X, Y, Z};
+        matches!(self, Lat | Lon | X | Y | Z | LatHemisphere | LonHemisphere)
     }
 }

@@ -1,4 +1,5 @@
-//! Columns named x and y that are not lengths from the origin. GIS programs give those names to any coordinates.
+//! Catches columns named x and y that are not lengths from the origin. GIS programs give those names to any
+//! coordinates.
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
@@ -7,11 +8,11 @@ use gcaa_core::mission::{FLAT_FRAME_RADIUS, Geodetic};
 use crate::TaskEntry;
 
 /// A site is smaller than this, in degrees.
-const SITE: f64 = 0.5;
+const SITE_DEGREES: f64 = 0.5;
 
 /// Places that look like degrees are this far from zero, and this many times as far as from each other.
 const FAR_FROM_ZERO: f64 = 3.0;
-const HUDDLE: f64 = 20.0;
+const CLUSTER_RATIO: f64 = 20.0;
 
 pub(super) fn check(entry: &TaskEntry, origin: Option<Geodetic>) -> Result<(), Error> {
     let (Some(origin), Some(&[x, y, ..])) = (origin, entry.position.as_deref()) else {
@@ -19,35 +20,37 @@ pub(super) fn check(entry: &TaskEntry, origin: Option<Geodetic>) -> Result<(), E
     };
     let is_far_from_null_island = origin.lat.abs().max(origin.lon.abs()) > 1.0;
     let is_near = |(lon, lat, _): &(f64, f64, &str)| {
-        (lon - origin.lon).abs().max((lat - origin.lat).abs()) < SITE
+        (lon - origin.lon).abs().max((lat - origin.lat).abs()) < SITE_DEGREES
     };
-    let readings = [(x, y, r#"lon = "x" and lat = "y""#), (y, x, r#"lat = "x" and lon = "y""#)];
+    let interpretations =
+        [(x, y, r#"lon = "x" and lat = "y""#), (y, x, r#"lat = "x" and lon = "y""#)];
     if is_far_from_null_island
         && (x.fract(), y.fract()) != (0.0, 0.0)
-        && let Some((.., mapping)) = readings.into_iter().find(is_near)
+        && let Some((.., mapping)) = interpretations.into_iter().find(is_near)
     {
-        return Err(Error::new(format!(
+        bail!(
             "x = {x} and y = {y} look like degrees, not metres; if they are, map the columns as {mapping}"
-        )));
+        );
     }
     if x.hypot(y) > FLAT_FRAME_RADIUS {
         let [distance, limit] = [x.hypot(y), FLAT_FRAME_RADIUS].map(|it| figure(it / 1000.0));
-        return Err(Error::new(format!(
+        bail!(
             "x = {x} and y = {y} are {distance} km from the origin, and a flat frame reaches {limit} km; they look like a map grid such as UTM, so export lat and lon (EPSG:4326) instead"
-        )));
+        );
     }
     Ok(())
 }
 
-/// A warning, where no origin settles it.
-pub(super) fn doubt(entries: &[TaskEntry]) -> Option<String> {
+/// Warns of x and y that look like degrees, where there is no origin to settle it.
+pub(super) fn degrees_warning(entries: &[TaskEntry]) -> Option<String> {
     let places = || entries.iter().filter_map(|entry| entry.position.as_deref());
     let &[x, y, ..] = places().next()? else { return None };
     let spread = places().map(|it| (it[0] - x).hypot(it[1] - y)).fold(0.0, f64::max);
     let is_fine = |value: &f64| (value * 10.0 - (value * 10.0).round()).abs() > 1e-6;
     let are_angles = x.abs().max(y.abs()) <= 180.0 && x.abs().min(y.abs()) <= 90.0;
-    let is_huddled = spread < 2.0 * SITE && x.hypot(y) > FAR_FROM_ZERO.max(HUDDLE * spread);
-    (are_angles && is_huddled && places().any(|it| it[..2].iter().all(is_fine))).then(|| {
+    let is_clustered =
+        spread < 2.0 * SITE_DEGREES && x.hypot(y) > FAR_FROM_ZERO.max(CLUSTER_RATIO * spread);
+    (are_angles && is_clustered && places().any(|it| it[..2].iter().all(is_fine))).then(|| {
         format!(
             "x = {x} and y = {y} look like degrees, and are read as lengths; if they are degrees, give [world] an origin, and map the columns as lon = \"x\" and lat = \"y\""
         )

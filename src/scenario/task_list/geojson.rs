@@ -7,15 +7,13 @@ use serde_json::Value;
 use super::features::Feature;
 use super::row::Source;
 use crate::check::at_most;
+use crate::errors::Locate;
 
 pub(crate) fn check_crs(root: &Value) -> Result<(), Error> {
     if let Some(name) = root["crs"]["properties"]["name"].as_str()
         && !["CRS84", "4326", "4979"].iter().any(|code| name.ends_with(code))
     {
-        return Err(Error::at(
-            "crs",
-            format!("{name:?} is not WGS 84; export the file as EPSG:4326"),
-        ));
+        bail_at!("crs", "{name:?} is not WGS 84; export the file as EPSG:4326");
     }
     Ok(())
 }
@@ -26,10 +24,7 @@ pub(super) fn features(root: &Value) -> Result<Vec<Feature>, Error> {
         (Some("FeatureCollection"), Some(features)) => features.as_slice(),
         (Some("Feature"), _) => std::slice::from_ref(root),
         _ => {
-            return Err(Error::at(
-                "type",
-                format!("{} is not a GeoJSON FeatureCollection of points", root["type"]),
-            ));
+            bail_at!("type", "{} is not a GeoJSON FeatureCollection of points", root["type"]);
         }
     };
     at_most("features", features.len(), MAX_TASKS)?;
@@ -37,7 +32,7 @@ pub(super) fn features(root: &Value) -> Result<Vec<Feature>, Error> {
         let source = Source::Feature(index);
         let properties = feature["properties"].as_object().into_iter().flatten();
         let points = match feature.get("geometry") {
-            Some(geometry) => points(geometry).map_err(|error| error.under("geometry")),
+            Some(geometry) => points(geometry).under("geometry"),
             None => Err(Error::new("it has no geometry, and so is not a Feature")),
         };
         Ok(Feature {

@@ -5,11 +5,12 @@ use gcaa_core::mission::MAX_TASKS;
 
 use super::features::Feature;
 use super::row::Source;
-use super::{Reading, xml};
+use super::{ImportReport, xml};
 use crate::check::at_most;
 
-pub(super) fn features(text: &str, reading: &mut Reading) -> Result<Vec<Feature>, Error> {
-    let (mut features, mut others) = (Vec::new(), 0);
+pub(super) fn features(text: &str, report: &mut ImportReport) -> Result<Vec<Feature>, Error> {
+    let mut features = Vec::new();
+    let mut others = 0;
     xml::each(text, &["wpt", "rtept", "trkpt"], |point| {
         if point.name != "wpt" {
             others += 1;
@@ -18,16 +19,11 @@ pub(super) fn features(text: &str, reading: &mut Reading) -> Result<Vec<Feature>
         at_most("waypoints", features.len() + 1, MAX_TASKS)?;
         let source = Source::Line(point.line);
         let angle = |name| {
-            point
-                .attribute(name)
-                .filter(|it| !it.is_empty())
-                .ok_or_else(|| source.locate(Error::new(format!("the waypoint has no {name}"))))
+            let missing = || source.locate(Error::new(format!("the waypoint has no {name}")));
+            point.attribute(name).filter(|it| !it.is_empty()).ok_or_else(missing)
         };
-        let extensions = point
-            .children
-            .iter()
-            .filter(|it| it.name == "extensions")
-            .flat_map(|it| it.descendants());
+        let extensions = point.children.iter().filter(|it| it.name == "extensions");
+        let extensions = extensions.flat_map(|it| it.descendants());
         let is_repeat = |name: &str| {
             point.children.iter().take(100).any(|own| own.name.eq_ignore_ascii_case(name))
         };
@@ -49,9 +45,9 @@ pub(super) fn features(text: &str, reading: &mut Reading) -> Result<Vec<Feature>
             "the {others} points of its routes and tracks are not read, since only waypoints are tasks"
         );
         if features.is_empty() {
-            return Err(Error::new(format!("it has no waypoint; {cause}")));
+            bail!("it has no waypoint; {cause}");
         }
-        reading.warn(cause);
+        report.warn(cause);
     }
     Ok(features)
 }

@@ -1,10 +1,10 @@
-//! Heights that are not what they seem: zeros that stand for none, and the wrong datum.
+//! Catches heights that are not what they seem: zeros that stand for none, and the wrong datum.
 
 use super::row::{Conventions, Row};
 use super::units::Datum;
-use super::{Field, Reading};
+use super::{Field, ImportReport};
 
-/// At a site this many metres above the ellipsoid, a height of exactly 0 is a gap.
+/// At a site this many metres above the ellipsoid, a height of exactly 0 means that there is none.
 const INLAND: f64 = 20.0;
 
 /// Heights that are all above this many metres, and this share of the origin's own, are not above the origin.
@@ -14,13 +14,15 @@ const NEAR_ORIGIN: f64 = 0.8;
 const HEIGHTS: [Field; 2] = [Field::Alt, Field::Z];
 
 /// Takes out of the rows the heights that stand for none, and warns of those that are doubtful.
-pub(super) fn review(rows: &mut [Row], conventions: &Conventions, reading: &mut Reading) {
+pub(super) fn review(rows: &mut [Row], conventions: &Conventions, report: &mut ImportReport) {
     let is_zero = |field, cell: &str| conventions.notation.read(field, cell) == Ok(0.0);
     // A program that has no heights to export writes zeros.
     for field in HEIGHTS {
         if rows.iter().filter_map(|row| row.get(field)).all(|cell| is_zero(field, cell)) {
-            rows.iter_mut().for_each(|row| row.remove(field));
-            reading.note_absent(field);
+            for row in rows.iter_mut() {
+                row.remove(field);
+            }
+            report.note_absent(field);
         }
     }
     for row in rows.iter_mut() {
@@ -30,17 +32,19 @@ pub(super) fn review(rows: &mut [Row], conventions: &Conventions, reading: &mut 
         let Ok(Some((0.0, datum))) = row.own_height(conventions) else { continue };
         let is_gap = datum == Datum::Ellipsoid && conventions.origin_alt > INLAND;
         if is_gap || row.is_clamped() {
-            HEIGHTS.into_iter().for_each(|field| row.remove(field));
+            row.remove(Field::Alt);
+            row.remove(Field::Z);
         }
         if is_gap && !row.is_clamped() {
-            reading
-                .warn("some heights are 0, far below the origin, and are taken as absent".into());
+            report.warn("some heights are 0, far below the origin, and are taken as absent".into());
         }
     }
-    doubts(rows, conventions).into_iter().flatten().for_each(|doubt| reading.warn(doubt));
+    for warning in datum_warnings(rows, conventions).into_iter().flatten() {
+        report.warn(warning);
+    }
 }
 
-fn doubts(rows: &[Row], conventions: &Conventions) -> [Option<String>; 2] {
+fn datum_warnings(rows: &[Row], conventions: &Conventions) -> [Option<String>; 2] {
     let heights = || rows.iter().filter_map(|row| Some((row, row.own_height(conventions).ok()??)));
     if conventions.datum.is_some() {
         let relative = heights().filter(|(_, it)| it.1 == Datum::Origin).map(|(_, it)| it.0);

@@ -19,7 +19,7 @@ pub(super) fn features(text: &str, wants_heights: bool) -> Result<Vec<Feature>, 
             .map(|name| Vec::from_iter(name.lines().map(str::trim)).join(" "));
         let name = name.as_deref().filter(|name| !name.is_empty());
         let mode = points.first().and_then(|point| point.child_text("altitudeMode"));
-        let mode = mode.or(Some("clampToGround").filter(|_| !wants_heights));
+        let mode = if wants_heights { mode } else { mode.or(Some("clampToGround")) };
         let own = [("name", name), ("altitudeMode", mode)];
         let own = Vec::from_iter(own.into_iter().filter_map(|(key, value)| Some((key, value?))));
         // A drone's own heights are in elements of its maker's, which the user must map.
@@ -33,15 +33,11 @@ pub(super) fn features(text: &str, wants_heights: bool) -> Result<Vec<Feature>, 
         let data = data.chain(heights.map(|it| (&*it.name, it.text.trim())));
         let data =
             data.filter(|(key, _)| own.iter().all(|(taken, _)| !taken.eq_ignore_ascii_case(key)));
+        let properties = own.iter().copied().chain(data);
         features.push(Feature {
             source: Source::Line(placemark.line),
             id: None,
-            properties: own
-                .iter()
-                .copied()
-                .chain(data)
-                .map(|(key, value)| (key.into(), value.into()))
-                .collect(),
+            properties: properties.map(|(key, value)| (key.into(), value.into())).collect(),
             points: points.into_iter().map(point).collect::<Result<_, _>>()?,
         });
         Ok(())
@@ -56,5 +52,5 @@ fn point(point: &Element) -> Result<[String; 3], Error> {
         let cause = format!("{text:?} is not longitude,latitude or longitude,latitude,height");
         return Err(Error::at("coordinates", cause).on_line(Some(point.line)));
     }
-    Ok([0, 1, 2].map(|place| parts.get(place).copied().unwrap_or_default().into()))
+    Ok([0, 1, 2].map(|index| parts.get(index).copied().unwrap_or_default().into()))
 }

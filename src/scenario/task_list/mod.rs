@@ -1,4 +1,4 @@
-//! Tasks from a CSV, GeoJSON, KML or GPX file. Each becomes rows of named cells, and rows become tasks.
+//! Reads tasks from a CSV, GeoJSON, KML or GPX file. Each format becomes rows of named cells, and rows become tasks.
 
 mod angle;
 mod columns;
@@ -11,9 +11,10 @@ mod gpx;
 mod header;
 mod heights;
 mod kml;
+mod legacy;
 mod number;
-mod reading;
 mod records;
+mod report;
 mod row;
 mod units;
 mod words;
@@ -23,13 +24,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use columns::Columns;
-use features::Namesakes;
+use features::DuplicateNames;
 use field::Field;
 use gcaa_core::Error;
 use gcaa_core::mission::Geodetic;
 pub(super) use geojson::check_crs;
 use number::Notation;
-pub use reading::Reading;
+pub use report::ImportReport;
 use row::{Conventions, Row};
 use units::Datum;
 
@@ -37,17 +38,18 @@ use super::document::Document;
 use super::schema::required;
 use super::task_keys::{AltReference, TaskEntry, TaskListEntry};
 use super::text;
+use crate::errors::Locate;
 use crate::memory;
 
-/// In a CSV file, or of one feature.
+/// This limits the columns of a CSV file, and the properties of one feature.
 const MAX_COLUMNS: usize = 1000;
 
-/// Bytes of memory for each byte of a GeoJSON file.
+/// Reading GeoJSON takes this many bytes of memory for each byte of the file.
 const JSON_GROWTH: f64 = 25.0;
 
 pub struct TaskList {
     pub path: PathBuf,
-    /// A field, such as `lat`, with its name in the file.
+    /// This maps a field, such as `lat`, to its name in the file.
     pub columns: BTreeMap<String, String>,
     pub id_prefix: String,
     pub alt_reference: Option<AltReference>,
@@ -80,7 +82,7 @@ impl TaskList {
         &self,
         origin: Option<Geodetic>,
         accept: impl FnMut(&TaskEntry) -> Result<(), Error>,
-    ) -> Result<(Vec<TaskEntry>, Reading), Error> {
+    ) -> Result<(Vec<TaskEntry>, ImportReport), Error> {
         self.parse(&text::read(&self.path)?, origin, accept)
     }
 
@@ -89,21 +91,24 @@ impl TaskList {
         text: &str,
         origin: Option<Geodetic>,
         accept: impl FnMut(&TaskEntry) -> Result<(), Error>,
-    ) -> Result<(Vec<TaskEntry>, Reading), Error> {
-        let mut reading = Reading { path: self.path.display().to_string(), ..Reading::default() };
-        let rows = self.rows(text, origin, &mut reading);
-        let entries = rows.and_then(|rows| self.tasks(rows, origin, &mut reading, accept));
+    ) -> Result<(Vec<TaskEntry>, ImportReport), Error> {
+        let mut report =
+            ImportReport { path: self.path.display().to_string(), ..ImportReport::default() };
+        let rows = self.rows(text, origin, &mut report);
+        let entries = rows.and_then(|rows| self.tasks(rows, origin, &mut report, accept));
         let entries = entries.map_err(|error| {
             let error = if is_json(text) { Document::Json(text).locate(error) } else { error };
             error.in_file(self.path.display(), None)
         })?;
-        reading.warn_of_lookalikes(&self.defaults);
-        frame::doubt(&entries).into_iter().for_each(|doubt| reading.warn(doubt));
-        Ok((entries, reading))
+        report.warn_of_lookalikes(&self.defaults);
+        if let Some(warning) = frame::degrees_warning(&entries) {
+            report.warn(warning);
+        }
+        Ok((entries, report))
     }
 
     fn mapped(&self) -> Result<Columns, Error> {
-        Columns::new(&self.columns).map_err(|error| error.under("columns"))
+        Columns::new(&self.columns).under("columns")
     }
 
     fn stem(&self) -> String {
@@ -114,7 +119,7 @@ impl TaskList {
         &self,
         text: &str,
         origin: Option<Geodetic>,
-        reading: &mut Reading,
+        report: &mut ImportReport,
     ) -> Result<Vec<Row>, Error> {
         let columns = self.mapped()?;
         if is_json(text) {
@@ -125,46 +130,43 @@ impl TaskList {
             )?;
         }
         let root = text.trim_start().starts_with('<').then(|| xml::root(text)).transpose()?;
-        let (features, namesakes) = match root.as_deref() {
+        let (features, duplicates) = match root.as_deref() {
             _ if is_json(text) => {
-                (geojson::features(&Document::Json(text).parse()?)?, Namesakes::Refuse)
+                (geojson::features(&Document::Json(text).parse()?)?, DuplicateNames::Refuse)
             }
             Some("kml" | "Document" | "Folder" | "Placemark") => (
                 kml::features(text, self.alt_reference.is_some() && self.defaults.alt.is_none())?,
-                Namesakes::Number,
+                DuplicateNames::Number,
             ),
-            Some("gpx") => (gpx::features(text, reading)?, Namesakes::Number),
+            Some("gpx") => (gpx::features(text, report)?, DuplicateNames::Number),
             Some(other) if text.trim_end().ends_with('>') => {
-                return Err(Error::new(format!(
-                    "it is XML whose root is {other:?}, and neither KML nor GPX"
-                )));
+                bail!("it is XML whose root is {other:?}, and neither KML nor GPX")
             }
             // A header may begin with a bracket too.
-            _ => return csv::rows(text, &columns, origin.is_some(), reading),
+            _ => return csv::rows(text, &columns, origin.is_some(), report),
         };
-        features::rows(features, &columns, namesakes, &self.stem(), reading)
+        features::rows(features, &columns, duplicates, &self.stem(), report)
     }
 
     fn tasks(
         &self,
         mut rows: Vec<Row>,
         origin: Option<Geodetic>,
-        reading: &mut Reading,
+        report: &mut ImportReport,
         mut accept: impl FnMut(&TaskEntry) -> Result<(), Error>,
     ) -> Result<Vec<TaskEntry>, Error> {
         if rows.is_empty() {
-            return Err(Error::new("it lists no tasks"));
+            bail!("it lists no tasks");
         }
-        let conventions = self.conventions(&rows, origin, reading);
-        heights::review(&mut rows, &conventions, reading);
-        let (stem, has_ids) = (self.stem(), rows.iter().any(|row| row.get(Field::Id).is_some()));
+        let conventions = self.conventions(&rows, origin, report);
+        heights::review(&mut rows, &conventions, report);
+        let stem = self.stem();
+        let has_ids = rows.iter().any(|row| row.get(Field::Id).is_some());
         let mut task = |index: usize, row: &Row| {
             let mut entry = row.task(&self.defaults, &conventions)?;
             let id = match row.get(Field::Id) {
                 Some(id) => id.into(),
-                None if has_ids => {
-                    return Err(Error::at("id", "it is empty, and other tasks have one"));
-                }
+                None if has_ids => bail_at!("id", "it is empty, and other tasks have one"),
                 None => format!("{stem}-{}", index + 1),
             };
             entry.id = Some(format!("{}{id}", self.id_prefix));
@@ -177,12 +179,12 @@ impl TaskList {
             .collect()
     }
 
-    /// What only the whole file shows.
+    /// Works out the conventions that only the whole file shows.
     fn conventions(
         &self,
         rows: &[Row],
         origin: Option<Geodetic>,
-        reading: &mut Reading,
+        report: &mut ImportReport,
     ) -> Conventions {
         let notation = Notation::of(rows.iter().flat_map(Row::numbers));
         let is_negative = |&field: &Field| {
@@ -196,9 +198,10 @@ impl TaskList {
                 .iter()
                 .filter_map(|row| row.cell(field))
                 .find(|it| number::bare(field, it.1).1.is_none());
-            if let Some((column, _)) = unlettered.filter(|(column, _)| column.terms.is_reversed) {
+            if let Some((column, _)) = unlettered.filter(|(column, _)| column.encoding.is_reversed)
+            {
                 let side = if field == Field::Lat { "south" } else { "west" };
-                reading.warn(format!(
+                report.warn(format!(
                     "column {:?} says {side}, and is also negative; it is read as {side}",
                     column.header
                 ));

@@ -3,7 +3,7 @@
 use super::units::{Datum, Meaning, Unit, meaning};
 use super::{Field, angle};
 
-/// Which decimal marks a file has been seen to use.
+/// A notation records which decimal marks a file has been seen to use.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Notation {
     has_points: bool,
@@ -14,7 +14,7 @@ pub(super) struct Notation {
 enum Mark {
     None,
     Decimal(char),
-    /// "1,234" or "1.234": a decimal, or a thousand and some.
+    /// "1,234" and "1.234" may each be a decimal, or a little over a thousand.
     Ambiguous(char),
 }
 
@@ -34,7 +34,9 @@ impl Notation {
     pub fn read(self, field: Field, cell: &str) -> Result<f64, String> {
         let (digits, sign) = bare(field, cell);
         let sign = sign.unwrap_or(1.0);
-        if let Some(degrees) = field.is_angle().then(|| angle::sexagesimal(&digits)).flatten() {
+        if field.is_angle()
+            && let Some(degrees) = angle::sexagesimal(&digits)
+        {
             return Ok(sign * degrees);
         }
         let decimal = match (mark(field, &digits), self.has_points, self.has_commas) {
@@ -60,7 +62,7 @@ impl Notation {
     }
 }
 
-/// Whether it is a number under some notation.
+/// Returns whether the cell is a number under some notation.
 pub(super) fn is_number(field: Field, cell: &str) -> bool {
     Notation { has_points: true, has_commas: false }.read(field, cell).is_ok()
 }
@@ -71,17 +73,17 @@ pub(super) fn split_unit(field: Field, cell: &str) -> (&str, Option<Unit>) {
     let mut meanings = cell[number.len()..]
         .split_whitespace()
         .map(|word| meaning(&word.to_lowercase(), field.quantity(), false));
-    let is_idle =
+    let is_harmless =
         |meaning| matches!(meaning, Some(Meaning::Nothing | Meaning::Above(Datum::Ellipsoid)));
     match meanings.next() {
-        Some(Some(Meaning::Unit(unit))) if !field.is_angle() && meanings.all(is_idle) => {
+        Some(Some(Meaning::Unit(unit))) if !field.is_angle() && meanings.all(is_harmless) => {
             (number, Some(unit))
         }
         _ => (cell, None),
     }
 }
 
-/// The cell without its unit, or its degree sign and hemisphere, and the hemisphere's sign if it has one.
+/// Returns the cell without its unit, degree sign or hemisphere, and the hemisphere's sign if it has one.
 pub(super) fn bare(field: Field, cell: &str) -> (String, Option<f64>) {
     let text = cell.trim_start_matches('\'').replace(['−', '–'], "-");
     if !field.is_angle() {
@@ -115,7 +117,7 @@ fn mark(field: Field, digits: &str) -> Mark {
     }
 }
 
-/// The whole part without its separators, if they stand every three digits.
+/// Returns the whole part without its separators, if they stand every three digits.
 fn ungrouped(whole: &str) -> Option<String> {
     let mut groups =
         whole.split(|c: char| matches!(c, '.' | ',' | '\'' | '’') || c.is_whitespace());

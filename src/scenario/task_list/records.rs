@@ -1,4 +1,4 @@
-//! Splitting CSV into cells, and the ways in which a quotation mark loses rows.
+//! Splits CSV into cells, and catches the stray quotation marks that would lose rows.
 
 use csv::{ReaderBuilder, StringRecord};
 use gcaa_core::Error;
@@ -8,13 +8,13 @@ use super::columns::Layout;
 use super::number::is_number;
 
 pub(super) struct Record<'a> {
-    /// The line that it starts on.
+    /// The record starts on this line.
     pub line: usize,
     raw: &'a str,
     cells: StringRecord,
 }
 
-/// Those that are not empty.
+/// Lists the records that are not empty.
 pub(super) fn records(text: &str, separator: u8) -> impl Iterator<Item = Record<'_>> {
     let mut reader = ReaderBuilder::new()
         .has_headers(false)
@@ -22,7 +22,8 @@ pub(super) fn records(text: &str, separator: u8) -> impl Iterator<Item = Record<
         .delimiter(separator)
         .from_reader(text.as_bytes());
     let all = std::iter::from_fn(move || {
-        let (start, mut cells) = (reader.position().clone(), StringRecord::new());
+        let start = reader.position().clone();
+        let mut cells = StringRecord::new();
         // Text in memory that is already UTF-8, in rows of any length, cannot fail to parse.
         reader.read_record(&mut cells).ok().filter(|&has_read| has_read)?;
         let whole =
@@ -45,12 +46,12 @@ impl Record<'_> {
         let cell = |raw| {
             let cell = str::trim_matches(raw, is_padding);
             let quoted = cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"'));
-            quoted.filter(|_| raw.starts_with(' ')).unwrap_or(cell)
+            if raw.starts_with(' ') { quoted.unwrap_or(cell) } else { cell }
         };
         self.cells.iter().map(cell).collect()
     }
 
-    /// A note may run over several lines, but no more than one of a row's lines has a place in the right columns.
+    /// A note may run over several lines, but only one line of a row may have a position in the right columns.
     pub fn check_quotes(
         &self,
         layout: &Layout,
@@ -58,7 +59,7 @@ impl Record<'_> {
         is_header: bool,
     ) -> Result<(), Error> {
         let raw = self.raw.trim_end();
-        let has_place = |cells: &[&str]| {
+        let has_position = |cells: &[&str]| {
             let mut place = layout.iter().filter(|(_, it)| {
                 matches!(it.field, Field::Lat | Field::Lon | Field::X | Field::Y)
             });
@@ -69,8 +70,8 @@ impl Record<'_> {
             })
         };
         let is_row = |line: &&str| {
-            has_place(&Vec::from_iter(line.split(char::from(separator))))
-                || records(line, separator).any(|record| has_place(&record.cells()))
+            has_position(&Vec::from_iter(line.split(char::from(separator))))
+                || records(line, separator).any(|record| has_position(&record.cells()))
         };
         if !raw.contains('\n') || raw.lines().filter(is_row).nth(usize::from(!is_header)).is_none()
         {

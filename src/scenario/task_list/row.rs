@@ -9,7 +9,7 @@ use super::columns::Column;
 use super::field::Quantity;
 use super::number::{bare, split_unit};
 use super::units::Datum;
-use super::words::plain;
+use super::words::normalized;
 use super::{Field, Notation, angle};
 use crate::{TaskEntry, TimingName};
 
@@ -26,13 +26,13 @@ pub(super) enum Source {
     Feature(usize),
 }
 
-/// What holds for a whole file.
+/// Conventions hold for a whole file.
 pub(super) struct Conventions {
     pub notation: Notation,
-    /// What the user says that heights are above.
+    /// The user says that heights are above this.
     pub datum: Option<Datum>,
     pub origin_alt: f64,
-    /// The angles whose header says south or west, and whose numbers have that sign already.
+    /// The headers of these angles say south or west, and their numbers have that sign already.
     pub signed: Vec<Field>,
 }
 
@@ -90,35 +90,36 @@ impl Row {
         cells.filter(|(field, _)| field.quantity() != Quantity::Text)
     }
 
-    /// What the file itself says that this row's height is above.
+    /// Returns what the file itself says that this row's height is above.
     pub fn datum(&self) -> Option<Datum> {
         let (column, _) = self.cell(self.height_field()?)?;
-        column.terms.datum.or(self.mode())
+        column.encoding.datum.or(self.mode())
     }
 
     pub fn mode(&self) -> Option<Datum> {
-        match &*plain(self.get(Field::AltitudeMode)?) {
+        match &*normalized(self.get(Field::AltitudeMode)?) {
             "absolute" => Some(Datum::Ellipsoid),
             mode => (mode.starts_with("relative") || mode == "agl").then_some(Datum::Ground),
         }
     }
 
     pub fn is_clamped(&self) -> bool {
-        self.get(Field::AltitudeMode).is_some_and(|mode| plain(mode).starts_with("clamp"))
+        self.get(Field::AltitudeMode).is_some_and(|mode| normalized(mode).starts_with("clamp"))
     }
 
-    /// With what it is above. None if the row gives none.
+    /// Returns the row's height and its datum, if the row gives a height.
     pub fn own_height(&self, conventions: &Conventions) -> Result<Option<(f64, Datum)>, Error> {
         let Some(field) = self.height_field() else { return Ok(None) };
-        let datum = match field == Field::Z && self.get(Field::X).is_some() {
-            true => self.datum().unwrap_or(Datum::Origin),
+        let datum = if field == Field::Z && self.get(Field::X).is_some() {
+            self.datum().unwrap_or(Datum::Origin)
+        } else {
             // A point's own mode is surer than a setting for the whole file.
-            false => self.mode().or(conventions.datum).or(self.datum()).unwrap_or(Datum::Ellipsoid),
+            self.mode().or(conventions.datum).or(self.datum()).unwrap_or(Datum::Ellipsoid)
         };
         Ok(self.number(field, conventions)?.map(|height| (height, datum)))
     }
 
-    /// The task, but for its id. `defaults` fills what the row lacks.
+    /// Builds the task, all but its id. `defaults` fills in what the row lacks.
     pub fn task(
         &self,
         defaults: &TaskEntry,
@@ -127,8 +128,8 @@ impl Row {
         let number = |field: Field| self.number(field, conventions);
         let or_default = |field, default: Option<f64>| Ok::<_, Error>(number(field)?.or(default));
         let usual = defaults.alt.map(|alt| (alt, conventions.datum.unwrap_or(Datum::Ellipsoid)));
-        let (height, origin_alt) =
-            (self.own_height(conventions)?.or(usual), conventions.origin_alt);
+        let height = self.own_height(conventions)?.or(usual);
+        let origin_alt = conventions.origin_alt;
         let (position, alt) = match (number(Field::X)?, number(Field::Y)?) {
             (Some(x), Some(y)) => {
                 let z = height.map_or(0.0, |(it, datum)| {
@@ -136,19 +137,19 @@ impl Row {
                 });
                 (Some(vec![x, y, z]), None)
             }
-            (None, None) if self.get(Field::Lat).or(self.get(Field::Lon)).is_some() => (
-                None,
-                height.map(
-                    |(it, datum)| if datum == Datum::Ellipsoid { it } else { origin_alt + it },
-                ),
-            ),
-            _ => return Err(Error::new("its position is empty or incomplete")),
+            (None, None) if self.get(Field::Lat).or(self.get(Field::Lon)).is_some() => {
+                let alt = |(it, datum): (f64, _)| {
+                    if datum == Datum::Ellipsoid { it } else { origin_alt + it }
+                };
+                (None, height.map(alt))
+            }
+            _ => bail!("its position is empty or incomplete"),
         };
         let usual = defaults.loiter.filter(|_| self.get(Field::Number("service_time")).is_none());
         let radius = or_default(Field::LoiterRadius, usual.map(|loiter| loiter.radius))?;
         let duration = or_default(Field::LoiterDuration, usual.map(|loiter| loiter.duration))?;
         if radius.is_some() != duration.is_some() {
-            return Err(Error::new("loiter_radius and loiter_duration must be given together"));
+            bail!("loiter_radius and loiter_duration must be given together");
         }
         let loiter = radius.zip(duration).map(|(radius, duration)| Loiter { radius, duration });
         let timing = self.timing()?.or(defaults.timing);
@@ -175,7 +176,8 @@ impl Row {
         };
         if self.get(Field::Number("deadline")).or(self.get(Field::Number("deadline_in"))).is_some()
         {
-            (entry.deadline, entry.deadline_in) = (None, None);
+            entry.deadline = None;
+            entry.deadline_in = None;
         }
         for (key, value) in entry.numbers() {
             *value = or_default(Field::Number(key), *value)?;
@@ -183,23 +185,21 @@ impl Row {
         Ok(entry)
     }
 
-    /// In metres, seconds or signed degrees.
+    /// The number is in metres, seconds or signed degrees.
     fn number(&self, field: Field, conventions: &Conventions) -> Result<Option<f64>, Error> {
-        let Some((Column { terms, .. }, cell)) = self.cell(field) else { return Ok(None) };
+        let Some((Column { encoding, .. }, cell)) = self.cell(field) else { return Ok(None) };
         let refuse = |cause| Error::at(field.name(), cause);
-        let unit = split_unit(field, cell).1.or(terms.unit);
-        let value = conventions.notation.read(field, cell).map_err(refuse)?
+        let unit = split_unit(field, cell).1.or(encoding.unit);
+        let mut value = conventions.notation.read(field, cell).map_err(refuse)?
             * unit.map_or(1.0, |it| it.size);
         // Oceanographers count east all the way round.
-        let value = if field == Field::Lon && value > 180.0 && value <= 360.0 {
-            value - 360.0
-        } else {
-            value
-        };
+        if field == Field::Lon && value > 180.0 && value <= 360.0 {
+            value -= 360.0;
+        }
         let has_own_side = bare(field, cell).1.is_some();
         let Some(side) = field.side().and_then(|side| self.get(side)) else {
             let is_reversed =
-                terms.is_reversed && !has_own_side && !conventions.signed.contains(&field);
+                encoding.is_reversed && !has_own_side && !conventions.signed.contains(&field);
             return Ok(Some(if is_reversed { -value } else { value }));
         };
         match angle::side(field, side) {
@@ -235,7 +235,7 @@ impl Row {
 
 fn whole(value: f64) -> Result<u32, Error> {
     if f64::from(value as u32) != value {
-        return Err(Error::at("max_agents", format!("{value} is not a whole number of agents")));
+        bail_at!("max_agents", "{value} is not a whole number of agents");
     }
     Ok(value as u32)
 }

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::field::Quantity;
 
-/// Each with its name, its size in metres, seconds or degrees, and the other words for it.
+/// Each unit has a name, a size in metres, seconds or degrees, and other words for it.
 type Units = &'static [(&'static str, f64, &'static [&'static str])];
 
 const LENGTHS: Units = &[
@@ -42,7 +42,7 @@ pub(super) struct Unit {
 /// What a height is measured from.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Datum {
-    /// The same as the origin's own `alt`, which may as well be the sea.
+    /// This is the datum of the origin's own `alt`, which may as well be sea level.
     Ellipsoid,
     Origin,
     Ground,
@@ -52,14 +52,14 @@ pub(super) enum Datum {
 pub(super) enum Meaning {
     Unit(Unit),
     Above(Datum),
-    /// The sign of a hemisphere.
+    /// The word names the hemisphere with this sign.
     Side(f64),
-    /// That which a hemisphere has in the column.
+    /// The word says that the hemisphere has this sign in the column.
     Sign(f64),
     Nothing,
 }
 
-/// None if it is not a word for this quantity. "Ground" is a datum only where a height `is_above` it.
+/// Returns `None` if the word means nothing for this quantity. "Ground" is a datum only if a height `is_above` it.
 pub(super) fn meaning(word: &str, quantity: Quantity, is_above: bool) -> Option<Meaning> {
     use Quantity::{Height, Latitude, Length, Longitude};
     let meaning = match (quantity, word) {
@@ -95,13 +95,13 @@ pub(super) fn meaning(word: &str, quantity: Quantity, is_above: bool) -> Option<
     Some(meaning)
 }
 
-/// The name of the unit, whatever it measures.
+/// Returns the name of the unit, whatever it measures.
 pub(super) fn any_unit(word: &str) -> Option<&'static str> {
     let quantities = [Quantity::Length, Quantity::Time, Quantity::Latitude];
     quantities.into_iter().find_map(|quantity| unit(word, quantity)).map(|unit| unit.name)
 }
 
-/// Whether an angle's column has only its minutes or its seconds.
+/// Returns whether the word names the minutes or the seconds of an angle.
 pub(super) fn is_part_of_degree(word: &str) -> bool {
     ["m", "mm", "min", "mins", "minutes", "sec", "secs", "seconds"].contains(&word)
 }

@@ -1,9 +1,9 @@
-//! Splitting a header into words, however it is spelt.
+//! Splits a header into words, however it is spelt.
 
 /// A header with more is a sentence, and names no field.
 const MAX_WORDS: usize = 24;
 
-/// Words that flight logs run together.
+/// Flight logs run these words together.
 const GLUED: [(&str, [&str; 2]); 5] = [
     ("relalt", ["rel", "alt"]),
     ("altm", ["alt", "m"]),
@@ -12,17 +12,17 @@ const GLUED: [(&str, [&str; 2]); 5] = [
     ("altmsl", ["alt", "msl"]),
 ];
 
-/// Letters and digits alone, in lower case.
-pub(super) fn plain(header: &str) -> String {
+/// Keeps only the letters and digits, in lower case.
+pub(super) fn normalized(header: &str) -> String {
     header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// `GPSAltitude_m` has three, and `m a.s.l.` two.
+/// `GPSAltitude_m` has three words, and `m a.s.l.` has two.
 pub(super) fn words(text: &str) -> Vec<String> {
     split(text, false)
 }
 
-/// The same for what is in brackets, where the signs in `+E/-W` are words too.
+/// Splits what is in brackets, where the signs in `+E/-W` are words too.
 pub(super) fn words_and_signs(text: &str) -> Vec<String> {
     split(text, true)
 }
@@ -30,9 +30,9 @@ pub(super) fn words_and_signs(text: &str) -> Vec<String> {
 fn split(text: &str, has_signs: bool) -> Vec<String> {
     let letters = Vec::from_iter(text.chars().take(20 * MAX_WORDS));
     let mut spaced = String::new();
-    for (place, &letter) in letters.iter().enumerate() {
+    for (index, &letter) in letters.iter().enumerate() {
         let near = |offset| {
-            place.checked_add_signed(offset).and_then(|it| letters.get(it)).copied().unwrap_or(' ')
+            index.checked_add_signed(offset).and_then(|it| letters.get(it)).copied().unwrap_or(' ')
         };
         let [far_before, before, after, far_after] =
             [-2, -1, 1, 2].map(|it| near(it).is_alphabetic());

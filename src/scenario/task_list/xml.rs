@@ -1,4 +1,4 @@
-//! The elements of one kind in an XML file. Nothing else is kept, and no entity of the file's own is expanded.
+//! Reads the elements of one kind from an XML file. Nothing else is kept, and the file's own entities are not expanded.
 
 use gcaa_core::Error;
 use quick_xml::escape::resolve_xml_entity;
@@ -10,7 +10,7 @@ use crate::text::line_of;
 
 const MAX_DEPTH: usize = 128;
 
-/// Within one that is kept. A day's track has fewer.
+/// This limits the elements within one that is kept. A day's track has fewer.
 const MAX_ELEMENTS: usize = 1_000_000;
 
 /// Names have no namespace prefix.
@@ -32,7 +32,7 @@ impl Element {
         self.children.iter().find(|child| child.name == name).map(|child| child.text.trim())
     }
 
-    /// At any depth, in the file's order.
+    /// Lists the elements at any depth, in the file's order.
     pub fn descendants(&self) -> impl Iterator<Item = &Element> {
         let mut to_visit = Vec::from_iter(self.children.iter().rev());
         std::iter::from_fn(move || {
@@ -41,13 +41,13 @@ impl Element {
     }
 }
 
-/// The name of the outermost element.
+/// Returns the name of the outermost element.
 pub(super) fn root(text: &str) -> Result<String, Error> {
     let mut reader = Reader::from_str(text);
     loop {
         match reader.read_event() {
             Ok(Event::Start(tag) | Event::Empty(tag)) => return Ok(name_of(&tag)),
-            Ok(Event::Eof) => return Err(Error::new("not valid XML: it has no element")),
+            Ok(Event::Eof) => bail!("not valid XML: it has no element"),
             Ok(_) => {}
             Err(error) => {
                 return Err(invalid(error, line_of(text, reader.error_position() as usize)));
@@ -64,18 +64,16 @@ pub(super) fn each(
 ) -> Result<(), Error> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
-    // What is open within the element in hand, which is first.
+    // This stack holds the element being kept, and those that are open within it.
     let mut open = Vec::<Element>::new();
-    let (mut depth, mut size, mut line, mut counted) = (0, 0, 1, 0);
+    let mut depth = 0;
+    let mut size = 0;
+    let mut line = 1;
+    let mut counted = 0;
     loop {
         let position = reader.buffer_position() as usize;
-        line += text
-            .as_bytes()
-            .get(counted..position)
-            .unwrap_or_default()
-            .iter()
-            .filter(|&&byte| byte == b'\n')
-            .count();
+        let passed = text.as_bytes().get(counted..position).unwrap_or_default();
+        line += passed.iter().filter(|&&byte| byte == b'\n').count();
         counted = counted.max(position);
         let on_line = |error: Error| error.on_line(Some(line));
         let content = match reader.read_event().map_err(|error| invalid(error, line))? {
@@ -105,17 +103,17 @@ pub(super) fn each(
             Event::CData(text) => String::from_utf8_lossy(&text).into_owned(),
             Event::GeneralRef(entity) => {
                 let name = String::from_utf8_lossy(&entity);
-                let numbered = entity
-                    .resolve_char_ref()
-                    .map_err(|error| invalid(error, line))?
-                    .map(String::from);
+                let numbered = entity.resolve_char_ref().map_err(|error| invalid(error, line))?;
                 numbered
+                    .map(String::from)
                     .or(resolve_xml_entity(&name).map(String::from))
                     .unwrap_or_else(|| format!("&{name};"))
             }
             _ => continue,
         };
-        open.last_mut().into_iter().for_each(|element| element.text += &content);
+        if let Some(element) = open.last_mut() {
+            element.text += &content;
+        }
     }
 }
 

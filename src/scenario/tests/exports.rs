@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 const LISTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/lists");
 
-/// Each task's id, longitude, latitude, height above the origin and deadline; and the warnings.
+/// This holds each task's id, longitude, latitude, height above the origin and deadline, and the warnings.
 #[derive(Debug)]
 struct Read {
     tasks: Vec<(String, [f64; 4])>,
@@ -50,7 +50,9 @@ impl Read {
     #[track_caller]
     fn warning(self, words: &[&str]) -> Self {
         assert_eq!(self.warnings.len(), words.len(), "{:?}", self.warnings);
-        self.warnings.iter().zip(words).for_each(|(warning, words)| assert_says(warning, &[words]));
+        for (warning, words) in self.warnings.iter().zip(words) {
+            assert_says(warning, &[words]);
+        }
         self
     }
 }

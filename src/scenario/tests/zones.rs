@@ -28,7 +28,7 @@ fn forbidding(airspace: &Airspace, [x, y, z]: [f64; 3]) -> Option<&str> {
     airspace.forbidding(Vec3::new(x, y, z)).map(|zone| &*zone.id)
 }
 
-/// In thousandths of a degree from the origin, longitude first, and closed.
+/// Returns a closed ring. The arguments are thousandths of a degree from the origin, longitude first.
 fn square([west, south]: [f64; 2], side: f64) -> Value {
     let corners = [[0.0, 0.0], [side, 0.0], [side, side], [0.0, side], [0.0, 0.0]];
     json!(corners.map(|[east, north]| [

@@ -9,16 +9,17 @@ use serde_json::Value;
 
 use super::{ZoneEntry, Zones, geojson, plan};
 use crate::document::Document;
+use crate::errors::each_item;
 use crate::place::{PlaceEntry, PointEntry};
 use crate::text;
 
 pub struct ZoneFile {
     pub path: PathBuf,
-    /// Its id names the zones that the file does not, and its other keys are for those that lack them.
+    /// The id here names the zones that the file leaves unnamed. The other keys fill in for zones that lack them.
     pub defaults: ZoneEntry,
 }
 
-/// A zone as the file has it, and where.
+/// A zone as the file has it, with its path in the document.
 pub(super) struct Found {
     pub entry: ZoneEntry,
     pub place: Vec<Step>,
@@ -27,7 +28,7 @@ pub(super) struct Found {
 impl ZoneFile {
     pub(super) fn of_scenario(entry: &ZoneEntry, folder: Option<&Path>) -> Result<Self, Error> {
         if entry.polygon.is_some() || entry.polygons.is_some() || entry.circle.is_some() {
-            return Err(Error::new("give just one of polygon, polygons, circle and path"));
+            bail!("give just one of polygon, polygons, circle and path");
         }
         let folder = folder.ok_or_else(|| {
             Error::at("path", "a scenario that is not a file has no folder to find it in")
@@ -44,7 +45,7 @@ impl ZoneFile {
 
     pub fn parse(&self, text: &str, zones: &mut Zones) -> Result<Vec<ZoneEntry>, Error> {
         if !text.trim_start().starts_with('{') {
-            return Err(Error::new("it is neither GeoJSON nor a QGroundControl plan"));
+            bail!("it is neither GeoJSON nor a QGroundControl plan");
         }
         let document = Document::Json(text);
         let root: Value = document.parse()?;
@@ -54,7 +55,8 @@ impl ZoneFile {
             geojson::zones
         };
         let add = |found: Vec<Found>| {
-            let (mut taken, count) = (HashSet::new(), found.len());
+            let mut taken = HashSet::new();
+            let count = found.len();
             let add = |(index, Found { entry, place }): (usize, Found)| {
                 let entry = ZoneEntry {
                     id: Some(self.id(entry.id, (index, count), &mut taken)),
@@ -89,9 +91,9 @@ impl ZoneFile {
     }
 }
 
-/// The first two numbers of a list. A height after them is left out.
+/// Reads the first two numbers of a list, and leaves out any height after them.
 pub(super) fn pair(value: &Value, order: &str) -> Result<[f64; 2], Error> {
-    let number = |place: usize| value[place].as_f64();
+    let number = |index: usize| value[index].as_f64();
     let cause = || Error::new(format!("{value} is not {order}"));
     number(0).zip(number(1)).map(Into::into).ok_or_else(cause)
 }
@@ -106,9 +108,5 @@ pub(super) fn each<T>(
     read: impl Fn(&Value) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {
     let items = list.as_array().ok_or_else(|| Error::new(format!("{list} is not a list")))?;
-    items
-        .iter()
-        .enumerate()
-        .map(|(index, item)| read(item).map_err(|it| it.in_item(index)))
-        .collect()
+    each_item(items, read)
 }

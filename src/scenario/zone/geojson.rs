@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::file::{Found, corner, each, pair};
 use super::{CircleEntry, ZoneEntry};
 use crate::check::at_most;
+use crate::errors::Locate;
 use crate::task_list::check_crs;
 
 const ORDER: &str = "[longitude, latitude]";
@@ -17,14 +18,10 @@ pub(super) fn zones(root: &Value, defaults: &ZoneEntry) -> Result<Vec<Found>, Er
     let found = match (root["type"].as_str(), root["features"].as_array()) {
         (Some("FeatureCollection"), Some(features)) => {
             at_most("features", features.len(), MAX_ZONES)?;
-            let entries = each(&root["features"], |it| feature(it, defaults))
-                .map_err(|it| it.under("features"))?;
+            let entries = each(&root["features"], |it| feature(it, defaults)).under("features")?;
             let place = |index| vec![Step::Key("features".into()), Step::Index(index)];
-            entries
-                .into_iter()
-                .enumerate()
-                .map(|(index, entry)| Found { entry, place: place(index) })
-                .collect()
+            let entries = entries.into_iter().enumerate();
+            entries.map(|(index, entry)| Found { entry, place: place(index) }).collect()
         }
         (Some("Feature"), _) => vec![Found { entry: feature(root, defaults)?, place: Vec::new() }],
         _ => vec![Found {
@@ -33,7 +30,7 @@ pub(super) fn zones(root: &Value, defaults: &ZoneEntry) -> Result<Vec<Found>, Er
         }],
     };
     if found.is_empty() {
-        return Err(Error::new("it has no features"));
+        bail!("it has no features");
     }
     Ok(joined(found))
 }
@@ -45,12 +42,10 @@ fn joined(found: Vec<Found>) -> Vec<Found> {
         let terms = |it: &ZoneEntry| (it.kind, it.floor, it.ceiling, it.polygons.is_some());
         let is_part = new.entry.kind == Some(ZoneKind::KeepIn) && new.entry.polygons.is_some();
         match zones.iter_mut().find(|old| is_part && terms(&old.entry) == terms(&new.entry)) {
-            Some(old) => old
-                .entry
-                .polygons
-                .get_or_insert_default()
-                .extend(new.entry.polygons.into_iter().flatten()),
-            None => zones.push(new),
+            Some(Found { entry: ZoneEntry { polygons: Some(polygons), .. }, .. }) => {
+                polygons.extend(new.entry.polygons.into_iter().flatten())
+            }
+            _ => zones.push(new),
         }
     }
     zones
@@ -95,13 +90,14 @@ fn feature(feature: &Value, defaults: &ZoneEntry) -> Result<ZoneEntry, Error> {
         kind,
         floor: number("floor")?,
         ceiling: number("ceiling")?,
-        ..shape(&feature["geometry"], number("radius")?).map_err(|error| error.under("geometry"))?
+        ..shape(&feature["geometry"], number("radius")?).under("geometry")?
     })
 }
 
 fn shape(geometry: &Value, radius: Option<f64>) -> Result<ZoneEntry, Error> {
     let ring = |ring: &Value| each(ring, |it| pair(it, ORDER).map(|[lon, lat]| corner(lat, lon)));
-    let (polygon, coordinates) = (|rings: &Value| each(rings, ring), &geometry["coordinates"]);
+    let polygon = |rings: &Value| each(rings, ring);
+    let coordinates = &geometry["coordinates"];
     let of_polygons = |polygons| ZoneEntry { polygons: Some(polygons), ..ZoneEntry::default() };
     let shape = match (geometry["type"].as_str(), radius) {
         (Some("Polygon"), _) => polygon(coordinates).map(|it| of_polygons(vec![it])),
@@ -111,11 +107,11 @@ fn shape(geometry: &Value, radius: Option<f64>) -> Result<ZoneEntry, Error> {
             ZoneEntry { circle: Some(circle), ..ZoneEntry::default() }
         }),
         _ => {
-            return Err(Error::new(format!(
+            bail!(
                 "its type is {}, and a zone must be a Polygon, a MultiPolygon, or a Point with a `radius` property",
                 geometry["type"]
-            )));
+            );
         }
     };
-    shape.map_err(|error| error.under("coordinates"))
+    shape.under("coordinates")
 }

@@ -1,4 +1,4 @@
-//! `[[zones]]`: one zone, whether from a scenario, a file or a request to a running world.
+//! Checks zones, whether they come from `[[zones]]`, a file or a request to a running world.
 
 mod file;
 mod geojson;
@@ -21,6 +21,7 @@ use super::check::{self, Ids, optional};
 use super::place::PlaceEntry;
 use super::schema::required;
 use super::table::table;
+use crate::errors::{Locate, each_item};
 
 type RingEntry = Vec<PlaceEntry>;
 
@@ -56,16 +57,12 @@ impl Zones {
         origin: Option<Geodetic>,
         folder: Option<&Path>,
     ) -> Result<(Vec<Arc<Zone>>, Vec<ZoneEntry>), Error> {
-        let (mut zones, mut inlined) = (Self::new(origin), Vec::new());
-        for (index, entry) in entries.iter().enumerate() {
-            let read = match &entry.path {
-                Some(_) => {
-                    ZoneFile::of_scenario(entry, folder).and_then(|file| file.read(&mut zones))
-                }
-                None => zones.add(entry).map(|()| vec![entry.clone()]),
-            };
-            inlined.extend(read.map_err(|error| error.in_item(index).under("zones"))?);
-        }
+        let mut zones = Self::new(origin);
+        let inlined = each_item(entries, |entry| match &entry.path {
+            Some(_) => ZoneFile::of_scenario(entry, folder)?.read(&mut zones),
+            None => zones.add(entry).map(|()| vec![entry.clone()]),
+        });
+        let inlined = inlined.under("zones")?.concat();
         Ok((zones.all.into_iter().map(Arc::new).collect(), inlined))
     }
 
@@ -83,7 +80,7 @@ impl Zones {
         let floor = optional("floor", entry.floor, check::finite)?.unwrap_or(f64::NEG_INFINITY);
         let ceiling = optional("ceiling", entry.ceiling, check::finite)?.unwrap_or(f64::INFINITY);
         if ceiling <= floor {
-            return Err(Error::at("ceiling", format!("{ceiling} is not above the floor, {floor}")));
+            bail_at!("ceiling", "{ceiling} is not above the floor, {floor}");
         }
         // On the globe, level ground falls away below the origin's plane, and would pass under a floor of 0.
         let floor = if floor == 0.0 && self.origin.is_some() { f64::NEG_INFINITY } else { floor };
@@ -91,62 +88,36 @@ impl Zones {
             (Some(ring), None, None, None) => {
                 let polygon =
                     self.ring(ring).and_then(|ring| valid(Polygon::new(ring, Vec::new())));
-                Shape::Polygons(polygon.map_err(|error| error.under("polygon"))?.into())
+                Shape::Polygons(polygon.under("polygon")?.into())
             }
             (None, Some(polygons), None, None) => {
-                Shape::Polygons(self.polygons(polygons).map_err(|error| error.under("polygons"))?)
+                Shape::Polygons(self.polygons(polygons).under("polygons")?)
             }
-            (None, None, Some(circle), None) => {
-                self.circle(circle).map_err(|error| error.under("circle"))?
-            }
+            (None, None, Some(circle), None) => self.circle(circle).under("circle")?,
             (.., Some(_)) => {
-                return Err(Error::at(
-                    "path",
-                    "only a scenario can name a file; use `gcaa zone import`",
-                ));
+                bail_at!("path", "only a scenario can name a file; use `gcaa zone import`");
             }
-            _ => return Err(Error::new("give just one of polygon, polygons, circle and path")),
+            _ => bail!("give just one of polygon, polygons, circle and path"),
         };
-        Ok(Zone {
-            no: self.all.len() as ZoneNo,
-            id,
-            kind: entry.kind.unwrap_or_default(),
-            shape,
-            floor,
-            ceiling,
-        })
+        let kind = entry.kind.unwrap_or_default();
+        Ok(Zone { no: self.all.len() as ZoneNo, id, kind, shape, floor, ceiling })
     }
 
-    fn circle(
-        &self,
-        CircleEntry { position, lat, lon, radius }: &CircleEntry,
-    ) -> Result<Shape, Error> {
-        position.as_deref().map(level).transpose().map_err(|error| error.under("position"))?;
-        Ok(Shape::Circle {
-            centre: on_ground(check::position(
-                position.as_deref(),
-                [*lat, *lon, None],
-                self.origin,
-            )?),
-            radius: check::positive("radius", required("radius", *radius)?)?,
-        })
+    fn circle(&self, entry: &CircleEntry) -> Result<Shape, Error> {
+        let position = entry.position.as_deref();
+        position.map(check_level).transpose().under("position")?;
+        let centre = check::position(position, [entry.lat, entry.lon, None], self.origin)?;
+        let radius = check::positive("radius", required("radius", entry.radius)?)?;
+        Ok(Shape::Circle { centre: on_ground(centre), radius })
     }
 
     fn polygons(&self, entries: &[Vec<RingEntry>]) -> Result<MultiPolygon, Error> {
         self.check_corners(entries.iter().flatten().map(Vec::len).sum())?;
-        let polygon = |rings: &Vec<RingEntry>| {
-            let mut rings = rings
-                .iter()
-                .enumerate()
-                .map(|(index, ring)| self.ring(ring).map_err(|it| it.in_item(index)));
-            let outline = rings.next().unwrap_or_else(|| Err(Error::new("it has no outline")))?;
-            valid(Polygon::new(outline, rings.collect::<Result<_, _>>()?))
-        };
-        let polygons = entries
-            .iter()
-            .enumerate()
-            .map(|(index, rings)| polygon(rings).map_err(|it| it.in_item(index)));
-        let polygons = MultiPolygon::new(polygons.collect::<Result<_, _>>()?);
+        let polygons = MultiPolygon::new(each_item(entries, |rings| {
+            let mut rings = each_item(rings, |ring| self.ring(ring))?.into_iter();
+            let outline = rings.next().ok_or_else(|| Error::new("it has no outline"))?;
+            valid(Polygon::new(outline, rings.collect()))
+        })?);
         match polygons.0.len() {
             0 => Err(Error::new("there is none")),
             1 => Ok(polygons),
@@ -158,18 +129,13 @@ impl Zones {
 
     fn ring(&self, corners: &RingEntry) -> Result<LineString, Error> {
         self.check_corners(corners.len())?;
-        let corner = |(index, corner): (usize, &PlaceEntry)| {
-            self.corner(corner).map_err(|it| it.in_item(index))
-        };
-        corners.iter().enumerate().map(corner).collect()
+        each_item(corners, |corner| self.corner(corner)).map(LineString::new)
     }
 
     fn corner(&self, corner: &PlaceEntry) -> Result<Coord, Error> {
         match corner {
-            PlaceEntry::Position(numbers) => level(numbers)?,
-            PlaceEntry::Point(point) if point.alt.is_some() => {
-                return Err(Error::at("alt", NO_HEIGHT));
-            }
+            PlaceEntry::Position(numbers) => check_level(numbers)?,
+            PlaceEntry::Point(point) if point.alt.is_some() => bail_at!("alt", "{NO_HEIGHT}"),
             PlaceEntry::Point(_) => {}
         }
         corner.position(self.origin).map(on_ground)
@@ -187,7 +153,7 @@ impl Zones {
 
 const NO_HEIGHT: &str = "a zone's outline has no height; give the zone a floor and a ceiling";
 
-fn level(numbers: &[f64]) -> Result<(), Error> {
+fn check_level(numbers: &[f64]) -> Result<(), Error> {
     if matches!(numbers, [_, _, z] if *z != 0.0) { Err(Error::new(NO_HEIGHT)) } else { Ok(()) }
 }
 

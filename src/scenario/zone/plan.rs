@@ -8,35 +8,34 @@ use serde_json::Value;
 use super::file::{Found, corner, each, pair};
 use super::{CircleEntry, RingEntry, ZoneEntry};
 use crate::check::at_most;
+use crate::errors::Locate;
 
 const ORDER: &str = "[latitude, longitude]";
 
 pub(super) fn zones(root: &Value, defaults: &ZoneEntry) -> Result<Vec<Found>, Error> {
     if defaults.kind.is_some() {
-        return Err(Error::new(
-            "a plan says of each fence whether it is to keep in or out, so give no kind",
-        ));
+        bail!("a plan says of each fence whether it is to keep in or out, so give no kind");
     }
-    let (fence, mut found) = (&root["geoFence"], Vec::new());
+    let fence = &root["geoFence"];
+    let mut found = Vec::new();
     let key = |name: &str| Step::Key(name.into());
     // Version 1 has one polygon, to stay inside.
     if fence["polygon"].as_array().is_some_and(|corners| !corners.is_empty()) {
-        let polygon = Some(ring(fence).map_err(|error| error.under("geoFence"))?);
+        let polygon = Some(ring(fence).under("geoFence")?);
         let entry = ZoneEntry { polygon, kind: Some(ZoneKind::KeepIn), ..ZoneEntry::default() };
         found.push(Found { entry, place: vec![key("geoFence"), key("polygon")] });
     }
     for list in ["polygons", "circles"].into_iter().filter(|&list| !fence[list].is_null()) {
         at_most(list, fence[list].as_array().map_or(0, Vec::len), MAX_ZONES)?;
         let entries = each(&fence[list], |item| zone(item, list == "circles"));
-        let entries =
-            entries.map_err(|error| error.under(list).under("geoFence"))?.into_iter().enumerate();
+        let entries = entries.under(list).under("geoFence")?.into_iter().enumerate();
         found.extend(entries.map(|(index, entry)| Found {
             entry,
             place: vec![key("geoFence"), key(list), Step::Index(index)],
         }));
     }
     if found.is_empty() {
-        return Err(Error::new("the plan has no fence; draw one on QGroundControl's Fence tab"));
+        bail!("the plan has no fence; draw one on QGroundControl's Fence tab");
     }
     Ok(found)
 }
@@ -46,10 +45,7 @@ fn zone(item: &Value, is_circle: bool) -> Result<ZoneEntry, Error> {
         Some(true) => ZoneKind::KeepIn,
         Some(false) => ZoneKind::KeepOut,
         None => {
-            return Err(Error::at(
-                "inclusion",
-                format!("{} is neither true nor false", item["inclusion"]),
-            ));
+            bail_at!("inclusion", "{} is neither true nor false", item["inclusion"]);
         }
     };
     let entry = ZoneEntry { kind: Some(kind), ..ZoneEntry::default() };
@@ -57,18 +53,13 @@ fn zone(item: &Value, is_circle: bool) -> Result<ZoneEntry, Error> {
         return Ok(ZoneEntry { polygon: Some(ring(item)?), ..entry });
     }
     let circle = &item["circle"];
-    let [lat, lon] =
-        pair(&circle["center"], ORDER).map_err(|error| error.under("center").under("circle"))?;
-    let circle = CircleEntry {
-        position: None,
-        lat: Some(lat),
-        lon: Some(lon),
-        radius: circle["radius"].as_f64(),
-    };
+    let [lat, lon] = pair(&circle["center"], ORDER).under("center").under("circle")?;
+    let radius = circle["radius"].as_f64();
+    let circle = CircleEntry { position: None, lat: Some(lat), lon: Some(lon), radius };
     Ok(ZoneEntry { circle: Some(circle), ..entry })
 }
 
 fn ring(item: &Value) -> Result<RingEntry, Error> {
     let corners = each(&item["polygon"], |it| pair(it, ORDER).map(|[lat, lon]| corner(lat, lon)));
-    corners.map_err(|error| error.under("polygon"))
+    corners.under("polygon")
 }

@@ -1,11 +1,12 @@
-//! Polygons that share an edge, but not its corners. In the flat frame a parallel is curved, so a sliver opens between them.
+//! Closes the seams between polygons that share an edge but not its corners. In the flat frame a parallel is curved, so
+//! a sliver would open between them.
 
 use geo::{Coord, Distance, Euclidean, Line, LineString, MultiPolygon, Polygon, Vector2DOps};
 
-/// An edge's length squared, over this, is more than it bows by up to 75° of latitude.
+/// Up to 75° of latitude, an edge bows by less than its length squared over this.
 const EARTH_DIAMETER: f64 = 12.7e6;
 
-/// Metres that seven decimals of a degree are rounded by, and a share of an edge for other rounding.
+/// Seven decimals of a degree are rounded by this many metres. Local positions are rounded by a share of the edge.
 const SURVEYED: f64 = 0.02;
 const ROUNDING: f64 = 1e-9;
 
@@ -15,7 +16,7 @@ pub(super) fn closed(polygons: &MultiPolygon, is_on_globe: bool) -> MultiPolygon
         [polygon.exterior()].into_iter().chain(polygon.interiors()).cloned().collect::<Vec<_>>()
     };
     let corners =
-        |(place, polygon)| rings(polygon).into_iter().flatten().map(move |corner| (place, corner));
+        |(index, polygon)| rings(polygon).into_iter().flatten().map(move |corner| (index, corner));
     let corners = Vec::from_iter(polygons.iter().enumerate().flat_map(corners));
     let closed = |(own, polygon): (usize, &Polygon)| {
         let through = |edge: Line| {
@@ -27,7 +28,7 @@ pub(super) fn closed(polygons: &MultiPolygon, is_on_globe: bool) -> MultiPolygon
             };
             let share = |corner: &Coord| (*corner - edge.start).dot_product(along) / squared;
             let others =
-                corners.iter().filter(|(place, _)| *place != own).map(|(_, corner)| *corner);
+                corners.iter().filter(|(index, _)| *index != own).map(|(_, corner)| *corner);
             let is_on = |corner: &Coord| {
                 share(corner) > 0.0
                     && share(corner) < 1.0

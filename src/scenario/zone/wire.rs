@@ -13,7 +13,7 @@ impl TryFrom<proto::Zone> for ZoneEntry {
         let local = |proto::Vector3 { x, y, z }| if z == 0.0 { vec![x, y] } else { vec![x, y, z] };
         let ring = |proto::Ring { corners, geodetic }| -> Result<RingEntry, Error> {
             if !corners.is_empty() && !geodetic.is_empty() {
-                return Err(Error::at("polygons", "give a ring either corners or geodetic"));
+                bail_at!("polygons", "give a ring either corners or geodetic");
             }
             let on_globe = geodetic.into_iter().map(|proto::Geodetic { lat, lon, alt }| {
                 PlaceEntry::Point(PointEntry { lat: Some(lat), lon: Some(lon), alt })
@@ -39,7 +39,7 @@ impl TryFrom<proto::Zone> for ZoneEntry {
     }
 }
 
-/// In the local frame.
+/// The entry is in the local frame.
 impl From<&Zone> for ZoneEntry {
     fn from(zone: &Zone) -> Self {
         let mut entry =
@@ -47,7 +47,8 @@ impl From<&Zone> for ZoneEntry {
         if let Some([rings]) = entry.polygons.as_deref()
             && let [outline] = &rings[..]
         {
-            (entry.polygon, entry.polygons) = (Some(outline.clone()), None);
+            entry.polygon = Some(outline.clone());
+            entry.polygons = None;
         }
         entry
     }

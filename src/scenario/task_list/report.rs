@@ -1,4 +1,4 @@
-//! How a file was read, for `gcaa check`, and what may have been misread.
+//! Records how a file was read, for `gcaa check`, and what may have been misread.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +11,7 @@ use super::header::Header;
 use super::units::Datum;
 use crate::TaskEntry;
 
-/// A file with more of these has made its point.
+/// Warnings past this many would only repeat themselves.
 const MAX_WARNINGS: usize = 20;
 const MAX_LISTED: usize = 1000;
 
@@ -19,7 +19,7 @@ const MAX_LISTED: usize = 1000;
 const QUALIFIERS: [&str; 7] = ["unit", "units", "uom", "ref", "reference", "datum", "frame"];
 
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Reading {
+pub struct ImportReport {
     pub path: String,
     pub columns: Vec<ColumnRead>,
     pub ignored: BTreeSet<String>,
@@ -32,11 +32,11 @@ pub struct Reading {
 pub struct ColumnRead {
     pub column: String,
     pub field: &'static str,
-    /// Such as "in feet, above the ground".
+    /// An example is "in feet, above the ground".
     pub note: String,
 }
 
-impl Reading {
+impl ImportReport {
     pub(super) fn warn(&mut self, warning: String) {
         let warning = format!("{}: {}", self.path, warning.chars().take(500).collect::<String>());
         if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
@@ -45,10 +45,14 @@ impl Reading {
     }
 
     pub(super) fn note_layout(&mut self, headers: &[Header], layout: &Layout) {
-        layout.iter().for_each(|(_, column)| self.note_column(column));
-        let ignored =
-            headers.iter().enumerate().filter(|(at, _)| layout.iter().all(|it| it.0 != *at));
-        ignored.for_each(|(_, header)| self.note_ignored(header.text));
+        for (_, column) in layout {
+            self.note_column(column);
+        }
+        for (at, header) in headers.iter().enumerate() {
+            if layout.iter().all(|it| it.0 != at) {
+                self.note_ignored(header.text);
+            }
+        }
     }
 
     fn note_ignored(&mut self, header: &str) {
@@ -57,14 +61,15 @@ impl Reading {
         }
     }
 
-    pub(super) fn note_column(&mut self, Column { field, header, terms, .. }: &Column) {
-        let datum = terms.datum.map(|datum| match datum {
+    pub(super) fn note_column(&mut self, Column { field, header, encoding, .. }: &Column) {
+        let datum = encoding.datum.map(|datum| match datum {
             Datum::Ellipsoid => "above the same level as the origin's alt",
             Datum::Origin => "above the origin",
             Datum::Ground => "above the ground",
         });
-        let side = terms.is_reversed.then_some(if *field == Field::Lat { "south" } else { "west" });
-        let unit = terms.unit.map(|unit| format!("in {}", unit.name));
+        let side =
+            encoding.is_reversed.then_some(if *field == Field::Lat { "south" } else { "west" });
+        let unit = encoding.unit.map(|unit| format!("in {}", unit.name));
         let note = Vec::from_iter([unit.as_deref(), side, datum].into_iter().flatten()).join(", ");
         let read = ColumnRead { column: header.clone(), field: field.name(), note };
         if self.columns.len() < MAX_LISTED && !self.columns.contains(&read) {
@@ -72,17 +77,20 @@ impl Reading {
         }
     }
 
-    /// In place of the columns that gave its field.
+    /// Notes the column in place of those that gave its field before.
     pub(super) fn note_instead(&mut self, column: &Column) {
         let displaced =
             Vec::from_iter(self.columns.extract_if(.., |it| it.field == column.field.name()));
-        displaced.iter().for_each(|it| self.note_ignored(&it.column));
+        for read in displaced {
+            self.note_ignored(&read.column);
+        }
         self.note_column(column);
     }
 
     pub(super) fn note_absent(&mut self, field: Field) {
-        let columns = self.columns.iter_mut().filter(|column| column.field == field.name());
-        columns.for_each(|column| column.note = "all zero, so taken as absent".into());
+        for column in self.columns.iter_mut().filter(|column| column.field == field.name()) {
+            column.note = "all zero, so taken as absent".into();
+        }
     }
 
     /// Warns of each ignored column that looks like a field that no column gave.
@@ -98,8 +106,9 @@ impl Reading {
             };
             self.columns.iter().any(|it| it.field == field.name() || stand_ins.contains(&it.field))
         };
-        let is_wanted =
-            |field: &Field| !field.is_place() && !matches!(field, Field::Id | Field::AltitudeMode);
+        let is_wanted = |field: &Field| {
+            !field.is_position() && !matches!(field, Field::Id | Field::AltitudeMode)
+        };
         let lacking =
             Vec::from_iter(Field::all().into_iter().filter(|it| is_wanted(it) && !is_given(it)));
         let has_default = |field: Field| match field {
@@ -114,7 +123,8 @@ impl Reading {
             let header = Header::new(text, "");
             let is_only_z = |field: Field| field == Field::Alt && text.eq_ignore_ascii_case("z");
             let looks_like = |field: &&Field| {
-                let is_doubtful = header.resembles(field.doubtful_names()) && !has_default(**field);
+                let is_doubtful =
+                    header.resembles(field.ambiguous_names()) && !has_default(**field);
                 (header.resembles(field.names()) || is_doubtful || is_only_z(**field))
                     && !header.has(&["name"])
             };
@@ -123,19 +133,15 @@ impl Reading {
                     && header.has(&QUALIFIERS)
                     && header.resembles(field.names())
             };
-            if let Some(name) = Field::all()
-                .into_iter()
-                .filter(|it| it.quantity() != Quantity::Text && !it.is_angle())
-                .find(is_qualified)
-                .map(Field::name)
-            {
+            let has_units = |it: &Field| it.quantity() != Quantity::Text && !it.is_angle();
+            if let Some(field) = Field::all().into_iter().filter(has_units).find(is_qualified) {
+                let name = field.name();
                 self.warn(format!("column {text:?} is ignored; if it says what {name} is in or above, put that in the header of {name}"));
             }
             let is_warned =
                 self.warnings.iter().any(|warning| warning.contains(&format!("{text:?}")));
-            if let Some(name) =
-                lacking.iter().find(looks_like).filter(|_| !is_warned).map(|field| field.name())
-            {
+            if !is_warned && let Some(field) = lacking.iter().find(looks_like) {
+                let name = field.name();
                 self.warn(format!(
                     "column {text:?} is ignored, but looks like {name}; to read it, map it with columns = {{ {name} = {text:?} }} or --column"
                 ));
