@@ -11,7 +11,7 @@ use crate::strategy::{Message, Strategy};
 use crate::vehicle_report::VehicleReport;
 
 /// The most acks in one packet.
-pub const MAX_ACKS: usize = 64;
+pub(crate) const MAX_ACKS: usize = 64;
 
 /// How mission time passes.
 #[derive(Clone, Copy, Debug, PartialEq)]

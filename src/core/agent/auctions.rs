@@ -95,7 +95,7 @@ impl Auctions {
         if self.neighbours.set(peers) {
             self.allocator.meet(&peers.in_range);
         }
-        self.links.set(self.neighbours.reachable());
+        self.links.set(&self.neighbours.reachable);
     }
 
     /// Returns whether an auction has begun.
@@ -123,7 +123,7 @@ impl Auctions {
         is_due
     }
 
-    /// Call [`Auctions::proceed`] after it.
+    /// The caller must then call [`Auctions::proceed`].
     pub fn handle_packet(&mut self, sender: AgentNo, packet: Packet, now: HostTime) {
         self.counters.messages_received += 1;
         if packet.delivery.is_some() {
@@ -228,7 +228,7 @@ impl Auctions {
         own: &mut OwnVehicle,
         now: HostTime,
     ) -> Option<Stage> {
-        for inbox in self.neighbours.inboxes() {
+        for inbox in &self.neighbours.inboxes {
             for message in inbox.messages.iter().filter(|message| message.stage() <= ended) {
                 if let (Body::Events(batch), Some(replicator)) =
                     (&message.body, &mut self.replicator)
@@ -250,9 +250,8 @@ impl Auctions {
     }
 
     fn send_events(&mut self, auction: u64, round: u32, now: HostTime) -> Stage {
-        let take_batches =
-            self.replicator.iter_mut().flat_map(|it| it.take_batches(&self.neighbours));
-        for (to, batch) in take_batches.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
+        let batches = self.replicator.iter_mut().flat_map(|it| it.take_batches(&self.neighbours));
+        for (to, batch) in batches.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
             let message = Arc::new(Message { auction, round, body: Body::Events(batch) });
             self.links.send(Outgoing { to: [to].into(), message }, true, now);
         }
@@ -275,7 +274,7 @@ impl Auctions {
 
     /// When a timed round ends. A round is untimed if it waits for each neighbour, or has none.
     fn timed_end(&self, round: u32) -> Option<HostTime> {
-        let is_timed = self.is_quiet && !self.neighbours.reachable().is_empty();
+        let is_timed = self.is_quiet && !self.neighbours.reachable.is_empty();
         if is_timed { self.timer.round_end(round, self.links.delay()) } else { None }
     }
 
@@ -305,10 +304,10 @@ impl Auctions {
             planner: own.planner,
             tasks: own.tasks,
             course: own.course,
-            inboxes: self.neighbours.inboxes(),
-            reachable: self.neighbours.reachable(),
-            silent: self.neighbours.silent(),
-            newly_connected: self.neighbours.newly_connected(),
+            inboxes: &self.neighbours.inboxes,
+            reachable: &self.neighbours.reachable,
+            silent: &self.neighbours.silent,
+            newly_connected: &self.neighbours.newly_connected,
             delay: self.timer.share(self.links.delay()),
             is_backlogged: self.links.is_backlogged(),
             outbox: &mut self.outbox,

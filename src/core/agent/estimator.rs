@@ -3,7 +3,7 @@
 use super::kalman::FilterBank;
 use crate::mission::{Limits, ROUNDING, Rules, State, Vec3, reached};
 use crate::motion::{Course, Dynamics};
-use crate::protocol::Fix;
+use crate::protocol::{Briefing, Fix};
 
 /// Seconds without a fix after which the vehicle may have been left to drift, unless steps are longer.
 const LONGEST_GAP: f64 = 1.0;
@@ -59,11 +59,11 @@ pub(super) struct Estimator {
 }
 
 impl Estimator {
-    pub fn new(limits: Limits, rules: Rules, commanded: Course) -> Self {
+    pub fn new(briefing: &Briefing) -> Self {
         Self {
-            limits,
-            rules,
-            commanded,
+            limits: briefing.spec.limits,
+            rules: briefing.rules.clone(),
+            commanded: briefing.course.clone(),
             latest: None,
             filters: None,
             unexplained: Vec3::zeros(),

@@ -89,8 +89,7 @@ impl EventReplicator {
     /// Begins an auction.
     pub fn begin(&mut self, own: AgentNo, neighbours: &Neighbours) {
         self.keys_sent_to.clear();
-        let reachable = neighbours.reachable();
-        let newly_connected = neighbours.newly_connected();
+        let Neighbours { reachable, newly_connected, .. } = neighbours;
         for partner in self.digest_schedule.partners(own, reachable, newly_connected, self.now) {
             self.repairs.entry(partner).or_default().checksum = Some(self.events.checksum());
         }
@@ -123,7 +122,7 @@ impl EventReplicator {
     pub fn take_batches(&mut self, neighbours: &Neighbours) -> Vec<(AgentNo, EventBatch)> {
         let unsent: Vec<_> =
             self.unsent.drain(..self.unsent.len().min(EVENTS_PER_MESSAGE)).collect();
-        let covered = recipients(neighbours.reachable(), neighbours.silent());
+        let covered = recipients(&neighbours.reachable, &neighbours.silent);
         let mut repairs = std::mem::take(&mut self.repairs);
         let batch_for = |&to: &AgentNo| {
             let mut batch = repairs.remove(&to).unwrap_or_default();
@@ -134,7 +133,7 @@ impl EventReplicator {
             }
             (to, batch)
         };
-        neighbours.reachable().iter().map(batch_for).collect()
+        neighbours.reachable.iter().map(batch_for).collect()
     }
 
     fn learn<'a>(

@@ -81,14 +81,14 @@ impl Agent {
 
     fn awaited(&self) -> impl Iterator<Item = AgentNo> {
         let time = self.present.map_or(0.0, |(tick, _)| tick.time);
-        let reachable = self.auctions.neighbours.reachable().iter().copied();
+        let reachable = self.auctions.neighbours.reachable.iter().copied();
         reachable.filter(move |&no| {
             !self.exchange.late.contains(&no) && !self.avoidance.has_heard(no, time)
         })
     }
 
     fn send_intent(&mut self, intent: Intent, is_lockstep: bool) {
-        let reachable = Arc::clone(self.auctions.neighbours.reachable());
+        let reachable = Arc::clone(&self.auctions.neighbours.reachable);
         if !is_lockstep {
             let audience = self.avoidance.audience(&intent, &reachable, &self.briefing.rules);
             return self.auctions.links.announce(Arc::new(intent), audience);

@@ -75,11 +75,7 @@ pub struct Agent {
 impl Agent {
     pub fn new(briefing: Briefing) -> Self {
         Self {
-            estimator: Estimator::new(
-                briefing.spec.limits,
-                briefing.rules.clone(),
-                briefing.course.clone(),
-            ),
+            estimator: Estimator::new(&briefing),
             peers: Peers::default(),
             tasks: Arc::default(),
             is_finished: false,
@@ -239,13 +235,11 @@ impl Agent {
             self.auctions.replicator.as_ref().map(EventReplicator::for_base).unwrap_or_default();
         let obeyed = self.order.map_or(0, |order| order.number);
         Some(Command {
-            tick: tick.number,
-            course,
             period_needed,
             unheard,
             events,
             obeyed,
-            reports: Vec::new(),
+            ..Command::new(tick.number, course)
         })
     }
 

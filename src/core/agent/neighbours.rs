@@ -16,10 +16,11 @@ const MAX_INBOX: usize = 64;
 pub(super) struct Neighbours {
     /// These are sorted by agent, and `inboxes` runs parallel to them.
     peers: Vec<Neighbour>,
-    inboxes: Vec<Inbox>,
-    reachable: Arc<[AgentNo]>,
-    silent: Vec<AgentNo>,
-    newly_connected: Vec<AgentNo>,
+    /// The strategy reads these four, which `strategy::Context` describes.
+    pub inboxes: Vec<Inbox>,
+    pub reachable: Arc<[AgentNo]>,
+    pub silent: Vec<AgentNo>,
+    pub newly_connected: Vec<AgentNo>,
     awaited: usize,
     /// How many neighbours had left a probe unanswered at the last tick.
     unanswered: usize,
@@ -41,7 +42,7 @@ struct Neighbour {
 impl Neighbours {
     /// Returns whether the agents in range have changed.
     pub fn set(&mut self, Peers { in_range, unreachable }: &Peers) -> bool {
-        let has_changed = !self.in_range().eq(in_range.iter().copied());
+        let has_changed = !self.peers.iter().map(|peer| peer.no).eq(in_range.iter().copied());
         if has_changed {
             let old = std::mem::take(&mut self.peers).into_iter();
             let mut old = old.zip(std::mem::take(&mut self.inboxes)).peekable();
@@ -121,32 +122,11 @@ impl Neighbours {
         }
     }
 
-    fn in_range(&self) -> impl Iterator<Item = AgentNo> {
-        self.peers.iter().map(|peer| peer.no)
-    }
-
-    pub fn reachable(&self) -> &Arc<[AgentNo]> {
-        &self.reachable
-    }
-
-    /// The neighbours that had been silent for too long when the auction began.
-    pub fn silent(&self) -> &[AgentNo] {
-        &self.silent
-    }
-
-    pub fn newly_connected(&self) -> &[AgentNo] {
-        &self.newly_connected
-    }
-
     /// The neighbours whose own packets have been missing for longer than chance would explain.
     pub fn unheard(&self, silence_timeout: f64) -> Vec<AgentNo> {
         let is_unheard =
             |peer: &&Neighbour| peer.is_reachable && peer.detector.is_cut_off(silence_timeout);
         self.peers.iter().filter(is_unheard).map(|peer| peer.no).collect()
-    }
-
-    pub fn inboxes(&self) -> &[Inbox] {
-        &self.inboxes
     }
 
     /// Whether some neighbour was heard only in an auction before this one.

@@ -216,7 +216,9 @@ fn replanned(
     replan: impl Fn(&Planner, &Stop) -> Option<Stop>,
 ) -> Option<Stop> {
     let now = planner.now;
-    if let Some(turn) = old.turn().filter(|_| reached(now, old.start)) {
+    if reached(now, old.start)
+        && let Some(turn) = old.turn()
+    {
         let off_loop = ((planner.state.position - turn.centre).norm() - turn.radius).abs();
         return (turn.radius == 0.0 || off_loop <= turn.radius / 2.0).then(|| old.clone());
     }

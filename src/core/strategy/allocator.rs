@@ -11,7 +11,7 @@ use crate::mission::{AgentNo, Rules, Task, TaskNo, reached};
 use crate::motion::{Course, Planner, TaskIndex};
 
 /// One agent's part in a strategy.
-pub trait Allocator: Send {
+pub(crate) trait Allocator: Send {
     /// Takes the sorted list of agents in range, whenever it changes.
     fn meet(&mut self, _neighbours: &[AgentNo]) {}
 
@@ -33,7 +33,7 @@ pub trait Allocator: Send {
 }
 
 /// What an allocator may know and do.
-pub struct Context<'a> {
+pub(crate) struct Context<'a> {
     pub fleet_size: usize,
     /// Counts the agent's starts, so that it is not confused with its earlier self.
     pub incarnation: u32,
@@ -102,14 +102,14 @@ pub struct Message {
 }
 
 impl Message {
-    pub fn stage(&self) -> Stage {
+    pub(crate) fn stage(&self) -> Stage {
         Stage { auction: self.auction, phase: self.body.phase(), round: self.round }
     }
 }
 
 /// A round's place in time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Stage {
+pub(crate) struct Stage {
     pub auction: u64,
     pub phase: u8,
     pub round: u32,
@@ -125,14 +125,14 @@ impl Stage {
     }
 }
 
-pub struct Outgoing {
+pub(crate) struct Outgoing {
     /// The receivers are sorted.
     pub to: Arc<[AgentNo]>,
     pub message: Arc<Message>,
 }
 
 /// What one neighbour has sent for this round and later ones, and its last message of a phase.
-pub struct Inbox {
+pub(crate) struct Inbox {
     pub sender: AgentNo,
     pub messages: Vec<Arc<Message>>,
 }

@@ -100,7 +100,7 @@ macro_rules! strategies {
                 match self { Self::Events(_) => Stage::EVENTS, $($(Self::$body(_) => $module::$body::PHASE,)?)* }
             }
 
-            pub fn is_last(&self) -> bool {
+            pub(crate) fn is_last(&self) -> bool {
                 match self { Self::Events(_) => false, $($(Self::$body(body) => body.is_last(),)?)* }
             }
 
@@ -148,18 +148,15 @@ impl Strategy {
     }
 
     /// The strategy must be decentralized.
-    #[doc(hidden)]
-    pub fn allocator(self, agent: AgentNo) -> Box<dyn Allocator> {
+    pub(crate) fn allocator(self, agent: AgentNo) -> Box<dyn Allocator> {
         self.definition().allocator.expect("agents fly only by a decentralized strategy")(agent)
     }
 
-    #[doc(hidden)]
-    pub fn needs_whole_auctions(self) -> bool {
+    pub(crate) fn needs_whole_auctions(self) -> bool {
         self.definition().needs_whole_auctions
     }
 
-    #[doc(hidden)]
-    pub fn is_quiet(self) -> bool {
+    pub(crate) fn is_quiet(self) -> bool {
         self.definition().is_quiet
     }
 

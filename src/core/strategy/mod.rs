@@ -1,7 +1,7 @@
 //! The strategies, which decide who does what. Each is a module with a `Definition`, and a line in
 //! the list below.
 //!
-//! A decentralized one also has an [`Allocator`], which sees no sockets, clocks or failures.
+//! A decentralized one also has an `Allocator`, which sees no sockets, clocks or failures.
 
 mod allocator;
 mod assignment;
@@ -20,7 +20,8 @@ mod trade;
 #[cfg(test)]
 mod tests;
 
-pub use allocator::{Allocator, Belief, Context, Inbox, Message, Outgoing, Stage};
+pub(crate) use allocator::{Allocator, Context, Inbox, Outgoing, Stage};
+pub use allocator::{Belief, Message};
 pub use assignment::Assignment;
 pub use list::Solver;
 use list::{Definition, Payload, strategies};

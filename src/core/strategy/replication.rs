@@ -1,7 +1,6 @@
 //! What the replication protocols share: versions, the hop limit and the digest schedule.
 //!
-//! Four protocols replicate state. Each sends changes at once or when asked, and repairs gaps with
-//! digests, but each has its own format on the wire:
+//! Four protocols replicate state. All repair gaps with digests, but the formats differ:
 //!
 //! - Mission events are a set with no owners, merged by union (`agent::event_replicator`).
 //! - Under `trade` each agent owns one record, and the newest version wins (`trade::replicator`).
@@ -35,14 +34,14 @@ pub(super) fn horizon(known: usize, rules: &Rules) -> u32 {
 
 /// The neighbours that a flooded message is sure to reach, so that its receivers need not relay it
 /// to them. Both lists are sorted.
-pub fn recipients(reachable: &[AgentNo], silent: &[AgentNo]) -> Arc<[AgentNo]> {
+pub(crate) fn recipients(reachable: &[AgentNo], silent: &[AgentNo]) -> Arc<[AgentNo]> {
     reachable.iter().copied().filter(|no| silent.binary_search(no).is_err()).collect()
 }
 
 /// Schedules anti-entropy. A link retransmits, but loses its queue when it breaks. So after each
 /// change an agent sends a digest to one neighbour after another, at growing intervals.
 #[derive(Default)]
-pub struct DigestSchedule {
+pub(crate) struct DigestSchedule {
     has_changed: bool,
     interval: f64,
     due: f64,

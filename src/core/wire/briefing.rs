@@ -52,15 +52,13 @@ pub fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefin
     }
 }
 
-fn encode_field(
-    FieldBriefing { origin, scenario_checksum, range, last_appearance, report }: &FieldBriefing,
-) -> proto::FieldBriefing {
+fn encode_field(field: &FieldBriefing) -> proto::FieldBriefing {
     proto::FieldBriefing {
-        origin: Some((*origin).into()),
-        scenario_checksum: *scenario_checksum,
-        range: *range,
-        last_appearance: *last_appearance,
-        report: report.as_ref().map(Into::into),
+        origin: Some(field.origin.into()),
+        scenario_checksum: field.scenario_checksum,
+        range: field.range,
+        last_appearance: field.last_appearance,
+        report: field.report.as_ref().map(Into::into),
     }
 }
 

@@ -54,7 +54,7 @@ pub(super) struct Trader {
     epochs_at_horizon: u8,
     is_at_horizon: bool,
     replan_at: f64,
-    /// The start of the last epoch in which it traded.
+    /// The start of the last epoch in which this agent traded.
     traded_in: Option<u64>,
     /// The checksum of the tasks and zones at the last auction.
     checksum: u64,
@@ -125,8 +125,8 @@ impl Trader {
         if context.course.is_passive {
             return Vec::new();
         }
-        self.valuation
-            .offers(CrowdingDiscount::of(self.replicator.table.rows().len(), context), context)
+        let discount = CrowdingDiscount::of(self.replicator.table.rows().len(), context);
+        self.valuation.offers(discount, context)
     }
 
     fn publish(&mut self, offers: &[Offer], context: &Context) {
@@ -246,7 +246,7 @@ impl Trader {
             }
             self.must_renew |= legacy::expects_renewals(record, self.epoch);
         }
-        // No two members are further apart than there and back. A slower pace is of a group that has split.
+        // No two members are further apart than a round trip, so a slower pace predates a split.
         self.spread = self.spread.min(2 * self.own_spread + 1);
     }
 
