@@ -3,20 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use gcaa_core::HostTime;
 use gcaa_core::mission::Faults;
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
 use prost::encoding::{WireType, decode_key, decode_varint, encode_key, encode_varint};
 use rayon::prelude::*;
 
-use super::{decode_packet, encode_packet, varied};
-use crate::Simulation;
+use super::{fly_with_forgeries, varied};
 
 /// The tags that lead to a field.
 type Path = Vec<u32>;
 
-/// The message with each integer field passed through `edit`. None if the bytes are not a message.
+/// Passes each integer field through `edit`. Returns nothing if the bytes are not a message.
 fn rewrite(
     mut bytes: &[u8],
     at: &[u32],
@@ -52,22 +50,11 @@ fn rewrite(
 /// Flies the mission, and follows each packet that `edit` changes with the changed one. Returns how
 /// many of those were taken.
 fn fly(scenario: &Scenario, edit: &mut dyn FnMut(Path, u64) -> u64) -> usize {
-    let (mut simulation, mut taken) = (Simulation::new(scenario), 0);
-    while !simulation.world.is_over() {
-        let mut sent = Vec::new();
-        simulation.decide(&mut |sender, _, packet| sent.push((sender, encode_packet(packet))));
-        for (sender, bytes) in sent {
-            let edited = rewrite(&bytes, &[], edit).unwrap();
-            if let (true, Ok(packet)) = (edited != bytes, decode_packet(&edited, sender, 2)) {
-                let (now, receiver) = (simulation.world.time(), &mut simulation.agents[1 - sender]);
-                receiver.as_mut().unwrap().handle_packet(sender, packet, HostTime::from_secs(now));
-                taken += 1;
-            }
-        }
-        simulation.world.advance();
-    }
-    assert!(simulation.world.allocation().utility.is_finite());
-    taken
+    fly_with_forgeries(scenario, |sent| {
+        let edited =
+            sent.iter().map(|(sender, bytes)| (*sender, rewrite(bytes, &[], edit).unwrap()));
+        edited.zip(sent).filter(|(new, old)| new != *old).map(|(new, _)| new).collect()
+    })
 }
 
 #[test]

@@ -54,6 +54,30 @@ fn decode_packet(bytes: &[u8], sender: usize, fleet_size: usize) -> Result<Packe
     }
 }
 
+/// A packet's sender and bytes.
+type Sent = (usize, Vec<u8>);
+
+/// Flies a mission of two agents. At each step it also delivers what `forge` makes of the packets that
+/// were sent. Returns how many of those decoded.
+fn fly_with_forgeries(scenario: &Scenario, mut forge: impl FnMut(&[Sent]) -> Vec<Sent>) -> usize {
+    let mut simulation = Simulation::new(scenario);
+    let mut taken = 0;
+    while !simulation.world.is_over() {
+        let mut sent = Vec::new();
+        simulation.decide(&mut |sender, _, packet| sent.push((sender, encode_packet(packet))));
+        let now = HostTime::from_secs(simulation.world.time());
+        for (sender, bytes) in forge(&sent) {
+            let Ok(packet) = decode_packet(&bytes, sender, 2) else { continue };
+            assert_eq!(decode_packet(&encode_packet(&packet), sender, 2).as_ref(), Ok(&packet));
+            simulation.agents[1 - sender].as_mut().unwrap().handle_packet(sender, packet, now);
+            taken += 1;
+        }
+        simulation.world.advance();
+    }
+    assert!(simulation.world.allocation().utility.is_finite());
+    taken
+}
+
 #[test]
 fn everything_said_in_a_mission_survives_the_wire() {
     let varied = [Strategy::Trade, Strategy::Tour, Strategy::Cbba]
@@ -83,13 +107,13 @@ fn everything_said_in_a_mission_survives_the_wire() {
             );
             assert_eq!(decoded.tasks.last_work(), observation.tasks.last_work());
             let now = observation.tick.time;
-            let facts = |it: &Option<Arc<EventStore>>| {
+            let events = |it: &Option<Arc<EventStore>>| {
                 Vec::from_iter(
-                    it.iter().flat_map(|it| it.iter()).filter(|fact| fact.until > now).cloned(),
+                    it.iter().flat_map(|it| it.iter()).filter(|event| event.until > now).cloned(),
                 )
             };
-            assert_eq!(facts(&decoded.feeds.own), facts(&observation.feeds.own));
-            assert_eq!(facts(&decoded.feeds.base), facts(&observation.feeds.base));
+            assert_eq!(events(&decoded.feeds.own), events(&observation.feeds.own));
+            assert_eq!(events(&decoded.feeds.base), events(&observation.feeds.base));
 
             let command = Command {
                 tick: 3,
@@ -98,7 +122,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 unheard: vec![1],
                 obeyed: 4,
                 reports: Vec::new(),
-                events: facts(&observation.feeds.base),
+                events: events(&observation.feeds.base),
             };
             let mut wire = proto::Command::from(command.clone());
             routes[0].compress(&mut wire);
@@ -204,23 +228,14 @@ fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
     for strategy in [Strategy::Tour, Strategy::Cbba] {
         let mut scenario = varied().with_strategy(strategy).unwrap();
         Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
-        let (mut simulation, mut taken) = (Simulation::new(&scenario), 0);
-        while !simulation.world.is_over() {
-            let mut sent = Vec::new();
-            simulation
-                .decide(&mut |sender, _, message| sent.push((sender, encode_packet(message))));
-            for (sender, mut bytes) in sent.iter().cycle().take(4 * sent.len()).cloned() {
+        let taken = fly_with_forgeries(&scenario, |sent| {
+            let mut damaged = [sent; 4].concat();
+            for (_, bytes) in &mut damaged {
                 *bytes.choose_mut(&mut rng).unwrap() = rng.random();
-                let Ok(message) = decode_packet(&bytes, sender, 2) else { continue };
-                let again = decode_packet(&encode_packet(&message), sender, 2);
-                assert_eq!(again.as_ref(), Ok(&message));
-                let (now, receiver) = (simulation.world.time(), &mut simulation.agents[1 - sender]);
-                receiver.as_mut().unwrap().handle_packet(sender, message, HostTime::from_secs(now));
-                taken += 1;
             }
-            simulation.world.advance();
-        }
-        assert!(taken > 100 && simulation.world.allocation().utility.is_finite());
+            damaged
+        });
+        assert!(taken > 100);
     }
 }
 
