@@ -1,4 +1,4 @@
-//! Missions in `tests/missions` whose right result is plain, and their kin.
+//! Missions in `tests/missions` whose right result is obvious, and variants of them.
 
 use gcaa_core::allocation::TaskStatus::{Completed, Expired};
 use gcaa_core::allocation::{Allocation, ReasonKind};
@@ -9,7 +9,7 @@ use gcaa_scenario::Scenario;
 use gcaa_testing::{assert_near, assert_says};
 use serde_json::json;
 
-use super::{STRATEGIES, Simulation, agent, outcome, task, with};
+use super::{STRATEGIES, Simulation, agent, is_all_done, outcome, reason, simulate, task, with};
 use crate::Simulate;
 use crate::world::World;
 
@@ -32,7 +32,7 @@ fn six_kilometres_are_flown_by_cruising() {
         assert_eq!((result.reward, result.time()), (1000.0, 405.0));
     }
     for result in flown(&text.replace("deadline = 500", "deadline = 404")) {
-        assert_says(&result.tasks[0].reason.as_ref().unwrap().text, &["404 s left", "need 405 s"]);
+        assert_says(&reason(&result.tasks[0]).text, &["404 s left", "need 405 s"]);
     }
 }
 
@@ -73,13 +73,13 @@ fn a_task_that_is_done_frees_the_agents_that_could_add_nothing_to_it() {
 
 #[test]
 fn a_cruising_agent_resumes_after_an_outage() {
-    let drone = with(agent("a", [0.0, 0.0]), json!({ "max_speed": 15, "max_acceleration": 3 }));
+    let drone = super::drone("a", [0.0, 0.0]);
     for (strategy, timing) in STRATEGIES.into_iter().flat_map(|it| [(it, "at"), (it, "by")]) {
         let far =
             with(task("t", [3000.0, 0.0], 500.0), json!({ "timing": timing, "deadline": 250 }));
         let faults = json!({ "crashes": [{ "agent": "a", "at": 60, "restart_at": 70 }] });
         let mission = json!({ "world": { "step": 0.5 }, "agents": [drone], "tasks": [far], "faults": faults });
-        assert_eq!(Simulation::of(strategy, mission).finish().reward, 500.0, "{strategy} {timing}");
+        assert_eq!(simulate(strategy, mission).reward, 500.0, "{strategy} {timing}");
     }
 }
 
@@ -99,33 +99,30 @@ fn a_bridge_that_knows_only_the_task_and_the_plan_can_fly_a_vehicle() {
             bridged.world.advance();
         }
         let (bridged, direct) = (bridged.world.allocation(), scenario.simulate().unwrap());
-        assert!(bridged.tasks.iter().all(|task| task.status == Completed));
+        assert!(is_all_done(&bridged));
         assert_near(bridged.cost, direct.cost, 0.01 * direct.cost);
     }
 }
 
 #[test]
 fn a_moving_vehicle_flies_straight_through_whatever_the_deadline() {
-    let drone = with(
-        agent("a", [0.0, 0.0]),
-        json!({ "velocity": [10, 0], "max_speed": 15, "max_acceleration": 3 }),
-    );
+    let drone = with(super::drone("a", [0.0, 0.0]), json!({ "velocity": [10, 0] }));
     for deadline in [1.6, 5.0, 12.0, 100.0] {
         let gate = with(
             task("t", [18.0, 0.0], 1000.0),
             json!({ "velocity": [14, 0], "timing": "by", "deadline": deadline }),
         );
-        let result = Simulation::of("gcaa", json!({ "agents": [drone], "tasks": [gate] })).finish();
+        let result = simulate("gcaa", json!({ "agents": [drone], "tasks": [gate] }));
         assert!(result.reward == 1000.0 && result.time() < 1.65, "by {deadline}: {result:?}");
     }
 }
 
 #[test]
-fn a_task_that_a_short_duration_makes_too_dear_says_so() {
+fn a_task_that_a_short_duration_makes_too_costly_says_so() {
     let far = with(task("t", [100.0, 0.0], 10.0), json!({ "timing": "by", "deadline": 100 }));
     let mission =
         json!({ "world": { "duration": 10 }, "agents": [agent("a", [0.0, 0.0])], "tasks": [far] });
-    let result = Simulation::of("gcaa", mission).finish();
+    let result = simulate("gcaa", mission);
     assert_says(&result.warnings[0], &["ends at 10 s", "raise [world] duration"]);
-    assert_says(&result.tasks[0].reason.as_ref().unwrap().text, &["[world] duration"]);
+    assert_says(&reason(&result.tasks[0]).text, &["[world] duration"]);
 }

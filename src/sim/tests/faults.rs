@@ -8,7 +8,7 @@ use gcaa_testing::{assert_near, assert_says};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Simulation, agent, outcome, task, with};
+use super::{EVERY_STRATEGY, Simulation, agent, outcome, simulate, task, with};
 use crate::{Radio, Simulate, Solve};
 
 /// Small and large fleets in which everyone is in range, and a large one in which most are not.
@@ -35,7 +35,7 @@ fn winner_and_spare((size, spacing): (usize, f64), faults: Value) -> Value {
 
 #[test]
 fn a_dead_agents_task_is_taken_over_within_a_second_even_if_it_was_passive() {
-    in_each_crowd(["gcaa", "trade", "tour", "cbba"], |strategy, crowd| {
+    in_each_crowd(EVERY_STRATEGY, |strategy, crowd| {
         let mut simulation = Simulation::of(
             strategy,
             winner_and_spare(crowd, json!({ "crashes": [{ "agent": "winner", "at": 2 }] })),
@@ -90,7 +90,10 @@ fn on_slow_links_trade_converges_and_gcaa_names_a_period_that_works() {
         })
         .collect();
     let fly = |strategy, period: f64| {
-        Simulation::of(strategy, json!({ "auction": { "period": period }, "agents": agents, "tasks": tasks, "faults": { "delay": 0.5 } })).finish()
+        simulate(
+            strategy,
+            json!({ "auction": { "period": period }, "agents": agents, "tasks": tasks, "faults": { "delay": 0.5 } }),
+        )
     };
     let traded = fly("trade", 0.1);
     assert!(
@@ -114,7 +117,7 @@ fn on_slow_links_trade_converges_and_gcaa_names_a_period_that_works() {
 fn agents_in_range_that_cannot_reach_each_other_are_named_and_a_dead_one_is_not() {
     let cut = |one_way| json!({ "partitions": [{ "agents": ["winner"], "from": 1, "until": 6, "one_way": one_way }] });
     let crash = json!({ "crashes": [{ "agent": "winner", "at": 1 }] });
-    in_each_crowd(["gcaa", "trade", "tour", "cbba"], |strategy, crowd| {
+    in_each_crowd(EVERY_STRATEGY, |strategy, crowd| {
         for (faults, is_the_radio) in [
             (cut(false), true),
             (cut(true), true),
@@ -206,11 +209,10 @@ fn a_passive_agent_back_too_late_does_not_spend_more_than_the_task_pays() {
     for (kind, back_at) in kinds {
         let task = with(with(task("t", [1.0, 0.0], 1.0), json!({ "commit_radius": 2 })), kind);
         let faults = json!({ "crashes": [{ "agent": "a", "at": 1, "restart_at": back_at }] });
-        let result = Simulation::of(
+        let result = simulate(
             "gcaa",
             json!({ "agents": [agent("a", [0.0, 0.0])], "tasks": [task], "faults": faults }),
-        )
-        .finish();
+        );
         assert!(result.cost < 0.02, "{} when back at {back_at}", result.cost);
         assert_ne!(result.tasks[0].reason.as_ref().unwrap().text, "no agent is running");
     }
@@ -224,11 +226,10 @@ fn an_agent_is_committed_to_a_by_task_and_not_to_its_first_arrival_time() {
             json!({ "timing": "by", "deadline": 60, "commit_radius": 1 }),
         );
         let faults = json!({ "pauses": [{ "agent": "a", "from": 0.5, "until": until }] });
-        let result = Simulation::of(
+        let result = simulate(
             "gcaa",
             json!({ "agents": [agent("a", [0.0, 0.0])], "tasks": [task], "faults": faults }),
-        )
-        .finish();
+        );
         assert!(result.utility > 0.9, "{} when back at {until}", result.utility);
     }
 }

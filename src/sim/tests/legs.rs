@@ -75,7 +75,7 @@ proptest! {
         for piece in stop.leg.pieces() {
             prop_assert!(piece.start == now && piece.end > now);
             assert_close(piece.from, state, speed, stop.end);
-            // By samples and differences, so as not to rest on the planner's own test of the limits.
+            // This uses samples and differences, so as not to rest on the planner's own test of the limits.
             let slice = (piece.end - now) / 50.0;
             let velocities = Vec::from_iter((0..=50).map(|k| piece.at(now + slice * f64::from(k)).velocity));
             prop_assert!(velocities.iter().all(|it| it.norm() <= spec.limits.speed * (1.0 + 1e-8)));
@@ -120,9 +120,10 @@ proptest! {
     fn from_rest_to_rest_a_leg_can_be_as_quick_as_the_limits_allow(way in vector(1.0), far in -2.0..3.0f64, speed in 0.1..30.0f64, acceleration in 0.1..1e3f64) {
         let position = way * 10f64.powf(far);
         let distance = position.norm();
-        let least = match distance > speed * speed / acceleration {
-            true => distance / speed + speed / acceleration,
-            false => 2.0 * (distance / acceleration).sqrt(),
+        let least = if distance > speed * speed / acceleration {
+            distance / speed + speed / acceleration
+        } else {
+            2.0 * (distance / acceleration).sqrt()
         };
         let mission = |more: Value| {
             let agent = json!({ "id": "a", "position": [0, 0], "max_speed": speed, "max_acceleration": acceleration });

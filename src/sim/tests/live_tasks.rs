@@ -1,7 +1,8 @@
 //! Tasks that come and go, "by" deadlines, and mixed fleets.
 
 use gcaa_core::allocation::ReasonKind;
-use gcaa_core::allocation::TaskStatus::{Cancelled, Completed, Expired, Open};
+use gcaa_core::allocation::TaskStatus::{Cancelled, Committed, Completed, Expired, Open};
+use gcaa_core::mission::Limits;
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::{Distribution, Scenario, TaskContext, TimingName};
 use gcaa_testing::{assert_near, assert_says};
@@ -10,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{STRATEGIES, Simulation, agent, outcome, task, with};
+use super::{STRATEGIES, Simulation, agent, outcome, reason, simulate, task, with};
 use crate::world::World;
 
 impl Simulation {
@@ -113,9 +114,7 @@ fn a_scheduled_task_is_unknown_until_it_appears() {
 #[test]
 fn a_by_task_is_flown_at_the_pace_that_costs_least_and_ends_the_mission() {
     let task = with(by(task("t", [1.0, 0.0], 5.0)), json!({ "time_weight": 0.2 }));
-    let result =
-        Simulation::of("gcaa", json!({ "agents": [agent("a", [0.0, 0.0])], "tasks": [task] }))
-            .finish();
+    let result = simulate("gcaa", json!({ "agents": [agent("a", [0.0, 0.0])], "tasks": [task] }));
     // 6 / T³ + w T is least at T⁴ = 18 / w.
     let best = (18.0f64 / 0.2).powf(0.25);
     assert_near(result.cost, 6.0 / best.powi(3) + 0.2 * best, 1e-6);
@@ -134,10 +133,7 @@ fn a_by_task_is_complete_when_its_last_member_is_done() {
         );
         simulation.run_until(2.0);
         let midway = simulation.world.allocation();
-        assert_eq!(
-            (midway.tasks[0].status, midway.progress.unwrap().earned),
-            (gcaa_core::allocation::TaskStatus::Committed, 2.0)
-        );
+        assert_eq!((midway.tasks[0].status, midway.progress.unwrap().earned), (Committed, 2.0));
         let result = simulation.finish();
         assert_eq!((result.tasks[0].status, result.reward), (Completed, 3.0));
     }
@@ -149,7 +145,10 @@ fn agents_take_another_task_only_when_the_scenario_asks() {
         STRATEGIES.into_iter().flat_map(|strategy| [(strategy, false), (strategy, true)])
     {
         let tasks = [0.1, 0.2, 0.3].map(|x| by(task(&format!("{x}"), [x, 0.0], 1.0)));
-        let result = Simulation::of(strategy, json!({ "world": { "reuse_agents": reuse_agents }, "agents": [agent("a", [0.0, 0.0])], "tasks": tasks })).finish();
+        let result = simulate(
+            strategy,
+            json!({ "world": { "reuse_agents": reuse_agents }, "agents": [agent("a", [0.0, 0.0])], "tasks": tasks }),
+        );
         assert_eq!(
             (result.reward, result.agents[0].task.as_deref()),
             if reuse_agents { (3.0, Some("0.3")) } else { (1.0, Some("0.1")) }
@@ -177,8 +176,7 @@ fn capabilities_caps_and_limits_decide_who_goes_and_each_gap_has_its_reason() {
             ),
         ];
         let agents = [slow("a", &[]), slow("b", &[]), slow("c", &[]), slow("d", &["lamp"])];
-        let tasks =
-            Simulation::of(strategy, json!({ "agents": agents, "tasks": tasks })).finish().tasks;
+        let tasks = simulate(strategy, json!({ "agents": agents, "tasks": tasks })).tasks;
         assert_eq!((outcome(&tasks[0]), tasks[1].agents.len()), ((Completed, vec!["d"]), 2));
         let expected = [
             (ReasonKind::NoCapableAgent, "lamp, winch"),
@@ -189,8 +187,8 @@ fn capabilities_caps_and_limits_decide_who_goes_and_each_gap_has_its_reason() {
             (ReasonKind::OutOfReach, "acceleration 1.579"),
         ];
         for (task, (kind, words)) in tasks[2..].iter().zip(expected) {
-            assert_eq!(task.reason.as_ref().unwrap().kind, kind);
-            assert_says(&task.reason.as_ref().unwrap().text, &[words]);
+            assert_eq!(reason(task).kind, kind);
+            assert_says(&reason(task).text, &[words]);
         }
     }
 }
@@ -208,10 +206,9 @@ fn no_vehicle_exceeds_its_limits_over_a_thousand_missions() {
             (agent.max_speed, agent.max_acceleration) =
                 (Some(rng.random_range(0.142..0.3)), Some(rng.random_range(0.02..0.8)));
         }
-        file.tasks
-            .iter_mut()
-            .flatten()
-            .for_each(|task| task.timing = rng.random_bool(0.5).then_some(TimingName::By));
+        for task in file.tasks.iter_mut().flatten() {
+            task.timing = rng.random_bool(0.5).then_some(TimingName::By);
+        }
         let strategy = [Strategy::Gcaa, Strategy::Trade][seed as usize % 2];
         let scenario = Scenario::from_file(file, None).unwrap().with_strategy(strategy).unwrap();
         let mission = &scenario.mission;
@@ -223,39 +220,24 @@ fn no_vehicle_exceeds_its_limits_over_a_thousand_missions() {
             for ((before, after), spec) in
                 before.iter().zip(simulation.world.vehicles()).zip(&mission.agents)
             {
-                let is_within = |value: f64, limit: f64| value <= limit * (1.0 + 1e-6);
-                assert!(is_within(after.state.velocity.norm(), spec.limits.speed), "seed {seed}");
-                assert!(
-                    is_within(
-                        (after.state.position - before.state.position).norm(),
-                        0.1 * spec.limits.speed
-                    ),
-                    "seed {seed}"
-                );
-                assert!(
-                    is_within(
-                        (after.state.velocity - before.state.velocity).norm(),
-                        0.1 * spec.limits.acceleration
-                    ),
-                    "seed {seed}"
+                let assert_within =
+                    |value: f64, limit: f64| assert!(value <= limit * (1.0 + 1e-6), "seed {seed}");
+                let Limits { speed, acceleration } = spec.limits;
+                assert_within(after.state.velocity.norm(), speed);
+                assert_within((after.state.position - before.state.position).norm(), 0.1 * speed);
+                assert_within(
+                    (after.state.velocity - before.state.velocity).norm(),
+                    0.1 * acceleration,
                 );
                 for peaks in before.course.pieces().map(|piece| piece.peaks()) {
-                    assert!(
-                        is_within(peaks.speed, spec.limits.speed)
-                            && is_within(peaks.acceleration, spec.limits.acceleration),
-                        "seed {seed}"
-                    );
+                    assert_within(peaks.speed, speed);
+                    assert_within(peaks.acceleration, acceleration);
                 }
             }
         }
         let tasks = simulation.world.allocation().tasks;
-        assert!(
-            tasks
-                .iter()
-                .filter_map(|task| task.reason.as_ref())
-                .all(|reason| reason.kind != ReasonKind::NotReached),
-            "seed {seed}"
-        );
+        let mut reasons = tasks.iter().filter_map(|task| task.reason.as_ref());
+        assert!(reasons.all(|reason| reason.kind != ReasonKind::NotReached), "seed {seed}");
         tasks.iter().filter(|task| task.status == Completed).count()
     });
     assert!(completed.sum::<usize>() > 2000);
@@ -264,13 +246,9 @@ fn no_vehicle_exceeds_its_limits_over_a_thousand_missions() {
 #[test]
 fn a_task_that_closes_before_the_next_auction_says_so() {
     let task = with(task("t", [0.1, 0.0], 1.0), json!({ "appears_at": 4, "deadline": 9 }));
-    let result = Simulation::of(
+    let result = simulate(
         "gcaa",
         json!({ "auction": { "period": 3 }, "agents": [agent("a", [0.0, 0.0])], "tasks": [task] }),
-    )
-    .finish();
-    assert_says(
-        &result.tasks[0].reason.as_ref().unwrap().text,
-        &["next auction is at 6 s", "period"],
     );
+    assert_says(&reason(&result.tasks[0]).text, &["next auction is at 6 s", "period"]);
 }

@@ -22,7 +22,7 @@ mod vectors;
 mod wire;
 mod zones;
 
-use gcaa_core::allocation::{TaskAllocation, TaskStatus};
+use gcaa_core::allocation::{AgentAllocation, Allocation, Reason, TaskAllocation, TaskStatus};
 use gcaa_core::mission::{AgentNo, TaskNo, reached};
 use gcaa_core::strategy::Belief;
 use gcaa_scenario::Scenario;
@@ -34,6 +34,7 @@ use super::Simulation;
 
 const STRATEGIES: [&str; 2] = ["gcaa", "trade"];
 const ROUTE_PLANNERS: [&str; 2] = ["tour", "cbba"];
+const EVERY_STRATEGY: [&str; 4] = ["gcaa", "trade", "tour", "cbba"];
 
 #[track_caller]
 pub(crate) fn scenario(json: Value) -> Scenario {
@@ -61,18 +62,18 @@ fn errands(agents: impl serde::Serialize, tasks: impl serde::Serialize) -> Value
 
 /// The mission under every strategy, in lockstep and on a bad radio.
 fn every_way(mission: &Value) -> impl Iterator<Item = Simulation> {
-    STRATEGIES.into_iter().chain(ROUTE_PLANNERS).flat_map(move |strategy| {
+    EVERY_STRATEGY.into_iter().flat_map(move |strategy| {
         [json!({}), json!({ "loss": 0.3, "delay": 0.01 })].map(|faults| {
             Simulation::of(strategy, with(mission.clone(), json!({ "faults": faults })))
         })
     })
 }
 
-fn route(agent: &gcaa_core::allocation::AgentAllocation) -> Vec<&str> {
+fn route(agent: &AgentAllocation) -> Vec<&str> {
     agent.route.iter().map(|stop| &*stop.task).collect()
 }
 
-/// Due at 10 s.
+/// A task that is due at 10 s.
 fn task(id: &str, [x, y]: [f64; 2], reward: f64) -> Value {
     json!({ "id": id, "position": [x, y], "deadline": 10, "reward": reward })
 }
@@ -98,6 +99,19 @@ impl Simulation {
     fn belief(&self, of: AgentNo, about: AgentNo) -> Option<Belief> {
         self.agents[of].as_ref()?.view()?.beliefs.into_iter().find(|belief| belief.agent == about)
     }
+}
+
+fn simulate(strategy: &str, mission: Value) -> Allocation {
+    Simulation::of(strategy, mission).finish()
+}
+
+fn is_all_done(result: &Allocation) -> bool {
+    result.tasks.iter().all(|task| task.status == TaskStatus::Completed)
+}
+
+#[track_caller]
+fn reason(task: &TaskAllocation) -> &Reason {
+    task.reason.as_ref().unwrap()
 }
 
 fn outcome(task: &TaskAllocation) -> (TaskStatus, Vec<&str>) {

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{STRATEGIES, Simulation, agent, task, with};
+use super::{STRATEGIES, agent, simulate, task, with};
 
 fn kinds() -> [(&'static str, Value); 3] {
     let loiter = json!({ "loiter": { "radius": 20, "duration": 30 } });
@@ -30,9 +30,7 @@ fn drones(seed: u64, kind: &Value, scale: f64, faults: Value) -> Value {
 
 fn share_kept(strategy: &str, kind: &Value, seeds: u64, scale: f64, noise: &Value) -> f64 {
     let total = |faults: &Value| {
-        let utility = |seed| {
-            Simulation::of(strategy, drones(seed, kind, scale, faults.clone())).finish().utility
-        };
+        let utility = |seed| simulate(strategy, drones(seed, kind, scale, faults.clone())).utility;
         (0..seeds).into_par_iter().map(utility).sum::<f64>()
     };
     total(noise) / total(&json!({}))
@@ -91,11 +89,10 @@ fn the_reserve_grows_with_the_wind_and_never_forbids_a_task() {
                 json!({ "step": 0.5, "arrival_tolerance": 3 }),
                 with(faults.clone(), json!({ "seed": seed })),
             );
-            Simulation::of(
+            simulate(
                 "gcaa",
                 json!({ "world": world, "agents": [drone], "tasks": [task], "faults": faults }),
             )
-            .finish()
             .reward
         };
         (0..60).map(reward).sum::<f64>() / 60_000.0
@@ -108,9 +105,9 @@ fn the_reserve_grows_with_the_wind_and_never_forbids_a_task() {
 #[test]
 fn a_tolerance_that_noise_makes_hopeless_is_pointed_out() {
     let mut mission = drones(0, &json!({}), 1.0, noise(1.0, 0.1, 0.1));
-    assert_eq!(Simulation::of("gcaa", mission.clone()).finish().warnings, [""; 0]);
+    assert_eq!(simulate("gcaa", mission.clone()).warnings, [""; 0]);
     mission["world"]["arrival_tolerance"] = json!(0.001);
-    let result = Simulation::of("gcaa", mission).finish();
+    let result = simulate("gcaa", mission);
     assert_eq!(result.reward, 0.0);
     assert_says(&result.warnings[0], &["arrival_tolerance, 0.001", "to about 3"]);
 }

@@ -8,7 +8,7 @@ use gcaa_testing::{assert_near, assert_says, seeded};
 use proptest::prelude::*;
 use serde_json::json;
 
-use super::{STRATEGIES, Simulation, agent, outcome, task, with};
+use super::{STRATEGIES, Simulation, agent, outcome, simulate, task, with};
 use crate::tests::scenario;
 use crate::{Simulate, Solve};
 
@@ -84,11 +84,10 @@ fn no_tasks_one_agent_a_crowd_on_one_spot_and_a_task_underfoot_are_all_valid() {
     let crowd: Vec<_> = (0..10).map(|no| agent(&format!("a{no}"), [0.5, 0.5])).collect();
     for strategy in STRATEGIES {
         let fly = |agents: &[serde_json::Value], tasks| {
-            Simulation::of(
+            simulate(
                 strategy,
                 json!({ "world": { "range": 0.3 }, "agents": agents, "tasks": tasks }),
             )
-            .finish()
         };
         assert_eq!(fly(&crowd, json!([])).utility, 0.0);
         assert_eq!(fly(&crowd[..1], json!([task("t", [0.5, 0.5], 1.0)])).utility, 1.0);

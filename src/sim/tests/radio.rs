@@ -6,7 +6,7 @@ use gcaa_testing::assert_says;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Simulation, agent, drone, errand, task, with};
+use super::{Simulation, agent, drone, errand, simulate, task, with};
 
 /// What IPv4, UDP and QUIC add to a packet, and half of a packet that only acknowledges one.
 const OVERHEAD: usize = 58 + 30;
@@ -106,7 +106,7 @@ fn the_step_does_not_matter_on_a_lossy_radio() {
             let mut mission: Value = serde_json::from_str(text).unwrap();
             mission["world"]["step"] = json!(step);
             (mission["faults"]["seed"], mission["faults"]["loss"]) = (json!(seed), json!(loss));
-            Simulation::of("gcaa", mission).finish().utility
+            simulate("gcaa", mission).utility
         };
         (0..10).into_par_iter().map(utility).sum()
     };
@@ -156,5 +156,5 @@ fn forty_agents_arrive_under_noise_and_wind() {
     let world = json!({ "step": 0.5, "range": 250, "arrival_tolerance": 3 });
     let faults = json!({ "position_noise": 1, "velocity_noise": 0.1, "disturbance": 0.1 });
     let mission = json!({ "world": world, "agents": agents, "tasks": tasks, "faults": faults });
-    assert_eq!(Simulation::of("trade", mission).finish().reward, 4000.0);
+    assert_eq!(simulate("trade", mission).reward, 4000.0);
 }

@@ -8,7 +8,7 @@ use gcaa_testing::{assert_says, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::{STRATEGIES, Simulation, agent, task, with};
+use super::{STRATEGIES, Simulation, agent, simulate, task, with};
 use crate::Simulate;
 use crate::world::Simulator;
 
@@ -16,13 +16,13 @@ fn routes(world: &Simulator) -> Vec<Vec<TaskNo>> {
     world.vehicles().iter().map(|vehicle| vehicle.tasks().collect()).collect()
 }
 
-/// Holds a reason that is new to what each agent is doing now, and did a step `before`.
+/// Checks a new reason against what each agent is doing now, and did a step `before`.
 fn check(reason: &Reason, task: &Task, world: &Simulator, before: &[Vec<TaskNo>]) {
     let (mission, now, routes, result) =
         (world.mission(), figure(world.time()), routes(world), world.allocation());
     let (rules, says) = (mission.rules(), |words: String| reason.text.contains(&words));
     let had_agent = before.iter().any(|route| route.contains(&task.no));
-    let (mut is_lapse_told, mut is_dated_now, mut gainers) = (false, false, Vec::new());
+    let (mut is_loss_told, mut is_dated_now, mut gainers) = (false, false, Vec::new());
     for (no, (spec, vehicle)) in mission.agents.iter().zip(world.vehicles()).enumerate() {
         let (id, route) = (&spec.id, &routes[no]);
         let is_finished = !rules.reuse_agents && result.agents[no].route.len() > route.len();
@@ -38,11 +38,11 @@ fn check(reason: &Reason, task: &Task, world: &Simulator, before: &[Vec<TaskNo>]
                 says(format!("{now} s for ")),
                 first.is_some_and(|it| says(format!("{now} s for {it};")))
             );
-            is_lapse_told = true;
+            is_loss_told = true;
         }
         if says(format!("{id} had it, and went missing at {now} s")) {
             assert!(before[no].contains(&task.no) && vehicle.is_lost);
-            is_lapse_told = true;
+            is_loss_told = true;
         }
         if says(format!("at {now} s, {id} would")) {
             let offer = offer.unwrap();
@@ -64,7 +64,7 @@ fn check(reason: &Reason, task: &Task, world: &Simulator, before: &[Vec<TaskNo>]
             assert!(is_idle && !would_gain);
         }
     }
-    assert!(!had_agent || is_lapse_told || says("and missed it".into()));
+    assert!(!had_agent || is_loss_told || says("and missed it".into()));
     match reason.kind {
         ReasonKind::AgentsBusy => {
             assert!(!(gainers.contains(&true) || is_dated_now && gainers.is_empty()))
@@ -144,7 +144,7 @@ fn an_agent_that_idles_beside_a_task_is_accounted_for() {
             "agents": [agent("near", [0.0, 0.0]), agent("far", [50.0, 0.0])],
             "tasks": [task("rich", [0.1, 0.0], 5.0), task("poor", [0.0, 0.1], 1.0)],
         });
-        let reason = Simulation::of(strategy, mission).finish().tasks[1].reason.clone().unwrap();
+        let reason = simulate(strategy, mission).tasks[1].reason.clone().unwrap();
         assert_eq!(reason.kind, ReasonKind::AgentsBusy);
         assert_says(
             reason.text,
@@ -155,9 +155,7 @@ fn an_agent_that_idles_beside_a_task_is_accounted_for() {
 
 #[test]
 fn the_advice_is_for_what_is_really_in_the_way() {
-    let reason = |mission: Value| {
-        Simulation::of("trade", mission).finish().tasks[1].reason.clone().unwrap().text
-    };
+    let reason = |mission: Value| simulate("trade", mission).tasks[1].reason.clone().unwrap().text;
     let tasks = [task("rich", [0.0, 0.0], 5.0), task("poor", [0.0, 0.5], 1.0)];
     let deaf = json!({ "world": { "range": 0 }, "auction": { "crowding": 0 }, "agents": [agent("a", [0.1, 0.0]), agent("b", [-0.1, 0.0])], "tasks": tasks });
     assert_says(reason(deaf), &["but had rich", "more agents than it needed, so raise the range"]);

@@ -4,14 +4,13 @@ use gcaa_core::allocation::{AgentStatus, Allocation};
 use gcaa_testing::{assert_near, assert_says};
 use serde_json::{Value, json};
 
-use super::{ROUTE_PLANNERS, STRATEGIES, Simulation, drone, errand, errands, route, with};
+use super::{EVERY_STRATEGY, Simulation, drone, errand, errands, reason, route, simulate, with};
 use crate::Solve;
 use crate::tests::scenario;
 use crate::world::{World, impossibilities};
 
 fn flown(mission: Value) -> impl Iterator<Item = Allocation> {
-    let strategies = STRATEGIES.into_iter().chain(ROUTE_PLANNERS);
-    strategies.map(move |strategy| Simulation::of(strategy, mission.clone()).finish())
+    EVERY_STRATEGY.into_iter().map(move |strategy| simulate(strategy, mission.clone()))
 }
 
 fn homing(by: f64) -> Value {
@@ -70,7 +69,7 @@ fn no_agent_takes_work_that_would_keep_it_from_getting_home() {
     );
     for result in flown(late) {
         assert_eq!((result.utility, home_at(&result)), (0.0, 0.0));
-        assert_says(&result.tasks[0].reason.as_ref().unwrap().text, &["not then get home by 99.9"]);
+        assert_says(&reason(&result.tasks[0]).text, &["not then get home by 99.9"]);
     }
 }
 
@@ -79,7 +78,7 @@ fn the_way_home_costs_effort_at_the_last_tasks_weight_and_no_time() {
     let task = with(errand("t", [300.0, 0.0], 100.0), json!({ "timing": "at", "cost_weight": 2 }));
     let mission = errands([homing(150.0)], [task]);
     let cost = 2.0 * 6.0 * 300.0 * 300.0 * (100f64.powi(-3) + 50f64.powi(-3));
-    for strategy in STRATEGIES.into_iter().chain(ROUTE_PLANNERS) {
+    for strategy in EVERY_STRATEGY {
         let mut simulation = Simulation::of(strategy, mission.clone());
         simulation.run_until(120.0);
         let midway = simulation.world.allocation();
@@ -120,7 +119,7 @@ fn an_agent_with_no_work_goes_home_and_a_late_one_is_reported() {
 
 #[test]
 fn a_cancelled_route_turns_for_home_at_once() {
-    for strategy in STRATEGIES.into_iter().chain(ROUTE_PLANNERS) {
+    for strategy in EVERY_STRATEGY {
         let task = with(errand("t", [3000.0, 0.0], 2000.0), json!({ "timing": "at" }));
         let mut simulation = Simulation::of(strategy, errands([homing(4000.0)], [task]));
         simulation.run_until(200.0);

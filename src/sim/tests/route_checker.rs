@@ -17,7 +17,7 @@ use crate::{Simulate, Solve};
 
 const SLACK: f64 = 1e-6;
 
-/// At any scale of length, time and reward.
+/// The mission may be at any scale of length, time and reward.
 fn random_mission(rng: &mut ChaCha8Rng) -> Value {
     let [metre, second, coin] = [(); 3].map(|()| 10f64.powf(rng.random_range(-1.5..1.5)));
     let (speed, acceleration) = (metre / second, metre / second / second);
@@ -35,10 +35,7 @@ fn random_mission(rng: &mut ChaCha8Rng) -> Value {
             (0.3, "return_to", point(rng, 300.0 * metre)),
             (0.5, "return_by", json!(second * rng.random_range(150.0..400.0))),
         ];
-        options
-            .into_iter()
-            .filter(|it| rng.random_bool(it.0))
-            .for_each(|(_, key, value)| agent[key] = value);
+        set_by_chance(&mut agent, options, rng);
         agent
     }));
     let tasks = Vec::from_iter((0..rng.random_range(1..=14)).map(|no| {
@@ -59,11 +56,24 @@ fn random_mission(rng: &mut ChaCha8Rng) -> Value {
             (0.2, "requires", json!(["lamp"])),
             (0.3, "max_agents", json!(rng.random_range(1..=2))),
         ];
-        options.into_iter().filter(|it| rng.random_bool(it.0)).for_each(|(_, key, value)| task[key] = value);
+        set_by_chance(&mut task, options, rng);
         task
     }));
     let world = json!({ "step": 2.0 * second, "reuse_agents": rng.random_bool(0.85), "idle_drag": 0.3 / second, "arrival_tolerance": 1e-3 * metre.min(speed) });
     json!({ "world": world, "auction": { "search_budget": 20_000 }, "agents": agents, "tasks": tasks })
+}
+
+/// Each option is a probability, a key and its value.
+fn set_by_chance<const N: usize>(
+    item: &mut Value,
+    options: [(f64, &str, Value); N],
+    rng: &mut impl Rng,
+) {
+    for (chance, key, value) in options {
+        if rng.random_bool(chance) {
+            item[key] = value;
+        }
+    }
 }
 
 fn number(value: &Value, default: f64) -> f64 {
@@ -82,10 +92,12 @@ fn least_time(agent: &Value, from: &Value, to: &Value) -> f64 {
         - number(&from["loiter"]["radius"], 0.0)
         - number(&to["loiter"]["radius"], 0.0);
     let is_still = |end: &Value| end["velocity"].is_null() && end["loiter"].is_null();
-    match is_still(from) && is_still(to) && acceleration.is_finite() {
-        false => distance / speed,
-        true if distance < speed * speed / acceleration => 2.0 * (distance / acceleration).sqrt(),
-        true => distance / speed + speed / acceleration,
+    if !(is_still(from) && is_still(to) && acceleration.is_finite()) {
+        distance / speed
+    } else if distance < speed * speed / acceleration {
+        2.0 * (distance / acceleration).sqrt()
+    } else {
+        distance / speed + speed / acceleration
     }
 }
 

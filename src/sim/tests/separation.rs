@@ -1,4 +1,4 @@
-//! Keeping apart.
+//! Vehicles that must keep a separation from each other.
 
 use std::f64::consts::TAU;
 
@@ -10,11 +10,9 @@ use gcaa_testing::assert_says;
 use serde_json::{Value, json};
 
 use super::zones::{assert_no_breach, block};
-use super::{Simulation, drone, errand, with};
+use super::{EVERY_STRATEGY, Simulation, drone, errand, is_all_done, simulate, with};
 use crate::tests::scenario;
 use crate::world::{World, clearance_warnings};
-
-const EVERY_STRATEGY: [&str; 4] = ["gcaa", "trade", "tour", "cbba"];
 
 /// Each drone has a task of its own, if it has a place to go to.
 fn journeys(ends: impl IntoIterator<Item = ([f64; 2], Option<[f64; 2]>)>) -> Value {
@@ -45,7 +43,7 @@ fn with_gap(mission: Value, half_length: f64) -> Value {
     )
 }
 
-fn on_a_bad_day(mut mission: Value) -> Value {
+fn with_noise_and_loss(mut mission: Value) -> Value {
     (mission["world"]["range"], mission["world"]["arrival_tolerance"]) = (json!(180), json!(2));
     with(
         mission,
@@ -53,25 +51,19 @@ fn on_a_bad_day(mut mission: Value) -> Value {
     )
 }
 
-/// In lockstep under one strategy, and with noise and loss under another.
+/// Flies the mission in lockstep under one strategy, and with noise and loss under another.
 fn both_ways(mission: &Value, turn: usize) -> [Allocation; 2] {
     let strategy = |later: usize| EVERY_STRATEGY[(turn + later) % 4];
     [
-        Simulation::of(strategy(0), mission.clone()),
-        Simulation::of(strategy(1), on_a_bad_day(mission.clone())),
+        simulate(strategy(0), mission.clone()),
+        simulate(strategy(1), with_noise_and_loss(mission.clone())),
     ]
-    .map(Simulation::finish)
 }
 
 #[track_caller]
 fn assert_all_arrive(flown: &Allocation) {
     assert_no_breach(flown);
-    assert!(
-        flown.tasks.iter().all(|task| task.status == Completed),
-        "under {}: {:?}",
-        flown.strategy,
-        flown.tasks
-    );
+    assert!(is_all_done(flown), "under {}: {:?}", flown.strategy, flown.tasks);
     assert!(flown.safety.as_ref().unwrap().closest_approach.unwrap() >= 10.0);
 }
 
@@ -102,15 +94,14 @@ fn two_whose_claims_have_met_do_not_swerve_to_one_side() {
         "tasks": [task("a", [200.0, 0.0]), task("b", [-194.05, 48.43])],
         "faults": { "seed": 1914, "loss": 0.3, "delay": 0.015, "position_noise": 0.5, "velocity_noise": 0.05 },
     });
-    assert_no_breach(&Simulation::of("gcaa", mission).finish());
+    assert_no_breach(&simulate("gcaa", mission));
 }
 
 #[test]
 fn eight_cross_a_ring() {
-    [0, 2]
-        .iter()
-        .flat_map(|&turn| both_ways(&ring(8, 120.0), turn))
-        .for_each(|it| assert_all_arrive(&it));
+    for turn in [0, 2] {
+        both_ways(&ring(8, 120.0), turn).iter().for_each(assert_all_arrive);
+    }
 }
 
 #[test]
@@ -119,7 +110,9 @@ fn a_gap_that_fits_one_is_taken_in_turns() {
         .into_iter()
         .flat_map(|side| [-30.0, 30.0].map(|y| ([100.0 * side, y], Some([-120.0 * side, y]))));
     let mission = with_gap(journeys(sides), 20.0);
-    [0, 2].iter().flat_map(|&turn| both_ways(&mission, turn)).for_each(|it| assert_all_arrive(&it));
+    for turn in [0, 2] {
+        both_ways(&mission, turn).iter().for_each(assert_all_arrive);
+    }
 }
 
 #[test]
@@ -171,7 +164,7 @@ fn members_that_come_the_same_way_in_a_hurry_take_places_abreast() {
     for (turn, step) in [0.25, 0.5, 1.0].into_iter().enumerate() {
         let mut mission = with(journeys([]), json!({ "agents": agents, "tasks": [task] }));
         mission["world"]["step"] = json!(step);
-        let flown = Simulation::of(EVERY_STRATEGY[turn], mission).finish();
+        let flown = simulate(EVERY_STRATEGY[turn], mission);
         assert_all_arrive(&flown);
         assert_eq!(flown.reward, 750.0, "at step {step}");
     }
@@ -188,7 +181,7 @@ fn where_there_is_room_for_only_one_loop_one_is_flown() {
     let fence = with(block("fence", [80.0, -70.0], [220.0, 70.0]), json!({ "kind": "keep_in" }));
     let mission =
         with(journeys([]), json!({ "agents": agents, "tasks": [task], "zones": [fence] }));
-    assert_all_arrive(&Simulation::of("gcaa", mission).finish());
+    assert_all_arrive(&simulate("gcaa", mission));
 }
 
 #[test]
@@ -196,7 +189,7 @@ fn an_idle_one_leaves_a_blind_alley() {
     let mut mission =
         with_gap(journeys([([-120.0, 0.0], Some([60.0, 0.0])), ([-20.0, 0.0], None)]), 80.0);
     mission["zones"].as_array_mut().unwrap().push(block("end", [70.0, -10.0], [80.0, 10.0]));
-    assert_all_arrive(&Simulation::of("gcaa", mission).finish());
+    assert_all_arrive(&simulate("gcaa", mission));
 }
 
 #[test]
@@ -245,12 +238,11 @@ fn those_that_are_held_finished_or_dead_are_gone_around_and_left_where_they_are(
 
 #[test]
 fn those_that_start_on_one_spot_part_and_stay_apart() {
-    let flown = Simulation::of(
+    let flown = simulate(
         "tour",
         journeys([[-90.0, 90.0], [0.0, 120.0], [90.0, 90.0]].map(|to| ([0.0, 0.0], Some(to)))),
-    )
-    .finish();
-    assert!(flown.tasks.iter().all(|task| task.status == Completed));
+    );
+    assert!(is_all_done(&flown));
     assert!(flown.safety.unwrap().breaches.iter().all(|breach| breach.caught && breach.end < 6.0));
 }
 
@@ -260,7 +252,7 @@ fn neighbours_on_their_pads_do_not_set_out_into_each_other() {
         let mut mission =
             journeys([([0.0, 0.0], Some([150.0, 0.0])), ([10.1, 0.0], Some([-150.0, 0.0]))]);
         mission["world"]["step"] = json!(step);
-        assert_all_arrive(&Simulation::of(EVERY_STRATEGY[turn], mission).finish());
+        assert_all_arrive(&simulate(EVERY_STRATEGY[turn], mission));
     }
 }
 
@@ -271,7 +263,7 @@ fn it_works_at_the_papers_scale_with_no_limits() {
             let paper = Distribution::PAPER.scenario(seed).unwrap().to_json();
             let mut paper: Value = serde_json::from_str(&paper).unwrap();
             paper["world"]["separation"] = json!(separation);
-            Simulation::of(EVERY_STRATEGY[seed as usize % 2], paper).finish()
+            simulate(EVERY_STRATEGY[seed as usize % 2], paper)
         };
         Vec::from_iter((0..12).map(fly))
     };
@@ -290,8 +282,8 @@ fn the_range_that_check_asks_for_is_needed_and_is_enough() {
         &warnings[0],
         &["range 25 is too short to keep a separation of 10", "a range of 143 would do"],
     );
-    assert_eq!(Simulation::of("gcaa", mission.clone()).finish().safety.unwrap().breaches.len(), 1);
+    assert_eq!(simulate("gcaa", mission.clone()).safety.unwrap().breaches.len(), 1);
     mission["world"]["range"] = json!(143);
     assert_eq!(clearance_warnings(&scenario(mission.clone()).mission), [""; 0]);
-    assert_all_arrive(&Simulation::of("gcaa", mission).finish());
+    assert_all_arrive(&simulate("gcaa", mission));
 }

@@ -7,7 +7,9 @@ use gcaa_scenario::{Distribution, Scenario, ScenarioFile, Tours};
 use gcaa_testing::assert_near;
 use serde_json::{Value, json};
 
-use super::{ROUTE_PLANNERS, Simulation, drone, errand, errands, outcome, route, with};
+use super::{
+    ROUTE_PLANNERS, Simulation, drone, errand, errands, is_all_done, outcome, route, simulate, with,
+};
 use crate::world::World;
 use crate::{Simulate, Solve};
 
@@ -15,11 +17,7 @@ fn toured(text: &str) -> Allocation {
     text.parse::<Scenario>().unwrap().with_strategy(Strategy::Tour).unwrap().simulate().unwrap()
 }
 
-fn is_all_done(result: &Allocation) -> bool {
-    result.tasks.iter().all(|task| task.status == Completed)
-}
-
-/// As `gcaa generate --tours` makes it, with a small search.
+/// A mission as `gcaa generate --tours` makes it, with a small search.
 fn generated(
     agents: usize,
     tasks: usize,
@@ -86,7 +84,7 @@ fn members_of_a_coalition_come_at_different_times_and_max_agents_caps_it() {
         .map(|y| with(drone(&format!("d{y}"), [0.0, y]), json!({ "success": 0.5 })));
     for (seats, reward) in [(3, 87.5), (2, 75.0)] {
         let task = with(errand("t", [100.0, 0.0], 3000.0), json!({ "max_agents": seats }));
-        let result = Simulation::of("tour", errands(&agents, [task])).finish();
+        let result = simulate("tour", errands(&agents, [task]));
         assert_eq!((result.reward, result.tasks[0].agents.len()), (reward, seats));
         assert!(result.agents[0].route[0].end + 10.0 < result.agents[1].route[0].start);
     }
@@ -109,7 +107,7 @@ fn tight_chains_of_gates_loops_and_work_at_one_place_are_all_done() {
     for (strategy, tasks) in
         ROUTE_PLANNERS.into_iter().flat_map(|it| chains.iter().map(move |tasks| (it, tasks)))
     {
-        let result = Simulation::of(strategy, errands([drone("d", [0.0, 0.0])], tasks)).finish();
+        let result = simulate(strategy, errands([drone("d", [0.0, 0.0])], tasks));
         assert!(is_all_done(&result), "{result:?}");
     }
 }
@@ -122,9 +120,10 @@ fn a_far_cluster_is_visited_though_no_task_of_it_would_pay_alone() {
             json!({ "time_weight": 0.5 }),
         )
     };
-    assert!(is_all_done(
-        &Simulation::of("tour", errands([drone("d", [0.0, 0.0])], [0, 1, 2, 3].map(task))).finish()
-    ));
+    assert!(is_all_done(&simulate(
+        "tour",
+        errands([drone("d", [0.0, 0.0])], [0, 1, 2, 3].map(task))
+    )));
 }
 
 #[test]
@@ -157,7 +156,7 @@ fn the_claims_of_an_agent_that_died_out_of_range_expire() {
     mission["tasks"][3]["requires"] = json!(["lamp"]);
     mission["world"]["range"] = json!(100);
     mission["faults"] = json!({ "crashes": [{ "agent": "b", "at": 60 }] });
-    let result = Simulation::of("tour", mission).finish();
+    let result = simulate("tour", mission);
     assert_eq!(route(&result.agents[0]).len(), 5, "{result:?}");
 }
 

@@ -7,7 +7,7 @@ use gcaa_scenario::{Distribution, Scenario};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Simulation, agent, outcome, task, with};
+use super::{Simulation, agent, outcome, simulate, task, with};
 use crate::{Simulate, Solve};
 
 /// Five in a line, each hearing only the next. Only the two ends can do the task.
@@ -22,7 +22,7 @@ fn chain(auction: Value) -> Value {
 }
 
 #[test]
-fn news_crosses_a_chain_of_five_agents() {
+fn a_claim_crosses_a_chain_of_five_agents() {
     let after_a_second = |strategy, auction| {
         let mut simulation = Simulation::of(strategy, chain(auction));
         simulation.run_until(1.0);
@@ -154,7 +154,7 @@ fn a_winner_gives_way_unless_it_is_passive() {
             agent("a", [0.05, 0.0]),
             with(agent("b", [0.0, 0.5]), json!({ "success_by_task": { "u": 0 } })),
         ];
-        Simulation::of("trade", json!({ "agents": agents, "tasks": tasks })).finish()
+        simulate("trade", json!({ "agents": agents, "tasks": tasks }))
     };
     assert_eq!(
         mission(0.0).tasks.iter().map(outcome).collect::<Vec<_>>(),
@@ -218,7 +218,7 @@ fn trade_keeps_near_the_optimum() {
     for (range, seeds, least) in
         [(None, 20, 0.999), (Some(0.3), 100, 0.985), (Some(0.1), 200, 0.80)]
     {
-        let pairs: Vec<(f64, f64)> = (1000..1000 + seeds)
+        let (flown, best): (Vec<f64>, Vec<f64>) = (1000..1000 + seeds)
             .into_par_iter()
             .map(|seed| {
                 let scenario = Distribution { range, ..Distribution::PAPER }
@@ -231,9 +231,8 @@ fn trade_keeps_near_the_optimum() {
                     scenario.solve(Strategy::Exact).unwrap().utility,
                 )
             })
-            .collect();
-        let share = pairs.iter().map(|pair| pair.0).sum::<f64>()
-            / pairs.iter().map(|pair| pair.1).sum::<f64>();
+            .unzip();
+        let share = flown.iter().sum::<f64>() / best.iter().sum::<f64>();
         assert!((least..=1.0 + 1e-9).contains(&share), "{share} at {range:?}");
     }
 }

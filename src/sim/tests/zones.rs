@@ -11,7 +11,10 @@ use gcaa_scenario::{Scenario, ZoneEntry, Zones};
 use gcaa_testing::assert_says;
 use serde_json::{Value, json};
 
-use super::{Simulation, drone, errand, errands, every_way, outcome, with};
+use super::{
+    EVERY_STRATEGY, Simulation, drone, errand, errands, every_way, is_all_done, outcome, simulate,
+    with,
+};
 use crate::tests::scenario;
 use crate::world::{World, ZoneError};
 use crate::{Simulate, Solve};
@@ -83,19 +86,13 @@ fn a_round_trip_among_zones_breaks_none_with_or_without_noise() {
     let mut mission =
         zoned([agent], tasks, [block("wall", [100.0, -250.0], [120.0, 80.0]), fence, mast]);
     mission["world"]["arrival_tolerance"] = json!(3);
-    for strategy in ["gcaa", "trade", "tour", "cbba"] {
+    for strategy in EVERY_STRATEGY {
         for faults in [
             json!({}),
             json!({ "position_noise": 0.5, "velocity_noise": 0.05, "disturbance": 0.1 }),
         ] {
-            let flown =
-                Simulation::of(strategy, with(mission.clone(), json!({ "faults": faults })))
-                    .finish();
-            assert!(
-                flown.tasks.iter().all(|task| task.status == Completed),
-                "{strategy} {faults}: {:?}",
-                flown.tasks
-            );
+            let flown = simulate(strategy, with(mission.clone(), json!({ "faults": faults })));
+            assert!(is_all_done(&flown), "{strategy} {faults}: {:?}", flown.tasks);
             assert_eq!(flown.warnings.iter().find(|it| !it.starts_with("strategy")), None);
             assert_no_breach(&flown);
         }
@@ -123,7 +120,7 @@ fn a_task_that_a_zone_bars_gets_a_reason_that_names_it() {
         ),
         light("late", [-100.0, 0.0], 20.0),
     ];
-    let flown = Simulation::of("gcaa", zoned([drone("a", [0.0, 0.0])], tasks, zones)).finish();
+    let flown = simulate("gcaa", zoned([drone("a", [0.0, 0.0])], tasks, zones));
     let expected = [
         (BarredByZone, "it is inside the keep-out zone \"yard\""),
         (BarredByZone, "zone \"moat\" cuts it off from every agent"),
@@ -161,13 +158,13 @@ fn a_zone_that_is_added_ahead_is_gone_around_and_one_that_is_lifted_frees_its_ta
         assert_eq!([(); 2].map(|()| simulation.world.remove_zone("yard")), [Ok(true), Ok(false)]);
         assert_eq!(simulation.world.remove_zone("yrad"), Err(ZoneError::Unknown("yrad".into())));
         let flown = simulation.finish();
-        assert!(flown.tasks.iter().all(|task| task.status == Completed), "{flown:?}");
+        assert!(is_all_done(&flown), "{flown:?}");
         assert_no_breach(&flown);
     }
 }
 
 #[test]
-fn news_of_a_zone_is_relayed_to_an_agent_that_the_base_cannot_reach() {
+fn a_new_zone_is_relayed_to_an_agent_that_the_base_cannot_reach() {
     let agents = [
         drone("relay", [0.0, -150.0]),
         with(drone("far", [0.0, 0.0]), json!({ "capabilities": ["lamp"] })),
@@ -227,8 +224,9 @@ fn the_world_sees_what_happens_between_steps() {
         }),
     );
     while !simulation.world.is_over() {
-        (0..2)
-            .for_each(|no| simulation.world.handle_command(no, Command::new(0, Course::default())));
+        for no in 0..2 {
+            simulation.world.handle_command(no, Command::new(0, Course::default()));
+        }
         simulation.world.advance();
     }
     let flown = simulation.world.allocation();
@@ -275,9 +273,8 @@ fn no_task_is_taken_that_would_carry_a_vehicle_into_a_zone_or_keep_it_from_home(
     let dash = with(light("dash", [300.0, 0.0], 90.0), json!({ "velocity": [10, 0] }));
     let mut mission =
         zoned([drone("a", [0.0, 0.0])], [dash], [block("wall", [310.0, -50.0], [400.0, 50.0])]);
-    let reason = |mission: &Value| {
-        Simulation::of("gcaa", mission.clone()).finish().tasks[0].reason.clone().unwrap().text
-    };
+    let reason =
+        |mission: &Value| simulate("gcaa", mission.clone()).tasks[0].reason.clone().unwrap().text;
     assert_says(reason(&mission), &["stop short of zone \"wall\""]);
     (mission["tasks"][0]["velocity"], mission["agents"][0]["return_to"]) =
         (Value::Null, json!([350, 0]));
@@ -293,7 +290,7 @@ fn the_edge_and_the_ground_of_a_keep_in_zone_belong_to_it() {
     let agent = with(drone("a", [0.0, 0.0]), json!({ "return_to": "start" }));
     let high = with(light("high", [0.0, 0.0], 200.0), json!({ "position": [150, 100, 50] }));
     let corner = light("corner", [200.0, 0.0], 200.0);
-    let flown = Simulation::of("tour", zoned([agent], [high, corner], [fence])).finish();
+    let flown = simulate("tour", zoned([agent], [high, corner], [fence]));
     assert_no_breach(&flown);
     assert!(flown.reward == 200.0 && flown.agents[0].home.unwrap().arrival.is_some());
 }

@@ -1,9 +1,10 @@
 use std::sync::Arc;
 
-use gcaa_core::allocation::{AgentStatus, TaskStatus};
+use gcaa_core::allocation::{AgentStatus, Allocation, TaskStatus};
 use gcaa_core::mission::Vec3;
 use gcaa_core::motion::{Course, Plan, Planner, Visit};
 use gcaa_core::protocol::{Command, Pace};
+use gcaa_core::strategy::Strategy;
 use gcaa_scenario::TaskContext;
 use gcaa_testing::{assert_near, seeded};
 use proptest::prelude::*;
@@ -13,16 +14,11 @@ use super::{Simulator, TaskError, World};
 use crate::tests::scenario;
 
 fn world(json: Value) -> Simulator {
-    Simulator::new(
-        scenario(json).mission,
-        gcaa_core::strategy::Strategy::Gcaa,
-        Pace::RealTime { speed: 1.0 },
-    )
+    Simulator::new(scenario(json).mission, Strategy::Gcaa, Pace::RealTime { speed: 1.0 })
 }
 
 fn steer(world: &mut Simulator, plan: Plan) {
-    let course = Course::of_plan(Some(0), Some(plan));
-    world.handle_command(0, Command::new(world.tick(), course));
+    command(world, Course::of_plan(Some(0), Some(plan)));
 }
 
 fn right_plan(world: &Simulator) -> Plan {
@@ -33,12 +29,11 @@ fn right_plan(world: &Simulator) -> Plan {
 }
 
 /// Flies to the end, with the agent saying `plan(time)` at each step, or nothing.
-fn flown(
-    mut world: Simulator,
-    plan: impl Fn(f64) -> Option<Plan>,
-) -> gcaa_core::allocation::Allocation {
+fn flown(mut world: Simulator, plan: impl Fn(f64) -> Option<Plan>) -> Allocation {
     while !world.is_over() {
-        plan(world.time()).into_iter().for_each(|plan| steer(&mut world, plan));
+        if let Some(plan) = plan(world.time()) {
+            steer(&mut world, plan);
+        }
         world.advance();
     }
     world.allocation()
@@ -154,9 +149,8 @@ proptest! {
     }
 }
 
-fn command(world: &mut Simulator, course: &Course) {
-    let (tick, course) = (world.tick(), course.clone());
-    world.handle_command(0, Command::new(tick, course));
+fn command(world: &mut Simulator, course: Course) {
+    world.handle_command(0, Command::new(world.tick(), course));
 }
 
 #[test]
@@ -180,7 +174,7 @@ fn a_route_is_flown_leg_after_leg_within_a_step_and_past_a_missed_stop() {
             (planner, cost) = (planner.after(&stop), cost + stop.cost_from(0.0, task));
             stop
         });
-        command(&mut world, &Course::new(route.collect(), 0.0));
+        command(&mut world, Course::new(route.collect(), 0.0));
         assert_eq!(world.allocation().reward, 7.0);
         world.advance();
         assert_eq!(world.allocation().reward, reward);

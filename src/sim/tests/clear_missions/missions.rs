@@ -52,10 +52,10 @@ pub fn random_mission(seed: u64) -> Value {
             Vec3::new(rng.random_range(0.0..spread), rng.random_range(0.0..spread), height(rng));
         let is_clear =
             airspace.forbidding(start).is_none() && airspace.within(5.0).allows(start, start);
-        match is_clear && starts.iter().all(|other| (other - start).norm() > 1.5 * separation + 3.0)
-        {
-            true => starts.push(start),
-            false => spread = (spread * 1.01).min(side),
+        if is_clear && starts.iter().all(|other| (other - start).norm() > 1.5 * separation + 3.0) {
+            starts.push(start);
+        } else {
+            spread = (spread * 1.01).min(side);
         }
     }
     mission["agents"] = Value::from_iter(starts.iter().enumerate().map(|(no, start)| {

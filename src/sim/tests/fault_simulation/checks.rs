@@ -10,14 +10,14 @@ use crate::Simulation;
 use crate::world::World;
 
 /// Seconds for which a healed group may be wrong, and as many more for each link across it at its longest.
-const TO_SETTLE: f64 = 2.0;
-const TO_SETTLE_A_HOP: f64 = 0.35;
+const SETTLING_TIME: f64 = 2.0;
+const SETTLING_TIME_PER_HOP: f64 = 0.35;
 
 /// A task pays if it would bring this share of its reward.
-const PAYS: f64 = 0.05;
+const PAYING_SHARE: f64 = 0.05;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Breach {
+pub(super) enum Violation {
     /// The score is not what the coalitions on show add up to, each member counted once.
     Score,
     /// A passive agent left a task that had a use for it, though its vehicle had not drifted.
@@ -25,7 +25,7 @@ pub(super) enum Breach {
     /// One agent is wrong about the task of another in its group.
     Belief(AgentNo, AgentNo),
     /// An agent and its neighbour differ on whether a task is live.
-    News(AgentNo, AgentNo, TaskNo),
+    KnownTasks(AgentNo, AgentNo, TaskNo),
     /// Agents of one group hold more seats than a task has, and one of them could leave.
     Overfilled(TaskNo, AgentNo),
     /// An agent idles though a task that no one holds would pay it.
@@ -37,9 +37,9 @@ pub(super) struct Checks {
     commitments: BTreeMap<AgentNo, (TaskNo, f64)>,
     drifted_from: BTreeSet<(AgentNo, TaskNo)>,
     ever_held: BTreeSet<(TaskNo, AgentNo)>,
-    spans: BTreeMap<AgentNo, f64>,
-    /// When each breach that may yet mend will have lasted too long.
-    due: BTreeMap<Breach, f64>,
+    diameters: BTreeMap<AgentNo, f64>,
+    /// When each violation that may yet mend will have lasted too long.
+    due: BTreeMap<Violation, f64>,
 }
 
 impl Checks {
@@ -49,8 +49,8 @@ impl Checks {
         self.drifted_from.extend(lost.filter_map(|(no, it)| Some((no, it.course.task()?))));
     }
 
-    pub fn at_every_step(&mut self, simulation: &Simulation) -> Vec<Breach> {
-        let (world, now, mut breaches) = (&simulation.world, simulation.world.time(), Vec::new());
+    pub fn at_every_step(&mut self, simulation: &Simulation) -> Vec<Violation> {
+        let (world, now, mut violations) = (&simulation.world, simulation.world.time(), Vec::new());
         for (no, vehicle) in world.vehicles().iter().enumerate() {
             let course = &vehicle.course;
             self.ever_held.extend(course.tasks().map(|task| (task, no)));
@@ -63,7 +63,7 @@ impl Checks {
                 && !self.drifted_from.contains(&(no, task))
                 && course.task() != Some(task)
             {
-                breaches.push(Breach::Commitment(no, task));
+                violations.push(Violation::Commitment(no, task));
             }
             let held = course.route.first().filter(|_| course.is_passive);
             self.commitments.extend(held.map(|stop| (no, (stop.task().unwrap(), stop.end))));
@@ -76,35 +76,35 @@ impl Checks {
             coalition_reward(task.reward, task.seats(), chances.collect())
         });
         if (allocation.reward - rewards.sum::<f64>()).abs() > 1e-9 {
-            breaches.push(Breach::Score);
+            violations.push(Violation::Score);
         }
-        breaches
+        violations
     }
 
-    pub fn once_healed(&mut self, simulation: &Simulation) -> Vec<Breach> {
+    pub fn once_healed(&mut self, simulation: &Simulation) -> Vec<Violation> {
         let (world, mut due) = (&simulation.world, BTreeMap::new());
         for group in world.links().groups() {
-            let mut breaches = news(&group, simulation);
+            let mut violations = known_tasks(&group, simulation);
             if matches!(world.strategy(), Strategy::Trade | Strategy::Tour) {
-                breaches.extend(beliefs(&group, simulation));
-                breaches.extend(overfilled(&group, simulation));
-                breaches.extend(self.idle(&group, simulation));
+                violations.extend(beliefs(&group, simulation));
+                violations.extend(overfilled(&group, simulation));
+                violations.extend(self.idle(&group, simulation));
             }
-            let spans = group.iter().filter_map(|no| self.spans.get(no).copied());
-            let span = spans.fold(span(&group, world.links()), f64::max);
-            self.spans.extend(group.iter().map(|&no| (no, span)));
-            let limit = world.time() + TO_SETTLE + TO_SETTLE_A_HOP * span;
+            let diameters = group.iter().filter_map(|no| self.diameters.get(no).copied());
+            let diameter = diameters.fold(diameter(&group, world.links()), f64::max);
+            self.diameters.extend(group.iter().map(|&no| (no, diameter)));
+            let limit = world.time() + SETTLING_TIME + SETTLING_TIME_PER_HOP * diameter;
             due.extend(
-                breaches.into_iter().map(|it| (it.clone(), *self.due.get(&it).unwrap_or(&limit))),
+                violations.into_iter().map(|it| (it.clone(), *self.due.get(&it).unwrap_or(&limit))),
             );
         }
         self.due = due;
         let overdue = self.due.iter().filter(|(_, due)| world.time() > **due);
-        overdue.map(|(breach, _)| breach.clone()).collect()
+        overdue.map(|(violation, _)| violation.clone()).collect()
     }
 
-    fn idle(&self, group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
-        let (world, mut breaches) = (&simulation.world, Vec::new());
+    fn idle(&self, group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
+        let (world, mut violations) = (&simulation.world, Vec::new());
         let (vehicles, rules) = (world.vehicles(), world.mission().rules());
         // The claim of an agent that has left the group is rightly remembered.
         let is_free = |task: TaskNo| {
@@ -121,30 +121,32 @@ impl Checks {
                 Planner::new(&world.mission().agents[no], &rules, vehicles[no].state, world.time());
             for task in world.live_tasks().all().iter().filter(|task| task.done_by.is_empty()) {
                 let is_open = agent.tasks().get(task.no).is_some() && !task.is_closed(world.time());
-                let pays = || planner.offer(task).is_some_and(|it| it.alone() > PAYS * task.reward);
-                breaches.extend(
-                    (is_open && is_free(task.no) && pays()).then_some(Breach::Idle(no, task.no)),
+                let pays = || {
+                    planner.offer(task).is_some_and(|it| it.alone() > PAYING_SHARE * task.reward)
+                };
+                violations.extend(
+                    (is_open && is_free(task.no) && pays()).then_some(Violation::Idle(no, task.no)),
                 );
             }
         }
-        breaches
+        violations
     }
 }
 
-fn news(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
+fn known_tasks(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
     let known = |no: AgentNo| simulation.agents[no].as_ref().unwrap().tasks();
-    let mut breaches = Vec::new();
+    let mut violations = Vec::new();
     for &no in group.iter().filter(|_| simulation.world.mission().base.is_some()) {
         for other in simulation.world.links().neighbours(no) {
             let unknown = known(no).all().iter().filter(|task| known(other).get(task.no).is_none());
-            breaches.extend(unknown.map(|task| Breach::News(no, other, task.no)));
+            violations.extend(unknown.map(|task| Violation::KnownTasks(no, other, task.no)));
         }
     }
-    breaches
+    violations
 }
 
-fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
-    let (world, mut breaches) = (&simulation.world, Vec::new());
+fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
+    let (world, mut violations) = (&simulation.world, Vec::new());
     for &of in group {
         let beliefs = simulation.agents[of].as_ref().unwrap().view().unwrap().beliefs;
         for &about in group {
@@ -153,15 +155,15 @@ fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
             let belief = beliefs.binary_search_by_key(&about, |it| it.agent).ok();
             let believed = to_do(belief.and_then(|place| beliefs[place].task));
             if believed != to_do(world.vehicles()[about].held()) {
-                breaches.push(Breach::Belief(of, about));
+                violations.push(Violation::Belief(of, about));
             }
         }
     }
-    breaches
+    violations
 }
 
-fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
-    let (world, mut breaches) = (&simulation.world, Vec::new());
+fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
+    let (world, mut violations) = (&simulation.world, Vec::new());
     for task in world.live_tasks().all().iter().filter(|task| !task.is_closed(world.time())) {
         let holds = |no: &&AgentNo| world.vehicles()[**no].tasks().any(|it| it == task.no);
         let is_bound = |no: AgentNo| {
@@ -169,14 +171,14 @@ fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Breach> {
         };
         if group.iter().filter(holds).count() > task.seats() as usize {
             let free = group.iter().filter(holds).filter(|&&no| !is_bound(no));
-            breaches.extend(free.map(|&no| Breach::Overfilled(task.no, no)));
+            violations.extend(free.map(|&no| Violation::Overfilled(task.no, no)));
         }
     }
-    breaches
+    violations
 }
 
 /// The most links between a group's two ends, by two sweeps.
-fn span(group: &[AgentNo], links: &Links) -> f64 {
+fn diameter(group: &[AgentNo], links: &Links) -> f64 {
     let farthest = |from: AgentNo| {
         let (mut seen, mut queue, mut last) =
             (BTreeSet::from([from]), VecDeque::from([(from, 0.0)]), (from, 0.0));

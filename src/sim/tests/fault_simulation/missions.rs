@@ -69,9 +69,10 @@ fn places(size: usize, rng: &mut impl Rng) -> Vec<[f64; 2]> {
     let place = |no: usize| {
         let [x, y] = [(); 2].map(|()| rng.random_range(-1.0..1.0));
         let cluster = no / members;
-        match is_line {
-            true => [SPACING * no as f64 + 5.0 * x, 5.0 * y],
-            false => [gap * (cluster / 2) as f64 + 40.0 * x, gap * (cluster % 2) as f64 + 40.0 * y],
+        if is_line {
+            [SPACING * no as f64 + 5.0 * x, 5.0 * y]
+        } else {
+            [gap * (cluster / 2) as f64 + 40.0 * x, gap * (cluster % 2) as f64 + 40.0 * y]
         }
     };
     (0..size).map(place).collect()

@@ -7,7 +7,7 @@ mod missions;
 
 use std::sync::Arc;
 
-use checks::{Breach, Checks};
+use checks::{Checks, Violation};
 use gcaa_core::agent::Agent;
 use gcaa_core::mission::reached;
 use gcaa_core::motion::Course;
@@ -18,12 +18,12 @@ use missions::{HEALED_AT, random_mission};
 use super::{Simulation, hold_for_seeds};
 use crate::world::World;
 
-/// Stops at the first breach that `counts`. `bug` is called before each step.
+/// Stops at the first violation that `counts`. `bug` is called before each step.
 fn fly(
     seed: u64,
-    counts: fn(&Breach) -> bool,
+    counts: fn(&Violation) -> bool,
     bug: fn(&mut Simulation),
-) -> Result<(), (Breach, f64)> {
+) -> Result<(), (Violation, f64)> {
     let (scenario, mut cancellations) = random_mission(seed);
     let (mut simulation, mut checks) = (Simulation::new(&scenario), Checks::default());
     while !simulation.world.is_over() {
@@ -39,12 +39,12 @@ fn fly(
         bug(&mut simulation);
         checks.note_drift(&simulation);
         simulation.decide(&mut |_, _, _| {});
-        let mut breaches = checks.at_every_step(&simulation);
+        let mut violations = checks.at_every_step(&simulation);
         if is_healed && simulation.world.tick().is_multiple_of(3) {
-            breaches.extend(checks.once_healed(&simulation));
+            violations.extend(checks.once_healed(&simulation));
         }
-        if let Some(breach) = breaches.into_iter().find(counts) {
-            return Err((breach, now));
+        if let Some(violation) = violations.into_iter().find(counts) {
+            return Err((violation, now));
         }
         simulation.world.advance();
     }
@@ -54,10 +54,10 @@ fn fly(
 #[test]
 fn the_invariants_hold_under_random_faults() {
     hold_for_seeds("fault-simulation", 60, |seed| {
-        let ((breach, time), scenario) =
+        let ((violation, time), scenario) =
             (fly(seed, |_| true, |_| {}).err()?, random_mission(seed).0);
         let (size, strategy) = (scenario.mission.agents.len(), scenario.strategy);
-        Some(format!("{size} agents under {strategy}: {breach:?} at {time:.1} s"))
+        Some(format!("{size} agents under {strategy}: {violation:?} at {time:.1} s"))
     });
 }
 
@@ -76,8 +76,8 @@ fn a_task_does_not_wait_in_turn_for_each_agent_that_has_left_the_group() {
     assert_eq!(fly(9196, |_| true, |_| {}), Ok(()));
 }
 
-/// Some small mission under the strategy must show the breach, and not without the bug.
-fn assert_caught(strategy: Strategy, is_it: fn(&Breach) -> bool, bug: fn(&mut Simulation)) {
+/// Some small mission under the strategy must show the violation, and not without the bug.
+fn assert_caught(strategy: Strategy, is_it: fn(&Violation) -> bool, bug: fn(&mut Simulation)) {
     let suits = |&seed: &u64| {
         let scenario = random_mission(seed).0;
         scenario.strategy == strategy && scenario.mission.agents.len() <= 10
@@ -97,19 +97,19 @@ fn body(packet: &mut Packet) -> Option<&mut Body> {
 
 #[test]
 fn it_catches_work_that_is_counted_twice() {
-    assert_caught(Strategy::Gcaa, |it| *it == Breach::Score, |it| it.world.credit_twice());
+    assert_caught(Strategy::Gcaa, |it| *it == Violation::Score, |it| it.world.credit_twice());
 }
 
 #[test]
 fn it_catches_a_restart_that_forgets_a_commitment() {
     assert_caught(
         Strategy::Trade,
-        |it| matches!(it, Breach::Commitment(..)),
+        |it| matches!(it, Violation::Commitment(..)),
         |simulation| {
-            for no in (0..simulation.agents.len())
-                .filter(|_| simulation.world.tick() == 35)
-                .collect::<Vec<_>>()
-            {
+            if simulation.world.tick() != 35 {
+                return;
+            }
+            for no in 0..simulation.agents.len() {
                 let briefing =
                     Briefing { course: Course::default(), ..simulation.world.handle_join(no) };
                 simulation.agents[no] = Some(Agent::new(briefing));
@@ -122,7 +122,7 @@ fn it_catches_a_restart_that_forgets_a_commitment() {
 fn it_catches_records_that_are_not_passed_on() {
     assert_caught(
         Strategy::Trade,
-        |it| matches!(it, Breach::Belief(..)),
+        |it| matches!(it, Violation::Belief(..)),
         |simulation| {
             tamper(simulation, |packet| {
                 if let Some(Body::Relay(relay)) = body(packet) {
@@ -134,14 +134,14 @@ fn it_catches_records_that_are_not_passed_on() {
 }
 
 #[test]
-fn it_catches_news_that_is_not_passed_on() {
+fn it_catches_events_that_are_not_passed_on() {
     assert_caught(
         Strategy::Cbba,
-        |it| matches!(it, Breach::News(..)),
+        |it| matches!(it, Violation::KnownTasks(..)),
         |simulation| {
             tamper(simulation, |packet| {
-                if let Some(Body::Events(bulletin)) = body(packet) {
-                    bulletin.events.clear();
+                if let Some(Body::Events(batch)) = body(packet) {
+                    batch.events.clear();
                 }
             });
         },
@@ -152,7 +152,7 @@ fn it_catches_news_that_is_not_passed_on() {
 fn it_catches_claims_that_are_left_out_of_records() {
     assert_caught(
         Strategy::Trade,
-        |it| matches!(it, Breach::Overfilled(..)),
+        |it| matches!(it, Violation::Overfilled(..)),
         |simulation| {
             tamper(simulation, |packet| {
                 let Some(Body::Relay(relay)) = body(packet) else { return };
@@ -168,7 +168,7 @@ fn it_catches_claims_that_are_left_out_of_records() {
 fn it_catches_an_agent_that_forgets_what_it_can_do() {
     assert_caught(
         Strategy::Tour,
-        |it| matches!(it, Breach::Idle(..)),
+        |it| matches!(it, Violation::Idle(..)),
         |simulation| {
             if simulation.world.tick() == 30 {
                 let mut briefing = simulation.world.handle_join(0);
