@@ -188,22 +188,29 @@ impl Driver {
                     self.publish();
                 }
             }
-            Request::Change(Change::AddZones(_), reply) if !self.roster.all_keep_clear() => {
-                let cause = "an agent of the first release would ignore the zone; upgrade it";
-                reply.send(Err(Status::failed_precondition(cause))).ok();
-            }
-            Request::Change(change, reply) => {
-                match self.store.as_mut().and_then(|it| it.is_locked().then(|| it.locked())) {
-                    Some(cause) => drop(reply.send(Err(Status::unavailable(cause)))),
-                    None => {
-                        self.change(|world, run| change.apply(world, run), Self::save_now, reply)?
-                    }
+            Request::Change(change, reply) => match self.check(&change) {
+                Ok(()) => {
+                    self.change(|world, run| change.apply(world, run), Self::save_now, reply)?
                 }
-            }
+                Err(refusal) => drop(reply.send(Err(refusal))),
+            },
             // An order to land cannot wait for a store.
             Request::Order(kind, ids, reply) => {
                 self.change(|world, _| orders::give(world, kind, &ids), Self::save, reply)?
             }
+        }
+        Ok(())
+    }
+
+    /// Refuses a change that an agent would ignore, or that could not be stored.
+    fn check(&mut self, change: &Change) -> Result<(), Status> {
+        if let Change::AddZones(_) = change {
+            self.roster.check_new_zone()?;
+        }
+        if let Some(store) = &mut self.store
+            && store.is_locked()
+        {
+            return Err(Status::unavailable(store.locked()));
         }
         Ok(())
     }

@@ -5,6 +5,7 @@ mod changes;
 mod driver;
 mod gauges;
 mod handle;
+mod legacy;
 mod orders;
 mod page;
 mod roster;

@@ -14,6 +14,7 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 use tonic::Status;
 
+use super::legacy::Abilities;
 use crate::net::address::Address;
 use crate::net::authority::Authority;
 use crate::net::client::Url;
@@ -50,8 +51,7 @@ struct Session {
     peer_address: String,
     url: String,
     heard_at: Instant,
-    reads_news: bool,
-    keeps_clear: bool,
+    abilities: Abilities,
     is_awaited: bool,
     /// It failed to answer, and neither the world nor its peers wait for it until it does.
     is_stalled: bool,
@@ -87,15 +87,9 @@ impl Roster {
         registration: proto::Registration,
         world: &mut AnyWorld,
     ) -> Result<Admission, Status> {
+        let abilities = Abilities::of(&registration);
         let proto::Registration {
-            id,
-            instance,
-            peer_address,
-            url,
-            certificate_request,
-            reads_news,
-            keeps_clear,
-            field,
+            id, instance, peer_address, url, certificate_request, field, ..
         } = registration;
         let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, world.mission()))?;
         if self.sessions[no].as_ref().is_some_and(|session| {
@@ -109,13 +103,7 @@ impl Roster {
         peer_address.parse::<Address>().map_err(invalid)?;
         url.parse::<Url>().map_err(invalid)?;
         self.check_kind(field, world)?;
-        if !keeps_clear
-            && (world.mission().world.separation.is_some() || !world.airspace().is_open())
-        {
-            return Err(Status::invalid_argument(
-                "this mission has zones or a separation, which this release of the agent would ignore; upgrade it",
-            ));
-        }
+        abilities.check_mission(world)?;
         let sign = |(authority, request): (&Authority, String)| {
             authority.sign_request(&Identity::new(Role::Agent, &id), &request)
         };
@@ -149,8 +137,7 @@ impl Roster {
             peer_address,
             url,
             heard_at,
-            reads_news,
-            keeps_clear,
+            abilities,
             is_awaited: false,
             is_stalled: false,
             outgoing,
@@ -222,9 +209,9 @@ impl Roster {
         }
     }
 
-    /// Whether every agent that has joined would heed a zone.
-    pub fn all_keep_clear(&self) -> bool {
-        self.sessions.iter().flatten().all(|session| session.keeps_clear)
+    /// Refuses a new zone unless every agent that has joined would heed it.
+    pub fn check_new_zone(&self) -> Result<(), Status> {
+        self.sessions.iter().flatten().try_for_each(|session| session.abilities.check_new_zone())
     }
 
     pub fn url(&self, no: AgentNo) -> Option<&str> {
@@ -276,9 +263,7 @@ impl Roster {
         session.is_awaited =
             !session.is_stalled && !world.is_over() && matches!(world, AnyWorld::Simulated(_));
         let mut observation = world.observation(no);
-        if !session.reads_news {
-            observation.tasks = Arc::clone(world.live_tasks());
-        }
+        session.abilities.adapt(&mut observation, world);
         let outgoing = Outgoing { observation, contacts: Arc::clone(contacts) };
         session.outgoing.send_replace(Some(Arc::new(outgoing)));
     }

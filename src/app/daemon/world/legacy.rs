@@ -1,0 +1,44 @@
+//! Serving agents of earlier releases, which say at registration what they can do.
+
+use std::sync::Arc;
+
+use gcaa_core::protocol::Observation;
+use gcaa_sim::world::WorldState;
+use tonic::Status;
+
+use crate::proto::Registration;
+
+/// An agent of this release has both.
+pub(super) struct Abilities {
+    reads_events: bool,
+    keeps_clear: bool,
+}
+
+impl Abilities {
+    pub fn of(registration: &Registration) -> Self {
+        Self { reads_events: registration.reads_news, keeps_clear: registration.keeps_clear }
+    }
+
+    pub fn check_mission(&self, world: &WorldState) -> Result<(), Status> {
+        let is_restricted =
+            world.mission().world.separation.is_some() || !world.airspace().is_open();
+        if is_restricted && !self.keeps_clear {
+            return Err(Status::invalid_argument(
+                "this mission has zones or a separation, which this release of the agent would ignore; upgrade it",
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn check_new_zone(&self) -> Result<(), Status> {
+        let cause = "an agent of the first release would ignore the zone; upgrade it";
+        if self.keeps_clear { Ok(()) } else { Err(Status::failed_precondition(cause)) }
+    }
+
+    /// An agent that reads no events is told of every live task directly.
+    pub fn adapt(&self, observation: &mut Observation, world: &WorldState) {
+        if !self.reads_events {
+            observation.tasks = Arc::clone(world.live_tasks());
+        }
+    }
+}
