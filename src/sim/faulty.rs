@@ -13,7 +13,7 @@ use crate::world::{Simulator, World};
 pub(super) struct FaultyNetwork {
     faults: Faults,
     radios: Vec<Radio>,
-    /// By time and then by order of posting. The bits of a time that is not negative sort as it does.
+    /// Events are sorted by time and then by order of posting. The bits of a time that is not negative sort as it does.
     events: BTreeMap<(u64, u64), (AgentNo, Event)>,
     posted: u64,
     /// When each agent's timer is set for.
@@ -89,7 +89,10 @@ impl FaultyNetwork {
             }
             let is_due = matches!(event, Event::Timer)
                 && self.timers[no].take_if(|set| *set == now).is_some();
-            let Some(agent) = agents[no].as_mut().filter(|_| !self.is_down[no]) else { continue };
+            if self.is_down[no] {
+                continue;
+            }
+            let Some(agent) = &mut agents[no] else { continue };
             match event {
                 Event::Arrival(sender, packet) => {
                     #[cfg(test)]

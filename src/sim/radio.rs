@@ -1,4 +1,4 @@
-//! The seeded fate of each message that one agent sends. The simulator and the daemon both use it.
+//! Seeded loss, delay and duplication of what one agent sends. The simulator and the daemon both use it.
 
 use gcaa_core::mission::{AgentNo, Faults, draw};
 use rand::{Rng, SeedableRng};

@@ -32,14 +32,14 @@ impl Simulate for Scenario {
     }
 }
 
-/// Told of every packet that an agent sends, with its receivers.
+/// A tap is told of every packet that an agent sends, with its receivers.
 pub type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Packet);
 
 pub struct Simulation {
     pub world: Simulator,
-    /// None while an agent is crashed.
+    /// An agent is absent while it is crashed.
     pub agents: Vec<Option<Agent>>,
-    /// None if messages arrive at once and without fail, as in lockstep.
+    /// There is no network if messages arrive at once and without fail, as in lockstep.
     pub(crate) network: Option<FaultyNetwork>,
 }
 
@@ -85,22 +85,26 @@ impl Simulation {
     /// Plays waves of messages until none is left. In a wave each agent only reads what the others
     /// sent in the last, so the agents can run on any number of threads.
     fn decide_in_lockstep(&mut self, tap: Tap) {
-        let (world, now) = (&self.world, self.world.time());
+        let world = &self.world;
+        let now = self.world.time();
         let mut sent: Vec<Vec<Transmit>> = vec![Vec::new(); self.agents.len()];
         let mut inboxes: Vec<Vec<(AgentNo, usize)>> = vec![Vec::new(); self.agents.len()];
         let mut previous = sent.clone();
-        let chunk = match world.strategy().plans_routes() {
-            true if world.tick() == 0 => 1,
-            true => SEARCHING_CHUNK,
-            false => PARALLEL_CHUNK,
+        let chunk = if !world.strategy().plans_routes() {
+            PARALLEL_CHUNK
+        } else if world.is_in_first_auction() {
+            1
+        } else {
+            SEARCHING_CHUNK
         };
         for wave in 0.. {
             let everyone = self.agents.par_iter_mut().zip(&mut sent).zip(&mut inboxes).enumerate();
             everyone.with_min_len(chunk).for_each(|(no, ((agent, sent), inbox))| {
                 sent.clear();
-                let Some(agent) = agent.as_mut().filter(|_| wave == 0 || !inbox.is_empty()) else {
+                let Some(agent) = agent else { return };
+                if wave > 0 && inbox.is_empty() {
                     return;
-                };
+                }
                 if wave == 0 {
                     agent.handle_observation(world.observation(no), HostTime::from_secs(now));
                 }
@@ -119,7 +123,9 @@ impl Simulation {
             for (sender, transmits) in sent.iter().enumerate() {
                 for (at, Transmit { to, packet }) in transmits.iter().enumerate() {
                     tap(sender, to, packet);
-                    to.iter().for_each(|&receiver| inboxes[receiver].push((sender, at)));
+                    for &receiver in to.iter() {
+                        inboxes[receiver].push((sender, at));
+                    }
                 }
             }
             std::mem::swap(&mut sent, &mut previous);

@@ -17,7 +17,7 @@ use super::{Simulation, size};
 use crate::world::{PARALLEL_CHUNK, Simulator, World, cost_and_pay};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
-const FOR_OFFER: f64 = 64.0;
+const OFFER_BYTES: f64 = 64.0;
 
 pub trait Solve {
     /// Holds one auction at time 0, and gives the outcome of flying its result unchanged.
@@ -35,7 +35,8 @@ impl Solve for Scenario {
         let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
         let outcome = (solver.solve)(problem, &mission.auction.trade);
 
-        let (rules, mut courses) = (mission.rules(), Vec::new());
+        let rules = mission.rules();
+        let mut courses = Vec::new();
         for (no, (choice, bid)) in outcome.choices.iter().zip(contributions(&outcome)).enumerate() {
             let task = choice.and_then(|offer| index.get(offer.task));
             let stop = task.and_then(|task| planner(mission, &rules, no).stop(task));
@@ -61,7 +62,8 @@ fn plan_routes(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Er
 
 /// What flying the courses unchanged would bring, with every leg planned.
 fn outcome_of(mut world: Simulator, courses: Vec<Course>, rounds: u32) -> Allocation {
-    let (mission, index) = (Arc::clone(world.mission()), Arc::clone(world.live_tasks()));
+    let mission = Arc::clone(world.mission());
+    let index = Arc::clone(world.live_tasks());
     let rules = mission.rules();
     for (no, mut course) in courses.into_iter().enumerate() {
         course.plan_legs(&planner(&mission, &rules, no), &index, f64::INFINITY);
@@ -90,7 +92,7 @@ fn problem_at_start(
         size::THIN_OUT
     };
     gcaa_scenario::memory::fit(
-        offers as f64 * FOR_OFFER,
+        offers as f64 * OFFER_BYTES,
         || format!("weighing the {offers} offers of this auction"),
         advice,
     )?;
@@ -126,8 +128,8 @@ impl Solve for Matrix {
             &TradeSettings::default(),
         );
 
-        let (agent_id, task_id) =
-            (|no: usize| format!("a{}", no + 1), |no: usize| format!("t{}", no + 1));
+        let agent_id = |no: usize| format!("a{}", no + 1);
+        let task_id = |no: usize| format!("t{}", no + 1);
         let mut coalitions = vec![Vec::new(); self.rewards.len()];
         for (no, offer) in
             outcome.choices.iter().enumerate().filter_map(|(no, choice)| Some((no, (*choice)?)))
@@ -156,7 +158,8 @@ impl Solve for Matrix {
             task.agents = coalition.iter().map(|&(no, _)| agent_id(no)).collect();
             task.status =
                 if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned };
-            task.reason = coalition.is_empty().then(|| unassigned(best[no], &outcome.choices));
+            task.reason =
+                coalition.is_empty().then(|| unassigned_reason(best[no], &outcome.choices));
             task.reward = self.rewards[no];
             task
         };
@@ -174,7 +177,7 @@ impl Solve for Matrix {
 }
 
 /// `best` is the offer that would have gained most by it.
-fn unassigned(best: Option<(AgentNo, Offer)>, choices: &[Option<Offer>]) -> Reason {
+fn unassigned_reason(best: Option<(AgentNo, Offer)>, choices: &[Option<Offer>]) -> Reason {
     let Some((no, offer)) = best else {
         let text = "for every agent it is forbidden, or costs more than it pays".into();
         return Reason { kind: ReasonKind::CostsMoreThanItPays, text };

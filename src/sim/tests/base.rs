@@ -13,7 +13,8 @@ use crate::world::World;
 /// The base is at the origin, and everyone is heard at 100.
 fn with_base(agents: Value, tasks: Value) -> Value {
     let mut mission = errands(agents, tasks);
-    (mission["world"]["range"], mission["base"]) = (json!(100), json!({ "position": [0, 0] }));
+    mission["world"]["range"] = json!(100);
+    mission["base"] = json!({ "position": [0, 0] });
     mission["auction"]["search_budget"] = json!(5000);
     mission
 }
@@ -56,7 +57,8 @@ fn an_agent_that_hears_that_the_last_seat_is_taken_turns_back() {
         json!(agents),
         json!([with(errand("t", [0.0, 0.0], 200.0), json!({ "max_agents": 1 }))]),
     );
-    (mission["base"]["range"], mission["world"]["duration"]) = (json!(1000), json!(100));
+    mission["base"]["range"] = json!(1000);
+    mission["world"]["duration"] = json!(100);
     for result in every_way(&mission).map(Simulation::finish) {
         assert!(
             result.agents[1].position.unwrap()[0] > 200.0 && result.reward == 90.0,
@@ -102,7 +104,8 @@ fn an_agent_flies_on_to_a_cancelled_task_until_it_hears_and_is_not_paid() {
     let tasks = json!([errand("t", [900.0, 0.0], 200.0)]);
     for (range, hears) in [(100, false), (2000, true)] {
         let mut mission = with_base(json!([drone("a", [500.0, 0.0])]), tasks.clone());
-        (mission["base"]["range"], mission["world"]["duration"]) = (json!(range), json!(150));
+        mission["base"]["range"] = json!(range);
+        mission["world"]["duration"] = json!(150);
         for mut simulation in every_way(&mission) {
             simulation.run_until(2.0);
             simulation.world.cancel_task("t").unwrap();
@@ -129,7 +132,8 @@ fn work_is_known_to_the_base_only_when_an_agent_tells_it() {
     // The worker and the spare never meet, and the base is between them.
     let agents = json!([drone("worker", [-500.0, 0.0]), drone("spare", [500.0, 0.0])]);
     let mut mission = with_base(agents, json!([errand("t", [-520.0, 0.0], 400.0)]));
-    (mission["world"]["duration"], mission["base"]["position"]) = (json!(300), json!([500, 0]));
+    mission["world"]["duration"] = json!(300);
+    mission["base"]["position"] = json!([500, 0]);
     for (range, is_spared) in [(600, false), (1100, true)] {
         mission["base"]["range"] = json!(range);
         for mut simulation in every_way(&mission) {

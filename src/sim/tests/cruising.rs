@@ -98,7 +98,8 @@ fn a_bridge_that_knows_only_the_task_and_the_plan_can_fly_a_vehicle() {
             }
             bridged.world.advance();
         }
-        let (bridged, direct) = (bridged.world.allocation(), scenario.simulate().unwrap());
+        let bridged = bridged.world.allocation();
+        let direct = scenario.simulate().unwrap();
         assert!(is_all_done(&bridged));
         assert_near(bridged.cost, direct.cost, 0.01 * direct.cost);
     }

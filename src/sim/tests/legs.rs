@@ -17,8 +17,10 @@ fn journey() -> impl Strategy<Value = Scenario> {
     let ends = (vector(0.57), vector(0.57), vector(1.0), -1.0..2.0f64, 0..4u8);
     let terms = (1.0..3.0f64, prop::option::of((0..3u8, -3.0..1.0f64)), 0.05..3.0f64);
     (limits, ends, terms).prop_map(|((speed, ramp, which), (v0, v1, way, far, kind), (slack, by, step))| {
-        let (speed, ramp) = (10f64.powf(speed), 10f64.powf(ramp));
-        let (acceleration, position) = (speed / ramp, way * speed * ramp * 10f64.powf(far));
+        let speed = 10f64.powf(speed);
+        let ramp = 10f64.powf(ramp);
+        let acceleration = speed / ramp;
+        let position = way * speed * ramp * 10f64.powf(far);
         let velocity = if kind == 0 { Vec3::zeros() } else { v0 * speed };
         let mut agent = json!({ "id": "a", "position": [0, 0], "velocity": velocity });
         if which != 0 {
@@ -69,9 +71,11 @@ proptest! {
     #[test]
     fn every_trajectory_is_continuous_and_keeps_its_limits(scenario in journey()) {
         let Some(stop) = planned(&scenario) else { return Err(TestCaseError::reject("out of reach")) };
-        let (spec, task) = (&scenario.mission.agents[0], &scenario.mission.tasks[0]);
+        let spec = &scenario.mission.agents[0];
+        let task = &scenario.mission.tasks[0];
         let speed = stop.leg.pieces().iter().map(|piece| piece.peaks().speed).fold(0.0, f64::max);
-        let (mut state, mut now) = (spec.start, 0.0);
+        let mut state = spec.start;
+        let mut now = 0.0;
         for piece in stop.leg.pieces() {
             prop_assert!(piece.start == now && piece.end > now);
             assert_close(piece.from, state, speed, stop.end);
@@ -81,7 +85,8 @@ proptest! {
             prop_assert!(velocities.iter().all(|it| it.norm() <= spec.limits.speed * (1.0 + 1e-8)));
             let most = spec.limits.acceleration * (slice * (1.0 + 1e-8) + 1e-15 * stop.end) + 1e-15 * speed;
             prop_assert!(velocities.windows(2).all(|pair| (pair[1] - pair[0]).norm() <= most));
-            (state, now) = (piece.at(piece.end), piece.end);
+            state = piece.at(piece.end);
+            now = piece.end;
         }
         prop_assert!(now == stop.end && now <= task.deadline + 1e-9);
     }
@@ -106,7 +111,8 @@ proptest! {
         let Some(stop) = planned(&scenario) else { return Err(TestCaseError::reject("out of reach")) };
         let speed = stop.leg.pieces().iter().map(|piece| piece.peaks().speed).fold(0.0, f64::max);
         let dynamics = Dynamics { limits: gcaa_core::mission::Limits::NONE, drag: 0.3, wind: Vec3::zeros() };
-        let (mut state, mut now) = (scenario.mission.agents[0].start, 0.0);
+        let mut state = scenario.mission.agents[0].start;
+        let mut now = 0.0;
         while now < stop.end - 1e-9 {
             let next = (now + scenario.mission.world.step).min(stop.end);
             let plan = Plan::for_step(&stop, Vec3::zeros(), now, next).unwrap();

@@ -203,8 +203,8 @@ fn no_vehicle_exceeds_its_limits_over_a_thousand_missions() {
             Distribution { agents: 3, tasks: 4, ..Distribution::PAPER }.file(seed).unwrap();
         file.world.as_mut().unwrap().reuse_agents = Some(true);
         for agent in file.agents.iter_mut().flatten() {
-            (agent.max_speed, agent.max_acceleration) =
-                (Some(rng.random_range(0.142..0.3)), Some(rng.random_range(0.02..0.8)));
+            agent.max_speed = Some(rng.random_range(0.142..0.3));
+            agent.max_acceleration = Some(rng.random_range(0.02..0.8));
         }
         for task in file.tasks.iter_mut().flatten() {
             task.timing = rng.random_bool(0.5).then_some(TimingName::By);

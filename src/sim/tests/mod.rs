@@ -122,7 +122,8 @@ fn outcome(task: &TaskAllocation) -> (TaskStatus, Vec<&str>) {
 fn hold_for_seeds(script: &str, count: u64, failure: fn(u64) -> Option<String>) {
     let setting =
         |name, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (first, count) = (setting("FIRST_SEED", 0), setting("SEEDS", count));
+    let first = setting("FIRST_SEED", 0);
+    let count = setting("SEEDS", count);
     let has_failed = |&seed: &u64| {
         let failure = std::panic::catch_unwind(|| failure(seed)).unwrap_or(Some("a panic".into()));
         failure.inspect(|failure| println!("seed {seed}: {failure}")).is_some()

@@ -85,10 +85,8 @@ fn the_reserve_grows_with_the_wind_and_never_forbids_a_task() {
             json!({ "timing": "by", "deadline": deadline }),
         );
         let reward = |seed: u64| {
-            let (world, faults) = (
-                json!({ "step": 0.5, "arrival_tolerance": 3 }),
-                with(faults.clone(), json!({ "seed": seed })),
-            );
+            let world = json!({ "step": 0.5, "arrival_tolerance": 3 });
+            let faults = with(faults.clone(), json!({ "seed": seed }));
             simulate(
                 "gcaa",
                 json!({ "world": world, "agents": [drone], "tasks": [task], "faults": faults }),

@@ -177,7 +177,8 @@ fn orders_are_relayed_beyond_the_base_and_go_no_further_than_the_radio() {
     let idler = |id, x| with(drone(id, [x, 0.0]), json!({ "success": 0 }));
     let agents = [idler("a", 80.0), idler("b", 160.0), idler("c", 240.0), idler("apart", 900.0)];
     let mut mission = errands(agents, [errand("t", [0.0, 0.0], 60.0)]);
-    (mission["world"]["range"], mission["base"]) = (json!(100), json!({ "position": [0, 0] }));
+    mission["world"]["range"] = json!(100);
+    mission["base"] = json!({ "position": [0, 0] });
     for mut simulation in every_way(&mission) {
         for (kind, status) in [(Hold, Held), (Withdraw, Withdrawn)] {
             simulation.order(kind, &[]);

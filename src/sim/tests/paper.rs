@@ -34,8 +34,8 @@ fn nothing_passes_between_agents_out_of_range() {
     ] {
         let mut file = Scenario::paper().with_strategy(strategy).unwrap().file;
         file.faults.get_or_insert_default().loss = Some(loss);
-        let (mut simulation, mut sent) =
-            (Simulation::new(&Scenario::from_file(file, None).unwrap()), 0);
+        let mut simulation = Simulation::new(&Scenario::from_file(file, None).unwrap());
+        let mut sent = 0;
         while !simulation.world.is_over() {
             let places: Vec<_> =
                 simulation.world.vehicles().iter().map(|vehicle| vehicle.state.position).collect();

@@ -105,12 +105,15 @@ fn the_step_does_not_matter_on_a_lossy_radio() {
         let utility = |seed: u64| {
             let mut mission: Value = serde_json::from_str(text).unwrap();
             mission["world"]["step"] = json!(step);
-            (mission["faults"]["seed"], mission["faults"]["loss"]) = (json!(seed), json!(loss));
+            mission["faults"]["seed"] = json!(seed);
+            mission["faults"]["loss"] = json!(loss);
             simulate("gcaa", mission).utility
         };
         (0..10).into_par_iter().map(utility).sum()
     };
-    let (lossless, coarse, fine) = (total(0.1, 0.0), total(0.1, 0.3), total(0.01, 0.3));
+    let lossless = total(0.1, 0.0);
+    let coarse = total(0.1, 0.3);
+    let fine = total(0.01, 0.3);
     assert!(coarse.min(fine) >= 0.97 * lossless, "{coarse} and {fine} of {lossless}");
 }
 

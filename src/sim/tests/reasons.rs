@@ -18,13 +18,19 @@ fn routes(world: &Simulator) -> Vec<Vec<TaskNo>> {
 
 /// Checks a new reason against what each agent is doing now, and did a step `before`.
 fn check(reason: &Reason, task: &Task, world: &Simulator, before: &[Vec<TaskNo>]) {
-    let (mission, now, routes, result) =
-        (world.mission(), figure(world.time()), routes(world), world.allocation());
-    let (rules, says) = (mission.rules(), |words: String| reason.text.contains(&words));
+    let mission = world.mission();
+    let now = figure(world.time());
+    let routes = routes(world);
+    let result = world.allocation();
+    let rules = mission.rules();
+    let says = |words: String| reason.text.contains(&words);
     let had_agent = before.iter().any(|route| route.contains(&task.no));
-    let (mut is_loss_told, mut is_dated_now, mut gainers) = (false, false, Vec::new());
+    let mut is_loss_told = false;
+    let mut is_dated_now = false;
+    let mut gainers = Vec::new();
     for (no, (spec, vehicle)) in mission.agents.iter().zip(world.vehicles()).enumerate() {
-        let (id, route) = (&spec.id, &routes[no]);
+        let id = &spec.id;
+        let route = &routes[no];
         let is_finished = !rules.reuse_agents && result.agents[no].route.len() > route.len();
         let is_idle = route.is_empty() && !is_finished && !vehicle.is_lost;
         let offer = Planner::new(spec, &rules, vehicle.state, world.time()).offer(task);
@@ -86,16 +92,20 @@ proptest! {
     ) {
         let paper = Distribution { agents, ..Distribution::PAPER }.scenario(seed.into()).unwrap();
         let mut mission: Value = serde_json::from_str(&paper.to_json()).unwrap();
-        (mission["world"]["step"], mission["world"]["reuse_agents"]) = (json!(0.25), json!(is_reused));
+        mission["world"]["step"] = json!(0.25);
+        mission["world"]["reuse_agents"] = json!(is_reused);
         mission["auction"] = json!({ "period": period, "search_budget": 1000 });
         mission["faults"] = json!({ "crashes": Vec::from_iter(crashes.then(|| json!({ "agent": "a1", "at": 2 }))) });
         mission["agents"][0]["max_speed"] = json!(is_limited.then_some(0.15));
         for no in 0..4 {
             let task = &mut mission["tasks"][2 * no];
-            (task["timing"], task["appears_at"], task["time_weight"]) = (json!("by"), json!(1.6 * no as f64), json!(0.03));
+            task["timing"] = json!("by");
+            task["appears_at"] = json!(1.6 * no as f64);
+            task["time_weight"] = json!(0.03);
         }
         let mut simulation = Simulation::of(strategy, mission);
-        let (mut before, mut told) = (routes(&simulation.world), vec![None; 10]);
+        let mut before = routes(&simulation.world);
+        let mut told = vec![None; 10];
         while !simulation.world.is_over() {
             simulation.decide(&mut |_, _, _| {});
             let world = &simulation.world;

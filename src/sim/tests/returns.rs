@@ -83,8 +83,8 @@ fn the_way_home_costs_effort_at_the_last_tasks_weight_and_no_time() {
         simulation.run_until(120.0);
         let midway = simulation.world.allocation();
         assert_eq!(midway.agents[0].status, AgentStatus::Returning);
-        let (result, named) =
-            (simulation.finish(), gcaa_core::strategy::Strategy::named(strategy).unwrap());
+        let result = simulation.finish();
+        let named = gcaa_core::strategy::Strategy::named(strategy).unwrap();
         for cost_seen in
             [midway.cost, result.cost, scenario(mission.clone()).solve(named).unwrap().cost]
         {

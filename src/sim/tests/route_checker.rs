@@ -20,7 +20,8 @@ const SLACK: f64 = 1e-6;
 /// The mission may be at any scale of length, time and reward.
 fn random_mission(rng: &mut ChaCha8Rng) -> Value {
     let [metre, second, coin] = [(); 3].map(|()| 10f64.powf(rng.random_range(-1.5..1.5)));
-    let (speed, acceleration) = (metre / second, metre / second / second);
+    let speed = metre / second;
+    let acceleration = metre / second / second;
     let point = |rng: &mut ChaCha8Rng, size: f64| {
         json!([(); 2].map(|()| size * rng.random_range(-1.0..1.0)))
     };
@@ -39,7 +40,8 @@ fn random_mission(rng: &mut ChaCha8Rng) -> Value {
         agent
     }));
     let tasks = Vec::from_iter((0..rng.random_range(1..=14)).map(|no| {
-        let (opens, window) = (second * rng.random_range(0.0..200.0), second * rng.random_range(40.0..150.0));
+        let opens = second * rng.random_range(0.0..200.0);
+        let window = second * rng.random_range(40.0..150.0);
         let task = json!({
             "id": format!("t{no}"), "position": point(rng, 300.0 * metre), "reward": coin * rng.random_range(10.0..100.0),
             "deadline": opens + window, "cost_weight": coin / speed / acceleration * [0.0, 0.1, 1.0][rng.random_range(0..3)],
@@ -82,10 +84,8 @@ fn number(value: &Value, default: f64) -> f64 {
 
 /// No vehicle can go from one place to the other in less. Each is an agent, a task or a bare position.
 fn least_time(agent: &Value, from: &Value, to: &Value) -> f64 {
-    let (speed, acceleration) = (
-        number(&agent["max_speed"], f64::INFINITY),
-        number(&agent["max_acceleration"], f64::INFINITY),
-    );
+    let speed = number(&agent["max_speed"], f64::INFINITY);
+    let acceleration = number(&agent["max_acceleration"], f64::INFINITY);
     let gap =
         |axis: usize| number(&from["position"][axis], 0.0) - number(&to["position"][axis], 0.0);
     let distance = gap(0).hypot(gap(1))
@@ -111,10 +111,11 @@ fn check(mission: &Value, result: &Allocation) {
     let mut chances = HashMap::<&str, Vec<f64>>::new();
     for (agent, shown) in mission["agents"].as_array().unwrap().iter().zip(&result.agents) {
         assert!(shown.route.len() <= 1 || mission["world"]["reuse_agents"] == true);
-        let (mut at, mut free) = (agent, 0.0);
+        let mut at = agent;
+        let mut free = 0.0;
         for (place, stop) in shown.route.iter().enumerate() {
-            let (task, deadline) =
-                (tasks[&*stop.task], number(&tasks[&*stop.task]["deadline"], 0.0));
+            let task = tasks[&*stop.task];
+            let deadline = number(&tasks[&*stop.task]["deadline"], 0.0);
             assert!(shown.route[..place].iter().all(|earlier| earlier.task != stop.task));
             assert!(task["requires"].is_null() || task["requires"] == agent["capabilities"]);
             assert!(
@@ -133,7 +134,8 @@ fn check(mission: &Value, result: &Allocation) {
                 SLACK,
             );
             chances.entry(&stop.task).or_default().push(number(&agent["success"], 1.0));
-            (at, free) = (task, stop.end);
+            at = task;
+            free = stop.end;
         }
         if (!agent["return_to"].is_null() || !agent["return_by"].is_null())
             && !shown.route.is_empty()
@@ -165,8 +167,8 @@ fn every_planned_route_keeps_every_rule_and_is_flown_for_what_it_promised() {
         let mission = random_mission(&mut ChaCha8Rng::seed_from_u64(seed));
         for strategy in [Strategy::Tour, Strategy::Cbba] {
             let scenario = scenario(mission.clone()).with_strategy(strategy).unwrap();
-            let (planned, flown) =
-                (scenario.solve(strategy).unwrap(), scenario.simulate().unwrap());
+            let planned = scenario.solve(strategy).unwrap();
+            let flown = scenario.simulate().unwrap();
             check(&mission, &planned);
             check(&mission, &flown);
             assert!(

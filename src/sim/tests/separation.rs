@@ -16,7 +16,8 @@ use crate::world::{World, clearance_warnings};
 
 /// Each drone has a task of its own, if it has a place to go to.
 fn journeys(ends: impl IntoIterator<Item = ([f64; 2], Option<[f64; 2]>)>) -> Value {
-    let (mut agents, mut tasks) = (Vec::new(), Vec::new());
+    let mut agents = Vec::new();
+    let mut tasks = Vec::new();
     for (no, (from, to)) in ends.into_iter().enumerate() {
         let id = format!("d{no}");
         agents.push(with(drone(&id, from), json!({ "capabilities": [id] })));
@@ -44,7 +45,8 @@ fn with_gap(mission: Value, half_length: f64) -> Value {
 }
 
 fn with_noise_and_loss(mut mission: Value) -> Value {
-    (mission["world"]["range"], mission["world"]["arrival_tolerance"]) = (json!(180), json!(2));
+    mission["world"]["range"] = json!(180);
+    mission["world"]["arrival_tolerance"] = json!(2);
     with(
         mission,
         json!({ "faults": { "loss": 0.3, "delay": 0.015, "position_noise": 0.5, "velocity_noise": 0.05, "disturbance": 0.05 } }),
@@ -72,8 +74,8 @@ fn two_that_meet_head_on_pass_on_the_level_and_on_time() {
     let mut mission = ring(2, 200.0);
     for (turn, timing) in [(0, "by"), (2, "by"), (1, "at"), (3, "at")] {
         for no in 0..2 {
-            (mission["tasks"][no]["timing"], mission["tasks"][no]["deadline"]) =
-                (json!(timing), json!(45));
+            mission["tasks"][no]["timing"] = json!(timing);
+            mission["tasks"][no]["deadline"] = json!(45);
         }
         both_ways(&mission, turn).iter().for_each(assert_all_arrive);
     }

@@ -195,9 +195,12 @@ fn groups_that_planned_apart_share_the_work_out_when_they_meet() {
 #[test]
 fn a_settled_group_goes_quiet_and_no_agent_dithers() {
     let mut simulation = Simulation::new(&generated(6, 60, 0.0, 1, |_| {}));
-    let (mut plans, mut abandoned, mut held) = (Vec::new(), 0, vec![None; 6]);
+    let mut plans = Vec::new();
+    let mut abandoned = 0;
+    let mut held = vec![None; 6];
     while !simulation.world.is_over() {
-        let (mut sent, done) = (0, simulation.world.allocation());
+        let mut sent = 0;
+        let done = simulation.world.allocation();
         simulation.decide(&mut |_, _, packet| {
             let body = packet.message.as_ref().map(|message| &message.body);
             sent += usize::from(matches!(body, Some(Body::Gossip(gossip)) if gossip.has_plan()));
@@ -252,7 +255,8 @@ fn tour_beats_every_other_strategy_when_tasks_appear_in_flight() {
 
 #[test]
 fn with_one_task_an_agent_tour_finds_the_optimum() {
-    let (mut toured, mut best) = (0.0, 0.0);
+    let mut toured = 0.0;
+    let mut best = 0.0;
     for seed in 0..5 {
         let scenario = Distribution { agents: 6, tasks: 6, range: None, ..Distribution::PAPER }
             .scenario(seed)

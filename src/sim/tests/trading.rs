@@ -199,8 +199,8 @@ fn a_record_holds_no_more_offers_than_the_setting() {
         .unwrap()
         .file;
     file.auction.as_mut().unwrap().offers = Some(3);
-    let (mut simulation, mut most) =
-        (Simulation::new(&Scenario::from_file(file, None).unwrap()), 0);
+    let mut simulation = Simulation::new(&Scenario::from_file(file, None).unwrap());
+    let mut most = 0;
     while !simulation.world.is_over() {
         simulation.decide(&mut |_, _, packet| {
             if let Some(Body::Relay(relay)) = packet.message.as_ref().map(|it| &it.body) {

@@ -26,12 +26,14 @@ fn tasks_of(allocation: &Allocation) -> Value {
 #[test]
 fn efforts_match() {
     for mut case in cases(include_str!("../../../tests/vectors/motion.json"), 16) {
-        (case["task"]["id"], case["task"]["reward"]) = (json!("t"), json!(100));
+        case["task"]["id"] = json!("t");
+        case["task"]["reward"] = json!(100);
         let agent =
             json!({ "id": "a", "position": case["position"], "velocity": case["velocity"] });
         let scenario: Scenario =
             json!({ "agents": [agent], "tasks": [case["task"]] }).to_string().parse().unwrap();
-        let (mission, rules) = (&scenario.mission, scenario.mission.rules());
+        let mission = &scenario.mission;
+        let rules = scenario.mission.rules();
         let planner = Planner::new(&mission.agents[0], &rules, mission.agents[0].start, 0.0);
         let from_columns =
             TaskIndex::new(mission.tasks.clone()).best_offers(&planner, 1, Offer::alone)[0];
@@ -67,7 +69,8 @@ fn missions_match() {
         assert_eq!(json!(auction.rounds), case["solve"]["rounds"]);
         assert_near(auction.utility, &case["solve"]["utility"], 1e-9);
 
-        let (flown, expected) = (scenario.simulate().unwrap(), &case["simulate"]);
+        let flown = scenario.simulate().unwrap();
+        let expected = &case["simulate"];
         assert_eq!(tasks_of(&flown), expected["tasks"]);
         assert_near(flown.reward, &expected["reward"], 1e-6);
         assert_near(flown.cost, &expected["cost"], 1e-6);

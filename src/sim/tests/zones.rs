@@ -276,8 +276,8 @@ fn no_task_is_taken_that_would_carry_a_vehicle_into_a_zone_or_keep_it_from_home(
     let reason =
         |mission: &Value| simulate("gcaa", mission.clone()).tasks[0].reason.clone().unwrap().text;
     assert_says(reason(&mission), &["stop short of zone \"wall\""]);
-    (mission["tasks"][0]["velocity"], mission["agents"][0]["return_to"]) =
-        (Value::Null, json!([350, 0]));
+    mission["tasks"][0]["velocity"] = Value::Null;
+    mission["agents"][0]["return_to"] = json!([350, 0]);
     assert_says(reason(&mission), &["get home, since zone \"wall\" bars that"]);
 }
 

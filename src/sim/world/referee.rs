@@ -108,7 +108,8 @@ impl Path {
 
     fn at(&self, time: f64) -> Vec3 {
         let next = self.points.partition_point(|point| point.0 < time).min(self.points.len() - 1);
-        let ((start, from), (end, to)) = (self.points[next.saturating_sub(1)], self.points[next]);
+        let (start, from) = self.points[next.saturating_sub(1)];
+        let (end, to) = self.points[next];
         if start < end { from.lerp(&to, (time - start) / (end - start)) } else { to }
     }
 
@@ -117,7 +118,8 @@ impl Path {
         let mut times =
             Vec::from_iter(self.points.iter().chain(&other.points).map(|point| point.0));
         times.sort_by(f64::total_cmp);
-        let (mut least, mut breach) = (f64::INFINITY, None);
+        let mut least = f64::INFINITY;
+        let mut breach = None;
         for pair in times.windows(2) {
             let [early, late] = [pair[0], pair[1]].map(|time| other.at(time) - self.at(time));
             let distance = distance_to_segment(Vec3::zeros(), [early, late]);
@@ -133,7 +135,8 @@ impl Path {
                 breach.end = time(leaves);
                 if distance < least {
                     let midway = (self.at(time(nearest)) + other.at(time(nearest))) / 2.0;
-                    (breach.distance, breach.position) = (Some(distance), midway.into());
+                    breach.distance = Some(distance);
+                    breach.position = midway.into();
                 }
             }
             least = least.min(distance);
@@ -143,7 +146,8 @@ impl Path {
 
     /// Returns a breach for each stretch of the path in each zone.
     fn zone_breaches(&self, airspace: &Airspace) -> Vec<Breach> {
-        let (first, last) = (self.points[0].1, self.points[self.points.len() - 1].1);
+        let first = self.points[0].1;
+        let last = self.points[self.points.len() - 1].1;
         let bulge = self
             .points
             .iter()
@@ -156,8 +160,8 @@ impl Path {
         let mut breaches = Vec::new();
         for (place, pair) in self.points.windows(2).enumerate() {
             let [(start, from), (end, to)] = [pair[0], pair[1]];
-            let (inside, touch) =
-                (Vec::from_iter(airspace.all_forbidding(from)), airspace.within(0.0));
+            let inside = Vec::from_iter(airspace.all_forbidding(from));
+            let touch = airspace.within(0.0);
             let mut zones: Vec<&Zone> =
                 inside.iter().copied().chain(touch.in_the_way(from, to)).collect();
             zones.sort_by_key(|zone| zone.no);
@@ -170,7 +174,8 @@ impl Path {
                     };
                     if is_inside { 0.0 } else { last_share(is_clear) }
                 };
-                let (before, after) = (outside(from, to), outside(to, from));
+                let before = outside(from, to);
+                let after = outside(to, from);
                 breaches.push(Breach {
                     zone: Some(zone.id.clone()),
                     start: start + before * (end - start),

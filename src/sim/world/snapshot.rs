@@ -73,7 +73,8 @@ impl Snapshot {
         let mut path = Vec::new();
         for piece in ahead.filter(|piece| matches!(piece.control, Control::Linear { .. })) {
             let start = piece.start.max(now);
-            let (from, to) = (piece.at(start), piece.at(piece.end));
+            let from = piece.at(start);
+            let to = piece.at(piece.end);
             let chord = to.position - from.position;
             let bends =
                 |velocity: Vec3| velocity.cross(&chord).norm() > 1e-6 * velocity.dot(&chord);
@@ -93,7 +94,7 @@ impl WorldState {
                 || vehicle.way_home(self.time()).is_some()
                 || (vehicle.course.detour.is_some() || vehicle.course.evasion.is_some())
                     && !vehicle.is_lost;
-            vehicle.course.plan.filter(|_| is_flying)
+            if is_flying { vehicle.course.plan } else { None }
         });
         let trajectory = |vehicle: &Vehicle| {
             vehicle.course.pieces().filter(|_| !vehicle.is_lost).copied().collect()
@@ -115,7 +116,8 @@ impl WorldState {
         let holders_of =
             |record: &TaskRecord| holders.get(&record.task.no).map_or(&[][..], Vec::as_slice);
 
-        let (mut earned, mut reward) = (self.header().banked, self.header().banked);
+        let mut earned = self.header().banked;
+        let mut reward = self.header().banked;
         for record in self.ledger.records().filter(|record| record.stage == TaskStage::Live) {
             let success = |&no: &AgentNo| self.mission.agents[no].success.of(record.task.no);
             earned += record.task.reward_with([]);
@@ -123,7 +125,7 @@ impl WorldState {
         }
         let spent = self.vehicles.iter().fold(0.0, |spent, vehicle| spent + vehicle.cost);
         let agents: Vec<_> = self
-            .stops_made()
+            .completed_stops()
             .into_iter()
             .enumerate()
             .map(|(no, made)| self.agent_allocation(no, made))
@@ -162,9 +164,12 @@ impl WorldState {
     }
 
     fn left_to_spend(&self, vehicle: &Vehicle) -> f64 {
-        let (now, mut cost, mut cost_weight) = (self.time(), 0.0, vehicle.cost_weight);
+        let now = self.time();
+        let mut cost = 0.0;
+        let mut cost_weight = vehicle.cost_weight;
         for (stop, task) in self.stops_ahead(vehicle) {
-            (cost, cost_weight) = (cost + stop.cost_from(now, task), task.cost_weight);
+            cost = cost + stop.cost_from(now, task);
+            cost_weight = task.cost_weight;
         }
         cost + vehicle.way_home(now).map_or(0.0, |way| cost_weight * way.leg.effort_from(now))
     }
@@ -180,14 +185,16 @@ impl WorldState {
     }
 
     /// Each agent's work on the tasks that the world remembers, in order.
-    fn stops_made(&self) -> Vec<Vec<RouteStop>> {
+    fn completed_stops(&self) -> Vec<Vec<RouteStop>> {
         let mut made = vec![Vec::new(); self.vehicles.len()];
         for TaskRecord { task, .. } in self.ledger.records() {
             for &Completion { agent, end, .. } in &task.done_by {
                 made[agent].push(RouteStop::new(task.id.clone(), end - task.dwell(), end));
             }
         }
-        made.iter_mut().for_each(|route| route.sort_by(|a, b| a.end.total_cmp(&b.end)));
+        for route in &mut made {
+            route.sort_by(|a, b| a.end.total_cmp(&b.end));
+        }
         made
     }
 

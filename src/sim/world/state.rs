@@ -324,7 +324,9 @@ impl WorldState {
     pub(super) fn holders(&self) -> FxHashMap<TaskNo, Vec<AgentNo>> {
         let mut holders = FxHashMap::<TaskNo, Vec<AgentNo>>::default();
         for (no, vehicle) in self.vehicles.iter().enumerate() {
-            vehicle.tasks().for_each(|task| holders.entry(task).or_default().push(no));
+            for task in vehicle.tasks() {
+                holders.entry(task).or_default().push(no);
+            }
         }
         holders
     }

@@ -165,13 +165,16 @@ fn a_route_is_flown_leg_after_leg_within_a_step_and_past_a_missed_stop() {
                 json!({ "world": { "step": 100, "reuse_agents": true }, "agents": [agent], "tasks": tasks }),
             )
         };
-        let (meant, mut world) = (Arc::clone(mission(0.0).mission()), mission(missed));
-        let (rules, mut cost) = (meant.rules(), 0.0);
+        let meant = Arc::clone(mission(0.0).mission());
+        let mut world = mission(missed);
+        let rules = meant.rules();
+        let mut cost = 0.0;
         let rules = gcaa_core::mission::Rules { step: 0.1, ..rules };
         let mut planner = Planner::new(&meant.agents[0], &rules, meant.agents[0].start, 0.0);
         let route = meant.tasks.iter().map(|task| {
             let stop = planner.stop(task).unwrap();
-            (planner, cost) = (planner.after(&stop), cost + stop.cost_from(0.0, task));
+            planner = planner.after(&stop);
+            cost = cost + stop.cost_from(0.0, task);
             stop
         });
         command(&mut world, Course::new(route.collect(), 0.0));
@@ -204,9 +207,11 @@ fn a_vehicle_that_is_a_moment_early_or_briefly_off_its_loop_is_paid() {
 
     let straying = |steps: u64| {
         let world = loop_mission(0.01);
-        let (plan, task) = (right_plan(&world), Arc::clone(&world.mission().tasks[0]));
+        let plan = right_plan(&world);
+        let task = Arc::clone(&world.mission().tasks[0]);
         let stop = &Course::of_plan(Some(0), Some(plan)).route[0].clone();
-        let (leg, mut visit) = (plan.trajectory(world.vehicles[0].state, 0.0), Visit::default());
+        let leg = plan.trajectory(world.vehicles[0].state, 0.0);
+        let mut visit = Visit::default();
         (616..=937).any(|tick: u64| {
             let now = tick as f64 / 100.0;
             let mut state = leg.at(now.min(plan.end())).unwrap();

@@ -20,20 +20,20 @@ pub(super) enum Change {
 }
 
 impl Change {
-    /// Makes all of the change or none. For each item of it, says whether it was news.
+    /// Makes all of the change or none. For each item of it, says whether it changed anything.
     pub(super) fn apply(self, world: &mut AnyWorld, run: &mut Run) -> Result<Vec<bool>, Status> {
         match self {
             Self::AddTasks(entries) => add_tasks(&entries, world),
             Self::CancelTask(id) => {
-                let is_news = world.cancel_task(&id).map_err(refusal)?;
-                tracing::info!(task = ?id, is_news, "cancelled a task");
-                Ok(vec![is_news])
+                let changed = world.cancel_task(&id).map_err(task_refusal)?;
+                tracing::info!(task = ?id, is_news = changed, "cancelled a task");
+                Ok(vec![changed])
             }
             Self::AddZones(entries) => add_zones(&entries, world),
             Self::RemoveZone(id) => {
-                let is_news = world.remove_zone(&id).map_err(zone_refusal)?;
-                tracing::info!(zone = ?id, is_news, "removed a zone");
-                Ok(vec![is_news])
+                let changed = world.remove_zone(&id).map_err(zone_refusal)?;
+                tracing::info!(zone = ?id, is_news = changed, "removed a zone");
+                Ok(vec![changed])
             }
             Self::SetPaused(true) if matches!(world, AnyWorld::Field(_)) => {
                 Err(Status::failed_precondition(
@@ -67,34 +67,36 @@ fn add_tasks(entries: &[TaskEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
         )));
     }
     let context = TaskContext::of_running(world.mission(), Some(world.time()));
-    let (mut tasks, mut is_news, mut ids) = (Vec::new(), Vec::new(), HashSet::new());
+    let mut tasks = Vec::new();
+    let mut changed = Vec::new();
+    let mut ids = HashSet::new();
     for (index, entry) in entries.iter().enumerate() {
-        let placed = |error: Error| {
+        let located = |error: Error| {
             invalid(if entries.len() > 1 { error.in_item(index).under("tasks") } else { error })
         };
         let id = entry.id.as_deref().unwrap_or_default();
         if !ids.insert(id) {
-            return Err(placed(Error::at(
+            return Err(located(Error::at(
                 "id",
                 format!("duplicate id {id:?}: an earlier task has it"),
             )));
         }
         // A repeat is known by what it asked for, since a deadline from now means something new each time.
         let request = serde_json::to_string(entry).expect("an entry has only text and numbers");
-        let is_new = !world.has_added(id, &request).map_err(refusal)?;
+        let is_new = !world.has_added(id, &request).map_err(task_refusal)?;
         if is_new && world.is_over() {
-            return Err(refusal(TaskError::MissionOver));
+            return Err(task_refusal(TaskError::MissionOver));
         }
         if is_new {
             let no = world.next_task_no().saturating_add(tasks.len() as TaskNo);
-            tasks.push((context.task(entry, no).map_err(placed)?, request));
+            tasks.push((context.task(entry, no).map_err(located)?, request));
         }
-        is_news.push(is_new);
+        changed.push(is_new);
     }
     let count = tasks.len();
-    world.add_tasks(tasks).map_err(refusal)?;
+    world.add_tasks(tasks).map_err(task_refusal)?;
     tracing::info!(count, "added tasks");
-    Ok(is_news)
+    Ok(changed)
 }
 
 fn add_zones(entries: &[ZoneEntry], world: &mut AnyWorld) -> Result<Vec<bool>, Status> {
@@ -103,14 +105,14 @@ fn add_zones(entries: &[ZoneEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
     }
     let mut zones = Zones::new(world.mission().world.origin);
     for (index, entry) in entries.iter().enumerate() {
-        let placed = |error: Error| {
+        let located = |error: Error| {
             if entries.len() > 1 { error.in_item(index).under("zones") } else { error }
         };
-        zones.add(entry).map_err(|error| invalid(placed(error)))?;
+        zones.add(entry).map_err(|error| invalid(located(error)))?;
     }
-    let is_news = world.add_zones(zones.all).map_err(zone_refusal)?;
-    tracing::info!(count = is_news.iter().filter(|is_news| **is_news).count(), "added zones");
-    Ok(is_news)
+    let changed = world.add_zones(zones.all).map_err(zone_refusal)?;
+    tracing::info!(count = changed.iter().filter(|&&is_new| is_new).count(), "added zones");
+    Ok(changed)
 }
 
 fn zone_refusal(error: ZoneError) -> Status {
@@ -128,7 +130,7 @@ pub(super) fn invalid(error: Error) -> Status {
     Status::invalid_argument(error.to_string())
 }
 
-fn refusal(error: TaskError) -> Status {
+fn task_refusal(error: TaskError) -> Status {
     let status = match error {
         TaskError::Unknown(_) => Status::not_found,
         TaskError::IdTaken(_) => Status::already_exists,

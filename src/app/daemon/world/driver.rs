@@ -29,10 +29,10 @@ const FIRST_REMINDER: Duration = Duration::from_secs(2);
 const LONGEST_REMINDER: Duration = Duration::from_secs(60);
 
 /// Gives a refusal time to reach its caller before the world stops.
-const LAST_WORDS: Duration = Duration::from_millis(200);
+const SHUTDOWN_GRACE: Duration = Duration::from_millis(200);
 
 /// The letters by which one kind of warning is told from another, besides any id among them.
-const WARNING_KEY: usize = 24;
+const WARNING_KEY_LETTERS: usize = 24;
 
 pub(super) struct Parts {
     pub world: AnyWorld,
@@ -107,20 +107,20 @@ impl Driver {
         Ok((driver, snapshots))
     }
 
-    /// Ends only with an error, such as a full disk.
+    /// This ends only with an error, such as a full disk.
     pub async fn run(&mut self, mut requests: mpsc::Receiver<Request>) -> Result<()> {
         loop {
-            let alarm = self.alarm();
+            let wake_at = self.wake_time();
             let handled = tokio::select! {
                 Some(request) = requests.recv() => self.handle(request),
-                () = sleep_until(alarm.unwrap_or_else(Instant::now)), if alarm.is_some() => {
+                () = sleep_until(wake_at.unwrap_or_else(Instant::now)), if wake_at.is_some() => {
                     // Commands that have arrived belong to the step that is ending.
                     let mut waiting = (0..requests.len()).map_while(|_| requests.try_recv().ok());
                     waiting.try_for_each(|request| self.handle(request))
                 }
             };
             if let Err(error) = handled.and_then(|()| self.proceed()) {
-                tokio::time::sleep(LAST_WORDS).await;
+                tokio::time::sleep(SHUTDOWN_GRACE).await;
                 return Err(error);
             }
         }
@@ -132,7 +132,7 @@ impl Driver {
         self.recorder.map_or(Ok(()), Recorder::finish).and(saved)
     }
 
-    fn alarm(&self) -> Option<Instant> {
+    fn wake_time(&self) -> Option<Instant> {
         match self.wait {
             Wait::Fleet { until, remind_at } => {
                 Some(until.map_or(remind_at, |until| until.min(remind_at)))
@@ -154,7 +154,7 @@ impl Driver {
                     // The count of its joins must never repeat, even after a crash.
                     self.save(Durability::Crash)?;
                     match &mut self.wait {
-                        Wait::Nothing => self.roster.inform(key.no, &self.world),
+                        Wait::Nothing => self.roster.send_observation(key.no, &self.world),
                         Wait::Fleet { until, .. } if self.world.tick() > 0 => {
                             until.get_or_insert(Instant::now() + REJOIN_WAIT);
                         }
@@ -170,7 +170,9 @@ impl Driver {
                 let is_command = command.is_some();
                 let is_answer =
                     command.as_ref().is_some_and(|command| command.tick == self.world.tick());
-                if let Some(command) = command.filter(|_| self.roster.holds(key)) {
+                if let Some(command) = command
+                    && self.roster.is_current(key)
+                {
                     self.world.handle_command(key.no, *command);
                 }
                 self.roster.note_heard(key, is_command, is_answer);
@@ -181,10 +183,8 @@ impl Driver {
             }
             Request::Leave(key) => {
                 if self.roster.dismiss(key) && !self.world.is_over() {
-                    tracing::warn!(
-                        "agent {:?} has disconnected",
-                        self.world.mission().agents[key.no].id
-                    );
+                    let id = &self.world.mission().agents[key.no].id;
+                    tracing::warn!("agent {id:?} has disconnected");
                     self.publish();
                 }
             }
@@ -268,10 +268,8 @@ impl Driver {
             _ if self.run.is_paused => {}
             Wait::Answers(until) if now >= until || !self.roster.is_awaiting() => {
                 for no in self.roster.stop_awaiting() {
-                    tracing::warn!(
-                        "agent {:?} does not answer; going on without it",
-                        self.world.mission().agents[no].id
-                    );
+                    let id = &self.world.mission().agents[no].id;
+                    tracing::warn!("agent {id:?} does not answer; going on without it");
                 }
                 match self.world.step_length() {
                     Some(length) => self.wait = Wait::Clock(now + length),
@@ -288,19 +286,18 @@ impl Driver {
     fn step(&mut self, due: Option<Instant>) -> Result<()> {
         let began = Instant::now();
         self.gauges.late_answers.inc_by(self.roster.awaited() as u64);
-        if let Some(recorder) = self.recorder.as_mut().filter(|_| !self.world.awaits_launch()) {
+        if let Some(recorder) = &mut self.recorder
+            && !self.world.awaits_launch()
+        {
             self.world.explain();
             recorder.record(&self.world.snapshot())?;
         }
         let was_over = self.world.is_over();
         self.world.step((began - self.stepped_at).as_secs_f64());
         self.stepped_at = began;
-        // Stored before it is sent, so that no agent ever sees the clock run backwards.
-        self.save(if self.world.is_over() && !was_over {
-            Durability::PowerLoss
-        } else {
-            Durability::Crash
-        })?;
+        // The step is stored before it is sent, so that no agent ever sees the clock run backwards.
+        let has_just_ended = self.world.is_over() && !was_over;
+        self.save(if has_just_ended { Durability::PowerLoss } else { Durability::Crash })?;
         self.begin_step(due)?;
         self.publish();
         self.gauges.steps.inc();
@@ -309,7 +306,7 @@ impl Driver {
     }
 
     fn begin_step(&mut self, last_due: Option<Instant>) -> Result<()> {
-        self.roster.inform_all(&self.world);
+        self.roster.send_observations(&self.world);
         let now = Instant::now();
         self.wait = match (self.world.step_length(), last_due) {
             _ if self.world.has_stopped() => Wait::Nothing,
@@ -327,7 +324,7 @@ impl Driver {
         ended.map_or(Ok(()), |recorder| recorder.finish_with(&self.world.snapshot()))
     }
 
-    /// Longer than an agent waits for a neighbour, so that only the dead are left behind.
+    /// The world waits longer than an agent does for a neighbour, so that only the dead are left behind.
     fn patience(&self) -> Duration {
         Duration::from_secs_f64(1.5 * Pace::unhurried_patience(self.world.vehicles().len()))
     }
@@ -343,9 +340,8 @@ impl Driver {
 
     fn save_now(&mut self, durability: Durability) -> Result<()> {
         let changed = self.world.state_mut().take_changed_rows();
-        self.store
-            .as_mut()
-            .map_or(Ok(()), |store| store.save(&self.world, self.run, &changed, durability))
+        let Some(store) = &mut self.store else { return Ok(()) };
+        store.save(&self.world, self.run, &changed, durability)
     }
 
     fn publish(&mut self) {
@@ -360,15 +356,15 @@ impl Driver {
         }
         if let Some(progress) = &mut allocation.progress {
             if is_waiting {
-                (progress.phase, progress.missing) =
-                    (Phase::Waiting, self.roster.missing(&self.world));
+                progress.phase = Phase::Waiting;
+                progress.missing = self.roster.missing(&self.world);
             } else if self.run.is_paused && progress.phase == Phase::Running {
                 progress.phase = Phase::Paused;
             }
         }
         let old = std::mem::take(&mut self.warned);
         for warning in &allocation.warnings {
-            let key = opening(warning);
+            let key = warning_key(warning);
             self.warned.insert(key.clone());
             if !old.contains(&key) {
                 tracing::warn!("{warning}");
@@ -379,35 +375,35 @@ impl Driver {
     }
 }
 
-/// Up to ten of the agents, by name.
+/// Names up to ten of the agents.
 fn listed(ids: &[String]) -> String {
     let more = and_more(ids.len().saturating_sub(10));
-    format!(
-        "{} {}{more}",
-        if ids.len() == 1 { "agent" } else { "agents" },
-        ids[..ids.len().min(10)].join(", ")
-    )
+    let noun = if ids.len() == 1 { "agent" } else { "agents" };
+    format!("{noun} {}{more}", ids[..ids.len().min(10)].join(", "))
 }
 
 /// The figures in a warning may change at every step, and its opening words do not.
-fn opening(warning: &str) -> String {
-    let (mut is_quoted, mut letters) = (false, 0);
+fn warning_key(warning: &str) -> String {
+    let mut is_quoted = false;
+    let mut letters = 0;
     let is_within = |&letter: &char| {
         is_quoted ^= letter == '"';
         letters += usize::from(!is_quoted);
-        letters <= WARNING_KEY
+        letters <= WARNING_KEY_LETTERS
     };
     warning.chars().take_while(is_within).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::opening;
+    use super::warning_key;
 
     #[test]
     fn warnings_differ_by_their_ids_however_long_and_not_by_their_figures() {
         let of = |no, left| {
-            opening(&format!("agent \"survey-quadcopter-{no}\" is going home, with {left}% left"))
+            warning_key(&format!(
+                "agent \"survey-quadcopter-{no}\" is going home, with {left}% left"
+            ))
         };
         assert!(of(1, 20) == of(1, 19) && of(1, 20) != of(2, 20));
     }

@@ -5,7 +5,7 @@ use gcaa_sim::world::Snapshot;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::histogram::Histogram;
-use prometheus_client::registry::Registry;
+use prometheus_client::registry::{Metric, Registry};
 
 use crate::daemon::metrics::{Gauge, register, seconds_histogram};
 
@@ -24,8 +24,12 @@ pub(super) struct Gauges {
     links: Gauge,
     tasks: Labelled,
     battery: Labelled,
-    news_age: Labelled,
+    report_age: Labelled,
     peak_tracking_error: Labelled,
+}
+
+fn add<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
+    register(registry, name, help, M::default())
 }
 
 impl Gauges {
@@ -33,12 +37,11 @@ impl Gauges {
         let mut registry = Registry::with_prefix("gcaa_world");
         let into = &mut registry;
         let gauges = Self {
-            steps: register(into, "steps", "Steps taken", Counter::default()),
-            step_overruns: register(
+            steps: add(into, "steps", "Steps taken"),
+            step_overruns: add(
                 into,
                 "step_overruns",
                 "Steps that began over a quarter of a step late",
-                Counter::default(),
             ),
             step_seconds: register(
                 into,
@@ -46,41 +49,28 @@ impl Gauges {
                 "Time spent taking a step",
                 seconds_histogram(),
             ),
-            late_answers: register(
-                into,
-                "late_answers",
-                "Answers that missed their step",
-                Counter::default(),
-            ),
-            time: register(into, "time_seconds", "Mission time", Gauge::default()),
-            utility: register(into, "utility", "Projected utility", Gauge::default()),
-            reward: register(into, "reward", "Projected reward", Gauge::default()),
-            cost: register(into, "cost", "Projected cost", Gauge::default()),
-            agents: register(
-                into,
-                "agents_connected",
-                "Agents that are connected",
-                Gauge::default(),
-            ),
-            links: register(into, "links", "Pairs of agents in range", Gauge::default()),
-            tasks: register(into, "tasks", "Tasks, by status", Family::default()),
-            battery: register(
+            late_answers: add(into, "late_answers", "Answers that missed their step"),
+            time: add(into, "time_seconds", "Mission time"),
+            utility: add(into, "utility", "Projected utility"),
+            reward: add(into, "reward", "Projected reward"),
+            cost: add(into, "cost", "Projected cost"),
+            agents: add(into, "agents_connected", "Agents that are connected"),
+            links: add(into, "links", "Pairs of agents in range"),
+            tasks: add(into, "tasks", "Tasks, by status"),
+            battery: add(
                 into,
                 "vehicle_battery_ratio",
                 "What is left of each real vehicle's battery",
-                Family::default(),
             ),
-            news_age: register(
+            report_age: add(
                 into,
                 "vehicle_news_age_seconds",
                 "The age of the latest news of each real vehicle",
-                Family::default(),
             ),
-            peak_tracking_error: register(
+            peak_tracking_error: add(
                 into,
                 "vehicle_peak_tracking_error_meters",
                 "The farthest that each real vehicle has been from its setpoint",
-                Family::default(),
             ),
         };
         (gauges, registry)
@@ -104,7 +94,7 @@ impl Gauges {
             let label =
                 [("agent", id.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))];
             self.battery.get_or_create(&label).set(aircraft.battery.unwrap_or(f64::NAN));
-            self.news_age.get_or_create(&label).set(aircraft.news_age);
+            self.report_age.get_or_create(&label).set(aircraft.news_age);
             self.peak_tracking_error.get_or_create(&label).set(aircraft.peak_tracking_error);
         }
         for status in [Open, Assigned, Committed, Completed, Expired, Cancelled] {

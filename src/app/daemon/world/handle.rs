@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tonic::Status;
 
 use super::changes::Change;
-use super::orders::Given;
+use super::orders::OrderStatuses;
 use super::roster::{Admission, SessionKey};
 use crate::proto;
 
@@ -19,7 +19,7 @@ pub(super) enum Request {
     Heard(SessionKey, Option<Box<Command>>),
     Leave(SessionKey),
     Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
-    Order(OrderKind, Vec<String>, oneshot::Sender<Result<Given, Status>>),
+    Order(OrderKind, Vec<String>, oneshot::Sender<Result<OrderStatuses, Status>>),
 }
 
 #[derive(Clone)]
@@ -33,7 +33,7 @@ impl Handle {
         Arc::clone(&self.snapshots.borrow())
     }
 
-    /// Returns once the change is made and stored. For each item of it, says whether it was news.
+    /// Returns once the change is made and stored. For each item of it, says whether it changed anything.
     pub async fn change(&self, change: Change) -> Result<Vec<bool>, Status> {
         self.ask(|reply| Request::Change(change, reply)).await
     }

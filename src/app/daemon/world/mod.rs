@@ -38,6 +38,7 @@ use crate::net::listener;
 use crate::proto::{vehicle_service_server, world_service_server};
 use crate::recording::Recorder;
 
+/// When this many requests are waiting for the driver, callers wait too.
 const REQUEST_QUEUE: usize = 1024;
 
 pub(crate) struct Settings {
@@ -89,11 +90,11 @@ pub(crate) async fn run(
     };
     let is_over =
         resumed.as_ref().is_some_and(|(run, saved)| saved.header.is_over && !run.is_in_field);
-    let record = settings
-        .record
-        .as_deref()
-        .filter(|_| !is_over)
-        .map(|path| if resumed.is_some() { unused_sibling(path) } else { path.into() });
+    let record = match &settings.record {
+        Some(_) if is_over => None,
+        Some(path) if resumed.is_some() => Some(unused_sibling(path)),
+        path => path.clone(),
+    };
     let recorder = record.map(|path| Recorder::create(&path, scenario)).transpose()?;
     let (run, saved) = resumed.unzip();
     let run = run.unwrap_or_else(|| Run {

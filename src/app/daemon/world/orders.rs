@@ -12,14 +12,18 @@ use tonic::Status;
 
 use super::handle::{Handle, Request};
 
-/// Seconds.
+/// An order waits this many seconds for answers, unless the request says otherwise.
 const USUAL_WAIT: f64 = 10.0;
 const LONGEST_WAIT: f64 = 3600.0;
 
-pub(super) type Given = Vec<(AgentNo, OrderStatus)>;
+pub(super) type OrderStatuses = Vec<(AgentNo, OrderStatus)>;
 
-/// To the agents with these ids or, with none, to all.
-pub(super) fn give(world: &mut AnyWorld, kind: OrderKind, ids: &[String]) -> Result<Given, Status> {
+/// Orders the agents with these ids or, with none, all of them.
+pub(super) fn give(
+    world: &mut AnyWorld,
+    kind: OrderKind,
+    ids: &[String],
+) -> Result<OrderStatuses, Status> {
     let known = || world.mission().agents.iter().map(|agent| agent.id.as_str());
     let numbers: HashMap<_, _> = known().zip(0..).collect();
     let find = |id: &String| {
@@ -53,12 +57,12 @@ impl Handle {
         }
         let given = self.ask(|reply| Request::Order(kind, ids, reply)).await?;
         let mut snapshots = self.snapshots.clone();
-        let all_in = snapshots.wait_for(|snapshot| {
+        let all_answered = snapshots.wait_for(|snapshot| {
             given
                 .iter()
                 .all(|(no, order)| status(snapshot, *no, order).state != OrderState::Pending)
         });
-        tokio::time::timeout(Duration::from_secs_f64(wait), async { all_in.await.is_ok() })
+        tokio::time::timeout(Duration::from_secs_f64(wait), async { all_answered.await.is_ok() })
             .await
             .ok();
         let snapshot = self.snapshot();

@@ -41,7 +41,7 @@ pub(super) struct Admission {
 /// The latest step, for one agent.
 pub(super) struct Outgoing {
     pub observation: Observation,
-    /// For every agent. The agent is sent only its neighbours'.
+    /// This has every agent's contact, but the agent is sent only its neighbours'.
     pub contacts: Arc<[proto::Contact]>,
 }
 
@@ -111,7 +111,8 @@ impl Roster {
         let certificate = certificate
             .map_err(|error| invalid(format!("its certificate request is unusable: {error}")))?;
 
-        let (session, outgoing) = (rand::random(), watch::Sender::new(None));
+        let session = rand::random();
+        let outgoing = watch::Sender::new(None);
         let briefing = match world {
             AnyWorld::Simulated(simulator) => simulator.handle_join(no),
             AnyWorld::Field(station) => {
@@ -191,7 +192,7 @@ impl Roster {
     }
 
     /// Whether the session is still the agent's.
-    pub fn holds(&self, key: SessionKey) -> bool {
+    pub fn is_current(&self, key: SessionKey) -> bool {
         self.sessions[key.no].as_ref().is_some_and(|session| session.id == key.session)
     }
 
@@ -242,19 +243,22 @@ impl Roster {
         let mut stalled = Vec::new();
         for (no, session) in self.sessions.iter_mut().enumerate() {
             if let Some(session) = session.as_mut().filter(|session| session.is_awaited) {
-                (session.is_awaited, session.is_stalled) = (false, true);
+                session.is_awaited = false;
+                session.is_stalled = true;
                 stalled.push(no);
             }
         }
         stalled
     }
 
-    pub fn inform_all(&mut self, world: &AnyWorld) {
+    pub fn send_observations(&mut self, world: &AnyWorld) {
         let contacts = self.contacts(world);
-        (0..self.sessions.len()).for_each(|no| self.send(no, world, &contacts));
+        for no in 0..self.sessions.len() {
+            self.send(no, world, &contacts);
+        }
     }
 
-    pub fn inform(&mut self, no: AgentNo, world: &AnyWorld) {
+    pub fn send_observation(&mut self, no: AgentNo, world: &AnyWorld) {
         self.send(no, world, &self.contacts(world));
     }
 
@@ -271,26 +275,20 @@ impl Roster {
     fn contacts(&self, world: &AnyWorld) -> Arc<[proto::Contact]> {
         if let AnyWorld::Field(_) = world {
             let reported = |(vehicle, agent): (&Vehicle, u32)| {
-                let (peer_address, session) = vehicle
-                    .report
-                    .as_ref()
-                    .map(|it| (it.peer_address.clone(), it.version.incarnation.into()))
-                    .unwrap_or_default();
-                proto::Contact { agent, peer_address, session }
+                let Some(report) = &vehicle.report else {
+                    return proto::Contact { agent, ..proto::Contact::default() };
+                };
+                let session = report.version.incarnation.into();
+                proto::Contact { agent, peer_address: report.peer_address.clone(), session }
             };
             return world.vehicles().iter().zip(0..).map(reported).collect();
         }
-        let contact = |(no, session): (AgentNo, &Option<Session>)| match session
-            .as_ref()
-            .filter(|session| !session.is_stalled)
-        {
-            Some(session) => proto::Contact {
-                agent: no as u32,
-                peer_address: session.peer_address.clone(),
-                session: session.id,
-            },
-            None => proto::Contact { agent: no as u32, ..proto::Contact::default() },
+        let contact = |(session, agent): (&Option<Session>, u32)| match session {
+            Some(Session { id, peer_address, is_stalled: false, .. }) => {
+                proto::Contact { agent, peer_address: peer_address.clone(), session: *id }
+            }
+            _ => proto::Contact { agent, ..proto::Contact::default() },
         };
-        self.sessions.iter().enumerate().map(contact).collect()
+        self.sessions.iter().zip(0..).map(contact).collect()
     }
 }

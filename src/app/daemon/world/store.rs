@@ -23,10 +23,10 @@ const FILE_NAME: &str = "world.sqlite";
 /// "gcaa", in SQLite's `application_id`.
 const APPLICATION_ID: i32 = 0x6763_6161;
 
-/// In SQLite's `user_version`. A later version must migrate this one.
+/// This is kept in SQLite's `user_version`. A later version must migrate this one.
 const SCHEMA_VERSION: i32 = 1;
 
-/// For a lock that is taken just after the store was seen to be free.
+/// This allows for a lock that is taken just after the store was seen to be free.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
 const SCHEMA: &str = "
@@ -35,7 +35,7 @@ const SCHEMA: &str = "
     CREATE TABLE tasks (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL);
 ";
 
-/// Made when an operator first changes a zone.
+/// This table is made when an operator first changes a zone.
 const ZONES: &str = "CREATE TABLE IF NOT EXISTS zones (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
 
 /// What the daemon keeps besides the world.
@@ -66,7 +66,7 @@ pub(super) enum Durability {
 pub(super) struct Store {
     path: PathBuf,
     connection: Connection,
-    /// At the last look.
+    /// Another program had it locked at the last look.
     pub was_locked: bool,
     _lock: File,
 }
@@ -91,7 +91,7 @@ impl Store {
             ))
             .in_file(path.display(), None)
         };
-        let failure = |error: anyhow::Error| match code(&error) {
+        let failure = |error: anyhow::Error| match sqlite_code(&error) {
             Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::DatabaseBusy) => {
                 write_failure(&path, &error)
             }
@@ -156,16 +156,16 @@ impl Store {
             let synchronous = if durability == Durability::PowerLoss { "FULL" } else { "NORMAL" };
             self.connection.pragma_update(None, "synchronous", synchronous)?;
             let transaction = self.connection.transaction()?;
-            put(&transaction, "state", 0, &state)?;
+            write_row(&transaction, "state", 0, &state)?;
             for (no, row) in &changed.tasks {
                 match row {
-                    Some(row) => put(&transaction, "tasks", *no, row)?,
+                    Some(row) => write_row(&transaction, "tasks", *no, row)?,
                     None => drop(transaction.execute("DELETE FROM tasks WHERE number = ?1", [no])?),
                 }
             }
             for (no, row) in &changed.zones {
                 transaction.execute(ZONES, [])?;
-                put(&transaction, "zones", *no, row)?;
+                write_row(&transaction, "zones", *no, row)?;
             }
             Ok(transaction.commit()?)
         };
@@ -173,7 +173,7 @@ impl Store {
     }
 }
 
-fn code(error: &anyhow::Error) -> Option<ErrorCode> {
+fn sqlite_code(error: &anyhow::Error) -> Option<ErrorCode> {
     error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code)
 }
 
@@ -182,7 +182,7 @@ fn locked(path: &Path) -> String {
 }
 
 fn write_failure(path: &Path, error: &anyhow::Error) -> anyhow::Error {
-    if code(error) == Some(ErrorCode::DatabaseBusy) {
+    if sqlite_code(error) == Some(ErrorCode::DatabaseBusy) {
         return anyhow::anyhow!(locked(path));
     }
     anyhow::anyhow!(
@@ -201,7 +201,7 @@ fn create(path: &Path, scenario: &Scenario) -> Result<()> {
     connection.pragma_update(None, "application_id", APPLICATION_ID)?;
     connection.pragma_update(None, "user_version", SCHEMA_VERSION)?;
     connection.execute_batch(SCHEMA)?;
-    put(&connection, "scenario", 0, &scenario.file)?;
+    write_row(&connection, "scenario", 0, &scenario.file)?;
     connection.pragma_update(None, "journal_mode", "WAL")?;
     connection.close().map_err(|(_, error)| error)?;
     // Windows syncs only a file that is open for writing.
@@ -226,21 +226,21 @@ fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
         connection.pragma_query_value(None, "integrity_check", |row| row.get(0))?;
     ensure!(verdict == "ok", "{verdict}");
     let scenario = Scenario::from_file(
-        rows(connection, "scenario")?.pop().context("it has no scenario")?,
+        read_rows(connection, "scenario")?.pop().context("it has no scenario")?,
         None,
     )?;
-    let tasks = rows::<TaskRow>(connection, "tasks")?;
-    let Some(State { run, header, vehicles }) = rows(connection, "state")?.pop() else {
+    let tasks = read_rows::<TaskRow>(connection, "tasks")?;
+    let Some(State { run, header, vehicles }) = read_rows(connection, "state")?.pop() else {
         ensure!(tasks.is_empty(), "it has tasks but no state");
         return Ok((scenario, None));
     };
     ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
     let has_zones = connection.table_exists(None, "zones")?;
-    let zones = if has_zones { rows::<ZoneRow>(connection, "zones")? } else { Vec::new() };
+    let zones = if has_zones { read_rows::<ZoneRow>(connection, "zones")? } else { Vec::new() };
     Ok((scenario, Some((run, Saved::from_rows(header, vehicles, tasks, zones)?))))
 }
 
-fn put(
+fn write_row(
     connection: &Connection,
     table: &'static str,
     number: u32,
@@ -253,7 +253,7 @@ fn put(
     Ok(())
 }
 
-fn rows<T: DeserializeOwned>(connection: &Connection, table: &'static str) -> Result<Vec<T>> {
+fn read_rows<T: DeserializeOwned>(connection: &Connection, table: &'static str) -> Result<Vec<T>> {
     let mut statement =
         connection.prepare(&format!("SELECT number, json, crc32 FROM {table} ORDER BY number"))?;
     let read = |row: &rusqlite::Row| {

@@ -60,8 +60,8 @@ impl VehicleService for Service {
         let requests = self.handle.requests.clone();
         tokio::spawn(async move {
             let refusal = tokio::select! {
-                refusal = listen(request.into_inner(), key, &requests) => refusal,
-                () = speak(briefing, outgoing, &responses) => None,
+                refusal = receive_commands(request.into_inner(), key, &requests) => refusal,
+                () = send_observations(briefing, outgoing, &responses) => None,
             };
             requests.send(Request::Leave(key)).await.ok();
             if let Some(refusal) = refusal {
@@ -74,17 +74,17 @@ impl VehicleService for Service {
 }
 
 /// Passes on what the agent says until it goes, or says something that must be refused.
-async fn listen(
+async fn receive_commands(
     mut stream: Streaming<JoinRequest>,
     key: SessionKey,
     requests: &mpsc::Sender<Request>,
 ) -> Option<Status> {
-    let mut last_route = RouteCodec::default();
+    let mut routes = RouteCodec::default();
     loop {
         let command = match stream.message().await {
             Ok(Some(JoinRequest { body: None })) => None,
             Ok(Some(JoinRequest { body: Some(join_request::Body::Command(mut command)) })) => {
-                last_route.expand(&mut command);
+                routes.expand(&mut command);
                 match Command::try_from(command) {
                     Ok(command) => Some(Box::new(command)),
                     Err(malformed) => return Some(Status::invalid_argument(malformed.to_string())),
@@ -104,25 +104,26 @@ async fn listen(
 }
 
 /// Sends the briefing and then each step, as a change from the last that this agent was sent.
-async fn speak(
+async fn send_observations(
     briefing: proto::Briefing,
     mut outgoing: watch::Receiver<Option<Arc<Outgoing>>>,
     responses: &Responses,
 ) {
     let response = |body| Ok(JoinResponse { body: Some(body) });
     responses.send(response(join_response::Body::Briefing(briefing))).await.ok();
-    let (mut carried, mut told) = (ObservationCodec::default(), HashMap::new());
+    let mut codec = ObservationCodec::default();
+    let mut contacts_sent = HashMap::new();
     while let Ok(slot) = responses.reserve().await
         && outgoing.changed().await.is_ok()
     {
         let Some(latest) = outgoing.borrow_and_update().clone() else { continue };
         let contacts = latest.observation.peers.in_range.iter().map(|&no| &latest.contacts[no]);
         let changed: Vec<_> =
-            contacts.filter(|&it| told.get(&it.agent) != Some(it)).cloned().collect();
-        told.extend(changed.iter().map(|contact| (contact.agent, contact.clone())));
+            contacts.filter(|&it| contacts_sent.get(&it.agent) != Some(it)).cloned().collect();
+        contacts_sent.extend(changed.iter().map(|contact| (contact.agent, contact.clone())));
         slot.send(response(join_response::Body::Observation(proto::Observation {
             contacts: changed,
-            ..carried.encode(&latest.observation)
+            ..codec.encode(&latest.observation)
         })));
     }
 }

@@ -34,11 +34,13 @@ pub(super) fn service(
         .max_decoding_message_size(MAX_GRPC_BYTES)
 }
 
-/// The ids that were news, and the rest.
-fn sorted(ids: Vec<String>, is_news: Vec<bool>) -> [Vec<String>; 2] {
-    let mut sorted = [Vec::new(), Vec::new()];
-    ids.into_iter().zip(is_news).for_each(|(id, is_news)| sorted[usize::from(!is_news)].push(id));
-    sorted
+/// Splits the ids into those that changed something and the rest.
+fn partition(ids: Vec<String>, changed: Vec<bool>) -> [Vec<String>; 2] {
+    let mut parts = [Vec::new(), Vec::new()];
+    for (id, changed) in ids.into_iter().zip(changed) {
+        parts[usize::from(!changed)].push(id);
+    }
+    parts
 }
 
 #[tonic::async_trait]
@@ -127,7 +129,8 @@ impl WorldService for Service {
             .map(TaskEntry::try_from)
             .collect::<Result<_, _>>()
             .map_err(invalid)?;
-        let [added, unchanged] = sorted(ids, self.handle.change(Change::AddTasks(entries)).await?);
+        let [added, unchanged] =
+            partition(ids, self.handle.change(Change::AddTasks(entries)).await?);
         Ok(Response::new(proto::AddTasksResponse { added, unchanged }))
     }
 
@@ -152,7 +155,8 @@ impl WorldService for Service {
             .map(ZoneEntry::try_from)
             .collect::<Result<_, _>>()
             .map_err(invalid)?;
-        let [added, unchanged] = sorted(ids, self.handle.change(Change::AddZones(entries)).await?);
+        let [added, unchanged] =
+            partition(ids, self.handle.change(Change::AddZones(entries)).await?);
         Ok(Response::new(proto::AddZonesResponse { added, unchanged }))
     }
 
@@ -161,8 +165,8 @@ impl WorldService for Service {
         request: Request<proto::RemoveZoneRequest>,
     ) -> Reply<proto::RemoveZoneResponse> {
         self.guard.may_change(&request)?;
-        let is_news = self.handle.change(Change::RemoveZone(request.into_inner().id)).await?;
-        Ok(Response::new(proto::RemoveZoneResponse { unchanged: is_news == [false] }))
+        let changed = self.handle.change(Change::RemoveZone(request.into_inner().id)).await?;
+        Ok(Response::new(proto::RemoveZoneResponse { unchanged: changed == [false] }))
     }
 
     async fn cancel_task(
@@ -170,8 +174,8 @@ impl WorldService for Service {
         request: Request<proto::CancelTaskRequest>,
     ) -> Reply<proto::CancelTaskResponse> {
         self.guard.may_change(&request)?;
-        let is_news = self.handle.change(Change::CancelTask(request.into_inner().id)).await?;
-        Ok(Response::new(proto::CancelTaskResponse { unchanged: is_news == [false] }))
+        let changed = self.handle.change(Change::CancelTask(request.into_inner().id)).await?;
+        Ok(Response::new(proto::CancelTaskResponse { unchanged: changed == [false] }))
     }
 
     async fn set_range(

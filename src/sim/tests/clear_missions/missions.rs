@@ -14,8 +14,10 @@ use crate::world::range_needed;
 /// Its range is one that `check` accepts: in half of them, the least.
 pub fn random_mission(seed: u64) -> Value {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-    let (size, side) = (rng.random_range(2..=30), rng.random_range(300.0..900.0));
-    let (separation, is_flat) = (*[5.0, 10.0, 20.0].choose(rng).unwrap(), rng.random_bool(0.7));
+    let size = rng.random_range(2..=30);
+    let side = rng.random_range(300.0..900.0);
+    let separation = *[5.0, 10.0, 20.0].choose(rng).unwrap();
+    let is_flat = rng.random_bool(0.7);
     let noise = rng.random_range(0.2..1.0);
     let mut mission = json!({
         "world": {
@@ -45,8 +47,10 @@ pub fn random_mission(seed: u64) -> Value {
     let height = |rng: &mut ChaCha8Rng| if is_flat { 30.0 } else { rng.random_range(10.0..60.0) };
 
     // Half of the fleets start from a tight cluster, and a third return.
-    let (spread, returns) = (if rng.random_bool(0.5) { side } else { 0.0 }, rng.random_bool(0.33));
-    let (mut starts, mut spread) = (Vec::<Vec3>::new(), spread.max(separation));
+    let spread = if rng.random_bool(0.5) { side } else { 0.0 };
+    let returns = rng.random_bool(0.33);
+    let mut starts = Vec::<Vec3>::new();
+    let mut spread = spread.max(separation);
     while starts.len() < size {
         let start =
             Vec3::new(rng.random_range(0.0..spread), rng.random_range(0.0..spread), height(rng));
@@ -86,12 +90,11 @@ pub fn parsed(mission: &Value) -> Scenario {
 /// Stars, walls and circles, which may overlap; and perhaps a fence about it all.
 fn zones(side: f64, is_flat: bool, rng: &mut impl Rng) -> Vec<Value> {
     let zone = |no: usize| {
-        let ([x, y], size) = (
-            [(); 2].map(|()| side * rng.random_range(0.25..0.9)),
-            side * rng.random_range(0.02..0.15),
-        );
+        let [x, y] = [(); 2].map(|()| side * rng.random_range(0.25..0.9));
+        let size = side * rng.random_range(0.02..0.15);
         let at = |angle: f64, radius: f64| [x + radius * angle.cos(), y + radius * angle.sin()];
-        let (turned, corners) = (rng.random_range(0.0..TAU), rng.random_range(3..=14));
+        let turned = rng.random_range(0.0..TAU);
+        let corners = rng.random_range(3..=14);
         let mut zone = match rng.random_range(0..8) {
             0 if no == 0 => {
                 let fence = [

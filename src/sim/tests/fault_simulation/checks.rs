@@ -50,7 +50,9 @@ impl Checks {
     }
 
     pub fn at_every_step(&mut self, simulation: &Simulation) -> Vec<Violation> {
-        let (world, now, mut violations) = (&simulation.world, simulation.world.time(), Vec::new());
+        let world = &simulation.world;
+        let now = simulation.world.time();
+        let mut violations = Vec::new();
         for (no, vehicle) in world.vehicles().iter().enumerate() {
             let course = &vehicle.course;
             self.ever_held.extend(course.tasks().map(|task| (task, no)));
@@ -69,7 +71,8 @@ impl Checks {
             self.commitments.extend(held.map(|stop| (no, (stop.task().unwrap(), stop.end))));
         }
 
-        let (mission, allocation) = (world.mission(), world.allocation());
+        let mission = world.mission();
+        let allocation = world.allocation();
         let rewards = mission.tasks.iter().zip(&allocation.tasks).map(|(task, shown)| {
             let members = mission.agents.iter().filter(|agent| shown.agents.contains(&agent.id));
             let chances = members.map(|agent| agent.success.of(task.no));
@@ -82,7 +85,8 @@ impl Checks {
     }
 
     pub fn once_healed(&mut self, simulation: &Simulation) -> Vec<Violation> {
-        let (world, mut due) = (&simulation.world, BTreeMap::new());
+        let world = &simulation.world;
+        let mut due = BTreeMap::new();
         for group in world.links().groups() {
             let mut violations = known_tasks(&group, simulation);
             if matches!(world.strategy(), Strategy::Trade | Strategy::Tour) {
@@ -104,8 +108,10 @@ impl Checks {
     }
 
     fn idle(&self, group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
-        let (world, mut violations) = (&simulation.world, Vec::new());
-        let (vehicles, rules) = (world.vehicles(), world.mission().rules());
+        let world = &simulation.world;
+        let mut violations = Vec::new();
+        let vehicles = world.vehicles();
+        let rules = world.mission().rules();
         // The claim of an agent that has left the group is rightly remembered.
         let is_free = |task: TaskNo| {
             let mut holders = self.ever_held.range((task, 0)..(task + 1, 0));
@@ -146,7 +152,8 @@ fn known_tasks(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
 }
 
 fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
-    let (world, mut violations) = (&simulation.world, Vec::new());
+    let world = &simulation.world;
+    let mut violations = Vec::new();
     for &of in group {
         let beliefs = simulation.agents[of].as_ref().unwrap().view().unwrap().beliefs;
         for &about in group {
@@ -163,7 +170,8 @@ fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
 }
 
 fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
-    let (world, mut violations) = (&simulation.world, Vec::new());
+    let world = &simulation.world;
+    let mut violations = Vec::new();
     for task in world.live_tasks().all().iter().filter(|task| !task.is_closed(world.time())) {
         let holds = |no: &&AgentNo| world.vehicles()[**no].tasks().any(|it| it == task.no);
         let is_bound = |no: AgentNo| {
@@ -180,8 +188,9 @@ fn overfilled(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
 /// The most links between a group's two ends, by two sweeps.
 fn diameter(group: &[AgentNo], links: &Links) -> f64 {
     let farthest = |from: AgentNo| {
-        let (mut seen, mut queue, mut last) =
-            (BTreeSet::from([from]), VecDeque::from([(from, 0.0)]), (from, 0.0));
+        let mut seen = BTreeSet::from([from]);
+        let mut queue = VecDeque::from([(from, 0.0)]);
+        let mut last = (from, 0.0);
         while let Some((no, hops)) = queue.pop_front() {
             last = (no, hops);
             queue.extend(

@@ -64,7 +64,8 @@ pub(super) fn random_mission(seed: u64) -> (Scenario, Vec<(f64, String)>) {
 
 /// A line, or clusters that are in touch through a few members or not at all.
 fn places(size: usize, rng: &mut impl Rng) -> Vec<[f64; 2]> {
-    let (is_line, members) = (rng.random_bool(0.5), rng.random_range(3..=8));
+    let is_line = rng.random_bool(0.5);
+    let members = rng.random_range(3..=8);
     let gap = RANGE * rng.random_range(0.9..1.7);
     let place = |no: usize| {
         let [x, y] = [(); 2].map(|()| rng.random_range(-1.0..1.0));
@@ -80,7 +81,8 @@ fn places(size: usize, rng: &mut impl Rng) -> Vec<[f64; 2]> {
 
 /// Either an errand that is soon done, or a far appointment that the whole fleet would like.
 fn task(no: usize, places: &[[f64; 2]], rng: &mut impl Rng) -> Value {
-    let ([x, y], is_errand) = (*places.choose(rng).unwrap(), rng.random_bool(0.5));
+    let [x, y] = *places.choose(rng).unwrap();
+    let is_errand = rng.random_bool(0.5);
     let reach = if is_errand { 30.0 } else { 300.0 };
     let appears_at = if rng.random_bool(0.3) { rng.random_range(0.1..5.0) } else { 0.0 };
     let mut task = json!({
@@ -118,7 +120,8 @@ fn faults(seed: u64, size: usize, rng: &mut impl Rng) -> Value {
             0 => ("crashes", json!({ "agent": id, "at": from, "restart_at": until })),
             1 => ("pauses", json!({ "agent": id, "from": from, "until": until })),
             2 => {
-                let (cut, is_scattered) = (rng.random_range(0..size), rng.random_bool(0.5));
+                let cut = rng.random_range(0..size);
+                let is_scattered = rng.random_bool(0.5);
                 let side =
                     (0..size).filter(|&no| if is_scattered { rng.random() } else { no <= cut });
                 let side = Vec::from_iter(side.map(|no| format!("a{no}")));

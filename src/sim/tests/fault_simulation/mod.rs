@@ -25,7 +25,8 @@ fn fly(
     bug: fn(&mut Simulation),
 ) -> Result<(), (Violation, f64)> {
     let (scenario, mut cancellations) = random_mission(seed);
-    let (mut simulation, mut checks) = (Simulation::new(&scenario), Checks::default());
+    let mut simulation = Simulation::new(&scenario);
+    let mut checks = Checks::default();
     while !simulation.world.is_over() {
         let now = simulation.world.time();
         let is_healed = reached(now, HEALED_AT);
@@ -54,9 +55,10 @@ fn fly(
 #[test]
 fn the_invariants_hold_under_random_faults() {
     hold_for_seeds("fault-simulation", 60, |seed| {
-        let ((violation, time), scenario) =
-            (fly(seed, |_| true, |_| {}).err()?, random_mission(seed).0);
-        let (size, strategy) = (scenario.mission.agents.len(), scenario.strategy);
+        let (violation, time) = fly(seed, |_| true, |_| {}).err()?;
+        let scenario = random_mission(seed).0;
+        let size = scenario.mission.agents.len();
+        let strategy = scenario.strategy;
         Some(format!("{size} agents under {strategy}: {violation:?} at {time:.1} s"))
     });
 }
@@ -157,7 +159,8 @@ fn it_catches_claims_that_are_left_out_of_records() {
             tamper(simulation, |packet| {
                 let Some(Body::Relay(relay)) = body(packet) else { return };
                 for record in relay.rows.iter_mut().map(|row| Arc::make_mut(&mut row.record)) {
-                    (record.claim, record.offers) = (None, Vec::new());
+                    record.claim = None;
+                    record.offers = Vec::new();
                 }
             });
         },

@@ -86,10 +86,13 @@ fn everything_said_in_a_mission_survives_the_wire() {
         .into_iter()
         .chain(varied)
     {
-        let (mut simulation, fleet) = (Simulation::new(&scenario), scenario.mission.agents.len());
-        let (mut sent, mut known, mut messages) =
-            (ObservationCodec::default(), ObservationCodec::default(), 0);
-        let (mut routes, mut left_out) = (<[RouteCodec; 2]>::default(), 0);
+        let mut simulation = Simulation::new(&scenario);
+        let fleet = scenario.mission.agents.len();
+        let mut sent = ObservationCodec::default();
+        let mut known = ObservationCodec::default();
+        let mut messages = 0;
+        let mut routes = <[RouteCodec; 2]>::default();
+        let mut left_out = 0;
         while !simulation.world.is_over() {
             simulation.decide(&mut |sender, _, message| {
                 // Only the sender has a use for an intent's empty delivery.
@@ -98,8 +101,8 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 assert_eq!(decode_packet(&encode_packet(message), sender, fleet), Ok(expected));
                 messages += 1;
             });
-            let (observation, seen) =
-                (simulation.world.observation(0), simulation.world.snapshot());
+            let observation = simulation.world.observation(0);
+            let seen = simulation.world.snapshot();
             let decoded = known.decode(sent.encode(&observation), 0, fleet).unwrap();
             assert_eq!(
                 (decoded.fix, &decoded.peers, decoded.tasks.all()),
@@ -246,7 +249,9 @@ proptest! {
     fn a_damaged_beacon_is_refused_or_means_one_thing(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 0..4)) {
         let mut report = VehicleReport { time: Some(3.0), neighbours: vec![0, 2], state: Some(State::at_rest(Vec3::x())), ..Default::default() };
         report.route = [Stop::new(StopKind::Task(4), 5.0, 6.0, Trajectory::default())].into();
-        (report.aircraft.battery, report.log.standing, report.log.site) = (Some(0.5), Some(OrderKind::Hold), Some(Vec3::y()));
+        report.aircraft.battery = Some(0.5);
+        report.log.standing = Some(OrderKind::Hold);
+        report.log.site = Some(Vec3::y());
         let beacon = Beacon { time: Some(4.0), heard: vec![2], digest: vec![report.version], reports: vec![report], position: None };
         let mut bytes = encode_beacon(&beacon);
         prop_assert_eq!(decode_frame(&bytes, 1, 3), Ok(PeerFrame::Beacon(beacon)));

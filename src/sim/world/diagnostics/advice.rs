@@ -34,7 +34,9 @@ pub(super) fn cost_weight_warning(world: &WorldState) -> Option<String> {
     let (record, _) = kinds().find(|(_, kind)| *kind == ReasonKind::CostsMoreThanItPays)?;
     let task = &*record.task;
     let rules = world.rules();
-    if let Some(end) = rules.end.filter(|_| is_cut_short(&rules, task)) {
+    if let Some(end) = rules.end
+        && is_cut_short(&rules, task)
+    {
         return Some(format!(
             "every agent is idle, because each task costs more than it pays before the mission ends at {} s; raise [world] duration, or lower cost_weight",
             figure(end)

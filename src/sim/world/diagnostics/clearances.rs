@@ -10,14 +10,14 @@ use crate::world::links::Positions;
 
 /// Seconds from coming into range to acting on it, besides some steps and the links' delay: a
 /// connection must be made, and packets may be lost.
-const NOTICE: f64 = 1.0;
-const NOTICE_STEPS: f64 = 3.0;
+const REACTION_TIME: f64 = 1.0;
+const REACTION_STEPS: f64 = 3.0;
 
 /// The share of its acceleration that a vehicle in wind or noise can count on for braking.
 const BRAKING_SHARE: f64 = 0.8;
 
 /// The separations that two vehicles plan to keep, and the deviations of noise that each allows for.
-const ROOM: f64 = 1.5;
+const PLANNED_SEPARATIONS: f64 = 1.5;
 const DEVIATIONS: f64 = 3.0;
 
 pub fn clearance_warnings(mission: &Mission) -> Vec<String> {
@@ -31,30 +31,34 @@ pub fn clearance_warnings(mission: &Mission) -> Vec<String> {
 /// The least range at which the two vehicles that need most room can stop, when they meet head-on.
 /// It is known only if every vehicle has a `max_speed`.
 pub(crate) fn range_needed(mission: &Mission, separation: f64) -> Option<f64> {
-    let (faults, step) = (&mission.faults, mission.world.step);
-    let notice = NOTICE + NOTICE_STEPS * step + faults.delay + faults.jitter;
+    let faults = &mission.faults;
+    let step = mission.world.step;
+    let reaction = REACTION_TIME + REACTION_STEPS * step + faults.delay + faults.jitter;
     let share = if faults.noise == Default::default() { 1.0 } else { BRAKING_SHARE };
     let reach = |agent: &Arc<AgentSpec>| {
         let speed = Some(agent.limits.speed).filter(|speed| speed.is_finite())?;
-        Some(speed * (notice + speed / (2.0 * share * agent.limits.acceleration)))
+        Some(speed * (reaction + speed / (2.0 * share * agent.limits.acceleration)))
     };
     let mut reaches: Vec<f64> = mission.agents.iter().map(reach).collect::<Option<_>>()?;
     reaches.sort_by(|a, b| b.total_cmp(a));
     Some(
-        ROOM * separation
+        PLANNED_SEPARATIONS * separation
             + 2.0 * DEVIATIONS * faults.noise.position
             + reaches.iter().take(2).sum::<f64>(),
     )
 }
 
 fn short_range(mission: &Mission, separation: f64) -> Option<String> {
-    let range = mission.world.range.filter(|_| mission.agents.len() > 1)?;
+    if mission.agents.len() < 2 {
+        return None;
+    }
+    let range = mission.world.range?;
     let Some(needed) = range_needed(mission, separation) else {
         return Some(format!(
             "range {range} may be too short to keep a separation of {separation}, since some agents have no max_speed; give them one, or remove the range"
         ));
     };
-    // Three figures, rounded up.
+    // The advice is rounded up to three figures.
     let unit = 10.0_f64.powf(needed.log10().floor() - 2.0);
     (range < needed).then(|| {
         format!(
@@ -68,10 +72,12 @@ fn crowded_start(mission: &Mission, separation: f64) -> Option<String> {
     let starts = Positions::at(mission.agents.iter().map(|agent| agent.start.position).collect());
     mission.agents.iter().enumerate().find_map(|(no, agent)| {
         let other = &mission.agents[starts.nearest(agent.start.position).find(|&other| other != no)?];
-        let (apart, parting) =
-            (other.start.position - agent.start.position, other.start.velocity - agent.start.velocity);
-        let soon = apart + parting * (NOTICE_STEPS * mission.world.step);
-        let (first, second, distance) = (&agent.id, &other.id, figure(apart.norm()));
+        let apart = other.start.position - agent.start.position;
+        let parting = other.start.velocity - agent.start.velocity;
+        let soon = apart + parting * (REACTION_STEPS * mission.world.step);
+        let first = &agent.id;
+        let second = &other.id;
+        let distance = figure(apart.norm());
         match distance_to_segment(Vec3::zeros(), [apart, soon]) {
             least if least >= separation => None,
             _ if apart.norm() < separation => Some(format!(
@@ -85,8 +91,11 @@ fn crowded_start(mission: &Mission, separation: f64) -> Option<String> {
 }
 
 fn barred_return(agent: &AgentSpec, Mission { airspace, .. }: &Mission) -> Option<String> {
-    let (start, home) =
-        (agent.start.position, agent.home.filter(|_| !airspace.is_open())?.position);
+    if airspace.is_open() {
+        return None;
+    }
+    let start = agent.start.position;
+    let home = agent.home?.position;
     let zone = airspace.forbidding(home).or_else(|| {
         airspace
             .shortest_path(start, home)

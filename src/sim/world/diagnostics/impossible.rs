@@ -13,7 +13,7 @@ const MAX_LISTED: usize = 10;
 pub fn impossibilities(mission: &Mission) -> Vec<String> {
     let rules = mission.rules();
     let returns = mission.agents.iter().filter_map(|spec| late_return(spec, &rules));
-    let tasks = mission.tasks.iter().filter_map(|task| hopeless_task(task, mission, &rules));
+    let tasks = mission.tasks.iter().filter_map(|task| impossible_task(task, mission, &rules));
     let mut lines: Vec<_> = returns.chain(tasks).take(MAX_LISTED + 1).collect();
     if let Some(more) = lines.get_mut(MAX_LISTED) {
         *more = "more is impossible than is listed here".into();
@@ -22,7 +22,8 @@ pub fn impossibilities(mission: &Mission) -> Vec<String> {
 }
 
 fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
-    let (home, planner) = (spec.home?, Planner::new(spec, rules, spec.start, 0.0));
+    let home = spec.home?;
+    let planner = Planner::new(spec, rules, spec.start, 0.0);
     let task = home.destination(HomeTerms::default());
     let way = planner.hurried(&task, 1.0, FOR_EVER)?;
     let is_there = spec.start.error(way.leg.at(way.end)?) <= rules.arrival_tolerance;
@@ -37,7 +38,7 @@ fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
 }
 
 /// An agent that knew of the task from the start, and had nothing else to do, has the best chance.
-fn hopeless_task(task: &Task, mission: &Mission, rules: &Rules) -> Option<String> {
+fn impossible_task(task: &Task, mission: &Mission, rules: &Rules) -> Option<String> {
     let capable = mission.agents.iter().filter(|spec| spec.is_capable_of(task));
     let planners = capable.map(|spec| Planner::new(spec, rules, spec.start, 0.0));
     if planners.clone().any(|planner| planner.offer(task).is_some()) {

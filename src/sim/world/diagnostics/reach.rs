@@ -17,7 +17,8 @@ pub(super) fn is_cut_short(rules: &Rules, task: &Task) -> bool {
 /// Why none of these vehicles has a way to the task, if a zone is why.
 pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
     let nearest = planners.first().filter(|it| !it.rules.airspace.is_open())?;
-    let (airspace, radius) = (&nearest.rules.airspace, task.loop_radius());
+    let airspace = &nearest.rules.airspace;
+    let radius = task.loop_radius();
     let rim = |part: u32| {
         let (sin, cos) = (TAU * f64::from(part) / 64.0).sin_cos();
         task.position + Vec3::new(cos, sin, 0.0) * radius
@@ -32,8 +33,8 @@ pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
             ZoneKind::KeepIn => format!("{what} is outside the keep-in zone {id:?}"),
         });
     }
-    if let Some(zone) =
-        nearest.overrun(task).filter(|_| planners.iter().all(|it| it.overrun(task).is_some()))
+    if let Some(zone) = nearest.overrun(task)
+        && planners.iter().all(|it| it.overrun(task).is_some())
     {
         return Some(format!(
             "at its velocity, no agent could then stop short of zone {:?}",
@@ -63,7 +64,9 @@ pub(super) fn in_the_way<'a>(planner: &Planner<'a>, task: &Task) -> Option<&'a s
 }
 
 pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
-    let (id, limits, needs) = (&planner.spec.id, planner.limits, task.demands());
+    let id = &planner.spec.id;
+    let limits = planner.limits;
+    let needs = task.demands();
     let work = if task.loiter().is_some() { "its loop" } else { "its velocity" };
     let both = [
         ("speed", needs.speed, limits.speed),
@@ -71,7 +74,8 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
     ];
     if let Some((what, needed, limit)) = both.into_iter().find(|(_, needed, limit)| needed > limit)
     {
-        let (needed, limit) = (figure(needed), figure(limit));
+        let needed = figure(needed);
+        let limit = figure(limit);
         return format!(
             "{work} needs {what} {needed}, and the nearest agent, {id}, has max_{what} {limit}"
         );
@@ -96,8 +100,11 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
         return format!("the nearest agent, {id}, could do it, but not then get home{cause}");
     }
     let latest = planner.latest_arrival(task);
-    if let Some(end) = planner.rules.end.filter(|_| latest < task.earliest) {
-        let (earliest, end) = (figure(task.earliest), figure(end));
+    if let Some(end) = planner.rules.end
+        && latest < task.earliest
+    {
+        let earliest = figure(task.earliest);
+        let end = figure(end);
         return format!(
             "its work cannot begin before {earliest} s and be over when the mission ends, at {end} s; raise [world] duration"
         );

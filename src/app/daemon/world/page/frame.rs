@@ -14,10 +14,10 @@ pub(super) type Point = [f32; 2];
 #[derive(Serialize)]
 struct Frame<'a> {
     allocation: &'a Allocation,
-    /// Null if everyone hears everyone.
+    /// This is null if everyone hears everyone.
     links: Option<Vec<[AgentNo; 2]>>,
     paths: Vec<Vec<Point>>,
-    /// Left out if they are those of the last frame.
+    /// The zones are left out if they are those of the last frame.
     #[serde(skip_serializing_if = "Option::is_none")]
     zones: Option<Vec<Outline<'a>>>,
 }
@@ -27,7 +27,7 @@ struct Outline<'a> {
     id: &'a str,
     kind: ZoneKind,
     rings: Vec<Vec<Point>>,
-    /// Null where it has none.
+    /// A missing floor or ceiling is infinite, which JSON writes as null.
     floor: f64,
     ceiling: f64,
 }
@@ -47,13 +47,14 @@ impl<'a> Outline<'a> {
 
 /// `zones_sent` is the checksum of those that this page has.
 pub(super) fn line(snapshot: &Snapshot, zones_sent: &mut Option<u64>) -> String {
-    let (zones, checksum) = (snapshot.airspace.zones(), snapshot.airspace.checksum());
-    let is_rezoned = zones_sent.replace(checksum) != Some(checksum);
+    let zones = snapshot.airspace.zones();
+    let checksum = snapshot.airspace.checksum();
+    let have_zones_changed = zones_sent.replace(checksum) != Some(checksum);
     let path = |path: Vec<Vec3>| path.into_iter().map(|at| point(at.into())).collect();
     to_line(&Frame {
         allocation: &snapshot.allocation,
         links: snapshot.link_pairs(),
-        zones: is_rezoned.then(|| zones.iter().map(|zone| Outline::of(zone)).collect()),
+        zones: have_zones_changed.then(|| zones.iter().map(|zone| Outline::of(zone)).collect()),
         paths: snapshot.planned_paths(PATH_POINTS).into_iter().map(path).collect(),
     })
 }

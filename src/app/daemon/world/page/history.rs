@@ -17,7 +17,7 @@ const RECENT_STEPS: usize = 100;
 const DETAIL: f32 = 1e-3;
 
 /// Past these a trail loses its oldest bends. They are what a page can draw smoothly.
-const POINTS_IN_ALL: usize = 8000;
+const MAX_TRAIL_POINTS: usize = 8000;
 const POINTS_EACH: (usize, usize) = (8, 1000);
 
 #[derive(Serialize)]
@@ -36,7 +36,7 @@ pub(super) struct History {
     #[serde(skip)]
     latest: f64,
     #[serde(skip)]
-    edition: u64,
+    revision: u64,
 }
 
 impl History {
@@ -50,7 +50,7 @@ impl History {
             trails: Vec::new(),
             spacing: 0.0,
             latest: f64::NEG_INFINITY,
-            edition: 0,
+            revision: 0,
         }
     }
 
@@ -75,13 +75,18 @@ impl History {
         self.trails.push(places.collect());
     }
 
-    /// Nothing, if that page has had this edition.
+    /// The line is empty if that page has had this revision.
     pub fn line(&self, sent: &mut Option<u64>) -> String {
-        if sent.replace(self.edition) == Some(self.edition) { String::new() } else { to_line(self) }
+        if sent.replace(self.revision) == Some(self.revision) {
+            String::new()
+        } else {
+            to_line(self)
+        }
     }
 
     fn simplify(&mut self) {
-        let most = (POINTS_IN_ALL / self.earlier.len().max(1)).clamp(POINTS_EACH.0, POINTS_EACH.1);
+        let most =
+            (MAX_TRAIL_POINTS / self.earlier.len().max(1)).clamp(POINTS_EACH.0, POINTS_EACH.1);
         for (no, trail) in self.earlier.iter_mut().enumerate() {
             let whole = LineString::from_iter(
                 trail.drain(..).chain(self.trails.iter().map(|step| step[no])),
@@ -93,7 +98,7 @@ impl History {
             trail.extend(bends[bends.len().saturating_sub(most)..].iter().map(|at| [at.x, at.y]));
         }
         self.trails.clear();
-        self.edition += 1;
+        self.revision += 1;
     }
 }
 
@@ -108,7 +113,8 @@ mod tests {
         let scenario: Scenario = "[[agents]]\nid = 'a'\nposition = [0, 0]".parse().unwrap();
         let mut history = History::new(&scenario.mission, false);
         for time in (0..steps).map(|step| step as f64) {
-            let (mut allocation, mut agent) = (Allocation::default(), AgentAllocation::default());
+            let mut allocation = Allocation::default();
+            let mut agent = AgentAllocation::default();
             agent.position = Some(place(time));
             allocation.agents.push(agent);
             allocation.progress = Some(Progress { time, ..Default::default() });

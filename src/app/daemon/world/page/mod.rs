@@ -102,10 +102,10 @@ impl Page {
         let listener = listener::bind_or_move(settings.address, "--http", settings.may_move)?;
         let is_local = is_loopback(settings.address.ip());
         let credentials = security.credentials.as_ref();
-        let tls = credentials
-            .filter(|_| !is_local && !settings.is_plain)
-            .map(|own| own.browser_server())
-            .transpose()?;
+        let tls = match credentials {
+            Some(own) if !is_local && !settings.is_plain => Some(own.browser_server()?),
+            _ => None,
+        };
         let access = Access::new(is_local, credentials);
         let scheme = if tls.is_some() { "https" } else { "http" };
         let address = announced(listener.local_addr()?, settings.public.as_ref());
@@ -157,7 +157,8 @@ async fn relay(Shared { mut world, history, frames, .. }: Shared) {
 
 /// One JSON document a line: the history, a frame at each step, and now and then the history again.
 async fn frames(State(shared): State<Shared>) -> Response {
-    let (mut history_sent, mut zones_sent) = (None, None);
+    let mut history_sent = None;
+    let mut zones_sent = None;
     let lines = shared.watchers.stream::<_, _, Infallible>(
         shared.frames.subscribe(),
         FRAME_INTERVAL,

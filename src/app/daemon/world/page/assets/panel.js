@@ -26,7 +26,7 @@ export function showHeader({ allocation, links }) {
   for (const key of /** @type {const} */ (["utility", "reward", "cost"])) setText(byId(key), figure(allocation[key]));
 }
 
-/** A row for each real vehicle that there is news of. @param {Frame} frame */
+/** A row for each real vehicle that has reported. @param {Frame} frame */
 export function showVehicles({ allocation }) {
   const [body] = byId("vehicles").tBodies;
   const heard = allocation.agents.flatMap(({ id, status, vehicle }) => (vehicle ? [{ id, status, ...vehicle }] : []));
