@@ -168,7 +168,7 @@ impl WorldState {
         let mut cost = 0.0;
         let mut cost_weight = vehicle.cost_weight;
         for (stop, task) in self.stops_ahead(vehicle) {
-            cost = cost + stop.cost_from(now, task);
+            cost += stop.cost_from(now, task);
             cost_weight = task.cost_weight;
         }
         cost + vehicle.way_home(now).map_or(0.0, |way| cost_weight * way.leg.effort_from(now))

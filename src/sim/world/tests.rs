@@ -174,7 +174,7 @@ fn a_route_is_flown_leg_after_leg_within_a_step_and_past_a_missed_stop() {
         let route = meant.tasks.iter().map(|task| {
             let stop = planner.stop(task).unwrap();
             planner = planner.after(&stop);
-            cost = cost + stop.cost_from(0.0, task);
+            cost += stop.cost_from(0.0, task);
             stop
         });
         command(&mut world, Course::new(route.collect(), 0.0));

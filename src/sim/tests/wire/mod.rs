@@ -68,7 +68,6 @@ fn fly_with_forgeries(scenario: &Scenario, mut forge: impl FnMut(&[Sent]) -> Vec
         let now = HostTime::from_secs(simulation.world.time());
         for (sender, bytes) in forge(&sent) {
             let Ok(packet) = decode_packet(&bytes, sender, 2) else { continue };
-            assert_eq!(decode_packet(&encode_packet(&packet), sender, 2).as_ref(), Ok(&packet));
             simulation.agents[1 - sender].as_mut().unwrap().handle_packet(sender, packet, now);
             taken += 1;
         }
@@ -233,8 +232,11 @@ fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
         Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
         let taken = fly_with_forgeries(&scenario, |sent| {
             let mut damaged = [sent; 4].concat();
-            for (_, bytes) in &mut damaged {
+            for (sender, bytes) in &mut damaged {
                 *bytes.choose_mut(&mut rng).unwrap() = rng.random();
+                if let Ok(packet) = decode_packet(bytes, *sender, 2) {
+                    assert_eq!(decode_packet(&encode_packet(&packet), *sender, 2), Ok(packet));
+                }
             }
             damaged
         });
