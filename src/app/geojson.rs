@@ -1,9 +1,9 @@
-//! Writing GeoJSON (RFC 7946).
+//! Writes GeoJSON (RFC 7946).
 
 use gcaa_core::mission::Geodetic;
 use serde_json::{Value, json};
 
-/// To a centimetre or so.
+/// The position is rounded to about a centimetre.
 pub(crate) fn position(Geodetic { lat, lon, alt }: Geodetic) -> [f64; 3] {
     let rounded = |value: f64, parts: f64| (value * parts).round() / parts + 0.0;
     [rounded(lon, 1e7), rounded(lat, 1e7), rounded(alt, 1e2)]

@@ -10,7 +10,7 @@ pub(crate) const ORANGE: Rgb = [230, 159, 0];
 pub(crate) const SKY: Rgb = [86, 180, 233];
 pub(crate) const GREY: Rgb = [80, 80, 80];
 
-/// For the agent or the curve of that number.
+/// Returns the colour of the agent or the curve with this number.
 pub(crate) fn numbered(no: usize) -> Rgb {
     let all = [BLUE, RED, GREEN, PURPLE, ORANGE, SKY, GREY];
     all[no % all.len()]

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{ANY_PORTS, Process, Site, World, agent, assert_says, named, task, wait_for};
 
+const MEMBERS: [&str; 4] = ["world", "operator-main", "agent-a", "agent-b"];
 const NO_AUTOPILOT: &str = "--vehicle=udpin://127.0.0.1:0";
 
 fn airfield() -> Site {
@@ -13,7 +14,7 @@ fn airfield() -> Site {
     )
 }
 
-/// Has `member`'s certificate issued again, for the two years from `year`.
+/// Issues `member`'s certificate again, for the two years from `year`.
 fn redate(site: &Site, member: &str, year: i32) {
     let key = |folder: &str| {
         rcgen::KeyPair::from_pem(&site.read(&format!("tls/{folder}/key.pem"))).unwrap()
@@ -34,16 +35,15 @@ fn redate(site: &Site, member: &str, year: i32) {
     let (role, name) = member.split_once('-').unwrap_or((member, member));
     params.distinguished_name.push(rcgen::DnType::OrganizationalUnitName, role);
     params.distinguished_name.push(rcgen::DnType::CommonName, name);
-    (params.not_before, params.not_after) =
-        (rcgen::date_time_ymd(year, 1, 1), rcgen::date_time_ymd(year + 2, 1, 1));
+    params.not_before = rcgen::date_time_ymd(year, 1, 1);
+    params.not_after = rcgen::date_time_ymd(year + 2, 1, 1);
     site.write(&path, params.signed_by(&key(member), &issuer).unwrap().pem());
 }
 
-/// The view of the agent whose log this is, once it hears its one peer.
+/// Returns the view of the agent whose log this is, once it hears its one peer.
 fn until_linked(site: &Site, agent: &Process, flags: &[&str]) -> Value {
-    let line = agent.err.line("serves gRPC on");
-    let status =
-        [&["status", "--json", "--agent", line.split(' ').next_back().unwrap()], flags].concat();
+    let url = agent.agent_url();
+    let status = [&["status", "--json", "--agent", &url], flags].concat();
     wait_for("a peer", || {
         let view: Value = serde_json::from_str(&site.gcaa(&status).1).ok()?;
         (view["peers"][0]["connected"] == true).then_some(view)
@@ -59,9 +59,9 @@ fn a_fleet_works_though_every_clock_is_years_behind_or_ahead_of_its_certificates
     for year in [2100, 2000] {
         let site = airfield();
         site.ok(&["certs", "fleet", "mission.json"]);
-        ["world", "operator-main", "agent-a", "agent-b"]
-            .into_iter()
-            .for_each(|member| redate(&site, member, year));
+        for member in MEMBERS {
+            redate(&site, member, year);
+        }
         let world = site.world(&["--field", "--tls=tls/world"]);
         let agents = ["a", "b"].map(|id| {
             site.agent(id, &world.url, &[NO_AUTOPILOT, &format!("--tls=tls/agent-{id}")])
@@ -75,14 +75,15 @@ fn a_fleet_works_though_every_clock_is_years_behind_or_ahead_of_its_certificates
 fn in_a_simulated_world_too_a_slow_clock_does_no_harm_and_a_fast_one_is_named() {
     let site = airfield();
     site.ok(&["certs", "fleet", "mission.json"]);
-    ["world", "operator-main", "agent-a", "agent-b"]
-        .into_iter()
-        .for_each(|member| redate(&site, member, 2100));
+    for member in MEMBERS {
+        redate(&site, member, 2100);
+    }
     let world = site.world(&["--tls=tls/world"]);
     let agents = world.agents(["a", "b"]);
     until_linked(&site, &agents[0], &["--tls=tls/operator-main"]);
 
-    ["world", "agent-a"].into_iter().for_each(|member| redate(&site, member, 2000));
+    redate(&site, "world", 2000);
+    redate(&site, "agent-a", 2000);
     let old = site.world(&["--tls=tls/world"]);
     let mut refused = site.agent("a", &old.url, &["--tls=tls/agent-a", "--give-up-after=2.5"]);
     assert_eq!(refused.wait().code(), Some(1));
@@ -113,15 +114,15 @@ fn agents_restart_from_their_state_and_find_each_other_with_no_base() {
             std::fs::read(site.path(id).join("agent.state"))
                 .map(|it| String::from_utf8_lossy(&it).matches("127.0.0.1").count())
         };
-        // Its own stands three times.
+        // An agent's own address is stored three times.
         ["a", "b"].into_iter().all(|id| addresses(id).is_ok_and(|count| count >= 4)).then_some(())
     });
     world.process.kill();
-    // The one that is dialled, and then the one that dials.
-    for (place, id) in [(1, "b"), (0, "a")] {
-        agents[place].kill();
-        agents[place] = start(&site, &world, id);
-        assert_eq!(until_linked(&site, &agents[place], &[])["vehicle"]["stage"], "grounded");
+    // This restarts the agent that is dialled, and then the one that dials.
+    for (index, id) in [(1, "b"), (0, "a")] {
+        agents[index].kill();
+        agents[index] = start(&site, &world, id);
+        assert_eq!(until_linked(&site, &agents[index], &[])["vehicle"]["stage"], "grounded");
     }
     let world = site.world_at(world.address(), &["--field", "--state-dir=base"]);
     world.until("both to be back", |status| status["missing"] == json!([]));
@@ -130,7 +131,8 @@ fn agents_restart_from_their_state_and_find_each_other_with_no_base() {
 #[test]
 fn what_does_not_fit_the_field_is_refused() {
     let site = airfield();
-    let (simulated, mut base) = (site.world(&[]), site.world(&["--field", "--state-dir=base"]));
+    let simulated = site.world(&[]);
+    let mut base = site.world(&["--field", "--state-dir=base"]);
     for (world, flags, advice) in
         [(&simulated, &[NO_AUTOPILOT][..], "start it with --field"), (&base, &[], "with --vehicle")]
     {

@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 pub const GCAA: &str = env!("CARGO_BIN_EXE_gcaa");
 pub const ANY_PORTS: [&str; 2] = ["--listen=127.0.0.1:0", "--http=127.0.0.1:0"];
@@ -28,7 +28,7 @@ pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = look() {
             return found;
         }
-        assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(began.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
 }
@@ -37,7 +37,7 @@ pub fn example(name: &str) -> String {
     format!("{}/examples/scenarios/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
-/// A file that some release wrote, and that every later one must open.
+/// Reads a file that some release wrote, and that every later one must open.
 pub fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
@@ -50,12 +50,12 @@ pub fn task(id: &str, x: f64, deadline: f64) -> Value {
     json!({ "id": id, "position": [x, 0.1], "deadline": deadline, "reward": 10 })
 }
 
-/// The entry with this id, in a list of agents or tasks.
+/// Finds the entry with this id, in a list of agents or tasks.
 pub fn named<'a>(list: &'a Value, id: &str) -> &'a Value {
     list.as_array().unwrap().iter().find(|item| item["id"] == id).unwrap_or(&Value::Null)
 }
 
-/// A folder to run in, and the machine to do it on.
+/// A site is a folder to run in, and a lock on the machine's cores.
 pub struct Site {
     folder: TempDir,
     _machine: Box<dyn Any>,
@@ -66,7 +66,7 @@ impl Site {
         Self { folder: tempfile::tempdir().unwrap(), _machine: Box::new(MACHINE.write()) }
     }
 
-    /// For a few processes that mostly wait for the clock, and can do so beside others.
+    /// This site shares the machine. It suits a few processes that mostly wait for the clock.
     pub fn beside_others(scenario: Value) -> Self {
         let site =
             Self { folder: tempfile::tempdir().unwrap(), _machine: Box::new(MACHINE.read()) };
@@ -74,7 +74,7 @@ impl Site {
         site
     }
 
-    /// A site with this scenario in `mission.json`.
+    /// Makes a site with this scenario in `mission.json`.
     pub fn with(scenario: Value) -> Self {
         let site = Self::new();
         site.write("mission.json", scenario.to_string());
@@ -109,7 +109,7 @@ impl Site {
         }
     }
 
-    /// The exit status, standard output and standard error of `gcaa`.
+    /// Runs `gcaa`, and returns its exit status, standard output and standard error.
     pub fn gcaa(&self, args: &[&str]) -> (Option<i32>, String, String) {
         let mut process = self.start(GCAA, args);
         (process.wait().code(), process.out.whole(), process.err.whole())
@@ -183,7 +183,7 @@ impl World<'_> {
         })
     }
 
-    /// The arguments of a command to this world, as its operator.
+    /// Returns the arguments that send a command to this world, as its operator.
     pub fn call<'a>(&'a self, args: &[&'a str]) -> Vec<&'a str> {
         args.iter()
             .copied()
@@ -214,7 +214,7 @@ impl World<'_> {
     }
 }
 
-/// Killed when dropped.
+/// The process is killed when this is dropped.
 pub struct Process {
     child: Child,
     pub out: Transcript,
@@ -224,6 +224,11 @@ pub struct Process {
 impl Process {
     pub fn pid(&self) -> Pid {
         Pid::from_child(&self.child)
+    }
+
+    /// Waits for an agent to log its gRPC address.
+    pub fn agent_url(&self) -> String {
+        self.err.line("serves gRPC on").rsplit(' ').next().unwrap().into()
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -257,10 +262,9 @@ impl Transcript {
         let text = Arc::<Mutex<String>>::default();
         let writer = Arc::clone(&text);
         std::thread::spawn(move || {
-            BufReader::new(stream)
-                .lines()
-                .map_while(Result::ok)
-                .for_each(|line| *writer.lock().unwrap() += &(line + "\n"))
+            for line in BufReader::new(stream).lines().map_while(Result::ok) {
+                *writer.lock().unwrap() += &(line + "\n");
+            }
         });
         Self(text)
     }
@@ -283,7 +287,7 @@ impl Transcript {
     }
 }
 
-/// The status line, headers and body of a plain HTTP request, whose first lines are `head`.
+/// Makes a plain HTTP request whose first lines are `head`, and returns the whole response.
 pub fn http(url: &str, head: &str, body: &str) -> String {
     let address = url.split('/').nth(2).unwrap();
     let host = if head.contains("Host:") { String::new() } else { format!("Host: {address}\r\n") };

@@ -16,10 +16,6 @@ fn limited(site: &Site, limit: &str, args: &[&str]) -> Process {
     site.start("/bin/sh", &[&["-c", &script, GCAA], args].concat())
 }
 
-fn url_of(agent: &Process) -> String {
-    agent.err.line("serves gRPC on").rsplit(' ').next().unwrap().into()
-}
-
 #[test]
 #[cfg(target_os = "linux")]
 fn what_would_not_fit_in_two_gigabytes_is_refused_at_once_and_the_rest_fits() {
@@ -89,15 +85,19 @@ fn an_agent_is_ready_only_while_it_is_joined_to_a_world() {
     let mut world = site.world(&[]);
     site.ok(&world.call(&["health", "--ready"]));
     let [joined] = world.agents(["a"]);
-    let url = url_of(&joined);
+    let url = joined.agent_url();
     let is_ready = || site.gcaa(&["health", "--ready", "--agent", &url]).0 == Some(0);
     wait_for("readiness", || is_ready().then_some(()));
     world.process.kill();
     wait_for("its end", || (!is_ready()).then_some(()));
 
     let [alone] = world.agents(["late"]);
-    site.ok(&["health", "--agent", &url_of(&alone)]);
-    site.refuses(&["health", "--ready", "--agent", &url_of(&alone)], 1, &["not joined to a world"]);
+    site.ok(&["health", "--agent", &alone.agent_url()]);
+    site.refuses(
+        &["health", "--ready", "--agent", &alone.agent_url()],
+        1,
+        &["not joined to a world"],
+    );
 }
 
 /// Stands between one client and a server, and counts the client's HTTP/2 frames by type.
@@ -112,7 +112,8 @@ impl Relay {
     const PING: usize = 6;
 
     fn carry(self: Arc<Self>, listener: TcpListener, server: &str) -> std::io::Result<()> {
-        let (mut near, mut far) = (listener.accept()?.0, TcpStream::connect(server)?);
+        let mut near = listener.accept()?.0;
+        let mut far = TcpStream::connect(server)?;
         let (mut back_from, mut back_to) = (far.try_clone()?, near.try_clone()?);
         std::thread::spawn(move || std::io::copy(&mut back_from, &mut back_to));
         let mut preface = [0; 24];
@@ -138,14 +139,16 @@ fn an_agent_never_pings_a_quiet_world_and_still_notices_a_dead_one() {
     let site = Site::beside_others(json!({ "agents": [agent("a", 0.0), agent("late", 1.0)] }));
     let world = site.world(&["--start-after=0"]);
     world.result();
-    let (relay, listener) = (Arc::<Relay>::default(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let relay = Arc::<Relay>::default();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let joined = site.agent("a", &listener.local_addr().unwrap().to_string(), &[]);
-    let (carrier, server) = (Arc::clone(&relay), world.address().to_string());
+    let carrier = Arc::clone(&relay);
+    let server = world.address().to_string();
     std::thread::spawn(move || carrier.carry(listener, &server));
     wait_for("two checks", || (relay.frames[Relay::HEADERS].load(SeqCst) >= 3).then_some(()));
     assert_eq!(relay.frames[Relay::PING].load(SeqCst), 0);
 
-    let url = url_of(&joined);
+    let url = joined.agent_url();
     site.ok(&["health", "--ready", "--agent", &url]);
     relay.is_cut.store(true, SeqCst);
     wait_for("it to notice", || {
@@ -156,7 +159,8 @@ fn an_agent_never_pings_a_quiet_world_and_still_notices_a_dead_one() {
 #[test]
 fn links_outlast_a_long_period() {
     let mut late = task("t", 0.0, 500.0);
-    (late["appears_at"], late["max_agents"]) = (json!(1), json!(1));
+    late["appears_at"] = json!(1);
+    late["max_agents"] = json!(1);
     let agents = [agent("a", 0.0), agent("b", 0.5)];
     let site = Site::beside_others(
         json!({ "auction": { "period": 5 }, "agents": agents, "tasks": [late] }),
@@ -165,7 +169,7 @@ fn links_outlast_a_long_period() {
     let agents = world.agents(["a", "b"]);
     assert_eq!(world.until_time(6.0)["tasks"][0]["agents"], json!(["a"]));
     for agent in &agents {
-        let view = site.json(&["status", "--agent", &url_of(agent)]);
+        let view = site.json(&["status", "--agent", &agent.agent_url()]);
         assert_eq!(view["counters"]["messages_dropped"], 0, "{view}");
     }
 }

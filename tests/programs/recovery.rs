@@ -94,7 +94,8 @@ fn forty_agents_in_lockstep_outlive_one_of_them_and_their_world() {
     let rest = (2..40).map(|no| agent(&format!("a{no}"), f64::from(no) + 1.0));
     mission["agents"].as_array_mut().unwrap().extend(rest);
     mission["world"] = json!({ "range": 2.5 });
-    let (site, flags) = (Site::with(mission.clone()), [STATE, "--lockstep", "--strategy=trade"]);
+    let site = Site::with(mission.clone());
+    let flags = [STATE, "--lockstep", "--strategy=trade"];
     let mut world = site.world(&flags);
     let ids = mission["agents"].as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap());
     let mut agents = Vec::from_iter(ids.map(|id| site.agent(id, &world.url, &[])));
@@ -197,7 +198,8 @@ fn no_acknowledged_change_is_lost_over_a_hundred_kills() {
     let mut acknowledged = BTreeSet::new();
     for life in 0..100 {
         let mut world = site.world(&[STATE, "--start-after=0", "--speed=50", "--log=warn"]);
-        let ((sender, receiver), url) = (mpsc::channel(), world.url.clone());
+        let (sender, receiver) = mpsc::channel();
+        let url = world.url.clone();
         let client = std::thread::spawn(move || keep_changing(url, life, sender));
         acknowledged.extend(receiver.iter().take(rng.random_range(1..8)));
         world.process.kill();
@@ -254,16 +256,17 @@ fn a_full_disk_stops_the_world_and_loses_nothing_acknowledged() {
     );
     let mut world = site.start("/bin/sh", &["-c", &script, crate::harness::GCAA]);
     let addresses: Value = serde_json::from_str(&world.out.line("url")).unwrap();
+    let world_flag = format!("--world={}", addresses["url"].as_str().unwrap());
     let add = |no: &u32| {
+        let id = no.to_string();
         site.gcaa(&[
             "task",
             "add",
-            &no.to_string(),
+            &id,
             "--position=0,0",
             "--deadline=9",
             "--reward=1",
-            "--world",
-            addresses["url"].as_str().unwrap(),
+            &world_flag,
         ])
     };
     let (added, (_, _, refusal)) =

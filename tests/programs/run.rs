@@ -13,7 +13,7 @@ fn run<'a>(args: &[&'a str]) -> Vec<&'a str> {
     [&["run"], &ANY_PORTS[..], args].concat()
 }
 
-/// Each live process's id and parent, and its command line.
+/// Lists each live process's id, parent and command line.
 fn processes() -> Vec<(i32, i32, String)> {
     let listing = std::process::Command::new("ps")
         .args(["-A", "-ww", "-o", "pid=,ppid=,stat=,args="])
@@ -65,7 +65,7 @@ fn lockstep_equals_simulate() {
     }
 }
 
-/// Ten agents and forty tasks of a second each, all due in 16 s.
+/// This mission has ten agents, and forty tasks of a second each that are all due in 16 s.
 fn tours() -> Value {
     let agent = |no: u8| json!({ "id": format!("a{no}"), "position": [no, 0], "max_speed": 3, "max_acceleration": 10, "return_by": 20 });
     let task = |no: u8| json!({ "id": format!("t{no}"), "position": [no % 10, 1 + no / 10], "reward": 10, "cost_weight": 0.01, "timing": "by", "deadline": 16, "service_time": 1 });

@@ -99,55 +99,36 @@ fn percent(text: &str) -> Result<f64, String> {
 
 impl Vehicle {
     fn settings(self) -> Result<Option<VehicleSettings>> {
-        let Self {
-            vehicle,
-            system_id,
-            signing_key,
-            state_dir,
-            takeoff_height,
-            low_battery,
-            start_tolerance,
-        } = self;
         let flight = gcaa_field::FlightSettings {
-            takeoff_height,
-            low_battery: low_battery / 100.0,
-            start_tolerance,
+            takeoff_height: self.takeoff_height,
+            low_battery: self.low_battery / 100.0,
+            start_tolerance: self.start_tolerance,
         };
-        let key = signing_key.as_deref().map(load_signing_key).transpose()?;
+        let key = self.signing_key.as_deref().map(load_signing_key).transpose()?;
+        let Self { vehicle, system_id, state_dir, .. } = self;
         Ok(vehicle.map(|url| VehicleSettings { url, system: system_id, key, state_dir, flight }))
     }
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
-    let Args {
-        id,
-        world,
-        tls,
-        listen,
-        peer_listen,
-        advertise,
-        metrics,
-        insecure,
-        give_up_after,
-        vehicle,
-        supervised,
-    } = args;
-    let vehicle = vehicle.settings()?;
-    let security = Security::new(tls.as_deref(), insecure, &Identity::new(Role::Agent, &id))?
+    let id = args.id;
+    let vehicle = args.vehicle.settings()?;
+    let identity = Identity::new(Role::Agent, &id);
+    let security = Security::new(args.tls.as_deref(), args.insecure, &identity)?
         .doubting_clock(vehicle.is_some());
     let _span = tracing::error_span!("agent", ?id).entered();
     let settings = Settings {
         id,
-        world,
-        listen,
-        peer_listen,
-        advertise,
-        metrics,
+        world: args.world,
+        listen: args.listen,
+        peer_listen: args.peer_listen,
+        advertise: args.advertise,
+        metrics: args.metrics,
         security,
-        give_up_after,
+        give_up_after: args.give_up_after,
         vehicle,
     };
-    process::block_on(async { agent::run(settings, process::daemon_stop(supervised)?).await })
+    process::block_on(async { agent::run(settings, process::daemon_stop(args.supervised)?).await })
 }
 
 fn load_signing_key(path: &std::path::Path) -> Result<SigningKey, Error> {

@@ -75,7 +75,7 @@ impl Default for Issuance {
     }
 }
 
-/// Everyone whom `gcaa certs fleet` certifies.
+/// Lists everyone whom `gcaa certs fleet` certifies.
 pub(super) fn members(scenario: &Scenario) -> Vec<Identity> {
     let agents = scenario.mission.agents.iter().map(|agent| Identity::new(Role::Agent, &agent.id));
     let people = [Role::Operator, Role::Viewer].map(|role| Identity::new(role, "main"));
@@ -83,38 +83,36 @@ pub(super) fn members(scenario: &Scenario) -> Vec<Identity> {
 }
 
 pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
-    let home = dir.join(AUTHORITY_FOLDER);
+    let authority_dir = dir.join(AUTHORITY_FOLDER);
     let folders = match command {
-        Command::Init => vec![create_authority(&home)?],
+        Command::Init => vec![create_authority(&authority_dir)?],
         Command::Issue { role, name, host, issuance } => {
             let identity = match (role, name) {
                 (Role::World, None) => Identity::world(),
                 (Role::World, Some(_)) => {
-                    return Err(Error::new(
-                        "the world's certificate takes no name; --host adds a host name",
-                    )
-                    .into());
+                    let cause = "the world's certificate takes no name; --host adds a host name";
+                    return Err(Error::new(cause).into());
                 }
                 (role, name) => {
                     Identity::new(role, &identifier("name", name.as_deref().unwrap_or("main"))?)
                 }
             };
-            vec![issue(&load_authority(&home)?, &identity, &host, &issuance, &dir)?]
+            vec![issue(&load_authority(&authority_dir)?, &identity, &host, &issuance, &dir)?]
         }
         Command::Fleet { scenario, issuance } => {
-            complete(&members(&Scenario::load(scenario)?), &dir, &issuance)?
+            issue_missing(&members(&Scenario::load(scenario)?), &dir, &issuance)?
         }
     };
     output::print_paths(&folders)
 }
 
 /// Makes whatever is missing, and returns those folders. The authority's key is needed only if something is.
-pub(super) fn complete(
+pub(super) fn issue_missing(
     members: &[Identity],
     dir: &Path,
     issuance: &Issuance,
 ) -> Result<Vec<PathBuf>> {
-    let home = dir.join(AUTHORITY_FOLDER);
+    let authority_dir = dir.join(AUTHORITY_FOLDER);
     let has_key = |member: &&Identity| dir.join(member.slug()).join(KEY_FILE).exists();
     let missing = Vec::from_iter(members.iter().filter(|member| !has_key(member)));
     let mut folders = Vec::new();
@@ -122,10 +120,10 @@ pub(super) fn complete(
         return Ok(folders);
     }
     // A new authority beside old members would make two fleets that refuse each other.
-    if !home.join(KEY_FILE).exists() && missing.len() == members.len() {
-        folders.push(create_authority(&home)?);
+    if !authority_dir.join(KEY_FILE).exists() && missing.len() == members.len() {
+        folders.push(create_authority(&authority_dir)?);
     }
-    let authority = load_authority(&home)?;
+    let authority = load_authority(&authority_dir)?;
     for member in missing {
         folders.push(issue(&authority, member, &[], issuance, dir)?);
     }
@@ -171,11 +169,8 @@ fn write_folder(
 ) -> Result<PathBuf> {
     let key_path = folder.join(KEY_FILE);
     if key_path.symlink_metadata().is_ok() {
-        return Err(Error::new(
-            "it exists, and keys are never overwritten; to replace it, move it away first",
-        )
-        .in_file(key_path.display(), None)
-        .into());
+        let cause = "it exists, and keys are never overwritten; to replace it, move it away first";
+        return Err(Error::new(cause).in_file(key_path.display(), None).into());
     }
     output::create_folder(folder)?;
     let write = || {

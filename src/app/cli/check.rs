@@ -6,14 +6,14 @@ use std::sync::Arc;
 use anyhow::Result;
 use gcaa_core::allocation::figure;
 use gcaa_core::error::printable;
-use gcaa_core::mission::{Bursts, Mission, Noise, Task, Timing, Vec3};
+use gcaa_core::mission::{Bursts, Faults, Mission, Noise, Task, Timing, Vec3};
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::{ImportReport, Scenario};
 use gcaa_sim::Solve;
 use gcaa_sim::world::{clearance_warnings, impossibilities};
 use serde_json::json;
 
-use super::output::{self, or_dash, table};
+use super::output::{self, counted, finite_or_dash, or_dash, table};
 
 /// Validate a scenario, and say what it means
 #[derive(clap::Args)]
@@ -32,7 +32,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     let mut alone = scenario.clone().with_range(Some(0.0))?;
     Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
     let mut warnings = alone.solve(Strategy::Gcaa)?.warnings;
-    warnings.extend(cut_short(&scenario.mission));
+    warnings.extend(late_task_warning(&scenario.mission));
     warnings.extend(clearance_warnings(&scenario.mission));
     warnings.extend(impossibilities(&scenario.mission));
     warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
@@ -46,17 +46,13 @@ pub(super) fn main(args: Args) -> Result<()> {
     let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
     let lists = (!scenario.imports.is_empty()).then(|| task_lists(&scenario.imports));
     let zones = (!mission.airspace.is_open()).then(|| super::zone::table(mission.airspace.zones()));
-    output::print(
-        &[Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join("\n\n"),
-    )
+    let parts =
+        [Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))];
+    output::print(&Vec::from_iter(parts.into_iter().flatten()).join("\n\n"))
 }
 
 /// Agents spend effort on such a task, and the mission ends before it pays.
-fn cut_short(mission: &Mission) -> Option<String> {
+fn late_task_warning(mission: &Mission) -> Option<String> {
     let end = mission.world.duration?;
     let task =
         mission.tasks.iter().find(|task| task.timing == Timing::At && task.deadline > end)?;
@@ -70,8 +66,6 @@ fn summary(
     Mission { world, auction, base, agents, tasks, airspace, faults, .. }: &Mission,
     strategy: Strategy,
 ) -> String {
-    let counted =
-        |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let last = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
     let mut lines = vec![
         format!("Valid: {} and {}.", counted(agents.len(), "agent"), counted(tasks.len(), "task")),
@@ -95,14 +89,13 @@ fn summary(
             ),
         },
     ];
-    lines.extend(
-        world.reuse_agents.then(|| "An agent takes another task when it has finished one.".into()),
-    );
+    if world.reuse_agents {
+        lines.push("An agent takes another task when it has finished one.".into());
+    }
     lines.extend(world.separation.map(|separation| format!("Vehicles keep {separation} apart.")));
-    lines.extend(
-        (!airspace.is_open())
-            .then(|| format!("Ways keep {} from the zones.", figure(airspace.margin()))),
-    );
+    if !airspace.is_open() {
+        lines.push(format!("Ways keep {} from the zones.", figure(airspace.margin())));
+    }
     lines.extend(base.map(|base| {
         let range =
             base.range.or(world.range).map_or("any range".into(), |range| format!("range {range}"));
@@ -117,22 +110,13 @@ fn summary(
             at.lat, at.lon, at.alt
         )
     }));
-    lines.extend(faults.needs_clock().then(|| {
-        format!(
-            "Faults: loss {}, delay {} ± {} s, duplication {}, {}, {} or pause{}.",
-            faults.loss,
-            faults.delay,
-            faults.jitter,
-            faults.duplication,
-            counted(faults.partitions.len(), "partition"),
-            format_args!(
-                "{} crash{}",
-                faults.outages.len(),
-                if faults.outages.len() == 1 { "" } else { "es" }
-            ),
-            if faults.outages.len() == 1 { "" } else { "s" }
-        )
-    }));
+    if faults.needs_clock() {
+        let Faults { loss, delay, jitter, duplication, .. } = faults;
+        let partitions = counted(faults.partitions.len(), "partition");
+        let outages = faults.outages.len();
+        let kinds = if outages == 1 { "crash or pause" } else { "crashes or pauses" };
+        lines.push(format!("Faults: loss {loss}, delay {delay} ± {jitter} s, duplication {duplication}, {partitions}, {outages} {kinds}."));
+    }
     lines.extend(faults.bursts.map(|Bursts { share, duration }| {
         format!("Bursts of loss take {share} of the time, {duration} s at a stretch.")
     }));
@@ -143,7 +127,7 @@ fn summary(
     lines.join("\n")
 }
 
-/// Which column gave which field.
+/// Shows which column gave which field.
 fn task_lists(imports: &[ImportReport]) -> String {
     let list = |ImportReport { path, columns, ignored, .. }: &ImportReport| {
         let read = columns.iter().map(|it| [it.column.clone(), it.field.into(), it.note.clone()]);
@@ -158,9 +142,8 @@ fn place(position: Vec3) -> String {
 }
 
 fn agents(mission: &Mission) -> String {
-    let limit = |limit: f64| or_dash(limit.is_finite().then(|| figure(limit)).as_deref());
     let rows = mission.agents.iter().map(|agent| {
-        let capabilities = or_dash(Some(&agent.capabilities.join(", ")));
+        let capabilities = or_dash(Some(agent.capabilities.join(", ")));
         let home = agent.home.map(|home| {
             let by = home.by.map_or(String::new(), |by| format!(" by {} s", figure(by)));
             let is_start = home.position == agent.start.position;
@@ -169,10 +152,10 @@ fn agents(mission: &Mission) -> String {
         [
             agent.id.clone(),
             place(agent.start.position),
-            limit(agent.limits.speed),
-            limit(agent.limits.acceleration),
+            finite_or_dash(agent.limits.speed),
+            finite_or_dash(agent.limits.acceleration),
             capabilities,
-            or_dash(home.as_deref()),
+            or_dash(home),
         ]
     });
     table(["AGENT", "POSITION", "MAX SPEED", "MAX ACCELERATION", "CAPABILITIES", "RETURN"], rows)
@@ -185,24 +168,16 @@ fn tasks(mission: &Mission) -> String {
             None if task.service_time > 0.0 => format!("{} s at rest", figure(task.service_time)),
             None => "point".into(),
         };
-        let earliest =
-            (task.earliest > 0.0).then(|| format!(", not before {} s", figure(task.earliest)));
         let timing = if task.timing == Timing::At { "at" } else { "by" };
-        let from = if task.appears_at > 0.0 {
-            format!(", from {} s", figure(task.appears_at))
-        } else {
-            String::new()
-        };
-        let deadline =
-            format!("{timing} {} s{from}{}", figure(task.deadline), earliest.unwrap_or_default());
-        [
-            task.id.clone(),
-            place(task.position),
-            goal,
-            deadline,
-            figure(task.reward),
-            or_dash(Some(&task.requires.join(", "))),
-        ]
+        let mut deadline = format!("{timing} {} s", figure(task.deadline));
+        if task.appears_at > 0.0 {
+            deadline += &format!(", from {} s", figure(task.appears_at));
+        }
+        if task.earliest > 0.0 {
+            deadline += &format!(", not before {} s", figure(task.earliest));
+        }
+        let requires = or_dash(Some(task.requires.join(", ")));
+        [task.id.clone(), place(task.position), goal, deadline, figure(task.reward), requires]
     };
     table(
         ["TASK", "POSITION", "GOAL", "DEADLINE", "REWARD", "REQUIRES"],

@@ -8,7 +8,6 @@ use gcaa_core::mission::OrderKind;
 
 use super::options::{self, Call};
 use super::{Explained, output, process};
-use crate::net::client::world_client;
 use crate::proto;
 
 /// Give an order to all vehicles or some, and see which have obeyed
@@ -70,23 +69,18 @@ pub(super) fn main(args: Args) -> Result<()> {
     };
     let response = process::block_on(async {
         let server = world.connect_patiently(wait)?;
-        server.answer(world_client(server.channel.clone()).order_fleet(request).await)
+        server.reply(server.world().order_fleet(request).await)
     })?;
     let answer = |proto::OrderAnswer { id, order }| {
         Ok(OrderAnswer { id, order: order.unwrap_or_default().try_into()? })
     };
-    let answers =
-        response.into_inner().answers.into_iter().map(answer).collect::<Result<Vec<_>>>()?;
-    if json {
-        output::print_json(&serde_json::json!({ "answers": answers }))?;
-    } else {
+    let answers = response.answers.into_iter().map(answer).collect::<Result<Vec<_>>>()?;
+    output::print_either(json, &serde_json::json!({ "answers": answers }), || {
         let rows = answers.iter().map(|answer| [answer.id.clone(), in_words(&answer.order)]);
-        output::print(&output::table(["AGENT", "ANSWER"], rows))?;
-    }
-    match answers.iter().all(|answer| answer.order.state == OrderState::Obeyed) {
-        true => Ok(()),
-        false => Err(Explained(1).into()),
-    }
+        output::table(["AGENT", "ANSWER"], rows)
+    })?;
+    let all_obeyed = answers.iter().all(|answer| answer.order.state == OrderState::Obeyed);
+    if all_obeyed { Ok(()) } else { Err(Explained(1).into()) }
 }
 
 fn in_words(order: &OrderStatus) -> String {

@@ -1,4 +1,4 @@
-//! Logs, on standard error.
+//! Sets up the log, which goes to standard error.
 
 use std::io::{IsTerminal, Write};
 
@@ -53,7 +53,7 @@ impl Logging {
         Ok(())
     }
 
-    /// The flags that make a daemon log as this command does.
+    /// Returns the flags that make a daemon log as this command does.
     pub fn flags(&self) -> [String; 2] {
         let format = if self.log_format == Format::Json { "json" } else { "text" };
         [

@@ -149,7 +149,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
     }
 }
 
-/// A failure that has already been explained, with its exit status.
+/// This failure has already been explained to the user, and only its exit status is left.
 #[derive(Debug, thiserror::Error)]
 #[error("exit status {0}")]
 struct Explained(u8);

@@ -16,6 +16,8 @@ use crate::net::client::{Url, call_error, world_client};
 use crate::net::identity::{ANY_AGENT_NAME, WORLD_NAME};
 use crate::net::tls::Credentials;
 use crate::proto;
+use crate::proto::agent_service_client::AgentServiceClient;
+use crate::proto::world_service_client::WorldServiceClient;
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -37,13 +39,17 @@ impl ScenarioChoice {
         self.load_with(&[])
     }
 
-    /// For a file whose text goes on in others.
+    /// Loads a scenario whose text is continued in other files.
     pub fn load_with(&self, rest: &[PathBuf]) -> Result<Scenario, Error> {
         let scenario = match &self.scenario {
-            Some(path) => with_range(Scenario::load_with(path, rest)?, self.range)?,
-            None => load(None, self.range)?,
+            Some(path) => Scenario::load_with(path, rest)?,
+            None => Scenario::paper(),
         };
-        self.strategy.into_iter().try_fold(scenario, Scenario::with_strategy)
+        let scenario = with_range(scenario, self.range)?;
+        match self.strategy {
+            Some(strategy) => scenario.with_strategy(strategy),
+            None => Ok(scenario),
+        }
     }
 }
 
@@ -97,7 +103,7 @@ impl WorldChoice {
         self.connect_patiently(Duration::ZERO)
     }
 
-    /// For a call that the world takes up to `wait` over.
+    /// Connects for a call that the world may take up to `wait` to answer.
     pub fn connect_patiently(&self, wait: Duration) -> Result<Server> {
         self.connect_to(&self.world, WORLD_NAME, wait)
     }
@@ -105,7 +111,9 @@ impl WorldChoice {
     fn connect_to(&self, url: &Url, name: &str, wait: Duration) -> Result<Server> {
         let mut credentials = self.tls.as_deref().map(Credentials::load).transpose()?;
         // Whether this certificate has expired is for the server to say.
-        credentials.iter_mut().for_each(|own| own.doubts_clock = true);
+        if let Some(own) = &mut credentials {
+            own.doubts_clock = true;
+        }
         let channel =
             url.endpoint(credentials.as_ref(), name)?.timeout(CALL_TIMEOUT + wait).connect_lazy();
         Ok(Server { url: url.clone(), channel })
@@ -147,16 +155,28 @@ pub(super) struct Server {
 }
 
 impl Server {
-    /// The answer to a call, or one line on why there is none.
+    pub fn world(&self) -> WorldServiceClient<Channel> {
+        world_client(self.channel.clone())
+    }
+
+    pub fn agent(&self) -> AgentServiceClient<Channel> {
+        AgentServiceClient::new(self.channel.clone())
+    }
+
+    /// Returns the message of a response, or one line on why there is none.
+    pub fn reply<T>(&self, response: Result<tonic::Response<T>, tonic::Status>) -> Result<T> {
+        self.answer(response).map(tonic::Response::into_inner)
+    }
+
+    /// Turns the status of a failed call into one line for the user.
     pub fn answer<T>(&self, answer: Result<T, tonic::Status>) -> Result<T> {
         answer.map_err(|status| call_error(&status, &self.url))
     }
 
-    /// The one that the world was started with.
+    /// Fetches the scenario that the world was started with.
     pub async fn scenario(&self) -> Result<Scenario> {
-        let answer =
-            world_client(self.channel.clone()).get_scenario(proto::GetScenarioRequest {}).await;
-        Ok(self.answer(answer)?.into_inner().scenario.unwrap_or_default().json.parse()?)
+        let answer = self.world().get_scenario(proto::GetScenarioRequest {}).await;
+        Ok(self.reply(answer)?.scenario.unwrap_or_default().json.parse()?)
     }
 }
 
@@ -169,7 +189,7 @@ pub(super) fn strategies(
         .map(|name| Strategy::named(&name).expect("only these names are accepted"))
 }
 
-/// Unlimited is infinity.
+/// Parses a radio range. "unlimited" becomes infinity.
 pub(super) fn range(text: &str) -> Result<f64, String> {
     match text.parse::<f64>() {
         _ if text == "unlimited" => Ok(f64::INFINITY),

@@ -1,4 +1,4 @@
-//! Results on standard output: tables for people, JSON for programs.
+//! Prints results on standard output: tables for people, and JSON for programs.
 
 use std::io::{ErrorKind, Write};
 use std::path::Path;
@@ -17,11 +17,11 @@ use serde::Serialize;
 
 use super::Explained;
 
-/// `--json` has the rest.
+/// A table lists at most this many breaches. `--json` has them all.
 const BREACHES_LISTED: usize = 20;
 
-/// Of a terminal.
-const WIDTH: u16 = 80;
+/// Tables wrap to fit a terminal of this many columns.
+const TERMINAL_WIDTH: u16 = 80;
 
 pub(super) fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
@@ -36,8 +36,17 @@ pub(super) fn print_json(value: &impl Serialize) -> Result<()> {
     print(&serde_json::to_string(value)?)
 }
 
+/// Prints the JSON if the user asked for that, and otherwise the text.
+pub(super) fn print_either(
+    as_json: bool,
+    json: &impl Serialize,
+    text: impl FnOnce() -> String,
+) -> Result<()> {
+    if as_json { print_json(json) } else { print(&text()) }
+}
+
 pub(super) fn print_allocation(allocation: &Allocation, as_json: bool) -> Result<()> {
-    if as_json { print_json(allocation) } else { print(&allocation_text(allocation)) }
+    print_either(as_json, allocation, || allocation_text(allocation))
 }
 
 /// Lists the files that a command wrote.
@@ -46,7 +55,9 @@ pub(super) fn print_paths(paths: &[impl AsRef<Path>]) -> Result<()> {
 }
 
 pub(super) fn warn(warnings: impl IntoIterator<Item = impl AsRef<str>>) {
-    warnings.into_iter().for_each(|warning| tracing::warn!("{}", printable(warning.as_ref())));
+    for warning in warnings {
+        tracing::warn!("{}", printable(warning.as_ref()));
+    }
 }
 
 pub(super) fn create_folder(folder: &Path) -> Result<(), Error> {
@@ -59,7 +70,7 @@ pub(super) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
-    laid_out(header, rows).trim_fmt()
+    borderless_table(header, rows).trim_fmt()
 }
 
 /// Its last column wraps, to fit a terminal.
@@ -67,29 +78,32 @@ fn wrapped_table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
-    let mut table = laid_out(header, rows);
-    let others: u16 =
-        table.column_max_content_widths()[..N - 1].iter().map(|width| width.min(&WIDTH) + 2).sum();
-    let left = Width::Fixed(WIDTH.saturating_sub(others).max(WIDTH / 3) + 2);
-    table
-        .column_mut(N - 1)
-        .into_iter()
-        .for_each(|last| _ = last.set_constraint(ColumnConstraint::UpperBoundary(left)));
+    let mut table = borderless_table(header, rows);
+    let others: u16 = table.column_max_content_widths()[..N - 1]
+        .iter()
+        .map(|width| width.min(&TERMINAL_WIDTH) + 2)
+        .sum();
+    let left = Width::Fixed(TERMINAL_WIDTH.saturating_sub(others).max(TERMINAL_WIDTH / 3) + 2);
+    if let Some(last) = table.column_mut(N - 1) {
+        last.set_constraint(ColumnConstraint::UpperBoundary(left));
+    }
     table.trim_fmt()
 }
 
-fn laid_out<const N: usize>(
+fn borderless_table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> Table {
     let mut table = Table::new();
     table.load_preset(comfy_table::presets::NOTHING).set_header(header);
     table.add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
-    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
     table
 }
 
-/// A bar on standard error, if that is a terminal.
+/// The bar is drawn on standard error, if that is a terminal.
 pub(super) fn progress_bar(length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {wide_msg}")
         .expect("the template is well formed");
@@ -103,7 +117,7 @@ pub(super) fn show_progress(bar: &ProgressBar, allocation: &Allocation) {
     bar.set_message(headline(allocation));
 }
 
-/// The clock and the utility, in one line.
+/// Gives the clock and the utility in one line.
 pub(super) fn headline(allocation: &Allocation) -> String {
     let score = format!(
         "utility {:.4} = reward {:.4} − cost {:.4}",
@@ -120,45 +134,49 @@ pub(super) fn headline(allocation: &Allocation) -> String {
     }
 }
 
-pub(super) fn or_dash(text: Option<&str>) -> String {
-    text.filter(|text| !text.is_empty()).unwrap_or("-").into()
+pub(super) fn or_dash(text: Option<impl AsRef<str>>) -> String {
+    let text = text.as_ref().map_or("", AsRef::as_ref);
+    if text.is_empty() { "-" } else { text }.into()
+}
+
+/// Shows an infinite value, which stands for no limit, as a dash.
+pub(super) fn finite_or_dash(value: f64) -> String {
+    or_dash(value.is_finite().then(|| figure(value)))
+}
+
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// A reason is a sentence, and so goes in a table of its own.
 pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
     let row = |task: &TaskAllocation| {
-        let (deadline, agents) = (task.deadline.map(figure), task.agents.join(", "));
-        [
-            task.id.clone(),
-            name_of(task.status),
-            figure(task.reward),
-            or_dash(deadline.as_deref()),
-            or_dash(Some(&agents)),
-        ]
+        let deadline = or_dash(task.deadline.map(figure));
+        let agents = or_dash(Some(task.agents.join(", ")));
+        [task.id.clone(), name_of(task.status), figure(task.reward), deadline, agents]
     };
     let listed =
         wrapped_table(["TASK", "STATUS", "REWARD", "DEADLINE", "AGENTS"], tasks.iter().map(row));
     let reason =
         |task: &TaskAllocation| Some([task.id.clone(), task.reason.as_ref()?.text.clone()]);
-    match Vec::from_iter(tasks.iter().filter_map(reason)) {
-        reasons if reasons.is_empty() => listed,
-        reasons => {
-            format!("{listed}\n\n{}", wrapped_table(["TASK", "WHY IT HAS NO AGENT"], reasons))
-        }
+    let reasons = Vec::from_iter(tasks.iter().filter_map(reason));
+    if reasons.is_empty() {
+        return listed;
     }
+    format!("{listed}\n\n{}", wrapped_table(["TASK", "WHY IT HAS NO AGENT"], reasons))
 }
 
-/// None if every route is only the task that the agents' table shows.
+/// Returns `None` if every route is only the task that the agents' table shows.
 fn route_table(agents: &[AgentAllocation]) -> Option<String> {
     let rows = agents.iter().flat_map(|agent| {
-        let stops = agent.route.iter().enumerate().map(|(place, stop)| {
-            [(place + 1).to_string(), stop.task.clone(), figure(stop.start), figure(stop.end)]
+        let stops = agent.route.iter().enumerate().map(|(number, stop)| {
+            [(number + 1).to_string(), stop.task.clone(), figure(stop.start), figure(stop.end)]
         });
         let home = agent.home.and_then(|home| home.arrival);
         let home = home.map(|arrival| ["home".into(), "-".into(), figure(arrival), "-".into()]);
         stops
             .chain(home)
-            .map(|[place, task, start, end]| [agent.id.clone(), place, task, start, end])
+            .map(|[number, task, start, end]| [agent.id.clone(), number, task, start, end])
     });
     agents
         .iter()
@@ -166,7 +184,7 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
         .then(|| table(["AGENT", "STOP", "TASK", "START", "END"], rows))
 }
 
-/// None in a simulated world.
+/// Returns `None` in a simulated world, which has no real vehicles.
 fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
     let row = |agent: &AgentAllocation| {
         let Aircraft {
@@ -182,18 +200,16 @@ fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
             agent.id.clone(),
             name_of(stage).replace('_', " "),
             or_dash(mode.as_deref()),
-            or_dash(battery.map(|share| format!("{:.0}%", 100.0 * share)).as_deref()),
+            or_dash(battery.map(|share| format!("{:.0}%", 100.0 * share))),
             format!("{news_age:.1} s"),
-            or_dash(
-                not_ready.as_ref().map(|cause| format!("not ready: {cause}")).or(limits).as_deref(),
-            ),
+            or_dash(not_ready.as_ref().map(|cause| format!("not ready: {cause}")).or(limits)),
         ])
     };
     let rows: Vec<_> = agents.iter().filter_map(row).collect();
     (!rows.is_empty()).then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "NOTE"], rows))
 }
 
-/// The orders that have not been obeyed, if there are any.
+/// Lists the orders that have not been obeyed, if there are any.
 fn order_table(agents: &[AgentAllocation]) -> Option<String> {
     let row = |agent: &AgentAllocation| {
         let order = agent.order.as_ref().filter(|order| order.state != OrderState::Obeyed)?;
@@ -205,18 +221,15 @@ fn order_table(agents: &[AgentAllocation]) -> Option<String> {
     (!rows.is_empty()).then(|| table(["AGENT", "ORDER", "ANSWER"], rows))
 }
 
-/// The closest approach, and the first breaches.
+/// Gives the closest approach, and the first breaches.
 fn safety_text(Safety { closest_approach, breaches }: &Safety) -> String {
     let row = |breach: &Breach| {
         let what = match (&breach.zone, breach.distance) {
             (Some(zone), _) if breach.caught => format!("caught by zone {zone}"),
             (Some(zone), _) => format!("broke zone {zone}"),
             (None, distance) => {
-                format!(
-                    "{} within {}",
-                    if breach.caught { "started" } else { "came" },
-                    figure(distance.unwrap_or(0.0))
-                )
+                let verb = if breach.caught { "started" } else { "came" };
+                format!("{verb} within {}", figure(distance.unwrap_or(0.0)))
             }
         };
         [breach.agents.join(", "), what, figure(breach.start), figure(breach.end)]
@@ -243,12 +256,7 @@ fn allocation_text(allocation: &Allocation) -> String {
             (None, Some([x, y, 0.0])) => Some(format!("{x:.3}, {y:.3}")),
             (None, position) => position.map(|[x, y, z]| format!("{x:.3}, {y:.3}, {z:.3}")),
         };
-        [
-            agent.id.clone(),
-            or_dash(agent.task.as_deref()),
-            name_of(agent.status),
-            or_dash(position.as_deref()),
-        ]
+        [agent.id.clone(), or_dash(agent.task.as_ref()), name_of(agent.status), or_dash(position)]
     });
     let mut parts = vec![table(["AGENT", "TASK", "STATUS", "POSITION"], agents)];
     parts.extend(vehicle_table(&allocation.agents));
@@ -256,10 +264,12 @@ fn allocation_text(allocation: &Allocation) -> String {
     parts.extend(route_table(&allocation.agents));
     parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));
     parts.extend(allocation.safety.as_ref().map(safety_text));
-    let rounds = allocation.rounds.filter(|_| allocation.strategy.is_decentralized());
-    let rounds = rounds.map_or(String::new(), |rounds| {
-        format!(" in {rounds} round{}", if rounds == 1 { "" } else { "s" })
-    });
+    let rounds = match allocation.rounds {
+        Some(rounds) if allocation.strategy.is_decentralized() => {
+            format!(" in {}", counted(rounds as usize, "round"))
+        }
+        _ => String::new(),
+    };
     parts.push(format!("{}{rounds}, {}", allocation.strategy, headline(allocation)));
     parts.join("\n\n")
 }

@@ -10,19 +10,19 @@ use tokio::sync::oneshot;
 
 use super::logging::Logging;
 
-/// The share of its memory at which a command gives up, and how often it looks.
+/// A command gives up when it has used this share of its memory, which it checks this often.
 const NEARLY_FULL: f64 = 0.92;
-const MEMORY_WATCH: Duration = Duration::from_millis(20);
+const MEMORY_POLL: Duration = Duration::from_millis(20);
 
 #[cfg(unix)]
 const MANY_FILES: u64 = 65_536;
 
-/// Where a forecast was wrong, as when agents flock, the command ends with a line of advice and not an abort.
+/// If the memory forecast was wrong, as when agents flock, this ends the command with advice and not an abort.
 pub(super) fn watch_memory(logging: Logging) {
     let watch = move || {
         let limit = MemoryLimit::get();
         while limit.used() < NEARLY_FULL {
-            std::thread::sleep(MEMORY_WATCH);
+            std::thread::sleep(MEMORY_POLL);
         }
         logging.fatal(&format!(
             "this needs more than the {} of memory that the process can have; use fewer agents or tasks, or a shorter range",
@@ -69,8 +69,8 @@ fn run<T>(builder: &mut Builder, work: impl Future<Output = Result<T>>) -> Resul
 #[cfg(unix)]
 pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}
@@ -84,8 +84,8 @@ pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
 
-/// When a daemon should stop. One that `gcaa run` supervises also stops when its standard input
-/// closes, which happens however the supervisor ends.
+/// Resolves when a daemon should stop. One that `gcaa run` supervises also stops when its standard input closes, which
+/// happens however the supervisor ends.
 pub(super) fn daemon_stop(is_supervised: bool) -> Result<impl Future<Output = ()>> {
     let signal = stop_signal()?;
     let (is_open, closed) = oneshot::channel::<()>();

@@ -27,11 +27,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
-    let flights = args
-        .recordings
-        .iter()
-        .map(|path| Flight::read(path, &args.at))
-        .collect::<Result<Vec<_>, _>>()?;
+    let flights = args.recordings.iter().map(|path| Flight::read(path, &args.at));
+    let flights = flights.collect::<Result<Vec<_>, _>>()?;
     output::create_folder(&args.out)?;
     output::print_paths(&write_report(flights, &args.out)?)
 }

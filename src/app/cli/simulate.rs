@@ -32,7 +32,8 @@ pub(super) fn main(args: Args) -> Result<()> {
     let scenario = args.scenario.load()?;
     check_simulation(&scenario.mission, scenario.strategy, 1)?;
     let recorder = args.record.map(|path| Recorder::create(&path, &scenario)).transpose()?;
-    let (bar, mut drawn) = (output::progress_bar(1000), Instant::now());
+    let bar = output::progress_bar(1000);
+    let mut drawn = Instant::now();
     let allocation = crate::recording::fly(Simulation::new(&scenario), recorder, |world| {
         if !bar.is_hidden() && drawn.elapsed() > REDRAW_INTERVAL {
             output::show_progress(&bar, &world.allocation());

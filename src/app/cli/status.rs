@@ -8,9 +8,7 @@ use serde_json::{Value, json};
 use super::options::DaemonChoice;
 use super::output::{self, or_dash, table};
 use super::process;
-use crate::net::client::world_client;
-use crate::proto::agent_service_client::AgentServiceClient;
-use crate::proto::{self};
+use crate::proto;
 
 /// Show a running mission's allocation, as the world or one agent sees it
 #[derive(clap::Args)]
@@ -30,22 +28,14 @@ pub(super) fn main(args: Args) -> Result<()> {
     process::block_on(async {
         let server = args.daemon.connect()?;
         if args.daemon.agent.is_some() {
-            let mut agent = AgentServiceClient::new(server.channel.clone());
-            let answer = server
-                .answer(agent.get_allocation(proto::AgentServiceGetAllocationRequest {}).await)?;
-            let view = answer.into_inner().view.unwrap_or_default();
-            return if args.json {
-                output::print_json(&view_json(&view))
-            } else {
-                output::print(&view_text(&view))
-            };
+            let request = proto::AgentServiceGetAllocationRequest {};
+            let view = server.reply(server.agent().get_allocation(request).await)?.view;
+            let view = view.unwrap_or_default();
+            return output::print_either(args.json, &view_json(&view), || view_text(&view));
         }
-        let answer = server.answer(
-            world_client(server.channel.clone())
-                .get_allocation(proto::GetAllocationRequest {})
-                .await,
-        )?;
-        let allocation = Allocation::from_wire(answer.into_inner().allocation.unwrap_or_default())?;
+        let answer =
+            server.reply(server.world().get_allocation(proto::GetAllocationRequest {}).await)?;
+        let allocation = Allocation::from_wire(answer.allocation.unwrap_or_default())?;
         output::warn(&allocation.warnings);
         output::print_allocation(&allocation, args.json)
     })
@@ -94,19 +84,11 @@ fn view_text(view: &proto::AgentView) -> String {
             Some(hops) => format!("over {hops} hops"),
             None => "remembered".into(),
         };
-        let is_final = if belief.r#final { "yes" } else { "no" };
-        [
-            belief.id.clone(),
-            or_dash(belief.task.as_deref()),
-            figure(belief.bid),
-            is_final.into(),
-            heard,
-        ]
+        let is_final = if belief.r#final { "yes" } else { "no" }.into();
+        [belief.id.clone(), or_dash(belief.task.as_ref()), figure(belief.bid), is_final, heard]
     };
-    let (counters, connected) = (
-        view.counters.unwrap_or_default(),
-        view.peers.iter().filter(|peer| peer.connected).count(),
-    );
+    let counters = view.counters.unwrap_or_default();
+    let connected = view.peers.iter().filter(|peer| peer.connected).count();
     format!(
         "{}\n\n{:?} at {} s, under {}: {} in range ({connected} connected), {} auctions, {} messages sent and {} received",
         table(["AGENT", "TASK (z)", "BID (y)", "FINAL (c)", "HEARD"], view.agents.iter().map(row)),

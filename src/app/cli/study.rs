@@ -99,43 +99,26 @@ enum Preset {
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
-    let Args {
-        preset,
-        out,
-        range,
-        agents,
-        tasks,
-        loiter_share,
-        loss,
-        late_share,
-        strategy,
-        seeds,
-        threads,
-        ..
-    } = args;
     rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.map_or(0, |threads| threads.get().min(1024)))
+        .num_threads(args.threads.map_or(0, |threads| threads.get().min(1024)))
         .build_global()?;
     let bar = output::progress_bar(0).with_finish(ProgressFinish::AndClear);
-    let written = match preset {
+    let written = match args.preset {
         Some(Preset::Strategies { seeds, json }) => {
             let rows = study::compare_strategies(seeds, &bar)?;
             bar.finish_and_clear();
-            return if json {
-                output::print_json(&rows)
-            } else {
-                output::print(&comparison_table(&rows))
-            };
+            return output::print_either(json, &rows, || comparison_table(&rows));
         }
         Some(Preset::Paper { out }) => {
             output::create_folder(&out)?;
             study::redraw_paper(&out, &bar)?
         }
         None => {
-            let (out, sweep) = (
-                out.unwrap_or_default(),
-                Sweep { range, agents, tasks, loiter_share, loss, late_share, strategy, seeds },
-            );
+            let out = args.out.unwrap_or_default();
+            let Args { range, agents, tasks, loiter_share, loss, late_share, strategy, .. } = args;
+            let seeds = args.seeds;
+            let sweep =
+                Sweep { range, agents, tasks, loiter_share, loss, late_share, strategy, seeds };
             output::create_folder(&out)?;
             sweep.write(&sweep.run(&bar)?, &out)?
         }
@@ -149,29 +132,24 @@ fn comparison_table(rows: &[study::Comparison]) -> String {
         value.map_or("-".into(), |value| format!("{value:.decimals$}"))
     };
     let row = |row: &study::Comparison| {
-        let (share, worst) = (number(Some(row.share_of_optimum), 4), number(row.worst_share, 3));
-        let (messages, bytes) =
-            (number(row.messages_per_agent_second, 0), number(row.bytes_per_agent_second, 0));
         [
             row.case.into(),
             row.seeds.to_string(),
             row.strategy.to_string(),
-            share,
-            worst,
-            messages,
-            bytes,
+            number(Some(row.share_of_optimum), 4),
+            number(row.worst_share, 3),
+            number(row.messages_per_agent_second, 0),
+            number(row.bytes_per_agent_second, 0),
         ]
     };
-    output::table(
-        [
-            "CASE",
-            "SEEDS",
-            "STRATEGY",
-            "SHARE OF OPTIMUM",
-            "WORST",
-            "MESSAGES/AGENT/S",
-            "BYTES/AGENT/S",
-        ],
-        rows.iter().map(row),
-    )
+    let header = [
+        "CASE",
+        "SEEDS",
+        "STRATEGY",
+        "SHARE OF OPTIMUM",
+        "WORST",
+        "MESSAGES/AGENT/S",
+        "BYTES/AGENT/S",
+    ];
+    output::table(header, rows.iter().map(row))
 }

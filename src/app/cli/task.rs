@@ -11,7 +11,6 @@ use serde_json::json;
 
 use super::options::{Call, Server};
 use super::{output, process};
-use crate::net::client::world_client;
 use crate::proto;
 
 /// Add, cancel, list or import the tasks of a running mission
@@ -152,7 +151,8 @@ async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
 /// The world checks every task again, and against its clock. Only here can an error name its line.
 async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
     let scenario = server.scenario().await?;
-    let (context, mut ids) = (TaskContext::of_running(&scenario.mission, None), Ids::new("task"));
+    let context = TaskContext::of_running(&scenario.mission, None);
+    let mut ids = Ids::new("task");
     let mut tasks = Vec::new();
     let (entries, report) = list.read(context.origin, |entry| {
         let task = context.task(entry, 0)?;
@@ -166,45 +166,35 @@ async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
 
 async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<()> {
     let request = proto::AddTasksRequest { tasks: entries.into_iter().map(Into::into).collect() };
-    let answer = server.answer(world_client(server.channel.clone()).add_tasks(request).await)?;
-    let proto::AddTasksResponse { added, unchanged } = answer.into_inner();
-    match (&added[..], &unchanged[..]) {
-        _ if as_json => output::print_json(&json!({ "added": added, "unchanged": unchanged })),
-        ([id], []) => output::print(&format!("added {id:?}")),
-        ([], [id]) => output::print(&format!(
+    let proto::AddTasksResponse { added, unchanged } =
+        server.reply(server.world().add_tasks(request).await)?;
+    let json = json!({ "added": added, "unchanged": unchanged });
+    output::print_either(as_json, &json, || match (&added[..], &unchanged[..]) {
+        ([id], []) => format!("added {id:?}"),
+        ([], [id]) => format!(
             "{id:?} was already added, and is left as it is; to have it done again, choose another id"
-        )),
-        (_, []) => output::print(&format!("added {} tasks", added.len())),
-        _ => output::print(&format!(
-            "added {} tasks, and {} were already added",
-            added.len(),
-            unchanged.len()
-        )),
-    }
+        ),
+        (_, []) => format!("added {} tasks", added.len()),
+        _ => format!("added {} tasks, and {} were already added", added.len(), unchanged.len()),
+    })
 }
 
 async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {
     let request = proto::CancelTaskRequest { id: id.clone() };
-    let unchanged = server
-        .answer(world_client(server.channel.clone()).cancel_task(request).await)?
-        .get_ref()
-        .unchanged;
-    match unchanged {
-        _ if as_json => output::print_json(&json!({ "id": id, "unchanged": unchanged })),
-        true => output::print(&format!("{id:?} was already cancelled")),
-        false => output::print(&format!("cancelled {id:?}")),
-    }
+    let unchanged = server.reply(server.world().cancel_task(request).await)?.unchanged;
+    output::print_either(as_json, &json!({ "id": id, "unchanged": unchanged }), || {
+        if unchanged {
+            format!("{id:?} was already cancelled")
+        } else {
+            format!("cancelled {id:?}")
+        }
+    })
 }
 
 async fn list(server: &Server, as_json: bool) -> Result<()> {
-    let answer = server.answer(
-        world_client(server.channel.clone()).list_tasks(proto::ListTasksRequest {}).await,
-    )?;
-    let proto::ListTasksResponse { time, tasks } = answer.into_inner();
+    let proto::ListTasksResponse { time, tasks } =
+        server.reply(server.world().list_tasks(proto::ListTasksRequest {}).await)?;
     let tasks = tasks.into_iter().map(TaskAllocation::from_wire).collect::<Result<Vec<_>, _>>()?;
-    if as_json {
-        output::print_json(&json!({ "time": time, "tasks": tasks }))
-    } else {
-        output::print(&output::task_table(&tasks))
-    }
+    let json = json!({ "time": time, "tasks": tasks });
+    output::print_either(as_json, &json, || output::task_table(&tasks))
 }

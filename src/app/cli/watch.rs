@@ -9,9 +9,8 @@ use gcaa_core::error::printable;
 use super::options::{self, DaemonChoice, Server};
 use super::output::{self, or_dash};
 use super::{process, status};
-use crate::net::client::{Updates, world_client};
-use crate::proto::agent_service_client::AgentServiceClient;
-use crate::proto::{self};
+use crate::net::client::Updates;
+use crate::proto;
 
 /// Follow a running mission's allocation until the mission is over
 #[derive(clap::Args)]
@@ -42,10 +41,10 @@ pub(super) fn main(args: Args) -> Result<()> {
 
 async fn watch_world(server: &Server, args: &Args) -> Result<()> {
     let request = proto::WatchAllocationRequest { min_interval: args.min_interval.as_secs_f64() };
-    let stream =
-        server.answer(world_client(server.channel.clone()).watch_allocation(request).await)?;
-    let mut updates = Updates::new(stream.into_inner(), server.channel.clone());
-    let (mut shown, mut phase) = (Shown::default(), None);
+    let stream = server.reply(server.world().watch_allocation(request).await)?;
+    let mut updates = Updates::new(stream, server.channel.clone());
+    let mut shown = Shown::default();
+    let mut phase = None;
     while let Some(update) = server.answer(updates.next().await)? {
         let allocation = Allocation::from_wire(update.allocation.unwrap_or_default())?;
         if args.json {
@@ -65,9 +64,8 @@ async fn watch_world(server: &Server, args: &Args) -> Result<()> {
 async fn watch_agent(server: &Server, args: &Args) -> Result<()> {
     let request =
         proto::AgentServiceWatchAllocationRequest { min_interval: args.min_interval.as_secs_f64() };
-    let stream = server
-        .answer(AgentServiceClient::new(server.channel.clone()).watch_allocation(request).await)?;
-    let mut updates = Updates::new(stream.into_inner(), server.channel.clone());
+    let stream = server.reply(server.agent().watch_allocation(request).await)?;
+    let mut updates = Updates::new(stream, server.channel.clone());
     let mut shown = Shown::default();
     while let Some(update) = server.answer(updates.next().await)? {
         let view = update.view.unwrap_or_default();
@@ -92,11 +90,7 @@ impl Shown {
     ) -> String {
         let changed = tasks
             .filter(|&(agent, task)| self.0.insert(agent.clone(), task.clone()).flatten() != *task);
-        printable(
-            &changed
-                .map(|(agent, task)| format!("{agent}→{}", or_dash(task.as_deref())))
-                .collect::<Vec<_>>()
-                .join(" "),
-        )
+        let changed = changed.map(|(agent, task)| format!("{agent}→{}", or_dash(task.as_ref())));
+        printable(&Vec::from_iter(changed).join(" "))
     }
 }

@@ -12,7 +12,6 @@ use serde_json::json;
 
 use super::options::{Call, Server};
 use super::{output, process};
-use crate::net::client::world_client;
 use crate::proto;
 
 /// Add, remove, list or import the zones of a running mission
@@ -125,21 +124,18 @@ pub(super) fn main(args: Args) -> Result<()> {
         match args.command {
             Command::Add { id, polygon, circle, radius, lat_lon, flags, call } => {
                 let corners = polygon.iter().flat_map(|text| text.split_whitespace());
-                let polygon = corners
-                    .map(|text| place("--polygon", text, lat_lon))
-                    .collect::<Result<Vec<_>, _>>()?;
-                let circle = circle.map(|text| place("--circle", &text, lat_lon)).transpose()?.map(
-                    |centre| match centre {
-                        PlaceEntry::Position(position) => CircleEntry {
-                            position: Some(position),
-                            radius,
-                            ..CircleEntry::default()
-                        },
-                        PlaceEntry::Point(PointEntry { lat, lon, .. }) => {
-                            CircleEntry { position: None, lat, lon, radius }
-                        }
-                    },
-                );
+                let polygon = corners.map(|text| parse_place("--polygon", text, lat_lon));
+                let polygon = polygon.collect::<Result<Vec<_>, _>>()?;
+                let centre =
+                    circle.map(|text| parse_place("--circle", &text, lat_lon)).transpose()?;
+                let circle = centre.map(|centre| match centre {
+                    PlaceEntry::Position(at) => {
+                        CircleEntry { position: Some(at), lat: None, lon: None, radius }
+                    }
+                    PlaceEntry::Point(PointEntry { lat, lon, .. }) => {
+                        CircleEntry { position: None, lat, lon, radius }
+                    }
+                });
                 let entry = ZoneEntry {
                     polygon: circle.is_none().then_some(polygon),
                     circle,
@@ -157,7 +153,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     })
 }
 
-fn place(flag: &str, text: &str, is_on_globe: bool) -> Result<PlaceEntry, Error> {
+fn parse_place(flag: &str, text: &str, is_on_globe: bool) -> Result<PlaceEntry, Error> {
     let numbers =
         text.split_once(',').and_then(|(a, b)| a.trim().parse().ok().zip(b.trim().parse().ok()));
     match numbers {
@@ -178,65 +174,45 @@ async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) ->
     let mut zones = Zones::new(server.scenario().await?.mission.world.origin);
     read(&mut zones)?;
     let request = proto::AddZonesRequest { zones: zones.all.iter().map(Into::into).collect() };
-    let answer = server.answer(world_client(server.channel.clone()).add_zones(request).await)?;
-    let proto::AddZonesResponse { added, unchanged } = answer.into_inner();
-    match (&added[..], &unchanged[..]) {
-        _ if call.json => output::print_json(&json!({ "added": added, "unchanged": unchanged })),
-        ([id], []) => output::print(&format!("added {id:?}")),
-        ([], [id]) => output::print(&format!("{id:?} already stands")),
-        (_, []) => output::print(&format!("added {} zones", added.len())),
-        _ => output::print(&format!(
-            "added {} zones, and {} already stood",
-            added.len(),
-            unchanged.len()
-        )),
-    }
+    let proto::AddZonesResponse { added, unchanged } =
+        server.reply(server.world().add_zones(request).await)?;
+    let json = json!({ "added": added, "unchanged": unchanged });
+    output::print_either(call.json, &json, || match (&added[..], &unchanged[..]) {
+        ([id], []) => format!("added {id:?}"),
+        ([], [id]) => format!("{id:?} already stands"),
+        (_, []) => format!("added {} zones", added.len()),
+        _ => format!("added {} zones, and {} already stood", added.len(), unchanged.len()),
+    })
 }
 
 async fn remove(server: &Server, id: String, as_json: bool) -> Result<()> {
     let request = proto::RemoveZoneRequest { id: id.clone() };
-    match server
-        .answer(world_client(server.channel.clone()).remove_zone(request).await)?
-        .get_ref()
-        .unchanged
-    {
-        unchanged if as_json => output::print_json(&json!({ "id": id, "unchanged": unchanged })),
-        true => output::print(&format!("{id:?} was already removed")),
-        false => output::print(&format!("removed {id:?}")),
-    }
+    let unchanged = server.reply(server.world().remove_zone(request).await)?.unchanged;
+    output::print_either(as_json, &json!({ "id": id, "unchanged": unchanged }), || {
+        if unchanged { format!("{id:?} was already removed") } else { format!("removed {id:?}") }
+    })
 }
 
 async fn list(server: &Server, as_json: bool) -> Result<()> {
-    let answer = server.answer(
-        world_client(server.channel.clone()).list_zones(proto::ListZonesRequest {}).await,
-    )?;
-    let airspace = Airspace::try_from(answer.into_inner().airspace.unwrap_or_default())?;
+    let answer = server.reply(server.world().list_zones(proto::ListZonesRequest {}).await)?;
+    let airspace = Airspace::try_from(answer.airspace.unwrap_or_default())?;
     let entries = Vec::from_iter(airspace.zones().iter().map(|zone| ZoneEntry::from(&**zone)));
-    match airspace.zones() {
-        _ if as_json => {
-            output::print_json(&json!({ "margin": airspace.margin(), "zones": entries }))
-        }
-        [] => output::print("there are no zones"),
-        zones => output::print(&table(zones)),
-    }
+    output::print_either(as_json, &json!({ "margin": airspace.margin(), "zones": entries }), || {
+        if entries.is_empty() { "there are no zones".into() } else { table(airspace.zones()) }
+    })
 }
 
 pub(super) fn table(zones: &[Arc<Zone>]) -> String {
-    let height =
-        |height: f64| output::or_dash(height.is_finite().then(|| figure(height)).as_deref());
     let row = |zone: &Arc<Zone>| {
         let shape = match &zone.shape {
             Shape::Circle { centre, radius } => {
-                format!(
-                    "radius {} about {}, {}",
-                    figure(*radius),
-                    figure(centre.x),
-                    figure(centre.y)
-                )
+                let [radius, x, y] = [*radius, centre.x, centre.y].map(figure);
+                format!("radius {radius} about {x}, {y}")
             }
             shape => format!("{} corners", shape.corners()),
         };
-        [zone.id.clone(), name_of(zone.kind), shape, height(zone.floor), height(zone.ceiling)]
+        let [floor, ceiling] = [zone.floor, zone.ceiling].map(output::finite_or_dash);
+        [zone.id.clone(), name_of(zone.kind), shape, floor, ceiling]
     };
     output::table(["ZONE", "KIND", "SHAPE", "FLOOR", "CEILING"], zones.iter().map(row))
 }

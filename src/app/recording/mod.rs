@@ -1,4 +1,4 @@
-//! A mission on disk, as MCAP with protobuf schemas.
+//! A recording is a mission on disk, as MCAP with protobuf schemas.
 
 mod panels;
 mod read;
@@ -18,7 +18,7 @@ use gcaa_scenario::Scenario;
 use gcaa_sim::Simulation;
 use gcaa_sim::world::{Simulator, Snapshot, wire};
 use mcap::records::MessageHeader;
-use panels::{Panels, Picture};
+use panels::{Panels, Update};
 use prost::Message;
 pub(crate) use read::read;
 pub(crate) use repair::repair;
@@ -31,7 +31,7 @@ const PROFILE: &str = "gcaa-recording/1";
 /// The writer keeps an entry in memory for each chunk, so a mission that may have more steps has no chunks.
 const MAX_CHUNKS: f64 = 50_000.0;
 
-/// Each topic, with the type of its messages.
+/// Each constant is a topic, with the type of its messages.
 const SCENARIO: (&str, &str) = ("/scenario", "gcaa.v1.Scenario");
 const STATES: (&str, &str) = ("/states", "gcaa.v1.Vehicles");
 const LINKS: (&str, &str) = ("/links", "gcaa.v1.Links");
@@ -44,7 +44,7 @@ pub(crate) struct Recorder {
     writer: mcap::Writer<BufWriter<File>>,
     channels: BTreeMap<String, u16>,
     steps: u32,
-    /// The checksum of the zones last written.
+    /// This is the checksum of the zones that were last written.
     zones: u64,
     panels: Panels,
 }
@@ -63,7 +63,8 @@ impl Recorder {
         // A chunk is written whole, so a file cut anywhere is good up to its last chunk.
         let options = write_options().use_chunks(steps <= MAX_CHUNKS).disable_seeking(true);
         let writer = options.create(BufWriter::new(file))?;
-        let (channels, panels) = (BTreeMap::new(), Panels::new(&scenario.mission));
+        let channels = BTreeMap::new();
+        let panels = Panels::new(&scenario.mission);
         let mut recorder = Self { path: path.into(), writer, channels, steps: 0, zones: 0, panels };
         recorder.write(SCENARIO, 0.0, &proto::Scenario { json: scenario.to_json() })?;
         recorder.writer.flush().with_context(|| recorder.failure())?;
@@ -81,7 +82,7 @@ impl Recorder {
         self.write(LINKS, time, &wire::links(snapshot))?;
         self.write(ASSIGNMENTS, time, &allocation)?;
         self.write(SCORE, time, &proto::Score { time, utility, reward, cost, earned, spent })?;
-        for Picture { topic, schema, data } in self.panels.draw(snapshot) {
+        for Update { topic, schema, data } in self.panels.draw(snapshot) {
             let schema = || schema().expect("each of Foxglove's messages has one");
             self.write_bytes(&topic, schema, time, &data)?;
         }
@@ -119,10 +120,8 @@ impl Recorder {
             if !self.channels.contains_key(topic) {
                 let Schema { name, encoding, data, .. } = schema();
                 let schema = self.writer.add_schema(&name, &encoding, &data)?;
-                self.channels.insert(
-                    topic.into(),
-                    self.writer.add_channel(schema, topic, "protobuf", &BTreeMap::new())?,
-                );
+                let id = self.writer.add_channel(schema, topic, "protobuf", &BTreeMap::new())?;
+                self.channels.insert(topic.into(), id);
             }
             let nanoseconds = (time * 1e9).round() as u64;
             let header = MessageHeader {
@@ -154,13 +153,15 @@ pub(crate) fn fly(
 ) -> Result<Allocation> {
     while !simulation.world.is_over() {
         simulation.decide(&mut |_, _, _| {});
-        recorder
-            .iter_mut()
-            .try_for_each(|recorder| recorder.record(&simulation.world.snapshot()))?;
+        if let Some(recorder) = &mut recorder {
+            recorder.record(&simulation.world.snapshot())?;
+        }
         visit(&simulation.world);
         simulation.world.advance();
     }
-    recorder.map_or(Ok(()), |recorder| recorder.finish_with(&simulation.world.snapshot()))?;
+    if let Some(recorder) = recorder {
+        recorder.finish_with(&simulation.world.snapshot())?;
+    }
     Ok(simulation.world.allocation())
 }
 

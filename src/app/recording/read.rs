@@ -1,4 +1,4 @@
-//! Reading a recording from its start, so that one with no end can be read too.
+//! Reads a recording from its start, so that one with no end can be read too.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -22,7 +22,8 @@ const MAX_RECORD_BYTES: usize = 1 << 30;
 /// Passes each step of a recording to `visit`, in order. Returns why it stopped early, if the file
 /// is cut short or damaged after its first step.
 pub(crate) fn read(path: &Path, mut visit: impl FnMut(Snapshot)) -> Result<Option<String>, Error> {
-    let (mut topics, mut steps) = (BTreeMap::new(), 0);
+    let mut topics = BTreeMap::new();
+    let mut steps = 0;
     let (mut vehicles, mut links, mut airspace) = Default::default();
     let ended = each_record(open(path)?, |record| {
         match record {
@@ -47,7 +48,7 @@ pub(crate) fn read(path: &Path, mut visit: impl FnMut(Snapshot)) -> Result<Optio
         }
         Ok(())
     });
-    verdict(path, steps, ended)
+    truncation(path, steps, ended)
 }
 
 pub(super) fn open(path: &Path) -> Result<File, Error> {
@@ -56,8 +57,8 @@ pub(super) fn open(path: &Path) -> Result<File, Error> {
     })
 }
 
-/// Why reading stopped early, if anything was `found` before that.
-pub(super) fn verdict(
+/// Returns why reading stopped early, if it did. That is an error only if nothing was `found` before it.
+pub(super) fn truncation(
     path: &Path,
     found: usize,
     ended: Result<()>,
@@ -76,7 +77,8 @@ pub(super) fn each_record(file: File, mut visit: impl FnMut(Record) -> Result<()
     let options = LinearReaderOptions::default()
         .with_prevalidate_chunk_crcs(true)
         .with_record_length_limit(MAX_RECORD_BYTES);
-    let (mut file, mut reader) = (BufReader::new(file), LinearReader::new_with_options(options));
+    let mut file = BufReader::new(file);
+    let mut reader = LinearReader::new_with_options(options);
     while let Some(event) = reader.next_event() {
         let record = match event? {
             LinearReadEvent::ReadRequest(wanted) => {

@@ -1,4 +1,4 @@
-//! Giving a recording the summary and the index that other readers start from.
+//! Gives a recording the summary and the index that other readers start from.
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -6,9 +6,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use gcaa_core::Error;
-use mcap::records::Record;
+use mcap::records::{Channel, Record};
 
-use super::read::{each_record, open, verdict};
+use super::read::{each_record, open, truncation};
 use super::write_options;
 
 /// Returns the time of the last message and the cause, if the recording was cut short.
@@ -29,35 +29,33 @@ pub(crate) fn repair(path: &Path, out: &Path) -> Result<Option<(f64, String)>> {
 /// The outer error is in writing, and the inner in reading.
 fn copy(path: &Path, source: File, file: File) -> Result<Result<Option<(f64, String)>, Error>> {
     let mut writer = write_options().create(BufWriter::new(file))?;
-    let (mut messages, mut nanoseconds, mut unwritten) = (0, 0, None);
+    let mut messages = 0;
+    let mut nanoseconds = 0;
+    let mut write_error = None;
     let ended = each_record(source, |record| {
         let written = match record {
             Record::Schema { header, data } => writer
                 .add_schema_with_id(header.id, &header.name, &header.encoding, &data)
                 .map(drop),
-            Record::Channel(it) => writer
-                .add_channel_with_id(
-                    it.id,
-                    it.schema_id,
-                    &it.topic,
-                    &it.message_encoding,
-                    &it.metadata,
-                )
+            Record::Channel(Channel { id, schema_id, topic, message_encoding, metadata }) => writer
+                .add_channel_with_id(id, schema_id, &topic, &message_encoding, &metadata)
                 .map(drop),
             Record::Message { header, data } => {
-                (messages, nanoseconds) = (messages + 1, header.log_time);
+                messages += 1;
+                nanoseconds = header.log_time;
                 writer.write_to_known_channel(&header, &data)
             }
             _ => Ok(()),
         };
         if let Err(mcap::McapError::Io(error)) = written {
-            unwritten = Some(error);
+            write_error = Some(error);
             anyhow::bail!("the copy failed");
         }
         Ok(written?)
     });
-    unwritten.map_or(Ok(()), Err)?;
+    write_error.map_or(Ok(()), Err)?;
     writer.finish()?;
     writer.into_inner().into_inner()?.sync_all()?;
-    Ok(verdict(path, messages, ended).map(|cut| cut.map(|cause| (nanoseconds as f64 / 1e9, cause))))
+    Ok(truncation(path, messages, ended)
+        .map(|cut| cut.map(|cause| (nanoseconds as f64 / 1e9, cause))))
 }

@@ -34,7 +34,7 @@ pub(super) struct Point {
     /// Infinity is drawn past the last finite value, as "unlimited".
     pub x: f64,
     pub y: f64,
-    /// Half the height of the confidence band.
+    /// This is half the height of the confidence band.
     pub margin: f64,
 }
 
@@ -94,18 +94,12 @@ impl Chart {
                 line.points.iter().map(move |point| (place(point), point.y + sign * point.margin))
             };
             if line.points.iter().any(|point| point.margin > 0.0) {
-                chart.draw_series([Polygon::new(
-                    edge(1.0).chain(edge(-1.0).rev()).collect::<Vec<_>>(),
-                    ink.mix(0.15),
-                )])?;
+                let band = Vec::from_iter(edge(1.0).chain(edge(-1.0).rev()));
+                chart.draw_series([Polygon::new(band, ink.mix(0.15))])?;
             }
             if line.is_dashed {
-                chart.draw_series(DashedLineSeries::new(
-                    edge(0.0).collect::<Vec<_>>(),
-                    7,
-                    5,
-                    ink.stroke_width(2),
-                ))?;
+                let points = Vec::from_iter(edge(0.0));
+                chart.draw_series(DashedLineSeries::new(points, 7, 5, ink.stroke_width(2)))?;
             } else {
                 chart.draw_series(LineSeries::new(edge(0.0), ink.stroke_width(2)))?;
             }
@@ -118,17 +112,15 @@ impl Chart {
         Ok(())
     }
 
-    /// Under the plot, where it can hide no data.
+    /// The legend goes under the plot, where it can hide no data.
     fn draw_legend(&self, area: &Area) -> Result<()> {
         for (no, line) in self.lines.iter().enumerate() {
             let (x, y) = (80 + 270 * (no % 2) as i32, 8 + (LEGEND_ROW as usize * (no / 2)) as i32);
             let strokes: &[(i32, i32)] =
                 if line.is_dashed { &[(0, 7), (12, 19), (24, 31)] } else { &[(0, 31)] };
             for (from, to) in strokes {
-                area.draw(&PathElement::new(
-                    [(x + from, y), (x + to, y)],
-                    colour(line.colour).stroke_width(2),
-                ))?;
+                let style = colour(line.colour).stroke_width(2);
+                area.draw(&PathElement::new([(x + from, y), (x + to, y)], style))?;
             }
             area.draw(&Text::new(line.label.as_str(), (x + 38, y - 6), font(15)))?;
         }

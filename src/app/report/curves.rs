@@ -35,12 +35,8 @@ pub(super) fn utility(flights: &[Flight]) -> Chart {
 fn line(flight: &Flight, colour: usize, suffix: &str, value: fn(&Score) -> f64) -> Line {
     let points =
         flight.scores.iter().map(|score| Point { x: score.time, y: value(score), margin: 0.0 });
-    Line {
-        label: format!("{}{suffix}", flight.name),
-        colour,
-        is_dashed: false,
-        points: points.collect(),
-    }
+    let label = format!("{}{suffix}", flight.name);
+    Line { label, colour, is_dashed: false, points: points.collect() }
 }
 
 pub(super) fn write_series(path: &Path, flights: &[Flight]) -> Result<PathBuf> {

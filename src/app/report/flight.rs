@@ -1,4 +1,4 @@
-//! What the pictures need of one recording.
+//! Reads what the pictures need from one recording.
 
 use std::path::Path;
 
@@ -15,12 +15,12 @@ const MAX_VIEWS: usize = 1000;
 pub(crate) struct Flight {
     pub(super) name: String,
     pub(super) scores: Vec<Score>,
-    /// Each vehicle's place at each step.
+    /// A track is one vehicle's position at each step.
     pub(super) tracks: Vec<Vec<(f64, f64)>>,
-    /// Empty unless the mission has an origin.
+    /// These are empty unless the mission has an origin.
     pub(super) paths: Vec<FlownPath>,
     pub(super) views: Vec<View>,
-    /// At the last step.
+    /// These are the agents as of the last step.
     pub(super) agents: Vec<AgentAllocation>,
 }
 
@@ -43,22 +43,22 @@ pub(super) struct View {
 impl Flight {
     /// Keeps the steps nearest to `times`, or else the first, the last and one between.
     pub fn read(path: &Path, times: &[f64]) -> Result<Self, Error> {
-        let (mut scores, mut tracks) = (Vec::new(), Vec::<Vec<_>>::new());
-        let (mut agents, mut paths) = (Vec::new(), Vec::<FlownPath>::new());
+        let mut scores = Vec::new();
+        let mut tracks = Vec::<Vec<_>>::new();
+        let mut paths = Vec::<FlownPath>::new();
+        let mut agents = Vec::new();
         let cut = recording::read(path, |Snapshot { allocation, .. }| {
-            let (earned, spent) = allocation
-                .progress
-                .as_ref()
-                .map_or((0.0, 0.0), |so_far| (so_far.earned, so_far.spent));
+            let progress = allocation.progress.as_ref();
+            let (earned, spent) = progress.map_or((0.0, 0.0), |it| (it.earned, it.spent));
             let gcaa_core::allocation::Allocation { reward, cost, utility, .. } = allocation;
             scores.push(Score { time: allocation.time(), reward, cost, utility, earned, spent });
             tracks.resize(tracks.len().max(allocation.agents.len()), Vec::new());
-            for (track, agent) in tracks.iter_mut().zip(&allocation.agents) {
-                track.extend(agent.position.map(|[x, y, _]| (x, y)));
-            }
             paths.resize(tracks.len(), FlownPath::default());
-            for (path, agent) in paths.iter_mut().zip(&allocation.agents) {
-                agent.geodetic.into_iter().for_each(|place| path.push(allocation.time(), place));
+            for (no, agent) in allocation.agents.iter().enumerate() {
+                tracks[no].extend(agent.position.map(|[x, y, _]| (x, y)));
+                if let Some(place) = agent.geodetic {
+                    paths[no].push(allocation.time(), place);
+                }
             }
             agents = allocation.agents;
         })?;
@@ -93,18 +93,15 @@ impl Flight {
         let wanted: Vec<usize> =
             if times.is_empty() { &defaults } else { times }.iter().filter_map(nearest).collect();
         // A second pass is cheaper than keeping every step of a long mission in memory.
-        let (mut views, mut step) = (Vec::new(), 0);
+        let mut views = Vec::new();
+        let mut step = 0;
         recording::read(path, |snapshot| {
-            views.extend(wanted.contains(&step).then_some(View { step, snapshot }));
+            if wanted.contains(&step) {
+                views.push(View { step, snapshot });
+            }
             step += 1;
         })?;
-        Ok(Self {
-            name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
-            scores,
-            tracks,
-            paths,
-            views,
-            agents,
-        })
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
+        Ok(Self { name, scores, tracks, paths, views, agents })
     }
 }

@@ -39,16 +39,12 @@ pub(super) fn draw(path: &Path, rows: &[Vec<(&Flight, &View)>]) -> Result<PathBu
     })
 }
 
-/// A square about everything that any of the flights' maps show.
+/// Returns a square about everything that any of the flights' maps show.
 fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>, Range<f64>) {
-    let tasks = flights
-        .clone()
-        .flat_map(|flight| &flight.views)
-        .flat_map(|view| &view.snapshot.allocation.tasks);
     let views = flights.clone().flat_map(|flight| &flight.views);
-    let corners = views
-        .flat_map(|view| view.snapshot.airspace.zones())
-        .flat_map(|zone| zone.shape.rings().concat());
+    let tasks = views.clone().flat_map(|view| &view.snapshot.allocation.tasks);
+    let zones = views.flat_map(|view| view.snapshot.airspace.zones());
+    let corners = zones.flat_map(|zone| zone.shape.rings().concat());
     let corners = Vec::from_iter(corners.map(|corner| corner.x_y()));
     let tracks = flights.flat_map(|flight| flight.tracks.iter().flatten().copied());
     let mut points: Vec<_> = tracks.chain(tasks.flat_map(|task| outline(task, 4))).collect();
@@ -67,10 +63,10 @@ fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>,
     (about(x), about(y))
 }
 
-/// A closed ring along the task's loop. A point task's has no size.
+/// Returns a closed ring along the task's loop. A point task's ring has no size.
 fn outline(task: &TaskAllocation, sides: u32) -> impl Iterator<Item = (f64, f64)> + Clone + use<> {
-    let ([x, y, _], radius) =
-        (task.position.unwrap_or_default(), task.loiter.map_or(0.0, |loiter| loiter.radius));
+    let [x, y, _] = task.position.unwrap_or_default();
+    let radius = task.loiter.map_or(0.0, |loiter| loiter.radius);
     let angles = (0..=sides).map(move |side| TAU * f64::from(side) / f64::from(sides));
     angles.map(move |angle| (x + radius * angle.cos(), y + radius * angle.sin()))
 }
@@ -84,12 +80,8 @@ fn panel(
     let allocation = &view.snapshot.allocation;
     let (title, rest) = area.split_vertically(TITLE_HEIGHT);
     let (middle, key) = rest.split_vertically(PANEL.1 - TITLE_HEIGHT - KEY_HEIGHT);
-    let heading = format!(
-        "{}: t = {} s, utility {}",
-        flight.name,
-        figure(allocation.time()),
-        figure(allocation.utility)
-    );
+    let [time, utility] = [allocation.time(), allocation.utility].map(figure);
+    let heading = format!("{}: t = {time} s, utility {utility}", flight.name);
     title.draw(&Text::new(heading, (60, 14), font(19)))?;
     draw_key(&key)?;
     if let Some(safety) = &allocation.safety {
@@ -123,44 +115,30 @@ fn panel(
     draw_tasks(&mut plot, &allocation.tasks)?;
     let paths = view.snapshot.planned_paths(PATH_POINTS);
     for (no, agent) in allocation.agents.iter().enumerate() {
-        let (ink, flown) = (colour(no), flight.tracks[no].iter().take(view.step));
-        plot.draw_series(LineSeries::new(
-            flown.step_by(view.step / TRACK_POINTS + 1).copied().chain([place(no)]),
-            ink.stroke_width(2),
-        ))?;
+        let ink = colour(no);
+        let flown = flight.tracks[no].iter().take(view.step).step_by(view.step / TRACK_POINTS + 1);
+        plot.draw_series(LineSeries::new(flown.copied().chain([place(no)]), ink.stroke_width(2)))?;
         let (x, y) = (plot.x_range(), plot.y_range());
-        let visible = paths[no]
-            .iter()
-            .map(|at| (at.x, at.y))
-            .take_while(|at| x.contains(&at.0) && y.contains(&at.1));
-        plot.draw_series(DashedLineSeries::new(
-            visible.collect::<Vec<_>>(),
-            5,
-            4,
-            ink.stroke_width(1),
-        ))?;
+        let planned = paths[no].iter().map(|at| (at.x, at.y));
+        let visible =
+            Vec::from_iter(planned.take_while(|at| x.contains(&at.0) && y.contains(&at.1)));
+        plot.draw_series(DashedLineSeries::new(visible, 5, 4, ink.stroke_width(1)))?;
         plot.draw_series([Circle::new(place(no), 4, ink.filled())])?;
         if allocation.agents.len() <= MAX_LABELS {
             plot.draw_series([EmptyElement::at(place(no))
                 + Text::new(agent.id.clone(), (6, 4), font(14).color(&ink))])?;
         }
     }
-    super::zones::draw_breaches(
-        &mut plot,
-        allocation.safety.iter().flat_map(|safety| &safety.breaches),
-    )
+    let breaches = allocation.safety.iter().flat_map(|safety| &safety.breaches);
+    super::zones::draw_breaches(&mut plot, breaches)
 }
 
 fn draw_tasks(plot: &mut Plot, tasks: &[TaskAllocation]) -> Result<()> {
     for task in tasks {
         let [x, y, _] = task.position.unwrap_or_default();
         if task.loiter.is_some() {
-            plot.draw_series(DashedLineSeries::new(
-                outline(task, 36),
-                3,
-                3,
-                BLACK.stroke_width(1),
-            ))?;
+            let ring = outline(task, 36);
+            plot.draw_series(DashedLineSeries::new(ring, 3, 3, BLACK.stroke_width(1)))?;
         }
         plot.draw_series([
             EmptyElement::at((x, y)) + Rectangle::new([(-4, -4), (4, 4)], marker(task.status))
@@ -192,9 +170,6 @@ fn draw_key(area: &Area) -> Result<()> {
         area.draw(&Rectangle::new([(x, 1), (x + 8, 9)], marker(status)))?;
         area.draw(&Text::new(label, (x + 14, 0), font(14)))?;
     }
-    Ok(area.draw(&Text::new(
-        "solid: flown   ·   dashed: planned   ·   grey: radio link",
-        (64, 17),
-        font(14),
-    ))?)
+    let text = "solid: flown   ·   dashed: planned   ·   grey: radio link";
+    Ok(area.draw(&Text::new(text, (64, 17), font(14)))?)
 }

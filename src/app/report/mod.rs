@@ -22,25 +22,24 @@ pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<P
     let is_ambiguous = (1..flights.len())
         .any(|no| flights[..no].iter().any(|earlier| earlier.name == flights[no].name));
     if is_ambiguous {
-        flights
-            .iter_mut()
-            .enumerate()
-            .for_each(|(no, flight)| flight.name = format!("{}-{}", flight.name, no + 1));
+        for (no, flight) in flights.iter_mut().enumerate() {
+            flight.name = format!("{}-{}", flight.name, no + 1);
+        }
     }
     let mut written = Vec::new();
     for flight in &flights {
-        let owner = if flights.len() > 1 { format!("{}-", flight.name) } else { String::new() };
+        let prefix = if flights.len() > 1 { format!("{}-", flight.name) } else { String::new() };
         for view in &flight.views {
             let path =
-                out.join(format!("map-{owner}{}s.svg", figure(view.snapshot.allocation.time())));
+                out.join(format!("map-{prefix}{}s.svg", figure(view.snapshot.allocation.time())));
             written.push(map::draw(&path, &[vec![(flight, view)]])?);
         }
         if timeline::is_wanted(flight) {
-            written.push(timeline::draw(&out.join(format!("{owner}timeline.svg")), flight)?);
+            written.push(timeline::draw(&out.join(format!("{prefix}timeline.svg")), flight)?);
         }
         if flight.paths.iter().any(|path| !path.is_empty()) {
             let flown = flight.agents.iter().map(|agent| &*agent.id).zip(&flight.paths);
-            written.push(paths::write(&out.join(format!("{owner}paths.geojson")), flown)?);
+            written.push(paths::write(&out.join(format!("{prefix}paths.geojson")), flown)?);
         }
     }
     written.push(chart::draw(&out.join("cost-reward.svg"), &[curves::cost_and_reward(&flights)])?);

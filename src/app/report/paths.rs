@@ -1,4 +1,4 @@
-//! The flown paths as GeoJSON.
+//! Writes the flown paths as GeoJSON.
 
 use std::path::{Path, PathBuf};
 
@@ -20,7 +20,7 @@ struct Sample {
 }
 
 impl FlownPath {
-    /// Of a standstill it keeps the first step and the last.
+    /// While the vehicle stands still, only the first step and the last are kept.
     pub fn push(&mut self, time: f64, place: Geodetic) {
         let at = position(place);
         if matches!(self.0[..], [.., before, last] if before.at == at && last.at == at) {
@@ -53,7 +53,8 @@ impl FlownPath {
     }
 
     fn cut_at_antimeridian(&self) -> Vec<Vec<Sample>> {
-        let (mut parts, mut part) = (Vec::new(), Vec::<Sample>::new());
+        let mut parts = Vec::new();
+        let mut part = Vec::<Sample>::new();
         for &next in &self.0 {
             if let Some(&last) = part.last().filter(|last| (next.at[0] - last.at[0]).abs() > 180.0)
             {

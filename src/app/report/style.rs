@@ -1,4 +1,4 @@
-//! What every picture shares.
+//! Every picture shares these colours, fonts and axes.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -34,10 +34,9 @@ pub(super) fn picture(
             SVGBackend::with_string(&mut svg, (size.0 * columns as u32, size.1 * rows as u32))
                 .into_drawing_area();
         root.fill(&WHITE)?;
-        root.split_evenly((rows, columns))
-            .iter()
-            .enumerate()
-            .try_for_each(|(no, panel)| draw(no, panel))?;
+        for (no, panel) in root.split_evenly((rows, columns)).iter().enumerate() {
+            draw(no, panel)?;
+        }
         root.present()?;
     }
     // XML has no way to write these characters, and an id may hold them.
@@ -46,7 +45,7 @@ pub(super) fn picture(
     Ok(path.into())
 }
 
-/// An axis that holds every value, with `margin` of its length to spare at each end.
+/// Returns an axis that holds every value, with `margin` of its length to spare at each end.
 pub(super) fn axis(values: impl IntoIterator<Item = f64>, margin: f64) -> Range<f64> {
     let finite = values.into_iter().filter(|value| value.is_finite());
     let (low, high) = finite

@@ -19,7 +19,7 @@ pub(super) fn write(
     Ok(path.into())
 }
 
-/// A user's text, marked so that a spreadsheet does not take it for a formula.
+/// Escapes a user's text, so that a spreadsheet does not take it for a formula.
 pub(super) fn text(text: &str) -> String {
     if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
         format!("'{text}")

@@ -1,4 +1,4 @@
-//! Each agent's route over time, as the recording left it.
+//! Draws each agent's route over time, as it stood at the end of the recording.
 
 use std::path::{Path, PathBuf};
 
@@ -16,11 +16,11 @@ const ROW: u32 = 36;
 const MARGINS: u32 = 110;
 const NAMES_WIDTH: u32 = 110;
 
-/// More rows than this would be no picture. The table has them all.
+/// More rows than this would be unreadable. The table has them all.
 const MAX_ROWS: usize = 100;
 
-/// The width of a letter in a label, roughly.
-const LETTER: i32 = 7;
+/// A letter in a label is roughly this many pixels wide.
+const LETTER_WIDTH: i32 = 7;
 
 pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
     let agents = &flight.agents[..flight.agents.len().min(MAX_ROWS)];
@@ -43,8 +43,8 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
             .axis_desc_style(font(17))
             .draw()?;
         for (no, agent) in agents.iter().enumerate() {
-            let (ink, at) =
-                (colour(no), |time: f64| plot.backend_coord(&(time, rows - no as f64 - 0.65)));
+            let ink = colour(no);
+            let at = |time: f64| plot.backend_coord(&(time, rows - no as f64 - 0.65));
             let (left, y) = at(0.0);
             let name = font(15).color(&ink).pos(Pos::new(HPos::Right, VPos::Center));
             area.draw(&Text::new(agent.id.as_str(), (left - 8, y), name))?;
@@ -52,13 +52,11 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
             let mut free_from = i32::MIN;
             for stop in &agent.route {
                 let (start, end) = (at(stop.start).0, at(stop.end).0);
-                area.draw(&Rectangle::new(
-                    [(start, y - 5), (end.max(start + 2), y + 5)],
-                    ink.filled(),
-                ))?;
+                let corners = [(start, y - 5), (end.max(start + 2), y + 5)];
+                area.draw(&Rectangle::new(corners, ink.filled()))?;
                 if start >= free_from {
                     area.draw(&Text::new(stop.task.as_str(), (start, y - 18), font(13)))?;
-                    free_from = start + LETTER * (stop.task.chars().count() as i32 + 1);
+                    free_from = start + LETTER_WIDTH * (stop.task.chars().count() as i32 + 1);
                 }
             }
             if let Some(arrival) = agent.home.and_then(|home| home.arrival) {

@@ -54,7 +54,9 @@ pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>]) -> Result<()> {
                 .copied()
                 .min_by(|a, b| (a.x - a.y).total_cmp(&(b.x - b.y))),
         };
-        if let Some(anchor) = anchor.filter(|_| zones.len() <= MAX_LABELS) {
+        if zones.len() <= MAX_LABELS
+            && let Some(anchor) = anchor
+        {
             let shift = if zone.kind == ZoneKind::KeepIn {
                 (5, 5)
             } else {

@@ -30,9 +30,9 @@ pub(super) struct Cluster<'a> {
     pub is_pinned: bool,
     pub parts: Vec<Part<'a>>,
     pub hosting: Hosting,
-    /// As seen from the folder that is written.
+    /// This path is relative to the folder that is written, or absolute.
     pub certs: PathBuf,
-    /// The certificate folders that had to be made.
+    /// These certificate folders had to be made.
     pub issued: Vec<PathBuf>,
     out: &'a Path,
 }
@@ -46,20 +46,12 @@ impl<'a> Cluster<'a> {
     ) -> Result<Self> {
         let certs = options.certs.as_ref().map_or(Ok("tls".into()), std::path::absolute)?;
         let issued =
-            certs::complete(&fleet.members, &out.join(&certs), &certs::Issuance::default())?;
+            certs::issue_missing(&fleet.members, &out.join(&certs), &certs::Issuance::default())?;
         let parts = parts::cut(scenario);
         let hosting =
             Hosting::in_containers(parts.iter().map(|part| part.target.clone()).collect());
-        Ok(Self {
-            fleet,
-            image: &options.image,
-            is_pinned: options.pin,
-            parts,
-            hosting,
-            certs,
-            issued,
-            out,
-        })
+        let is_pinned = options.pin;
+        Ok(Self { fleet, image: &options.image, is_pinned, parts, hosting, certs, issued, out })
     }
 
     pub fn pems(&self, daemon: &Daemon) -> Result<Pems, Error> {

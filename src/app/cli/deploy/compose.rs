@@ -35,7 +35,8 @@ pub(super) fn files(fleet: &Fleet, out: &Path) -> Vec<File> {
 }
 
 fn agent(agent: &Daemon, hosting: &Hosting) -> String {
-    let (command, probe) = (words(&agent.command(hosting)), words(&agent.readiness_probe(hosting)));
+    let command = words(&agent.command(hosting));
+    let probe = words(&agent.readiness_probe(hosting));
     let name = &agent.name;
     format!(
         "  {name}:
@@ -48,8 +49,8 @@ fn agent(agent: &Daemon, hosting: &Hosting) -> String {
     )
 }
 
-/// The checkout that this command runs in, unless it is the folder above `out`, where Compose looks
-/// by default. The path goes in `.env`, so that `compose.yaml` is the same on every machine.
+/// Finds the checkout that this command runs in, unless it is the folder above `out`, where Compose looks by default.
+/// The path goes in `.env`, so that `compose.yaml` is the same on every machine.
 fn checkout_for(out: &Path) -> Option<String> {
     let is_checkout = |folder: &Path| {
         folder.join("deploy/Dockerfile").is_file() && folder.join("proto/gcaa").is_dir()

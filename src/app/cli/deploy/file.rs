@@ -1,4 +1,4 @@
-//! Writing a deployment's files, and never over a user's own.
+//! Writes a deployment's files, and never over a user's own.
 
 use std::collections::HashSet;
 use std::fs::OpenOptions;
@@ -10,7 +10,7 @@ use gcaa_core::Error;
 
 use crate::net::tls::secret_file;
 
-/// Starts a file, and marks it as one that may be written over.
+/// A file that starts with this may be overwritten.
 const MARK: &str = "# Written by `gcaa deploy`";
 
 pub(super) struct File {
@@ -22,10 +22,8 @@ pub(super) struct File {
 
 impl File {
     pub fn new(name: impl Into<String>, text: &str) -> Self {
-        Self::named_by_content(
-            name.into(),
-            &format!("{MARK}, which overwrites any change.\n{text}"),
-        )
+        let text = format!("{MARK}, which overwrites any change.\n{text}");
+        Self { name: name.into(), text, is_secret: false }
     }
 
     /// It needs no mark, since other text would have another name.

@@ -8,40 +8,40 @@ use crate::cli::world::PAGE_PORT;
 use crate::net::client::WORLD_PORT;
 use crate::net::identity::{Identity, Role};
 
-/// Where an agent serves gRPC, and where it listens for peers. Each has a host to itself.
+/// An agent serves gRPC and listens for peers on this port, since each has a host to itself.
 pub(super) const AGENT_PORT: u16 = 7401;
 
-/// The image's user, and its folder for the world's state.
+/// These are the image's user, and its folder for the world's state.
 pub(super) const USER: u32 = 65532;
 pub(super) const STATE_DIR: &str = "/state";
 
 pub(super) struct Fleet {
     pub world: Daemon,
     pub agents: Vec<Daemon>,
-    /// The daemons, an operator and a viewer.
+    /// The members are the daemons, an operator and a viewer.
     pub members: Vec<Identity>,
 }
 
 pub(super) struct Daemon {
     pub identity: Identity,
-    /// Safe as a host, a service, a folder or a unit.
+    /// The name is safe to use for a host, a service, a folder or a unit.
     pub name: String,
     pub resources: Resources,
 }
 
-/// It is sure of the first figure of each pair, and held to the second.
+/// The first figure of each pair is reserved for the daemon, and the second is its limit.
 #[derive(Clone, Copy)]
 pub(super) struct Resources {
     pub millicores: (usize, usize),
     pub mebibytes: (usize, usize),
 }
 
-/// What differs between the places where a fleet runs.
+/// These settings differ between the places where a fleet runs.
 pub(super) struct Hosting {
-    /// Every address of a host.
+    /// This is the wildcard address to listen on.
     pub any_host: &'static str,
     pub world_port: u16,
-    /// The scenario's file, or its parts.
+    /// These are the paths of the scenario's file, or of its parts.
     pub scenario: Vec<String>,
     pub page_port: Option<u16>,
 }
@@ -73,7 +73,7 @@ impl Fleet {
 }
 
 impl Daemon {
-    /// The arguments of `gcaa`. Where its keys, its state and its world are, each writer says in its own way.
+    /// Returns the arguments of `gcaa`. Each writer says in its own way where the keys, the state and the world are.
     pub fn command(
         &self,
         Hosting { any_host, world_port, scenario, page_port }: &Hosting,
@@ -93,7 +93,7 @@ impl Daemon {
         command
     }
 
-    /// Succeeds while it answers. An agent that has lost its world is still alive.
+    /// This liveness probe succeeds while the daemon answers, even if an agent has lost its world.
     pub fn probe(&self, hosting: &Hosting) -> Vec<String> {
         let daemon = match self.identity.role {
             Role::Agent => format!("--agent=127.0.0.1:{AGENT_PORT}"),
@@ -106,7 +106,7 @@ impl Daemon {
         [self.probe(hosting), vec!["--ready".into()]].concat()
     }
 
-    /// What marks the node that it is pinned to. One node may have several.
+    /// This label marks the node that the daemon is pinned to. One node may have several.
     pub fn node_label(&self) -> String {
         format!("gcaa.{}", self.name)
     }

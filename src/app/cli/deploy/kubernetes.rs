@@ -55,7 +55,7 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
     ])
 }
 
-/// What every pod has. It ends within its one container.
+/// Returns the part that every pod has. The text ends inside the pod's one container.
 fn pod(cluster: &Cluster, daemon: &Daemon) -> String {
     let Resources { millicores, mebibytes } = daemon.resources;
     let amount = |millicores, mebibytes| format!("{{ cpu: {millicores}m, memory: {mebibytes}Mi }}");

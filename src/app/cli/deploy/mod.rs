@@ -77,10 +77,12 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     | Command::Systemd { target, .. }
     | Command::Swarm(ClusterTarget { target, .. })
     | Command::Kubernetes(ClusterTarget { target, .. })) = &command;
-    let (scenario, out) = (target.scenario.load()?, &target.out);
+    let scenario = target.scenario.load()?;
+    let out = &target.out;
     output::warn(scenario.warnings());
     output::create_folder(out)?;
-    let (fleet, text) = (Fleet::of(&scenario), scenario.to_toml());
+    let fleet = Fleet::of(&scenario);
+    let text = scenario.to_toml();
     let on_cluster = |options, write: fn(&Cluster) -> Result<Vec<File>>| -> Result<_> {
         let cluster = Cluster::certify(options, &fleet, &text, out)?;
         let mut files = write(&cluster)?;

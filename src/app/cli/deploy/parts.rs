@@ -1,4 +1,4 @@
-//! The scenario in parts small enough for an orchestrator to store.
+//! Cuts the scenario into parts that are small enough for an orchestrator to store.
 
 use super::SCENARIO_FILE;
 use crate::net::identity::fingerprint;
@@ -7,10 +7,10 @@ use crate::net::identity::fingerprint;
 const MAX_BYTES: usize = 100_000;
 
 pub(super) struct Part<'a> {
-    /// Changes with the text, since Swarm never changes a config.
+    /// The name changes with the text, since Swarm never changes a config.
     pub name: String,
     pub text: &'a str,
-    /// Where the world finds it.
+    /// The world finds the part at this path.
     pub target: String,
 }
 
@@ -18,7 +18,8 @@ pub(super) fn cut(mut rest: &str) -> Vec<Part<'_>> {
     let mut parts = Vec::new();
     while !rest.is_empty() {
         let end = rest.floor_char_boundary(MAX_BYTES);
-        let (text, number) = (&rest[..end], parts.len() + 1);
+        let text = &rest[..end];
+        let number = parts.len() + 1;
         let file = if number == 1 { SCENARIO_FILE.into() } else { format!("part-{number}") };
         parts.push(Part {
             name: format!("scenario-{number}-{}", &fingerprint(text)[..8]),

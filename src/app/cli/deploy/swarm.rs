@@ -66,7 +66,7 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
     Ok(files)
 }
 
-/// Returns the daemon's list of them.
+/// Adds the daemon's secrets to `declared`, and returns its list of mounts.
 fn declare_secrets(cluster: &Cluster, daemon: &Daemon, declared: &mut String) -> Result<String> {
     let pems = cluster.pems(daemon)?;
     // Swarm never changes a secret, so a new certificate needs new names. They may have 64 characters with the stack's.

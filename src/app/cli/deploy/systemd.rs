@@ -34,7 +34,7 @@ pub(super) fn is_unit(name: &str) -> bool {
     name.starts_with("gcaa-") && name.ends_with(".service")
 }
 
-/// Text as one argument, in which systemd expands nothing.
+/// Quotes the text as one argument, in which systemd expands nothing.
 fn argument(text: &str) -> String {
     if text.chars().all(|c| c.is_ascii_alphanumeric() || "-=/.:[]".contains(c)) {
         return text.into();

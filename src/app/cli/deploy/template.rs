@@ -1,4 +1,4 @@
-//! Filling in the files under `templates`.
+//! Fills in the files under `templates`.
 
 /// Replaces each `@KEY@` in one pass, so that a value that looks like a key stays as it is.
 /// A key alone on its line takes the line's place.
@@ -11,14 +11,13 @@ pub(super) fn fill(template: &str, values: &[(&str, &str)]) -> String {
     for line in template.split_inclusive('\n') {
         match Vec::from_iter(line.split('@')).as_slice() {
             ["", key, "\n"] => text += value(key),
-            // As in systemd's own `@system-service`.
+            // An `@` before lower case is no key, as in systemd's own `@system-service`.
             [_, after, ..] if !after.starts_with(char::is_uppercase) => text += line,
-            parts => text.extend(
-                parts
-                    .iter()
-                    .enumerate()
-                    .map(|(at, &part)| if at % 2 == 0 { part } else { value(part) }),
-            ),
+            parts => {
+                for (at, &part) in parts.iter().enumerate() {
+                    text += if at % 2 == 0 { part } else { value(part) };
+                }
+            }
         }
     }
     text

@@ -1,4 +1,4 @@
-//! Users' text as YAML.
+//! Quotes users' text as YAML.
 
 pub(super) fn quoted(text: &str) -> String {
     let escaped = text.chars().map(|c| match c {
@@ -10,17 +10,17 @@ pub(super) fn quoted(text: &str) -> String {
     format!("\"{}\"", escaped.collect::<String>())
 }
 
-/// A word in which neither Docker nor Kubernetes substitutes a variable.
+/// Quotes a word so that neither Docker nor Kubernetes substitutes a variable in it.
 pub(super) fn word(text: &str) -> String {
     quoted(&text.replace('$', "$$"))
 }
 
-/// The items of a list of such words, for between its brackets.
+/// Quotes the items of a list, to go between its brackets.
 pub(super) fn words(words: &[String]) -> String {
     Vec::from_iter(words.iter().map(|text| word(text))).join(", ")
 }
 
-/// A file's text as the value of a key that is indented once: as it stands, if YAML allows.
+/// Writes a file's text as the value of a key that is indented once. It stays a literal block if YAML allows.
 pub(super) fn file(text: &str) -> String {
     let is_plain = text.starts_with(|c: char| c.is_ascii_graphic())
         && text.chars().all(|c| matches!(c, '\n' | ' '..='~'));

@@ -4,7 +4,7 @@ mod swarm;
 
 use std::io::Write;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 use gcaa_core::Error;
 use gcaa_core::allocation::{Allocation, Phase};
 use gcaa_scenario::Scenario;
@@ -46,7 +46,8 @@ pub(super) struct Args {
 pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     let scenario = args.scenario.load()?;
     output::warn(scenario.warnings());
-    let (pace, fleet) = (args.pace.pace(&scenario)?, scenario.mission.agents.len());
+    let pace = args.pace.pace(&scenario)?;
+    let fleet = scenario.mission.agents.len();
     if fleet > MAX_PROCESSES {
         return Err(Error::new(format!("`run` starts at most {MAX_PROCESSES} agents, and there are {fleet}; use `gcaa simulate`")).into());
     }
@@ -87,20 +88,22 @@ async fn fly(
                 Ok(Some(update)) => latest = Allocation::from_wire(update.allocation.unwrap_or_default())?,
                 Ok(None) | Err(_) => return Err(swarm.world_failure().await),
             },
-            () = &mut stop => match scenario.mission.world.open_ended {
-                // This is how a mission with no end ends.
-                true => break,
-                false => bail!("interrupted at {:.1} s", latest.time()),
-            },
+            () = &mut stop => {
+                // Ctrl-C is the normal end of an open-ended mission.
+                ensure!(scenario.mission.world.open_ended, "interrupted at {:.1} s", latest.time());
+                break;
+            }
         }
         output::show_progress(bar, &latest);
         let has_begun =
             latest.progress.as_ref().is_some_and(|progress| progress.phase != Phase::Waiting);
-        swarm.tend(has_begun.then(|| latest.time()))?;
+        swarm.supervise(has_begun.then(|| latest.time()))?;
     }
     bar.finish_and_clear();
     if !args.stay_up {
-        latest.agents.iter_mut().for_each(|agent| agent.url = None);
+        for agent in &mut latest.agents {
+            agent.url = None;
+        }
     }
     let latest = scenario.with_warnings(latest);
     output::print_allocation(&latest, args.json)?;
@@ -111,7 +114,7 @@ async fn fly(
     Ok(())
 }
 
-/// A line on standard error, above the bar.
+/// Writes a line on standard error, above the bar.
 fn note(bar: &ProgressBar, line: &str) {
     bar.suspend(|| writeln!(std::io::stderr(), "{line}").ok());
 }

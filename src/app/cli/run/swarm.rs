@@ -23,7 +23,7 @@ use crate::cli::logging::Logging;
 use crate::cli::world::Serving;
 use crate::net::client::Url;
 
-/// Time for the world to finish its recording.
+/// The world has this long to finish its recording.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) struct Swarm {
@@ -34,14 +34,14 @@ pub(super) struct Swarm {
     /// Waiting on a child would close its input, so the world's is kept apart.
     world: Option<(Child, ChildStdin)>,
     agent_flags: Vec<OsString>,
-    agents: Vec<Member>,
+    agents: Vec<AgentProcess>,
     logs: JoinSet<()>,
 }
 
 #[derive(Default)]
-struct Member {
+struct AgentProcess {
     process: Option<Child>,
-    /// What the scenario's faults have done to it.
+    /// This is what the scenario's faults are doing to it now.
     outage: Option<OutageKind>,
 }
 
@@ -55,11 +55,10 @@ impl Swarm {
     pub fn new(scenario: &Scenario, bar: &ProgressBar, logging: Logging) -> Result<Self> {
         let program =
             std::env::current_exe().context("cannot find this program, to start it again")?;
-        let (scenario, bar) = (scenario.clone(), bar.clone());
         Ok(Self {
             program,
-            scenario,
-            bar,
+            scenario: scenario.clone(),
+            bar: bar.clone(),
             logging,
             world: None,
             agent_flags: Vec::new(),
@@ -78,20 +77,17 @@ impl Swarm {
             "--json".into(),
             flag("start-after", (10 + fleet / 5).to_string()),
         ];
-        flags.push(if let Pace::RealTime { speed } = pace {
-            flag("speed", speed.to_string())
-        } else {
-            "--lockstep".into()
+        flags.push(match pace {
+            Pace::RealTime { speed } => flag("speed", speed.to_string()),
+            Pace::Lockstep => "--lockstep".into(),
         });
         let addresses =
             [("listen", serving.listen), ("http", serving.http), ("metrics", serving.metrics)];
-        flags.extend(
-            addresses
-                .into_iter()
-                .filter_map(|(name, address)| Some(flag(name, address?.to_string()))),
-        );
-        flags
-            .extend(serving.record.iter().map(|path| flag("record", path)).chain(insecure.clone()));
+        for (name, address) in addresses {
+            flags.extend(address.map(|address| flag(name, address.to_string())));
+        }
+        flags.extend(serving.record.iter().map(|path| flag("record", path)));
+        flags.extend(insecure.clone());
 
         let mut world = self.spawn(&flags, Stdio::piped())?;
         let (mut input, output) =
@@ -108,32 +104,27 @@ impl Swarm {
             ["--world".into(), OsString::from(&url)].into_iter().chain(insecure).collect();
         for no in 0..fleet {
             let process = Some(self.spawn_agent(no)?);
-            self.agents.push(Member { process, outage: None });
+            self.agents.push(AgentProcess { process, outage: None });
         }
         Ok((url.parse().map_err(|cause: String| anyhow!(cause))?, page))
     }
 
     /// Reports agents that have died, and applies the crashes and pauses due at mission time `now`.
-    pub fn tend(&mut self, now: Option<f64>) -> Result<()> {
+    pub fn supervise(&mut self, now: Option<f64>) -> Result<()> {
         let mission = std::sync::Arc::clone(&self.scenario.mission);
         for (no, spec) in mission.agents.iter().enumerate() {
+            let id = &spec.id;
             let member = &mut self.agents[no];
             if let Some(status) =
                 member.process.as_mut().and_then(|process| process.try_wait().ok().flatten())
             {
-                note(
-                    &self.bar,
-                    &format!("agent {:?} died ({status}); the mission goes on without it", spec.id),
-                );
+                let line = format!("agent {id:?} died ({status}); the mission goes on without it");
+                note(&self.bar, &line);
                 member.process = None;
             }
             let Some(now) = now else { continue };
-            let due = mission
-                .faults
-                .outages
-                .iter()
-                .find(|outage| outage.agent == no && outage.covers(now))
-                .map(|outage| outage.kind);
+            let mut outages = mission.faults.outages.iter();
+            let due = outages.find(|it| it.agent == no && it.covers(now)).map(|it| it.kind);
             let was = std::mem::replace(&mut member.outage, due);
             if was == due {
                 continue;
@@ -153,15 +144,13 @@ impl Swarm {
                 }
                 None => "comes back",
             };
-            note(
-                &self.bar,
-                &format!("agent {:?} {happening} at {} s, as [faults] asks", spec.id, figure(now)),
-            );
+            let line = format!("agent {id:?} {happening} at {} s, as [faults] asks", figure(now));
+            note(&self.bar, &line);
         }
         Ok(())
     }
 
-    /// Why the world has gone. One that exits by itself has already said why.
+    /// Says why the world has gone. One that exits by itself has already told the user.
     pub async fn world_failure(&mut self) -> anyhow::Error {
         let status = match &mut self.world {
             Some((world, _)) => timeout(STOP_TIMEOUT, world.wait()).await.ok().and_then(Result::ok),
@@ -177,7 +166,9 @@ impl Swarm {
     pub async fn stop(mut self) {
         let mut agents: Vec<Child> =
             self.agents.drain(..).filter_map(|member| member.process).collect();
-        agents.iter_mut().for_each(|agent| drop(agent.start_kill()));
+        for agent in &mut agents {
+            agent.start_kill().ok();
+        }
         if let Some((mut world, input)) = self.world.take() {
             drop(input);
             if timeout(STOP_TIMEOUT, world.wait()).await.is_err() {
@@ -205,10 +196,11 @@ impl Swarm {
             .stderr(Stdio::piped())
             .kill_on_drop(true);
         // Variables meant for a daemon started by hand would give every agent the same port.
-        let inherited = std::env::vars_os()
-            .map(|(name, _)| name)
-            .filter(|name| name.as_encoded_bytes().starts_with(b"GCAA_"));
-        inherited.for_each(|name| _ = command.env_remove(name));
+        for (name, _) in std::env::vars_os() {
+            if name.as_encoded_bytes().starts_with(b"GCAA_") {
+                command.env_remove(name);
+            }
+        }
         command.args(self.logging.flags());
         // Ctrl-C then reaches only this process, which stops the others in order.
         #[cfg(unix)]
@@ -216,10 +208,9 @@ impl Swarm {
         let mut child = command
             .spawn()
             .context("cannot start a daemon; for a large fleet, raise `ulimit -n`")?;
-        let (mut lines, bar) = (
-            BufReader::new(child.stderr.take().context("a daemon has no pipe")?).lines(),
-            self.bar.clone(),
-        );
+        let log = child.stderr.take().context("a daemon has no pipe")?;
+        let mut lines = BufReader::new(log).lines();
+        let bar = self.bar.clone();
         self.logs.spawn(async move {
             while let Ok(Some(line)) = lines.next_line().await {
                 note(&bar, &line);

@@ -11,7 +11,7 @@ use super::{color, task_colour, zone_colour};
 use crate::geojson::{collection, feature, position};
 use crate::palette::{self, Rgb};
 
-/// About the mission's origin.
+/// A map places positions about the mission's origin.
 pub(super) struct Map(pub Geodetic);
 
 impl Map {

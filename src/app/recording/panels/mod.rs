@@ -28,21 +28,21 @@ const MAX_NAMED: usize = 200;
 pub(super) struct Panels {
     mission: Arc<Mission>,
     scene: Scene,
-    /// For a mission that has an origin.
+    /// Only a mission with an origin has a map.
     map: Option<Map>,
-    /// Checksums of what was last drawn.
+    /// These are the checksums of what was last drawn.
     tasks: Option<u64>,
     routes: Option<u64>,
     zones: u64,
 }
 
-pub(super) struct Picture {
+pub(super) struct Update {
     pub topic: String,
     pub schema: fn() -> Option<Schema>,
     pub data: Vec<u8>,
 }
 
-impl Picture {
+impl Update {
     fn new<Message: Encode + prost::Message>(topic: &str, message: Message) -> Self {
         Self { topic: topic.into(), schema: Message::get_schema, data: message.encode_to_vec() }
     }
@@ -50,49 +50,48 @@ impl Picture {
 
 impl Panels {
     pub fn new(mission: &Arc<Mission>) -> Self {
-        let (scene, map) = (Scene::sized_for(mission, &[]), mission.world.origin.map(Map));
+        let scene = Scene::sized_for(mission, &[]);
+        let map = mission.world.origin.map(Map);
         Self { mission: Arc::clone(mission), scene, map, tasks: None, routes: None, zones: 0 }
     }
 
-    /// Those that have changed since the last step.
-    pub fn draw(&mut self, snapshot: &Snapshot) -> Vec<Picture> {
+    /// Returns the messages whose content has changed since the last step.
+    pub fn draw(&mut self, snapshot: &Snapshot) -> Vec<Update> {
         let Snapshot { allocation, airspace, .. } = snapshot;
         let (agents, tasks) = (&allocation.agents, &allocation.tasks);
         let now = Timestamp::saturating_from_epoch_secs_f64(allocation.time());
         let paths = snapshot.planned_paths(PATH_POINTS);
         let has_new_tasks = self.tasks.replace(checksum_of_tasks(tasks)) != self.tasks;
         let has_new_routes = self.routes.replace(checksum_of_routes(agents)) != self.routes;
-        let is_rezoned = std::mem::replace(&mut self.zones, airspace.checksum()) != self.zones;
+        let has_new_zones = std::mem::replace(&mut self.zones, airspace.checksum()) != self.zones;
         let is_resized = has_new_tasks
             && std::mem::replace(&mut self.scene, Scene::sized_for(&self.mission, tasks))
                 != self.scene;
 
         let scene = &self.scene;
-        let mut pictures =
-            Vec::from_iter(scene::frames(now, agents).map(|it| Picture::new("/tf", it)));
-        pictures.push(Picture::new("/scene/vehicles", scene.vehicles(now, agents)));
-        pictures.push(Picture::new("/scene/routes", scene.routes(now, &paths)));
+        let mut updates =
+            Vec::from_iter(scene::frames(now, agents).map(|it| Update::new("/tf", it)));
+        updates.push(Update::new("/scene/vehicles", scene.vehicles(now, agents)));
+        updates.push(Update::new("/scene/routes", scene.routes(now, &paths)));
         if has_new_tasks {
-            pictures.push(Picture::new("/scene/tasks", scene.tasks(now, tasks)));
+            updates.push(Update::new("/scene/tasks", scene.tasks(now, tasks)));
         }
-        if is_rezoned || (is_resized && !airspace.zones().is_empty()) {
-            pictures.push(Picture::new("/scene/zones", scene.zones(now, airspace)));
+        if has_new_zones || (is_resized && !airspace.zones().is_empty()) {
+            updates.push(Update::new("/scene/zones", scene.zones(now, airspace)));
         }
 
         // A map panel may draw every GeoJSON message at once, so there are as few as can be.
-        let Some(map) = &self.map else { return pictures };
+        let Some(map) = &self.map else { return updates };
         for (no, agent) in agents.iter().enumerate().take(MAX_NAMED) {
-            pictures.push(Picture::new(
-                &format!("/map/vehicles/{}", agent.id),
-                map.fix(now, no, agent),
-            ));
+            let topic = format!("/map/vehicles/{}", agent.id);
+            updates.push(Update::new(&topic, map.fix(now, no, agent)));
         }
-        if has_new_routes || is_rezoned {
-            pictures.push(Picture::new("/map/routes", map.routes(agents, &paths)));
+        if has_new_routes || has_new_zones {
+            updates.push(Update::new("/map/routes", map.routes(agents, &paths)));
         }
-        pictures.extend(has_new_tasks.then(|| Picture::new("/map/tasks", map.tasks(tasks))));
-        pictures.extend(is_rezoned.then(|| Picture::new("/map/zones", map.zones(airspace))));
-        pictures
+        updates.extend(has_new_tasks.then(|| Update::new("/map/tasks", map.tasks(tasks))));
+        updates.extend(has_new_zones.then(|| Update::new("/map/zones", map.zones(airspace))));
+        updates
     }
 }
 
@@ -105,19 +104,21 @@ fn checksum_of_tasks(tasks: &[TaskAllocation]) -> u64 {
     hasher.finish()
 }
 
-/// It stays the same while they fly what they planned.
+/// The checksum stays the same while the agents fly what they planned.
 fn checksum_of_routes(agents: &[AgentAllocation]) -> u64 {
     let mut hasher = FxHasher::default();
     for AgentAllocation { route, home, order, .. } in agents {
         let is_bound_for_home = home.is_some_and(|home| home.arrival.is_some());
         let order = order.as_ref().map(|order| (order.number, order.state as u8));
         (route.len(), is_bound_for_home, order).hash(&mut hasher);
-        route.iter().for_each(|stop| stop.task.hash(&mut hasher));
+        for stop in route {
+            stop.task.hash(&mut hasher);
+        }
     }
     hasher.finish()
 }
 
-/// As on the page, except for an open task.
+/// The colours are those of the live page, except for an open task.
 fn task_colour(status: TaskStatus) -> Rgb {
     match status {
         TaskStatus::Open => palette::SKY,

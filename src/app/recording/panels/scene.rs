@@ -17,15 +17,15 @@ use crate::palette::{self, Rgb};
 const FRAME: &str = "world";
 const UPRIGHT: Option<Quaternion> = Some(Quaternion { x: 0.0, y: 0.0, z: 0.0, w: 1.0 });
 
-/// A mark is this share of the mission's breadth, which may be one metre or ten kilometres.
-const MARK_SHARE: f64 = 1.0 / 70.0;
+/// A marker is this share of the mission's breadth, which may be one metre or ten kilometres.
+const MARKER_SHARE: f64 = 1.0 / 70.0;
 const LINE_PIXELS: f64 = 2.0;
 const TEXT_PIXELS: f64 = 13.0;
 
 #[derive(PartialEq)]
 pub(super) struct Scene {
-    mark: f64,
-    /// Between these is drawn a zone that has no floor or ceiling.
+    marker: f64,
+    /// A zone that has no floor or ceiling is drawn between these heights.
     heights: (f64, f64),
 }
 
@@ -41,20 +41,23 @@ impl Scene {
             .unwrap_or_default();
         let breadth = Some((high - low).max()).filter(|&it| it > 0.0).unwrap_or(1.0);
         let crowding = (mission.agents.len().max(mission.tasks.len()) as f64 / 100.0).sqrt();
-        let mark = MARK_SHARE * breadth / crowding.max(1.0);
+        let marker = MARKER_SHARE * breadth / crowding.max(1.0);
         // Vehicles that keep apart must not seem to touch.
-        let mark = mission.world.separation.map_or(mark, |separation| mark.min(0.8 * separation));
-        Self { mark, heights: (low.z, high.z + 3.0 * MARK_SHARE * breadth) }
+        let marker =
+            mission.world.separation.map_or(marker, |separation| marker.min(0.8 * separation));
+        Self { marker, heights: (low.z, high.z + 3.0 * MARKER_SHARE * breadth) }
     }
 
     pub fn vehicles(&self, now: Timestamp, agents: &[AgentAllocation]) -> SceneUpdate {
         let mut entity = SceneEntity::default();
         for (no, agent) in agents.iter().enumerate() {
-            let (at, colour) = (agent.position.unwrap_or_default().into(), palette::numbered(no));
+            let at = agent.position.unwrap_or_default().into();
+            let colour = palette::numbered(no);
             let opacity = if agent.status == AgentStatus::Missing { 0.3 } else { 1.0 };
-            let (size, color) = (vector(Vec3::repeat(self.mark)), color(colour, opacity));
+            let size = vector(Vec3::repeat(self.marker));
+            let color = color(colour, opacity);
             entity.spheres.push(SpherePrimitive { pose: pose(at), size, color });
-            let label = || text(at + 1.5 * self.mark * Vec3::z(), &agent.id, colour);
+            let label = || text(at + 1.5 * self.marker * Vec3::z(), &agent.id, colour);
             entity.texts.extend((agents.len() <= MAX_NAMED).then(label));
         }
         update(now, "vehicles", entity)
@@ -70,9 +73,10 @@ impl Scene {
         let mut entity = SceneEntity::default();
         for task in tasks {
             let at = Vec3::from(task.position.unwrap_or_default());
-            let (size, colour) = (vector(Vec3::repeat(1.2 * self.mark)), task_colour(task.status));
+            let size = vector(Vec3::repeat(1.2 * self.marker));
+            let colour = task_colour(task.status);
             entity.cubes.push(CubePrimitive { pose: pose(at), size, color: color(colour, 0.6) });
-            let label = || text(at - 1.5 * self.mark * Vec3::z(), &task.id, colour);
+            let label = || text(at - 1.5 * self.marker * Vec3::z(), &task.id, colour);
             entity.texts.extend((tasks.len() <= MAX_NAMED).then(label));
             if let Some(loiter) = task.loiter {
                 let circle = Shape::Circle { centre: (at.x, at.y).into(), radius: loiter.radius };
@@ -87,9 +91,11 @@ impl Scene {
         let mut entity = SceneEntity::default();
         for zone in airspace.zones() {
             let finite = |height: f64| height.is_finite().then_some(height);
-            let floor = finite(zone.floor).unwrap_or(self.heights.0.min(zone.ceiling - self.mark));
-            let ceiling = finite(zone.ceiling).unwrap_or(self.heights.1.max(floor + self.mark));
-            let (colour, rings) = (zone_colour(zone.kind), zone.shape.rings());
+            let floor =
+                finite(zone.floor).unwrap_or(self.heights.0.min(zone.ceiling - self.marker));
+            let ceiling = finite(zone.ceiling).unwrap_or(self.heights.1.max(floor + self.marker));
+            let colour = zone_colour(zone.kind);
+            let rings = zone.shape.rings();
             for ring in &rings {
                 let (bottom, top) = (raised(ring, floor), raised(ring, ceiling));
                 entity.lines.extend([&bottom, &top].map(|it| line(LineType::LineLoop, it, colour)));
@@ -104,7 +110,7 @@ impl Scene {
     }
 }
 
-/// One for each vehicle, so that the camera can follow it.
+/// Each vehicle has a frame, so that the camera can follow it.
 pub(super) fn frames(now: Timestamp, agents: &[AgentAllocation]) -> Option<FrameTransforms> {
     let frame = |agent: &AgentAllocation| FrameTransform {
         timestamp: Some(now),

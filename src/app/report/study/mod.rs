@@ -15,7 +15,7 @@ pub(crate) use sweep::Sweep;
 
 use super::chart::Point;
 
-/// Student's t for a 95% interval, by degrees of freedom from 1.
+/// These are Student's t for a 95% interval, by degrees of freedom from 1.
 const STUDENT: [f64; 10] = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228];
 
 fn each_in_parallel<Job: Sync, Done: Send>(
@@ -28,7 +28,7 @@ fn each_in_parallel<Job: Sync, Done: Send>(
     jobs.par_iter().map(|job| work(job).inspect(|_| bar.inc(1))).collect()
 }
 
-/// The mean of the samples at `x`, and the margin of its 95% confidence interval. One sample has none.
+/// Returns the mean of the samples at `x`, and the margin of its 95% confidence interval. One sample has no margin.
 fn estimate(x: f64, samples: &[f64]) -> Point {
     let count = samples.len() as f64;
     let mean = samples.iter().sum::<f64>() / count;

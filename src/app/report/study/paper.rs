@@ -17,7 +17,7 @@ use crate::recording::{self, Recorder};
 use crate::report::chart::{self, Chart, Line};
 use crate::report::{Flight, curves, map, table};
 
-/// The paper's step, and the times of its maps.
+/// These are the paper's step, and the times of its maps.
 const STEP: f64 = 0.01;
 const MAP_TIMES: [f64; 3] = [0.0, 4.0, 10.0];
 
@@ -31,18 +31,18 @@ const SIZES: [u32; 7] = [1, 5, 10, 20, 40, 60, 80];
 const FIXED_SIZES: [u32; 3] = [10, 40, 80];
 
 pub(crate) fn redraw_paper(out: &Path, bar: &ProgressBar) -> Result<Vec<PathBuf>> {
-    let mut written = one_mission(out)?;
+    let mut written = figures_2_to_5(out)?;
     bar.set_message("Figure 6");
-    written.extend(range(out, bar)?);
+    written.extend(figure_6(out, bar)?);
     bar.set_message("Figure 7");
-    written.extend(loitering(out, bar)?);
+    written.extend(figure_7(out, bar)?);
     bar.set_message("Figures 8 and 9");
-    written.extend(sizes(out, bar)?);
+    written.extend(figures_8_and_9(out, bar)?);
     Ok(written)
 }
 
-/// Figures 2 to 5, of the built-in mission.
-fn one_mission(out: &Path) -> Result<Vec<PathBuf>> {
+/// These figures are of the built-in mission.
+fn figures_2_to_5(out: &Path) -> Result<Vec<PathBuf>> {
     let (mut written, mut flights) = (Vec::new(), Vec::new());
     for (range, reach) in [(f64::INFINITY, "unlimited"), (0.3, "0.3")] {
         for strategy in [Gcaa, Trade] {
@@ -51,15 +51,10 @@ fn one_mission(out: &Path) -> Result<Vec<PathBuf>> {
                     file.world.get_or_insert_default().step = Some(STEP)
                 })?;
             let path = out.join(format!("{strategy}-{reach}.mcap"));
-            recording::fly(
-                Simulation::new(&scenario),
-                Some(Recorder::create(&path, &scenario)?),
-                |_| {},
-            )?;
-            flights.push(Flight {
-                name: format!("{strategy}, ϱ {reach}"),
-                ..Flight::read(&path, &MAP_TIMES)?
-            });
+            let recorder = Recorder::create(&path, &scenario)?;
+            recording::fly(Simulation::new(&scenario), Some(recorder), |_| {})?;
+            let name = format!("{strategy}, ϱ {reach}");
+            flights.push(Flight { name, ..Flight::read(&path, &MAP_TIMES)? });
             written.push(path);
         }
     }
@@ -76,8 +71,7 @@ fn one_mission(out: &Path) -> Result<Vec<PathBuf>> {
     Ok(written)
 }
 
-/// Figure 6.
-fn range(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
+fn figure_6(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
     let Setting { agents, tasks, loiter_share, loss, .. } = Setting::PAPER;
     let sweep = Sweep {
         range: vec![0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, f64::INFINITY],
@@ -111,14 +105,15 @@ struct Auctions {
 }
 
 impl Auctions {
-    /// On one thread, so that the timings do not disturb each other.
+    /// This runs on one thread, so that the timings do not disturb each other.
     fn measure(setting: Setting, entry_points: Option<u32>) -> Result<Self> {
         let (mut utilities, mut times) = (Vec::new(), Vec::new());
         for seed in 0..AUCTION_SEEDS {
             let scenario = setting.scenario(seed, |file| {
                 file.auction.get_or_insert_default().entry_points = entry_points
             })?;
-            let (mut utility, mut quickest) = (0.0, f64::INFINITY);
+            let mut utility = 0.0;
+            let mut quickest = f64::INFINITY;
             for _ in 0..TIMINGS {
                 let began = Instant::now();
                 utility = scenario.solve(setting.strategy)?.utility;
@@ -127,20 +122,19 @@ impl Auctions {
             utilities.push(utility);
             times.push(quickest);
         }
-        let (utility, time, Setting { strategy, agents, tasks, loiter_share, .. }) =
-            (estimate(0.0, &utilities), estimate(0.0, &times), setting);
-        let (utility_mean, utility_ci95_margin, milliseconds_mean, milliseconds_ci95_margin) =
-            (utility.y, utility.margin, time.y, time.margin);
+        let Setting { strategy, agents, tasks, loiter_share, .. } = setting;
+        let utility = estimate(0.0, &utilities);
+        let time = estimate(0.0, &times);
         Ok(Self {
             strategy,
             agents,
             tasks,
             loiter_share,
             entry_points,
-            utility_mean,
-            utility_ci95_margin,
-            milliseconds_mean,
-            milliseconds_ci95_margin,
+            utility_mean: utility.y,
+            utility_ci95_margin: utility.margin,
+            milliseconds_mean: time.y,
+            milliseconds_ci95_margin: time.margin,
         })
     }
 
@@ -156,16 +150,11 @@ impl Auctions {
 fn measure_all(settings: Vec<(Setting, Option<u32>)>, bar: &ProgressBar) -> Result<Vec<Auctions>> {
     bar.reset();
     bar.set_length(settings.len() as u64);
-    settings
-        .into_iter()
-        .map(|(setting, entry_points)| {
-            Auctions::measure(setting, entry_points).inspect(|_| bar.inc(1))
-        })
-        .collect()
+    let measure = |(setting, points)| Auctions::measure(setting, points).inspect(|_| bar.inc(1));
+    settings.into_iter().map(measure).collect()
 }
 
-/// Figure 7.
-fn loitering(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
+fn figure_7(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
     const SHARES: [f64; 5] = [0.0, 0.25, 0.5, 0.75, 1.0];
     let kinds = [(Gcaa, None), (Gcaa, Some(10)), (Trade, None), (Trade, Some(10))];
     let settings = kinds.iter().flat_map(|&(strategy, entry_points)| {
@@ -195,8 +184,8 @@ fn loitering(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
     ])
 }
 
-/// Figures 8 and 9. The paper draws a surface, and these are cuts through it.
-fn sizes(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 3]> {
+/// The paper draws a surface, and these figures are cuts through it.
+fn figures_8_and_9(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 3]> {
     let pairs = SIZES.into_iter().flat_map(|agents| SIZES.map(|tasks| (agents, tasks)));
     let on_a_cut =
         pairs.filter(|(agents, tasks)| FIXED_SIZES.contains(agents) || FIXED_SIZES.contains(tasks));
@@ -214,12 +203,8 @@ fn sizes(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 3]> {
                     .iter()
                     .filter(|it| it.strategy == strategy && fixed(it) == FIXED_SIZES[colour]);
                 let label = format!("{strategy}, {} {fixed_label}", FIXED_SIZES[colour]);
-                Line {
-                    label,
-                    colour,
-                    is_dashed: strategy == Trade,
-                    points: cut.map(|it| point(it, x(it).into())).collect(),
-                }
+                let points = cut.map(|it| point(it, x(it).into())).collect();
+                Line { label, colour, is_dashed: strategy == Trade, points }
             };
             let lines = (0..FIXED_SIZES.len())
                 .flat_map(|colour| [line(colour, Gcaa), line(colour, Trade)])
@@ -227,11 +212,9 @@ fn sizes(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 3]> {
             Chart { title: format!("{what} of one auction, by {x_label}"), x_label, y_label, lines }
         })
     };
+    let utilities = charts("Utility", "utility", Auctions::utility_at);
     Ok([
-        chart::draw(
-            &out.join("figure-8.svg"),
-            &charts("Utility", "utility", Auctions::utility_at),
-        )?,
+        chart::draw(&out.join("figure-8.svg"), &utilities)?,
         chart::draw(&out.join("figure-9.svg"), &charts("Time", "time (ms)", Auctions::time_at))?,
         table::write(&out.join("figures-8-9.csv"), &measured)?,
     ])

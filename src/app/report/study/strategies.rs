@@ -1,4 +1,4 @@
-//! Each strategy against the exact optimum, on the paper's distribution.
+//! Compares each strategy with the exact optimum, on the paper's distribution.
 
 use anyhow::Result;
 use gcaa_core::strategy::Strategy;
@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 use super::each_in_parallel;
 use super::trial::{Setting, Trial, mean, share_of_optimum};
 
-/// Each mission's name, range and loss. The lossy radio is also slow.
+/// Each mission has a name, a range and a loss. The lossy radio is also slow.
 const MISSIONS: [(&str, f64, f64); 4] = [
     ("mission, unlimited range", f64::INFINITY, 0.0),
     ("mission, range 0.3", 0.3, 0.0),
@@ -23,7 +23,7 @@ pub(crate) struct Comparison {
     pub case: &'static str,
     pub seeds: u64,
     pub strategy: Strategy,
-    /// For one auction the mean of the shares, and for missions the share of the totals.
+    /// For one auction this is the mean of the shares, and for missions the share of the totals.
     pub share_of_optimum: f64,
     pub worst_share: Option<f64>,
     pub messages_per_agent_second: Option<f64>,
@@ -38,12 +38,8 @@ pub(crate) fn compare_strategies(seeds: u64, bar: &ProgressBar) -> Result<Vec<Co
     for (case, range, loss) in MISSIONS {
         for strategy in [Strategy::Gcaa, Strategy::Trade] {
             bar.set_message(format!("{case}: {strategy}"));
-            rows.push(missions(
-                case,
-                Setting { strategy, range, loss, ..Setting::PAPER },
-                seeds,
-                bar,
-            )?);
+            let setting = Setting { strategy, range, loss, ..Setting::PAPER };
+            rows.push(missions(case, setting, seeds, bar)?);
         }
     }
     Ok(rows)
@@ -73,8 +69,11 @@ fn missions(
 ) -> Result<Comparison> {
     let trials = each_in_parallel(&Vec::from_iter(0..seeds), bar, |&seed| {
         let scenario = setting.scenario(seed, |file| {
-            if let Some(faults) = file.faults.as_mut().filter(|_| setting.loss > 0.0) {
-                (faults.delay, faults.jitter) = (Some(DELAY), Some(JITTER));
+            if setting.loss > 0.0
+                && let Some(faults) = &mut file.faults
+            {
+                faults.delay = Some(DELAY);
+                faults.jitter = Some(JITTER);
             }
         })?;
         Trial::fly(&scenario, seed)

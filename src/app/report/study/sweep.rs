@@ -1,4 +1,4 @@
-//! Every combination of some settings, over many seeds.
+//! A sweep flies every combination of some settings, over many seeds.
 
 use std::path::{Path, PathBuf};
 
@@ -36,7 +36,7 @@ pub(crate) struct Sweep {
     pub tasks: Vec<u32>,
     pub loiter_share: Vec<f64>,
     pub loss: Vec<f64>,
-    /// Empty for the paper's missions.
+    /// This is empty for the paper's missions.
     pub late_share: Vec<f64>,
     pub strategy: Vec<Strategy>,
     pub seeds: u64,
@@ -73,10 +73,9 @@ impl Sweep {
         let missions =
             lengths.iter().fold(self.seeds as f64, |product, &length| product * length as f64);
         if missions > MAX_MISSIONS {
-            return Err(Error::new(format!(
-                "this study has {missions} missions, and the limit is {MAX_MISSIONS}"
-            ))
-            .into());
+            let cause =
+                format!("this study has {missions} missions, and the limit is {MAX_MISSIONS}");
+            return Err(Error::new(cause).into());
         }
         let mut settings = vec![Setting::PAPER];
         vary(&mut settings, &self.strategy, |setting, value| setting.strategy = value);
@@ -132,12 +131,10 @@ impl Sweep {
     pub(super) fn chart(&self, batches: &[Batch], (_, x_label, value): Axis) -> Chart {
         let line = |&strategy: &Strategy| {
             let point = |x: f64| {
-                let here: Vec<_> = batches
-                    .iter()
-                    .filter(|batch| {
-                        batch.setting.strategy == strategy && value(&batch.setting) == x
-                    })
-                    .collect();
+                let is_here = |Batch { setting, .. }: &&Batch| {
+                    setting.strategy == strategy && value(setting) == x
+                };
+                let here = Vec::from_iter(batches.iter().filter(is_here));
                 // Settings that share a seed are not independent, so each seed gives one sample.
                 let sample = |seed: usize| {
                     here.iter().map(|batch| batch.trials[seed].utility).sum::<f64>()
@@ -146,20 +143,12 @@ impl Sweep {
                 estimate(x, &(0..self.seeds as usize).map(sample).collect::<Vec<_>>())
             };
             let points = values(batches, value).into_iter().map(point).collect();
-            Line {
-                label: strategy.to_string(),
-                colour: strategy as usize,
-                is_dashed: strategy != Strategy::Gcaa,
-                points,
-            }
+            let is_dashed = strategy != Strategy::Gcaa;
+            Line { label: strategy.to_string(), colour: strategy as usize, is_dashed, points }
         };
         let title = format!("Mean utility of {} missions, with 95% interval", self.seeds);
-        Chart {
-            title,
-            x_label,
-            y_label: "utility",
-            lines: self.strategy.iter().map(line).collect(),
-        }
+        let lines = self.strategy.iter().map(line).collect();
+        Chart { title, x_label, y_label: "utility", lines }
     }
 }
 
@@ -182,15 +171,12 @@ pub(super) fn write_summary(path: &Path, batches: &[Batch]) -> Result<PathBuf> {
 }
 
 fn vary<T: Copy>(settings: &mut Vec<Setting>, values: &[T], set: fn(&mut Setting, T)) {
-    let varied = |(mut setting, value)| {
-        set(&mut setting, value);
-        setting
-    };
-    *settings = settings
-        .iter()
-        .flat_map(|&setting| values.iter().map(move |&value| (setting, value)))
-        .map(varied)
-        .collect();
+    for mut setting in std::mem::take(settings) {
+        for &value in values {
+            set(&mut setting, value);
+            settings.push(setting);
+        }
+    }
 }
 
 fn values(batches: &[Batch], value: fn(&Setting) -> f64) -> Vec<f64> {

@@ -1,4 +1,4 @@
-//! One random mission, flown and measured.
+//! A trial flies one random mission, and measures it.
 
 use anyhow::Result;
 use gcaa_core::strategy::Strategy;
@@ -10,17 +10,17 @@ use serde::Serialize;
 /// The optimum of a larger fleet would take longer than its mission.
 const MAX_AGENTS_WITH_OPTIMUM: u32 = 12;
 
-/// A mission's settings, but for its seed.
+/// A setting is everything about a mission but its seed.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub(super) struct Setting {
     pub strategy: Strategy,
-    /// Infinite if unlimited.
+    /// An unlimited range is infinite.
     pub range: f64,
     pub agents: u32,
     pub tasks: u32,
     pub loiter_share: f64,
     pub loss: f64,
-    /// Only for tours.
+    /// Only missions of tours have this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub late_share: Option<f64>,
 }
@@ -31,11 +31,11 @@ pub(crate) struct Trial {
     pub(super) utility: f64,
     reward: f64,
     cost: f64,
-    /// The best utility possible at time 0, if each agent does one task.
+    /// This is the best utility possible at time 0, if each agent does one task.
     pub(super) optimum: Option<f64>,
     /// A message to three neighbours counts three times.
     pub(super) messages_per_agent_second: f64,
-    /// As framed on the stream, without QUIC's own bytes.
+    /// Bytes are counted as framed on the stream, without QUIC's own.
     pub(super) bytes_per_agent_second: f64,
 }
 
@@ -59,15 +59,10 @@ impl Setting {
         let Self { strategy, range, agents, tasks, loiter_share, loss, late_share } = *self;
         let tours = late_share.map(|late_share| Tours { late_share });
         let range = range.is_finite().then_some(range);
-        let mut file = Distribution {
-            agents: agents as usize,
-            tasks: tasks as usize,
-            range,
-            loiter_share,
-            width: Distribution::usual_width(tasks as usize, tours),
-            tours,
-        }
-        .file(seed)?;
+        let (agents, tasks) = (agents as usize, tasks as usize);
+        let width = Distribution::usual_width(tasks, tours);
+        let mut file =
+            Distribution { agents, tasks, range, loiter_share, width, tours }.file(seed)?;
         file.auction.get_or_insert_default().strategy = Some(strategy);
         file.faults =
             Some(FaultsEntry { seed: Some(seed), loss: Some(loss), ..FaultsEntry::default() });
@@ -78,7 +73,9 @@ impl Setting {
 
 impl Trial {
     pub(super) fn fly(scenario: &Scenario, seed: u64) -> Result<Self> {
-        let (mut simulation, mut messages, mut bytes) = (Simulation::new(scenario), 0, 0);
+        let mut simulation = Simulation::new(scenario);
+        let mut messages = 0;
+        let mut bytes = 0;
         while !simulation.world.is_over() {
             simulation.decide(&mut |_, receivers, packet| {
                 messages += receivers.len();
@@ -95,24 +92,21 @@ impl Trial {
             utility: flown.utility,
             reward: flown.reward,
             cost: flown.cost,
-            optimum: has_optimum
-                .then(|| scenario.solve(Strategy::Exact))
-                .transpose()?
-                .map(|best| best.utility),
+            optimum: if has_optimum {
+                Some(scenario.solve(Strategy::Exact)?.utility)
+            } else {
+                None
+            },
             messages_per_agent_second: messages as f64 / agent_seconds,
             bytes_per_agent_second: bytes as f64 / agent_seconds,
         })
     }
 }
 
-/// Total utility over total optimum, if every trial has one.
+/// Returns the total utility over the total optimum, if every trial has an optimum.
 pub(super) fn share_of_optimum(trials: &[Trial]) -> Option<f64> {
-    let optimum = trials
-        .iter()
-        .map(|trial| trial.optimum)
-        .sum::<Option<f64>>()
-        .filter(|&optimum| optimum > 0.0)?;
-    Some(trials.iter().map(|trial| trial.utility).sum::<f64>() / optimum)
+    let optimum = trials.iter().map(|trial| trial.optimum).sum::<Option<f64>>()?;
+    (optimum > 0.0).then(|| trials.iter().map(|trial| trial.utility).sum::<f64>() / optimum)
 }
 
 pub(super) fn mean(trials: &[Trial], value: fn(&Trial) -> f64) -> f64 {
