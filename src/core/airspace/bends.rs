@@ -25,7 +25,7 @@ pub struct Bend {
 
 impl Clearance<'_> {
     /// Returns a bend for each point of a clear path. Those at its ends have no reach.
-    pub fn bends(&self, path: &[Vec3]) -> Vec<Bend> {
+    pub(super) fn bends(&self, path: &[Vec3]) -> Vec<Bend> {
         let mut tries = vec![0; path.len()];
         loop {
             let bends =

@@ -28,7 +28,7 @@ impl Airspace {
     }
 
     /// Keeps the margin from every zone, however near a path's ends are.
-    pub fn full_clearance(&self) -> Clearance<'_> {
+    pub(crate) fn full_clearance(&self) -> Clearance<'_> {
         self.within(self.margin)
     }
 
@@ -46,7 +46,7 @@ impl Airspace {
 
     /// Returns how far a line that starts outside the zones is from the nearest, up to `reach`. If the line enters one,
     /// returns minus the length that is left of it from there.
-    pub fn signed_distance(&self, from: Vec3, to: Vec3, reach: f64) -> f64 {
+    pub(crate) fn signed_distance(&self, from: Vec3, to: Vec3, reach: f64) -> f64 {
         let allows = |nominal: f64, to| self.within(nominal).allows(from, to);
         match (allows(reach, to), allows(0.0, to)) {
             (true, _) => reach,
@@ -85,7 +85,7 @@ impl<'a> Clearance<'a> {
     }
 
     /// The curve is a cubic, given by its Bézier points.
-    pub fn allows_curve(&self, points: [Vec3; 4]) -> bool {
+    pub(crate) fn allows_curve(&self, points: [Vec3; 4]) -> bool {
         self.allows_part(points, MAX_HALVINGS)
     }
 

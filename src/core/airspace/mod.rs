@@ -89,7 +89,7 @@ impl Airspace {
     }
 
     /// This is a cached [`Self::with`] for zones of this mission, so that agents in one process share their roadmaps.
-    pub fn revised(self: &Arc<Self>, zones: Vec<Arc<Zone>>) -> Arc<Self> {
+    pub(crate) fn revised(self: &Arc<Self>, zones: Vec<Arc<Zone>>) -> Arc<Self> {
         let numbers = Vec::from_iter(zones.iter().map(|zone| zone.no));
         if self.zones.iter().map(|zone| zone.no).eq(numbers.iter().copied()) {
             return Arc::clone(self);
@@ -161,7 +161,7 @@ impl Airspace {
     }
 
     /// Returns the nearest point that is well clear of every zone, from one that is not.
-    pub fn nearest_exit(&self, from: Vec3) -> Option<Vec3> {
+    pub(crate) fn nearest_exit(&self, from: Vec3) -> Option<Vec3> {
         self.exits.get(bits(from), || self.find_exit(from))
     }
 
@@ -204,7 +204,7 @@ fn point_line(point: Vec3) -> Line {
     Line::new(on_ground(point), on_ground(point))
 }
 
-pub fn length_of(path: &[Vec3]) -> f64 {
+pub(crate) fn length_of(path: &[Vec3]) -> f64 {
     path.windows(2).map(|line| (line[1] - line[0]).norm()).sum()
 }
 

@@ -6,7 +6,7 @@ use crate::mission::{AgentNo, FOR_EVER, State, StopKind, Vec3};
 
 /// An intent has this many points on its path, and reports at most this many silent vehicles.
 pub const PATH_POINTS: usize = 16;
-pub const MAX_SILENT: usize = 4;
+pub(crate) const MAX_SILENT: usize = 4;
 
 /// Even a vehicle with no limits takes this many steps to stop.
 const STEPS_TO_STOP: f64 = 2.0;

@@ -31,7 +31,7 @@ pub(super) struct Conflict {
 /// The detector holds the vehicles that this one must plan around, each with the spacing to keep from it.
 #[derive(Clone)]
 pub(super) struct ConflictDetector<'a> {
-    situation: &'a Situation<'a>,
+    pub situation: &'a Situation<'a>,
     pub stationary: Vec<Stationary<'a>>,
     pub moving: Vec<Moving<'a>>,
 }
@@ -103,7 +103,7 @@ impl<'a> ConflictDetector<'a> {
             if !is_needed {
                 return Vec::new();
             }
-            let time = |point| path_time(horizon, point).min(until - situation.own.time);
+            let time = |point| path_time(horizon, point).min(until - situation.now());
             let spans = (0..PATH_POINTS).map(|it| [time(it), time(it + 1)]);
             let spans = spans.filter(|[early, late]| early < late);
             Vec::from_iter(spans.map(|span| self.sweep(&situation.own, at, span)))
@@ -131,7 +131,7 @@ impl<'a> ConflictDetector<'a> {
                 let theirs = |own: &Sweep| {
                     self.sweep(&other.observation, |time| intent.position(time), own.span)
                 };
-                let present = (intent.position(situation.own.time) - situation.position()).norm();
+                let present = (intent.position(situation.now()) - situation.position()).norm();
                 first_conflict(own.iter().map(|own| (*own, theirs(own))), spacing, present)
             });
         with_stationary.chain(with_moving).reduce(|a, b| Conflict {
@@ -155,7 +155,7 @@ impl<'a> ConflictDetector<'a> {
     }
 
     fn sweep(&self, vehicle: &Observation, at: impl Fn(f64) -> Vec3, span: [f64; 2]) -> Sweep {
-        let (now, step) = (self.situation.own.time, self.situation.step());
+        let (now, step) = (self.situation.now(), self.situation.step());
         let flown @ [from, to] = span.map(|time| at(now + time));
         let stopping = (to - from).norm() / (span[1] - span[0]) / vehicle.deceleration;
         Sweep {

@@ -23,7 +23,7 @@ const FAR_RINGS: [f64; 9] = [2.0, 3.0, 5.0, 8.0, 12.0, 18.0, 27.0, 40.0, 60.0];
 /// Returns the open point with the shortest path to it, or `None` if the vehicle is in the open already.
 pub(super) fn open_space(spacing: f64, situation: &Situation) -> Option<Vec3> {
     let from = situation.position();
-    let airspace = &situation.planner.rules.airspace;
+    let airspace = situation.airspace();
     let is_open = |&point: &Vec3| {
         airspace.forbidding(point).is_none() && airspace.within(OPEN * spacing).allows(point, point)
     };
@@ -42,11 +42,11 @@ pub(super) fn open_space(spacing: f64, situation: &Situation) -> Option<Vec3> {
 /// Lists escape points with their distances, the best first. No two are close together.
 pub(super) fn escape_points<'a>(
     conflict: Conflict,
-    situation: &'a Situation,
     detector: &'a ConflictDetector,
 ) -> impl Iterator<Item = (Vec3, f64)> + 'a {
+    let situation = detector.situation;
     let rest = situation.own.stopping_segment(2.0 * situation.step(), situation.step())[1];
-    let airspace = &situation.planner.rules.airspace;
+    let airspace = situation.airspace();
     let mut points = vec![rest];
     for &Moving { intent, spacing, .. } in &detector.moving {
         for [before, at] in intent.segments() {
@@ -59,7 +59,7 @@ pub(super) fn escape_points<'a>(
         points.push(end + (end - before).try_normalize(0.0).unwrap_or_default() * (2.0 * spacing));
     }
     // Randomness breaks the deadlocks that no rule foresees.
-    let turned = draw(situation.rank.agent as u64, &[situation.own.time.to_bits()]);
+    let turned = draw(situation.rank.agent as u64, &[situation.now().to_bits()]);
     points.extend(RINGS.into_iter().flat_map(|spacings| {
         directions(12, turned * spacings).map(move |it| rest + it * (spacings * conflict.spacing))
     }));

@@ -8,8 +8,7 @@ use super::traffic::Obstacle;
 use crate::intent::{HoldingPoint, Observation};
 use crate::mission::{Destination, FOR_EVER, State, StopKind, Timing, Vec3, reached};
 
-/// One vehicle can follow another onto a spot after this many seconds, and as long as it takes to cover
-/// this many spacings from rest.
+/// One vehicle can follow another onto a spot after this many seconds, plus the time to cover this many spacings.
 const HANDOVER: f64 = 3.0;
 const HANDOVER_SPACINGS: f64 = 2.0;
 
@@ -45,10 +44,8 @@ struct Rival {
     approach: Segment,
 }
 
-pub(super) fn at_goal(
-    situation: &Situation,
-    NextStop { destination: task, stop, .. }: &NextStop,
-) -> HoldingPoint {
+pub(super) fn at_goal(situation: &Situation, goal: &NextStop) -> HoldingPoint {
+    let NextStop { destination: task, stop, .. } = goal;
     let state = State { velocity: Vec3::x() * task.demands().speed, ..situation.own.state };
     let [from, tip] = Observation { state, ..situation.own }
         .stopping_segment(2.0 * situation.step(), situation.step());
@@ -80,25 +77,20 @@ pub(super) fn review(situation: &Situation, offset: Vec3, fleet_size: usize) -> 
     let is_free = |offset: Vec3, share: f64| {
         rivals.iter().all(|&Rival { centre, radii, spacing, safe_spacing, .. }| {
             // The exact position of the stop is worth a tighter spacing.
-            let spacing = if offset == Vec3::zeros() {
-                safe_spacing * share / KEPT_SHARE
-            } else {
-                share * spacing
-            };
-            (spot + offset - centre).norm() >= radii + spacing
+            let is_exact = offset == Vec3::zeros();
+            let needed = if is_exact { safe_spacing * share / KEPT_SHARE } else { share * spacing };
+            (spot + offset - centre).norm() >= radii + needed
         })
     };
     let at = |new: Vec3| {
         let destination = Destination { position: spot + new, ..goal.destination };
         let moved = NextStop { destination, stop: goal.stop.clone(), ..*goal };
-        Some(Placement::Moved(
-            new,
-            Box::new(NextStop { stop: moved.leg_from(&situation.planner)?, ..moved }),
-        ))
+        let stop = moved.leg_from(&situation.planner)?;
+        Some(Placement::Moved(new, Box::new(NextStop { stop, ..moved })))
     };
     let is_kept = is_free(offset, KEPT_SHARE);
     let towards = situation.position() - spot;
-    let has_time = goal.stop.start - situation.own.time > situation.horizon() / 2.0;
+    let has_time = goal.stop.start - situation.now() > situation.horizon() / 2.0;
     if is_kept && (offset == Vec3::zeros() || !has_time) {
         return Placement::Kept;
     }
@@ -119,12 +111,8 @@ pub(super) fn review(situation: &Situation, offset: Vec3, fleet_size: usize) -> 
             return 0.0;
         }
         let shortfall = |&Rival { spacing, approach, .. }: &Rival| {
-            (spacing
-                - segment_distance(
-                    final_approach(situation.position(), spot + point, spacing),
-                    approach,
-                ))
-            .max(0.0)
+            let own = final_approach(situation.position(), spot + point, spacing);
+            (spacing - segment_distance(own, approach)).max(0.0)
         };
         rivals.iter().map(shortfall).fold(0.0, f64::max)
     };
@@ -136,16 +124,13 @@ pub(super) fn review(situation: &Situation, offset: Vec3, fleet_size: usize) -> 
     let candidates = candidates.filter(|it| is_free(*it, 1.0)).map(|it| (cost(&it), it));
     let mut candidates = Vec::from_iter(candidates.filter(|it| it.0 < to_beat));
     candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let airspace = &situation.planner.rules.airspace;
+    let airspace = situation.airspace();
     let is_in_sight =
         |&new: &Vec3| loop_radius > 0.0 || airspace.clearance([spot; 2]).allows(spot, spot + new);
     let moved =
         candidates.into_iter().map(|it| it.1).filter(is_in_sight).take(MAX_CANDIDATES).find_map(at);
-    moved.unwrap_or(if is_free(offset, SQUEEZED_SHARE) {
-        Placement::Kept
-    } else {
-        Placement::CrowdedOut
-    })
+    let can_stay = is_free(offset, SQUEEZED_SHARE);
+    moved.unwrap_or(if can_stay { Placement::Kept } else { Placement::CrowdedOut })
 }
 
 fn final_approach(from: Vec3, to: Vec3, spacing: f64) -> Segment {
@@ -160,7 +145,7 @@ fn is_rival(
     other: &Obstacle,
     theirs: &HoldingPoint,
 ) -> bool {
-    let now = situation.own.time;
+    let now = situation.now();
     let slowest = situation.own.deceleration.min(other.observation.deceleration);
     let handover =
         HANDOVER + 2.0 * (HANDOVER_SPACINGS * situation.holding_spacing(other) / slowest).sqrt();
@@ -172,9 +157,6 @@ fn is_rival(
         && own.stop != StopKind::Home;
     // A home is not worth moving for one that is only passing.
     let will_leave = own.stop == StopKind::Home && theirs.until < FOR_EVER;
-    let is_there = reached(now, theirs.from);
-    (is_there || other.rank.outranks(&situation.rank))
-        && overlaps_in_time
-        && !can_wait
-        && !will_leave
+    let has_priority = reached(now, theirs.from) || other.rank.outranks(&situation.rank);
+    has_priority && overlaps_in_time && !can_wait && !will_leave
 }

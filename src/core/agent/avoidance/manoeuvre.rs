@@ -7,6 +7,7 @@ use super::conflict::{Conflict, ConflictDetector, Stationary};
 use super::escape_point::{escape_points, is_aside, open_space};
 use super::geometry::{right_of, segment_distance};
 use super::situation::Situation;
+use super::traffic::Obstacle;
 use crate::airspace::{Airspace, Shape, Zone, ZoneKind, distance_to_segment, on_ground};
 use crate::mission::{
     Destination, FOR_EVER, Goal, Home, HomeTerms, Rules, State, StopKind, Timing, Vec3,
@@ -17,7 +18,7 @@ use crate::motion::{Piece, Planner, Stop};
 const BESIDE: [f64; 7] = [0.0, 1.15, -1.15, 2.0, -2.0, 3.5, -3.5];
 const BEHIND: [f64; 6] = [0.0, 0.7, 2.5, -2.5, 5.0, 10.0];
 
-/// The cheapest is taken of the first so many passes that are free.
+/// The cheapest of the first this many free passes is taken.
 const PASSES_COMPARED: usize = 3;
 
 /// Rather than make a detour of this many separations, a vehicle has the others move aside if they can.
@@ -70,9 +71,9 @@ impl Manoeuvre {
     pub fn is_over(&self, situation: &Situation) -> bool {
         match self.kind {
             Kind::Wait(..) => false,
-            Kind::LeaveZone => situation.own.time >= self.stop.start,
+            Kind::LeaveZone => situation.now() >= self.stop.start,
             Kind::Pass(..) | Kind::Around(_) => {
-                situation.own.time + situation.step() > self.stop.start
+                situation.now() + situation.step() > self.stop.start
             }
         }
     }
@@ -82,34 +83,28 @@ impl Manoeuvre {
         let Kind::Wait(point, time) = self.kind else {
             return Self::plan(self.kind.clone(), situation);
         };
-        let left = (time - situation.own.time).max(FEWEST_STEPS * situation.step());
+        let left = (time - situation.now()).max(FEWEST_STEPS * situation.step());
         let mut times =
-            [1.0, 1.3, 2.0, 4.0, 16.0].into_iter().map(|it| situation.own.time + it * left);
+            [1.0, 1.3, 2.0, 4.0, 16.0].into_iter().map(|it| situation.now() + it * left);
         times.find_map(|time| Self::plan(Kind::Wait(point, time), situation))
     }
 
-    pub fn is_free(&self, situation: &Situation, detector: &ConflictDetector) -> bool {
+    pub fn is_free(&self, detector: &ConflictDetector) -> bool {
         match self.kind {
             Kind::Wait(point, _) => is_aside(point, 1.0, detector),
-            _ => self.conflict(situation, detector).is_none(),
+            _ => self.conflict(detector).is_none(),
         }
     }
 
     /// Plans a path past the conflict on `pieces`, and on to the goal.
-    pub fn past(
-        conflict: Conflict,
-        pieces: &[Piece],
-        situation: &Situation,
-        detector: &ConflictDetector,
-    ) -> Option<Self> {
+    pub fn past(conflict: Conflict, pieces: &[Piece], detector: &ConflictDetector) -> Option<Self> {
+        let situation = detector.situation;
         let goal = situation.goal.as_ref()?;
-        let now = situation.own.time;
+        let now = situation.now();
         let time = now + conflict.nearest_in.max(FEWEST_STEPS * situation.step());
         let nearest = situation.state_on(pieces, time);
-        let speed = nearest
-            .velocity
-            .norm()
-            .max((nearest.position - situation.position()).norm() / (time - now));
+        let mean_speed = (nearest.position - situation.position()).norm() / (time - now);
+        let speed = nearest.velocity.norm().max(mean_speed);
         let offsets = BEHIND.into_iter().flat_map(|behind| BESIDE.map(|beside| (beside, behind)));
         let mut offsets: Vec<_> = offsets
             .skip(1)
@@ -128,48 +123,40 @@ impl Manoeuvre {
             Self::plan(Kind::Pass(via, time), situation)
         });
         let cost = |it: &Self| it.stop.cost_from(now, &goal.destination);
-        let is_good =
-            |pass: &Self| pass.is_affordable(situation) && pass.is_free(situation, detector);
+        let is_good = |pass: &Self| pass.is_affordable(situation) && pass.is_free(detector);
         let free = passes.filter(is_good).take(PASSES_COMPARED);
         free.min_by(|a, b| cost(a).total_cmp(&cost(b)))
     }
 
     /// Plans a path around all the stationary vehicles or, if that is too long, around those that will not move.
-    pub fn around_stationary(situation: &Situation, detector: &ConflictDetector) -> Option<Self> {
-        let plan = |only_fixed| {
-            Self::plan(Kind::Around(with_obstacles(situation, detector, only_fixed)?), situation)
-        };
+    pub fn around_stationary(detector: &ConflictDetector) -> Option<Self> {
+        let situation = detector.situation;
+        let plan =
+            |only_fixed| Self::plan(Kind::Around(with_obstacles(detector, only_fixed)?), situation);
         if detector.stationary.iter().all(|it| it.obstacle.rank.is_fixed) {
             return plan(true);
         }
-        let now = situation.own.time;
+        let now = situation.now();
         let direct = &situation.goal.as_ref()?.stop;
         let longest = direct.leg.length_from(now) + MAX_DETOUR * situation.separation();
         plan(false).filter(|it| it.stop.leg.length_from(now) <= longest).or_else(|| plan(true))
     }
 
     /// Plans a path to the nearest escape point that has no conflict on the way or, failing that, the least.
-    pub fn aside(
-        conflict: Conflict,
-        situation: &Situation,
-        detector: &ConflictDetector,
-    ) -> Option<Self> {
-        let now = situation.own.time;
-        let least =
-            (FEWEST_STEPS * situation.step()).max(situation.own.stopping_time(situation.step()));
+    pub fn aside(conflict: Conflict, detector: &ConflictDetector) -> Option<Self> {
+        let situation = detector.situation;
+        let now = situation.now();
+        let least = (FEWEST_STEPS * situation.step()).max(situation.stopping_time());
         let mut fallback = None::<(f64, Self)>;
-        for (point, distance) in
-            escape_points(conflict, situation, detector).take(MAX_ESCAPE_POINTS)
-        {
+        for (point, distance) in escape_points(conflict, detector).take(MAX_ESCAPE_POINTS) {
             let keeping_ahead = (point - situation.position()).norm() / (2.0 * conflict.speed);
             let time = conflict.begins_in.max(least).max(keeping_ahead.min(situation.horizon()));
             let waits = TIME_FACTORS
                 .into_iter()
                 .filter_map(|it| Self::plan(Kind::Wait(point, now + it * time), situation));
-            for wait in waits
-                .filter(|it| it.is_affordable(situation) && it.meets_no_one(situation, detector))
+            for wait in waits.filter(|it| it.is_affordable(situation) && it.meets_no_one(detector))
             {
-                let Some(left) = wait.conflict(situation, detector) else { return Some(wait) };
+                let Some(left) = wait.conflict(detector) else { return Some(wait) };
                 // The others will wait for it if they must, so a distant escape point is seldom worth its while.
                 let merit = left.nearest - distance / DETOUR_PER_GAIN;
                 let is_slow = wait.stop.start > now + time;
@@ -185,15 +172,15 @@ impl Manoeuvre {
     /// Plans a path out of a blind alley, whoever is in the way.
     pub fn into_the_open(conflict: Conflict, situation: &Situation) -> Option<Self> {
         let point = open_space(conflict.spacing, situation)?;
-        let times = [1.0, 2.0, 4.0, 16.0]
-            .map(|horizons| situation.own.time + horizons * situation.horizon());
+        let times =
+            [1.0, 2.0, 4.0, 16.0].map(|horizons| situation.now() + horizons * situation.horizon());
         times.into_iter().find_map(|time| Self::plan(Kind::Wait(point, time), situation))
     }
 
-    pub fn conflict(&self, situation: &Situation, detector: &ConflictDetector) -> Option<Conflict> {
+    fn conflict(&self, detector: &ConflictDetector) -> Option<Conflict> {
         let pieces = self.stop.leg.pieces();
-        let beyond =
-            if let Kind::Pass(_, time) = self.kind { time - situation.own.time } else { 0.0 };
+        let now = detector.situation.now();
+        let beyond = if let Kind::Pass(_, time) = self.kind { time - now } else { 0.0 };
         detector.conflict(pieces, pieces.last()?.end, beyond)
     }
 
@@ -204,15 +191,16 @@ impl Manoeuvre {
                 return true;
             }
             let [own, direct] =
-                [&self.stop, &goal.stop].map(|it| it.leg.effort_from(situation.own.time));
+                [&self.stop, &goal.stop].map(|it| it.leg.effort_from(situation.now()));
             let extra = if self.is_wait() { own } else { own - direct };
             goal.destination.cost_weight * extra <= MAX_REWARD_SHARE * goal.destination.reward
         })
     }
 
     /// Returns whether the path keeps away from where the others are now. They will wait for it if they must.
-    fn meets_no_one(&self, situation: &Situation, detector: &ConflictDetector) -> bool {
-        let now = situation.own.time;
+    fn meets_no_one(&self, detector: &ConflictDetector) -> bool {
+        let situation = detector.situation;
+        let now = situation.now();
         let time = self.stop.start - now;
         let at = |part: u32| {
             situation.state_on(self.stop.leg.pieces(), now + time * f64::from(part) / 8.0).position
@@ -220,16 +208,11 @@ impl Manoeuvre {
         let points = Vec::from_iter((0..=8).map(at));
         let is_outranking =
             |agent| detector.moving.iter().any(|it| it.obstacle.rank.agent == agent);
-        let mut obstacles = situation
-            .obstacles
-            .iter()
-            .filter(|it| it.rank.is_fixed || is_outranking(it.rank.agent));
-        obstacles.all(|other| {
+        let has_priority = |it: &&Obstacle| it.rank.is_fixed || is_outranking(it.rank.agent);
+        situation.obstacles.iter().filter(has_priority).all(|other| {
             let parked_on = other.parked_on.unwrap_or([other.observation.state.position; 2]);
-            let kept = situation
-                .safe_spacing(other)
-                .min(segment_distance([situation.position(); 2], parked_on))
-                * 0.97;
+            let present = segment_distance([situation.position(); 2], parked_on);
+            let kept = situation.safe_spacing(other).min(present) * 0.97;
             points.windows(2).all(|line| segment_distance([line[0], line[1]], parked_on) >= kept)
         })
     }
@@ -243,15 +226,10 @@ impl Manoeuvre {
         let stop = match &kind {
             &Kind::Pass(via, time) => {
                 let first = planner.stop_at(&waypoint(via, time), time)?;
-                let onward = situation.goal.as_ref()?.leg_from(&Planner {
-                    state: via,
-                    now: time,
-                    ..*planner
-                })?;
-                Stop {
-                    leg: [first.leg.pieces(), onward.leg.pieces()].concat().into_iter().collect(),
-                    ..first
-                }
+                let from_via = Planner { state: via, now: time, ..*planner };
+                let onward = situation.goal.as_ref()?.leg_from(&from_via)?;
+                let pieces = [first.leg.pieces(), onward.leg.pieces()].concat();
+                Stop { leg: pieces.into_iter().collect(), ..first }
             }
             Kind::Around(airspace) => {
                 let rules = Rules { airspace: Arc::clone(airspace), ..planner.rules.clone() };
@@ -264,9 +242,8 @@ impl Manoeuvre {
                 let airspace = &planner.rules.airspace;
                 let rest = situation.own.stopping_segment(0.0, situation.step())[1];
                 // One that is already on its way through does best to carry on.
-                let exit = airspace
-                    .forbidding(rest)
-                    .map_or(Some(rest), |_| airspace.nearest_exit(rest))?;
+                let is_inside = airspace.forbidding(rest).is_some();
+                let exit = if is_inside { airspace.nearest_exit(rest)? } else { rest };
                 let open = Rules { airspace: Arc::default(), ..planner.rules.clone() };
                 let task = Home { position: exit, by: None }.destination(HomeTerms::default());
                 let planner = Planner { rules: &open, ..*planner };
@@ -285,21 +262,16 @@ fn waypoint(State { position, velocity }: State, time: f64) -> Destination {
 }
 
 /// Returns the airspace with keep-out circles added about the stationary vehicles nearby, or `None` if there are none.
-fn with_obstacles(
-    situation: &Situation,
-    detector: &ConflictDetector,
-    only_fixed: bool,
-) -> Option<Arc<Airspace>> {
-    let airspace = &situation.planner.rules.airspace;
+fn with_obstacles(detector: &ConflictDetector, only_fixed: bool) -> Option<Arc<Airspace>> {
+    let situation = detector.situation;
+    let airspace = situation.airspace();
     let goal = situation.goal.as_ref()?;
     let reach = (goal.destination.position - situation.position()).norm();
     let margin = if airspace.is_open() { situation.separation() / 10.0 } else { airspace.margin() };
     let mut circles = Vec::new();
-    for &Stationary { obstacle: other, extent: parked_on @ [from, to], spacing } in
-        &detector.stationary
-    {
-        let distance = distance_to_segment(situation.position(), parked_on);
-        if (only_fixed && !other.rank.is_fixed) || distance > reach + 4.0 * spacing {
+    for &Stationary { obstacle, extent: extent @ [from, to], spacing } in &detector.stationary {
+        let distance = distance_to_segment(situation.position(), extent);
+        if (only_fixed && !obstacle.rank.is_fixed) || distance > reach + 4.0 * spacing {
             continue;
         }
         let parts = (2.0 * (to - from).norm() / spacing).round().min(64.0);

@@ -141,29 +141,7 @@ impl Avoidance {
             traffic.obstacles(&observation, in_range, estimate.gustiness.sqrt(), planner.rules);
         let mut situation =
             Situation { planner, estimate, own: observation, rank, obstacles, goal };
-        let stop_kind = situation.goal.as_ref().map(|goal| goal.destination.kind);
-        let offset = stop_kind.map(|kind| own.course.offset(kind)).unwrap_or_default();
-        let placement = holding_point::review(&situation, offset, own.briefing.fleet_size);
-        self.crowded_out =
-            if matches!(placement, Placement::CrowdedOut) { stop_kind } else { None };
-        let has_changed = match (placement, &situation.goal) {
-            (Placement::Moved(offset, goal), _) => {
-                tracker::take_place(own.course, offset, &goal.stop);
-                true
-            }
-            (Placement::CrowdedOut, Some(NextStop { destination: task, stop, .. }))
-                if task.loiter().is_some() && reached(now, stop.start) =>
-            {
-                own.course.retain_jobs(|other| Some(other) != task.kind.task());
-                true
-            }
-            _ => false,
-        };
-        if has_changed {
-            tracker::prepare(own.course, &planner, own.tasks, estimate);
-            situation.goal = tracker::goal(own.course, &planner, own.tasks);
-            self.forget_manoeuvre();
-        }
+        self.choose_holding_point(own, &mut situation);
 
         let own_path = Vec::from_iter(own.course.pieces().copied());
         self.choose_manoeuvre(&situation, &own_path);
@@ -178,21 +156,20 @@ impl Avoidance {
                 (then.position - situation.position()).map(|it| it as f32).into()
             }),
             rank,
-            holding_point: situation
-                .goal
-                .as_ref()
-                .filter(|_| self.crowded_out.is_none())
-                .map(|goal| holding_point::at_goal(&situation, goal))
-                .or(is_home.then(|| HoldingPoint::permanent(situation.position(), 0.0))),
+            holding_point: match &situation.goal {
+                Some(goal) if self.crowded_out.is_none() => {
+                    Some(holding_point::at_goal(&situation, goal))
+                }
+                _ => is_home.then(|| HoldingPoint::permanent(situation.position(), 0.0)),
+            },
             silent: traffic.silent_near(situation.position()),
         };
         if let Some(stop) = manoeuvre {
             own.course.correction =
                 tracker::correction(stop, &planner, estimate).unwrap_or_default();
         }
-        let listen_until = *self
-            .listen_until
-            .get_or_insert(now + LISTEN_SECONDS.max(LISTEN_STEPS * situation.step()));
+        let listen_time = LISTEN_SECONDS.max(LISTEN_STEPS * situation.step());
+        let listen_until = *self.listen_until.get_or_insert(now + listen_time);
         let is_listening =
             situation.separation() > 0.0 && now < listen_until && !traffic.knows_all(in_range);
         let wanted = if is_home && manoeuvre.is_none() {
@@ -214,16 +191,32 @@ impl Avoidance {
             own.course.correction = -estimate.wind;
         }
         own.course.evasion = halt.or_else(|| manoeuvre.cloned());
-        let is_hindered = own.course.evasion.is_some();
-        self.right_of_way.review(
-            agent,
-            situation.goal.as_ref(),
-            &planner,
-            is_hindered,
-            situation.horizon(),
-        );
+        self.right_of_way.review(&situation, own.course.evasion.is_some());
         self.traffic = traffic;
         intent
+    }
+
+    /// Moves the vehicle's work to another point if it must. A loiter that fits nowhere is dropped once it is due.
+    fn choose_holding_point(&mut self, own: &mut OwnVehicle, situation: &mut Situation) {
+        let stop_kind = situation.goal.as_ref().map(|goal| goal.destination.kind);
+        let offset = stop_kind.map(|kind| own.course.offset(kind)).unwrap_or_default();
+        let placement = holding_point::review(situation, offset, own.briefing.fleet_size);
+        self.crowded_out =
+            if matches!(placement, Placement::CrowdedOut) { stop_kind } else { None };
+        match (placement, &situation.goal) {
+            (Placement::Moved(offset, goal), _) => {
+                tracker::take_place(own.course, offset, &goal.stop)
+            }
+            (Placement::CrowdedOut, Some(NextStop { destination: task, stop, .. }))
+                if task.loiter().is_some() && reached(situation.now(), stop.start) =>
+            {
+                own.course.retain_jobs(|other| Some(other) != task.kind.task());
+            }
+            _ => return,
+        }
+        tracker::prepare(own.course, &situation.planner, own.tasks, situation.estimate);
+        situation.goal = tracker::goal(own.course, &situation.planner, own.tasks);
+        self.forget_manoeuvre();
     }
 
     fn choose_manoeuvre(&mut self, situation: &Situation, own_path: &[Piece]) {
@@ -236,7 +229,7 @@ impl Avoidance {
                 tracker::has_deviated(&old.stop, &situation.planner, situation.estimate);
             if has_deviated { old.replanned(situation) } else { Some(old) }
         });
-        let new = match situation.planner.rules.airspace.forbidding(situation.position()) {
+        let new = match situation.airspace().forbidding(situation.position()) {
             Some(_) => {
                 old.filter(Manoeuvre::is_leaving_zone).or_else(|| Manoeuvre::leave_zone(situation))
             }
@@ -245,9 +238,8 @@ impl Avoidance {
             None if situation.rank.is_fixed => None,
             None => self.give_way(situation, own_path, old.filter(|old| !old.is_leaving_zone())),
         };
-        self.next_replan = self
-            .next_replan
-            .min(situation.own.time + REPLAN_SECONDS.max(REPLAN_STEPS * situation.step()));
+        let interval = REPLAN_SECONDS.max(REPLAN_STEPS * situation.step());
+        self.next_replan = self.next_replan.min(situation.now() + interval);
         self.manoeuvre = new.map(|manoeuvre| (manoeuvre, task));
     }
 
@@ -258,37 +250,34 @@ impl Avoidance {
         own_path: &[Piece],
         old: Option<Manoeuvre>,
     ) -> Option<Manoeuvre> {
-        let now = situation.own.time;
+        let now = situation.now();
         let detector = ConflictDetector::of(situation);
-        let until = situation
-            .goal
-            .as_ref()
-            .filter(|goal| goal.destination.kind != StopKind::Home)
-            .map_or(FOR_EVER, |goal| goal.stop.end);
+        let until = match &situation.goal {
+            Some(goal) if goal.destination.kind != StopKind::Home => goal.stop.end,
+            _ => FOR_EVER,
+        };
         let Some(conflict) = detector.conflict(own_path, until, 0.0) else {
             // With no leg to go back to, it would drift on.
             return old.filter(|old| situation.goal.is_none() && now < old.stop.start);
         };
-        let is_free = old.as_ref().is_some_and(|old| old.is_free(situation, &detector));
+        let is_free = old.as_ref().is_some_and(|old| old.is_free(&detector));
         let is_waiting = old.as_ref().is_some_and(Manoeuvre::is_wait);
         if (is_free && !is_waiting) || !reached(now, self.next_replan) {
             return old;
         }
         self.next_replan = f64::INFINITY;
-        if let Some(pass) = Manoeuvre::past(conflict, own_path, situation, &detector) {
+        if let Some(pass) = Manoeuvre::past(conflict, own_path, &detector) {
             return Some(pass);
         }
         let is_blocked = detector.stationary_only().conflict(own_path, until, 0.0).is_some();
-        let around =
-            is_blocked.then(|| Manoeuvre::around_stationary(situation, &detector)).flatten();
+        let around = is_blocked.then(|| Manoeuvre::around_stationary(&detector)).flatten();
         // Stationary vehicles are now avoided as well as they can be, so only the moving ones are left.
         let moving = detector.moving_only();
         let path = around.as_ref().map_or(own_path, |around| around.stop.leg.pieces());
         let Some(conflict) = moving.conflict(path, until, 0.0) else { return around };
-        let is_urgent = conflict.begins_in
-            < URGENT_SHARE * situation.horizon() + situation.own.stopping_time(situation.step());
-        // Stopping would miss an appointment. If only the stopping segments meet, the safety filter can slow the
-        // vehicle.
+        let is_urgent =
+            conflict.begins_in < URGENT_SHARE * situation.horizon() + situation.stopping_time();
+        // Stopping would miss an appointment. If only the stopping segments meet, the safety filter is enough.
         let is_slight = situation.goal.as_ref().is_some_and(|goal| {
             conflict.depth <= SLIGHT_SHARE
                 || (goal.destination.timing == Timing::At && conflict.nearest >= conflict.spacing)
@@ -299,19 +288,15 @@ impl Avoidance {
         if is_free {
             return old;
         }
-        Manoeuvre::aside(conflict, situation, &detector)
+        Manoeuvre::aside(conflict, &detector)
             .or(around)
-            .or_else(|| self.cornered(conflict, situation, &detector))
+            .or_else(|| self.cornered(conflict, &detector))
     }
 
     /// A cornered vehicle tells the others that it will stay. But if it is idle and blocks one that has escalated, it
     /// escalates too and makes for open space.
-    fn cornered(
-        &mut self,
-        conflict: Conflict,
-        situation: &Situation,
-        detector: &ConflictDetector,
-    ) -> Option<Manoeuvre> {
+    fn cornered(&mut self, conflict: Conflict, detector: &ConflictDetector) -> Option<Manoeuvre> {
+        let situation = detector.situation;
         if conflict.begins_in != 0.0 {
             return None;
         }
@@ -320,8 +305,8 @@ impl Avoidance {
         let way_out =
             is_in_the_way.then(|| Manoeuvre::into_the_open(conflict, situation)).flatten();
         match way_out {
-            Some(_) => self.right_of_way.escalate(situation.own.time),
-            None => self.cornered_until = situation.own.time + situation.horizon(),
+            Some(_) => self.right_of_way.escalate(situation.now()),
+            None => self.cornered_until = situation.now() + situation.horizon(),
         }
         way_out
     }
@@ -329,7 +314,7 @@ impl Avoidance {
 
 /// Returns the velocity that the vehicle will have one step from now, if it flies the path.
 fn next_velocity(situation: &Situation, path: &[Piece], correction: Vec3) -> Vec3 {
-    let (now, step) = (situation.own.time, situation.step());
+    let (now, step) = (situation.now(), situation.step());
     let limits = situation.planner.spec.limits;
     let [early, late] = [now, now + step].map(|time| situation.state_on(path, time).velocity);
     let steering = if is_steered(situation, path) { correction * step } else { Vec3::zeros() };
@@ -339,17 +324,13 @@ fn next_velocity(situation: &Situation, path: &[Piece], correction: Vec3) -> Vec
 }
 
 fn is_steered(situation: &Situation, path: &[Piece]) -> bool {
-    path.iter().any(|piece| {
-        piece.start < situation.own.time + situation.step() && piece.end > situation.own.time
-    })
+    let now = situation.now();
+    path.iter().any(|piece| piece.start < now + situation.step() && piece.end > now)
 }
 
 /// A vehicle also counts as at work when it is so near an appointment that it could not make up for giving way.
-fn is_at_work(
-    NextStop { destination: task, stop, .. }: &NextStop,
-    own: &Observation,
-    rules: &Rules,
-) -> bool {
+fn is_at_work(goal: &NextStop, own: &Observation, rules: &Rules) -> bool {
+    let NextStop { destination: task, stop, .. } = goal;
     let [from, tip] = own.stopping_segment(rules.step, rules.step);
     let is_arriving = task.timing == Timing::At
         && own.time + ARRIVING_STEPS * rules.step > stop.start

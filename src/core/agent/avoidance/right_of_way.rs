@@ -2,10 +2,9 @@
 //!
 //! So a vehicle with nowhere to step aside to, as in a blind alley, has the others make way instead.
 
-use super::situation::NextStop;
+use super::situation::{NextStop, Situation};
 use crate::intent::Rank;
 use crate::mission::{AgentNo, FOR_EVER, StopKind, draw};
-use crate::motion::Planner;
 
 /// Vehicles with no stop to make are due at these times, so one that is moving aside outranks one that is idle.
 const MOVING_ASIDE: f64 = 2.0 * FOR_EVER;
@@ -57,17 +56,11 @@ impl RightOfWay {
     }
 
     /// Call it once a step. `is_hindered` says that the vehicle is not flying its own leg.
-    pub fn review(
-        &mut self,
-        agent: AgentNo,
-        goal: Option<&NextStop>,
-        planner: &Planner,
-        is_hindered: bool,
-        horizon: f64,
-    ) {
-        let now = planner.now;
+    pub fn review(&mut self, situation: &Situation, is_hindered: bool) {
+        let now = situation.now();
+        let horizon = situation.horizon();
         // A vehicle that is pressed against a wall may lack a leg for a moment, and is no less stuck for that.
-        let Some(goal) = goal else {
+        let Some(goal) = &situation.goal else {
             let is_settled = now - self.had_goal_at > horizon;
             if is_settled {
                 self.goal = None;
@@ -90,11 +83,11 @@ impl RightOfWay {
         }
         self.had_goal_at = now;
         self.is_stuck = is_hindered;
-        if left < self.least_left - planner.rules.separation.unwrap_or(0.0) / 2.0 {
+        if left < self.least_left - situation.separation() / 2.0 {
             self.least_left = left;
             self.since = now;
         }
-        let chance = draw(agent as u64, &[self.escalations.into()]);
+        let chance = draw(situation.rank.agent as u64, &[self.escalations.into()]);
         if is_hindered
             && now - self.since
                 > PATIENCE * horizon * (1.0 + chance) * f64::from(self.escalations + 1)

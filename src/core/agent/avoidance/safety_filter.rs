@@ -14,7 +14,8 @@ use crate::intent::Observation;
 use crate::mission::{FOR_EVER, State, StopKind, Vec3};
 use crate::motion::{Piece, Stop};
 
-/// One step may close this share of a gap: step / (age of the observation + `SHARING` steps).
+/// One step may close this share of a gap: step / (age of the observation + `SHARING` steps). That is two fifths, and
+/// less on old data.
 const SHARING: f64 = 1.5;
 
 /// A stopping segment that is too near is drawn back with this time constant, in seconds.
@@ -55,8 +56,7 @@ pub(super) fn correct(situation: &Situation, wanted: Vec3, is_planned: bool) -> 
     let mut hazards = Vec::from_iter(
         situation.obstacles.iter().filter_map(|other| vehicle_hazard(situation, other, wanted)),
     );
-    // A planned path may curve where the stopping segment would not. That matters only if the vehicle might have to
-    // brake.
+    // A planned path may curve where the stopping segment does not, which matters only if it might have to brake.
     if !(is_planned && hazards.is_empty()) {
         hazards.extend(zone_hazard(situation, wanted));
     }
@@ -144,7 +144,7 @@ fn vehicle_hazard<'a>(
 
 fn zone_hazard<'a>(situation: &Situation, wanted: Vec3) -> Option<Hazard<'a>> {
     let (own, step) = (situation.own, situation.step());
-    let airspace = &situation.planner.rules.airspace;
+    let airspace = situation.airspace();
     if airspace.is_open() || airspace.forbidding(situation.position()).is_some() {
         return None;
     }
@@ -172,16 +172,14 @@ impl Hazard<'_> {
     }
 
     fn shortfall(&self, situation: &Situation, next: &Observation) -> f64 {
-        let [segment_gap, tip_gap] =
-            self.gaps(situation, next.stopping_segment(0.0, situation.step()));
-        let vehicle_shortfall =
-            self.other.zip(self.vehicle_gap).map_or(0.0, |((other, _), least)| {
-                (least + self.distance
-                    - closest_approach(next, &other.observation, situation.step()))
-                .max(0.0)
-            });
+        let step = situation.step();
+        let [segment_gap, tip_gap] = self.gaps(situation, next.stopping_segment(0.0, step));
         let short = (self.segment_gap - segment_gap).max(0.0) + (self.tip_gap - tip_gap).max(0.0);
-        if self.other.is_some() { short + vehicle_shortfall } else { ZONE_WEIGHT * short }
+        let Some((other, _)) = self.other else { return ZONE_WEIGHT * short };
+        let of_vehicles = |least: f64| {
+            (least + self.distance - closest_approach(next, &other.observation, step)).max(0.0)
+        };
+        short + self.vehicle_gap.map_or(0.0, of_vehicles)
     }
 
     /// Returns the gaps left by a stopping segment and by its tip. For the zones they are at most 0.
@@ -191,20 +189,14 @@ impl Hazard<'_> {
                 [segment_distance(segment, theirs), distance_to_segment(tip, theirs)]
             }
             None => {
-                let airspace = &situation.planner.rules.airspace;
+                let airspace = situation.airspace();
                 let clear = match airspace.forbidding(from) {
                     Some(_) => -(tip - from).norm() - (from - situation.position()).norm(),
                     None => airspace.signed_distance(from, tip, self.distance),
                 };
                 let is_decided = clear <= 0.0 || clear == self.distance;
-                [
-                    clear,
-                    if is_decided {
-                        clear
-                    } else {
-                        airspace.signed_distance(tip, tip, self.distance)
-                    },
-                ]
+                let of_tip = || airspace.signed_distance(tip, tip, self.distance);
+                [clear, if is_decided { clear } else { of_tip() }]
             }
         };
         distances.map(|distance| distance - self.distance)
@@ -233,16 +225,14 @@ fn closest_approach(own: &Observation, other: &Observation, step: f64) -> f64 {
     stretches.fold(f64::INFINITY, f64::min)
 }
 
-/// Lists velocities that the vehicle could have one step from now. All but braking are level, so a flat scenario stays
-/// flat.
+/// Lists the velocities to try for the next step. All but braking are level, so a flat scenario stays flat.
 fn velocities(situation: &Situation, wanted: Vec3) -> impl Iterator<Item = Vec3> {
     let (own, step) = (situation.own, situation.step());
     let limits = situation.planner.spec.limits;
     let velocity = own.state.velocity;
-    let least = (situation.separation() + situation.planner.rules.airspace.margin()) / RECOVERY;
-    let most = (limits.acceleration - situation.estimate.wind.norm())
-        .max(limits.acceleration / 2.0)
-        * step;
+    let least = (situation.separation() + situation.airspace().margin()) / RECOVERY;
+    let spare = limits.acceleration - situation.estimate.wind.norm();
+    let most = spare.max(limits.acceleration / 2.0) * step;
     let hardest = most.min(velocity.norm().max((wanted - velocity).norm()).max(least));
     let braked = velocity - velocity.cap_magnitude(most);
     // Two vehicles on one spot must not choose alike.

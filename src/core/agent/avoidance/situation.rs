@@ -2,13 +2,13 @@
 
 use super::traffic::Obstacle;
 use crate::agent::estimator::Estimate;
+use crate::airspace::Airspace;
 use crate::intent::{Observation, Rank};
 use crate::mission::{Destination, State, StopKind, Vec3};
 use crate::motion::{Piece, Planner, Stop};
 
-/// These distances are in separations, and come on top of the uncertainty of both positions. The first is never given
-/// up, paths are planned at the second, and holding points are the third apart. Each leaves slack to keep the one
-/// before.
+/// These are in separations, on top of the uncertainty of both positions. The first is never given up, paths are
+/// planned at the second, and holding points are the third apart. Each leaves slack to keep the one before.
 const SAFE_SPACING: f64 = 1.05;
 const PATH_SPACING: f64 = 1.25;
 const HOLDING_SPACING: f64 = 1.4;
@@ -48,6 +48,18 @@ impl NextStop {
 }
 
 impl Situation<'_> {
+    pub fn now(&self) -> f64 {
+        self.own.time
+    }
+
+    pub fn airspace(&self) -> &Airspace {
+        &self.planner.rules.airspace
+    }
+
+    pub fn stopping_time(&self) -> f64 {
+        self.own.stopping_time(self.step())
+    }
+
     pub fn step(&self) -> f64 {
         self.planner.rules.step
     }
