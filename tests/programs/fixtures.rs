@@ -63,7 +63,8 @@ fn a_base_resumes_with_its_reports_a_polygon_and_a_breach() {
     let world = site.world(&[STATE, "--field"]);
     let status = world.status();
     assert_eq!(json!([status["earned"], status["spent"]]), json!([1000.0, 45.70238017380248]));
-    let (returning, breach) = (&status["agents"][1], &status["breaches"][0]);
+    let returning = &status["agents"][1];
+    let breach = &status["breaches"][0];
     let (order, vehicle) = (&returning["order"], &returning["vehicle"]);
     assert_eq!(json!([order["kind"], order["state"]]), json!(["return", "obeyed"]));
     assert_eq!(

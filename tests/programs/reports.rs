@@ -31,7 +31,8 @@ fn the_curves_are_the_projected_outcome_and_two_recordings_overlay() {
         4 + 3
     );
 
-    let (series, end) = (site.read("series.csv"), flown["utility"].as_f64().unwrap());
+    let series = site.read("series.csv");
+    let end = flown["utility"].as_f64().unwrap();
     let utility = column(&series, "utility");
     assert_eq!((utility.len(), &utility[..101], utility[100]), (202, &utility[101..], end));
     assert!(
@@ -122,7 +123,8 @@ fn a_recording_is_repaired_and_opens_however_it_is_compressed() {
             assert_eq!(site.gcaa(&["report", name, "--out=."]).2, "");
             column(&site.read("series.csv"), "time")
         };
-        let (whole, all_times) = (bytes("whole.mcap"), times("whole.mcap"));
+        let whole = bytes("whole.mcap");
+        let all_times = times("whole.mcap");
         // The writer holds an index entry for each chunk, so a mission with no end must have none.
         assert_eq!(summary("whole.mcap").chunk_indexes.is_empty(), is_open_ended);
 
@@ -139,9 +141,9 @@ fn a_recording_is_repaired_and_opens_however_it_is_compressed() {
             let file = std::fs::File::create(site.path("small.mcap")).unwrap();
             let mut writer =
                 mcap::WriteOptions::new().compression(Some(compression)).create(file).unwrap();
-            mcap::MessageStream::new(&whole)
-                .unwrap()
-                .for_each(|message| writer.write(&message.unwrap()).unwrap());
+            for message in mcap::MessageStream::new(&whole).unwrap() {
+                writer.write(&message.unwrap()).unwrap();
+            }
             writer.finish().unwrap();
             assert_eq!(times("small.mcap"), all_times);
         }

@@ -89,7 +89,8 @@ fn lockstep_equals_simulate_for_routes() {
 
 #[test]
 fn news_is_carried_between_processes_as_in_simulate() {
-    let (site, base) = (Site::new(), example("base.toml"));
+    let site = Site::new();
+    let base = example("base.toml");
     for strategy in ["--strategy=gcaa", "--strategy=tour"] {
         let flown = site.json(&run(&[&base, "--lockstep", strategy]));
         assert_eq!(flown, site.json(&["simulate", &base, strategy]), "{strategy}");

@@ -31,8 +31,8 @@ fn certified_site() -> Site {
         &site.read("tls/authority/ca.pem"),
         rcgen::KeyPair::from_pem(&site.read("tls/authority/key.pem")).unwrap(),
     );
-    let (mut params, key) =
-        (rcgen::CertificateParams::default(), rcgen::KeyPair::generate().unwrap());
+    let key = rcgen::KeyPair::generate().unwrap();
+    let mut params = rcgen::CertificateParams::default();
     params.distinguished_name.push(rcgen::DnType::OrganizationalUnitName, "agent");
     params.distinguished_name.push(rcgen::DnType::CommonName, "rogue");
     params.not_after = rcgen::date_time_ymd(2020, 1, 1);

@@ -88,7 +88,8 @@ fn zones_are_added_obeyed_removed_and_kept_across_a_restart() {
 
 #[test]
 fn processes_keep_apart_as_in_simulate_and_the_report_draws_the_zones() {
-    let (site, scenario) = (Site::new(), example("zones.toml"));
+    let site = Site::new();
+    let scenario = example("zones.toml");
     let run = |flags: &[&str]| {
         site.json(&[&["run", &scenario, "--listen=0", "--http=0"], flags].concat())
     };

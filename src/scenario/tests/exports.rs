@@ -171,10 +171,9 @@ fn a_unit_in_the_header_or_under_it_is_converted() {
         let scenario = load(list, "").unwrap();
         let task = &scenario.mission.tasks[0];
         let numbers = [task.position.x, task.position.y, task.deadline, task.service_time];
-        numbers
-            .into_iter()
-            .zip([1.5, 2.5, 600.0, 3.0])
-            .for_each(|(read, right)| assert_near(read, right, 1e-9));
+        for (read, right) in numbers.into_iter().zip([1.5, 2.5, 600.0, 3.0]) {
+            assert_near(read, right, 1e-9);
+        }
         assert_eq!((scenario.mission.tasks.len(), scenario.warnings().count()), (1, 0), "{list}");
     }
     for header in ["deadlin", "min_deadline", "deadline_m"] {
@@ -188,7 +187,8 @@ fn a_unit_in_the_header_or_under_it_is_converted() {
 
 #[test]
 fn an_angle_means_the_same_however_its_hemisphere_and_parts_are_written() {
-    let (place, keys) = ([-0.0525, -33.5025], "origin = { lat = -33.5, lon = -0.05 }");
+    let place = [-0.0525, -33.5025];
+    let keys = "origin = { lat = -33.5, lon = -0.05 }";
     let lists = [
         "Latitude (°S),Longitude (°W)\n33.5025,0.0525",
         "lat_deg_s,Longitude West\n33.5025,0.0525",
@@ -306,7 +306,8 @@ fn kml_placemarks_and_gpx_waypoints_are_tasks() {
 
 #[test]
 fn what_could_be_misread_is_refused_with_its_place() {
-    let (kml, deep) = (text_of("site.kml"), format!("<kml>{}", "<Folder>".repeat(100_000)));
+    let kml = text_of("site.kml");
+    let deep = format!("<kml>{}", "<Folder>".repeat(100_000));
     let twins =
         collection(json!([0, 1].map(|_| point(json!({ "name": "a" }), json!([8.5, 47.3])))));
     let cases: &[(&str, &[&str])] = &[

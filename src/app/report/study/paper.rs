@@ -43,7 +43,8 @@ pub(crate) fn redraw_paper(out: &Path, bar: &ProgressBar) -> Result<Vec<PathBuf>
 
 /// These figures are of the built-in mission.
 fn figures_2_to_5(out: &Path) -> Result<Vec<PathBuf>> {
-    let (mut written, mut flights) = (Vec::new(), Vec::new());
+    let mut written = Vec::new();
+    let mut flights = Vec::new();
     for (range, reach) in [(f64::INFINITY, "unlimited"), (0.3, "0.3")] {
         for strategy in [Gcaa, Trade] {
             let scenario = Setting { strategy, range, ..Setting::PAPER }
