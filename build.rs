@@ -1,16 +1,17 @@
 //! Generates the gRPC services, and the descriptors that reflection and recordings carry.
 
-use std::path::PathBuf;
+#[cfg(not(feature = "programs"))]
+fn main() {}
 
-use prost::Message;
-
-const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
-
+#[cfg(feature = "programs")]
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use prost::Message;
+
+    const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
     println!("cargo:rerun-if-changed=proto");
     let descriptors =
         protox::compile(FILES.map(|name| format!("gcaa/v1/{name}.proto")), ["proto"])?;
-    let out = PathBuf::from(std::env::var("OUT_DIR")?);
+    let out = std::path::PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
     // Reflection serves the comments too. A recording holds the schemas ten times, and does without.
     let mut bare = descriptors.clone();

@@ -1,6 +1,5 @@
 //! Entry points for this repository's benchmarks and fuzz targets. Not a stable API.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use gcaa_core::HostTime;
@@ -10,9 +9,6 @@ use gcaa_core::wire;
 use gcaa_core::wire::PeerFrame;
 use gcaa_scenario::{Distribution, Scenario};
 use gcaa_sim::Simulation;
-
-use crate::net::mesh;
-use crate::net::tls::Credentials;
 
 /// Every agent's effort for every task.
 pub fn effort_table(scenario: &crate::Scenario) -> Vec<f64> {
@@ -27,7 +23,11 @@ pub fn effort_table(scenario: &crate::Scenario) -> Vec<f64> {
 }
 
 /// An endpoint on loopback with an agent's own QUIC and TLS settings, and none of its protocol.
-pub fn bare_endpoint(certificates: &Path) -> anyhow::Result<quinn::Endpoint> {
+#[cfg(feature = "programs")]
+pub fn bare_endpoint(certificates: &std::path::Path) -> anyhow::Result<quinn::Endpoint> {
+    use crate::net::mesh;
+    use crate::net::tls::Credentials;
+
     let credentials = Credentials::load(certificates)?;
     let mut endpoint =
         mesh::bind(crate::net::address::loopback(0), &mesh::ResetKey::new("", Some(&credentials)))?;

@@ -18,21 +18,31 @@
 //! # Ok::<(), gcaa::Error>(())
 //! ```
 #![warn(missing_docs)]
+// A build that leaves out a feature also leaves unused some of the code that the feature shares.
+#![cfg_attr(not(all(feature = "mavlink", feature = "plots")), allow(dead_code))]
 
 mod library;
 
 // Each module imports only from those above it, a blank line apart.
+#[cfg(feature = "recordings")]
 mod geojson;
+#[cfg(feature = "recordings")]
 mod palette;
+#[cfg(feature = "programs")]
 mod proto;
 
+#[cfg(feature = "programs")]
 mod net;
 
+#[cfg(feature = "programs")]
 mod recording;
 
+#[cfg(feature = "programs")]
 mod daemon;
+#[cfg(feature = "plots")]
 mod report;
 
+#[cfg(feature = "programs")]
 #[doc(hidden)]
 pub mod cli;
 

@@ -11,14 +11,19 @@ mod logging;
 mod options;
 mod output;
 mod process;
+#[cfg(feature = "recordings")]
 mod repair;
+#[cfg(feature = "plots")]
 mod report;
 mod run;
 mod simulate;
 mod solve;
 mod status;
+#[cfg(feature = "plots")]
 mod study;
 mod task;
+#[cfg(feature = "mavlink")]
+mod vehicle;
 mod watch;
 mod world;
 mod zone;
@@ -61,8 +66,11 @@ enum Command {
     Task(Box<task::Args>),
     Zone(zone::Args),
     Fleet(fleet::Args),
+    #[cfg(feature = "plots")]
     Report(report::Args),
+    #[cfg(feature = "recordings")]
     Repair(repair::Args),
+    #[cfg(feature = "plots")]
     Study(study::Args),
     Certs(certs::Args),
     Deploy(deploy::Args),
@@ -79,6 +87,17 @@ enum Command {
     },
 }
 
+impl Command {
+    fn may_fill_memory(&self) -> bool {
+        match self {
+            Self::Simulate(_) | Self::Solve(_) | Self::Generate(_) | Self::Check(_) => true,
+            #[cfg(feature = "plots")]
+            Self::Report(_) | Self::Study(_) => true,
+            _ => false,
+        }
+    }
+}
+
 #[derive(Parser)]
 #[command(version)]
 struct Daemon<Args: clap::Args> {
@@ -92,8 +111,7 @@ struct Daemon<Args: clap::Args> {
 pub fn main() -> ExitCode {
     let Cli { command, logging } = Cli::parse();
     let is_daemon = matches!(command, Command::World(_) | Command::Agent(_));
-    use Command::{Check, Generate, Report, Simulate, Solve, Study};
-    if matches!(command, Simulate(_) | Solve(_) | Generate(_) | Check(_) | Report(_) | Study(_)) {
+    if command.may_fill_memory() {
         process::watch_memory(logging.clone());
     }
     finish(&logging, logging.start(is_daemon).and_then(|()| dispatch(command, &logging)))
@@ -128,8 +146,11 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
         Command::Task(args) => task::main(*args),
         Command::Zone(args) => zone::main(args),
         Command::Fleet(args) => fleet::main(args),
+        #[cfg(feature = "plots")]
         Command::Report(args) => report::main(args),
+        #[cfg(feature = "recordings")]
         Command::Repair(args) => repair::main(args),
+        #[cfg(feature = "plots")]
         Command::Study(args) => study::main(args),
         Command::Certs(args) => certs::main(args),
         Command::Deploy(args) => deploy::main(args),

@@ -9,7 +9,9 @@ pub(crate) mod mesh;
 mod refusal;
 pub(crate) mod tls;
 mod validity;
+#[cfg(feature = "mavlink")]
 pub(crate) mod vehicle_link;
+#[cfg(feature = "mavlink")]
 pub(crate) mod vehicle_url;
 
 pub(crate) use refusal::log_refusal;

@@ -1,10 +1,12 @@
 //! `gcaa-agent`: joins the world, bids over the mesh, and joins again whenever it must.
 
+#[cfg(feature = "mavlink")]
 mod field;
 mod gauges;
 mod publisher;
 mod service;
 mod session;
+#[cfg(feature = "mavlink")]
 mod state;
 mod transceiver;
 mod uplink;
@@ -15,6 +17,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+#[cfg(feature = "mavlink")]
 pub(crate) use field::VehicleSettings;
 use gauges::Gauges;
 use publisher::Publisher;
@@ -50,6 +53,7 @@ pub(crate) struct Settings {
     /// Give up after failing to reach the world for this long.
     pub give_up_after: Option<Duration>,
     /// None in a simulated world.
+    #[cfg(feature = "mavlink")]
     pub vehicle: Option<VehicleSettings>,
 }
 
@@ -79,14 +83,13 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     tracing::info!("agent {:?} serves gRPC on {}", settings.id, listener.local_addr()?);
     let (shown, publisher) = (views.subscribe(), Publisher::new(gauges, views));
     let flying = async {
-        match &settings.vehicle {
-            Some(vehicle) => field::fly(&settings, vehicle, joiner, shown, publisher).await,
-            None => {
-                let mut memory = Memory::new(publisher);
-                let attend = async |uplink| Ok(Session::new(uplink, &mut memory)?.run().await);
-                keep_joining(&settings, joiner, shown, attend).await
-            }
+        #[cfg(feature = "mavlink")]
+        if let Some(vehicle) = &settings.vehicle {
+            return field::fly(&settings, vehicle, joiner, shown, publisher).await;
         }
+        let mut memory = Memory::new(publisher);
+        let attend = async |uplink| Ok(Session::new(uplink, &mut memory)?.run().await);
+        keep_joining(&settings, joiner, shown, attend).await
     };
     tokio::select! {
         ended = flying => ended,

@@ -1,0 +1,25 @@
+//! A build without the `recordings` feature refuses to record.
+
+use std::path::Path;
+
+use anyhow::Result;
+use gcaa_core::Error;
+use gcaa_scenario::Scenario;
+use gcaa_sim::world::Snapshot;
+
+/// It has no values, since it can never be created.
+pub(crate) enum Recorder {}
+
+impl Recorder {
+    pub fn create(_: &Path, _: &Scenario) -> Result<Self> {
+        Err(Error::new("--record needs a build of gcaa with the Cargo feature `recordings`").into())
+    }
+
+    pub fn record(&mut self, _: &Snapshot) -> Result<()> {
+        match *self {}
+    }
+
+    pub fn finish(self) -> Result<()> {
+        match self {}
+    }
+}

@@ -1,0 +1,154 @@
+//! Writes a recording as MCAP, with protobuf schemas.
+
+mod panels;
+mod read;
+mod repair;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{BufWriter, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use foxglove::Schema;
+use gcaa_core::Error;
+use gcaa_core::mission::Mission;
+use gcaa_scenario::Scenario;
+use gcaa_sim::world::{Snapshot, wire};
+use mcap::records::MessageHeader;
+use panels::{Panels, Update};
+use prost::Message;
+pub(crate) use read::read;
+pub(crate) use repair::repair;
+
+use crate::proto;
+
+/// The header's profile carries the format's version.
+const PROFILE: &str = "gcaa-recording/1";
+
+/// The writer keeps an entry in memory for each chunk, so a mission that may have more steps has no chunks.
+const MAX_CHUNKS: f64 = 50_000.0;
+
+/// Each constant is a topic, with the type of its messages.
+const SCENARIO: (&str, &str) = ("/scenario", "gcaa.v1.Scenario");
+const STATES: (&str, &str) = ("/states", "gcaa.v1.Vehicles");
+const LINKS: (&str, &str) = ("/links", "gcaa.v1.Links");
+const ASSIGNMENTS: (&str, &str) = ("/assignments", "gcaa.v1.Allocation");
+const ZONES: (&str, &str) = ("/zones", "gcaa.v1.Airspace");
+const SCORE: (&str, &str) = ("/score", "gcaa.v1.Score");
+
+pub(crate) struct Recorder {
+    path: PathBuf,
+    writer: mcap::Writer<BufWriter<File>>,
+    channels: BTreeMap<String, u16>,
+    steps: u32,
+    /// This is the checksum of the zones that were last written.
+    zones: u64,
+    panels: Panels,
+}
+
+impl Recorder {
+    pub fn create(path: &Path, scenario: &Scenario) -> Result<Self> {
+        refuse_other_file(path)?;
+        let Mission { world, tasks, .. } = &*scenario.mission;
+        let last_deadline = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
+        let steps =
+            world.duration.unwrap_or(if world.open_ended { f64::INFINITY } else { last_deadline })
+                / world.step;
+        let file = File::create(path).map_err(|error| {
+            Error::new(format!("cannot record to it: {error}")).in_file(path.display(), None)
+        })?;
+        // A chunk is written whole, so a file cut anywhere is good up to its last chunk.
+        let options = write_options().use_chunks(steps <= MAX_CHUNKS).disable_seeking(true);
+        let writer = options.create(BufWriter::new(file))?;
+        let channels = BTreeMap::new();
+        let panels = Panels::new(&scenario.mission);
+        let mut recorder = Self { path: path.into(), writer, channels, steps: 0, zones: 0, panels };
+        recorder.write(SCENARIO, 0.0, &proto::Scenario { json: scenario.to_json() })?;
+        recorder.writer.flush().with_context(|| recorder.failure())?;
+        Ok(recorder)
+    }
+
+    /// Writes one step, and hands it to the operating system, so that a crash does not lose it.
+    pub fn record(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let allocation = snapshot.allocation.to_wire();
+        let proto::Allocation { time, utility, reward, cost, earned, spent, .. } = allocation;
+        if std::mem::replace(&mut self.zones, snapshot.airspace.checksum()) != self.zones {
+            self.write(ZONES, time, &proto::Airspace::from(&*snapshot.airspace))?;
+        }
+        self.write(STATES, time, &wire::vehicles(snapshot))?;
+        self.write(LINKS, time, &wire::links(snapshot))?;
+        self.write(ASSIGNMENTS, time, &allocation)?;
+        self.write(SCORE, time, &proto::Score { time, utility, reward, cost, earned, spent })?;
+        for Update { topic, schema, data } in self.panels.draw(snapshot) {
+            let schema = || schema().expect("each of Foxglove's messages has one");
+            self.write_bytes(&topic, schema, time, &data)?;
+        }
+        self.steps = self.steps.wrapping_add(1);
+        self.writer.flush().with_context(|| self.failure())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.writer.finish().map(drop).with_context(|| self.failure())
+    }
+
+    fn write(
+        &mut self,
+        (topic, kind): (&str, &str),
+        time: f64,
+        message: &impl Message,
+    ) -> Result<()> {
+        let schema = || Schema::new(kind, "protobuf", proto::BARE_DESCRIPTORS);
+        self.write_bytes(topic, schema, time, &message.encode_to_vec())
+    }
+
+    fn write_bytes(
+        &mut self,
+        topic: &str,
+        schema: impl Fn() -> Schema,
+        time: f64,
+        message: &[u8],
+    ) -> Result<()> {
+        let mut write = || {
+            if !self.channels.contains_key(topic) {
+                let Schema { name, encoding, data, .. } = schema();
+                let schema = self.writer.add_schema(&name, &encoding, &data)?;
+                let id = self.writer.add_channel(schema, topic, "protobuf", &BTreeMap::new())?;
+                self.channels.insert(topic.into(), id);
+            }
+            let nanoseconds = (time * 1e9).round() as u64;
+            let header = MessageHeader {
+                channel_id: self.channels[topic],
+                sequence: self.steps,
+                log_time: nanoseconds,
+                publish_time: nanoseconds,
+            };
+            self.writer.write_to_known_channel(&header, message)
+        };
+        write().with_context(|| self.failure())
+    }
+
+    fn failure(&self) -> String {
+        format!("cannot write the recording {}", self.path.display())
+    }
+}
+
+fn write_options() -> mcap::WriteOptions {
+    let library = concat!("gcaa ", env!("CARGO_PKG_VERSION"));
+    mcap::WriteOptions::new().profile(PROFILE).library(library).compression(None)
+}
+
+/// `--record mission.toml` is a slip of the hand, and must not cost the user the scenario.
+fn refuse_other_file(path: &Path) -> Result<(), Error> {
+    let mut start = Vec::new();
+    if path.is_file()
+        && File::open(path)
+            .and_then(|file| file.take(mcap::MAGIC.len() as u64).read_to_end(&mut start))
+            .is_ok()
+        && !mcap::MAGIC.starts_with(&start)
+    {
+        return Err(Error::new("it exists and is not a recording, so it is not overwritten")
+            .in_file(path.display(), None));
+    }
+    Ok(())
+}
