@@ -29,7 +29,7 @@ pub(super) fn register<M: Metric + Clone>(
     metric
 }
 
-/// From 100 µs to 13 s.
+/// The buckets run from 100 µs to 13 s.
 pub(super) fn seconds_histogram() -> Histogram {
     Histogram::new(exponential_buckets(1e-4, 2.0, 18))
 }

@@ -26,11 +26,13 @@ impl Security {
 
     /// In the field, a wrong clock must not ground a fleet.
     pub fn doubting_clock(mut self, is_in_field: bool) -> Self {
-        self.credentials.iter_mut().for_each(|own| own.doubts_clock = is_in_field);
+        if let Some(own) = &mut self.credentials {
+            own.doubts_clock = is_in_field;
+        }
         self
     }
 
-    /// `flag` is the one that gave the address.
+    /// Refuses an address beyond loopback that has no TLS. `flag` is the one that gave it.
     pub(super) fn allow(&self, address: SocketAddr, flag: &str) -> Result<(), Error> {
         if self.credentials.is_some() || self.is_insecure || is_loopback(address.ip()) {
             return Ok(());
@@ -53,7 +55,7 @@ pub(super) struct Guard {
 }
 
 impl Guard {
-    /// An agent may not, because the allocation holds the other agents' states and choices.
+    /// An agent may not read, because the allocation holds the other agents' states and choices.
     pub fn may_read<T>(self, request: &Request<T>) -> Result<(), Status> {
         self.check(request, "only an operator or a viewer may read the allocation", |caller| {
             matches!(caller.role, Role::Operator | Role::Viewer)

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 /// A host, with a port unless a default applies.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Address {
-    /// Without brackets.
+    /// An IPv6 address is kept without its brackets.
     pub host: String,
     pub port: Option<u16>,
 }
@@ -89,12 +89,12 @@ pub(crate) fn is_loopback(ip: IpAddr) -> bool {
     ip.to_canonical().is_loopback()
 }
 
-/// Where a client on this host reaches a server that listens on `bound`.
+/// Returns where a client on this host reaches a server that listens on `bound`.
 pub(crate) fn dialable(bound: SocketAddr) -> SocketAddr {
     if bound.ip().is_unspecified() { loopback(bound.port()) } else { bound }
 }
 
-/// The address to tell people of. Port 0 is what a container is told when its host picks the port.
+/// Returns the address to show people. A container is given port 0 when its host picks the port.
 pub(crate) fn announced(bound: SocketAddr, public: Option<&Address>) -> Address {
     match public {
         Some(Address { host, port }) => {
@@ -105,12 +105,12 @@ pub(crate) fn announced(bound: SocketAddr, public: Option<&Address>) -> Address 
     }
 }
 
-/// Every address of this host, in the family of `remote`.
+/// Returns the wildcard address in the family of `remote`.
 pub(crate) fn any_like(remote: SocketAddr) -> IpAddr {
     if remote.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() }
 }
 
-/// This host's address on the route to `remote`. Connecting a UDP socket sends nothing.
+/// Returns this host's address on the route to `remote`. Connecting a UDP socket sends nothing.
 pub(crate) fn source_towards(remote: SocketAddr) -> std::io::Result<IpAddr> {
     let socket = UdpSocket::bind((any_like(remote), 0))?;
     socket.connect(remote)?;

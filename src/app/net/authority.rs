@@ -13,10 +13,10 @@ use super::identity::{ANY_AGENT_NAME, Identity, Role, WORLD_NAME, agent_name};
 
 const AUTHORITY_DAYS: i64 = 20 * 365;
 
-/// For a certificate that anyone may have by asking. No clock is this wrong.
+/// A certificate that anyone may have by asking lasts this long. No clock is this wrong.
 const UNLIMITED_DAYS: i64 = 1000 * 365;
 
-/// What stands before an Ed25519 key's seed in PKCS #8 (RFC 8410).
+/// These bytes stand before an Ed25519 key's seed in PKCS #8 (RFC 8410).
 const ED25519_PKCS8_HEAD: [u8; 16] =
     *b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
@@ -25,7 +25,7 @@ const CLOCK_ALLOWANCE: Duration = Duration::days(2);
 
 pub(crate) struct Authority {
     issuer: Issuer<'static, KeyPair>,
-    /// In PEM.
+    /// The certificate is in PEM.
     pub certificate: String,
 }
 
@@ -42,8 +42,8 @@ impl Authority {
         Self::new(new_key()?, rand::random())
     }
 
-    /// The same for every start of a world in one run of a mission, whose agents outlive it. The
-    /// number is told only to those who could have had a certificate by asking.
+    /// Every start of a world in one run of a mission gets the same authority, since the agents outlive
+    /// it. The number is told only to those who could have had a certificate by asking.
     pub fn of_run(run: u64) -> Result<Self> {
         let seed = digest(&SHA256, format!("gcaa authority {run}").as_bytes());
         let key = PrivatePkcs8KeyDer::from([&ED25519_PKCS8_HEAD, seed.as_ref()].concat());
@@ -114,7 +114,7 @@ impl Authority {
     }
 }
 
-/// A new key, and a request to have it certified, both in PEM. The key never leaves the process.
+/// Returns a new key, and a request to have it certified, both in PEM. The key never leaves the process.
 pub(crate) fn key_and_request() -> Result<(String, String)> {
     let key = new_key()?;
     Ok((key.serialize_pem(), CertificateParams::default().serialize_request(&key)?.pem()?))
@@ -128,7 +128,8 @@ fn new_key() -> Result<KeyPair> {
 fn valid_for(days: i64, names: Vec<String>) -> Result<CertificateParams> {
     let mut params = CertificateParams::new(names).context("a host name must be ASCII")?;
     let now = OffsetDateTime::now_utc();
-    (params.not_before, params.not_after) = (now - CLOCK_ALLOWANCE, now + Duration::days(days));
+    params.not_before = now - CLOCK_ALLOWANCE;
+    params.not_after = now + Duration::days(days);
     params.distinguished_name = DistinguishedName::new();
     Ok(params)
 }

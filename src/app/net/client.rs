@@ -22,16 +22,16 @@ pub(crate) const WORLD_PORT: u16 = 7400;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// The name under which a daemon's health service says whether it is ready.
+/// A daemon's health service says whether it is ready under this name.
 pub(crate) const READINESS: &str = "ready";
 
 /// A host that loses power closes no connection, so a stream that has been quiet for this long is checked on. The
 /// first update may be large, and the answer queues behind it.
-const QUIET: Duration = Duration::from_secs(2);
-const PATIENCE: Duration = Duration::from_secs(5);
-const FIRST_PATIENCE: Duration = Duration::from_secs(30);
+const HEALTH_CHECK_AFTER: Duration = Duration::from_secs(2);
+const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
+const FIRST_HEALTH_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Only to close what is left of a dead connection. grpc-go drops a client that pings within five minutes.
+/// Pings only close what is left of a dead connection. grpc-go drops a client that pings within five minutes.
 const PING_INTERVAL: Duration = Duration::from_secs(330);
 
 /// A gRPC server. Credentials, and not the scheme, decide whether TLS is used.
@@ -93,22 +93,22 @@ impl Url {
 pub(crate) struct Updates<T> {
     stream: Streaming<T>,
     health: HealthClient<Channel>,
-    patience: Duration,
+    health_timeout: Duration,
 }
 
 impl<T> Updates<T> {
     /// The stream must be on that channel.
     pub fn new(stream: Streaming<T>, channel: Channel) -> Self {
-        Self { stream, health: HealthClient::new(channel), patience: FIRST_PATIENCE }
+        Self { stream, health: HealthClient::new(channel), health_timeout: FIRST_HEALTH_TIMEOUT }
     }
 
     /// Any answer to a health check will do, even that the server has no such service.
     pub async fn next(&mut self) -> Result<Option<T>, Status> {
-        let patience = std::mem::replace(&mut self.patience, PATIENCE);
+        let health_timeout = std::mem::replace(&mut self.health_timeout, HEALTH_TIMEOUT);
         let silence = async {
             loop {
-                sleep(QUIET).await;
-                if timeout(patience, self.health.check(HealthCheckRequest::default()))
+                sleep(HEALTH_CHECK_AFTER).await;
+                if timeout(health_timeout, self.health.check(HealthCheckRequest::default()))
                     .await
                     .is_err()
                 {
@@ -128,7 +128,7 @@ pub(crate) fn world_client(channel: Channel) -> WorldServiceClient<Channel> {
     WorldServiceClient::new(channel).max_decoding_message_size(MAX_GRPC_BYTES)
 }
 
-/// The innermost cause, which is the only one of tonic's that says anything.
+/// Returns the innermost cause, which is the only one of tonic's that says anything.
 pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     let root = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
     match root.downcast_ref::<Status>() {
@@ -137,7 +137,7 @@ pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     }
 }
 
-/// A failed call as one line: the server's own refusal, which is bad input, or what to do about
+/// Puts a failed call in one line: the server's own refusal, which is bad input, or what to do about
 /// not reaching it.
 pub(crate) fn call_error(status: &Status, url: &Url) -> anyhow::Error {
     use tonic::Code;

@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use ring::digest::{SHA256, digest};
 use rustls::pki_types::CertificateDer;
 
-/// Names in certificates. They are not looked up, so a daemon can move to any address.
+/// The names in certificates are not looked up, so a daemon can move to any address.
 pub(crate) const WORLD_NAME: &str = "world.gcaa";
 pub(crate) const ANY_AGENT_NAME: &str = "agent.gcaa";
 
@@ -36,7 +36,7 @@ impl Role {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Identity {
     pub role: Role,
-    /// For an agent, its id in the scenario.
+    /// An agent's name is its id in the scenario.
     pub name: String,
 }
 
@@ -57,7 +57,7 @@ impl Identity {
         Some(Self::new(clap::ValueEnum::from_str(role, false).ok()?, name))
     }
 
-    /// A name that is safe as a folder, a host, a Compose service or a systemd unit, and that
+    /// Returns a name that is safe as a folder, a host, a Compose service or a systemd unit, and that
     /// differs for different identities.
     pub fn slug(&self) -> String {
         let is_plain = |c: &char| c.is_ascii_lowercase() || c.is_ascii_digit() || *c == '-';
@@ -78,7 +78,7 @@ impl fmt::Display for Identity {
     }
 }
 
-/// The name by which peers verify one agent. An id is any text, and a name in TLS is not.
+/// Peers verify an agent by this name. An id is any text, and a name in TLS is not.
 pub(crate) fn agent_name(id: &str) -> String {
     format!("id-{}.{ANY_AGENT_NAME}", fingerprint(id))
 }

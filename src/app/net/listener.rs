@@ -94,20 +94,22 @@ pub(crate) fn accept(listener: TcpListener) -> mpsc::Receiver<TcpStream> {
     connections
 }
 
-/// The connections whose handshake succeeds. The others are logged with their cause, which is why
-/// this is not left to the server.
+/// Yields the connections whose handshake succeeds. The others are logged with their cause, which is
+/// why this is not left to the server.
 pub(crate) fn accept_tls(
     listener: TcpListener,
     config: rustls::ServerConfig,
 ) -> mpsc::Receiver<TlsStream<TcpStream>> {
-    let (mut streams, (accepted, connections)) = (accept(listener), mpsc::channel(16));
-    let (acceptor, handshakes) =
-        (TlsAcceptor::from(Arc::new(config)), Arc::new(Semaphore::new(MAX_HANDSHAKES)));
+    let mut streams = accept(listener);
+    let (accepted, connections) = mpsc::channel(16);
+    let acceptor = TlsAcceptor::from(Arc::new(config));
+    let handshakes = Arc::new(Semaphore::new(MAX_HANDSHAKES));
     tokio::spawn(async move {
         while let Ok(permit) = Arc::clone(&handshakes).acquire_owned().await {
             let Some(stream) = streams.recv().await else { return };
             let Ok(remote) = stream.peer_addr() else { continue };
-            let (handshake, accepted) = (acceptor.accept(stream), accepted.clone());
+            let handshake = acceptor.accept(stream);
+            let accepted = accepted.clone();
             tokio::spawn(async move {
                 match tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await {
                     Ok(Ok(stream)) => drop(accepted.send(stream).await),

@@ -10,7 +10,7 @@ use gcaa_core::error::printable;
 const LINES_PER_WINDOW: u32 = 50;
 const WINDOW: Duration = Duration::from_secs(10);
 
-/// rustls's words, and what they mean in a fleet. quinn passes them on only as text.
+/// Each pair gives rustls's words, which quinn passes on only as text, and what they mean in a fleet.
 const TLS_CAUSES: [(&str, &str); 9] = [
     ("sent no certificates", "it showed no certificate"),
     ("UnknownIssuer", "its certificate is from another fleet's authority"),

@@ -18,14 +18,14 @@ use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 use super::authority::Pems;
 use super::identity::Identity;
-use super::validity::{self, Dated};
+use super::validity::{self, ClockTolerant};
 
-/// The files in a member's folder.
+/// A member's folder holds these files.
 pub(crate) const AUTHORITY_FILE: &str = "ca.pem";
 pub(crate) const CERTIFICATE_FILE: &str = "cert.pem";
 pub(crate) const KEY_FILE: &str = "key.pem";
 
-/// The one choice of cryptography. ring builds with a C compiler alone, and links statically. rustls
+/// All TLS uses ring, which builds with a C compiler alone, and links statically. rustls
 /// deprecates it for having no post-quantum key exchange, which protects secrets that must last for
 /// years; a bid is stale in a second.
 #[allow(deprecated, reason = "see above")]
@@ -39,7 +39,7 @@ pub(crate) struct Credentials {
     pub pems: Pems,
     roots: Arc<RootCertStore>,
     certified: Arc<CertifiedKey>,
-    /// If its own certificate seems to have expired, it takes its clock to be wrong.
+    /// A host whose own certificate seems to have expired takes its clock to be wrong.
     pub doubts_clock: bool,
 }
 
@@ -99,22 +99,22 @@ impl Credentials {
         })
     }
 
-    /// For a server whose clients must be members of the fleet.
+    /// Configures a server whose clients must be members of the fleet.
     pub fn mutual_server(&self, protocol: &[u8]) -> Result<ServerConfig> {
         let verifier =
             WebPkiClientVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
                 .build()?;
-        self.server(self.dated(verifier), protocol)
+        self.server(self.clock_tolerant(verifier), protocol)
     }
 
     pub fn server_verifier(&self) -> Result<Arc<dyn ServerCertVerifier>> {
-        Ok(self.dated(
+        Ok(self.clock_tolerant(
             WebPkiServerVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
                 .build()?,
         ))
     }
 
-    /// For a server whose clients are browsers, which show a token and no certificate.
+    /// Configures a server whose clients are browsers, which show a token and no certificate.
     pub fn browser_server(&self) -> Result<ServerConfig> {
         self.server(WebPkiClientVerifier::no_client_auth(), b"http/1.1")
     }
@@ -135,8 +135,8 @@ impl Credentials {
         validity::dates(&self.certified.cert[0]).expect("its identity was read from it")
     }
 
-    fn dated<V: ?Sized>(&self, inner: Arc<V>) -> Arc<Dated<V>> {
-        Arc::new(Dated { inner, own: self.dates(), doubts_clock: self.doubts_clock })
+    fn clock_tolerant<V: ?Sized>(&self, inner: Arc<V>) -> Arc<ClockTolerant<V>> {
+        Arc::new(ClockTolerant { inner, own: self.dates(), doubts_clock: self.doubts_clock })
     }
 
     fn server(

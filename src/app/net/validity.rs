@@ -1,4 +1,4 @@
-//! Judging a certificate's dates on a host whose clock may be wrong by years.
+//! Judges a certificate's dates on a host whose clock may be wrong by years.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,9 +11,9 @@ use rustls::{DigitallySignedStruct, DistinguishedName, Error, SignatureScheme};
 
 /// A verifier that checks all that `inner` does, at a time that can be believed.
 #[derive(Debug)]
-pub(super) struct Dated<V: ?Sized> {
+pub(super) struct ClockTolerant<V: ?Sized> {
     pub inner: Arc<V>,
-    /// When this host's own certificate begins and ends.
+    /// This host's own certificate is valid between these times.
     pub own: (UnixTime, UnixTime),
     /// If its own certificate seems to have expired, it is the clock that is wrong.
     pub doubts_clock: bool,
@@ -29,7 +29,7 @@ pub(super) fn dates(certificate: &CertificateDer) -> Option<(UnixTime, UnixTime)
     ))
 }
 
-impl<V: ?Sized> Dated<V> {
+impl<V: ?Sized> ClockTolerant<V> {
     /// Both certificates exist, so it cannot be earlier than either's beginning.
     fn time(&self, theirs: &CertificateDer, now: UnixTime) -> UnixTime {
         let (begins, ends) = self.own;
@@ -65,7 +65,7 @@ macro_rules! delegate_signatures {
     };
 }
 
-impl ServerCertVerifier for Dated<WebPkiServerVerifier> {
+impl ServerCertVerifier for ClockTolerant<WebPkiServerVerifier> {
     fn verify_server_cert(
         &self,
         certificate: &CertificateDer,
@@ -80,7 +80,7 @@ impl ServerCertVerifier for Dated<WebPkiServerVerifier> {
     delegate_signatures!();
 }
 
-impl ClientCertVerifier for Dated<dyn ClientCertVerifier> {
+impl ClientCertVerifier for ClockTolerant<dyn ClientCertVerifier> {
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
         self.inner.root_hint_subjects()
     }

@@ -16,12 +16,12 @@ use super::vehicle_url::VehicleUrl;
 const REOPEN_DELAY: Duration = Duration::from_millis(500);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// A setpoint that has waited is worse than none, so little may.
+/// The send queue is short, since a setpoint that has waited is worse than none.
 const SEND_QUEUE: usize = 16;
 const RECEIVE_QUEUE: usize = 64;
 const MAX_DATAGRAM_BYTES: usize = 1 << 16;
 
-/// With the address at the other end, if it is a datagram.
+/// A datagram comes with the address at the other end.
 pub(crate) type Chunk = (Vec<u8>, Option<SocketAddr>);
 
 pub(crate) struct VehicleLink {
@@ -30,7 +30,7 @@ pub(crate) struct VehicleLink {
     _running: AbortOnDropHandle<()>,
 }
 
-struct Ends {
+struct LinkTask {
     received: mpsc::Sender<Chunk>,
     to_send: mpsc::Receiver<Chunk>,
 }
@@ -49,13 +49,13 @@ impl VehicleLink {
             }
             _ => None,
         };
-        let ((arrivals, received), (to_send, departures)) =
-            (mpsc::channel(RECEIVE_QUEUE), mpsc::channel(SEND_QUEUE));
-        let ends = Ends { received: arrivals, to_send: departures };
+        let (arrivals, received) = mpsc::channel(RECEIVE_QUEUE);
+        let (to_send, departures) = mpsc::channel(SEND_QUEUE);
+        let task = LinkTask { received: arrivals, to_send: departures };
         Ok(Self {
             received,
             to_send,
-            _running: AbortOnDropHandle::new(tokio::spawn(ends.run(url.clone(), socket))),
+            _running: AbortOnDropHandle::new(tokio::spawn(task.run(url.clone(), socket))),
         })
     }
 
@@ -65,7 +65,7 @@ impl VehicleLink {
     }
 }
 
-impl Ends {
+impl LinkTask {
     async fn run(mut self, url: VehicleUrl, listening: Option<UdpSocket>) {
         let mut last_cause = String::new();
         loop {
@@ -125,7 +125,7 @@ impl Ends {
     }
 
     async fn carry_stream(&mut self, stream: impl AsyncRead + AsyncWrite) -> Result<()> {
-        // What was said while it was closed is out of date.
+        // What was queued while the link was closed is out of date.
         while self.to_send.try_recv().is_ok() {}
         let (mut reader, mut writer) = tokio::io::split(stream);
         let writing = async {
@@ -151,10 +151,6 @@ impl Ends {
 }
 
 async fn resolve(address: &Address) -> Result<SocketAddr> {
-    address
-        .resolve()
-        .await?
-        .into_iter()
-        .min_by_key(SocketAddr::is_ipv6)
-        .with_context(|| format!("{address} has no address"))
+    let found = address.resolve().await?.into_iter();
+    found.min_by_key(SocketAddr::is_ipv6).with_context(|| format!("{address} has no address"))
 }

@@ -7,7 +7,7 @@ use super::address::Address;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum VehicleUrl {
-    /// Listen here, and answer where the autopilot speaks from.
+    /// The agent listens here, and answers where the autopilot speaks from.
     UdpIn(Address),
     UdpOut(Address),
     Tcp(Address),

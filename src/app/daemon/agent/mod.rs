@@ -2,7 +2,7 @@
 
 #[cfg(feature = "mavlink")]
 mod field;
-mod gauges;
+mod metrics;
 mod publisher;
 mod service;
 mod session;
@@ -19,15 +19,15 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 #[cfg(feature = "mavlink")]
 pub(crate) use field::VehicleSettings;
-use gauges::Gauges;
+use metrics::AgentMetrics;
 use publisher::Publisher;
-use session::{Memory, Session};
+use session::{Session, SessionCarryover};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 use tonic::service::Routes;
-use uplink::{Failure, Joiner, Uplink};
+use uplink::{JoinError, Uplink, WorldConnector};
 
-use super::{Security, grpc, metrics};
+use super::{Security, grpc};
 use crate::net::address::Address;
 use crate::net::client::Url;
 use crate::net::{listener, mesh};
@@ -37,22 +37,22 @@ const RETRY_DELAY: Duration = Duration::from_millis(200);
 const LONGEST_RETRY_DELAY: Duration = Duration::from_secs(1);
 
 /// The world may take this long to notice that the agent's earlier self is dead.
-const ID_TAKEN_PATIENCE: Duration = Duration::from_secs(3);
+const ID_TAKEN_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Settings {
     pub id: String,
     pub world: Url,
-    /// For gRPC.
+    /// The agent serves gRPC here.
     pub listen: SocketAddr,
-    /// For QUIC. If absent, any port on which the world's other agents could reach it.
+    /// Peers dial QUIC here. The default is any port on which they could reach the agent.
     pub peer_listen: Option<SocketAddr>,
-    /// If absent, its address on the route to the world.
+    /// The default is the agent's address on the route to the world.
     pub advertise: Option<Address>,
     pub metrics: Option<SocketAddr>,
     pub security: Security,
-    /// Give up after failing to reach the world for this long.
+    /// The agent gives up after failing to reach the world for this long.
     pub give_up_after: Option<Duration>,
-    /// None in a simulated world.
+    /// An agent in a simulated world has no vehicle.
     #[cfg(feature = "mavlink")]
     pub vehicle: Option<VehicleSettings>,
 }
@@ -67,90 +67,96 @@ impl Settings {
 pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> Result<()> {
     let security = &settings.security;
     security.allow(settings.listen, "--listen")?;
-    settings.peer_listen.map_or(Ok(()), |address| security.allow(address, "--peer-listen"))?;
+    if let Some(address) = settings.peer_listen {
+        security.allow(address, "--peer-listen")?;
+    }
     let listener = listener::bind(settings.listen, "--listen")?;
     let endpoint = settings
         .peer_listen
         .map(|address| mesh::bind(address, &settings.reset_key()))
         .transpose()?;
-    let metrics_listener = metrics::bind(settings.metrics, security)?;
+    let metrics_listener = super::metrics::bind(settings.metrics, security)?;
 
-    let (gauges, registry) = Gauges::new();
+    let (metrics, registry) = AgentMetrics::new();
     let views = watch::Sender::new(None);
     let routes = Routes::new(service::service(views.subscribe(), security.guard()));
-    let joiner = Joiner::new(&settings, listener.local_addr()?, endpoint)?;
-    let is_ready = joiner.is_ready.subscribe();
+    let connector = WorldConnector::new(&settings, listener.local_addr()?, endpoint)?;
+    let is_ready = connector.is_ready.subscribe();
     tracing::info!("agent {:?} serves gRPC on {}", settings.id, listener.local_addr()?);
-    let (shown, publisher) = (views.subscribe(), Publisher::new(gauges, views));
+    let latest_view = views.subscribe();
+    let publisher = Publisher::new(metrics, views);
     let flying = async {
         #[cfg(feature = "mavlink")]
         if let Some(vehicle) = &settings.vehicle {
-            return field::fly(&settings, vehicle, joiner, shown, publisher).await;
+            return field::fly(&settings, vehicle, connector, latest_view, publisher).await;
         }
-        let mut memory = Memory::new(publisher);
-        let attend = async |uplink| Ok(Session::new(uplink, &mut memory)?.run().await);
-        keep_joining(&settings, joiner, shown, attend).await
+        let mut carryover = SessionCarryover::new(publisher);
+        let run_session = async |uplink| Ok(Session::new(uplink, &mut carryover)?.run().await);
+        keep_joining(&settings, connector, latest_view, run_session).await
     };
     tokio::select! {
         ended = flying => ended,
         ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security, is_ready) => ended,
-        ended = metrics::serve(metrics_listener, registry, security) => ended,
+        ended = super::metrics::serve(metrics_listener, registry, security) => ended,
         () = stop => Ok(()),
     }
 }
 
-/// `attend` sees each session through, and returns why it ended. Nothing that a world does or says stops
+/// `run_session` returns why each session ended. Nothing that a world does or says stops
 /// an agent that can fly without it.
 async fn keep_joining(
     settings: &Settings,
-    mut joiner: Joiner<'_>,
-    shown: watch::Receiver<Option<Arc<AgentView>>>,
-    mut attend: impl AsyncFnMut(Uplink) -> Result<String>,
+    mut connector: WorldConnector<'_>,
+    latest_view: watch::Receiver<Option<Arc<AgentView>>>,
+    mut run_session: impl AsyncFnMut(Uplink) -> Result<String>,
 ) -> Result<()> {
     let world = &settings.world;
-    let is_mission_over = || shown.borrow().as_ref().is_some_and(|view| view.mission_over);
-    let (mut failing_since, mut refused_since, mut last_cause) = (Instant::now(), None, None);
-    joiner.is_ready.send_replace(joiner.is_briefed());
+    let is_mission_over = || latest_view.borrow().as_ref().is_some_and(|view| view.mission_over);
+    let mut failing_since = Instant::now();
+    let mut refused_since = None;
+    let mut last_cause = None;
+    connector.is_ready.send_replace(connector.is_briefed());
     loop {
-        let trouble = match joiner.join().await {
+        let trouble = match connector.join().await {
             Ok(uplink) => {
-                joiner.is_ready.send_replace(true);
+                connector.is_ready.send_replace(true);
                 tracing::info!("joined the world at {world}");
-                let cause = attend(uplink).await?;
-                joiner.is_ready.send_replace(joiner.is_briefed());
+                let cause = run_session(uplink).await?;
+                connector.is_ready.send_replace(connector.is_briefed());
                 if !is_mission_over() {
                     tracing::warn!("lost the world at {world}: {cause}; joining it again");
                 }
-                (failing_since, refused_since, last_cause) = (Instant::now(), None, Some(cause));
+                failing_since = Instant::now();
+                refused_since = None;
+                last_cause = Some(cause);
                 None
             }
-            Err(Failure::Fatal(error)) if joiner.is_briefed() => Some(format!("{error:#}")),
-            Err(Failure::IdTaken(cause) | Failure::Unreachable(cause)) if joiner.is_briefed() => {
+            Err(JoinError::Fatal(error)) if connector.is_briefed() => Some(format!("{error:#}")),
+            Err(JoinError::IdTaken(cause) | JoinError::Unreachable(cause))
+                if connector.is_briefed() =>
+            {
                 Some(cause)
             }
-            Err(Failure::Fatal(error)) => return Err(error),
-            Err(Failure::IdTaken(cause)) => {
-                if refused_since.get_or_insert_with(Instant::now).elapsed() > ID_TAKEN_PATIENCE {
+            Err(JoinError::Fatal(error)) => return Err(error),
+            Err(JoinError::IdTaken(cause)) => {
+                if refused_since.get_or_insert_with(Instant::now).elapsed() > ID_TAKEN_TIMEOUT {
                     bail!("{cause}");
                 }
                 None
             }
-            Err(Failure::Unreachable(cause)) => {
-                if settings
-                    .give_up_after
-                    .is_some_and(|patience| failing_since.elapsed() >= patience)
-                {
+            Err(JoinError::Unreachable(cause)) => {
+                if settings.give_up_after.is_some_and(|limit| failing_since.elapsed() >= limit) {
                     bail!("cannot reach the world at {world}: {cause}; {}", advice(&cause));
                 }
                 Some(cause)
             }
         };
         if let Some(cause) = trouble
-            && last_cause.replace(cause.clone()).is_none_or(|last| !is_same_trouble(&last, &cause))
+            && last_cause.replace(cause.clone()).is_none_or(|last| !is_same_cause(&last, &cause))
             && !is_mission_over()
         {
             let advice =
-                if joiner.is_briefed() { "carrying on without it" } else { advice(&cause) };
+                if connector.is_briefed() { "carrying on without it" } else { advice(&cause) };
             tracing::warn!("cannot reach the world at {world}: {cause}; {advice}. Still trying");
         }
         sleep((failing_since.elapsed() / 20).clamp(RETRY_DELAY, LONGEST_RETRY_DELAY)).await;
@@ -169,8 +175,8 @@ fn advice(cause: &str) -> &'static str {
     }
 }
 
-/// A cause may quote the clock.
-fn is_same_trouble(one: &str, other: &str) -> bool {
+/// Digits are ignored, since a cause may quote the clock.
+fn is_same_cause(one: &str, other: &str) -> bool {
     let is_word = |c: &char| !c.is_ascii_digit();
     one.chars().filter(is_word).eq(other.chars().filter(is_word))
 }

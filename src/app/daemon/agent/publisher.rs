@@ -6,25 +6,25 @@ use gcaa_core::agent::Agent;
 use gcaa_core::wire::Welcome;
 use tokio::sync::watch;
 
-use super::gauges::Gauges;
-use super::view::Describer;
+use super::metrics::AgentMetrics;
+use super::view::ViewBuilder;
 use crate::net::mesh::{Mesh, Traffic};
 use crate::proto::{self, AgentView};
 
 pub(super) struct Publisher {
     pub traffic: Arc<Traffic>,
-    pub describer: Describer,
-    gauges: Gauges,
+    pub view_builder: ViewBuilder,
+    metrics: AgentMetrics,
     views: watch::Sender<Option<Arc<AgentView>>>,
 }
 
 impl Publisher {
-    pub fn new(gauges: Gauges, views: watch::Sender<Option<Arc<AgentView>>>) -> Self {
-        Self { traffic: Arc::default(), describer: Describer::default(), gauges, views }
+    pub fn new(metrics: AgentMetrics, views: watch::Sender<Option<Arc<AgentView>>>) -> Self {
+        Self { traffic: Arc::default(), view_builder: ViewBuilder::default(), metrics, views }
     }
 
     pub fn count(&mut self, agent: &Agent) {
-        self.gauges.count(agent.counters(), &self.traffic);
+        self.metrics.count(agent.counters(), &self.traffic);
     }
 
     pub fn publish(
@@ -37,10 +37,11 @@ impl Publisher {
     ) {
         let view = AgentView {
             vehicle,
-            ..self.describer.describe(agent, welcome, mesh, &self.traffic, is_over)
+            ..self.view_builder.build(agent, welcome, mesh, &self.traffic, is_over)
         };
         self.count(agent);
-        self.gauges.show(&view);
-        self.views.send_if_modified(|shown| shown.replace(Arc::new(view)) != *shown);
+        self.metrics.show(&view);
+        self.views
+            .send_if_modified(|latest_view| latest_view.replace(Arc::new(view)) != *latest_view);
     }
 }

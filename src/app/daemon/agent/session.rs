@@ -11,25 +11,25 @@ use gcaa_core::wire::PeerFrame;
 use tokio::time::{Instant, sleep_until};
 
 use super::publisher::Publisher;
-use super::transceiver::{Moment, Transceiver};
-use super::uplink::{Update, Uplink};
-use super::view::Describer;
+use super::transceiver::{MissionPace, Transceiver};
+use super::uplink::{Uplink, WorldUpdate};
+use super::view::ViewBuilder;
 use crate::net::mesh::{Event, Membership};
 
-const HEARTBEAT: Duration = Duration::from_millis(500);
+const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(500);
 
 /// In a fast lockstep run, a view at every step would cost more than the auction.
 const VIEW_INTERVAL: Duration = Duration::from_millis(10);
 
 /// What the agent keeps from one session to the next.
-pub(super) struct Memory {
-    /// The run of the mission that it belongs to, and the state machine.
+pub(super) struct SessionCarryover {
+    /// The state machine is kept with the run of the mission that it belongs to.
     agent: Option<(u64, Agent)>,
     epoch: Instant,
     publisher: Publisher,
 }
 
-impl Memory {
+impl SessionCarryover {
     pub fn new(publisher: Publisher) -> Self {
         Self { agent: None, epoch: Instant::now(), publisher }
     }
@@ -37,30 +37,30 @@ impl Memory {
 
 pub(super) struct Session<'a> {
     uplink: Uplink,
-    memory: &'a mut Memory,
+    carryover: &'a mut SessionCarryover,
     agent: Agent,
     radio: Transceiver,
-    latest: Option<Update>,
-    spoke_at: Instant,
+    latest: Option<WorldUpdate>,
+    last_sent_at: Instant,
     published_at: Instant,
 }
 
 impl<'a> Session<'a> {
-    pub fn new(uplink: Uplink, memory: &'a mut Memory) -> Result<Self> {
+    pub fn new(uplink: Uplink, carryover: &'a mut SessionCarryover) -> Result<Self> {
         let welcome = &uplink.welcome;
-        let (no, briefing) = (welcome.briefing.no, welcome.briefing.clone());
-        let agent = match memory.agent.take() {
+        let briefing = welcome.briefing.clone();
+        let agent = match carryover.agent.take() {
             Some((mission, mut agent)) if mission == welcome.mission => {
                 agent.handle_rejoin(briefing);
                 agent
             }
             _ => {
-                memory.publisher.describer = Describer::default();
+                carryover.publisher.view_builder = ViewBuilder::default();
                 Agent::new(briefing)
             }
         };
         let own = Membership {
-            no,
+            no: welcome.briefing.no,
             session: welcome.session,
             fleet: Arc::clone(&welcome.fleet),
             credentials: uplink.credentials.clone(),
@@ -72,11 +72,18 @@ impl<'a> Session<'a> {
             uplink.endpoint.clone(),
             own,
             &welcome.faults,
-            &memory.publisher.traffic,
+            &carryover.publisher.traffic,
         )?;
         let now = Instant::now();
-        let mut session =
-            Self { uplink, memory, agent, radio, latest: None, spoke_at: now, published_at: now };
+        let mut session = Self {
+            uplink,
+            carryover,
+            agent,
+            radio,
+            latest: None,
+            last_sent_at: now,
+            published_at: now,
+        };
         session.publish();
         Ok(session)
     }
@@ -91,13 +98,13 @@ impl<'a> Session<'a> {
                 Ok(()) = self.uplink.updates.changed() => self.observe(),
                 cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
                 Some((peer, event)) = self.radio.inbox.recv() => match event {
-                    Event::Connected => self.agent.handle_connection(peer, HostTime::from_secs(self.now())),
-                    Event::Heard(PeerFrame::Packet(packet)) => self.agent.handle_packet(peer, packet, HostTime::from_secs(self.now())),
+                    Event::Connected => self.agent.handle_connection(peer, self.now()),
+                    Event::Heard(PeerFrame::Packet(packet)) => self.agent.handle_packet(peer, packet, self.now()),
                     Event::Heard(PeerFrame::Beacon(_)) => {}
                 },
                 () = &mut alarm => {}
             }
-            // Not only on the alarm, which a flood of messages would starve.
+            // The time is checked after every input, since a flood of messages would starve the alarm.
             if Instant::now() >= alarm.deadline() {
                 self.wake();
             }
@@ -106,12 +113,12 @@ impl<'a> Session<'a> {
                 alarm.as_mut().reset(self.alarm());
             }
         };
-        self.memory.agent = Some((self.uplink.welcome.mission, self.agent));
+        self.carryover.agent = Some((self.uplink.welcome.mission, self.agent));
         cause
     }
 
-    fn now(&self) -> f64 {
-        self.memory.epoch.elapsed().as_secs_f64()
+    fn now(&self) -> HostTime {
+        HostTime::from_secs(self.carryover.epoch.elapsed().as_secs_f64())
     }
 
     fn alarm(&self) -> Instant {
@@ -119,8 +126,11 @@ impl<'a> Session<'a> {
         let timer = self
             .agent
             .poll_timeout()
-            .map(|due| self.memory.epoch + Duration::from_secs_f64(due.as_secs() + 1e-6));
-        timer.into_iter().chain(self.radio.next_due()).fold(self.spoke_at + HEARTBEAT, Instant::min)
+            .map(|due| self.carryover.epoch + Duration::from_secs_f64(due.as_secs() + 1e-6));
+        timer
+            .into_iter()
+            .chain(self.radio.next_due())
+            .fold(self.last_sent_at + HEARTBEAT_INTERVAL, Instant::min)
     }
 
     fn observe(&mut self) {
@@ -134,8 +144,8 @@ impl<'a> Session<'a> {
         if !is_over {
             self.radio.mesh.set_neighbours(&update.observation.peers.in_range, &update.contacts);
         }
-        self.agent.handle_observation(update.observation.clone(), HostTime::from_secs(self.now()));
-        self.memory.publisher.describer.learn(self.agent.tasks());
+        self.agent.handle_observation(update.observation.clone(), self.now());
+        self.carryover.publisher.view_builder.set_tasks(self.agent.tasks());
         self.latest = Some(update);
         if is_over {
             self.publish();
@@ -143,11 +153,11 @@ impl<'a> Session<'a> {
     }
 
     fn wake(&mut self) {
-        self.agent.handle_timeout(HostTime::from_secs(self.now()));
+        self.agent.handle_timeout(self.now());
         self.radio.release();
-        if self.spoke_at.elapsed() >= HEARTBEAT {
-            self.uplink.tell(None);
-            self.spoke_at = Instant::now();
+        if self.last_sent_at.elapsed() >= HEARTBEAT_INTERVAL {
+            self.uplink.send(None);
+            self.last_sent_at = Instant::now();
             self.publish();
         }
     }
@@ -156,19 +166,19 @@ impl<'a> Session<'a> {
         let speed = self.uplink.welcome.briefing.pace.speed().unwrap_or(1.0);
         let time = self.latest.as_ref().map_or(0.0, |update| update.observation.tick.time);
         while let Some(transmit) = self.agent.poll_transmit() {
-            self.radio.send(transmit, Moment { time, speed });
+            self.radio.send(transmit, MissionPace { time, speed });
         }
         if let Some(command) = self.agent.poll_command() {
-            self.uplink.tell(Some(command));
-            self.spoke_at = Instant::now();
-            self.memory.publisher.count(&self.agent);
+            self.uplink.send(Some(command));
+            self.last_sent_at = Instant::now();
+            self.carryover.publisher.count(&self.agent);
         }
     }
 
     fn publish(&mut self) {
         self.published_at = Instant::now();
         let is_over = self.latest.as_ref().is_some_and(|update| update.observation.is_mission_over);
-        self.memory.publisher.publish(
+        self.carryover.publisher.publish(
             &self.agent,
             &self.uplink.welcome,
             &self.radio.mesh,

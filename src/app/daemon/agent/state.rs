@@ -30,13 +30,14 @@ pub(super) struct StateFile {
 impl StateFile {
     pub fn open(folder: &Path) -> Result<Self> {
         let lock = state_dir::lock(folder, "agent.lock", "agent")?;
-        let (path, latest) = (folder.join(FILE_NAME), watch::Sender::default());
+        let path = folder.join(FILE_NAME);
+        let latest = watch::Sender::default();
         let writing =
             AbortOnDropHandle::new(tokio::spawn(keep_writing(path.clone(), latest.subscribe())));
         Ok(Self { path, latest, _writing: writing, _lock: lock })
     }
 
-    /// None if no agent has been briefed here.
+    /// Returns nothing if no agent has been briefed here.
     pub fn read(&self) -> Result<Option<AgentState>> {
         let bytes = match fs::read(&self.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
@@ -51,7 +52,7 @@ impl StateFile {
         Ok(Some(AgentState::decode(message)?))
     }
 
-    pub fn refusal(&self, cause: &anyhow::Error) -> Error {
+    pub fn unusable(&self, cause: &anyhow::Error) -> Error {
         Error::new(format!(
             "{cause:#}. It is left as it is; to be briefed afresh, choose another --state-dir"
         ))
@@ -63,7 +64,7 @@ impl StateFile {
         write(&self.path, state).with_context(|| format!("cannot write {}", self.path.display()))
     }
 
-    /// A slow card must not hold up the setpoints.
+    /// Writes in the background, since a slow card must not hold up the setpoints.
     pub fn write_soon(&self, state: AgentState) {
         self.latest.send_replace(state);
     }
@@ -73,11 +74,12 @@ impl StateFile {
 async fn keep_writing(path: PathBuf, mut latest: watch::Receiver<AgentState>) {
     let mut is_failing = false;
     while latest.changed().await.is_ok() {
-        let (target, state) = (path.clone(), latest.borrow_and_update().clone());
+        let target = path.clone();
+        let state = latest.borrow_and_update().clone();
         let Ok(written) = tokio::task::spawn_blocking(move || write(&target, &state)).await else {
             return;
         };
-        if let Some(error) = written.as_ref().err().filter(|_| !is_failing) {
+        if !is_failing && let Err(error) = &written {
             tracing::warn!(
                 "cannot write {}: {error}; a restart would carry on from older state",
                 path.display()
@@ -88,8 +90,9 @@ async fn keep_writing(path: PathBuf, mut latest: watch::Receiver<AgentState>) {
 }
 
 fn write(path: &Path, state: &AgentState) -> io::Result<()> {
-    let (draft, message) = (path.with_extension("new"), state.encode_to_vec());
-    // It may hold a key.
+    let draft = path.with_extension("new");
+    let message = state.encode_to_vec();
+    // The state may hold a private key.
     let mut file = secret_file().write(true).create(true).truncate(true).open(&draft)?;
     file.write_all(&[NAME, VERSION, &crc32fast::hash(&message).to_be_bytes(), &message].concat())?;
     file.sync_all()?;

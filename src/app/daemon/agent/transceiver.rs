@@ -16,14 +16,14 @@ use gcaa_core::wire::{encode_beacon, encode_delivery, encode_intent, encode_mess
 use gcaa_sim::Radio;
 use tokio::time::Instant;
 
-use crate::net::mesh::{Inbox, Membership, Mesh, Parcel, Traffic};
+use crate::net::mesh::{Inbox, Membership, Mesh, OutgoingFrame, Traffic};
 
-/// Frames that an imitated delay may hold at once.
+/// When an imitated delay holds this many frames, a new one is dropped and counted.
 const MAX_DELAYED: usize = 50_000;
 
-/// The mission's time, and its seconds in one of the clock's.
+/// The mission's time, and its seconds per host second.
 #[derive(Clone, Copy)]
-pub(super) struct Moment {
+pub(super) struct MissionPace {
     pub time: f64,
     pub speed: f64,
 }
@@ -34,12 +34,12 @@ pub(super) struct Transceiver {
     traffic: Arc<Traffic>,
     faults: Faults,
     radio: Radio,
-    /// Frames that the imitated radio is still carrying, by when they arrive.
-    delayed: BTreeMap<(Instant, u64), (AgentNo, Parcel)>,
+    /// The imitated radio is still carrying these frames, which are sorted by arrival.
+    delayed: BTreeMap<(Instant, u64), (AgentNo, OutgoingFrame)>,
     frames_delayed: u64,
-    /// The last message sent, which the next packet is likely to carry too.
+    /// The last message is kept encoded, since the next packet is likely to carry it too.
     encoded: Option<(Arc<Message>, Bytes)>,
-    sent_once: u64,
+    one_offs_sent: u64,
 }
 
 impl Transceiver {
@@ -60,21 +60,23 @@ impl Transceiver {
             delayed: BTreeMap::new(),
             frames_delayed: 0,
             encoded: None,
-            sent_once: 0,
+            one_offs_sent: 0,
         })
     }
 
-    pub fn send(&mut self, Transmit { to, packet }: Transmit, moment: Moment) {
+    pub fn send(&mut self, Transmit { to, packet }: Transmit, pace: MissionPace) {
         let frame = self.encode(packet);
-        to.iter().for_each(|&receiver| self.transmit(receiver, &frame, moment));
+        for &receiver in to.iter() {
+            self.transmit(receiver, &frame, pace);
+        }
     }
 
-    pub fn send_beacon(&mut self, to: AgentNo, beacon: &Beacon, moment: Moment) {
-        let parcel = self.sent_once(encode_beacon(beacon));
-        self.transmit(to, &parcel, moment);
+    pub fn send_beacon(&mut self, to: AgentNo, beacon: &Beacon, pace: MissionPace) {
+        let frame = self.one_off(encode_beacon(beacon));
+        self.transmit(to, &frame, pace);
     }
 
-    /// When to call [`Transceiver::release`].
+    /// Returns when to call [`Transceiver::release`].
     pub fn next_due(&self) -> Option<Instant> {
         self.delayed.keys().next().map(|&(due, _)| due)
     }
@@ -88,21 +90,29 @@ impl Transceiver {
         }
     }
 
-    fn sent_once(&mut self, message: Vec<u8>) -> Parcel {
-        // Messages count their serials from the other end.
-        self.sent_once += 1;
-        let serial = Some(u64::MAX - self.sent_once);
-        Parcel { message: message.into(), delivery: Bytes::new(), serial, is_first_release: false }
+    /// Frames a message that is never repeated. Its serial counts down, so as not to clash with the others.
+    fn one_off(&mut self, message: Vec<u8>) -> OutgoingFrame {
+        self.one_offs_sent += 1;
+        let serial = Some(u64::MAX - self.one_offs_sent);
+        OutgoingFrame {
+            message: message.into(),
+            delivery: Bytes::new(),
+            serial,
+            is_legacy_readable: false,
+        }
     }
 
-    fn encode(&mut self, Packet { delivery, message, intent }: Packet) -> Parcel {
+    fn encode(&mut self, Packet { delivery, message, intent }: Packet) -> OutgoingFrame {
         if let Some(intent) = intent {
-            let parcel = self.sent_once(encode_intent(&intent));
-            // In lockstep it must arrive, and so goes on the stream.
-            return Parcel { serial: parcel.serial.filter(|_| delivery.is_some()), ..parcel };
+            let mut frame = self.one_off(encode_intent(&intent));
+            if delivery.is_none() {
+                // In lockstep the intent must arrive, and so goes on the stream.
+                frame.serial = None;
+            }
+            return frame;
         }
         let body = message.as_ref().map(|message| &message.body);
-        let is_first_release = body.is_some_and(first_release_can_read);
+        let is_legacy_readable = body.is_some_and(first_release_can_read);
         let message = message.map_or_else(Bytes::new, |message| {
             self.encoded.take_if(|(last, _)| !Arc::ptr_eq(last, &message));
             let encode = || (Arc::clone(&message), encode_message(&message).into());
@@ -110,10 +120,15 @@ impl Transceiver {
         });
         let serial = delivery.as_ref().map(|delivery| delivery.serial);
         let delivery = delivery.as_ref().map(encode_delivery).unwrap_or_default().into();
-        Parcel { message, delivery, serial, is_first_release }
+        OutgoingFrame { message, delivery, serial, is_legacy_readable }
     }
 
-    fn transmit(&mut self, receiver: AgentNo, frame: &Parcel, Moment { time, speed }: Moment) {
+    fn transmit(
+        &mut self,
+        receiver: AgentNo,
+        frame: &OutgoingFrame,
+        MissionPace { time, speed }: MissionPace,
+    ) {
         let mut is_lost = true;
         for delay in self.radio.delays(&self.faults, receiver, time) {
             let due = Duration::try_from_secs_f64(delay / speed)

@@ -27,9 +27,11 @@ use crate::proto::vehicle_service_client::VehicleServiceClient;
 use crate::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
 
 const JOIN_TIMEOUT: Duration = Duration::from_secs(15);
+
+/// When this many commands are waiting for the world, a new one is dropped.
 const COMMAND_QUEUE: usize = 16;
 
-pub(super) enum Failure {
+pub(super) enum JoinError {
     Unreachable(String),
     IdTaken(String),
     Fatal(anyhow::Error),
@@ -38,54 +40,56 @@ pub(super) enum Failure {
 /// One session with the world.
 pub(super) struct Uplink {
     pub welcome: Welcome,
-    /// As it came.
+    /// The briefing is also kept in its wire form, for the state file.
     pub briefing: proto::Briefing,
-    /// Where the world was told that peers can dial the agent.
+    /// The world was told that peers can dial the agent here.
     pub peer_address: String,
     pub credentials: Credentials,
     pub endpoint: quinn::Endpoint,
-    /// The time that it took to connect.
+    /// Connecting took this long.
     pub round_trip: Duration,
     requests: mpsc::Sender<JoinRequest>,
-    last_route: RouteCodec,
+    route_codec: RouteCodec,
     /// An agent that has fallen behind goes straight to the newest.
-    pub updates: watch::Receiver<Option<Update>>,
-    /// Ends with why the session did.
+    pub updates: watch::Receiver<Option<WorldUpdate>>,
+    /// This task returns why the session ended.
     pub reading: AbortOnDropHandle<String>,
 }
 
 impl Uplink {
     /// With no command, it is a heartbeat. A world too busy to read loses it, and gets a newer one at the next step.
-    pub fn tell(&mut self, command: Option<Command>) {
+    pub fn send(&mut self, command: Option<Command>) {
         let Ok(slot) = self.requests.try_reserve() else { return };
         let mut command = command.map(proto::Command::from);
-        if let Some(command) = command.as_mut().filter(|_| self.briefing.reads_same_route) {
-            self.last_route.compress(command);
+        if self.briefing.reads_same_route
+            && let Some(command) = &mut command
+        {
+            self.route_codec.compress(command);
         }
         slot.send(JoinRequest { body: command.map(join_request::Body::Command) });
     }
 }
 
 #[derive(Clone)]
-pub(super) struct Update {
+pub(super) struct WorldUpdate {
     pub observation: Observation,
     pub contacts: Arc<HashMap<AgentNo, Contact>>,
 }
 
-pub(super) struct Joiner<'a> {
+pub(super) struct WorldConnector<'a> {
     settings: &'a Settings,
     world: tonic::transport::Endpoint,
     grpc: SocketAddr,
-    /// Bound at the first join if no address was given, since the right one depends on the world's.
+    /// With no address given, this is bound at the first join, since the right one depends on the world's.
     pub endpoint: Option<quinn::Endpoint>,
     instance: u64,
-    /// It has joined its world, or can fly without one.
+    /// The agent has joined its world, or can fly without one.
     pub is_ready: watch::Sender<bool>,
-    /// What to say of its flight, if it flies an autopilot.
+    /// An agent that flies an autopilot also registers its flight.
     pub field: Option<watch::Receiver<proto::FieldRegistration>>,
 }
 
-impl<'a> Joiner<'a> {
+impl<'a> WorldConnector<'a> {
     pub fn new(
         settings: &'a Settings,
         grpc: SocketAddr,
@@ -103,28 +107,31 @@ impl<'a> Joiner<'a> {
         })
     }
 
-    /// Whether the agent can fly on with no world.
+    /// A briefed agent can fly on with no world.
     pub fn is_briefed(&self) -> bool {
         self.field.as_ref().is_some_and(|field| field.borrow().mission.is_some())
     }
 
-    pub async fn join(&mut self) -> Result<Uplink, Failure> {
-        let timed_out = |_| Failure::Unreachable("it does not answer".into());
+    pub async fn join(&mut self) -> Result<Uplink, JoinError> {
+        let timed_out = |_| JoinError::Unreachable("it does not answer".into());
         tokio::time::timeout(JOIN_TIMEOUT, self.try_join()).await.map_err(timed_out)?
     }
 
-    async fn try_join(&mut self) -> Result<Uplink, Failure> {
+    async fn try_join(&mut self) -> Result<Uplink, JoinError> {
         let (endpoint, own_ip) = self.find_route().await?;
         let own = self.settings.security.credentials.clone();
         let (key, certificate_request) =
-            own.is_none().then(key_and_request).transpose().map_err(Failure::Fatal)?.unzip();
+            own.is_none().then(key_and_request).transpose().map_err(JoinError::Fatal)?.unzip();
         let registration =
-            self.registration(&endpoint, own_ip, certificate_request).map_err(Failure::Fatal)?;
+            self.registration(&endpoint, own_ip, certificate_request).map_err(JoinError::Fatal)?;
 
         let peer_address = registration.peer_address.clone();
         let began = Instant::now();
-        let channel =
-            self.world.connect().await.map_err(|error| Failure::Unreachable(root_cause(&error)))?;
+        let channel = self
+            .world
+            .connect()
+            .await
+            .map_err(|error| JoinError::Unreachable(root_cause(&error)))?;
         let round_trip = began.elapsed();
         let (requests, outgoing) = mpsc::channel(COMMAND_QUEUE);
         requests
@@ -134,23 +141,25 @@ impl<'a> Joiner<'a> {
         let mut client =
             VehicleServiceClient::new(channel.clone()).max_decoding_message_size(MAX_GRPC_BYTES);
         let mut responses =
-            client.join(ReceiverStream::new(outgoing)).await.map_err(refusal)?.into_inner();
+            client.join(ReceiverStream::new(outgoing)).await.map_err(join_failure)?.into_inner();
         let Some(join_response::Body::Briefing(briefing)) =
-            responses.message().await.map_err(refusal)?.and_then(|first| first.body)
+            responses.message().await.map_err(join_failure)?.and_then(|first| first.body)
         else {
-            return Err(Failure::Unreachable("it sent no briefing".into()));
+            return Err(JoinError::Unreachable("it sent no briefing".into()));
         };
         let welcome = Welcome::try_from(briefing.clone())
             .context("the world's briefing is unusable")
-            .map_err(Failure::Fatal)?;
+            .map_err(JoinError::Fatal)?;
         if self.field.is_some() && welcome.briefing.field.is_none() {
-            return Err(Failure::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle").into()));
+            return Err(JoinError::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle").into()));
         }
-        let credentials = own.map_or_else(|| issued(&briefing, key), Ok).map_err(Failure::Fatal)?;
+        let credentials =
+            own.map_or_else(|| issued_credentials(&briefing, key), Ok).map_err(JoinError::Fatal)?;
 
         let updates = watch::Sender::new(None);
-        let (no, fleet_size, latest) =
-            (welcome.briefing.no, welcome.fleet.len(), updates.subscribe());
+        let latest = updates.subscribe();
+        let no = welcome.briefing.no;
+        let fleet_size = welcome.fleet.len();
         let reading = AbortOnDropHandle::new(tokio::spawn(async move {
             read_updates(Updates::new(responses, channel), updates, no, fleet_size)
                 .await
@@ -160,7 +169,7 @@ impl<'a> Joiner<'a> {
             welcome,
             briefing,
             peer_address,
-            last_route: RouteCodec::default(),
+            route_codec: RouteCodec::default(),
             credentials,
             endpoint,
             round_trip,
@@ -170,30 +179,26 @@ impl<'a> Joiner<'a> {
         })
     }
 
-    /// The QUIC endpoint, and this host's address as the world's network knows it. That is looked
+    /// Returns the QUIC endpoint, and this host's address on the route to the world. That is looked
     /// up at each join, so an agent whose address has changed is found again.
-    async fn find_route(&mut self) -> Result<(quinn::Endpoint, IpAddr), Failure> {
-        let found = self
-            .settings
-            .world
-            .address
-            .resolve()
-            .await
-            .map_err(|error| Failure::Unreachable(format!("{error:#}")))?;
+    async fn find_route(&mut self) -> Result<(quinn::Endpoint, IpAddr), JoinError> {
+        let settings = self.settings;
+        let found = settings.world.address.resolve().await;
+        let found = found.map_err(|error| JoinError::Unreachable(format!("{error:#}")))?;
         let routes =
             found.into_iter().filter_map(|world| Some((world, source_towards(world).ok()?)));
         let (world, own_ip) = routes
             .min_by_key(|(world, _)| world.is_ipv6())
-            .ok_or(Failure::Unreachable("there is no route to it".into()))?;
+            .ok_or(JoinError::Unreachable("there is no route to it".into()))?;
         if let Some(endpoint) = &self.endpoint {
             return Ok((endpoint.clone(), own_ip));
         }
-        self.settings
+        settings
             .security
             .allow(world, "--world")
-            .map_err(|error| Failure::Fatal(error.into()))?;
+            .map_err(|error| JoinError::Fatal(error.into()))?;
         let endpoint =
-            mesh::local_endpoint(own_ip, &self.settings.reset_key()).map_err(Failure::Fatal)?;
+            mesh::local_endpoint(own_ip, &settings.reset_key()).map_err(JoinError::Fatal)?;
         Ok((self.endpoint.insert(endpoint).clone(), own_ip))
     }
 
@@ -227,37 +232,41 @@ impl<'a> Joiner<'a> {
     }
 }
 
-/// What the world certified for the agent's `key`.
-pub(super) fn issued(briefing: &proto::Briefing, key: Option<String>) -> Result<Credentials> {
+/// Returns the credentials that the world issued for the agent's `key`.
+pub(super) fn issued_credentials(
+    briefing: &proto::Briefing,
+    key: Option<String>,
+) -> Result<Credentials> {
     let certificates = briefing.certificate.clone().zip(briefing.authority.clone());
     let ((certificate, authority), key) =
         certificates.zip(key).context("the world sent no certificate")?;
     Credentials::new(Pems { authority, certificate, key })
 }
 
-fn refusal(status: Status) -> Failure {
+fn join_failure(status: Status) -> JoinError {
     match status.code() {
-        Code::AlreadyExists => Failure::IdTaken(root_cause(&status)),
+        Code::AlreadyExists => JoinError::IdTaken(root_cause(&status)),
         Code::NotFound | Code::InvalidArgument => {
-            Failure::Fatal(Error::new(status.message()).into())
+            JoinError::Fatal(Error::new(status.message()).into())
         }
-        Code::PermissionDenied => {
-            Failure::Fatal(anyhow::anyhow!("the world refused this agent: {}", root_cause(&status)))
-        }
-        Code::Unimplemented => Failure::Unreachable("what answers there is not a world".into()),
-        _ => Failure::Unreachable(root_cause(&status)),
+        Code::PermissionDenied => JoinError::Fatal(anyhow::anyhow!(
+            "the world refused this agent: {}",
+            root_cause(&status)
+        )),
+        Code::Unimplemented => JoinError::Unreachable("what answers there is not a world".into()),
+        _ => JoinError::Unreachable(root_cause(&status)),
     }
 }
 
 /// Adds up the world's changes into whole observations.
 async fn read_updates(
     mut responses: Updates<JoinResponse>,
-    updates: watch::Sender<Option<Update>>,
+    updates: watch::Sender<Option<WorldUpdate>>,
     no: AgentNo,
     fleet_size: usize,
 ) -> Result<()> {
-    let (mut carried, mut contacts) =
-        (ObservationCodec::default(), Arc::<HashMap<AgentNo, Contact>>::default());
+    let mut codec = ObservationCodec::default();
+    let mut contacts = Arc::<HashMap<AgentNo, Contact>>::default();
     while let Some(response) = responses.next().await? {
         let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {
@@ -267,16 +276,11 @@ async fn read_updates(
                 Err(_) => Arc::make_mut(&mut contacts).remove(&(agent as AgentNo)),
             };
         }
-        let mut observation = carried.decode(wire, no, fleet_size)?;
-        observation.peers.unreachable = observation
-            .peers
-            .in_range
-            .iter()
-            .copied()
-            .filter(|no| !contacts.contains_key(no))
-            .collect();
+        let mut observation = codec.decode(wire, no, fleet_size)?;
+        let in_range = observation.peers.in_range.iter().copied();
+        observation.peers.unreachable = in_range.filter(|no| !contacts.contains_key(no)).collect();
 
-        updates.send_replace(Some(Update { observation, contacts: Arc::clone(&contacts) }));
+        updates.send_replace(Some(WorldUpdate { observation, contacts: Arc::clone(&contacts) }));
     }
     Ok(())
 }

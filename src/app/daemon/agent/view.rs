@@ -17,13 +17,13 @@ use crate::proto;
 const ENDED_IDS: usize = 1000;
 
 #[derive(Default)]
-pub(super) struct Describer {
+pub(super) struct ViewBuilder {
     index: Arc<TaskIndex>,
     ended: BTreeMap<TaskNo, String>,
 }
 
-impl Describer {
-    pub fn learn(&mut self, index: &Arc<TaskIndex>) {
+impl ViewBuilder {
+    pub fn set_tasks(&mut self, index: &Arc<TaskIndex>) {
         let old = std::mem::replace(&mut self.index, Arc::clone(index));
         if !Arc::ptr_eq(&old, index) {
             let ended = old.all().iter().filter(|task| index.get(task.no).is_none());
@@ -34,7 +34,7 @@ impl Describer {
         }
     }
 
-    pub fn describe(
+    pub fn build(
         &self,
         agent: &Agent,
         welcome: &Welcome,
@@ -61,13 +61,15 @@ impl Describer {
             id: welcome.fleet[no].clone(),
             connected: mesh.is_connected(no),
         };
-        (described.time, described.task, described.passive) =
-            (view.time, self.id_of(view.course.task()), view.course.is_passive);
+        described.time = view.time;
+        described.task = self.id_of(view.course.task());
+        described.passive = view.course.is_passive;
         let stop = |stop: &Stop| {
-            let task = self.index.served_by(stop).filter(|_| stop.end > view.time)?.id.clone();
+            let task = self.index.served_by(stop)?.id.clone();
             Some(proto::RouteStop { task, start: stop.start, end: stop.end })
         };
-        described.route = view.course.route.iter().filter_map(stop).collect();
+        let ahead = view.course.route.iter().filter(|stop| stop.end > view.time);
+        described.route = ahead.filter_map(stop).collect();
         described.agents = view.beliefs.iter().map(belief).collect();
         described.peers = view.neighbours.iter().map(peer).collect();
         described

@@ -21,7 +21,7 @@ use crate::net::address::is_loopback;
 use crate::net::listener::bind_error;
 use crate::net::tls::Credentials;
 
-/// The ALPN name. A change that an older agent would misread needs a new one.
+/// This is the ALPN name. A change that an older agent would misread needs a new one.
 pub(crate) const PROTOCOL: &[u8] = b"gcaa/1";
 
 /// A connection that has heard nothing for this long is dialled afresh. One that is only quiet, as between
@@ -32,18 +32,21 @@ const KEEP_ALIVE: Duration = Duration::from_secs(20);
 /// In the field a peer is found again by beacons on its old connection, which cost far less than dialling.
 const FIELD_IDLE_TIMEOUT: Duration = Duration::from_secs(1800);
 
-/// Sets a handshake's first retries until a round trip has been measured. QUIC's own guess of 333 ms
+/// This times a handshake's first retries until a round trip has been measured. QUIC's own guess of 333 ms
 /// would lose a second to one lost packet.
 pub(super) const FIRST_ROUND_TRIP: Duration = Duration::from_millis(50);
 
-/// Bytes that the stream may have in flight to one peer, and datagrams that may wait to be sent or read.
+/// The stream may have this much in flight to one peer.
 const STREAM_WINDOW_BYTES: u64 = 32 << 10;
+
+/// When this much is waiting to be sent or read, the oldest datagram is dropped, and its sender repeats it.
 const DATAGRAM_BUFFER_BYTES: usize = 256 << 10;
 
 /// A whole fleet shakes hands at once, which overflows the usual buffer.
 const RECEIVE_BUFFER_BYTES: usize = 2 << 20;
 
-/// The same at each start of an agent, so that it can tell a peer at once that their old connection is gone.
+/// The key is the same at each start of an agent, which can so tell a peer at once that their old
+/// connection is gone.
 #[derive(Clone)]
 pub(crate) struct ResetKey(hmac::Key);
 
@@ -58,7 +61,7 @@ pub(crate) fn bind(address: SocketAddr, key: &ResetKey) -> Result<Endpoint> {
     open(address, key).map_err(|error| bind_error(&error, address, "--peer-listen"))
 }
 
-/// An endpoint on any free port. If the world is reached from an address beyond loopback, it
+/// Binds any free port. If the world is reached from an address beyond loopback, the endpoint
 /// listens on all of them, so that it survives a change of address.
 pub(crate) fn local_endpoint(own: IpAddr, key: &ResetKey) -> Result<Endpoint> {
     if is_loopback(own) {

@@ -1,4 +1,4 @@
-//! Making a stream to a peer, and proving who is at each end.
+//! Opens a stream to a peer, and proves who is at each end.
 //!
 //! TLS proves the id. The session, which only the world and the agent's neighbours are told, proves
 //! that this is the process that the world knows by that id. In the field all share one session,
@@ -19,7 +19,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use tokio_stream::StreamExt;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::{Contact, MAX_FRAME_BYTES, Shared, frame};
+use super::{Contact, MAX_FRAME_BYTES, Shared, length_prefixed};
 use crate::net::identity::{Identity, Role, agent_name};
 use crate::net::log_refusal;
 use crate::proto;
@@ -33,8 +33,8 @@ const FIRST_TRY_PER_PEER: Duration = Duration::from_millis(40);
 const ROUND_TRIPS_IN_A_TRY: u32 = 12;
 const TRY_GROWTH: f64 = 1.5;
 
-/// First tries that are made at one time. A crowd that dialled all at once would finish none in time.
-pub(super) const FIRST_TRIES: usize = 4;
+/// Only this many first tries are made at once. A crowd that dialled all at once would finish none in time.
+pub(super) const MAX_FIRST_TRIES: usize = 4;
 
 /// A peer may hear from the world that we are neighbours this much sooner than we do.
 const INTRODUCTION_TIMEOUT: Duration = Duration::from_secs(2);
@@ -52,12 +52,12 @@ impl Stream {
         Self { connection, send, frames: FramedRead::new(receive, codec) }
     }
 
-    async fn greet(&mut self, shared: &Shared) -> Result<()> {
+    async fn send_hello(&mut self, shared: &Shared) -> Result<()> {
         let hello = proto::Hello {
             id: shared.own.fleet[shared.own.no].clone(),
             session: shared.own.session,
         };
-        Ok(self.send.write_chunk(frame(&[&hello.encode_to_vec()])).await?)
+        Ok(self.send.write_chunk(length_prefixed(&[&hello.encode_to_vec()])).await?)
     }
 
     async fn hello(&mut self) -> Result<proto::Hello> {
@@ -76,7 +76,7 @@ pub(super) fn read_error(error: std::io::Error) -> anyhow::Error {
     }
 }
 
-/// `attempt` counts the tries, which take a name's addresses in turn. None if there is no answer.
+/// Returns nothing if the peer does not answer. Each `attempt` takes the next of a name's addresses.
 pub(super) async fn dial(
     shared: &Shared,
     no: AgentNo,
@@ -89,9 +89,10 @@ pub(super) async fn dial(
     ensure!(!addresses.is_empty(), "it has only IPv6, and --peer-listen is IPv4");
     let address = addresses[attempt % addresses.len()];
     let _turn = if attempt == 0 { Some(shared.first_tries.acquire().await?) } else { None };
-    let (mut config, name) = (shared.client.clone(), agent_name(&shared.own.fleet[no]));
+    let name = agent_name(&shared.own.fleet[no]);
+    let mut config = shared.client.clone();
     config.transport_config(shared.transport());
-    let deadline = Instant::now() + patience(shared, attempt);
+    let deadline = Instant::now() + attempt_timeout(shared, attempt);
     let connecting = shared.endpoint.connect_with(config, address, &name)?;
     let Ok(connection) = timeout_at(deadline, connecting).await else { return Ok(None) };
     let opening = open(shared, connection?, contact);
@@ -104,7 +105,7 @@ pub(super) async fn dial(
 
 async fn open(shared: &Shared, connection: Connection, contact: &Contact) -> Result<Stream> {
     let mut stream = Stream::new(connection.clone(), connection.open_bi().await?);
-    stream.greet(shared).await?;
+    stream.send_hello(shared).await?;
     // Connecting succeeds before the peer has checked our certificate. Its hello shows that it has.
     let hello = stream
         .hello()
@@ -114,7 +115,7 @@ async fn open(shared: &Shared, connection: Connection, contact: &Contact) -> Res
     Ok(stream)
 }
 
-fn patience(shared: &Shared, attempt: usize) -> Duration {
+fn attempt_timeout(shared: &Shared, attempt: usize) -> Duration {
     if shared.own.is_lockstep {
         return HANDSHAKE_TIMEOUT;
     }
@@ -141,14 +142,14 @@ pub(super) async fn accept_all(shared: Arc<Shared>) {
                     tracing::debug!(%remote, "a peer gave up: {error:#}")
                 }
                 Ok(Err(error)) => refuse(&shared, remote, &error),
-                // It has begun again, and its word of that was lost.
+                // The peer has begun again, and its notice of that was lost.
                 Err(_) => tracing::debug!(%remote, "a peer left its handshake unfinished"),
             }
         });
     }
 }
 
-/// Whether the peer did something wrong, as opposed to going away.
+/// Returns whether the peer did something wrong, as opposed to going away.
 pub(super) fn is_refusal(error: &anyhow::Error) -> bool {
     match error.downcast_ref() {
         // It is a late packet of a handshake that has been given up.
@@ -191,12 +192,8 @@ async fn admit(shared: &Shared, connection: &Connection) -> Result<()> {
     let mut stream = Stream::new(connection.clone(), connection.accept_bi().await?);
     let hello = stream.hello().await?;
     ensure!(hello.id == identity.name, "{identity} is speaking as another agent, {:?}", hello.id);
-    let no = shared
-        .own
-        .fleet
-        .iter()
-        .position(|id| *id == hello.id)
-        .with_context(|| format!("{identity} is not in this mission"))?;
+    let no = shared.own.fleet.iter().position(|id| *id == hello.id);
+    let no = no.with_context(|| format!("{identity} is not in this mission"))?;
 
     let mut expected = shared.expected.subscribe();
     let is_introduced = expected
@@ -216,7 +213,7 @@ async fn admit(shared: &Shared, connection: &Connection) -> Result<()> {
         }
         bail!("the world has not said that {identity} is in range");
     };
-    stream.greet(shared).await?;
+    stream.send_hello(shared).await?;
     link.send(stream).await.ok();
     Ok(())
 }
@@ -233,7 +230,8 @@ mod tests {
 
     #[tokio::test]
     async fn in_lockstep_a_greeted_peer_is_awaited_after_real_time_would_give_up() {
-        let (authority, fleet) = (Authority::generate().unwrap(), ["a", "b"].map(String::from));
+        let authority = Authority::generate().unwrap();
+        let fleet = ["a", "b"].map(String::from);
         let member = |id: &str| {
             let pems = authority.issue(&Identity::new(Role::Agent, id), &[], 1).unwrap();
             (bind(loopback(0), &ResetKey::new(id, None)).unwrap(), Credentials::new(pems).unwrap())
@@ -254,7 +252,8 @@ mod tests {
             };
             Mesh::new(endpoint, own, Arc::default()).unwrap()
         };
-        let ((mut patient, _inbox), (hasty, _)) = (mesh(true), mesh(false));
+        let (mut patient, _inbox) = mesh(true);
+        let (hasty, _) = mesh(false);
         patient.set_neighbours(&[1], &HashMap::from([(1, contact.clone())]));
         let connection = slow.accept().await.unwrap().await.unwrap();
         let mut stream = Stream::new(connection.clone(), connection.accept_bi().await.unwrap());
@@ -263,7 +262,7 @@ mod tests {
         // A third try waits longer than a first.
         assert!(dial(&hasty.shared, 1, &contact, 2).await.unwrap().is_none());
         let hello = proto::Hello { id: "b".into(), session: 2 };
-        stream.send.write_chunk(frame(&[&hello.encode_to_vec()])).await.unwrap();
+        stream.send.write_chunk(length_prefixed(&[&hello.encode_to_vec()])).await.unwrap();
         let connected = patient.peers.get_mut(&1).unwrap().connection.wait_for(Option::is_some);
         assert!(timeout(HANDSHAKE_TIMEOUT, connected).await.unwrap().is_ok());
     }

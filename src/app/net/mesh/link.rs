@@ -16,7 +16,7 @@ use tokio_stream::StreamExt;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::handshake::{self, Stream};
-use super::{Contact, Event, Parcel, Peer, SEND_QUEUE, Shared, frame};
+use super::{Contact, Event, OutgoingFrame, Peer, SEND_QUEUE, Shared, legacy, length_prefixed};
 use crate::net::refusal::explained;
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
@@ -35,7 +35,8 @@ struct Link {
 pub(super) fn start(shared: &Arc<Shared>, no: AgentNo, contact: Contact) -> Peer {
     let (queue, frames) = mpsc::channel(SEND_QUEUE);
     let (accept, accepted) = mpsc::channel(1);
-    let (is_in_range, (connected, connection)) = (watch::Sender::new(true), watch::channel(None));
+    let is_in_range = watch::Sender::new(true);
+    let (connected, connection) = watch::channel(None);
     shared.expected.send_modify(|expected| drop(expected.insert(no, (contact.session, accept))));
     let link = Link {
         shared: Arc::clone(shared),
@@ -51,10 +52,11 @@ pub(super) fn start(shared: &Arc<Shared>, no: AgentNo, contact: Contact) -> Peer
 impl Link {
     async fn run(
         mut self,
-        mut frames: mpsc::Receiver<Parcel>,
+        mut frames: mpsc::Receiver<OutgoingFrame>,
         mut accepted: mpsc::Receiver<Stream>,
     ) {
-        let (mut next, is_dialler) = (None, self.shared.own.no < self.no);
+        let is_dialler = self.shared.own.no < self.no;
+        let mut next = None;
         loop {
             let stream = match next.take() {
                 Some(stream) => Some(stream),
@@ -77,7 +79,8 @@ impl Link {
     }
 
     async fn close(&self, stream: &Stream, error: anyhow::Error) {
-        let (id, is_refusal) = (&self.shared.own.fleet[self.no], handshake::is_refusal(&error));
+        let id = self.peer_id();
+        let is_refusal = handshake::is_refusal(&error);
         stream.connection.close(u8::from(is_refusal).into(), error.to_string().as_bytes());
         if is_refusal {
             handshake::refuse(
@@ -91,18 +94,24 @@ impl Link {
         }
     }
 
-    /// None if the mesh is gone.
+    fn peer_id(&self) -> &str {
+        &self.shared.own.fleet[self.no]
+    }
+
+    /// Keeps trying until it connects, or the mesh is gone.
     async fn dial(&mut self) -> Option<Stream> {
-        let (mut attempt, mut began, mut warn_after) = (0, Instant::now(), FIRST_WARNING);
+        let mut attempt = 0;
+        let mut began = Instant::now();
+        let mut warn_after = FIRST_WARNING;
         loop {
             if !*self.is_in_range.borrow() {
                 self.is_in_range.wait_for(|&is_in_range| is_in_range).await.ok()?;
-                (attempt, began) = (0, Instant::now());
+                attempt = 0;
+                began = Instant::now();
             }
             let cause = match handshake::dial(&self.shared, self.no, &self.contact, attempt).await {
                 Ok(Some(stream)) => {
-                    let (peer, taken) = (&self.shared.own.fleet[self.no], began.elapsed());
-                    tracing::debug!(peer, attempt, ?taken, "connected");
+                    tracing::debug!(peer = self.peer_id(), attempt, taken = ?began.elapsed(), "connected");
                     return Some(stream);
                 }
                 Ok(None) => "no answer".into(),
@@ -114,7 +123,8 @@ impl Link {
             attempt += 1;
             if attempt > 1 && began.elapsed() >= warn_after {
                 warn_after = 2 * began.elapsed();
-                let (id, address) = (&self.shared.own.fleet[self.no], &self.contact.address);
+                let id = self.peer_id();
+                let address = &self.contact.address;
                 tracing::warn!("cannot reach agent {id:?} at {address} over UDP: {cause}");
             }
         }
@@ -123,23 +133,23 @@ impl Link {
     async fn carry(
         &self,
         Stream { connection, send, frames }: &mut Stream,
-        parcels: &mut mpsc::Receiver<Parcel>,
+        outgoing: &mut mpsc::Receiver<OutgoingFrame>,
     ) -> Result<Infallible> {
-        self.tell(Event::Connected).await?;
+        self.notify(Event::Connected).await?;
         let receiving = async {
             loop {
                 let (bytes, framing) = tokio::select! {
                     datagram = connection.read_datagram() => (datagram?, 0),
-                    frame = frames.next() => (frame.ok_or_else(gone)?.map_err(handshake::read_error)?.freeze(), 4),
+                    frame = frames.next() => (frame.ok_or_else(broken_pipe)?.map_err(handshake::read_error)?.freeze(), 4),
                 };
                 self.shared.traffic.bytes_received.fetch_add(framing + bytes.len() as u64, Relaxed);
-                let heard = decode_frame(&bytes, self.no, self.shared.own.fleet.len())?;
-                self.tell(Event::Heard(heard)).await?;
+                let frame = decode_frame(&bytes, self.no, self.shared.own.fleet.len())?;
+                self.notify(Event::Heard(frame)).await?;
             }
         };
         tokio::select! {
             biased;
-            ended = self.write(connection, send, parcels) => ended,
+            ended = self.write(connection, send, outgoing) => ended,
             ended = receiving => ended,
         }
     }
@@ -148,39 +158,41 @@ impl Link {
         &self,
         connection: &quinn::Connection,
         stream: &mut quinn::SendStream,
-        parcels: &mut mpsc::Receiver<Parcel>,
+        outgoing: &mut mpsc::Receiver<OutgoingFrame>,
     ) -> Result<Infallible> {
-        let (is_first_release, mut written) =
-            (connection.max_datagram_size().is_none(), VecDeque::new());
+        let filter = legacy::FrameFilter::for_peer(connection);
+        let mut written = VecDeque::new();
         loop {
-            let parcel = parcels.recv().await.ok_or_else(gone)?;
-            // The stream resends what is lost, so a further copy need only ask for its receipt.
-            let is_repeat = parcel.serial.is_some_and(|serial| written.contains(&serial));
-            let length = if is_first_release && (is_repeat || !parcel.is_first_release) {
+            let frame = outgoing.recv().await.ok_or_else(broken_pipe)?;
+            // The stream resends what is lost, so a further copy need only ask for its ack.
+            let is_repeat = frame.serial.is_some_and(|serial| written.contains(&serial));
+            let length = if filter.skips(&frame, is_repeat) {
                 0
             } else if is_repeat {
                 let streamed =
                     encode_delivery(&Delivery { is_streamed: true, ..Delivery::default() });
-                let datagram = [&*parcel.delivery, &streamed].concat();
+                let datagram = [&*frame.delivery, &streamed].concat();
                 let length = datagram.len();
                 connection.send_datagram(datagram.into()).map_or(0, |()| length)
             } else {
                 written.truncate(SEND_QUEUE);
-                parcel.serial.inspect(|&serial| written.push_front(serial));
-                let frame = frame(&[&parcel.message, &parcel.delivery]);
-                stream.write_chunk(frame.clone()).await?;
-                frame.len()
+                if let Some(serial) = frame.serial {
+                    written.push_front(serial);
+                }
+                let bytes = length_prefixed(&[&frame.message, &frame.delivery]);
+                stream.write_chunk(bytes.clone()).await?;
+                bytes.len()
             };
             self.shared.traffic.bytes_sent.fetch_add(length as u64, Relaxed);
         }
     }
 
-    async fn tell(&self, event: Event) -> Result<()> {
-        let told = self.shared.inbox.send((self.no, event)).await;
-        told.map_err(|_| gone()).context("the agent has left")
+    async fn notify(&self, event: Event) -> Result<()> {
+        let sent = self.shared.inbox.send((self.no, event)).await;
+        sent.map_err(|_| broken_pipe()).context("the agent has left")
     }
 }
 
-fn gone() -> std::io::Error {
+fn broken_pipe() -> std::io::Error {
     std::io::ErrorKind::BrokenPipe.into()
 }

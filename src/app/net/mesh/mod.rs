@@ -8,6 +8,7 @@
 
 mod endpoint;
 mod handshake;
+mod legacy;
 mod link;
 
 use std::collections::HashMap;
@@ -30,11 +31,14 @@ use tokio_util::task::AbortOnDropHandle;
 use super::address::Address;
 use super::tls::Credentials;
 
-/// Room for the records of some 10,000 agents.
+/// A frame has room for the records of some 10,000 agents.
 const MAX_FRAME_BYTES: usize = 2 << 20;
 
-/// Frames waiting for one peer, and messages waiting for the agent.
+/// When this many frames are waiting for one peer's stream, a new one is dropped and counted.
 const SEND_QUEUE: usize = 128;
+
+/// When this many packets are waiting for the agent, the links stop reading. QUIC's buffer then drops
+/// the oldest datagram, and its sender repeats it.
 const RECEIVE_QUEUE: usize = 1024;
 
 /// A handshake's retries are never timed by less than this, or than this for each peer, since a crowd answers slowly.
@@ -62,7 +66,7 @@ pub(crate) struct Membership {
     pub session: u64,
     pub fleet: Arc<[String]>,
     pub credentials: Credentials,
-    /// Of the link to the world, as a first guess at the peers'.
+    /// The round trip to the world is the first guess at those to the peers.
     pub round_trip: Duration,
     /// Every agent is dialled, in range or not, and all show the same session.
     pub is_in_field: bool,
@@ -77,16 +81,16 @@ pub(crate) enum Event {
     Heard(PeerFrame),
 }
 
-/// A packet, encoded.
+/// A packet that has been encoded for the wire.
 #[derive(Clone)]
-pub(crate) struct Parcel {
-    /// Either may be empty.
+pub(crate) struct OutgoingFrame {
+    /// Either the message or the delivery may be empty.
     pub message: Bytes,
     pub delivery: Bytes,
-    /// The same in each copy of a message. None in lockstep.
+    /// Every copy of a message has the same serial. In lockstep there is none.
     pub serial: Option<u64>,
-    /// An agent of the first release can read it.
-    pub is_first_release: bool,
+    /// An old peer is sent only the frames that it can read. See [`legacy`].
+    pub is_legacy_readable: bool,
 }
 
 /// Dropping it closes every connection.
@@ -101,12 +105,12 @@ struct Shared {
     endpoint: quinn::Endpoint,
     client: quinn::ClientConfig,
     server: quinn::ServerConfig,
-    /// In microseconds: the least that a handshake has found. A lost packet makes one seem far longer.
+    /// This is the least that a handshake has found, in microseconds. A lost packet makes one seem far longer.
     round_trip: AtomicU64,
     first_tries: Semaphore,
     traffic: Arc<Traffic>,
     inbox: mpsc::Sender<(AgentNo, Event)>,
-    /// The session that each peer must show, and where its accepted streams go.
+    /// Each peer must show its session, and its accepted streams go to its channel.
     expected: watch::Sender<HashMap<AgentNo, (u64, mpsc::Sender<Stream>)>>,
 }
 
@@ -128,7 +132,7 @@ impl Shared {
 
 struct Peer {
     contact: Contact,
-    queue: mpsc::Sender<Parcel>,
+    queue: mpsc::Sender<OutgoingFrame>,
     is_in_range: watch::Sender<bool>,
     connection: watch::Receiver<Option<quinn::Connection>>,
     _running: AbortOnDropHandle<()>,
@@ -154,14 +158,14 @@ impl Mesh {
             traffic,
             inbox,
             expected: watch::Sender::default(),
-            first_tries: Semaphore::new(handshake::FIRST_TRIES),
+            first_tries: Semaphore::new(handshake::MAX_FIRST_TRIES),
         });
         let accepting =
             AbortOnDropHandle::new(tokio::spawn(handshake::accept_all(Arc::clone(&shared))));
         Ok((Self { shared, peers: HashMap::new(), _accepting: accepting }, messages))
     }
 
-    /// Says who is in range, in order, and how to reach each. A peer whose contact has changed has
+    /// `neighbours` must be sorted. A peer whose contact has changed has
     /// restarted or moved, and is dialled afresh.
     pub fn set_neighbours(&mut self, neighbours: &[AgentNo], contacts: &HashMap<AgentNo, Contact>) {
         let known = self.peers.len();
@@ -181,11 +185,12 @@ impl Mesh {
         }
     }
 
-    /// A peer that is not keeping up loses it, and slows no one.
-    pub fn send(&self, to: AgentNo, parcel: Parcel) {
-        let fits = parcel.message.len() + parcel.delivery.len() <= MAX_FRAME_BYTES;
-        let peer = self.peers.get(&to).filter(|_| fits);
-        if !peer.is_some_and(|peer| peer.send(parcel, &self.shared.traffic)) {
+    /// A peer that is not keeping up loses the frame, and slows no one.
+    pub fn send(&self, to: AgentNo, frame: OutgoingFrame) {
+        let fits = frame.message.len() + frame.delivery.len() <= MAX_FRAME_BYTES;
+        let is_sent =
+            fits && self.peers.get(&to).is_some_and(|peer| peer.send(frame, &self.shared.traffic));
+        if !is_sent {
             self.shared.traffic.dropped.fetch_add(1, Relaxed);
         }
     }
@@ -196,26 +201,27 @@ impl Mesh {
 }
 
 impl Peer {
-    fn send(&self, parcel: Parcel, traffic: &Traffic) -> bool {
-        if parcel.serial.is_some() {
-            // The agent says it again when there is a connection.
+    fn send(&self, frame: OutgoingFrame, traffic: &Traffic) -> bool {
+        if frame.serial.is_some() {
+            // The agent sends it again when there is a connection.
             let Some(connection) = &*self.connection.borrow() else { return true };
-            let length = parcel.message.len() + parcel.delivery.len();
+            let length = frame.message.len() + frame.delivery.len();
             if connection.max_datagram_size().is_some_and(|most| length <= most) {
                 traffic.bytes_sent.fetch_add(length as u64, Relaxed);
-                let datagram = [&*parcel.message, &*parcel.delivery].concat();
+                let datagram = [&*frame.message, &*frame.delivery].concat();
                 return connection.send_datagram(datagram.into()).is_ok();
             }
         }
-        self.queue.try_send(parcel).is_ok()
+        self.queue.try_send(frame).is_ok()
     }
 }
 
-/// The parts, end to end, after their length.
-fn frame(parts: &[&[u8]]) -> Bytes {
+fn length_prefixed(parts: &[&[u8]]) -> Bytes {
     let length: usize = parts.iter().map(|part| part.len()).sum();
     let mut frame = Vec::with_capacity(4 + length);
     frame.put_u32(length as u32);
-    parts.iter().for_each(|part| frame.put_slice(part));
+    for part in parts {
+        frame.put_slice(part);
+    }
     frame.into()
 }

@@ -16,8 +16,8 @@ use gcaa_field::autopilot::Autopilot;
 use gcaa_field::{FlightSettings, Onboard, PeerAddress, StartState};
 
 use super::super::Settings;
-use super::super::transceiver::{Moment, Transceiver};
-use super::super::uplink::{Uplink, issued};
+use super::super::transceiver::{MissionPace, Transceiver};
+use super::super::uplink::{Uplink, issued_credentials};
 use crate::net::mesh::{self, Contact, Membership, Traffic};
 use crate::proto::{self, AgentState};
 
@@ -106,7 +106,7 @@ impl ActiveMission {
             .security
             .credentials
             .clone()
-            .map_or_else(|| issued(wire, state.key.clone()), Ok)?;
+            .map_or_else(|| issued_credentials(wire, state.key.clone()), Ok)?;
         let welcome = Welcome::try_from(wire.clone())?;
         let briefing = welcome.briefing.clone();
         let size = welcome.fleet.len();
@@ -170,12 +170,12 @@ impl ActiveMission {
         if self.dialled != *self.onboard.addresses() {
             self.dial();
         }
-        let moment = Moment { time: self.onboard.report.time.unwrap_or(0.0), speed };
+        let pace = MissionPace { time: self.onboard.report.time.unwrap_or(0.0), speed };
         while let Some(transmit) = self.onboard.agent.poll_transmit() {
-            self.radio.send(transmit, moment);
+            self.radio.send(transmit, pace);
         }
         while let Some((to, beacon)) = self.onboard.poll_beacon() {
-            self.radio.send_beacon(to, &beacon, moment);
+            self.radio.send_beacon(to, &beacon, pace);
         }
     }
 

@@ -20,8 +20,8 @@ use tokio::time::{Instant, sleep_until};
 
 use super::publisher::Publisher;
 use super::state::StateFile;
-use super::uplink::{Joiner, Update, Uplink};
-use super::view::Describer;
+use super::uplink::{Uplink, WorldConnector, WorldUpdate};
+use super::view::ViewBuilder;
 use super::{Settings, keep_joining};
 use crate::net::address::is_loopback;
 use crate::net::mesh::Event;
@@ -70,7 +70,7 @@ struct Driver<'a> {
 enum Input {
     Bytes(Vec<u8>, Option<SocketAddr>),
     Joined(Box<BaseSession>),
-    Base(Result<Box<Update>, String>),
+    Base(Result<Box<WorldUpdate>, String>),
     Peer(AgentNo, Event),
     Alarm,
 }
@@ -78,8 +78,8 @@ enum Input {
 pub(super) async fn fly(
     settings: &Settings,
     vehicle: &VehicleSettings,
-    mut joiner: Joiner<'_>,
-    shown: watch::Receiver<Option<Arc<AgentView>>>,
+    mut connector: WorldConnector<'_>,
+    latest_view: watch::Receiver<Option<Arc<AgentView>>>,
     publisher: Publisher,
 ) -> Result<()> {
     if let VehicleUrl::UdpIn(address) = &vehicle.url
@@ -109,8 +109,8 @@ pub(super) async fn fly(
         publisher,
         publish_due: HostTime::EPOCH,
     };
-    driver.resume(&mut joiner.endpoint)?;
-    joiner.field = Some(driver.registration.subscribe());
+    driver.resume(&mut connector.endpoint)?;
+    connector.field = Some(driver.registration.subscribe());
     let (joins, joined) = mpsc::channel(1);
     let run_session = async |uplink| {
         let (ended, cause) = oneshot::channel();
@@ -119,7 +119,7 @@ pub(super) async fn fly(
     };
     tokio::select! {
         ended = driver.run(joined) => ended,
-        ended = keep_joining(settings, joiner, shown, run_session) => ended,
+        ended = keep_joining(settings, connector, latest_view, run_session) => ended,
     }
 }
 
@@ -129,7 +129,7 @@ impl Driver<'_> {
         let resumed = file.read().and_then(|state| {
             state.map(|it| ActiveMission::resumed(it, endpoint, self.start_context())).transpose()
         });
-        if let Some(mut mission) = resumed.map_err(|error| file.refusal(&error))? {
+        if let Some(mut mission) = resumed.map_err(|error| file.unusable(&error))? {
             tracing::info!("carrying on with the mission in its state directory");
             // The count of its starts must never repeat, even after a crash.
             if let Some(state) = mission.take_state(self.now()) {
@@ -217,7 +217,7 @@ impl Driver<'_> {
         }
     }
 
-    fn handle_update(&mut self, Update { observation, contacts }: &Update) -> Result<()> {
+    fn handle_update(&mut self, WorldUpdate { observation, contacts }: &WorldUpdate) -> Result<()> {
         let Some((uplink, ended)) = self.base.take() else { return Ok(()) };
         if !self.mission.as_ref().is_some_and(|mission| mission.is_same_start(&uplink.welcome)) {
             let own = *self.registration.borrow();
@@ -229,7 +229,7 @@ impl Driver<'_> {
             self.mission = None;
             self.mission =
                 Some(ActiveMission::briefed(&uplink, &observation.tasks, self.start_context())?);
-            self.publisher.describer = Describer::default();
+            self.publisher.view_builder = ViewBuilder::default();
         }
         let now = self.now();
         if let Some(ActiveMission { onboard, .. }) = &mut self.mission {
@@ -291,7 +291,7 @@ impl Driver<'_> {
         }
         let agent = &mission.onboard.agent;
         let aircraft = mission.onboard.report.aircraft.clone();
-        self.publisher.describer.learn(agent.tasks());
+        self.publisher.view_builder.set_tasks(agent.tasks());
         self.publisher.publish(
             agent,
             &mission.welcome,
@@ -311,13 +311,13 @@ impl Driver<'_> {
         if let Some((command, (uplink, _))) =
             mission.onboard.poll_command(now).zip(self.base.as_mut())
         {
-            uplink.tell(Some(command));
+            uplink.send(Some(command));
         }
     }
 }
 
 /// Waits for the base's next step, or returns why the session has ended.
-async fn next_update(uplink: &mut Uplink) -> Result<Box<Update>, String> {
+async fn next_update(uplink: &mut Uplink) -> Result<Box<WorldUpdate>, String> {
     while uplink.updates.changed().await.is_ok() {
         if let Some(update) = uplink.updates.borrow_and_update().clone() {
             return Ok(Box::new(update));

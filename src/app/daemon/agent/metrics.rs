@@ -34,7 +34,7 @@ const COUNTERS: [(&str, &str, Reading); 9] = [
     ("received_bytes", "Bytes of messages received", |counted| counted.bytes_received),
 ];
 
-pub(super) struct Gauges {
+pub(super) struct AgentMetrics {
     counters: [Counter; 9],
     peers_refused: Counter,
     auction_seconds: Histogram,
@@ -42,15 +42,15 @@ pub(super) struct Gauges {
     peers: Gauge,
     peers_connected: Gauge,
     bid: Gauge,
-    /// As they stood at the end of the last auction.
+    /// The counters stood at these values when the last auction ended.
     last: Counters,
 }
 
-impl Gauges {
+impl AgentMetrics {
     pub fn new() -> (Self, Registry) {
         let mut registry = Registry::with_prefix("gcaa_agent");
         let into = &mut registry;
-        let gauges = Self {
+        let metrics = Self {
             counters: COUNTERS
                 .map(|(name, help, _)| register(into, name, help, Counter::default())),
             peers_refused: register(
@@ -81,7 +81,7 @@ impl Gauges {
             bid: register(into, "bid", "The marginal utility of the task held", Gauge::default()),
             last: Counters::default(),
         };
-        (gauges, registry)
+        (metrics, registry)
     }
 
     pub fn count(&mut self, own: Counters, traffic: &Traffic) {
