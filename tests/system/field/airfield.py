@@ -13,15 +13,15 @@ from support import GCAA, gcaa_json, wait_for
 from wire import Wire
 
 LAT, LON, GROUND_ABOVE_SEA = 60.0, 10.0, 120.0
-# On WGS 84 at that latitude, in metres.
+# A degree is this many metres on WGS 84 at that latitude.
 DEGREE_NORTH, DEGREE_EAST = 111_412.3, 55_800.0
 
 SPEED = {None: 5, "ardupilot": 3, "px4": 2}[simulators.FIRMWARE]
-PATIENCE = 300 if simulators.FIRMWARE else 90
+TIMEOUT = 300 if simulators.FIRMWARE else 90
 TOLERANCE = 2.0
 
 
-def errand(name, position, **more):
+def visit(name, position, **more):
     terms = {"timing": "by", "deadline": 900, "reward": 1000, "time_weight": 1, "cost_weight": 0.1, "max_agents": 1}
     return {"id": name, "position": position} | terms | more
 
@@ -59,8 +59,8 @@ class Vehicle:
     def nearest_to(self, place):
         return min(np.linalg.norm(in_mission_frame(*point) - place) for point in list(self.wire.track))
 
-    def until(self, what, is_so):
-        return wait_for(f"{self.name} {what}", is_so, PATIENCE)
+    def until(self, what, condition):
+        return wait_for(f"{self.name} {what}", condition, TIMEOUT)
 
     def is_under_way(self):
         return np.linalg.norm((self.position - self.pad)[:2]) > 20
@@ -69,14 +69,16 @@ class Vehicle:
         self.until("to be under way", self.is_under_way)
 
     def until_down(self):
-        """Returns how far from its pad."""
+        """Returns how far from its pad it has landed."""
         self.until("to land", lambda: not self.wire.is_armed)
         return np.linalg.norm((self.position - self.pad)[:2])
 
 
 class Airfield:
     def __init__(self, start):
-        self.start, self.vehicles = start, []
+        self.start = start
+        self.vehicles = []
+        self.speed = SPEED
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.url = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -88,7 +90,7 @@ class Airfield:
     def add(self, pad, firmware="ardupilot", link="udpout", key=None):
         system, kind = len(self.vehicles) + 1, simulators.Simulator if simulators.FIRMWARE else StandIn
         place = (LAT + pad[1] / DEGREE_NORTH, LON + pad[0] / DEGREE_EAST, GROUND_ABOVE_SEA)
-        autopilot = kind(simulators.FIRMWARE or firmware, system, place, SPEED)
+        autopilot = kind(simulators.FIRMWARE or firmware, system, place, self.speed)
         self.vehicles.append(Vehicle(self, f"d{system}", pad, Wire(autopilot, link, key)))
         return self.vehicles[-1]
 
@@ -113,11 +115,11 @@ class Airfield:
     def status(self):
         return gcaa_json("status", "--world", self.url)
 
-    def until(self, what, is_so):
-        return wait_for(what, lambda: is_so(status := self.status()) and status, PATIENCE, 0.2)
+    def until(self, what, condition):
+        return wait_for(what, lambda: condition(status := self.status()) and status, TIMEOUT, 0.2)
 
-    def until_vehicle(self, vehicle, what, is_so):
-        status = self.until(what, lambda it: is_so(named(it["agents"], vehicle.name).get("vehicle", {})))
+    def until_vehicle(self, vehicle, what, condition):
+        status = self.until(what, lambda it: condition(named(it["agents"], vehicle.name).get("vehicle", {})))
         return named(status["agents"], vehicle.name)
 
     def until_stage(self, vehicle, stage):
@@ -131,7 +133,7 @@ class Airfield:
         return self.until("every task", lambda it: all(task["status"] == "completed" for task in it["tasks"]))
 
     def order(self, *words):
-        """Each vehicle's answer: "obeyed", "pending", or why it refused."""
+        """Returns each vehicle's answer: "obeyed", "pending", or why it refused."""
         done = subprocess.run([GCAA, "fleet", *words, "--world", self.url, "--json"], capture_output=True, timeout=60)
         answers = [it["order"]["refusal"] or it["order"]["state"] for it in json.loads(done.stdout)["answers"]]
         assert done.returncode == (set(answers) != {"obeyed"})
@@ -142,13 +144,13 @@ class Airfield:
         assert self.order("launch") == ["obeyed"] * len(self.vehicles)
 
     def take_off(self, *flags):
-        """With every agent, each with a state directory."""
+        """Starts the base and every agent, each agent with a state directory, and launches."""
         self.start_base(*flags)
         for vehicle in self.vehicles:
             vehicle.start_agent(f"--state-dir={vehicle.name}")
         self.launch()
 
     def wait(self, seconds):
-        """Of the mission's."""
+        """Waits by the mission's clock."""
         end = self.status()["time"] + seconds
         self.until("the clock", lambda status: status["time"] >= end)

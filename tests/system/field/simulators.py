@@ -49,7 +49,8 @@ class Simulator:
         self.process.wait()
 
     def send(self, message):
-        self.connection.write(message.get_msgbuf())
+        # Packing it again takes in any tampering, and leaves out its signature.
+        self.connection.write(message.pack(mav.MAVLink(None, message.get_srcSystem(), message.get_srcComponent())))
 
     def receive(self, _elapsed):
         while chunk := self.connection.recv(65536):

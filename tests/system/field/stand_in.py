@@ -11,10 +11,14 @@ STEP = 0.05
 MOTOR_LAG = 0.2
 LINK_DELAY = 0.1
 NOISE = 0.1
+# A setpoint is followed for this many of the vehicle's seconds. After that, the next one is late.
+SETPOINT_LIFE = 0.2
+# An agent that sends no setpoint for this many of the host's seconds is silent, and not just starved of CPU.
+SILENCE = 1.0
 
 MODES = {
-    "ardupilot": {"steered": 4, "pilot": 17, "return": 6, "land": 9},
-    "px4": {"steered": 6 << 16, "pilot": 3 << 24 | 4 << 16, "return": 5 << 24 | 4 << 16, "land": 6 << 24 | 4 << 16},
+    "ardupilot": {"guided": 4, "pilot": 17, "return": 6, "land": 9},
+    "px4": {"guided": 6 << 16, "pilot": 3 << 24 | 4 << 16, "return": 5 << 24 | 4 << 16, "land": 6 << 24 | 4 << 16},
 }
 PARAMETERS = {
     "ardupilot": {"WPNAV_SPEED": 1000, "WPNAV_ACCEL": 250, "WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150},
@@ -24,7 +28,26 @@ EARTH_RADIUS = {"ardupilot": 6378100, "px4": 6371000}
 
 
 def capped(vector, most):
-    return vector * min(1, most / max(np.linalg.norm(vector), 1e-9))
+    return vector * min(1, most / max(math.hypot(*vector), 1e-9))
+
+
+def is_setpoint(message):
+    return message.get_type() == "SET_POSITION_TARGET_LOCAL_NED" and message.type_mask == 0x0C00
+
+
+def setpoint_of(message):
+    """Its rows are a position, a velocity and an acceleration."""
+    fields = ["x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz"]
+    return np.array([getattr(message, field) for field in fields]).reshape(3, 3)
+
+
+def between(first, last, span, age):
+    """Returns the setpoint `age` seconds along the cubic that joins two setpoints `span` seconds apart."""
+    slope = (last[0] - first[0]) / span
+    square = (3 * slope - 2 * first[1] - last[1]) / span
+    cube = (first[1] + last[1] - 2 * slope) / span**2
+    position = first[0] + first[1] * age + square * age**2 + cube * age**3
+    return position, first[1] + 2 * square * age + 3 * cube * age**2, 2 * square + 6 * cube * age
 
 
 class StandIn:
@@ -38,12 +61,16 @@ class StandIn:
         self.place = place
         self.position, self.velocity, self.thrust = self.home.copy(), np.zeros(3), np.zeros(3)
         unit = 0.01 if firmware == "ardupilot" else 1
-        self.fastest, self.hardest, self.climb, self.descent = (unit * it for it in PARAMETERS[firmware].values())
+        limits = (unit * it for it in PARAMETERS[firmware].values())
+        self.max_speed, self.max_acceleration, self.climb, self.descent = limits
         self.steps, self.mode, self.armed, self.wanted_offboard = 0, "pilot", False, False
-        self.stay_at, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
+        self.hold_point, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
         # ArduCopter sends nothing but heartbeats until it is asked.
         self.intervals = {0: 1.0} | ({1: 1.0, 24: 1.0, 32: 0.5, 33: 0.5} if firmware == "px4" else {})
-        self.inbox, self.outbox = deque(), [b"\n\nInit ArduCopter\n\nFree RAM: 524288\n"] * (firmware == "ardupilot")
+        # The agent's last setpoint was read at this time, by a clock that never waits.
+        self.heard_at = -99.0
+        self.inbox, self.setpoints = deque(), deque()
+        self.outbox = [b"\n\nInit ArduCopter\n\nFree RAM: 524288\n"] * (firmware == "ardupilot")
 
     @property
     def time(self):
@@ -53,23 +80,38 @@ class StandIn:
         pass
 
     def send(self, message):
-        self.inbox.append((self.time + LINK_DELAY, message))
+        if is_setpoint(message):
+            # It is scheduled by its own timestamp, so that a busy host adds nothing to the link's delay.
+            self.setpoints.append((message.time_boot_ms / 1e3 + LINK_DELAY, message))
+            self.heard_at = None
+        else:
+            self.inbox.append((self.time + LINK_DELAY, message))
 
     def receive(self, elapsed):
-        while self.time < self.speed * elapsed:
+        """Flies on to `elapsed` seconds of the host's clock, unless it must wait for its agent."""
+        goal = self.speed * elapsed
+        if self.heard_at is None:
+            self.heard_at = goal
+        while self.time < goal and not self.is_waiting_for_agent(goal):
             self.steps += 1
+            while self.setpoints and self.setpoints[0][0] <= self.time:
+                self.follow(*self.setpoints.popleft())
             while self.inbox and self.inbox[0][0] <= self.time:
                 self.handle(self.inbox.popleft()[1])
             self.fly()
             for number, interval in self.intervals.items():
                 if self.steps % max(1, round(interval / STEP)) == 0:
-                    self.say(self.report(number))
-        said, self.outbox = self.outbox, []
-        return said
+                    self.outbox.append(self.report(number))
+        sent, self.outbox = self.outbox, []
+        return sent
 
-    def say(self, message):
-        message.pack(self.link)
-        self.outbox.append(message)
+    def is_waiting_for_agent(self, goal):
+        """A busy host delays setpoints, which would be a tracking error if the vehicle flew on without them.
+
+        The clock catches up afterwards, since the agent extrapolates it and the whole fleet shares it.
+        """
+        is_late = self.mode == "guided" and self.time > self.heard_at + SETPOINT_LIFE
+        return is_late and goal < self.heard_at + SILENCE * self.speed
 
     def on_globe(self, position):
         degree = math.radians(EARTH_RADIUS[self.firmware])
@@ -98,16 +140,20 @@ class StandIn:
             return
         if message.get_type() == "PARAM_REQUEST_READ" and message.param_id in PARAMETERS[self.firmware]:
             value = PARAMETERS[self.firmware][message.param_id]
-            self.say(self.link.param_value_encode(message.param_id.encode(), value, mav.MAV_PARAM_TYPE_REAL32, 4, 0))
+            self.outbox.append(
+                self.link.param_value_encode(message.param_id.encode(), value, mav.MAV_PARAM_TYPE_REAL32, 4, 0)
+            )
         elif message.get_type() == "COMMAND_LONG":
             result = mav.MAV_RESULT_ACCEPTED if self.carry_out(message) else mav.MAV_RESULT_FAILED
-            self.say(self.link.command_ack_encode(message.command, result, 0, 0, 0, message.get_srcComponent()))
-        elif message.get_type() == "SET_POSITION_TARGET_LOCAL_NED" and message.type_mask == 0x0C00:
-            fields = ["x", "y", "z", "vx", "vy", "vz", "afx", "afy", "afz"]
-            self.setpoint = np.array([getattr(message, field) for field in fields]).reshape(3, 3)
-            self.setpoint_at = self.time
+            self.outbox.append(
+                self.link.command_ack_encode(message.command, result, 0, 0, 0, message.get_srcComponent())
+            )
+
+    def follow(self, due, message):
+        if message.target_system == self.system:
+            self.setpoint, self.setpoint_at = setpoint_of(message), due
             if self.wanted_offboard:
-                self.change_mode("steered")
+                self.change_mode("guided")
 
     def carry_out(self, command):
         is_px4 = self.firmware == "px4"
@@ -117,14 +163,14 @@ class StandIn:
             case mav.MAV_CMD_DO_SET_MODE:
                 number = int(command.param2) << 16 | int(command.param3) << 24 if is_px4 else command.param2
                 mode = next(name for name, known in MODES[self.firmware].items() if known == number)
-                if is_px4 and mode == "steered" and self.time > self.setpoint_at + 0.5 * self.speed:
+                if is_px4 and mode == "guided" and self.time > self.setpoint_at + 0.5 * self.speed:
                     return False
                 self.change_mode(mode)
-            case mav.MAV_CMD_COMPONENT_ARM_DISARM if self.mode in ("steered", "pilot"):
+            case mav.MAV_CMD_COMPONENT_ARM_DISARM if self.mode in ("guided", "pilot"):
                 self.armed, self.has_taken_off = True, is_px4
                 self.home = self.position.copy()
-            case mav.MAV_CMD_NAV_TAKEOFF if self.armed and self.mode == "steered" and not self.has_taken_off:
-                self.stay_at, self.has_taken_off = self.position - [0, 0, command.param7], True
+            case mav.MAV_CMD_NAV_TAKEOFF if self.armed and self.mode == "guided" and not self.has_taken_off:
+                self.hold_point, self.has_taken_off = self.position - [0, 0, command.param7], True
             case mav.MAV_CMD_NAV_LAND:
                 self.change_mode("land")
             case mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
@@ -135,32 +181,36 @@ class StandIn:
 
     def change_mode(self, mode):
         self.mode, self.wanted_offboard = mode, False
-        self.stay_at = self.position + self.velocity * np.linalg.norm(self.velocity) / (2 * self.hardest)
+        self.hold_point = self.position + self.velocity * np.linalg.norm(self.velocity) / (2 * self.max_acceleration)
 
     def target(self):
-        """A position, a velocity and an acceleration."""
-        # Its patience is by the host's clock, so that a busy host does not set it off.
-        silence, still = (self.time - self.setpoint_at) / self.speed, np.zeros(3)
-        if self.mode == "steered" and silence < 1:
-            self.stay_at = self.setpoint[0]
-            return self.setpoint[0] + self.setpoint[1] * min(self.time - self.setpoint_at, 0.2), *self.setpoint[1:]
-        if self.mode == "steered" and self.firmware == "px4" and silence > 4:
+        """Returns a position, a velocity and an acceleration."""
+        age = self.time - self.setpoint_at
+        silence = age / self.speed
+        if self.mode == "guided" and silence < SILENCE:
+            self.hold_point = self.setpoint[0]
+            if age > SETPOINT_LIFE and self.setpoints:
+                due, message = self.setpoints[0]
+                return between(self.setpoint, setpoint_of(message), due - self.setpoint_at, age)
+            age = min(age, self.heard_at + SETPOINT_LIFE - self.setpoint_at)
+            return self.setpoint[0] + self.setpoint[1] * age, *self.setpoint[1:]
+        if self.mode == "guided" and self.firmware == "px4" and silence > 4:
             self.change_mode("return")
             self.wanted_offboard = True
         if self.mode == "return":
-            self.stay_at = np.array([*self.home[:2], self.stay_at[2]])
+            self.hold_point = np.array([*self.home[:2], self.hold_point[2]])
         if self.mode == "land" or (self.mode == "return" and np.linalg.norm((self.position - self.home)[:2]) < 1):
-            self.stay_at = np.array([*self.stay_at[:2], self.position[2] + 1])
-        return self.stay_at, still, still
+            self.hold_point = np.array([*self.hold_point[:2], self.position[2] + 1])
+        return self.hold_point, np.zeros(3), np.zeros(3)
 
     def fly(self):
         if not (self.armed and self.has_taken_off):
             return
         position, velocity, acceleration = self.target()
         error = position - self.position
-        wanted = velocity + capped(error, math.sqrt(self.hardest * np.linalg.norm(error)))
-        wanted = np.array([*capped(wanted[:2], self.fastest), np.clip(wanted[2], -self.climb, self.descent)])
-        push = capped(acceleration + 2 * (wanted - self.velocity), 1.5 * self.hardest)
+        wanted = velocity + capped(error, math.sqrt(self.max_acceleration * math.hypot(*error)))
+        wanted = np.array([*capped(wanted[:2], self.max_speed), min(max(wanted[2], -self.climb), self.descent)])
+        push = capped(acceleration + 2 * (wanted - self.velocity), 1.5 * self.max_acceleration)
         self.thrust += (push - self.thrust) * STEP / MOTOR_LAG
         self.velocity += (self.thrust - 0.05 * self.velocity) * STEP
         self.position += self.velocity * STEP

@@ -10,20 +10,20 @@ from urllib.request import urlopen
 
 import numpy as np
 import pytest
-from airfield import PATIENCE, TOLERANCE, errand, named
+from airfield import TIMEOUT, TOLERANCE, named, visit
 from browser import chromium
 from selenium.webdriver.support.select import Select
 from support import GCAA, need, run, wait_for
 
 MASTS = [
-    errand(f"t{number}", position, service_time=2 * (number % 2))
+    visit(f"t{number}", position, service_time=2 * (number % 2))
     for number, position in enumerate(
         [[-90, 60, 20], [-120, 130, 25], [-60, 170, 15], [10, 90, 30], [0, 180, 20], [80, 70, 10], [130, 140, 20]]
     )
 ]
 
 
-def three(airfield, key=None):
+def add_three(airfield, key=None):
     return [
         airfield.add([-30, 0], "ardupilot", "serial"),
         airfield.add([0, 0], "px4", "udpin", key),
@@ -32,7 +32,7 @@ def three(airfield, key=None):
 
 
 def assert_flown(airfield, status):
-    """By where each autopilot says that it has been, and not by what its agent says."""
+    """Judges by where each autopilot says that it has been, and not by what its agent says."""
     for task in airfield.scenario["tasks"]:
         members = [it for it in airfield.vehicles if it.name in named(status["tasks"], task["id"])["agents"]]
         assert members and all(it.nearest_to(task["position"]) < TOLERANCE + 0.5 for it in members), task
@@ -40,8 +40,11 @@ def assert_flown(airfield, status):
 
 
 def test_three_vehicles_fly_a_tour_and_land_at_home(airfield, record_property):
+    # An agent extrapolates its last fix through any stall of the host, and counts the difference as tracking error.
+    # That grows with the square of the speed, so the one test that limits it flies slowly.
+    airfield.speed = 2
     Path("key").write_text("a long passphrase\n")
-    vehicles = three(airfield, hashlib.sha256(b"a long passphrase").digest())
+    vehicles = add_three(airfield, hashlib.sha256(b"a long passphrase").digest())
     # Each has a mast that only it can do, or one would do them all.
     needs = {"t1": ["d1"], "t3": ["d2"], "t6": ["d3"]}
     tasks = [task | {"requires": needs.get(task["id"], [])} for task in MASTS]
@@ -69,12 +72,12 @@ def test_three_vehicles_fly_a_tour_and_land_at_home(airfield, record_property):
 
 @pytest.mark.parametrize("strategy", ["tour", "trade"])
 def test_the_rest_finish_when_the_base_and_then_an_agent_are_killed(airfield, strategy):
-    vehicles = three(airfield)
+    vehicles = add_three(airfield)
     airfield.plan(MASTS, strategy)
     airfield.take_off("--state-dir=base")
     airfield.kill_base()
     # The plan may leave any of them idle.
-    doomed = wait_for("one to set out", lambda: next((it for it in vehicles if it.is_under_way()), None), PATIENCE)
+    doomed = wait_for("one to set out", lambda: next((it for it in vehicles if it.is_under_way()), None), TIMEOUT)
     rest = [vehicle for vehicle in vehicles if vehicle is not doomed]
     doomed.kill_agent()
     assert all(vehicle.until_down() < 2 for vehicle in rest)
@@ -93,7 +96,7 @@ def test_the_rest_finish_when_the_base_and_then_an_agent_are_killed(airfield, st
 
 def test_an_agent_restarts_with_no_base_and_a_base_with_no_state_catches_up(airfield):
     first, second = airfield.add([0, 0]), airfield.add([30, 0])
-    tasks = [errand("lit", [0, 200, 20], requires=["lamp"], deadline=150), errand("near", [60, 60, 20], deadline=60)]
+    tasks = [visit("lit", [0, 200, 20], requires=["lamp"], deadline=150), visit("near", [60, 60, 20], deadline=60)]
     airfield.plan(tasks, world={"open_ended": True})
     airfield.scenario["agents"][0]["capabilities"] = ["lamp"]
     airfield.take_off()
@@ -138,7 +141,7 @@ class Relay(threading.Thread):
 
 def test_orders_and_answers_are_relayed_for_a_vehicle_out_of_the_bases_range(airfield):
     near, far = airfield.add([0, 0]), airfield.add([50, 0], "px4")
-    airfield.plan([errand("west", [-900, 0, 20]), errand("east", [950, 0, 20])], "gcaa")
+    airfield.plan([visit("west", [-900, 0, 20]), visit("east", [950, 0, 20])], "gcaa")
     airfield.start_base()
     relay = Relay(airfield.url)
     near.start_agent()
@@ -165,11 +168,11 @@ def test_orders_and_answers_are_relayed_for_a_vehicle_out_of_the_bases_range(air
 
 @pytest.mark.parametrize("strategy", ["gcaa", "cbba"])
 def test_a_timed_arrival_a_loop_and_a_steep_climb_are_flown(airfield, strategy):
-    vehicles = three(airfield)
+    vehicles = add_three(airfield)
     timed = {"deadline": 70, "reward": 1000, "cost_weight": 0.1}
     tasks = [
         {"id": "timed", "position": [-130, 60, 20]} | timed,
-        errand("steep", [0, 10, 50]),
+        visit("steep", [0, 10, 50]),
         {"id": "loop", "position": [130, 60, 20], "loiter": {"radius": 15, "duration": 25}} | timed,
     ]
     airfield.plan(tasks, strategy, world={"reuse_agents": False})

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import simulators
-from airfield import errand, named
+from airfield import named, visit
 from pymavlink.dialects.v20 import common as mav
 from stand_in import MODES
 from support import GCAA, run
@@ -25,22 +25,24 @@ def changing(kind, **fields):
 
 def one_at_work_and_one_to_spare(airfield, firmware):
     vehicle, _ = airfield.add([0, 0], firmware), airfield.add([0, -300])
-    airfield.plan([errand("far", [0, 700, 20], reward=5000)])
+    airfield.plan([visit("far", [0, 700, 20], reward=5000)])
     airfield.take_off()
     vehicle.until_under_way()
-    assert airfield.status()["tasks"][0]["agents"] == ["d1"]
+    airfield.until("d1 to hold the task", lambda status: status["tasks"][0]["agents"] == ["d1"])
     return vehicle
 
 
 def until_handed_over(airfield, incident):
-    status = airfield.until("d2 to take the task", lambda status: status["tasks"][0]["agents"] == ["d2"])
+    airfield.until("d2 to take the task", lambda status: status["tasks"][0]["agents"] == ["d2"])
+    # The two agents report separately, so either may reach the base first.
+    status = airfield.until("d1's incident", lambda status: named(status["agents"], "d1")["vehicle"]["incident"])
     assert incident in named(status["agents"], "d1")["vehicle"]["incident"]
     assert incident in " ".join(status["warnings"])
 
 
 def test_launch_refuses_a_vehicle_that_is_not_ready_and_nothing_else_arms_it(airfield):
     vehicle = airfield.add([0, 0])
-    airfield.plan([errand("mast", [0, 50, 20])])
+    airfield.plan([visit("mast", [0, 50, 20])])
     airfield.start_base()
     assert airfield.order("launch") == ["its agent has not joined"]
     vehicle.start_agent()
@@ -103,7 +105,7 @@ def test_the_pilot_keeps_the_vehicle_until_an_operator_resumes_it_by_name(airfie
 
     assert airfield.order("withdraw", "d2") == airfield.order("resume", "d1") == ["obeyed"]
     before = vehicle.position[1]
-    vehicle.until("to fly on", lambda: vehicle.position[1] > before + 30 and wire.mode == "steered")
+    vehicle.until("to fly on", lambda: vehicle.position[1] > before + 30 and wire.mode == "guided")
 
 
 @both_firmwares
@@ -133,14 +135,14 @@ def test_on_stale_telemetry_it_hands_its_task_back_and_leaves_the_vehicle_to_its
     until_handed_over(airfield, "stale")
     asked, setpoints = wire.commands(mav.MAV_CMD_DO_SET_MODE), wire.setpoints()
     vehicle.until(
-        "to stop or turn back", lambda: vehicle.speed < 0.5 if firmware == "ardupilot" else wire.mode != "steered"
+        "to stop or turn back", lambda: vehicle.speed < 0.5 if firmware == "ardupilot" else wire.mode != "guided"
     )
     assert wire.setpoints() == setpoints
     wire.to_agent = lambda _: None
     # One more setpoint would put PX4 back into OFFBOARD.
     airfield.until_stage(vehicle, "flying" if firmware == "ardupilot" else "overridden")
     airfield.wait(3)
-    assert (wire.setpoints() > setpoints) == (wire.mode == "steered") == (firmware == "ardupilot")
+    assert (wire.setpoints() > setpoints) == (wire.mode == "guided") == (firmware == "ardupilot")
     assert wire.commands(mav.MAV_CMD_DO_SET_MODE) == asked
 
 
@@ -157,7 +159,7 @@ def test_a_vehicle_that_cannot_follow_hands_its_task_back_and_is_brought_home(ai
 def test_junk_unsigned_and_foreign_messages_change_nothing(airfield, link):
     Path("key").write_text("ab" * 32)
     vehicle = airfield.add([0, 0], link=link, key=bytes.fromhex("ab" * 32))
-    airfield.plan([errand("mast", [0, 150, 20])])
+    airfield.plan([visit("mast", [0, 150, 20])])
     wire, draws = vehicle.wire, random.Random(1)
     firmware = mav.MAV_AUTOPILOT_PX4 if wire.autopilot.firmware == "px4" else mav.MAV_AUTOPILOT_ARDUPILOTMEGA
 
@@ -198,7 +200,7 @@ def test_a_vehicle_that_is_slower_than_it_says_is_slowed_and_can_be_launched_aga
 
     vehicle = airfield.add([0, 0], firmware)
     vehicle.wire.to_agent = boast
-    airfield.plan([errand("far", [0, 350, 10], time_weight=10)], world={"open_ended": True})
+    airfield.plan([visit("far", [0, 350, 10], time_weight=10)], world={"open_ended": True})
     airfield.take_off()
     status = airfield.until_done()
     assert status["agents"][0]["vehicle"]["max_speed"]["source"] == "vehicle" and not status["warnings"]
@@ -213,7 +215,7 @@ def test_a_vehicle_that_is_slower_than_it_says_is_slowed_and_can_be_launched_aga
 
 def test_two_that_swap_sides_keep_apart_and_out_of_a_zone_that_is_added_in_flight(airfield):
     west, east = airfield.add([-60, 0]), airfield.add([60, 0], "px4", "udpin")
-    tasks = [errand(it.name, [-1.5 * it.pad[0], 0, 5], requires=[it.name]) for it in (west, east)]
+    tasks = [visit(it.name, [-1.5 * it.pad[0], 0, 5], requires=[it.name]) for it in (west, east)]
     airfield.plan(tasks, "trade", {"separation": 10}, return_to="start", max_speed=8, max_acceleration=2)
     for agent in airfield.scenario["agents"]:
         agent["capabilities"] = [agent["id"]]
@@ -224,6 +226,6 @@ def test_two_that_swap_sides_keep_apart_and_out_of_a_zone_that_is_added_in_fligh
         "the end", lambda it: apart.append(np.linalg.norm(west.position - east.position)) or it["phase"] == "finished"
     )
 
-    # By where each autopilot says that it has been, and not by what its agent says.
+    # This is judged by where each autopilot says that it has been, and not by what its agent says.
     assert min(apart) >= 10 and all(it.nearest_to([0, -15, 5]) > 25 and it.until_down() < 2 for it in (west, east))
     assert status["earned"] == 2000 and status["breaches"] == [] and 10 <= status["closest_approach"] < 60

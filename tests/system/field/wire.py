@@ -67,11 +67,11 @@ class Wire(threading.Thread):
         self.parser.robust_parsing = True
         self.parser.signing.secret_key = self.writer.signing.secret_key = key
         self.writer.signing.sign_outgoing = key is not None
-        # By this, the agent's host is years ahead.
+        # By this timestamp, the clock of the agent's host is years ahead.
         self.writer.signing.timestamp = 10**12
         # Each takes a message, and may change it. Returning False drops it.
         self.to_agent = self.to_autopilot = lambda _: None
-        self.latest, self.track, self.from_agent, self.chores = {}, [], [], deque()
+        self.latest, self.track, self.from_agent, self.actions = {}, [], [], deque()
         self.start()
 
     def close(self):
@@ -82,30 +82,33 @@ class Wire(threading.Thread):
     def run(self):
         began = time.monotonic()
         while self.is_open:
-            while self.chores:
-                self.chores.popleft()()
+            for _ in range(len(self.actions)):
+                self.actions.popleft()()
             while chunk := self.port.read():
                 for message in self.parser.parse_buffer(chunk) or []:
                     self.pass_down(message)
-            for message in self.autopilot.receive(time.monotonic() - began):
-                self.pass_up(message)
-            time.sleep(0.005)
+            messages = self.autopilot.receive(time.monotonic() - began)
+            newest = {it.get_type(): it for it in messages if not isinstance(it, bytes)}
+            for message in messages:
+                self.pass_up(message, newest)
+            time.sleep(0.01)
 
     def pass_down(self, message):
         if message.get_type() != "BAD_DATA":
             self.from_agent.append(message)
             if self.to_autopilot(message) is not False:
-                message.pack(mav.MAVLink(None, message.get_srcSystem(), message.get_srcComponent()))
                 self.autopilot.send(message)
 
-    def pass_up(self, message):
+    def pass_up(self, message, newest):
         if isinstance(message, bytes):
             return self.port.write(message)
         kind = message.get_type()
         self.latest[kind] = message
         if kind == "GLOBAL_POSITION_INT" and message.lat:
             self.track.append((message.lat / 1e7, message.lon / 1e7, message.alt / 1e3))
-        if self.to_agent(message) is not False:
+        # The agent sets its clock by these, so a backlog of them would tell it that the vehicle's time runs slow.
+        is_superseded = kind in ("GLOBAL_POSITION_INT", "LOCAL_POSITION_NED") and message is not newest[kind]
+        if not is_superseded and self.to_agent(message) is not False:
             self.port.write(message.pack(self.writer))
 
     @property
@@ -117,21 +120,31 @@ class Wire(threading.Thread):
         number = self.latest["HEARTBEAT"].custom_mode
         return next((name for name, known in MODES[self.autopilot.firmware].items() if known == number), number)
 
+    def drain(self):
+        """Waits until all that the agent has sent so far has been read."""
+        # Actions run before each read, so a whole read lies between the two.
+        for _ in range(2):
+            done = threading.Event()
+            self.actions.append(done.set)
+            assert done.wait(60), "the wire's thread has stopped"
+
     def commands(self, command):
+        self.drain()
         return sum(it.get_type() == "COMMAND_LONG" and it.command == command for it in list(self.from_agent))
 
     def setpoints(self):
+        self.drain()
         return sum(it.get_type() == "SET_POSITION_TARGET_LOCAL_NED" for it in list(self.from_agent))
 
     def switch_to(self, mode):
-        """As a pilot would. ArduCopter's LOITER would sink with no throttle stick, so its pilot chooses BRAKE."""
+        """Acts as the pilot. ArduCopter's LOITER would sink with no throttle stick, so its pilot chooses BRAKE."""
         number, station = MODES[self.autopilot.firmware][mode], mav.MAVLink(None, 255, 190)
         main, sub = (number >> 16 & 255, number >> 24) if self.autopilot.firmware == "px4" else (number, 0)
         message = station.command_long_encode(
             self.autopilot.system, 1, mav.MAV_CMD_DO_SET_MODE, 0, 1, main, sub, 0, 0, 0, 0
         )
         message.pack(station)
-        self.chores.append(lambda: self.autopilot.send(message))
+        self.actions.append(lambda: self.autopilot.send(message))
 
     def inject(self, chunk):
-        self.chores.append(lambda: self.port.write(chunk))
+        self.actions.append(lambda: self.port.write(chunk))
