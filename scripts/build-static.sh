@@ -1,6 +1,6 @@
 #!/bin/sh
 # Builds deploy/bin/gcaa for this Linux machine, linked statically so that it runs FROM scratch.
-# With --quick it is less optimized, but reuses what `cargo test` has built.
+# With --quick it is less optimized and twice the size, but reuses what `cargo test` has built.
 set -eu
 cd "$(dirname "$0")/.."
 if [ "${1:-}" = --quick ]; then
@@ -10,7 +10,7 @@ else
     profile=release folder=release addresses=pic
 fi
 # The flags matter only to the last link. Build scripts and macros cannot be static.
-cargo rustc --profile "$profile" --locked --bin gcaa -- -C target-feature=+crt-static -C strip=symbols \
-    -C "relocation-model=$addresses"
+cargo rustc --profile "$profile" --locked --package gcaa --bin gcaa -- -C target-feature=+crt-static \
+    -C strip=symbols -C "relocation-model=$addresses"
 mkdir -p deploy/bin
 install -m 755 "${CARGO_TARGET_DIR:-target}/$folder/gcaa" deploy/bin/gcaa

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the committed crate from its package, its path and its git URL, and flies each from another folder.
+# Installs the committed crate from its packages, its path and its git URL, and flies each from another folder.
 # Arguments, such as --debug, go to `cargo install`.
 set -eu
 cd "$(dirname "$0")/.."
@@ -8,11 +8,21 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$source/target}"
 
-# Installing the unpacked package is its verification.
-cargo package --locked --no-verify
-tar -xzf "$CARGO_TARGET_DIR"/package/gcaa-*.crate -C "$scratch"
+# Installing the unpacked packages is their verification.
+cargo package --locked --no-verify --workspace --exclude gcaa-testing
+version=$(cargo pkgid gcaa | sed 's/.*[@#]//')
+mkdir -p "$scratch/packages/.cargo"
+cd "$scratch/packages"
+# No registry has the inner crates, so their unpacked packages stand in.
+echo '[patch.crates-io]' >.cargo/config.toml
+for crate in gcaa-proto gcaa-core gcaa-scenario gcaa-sim gcaa-field; do
+    tar -xzf "$CARGO_TARGET_DIR/package/$crate-$version.crate"
+    echo "$crate.path = \"$crate-$version\"" >>.cargo/config.toml
+done
+tar -xzf "$CARGO_TARGET_DIR/package/gcaa-$version.crate"
+(cd "gcaa-$version" && cargo update --workspace)
 cd "$scratch"
-cargo install --locked --root package --path gcaa-* "$@"
+cargo install --locked --root package --path "packages/gcaa-$version" "$@"
 cargo install --locked --root path --path "$source" "$@"
 cargo install --locked --root git --git "file://$source" "$@"
 for root in package path git; do

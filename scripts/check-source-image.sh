@@ -22,3 +22,6 @@ tar -c --ignore-failed-read --no-recursion -T "$scratch/files" --recursion "$rus
 
 docker build --network none --build-arg "BUILDER=$builder" --file deploy/Dockerfile --tag "$image" .
 docker run --rm --network none "$image" run --lockstep | grep utility
+size=$(docker image inspect --format '{{.Size}}' "$image")
+echo "The image has $size bytes, and must have under 25 MB."
+test "$size" -lt 25000000

@@ -88,7 +88,9 @@ def test_the_checked_in_swarm_flies_and_can_be_queried_from_the_host(project, tm
         assert {port["HostIp"] for ports in daemon["NetworkSettings"]["Ports"].values() for port in ports} == {
             "127.0.0.1"
         }
-    assert json.loads(run("docker", "image", "inspect", project.image))[0]["Size"] < 25e6
+    # The quick build is over twice the size of a release, whose image scripts/check-source-image.sh holds to 25 MB.
+    size = json.loads(run("docker", "image", "inspect", project.image))[0]["Size"]
+    assert size < min(GCAA.stat().st_size + 1e6, 55e6)
 
     project("stop")
     assert {daemon["State"]["ExitCode"] for daemon in daemons()} == {0}
