@@ -55,7 +55,7 @@ pub fn check_peer_message(bytes: &[u8]) {
     let mut mission =
         small.scenario(0).and_then(|it| it.with_strategy(strategy)).expect("it is valid");
     Arc::make_mut(&mut mission.mission).auction.trade.search_budget = 200;
-    // Only in real time are receipts read.
+    // Only in real time are acks read.
     Arc::make_mut(&mut mission.mission).faults.delay =
         if packet.delivery.is_some() { 0.01 } else { 0.0 };
     let mut simulation = Simulation::new(&mission);

@@ -15,7 +15,7 @@ use crate::motion::{Course, Planner, TaskIndex};
 use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
 use crate::strategy::{Allocator, Body, Context, Message, Outgoing, Stage};
 
-/// The most messages kept for auctions that have not yet begun here.
+/// At most this many messages are kept for auctions that have not yet begun here. Past that, the oldest is dropped.
 const MAX_EARLY_MESSAGES: usize = 4096;
 
 /// The parts of the agent that the auctions and avoidance work on.

@@ -9,7 +9,8 @@ use crate::HostTime;
 use crate::protocol::{Delivery, MAX_ACKS, Packet};
 use crate::strategy::{Body, Message};
 
-/// A link remembers at most this many unacknowledged messages, sent packets and received serials.
+/// A link remembers at most this many unacknowledged messages, sent packets and received serials. Past that it gives
+/// up on the oldest message, and a digest repairs the gap later.
 const MAX_PENDING: usize = 64;
 const MAX_IN_FLIGHT: usize = 256;
 const MAX_SEEN: usize = 64;
