@@ -38,7 +38,9 @@ impl Safety {
         let is_full = self.breaches.len() == MAX_BREACHES;
         match self.breaches.iter_mut().rfind(is_same) {
             Some(old) if new.distance < old.distance => {
-                (old.end, old.distance, old.position) = (new.end, new.distance, new.position);
+                old.end = new.end;
+                old.distance = new.distance;
+                old.position = new.position;
             }
             Some(old) => old.end = new.end,
             None if is_full => {}

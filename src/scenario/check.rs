@@ -168,7 +168,8 @@ pub(super) fn position(
     } else {
         "check it, or move the origin"
     };
-    let (distance, limit) = (figure(local.norm() / 1000.0), FLAT_FRAME_RADIUS / 1000.0);
+    let distance = figure(local.norm() / 1000.0);
+    let limit = FLAT_FRAME_RADIUS / 1000.0;
     bail_at!(
         "lat",
         "lat {lat}, lon {lon} is {distance} km from the origin, and a flat frame reaches {limit} km; {hint}"

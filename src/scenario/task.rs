@@ -84,7 +84,8 @@ impl TaskContext {
         let is_known = self.now.is_some() || entry.deadline_in.is_none();
         let is_too_late = |time: f64| is_known && !reached(arrival, time);
         if is_too_late(earliest) {
-            let (arrival, deadline) = (figure(arrival), figure(deadline));
+            let arrival = figure(arrival);
+            let deadline = figure(deadline);
             bail_at!(
                 "earliest",
                 "{earliest} is too late: the work must begin by {arrival} to be over by its deadline, {deadline}"

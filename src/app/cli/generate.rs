@@ -54,7 +54,8 @@ pub(super) fn main(
     Args { agents, tasks, seed, range, loiter_share, width, tours, late_share, json }: Args,
 ) -> Result<()> {
     let range = range.is_finite().then_some(range);
-    let (agents, tasks) = (agents as usize, tasks as usize);
+    let agents = agents as usize;
+    let tasks = tasks as usize;
     let tours = tours.then_some(Tours { late_share });
     let width = width.unwrap_or(Distribution::usual_width(tasks, tours));
     let scenario =

@@ -43,9 +43,11 @@ impl Clearance<'_> {
 
     /// Returns whether the line to a bend, and the bend itself, are clear.
     fn allows_into(&self, bends: &[Bend], index: usize, tries: &[i32]) -> bool {
-        let (before, Bend { corner, reach }) = (bends[index - 1], bends[index]);
+        let before = bends[index - 1];
+        let Bend { corner, reach } = bends[index];
         let towards = |other: &Bend| (other.corner - corner).try_normalize(0.0).unwrap_or_default();
-        let (entry, after) = (corner + towards(&before) * reach, bends.get(index + 1));
+        let entry = corner + towards(&before) * reach;
+        let after = bends.get(index + 1);
         let is_plain = tries.iter().take(index + 2).skip(index - 1).all(|&tries| tries >= TRIES);
         let is_bend_clear = |after: &Bend| {
             let exit = corner + towards(after) * reach;
@@ -61,7 +63,8 @@ impl Clearance<'_> {
 }
 
 fn bend(path: &[Vec3], index: usize, tries: i32) -> Bend {
-    let (corner, last) = (path[index], path.len() - 1);
+    let corner = path[index];
+    let last = path.len() - 1;
     if index == 0 || index == last || tries >= TRIES {
         return Bend { corner, reach: 0.0 };
     }

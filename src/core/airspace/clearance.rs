@@ -120,7 +120,8 @@ impl<'a> Clearance<'a> {
         let airspace = self.airspace;
         let line = Line::new(on_ground(from), on_ground(to));
         let beside = airspace.walls.near(line, self.nominal + extra).filter(move |wall| {
-            let (zone, kept) = (&airspace.zones[wall.zone], self.distance_from(wall.zone) + extra);
+            let zone = &airspace.zones[wall.zone];
+            let kept = self.distance_from(wall.zone) + extra;
             let part = match zone.kind {
                 ZoneKind::KeepOut => between_heights(zone, kept, from, to),
                 ZoneKind::KeepIn => Some(line),

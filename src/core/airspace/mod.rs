@@ -210,7 +210,8 @@ pub(crate) fn length_of(path: &[Vec3]) -> f64 {
 
 /// `geo` measures only in the plane.
 pub fn distance_to_segment(point: Vec3, [from, to]: [Vec3; 2]) -> f64 {
-    let (line, offset) = (to - from, point - from);
+    let line = to - from;
+    let offset = point - from;
     let share = (offset.dot(&line) / line.norm_squared()).clamp(0.0, 1.0);
     if share.is_nan() { offset.norm() } else { (offset - line * share).norm() }
 }

@@ -150,7 +150,8 @@ fn sloped(from: Vec3, corners: &[Coord], to: Vec3) -> Vec<Vec3> {
 
 /// Returns points that lie `past` the edge on either side, including the nearest to `from`.
 fn exits(wall: &Wall, from: Coord, past: f64) -> Vec<Coord> {
-    let (line, reach) = (wall.line, wall.radius + past);
+    let line = wall.line;
+    let reach = wall.radius + past;
     let Some(along) = line.delta().try_normalize() else {
         let outward =
             (from - line.start).try_normalize().map(|outward| line.start + outward * reach);

@@ -65,7 +65,8 @@ fn widened(ring: &[Coord], by: f64) -> Vec<Coord> {
         (ring[(from + 1) % ring.len()] - ring[from]).try_normalize().unwrap_or_default()
     };
     let moved = |index: usize| {
-        let (into, out) = (heading((index + ring.len() - 1) % ring.len()), heading(index));
+        let into = heading((index + ring.len() - 1) % ring.len());
+        let out = heading(index);
         ring[index] + (into + out).right() * (by / (1.0 + into.dot_product(out)).max(0.01))
     };
     (0..ring.len()).map(moved).collect()
@@ -75,7 +76,8 @@ impl RTreeObject for Wall {
     type Envelope = AABB<[f64; 2]>;
 
     fn envelope(&self) -> Self::Envelope {
-        let (Line { start, end }, radius) = (self.line, self.radius);
+        let Line { start, end } = self.line;
+        let radius = self.radius;
         AABB::from_corners(
             [start.x.min(end.x) - radius, start.y.min(end.y) - radius],
             [start.x.max(end.x) + radius, start.y.max(end.y) + radius],
@@ -91,7 +93,8 @@ struct Corridor {
 
 impl SelectionFunction<Wall> for Corridor {
     fn should_unpack_parent(&self, envelope: &AABB<[f64; 2]>) -> bool {
-        let ([left, bottom], [right, top]) = (envelope.lower(), envelope.upper());
+        let [left, bottom] = envelope.lower();
+        let [right, top] = envelope.upper();
         let (width, height) =
             ((right - left) / 2.0 + self.reach, (top - bottom) / 2.0 + self.reach);
         let half = self.line.delta() / 2.0;

@@ -146,9 +146,11 @@ impl Bypass {
             let trial = self.at(quick.intensity * (slow.intensity / quick.intensity).powf(share));
             let miss = (trial.time / time).ln();
             if trial.time <= time * (1.0 + PRECISION) {
-                (quick, misses) = (trial, [miss, misses[1] * (1.0 - miss / misses[0]).max(0.5)])
+                quick = trial;
+                misses = [miss, misses[1] * (1.0 - miss / misses[0]).max(0.5)];
             } else {
-                (slow, misses) = (trial, [misses[0] * (1.0 - miss / misses[1]).max(0.5), miss])
+                slow = trial;
+                misses = [misses[0] * (1.0 - miss / misses[1]).max(0.5), miss];
             }
         }
         Some(quick)

@@ -19,8 +19,8 @@ pub(super) fn side(angle: Field, text: &str) -> Option<f64> {
 pub(super) fn split_side(angle: Field, text: &str) -> (&str, Option<f64>) {
     let without_prefix = text.trim_start_matches(char::is_alphabetic);
     let without_suffix = text.trim_end_matches(char::is_alphabetic);
-    let (leading, trailing) =
-        (&text[..text.len() - without_prefix.len()], &text[without_suffix.len()..]);
+    let leading = &text[..text.len() - without_prefix.len()];
+    let trailing = &text[without_suffix.len()..];
     // In 47d18m04s the s is for seconds.
     let trailing = if without_suffix.contains('m') {
         trailing.strip_prefix('s').unwrap_or(trailing)

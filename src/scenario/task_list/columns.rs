@@ -103,7 +103,8 @@ impl Columns {
         let has = |wanted: [Field; 2]| {
             wanted.iter().all(|wanted| chosen.iter().any(|it| it.0 == *wanted))
         };
-        let (is_local, is_global) = (has([Field::X, Field::Y]), has([Field::Lat, Field::Lon]));
+        let is_local = has([Field::X, Field::Y]);
+        let is_global = has([Field::Lat, Field::Lon]);
         let is_plain = |field| chosen.iter().any(|it| it.0 == field && it.1.is_plain);
         let prefers_globe = source == PositionSource::InColumns { has_origin: true }
             && (is_plain(Field::Lat) || !is_plain(Field::X));

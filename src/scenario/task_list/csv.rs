@@ -164,7 +164,8 @@ fn hemispheres<'a>(
         .iter()
         .find(|&&(at, _)| at == own + 1 && headers[at].could_be_side(is_repeated(at)));
     if let (None, Some(&(at, _))) = (sure, possible.first()) {
-        let (text, name) = (headers[at].text, side.name());
+        let text = headers[at].text;
+        let name = side.name();
         report.warn(format!(
             "column {text:?} is ignored, but looks like the hemisphere of {}; to read it, map it with columns = {{ {name} = {text:?} }} or --column",
             angle.name()

@@ -155,7 +155,8 @@ impl<'a> Header<'a> {
     /// Returns whether it contains one of the names, or is a typo for one.
     pub fn resembles(&self, names: &[&str]) -> bool {
         let is_near = |name: &&str| {
-            let (name, own) = (normalized(name), self.words.concat());
+            let name = normalized(name);
+            let own = self.words.concat();
             name.len() > 5
                 && own.len() < 2 * name.len()
                 && strsim::damerau_levenshtein(&name, &own) <= name.len() / 6

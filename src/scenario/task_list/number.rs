@@ -45,7 +45,8 @@ impl Notation {
             (Mark::Ambiguous('.'), _, false) | (Mark::Ambiguous(','), true, false) => Some('.'),
             (Mark::Ambiguous(_), false, true) => Some(','),
             (Mark::Ambiguous(mark), ..) => {
-                let (whole, decimal) = (digits.replace(mark, ""), digits.replace(mark, ".") + "0");
+                let whole = digits.replace(mark, "");
+                let decimal = digits.replace(mark, ".") + "0";
                 return Err(format!(
                     "{cell:?} could be {whole} or {decimal}; write it as one of those"
                 ));

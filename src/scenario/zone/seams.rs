@@ -20,7 +20,8 @@ pub(super) fn closed(polygons: &MultiPolygon, is_on_globe: bool) -> MultiPolygon
     let corners = Vec::from_iter(polygons.iter().enumerate().flat_map(corners));
     let closed = |(own, polygon): (usize, &Polygon)| {
         let through = |edge: Line| {
-            let (along, squared) = (edge.delta(), edge.delta().magnitude_squared());
+            let along = edge.delta();
+            let squared = edge.delta().magnitude_squared();
             let near = if is_on_globe {
                 SURVEYED + squared / EARTH_DIAMETER
             } else {

@@ -68,7 +68,8 @@ pub(super) fn remove_stale(
 ) -> Result<()> {
     let current = HashSet::<&str>::from_iter(files.iter().map(|file| &*file.name));
     for entry in std::fs::read_dir(folder)?.flatten() {
-        let (path, name) = (entry.path(), entry.file_name());
+        let path = entry.path();
+        let name = entry.file_name();
         if name.to_str().is_some_and(|name| is_of_kind(name) && !current.contains(name))
             && std::fs::read(&path).is_ok_and(|text| text.starts_with(MARK.as_bytes()))
         {

@@ -115,7 +115,8 @@ impl Daemon {
 impl Resources {
     /// The upper figures are several times what is used, since a daemon that passes one is killed or slowed.
     fn of(role: Role, mission: &Mission) -> Self {
-        let (agents, tasks) = (mission.agents.len(), mission.tasks.len());
+        let agents = mission.agents.len();
+        let tasks = mission.tasks.len();
         let corners: usize = mission.airspace.zones().iter().map(|zone| zone.shape.corners()).sum();
         let for_mission = (agents + tasks / 8 + corners / 8) / 2;
         match role {

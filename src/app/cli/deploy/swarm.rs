@@ -21,7 +21,8 @@ const SUBNET: &str = "    ipam: { config: [{ subnet: \"${GCAA_SUBNET:-10.174.0.0
 
 pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
     let Cluster { fleet, hosting, parts, .. } = cluster;
-    let (mut agents, mut secrets) = (String::new(), String::new());
+    let mut agents = String::new();
+    let mut secrets = String::new();
     let world_secrets = declare_secrets(cluster, &fleet.world, &mut secrets)?;
     for agent in &fleet.agents {
         let constraint = format!("\"node.labels.{} == true\"", agent.node_label());
@@ -38,7 +39,9 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
         );
     }
 
-    let (mut files, mut configs, mut mounts) = (Vec::new(), String::new(), String::new());
+    let mut files = Vec::new();
+    let mut configs = String::new();
+    let mut mounts = String::new();
     for part in parts {
         let name = format!("{}.part", part.name);
         writeln!(configs, "  {}: {{ file: {name} }}", part.name)?;

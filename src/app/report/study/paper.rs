@@ -108,7 +108,8 @@ struct Auctions {
 impl Auctions {
     /// This runs on one thread, so that the timings do not disturb each other.
     fn measure(setting: Setting, entry_points: Option<u32>) -> Result<Self> {
-        let (mut utilities, mut times) = (Vec::new(), Vec::new());
+        let mut utilities = Vec::new();
+        let mut times = Vec::new();
         for seed in 0..AUCTION_SEEDS {
             let scenario = setting.scenario(seed, |file| {
                 file.auction.get_or_insert_default().entry_points = entry_points

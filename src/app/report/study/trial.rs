@@ -59,7 +59,8 @@ impl Setting {
         let Self { strategy, range, agents, tasks, loiter_share, loss, late_share } = *self;
         let tours = late_share.map(|late_share| Tours { late_share });
         let range = range.is_finite().then_some(range);
-        let (agents, tasks) = (agents as usize, tasks as usize);
+        let agents = agents as usize;
+        let tasks = tasks as usize;
         let width = Distribution::usual_width(tasks, tours);
         let mut file =
             Distribution { agents, tasks, range, loiter_share, width, tours }.file(seed)?;

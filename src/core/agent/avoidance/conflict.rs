@@ -61,7 +61,8 @@ struct Sweep {
 
 impl<'a> ConflictDetector<'a> {
     pub fn of(situation: &'a Situation<'a>) -> Self {
-        let (mut stationary, mut moving) = (Vec::new(), Vec::new());
+        let mut stationary = Vec::new();
+        let mut moving = Vec::new();
         for other in &situation.obstacles {
             let spacing = situation.path_spacing(other);
             match (other.parked_on, other.intent, &situation.goal) {
@@ -155,7 +156,8 @@ impl<'a> ConflictDetector<'a> {
     }
 
     fn sweep(&self, vehicle: &Observation, at: impl Fn(f64) -> Vec3, span: [f64; 2]) -> Sweep {
-        let (now, step) = (self.situation.now(), self.situation.step());
+        let now = self.situation.now();
+        let step = self.situation.step();
         let flown @ [from, to] = span.map(|time| at(now + time));
         let stopping = (to - from).norm() / (span[1] - span[0]) / vehicle.deceleration;
         Sweep {

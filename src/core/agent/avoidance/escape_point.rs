@@ -55,7 +55,8 @@ pub(super) fn escape_points<'a>(
             );
         }
         // In a narrow passage, the only escape is ahead of the other vehicle.
-        let (end, before) = (intent.point(PATH_POINTS), intent.point(PATH_POINTS - 1));
+        let end = intent.point(PATH_POINTS);
+        let before = intent.point(PATH_POINTS - 1);
         points.push(end + (end - before).try_normalize(0.0).unwrap_or_default() * (2.0 * spacing));
     }
     // Randomness breaks the deadlocks that no rule foresees.

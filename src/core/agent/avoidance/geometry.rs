@@ -11,7 +11,9 @@ pub(super) fn segment_distance(first @ [a, b]: Segment, second @ [c, d]: Segment
     let at_ends = [(a, second), (b, second), (c, first), (d, first)];
     let at_ends = at_ends.into_iter().map(|(end, other)| distance_to_segment(end, other));
     // Otherwise it is where the lines pass each other, if that is within both.
-    let (along, across, offset) = (b - a, d - c, c - a);
+    let along = b - a;
+    let across = d - c;
+    let offset = c - a;
     let normal = along.cross(&across);
     let shares =
         [across, along].map(|line| offset.cross(&line).dot(&normal) / normal.norm_squared());

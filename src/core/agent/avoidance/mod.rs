@@ -314,7 +314,8 @@ impl Avoidance {
 
 /// Returns the velocity that the vehicle will have one step from now, if it flies the path.
 fn next_velocity(situation: &Situation, path: &[Piece], correction: Vec3) -> Vec3 {
-    let (now, step) = (situation.now(), situation.step());
+    let now = situation.now();
+    let step = situation.step();
     let limits = situation.planner.spec.limits;
     let [early, late] = [now, now + step].map(|time| situation.state_on(path, time).velocity);
     let steering = if is_steered(situation, path) { correction * step } else { Vec3::zeros() };

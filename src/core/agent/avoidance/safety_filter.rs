@@ -52,7 +52,8 @@ struct Hazard<'a> {
 /// If a step that ends at the velocity `wanted` is unsafe, returns another step followed by a halt. `is_planned` says
 /// that the vehicle is exactly on a path that is clear of the zones.
 pub(super) fn correct(situation: &Situation, wanted: Vec3, is_planned: bool) -> Option<Stop> {
-    let (own, step) = (situation.own, situation.step());
+    let own = situation.own;
+    let step = situation.step();
     let mut hazards = Vec::from_iter(
         situation.obstacles.iter().filter_map(|other| vehicle_hazard(situation, other, wanted)),
     );
@@ -110,7 +111,8 @@ fn vehicle_hazard<'a>(
     other: &'a Obstacle<'a>,
     wanted: Vec3,
 ) -> Option<Hazard<'a>> {
-    let (own, step) = (situation.own, situation.step());
+    let own = situation.own;
+    let step = situation.step();
     let age = (own.time - other.observation.time).max(0.0);
     // One that is at work or held trusts the others to stop, until they plainly will not.
     let is_trusting =
@@ -143,7 +145,8 @@ fn vehicle_hazard<'a>(
 }
 
 fn zone_hazard<'a>(situation: &Situation, wanted: Vec3) -> Option<Hazard<'a>> {
-    let (own, step) = (situation.own, situation.step());
+    let own = situation.own;
+    let step = situation.step();
     let airspace = situation.airspace();
     if airspace.is_open() || airspace.forbidding(situation.position()).is_some() {
         return None;
@@ -227,7 +230,8 @@ fn closest_approach(own: &Observation, other: &Observation, step: f64) -> f64 {
 
 /// Lists the velocities to try for the next step. All but braking are level, so a flat scenario stays flat.
 fn velocities(situation: &Situation, wanted: Vec3) -> impl Iterator<Item = Vec3> {
-    let (own, step) = (situation.own, situation.step());
+    let own = situation.own;
+    let step = situation.step();
     let limits = situation.planner.spec.limits;
     let velocity = own.state.velocity;
     let least = (situation.separation() + situation.airspace().margin()) / RECOVERY;
@@ -264,7 +268,8 @@ fn after(own: &Observation, velocity: Vec3, step: f64) -> Observation {
 
 /// If no other command comes, this leaves the vehicle safely at rest.
 pub(super) fn halt_after(situation: &Situation, velocity: Vec3) -> Stop {
-    let (own, step) = (situation.own, situation.step());
+    let own = situation.own;
+    let step = situation.step();
     let next = after(&own, velocity, step);
     let rest = next.stopping_segment(0.0, step)[1];
     let end = next.time + next.stopping_time(step);

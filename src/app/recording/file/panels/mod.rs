@@ -58,7 +58,8 @@ impl Panels {
     /// Returns the messages whose content has changed since the last step.
     pub fn draw(&mut self, snapshot: &Snapshot) -> Vec<Update> {
         let Snapshot { allocation, airspace, .. } = snapshot;
-        let (agents, tasks) = (&allocation.agents, &allocation.tasks);
+        let agents = &allocation.agents;
+        let tasks = &allocation.tasks;
         let now = Timestamp::saturating_from_epoch_secs_f64(allocation.time());
         let paths = snapshot.planned_paths(PATH_POINTS);
         let has_new_tasks = self.tasks.replace(checksum_of_tasks(tasks)) != self.tasks;
