@@ -19,7 +19,6 @@ pub struct Allocation {
     /// `reward` less `cost`.
     pub utility: f64,
     /// The expected reward of all coalitions.
-    #[doc(hidden)]
     pub reward: f64,
     /// Effort, and time for "by" tasks, in the reward's units.
     pub cost: f64,
@@ -94,7 +93,6 @@ pub struct AgentAllocation {
     pub bid: f64,
     /// Where it is. A matrix has no positions.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[doc(hidden)]
     pub position: Option<[f64; 3]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
