@@ -16,6 +16,9 @@ use crate::flight::{MissionStatus, Snapshot, Steering};
 use crate::vehicle::{Undulation, Vehicle};
 use crate::{Onboard, TaskSources, readiness};
 
+/// Users' log filters match this name.
+const LOG_TARGET: &str = "gcaa::field::step";
+
 /// Steps are this many host seconds apart before the launch, and never much more after it.
 const LONGEST_STEP: f64 = 0.1;
 
@@ -107,11 +110,11 @@ impl Onboard {
         let Some(state) = snapshot.state else { return };
         let setpoint = self.reference.setpoint.state;
         let error = state.position - setpoint.position;
-        tracing::trace!(senses.time = snapshot.time, ?setpoint.position, ?setpoint.velocity, ?error, "flew a step");
+        tracing::trace!(target: LOG_TARGET, senses.time = snapshot.time, ?setpoint.position, ?setpoint.velocity, ?error, "flew a step");
         let finished_at = self.work.judge(current, state, step, rules);
         let Some((task, stop)) = current else { return };
         if let Some(end) = finished_at {
-            tracing::info!(task = ?task.id, "did a task");
+            tracing::info!(target: LOG_TARGET, task = ?task.id, "did a task");
             let success = self.limits.spec.success.of(task.no);
             let done = Completion { agent: self.briefing.no, success, end };
             Arc::make_mut(&mut self.sources.own)
@@ -177,7 +180,7 @@ impl Onboard {
             };
             let speed = describe(envelope.speed, "m/s");
             let acceleration = describe(envelope.acceleration, "m/s²");
-            tracing::info!("planning within {speed} and {acceleration}");
+            tracing::info!(target: LOG_TARGET, "planning within {speed} and {acceleration}");
         }
         let site = self.flight.site();
         if limits.site.replace(site) != Some(site) || is_new {
@@ -208,12 +211,11 @@ impl Onboard {
         let Snapshot { telemetry, now, .. } = *snapshot;
         let stage = self.flight.stage();
         if stage != self.report.aircraft.stage {
-            tracing::info!("its stage is now \"{}\"", name_of(stage));
+            tracing::info!(target: LOG_TARGET, "its stage is now \"{}\"", name_of(stage));
             if stage == FlightStage::TakingOff
                 && let Some(Undulation { height, is_measured: false }) = vehicle.undulation()
             {
-                tracing::warn!(
-                    "its GPS gives no height above the ellipsoid, so it is taken to stand at the scenario's, with sea level at {height:.1} m"
+                tracing::warn!(target: LOG_TARGET, "its GPS gives no height above the ellipsoid, so it is taken to stand at the scenario's, with sea level at {height:.1} m"
                 );
             }
         }

@@ -8,6 +8,9 @@ use gcaa_core::mission::{BaseSettings, Mission, Vec3};
 
 use super::Scenario;
 
+/// Users' log filters match this name.
+const LOG_TARGET: &str = "gcaa::input::field";
+
 /// MAVLink has no more systems than this, and every agent sends beacons to every other.
 const MAX_VEHICLES: usize = 250;
 
@@ -45,8 +48,7 @@ impl Scenario {
         world.step = STEP;
         world.idle_drag = DRAG;
         if world.arrival_tolerance < LEAST_TOLERANCE {
-            tracing::info!(
-                "arrival_tolerance is too small for a real vehicle, so it is {USUAL_TOLERANCE} m"
+            tracing::info!(target: LOG_TARGET, "arrival_tolerance is too small for a real vehicle, so it is {USUAL_TOLERANCE} m"
             );
             world.arrival_tolerance = USUAL_TOLERANCE;
         }

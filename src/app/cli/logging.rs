@@ -35,7 +35,7 @@ impl Logging {
     pub fn start(&self, is_daemon: bool) -> Result<()> {
         let directives =
             self.log.as_deref().unwrap_or(if is_daemon { "error,gcaa=info" } else { QUIET });
-        let filter = EnvFilter::try_new(with_moved_targets(directives))
+        let filter = EnvFilter::try_new(directives)
             .map_err(|error| Error::new(format!("--log {directives:?}: {error}")))?;
         // A daemon whose log has nowhere to go flies on.
         let logger = tracing_subscriber::fmt()
@@ -70,13 +70,4 @@ impl Logging {
         };
         writeln!(std::io::stderr(), "{line}").ok();
     }
-}
-
-/// A filter written for an earlier release may name a module that is now in an inner crate.
-fn with_moved_targets(directives: &str) -> String {
-    directives
-        .replace("gcaa::motion", "gcaa_core::motion")
-        .replace("gcaa::input", "gcaa_scenario")
-        .replace("gcaa::field", "gcaa_field")
-        .replace("gcaa::autopilot", "gcaa_field::autopilot")
 }

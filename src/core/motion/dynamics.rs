@@ -9,6 +9,9 @@ use ode_solvers::{Dopri5, System};
 use super::{Control, Piece};
 use crate::mission::{Limits, State, Vec3, reached};
 
+/// Users' log filters match this name.
+const LOG_TARGET: &str = "gcaa::motion::dynamics";
+
 /// Displacement since the span began, velocity, and effort.
 type Variables = SVector<f64, 7>;
 
@@ -125,7 +128,7 @@ fn integrate(motion: Motion) -> (State, f64) {
         OutputType::Sparse,
     );
     if let Err(error) = solver.integrate() {
-        tracing::warn!(%error, "a vehicle's control is too violent to integrate; it lags behind its plan");
+        tracing::warn!(target: LOG_TARGET, %error, "a vehicle's control is too violent to integrate; it lags behind its plan");
     }
     let is_finite = |reached: &&Variables| reached.iter().all(|value| value.is_finite());
     let end = solver.y_out().iter().rfind(is_finite).unwrap_or(&start);

@@ -25,6 +25,9 @@ use telemetry::RawHeartbeat;
 
 use crate::vehicle::{Command, Setpoint, Telemetry, Undulation, Vehicle};
 
+/// Users' log filters match this name.
+const LOG_TARGET: &str = "gcaa::autopilot";
+
 const AUTOPILOT_COMPONENT: u8 = 1;
 
 /// The agent speaks as its vehicle's companion computer. Until it knows which vehicle that is, it speaks
@@ -160,12 +163,12 @@ impl Autopilot {
         };
         match verdict {
             Ok(()) if self.system.replace(system).is_none() => {
-                tracing::info!("the autopilot is MAVLink system {system}")
+                tracing::info!(target: LOG_TARGET, "the autopilot is MAVLink system {system}")
             }
             Err(cause) if heartbeat.is_some() => {
                 let cause = format!("ignoring a heartbeat from system {system}: {cause}");
                 if self.logged.insert(cause.clone()) {
-                    tracing::warn!("{cause}");
+                    tracing::warn!(target: LOG_TARGET, "{cause}");
                 }
                 self.telemetry.ignored_heartbeat = Some(cause);
             }

@@ -9,6 +9,9 @@ use super::request::Request;
 use super::{Flight, Snapshot, Stage};
 use crate::vehicle::{Command, FlightMode};
 
+/// Users' log filters match this name.
+const LOG_TARGET: &str = "gcaa::field::flight::orders";
+
 /// An order older than this many host seconds may no longer arm a vehicle or take one over. Whoever gave
 /// it has stopped watching.
 const MAX_ORDER_AGE: f64 = 15.0;
@@ -41,10 +44,12 @@ impl Flight {
         let Some(Order { number, kind, .. }) = self.unanswered.take() else { return };
         match &outcome {
             Ok(()) => {
-                tracing::info!("obeying the order to {}", name_of(kind));
+                tracing::info!(target: LOG_TARGET, "obeying the order to {}", name_of(kind));
                 self.log.standing = Some(kind);
             }
-            Err(cause) => tracing::warn!("refusing the order to {}: {cause}", name_of(kind)),
+            Err(cause) => {
+                tracing::warn!(target: LOG_TARGET, "refusing the order to {}: {cause}", name_of(kind))
+            }
         }
         self.log.answer = Answer { number, refusal: outcome.err() };
     }

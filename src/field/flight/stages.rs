@@ -7,6 +7,9 @@ use super::request::Request;
 use super::{Flight, MissionStatus, Snapshot, Stage};
 use crate::vehicle::{Command, FlightMode};
 
+/// Users' log filters match this name.
+const LOG_TARGET: &str = "gcaa::field::flight::stages";
+
 /// A take-off is over when the vehicle has settled within this many metres of its height.
 const AT_HEIGHT: f64 = 1.0;
 
@@ -165,7 +168,7 @@ impl Flight {
                 self.hand_to_autopilot(Command::Land, snapshot);
             }
             Stage::Silent { since } if heartbeat.received_at > since + BUFFER_DELAY => {
-                tracing::info!("it is still in the mode that follows setpoints, so it flies on");
+                tracing::info!(target: LOG_TARGET, "it is still in the mode that follows setpoints, so it flies on");
                 if !self.log.is_drained {
                     self.incident = None;
                 }
@@ -249,7 +252,7 @@ impl Flight {
 
     fn note_incident(&mut self, incident: String) {
         if self.incident.as_ref() != Some(&incident) {
-            tracing::warn!("handing its tasks back: {incident}");
+            tracing::warn!(target: LOG_TARGET, "handing its tasks back: {incident}");
         }
         self.incident = Some(incident);
     }
