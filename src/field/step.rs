@@ -110,7 +110,7 @@ impl Onboard {
         let Some(state) = snapshot.state else { return };
         let setpoint = self.reference.setpoint.state;
         let error = state.position - setpoint.position;
-        tracing::trace!(target: LOG_TARGET, senses.time = snapshot.time, ?setpoint.position, ?setpoint.velocity, ?error, "flew a step");
+        tracing::trace!(target: LOG_TARGET, { senses.time = snapshot.time, ?setpoint.position, ?setpoint.velocity, ?error }, "flew a step");
         let finished_at = self.work.judge(current, state, step, rules);
         let Some((task, stop)) = current else { return };
         if let Some(end) = finished_at {
