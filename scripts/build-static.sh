@@ -5,7 +5,7 @@ set -eu
 cd "$(dirname "$0")/.."
 if [ "${1:-}" = --quick ]; then
     # Less optimized code is larger. At a fixed address it needs no table of relocations.
-    profile=dev folder=debug addresses=static
+    profile=test folder=debug addresses=static
 else
     profile=release folder=release addresses=pic
 fi
