@@ -3,14 +3,20 @@
 # With --quick it is less optimized and twice the size, but reuses what `cargo test` has built.
 set -eu
 cd "$(dirname "$0")/.."
+target=${CARGO_TARGET_DIR:-target}
 if [ "${1:-}" = --quick ]; then
     # Less optimized code is larger. At a fixed address it needs no table of relocations.
-    profile=test folder=debug addresses=static
+    profile=dev folder=debug addresses=static
+    # With `--profile test`, `cargo rustc` would build a test harness. So dev borrows that profile's settings.
+    mkdir -p "$target"
+    sed -n '/^\[profile.test.package\]/,/^$/{s/profile.test/profile.dev/;p;}' Cargo.toml >"$target/quick.toml"
+    set -- --config "$target/quick.toml"
 else
     profile=release folder=release addresses=pic
+    set --
 fi
 # The flags matter only to the last link. Build scripts and macros cannot be static.
-cargo rustc --profile "$profile" --locked --package gcaa --bin gcaa -- -C target-feature=+crt-static \
+cargo rustc "$@" --profile "$profile" --locked --package gcaa --bin gcaa -- -C target-feature=+crt-static \
     -C strip=symbols -C "relocation-model=$addresses"
 mkdir -p deploy/bin
-install -m 755 "${CARGO_TARGET_DIR:-target}/$folder/gcaa" deploy/bin/gcaa
+install -m 755 "$target/$folder/gcaa" deploy/bin/gcaa
