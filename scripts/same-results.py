@@ -42,7 +42,9 @@ def zones(mission: Json, width: float, rng: random.Random) -> list[Json]:
         starts = [agent["position"] for agent in mission["agents"]]
         if all(max(abs(x - start[0]), abs(y - start[1])) > 1.3 * size for start in starts):
             square = [[x - size, y - size], [x + size, y - size], [x + size, y + size], [x - size, y + size]]
-            shape: Json = {"polygon": square} if rng.random() < 0.5 else {"circle": {"position": [x, y], "radius": size}}
+            shape: Json = (
+                {"polygon": square} if rng.random() < 0.5 else {"circle": {"position": [x, y], "radius": size}}
+            )
             made.append({"id": f"z{number}", **shape})
     return made
 

@@ -15,7 +15,7 @@ const STEPS_TO_STOP: f64 = 2.0;
 pub struct Intent {
     pub observation: Observation,
     pub horizon: f64,
-    /// These are offsets from its position, at the times of [`path_time`]. They are single precision, as on the wire.
+    /// These are offsets from its position, at the times of `path_time`. They are single precision, as on the wire.
     pub path: [[f32; 3]; PATH_POINTS],
     pub rank: Rank,
     pub holding_point: Option<HoldingPoint>,

@@ -220,7 +220,7 @@ impl Plan {
                     Some((_, tasks)) => tasks.push(no),
                     None => _ = self.yielded.insert(agent, (time, vec![no])),
                 }
-                pruned = pruned + 1;
+                pruned += 1;
                 self.is_disturbed = true;
             }
         }
