@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs the committed crate from its packages, its path and its git URL, and flies each from another folder.
+# Then it checks that each feature builds by itself.
 # Arguments, such as --debug, go to `cargo install`.
 set -eu
 cd "$(dirname "$0")/.."
@@ -29,4 +30,9 @@ for root in package path git; do
     "$root/bin/gcaa-world" --version
     "$root/bin/gcaa-agent" --version
     "$root/bin/gcaa" run --lockstep --listen 0 --http 0 | grep utility
+done
+
+cd "$source"
+for feature in programs mavlink recordings; do
+    cargo clippy --locked --package gcaa --no-default-features --features "$feature" -- -D warnings
 done

@@ -11,4 +11,4 @@ elif [ "$1" = task_list ]; then
     cp tests/lists/*.csv tests/lists/*.geojson tests/lists/*.kml tests/lists/*.gpx "$corpus"
 fi
 # The crate has no unsafe code, and without a sanitizer this works on stable Rust.
-exec cargo fuzz run --fuzz-dir .ci/fuzz --sanitizer none --dev "$1" "$corpus" -- -max_total_time="${2:-600}" -max_len=4096 -timeout=10
+CARGO_PROFILE_DEV_OPT_LEVEL=1 exec cargo fuzz run --fuzz-dir .ci/fuzz --sanitizer none --dev "$1" "$corpus" -- -max_total_time="${2:-600}" -max_len=4096 -timeout=10

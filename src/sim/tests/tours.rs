@@ -197,7 +197,7 @@ fn a_settled_group_goes_quiet_and_no_agent_dithers() {
     let mut simulation = Simulation::new(&generated(6, 60, 0.0, 1, |_| {}));
     let mut plans = Vec::new();
     let mut abandoned = 0;
-    let mut held = vec![None; 6];
+    let mut held = [None; 6];
     while !simulation.world.is_over() {
         let mut sent = 0;
         let done = simulation.world.allocation();
