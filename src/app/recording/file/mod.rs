@@ -18,6 +18,7 @@ use gcaa_sim::world::{Snapshot, wire};
 use mcap::records::MessageHeader;
 use panels::{Panels, Update};
 use prost::Message;
+#[cfg(feature = "plots")]
 pub(crate) use read::read;
 pub(crate) use repair::repair;
 
