@@ -53,7 +53,7 @@ def frame_rate(programs: Programs) -> Iterator[str]:
     class Replay(SimpleHTTPRequestHandler):
         def do_GET(self) -> None:
             if self.path != "/api/frames":
-                self.directory = str(ROOT / "src/daemon/world/page/assets")
+                self.directory = str(ROOT / "src/app/daemon/world/page/assets")
                 return super().do_GET()
             self.send_response(200)
             self.end_headers()
