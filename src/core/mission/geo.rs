@@ -38,6 +38,12 @@ impl Geodetic {
             map_3d::enu2geodetic(local.x, local.y, local.z, lat0, lon0, self.alt, WGS84);
         Self { lat: lat.to_degrees(), lon: lon.to_degrees(), alt }
     }
+
+    /// Metres of mean sea level above the ellipsoid here, by the geoid EGM96. A height above the sea plus this is an
+    /// `alt`. Each call sums a series of 65,000 terms.
+    pub fn geoid_height(self) -> f64 {
+        egm96::egm96_compute_altitude_offset(self.lat, self.lon)
+    }
 }
 
 #[cfg(test)]
@@ -54,5 +60,21 @@ mod tests {
         let back = origin.globalize(local);
         assert!((back.lat - point.lat).abs() < 1e-9 && (back.lon - point.lon).abs() < 1e-9);
         assert!(back.alt.abs() < 1e-4, "{back:?}");
+    }
+
+    #[test]
+    fn the_geoid_has_the_heights_that_are_published_with_the_model() {
+        let published = [
+            (38.628155, -90.220845, -31.628),
+            (-14.621217, -54.978886, -2.969),
+            (46.874319, 102.448729, -43.575),
+            (-23.617446, 133.874712, 15.871),
+            (38.625473, -0.0005, 50.066),
+            (-0.466744, 0.0023, 17.329),
+        ];
+        for (lat, lon, height) in published {
+            let found = Geodetic { lat, lon, alt: 0.0 }.geoid_height();
+            assert!((found - height).abs() < 0.1, "{found} at {lat}, {lon}");
+        }
     }
 }
