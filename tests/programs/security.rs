@@ -102,6 +102,7 @@ async fn join(
         field: None,
         reads_news: true,
         keeps_clear: false,
+        keeps_min_height: false,
         id: id.into(),
         instance: 1,
         peer_address: "127.0.0.1:1".into(),

@@ -21,7 +21,17 @@ fn block([left, bottom]: [f64; 2], [right, top]: [f64; 2]) -> Shape {
 
 fn keep_out(shape: Shape) -> Zone {
     let (floor, ceiling) = (f64::NEG_INFINITY, f64::INFINITY);
-    Zone { no: 0, id: String::new(), kind: ZoneKind::KeepOut, shape, floor, ceiling }
+    let (earliest, until) = (0.0, f64::INFINITY);
+    Zone {
+        no: 0,
+        id: String::new(),
+        kind: ZoneKind::KeepOut,
+        shape,
+        floor,
+        ceiling,
+        earliest,
+        until,
+    }
 }
 
 fn airspace(zones: impl IntoIterator<Item = Zone>, margin: f64) -> Airspace {

@@ -1,4 +1,4 @@
-//! A zone is an area, between two heights, that vehicles must keep out of or stay in.
+//! A zone is an area, between two heights and two times, that vehicles must keep out of or stay in.
 
 use std::f64::consts::TAU;
 
@@ -22,6 +22,9 @@ pub struct Zone {
     /// The floor and the ceiling are infinite where the zone has none.
     pub floor: f64,
     pub ceiling: f64,
+    /// The zone stands between these mission times. They are 0 and infinity where it has none.
+    pub earliest: f64,
+    pub until: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +59,14 @@ impl Zone {
 
     pub fn has_heights(&self) -> bool {
         self.floor.is_finite() || self.ceiling.is_finite()
+    }
+
+    pub fn is_timed(&self) -> bool {
+        self.earliest > 0.0 || self.until.is_finite()
+    }
+
+    pub fn stands_at(&self, time: f64) -> bool {
+        (self.earliest..self.until).contains(&time)
     }
 }
 

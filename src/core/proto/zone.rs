@@ -26,7 +26,7 @@ impl ZoneKind {
 }
 
 impl From<&Zone> for proto::Zone {
-    fn from(Zone { no, id, kind, shape, floor, ceiling }: &Zone) -> Self {
+    fn from(Zone { no, id, kind, shape, floor, ceiling, earliest, until }: &Zone) -> Self {
         let point = |Coord { x, y }: Coord| some_vector([x, y, 0.0]);
         let ring = |ring: &LineString| proto::Ring {
             corners: ring.lines().filter_map(|edge| point(edge.start)).collect(),
@@ -43,7 +43,17 @@ impl From<&Zone> for proto::Zone {
             ),
         };
         let [floor, ceiling] = [*floor, *ceiling].map(|it| Some(it).filter(|it| it.is_finite()));
-        Self { number: *no, id: id.clone(), kind: kind.to_wire(), polygons, circle, floor, ceiling }
+        Self {
+            number: *no,
+            id: id.clone(),
+            kind: kind.to_wire(),
+            polygons,
+            circle,
+            floor,
+            ceiling,
+            earliest: Some(*earliest).filter(|&it| it > 0.0),
+            until: Some(*until).filter(|it| it.is_finite()),
+        }
     }
 }
 
@@ -72,6 +82,9 @@ impl TryFrom<proto::Zone> for Zone {
             _ => return Err(Malformed("a zone needs either polygons or a circle".into())),
         };
         ensure(shape.corners() <= MAX_CORNERS, || "a zone has too many corners".into())?;
+        let earliest = non_negative("earliest", wire.earliest.unwrap_or(0.0))?;
+        let until = wire.until.map_or(Ok(f64::INFINITY), |it| number("until", it))?;
+        ensure(earliest < until, || "a zone ends before it begins".into())?;
         Ok(Self {
             no: wire.number,
             id: wire.id,
@@ -79,6 +92,8 @@ impl TryFrom<proto::Zone> for Zone {
             shape,
             floor: wire.floor.map_or(Ok(f64::NEG_INFINITY), |it| number("floor", it))?,
             ceiling: wire.ceiling.map_or(Ok(f64::INFINITY), |it| number("ceiling", it))?,
+            earliest,
+            until,
         })
     }
 }
@@ -86,7 +101,7 @@ impl TryFrom<proto::Zone> for Zone {
 impl From<&Airspace> for proto::Airspace {
     fn from(airspace: &Airspace) -> Self {
         let zones = airspace.zones().iter().map(|zone| (&**zone).into()).collect();
-        Self { zones, margin: airspace.margin(), flat: airspace.is_flat() }
+        Self { zones, margin: airspace.margin(), flat: airspace.is_flat(), min_height: None }
     }
 }
 
@@ -94,7 +109,7 @@ impl TryFrom<proto::Airspace> for Airspace {
     type Error = Malformed;
 
     fn try_from(
-        proto::Airspace { zones, margin, flat }: proto::Airspace,
+        proto::Airspace { zones, margin, flat, .. }: proto::Airspace,
     ) -> Result<Self, Malformed> {
         let is_valid = zones.len() <= MAX_ZONES && zones.is_sorted_by(|a, b| a.number < b.number);
         ensure(is_valid, || "its zones are too many, or out of order".into())?;

@@ -62,6 +62,8 @@ impl ZoneFile {
                     id: Some(self.id(entry.id, (index, count), &mut taken)),
                     floor: entry.floor.or(self.defaults.floor),
                     ceiling: entry.ceiling.or(self.defaults.ceiling),
+                    earliest: entry.earliest.or(self.defaults.earliest),
+                    until: entry.until.or(self.defaults.until),
                     ..entry
                 };
                 zones.add(&entry).map(|()| entry).map_err(|error| error.moved_to(place))

@@ -34,6 +34,8 @@ table!(ZoneEntry {
     path: String,
     floor: f64,
     ceiling: f64,
+    earliest: f64,
+    until: f64,
 });
 
 table!(CircleEntry { position: Vec<f64>, lat: f64, lon: f64, radius: f64 });
@@ -84,6 +86,11 @@ impl Zones {
         }
         // On the globe, level ground falls away below the origin's plane, and would pass under a floor of 0.
         let floor = if floor == 0.0 && self.origin.is_some() { f64::NEG_INFINITY } else { floor };
+        let earliest = optional("earliest", entry.earliest, check::time)?.unwrap_or(0.0);
+        let until = optional("until", entry.until, check::time)?.unwrap_or(f64::INFINITY);
+        if until <= earliest {
+            bail_at!("until", "{until} s is not after the zone begins, at {earliest} s");
+        }
         let shape = match (&entry.polygon, &entry.polygons, &entry.circle, &entry.path) {
             (Some(ring), None, None, None) => {
                 let polygon =
@@ -100,7 +107,7 @@ impl Zones {
             _ => bail!("give just one of polygon, polygons, circle and path"),
         };
         let kind = entry.kind.unwrap_or_default();
-        Ok(Zone { no: self.all.len() as ZoneNo, id, kind, shape, floor, ceiling })
+        Ok(Zone { no: self.all.len() as ZoneNo, id, kind, shape, floor, ceiling, earliest, until })
     }
 
     fn circle(&self, entry: &CircleEntry) -> Result<Shape, Error> {

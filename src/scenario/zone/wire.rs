@@ -34,6 +34,8 @@ impl TryFrom<proto::Zone> for ZoneEntry {
             }),
             floor: zone.floor,
             ceiling: zone.ceiling,
+            earliest: zone.earliest,
+            until: zone.until,
             ..Self::default()
         })
     }

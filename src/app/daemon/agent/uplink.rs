@@ -227,6 +227,7 @@ impl<'a> WorldConnector<'a> {
             certificate_request,
             reads_news: true,
             keeps_clear: true,
+            keeps_min_height: true,
             field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }
