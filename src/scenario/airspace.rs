@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::airspace::{Airspace, Zone, ZoneKind};
-use gcaa_core::mission::{Goal, Mission, Vec3};
+use gcaa_core::airspace::{Airspace, MinHeight, Zone, ZoneKind};
+use gcaa_core::mission::{Goal, Mission, Noise, Vec3};
+
+use crate::errors::Locate;
 
 /// Unless the scenario gives one, the margin is at least this share of the mission's breadth, and this
 /// many deviations of the noise in position.
@@ -14,6 +16,7 @@ const DEVIATIONS: f64 = 3.0;
 pub(super) fn airspace(
     zones: Vec<Arc<Zone>>,
     margin: Option<f64>,
+    min_height: Option<f64>,
     mission: &Mission,
 ) -> Result<Airspace, Error> {
     let homes = mission.agents.iter().filter_map(|agent| Some(agent.home?.position));
@@ -32,10 +35,18 @@ pub(super) fn airspace(
     let mut velocities = mission.agents.iter().map(|agent| agent.start.velocity).chain(arrivals);
     // Places on the globe fall away from the origin's plane.
     let is_flat = high.z - low.z <= default_margin && velocities.all(|velocity| velocity.z == 0.0);
+    let is_flat = is_flat && min_height.is_none_or(|height| height <= low.z);
     let airspace = Airspace::new(zones, margin.unwrap_or(default_margin), is_flat);
+    let noise = mission.faults.noise;
+    let tolerance = mission.world.arrival_tolerance.max(DEVIATIONS * noise.position);
+    let is_exact = noise == Noise::default() && mission.world.separation.is_none();
+    let headroom = if is_exact { 0.0 } else { tolerance };
+    let min_height = min_height.map(|height| MinHeight { height, headroom, tolerance });
+    let airspace = with_min_height(airspace, min_height)?;
 
+    let at_start = airspace.standing_at(0.0);
     for (index, agent) in mission.agents.iter().enumerate() {
-        let Some(Zone { id, kind, .. }) = airspace.forbidding(agent.start.position) else {
+        let Some(Zone { id, kind, .. }) = at_start.forbidding(agent.start.position) else {
             continue;
         };
         let cause = match kind {
@@ -49,4 +60,15 @@ pub(super) fn airspace(
         return Err(Error::new(cause).about("agent", &agent.id).in_item(index).under("agents"));
     }
     Ok(airspace)
+}
+
+pub(super) fn with_min_height(
+    airspace: Airspace,
+    min_height: Option<MinHeight>,
+) -> Result<Airspace, Error> {
+    let Some(min_height) = min_height else { return Ok(airspace) };
+    match airspace.zones().iter().find_map(|zone| min_height.conflict_with(zone)) {
+        Some(cause) => Err(Error::at("min_height", cause)).under("world"),
+        None => Ok(airspace.with_min_height(Some(min_height))),
+    }
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::airspace::Airspace;
+use gcaa_core::airspace::{Airspace, MinHeight};
 use gcaa_core::mission::{BaseSettings, Mission, Vec3};
 
 use super::Scenario;
+use super::airspace::with_min_height;
 
 /// Users' log filters match this name.
 const LOG_TARGET: &str = "gcaa::input::field";
@@ -54,7 +55,11 @@ impl Scenario {
         }
         let given = self.file.world.as_ref().and_then(|world| world.zone_margin);
         let margin = given.unwrap_or(airspace.margin().max(LEAST_MARGIN));
-        *airspace = Arc::new(Airspace::new(airspace.zones().into(), margin, false));
+        let tolerance = world.arrival_tolerance.max(USUAL_TOLERANCE);
+        let min_height =
+            airspace.min_height().map(|it| MinHeight { headroom: tolerance, tolerance, ..it });
+        let zones = Airspace::new(airspace.zones().into(), margin, false);
+        *airspace = Arc::new(with_min_height(zones, min_height)?);
         base.get_or_insert(BaseSettings { position: Vec3::zeros(), range: None });
         *field = Some(crc32fast::hash(self.to_json().as_bytes()));
         Ok(Arc::new(mission))

@@ -160,6 +160,8 @@ impl Scenario {
             faults::faults(&file.faults.clone().unwrap_or_default(), &agent_ids).under("faults")?;
         let margin = file.world.as_ref().and_then(|world| world.zone_margin);
         let margin = check::optional("zone_margin", margin, check::positive).under("world")?;
+        let min_height = file.world.as_ref().and_then(|world| world.min_height);
+        let min_height = check::optional("min_height", min_height, check::finite).under("world")?;
         let (zones, inlined) =
             Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
         file.zones = file.zones.and(Some(inlined));
@@ -173,7 +175,7 @@ impl Scenario {
             airspace: Arc::default(),
             faults,
         };
-        mission.airspace = Arc::new(airspace::airspace(zones, margin, &mission)?);
+        mission.airspace = Arc::new(airspace::airspace(zones, margin, min_height, &mission)?);
         Ok(Self { mission: Arc::new(mission), strategy, file, imports })
     }
 }

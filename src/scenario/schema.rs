@@ -38,6 +38,7 @@ table!(WorldEntry {
     origin: Geodetic,
     separation: f64,
     zone_margin: f64,
+    min_height: f64,
 });
 
 table!(AuctionEntry {

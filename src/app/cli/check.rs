@@ -45,7 +45,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     let mission = &scenario.mission;
     let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
     let lists = (!scenario.imports.is_empty()).then(|| task_lists(&scenario.imports));
-    let zones = (!mission.airspace.is_open()).then(|| super::zone::table(mission.airspace.zones()));
+    let zones = Some(mission.airspace.zones()).filter(|it| !it.is_empty()).map(super::zone::table);
     let parts =
         [Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))];
     output::print(&Vec::from_iter(parts.into_iter().flatten()).join("\n\n"))
@@ -93,7 +93,13 @@ fn summary(
         lines.push("An agent takes another task when it has finished one.".into());
     }
     lines.extend(world.separation.map(|separation| format!("Vehicles keep {separation} apart.")));
-    if !airspace.is_open() {
+    lines.extend(airspace.min_height().map(|it| {
+        format!(
+            "Vehicles travel at z = {} or higher, and go straight down to what is lower.",
+            figure(it.cruise())
+        )
+    }));
+    if !airspace.zones().is_empty() {
         lines.push(format!("Ways keep {} from the zones.", figure(airspace.margin())));
     }
     lines.extend(base.map(|base| {

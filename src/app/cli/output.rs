@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use comfy_table::{ColumnConstraint, Table, Width};
 use gcaa_core::Error;
 use gcaa_core::aircraft::{Aircraft, Limit};
+use gcaa_core::airspace::MinHeight;
 use gcaa_core::allocation::{
     AgentAllocation, Allocation, OrderState, Phase, TaskAllocation, figure, name_of,
 };
@@ -225,6 +226,7 @@ fn order_table(agents: &[AgentAllocation]) -> Option<String> {
 fn safety_text(Safety { closest_approach, breaches }: &Safety) -> String {
     let row = |breach: &Breach| {
         let what = match (&breach.zone, breach.distance) {
+            (Some(zone), _) if zone == MinHeight::NAME => format!("flew below {zone}"),
             (Some(zone), _) if breach.caught => format!("caught by zone {zone}"),
             (Some(zone), _) => format!("broke zone {zone}"),
             (None, distance) => {

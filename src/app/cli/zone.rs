@@ -20,6 +20,7 @@ use crate::proto;
   gcaa zone add yard --polygon 100,100 190,100 190,190 100,190
   gcaa zone add crane --circle 250,40 --radius 30 --ceiling 60
   gcaa zone add field --kind keep_in --lat-lon --circle 55.91,-2.31 --radius 800
+  gcaa zone add blast --circle 80,60 --radius 50 --earliest 300 --until 420
   gcaa zone import fence.plan
   gcaa zone remove yard
   gcaa zone list
@@ -78,7 +79,7 @@ enum Command {
         #[command(flatten)]
         call: Call,
     },
-    /// Show the zones that stand
+    /// Show the zones, including those that have yet to begin or have ended
     List(Call),
 }
 
@@ -93,6 +94,12 @@ struct Flags {
     /// The greatest z that it holds
     #[arg(long, allow_negative_numbers = true)]
     ceiling: Option<f64>,
+    /// When it begins, in seconds since the mission began [default: at once]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    earliest: Option<f64>,
+    /// When it ends, in seconds since the mission began [default: never]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    until: Option<f64>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -114,6 +121,8 @@ impl Flags {
             }),
             floor: self.floor,
             ceiling: self.ceiling,
+            earliest: self.earliest,
+            until: self.until,
             ..ZoneEntry::default()
         }
     }
@@ -176,6 +185,7 @@ async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) ->
     let request = proto::AddZonesRequest { zones: zones.all.iter().map(Into::into).collect() };
     let proto::AddZonesResponse { added, unchanged } =
         server.reply(server.world().add_zones(request).await)?;
+    warn_of_lost_times(&server, &zones.all).await?;
     let json = json!({ "added": added, "unchanged": unchanged });
     output::print_either(call.json, &json, || match (&added[..], &unchanged[..]) {
         ([id], []) => format!("added {id:?}"),
@@ -183,6 +193,23 @@ async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) ->
         (_, []) => format!("added {} zones", added.len()),
         _ => format!("added {} zones, and {} already stood", added.len(), unchanged.len()),
     })
+}
+
+/// A world of an earlier release takes a zone without its times.
+async fn warn_of_lost_times(server: &Server, sent: &[Zone]) -> Result<()> {
+    let Some(timed) = sent.iter().find(|zone| zone.is_timed()) else { return Ok(()) };
+    if airspace(server).await?.zones().iter().any(|zone| zone.id == timed.id && !zone.is_timed()) {
+        output::warn(&[format!(
+            "this release of the world ignores earliest and until, so zone {:?} stands from now until it is removed",
+            timed.id
+        )]);
+    }
+    Ok(())
+}
+
+async fn airspace(server: &Server) -> Result<Airspace> {
+    let answer = server.reply(server.world().list_zones(proto::ListZonesRequest {}).await)?;
+    Ok(answer.airspace.unwrap_or_default().try_into()?)
 }
 
 async fn remove(server: &Server, id: String, as_json: bool) -> Result<()> {
@@ -194,8 +221,7 @@ async fn remove(server: &Server, id: String, as_json: bool) -> Result<()> {
 }
 
 async fn list(server: &Server, as_json: bool) -> Result<()> {
-    let answer = server.reply(server.world().list_zones(proto::ListZonesRequest {}).await)?;
-    let airspace = Airspace::try_from(answer.airspace.unwrap_or_default())?;
+    let airspace = airspace(server).await?;
     let entries = Vec::from_iter(airspace.zones().iter().map(|zone| ZoneEntry::from(&**zone)));
     output::print_either(as_json, &json!({ "margin": airspace.margin(), "zones": entries }), || {
         if entries.is_empty() { "there are no zones".into() } else { table(airspace.zones()) }
@@ -214,5 +240,13 @@ pub(super) fn table(zones: &[Arc<Zone>]) -> String {
         let [floor, ceiling] = [zone.floor, zone.ceiling].map(output::finite_or_dash);
         [zone.id.clone(), name_of(zone.kind), shape, floor, ceiling]
     };
-    output::table(["ZONE", "KIND", "SHAPE", "FLOOR", "CEILING"], zones.iter().map(row))
+    if !zones.iter().any(|zone| zone.is_timed()) {
+        return output::table(["ZONE", "KIND", "SHAPE", "FLOOR", "CEILING"], zones.iter().map(row));
+    }
+    let with_times = |zone: &Arc<Zone>| {
+        let [id, kind, shape, floor, ceiling] = row(zone);
+        [id, kind, shape, floor, ceiling, figure(zone.earliest), output::finite_or_dash(zone.until)]
+    };
+    let heads = ["ZONE", "KIND", "SHAPE", "FLOOR", "CEILING", "EARLIEST", "UNTIL"];
+    output::table(heads, zones.iter().map(with_times))
 }

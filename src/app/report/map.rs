@@ -108,7 +108,7 @@ fn panel(
         .label_style(font(15))
         .draw()?;
 
-    super::zones::draw(&mut plot, view.snapshot.airspace.zones())?;
+    super::zones::draw(&mut plot, view.snapshot.airspace.zones(), allocation.time())?;
     let place = |no: usize| allocation.agents[no].position.map_or((0.0, 0.0), |[x, y, _]| (x, y));
     let links = view.snapshot.link_pairs().into_iter().flatten();
     plot.draw_series(links.map(|[a, b]| PathElement::new([place(a), place(b)], FAINT)))?;

@@ -18,12 +18,15 @@ const SHADE: f64 = 0.13;
 /// With more zones than this, their names would hide the map.
 const MAX_LABELS: usize = 12;
 
-/// What a zone forbids is shaded: the inside of a keep-out zone, and the outside of a keep-in zone.
-pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>]) -> Result<()> {
+/// What a zone forbids is shaded: the inside of a keep-out zone, and the outside of a keep-in zone. A zone that
+/// is yet to begin at `now` has a dashed outline and no shade, and one that has ended is left out.
+pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>], now: f64) -> Result<()> {
     let (x, y) = (plot.x_range(), plot.y_range());
     let frame = Rect::new((x.start, y.start), (x.end, y.end)).to_polygon();
-    for zone in zones {
-        let rings = zone.shape.rings().into_iter().map(|ring| closed(LineString::new(ring)));
+    let zones = Vec::from_iter(zones.iter().filter(|zone| now < zone.until));
+    for zone in &zones {
+        let is_standing = zone.stands_at(now);
+        let rings = zone.outline().into_iter().map(|ring| closed(LineString::new(ring)));
         let rings = MultiLineString::from_iter(rings);
         let area = match &zone.shape {
             Shape::Polygons(polygons) => polygons.clone(),
@@ -36,16 +39,21 @@ pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>]) -> Result<()> {
             ZoneKind::KeepIn => frame.difference(&area),
         };
         // Each hole is reached from the outline's first corner and left the same way, which fills nothing.
-        plot.draw_series(shaded.iter().map(|polygon| {
+        plot.draw_series(shaded.iter().filter(|_| is_standing).map(|polygon| {
             let back = polygon.exterior().0.first();
             let holes = polygon.interiors().iter().flat_map(|hole| hole.coords().chain(back));
             let points = polygon.exterior().coords().chain(holes).map(Coord::x_y);
             Polygon::new(Vec::from_iter(points), FORBIDDEN.mix(SHADE))
         }))?;
         let edges = frame.clip(&rings, false);
-        plot.draw_series(edges.iter().map(|edge| {
-            PathElement::new(Vec::from_iter(edge.coords().map(Coord::x_y)), FORBIDDEN)
-        }))?;
+        for edge in &edges {
+            let points = Vec::from_iter(edge.coords().map(Coord::x_y));
+            if is_standing {
+                plot.draw_series([PathElement::new(points, FORBIDDEN)])?;
+            } else {
+                plot.draw_series(DashedLineSeries::new(points, 2, 4, FORBIDDEN.into()))?;
+            }
+        }
         let anchor = match zone.kind {
             ZoneKind::KeepOut => shaded.interior_point().map(|point| point.0),
             ZoneKind::KeepIn => edges
@@ -57,13 +65,18 @@ pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>]) -> Result<()> {
         if zones.len() <= MAX_LABELS
             && let Some(anchor) = anchor
         {
+            let label = match zone.until {
+                _ if !is_standing => format!("{} from {} s", zone.id, figure(zone.earliest)),
+                f64::INFINITY => zone.id.clone(),
+                until => format!("{} until {} s", zone.id, figure(until)),
+            };
             let shift = if zone.kind == ZoneKind::KeepIn {
                 (5, 5)
             } else {
-                (-3 * zone.id.chars().count().min(40) as i32, -6)
+                (-3 * label.chars().count().min(40) as i32, -6)
             };
             plot.draw_series([EmptyElement::at(anchor.x_y())
-                + Text::new(zone.id.clone(), shift, font(14).color(&FORBIDDEN))])?;
+                + Text::new(label, shift, font(14).color(&FORBIDDEN))])?;
         }
     }
     Ok(())

@@ -16,6 +16,7 @@ mod link_quality;
 mod links;
 mod neighbours;
 mod onboard;
+mod timed_zones;
 mod timer;
 mod tracker;
 mod view;
@@ -27,6 +28,7 @@ use avoidance::Avoidance;
 use estimator::{Estimate, Estimator};
 use event_replicator::EventReplicator;
 use intents::IntentExchange;
+use timed_zones::EarlyClosures;
 pub use view::Counters;
 
 use crate::HostTime;
@@ -47,6 +49,7 @@ pub struct Agent {
     zone_events: Arc<EventStore>,
     /// The checksum of the events that were last applied to the airspace.
     zone_checksum: u64,
+    early_closures: EarlyClosures,
     estimator: Estimator,
     peers: Peers,
     tasks: Arc<TaskIndex>,
@@ -92,6 +95,7 @@ impl Agent {
             briefed_zones: Arc::clone(&briefing.rules.airspace),
             zone_events: Arc::default(),
             zone_checksum: 0,
+            early_closures: EarlyClosures::default(),
             owes_command: false,
             auctions_answered: 0,
             briefing,
@@ -260,7 +264,8 @@ impl Agent {
             return false;
         }
         let airspace = events.airspace(&self.briefed_zones);
-        let has_changed = airspace.checksum() != self.briefing.rules.airspace.checksum();
+        let has_changed =
+            airspace.known_checksum() != self.briefing.rules.airspace.known_checksum();
         if has_changed {
             self.briefing.rules.airspace = airspace;
             self.avoidance.forget_manoeuvre();
@@ -278,7 +283,7 @@ impl Agent {
         self.present =
             self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
         let Some((_, estimate)) = self.present else { return };
-        let have_zones_changed = self.update_zones();
+        let have_zones_changed = self.update_zones() | self.follow_timetable(tick.time, &estimate);
         self.steered = None;
         if was_evading {
             // The evasion may have moved a vehicle that was already home.

@@ -286,8 +286,8 @@ pub(super) fn correction(stop: &Stop, planner: &Planner, estimate: &Estimate) ->
         return None;
     }
     let planned = stop.leg.at(planner.now)?;
-    let horizon =
-        (stop.start - planner.now).min(LONGEST_HORIZON).max(shortest_horizon(planner, estimate));
+    let due_in = (stop.start - planner.now).min(planner.time_to_column(stop));
+    let horizon = due_in.min(LONGEST_HORIZON).max(shortest_horizon(planner, estimate));
     let mean = (planned.position - estimate.state.position) / horizon;
     let velocity_error = planned.velocity - estimate.state.velocity;
     Some((6.0 * mean + 4.0 * velocity_error) / horizon - estimate.wind)

@@ -23,6 +23,12 @@ pub struct Bend {
     pub reach: f64,
 }
 
+impl Bend {
+    pub(super) fn sharp(corner: Vec3) -> Self {
+        Self { corner, reach: 0.0 }
+    }
+}
+
 impl Clearance<'_> {
     /// Returns a bend for each point of a clear path. Those at its ends have no reach.
     pub(super) fn bends(&self, path: &[Vec3]) -> Vec<Bend> {
@@ -66,7 +72,7 @@ fn bend(path: &[Vec3], index: usize, tries: i32) -> Bend {
     let corner = path[index];
     let last = path.len() - 1;
     if index == 0 || index == last || tries >= TRIES {
-        return Bend { corner, reach: 0.0 };
+        return Bend::sharp(corner);
     }
     let [(back, before, first_share), (on, after, second_share)] =
         [index - 1, index + 1].map(|other| {

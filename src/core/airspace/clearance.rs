@@ -3,7 +3,8 @@
 use geo::Line;
 
 use super::{
-    Airspace, Vec3, Zone, ZoneKind, distance_to_segment, last_share, on_ground, point_line,
+    Airspace, MinHeight, Vec3, Zone, ZoneKind, distance_to_segment, halves, last_share, on_ground,
+    point_line,
 };
 
 /// A path may give up this share of the distance, so that one laid exactly at it is clear.
@@ -18,23 +19,26 @@ pub struct Clearance<'a> {
     nominal: f64,
     /// These are the smaller distances, by the index of the zone.
     reduced: Vec<(usize, f64)>,
+    /// A path keeps to this too, except in the columns of its ends.
+    min_height: Option<MinHeight>,
+    ends: Option<[Vec3; 2]>,
 }
 
 impl Airspace {
     /// Keeps the margin, or less from zones that these ends are already nearer to.
     pub fn clearance(&self, ends: [Vec3; 2]) -> Clearance<'_> {
         let reduced = ends.into_iter().flat_map(|end| self.nearer_than(self.margin, end)).collect();
-        Clearance { reduced, ..self.full_clearance() }
+        Clearance { reduced, ends: Some(ends), ..self.full_clearance() }
     }
 
-    /// Keeps the margin from every zone, however near a path's ends are.
+    /// Keeps the margin from every zone, and the minimum height, however near a path's ends are.
     pub(crate) fn full_clearance(&self) -> Clearance<'_> {
-        self.within(self.margin)
+        Clearance { min_height: self.min_height, ..self.within(self.margin) }
     }
 
-    /// Keeps this distance in place of the margin.
+    /// Keeps this distance in place of the margin, and ignores the minimum height.
     pub fn within(&self, nominal: f64) -> Clearance<'_> {
-        Clearance { airspace: self, nominal, reduced: Vec::new() }
+        Clearance { airspace: self, nominal, reduced: Vec::new(), min_height: None, ends: None }
     }
 
     /// Suits a path from this point that goes around the zones beside it, whatever their heights.
@@ -81,12 +85,12 @@ impl Airspace {
 impl<'a> Clearance<'a> {
     /// The line must start outside the zones.
     pub fn allows(&self, from: Vec3, to: Vec3) -> bool {
-        self.obstacles(from, to, 0.0).next().is_none()
+        self.is_high_enough([from, from, to, to]) && self.obstacles(from, to, 0.0).next().is_none()
     }
 
     /// The curve is a cubic, given by its Bézier points.
     pub(crate) fn allows_curve(&self, points: [Vec3; 4]) -> bool {
-        self.allows_part(points, MAX_HALVINGS)
+        self.is_high_enough(points) && self.allows_part(points, MAX_HALVINGS)
     }
 
     /// Lists the zones that the line passes too near, some more than once.
@@ -100,20 +104,22 @@ impl<'a> Clearance<'a> {
             * reduced.fold(self.nominal, |least, &(_, distance)| least.min(distance)).max(0.0)
     }
 
+    fn is_high_enough(&self, curve: [Vec3; 4]) -> bool {
+        self.min_height.is_none_or(|it| it.allows(curve, self.ends.as_slice().as_flattened()))
+    }
+
     /// The curve lies within the hull of its points, so a chord with that much room to spare decides it.
     fn allows_part(&self, [a, b, c, d]: [Vec3; 4], halvings: u32) -> bool {
         let bulge = distance_to_segment(b, [a, d]).max(distance_to_segment(c, [a, d]));
         if self.obstacles(a, d, bulge).next().is_none() {
             return true;
         }
-        let [ab, bc, cd] = [(a + b) / 2.0, (b + c) / 2.0, (c + d) / 2.0];
-        let (early, late) = ((ab + bc) / 2.0, (bc + cd) / 2.0);
-        let middle = (early + late) / 2.0;
+        let [early, late @ [middle, ..]] = halves([a, b, c, d]);
         halvings > 0
             && bulge > TOLERANCE * TOLERANCE * self.nominal
             && self.allows(middle, middle)
-            && self.allows_part([a, ab, early, middle], halvings - 1)
-            && self.allows_part([middle, late, cd, d], halvings - 1)
+            && self.allows_part(early, halvings - 1)
+            && self.allows_part(late, halvings - 1)
     }
 
     fn obstacles(&self, from: Vec3, to: Vec3, extra: f64) -> impl Iterator<Item = usize> {

@@ -1,10 +1,16 @@
-//! The airspace holds the zones, and plans paths around them. It knows nothing of vehicles or of time.
+//! The airspace holds the zones, and plans paths around them. It knows nothing of vehicles.
+//!
+//! Its paths avoid every zone that is *in force*, which at first is all of them, whenever they stand. Its timetable has
+//! the zones that stand only for a time, and is for a planner that knows when it will be where.
 
 mod bends;
 mod cache;
+mod circle;
 mod clearance;
+mod min_height;
 mod path;
 mod roadmap;
+mod timetable;
 mod walls;
 mod zone;
 
@@ -18,8 +24,10 @@ pub use bends::Bend;
 use cache::Cache;
 pub use clearance::Clearance;
 use geo::{BoundingRect, Coord, Intersects, Line, Rect};
+pub use min_height::MinHeight;
 use roadmap::Roadmap;
 use rustc_hash::FxBuildHasher;
+pub use timetable::Timetable;
 use walls::Walls;
 pub use zone::{Shape, Zone, ZoneKind, ZoneNo};
 
@@ -39,17 +47,22 @@ const LASTING_PATHS: usize = 100_000;
 const TRANSIENT_PATHS: usize = 10_000;
 const EXITS: usize = 1000;
 const REVISIONS: usize = 2;
+const SUBSETS: usize = 16;
 
 type PathCache = Cache<[[u64; 3]; 2], Option<Arc<[Bend]>>>;
 
+/// Clones share their caches.
+#[derive(Clone)]
 pub struct Airspace {
-    /// The zones are sorted by number.
+    /// The zones in force are sorted by number.
     zones: Vec<Arc<Zone>>,
     /// Paths keep this distance from the zones.
     margin: f64,
     /// Vehicles may be on the ground, and never leave a zone upwards.
     is_flat: bool,
-    walls: Walls,
+    min_height: Option<MinHeight>,
+    timetable: Option<Arc<Timetable>>,
+    walls: Arc<Walls>,
     boxes: Vec<Option<Rect>>,
     /// These are the indices of the zones that have a floor or a ceiling.
     bounded: Vec<usize>,
@@ -60,16 +73,26 @@ pub struct Airspace {
     transient_paths: PathCache,
     exits: Cache<[u64; 3], Option<Vec3>>,
     revisions: Cache<Vec<ZoneNo>, Arc<Self>>,
+    subsets: Cache<Vec<bool>, Arc<Self>>,
 }
 
 impl Airspace {
     pub fn new(zones: Vec<Arc<Zone>>, margin: f64, is_flat: bool) -> Self {
+        Self::build(Vec::new(), margin, is_flat, None).with(zones)
+    }
+
+    fn build(
+        zones: Vec<Arc<Zone>>,
+        margin: f64,
+        is_flat: bool,
+        min_height: Option<MinHeight>,
+    ) -> Self {
         let bounding = |zone: &Arc<Zone>| match &zone.shape {
             Shape::Polygons(polygons) => polygons.bounding_rect(),
             Shape::Circle { .. } => None,
         };
         Self {
-            walls: Walls::of(zones.iter().map(|zone| &**zone), ON_EDGE * margin),
+            walls: Arc::new(Walls::of(zones.iter().map(|zone| &**zone), ON_EDGE * margin)),
             boxes: zones.iter().map(bounding).collect(),
             bounded: (0..zones.len()).filter(|&index| zones[index].has_heights()).collect(),
             roadmaps: Cache::new(ROADMAPS),
@@ -77,15 +100,44 @@ impl Airspace {
             transient_paths: Cache::new(TRANSIENT_PATHS),
             exits: Cache::new(EXITS),
             revisions: Cache::new(REVISIONS),
+            subsets: Cache::new(SUBSETS),
+            timetable: None,
+            min_height,
             zones,
             margin,
             is_flat,
         }
     }
 
-    /// Returns an airspace with the same margin and other zones.
+    /// Returns an airspace with the same margin and minimum height, and other zones.
     pub fn with(&self, zones: Vec<Arc<Zone>>) -> Self {
-        Self::new(zones, self.margin, self.is_flat)
+        Self { timetable: Timetable::of(&zones, self).map(Arc::new), ..self.timeless(zones) }
+    }
+
+    pub fn with_min_height(&self, min_height: Option<MinHeight>) -> Self {
+        Self::build(Vec::new(), self.margin, self.is_flat, min_height).with(self.known_zones())
+    }
+
+    /// Returns the same airspace at another margin, and with more zones that always stand.
+    pub fn with_obstacles(&self, obstacles: &[Arc<Zone>], margin: f64) -> Self {
+        let in_force = [&self.zones, obstacles].concat();
+        let airspace = Self::build(in_force, margin, self.is_flat, self.min_height);
+        let known = [&self.known_zones(), obstacles].concat();
+        Self { timetable: Timetable::of(&known, &airspace).map(Arc::new), ..airspace }
+    }
+
+    /// Returns an airspace in which these zones always stand.
+    fn timeless(&self, zones: Vec<Arc<Zone>>) -> Self {
+        Self::build(zones, self.margin, self.is_flat, self.min_height)
+    }
+
+    /// Returns the zones in force that do not forbid the point, as if they always stood.
+    pub(crate) fn apart_from(&self, point: Vec3) -> Arc<Self> {
+        let inside = Vec::from_iter(self.all_forbidding(point));
+        let is_kept = |zone: &&Arc<Zone>| !inside.iter().any(|&it| std::ptr::eq(it, &***zone));
+        let key = self.zones.iter().map(|zone| is_kept(&zone)).collect();
+        let others = || self.zones.iter().filter(is_kept).cloned().collect();
+        self.subsets.get(key, || Arc::new(self.timeless(others())))
     }
 
     /// This is a cached [`Self::with`] for zones of this mission, so that agents in one process share their roadmaps.
@@ -101,10 +153,21 @@ impl Airspace {
         &self.zones
     }
 
-    /// The checksum differs for each set of zones in one mission, and is 0 for none.
+    /// The checksum differs for each set of zones in one mission, and for each set of them that is in force. It is 0 for
+    /// none.
     pub fn checksum(&self) -> u64 {
-        let hash = |zone: &Arc<Zone>| FxBuildHasher.hash_one(u64::from(zone.no) + 1);
-        self.zones.iter().fold(0, |sum, zone| sum.rotate_left(7) ^ hash(zone))
+        let in_force = self.timetable.as_ref().map_or(0, |_| checksum_of(&self.zones));
+        self.known_checksum() ^ in_force.rotate_left(1)
+    }
+
+    /// This checksum does not depend on which zones are in force.
+    pub(crate) fn known_checksum(&self) -> u64 {
+        let timed = self.timetable().map_or(0, |timetable| checksum_of(timetable.zones()));
+        checksum_of(&self.lasting().zones) ^ timed.rotate_left(3)
+    }
+
+    pub fn min_height(&self) -> Option<MinHeight> {
+        self.min_height
     }
 
     pub fn margin(&self) -> f64 {
@@ -115,9 +178,10 @@ impl Airspace {
         self.is_flat
     }
 
+    /// Returns whether a vehicle may be anywhere at any time.
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.zones.is_empty()
+        self.zones.is_empty() && self.min_height.is_none() && self.timetable.is_none()
     }
 
     /// Returns the first zone that a vehicle at the point would violate.
@@ -148,8 +212,13 @@ impl Airspace {
     /// Returns the shortest path with its corners rounded. From inside a zone, the path first leaves that zone.
     pub fn rounded_path(&self, from: Vec3, to: Vec3) -> Option<Vec<Bend>> {
         if self.forbidding(from).is_some() {
-            let onward = self.rounded_path(self.nearest_exit(from)?, to)?;
-            return Some([Bend { corner: from, reach: 0.0 }].into_iter().chain(onward).collect());
+            let exit = self.nearest_exit(from)?;
+            let through = || Some(self.timeless(Vec::new()).rounded_path(from, exit)?.into());
+            let out = self.way_out(from).or_else(through)?;
+            return Some([&out[..], &self.rounded_path(exit, to)?[1..]].concat());
+        }
+        if let Some([up, over]) = self.column_tops(from, to) {
+            return self.with_columns(from, self.rounded_path(up, over)?, to);
         }
         Some(self.clearance([from, to]).bends(&self.shortest_path(from, to)?))
     }
@@ -158,6 +227,12 @@ impl Airspace {
     pub fn cached_path(&self, from: Vec3, to: Vec3, is_lasting: bool) -> Option<Arc<[Bend]>> {
         let paths = if is_lasting { &self.lasting_paths } else { &self.transient_paths };
         paths.get([from, to].map(bits), || self.rounded_path(from, to).map(Into::into))
+    }
+
+    /// Returns the path to the nearest exit from the zones at a point, unless it would have to cross another.
+    pub fn way_out(&self, from: Vec3) -> Option<Arc<[Bend]>> {
+        let exit = if self.forbidding(from).is_some() { self.nearest_exit(from)? } else { from };
+        self.apart_from(from).cached_path(from, exit, false)
     }
 
     /// Returns the nearest point that is well clear of every zone, from one that is not.
@@ -181,7 +256,8 @@ impl Default for Airspace {
 
 impl PartialEq for Airspace {
     fn eq(&self, other: &Self) -> bool {
-        (&self.zones, self.margin, self.is_flat) == (&other.zones, other.margin, other.is_flat)
+        let terms = |it: &Self| (it.margin, it.is_flat, it.min_height);
+        (&self.zones, terms(self)) == (&other.zones, terms(other))
     }
 }
 
@@ -189,6 +265,19 @@ impl std::fmt::Debug for Airspace {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "{:?} at a margin of {}", self.zones, self.margin)
     }
+}
+
+fn checksum_of(zones: &[Arc<Zone>]) -> u64 {
+    let hash = |zone: &Arc<Zone>| FxBuildHasher.hash_one(u64::from(zone.no) + 1);
+    zones.iter().fold(0, |sum, zone| sum.rotate_left(7) ^ hash(zone))
+}
+
+/// Splits a cubic, given by its Bézier points, at its middle.
+fn halves([a, b, c, d]: [Vec3; 4]) -> [[Vec3; 4]; 2] {
+    let [ab, bc, cd] = [(a + b) / 2.0, (b + c) / 2.0, (c + d) / 2.0];
+    let (early, late) = ((ab + bc) / 2.0, (bc + cd) / 2.0);
+    let middle = (early + late) / 2.0;
+    [[a, ab, early, middle], [middle, late, cd, d]]
 }
 
 fn bits(point: Vec3) -> [u64; 3] {

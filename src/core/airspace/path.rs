@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use geo::{Closest, ClosestPoint, Coord, Vector2DOps};
 
+use super::circle::regular_polygon;
 use super::roadmap::{End, Roadmap};
 use super::walls::Wall;
-use super::zone::regular_polygon;
-use super::{Airspace, Vec3, Zone, ZoneKind, length_of, on_ground};
+use super::{Airspace, Bend, Vec3, Zone, ZoneKind, length_of, on_ground};
 
 /// Where zones overlap, the nearest exit from them all may be anywhere along an edge. This many points on each edge are
 /// tried.
@@ -15,6 +15,9 @@ const EXITS_ON_A_WALL: u32 = 16;
 
 /// A vehicle that is leaving a zone goes this many margins past the edge.
 const OVERSHOOT: f64 = 1.1;
+
+/// Paths are sought to at most this many exits.
+const MAX_EXITS_TRIED: usize = 200;
 
 impl Airspace {
     /// Returns the points of the shortest path that keeps the margin, both ends included.
@@ -25,9 +28,16 @@ impl Airspace {
         if self.forbidding(from).or(self.forbidding(to)).is_some() {
             return None;
         }
+        if let Some([up, over]) = self.column_tops(from, to) {
+            let across = self.shortest_path(up, over)?.into_iter().map(Bend::sharp).collect();
+            return Some(self.with_columns(from, across, to)?.iter().map(|it| it.corner).collect());
+        }
         let clearance = self.clearance([from, to]);
         if clearance.allows(from, to) {
             return Some(vec![from, to]);
+        }
+        if self.lifted(from) != from || self.lifted(to) != to {
+            return None;
         }
         let sloping = self.path_between_heights(from, to);
         if self.bounded.is_empty() || from.z == to.z {
@@ -53,6 +63,8 @@ impl Airspace {
     }
 
     pub(super) fn find_exit(&self, from: Vec3) -> Option<Vec3> {
+        let others = self.apart_from(from);
+        let from = self.lifted(from);
         let spot = on_ground(from);
         let past = OVERSHOOT * self.margin;
         let beside = self.walls.all().flat_map(|wall| exits(wall, spot, past));
@@ -74,20 +86,38 @@ impl Airspace {
                 columns.iter().flat_map(|at| heights.iter().map(|&z| Vec3::new(at.x, at.y, z))),
             );
         }
+        exits.extend(self.forbidding(from).is_none().then_some(from));
         exits.sort_by(|a, b| (a - from).norm_squared().total_cmp(&(b - from).norm_squared()));
         let clearance = self.full_clearance();
-        exits
-            .into_iter()
-            .find(|&exit| self.forbidding(exit).is_none() && clearance.allows(exit, exit))
+        let is_clear =
+            |&exit: &Vec3| self.forbidding(exit).is_none() && clearance.allows(exit, exit);
+        let mut exits = exits.into_iter().filter(is_clear).take(MAX_EXITS_TRIED).peekable();
+        // If other zones shut it in, it takes the nearest exit through them.
+        let mut best = (f64::INFINITY, *exits.peek()?);
+        for exit in exits {
+            if (exit - from).norm() >= best.0 {
+                break;
+            }
+            let length = others.shortest_path(from, exit).map(|path| length_of(&path));
+            best = length.filter(|&length| length < best.0).map_or(best, |length| (length, exit));
+        }
+        Some(best.1)
     }
 
     /// Returns the zone to blame when two free points have no path: one that alone blocks it, or else the one on the
     /// straight line that is nearest to `to`.
     pub fn cutting_off(&self, from: Vec3, to: Vec3) -> Option<&Zone> {
+        if let Some([up, over]) = self.column_tops(from, to) {
+            return self
+                .in_column(to)
+                .or(self.in_column(from))
+                .or_else(|| self.cutting_off(up, over));
+        }
         let crossed: Vec<_> = self.clearance([from, to]).in_the_way(from, to).collect();
         let candidates = self.zones.iter().filter(|zone| crossed.iter().any(|it| it.no == zone.no));
-        let alone =
-            |zone: &&Arc<Zone>| self.with(vec![Arc::clone(zone)]).shortest_path(from, to).is_none();
+        let alone = |zone: &&Arc<Zone>| {
+            self.timeless(vec![Arc::clone(zone)]).shortest_path(from, to).is_none()
+        };
         let nearest = |zone: &&Arc<Zone>| {
             let corners = zone.shape.rings().concat().into_iter();
             corners.map(|corner| (corner - on_ground(to)).magnitude().to_bits()).min()
@@ -151,7 +181,7 @@ fn sloped(from: Vec3, corners: &[Coord], to: Vec3) -> Vec<Vec3> {
 /// Returns points that lie `past` the edge on either side, including the nearest to `from`.
 fn exits(wall: &Wall, from: Coord, past: f64) -> Vec<Coord> {
     let line = wall.line;
-    let reach = wall.radius + past;
+    let reach = if wall.is_hollow { (wall.radius - past).max(0.0) } else { wall.radius + past };
     let Some(along) = line.delta().try_normalize() else {
         let outward =
             (from - line.start).try_normalize().map(|outward| line.start + outward * reach);

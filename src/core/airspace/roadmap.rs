@@ -5,21 +5,16 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::f64::consts::PI;
 use std::sync::Arc;
 
 use geo::{Coord, Intersects, Line, Vector2DOps};
 
 use super::cache::Cache;
 use super::walls::{Wall, Walls};
-use super::zone::regular_polygon;
-use super::{Shape, Zone, ZoneKind};
+use super::{Shape, Zone, ZoneKind, circle};
 
 /// A corner that turns by more than this many radians is passed by two nodes.
 const SHARP: f64 = 1.75;
-
-/// A circle gets between these numbers of nodes: enough, if possible, to stay within a margin of it.
-const CIRCLE_NODES: (f64, f64) = (16.0, 64.0);
 
 /// A node or an edge must keep only this share of the margin, since they are laid exactly at it.
 const KEPT: f64 = 0.99;
@@ -42,6 +37,8 @@ struct Node {
     at: Coord,
     /// The obstacle's outline leaves the node in these directions.
     sides: [Coord; 2],
+    /// The outline of a circle lies this much outside the margin here, so a point may be that far within it.
+    bulge: f64,
 }
 
 /// A tree gives each node the length of its path to one target, and the next node on it if there is one.
@@ -61,7 +58,25 @@ impl Roadmap {
         let is_outside = |at: Coord| {
             obstacles().all(|zone| zone.shape.covers(at) == (zone.kind == ZoneKind::KeepIn))
         };
-        let candidates = obstacles().flat_map(|zone| nodes_about(zone, margin));
+        let large_circles = obstacles().filter(|zone| circle::is_large(zone, margin)).count();
+        let about = |index: usize| match (zones[index].kind, &zones[index].shape) {
+            (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) => {
+                let is_near_another = |line: Line, reach: f64| {
+                    let is_near = |wall: &Wall| wall.zone != index && wall.distance(line) <= reach;
+                    walls.near(line, reach).any(|wall| is_active[wall.zone] && is_near(wall))
+                };
+                let radius = radius + margin;
+                let ring =
+                    circle::enclosing(centre, radius, margin, large_circles, is_near_another);
+                let bulging =
+                    |node: Node| Node { bulge: (node.at - centre).magnitude() - radius, ..node };
+                nodes_about(vec![ring], ZoneKind::KeepOut, 0.0).into_iter().map(bulging).collect()
+            }
+            // A keep-in circle has no corner to turn about.
+            (ZoneKind::KeepIn, Shape::Circle { .. }) => Vec::new(),
+            (kind, shape) => nodes_about(shape.rings(), kind, margin),
+        };
+        let candidates = (0..zones.len()).filter(|&index| is_active[index]).flat_map(about);
         let nodes: Vec<_> = candidates.filter(|node| is_outside(node.at)).collect();
         let trees = Cache::new(MAX_DISTANCES / nodes.len().max(1));
         let mut roadmap = Self { is_active, margin, nodes: Vec::new(), edges: Vec::new(), trees };
@@ -108,7 +123,7 @@ impl Roadmap {
                 return false;
             }
             let wall = self.hidden_by(from, line.end, walls);
-            hiding.extend(wall);
+            hiding.extend(wall.filter(|wall| !wall.is_hollow));
             wall.is_none()
         };
         let Reverse((_, first)) = std::iter::from_fn(|| promising.pop()).find(is_seen)?;
@@ -143,7 +158,8 @@ impl Roadmap {
     /// tangent.
     fn tangents(&self, point: Coord) -> impl Iterator<Item = (usize, f64)> {
         let nodes = self.nodes.iter().enumerate();
-        let tangent = nodes.filter(move |(_, node)| node.is_tangent(point, self.margin));
+        let tangent =
+            nodes.filter(move |(_, node)| node.is_tangent(point, self.margin + node.bulge));
         tangent.map(move |(index, node)| (index, (node.at - point).magnitude_squared().sqrt()))
     }
 
@@ -167,22 +183,11 @@ impl Node {
     }
 }
 
-fn nodes_about(zone: &Zone, margin: f64) -> Vec<Node> {
-    let (rings, margin) = match (zone.kind, &zone.shape) {
-        (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) => {
-            let needed = PI / ((radius + margin) / (radius + 2.0 * margin)).acos();
-            let sides = needed.clamp(CIRCLE_NODES.0, CIRCLE_NODES.1).ceil();
-            (
-                vec![regular_polygon(centre, (radius + margin) / (PI / sides).cos(), sides as u32)],
-                0.0,
-            )
-        }
-        (_, shape) => (shape.rings(), margin),
-    };
+fn nodes_about(rings: Vec<Vec<Coord>>, kind: ZoneKind, margin: f64) -> Vec<Node> {
     let mut nodes = Vec::new();
     for mut ring in rings {
         // The obstacle is to be on the left.
-        if zone.kind == ZoneKind::KeepIn {
+        if kind == ZoneKind::KeepIn {
             ring.reverse();
         }
         for (index, &corner) in ring.iter().enumerate() {
@@ -203,7 +208,7 @@ fn nodes_at(corner: Coord, [into, out]: [Coord; 2], margin: f64) -> Vec<Node> {
     let turn = into.wedge_product(out).atan2(into.dot_product(out));
     let joint = |[into, out]: [Coord; 2]| {
         let outward = (into + out).right() / (1.0 + into.dot_product(out));
-        Node { at: corner + outward * margin, sides: [-into, out] }
+        Node { at: corner + outward * margin, sides: [-into, out], bulge: 0.0 }
     };
     match (into + out).try_normalize().or(Some(into.left())) {
         Some(across) if turn > SHARP => vec![joint([into, across]), joint([across, out])],

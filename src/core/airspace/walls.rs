@@ -5,10 +5,12 @@ use rstar::{AABB, RTree, RTreeObject, SelectionFunction};
 
 use super::{Shape, Zone, ZoneKind};
 
-/// An edge of a zone or, with a radius, a whole keep-out circle.
+/// An edge of a zone or, with a radius, a whole circle.
 pub(super) struct Wall {
     pub line: Line,
     pub radius: f64,
+    /// The circle is a keep-in zone's, so only its rim is a wall.
+    pub is_hollow: bool,
     /// This is the index of the zone in the airspace.
     pub zone: usize,
 }
@@ -23,7 +25,11 @@ impl Wall {
             (_, true) => Euclidean.distance(line.start, &self.line),
             _ => Euclidean.distance(&self.line, &line),
         };
-        between - self.radius
+        if !self.is_hollow {
+            return between - self.radius;
+        }
+        let [start, end] = [line.start, line.end].map(|it| (it - self.line.start).magnitude());
+        (between - self.radius).max(self.radius - start.max(end))
     }
 }
 
@@ -32,8 +38,10 @@ impl Walls {
     pub fn of<'a>(zones: impl Iterator<Item = &'a Zone>, offset: f64) -> Self {
         let mut walls = Vec::new();
         for (zone, Zone { kind, shape, .. }) in zones.enumerate() {
-            if let (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) = (kind, shape) {
-                walls.push(Wall { line: Line::new(centre, centre), radius, zone });
+            if let &Shape::Circle { centre, radius } = shape {
+                let is_hollow = *kind == ZoneKind::KeepIn;
+                let radius = if is_hollow { radius + offset } else { radius };
+                walls.push(Wall { line: Line::new(centre, centre), radius, is_hollow, zone });
                 continue;
             }
             for ring in shape.rings() {
@@ -42,6 +50,7 @@ impl Walls {
                 walls.extend(edges.map(|(&a, &b)| Wall {
                     line: Line::new(a, b),
                     radius: 0.0,
+                    is_hollow: false,
                     zone,
                 }));
             }

@@ -1,14 +1,12 @@
 //! A zone is an area, between two heights and two times, that vehicles must keep out of or stay in.
 
-use std::f64::consts::TAU;
-
 use geo::{Coord, Intersects, MultiPolygon};
 use serde::{Deserialize, Serialize};
 
-use super::{Vec3, on_ground};
+use super::{Vec3, circle, on_ground};
 
-/// Where a circle must be a polygon, it has this many sides.
-const CIRCLE_SIDES: u32 = 96;
+/// Towards the limit on corners, a circle counts as this many.
+const CIRCLE_CORNERS: usize = 96;
 
 /// Zones are numbered from 0 in each mission, and a number is never reused.
 pub type ZoneNo = u32;
@@ -61,6 +59,16 @@ impl Zone {
         self.floor.is_finite() || self.ceiling.is_finite()
     }
 
+    /// Returns the rings to draw. Those of a circle forbid no less than it does.
+    pub fn outline(&self) -> Vec<Vec<Coord>> {
+        match (self.kind, &self.shape) {
+            (ZoneKind::KeepOut, &Shape::Circle { centre, radius }) => {
+                vec![circle::drawn(centre, radius, true)]
+            }
+            (_, shape) => shape.rings(),
+        }
+    }
+
     pub fn is_timed(&self) -> bool {
         self.earliest > 0.0 || self.until.is_finite()
     }
@@ -89,22 +97,14 @@ impl Shape {
                 });
                 rings.map(|ring| ring.coords().skip(1).copied().collect()).collect()
             }
-            Self::Circle { centre, radius } => {
-                vec![regular_polygon(*centre, *radius, CIRCLE_SIDES)]
-            }
+            Self::Circle { centre, radius } => vec![circle::drawn(*centre, *radius, false)],
         }
     }
 
     pub fn corners(&self) -> usize {
-        self.rings().iter().map(Vec::len).sum()
+        match self {
+            Self::Polygons(_) => self.rings().iter().map(Vec::len).sum(),
+            Self::Circle { .. } => CIRCLE_CORNERS,
+        }
     }
-}
-
-/// Returns the corners counter-clockwise.
-pub(super) fn regular_polygon(centre: Coord, radius: f64, sides: u32) -> Vec<Coord> {
-    let corner = |side: u32| {
-        let (y, x) = (TAU * f64::from(side) / f64::from(sides)).sin_cos();
-        centre + Coord { x, y } * radius
-    };
-    (0..sides).map(corner).collect()
 }

@@ -6,13 +6,15 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::bypass::{Bypass, intensity_for};
+use super::closures::Closures;
 use super::cruise::usable;
 use super::draft::{Approach, Draft, Path, cheapest_of};
 use super::leg::Leg;
 use super::rest_to_rest::RestToRest;
+use super::timed_sites::TimedSites;
 use super::{Piece, Planner, Site, Stop};
 use crate::airspace::{Airspace, Zone, length_of};
-use crate::mission::{Destination, Goal, Limits, State, StopKind, Vec3};
+use crate::mission::{Destination, Goal, Heights, Limits, State, StopKind, Vec3};
 
 /// A vehicle in flight turns onto a bypass within this share of its length, if it can do so gently.
 const TURNING_SHARE: f64 = 0.25;
@@ -34,7 +36,17 @@ impl Planner<'_> {
             let start = piece.start.max(self.now);
             piece.rest(start, piece.at(start))
         };
+        let keeps_times = |closures: Closures| {
+            closures.ahead().all(|zone| closures.is_kept_by(zone, stop, self.state))
+        };
         self.are_clear(&Vec::from_iter(ahead.map(rest)))
+            && Closures::of(self).map(Closures::with_grace).is_none_or(keeps_times)
+    }
+
+    /// Whether no zone forbids the point, now or later.
+    pub(super) fn is_always_allowed(&self, point: Vec3) -> bool {
+        self.rules.airspace.lasting().forbidding(point).is_none()
+            && Closures::of(self).is_none_or(|it| it.ahead().all(|zone| !it.forbids(zone, point)))
     }
 
     /// The zone that it could not stop short of, after arriving at the task's velocity.
@@ -43,7 +55,12 @@ impl Planner<'_> {
         let rest =
             dest.position + velocity * (velocity.norm() / (2.0 * self.spec.limits.acceleration));
         (rest != dest.position).then(|| {
-            self.rules.airspace.clearance([dest.position; 2]).in_the_way(dest.position, rest).next()
+            self.rules
+                .airspace
+                .lasting()
+                .clearance([dest.position; 2])
+                .in_the_way(dest.position, rest)
+                .next()
         })?
     }
 
@@ -66,17 +83,23 @@ impl Planner<'_> {
         if self.rules.airspace.is_open() || direct.cost > self.cost_cutoff {
             return Some(direct);
         }
-        (is_loop_clear(direct.approach) && self.overrun(dest).is_none()).then_some(())?;
-        if self.are_clear(&direct.pieces(self.state)) {
+        let is_barred = self.is_too_low(dest) || self.overrun(dest).is_some();
+        (!is_barred && is_loop_clear(direct.approach)).then_some(())?;
+        if !self.needs_column(direct.approach.to.position)
+            && self.are_clear(&direct.pieces(self.state))
+        {
             return Some(direct);
         }
         let approaches = self.approaches(dest, direct.arrival - self.now);
-        cheapest_of(approaches.filter_map(|approach| self.around(dest, approach, arrival)))
+        cheapest_of(approaches.filter_map(|approach| {
+            self.around(dest, approach, arrival)
+                .or_else(|| self.halting_first(dest, approach, arrival))
+        }))
     }
 
     fn are_clear(&self, pieces: &[Piece]) -> bool {
         let Some((first, last)) = pieces.first().zip(pieces.last()) else { return true };
-        let airspace = &self.rules.airspace;
+        let airspace = self.rules.airspace.lasting();
         let ends = [first.from.position, last.at(last.end).position];
         let clearance = airspace.clearance(ends);
         ends.iter().all(|&end| airspace.forbidding(end).is_none())
@@ -84,14 +107,19 @@ impl Planner<'_> {
     }
 
     /// A vehicle in flight turns onto it gently or, failing that, as hard as it must.
-    fn around(&self, dest: &Destination, approach: Approach, arrival: Arrival) -> Option<Draft> {
+    pub(super) fn around(
+        &self,
+        dest: &Destination,
+        approach: Approach,
+        arrival: Arrival,
+    ) -> Option<Draft> {
         let airspace = &self.rules.airspace;
         let State { position, velocity } = self.state;
         let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
         let speeds = [velocity.norm(), approach.to.velocity.norm()];
         let with = |leads: [f64; 2]| {
             let bypass = Bypass::new([self.state, approach.to], leads, self.limits, airspace)?;
-            self.timed_bypass(dest, approach, &bypass, arrival)
+            self.timed_bypass(dest, approach, &bypass.within(self.spec.heights), arrival)
         };
         if speeds == [0.0; 2] {
             return with([0.0; 2]);
@@ -117,6 +145,13 @@ impl Planner<'_> {
         let leads = |change, push| [lead(0, change, push), lead(1, speeds[1], push)];
         let mut others = vec![leads(turn, most), leads(speeds[0], gentle), leads(speeds[0], most)];
         others.dedup();
+        // A gentle turn would take a vehicle that is coming down further below the minimum height.
+        let lowest = position + velocity * (leads(speeds[0], gentle)[0] / 2.0);
+        if velocity.z < 0.0 && airspace.lifted(lowest) != lowest {
+            return cheapest_of(
+                [turn, speeds[0]].into_iter().filter_map(|it| with(leads(it, most))),
+            );
+        }
         with(leads(turn, gentle)).or_else(|| cheapest_of(others.into_iter().filter_map(with)))
     }
 
@@ -160,7 +195,9 @@ pub(super) struct Detour {
 #[derive(Clone)]
 pub(super) struct Detours {
     airspace: Arc<Airspace>,
+    pub timed: Option<TimedSites>,
     limits: Limits,
+    heights: Option<Heights>,
     step: f64,
     /// A search asks for the same ways millions of times, so they are cached.
     known: RefCell<FxHashMap<[StopKind; 2], Option<Detour>>>,
@@ -180,10 +217,12 @@ impl Detour {
 
 impl Detours {
     /// Returns None if there are no zones.
-    pub fn of(Planner { rules, limits, .. }: &Planner) -> Option<Self> {
+    pub fn of(planner @ Planner { spec, rules, limits, .. }: &Planner) -> Option<Self> {
         (!rules.airspace.is_open()).then(|| Self {
             airspace: Arc::clone(&rules.airspace),
+            timed: TimedSites::of(planner, usable(*limits)),
             limits: usable(*limits),
+            heights: spec.heights,
             step: rules.step,
             known: RefCell::default(),
         })
@@ -191,24 +230,38 @@ impl Detours {
 
     /// Returns None if the way is straight.
     pub fn between(&self, from: &Site, to: &Site) -> Option<Detour> {
-        let work_out = || self.detour(self.anchor(from), to, true);
+        let work_out = || {
+            let start = self.anchor(from);
+            let timed = self.timed.as_ref().map(|it| it.later_leg(from, start, self.anchor(to)));
+            self.detour(timed.as_ref().unwrap_or(&self.airspace), start, to, true)
+        };
         *self.known.borrow_mut().entry([from.kind, to.kind]).or_insert_with(work_out)
     }
 
-    pub fn of_first(&self, from: Vec3, to: &Site) -> Option<Detour> {
-        self.detour(from, to, false)
+    /// The site opens later if a zone on the way makes the vehicle wait.
+    pub fn of_first(&self, from: Vec3, to: &mut Site) -> Option<Detour> {
+        let Some(timed) = &self.timed else { return self.detour(&self.airspace, from, to, false) };
+        let (airspace, arrival) = timed.first_leg(from, self.anchor(to));
+        to.opens = arrival.map_or(to.opens, |arrival| arrival.max(to.opens));
+        self.detour(&airspace, from, to, false)
     }
 
     /// A loop may be flown about a zone.
     fn anchor(&self, site: &Site) -> Vec3 {
         let is_about_zone =
-            site.radius() > 0.0 && self.airspace.forbidding(site.position).is_some();
+            site.radius() > 0.0 && self.airspace.lasting().forbidding(site.position).is_some();
         site.position + if is_about_zone { Vec3::x() * site.radius() } else { Vec3::zeros() }
     }
 
-    fn detour(&self, from: Vec3, to: &Site, is_lasting: bool) -> Option<Detour> {
+    fn detour(
+        &self,
+        airspace: &Airspace,
+        from: Vec3,
+        to: &Site,
+        is_lasting: bool,
+    ) -> Option<Detour> {
         let Limits { acceleration, .. } = self.limits;
-        let Some(bends) = self.airspace.cached_path(from, self.anchor(to), is_lasting) else {
+        let Some(bends) = airspace.cached_path(from, self.anchor(to), is_lasting) else {
             return Some(Detour {
                 way: to.position - from,
                 delay: f64::INFINITY,
@@ -216,7 +269,8 @@ impl Detours {
                 acceleration,
             });
         };
-        let bypass = (bends.len() > 2).then(|| Bypass::at_rest(&bends, self.limits))?;
+        let bypass =
+            (bends.len() > 2).then(|| Bypass::at_rest(&bends, self.limits).within(self.heights))?;
         let straight = RestToRest { distance: bypass.length(), limits: self.limits };
         // Where no limit binds, the share is the same at any pace.
         let free = Bypass::at_rest(&bends, Limits::NONE).steady();

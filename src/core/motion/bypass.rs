@@ -7,7 +7,7 @@ use super::cruise::usable;
 use super::search::minimize;
 use super::{Control, Piece, Trajectory};
 use crate::airspace::{Airspace, Bend, Clearance};
-use crate::mission::{Limits, State, Vec3};
+use crate::mission::{Heights, Limits, State, Vec3};
 
 /// A *lead* is the turn from the given starting velocity onto the path, or off it to the given final one. It takes
 /// at most this share of the line beside it.
@@ -24,9 +24,14 @@ const MAX_ITERATIONS: usize = 60;
 /// A timing may fall short of the time asked for by this share.
 const PRECISION: f64 = 1e-13;
 
+/// A line is straight up or down if it gains or loses more than this share of its length.
+const VERTICAL: f64 = 0.999;
+
 pub(super) struct Bypass {
     ends: [State; 2],
     limits: Limits,
+    /// These limit its speed on a line that is straight up or down.
+    heights: Option<Heights>,
     /// The seconds in which it turns onto the first line, and off the last.
     leads: [f64; 2],
     lines: Vec<Line>,
@@ -74,6 +79,7 @@ impl Bypass {
         Self {
             ends: [0, lines.len()].map(|place| State::at_rest(bends[place].corner)),
             limits: usable(limits),
+            heights: None,
             leads: [0.0; 2],
             turns: lines.windows(2).zip(&bends[1..]).map(turn).collect(),
             floors: vec![0.0; bends.len()],
@@ -102,6 +108,10 @@ impl Bypass {
         bypass.lead_out(last, &clearance)?;
         bypass.lead_in(first, (!is_caught).then_some(&clearance))?;
         Some(bypass)
+    }
+
+    pub fn within(self, heights: Option<Heights>) -> Self {
+        Self { heights, ..self }
     }
 
     pub fn length(&self) -> f64 {
@@ -237,6 +247,10 @@ impl Bypass {
             if length > 0.0 {
                 let squares = early * early + late * late;
                 let push = push.max((late * late - early * early).abs() / (2.0 * length));
+                let cruise = match self.heights.filter(|_| heading.z.abs() > VERTICAL) {
+                    Some(heights) => cruise.min(1.0 / heights.least_time(heading.z)),
+                    None => cruise,
+                };
                 let peak = cruise.min((push * length + squares / 2.0).sqrt()).max(early).max(late);
                 let ramps = (2.0 * peak * peak - squares) / (2.0 * push);
                 stretch((peak - early) / push, heading * peak);

@@ -1,6 +1,7 @@
 //! How the planner chooses a leg: its time, its way into a loop, and whether it cruises.
 
 use super::around::Arrival;
+use super::closures::Closures;
 use super::cruise::{Cruise, Transfer};
 use super::effort::{Target, entries};
 use super::search::minimize;
@@ -43,6 +44,18 @@ impl Draft {
             Path::Around(trajectory) => trajectory.pieces().into(),
         }
     }
+
+    /// The piece that follows the arrival, unless the work takes no time.
+    pub fn work(&self, dest: &Destination) -> Option<Piece> {
+        let Self { approach, arrival, .. } = *self;
+        match approach.turn {
+            Some(turn) => Some(Piece::turn(approach.to, turn, arrival)),
+            None if dest.service_time > 0.0 => {
+                Some(Piece::hold(dest.position, arrival, arrival + dest.service_time))
+            }
+            None => None,
+        }
+    }
 }
 
 impl Planner<'_> {
@@ -68,7 +81,10 @@ impl Planner<'_> {
             .find_map(|limits| Self { limits, ..*self }.cheapest_within(dest, latest))
     }
 
-    fn cheapest_within(&self, dest: &Destination, latest: f64) -> Option<Draft> {
+    pub(super) fn cheapest_within(&self, dest: &Destination, latest: f64) -> Option<Draft> {
+        if let Some(closures) = Closures::of(self) {
+            return self.among_timed_zones(closures, dest, Arrival::By(latest));
+        }
         if dest.timing == Timing::At {
             return self.arriving(dest, latest);
         }
@@ -79,6 +95,9 @@ impl Planner<'_> {
 
     /// Waiting is free and flying is not, so a vehicle that is early for the task sets out later.
     pub(super) fn timed(&self, dest: &Destination, arrival: f64) -> Option<Draft> {
+        if let Some(closures) = Closures::of(self) {
+            return self.among_timed_zones(closures, dest, Arrival::At(arrival));
+        }
         let may_wait = dest.time_weight() > 0.0 && reached(dest.earliest, arrival);
         let waiting = may_wait.then(|| {
             let flight = RouteStart::new(&self.waiting_until(arrival)).best_time(dest);
@@ -230,15 +249,9 @@ impl Planner<'_> {
     }
 
     pub(super) fn build(&self, dest: &Destination, draft: Draft) -> Stop {
-        let Draft { departure, approach, arrival, .. } = draft;
+        let Draft { departure, arrival, .. } = draft;
         let way = draft.pieces(self.waiting_until(departure).state);
-        let work = match approach.turn {
-            Some(turn) => Some(Piece::turn(approach.to, turn, arrival)),
-            None if dest.service_time > 0.0 => {
-                Some(Piece::hold(dest.position, arrival, arrival + dest.service_time))
-            }
-            None => None,
-        };
+        let work = draft.work(dest);
         let leg = way.into_iter().chain(work).collect();
         Stop::new(dest.kind, arrival, work.map_or(arrival, |work| work.end), leg)
     }

@@ -9,6 +9,7 @@ use super::around::{Detour, Detours};
 use super::cruise::{Transfer, usable};
 use super::effort::{Target, entries};
 use super::rest_to_rest::RestToRest;
+use super::timed_sites::TimedSites;
 use super::{Dynamics, Planner};
 use crate::mission::{Destination, Heights, Home, Limits, Loiter, State, StopKind, Timing, Vec3};
 
@@ -149,11 +150,20 @@ impl LegModel {
             target,
             loiter: dest.loiter(),
         };
-        site.first = match self.detours.as_ref().and_then(|it| it.of_first(from.position, &site)) {
-            Some(detour) => detour.slows(self.leg_from(from, detour.way, &site), site.speed),
-            None => self.leg_from(from, site.position - from.position, &site),
-        };
+        site.first =
+            match self.detours.as_ref().and_then(|it| it.of_first(from.position, &mut site)) {
+                Some(detour) => detour.slows(self.leg_from(from, detour.way, &site), site.speed),
+                None => self.leg_from(from, site.position - from.position, &site),
+            };
+        if let Some(timed) = self.timed() {
+            timed.narrow(&mut site, dest);
+        }
         site
+    }
+
+    /// This is None unless some zone stands only for a time.
+    pub fn timed(&self) -> Option<&TimedSites> {
+        self.detours.as_ref()?.timed.as_ref()
     }
 
     #[inline]

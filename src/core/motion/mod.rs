@@ -3,6 +3,8 @@
 mod around;
 mod arrival;
 mod bypass;
+mod closures;
+mod columns;
 mod constraints;
 mod course;
 mod cruise;
@@ -22,10 +24,14 @@ mod route;
 mod route_start;
 mod schedule;
 mod search;
+mod timed_legs;
+mod timed_sites;
 mod trajectory;
+mod way_out;
 mod wire;
 
 pub use arrival::{ARRIVAL_WINDOW, Visit};
+pub(crate) use closures::Closures;
 pub use course::{Course, Place};
 pub use dynamics::Dynamics;
 pub use effort::Target;

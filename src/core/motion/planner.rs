@@ -72,8 +72,8 @@ impl<'a> Planner<'a> {
         let is_too_steep = |it: Heights| {
             it.least_time(task.position.z - self.state.position.z) > task.arrival() - self.now
         };
-        let is_barred =
-            task.loiter().is_none() && self.rules.airspace.forbidding(task.position).is_some();
+        let is_barred = task.loiter().is_none()
+            && self.rules.airspace.lasting().forbidding(task.position).is_some();
         if !self.spec.is_capable_of(task)
             || self.spec.heights.is_some_and(is_too_steep)
             || is_barred
@@ -121,7 +121,7 @@ impl<'a> Planner<'a> {
         if is_there
             && dest.goal == (Goal::Point { velocity: Vec3::zeros() })
             && reached(arrival, at_once)
-            && self.rules.airspace.forbidding(dest.position).is_none()
+            && self.is_always_allowed(dest.position)
         {
             let work = Piece::hold(dest.position, at_once, at_once + dest.service_time);
             return Some(Stop::new(dest.kind, work.start, work.end, [work].into_iter().collect()));
@@ -189,7 +189,13 @@ impl<'a> Planner<'a> {
             return Some((latest, 0.0));
         }
         let vehicle = RouteStart::new(self);
-        let (latest_start, cost) = Itinerary::new(&vehicle, vehicle.job(self, task)).way_home()?;
-        Some((if task.timing == Timing::At { latest } else { latest.min(latest_start) }, cost))
+        let job = vehicle.job(self, task)?;
+        let (latest_start, cost) = Itinerary::new(&vehicle, [job]).way_home()?;
+        let latest =
+            if vehicle.legs.timed().is_some() { latest.min(job.site.closes) } else { latest };
+        Some((
+            if task.timing == Timing::At { task.arrival() } else { latest.min(latest_start) },
+            cost,
+        ))
     }
 }

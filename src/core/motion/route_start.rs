@@ -33,12 +33,21 @@ pub(super) struct CurrentStop {
 impl RouteStart {
     /// The start of a vehicle that has no route.
     pub(super) fn new(planner: &Planner) -> Self {
+        let legs = LegModel::new(planner);
+        let home = planner.spec.home.map(|home| {
+            let mut site = Site::of_home(home);
+            if let Some(timed) = legs.timed() {
+                site.closes =
+                    timed.last_arrival(&home.destination(HomeTerms::default()), site.closes);
+            }
+            site
+        });
         Self {
             now: planner.now,
             state: planner.state,
-            legs: LegModel::new(planner),
+            legs,
             current: None,
-            home: planner.spec.home.map(Site::of_home),
+            home,
             max_stops: if planner.rules.reuse_agents { MAX_STOPS } else { 1 },
         }
     }
@@ -56,8 +65,14 @@ impl RouteStart {
             && let Some(task) = tasks.served_by(stop)
         {
             let exit = stop.leg.at(stop.end);
+            let mut site = vehicle.describe(planner, task);
+            // A leg that is planned knows better than an estimate whether it is in time for a zone.
+            if exit.is_some() && vehicle.legs.timed().is_some() {
+                site.opens = site.opens.min(stop.start);
+                site.closes = site.closes.max(stop.start);
+            }
             vehicle.current = Some(CurrentStop {
-                site: vehicle.describe(planner, task),
+                site,
                 start: stop.start,
                 cost: stop.cost_from(planner.now, task),
                 exit: exit.unwrap_or(State::at_rest(task.position)),
@@ -83,6 +98,7 @@ impl RouteStart {
             return Some(Job { task: task.no, site: current.site });
         }
         let is_able = planner.spec.is_capable_of(task)
+            && !planner.is_too_low(task)
             && task.demands().is_within(planner.spec.limits.scaled(1.0 + 1e-9));
         let mut site = (is_able && self.max_stops > 0).then(|| self.describe(planner, task))?;
         if let Some(home) = &self.home {
@@ -110,6 +126,11 @@ impl RouteStart {
     fn describe(&self, planner: &Planner, task: &Task) -> Site {
         let mut site = self.legs.site(self.state, task, planner.latest_arrival(task));
         site.pace_home = HomeTerms::after(task).pace;
+        if let Some((timed, home)) = self.legs.timed().zip(self.home.as_ref())
+            && let Some(departure) = timed.last_departure(site.position, home)
+        {
+            site.closes = site.closes.min(departure - site.dwell);
+        }
         site
     }
 }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use geo::orient::Direction;
 use geo::{Coord, LineString, MultiPolygon, Orient, Polygon};
 
-use crate::airspace::{Airspace, MAX_CORNERS, MAX_ZONES, Shape, Zone, ZoneKind, on_ground};
+use crate::airspace::{
+    Airspace, MAX_CORNERS, MAX_ZONES, MinHeight, Shape, Zone, ZoneKind, on_ground,
+};
 use crate::proto::{self, Malformed, ensure, non_negative, number, positive, some_vector, vector};
 
 impl ZoneKind {
@@ -101,7 +103,10 @@ impl TryFrom<proto::Zone> for Zone {
 impl From<&Airspace> for proto::Airspace {
     fn from(airspace: &Airspace) -> Self {
         let zones = airspace.zones().iter().map(|zone| (&**zone).into()).collect();
-        Self { zones, margin: airspace.margin(), flat: airspace.is_flat(), min_height: None }
+        let min_height = airspace.min_height().map(|MinHeight { height, headroom, tolerance }| {
+            proto::MinHeight { height, headroom, tolerance }
+        });
+        Self { zones, margin: airspace.margin(), flat: airspace.is_flat(), min_height }
     }
 }
 
@@ -109,11 +114,19 @@ impl TryFrom<proto::Airspace> for Airspace {
     type Error = Malformed;
 
     fn try_from(
-        proto::Airspace { zones, margin, flat, .. }: proto::Airspace,
+        proto::Airspace { zones, margin, flat, min_height }: proto::Airspace,
     ) -> Result<Self, Malformed> {
         let is_valid = zones.len() <= MAX_ZONES && zones.is_sorted_by(|a, b| a.number < b.number);
         ensure(is_valid, || "its zones are too many, or out of order".into())?;
         let zones = zones.into_iter().map(|zone| Zone::try_from(zone).map(Arc::new));
-        Ok(Self::new(zones.collect::<Result<_, _>>()?, non_negative("margin", margin)?, flat))
+        let min_height = min_height.map(|wire| {
+            Ok(MinHeight {
+                height: number("min_height", wire.height)?,
+                headroom: non_negative("headroom", wire.headroom)?,
+                tolerance: positive("tolerance", wire.tolerance)?,
+            })
+        });
+        let open = Self::new(Vec::new(), non_negative("margin", margin)?, flat);
+        Ok(open.with_min_height(min_height.transpose()?).with(zones.collect::<Result<_, _>>()?))
     }
 }

@@ -154,7 +154,7 @@ impl BaseStation {
                 (&Some(old), &Some(new)) => vec![(self.judged_at, old), (now, new)],
                 _ => Vec::new(),
             }));
-        referee::judge(&self.state.mission, &mut self.state.ledger, &tracks);
+        referee::judge(&self.state.mission, &mut self.state.ledger, &self.state.vehicles, &tracks);
         self.judged_at = now;
         self.judged_states = states;
     }

@@ -6,6 +6,7 @@
 
 mod base_feed;
 mod base_station;
+mod columns;
 mod diagnostics;
 mod ledger;
 mod legacy;
@@ -91,7 +92,7 @@ pub trait World: Deref<Target = WorldState> {
 
     /// Adds all of the zones or none, and says of each whether it is new. Their ids must differ.
     fn add_zones(&mut self, zones: Vec<Zone>) -> Result<Vec<bool>, ZoneError> {
-        let (records, is_new) = self.ledger.zones.additions(zones)?;
+        let (records, is_new) = self.ledger.zones.additions(zones, self.time())?;
         if !records.is_empty() && self.has_stopped() {
             return Err(ZoneError::MissionOver);
         }

@@ -7,6 +7,8 @@ use gcaa_core::safety::{Breach, Safety};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
+use super::Vehicle;
+use super::columns::Flight;
 use super::ledger::Ledger;
 
 /// Each stretch of a path that bends is judged as this many straight ones.
@@ -25,11 +27,16 @@ struct Path {
 }
 
 pub(super) fn is_needed(mission: &Mission, ledger: &Ledger) -> bool {
-    mission.world.separation.is_some() || ledger.zones.has_had_any()
+    mission.world.separation.is_some() || ledger.zones.has_had_any() || !mission.airspace.is_open()
 }
 
 /// Enters the breaches of one step in the ledger. A vehicle with an empty track is not judged.
-pub(super) fn judge(mission: &Mission, ledger: &mut Ledger, tracks: &[Track]) {
+pub(super) fn judge(
+    mission: &Mission,
+    ledger: &mut Ledger,
+    vehicles: &[Vehicle],
+    tracks: &[Track],
+) {
     let paths = tracks.iter().enumerate().filter(|(_, track)| !track.is_empty());
     let paths = Vec::from_iter(paths.map(|(agent, track)| Path::along(agent, track)));
     let id = |no: AgentNo| mission.agents[no].id.clone();
@@ -50,6 +57,20 @@ pub(super) fn judge(mission: &Mission, ledger: &mut Ledger, tracks: &[Track]) {
             }
         }
     }
+    let Some(min_height) = mission.airspace.min_height() else { return };
+    let mut columns = std::mem::take(&mut ledger.zones.columns);
+    for &Path { agent: no, ref points } in &paths {
+        let flight = Flight {
+            no,
+            spec: &mission.agents[no],
+            vehicle: &vehicles[no],
+            tasks: ledger.flyable(),
+        };
+        for breach in columns.breaches(min_height, flight, points) {
+            ledger.header.safety.note(Breach { agents: vec![id(no)], ..breach });
+        }
+    }
+    ledger.zones.columns = columns;
 }
 
 /// The pairs that might be nearer than the separation, or than any two have yet been.
@@ -144,7 +165,7 @@ impl Path {
         (least, breach)
     }
 
-    /// Returns a breach for each stretch of the path in each zone.
+    /// Returns a breach for each stretch of the path in each zone, while that stands.
     fn zone_breaches(&self, airspace: &Airspace) -> Vec<Breach> {
         let first = self.points[0].1;
         let last = self.points[self.points.len() - 1].1;
@@ -160,19 +181,27 @@ impl Path {
         let mut breaches = Vec::new();
         for (place, pair) in self.points.windows(2).enumerate() {
             let [(start, from), (end, to)] = [pair[0], pair[1]];
-            let inside = Vec::from_iter(airspace.all_forbidding(from));
             let touch = airspace.within(0.0);
             let mut zones: Vec<&Zone> =
-                inside.iter().copied().chain(touch.in_the_way(from, to)).collect();
+                airspace.all_forbidding(from).chain(touch.in_the_way(from, to)).collect();
             zones.sort_by_key(|zone| zone.no);
             zones.dedup_by_key(|zone| zone.no);
-            for zone in zones {
+            for zone in zones.into_iter().filter(|zone| zone.earliest <= end && start < zone.until)
+            {
+                // A zone that was known before it began has caught no one.
+                let is_new = place == 0 && zone.earliest <= start;
+                let (start, end) = (start.max(zone.earliest), end.min(zone.until));
+                let [from, to] =
+                    if zone.is_timed() { [start, end].map(|it| self.at(it)) } else { [from, to] };
+                let is_inside = |point| airspace.all_forbidding(point).any(|it| it.no == zone.no);
+                if !is_inside(from) && touch.in_the_way(from, to).all(|it| it.no != zone.no) {
+                    continue;
+                }
                 let outside = |from: Vec3, to: Vec3| {
-                    let is_inside = airspace.all_forbidding(from).any(|it| it.no == zone.no);
                     let is_clear = |share| {
                         touch.in_the_way(from, from.lerp(&to, share)).all(|it| it.no != zone.no)
                     };
-                    if is_inside { 0.0 } else { last_share(is_clear) }
+                    if is_inside(from) { 0.0 } else { last_share(is_clear) }
                 };
                 let before = outside(from, to);
                 let after = outside(to, from);
@@ -181,7 +210,7 @@ impl Path {
                     start: start + before * (end - start),
                     end: end - after * (end - start),
                     position: from.lerp(&to, before).into(),
-                    caught: place == 0 && inside.iter().any(|it| it.no == zone.no),
+                    caught: is_new && is_inside(from),
                     ..Breach::default()
                 });
             }

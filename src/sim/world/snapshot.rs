@@ -43,8 +43,9 @@ impl Snapshot {
         let Allocation { agents, tasks, .. } = &self.allocation;
         let places: HashMap<&str, _> =
             tasks.iter().map(|task| (&*task.id, task.position)).collect();
+        let now = self.allocation.time();
+        let standing = self.airspace.standing_at(now);
         let path = |(no, agent): (AgentNo, &AgentAllocation)| {
-            let now = self.allocation.time();
             let planned =
                 self.trajectories[no].pieces().last().map_or(now, |last| last.end.max(now));
             let later = agent.route.iter().filter(|stop| !reached(planned, stop.end));
@@ -56,7 +57,7 @@ impl Snapshot {
             let mut path = self.legs_path(no, points);
             for stop in later.map(Vec3::from) {
                 let from = path.last().filter(|_| !self.airspace.is_open());
-                let way = from.and_then(|&from| self.airspace.cached_path(from, stop, false));
+                let way = from.and_then(|&from| standing.cached_path(from, stop, false));
                 match way {
                     Some(way) => path.extend(way[1..].iter().map(|bend| bend.corner)),
                     None => path.push(stop),

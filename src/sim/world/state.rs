@@ -305,7 +305,7 @@ impl WorldState {
     pub(super) fn last_due_time(&self) -> Option<f64> {
         let now = self.time();
         let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
-            _ if vehicle.given_up_at.is_some_and(|time| now > time) => None,
+            _ if vehicle.is_given_up(now, &self.ledger.zones) => None,
             // An agent that is lost may be back before it was due home.
             Duty::Work => Some(vehicle.course.home.as_ref()?.end),
             Duty::Hold if spec.home.is_some() && vehicle.home_at.is_none() && !vehicle.is_lost => {

@@ -4,6 +4,8 @@ use gcaa_core::mission::{Duty, State, TaskNo, reached};
 use gcaa_core::motion::{Course, Stop, Visit};
 use gcaa_core::vehicle_report::VehicleReport;
 
+use super::ledger::Zones;
+
 /// Other vehicles may bar a way home for good. A mission waits this many seconds for one that is kept from it, and
 /// this many times as long as it was to take.
 const HOME_PATIENCE: f64 = 600.0;
@@ -88,6 +90,13 @@ impl Vehicle {
         self.course = course;
         self.heard_at = now;
         self.is_lost = false;
+    }
+
+    /// Whether the mission has stopped waiting for it to get home. One that is waiting for a zone to end is not stuck.
+    pub(super) fn is_given_up(&self, now: f64, zones: &Zones) -> bool {
+        let is_waiting = |way: &Stop| zones.any_ends_in(now - HOME_PATIENCE..way.end);
+        self.given_up_at.is_some_and(|time| now > time)
+            && !self.way_home(now).is_some_and(is_waiting)
     }
 
     pub(super) fn retain_jobs(&mut self, keep: impl Fn(TaskNo) -> bool) {

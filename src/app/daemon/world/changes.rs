@@ -118,6 +118,7 @@ fn add_zones(entries: &[ZoneEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
 fn zone_refusal(error: ZoneError) -> Status {
     let status = match error {
         ZoneError::Unknown(_) => Status::not_found,
+        ZoneError::TooLow(_) | ZoneError::AlreadyOver { .. } => Status::invalid_argument,
         ZoneError::IdTaken(_) => Status::already_exists,
         ZoneError::MissionOver | ZoneError::TooMany | ZoneError::TooManyEver => {
             Status::failed_precondition

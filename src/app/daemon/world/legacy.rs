@@ -8,18 +8,28 @@ use tonic::Status;
 
 use crate::proto::Registration;
 
-/// An agent of this release has both.
+/// An agent of this release has them all.
 pub(super) struct Abilities {
     reads_events: bool,
     keeps_clear: bool,
+    keeps_min_height: bool,
 }
 
 impl Abilities {
     pub fn of(registration: &Registration) -> Self {
-        Self { reads_events: registration.reads_news, keeps_clear: registration.keeps_clear }
+        Self {
+            reads_events: registration.reads_news,
+            keeps_clear: registration.keeps_clear,
+            keeps_min_height: registration.keeps_min_height,
+        }
     }
 
     pub fn check_mission(&self, world: &WorldState) -> Result<(), Status> {
+        if world.airspace().min_height().is_some() && !self.keeps_min_height {
+            return Err(Status::invalid_argument(
+                "this mission has a min_height, which this release of the agent would ignore; upgrade it",
+            ));
+        }
         let is_restricted =
             world.mission().world.separation.is_some() || !world.airspace().is_open();
         if is_restricted && !self.keeps_clear {

@@ -68,7 +68,7 @@ pub(super) fn escape_points<'a>(
     let oncoming = detector.moving.iter().map(|it| it.obstacle.observation.state.position - rest);
     let oncoming =
         oncoming.min_by(|a, b| a.norm().total_cmp(&b.norm())).and_then(|it| it.try_normalize(0.0));
-    let level = |point: Vec3| Vec3::new(point.x, point.y, rest.z);
+    let level = |point: Vec3| airspace.lifted(Vec3::new(point.x, point.y, rest.z));
     let cost = |offset: Vec3| {
         offset.norm() + (UPSTREAM - 1.0) * oncoming.map_or(0.0, |it| offset.dot(&it).max(0.0))
     };

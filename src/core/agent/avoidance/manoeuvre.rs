@@ -239,16 +239,8 @@ impl Manoeuvre {
                 staying(planner.stop_at(&waypoint(State::at_rest(point), time), time)?)?
             }
             Kind::LeaveZone => {
-                let airspace = &planner.rules.airspace;
                 let rest = situation.own.stopping_segment(0.0, situation.step())[1];
-                // One that is already on its way through does best to carry on.
-                let is_inside = airspace.forbidding(rest).is_some();
-                let exit = if is_inside { airspace.nearest_exit(rest)? } else { rest };
-                let open = Rules { airspace: Arc::default(), ..planner.rules.clone() };
-                let task = Home { position: exit, by: None }.destination(HomeTerms::default());
-                let planner = Planner { rules: &open, ..*planner };
-                let unhurried = planner.now + 2.0 * FEWEST_STEPS * situation.step();
-                staying(planner.stop_at(&task, unhurried).or_else(|| planner.direct(&task))?)?
+                staying(planner.way_out(rest, situation.horizon())?)?
             }
         };
         Some(Self { kind, stop })
@@ -267,7 +259,11 @@ fn with_obstacles(detector: &ConflictDetector, only_fixed: bool) -> Option<Arc<A
     let airspace = situation.airspace();
     let goal = situation.goal.as_ref()?;
     let reach = (goal.destination.position - situation.position()).norm();
-    let margin = if airspace.is_open() { situation.separation() / 10.0 } else { airspace.margin() };
+    let margin = if airspace.lasting().zones().is_empty() && airspace.timetable().is_none() {
+        situation.separation() / 10.0
+    } else {
+        airspace.margin()
+    };
     let mut circles = Vec::new();
     for &Stationary { obstacle, extent: extent @ [from, to], spacing } in &detector.stationary {
         let distance = distance_to_segment(situation.position(), extent);
@@ -291,6 +287,5 @@ fn with_obstacles(detector: &ConflictDetector, only_fixed: bool) -> Option<Arc<A
             })
         }));
     }
-    let zones = (!circles.is_empty()).then(|| [airspace.zones(), &circles].concat())?;
-    Some(Arc::new(Airspace::new(zones, margin, airspace.is_flat())))
+    (!circles.is_empty()).then(|| Arc::new(airspace.with_obstacles(&circles, margin)))
 }

@@ -10,6 +10,7 @@ mod escape_point;
 mod geometry;
 mod holding_point;
 mod manoeuvre;
+mod min_height;
 mod right_of_way;
 mod safety_filter;
 mod situation;
@@ -236,6 +237,9 @@ impl Avoidance {
             // One with nowhere to go would only drift back in.
             None if old.as_ref().is_some_and(Manoeuvre::is_leaving_zone) && task.is_none() => old,
             None if situation.rank.is_fixed => None,
+            None if min_height::must_climb(situation) => {
+                old.filter(Manoeuvre::is_leaving_zone).or_else(|| Manoeuvre::leave_zone(situation))
+            }
             None => self.give_way(situation, own_path, old.filter(|old| !old.is_leaving_zone())),
         };
         let interval = REPLAN_SECONDS.max(REPLAN_STEPS * situation.step());

@@ -7,6 +7,7 @@
 use std::cell::LazyCell;
 
 use super::geometry::{Segment, directions, segment_distance};
+use super::min_height;
 use super::situation::Situation;
 use super::traffic::Obstacle;
 use crate::airspace::distance_to_segment;
@@ -58,15 +59,20 @@ pub(super) fn correct(situation: &Situation, wanted: Vec3, is_planned: bool) -> 
         situation.obstacles.iter().filter_map(|other| vehicle_hazard(situation, other, wanted)),
     );
     // A planned path may curve where the stopping segment does not, which matters only if it might have to brake.
-    if !(is_planned && hazards.is_empty()) {
+    let may_brake = !(is_planned && hazards.is_empty());
+    if may_brake {
         hazards.extend(zone_hazard(situation, wanted));
     }
     let shortfall = |velocity: Vec3| {
         let next = after(&own, velocity, step);
-        hazards
-            .iter()
-            .map(|it| (it.shortfall(situation, &next) - ROUNDING * it.distance).max(0.0).powi(2))
-            .sum::<f64>()
+        let too_low = if may_brake { min_height::shortfall(situation, &next) } else { 0.0 };
+        (ZONE_WEIGHT * too_low).powi(2)
+            + hazards
+                .iter()
+                .map(|it| {
+                    (it.shortfall(situation, &next) - ROUNDING * it.distance).max(0.0).powi(2)
+                })
+                .sum::<f64>()
     };
     if shortfall(wanted) == 0.0 {
         return None;
@@ -247,7 +253,8 @@ fn velocities(situation: &Situation, wanted: Vec3) -> impl Iterator<Item = Vec3>
             (velocity + change.cap_magnitude(hardest)).cap_magnitude(limits.speed)
         })
     });
-    [braked, velocity].into_iter().chain(steered)
+    let may_swerve = !min_height::is_in_column(situation);
+    [braked, velocity].into_iter().chain(steered.filter(move |_| may_swerve))
 }
 
 /// Bisects from a velocity that `is_safe` towards one that is not.

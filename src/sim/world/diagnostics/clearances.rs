@@ -6,6 +6,7 @@ use gcaa_core::airspace::distance_to_segment;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{AgentSpec, Mission, Vec3};
 
+use super::limits::limit_warnings;
 use crate::world::links::Positions;
 
 /// Seconds from coming into range to acting on it, besides some steps and the links' delay: a
@@ -25,7 +26,7 @@ pub fn clearance_warnings(mission: &Mission) -> Vec<String> {
     let apart = mission.world.separation.into_iter().flat_map(|separation| {
         [crowded_start(mission, separation), short_range(mission, separation)]
     });
-    apart.flatten().chain(returns).collect()
+    apart.flatten().chain(returns).chain(limit_warnings(mission)).collect()
 }
 
 /// The least range at which the two vehicles that need most room can stop, when they meet head-on.
@@ -91,9 +92,7 @@ fn crowded_start(mission: &Mission, separation: f64) -> Option<String> {
 }
 
 fn barred_return(agent: &AgentSpec, Mission { airspace, .. }: &Mission) -> Option<String> {
-    if airspace.is_open() {
-        return None;
-    }
+    let airspace = Some(airspace.lasting()).filter(|it| !it.is_open())?;
     let start = agent.start.position;
     let home = agent.home?.position;
     let zone = airspace.forbidding(home).or_else(|| {

@@ -8,6 +8,7 @@ mod coverage;
 mod findings;
 mod history;
 mod impossible;
+mod limits;
 mod places;
 mod reach;
 mod reasons;

@@ -16,8 +16,7 @@ pub use orders::OrderError;
 pub(super) use orders::OrderRecord;
 use serde::{Deserialize, Serialize};
 pub use zones::ZoneError;
-pub(super) use zones::ZoneRecord;
-use zones::Zones;
+pub(super) use zones::{ZoneRecord, Zones};
 
 /// An open-ended world remembers this many tasks that are over, and forgets older ones.
 const REMEMBERED_TASKS: usize = 1000;

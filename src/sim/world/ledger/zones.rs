@@ -1,11 +1,14 @@
 //! The zones that an operator adds and removes.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use gcaa_core::airspace::{Airspace, MAX_CORNERS, MAX_ZONES, Zone, ZoneNo};
 use gcaa_core::events::{EventKind, EventStore, MAX_ZONES_EVER, MissionEvent};
 use gcaa_core::mission::Mission;
+
+use crate::world::columns::Columns;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum ZoneError {
@@ -21,6 +24,12 @@ pub enum ZoneError {
     TooMany,
     #[error("a mission has at most {MAX_ZONES_EVER} zones in all, removed ones included")]
     TooManyEver,
+    #[error("{0}")]
+    TooLow(String),
+    #[error(
+        "zone {id:?} would end at {until} s, and the mission is at {now:.1} s; until counts from the mission's start"
+    )]
+    AlreadyOver { id: String, until: f64, now: f64 },
 }
 
 /// A zone that an operator has added or removed.
@@ -33,8 +42,9 @@ pub(in crate::world) struct ZoneRecord {
 pub(in crate::world) struct Zones {
     /// The zones that the scenario began with.
     initial: Arc<Airspace>,
-    /// The zones that are in force.
+    /// The zones that have not been removed, whenever they stand.
     pub airspace: Arc<Airspace>,
+    pub columns: Columns,
     /// The changes, as agents hear of them.
     pub events: Arc<EventStore>,
     records: BTreeMap<ZoneNo, ZoneRecord>,
@@ -47,6 +57,7 @@ impl Zones {
         let mut zones = Self {
             initial: Arc::clone(&mission.airspace),
             airspace: Arc::clone(&mission.airspace),
+            columns: Columns::default(),
             events: Arc::default(),
             records: BTreeMap::new(),
             unsaved: Vec::new(),
@@ -59,6 +70,12 @@ impl Zones {
 
     pub fn has_had_any(&self) -> bool {
         self.next > 0
+    }
+
+    /// Whether some zone ends in this span of time.
+    pub fn any_ends_in(&self, span: Range<f64>) -> bool {
+        let timetable = self.airspace.timetable();
+        timetable.is_some_and(|it| it.zones().iter().any(|zone| span.contains(&zone.until)))
     }
 
     pub fn apply(&mut self, records: Vec<ZoneRecord>) {
@@ -78,7 +95,11 @@ impl Zones {
     }
 
     /// Numbers the zones that are new, and returns the records to apply. It also says of each zone whether it is new.
-    pub fn additions(&self, zones: Vec<Zone>) -> Result<(Vec<ZoneRecord>, Vec<bool>), ZoneError> {
+    pub fn additions(
+        &self,
+        zones: Vec<Zone>,
+        now: f64,
+    ) -> Result<(Vec<ZoneRecord>, Vec<bool>), ZoneError> {
         let standing = self.airspace.zones();
         let mut added = Vec::new();
         let mut is_new = Vec::new();
@@ -92,6 +113,14 @@ impl Zones {
                     added.push(Arc::new(Zone { no: self.next + added.len() as ZoneNo, ..zone }))
                 }
             }
+        }
+        let min_height = self.airspace.min_height();
+        if let Some(cause) = added.iter().find_map(|zone| min_height?.conflict_with(zone)) {
+            return Err(ZoneError::TooLow(cause));
+        }
+        // A file may well have some zones that are over, but a request for nothing else is a mistake.
+        if let Some(zone) = added.first().filter(|_| added.iter().all(|zone| zone.until <= now)) {
+            return Err(ZoneError::AlreadyOver { id: zone.id.clone(), until: zone.until, now });
         }
         let corners: usize = standing.iter().chain(&added).map(|zone| zone.shape.corners()).sum();
         if standing.len() + added.len() > MAX_ZONES || corners > MAX_CORNERS {

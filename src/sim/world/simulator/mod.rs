@@ -105,7 +105,7 @@ impl Simulator {
             fleet.with_min_len(PARALLEL_CHUNK).flat_map_iter(fly).collect();
 
         if is_refereed {
-            referee::judge(mission, ledger, &tracks);
+            referee::judge(mission, ledger, vehicles, &tracks);
         }
         ledger.header.tick += 1;
         ledger.header.time = span.end;

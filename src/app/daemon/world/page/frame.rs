@@ -27,20 +27,24 @@ struct Outline<'a> {
     id: &'a str,
     kind: ZoneKind,
     rings: Vec<Vec<Point>>,
-    /// A missing floor or ceiling is infinite, which JSON writes as null.
+    /// A missing floor, ceiling or end is infinite, which JSON writes as null.
     floor: f64,
     ceiling: f64,
+    earliest: f64,
+    until: f64,
 }
 
 impl<'a> Outline<'a> {
-    fn of(Zone { id, kind, shape, floor, ceiling, .. }: &'a Zone) -> Self {
+    fn of(zone @ Zone { id, kind, floor, ceiling, earliest, until, .. }: &'a Zone) -> Self {
         let ring = |ring: Vec<Coord>| ring.into_iter().map(|at| point([at.x, at.y, 0.0])).collect();
         Self {
             id,
             kind: *kind,
-            rings: shape.rings().into_iter().map(ring).collect(),
+            rings: zone.outline().into_iter().map(ring).collect(),
             floor: *floor,
             ceiling: *ceiling,
+            earliest: *earliest,
+            until: *until,
         }
     }
 }

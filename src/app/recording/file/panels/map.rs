@@ -35,24 +35,24 @@ impl Map {
 
     pub fn zones(&self, airspace: &Airspace) -> GeoJson {
         message(airspace.zones().iter().map(|zone| {
-            let Zone { id, kind, shape, floor, ceiling, .. } = &**zone;
+            let Zone { id, kind, floor, ceiling, .. } = &**zone;
             let style = style(zone_colour(*kind));
             let properties =
                 json!({ "name": id, "kind": kind, "floor": floor, "ceiling": ceiling, "style": style });
-            feature("MultiPolygon", self.polygons(shape), properties)
+            feature("MultiPolygon", self.polygons(zone), properties)
         }))
     }
 
-    fn polygons(&self, shape: &Shape) -> Value {
+    fn polygons(&self, zone: &Zone) -> Value {
         let corner = |at: &Coord| self.place(Vec3::new(at.x, at.y, 0.0));
         let ring = |ring: &LineString| Value::from_iter(ring.coords().map(corner));
         let polygon = |it: &geo::Polygon| {
             Value::from_iter([it.exterior()].into_iter().chain(it.interiors()).map(ring))
         };
-        match shape {
+        match &zone.shape {
             Shape::Polygons(polygons) => polygons.iter().map(polygon).collect(),
             Shape::Circle { .. } => {
-                json!([polygon(&geo::Polygon::new(shape.rings().concat().into(), Vec::new()))])
+                json!([polygon(&geo::Polygon::new(zone.outline().concat().into(), Vec::new()))])
             }
         }
     }

@@ -58,6 +58,7 @@ impl Panels {
     /// Returns the messages whose content has changed since the last step.
     pub fn draw(&mut self, snapshot: &Snapshot) -> Vec<Update> {
         let Snapshot { allocation, airspace, .. } = snapshot;
+        let airspace = &airspace.standing_at(allocation.time());
         let agents = &allocation.agents;
         let tasks = &allocation.tasks;
         let now = Timestamp::saturating_from_epoch_secs_f64(allocation.time());

@@ -95,7 +95,7 @@ impl Scene {
                 finite(zone.floor).unwrap_or(self.heights.0.min(zone.ceiling - self.marker));
             let ceiling = finite(zone.ceiling).unwrap_or(self.heights.1.max(floor + self.marker));
             let colour = zone_colour(zone.kind);
-            let rings = zone.shape.rings();
+            let rings = zone.outline();
             for ring in &rings {
                 let (bottom, top) = (raised(ring, floor), raised(ring, ceiling));
                 entity.lines.extend([&bottom, &top].map(|it| line(LineType::LineLoop, it, colour)));

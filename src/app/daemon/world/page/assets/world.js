@@ -8,7 +8,7 @@
 /** @typedef {{stage: string, mode: string | null, armed: boolean, battery: number | null, not_ready: string | null, incident: string | null, max_speed: Limit | null, max_acceleration: Limit | null, peak_tracking_error: number, news_age: number}} Aircraft */
 /** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], order?: Order, vehicle?: Aircraft, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
-/** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null}} Zone */
+/** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null, earliest: number, until: number | null}} Zone */
 /** @typedef {{agents: string[], zone: string | null, start: number, position: number[], distance: number | null, caught: boolean}} Breach */
 /** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[]}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][], zones?: Zone[]}} Frame */

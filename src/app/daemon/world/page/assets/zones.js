@@ -60,19 +60,25 @@ export class Zones {
     latest.forEach((breach, at) => setText(list.children[at] ?? list.appendChild(document.createElement("li")), described(breach)));
   }
 
-  /** Shades what each zone forbids. @param {CanvasRenderingContext2D} pen @param {Colours} colours @param {(at: number[]) => Point} toScreen */
+  /** Shades what each zone forbids while it stands, and outlines one that is yet to begin. @param {CanvasRenderingContext2D} pen @param {Colours} colours @param {(at: number[]) => Point} toScreen */
   paint(pen, colours, toScreen) {
     const { zones, frame } = this.#world;
-    for (const { id, kind, rings, floor, ceiling } of zones) {
+    const now = frame?.allocation.time ?? 0;
+    for (const { id, kind, rings, floor, ceiling, earliest, until } of zones) {
+      if (until !== null && now >= until) continue;
       const outlines = rings.map((corners) => [...corners, corners[0]].map(toScreen));
-      strokeLines(pen, outlines, { colour: colours.red, width: 1.5, dash: floor === null && ceiling === null ? [] : [6, 4] });
-      if (kind === "keep_in") pen.rect(0, 0, pen.canvas.clientWidth, pen.canvas.clientHeight);
-      [pen.fillStyle, pen.globalAlpha] = [colours.red, 0.13];
-      pen.fill("evenodd");
-      pen.globalAlpha = 1;
+      const dash = floor === null && ceiling === null ? [] : [6, 4];
+      strokeLines(pen, outlines, { colour: colours.red, width: 1.5, dash: now < earliest ? [1.5, 4] : dash });
+      if (now >= earliest) {
+        if (kind === "keep_in") pen.rect(0, 0, pen.canvas.clientWidth, pen.canvas.clientHeight);
+        [pen.fillStyle, pen.globalAlpha] = [colours.red, 0.13];
+        pen.fill("evenodd");
+        pen.globalAlpha = 1;
+      }
       const [x, y] = outlines[0].reduce((top, at) => (at[1] < top[1] ? at : top));
       const heights = [floor !== null && ` from ${figure(floor)}`, ceiling !== null && ` up to ${figure(ceiling)}`];
-      if (zones.length <= MAX_NAMES) label(pen, id + heights.filter(Boolean).join(""), x + 4, y - 5, pen.canvas.clientWidth);
+      const times = [now < earliest && `, begins at ${figure(earliest)} s`, until !== null && `, ends at ${figure(until)} s`];
+      if (zones.length <= MAX_NAMES) label(pen, id + [...heights, ...times].filter(Boolean).join(""), x + 4, y - 5, pen.canvas.clientWidth);
     }
     paintMarks(pen, colours, BREACH, (frame?.allocation.breaches ?? []).map(({ position }) => ({ at: toScreen(position), heading: 0 })));
     if (!byId("zone-drawing").open) return;
@@ -88,14 +94,15 @@ export class Zones {
   }
 
   async #add() {
-    const { zone, kind, radius, floor, ceiling } = this.#form.elements;
+    const { zone, kind, radius, floor, ceiling, earliest, until } = this.#form.elements;
     const given = (/** @type {HTMLInputElement} */ field) => (field.value ? field.valueAsNumber : undefined);
     const [id, corners] = [zone.value.trim(), this.#corners()];
     const shape = radius.value ? { circle: { position: corners[0], radius: radius.valueAsNumber } } : { polygon: corners };
+    const limits = { floor: given(floor), ceiling: given(ceiling), earliest: given(earliest), until: given(until) };
     const refused =
       (!corners.every((at) => at.length === 2 && at.every(Number.isFinite)) && "Give the corners as x,y with spaces between them.") ||
       (radius.value && corners.length !== 1 && "A circle has one point, its centre.") ||
-      (await this.#world.act({ add_zone: { id, kind: kind.value, floor: given(floor), ceiling: given(ceiling), ...shape } }));
+      (await this.#world.act({ add_zone: { id, kind: kind.value, ...limits, ...shape } }));
     setText(byId("zone-answer"), refused ? `Not added. ${refused}` : `Added ${id}.`);
     if (refused) return;
     this.#form.reset();
@@ -108,6 +115,7 @@ const around = ([x, y], radius) => ring([0, 0], 100).map(([dx, dy]) => [x + (dx 
 
 /** @param {Breach} breach @returns {string} */
 function described({ agents, zone, start, distance, caught }) {
+  if (zone === "min_height") return `${figure(start)} s: ${agents[0]} flew below ${zone}`;
   const what = zone === null ? `${caught ? "started" : "came"} within ${figure(distance ?? 0)}` : `${caught ? "was caught by" : "broke"} ${zone}`;
   return `${figure(start)} s: ${agents.join(" and ")} ${what}`;
 }
