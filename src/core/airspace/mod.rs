@@ -118,6 +118,11 @@ impl Airspace {
         Self::build(Vec::new(), self.margin, self.is_flat, min_height).with(self.known_zones())
     }
 
+    /// Returns the same airspace at another margin. It keeps its minimum height, and the zones that are not in force.
+    pub fn with_margin(&self, margin: f64) -> Self {
+        self.with_obstacles(&[], margin)
+    }
+
     /// Returns the same airspace at another margin, and with more zones that always stand.
     pub fn with_obstacles(&self, obstacles: &[Arc<Zone>], margin: f64) -> Self {
         let in_force = [&self.zones, obstacles].concat();
