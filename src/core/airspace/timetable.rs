@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::cache::Cache;
 use super::{Airspace, Zone};
 
-/// At most this many sets of zones are cached.
-const SETS: usize = 256;
+/// The sets of zones that are cached have about this many corners between them, at most. Each is taken to have those
+/// of the lasting zones, and this many more.
+const CORNERS_CACHED: usize = 500_000;
+const CORNERS_OF_TIMED: usize = 250;
 
 /// The airspaces that it gives out take no notice of time. It names its zones by their places in [`Self::zones`].
 pub struct Timetable {
@@ -19,21 +21,29 @@ pub struct Timetable {
 impl Timetable {
     /// Returns `None` if none of the zones is timed. `terms` gives the margin and the minimum height.
     pub(super) fn of(zones: &[Arc<Zone>], terms: &Airspace) -> Option<Self> {
-        let (timed, lasting): (Vec<_>, _) = zones.iter().cloned().partition(|zone| zone.is_timed());
+        let (timed, lasting): (Vec<_>, Vec<_>) =
+            zones.iter().cloned().partition(|zone| zone.is_timed());
         let alone = |zone: &Arc<Zone>| Airspace {
             min_height: None,
             ..terms.timeless(vec![Arc::clone(zone)])
         };
+        let corners =
+            |zones: &[Arc<Zone>]| zones.iter().map(|it| it.shape.corners()).sum::<usize>();
         (!timed.is_empty()).then(|| Self {
+            sets: Cache::new(CORNERS_CACHED / (corners(&lasting) + CORNERS_OF_TIMED)),
             lasting: Arc::new(terms.timeless(lasting)),
             alone: timed.iter().map(alone).collect(),
             timed,
-            sets: Cache::new(SETS),
         })
     }
 
     pub fn zones(&self) -> &[Arc<Zone>] {
         &self.timed
+    }
+
+    /// Returns the airspace of the zones that always stand.
+    pub fn lasting(&self) -> &Airspace {
+        &self.lasting
     }
 
     /// Returns the airspace of one timed zone, and of nothing else.

@@ -232,8 +232,8 @@ impl Detours {
     pub fn between(&self, from: &Site, to: &Site) -> Option<Detour> {
         let work_out = || {
             let start = self.anchor(from);
-            let timed = self.timed.as_ref().map(|it| it.later_leg(from, start, self.anchor(to)));
-            self.detour(timed.as_ref().unwrap_or(&self.airspace), start, to, true)
+            let timed = self.timed.as_ref().map(|it| it.later_leg(start, self.anchor(to)));
+            self.detour(timed.unwrap_or(&self.airspace), start, to, true)
         };
         *self.known.borrow_mut().entry([from.kind, to.kind]).or_insert_with(work_out)
     }

@@ -197,15 +197,16 @@ impl Closures {
 
     /// Returns the times between which the pieces are within `distance` of the zone, closed or not.
     pub fn contact(&self, zone: usize, pieces: &[Piece], distance: f64) -> Option<Range<f64>> {
-        let (start, end) = (pieces.first()?.start, pieces.last()?.end);
         let alone = self.timetable.alone(zone);
-        let is_apart = |span| is_clear(&clipped(pieces, span), alone, &alone.within(distance));
-        let length = end - start;
-        (!is_apart(start..end)).then(|| {
-            let before = last_share(|share| is_apart(start..start + share * length));
-            let after = last_share(|share| is_apart(end - share * length..end));
-            start + before * length..end - after * length
-        })
+        let clearance = alone.within(distance);
+        let is_near = |piece: &&Piece| !is_clear(&[**piece], alone, &clearance);
+        let (first, last) = (pieces.iter().find(is_near)?, pieces.iter().rfind(is_near)?);
+        let is_apart = |piece: &Piece, span| is_clear(&clipped(&[*piece], span), alone, &clearance);
+        let after_start = |share: f64| first.start + share * (first.end - first.start);
+        let before_end = |share: f64| last.end - share * (last.end - last.start);
+        let before = last_share(|share| is_apart(first, first.start..after_start(share)));
+        let after = last_share(|share| is_apart(last, before_end(share)..last.end));
+        Some(after_start(before)..before_end(after))
     }
 
     /// Returns whether the stop's leg keeps out of the zone while it is closed, and leaves time to get out afterwards.

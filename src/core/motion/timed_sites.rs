@@ -1,8 +1,10 @@
 //! What a route's search allows for zones that stand only for a time, without planning any leg.
 //!
 //! A site has one window, which is the first that the vehicle could make. A task that does not fit in it is planned
-//! again when the zone closes, and then gets the next.
+//! again when the zone closes, and then gets the next. Routes are planned again whenever a zone closes or opens, so a
+//! later leg allows only for those that are closed now.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -12,13 +14,12 @@ use super::{Planner, Site};
 use crate::airspace::Airspace;
 use crate::mission::{Destination, Heights, Limits, Rules, Vec3};
 
-/// A later leg goes around the zones that are closed before this many times as long has passed as it could be over in.
-const LOOK_AHEAD: f64 = 3.0;
-
 /// The timed zones, for one vehicle at one moment.
 #[derive(Clone)]
 pub(super) struct TimedSites {
     closures: Closures,
+    /// This has the zones that are closed now.
+    closed: Arc<Airspace>,
     now: f64,
     limits: Limits,
     heights: Option<Heights>,
@@ -43,19 +44,16 @@ impl TimedSites {
     /// Returns `None` if no zone is timed.
     pub fn of(planner: &Planner, limits: Limits) -> Option<Self> {
         let Planner { spec, rules: Rules { step, .. }, now, .. } = *planner;
-        Some(Self {
-            closures: Closures::of(planner)?,
-            now,
-            limits,
-            heights: spec.heights,
-            step: *step,
-        })
+        let closures = Closures::of(planner)?;
+        let closed = closures.ahead().filter(|&zone| closures.closed(zone).contains(&now));
+        let closed = closures.timetable.with(&Vec::from_iter(closed));
+        Some(Self { closures, closed, now, limits, heights: spec.heights, step: *step })
     }
 
     /// Returns the zones to go around from where the vehicle is. If it would have to wait, returns when it could arrive.
     pub fn first_leg(&self, from: Vec3, to: Vec3) -> (Arc<Airspace>, Option<f64>) {
         let arrival = |way: &Way| first_outside(self.now, way.barred()) + way.time;
-        let ways = self.ways(from, to, false, |_, gate| gate.barred.contains(&self.now));
+        let ways = self.ways(from, to, false, |_| self.now);
         let Some(best) = ways.iter().min_by(|a, b| arrival(a).total_cmp(&arrival(b))) else {
             return (self.closures.timetable.with(&[]), None);
         };
@@ -63,15 +61,12 @@ impl TimedSites {
         (self.closures.timetable.with(&best.avoided), must_wait.then(|| arrival(best)))
     }
 
-    /// Returns the zones to go around on a leg that begins after the work at a site.
-    pub fn later_leg(&self, site: &Site, from: Vec3, to: Vec3) -> Arc<Airspace> {
-        let soonest = site.opens.max(self.now + site.first.least) + site.dwell;
-        let is_likely = |way: &Way, gate: &Gate| {
-            let latest = self.now + LOOK_AHEAD * (soonest + way.time - self.now);
-            gate.barred.start < latest.min(site.closes + site.dwell) && soonest < gate.barred.end
-        };
-        let avoided = self.ways(from, to, true, is_likely).pop().map(|way| way.avoided);
-        self.closures.timetable.with(&avoided.unwrap_or_default())
+    /// Returns the zones to go around on a leg between two sites. If there is no way around, the windows must serve.
+    pub fn later_leg(&self, from: Vec3, to: Vec3) -> &Airspace {
+        let closed = &*self.closed;
+        let has_way =
+            closed.forbidding(from).is_none() && closed.cached_path(from, to, true).is_some();
+        if has_way { closed } else { self.closures.timetable.lasting() }
     }
 
     /// Narrows the site's window to the first in which no zone bars its work.
@@ -94,7 +89,7 @@ impl TimedSites {
     /// Returns the last time to set out for home, if a zone on the way decides that.
     pub fn last_departure(&self, from: Vec3, home: &Site) -> Option<f64> {
         let latest = |way: &Way| home.closes - way.time;
-        let ways = self.ways(from, home.position, true, |way, it| it.barred.contains(&latest(way)));
+        let ways = self.ways(from, home.position, true, |time| home.closes - time);
         let departure = |way: &Way| last_outside(latest(way), way.barred());
         let is_held_up = ways.first().is_some_and(|way| departure(way) < latest(way));
         is_held_up.then(|| ways.iter().map(departure).fold(f64::NEG_INFINITY, f64::max))
@@ -104,31 +99,43 @@ impl TimedSites {
         self.closures.ahead().filter_map(|zone| self.closures.barred(zone, dest)).collect()
     }
 
-    /// Lists ways that each go around one more zone than the last, for as long as one `is_shut` and can be gone around.
+    /// Lists ways that each go around one more zone than the last, for as long as one is shut and can be gone around.
+    /// `departure` says when the vehicle would like to set out on a way of some length in time.
     fn ways(
         &self,
         from: Vec3,
         to: Vec3,
         is_lasting: bool,
-        is_shut: impl Fn(&Way, &Gate) -> bool,
+        departure: impl Fn(f64) -> f64,
     ) -> Vec<Way> {
+        let around = |avoided| self.way([from, to], is_lasting, avoided, &departure);
         let next = |way: &Way| {
-            let mut shut = way.gates.iter().filter(|gate| is_shut(way, gate));
-            shut.find_map(|gate| {
-                self.way(from, to, is_lasting, [&way.avoided[..], &[gate.zone]].concat())
-            })
+            let mut shut = way.gates.iter().filter(|it| it.barred.contains(&departure(way.time)));
+            shut.find_map(|gate| around([&way.avoided[..], &[gate.zone]].concat()))
         };
-        std::iter::successors(self.way(from, to, is_lasting, Vec::new()), next).collect()
+        std::iter::successors(around(Vec::new()), next).collect()
     }
 
     /// A zone that holds either end is no gate: the vehicle leaves the first, and the site's window allows for the other.
-    fn way(&self, from: Vec3, to: Vec3, is_lasting: bool, avoided: Vec<usize>) -> Option<Way> {
+    fn way(
+        &self,
+        [from, to]: [Vec3; 2],
+        is_lasting: bool,
+        avoided: Vec<usize>,
+        departure: impl Fn(f64) -> f64,
+    ) -> Option<Way> {
         let closures = &self.closures;
         let airspace = closures.timetable.with(&avoided);
         let bends = airspace.cached_path(from, to, is_lasting)?;
         let bypass = Bypass::at_rest(&bends, self.limits).within(self.heights);
         let timing = bypass.quickest(self.step);
-        let flight = bypass.trajectory(timing, 0.0, timing.time)?;
+        let start = departure(timing.time);
+        let is_closed_meanwhile = |&zone: &usize| {
+            let closed = closures.closed(zone);
+            closed.start < start + timing.time && start < closed.end
+        };
+        let flight =
+            LazyCell::new(|| bypass.trajectory(timing, 0.0, timing.time).unwrap_or_default());
         let is_gate = |&zone: &usize| {
             let alone = closures.timetable.alone(zone);
             let clearance = alone.clearance([from, to]);
@@ -141,7 +148,11 @@ impl TimedSites {
             let closed = closures.closed(zone);
             Some(Gate { zone, barred: closed.start - contact.end..closed.end - contact.start })
         };
-        let gates = closures.ahead().filter(is_gate).filter_map(gate).collect();
+        // The other gates matter only if the vehicle must set out at another time.
+        let mut met = closures.ahead().filter(is_closed_meanwhile).filter(is_gate).filter_map(gate);
+        let is_shut = met.any(|gate| gate.barred.contains(&start));
+        let gates =
+            closures.ahead().filter(|zone| is_shut && is_gate(zone)).filter_map(gate).collect();
         Some(Way { avoided, time: timing.time, gates })
     }
 }
