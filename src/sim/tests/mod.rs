@@ -6,6 +6,7 @@ mod cruising;
 mod fault_simulation;
 mod faults;
 mod legs;
+mod limits;
 mod live_tasks;
 mod noise;
 mod orders;

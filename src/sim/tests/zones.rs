@@ -23,7 +23,7 @@ pub(super) fn block(id: &str, [left, bottom]: [f64; 2], [right, top]: [f64; 2]) 
     json!({ "id": id, "polygon": [[left, bottom], [right, bottom], [right, top], [left, top]] })
 }
 
-fn zoned(
+pub(super) fn zoned(
     agents: impl serde::Serialize,
     tasks: impl serde::Serialize,
     zones: impl serde::Serialize,
@@ -31,7 +31,7 @@ fn zoned(
     with(errands(agents, tasks), json!({ "zones": zones, "auction": { "search_budget": 5000 } }))
 }
 
-fn light(id: &str, position: [f64; 2], deadline: f64) -> Value {
+pub(super) fn light(id: &str, position: [f64; 2], deadline: f64) -> Value {
     with(errand(id, position, deadline), json!({ "cost_weight": 0.05, "max_agents": 1 }))
 }
 
@@ -41,7 +41,7 @@ pub(super) fn assert_no_breach(flown: &Allocation) {
 }
 
 impl Simulation {
-    fn add_zone(&mut self, zone: Value) -> Result<Vec<bool>, ZoneError> {
+    pub(super) fn add_zone(&mut self, zone: Value) -> Result<Vec<bool>, ZoneError> {
         let mut zones = Zones::new(None);
         zones.add(&serde_json::from_value::<ZoneEntry>(zone).unwrap()).unwrap();
         self.world.add_zones(zones.all)
