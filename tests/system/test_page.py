@@ -156,6 +156,33 @@ note("fillText", (it, text, x) => {
 """
 
 
+def test_a_zone_is_drawn_as_it_stands_and_an_operator_gives_one_times(page, start):
+    zones = [
+        {"id": name, "circle": {"position": [30 * place, 40], "radius": 9}, **times}
+        for place, (name, times) in enumerate([("over", {"until": 0.1}), ("now", {"until": 9000})])
+    ]
+    agents = [{"id": "a", "position": [0, 0]}, {"id": "b", "position": [100, 100]}]
+    Path("mission.json").write_text(json.dumps({"world": {"open_ended": True}, "agents": agents, "zones": zones}))
+    _, address = start(GCAA, "run", "mission.json", "--listen=0", "--http=0").addresses()
+    page.browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": SPY})
+    page.browser.get(address)
+    page.shows("safety", "No breaches")
+    page.browser.find_element("tag name", "summary").click()
+    form = page.browser.find_element("id", "zone-form")
+    for name, text in {"zone": "later", "corners": "60,70", "radius": "9", "earliest": "5000", "until": "6000"}.items():
+        form.find_element("name", name).send_keys(text)
+    form.find_element("name", "until").send_keys(Keys.ENTER)
+    page.shows("zone-answer", "Added later")
+
+    def zone_labels():
+        labels = page.browser.execute_script("return drawn.map.labels")
+        return [text for text, _, _ in labels if " at " in text]
+
+    expected = ["now, ends at 9000 s", "later, begins at 5000 s, ends at 6000 s"]
+    wait_for("the zones that have not ended", lambda: zone_labels() == expected)
+    assert page.browser.get_log("browser") == []
+
+
 def test_opened_late_it_shows_the_whole_mission_with_nothing_cut_off_or_covered(page, start):
     agents = [{"id": "a", "position": [0, 0]}]
     tasks = [{"id": "a long name, at the edge", "position": [100, 0], "deadline": 1000, "reward": 123456789}]
