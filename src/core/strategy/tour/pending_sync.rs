@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::gossip::Gossip;
 use crate::mission::AgentNo;
 use crate::strategy::Context;
+use crate::strategy::replication::recipients;
 
 #[derive(Default)]
 pub(super) struct PendingSync {
@@ -64,12 +65,12 @@ impl PendingSync {
         self.plan.clear();
         self.shown[0].append(&mut self.digest);
         let has_changed = std::mem::take(&mut self.has_changed);
-        let heard = || context.reachable.iter().copied().filter(|no| !context.silent.contains(no));
+        let heard = || recipients(context.reachable, context.silent).to_vec();
         let part = |(has_plan, has_digest): (bool, bool)| Gossip {
             updates: whole.updates.clone(),
             digest: if has_digest { whole.digest.clone() } else { Vec::new() },
             plan: if has_plan { whole.plan.clone() } else { Vec::new() },
-            told: if has_plan && has_changed { heard().collect() } else { Vec::new() },
+            told: if has_plan && has_changed { heard() } else { Vec::new() },
         };
         audiences.into_iter().map(|(owed, to)| (to, part(owed))).collect()
     }
