@@ -80,6 +80,11 @@ impl Assignment {
         })
     }
 
+    /// What each member adds where it sits, once none can gain by going idle. Only rounding could be below 0.
+    pub(super) fn settled_bids(&self) -> Vec<f64> {
+        (0..self.members.len()).map(|member| self.contribution(member).max(0.0)).collect()
+    }
+
     pub(super) fn options(&self, member: usize) -> &[Edge] {
         &self.options[self.members[member].options.clone()]
     }

@@ -7,7 +7,12 @@ use super::assignment::{Assignment, Edge};
 const MAX_AGENTS: usize = 18;
 
 pub(super) const DEFINITION: Definition =
-    Definition::centralized(|problem, _| problem.centrally(fill), MAX_AGENTS);
+    Definition::centralized(|problem, _| problem.centrally(settle), MAX_AGENTS);
+
+fn settle(assignment: &mut Assignment) -> Vec<f64> {
+    fill(assignment);
+    assignment.settled_bids()
+}
 
 /// A member needs only as many of its best options as there are members, since the others can spoil no more than
 /// that. It also joins no coalition for less than the worst of those.

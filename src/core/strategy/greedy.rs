@@ -6,8 +6,10 @@ use super::assignment::{Assignment, Edge};
 pub(super) const DEFINITION: Definition =
     Definition::centralized(|problem, _| problem.centrally(fill), usize::MAX);
 
-/// Seats the members of an assignment that starts idle. Ties go to the earlier agent and task.
-fn fill(assignment: &mut Assignment) {
+/// Seats the members of an assignment that starts idle, and returns what each added when it was seated. Ties go to
+/// the earlier agent and task.
+fn fill(assignment: &mut Assignment) -> Vec<f64> {
+    let mut bids = vec![0.0; assignment.members.len()];
     let mut reward_left: Vec<f64> = assignment.columns.iter().map(|column| column.reward).collect();
     let best_of =
         |assignment: &Assignment, reward_left: &[f64], member: usize| -> Option<(f64, Edge)> {
@@ -23,11 +25,12 @@ fn fill(assignment: &mut Assignment) {
         .collect();
     loop {
         let candidates = best.iter().enumerate().filter_map(|(at, best)| Some((at, (*best)?)));
-        let Some((winner, (_, edge))) =
+        let Some((winner, (gain, edge))) =
             candidates.max_by(|a, b| a.1.0.total_cmp(&b.1.0).then(b.0.cmp(&a.0)))
         else {
-            return;
+            return bids;
         };
+        bids[winner] = gain;
         assignment.seat(winner, Some(edge));
         reward_left[edge.column] *= 1.0 - edge.success;
         best[winner] = None;

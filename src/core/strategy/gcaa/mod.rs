@@ -169,5 +169,6 @@ pub(super) fn solve(Problem { offers, links }: Problem) -> Outcome {
         }
     }
     let choices = bidders.iter().map(|bidder| bidder.selected.map(|(offer, _)| offer));
-    Outcome { choices: choices.collect(), rounds }
+    let bids = shared.iter().map(|bid| bid.value).collect();
+    Outcome { choices: choices.collect(), bids, rounds }
 }

@@ -320,7 +320,8 @@ impl Allocator for Tour {
         {
             let reward =
                 self.plan.contribution(self.agent, task, PlanContext::new(&self.group, context));
-            context.course.bid = reward - stop.cost_from(context.planner.now, task);
+            // A long leg may pay only together with the stops after it.
+            context.course.bid = (reward - stop.cost_from(context.planner.now, task)).max(0.0);
         }
     }
 

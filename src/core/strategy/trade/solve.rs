@@ -25,6 +25,14 @@ pub(super) fn solve(Problem { offers, links }: Problem, settings: &TradeSettings
     let mut outcome = gcaa::solve(Problem { offers: offers.clone(), links: links.clone() });
     for group in links.groups() {
         settle(&offers, &group, settings, &mut outcome.choices);
+        // A group knows nothing of the agents outside it.
+        let mut assignment = Assignment::default();
+        for choice in group.iter().map(|&agent| outcome.choices[agent]) {
+            assignment.add_member(choice, choice.map(|offer| offer.task));
+        }
+        for (&agent, bid) in group.iter().zip(assignment.settled_bids()) {
+            outcome.bids[agent] = bid;
+        }
     }
     outcome
 }
