@@ -84,7 +84,16 @@ def mission_for(gcaa: str, seed: int) -> tuple[Json, list[str]]:
     return mission, [STRATEGIES[seed % 4], "tours" if is_tours else "paper", *features]
 
 
-def compare(old: str, new: str, seed: int, folder: Path) -> tuple[bool, list[str]]:
+def without(result: bytes, keys: list[str]) -> str:
+    """The result with these keys left out at every depth. Its numbers keep their text."""
+
+    def kept(pairs: list[tuple[str, object]]) -> Json:
+        return {key: value for key, value in pairs if key not in keys}
+
+    return json.dumps(json.loads(result or b"null", object_pairs_hook=kept, parse_float=str))
+
+
+def compare(old: str, new: str, seed: int, folder: Path, ignored: list[str]) -> tuple[bool, list[str]]:
     mission, features = mission_for(old, seed)
     path = folder / f"{seed}.json"
     path.write_text(json.dumps(mission))
@@ -93,7 +102,7 @@ def compare(old: str, new: str, seed: int, folder: Path) -> tuple[bool, list[str
         before, after = (subprocess.run([gcaa, command, path, "--json"], capture_output=True) for gcaa in [old, new])
         if before.returncode != 0:
             sys.exit(f"seed {seed} is not a valid mission: {before.stderr.decode()}")
-        if before.stdout != after.stdout:
+        if without(before.stdout, ignored) != without(after.stdout, ignored):
             is_same = False
             print(f"{command} differs on {path}: {', '.join(features)}", flush=True)
     return is_same, features
@@ -104,10 +113,13 @@ def main() -> None:
     parser.add_argument("old")
     parser.add_argument("new")
     parser.add_argument("--missions", type=int, default=500)
+    parser.add_argument("--ignore", default="", help="keys to leave out, such as reason,warnings")
     options = parser.parse_args()
+    ignored = options.ignore.split(",")
     folder = Path(tempfile.mkdtemp(prefix="gcaa-missions-"))
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda seed: compare(options.old, options.new, seed, folder), range(options.missions)))
+        seeds = range(options.missions)
+        results = list(pool.map(lambda seed: compare(options.old, options.new, seed, folder, ignored), seeds))
     counts = collections.Counter(feature for _, features in results for feature in features)
     same = sum(is_same for is_same, _ in results)
     print(f"{same} of {len(results)} missions in {folder} are the same:", dict(counts.most_common()))

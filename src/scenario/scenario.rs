@@ -5,7 +5,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::allocation::{Allocation, figure};
+use gcaa_core::allocation::figure;
 use gcaa_core::mission::{MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
 use gcaa_core::strategy::Strategy;
 
@@ -71,12 +71,6 @@ impl Scenario {
     /// Lists what may have been misread in its task lists.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.imports.iter().flat_map(|report| report.warnings.iter().cloned())
-    }
-
-    /// Returns the result with the scenario's own warnings put first.
-    pub fn with_warnings(&self, mut result: Allocation) -> Allocation {
-        result.warnings.splice(..0, self.warnings());
-        result
     }
 
     pub fn to_toml(&self) -> String {

@@ -7,6 +7,7 @@ mod radio;
 mod simulation;
 mod size;
 mod solve;
+mod warnings;
 pub mod world;
 
 #[cfg(test)]
@@ -16,3 +17,4 @@ pub use radio::Radio;
 pub use simulation::{Simulate, Simulation, Tap};
 pub use size::{check_links, check_simulation};
 pub use solve::Solve;
+pub use warnings::{check, mission_warnings, with_warnings};

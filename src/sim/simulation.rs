@@ -15,6 +15,7 @@ use rayon::prelude::*;
 
 use crate::faulty::FaultyNetwork;
 use crate::size::check_simulation;
+use crate::warnings::with_warnings;
 use crate::world::{PARALLEL_CHUNK, Simulator, World};
 
 /// Agents that may be searching are worth handing to another core in smaller numbers.
@@ -28,7 +29,7 @@ pub trait Simulate {
 impl Simulate for Scenario {
     fn simulate(&self) -> Result<Allocation, Error> {
         check_simulation(&self.mission, self.strategy, 1)?;
-        Ok(self.with_warnings(Simulation::new(self).finish()))
+        Ok(with_warnings(self, Simulation::new(self).finish()))
     }
 }
 

@@ -9,11 +9,11 @@ use gcaa_core::allocation::{
 use gcaa_core::mission::{AgentNo, Faults, Links, Mission, Rules, TradeSettings, coalition_reward};
 use gcaa_core::motion::{Course, Offer, Planner, TaskIndex};
 use gcaa_core::protocol::{Command, Pace};
-use gcaa_core::strategy::{Assignment, Outcome, Problem, Solver, Strategy};
+use gcaa_core::strategy::{Problem, Solver, Strategy};
 use gcaa_scenario::{Matrix, Scenario};
 use rayon::prelude::*;
 
-use super::{Simulation, size};
+use super::{Simulation, size, with_warnings};
 use crate::world::{PARALLEL_CHUNK, Simulator, World, cost_and_pay};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
@@ -26,24 +26,28 @@ pub trait Solve {
 
 impl Solve for Scenario {
     fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
-        let Some(solver) = strategy.solver() else { return plan_routes(self, strategy) };
-        let mission = &self.mission;
-        check_fleet(mission.agents.len(), strategy, solver)?;
-        size::check_links(mission)?;
-        let world = Simulator::new(Arc::clone(mission), strategy, Pace::Lockstep);
-        let index = Arc::clone(world.live_tasks());
-        let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
-        let outcome = (solver.solve)(problem, &mission.auction.trade);
-
-        let rules = mission.rules();
-        let mut courses = Vec::new();
-        for (no, (choice, bid)) in outcome.choices.iter().zip(contributions(&outcome)).enumerate() {
-            let task = choice.and_then(|offer| index.get(offer.task));
-            let stop = task.and_then(|task| planner(mission, &rules, no).stop(task));
-            courses.push(Course::new(stop.into_iter().collect(), bid));
-        }
-        Ok(self.with_warnings(outcome_of(world, courses, outcome.rounds)))
+        Ok(with_warnings(self, first_auction(self, strategy)?))
     }
+}
+
+pub(crate) fn first_auction(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Error> {
+    let Some(solver) = strategy.solver() else { return plan_routes(scenario, strategy) };
+    let mission = &scenario.mission;
+    check_fleet(mission.agents.len(), strategy, solver)?;
+    size::check_links(mission)?;
+    let world = Simulator::new(Arc::clone(mission), strategy, Pace::Lockstep);
+    let index = Arc::clone(world.live_tasks());
+    let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
+    let outcome = (solver.solve)(problem, &mission.auction.trade);
+
+    let rules = mission.rules();
+    let mut courses = Vec::new();
+    for (no, (choice, bid)) in outcome.choices.iter().zip(outcome.bids).enumerate() {
+        let task = choice.and_then(|offer| index.get(offer.task));
+        let stop = task.and_then(|task| planner(mission, &rules, no).stop(task));
+        courses.push(Course::new(stop.into_iter().collect(), bid));
+    }
+    Ok(outcome_of(world, courses, outcome.rounds))
 }
 
 /// Lets the agents hold their first auction, with no faults.
@@ -57,7 +61,7 @@ fn plan_routes(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Er
     let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
     let courses =
         simulation.world.vehicles().iter().map(|vehicle| vehicle.course.clone()).collect();
-    Ok(scenario.with_warnings(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32)))
+    Ok(outcome_of(simulation.world, courses, rounds.unwrap_or(0) as u32))
 }
 
 /// What flying the courses unchanged would bring, with every leg planned.
@@ -158,8 +162,9 @@ impl Solve for Matrix {
             task.agents = coalition.iter().map(|&(no, _)| agent_id(no)).collect();
             task.status =
                 if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned };
-            task.reason =
-                coalition.is_empty().then(|| unassigned_reason(best[no], &outcome.choices));
+            task.reason = coalition
+                .is_empty()
+                .then(|| unassigned_reason(best[no], &outcome.choices, &self.links));
             task.reward = self.rewards[no];
             task
         };
@@ -169,15 +174,18 @@ impl Solve for Matrix {
         result.reward = reward;
         result.cost = cost;
         result.rounds = Some(outcome.rounds);
-        result.agents =
-            outcome.choices.iter().zip(contributions(&outcome)).enumerate().map(agent).collect();
+        result.agents = outcome.choices.iter().zip(outcome.bids).enumerate().map(agent).collect();
         result.tasks = coalitions.iter().enumerate().map(task).collect();
         Ok(result)
     }
 }
 
 /// `best` is the offer that would have gained most by it.
-fn unassigned_reason(best: Option<(AgentNo, Offer)>, choices: &[Option<Offer>]) -> Reason {
+fn unassigned_reason(
+    best: Option<(AgentNo, Offer)>,
+    choices: &[Option<Offer>],
+    links: &Links,
+) -> Reason {
     let Some((no, offer)) = best else {
         let text = "for every agent it is forbidden, or costs more than it pays".into();
         return Reason { kind: ReasonKind::CostsMoreThanItPays, text };
@@ -187,18 +195,10 @@ fn unassigned_reason(best: Option<(AgentNo, Offer)>, choices: &[Option<Offer>]) 
             ReasonKind::AgentsBusy,
             format!("had t{}; add an agent, or raise its reward", other.task + 1),
         ),
-        None => (ReasonKind::NotTaken, "did not take it; give it more links".into()),
+        None if matches!(links, Links::All(_)) => (ReasonKind::NotTaken, "did not take it".into()),
+        None => (ReasonKind::NotTaken, "did not take it; give the agents more links".into()),
     };
     Reason { kind, text: format!("a{} {}, but {instead}", no + 1, cost_and_pay(&offer)) }
-}
-
-/// What each agent adds to the utility of the outcome.
-fn contributions(outcome: &Outcome) -> Vec<f64> {
-    let mut assignment = Assignment::default();
-    for choice in &outcome.choices {
-        assignment.add_member(*choice, choice.map(|offer| offer.task));
-    }
-    (0..outcome.choices.len()).map(|member| assignment.contribution(member)).collect()
 }
 
 fn check_fleet(agents: usize, strategy: Strategy, solver: &Solver) -> Result<(), Error> {

@@ -1,7 +1,6 @@
 //! `gcaa check`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::Result;
 use gcaa_core::allocation::figure;
@@ -9,8 +8,6 @@ use gcaa_core::error::printable;
 use gcaa_core::mission::{Bursts, Faults, Mission, Noise, Task, Timing, Vec3};
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::{ImportReport, Scenario};
-use gcaa_sim::Solve;
-use gcaa_sim::world::{clearance_warnings, impossibilities};
 use serde_json::json;
 
 use super::output::{self, counted, finite_or_dash, or_dash, table};
@@ -28,14 +25,7 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args) -> Result<()> {
     let scenario = Scenario::load(&args.scenario)?;
-    // With no links an auction is one quick look by each agent, and still shows a wrong λ.
-    let mut alone = scenario.clone().with_range(Some(0.0))?;
-    Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
-    let mut warnings = alone.solve(Strategy::Gcaa)?.warnings;
-    warnings.extend(late_task_warning(&scenario.mission));
-    warnings.extend(clearance_warnings(&scenario.mission));
-    warnings.extend(impossibilities(&scenario.mission));
-    warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
+    let warnings = gcaa_sim::check(&scenario)?;
     output::warn(&warnings);
     if args.json {
         return output::print_json(
@@ -49,17 +39,6 @@ pub(super) fn main(args: Args) -> Result<()> {
     let parts =
         [Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))];
     output::print(&Vec::from_iter(parts.into_iter().flatten()).join("\n\n"))
-}
-
-/// Agents spend effort on such a task, and the mission ends before it pays.
-fn late_task_warning(mission: &Mission) -> Option<String> {
-    let end = mission.world.duration?;
-    let task =
-        mission.tasks.iter().find(|task| task.timing == Timing::At && task.deadline > end)?;
-    Some(format!(
-        "task {:?} is due at {} s, after the mission ends at {end} s; raise [world] duration",
-        task.id, task.deadline
-    ))
 }
 
 fn summary(

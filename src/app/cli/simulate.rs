@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use gcaa_sim::{Simulation, check_simulation};
+use gcaa_sim::{Simulation, check_simulation, with_warnings};
 
 use super::options::ScenarioChoice;
 use super::output;
@@ -41,7 +41,7 @@ pub(super) fn main(args: Args) -> Result<()> {
         }
     });
     bar.finish_and_clear();
-    let allocation = scenario.with_warnings(allocation?);
+    let allocation = with_warnings(&scenario, allocation?);
     output::warn(&allocation.warnings);
     output::print_allocation(&allocation, args.json)
 }

@@ -93,6 +93,10 @@ pub(super) fn main(args: Args) -> Result<()> {
         args.scenario.load_with(&args.continued_in)?
     };
     output::warn(scenario.warnings());
+    // `gcaa run` has already said these, and real vehicles are not where the scenario puts them.
+    if !args.supervised && !args.field {
+        output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
+    }
     let Serving { listen, http, metrics, insecure, record } = args.serving;
     let settings = Settings {
         pace: args.pace.pace(&scenario)?,

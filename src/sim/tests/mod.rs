@@ -1,5 +1,6 @@
 //! Whole missions and single auctions, through the real state machines.
 
+mod advice;
 mod base;
 mod clear_missions;
 mod cruising;

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{EVERY_STRATEGY, Simulation, drone, errand, errands, reason, route, simulate, with};
 use crate::Solve;
 use crate::tests::scenario;
-use crate::world::{World, impossibilities};
+use crate::world::World;
 
 fn flown(mission: Value) -> impl Iterator<Item = Allocation> {
     EVERY_STRATEGY.into_iter().map(move |strategy| simulate(strategy, mission.clone()))
@@ -64,7 +64,7 @@ fn no_agent_takes_work_that_would_keep_it_from_getting_home() {
     }
     let late = errands([homing(99.9)], [&task]);
     assert_says(
-        &impossibilities(&scenario(late.clone()).mission)[0],
+        &crate::mission_warnings(&scenario(late.clone()).mission, |_| true)[0],
         &["task \"t\" is impossible", "home by 99.9"],
     );
     for result in flown(late) {
@@ -100,7 +100,7 @@ fn an_agent_with_no_work_goes_home_and_a_late_one_is_reported() {
     let worthless = with(errand("t", [0.0, 0.0], 10.0), json!({ "reward": 0 }));
     for (by, is_late) in [(60.0, false), (30.0, true)] {
         let mission = errands([far(by)], [&worthless]);
-        let foreseen = impossibilities(&scenario(mission.clone()).mission);
+        let foreseen = crate::mission_warnings(&scenario(mission.clone()).mission, |_| true);
         assert_eq!(
             foreseen
                 .iter()

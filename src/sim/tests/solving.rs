@@ -1,12 +1,17 @@
 //! One auction, on large matrices and fleets.
 
-use gcaa_core::strategy::Strategy::{Exact, Gcaa, Trade};
+use std::sync::Arc;
+
+use gcaa_core::allocation::Allocation;
+use gcaa_core::strategy::Strategy::{self, Exact, Gcaa, Trade};
 use gcaa_scenario::{Distribution, Matrix};
 use gcaa_testing::assert_says;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use serde_json::json;
 
+use super::{Simulation, drone, errand, errands, scenario, with};
 use crate::Solve;
 
 /// Costs are a row's price plus a column's, and more than that off a hidden permutation. By
@@ -42,4 +47,32 @@ fn exact_takes_sixteen_agents_and_refuses_nineteen() {
         fleet(16).solve(Exact).unwrap().utility >= fleet(16).solve(Trade).unwrap().utility - 1e-12
     );
     assert_says(fleet(19).solve(Exact).unwrap_err(), &["at most 18 agents", "19"]);
+}
+
+#[test]
+fn a_bid_is_what_the_agent_took_its_task_for_and_is_never_negative() {
+    for seed in 0..12 {
+        let mut scenario = Distribution::PAPER.scenario(seed).unwrap();
+        Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
+        for &strategy in Strategy::ALL {
+            for agent in scenario.solve(strategy).unwrap().agents {
+                assert!(agent.bid >= 0.0, "seed {seed}, {strategy}: {agent:?}");
+            }
+        }
+        // These are the bids that the agents themselves send in their first auction.
+        let mut flown = Simulation::new(&scenario);
+        flown.decide(&mut |_, _, _| {});
+        let bids = |result: Allocation| Vec::from_iter(result.agents.iter().map(|it| it.bid));
+        assert_eq!(bids(scenario.solve(Gcaa).unwrap()), bids(flown.world.allocation()));
+    }
+    // No one of these pays for the way there, and together they do.
+    let far = |no: u8| {
+        with(
+            errand(&format!("t{no}"), [900.0, no.into()], 200.0),
+            json!({ "cost_weight": 30, "time_weight": 0.01, "reward": 15 }),
+        )
+    };
+    let cluster = scenario(errands([drone("a", [0.0, 0.0])], [0, 1, 2, 3].map(far)));
+    let toured = cluster.solve(Strategy::Tour).unwrap();
+    assert!(toured.utility > 0.0 && toured.agents[0].bid == 0.0, "{toured:?}");
 }

@@ -6,7 +6,8 @@ use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
 use gcaa_core::events::MissionEvent;
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, TaskNo, reached,
+    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, Task, TaskNo,
+    reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, Fix, Observation, Pace, Peers, Tick};
@@ -47,7 +48,7 @@ impl WorldState {
             links: positions.links(header.range),
             base: mission.base.map(|_| BaseFeed::new(&mission)),
             ledger: Ledger::new(&mission, header, tasks, zones, orders),
-            diagnostics: Diagnostics::new(vehicles.len()),
+            diagnostics: Diagnostics::new(&mission),
             positions,
             vehicles,
             strategy,
@@ -165,6 +166,7 @@ impl WorldState {
     /// Takes in an agent's course and its answer to orders. The caller handles its events and reports.
     pub(super) fn accept_command(&mut self, no: AgentNo, command: Command) {
         let now = self.time();
+        self.diagnostics.note_answer(no, now);
         self.diagnostics.note_radio_trouble(no, command.unheard, command.period_needed);
         let answer = &mut self.ledger.orders[no].answer;
         answer.number = answer.number.max(command.obeyed);
@@ -232,6 +234,7 @@ impl WorldState {
         if !records.is_empty() {
             self.ledger.zones.apply(records);
             self.announce_zones();
+            self.diagnostics.note_zone_change(&self.mission);
             diagnostics::forget_zone_reasons(&mut self.ledger, self.vehicles[0].state.position);
         }
     }
@@ -278,8 +281,11 @@ impl WorldState {
             let holders = holders.get(&task).map_or(&[][..], Vec::as_slice);
             holders.iter().map(|&no| self.mission.agents[no].success.of(task)).collect()
         };
-        let was_held = |task| self.diagnostics.history.is_held(task);
-        self.ledger.settle(chances, was_held, is_time_up);
+        let why_expired = |task: &Task| {
+            let holder = holders.get(&task.no).map(|holders| holders[0]);
+            diagnostics::expiry_reason(&self.mission, &self.diagnostics, task, holder, now)
+        };
+        self.ledger.settle(chances, why_expired, is_time_up);
         for record in self.ledger.take_transitions() {
             if self.base.as_mut().is_some_and(|base| base.announce_task(record, now)) {
                 self.diagnostics.coverage.note_announced(record.task.no, now);

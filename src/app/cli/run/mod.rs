@@ -46,6 +46,7 @@ pub(super) struct Args {
 pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     let scenario = args.scenario.load()?;
     output::warn(scenario.warnings());
+    output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
     let pace = args.pace.pace(&scenario)?;
     let fleet = scenario.mission.agents.len();
     if fleet > MAX_PROCESSES {
@@ -105,7 +106,7 @@ async fn fly(
             agent.url = None;
         }
     }
-    let latest = scenario.with_warnings(latest);
+    let latest = gcaa_sim::with_warnings(scenario, latest);
     output::print_allocation(&latest, args.json)?;
     if args.stay_up && latest.is_final() {
         note(bar, "The swarm stays up until Ctrl-C.");

@@ -1,11 +1,18 @@
 //! What to change, when tasks go undone.
 
-use gcaa_core::allocation::{ReasonKind, and_more, figure};
+use gcaa_core::allocation::ReasonKind::{AgentsBusy, CostsMoreThanItPays, NotHeardOf, NotTaken};
+use gcaa_core::allocation::{and_more, figure};
+use gcaa_core::mission::{Rules, Task};
 use gcaa_core::motion::Planner;
 use gcaa_core::strategy::Strategy;
 
+use super::candidates::AGENTS_ASKED;
 use super::reach::is_cut_short;
+use crate::world::ledger::TaskStage;
 use crate::world::{Vehicle, WorldState};
+
+/// This many of the tasks that have yet to appear are priced, since a warning is worked out at every step.
+const TASKS_ASKED: usize = 8;
 
 /// The strategy's own advice depends only on the rules, and comes first.
 pub(super) fn strategy_warning(world: &WorldState) -> Option<String> {
@@ -27,18 +34,26 @@ pub(super) fn cost_weight_warning(world: &WorldState) -> Option<String> {
     let kinds =
         || world.ledger.records().filter_map(|record| Some((record, record.reason.as_ref()?.kind)));
     if !world.vehicles.iter().all(is_idle)
-        || kinds().any(|(_, kind)| matches!(kind, ReasonKind::AgentsBusy | ReasonKind::NotTaken))
+        || kinds().any(|(_, kind)| matches!(kind, AgentsBusy | NotTaken | NotHeardOf))
     {
         return None;
     }
-    let (record, _) = kinds().find(|(_, kind)| *kind == ReasonKind::CostsMoreThanItPays)?;
+    let (record, _) = kinds().find(|(_, kind)| *kind == CostsMoreThanItPays)?;
+    let is_every_task = kinds().all(|(_, kind)| kind == CostsMoreThanItPays);
+    let each = if is_every_task { "each task" } else { "each task within reach" };
     let task = &*record.task;
     let rules = world.rules();
+    // The agents may only be waiting for better work.
+    let to_come = world.ledger.records().filter(|record| record.stage == TaskStage::Scheduled);
+    if to_come.take(TASKS_ASKED).any(|record| would_pay(world, &rules, &record.task)) {
+        return None;
+    }
     if let Some(end) = rules.end
         && is_cut_short(&rules, task)
+        && would_pay(world, &Rules { end: None, ..rules.clone() }, task)
     {
         return Some(format!(
-            "every agent is idle, because each task costs more than it pays before the mission ends at {} s; raise [world] duration, or lower cost_weight",
+            "every agent is idle, because {each} costs more than it pays before the mission ends at {} s; raise [world] duration",
             figure(end)
         ));
     }
@@ -59,5 +74,14 @@ pub(super) fn cost_weight_warning(world: &WorldState) -> Option<String> {
             figure(weight)
         )
     });
-    Some(format!("every agent is idle, because each task costs more than it pays; {advice}"))
+    Some(format!("every agent is idle, because {each} costs more than it pays; {advice}"))
+}
+
+/// Whether an agent near the task would gain by it, if it set out from its start when the task appeared.
+fn would_pay(world: &WorldState, rules: &Rules, task: &Task) -> bool {
+    let near = world.positions.nearest(task.position).take(AGENTS_ASKED);
+    near.map(|no| &world.mission.agents[no]).any(|spec| {
+        let offer = Planner::new(spec, rules, spec.start, task.appears_at).offer(task);
+        offer.is_some_and(|offer| offer.alone() > 0.0)
+    })
 }

@@ -1,29 +1,21 @@
 //! What the agents near a task could do about it now, and what the user could change.
 
 use gcaa_core::allocation::ReasonKind::{
-    AgentsBusy, BarredByZone, CostsMoreThanItPays, NoCapableAgent, NotHeardOf, NotTaken, OutOfReach,
+    AgentsBusy, CostsMoreThanItPays, NoCapableAgent, NotHeardOf, NotTaken, OutOfReach,
 };
 use gcaa_core::allocation::{and_more, figure};
-use gcaa_core::mission::{AgentNo, Rules, TIME_TOLERANCE, Task};
-use gcaa_core::motion::{Offer, Planner};
+use gcaa_core::mission::{AgentNo, Rules, Task, Vec3, reached};
+use gcaa_core::motion::Offer;
 use gcaa_core::vehicle_report::CLEARANCE;
 
-use super::history::Finding;
+use super::candidates::{AGENTS_ASKED, Candidate, Standing, best, candidates, paying, standing_of};
+use super::history::{Finding, keep_running};
 use super::reach::{barred, in_the_way, is_cut_short, out_of_reach};
-use crate::world::{Vehicle, WorldState};
+use super::remedies::{ADD_AGENT, next_auction, round_up, route_estimate};
+use crate::world::WorldState;
 
-/// This many of the capable agents nearest to a task are asked about it.
-const AGENTS_ASKED: usize = 32;
-
-const NOT_HEARD_OF: &str = "news of it has not reached any agent that could do it; raise the range of [base] or [world], or give agents a return_to near the base";
-
-const REUSE: &str = "set reuse_agents = true under [world], or add an agent";
-
-/// An agent near a task.
-struct Candidate<'a> {
-    no: AgentNo,
-    planner: Planner<'a>,
-}
+/// A range that is advised has this much to spare, since the vehicles move.
+const RANGE_FACTOR: f64 = 1.1;
 
 /// An inquiry into why one task has no agent.
 pub(super) struct Inquiry<'a> {
@@ -35,202 +27,293 @@ pub(super) struct Inquiry<'a> {
 impl<'a> Inquiry<'a> {
     /// What was found stands, but an agent that has since become idle must be accounted for.
     pub fn reviewed(&self, old: Finding) -> Finding {
-        let working = self.candidates(false);
-        let idle = Vec::from_iter(working.iter().filter(|it| self.is_idle(it)));
-        if old.kind == NotTaken || paying(idle.iter().copied(), self.task).is_some() {
+        let working = self.candidates(Standing::Working);
+        let idle = working.iter().filter(|it| it.is_idle() && it.may_have_heard());
+        let mut finding = if old.kind == NotTaken || paying(idle).is_some() {
             let new = self.finding();
-            return if matches!(new.kind, AgentsBusy | NotTaken) { new } else { old };
+            let is_void = old.kind == NotTaken
+                && old.agent.is_some_and(|no| standing_of(self.world, no) == Standing::Absent);
+            if is_void || matches!(new.kind, AgentsBusy | NotTaken) { new } else { old }
+        } else {
+            Finding { idle_agent: old.idle_agent.or_else(|| self.idle_agent(&working)), ..old }
+        };
+        // The busy agent may have died since, and then no advice about its work would help.
+        let lost = finding.agent.filter(|&no| self.world.vehicles[no].is_lost);
+        let is_noted = |no| finding.absentee.is_some_and(|(absentee, _)| absentee == no);
+        if let Some(no) = lost.filter(|&no| !is_noted(no) && self.world.mission.field.is_none()) {
+            finding.advice.retain(|advice| advice == ADD_AGENT);
+            self.note_absentee(&mut finding, no);
         }
-        Finding { idle_agent: old.idle_agent.or_else(|| self.idle_agent(&working)), ..old }
+        finding
     }
 
     pub fn finding(&self) -> Finding {
-        if self.world.diagnostics.coverage.is_unheard(self.task.no) {
-            return Finding::new(NotHeardOf, NOT_HEARD_OF);
+        if let Some(finding) = self.too_low() {
+            return finding;
         }
-        if let Some(text) = self.too_low() {
-            return Finding::new(OutOfReach, text);
+        let [working, finished, absent] = [Standing::Working, Standing::Finished, Standing::Absent]
+            .map(|standing| self.candidates(standing));
+        let (mut finding, absentee) = match working.first().or(finished.first()) {
+            Some(nearest) => {
+                (self.among(nearest, &working, &finished), paying(&absent).map(|(it, _)| it))
+            }
+            None => (self.absence(), absent.first()),
+        };
+        if let Some(absentee) = absentee {
+            self.note_absentee(&mut finding, absentee.no);
         }
-        let [working, finished] = [false, true].map(|is_finished| self.candidates(is_finished));
-        let planners = Vec::from_iter(working.iter().chain(&finished).map(|it| it.planner));
-        if planners.is_empty() {
-            return Finding::new(NoCapableAgent, self.absence());
-        }
-        if let Some(text) = barred(&planners, self.task) {
-            return Finding::new(BarredByZone, text);
-        }
-        self.bids_closed().unwrap_or_else(|| self.while_bids_open(&working, &finished))
+        finding
     }
 
-    fn while_bids_open(&self, working: &[Candidate], finished: &[Candidate]) -> Finding {
-        let nearest = working.first().unwrap_or_else(|| &finished[0]);
-        let Self { task, rules, .. } = *self;
-        if let Some(idle) = paying(working.iter().filter(|it| self.is_idle(it)), task) {
-            let advice = match (rules.period() > rules.step, self.world.header().range) {
-                (true, _) => "it may have been waiting for an auction, so lower [auction] period",
-                (_, Some(_)) => {
-                    "it may have expected another to, so raise the range, or check the radio"
-                }
-                (_, None) => "check that its agent was running, and the radio",
+    fn note_absentee(&self, finding: &mut Finding, no: AgentNo) {
+        // A real vehicle that is out of the base's range may well be at work.
+        if self.world.mission.field.is_none() {
+            let id = &self.world.mission.agents[no].id;
+            let since = self.world.diagnostics.answered_at[no];
+            let silence = if since.is_finite() {
+                format!("since {} s", figure(since))
+            } else {
+                "at all".into()
             };
-            return Finding::new(
-                NotTaken,
-                format!("{}, and was idle, but had not taken it", self.figures(idle)),
-            )
-            .advising(advice);
+            finding.absentee = Some((no, since));
+            finding.evidence += &format!("; {id} had not answered {silence}");
+            finding.advice.insert(0, keep_running(id));
         }
-        if let Some(busy @ (candidate, _)) = paying(working, task) {
-            let stops = self.world.vehicles[candidate.no].stops();
-            let other = stops.first().and_then(|stop| self.world.ledger.task(stop.task()?));
-            let is_spare =
-                other.is_some_and(|other| self.world.diagnostics.history.is_overfilled(other));
-            let other = other.map_or("another", |it| &it.id);
-            let more = and_more(stops.len().saturating_sub(1));
-            let advice = match (rules.reuse_agents, self.world.strategy.plans_routes()) {
-                _ if is_spare => {
-                    "that had more agents than it needed, so raise the range, or check the radio"
-                }
-                (false, _) => "raise its reward, start an agent near it, or set reuse_agents",
-                (true, false) => {
-                    "raise its reward, start an agent near it, or use strategy \"tour\""
-                }
-                (true, true) => "raise its reward, start an agent near it, or allow more time",
-            };
-            let evidence = format!("{}, but had {other}{more}", self.figures(busy));
-            return Finding {
-                idle_agent: self.idle_agent(working),
-                ..Finding::new(AgentsBusy, evidence).advising(advice)
-            };
+    }
+
+    fn among(&self, nearest: &Candidate, working: &[Candidate], finished: &[Candidate]) -> Finding {
+        let Self { world, task, rules } = *self;
+        let planners = Vec::from_iter(working.iter().chain(finished).map(|it| it.planner));
+        let is_whole_fleet = working.len().max(finished.len()) < AGENTS_ASKED;
+        if let Some(finding) = barred(&planners, task, is_whole_fleet, &world.diagnostics.margins) {
+            return finding;
         }
-        if let Some(retired) = paying(finished, task) {
+        if !world.diagnostics.coverage.may_any_have_heard(world, task) {
+            let (hopeful, _) = paying(working).unzip();
+            return Finding::new(NotHeardOf, "no agent that could do it has heard of it")
+                .advising_any(self.base_range(hopeful.unwrap_or(nearest)));
+        }
+        if let Some(evidence) = self.bids_closed() {
+            let (hopeful, _) = paying(working).unzip();
+            return self.remedied(Finding::new(OutOfReach, evidence), hopeful.unwrap_or(nearest));
+        }
+        let gainer = |is_idle: bool, has_heard: bool| {
+            let such =
+                |it: &&Candidate| it.is_idle() == is_idle && it.may_have_heard() == has_heard;
+            paying(working.iter().filter(such))
+        };
+        if let Some(idle) = gainer(true, true) {
+            return self.not_taken(idle, working);
+        }
+        if let Some(unheard) = gainer(true, false) {
+            return self.not_heard_of(unheard);
+        }
+        if let Some(busy) = gainer(false, true) {
+            return self.busy(busy, working);
+        }
+        if let Some(unheard) = gainer(false, false) {
+            return self.not_heard_of(unheard);
+        }
+        if let Some(retired @ (candidate, _)) = paying(finished) {
             let evidence = format!("{}, but had done its one task", self.figures(retired));
-            return Finding {
+            let finding = Finding {
                 idle_agent: self.idle_agent(working),
-                ..Finding::new(AgentsBusy, evidence).advising(REUSE)
+                ..Finding::new(AgentsBusy, evidence)
             };
+            return self.remedied(finding, candidate);
         }
-        let Some(best) = best(working.iter().chain(finished), task) else {
-            return Finding::new(OutOfReach, out_of_reach(&nearest.planner, task));
+        let Some(best @ (candidate, _)) = best(working).or_else(|| best(finished)) else {
+            let evidence = out_of_reach(&nearest.planner, task);
+            return self.remedied(Finding::new(OutOfReach, evidence), nearest);
         };
         let within = if is_cut_short(rules, task) {
             " in the time that [world] duration leaves"
         } else {
             ""
         };
-        Finding::new(
-            CostsMoreThanItPays,
-            format!("it costs more than it pays{within}: {}", self.figures(best)),
-        )
-        .advising(if task.time_weight() > 0.0 {
-            "raise its reward, or lower its cost_weight or time_weight"
-        } else {
-            "raise its reward, or lower its cost_weight"
+        let evidence = format!("it costs more than it pays{within}: {}", self.figures(best));
+        Finding::new(CostsMoreThanItPays, evidence).advising_any(candidate.what_if().changes())
+    }
+
+    /// Adds the changes that would let this agent take the task, and another agent if that would.
+    fn remedied(&self, finding: Finding, candidate: &Candidate) -> Finding {
+        let what_if = candidate.what_if();
+        // A real vehicle starts wherever it is.
+        let may_add = self.world.mission.field.is_none()
+            && self.is_heard_at_its_place()
+            && what_if.would_another_agent_do();
+        finding.advising_any(what_if.changes()).advising_any(may_add.then(|| ADD_AGENT.into()))
+    }
+
+    fn is_heard_at_its_place(&self) -> bool {
+        let Self { world, task, .. } = *self;
+        let base = world.mission.base.filter(|_| task.appears_at > 0.0);
+        base.is_none_or(|base| {
+            let range = base.range.or(world.header().range);
+            range.is_none_or(|range| (task.position - base.position).norm() < range)
         })
+    }
+
+    fn not_heard_of(&self, unheard @ (candidate, _): (&Candidate, Offer)) -> Finding {
+        let evidence = format!("{}, but never heard of it", self.figures(unheard));
+        Finding { agent: Some(candidate.no), ..Finding::new(NotHeardOf, evidence) }
+            .advising_any(self.base_range(candidate))
+    }
+
+    fn not_taken(
+        &self,
+        idle @ (candidate, offer): (&Candidate, Offer),
+        all: &[Candidate],
+    ) -> Finding {
+        let Self { world, task, rules } = *self;
+        let auction = next_auction(rules, world.time());
+        let is_ruled_out = || {
+            let estimate = route_estimate(&candidate.planner, task);
+            estimate.is_none_or(|cost| cost >= offer.reward * offer.success)
+        };
+        let (cause, advice) = if !reached(world.time(), auction) {
+            let period = format!("lower [auction] period to {} s", rules.step);
+            (format!("the next auction was at {} s", figure(auction)), vec![period])
+        } else if world.strategy.plans_routes() && is_ruled_out() {
+            let cause = "routes are planned by a more cautious estimate, which ruled it out";
+            (cause.into(), candidate.what_if().changes())
+        } else {
+            ("had not taken it".into(), self.better_radio(all))
+        };
+        let evidence = format!("{}, and was idle, but {cause}", self.figures(idle));
+        Finding { agent: Some(candidate.no), advice, ..Finding::new(NotTaken, evidence) }
+    }
+
+    fn busy(&self, busy @ (candidate, _): (&Candidate, Offer), working: &[Candidate]) -> Finding {
+        let stops = candidate.stops();
+        let other = stops.first().and_then(|stop| self.world.ledger.task(stop.task()?));
+        let id = other.map_or("another", |it| &it.id);
+        let mut evidence =
+            format!("{}, but had {id}{}", self.figures(busy), and_more(stops.len() - 1));
+        if let Some(stop) = candidate.fixed_stop() {
+            evidence += &format!(", and was committed until {} s", figure(stop.end));
+        }
+        let mut advice = Vec::new();
+        if other.is_some_and(|other| self.world.diagnostics.history.is_overfilled(other)) {
+            evidence += &format!("; {id} had more agents than it needed");
+            advice = self.better_radio(working);
+        }
+        let idle_agent = self.idle_agent(working);
+        let agent = Some(candidate.no);
+        let finding = Finding { agent, idle_agent, advice, ..Finding::new(AgentsBusy, evidence) };
+        self.remedied(finding, candidate)
+    }
+
+    /// What is known to keep these agents from hearing each other.
+    fn better_radio(&self, agents: &[Candidate]) -> Vec<String> {
+        let Self { world, .. } = *self;
+        let mut places = Vec::from_iter(agents.iter().map(|it| it.planner.state.position));
+        let is_real = world.mission.field.is_some();
+        let is_short =
+            !is_real && world.header().range.is_some_and(|range| range <= diameter(&places));
+        // They must still hear each other wherever they are bound for.
+        let bound_for =
+            agents.iter().filter_map(|it| world.ledger.task(it.stops().first()?.task()?));
+        places.extend(bound_for.map(|task| task.position).chain([self.task.position]));
+        let breadth = diameter(&places);
+        let is_any_unheard = agents.iter().any(|it| !world.diagnostics.unheard[it.no].is_empty());
+        let range = figure(round_up(RANGE_FACTOR * breadth));
+        let radio = if world.mission.faults.affects_radio() {
+            Some("remove the radio's faults from [faults]")
+        } else {
+            (is_real || is_any_unheard).then_some("check the radio")
+        };
+        let range =
+            (is_short && breadth > 0.0).then(|| format!("raise the range of [world] to {range}"));
+        range.into_iter().chain(radio.map(String::from)).collect()
+    }
+
+    fn base_range(&self, candidate: &Candidate) -> Option<String> {
+        let base = self.world.mission.base.filter(|_| self.world.mission.field.is_none())?;
+        let distance = (candidate.planner.state.position - base.position).norm();
+        let is_short = base.range.or(self.world.header().range).is_some_and(|it| it <= distance);
+        // An agent that hears more flies elsewhere, so the range takes in the task too.
+        let farthest = distance.max((self.task.position - base.position).norm());
+        let range = figure(round_up(RANGE_FACTOR * farthest));
+        is_short.then(|| format!("raise the range of [base] to {range}"))
     }
 
     /// Why the best of the idle agents does not take a task that would pay none of them.
     fn idle_agent(&self, working: &[Candidate]) -> Option<String> {
-        let idle = || working.iter().filter(|it| self.is_idle(it));
-        let now = figure(self.world.time());
-        Some(match best(idle(), self.task) {
-            Some((candidate, offer)) => {
-                format!(
-                    "{} was idle at {now} s, but {}",
-                    candidate.planner.spec.id,
-                    cost_and_pay(&offer)
-                )
+        let idle = || working.iter().filter(|it| it.is_idle());
+        let (candidate, cause) = match best(idle()) {
+            Some((candidate, offer)) if offer.alone() > 0.0 => {
+                (candidate, "had not heard of it".into())
             }
-            None => format!(
-                "{} was idle at {now} s, but could not get there in time",
-                idle().next()?.planner.spec.id
-            ),
-        })
+            Some((candidate, offer)) => (candidate, cost_and_pay(&offer)),
+            None => (idle().next()?, "could not have done it".into()),
+        };
+        Some(format!("{} was idle at {} s, but {cause}", candidate.id(), figure(self.world.time())))
     }
 
-    fn bids_closed(&self) -> Option<Finding> {
+    fn bids_closed(&self) -> Option<String> {
         let Self { task, rules, .. } = *self;
         let now = self.world.time();
         let closed = figure(task.commit_time.max(0.0));
-        let next_auction = ((now - TIME_TOLERANCE) / rules.period()).ceil() * rules.period();
-        let text = match (task.is_closed(now), task.is_closed(next_auction)) {
-            (true, _) => {
-                format!(
-                    "it lacked an agent at {} s, and bids closed at {closed} s; give it a later deadline, or commit_time",
-                    figure(now)
-                )
-            }
-            (_, true) => format!(
-                "bids close at {closed} s, and the next auction is at {} s; lower [auction] period, or raise its commit_time",
-                figure(next_auction)
-            ),
-            _ => return None,
-        };
-        Some(Finding::new(OutOfReach, text))
+        let auction = next_auction(rules, now);
+        if task.is_closed(now) {
+            return Some(format!(
+                "it lacked an agent at {} s, and bids closed at {closed} s",
+                figure(now)
+            ));
+        }
+        task.is_closed(auction).then(|| {
+            format!("bids close at {closed} s, and the next auction is at {} s", figure(auction))
+        })
     }
 
     /// Why no real vehicle will take the task, if it is too low for all that have taken off.
-    fn too_low(&self) -> Option<String> {
+    fn too_low(&self) -> Option<Finding> {
         let reports = self.world.vehicles.iter().filter_map(|vehicle| vehicle.report.as_ref());
         let ground = reports.filter_map(|report| Some(report.log.site?.z)).reduce(f64::min)?;
         let height = self.task.position.z - ground;
-        (height < CLEARANCE).then(|| format!("it is {} m above the ground, and must be at least {CLEARANCE} m; add it again, higher", figure(height)))
+        (height < CLEARANCE).then(|| {
+            let height = figure(height);
+            let evidence =
+                format!("it is {height} m above the ground, and must be at least {CLEARANCE} m");
+            Finding::new(OutOfReach, evidence).advising("cancel it, and add it again, higher")
+        })
     }
 
-    fn absence(&self) -> String {
-        let task = self.task;
-        let mut fleet = self.world.mission.agents.iter().zip(&self.world.vehicles);
-        let is_any_running =
-            fleet.any(|(spec, vehicle)| spec.is_capable_of(task) && !vehicle.is_lost);
-        match (is_any_running, self.world.mission.field.is_some(), task.requires.join(", ")) {
-            (true, true, _) => "no agent that could do it is flying and at work; see `gcaa status`, and launch or resume one".into(),
-            (true, false, _) => "every agent that could do it is withdrawn; `gcaa fleet resume` puts them back to work".into(),
-            (false, _, needs) if !needs.is_empty() => format!("no running agent has all that it requires: {needs}"),
-            (false, true, _) => "the base has no news of any agent".into(),
-            (false, false, _) => "no agent is running".into(),
+    /// Why there is no agent to ask.
+    fn absence(&self) -> Finding {
+        let Self { world, task, .. } = *self;
+        let is_real = world.mission.field.is_some();
+        let is_running = |&no: &AgentNo| standing_of(world, no) != Standing::Absent;
+        let is_capable = |&no: &AgentNo| world.mission.agents[no].is_capable_of(task);
+        let fleet = || 0..world.vehicles.len();
+        let needs = task.requires.join(", ");
+        let finding = |evidence: &str| Finding::new(NoCapableAgent, evidence);
+        if fleet().filter(is_capable).any(|no| is_running(&no)) {
+            return if is_real {
+                finding("no agent that could do it is flying and at work")
+                    .advising("see `gcaa status`, and launch or resume one")
+            } else {
+                finding("every running agent that could do it is withdrawn")
+                    .advising("`gcaa fleet resume` puts them back to work")
+            };
+        }
+        match world.positions.nearest(task.position).find(is_running) {
+            Some(no) => {
+                let spec = &world.mission.agents[no];
+                let lacks = task.requires.iter().filter(|need| !spec.capabilities.contains(need));
+                let lacks = Vec::from_iter(lacks.map(|need| format!("{need:?}"))).join(", ");
+                finding(&format!("no running agent has all that it requires: {needs}"))
+                    .advising(format!("add {lacks} to the capabilities of {}", spec.id))
+            }
+            None if is_real => finding("the base has no recent report from any agent"),
+            None if fleet().any(|no| is_capable(&no)) => finding("no agent is running"),
+            None => finding(&format!("no agent has all that it requires: {needs}")),
         }
     }
 
-    /// The nearest agents that are capable, running and at work, and that have or have not done their one task.
-    fn candidates(&self, is_finished: bool) -> Vec<Candidate<'a>> {
-        let Self { task, rules, .. } = *self;
-        let agents = &self.world.mission.agents;
-        let is_able = |&no: &AgentNo| {
-            let vehicle = &self.world.vehicles[no];
-            vehicle.is_finished == is_finished
-                && !vehicle.is_lost
-                && vehicle.course.duty.takes_tasks()
-                && agents[no].is_capable_of(task)
-        };
-        let candidate = |no: AgentNo| {
-            let Vehicle { state, report, .. } = &self.world.vehicles[no];
-            let limits =
-                report.as_ref().map_or(agents[no].limits, |report| report.aircraft.limits());
-            Candidate {
-                no,
-                planner: Planner {
-                    limits,
-                    ..Planner::new(&agents[no], rules, *state, self.world.time())
-                },
-            }
-        };
-        // A search for what is not there would visit every vehicle.
-        let searched = if is_finished && self.world.diagnostics.history.finished == 0 {
-            0
-        } else {
-            usize::MAX
-        };
-        self.world
-            .positions
-            .nearest(task.position)
-            .take(searched)
-            .filter(is_able)
-            .take(AGENTS_ASKED)
-            .map(candidate)
-            .collect()
-    }
-
-    fn is_idle(&self, candidate: &Candidate) -> bool {
-        self.world.vehicles[candidate.no].stops().is_empty()
+    fn candidates(&self, standing: Standing) -> Vec<Candidate<'a>> {
+        candidates(self.world, self.rules, self.task, standing)
     }
 
     fn figures(&self, (Candidate { planner, .. }, offer): (&Candidate, Offer)) -> String {
@@ -253,17 +336,6 @@ pub(crate) fn cost_and_pay(offer: &Offer) -> String {
     )
 }
 
-fn best<'a, 'b>(
-    candidates: impl IntoIterator<Item = &'a Candidate<'b>>,
-    task: &Task,
-) -> Option<(&'a Candidate<'b>, Offer)> {
-    let offers = candidates.into_iter().filter_map(|it| Some((it, it.planner.offer(task)?)));
-    offers.max_by(|a, b| a.1.alone().total_cmp(&b.1.alone()))
-}
-
-fn paying<'a, 'b>(
-    candidates: impl IntoIterator<Item = &'a Candidate<'b>>,
-    task: &Task,
-) -> Option<(&'a Candidate<'b>, Offer)> {
-    best(candidates, task).filter(|(_, offer)| offer.alone() > 0.0)
+fn diameter(places: &[Vec3]) -> f64 {
+    places.iter().flat_map(|a| places.iter().map(move |b| (a - b).norm())).fold(0.0, f64::max)
 }

@@ -4,6 +4,7 @@ use gcaa_core::allocation::{Reason, ReasonKind, figure};
 use gcaa_core::mission::{AgentNo, Task, TaskNo, reached};
 use rustc_hash::FxHashMap;
 
+use super::candidates::{Standing, standing_of};
 use crate::world::WorldState;
 use crate::world::ledger::{Ledger, TaskStage};
 
@@ -13,6 +14,8 @@ pub(in crate::world) struct History {
     holders: FxHashMap<TaskNo, Holding>,
     /// How many vehicles had then done their one task.
     pub(super) finished: usize,
+    /// How many were not answering.
+    pub(super) absent: usize,
     pub(super) cases: FxHashMap<TaskNo, Case>,
     /// How many tasks have expired that an agent would have gained by, and the first of them.
     pub(super) undone: Option<(usize, String)>,
@@ -35,11 +38,15 @@ struct Holding {
 pub(super) struct Case {
     /// How it lost its last agent.
     how_lost: Option<String>,
+    /// What kept an agent from it at first, and no longer does.
+    pub setback: Option<String>,
+    /// What would have spared it the loss or the setback.
+    pub advice: Vec<String>,
     pub finding: Option<Finding>,
     pub review_at: f64,
     pub would_pay: bool,
-    /// Its last agent kept it to the end, and did not arrive.
-    pub was_missed: bool,
+    /// Its last agent, if that kept it to the end and did not arrive.
+    pub missed_by: Option<AgentNo>,
 }
 
 /// What the agents near a task could have done about it, at one time.
@@ -47,32 +54,66 @@ pub(super) struct Case {
 pub(super) struct Finding {
     pub kind: ReasonKind,
     pub evidence: String,
+    /// The agent that would have gained by it.
+    pub agent: Option<AgentNo>,
+    /// An agent that was needed and was not answering, and when it last had.
+    pub absentee: Option<(AgentNo, f64)>,
     /// Why an idle agent did not step in.
     pub idle_agent: Option<String>,
-    pub advice: Option<&'static str>,
+    /// Each of these changes would help by itself.
+    pub advice: Vec<String>,
 }
 
 impl Finding {
     pub fn new(kind: ReasonKind, evidence: impl Into<String>) -> Self {
-        Self { kind, evidence: evidence.into(), idle_agent: None, advice: None }
+        let evidence = evidence.into();
+        Self { kind, evidence, agent: None, absentee: None, idle_agent: None, advice: Vec::new() }
     }
 
-    pub fn advising(self, advice: &'static str) -> Self {
-        Self { advice: Some(advice), ..self }
+    pub fn advising(self, advice: impl Into<String>) -> Self {
+        self.advising_any([advice.into()])
+    }
+
+    pub fn advising_any(mut self, advice: impl IntoIterator<Item = String>) -> Self {
+        for advice in advice {
+            if !self.advice.contains(&advice) {
+                self.advice.push(advice);
+            }
+        }
+        self
+    }
+
+    pub fn text(&self) -> String {
+        let advice = (!self.advice.is_empty()).then(|| self.advice.join(", or "));
+        let parts = [Some(&self.evidence), self.idle_agent.as_ref(), advice.as_ref()];
+        Vec::from_iter(parts.into_iter().flatten().map(String::as_str)).join("; ")
     }
 }
 
 impl Case {
     pub fn reason(&self) -> Option<Reason> {
-        let Finding { kind, evidence, idle_agent, advice } = self.finding.as_ref()?;
-        let parts = [self.how_lost.as_deref(), Some(evidence), idle_agent.as_deref(), *advice];
-        Some(Reason { kind: *kind, text: Vec::from_iter(parts.into_iter().flatten()).join("; ") })
+        let finding = self.finding.clone()?;
+        let whole = Finding { advice: self.advice.clone(), ..finding.clone() };
+        let whole = whole.advising_any(finding.advice);
+        let parts = [self.setback.clone(), self.how_lost.clone(), Some(whole.text())];
+        Some(Reason {
+            kind: whole.kind,
+            text: Vec::from_iter(parts.into_iter().flatten()).join("; "),
+        })
     }
+}
+
+pub(super) fn keep_running(id: &str) -> String {
+    format!("keep {id} running")
 }
 
 impl History {
     pub fn is_held(&self, task: TaskNo) -> bool {
         self.holders.contains_key(&task)
+    }
+
+    pub(super) fn holder(&self, task: TaskNo) -> Option<AgentNo> {
+        self.holders.get(&task).map(|holding| holding.agent)
     }
 
     /// Closes the cases of the tasks that are over.
@@ -116,15 +157,21 @@ pub(super) fn note_holders(world: &mut WorldState) {
     }
     world.diagnostics.history.finished =
         world.vehicles.iter().filter(|vehicle| vehicle.is_finished).count();
+    let is_absent = |&no: &AgentNo| standing_of(world, no) == Standing::Absent;
+    world.diagnostics.history.absent = (0..world.vehicles.len()).filter(is_absent).count();
     world.diagnostics.history.cases.retain(|task, _| !holders.contains_key(task));
     for (task, holding) in std::mem::replace(&mut world.diagnostics.history.holders, holders) {
         let is_to_do = world.ledger.live().get(task).is_some_and(|it| it.done_by.is_empty());
         if is_to_do && !world.diagnostics.history.is_held(task) {
             let (text, was_choice) = how_lost(world, holding);
+            let has_died = world.vehicles[holding.agent].is_lost && world.mission.field.is_none();
+            let id = &world.mission.agents[holding.agent].id;
             let case = Case {
                 how_lost: Some(text),
+                advice: Vec::from_iter(has_died.then(|| keep_running(id))),
                 would_pay: was_choice,
-                was_missed: !was_choice && reached(world.time(), holding.end),
+                missed_by: (!was_choice && reached(world.time(), holding.end))
+                    .then_some(holding.agent),
                 ..Case::default()
             };
             world.diagnostics.history.cases.insert(task, case);

@@ -1,19 +1,26 @@
 //! What can be seen to be impossible before a mission begins.
 
-use gcaa_core::allocation::figure;
+use gcaa_core::allocation::{ReasonKind, figure};
 use gcaa_core::mission::{AgentSpec, FOR_EVER, HomeTerms, Mission, Rules, Task};
 use gcaa_core::motion::Planner;
 
+use super::history::Finding;
+use super::margins::SmallerMargins;
 use super::reach::{barred, out_of_reach};
+use super::remedies::{WhatIf, Workload};
 
 /// Each costs a look at the whole fleet, and more would not be read.
 const MAX_LISTED: usize = 10;
 
-/// A line for each return that cannot be made, and each task that no agent could do.
-pub fn impossibilities(mission: &Mission) -> Vec<String> {
+/// A line for each return that cannot be made, and each of these tasks that no agent could do.
+pub fn impossibilities<'a>(
+    mission: &Mission,
+    tasks: impl Iterator<Item = &'a Task>,
+) -> Vec<String> {
     let rules = mission.rules();
     let returns = mission.agents.iter().filter_map(|spec| late_return(spec, &rules));
-    let tasks = mission.tasks.iter().filter_map(|task| impossible_task(task, mission, &rules));
+    let margins = SmallerMargins::new(mission);
+    let tasks = tasks.filter_map(|task| impossible_task(task, mission, &rules, &margins));
     let mut lines: Vec<_> = returns.chain(tasks).take(MAX_LISTED + 1).collect();
     if let Some(more) = lines.get_mut(MAX_LISTED) {
         *more = "more is impossible than is listed here".into();
@@ -38,7 +45,12 @@ fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
 }
 
 /// An agent that knew of the task from the start, and had nothing else to do, has the best chance.
-fn impossible_task(task: &Task, mission: &Mission, rules: &Rules) -> Option<String> {
+fn impossible_task(
+    task: &Task,
+    mission: &Mission,
+    rules: &Rules,
+    margins: &SmallerMargins,
+) -> Option<String> {
     let capable = mission.agents.iter().filter(|spec| spec.is_capable_of(task));
     let planners = capable.map(|spec| Planner::new(spec, rules, spec.start, 0.0));
     if planners.clone().any(|planner| planner.offer(task).is_some()) {
@@ -48,7 +60,16 @@ fn impossible_task(task: &Task, mission: &Mission, rules: &Rules) -> Option<Stri
     let mut planners = Vec::from_iter(planners);
     planners.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let cause = match planners.first() {
-        Some(nearest) => barred(&planners, task).unwrap_or_else(|| out_of_reach(nearest, task)),
+        Some(nearest) => {
+            let too_far = || {
+                // It cannot set out before it knows of the task.
+                let knowing = nearest.waiting_until(task.appears_at);
+                let what_if = WhatIf::new(&knowing, task, false, Workload::default());
+                Finding::new(ReasonKind::OutOfReach, out_of_reach(nearest, task))
+                    .advising_any(what_if.changes())
+            };
+            barred(&planners, task, true, margins).unwrap_or_else(too_far).text()
+        }
         None => format!("no agent has all that it requires: {}", task.requires.join(", ")),
     };
     Some(format!("task {:?} is impossible: {cause}", task.id))

@@ -3,25 +3,33 @@
 //! They never affect the flight or the score. All that they write to the ledger is each task's reason.
 
 mod advice;
+mod candidates;
 mod clearances;
 mod coverage;
+mod expiry;
 mod findings;
 mod history;
 mod impossible;
 mod limits;
+mod margins;
 mod places;
 mod reach;
 mod reasons;
+mod remedies;
 mod warnings;
+
+use std::sync::OnceLock;
 
 pub use clearances::clearance_warnings;
 #[cfg(test)]
 pub(crate) use clearances::range_needed;
 use coverage::Coverage;
+pub(super) use expiry::expiry_reason;
 pub(crate) use findings::cost_and_pay;
-use gcaa_core::mission::AgentNo;
+use gcaa_core::mission::{AgentNo, Mission};
 use history::History;
 pub use impossible::impossibilities;
+use margins::SmallerMargins;
 pub use places::place_warnings;
 pub(super) use reasons::{forget_absence, forget_zone_reasons, update_reasons};
 pub(super) use warnings::warnings;
@@ -38,10 +46,15 @@ pub(super) struct Diagnostics {
     unheard: Vec<Vec<AgentNo>>,
     /// When each agent last came back from being lost.
     back_at: Vec<f64>,
+    /// When each agent last answered.
+    answered_at: Vec<f64>,
+    margins: SmallerMargins,
+    has_clearance_warning: OnceLock<bool>,
 }
 
 impl Diagnostics {
-    pub fn new(fleet_size: usize) -> Self {
+    pub fn new(mission: &Mission) -> Self {
+        let fleet_size = mission.agents.len();
         Self {
             history: History::default(),
             coverage: Coverage::new(fleet_size),
@@ -49,7 +62,18 @@ impl Diagnostics {
             period_needed: None,
             unheard: vec![Vec::new(); fleet_size],
             back_at: vec![f64::NEG_INFINITY; fleet_size],
+            answered_at: vec![f64::NEG_INFINITY; fleet_size],
+            margins: SmallerMargins::new(mission),
+            has_clearance_warning: OnceLock::new(),
         }
+    }
+
+    pub fn note_answer(&mut self, no: AgentNo, now: f64) {
+        self.answered_at[no] = now;
+    }
+
+    pub fn note_zone_change(&mut self, mission: &Mission) {
+        self.margins = SmallerMargins::new(mission);
     }
 
     pub fn note_radio_trouble(

@@ -3,19 +3,26 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use gcaa_core::airspace::{Zone, ZoneKind};
+use gcaa_core::airspace::{Airspace, Zone, ZoneKind};
+use gcaa_core::allocation::ReasonKind::BarredByZone;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{AgentSpec, Limits, Rules, Task, Timing, Vec3};
+use gcaa_core::mission::{AgentSpec, Limits, Rules, State, Task, Timing, Vec3};
 use gcaa_core::motion::Planner;
 
-const MORE_TIME: &str = "allow more time, or start an agent nearer";
+use super::history::Finding;
+use super::margins::SmallerMargins;
 
 pub(super) fn is_cut_short(rules: &Rules, task: &Task) -> bool {
     task.timing != Timing::At && rules.end.is_some_and(|end| end < task.deadline)
 }
 
 /// Why none of these vehicles has a way to the task, if a zone is why.
-pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
+pub(super) fn barred(
+    planners: &[Planner],
+    task: &Task,
+    is_whole_fleet: bool,
+    margins: &SmallerMargins,
+) -> Option<Finding> {
     let nearest = planners.first().filter(|it| !it.rules.airspace.is_open())?;
     let airspace = &nearest.rules.airspace;
     let radius = task.loop_radius();
@@ -28,32 +35,40 @@ pub(super) fn barred(planners: &[Planner], task: &Task) -> Option<String> {
     };
     if let Some(Zone { id, kind, .. }) = airspace.forbidding(rim(0)).or_else(touched) {
         let what = if radius > 0.0 { "its loop" } else { "it" };
-        return Some(match kind {
+        let evidence = match kind {
             ZoneKind::KeepOut => format!("{what} is inside the keep-out zone {id:?}"),
             ZoneKind::KeepIn => format!("{what} is outside the keep-in zone {id:?}"),
-        });
+        };
+        return Some(Finding::new(BarredByZone, evidence).advising("move it"));
     }
+    let (any, every) = if is_whole_fleet {
+        ("no agent", "every agent")
+    } else {
+        ("none of the nearest agents", "the nearest agents")
+    };
     if let Some(zone) = nearest.overrun(task)
         && planners.iter().all(|it| it.overrun(task).is_some())
     {
-        return Some(format!(
-            "at its velocity, no agent could then stop short of zone {:?}",
-            zone.id
-        ));
+        let evidence =
+            format!("at its velocity, {any} could then stop short of zone {:?}", zone.id);
+        return Some(Finding::new(BarredByZone, evidence).advising("remove its velocity"));
     }
-    let is_cut_off =
-        planners.iter().all(|it| airspace.rounded_path(it.state.position, rim(0)).is_none());
-    let zone = is_cut_off.then(|| airspace.cutting_off(nearest.state.position, rim(0)))??;
-    let margin = figure(airspace.margin());
-    let heights = if zone.has_heights() {
-        ", since a way passes over or under a zone only at the heights of its ends"
-    } else {
-        ""
+    let has_way = |airspace: &Airspace| {
+        planners.iter().any(|it| airspace.rounded_path(it.state.position, rim(0)).is_some())
     };
-    Some(format!(
-        "zone {:?} cuts it off from every agent, at a zone_margin of {margin}{heights}",
-        zone.id
-    ))
+    let zone =
+        (!has_way(airspace)).then(|| airspace.cutting_off(nearest.state.position, rim(0)))??;
+    let smaller = margins.that_opens(airspace, has_way);
+    let cause = match smaller {
+        Some(_) => format!(", at a zone_margin of {}", figure(airspace.margin())),
+        None if zone.has_heights() && zone.kind == ZoneKind::KeepOut => {
+            ", since a path passes over or under a zone only at the heights of its ends".into()
+        }
+        None => String::new(),
+    };
+    let evidence = format!("zone {:?} cuts it off from {every}{cause}", zone.id);
+    let lower = smaller.map(|margin| format!("lower zone_margin to {}", figure(margin)));
+    Some(Finding::new(BarredByZone, evidence).advising_any(lower).advising("move it"))
 }
 
 /// The id of a zone on the straight line to the task.
@@ -106,7 +121,7 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
         let earliest = figure(task.earliest);
         let end = figure(end);
         return format!(
-            "its work cannot begin before {earliest} s and be over when the mission ends, at {end} s; raise [world] duration"
+            "its work cannot begin before {earliest} s and be over when the mission ends, at {end} s"
         );
     }
     let until = if is_cut_short(planner.rules, task) { " of the mission" } else { "" };
@@ -116,18 +131,22 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
         let zones =
             in_the_way(planner, task).map_or("the zones".into(), |zone| format!("zone {zone:?}"));
         return format!(
-            "out of reach in the {left} s left{until}: the nearest agent, {id}, would have to go around {zones}; {MORE_TIME}"
+            "out of reach in the {left} s left{until}: the nearest agent, {id}, would have to go around {zones}"
         );
     }
+    let climb =
+        planner.spec.heights.map(|it| it.least_time(task.position.z - planner.state.position.z));
     let least = if limits == Limits::NONE { Some(0.0) } else { planner.least_time(task) };
     let needed = least
-        .map(|time| time + task.dwell())
+        .map(|time| time.max(climb.unwrap_or(0.0)) + task.dwell())
         .filter(|&time| time > latest + task.dwell() - planner.now);
+    let at_rest = Planner { state: State::at_rest(planner.state.position), ..*planner };
     let cause = match needed {
         Some(time) => format!("would need {} s", figure(time)),
-        None => "is moving too fast to arrive just then".into(),
+        None if at_rest.offer(task).is_some() => "is moving too fast to arrive just then".into(),
+        None => "has no flight that arrives in time".into(),
     };
     format!(
-        "out of reach in the {left} s left{until}: within its limits the nearest agent, {id}, {cause}; {MORE_TIME}"
+        "out of reach in the {left} s left{until}: within its limits the nearest agent, {id}, {cause}"
     )
 }

@@ -5,16 +5,19 @@
 
 use std::sync::Arc;
 
-use gcaa_core::allocation::Reason;
 use gcaa_core::allocation::ReasonKind::{
-    AgentsBusy, BarredByZone, NoCapableAgent, NotReached, NotTaken,
+    AgentsBusy, BarredByZone, NoCapableAgent, NotHeardOf, NotTaken,
 };
+use gcaa_core::allocation::{Reason, figure};
 use gcaa_core::mission::{Task, Vec3, reached};
 use rayon::prelude::*;
 
+use super::candidates::{Standing, standing_of};
 use super::coverage::{self, HearsBase};
+use super::expiry::missed;
 use super::findings::Inquiry;
-use super::history::{Case, Finding, note_holders};
+use super::history::{Case, Finding, keep_running, note_holders};
+use super::remedies::next_auction;
 use crate::world::ledger::{Ledger, TaskRecord, TaskStage};
 use crate::world::{PARALLEL_CHUNK, WorldState};
 
@@ -30,16 +33,21 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
     note_holders(world);
     let has_agent =
         |task: &Task| world.diagnostics.history.is_held(task.no) || !task.done_by.is_empty();
-    let is_due = |task: &Task| {
-        world
-            .diagnostics
-            .history
-            .cases
-            .get(&task.no)
-            .is_some_and(|case| reached(world.time(), case.review_at))
+    let is_due = |task: &Task, reason: &Reason| match world.diagnostics.history.cases.get(&task.no)
+    {
+        Some(Case { review_at, finding: Some(finding), .. }) => {
+            reached(world.time(), *review_at) || is_overtaken(world, task, finding)
+        }
+        Some(_) => true,
+        // A resumed world has the reason, and not the case.
+        None => {
+            reason.kind == NotHeardOf && world.diagnostics.coverage.may_any_have_heard(world, task)
+        }
     };
     let is_stale = |TaskRecord { task, stage, reason, .. }: &&TaskRecord| {
-        *stage == TaskStage::Live && (has_agent(task) == reason.is_some() || is_due(task))
+        *stage == TaskStage::Live
+            && (has_agent(task) == reason.is_some()
+                || reason.as_ref().is_some_and(|reason| is_due(task, reason)))
     };
     let stale = Vec::from_iter(world.ledger.records().filter(is_stale));
     let case = |record: &&TaskRecord| {
@@ -86,19 +94,58 @@ fn review(world: &WorldState, TaskRecord { task, reason, .. }: &TaskRecord) -> C
     let now = world.time();
     let inquiry = Inquiry { world, task, rules: &rules };
     let mut case = world.diagnostics.history.cases.get(&task.no).cloned().unwrap_or_default();
-    let finding = match case.finding.take() {
-        _ if case.was_missed && task.is_closed(now) => {
-            Finding::new(NotReached, "raise arrival_tolerance, or allow more time")
+    let finding = match (case.missed_by, case.finding.take()) {
+        (Some(no), _) if task.is_closed(now) => {
+            missed(&world.mission, &world.diagnostics, task, no, now)
         }
-        Some(old) if reason.is_some() => inquiry.reviewed(old),
+        (_, Some(old)) if is_overtaken(world, task, &old) => {
+            note_setback(&mut case, world, task, old);
+            inquiry.finding()
+        }
+        (_, Some(old)) if reason.is_some() => inquiry.reviewed(old),
         _ => inquiry.finding(),
     };
     let is_waiting = matches!(finding.kind, AgentsBusy | NotTaken);
     let is_new = reason.is_none() && finding.kind == NotTaken;
     let wait = if is_new { 0.0 } else { (task.commit_time - task.appears_at) / REVIEWS };
-    let next = now + wait.max(rules.period());
+    // An idle agent can be faulted only when it has just had an auction.
+    let next = next_auction(&rules, now + wait.max(rules.step));
     case.review_at = if is_waiting && !task.is_closed(next) { next } else { f64::INFINITY };
     case.would_pay |= is_waiting && world.diagnostics.history.finished < world.vehicles.len();
     case.finding = Some(finding);
     case
+}
+
+/// Whether an agent that had not heard of the task now may have, or one that was not answering is back.
+fn is_overtaken(world: &WorldState, task: &Task, finding: &Finding) -> bool {
+    let is_back = |(no, _)| standing_of(world, no) != Standing::Absent;
+    has_been_heard(world, task, finding) || finding.absentee.is_some_and(is_back)
+}
+
+fn has_been_heard(world: &WorldState, task: &Task, finding: &Finding) -> bool {
+    let coverage = &world.diagnostics.coverage;
+    finding.kind == NotHeardOf
+        && match finding.agent {
+            Some(no) => coverage.may_have_heard(no, task.no),
+            None => coverage.may_any_have_heard(world, task),
+        }
+}
+
+/// It may by now be too late for the task, so the reason must keep what took the time.
+fn note_setback(case: &mut Case, world: &WorldState, task: &Task, old: Finding) {
+    let id = |no: usize| &*world.mission.agents[no].id;
+    let now = figure(world.time());
+    if has_been_heard(world, task, &old) {
+        case.setback = Some(match old.agent {
+            Some(no) => format!("{} could not hear of it before {now} s", id(no)),
+            None => format!("no agent that could do it could hear of it before {now} s"),
+        });
+        case.advice = old.advice;
+    } else if let Some((no, since)) = old.absentee
+        // In real time an answer is sometimes a little late.
+        && reached(world.time(), since.max(0.0) + world.agent_timeout())
+    {
+        case.setback = Some(format!("{} was not answering until {now} s", id(no)));
+        case.advice = vec![keep_running(id(no))];
+    }
 }

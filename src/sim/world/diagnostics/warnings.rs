@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use gcaa_core::allocation::{and_more, figure};
-use gcaa_core::mission::{AgentNo, Noise, reached};
+use gcaa_core::mission::{AgentNo, Mission, Noise, reached};
 use gcaa_core::motion::ARRIVAL_WINDOW;
 use gcaa_core::safety::MAX_BREACHES;
 
 use super::advice::{cost_weight_warning, strategy_warning};
-use super::place_warnings;
+use super::{clearance_warnings, place_warnings};
 use crate::world::WorldState;
 use crate::world::ledger::TaskStage;
 
@@ -91,10 +91,10 @@ fn breach_warning(world: &WorldState) -> Option<String> {
         0 => String::new(),
         count => format!(", and {count} more"),
     };
-    Some(format!(
-        "there has been a breach: {what} at {} s{more}; `gcaa check` may say why",
-        figure(first.start)
-    ))
+    let has_cause = || !clearance_warnings(&world.mission).is_empty();
+    let is_foreseen = *world.diagnostics.has_clearance_warning.get_or_init(has_cause);
+    let advice = if is_foreseen { "; `gcaa check` may say why" } else { "" };
+    Some(format!("there has been a breach: {what} at {} s{more}{advice}", figure(first.start)))
 }
 
 fn return_warning(world: &WorldState) -> Option<String> {
@@ -112,11 +112,16 @@ fn return_warning(world: &WorldState) -> Option<String> {
     Some(format!("agent {:?}{others} did not get home in time", first.id))
 }
 
-fn noise_warning(world: &WorldState) -> Option<String> {
-    let Noise { position, velocity, disturbance } = world.mission.faults.noise;
-    let settings = &world.mission.world;
+/// How far off its plan the mission's noise may put a vehicle.
+pub(super) fn noise_error(mission: &Mission) -> f64 {
+    let Noise { position, velocity, disturbance } = mission.faults.noise;
     // The last term is how far a gust that changes between steps can push a vehicle.
-    let error = position.max(velocity).max(disturbance * settings.step.powi(3));
+    position.max(velocity).max(disturbance * mission.world.step.powi(3))
+}
+
+fn noise_warning(world: &WorldState) -> Option<String> {
+    let settings = &world.mission.world;
+    let error = noise_error(&world.mission);
     (settings.arrival_tolerance < error).then(|| {
         format!(
             "vehicles may well not arrive within arrival_tolerance, {}, under this noise; raise it under [world] to about {}",

@@ -6,7 +6,7 @@ mod zones;
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 
-use gcaa_core::allocation::{Reason, ReasonKind, figure};
+use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
     AgentNo, Completion, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
 };
@@ -249,7 +249,7 @@ impl Ledger {
     pub fn settle(
         &mut self,
         holders: impl Fn(TaskNo) -> Vec<f64>,
-        was_held: impl Fn(TaskNo) -> bool,
+        why_expired: impl Fn(&Task) -> Reason,
         is_time_up: bool,
     ) {
         let next_stage = |record: &TaskRecord| {
@@ -271,9 +271,7 @@ impl Ledger {
         };
         for (no, stage) in self.records.values().filter_map(next_stage).collect::<Vec<_>>() {
             if stage == TaskStage::Expired && self.records[&no].reason.is_none() {
-                let was_held = was_held(no) || !holders(no).is_empty();
-                let reason =
-                    not_reached_reason(&self.records[&no].task, was_held, self.header.time);
+                let reason = why_expired(&self.records[&no].task);
                 self.set_reason(no, Some(reason));
             }
             self.change_stage(no, stage);
@@ -337,20 +335,4 @@ impl Ledger {
         self.changed.insert(no);
         self.records.get_mut(&no).expect("only tasks in the ledger are edited")
     }
-}
-
-/// Why a task expired that had an agent to the last, or that no auction ever saw.
-fn not_reached_reason(task: &Task, was_held: bool, now: f64) -> Reason {
-    let text = if !reached(now, task.deadline) {
-        format!(
-            "the mission ended at {} s, before its deadline at {} s; raise [world] duration",
-            figure(now),
-            figure(task.deadline)
-        )
-    } else if was_held {
-        "its agents did not arrive within arrival_tolerance; raise that, or give it a later deadline".into()
-    } else {
-        "it was over before any agent could take it; give it a later deadline".into()
-    };
-    Reason { kind: ReasonKind::NotReached, text }
 }
