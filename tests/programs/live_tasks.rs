@@ -130,3 +130,40 @@ fn an_import_is_all_or_nothing() {
     assert_eq!(tasks.as_array().unwrap().len(), 50);
     assert!((tasks[49]["lat"].as_f64().unwrap() - 50.0049).abs() < 1e-9);
 }
+
+#[test]
+fn what_was_cancelled_or_removed_can_be_added_again_across_restarts() {
+    let site = Site::beside_others(json!({
+        "world": { "open_ended": true, "reuse_agents": true },
+        "base": { "position": [0, 0] },
+        "agents": [agent("a", 0.0)],
+    }));
+    let flags = ["--state-dir=state", "--speed=5"];
+    let add =
+        ["task", "add", "t", "--position=0.1,0", "--timing=by", "--deadline-in=60", "--reward=9"];
+    let zone = ["zone", "add", "z", "--circle=5,5", "--radius=1"];
+    let mut world = site.world(&flags);
+    for command in [&add[..], &["task", "cancel", "t"], &zone, &["zone", "remove", "z"]] {
+        site.ok(&world.call(command));
+    }
+    world.process.kill();
+
+    let mut world = site.world(&flags);
+    assert_eq!(site.json(&world.call(&add)), json!({ "added": ["t"], "unchanged": [] }));
+    assert_eq!(site.json(&world.call(&zone))["added"], json!(["z"]));
+    world.process.kill();
+
+    let world = site.world(&flags);
+    assert_eq!(site.json(&world.call(&add)), json!({ "added": [], "unchanged": ["t"] }));
+    let _agent = world.agents(["a"]);
+    let done = world.until("it to be done", |status| status["tasks"][0]["status"] == "completed");
+    assert_eq!((done["tasks"].as_array().unwrap().len(), &done["reward"]), (1, &json!(9.0)));
+
+    let brief =
+        world.call(&["task", "add", "brief", "--position=9,9", "--deadline-in=0.2", "--reward=0"]);
+    site.ok(&brief);
+    world.until("it to expire", |status| named(&status["tasks"], "brief")["status"] == "expired");
+    let (status, out, err) = site.gcaa(&brief);
+    assert_eq!(status, Some(0));
+    assert_says(out + &err, &["already added", "\"brief\" expired undone", "another id"]);
+}

@@ -1,9 +1,10 @@
 //! `gcaa task`.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use gcaa_core::allocation::TaskAllocation;
+use gcaa_core::allocation::{TaskAllocation, and_more};
 use gcaa_core::mission::Loiter;
 use gcaa_scenario::{AltReference, Ids, TaskContext, TaskEntry, TaskList};
 use gcaa_sim::world::place_warnings;
@@ -33,7 +34,7 @@ enum Command {
     /// Add one task
     #[command(allow_negative_numbers = true)]
     Add {
-        /// An id that no other task has
+        /// An id that no other task has, unless that task is cancelled
         id: String,
         /// Where, as two or three numbers
         #[arg(
@@ -168,6 +169,9 @@ async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<
     let request = proto::AddTasksRequest { tasks: entries.into_iter().map(Into::into).collect() };
     let proto::AddTasksResponse { added, unchanged } =
         server.reply(server.world().add_tasks(request).await)?;
+    if !unchanged.is_empty() {
+        warn_of_expired(server, &unchanged).await?;
+    }
     let json = json!({ "added": added, "unchanged": unchanged });
     output::print_either(as_json, &json, || match (&added[..], &unchanged[..]) {
         ([id], []) => format!("added {id:?}"),
@@ -177,6 +181,20 @@ async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<
         (_, []) => format!("added {} tasks", added.len()),
         _ => format!("added {} tasks, and {} were already added", added.len(), unchanged.len()),
     })
+}
+
+/// A repeated request must succeed, but should not leave anyone waiting for work that will not be done.
+async fn warn_of_expired(server: &Server, ids: &[String]) -> Result<()> {
+    let ids = HashSet::<&String>::from_iter(ids);
+    let tasks = server.reply(server.world().list_tasks(proto::ListTasksRequest {}).await)?.tasks;
+    let mut expired = tasks
+        .iter()
+        .filter(|task| task.status() == proto::TaskStatus::Expired && ids.contains(&task.id));
+    output::warn(expired.next().map(|first| {
+        let more = and_more(expired.count());
+        format!("task {:?}{more} expired undone; to try again, choose another id", first.id)
+    }));
+    Ok(())
 }
 
 async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {

@@ -11,7 +11,10 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::{STRATEGIES, Simulation, agent, outcome, reason, simulate, task, with};
+use super::{
+    STRATEGIES, Simulation, agent, drone, errand, errands, every_way, outcome, reason, simulate,
+    task, with,
+};
 use crate::world::World;
 
 impl Simulation {
@@ -251,4 +254,26 @@ fn a_task_that_closes_before_the_next_auction_says_so() {
         json!({ "auction": { "period": 3 }, "agents": [agent("a", [0.0, 0.0])], "tasks": [task] }),
     );
     assert_says(&reason(&result.tasks[0]).text, &["next auction is at 6 s", "period"]);
+}
+
+#[test]
+fn a_cancelled_task_that_is_added_again_is_done_and_listed_once() {
+    let job = errand("job", [300.0, 0.0], 90.0);
+    let agents =
+        [drone("a", [80.0, 0.0]), with(drone("relay", [40.0, 0.0]), json!({ "success": 0 }))];
+    let mut mission = errands(agents, [&job]);
+    mission["world"]["duration"] = json!(90);
+    let by_radio = with(mission.clone(), json!({ "base": { "position": [0, 0], "range": 50 } }));
+    for mut simulation in every_way(&mission).chain(every_way(&by_radio)) {
+        for (time, x) in [(3.0, -100.0), (8.0, 150.0)] {
+            simulation.run_until(time);
+            assert_eq!(simulation.world.cancel_task("job"), Ok(true));
+            assert_eq!(simulation.world.has_added("job", ""), Ok(false));
+            simulation.add([with(job.clone(), json!({ "position": [x, 0] }))]);
+        }
+        let result = simulation.finish();
+        assert_eq!((result.tasks.len(), result.reward), (1, 100.0));
+        assert_eq!(outcome(&result.tasks[0]), (Completed, vec!["a"]));
+        assert_near(result.agents[0].position.unwrap()[0], 150.0, 1e-3);
+    }
 }

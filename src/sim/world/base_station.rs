@@ -191,10 +191,7 @@ impl BaseStation {
             }
             // The other arms recover what an earlier base did.
             _ if !self.has_adopted => {}
-            (EventKind::Added(task), None)
-                if ledger.has_added(&task.id, "") == Ok(false)
-                    && ledger.check_room(1, task.no).is_ok() =>
-            {
+            (EventKind::Added(task), None) if ledger.check_room(1, task.no).is_ok() => {
                 ledger.header.next_task = ledger.header.next_task.max(task.no + 1);
                 ledger.add(Task::clone(task), String::new());
             }
@@ -202,7 +199,7 @@ impl BaseStation {
                 let next = event.subject.task().map_or(0, |no| no.saturating_add(1));
                 ledger.header.next_task = ledger.header.next_task.max(next);
             }
-            (EventKind::Cancelled, Some(task)) => _ = ledger.cancel(&task.id),
+            (EventKind::Cancelled, Some(task)) => ledger.call_off(task.no),
             (&EventKind::Ordered(order), _) => {
                 if let Some(record) = ledger.orders.get_mut(order.agent) {
                     record.adopt(order);
@@ -402,6 +399,41 @@ mod tests {
             world.follow(0.1);
             let result = world.allocation();
             assert_eq!((result.tasks[0].status, result.reward), (TaskStatus::Completed, earned));
+        }
+    }
+
+    #[test]
+    fn a_new_base_takes_up_a_task_that_was_cancelled_and_added_again_in_any_order() {
+        let task = json!({ "id": "t", "position": [0, 0, 9], "deadline": 10, "reward": 8 });
+        let agent = json!({ "id": "a", "position": [0, 0] });
+        let world = json!({ "origin": { "lat": 0, "lon": 0 } });
+        let scenario = scenario(json!({ "world": world, "agents": [agent], "tasks": [task] }));
+        let mission = scenario.in_field().unwrap();
+        let again = |no| Task { no, ..Task::clone(&mission.tasks[0]) };
+        let cancelled = |no| MissionEvent::of(&again(no), EventKind::Cancelled);
+        let mut events = vec![
+            cancelled(0),
+            MissionEvent::added(&again(1)),
+            cancelled(1),
+            MissionEvent::added(&again(2)),
+        ];
+        for _ in 0..events.len() {
+            let saved = Saved::at_start(&mission);
+            let pace = Pace::RealTime { speed: 1.0 };
+            let mut base =
+                BaseStation::resume(Arc::clone(&mission), scenario.strategy, pace, saved);
+            assert!(base.adopt(mission.field.unwrap()));
+            base.handle_command(
+                0,
+                Command { events: events.clone(), ..Command::new(0, Course::default()) },
+            );
+            base.follow(0.1);
+            assert_eq!(Vec::from_iter(base.live_tasks().all().iter().map(|task| task.no)), [2]);
+            assert_eq!(
+                Vec::from_iter(base.allocation().tasks.iter().map(|it| it.status)),
+                [TaskStatus::Open]
+            );
+            events.rotate_left(1);
         }
     }
 }

@@ -73,7 +73,7 @@ pub trait World: Deref<Target = WorldState> {
     /// Whether nothing more can happen. Real vehicles may still be in the air when their mission is over.
     fn has_stopped(&self) -> bool;
 
-    /// Adds all of the tasks or none. Each has a new id, its number from
+    /// Adds all of the tasks or none. Each has a free id, its number from
     /// [`WorldState::next_task_no`] on, and the text of the request that asked for it.
     fn add_tasks(&mut self, tasks: Vec<(Task, String)>) -> Result<(), TaskError> {
         if !tasks.is_empty() {

@@ -157,7 +157,7 @@ impl WorldState {
         result.agents = agents;
         result.tasks = self
             .ledger
-            .records()
+            .listed()
             .map(|record| self.task_allocation(record, holders_of(record)))
             .collect();
         result.warnings = diagnostics::warnings(self);

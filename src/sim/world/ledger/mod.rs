@@ -94,6 +94,7 @@ pub(super) struct Ledger {
     /// There is one record for each agent.
     pub orders: Vec<OrderRecord>,
     records: BTreeMap<TaskNo, TaskRecord>,
+    /// The id of a cancelled task may be used again, and then means the later task.
     by_id: HashMap<String, TaskNo>,
     live: Arc<TaskIndex>,
     is_index_stale: bool,
@@ -149,6 +150,13 @@ impl Ledger {
         self.records.values()
     }
 
+    /// The records that users see. One that a later task has replaced is kept only so that agents hear of its end.
+    pub fn listed(&self) -> impl Iterator<Item = &TaskRecord> {
+        self.records().filter(|TaskRecord { task, stage, .. }| {
+            *stage != TaskStage::Cancelled || self.by_id.get(&task.id) == Some(&task.no)
+        })
+    }
+
     pub fn record(&self, no: TaskNo) -> Option<&TaskRecord> {
         self.records.get(&no)
     }
@@ -170,6 +178,7 @@ impl Ledger {
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
         match self.by_id.get(id).map(|no| &self.records[no]) {
             None => Ok(false),
+            Some(record) if record.stage == TaskStage::Cancelled => Ok(false),
             Some(record) if record.request.as_deref() == Some(request) => Ok(true),
             Some(_) => Err(TaskError::IdTaken(id.into())),
         }
@@ -193,10 +202,23 @@ impl Ledger {
         Ok(())
     }
 
+    /// Of two tasks with one id, the earlier was cancelled, although a base that adopts them may not have heard so.
     pub fn add(&mut self, task: Task, request: String) {
-        self.by_id.insert(task.id.clone(), task.no);
-        self.changed.insert(task.no);
-        self.records.insert(task.no, TaskRecord::new(Arc::new(task), Some(request)));
+        let no = task.no;
+        let other = self.by_id.get(&task.id).copied();
+        self.by_id.insert(task.id.clone(), other.map_or(no, |other| other.max(no)));
+        self.changed.insert(no);
+        self.records.insert(no, TaskRecord::new(Arc::new(task), Some(request)));
+        if let Some(other) = other {
+            self.call_off(other.min(no));
+        }
+    }
+
+    /// Cancels the task, unless it is over.
+    pub fn call_off(&mut self, no: TaskNo) {
+        if !self.records[&no].is_over() {
+            self.change_stage(no, TaskStage::Cancelled);
+        }
     }
 
     pub fn cancel(&mut self, id: &str) -> Result<bool, TaskError> {
@@ -326,7 +348,9 @@ impl Ledger {
             && let Some(oldest) = over.iter().position(is_past).and_then(|place| over.remove(place))
             && let Some(forgotten) = self.records.remove(&oldest)
         {
-            self.by_id.remove(&forgotten.task.id);
+            if self.by_id.get(&forgotten.task.id) == Some(&oldest) {
+                self.by_id.remove(&forgotten.task.id);
+            }
             self.changed.insert(forgotten.task.no);
         }
     }
