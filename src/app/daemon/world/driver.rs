@@ -1,6 +1,5 @@
 //! Owns the world, keeps its clock, and tells everyone what has happened.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,6 +17,7 @@ use super::handle::Request;
 use super::orders;
 use super::roster::{Admission, Roster};
 use super::store::{Durability, Run, Store};
+use super::warnings::StandingWarnings;
 use crate::net::authority::Authority;
 use crate::recording::Recorder;
 
@@ -30,9 +30,6 @@ const LONGEST_REMINDER: Duration = Duration::from_secs(60);
 
 /// Gives a refusal time to reach its caller before the world stops.
 const SHUTDOWN_GRACE: Duration = Duration::from_millis(200);
-
-/// The letters by which one kind of warning is told from another, besides any id among them.
-const WARNING_KEY_LETTERS: usize = 24;
 
 pub(super) struct Parts {
     pub world: AnyWorld,
@@ -69,8 +66,7 @@ pub(super) struct Driver {
     store: Option<Store>,
     recorder: Option<Recorder>,
     gauges: Gauges,
-    /// How each standing warning begins. One that goes and comes back is logged again.
-    warned: HashSet<String>,
+    warnings: StandingWarnings,
     snapshots: watch::Sender<Arc<Snapshot>>,
 }
 
@@ -99,7 +95,7 @@ impl Driver {
             store,
             recorder,
             gauges,
-            warned: HashSet::new(),
+            warnings: StandingWarnings::default(),
         };
         driver.save(Durability::PowerLoss)?;
         driver.publish();
@@ -362,13 +358,8 @@ impl Driver {
                 progress.phase = Phase::Paused;
             }
         }
-        let old = std::mem::take(&mut self.warned);
-        for warning in &allocation.warnings {
-            let key = warning_key(warning);
-            self.warned.insert(key.clone());
-            if !old.contains(&key) {
-                tracing::warn!("{warning}");
-            }
+        for warning in self.warnings.replace(&allocation.warnings) {
+            tracing::warn!("{warning}");
         }
         self.gauges.show(&snapshot);
         self.snapshots.send_replace(Arc::new(snapshot));
@@ -380,31 +371,4 @@ fn listed(ids: &[String]) -> String {
     let more = and_more(ids.len().saturating_sub(10));
     let noun = if ids.len() == 1 { "agent" } else { "agents" };
     format!("{noun} {}{more}", ids[..ids.len().min(10)].join(", "))
-}
-
-/// The figures in a warning may change at every step, and its opening words do not.
-fn warning_key(warning: &str) -> String {
-    let mut is_quoted = false;
-    let mut letters = 0;
-    let is_within = |&letter: &char| {
-        is_quoted ^= letter == '"';
-        letters += usize::from(!is_quoted);
-        letters <= WARNING_KEY_LETTERS
-    };
-    warning.chars().take_while(is_within).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::warning_key;
-
-    #[test]
-    fn warnings_differ_by_their_ids_however_long_and_not_by_their_figures() {
-        let of = |no, left| {
-            warning_key(&format!(
-                "agent \"survey-quadcopter-{no}\" is going home, with {left}% left"
-            ))
-        };
-        assert!(of(1, 20) == of(1, 19) && of(1, 20) != of(2, 20));
-    }
 }

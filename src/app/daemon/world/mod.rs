@@ -11,6 +11,7 @@ mod page;
 mod roster;
 mod store;
 mod vehicle_service;
+mod warnings;
 mod world_service;
 
 use std::net::SocketAddr;
