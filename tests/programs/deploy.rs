@@ -44,6 +44,26 @@ fn ids_stay_text_in_compose_and_systemd_files() {
 }
 
 #[test]
+fn no_deployment_has_a_character_that_its_reader_would_refuse() {
+    let odd = "\u{ffff}\u{fffe}\u{fdd0}\u{fdef}\u{1fffe}\u{10ffff}\u{2028}\u{feff}\u{202e}";
+    let site = Site::beside_others(json!({ "agents": [agent(&format!("é{odd}z"), 0.0)] }));
+    for kind in ["systemd", "compose", "swarm", "kubernetes"] {
+        let written = site.ok(&["deploy", kind, "mission.json", "--out", kind]);
+        let files = written.lines().filter(|it| it.ends_with(".service") || it.ends_with(".yaml"));
+        let text = String::from_iter(files.map(|path| site.read(path)));
+        assert!(!text.contains(|c| odd.contains(c)), "{kind}");
+        let escaped = if kind == "systemd" {
+            r"--id=é\xef\xbf\xbf\xef\xbf\xbe"
+        } else {
+            r"\U0000FFFF\U0000FFFE"
+        };
+        assert_says(text, &[escaped]);
+        let solved = site.json(&["solve", &format!("{kind}/scenario.toml")]);
+        assert_eq!(solved["agents"][0]["id"], format!("é{odd}z"));
+    }
+}
+
+#[test]
 fn a_unit_takes_a_large_scenario_many_connections_and_any_number_of_restarts() {
     let site = Site::beside_others(json!({ "agents": [agent("a", 0.0)] }));
     site.ok(&["deploy", "systemd", "mission.json", "--out=."]);

@@ -94,9 +94,12 @@ def test_the_papers_figures_are_redrawn_as_valid_svg():
 
 def test_systemd_accepts_the_units_and_finds_them_hardened():
     need("systemd-analyze")
-    run(GCAA, "deploy", "systemd", EXAMPLES / "two-tasks.toml", "--out=.")
+    # systemd refuses a line that has a noncharacter in it.
+    odd = '\n[[agents]]\nid = "a\\uffff\\ufdd0\\U0010fffe"\nposition = [0, 0]\n'
+    Path("mission.toml").write_text((EXAMPLES / "two-tasks.toml").read_text() + odd)
+    run(GCAA, "deploy", "systemd", "mission.toml", "--out=.")
     units = list(Path().glob("*.service"))
-    assert len(units) == 4
+    assert len(units) == 5
     for unit in units:
         unit.write_text(unit.read_text().replace("/usr/local/bin/gcaa", str(GCAA)))
         run("systemd-analyze", "verify", "--recursive-errors=no", unit.resolve())

@@ -19,7 +19,7 @@ pub(super) fn files(fleet: &Fleet, world: &Url) -> Vec<File> {
     let unit = |daemon: &Daemon| {
         let (extra, flag) = match daemon.identity.role {
             Role::World => ("StateDirectory=gcaa\n", "--state-dir=${STATE_DIRECTORY}".into()),
-            _ => ("", format!("--world={}", world.address)),
+            _ => ("", argument(&format!("--world={}", world.address))),
         };
         let command = Vec::from_iter(daemon.command(&hosting).iter().map(|word| argument(word)));
         let command = format!("{} {flag}", command.join(" "));
@@ -39,8 +39,12 @@ fn argument(text: &str) -> String {
     if text.chars().all(|c| c.is_ascii_alphanumeric() || "-=/.:[]".contains(c)) {
         return text.into();
     }
-    format!(
-        "\"{}\"",
-        text.replace('\\', "\\\\").replace('"', "\\\"").replace('%', "%%").replace('$', "$$")
-    )
+    let escaped = text.chars().map(|c| match c {
+        '"' | '\\' => format!("\\{c}"),
+        '%' | '$' => format!("{c}{c}"),
+        _ if matches!(c, ' '..='~') || c.is_alphanumeric() => c.to_string(),
+        // systemd refuses a line with a noncharacter in it, and that character's `\U` escape too. It takes any bytes.
+        _ => c.to_string().bytes().map(|byte| format!("\\x{byte:02x}")).collect(),
+    });
+    format!("\"{}\"", escaped.collect::<String>())
 }
