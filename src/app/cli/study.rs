@@ -1,16 +1,23 @@
 //! `gcaa study`.
 
+use std::collections::HashSet;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::builder::ArgPredicate;
 use gcaa_core::strategy::Strategy;
+use gcaa_scenario::Scenario;
 use indicatif::ProgressFinish;
 
 use super::{options, output};
 use crate::report::study::{self, Sweep};
 
-/// Fly many random missions, and write tidy CSV and plots
+const DEFAULT_SEEDS: u64 = 50;
+const DEFAULT_RANGE: f64 = 0.3;
+const EVERY_STRATEGY: &str = "gcaa,trade,cbba,tour";
+
+/// Fly many random missions, or your own under many settings, and write tidy CSV and plots
 #[derive(clap::Args)]
 #[command(
     args_conflicts_with_subcommands = true,
@@ -20,6 +27,7 @@ use crate::report::study::{self, Sweep};
   gcaa study --range 0.1,0.2,0.3,unlimited --seeds 100 --out sweep
   gcaa study --agents 5,10,20 --loss 0,0.3 --strategy trade --out sweep
   gcaa study --tours --late-share 0,0.5,1 --seeds 10 --out sweep
+  gcaa study mission.toml --range 200,400,unlimited --loss 0,0.2 --out sweep
   gcaa study paper --out figures
   gcaa study strategies
 
@@ -28,6 +36,9 @@ Each list is swept against every other. The results do not depend on the number 
 pub(super) struct Args {
     #[command(subcommand)]
     preset: Option<Preset>,
+    /// A scenario to fly in place of random missions, by default under every strategy, with its own range and loss
+    #[arg(conflicts_with_all = ["tours", "agents", "tasks", "loiter_share", "late_share"])]
+    scenario: Option<PathBuf>,
     /// The folder to write to
     #[arg(long, value_name = "DIR", required = true)]
     out: Option<PathBuf>,
@@ -35,8 +46,8 @@ pub(super) struct Args {
     /// every strategy
     #[arg(long)]
     tours: bool,
-    /// Radio ranges: distances, or "unlimited"
-    #[arg(long, default_value = "0.3", default_value_if("tours", "true", "unlimited"), value_delimiter = ',', value_parser = options::range)]
+    /// Radio ranges: distances, or "unlimited" [default: 0.3]
+    #[arg(long, default_value_if("tours", "true", "unlimited"), value_delimiter = ',', value_parser = options::range)]
     range: Vec<f64>,
     /// Fleet sizes
     #[arg(
@@ -62,18 +73,26 @@ pub(super) struct Args {
         value_delimiter = ','
     )]
     loiter_share: Vec<f64>,
-    /// Chances that a packet is lost
-    #[arg(long, default_value = "0", value_delimiter = ',')]
+    /// Chances that a packet is lost [default: 0]
+    #[arg(long, value_delimiter = ',')]
     loss: Vec<f64>,
     /// Shares of the tours' tasks that appear in flight
     #[arg(long, default_value_if("tours", "true", "0"), value_delimiter = ',', requires = "tours")]
     late_share: Vec<f64>,
-    /// Strategies
-    #[arg(long, default_value = "gcaa,trade", default_value_if("tours", "true", "gcaa,trade,cbba,tour"), value_delimiter = ',', value_parser = options::strategies(Strategy::is_decentralized))]
+    /// Strategies. The first is the baseline that the others are plotted against
+    #[arg(
+        long,
+        default_value = "gcaa,trade",
+        default_value_if("tours", "true", EVERY_STRATEGY),
+        default_value_if("scenario", ArgPredicate::IsPresent, EVERY_STRATEGY),
+        value_delimiter = ',',
+        value_parser = options::strategies(Strategy::is_decentralized)
+    )]
     strategy: Vec<Strategy>,
-    /// Missions for each combination, with seeds from 0 as `gcaa generate` takes them
-    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u64).range(1..))]
-    seeds: u64,
+    /// Missions for each combination, with seeds from 0 as `gcaa generate` takes them, or as a scenario's [faults] do
+    /// [default: 50, or 1 for a scenario in which nothing is random]
+    #[arg(long, value_parser = clap::value_parser!(u64).range(1..))]
+    seeds: Option<u64>,
     /// Threads to use [default: one for each core]
     #[arg(long, global = true)]
     threads: Option<NonZeroUsize>,
@@ -114,17 +133,51 @@ pub(super) fn main(args: Args) -> Result<()> {
             study::redraw_paper(&out, &bar)?
         }
         None => {
-            let out = args.out.unwrap_or_default();
-            let Args { range, agents, tasks, loiter_share, loss, late_share, strategy, .. } = args;
-            let seeds = args.seeds;
-            let sweep =
-                Sweep { range, agents, tasks, loiter_share, loss, late_share, strategy, seeds };
+            let out = args.out.clone().unwrap_or_default();
+            let sweep = sweep(args)?;
             output::create_folder(&out)?;
             sweep.write(&sweep.run(&bar)?, &out)?
         }
     };
     bar.finish_and_clear();
     output::print_paths(&written)
+}
+
+fn sweep(args: Args) -> Result<Sweep> {
+    let Args { range, agents, tasks, loiter_share, loss, late_share, mut strategy, .. } = args;
+    let mut seen = HashSet::new();
+    strategy.retain(|&strategy| seen.insert(strategy));
+    let mut sweep = match args.scenario {
+        Some(path) => {
+            let scenario = Scenario::load(path)?;
+            output::warn(scenario.warnings());
+            output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
+            Sweep { strategy, ..Sweep::of(scenario) }
+        }
+        None => Sweep {
+            scenario: None,
+            range: vec![DEFAULT_RANGE],
+            agents,
+            tasks,
+            loiter_share,
+            loss: vec![0.0],
+            late_share,
+            strategy,
+            seeds: 1,
+        },
+    };
+    for (values, given) in [(&mut sweep.range, range), (&mut sweep.loss, loss)] {
+        if !given.is_empty() {
+            *values = given;
+        }
+    }
+    sweep.seeds = args.seeds.unwrap_or(if sweep.is_random() { DEFAULT_SEEDS } else { 1 });
+    if sweep.seeds > 1 && !sweep.is_random() {
+        output::warn([
+            "nothing in this scenario is random, so every seed gives the same result; give --loss, or noise under [faults]",
+        ]);
+    }
+    Ok(sweep)
 }
 
 fn comparison_table(rows: &[study::Comparison]) -> String {

@@ -18,6 +18,7 @@ pub(super) fn cost_and_reward(flights: &[Flight]) -> Chart {
         x_label: "time (s)",
         y_label: "reward, cost",
         lines: lines.collect(),
+        is_comparison: false,
     }
 }
 
@@ -29,6 +30,7 @@ pub(super) fn utility(flights: &[Flight]) -> Chart {
         x_label: "time (s)",
         y_label: "utility",
         lines: lines.collect(),
+        is_comparison: false,
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use gcaa_core::allocation::figure;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
@@ -43,6 +44,12 @@ pub(super) fn picture(
     svg.retain(|c| (c == '\n' || !c.is_control()) && !matches!(c, '\u{fffe}' | '\u{ffff}'));
     std::fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))?;
     Ok(path.into())
+}
+
+/// Labels the ticks of an axis. They are found by adding steps, so the one at 0 may be just off it.
+pub(super) fn tick_label(axis: &Range<f64>) -> impl Fn(&f64) -> String + use<> {
+    let rounding = 1e-9 * (axis.end - axis.start);
+    move |&tick| figure(if tick.abs() < rounding { 0.0 } else { tick })
 }
 
 /// Returns an axis that holds every value, with `margin` of its length to spare at each end.

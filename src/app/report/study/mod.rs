@@ -1,6 +1,7 @@
 //! Many seeded missions. Each depends only on its settings and seed, and results are gathered in
 //! order, so the number of threads changes nothing.
 
+mod differences;
 mod paper;
 mod strategies;
 mod sweep;
@@ -43,6 +44,12 @@ fn estimate(x: f64, samples: &[f64]) -> Point {
         .copied()
         .unwrap_or(1.96 + 2.372 / freedom + 2.823 / (freedom * freedom));
     Point { x, y: mean, margin: t * (variance / count).sqrt() }
+}
+
+/// Returns the mean of the samples, and the ends of its 95% confidence interval if there are several.
+fn mean_and_bounds(samples: &[f64]) -> (f64, [Option<f64>; 2]) {
+    let Point { y: mean, margin, .. } = estimate(0.0, samples);
+    (mean, [mean - margin, mean + margin].map(|bound| (samples.len() > 1).then_some(bound)))
 }
 
 #[cfg(test)]

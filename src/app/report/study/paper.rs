@@ -75,6 +75,7 @@ fn figures_2_to_5(out: &Path) -> Result<Vec<PathBuf>> {
 fn figure_6(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
     let Setting { agents, tasks, loiter_share, loss, .. } = Setting::PAPER;
     let sweep = Sweep {
+        scenario: None,
         range: vec![0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, f64::INFINITY],
         agents: vec![agents],
         tasks: vec![tasks],
@@ -178,6 +179,7 @@ fn figure_7(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
         x_label: "share of loiter tasks",
         y_label: "time (ms)",
         lines: rows.chunks(SHARES.len()).map(line).collect(),
+        is_comparison: false,
     };
     let charts: Vec<_> = measured.chunks(2 * SHARES.len()).map(chart).collect();
     Ok([
@@ -211,7 +213,8 @@ fn figures_8_and_9(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 3]> {
             let lines = (0..FIXED_SIZES.len())
                 .flat_map(|colour| [line(colour, Gcaa), line(colour, Trade)])
                 .collect();
-            Chart { title: format!("{what} of one auction, by {x_label}"), x_label, y_label, lines }
+            let title = format!("{what} of one auction, by {x_label}");
+            Chart { title, x_label, y_label, lines, is_comparison: false }
         })
     };
     let utilities = charts("Utility", "utility", Auctions::utility_at);

@@ -4,12 +4,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use gcaa_core::Error;
+use gcaa_core::mission::Noise;
 use gcaa_core::strategy::Strategy;
+use gcaa_scenario::Scenario;
 use indicatif::ProgressBar;
 use serde::Serialize;
 
+use super::differences::write_differences;
 use super::trial::{Setting, Trial, mean, share_of_optimum};
-use super::{each_in_parallel, estimate};
+use super::{each_in_parallel, estimate, mean_and_bounds};
 use crate::report::chart::{self, Chart, Line};
 use crate::report::table;
 
@@ -31,6 +34,8 @@ const AXES: [Axis; 6] = [
 ];
 
 pub(crate) struct Sweep {
+    /// A user's scenario is flown in place of random missions, and the seeds are then those of its faults.
+    pub scenario: Option<Scenario>,
     pub range: Vec<f64>,
     pub agents: Vec<u32>,
     pub tasks: Vec<u32>,
@@ -44,8 +49,8 @@ pub(crate) struct Sweep {
 
 /// One setting's trials, by seed.
 pub(crate) struct Batch {
-    setting: Setting,
-    trials: Vec<Trial>,
+    pub(super) setting: Setting,
+    pub(super) trials: Vec<Trial>,
 }
 
 #[derive(Serialize)]
@@ -60,6 +65,41 @@ struct Summary {
 }
 
 impl Sweep {
+    /// A sweep of nothing, which flies the scenario as it is.
+    pub fn of(scenario: Scenario) -> Self {
+        let mission = &scenario.mission;
+        let loops = mission.tasks.iter().filter(|task| task.loiter().is_some()).count();
+        Self {
+            range: vec![mission.world.range.unwrap_or(f64::INFINITY)],
+            agents: vec![mission.agents.len() as u32],
+            tasks: vec![mission.tasks.len() as u32],
+            loiter_share: vec![loops as f64 / mission.tasks.len().max(1) as f64],
+            loss: vec![mission.faults.loss],
+            late_share: Vec::new(),
+            strategy: vec![scenario.strategy],
+            seeds: 1,
+            scenario: Some(scenario),
+        }
+    }
+
+    /// Whether missions with different seeds can differ.
+    pub fn is_random(&self) -> bool {
+        self.scenario.as_ref().is_none_or(|scenario| {
+            let faults = &scenario.mission.faults;
+            let chances = self.loss.iter().chain([&faults.jitter, &faults.duplication]);
+            chances.sum::<f64>() > 0.0
+                || faults.bursts.is_some()
+                || faults.noise != Noise::default()
+        })
+    }
+
+    fn mission(&self, setting: &Setting, seed: u64) -> Result<Scenario> {
+        match &self.scenario {
+            Some(scenario) => setting.applied_to(scenario.file.clone(), seed, |_| {}),
+            None => setting.scenario(seed, |_| {}),
+        }
+    }
+
     pub fn run(&self, bar: &ProgressBar) -> Result<Vec<Batch>> {
         let lengths = [
             self.range.len(),
@@ -92,7 +132,7 @@ impl Sweep {
         // A bad value should be refused now, and not an hour in.
         let at_once = rayon::current_num_threads().min(missions as usize);
         for setting in &settings {
-            let scenario = setting.scenario(0, |_| {})?;
+            let scenario = self.mission(setting, 0)?;
             gcaa_sim::check_simulation(&scenario.mission, scenario.strategy, at_once)?;
         }
 
@@ -101,13 +141,13 @@ impl Sweep {
             .flat_map(|setting| (0..self.seeds).map(move |seed| (setting, seed)))
             .collect();
         let trials = each_in_parallel(&jobs, bar, |&(setting, seed)| {
-            Trial::fly(&setting.scenario(seed, |_| {})?, seed)
+            Trial::fly(&self.mission(setting, seed)?, seed)
         })?;
         let batches = settings.iter().zip(trials.chunks(self.seeds as usize));
         Ok(batches.map(|(&setting, trials)| Batch { setting, trials: trials.into() }).collect())
     }
 
-    /// Writes a row for each mission, a row for each setting, and a plot for each swept axis.
+    /// Writes a row for each mission, each setting and each pair of strategies, and plots for each swept axis.
     pub fn write(&self, batches: &[Batch], out: &Path) -> Result<Vec<PathBuf>> {
         let runs = batches
             .iter()
@@ -116,51 +156,103 @@ impl Sweep {
             table::write(&out.join("runs.csv"), runs)?,
             write_summary(&out.join("summary.csv"), batches)?,
         ];
+        let has_pairs = self.strategy.len() > 1;
+        if has_pairs {
+            written.push(write_differences(&out.join("differences.csv"), batches)?);
+        }
         let swept: Vec<Axis> =
             AXES.into_iter().filter(|(.., value)| values(batches, *value).len() > 1).collect();
         for &axis in if swept.is_empty() { &[RANGE] } else { &swept[..] } {
-            let mut chart = self.chart(batches, axis);
-            if swept.len() > 1 {
-                chart.title = "Mean utility over the other settings, with 95% interval".into();
+            let differences = has_pairs.then(|| ("difference", self.differences(batches, axis)));
+            for (name, mut chart) in
+                [("utility", self.chart(batches, axis))].into_iter().chain(differences)
+            {
+                if swept.len() > 1 {
+                    chart.title = format!("Mean {name} over the other settings{}", self.interval());
+                }
+                written
+                    .push(chart::draw(&out.join(format!("{name}-by-{}.svg", axis.0)), &[chart])?);
             }
-            written.push(chart::draw(&out.join(format!("utility-by-{}.svg", axis.0)), &[chart])?);
         }
         Ok(written)
     }
 
-    pub(super) fn chart(&self, batches: &[Batch], (_, x_label, value): Axis) -> Chart {
-        let line = |&strategy: &Strategy| {
-            let point = |x: f64| {
-                let is_here = |Batch { setting, .. }: &&Batch| {
-                    setting.strategy == strategy && value(setting) == x
-                };
-                let here = Vec::from_iter(batches.iter().filter(is_here));
-                // Settings that share a seed are not independent, so each seed gives one sample.
-                let sample = |seed: usize| {
-                    here.iter().map(|batch| batch.trials[seed].utility).sum::<f64>()
-                        / here.len() as f64
-                };
-                estimate(x, &(0..self.seeds as usize).map(sample).collect::<Vec<_>>())
-            };
-            let points = values(batches, value).into_iter().map(point).collect();
-            let is_dashed = strategy != Strategy::Gcaa;
-            Line { label: strategy.to_string(), colour: strategy as usize, is_dashed, points }
+    pub(super) fn chart(&self, batches: &[Batch], axis: Axis) -> Chart {
+        let title = match self.seeds {
+            1 => "Utility of one mission".into(),
+            seeds => format!("Mean utility of {seeds} missions{}", self.interval()),
         };
-        let title = format!("Mean utility of {} missions, with 95% interval", self.seeds);
-        let lines = self.strategy.iter().map(line).collect();
-        Chart { title, x_label, y_label: "utility", lines }
+        let lines = self.strategy.iter().map(|&strategy| self.line(batches, axis, strategy, None));
+        Chart {
+            title,
+            x_label: axis.1,
+            y_label: "utility",
+            lines: lines.collect(),
+            is_comparison: true,
+        }
+    }
+
+    /// Sets each strategy against the first, on the same missions.
+    fn differences(&self, batches: &[Batch], axis: Axis) -> Chart {
+        let title = match self.seeds {
+            1 => "Difference on one mission".into(),
+            seeds => format!("Mean difference on {seeds} missions{}", self.interval()),
+        };
+        let baseline = Some(self.strategy[0]);
+        let lines = self.strategy[1..].iter().map(|&it| self.line(batches, axis, it, baseline));
+        let y_label = "difference in utility";
+        Chart { title, x_label: axis.1, y_label, lines: lines.collect(), is_comparison: true }
+    }
+
+    fn interval(&self) -> &'static str {
+        if self.seeds > 1 { ", with 95% interval" } else { "" }
+    }
+
+    /// The strategy's utility along the axis, less that of any baseline.
+    fn line(
+        &self,
+        batches: &[Batch],
+        (.., value): Axis,
+        strategy: Strategy,
+        baseline: Option<Strategy>,
+    ) -> Line {
+        // Settings that share a seed are not independent, so each seed gives one sample.
+        let samples = |strategy: Strategy, x: f64| {
+            let is_here = |Batch { setting, .. }: &&Batch| {
+                setting.strategy == strategy && value(setting) == x
+            };
+            let here = Vec::from_iter(batches.iter().filter(is_here));
+            (0..self.seeds as usize).map(move |seed| {
+                here.iter().map(|batch| batch.trials[seed].utility).sum::<f64>() / here.len() as f64
+            })
+        };
+        let point = |x: f64| {
+            let own = samples(strategy, x);
+            let samples = match baseline {
+                Some(baseline) => Vec::from_iter(own.zip(samples(baseline, x)).map(|(a, b)| a - b)),
+                None => own.collect(),
+            };
+            estimate(x, &samples)
+        };
+        Line {
+            label: baseline
+                .map_or(strategy.to_string(), |baseline| format!("{strategy} − {baseline}")),
+            colour: strategy as usize,
+            is_dashed: false,
+            points: values(batches, value).into_iter().map(point).collect(),
+        }
     }
 }
 
 pub(super) fn write_summary(path: &Path, batches: &[Batch]) -> Result<PathBuf> {
     let summary = |Batch { setting, trials }: &Batch| {
-        let utility = estimate(0.0, &trials.iter().map(|trial| trial.utility).collect::<Vec<_>>());
-        let bound = |sign: f64| (trials.len() > 1).then_some(utility.y + sign * utility.margin);
+        let utilities = Vec::from_iter(trials.iter().map(|trial| trial.utility));
+        let (utility_mean, [utility_ci95_low, utility_ci95_high]) = mean_and_bounds(&utilities);
         let summary = Summary {
             seeds: trials.len(),
-            utility_mean: utility.y,
-            utility_ci95_low: bound(-1.0),
-            utility_ci95_high: bound(1.0),
+            utility_mean,
+            utility_ci95_low,
+            utility_ci95_high,
             share_of_optimum: share_of_optimum(trials),
             messages_per_agent_second: mean(trials, |trial| trial.messages_per_agent_second),
             bytes_per_agent_second: mean(trials, |trial| trial.bytes_per_agent_second),

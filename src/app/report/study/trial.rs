@@ -1,9 +1,10 @@
-//! A trial flies one random mission, and measures it.
+//! A trial flies one mission, and measures it.
 
 use anyhow::Result;
+use gcaa_core::allocation::{TaskAllocation, TaskStatus};
 use gcaa_core::strategy::Strategy;
 use gcaa_core::wire::encode_packet;
-use gcaa_scenario::{Distribution, FaultsEntry, Scenario, Tours};
+use gcaa_scenario::{Distribution, Scenario, ScenarioFile, Tours};
 use gcaa_sim::{Simulation, Solve};
 use serde::Serialize;
 
@@ -37,6 +38,7 @@ pub(crate) struct Trial {
     pub(super) messages_per_agent_second: f64,
     /// Bytes are counted as framed on the stream, without QUIC's own.
     pub(super) bytes_per_agent_second: f64,
+    tasks_completed: usize,
 }
 
 impl Setting {
@@ -50,23 +52,30 @@ impl Setting {
         late_share: None,
     };
 
-    /// `edit` may change what a sweep cannot.
-    pub fn scenario(
-        &self,
-        seed: u64,
-        edit: impl FnOnce(&mut gcaa_scenario::ScenarioFile),
-    ) -> Result<Scenario> {
-        let Self { strategy, range, agents, tasks, loiter_share, loss, late_share } = *self;
+    /// Draws a random mission. `edit` may change what a sweep cannot.
+    pub fn scenario(&self, seed: u64, edit: impl FnOnce(&mut ScenarioFile)) -> Result<Scenario> {
+        let Self { range, agents, tasks, loiter_share, late_share, .. } = *self;
         let tours = late_share.map(|late_share| Tours { late_share });
         let range = range.is_finite().then_some(range);
         let agents = agents as usize;
         let tasks = tasks as usize;
         let width = Distribution::usual_width(tasks, tours);
-        let mut file =
-            Distribution { agents, tasks, range, loiter_share, width, tours }.file(seed)?;
-        file.auction.get_or_insert_default().strategy = Some(strategy);
-        file.faults =
-            Some(FaultsEntry { seed: Some(seed), loss: Some(loss), ..FaultsEntry::default() });
+        let file = Distribution { agents, tasks, range, loiter_share, width, tours }.file(seed)?;
+        self.applied_to(file, seed, edit)
+    }
+
+    /// Gives a mission this strategy and this radio, and the seed for its faults.
+    pub fn applied_to(
+        &self,
+        mut file: ScenarioFile,
+        seed: u64,
+        edit: impl FnOnce(&mut ScenarioFile),
+    ) -> Result<Scenario> {
+        file.auction.get_or_insert_default().strategy = Some(self.strategy);
+        file.world.get_or_insert_default().range = self.range.is_finite().then_some(self.range);
+        let faults = file.faults.get_or_insert_default();
+        faults.seed = Some(seed);
+        faults.loss = Some(self.loss);
         edit(&mut file);
         Ok(Scenario::from_file(file, None)?)
     }
@@ -85,9 +94,11 @@ impl Trial {
             simulation.world.advance();
         }
         let flown = simulation.world.allocation();
-        let agent_seconds = flown.agents.len() as f64 * flown.time();
+        let agent_seconds = flown.agents.len() as f64 * flown.time().max(f64::MIN_POSITIVE);
         let has_optimum = flown.agents.len() <= MAX_AGENTS_WITH_OPTIMUM as usize
-            && !scenario.mission.world.reuse_agents;
+            && !scenario.mission.world.reuse_agents
+            && scenario.mission.tasks.iter().all(|task| task.appears_at == 0.0);
+        let is_done = |task: &&TaskAllocation| task.status == TaskStatus::Completed;
         Ok(Self {
             seed,
             utility: flown.utility,
@@ -100,6 +111,7 @@ impl Trial {
             },
             messages_per_agent_second: messages as f64 / agent_seconds,
             bytes_per_agent_second: bytes as f64 / agent_seconds,
+            tasks_completed: flown.tasks.iter().filter(is_done).count(),
         })
     }
 }
