@@ -12,6 +12,9 @@ pub struct Safety {
     /// The least distance between any two vehicles so far. None until there have been two.
     pub closest_approach: Option<f64>,
     pub breaches: Vec<Breach>,
+    /// The mission has no separation, so no approach is a breach, however close. Only a result says this.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_separation: bool,
 }
 
 /// A stretch of time for which two vehicles were too close, or one was where a zone forbids.
@@ -50,7 +53,7 @@ impl Safety {
 }
 
 impl From<Safety> for proto::Safety {
-    fn from(Safety { closest_approach, breaches }: Safety) -> Self {
+    fn from(Safety { closest_approach, breaches, no_separation }: Safety) -> Self {
         let breach =
             |Breach { agents, zone, start, end, position, distance, caught }| proto::Breach {
                 agents,
@@ -61,7 +64,11 @@ impl From<Safety> for proto::Safety {
                 distance,
                 caught,
             };
-        Self { closest_approach, breaches: breaches.into_iter().map(breach).collect() }
+        Self {
+            closest_approach,
+            breaches: breaches.into_iter().map(breach).collect(),
+            no_separation,
+        }
     }
 }
 
@@ -69,7 +76,7 @@ impl TryFrom<proto::Safety> for Safety {
     type Error = Malformed;
 
     fn try_from(
-        proto::Safety { closest_approach, breaches }: proto::Safety,
+        proto::Safety { closest_approach, breaches, no_separation }: proto::Safety,
     ) -> Result<Self, Malformed> {
         let breach = |proto::Breach { agents, zone, start, end, position, distance, caught }| {
             let (start, end) = (number("start", start)?, number("end", end)?);
@@ -86,6 +93,7 @@ impl TryFrom<proto::Safety> for Safety {
         Ok(Self {
             closest_approach,
             breaches: breaches.into_iter().map(breach).collect::<Result<_, Malformed>>()?,
+            no_separation,
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Site, assert_says, example};
+use crate::harness::{ANY_PORTS, Site, assert_says, example};
 
 #[test]
 fn a_generated_scenario_is_checked_solved_and_simulated() {
@@ -124,4 +124,55 @@ fn completions_cover_every_program() {
         site.ok(&["completions", "zsh", "--program=gcaa-agent"]),
         &["#compdef gcaa-agent", "--advertise"],
     );
+}
+
+#[test]
+fn every_result_has_the_warnings_of_check() {
+    let slow =
+        |id, x| json!({ "id": id, "position": [x, 0], "max_speed": 1, "max_acceleration": 1 });
+    let far = json!({ "id": "far", "position": [500, 0], "deadline": 2, "reward": 1 });
+    let late = json!({ "id": "late", "position": [0, 1], "deadline": 20, "reward": 1 });
+    let site = Site::beside_others(json!({
+        "world": { "step": 0.5, "duration": 3, "separation": 2, "range": 3, "reuse_agents": true },
+        "agents": [slow("a", 0), slow("b", 1)],
+        "tasks": [far, late],
+    }));
+    let warnings = |args: &[&str]| -> Vec<String> {
+        serde_json::from_value(site.json(&[args, &["mission.json"]].concat())["warnings"].take())
+            .unwrap()
+    };
+    let checked = warnings(&["check"]);
+    let kinds = [
+        "\"far\" is impossible",
+        "after the mission ends",
+        "start 1 apart",
+        "range 3 is too short",
+        "whole routes",
+    ];
+    assert_says(checked.join("\n"), &kinds);
+    assert_eq!(checked.len(), kinds.len());
+    for args in [&["solve"][..], &["simulate"], &["run", "--lockstep", ANY_PORTS[0], ANY_PORTS[1]]]
+    {
+        let given = warnings(args);
+        for warning in &checked {
+            assert_eq!(given.iter().filter(|&it| it == warning).count(), 1, "{args:?}: {warning}");
+        }
+    }
+}
+
+#[test]
+fn a_result_has_no_negative_zero_and_does_not_call_a_collision_safe() {
+    let at = |id, y: f64| json!({ "id": id, "position": [-1e-9, y] });
+    let site = Site::beside_others(json!({
+        "agents": [at("a", -1e-7), at("b", -1e-7), at("c", -0.5)],
+        "world": { "duration": 1 },
+        "zones": [{ "id": "z", "circle": { "position": [9, 9], "radius": 1 } }],
+    }));
+    let [flown, checked] = ["simulate", "check"].map(|command| site.ok(&[command, "mission.json"]));
+    assert_says(
+        &flown,
+        &["0.000, 0.000", "0.000, -0.500", "no separation is set, and two vehicles came within 0"],
+    );
+    assert!(!flown.contains("no breach") && !(flown + &checked).contains("-0.000"));
+    assert_eq!(site.json(&["simulate", "mission.json"])["no_separation"], true);
 }

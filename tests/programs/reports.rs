@@ -1,5 +1,8 @@
 //! Recordings, `gcaa report` and `gcaa study`.
 
+use std::collections::HashSet;
+
+use gcaa_testing::assert_near;
 use serde_json::json;
 
 use crate::harness::{ANY_PORTS, Site, agent, assert_says, task};
@@ -184,4 +187,80 @@ fn a_study_is_the_same_on_any_number_of_threads_and_agrees_with_simulate() {
         (24, site.json(&["simulate", "mission.toml"])["utility"].clone())
     );
     site.refuses(&["study", "--loss=0,2", "--out=1"], 2, &["loss", "2 is not a probability"]);
+}
+
+/// The values of one attribute, among the wanted elements of a picture.
+fn marks(svg: &str, is_wanted: impl Fn(&str) -> bool, key: &str) -> Vec<String> {
+    let value = |element: &str| Some(element.split_once(key)?.1.split('"').nth(1)?.to_owned());
+    svg.split('<').filter(|element| is_wanted(element)).filter_map(value).collect()
+}
+
+#[test]
+fn a_study_of_a_users_scenario_pairs_its_strategies_and_draws_them_apart() {
+    let mission = json!({
+        "world": { "step": 0.5, "range": 5, "arrival_tolerance": 0.1, "reuse_agents": true },
+        "auction": { "search_budget": 2000 },
+        "agents": [agent("a", 0.0), agent("b", 1.0)],
+        "task_lists": [{ "path": "list.csv", "timing": "by", "deadline": 9, "reward": 1 }],
+        "faults": { "position_noise": 0.01, "seed": 2 },
+    });
+    let site = Site::beside_others(mission);
+    site.write("list.csv", "id,x,y\nt,0.1,0.2\nu,0.05,-0.3\nv,0.9,0.1\n");
+    site.ok(&["study", "mission.json", "--seeds=3", "--out=all"]);
+    let runs = column(&site.read("all/runs.csv"), "utility");
+    assert_eq!(
+        (runs.len(), json!(runs[2])),
+        (12, site.json(&["simulate", "mission.json"])["utility"].clone())
+    );
+
+    // The fifth of the six pairs is tour against trade.
+    let table = site.read("all/differences.csv");
+    assert_says(table.lines().nth(5).unwrap(), &["tour,5.0,2,3,0.0,0.0,trade,3,"]);
+    let differences = [0, 1, 2].map(|seed| runs[9 + seed] - runs[3 + seed]);
+    let mean = differences.iter().sum::<f64>() / 3.0;
+    let variance = differences.iter().map(|it| (it - mean).powi(2)).sum::<f64>() / 2.0;
+    assert!(variance > 0.0);
+    let margin = 4.303 * (variance / 3.0).sqrt();
+    for (name, value) in [("mean", mean), ("ci95_low", mean - margin), ("ci95_high", mean + margin)]
+    {
+        assert_near(column(&table, &format!("difference_{name}"))[4], value, 1e-12);
+    }
+
+    site.ok(&["study", "mission.json", "--range=2,5", "--seeds=1", "--out=swept"]);
+    for (picture, dots) in
+        [("all/utility", 4), ("all/difference", 3), ("swept/utility", 8), ("swept/difference", 6)]
+    {
+        let svg = site.read(&format!("{picture}-by-range.svg"));
+        let places =
+            HashSet::<String>::from_iter(marks(&svg, |it| it.starts_with("circle"), " cx="));
+        assert_eq!(places.len(), dots, "{picture}");
+    }
+    assert_eq!(site.gcaa(&["study", "mission.json", "--agents=3", "--out=all"]).0, Some(2));
+}
+
+#[test]
+fn a_scenario_in_which_nothing_is_random_is_studied_once() {
+    let site =
+        Site::beside_others(json!({ "agents": [agent("a", 0.0)], "tasks": [task("t", 0.1, 1.0)] }));
+    site.ok(&["study", "mission.json", "--strategy=gcaa,trade,gcaa", "--out=."]);
+    assert_eq!(column(&site.read("runs.csv"), "tasks_completed"), [1.0, 1.0]);
+    assert_says(
+        site.gcaa(&["study", "mission.json", "--seeds=2", "--out=."]).2,
+        &["nothing in this scenario is random"],
+    );
+}
+
+#[test]
+fn a_dead_agent_is_drawn_with_no_links() {
+    let site = Site::beside_others(json!({
+        "world": { "range": 5, "duration": 4 },
+        "agents": [agent("a", 0.0), agent("b", 1.0), agent("c", 2.0)],
+        "faults": { "crashes": [{ "agent": "c", "at": 1 }] },
+    }));
+    site.ok(&["simulate", "mission.json", "--record=flight.mcap"]);
+    site.ok(&["report", "flight.mcap", "--at=0,4", "--out=."]);
+    let maps = ["map-0s.svg", "map-4s.svg"].map(|name| site.read(name));
+    let is_link = |element: &str| element.starts_with("polyline") && element.contains("#A5A5A5");
+    assert_eq!(maps.each_ref().map(|map| marks(map, is_link, " points=").len()), [3, 1]);
+    assert_says(&maps[1], &["c (missing)"]);
 }

@@ -79,14 +79,14 @@ fn summary(
         )
     }));
     if !airspace.zones().is_empty() {
-        lines.push(format!("Ways keep {} from the zones.", figure(airspace.margin())));
+        lines.push(format!("Paths keep {} from the zones.", figure(airspace.margin())));
     }
     lines.extend(base.map(|base| {
         let range =
             base.range.or(world.range).map_or("any range".into(), |range| format!("range {range}"));
         let [x, y, z] = [0, 1, 2].map(|axis| figure(base.position[axis]));
         format!(
-            "The base is at {x}, {y}, {z}, and is heard at {range}. News of tasks travels by radio."
+            "The base is at {x}, {y}, {z}, and is heard at {range}. It announces tasks by radio."
         )
     }));
     lines.extend(world.origin.map(|at| {
@@ -123,7 +123,7 @@ fn task_lists(imports: &[ImportReport]) -> String {
 }
 
 fn place(position: Vec3) -> String {
-    format!("{:.3}, {:.3}, {:.3}", position.x, position.y, position.z)
+    output::coordinates(position.as_slice())
 }
 
 fn agents(mission: &Mission) -> String {

@@ -121,8 +121,10 @@ pub(super) fn show_progress(bar: &ProgressBar, allocation: &Allocation) {
 /// Gives the clock and the utility in one line.
 pub(super) fn headline(allocation: &Allocation) -> String {
     let score = format!(
-        "utility {:.4} = reward {:.4} − cost {:.4}",
-        allocation.utility, allocation.reward, allocation.cost
+        "utility {} = reward {} − cost {}",
+        fixed(allocation.utility, 4),
+        fixed(allocation.reward, 4),
+        fixed(allocation.cost, 4)
     );
     let Some(progress) = &allocation.progress else { return score };
     let time = format!("{} s", figure(progress.time));
@@ -133,6 +135,20 @@ pub(super) fn headline(allocation: &Allocation) -> String {
         Phase::Paused => format!("paused at {time}: projected {score}"),
         Phase::Finished => format!("finished at {time}: {score}"),
     }
+}
+
+/// Rounds to this many decimals. What rounds to zero has no sign.
+pub(super) fn fixed(value: f64, decimals: usize) -> String {
+    let size = format!("{:.decimals$}", value.abs());
+    if value < 0.0 && size.contains(|digit| !matches!(digit, '0' | '.')) {
+        format!("-{size}")
+    } else {
+        size
+    }
+}
+
+pub(super) fn coordinates(position: &[f64]) -> String {
+    Vec::from_iter(position.iter().map(|&value| fixed(value, 3))).join(", ")
 }
 
 pub(super) fn or_dash(text: Option<impl AsRef<str>>) -> String {
@@ -202,12 +218,13 @@ fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
             name_of(stage).replace('_', " "),
             or_dash(mode.as_deref()),
             or_dash(battery.map(|share| format!("{:.0}%", 100.0 * share))),
-            format!("{news_age:.1} s"),
+            format!("{news_age:.1} s ago"),
             or_dash(not_ready.as_ref().map(|cause| format!("not ready: {cause}")).or(limits)),
         ])
     };
     let rows: Vec<_> = agents.iter().filter_map(row).collect();
-    (!rows.is_empty()).then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "NEWS", "NOTE"], rows))
+    (!rows.is_empty())
+        .then(|| table(["AGENT", "VEHICLE", "MODE", "BATTERY", "LAST HEARD", "NOTE"], rows))
 }
 
 /// Lists the orders that have not been obeyed, if there are any.
@@ -223,7 +240,7 @@ fn order_table(agents: &[AgentAllocation]) -> Option<String> {
 }
 
 /// Gives the closest approach, and the first breaches.
-fn safety_text(Safety { closest_approach, breaches }: &Safety) -> String {
+fn safety_text(Safety { closest_approach, breaches, no_separation }: &Safety) -> String {
     let row = |breach: &Breach| {
         let what = match (&breach.zone, breach.distance) {
             (Some(zone), _) if zone == MinHeight::NAME => format!("flew below {zone}"),
@@ -236,13 +253,20 @@ fn safety_text(Safety { closest_approach, breaches }: &Safety) -> String {
         };
         [breach.agents.join(", "), what, figure(breach.start), figure(breach.end)]
     };
-    let closest = closest_approach
-        .map_or(String::new(), |it| format!("; the closest approach was {}", figure(it)));
+    let is_unguarded = *no_separation && closest_approach.is_some();
+    let closest = match closest_approach.map(figure) {
+        Some(distance) if is_unguarded => {
+            format!("; no separation is set, and two vehicles came within {distance}")
+        }
+        Some(distance) => format!("; the closest approach was {distance}"),
+        None => String::new(),
+    };
     let listed = table(
         ["AGENTS", "BREACH", "FROM", "UNTIL"],
         breaches.iter().take(BREACHES_LISTED).map(row),
     );
     match breaches.len() {
+        0 if is_unguarded => format!("no zone was broken{closest}"),
         0 => format!("no breach{closest}"),
         1 => format!("{listed}\n1 breach{closest}"),
         count => format!("{listed}\n{count} breaches{closest}"),
@@ -253,10 +277,11 @@ fn allocation_text(allocation: &Allocation) -> String {
     let agents = allocation.agents.iter().map(|agent| {
         let position = match (agent.geodetic, agent.position) {
             (Some(point), _) => {
-                Some(format!("lat {:.6}, lon {:.6}, alt {:.1}", point.lat, point.lon, point.alt))
+                let [lat, lon] = [point.lat, point.lon].map(|degrees| fixed(degrees, 6));
+                Some(format!("lat {lat}, lon {lon}, alt {}", fixed(point.alt, 1)))
             }
-            (None, Some([x, y, 0.0])) => Some(format!("{x:.3}, {y:.3}")),
-            (None, position) => position.map(|[x, y, z]| format!("{x:.3}, {y:.3}, {z:.3}")),
+            (None, Some([x, y, 0.0])) => Some(coordinates(&[x, y])),
+            (None, position) => position.map(|position| coordinates(&position)),
         };
         [agent.id.clone(), or_dash(agent.task.as_ref()), name_of(agent.status), or_dash(position)]
     });

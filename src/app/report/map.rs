@@ -5,12 +5,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use gcaa_core::allocation::{TaskAllocation, TaskStatus, figure};
+use gcaa_core::allocation::{AgentStatus, TaskAllocation, TaskStatus, figure};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::flight::{Flight, View};
-use super::style::{self, Area, FAINT, GRID, axis, colour, font};
+use super::style::{self, Area, FAINT, GRID, axis, colour, font, tick_label};
 
 /// With these margins the plot is square, so that a loop is round.
 const PANEL: (u32, u32) = (540, 607);
@@ -88,6 +88,7 @@ fn panel(
         super::zones::draw_key(&key, safety)?;
     }
 
+    let [x_label, y_label] = [&x, &y].map(tick_label);
     let mut plot = ChartBuilder::on(&middle)
         .margin_right(20)
         .margin_bottom(16)
@@ -101,8 +102,8 @@ fn panel(
         .y_desc(y_name)
         .x_labels(7)
         .y_labels(7)
-        .x_label_formatter(&|&x| figure(x))
-        .y_label_formatter(&|&y| figure(y))
+        .x_label_formatter(&x_label)
+        .y_label_formatter(&y_label)
         .max_light_lines(0)
         .bold_line_style(GRID)
         .label_style(font(15))
@@ -123,10 +124,14 @@ fn panel(
         let visible =
             Vec::from_iter(planned.take_while(|at| x.contains(&at.0) && y.contains(&at.1)));
         plot.draw_series(DashedLineSeries::new(visible, 5, 4, ink.stroke_width(1)))?;
-        plot.draw_series([Circle::new(place(no), 4, ink.filled())])?;
+        let is_missing = agent.status == AgentStatus::Missing;
+        let marker = if is_missing { ink.stroke_width(2) } else { ink.filled() };
+        plot.draw_series([Circle::new(place(no), 4, marker)])?;
         if allocation.agents.len() <= MAX_LABELS {
-            plot.draw_series([EmptyElement::at(place(no))
-                + Text::new(agent.id.clone(), (6, 4), font(14).color(&ink))])?;
+            let label = format!("{}{}", agent.id, if is_missing { " (missing)" } else { "" });
+            plot.draw_series([
+                EmptyElement::at(place(no)) + Text::new(label, (6, 4), font(14).color(&ink))
+            ])?;
         }
     }
     let breaches = allocation.safety.iter().flat_map(|safety| &safety.breaches);

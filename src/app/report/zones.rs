@@ -92,7 +92,10 @@ pub(super) fn draw_breaches<'a>(
     Ok(())
 }
 
-pub(super) fn draw_key(area: &Area, Safety { closest_approach, breaches }: &Safety) -> Result<()> {
+pub(super) fn draw_key(
+    area: &Area,
+    Safety { closest_approach, breaches, .. }: &Safety,
+) -> Result<()> {
     let closest = closest_approach
         .map_or(String::new(), |it| format!("   ·   closest approach {}", figure(it)));
     let text = format!("shaded: forbidden   ·   red cross: breach ({}){closest}", breaches.len());

@@ -347,7 +347,7 @@ impl Vehicle {
             log.standing.is_some_and(|kind| kind.duty() == Duty::Work) && !log.is_drained;
         match aircraft.stage {
             _ if self.is_lost => {
-                Some(Err(format!("there has been no news of it for {:.0} s", aircraft.news_age)))
+                Some(Err(format!("it has not been heard for {:.0} s", aircraft.news_age)))
             }
             FlightStage::Grounded | FlightStage::Landed => aircraft.not_ready.clone().map(Err),
             FlightStage::TakingOff | FlightStage::Flying if is_at_work => Some(Ok(())),

@@ -11,6 +11,7 @@ use gcaa_core::allocation::{
 };
 use gcaa_core::mission::{AgentNo, Completion, Duty, Links, Task, Vec3, reached};
 use gcaa_core::motion::{Control, Plan, Stop, Trajectory};
+use gcaa_core::safety::Safety;
 
 use super::ledger::{TaskRecord, TaskStage};
 use super::{Vehicle, WorldState, diagnostics, referee};
@@ -27,14 +28,20 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// Lists each link once, the lower number first. There is no list if everyone hears everyone.
+    /// Lists each link once, the lower number first. A missing agent has none. There is no list if everyone is in
+    /// range of everyone.
     pub fn link_pairs(&self) -> Option<Vec<[AgentNo; 2]>> {
         let Links::Between(lists) = &self.links else { return None };
         let pairs = lists
             .iter()
             .enumerate()
             .flat_map(|(no, list)| list.iter().map(move |&other| [no, other]));
-        Some(pairs.filter(|[no, other]| no < other).collect())
+        let is_running = |no: AgentNo| self.allocation.agents[no].status != AgentStatus::Missing;
+        Some(
+            pairs
+                .filter(|&[no, other]| no < other && is_running(no) && is_running(other))
+                .collect(),
+        )
     }
 
     /// Points along each agent's way from where it is, `points` to a piece that bends. Loops are
@@ -137,8 +144,9 @@ impl WorldState {
         result.utility = reward - (spent + to_spend);
         result.reward = reward;
         result.cost = spent + to_spend;
-        result.safety =
-            referee::is_needed(&self.mission, &self.ledger).then(|| self.header().safety.clone());
+        let no_separation = self.mission.world.separation.is_none();
+        result.safety = referee::is_needed(&self.mission, &self.ledger)
+            .then(|| Safety { no_separation, ..self.header().safety.clone() });
         result.progress = Some(Progress {
             phase: if self.is_over() {
                 Phase::Finished

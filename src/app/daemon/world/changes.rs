@@ -26,13 +26,13 @@ impl Change {
             Self::AddTasks(entries) => add_tasks(&entries, world),
             Self::CancelTask(id) => {
                 let changed = world.cancel_task(&id).map_err(task_refusal)?;
-                tracing::info!(task = ?id, is_news = changed, "cancelled a task");
+                tracing::info!(task = ?id, changed, "cancelled a task");
                 Ok(vec![changed])
             }
             Self::AddZones(entries) => add_zones(&entries, world),
             Self::RemoveZone(id) => {
                 let changed = world.remove_zone(&id).map_err(zone_refusal)?;
-                tracing::info!(zone = ?id, is_news = changed, "removed a zone");
+                tracing::info!(zone = ?id, changed, "removed a zone");
                 Ok(vec![changed])
             }
             Self::SetPaused(true) if matches!(world, AnyWorld::Field(_)) => {

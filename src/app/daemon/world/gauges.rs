@@ -65,7 +65,7 @@ impl Gauges {
             report_age: add(
                 into,
                 "vehicle_news_age_seconds",
-                "The age of the latest news of each real vehicle",
+                "The age of the latest report from each real vehicle",
             ),
             peak_tracking_error: add(
                 into,

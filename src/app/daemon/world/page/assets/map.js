@@ -129,10 +129,11 @@ export class SwarmMap {
   }
 
   /** @param {Frame} frame @param {Point[]} spots @returns {Point[][]} */
-  #links({ links }, spots) {
+  #links({ links, allocation }, spots) {
     // Every pair of a large fleet would be a grey smear, and the header says that all are linked.
     const everyPair = () => (spots.length > 30 ? [] : spots.flatMap((_, a) => spots.slice(0, a).map((_, b) => [a, b])));
-    const visible = (links ?? everyPair()).filter(([a, b]) => this.#shows(spots[a]) || this.#shows(spots[b]));
+    const linked = links ?? everyPair().filter((pair) => pair.every((no) => allocation.agents[no].status !== "missing"));
+    const visible = linked.filter(([a, b]) => this.#shows(spots[a]) || this.#shows(spots[b]));
     const stride = Math.ceil(visible.length / MAX_LINKS);
     return visible.filter((_, link) => link % stride === 0).map(([a, b]) => [spots[a], spots[b]]);
   }

@@ -2,7 +2,7 @@
 // The header, the score and the details. Ids are users' text, and only ever become text nodes.
 
 import { answerText } from "./orders.js";
-import { byId, figure, listed, setText } from "./util.js";
+import { byId, figure, fixed, listed, setText } from "./util.js";
 
 /** @typedef {import("./world.js").Frame} Frame */
 /** @typedef {import("./world.js").Agent} Agent */
@@ -35,7 +35,7 @@ export function showVehicles({ allocation }) {
     const row = body.rows[at] ?? body.insertRow();
     const charge = battery === null ? "–" : `${Math.round(100 * battery)}%`;
     const isHeldUp = stage === "grounded" && not_ready !== null;
-    const cells = [id, isHeldUp ? "not ready" : stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s`];
+    const cells = [id, isHeldUp ? "not ready" : stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s ago`];
     cells.forEach((text, column) => setText(row.cells[column] ?? row.insertCell(), text));
     row.classList.toggle("trouble", isHeldUp || incident !== null || status === "missing");
   });
@@ -68,7 +68,7 @@ function fillPicker(picker, items, chosen) {
 
 /** @param {Agent | Task} item @returns {string} */
 function place({ position, lat, lon }) {
-  if (lat !== undefined && lon !== undefined) return `${lat.toFixed(6)}°, ${lon.toFixed(6)}°`;
+  if (lat !== undefined && lon !== undefined) return `${fixed(lat, 6)}°, ${fixed(lon, 6)}°`;
   return (position[2] ? position : position.slice(0, 2)).map(figure).join(", ");
 }
 
@@ -104,7 +104,7 @@ function vehicleRows({ vehicle, position }) {
     "Not ready": vehicle.not_ready ?? "",
     Incident: vehicle.incident ?? "",
     Limits: speed && acceleration ? `${figure(speed.value)} m/s (${speed.source}), ${figure(acceleration.value)} m/s² (${acceleration.source})` : "",
-    Height: `${position[2].toFixed(1)} m above the origin`,
+    Height: `${fixed(position[2], 1)} m above the origin`,
   };
 }
 

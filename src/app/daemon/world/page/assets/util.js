@@ -71,3 +71,8 @@ export function strokeLines(pen, lines, { colour, width = 1, dash = [], alpha = 
   pen.stroke();
   pen.restore();
 }
+
+/** What rounds to zero has no sign. @param {number} value @param {number} decimals @returns {string} */
+export function fixed(value, decimals) {
+  return (Number(value.toFixed(decimals)) + 0).toFixed(decimals);
+}

@@ -10,7 +10,7 @@
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
 /** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null, earliest: number, until: number | null}} Zone */
 /** @typedef {{agents: string[], zone: string | null, start: number, position: number[], distance: number | null, caught: boolean}} Breach */
-/** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[]}} Allocation */
+/** @typedef {{strategy: string, phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[], no_separation?: boolean}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][], zones?: Zone[]}} Frame */
 /** @typedef {{origin: object | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], earlier: Point[][], trails: Point[][]}} History */
 

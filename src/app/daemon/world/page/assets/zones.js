@@ -52,8 +52,9 @@ export class Zones {
     if (this.#listed !== zones) byId("zones").replaceChildren(...zones.map(({ id }) => new Option(id, id)));
     this.#listed = zones;
     byId("zone-picker").hidden = !zones.length;
-    const { closest_approach: closest, breaches } = frame?.allocation ?? {};
-    const count = breaches && (breaches.length === 1 ? "1 breach" : `${breaches.length || "No"} breaches`);
+    const { closest_approach: closest, breaches, no_separation } = frame?.allocation ?? {};
+    const none = no_separation && closest != null ? "No zone broken, and no separation set" : "No breaches";
+    const count = breaches && ([none, "1 breach"][breaches.length] ?? `${breaches.length} breaches`);
     setText(byId("safety"), count ? `${count}${typeof closest === "number" ? ` · closest approach ${figure(closest)}` : ""}` : "");
     const [list, latest] = [byId("breaches"), breaches?.slice(-BREACHES_LISTED) ?? []];
     while (list.children.length > latest.length) list.lastChild.remove();
