@@ -1,5 +1,6 @@
 //! Estimates the vehicle's clock from the host's. A simulator's clock may run at any rate.
 
+use std::collections::VecDeque;
 use std::ops::Sub;
 
 use gcaa_core::HostTime;
@@ -12,7 +13,13 @@ const GAIN_IF_BEHIND: f64 = 0.03;
 /// The rate is measured over this many host seconds, in which readings must not have paused.
 const RATE_WINDOW: f64 = 1.0;
 
-/// A measured rate is smoothed with this gain, unless it differs by more than `RATE_JUMP` of the last.
+/// A stall of the host spoils two measurements, one low and the next high. So the median of this many is taken.
+const RATES_KEPT: usize = 5;
+
+/// A first measurement above this is believed at once. A lower one may be a real vehicle's, read after a stall.
+const SURELY_SIMULATED: f64 = 1.7;
+
+/// The median is smoothed with this gain, unless it differs by more than `RATE_JUMP` of the last.
 const RATE_GAIN: f64 = 0.2;
 const RATE_JUMP: f64 = 0.25;
 
@@ -41,6 +48,8 @@ pub struct VehicleClock {
     anchored_at: HostTime,
     rate: f64,
     measured_rate: f64,
+    /// These are the latest measurements, newest first.
+    rates: VecDeque<f64>,
     boot: Option<Boot>,
 }
 
@@ -59,6 +68,7 @@ impl Default for VehicleClock {
             anchored_at: HostTime::EPOCH,
             rate: 1.0,
             measured_rate: 1.0,
+            rates: VecDeque::new(),
             boot: None,
         }
     }
@@ -98,6 +108,12 @@ impl VehicleClock {
                 !is_after_pause && uptime - boot.latest_uptime < self.rate * RATE_WINDOW;
             if span >= RATE_WINDOW && is_steady {
                 let rate = ((uptime - first_uptime) / span).clamp(0.01, 1000.0);
+                if self.rates.is_empty() && rate < SURELY_SIMULATED {
+                    self.rates.push_front(1.0);
+                }
+                self.rates.push_front(rate);
+                self.rates.truncate(RATES_KEPT);
+                let rate = median(&self.rates, self.measured_rate);
                 // One measurement may be off by the link's jitter.
                 let is_jump = (rate / self.measured_rate - 1.0).abs() > RATE_JUMP;
                 let gain = if is_jump { 1.0 } else { RATE_GAIN };
@@ -118,6 +134,13 @@ impl VehicleClock {
     }
 }
 
+/// With two values in the middle, returns whatever between them is nearest to `last`.
+fn median(values: &VecDeque<f64>, last: f64) -> f64 {
+    let mut sorted = Vec::from_iter(values.iter().copied());
+    sorted.sort_by(f64::total_cmp);
+    last.clamp(sorted[(sorted.len() - 1) / 2], sorted[sorted.len() / 2])
+}
+
 #[cfg(test)]
 mod tests {
     use gcaa_core::mission::draw;
@@ -125,6 +148,28 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_stall_of_the_host_does_not_put_it_ahead() {
+        for (rate, stall) in [(1.0, 0.3), (1.0, 0.8), (5.0, 0.3)] {
+            let mut greatest_lead = 0.0_f64;
+            for start in (0..20).map(|count| 10.0 + 0.05 * f64::from(count)) {
+                let mut clock = VehicleClock::default();
+                for uptime in (0..2000).map(|count| f64::from(count) / 10.0) {
+                    // What was sent during the stall is all read at its end.
+                    let sent = uptime / rate;
+                    let read =
+                        if (start..start + stall).contains(&sent) { start + stall } else { sent };
+                    clock.observe(uptime, HostTime::from_secs(read));
+                    let lead = clock.at(HostTime::from_secs(read)).0 - rate * read;
+                    if sent >= start {
+                        greatest_lead = greatest_lead.max(lead);
+                    }
+                }
+            }
+            assert!(greatest_lead < 0.02 * rate, "{greatest_lead} s ahead at {rate}×");
+        }
+    }
 
     proptest! {
         #![proptest_config(seeded())]
