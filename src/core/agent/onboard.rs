@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::Agent;
+use crate::airspace::Airspace;
 use crate::events::EventStore;
-use crate::mission::{AgentNo, AgentSpec, Duty, Order, State, Task};
+use crate::mission::{AgentNo, AgentSpec, Duty, Order, State, StopKind, Task};
 use crate::motion::Planner;
 
 impl Agent {
@@ -19,6 +20,9 @@ impl Agent {
     }
 
     pub fn handle_spec(&mut self, spec: Arc<AgentSpec>) {
+        if spec.home != self.briefing.spec.home {
+            self.course.place.take_if(|place| place.stop == StopKind::Home);
+        }
         self.limits = spec.limits;
         self.briefing.spec = spec;
     }
@@ -31,6 +35,18 @@ impl Agent {
     /// Sets the distance between the vehicle and the state that the agent plans from.
     pub fn handle_tracking_error(&mut self, error: f64) {
         self.avoidance.tracking_error = error;
+    }
+
+    /// Sets the distance that paths keep from zones. The current leg is left as it is.
+    pub fn handle_zone_margin(&mut self, margin: f64) {
+        self.briefed_zones = Arc::new(self.briefed_zones.with_margin(margin));
+        self.briefing.rules.airspace = Arc::new(self.airspace().with_margin(margin));
+        self.avoidance.forget_manoeuvre();
+    }
+
+    /// The zones, as far as the agent has heard of them.
+    pub fn airspace(&self) -> &Arc<Airspace> {
+        &self.briefing.rules.airspace
     }
 
     pub fn handle_heartbeat(&mut self, peer: AgentNo) {
