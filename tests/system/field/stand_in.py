@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
+# Its GPS puts the sea this far above the ellipsoid, which is not what the geoid model says.
 UNDULATION = 47.0
 STEP = 0.05
 MOTOR_LAG = 0.2
@@ -20,10 +21,14 @@ MODES = {
     "ardupilot": {"guided": 4, "pilot": 17, "return": 6, "land": 9},
     "px4": {"guided": 6 << 16, "pilot": 3 << 24 | 4 << 16, "return": 5 << 24 | 4 << 16, "land": 6 << 24 | 4 << 16},
 }
+# Each lists its speed, acceleration, climb, descent and height of return, and then its timeout for setpoints.
 PARAMETERS = {
-    "ardupilot": {"WPNAV_SPEED": 1000, "WPNAV_ACCEL": 250, "WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150},
-    "px4": {"MPC_XY_VEL_MAX": 12, "MPC_ACC_HOR": 3, "MPC_Z_VEL_MAX_UP": 3, "MPC_Z_VEL_MAX_DN": 1.5},
+    "ardupilot": {"WPNAV_SPEED": 1000, "WPNAV_ACCEL": 250, "WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150}
+    | {"RTL_ALT": 1500, "GUID_TIMEOUT": 3},
+    "px4": {"MPC_XY_VEL_MAX": 12, "MPC_ACC_HOR": 3, "MPC_Z_VEL_MAX_UP": 3, "MPC_Z_VEL_MAX_DN": 1.5}
+    | {"RTL_RETURN_ALT": 30, "COM_OF_LOSS_T": 1},
 }
+ARDUCOPTER_4_7 = {"WP_SPD": 10, "WP_ACC": 2.5, "WP_SPD_UP": 2.5, "WP_SPD_DN": 1.5, "RTL_ALT_M": 15, "GUID_TIMEOUT": 3}
 EARTH_RADIUS = {"ardupilot": 6378100, "px4": 6371000}
 
 
@@ -61,9 +66,17 @@ class StandIn:
         self.place = place
         self.position, self.velocity, self.thrust = self.home.copy(), np.zeros(3), np.zeros(3)
         unit = 0.01 if firmware == "ardupilot" else 1
-        limits = (unit * it for it in PARAMETERS[firmware].values())
-        self.max_speed, self.max_acceleration, self.climb, self.descent = limits
+        self.parameters = PARAMETERS[firmware]
+        *lengths, self.timeout = self.parameters.values()
+        self.max_speed, self.max_acceleration, self.climb, self.descent, self.return_height = unit * np.array(lengths)
+        # It believes itself this many metres higher than it is, and reports this horizontal and vertical accuracy.
+        self.height_bias, self.accuracy = 0.0, (0.5, 0.7)
+        # A receiver that does not know the undulation may give the same height twice.
+        self.undulation = UNDULATION
+        # ArduCopter counts the charge down from 100% at each boot, whatever the voltage, or sends -1.
+        self.charge, self.volts, self.has_battery_failed = 90, 16.4, False
         self.steps, self.mode, self.armed, self.wanted_offboard = 0, "pilot", False, False
+        self.changed_at = 0.0
         self.hold_point, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
         # ArduCopter sends nothing but heartbeats until it is asked.
         self.intervals = {0: 1.0} | ({1: 1.0, 24: 1.0, 32: 0.5, 33: 0.5} if firmware == "px4" else {})
@@ -75,6 +88,19 @@ class StandIn:
     @property
     def time(self):
         return self.steps * STEP
+
+    @property
+    def is_in_failsafe(self):
+        """ArduCopter says so even if it only warns, and PX4 only while it acts."""
+        if self.firmware == "ardupilot":
+            return self.has_battery_failed
+        return self.armed and self.mode == "return" and (self.has_battery_failed or self.wanted_offboard)
+
+    def fail_battery(self, action=None):
+        """The failsafe fires once, so nothing brings back a vehicle that is taken out of it."""
+        self.has_battery_failed = True
+        if action:
+            self.change_mode(action)
 
     def close(self):
         pass
@@ -116,21 +142,26 @@ class StandIn:
     def on_globe(self, position):
         degree = math.radians(EARTH_RADIUS[self.firmware])
         (lat, lon, alt), (north, east, down) = self.place, position - self.pad
-        return lat + north / degree, lon + east / degree / math.cos(math.radians(lat)), alt - down
+        return lat + north / degree, lon + east / degree / math.cos(math.radians(lat)), alt - down + self.height_bias
 
     def report(self, number):
         if number == 0:
             kind = mav.MAV_AUTOPILOT_PX4 if self.firmware == "px4" else mav.MAV_AUTOPILOT_ARDUPILOTMEGA
-            return self.link.heartbeat_encode(2, kind, 1 + 128 * self.armed, MODES[self.firmware][self.mode], 4)
+            status = mav.MAV_STATE_CRITICAL if self.is_in_failsafe else mav.MAV_STATE_ACTIVE
+            return self.link.heartbeat_encode(2, kind, 1 + 128 * self.armed, MODES[self.firmware][self.mode], status)
         if number == 1:
             enabled = mav.MAV_SYS_STATUS_PREARM_CHECK * (self.firmware == "ardupilot")
             healthy = mav.MAV_SYS_STATUS_PREARM_CHECK * (self.firmware == "ardupilot" or self.mode == "pilot")
-            return self.link.sys_status_encode(enabled, enabled, healthy, 0, 16000, -1, 90, 0, 0, 0, 0, 0, 0)
+            enabled |= mav.MAV_SYS_STATUS_SENSOR_BATTERY
+            healthy |= mav.MAV_SYS_STATUS_SENSOR_BATTERY * (not self.has_battery_failed)
+            battery = round(1e3 * self.volts), -1, self.charge
+            return self.link.sys_status_encode(enabled, enabled, healthy, 0, *battery, 0, 0, 0, 0, 0, 0)
         position, velocity = (it + self.random.normal(0, NOISE, 3) for it in (self.position, self.velocity))
         uptime, (lat, lon, alt) = round(1e3 * self.time), self.on_globe(position)
         place = round(1e7 * lat), round(1e7 * lon), round(1e3 * alt)
         if number == 24:
-            return self.link.gps_raw_int_encode(uptime, 3, *place, 90, 90, 0, 0, 12, round(1e3 * (alt + UNDULATION)))
+            extensions = (round(1e3 * it) for it in (alt + self.undulation, *self.accuracy))
+            return self.link.gps_raw_int_encode(uptime, 3, *place, 90, 90, 0, 0, 12, *extensions)
         if number == 32:
             return self.link.local_position_ned_encode(uptime, *position, *velocity)
         return self.link.global_position_int_encode(uptime, *place, 0, *(round(100 * it) for it in velocity), 0)
@@ -138,8 +169,8 @@ class StandIn:
     def handle(self, message):
         if getattr(message, "target_system", None) != self.system:
             return
-        if message.get_type() == "PARAM_REQUEST_READ" and message.param_id in PARAMETERS[self.firmware]:
-            value = PARAMETERS[self.firmware][message.param_id]
+        if message.get_type() == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
+            value = self.parameters[message.param_id]
             self.outbox.append(
                 self.link.param_value_encode(message.param_id.encode(), value, mav.MAV_PARAM_TYPE_REAL32, 4, 0)
             )
@@ -180,7 +211,7 @@ class StandIn:
         return True
 
     def change_mode(self, mode):
-        self.mode, self.wanted_offboard = mode, False
+        self.mode, self.wanted_offboard, self.changed_at = mode, False, self.time
         self.hold_point = self.position + self.velocity * np.linalg.norm(self.velocity) / (2 * self.max_acceleration)
 
     def target(self):
@@ -194,13 +225,17 @@ class StandIn:
                 return between(self.setpoint, setpoint_of(message), due - self.setpoint_at, age)
             age = min(age, self.heard_at + SETPOINT_LIFE - self.setpoint_at)
             return self.setpoint[0] + self.setpoint[1] * age, *self.setpoint[1:]
+        if self.mode == "guided" and self.firmware == "ardupilot" and self.setpoint_at > self.changed_at:
+            # It keeps the last velocity until its timeout.
+            self.hold_point = self.setpoint[0] + self.setpoint[1] * self.timeout
         if self.mode == "guided" and self.firmware == "px4" and silence > 4:
             self.change_mode("return")
             self.wanted_offboard = True
         if self.mode == "return":
-            self.hold_point = np.array([*self.home[:2], self.hold_point[2]])
+            # It flies straight, whatever lies between.
+            self.hold_point = np.array([*self.home[:2], min(self.hold_point[2], self.home[2] - self.return_height)])
         if self.mode == "land" or (self.mode == "return" and np.linalg.norm((self.position - self.home)[:2]) < 1):
-            self.hold_point = np.array([*self.hold_point[:2], self.position[2] + 1])
+            self.hold_point = np.array([*self.hold_point[:2], self.position[2] + 1.5])
         return self.hold_point, np.zeros(3), np.zeros(3)
 
     def fly(self):

@@ -10,7 +10,7 @@ import tty
 from collections import deque
 
 from pymavlink.dialects.v20 import common as mav
-from stand_in import MODES
+from stand_in import MODES, is_setpoint, setpoint_of
 
 
 def free_udp_port():
@@ -72,7 +72,13 @@ class Wire(threading.Thread):
         # Each takes a message, and may change it. Returning False drops it.
         self.to_agent = self.to_autopilot = lambda _: None
         self.latest, self.track, self.from_agent, self.actions = {}, [], [], deque()
+        self.neighbours = []
         self.start()
+
+    def share_radio_with(self, other):
+        """ArduPilot forwards what it hears of other vehicles to every port, and routes commands back to them."""
+        self.neighbours.append(other)
+        other.neighbours.append(self)
 
     def close(self):
         self.is_open = False
@@ -98,6 +104,9 @@ class Wire(threading.Thread):
             self.from_agent.append(message)
             if self.to_autopilot(message) is not False:
                 self.autopilot.send(message)
+            for other in self.neighbours:
+                if getattr(message, "target_system", None) == other.autopilot.system:
+                    other.actions.append(lambda other=other: other.autopilot.send(message))
 
     def pass_up(self, message, newest):
         if isinstance(message, bytes):
@@ -108,6 +117,8 @@ class Wire(threading.Thread):
             self.track.append((message.lat / 1e7, message.lon / 1e7, message.alt / 1e3))
         # The agent sets its clock by these, so a backlog of them would tell it that the vehicle's time runs slow.
         is_superseded = kind in ("GLOBAL_POSITION_INT", "LOCAL_POSITION_NED") and message is not newest[kind]
+        for other in self.neighbours if not is_superseded else ():
+            other.inject(message.pack(self.writer))
         if not is_superseded and self.to_agent(message) is not False:
             self.port.write(message.pack(self.writer))
 
@@ -135,6 +146,10 @@ class Wire(threading.Thread):
     def setpoints(self):
         self.drain()
         return sum(it.get_type() == "SET_POSITION_TARGET_LOCAL_NED" for it in list(self.from_agent))
+
+    def last_setpoint(self):
+        self.drain()
+        return setpoint_of(next(it for it in reversed(list(self.from_agent)) if is_setpoint(it)))
 
     def switch_to(self, mode):
         """Acts as the pilot. ArduCopter's LOITER would sink with no throttle stick, so its pilot chooses BRAKE."""
