@@ -8,6 +8,7 @@ use crate::proto::{self, Malformed, non_negative, positive, probability, twin_en
 
 /// The most characters in any text that an agent reports.
 const MAX_TEXT: usize = 300;
+const MAX_WARNINGS: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Aircraft {
@@ -27,6 +28,12 @@ pub struct Aircraft {
     pub peak_tracking_error: f64,
     /// The age of this report, in seconds of the host's clock.
     pub news_age: f64,
+    /// What its operator should know, though it does not stop the flight.
+    pub warnings: Vec<String>,
+    /// How far from its reported position it may be.
+    pub position_error: Option<f64>,
+    /// How far it would fly on if its agent died at full speed.
+    pub overrun: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -89,6 +96,9 @@ impl From<Aircraft> for proto::Aircraft {
             incident,
             peak_tracking_error,
             news_age,
+            warnings,
+            position_error,
+            overrun,
             ..
         } = aircraft;
         let limit = |Limit { value, source }| proto::Limit { value, source: source.to_wire() };
@@ -105,6 +115,9 @@ impl From<Aircraft> for proto::Aircraft {
             max_acceleration,
             peak_tracking_error,
             news_age,
+            warnings,
+            position_error,
+            overrun,
         }
     }
 }
@@ -119,6 +132,7 @@ impl TryFrom<proto::Aircraft> for Aircraft {
                 source: LimitSource::from_wire(source)?,
             })
         };
+        let length = |name, value: Option<f64>| value.map(|it| non_negative(name, it)).transpose();
         Ok(Self {
             stage: FlightStage::from_wire(wire.stage)?,
             mode: wire.mode.as_deref().map(reported_text),
@@ -130,6 +144,9 @@ impl TryFrom<proto::Aircraft> for Aircraft {
             max_acceleration: wire.max_acceleration.map(limit).transpose()?,
             peak_tracking_error: non_negative("peak_tracking_error", wire.peak_tracking_error)?,
             news_age: non_negative("news_age", wire.news_age)?,
+            warnings: wire.warnings.iter().take(MAX_WARNINGS).map(|it| reported_text(it)).collect(),
+            position_error: length("position_error", wire.position_error)?,
+            overrun: length("overrun", wire.overrun)?,
         })
     }
 }

@@ -7,7 +7,7 @@ use gcaa_core::mission::{AgentSpec, Heights, Home, Limits, State, Vec3};
 use gcaa_core::vehicle_report::CLEARANCE;
 
 use crate::FlightSettings;
-use crate::vehicle::VehicleLimits;
+use crate::vehicle::{Fallback, VehicleLimits};
 
 /// Plans use this share of an autopilot's limits, since it needs the rest to catch up.
 const PLANNED_SHARE: f64 = 0.9;
@@ -33,15 +33,28 @@ pub(crate) struct PlanningLimits {
     pub envelope: Envelope,
     /// The vehicle has been found to keep up no more than this speed in this flight.
     pub sustained_speed: f64,
-    /// The spec follows from the envelope, and from the take-off at `site`.
+    /// The spec follows from the envelope, from the take-off at `site`, and from any `diversion` in place of home.
     pub spec: Arc<AgentSpec>,
     pub site: Option<Vec3>,
+    pub diversion: Option<Vec3>,
+    /// This point is above the pad, whatever the diversion.
+    pub home: Vec3,
+    /// The vehicle keeps this many metres further from zones than the scenario asks.
+    pub extra_margin: f64,
 }
 
 impl PlanningLimits {
     pub fn new(spec: &Arc<AgentSpec>) -> Self {
         let envelope = Envelope::new(spec.limits, VehicleLimits::default());
-        Self { envelope, sustained_speed: f64::INFINITY, spec: Arc::clone(spec), site: None }
+        Self {
+            envelope,
+            sustained_speed: f64::INFINITY,
+            spec: Arc::clone(spec),
+            site: None,
+            diversion: None,
+            home: spec.start.position,
+            extra_margin: 0.0,
+        }
     }
 }
 
@@ -53,7 +66,7 @@ pub(crate) struct Envelope {
     pub limits: Limits,
     pub climb: f64,
     pub descent: f64,
-    slowest: f64,
+    pub slowest: f64,
 }
 
 impl Envelope {
@@ -88,6 +101,12 @@ impl Envelope {
         let speed = (PLANNED_SHARE * made_good)
             .clamp(SLOWDOWN_STEP * self.limits.speed, PLANNED_SHARE * self.limits.speed);
         (lag > MAX_LAG && made_good.min(speed) >= self.slowest).then_some(speed)
+    }
+
+    /// Returns how far the vehicle would fly if its setpoints stopped at full speed.
+    pub fn overrun(&self, fallback: Fallback) -> f64 {
+        let Limits { speed, acceleration } = self.limits;
+        speed * fallback.setpoint_timeout + speed * speed / (2.0 * acceleration)
     }
 
     pub fn slowed_to(mut self, speed: f64) -> Self {

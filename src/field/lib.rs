@@ -3,17 +3,20 @@
 //! [`Onboard`] supplies the four inputs that a simulated world would: the time and the state come from
 //! the [`Vehicle`], and the peers and the tasks from the radio. The base is only one more source of events.
 
+mod accuracy;
 #[cfg(feature = "mavlink")]
 pub mod autopilot;
 mod clock;
 mod envelope;
 mod flight;
 mod neighbours;
+mod own_report;
 mod radio;
 mod readiness;
 mod reference;
 mod reports;
 mod step;
+mod surroundings;
 pub mod vehicle;
 mod work;
 
@@ -27,10 +30,11 @@ use envelope::PlanningLimits;
 use flight::Flight;
 use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
+use gcaa_core::aircraft::FlightStage;
 use gcaa_core::events::EventStore;
 use gcaa_core::motion::{Course, TaskIndex};
 use gcaa_core::protocol::{Briefing, Command, FieldBriefing};
-use gcaa_core::vehicle_report::{ReportVersion, VehicleReport};
+use gcaa_core::vehicle_report::{FlightLog, ReportVersion, VehicleReport};
 use radio::Radio;
 use reference::Reference;
 pub use reports::PeerAddress;
@@ -51,6 +55,8 @@ pub struct FlightSettings {
 /// What an agent starts from, whether the base has just briefed it or it has read its state directory.
 pub struct StartState {
     pub briefing: Briefing,
+    /// These are the agents' ids, by number.
+    pub fleet: Arc<[String]>,
     /// The terms hold the agent's own last report, if there is one.
     pub terms: FieldBriefing,
     pub tasks: Arc<TaskIndex>,
@@ -61,6 +67,7 @@ pub struct StartState {
 
 pub struct Onboard {
     briefing: Briefing,
+    fleet: Arc<[String]>,
     terms: FieldBriefing,
     settings: FlightSettings,
     pub agent: Agent,
@@ -96,12 +103,21 @@ impl Onboard {
         vehicle: &mut impl Vehicle,
         now: HostTime,
     ) -> Self {
-        let StartState { mut briefing, terms, tasks, events, vehicle_uptime } = start;
+        let StartState { mut briefing, fleet, terms, tasks, events, vehicle_uptime } = start;
         briefing.course = Course::default();
         let last = terms.report.as_ref();
         let start = briefing.spec.start;
         let flight = Flight::new(settings, briefing.incarnation, start.position, last, now);
-        vehicle.set_frame(terms.origin, start.position, &flight.log);
+        // On the ground the computer may have been moved to another vehicle, or have heard a neighbour first.
+        let system = flight
+            .log
+            .system
+            .filter(|_| flight.log.site.is_some() && !flight.stage().is_on_ground());
+        vehicle.set_frame(
+            terms.origin,
+            start.position,
+            &FlightLog { system, ..flight.log.clone() },
+        );
         let mut report = last.cloned().unwrap_or_default();
         report.version =
             ReportVersion { agent: briefing.no, incarnation: briefing.incarnation, uptime: 0 };
@@ -124,6 +140,7 @@ impl Onboard {
             step_due: now,
             flight,
             briefing,
+            fleet,
             terms,
             settings,
         }
@@ -140,6 +157,23 @@ impl Onboard {
     /// Returns when to call [`Onboard::handle_timeout`].
     pub fn poll_timeout(&self) -> HostTime {
         self.agent.poll_timeout().map_or(self.step_due, |due| due.min(self.step_due))
+    }
+
+    /// Begins to halt the vehicle, because the agent is about to exit. Drive it on until [`Onboard::may_exit`], and
+    /// then call [`Onboard::let_go`].
+    pub fn handle_stop(&mut self) {
+        self.flight.is_stopping = true;
+    }
+
+    pub fn may_exit(&self) -> bool {
+        self.flight.may_exit(self.reference.setpoint.state)
+    }
+
+    /// Leaves a vehicle that is being steered with a setpoint at rest, since it would keep the last one's velocity.
+    pub fn let_go(&self, vehicle: &mut impl Vehicle, now: HostTime) {
+        if self.flight.stage() == FlightStage::Flying {
+            self.send_stop(vehicle, now);
+        }
     }
 
     /// Returns all that the agent has heard of the tasks and the orders.

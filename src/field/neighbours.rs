@@ -31,6 +31,8 @@ struct Peer {
     heard_at: HostTime,
     heard_by_others_at: Option<HostTime>,
     was_far: bool,
+    /// It was at these points when it was first heard, and last.
+    positions: Option<[Vec3; 2]>,
 }
 
 impl NeighbourTable {
@@ -41,7 +43,10 @@ impl NeighbourTable {
     /// Returns whether the peer had not been heard lately.
     pub fn note_heard(&mut self, no: AgentNo, now: HostTime) -> bool {
         let Some(peer) = self.peers.get_mut(&no) else {
-            self.peers.insert(no, Peer { heard_at: now, heard_by_others_at: None, was_far: false });
+            self.peers.insert(
+                no,
+                Peer { heard_at: now, heard_by_others_at: None, was_far: false, positions: None },
+            );
             return true;
         };
         now - std::mem::replace(&mut peer.heard_at, now) >= HEARD_FOR
@@ -57,6 +62,9 @@ impl NeighbourTable {
         for (&no, peer) in &mut self.peers {
             if beacon.heard.binary_search(&no).is_ok() {
                 peer.heard_by_others_at = Some(now);
+            }
+            if let Some(theirs) = beacon.position.filter(|_| no == sender) {
+                peer.positions = Some([peer.positions.map_or(theirs, |[first, _]| first), theirs]);
             }
             if no == sender
                 && let (Some(theirs), Some(own), Some(range)) = (beacon.position, own, self.range)
@@ -80,6 +88,13 @@ impl NeighbourTable {
 
     pub fn for_beacon(&self, now: HostTime) -> Vec<AgentNo> {
         self.select(|peer| now - peer.heard_at < LISTED_FOR)
+    }
+
+    /// Lists where each peer was first and last heard. One that has fallen silent nearby is taken to be still there.
+    pub fn positions(&self, now: HostTime) -> impl Iterator<Item = (AgentNo, [Vec3; 2])> {
+        let near =
+            self.peers.iter().filter(move |(_, it)| now - it.heard_at < HEARD_FOR || !it.was_far);
+        near.filter_map(|(&no, peer)| Some((no, peer.positions?)))
     }
 
     fn select(&self, test: impl Fn(&Peer) -> bool) -> Vec<AgentNo> {

@@ -1,12 +1,12 @@
 //! Whether a vehicle on the ground may be launched, and if not, why.
 
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{AgentSpec, Geodetic};
+use gcaa_core::mission::{AgentSpec, Geodetic, Vec3};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::vehicle_report::CLEARANCE;
 
-use crate::FlightSettings;
-use crate::flight::Snapshot;
+use crate::flight::{Flight, Snapshot};
+use crate::surroundings::Surroundings;
 
 /// A height that is out by more than this many metres is on another datum, or of another place.
 const HEIGHT_TOLERANCE: f64 = 10.0;
@@ -14,13 +14,16 @@ const HEIGHT_TOLERANCE: f64 = 10.0;
 /// `spec` is the vehicle as the scenario describes it.
 pub(super) fn check(
     snapshot: &Snapshot,
-
     spec: &AgentSpec,
     origin: Geodetic,
     tasks: &TaskIndex,
-    settings: &FlightSettings,
+    surroundings: &Surroundings,
+    flight: &Flight,
 ) -> Result<(), String> {
-    let telemetry = snapshot.telemetry;
+    let (telemetry, settings) = (snapshot.telemetry, &flight.settings);
+    if let Some(doubt) = &telemetry.identity_doubt {
+        return Err(doubt.clone());
+    }
     let Some(heartbeat) = snapshot.heartbeat() else {
         return Err(format!(
             "no heartbeat from the autopilot; {}",
@@ -43,8 +46,8 @@ pub(super) fn check(
         Some(true) if telemetry.are_limits_read => {}
         _ => return Err("its status and limits are still being read".into()),
     }
-    if let Some(share) = telemetry.battery.filter(|&share| share <= settings.low_battery) {
-        return Err(format!("its battery is low, at {:.0}%", 100.0 * share));
+    if let Some(trouble) = flight.battery_trouble(snapshot).or_else(|| snapshot.failsafe()) {
+        return Err(trouble);
     }
 
     let offset = state.position - spec.start.position;
@@ -61,6 +64,10 @@ pub(super) fn check(
             "it is {:.0} m {side} where the scenario puts it; its ground is at alt = {alt:.1}, above the ellipsoid",
             offset.z.abs()
         ));
+    }
+    let top = state.position + Vec3::z() * settings.takeoff_height;
+    if let Some(zone) = surroundings.zone_below(top, Some(state.position.z)) {
+        return Err(format!("its take-off, to {:.0} m, would break zone {:?}", top.z, zone.id));
     }
     let own = tasks.all().iter().filter(|task| spec.is_capable_of(task));
     let heights = own.map(|task| (task, task.position.z - state.position.z));

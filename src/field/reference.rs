@@ -35,6 +35,16 @@ impl Reference {
         self.time = time;
     }
 
+    /// Returns a setpoint at rest, at the end of the straight line in which this one would brake.
+    pub fn stop(&self, envelope: &Envelope) -> Setpoint {
+        let State { position, velocity } = self.setpoint.state;
+        let braking = velocity * velocity.norm() / (2.0 * envelope.limits.acceleration);
+        let lowest = position.z - envelope.descent;
+        let point = position + braking;
+        let point = Vec3::new(point.x, point.y, point.z.max(lowest));
+        Setpoint { state: State::at_rest(point), acceleration: Vec3::zeros() }
+    }
+
     /// Returns the farthest that the vehicle has lately been from the setpoint.
     pub fn update_tracking_error(&mut self, vehicle: Option<State>, elapsed: f64) -> f64 {
         let error = vehicle.map_or(0.0, |it| (it.position - self.setpoint.state.position).norm());

@@ -3,21 +3,22 @@
 use std::sync::Arc;
 
 use gcaa_core::HostTime;
-use gcaa_core::aircraft::{Aircraft, FlightStage, Limit};
+use gcaa_core::aircraft::{FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_core::events::MissionEvent;
-use gcaa_core::mission::{AgentSpec, Completion, Duty, OrderKind, State, StopKind};
-use gcaa_core::motion::{Course, Stop, Trajectory};
+use gcaa_core::mission::{AgentNo, AgentSpec, Completion, Duty, Home, OrderKind, State, Vec3};
+use gcaa_core::motion::Course;
 use gcaa_core::protocol::{EventFeeds, Tick};
-use gcaa_core::vehicle_report::{REPORTED_STOPS, ReportVersion, VehicleReport};
 
+use crate::accuracy::{LEAST_ERROR, PositionError};
 use crate::envelope::Envelope;
 use crate::flight::{MissionStatus, Snapshot, Steering};
-use crate::vehicle::{Undulation, Vehicle};
+use crate::surroundings::{Peer, Surroundings};
+use crate::vehicle::Vehicle;
 use crate::{Onboard, TaskSources, readiness};
 
 /// Users' log filters match this name.
-const LOG_TARGET: &str = "gcaa::field::step";
+pub(crate) const LOG_TARGET: &str = "gcaa::field::step";
 
 /// Steps are this many host seconds apart before the launch, and never much more after it.
 const LONGEST_STEP: f64 = 0.1;
@@ -25,8 +26,11 @@ const LONGEST_STEP: f64 = 0.1;
 /// A clock that jumps this many seconds has been set, and the course was not flown meanwhile.
 const CLOCK_JUMP: f64 = 2.0;
 
-/// A vehicle's own fix is assumed to be off by this many metres. Others keep that much further from it.
-const GPS_ERROR: f64 = 1.0;
+/// The last setpoint before a silence is sent this many times, since nothing follows to make up for its loss.
+const STOP_COPIES: usize = 3;
+
+/// Avoidance plans to keep less than this many separations, besides both vehicles' errors.
+const SPACING: f64 = 1.5;
 
 impl Onboard {
     pub(crate) fn step(&mut self, vehicle: &mut impl Vehicle, now: HostTime) {
@@ -55,16 +59,22 @@ impl Onboard {
             self.reset_reference(&snapshot);
         }
 
-        let readiness = self.readiness(&snapshot);
+        let surroundings = self.surroundings(&snapshot);
+        let readiness = self.readiness(&snapshot, &surroundings);
         // A launch waits for the mission's time, which the base or a peer will soon give.
         if let Some(order) = self.agent.order()
             && (clock.is_some() || order.kind != OrderKind::Launch)
         {
             self.flight.obey(order, &readiness, &snapshot);
         }
-        let status = self.mission_status(&course, time);
+        let status = self.mission_status(&course, time, &surroundings);
+        let is_prompt = is_on_course && !self.flight.has_stalled(now);
         if let Some(command) = self.flight.update(&snapshot, &status) {
             vehicle.command(command);
+        }
+        // After a stall the setpoint is out of date, and one more would take PX4 out of its failsafe.
+        if is_prompt && self.flight.stage() == FlightStage::Silent {
+            self.send_stop(vehicle, now);
         }
         if is_on_course
             && let Some(state) = snapshot.state
@@ -73,7 +83,10 @@ impl Onboard {
             self.limits.sustained_speed = speed;
             is_on_course = false;
         }
+        let has_new_goal = std::mem::take(&mut self.flight.must_replan);
+        is_on_course &= !has_new_goal;
         self.update_limits(&snapshot);
+        self.update_margin(&snapshot);
         let steering = self.flight.steering(&snapshot);
         if steering != Steering::Course || !is_on_course {
             self.reset_reference(&snapshot);
@@ -82,12 +95,15 @@ impl Onboard {
             vehicle.steer(self.reference.setpoint, now);
         }
         let tracking_error = self.reference.update_tracking_error(snapshot.state, elapsed);
-        self.agent.handle_tracking_error(tracking_error + GPS_ERROR);
+        self.agent.handle_tracking_error(tracking_error + self.position_error(&snapshot).metres());
 
         let mut duty = self.flight.duty(&status);
         if duty == Duty::Work && !is_on_course {
             // A step on hold has the route timed afresh, from where the setpoint now is.
             duty = Duty::Hold;
+        } else if duty == Duty::Return && has_new_goal {
+            // Likewise, a step off that duty has the way home planned afresh.
+            duty = Duty::Withdraw;
         }
         self.decide(Tick { number: number as u64 + 1, time }, duty, now);
         self.write_report(&snapshot, vehicle, clock.map(|_| time), readiness.err());
@@ -102,8 +118,8 @@ impl Onboard {
         let is_working = course.duty == Duty::Work && !self.report.is_finished;
         let stop = if is_working { course.route.first() } else { None };
         let tasks = Arc::clone(self.agent.tasks());
-        let task = stop.and_then(|stop| tasks.served_by(stop)).map(|task| course.placed(task));
-        let current = task.as_deref().filter(|task| !task.is_done_by(self.briefing.no)).zip(stop);
+        let task = stop.and_then(|stop| tasks.served_by(stop)).map(Arc::as_ref);
+        let current = task.filter(|task| !task.is_done_by(self.briefing.no)).zip(stop);
         self.flight.log.cost +=
             self.work.cost(current, self.reference.setpoint.acceleration, &step);
 
@@ -120,8 +136,42 @@ impl Onboard {
             Arc::make_mut(&mut self.sources.own)
                 .add(&MissionEvent::done_in_field(task, done), snapshot.time);
             self.report.is_finished = !rules.reuse_agents;
-        } else if let Some(start) = self.work.later_start(task, stop, state, snapshot.time, rules) {
+        } else if course.evasion.is_none()
+            && (setpoint.position - task.position).norm() <= rules.arrival_tolerance
+            && let Some(start) = self.work.later_start(task, stop, state, snapshot.time, rules)
+        {
             self.agent.linger(task, start);
+        }
+    }
+
+    pub(crate) fn send_stop(&self, vehicle: &mut impl Vehicle, now: HostTime) {
+        for _ in 0..STOP_COPIES {
+            vehicle.steer(self.reference.stop(&self.limits.envelope), now);
+        }
+    }
+
+    pub(crate) fn position_error(&self, snapshot: &Snapshot) -> PositionError {
+        let standing = snapshot
+            .state
+            .filter(|_| snapshot.telemetry.has_gps && self.flight.stage() == FlightStage::Grounded);
+        let pad = standing.map_or(self.flight.site(), |state| state.position);
+        let height_bias = pad.z - self.briefing.spec.start.position.z;
+        PositionError { reported: snapshot.telemetry.accuracy, height_bias }
+    }
+
+    fn surroundings(&self, snapshot: &Snapshot) -> Surroundings {
+        let separation = self.briefing.rules.separation.unwrap_or(0.0);
+        let peer = |(no, [pad, position]): (AgentNo, [Vec3; 2])| {
+            Some(Peer { id: self.fleet.get(no)?.clone(), position, pad })
+        };
+        Surroundings {
+            airspace: Arc::clone(self.agent.airspace()),
+            time: snapshot.time,
+            ground: self.flight.site().z,
+            peers: self.radio.neighbours.positions(snapshot.now).filter_map(peer).collect(),
+            separation,
+            // The other's error is taken to be like its own.
+            spacing: SPACING * separation + 2.0 * self.position_error(snapshot).metres(),
         }
     }
 
@@ -138,16 +188,28 @@ impl Onboard {
         self.reference.reset(state, snapshot.time);
     }
 
-    fn readiness(&self, snapshot: &Snapshot) -> Result<(), String> {
+    fn readiness(&self, snapshot: &Snapshot, surroundings: &Surroundings) -> Result<(), String> {
         if !self.flight.stage().is_on_ground() {
             return Ok(());
         }
         let tasks = self.agent.tasks();
-        readiness::check(snapshot, &self.briefing.spec, self.terms.origin, tasks, &self.settings)
+        readiness::check(
+            snapshot,
+            &self.briefing.spec,
+            self.terms.origin,
+            tasks,
+            surroundings,
+            &self.flight,
+        )
     }
 
-    fn mission_status(&mut self, course: &Course, time: f64) -> MissionStatus {
-        let AgentSpec { home, start, .. } = *self.limits.spec;
+    fn mission_status<'a>(
+        &mut self,
+        course: &Course,
+        time: f64,
+        surroundings: &'a Surroundings,
+    ) -> MissionStatus<'a> {
+        let home = self.limits.spec.home;
         let deadlines = [self.briefing.rules.end, home.and_then(|home| home.by)];
         let is_too_late = deadlines.into_iter().flatten().any(|end| time >= end);
         let is_work_to_come = self.terms.last_appearance.is_none_or(|last| time < last)
@@ -157,9 +219,13 @@ impl Onboard {
         let is_needed_as_spare = || !is_too_late && self.agent.has_profitable_task();
         MissionStatus {
             setpoint: self.reference.setpoint.state,
-            home: home.map_or(start.position, |home| home.position) + course.offset(StopKind::Home),
+            surroundings,
+            speed: self.limits.envelope.limits.speed,
+            tolerance: self.briefing.rules.arrival_tolerance.max(LEAST_ERROR),
+            is_idle: !is_busy,
+            home: self.limits.home,
             is_done: self.idle.update(time, is_busy || is_work_to_come, is_needed_as_spare),
-            has_way_home: home.is_some(),
+            has_way_home: self.briefing.spec.home.is_some(),
         }
     }
 
@@ -168,6 +234,8 @@ impl Onboard {
         let limits = &mut self.limits;
         if self.flight.stage().is_on_ground() {
             limits.sustained_speed = f64::INFINITY;
+        } else if self.flight.is_limping {
+            limits.sustained_speed = limits.envelope.slowest;
         }
         let envelope = Envelope::new(self.briefing.spec.limits, snapshot.telemetry.limits)
             .slowed_to(limits.sustained_speed);
@@ -181,11 +249,29 @@ impl Onboard {
             let speed = describe(envelope.speed, "m/s");
             let acceleration = describe(envelope.acceleration, "m/s²");
             tracing::info!(target: LOG_TARGET, "planning within {speed} and {acceleration}");
+            let fallback = snapshot.telemetry.fallback;
+            let (seconds, metres) = (figure(fallback.setpoint_timeout), envelope.overrun(fallback));
+            tracing::info!(target: LOG_TARGET, "if this agent dies, its autopilot follows the last setpoint for {seconds} s, and may fly {metres:.0} m further");
         }
         let site = self.flight.site();
-        if limits.site.replace(site) != Some(site) || is_new {
-            limits.spec = Arc::new(envelope.spec(&self.briefing.spec, site, &self.settings));
+        let diversion = self.flight.diversion();
+        if (limits.site, limits.diversion) != (Some(site), diversion) || is_new {
+            let spec = envelope.spec(&self.briefing.spec, site, &self.settings);
+            limits.site = Some(site);
+            limits.diversion = diversion;
+            limits.home = spec.home.map_or(spec.start.position, |home| home.position);
+            let home = diversion.map(|position| Home { position, by: None }).or(spec.home);
+            limits.spec = Arc::new(AgentSpec { home, ..spec });
             self.agent.handle_spec(Arc::clone(&limits.spec));
+        }
+    }
+
+    /// Keeps the agent's paths clear of the zones wherever the vehicle truly is.
+    fn update_margin(&mut self, snapshot: &Snapshot) {
+        let extra = self.position_error(snapshot).extra_margin(self.limits.extra_margin);
+        if std::mem::replace(&mut self.limits.extra_margin, extra) != extra {
+            self.agent.handle_zone_margin(self.briefing.rules.airspace.margin() + extra);
+            self.flight.must_replan = !self.agent.airspace().is_open();
         }
     }
 
@@ -199,66 +285,5 @@ impl Onboard {
         self.agent.handle_reference(self.reference.setpoint.state, tick.time);
         self.agent.handle_duty(duty);
         self.agent.handle_tick(tick, now);
-    }
-
-    fn write_report(
-        &mut self,
-        snapshot: &Snapshot,
-        vehicle: &impl Vehicle,
-        time: Option<f64>,
-        not_ready: Option<String>,
-    ) {
-        let Snapshot { telemetry, now, .. } = *snapshot;
-        let stage = self.flight.stage();
-        if stage != self.report.aircraft.stage {
-            tracing::info!(target: LOG_TARGET, "its stage is now \"{}\"", name_of(stage));
-            if stage == FlightStage::TakingOff
-                && let Some(Undulation { height, is_measured: false }) = vehicle.undulation()
-            {
-                tracing::warn!(target: LOG_TARGET, "its GPS gives no height above the ellipsoid, so it is taken to stand at the scenario's, with sea level at {height:.1} m"
-                );
-            }
-        }
-        self.flight.log.undulation = vehicle.undulation().map(|it| it.height);
-        self.flight.log.system = vehicle.system_id();
-        let tasks = Arc::clone(self.agent.tasks());
-        let course = self.agent.prepared_course();
-        let without_leg = |stop: &Stop| {
-            let estimate = stop.cost_from(snapshot.time, tasks.served_by(stop)?);
-            Some(Stop { leg: Trajectory::default(), estimate, ..*stop })
-        };
-        let next_stops = course.ahead(snapshot.time).iter().take(REPORTED_STOPS);
-        let way_home = course.in_flight(snapshot.time).filter(|way| {
-            way.kind == StopKind::Home && matches!(course.duty, Duty::Work | Duty::Return)
-        });
-        let envelope = &self.limits.envelope;
-        let last = std::mem::take(&mut self.report);
-        let uptime = (last.version.uptime + 1).max((1e3 * now.as_secs()).ceil() as u64);
-        self.report = VehicleReport {
-            version: ReportVersion { uptime, ..last.version },
-            time,
-            hears_base: self.sources.base.is_some(),
-            neighbours: self.radio.neighbours.heard(now),
-            aircraft: Aircraft {
-                stage,
-                mode: snapshot.mode().map(|mode| mode.name.clone()),
-                armed: telemetry.heartbeat.as_ref().is_some_and(|it| it.is_armed),
-                battery: telemetry.battery,
-                not_ready: if stage.is_on_ground() { not_ready } else { None },
-                incident: self.flight.incident.clone(),
-                max_speed: telemetry.are_limits_read.then_some(envelope.speed),
-                max_acceleration: telemetry.are_limits_read.then_some(envelope.acceleration),
-                peak_tracking_error: self.flight.peak_tracking_error,
-                news_age: 0.0,
-            },
-            state: snapshot.state.or(last.state),
-            duty: course.duty,
-            route: next_stops.filter_map(without_leg).collect(),
-            home_arrival: way_home.map(|way| way.end),
-            log: self.flight.log.clone(),
-            ..last
-        };
-        self.vehicle_uptime = telemetry.clock.uptime(now);
-        self.radio.reports.insert(self.report.clone(), now);
     }
 }

@@ -16,7 +16,7 @@ pub(super) struct Vehicle {
     /// Fly this autopilot: udpin://HOST:PORT, udpout://HOST:PORT, tcp://HOST:PORT or serial://DEVICE:BAUD
     #[arg(long, value_name = "URL")]
     vehicle: Option<VehicleUrl>,
-    /// The autopilot's MAVLink system id [default: that of the first that is heard]
+    /// The autopilot's MAVLink system id [default: that of the only autopilot on the link]
     #[arg(long, value_name = "ID", requires = "vehicle", value_parser = clap::value_parser!(u8).range(1..))]
     system_id: Option<u8>,
     /// Sign MAVLink, and ignore what is not signed. The file holds a passphrase, or 64 hexadecimal digits

@@ -17,7 +17,7 @@ const REOPEN_DELAY: Duration = Duration::from_millis(500);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// The send queue is short, since a setpoint that has waited is worse than none.
-const SEND_QUEUE: usize = 16;
+const SEND_QUEUE: usize = 32;
 const RECEIVE_QUEUE: usize = 64;
 const MAX_DATAGRAM_BYTES: usize = 1 << 16;
 

@@ -1,9 +1,9 @@
 //! What differs between ArduCopter and PX4.
 
-use mavlink::dialects::common::{MavAutopilot, MavType};
+use mavlink::dialects::common::{MavAutopilot, MavState, MavType};
 
 use crate::vehicle::FlightMode::{self, Guided, Land, Other, Return};
-use crate::vehicle::Mode;
+use crate::vehicle::{Failsafe, Mode};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Firmware {
@@ -20,6 +20,12 @@ const MULTICOPTERS: [MavType; 8] = [
     MavType::MAV_TYPE_DODECAROTOR,
     MavType::MAV_TYPE_DECAROTOR,
     MavType::MAV_TYPE_GENERIC_MULTIROTOR,
+];
+
+const FAILSAFE_STATES: [MavState; 3] = [
+    MavState::MAV_STATE_CRITICAL,
+    MavState::MAV_STATE_EMERGENCY,
+    MavState::MAV_STATE_FLIGHT_TERMINATION,
 ];
 
 const ARDUCOPTER_MODES: [(u32, &str, Option<FlightMode>); 13] = [
@@ -85,16 +91,13 @@ impl Firmware {
         }
     }
 
-    /// Names the parameters for speed, acceleration, climb and descent, and gives their unit in metres.
-    pub fn limit_parameters(self) -> ([&'static str; 4], f64) {
-        match self {
-            Self::ArduCopter => {
-                (["WPNAV_SPEED", "WPNAV_ACCEL", "WPNAV_SPEED_UP", "WPNAV_SPEED_DN"], 0.01)
-            }
-            Self::Px4 => {
-                (["MPC_XY_VEL_MAX", "MPC_ACC_HOR", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"], 1.0)
-            }
-        }
+    /// Takes the status in a heartbeat. ArduCopter reports even a failsafe that only warns, and PX4 does not.
+    pub fn failsafe(self, status: u8) -> Option<Failsafe> {
+        let failsafe = match self {
+            Self::ArduCopter => Failsafe::Reported,
+            Self::Px4 => Failsafe::Acting,
+        };
+        FAILSAFE_STATES.iter().any(|&state| state as u8 == status).then_some(failsafe)
     }
 
     /// Returns the value that leaves a command's parameter unset.

@@ -11,6 +11,9 @@ use crate::vehicle::VehicleTime;
 /// Sea level is nowhere this many metres from the ellipsoid.
 const MAX_UNDULATION: f64 = 120.0;
 
+/// Two heights that differ by less than this many metres are one height, rounded twice.
+const SAME_HEIGHT: f64 = 0.05;
+
 /// Each pair of reports corrects the offset with this gain. A change of more than `ORIGIN_RESET` metres
 /// means that the autopilot has moved its origin, and is taken whole.
 const GAIN: f64 = 0.1;
@@ -21,12 +24,12 @@ const MAX_PAIR_GAP: f64 = 0.5;
 
 #[derive(Default)]
 pub(super) struct FrameTransform {
-    /// This holds the mission's origin, and where the scenario puts the vehicle.
-    site: Option<(Geodetic, Vec3)>,
-    /// Sea level is this many metres above the ellipsoid.
+    /// This holds the mission's origin, and the geoid's height where the scenario puts the vehicle.
+    site: Option<(Geodetic, f64)>,
+    /// Sea level is this many metres above the ellipsoid. It stays fixed in flight, so that heights never jump.
     pub undulation: Option<f64>,
-    /// The GPS gives that. Otherwise the vehicle is taken to start at the scenario's height.
-    pub is_datum_known: bool,
+    /// The GPS's own figure is preferred, since it undoes exactly what that GPS took off.
+    reported_undulation: Option<f64>,
     /// The latest report in the vehicle's frame is kept with its axes turned to east, north and up.
     local: Option<(VehicleTime, State)>,
     /// Adding this to a position in the mission's frame gives it in the vehicle's.
@@ -35,19 +38,17 @@ pub(super) struct FrameTransform {
 
 impl FrameTransform {
     pub fn set_origin(&mut self, origin: Geodetic, start: Vec3, undulation: Option<f64>) {
-        self.site = Some((origin, start));
+        self.site = Some((origin, origin.globalize(start).geoid_height()));
         self.offset = None;
-        if !self.is_datum_known {
-            self.undulation = undulation;
-        }
+        self.undulation = undulation;
     }
 
     /// Takes one GPS fix's two heights.
     pub fn note_heights(&mut self, above_sea: f64, above_ellipsoid: f64) {
-        // 0 is what an autopilot sends if it does not know.
-        if above_ellipsoid != 0.0 && (above_ellipsoid - above_sea).abs() <= MAX_UNDULATION {
-            self.undulation = Some(above_ellipsoid - above_sea);
-            self.is_datum_known = true;
+        // A GPS that does not know sends 0, or the same height twice.
+        let undulation = above_ellipsoid - above_sea;
+        if above_ellipsoid != 0.0 && (SAME_HEIGHT..=MAX_UNDULATION).contains(&undulation.abs()) {
+            self.reported_undulation = Some(undulation);
         }
     }
 
@@ -65,9 +66,9 @@ impl FrameTransform {
         place: Geodetic,
         is_on_ground: bool,
     ) -> Option<Vec3> {
-        let (origin, start) = self.site?;
-        if is_on_ground && !self.is_datum_known {
-            self.undulation = Some(origin.globalize(start).alt - place.alt);
+        let (origin, geoid_height) = self.site?;
+        if is_on_ground || self.undulation.is_none() {
+            self.undulation = Some(self.reported_undulation.unwrap_or(geoid_height));
         }
         let position = origin.localize(Geodetic { alt: place.alt + self.undulation?, ..place });
         let (then, local) = self.local.filter(|(then, _)| (time - *then).abs() <= MAX_PAIR_GAP)?;

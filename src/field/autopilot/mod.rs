@@ -1,8 +1,11 @@
 //! One autopilot, over MAVLink 2, as a state machine with no sockets or clocks. It decides nothing:
 //! it reads bytes into [`Telemetry`], and writes commands and setpoints as bytes.
 
+mod battery;
 mod firmware;
 mod frame;
+mod identity;
+mod parameters;
 mod requests;
 mod signing;
 mod telemetry;
@@ -16,14 +19,16 @@ use firmware::Firmware;
 use gcaa_core::HostTime;
 use gcaa_core::mission::{Geodetic, Vec3};
 use gcaa_core::vehicle_report::FlightLog;
+use identity::Identity;
 use mavlink::dialects::common::{MavAutopilot, MavCmd, MavMessage};
 use mavlink::{MAVLinkMessageRaw, MAVLinkV2MessageRaw, MavHeader, MavlinkReader, MavlinkVersion};
+use parameters::Parameters;
 use requests::STREAMS;
 use signing::Signer;
 pub use signing::SigningKey;
 use telemetry::RawHeartbeat;
 
-use crate::vehicle::{Command, Setpoint, Telemetry, Undulation, Vehicle};
+use crate::vehicle::{Command, Setpoint, Telemetry, Vehicle};
 
 /// Users' log filters match this name.
 const LOG_TARGET: &str = "gcaa::autopilot";
@@ -42,8 +47,10 @@ pub struct Autopilot {
     telemetry: Telemetry,
     /// The last heartbeat named this firmware, if it is one that can be flown.
     firmware: Option<Firmware>,
-    /// This is the system that was given, or else the first that was heard.
-    system: Option<u8>,
+    identity: Identity,
+    parameters: Parameters,
+    /// The battery's voltage.
+    volts: Option<f64>,
     signer: Option<Signer>,
     frame: frame::FrameTransform,
     /// On a stream, the reader holds what has come of a frame so far.
@@ -74,19 +81,27 @@ impl Vehicle for Autopilot {
     }
 
     fn set_frame(&mut self, origin: Geodetic, start: Vec3, log: &FlightLog) {
+        // A neighbour may have been heard first, and nothing that it said must be kept.
+        if log.system.is_some_and(|launched| self.identity.recall(launched)) {
+            let identity = std::mem::take(&mut self.identity);
+            *self = Self { identity, signer: self.signer.take(), ..Self::new(None, None) };
+        }
         self.frame.set_origin(origin, start, log.undulation);
-        self.system = self.system.or(log.system);
         self.telemetry.fix = None;
     }
 
     fn system_id(&self) -> Option<u8> {
-        self.system
+        self.identity.system
     }
 
-    fn undulation(&self) -> Option<Undulation> {
-        self.frame
-            .undulation
-            .map(|height| Undulation { height, is_measured: self.frame.is_datum_known })
+    fn undulation(&self) -> Option<f64> {
+        self.frame.undulation
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let limits = self.firmware.filter(|_| self.telemetry.are_limits_read);
+        let limits = limits.and_then(|firmware| self.parameters.unknown_limits(firmware));
+        [self.identity.confusion(), limits, self.battery_warning()].into_iter().flatten().collect()
     }
 }
 
@@ -95,7 +110,9 @@ impl Autopilot {
         Self {
             telemetry: Telemetry::default(),
             firmware: None,
-            system,
+            identity: Identity::new(system),
+            parameters: Parameters::default(),
+            volts: None,
             signer: key.map(Signer::new),
             frame: frame::FrameTransform::default(),
             reader: MavlinkReader::new(VecDeque::new()),
@@ -121,7 +138,7 @@ impl Autopilot {
         while let Ok(MAVLinkMessageRaw::V2(frame)) =
             self.reader.read_raw_message::<MavMessage>(MavlinkVersion::V2)
         {
-            if self.admits(&frame) {
+            if self.admits(&frame, now) {
                 if let Some(stream) = STREAMS.iter().position(|it| it.0 == frame.message_id()) {
                     self.stream_counts[stream] += 1;
                 }
@@ -129,6 +146,7 @@ impl Autopilot {
                 is_own = true;
             }
         }
+        self.telemetry.identity_doubt = self.identity.doubt(now);
         is_own
     }
 
@@ -145,34 +163,24 @@ impl Autopilot {
     }
 
     /// A link may carry ground stations, cameras and other vehicles too.
-    fn admits(&mut self, frame: &MAVLinkV2MessageRaw) -> bool {
+    fn admits(&mut self, frame: &MAVLinkV2MessageRaw, now: HostTime) -> bool {
         let Ok(system) = u8::try_from(frame.system_id()) else { return false };
         let heartbeat = RawHeartbeat::of(frame);
         let is_autopilot =
             heartbeat.as_ref().map(|it| it.autopilot != MavAutopilot::MAV_AUTOPILOT_INVALID as u8);
         if frame.component_id() != AUTOPILOT_COMPONENT
-            || !is_autopilot.unwrap_or(self.system == Some(system))
+            || !is_autopilot.unwrap_or(self.identity.system == Some(system))
         {
             return false;
         }
-        let verdict = match self.system {
-            Some(own) if own != system => {
-                Err("--system-id chooses which autopilot is this agent's")
+        let signature = || self.signer.as_mut().map_or(Ok(()), |signer| signer.verify(frame));
+        let verdict = self.identity.admit(system, signature, now);
+        if let (Err(cause), Some(_)) = (verdict, heartbeat) {
+            let cause = format!("ignoring a heartbeat from system {system}: {cause}");
+            if self.logged.insert(cause.clone()) {
+                tracing::warn!(target: LOG_TARGET, "{cause}");
             }
-            _ => self.signer.as_mut().map_or(Ok(()), |signer| signer.verify(frame)),
-        };
-        match verdict {
-            Ok(()) if self.system.replace(system).is_none() => {
-                tracing::info!(target: LOG_TARGET, "the autopilot is MAVLink system {system}")
-            }
-            Err(cause) if heartbeat.is_some() => {
-                let cause = format!("ignoring a heartbeat from system {system}: {cause}");
-                if self.logged.insert(cause.clone()) {
-                    tracing::warn!(target: LOG_TARGET, "{cause}");
-                }
-                self.telemetry.ignored_heartbeat = Some(cause);
-            }
-            _ => {}
+            self.telemetry.ignored_heartbeat = Some(cause);
         }
         verdict.is_ok()
     }
@@ -183,7 +191,7 @@ impl Autopilot {
 
     fn send(&mut self, message: &MavMessage) {
         self.sequence = self.sequence.wrapping_add(1);
-        let system_id = self.system.unwrap_or(UNKNOWN_SYSTEM).into();
+        let system_id = self.identity.system.unwrap_or(UNKNOWN_SYSTEM).into();
         let header = MavHeader { system_id, component_id: OWN_COMPONENT, sequence: self.sequence };
         let mut frame = MAVLinkV2MessageRaw::new();
         match &mut self.signer {

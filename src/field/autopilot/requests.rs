@@ -56,7 +56,8 @@ impl Autopilot {
         Setpoint { state, acceleration }: Setpoint,
         now: HostTime,
     ) {
-        let Some((target_system, [x, y, z])) = self.system.zip(self.frame.localize(state.position))
+        let Some((target_system, [x, y, z])) =
+            self.identity.system.zip(self.frame.localize(state.position))
         else {
             return;
         };
@@ -93,7 +94,9 @@ impl Autopilot {
             system_status: MavState::MAV_STATE_ACTIVE,
             mavlink_version: 3,
         }));
-        let Some((target_system, firmware)) = self.system.zip(self.firmware) else { return };
+        let Some((target_system, firmware)) = self.identity.system.zip(self.firmware) else {
+            return;
+        };
         let is_reminder = self.polls.is_multiple_of(REMINDER);
         for ((id, interval), count) in
             STREAMS.into_iter().zip(std::mem::take(&mut self.stream_counts))
@@ -114,8 +117,10 @@ impl Autopilot {
         self.telemetry.are_limits_read |=
             self.polls_with_fix > WAIT_FOR_LIMITS || self.telemetry.limits.are_complete();
         let is_on_ground = self.is_disarmed();
-        if !self.telemetry.are_limits_read || is_reminder && is_on_ground {
-            for name in firmware.limit_parameters().0 {
+        // On the ground a parameter may have been changed, and early on an answer may have been lost.
+        let is_rereading = is_reminder && is_on_ground;
+        if is_rereading || self.polls_with_fix <= WAIT_FOR_LIMITS {
+            for name in self.parameters.to_ask_for(firmware, is_rereading) {
                 self.send(&MavMessage::PARAM_REQUEST_READ(PARAM_REQUEST_READ_DATA {
                     param_index: -1,
                     target_system,
@@ -136,7 +141,7 @@ impl Autopilot {
     }
 
     fn send_command(&mut self, command: MavCmd, parameters: &[f32]) {
-        let Some(target_system) = self.system else { return };
+        let Some(target_system) = self.identity.system else { return };
         let [param1, param2, param3, param4, param5, param6, param7] =
             std::array::from_fn(|at| parameters.get(at).copied().unwrap_or(0.0));
         self.send(&MavMessage::COMMAND_LONG(COMMAND_LONG_DATA {

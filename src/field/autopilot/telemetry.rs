@@ -12,7 +12,7 @@ use mavlink::{MAVLinkV2MessageRaw as Frame, MavlinkVersion, MessageData};
 
 use super::frame::from_ned;
 use super::{Autopilot, Firmware};
-use crate::vehicle::{Fix, Heartbeat, VehicleLimits};
+use crate::vehicle::{Accuracy, Fix, Heartbeat};
 
 /// A heartbeat as bare numbers. The `mavlink` crate refuses a whole heartbeat for one value that it does
 /// not know, and a change of mode must never be missed.
@@ -21,6 +21,7 @@ pub(super) struct RawHeartbeat {
     airframe: u8,
     pub autopilot: u8,
     flags: u8,
+    status: u8,
 }
 
 impl RawHeartbeat {
@@ -33,6 +34,7 @@ impl RawHeartbeat {
             airframe: byte(4),
             autopilot: byte(5),
             flags: byte(6),
+            status: byte(7),
         })
     }
 }
@@ -44,14 +46,18 @@ fn read<M: MessageData>(frame: &Frame) -> Option<M> {
 impl Autopilot {
     /// Takes a frame that is known to be the autopilot's.
     pub(super) fn read(&mut self, frame: &Frame, now: HostTime) {
-        if let Some(RawHeartbeat { mode, airframe, autopilot, flags }) = RawHeartbeat::of(frame) {
+        if let Some(RawHeartbeat { mode, airframe, autopilot, flags, status }) =
+            RawHeartbeat::of(frame)
+        {
             self.firmware = Firmware::of(autopilot, airframe);
             self.telemetry.heartbeat = Some(Heartbeat {
                 received_at: now,
                 mode: self.firmware.map(|it| it.mode(mode)),
                 is_armed: flags & MavModeFlag::MAV_MODE_FLAG_SAFETY_ARMED.bits() != 0,
                 needs_setpoints_first: self.firmware == Some(Firmware::Px4),
+                failsafe: self.firmware.and_then(|it| it.failsafe(status)),
             });
+            self.apply_parameters();
         } else if let Some(global) = read(frame) {
             self.read_global(&global, now);
         } else if let Some(LOCAL_POSITION_NED_DATA { time_boot_ms, x, y, z, vx, vy, vz }) =
@@ -59,11 +65,8 @@ impl Autopilot {
         {
             let time = self.telemetry.clock.observe(f64::from(time_boot_ms) / 1e3, now);
             self.frame.note_local(time, [x, y, z], [vx, vy, vz]);
-        } else if let Some(GPS_RAW_INT_DATA { fix_type, alt, alt_ellipsoid, .. }) = read(frame) {
-            self.telemetry.has_gps = fix_type as u8 >= GpsFixType::GPS_FIX_TYPE_3D_FIX as u8;
-            if self.telemetry.has_gps {
-                self.frame.note_heights(f64::from(alt) / 1e3, f64::from(alt_ellipsoid) / 1e3);
-            }
+        } else if let Some(gps) = read(frame) {
+            self.read_gps(&gps);
         } else if let Some(status) = read(frame) {
             self.read_status(&status);
         } else if let Some(parameter) = read(frame) {
@@ -86,8 +89,21 @@ impl Autopilot {
         }
     }
 
+    fn read_gps(&mut self, gps: &GPS_RAW_INT_DATA) {
+        self.telemetry.has_gps = gps.fix_type as u8 >= GpsFixType::GPS_FIX_TYPE_3D_FIX as u8;
+        if !self.telemetry.has_gps {
+            return;
+        }
+        self.frame.note_heights(f64::from(gps.alt) / 1e3, f64::from(gps.alt_ellipsoid) / 1e3);
+        let [horizontal, vertical] = [gps.h_acc, gps.v_acc]
+            .map(|error| if error == u32::MAX { 0.0 } else { f64::from(error) / 1e3 });
+        self.telemetry.accuracy = Accuracy { horizontal, vertical };
+    }
+
     fn read_global(&mut self, global: &GLOBAL_POSITION_INT_DATA, now: HostTime) {
-        let time = self.telemetry.clock.observe(f64::from(global.time_boot_ms) / 1e3, now);
+        let uptime = f64::from(global.time_boot_ms) / 1e3;
+        self.identity.note_uptime(uptime, now);
+        let time = self.telemetry.clock.observe(uptime, now);
         let place = Geodetic {
             lat: f64::from(global.lat) / 1e7,
             lon: f64::from(global.lon) / 1e7,
@@ -119,16 +135,26 @@ impl Autopilot {
         self.telemetry.battery = (0..=100)
             .contains(&status.battery_remaining)
             .then(|| f64::from(status.battery_remaining) / 100.0);
+        let battery = MavSysStatusSensor::MAV_SYS_STATUS_SENSOR_BATTERY;
+        self.telemetry.is_battery_unhealthy =
+            status.onboard_control_sensors_enabled.contains(battery)
+                && !status.onboard_control_sensors_health.contains(battery);
+        self.volts = (1..u16::MAX)
+            .contains(&status.voltage_battery)
+            .then(|| f64::from(status.voltage_battery) / 1e3);
     }
 
     fn read_parameter(&mut self, parameter: &PARAM_VALUE_DATA) {
-        let Some((names, unit)) = self.firmware.map(Firmware::limit_parameters) else { return };
-        let value = f64::from(parameter.param_value) * unit;
-        let VehicleLimits { speed, acceleration, climb, descent } = &mut self.telemetry.limits;
-        for (name, limit) in names.into_iter().zip([speed, acceleration, climb, descent]) {
-            if parameter.param_id.to_str() == Ok(name) && (0.01..=1000.0).contains(&value) {
-                *limit = Some(value);
-            }
+        if let (Some(firmware), Ok(name)) = (self.firmware, parameter.param_id.to_str()) {
+            self.parameters.note(firmware, name, parameter.param_value);
+            self.apply_parameters();
+        }
+    }
+
+    fn apply_parameters(&mut self) {
+        if let Some(firmware) = self.firmware {
+            self.telemetry.limits = self.parameters.limits();
+            self.telemetry.fallback = self.parameters.fallback(firmware);
         }
     }
 }

@@ -1,8 +1,8 @@
 use gcaa_core::mission::State;
-use gcaa_testing::{assert_near, seeded};
+use gcaa_testing::{assert_near, assert_says, seeded};
 use mavlink::dialects::common::{
     GLOBAL_POSITION_INT_DATA, GPS_RAW_INT_DATA, GpsFixType, HEARTBEAT_DATA,
-    LOCAL_POSITION_NED_DATA, MavModeFlag, MavType,
+    LOCAL_POSITION_NED_DATA, MavModeFlag, MavType, PARAM_VALUE_DATA, SYS_STATUS_DATA,
 };
 use mavlink::{Message, MessageData, calculate_crc};
 use proptest::prelude::*;
@@ -92,10 +92,14 @@ fn only_fresh_frames_under_the_key_are_believed() {
 
 #[test]
 fn setpoints_are_in_the_vehicles_frame_whatever_its_origin_and_datum() {
-    // It stands 5 m above the mission's origin, where sea level is 47 m above the ellipsoid.
-    for (alt_ellipsoid, start, height) in [(152_000, 0.0, 5.0), (0, 2.0, 2.0)] {
+    // It stands 105 m above the sea. Its GPS puts the sea 47 m above the ellipsoid, or in two ways does not say.
+    let by_geoid = 105.0 + ORIGIN.geoid_height() - ORIGIN.alt;
+    assert_near(ORIGIN.geoid_height(), 40.5, 0.1);
+    for (alt_ellipsoid, height) in
+        [(152_000, 5.0), (0, by_geoid), (105_000, by_geoid), (104_999, by_geoid)]
+    {
         let mut autopilot = Autopilot::new(None, None);
-        autopilot.set_frame(ORIGIN, Vec3::z() * start, &FlightLog::default());
+        autopilot.set_frame(ORIGIN, Vec3::zeros(), &FlightLog::default());
         autopilot.hear(&heartbeat(4));
         let fix_type = GpsFixType::GPS_FIX_TYPE_3D_FIX;
         autopilot.hear(&MavMessage::GPS_RAW_INT(GPS_RAW_INT_DATA {
@@ -139,6 +143,74 @@ fn setpoints_are_in_the_vehicles_frame_whatever_its_origin_and_datum() {
             assert_near(actual.into(), expected, 1e-3);
         }
         assert_eq!((sent.type_mask.bits(), sent.target_system), (0x0C00, 7));
+    }
+}
+
+#[test]
+fn a_neighbour_that_is_heard_first_is_doubted_and_after_a_restart_is_dropped() {
+    let at = HostTime::from_secs;
+    let doubt =
+        |autopilot: &Autopilot| autopilot.telemetry.identity_doubt.clone().unwrap_or_default();
+    let mut autopilot = Autopilot::new(None, None);
+    autopilot.handle_bytes(&bytes(8, &heartbeat(5), None), true, at(0.0));
+    assert_says(doubt(&autopilot), &["still listening"]);
+    autopilot.handle_bytes(&bytes(7, &heartbeat(4), None), true, at(1.0));
+    autopilot.handle_bytes(&bytes(8, &heartbeat(5), None), true, at(60.0));
+    assert_says(doubt(&autopilot), &["systems 7 and 8", "--system-id"]);
+
+    autopilot.set_frame(
+        ORIGIN,
+        Vec3::zeros(),
+        &FlightLog { system: Some(7), ..FlightLog::default() },
+    );
+    assert!(!autopilot.handle_bytes(&bytes(8, &heartbeat(5), None), true, at(61.0)));
+    assert!(autopilot.telemetry.heartbeat.is_none());
+    autopilot.hear(&heartbeat(4));
+    assert_eq!(autopilot.mode(), "GUIDED");
+}
+
+#[test]
+fn two_autopilots_with_one_number_are_told_from_one_that_reboots() {
+    for (uptimes, is_twin) in [([90, 91, 1, 2], false), ([90, 1, 91, 2], true)] {
+        let mut autopilot = Autopilot::new(Some(7), None);
+        for seconds in uptimes {
+            let global =
+                GLOBAL_POSITION_INT_DATA { time_boot_ms: 1000 * seconds, ..Default::default() };
+            autopilot.hear(&MavMessage::GLOBAL_POSITION_INT(global));
+        }
+        assert_eq!(autopilot.telemetry.identity_doubt.is_some(), is_twin);
+    }
+}
+
+#[test]
+fn parameters_are_read_in_their_own_units_and_a_useless_voltage_failsafe_is_warned_of() {
+    let parameter = |name: &str, param_value| {
+        MavMessage::PARAM_VALUE(PARAM_VALUE_DATA {
+            param_id: name.into(),
+            param_value,
+            ..Default::default()
+        })
+    };
+    for (speed, height, unit) in [("WPNAV_SPEED", "RTL_ALT", 100.0), ("WP_SPD", "RTL_ALT_M", 1.0)] {
+        let mut autopilot = Autopilot::new(None, None);
+        autopilot.hear(&heartbeat(4));
+        for (name, value) in [(speed, 7.0 * unit), (height, 40.0 * unit), ("GUID_TIMEOUT", 0.5)] {
+            autopilot.hear(&parameter(name, value));
+        }
+        let Telemetry { limits, fallback, .. } = autopilot.telemetry;
+        assert_eq!((limits.speed, fallback.return_height), (Some(7.0), Some(40.0)));
+        assert_eq!(fallback.setpoint_timeout, 0.5);
+
+        let status = SYS_STATUS_DATA {
+            voltage_battery: 25_000,
+            battery_remaining: 100,
+            ..Default::default()
+        };
+        autopilot.hear(&MavMessage::SYS_STATUS(status));
+        for (volts, warnings) in [(10.5, 1), (21.0, 0)] {
+            autopilot.hear(&parameter("BATT_LOW_VOLT", volts));
+            assert_eq!(autopilot.warnings().len(), warnings);
+        }
     }
 }
 

@@ -3,10 +3,13 @@
 //! The pilot and the autopilot's failsafes always win. Setpoints go out only while the latest heartbeat
 //! shows guided mode, and that mode is asked for only on an operator's order.
 
+mod battery;
+mod homing;
 mod orders;
 mod request;
 mod snapshot;
 mod stages;
+mod way_out;
 
 #[cfg(test)]
 mod tests;
@@ -18,11 +21,17 @@ use gcaa_core::vehicle_report::{FlightLog, VehicleReport};
 use request::Request;
 pub(crate) use snapshot::Snapshot;
 
+use way_out::WayOut;
+
 use crate::FlightSettings;
+use crate::surroundings::Surroundings;
 use crate::vehicle::FlightMode;
 
-/// A vehicle this many metres from its home, sideways, is there.
-const NEAR_HOME: f64 = 15.0;
+/// A vehicle that cannot settle lands all the same, if it is within this many metres of where it should.
+const NEAR_GOAL: f64 = 15.0;
+
+/// A vehicle has settled when it is within this many metres, or slower than this many m/s.
+const SETTLED: f64 = 0.5;
 
 #[derive(Clone, Debug, PartialEq)]
 enum Stage {
@@ -62,8 +71,15 @@ pub(crate) enum Steering {
 
 /// What the mission has to say about the flight, at one step.
 #[derive(Clone, Copy)]
-pub(crate) struct MissionStatus {
+pub(crate) struct MissionStatus<'a> {
     pub setpoint: State,
+    pub surroundings: &'a Surroundings,
+    /// It plans to fly at this speed.
+    pub speed: f64,
+    /// It is at a place when it is within this many metres.
+    pub tolerance: f64,
+    /// It has no task at the moment.
+    pub is_idle: bool,
     /// This point is above where the vehicle is to land.
     pub home: Vec3,
     /// Nothing is left for it to do or to stand by for.
@@ -73,12 +89,27 @@ pub(crate) struct MissionStatus {
 }
 
 pub(crate) struct Flight {
-    settings: FlightSettings,
+    pub settings: FlightSettings,
     incarnation: u32,
     /// The scenario puts the vehicle here.
     start: Vec3,
     home: Vec3,
+    /// It was within the tolerance of its pad, sideways, when it was last heard.
+    is_over_pad: bool,
     stage: Stage,
+    way_out: WayOut,
+    /// It could not follow its course, and is being steered home at its slowest.
+    pub is_limping: bool,
+    /// Its goal has changed, so its course must be planned afresh from where it is.
+    pub must_replan: bool,
+    /// The agent is about to exit.
+    pub is_stopping: bool,
+    /// The landing that is under way was meant to be on the pad.
+    is_landing_at_home: bool,
+    /// It has flown at this height, so it may again.
+    highest: f64,
+    /// This holds the mission's time and the charge when the battery was found low.
+    first_low_reading: Option<(f64, f64)>,
     pub log: FlightLog,
     pub incident: Option<String>,
     pub peak_tracking_error: f64,
@@ -86,10 +117,13 @@ pub(crate) struct Flight {
     overridden_at: HostTime,
     /// A launch or a take-over is answered when it has worked.
     unanswered: Option<Order>,
-    /// These three are mission times.
+    /// These four are mission times.
+    failsafe_since: Option<f64>,
     off_track_since: Option<f64>,
     low_since: Option<f64>,
-    over_home_since: Option<f64>,
+    over_goal_since: Option<f64>,
+    /// The autopilot has been heard without a position since this many seconds of the host's clock.
+    blind_since: Option<f64>,
     updated_at: HostTime,
 }
 
@@ -116,15 +150,25 @@ impl Flight {
             incarnation,
             start,
             home: start,
+            is_over_pad: false,
             stage,
+            way_out: WayOut::default(),
+            is_limping: false,
+            must_replan: false,
+            is_stopping: false,
+            is_landing_at_home: false,
+            highest: f64::NEG_INFINITY,
+            first_low_reading: None,
             log: last.map(|report| report.log.clone()).unwrap_or_default(),
             incident: aircraft.incident,
             peak_tracking_error: aircraft.peak_tracking_error,
             overridden_at: HostTime::EPOCH,
             unanswered: None,
+            failsafe_since: None,
             off_track_since: None,
             low_since: None,
-            over_home_since: None,
+            over_goal_since: None,
+            blind_since: None,
             updated_at: now,
         }
     }
@@ -153,8 +197,9 @@ impl Flight {
         match self.stage {
             // It bids as it climbs, so that the fleet has a plan by the top.
             _ if self.is_launching() => Duty::Hold,
+            _ if self.is_stopping => Duty::Withdraw,
             Stage::Climbing { .. } if ordered.takes_tasks() => Duty::Hold,
-            Stage::Flying if self.log.is_drained => Duty::Return,
+            Stage::Flying if self.must_come_down() => Duty::Return,
             Stage::Flying if ordered == Duty::Work && status.is_done && !status.has_way_home => {
                 Duty::Return
             }
@@ -166,7 +211,8 @@ impl Flight {
     pub fn steering(&self, snapshot: &Snapshot) -> Steering {
         let is_sent = snapshot.needs_setpoints_first();
         match self.stage {
-            Stage::Flying | Stage::HandingOver(_) => Steering::Course,
+            Stage::Flying => Steering::Course,
+            Stage::HandingOver(_) if snapshot.state.is_some() => Steering::Course,
             Stage::EnteringGuided { is_launch: false, .. } => {
                 Steering::Point { point: None, is_sent }
             }
@@ -179,12 +225,25 @@ impl Flight {
         }
     }
 
-    fn is_battery_low(&self, snapshot: &Snapshot) -> bool {
-        snapshot.telemetry.battery.is_some_and(|share| share <= self.settings.low_battery)
+    /// Returns where the vehicle is flying in place of home.
+    pub fn diversion(&self) -> Option<Vec3> {
+        self.way_out.goal()
     }
 
-    fn is_near_home(&self, snapshot: &Snapshot) -> bool {
-        snapshot.state.is_some_and(|state| (state.position - self.home).xy().norm() <= NEAR_HOME)
+    pub fn way_home_warning(&self) -> Option<String> {
+        self.way_out.warning.clone()
+    }
+
+    fn must_come_down(&self) -> bool {
+        self.log.is_drained || self.is_limping || self.diversion().is_some()
+    }
+
+    /// Has the vehicle try for its own pad again.
+    fn forget_way_out(&mut self) {
+        self.must_replan |= self.diversion().is_some();
+        self.way_out = WayOut::default();
+        self.is_limping = false;
+        self.is_landing_at_home = false;
     }
 
     fn ground(&self) -> f64 {
@@ -194,4 +253,9 @@ impl Flight {
     fn top(&self) -> Vec3 {
         self.site() + Vec3::z() * self.settings.takeoff_height
     }
+}
+
+fn has_lasted(since: &mut Option<f64>, condition: bool, time: f64, seconds: f64) -> bool {
+    *since = if condition { since.or(Some(time)) } else { None };
+    since.is_some_and(|since| time - since >= seconds)
 }

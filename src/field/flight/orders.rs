@@ -26,7 +26,7 @@ impl Flight {
         // It waits while there is no telling what the vehicle is about to do.
         let must_wait =
             matches!(self.stage, Stage::Silent { .. } | Stage::Arming(_) | Stage::HandingOver(_));
-        if order.number <= last || must_wait {
+        if order.number <= last || must_wait || self.is_stopping {
             return;
         }
         // A newer order calls off a launch or a take-over that is under way.
@@ -46,6 +46,9 @@ impl Flight {
             Ok(()) => {
                 tracing::info!(target: LOG_TARGET, "obeying the order to {}", name_of(kind));
                 self.log.standing = Some(kind);
+                if self.stage == Stage::Flying {
+                    self.forget_way_out();
+                }
             }
             Err(cause) => {
                 tracing::warn!(target: LOG_TARGET, "refusing the order to {}: {cause}", name_of(kind))
@@ -85,6 +88,7 @@ impl Flight {
                 return Err("its battery is low".into());
             }
             (Resume, Stage::Overridden | Stage::Landing) => self.take_back(order, snapshot)?,
+            (Resume, _) => self.check_failsafes(snapshot)?,
             (_, Stage::Overridden) => {
                 return Err(format!(
                     "{}; a `resume` that names it takes it back",
@@ -92,7 +96,7 @@ impl Flight {
                 ));
             }
             (Land, Stage::Landing) if is_landing_here => {}
-            (Return, Stage::Landing) if !is_landing_here || self.is_near_home(snapshot) => {}
+            (Return, Stage::Landing) if !is_landing_here || self.is_over_pad => {}
             (Withdraw, Stage::Landing) => {}
             (_, Stage::Landing) => {
                 return Err(
@@ -125,9 +129,16 @@ impl Flight {
             Some(state) if state.position.z < self.ground() + CLEARANCE => {
                 Err("it is too near the ground".into())
             }
-            Some(_) if self.is_battery_low(snapshot) => Err("its battery is low".into()),
-            Some(_) => self.enter_guided(order, snapshot),
+            Some(_) => {
+                self.check_failsafes(snapshot)?;
+                self.enter_guided(order, snapshot)
+            }
         }
+    }
+
+    /// A failsafe fires once, so nothing would save a vehicle that was taken out of it.
+    pub(super) fn check_failsafes(&self, snapshot: &Snapshot) -> Result<(), String> {
+        self.battery_trouble(snapshot).or_else(|| snapshot.failsafe()).map_or(Ok(()), Err)
     }
 
     /// Starts to ask for guided mode. Nothing else ever does.

@@ -3,7 +3,7 @@
 use gcaa_core::HostTime;
 use gcaa_core::mission::State;
 
-use crate::vehicle::{FlightMode, Heartbeat, Mode, Telemetry, VehicleTime};
+use crate::vehicle::{Failsafe, FlightMode, Heartbeat, Mode, Telemetry, VehicleTime};
 
 /// A fix and a heartbeat are stale after this many host seconds. A heartbeat comes once a second.
 const STALE_FIX: f64 = 2.0;
@@ -45,6 +45,16 @@ impl<'a> Snapshot<'a> {
 
     pub fn needs_setpoints_first(&self) -> bool {
         self.heartbeat().is_some_and(|it| it.needs_setpoints_first)
+    }
+
+    /// Says that the autopilot reports a failsafe, if it does.
+    pub fn failsafe(&self) -> Option<String> {
+        let failsafe = self.heartbeat()?.failsafe;
+        failsafe.map(|_| format!("its autopilot reports a failsafe{}", self.warning_suffix()))
+    }
+
+    pub fn is_failsafe_acting(&self) -> bool {
+        self.heartbeat().is_some_and(|it| it.failsafe == Some(Failsafe::Acting))
     }
 
     /// PX4 judges by its present mode. A flight leaves it in a mode in which it never arms, so its refusal

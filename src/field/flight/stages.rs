@@ -1,10 +1,12 @@
 //! How a flight moves from one stage to the next.
 
-use gcaa_core::mission::{Duty, OrderKind, State};
+use gcaa_core::HostTime;
+use gcaa_core::mission::OrderKind;
 use gcaa_core::vehicle_report::CLEARANCE;
 
 use super::request::Request;
-use super::{Flight, MissionStatus, Snapshot, Stage};
+use super::{Flight, MissionStatus, SETTLED, Snapshot, Stage, has_lasted};
+use crate::surroundings::across;
 use crate::vehicle::{Command, FlightMode};
 
 /// Users' log filters match this name.
@@ -13,25 +15,15 @@ const LOG_TARGET: &str = "gcaa::field::flight::stages";
 /// A take-off is over when the vehicle has settled within this many metres of its height.
 const AT_HEIGHT: f64 = 1.0;
 
-/// A vehicle has settled when it is within this many metres, or slower than this many m/s.
-const SETTLED: f64 = 0.5;
-
 /// A take-off has failed if it averages less than this speed, after this many seconds to spool up.
 const SLOWEST_CLIMB: f64 = 0.3;
 const SPOOLING_TIME: f64 = 20.0;
 
-/// A vehicle this many metres from its setpoint, sideways or in height, cannot follow.
-const OFF_TRACK: f64 = 15.0;
-const OFF_HEIGHT: f64 = 6.0;
-
-/// Being off track, or a low battery, must last this many seconds to count.
-const DEBOUNCE_TIME: f64 = 3.0;
-
-/// A vehicle may hover over its home for this many seconds, to come down on the very spot.
-const SETTLING_TIME: f64 = 10.0;
-
 /// An agent that was stopped for this many of the host's seconds knows nothing of what happened meanwhile.
 const STALL_TIME: f64 = 1.5;
+
+/// A position that is missing for this many of the host's seconds is lost, and not just yet to be asked for.
+const BLIND_TIME: f64 = 4.0;
 
 /// Heartbeats that come this soon after a silence may have waited in a buffer through it.
 const BUFFER_DELAY: f64 = 0.3;
@@ -40,8 +32,11 @@ impl Flight {
     /// Moves on by one step. Returns a command for the autopilot.
     pub fn update(&mut self, snapshot: &Snapshot, status: &MissionStatus) -> Option<Command> {
         self.home = status.home;
-        let has_stalled =
-            snapshot.now - std::mem::replace(&mut self.updated_at, snapshot.now) > STALL_TIME;
+        if let Some(state) = snapshot.state {
+            self.is_over_pad = across(state.position, self.home) <= status.tolerance;
+        }
+        let has_stalled = self.has_stalled(snapshot.now);
+        self.updated_at = snapshot.now;
         self.watch_battery(snapshot);
         self.release_if_lost(snapshot, has_stalled);
         self.advance_stage(snapshot, status);
@@ -54,6 +49,10 @@ impl Flight {
         }
     }
 
+    pub fn has_stalled(&self, now: HostTime) -> bool {
+        now - self.updated_at > STALL_TIME
+    }
+
     /// Lets go if the vehicle is no longer the agent's to steer.
     fn release_if_lost(&mut self, snapshot: &Snapshot, has_stalled: bool) {
         let is_steering =
@@ -61,6 +60,10 @@ impl Flight {
         let is_armed = snapshot.heartbeat().map(|it| it.is_armed);
         let is_stale = has_stalled || snapshot.state.is_none() || snapshot.mode().is_none();
         let mode = snapshot.mode().filter(|mode| mode.kind != FlightMode::Guided);
+        let is_blind =
+            snapshot.state.is_none() && snapshot.is_in(FlightMode::Guided) && !has_stalled;
+        let is_long_blind =
+            has_lasted(&mut self.blind_since, is_blind, snapshot.now.as_secs(), BLIND_TIME);
         match (&self.stage, mode) {
             (Stage::Grounded, _) if is_armed == Some(true) => {
                 self.hand_to_pilot("it was armed, but not by `launch`".into(), snapshot)
@@ -68,6 +71,14 @@ impl Flight {
             (Stage::Grounded, _) => {}
             (Stage::EnteringGuided { .. } | Stage::Arming(_), _) if is_stale => {
                 self.fail("its telemetry is stale".into())
+            }
+            (Stage::EnteringGuided { .. } | Stage::Arming(_), _) if self.is_stopping => {
+                self.fail("its agent was stopped".into())
+            }
+            (Stage::EnteringGuided { .. }, Some(_))
+                if let Err(cause) = self.check_failsafes(snapshot) =>
+            {
+                self.fail(cause)
             }
             (Stage::EnteringGuided { from, .. }, Some(mode)) if mode.kind != *from => {
                 self.fail(format!("its mode was changed to {}", mode.name))
@@ -90,6 +101,14 @@ impl Flight {
                     format!("the pilot or a failsafe changed its mode to {}", mode.name),
                     snapshot,
                 );
+            }
+            // A landing needs no position.
+            (Stage::HandingOver(request), _) if is_blind && request.command == Command::Land => {}
+            (Stage::Silent { .. }, _)
+                if is_long_blind && self.log.is_drained && !snapshot.is_failsafe_acting() =>
+            {
+                self.note_incident("its position is unknown, so it lands where it is".into());
+                self.hand_to_autopilot(Command::Land, snapshot);
             }
             _ if is_stale && is_steering => {
                 self.note_incident("its telemetry is stale, so it is left to its autopilot".into());
@@ -179,53 +198,17 @@ impl Flight {
         }
     }
 
-    fn fly(&mut self, state: State, snapshot: &Snapshot, status: &MissionStatus) {
-        let error = state.position - status.setpoint.position;
-        self.peak_tracking_error = self.peak_tracking_error.max(error.norm());
-        let is_off = error.xy().norm() > OFF_TRACK || error.z.abs() > OFF_HEIGHT;
-        if has_lasted(&mut self.off_track_since, is_off, snapshot.time, DEBOUNCE_TIME) {
-            self.note_incident(format!("it cannot follow its trajectory, and was {:.0} m off; its autopilot is asked to bring it home", error.norm()));
-            return self.hand_to_autopilot(Command::Return, snapshot);
-        }
-        let is_due = match self.duty(status) {
-            Duty::Work => status.is_done,
-            duty => duty == Duty::Return,
-        };
-        let is_over_home = is_due
-            && status.setpoint.error(State::at_rest(status.home)) <= SETTLED
-            && self.is_near_home(snapshot);
-        // A vehicle that is buffeted may never settle, and must land all the same.
-        let has_waited =
-            has_lasted(&mut self.over_home_since, is_over_home, snapshot.time, SETTLING_TIME);
-        if has_waited
-            || is_over_home && error.xy().norm() <= SETTLED && state.velocity.norm() <= SETTLED
-        {
-            self.hand_to_autopilot(Command::Land, snapshot);
-        }
-    }
-
-    fn watch_battery(&mut self, snapshot: &Snapshot) {
-        let is_low = self.is_battery_low(snapshot) && self.stage != Stage::Grounded;
-        if has_lasted(&mut self.low_since, is_low, snapshot.time, DEBOUNCE_TIME)
-            && !std::mem::replace(&mut self.log.is_drained, true)
-        {
-            self.note_incident(format!(
-                "its battery is low, at {:.0}%",
-                100.0 * snapshot.telemetry.battery.unwrap_or(0.0)
-            ));
-        }
-    }
-
-    fn hand_to_autopilot(&mut self, command: Command, snapshot: &Snapshot) {
+    pub(super) fn hand_to_autopilot(&mut self, command: Command, snapshot: &Snapshot) {
         self.stage = Stage::HandingOver(Request::new(command, snapshot.now));
         self.off_track_since = None;
-        self.over_home_since = None;
+        self.over_goal_since = None;
     }
 
     fn hand_to_pilot(&mut self, cause: String, snapshot: &Snapshot) {
         self.note_incident(cause);
         self.stage = Stage::Overridden;
         self.overridden_at = snapshot.now;
+        self.forget_way_out();
         self.off_track_since = None;
     }
 
@@ -244,21 +227,24 @@ impl Flight {
         if matches!(self.stage, Stage::Climbing { .. } | Stage::Flying) {
             self.note_incident(format!("it was disarmed{}", snapshot.warning_suffix()));
         }
+        if let Some(state) = snapshot.state.filter(|_| self.is_landing_at_home && !self.is_over_pad)
+        {
+            let distance = across(state.position, self.home);
+            self.note_incident(format!("it came down {distance:.1} m from its pad"));
+        }
         self.answer(Err("it is on the ground".into()));
-        self.log.home_at = self.is_near_home(snapshot).then_some(snapshot.time);
+        self.log.home_at = self.is_over_pad.then_some(snapshot.time);
+        self.forget_way_out();
         self.stage = Stage::Grounded;
         self.log.is_drained = false;
     }
 
-    fn note_incident(&mut self, incident: String) {
+    pub(super) fn note_incident(&mut self, incident: String) {
+        let battery = if self.log.is_drained { "its battery is low; " } else { "" };
+        let incident = format!("{battery}{incident}");
         if self.incident.as_ref() != Some(&incident) {
             tracing::warn!(target: LOG_TARGET, "handing its tasks back: {incident}");
         }
         self.incident = Some(incident);
     }
-}
-
-fn has_lasted(since: &mut Option<f64>, condition: bool, time: f64, seconds: f64) -> bool {
-    *since = if condition { since.or(Some(time)) } else { None };
-    since.is_some_and(|since| time - since >= seconds)
 }

@@ -4,7 +4,7 @@ use gcaa_core::mission::OrderKind::{Hold, Land, Launch, Resume};
 use gcaa_testing::assert_says;
 
 use super::*;
-use crate::vehicle::{Command, Fix, Heartbeat, Mode, Telemetry, VehicleTime};
+use crate::vehicle::{Command, Failsafe, Fix, Heartbeat, Mode, Telemetry, VehicleTime};
 
 const PILOT: FlightMode = FlightMode::Other(0);
 const SETTINGS: FlightSettings =
@@ -19,6 +19,8 @@ struct Bench {
     /// The vehicle is this many metres behind its setpoint.
     lag: f64,
     is_accepted: bool,
+    failsafe: Option<Failsafe>,
+    is_battery_unhealthy: bool,
     /// The host, the vehicle and the mission all keep this time.
     time: f64,
     orders: u32,
@@ -34,6 +36,8 @@ impl Bench {
             height: 0.0,
             lag: 0.0,
             is_accepted: false,
+            failsafe: None,
+            is_battery_unhealthy: false,
             time: 0.0,
             orders: 0,
         }
@@ -65,9 +69,11 @@ impl Bench {
                 mode,
                 is_armed: self.is_armed,
                 needs_setpoints_first: false,
+                failsafe: self.failsafe,
             }),
             fix: Some(Fix { received_at: now, measured_at: VehicleTime(self.time), state }),
             is_accepted: self.is_accepted,
+            is_battery_unhealthy: self.is_battery_unhealthy,
             ..Telemetry::default()
         };
         act(&mut self.flight, &Snapshot::new(&telemetry, now, self.time, 0.0))
@@ -76,8 +82,16 @@ impl Bench {
     /// Returns the commands that were sent.
     fn run(&mut self, seconds: f64) -> Vec<Command> {
         let setpoint = State::at_rest(Vec3::new(self.lag, 0.0, self.height));
-        let status =
-            MissionStatus { setpoint, home: Vec3::z() * 10.0, is_done: false, has_way_home: false };
+        let status = MissionStatus {
+            setpoint,
+            surroundings: &Surroundings::default(),
+            speed: 5.0,
+            tolerance: 1.0,
+            is_idle: false,
+            home: Vec3::z() * 10.0,
+            is_done: false,
+            has_way_home: false,
+        };
         let step = |_| {
             self.time += 0.1;
             self.with_snapshot(|flight, snapshot| flight.update(snapshot, &status))
@@ -167,6 +181,38 @@ fn a_mode_that_was_granted_is_not_asked_for_again_though_no_heartbeat_shows_it()
     assert_eq!(bench.run(1.0), [Command::EnterGuided; 2]);
     bench.is_accepted = true;
     assert_eq!((bench.run(10.0), bench.flight.stage()), (vec![], FlightStage::Overridden));
+}
+
+#[test]
+fn a_resume_is_refused_or_called_off_while_the_autopilot_reports_trouble() {
+    let failsafe: fn(&mut Bench) = |bench| bench.failsafe = Some(Failsafe::Reported);
+    let battery: fn(&mut Bench) = |bench| bench.is_battery_unhealthy = true;
+    for (begin, cause) in [(failsafe, "failsafe"), (battery, "battery")] {
+        for (mode, is_ordered_first) in
+            [(FlightMode::Return, false), (PILOT, true), (FlightMode::Guided, false)]
+        {
+            let mut bench = Bench::flying();
+            bench.kind = mode;
+            bench.run(1.0);
+            if is_ordered_first {
+                bench.order(Resume);
+            }
+            begin(&mut bench);
+            if !is_ordered_first {
+                bench.order(Resume);
+            }
+            assert_eq!(bench.run(1.0), []);
+            assert_says(bench.refusal(), &[cause]);
+        }
+    }
+}
+
+#[test]
+fn a_failsafe_that_has_yet_to_change_the_mode_is_not_replaced_by_a_command() {
+    let mut bench = Bench::flying();
+    bench.failsafe = Some(Failsafe::Acting);
+    bench.lag = 20.0;
+    assert_eq!(bench.run(10.0), []);
 }
 
 #[test]

@@ -1,15 +1,17 @@
 //! Whole flights of the on-board logic, on point masses and in virtual time.
 
 mod point_mass;
+mod way_out;
 
 use gcaa_core::aircraft::FlightStage;
+use gcaa_core::airspace::{Zone, ZoneNo};
 use gcaa_core::events::{EventKind, MissionEvent, Subject};
 use gcaa_core::mission::{AgentNo, Order, OrderKind, Vec3};
 use gcaa_core::protocol::Pace;
-use gcaa_scenario::Scenario;
-use gcaa_testing::{assert_says, parsed};
+use gcaa_scenario::{Scenario, Zones};
+use gcaa_testing::{assert_says, parsed, with};
 use point_mass::{PILOT_MODE, PointMass};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::*;
 use crate::vehicle::Command::{Arm, EnterGuided, Land, TakeOff};
@@ -23,12 +25,19 @@ struct Fleet {
     agents: Vec<Onboard>,
     vehicles: Vec<PointMass>,
     orders: EventStore,
+    /// The vehicles' tracks were this long when a zone was last added.
+    zones_changed_at: usize,
     now: HostTime,
 }
 
 impl Fleet {
     /// The vehicles stand at `pads`, and each task needs one of them.
     fn new(strategy: &str, pads: &[[f64; 2]], tasks: &[[f64; 3]]) -> Self {
+        Self::with(strategy, pads, tasks, json!({}))
+    }
+
+    /// `more` adds to the scenario's `world`, and may give it `zones`.
+    fn with(strategy: &str, pads: &[[f64; 2]], tasks: &[[f64; 3]], more: Value) -> Self {
         let agents = pads.iter().enumerate().map(
             |(no, pad)| json!({ "id": format!("d{no}"), "position": pad, "return_to": "start" }),
         );
@@ -38,8 +47,10 @@ impl Fleet {
                 "reward": 1000, "time_weight": 1, "cost_weight": 0.1, "max_agents": 1,
             })
         });
+        let world = json!({ "origin": { "lat": 60, "lon": 10 }, "reuse_agents": true, "arrival_tolerance": 1 });
         let scenario: Scenario = parsed(json!({
-            "world": { "origin": { "lat": 60, "lon": 10 }, "reuse_agents": true, "arrival_tolerance": 1 },
+            "world": with(world, more.get("world").cloned().unwrap_or(json!({}))),
+            "zones": more.get("zones").unwrap_or(&json!([])),
             "auction": { "strategy": strategy, "search_budget": 20_000 },
             "agents": Vec::from_iter(agents),
             "tasks": Vec::from_iter(tasks),
@@ -56,6 +67,7 @@ impl Fleet {
             agents: Vec::new(),
             vehicles: Vec::new(),
             orders: EventStore::default(),
+            zones_changed_at: 0,
             now: HostTime::EPOCH,
         };
         for (no, spec) in mission.agents.iter().enumerate() {
@@ -73,6 +85,7 @@ impl Fleet {
             let tasks = Arc::new(TaskIndex::new(mission.tasks.clone()));
             let start = StartState {
                 briefing,
+                fleet: mission.agents.iter().map(|agent| agent.id.clone()).collect(),
                 terms: terms.clone(),
                 tasks,
                 events: EventStore::default(),
@@ -95,7 +108,20 @@ impl Fleet {
         let number = self.orders.order(no).map_or(1, |last| last.number + 1);
         let ReportVersion { incarnation, uptime, .. } = self.agents[no].report.version;
         let order = Order { agent: no, number, kind, incarnation, uptime, is_named: true };
-        self.orders.add(&MissionEvent::ordered(order), 0.0);
+        self.publish(&MissionEvent::ordered(order));
+    }
+
+    fn add_zone(&mut self, entry: Value) -> ZoneNo {
+        let mut zones = Zones::new(None);
+        zones.add(&serde_json::from_value(entry).unwrap()).unwrap();
+        let no = self.agents[0].agent.airspace().zones().len() as ZoneNo;
+        self.publish(&MissionEvent::zone_added(Arc::new(Zone { no, ..zones.all.remove(0) })));
+        self.zones_changed_at = self.vehicles[0].track.len();
+        no
+    }
+
+    fn publish(&mut self, event: &MissionEvent) {
+        self.orders.add(event, 0.0);
         for (agent, vehicle) in self.agents.iter_mut().zip(&self.vehicles) {
             agent.clock.observe(0.0, &vehicle.telemetry().clock, self.now);
             agent.sources.base = Some(Arc::new(self.orders.clone()));
@@ -128,7 +154,7 @@ impl Fleet {
 
     #[track_caller]
     fn run_until(&mut self, condition: impl Fn(&Self) -> bool) {
-        let deadline = self.now + 300.0;
+        let deadline = self.now + 900.0;
         while !condition(self) {
             assert!(
                 self.now < deadline,

@@ -4,7 +4,8 @@ use gcaa_core::HostTime;
 use gcaa_core::mission::{State, Vec3};
 
 use crate::vehicle::{
-    Command, Fix, FlightMode, Heartbeat, Mode, Setpoint, Telemetry, Vehicle, VehicleLimits,
+    Command, Fallback, Fix, FlightMode, Heartbeat, Mode, Setpoint, Telemetry, Vehicle,
+    VehicleLimits,
 };
 
 pub const PILOT_MODE: FlightMode = FlightMode::Other(0);
@@ -19,9 +20,14 @@ pub struct PointMass {
     pub commands: Vec<Command>,
     pub setpoints: usize,
     pub track: Vec<Vec3>,
+    pub target: Setpoint,
+    pub telemetry: Telemetry,
+    /// Its battery loses this share each second.
+    pub drain: f64,
+    pub has_fix: bool,
+    /// It holds its place, whatever the setpoints say.
+    pub is_stuck: bool,
     pad: Vec3,
-    target: Setpoint,
-    telemetry: Telemetry,
 }
 
 fn hover_at(position: Vec3) -> Setpoint {
@@ -43,6 +49,9 @@ impl PointMass {
             commands: Vec::new(),
             setpoints: 0,
             track: Vec::new(),
+            drain: 0.0,
+            has_fix: true,
+            is_stuck: false,
             pad,
             target: hover_at(pad),
             telemetry: Telemetry {
@@ -50,6 +59,7 @@ impl PointMass {
                 battery: Some(0.9),
                 can_arm: Some(true),
                 limits,
+                fallback: Fallback { return_height: Some(30.0), ..Fallback::default() },
                 are_limits_read: true,
                 ..Telemetry::default()
             },
@@ -66,21 +76,29 @@ impl PointMass {
     pub fn advance(&mut self, elapsed: f64, now: HostTime) {
         if self.is_armed {
             self.fly(elapsed);
+            self.telemetry.battery =
+                self.telemetry.battery.map(|share| share - self.drain * elapsed);
         }
         self.track.push(self.state.position);
         let measured_at = self.telemetry.clock.observe(now.as_secs(), now);
-        self.telemetry.fix = Some(Fix { received_at: now, measured_at, state: self.state });
+        if self.has_fix {
+            self.telemetry.fix = Some(Fix { received_at: now, measured_at, state: self.state });
+        }
         self.telemetry.heartbeat = Some(Heartbeat {
             received_at: now,
             mode: Some(Mode { kind: self.mode, name: format!("{:?}", self.mode) }),
             is_armed: self.is_armed,
             needs_setpoints_first: false,
+            failsafe: None,
         });
     }
 
     fn fly(&mut self, elapsed: f64) {
         let State { position, velocity } = &mut self.state;
         let Setpoint { state: target, acceleration } = &mut self.target;
+        if self.mode == FlightMode::Return && (*position - self.pad).xy().norm() < 0.5 {
+            self.mode = FlightMode::Land;
+        }
         if self.mode == FlightMode::Land {
             target.position.z = position.z - 1.0;
         }
@@ -110,14 +128,17 @@ impl Vehicle for PointMass {
             Command::Arm => self.is_armed = true,
             Command::TakeOff(height) => self.target = hover_at(self.pad + Vec3::z() * height),
             Command::Land => self.switch_to(FlightMode::Land),
-            Command::Return => panic!("the agent found that a point mass cannot follow its course"),
+            Command::Return => {
+                self.mode = FlightMode::Return;
+                self.target = hover_at(self.pad + Vec3::z() * 30.0);
+            }
         }
     }
 
     fn steer(&mut self, setpoint: Setpoint, _: HostTime) {
         self.setpoints += 1;
         if self.mode == FlightMode::Guided {
-            self.target = setpoint;
+            self.target = if self.is_stuck { hover_at(self.state.position) } else { setpoint };
         }
     }
 }

@@ -7,7 +7,9 @@ pub use clock::{VehicleClock, VehicleTime};
 use gcaa_core::HostTime;
 use gcaa_core::mission::{Geodetic, State, Vec3};
 use gcaa_core::vehicle_report::FlightLog;
-pub use telemetry::{Fix, FlightMode, Heartbeat, Mode, Telemetry, VehicleLimits};
+pub use telemetry::{
+    Accuracy, Failsafe, Fallback, Fix, FlightMode, Heartbeat, Mode, Telemetry, VehicleLimits,
+};
 
 /// No method may block. The effect of a command shows later, in the telemetry.
 pub trait Vehicle {
@@ -27,9 +29,14 @@ pub trait Vehicle {
         None
     }
 
-    /// Returns the vehicle's height datum, which the flight log keeps too.
-    fn undulation(&self) -> Option<Undulation> {
+    /// Returns the metres of sea level above the ellipsoid, which the flight log keeps too.
+    fn undulation(&self) -> Option<f64> {
         None
+    }
+
+    /// Returns what is amiss in how this kind of vehicle is set up.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
     }
 }
 
@@ -50,12 +57,4 @@ pub enum Command {
 pub struct Setpoint {
     pub state: State,
     pub acceleration: Vec3,
-}
-
-/// The height of sea level above the ellipsoid, in metres.
-#[derive(Clone, Copy, Debug)]
-pub struct Undulation {
-    pub height: f64,
-    /// The GPS gave the height. Otherwise the vehicle is assumed to stand at the scenario's altitude.
-    pub is_measured: bool,
 }

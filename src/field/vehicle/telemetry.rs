@@ -11,14 +11,20 @@ pub struct Telemetry {
     pub heartbeat: Option<Heartbeat>,
     /// This says why a heartbeat was last ignored, such as for a wrong signature.
     pub ignored_heartbeat: Option<String>,
+    /// This says why the telemetry may be another vehicle's.
+    pub identity_doubt: Option<String>,
     pub fix: Option<Fix>,
     pub has_gps: bool,
+    pub accuracy: Accuracy,
     /// The charge that is left runs from 0 to 1.
     pub battery: Option<f64>,
+    /// The autopilot finds the battery low or faulty, whatever charge it reports.
+    pub is_battery_unhealthy: bool,
     /// The vehicle passes its pre-arm checks.
     pub can_arm: Option<bool>,
     pub warning: Option<(HostTime, String)>,
     pub limits: VehicleLimits,
+    pub fallback: Fallback,
     /// The vehicle has given all its limits, or has had time to.
     pub are_limits_read: bool,
     /// The vehicle has accepted the last command.
@@ -33,6 +39,33 @@ pub struct Heartbeat {
     pub is_armed: bool,
     /// The vehicle enters guided mode only while setpoints come, and takes off by them, as PX4 does.
     pub needs_setpoints_first: bool,
+    pub failsafe: Option<Failsafe>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Failsafe {
+    /// The vehicle may still be following setpoints.
+    Reported,
+    /// The autopilot is about to act, though it may not have changed its mode yet.
+    Acting,
+}
+
+/// The errors that the GPS reports, in metres. Each is 0 if it reports none.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Accuracy {
+    pub horizontal: f64,
+    pub vertical: f64,
+}
+
+/// What the vehicle does when it is left to itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Fallback {
+    /// It follows its last setpoint for this many seconds.
+    pub setpoint_timeout: f64,
+    /// It may then fly straight home.
+    pub returns_when_silent: bool,
+    /// It climbs to this many metres above its take-off to fly home.
+    pub return_height: Option<f64>,
 }
 
 #[derive(Clone, Debug)]

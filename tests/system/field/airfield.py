@@ -7,18 +7,32 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 import simulators
-from stand_in import UNDULATION, StandIn
+from stand_in import MODES, UNDULATION, StandIn
 from support import GCAA, gcaa_json, wait_for
 from wire import Wire
 
 LAT, LON, GROUND_ABOVE_SEA = 60.0, 10.0, 120.0
+# EGM96 puts the sea this far above the ellipsoid there. The simulators do not say where it is.
+GEOID_HEIGHT = 40.5
 # A degree is this many metres on WGS 84 at that latitude.
 DEGREE_NORTH, DEGREE_EAST = 111_412.3, 55_800.0
 
 SPEED = {None: 5, "ardupilot": 3, "px4": 2}[simulators.FIRMWARE]
 TIMEOUT = 300 if simulators.FIRMWARE else 90
 TOLERANCE = 2.0
+
+both_firmwares = pytest.mark.parametrize("firmware", [simulators.FIRMWARE] if simulators.FIRMWARE else list(MODES))
+stand_ins_only = pytest.mark.skipif(bool(simulators.FIRMWARE), reason="it sets what only a stand-in lets it")
+
+
+def changing(kind, **fields):
+    def change(message):
+        if message.get_type() == kind:
+            message.__dict__.update(fields)
+
+    return change
 
 
 def visit(name, position, **more):
@@ -56,8 +70,19 @@ class Vehicle:
         latest = self.wire.latest["GLOBAL_POSITION_INT"]
         return math.hypot(latest.vx, latest.vy, latest.vz) / 100
 
+    @property
+    def track(self):
+        return np.array([in_mission_frame(*point) for point in list(self.wire.track)])
+
     def nearest_to(self, place):
-        return min(np.linalg.norm(in_mission_frame(*point) - place) for point in list(self.wire.track))
+        """A place with no height stands for a vertical line."""
+        return np.linalg.norm(self.track[:, : len(place)] - place, axis=1).min()
+
+    def stop_following(self):
+        """Has the autopilot hold its place, whatever the setpoints say."""
+        here = self.wire.latest["LOCAL_POSITION_NED"]
+        stuck = dict.fromkeys(["vx", "vy", "vz", "afx", "afy", "afz"], 0) | {"x": here.x, "y": here.y, "z": here.z}
+        self.wire.to_autopilot = changing("SET_POSITION_TARGET_LOCAL_NED", **stuck)
 
     def until(self, what, condition):
         return wait_for(f"{self.name} {what}", condition, TIMEOUT)
@@ -79,6 +104,7 @@ class Airfield:
         self.start = start
         self.vehicles = []
         self.speed = SPEED
+        self.undulation = GEOID_HEIGHT if simulators.FIRMWARE else UNDULATION
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.url = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -95,13 +121,21 @@ class Airfield:
         return self.vehicles[-1]
 
     def plan(self, tasks, strategy="tour", world=(), **agent):
-        origin = {"lat": LAT, "lon": LON, "alt": GROUND_ABOVE_SEA + UNDULATION}
+        origin = {"lat": LAT, "lon": LON, "alt": GROUND_ABOVE_SEA + self.undulation}
         self.scenario = {
             "world": {"origin": origin, "reuse_agents": True, "arrival_tolerance": TOLERANCE} | dict(world),
             "auction": {"strategy": strategy, "search_budget": 200_000},
             "agents": [{"id": it.name, "position": it.pad.tolist()} | agent for it in self.vehicles],
             "tasks": tasks,
         }
+
+    def give_each_its_own(self, tasks, *more, **agent):
+        """Plans one task for each vehicle, which no other can do."""
+        self.plan(
+            [task | {"requires": [it.name]} for task, it in zip(tasks, self.vehicles, strict=True)], *more, **agent
+        )
+        for entry in self.scenario["agents"]:
+            entry["capabilities"] = [entry["id"]]
 
     def start_base(self, *flags):
         Path("mission.json").write_text(json.dumps(self.scenario))
@@ -128,6 +162,22 @@ class Airfield:
     def until_ready(self):
         for vehicle in self.vehicles:
             self.until_vehicle(vehicle, "readiness", lambda it: it and not it["not_ready"] and it["max_speed"])
+
+    def until_warned(self, *words):
+        self.until(
+            f"a warning of {words}", lambda status: any(all(w in it for w in words) for it in status["warnings"])
+        )
+
+    def until_over(self):
+        """Returns the last status, and the offsets between the first two vehicles as their autopilots reported them."""
+        apart = []
+
+        def is_down():
+            apart.append(self.vehicles[0].position - self.vehicles[1].position)
+            return not any(it.wire.is_armed for it in self.vehicles)
+
+        wait_for("all to land", is_down, 2 * TIMEOUT, 0.02)
+        return self.until("the end", lambda status: status["phase"] == "finished"), np.array(apart)
 
     def until_done(self):
         return self.until("every task", lambda it: all(task["status"] == "completed" for task in it["tasks"]))

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mav
-from stand_in import UNDULATION
 from support import wait_for
 
 PROGRAMS = {"ardupilot": os.environ.get("GCAA_ARDUCOPTER"), "px4": os.environ.get("GCAA_PX4")}
@@ -61,16 +60,9 @@ class Simulator:
             if len(self.unread) < end:
                 break
             is_watched = int.from_bytes(self.unread[start + 7 : start + 10], "little") in WATCHED
-            said.append(self.decode(self.unread[start:end]) if is_watched else self.unread[:end])
+            said.append(self.parser.decode(bytearray(self.unread[start:end])) if is_watched else self.unread[:end])
             self.unread = self.unread[end:]
         return said
-
-    def decode(self, frame):
-        message = self.parser.decode(bytearray(frame))
-        # Both put sea level on the ellipsoid, which would hide a mix-up.
-        if message.get_type() == "GPS_RAW_INT":
-            message.alt_ellipsoid = message.alt + round(1e3 * UNDULATION)
-        return message
 
 
 def connect(address):

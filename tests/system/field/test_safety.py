@@ -6,21 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import simulators
-from airfield import named, visit
+from airfield import both_firmwares, changing, named, visit
 from pymavlink.dialects.v20 import common as mav
 from stand_in import MODES
 from support import GCAA, run
-
-both_firmwares = pytest.mark.parametrize("firmware", [simulators.FIRMWARE] if simulators.FIRMWARE else list(MODES))
-
-
-def changing(kind, **fields):
-    def change(message):
-        if message.get_type() == kind:
-            message.__dict__.update(fields)
-
-    return change
 
 
 def one_at_work_and_one_to_spare(airfield, firmware):
@@ -134,6 +123,7 @@ def test_on_stale_telemetry_it_hands_its_task_back_and_leaves_the_vehicle_to_its
     wire.to_agent = lambda _: False
     until_handed_over(airfield, "stale")
     asked, setpoints = wire.commands(mav.MAV_CMD_DO_SET_MODE), wire.setpoints()
+    assert not wire.last_setpoint()[1:].any()
     vehicle.until(
         "to stop or turn back", lambda: vehicle.speed < 0.5 if firmware == "ardupilot" else wire.mode != "guided"
     )
@@ -148,9 +138,7 @@ def test_on_stale_telemetry_it_hands_its_task_back_and_leaves_the_vehicle_to_its
 
 def test_a_vehicle_that_cannot_follow_hands_its_task_back_and_is_brought_home(airfield):
     vehicle = one_at_work_and_one_to_spare(airfield, "px4")
-    here = vehicle.wire.latest["LOCAL_POSITION_NED"]
-    stuck = dict.fromkeys(["vx", "vy", "vz", "afx", "afy", "afz"], 0) | {"x": here.x, "y": here.y, "z": here.z}
-    vehicle.wire.to_autopilot = changing("SET_POSITION_TARGET_LOCAL_NED", **stuck)
+    vehicle.stop_following()
     until_handed_over(airfield, "cannot follow")
     assert vehicle.until_down() < 3 and vehicle.wire.commands(mav.MAV_CMD_NAV_RETURN_TO_LAUNCH) > 0
 
@@ -215,17 +203,13 @@ def test_a_vehicle_that_is_slower_than_it_says_is_slowed_and_can_be_launched_aga
 
 def test_two_that_swap_sides_keep_apart_and_out_of_a_zone_that_is_added_in_flight(airfield):
     west, east = airfield.add([-60, 0]), airfield.add([60, 0], "px4", "udpin")
-    tasks = [visit(it.name, [-1.5 * it.pad[0], 0, 5], requires=[it.name]) for it in (west, east)]
-    airfield.plan(tasks, "trade", {"separation": 10}, return_to="start", max_speed=8, max_acceleration=2)
-    for agent in airfield.scenario["agents"]:
-        agent["capabilities"] = [agent["id"]]
+    tasks = [visit(it.name, [-1.5 * it.pad[0], 0, 5]) for it in (west, east)]
+    airfield.give_each_its_own(tasks, "trade", {"separation": 10}, return_to="start", max_speed=8, max_acceleration=2)
     airfield.take_off()
     run(GCAA, "zone", "add", "pond", "--circle=0,-15", "--radius=25", "--world", airfield.url)
-    apart = []
-    status = airfield.until(
-        "the end", lambda it: apart.append(np.linalg.norm(west.position - east.position)) or it["phase"] == "finished"
-    )
+    status, offsets = airfield.until_over()
 
     # This is judged by where each autopilot says that it has been, and not by what its agent says.
-    assert min(apart) >= 10 and all(it.nearest_to([0, -15, 5]) > 25 and it.until_down() < 2 for it in (west, east))
+    assert np.linalg.norm(offsets, axis=1).min() >= 10
+    assert all(it.nearest_to([0, -15, 5]) > 25 and it.until_down() < 2 for it in (west, east))
     assert status["earned"] == 2000 and status["breaches"] == [] and 10 <= status["closest_approach"] < 60

@@ -85,20 +85,22 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     tracing::info!("agent {:?} serves gRPC on {}", settings.id, listener.local_addr()?);
     let latest_view = views.subscribe();
     let publisher = Publisher::new(metrics, views);
-    let flying = async {
-        #[cfg(feature = "mavlink")]
-        if let Some(vehicle) = &settings.vehicle {
-            return field::fly(&settings, vehicle, connector, latest_view, publisher).await;
+    let serving = async {
+        tokio::select! {
+            ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security, is_ready) => ended,
+            ended = super::metrics::serve(metrics_listener, registry, security) => ended,
+            () = stop => Ok(()),
         }
-        let mut carryover = SessionCarryover::new(publisher);
-        let run_session = async |uplink| Ok(Session::new(uplink, &mut carryover)?.run().await);
-        keep_joining(&settings, connector, latest_view, run_session).await
     };
+    #[cfg(feature = "mavlink")]
+    if let Some(vehicle) = &settings.vehicle {
+        return field::fly(&settings, vehicle, connector, latest_view, publisher, serving).await;
+    }
+    let mut carryover = SessionCarryover::new(publisher);
+    let run_session = async |uplink| Ok(Session::new(uplink, &mut carryover)?.run().await);
     tokio::select! {
-        ended = flying => ended,
-        ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security, is_ready) => ended,
-        ended = super::metrics::serve(metrics_listener, registry, security) => ended,
-        () = stop => Ok(()),
+        ended = keep_joining(&settings, connector, latest_view, run_session) => ended,
+        ended = serving => ended,
     }
 }
 

@@ -36,10 +36,9 @@ pub(in crate::world) fn warnings(world: &WorldState) -> Vec<String> {
         warnings.push(REFUSED_VEHICLE.into());
     }
     for (spec, vehicle) in world.mission.agents.iter().zip(&world.vehicles) {
-        if let Some(incident) = vehicle.report.as_ref().and_then(|it| it.aircraft.incident.as_ref())
-        {
-            warnings.push(format!("agent {:?}: {incident}", spec.id));
-        }
+        let Some(aircraft) = vehicle.report.as_ref().map(|it| &it.aircraft) else { continue };
+        let said = aircraft.incident.iter().chain(&aircraft.warnings);
+        warnings.extend(said.map(|text| format!("agent {:?}: {text}", spec.id)));
     }
     warnings
 }

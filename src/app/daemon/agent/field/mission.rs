@@ -135,7 +135,8 @@ impl ActiveMission {
         };
         let radio = Transceiver::new(endpoint, own, &welcome.faults, traffic)?;
         let vehicle_uptime = state.autopilot_uptime;
-        let start = StartState { briefing, terms, tasks, events, vehicle_uptime };
+        let fleet = Arc::clone(&welcome.fleet);
+        let start = StartState { briefing, fleet, terms, tasks, events, vehicle_uptime };
         let mut onboard = Onboard::new(start, flight, autopilot, now);
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut state.contacts) {
             onboard.handle_address(proto::agent(agent, size)?, session as u32, &peer_address);

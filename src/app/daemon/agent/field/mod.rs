@@ -11,12 +11,12 @@ use anyhow::Result;
 use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::wire::PeerFrame;
-use gcaa_field::FlightSettings;
 use gcaa_field::autopilot::{Autopilot, SigningKey};
 use gcaa_field::vehicle::Vehicle;
+use gcaa_field::{FlightSettings, Onboard};
 use mission::{ActiveMission, StartContext};
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::publisher::Publisher;
 use super::state::StateFile;
@@ -35,9 +35,17 @@ const PUBLISH_INTERVAL: f64 = 0.1;
 /// A base that has said nothing for this many seconds is out of range, long before TCP gives up.
 const BASE_SILENCE: f64 = 2.0;
 
+/// An agent that is told to stop steers on for at least long enough to tell the base, and at most long enough to brake.
+/// Docker kills it after 10 s.
+const SHORTEST_HALT: Duration = Duration::from_millis(700);
+const LONGEST_HALT: Duration = Duration::from_secs(7);
+
+/// The link is given this long to send the last setpoints.
+const DRAIN_TIME: Duration = Duration::from_millis(200);
+
 pub(crate) struct VehicleSettings {
     pub url: VehicleUrl,
-    /// With no system given, the agent takes the first autopilot that it hears.
+    /// With no system given, the agent launches only an autopilot that is alone on its link.
     pub system: Option<u8>,
     pub key: Option<SigningKey>,
     pub state_dir: Option<PathBuf>,
@@ -81,6 +89,7 @@ pub(super) async fn fly(
     mut connector: WorldConnector<'_>,
     latest_view: watch::Receiver<Option<Arc<AgentView>>>,
     publisher: Publisher,
+    stop: impl Future<Output = Result<()>>,
 ) -> Result<()> {
     if let VehicleUrl::UdpIn(address) = &vehicle.url
         && vehicle.key.is_none()
@@ -111,16 +120,19 @@ pub(super) async fn fly(
     };
     driver.resume(&mut connector.endpoint)?;
     connector.field = Some(driver.registration.subscribe());
-    let (joins, joined) = mpsc::channel(1);
+    let (joins, mut joined) = mpsc::channel(1);
     let run_session = async |uplink| {
         let (ended, cause) = oneshot::channel();
         joins.send((uplink, ended)).await.ok();
         Ok(cause.await.unwrap_or_default())
     };
-    tokio::select! {
-        ended = driver.run(joined) => ended,
+    let ended = tokio::select! {
+        ended = driver.run(&mut joined, |_| false) => ended,
         ended = keep_joining(settings, connector, latest_view, run_session) => ended,
-    }
+        ended = stop => ended,
+    };
+    driver.halt(&mut joined).await;
+    ended
 }
 
 impl Driver<'_> {
@@ -142,8 +154,28 @@ impl Driver<'_> {
         Ok(())
     }
 
-    async fn run(&mut self, mut joined: mpsc::Receiver<BaseSession>) -> Result<()> {
-        loop {
+    /// However the agent ends, an autopilot must not be left following its last velocity.
+    async fn halt(&mut self, joined: &mut mpsc::Receiver<BaseSession>) {
+        let is_aloft = |it: &&mut ActiveMission| !it.onboard.report.aircraft.stage.is_on_ground();
+        let Some(mission) = self.mission.as_mut().filter(is_aloft) else { return };
+        mission.onboard.handle_stop();
+        let began = Instant::now();
+        let is_done = |onboard: &Onboard| began.elapsed() >= SHORTEST_HALT && onboard.may_exit();
+        timeout(LONGEST_HALT, self.run(joined, is_done)).await.ok();
+        let now = self.now();
+        if let Some(mission) = &self.mission {
+            mission.onboard.let_go(&mut self.autopilot, now);
+        }
+        self.flush();
+        sleep(DRAIN_TIME).await;
+    }
+
+    async fn run(
+        &mut self,
+        joined: &mut mpsc::Receiver<BaseSession>,
+        is_done: impl Fn(&Onboard) -> bool,
+    ) -> Result<()> {
+        while !self.mission.as_ref().is_some_and(|mission| is_done(&mission.onboard)) {
             let alarm = self.alarm();
             let input = tokio::select! {
                 Some((bytes, from)) = self.link.received.recv() => Input::Bytes(bytes, from),
@@ -159,6 +191,7 @@ impl Driver<'_> {
             }
             self.flush();
         }
+        Ok(())
     }
 
     fn now(&self) -> HostTime {

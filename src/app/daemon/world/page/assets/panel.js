@@ -103,6 +103,7 @@ function vehicleRows({ vehicle, position }) {
   return {
     "Not ready": vehicle.not_ready ?? "",
     Incident: vehicle.incident ?? "",
+    Warnings: vehicle.warnings.join(". "),
     Limits: speed && acceleration ? `${figure(speed.value)} m/s (${speed.source}), ${figure(acceleration.value)} m/s² (${acceleration.source})` : "",
     Height: `${fixed(position[2], 1)} m above the origin`,
   };

@@ -5,7 +5,7 @@
 /** @typedef {{task: string, start: number, end: number}} Stop */
 /** @typedef {{kind: string, state: string, refusal: string | null}} Order */
 /** @typedef {{value: number, source: string}} Limit */
-/** @typedef {{stage: string, mode: string | null, armed: boolean, battery: number | null, not_ready: string | null, incident: string | null, max_speed: Limit | null, max_acceleration: Limit | null, peak_tracking_error: number, news_age: number}} Aircraft */
+/** @typedef {{stage: string, mode: string | null, armed: boolean, battery: number | null, not_ready: string | null, incident: string | null, max_speed: Limit | null, max_acceleration: Limit | null, peak_tracking_error: number, news_age: number, warnings: string[], position_error: number | null, overrun: number | null}} Aircraft */
 /** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, route: Stop[], order?: Order, vehicle?: Aircraft, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline: number, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
 /** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null, earliest: number, until: number | null}} Zone */
