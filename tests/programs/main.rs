@@ -3,6 +3,7 @@
 
 mod commands;
 mod deploy;
+mod fence;
 mod field;
 mod fixtures;
 mod fleet;

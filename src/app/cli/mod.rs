@@ -4,6 +4,7 @@ mod agent;
 mod certs;
 mod check;
 mod deploy;
+mod fence;
 mod fleet;
 mod generate;
 mod health;
@@ -65,6 +66,7 @@ enum Command {
     Watch(watch::Args),
     Task(Box<task::Args>),
     Zone(zone::Args),
+    Fence(fence::Args),
     Fleet(fleet::Args),
     #[cfg(feature = "plots")]
     Report(report::Args),
@@ -145,6 +147,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
         Command::Watch(args) => watch::main(args),
         Command::Task(args) => task::main(*args),
         Command::Zone(args) => zone::main(args),
+        Command::Fence(args) => fence::main(args),
         Command::Fleet(args) => fleet::main(args),
         #[cfg(feature = "plots")]
         Command::Report(args) => report::main(args),
