@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::Flight;
 use crate::tests::zones::{block, light, zoned};
 use crate::tests::{EVERY_STRATEGY, Simulation, drone, is_all_done, outcome, scenario};
-use crate::world::{World, ZoneError, clearance_warnings};
+use crate::world::{World, ZoneError, clearance_warnings, impossibilities};
 
 /// The minimum height is 30 m.
 fn mission(agents: &[Value], tasks: &[Value], zones: &[Value]) -> Value {
@@ -146,12 +146,14 @@ fn what_conflicts_with_it_is_refused_or_warned_of() {
     let warning =
         |mission: &Value| clearance_warnings(&scenario(mission.clone()).mission).join("\n");
     for (z, work, words) in [
-        (10.0, json!({ "loiter": { "radius": 10, "duration": 20 } }), "a loop at z = 10"),
+        (10.0, json!({ "loiter": { "radius": 10, "duration": 20 } }), "a loiter at z = 10"),
         (10.0, json!({ "velocity": [3, 0] }), "a velocity at z = 10"),
         (32.0, json!({ "velocity": [0, 0, -6] }), "could not then stop above"),
     ] {
         let low = mission(&[returning()], &[with(task("t", [100.0, 0.0, z]), work.clone())], &[]);
-        assert_says(warning(&low), &["task \"t\" cannot be done", words]);
+        let checked = scenario(low.clone()).mission;
+        let impossible = impossibilities(&checked, checked.tasks.iter().map(|task| &**task));
+        assert_says(impossible.join("\n"), &["task \"t\" is impossible", words]);
         let high = mission(
             &[returning()],
             &[with(task("t", [100.0, 0.0, if z > 30.0 { 40.0 } else { 30.0 }]), work)],

@@ -6,6 +6,7 @@ mod circles;
 mod min_height;
 mod missions;
 mod observer;
+mod reasons;
 mod timed_zones;
 
 use gcaa_core::allocation::{Allocation, TaskStatus};

@@ -10,23 +10,27 @@ use crate::tests::zones::{block, light, zoned};
 use crate::tests::{EVERY_STRATEGY, Simulation, drone, is_all_done, outcome, scenario};
 use crate::world::{World, ZoneError, clearance_warnings};
 
-fn timed(zone: Value, earliest: impl serde::Serialize, until: impl serde::Serialize) -> Value {
+pub(super) fn timed(
+    zone: Value,
+    earliest: impl serde::Serialize,
+    until: impl serde::Serialize,
+) -> Value {
     with(zone, json!({ "earliest": earliest, "until": until }))
 }
 
 /// It is 200 m across, about a point 300 m east of the origin.
-fn yard() -> Value {
+pub(super) fn yard() -> Value {
     block("yard", [200.0, -100.0], [400.0, 100.0])
 }
 
 /// No vehicle can get around it inside the fence.
-fn wall(earliest: f64, until: Option<f64>) -> [Value; 2] {
+pub(super) fn wall(earliest: f64, until: Option<f64>) -> [Value; 2] {
     let fence =
         with(block("fence", [-100.0, -100.0], [700.0, 100.0]), json!({ "kind": "keep_in" }));
     [fence, timed(block("wall", [200.0, -200.0], [260.0, 200.0]), earliest, until)]
 }
 
-fn returning(position: [f64; 2]) -> Value {
+pub(super) fn returning(position: [f64; 2]) -> Value {
     with(drone("a", position), json!({ "return_to": "start" }))
 }
 

@@ -10,6 +10,7 @@ use gcaa_core::mission::{AgentSpec, Limits, Rules, State, Task, Timing, Vec3};
 use gcaa_core::motion::Planner;
 
 use super::history::Finding;
+use super::limits::{below_min_height, closed_for_a_time};
 use super::margins::SmallerMargins;
 
 pub(super) fn is_cut_short(rules: &Rules, task: &Task) -> bool {
@@ -23,8 +24,19 @@ pub(super) fn barred(
     is_whole_fleet: bool,
     margins: &SmallerMargins,
 ) -> Option<Finding> {
-    let nearest = planners.first().filter(|it| !it.rules.airspace.is_open())?;
-    let airspace = &nearest.rules.airspace;
+    below_min_height(planners, task)
+        .or_else(|| barred_for_good(planners, task, is_whole_fleet, margins))
+        .or_else(|| closed_for_a_time(planners, task))
+}
+
+fn barred_for_good(
+    planners: &[Planner],
+    task: &Task,
+    is_whole_fleet: bool,
+    margins: &SmallerMargins,
+) -> Option<Finding> {
+    let nearest = planners.first().filter(|it| !it.rules.airspace.lasting().is_open())?;
+    let airspace = nearest.rules.airspace.lasting();
     let radius = task.loop_radius();
     let rim = |part: u32| {
         let (sin, cos) = (TAU * f64::from(part) / 64.0).sin_cos();
@@ -59,8 +71,13 @@ pub(super) fn barred(
     let zone =
         (!has_way(airspace)).then(|| airspace.cutting_off(nearest.state.position, rim(0)))??;
     let smaller = margins.that_opens(airspace, has_way);
+    let is_under_zone =
+        |foot: Vec3| airspace.lifted(foot) != foot && airspace.in_column(foot).is_some();
     let cause = match smaller {
         Some(_) => format!(", at a zone_margin of {}", figure(airspace.margin())),
+        None if [rim(0), nearest.state.position].into_iter().any(is_under_zone) => {
+            ", since below min_height a vehicle only goes straight down and up".into()
+        }
         None if zone.has_heights() && zone.kind == ZoneKind::KeepOut => {
             ", since a path passes over or under a zone only at the heights of its ends".into()
         }
@@ -74,7 +91,8 @@ pub(super) fn barred(
 /// The id of a zone on the straight line to the task.
 pub(super) fn in_the_way<'a>(planner: &Planner<'a>, task: &Task) -> Option<&'a str> {
     let ends @ [from, to] = [planner.state.position, task.position];
-    let zones = Vec::from_iter(planner.rules.airspace.clearance(ends).in_the_way(from, to));
+    let zones =
+        Vec::from_iter(planner.rules.airspace.lasting().clearance(ends).in_the_way(from, to));
     zones.into_iter().min_by_key(|zone| zone.no).map(|zone| &*zone.id)
 }
 
@@ -99,7 +117,7 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
     if let Some(home) = planner.spec.home
         && (Planner { spec: &free, ..*planner }).offer(task).is_some()
     {
-        let airspace = &planner.rules.airspace;
+        let airspace = planner.rules.airspace.lasting();
         let cutting = || {
             airspace
                 .shortest_path(task.position, home.position)
@@ -128,10 +146,19 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
     let left = figure(latest + task.dwell() - planner.now);
     let open = Rules { airspace: Arc::default(), ..planner.rules.clone() };
     if (Planner { rules: &open, ..*planner }).offer(task).is_some() {
-        let zones =
-            in_the_way(planner, task).map_or("the zones".into(), |zone| format!("zone {zone:?}"));
+        let min_height = planner.rules.airspace.min_height();
+        let min_height =
+            min_height.filter(|it| it.separates(planner.state.position, task.position));
+        let detour = match (min_height, in_the_way(planner, task)) {
+            (Some(it), None) => format!("keep to min_height {}", figure(it.height)),
+            (Some(it), Some(_)) => {
+                format!("keep to min_height {} and out of the zones", figure(it.height))
+            }
+            (None, Some(zone)) => format!("go around zone {zone:?}"),
+            (None, None) => "go around the zones".into(),
+        };
         return format!(
-            "out of reach in the {left} s left{until}: the nearest agent, {id}, would have to go around {zones}"
+            "out of reach in the {left} s left{until}: the nearest agent, {id}, would have to {detour}"
         );
     }
     let climb =
