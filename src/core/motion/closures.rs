@@ -195,13 +195,17 @@ impl Closures {
         !is_clear(&during, alone, &clearance)
     }
 
-    /// Returns the times between which the pieces are within `distance` of the zone, closed or not.
-    pub fn contact(&self, zone: usize, pieces: &[Piece], distance: f64) -> Option<Range<f64>> {
+    /// Returns the times between which the pieces are too near the zone, closed or not.
+    pub fn contact(
+        &self,
+        zone: usize,
+        pieces: &[Piece],
+        clearance: &Clearance,
+    ) -> Option<Range<f64>> {
         let alone = self.timetable.alone(zone);
-        let clearance = alone.within(distance);
-        let is_near = |piece: &&Piece| !is_clear(&[**piece], alone, &clearance);
+        let is_near = |piece: &&Piece| !is_clear(&[**piece], alone, clearance);
         let (first, last) = (pieces.iter().find(is_near)?, pieces.iter().rfind(is_near)?);
-        let is_apart = |piece: &Piece, span| is_clear(&clipped(&[*piece], span), alone, &clearance);
+        let is_apart = |piece: &Piece, span| is_clear(&clipped(&[*piece], span), alone, clearance);
         let after_start = |share: f64| first.start + share * (first.end - first.start);
         let before_end = |share: f64| last.end - share * (last.end - last.start);
         let before = last_share(|share| is_apart(first, first.start..after_start(share)));

@@ -235,7 +235,12 @@ impl Clash<'_> {
 
     fn contact(&self) -> Option<std::ops::Range<f64>> {
         let standoff = STANDOFF * self.planner.rules.airspace.margin();
-        self.closures().contact(self.zone, &self.way, standoff)
+        let closures = self.closures();
+        closures.contact(
+            self.zone,
+            &self.way,
+            &closures.timetable.alone(self.zone).within(standoff),
+        )
     }
 
     fn point_at(&self, time: f64) -> Vec3 {

@@ -29,15 +29,17 @@ pub(super) struct TimedSites {
 /// The quickest flight between two places, around some of the timed zones.
 struct Way {
     avoided: Vec<usize>,
+    /// It sets out at this time, which these other zones have moved from the one that was wished for.
+    departure: f64,
+    shut: Vec<usize>,
     time: f64,
-    gates: Vec<Gate>,
 }
 
-/// A timed zone that a way passes through.
-struct Gate {
-    zone: usize,
-    /// A vehicle that set out between these times would be in it while it is closed.
-    barred: Range<f64>,
+/// When a vehicle wishes to set out: as soon as it can, or as late.
+#[derive(Clone, Copy)]
+enum Departure {
+    From(f64),
+    ToArriveBy(f64),
 }
 
 impl TimedSites {
@@ -52,12 +54,12 @@ impl TimedSites {
 
     /// Returns the zones to go around from where the vehicle is. If it would have to wait, returns when it could arrive.
     pub fn first_leg(&self, from: Vec3, to: Vec3) -> (Arc<Airspace>, Option<f64>) {
-        let arrival = |way: &Way| first_outside(self.now, way.barred()) + way.time;
-        let ways = self.ways(from, to, false, |_| self.now);
+        let arrival = |way: &Way| way.departure + way.time;
+        let ways = self.ways([from, to], Departure::From(self.now));
         let Some(best) = ways.iter().min_by(|a, b| arrival(a).total_cmp(&arrival(b))) else {
             return (self.closures.timetable.with(&[]), None);
         };
-        let must_wait = best.barred().any(|barred| barred.contains(&self.now));
+        let must_wait = best.departure > self.now;
         (self.closures.timetable.with(&best.avoided), must_wait.then(|| arrival(best)))
     }
 
@@ -88,11 +90,9 @@ impl TimedSites {
 
     /// Returns the last time to set out for home, if a zone on the way decides that.
     pub fn last_departure(&self, from: Vec3, home: &Site) -> Option<f64> {
-        let latest = |way: &Way| home.closes - way.time;
-        let ways = self.ways(from, home.position, true, |time| home.closes - time);
-        let departure = |way: &Way| last_outside(latest(way), way.barred());
-        let is_held_up = ways.first().is_some_and(|way| departure(way) < latest(way));
-        is_held_up.then(|| ways.iter().map(departure).fold(f64::NEG_INFINITY, f64::max))
+        let ways = self.ways([from, home.position], Departure::ToArriveBy(home.closes));
+        let is_held_up = ways.first().is_some_and(|way| !way.shut.is_empty());
+        is_held_up.then(|| ways.iter().map(|way| way.departure).fold(f64::NEG_INFINITY, f64::max))
     }
 
     fn barred(&self, dest: &Destination) -> Vec<Range<f64>> {
@@ -100,66 +100,47 @@ impl TimedSites {
     }
 
     /// Lists ways that each go around one more zone than the last, for as long as one is shut and can be gone around.
-    /// `departure` says when the vehicle would like to set out on a way of some length in time.
-    fn ways(
-        &self,
-        from: Vec3,
-        to: Vec3,
-        is_lasting: bool,
-        departure: impl Fn(f64) -> f64,
-    ) -> Vec<Way> {
-        let around = |avoided| self.way([from, to], is_lasting, avoided, &departure);
+    fn ways(&self, ends: [Vec3; 2], departure: Departure) -> Vec<Way> {
         let next = |way: &Way| {
-            let mut shut = way.gates.iter().filter(|it| it.barred.contains(&departure(way.time)));
-            shut.find_map(|gate| around([&way.avoided[..], &[gate.zone]].concat()))
+            let around =
+                |&zone: &usize| self.way(ends, departure, [&way.avoided[..], &[zone]].concat());
+            way.shut.iter().find_map(around)
         };
-        std::iter::successors(around(Vec::new()), next).collect()
+        std::iter::successors(self.way(ends, departure, Vec::new()), next).collect()
     }
 
-    /// A zone that holds either end is no gate: the vehicle leaves the first, and the site's window allows for the other.
-    fn way(
-        &self,
-        [from, to]: [Vec3; 2],
-        is_lasting: bool,
-        avoided: Vec<usize>,
-        departure: impl Fn(f64) -> f64,
-    ) -> Option<Way> {
+    fn way(&self, [from, to]: [Vec3; 2], departure: Departure, avoided: Vec<usize>) -> Option<Way> {
         let closures = &self.closures;
-        let airspace = closures.timetable.with(&avoided);
-        let bends = airspace.cached_path(from, to, is_lasting)?;
+        let is_from_task = matches!(departure, Departure::ToArriveBy(_));
+        let bends = closures.timetable.with(&avoided).cached_path(from, to, is_from_task)?;
         let bypass = Bypass::at_rest(&bends, self.limits).within(self.heights);
         let timing = bypass.quickest(self.step);
-        let start = departure(timing.time);
-        let is_closed_meanwhile = |&zone: &usize| {
+        let time = timing.time;
+        let flight = LazyCell::new(|| bypass.trajectory(timing, 0.0, time).unwrap_or_default());
+        // If the zone bars setting out at `start`, this gives all the times that it bars.
+        let barred = |zone: usize, start: f64| {
             let closed = closures.closed(zone);
-            closed.start < start + timing.time && start < closed.end
+            let may_meet =
+                closed.start < start + time && start < closed.end && !avoided.contains(&zone);
+            // The vehicle leaves a zone that it is in, and a site's window allows for one that it is in.
+            let is_between = may_meet && ![from, to].iter().any(|&end| closures.forbids(zone, end));
+            let alone = is_between.then(|| closures.timetable.alone(zone))?;
+            let contact = closures.contact(zone, flight.pieces(), &alone.clearance([from, to]))?;
+            Some(closed.start - contact.end..closed.end - contact.start)
+                .filter(|barred| barred.start < start && start < barred.end)
         };
-        let flight =
-            LazyCell::new(|| bypass.trajectory(timing, 0.0, timing.time).unwrap_or_default());
-        let is_gate = |&zone: &usize| {
-            let alone = closures.timetable.alone(zone);
-            let clearance = alone.clearance([from, to]);
-            !avoided.contains(&zone)
-                && flight.pieces().iter().any(|piece| !piece.is_clear(&clearance))
-                && ![from, to].iter().any(|&end| closures.forbids(zone, end))
+        let mut start = match departure {
+            Departure::From(now) => now,
+            Departure::ToArriveBy(deadline) => deadline - time,
         };
-        let gate = |zone: usize| {
-            let contact = closures.contact(zone, flight.pieces(), airspace.margin())?;
-            let closed = closures.closed(zone);
-            Some(Gate { zone, barred: closed.start - contact.end..closed.end - contact.start })
-        };
-        // The other gates matter only if the vehicle must set out at another time.
-        let mut met = closures.ahead().filter(is_closed_meanwhile).filter(is_gate).filter_map(gate);
-        let is_shut = met.any(|gate| gate.barred.contains(&start));
-        let gates =
-            closures.ahead().filter(|zone| is_shut && is_gate(zone)).filter_map(gate).collect();
-        Some(Way { avoided, time: timing.time, gates })
-    }
-}
-
-impl Way {
-    fn barred(&self) -> impl Iterator<Item = Range<f64>> + Clone {
-        self.gates.iter().map(|gate| gate.barred.clone())
+        let mut shut = Vec::new();
+        while let Some((zone, span)) =
+            closures.ahead().find_map(|it| Some((it, barred(it, start)?)))
+        {
+            start = if is_from_task { span.start } else { span.end };
+            shut.push(zone);
+        }
+        Some(Way { avoided, departure: start, time, shut })
     }
 }
 
