@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::airspace::MinHeight;
-use gcaa_core::mission::{AgentNo, AgentSpec, Vec3};
+use gcaa_core::mission::{AgentNo, AgentSpec, StopKind, Vec3};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::safety::Breach;
 
@@ -39,8 +39,9 @@ impl Columns {
         points: &[(f64, Vec3)],
     ) -> Vec<Breach> {
         let report = vehicle.report.as_ref();
-        // A real vehicle may take off and land anywhere, and its agent does not steer it then.
-        if report.is_some_and(|report| report.aircraft.stage != FlightStage::Flying) {
+        // A real vehicle may take off and land anywhere, and may come down away from home after an incident.
+        let aircraft = report.map(|report| &report.aircraft);
+        if aircraft.is_some_and(|it| it.stage != FlightStage::Flying || it.incident.is_some()) {
             self.0.remove(&no);
             return Vec::new();
         }
@@ -50,7 +51,13 @@ impl Columns {
             spec.home.map(|it| it.position),
             report.and_then(|it| it.log.site),
         ];
-        let places = pads.into_iter().flatten().chain(tasks.all().iter().map(|task| task.position));
+        // One whose pad is taken lands beside it.
+        let beside = pads.map(|pad| Some(pad? + vehicle.course.offset(StopKind::Home)));
+        let places = pads
+            .into_iter()
+            .chain(beside)
+            .flatten()
+            .chain(tasks.all().iter().map(|task| task.position));
         let least = min_height.height - ROUNDING * min_height.tolerance;
         let mut breaches = Vec::new();
         for pair in points.windows(2) {
