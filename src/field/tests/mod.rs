@@ -1,5 +1,6 @@
 //! Whole flights of the on-board logic, on point masses and in virtual time.
 
+mod limits;
 mod point_mass;
 mod way_out;
 
