@@ -133,6 +133,17 @@ async fn no_zone_is_added_while_an_agent_that_would_ignore_it_is_connected() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn an_agent_that_would_ignore_a_minimum_height_is_refused() {
+    let site = certified_site();
+    let mut mission: serde_json::Value = serde_json::from_str(&site.read("mission.json")).unwrap();
+    mission["world"]["min_height"] = json!(30);
+    site.write("mission.json", mission.to_string());
+    let world = site.world(&["--tls=tls/world"]);
+    let refusal = join(&site, &world, Some("tls/agent-rogue"), "rogue").await.err().unwrap();
+    assert_says(format!("{refusal:?}"), &["min_height", "would ignore"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn the_world_refuses_each_wrong_caller_and_flies_on() {
     let site = certified_site();
     let world = site.world(&["--tls=tls/world", "--start-after=0"]);

@@ -123,3 +123,49 @@ fn two_processes_that_meet_head_on_in_real_time_pass() {
     let result = world.result();
     assert_eq!((&result["reward"], &result["breaches"]), (&json!(200.0), &json!([])));
 }
+
+#[test]
+fn processes_keep_to_a_zones_times_and_a_minimum_height_as_in_simulate() {
+    let site = Site::new();
+    let scenario = example("quarry.toml");
+    for strategy in ["gcaa", "trade", "cbba", "tour"] {
+        let strategy = format!("--strategy={strategy}");
+        let simulated = site.json(&["simulate", &scenario, &strategy, "--record=flight.mcap"]);
+        let run = ["run", &scenario, &strategy, "--listen=0", "--http=0", "--lockstep"];
+        assert_eq!(site.json(&run), simulated);
+        assert_eq!((&simulated["reward"], &simulated["breaches"]), (&json!(200.0), &json!([])));
+    }
+    site.ok(&["report", "flight.mcap", "--at=20", "--at=150", "--at=300", "--out=report"]);
+    assert_says(site.read("report/map-20s.svg"), &["blast from 90 s"]);
+    assert_says(site.read("report/map-150s.svg"), &["blast until 240 s"]);
+    assert!(!site.read("report/map-300s.svg").contains("blast"));
+}
+
+#[test]
+fn a_zone_that_is_added_with_times_keeps_them_in_the_store() {
+    let site = Site::beside_others(json!({
+        "world": { "open_ended": true, "min_height": 30 },
+        "agents": [agent("a", 0.0)],
+    }));
+    let mut world = site.world(&[STATE]);
+    let add = ["zone", "add", "blast", "--circle=0,0", "--radius=5"];
+    let added = world.call(&[&add[..], &["--earliest=300", "--until=420"]].concat());
+    assert_eq!([(); 2].map(|()| site.json(&added)["added"].clone()), [json!(["blast"]), json!([])]);
+    for (flags, cause) in [
+        (["--earliest=300", "--until=430"], "already a different zone"),
+        (["--earliest=300", "--until=300"], "not after the zone begins"),
+        (["--earliest=-1", "--until=300"], "is negative"),
+        (["--earliest=300", "--until=1800000000"], "Unix epoch"),
+    ] {
+        site.refuses(&world.call(&[&add[..], &flags].concat()), 2, &[cause]);
+    }
+    let low =
+        ["zone", "add", "low", "--circle=0,0", "--radius=5", "--kind=keep_in", "--ceiling=20"];
+    site.refuses(&world.call(&low), 2, &["no room for min_height 30"]);
+
+    world.process.kill();
+    let world = site.world_at(world.address(), &[STATE]);
+    let zone = &site.json(&world.call(&["zone", "list"]))["zones"][0];
+    assert_eq!(json!([zone["earliest"], zone["until"]]), json!([300.0, 420.0]));
+    assert_says(site.ok(&world.call(&["zone", "list"])), &["EARLIEST", "420"]);
+}
