@@ -55,14 +55,14 @@ impl EarlyClosures {
         let number = |zone: usize| closures.timetable.zones()[zone].no;
         let has_closed = |zone: usize| reached(planner.now, closures.closed(zone).start);
         for zone in closures.ahead().filter(|&zone| !has_closed(zone)) {
-            let zones = self.to_leave(zone, closures, planner, leg);
+            let zones = self.zones_to_leave(zone, closures, planner, leg);
             self.closed.extend(zones.into_iter().map(number));
         }
         closures.ahead().filter(|&it| has_closed(it) || self.closed.contains(&number(it))).collect()
     }
 
     /// If the vehicle must start to leave the zone now, returns all the zones that it must get clear of.
-    fn to_leave(
+    fn zones_to_leave(
         &mut self,
         zone: usize,
         closures: &Closures,
