@@ -91,6 +91,7 @@ fn no_zone_is_entered_while_it_stands_and_no_task_is_lost_to_one_that_ends() {
 /// Each bug is planted by flying a mission other than the one that the observer judges.
 #[test]
 fn the_observer_catches_vehicles_that_mistake_a_time_or_a_height() {
+    type Bug = fn(&mut Value);
     fn shift(mission: &mut Value, key: &str, by: f64) {
         let zones = mission["zones"].as_array_mut().unwrap().iter_mut();
         for zone in zones.filter(|zone| zone["earliest"].is_f64() && zone["until"].is_f64()) {
@@ -103,7 +104,7 @@ fn the_observer_catches_vehicles_that_mistake_a_time_or_a_height() {
         let height = &mut mission["world"]["min_height"];
         *height = json!(0.8 * height.as_f64().unwrap());
     };
-    let bugs: [(Limit, fn(&mut Value), &str); 3] = [
+    let bugs: [(Limit, Bug, &str); 3] = [
         (Limit::Times, begins_late, "in zone"),
         (Limit::Times, ends_soon, "in zone"),
         (Limit::Height, flies_low, "too low"),
