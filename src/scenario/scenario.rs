@@ -17,7 +17,6 @@ use super::{
     settings, text,
 };
 use crate::errors::{Locate, each_item};
-use crate::origin::{self, OriginEntry};
 
 /// A mission with more steps than this has a step or a deadline in the wrong units.
 const MAX_STEPS: f64 = 1e7;
@@ -32,8 +31,6 @@ pub struct Scenario {
     pub file: ScenarioFile,
     /// These say how each task list was read.
     pub imports: Vec<ImportReport>,
-    /// These say what may have been misread outside its task lists.
-    doubts: Vec<String>,
 }
 
 impl Scenario {
@@ -71,19 +68,9 @@ impl Scenario {
         Ok(self)
     }
 
-    /// Lists what may have been misread in it, or in the files that it names.
+    /// Lists what may have been misread in its task lists.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.imports.iter().flat_map(|report| &report.warnings).chain(&self.doubts).cloned()
-    }
-
-    /// Returns a warning if a task list that is added later and the origin may measure from different levels.
-    pub fn origin_warning(&self, report: &ImportReport) -> Option<String> {
-        OriginEntry::of(&self.file)?.mismatch(report)
-    }
-
-    /// Returns a checker for zones that are added later.
-    pub fn new_zones(&self) -> Zones {
-        Zones::for_mission(&self.mission).with_origin(OriginEntry::of(&self.file))
+        self.imports.iter().flat_map(|report| report.warnings.iter().cloned())
     }
 
     pub fn to_toml(&self) -> String {
@@ -125,8 +112,13 @@ impl Scenario {
         let base = file.base.as_ref().map(|entry| settings::base(entry, &world)).transpose();
         let base = base.under("base")?;
 
-        let context =
-            TaskContext { now: Some(0.0), period: auction.period, origin: world.origin, end: None };
+        let context = TaskContext {
+            now: Some(0.0),
+            period: auction.period,
+            origin: world.origin,
+            end: None,
+            has_room_at_sites: world.has_room_at_sites(),
+        };
         let mut tasks = Vec::new();
         let mut task_ids = Ids::new("task");
         let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
@@ -141,16 +133,10 @@ impl Scenario {
         };
         check::at_most("tasks", file.tasks.as_ref().map_or(0, Vec::len), MAX_TASKS)?;
         each_item(file.tasks.iter().flatten(), &mut add_task).under("tasks")?;
-        let mut doubts =
-            Vec::from_iter(world.origin.and_then(|origin| origin::own_alt_warning(&file, origin)));
-        let origin_entry = OriginEntry::of(&file);
         let mut imports = Vec::new();
         for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
-            let zones = file.zones.as_deref().unwrap_or_default();
-            let list = TaskList::of_scenario(&entry, zones, folder);
-            let list = list.in_item(index).under("task_lists")?;
-            let (entries, mut report) = list.read(world.origin, &mut add_task)?;
-            report.warnings.extend(origin_entry.and_then(|origin| origin.mismatch(&report)));
+            let list = TaskList::of_scenario(&entry, folder).in_item(index).under("task_lists")?;
+            let (entries, report) = list.read(world.origin, &mut add_task)?;
             file.tasks.get_or_insert_default().extend(entries);
             imports.push(report);
         }
@@ -175,9 +161,9 @@ impl Scenario {
         let margin = check::optional("zone_margin", margin, check::positive).under("world")?;
         let min_height = file.world.as_ref().and_then(|world| world.min_height);
         let min_height = check::optional("min_height", min_height, check::finite).under("world")?;
-        if let Some((entry, origin)) = origin_entry.zip(world.origin) {
-            file.world.get_or_insert_default().origin = Some(entry.inlined(origin));
-        }
+        let (zones, inlined) =
+            Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
+        file.zones = file.zones.and(Some(inlined));
         let mut mission = Mission {
             field: None,
             world,
@@ -188,12 +174,8 @@ impl Scenario {
             airspace: Arc::default(),
             faults,
         };
-        let mut zones = Zones::for_mission(&mission).with_origin(origin_entry);
-        file.zones = file.zones.map(|entries| zones.add_all(&entries, folder)).transpose()?;
-        doubts.extend(zones.warnings);
-        let zones = zones.all.into_iter().map(Arc::new).collect();
         mission.airspace = Arc::new(airspace::airspace(zones, margin, min_height, &mission)?);
-        Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
+        Ok(Self { mission: Arc::new(mission), strategy, file, imports })
     }
 }
 

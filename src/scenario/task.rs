@@ -23,6 +23,8 @@ pub struct TaskContext {
     pub origin: Option<Geodetic>,
     /// A running mission ends at this time, so a task that is due later would be lost.
     pub end: Option<f64>,
+    /// Vehicles can work at one task side by side.
+    pub has_room_at_sites: bool,
 }
 
 impl TaskEntry {
@@ -43,6 +45,7 @@ impl TaskContext {
             period: mission.auction.period,
             origin: mission.world.origin,
             end: mission.world.duration,
+            has_room_at_sites: mission.world.has_room_at_sites(),
         }
     }
 
@@ -98,6 +101,10 @@ impl TaskContext {
         if let Some(past) = commit_time.filter(|&closes| now > 0.0 && reached(now, closes)) {
             bail_at!("commit_time", "{past} is in the past: mission time is now {}", figure(now));
         }
+        let max_agents =
+            entry.max_agents.map(|most| check::count("max_agents", most, 1..=1_000_000));
+        // Vehicles that must keep apart cannot all be on the spot at one moment.
+        let fits_one = timing == Timing::At && !self.has_room_at_sites;
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
         Ok(Task {
             no,
@@ -118,10 +125,7 @@ impl TaskContext {
                 .unwrap_or(default_radius),
             commit_time: commit_time.map_or(arrival - self.period, |given| given.min(arrival)),
             requires: check::labels("requires", entry.requires.as_deref())?,
-            max_agents: entry
-                .max_agents
-                .map(|most| check::count("max_agents", most, 1..=1_000_000))
-                .transpose()?,
+            max_agents: fits_one.then_some(1).or(max_agents.transpose()?),
             done_by: Vec::new(),
         })
     }

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::avoidance::NextStop;
+use super::avoidance::{Avoidance, NextStop};
 use super::duty;
 use super::estimator::Estimate;
 use crate::mission::{Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached};
@@ -33,6 +33,14 @@ const STEPS_AHEAD: f64 = 10.0;
 
 /// A vehicle in flight stops to wait only if that saves this share of the reward.
 const WORTH_WAITING: f64 = 0.005;
+
+/// A vehicle with no limits could make up any delay. It spends at most this share of the reward on that.
+const DEAREST_DASH: f64 = 0.1;
+
+/// A vehicle is sure to be on the spot within this share of the tolerance. It cannot come nearer than this many times
+/// its errors.
+const SURE_SHARE: f64 = 0.6;
+const NOISE_ALLOWED: f64 = 2.0;
 
 /// Returns the limits to plan with from now on. They change in steps, since each change may cost a
 /// new leg.
@@ -88,7 +96,8 @@ pub(super) fn follow(
             // A zone that the leg went around may be gone.
             replanned(&stop, task, planner, replan).or(Some(stop.clone()))
         } else if is_refined || has_deviated(&stop, planner, estimate) {
-            replanned(&stop, task, planner, replan)
+            after_delay(&stop, task, planner, estimate)
+                .or_else(|| replanned(&stop, task, planner, replan))
         } else {
             Some(stop.clone())
         };
@@ -151,6 +160,11 @@ pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Opt
 /// Moves the goal by `offset`, to the holding point that `stop` leads to.
 pub(super) fn take_place(course: &mut Course, offset: Vec3, stop: &Stop) {
     course.place = (offset != Vec3::zeros()).then_some(Place { stop: stop.kind, offset });
+    take_leg(course, stop);
+}
+
+/// Replaces the leg to the goal.
+pub(super) fn take_leg(course: &mut Course, stop: &Stop) {
     match course.route.iter().position(|old| old.kind == stop.kind) {
         Some(place) => Arc::make_mut(&mut course.route)[place] = stop.clone(),
         None if course.duty == Duty::Work => course.home = Some(stop.clone()),
@@ -180,9 +194,18 @@ pub(super) fn way_home(
     if old.as_ref().is_some_and(|old| old.leg.is_empty()) || under_way.is_some_and(is_on_course) {
         return old;
     }
-    // Under noise it may never come nearer than this.
-    let near_enough = planner.rules.arrival_tolerance.max(expected_error(planner, estimate));
-    if under_way.is_none() && planner.state.error(State::at_rest(home.position)) <= near_enough {
+    let tolerance = planner.rules.arrival_tolerance;
+    let gust = estimate.gustiness.sqrt() * planner.rules.step.powi(2);
+    let noise = NOISE_ALLOWED * estimate.position_error.max(estimate.velocity_error).max(gust);
+    // Among zones or other vehicles it must be on its pad. Otherwise, under noise, it may never come nearer than this.
+    let near_enough = if Avoidance::is_needed(planner.rules) && noise < tolerance {
+        noise.max(SURE_SHARE * tolerance)
+    } else {
+        tolerance.max(expected_error(planner, estimate))
+    };
+    let has_landed = (under_way.is_none() || estimate.was_evading)
+        && planner.state.error(State::at_rest(home.position)) <= near_enough;
+    if has_landed {
         return Some(Stop::new(StopKind::Home, now, now, Trajectory::default()));
     }
     planner.homeward(&home.destination(terms), under_way.map(|way| way.start))
@@ -198,14 +221,44 @@ pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) 
     let time = shortest_horizon(planner, estimate);
     let deviation = (planned.position - estimate.state.position).norm()
         + (planned.velocity - estimate.state.velocity).norm() * time;
+    // A small error can be corrected on the way, unless the way is almost over.
+    let is_ending = stop.start - planner.now < 2.0 * time && planner.now < stop.end;
+    if estimate.was_evading && is_ending && is_off(planned, planner, estimate) {
+        return true;
+    }
     let factor = if estimate.was_evading { DEVIATION_AFTER_EVASION } else { REAL_DEVIATION };
     deviation > factor * expected_error(planner, estimate)
+}
+
+/// Whether the vehicle is so far from the planned state that it might not count as being there.
+fn is_off(planned: State, planner: &Planner, estimate: &Estimate) -> bool {
+    let allowed = SURE_SHARE * planner.rules.arrival_tolerance;
+    planned.error(planner.state) > allowed.max(NOISE_ALLOWED * estimate.position_error)
 }
 
 /// How far off its leg noise and wind would put the vehicle.
 fn expected_error(planner: &Planner, estimate: &Estimate) -> f64 {
     let time = shortest_horizon(planner, estimate);
     estimate.position_error + (estimate.velocity_error + estimate.wind.norm() * time) * time
+}
+
+/// Returns a later leg for a vehicle that has given way, if it would otherwise start its work off the spot, or dash to
+/// be there when it had planned.
+fn after_delay(old: &Stop, task: &Task, planner: &Planner, estimate: &Estimate) -> Option<Stop> {
+    let now = planner.now;
+    if !estimate.was_evading || task.timing == Timing::At {
+        return None;
+    }
+    if now + planner.rules.step / 2.0 > old.start {
+        return old
+            .leg
+            .at(now)
+            .is_none_or(|planned| is_off(planned, planner, estimate))
+            .then(|| planner.direct(task))?;
+    }
+    let unhurried = planner.limits.acceleration.is_infinite().then(|| planner.direct(task))??;
+    let dash = planner.stop_by(task, old.start)?.cost_from(now, task);
+    (dash > unhurried.cost_from(now, task) + DEAREST_DASH * task.reward).then_some(unhurried)
 }
 
 /// Replans the stop of a vehicle that has left its leg. Returns `None` if it no longer pays.
@@ -270,6 +323,10 @@ fn postponed(
 ) -> Option<Stop> {
     let holding = estimate.gustiness / 2.0;
     let now = planner.now;
+    // Among zones or other vehicles it would hold its place, and so save nothing.
+    if Avoidance::is_needed(planner.rules) {
+        return None;
+    }
     if holding == 0.0 || task.time_weight() > 0.0 || planner.rules.idle_drag * LONGEST_HORIZON < 1.0
     {
         return None;

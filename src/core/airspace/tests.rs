@@ -29,7 +29,6 @@ fn keep_out(shape: Shape) -> Zone {
         shape,
         floor,
         ceiling,
-        level: Level::FLAT,
         earliest,
         until,
     }

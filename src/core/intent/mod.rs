@@ -1,6 +1,12 @@
 //! An intent tells a vehicle's neighbours where it is and where it means to go, so that they can keep apart.
 
+mod way;
 mod wire;
+
+use std::borrow::Cow;
+
+pub use way::Way;
+pub(crate) use way::{MAX_WAY_POINTS, Meeting};
 
 use crate::mission::{AgentNo, FOR_EVER, State, StopKind, Vec3};
 
@@ -20,6 +26,14 @@ pub struct Intent {
     pub rank: Rank,
     pub holding_point: Option<HoldingPoint>,
     pub silent: Vec<SilentVehicle>,
+    /// It starts from the observation, and is as precise as the wire.
+    pub way: Way,
+    /// It must wait for this agent, at a site or a lane.
+    pub waits_for: Option<AgentNo>,
+    /// This agent's vehicle has brought it to a stop.
+    pub blocked_by: Option<AgentNo>,
+    /// It is getting out of another's way, and its way ends at its refuge.
+    pub is_making_room: bool,
 }
 
 /// An observation is the state of a vehicle at one moment.
@@ -54,6 +68,12 @@ pub struct HoldingPoint {
     pub radius: f64,
     pub from: f64,
     pub until: f64,
+    /// The vehicle could put its arrival off until this time.
+    pub latest: f64,
+    /// It expects to earn this much there.
+    pub worth: f64,
+    /// The vehicle is beside its home, which another has taken.
+    pub is_beside: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,6 +105,22 @@ impl Intent {
         self.observation.state.position + Vec3::from(offset)
     }
 
+    /// An older agent announces no way, and nor does one whose intent would not fit a datagram. Its path then serves.
+    pub(crate) fn outline(&self) -> Cow<'_, Way> {
+        if self.way.0.len() > 1 || self.path.as_flattened().iter().all(|it| *it == 0.0) {
+            return Cow::Borrowed(&self.way);
+        }
+        let point =
+            |point| (self.observation.time + path_time(self.horizon, point), self.point(point));
+        Cow::Owned(Way((0..=PATH_POINTS).step_by(2).map(point).collect()))
+    }
+
+    /// It stays within a quarter of the separation, for the whole of its horizon.
+    pub(crate) fn is_stationary(&self, separation: f64) -> bool {
+        let position = self.observation.state.position;
+        (1..=PATH_POINTS).all(|point| (self.point(point) - position).norm() < separation / 4.0)
+    }
+
     pub(crate) fn segments(&self) -> impl Iterator<Item = [Vec3; 2]> {
         (0..PATH_POINTS).map(|index| [self.point(index), self.point(index + 1)])
     }
@@ -93,7 +129,16 @@ impl Intent {
 impl HoldingPoint {
     /// A vehicle that will never leave counts as being at home.
     pub(crate) fn permanent(centre: Vec3, radius: f64) -> Self {
-        Self { stop: StopKind::Home, centre, radius, from: 0.0, until: FOR_EVER }
+        Self {
+            stop: StopKind::Home,
+            centre,
+            radius,
+            from: 0.0,
+            until: FOR_EVER,
+            latest: 0.0,
+            worth: 0.0,
+            is_beside: false,
+        }
     }
 }
 

@@ -92,12 +92,26 @@ pub struct Rules {
     pub airspace: Arc<Airspace>,
 }
 
+impl WorldSettings {
+    /// Whether vehicles can work at one task side by side. If not, they take turns.
+    pub fn has_room_at_sites(&self) -> bool {
+        has_room_at_sites(self.separation, self.arrival_tolerance)
+    }
+}
+
+fn has_room_at_sites(separation: Option<f64>, arrival_tolerance: f64) -> bool {
+    separation.is_none_or(|separation| arrival_tolerance >= 2.0 * separation)
+}
+
 impl Rules {
-    /// How far from a task, whose loop has this radius, a vehicle may stand and still count as being there. That
-    /// leaves room for the whole fleet.
-    pub fn farthest_place(&self, radius: f64, fleet_size: usize) -> f64 {
-        let each = |separation| separation + 4.0 * self.arrival_tolerance + 2.0 * radius;
+    /// How far from its home a vehicle may park, if that is taken. It leaves room for the whole fleet.
+    pub fn farthest_place(&self, fleet_size: usize) -> f64 {
+        let each = |separation| separation + 4.0 * self.arrival_tolerance;
         2.0 * (fleet_size as f64).sqrt() * self.separation.map_or(0.0, each)
+    }
+
+    pub(crate) fn has_room_at_sites(&self) -> bool {
+        has_room_at_sites(self.separation, self.arrival_tolerance)
     }
 
     /// The time between auctions. There is at most one in a step.

@@ -7,7 +7,8 @@ use super::{
     Claim, Itinerary, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory,
 };
 use crate::mission::{
-    AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, Task, TaskNo, Vec3, reached,
+    AgentNo, AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, Task, TaskNo, Vec3,
+    reached,
 };
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -25,6 +26,8 @@ pub struct Course {
     /// To avoid a vehicle or a zone, the vehicle flies this for the moment, before anything else.
     pub evasion: Option<Stop>,
     pub place: Option<Place>,
+    /// The vehicle is waiting for this agent's, or giving way to it.
+    pub held_up_by: Option<AgentNo>,
     /// The marginal utility for which it took the current stop.
     pub bid: f64,
     /// What the tracker adds to the trajectory's control, against wind and error.
@@ -33,7 +36,8 @@ pub struct Course {
     pub plan: Option<Plan>,
 }
 
-/// An offset from a stop, at which a vehicle works or parks when another needs the exact spot.
+/// An offset from a stop, at which a vehicle works or parks when another needs the exact spot. The judge allows it no
+/// more than the arrival tolerance.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
     pub stop: StopKind,

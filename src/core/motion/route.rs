@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Control, Trajectory, Turn};
-use crate::mission::{Destination, StopKind, TaskNo};
+use super::{Control, Piece, Trajectory, Turn};
+use crate::mission::{Destination, FOR_EVER, StopKind, TaskNo};
 
 /// The stops that an agent means to make, in order. The paper's agent has at most one.
 pub type Route = Arc<[Stop]>;
@@ -38,6 +38,12 @@ impl Stop {
             Control::Turn(turn) => Some(turn),
             Control::Linear { .. } => None,
         }
+    }
+
+    /// The same stop, with a leg that goes on by staying there for good.
+    pub(crate) fn staying(self) -> Option<Self> {
+        let hold = Piece::hold(self.leg.at(self.end)?.position, self.end, self.end + FOR_EVER);
+        Some(Self { leg: self.leg.pieces().iter().copied().chain([hold]).collect(), ..self })
     }
 
     /// When its leg begins.

@@ -1,7 +1,7 @@
 //! Courses, to and from protobuf.
 
 use super::{Claim, Control, Course, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory, Turn};
-use crate::mission::{Duty, HomeTerms, State, StopKind};
+use crate::mission::{AgentNo, Duty, HomeTerms, State, StopKind};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, probability, some_vector, vector,
 };
@@ -39,6 +39,7 @@ impl From<&Course> for proto::Course {
             detour: course.detour.as_ref().map(Into::into),
             evasion: course.evasion.as_ref().map(Into::into),
             place: course.place.map(Into::into),
+            held_up_by: course.held_up_by.map(|agent| agent as u32),
         }
     }
 }
@@ -58,6 +59,7 @@ impl TryFrom<proto::Course> for Course {
             detour: wire.detour.map(Stop::try_from).transpose()?,
             evasion: wire.evasion.map(Stop::try_from).transpose()?,
             place: wire.place.map(Place::try_from).transpose()?,
+            held_up_by: wire.held_up_by.map(|agent| agent as AgentNo),
             bid: number("bid", wire.bid)?,
             correction: vector("correction", wire.correction)?,
             home: wire.home.map(Stop::try_from).transpose()?,

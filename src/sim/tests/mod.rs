@@ -20,12 +20,14 @@ mod separation;
 mod solving;
 mod tours;
 mod trading;
+mod turns;
 mod vectors;
 mod wire;
+mod witness;
 mod zones;
 
 use gcaa_core::allocation::{AgentAllocation, Allocation, Reason, TaskAllocation, TaskStatus};
-use gcaa_core::mission::{AgentNo, TaskNo, reached};
+use gcaa_core::mission::{AgentNo, TaskNo, Timing, reached};
 use gcaa_core::strategy::Belief;
 use gcaa_scenario::Scenario;
 use gcaa_testing::with;
@@ -33,6 +35,7 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::Simulation;
+use witness::{Offence, Witness};
 
 const STRATEGIES: [&str; 2] = ["gcaa", "trade"];
 const ROUTE_PLANNERS: [&str; 2] = ["tour", "cbba"];
@@ -90,6 +93,43 @@ impl Simulation {
         while !reached(self.world.time(), time) {
             assert!(!self.world.is_over(), "the mission ended at {}", self.world.time());
             self.step();
+        }
+    }
+
+    fn witnessed(self, mission: &Value) -> (Allocation, Option<(Offence, f64)>) {
+        self.witnessed_with(mission, |simulation| simulation.decide(&mut |_, _, _| {}))
+    }
+
+    /// Flies the whole of the `mission` before a witness. Returns its first offence too, and when. `decide` must
+    /// have the agents decide on each step.
+    fn witnessed_with(
+        mut self,
+        mission: &Value,
+        mut decide: impl FnMut(&mut Self),
+    ) -> (Allocation, Option<(Offence, f64)>) {
+        let mut witness = Witness::new(mission);
+        let mut first = None;
+        loop {
+            let now = self.world.time();
+            let vehicles = self.world.vehicles();
+            let states = Vec::from_iter(
+                vehicles.iter().map(|it| [it.state.position.into(), it.state.velocity.into()]),
+            );
+            let is_due_out = |it: &crate::world::Vehicle| {
+                let is_booked = |task| {
+                    self.world.live_tasks().get(task).is_some_and(|it| it.timing == Timing::At)
+                };
+                it.course.in_flight(now).is_some() && !it.held().is_some_and(is_booked)
+            };
+            let offence = witness.watch(now, &states, vehicles.iter().any(is_due_out));
+            first = first.or(offence.map(|it| (it, now)));
+            if self.world.is_over() {
+                let result = self.world.allocation();
+                let offence = witness.verdict(&serde_json::to_value(&result).unwrap());
+                return (result, first.or(offence.map(|it| (it, now))));
+            }
+            decide(&mut self);
+            self.world.advance();
         }
     }
 

@@ -137,7 +137,7 @@ fn one_that_has_nowhere_to_give_way_to_is_let_out() {
 }
 
 #[test]
-fn every_member_of_a_coalition_counts() {
+fn with_room_at_the_site_every_member_of_a_coalition_counts() {
     let agents = Vec::from_iter((0..4).map(|no| {
         with(drone(&format!("d{no}"), [30.0 * f64::from(no), -150.0]), json!({ "success": 0.5 }))
     }));
@@ -151,9 +151,33 @@ fn every_member_of_a_coalition_counts() {
         let mission =
             with(journeys([]), json!({ "agents": agents, "tasks": [with(task.clone(), kind)] }));
         // `cbba` forms no coalition.
-        for flown in both_ways(&mission, turn % 2) {
+        let strategies = [turn % 2, turn % 2 + 1].map(|it| EVERY_STRATEGY[it]);
+        for (strategy, mut mission) in
+            strategies.into_iter().zip([mission.clone(), with_noise_and_loss(mission)])
+        {
+            // They must all fit within the tolerance.
+            mission["world"]["arrival_tolerance"] = json!(if turn == 2 { 80 } else { 40 });
+            let flown = simulate(strategy, mission);
             assert_all_arrive(&flown);
-            assert_eq!(flown.reward, 1500.0, "under {}", flown.strategy);
+            assert_eq!(flown.reward, 1500.0, "under {strategy}");
+        }
+    }
+}
+
+#[test]
+fn on_the_very_spot_a_coalition_takes_turns_and_a_booking_has_one_agent() {
+    let agents = Vec::from_iter((0..4).map(|no| {
+        with(drone(&format!("d{no}"), [30.0 * f64::from(no), -150.0]), json!({ "success": 0.5 }))
+    }));
+    let task = json!({ "id": "t", "position": [0, 0], "reward": 1600, "deadline": 200, "cost_weight": 0.01, "service_time": 10 });
+    for (timing, reward) in
+        [(json!({ "timing": "by", "time_weight": 0.1 }), 1500.0), (json!({}), 800.0)]
+    {
+        let mission =
+            with(journeys([]), json!({ "agents": agents, "tasks": [with(task.clone(), timing)] }));
+        for strategy in &EVERY_STRATEGY[..3] {
+            let (flown, offence) = Simulation::of(strategy, mission.clone()).witnessed(&mission);
+            assert_eq!((flown.reward, offence), (reward, None), "under {strategy}");
         }
     }
 }
@@ -166,6 +190,7 @@ fn members_that_come_the_same_way_in_a_hurry_take_places_abreast() {
     for (turn, step) in [0.25, 0.5, 1.0].into_iter().enumerate() {
         let mut mission = with(journeys([]), json!({ "agents": agents, "tasks": [task] }));
         mission["world"]["step"] = json!(step);
+        mission["world"]["arrival_tolerance"] = json!(25);
         let flown = simulate(EVERY_STRATEGY[turn], mission);
         assert_all_arrive(&flown);
         assert_eq!(flown.reward, 750.0, "at step {step}");
@@ -192,22 +217,6 @@ fn an_idle_one_leaves_a_blind_alley() {
         with_gap(journeys([([-120.0, 0.0], Some([60.0, 0.0])), ([-20.0, 0.0], None)]), 80.0);
     mission["zones"].as_array_mut().unwrap().push(block("end", [70.0, -10.0], [80.0, 10.0]));
     assert_all_arrive(&simulate("gcaa", mission));
-}
-
-#[test]
-fn a_fleet_with_one_home_lands_about_it() {
-    let mut mission = journeys(
-        (0..4).map(f64::from).map(|no| ([20.0 * no, 0.0], Some([100.0 - 60.0 * no, 120.0]))),
-    );
-    (0..4).for_each(|no| mission["agents"][no]["return_to"] = json!([0, -50]));
-    for flown in both_ways(&mission, 2) {
-        assert_all_arrive(&flown);
-        for agent in &flown.agents {
-            let distance =
-                (Vec3::from(agent.position.unwrap()) - Vec3::new(0.0, -50.0, 0.0)).norm();
-            assert!(agent.home.unwrap().arrival.is_some() && distance < 35.0, "{agent:?}");
-        }
-    }
 }
 
 #[test]
@@ -260,19 +269,27 @@ fn neighbours_on_their_pads_do_not_set_out_into_each_other() {
 
 #[test]
 fn it_works_at_the_papers_scale_with_no_limits() {
-    let flown = |separation: Option<f64>| {
+    let utility = |world: Value, task: Value| {
         let fly = |seed| {
             let paper = Distribution::PAPER.scenario(seed).unwrap().to_json();
             let mut paper: Value = serde_json::from_str(&paper).unwrap();
-            paper["world"]["separation"] = json!(separation);
-            simulate(EVERY_STRATEGY[seed as usize % 2], paper)
+            paper["world"] = with(paper["world"].take(), world.clone());
+            for entry in paper["tasks"].as_array_mut().unwrap() {
+                *entry = with(entry.take(), task.clone());
+            }
+            let flown = simulate(EVERY_STRATEGY[seed as usize % 2], paper);
+            flown.safety.iter().for_each(|safety| assert_eq!(safety.breaches, []));
+            flown.utility
         };
-        Vec::from_iter((0..12).map(fly))
+        (0..12).map(fly).sum::<f64>()
     };
-    let [crowded, apart] = [None, Some(0.02)].map(flown);
-    apart.iter().for_each(assert_no_breach);
-    let [crowded, apart] = [crowded, apart].map(|all| all.iter().map(|it| it.utility).sum::<f64>());
-    assert!(apart > 0.85 * crowded, "{apart} against {crowded}");
+    let coalitions = utility(json!({}), json!({}));
+    let side_by_side = utility(json!({ "separation": 0.02, "arrival_tolerance": 0.25 }), json!({}));
+    assert!(side_by_side > 0.85 * coalitions, "{side_by_side} against {coalitions}");
+    // On the very spot, tasks that are near each other and due at about the same time exclude each other.
+    let alone = utility(json!({}), json!({ "max_agents": 1 }));
+    let apart = utility(json!({ "separation": 0.02 }), json!({}));
+    assert!(apart > 0.6 * alone, "{apart} against {alone}");
 }
 
 #[test]

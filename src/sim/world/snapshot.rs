@@ -219,10 +219,15 @@ impl WorldState {
         );
         let mut agent = AgentAllocation::default();
         agent.route = route;
+        let tolerance = self.mission.world.arrival_tolerance;
+        // A mission may end while a vehicle is still being kept from its home.
+        let planned =
+            way_home.map(|way| way.end).filter(|_| !self.is_over() || course.held_up_by.is_none());
+        let arrival = vehicle.home_at.filter(|_| held.is_none()).or(planned);
         agent.home = self.mission.agents[no].home.map(|home| Return {
             position: home.position.into(),
             by: home.by,
-            arrival: vehicle.home_at.filter(|_| held.is_none()).or(way_home.map(|way| way.end)),
+            arrival: arrival.filter(|_| !vehicle.is_beside(home.position, tolerance)),
         });
         agent.id = self.mission.agents[no].id.clone();
         agent.task = held.map(|task| task.id.clone()).or_else(|| vehicle.last_completed.clone());

@@ -186,11 +186,9 @@ impl WorldState {
         if self.mission.agents[no].home.is_none() {
             course.home = None;
         }
-        let radius = |task| tasks.get(task)?.loiter().map(|loiter| loiter.radius);
-        course.place.take_if(|place| {
-            let radius = place.stop.task().and_then(radius).unwrap_or(0.0);
-            place.offset.norm() > self.mission.rules().farthest_place(radius, self.vehicles.len())
-        });
+        let farthest = || self.mission.rules().farthest_place(self.vehicles.len());
+        course.place.take_if(|place| place.offset.norm() > farthest());
+        course.held_up_by.take_if(|other| *other == no || *other >= self.vehicles.len());
         let has_nothing =
             course.route.is_empty() && course.home.is_none() && course.evasion.is_none();
         if has_nothing && course.duty == Duty::Work {
@@ -287,6 +285,7 @@ impl WorldState {
             diagnostics::expiry_reason(&self.mission, &self.diagnostics, task, holder, now)
         };
         self.ledger.settle(chances, why_expired, is_time_up);
+        diagnostics::explain_expired(self);
         for record in self.ledger.take_transitions() {
             if self.base.as_mut().is_some_and(|base| base.announce_task(record, now)) {
                 self.diagnostics.coverage.note_announced(record.task.no, now);
@@ -313,6 +312,11 @@ impl WorldState {
         let now = self.time();
         let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
             _ if vehicle.is_given_up(now, &self.ledger.zones) => None,
+            // One that has had to evade may be delayed again, or lack a way for a moment.
+            Duty::Work if spec.home.is_some() && vehicle.is_kept_from_home() => {
+                let planned = vehicle.course.home.as_ref().map_or(now, |way| way.end);
+                Some(planned.max(now + self.mission.world.step))
+            }
             // An agent that is lost may be back before it was due home.
             Duty::Work => Some(vehicle.course.home.as_ref()?.end),
             Duty::Hold if spec.home.is_some() && vehicle.home_at.is_none() && !vehicle.is_lost => {

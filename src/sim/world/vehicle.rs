@@ -1,6 +1,6 @@
 //! What the world knows of one vehicle, whether it is simulated or real.
 
-use gcaa_core::mission::{Duty, State, TaskNo, reached};
+use gcaa_core::mission::{Duty, State, StopKind, TaskNo, Vec3, reached};
 use gcaa_core::motion::{Course, Stop, Visit};
 use gcaa_core::vehicle_report::VehicleReport;
 
@@ -10,6 +10,9 @@ use super::ledger::Zones;
 /// this many times as long as it was to take.
 const HOME_PATIENCE: f64 = 600.0;
 const HOME_PATIENCE_FACTOR: f64 = 5.0;
+
+/// A vehicle that has been home for this many seconds has ended its trip.
+const SETTLED_AFTER: f64 = 120.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Vehicle {
@@ -27,7 +30,7 @@ pub struct Vehicle {
     pub(super) cost: f64,
     /// The λ of the task that it last flew for, at which its way home is charged.
     pub(super) cost_weight: f64,
-    /// When it got home, unless it has taken a task since.
+    /// When it landed at or beside its home, unless it has left since.
     pub(super) home_at: Option<f64>,
     /// When the mission stops waiting for it to get home, if it has had to evade on its way there.
     pub(super) given_up_at: Option<f64>,
@@ -68,6 +71,18 @@ impl Vehicle {
         self.stops().iter().filter_map(Stop::task)
     }
 
+    /// Whether it is parking beside its `home`, which another vehicle has taken.
+    pub(super) fn is_beside(&self, home: Vec3, tolerance: f64) -> bool {
+        self.course.offset(StopKind::Home) != Vec3::zeros()
+            && (self.state.position - home).norm() > tolerance
+    }
+
+    /// Whether it has had to evade on its way home, and has yet to land.
+    pub(super) fn is_kept_from_home(&self) -> bool {
+        let has_stopped = self.course.home.as_ref().is_some_and(|way| way.leg.is_empty());
+        self.given_up_at.is_some() && self.home_at.is_none() && !has_stopped && !self.is_lost
+    }
+
     /// The way home that it has yet to finish.
     pub(super) fn way_home(&self, now: f64) -> Option<&Stop> {
         let way = match self.course.duty {
@@ -84,7 +99,10 @@ impl Vehicle {
         }
         let way = course.in_flight(now).filter(|_| course.evasion.is_some());
         let patience = way.map(|way| now + HOME_PATIENCE + HOME_PATIENCE_FACTOR * (way.end - now));
-        let is_same_trip = course.route.is_empty() && course.duty == self.course.duty;
+        // One that has been home for a while, and makes room, has not been struggling all that time.
+        let is_settled = self.home_at.is_some_and(|landed| now > landed + SETTLED_AFTER);
+        let is_same_trip =
+            course.route.is_empty() && course.duty == self.course.duty && !is_settled;
         self.given_up_at = self.given_up_at.or(patience).filter(|_| is_same_trip);
         course.anchor(self.state, now);
         self.course = course;

@@ -1,11 +1,11 @@
 //! Conflict detection predicts whether a path would bring the vehicle too near another that will not give way to it.
 
 use super::geometry::{Segment, segment_distance};
-use super::situation::Situation;
+use super::situation::{Posture, Situation};
 use super::traffic::Obstacle;
 use crate::airspace::distance_to_segment;
 use crate::intent::{Intent, Observation, PATH_POINTS, path_time};
-use crate::mission::Vec3;
+use crate::mission::{AgentNo, Vec3};
 use crate::motion::Piece;
 
 /// The safety filter, in effect, lengthens a stopping segment by this many steps.
@@ -26,6 +26,8 @@ pub(super) struct Conflict {
     pub spacing: f64,
     /// This is the greatest speed of the other vehicles in the conflict, and 0 if they are all stationary.
     pub speed: f64,
+    /// The conflict begins with this agent's vehicle.
+    pub with: AgentNo,
 }
 
 /// The detector holds the vehicles that this one must plan around, each with the spacing to keep from it.
@@ -70,15 +72,22 @@ impl<'a> ConflictDetector<'a> {
                 (Some(parked_on), _, Some(goal)) => {
                     let radius = goal.destination.loop_radius();
                     let left = distance_to_segment(goal.destination.position, parked_on) - radius;
-                    if left > situation.safe_spacing(other) {
+                    let safe = situation.safe_spacing(other);
+                    if left > safe || situation.room_beside(other).is_some() {
                         stationary.push(Stationary {
                             obstacle: other,
                             extent: parked_on,
-                            spacing: spacing.min(left),
+                            spacing: spacing.min(left.midpoint(safe)),
                         });
                     }
                 }
+                _ if situation.awaited.contains(&other.rank.agent) => {}
+                // It is getting out of the way, so slowing for it is enough.
+                _ if other.is_making_room_for(situation.rank.agent) => {}
                 (None, Some(intent), _) if other.rank.outranks(&situation.rank) => {
+                    let stays =
+                        situation.posture != Posture::Flying && !situation.is_on_site_of(other);
+                    let spacing = if stays { situation.resting_spacing() } else { spacing };
                     moving.push(Moving { obstacle: other, intent, spacing })
                 }
                 _ => {}
@@ -111,14 +120,15 @@ impl<'a> ConflictDetector<'a> {
         };
         let own = sweeps(!self.stationary.is_empty(), situation.horizon() + beyond);
         let with_stationary = self.stationary.iter().filter_map(
-            |&Stationary { extent: parked_on, spacing, .. }| {
+            |&Stationary { obstacle, extent: parked_on, spacing }| {
                 let still = Sweep {
                     span: [0.0; 2],
                     flown: [(parked_on[0] + parked_on[1]) / 2.0; 2],
                     reserved: parked_on,
                 };
                 let pairs = own.iter().map(|&own| (Sweep { reserved: own.flown, ..own }, still));
-                first_conflict(pairs, spacing, distance_to_segment(situation.position(), parked_on))
+                let present = distance_to_segment(situation.position(), parked_on);
+                first_conflict(pairs, spacing, present, obstacle.rank.agent)
             },
         );
         let own = sweeps(!self.moving.is_empty(), situation.horizon());
@@ -133,7 +143,8 @@ impl<'a> ConflictDetector<'a> {
                     self.sweep(&other.observation, |time| intent.position(time), own.span)
                 };
                 let present = (intent.position(situation.now()) - situation.position()).norm();
-                first_conflict(own.iter().map(|own| (*own, theirs(own))), spacing, present)
+                let pairs = own.iter().map(|own| (*own, theirs(own)));
+                first_conflict(pairs, spacing, present, other.rank.agent)
             });
         with_stationary.chain(with_moving).reduce(|a, b| Conflict {
             nearest: a.nearest.min(b.nearest),
@@ -173,6 +184,7 @@ fn first_conflict(
     sweeps: impl Iterator<Item = (Sweep, Sweep)>,
     spacing: f64,
     present: f64,
+    with: AgentNo,
 ) -> Option<Conflict> {
     let kept = spacing.min(present) - TOLERANCE * spacing;
     let mut found = None;
@@ -190,6 +202,7 @@ fn first_conflict(
             depth: 0.0,
             spacing,
             speed: 0.0,
+            with,
         };
         let conflict = found.get_or_insert(first);
         conflict.depth = conflict.depth.max(lost / spacing);

@@ -2,8 +2,7 @@
 
 use super::conflict::{Conflict, ConflictDetector, Moving};
 use super::geometry::{directions, right_of};
-use super::situation::Situation;
-use crate::airspace::{distance_to_segment, length_of};
+use crate::airspace::distance_to_segment;
 use crate::intent::PATH_POINTS;
 use crate::mission::{Vec3, draw};
 
@@ -15,29 +14,6 @@ const RINGS: [f64; 7] = [0.4, 0.8, 1.3, 2.0, 3.0, 5.0, 8.0];
 
 /// An escape point that lies towards the other counts as this many times as far.
 const UPSTREAM: f64 = 3.0;
-
-/// Open space is this many spacings from every zone, and is sought within these.
-const OPEN: f64 = 1.5;
-const FAR_RINGS: [f64; 9] = [2.0, 3.0, 5.0, 8.0, 12.0, 18.0, 27.0, 40.0, 60.0];
-
-/// Returns the open point with the shortest path to it, or `None` if the vehicle is in the open already.
-pub(super) fn open_space(spacing: f64, situation: &Situation) -> Option<Vec3> {
-    let from = situation.position();
-    let airspace = situation.airspace();
-    let is_open = |&point: &Vec3| {
-        airspace.forbidding(point).is_none() && airspace.within(OPEN * spacing).allows(point, point)
-    };
-    if is_open(&from) {
-        return None;
-    }
-    let points = FAR_RINGS
-        .into_iter()
-        .flat_map(|spacings| directions(16, 0.0).map(move |it| from + it * (spacings * spacing)));
-    let reachable = points
-        .filter(is_open)
-        .filter_map(|to| Some((length_of(&airspace.shortest_path(from, to)?), to)));
-    reachable.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, point)| point)
-}
 
 /// Lists escape points with their distances, the best first. No two are close together.
 pub(super) fn escape_points<'a>(

@@ -4,14 +4,12 @@
 use std::sync::Arc;
 
 use super::conflict::{Conflict, ConflictDetector, Stationary};
-use super::escape_point::{escape_points, is_aside, open_space};
+use super::escape_point::{escape_points, is_aside};
 use super::geometry::{right_of, segment_distance};
 use super::situation::Situation;
 use super::traffic::Obstacle;
 use crate::airspace::{Airspace, Shape, Zone, ZoneKind, distance_to_segment, on_ground};
-use crate::mission::{
-    Destination, FOR_EVER, Goal, Home, HomeTerms, Rules, State, StopKind, Timing, Vec3,
-};
+use crate::mission::{Destination, Goal, Home, HomeTerms, Rules, State, Timing, Vec3};
 use crate::motion::{Piece, Planner, Stop};
 
 /// A pass may be made at these offsets, in spacings: to the right of the path, and back along it.
@@ -31,9 +29,6 @@ const DETOUR_PER_GAIN: f64 = 10.0;
 
 /// These times to reach an escape point are tried in turn, as multiples of the time until the conflict.
 const TIME_FACTORS: [f64; 7] = [1.0, 0.6, 0.35, 1.6, 2.5, 5.0, 15.0];
-
-/// With no limit to its control a vehicle could dodge at any price. It spends at most this share of its reward.
-const MAX_REWARD_SHARE: f64 = 0.1;
 
 /// No manoeuvre takes fewer steps than this.
 const FEWEST_STEPS: f64 = 5.0;
@@ -169,14 +164,6 @@ impl Manoeuvre {
         fallback.map(|(_, wait)| wait)
     }
 
-    /// Plans a path out of a blind alley, whoever is in the way.
-    pub fn into_the_open(conflict: Conflict, situation: &Situation) -> Option<Self> {
-        let point = open_space(conflict.spacing, situation)?;
-        let times =
-            [1.0, 2.0, 4.0, 16.0].map(|horizons| situation.now() + horizons * situation.horizon());
-        times.into_iter().find_map(|time| Self::plan(Kind::Wait(point, time), situation))
-    }
-
     fn conflict(&self, detector: &ConflictDetector) -> Option<Conflict> {
         let pieces = self.stop.leg.pieces();
         let now = detector.situation.now();
@@ -185,16 +172,9 @@ impl Manoeuvre {
     }
 
     fn is_affordable(&self, situation: &Situation) -> bool {
-        let is_unlimited = situation.own.deceleration.is_infinite();
-        situation.goal.as_ref().is_none_or(|goal| {
-            if !is_unlimited || goal.destination.kind == StopKind::Home {
-                return true;
-            }
-            let [own, direct] =
-                [&self.stop, &goal.stop].map(|it| it.leg.effort_from(situation.now()));
-            let extra = if self.is_wait() { own } else { own - direct };
-            goal.destination.cost_weight * extra <= MAX_REWARD_SHARE * goal.destination.reward
-        })
+        let effort = |stop: &Stop| stop.leg.effort_from(situation.now());
+        let direct = situation.goal.as_ref().filter(|_| !self.is_wait());
+        effort(&self.stop) - direct.map_or(0.0, |goal| effort(&goal.stop)) <= situation.spare_effort
     }
 
     /// Returns whether the path keeps away from where the others are now. They will wait for it if they must.
@@ -219,10 +199,6 @@ impl Manoeuvre {
 
     fn plan(kind: Kind, situation: &Situation) -> Option<Self> {
         let planner = &situation.planner;
-        let staying = |stop: Stop| {
-            let hold = Piece::hold(stop.leg.at(stop.end)?.position, stop.end, stop.end + FOR_EVER);
-            Some(Stop { leg: stop.leg.pieces().iter().copied().chain([hold]).collect(), ..stop })
-        };
         let stop = match &kind {
             &Kind::Pass(via, time) => {
                 let first = planner.stop_at(&waypoint(via, time), time)?;
@@ -236,11 +212,11 @@ impl Manoeuvre {
                 situation.goal.as_ref()?.leg_from(&Planner { rules: &rules, ..*planner })?
             }
             &Kind::Wait(point, time) => {
-                staying(planner.stop_at(&waypoint(State::at_rest(point), time), time)?)?
+                planner.stop_at(&waypoint(State::at_rest(point), time), time)?.staying()?
             }
             Kind::LeaveZone => {
                 let rest = situation.own.stopping_segment(0.0, situation.step())[1];
-                staying(planner.way_out(rest, situation.horizon())?)?
+                planner.way_out(rest, situation.horizon())?.staying()?
             }
         };
         Some(Self { kind, stop })
@@ -282,7 +258,6 @@ fn with_obstacles(detector: &ConflictDetector, only_fixed: bool) -> Option<Arc<A
                 shape: Shape::Circle { centre: on_ground(centre), radius },
                 floor: centre.z - radius,
                 ceiling: centre.z + radius,
-                level: Default::default(),
                 earliest: 0.0,
                 until: f64::INFINITY,
             })

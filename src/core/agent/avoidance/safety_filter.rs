@@ -8,11 +8,11 @@ use std::cell::LazyCell;
 
 use super::geometry::{Segment, directions, segment_distance};
 use super::min_height;
-use super::situation::Situation;
+use super::situation::{Posture, Situation};
 use super::traffic::Obstacle;
 use crate::airspace::distance_to_segment;
 use crate::intent::Observation;
-use crate::mission::{FOR_EVER, State, StopKind, Vec3};
+use crate::mission::{AgentNo, FOR_EVER, State, StopKind, Vec3};
 use crate::motion::{Piece, Stop};
 
 /// One step may close this share of a gap: step / (age of the observation + `SHARING` steps). That is two fifths, and
@@ -111,6 +111,17 @@ pub(super) fn correct(situation: &Situation, wanted: Vec3, is_planned: bool) -> 
     Some(halt_after(situation, in_line_velocity.unwrap_or(least.1)))
 }
 
+/// Returns the vehicle that does most to make a step that ends at the velocity `wanted` unsafe.
+pub(super) fn blocker(situation: &Situation, wanted: Vec3) -> Option<AgentNo> {
+    let next = after(&situation.own, wanted, situation.step());
+    let shortfalls = situation.obstacles.iter().filter_map(|other| {
+        let hazard = vehicle_hazard(situation, other, wanted)?;
+        let shortfall = hazard.shortfall(situation, &next) - ROUNDING * hazard.distance;
+        (shortfall > 0.0).then_some((shortfall, other.rank.agent))
+    });
+    shortfalls.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, agent)| agent)
+}
+
 /// Returns `None` if the other vehicle is too far away to matter at this step.
 fn vehicle_hazard<'a>(
     situation: &Situation,
@@ -120,9 +131,17 @@ fn vehicle_hazard<'a>(
     let own = situation.own;
     let step = situation.step();
     let age = (own.time - other.observation.time).max(0.0);
-    // One that is at work or held trusts the others to stop, until they plainly will not.
-    let is_trusting =
-        situation.rank.is_fixed && (!other.rank.is_fixed || other.parked_on.is_some());
+    // Noise in the fixes is no reason to leave the ground.
+    let is_apart = |it| distance_to_segment(own.state.position, it) >= situation.separation();
+    if situation.posture == Posture::Landed
+        && (other.parked_on.is_some() || situation.is_neighbour(other))
+        && is_apart(other.parked_on.unwrap_or(other.observation.stopping_segment(0.0, step)))
+    {
+        return None;
+    }
+    // One that is at work, held or resting trusts the others to stop, until they plainly will not.
+    let is_trusting = (situation.rank.is_fixed || situation.posture != Posture::Flying)
+        && (!other.rank.is_fixed || other.parked_on.is_some());
     let (lag, distance) = if is_trusting {
         // On a loop its stopping segment swings about, unheard by the other for a step.
         let least = situation.separation() + own.uncertainty + other.observation.uncertainty;
@@ -136,7 +155,12 @@ fn vehicle_hazard<'a>(
     };
     let [segment, next] = [own, after(&own, wanted, step)].map(|it| it.stopping_segment(0.0, step));
     let gap = segment_distance(segment, theirs) - distance;
-    let share = if is_trusting { 1.0 } else { step / (age.max(step) + SHARING * step) };
+    let share = match step / (age.max(step) + SHARING * step) {
+        _ if is_trusting => 1.0,
+        // Nothing is left in reserve for the other's setting out unheard.
+        usual if distance < situation.nominal_spacing(other) => usual / 2.0,
+        usual => usual,
+    };
     let moved = (next[1] - segment[1]).norm() + (next[0] - segment[0]).norm();
     let apart = own.state.position - theirs[0];
     let recovered = (-step / RECOVERY).exp();
@@ -157,7 +181,9 @@ fn zone_hazard<'a>(situation: &Situation, wanted: Vec3) -> Option<Hazard<'a>> {
     if airspace.is_open() || airspace.forbidding(situation.position()).is_some() {
         return None;
     }
-    let distance = own.uncertainty.max(airspace.margin() / 4.0);
+    // An estimate lags behind a gust, so a vehicle in wind or noise keeps some of the margin besides.
+    let spare = if situation.estimate.is_calm() { 0.0 } else { airspace.margin() / 4.0 };
+    let distance = (own.uncertainty + spare).max(airspace.margin() / 4.0);
     let [segment, next] = [own, after(&own, wanted, step)].map(|it| it.stopping_segment(0.0, step));
     let hazard =
         Hazard { other: None, distance, segment_gap: 0.0, tip_gap: 0.0, vehicle_gap: None };

@@ -1,10 +1,11 @@
 //! The situation of one vehicle at one step, which all the parts of avoidance read.
 
+use super::geometry::right_of;
 use super::traffic::Obstacle;
 use crate::agent::estimator::Estimate;
-use crate::airspace::Airspace;
-use crate::intent::{Observation, Rank};
-use crate::mission::{Destination, State, StopKind, Vec3};
+use crate::airspace::{Airspace, distance_to_segment};
+use crate::intent::{Observation, Rank, Way};
+use crate::mission::{AgentNo, Destination, Rules, State, StopKind, Vec3};
 use crate::motion::{Piece, Planner, Stop};
 
 /// These are in separations, on top of the uncertainty of both positions. The first is never given up, paths are
@@ -12,6 +13,25 @@ use crate::motion::{Piece, Planner, Stop};
 const SAFE_SPACING: f64 = 1.05;
 const PATH_SPACING: f64 = 1.25;
 const HOLDING_SPACING: f64 = 1.4;
+
+/// Beside a parked vehicle, one that is coming to rest may creep in to this many separations.
+const LEAST_SPACING: f64 = 1.001;
+
+/// This is under one separation, since a path is known only roughly.
+const RESTING_SPACING: f64 = 0.9;
+
+/// A vehicle can land on its pad if it need stay no more than this share of the arrival tolerance short of it.
+pub(super) const LANDING_SHARE: f64 = 0.4;
+
+/// With no limit to its control a vehicle could dodge at any price. It spends at most this share of its reward.
+const MAX_REWARD_SHARE: f64 = 0.1;
+
+/// With no task, it spends at most what it would take to move this many separations in this many steps.
+const DODGE_SEPARATIONS: f64 = 3.0;
+const DODGE_STEPS: f64 = 7.0;
+
+/// A way is outlined to within this share of the separation.
+const WAY_TOLERANCE: f64 = 0.05;
 
 /// A vehicle looks ahead for the longest of this many seconds, this many stopping times and this many steps.
 const HORIZON: f64 = 15.0;
@@ -24,10 +44,26 @@ pub(super) struct Situation<'a> {
     pub own: Observation,
     pub rank: Rank,
     pub obstacles: Vec<Obstacle<'a>>,
+    /// While it waits its turn, this is its refuge.
     pub goal: Option<NextStop>,
+    /// It waits for these, and so need not plan around them.
+    pub awaited: Vec<AgentNo>,
+    pub is_beside_home: bool,
+    pub posture: Posture,
+    /// One manoeuvre may take this much effort.
+    pub spare_effort: f64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Posture {
+    Flying,
+    /// It has nowhere to go, and stands still.
+    Resting,
+    Landed,
 }
 
 /// The stop that the vehicle is flying to, which may be its home.
+#[derive(Clone)]
 pub(in crate::agent) struct NextStop {
     /// Its position is the vehicle's holding point.
     pub destination: Destination,
@@ -77,7 +113,86 @@ impl Situation<'_> {
 
     /// Returns the distance between stopping segments that is never given up.
     pub fn safe_spacing(&self, other: &Obstacle) -> f64 {
+        let nominal = self.nominal_spacing(other);
+        self.room_beside(other).map_or(nominal, |room| self.within_room(room, other))
+    }
+
+    /// Returns the safe spacing for a vehicle whose stop is not beside the other.
+    pub fn nominal_spacing(&self, other: &Obstacle) -> f64 {
         self.distance(SAFE_SPACING, other)
+    }
+
+    /// Returns the spacing that two vehicles at rest need, which is enough for their errors and a gust.
+    pub fn least_spacing(&self, other: &Obstacle) -> f64 {
+        let gust = self.estimate.gustiness.sqrt() * self.step().powi(2);
+        LEAST_SPACING * self.separation()
+            + self.own.uncertainty
+            + other.observation.uncertainty
+            + gust
+    }
+
+    /// Returns whether the other means to come to rest beside this vehicle, and has room to.
+    pub fn is_neighbour(&self, other: &Obstacle) -> bool {
+        other.holding_point().is_some_and(|theirs| {
+            let room = (theirs.centre - self.position()).norm() - theirs.radius;
+            (self.resting_spacing()..self.path_spacing(other)).contains(&room)
+        }) && !self.is_on_site_of(other)
+    }
+
+    /// Returns whether the other cannot do its work unless this vehicle moves.
+    pub fn is_on_site_of(&self, other: &Obstacle) -> bool {
+        let site = other.holding_point().filter(|it| it.stop != StopKind::Home);
+        site.is_some_and(|site| {
+            // Work that is done in motion cannot creep by.
+            let needed = if site.radius > 0.0 {
+                self.path_spacing(other)
+            } else {
+                self.least_spacing(other)
+            };
+            (site.centre - self.position()).norm() < site.radius + needed
+        })
+    }
+
+    /// A vehicle that stands still leaves it to others to keep their distance, unless they would come this near.
+    pub fn resting_spacing(&self) -> f64 {
+        RESTING_SPACING * self.separation()
+    }
+
+    /// Returns the distance from the vehicle's stop to the other, if that is parked and leaves it room to come to rest.
+    pub fn room_beside(&self, other: &Obstacle) -> Option<f64> {
+        let stop = &self.goal.as_ref()?.destination;
+        let room = distance_to_segment(stop.position, other.parked_on?);
+        let short = match stop.kind {
+            StopKind::Home => LANDING_SHARE * self.planner.rules.arrival_tolerance,
+            StopKind::Task(_) => 0.0,
+        };
+        (stop.demands().speed == 0.0 && room + short >= self.least_spacing(other)).then_some(room)
+    }
+
+    /// The safety filter only ever closes part of a gap, so the spacing must be less than the room.
+    fn within_room(&self, room: f64, other: &Obstacle) -> f64 {
+        let least = self.least_spacing(other);
+        least.midpoint(room).max(least).min(self.nominal_spacing(other))
+    }
+
+    /// Returns whether zones leave no room to fly by a vehicle at this point, on either side.
+    pub fn is_narrow(&self, at: Vec3, heading: Vec3, spacing: f64) -> bool {
+        let right = right_of(heading) * spacing;
+        let along = Vec3::z().cross(&right);
+        let clearance = self.airspace().clearance([at; 2]);
+        let has_room = |beside: Vec3| {
+            clearance.allows(at, beside)
+                && [along, -along].iter().all(|way| clearance.allows(beside, beside + way))
+        };
+        !has_room(at + right) && !has_room(at - right)
+    }
+
+    pub fn way_along(&self, pieces: &[Piece], until: f64) -> Way {
+        self.outlined(&Way::along(self.now(), self.position(), pieces, until))
+    }
+
+    pub fn outlined(&self, way: &Way) -> Way {
+        way.simplified(WAY_TOLERANCE * self.separation())
     }
 
     pub fn path_spacing(&self, other: &Obstacle) -> f64 {
@@ -112,5 +227,18 @@ impl Situation<'_> {
         let allowance =
             |it: &Observation| it.uncertainty + unreported(it).min(self.separation() / 4.0);
         separations * self.separation() + allowance(&self.own) + allowance(&other.observation)
+    }
+}
+
+/// Returns the effort that a vehicle that can brake this hard may spend on one manoeuvre.
+pub(super) fn spare_effort(goal: Option<&NextStop>, deceleration: f64, rules: &Rules) -> f64 {
+    match goal.map(|goal| &goal.destination).filter(|it| it.kind != StopKind::Home) {
+        _ if deceleration.is_finite() => f64::INFINITY,
+        Some(task) if task.cost_weight == 0.0 => f64::INFINITY,
+        Some(task) => MAX_REWARD_SHARE * task.reward / task.cost_weight,
+        None => {
+            let distance = DODGE_SEPARATIONS * rules.separation.unwrap_or(0.0);
+            6.0 * distance * distance / (DODGE_STEPS * rules.step).powi(3)
+        }
     }
 }

@@ -43,6 +43,18 @@ pub(super) struct Obstacle<'a> {
 }
 
 impl Obstacle<'_> {
+    pub fn is_making_room(&self) -> bool {
+        self.intent.is_some_and(|it| it.is_making_room)
+    }
+
+    pub fn waits_for(&self, agent: AgentNo) -> bool {
+        self.intent.is_some_and(|it| it.waits_for == Some(agent))
+    }
+
+    pub fn is_making_room_for(&self, agent: AgentNo) -> bool {
+        self.is_making_room() && self.waits_for(agent)
+    }
+
     pub fn holding_point(&self) -> Option<HoldingPoint> {
         self.intent.and_then(|intent| intent.holding_point).or_else(|| {
             let [from, to] = self.parked_on?;
@@ -120,8 +132,7 @@ impl Traffic {
         let separation = rules.separation.unwrap_or(0.0);
         let mut obstacles = Vec::from_iter(self.heard.iter().map(|(agent, intent)| {
             let position = intent.observation.state.position;
-            let is_near = |point| (intent.point(point) - position).norm() < separation / 4.0;
-            let is_stationary = (1..=PATH_POINTS).all(is_near);
+            let is_stationary = intent.is_stationary(separation);
             // One that has only lost its radio flies on, and cannot give way.
             let is_fixed = intent.rank.is_fixed || self.silent.contains_key(agent);
             Obstacle {

@@ -24,7 +24,11 @@ const DEVIATIONS: f64 = 3.0;
 pub fn clearance_warnings(mission: &Mission) -> Vec<String> {
     let returns = mission.agents.iter().filter_map(|agent| barred_return(agent, mission)).next();
     let apart = mission.world.separation.into_iter().flat_map(|separation| {
-        [crowded_start(mission, separation), short_range(mission, separation)]
+        [
+            crowded_start(mission, separation),
+            shared_home(mission, separation),
+            short_range(mission, separation),
+        ]
     });
     apart.flatten().chain(returns).chain(limit_warnings(mission)).collect()
 }
@@ -88,6 +92,20 @@ fn crowded_start(mission: &Mission, separation: f64) -> Option<String> {
                 "agents {first:?} and {second:?} start {distance} apart and closing, too fast to be sure of a separation of {separation}"
             )),
         }
+    })
+}
+
+fn shared_home(mission: &Mission, separation: f64) -> Option<String> {
+    let homes =
+        Vec::from_iter(mission.agents.iter().filter_map(|it| Some((&it.id, it.home?.position))));
+    let places = Positions::at(homes.iter().map(|home| home.1).collect());
+    homes.iter().enumerate().find_map(|(no, (first, home))| {
+        let (second, other) = homes[places.nearest(*home).find(|&other| other != no)?];
+        let apart = (other - home).norm();
+        (apart + mission.world.arrival_tolerance < separation).then(|| format!(
+            "agents {first:?} and {second:?} return to places {} apart, which is within the separation of {separation}, so only one can get home; give each its own return_to",
+            figure(apart)
+        ))
     })
 }
 

@@ -9,6 +9,7 @@ mod coverage;
 mod expiry;
 mod findings;
 mod history;
+mod hold_ups;
 mod impossible;
 mod limits;
 mod margins;
@@ -28,6 +29,8 @@ pub(super) use expiry::expiry_reason;
 pub(crate) use findings::cost_and_pay;
 use gcaa_core::mission::{AgentNo, Mission};
 use history::History;
+use hold_ups::HoldUps;
+pub(super) use hold_ups::explain_expired;
 pub use impossible::impossibilities;
 use margins::SmallerMargins;
 pub use places::place_warnings;
@@ -38,6 +41,7 @@ pub(super) use warnings::warnings;
 pub(super) struct Diagnostics {
     pub history: History,
     pub coverage: Coverage,
+    hold_ups: HoldUps,
     /// The base has turned away a vehicle that is in the air on another mission.
     pub has_refused_vehicle: bool,
     /// The longest auction period that an agent has asked for.
@@ -58,6 +62,7 @@ impl Diagnostics {
         Self {
             history: History::default(),
             coverage: Coverage::new(fleet_size),
+            hold_ups: HoldUps::default(),
             has_refused_vehicle: false,
             period_needed: None,
             unheard: vec![Vec::new(); fleet_size],

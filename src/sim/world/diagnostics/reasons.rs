@@ -17,6 +17,7 @@ use super::coverage::{self, HearsBase};
 use super::expiry::missed;
 use super::findings::Inquiry;
 use super::history::{Case, Finding, keep_running, note_holders};
+use super::hold_ups;
 use super::remedies::next_auction;
 use crate::world::ledger::{Ledger, TaskRecord, TaskStage};
 use crate::world::{PARALLEL_CHUNK, WorldState};
@@ -31,6 +32,7 @@ const REVIEWS: f64 = 8.0;
 pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: HearsBase) {
     coverage::update(world, hears_base);
     note_holders(world);
+    hold_ups::note(world);
     let has_agent =
         |task: &Task| world.diagnostics.history.is_held(task.no) || !task.done_by.is_empty();
     let is_due = |task: &Task, reason: &Reason| match world.diagnostics.history.cases.get(&task.no)
@@ -55,7 +57,9 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
     };
     let cases: Vec<_> = stale.par_iter().with_min_len(PARALLEL_CHUNK).map(case).collect();
     for (no, case) in cases {
-        world.ledger.set_reason(no, case.as_ref().and_then(Case::reason));
+        let reason =
+            case.as_ref().and_then(Case::reason).map(|it| hold_ups::amended(world, no, it));
+        world.ledger.set_reason(no, reason);
         match case {
             Some(case) => world.diagnostics.history.cases.insert(no, case),
             None => world.diagnostics.history.cases.remove(&no),

@@ -8,6 +8,7 @@ use gcaa_core::motion::ARRIVAL_WINDOW;
 use gcaa_core::safety::MAX_BREACHES;
 
 use super::advice::{cost_weight_warning, strategy_warning};
+use super::hold_ups::in_the_way_home;
 use super::{clearance_warnings, place_warnings};
 use crate::world::WorldState;
 use crate::world::ledger::TaskStage;
@@ -98,17 +99,25 @@ fn breach_warning(world: &WorldState) -> Option<String> {
 
 fn return_warning(world: &WorldState) -> Option<String> {
     let now = world.time();
-    let mut late = world.mission.agents.iter().zip(&world.vehicles).filter(|(spec, vehicle)| {
-        spec.home.is_some_and(|home| match vehicle.home_at {
-            Some(arrival) => arrival > home.deadline() + ARRIVAL_WINDOW,
+    let is_late = |&no: &AgentNo| {
+        let vehicle = &world.vehicles[no];
+        let Some(home) = world.mission.agents[no].home else { return false };
+        let is_beside = vehicle.is_beside(home.position, world.mission.world.arrival_tolerance);
+        match vehicle.home_at {
+            Some(arrival) => is_beside || arrival > home.deadline() + ARRIVAL_WINDOW,
             None => {
                 reached(now, home.deadline() + ARRIVAL_WINDOW) || (world.is_over() && now > 0.0)
             }
-        })
-    });
-    let (first, _) = late.next()?;
+        }
+    };
+    let mut late = (0..world.vehicles.len()).filter(is_late);
+    let first = late.next()?;
     let others = and_more(late.count());
-    Some(format!("agent {:?}{others} did not get home in time", first.id))
+    let cause = in_the_way_home(world, first).map_or(String::new(), |it| format!(": {it}"));
+    Some(format!(
+        "agent {:?}{others} did not get home in time{cause}",
+        world.mission.agents[first].id
+    ))
 }
 
 /// How far off its plan the mission's noise may put a vehicle.

@@ -36,8 +36,7 @@ impl Vehicle {
             let route = Arc::clone(&self.course.route);
             let is_at_work = !self.is_lost && self.course.duty == Duty::Work;
             let stop = route.first().filter(|stop| is_at_work && !stop.leg.is_empty());
-            let task = stop.and_then(|stop| Some(self.course.placed(tasks.served_by(stop)?)));
-            let work = task.as_deref().zip(stop);
+            let work = stop.and_then(|stop| Some((&**tasks.served_by(stop)?, stop)));
             if let Some((task, stop)) = work {
                 self.cost_weight = task.cost_weight;
                 self.home_at = None;
@@ -61,6 +60,9 @@ impl Vehicle {
                         <= tolerance
                 }) {
                     self.home_at.get_or_insert(now);
+                } else if self.course.evasion.is_some() && !self.is_lost {
+                    // It has left its pad to make room.
+                    self.home_at = None;
                 }
             }
             if reached(now, span.end) {
@@ -88,6 +90,10 @@ impl Vehicle {
             let next = moments.chain(tracked).filter(is_inside).fold(span.end, f64::min);
             let flown = dynamics.fly(self.state, pieces.iter(), self.course.correction, now..next);
             self.cost += match work {
+                // Holding its place until it sets out takes effort, but is not time spent on the task.
+                Some((task, stop)) if evasion.is_some() && reached(stop.departure(), next) => {
+                    task.cost(flown.effort, 0.0)
+                }
                 Some((task, _)) => task.cost(flown.effort, flown.controlled),
                 None => self.cost_weight * flown.effort,
             };
