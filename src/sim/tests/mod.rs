@@ -3,6 +3,7 @@
 mod advice;
 mod base;
 mod clear_missions;
+mod crowded_missions;
 mod cruising;
 mod fault_simulation;
 mod faults;

@@ -20,7 +20,7 @@ const PAYING_SHARE: f64 = 0.05;
 pub(super) enum Violation {
     /// The score is not what the coalitions on show add up to, each member counted once.
     Score,
-    /// A passive agent left a task that had a use for it, though its vehicle had not drifted.
+    /// A passive agent left a task that had a use for it, though its vehicle had not drifted or been held up.
     Commitment(AgentNo, TaskNo),
     /// One agent is wrong about the task of another in its group.
     Belief(AgentNo, AgentNo),
@@ -45,7 +45,8 @@ pub(super) struct Checks {
 impl Checks {
     /// Call it before the agents decide.
     pub fn note_drift(&mut self, simulation: &Simulation) {
-        let lost = simulation.world.vehicles().iter().enumerate().filter(|(_, it)| it.is_lost);
+        let vehicles = simulation.world.vehicles().iter().enumerate();
+        let lost = vehicles.filter(|(_, it)| it.is_lost || it.course.held_up_by.is_some());
         self.drifted_from.extend(lost.filter_map(|(no, it)| Some((no, it.course.task()?))));
     }
 

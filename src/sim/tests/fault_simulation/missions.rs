@@ -14,10 +14,17 @@ pub(super) const HEALED_AT: f64 = 3.0;
 const RANGE: f64 = 150.0;
 const SPACING: f64 = 100.0;
 
-/// Returns the tasks that an operator cancels, too, and when.
-pub(super) fn random_mission(seed: u64) -> (Scenario, Vec<(f64, String)>) {
+/// The tasks that an operator cancels, and when.
+pub(super) type Cancellations = Vec<(f64, String)>;
+
+pub(super) fn random_mission(seed: u64) -> (Scenario, Cancellations) {
+    let (mission, cancellations) = mission_of_up_to(60.0, seed);
+    (scenario(mission), cancellations)
+}
+
+pub(super) fn mission_of_up_to(most_agents: f64, seed: u64) -> (Value, Cancellations) {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-    let size = (2.0 * 30.5_f64.powf(rng.random())) as usize;
+    let size = (2.0 * (most_agents / 2.0 + 0.5).powf(rng.random())) as usize;
     let strategy = *["gcaa", "cbba", "trade", "trade", "tour", "tour"].choose(rng).unwrap();
     let places = places(size, rng);
     // Only these two promise an outcome, which takes a long group a while.
@@ -59,7 +66,7 @@ pub(super) fn random_mission(seed: u64) -> (Scenario, Vec<(f64, String)>) {
         mission["base"] =
             json!({ "position": places.choose(rng), "range": rng.random_range(20.0..RANGE) });
     }
-    (scenario(mission), cancellations)
+    (mission, cancellations)
 }
 
 /// A line, or clusters that are in touch through a few members or not at all.

@@ -3,20 +3,26 @@
 //! `scripts/fault-simulation.sh FIRST COUNT` runs any seeds, and so replays a failure.
 
 mod checks;
+mod crowded;
 mod missions;
 
 use std::sync::Arc;
 
 use checks::{Checks, Violation};
+use crowded::crowded_mission;
 use gcaa_core::agent::Agent;
 use gcaa_core::mission::reached;
 use gcaa_core::motion::Course;
 use gcaa_core::protocol::{Briefing, Packet};
 use gcaa_core::strategy::{Body, Strategy};
-use missions::{HEALED_AT, random_mission};
+use missions::{Cancellations, HEALED_AT, random_mission};
+use serde_json::{Value, json};
 
-use super::{Simulation, hold_for_seeds};
+use super::{Simulation, hold_for_seeds, scenario};
 use crate::world::World;
+
+/// The checks on beliefs and claims need only run for this long, by when every fault has long been over.
+const SETTLED_AT: f64 = 12.0;
 
 /// Stops at the first violation that `counts`. `bug` is called before each step.
 fn fly(
@@ -28,28 +34,70 @@ fn fly(
     let mut simulation = Simulation::new(&scenario);
     let mut checks = Checks::default();
     while !simulation.world.is_over() {
-        let now = simulation.world.time();
-        let is_healed = reached(now, HEALED_AT);
-        if is_healed {
-            simulation.network.as_mut().unwrap().heal();
-        }
-        for (_, id) in cancellations.extract_if(.., |(time, _)| *time <= now) {
-            // It may be over already.
-            simulation.world.cancel_task(&id).ok();
-        }
+        operate(&mut simulation, &mut cancellations);
         bug(&mut simulation);
-        checks.note_drift(&simulation);
-        simulation.decide(&mut |_, _, _| {});
-        let mut violations = checks.at_every_step(&simulation);
-        if is_healed && simulation.world.tick().is_multiple_of(3) {
-            violations.extend(checks.once_healed(&simulation));
-        }
-        if let Some(violation) = violations.into_iter().find(counts) {
-            return Err((violation, now));
+        if let Some(violation) = decide(&mut simulation, &mut checks).into_iter().find(counts) {
+            return Err((violation, simulation.world.time()));
         }
         simulation.world.advance();
     }
     Ok(())
+}
+
+/// Heals the radio and cancels tasks, when it is time to.
+fn operate(simulation: &mut Simulation, cancellations: &mut Cancellations) {
+    let now = simulation.world.time();
+    if reached(now, HEALED_AT) {
+        simulation.network.as_mut().unwrap().heal();
+    }
+    for (_, id) in cancellations.extract_if(.., |(time, _)| *time <= now) {
+        // It may be over already.
+        simulation.world.cancel_task(&id).ok();
+    }
+}
+
+fn decide(simulation: &mut Simulation, checks: &mut Checks) -> Vec<Violation> {
+    checks.note_drift(simulation);
+    simulation.decide(&mut |_, _, _| {});
+    let mut violations = checks.at_every_step(simulation);
+    let world = &simulation.world;
+    if reached(world.time(), HEALED_AT) && world.tick().is_multiple_of(3) {
+        violations.extend(checks.once_healed(simulation));
+    }
+    violations
+}
+
+/// Returns the first thing that the checks or the witness find.
+fn fly_crowded(seed: u64, bug: fn(&mut Value)) -> Option<String> {
+    let (mission, mut cancellations) = crowded_mission(seed);
+    let mut flown = mission.clone();
+    bug(&mut flown);
+    let mut checks = Checks::default();
+    let mut first = None;
+    let (_, offence) = Simulation::new(&scenario(flown)).witnessed_with(&mission, |simulation| {
+        operate(simulation, &mut cancellations);
+        let now = simulation.world.time();
+        if now >= SETTLED_AT {
+            return simulation.decide(&mut |_, _, _| {});
+        }
+        let violation = decide(simulation, &mut checks).pop();
+        first = first.take().or(violation.map(|it| format!("{it:?} at {now:.1} s")));
+    });
+    first.or(offence.map(|(offence, time)| format!("{offence:?} at {time:.1} s")))
+}
+
+#[test]
+fn zones_and_separation_hold_under_random_faults() {
+    hold_for_seeds("fault-simulation", 20, |seed| fly_crowded(seed, |_| {}));
+}
+
+#[test]
+fn it_catches_vehicles_that_ignore_the_zones_or_each_other() {
+    let is_caught = |offence: &str, bug: fn(&mut Value)| {
+        (0..100).any(|seed| fly_crowded(seed, bug).is_some_and(|it| it.starts_with(offence)))
+    };
+    assert!(is_caught("InZone", |mission| mission["zones"] = json!([])));
+    assert!(is_caught("TooNear", |mission| mission["world"]["separation"] = json!(null)));
 }
 
 #[test]
