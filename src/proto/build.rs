@@ -5,7 +5,7 @@ use std::path::Path;
 const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
 
 /// The store keeps these messages as JSON, so their field names never change.
-const STORED: [&str; 17] = [
+const STORED: [&str; 16] = [
     "Stop",
     "Piece",
     "Turn",
@@ -18,7 +18,6 @@ const STORED: [&str; 17] = [
     "Limit",
     "Place",
     "Zone",
-    "LevelLimits",
     "Polygon",
     "Ring",
     "Circle",
