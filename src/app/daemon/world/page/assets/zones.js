@@ -53,7 +53,7 @@ export class Zones {
     this.#listed = zones;
     byId("zone-picker").hidden = !zones.length;
     const { closest_approach: closest, breaches, no_separation } = frame?.allocation ?? {};
-    const none = no_separation && closest != null ? "No zone broken, and no separation set" : "No breaches";
+    const none = no_separation && closest != null ? "No breaches of zones, and no separation set" : "No breaches";
     const count = breaches && ([none, "1 breach"][breaches.length] ?? `${breaches.length} breaches`);
     setText(byId("safety"), count ? `${count}${typeof closest === "number" ? ` · closest approach ${figure(closest)}` : ""}` : "");
     const [list, latest] = [byId("breaches"), breaches?.slice(-BREACHES_LISTED) ?? []];
