@@ -149,6 +149,8 @@ fn what_was_cancelled_or_removed_can_be_added_again_across_restarts() {
     world.process.kill();
 
     let mut world = site.world(&flags);
+    let other = [&add[..], &["--service-time=1"]].concat();
+    site.refuses(&world.call(&other), 2, &["already a different task"]);
     assert_eq!(site.json(&world.call(&add)), json!({ "added": ["t"], "unchanged": [] }));
     assert_eq!(site.json(&world.call(&zone))["added"], json!(["z"]));
     world.process.kill();

@@ -34,7 +34,7 @@ enum Command {
     /// Add one task
     #[command(allow_negative_numbers = true)]
     Add {
-        /// An id that no other task has, unless that task is cancelled
+        /// An id that no other task has, unless this repeats a task that was cancelled
         id: String,
         /// Where, as two or three numbers
         #[arg(

@@ -121,8 +121,8 @@ impl WorldState {
         self.ledger.header.next_task
     }
 
-    /// Whether `request` has already added the task `id`. Another request for that id is an error. A cancelled
-    /// task has given up its id.
+    /// Whether `request` has already added the task `id`. Another request for that id is an error. A task that
+    /// was cancelled is to be added afresh.
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
         self.ledger.has_added(id, request)
     }

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use gcaa_core::allocation::{AgentStatus, Allocation, TaskStatus};
-use gcaa_core::mission::Vec3;
+use gcaa_core::mission::{Task, Vec3};
 use gcaa_core::motion::{Course, Plan, Planner, Visit};
 use gcaa_core::protocol::{Command, Pace};
 use gcaa_core::strategy::Strategy;
@@ -251,4 +251,21 @@ impl Simulator {
             self.state_mut().ledger.credit(no, done);
         }
     }
+}
+
+#[test]
+fn only_the_request_that_added_a_cancelled_task_adds_it_again() {
+    let mut world = loop_mission(1.0);
+    let task = Task { no: 1, ..(*world.mission().tasks[0]).clone() };
+    let taken = || Err(TaskError::IdTaken("t".into()));
+    assert_eq!(world.has_added("t", "first"), taken());
+    world.state_mut().ledger.cancel("t").unwrap();
+    assert_eq!(world.has_added("t", "first"), Ok(false));
+    world.add_tasks(vec![(task, "first".into())]).unwrap();
+    assert_eq!(world.has_added("t", "first"), Ok(true));
+    world.cancel_task("t").unwrap();
+    assert_eq!(
+        ["first", "other"].map(|request| world.has_added("t", request)),
+        [Ok(false), taken()]
+    );
 }

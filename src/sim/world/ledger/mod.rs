@@ -83,7 +83,7 @@ impl TaskRecord {
         self.task.reward_with(chances) > self.task.reward_with([])
     }
 
-    fn is_over(&self) -> bool {
+    pub fn is_over(&self) -> bool {
         !matches!(self.stage, TaskStage::Scheduled | TaskStage::Live)
     }
 }
@@ -94,7 +94,7 @@ pub(super) struct Ledger {
     /// There is one record for each agent.
     pub orders: Vec<OrderRecord>,
     records: BTreeMap<TaskNo, TaskRecord>,
-    /// The id of a cancelled task may be used again, and then means the later task.
+    /// A cancelled task may be added again, and its id then means the later one.
     by_id: HashMap<String, TaskNo>,
     live: Arc<TaskIndex>,
     is_index_stale: bool,
@@ -176,11 +176,13 @@ impl Ledger {
     }
 
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
-        match self.by_id.get(id).map(|no| &self.records[no]) {
-            None => Ok(false),
-            Some(record) if record.stage == TaskStage::Cancelled => Ok(false),
-            Some(record) if record.request.as_deref() == Some(request) => Ok(true),
-            Some(_) => Err(TaskError::IdTaken(id.into())),
+        let Some(record) = self.by_id.get(id).map(|no| &self.records[no]) else { return Ok(false) };
+        // A task from the scenario, or from an earlier base, has no request to compare with.
+        let known = record.request.as_deref().filter(|known| !known.is_empty());
+        match record.stage {
+            TaskStage::Cancelled if known.is_none_or(|known| known == request) => Ok(false),
+            _ if record.request.as_deref() == Some(request) => Ok(true),
+            _ => Err(TaskError::IdTaken(id.into())),
         }
     }
 
