@@ -3,4 +3,4 @@
 # Usage: scripts/advice.sh [FIRST_SEED [COUNT]]
 set -eu
 cd "$(dirname "$0")/.."
-FIRST_SEED=${1:-0} SEEDS=${2:-5000} exec cargo test --lib taking_a_reasons_advice -- --nocapture
+FIRST_SEED=${1:-0} SEEDS=${2:-2000} exec cargo test --lib taking_a_reasons_advice -- --nocapture

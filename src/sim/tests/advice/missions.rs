@@ -46,6 +46,15 @@ pub(super) fn random_mission(seed: u64) -> Value {
         mission["faults"] =
             json!({ "crashes": [{ "agent": "a0", "at": at, "restart_at": restart_at }] });
     }
+    if draw.is(0.1) {
+        mission["world"]["min_height"] = json!(draw.whole(10.0, 30.0));
+    }
+    let zones = mission.get_mut("zones").and_then(Value::as_array_mut).into_iter().flatten();
+    for zone in zones.filter(|zone| zone["kind"].is_null()) {
+        let earliest = draw.maybe(0.25, 0.0, 50.0);
+        zone["until"] = json!(earliest.map(|from| from + draw.whole(20.0, 120.0)));
+        zone["earliest"] = json!(earliest);
+    }
     mission
 }
 

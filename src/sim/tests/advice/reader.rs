@@ -9,6 +9,8 @@ const STATEMENTS: &[&str] = &[
     "at # s, @",
     "@ let it go at # s",
     "@ had it, and went missing at # s",
+    "@ had it, but @ was in its way",
+    "@ has gone missing",
     "@ was due there at # s",
     "@ was idle at # s, but",
     "@ had not answered",
@@ -28,6 +30,11 @@ const STATEMENTS: &[&str] = &[
     "its work cannot begin before # s",
     "at its velocity, no agent could then stop",
     "zone @ cuts it off",
+    "zone @, which stands",
+    "a zone that stands for a time",
+    "@ could do it, but",
+    "it has a loiter at z = #",
+    "it has a velocity at z = #",
     "bids close at # s",
     "out of reach in the # s left",
     "the nearest agent, @, could do it, but not then get home",
@@ -114,6 +121,7 @@ fn edit(
         }
         "lower its time_weight to #" => lower(&mut mission["tasks"][task]["time_weight"], None),
         "remove its commit_time" => mission["tasks"][task]["commit_time"] = Value::Null,
+        "remove its loiter" => mission["tasks"][task]["loiter"] = Value::Null,
         "remove its velocity" => mission["tasks"][task]["velocity"] = Value::Null,
         "move it" => mission["tasks"][task]["position"] = json!([20, 20]),
         "set reuse_agents = true under [world]" => mission["world"]["reuse_agents"] = json!(true),
@@ -121,6 +129,14 @@ fn edit(
         "raise [world] duration to # s, with any earlier return_by of @" => {
             raise(&mut mission["world"]["duration"], None);
             raise(&mut mission["agents"][agent]["return_by"], None);
+        }
+        "leave them room to pass or time to take turns" => {
+            let deadline = &mut mission["tasks"][task]["deadline"];
+            *deadline = json!(3.0 * deadline.as_f64().unwrap());
+        }
+        "lower [world] separation" => {
+            let separation = &mut mission["world"]["separation"];
+            *separation = json!(separation.as_f64().map(|old| old / 4.0));
         }
         "raise arrival_tolerance to #" => raise(&mut mission["world"]["arrival_tolerance"], None),
         "lower zone_margin to #" => {

@@ -140,9 +140,9 @@ impl Candidate<'_> {
                 return (end, state);
             }
             // An agent that chooses one task at a time may prefer every other, and end up at the farthest.
-            let others = world.ledger.live().all().iter().take(TASKS_WEIGHED);
+            let others = world.ledger.records().filter(|it| !it.is_over()).take(TASKS_WEIGHED);
             let distance = |place: &Vec3| (place - self.task.position).norm();
-            let places = others.map(|task| task.position).chain([state.position]);
+            let places = others.map(|record| record.task.position).chain([state.position]);
             let farthest = places.max_by(|a, b| distance(a).total_cmp(&distance(b)));
             let last = world.ledger.last_deadline().unwrap_or(end);
             (end.max(last), farthest.map_or(state, State::at_rest))

@@ -17,6 +17,9 @@ use crate::world::WorldState;
 /// A range that is advised has this much to spare, since the vehicles move.
 const RANGE_FACTOR: f64 = 1.1;
 
+/// A range for the base spans at most this many other tasks, since each task that is unheard of looks at them all.
+const TASKS_SPANNED: usize = 1000;
+
 /// An inquiry into why one task has no agent.
 pub(super) struct Inquiry<'a> {
     pub world: &'a WorldState,
@@ -232,8 +235,12 @@ impl<'a> Inquiry<'a> {
         let base = self.world.mission.base.filter(|_| self.world.mission.field.is_none())?;
         let distance = (candidate.planner.state.position - base.position).norm();
         let is_short = base.range.or(self.world.header().range).is_some_and(|it| it <= distance);
-        // An agent that hears more flies elsewhere, so the range takes in the task too.
-        let farthest = distance.max((self.task.position - base.position).norm());
+        // With more range, the agent would have heard of earlier tasks too, and might have flown to any of them.
+        let tasks = self.world.ledger.records().take(TASKS_SPANNED).map(|record| &*record.task);
+        let earlier =
+            tasks.filter(|it| 0.0 < it.appears_at && it.appears_at <= self.task.appears_at);
+        let distances = earlier.chain([self.task]).map(|it| (it.position - base.position).norm());
+        let farthest = distances.fold(distance, f64::max);
         let range = figure(round_up(RANGE_FACTOR * farthest));
         is_short.then(|| format!("raise the range of [base] to {range}"))
     }
@@ -276,7 +283,7 @@ impl<'a> Inquiry<'a> {
             let height = figure(height);
             let evidence =
                 format!("it is {height} m above the ground, and must be at least {CLEARANCE} m");
-            Finding::new(OutOfReach, evidence).advising("cancel it, and add it again, higher")
+            Finding::new(OutOfReach, evidence).advising("add it again with another id, higher")
         })
     }
 

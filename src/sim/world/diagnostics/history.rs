@@ -5,6 +5,7 @@ use gcaa_core::mission::{AgentNo, Task, TaskNo, reached};
 use rustc_hash::FxHashMap;
 
 use super::candidates::{Standing, standing_of};
+use super::remedies::ADD_AGENT;
 use crate::world::WorldState;
 use crate::world::ledger::{Ledger, TaskStage};
 
@@ -42,6 +43,8 @@ pub(super) struct Case {
     pub setback: Option<String>,
     /// What would have spared it the loss or the setback.
     pub advice: Vec<String>,
+    /// An agent stopped for a while. Where it then stood would differ in another scenario, so no figure is advised.
+    pub was_interrupted: bool,
     pub finding: Option<Finding>,
     pub review_at: f64,
     pub would_pay: bool,
@@ -94,7 +97,8 @@ impl Case {
     pub fn reason(&self) -> Option<Reason> {
         let finding = self.finding.clone()?;
         let whole = Finding { advice: self.advice.clone(), ..finding.clone() };
-        let whole = whole.advising_any(finding.advice);
+        let is_sound = |advice: &String| !self.was_interrupted || advice == ADD_AGENT;
+        let whole = whole.advising_any(finding.advice.into_iter().filter(is_sound));
         let parts = [self.setback.clone(), self.how_lost.clone(), Some(whole.text())];
         Some(Reason {
             kind: whole.kind,

@@ -151,5 +151,6 @@ fn note_setback(case: &mut Case, world: &WorldState, task: &Task, old: Finding) 
     {
         case.setback = Some(format!("{} was not answering until {now} s", id(no)));
         case.advice = vec![keep_running(id(no))];
+        case.was_interrupted = true;
     }
 }

@@ -135,7 +135,8 @@ impl WhatIf {
         other.workload = Workload::default();
         other.spec.home = None;
         other.spec.success.default = 1.0;
-        self.rules.airspace.forbidding(self.task.position).is_none() && other.is_taken()
+        let airspace = self.rules.airspace.standing_at(0.0);
+        airspace.forbidding(self.task.position).is_none() && other.is_taken()
     }
 
     /// Whether the agent would gain by the task, with the time and the attention that its other work leaves.
@@ -241,11 +242,19 @@ impl WhatIf {
             Period => (rules.period() > rules.step).then_some(rules.step),
             CommitTime => (task.commit_time < self.usual_commit_time()).then_some(0.0),
             Duration => rules.end.map(later),
-            ReturnBy => spec.home?.by.filter(|&by| Some(by) != rules.end).map(later),
+            ReturnBy => {
+                let by = spec.home?.by.filter(|&by| Some(by) != rules.end)?;
+                // With more time, the agent may have flown elsewhere before the task came up.
+                Some(later(if *now > 0.0 { by.max(task.deadline) } else { by }))
+            }
             ReturnTo => {
                 let home = spec.home?.position;
                 let is_barred = !rules.airspace.is_open()
-                    && rules.airspace.cached_path(spec.start.position, home, true).is_none();
+                    && rules
+                        .airspace
+                        .lasting()
+                        .cached_path(spec.start.position, home, true)
+                        .is_none();
                 is_barred.then_some(0.0)
             }
             MaxSpeed => limit(task.demands().speed, spec.limits.speed),
