@@ -17,6 +17,7 @@ use super::{
     settings, text,
 };
 use crate::errors::{Locate, each_item};
+use crate::origin::{self, OriginEntry};
 
 /// A mission with more steps than this has a step or a deadline in the wrong units.
 const MAX_STEPS: f64 = 1e7;
@@ -31,6 +32,8 @@ pub struct Scenario {
     pub file: ScenarioFile,
     /// These say how each task list was read.
     pub imports: Vec<ImportReport>,
+    /// These say what may have been misread outside its task lists.
+    doubts: Vec<String>,
 }
 
 impl Scenario {
@@ -68,9 +71,14 @@ impl Scenario {
         Ok(self)
     }
 
-    /// Lists what may have been misread in its task lists.
+    /// Lists what may have been misread in it, or in the files that it names.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.imports.iter().flat_map(|report| report.warnings.iter().cloned())
+        self.imports.iter().flat_map(|report| &report.warnings).chain(&self.doubts).cloned()
+    }
+
+    /// Returns a warning if a task list that is added later and the origin may measure from different levels.
+    pub fn origin_warning(&self, report: &ImportReport) -> Option<String> {
+        OriginEntry::of(&self.file)?.mismatch(report)
     }
 
     pub fn to_toml(&self) -> String {
@@ -133,10 +141,16 @@ impl Scenario {
         };
         check::at_most("tasks", file.tasks.as_ref().map_or(0, Vec::len), MAX_TASKS)?;
         each_item(file.tasks.iter().flatten(), &mut add_task).under("tasks")?;
+        let doubts =
+            Vec::from_iter(world.origin.and_then(|origin| origin::own_alt_warning(&file, origin)));
+        let origin_entry = OriginEntry::of(&file);
         let mut imports = Vec::new();
         for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
-            let list = TaskList::of_scenario(&entry, folder).in_item(index).under("task_lists")?;
-            let (entries, report) = list.read(world.origin, &mut add_task)?;
+            let zones = file.zones.as_deref().unwrap_or_default();
+            let list = TaskList::of_scenario(&entry, zones, folder);
+            let list = list.in_item(index).under("task_lists")?;
+            let (entries, mut report) = list.read(world.origin, &mut add_task)?;
+            report.warnings.extend(origin_entry.and_then(|origin| origin.mismatch(&report)));
             file.tasks.get_or_insert_default().extend(entries);
             imports.push(report);
         }
@@ -164,6 +178,9 @@ impl Scenario {
         let (zones, inlined) =
             Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
         file.zones = file.zones.and(Some(inlined));
+        if let Some((entry, origin)) = origin_entry.zip(world.origin) {
+            file.world.get_or_insert_default().origin = Some(entry.inlined(origin));
+        }
         let mut mission = Mission {
             field: None,
             world,
@@ -175,7 +192,7 @@ impl Scenario {
             faults,
         };
         mission.airspace = Arc::new(airspace::airspace(zones, margin, min_height, &mission)?);
-        Ok(Self { mission: Arc::new(mission), strategy, file, imports })
+        Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
     }
 }
 

@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use gcaa_core::mission::{Bursts, Geodetic};
+use gcaa_core::mission::Bursts;
 use gcaa_core::strategy::Strategy;
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::home::ReturnTo;
+use super::origin::OriginEntry;
 use super::table::table;
 use super::task_keys::{TaskEntry, TaskListEntry};
 use super::zone::ZoneEntry;
@@ -35,7 +36,7 @@ table!(WorldEntry {
     open_ended: bool,
     arrival_tolerance: f64,
     reuse_agents: bool,
-    origin: Geodetic,
+    origin: OriginEntry,
     separation: f64,
     zone_margin: f64,
     min_height: f64,

@@ -7,6 +7,7 @@ use gcaa_core::strategy::Strategy;
 use super::check::{self, non_negative, optional, positive, within};
 use super::schema::{AuctionEntry, BaseEntry, WorldEntry};
 use crate::errors::Locate;
+use crate::origin::OriginEntry;
 
 /// Drag that stops a vehicle in a thousandth of a step is too stiff to integrate, and no use.
 const MAX_DRAG_PER_STEP: f64 = 1000.0;
@@ -27,7 +28,7 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
         arrival_tolerance: positive("arrival_tolerance", entry.arrival_tolerance.unwrap_or(0.001))?,
         separation: optional("separation", entry.separation, non_negative)?.filter(|&it| it > 0.0),
         reuse_agents: entry.reuse_agents.unwrap_or(false),
-        origin: entry.origin.map(check::geodetic).transpose().under("origin")?,
+        origin: entry.origin.map(OriginEntry::geodetic).transpose().under("origin")?,
     })
 }
 

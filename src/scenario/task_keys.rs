@@ -37,9 +37,11 @@ macro_rules! task_keys {
 
         table!(TaskListEntry {
             path: String,
-            columns: BTreeMap<String, String>,
+            columns: BTreeMap<String, ColumnNames>,
+            ignore: Vec<String>,
             id_prefix: String,
             alt_reference: AltReference,
+            offset: Vec<f64>,
             $($key: $kind,)*
         });
 
@@ -120,11 +122,20 @@ pub enum TimingName {
     By,
 }
 
-/// What a task list's heights are above.
+/// A field is read from one column. A height may be the sum of several.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "give a column's name in quotes, or a list of names to add together")]
+pub enum ColumnNames {
+    One(String),
+    Sum(Vec<String>),
+}
+
+/// What heights are above.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 pub enum AltReference {
     Ellipsoid,
     Origin,
+    Sea,
 }

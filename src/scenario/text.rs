@@ -6,28 +6,51 @@ use std::path::{Path, PathBuf};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use gcaa_core::Error;
 
-const MAX_FILE_MIB: u64 = 256;
+use crate::{kmz, memory};
+
+pub(crate) const MAX_FILE_MIB: u64 = 256;
+
+/// Decoding a file takes this many bytes of memory for each of its own.
+const DECODING_GROWTH: f64 = 3.0;
 
 pub fn read(path: &Path) -> Result<String, Error> {
     read_parts(path, &[])
 }
 
+/// Reads a file that may also be a KMZ.
+pub(crate) fn read_unpacked(path: &Path, max_mib: u64) -> Result<String, Error> {
+    let in_file = |error: Error| error.in_file(path.display(), None);
+    let size = path.metadata().map_or(0, |metadata| metadata.len());
+    if (MAX_FILE_MIB << 20..=max_mib << 20).contains(&size) {
+        let advice = "export only the area that you fly in";
+        memory::fit(DECODING_GROWTH * size as f64, || "reading it".into(), advice)
+            .map_err(in_file)?;
+    }
+    let mut bytes = Vec::new();
+    append(path, &mut bytes, max_mib)?;
+    decode_unpacked(bytes).map_err(in_file)
+}
+
+pub(crate) fn decode_unpacked(bytes: Vec<u8>) -> Result<String, Error> {
+    decode(&kmz::unpacked(bytes)?)
+}
+
 /// Reads several files as one, end to end.
 pub(super) fn read_parts(first: &Path, rest: &[PathBuf]) -> Result<String, Error> {
     let mut bytes = Vec::new();
-    append(first, &mut bytes)?;
+    append(first, &mut bytes, MAX_FILE_MIB)?;
     for path in rest {
-        append(path, &mut bytes)?;
+        append(path, &mut bytes, MAX_FILE_MIB)?;
     }
     decode(&bytes).map_err(|error| error.in_file(first.display(), None))
 }
 
-fn append(path: &Path, bytes: &mut Vec<u8>) -> Result<(), Error> {
+fn append(path: &Path, bytes: &mut Vec<u8>, max_mib: u64) -> Result<(), Error> {
     let failure = |cause: String| Error::new(cause).in_file(path.display(), None);
     let what = if bytes.is_empty() { "it" } else { "with the parts before it, it" };
-    let too_large = || failure(format!("{what} is larger than the limit of {MAX_FILE_MIB} MiB"));
+    let too_large = || failure(format!("{what} is larger than the limit of {max_mib} MiB"));
     let unreadable = |error| failure(format!("cannot read it: {error}"));
-    let bytes_left = (MAX_FILE_MIB << 20) - bytes.len() as u64;
+    let bytes_left = (max_mib << 20) - bytes.len() as u64;
     let file = std::fs::File::open(path).map_err(unreadable)?;
     if file.metadata().is_ok_and(|metadata| metadata.len() > bytes_left) {
         return Err(too_large());
@@ -42,7 +65,7 @@ fn append(path: &Path, bytes: &mut Vec<u8>) -> Result<(), Error> {
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
 pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        bail!("it is a workbook or an archive, not text; save it as CSV, or a KMZ as KML");
+        bail!("it is a workbook or an archive, not text; save it as CSV, or unzip it");
     }
     let (encoding, mark) =
         Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
@@ -63,6 +86,9 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, Error> {
     }
     // Old DOS tools end a file with Ctrl-Z, and some editors write the mark twice.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    if !text.contains('\r') {
+        return Ok(text.into());
+    }
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 

@@ -1,12 +1,12 @@
 //! `gcaa task`.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use anyhow::Result;
 use gcaa_core::allocation::{TaskAllocation, and_more};
 use gcaa_core::mission::Loiter;
-use gcaa_scenario::{AltReference, Ids, TaskContext, TaskEntry, TaskList};
+use gcaa_scenario::{AltReference, ColumnNames, Ids, TaskContext, TaskEntry, TaskList};
 use gcaa_sim::world::place_warnings;
 use serde_json::json;
 
@@ -59,11 +59,17 @@ enum Command {
     /// Add every task in a CSV, GeoJSON, KML or GPX file, or none. The flags are defaults for what it lacks
     #[command(allow_negative_numbers = true)]
     Import {
-        /// A CSV, GeoJSON, KML or GPX file
+        /// A CSV, GeoJSON, KML, KMZ, GPX or .plan file
         file: PathBuf,
-        /// The file's name for a field, such as id=Title. May be repeated
+        /// The file's name for a field, such as id=Title. May be repeated, and the columns for alt are added together
         #[arg(long, value_name = "FIELD=NAME", value_parser = mapping)]
         column: Vec<(String, String)>,
+        /// A column to leave unread, with no warning. May be repeated
+        #[arg(long, value_name = "NAME")]
+        ignore: Vec<String>,
+        /// Put each task this far east, north and up from its point
+        #[arg(long, value_name = "X,Y[,Z]", value_delimiter = ',', allow_hyphen_values = true)]
+        offset: Option<Vec<f64>>,
         /// Put this before every id
         #[arg(long, value_name = "TEXT")]
         id_prefix: Option<String>,
@@ -111,6 +117,13 @@ fn mapping(text: &str) -> Result<(String, String), String> {
     Ok((field.into(), name.into()))
 }
 
+fn columns(mappings: Vec<(String, String)>) -> BTreeMap<String, ColumnNames> {
+    let heights = mappings.iter().filter(|(field, _)| field == "alt").map(|(_, name)| name.clone());
+    let sum = Some(Vec::from_iter(heights)).filter(|names| names.len() > 1);
+    let each = mappings.into_iter().map(|(field, name)| (field, ColumnNames::One(name)));
+    each.chain(sum.map(|names| ("alt".into(), ColumnNames::Sum(names)))).collect()
+}
+
 pub(super) fn main(args: Args) -> Result<()> {
     process::block_on(async {
         match args.command {
@@ -123,10 +136,21 @@ pub(super) fn main(args: Args) -> Result<()> {
                 }
                 add(&server, vec![entry], call.json).await
             }
-            Command::Import { file, column, id_prefix, alt_reference, flags, call } => {
+            Command::Import {
+                file,
+                column,
+                ignore,
+                offset,
+                id_prefix,
+                alt_reference,
+                flags,
+                call,
+            } => {
                 let list = TaskList {
                     path: file,
-                    columns: column.into_iter().collect(),
+                    columns: columns(column),
+                    ignore,
+                    offset,
                     id_prefix: id_prefix.unwrap_or_default(),
                     alt_reference,
                     defaults: flags.into(),
@@ -159,9 +183,9 @@ async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
         let task = context.task(entry, 0)?;
         ids.add(&task.id).map(|()| tasks.push(task))
     })?;
-    output::warn(
-        report.warnings.into_iter().chain(place_warnings(&scenario.mission, tasks.iter())),
-    );
+    let doubt = scenario.origin_warning(&report);
+    let places = place_warnings(&scenario.mission, tasks.iter());
+    output::warn(report.warnings.into_iter().chain(doubt).chain(places));
     Ok(entries)
 }
 

@@ -1,18 +1,27 @@
 //! Decides which column holds which field.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use gcaa_core::Error;
 
+use super::field::Quantity;
 use super::header::{Encoding, Header, NameMatch};
-use super::words::normalized;
+use super::units::Datum;
 use super::{Field, ImportReport, legacy};
-use crate::check::suggestion;
+use crate::ColumnNames;
+use crate::check::{at_most, suggestion};
+use crate::words::normalized;
 
-/// The user's own names for some fields.
+/// A height is the sum of at most this many columns.
+const MAX_PARTS: usize = 10;
+
+/// The user's own names for some fields, and for the columns to leave unread.
 #[derive(Default)]
-pub(super) struct Columns(BTreeMap<Field, String>);
+pub(super) struct Columns {
+    mapped: BTreeMap<Field, String>,
+    ignored: Vec<String>,
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Column {
@@ -41,17 +50,42 @@ impl Column {
 }
 
 impl Columns {
-    pub fn new(mapped: &BTreeMap<String, String>) -> Result<Self, Error> {
-        let field = |(key, header): (&String, &String)| {
-            let found = Field::all().into_iter().find(|field| field.name() == key);
-            found.map(|field| (field, header.clone())).ok_or_else(|| {
-                let known = || Field::all().into_iter().map(Field::name);
-                let all = || format!("; the fields are {}", known().collect::<Vec<_>>().join(", "));
-                let hint = suggestion(key, known()).unwrap_or_else(all);
-                Error::at(key, format!("unknown field {key:?}{hint}"))
-            })
-        };
-        mapped.iter().map(field).collect::<Result<_, _>>().map(Self)
+    pub fn new(given: &BTreeMap<String, ColumnNames>, ignored: &[String]) -> Result<Self, Error> {
+        let mut mapped = BTreeMap::new();
+        for (key, names) in given {
+            let field =
+                Field::all().into_iter().find(|field| field.name() == key).ok_or_else(|| {
+                    let known = || Field::all().into_iter().map(Field::name);
+                    let all =
+                        || format!("; the fields are {}", known().collect::<Vec<_>>().join(", "));
+                    let hint = suggestion(key, known()).unwrap_or_else(all);
+                    Error::at(key, format!("unknown field {key:?}{hint}"))
+                })?;
+            match names {
+                ColumnNames::One(name) => mapped.extend([(field, name.clone())]),
+                ColumnNames::Sum(_) if field != Field::Alt => {
+                    bail_at!(key, "only alt can be the sum of several columns; give one name")
+                }
+                ColumnNames::Sum(names) => {
+                    at_most(key, names.len(), MAX_PARTS)?;
+                    let distinct = BTreeSet::from_iter(names.iter().map(|name| normalized(name)));
+                    if names.is_empty() || distinct.len() < names.len() {
+                        bail_at!(key, "name each column that is to be added, once");
+                    }
+                    mapped.extend((0..).map(Field::AltPart).zip(names.iter().cloned()));
+                }
+            }
+        }
+        Ok(Self { mapped, ignored: ignored.iter().map(|name| normalized(name)).collect() })
+    }
+
+    pub fn ignores(&self, header: &str) -> bool {
+        !self.ignored.is_empty() && self.ignored.contains(&normalized(header))
+    }
+
+    /// Returns how many columns are added to make the height.
+    pub fn height_parts(&self) -> u8 {
+        self.mapped.keys().filter(|field| matches!(field, Field::AltPart(_))).count() as u8
     }
 
     /// Returns whether these headers name a position, and so are the header row.
@@ -61,12 +95,12 @@ impl Columns {
     }
 
     pub fn maps(&self, field: Field) -> bool {
-        self.0.contains_key(&field)
+        self.mapped.contains_key(&field) || (field == Field::Alt && self.height_parts() > 0)
     }
 
     pub fn wanted_position(&self) -> String {
         let [lat, lon, x, y] = [Field::Lat, Field::Lon, Field::X, Field::Y].map(|field| {
-            self.0.get(&field).map_or(field.name().into(), |name| format!("{name:?}"))
+            self.mapped.get(&field).map_or(field.name().into(), |name| format!("{name:?}"))
         });
         format!("{lat} and {lon}, or {x} and {y}")
     }
@@ -76,7 +110,7 @@ impl Columns {
         let is_missing = |(_, name): &(&Field, &String)| {
             headers.iter().all(|header| normalized(header) != normalized(name))
         };
-        if let Some((field, missing)) = self.0.iter().find(is_missing) {
+        if let Some((field, missing)) = self.mapped.iter().find(is_missing) {
             bail!("no column is named {missing:?}, for {}; they are {headers:?}", field.name());
         }
         Ok(())
@@ -89,16 +123,19 @@ impl Columns {
         report: &mut ImportReport,
     ) -> Result<Layout, Error> {
         let mut chosen = Vec::new();
-        for field in Field::all() {
+        for field in Field::all().into_iter().chain((0..self.height_parts()).map(Field::AltPart)) {
             if (source != PositionSource::InGeometry || !field.is_position())
                 && let Some((matched, at)) = self.choose(field, headers, report)?
             {
                 chosen.push((field, matched, at));
             }
         }
-        // `deadline_in_min` is not also a deadline.
+        // `deadline_in_min` is not also a deadline, and nor is the end of a window beside it.
         let longer = chosen.iter().find(|it| it.0 == Field::Number("deadline_in")).map(|it| it.2);
-        chosen.retain(|it| it.0 != Field::Number("deadline") || Some(it.2) != longer);
+        chosen.retain(|(field, matched, at)| {
+            *field != Field::Number("deadline")
+                || longer.is_none_or(|it| it != *at && matched.rank == 0)
+        });
 
         let has = |wanted: [Field; 2]| {
             wanted.iter().all(|wanted| chosen.iter().any(|it| it.0 == *wanted))
@@ -128,6 +165,9 @@ impl Columns {
     ) -> Result<Option<(NameMatch, usize)>, Error> {
         let candidates = self.candidates(field, headers);
         match &candidates[..] {
+            [(own, _), (other, _), ..] if field.is_window() && own.rank == 0 && other.rank > 0 => {
+                Ok(candidates.into_iter().next())
+            }
             // An id, a name and a title often stand together, and the first of these is meant.
             [(one, first), (other, second), ..]
                 if one.is_plain == other.is_plain
@@ -160,7 +200,10 @@ impl Columns {
         let text = header.text;
         let name = field.name();
         let is_mapped = self.maps(field);
-        if is_mapped && legacy::mapping_ignores_unit(header, field) {
+        if is_mapped
+            && !matches!(field, Field::AltPart(_))
+            && legacy::mapping_ignores_unit(header, field)
+        {
             report.warn(format!(
                 "column {text:?} is mapped to its own name, so its numbers are taken as they are; to convert them, drop the mapping"
             ));
@@ -175,9 +218,12 @@ impl Columns {
                 "{part:?} has more of the angle; join them in one column, as 47°18'04\"N"
             )));
         }
-        let (encoding, unknown) = header
+        let (mut encoding, unknown) = header
             .encoding(field, matched)
             .map_err(|cause| refuse(cause + "; convert it, or correct the header"))?;
+        if field.quantity() == Quantity::Height && header.has(&["elevation", "elev", "ele"]) {
+            encoding.datum.get_or_insert(Datum::Sea);
+        }
         if !unknown.is_empty() && encoding.unit.is_none() && !field.is_angle() {
             report.warn(format!(
                 "column {text:?} is read as {name} in metres or seconds, since {:?} is no unit that is known",
@@ -199,20 +245,25 @@ impl Columns {
     /// Lists the columns that could be `field`, the likeliest first.
     fn candidates(&self, field: Field, headers: &[Header]) -> Vec<(NameMatch, usize)> {
         let is_mapped = |header: &Header| {
-            self.0.values().any(|name| normalized(name) == normalized(header.text))
+            self.mapped.values().any(|name| normalized(name) == normalized(header.text))
         };
-        let name_match = |header: &Header| match self.0.get(&field) {
+        let name_match = |header: &Header| match self.mapped.get(&field) {
             Some(name) => {
                 (normalized(name) == normalized(header.text)).then(|| header.mapped(field))
             }
+            None if self.maps(field) => None,
             None => header.name_match(field).filter(|_| {
-                !is_mapped(header) && !headers.iter().any(|other| header.is_least_of(other))
+                !is_mapped(header)
+                    && !self.ignores(header.text)
+                    && !headers.iter().any(|other| header.is_least_of(other))
             }),
         };
         let mut found = Vec::from_iter(
             headers.iter().enumerate().filter_map(|(at, it)| Some((name_match(it)?, at))),
         );
-        found.sort_by_key(|(matched, _)| (!matched.is_plain, matched.rank));
+        found.sort_by_key(|(matched, _)| {
+            (field.is_window() && matched.rank > 0, !matched.is_plain, matched.rank)
+        });
         found
     }
 }

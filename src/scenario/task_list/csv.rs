@@ -12,9 +12,9 @@ use super::number::is_number;
 use super::records::{Record, check_last_quote, records};
 use super::row::Source;
 use super::units::meaning;
-use super::words::words;
 use super::{Columns, Field, ImportReport, MAX_COLUMNS, Row, angle};
 use crate::check::at_most;
+use crate::words::words;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 

@@ -7,11 +7,12 @@ use gcaa_core::Error;
 use gcaa_core::mission::MAX_TASKS;
 
 use super::columns::{Column, Layout, PositionSource};
-use super::header::Header;
+use super::header::{Encoding, Header};
 use super::row::Source;
-use super::words::normalized;
+use super::units::Datum;
 use super::{Columns, Field, ImportReport, MAX_COLUMNS, Row};
 use crate::check::at_most;
+use crate::words::normalized;
 
 /// `gcaa check` gives these names to the parts of a geometry.
 const COORDINATES: [(Field, &str); 3] =
@@ -39,10 +40,12 @@ pub(super) enum DuplicateNames {
     Number,
 }
 
+/// `datum` is what the format says that a third coordinate is above.
 pub(super) fn rows(
     features: Vec<Feature>,
     columns: &Columns,
     duplicates: DuplicateNames,
+    datum: Option<Datum>,
     stem: &str,
     report: &mut ImportReport,
 ) -> Result<Vec<Row>, Error> {
@@ -75,7 +78,7 @@ pub(super) fn rows(
         shared.push(Row::new(*source, cells));
     }
     let ids = ids(&features, &shared, duplicates, stem, report);
-    Ok(points(&features, &shared, &ids, !columns.maps(Field::Alt), report))
+    Ok(points(&features, &shared, &ids, !columns.maps(Field::Alt), datum, report))
 }
 
 /// Makes a row for each point, with the cells of its feature.
@@ -84,9 +87,12 @@ fn points(
     shared: &[Row],
     ids: &[String],
     reads_heights: bool,
+    datum: Option<Datum>,
     report: &mut ImportReport,
 ) -> Vec<Row> {
-    let [lon, lat, z] = COORDINATES.map(|(field, name)| Arc::new(Column::new(field, name)));
+    let [lon, lat, z] = COORDINATES.map(|(field, name)| Column::new(field, name));
+    let z = Column { encoding: Encoding { datum, ..z.encoding }, ..z };
+    let [lon, lat, z] = [lon, lat, z].map(Arc::new);
     let id = Arc::new(Column::new(Field::Id, ""));
     let is_height =
         |point: &[String; 3]| reads_heights && !point[2].is_empty() && point[2].parse() != Ok(0.0);
@@ -118,7 +124,15 @@ fn points(
             // The geometry knows best, unless a property says what it is above.
             let has_alt_with_datum =
                 row.cell(Field::Alt).is_some_and(|(it, _)| it.encoding.datum.is_some());
-            if has_heights && !height.is_empty() && !shared.is_clamped() && !has_alt_with_datum {
+            let is_raised = has_heights && !height.is_empty() && !shared.is_clamped();
+            if let Some((alt, cell)) = row.cell(Field::Alt)
+                && is_raised
+                && cell.parse::<f64>() != height.parse()
+            {
+                let read = if has_alt_with_datum { alt } else { &z };
+                report.warn_of_two_heights([&alt.header, &z.header], &read.header);
+            }
+            if is_raised && !has_alt_with_datum {
                 row.remove(Field::Alt);
                 row.set(&z, height);
             }

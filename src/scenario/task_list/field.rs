@@ -8,6 +8,8 @@ pub(super) enum Field {
     Lat,
     Lon,
     Alt,
+    /// This is one of the columns that the user adds together to make the height.
+    AltPart(u8),
     X,
     Y,
     Z,
@@ -57,13 +59,42 @@ impl Field {
             Self::Id => &["id", "task_id", "name", "title"],
             Self::Lat => &["lat", "latitude"],
             Self::Lon => &["lon", "lng", "long", "longitude"],
-            Self::Alt => &["alt", "altitude"],
+            Self::Alt | Self::AltPart(_) => &["alt", "altitude"],
             Self::X => &["x"],
             Self::Y => &["y"],
             Self::Z => &["z"],
             Self::LatHemisphere => &["lat_hemisphere", "n_s", "s_n", "north_south"],
             Self::LonHemisphere => &["lon_hemisphere", "e_w", "w_e", "east_west"],
             Self::AltitudeMode => &["altitude_mode"],
+            Self::Number("earliest") => &[
+                "earliest",
+                "tw_start",
+                "tw_begin",
+                "tw_open",
+                "tw_early",
+                "time_window_start",
+                "time_window_open",
+                "window_start",
+                "window_open",
+                "earliest_start",
+                "earliest_time",
+                "ready_time",
+                "not_before",
+            ],
+            Self::Number("deadline") => &[
+                "deadline",
+                "tw_end",
+                "tw_close",
+                "tw_late",
+                "time_window_end",
+                "time_window_close",
+                "window_end",
+                "window_close",
+                "latest_finish",
+                "latest_time",
+                "due_time",
+                "not_after",
+            ],
             Self::Number(key) => std::slice::from_ref(key),
             Self::Timing => &["timing"],
             Self::Requires => &["requires"],
@@ -88,7 +119,7 @@ impl Field {
         match self {
             Self::Lat => Quantity::Latitude,
             Self::Lon => Quantity::Longitude,
-            Self::Alt | Self::Z => Quantity::Height,
+            Self::Alt | Self::AltPart(_) | Self::Z => Quantity::Height,
             Self::X | Self::Y | Self::LoiterRadius | Self::Number("commit_radius") => {
                 Quantity::Length
             }
@@ -100,6 +131,11 @@ impl Field {
             Self::Number(_) | Self::MaxAgents => Quantity::Number,
             _ => Quantity::Text,
         }
+    }
+
+    /// Returns whether it opens or closes a time window.
+    pub fn is_window(self) -> bool {
+        matches!(self, Self::Number("earliest" | "deadline"))
     }
 
     pub fn is_angle(self) -> bool {

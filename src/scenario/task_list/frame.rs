@@ -1,9 +1,9 @@
 //! Catches columns named x and y that are not lengths from the origin. GIS programs give those names to any
-//! coordinates.
+//! coordinates. It also moves a task by a list's offset.
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{FLAT_FRAME_RADIUS, Geodetic};
+use gcaa_core::mission::{FLAT_FRAME_RADIUS, Geodetic, Vec3};
 
 use crate::TaskEntry;
 
@@ -37,6 +37,26 @@ pub(super) fn check(entry: &TaskEntry, origin: Option<Geodetic>) -> Result<(), E
         bail!(
             "x = {x} and y = {y} are {distance} km from the origin, and a flat frame reaches {limit} km; they look like a map grid such as UTM, so export lat and lon (EPSG:4326) instead"
         );
+    }
+    Ok(())
+}
+
+/// The offset is east, north and up as seen from the task itself.
+pub(super) fn shift(
+    entry: &mut TaskEntry,
+    offset: Vec3,
+    origin: Option<Geodetic>,
+) -> Result<(), Error> {
+    for (coordinate, by) in entry.position.iter_mut().flatten().zip(&offset) {
+        *coordinate += by;
+    }
+    if let (Some(lat), Some(lon), Some(origin)) = (entry.lat, entry.lon, origin) {
+        let place =
+            crate::check::geodetic(Geodetic { lat, lon, alt: entry.alt.unwrap_or(origin.alt) })?;
+        let moved = place.globalize(offset);
+        entry.lat = Some(moved.lat);
+        entry.lon = Some(moved.lon);
+        entry.alt = Some(place.alt + offset.z);
     }
     Ok(())
 }

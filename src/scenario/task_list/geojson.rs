@@ -8,6 +8,10 @@ use super::features::Feature;
 use super::row::Source;
 use crate::check::at_most;
 use crate::errors::Locate;
+use crate::lookalike::Likeness;
+
+/// RFC 7946 gives a feature these members.
+const MEMBERS: [&str; 5] = ["type", "id", "bbox", "geometry", "properties"];
 
 pub(crate) fn check_crs(root: &Value) -> Result<(), Error> {
     if let Some(name) = root["crs"]["properties"]["name"].as_str()
@@ -31,6 +35,19 @@ pub(super) fn features(root: &Value) -> Result<Vec<Feature>, Error> {
     let feature = |(index, feature): (usize, &Value)| {
         let source = Source::Feature(index);
         let properties = feature["properties"].as_object().into_iter().flatten();
+        let own = properties.clone().map(|(name, value)| (name.clone(), text(value)));
+        // A height or a time may also be inside a property, or beside the properties.
+        let inner = properties.flat_map(|(outer, value)| {
+            let members = value.as_object().into_iter().flatten();
+            members.map(move |(name, value)| (format!("{outer}.{name}"), text(value)))
+        });
+        let beside = feature
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(name, _)| !MEMBERS.contains(&name.as_str()));
+        let beside = beside.map(|(name, value)| (format!("feature.{name}"), text(value)));
+        let others = inner.chain(beside).filter(|(name, _)| Likeness::of(name).is_some());
         let points = match feature.get("geometry") {
             Some(geometry) => points(geometry).under("geometry"),
             None => Err(Error::new("it has no geometry, and so is not a Feature")),
@@ -38,7 +55,7 @@ pub(super) fn features(root: &Value) -> Result<Vec<Feature>, Error> {
         Ok(Feature {
             source,
             id: Some(text(&feature["id"])).filter(|id| !id.is_empty()),
-            properties: properties.map(|(name, value)| (name.clone(), text(value))).collect(),
+            properties: own.chain(others).collect(),
             points: points.map_err(|error| source.locate(error))?,
         })
     };

@@ -3,10 +3,11 @@
 use gcaa_core::Error;
 use gcaa_core::mission::MAX_TASKS;
 
+use super::ImportReport;
 use super::features::Feature;
 use super::row::Source;
-use super::{ImportReport, xml};
 use crate::check::at_most;
+use crate::xml;
 
 pub(super) fn features(text: &str, report: &mut ImportReport) -> Result<Vec<Feature>, Error> {
     let mut features = Vec::new();

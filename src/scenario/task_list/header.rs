@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::field::{Field, Quantity};
 use super::units::{Datum, Meaning, Unit, any_unit, is_part_of_degree, meaning};
-use super::words::{normalized, words, words_and_signs};
+use crate::words::{normalized, words, words_and_signs};
 
 /// After an angle's name, these words make a column its hemisphere.
 const SIDE_WORDS: [&str; 9] =

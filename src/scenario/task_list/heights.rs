@@ -3,8 +3,9 @@
 use super::row::{Conventions, Row};
 use super::units::Datum;
 use super::{Field, ImportReport};
+use crate::origin::SeaHeights;
 
-/// At a site this many metres above the ellipsoid, a height of exactly 0 means that there is none.
+/// At a site this many metres above a datum, a height of exactly 0 means that there is none.
 const INLAND: f64 = 20.0;
 
 /// Heights that are all above this many metres, and this share of the origin's own, are not above the origin.
@@ -29,8 +30,14 @@ pub(super) fn review(rows: &mut [Row], conventions: &Conventions, report: &mut I
         if row.is_clamped() {
             row.remove(Field::Z);
         }
+        if let (Some((alt, one)), Some((z, other))) = (row.cell(Field::Alt), row.cell(Field::Z))
+            && one != other
+        {
+            let read = if row.height_field() == Some(Field::Z) { z } else { alt };
+            report.warn_of_two_heights([&alt.header, &z.header], &read.header);
+        }
         let Ok(Some((0.0, datum))) = row.own_height(conventions) else { continue };
-        let is_gap = datum == Datum::Ellipsoid && conventions.origin_alt > INLAND;
+        let is_gap = conventions.origin_alt() - conventions.level(datum, |origin| origin) > INLAND;
         if is_gap || row.is_clamped() {
             row.remove(Field::Alt);
             row.remove(Field::Z);
@@ -44,13 +51,36 @@ pub(super) fn review(rows: &mut [Row], conventions: &Conventions, report: &mut I
     }
 }
 
+/// Records what the heights are above, so that the origin's can be compared. `has_default` says that rows with no height
+/// get one.
+pub(super) fn note_datums(
+    rows: &[Row],
+    has_default: bool,
+    conventions: &Conventions,
+    report: &mut ImportReport,
+) {
+    for row in rows {
+        let usual = has_default.then(|| conventions.datum.unwrap_or(Datum::Ellipsoid));
+        match row.own_height(conventions).ok().flatten().map(|it| it.1).or(usual) {
+            Some(Datum::Sea) if conventions.datum == Some(Datum::Sea) => {
+                report.sea_heights = Some(SeaHeights::ByKey)
+            }
+            Some(Datum::Sea) => report.sea_heights = Some(SeaHeights::ByFile),
+            Some(Datum::Ellipsoid) => {
+                report.has_bare_heights |= conventions.datum.or(row.datum()).is_none()
+            }
+            _ => {}
+        }
+    }
+}
+
 fn datum_warnings(rows: &[Row], conventions: &Conventions) -> [Option<String>; 2] {
     let heights = || rows.iter().filter_map(|row| Some((row, row.own_height(conventions).ok()??)));
     if conventions.datum.is_some() {
         let relative = heights().filter(|(_, it)| it.1 == Datum::Origin).map(|(_, it)| it.0);
-        let lowest = relative.reduce(f64::min).filter(|_| conventions.origin_alt > CEILING);
-        let high = lowest.filter(|&it| it > CEILING.max(NEAR_ORIGIN * conventions.origin_alt)).map(|lowest| {
-            format!("its heights are {lowest} m or more, and are read as above the origin; if they are above the sea, remove alt_reference")
+        let lowest = relative.reduce(f64::min).filter(|_| conventions.origin_alt() > CEILING);
+        let high = lowest.filter(|&it| it > CEILING.max(NEAR_ORIGIN * conventions.origin_alt())).map(|lowest| {
+            format!("its heights are {lowest} m or more, and are read as above the origin; if they are above the sea, set alt_reference = \"sea\"")
         });
         return [high, None];
     }

@@ -2,7 +2,7 @@
 
 use super::Field;
 use super::header::Header;
-use super::words::normalized;
+use crate::words::normalized;
 
 /// The first release refused these units, unless the column was mapped to take its numbers as they are.
 const ONCE_REFUSED: [&str; 12] =

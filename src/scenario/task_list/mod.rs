@@ -1,4 +1,5 @@
-//! Reads tasks from a CSV, GeoJSON, KML or GPX file. Each format becomes rows of named cells, and rows become tasks.
+//! Reads tasks from a CSV, GeoJSON, KML, GPX or QGroundControl file. Each format becomes rows of named cells, and rows
+//! become tasks.
 
 mod angle;
 mod columns;
@@ -13,12 +14,12 @@ mod heights;
 mod kml;
 mod legacy;
 mod number;
+mod plan;
 mod records;
 mod report;
 mod row;
+mod sum;
 mod units;
-mod words;
-mod xml;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -27,19 +28,21 @@ use columns::Columns;
 use features::DuplicateNames;
 use field::Field;
 use gcaa_core::Error;
-use gcaa_core::mission::Geodetic;
+use gcaa_core::mission::{Geodetic, Vec3};
 pub(super) use geojson::check_crs;
 use number::Notation;
+pub(super) use plan::is_plan;
 pub use report::ImportReport;
 use row::{Conventions, Row};
 use units::Datum;
 
 use super::document::Document;
 use super::schema::required;
-use super::task_keys::{AltReference, TaskEntry, TaskListEntry};
+use super::task_keys::{AltReference, ColumnNames, TaskEntry, TaskListEntry};
 use super::text;
 use crate::errors::Locate;
-use crate::memory;
+use crate::geoid::Geoid;
+use crate::{ZoneEntry, check, memory, placemark, xml};
 
 /// This limits the columns of a CSV file, and the properties of one feature.
 const MAX_COLUMNS: usize = 1000;
@@ -47,23 +50,39 @@ const MAX_COLUMNS: usize = 1000;
 /// Reading GeoJSON takes this many bytes of memory for each byte of the file.
 const JSON_GROWTH: f64 = 25.0;
 
+#[derive(Default)]
 pub struct TaskList {
     pub path: PathBuf,
     /// This maps a field, such as `lat`, to its name in the file.
-    pub columns: BTreeMap<String, String>,
+    pub columns: BTreeMap<String, ColumnNames>,
+    /// These columns are not read, and draw no warning.
+    pub ignore: Vec<String>,
     pub id_prefix: String,
     pub alt_reference: Option<AltReference>,
+    /// Each task is this far east, north and up from its point.
+    pub offset: Option<Vec<f64>>,
     pub defaults: TaskEntry,
 }
 
 impl TaskList {
-    pub(super) fn of_scenario(entry: &TaskListEntry, folder: Option<&Path>) -> Result<Self, Error> {
+    pub(super) fn of_scenario(
+        entry: &TaskListEntry,
+        zones: &[ZoneEntry],
+        folder: Option<&Path>,
+    ) -> Result<Self, Error> {
         let path = required("path", entry.path.as_deref())?;
         let folder = folder.ok_or_else(|| {
             Error::at("path", "a scenario that is not a file has no folder to find it in")
         })?;
+        let mut ignore = entry.ignore.clone().unwrap_or_default();
+        let path = folder.join(path);
+        if zones.iter().filter_map(|zone| zone.path.as_ref()).any(|it| folder.join(it) == path) {
+            ignore.push(plan::FENCE.into());
+        }
         let list = Self {
-            path: folder.join(path),
+            path,
+            ignore,
+            offset: entry.offset.clone(),
             columns: entry.columns.clone().unwrap_or_default(),
             id_prefix: entry.id_prefix.clone().unwrap_or_default(),
             alt_reference: entry.alt_reference,
@@ -72,9 +91,9 @@ impl TaskList {
         list.check().map(|()| list)
     }
 
-    /// Refuses a mapping of a field that does not exist.
+    /// Refuses a mapping of a field that does not exist, and an offset that is no vector.
     pub fn check(&self) -> Result<(), Error> {
-        self.mapped().map(drop)
+        self.mapped().and(self.offset()).map(drop)
     }
 
     /// Reads every task, and passes each to `accept`, whose errors get the file and the line.
@@ -83,7 +102,7 @@ impl TaskList {
         origin: Option<Geodetic>,
         accept: impl FnMut(&TaskEntry) -> Result<(), Error>,
     ) -> Result<(Vec<TaskEntry>, ImportReport), Error> {
-        self.parse(&text::read(&self.path)?, origin, accept)
+        self.parse(&text::read_unpacked(&self.path, text::MAX_FILE_MIB)?, origin, accept)
     }
 
     pub fn parse(
@@ -100,7 +119,8 @@ impl TaskList {
             let error = if is_json(text) { Document::Json(text).locate(error) } else { error };
             error.in_file(self.path.display(), None)
         })?;
-        report.warn_of_lookalikes(&self.defaults);
+        report.warn_of_lookalikes(&self.defaults, &self.mapped()?);
+        report.warn_of_window(&entries);
         if let Some(warning) = frame::degrees_warning(&entries) {
             report.warn(warning);
         }
@@ -108,7 +128,11 @@ impl TaskList {
     }
 
     fn mapped(&self) -> Result<Columns, Error> {
-        Columns::new(&self.columns).under("columns")
+        Columns::new(&self.columns, &self.ignore).under("columns")
+    }
+
+    fn offset(&self) -> Result<Option<Vec3>, Error> {
+        self.offset.as_deref().map(|numbers| check::vector("offset", numbers)).transpose()
     }
 
     fn stem(&self) -> String {
@@ -132,12 +156,18 @@ impl TaskList {
         let root = text.trim_start().starts_with('<').then(|| xml::root(text)).transpose()?;
         let (features, duplicates) = match root.as_deref() {
             _ if is_json(text) => {
-                (geojson::features(&Document::Json(text).parse()?)?, DuplicateNames::Refuse)
+                let root = Document::Json(text).parse()?;
+                let features = if is_plan(&root) {
+                    plan::features(&root, origin, !columns.ignores(plan::FENCE), report)
+                } else {
+                    geojson::features(&root)
+                };
+                (features?, DuplicateNames::Refuse)
             }
-            Some("kml" | "Document" | "Folder" | "Placemark") => (
-                kml::features(text, self.alt_reference.is_some() && self.defaults.alt.is_none())?,
-                DuplicateNames::Number,
-            ),
+            Some(root) if placemark::ROOTS.contains(&root) => {
+                let wants_heights = self.alt_reference.is_some() && self.defaults.alt.is_none();
+                (kml::features(text, wants_heights, report)?, DuplicateNames::Number)
+            }
             Some("gpx") => (gpx::features(text, report)?, DuplicateNames::Number),
             Some(other) if text.trim_end().ends_with('>') => {
                 bail!("it is XML whose root is {other:?}, and neither KML nor GPX")
@@ -145,7 +175,9 @@ impl TaskList {
             // A header may begin with a bracket too.
             _ => return csv::rows(text, &columns, origin.is_some(), report),
         };
-        features::rows(features, &columns, duplicates, &self.stem(), report)
+        // GPX gives elevations above the sea, and GeoJSON above the ellipsoid.
+        let datum = (root.as_deref() == Some("gpx")).then_some(Datum::Sea);
+        features::rows(features, &columns, duplicates, datum, &self.stem(), report)
     }
 
     fn tasks(
@@ -159,7 +191,18 @@ impl TaskList {
             bail!("it lists no tasks");
         }
         let conventions = self.conventions(&rows, origin, report);
+        if conventions.datum == Some(Datum::Sea) && origin.is_none() {
+            bail!(
+                "heights above the sea need an origin; give [world] one, or remove alt_reference"
+            );
+        }
+        let parts = self.mapped()?.height_parts();
+        for row in &mut rows {
+            sum::add_up(row, parts, &conventions).map_err(|error| row.locate(error))?;
+        }
         heights::review(&mut rows, &conventions, report);
+        heights::note_datums(&rows, self.defaults.alt.is_some(), &conventions, report);
+        let offset = self.offset()?;
         let stem = self.stem();
         let has_ids = rows.iter().any(|row| row.get(Field::Id).is_some());
         let mut task = |index: usize, row: &Row| {
@@ -171,6 +214,9 @@ impl TaskList {
             };
             entry.id = Some(format!("{}{id}", self.id_prefix));
             frame::check(&entry, origin)?;
+            if let Some(offset) = offset {
+                frame::shift(&mut entry, offset, origin)?;
+            }
             accept(&entry).map(|()| entry)
         };
         rows.iter()
@@ -211,8 +257,9 @@ impl TaskList {
         let datum = self.alt_reference.map(|reference| match reference {
             AltReference::Ellipsoid => Datum::Ellipsoid,
             AltReference::Origin => Datum::Origin,
+            AltReference::Sea => Datum::Sea,
         });
-        Conventions { notation, datum, origin_alt: origin.map_or(0.0, |origin| origin.alt), signed }
+        Conventions { notation, datum, origin, geoid: Geoid::default(), signed }
     }
 }
 
@@ -222,10 +269,11 @@ fn is_json(text: &str) -> bool {
 
 /// Panics unless the bytes are refused in one line, or mean tasks that each have an id and one kind of place.
 pub fn check_bytes(bytes: &[u8]) {
-    let (columns, id_prefix, defaults) = Default::default();
-    let list = TaskList { path: "list".into(), columns, id_prefix, alt_reference: None, defaults };
+    let list = TaskList { path: "list".into(), ..TaskList::default() };
     let origin = Geodetic { lat: 47.3, lon: 8.5, alt: 450.0 };
-    match text::decode(bytes).and_then(|text| list.parse(&text, Some(origin), |_| Ok(()))) {
+    match text::decode_unpacked(bytes.into())
+        .and_then(|text| list.parse(&text, Some(origin), |_| Ok(())))
+    {
         Err(error) => assert!(!error.to_string().contains(char::is_control)),
         Ok((tasks, _)) => {
             let is_placed =

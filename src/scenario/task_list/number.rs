@@ -1,5 +1,6 @@
 //! Numbers as people type them: decimal commas and grouped thousands.
 
+use super::field::Quantity;
 use super::units::{Datum, Meaning, Unit, meaning};
 use super::{Field, angle};
 
@@ -57,8 +58,15 @@ impl Notation {
         let plain = ungrouped(whole)
             .map(|whole| if fraction.is_empty() { whole } else { format!("{whole}.{fraction}") });
         let value = plain.and_then(|plain| plain.parse::<f64>().ok());
-        let hint =
-            if field.is_angle() { "; give degrees, such as -2.3064 or 2°18'23\"W" } else { "" };
+        let hint = match field.quantity() {
+            Quantity::Latitude | Quantity::Longitude => {
+                "; give degrees, such as -2.3064 or 2°18'23\"W"
+            }
+            Quantity::Time => {
+                "; give seconds since the mission began, or name the column in `ignore`"
+            }
+            _ => "",
+        };
         value.map(|value| sign * value).ok_or_else(|| format!("{cell:?} is not a number{hint}"))
     }
 }
@@ -70,18 +78,29 @@ pub(super) fn is_number(field: Field, cell: &str) -> bool {
 
 /// `480 m` has a unit of its own, and so has `480 m Above Sea Level`.
 pub(super) fn split_unit(field: Field, cell: &str) -> (&str, Option<Unit>) {
-    let number = cell.trim_end_matches(|c: char| c.is_alphabetic() || c.is_whitespace());
-    let mut meanings = cell[number.len()..]
-        .split_whitespace()
-        .map(|word| meaning(&word.to_lowercase(), field.quantity(), false));
-    let is_harmless =
-        |meaning| matches!(meaning, Some(Meaning::Nothing | Meaning::Above(Datum::Ellipsoid)));
+    let (number, mut meanings) = suffixes(field, cell);
+    let is_harmless = |meaning| matches!(meaning, Some(Meaning::Nothing | Meaning::Above(_)));
     match meanings.next() {
         Some(Some(Meaning::Unit(unit))) if !field.is_angle() && meanings.all(is_harmless) => {
             (number, Some(unit))
         }
         _ => (cell, None),
     }
+}
+
+/// Returns what a cell such as `100 ft AGL` says that it is above.
+pub(super) fn datum(field: Field, cell: &str) -> Option<Datum> {
+    suffixes(field, cell).1.find_map(|meaning| match meaning {
+        Some(Meaning::Above(datum)) => Some(datum),
+        _ => None,
+    })
+}
+
+/// Returns the cell's number, and the meanings of the words after it.
+fn suffixes(field: Field, cell: &str) -> (&str, impl Iterator<Item = Option<Meaning>>) {
+    let number = cell.trim_end_matches(|c: char| c.is_alphabetic() || c.is_whitespace());
+    let words = cell[number.len()..].split_whitespace();
+    (number, words.map(move |word| meaning(&word.to_lowercase(), field.quantity(), true)))
 }
 
 /// Returns the cell without its unit, degree sign or hemisphere, and the hemisphere's sign if it has one.

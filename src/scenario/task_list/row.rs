@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::mission::Loiter;
+use gcaa_core::mission::{Geodetic, Loiter, Vec3};
 
 use super::columns::Column;
 use super::field::Quantity;
-use super::number::{bare, split_unit};
+use super::number::{self, bare, split_unit};
 use super::units::Datum;
-use super::words::normalized;
 use super::{Field, Notation, angle};
+use crate::geoid::Geoid;
+use crate::words::normalized;
 use crate::{TaskEntry, TimingName};
 
 #[derive(Clone)]
@@ -24,6 +25,8 @@ pub(super) struct Row {
 pub(super) enum Source {
     Line(usize),
     Feature(usize),
+    /// This is an item of a plan's mission.
+    Item(usize),
 }
 
 /// Conventions hold for a whole file.
@@ -31,9 +34,25 @@ pub(super) struct Conventions {
     pub notation: Notation,
     /// The user says that heights are above this.
     pub datum: Option<Datum>,
-    pub origin_alt: f64,
+    pub origin: Option<Geodetic>,
+    pub geoid: Geoid,
     /// The headers of these angles say south or west, and their numbers have that sign already.
     pub signed: Vec<Field>,
+}
+
+impl Conventions {
+    pub fn origin_alt(&self) -> f64 {
+        self.origin.map_or(0.0, |origin| origin.alt)
+    }
+
+    /// Returns the height of a datum above the ellipsoid, at a place that is worked out from the origin if need be.
+    pub fn level(&self, datum: Datum, place: impl FnOnce(Geodetic) -> Geodetic) -> f64 {
+        match datum {
+            Datum::Ellipsoid => 0.0,
+            Datum::Sea => self.origin.map_or(0.0, |origin| self.geoid.height(place(origin))),
+            Datum::Origin | Datum::Ground => self.origin_alt(),
+        }
+    }
 }
 
 impl Source {
@@ -41,6 +60,7 @@ impl Source {
         match self {
             Self::Line(line) => error.on_line(Some(line)),
             Self::Feature(index) => error.in_item(index).under("features"),
+            Self::Item(index) => error.in_item(index).under("items").under("mission"),
         }
     }
 }
@@ -50,6 +70,7 @@ impl std::fmt::Display for Source {
         match self {
             Self::Line(line) => write!(formatter, "line {line}"),
             Self::Feature(index) => write!(formatter, "features[{index}]"),
+            Self::Item(index) => write!(formatter, "mission.items[{index}]"),
         }
     }
 }
@@ -92,13 +113,19 @@ impl Row {
 
     /// Returns what the file itself says that this row's height is above.
     pub fn datum(&self) -> Option<Datum> {
-        let (column, _) = self.cell(self.height_field()?)?;
-        column.encoding.datum.or(self.mode())
+        self.stated_datum(self.height_field()?).or(self.mode())
+    }
+
+    /// Returns what a cell, or else its header, says that it is above.
+    pub fn stated_datum(&self, field: Field) -> Option<Datum> {
+        let (column, cell) = self.cell(field)?;
+        number::datum(field, cell).or(column.encoding.datum)
     }
 
     pub fn mode(&self) -> Option<Datum> {
         match &*normalized(self.get(Field::AltitudeMode)?) {
-            "absolute" => Some(Datum::Ellipsoid),
+            "absolute" | "amsl" | "msl" => Some(Datum::Sea),
+            "takeoff" | "relativetostartpoint" => Some(Datum::Origin),
             mode => (mode.starts_with("relative") || mode == "agl").then_some(Datum::Ground),
         }
     }
@@ -113,8 +140,15 @@ impl Row {
         let datum = if field == Field::Z && self.get(Field::X).is_some() {
             self.datum().unwrap_or(Datum::Origin)
         } else {
-            // A point's own mode is surer than a setting for the whole file.
-            self.mode().or(conventions.datum).or(self.datum()).unwrap_or(Datum::Ellipsoid)
+            // A point's own mode is surer than a setting for the whole file. But some programs write heights above the
+            // ellipsoid as "absolute".
+            let is_overruled =
+                |mode: &Datum| (*mode, conventions.datum) == (Datum::Sea, Some(Datum::Ellipsoid));
+            self.mode()
+                .filter(|mode| !is_overruled(mode))
+                .or(conventions.datum)
+                .or(self.datum())
+                .unwrap_or(Datum::Ellipsoid)
         };
         Ok(self.number(field, conventions)?.map(|height| (height, datum)))
     }
@@ -129,18 +163,20 @@ impl Row {
         let or_default = |field, default: Option<f64>| Ok::<_, Error>(number(field)?.or(default));
         let usual = defaults.alt.map(|alt| (alt, conventions.datum.unwrap_or(Datum::Ellipsoid)));
         let height = self.own_height(conventions)?.or(usual);
-        let origin_alt = conventions.origin_alt;
+        let origin_alt = conventions.origin_alt();
         let (position, alt) = match (number(Field::X)?, number(Field::Y)?) {
             (Some(x), Some(y)) => {
                 let z = height.map_or(0.0, |(it, datum)| {
-                    if datum == Datum::Ellipsoid { it - origin_alt } else { it }
+                    let place = |origin: Geodetic| origin.globalize(Vec3::new(x, y, 0.0));
+                    it + (conventions.level(datum, place) - origin_alt)
                 });
                 (Some(vec![x, y, z]), None)
             }
             (None, None) if self.get(Field::Lat).or(self.get(Field::Lon)).is_some() => {
-                let alt = |(it, datum): (f64, _)| {
-                    if datum == Datum::Ellipsoid { it } else { origin_alt + it }
-                };
+                let angles = number(Field::Lat)?.zip(number(Field::Lon)?);
+                let place =
+                    |origin| angles.map_or(origin, |(lat, lon)| Geodetic { lat, lon, alt: 0.0 });
+                let alt = |(it, datum): (f64, _)| conventions.level(datum, place) + it;
                 (None, height.map(alt))
             }
             _ => bail!("its position is empty or incomplete"),
@@ -186,7 +222,7 @@ impl Row {
     }
 
     /// The number is in metres, seconds or signed degrees.
-    fn number(&self, field: Field, conventions: &Conventions) -> Result<Option<f64>, Error> {
+    pub fn number(&self, field: Field, conventions: &Conventions) -> Result<Option<f64>, Error> {
         let Some((Column { encoding, .. }, cell)) = self.cell(field) else { return Ok(None) };
         let refuse = |cause| Error::at(field.name(), cause);
         let unit = split_unit(field, cell).1.or(encoding.unit);
@@ -212,7 +248,7 @@ impl Row {
     }
 
     /// Beside x and y, z comes first. Beside lat and lon it is only another name for alt.
-    fn height_field(&self) -> Option<Field> {
+    pub fn height_field(&self) -> Option<Field> {
         let order = if self.get(Field::X).is_some() {
             [Field::Z, Field::Alt]
         } else {

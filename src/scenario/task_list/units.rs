@@ -16,7 +16,7 @@ const LENGTHS: Units = &[
     ("feet", 0.3048, &["ft", "foot"]),
     ("yards", 0.9144, &["yd", "yds"]),
     ("miles", 1609.344, &["mi", "mile"]),
-    ("nautical miles", 1852.0, &["nmi"]),
+    ("nautical miles", 1852.0, &["nmi", "nm"]),
 ];
 
 const TIMES: Units = &[
@@ -42,8 +42,8 @@ pub(super) struct Unit {
 /// What a height is measured from.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Datum {
-    /// This is the datum of the origin's own `alt`, which may as well be sea level.
     Ellipsoid,
+    Sea,
     Origin,
     Ground,
 }
@@ -80,9 +80,11 @@ pub(super) fn meaning(word: &str, quantity: Quantity, is_above: bool) -> Option<
         {
             Meaning::Above(Datum::Origin)
         }
-        (Height, "msl" | "amsl" | "asl" | "masl" | "mamsl" | "sea" | "sealevel") => {
-            Meaning::Above(Datum::Ellipsoid)
-        }
+        (
+            Height,
+            "msl" | "amsl" | "asl" | "masl" | "mamsl" | "sea" | "sealevel" | "egm96"
+            | "orthometric",
+        ) => Meaning::Above(Datum::Sea),
         (Height, "hae" | "ellipsoid" | "ellipsoidal" | "abs" | "absolute") => {
             Meaning::Above(Datum::Ellipsoid)
         }

@@ -8,17 +8,19 @@ use gcaa_testing::{assert_near, assert_says, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
+use crate::heights::GEOID;
+
 const LISTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/lists");
 
 /// This holds each task's id, longitude, latitude, height above the origin and deadline, and the warnings.
 #[derive(Debug)]
-struct Read {
+pub struct Read {
     tasks: Vec<(String, [f64; 4])>,
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Read {
-    fn of(scenario: Scenario) -> Self {
+    pub fn of(scenario: Scenario) -> Self {
         let place = |position: gcaa_core::mission::Vec3| match scenario.mission.world.origin {
             Some(origin) => {
                 [origin.globalize(position)].map(|it| [it.lon, it.lat, it.alt - origin.alt])[0]
@@ -38,17 +40,17 @@ impl Read {
         }
     }
 
-    fn ids(&self) -> Vec<&str> {
+    pub fn ids(&self) -> Vec<&str> {
         self.tasks.iter().map(|(id, _)| id.as_str()).collect()
     }
 
-    fn column(&self, which: usize) -> Vec<f64> {
+    pub fn column(&self, which: usize) -> Vec<f64> {
         self.tasks.iter().map(|(_, numbers)| numbers[which]).collect()
     }
 
     /// Expects one warning for each of these, or none.
     #[track_caller]
-    fn warning(self, words: &[&str]) -> Self {
+    pub fn warning(self, words: &[&str]) -> Self {
         assert_eq!(self.warnings.len(), words.len(), "{:?}", self.warnings);
         for (warning, words) in self.warnings.iter().zip(words) {
             assert_says(warning, &[words]);
@@ -62,9 +64,14 @@ fn sample(name: &str) -> Result<Read, Error> {
 }
 
 fn load(list: &str, keys: &str) -> Result<Scenario, Error> {
+    load_at("alt = 450", list, keys)
+}
+
+/// `height` is the origin's.
+pub fn load_at(height: &str, list: impl AsRef<[u8]>, keys: &str) -> Result<Scenario, Error> {
     let folder = tempfile::tempdir().unwrap();
     let scenario = format!(
-        "[world]\norigin = {{ lat = 47.3, lon = 8.5, alt = 450 }}\n[[agents]]\nid = \"a\"\nposition = [0, 0]\n\
+        "[world]\norigin = {{ lat = 47.3, lon = 8.5, {height} }}\n[[agents]]\nid = \"a\"\nposition = [0, 0]\n\
          [[task_lists]]\npath = \"list\"\ndeadline = 3000\nreward = 100\n{keys}"
     );
     std::fs::write(folder.path().join("list"), list).unwrap();
@@ -72,7 +79,7 @@ fn load(list: &str, keys: &str) -> Result<Scenario, Error> {
     Scenario::load(folder.path().join("mission.toml"))
 }
 
-fn read(list: &str, keys: &str) -> Result<Read, Error> {
+pub fn read(list: &str, keys: &str) -> Result<Read, Error> {
     load(list, keys).map(Read::of)
 }
 
@@ -91,8 +98,14 @@ fn point(properties: Value, coordinates: Value) -> Value {
 #[test]
 fn the_samples_that_were_once_misread_give_their_right_results() {
     assert_eq!(sample("ground-clamped").unwrap().warning(&[]).column(2), [90.0, 90.0]);
-    sample("height-above-take-off").unwrap().warning(&["altitude mode, \"0\"", "alt_reference"]);
-    let referred = read(&text_of("height-above-take-off.csv"), "alt_reference = \"origin\"");
+    sample("height-above-take-off").unwrap().warning(&[
+        "altitude mode, \"0\"",
+        "poi_altitude",
+        "speed",
+        "alt_reference",
+    ]);
+    let keys = "alt_reference = \"origin\"\nignore = [\"poi_altitude(m)\", \"speed(m/s)\"]";
+    let referred = read(&text_of("height-above-take-off.csv"), keys);
     assert_eq!(referred.unwrap().warning(&[]).column(2), [30.0, 40.0]);
     assert_eq!(sample("height-agl").unwrap().warning(&["taken as level"]).column(2), [30.0]);
     assert_says(sample("ditto-marks").unwrap_err(), &["ditto-marks.csv, line 3", "lines 3 to 4"]);
@@ -106,7 +119,7 @@ fn the_samples_that_were_once_misread_give_their_right_results() {
 fn a_height_is_above_what_its_header_or_the_user_says() {
     let cases: &[(&str, &str, &str, f64, &[&str])] = &[
         ("alt_m", "480", "", 30.0, &[]),
-        ("Altitude (ft AMSL)", "1500", "", 7.2, &[]),
+        ("Altitude (ft AMSL)", "1500", "", 7.2 + GEOID, &["sea level"]),
         ("rel_alt", "30", "", 30.0, &[]),
         ("RelativeAltitude", "30", "", 30.0, &[]),
         ("height_above_takeoff(feet)", "100", "", 30.48, &[]),
@@ -123,10 +136,10 @@ fn a_height_is_above_what_its_header_or_the_user_says() {
             &[],
         ),
         ("alt (ft)", "480", "columns = { alt = \"alt (ft)\" }", 30.0, &["taken as they are"]),
-        ("Altitude (m a.s.l.)", "480", "", 30.0, &[]),
+        ("Altitude (m a.s.l.)", "480", "", 30.0 + GEOID, &["sea level"]),
         ("Altitude (m a.g.l.)", "30", "", 30.0, &["taken as level"]),
         ("relalt", "30", "", 30.0, &[]),
-        ("GPSAltitude", "480 m Above Sea Level", "", 30.0, &[]),
+        ("GPSAltitude", "480 m Above Sea Level", "", 30.0 + GEOID, &["sea level"]),
         (
             "Relative flight height",
             "100 ft",
@@ -136,19 +149,28 @@ fn a_height_is_above_what_its_header_or_the_user_says() {
         ),
         ("alt,alt_unit", "480,ft", "", 30.0, &["\"alt_unit\" is ignored"]),
         ("alt,alt_name", "480,Mast", "", 30.0, &[]),
-        ("alt", "480", "alt_reference = \"origin\"", 480.0, &["remove alt_reference"]),
-        ("alt,altitudeMode", "480,absolute", "alt_reference = \"origin\"", 30.0, &[]),
+        ("alt", "480", "alt_reference = \"origin\"", 480.0, &["alt_reference = \"sea\""]),
+        (
+            "alt,altitudeMode",
+            "480,absolute",
+            "alt_reference = \"origin\"",
+            30.0 + GEOID,
+            &["sea level"],
+        ),
+        ("alt,altitudeMode", "480,absolute", "alt_reference = \"ellipsoid\"", 30.0, &[]),
         ("z,altitudeMode", "452,clampToGround", "alt = 500", 50.0, &[]),
         ("alt (cubits)", "480", "", 30.0, &["\"cubits\" is no unit"]),
         ("Elevation (m)", "480", "", 0.0, &["looks like alt"]),
-        ("Elevation (m)", "480", "alt = 460", 10.0, &[]),
+        ("Elevation (m)", "480", "alt = 460", 10.0, &["looks like a height"]),
         ("takeoff_altitude", "480", "", 0.0, &["looks like alt"]),
         ("alt", "400", "", -50.0, &["well below the agents"]),
     ];
     for &(header, cell, keys, height, warnings) in cases {
         for (place, numbers) in [("lat,lon", "47.3,8.5"), ("x,y", "0,0")] {
             let read = read(&format!("{place},{header}\n{numbers},{cell}\n"), keys).unwrap();
-            assert_eq!(read.warning(warnings).column(2), [height], "{header} beside {place}");
+            let tolerance = if warnings == ["sea level"] { 0.05 } else { 0.0 };
+            let found = read.warning(warnings).column(2)[0];
+            assert!((found - height).abs() <= tolerance, "{found} for {header} beside {place}");
         }
     }
     assert_eq!(read("x,y,z,alt\n0,0,7,900\n", "").unwrap().column(2), [7.0]);
@@ -165,7 +187,6 @@ fn a_unit_in_the_header_or_under_it_is_converted() {
         "xMeters,y [km],Deadline (hours),ServiceTime_s\n1.5,0.0025,0.16666666666666666,3\n",
         "id,x,y,deadline,service_time\n-,mm,[m],min,(s)\nlist-1,1500,2.5,10,3\n",
         "x,y,deadline_in_min,service time in seconds\n1.5,2.5,10,3\n",
-        "x,y,deadline,deadline_min,service_time\n1.5,2.5,600,99,3\n",
     ];
     for list in lists {
         let scenario = load(list, "").unwrap();
@@ -180,6 +201,8 @@ fn a_unit_in_the_header_or_under_it_is_converted() {
         let read = read(&format!("x,y,{header}\n0,0,10\n"), "").unwrap();
         assert_eq!(read.warning(&["looks like deadline"]).column(3), [3000.0]);
     }
+    let twice = read("x,y,deadline,deadline_min\n0,0,600,99\n", "").unwrap();
+    assert_eq!(twice.warning(&["deadline_min"]).column(3), [600.0]);
     let window = read("x,y,deadline_min,deadline_max\n0,0,100,900\n", "").unwrap();
     assert_eq!(window.warning(&["looks like deadline"; 2]).column(3), [3000.0]);
     read("x,y,alt_m,alt_ft\n0,0,500,1640\n", "").unwrap().warning(&["Neither is read"]);
@@ -281,12 +304,15 @@ fn kml_placemarks_and_gpx_waypoints_are_tasks() {
         "geometry: line 25",
         "are numbered",
         "taken as level",
+        "sea level",
     ]);
     assert_eq!(read_kml.ids(), ["Pump & tank", "Untitled Placemark", "Untitled Placemark-2"]);
     assert_eq!(
-        [0, 2, 3].map(|it| read_kml.column(it)),
-        [[8.501, 8.502, 8.503], [10.0, 30.0, 50.0], [3000.0, 3000.0, 600.0]]
+        [0, 3].map(|it| read_kml.column(it)),
+        [[8.501, 8.502, 8.503], [3000.0, 3000.0, 600.0]]
     );
+    assert_eq!(read_kml.column(2)[..2], [10.0, 30.0]);
+    assert_near(read_kml.column(2)[2], 50.0 + GEOID, 0.05);
     assert_eq!(load(&kml, "").unwrap().mission.tasks[0].reward, 250.0);
 
     let clamped =
@@ -297,11 +323,16 @@ fn kml_placemarks_and_gpx_waypoints_are_tasks() {
     let lifted = read(clamped, "alt_reference = \"origin\"\nalt = 60").unwrap();
     assert_eq!(lifted.warning(&["clamped"]).column(2), [60.0]);
 
-    let gpx = read(&text_of("site.gpx"), "").unwrap().warning(&["routes and tracks are not read"]);
+    let gpx = read(&text_of("site.gpx"), "").unwrap().warning(&[
+        "routes and tracks are not read",
+        "\"time\"",
+        "sea level",
+    ]);
     assert_eq!(
-        (gpx.ids(), gpx.column(1), gpx.column(2)),
-        (vec!["Mäst", "list-2"], vec![47.301, 47.302], vec![20.5, 0.0])
+        (gpx.ids(), gpx.column(1), gpx.column(2)[1]),
+        (vec!["Mäst", "list-2"], vec![47.301, 47.302], 0.0)
     );
+    assert_near(gpx.column(2)[0], 20.5 + GEOID, 0.05);
 }
 
 #[test]

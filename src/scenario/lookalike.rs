@@ -1,0 +1,123 @@
+//! Recognizes the name of a column or a property that holds a height, a time or a limit, so that none is dropped in
+//! silence.
+
+use crate::words::words;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Likeness {
+    Height,
+    Time,
+    Limit,
+}
+
+const HEIGHTS: &str = "height heights hgt alt altitude altitudes elevation elev ele agl amsl msl asl hae floor ceiling ceil \
+    upper lower vertical depth geoid höhe hoehe hauteur altura altitud altezza hoogte";
+
+const TIMES: &str = "time times timestamp tw window windows start starts end ends begin begins until till open opens opening \
+    close closes closing ready release due deadline earliest latest early late before after date dates day days schedule \
+    valid validity expires expiry expiration hour hours minutes seconds duration eta etd arrival departure wait delay hold \
+    dwell when effective eff wef applicability period periods active activation wkhr zeit heure";
+
+const LIMITS: &str =
+    "limit limits lim max min maximum minimum radius buffer speed unit units uom datum";
+
+/// These words alone mean nothing, and are known so that a name such as `UPPERLIMITFT` can be taken apart.
+const JOINING: &str = "low high top bottom base up ref reference code val value level ft feet meters metres km nm fl of use \
+    from to zone service flight";
+
+/// A name with one of these words is a label, or says when the record was written.
+const HARMLESS: &str = "name created creation updated update edit edited modified issued author authority phone email url";
+
+/// A longer word is not taken apart.
+const MAX_LETTERS: usize = 32;
+
+impl Likeness {
+    pub fn of(name: &str) -> Option<Self> {
+        let terms = terms(name);
+        let has = |list: &str| terms.iter().any(|term| is_among(term, list));
+        let is_only = |list: &str| matches!(&terms[..], [only] if is_among(only, list));
+        let ends_in = |list: &str| terms.len() > 1 && is_among(&terms[terms.len() - 1], list);
+        if has(HARMLESS) {
+            None
+        } else if has(HEIGHTS) || is_only("z top bottom fl") {
+            Some(Self::Height)
+        } else if has(TIMES) || is_only("from to") || ends_in("sec secs mins hrs") {
+            Some(Self::Time)
+        } else {
+            has(LIMITS).then_some(Self::Limit)
+        }
+    }
+
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Height => "a height",
+            Self::Time => "a time",
+            Self::Limit => "a limit",
+        }
+    }
+}
+
+/// The list has spaces between its words.
+pub(crate) fn is_among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|it| it == word)
+}
+
+/// Splits a name into words, including those that a shapefile runs together.
+pub(crate) fn terms(name: &str) -> Vec<String> {
+    let split = |word: String| {
+        let letters = word.trim_end_matches(|c: char| c.is_ascii_digit());
+        let parts = (letters.len() <= MAX_LETTERS).then(|| unglued(letters)).flatten();
+        parts
+            .filter(|it| !it.is_empty())
+            .map_or(vec![word.clone()], |it| it.into_iter().map(String::from).collect())
+    };
+    words(name).into_iter().flat_map(split).collect()
+}
+
+/// Returns the known words that spell this one, the longest first.
+fn unglued(word: &str) -> Option<Vec<&'static str>> {
+    if word.is_empty() {
+        return Some(Vec::new());
+    }
+    let known = [HEIGHTS, TIMES, LIMITS, JOINING].into_iter().flat_map(|list| list.split(' '));
+    let mut firsts = Vec::from_iter(known.filter(|first| word.starts_with(first)));
+    firsts.sort_by_key(|first| std::cmp::Reverse(first.len()));
+    firsts
+        .into_iter()
+        .find_map(|first| Some([vec![first], unglued(&word[first.len()..])?].concat()))
+}
+
+/// Quotes the first few names, for a warning.
+pub(crate) fn listed<Name: AsRef<str>>(names: impl IntoIterator<Item = Name>) -> String {
+    const SHOWN: usize = 5;
+    let quote = |name: Name| format!("{:?}", name.as_ref().chars().take(40).collect::<String>());
+    let mut names = names.into_iter();
+    let shown = Vec::from_iter(names.by_ref().take(SHOWN).map(quote)).join(", ");
+    match names.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_known_however_it_is_spelt() {
+        let names = [
+            (Some(Likeness::Height), "Hub Height (m)|MAXALT|upperlimit|alt2|Höhe|geoidheight"),
+            (Some(Likeness::Time), "tw_a|TIMESOFUSE|validFrom|TO|readytime|Slot (hrs)"),
+            (Some(Likeness::Limit), "max_speed|UOM|Bufferzone"),
+            (
+                None,
+                "Alternative Title|alt_name|LAST_EDIT|Rated power (kW)|database|trend|assigned to|minister",
+            ),
+        ];
+        for (likeness, names) in names {
+            for name in names.split('|') {
+                assert_eq!(Likeness::of(name), likeness, "{name}");
+            }
+        }
+    }
+}
