@@ -5,7 +5,7 @@ use std::path::Path;
 const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
 
 /// The store keeps these messages as JSON, so their field names never change.
-const STORED: [&str; 16] = [
+const STORED: [&str; 17] = [
     "Stop",
     "Piece",
     "Turn",
@@ -18,6 +18,7 @@ const STORED: [&str; 16] = [
     "Limit",
     "Place",
     "Zone",
+    "LevelLimits",
     "Polygon",
     "Ring",
     "Circle",

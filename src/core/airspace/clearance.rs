@@ -68,7 +68,8 @@ impl Airspace {
         let over = self.roofed().filter(move |(_, zone)| zone.shape.covers(spot.start));
         let distance = move |(index, across): (usize, f64)| {
             let zone = &self.zones[index];
-            let above = (point.z - zone.ceiling).max(zone.floor - point.z);
+            let height = zone.level.height(point);
+            let above = (height - zone.ceiling).max(zone.floor - height);
             (index, across.max(if zone.kind == ZoneKind::KeepOut { above } else { 0.0 }))
         };
         let all = beside.chain(over.map(|(index, _)| (index, 0.0))).map(distance);
@@ -104,7 +105,7 @@ impl<'a> Clearance<'a> {
             * reduced.fold(self.nominal, |least, &(_, distance)| least.min(distance)).max(0.0)
     }
 
-    fn is_high_enough(&self, curve: [Vec3; 4]) -> bool {
+    pub(super) fn is_high_enough(&self, curve: [Vec3; 4]) -> bool {
         self.min_height.is_none_or(|it| it.allows(curve, self.ends.as_slice().as_flattened()))
     }
 
@@ -128,38 +129,36 @@ impl<'a> Clearance<'a> {
         let beside = airspace.walls.near(line, self.nominal + extra).filter(move |wall| {
             let zone = &airspace.zones[wall.zone];
             let kept = self.distance_from(wall.zone) + extra;
-            let part = match zone.kind {
-                ZoneKind::KeepOut => between_heights(zone, kept, from, to),
-                ZoneKind::KeepIn => Some(line),
-            };
-            part.is_some_and(|part| wall.distance(part) <= kept)
+            let is_near = |part| wall.distance(part) <= kept;
+            if zone.kind == ZoneKind::KeepOut && zone.has_heights() {
+                between_heights(zone, kept, from, to).any(is_near)
+            } else {
+                is_near(line)
+            }
         });
         let by_height = airspace.bounded.iter().copied().filter(move |&index| {
             let zone = &airspace.zones[index];
             match zone.kind {
                 ZoneKind::KeepOut => {
                     between_heights(zone, self.distance_from(index) + extra, from, to)
-                        .is_some_and(|part| zone.shape.covers(part.start))
+                        .any(|part| zone.shape.covers(part.start))
                 }
-                ZoneKind::KeepIn => ![from, to].iter().all(|end| airspace.admits(zone, end.z)),
+                ZoneKind::KeepIn => !airspace.admits_line(zone, from, to),
             }
         });
         beside.map(|wall| wall.zone).chain(by_height)
     }
 }
 
-/// Returns the part of the line that is between the zone's floor and ceiling, or within `tolerance` of them.
-fn between_heights(zone: &Zone, tolerance: f64, from: Vec3, to: Vec3) -> Option<Line> {
-    let (early, late) = if from.z == to.z || !zone.has_heights() {
-        if !zone.spans(from.z, tolerance) {
-            return None;
-        }
-        (0.0, 1.0)
-    } else {
-        let [floor, ceiling] = [zone.floor - tolerance, zone.ceiling + tolerance]
-            .map(|z| (z - from.z) / (to.z - from.z));
-        (floor.min(ceiling).max(0.0), floor.max(ceiling).min(1.0))
-    };
-    let at = |share: f64| on_ground(from.lerp(&to, share));
-    (early <= late).then(|| Line::new(at(early), at(late)))
+/// Lists the parts of the line that are between the zone's floor and ceiling, or within `tolerance` of them.
+fn between_heights(
+    zone: &Zone,
+    tolerance: f64,
+    from: Vec3,
+    to: Vec3,
+) -> impl Iterator<Item = Line> {
+    let stretches =
+        zone.level.stretches([from, to], zone.floor - tolerance, zone.ceiling + tolerance);
+    let at = move |share: f64| on_ground(from.lerp(&to, share));
+    stretches.into_iter().flatten().map(move |[early, late]| Line::new(at(early), at(late)))
 }

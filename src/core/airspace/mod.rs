@@ -7,6 +7,7 @@ mod bends;
 mod cache;
 mod circle;
 mod clearance;
+mod level;
 mod min_height;
 mod path;
 mod roadmap;
@@ -24,6 +25,7 @@ pub use bends::Bend;
 use cache::Cache;
 pub use clearance::Clearance;
 use geo::{BoundingRect, Coord, Intersects, Line, Rect};
+pub use level::Level;
 pub use min_height::MinHeight;
 use roadmap::Roadmap;
 use rustc_hash::FxBuildHasher;
@@ -207,7 +209,7 @@ impl Airspace {
                 self.boxes[index].is_none_or(|it| it.intersects(&spot.start)) && zone.forbids(point)
             }
             ZoneKind::KeepIn => {
-                !(self.admits(zone, point.z)
+                !(self.admits(zone, zone.level.height(point))
                     && (zone.shape.covers(spot.start) || is_on_edge(index)))
             }
         };
@@ -249,7 +251,15 @@ impl Airspace {
     /// that ground may be the floor.
     fn admits(&self, zone: &Zone, height: f64) -> bool {
         let is_on_ground = self.is_flat || (zone.floor == 0.0 && height < 0.0);
-        zone.spans(height, if is_on_ground { self.margin } else { 0.0 })
+        zone.spans(height, if is_on_ground { self.margin } else { zone.level.slack() })
+    }
+
+    /// Returns whether all of a line is within a keep-in zone's heights.
+    fn admits_line(&self, zone: &Zone, from: Vec3, to: Vec3) -> bool {
+        let level = zone.level;
+        [level.height(from), level.height(to), level.lowest(from, to)]
+            .iter()
+            .all(|&it| self.admits(zone, it))
     }
 }
 

@@ -7,7 +7,7 @@ use geo::{Closest, ClosestPoint, Coord, Vector2DOps};
 use super::circle::regular_polygon;
 use super::roadmap::{End, Roadmap};
 use super::walls::Wall;
-use super::{Airspace, Bend, Vec3, Zone, ZoneKind, length_of, on_ground};
+use super::{Airspace, Bend, Clearance, Level, Vec3, Zone, ZoneKind, length_of, on_ground};
 
 /// Where zones overlap, the nearest exit from them all may be anywhere along an edge. This many points on each edge are
 /// tried.
@@ -39,24 +39,48 @@ impl Airspace {
         if self.lifted(from) != from || self.lifted(to) != to {
             return None;
         }
-        let sloping = self.path_between_heights(from, to);
-        if self.bounded.is_empty() || from.z == to.z {
+        let mut levels = self.bounded.iter().map(|&index| self.zones[index].level);
+        let Some(curved) = levels.find(|level| !level.is_flat()) else {
+            return self.path_over(Level::FLAT, &clearance, from, to);
+        };
+        // A path that keeps its height above one level may pass a limit that follows the other.
+        let is_admitted = |path: &Vec<Vec3>| {
+            path.windows(2).all(|line| {
+                let mut fences = self.zones.iter().filter(|zone| zone.kind == ZoneKind::KeepIn);
+                clearance.is_high_enough([line[0], line[0], line[1], line[1]])
+                    && fences.all(|zone| self.admits_line(zone, line[0], line[1]))
+            })
+        };
+        let over = |level| self.path_over(level, &clearance, from, to).filter(is_admitted);
+        over(curved).or_else(|| over(Level::FLAT))
+    }
+
+    /// Returns the shortest path whose heights above a level are between those of its ends.
+    fn path_over(
+        &self,
+        level: Level,
+        clearance: &Clearance,
+        from: Vec3,
+        to: Vec3,
+    ) -> Option<Vec<Vec3>> {
+        let sloping = self.path_between_heights(level, from, to);
+        if self.bounded.is_empty() || level.height(from) == level.height(to) {
             return sloping;
         }
         // The path may instead change height at one end, and be level elsewhere.
         let climbs_last = || {
-            let step = Vec3::new(to.x, to.y, from.z);
+            let step = level.point(on_ground(to), level.height(from));
             if !clearance.allows(to, step) {
                 return None;
             }
-            Some([self.path_between_heights(from, step)?, vec![to]].concat())
+            Some([self.path_between_heights(level, from, step)?, vec![to]].concat())
         };
         let climbs_first = || {
-            let step = Vec3::new(from.x, from.y, to.z);
+            let step = level.point(on_ground(from), level.height(to));
             if !clearance.allows(from, step) {
                 return None;
             }
-            Some([vec![from], self.path_between_heights(step, to)?].concat())
+            Some([vec![from], self.path_between_heights(level, step, to)?].concat())
         };
         let all = [sloping, climbs_last(), climbs_first()].into_iter().flatten();
         all.min_by(|a, b| length_of(a).total_cmp(&length_of(b)))
@@ -73,18 +97,20 @@ impl Airspace {
             let zones = self.bounded.iter().map(|&index| &self.zones[index]);
             // There may be ground below a keep-out zone's floor, so one is never left downwards.
             let heights = zones.flat_map(|zone| match zone.kind {
-                ZoneKind::KeepOut => [zone.ceiling + past; 2],
-                ZoneKind::KeepIn => [zone.floor + past, zone.ceiling - past],
+                ZoneKind::KeepOut => [(zone.level, zone.ceiling + past); 2],
+                ZoneKind::KeepIn => {
+                    [(zone.level, zone.floor + past), (zone.level, zone.ceiling - past)]
+                }
             });
-            let heights: Vec<_> = heights.filter(|height| height.is_finite()).collect();
+            let heights: Vec<_> = heights.filter(|(_, height)| height.is_finite()).collect();
             let columns: Vec<_> = if self.is_outside_heights(from) {
                 exits.iter().copied().chain([from]).collect()
             } else {
                 vec![from]
             };
-            exits.extend(
-                columns.iter().flat_map(|at| heights.iter().map(|&z| Vec3::new(at.x, at.y, z))),
-            );
+            exits.extend(columns.iter().flat_map(|at| {
+                heights.iter().map(|&(level, height)| level.point(on_ground(*at), height))
+            }));
         }
         exits.extend(self.forbidding(from).is_none().then_some(from));
         exits.sort_by(|a, b| (a - from).norm_squared().total_cmp(&(b - from).norm_squared()));
@@ -127,15 +153,27 @@ impl Airspace {
     }
 
     fn is_outside_heights(&self, point: Vec3) -> bool {
-        self.zones.iter().any(|zone| zone.kind == ZoneKind::KeepIn && !zone.spans(point.z, 0.0))
+        self.zones
+            .iter()
+            .any(|zone| zone.kind == ZoneKind::KeepIn && !zone.spans(zone.level.height(point), 0.0))
     }
 
     /// Plans around every zone that reaches any height between those of the ends.
-    fn path_between_heights(&self, from: Vec3, to: Vec3) -> Option<Vec<Vec3>> {
-        let (low, high) = (from.z.min(to.z), from.z.max(to.z));
+    fn path_between_heights(&self, level: Level, from: Vec3, to: Vec3) -> Option<Vec<Vec3>> {
+        let (first, last) = (level.height(from), level.height(to));
+        // These are the least and the greatest height that the path may have near a zone, as that zone measures.
+        let span = |zone: &Zone| {
+            let (low, high) = (first.min(last), first.max(last));
+            if zone.level == level || !zone.has_heights() {
+                return (low, high);
+            }
+            let ([least, most], [own_least, own_most]) =
+                (zone.shape.depths(level), zone.shape.depths(zone.level));
+            (low - most + own_least, high - least + own_most)
+        };
         let both = self.clearance([from, to]);
         let is_obstacle = |(index, zone): (usize, &Arc<Zone>)| {
-            let kept = both.distance_from(index);
+            let (kept, (low, high)) = (both.distance_from(index), span(zone));
             zone.kind == ZoneKind::KeepIn
                 || (zone.floor - kept <= high && low <= zone.ceiling + kept)
         };
@@ -158,21 +196,32 @@ impl Airspace {
             End { at: on_ground(to), distance_from: &end },
             &self.walls,
         )?;
-        Some(sloped(from, &corners, to))
+        // A long line sags towards the curved ground, and may use half of the room that there is below it.
+        let room = |&index: &usize| {
+            let zone = &self.zones[index];
+            match zone.kind {
+                ZoneKind::KeepIn => Some(span(zone).0 - zone.floor),
+                ZoneKind::KeepOut => Some(span(zone).0 - zone.ceiling - both.distance_from(index))
+                    .filter(|&it| it > 0.0),
+            }
+        };
+        let room = self.bounded.iter().filter_map(room).fold(f64::INFINITY, f64::min);
+        Some(level.followed(sloped(level, from, &corners, to), room.max(level.slack()) / 2.0))
     }
 }
 
 /// Returns the path through these corners that gains its height evenly.
-fn sloped(from: Vec3, corners: &[Coord], to: Vec3) -> Vec<Vec3> {
-    let level = corners.iter().map(|corner| Vec3::new(corner.x, corner.y, from.z));
+fn sloped(level: Level, from: Vec3, corners: &[Coord], to: Vec3) -> Vec<Vec3> {
+    let (start, rise) = (level.height(from), level.height(to) - level.height(from));
+    let flat = corners.iter().map(|corner| Vec3::new(corner.x, corner.y, from.z));
     let mut path: Vec<_> =
-        [from].into_iter().chain(level).chain([Vec3::new(to.x, to.y, from.z)]).collect();
+        [from].into_iter().chain(flat).chain([Vec3::new(to.x, to.y, from.z)]).collect();
     let length = length_of(&path);
     let mut flown = 0.0;
     let mut last = from;
     for point in &mut path[1..=corners.len()] {
         flown += (*point - std::mem::replace(&mut last, *point)).norm();
-        point.z += (to.z - from.z) * flown / length;
+        *point = level.point(on_ground(*point), start + rise * flown / length);
     }
     path[corners.len() + 1] = to;
     path

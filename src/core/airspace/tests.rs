@@ -29,6 +29,7 @@ fn keep_out(shape: Shape) -> Zone {
         shape,
         floor,
         ceiling,
+        level: Level::FLAT,
         earliest,
         until,
     }

@@ -1,9 +1,9 @@
 //! A zone is an area, between two heights and two times, that vehicles must keep out of or stay in.
 
-use geo::{Coord, Intersects, MultiPolygon};
+use geo::{BoundingRect, Coord, Intersects, MultiPolygon, Rect};
 use serde::{Deserialize, Serialize};
 
-use super::{Vec3, circle, on_ground};
+use super::{Level, Vec3, circle, on_ground};
 
 /// Towards the limit on corners, a circle counts as this many.
 const CIRCLE_CORNERS: usize = 96;
@@ -20,6 +20,8 @@ pub struct Zone {
     /// The floor and the ceiling are infinite where the zone has none.
     pub floor: f64,
     pub ceiling: f64,
+    /// The floor and the ceiling are heights above this.
+    pub level: Level,
     /// The zone stands between these mission times. They are 0 and infinity where it has none.
     pub earliest: f64,
     pub until: f64,
@@ -46,7 +48,8 @@ pub enum Shape {
 impl Zone {
     /// Returns whether a vehicle at the point violates the zone. The edge counts as inside, for both kinds.
     pub fn forbids(&self, point: Vec3) -> bool {
-        let is_inside = self.spans(point.z, 0.0) && self.shape.covers(on_ground(point));
+        let is_inside =
+            self.spans(self.level.height(point), 0.0) && self.shape.covers(on_ground(point));
         is_inside == (self.kind == ZoneKind::KeepOut)
     }
 
@@ -99,6 +102,22 @@ impl Shape {
             }
             Self::Circle { centre, radius } => vec![circle::drawn(*centre, *radius, false)],
         }
+    }
+
+    pub fn bounds(&self) -> Option<Rect> {
+        match *self {
+            Self::Polygons(ref polygons) => polygons.bounding_rect(),
+            Self::Circle { centre, radius } => {
+                let corner = Coord { x: radius, y: radius };
+                Some(Rect::new(centre - corner, centre + corner))
+            }
+        }
+    }
+
+    /// Returns bounds on how far a level lies below the origin's plane, under this shape.
+    pub fn depths(&self, level: Level) -> [f64; 2] {
+        let bounds = if level.is_flat() { None } else { self.bounds() };
+        bounds.map_or([0.0; 2], |bounds| level.depths(bounds))
     }
 
     pub fn corners(&self) -> usize {

@@ -6,9 +6,12 @@ use geo::orient::Direction;
 use geo::{Coord, LineString, MultiPolygon, Orient, Polygon};
 
 use crate::airspace::{
-    Airspace, MAX_CORNERS, MAX_ZONES, MinHeight, Shape, Zone, ZoneKind, on_ground,
+    Airspace, Level, MAX_CORNERS, MAX_ZONES, MinHeight, Shape, Zone, ZoneKind, on_ground,
 };
 use crate::proto::{self, Malformed, ensure, non_negative, number, positive, some_vector, vector};
+
+/// This is about six times the Earth's.
+const MAX_CURVATURE: f64 = 1e-6;
 
 impl ZoneKind {
     pub fn to_wire(self) -> i32 {
@@ -28,7 +31,7 @@ impl ZoneKind {
 }
 
 impl From<&Zone> for proto::Zone {
-    fn from(Zone { no, id, kind, shape, floor, ceiling, earliest, until }: &Zone) -> Self {
+    fn from(Zone { no, id, kind, shape, floor, ceiling, level, earliest, until }: &Zone) -> Self {
         let point = |Coord { x, y }: Coord| some_vector([x, y, 0.0]);
         let ring = |ring: &LineString| proto::Ring {
             corners: ring.lines().filter_map(|edge| point(edge.start)).collect(),
@@ -44,7 +47,20 @@ impl From<&Zone> for proto::Zone {
                 Some(proto::Circle { position: point(centre), geodetic: None, radius }),
             ),
         };
-        let [floor, ceiling] = [*floor, *ceiling].map(|it| Some(it).filter(|it| it.is_finite()));
+        let finite = |height: f64| Some(height).filter(|it| it.is_finite());
+        let [east_curvature, north_curvature] = level.curvature;
+        let curved = proto::LevelLimits {
+            floor: finite(*floor),
+            ceiling: finite(*ceiling),
+            east_curvature,
+            north_curvature,
+        };
+        // A release that knows only z is given the limits where they forbid most.
+        let [_, deepest] = shape.depths(*level);
+        let [floor, ceiling] = match kind {
+            ZoneKind::KeepOut => [floor - deepest, *ceiling].map(finite),
+            ZoneKind::KeepIn => [*floor, ceiling - deepest].map(finite),
+        };
         Self {
             number: *no,
             id: id.clone(),
@@ -53,6 +69,7 @@ impl From<&Zone> for proto::Zone {
             circle,
             floor,
             ceiling,
+            level: Some(curved).filter(|_| !level.is_flat()),
             earliest: Some(*earliest).filter(|&it| it > 0.0),
             until: Some(*until).filter(|it| it.is_finite()),
         }
@@ -87,13 +104,21 @@ impl TryFrom<proto::Zone> for Zone {
         let earliest = non_negative("earliest", wire.earliest.unwrap_or(0.0))?;
         let until = wire.until.map_or(Ok(f64::INFINITY), |it| number("until", it))?;
         ensure(earliest < until, || "a zone ends before it begins".into())?;
+        let flat =
+            proto::LevelLimits { floor: wire.floor, ceiling: wire.ceiling, ..Default::default() };
+        let limits = wire.level.unwrap_or(flat);
+        let curvature = [limits.east_curvature, limits.north_curvature];
+        ensure(curvature.iter().all(|it| (0.0..=MAX_CURVATURE).contains(it)), || {
+            "its curvature is not the Earth's".into()
+        })?;
         Ok(Self {
             no: wire.number,
             id: wire.id,
             kind: ZoneKind::from_wire(wire.kind)?,
             shape,
-            floor: wire.floor.map_or(Ok(f64::NEG_INFINITY), |it| number("floor", it))?,
-            ceiling: wire.ceiling.map_or(Ok(f64::INFINITY), |it| number("ceiling", it))?,
+            floor: limits.floor.map_or(Ok(f64::NEG_INFINITY), |it| number("floor", it))?,
+            ceiling: limits.ceiling.map_or(Ok(f64::INFINITY), |it| number("ceiling", it))?,
+            level: Level { curvature },
             earliest,
             until,
         })

@@ -107,7 +107,17 @@ impl Zones {
             _ => bail!("give just one of polygon, polygons, circle and path"),
         };
         let kind = entry.kind.unwrap_or_default();
-        Ok(Zone { no: self.all.len() as ZoneNo, id, kind, shape, floor, ceiling, earliest, until })
+        Ok(Zone {
+            no: self.all.len() as ZoneNo,
+            id,
+            kind,
+            shape,
+            floor,
+            ceiling,
+            level: Default::default(),
+            earliest,
+            until,
+        })
     }
 
     fn circle(&self, entry: &CircleEntry) -> Result<Shape, Error> {

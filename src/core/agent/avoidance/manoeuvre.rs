@@ -258,6 +258,7 @@ fn with_obstacles(detector: &ConflictDetector, only_fixed: bool) -> Option<Arc<A
                 shape: Shape::Circle { centre: on_ground(centre), radius },
                 floor: centre.z - radius,
                 ceiling: centre.z + radius,
+                level: Default::default(),
                 earliest: 0.0,
                 until: f64::INFINITY,
             })

@@ -97,14 +97,16 @@ impl Scene {
             let colour = zone_colour(zone.kind);
             let rings = zone.outline();
             for ring in &rings {
-                let (bottom, top) = (raised(ring, floor), raised(ring, ceiling));
+                let over =
+                    |height| Vec::from_iter(ring.iter().map(|&it| zone.level.point(it, height)));
+                let (bottom, top) = (over(floor), over(ceiling));
                 entity.lines.extend([&bottom, &top].map(|it| line(LineType::LineLoop, it, colour)));
                 entity.triangles.push(wall(&bottom, &top, colour));
             }
             let corner = rings.first().and_then(|ring| ring.first());
             entity
                 .texts
-                .extend(corner.map(|at| text(Vec3::new(at.x, at.y, ceiling), &zone.id, colour)));
+                .extend(corner.map(|at| text(zone.level.point(*at, ceiling), &zone.id, colour)));
         }
         update(now, "zones", entity)
     }
