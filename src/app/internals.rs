@@ -95,3 +95,8 @@ pub fn check_scenario(bytes: &[u8]) {
 pub fn check_task_list(bytes: &[u8]) {
     gcaa_scenario::check_task_list(bytes);
 }
+
+/// Panics unless the bytes are refused in one line, or mean zones that read back the same from a scenario.
+pub fn check_zone_file(bytes: &[u8]) {
+    gcaa_scenario::check_zone_file(bytes);
+}

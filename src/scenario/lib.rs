@@ -42,4 +42,4 @@ pub use task::TaskContext;
 pub use task_keys::{AltReference, ColumnNames, TaskEntry, TimingName};
 pub use task_list::{ImportReport, TaskList, check_bytes as check_task_list};
 pub use text::read as read_text;
-pub use zone::{CircleEntry, ZoneEntry, ZoneFile, Zones};
+pub use zone::{AltUnit, CircleEntry, ZoneEntry, ZoneFile, Zones, check_bytes as check_zone_file};

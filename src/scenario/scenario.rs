@@ -81,6 +81,11 @@ impl Scenario {
         OriginEntry::of(&self.file)?.mismatch(report)
     }
 
+    /// Returns a checker for zones that are added later.
+    pub fn new_zones(&self) -> Zones {
+        Zones::for_mission(&self.mission).with_origin(OriginEntry::of(&self.file))
+    }
+
     pub fn to_toml(&self) -> String {
         toml::to_string(&self.file)
             .expect("a valid scenario has only tables, lists, text and numbers")
@@ -141,7 +146,7 @@ impl Scenario {
         };
         check::at_most("tasks", file.tasks.as_ref().map_or(0, Vec::len), MAX_TASKS)?;
         each_item(file.tasks.iter().flatten(), &mut add_task).under("tasks")?;
-        let doubts =
+        let mut doubts =
             Vec::from_iter(world.origin.and_then(|origin| origin::own_alt_warning(&file, origin)));
         let origin_entry = OriginEntry::of(&file);
         let mut imports = Vec::new();
@@ -175,9 +180,6 @@ impl Scenario {
         let margin = check::optional("zone_margin", margin, check::positive).under("world")?;
         let min_height = file.world.as_ref().and_then(|world| world.min_height);
         let min_height = check::optional("min_height", min_height, check::finite).under("world")?;
-        let (zones, inlined) =
-            Zones::of_scenario(file.zones.as_deref().unwrap_or_default(), world.origin, folder)?;
-        file.zones = file.zones.and(Some(inlined));
         if let Some((entry, origin)) = origin_entry.zip(world.origin) {
             file.world.get_or_insert_default().origin = Some(entry.inlined(origin));
         }
@@ -191,6 +193,10 @@ impl Scenario {
             airspace: Arc::default(),
             faults,
         };
+        let mut zones = Zones::for_mission(&mission).with_origin(origin_entry);
+        file.zones = file.zones.map(|entries| zones.add_all(&entries, folder)).transpose()?;
+        doubts.extend(zones.warnings);
+        let zones = zones.all.into_iter().map(Arc::new).collect();
         mission.airspace = Arc::new(airspace::airspace(zones, margin, min_height, &mission)?);
         Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
     }

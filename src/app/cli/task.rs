@@ -112,7 +112,7 @@ impl From<Flags> for TaskEntry {
     }
 }
 
-fn mapping(text: &str) -> Result<(String, String), String> {
+pub(super) fn mapping(text: &str) -> Result<(String, String), String> {
     let (field, name) = text.split_once('=').ok_or("give FIELD=NAME, such as id=Title")?;
     Ok((field.into(), name.into()))
 }

@@ -7,7 +7,9 @@ use anyhow::Result;
 use gcaa_core::Error;
 use gcaa_core::airspace::{Airspace, Shape, Zone, ZoneKind};
 use gcaa_core::allocation::{figure, name_of};
-use gcaa_scenario::{CircleEntry, PlaceEntry, PointEntry, ZoneEntry, ZoneFile, Zones};
+use gcaa_scenario::{
+    AltReference, AltUnit, CircleEntry, PlaceEntry, PointEntry, ZoneEntry, ZoneFile, Zones,
+};
 use serde_json::json;
 
 use super::options::{Call, Server};
@@ -60,13 +62,15 @@ enum Command {
         #[command(flatten)]
         call: Call,
     },
-    /// Add every zone in a GeoJSON file or a QGroundControl plan, or none. The flags are for those that lack them
+    /// Add every zone of a file that is near the mission, or none. The flags are for those that lack them
     Import {
-        /// A GeoJSON or .plan file
+        /// A GeoJSON, ED-269, ED-318, KML, KMZ or .plan file
         file: PathBuf,
         /// A name for the zones that the file does not name [default: the file's]
         #[arg(long)]
         id: Option<String>,
+        #[command(flatten)]
+        reading: Reading,
         #[command(flatten)]
         flags: Flags,
         #[command(flatten)]
@@ -88,10 +92,10 @@ struct Flags {
     /// Whether vehicles must stay outside it or inside [default: keep_out]
     #[arg(long)]
     kind: Option<Kind>,
-    /// The least z that it holds
+    /// The least height that it holds
     #[arg(long, allow_negative_numbers = true)]
     floor: Option<f64>,
-    /// The greatest z that it holds
+    /// The greatest height that it holds
     #[arg(long, allow_negative_numbers = true)]
     ceiling: Option<f64>,
     /// When it begins, in seconds since the mission began [default: at once]
@@ -100,6 +104,29 @@ struct Flags {
     /// When it ends, in seconds since the mission began [default: never]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
     until: Option<f64>,
+    /// What its heights are above [default: the origin]
+    #[arg(long)]
+    alt_reference: Option<AltReference>,
+    /// The unit of its heights [default: m]
+    #[arg(long)]
+    alt_unit: Option<AltUnit>,
+}
+
+/// These say how to read a file.
+#[derive(clap::Args)]
+struct Reading {
+    /// The file's name for a field, such as floor=MAX_ALT. May be repeated
+    #[arg(long, value_name = "FIELD=NAME", value_parser = super::task::mapping)]
+    property: Vec<(String, String)>,
+    /// A property to leave unread, with no warning. May be repeated
+    #[arg(long, value_name = "NAME")]
+    ignore: Vec<String>,
+    /// Leave out the zones with this id, name or restriction. May be repeated
+    #[arg(long, value_name = "NAME")]
+    except: Vec<String>,
+    /// Read only the zones this near the scenario's agents and tasks, and keep vehicles within that
+    #[arg(long, value_name = "METRES")]
+    reach: Option<f64>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -123,6 +150,8 @@ impl Flags {
             ceiling: self.ceiling,
             earliest: self.earliest,
             until: self.until,
+            alt_reference: self.alt_reference,
+            alt_unit: self.alt_unit,
             ..ZoneEntry::default()
         }
     }
@@ -152,8 +181,16 @@ pub(super) fn main(args: Args) -> Result<()> {
                 };
                 add(&call, |zones| zones.add(&entry)).await
             }
-            Command::Import { file, id, flags, call } => {
-                let file = ZoneFile { path: file, defaults: flags.entry(id) };
+            Command::Import { file, id, reading, flags, call } => {
+                let defaults = ZoneEntry {
+                    properties: Some(reading.property.into_iter().collect()),
+                    ignore: Some(reading.ignore),
+                    except: Some(reading.except),
+                    reach: reading.reach,
+                    ..flags.entry(id)
+                };
+                let file = ZoneFile { path: file, defaults };
+                file.check()?;
                 add(&call, |zones| file.read(zones).map(drop)).await
             }
             Command::Remove { id, call } => remove(&call.world.connect()?, id, call.json).await,
@@ -180,8 +217,13 @@ fn parse_place(flag: &str, text: &str, is_on_globe: bool) -> Result<PlaceEntry, 
 /// The world checks every zone again. Only here can an error name its line.
 async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) -> Result<()> {
     let server = call.world.connect()?;
-    let mut zones = Zones::new(server.scenario().await?.mission.world.origin);
+    let mut zones = server.scenario().await?.new_zones();
     read(&mut zones)?;
+    output::warn(&zones.warnings);
+    if zones.all.is_empty() {
+        let json = json!({ "added": [], "unchanged": [] });
+        return output::print_either(call.json, &json, || "added no zones".into());
+    }
     let request = proto::AddZonesRequest { zones: zones.all.iter().map(Into::into).collect() };
     let proto::AddZonesResponse { added, unchanged } =
         server.reply(server.world().add_zones(request).await)?;

@@ -18,16 +18,7 @@ pub(super) fn check(entry: &TaskEntry, origin: Option<Geodetic>) -> Result<(), E
     let (Some(origin), Some(&[x, y, ..])) = (origin, entry.position.as_deref()) else {
         return Ok(());
     };
-    let is_far_from_null_island = origin.lat.abs().max(origin.lon.abs()) > 1.0;
-    let is_near = |(lon, lat, _): &(f64, f64, &str)| {
-        (lon - origin.lon).abs().max((lat - origin.lat).abs()) < SITE_DEGREES
-    };
-    let interpretations =
-        [(x, y, r#"lon = "x" and lat = "y""#), (y, x, r#"lat = "x" and lon = "y""#)];
-    if is_far_from_null_island
-        && (x.fract(), y.fract()) != (0.0, 0.0)
-        && let Some((.., mapping)) = interpretations.into_iter().find(is_near)
-    {
+    if let Some(mapping) = degree_order([x, y], origin) {
         bail!(
             "x = {x} and y = {y} look like degrees, not metres; if they are, map the columns as {mapping}"
         );
@@ -63,16 +54,37 @@ pub(super) fn shift(
 
 /// Warns of x and y that look like degrees, where there is no origin to settle it.
 pub(super) fn degrees_warning(entries: &[TaskEntry]) -> Option<String> {
-    let places = || entries.iter().filter_map(|entry| entry.position.as_deref());
-    let &[x, y, ..] = places().next()? else { return None };
-    let spread = places().map(|it| (it[0] - x).hypot(it[1] - y)).fold(0.0, f64::max);
-    let is_fine = |value: &f64| (value * 10.0 - (value * 10.0).round()).abs() > 1e-6;
-    let are_angles = x.abs().max(y.abs()) <= 180.0 && x.abs().min(y.abs()) <= 90.0;
-    let is_clustered =
-        spread < 2.0 * SITE_DEGREES && x.hypot(y) > FAR_FROM_ZERO.max(CLUSTER_RATIO * spread);
-    (are_angles && is_clustered && places().any(|it| it[..2].iter().all(is_fine))).then(|| {
+    let places = Vec::from_iter(entries.iter().filter_map(|entry| entry.position.as_deref()));
+    let &[x, y, ..] = *places.first()? else { return None };
+    look_like_degrees(&places, None).then(|| {
         format!(
             "x = {x} and y = {y} look like degrees, and are read as lengths; if they are degrees, give [world] an origin, and map the columns as lon = \"x\" and lat = \"y\""
         )
     })
+}
+
+/// Returns whether these pairs are the origin's own degrees or, with no origin, those of some site.
+pub(crate) fn look_like_degrees(places: &[&[f64]], origin: Option<Geodetic>) -> bool {
+    let Some(&&[x, y, ..]) = places.first() else { return false };
+    if let Some(origin) = origin {
+        return places.iter().any(|it| degree_order([it[0], it[1]], origin).is_some())
+            && places.iter().all(|it| (it[0] - x).hypot(it[1] - y) < 4.0 * SITE_DEGREES);
+    }
+    let spread = places.iter().map(|it| (it[0] - x).hypot(it[1] - y)).fold(0.0, f64::max);
+    let is_fine = |value: &f64| (value * 10.0 - (value * 10.0).round()).abs() > 1e-6;
+    let are_angles = x.abs().max(y.abs()) <= 180.0 && x.abs().min(y.abs()) <= 90.0;
+    let is_clustered =
+        spread < 2.0 * SITE_DEGREES && x.hypot(y) > FAR_FROM_ZERO.max(CLUSTER_RATIO * spread);
+    are_angles && is_clustered && places.iter().any(|it| it[..2].iter().all(is_fine))
+}
+
+/// Returns the mapping that would make these the degrees of a place near the origin.
+fn degree_order([x, y]: [f64; 2], origin: Geodetic) -> Option<&'static str> {
+    let is_far_from_null_island = origin.lat.abs().max(origin.lon.abs()) > 1.0;
+    let is_near = |(lon, lat, _): &(f64, f64, &str)| {
+        (lon - origin.lon).abs().max((lat - origin.lat).abs()) < SITE_DEGREES
+    };
+    let orders = [(x, y, r#"lon = "x" and lat = "y""#), (y, x, r#"lat = "x" and lon = "y""#)];
+    let (.., mapping) = orders.into_iter().find(is_near)?;
+    (is_far_from_null_island && (x.fract(), y.fract()) != (0.0, 0.0)).then_some(mapping)
 }

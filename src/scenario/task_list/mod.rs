@@ -27,6 +27,7 @@ use std::path::{Path, PathBuf};
 use columns::Columns;
 use features::DuplicateNames;
 use field::Field;
+pub(super) use frame::look_like_degrees;
 use gcaa_core::Error;
 use gcaa_core::mission::{Geodetic, Vec3};
 pub(super) use geojson::check_crs;

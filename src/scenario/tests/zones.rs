@@ -215,8 +215,8 @@ fn a_bad_file_of_zones_is_refused_with_its_place_and_cause() {
         ),
         (collection(feature(json!({}), "Polygon", swapped)), "latitude and longitude look swapped"),
         (
-            polygon(json!({ "ceiling": "400 ft" })),
-            "properties.ceiling: \"400 ft\" is not a number of metres",
+            polygon(json!({ "ceiling": "by NOTAM" })),
+            "properties.ceiling: \"by NOTAM\" is not a limit",
         ),
         (polygon(json!({ "kind": "keepin" })), "is neither \"keep_out\" nor \"keep_in\""),
         (json!({ "type": "FeatureCollection", "features": [] }), "it has no features"),

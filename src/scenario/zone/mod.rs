@@ -1,27 +1,38 @@
 //! Checks zones, whether they come from `[[zones]]`, a file or a request to a running world.
 
+mod chart;
 mod file;
-mod geojson;
-mod plan;
+mod globe;
+mod limit;
+mod outline;
 mod seams;
+mod shape;
+mod site;
 mod wire;
 
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
 
-pub use file::ZoneFile;
+pub use file::{ZoneFile, check_bytes};
 use gcaa_core::Error;
-use gcaa_core::airspace::{MAX_CORNERS, MAX_ZONES, Shape, Zone, ZoneKind, ZoneNo, on_ground};
-use gcaa_core::mission::Geodetic;
-use geo::algorithm::validation::{InvalidPolygon, RingRole, Validation};
-use geo::orient::Direction;
-use geo::{Area, Coord, LineString, MultiPolygon, Orient, Polygon, RemoveRepeatedPoints};
+use gcaa_core::airspace::{Level, MAX_CORNERS, MAX_ZONES, Zone, ZoneKind, ZoneNo};
+use gcaa_core::mission::{Geodetic, Mission};
+use geo::Rect;
+pub use limit::AltUnit;
+use limit::{Limit, Reference, Unit};
+use shape::{Footprint, Written};
+use site::Site;
 
 use super::check::{self, Ids, optional};
 use super::place::PlaceEntry;
 use super::schema::required;
 use super::table::table;
+use crate::AltReference;
 use crate::errors::{Locate, each_item};
+use crate::origin::OriginEntry;
+
+const REPAIRED: &str =
+    "its outline crosses itself by a little, and is repaired so that what is in doubt is forbidden";
 
 type RingEntry = Vec<PlaceEntry>;
 
@@ -36,36 +47,61 @@ table!(ZoneEntry {
     ceiling: f64,
     earliest: f64,
     until: f64,
+    alt_reference: AltReference,
+    alt_unit: AltUnit,
+    properties: BTreeMap<String, String>,
+    ignore: Vec<String>,
+    except: Vec<String>,
+    reach: f64,
 });
 
 table!(CircleEntry { position: Vec<f64>, lat: f64, lon: f64, radius: f64 });
 
 /// The zones of a scenario, or of one request.
 pub struct Zones {
-    origin: Option<Geodetic>,
+    site: Option<Site>,
+    /// This is the origin as the scenario wrote it.
+    origin: Option<OriginEntry>,
     ids: Ids,
     corners: usize,
     pub all: Vec<Zone>,
+    /// These say what may have been misread, or was left out.
+    pub warnings: Vec<String>,
 }
 
 impl Zones {
     pub fn new(origin: Option<Geodetic>) -> Self {
-        Self { origin, ids: Ids::new("zone"), corners: 0, all: Vec::new() }
+        let site = origin.map(|origin| Site::new(origin, &[]));
+        Self {
+            site,
+            origin: None,
+            ids: Ids::new("zone"),
+            corners: 0,
+            all: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
-    /// Returns the entries too, with those that name a file replaced by what it holds.
-    pub(super) fn of_scenario(
+    /// Fits the zones to where the mission is flown.
+    pub fn for_mission(mission: &Mission) -> Self {
+        Self { site: Site::of(mission), ..Self::new(None) }
+    }
+
+    pub(super) fn with_origin(self, origin: Option<OriginEntry>) -> Self {
+        Self { origin, ..self }
+    }
+
+    /// Returns the entries, with those that name a file replaced by what it holds.
+    pub(super) fn add_all(
+        &mut self,
         entries: &[ZoneEntry],
-        origin: Option<Geodetic>,
         folder: Option<&Path>,
-    ) -> Result<(Vec<Arc<Zone>>, Vec<ZoneEntry>), Error> {
-        let mut zones = Self::new(origin);
+    ) -> Result<Vec<ZoneEntry>, Error> {
         let inlined = each_item(entries, |entry| match &entry.path {
-            Some(_) => ZoneFile::of_scenario(entry, folder)?.read(&mut zones),
-            None => zones.add(entry).map(|()| vec![entry.clone()]),
+            Some(_) => ZoneFile::of_scenario(entry, folder)?.read(self),
+            None => self.add(entry).map(|()| vec![entry.clone()]),
         });
-        let inlined = inlined.under("zones")?.concat();
-        Ok((zones.all.into_iter().map(Arc::new).collect(), inlined))
+        Ok(inlined.under("zones")?.concat())
     }
 
     pub fn add(&mut self, entry: &ZoneEntry) -> Result<(), Error> {
@@ -78,35 +114,54 @@ impl Zones {
         self.check_corners(0).map_err(|error| error.about("zone", &id))
     }
 
-    fn zone(&self, id: String, entry: &ZoneEntry) -> Result<Zone, Error> {
-        let floor = optional("floor", entry.floor, check::finite)?.unwrap_or(f64::NEG_INFINITY);
-        let ceiling = optional("ceiling", entry.ceiling, check::finite)?.unwrap_or(f64::INFINITY);
-        if ceiling <= floor {
+    fn zone(&mut self, id: String, entry: &ZoneEntry) -> Result<Zone, Error> {
+        let [floor, ceiling] = entry.limits(self.site.as_ref())?;
+        if let Some((floor, ceiling)) = entry.floor.zip(entry.ceiling).filter(|it| it.1 <= it.0) {
             bail_at!("ceiling", "{ceiling} is not above the floor, {floor}");
         }
-        // On the globe, level ground falls away below the origin's plane, and would pass under a floor of 0.
-        let floor = if floor == 0.0 && self.origin.is_some() { f64::NEG_INFINITY } else { floor };
         let earliest = optional("earliest", entry.earliest, check::time)?.unwrap_or(0.0);
         let until = optional("until", entry.until, check::time)?.unwrap_or(f64::INFINITY);
         if until <= earliest {
             bail_at!("until", "{until} s is not after the zone begins, at {earliest} s");
         }
-        let shape = match (&entry.polygon, &entry.polygons, &entry.circle, &entry.path) {
-            (Some(ring), None, None, None) => {
-                let polygon =
-                    self.ring(ring).and_then(|ring| valid(Polygon::new(ring, Vec::new())));
-                Shape::Polygons(polygon.under("polygon")?.into())
-            }
-            (None, Some(polygons), None, None) => {
-                Shape::Polygons(self.polygons(polygons).under("polygons")?)
-            }
-            (None, None, Some(circle), None) => self.circle(circle).under("circle")?,
-            (.., Some(_)) => {
-                bail_at!("path", "only a scenario can name a file; use `gcaa zone import`");
-            }
-            _ => bail!("give just one of polygon, polygons, circle and path"),
-        };
+        entry.check_no_file_keys()?;
+        self.check_corners(shape::corners(entry).count())?;
         let kind = entry.kind.unwrap_or_default();
+        let footprint = Footprint::of(entry, self.site.as_ref())?;
+        let area = footprint.shape.bounds().ok_or_else(|| Error::new("it has no area"))?;
+
+        let doubts = [
+            footprint.is_repaired.then(|| REPAIRED.into()),
+            shape::degrees_warning(entry, self.site.as_ref()),
+            self.origin
+                .filter(|_| entry.alt_reference == Some(AltReference::Sea))
+                .and_then(|it| it.doubt(true)),
+        ];
+        self.warnings.extend(doubts.into_iter().flatten().map(|it| format!("zone {id:?}: {it}")));
+
+        let resolved = |limit: Limit, is_floor| {
+            self.site
+                .as_ref()
+                .map_or(limit.metres, |site| site.resolve(limit, area, is_floor, kind))
+        };
+        // The ground may fall away below the origin, and would pass under a floor of 0.
+        let floor = floor.filter(|it| it.metres != 0.0 || self.site.is_none());
+        let floor = floor.map_or(f64::NEG_INFINITY, |it| resolved(it, true));
+        let ceiling = ceiling.map_or(f64::INFINITY, |it| resolved(it, false));
+        if ceiling <= floor {
+            bail_at!("ceiling", "the sea is not level enough here to keep it above the floor");
+        }
+        let is_on_globe = footprint.written != Written::InLengths || entry.alt_reference.is_some();
+        let (shape, level) = match self.site.as_ref().filter(|_| is_on_globe) {
+            Some(site) => (
+                footprint.between([floor, ceiling], kind, site)?,
+                level(site, area, [floor, ceiling]),
+            ),
+            None => (footprint.shape, Level::FLAT),
+        };
+        if shape.corners() == 0 {
+            bail!("it has no area");
+        }
         Ok(Zone {
             no: self.all.len() as ZoneNo,
             id,
@@ -114,48 +169,10 @@ impl Zones {
             shape,
             floor,
             ceiling,
-            level: Default::default(),
+            level,
             earliest,
             until,
         })
-    }
-
-    fn circle(&self, entry: &CircleEntry) -> Result<Shape, Error> {
-        let position = entry.position.as_deref();
-        position.map(check_level).transpose().under("position")?;
-        let centre = check::position(position, [entry.lat, entry.lon, None], self.origin)?;
-        let radius = check::positive("radius", required("radius", entry.radius)?)?;
-        Ok(Shape::Circle { centre: on_ground(centre), radius })
-    }
-
-    fn polygons(&self, entries: &[Vec<RingEntry>]) -> Result<MultiPolygon, Error> {
-        self.check_corners(entries.iter().flatten().map(Vec::len).sum())?;
-        let polygons = MultiPolygon::new(each_item(entries, |rings| {
-            let mut rings = each_item(rings, |ring| self.ring(ring))?.into_iter();
-            let outline = rings.next().ok_or_else(|| Error::new("it has no outline"))?;
-            valid(Polygon::new(outline, rings.collect()))
-        })?);
-        match polygons.0.len() {
-            0 => Err(Error::new("there is none")),
-            1 => Ok(polygons),
-            // An edge where two meet would be a wall.
-            _ => Ok(geo::unary_union(&seams::closed(&polygons, self.origin.is_some()))
-                .orient(Direction::Default)),
-        }
-    }
-
-    fn ring(&self, corners: &RingEntry) -> Result<LineString, Error> {
-        self.check_corners(corners.len())?;
-        each_item(corners, |corner| self.corner(corner)).map(LineString::new)
-    }
-
-    fn corner(&self, corner: &PlaceEntry) -> Result<Coord, Error> {
-        match corner {
-            PlaceEntry::Position(numbers) => check_level(numbers)?,
-            PlaceEntry::Point(point) if point.alt.is_some() => bail_at!("alt", "{NO_HEIGHT}"),
-            PlaceEntry::Point(_) => {}
-        }
-        corner.position(self.origin).map(on_ground)
     }
 
     fn check_corners(&self, more: usize) -> Result<(), Error> {
@@ -168,26 +185,40 @@ impl Zones {
     }
 }
 
-const NO_HEIGHT: &str = "a zone's outline has no height; give the zone a floor and a ceiling";
-
-fn check_level(numbers: &[f64]) -> Result<(), Error> {
-    if matches!(numbers, [_, _, z] if *z != 0.0) { Err(Error::new(NO_HEIGHT)) } else { Ok(()) }
+/// Near the origin the ground is as good as flat, and a limit is a plain z.
+fn level(site: &Site, area: Rect, limits: [f64; 2]) -> Level {
+    let level = Level::through(site.origin);
+    let matters = limits.iter().any(|it| it.is_finite()) && level.depths(area)[1] > seams::SURVEYED;
+    if matters { level } else { Level::FLAT }
 }
 
-fn valid(polygon: Polygon) -> Result<Polygon, Error> {
-    let polygon = polygon.remove_repeated_points();
-    let ring = |role: RingRole| if role == RingRole::Exterior { "it" } else { "a hole in it" };
-    let cause = match polygon.check_validation() {
-        _ if polygon.exterior().0.len() < 4 => "it needs at least three different corners".into(),
-        Ok(()) if polygon.unsigned_area() > 0.0 => return Ok(polygon.orient(Direction::Default)),
-        Ok(()) => "its corners are all on one line".into(),
-        Err(InvalidPolygon::SelfIntersection(role)) => {
-            format!("{} crosses itself; list the corners in order around it", ring(role))
+impl ZoneEntry {
+    /// Returns its floor and its ceiling.
+    fn limits(&self, site: Option<&Site>) -> Result<[Option<Limit>; 2], Error> {
+        let reference = self.alt_reference.map_or(Reference::Origin, Reference::from);
+        if reference != Reference::Origin && site.is_none() {
+            bail_at!(
+                "alt_reference",
+                "heights above the sea or the ellipsoid need a [world] origin"
+            );
         }
-        Err(InvalidPolygon::TooFewPointsInRing(role)) => {
-            format!("{} needs at least three different corners", ring(role))
+        let unit = self.alt_unit.map_or(Unit::METRE, Unit::from);
+        let floor = optional("floor", self.floor, check::finite)?;
+        let ceiling = optional("ceiling", self.ceiling, check::finite)?;
+        Ok([floor, ceiling]
+            .map(|number| Some(Limit { metres: number? * unit.metres(), reference })))
+    }
+
+    fn check_no_file_keys(&self) -> Result<(), Error> {
+        let keys = [
+            ("properties", self.properties.is_some()),
+            ("ignore", self.ignore.is_some()),
+            ("except", self.except.is_some()),
+            ("reach", self.reach.is_some()),
+        ];
+        match keys.into_iter().find(|(_, is_given)| *is_given && self.path.is_none()) {
+            Some((key, _)) => bail_at!(key, "this says how to read a file, so it needs a path"),
+            None => Ok(()),
         }
-        Err(flaw) => format!("its holes must lie apart, inside its outline: {flaw}"),
-    };
-    Err(Error::new(cause))
+    }
 }

@@ -4,6 +4,7 @@ use gcaa_core::airspace::{Zone, ZoneKind};
 use gcaa_core::{Error, proto};
 
 use super::{CircleEntry, RingEntry, ZoneEntry};
+use crate::AltReference;
 use crate::place::{PlaceEntry, PointEntry};
 
 impl TryFrom<proto::Zone> for ZoneEntry {
@@ -22,6 +23,8 @@ impl TryFrom<proto::Zone> for ZoneEntry {
         };
         let polygons = zone.polygons.into_iter().map(|it| it.rings.into_iter().map(ring).collect());
         let polygons: Vec<_> = polygons.collect::<Result<_, Error>>()?;
+        let [floor, ceiling] =
+            zone.level.map_or([zone.floor, zone.ceiling], |it| [it.floor, it.ceiling]);
         Ok(Self {
             id: Some(zone.id),
             kind: Some(ZoneKind::from_wire(zone.kind).map_err(|error| Error::at("kind", error.0))?),
@@ -32,8 +35,9 @@ impl TryFrom<proto::Zone> for ZoneEntry {
                 lon: circle.geodetic.map(|point| point.lon),
                 radius: Some(circle.radius),
             }),
-            floor: zone.floor,
-            ceiling: zone.ceiling,
+            floor,
+            ceiling,
+            alt_reference: zone.level.map(|_| AltReference::Origin),
             earliest: zone.earliest,
             until: zone.until,
             ..Self::default()

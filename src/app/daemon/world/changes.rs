@@ -103,7 +103,7 @@ fn add_zones(entries: &[ZoneEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
     if entries.is_empty() {
         return Err(Status::invalid_argument("a request adds at least one zone"));
     }
-    let mut zones = Zones::new(world.mission().world.origin);
+    let mut zones = Zones::for_mission(world.mission());
     for (index, entry) in entries.iter().enumerate() {
         let located = |error: Error| {
             if entries.len() > 1 { error.in_item(index).under("zones") } else { error }
