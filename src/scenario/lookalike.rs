@@ -37,7 +37,7 @@ impl Likeness {
         let has = |list: &str| terms.iter().any(|term| is_among(term, list));
         let is_only = |list: &str| matches!(&terms[..], [only] if is_among(only, list));
         let ends_in = |list: &str| terms.len() > 1 && is_among(&terms[terms.len() - 1], list);
-        if has(HARMLESS) {
+        if words(name).iter().any(|word| is_among(word, HARMLESS)) {
             None
         } else if has(HEIGHTS) || is_only("z top bottom fl") {
             Some(Self::Height)
@@ -62,7 +62,7 @@ pub(crate) fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|it| it == word)
 }
 
-/// Splits a name into words, including those that a shapefile runs together.
+/// Splits a name into words, including those that a shapefile runs together. A number after a known word is left out.
 pub(crate) fn terms(name: &str) -> Vec<String> {
     let split = |word: String| {
         let letters = word.trim_end_matches(|c: char| c.is_ascii_digit());

@@ -8,6 +8,7 @@ mod field;
 mod fixtures;
 mod fleet;
 mod harness;
+mod imports;
 mod live_tasks;
 mod operations;
 mod recovery;

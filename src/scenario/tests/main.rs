@@ -1,8 +1,10 @@
 //! Files as users write them, read and then solved.
 
 mod exports;
+mod globe;
 mod heights;
 mod matrices;
 mod scenarios;
 mod task_lists;
+mod zone_files;
 mod zones;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::AltReference;
 use crate::lookalike::{is_among, terms};
+use crate::words::words;
 
 pub(super) const FOOT: f64 = 0.3048;
 
@@ -125,6 +126,12 @@ impl Stated {
     }
 
     fn of_words(text: &str) -> Option<Self> {
+        let is_numbered = |word: &String| {
+            word.contains(char::is_numeric) && !is_among(word, "84 wgs84 w84 egm96")
+        };
+        if words(text).iter().any(is_numbered) {
+            return None;
+        }
         let mut stated = Self::default();
         let words = terms(text).join(" ").replace("flight level", "fl").replace("wgs 84", "wgs84");
         let words = words.replace("nautical miles", "nm").replace("nautical mile", "nm");

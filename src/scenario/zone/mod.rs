@@ -28,7 +28,7 @@ use super::place::PlaceEntry;
 use super::schema::required;
 use super::table::table;
 use crate::AltReference;
-use crate::errors::{Locate, each_item};
+use crate::errors::Locate;
 use crate::origin::OriginEntry;
 
 const REPAIRED: &str =
@@ -97,11 +97,21 @@ impl Zones {
         entries: &[ZoneEntry],
         folder: Option<&Path>,
     ) -> Result<Vec<ZoneEntry>, Error> {
-        let inlined = each_item(entries, |entry| match &entry.path {
-            Some(_) => ZoneFile::of_scenario(entry, folder)?.read(self),
-            None => self.add(entry).map(|()| vec![entry.clone()]),
-        });
-        Ok(inlined.under("zones")?.concat())
+        let mut inlined = Vec::new();
+        for (index, entry) in entries.iter().enumerate() {
+            match &entry.path {
+                Some(_) => {
+                    let file =
+                        ZoneFile::of_scenario(entry, folder).in_item(index).under("zones")?;
+                    inlined.extend(file.read(self)?);
+                }
+                None => {
+                    self.add(entry).in_item(index).under("zones")?;
+                    inlined.push(entry.clone());
+                }
+            }
+        }
+        Ok(inlined)
     }
 
     pub fn add(&mut self, entry: &ZoneEntry) -> Result<(), Error> {

@@ -19,6 +19,9 @@ use crate::zone::limit::{FOOT, Stated, Unit};
 /// These members are the shape of a feature, and no properties of it.
 const STRUCTURE: &str = "bbox crs coordinates geometries center extent horizontalProjection";
 
+/// Each feature gets a copy of what the file says of all, so that is limited.
+const MAX_SHARED: usize = 100;
+
 pub(super) fn read(text: &str, head: &Value, has_list: bool, sink: Sink) -> Result<(), Error> {
     check_crs(head)?;
     if [head, &head["properties"]].iter().any(|it| it["exceededTransferLimit"] == true) {
@@ -39,8 +42,10 @@ pub(super) fn read(text: &str, head: &Value, has_list: bool, sink: Sink) -> Resu
     let mut shared = flattened(head, Source::Member(""), &[]);
     shared.retain(|it| match Likeness::of(&it.name) {
         Some(Likeness::Time) => it.name.ends_with("validTo"),
+        _ if it.name.ends_with("otherGeoid") => false,
         likeness => likeness.is_some() || is_among(&it.name, "reference alt_reference"),
     });
+    check::at_most("limits for the whole file", shared.len(), MAX_SHARED)?;
     json::each_feature(text, &mut |value, steps: Vec<Step>| {
         let place = Place { steps, line: None };
         let mut record = feature(value).map_err(|error| place.locate(error))?;

@@ -2,20 +2,23 @@
 //! as a solid of a roof, a floor and walls.
 
 use gcaa_core::Error;
-use geo::{Coord, Geodesic, InterpolatePoint, LineString, Polygon};
+use geo::{
+    BoundingRect, Coord, Distance, Geodesic, Haversine, InterpolatePoint, Line, LineString, Polygon,
+};
 
 use super::notes::Note;
 use super::record::{Area, Part, Place, Property, Record, Sink, Source, degrees};
 use crate::placemark;
 use crate::xml::{self, Element};
+use crate::zone::chart::{Chart, nearest_turn};
 use crate::zone::limit::{Limit, Reference};
 
 /// An edge that is off the ground is a geodesic. Pieces of this many metres keep within 2 cm of one, up to 75° of
 /// latitude.
 const PIECE: f64 = 500.0;
 
-/// Such an edge is divided only if it spans between these numbers of degrees.
-const DIVIDED: std::ops::Range<f64> = 0.004..20.0;
+/// On the chart a geodesic bows by less than its length squared over this many metres.
+const BOWING: f64 = 1e7;
 
 /// A face is a polygon or a closed line.
 struct Face {
@@ -27,7 +30,7 @@ struct Face {
 }
 
 /// Returns whether the file has a link to another.
-pub(super) fn read(text: &str, sink: Sink) -> Result<bool, Error> {
+pub(super) fn read(text: &str, chart: &Chart, sink: Sink) -> Result<bool, Error> {
     let mut has_link = false;
     let mut shared = None;
     xml::each(text, &["Placemark", "NetworkLink", "TimeSpan"], |element| {
@@ -38,7 +41,7 @@ pub(super) fn read(text: &str, sink: Sink) -> Result<bool, Error> {
             }
             _ => {
                 let place = Place { steps: Vec::new(), line: Some(element.line) };
-                let parts = parts(&element)?;
+                let parts = parts(&element, chart)?;
                 let properties = properties(&element).chain(shared.clone()).collect();
                 sink(Record { place, properties, parts, ..Record::default() })?;
             }
@@ -60,20 +63,20 @@ fn properties(placemark: &Element) -> impl Iterator<Item = Property> {
     name.into_iter().chain(data.map(own)).chain(described).filter(|it| !it.value.is_empty())
 }
 
-fn parts(placemark: &Element) -> Result<Vec<Part>, Error> {
+fn parts(placemark: &Element, chart: &Chart) -> Result<Vec<Part>, Error> {
     let mut faces = Vec::new();
     let mut others = Vec::new();
     let mut to_visit = Vec::from_iter(placemark.children.iter().rev());
     while let Some(element) = to_visit.pop() {
         match &*element.name {
             "MultiGeometry" => to_visit.extend(element.children.iter().rev()),
-            "Polygon" => faces.extend(polygon(element)?),
+            "Polygon" => faces.push(polygon(element, chart)?),
             "Point" => others.extend(points(element)?.first().map(|it| Area::Point(it.0))),
             "LineString" | "LinearRing" => {
                 let line = points(element)?;
                 let is_closed = line.len() > 3 && line[0].0 == line[line.len() - 1].0;
                 if is_closed || element.name == "LinearRing" {
-                    faces.push(face(element, vec![line], true));
+                    faces.push(face(element, vec![line], chart));
                 } else {
                     others.push(Area::Other(
                         "\"LineString\"".into(),
@@ -129,7 +132,7 @@ fn solids(faces: &[Face]) -> Vec<Part> {
     parts
 }
 
-fn polygon(element: &Element) -> Result<Option<Face>, Error> {
+fn polygon(element: &Element, chart: &Chart) -> Result<Face, Error> {
     let rings = |name: &'static str| {
         let boundaries = element.children.iter().filter(move |it| it.name == name);
         boundaries.flat_map(|it| &it.children).filter(|it| it.name == "LinearRing")
@@ -138,11 +141,11 @@ fn polygon(element: &Element) -> Result<Option<Face>, Error> {
         return Err(Error::new("a Polygon needs one outerBoundaryIs").on_line(Some(element.line)));
     }
     let rings = rings("outerBoundaryIs").chain(rings("innerBoundaryIs")).map(points);
-    Ok(Some(face(element, rings.collect::<Result<_, _>>()?, false)))
+    Ok(face(element, rings.collect::<Result<_, _>>()?, chart))
 }
 
 /// The first ring is the outline.
-fn face(element: &Element, rings: Vec<Vec<(Coord, f64)>>, is_line: bool) -> Face {
+fn face(element: &Element, rings: Vec<Vec<(Coord, f64)>>, chart: &Chart) -> Face {
     let reference = match element.child_text("altitudeMode") {
         Some("absolute") => Some(Reference::Sea),
         Some(mode) if mode.starts_with("relative") => Some(Reference::Ground),
@@ -158,11 +161,11 @@ fn face(element: &Element, rings: Vec<Vec<(Coord, f64)>>, is_line: bool) -> Face
         }
     }
     let is_wall = corners.len() < 3 && heights[0] < heights[1];
-    let is_geodesic = (is_line || reference.is_some()) && !is_wall;
+    let is_geodesic = (element.name != "Polygon" || reference.is_some()) && !is_wall;
     let mut rings = rings.iter().map(|ring| {
         let mut ring = LineString::from_iter(ring.iter().map(|it| it.0));
         ring.close();
-        if is_geodesic { along_geodesics(&ring) } else { ring }
+        if is_geodesic { along_geodesics(&ring, chart) } else { ring }
     });
     Face {
         polygon: Polygon::new(
@@ -175,15 +178,22 @@ fn face(element: &Element, rings: Vec<Vec<(Coord, f64)>>, is_line: bool) -> Face
     }
 }
 
-fn along_geodesics(ring: &LineString) -> LineString {
+fn along_geodesics(ring: &LineString, chart: &Chart) -> LineString {
     let mut corners = Vec::new();
-    for edge in ring.lines() {
-        corners.push(edge.start);
-        // A meridian is straight either way.
-        if DIVIDED.contains(&edge.dx().abs()) {
-            let between =
-                Geodesic.points_along_line(edge.start_point(), edge.end_point(), PIECE, false);
-            corners.extend(between.map(Coord::from));
+    let mut edges = Vec::from_iter(ring.lines());
+    edges.reverse();
+    while let Some(edge) = edges.pop() {
+        let (start, end) = edge.points();
+        let length = Haversine.distance(start, end);
+        if length > PIECE
+            && edge.dx().abs() < 180.0
+            && chart.shows(edge.bounding_rect(), length * length / BOWING)
+        {
+            let middle = Geodesic.point_at_ratio_between(start, end, 0.5);
+            let middle = Coord { x: nearest_turn(middle.x(), start.x()), y: middle.y() };
+            edges.extend([Line::new(middle, edge.end), Line::new(edge.start, middle)]);
+        } else {
+            corners.push(edge.start);
         }
     }
     LineString::new(corners)

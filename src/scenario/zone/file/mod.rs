@@ -101,7 +101,7 @@ impl ZoneFile {
         let stem = self.stem();
         let chart = Chart::around(site, fit::window(fit::area(site, self.defaults.reach)));
         let mut volumes = Volumes::new(&self.defaults, &stem, chart)?;
-        let mut warnings = records(text, &mut |record| volumes.add(record))?;
+        let mut warnings = records(text, &chart, &mut |record| volumes.add(record))?;
         if volumes.records == 0 {
             bail!(
                 "it has no features{}",
@@ -206,7 +206,7 @@ fn is_json(text: &str) -> bool {
 }
 
 /// Passes each record of the file to `sink`, and returns the warnings that are about the file as a whole.
-fn records(text: &str, sink: Sink) -> Result<Vec<String>, Error> {
+fn records(text: &str, chart: &Chart, sink: Sink) -> Result<Vec<String>, Error> {
     if is_json(text) {
         let (head, has_list) = json::head(text)?;
         if is_plan(&head) {
@@ -230,12 +230,16 @@ fn records(text: &str, sink: Sink) -> Result<Vec<String>, Error> {
     if !placemark::ROOTS.contains(&&*root) {
         bail!("it is XML whose root is {root:?}, so {FORMATS}");
     }
-    Ok(kml::read(text, sink)?.then(|| placemark::UNFOLLOWED_LINK.into()).into_iter().collect())
+    Ok(kml::read(text, chart, sink)?
+        .then(|| placemark::UNFOLLOWED_LINK.into())
+        .into_iter()
+        .collect())
 }
 
 /// Returns the refusal of a file in a scenario with no origin, with its first place as an example of one.
 fn no_origin(text: &str) -> Error {
-    let refusal = records(text, &mut |record| {
+    let anywhere = Chart::new(Geodetic { lat: 0.0, lon: 0.0, alt: 0.0 });
+    let refusal = records(text, &anywhere, &mut |record| {
         let first = record.parts.iter().find_map(|part| part.area.bounds()).map(|it| it.min());
         first.map_or(Ok(()), |at| {
             check::position(None, [Some(at.y), Some(at.x), None], None).map(drop)

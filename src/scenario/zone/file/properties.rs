@@ -231,34 +231,34 @@ impl Scope<'_> {
     /// Refuses a lone limit that may be the height at which flight is allowed, and not that of a volume to keep out of.
     fn check_sense(&mut self) -> Result<(), Error> {
         let (floors, ceilings) = (self.giving("floor"), self.giving("ceiling"));
-        let (&[at], []) = (if floors.is_empty() {
-            (&ceilings[..], &floors[..])
-        } else {
-            (&floors[..], &ceilings[..])
-        }) else {
+        if !floors.is_empty() && !ceilings.is_empty() {
             return Ok(());
-        };
-        let Item { property, key, is_mapped, .. } = self.items[at];
-        let number =
-            Stated::parse(&property.value).and_then(|it| it.number).filter(|it| it.is_finite());
-        let Some(number) = number.filter(|_| !is_mapped) else { return Ok(()) };
-        let name = &property.name;
-        let is_in_doubt = match (key.role, key.side) {
-            (_, Some(Side::Floor)) if number == 0.0 => false,
-            (Some(Role::Value(Wording::Extreme)), _) => true,
-            // A facility map's cells have such ceilings.
-            (Some(Role::Value(Wording::Own)), Some(Side::Ceiling)) => {
-                number == 0.0 || (name == "CEILING" && number % 50.0 == 0.0 && number <= 400.0)
-            }
-            _ => false,
-        };
+        }
+        let has = |name: &str| self.items.iter().any(|it| it.property.name == name);
         // OpenStreetMap gives a building a `height`, and perhaps a `min_height`.
-        if is_in_doubt && self.items.iter().any(|it| it.property.name == "height") {
-            self.items[at].field = None;
-        } else if is_in_doubt {
-            return Err(property.refuse(format!(
-                "it could limit the zone, or the height at which one may fly there; to keep out above it, write properties = {{ floor = {name:?} }}, and to keep out below it, properties = {{ ceiling = {name:?} }}"
-            )));
+        let (is_building, has_unit) = (has("height"), has("UNIT"));
+        for at in [floors, ceilings].concat() {
+            let Item { property, key, is_mapped, .. } = self.items[at];
+            let number = Stated::parse(&property.value).and_then(|it| it.number);
+            let Some(number) = number.filter(|it| it.is_finite() && !is_mapped) else { continue };
+            let (name, is_prose) = (&property.name, property.source == Source::Description);
+            let is_in_doubt = match (key.role, key.side) {
+                (_, Some(Side::Floor)) if number == 0.0 => false,
+                (Some(Role::Value(Wording::Extreme)), _) => true,
+                // A facility map's cells have such ceilings.
+                (Some(Role::Value(Wording::Own)), Some(Side::Ceiling)) => {
+                    let is_usual = number % 50.0 == 0.0 && number <= 400.0;
+                    number == 0.0 || is_prose || (name == "CEILING" && (is_usual || has_unit))
+                }
+                _ => false,
+            };
+            if is_in_doubt && (is_building || is_prose) {
+                self.items[at].field = None;
+            } else if is_in_doubt {
+                return Err(property.refuse(format!(
+                    "it could limit the zone, or the height at which one may fly there; to keep out above it, write properties = {{ floor = {name:?} }}, and to keep out below it, properties = {{ ceiling = {name:?} }}"
+                )));
+            }
         }
         Ok(())
     }

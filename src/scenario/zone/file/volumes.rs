@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use gcaa_core::Error;
-use gcaa_core::airspace::ZoneKind;
+use gcaa_core::airspace::{MAX_ZONES, ZoneKind};
 use gcaa_core::allocation::figure;
 use geo::{Coord, MapCoords, Rect};
 
@@ -11,6 +11,7 @@ use super::notes::{Note, Notes};
 use super::properties::Reader;
 use super::record::{Area, Part, Place, Record, Source};
 use crate::ZoneEntry;
+use crate::check::at_most;
 use crate::lookalike::is_among;
 use crate::words::{normalized, words};
 use crate::zone::chart::Chart;
@@ -21,6 +22,11 @@ const MAX_NAME_BYTES: usize = 180;
 
 /// This limits the zones near the mission, before any are joined or left out for lack of room.
 const MAX_NEAR: usize = 100_000;
+
+/// This counts those that are nested too.
+const MAX_PROPERTIES: usize = 10_000;
+
+const UNLIMITED: Limit = Limit { metres: f64::INFINITY, reference: Reference::Origin };
 
 /// A volume has polygons or a circle.
 pub(super) struct Volume {
@@ -108,6 +114,7 @@ impl<'a> Volumes<'a> {
         if self.is_excepted(own.into_iter().chain([name, record.id.as_deref()]).flatten()) {
             return Ok(());
         }
+        at_most("properties", record.properties.len(), MAX_PROPERTIES)?;
         let kind = self.kind(record)?;
         let label = name.map_or_else(|| format!("number {}", self.records), String::from);
         let has_area =
@@ -158,7 +165,7 @@ impl<'a> Volumes<'a> {
             }
         }
         self.far += usize::from(is_far);
-        crate::check::at_most("zones near the mission", self.near.len(), MAX_NEAR)
+        at_most("zones near the mission", self.near.len(), MAX_NEAR)
     }
 
     fn volume(
@@ -227,7 +234,7 @@ impl<'a> Volumes<'a> {
         let fits = |&at: &usize| {
             self.near[at].terms == new.terms && matches!(self.near[at].area, Area::Polygons(_))
         };
-        let found = earlier.chain(first..self.near.len()).find(fits);
+        let found = earlier.chain(first..self.near.len()).take(MAX_ZONES).find(fits);
         match (found.map(|at| &mut self.near[at]), new.area) {
             (Some(Volume { area: Area::Polygons(polygons), notes, .. }), Area::Polygons(more)) => {
                 polygons.0.extend(more);
@@ -303,8 +310,6 @@ impl<'a> Volumes<'a> {
         Ok(kind)
     }
 }
-
-const UNLIMITED: Limit = Limit { metres: f64::INFINITY, reference: Reference::Origin };
 
 /// ED-269 calls it `restriction`, and ED-318 `type`.
 fn restriction(record: &Record) -> Option<Restriction> {
