@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use gcaa_core::airspace::{Airspace, MinHeight, Zone, ZoneKind};
+use gcaa_core::airspace::{Airspace, MinHeight, Zone, ZoneKind, on_ground};
 use gcaa_core::mission::Vec3;
 use gcaa_core::vehicle_report::CLEARANCE;
 
@@ -113,7 +113,8 @@ impl Surroundings {
     /// Returns the lowest point above `from`, up to `highest`, from which there is a path to `to`.
     pub fn point_to_pass_over(&self, from: Vec3, to: Vec3, highest: f64) -> Option<Vec3> {
         let keep_outs = self.airspace.zones().iter().filter(|zone| zone.kind == ZoneKind::KeepOut);
-        let heights = keep_outs.map(|zone| zone.ceiling + self.airspace.margin() + CLEARANCE);
+        let ceilings = keep_outs.map(|zone| zone.level.point(on_ground(from), zone.ceiling).z);
+        let heights = ceilings.map(|z| z + self.airspace.margin() + CLEARANCE);
         let mut heights = Vec::from_iter(heights.filter(|z| (from.z..=highest).contains(z)));
         heights.sort_by(f64::total_cmp);
         heights.dedup();
@@ -183,7 +184,10 @@ fn zone_in_column(
 /// Returns a zone that lies between two points at any height from the first's up to the second's. Both firmwares climb
 /// less than they might when they are near home.
 fn zone_between(airspace: &Airspace, low: Vec3, high: Vec3) -> Option<&Zone> {
-    let edges = airspace.zones().iter().flat_map(|zone| [zone.floor, zone.ceiling]);
+    let edges = airspace.zones().iter().flat_map(|zone| {
+        let depths = [low, high].map(|end| zone.level.depth(on_ground(end)));
+        depths.into_iter().flat_map(|depth| [zone.floor - depth, zone.ceiling - depth])
+    });
     let edges = edges.filter(|z| (low.z..high.z).contains(z));
     [low.z, high.z].into_iter().chain(edges).find_map(|z| {
         let [from, to] = [low, high].map(|end| Vec3::new(end.x, end.y, z));

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use gcaa_core::Error;
-use gcaa_core::airspace::{Airspace, Shape, Zone, ZoneKind};
+use gcaa_core::airspace::{Airspace, Level, Shape, Zone, ZoneKind};
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{Geodetic, Mission, Vec3};
 use gcaa_core::vehicle_report::CLEARANCE;
@@ -58,8 +58,9 @@ pub(super) fn main(Args { scenario, all, world }: Args) -> Result<()> {
         Error::new("a fence needs a place on the globe: give [world] an origin = { lat, lon, alt }")
     })?;
     let mut fence = Fence { origin, polygons: Vec::new(), circles: Vec::new(), points: 0 };
-    let heights = heights_flown(mission);
+    let [flat, curved] = [Level::FLAT, Level::through(origin)].map(|it| heights_flown(mission, it));
     for zone in live.as_ref().unwrap_or(&mission.airspace).zones() {
+        let heights = if zone.level.is_flat() { flat } else { curved };
         let warning = match misfit(zone, heights).filter(|_| !all || zone.kind == ZoneKind::KeepIn)
         {
             Some(cause) if zone.kind == ZoneKind::KeepIn => {
@@ -87,13 +88,14 @@ pub(super) fn main(Args { scenario, all, world }: Args) -> Result<()> {
     output::print_json(&fence.into_plan())
 }
 
-/// Returns the least and the greatest height at which the scenario has a vehicle fly.
-fn heights_flown(mission: &Mission) -> [f64; 2] {
-    let starts = mission.agents.iter().map(|agent| agent.start.position.z);
-    let homes = mission.agents.iter().filter_map(|agent| Some(agent.home?.position.z));
+/// Returns the least and the greatest height above a level at which the scenario has a vehicle fly.
+fn heights_flown(mission: &Mission, level: Level) -> [f64; 2] {
+    let starts = mission.agents.iter().map(|agent| level.height(agent.start.position));
+    let homes = mission.agents.iter().filter_map(|agent| Some(level.height(agent.home?.position)));
     let pads = starts.chain(homes).flat_map(|z| [z + CLEARANCE, z + TAKEOFF_HEIGHT]);
     let cruise = mission.airspace.min_height().map(|it| it.height + CLEARANCE);
-    let heights = pads.chain(cruise).chain(mission.tasks.iter().map(|task| task.position.z));
+    let heights =
+        pads.chain(cruise).chain(mission.tasks.iter().map(|task| level.height(task.position)));
     heights.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], z| [low.min(z), high.max(z)])
 }
 
@@ -121,7 +123,7 @@ fn misfit(zone: &Zone, [lowest, highest]: [f64; 2]) -> Option<String> {
 fn lost_heights(zone: &Zone) -> Option<String> {
     (zone.kind == ZoneKind::KeepIn && zone.ceiling.is_finite()).then(|| {
         format!(
-            "has a ceiling at z = {}, which a plan cannot carry; set FENCE_ALT_MAX or GF_MAX_VER_DIST to its height above each pad",
+            "has a ceiling {} m above the origin, which a plan cannot carry; set FENCE_ALT_MAX or GF_MAX_VER_DIST to its height above each pad",
             figure(zone.ceiling)
         )
     })
