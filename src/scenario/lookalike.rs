@@ -25,8 +25,12 @@ const LIMITS: &str =
 const JOINING: &str = "low high top bottom base up ref reference code val value level ft feet meters metres km nm fl of use \
     from to zone service flight";
 
-/// A name with one of these words is a label, or says when the record was written.
-const HARMLESS: &str = "name created creation updated update edit edited modified issued author authority phone email url";
+/// A name with one of these words is a label.
+const LABELS: &str = "name phone email url";
+
+/// A time with one of these words is in the history of a record, or of the thing that it describes.
+const HISTORY: &str = "created creation updated update edit edited modified issued authority last built installed \
+    installation commissioned commissioning commercial";
 
 /// A longer word is not taken apart.
 const MAX_LETTERS: usize = 32;
@@ -37,12 +41,13 @@ impl Likeness {
         let has = |list: &str| terms.iter().any(|term| is_among(term, list));
         let is_only = |list: &str| matches!(&terms[..], [only] if is_among(only, list));
         let ends_in = |list: &str| terms.len() > 1 && is_among(&terms[terms.len() - 1], list);
-        if words(name).iter().any(|word| is_among(word, HARMLESS)) {
+        let says = |list: &str| words(name).iter().any(|word| is_among(word, list));
+        if says(LABELS) {
             None
         } else if has(HEIGHTS) || is_only("z top bottom fl") {
             Some(Self::Height)
         } else if has(TIMES) || is_only("from to") || ends_in("sec secs mins hrs") {
-            Some(Self::Time)
+            (!says(HISTORY)).then_some(Self::Time)
         } else {
             has(LIMITS).then_some(Self::Limit)
         }
@@ -106,12 +111,15 @@ mod tests {
     #[test]
     fn a_name_is_known_however_it_is_spelt() {
         let names = [
-            (Some(Likeness::Height), "Hub Height (m)|MAXALT|upperlimit|alt2|Höhe|geoidheight"),
+            (
+                Some(Likeness::Height),
+                "Hub Height (m)|MAXALT|upperlimit|alt2|Höhe|geoidheight|updated_ceiling",
+            ),
             (Some(Likeness::Time), "tw_a|TIMESOFUSE|validFrom|TO|readytime|Slot (hrs)"),
             (Some(Likeness::Limit), "max_speed|UOM|Bufferzone"),
             (
                 None,
-                "Alternative Title|alt_name|LAST_EDIT|Rated power (kW)|database|trend|assigned to|minister",
+                "Alternative Title|alt_name|updateDateTime|Commercial Operations Date|LAST_EDIT|Rated power (kW)|database|trend|assigned to|minister",
             ),
         ];
         for (likeness, names) in names {

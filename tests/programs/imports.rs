@@ -49,11 +49,11 @@ fn a_published_file_keeps_its_heights_in_the_world_and_every_command_warns_of_it
 fn an_imported_list_may_add_its_heights_and_stand_off() {
     let site = site();
     let world = site.world(&[]);
-    site.write("masts.csv", "id,lat,lon,ground,mast,built (date)\nm,47.3,8.5,410,30,1999\n");
+    site.write("masts.csv", "id,lat,lon,ground,mast,opens\nm,47.3,8.5,410,30,9\n");
     let flags = "task import masts.csv --column=alt=ground --column=alt=mast --alt-reference=sea --offset=0,-60,5 --deadline-in=600 --reward=9";
     let (status, _, warnings) = site.gcaa(&world.call(&Vec::from_iter(flags.split(' '))));
     assert_eq!(status, Some(0), "{warnings}");
-    assert_says(warnings, &["built (date)"]);
+    assert_says(warnings, &["opens"]);
     let position = named(&world.status()["tasks"], "m")["position"].clone();
     for (axis, right) in [0.0, -60.0, 45.0].into_iter().enumerate() {
         gcaa_testing::assert_near(position[axis].as_f64().unwrap(), right, 0.01);

@@ -32,7 +32,7 @@ use gcaa_core::Error;
 use gcaa_core::mission::{Geodetic, Vec3};
 pub(super) use geojson::check_crs;
 use number::Notation;
-pub(super) use plan::is_plan;
+pub(super) use plan::{is_plan, whole};
 pub use report::ImportReport;
 use row::{Conventions, Row};
 use units::Datum;

@@ -113,7 +113,7 @@ impl Reader {
     }
 
     fn command(&mut self, item: &Value, source: Source) -> Result<(), Error> {
-        let Some(command) = item["command"].as_u64() else {
+        let Some(command) = whole(&item["command"]) else {
             bail_at!("command", "{} is not the number of a MAVLink command", item["command"]);
         };
         if !HOLDS.contains(&command) && !ENDS.contains(&command) {
@@ -148,7 +148,7 @@ impl Reader {
 }
 
 fn altitude_mode(frame: &Value) -> Result<&'static str, Error> {
-    match frame.as_u64() {
+    match whole(frame) {
         Some(0 | 5) => Ok("absolute"),
         Some(3 | 6) => Ok("takeoff"),
         Some(10 | 11) => Ok("relativeToGround"),
@@ -156,6 +156,11 @@ fn altitude_mode(frame: &Value) -> Result<&'static str, Error> {
             "{frame} is not a frame on the globe; use 0 (above the sea), 3 (take-off) or 10 (the ground)"
         ),
     }
+}
+
+/// Some programs write every number with a decimal point.
+pub(crate) fn whole(number: &Value) -> Option<u64> {
+    number.as_f64().filter(|it| it.fract() == 0.0 && *it >= 0.0).map(|it| it as u64)
 }
 
 fn command_name(command: u64) -> String {

@@ -45,6 +45,7 @@ fn plan(items: Value) -> Value {
 }
 
 fn item(command: u32, frame: u32, hold: f64, height: f64) -> Value {
+    let frame = f64::from(frame);
     json!({ "type": "SimpleItem", "command": command, "frame": frame, "params": [hold, 0, 0, null, 47.301, 8.5, height] })
 }
 

@@ -13,7 +13,7 @@ use super::record::{Area, Part, Place, Property, Record, Sink, Source, degrees};
 use crate::check;
 use crate::errors::Locate;
 use crate::lookalike::{Likeness, is_among};
-use crate::task_list::check_crs;
+use crate::task_list::{check_crs, whole};
 use crate::zone::limit::{FOOT, Stated, Unit};
 
 /// These members are the shape of a feature, and no properties of it.
@@ -203,9 +203,9 @@ fn text(value: &Value) -> Option<String> {
         // openAIP numbers its units and its references.
         Value::Object(_) => {
             let unit =
-                *["m", "ft", "?", "?", "?", "?", "FL"].get(value["unit"].as_u64()? as usize)?;
+                *["m", "ft", "?", "?", "?", "?", "FL"].get(whole(&value["unit"])? as usize)?;
             let reference =
-                *["AGL", "AMSL", "STD"].get(value["referenceDatum"].as_u64()? as usize)?;
+                *["AGL", "AMSL", "STD"].get(whole(&value["referenceDatum"])? as usize)?;
             (unit != "?").then(|| format!("{} {unit} {reference}", value["value"]))
         }
         other => Some(other.to_string()),

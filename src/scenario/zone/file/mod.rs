@@ -223,8 +223,10 @@ fn records(text: &str, chart: &Chart, sink: Sink) -> Result<Vec<String>, Error> 
         };
         return Ok(geoid.map(warning).into_iter().collect());
     }
-    if !text.trim_start().starts_with('<') {
-        bail!("{FORMATS}");
+    match text.trim_start().lines().next() {
+        None => bail!("it is empty"),
+        Some(first) if !first.starts_with('<') => bail!("{FORMATS}; it begins {}", listed([first])),
+        Some(_) => {}
     }
     let root = xml::root(text)?;
     if !placemark::ROOTS.contains(&&*root) {
