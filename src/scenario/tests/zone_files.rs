@@ -345,6 +345,10 @@ fn kml_gives_limits_in_its_data_its_descriptions_and_its_solids() {
         &load(placemark(roof.clone() + &wall), "").unwrap().mission.airspace.zones()[0],
         [50.0, 100.0],
     );
+    let converted = json!({ "type": "MultiPolygon", "coordinates": [
+        [block([8.51, 47.3], [8.52, 47.31])], [block([8.51, 47.3], [8.52, 47.3])],
+    ] });
+    assert_eq!(barring(&load(converted, "").unwrap(), [8.515, 47.305, 9.0]), Some("site"));
     let floating = load(placemark(roof), "").unwrap();
     assert_limits(&floating.mission.airspace.zones()[0], NONE);
     assert_warnings(&floating, &["could be a floor or a ceiling"]);

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::json::{self, each, pair};
 use super::notes::Note;
-use super::record::{Area, Part, Place, Property, Record, Sink, Source, degrees};
+use super::record::{Area, Part, Place, Property, Record, Sink, Source, are_two_places, degrees};
 use crate::check;
 use crate::errors::Locate;
 use crate::lookalike::{Likeness, is_among};
@@ -95,9 +95,9 @@ fn parts(geometry: &Value, inherited: &[Property]) -> Result<Vec<Part>, Error> {
     let mut notes = Vec::new();
     let areas = match geometry["type"].as_str() {
         Some("Polygon") => vec![Area::Polygons(polygon(coordinates).under("coordinates")?.into())],
-        Some("MultiPolygon") => vec![Area::Polygons(MultiPolygon::new(
-            each(coordinates, polygon).under("coordinates")?,
-        ))],
+        Some("MultiPolygon") => {
+            vec![Area::Polygons(multipolygon(coordinates).under("coordinates")?)]
+        }
         Some("Circle") => vec![circle(geometry, layer, &mut notes)?],
         Some("Point") => {
             let centre = point(coordinates).under("coordinates")?;
@@ -144,6 +144,14 @@ fn radius(circle: &Value) -> Result<f64, Error> {
         Some(radius) => check::positive("radius", radius),
         None => bail_at!("radius", "{value} is not a number"),
     }
+}
+
+/// A solid that was converted from KML still has its walls, which enclose nothing.
+fn multipolygon(polygons: &Value) -> Result<MultiPolygon, Error> {
+    let (walls, areas): (Vec<_>, Vec<_>) = each(polygons, polygon)?
+        .into_iter()
+        .partition(|it| are_two_places(it.exterior().coords().copied()));
+    Ok(MultiPolygon::new(if areas.is_empty() { walls } else { areas }))
 }
 
 fn polygon(rings: &Value) -> Result<Polygon, Error> {

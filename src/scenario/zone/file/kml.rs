@@ -7,7 +7,7 @@ use geo::{
 };
 
 use super::notes::Note;
-use super::record::{Area, Part, Place, Property, Record, Sink, Source, degrees};
+use super::record::{Area, Part, Place, Property, Record, Sink, Source, are_two_places, degrees};
 use crate::placemark;
 use crate::xml::{self, Element};
 use crate::zone::chart::{Chart, nearest_turn};
@@ -154,13 +154,7 @@ fn face(element: &Element, rings: Vec<Vec<(Coord, f64)>>, chart: &Chart) -> Face
     let heights = rings[0].iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], it| {
         [low.min(it.1), high.max(it.1)]
     });
-    let mut corners = Vec::new();
-    for (corner, _) in &rings[0] {
-        if corners.len() < 3 && !corners.contains(corner) {
-            corners.push(*corner);
-        }
-    }
-    let is_wall = corners.len() < 3 && heights[0] < heights[1];
+    let is_wall = are_two_places(rings[0].iter().map(|it| it.0)) && heights[0] < heights[1];
     let is_geodesic = (element.name != "Polygon" || reference.is_some()) && !is_wall;
     let mut rings = rings.iter().map(|ring| {
         let mut ring = LineString::from_iter(ring.iter().map(|it| it.0));

@@ -125,3 +125,14 @@ pub(super) fn degrees(lon: f64, lat: f64) -> Result<Coord, Error> {
     let checked = check::geodetic(Geodetic { lat, lon: lon % 180.0, alt: 0.0 });
     checked.map(|_| Coord { x: lon, y: lat }).map_err(|error| error.moved_to(Vec::new()))
 }
+
+/// Returns whether these are at most two places, as the corners of a wall are from above.
+pub(super) fn are_two_places(corners: impl Iterator<Item = Coord>) -> bool {
+    let mut places = Vec::new();
+    for corner in corners {
+        if places.len() < 3 && !places.contains(&corner) {
+            places.push(corner);
+        }
+    }
+    places.len() < 3
+}
