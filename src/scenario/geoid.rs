@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use gcaa_core::mission::Geodetic;
 
 /// The model is slow to sum, so it is interpolated between nodes this many degrees apart. That costs about 1 cm.
-const SPACING: f64 = 0.05;
+const SPACING: f64 = 0.025;
 
 #[derive(Default)]
 pub(crate) struct Geoid {
@@ -35,11 +35,15 @@ mod tests {
 
     #[test]
     fn interpolation_costs_little_even_among_mountains_and_at_the_edges_of_the_map() {
-        for (lat, lon) in
-            [(46.025, 7.725), (27.975, 86.925), (19.825, -155.475), (-16.51, 179.99), (89.99, 3.0)]
-        {
+        for (lat, lon) in [
+            (46.0125, 7.7125),
+            (27.9875, 86.9125),
+            (19.8125, -155.4875),
+            (-16.51, 179.99),
+            (89.99, 3.0),
+        ] {
             let place = Geodetic { lat, lon, alt: 0.0 };
-            gcaa_testing::assert_near(Geoid::default().height(place), place.geoid_height(), 0.03);
+            gcaa_testing::assert_near(Geoid::default().height(place), place.geoid_height(), 0.015);
         }
     }
 }

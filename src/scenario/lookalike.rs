@@ -23,7 +23,7 @@ const LIMITS: &str =
 
 /// These words alone mean nothing, and are known so that a name such as `UPPERLIMITFT` can be taken apart.
 const JOINING: &str = "low high top bottom base up ref reference code val value level ft feet meters metres km nm fl of use \
-    from to zone service flight";
+    from to zone service flight sfc gnd";
 
 /// A name with one of these words is a label.
 const LABELS: &str = "name phone email url";
