@@ -90,6 +90,10 @@ impl Autopilot {
     }
 
     fn read_gps(&mut self, gps: &GPS_RAW_INT_DATA) {
+        // A fix from before the GPS was heard has its height by the geoid, which may not be how the next will.
+        if !self.telemetry.has_gps && self.is_disarmed() {
+            self.telemetry.fix = None;
+        }
         self.telemetry.has_gps = gps.fix_type as u8 >= GpsFixType::GPS_FIX_TYPE_3D_FIX as u8;
         if !self.telemetry.has_gps {
             return;

@@ -60,6 +60,7 @@ impl Flight {
             highest: self.highest.max(self.ground() + return_height),
             is_due,
             is_idle: status.is_idle && status.has_way_home && self.duty(status) == Duty::Work,
+            is_settling: self.over_goal_since.is_some(),
             is_battery_low: self.log.is_drained,
             reach: self.endurance(snapshot).map(|seconds| (seconds - landing_time) * status.speed),
         };

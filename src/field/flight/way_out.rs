@@ -20,6 +20,9 @@ const PATIENCE: f64 = 60.0;
 const SHORT_PATIENCE: f64 = 15.0;
 const LOW_BATTERY_PATIENCE: f64 = 5.0;
 
+/// Over its goal it has this many seconds to settle, whatever its battery.
+const ARRIVAL_PATIENCE: f64 = 20.0;
+
 /// It waits for a zone that will end within this many seconds.
 const LONGEST_WAIT: f64 = 120.0;
 
@@ -56,6 +59,8 @@ pub(super) struct Plight<'a> {
     pub is_due: bool,
     /// It has no task, and can take none without a way home.
     pub is_idle: bool,
+    /// Its setpoint has reached its goal.
+    pub is_settling: bool,
     pub is_battery_low: bool,
     /// Its battery would last for this many metres, if that is known.
     pub reach: Option<f64>,
@@ -155,8 +160,11 @@ impl WayOut {
 
         let is_for_zones = closure.is_some();
         let lasting = closure.or_else(|| plight.occupation());
+        let is_arriving =
+            way.is_some_and(|way| way <= STILL) && (resort.is_some() || lasting.is_none());
         if resort.is_none()
             && lasting.is_none()
+            && !plight.is_settling
             && still_for >= CLIMB_AFTER
             && let Some(point) = plight.higher_over_pad()
         {
@@ -164,7 +172,9 @@ impl WayOut {
             self.begin(Diversion { resort: Resort::HigherOverPad, point, cause, is_for_zones });
             return Some(Verdict::Divert(None));
         }
-        let patience = if plight.is_battery_low {
+        let patience = if is_arriving {
+            ARRIVAL_PATIENCE
+        } else if plight.is_battery_low {
             LOW_BATTERY_PATIENCE
         } else if resort.is_none() && opens_at.is_some_and(|at| at < time + LONGEST_WAIT) {
             LONGEST_WAIT + SHORT_PATIENCE

@@ -25,6 +25,8 @@ pub struct PointMass {
     /// Its battery loses this share each second.
     pub drain: f64,
     pub has_fix: bool,
+    /// A steady wind holds it this far from its setpoints.
+    pub offset: Vec3,
     /// It holds its place, whatever the setpoints say.
     pub is_stuck: bool,
     pad: Vec3,
@@ -51,6 +53,7 @@ impl PointMass {
             track: Vec::new(),
             drain: 0.0,
             has_fix: true,
+            offset: Vec3::zeros(),
             is_stuck: false,
             pad,
             target: hover_at(pad),
@@ -102,7 +105,8 @@ impl PointMass {
         if self.mode == FlightMode::Land {
             target.position.z = position.z - 1.0;
         }
-        let wanted = (target.velocity + (target.position - *position)).cap_magnitude(MAX_SPEED);
+        let wanted = (target.velocity + (target.position + self.offset - *position))
+            .cap_magnitude(MAX_SPEED);
         let thrust = *acceleration + 3.0 * (wanted - *velocity);
         *velocity += thrust.cap_magnitude(1.5 * MAX_ACCELERATION) * elapsed;
         *position += *velocity * elapsed;

@@ -321,3 +321,12 @@ fn its_autopilot_is_not_asked_to_return_through_a_zone_that_is_about_to_begin_or
     assert_says(bar(floor.clone(), 15.0).unwrap(), &["min_height"]);
     assert_eq!(bar(floor, 30.0), None);
 }
+
+#[test]
+fn one_that_is_slow_to_settle_over_its_pad_is_not_taken_to_be_blocked() {
+    let mut fleet = Fleet::outbound(&[[0.0, 0.0]], json!({}));
+    fleet.vehicles[0].offset = Vec3::x() * 0.7;
+    fleet.vehicles[0].telemetry.battery = Some(0.2);
+    fleet.run_until(|fleet| fleet.stage(0) == FlightStage::Landing);
+    assert_eq!(fleet.incident(), "its battery is low, at 20%");
+}

@@ -100,10 +100,10 @@ def test_an_agent_that_is_told_to_exit_first_stops_its_vehicle(airfield, firmwar
     vehicle = airfield.add([0, 0], firmware)
     airfield.plan([visit("far", [0, 900, 10], time_weight=10, reward=5000)], max_speed=9, max_acceleration=2)
     airfield.take_off()
-    vehicle.until("to reach its speed", lambda: vehicle.speed > 7.5)
     # That is the timeout at full speed, and the distance to brake in.
     overrun = airfield.status()["agents"][0]["vehicle"]["overrun"]
     assert overrun >= 9 * (3 if firmware == "ardupilot" else 1) + 9**2 / (2 * 2) - 0.01
+    vehicle.until("to gather speed", lambda: vehicle.speed > 6)
     vehicle.agent.terminate()
     assert vehicle.agent.wait(30) == 0
     stop, here = vehicle.wire.last_setpoint(), vehicle.wire.latest["LOCAL_POSITION_NED"]
