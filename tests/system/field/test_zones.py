@@ -15,7 +15,7 @@ def test_two_fly_round_a_zone_in_opposite_directions_and_keep_apart(airfield, fi
     west, east = airfield.add([-60, 0], firmware), airfield.add([60, 0], firmware)
     tasks = [visit("east", [60, 30, 10]), visit("west", [-60, 30, 10])]
     airfield.give_each_its_own(tasks, "tour", {"separation": 10}, return_to="start", max_speed=8, max_acceleration=2)
-    # The zone is off the centre, so that the shorter way round is the same for both.
+    # The tasks are north of the centre, so that both go round the same side and must pass each other.
     airfield.scenario["zones"] = [circle("yard", [0, 0], 30)]
     airfield.take_off()
     status, offsets = airfield.until_over()
