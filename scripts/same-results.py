@@ -63,13 +63,14 @@ def faults(mission: Json, duration: float, rng: random.Random) -> Json:
     return {key: value for kind in rng.sample(kinds, rng.randint(1, 3)) for key, value in kind.items()}
 
 
-def mission_for(gcaa: str, seed: int) -> tuple[Json, list[str]]:
+def mission_for(gcaa: str, seed: int, left_out: list[str]) -> tuple[Json, list[str]]:
     """The mission, and the features that it has."""
     rng = random.Random(seed)
     is_tours = rng.random() < 0.5
     mission = base_mission(gcaa, seed, rng, is_tours)
     width = max(max(task["position"]) for task in mission["tasks"])
     features = [name for name in ["zones", "separation", "base", "noise", "faults"] if rng.random() < 0.35]
+    features = [name for name in features if name not in left_out]
     mission["faults"] = {"seed": seed}
     if "zones" in features:
         mission["zones"] = zones(mission, width, rng)
@@ -93,8 +94,9 @@ def without(result: bytes, keys: list[str]) -> str:
     return json.dumps(json.loads(result or b"null", object_pairs_hook=kept, parse_float=str))
 
 
-def compare(old: str, new: str, seed: int, folder: Path, ignored: list[str]) -> tuple[bool, list[str]]:
-    mission, features = mission_for(old, seed)
+def compare(options: argparse.Namespace, seed: int, folder: Path) -> tuple[bool, list[str]]:
+    old, new, ignored = options.old, options.new, options.ignore.split(",")
+    mission, features = mission_for(old, seed, options.without.split(","))
     path = folder / f"{seed}.json"
     path.write_text(json.dumps(mission))
     is_same = True
@@ -114,12 +116,12 @@ def main() -> None:
     parser.add_argument("new")
     parser.add_argument("--missions", type=int, default=500)
     parser.add_argument("--ignore", default="", help="keys to leave out, such as reason,warnings")
+    parser.add_argument("--without", default="", help="features that no mission may have, such as zones,separation")
     options = parser.parse_args()
-    ignored = options.ignore.split(",")
     folder = Path(tempfile.mkdtemp(prefix="gcaa-missions-"))
     with ThreadPoolExecutor(2) as pool:
         seeds = range(options.missions)
-        results = list(pool.map(lambda seed: compare(options.old, options.new, seed, folder, ignored), seeds))
+        results = list(pool.map(lambda seed: compare(options, seed, folder), seeds))
     counts = collections.Counter(feature for _, features in results for feature in features)
     same = sum(is_same for is_same, _ in results)
     print(f"{same} of {len(results)} missions in {folder} are the same:", dict(counts.most_common()))
