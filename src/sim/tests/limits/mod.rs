@@ -88,6 +88,11 @@ fn no_zone_is_entered_while_it_stands_and_no_task_is_lost_to_one_that_ends() {
     hold_for_seeds("limit-missions", 8, |seed| failure(seed, Limit::Times));
 }
 
+#[test]
+fn no_vehicle_is_below_the_minimum_height_except_over_a_pad_or_a_task() {
+    hold_for_seeds("limit-missions", 8, |seed| failure(seed, Limit::Height));
+}
+
 /// Each bug is planted by flying a mission other than the one that the observer judges.
 #[test]
 fn the_observer_catches_vehicles_that_mistake_a_time_or_a_height() {
