@@ -55,6 +55,12 @@ pub(super) fn random_mission(seed: u64) -> Value {
         zone["until"] = json!(earliest.map(|from| from + draw.whole(20.0, 120.0)));
         zone["earliest"] = json!(earliest);
     }
+    if has_limits && draw.is(0.2) {
+        mission["world"]["separation"] = json!(draw.whole(5.0, 15.0));
+        // Vehicles get in each other's way where tasks share a site, or one is on a pad.
+        let crowded = if draw.is(0.5) { "tasks" } else { "agents" };
+        mission["tasks"][1]["position"] = mission[crowded][0]["position"].clone();
+    }
     mission
 }
 
