@@ -16,6 +16,7 @@ mod link_quality;
 mod links;
 mod neighbours;
 mod onboard;
+mod set_aside;
 mod timed_zones;
 mod timer;
 mod tracker;
@@ -28,6 +29,7 @@ use avoidance::Avoidance;
 use estimator::{Estimate, Estimator};
 use event_replicator::EventReplicator;
 use intents::IntentExchange;
+use set_aside::SetAside;
 use timed_zones::EarlyClosures;
 pub use view::Counters;
 
@@ -52,6 +54,9 @@ pub struct Agent {
     early_closures: EarlyClosures,
     estimator: Estimator,
     peers: Peers,
+    known_tasks: Arc<TaskIndex>,
+    set_aside: SetAside,
+    /// The known tasks that are not set aside.
     tasks: Arc<TaskIndex>,
     /// The vehicle has done the one task that it may do.
     is_finished: bool,
@@ -80,6 +85,8 @@ impl Agent {
         Self {
             estimator: Estimator::new(&briefing),
             peers: Peers::default(),
+            known_tasks: Arc::default(),
+            set_aside: SetAside::default(),
             tasks: Arc::default(),
             is_finished: false,
             order: None,
@@ -142,7 +149,10 @@ impl Agent {
         self.is_finished = is_finished;
         match &mut self.auctions.replicator {
             Some(replicator) => replicator.handle_briefed(tasks),
-            None => self.tasks = tasks,
+            None => {
+                self.tasks = Arc::clone(&tasks);
+                self.known_tasks = tasks;
+            }
         }
     }
 
@@ -275,10 +285,15 @@ impl Agent {
 
     fn review(&mut self, tick: Tick) {
         if let Some(replicator) = &mut self.auctions.replicator {
-            self.tasks = replicator.review(tick.time);
+            self.known_tasks = replicator.review(tick.time);
             let order = replicator.events().order(self.briefing.no);
             self.handle_order(order);
         }
+        if let Some(task) = self.avoidance.take_hopeless_task() {
+            let Briefing { no, spec, .. } = &self.briefing;
+            self.set_aside.add(task, &self.tasks, *no, spec, tick.time);
+        }
+        self.tasks = self.set_aside.rest_of(&self.known_tasks, tick.time);
         let was_evading = self.course.evasion.take().is_some();
         self.present =
             self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::avoidance::{Avoidance, NextStop};
 use super::duty;
 use super::estimator::Estimate;
-use crate::mission::{Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached};
+use crate::mission::{
+    Destination, Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached,
+};
 use crate::motion::{Course, Place, Planner, Stop, TaskIndex, Trajectory};
 
 /// The shares of its limits that a disturbed vehicle plans with. The rest is for correcting.
@@ -41,6 +43,9 @@ const DEAREST_DASH: f64 = 0.1;
 /// its errors.
 const SURE_SHARE: f64 = 0.6;
 const NOISE_ALLOWED: f64 = 2.0;
+
+/// The time that a vehicle can spare is judged from this many of its later stops.
+const STOPS_AHEAD: usize = 8;
 
 /// Returns the limits to plan with from now on. They change in steps, since each change may cost a
 /// new leg.
@@ -154,7 +159,32 @@ pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Opt
         destination: course.at_place(&destination),
         stop,
         is_followed: is_followed(course, planner),
+        latest: latest_arrival(&destination, course, planner, tasks),
     })
+}
+
+/// Works back from the next few stops and the return, flying straight between them at the vehicle's limits.
+fn latest_arrival(
+    first: &Destination,
+    course: &Course,
+    planner: &Planner,
+    tasks: &TaskIndex,
+) -> f64 {
+    let later = course.ahead(planner.now).iter().skip(1).take(STOPS_AHEAD);
+    let later = later.filter_map(|stop| Some(tasks.served_by(stop)?.destination));
+    let home = planner.spec.home.filter(|_| first.kind != StopKind::Home);
+    let Limits { speed, acceleration } = planner.limits;
+    let mut latest = planner.latest_arrival(first);
+    let mut taken = 0.0;
+    let mut before = *first;
+    for next in later.chain(home.map(|home| home.destination(HomeTerms::default()))) {
+        let distance = (next.position - before.position).norm();
+        let ramps = (speed / acceleration).min(2.0 * (distance / acceleration).sqrt());
+        taken += before.dwell() + distance / speed + ramps;
+        latest = latest.min(planner.latest_arrival(&next) - taken);
+        before = next;
+    }
+    latest
 }
 
 /// Moves the goal by `offset`, to the holding point that `stop` leads to.

@@ -136,6 +136,39 @@ fn one_whose_home_is_taken_parks_beside_it_and_is_not_said_to_be_home() {
     assert_says(flown.warnings.concat(), &["and 1 more did not get home", "from its home, since"]);
 }
 
+#[test]
+fn drones_on_close_pads_climb_side_by_side_to_the_minimum_height() {
+    let mut mission = case("close-pads");
+    mission["world"]["min_height"] = json!(20);
+    for strategy in EVERY_STRATEGY {
+        assert_all_is_well(strategy, &mission);
+    }
+}
+
+#[test]
+fn one_that_must_be_home_soon_uses_the_site_first() {
+    let mut mission = case("two-jobs-one-site");
+    (0..2).for_each(|no| mission["tasks"][no]["deadline"] = json!(400));
+    mission["tasks"][0]["service_time"] = json!(60);
+    mission["agents"][1]["return_by"] = json!(120);
+    assert_all_is_well("tour", &mission);
+}
+
+#[test]
+fn a_task_under_a_dead_vehicle_does_not_cost_the_others() {
+    let mut mission = case("task-on-charger");
+    mission["faults"] = json!({ "crashes": [{ "agent": "d2", "at": 2 }] });
+    mission["tasks"][0]["deadline"] = json!(400);
+    let other = json!({ "id": "other", "position": [300, 50], "reward": 500 });
+    let other = with(mission["tasks"][0].clone(), other);
+    mission["tasks"].as_array_mut().unwrap().push(other);
+    for strategy in EVERY_STRATEGY {
+        let flown = super::simulate(strategy, mission.clone());
+        assert_eq!(flown.tasks[1].status, Completed, "under {strategy}");
+        assert_says(&reason(&flown.tasks[0]).text, &["d2 was in its way", "keep d2 running"]);
+    }
+}
+
 /// Each bug is planted by flying one mission and judging it as another.
 #[test]
 fn the_witness_catches_each_kind_of_offence() {

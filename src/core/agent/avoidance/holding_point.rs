@@ -45,7 +45,7 @@ pub(super) fn at_goal(situation: &Situation, goal: &NextStop) -> HoldingPoint {
         centre: task.position,
         radius: task.loop_radius().hypot((tip - from).norm()),
         from: stop.start,
-        latest: task.arrival(),
+        latest: goal.latest,
         worth: task
             .kind
             .task()

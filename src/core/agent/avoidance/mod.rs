@@ -30,7 +30,7 @@ use std::sync::Arc;
 
 use giving_way::GivingWay;
 use hurry::Hurry;
-use right_of_way::{Hindrance, RightOfWay};
+use right_of_way::{ESCAPING, Hindrance, RightOfWay};
 pub(super) use situation::NextStop;
 use situation::{Posture, Situation, spare_effort};
 use station_keeping::StationKeeping;
@@ -41,7 +41,7 @@ use super::auctions::OwnVehicle;
 use super::estimator::Estimate;
 use super::tracker;
 use crate::intent::{HoldingPoint, Intent, MAX_SILENT, Observation, Rank, Way, path_time};
-use crate::mission::{AgentNo, Duty, FOR_EVER, Rules, StopKind, Timing, Vec3, reached};
+use crate::mission::{AgentNo, Duty, FOR_EVER, Rules, StopKind, TaskNo, Timing, Vec3, reached};
 use crate::motion::{Course, Piece, Stop};
 
 /// A vehicle is within this many standard deviations of its estimate.
@@ -109,6 +109,11 @@ impl Avoidance {
         rules: &Rules,
     ) -> Vec<(AgentNo, bool)> {
         self.traffic.audience(&intent.observation, neighbours, rules)
+    }
+
+    /// Returns the task that the vehicle is flying to, if it has tried all it can to get past the others, and failed.
+    pub fn take_hopeless_task(&mut self) -> Option<TaskNo> {
+        self.right_of_way.take_hopeless_task()
     }
 
     /// Call this when the zones change, since what it has planned may not be clear of the new ones.
@@ -197,7 +202,15 @@ impl Avoidance {
         };
         let goal = tracker::goal(own.course, &planner, own.tasks);
         let is_waiting = self.turns.wait.is_some();
-        let is_at_work = |goal| !is_waiting && is_at_work(goal, &observation, planner.rules);
+        let obstacles =
+            traffic.obstacles(&observation, in_range, estimate.gustiness.sqrt(), planner.rules);
+        // Work can be done again, so it is broken off for one that must leave a zone.
+        let is_trapping = |other: &Obstacle| {
+            other.rank.escalated_at >= ESCAPING
+                && other.intent.is_some_and(|it| it.blocked_by == Some(own.briefing.no))
+        };
+        let may_work = !is_waiting && !obstacles.iter().any(is_trapping);
+        let is_at_work = |goal| may_work && is_at_work(goal, &observation, planner.rules);
         let is_fixed = goal.as_ref().is_some_and(is_at_work)
             || matches!(own.course.duty, Duty::Hold | Duty::Withdraw)
             || (goal.is_none() && now < self.cornered_until);
@@ -205,13 +218,12 @@ impl Avoidance {
             || is_home(own.course, goal.as_ref(), now))
             && own.course.ahead(now).is_empty();
         let is_moving_aside = is_waiting || self.giving_way.manoeuvre().is_some();
-        let gust = estimate.gustiness.sqrt();
         let mut situation = Situation {
             planner,
             estimate,
             own: observation,
             rank: Rank { is_fixed, escalated_at: 0.0, due: 0.0, agent: own.briefing.no },
-            obstacles: traffic.obstacles(&observation, in_range, gust, planner.rules),
+            obstacles,
             spare_effort: spare_effort(goal.as_ref(), observation.deceleration, planner.rules),
             goal,
             awaited: Vec::new(),

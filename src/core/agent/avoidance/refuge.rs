@@ -336,5 +336,5 @@ pub(super) fn stand_at(point: Vec3, situation: &Situation) -> Option<NextStop> {
     let home = Home { position: point, by: None }.destination(HomeTerms::default());
     let destination = Destination { timing: Timing::By { time_weight }, cost_weight: 1.0, ..home };
     let stop = situation.planner.direct(&destination)?.staying()?;
-    Some(NextStop { destination, stop, is_followed: false })
+    Some(NextStop { destination, stop, is_followed: false, latest: destination.arrival() })
 }

@@ -4,7 +4,7 @@
 
 use super::situation::{NextStop, Situation};
 use crate::intent::Rank;
-use crate::mission::{FOR_EVER, StopKind, Timing, draw};
+use crate::mission::{FOR_EVER, StopKind, TaskNo, Timing, draw};
 
 /// Vehicles with no stop to make are due at these times, so one that is moving aside outranks one that is idle.
 const MOVING_ASIDE: f64 = 2.0 * FOR_EVER;
@@ -23,6 +23,9 @@ const WAITING_SHARE: f64 = 0.1;
 /// within this many separations of its site.
 const IMMINENT: f64 = 3.0;
 const EARLY_SEPARATIONS: f64 = 4.0;
+
+/// A vehicle that must leave a zone ranks as if it had escalated at this time, and so goes before all others.
+pub(super) const ESCAPING: f64 = 3.0 * FOR_EVER;
 
 /// A booking cannot be made up for, so it changes the vehicle's rank as it nears.
 enum Booking {
@@ -52,6 +55,8 @@ pub(super) struct RightOfWay {
     escalations: u32,
     /// It was not flying its own leg when it last had one.
     is_stuck: bool,
+    /// Nor was it merely waiting its turn.
+    is_blocked: bool,
     escalated_at: f64,
     /// It was last held up at this time, or kept another waiting.
     contended_at: f64,
@@ -78,6 +83,7 @@ impl RightOfWay {
         // A vehicle that has reached its goal loses its escalation.
         let is_going = goal.is_some() || is_moving_aside || self.is_stuck;
         let (escalated_at, due) = match goal.and_then(|goal| booking(goal, situation)) {
+            _ if situation.airspace().forbidding(situation.position()).is_some() => (ESCAPING, due),
             Some(Booking::Imminent(start)) => (2.0 * FOR_EVER - start, due),
             Some(Booking::Early) => (0.0, MOVING_ASIDE),
             None => (if is_going { self.escalated_at } else { 0.0 }, due),
@@ -93,6 +99,13 @@ impl RightOfWay {
     /// Returns whether taking the right of way has done it no good.
     pub fn is_at_a_loss(&self) -> bool {
         self.escalations > 1
+    }
+
+    /// Returns the task that it is at a loss to reach, and starts afresh.
+    pub fn take_hopeless_task(&mut self) -> Option<TaskNo> {
+        let task = self.goal?.task().filter(|_| self.is_blocked && self.is_at_a_loss())?;
+        self.escalations = 0;
+        Some(task)
     }
 
     /// Call it once a step.
@@ -128,6 +141,7 @@ impl RightOfWay {
         }
         let last_step = std::mem::replace(&mut self.had_goal_at, now);
         self.is_stuck = is_hindered && !situation.rank.is_fixed;
+        self.is_blocked = self.is_stuck && hindrance == Hindrance::Blocked;
         self.due = situation.rank.due;
         if is_hindered || situation.obstacles.iter().any(|it| it.waits_for(situation.rank.agent)) {
             self.contended_at = now;

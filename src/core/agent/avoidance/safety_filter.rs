@@ -36,6 +36,9 @@ const MOMENTS: u32 = 10;
 /// Where no control is safe, falling short of a zone counts this many times over, since it will not move.
 const ZONE_WEIGHT: f64 = 20.0;
 
+/// In wind or noise a vehicle keeps this share of the margin from zones, besides its uncertainty.
+const GUST_SHARE: f64 = 0.5;
+
 /// A control that falls short by less than this share of the distance is safe.
 const ROUNDING: f64 = 1e-4;
 
@@ -163,7 +166,9 @@ fn vehicle_hazard<'a>(
     };
     let moved = (next[1] - segment[1]).norm() + (next[0] - segment[0]).norm();
     let apart = own.state.position - theirs[0];
-    let recovered = (-step / RECOVERY).exp();
+    // In a column there is no drawing back, so it need only come no nearer.
+    let recovered =
+        if min_height::is_in_column(situation) { 1.0 } else { (-step / RECOVERY).exp() };
     (share * gap <= 2.0 * moved).then(|| Hazard {
         other: Some((other, theirs)),
         distance,
@@ -181,8 +186,8 @@ fn zone_hazard<'a>(situation: &Situation, wanted: Vec3) -> Option<Hazard<'a>> {
     if airspace.is_open() || airspace.forbidding(situation.position()).is_some() {
         return None;
     }
-    // An estimate lags behind a gust, so a vehicle in wind or noise keeps some of the margin besides.
-    let spare = if situation.estimate.is_calm() { 0.0 } else { airspace.margin() / 4.0 };
+    // An estimate lags behind a gust, by more than its own error allows for.
+    let spare = if situation.estimate.is_calm() { 0.0 } else { GUST_SHARE * airspace.margin() };
     let distance = (own.uncertainty + spare).max(airspace.margin() / 4.0);
     let [segment, next] = [own, after(&own, wanted, step)].map(|it| it.stopping_segment(0.0, step));
     let hazard =

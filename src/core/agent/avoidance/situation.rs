@@ -1,6 +1,7 @@
 //! The situation of one vehicle at one step, which all the parts of avoidance read.
 
 use super::geometry::right_of;
+use super::min_height;
 use super::traffic::Obstacle;
 use crate::agent::estimator::Estimate;
 use crate::airspace::{Airspace, distance_to_segment};
@@ -70,6 +71,8 @@ pub(in crate::agent) struct NextStop {
     pub stop: Stop,
     /// Later stops depend on the time of this one.
     pub is_followed: bool,
+    /// It must arrive by about this time, or lose this stop, a later one or its return.
+    pub latest: f64,
 }
 
 impl NextStop {
@@ -114,7 +117,8 @@ impl Situation<'_> {
     /// Returns the distance between stopping segments that is never given up.
     pub fn safe_spacing(&self, other: &Obstacle) -> f64 {
         let nominal = self.nominal_spacing(other);
-        self.room_beside(other).map_or(nominal, |room| self.within_room(room, other))
+        let room = self.room_beside(other).or_else(|| self.room_in_column(other));
+        room.map_or(nominal, |room| self.within_room(room, other))
     }
 
     /// Returns the safe spacing for a vehicle whose stop is not beside the other.
@@ -167,6 +171,12 @@ impl Situation<'_> {
             StopKind::Task(_) => 0.0,
         };
         (stop.demands().speed == 0.0 && room + short >= self.least_spacing(other)).then_some(room)
+    }
+
+    /// Below the minimum height a vehicle only climbs or descends, so it needs no more room than on its pad.
+    fn room_in_column(&self, other: &Obstacle) -> Option<f64> {
+        let room = (other.observation.state.position - self.position()).xy().norm();
+        (min_height::is_in_column(self) && room >= self.least_spacing(other)).then_some(room)
     }
 
     /// The safety filter only ever closes part of a gap, so the spacing must be less than the room.

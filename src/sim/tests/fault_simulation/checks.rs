@@ -13,6 +13,9 @@ use crate::world::World;
 const SETTLING_TIME: f64 = 2.0;
 const SETTLING_TIME_PER_HOP: f64 = 0.35;
 
+/// Those times are for this auction period, and scale with it.
+const USUAL_PERIOD: f64 = 0.1;
+
 /// A task pays if it would bring this share of its reward.
 const PAYING_SHARE: f64 = 0.05;
 
@@ -98,7 +101,8 @@ impl Checks {
             let diameters = group.iter().filter_map(|no| self.diameters.get(no).copied());
             let diameter = diameters.fold(diameter(&group, world.links()), f64::max);
             self.diameters.extend(group.iter().map(|&no| (no, diameter)));
-            let limit = world.time() + SETTLING_TIME + SETTLING_TIME_PER_HOP * diameter;
+            let auctions = (SETTLING_TIME + SETTLING_TIME_PER_HOP * diameter) / USUAL_PERIOD;
+            let limit = world.time() + auctions * world.mission().rules().period();
             due.extend(
                 violations.into_iter().map(|it| (it.clone(), *self.due.get(&it).unwrap_or(&limit))),
             );

@@ -116,10 +116,16 @@ pub(super) fn in_the_way_home(world: &WorldState, no: AgentNo) -> Option<String>
         return Some(format!("{:?} is in the way of {:?}", id(vehicle.course.held_up_by?), id(no)));
     }
     let nearest = world.positions.nearest(home).find(|&other| other != no)?;
+    let other = &world.vehicles[nearest];
+    let advice = match other.course.duty {
+        _ if other.is_lost => keep_running(id(nearest)),
+        Duty::Hold | Duty::Withdraw => "`gcaa fleet resume` that".into(),
+        Duty::Work | Duty::Return => "put their pads further apart".into(),
+    };
+    let off = figure(vehicle.course.offset(StopKind::Home).norm());
     Some(format!(
-        "{:?} stops {} from its home, since {:?} is too near that; give each agent a return_to that is well over a separation from the others",
+        "{:?} stops {off} from its home, since {:?} is too near that; {advice}",
         id(no),
-        figure(vehicle.course.offset(StopKind::Home).norm()),
         id(nearest)
     ))
 }
