@@ -13,8 +13,10 @@ use crate::errors::Locate;
 const BREADTH_SHARE: f64 = 1e-3;
 const DEVIATIONS: f64 = 3.0;
 
+/// `written` has the ids of the zones that the scenario itself draws. The rest are from files.
 pub(super) fn airspace(
     zones: Vec<Arc<Zone>>,
+    written: &[String],
     margin: Option<f64>,
     min_height: Option<f64>,
     mission: &Mission,
@@ -50,6 +52,9 @@ pub(super) fn airspace(
             continue;
         };
         let cause = match kind {
+            ZoneKind::KeepOut if !written.contains(id) => format!(
+                "it starts inside the keep-out zone {id:?}; if you are authorized to fly there, name that zone in its file's `except`"
+            ),
             ZoneKind::KeepOut => format!("it starts inside the keep-out zone {id:?}"),
             ZoneKind::KeepIn => {
                 format!(

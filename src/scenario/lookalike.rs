@@ -29,8 +29,16 @@ const JOINING: &str = "low high top bottom base up ref reference code val value 
 const LABELS: &str = "name phone email url";
 
 /// A time with one of these words is in the history of a record, or of the thing that it describes.
-const HISTORY: &str = "created creation updated update edit edited modified issued authority last built installed \
+const HISTORY: &str = "created creation updated update edit edited modified issued authority seen visited inspected surveyed built installed \
     installation commissioned commissioning commercial";
+
+/// These count only as whole words.
+const WHOLE_HEIGHTS: &str = "masl mamsl magl aod maod ahd mahd navd navd88 nap rl clearance";
+const WHOLE_TIMES: &str = "finish timeout appointment slot sla hover cutoff";
+
+/// A length with one of these words is no height.
+const ACROSS: &str = "x y east north easting northing width length len diameter distance dist range spacing perimeter \
+    circumference accuracy error precision chainage size curvesize";
 
 /// A longer word is not taken apart.
 const MAX_LETTERS: usize = 32;
@@ -42,14 +50,29 @@ impl Likeness {
         let is_only = |list: &str| matches!(&terms[..], [only] if is_among(only, list));
         let ends_in = |list: &str| terms.len() > 1 && is_among(&terms[terms.len() - 1], list);
         let says = |list: &str| words(name).iter().any(|word| is_among(word, list));
+        let is_in = |marks: &[char], units: &str| {
+            let last = name.trim_end_matches([')', ']', ' ']).rsplit_once(marks);
+            last.is_some_and(|(_, unit)| is_among(&unit.trim().to_lowercase(), units))
+        };
         if says(LABELS) {
             None
-        } else if has(HEIGHTS) || is_only("z top bottom fl") {
+        } else if has(HEIGHTS) || says(WHOLE_HEIGHTS) || is_only("z h top bottom fl") {
             Some(Self::Height)
-        } else if has(TIMES) || is_only("from to") || ends_in("sec secs mins hrs") {
-            (!says(HISTORY)).then_some(Self::Time)
+        } else if has(TIMES)
+            || says(WHOLE_TIMES)
+            || is_only("from to")
+            || ends_in("sec secs mins hrs")
+            || (ends_in("by") && says("complete done deliver arrive needed required"))
+            || is_in(&['(', '['], "min h hr")
+            || is_in(&['(', '[', '_'], "s ms")
+        {
+            let is_past = says("last") && says("inspection survey maintenance");
+            (!says(HISTORY) && !is_past).then_some(Self::Time)
+        } else if has(LIMITS) {
+            Some(Self::Limit)
         } else {
-            has(LIMITS).then_some(Self::Limit)
+            let is_length = is_in(&['(', '[', '_', ' '], "m ft feet metres meters");
+            (is_length && !says(ACROSS)).then_some(Self::Height)
         }
     }
 
@@ -60,6 +83,15 @@ impl Likeness {
             Self::Limit => "a limit",
         }
     }
+}
+
+/// Returns whether the text could be a time of day with no colon, such as `0800`, `1730` or `17.30`.
+pub(crate) fn is_time_of_day(text: &str) -> bool {
+    let halves = text.split_at_checked(2).filter(|_| text.len() == 4);
+    text.split_once('.').or(halves).is_some_and(|(hours, minutes)| {
+        let is_at_most = |text: &str, most: u8| text.parse().is_ok_and(|it: u8| it <= most);
+        minutes.len() == 2 && is_at_most(hours, 24) && is_at_most(minutes, 59)
+    })
 }
 
 /// The list has spaces between its words.
@@ -113,13 +145,16 @@ mod tests {
         let names = [
             (
                 Some(Likeness::Height),
-                "Hub Height (m)|MAXALT|upperlimit|alt2|Höhe|geoidheight|updated_ceiling",
+                "Hub Height (m)|MAXALT|upperlimit|alt2|Höhe|geoidheight|updated_ceiling|masl|mAOD|Level (m)|Hub (m)|Mast (ft)|tip_m",
             ),
-            (Some(Likeness::Time), "tw_a|TIMESOFUSE|validFrom|TO|readytime|Slot (hrs)"),
+            (
+                Some(Likeness::Time),
+                "tw_a|TIMESOFUSE|validFrom|TO|readytime|Slot (hrs)|Hover (s)|Finish|Complete by|Timeout|Last delivery time|Stay [min]",
+            ),
             (Some(Likeness::Limit), "max_speed|UOM|Bufferzone"),
             (
                 None,
-                "Alternative Title|alt_name|updateDateTime|Commercial Operations Date|LAST_EDIT|Rated power (kW)|database|trend|assigned to|minister",
+                "Alternative Title|alt_name|updateDateTime|Commercial Operations Date|LAST_EDIT|Rated power (kW)|database|trend|assigned to|minister|Rotor diameter (m)|Wind (m/s)|Last inspection date|Owner's",
             ),
         ];
         for (likeness, names) in names {

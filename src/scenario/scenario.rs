@@ -194,10 +194,18 @@ impl Scenario {
             faults,
         };
         let mut zones = Zones::for_mission(&mission).with_origin(origin_entry);
+        let written = Vec::from_iter(
+            file.zones
+                .iter()
+                .flatten()
+                .filter(|it| it.path.is_none())
+                .filter_map(|it| it.id.clone()),
+        );
         file.zones = file.zones.map(|entries| zones.add_all(&entries, folder)).transpose()?;
         doubts.extend(zones.warnings);
         let zones = zones.all.into_iter().map(Arc::new).collect();
-        mission.airspace = Arc::new(airspace::airspace(zones, margin, min_height, &mission)?);
+        mission.airspace =
+            Arc::new(airspace::airspace(zones, &written, margin, min_height, &mission)?);
         Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
     }
 }

@@ -11,6 +11,7 @@ use super::number::{self, bare, split_unit};
 use super::units::Datum;
 use super::{Field, Notation, angle};
 use crate::geoid::Geoid;
+use crate::lookalike::is_time_of_day;
 use crate::words::normalized;
 use crate::{TaskEntry, TimingName};
 
@@ -226,6 +227,13 @@ impl Row {
         let Some((Column { encoding, .. }, cell)) = self.cell(field) else { return Ok(None) };
         let refuse = |cause| Error::at(field.name(), cause);
         let unit = split_unit(field, cell).1.or(encoding.unit);
+        let is_moment = matches!(field, Field::Number("earliest" | "deadline" | "appears_at"));
+        let is_padded = cell.starts_with('0') && !cell.starts_with("0.") && cell != "0000";
+        if is_moment && unit.is_none() && is_padded && is_time_of_day(cell) {
+            return Err(refuse(format!(
+                "{cell:?} looks like a time of day; give seconds since the mission began, with no leading zero, or name the column in `ignore`"
+            )));
+        }
         let mut value = conventions.notation.read(field, cell).map_err(refuse)?
             * unit.map_or(1.0, |it| it.size);
         // Oceanographers count east all the way round.

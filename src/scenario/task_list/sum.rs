@@ -21,6 +21,7 @@ pub(super) fn add_up(row: &mut Row, count: u8, conventions: &Conventions) -> Res
     }
     let mut sum = 0.0;
     let mut datum = None;
+    let has_bare_part = parts.iter().any(|&part| row.stated_datum(part).is_none());
     for part in parts {
         sum += row.number(part, conventions)?.unwrap_or_default();
         datum = match (datum, row.stated_datum(part)) {
@@ -32,6 +33,12 @@ pub(super) fn add_up(row: &mut Row, count: u8, conventions: &Conventions) -> Res
             ),
         };
         row.remove(part);
+    }
+    if datum == Some(Datum::Ground) && has_bare_part && conventions.datum.or(row.mode()).is_none() {
+        bail_at!(
+            "alt",
+            "a height above the ground is added to one that does not say what it is above; set alt_reference = \"sea\" if that is the ground's elevation, or else \"origin\""
+        );
     }
     let encoding = Encoding { datum, ..Encoding::default() };
     let column = Column { encoding, is_mapped: true, ..Column::new(Field::Alt, "") };

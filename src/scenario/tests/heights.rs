@@ -84,7 +84,12 @@ fn columns_are_added_and_a_task_stands_off_from_its_point() {
     assert_eq!(local.mission.tasks[1].position.as_slice(), [8.0, 10.0, 0.0]);
     assert_heights(&Read::of(local), &[47.12, 0.0]);
 
+    let terrain = "lat,lon,Terrain (m),Height AGL (m)\n47.3,8.5,410,40";
+    let both = "columns = { alt = [\"Terrain (m)\", \"Height AGL (m)\"] }";
+    assert_heights(&read_by_sea(terrain, &format!("{both}\nalt_reference = \"sea\"")), &[50.0]);
+
     let refused = [
+        (terrain.into(), both, "alt_reference = \"sea\" if that is the ground's elevation"),
         (
             FARM.replace(",59,47.302", ",,47.302"),
             sum,
@@ -169,6 +174,8 @@ fn a_window_is_read_by_any_of_its_names() {
     let both = read("x,y,tw_end,deadline_min\n0,0,50,10", "").unwrap();
     assert_eq!(both.warning(&["tw_end"]).column(3), [600.0]);
     read("x,y,tw_end\n0,0,50", "service_time = 9").unwrap().warning(&["and not just begun"]);
+    let padded = read("x,y,window_start,window_end\n0,0,0800,1030", "");
+    assert_says(padded.unwrap_err(), &["line 2", "\"0800\" looks like a time of day"]);
     let clock = "x,y,tw_start\n0,0,08:30";
     assert_says(read(clock, "").unwrap_err(), &["line 2", "seconds since the mission began"]);
     read(clock, "ignore = [\"tw_start\"]").unwrap().warning(&[]);
@@ -187,6 +194,8 @@ fn no_format_drops_a_height_a_time_or_a_limit_in_silence() {
     };
     let lists = [
         ("lat,lon,opens\n47.3,8.5,9".into(), "opens"),
+        ("lat,lon,Mast (ft)\n47.3,8.5,9".into(), "Mast (ft)"),
+        ("lat,lon,Complete by\n47.3,8.5,9".into(), "Complete by"),
         ("lat,lon,MAXSPEED\n47.3,8.5,9".into(), "MAXSPEED"),
         ("x,y,z,alt\n0,0,7,900".into(), "only \"z\" is read"),
         (feature(json!({ "properties": { "alt": 500 } })), "different heights"),

@@ -6,5 +6,6 @@ mod heights;
 mod matrices;
 mod scenarios;
 mod task_lists;
+mod zone_doubts;
 mod zone_files;
 mod zones;

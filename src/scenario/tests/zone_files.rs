@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use crate::heights::{CASES, GEOID, zipped};
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/zones");
-const NONE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+pub const NONE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// The origin is 400 m above the sea.
 const ORIGIN: Geodetic = Geodetic { lat: 47.3, lon: 8.5, alt: 400.0 + GEOID };
@@ -40,7 +40,7 @@ pub fn load_at(
     Ok(scenario)
 }
 
-fn load(file: impl ToString, keys: &str) -> Result<Scenario, Error> {
+pub fn load(file: impl ToString, keys: &str) -> Result<Scenario, Error> {
     load_at(ORIGIN, "[0, 0]", file.to_string(), keys)
 }
 
@@ -56,7 +56,7 @@ pub fn block([west, south]: [f64; 2], [east, north]: [f64; 2]) -> [[f64; 2]; 5] 
     [[west, south], [east, south], [east, north], [west, north], [west, south]]
 }
 
-fn nearby(properties: Value) -> Value {
+pub fn nearby(properties: Value) -> Value {
     feature(properties, &block([8.501, 47.301], [8.502, 47.302]))
 }
 
@@ -74,7 +74,7 @@ fn barring(scenario: &Scenario, [lon, lat, height]: [f64; 3]) -> Option<&str> {
 }
 
 #[track_caller]
-fn assert_limits(zone: &Zone, limits: [f64; 2]) {
+pub fn assert_limits(zone: &Zone, limits: [f64; 2]) {
     for (found, right) in [zone.floor, zone.ceiling].into_iter().zip(limits) {
         assert!(
             found == right || (found - right).abs() < 0.1,
@@ -86,7 +86,7 @@ fn assert_limits(zone: &Zone, limits: [f64; 2]) {
 
 /// Expects one warning for each of these, or none.
 #[track_caller]
-fn assert_warnings(scenario: &Scenario, words: &[&str]) {
+pub fn assert_warnings(scenario: &Scenario, words: &[&str]) {
     let warnings = Vec::from_iter(scenario.warnings());
     assert_eq!(warnings.len(), words.len(), "{warnings:?}");
     for (warning, words) in warnings.iter().zip(words) {
@@ -143,12 +143,17 @@ fn a_limit_has_its_unit_and_its_reference_however_they_are_written() {
         ),
         (json!({ "lower": "1500 ft AMSL", "upper": "UNL" }), "", [57.2, sky], &[]),
         (json!({ "lower": "GND", "upper": "FL45" }), "", [ground, 971.6], &["hPa"]),
-        (json!({ "min_alt_m": 30, "max_alt_m": 90 }), "", [30.0, 90.0], &["set alt_reference"]),
+        (
+            json!({ "min_alt_m": 30, "max_alt_m": 90 }),
+            "",
+            [30.0, 90.0],
+            &["open above", "set alt_reference"],
+        ),
         (
             json!({ "MINALT": 430, "MAXALT": 490 }),
             "alt_unit = \"m\"\nalt_reference = \"sea\"",
             [30.0, 90.0],
-            &[],
+            &["open above"],
         ),
         (
             json!({ "floor": 500, "ceiling": 600, "alt_reference": "WGS84" }),
@@ -180,7 +185,7 @@ fn a_limit_has_its_unit_and_its_reference_however_they_are_written() {
             [ground, 57.2],
             &["the stricter"],
         ),
-        (json!({ "lower": "SFC", "upper": "380 m AMSL" }), "", [ground, -20.0], &[]),
+        (json!({ "lower": "SFC", "upper": "380 m AMSL" }), "", [ground, -20.0], &["bars nothing"]),
         (
             json!({ "lower": "60 m AGL", "upper": "430 m AMSL" }),
             "",

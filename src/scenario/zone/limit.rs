@@ -79,6 +79,11 @@ impl Unit {
         units.into_iter().find(|(words, _)| is_among(word, words)).map(|(_, unit)| unit)
     }
 
+    /// No height is published in kilometres or miles.
+    pub fn is_for_distances(self) -> bool {
+        matches!(self, Self::Metres(metres) if metres > 1.0)
+    }
+
     pub fn metres(self) -> f64 {
         match self {
             Self::Metres(metres) => metres,

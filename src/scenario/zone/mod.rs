@@ -57,6 +57,8 @@ table!(ZoneEntry {
 
 table!(CircleEntry { position: Vec<f64>, lat: f64, lon: f64, radius: f64 });
 
+const BURIED: &str = "its ceiling is at or below the origin, so it bars nothing above that level; check its unit, what it is above, and the origin's alt";
+
 /// The zones of a scenario, or of one request.
 pub struct Zones {
     site: Option<Site>,
@@ -160,6 +162,12 @@ impl Zones {
         let ceiling = ceiling.map_or(f64::INFINITY, |it| resolved(it, false));
         if ceiling <= floor {
             bail_at!("ceiling", "the sea is not level enough here to keep it above the floor");
+        }
+        if kind == ZoneKind::KeepOut
+            && ceiling <= 0.0
+            && entry.alt_reference.is_some_and(|it| it != AltReference::Origin)
+        {
+            self.warnings.push(format!("zone {id:?}: {BURIED}"));
         }
         let is_on_globe = footprint.written != Written::InLengths || entry.alt_reference.is_some();
         let (shape, level) = match self.site.as_ref().filter(|_| is_on_globe) {

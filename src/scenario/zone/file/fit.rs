@@ -109,10 +109,12 @@ fn resolved(
     site: &Site,
 ) -> [Option<f64>; 2] {
     let (kind, stated) = (volume.terms.kind, &volume.terms.limits);
-    let stated =
-        [0, 1].map(
-            |side| if stated[side].is_empty() { defaults[side].as_slice() } else { &stated[side] },
-        );
+    // A solid may be drawn only to be seen, so it never loosens a limit that the user gives.
+    let is_drawn = volume.notes.contains(&Note::Extruded);
+    let stated = [0, 1].map(|side| {
+        let default = defaults[side].filter(|_| is_drawn || stated[side].is_empty());
+        [&stated[side][..], default.as_slice()].concat()
+    });
     let [floor, ceiling] = [0, 1].map(|side| {
         let heights =
             Vec::from_iter(stated[side].iter().map(|&it| site.resolve(it, area, side == 0, kind)));
@@ -124,7 +126,7 @@ fn resolved(
     });
     let is_one_level =
         stated.concat().windows(2).all(|pair| pair[0].reference == pair[1].reference);
-    match (floor, ceiling) {
+    let limits = match (floor, ceiling) {
         // The ground there may be lower than the origin, and the ceiling with it.
         (Some(0.0), Some(ceiling)) if ceiling <= 0.0 && !is_one_level => [None, Some(ceiling)],
         (Some(floor), Some(ceiling))
@@ -134,7 +136,10 @@ fn resolved(
             [None, Some(floor)]
         }
         _ => [floor, ceiling],
-    }
+    };
+    let is_buried = kind == ZoneKind::KeepOut && limits[1].is_some_and(|it| it <= 0.0);
+    volume.notes.extend(is_buried.then_some(Note::Buried));
+    limits
 }
 
 /// Returns the best fit. If not everything can be kept as it is, half of the room is left for other zones where it can be.

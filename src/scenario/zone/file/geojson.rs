@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::json::{self, each, pair};
 use super::notes::Note;
 use super::record::{Area, Part, Place, Property, Record, Sink, Source, are_two_places, degrees};
+use super::{hints, times};
 use crate::check;
 use crate::errors::Locate;
 use crate::lookalike::{Likeness, is_among};
@@ -41,8 +42,9 @@ pub(super) fn read(text: &str, head: &Value, has_list: bool, sink: Sink) -> Resu
     // A unit, a limit or an end that is given for the whole file holds for each feature.
     let mut shared = flattened(head, Source::Member(""), &[]);
     shared.retain(|it| match Likeness::of(&it.name) {
-        Some(Likeness::Time) => it.name.ends_with("validTo"),
+        Some(Likeness::Time) => it.name.ends_with("validTo") || times::is_other_unit(it),
         _ if it.name.ends_with("otherGeoid") => false,
+        _ if hints::in_value(it).or(hints::in_prose(it)) != Stated::default() => true,
         likeness => likeness.is_some() || is_among(&it.name, "reference alt_reference"),
     });
     check::at_most("limits for the whole file", shared.len(), MAX_SHARED)?;
@@ -176,7 +178,10 @@ fn positions(coordinates: &Value) -> Vec<&Value> {
 fn flattened(object: &Value, source: Source, skipped: &[&str]) -> Vec<Property> {
     fn visit(name: &str, value: &Value, source: Source, found: &mut Vec<Property>) {
         match (text(value), value) {
-            (Some(text), _) => found.push(Property::new(name, &text, source)),
+            (Some(text), _) => found.push(Property {
+                is_number: value.is_number(),
+                ..Property::new(name, &text, source)
+            }),
             (None, Value::Array(items)) => {
                 items.iter().for_each(|item| visit(name, item, source, found))
             }

@@ -10,7 +10,7 @@ const HEIGHTS: &str = "alt altitude height hgt elevation elev z level vertical";
 const LIMITS: &str = "limit limits lim";
 const UNITS: &str = "unit units uom";
 const REFERENCES: &str = "ref reference datum code mode type";
-const FILLERS: &str = "val value geometry layer extended properties metadata dimensions distance in above zone flight";
+const FILLERS: &str = "val value geometry layer extended properties metadata dimensions distance in above zone flight of measure measurement";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Side {

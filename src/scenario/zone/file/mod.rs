@@ -6,6 +6,7 @@
 mod entry;
 mod fit;
 mod geojson;
+mod hints;
 mod json;
 mod key;
 mod kml;
@@ -13,6 +14,7 @@ mod notes;
 mod plan;
 mod properties;
 mod record;
+mod times;
 mod volumes;
 
 use std::collections::HashSet;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::lookalike::{Likeness, listed};
-use crate::zone::REPAIRED;
+use crate::zone::{BURIED, REPAIRED};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Note {
@@ -13,6 +13,7 @@ pub(super) enum Note {
     NeedsPermission,
     Unrestricted,
     HeightInConditions,
+    OpenAbove,
     HeightInProse,
     UnreadHeights,
     Extruded,
@@ -21,6 +22,7 @@ pub(super) enum Note {
     FlightLevel,
     Disagreeing,
     Overlapping,
+    Buried,
     RadiusInFeet,
     Repaired,
     NoArea,
@@ -52,7 +54,7 @@ impl Note {
         let text = match self {
             Self::Unread(Likeness::Time, _) => {
                 return format!(
-                    "the times in {subjects} are not read, so each zone stands throughout the mission; earliest and until give a zone's times in seconds, `except` leaves a zone out, and `ignore` silences this"
+                    "the times in {subjects} are not read, so a zone with any of them stands throughout the mission, unless you give the file an earliest or an until; a zone's own earliest and until are seconds, such as 1200.0, `except` leaves a zone out, and `ignore` silences this"
                 );
             }
             Self::Unread(likeness, _) => {
@@ -71,8 +73,12 @@ impl Note {
                 "a zone with NO_RESTRICTION is only for information, and is left out"
             }
             Self::HeightInConditions => {
-                "its upper limit may be the greatest height that its conditions allow, so it is closed at every height"
+                "its upper limit may be the greatest height that its conditions or its description allow, so it is closed at every height"
             }
+            Self::OpenAbove => {
+                "it is closed up to its upper limit and open above, but that limit may be the greatest height at which one may fly; map it with properties = { floor = \"…\" } to keep out above it, or as the ceiling to confirm this reading"
+            }
+            Self::Buried => BURIED,
             Self::HeightInProse => {
                 "a height in its name or description is not read; give it a floor or a ceiling"
             }
@@ -91,7 +97,7 @@ impl Note {
             Self::FlightLevel => {
                 "a flight level is read as a height above the sea, from which the weather moves it by about 8 m for each hPa"
             }
-            Self::Disagreeing => "its properties give different limits, and the stricter is read",
+            Self::Disagreeing => "a limit is given in ways that differ, and the stricter is read",
             Self::Overlapping => {
                 "here its floor would be above its ceiling, as they start from different levels, so it is closed from the ground up to the floor"
             }

@@ -36,6 +36,8 @@ pub(super) struct Property {
     pub name: String,
     pub value: String,
     pub source: Source,
+    /// The file has it as a number, and not as text.
+    pub is_number: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -78,7 +80,7 @@ impl Place {
 
 impl Property {
     pub fn new(name: &str, value: &str, source: Source) -> Self {
-        Self { name: name.trim().into(), value: value.trim().into(), source }
+        Self { name: name.trim().into(), value: value.trim().into(), source, is_number: false }
     }
 
     pub fn refuse(&self, cause: String) -> Error {

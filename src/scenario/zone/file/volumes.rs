@@ -7,15 +7,15 @@ use gcaa_core::airspace::{MAX_ZONES, ZoneKind};
 use gcaa_core::allocation::figure;
 use geo::{Coord, MapCoords, Rect};
 
+use super::hints::{has_allowance_in_prose, has_height_in_prose};
 use super::notes::{Note, Notes};
 use super::properties::Reader;
-use super::record::{Area, Part, Place, Record, Source};
+use super::record::{Area, Part, Place, Record};
 use crate::ZoneEntry;
 use crate::check::at_most;
-use crate::lookalike::is_among;
-use crate::words::{normalized, words};
+use crate::words::normalized;
 use crate::zone::chart::Chart;
-use crate::zone::limit::{FOOT, Limit, Reference, Stated};
+use crate::zone::limit::{FOOT, Limit, Reference};
 
 /// A longer name is cut short, which leaves room in an id for a number.
 const MAX_NAME_BYTES: usize = 180;
@@ -209,20 +209,43 @@ impl<'a> Volumes<'a> {
         } else if limits.iter().all(Vec::is_empty) && has_height_in_prose(record) {
             notes.push(Note::HeightInProse);
         }
-        if kind == ZoneKind::KeepOut && restriction(record) == Some(Restriction::ByPermission) {
-            notes.push(Note::NeedsPermission);
-            if record
-                .get("restrictionConditions")
-                .is_some_and(|it| normalized(&it.value).contains("maxheight"))
-            {
-                notes.push(Note::HeightInConditions);
-                limits[1] = vec![UNLIMITED];
-            }
+        if kind == ZoneKind::KeepOut {
+            let is_extreme = own.has_extreme_ceiling() || layer.has_extreme_ceiling();
+            self.review_ceiling(record, is_extreme, &mut limits[1], &mut notes);
         }
-        let terms =
-            Terms { kind, limits, earliest: own.time("earliest"), until: own.time("until") };
+        let [earliest, until] = own.times();
+        let terms = Terms { kind, limits, earliest, until };
         notes.extend(own.finish().into_iter().chain(layer.finish()));
         Ok(Volume { name, place: record.place.clone(), area, terms, notes, has_sea_heights })
+    }
+
+    /// The top of a keep-out zone may really be the greatest height at which one may fly there.
+    fn review_ceiling(
+        &self,
+        record: &Record,
+        is_extreme: bool,
+        ceilings: &mut Vec<Limit>,
+        notes: &mut Vec<Note>,
+    ) {
+        let needs_permission = restriction(record) == Some(Restriction::ByPermission);
+        notes.extend(needs_permission.then_some(Note::NeedsPermission));
+        let is_open_above = !ceilings.is_empty() && ceilings.iter().all(|it| it.metres.is_finite());
+        let is_in_doubt = is_open_above && self.reader.mapped("ceiling").is_none();
+        let has_allowance = is_in_doubt && has_allowance_in_prose(record);
+        let is_drawn = notes.contains(&Note::Extruded) && self.defaults.ceiling.is_none();
+        let has_condition = record
+            .get("restrictionConditions")
+            .is_some_and(|it| normalized(&it.value).contains("maxheight"));
+        if (needs_permission && has_condition) || (has_allowance && (needs_permission || is_drawn))
+        {
+            notes.retain(|note| *note != Note::Extruded);
+            notes.push(Note::HeightInConditions);
+            *ceilings = vec![UNLIMITED];
+        } else if has_allowance
+            || (is_in_doubt && (is_extreme || (needs_permission && has_height_in_prose(record))))
+        {
+            notes.push(Note::OpenAbove);
+        }
     }
 
     /// Polygons on the same terms are one zone if they are of one record, whose volumes begin at `first`. So are the
@@ -322,23 +345,5 @@ fn restriction(record: &Record) -> Option<Restriction> {
             "norestriction" => Some(Restriction::None),
             _ => None,
         }
-    })
-}
-
-/// Returns whether a text has something like `50 m` or `FL95` in it.
-fn has_height_in_prose(record: &Record) -> bool {
-    let is_prose = |name: &str| {
-        is_among(&name.to_lowercase(), "name description desc message comment note notes remarks")
-    };
-    let is_height =
-        |text: &str| Stated::parse(text).is_some_and(|it| it.number.is_some() && it.unit.is_some());
-    let texts = record
-        .properties
-        .iter()
-        .filter(|it| it.source != Source::Description && is_prose(&it.name));
-    texts.flat_map(|it| it.value.split(['\n', '<', '>', ',', ';'])).any(|text| {
-        let words = words(text);
-        words.iter().any(|word| is_height(word))
-            || words.windows(2).any(|pair| is_height(&pair.join(" ")))
     })
 }

@@ -1,6 +1,8 @@
 //! Reads a zone's floor, ceiling, radius and times from its properties, and notes every one that looks like those and is
 //! not read.
 
+mod doubts;
+
 use std::collections::{BTreeMap, HashMap};
 
 use gcaa_core::Error;
@@ -9,8 +11,9 @@ use gcaa_core::airspace::ZoneKind;
 use super::key::{Key, Role, Side, Wording};
 use super::notes::Note;
 use super::record::{Property, Source};
+use super::times;
 use crate::ZoneEntry;
-use crate::check::suggestion;
+use crate::check::{at_most, suggestion};
 use crate::lookalike::Likeness;
 use crate::words::normalized;
 use crate::zone::limit::{FOOT, Limit, Reference, Stated, Unit};
@@ -20,8 +23,8 @@ const FIELDS: [&str; 6] = ["id", "floor", "ceiling", "radius", "earliest", "unti
 /// The FAA writes this for a ceiling that reaches the airspace above.
 const OPEN_ABOVE: f64 = -9998.0;
 
-/// A larger number is a calendar time, counted from 1970.
-const LATEST_SECONDS: f64 = 1e8;
+/// Each statement of a limit is compared with every other property.
+const MAX_STATEMENTS: usize = 32;
 
 /// This holds the user's word on how to read properties.
 pub(super) struct Reader {
@@ -120,6 +123,29 @@ impl Reader {
     }
 }
 
+impl Item<'_> {
+    fn unread_likeness(&self) -> Option<Likeness> {
+        let Self { property, key, .. } = self;
+        let is_permanence = property.name.to_lowercase().ends_with("permanent");
+        match key.role {
+            _ if self.is_read => None,
+            // A unit or a reference alone limits nothing.
+            Some(Role::Unit | Role::Reference) => None,
+            Some(Role::Value(_)) if key.side == Some(Side::Radius) => Some(Likeness::Limit),
+            Some(Role::Value(Wording::Loose))
+                if !property.value.contains(|c: char| c.is_ascii_digit()) =>
+            {
+                None
+            }
+            Some(Role::Value(_)) => Some(Likeness::Height),
+            None if is_permanence => ["no", "false", "0"]
+                .contains(&&*property.value.to_lowercase())
+                .then_some(Likeness::Time),
+            None => key.likeness,
+        }
+    }
+}
+
 impl Scope<'_> {
     /// Returns every floor that is stated, and every ceiling.
     pub fn limits(&mut self, kind: ZoneKind) -> Result<[Vec<Limit>; 2], Error> {
@@ -182,6 +208,7 @@ impl Scope<'_> {
             let number = number.ok_or_else(|| {
                 property.refuse(format!("{:?} must be more than 0", property.value))
             })?;
+            doubts::check_grouping(property, unit.map_or(Unit::METRE, |it| it.0))?;
             radii.push(number * unit.map_or(1.0, |(unit, _)| unit.metres()));
             self.items[at].is_read = true;
         }
@@ -195,35 +222,38 @@ impl Scope<'_> {
         Ok(radii.first().copied())
     }
 
-    /// Returns a time in seconds of the mission. One by the calendar is left unread.
-    pub fn time(&mut self, field: &str) -> Option<f64> {
-        let at = *self.giving(field).first()?;
-        let seconds = self.items[at].property.value.parse().ok().filter(|it| *it < LATEST_SECONDS);
-        self.items[at].is_read = seconds.is_some();
-        self.items[at].key.likeness = Some(Likeness::Time);
-        seconds
+    /// Returns when the zone begins and ends, in seconds of the mission. If any of its times is in doubt, none is read.
+    pub fn times(&mut self) -> [Option<f64>; 2] {
+        let own = ["earliest", "until"].map(|field| self.giving(field).first().copied());
+        let seconds = own.map(|at| times::seconds(self.items[at?].property));
+        let is_other_time = |(at, it): (usize, &Item)| {
+            !own.contains(&Some(at))
+                && (it.unread_likeness() == Some(Likeness::Time)
+                    || times::is_other_unit(it.property))
+        };
+        let is_read = own.map(|it| it.is_some()) == seconds.map(|it| it.is_some())
+            && !self.items.iter().enumerate().any(is_other_time);
+        for at in own.into_iter().flatten() {
+            self.items[at].is_read = is_read;
+            self.items[at].key.likeness = Some(Likeness::Time);
+        }
+        if is_read { seconds } else { [None; 2] }
+    }
+
+    /// Returns whether a ceiling was read from a name such as `max_alt`, which may also say how high one may fly.
+    pub fn has_extreme_ceiling(&self) -> bool {
+        self.items.iter().any(|it| {
+            it.is_read
+                && it.field == Some("ceiling")
+                && it.key.role == Some(Role::Value(Wording::Extreme))
+        })
     }
 
     /// Returns the notes, with one for each property that looks as if it mattered and was not read.
     pub fn finish(mut self) -> Vec<Note> {
-        for Item { property, key, .. } in self.items.iter().filter(|it| !it.is_read) {
-            let is_permanence = property.name.to_lowercase().ends_with("permanent");
-            let likeness = match key.role {
-                // A unit or a reference alone limits nothing.
-                Some(Role::Unit | Role::Reference) => None,
-                Some(Role::Value(_)) if key.side == Some(Side::Radius) => Some(Likeness::Limit),
-                Some(Role::Value(Wording::Loose))
-                    if !property.value.contains(|c: char| c.is_ascii_digit()) =>
-                {
-                    None
-                }
-                Some(Role::Value(_)) => Some(Likeness::Height),
-                None if is_permanence => ["no", "false", "0"]
-                    .contains(&&*property.value.to_lowercase())
-                    .then_some(Likeness::Time),
-                None => key.likeness,
-            };
-            self.notes.extend(likeness.map(|it| Note::Unread(it, property.name.clone())));
+        for item in &self.items {
+            let name = &item.property.name;
+            self.notes.extend(item.unread_likeness().map(|it| Note::Unread(it, name.clone())));
         }
         self.notes
     }
@@ -236,7 +266,16 @@ impl Scope<'_> {
         }
         let has = |name: &str| self.items.iter().any(|it| it.property.name == name);
         // OpenStreetMap gives a building a `height`, and perhaps a `min_height`.
-        let (is_building, has_unit) = (has("height"), has("UNIT"));
+        let is_building = has("height");
+        let is_feet = |it: &&Item| {
+            it.key.role == Some(Role::Unit)
+                && it.key.side.is_none()
+                && Stated::parse(&it.property.value).and_then(|it| it.unit)
+                    == Some(Unit::Metres(FOOT))
+        };
+        let feet = self.items.iter().find(is_feet).map(|it| it.property);
+        let has_unit = has("UNIT") || feet.is_some_and(|it| it.name.eq_ignore_ascii_case("unit"));
+        let has_own_feet = feet.is_some_and(|it| it.source == Source::Member("properties"));
         for at in [floors, ceilings].concat() {
             let Item { property, key, is_mapped, .. } = self.items[at];
             let number = Stated::parse(&property.value).and_then(|it| it.number);
@@ -248,7 +287,13 @@ impl Scope<'_> {
                 // A facility map's cells have such ceilings.
                 (Some(Role::Value(Wording::Own)), Some(Side::Ceiling)) => {
                     let is_usual = number % 50.0 == 0.0 && number <= 400.0;
-                    number == 0.0 || is_prose || (name == "CEILING" && (is_usual || has_unit))
+                    let is_bare = name == "CEILING" || property.value.parse::<f64>().is_ok();
+                    // In lower case and with no unit, it is this program's own key.
+                    let is_foreign = name != "ceiling" || has_own_feet;
+                    let is_cell = name.eq_ignore_ascii_case("ceiling")
+                        && is_bare
+                        && (has_unit || (is_usual && is_foreign));
+                    number == 0.0 || is_prose || is_cell
                 }
                 _ => false,
             };
@@ -266,10 +311,15 @@ impl Scope<'_> {
     fn heights(&mut self, side: Side) -> Result<Vec<Limit>, Error> {
         let mut limits = Vec::new();
         let mut refusal = None;
-        for at in self.giving(field_of(side)) {
+        let giving = self.giving(field_of(side));
+        at_most("statements of one limit", giving.len(), MAX_STATEMENTS)?;
+        for at in giving {
             let Item { property, key, is_mapped, .. } = self.items[at];
             match self.height(at, side) {
-                Ok(limit) => {
+                Ok((limit, unit)) => {
+                    if let Some(unit) = unit {
+                        self.check_reading(at, side, unit, limit.reference)?;
+                    }
                     limits.push(limit);
                     self.items[at].is_read = true;
                 }
@@ -282,7 +332,8 @@ impl Scope<'_> {
         refusal.filter(|_| limits.is_empty()).map_or(Ok(limits), Err)
     }
 
-    fn height(&mut self, at: usize, side: Side) -> Result<Limit, Error> {
+    /// Returns the limit, and the unit that it was read in unless it needs none.
+    fn height(&mut self, at: usize, side: Side) -> Result<(Limit, Option<Unit>), Error> {
         let Item { property, key, is_mapped, .. } = self.items[at];
         let sides = [key.side.unwrap_or(side)];
         let mut stated = self.stated(at)?.or(key.stated);
@@ -292,7 +343,7 @@ impl Scope<'_> {
                 || stated.number == Some(OPEN_ABOVE)
                 || matches!(self.qualifier(Role::Reference, &sides, is_unlimited), Ok(Some(_))))
         {
-            return Ok(Limit { metres: f64::INFINITY, reference: Reference::Origin });
+            return Ok((Limit { metres: f64::INFINITY, reference: Reference::Origin }, None));
         }
         let Some(number) =
             stated.number.or(stated.reference.map(|_| 0.0)).filter(|it| it.is_finite())
@@ -300,7 +351,7 @@ impl Scope<'_> {
             return Err(not_a_limit(property));
         };
         if number == 0.0 && side == Side::Floor {
-            return Ok(Limit { metres: 0.0, reference: Reference::Origin });
+            return Ok((Limit { metres: 0.0, reference: Reference::Origin }, None));
         }
         if stated.unit.is_none() {
             stated.unit = self.qualifier(Role::Unit, &sides, |it| it.unit)?.map(|it| it.0);
@@ -327,7 +378,7 @@ impl Scope<'_> {
             _ => {}
         }
         let reference = stated.reference.or(self.given.reference).unwrap_or(Reference::Origin);
-        Ok(Limit { metres: number * unit.metres(), reference })
+        Ok((Limit { metres: number * unit.metres(), reference }, Some(unit)))
     }
 
     /// Returns what the unit or the reference for one of these sides says, and whether it names that side.
@@ -339,12 +390,24 @@ impl Scope<'_> {
     ) -> Result<Option<(T, bool)>, Error> {
         let with_role = || self.items.iter().filter(move |it| it.key.role == Some(role));
         let own = with_role().find(|it| it.key.side.is_some_and(|side| sides.contains(&side)));
-        let is_shared = |it: &&Item| {
-            it.key.side.is_none() && !(it.key.is_of_heights && sides == [Side::Radius])
+        let is_radius = sides == [Side::Radius];
+        let unit = |it: &Item| Stated::parse(&it.property.value).and_then(|it| it.unit);
+        // Kilometres and miles are for distances, unless the name says that they are for heights.
+        let fits = |it: &Item| {
+            if it.key.is_of_heights {
+                !is_radius
+            } else {
+                is_radius || !unit(it).is_some_and(Unit::is_for_distances)
+            }
         };
-        // A file that gives the unit of only one height means it for both.
+        let is_shared = |it: &&Item| it.key.side.is_none() && fits(it);
+        // A file that gives the unit of only one height means it for both, unless that one is a flight level.
         let is_of_other = |it: &&Item| {
-            role == Role::Unit && sides != [Side::Radius] && it.key.side != Some(Side::Radius)
+            role == Role::Unit
+                && !is_radius
+                && it.key.side != Some(Side::Radius)
+                && fits(it)
+                && unit(it) != Some(Unit::FlightLevel)
         };
         let found = own.or(with_role().find(is_shared)).or(with_role().find(is_of_other));
         let Some(Item { property, key, .. }) = found else { return Ok(None) };
