@@ -5,8 +5,10 @@ import contextlib
 import json
 import math
 import os
+import resource
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 Json = dict[str, Any]
+BAD_RADIO = {"loss": 0.3, "delay": 0.015, "jitter": 0.010}
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,23 @@ def output(*command: str) -> Json:
 def saved(document: Json, name: str = "input.json") -> str:
     Path(name).write_text(json.dumps(document))
     return name
+
+
+@dataclass(frozen=True)
+class Flight:
+    result: Json
+    seconds: float
+    cpu_seconds: float
+
+
+def fly(gcaa: str, scenario: Json, *flags: str) -> Flight:
+    def cpu_seconds() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    path, began, used = saved(scenario), time.perf_counter(), cpu_seconds()
+    result = output(gcaa, "simulate", path, *flags, "--json")
+    return Flight(result, time.perf_counter() - began, cpu_seconds() - used)
 
 
 def megabytes(pid: int, field: str) -> float:

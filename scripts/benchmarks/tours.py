@@ -3,8 +3,6 @@
 import itertools
 import math
 import random
-import resource
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import mean
@@ -13,17 +11,9 @@ import numpy as np
 
 from .orienteering import Case, Site
 from .solvers import exhaustive_optimum, or_tools_routes, pyvrp_routes
-from .tools import Json, output, saved, verdict
+from .tools import BAD_RADIO, Flight, Json, fly, output, verdict
 
-BAD_RADIO = {"loss": 0.3, "delay": 0.015, "jitter": 0.010}
 STRATEGIES = ["tour", "cbba", "trade", "gcaa"]
-
-
-@dataclass(frozen=True)
-class Flight:
-    result: Json
-    seconds: float
-    cpu_seconds: float
 
 
 @dataclass(frozen=True)
@@ -32,13 +22,7 @@ class Bench:
     cases: list[Case]
 
     def fly(self, scenario: Json, strategy: str = "tour", *flags: str) -> Flight:
-        def cpu_seconds() -> float:
-            usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-            return usage.ru_utime + usage.ru_stime
-
-        path, began, used = saved(scenario), time.perf_counter(), cpu_seconds()
-        result = output(self.gcaa, "simulate", path, f"--strategy={strategy}", *flags, "--json")
-        return Flight(result, time.perf_counter() - began, cpu_seconds() - used)
+        return fly(self.gcaa, scenario, f"--strategy={strategy}", *flags)
 
     def generate(self, agents: int, tasks: int, seed: int, *flags: str) -> Json:
         sizes = f"--agents={agents}", f"--tasks={tasks}", f"--seed={seed}"

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::aircraft::Aircraft;
-use crate::mission::{Geodetic, Loiter, OrderKind};
+use crate::mission::{Geodetic, Loiter, Objective, OrderKind, Recharge, Station, StopKind};
 use crate::safety::Safety;
 use crate::strategy::Strategy;
 
@@ -16,12 +16,21 @@ use crate::strategy::Strategy;
 pub struct Allocation {
     /// The strategy that made it.
     pub strategy: Strategy,
+    #[serde(skip_serializing_if = "Objective::is_utility")]
+    #[doc(hidden)]
+    pub objective: Objective,
     /// `reward` less `cost`.
     pub utility: f64,
     /// The expected reward of all coalitions.
     pub reward: f64,
     /// Effort, and time for "by" tasks, in the reward's units.
     pub cost: f64,
+    /// When the last vehicle finishes, homes included, in seconds of mission time. A matrix has no times.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub makespan: Option<f64>,
+    /// The distance that all vehicles fly. A matrix has no places.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub distance: Option<f64>,
     /// For one auction, the last round in which an agent won its task.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rounds: Option<u32>,
@@ -36,6 +45,9 @@ pub struct Allocation {
     pub agents: Vec<AgentAllocation>,
     /// The tasks, in the mission's order.
     pub tasks: Vec<TaskAllocation>,
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "stations_as_json")]
+    #[doc(hidden)]
+    pub stations: Vec<Station>,
     /// Likely mistakes in the scenario, each with what to change.
     pub warnings: Vec<String>,
 }
@@ -51,6 +63,19 @@ impl Allocation {
     pub fn is_final(&self) -> bool {
         self.progress.as_ref().is_some_and(|progress| progress.phase == Phase::Finished)
     }
+}
+
+/// The stations have the keys that a scenario gives them.
+fn stations_as_json<S: serde::Serializer>(stations: &[Station], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_seq(stations.iter().map(|Station { id, position, recharge, has_supplies }| {
+        let mut json = serde_json::json!({ "id": id, "position": position, "supplies": has_supplies });
+        match *recharge {
+            Some(Recharge::Rate(rate)) => json["charge_rate"] = rate.into(),
+            Some(Recharge::Swap(time)) => json["swap_time"] = time.into(),
+            None => {}
+        }
+        json
+    }))
 }
 
 /// Where a mission stands.
@@ -100,6 +125,28 @@ pub struct AgentAllocation {
     #[serde(flatten)]
     #[doc(hidden)]
     pub geodetic: Option<Geodetic>,
+    /// The distance that it has flown and plans to fly.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub distance: Option<f64>,
+    /// The energy in its battery now, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub battery: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub battery_capacity: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub battery_reserve: Option<f64>,
+    /// The cargo aboard now, in a mission that has any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub load: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub capacity: Option<f64>,
+    /// The station at which it is parked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub station: Option<String>,
     /// Where its own gRPC service answers.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
@@ -127,22 +174,60 @@ impl AgentAllocation {
     }
 }
 
-/// An agent's work on a task, done or planned.
+/// A stop of an agent's route, made or planned.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RouteStop {
-    /// The task's id.
+    /// What the stop is for.
+    pub kind: RouteStopKind,
+    /// The task's id. It is empty at a station.
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub task: String,
+    /// The station's id, if the stop is a call at one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub station: Option<String>,
     /// When the work starts, in seconds of mission time.
     pub start: f64,
     /// When it ends.
     pub end: f64,
+    /// The energy in the battery on leaving, if the vehicle has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub battery: Option<f64>,
+    /// The cargo aboard on leaving, in a mission that has any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub load: Option<f64>,
+}
+
+/// What a [`RouteStop`] is for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum RouteStopKind {
+    /// The work of a task, or the delivery of its parcel.
+    #[default]
+    Task,
+    /// The collection of a task's parcel.
+    Pickup,
+    /// A call at a station.
+    Station,
 }
 
 impl RouteStop {
+    /// `id` is the task's or the station's.
     #[doc(hidden)]
-    pub fn new(task: String, start: f64, end: f64) -> Self {
-        Self { task, start, end }
+    pub fn new(kind: StopKind, id: String, start: f64, end: f64) -> Self {
+        let times = Self { start, end, ..Self::default() };
+        match kind {
+            StopKind::Task(_) => Self { task: id, ..times },
+            StopKind::Pickup(_) => Self { kind: RouteStopKind::Pickup, task: id, ..times },
+            _ => Self { kind: RouteStopKind::Station, station: Some(id), ..times },
+        }
+    }
+
+    /// The id of its task or its station.
+    #[doc(hidden)]
+    pub fn id(&self) -> &str {
+        self.station.as_deref().unwrap_or(&self.task)
     }
 }
 
@@ -169,6 +254,8 @@ pub enum AgentStatus {
     Returning,
     Held,
     Withdrawn,
+    /// Its battery ran out, which ended its mission.
+    Flat,
 }
 
 /// An agent's latest order, and its answer.
@@ -232,6 +319,19 @@ pub struct TaskAllocation {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub loiter: Option<Loiter>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub priority: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub load: Option<f64>,
+    /// Where its parcel is collected.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub pickup: Option<[f64; 3]>,
+    /// The agent that has its parcel aboard now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub aboard: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -266,6 +366,9 @@ pub enum ReasonKind {
     NotHeardOf,
     BarredByZone,
     NotTaken,
+    OutOfBattery,
+    CannotCarry,
+    Undelivered,
 }
 
 /// The name that JSON gives to one of the enums above.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::events::{EventStore, MissionEvent};
 use crate::intent::Intent;
-use crate::mission::{AgentNo, AgentSpec, Geodetic, Order, Rules, State};
+use crate::mission::{AgentNo, AgentSpec, Geodetic, Meter, Order, Rules, State, Stores};
 use crate::motion::{Course, TaskIndex};
 use crate::strategy::{Message, Strategy};
 use crate::vehicle_report::VehicleReport;
@@ -85,6 +85,13 @@ pub struct Fix {
     pub velocity_noise: f64,
 }
 
+/// What a vehicle with a battery or a capacity reads of them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gauges {
+    pub stores: Stores,
+    pub meter: Meter,
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Peers {
     /// The agents are sorted by number.
@@ -108,6 +115,7 @@ pub struct EventFeeds {
 pub struct Observation {
     pub tick: Tick,
     pub fix: Fix,
+    pub gauges: Option<Gauges>,
     pub peers: Peers,
     /// With a base, these are only the tasks of time 0.
     pub tasks: Arc<TaskIndex>,

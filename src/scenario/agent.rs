@@ -4,6 +4,7 @@ use gcaa_core::Error;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{AgentSpec, Limits, State, Success, TaskNo, WorldSettings};
 
+use super::battery::battery;
 use super::check::{self, Ids, optional, positive, probability};
 use super::home::home;
 use super::schema::{AgentEntry, required};
@@ -45,13 +46,17 @@ fn named_agent(
     let mut by_task = listed.collect::<Result<Vec<_>, Error>>().under("success_by_task")?;
     by_task.sort_unstable_by_key(|&(task, _)| task);
     let default = probability("success", entry.success.unwrap_or(1.0))?;
+    let battery = battery(entry)?;
     Ok(AgentSpec {
         id,
         start,
         success: Success { default, seed: entry.success_seed, by_task },
         capabilities: check::labels("capabilities", entry.capabilities.as_deref())?,
         limits,
-        home: home(entry, start.position, world)?,
+        home: home(entry, start.position, battery.is_some(), world)?,
         heights: None,
+        battery,
+        capacity: optional("capacity", entry.capacity, check::non_negative)?,
+        pads: Vec::new(),
     })
 }

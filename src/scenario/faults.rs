@@ -33,6 +33,7 @@ pub(super) fn faults(entry: &FaultsEntry, agents: &Ids) -> Result<Faults, Error>
             partition(entry, agents)
         })?,
         outages,
+        extra_drain: check::within("extra_drain", entry.extra_drain.unwrap_or(0.0), 0.0..=10.0)?,
         noise: Noise {
             position: non_negative("position_noise", entry.position_noise.unwrap_or(0.0))?,
             velocity: non_negative("velocity_noise", entry.velocity_noise.unwrap_or(0.0))?,

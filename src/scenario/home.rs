@@ -25,15 +25,16 @@ impl ReturnTo {
     pub(super) const START: Self = Self::Start(START);
 }
 
-/// `return_by` alone means a return to the start.
+/// `return_by` alone, or a battery, means a return to the start.
 pub(super) fn home(
     entry: &AgentEntry,
     start: Vec3,
+    has_battery: bool,
     world: &WorldSettings,
 ) -> Result<Option<Home>, Error> {
     let by = optional("return_by", entry.return_by, check::time)?;
     let position = match &entry.return_to {
-        None if by.is_none() => return Ok(None),
+        None if by.is_none() && !has_battery => return Ok(None),
         None | Some(ReturnTo::Start(_)) => start,
         Some(ReturnTo::Place(place)) => place.position(world.origin).under("return_to")?,
     };

@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
+use gcaa_core::mission::{FOR_EVER, MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
 use gcaa_core::strategy::Strategy;
 
 use super::check::{self, Ids};
 use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
 use super::{
-    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, Zones, agent, airspace, faults,
-    settings, text,
+    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, Uses, Zones, agent, airspace, faults,
+    pads, settings, station, text, unused_keys,
 };
 use crate::errors::{Locate, each_item};
 use crate::origin::{self, OriginEntry};
@@ -120,7 +120,8 @@ impl Scenario {
         let world = settings::world(&file.world.clone().unwrap_or_default()).under("world")?;
         let entry = file.auction.clone().unwrap_or_default();
 
-        let strategy = settings::strategy(entry.strategy.unwrap_or_default()).under("auction")?;
+        let usual = if world.objective.is_utility() { Strategy::default() } else { Strategy::Tour };
+        let strategy = settings::strategy(entry.strategy.unwrap_or(usual)).under("auction")?;
         let auction = settings::auction(&entry, world.step).under("auction")?;
         let base = file.base.as_ref().map(|entry| settings::base(entry, &world)).transpose();
         let base = base.under("base")?;
@@ -131,14 +132,20 @@ impl Scenario {
             origin: world.origin,
             end: None,
             has_room_at_sites: world.has_room_at_sites(),
+            objective: world.objective,
         };
         let mut tasks = Vec::new();
         let mut task_ids = Ids::new("task");
         let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
             check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;
             let task = context.task(entry, tasks.len() as TaskNo)?;
-            if world.duration.is_none() {
+            if world.duration.is_none() && !(task.deadline == FOR_EVER && entry.deadline.is_none()) {
                 check_steps("deadline", task.deadline, world.step)?;
+            }
+            if world.duration.is_none() && !task.has_deadline() {
+                check_steps("appears_at", task.appears_at, world.step)?;
+                check_steps("earliest", task.earliest, world.step)?;
+                check_steps("service_time", task.dwell(), world.step)?;
             }
             task_ids.add(&task.id)?;
             tasks.push(Arc::new(task));
@@ -152,7 +159,7 @@ impl Scenario {
         let mut imports = Vec::new();
         for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
             let zones = file.zones.as_deref().unwrap_or_default();
-            let list = TaskList::of_scenario(&entry, zones, folder);
+            let list = TaskList::of_scenario(&entry, zones, Uses::of(&file), folder);
             let list = list.in_item(index).under("task_lists")?;
             let (entries, mut report) = list.read(world.origin, &mut add_task)?;
             report.warnings.extend(origin_entry.and_then(|origin| origin.mismatch(&report)));
@@ -183,6 +190,7 @@ impl Scenario {
         if let Some((entry, origin)) = origin_entry.zip(world.origin) {
             file.world.get_or_insert_default().origin = Some(entry.inlined(origin));
         }
+        let stations = station::stations(file.stations.as_deref().unwrap_or_default(), world.origin)?;
         let mut mission = Mission {
             field: None,
             world,
@@ -190,6 +198,7 @@ impl Scenario {
             base,
             agents,
             tasks,
+            stations: stations.into(),
             airspace: Arc::default(),
             faults,
         };
@@ -206,6 +215,8 @@ impl Scenario {
         let zones = zones.all.into_iter().map(Arc::new).collect();
         mission.airspace =
             Arc::new(airspace::airspace(zones, &written, margin, min_height, &mission)?);
+        pads::lay_out(&mut mission)?;
+        doubts.extend(unused_keys::warnings(&file, &mission));
         Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
     }
 }

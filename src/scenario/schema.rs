@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use gcaa_core::mission::Bursts;
+use gcaa_core::mission::{Bursts, Objective};
 use gcaa_core::strategy::Strategy;
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -22,6 +22,7 @@ table!(ScenarioFile {
     auction: AuctionEntry,
     base: BaseEntry,
     agents: Vec<AgentEntry>,
+    stations: Vec<StationEntry>,
     tasks: Vec<TaskEntry>,
     task_lists: Vec<TaskListEntry>,
     zones: Vec<ZoneEntry>,
@@ -29,6 +30,7 @@ table!(ScenarioFile {
 });
 
 table!(WorldEntry {
+    objective: Objective,
     step: f64,
     range: f64,
     idle_drag: f64,
@@ -71,7 +73,23 @@ table!(AgentEntry {
     max_acceleration: f64,
     return_to: ReturnTo,
     return_by: f64,
+    capacity: f64,
+    endurance: f64,
+    battery: BatteryEntry,
     success_by_task: Chances,
+});
+
+table!(BatteryEntry { capacity: f64, charge: f64, reserve: f64, per_second: f64, per_distance: f64 });
+
+table!(StationEntry {
+    id: String,
+    position: Vec<f64>,
+    lat: f64,
+    lon: f64,
+    alt: f64,
+    charge_rate: f64,
+    swap_time: f64,
+    supplies: bool,
 });
 
 table!(FaultsEntry {
@@ -83,6 +101,7 @@ table!(FaultsEntry {
     position_noise: f64,
     velocity_noise: f64,
     disturbance: f64,
+    extra_drain: f64,
     bursts: Bursts,
     partitions: Vec<PartitionEntry>,
     crashes: Vec<CrashEntry>,

@@ -19,15 +19,18 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
         bail_at!("duration", "an open-ended world has no duration; remove one of the two");
     }
     let idle_drag = non_negative("idle_drag", entry.idle_drag.unwrap_or(0.3))?;
+    let objective = entry.objective.unwrap_or_default();
     Ok(WorldSettings {
+        objective,
         step,
         range: optional("range", entry.range, non_negative)?,
         idle_drag: within("idle_drag", idle_drag, 0.0..=MAX_DRAG_PER_STEP / step)?,
         duration: optional("duration", entry.duration, check::time)?,
         open_ended,
+        expects_tasks: open_ended,
         arrival_tolerance: positive("arrival_tolerance", entry.arrival_tolerance.unwrap_or(0.001))?,
         separation: optional("separation", entry.separation, non_negative)?.filter(|&it| it > 0.0),
-        reuse_agents: entry.reuse_agents.unwrap_or(false),
+        reuse_agents: entry.reuse_agents.unwrap_or(!objective.is_utility()),
         origin: entry.origin.map(OriginEntry::geodetic).transpose().under("origin")?,
     })
 }

@@ -3,7 +3,7 @@
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{
-    Destination, Geodetic, Goal, Loiter, Mission, StopKind, Task, TaskNo, Timing, Vec3, reached,
+    Destination, FOR_EVER, Geodetic, Goal, Loiter, Mission, Objective, StopKind, Task, TaskNo, Timing, Vec3, reached,
 };
 
 use super::check::{self, non_negative, optional};
@@ -25,6 +25,7 @@ pub struct TaskContext {
     pub end: Option<f64>,
     /// Vehicles can work at one task side by side.
     pub has_room_at_sites: bool,
+    pub objective: Objective,
 }
 
 impl TaskEntry {
@@ -33,6 +34,11 @@ impl TaskEntry {
         check::velocity(self.velocity.as_deref())?;
         if let Some(local) = &self.position {
             check::position(Some(local), [self.lat, self.lon, self.alt], None)?;
+        }
+        if let Some(pickup) = &self.pickup {
+            let on_globe = [pickup.lat, pickup.lon, pickup.alt];
+            let anywhere = pickup.lat.zip(pickup.lon).map(|(lat, lon)| Geodetic { lat, lon, alt: 0.0 });
+            check::position(pickup.position.as_deref(), on_globe, anywhere).under("pickup")?;
         }
         Ok(())
     }
@@ -46,6 +52,7 @@ impl TaskContext {
             origin: mission.world.origin,
             end: mission.world.duration,
             has_room_at_sites: mission.world.has_room_at_sites(),
+            objective: mission.world.objective,
         }
     }
 
@@ -61,7 +68,9 @@ impl TaskContext {
         let appears_at =
             optional("appears_at", entry.appears_at, check::time)?.map_or(now, |at| at.max(now));
         let deadline = self.deadline(entry, now, appears_at)?;
-        let reward = non_negative("reward", required("reward", entry.reward)?)?;
+        let is_priced = self.objective.is_utility();
+        let reward = entry.reward.or((!is_priced).then_some(1.0));
+        let reward = non_negative("reward", required("reward", reward)?)?;
         let loiter = entry.loiter.map(|given| loiter(given, appears_at, deadline));
         let loiter = loiter.transpose().under("loiter")?;
         let goal = match (loiter, entry.velocity.as_deref()) {
@@ -72,7 +81,12 @@ impl TaskContext {
             (None, velocity) => Goal::Point { velocity: check::velocity(velocity)? },
         };
         let time_weight = optional("time_weight", entry.time_weight, non_negative)?;
+        let cost_weight = non_negative("cost_weight", entry.cost_weight.unwrap_or(1.0))?;
         let timing = match (entry.timing, time_weight) {
+            (Some(TimingName::At), _) if deadline == FOR_EVER && !is_priced => {
+                bail_at!("timing", "\"at\" needs a deadline to be at; give one, or remove timing");
+            }
+            (Some(TimingName::By) | None, _) if !is_priced => Timing::By { time_weight: 0.0 },
             (Some(TimingName::By), weight) => Timing::By {
                 time_weight: weight
                     .unwrap_or(Task::usual_time_weight(reward, appears_at, deadline)),
@@ -104,7 +118,16 @@ impl TaskContext {
         let max_agents =
             entry.max_agents.map(|most| check::count("max_agents", most, 1..=1_000_000));
         // Vehicles that must keep apart cannot all be on the spot at one moment.
-        let fits_one = timing == Timing::At && !self.has_room_at_sites;
+        let fits_one = timing == Timing::At && !self.has_room_at_sites || entry.pickup.is_some();
+        if entry.pickup.is_some() && entry.max_agents.is_some_and(|most| most > 1) {
+            bail_at!("max_agents", "one vehicle carries a parcel, so a task with a pickup has one agent");
+        }
+        let priority = entry.priority.unwrap_or(0);
+        if is_priced && priority > 0 {
+            bail_at!("priority", "it applies only if [world] objective is \"time\" or \"distance\"; otherwise, raise the task's reward");
+        }
+        let due = if is_known { arrival } else { FOR_EVER };
+        let pickup = entry.pickup.as_ref().map(|pickup| pickup.pickup(self.origin, appears_at, due));
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
         Ok(Task {
             no,
@@ -119,7 +142,7 @@ impl TaskContext {
                 deadline,
                 timing,
                 reward,
-                cost_weight: non_negative("cost_weight", entry.cost_weight.unwrap_or(1.0))?,
+                cost_weight: if is_priced { cost_weight } else { 0.0 },
             },
             commit_radius: optional("commit_radius", entry.commit_radius, non_negative)?
                 .unwrap_or(default_radius),
@@ -127,12 +150,17 @@ impl TaskContext {
             requires: check::labels("requires", entry.requires.as_deref())?,
             max_agents: fits_one.then_some(1).or(max_agents.transpose()?),
             done_by: Vec::new(),
+            priority,
+            load: non_negative("load", entry.load.unwrap_or(0.0))?,
+            pickup: pickup.transpose().under("pickup")?,
+            collected: None,
         })
     }
 
     fn deadline(&self, entry: &TaskEntry, now: f64, appears_at: f64) -> Result<f64, Error> {
         let (key, deadline) = match (entry.deadline, entry.deadline_in) {
             (Some(_), Some(_)) => bail_at!("deadline_in", "give either deadline or deadline_in"),
+            (None, None) if !self.objective.is_utility() => return Ok(FOR_EVER),
             (None, Some(span)) => (
                 "deadline_in",
                 appears_at + check::time("deadline_in", check::positive("deadline_in", span)?)?,

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use gcaa_core::mission::Loiter;
 use serde::{Deserialize, Serialize};
 
+use super::PickupEntry;
 use super::table::table;
 
 /// Declares a task, and a task list whose other keys are defaults for its tasks.
@@ -80,7 +81,7 @@ task_keys! {
     /// The deadline, in seconds from now or, if later, from --appears-at
     #[arg(long, value_name = "SECONDS")]
     deadline_in: Option<f64>,
-    /// Finish "at" the deadline, or "by" it (default: at)
+    /// Finish "at" the deadline, or "by" it (default: at, or by if the objective is time or distance)
     #[arg(long)]
     timing: Option<TimingName>,
     /// What it pays for certain success
@@ -112,6 +113,14 @@ task_keys! {
     /// The time that the work takes, at rest at the position (default: 0)
     #[arg(long, value_name = "SECONDS")]
     service_time: Option<f64>,
+    /// The cargo that is delivered there: from --pickup, or else from the vehicle's stock (default: 0)
+    #[arg(long)]
+    load: Option<f64>,
+    /// It is never left or delayed for a task with a lower number (default: 0)
+    #[arg(long, value_name = "N")]
+    priority: Option<u32>,
+    #[arg(skip)]
+    pickup: Option<PickupEntry>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

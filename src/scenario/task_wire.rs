@@ -4,7 +4,7 @@ use gcaa_core::Error;
 use gcaa_core::mission::Loiter;
 use gcaa_core::proto::{self, some_vector};
 
-use crate::{TaskEntry, TimingName};
+use crate::{PickupEntry, TaskEntry, TimingName};
 
 /// The entry must have passed [`TaskEntry::check_shape`], so that its vectors have two or three numbers.
 impl From<TaskEntry> for proto::NewTask {
@@ -12,21 +12,24 @@ impl From<TaskEntry> for proto::NewTask {
         let vector = |numbers: Vec<f64>| {
             some_vector([0, 1, 2].map(|axis| numbers.get(axis).copied().unwrap_or(0.0)))
         };
-        let is_by = entry.timing == Some(TimingName::By);
+        let geodetic = |lat: Option<f64>, lon, alt| {
+            lat.zip(lon).map(|(lat, lon)| proto::Geodetic { lat, lon, alt })
+        };
+        let timing = match entry.timing {
+            Some(TimingName::At) => proto::Timing::At,
+            Some(TimingName::By) => proto::Timing::By,
+            None => proto::Timing::Unspecified,
+        };
         Self {
             id: entry.id.unwrap_or_default(),
             position: entry.position.and_then(vector),
-            geodetic: entry.lat.zip(entry.lon).map(|(lat, lon)| proto::Geodetic {
-                lat,
-                lon,
-                alt: entry.alt,
-            }),
+            geodetic: geodetic(entry.lat, entry.lon, entry.alt),
             deadline: entry.deadline,
             deadline_in: entry.deadline_in,
             reward: entry.reward,
             velocity: entry.velocity.and_then(vector),
             loiter: entry.loiter.map(Into::into),
-            timing: if is_by { proto::Timing::By } else { proto::Timing::At }.into(),
+            timing: timing.into(),
             cost_weight: entry.cost_weight,
             time_weight: entry.time_weight,
             commit_radius: entry.commit_radius,
@@ -36,6 +39,15 @@ impl From<TaskEntry> for proto::NewTask {
             max_agents: entry.max_agents,
             earliest: entry.earliest,
             service_time: entry.service_time,
+            load: entry.load,
+            priority: entry.priority,
+            pickup: entry.pickup.map(|pickup| proto::NewPickup {
+                position: pickup.position.and_then(vector),
+                geodetic: geodetic(pickup.lat, pickup.lon, pickup.alt),
+                earliest: pickup.earliest,
+                deadline: pickup.deadline,
+                service_time: pickup.service_time,
+            }),
         }
     }
 }
@@ -58,7 +70,11 @@ impl TryFrom<proto::NewTask> for TaskEntry {
             appears_at: task.appears_at,
             deadline: task.deadline,
             deadline_in: task.deadline_in,
-            timing: (timing == proto::Timing::By).then_some(TimingName::By),
+            timing: match timing {
+                proto::Timing::At => Some(TimingName::At),
+                proto::Timing::By => Some(TimingName::By),
+                proto::Timing::Unspecified => None,
+            },
             reward: task.reward,
             cost_weight: task.cost_weight,
             time_weight: task.time_weight,
@@ -68,6 +84,17 @@ impl TryFrom<proto::NewTask> for TaskEntry {
             max_agents: task.max_agents,
             earliest: task.earliest,
             service_time: task.service_time,
+            load: task.load,
+            priority: task.priority,
+            pickup: task.pickup.map(|pickup| PickupEntry {
+                position: pickup.position.map(numbers),
+                lat: pickup.geodetic.map(|point| point.lat),
+                lon: pickup.geodetic.map(|point| point.lon),
+                alt: pickup.geodetic.and_then(|point| point.alt),
+                earliest: pickup.earliest,
+                deadline: pickup.deadline,
+                service_time: pickup.service_time,
+            }),
             loiter: task
                 .loiter
                 .map(|proto::Loiter { radius, duration }| Loiter { radius, duration }),

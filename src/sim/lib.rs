@@ -17,4 +17,4 @@ pub use radio::Radio;
 pub use simulation::{Simulate, Simulation, Tap};
 pub use size::{check_links, check_simulation};
 pub use solve::Solve;
-pub use warnings::{check, mission_warnings, with_warnings};
+pub use warnings::{check, check_strategy, mission_warnings, with_warnings};

@@ -28,6 +28,7 @@ pub fn check_simulation(
     strategy: Strategy,
     at_once: usize,
 ) -> Result<(), Error> {
+    crate::check_strategy(mission, strategy)?;
     let agents = mission.agents.len() as f64;
     let degree = mean_degree_at_start(mission);
     let for_radio = if mission.faults.needs_clock() { RADIO_BYTES } else { 0.0 };

@@ -13,7 +13,7 @@ use gcaa_core::strategy::{Problem, Solver, Strategy};
 use gcaa_scenario::{Matrix, Scenario};
 use rayon::prelude::*;
 
-use super::{Simulation, size, with_warnings};
+use super::{Simulation, check_strategy, size, with_warnings};
 use crate::world::{PARALLEL_CHUNK, Simulator, World, cost_and_pay};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
@@ -26,6 +26,7 @@ pub trait Solve {
 
 impl Solve for Scenario {
     fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
+        check_strategy(&self.mission, strategy)?;
         Ok(with_warnings(self, first_auction(self, strategy)?))
     }
 }
@@ -44,8 +45,14 @@ pub(crate) fn first_auction(scenario: &Scenario, strategy: Strategy) -> Result<A
     let mut courses = Vec::new();
     for (no, (choice, bid)) in outcome.choices.iter().zip(outcome.bids).enumerate() {
         let task = choice.and_then(|offer| index.get(offer.task));
-        let stop = task.and_then(|task| planner(mission, &rules, no).stop(task));
-        courses.push(Course::new(stop.into_iter().collect(), bid));
+        let planner = planner(mission, &rules, no);
+        let mut course = Course::default();
+        if planner.spec.has_stores() || task.is_some_and(|task| task.pickup.is_some()) {
+            course.adopt(task.map(|task| task.no), bid, &planner, &index);
+        } else {
+            course = Course::new(task.and_then(|task| planner.stop(task)).into_iter().collect(), bid);
+        }
+        courses.push(course);
     }
     Ok(outcome_of(world, courses, outcome.rounds))
 }
@@ -107,7 +114,7 @@ fn problem_at_start(
 }
 
 fn planner<'a>(mission: &'a Mission, rules: &'a Rules, no: AgentNo) -> Planner<'a> {
-    Planner::new(&mission.agents[no], rules, mission.agents[no].start, 0.0)
+    Planner { agent: Some(no), ..Planner::at_start(&mission.agents[no], rules) }
 }
 
 impl Solve for Matrix {

@@ -14,6 +14,7 @@ use crate::world::{clearance_warnings, impossibilities};
 
 /// Everything that can be seen to be wrong without flying the mission.
 pub fn check(scenario: &Scenario) -> Result<Vec<String>, Error> {
+    check_strategy(&scenario.mission, scenario.strategy)?;
     // With no links an auction is one quick look by each agent, and still shows a wrong λ.
     let mut alone = scenario.clone().with_range(Some(0.0))?;
     Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
@@ -26,6 +27,22 @@ pub fn check(scenario: &Scenario) -> Result<Vec<String>, Error> {
     Ok(with_warnings(scenario, result).warnings)
 }
 
+/// Refuses a mission that the strategy cannot plan.
+pub fn check_strategy(mission: &Mission, strategy: Strategy) -> Result<(), Error> {
+    let refusal = strategy.refusal(mission.world.objective, mission.tasks.iter().map(|task| &**task));
+    refusal.map_or(Ok(()), |cause| Err(Error::new(cause)))
+}
+
+/// Real vehicles at a real place are seldom meant to trade effort against reward.
+fn objective_advice(Scenario { mission, file, .. }: &Scenario) -> Option<String> {
+    let is_real = mission.world.origin.is_some()
+        && mission.agents.iter().all(|agent| agent.limits.speed.is_finite());
+    (is_real && file.world.as_ref().is_some_and(|world| world.objective.is_none())).then(|| {
+        "this mission has no objective, so its vehicles will fly slowly to save effort, and leave tasks that do not pay; \
+         to finish soonest, set objective = \"time\" under [world], or write objective = \"utility\" to keep it so".into()
+    })
+}
+
 /// Adds the scenario's own warnings to those of a result. What was misread in its files comes first.
 pub fn with_warnings(scenario: &Scenario, mut result: Allocation) -> Allocation {
     // A task that has found an agent is not impossible, as when an operator has lifted a zone.
@@ -33,7 +50,7 @@ pub fn with_warnings(scenario: &Scenario, mut result: Allocation) -> Allocation 
     let taken = HashSet::<&str>::from_iter(taken.map(|task| &*task.id));
     let own = mission_warnings(&scenario.mission, |task| !taken.contains(&*task.id));
     result.warnings.splice(..0, scenario.warnings());
-    result.warnings.extend(own);
+    result.warnings.extend(own.into_iter().chain(objective_advice(scenario)));
     result
 }
 

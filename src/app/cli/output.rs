@@ -9,7 +9,7 @@ use gcaa_core::Error;
 use gcaa_core::aircraft::{Aircraft, Limit};
 use gcaa_core::airspace::MinHeight;
 use gcaa_core::allocation::{
-    AgentAllocation, Allocation, OrderState, Phase, TaskAllocation, figure, name_of,
+    AgentAllocation, Allocation, OrderState, Phase, ReasonKind, RouteStopKind, TaskAllocation, figure, name_of,
 };
 use gcaa_core::error::printable;
 use gcaa_core::safety::{Breach, Safety};
@@ -91,6 +91,19 @@ fn wrapped_table<const N: usize>(
     table.trim_fmt()
 }
 
+/// A table without those of its `optional` columns that have nothing in them.
+fn sparse_table<const N: usize>(header: [&str; N], rows: Vec<[String; N]>, optional: &[&str]) -> String {
+    let is_empty = |column: usize| optional.contains(&header[column]) && rows.iter().all(|row| row[column] == "-");
+    let empty = Vec::from_iter((0..N).filter(|&column| is_empty(column)));
+    let mut table = borderless_table(header, rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        if empty.contains(&index) {
+            column.set_constraint(ColumnConstraint::Hidden);
+        }
+    }
+    table.trim_fmt()
+}
+
 fn borderless_table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
@@ -120,12 +133,13 @@ pub(super) fn show_progress(bar: &ProgressBar, allocation: &Allocation) {
 
 /// Gives the clock and the utility in one line.
 pub(super) fn headline(allocation: &Allocation) -> String {
-    let score = format!(
-        "utility {} = reward {} − cost {}",
-        fixed(allocation.utility, 4),
-        fixed(allocation.reward, 4),
-        fixed(allocation.cost, 4)
-    );
+    let Allocation { objective, utility, reward, cost, makespan, distance, .. } = *allocation;
+    let score = if objective.is_utility() {
+        format!("utility {} = reward {} − cost {}", fixed(utility, 4), fixed(reward, 4), fixed(cost, 4))
+    } else {
+        let [makespan, distance] = [makespan, distance].map(|it| figure(it.unwrap_or(0.0)));
+        format!("reward {}, makespan {makespan} s, distance {distance}", figure(reward))
+    };
     let Some(progress) = &allocation.progress else { return score };
     let time = format!("{} s", figure(progress.time));
     match progress.phase {
@@ -180,25 +194,40 @@ pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
     if reasons.is_empty() {
         return listed;
     }
-    format!("{listed}\n\n{}", wrapped_table(["TASK", "WHY IT HAS NO AGENT"], reasons))
+    let is_parcel = |task: &TaskAllocation| task.reason.as_ref().is_some_and(|it| it.kind == ReasonKind::Undelivered);
+    let why = if tasks.iter().any(is_parcel) { "WHY IT IS NOT DONE" } else { "WHY IT HAS NO AGENT" };
+    format!("{listed}\n\n{}", wrapped_table(["TASK", why], reasons))
 }
 
 /// Returns `None` if every route is only the task that the agents' table shows.
 fn route_table(agents: &[AgentAllocation]) -> Option<String> {
     let rows = agents.iter().flat_map(|agent| {
         let stops = agent.route.iter().enumerate().map(|(number, stop)| {
-            [(number + 1).to_string(), stop.task.clone(), figure(stop.start), figure(stop.end)]
+            let what = match stop.kind {
+                RouteStopKind::Pickup => format!("pick up {}", stop.task),
+                RouteStopKind::Station => format!("call at {}", stop.id()),
+                _ => stop.task.clone(),
+            };
+            let [battery, load] = [stop.battery, stop.load].map(amount);
+            [(number + 1).to_string(), what, figure(stop.start), figure(stop.end), battery, load]
         });
         let home = agent.home.and_then(|home| home.arrival);
-        let home = home.map(|arrival| ["home".into(), "-".into(), figure(arrival), "-".into()]);
-        stops
-            .chain(home)
-            .map(|[number, task, start, end]| [agent.id.clone(), number, task, start, end])
+        let home = home.map(|arrival| ["home", "-", &figure(arrival), "-", "-", "-"].map(String::from));
+        stops.chain(home).map(|[number, task, start, end, battery, load]| {
+            [agent.id.clone(), number, task, start, end, battery, load]
+        })
     });
-    agents
-        .iter()
-        .any(AgentAllocation::has_tour)
-        .then(|| table(["AGENT", "STOP", "TASK", "START", "END"], rows))
+    let header = ["AGENT", "STOP", "TASK", "START", "END", "BATTERY", "LOAD"];
+    agents.iter().any(AgentAllocation::has_tour).then(|| sparse_table(header, rows.collect(), &header[5..]))
+}
+
+/// Shows a charge or a load. What is left of rounding is 0.
+fn amount(value: Option<f64>) -> String {
+    or_dash(value.map(|value| figure((value * 1e4).round() / 1e4)))
+}
+
+fn amount_of(value: Option<f64>, most: Option<f64>) -> String {
+    most.map_or(amount(value), |most| format!("{} of {}", amount(value), figure(most)))
 }
 
 /// Returns `None` in a simulated world, which has no real vehicles.
@@ -283,9 +312,18 @@ fn allocation_text(allocation: &Allocation) -> String {
             (None, Some([x, y, 0.0])) => Some(coordinates(&[x, y])),
             (None, position) => position.map(|position| coordinates(&position)),
         };
-        [agent.id.clone(), or_dash(agent.task.as_ref()), name_of(agent.status), or_dash(position)]
+        [
+            agent.id.clone(),
+            or_dash(agent.task.as_ref()),
+            name_of(agent.status),
+            amount_of(agent.battery, agent.battery_capacity),
+            amount_of(agent.load, agent.capacity),
+            or_dash(agent.station.as_ref()),
+            or_dash(position),
+        ]
     });
-    let mut parts = vec![table(["AGENT", "TASK", "STATUS", "POSITION"], agents)];
+    let header = ["AGENT", "TASK", "STATUS", "BATTERY", "LOAD", "STATION", "POSITION"];
+    let mut parts = vec![sparse_table(header, agents.collect(), &header[3..6])];
     parts.extend(vehicle_table(&allocation.agents));
     parts.extend(order_table(&allocation.agents));
     parts.extend(route_table(&allocation.agents));

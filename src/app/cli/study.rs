@@ -27,6 +27,7 @@ const EVERY_STRATEGY: &str = "gcaa,trade,cbba,tour";
   gcaa study --range 0.1,0.2,0.3,unlimited --seeds 100 --out sweep
   gcaa study --agents 5,10,20 --loss 0,0.3 --strategy trade --out sweep
   gcaa study --tours --late-share 0,0.5,1 --seeds 10 --out sweep
+  gcaa study --deliveries --agents 2,4,8 --stations 1,3 --seeds 5 --out sweep
   gcaa study mission.toml --range 200,400,unlimited --loss 0,0.2 --out sweep
   gcaa study paper --out figures
   gcaa study strategies
@@ -36,8 +37,8 @@ Each list is swept against every other. The results do not depend on the number 
 pub(super) struct Args {
     #[command(subcommand)]
     preset: Option<Preset>,
-    /// A scenario to fly in place of random missions, by default under every strategy, with its own range and loss
-    #[arg(conflicts_with_all = ["tours", "agents", "tasks", "loiter_share", "late_share"])]
+    /// A scenario to fly in place of random missions, by default under every strategy that can plan it, with its own range and loss
+    #[arg(conflicts_with_all = ["tours", "deliveries", "agents", "tasks", "loiter_share", "late_share", "stations"])]
     scenario: Option<PathBuf>,
     /// The folder to write to
     #[arg(long, value_name = "DIR", required = true)]
@@ -46,14 +47,19 @@ pub(super) struct Args {
     /// every strategy
     #[arg(long)]
     tours: bool,
+    /// Fly deliveries, as `gcaa generate --deliveries` makes them: by default 4 agents, 30 parcels and one station at
+    /// unlimited range, under tour
+    #[arg(long, conflicts_with_all = ["tours", "loiter_share"])]
+    deliveries: bool,
     /// Radio ranges: distances, or "unlimited" [default: 0.3]
-    #[arg(long, default_value_if("tours", "true", "unlimited"), value_delimiter = ',', value_parser = options::range)]
+    #[arg(long, default_value_if("tours", "true", "unlimited"), default_value_if("deliveries", "true", "unlimited"), value_delimiter = ',', value_parser = options::range)]
     range: Vec<f64>,
     /// Fleet sizes
     #[arg(
         long,
         default_value = "10",
         default_value_if("tours", "true", "4"),
+        default_value_if("deliveries", "true", "4"),
         value_delimiter = ','
     )]
     agents: Vec<u32>,
@@ -62,6 +68,7 @@ pub(super) struct Args {
         long,
         default_value = "10",
         default_value_if("tours", "true", "60"),
+        default_value_if("deliveries", "true", "30"),
         value_delimiter = ','
     )]
     tasks: Vec<u32>,
@@ -70,6 +77,7 @@ pub(super) struct Args {
         long,
         default_value = "0.5",
         default_value_if("tours", "true", "0"),
+        default_value_if("deliveries", "true", "0"),
         value_delimiter = ','
     )]
     loiter_share: Vec<f64>,
@@ -79,11 +87,15 @@ pub(super) struct Args {
     /// Shares of the tours' tasks that appear in flight
     #[arg(long, default_value_if("tours", "true", "0"), value_delimiter = ',', requires = "tours")]
     late_share: Vec<f64>,
+    /// Counts of the deliveries' stations
+    #[arg(long, default_value_if("deliveries", "true", "1"), value_delimiter = ',', requires = "deliveries")]
+    stations: Vec<u32>,
     /// Strategies. The first is the baseline that the others are plotted against
     #[arg(
         long,
         default_value = "gcaa,trade",
         default_value_if("tours", "true", EVERY_STRATEGY),
+        default_value_if("deliveries", "true", "tour"),
         default_value_if("scenario", ArgPredicate::IsPresent, EVERY_STRATEGY),
         value_delimiter = ',',
         value_parser = options::strategies(Strategy::is_decentralized)
@@ -144,7 +156,7 @@ pub(super) fn main(args: Args) -> Result<()> {
 }
 
 fn sweep(args: Args) -> Result<Sweep> {
-    let Args { range, agents, tasks, loiter_share, loss, late_share, mut strategy, .. } = args;
+    let Args { range, agents, tasks, loiter_share, loss, late_share, stations, mut strategy, .. } = args;
     let mut seen = HashSet::new();
     strategy.retain(|&strategy| seen.insert(strategy));
     let mut sweep = match args.scenario {
@@ -152,6 +164,9 @@ fn sweep(args: Args) -> Result<Sweep> {
             let scenario = Scenario::load(path)?;
             output::warn(scenario.warnings());
             output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
+            if strategy.iter().map(|it| it.name()).eq(EVERY_STRATEGY.split(',')) {
+                strategy.retain(|&it| gcaa_sim::check_strategy(&scenario.mission, it).is_ok());
+            }
             Sweep { strategy, ..Sweep::of(scenario) }
         }
         None => Sweep {
@@ -162,6 +177,7 @@ fn sweep(args: Args) -> Result<Sweep> {
             loiter_share,
             loss: vec![0.0],
             late_share,
+            stations,
             strategy,
             seeds: 1,
         },

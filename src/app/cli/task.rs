@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use gcaa_core::allocation::{TaskAllocation, and_more};
 use gcaa_core::mission::Loiter;
-use gcaa_scenario::{AltReference, ColumnNames, Ids, TaskContext, TaskEntry, TaskList};
+use gcaa_scenario::{AltReference, ColumnNames, Ids, PickupEntry, TaskContext, TaskEntry, TaskList, Uses};
 use gcaa_sim::world::place_warnings;
 use serde_json::json;
 
@@ -19,6 +19,7 @@ use crate::proto;
 #[command(after_help = "Examples:
   gcaa task add bridge --position 0.4,0.6 --deadline-in 5 --reward 1
   gcaa task add mast --lat 55.91 --lon -2.31 --timing by --deadline-in 600 --reward 100
+  gcaa task add parcel --pickup 40,0 --position 300,120 --load 2
   gcaa task import turbines.csv --column id=Title --timing by --deadline-in 600 --reward 100
   gcaa task cancel bridge
   gcaa task list
@@ -103,12 +104,54 @@ struct Flags {
     /// The time that the loop takes
     #[arg(long, value_name = "SECONDS", requires = "loiter_radius")]
     loiter_duration: Option<f64>,
+    #[command(flatten)]
+    pickup: PickupFlags,
+}
+
+#[derive(clap::Args)]
+struct PickupFlags {
+    /// One vehicle collects the task's parcel here first
+    #[arg(long, value_name = "X,Y[,Z]", value_delimiter = ',', allow_hyphen_values = true)]
+    pickup: Option<Vec<f64>>,
+    /// Degrees north, in place of --pickup
+    #[arg(long, value_name = "LAT", requires = "pickup_lon", conflicts_with = "pickup")]
+    pickup_lat: Option<f64>,
+    /// Degrees east
+    #[arg(long, value_name = "LON", requires = "pickup_lat")]
+    pickup_lon: Option<f64>,
+    /// Metres above the ellipsoid (default: the origin's)
+    #[arg(long, value_name = "ALT")]
+    pickup_alt: Option<f64>,
+    /// The pickup may not begin sooner, in seconds of mission time
+    #[arg(long, value_name = "SECONDS")]
+    pickup_earliest: Option<f64>,
+    /// The pickup must be over by this time, in seconds of mission time
+    #[arg(long, value_name = "SECONDS")]
+    pickup_deadline: Option<f64>,
+    /// The time that the pickup takes (default: 0)
+    #[arg(long, value_name = "SECONDS")]
+    pickup_service_time: Option<f64>,
+}
+
+impl From<PickupFlags> for PickupEntry {
+    fn from(flags: PickupFlags) -> Self {
+        Self {
+            position: flags.pickup,
+            lat: flags.pickup_lat,
+            lon: flags.pickup_lon,
+            alt: flags.pickup_alt,
+            earliest: flags.pickup_earliest,
+            deadline: flags.pickup_deadline,
+            service_time: flags.pickup_service_time,
+        }
+    }
 }
 
 impl From<Flags> for TaskEntry {
-    fn from(Flags { keys, loiter_radius, loiter_duration }: Flags) -> Self {
+    fn from(Flags { keys, loiter_radius, loiter_duration, pickup }: Flags) -> Self {
         let loiter = loiter_radius.zip(loiter_duration);
-        Self { loiter: loiter.map(|(radius, duration)| Loiter { radius, duration }), ..keys }
+        let pickup = Some(pickup.into()).filter(|pickup| *pickup != PickupEntry::default());
+        Self { loiter: loiter.map(|(radius, duration)| Loiter { radius, duration }), pickup, ..keys }
     }
 }
 
@@ -154,10 +197,11 @@ pub(super) fn main(args: Args) -> Result<()> {
                     id_prefix: id_prefix.unwrap_or_default(),
                     alt_reference,
                     defaults: flags.into(),
+                    ..TaskList::default()
                 };
                 list.check()?;
                 let server = call.world.connect()?;
-                add(&server, read_list(&server, &list).await?, call.json).await
+                add(&server, read_list(&server, list).await?, call.json).await
             }
             Command::Cancel { id, call } => cancel(&call.world.connect()?, id, call.json).await,
             Command::List(call) => list(&call.world.connect()?, call.json).await,
@@ -174,9 +218,10 @@ async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
 }
 
 /// The world checks every task again, and against its clock. Only here can an error name its line.
-async fn read_list(server: &Server, list: &TaskList) -> Result<Vec<TaskEntry>> {
+async fn read_list(server: &Server, list: TaskList) -> Result<Vec<TaskEntry>> {
     let scenario = server.scenario().await?;
     let context = TaskContext::of_running(&scenario.mission, None);
+    let list = TaskList { uses: Uses::of(&scenario.file), ..list };
     let mut ids = Ids::new("task");
     let mut tasks = Vec::new();
     let (entries, report) = list.read(context.origin, |entry| {

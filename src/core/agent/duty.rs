@@ -2,7 +2,7 @@
 
 use super::estimator::Estimate;
 use super::tracker::{has_deviated, way_home};
-use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, State, StopKind};
+use crate::mission::{Duty, FOR_EVER, Home, HomeTerms, State, StopKind, Vec3};
 use crate::motion::{Course, Piece, Planner, Route, Stop, TaskIndex};
 
 /// A vehicle takes at least this many steps to stop, so that one with no limits spends little on it.
@@ -13,6 +13,9 @@ const RETIMED_EVERY: f64 = 1.0;
 
 /// A vehicle with no limits goes home this many times as urgently when it is ordered to.
 const ORDERED_PACE: f64 = 10.0;
+
+/// A vehicle that hovers leaves for a pad this many steps before it must.
+const STEPS_TO_DIVERT: f64 = 2.0;
 
 /// Applies `duty` to the course at a tick. A vehicle that has finished keeps its claim.
 pub(super) fn apply(
@@ -27,10 +30,12 @@ pub(super) fn apply(
         course.detour = None;
     }
     if duty != old {
+        course.diverted_to = None;
         course.home.take_if(|way| !way.leg.is_empty());
     }
     match (old, duty) {
-        _ if is_finished => {}
+        _ if is_finished && duty == Duty::Work => {}
+        _ if is_finished => course.route = course.first_work().cloned().into_iter().collect(),
         (Duty::Work, Duty::Work) => {}
         (Duty::Hold, Duty::Hold) if has_fresh_times(course, planner.now, tasks) => {}
         (Duty::Work | Duty::Hold, Duty::Work | Duty::Hold) => course.retime(planner, tasks),
@@ -42,7 +47,27 @@ fn has_fresh_times(course: &Course, now: f64, tasks: &TaskIndex) -> bool {
     let is_fresh =
         |stop: &Stop| now < stop.departure() + RETIMED_EVERY && now + RETIMED_EVERY < stop.start;
     course.route.first().is_none_or(is_fresh)
-        && course.route.iter().all(|stop| tasks.served_by(stop).is_some())
+        && course.tasks().all(|task| tasks.get(task).is_some())
+}
+
+/// No order lets a battery run flat. A vehicle that is to stand still leaves for a pad before it would use its reserve,
+/// and one that is to return calls at the stations that it needs on the way.
+pub(super) fn divert_if_low(course: &mut Course, planner: &Planner, tasks: &TaskIndex) {
+    let Some(battery) = planner.spec.battery else { return };
+    let is_parked = planner.stores.parked.is_some();
+    let pad = match course.diverted_to {
+        Some(pad) if !planner.is_parked_at(pad) => Some(pad),
+        _ if course.duty == Duty::Return => course.first_call_home(planner, tasks),
+        _ if is_parked => course.diverted_to,
+        _ => {
+            let hover = battery.draining(planner.stores.drain).per_second * planner.rules.step;
+            let is_low = |&(_, left): &(Vec3, f64)| left < battery.reserve + STEPS_TO_DIVERT * hover;
+            course.haven(planner, tasks).filter(is_low).map(|(pad, _)| pad)
+        }
+    };
+    if std::mem::replace(&mut course.diverted_to, pad) != pad {
+        course.detour = None;
+    }
 }
 
 /// Plans the way to a standstill, either where the vehicle is or at home.
@@ -58,27 +83,28 @@ pub(super) fn detour(
     {
         return old.clone();
     }
-    let way = (course.duty == Duty::Return).then(|| {
+    let way = ordered_home(course, planner).and_then(|home| {
         let old = old.filter(|old| !is_halt(old));
-        let home = course.placed_home(ordered_home(planner));
-        way_home(old, &home, terms(planner, tasks), planner, estimate)
+        way_home(old, &course.placed_home(home), terms(planner, tasks), planner, estimate)
     });
-    way.flatten().filter(|way| !way.leg.is_empty()).unwrap_or_else(|| halt(planner))
+    way.filter(|way| !way.leg.is_empty()).unwrap_or_else(|| halt(planner))
 }
 
 pub(super) fn is_halt(stop: &Stop) -> bool {
     stop.leg.at(stop.end + 1.0).is_some()
 }
 
-/// Where the vehicle goes when it is ordered to return.
-pub(super) fn ordered_home(Planner { spec, .. }: &Planner) -> Home {
-    Home { position: spec.home.map_or(spec.start.position, |home| home.position), by: None }
+/// Where a vehicle that is off work goes, unless it stays where it is.
+pub(super) fn ordered_home(course: &Course, Planner { spec, .. }: &Planner) -> Option<Home> {
+    let home = spec.home.map_or(spec.start.position, |home| home.position);
+    let position = course.diverted_to.or((course.duty == Duty::Return).then_some(home))?;
+    Some(Home { position, by: None })
 }
 
 /// The terms of an ordered return. A vehicle with limits simply flies at them.
 pub(super) fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
     let HomeTerms { cost_weight, pace } = match tasks.all().first() {
-        Some(task) if planner.limits.acceleration.is_infinite() => HomeTerms::after(task),
+        Some(task) if planner.limits.acceleration.is_infinite() && planner.spec.battery.is_none() => HomeTerms::after(task),
         _ => HomeTerms::default(),
     };
     HomeTerms { cost_weight, pace: ORDERED_PACE * pace }

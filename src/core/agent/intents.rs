@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::avoidance::{Avoidance, Surroundings};
-use super::{Agent, OwnVehicle, tracker};
+use super::{Agent, OwnVehicle, planner, tracker};
 use crate::HostTime;
 use crate::intent::Intent;
 use crate::mission::{AgentNo, TIME_TOLERANCE};
-use crate::motion::{Course, Planner};
+use crate::motion::Course;
 use crate::protocol::Pace;
 
 /// In lockstep a step ends only when every neighbour's intent has come, so that the next step's
@@ -37,8 +37,8 @@ impl Agent {
                 return &self.course;
             }
         }
-        let planner = Planner::new(&briefing.spec, &briefing.rules, estimate.state, tick.time);
-        let planner = Planner { limits: self.limits, ..planner };
+        let stores = self.stores_watch.stores(&briefing.spec);
+        let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
         self.course.evasion = None;
         tracker::prepare(&mut self.course, &planner, &self.tasks, &estimate);
         if Avoidance::is_needed(&briefing.rules) {

@@ -17,6 +17,7 @@ mod links;
 mod neighbours;
 mod onboard;
 mod set_aside;
+mod stores_watch;
 mod timed_zones;
 mod timer;
 mod tracker;
@@ -30,16 +31,17 @@ use estimator::{Estimate, Estimator};
 use event_replicator::EventReplicator;
 use intents::IntentExchange;
 use set_aside::SetAside;
+use stores_watch::StoresWatch;
 use timed_zones::EarlyClosures;
 pub use view::Counters;
 
 use crate::HostTime;
 use crate::airspace::Airspace;
 use crate::events::EventStore;
-use crate::mission::{AgentNo, Duty, Limits, Order, reached};
-use crate::motion::{Course, Plan, Planner, Route, TaskIndex};
+use crate::mission::{AgentNo, Duty, Limits, Order, State, Stores, reached};
+use crate::motion::{Course, Plan, Planner, TaskIndex};
 use crate::protocol::{
-    Briefing, Command, EventFeeds, Fix, Observation, Pace, Packet, Peers, Tick, Transmit,
+    Briefing, Command, EventFeeds, Fix, Gauges, Observation, Pace, Packet, Peers, Tick, Transmit,
 };
 
 pub struct Agent {
@@ -53,6 +55,7 @@ pub struct Agent {
     zone_checksum: u64,
     early_closures: EarlyClosures,
     estimator: Estimator,
+    stores_watch: StoresWatch,
     peers: Peers,
     known_tasks: Arc<TaskIndex>,
     set_aside: SetAside,
@@ -84,6 +87,7 @@ impl Agent {
     pub fn new(briefing: Briefing) -> Self {
         Self {
             estimator: Estimator::new(&briefing),
+            stores_watch: StoresWatch::default(),
             peers: Peers::default(),
             known_tasks: Arc::default(),
             set_aside: SetAside::default(),
@@ -120,9 +124,10 @@ impl Agent {
     /// Takes all the inputs of one simulated step. A mission's last step starts no auction.
     pub fn handle_observation(&mut self, observation: Observation, now: HostTime) {
         let Observation {
-            tick, fix, peers, tasks, feeds, order, is_finished, is_mission_over, ..
+            tick, fix, gauges, peers, tasks, feeds, order, is_finished, is_mission_over, ..
         } = observation;
         self.handle_fix(fix);
+        gauges.into_iter().for_each(|gauges| self.handle_gauges(gauges));
         self.handle_peers(peers);
         self.handle_tasks(tasks, is_finished);
         self.handle_feeds(feeds);
@@ -137,6 +142,10 @@ impl Agent {
 
     pub fn handle_fix(&mut self, fix: Fix) {
         self.estimator.update(fix);
+    }
+
+    pub fn handle_gauges(&mut self, gauges: Gauges) {
+        self.stores_watch.read(gauges, &self.briefing.spec);
     }
 
     pub fn handle_peers(&mut self, peers: Peers) {
@@ -241,7 +250,11 @@ impl Agent {
         let stop = self.course.steered(tick.time);
         let plan =
             stop.and_then(|stop| Plan::for_step(stop, self.course.correction, tick.time, until));
-        let route = if self.is_finished { Route::default() } else { self.course.route.clone() };
+        let route = if self.is_finished {
+            self.course.route.iter().filter(|stop| stop.task().is_none()).cloned().collect()
+        } else {
+            self.course.route.clone()
+        };
         let course = Course { plan, route, ..self.course.clone() };
         self.estimator.commanded.clone_from(&course);
         let unheard = self.auctions.neighbours.unheard(self.briefing.rules.silence_timeout());
@@ -311,13 +324,22 @@ impl Agent {
         let has_tightened = !std::mem::replace(&mut self.limits, limits).is_within(limits);
         let duty =
             self.imposed.or(self.order.map(|order| order.kind.duty())).unwrap_or(self.course.duty);
+        let duty = if self.stores_watch.is_flat(&self.briefing.spec) { Duty::Withdraw } else { duty };
+        if !estimate.is_calm() || self.briefing.rules.separation.is_some() {
+            self.stores_watch.note_disturbance();
+        }
         let is_finished = self.is_finished;
         self.with_auctions(|_, own| {
             duty::apply(duty, own.course, &own.planner, own.tasks, is_finished)
         });
         self.course.is_passive |= is_finished;
-        if is_finished || duty != Duty::Work {
+        if duty != Duty::Work || is_finished && self.briefing.spec.battery.is_none() {
             return;
+        }
+        // A vehicle that has finished keeps its claim, and may still have to call at stations on its way home.
+        let claim = self.course.first_work().filter(|_| is_finished).cloned();
+        if is_finished {
+            self.course.route = self.course.route.iter().filter(|it| it.task().is_none()).cloned().collect();
         }
         // A course that came as a bare `Plan` is complete only if it ends in a loiter.
         let is_loitering = |plan: Plan| plan.turn.is_some() && reached(tick.time, plan.arrival);
@@ -328,6 +350,23 @@ impl Agent {
             let changes = tracker::PlannerChanges { has_tightened, have_zones_changed };
             tracker::follow(own.course, &own.planner, own.tasks, &estimate, changes)
         });
+        self.review_calls(tick, &estimate);
+        if is_finished {
+            self.course.route = claim.into_iter().chain(self.course.route.iter().cloned()).collect();
+            self.course.is_passive = true;
+        }
+    }
+
+    fn review_calls(&mut self, tick: Tick, estimate: &Estimate) {
+        if !self.briefing.spec.has_stores() {
+            return;
+        }
+        let stores = self.stores_watch.stores(&self.briefing.spec);
+        let planner = planner(&self.briefing, self.limits, stores, estimate.state, tick.time);
+        if self.stores_watch.is_review_due(&self.course, &planner) {
+            self.course.resupply(&planner, &self.tasks);
+            self.stores_watch.note_review(&self.course, stores);
+        }
     }
 
     fn with_auctions<T>(
@@ -336,10 +375,15 @@ impl Agent {
     ) -> Option<T> {
         let (tick, estimate) = self.present?;
         let briefing = &self.briefing;
-        let planner = Planner::new(&briefing.spec, &briefing.rules, estimate.state, tick.time);
-        let planner = Planner { limits: self.limits, ..planner };
+        let stores = self.stores_watch.stores(&briefing.spec);
+        let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
         let mut own =
             OwnVehicle { briefing, planner, tasks: &self.tasks, course: &mut self.course };
         Some(act(&mut self.auctions, &mut own))
     }
+}
+
+fn planner(briefing: &Briefing, limits: Limits, stores: Stores, state: State, now: f64) -> Planner<'_> {
+    let plain = Planner::new(&briefing.spec, &briefing.rules, state, now);
+    Planner { limits, stores, agent: Some(briefing.no), ..plain }
 }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Agent;
+use super::{Agent, planner};
 use crate::airspace::Airspace;
 use crate::events::EventStore;
-use crate::mission::{AgentNo, AgentSpec, Duty, Order, State, StopKind, Task};
-use crate::motion::Planner;
+use crate::mission::{AgentNo, AgentSpec, Destination, Duty, Order, State, StopKind};
 
 impl Agent {
     /// Sets the state to plan from, in place of a fix. The autopilot corrects for wind and error.
@@ -54,7 +53,7 @@ impl Agent {
     }
 
     /// Puts off the work at the current stop until `start`.
-    pub fn linger(&mut self, task: &Task, start: f64) {
+    pub fn linger(&mut self, task: &Destination, start: f64) {
         self.with_auctions(|_, own| own.course.linger(task, start, own.planner.now));
     }
 
@@ -70,8 +69,9 @@ impl Agent {
     /// Whether some open task would pay this agent, were its current holders to fail.
     pub fn has_profitable_task(&self) -> bool {
         let Some((tick, estimate)) = self.present else { return false };
-        let planner =
-            Planner::new(&self.briefing.spec, &self.briefing.rules, estimate.state, tick.time);
+        let spec = &self.briefing.spec;
+        let stores = self.stores_watch.stores(spec);
+        let planner = planner(&self.briefing, spec.limits, stores, estimate.state, tick.time);
         let mut open = self.tasks.all().iter().filter(|task| !task.is_closed(tick.time));
         !self.is_finished
             && open.any(|task| planner.offer(task).is_some_and(|offer| offer.alone() > 0.0))

@@ -9,7 +9,7 @@ use super::estimator::Estimate;
 use crate::mission::{
     Destination, Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached,
 };
-use crate::motion::{Course, Place, Planner, Stop, TaskIndex, Trajectory};
+use crate::motion::{Course, Piece, Place, Planner, Stop, TaskIndex, Trajectory};
 
 /// The shares of its limits that a disturbed vehicle plans with. The rest is for correcting.
 const SPEED_SHARE: f64 = 0.98;
@@ -82,12 +82,20 @@ pub(super) fn follow(
     let is_followed = is_followed(course, planner);
     course.retain_jobs(|task| tasks.get(task).is_some());
     course.drop_finished_stops(now);
+    course.follow_parcels(planner.agent, tasks);
+    let departing = &course.departing(planner);
     while let Some(stop) = course.route.first().cloned() {
-        let task = &*course.placed(tasks.served_by(&stop).expect("the other stops were dropped"));
+        let Some(dest) = course.destination(&stop, planner, tasks) else {
+            course.drop_job(0);
+            continue;
+        };
+        let task = &course.at_place(&dest);
         let replan = |planner: &Planner, old: &Stop| {
+            let planner = Planner { limits: planner.limits, ..*departing };
             if is_followed { planner.stop_by(task, old.start) } else { planner.replan(task, old) }
         };
-        course.is_passive |= planner.is_bound_to(&stop, task);
+        let is_bound = |task: &Arc<Task>| planner.is_bound_to(&stop, task);
+        course.is_passive |= tasks.served_by(&stop).is_some_and(is_bound);
         // On the paper's terms an arrival is searched for at every step, and so made exact.
         let is_refined = task.timing != Timing::At
             && !is_followed
@@ -100,6 +108,8 @@ pub(super) fn follow(
         } else if have_zones_changed {
             // A zone that the leg went around may be gone.
             replanned(&stop, task, planner, replan).or(Some(stop.clone()))
+        } else if is_grounded(&stop, planner) {
+            Some(stop.clone())
         } else if is_refined || has_deviated(&stop, planner, estimate) {
             after_delay(&stop, task, planner, estimate)
                 .or_else(|| replanned(&stop, task, planner, replan))
@@ -133,8 +143,9 @@ pub(super) fn prepare(
     let now = planner.now;
     course.plan_legs(planner, tasks, now + STEPS_AHEAD * planner.rules.step);
     if course.duty != Duty::Work {
+        duty::divert_if_low(course, planner, tasks);
         course.detour = Some(duty::detour(course, planner, tasks, estimate));
-    } else if let Some(home) = planner.spec.home.filter(|_| course.ahead(now).is_empty()) {
+    } else if let Some(home) = course.final_home(planner.spec).filter(|_| course.ahead(now).is_empty()) {
         let home = course.placed_home(home);
         course.home = way_home(course.home.take(), &home, course.home_terms, planner, estimate);
     }
@@ -147,11 +158,11 @@ pub(super) fn goal(course: &Course, planner: &Planner, tasks: &TaskIndex) -> Opt
     let stop = course.in_flight(planner.now).filter(|stop| !stop.leg.is_empty())?.clone();
     let destination = match course.duty {
         Duty::Work if stop.kind == StopKind::Home => {
-            planner.spec.home?.destination(course.home_terms)
+            course.final_home(planner.spec)?.destination(course.home_terms)
         }
-        Duty::Work => tasks.served_by(&stop)?.destination,
-        Duty::Return if !duty::is_halt(&stop) => {
-            duty::ordered_home(planner).destination(duty::terms(planner, tasks))
+        Duty::Work => course.destination(&stop, planner, tasks)?,
+        _ if !duty::is_halt(&stop) => {
+            duty::ordered_home(course, planner)?.destination(duty::terms(planner, tasks))
         }
         _ => return None,
     };
@@ -171,8 +182,8 @@ fn latest_arrival(
     tasks: &TaskIndex,
 ) -> f64 {
     let later = course.ahead(planner.now).iter().skip(1).take(STOPS_AHEAD);
-    let later = later.filter_map(|stop| Some(tasks.served_by(stop)?.destination));
-    let home = planner.spec.home.filter(|_| first.kind != StopKind::Home);
+    let later = later.filter_map(|stop| course.destination(stop, planner, tasks));
+    let home = course.final_home(planner.spec).filter(|_| first.kind != StopKind::Home);
     let Limits { speed, acceleration } = planner.limits;
     let mut latest = planner.latest_arrival(first);
     let mut taken = 0.0;
@@ -241,6 +252,16 @@ pub(super) fn way_home(
     planner.homeward(&home.destination(terms), under_way.map(|way| way.start))
 }
 
+/// Whether the vehicle is parked, out of the wind, and its leg keeps it there for the whole of this step.
+fn is_grounded(stop: &Stop, planner: &Planner) -> bool {
+    let is_near = |piece: &&Piece| piece.end > planner.now && piece.start < planner.now + planner.rules.step;
+    let is_here = |piece: &Piece| piece.is_hold() && planner.is_parked_at(piece.from.position);
+    let starts_here = || stop.leg.pieces().first().is_some_and(|it| planner.is_parked_at(it.from.position));
+    planner.stores.parked.is_some()
+        && stop.leg.pieces().iter().filter(is_near).all(is_here)
+        && (stop.leg.at(planner.now).is_some() || starts_here())
+}
+
 pub(super) fn has_deviated(stop: &Stop, planner: &Planner, estimate: &Estimate) -> bool {
     let Some(planned) = stop.leg.at(planner.now) else {
         return !(estimate.is_calm() && planner.leads_into(stop));
@@ -274,7 +295,7 @@ fn expected_error(planner: &Planner, estimate: &Estimate) -> f64 {
 
 /// Returns a later leg for a vehicle that has given way, if it would otherwise start its work off the spot, or dash to
 /// be there when it had planned.
-fn after_delay(old: &Stop, task: &Task, planner: &Planner, estimate: &Estimate) -> Option<Stop> {
+fn after_delay(old: &Stop, task: &Destination, planner: &Planner, estimate: &Estimate) -> Option<Stop> {
     let now = planner.now;
     if !estimate.was_evading || task.timing == Timing::At {
         return None;
@@ -294,7 +315,7 @@ fn after_delay(old: &Stop, task: &Task, planner: &Planner, estimate: &Estimate) 
 /// Replans the stop of a vehicle that has left its leg. Returns `None` if it no longer pays.
 fn replanned(
     old: &Stop,
-    task: &Task,
+    task: &Destination,
     planner: &Planner,
     replan: impl Fn(&Planner, &Stop) -> Option<Stop>,
 ) -> Option<Stop> {
@@ -317,8 +338,10 @@ fn replanned(
     is_worth_it(&fresh, old, task, planner).then_some(fresh)
 }
 
-fn is_worth_it(fresh: &Stop, old: &Stop, task: &Task, planner: &Planner) -> bool {
-    let pay = task.reward * planner.spec.success.of(task.no);
+fn is_worth_it(fresh: &Stop, old: &Stop, task: &Destination, planner: &Planner) -> bool {
+    // A call at a station pays nothing, and is never given up for what it costs.
+    let Some(no) = task.kind.task() else { return true };
+    let pay = task.reward * planner.spec.success.of(no);
     let planned = old.cost_from(planner.now, task);
     fresh.cost_from(planner.now, task) <= planned + pay.max(1e-6 * (1.0 + planned))
 }
@@ -347,7 +370,7 @@ fn with_more_reserve(
 fn postponed(
     stop: &Stop,
     is_waiting: bool,
-    task: &Task,
+    task: &Destination,
     planner: &Planner,
     estimate: &Estimate,
 ) -> Option<Stop> {
@@ -355,6 +378,9 @@ fn postponed(
     let now = planner.now;
     // Among zones or other vehicles it would hold its place, and so save nothing.
     if Avoidance::is_needed(planner.rules) {
+        return None;
+    }
+    if planner.spec.battery.is_some() || !planner.rules.objective.is_utility() {
         return None;
     }
     if holding == 0.0 || task.time_weight() > 0.0 || planner.rules.idle_drag * LONGEST_HORIZON < 1.0
@@ -369,7 +395,7 @@ fn postponed(
 
 /// Cancels the wind, and adds the first control of the paper's cubic back onto the leg.
 pub(super) fn correction(stop: &Stop, planner: &Planner, estimate: &Estimate) -> Option<Vec3> {
-    if estimate.is_calm() {
+    if estimate.is_calm() || is_grounded(stop, planner) {
         return None;
     }
     let planned = stop.leg.at(planner.now)?;

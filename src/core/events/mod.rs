@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use crate::airspace::{Airspace, Zone, ZoneNo};
 use crate::mission::{
-    AgentNo, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo, WorkRecord, draw,
+    AgentNo, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo, WorkRecord, draw,
     reached,
 };
 use crate::motion::TaskIndex;
@@ -61,9 +61,10 @@ impl Subject {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum EventKind {
-    /// The task's `done_by` is empty, since each completion is an event of its own.
+    /// The task is neither done nor collected, since each of those is an event of its own.
     Added(Arc<Task>),
     Cancelled,
+    Collected(Collection),
     Done(Completion),
     Ordered(Order),
     ZoneAdded(Arc<Zone>),
@@ -89,7 +90,8 @@ impl EventKey {
 
 impl MissionEvent {
     pub fn added(task: &Task) -> Self {
-        Self::of(task, EventKind::Added(Arc::new(Task { done_by: Vec::new(), ..task.clone() })))
+        let untouched = Task { done_by: Vec::new(), collected: None, ..task.clone() };
+        Self::of(task, EventKind::Added(Arc::new(untouched)))
     }
 
     pub fn of(task: &Task, kind: EventKind) -> Self {
@@ -122,6 +124,7 @@ impl MissionEvent {
             EventKind::Added(_) | EventKind::ZoneAdded(_) => 0,
             EventKind::Cancelled | EventKind::ZoneRemoved(_) => 1,
             EventKind::Done(Completion { agent, .. }) => 2 + agent as u32,
+            EventKind::Collected(Collection { agent, .. }) => u32::MAX - agent as u32,
             EventKind::Ordered(order) => order.number,
         };
         EventKey::new(self.subject, event)
@@ -199,6 +202,11 @@ impl EventStore {
                 EventKind::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
                 EventKind::Cancelled => _ = tasks.remove(no),
                 EventKind::Ordered(_) | EventKind::ZoneAdded(_) | EventKind::ZoneRemoved(_) => {}
+                EventKind::Collected(collection) => {
+                    if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
+                        task.collected.get_or_insert(*collection);
+                    }
+                }
                 EventKind::Done(completion) => {
                     WorkRecord::note(&mut last_work, *no, completion);
                     if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {

@@ -12,6 +12,7 @@ impl From<&MissionEvent> for proto::Fact {
         let event = match kind {
             EventKind::Added(task) => fact::Event::Added((&**task).into()),
             EventKind::Cancelled => fact::Event::Cancelled(true),
+            EventKind::Collected(collection) => fact::Event::Collected((*collection).into()),
             EventKind::Done(completion) => fact::Event::Done(completion.into()),
             EventKind::Ordered(order) => fact::Event::Ordered((*order).into()),
             EventKind::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
@@ -40,6 +41,10 @@ impl MissionEvent {
                 return Ok(Self::zone_added(Arc::new(Zone::try_from(zone)?)));
             }
             fact::Event::ZoneRemoved(no) => return zone_number(no).map(Self::zone_removed),
+            fact::Event::Collected(collection) => {
+                proto::agent(collection.agent, fleet_size)?;
+                EventKind::Collected(collection.try_into()?)
+            }
             fact::Event::Done(completion) => {
                 proto::agent(completion.agent, fleet_size)?;
                 EventKind::Done((&completion).try_into()?)

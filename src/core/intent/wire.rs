@@ -81,8 +81,10 @@ impl Intent {
 
 impl From<HoldingPoint> for proto::Berth {
     fn from(point: HoldingPoint) -> Self {
+        let (task, kind) = point.stop.to_wire();
         Self {
-            task: point.stop.to_wire(),
+            task,
+            kind,
             centre: some_vector(point.centre),
             radius: point.radius,
             from: point.from,
@@ -98,7 +100,7 @@ impl HoldingPoint {
     /// An older agent gives only the time at which it is `due`.
     fn decode(wire: proto::Berth, due: f64) -> Result<Self, Malformed> {
         Ok(Self {
-            stop: StopKind::from_wire(wire.task),
+            stop: StopKind::from_wire(wire.task, wire.kind)?,
             centre: vector("centre", wire.centre)?,
             radius: non_negative("radius", wire.radius)?,
             from: number("from", wire.from)?,

@@ -1,6 +1,6 @@
 //! What a vehicle is and can do.
 
-use super::{Home, State, Task, TaskNo, Vec3, draw};
+use super::{Battery, Home, State, Station, StationNo, Task, TaskNo, Vec3, draw};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct AgentSpec {
@@ -12,12 +12,46 @@ pub struct AgentSpec {
     pub home: Option<Home>,
     /// Only a real vehicle has limits in height.
     pub heights: Option<Heights>,
+    pub battery: Option<Battery>,
+    /// The most cargo aboard, which is unlimited if absent.
+    pub capacity: Option<f64>,
+    /// Vehicles that must keep apart have a pad each at every station. Otherwise this is empty.
+    pub pads: Vec<Vec3>,
 }
 
 impl AgentSpec {
     /// The spec as peers are told it. They have no use for its id or its start.
     pub fn abilities(&self) -> Self {
         Self { id: String::new(), start: State::at_rest(Vec3::zeros()), ..self.clone() }
+    }
+
+    /// Whether its charge or its cargo can limit what it does.
+    #[inline]
+    pub fn has_stores(&self) -> bool {
+        self.battery.is_some() || self.capacity.is_some()
+    }
+
+    /// Where it parks at a station. The number after the last station's stands for its home, where it may wait.
+    pub fn pad(&self, no: StationNo, stations: &[Station]) -> Option<Vec3> {
+        let Some(station) = stations.get(no as usize) else {
+            return self.home.filter(|_| no as usize == stations.len()).map(|home| home.position);
+        };
+        Some(self.pads.get(no as usize).copied().unwrap_or(station.position))
+    }
+
+    /// The station at which a vehicle in this state is parked. Of several at one place, it is the one `wanted`.
+    pub fn station_at(
+        &self,
+        state: State,
+        wanted: Option<StationNo>,
+        stations: &[Station],
+        tolerance: f64,
+    ) -> Option<StationNo> {
+        let is_there = |&no: &StationNo| {
+            self.pad(no, stations).is_some_and(|pad| state.error(State::at_rest(pad)) <= tolerance)
+        };
+        let wanted = wanted.filter(|&no| (no as usize) < stations.len());
+        wanted.into_iter().chain(0..stations.len() as StationNo).find(is_there)
     }
 
     pub fn is_capable_of(&self, task: &Task) -> bool {

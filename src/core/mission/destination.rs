@@ -2,12 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Limits, TaskNo, Vec3};
+use super::{Limits, StationNo, TaskNo, Vec3};
 
 /// What a stop is for. It does not identify the stop, since a route may have one kind more than once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum StopKind {
+    /// The task's work, which is a delivery if it has a load.
     Task(TaskNo),
+    /// The collection of the task's parcel.
+    Pickup(TaskNo),
+    Station(StationNo),
     /// The vehicle comes to rest with no work to do: at its home, or wherever a halt or an evasion ends.
     Home,
 }
@@ -16,9 +20,18 @@ impl StopKind {
     /// The task that the stop serves. A task's stops join and leave a route together.
     pub fn task(self) -> Option<TaskNo> {
         match self {
-            Self::Task(no) => Some(no),
-            Self::Home => None,
+            Self::Task(no) | Self::Pickup(no) => Some(no),
+            Self::Station(_) | Self::Home => None,
         }
+    }
+
+    /// The task that the stop completes. Each task of a route has one such stop.
+    pub fn completes(self) -> Option<TaskNo> {
+        if let Self::Task(no) = self { Some(no) } else { None }
+    }
+
+    pub fn station(self) -> Option<StationNo> {
+        if let Self::Station(no) = self { Some(no) } else { None }
     }
 }
 

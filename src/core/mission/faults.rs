@@ -16,6 +16,8 @@ pub struct Faults {
     pub partitions: Vec<Partition>,
     pub outages: Vec<Outage>,
     pub noise: Noise,
+    /// Batteries drain faster than agents are told, by this share.
+    pub extra_drain: f64,
 }
 
 impl Faults {

@@ -1,6 +1,7 @@
 //! The validated description of a mission. Only the scenario crate builds one from text.
 
 mod agent;
+mod battery;
 mod destination;
 mod faults;
 mod geo;
@@ -9,11 +10,13 @@ mod links;
 mod noise;
 mod order;
 mod settings;
+mod stores;
 mod task;
 
 use std::sync::Arc;
 
 pub use agent::{AgentSpec, Heights, Limits, Success};
+pub use battery::{Battery, MAX_STATIONS, Recharge, Station, StationNo};
 pub use destination::{Destination, Goal, Loiter, StopKind, Timing};
 pub use faults::{Bursts, Faults, Outage, OutageKind, Partition};
 pub use geo::{FLAT_FRAME_RADIUS, Geodetic};
@@ -21,8 +24,9 @@ pub use home::{Home, HomeTerms};
 pub use links::Links;
 pub use noise::Noise;
 pub use order::{Answer, Duty, Order, OrderKind};
-pub use settings::{AuctionSettings, BaseSettings, Rules, TradeSettings, WorldSettings};
-pub use task::{Completion, Task, WorkRecord, coalition_reward};
+pub use settings::{AuctionSettings, BaseSettings, Objective, Rules, TradeSettings, WorldSettings};
+pub use stores::{Meter, Parked, Stores};
+pub use task::{Collection, Completion, Pickup, Task, WorkRecord, coalition_reward};
 
 use crate::airspace::Airspace;
 
@@ -83,6 +87,7 @@ pub struct Mission {
     pub base: Option<BaseSettings>,
     pub agents: Vec<Arc<AgentSpec>>,
     pub tasks: Vec<Arc<Task>>,
+    pub stations: Arc<[Station]>,
     /// The zones at the start of the mission.
     pub airspace: Arc<Airspace>,
     pub faults: Faults,
@@ -102,7 +107,17 @@ impl Mission {
             auction: self.auction,
             separation: self.world.separation,
             airspace: Arc::clone(&self.airspace),
+            objective: self.world.objective,
+            is_open_ended: self.world.expects_tasks,
+            stations: Arc::clone(&self.stations),
         }
+    }
+
+    /// Whether it uses anything that an agent which plans only for the paper's utility would ignore.
+    pub fn has_logistics(&self) -> bool {
+        self.world.objective != Objective::Utility
+            || self.agents.iter().any(|agent| agent.has_stores())
+            || self.tasks.iter().any(|task| task.pickup.is_some())
     }
 }
 

@@ -2,11 +2,31 @@
 
 use std::sync::Arc;
 
-use super::{Geodetic, TIME_TOLERANCE, Vec3};
+use super::{Geodetic, Station, TIME_TOLERANCE, Vec3};
 use crate::airspace::Airspace;
+
+/// What makes one plan better than another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Objective {
+    /// The most reward less cost, as in the paper.
+    #[default]
+    Utility,
+    /// The most reward, then the soonest finish, then the least distance.
+    Time,
+    /// The most reward, then the least distance, then the soonest finish.
+    Distance,
+}
+
+impl Objective {
+    pub fn is_utility(&self) -> bool {
+        *self == Self::Utility
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WorldSettings {
+    pub objective: Objective,
     pub step: f64,
     /// The radio range ϱ, which is unlimited if absent.
     pub range: Option<f64>,
@@ -14,6 +34,8 @@ pub struct WorldSettings {
     /// If absent, the mission lasts until its last task is over, or for ever if `open_ended`.
     pub duration: Option<f64>,
     pub open_ended: bool,
+    /// The scenario is open-ended, even if this run of it ends with its last task. Agents plan by this.
+    pub expects_tasks: bool,
     pub arrival_tolerance: f64,
     /// Whether an agent that has finished a task may take another.
     pub reuse_agents: bool,
@@ -90,6 +112,10 @@ pub struct Rules {
     pub separation: Option<f64>,
     /// The zones in force, as far as this agent knows.
     pub airspace: Arc<Airspace>,
+    pub objective: Objective,
+    /// Tasks keep arriving, so their waits matter, and an idle vehicle waits at a station.
+    pub is_open_ended: bool,
+    pub stations: Arc<[Station]>,
 }
 
 impl WorldSettings {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Deref;
 
-use super::{AgentNo, Destination, TaskNo, reached};
+use super::{AgentNo, Destination, FOR_EVER, Goal, StopKind, TaskNo, Timing, Vec3, reached};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
@@ -19,6 +19,28 @@ pub struct Task {
     pub max_agents: Option<u32>,
     /// The members of its coalition that have done their work.
     pub done_by: Vec<Completion>,
+    /// It is never left or delayed for a task with a lower number.
+    pub priority: u32,
+    /// The cargo that is delivered to it: a parcel if it has a pickup, and otherwise stock.
+    pub load: f64,
+    pub pickup: Option<Pickup>,
+    pub collected: Option<Collection>,
+}
+
+/// Where and when a parcel is collected. The store keeps these keys, so they never change.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Pickup {
+    pub position: Vec3,
+    pub earliest: f64,
+    pub deadline: f64,
+    pub service_time: f64,
+}
+
+/// A vehicle's taking a parcel aboard. The store keeps these keys too.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Collection {
+    pub agent: AgentNo,
+    pub end: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +76,42 @@ impl Deref for Task {
 }
 
 impl Task {
+    pub fn has_deadline(&self) -> bool {
+        self.deadline < FOR_EVER
+    }
+
+    /// The destination of one of its stops. A pickup has the task's own prices.
+    #[inline]
+    pub fn destination_of(&self, kind: StopKind) -> Destination {
+        match self.pickup.filter(|_| kind != self.kind) {
+            None => self.destination,
+            Some(Pickup { position, earliest, deadline, service_time }) => Destination {
+                kind,
+                position,
+                goal: Goal::Point { velocity: Vec3::zeros() },
+                earliest,
+                service_time,
+                deadline,
+                timing: Timing::By { time_weight: self.time_weight() },
+                ..self.destination
+            },
+        }
+    }
+
+    /// The agent that has taken its parcel aboard.
+    pub fn carrier(&self) -> Option<AgentNo> {
+        self.collected.map(|collection| collection.agent)
+    }
+
+    pub fn awaits_pickup(&self) -> bool {
+        self.pickup.is_some() && self.collected.is_none()
+    }
+
+    /// The part of its load that comes from a vehicle's stock.
+    pub fn stock(&self) -> f64 {
+        if self.pickup.is_some() { 0.0 } else { self.load }
+    }
+
     pub fn is_closed(&self, now: f64) -> bool {
         reached(now, self.commit_time)
     }

@@ -1,13 +1,13 @@
 //! What an agent is doing: its route, its way home, and any detour or evasion.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::resupply::refitted;
 use super::{
-    Claim, Itinerary, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory,
+    Claim, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory,
 };
 use crate::mission::{
-    AgentNo, AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, Task, TaskNo, Vec3,
+    AgentNo, AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, TaskNo, Timing, Vec3,
     reached,
 };
 
@@ -26,6 +26,9 @@ pub struct Course {
     /// To avoid a vehicle or a zone, the vehicle flies this for the moment, before anything else.
     pub evasion: Option<Stop>,
     pub place: Option<Place>,
+    pub energy_plan: EnergyPlan,
+    /// Its battery has made the vehicle leave its orders, and the detour leads to this pad.
+    pub diverted_to: Option<Vec3>,
     /// The vehicle is waiting for this agent's, or giving way to it.
     pub held_up_by: Option<AgentNo>,
     /// The marginal utility for which it took the current stop.
@@ -34,6 +37,17 @@ pub struct Course {
     pub correction: Vec3,
     /// The control for this step. It is derived from the rest, unless the sender knew nothing else.
     pub plan: Option<Plan>,
+}
+
+/// What a vehicle's battery asks of it, besides its calls at stations.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct EnergyPlan {
+    /// It stays parked until this time, and does not wait in the air.
+    pub sets_out: f64,
+    /// A slower way home would use its reserve.
+    pub home_by: Option<f64>,
+    /// Its route ends at a station, and it does not go home.
+    pub stays_at_station: bool,
 }
 
 /// An offset from a stop, at which a vehicle works or parks when another needs the exact spot. The judge allows it no
@@ -49,13 +63,45 @@ impl Course {
         Self { route, bid, ..Self::default() }
     }
 
-    /// The task of the current stop.
+    /// The task that it is flying to, perhaps by way of a station.
     pub fn task(&self) -> Option<TaskNo> {
-        self.route.first()?.task()
+        self.first_work()?.task()
     }
 
+    /// The first stop that serves a task.
+    pub fn first_work(&self) -> Option<&Stop> {
+        self.route.iter().find(|stop| stop.task().is_some())
+    }
+
+    /// Lists each task once, in the order in which they are completed.
     pub fn tasks(&self) -> impl Iterator<Item = TaskNo> + Clone {
-        self.route.iter().filter_map(Stop::task)
+        self.route.iter().filter_map(|stop| stop.kind.completes())
+    }
+
+    /// Where a stop of its route is, and what is done there. A task that is over has no destination.
+    pub fn destination(&self, stop: &Stop, planner: &Planner, tasks: &TaskIndex) -> Option<Destination> {
+        match stop.kind {
+            StopKind::Station(no) => planner.call_at(no, stop.end - stop.start, self.home_terms),
+            kind => Some(tasks.served_by(stop)?.destination_of(kind)),
+        }
+    }
+
+    /// The home to which the vehicle goes after its last stop.
+    pub fn final_home(&self, spec: &AgentSpec) -> Option<Home> {
+        let EnergyPlan { home_by, stays_at_station, .. } = self.energy_plan;
+        let home = spec.home.filter(|_| !stays_at_station)?;
+        Some(Home { by: home.by.into_iter().chain(home_by).reduce(f64::min), ..home })
+    }
+
+    /// The vehicle as it will set out for its current stop.
+    pub fn departing<'a>(&self, planner: &Planner<'a>) -> Planner<'a> {
+        let is_waiting = planner.stores.parked.is_some() && self.energy_plan.sets_out > planner.now;
+        if is_waiting {
+            let state = State::at_rest(planner.state.position);
+            Planner { state, now: self.energy_plan.sets_out, ..*planner }
+        } else {
+            *planner
+        }
     }
 
     pub fn claim(&self, spec: &AgentSpec) -> Option<Claim> {
@@ -93,13 +139,6 @@ impl Course {
         }
     }
 
-    pub fn placed<'a>(&self, task: &'a Task) -> Cow<'a, Task> {
-        match self.at_place(task) {
-            same if same.position == task.position => Cow::Borrowed(task),
-            destination => Cow::Owned(Task { destination, ..task.clone() }),
-        }
-    }
-
     pub fn placed_home(&self, home: Home) -> Home {
         Home { position: home.position + self.offset(StopKind::Home), ..home }
     }
@@ -130,14 +169,16 @@ impl Course {
         let bid = self.bid;
         let is_passive = self.is_passive;
         let live: Vec<_> = self.route.iter().filter_map(|stop| tasks.served_by(stop)).collect();
-        if let [task] = live[..] {
+        if let [task] = live[..]
+            && !planner.spec.has_stores()
+            && task.pickup.is_none()
+        {
             let pay = task.reward * planner.spec.success.of(task.no);
             let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
             self.replace(stop.into_iter().collect(), 0.0);
         } else {
-            let vehicle = RouteStart::new(planner);
-            Itinerary::new(&vehicle, live.iter().filter_map(|task| vehicle.job(planner, task)))
-                .apply_to(self);
+            let vehicle = RouteStart::free(planner, self, tasks);
+            refitted(&self.route, &vehicle, planner, tasks).apply_to(self);
         }
         self.home = None;
         self.plan_legs(planner, tasks, planner.now);
@@ -185,6 +226,9 @@ impl Course {
             return;
         }
         let open = task.and_then(|no| tasks.get(no)).filter(|task| !task.is_closed(planner.now));
+        if planner.spec.has_stores() || open.is_some_and(|task| task.pickup.is_some()) {
+            return self.adopt_with_calls(open.map(Arc::as_ref), bid, planner, tasks);
+        }
         let stop = open.and_then(|task| planner.stop(task));
         let bid = if stop.is_some() { bid } else { 0.0 };
         self.replace(stop.into_iter().collect(), bid);
@@ -193,21 +237,28 @@ impl Course {
     /// Plans each leg that is missing or no longer joins the one before it: the next two, those
     /// that begin by `until`, and the way home. A stop that cannot be made is dropped.
     pub fn plan_legs(&mut self, planner: &Planner, tasks: &TaskIndex, until: f64) {
-        let mut from = *planner;
+        if let Some(task) = self.task().and_then(|no| tasks.get(no))
+            && planner.spec.has_stores()
+        {
+            self.home_terms = HomeTerms::after(task);
+        }
+        let mut from = self.departing(planner);
         let mut place = self.route.len() - self.ahead(planner.now).len();
         let first = place;
         while let Some(old) = self.route.get(place).cloned() {
             if place >= first + 2 && from.now >= until && old.leg.is_empty() {
                 break;
             }
-            let stop = tasks.served_by(&old).and_then(|task| {
-                let is_prompt = old.departure() == from.now || reached(task.earliest, old.start);
+            let stop = self.destination(&old, planner, tasks).and_then(|dest| {
+                let is_booked = dest.timing == Timing::At && !planner.rules.objective.is_utility();
+                let is_prompt =
+                    old.departure() == from.now || reached(dest.earliest, old.start) || is_booked;
                 let is_joined =
                     !old.leg.is_empty() && (place == first || is_prompt && from.leads_into(&old));
                 if is_joined {
                     Some(old.clone())
                 } else {
-                    from.stop_by(&self.at_place(task), old.start)
+                    from.stop_by(&self.at_place(&dest), old.start)
                 }
             });
             let Some(stop) = stop else {
@@ -228,11 +279,11 @@ impl Course {
     }
 
     fn plan_way_home(&mut self, planner: &Planner, tasks: &TaskIndex) {
-        let Some(home) = planner.spec.home else { return };
+        let Some(home) = self.final_home(planner.spec) else { return };
         while let Some(last) = self.ahead(planner.now).last().cloned()
-            && let Some(task) = tasks.served_by(&last)
+            && let Some(dest) = self.destination(&last, planner, tasks)
         {
-            let from = Planner { state: State::at_rest(task.position), ..*planner }.after(&last);
+            let from = Planner { state: State::at_rest(dest.position), ..*planner }.after(&last);
             if self
                 .home
                 .as_ref()
@@ -240,7 +291,11 @@ impl Course {
             {
                 return;
             }
-            self.home = from.direct(&home.destination(HomeTerms::after(task)));
+            let terms = tasks.served_by(&last).map_or(self.home_terms, |task| HomeTerms::after(task));
+            let way = home.destination(terms);
+            // Its calls and its battery are seen to at the next tick, and not by dropping a stop here.
+            let is_late = || planner.spec.battery.and_then(|_| from.homeward(&way, None));
+            self.home = from.direct(&way).or_else(is_late);
             if self.home.is_some() || last.leg.is_empty() {
                 return;
             }
@@ -258,7 +313,7 @@ impl Course {
         score: impl Fn(&Offer) -> f64,
     ) -> Vec<Offer> {
         let mut offers = tasks.best_offers(planner, keep, score);
-        if let Some(stop) = self.route.first()
+        if let Some(stop) = self.first_work()
             && let Some(task) = tasks.served_by(stop)
         {
             offers.retain(|offer| offer.task != task.no);
@@ -266,7 +321,8 @@ impl Course {
             let cost = stop.cost_from(planner.now, task) + task.cost(way_home, 0.0);
             let kept = Offer::new(task, planner.spec.success.of(task.no), cost);
             // Until it sets out, it must be priced as its rivals are.
-            let fresh = (stop.departure() > planner.now).then(|| planner.offer(task));
+            let departure = self.route[0].departure();
+            let fresh = (departure > planner.now).then(|| planner.offer(task));
             offers.push(fresh.flatten().unwrap_or(kept));
         }
         offers

@@ -86,7 +86,8 @@ impl Planner<'_> {
             return self.among_timed_zones(closures, dest, Arrival::By(latest));
         }
         if dest.timing == Timing::At {
-            return self.arriving(dest, latest);
+            let is_paced = self.rules.objective.is_utility();
+            return if is_paced { self.arriving(dest, latest) } else { self.timed(dest, latest) };
         }
         let direct = reached(latest, dest.earliest).then(|| self.cheapest_by(dest, latest))??;
         let draft = self.clear_or_around(dest, direct, Arrival::By(latest))?;
@@ -98,14 +99,19 @@ impl Planner<'_> {
         if let Some(closures) = Closures::of(self) {
             return self.among_timed_zones(closures, dest, Arrival::At(arrival));
         }
-        let may_wait = dest.time_weight() > 0.0 && reached(dest.earliest, arrival);
+        let is_at_full_speed = !self.rules.objective.is_utility() && dest.kind.task().is_some();
+        let may_wait =
+            is_at_full_speed || dest.time_weight() > 0.0 && reached(dest.earliest, arrival);
         let waiting = may_wait.then(|| {
             let flight = RouteStart::new(&self.waiting_until(arrival)).best_time(dest);
             let later =
                 (arrival - flight > self.now).then(|| self.waiting_until(arrival - flight))?;
             self.can_drift_to(later.state).then(|| later.arriving(dest, arrival))?
         });
-        cheapest_of(self.arriving(dest, arrival).into_iter().chain(waiting.flatten()))
+        match waiting.flatten() {
+            Some(waiting) if is_at_full_speed => Some(waiting),
+            waiting => cheapest_of(self.arriving(dest, arrival).into_iter().chain(waiting)),
+        }
     }
 
     fn cheapest_by(&self, dest: &Destination, latest: f64) -> Option<Draft> {

@@ -6,6 +6,7 @@ use nalgebra::SVector;
 use ode_solvers::dop_shared::OutputType;
 use ode_solvers::{Dopri5, System};
 
+use super::trajectory::distance_between;
 use super::{Control, Piece};
 use crate::mission::{Limits, State, Vec3, reached};
 
@@ -40,6 +41,7 @@ pub struct Flown {
     pub effort: f64,
     /// The seconds for which it was under control.
     pub controlled: f64,
+    pub distance: f64,
 }
 
 impl Dynamics {
@@ -51,7 +53,7 @@ impl Dynamics {
         correction: Vec3,
         span: Range<f64>,
     ) -> Flown {
-        let mut flown = Flown { state: from, effort: 0.0, controlled: 0.0 };
+        let mut flown = Flown { state: from, effort: 0.0, controlled: 0.0, distance: 0.0 };
         let mut now = span.start;
         for piece in pieces.take_while(|piece| piece.start < span.end) {
             let start = piece.start.max(now);
@@ -65,11 +67,16 @@ impl Dynamics {
                     state,
                     effort: flown.effort + effort,
                     controlled: flown.controlled + (end - start),
+                    distance: flown.distance
+                        + distance_between([flown.state, from], start - now)
+                        + distance_between([from, state], end - start),
                 };
                 now = end;
             }
         }
-        Flown { state: self.drift(flown.state, now, span.end), ..flown }
+        let state = self.drift(flown.state, now, span.end);
+        let distance = flown.distance + distance_between([flown.state, state], span.end - now);
+        Flown { state, distance, ..flown }
     }
 
     /// Where it is after `time` with no control, in still air.

@@ -4,7 +4,7 @@
 //! what any task under it can pay, so skipping a node never changes a result. The index only
 //! prunes: every offer is the planner's.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use rustc_hash::FxHasher;
 
 use super::effort::Target;
 use super::{Offer, Planner, Shortlist};
-use crate::mission::{AgentNo, Task, TaskNo, Timing, Vec3, WorkRecord, reached};
+use crate::mission::{AgentNo, StopKind, Task, TaskNo, Timing, Vec3, WorkRecord, reached};
 
 /// Tasks priced together, in a loop of fixed length that the compiler vectorizes.
 const LANES: usize = 8;
@@ -28,6 +28,10 @@ pub struct TaskIndex {
     total_worth: f64,
     shortest_window: Option<f64>,
     checksum: u64,
+    /// The tasks whose parcels are aboard, sorted by carrier.
+    carried: Vec<(AgentNo, TaskNo)>,
+    /// The priorities above 0 that tasks have, ascending.
+    priorities: Arc<[u32]>,
     last_work: BTreeMap<AgentNo, WorkRecord>,
     /// The root is last.
     nodes: Vec<Node>,
@@ -46,8 +50,20 @@ impl TaskIndex {
         let shortest_window = windows.reduce(f64::min);
         let mut hasher = FxHasher::default();
         tasks.iter().for_each(|task| (task.no, task.done_by.len() + 1).hash(&mut hasher));
-        let checksum = hasher.finish();
-        let mut index = Self { tasks, total_worth, shortest_window, checksum, ..Self::default() };
+        let mut carried =
+            Vec::from_iter(tasks.iter().filter_map(|task| Some((task.carrier()?, task.no))));
+        carried.sort_unstable();
+        carried.iter().for_each(|parcel| parcel.hash(&mut hasher));
+        let priorities = tasks.iter().map(|task| task.priority).filter(|&priority| priority > 0);
+        let mut index = Self {
+            priorities: BTreeSet::from_iter(priorities).into_iter().collect(),
+            checksum: hasher.finish(),
+            tasks,
+            total_worth,
+            shortest_window,
+            carried,
+            ..Self::default()
+        };
         if !order.is_empty() {
             index.build(&mut order, true);
         }
@@ -67,7 +83,7 @@ impl TaskIndex {
         &self.tasks
     }
 
-    /// It changes when a task comes or goes, or is done by another agent.
+    /// It changes when a task comes or goes, is collected, or is done by another agent.
     pub fn checksum(&self) -> u64 {
         self.checksum
     }
@@ -102,6 +118,25 @@ impl TaskIndex {
     /// Whether the task is live, and the agent has yet to do it.
     pub fn is_to_do(&self, no: TaskNo, agent: AgentNo) -> bool {
         self.get(no).is_some_and(|task| !task.is_done_by(agent))
+    }
+
+    /// Whether the stop is of a live task, and the agent has yet to make it.
+    pub fn is_stop_to_make(&self, kind: StopKind, agent: AgentNo) -> bool {
+        kind.task().and_then(|no| self.get(no)).is_some_and(|task| match kind {
+            StopKind::Pickup(_) => task.awaits_pickup(),
+            _ => !task.is_done_by(agent) && task.carrier().is_none_or(|carrier| carrier == agent),
+        })
+    }
+
+    /// The live tasks whose parcels the agent has aboard.
+    pub fn carried_by(&self, agent: AgentNo) -> impl Iterator<Item = &Arc<Task>> {
+        let first = self.carried.partition_point(|&(carrier, _)| carrier < agent);
+        let own = self.carried[first..].iter().take_while(move |(carrier, _)| *carrier == agent);
+        own.filter_map(|&(_, no)| self.get(no)).filter(move |task| !task.is_done_by(agent))
+    }
+
+    pub(crate) fn priorities(&self) -> &Arc<[u32]> {
+        &self.priorities
     }
 
     /// The `keep` offers of highest `score` among the open tasks that would pay the planner alone.

@@ -7,14 +7,23 @@ use crate::mission::State;
 
 impl Itinerary {
     /// The time that the job takes is priced as the rest of the route now values time.
-    pub fn added_cost(
-        &self,
-        vehicle: &RouteStart,
-        Job { site, .. }: &Job,
-        opening: Opening,
-    ) -> f64 {
+    pub fn added_cost(&self, vehicle: &RouteStart, job: &Job, opening: Opening) -> f64 {
+        let Some(pickup) = &job.pickup else {
+            return self.cost_of_stop(vehicle, &job.site, opening.index);
+        };
         let legs = &vehicle.legs;
-        let index = opening.index;
+        let delivery = if opening.delivery == opening.index {
+            let leg = legs.between(pickup, &job.site);
+            let time = legs.time(&leg, &job.site, 0.0).0.min(job.site.closes - opening.start + leg.least);
+            legs.cost(&State::at_rest(pickup.position), &leg, &job.site, time)
+        } else {
+            self.cost_of_stop(vehicle, &job.site, opening.delivery)
+        };
+        self.cost_of_stop(vehicle, pickup, opening.index) + delivery
+    }
+
+    fn cost_of_stop(&self, vehicle: &RouteStart, site: &Site, index: usize) -> f64 {
+        let legs = &vehicle.legs;
         let before = index.checked_sub(1).map(|at| &self.slots[at]);
         let replaced = self.slots.get(index);
         let time_price = replaced.map_or(0.0, |replaced| replaced.time_price);
@@ -43,7 +52,7 @@ impl Itinerary {
         }
         let saved =
             replaced.map_or(0.0, |it| it.cost + time_price * (it.start - free(|it| it.start)));
-        let left = vehicle.current.as_ref().filter(|_| opening.is_first() && self.keeps_leg);
+        let left = vehicle.current.as_ref().filter(|_| index == 0 && self.keeps_leg);
         cost + time_price * site.dwell + left.map_or(0.0, |it| it.switch_penalty) - saved
     }
 }

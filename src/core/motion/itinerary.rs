@@ -1,20 +1,23 @@
 //! A route that is being planned: sites in order, with estimated times and costs but no trajectories.
 
-use std::sync::Arc;
-
+use super::calls::Calls;
 use super::constraints::{Constraint, Constraints, Head, Tail};
 use super::leg::Leg;
-use super::schedule::schedule;
-use super::{Course, RouteStart, Site, Stop, Trajectory};
-use crate::mission::{State, TaskNo};
+use super::schedule::{at_full_speed, schedule};
+use super::tally::Tally;
+use super::{Course, Route, RouteStart, Site, Stop, Trajectory};
+use crate::mission::{Objective, State, StopKind, TaskNo};
 
-/// It always keeps the vehicle's limits and every constraint. `job.rs` adds stops to it.
+/// It always keeps the vehicle's limits, its reserve and every constraint. `job.rs` adds stops to it.
 #[derive(Default)]
 pub struct Itinerary {
-    /// The stops, and then the way home if there is a stop and a home.
+    /// The stops of its tasks, and then the way home.
     pub(super) slots: Vec<Slot>,
     pub(super) stops: usize,
-    cost: f64,
+    /// The calls at stations follow from the stops, and are never part of a plan.
+    pub(super) calls: Calls,
+    pub(super) cost: f64,
+    pub(super) tally: Tally,
     /// The vehicle goes on flying its current leg.
     pub(super) keeps_leg: bool,
 }
@@ -51,6 +54,11 @@ impl Slot {
     pub fn latest(&self) -> f64 {
         self.tail.0
     }
+
+    /// The capacity that parcels leave after it.
+    pub fn room(&self) -> f64 {
+        self.head.1.1.room
+    }
 }
 
 /// The leg to a site from the slot before it, or from the vehicle, and the head that ends there.
@@ -62,17 +70,24 @@ pub(super) fn approach(vehicle: &RouteStart, before: Option<&Slot>, site: &Site)
 
 impl Clone for Itinerary {
     fn clone(&self) -> Self {
-        Self { slots: self.slots.clone(), ..*self }
+        let mut copy = Self::default();
+        copy.clone_from(self);
+        copy
     }
 
     /// A search does this at every step, and should not allocate.
     fn clone_from(&mut self, source: &Self) {
         self.slots.clone_from(&source.slots);
-        *self = Self { slots: std::mem::take(&mut self.slots), ..*source };
+        self.calls.copy_from(&source.calls);
+        self.tally.copy_from(&source.tally);
+        self.stops = source.stops;
+        self.cost = source.cost;
+        self.keeps_leg = source.keeps_leg;
     }
 }
 
 impl Itinerary {
+    /// Counts the stops of its tasks.
     pub fn stops(&self) -> usize {
         self.stops
     }
@@ -81,8 +96,13 @@ impl Itinerary {
         self.slots[..self.stops].iter().map(|slot| &slot.site)
     }
 
+    pub fn kinds(&self) -> impl Iterator<Item = StopKind> + Clone {
+        self.sites().map(|site| site.kind)
+    }
+
+    /// Lists each task once, in the order in which they are completed.
     pub fn tasks(&self) -> impl Iterator<Item = TaskNo> + Clone {
-        self.sites().filter_map(|site| site.kind.task())
+        self.kinds().filter_map(StopKind::completes)
     }
 
     /// The cost is in the rewards' units, and includes any penalty for leaving the current leg.
@@ -91,8 +111,14 @@ impl Itinerary {
     }
 
     /// The distance flown.
+    #[inline]
     pub fn length(&self) -> f64 {
-        self.slots.iter().map(|slot| slot.leg.distance).sum()
+        self.tally.length
+    }
+
+    /// The steps of search that it took to place its calls at stations.
+    pub fn steps_to_call(&self) -> u64 {
+        self.calls.steps
     }
 
     /// The latest start of the last stop that leaves the way home its time, and what that way costs.
@@ -101,31 +127,69 @@ impl Itinerary {
         Some(((home.site.closes - home.flight - last.site.dwell).max(last.start), home.cost))
     }
 
-    /// Makes it the course's route. The legs that it changes are left for the planner.
-    pub fn apply_to(&self, course: &mut Course) {
-        let first = self.sites().next().map(|site| site.kind).filter(|_| self.keeps_leg);
-        let kept = course.route.iter().find(|stop| Some(stop.kind) == first).cloned();
-        let stop = |Slot { site, start, cost, .. }: &Slot| Stop {
-            estimate: *cost,
-            ..Stop::new(site.kind, *start, start + site.dwell, Trajectory::default())
+    /// Its stops and its calls in order, with no legs.
+    pub(super) fn route(&self) -> Vec<Stop> {
+        let unplanned = |kind, start, end, estimate| Stop {
+            estimate,
+            ..Stop::new(kind, start, end, Trajectory::default())
         };
-        let later = self.slots[usize::from(kept.is_some())..self.stops].iter().map(stop);
-        let route: Arc<[Stop]> = kept.clone().into_iter().chain(later).collect();
-        if kept.is_some() { course.route = route } else { course.replace(route, 0.0) }
+        let mut calls = self.calls.list.iter().peekable();
+        let mut route = Vec::with_capacity(self.stops + calls.len());
+        for index in 0..=self.stops {
+            while let Some(call) = calls.next_if(|call| call.before == index) {
+                route.push(unplanned(StopKind::Station(call.station), call.start, call.end, call.cost));
+            }
+            if let Some(Slot { site, start, cost, .. }) = self.slots[..self.stops].get(index) {
+                route.push(unplanned(site.kind, *start, start + site.dwell, *cost));
+            }
+        }
+        route
     }
 
-    /// Adds the way home to stops that have their heads, and works out the tails and the schedule.
-    pub(super) fn complete(&mut self, vehicle: &RouteStart) {
+    /// Makes it the course's route. The legs that it changes are left for the planner.
+    pub fn apply_to(&self, course: &mut Course) {
+        let mut route = self.route();
+        let first = route.first_mut().filter(|_| self.keeps_leg);
+        let kept = first.and_then(|first| {
+            let old = course.route.iter().find(|stop| stop.kind == first.kind)?;
+            let is_call = first.kind.station().is_some();
+            *first = if is_call { old.with_stay(first.end - first.start) } else { old.clone() };
+            Some(())
+        });
+        let route = Route::from(route);
+        if kept.is_some() { course.route = route } else { course.replace(route, 0.0) }
+        if std::mem::replace(&mut course.energy_plan, self.calls.plan).stays_at_station
+            || self.calls.plan.stays_at_station
+        {
+            course.home = None;
+        }
+    }
+
+    /// Adds the way home to stops that have their heads, and works out the tails, the schedule and the calls.
+    /// Fails with the index of the first slot that the charge or the stock does not last to.
+    pub(super) fn complete(&mut self, vehicle: &RouteStart) -> Result<(), usize> {
         self.stops = self.slots.len();
-        if let Some((last, home)) = self.slots.last().zip(vehicle.home.as_ref()) {
-            let (leg, head) = approach(vehicle, Some(last), home);
-            self.slots.push(Slot::new(home.as_home_after(&last.site), leg, head));
+        if let Some(home) = &vehicle.home
+            && (self.stops > 0 || vehicle.counts_idle_return())
+        {
+            let last = self.slots.last();
+            let (leg, head) = approach(vehicle, last, home);
+            let home = last.map_or(*home, |last| home.as_home_after(&last.site));
+            self.slots.push(Slot::new(home, leg, head));
         }
         let mut after = None;
         for Slot { site, leg, tail, .. } in self.slots.iter_mut().rev() {
             *tail = Constraints::tail(site, after);
             after = Some((&*leg, &*tail));
         }
-        (self.cost, self.keeps_leg) = schedule(vehicle, &mut self.slots);
+        (self.cost, self.keeps_leg) = match vehicle.objective {
+            Objective::Utility => schedule(vehicle, &mut self.slots),
+            _ => (0.0, at_full_speed(vehicle, &mut self.slots)),
+        };
+        if let Some(supply) = &vehicle.supply {
+            supply.add_calls(vehicle, self)?;
+        }
+        self.add_up(vehicle);
+        Ok(())
     }
 }

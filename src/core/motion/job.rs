@@ -1,134 +1,168 @@
 //! How jobs join and leave routes. A job is all the stops that one task needs, and they move as one.
 
-use super::constraints::{Constraint, Constraints, Tail};
+use std::sync::Arc;
+
+use super::constraints::{Constraint, Constraints};
 use super::itinerary::{Slot, approach};
-use super::leg::Leg;
-use super::{Course, Itinerary, RouteStart, Site, Stop};
-use crate::mission::{TaskNo, reached};
+use super::{Course, Itinerary, Opening, RouteStart, Site, Stop, TaskIndex};
+use crate::mission::{AgentNo, StopKind, TaskNo, reached};
 
 /// A task, as one vehicle would do it.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Job {
     pub task: TaskNo,
     pub site: Site,
+    /// It comes first, if there is a parcel to collect.
+    pub pickup: Option<Box<Site>>,
 }
 
-/// A feasible place for a job on an itinerary.
-#[derive(Clone, Copy)]
-pub struct Opening {
-    pub(super) index: usize,
-    /// The distance that the job would add there.
-    pub detour: f64,
-}
-
-impl Opening {
-    /// Whether the job would come first, and so displace the current leg.
-    pub fn is_first(self) -> bool {
-        self.index == 0
+impl Job {
+    pub fn sites(&self) -> impl Iterator<Item = &Site> + Clone {
+        self.pickup.as_deref().into_iter().chain([&self.site])
     }
+
+    #[inline]
+    pub fn site_of(&self, kind: StopKind) -> Option<&Site> {
+        if kind == self.site.kind { Some(&self.site) } else { self.pickup.as_deref() }
+    }
+}
+
+/// What becomes of a current stop that is fixed.
+#[derive(Clone, Copy, PartialEq)]
+enum Fixed {
+    First,
+    /// It is a pickup, and its delivery must come next to fit at all.
+    WithDelivery,
+    /// The vehicle cannot make it and stay safe.
+    GivenUp,
 }
 
 impl Itinerary {
-    pub fn new(vehicle: &RouteStart, jobs: impl IntoIterator<Item = Job>) -> Self {
+    pub fn new<'a>(vehicle: &RouteStart, sites: impl Iterator<Item = &'a Site> + Clone) -> Self {
         let mut itinerary = Self::default();
-        itinerary.fill(vehicle, jobs);
+        itinerary.fill(vehicle, sites);
         itinerary
     }
 
-    /// Replaces its jobs with these, and drops any that does not fit after those before it. If the
+    /// The route of a vehicle that does only this job, if it can.
+    pub fn of_job(vehicle: &RouteStart, job: &Job) -> Option<Self> {
+        let itinerary = Self::new(vehicle, job.sites());
+        let has_it = itinerary.tasks().any(|task| task == job.task);
+        has_it.then_some(itinerary)
+    }
+
+    /// Replaces its stops with these, and drops any job that does not fit after those before it. If the
     /// current stop is fixed, that comes first whether or not it is among them.
-    pub fn fill(&mut self, vehicle: &RouteStart, jobs: impl IntoIterator<Item = Job>) {
-        self.slots.clear();
-        if let Some(current) = vehicle.current.as_ref().filter(|it| it.is_fixed) {
-            let (leg, head) = approach(vehicle, None, &current.site);
-            self.slots.push(Slot::new(current.site, leg, head));
-        }
-        let fixed = vehicle.fixed();
-        for Job { site, .. } in jobs.into_iter().filter(|job| Some(job.task) != fixed) {
-            let (leg, head) = approach(vehicle, self.slots.last(), &site);
-            let gets_home = vehicle.home.as_ref().is_none_or(|home| {
-                let way = vehicle.legs.between(&site, home);
-                Constraints::joins(&head, &way, &Constraints::tail(home, None))
+    pub fn fill<'a>(&mut self, vehicle: &RouteStart, sites: impl Iterator<Item = &'a Site> + Clone) {
+        let mut dropped = Vec::new();
+        let mut fixed = Fixed::First;
+        loop {
+            let is_kept = |site: &&Site| site.kind.task().is_none_or(|no| !dropped.contains(&no));
+            let laid = self.lay(vehicle, sites.clone().filter(is_kept), fixed);
+            let outcome = laid.and_then(|()| {
+                self.complete(vehicle).map_err(|index| self.least_missed(vehicle, index))
             });
-            if Constraints::holds(&head, &site) && gets_home {
-                self.slots.push(Slot::new(site, leg, head));
+            let Err(task) = outcome else { return };
+            if Some(task) != vehicle.fixed() {
+                dropped.push(task);
+            } else if fixed == Fixed::First {
+                fixed = Fixed::WithDelivery;
+            } else {
+                fixed = Fixed::GivenUp;
+                dropped.push(task);
             }
         }
-        self.complete(vehicle);
     }
 
-    /// Calls `found` with each opening for the job. Returns how many places it looked at.
-    #[inline]
-    pub fn openings(
-        &self,
-        vehicle: &RouteStart,
-        job: &Job,
-        mut found: impl FnMut(Opening),
-    ) -> usize {
-        let site = &job.site;
-        let stops = &self.slots[..self.stops];
-        if Constraints::is_full(vehicle, stops.last().map(|last| &last.head)) {
-            return 0;
-        }
-        let too_soon =
-            stops.partition_point(|it| Constraints::must_follow(vehicle, &it.tail, site));
-        let first = too_soon.max(usize::from(vehicle.fixed().is_some()));
-        // A leg between standstills is the same both ways, so the way out of one place leads into the next.
-        let mut known = None;
-        for index in first..=stops.len() {
-            let before = index.checked_sub(1).map(|before| &stops[before]);
-            if before.is_some_and(|before| Constraints::must_precede(&before.head, site)) {
-                return index - first;
-            }
-            let way_in = before.map_or(site.first, |before| {
-                known.take().unwrap_or_else(|| vehicle.legs.between(&before.site, site))
-            });
-            let head = Constraints::head(vehicle, before.map(|it| &it.head), &way_in, site);
-            if !Constraints::holds(&head, site) {
-                continue;
-            }
-            let Some((next, tail, replaced)) = self.following(vehicle, index) else {
-                found(Opening { index, detour: way_in.distance });
-                continue;
-            };
-            // Working out a leg is the slow part, so first see whether any leg could do.
-            if Constraints::joins(&head, &Leg::default(), &tail) {
-                let way_out = vehicle.legs.between(site, next);
-                known = (!way_out.is_in_motion()).then_some(way_out);
-                if Constraints::joins(&head, &way_out, &tail) {
-                    found(Opening { index, detour: way_in.distance + way_out.distance - replaced });
-                }
-            }
-        }
-        stops.len() + 1 - first
-    }
-
-    pub fn insert(&mut self, vehicle: &RouteStart, job: &Job, Opening { index, .. }: Opening) {
+    /// Returns false if the charge or the stock would not last, and the itinerary is then of no further use.
+    #[must_use]
+    pub fn insert(&mut self, vehicle: &RouteStart, job: &Job, opening: Opening) -> bool {
+        let slot = |site: &Site| Slot::new(*site, site.first, Default::default());
+        let Opening { index, mut delivery, .. } = opening;
         self.slots.truncate(self.stops);
-        self.slots.insert(index, Slot::new(job.site, job.site.first, Default::default()));
+        self.slots.insert(delivery, slot(&job.site));
+        if let Some(pickup) = &job.pickup {
+            self.slots.insert(index, slot(pickup));
+            delivery += 1;
+        }
         for at in index..self.slots.len() {
             let (earlier, [slot, ..]) = self.slots.split_at_mut(at) else { continue };
             let before = earlier.last();
-            if let Some(before) = before.filter(|_| at <= index + 1) {
+            let is_new_leg = at <= index + 1 || (delivery..=delivery + 1).contains(&at);
+            if let Some(before) = before.filter(|_| is_new_leg) {
                 slot.leg = vehicle.legs.between(&before.site, &slot.site);
             }
             slot.head =
                 Constraints::head(vehicle, before.map(|it| &it.head), &slot.leg, &slot.site);
         }
-        self.complete(vehicle);
+        self.complete(vehicle).is_ok()
     }
 
-    /// The site that would come after a new stop at `index`, its tail, and the present length of its leg.
-    #[inline]
-    pub(super) fn following<'a>(
-        &'a self,
-        vehicle: &'a RouteStart,
-        index: usize,
-    ) -> Option<(&'a Site, Tail, f64)> {
-        match self.slots.get(index) {
-            Some(next) => Some((&next.site, next.tail, next.leg.distance)),
-            None => vehicle.home.as_ref().map(|home| (home, Constraints::tail(home, None), 0.0)),
+    /// Lays out the stops that keep the constraints. Fails with a task whose pickup is left without its delivery.
+    fn lay<'a>(
+        &mut self,
+        vehicle: &RouteStart,
+        sites: impl Iterator<Item = &'a Site>,
+        fixed: Fixed,
+    ) -> Result<(), TaskNo> {
+        self.slots.clear();
+        let mut collected = Vec::new();
+        let current = vehicle.current.as_ref().filter(|it| it.is_fixed && fixed != Fixed::GivenUp);
+        let mut delivery = None;
+        if let Some(current) = current {
+            let (leg, head) = approach(vehicle, None, &current.site);
+            self.slots.push(Slot::new(current.site, leg, head));
+            if let StopKind::Pickup(task) = current.site.kind {
+                collected.push(task);
+                delivery = current.delivery.as_deref().filter(|_| fixed == Fixed::WithDelivery);
+            }
         }
+        if let Some(delivery) = delivery {
+            self.push(vehicle, delivery, &mut collected)?;
+        }
+        let laid = [current.map(|it| it.site.kind), delivery.map(|it| it.kind)];
+        for site in sites.filter(|site| !laid.contains(&Some(site.kind))) {
+            self.push(vehicle, site, &mut collected)?;
+        }
+        collected.first().map_or(Ok(()), |&task| Err(task))
+    }
+
+    /// Adds a stop at the end if it fits. `collected` has the parcels that the route has yet to deliver.
+    #[inline]
+    fn push(
+        &mut self,
+        vehicle: &RouteStart,
+        site: &Site,
+        collected: &mut Vec<TaskNo>,
+    ) -> Result<(), TaskNo> {
+        let parcel = collected.iter().position(|&task| site.kind == StopKind::Task(task));
+        if site.cargo.needs_pickup && parcel.is_none() {
+            return Ok(());
+        }
+        let (leg, head) = approach(vehicle, self.slots.last(), site);
+        let gets_home = vehicle.home.as_ref().is_none_or(|home| {
+            let way = vehicle.legs.between(site, home);
+            Constraints::joins(&head, &way, &Constraints::tail(home, None))
+        });
+        let delivered = parcel.map(|at| collected.swap_remove(at));
+        if !(Constraints::holds(&head, site) && gets_home) {
+            return delivered.map_or(Ok(()), Err);
+        }
+        self.slots.push(Slot::new(*site, leg, head));
+        if let StopKind::Pickup(task) = site.kind {
+            collected.push(task);
+        }
+        Ok(())
+    }
+
+    /// The task to drop from a route whose charge or stock does not last to the slot at `index`.
+    fn least_missed(&self, vehicle: &RouteStart, index: usize) -> TaskNo {
+        let sites = self.sites().take(index + 1).rev();
+        let rank = |site: &&Site| {
+            (site.kind.task() == vehicle.fixed(), site.cargo.is_aboard, site.priority)
+        };
+        let site = sites.min_by_key(rank);
+        site.and_then(|site| site.kind.task()).expect("a route with no stops always has its calls")
     }
 }
 
@@ -144,6 +178,24 @@ impl Course {
             Some(task) => self.retain_jobs(|other| other != task),
             None => self.retain_stops(|at, _| at != index),
         }
+    }
+
+    /// Drops the jobs whose parcels the agent has missed or another has taken, and the pickups that are made.
+    pub fn follow_parcels(&mut self, agent: Option<AgentNo>, tasks: &TaskIndex) {
+        let route = Arc::clone(&self.route);
+        self.retain_stops(|_, stop| {
+            let task = tasks.served_by(stop).filter(|task| task.pickup.is_some());
+            task.is_none_or(|task| match task.carrier() {
+                Some(carrier) => Some(carrier) == agent && stop.kind == task.kind,
+                None => route.iter().any(|other| other.kind == StopKind::Pickup(task.no)),
+            })
+        });
+    }
+
+    /// Drops the first stop of this kind, and no other stop of its task.
+    pub fn drop_stop(&mut self, kind: StopKind) {
+        let index = self.route.iter().position(|stop| stop.kind == kind);
+        self.retain_stops(|at, _| Some(at) != index);
     }
 
     pub fn drop_finished_stops(&mut self, now: f64) {

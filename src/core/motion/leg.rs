@@ -49,10 +49,27 @@ pub struct Site {
     /// The prices of a second that set the speed on the way here, and on the way home from here.
     pub(super) pace: f64,
     pub(super) pace_home: f64,
+    pub priority: u32,
+    /// What each second before its work starts counts for. It is 0 unless the task should not wait.
+    pub(super) urgency: f64,
+    pub(super) cargo: Cargo,
     /// The leg to it, if it is the first stop.
     pub(super) first: Leg,
     target: Target,
     loiter: Option<Loiter>,
+}
+
+/// What a stop does to the cargo aboard.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Cargo {
+    /// The load of the parcel that is collected there, or less that of the one that is delivered.
+    pub parcel: f64,
+    /// The load that is delivered from stock.
+    pub stock: f64,
+    /// It is a delivery, whose pickup must come before it on the route.
+    pub needs_pickup: bool,
+    /// It is the delivery of a parcel that is already aboard.
+    pub is_aboard: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -94,6 +111,9 @@ impl Site {
             time_weight: 0.0,
             pace: 0.0,
             pace_home: 0.0,
+            priority: 0,
+            urgency: 0.0,
+            cargo: Cargo::default(),
             first: Leg::default(),
             target: Target::at_rest(home.position),
             loiter: None,
@@ -103,6 +123,15 @@ impl Site {
     /// The way home costs effort at the λ of the last task.
     pub(super) fn as_home_after(&self, last: &Self) -> Self {
         Self { cost_weight: last.cost_weight, pace: last.pace_home, ..*self }
+    }
+
+    pub fn is_aboard(&self) -> bool {
+        self.cargo.is_aboard
+    }
+
+    /// The distance that its work itself covers.
+    pub(super) fn loop_length(&self) -> f64 {
+        std::f64::consts::TAU * self.target.radius
     }
 
     pub(super) fn radius(&self) -> f64 {
@@ -146,6 +175,9 @@ impl LegModel {
             time_weight: dest.time_weight(),
             pace: dest.time_weight(),
             pace_home: 0.0,
+            priority: 0,
+            urgency: 0.0,
+            cargo: Cargo::default(),
             first: Leg::default(),
             target,
             loiter: dest.loiter(),
@@ -159,6 +191,10 @@ impl LegModel {
             timed.narrow(&mut site, dest);
         }
         site
+    }
+
+    pub fn speed(&self) -> f64 {
+        self.limits.speed
     }
 
     /// This is None unless some zone stands only for a time.

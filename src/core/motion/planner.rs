@@ -5,8 +5,8 @@ use super::effort::Target;
 use super::search::minimize;
 use super::{Dynamics, Itinerary, Offer, Piece, RouteStart, Stop};
 use crate::mission::{
-    AgentSpec, Destination, FOR_EVER, Goal, Heights, Limits, Rules, State, Task, Timing, Vec3,
-    reached,
+    AgentNo, AgentSpec, Destination, FOR_EVER, Goal, Heights, Limits, Rules, State, Stores, Task,
+    Timing, Vec3, reached,
 };
 
 /// A vehicle within this share of the tolerance is already at a task, and needs no leg.
@@ -27,16 +27,34 @@ pub struct Planner<'a> {
     /// A search has no use for a leg that costs more than this. One that does so even in a straight line is not
     /// checked against the zones.
     pub cost_cutoff: f64,
+    pub stores: Stores,
+    /// The tasks name the agent that has each parcel. A planner for no agent has none.
+    pub agent: Option<AgentNo>,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(spec: &'a AgentSpec, rules: &'a Rules, state: State, now: f64) -> Self {
-        Self { spec, rules, state, now, limits: spec.limits, cost_cutoff: f64::INFINITY }
+        Self {
+            spec,
+            rules,
+            state,
+            now,
+            limits: spec.limits,
+            cost_cutoff: f64::INFINITY,
+            stores: Stores::of(spec),
+            agent: None,
+        }
+    }
+
+    /// The vehicle at the start of its mission.
+    pub fn at_start(spec: &'a AgentSpec, rules: &'a Rules) -> Self {
+        Self { stores: Stores::at_start(spec, rules), ..Self::new(spec, rules, spec.start, 0.0) }
     }
 
     /// The same vehicle, once it has made `stop`.
     pub fn after(&self, stop: &Stop) -> Self {
-        Self { state: stop.leg.at(stop.end).unwrap_or(self.state), now: stop.end, ..*self }
+        let state = stop.leg.at(stop.end).unwrap_or(self.state);
+        Self { state, now: stop.end, stores: Stores { parked: None, ..self.stores }, ..*self }
     }
 
     /// The same vehicle, once it has been left to drift until `time`.
@@ -58,12 +76,13 @@ impl<'a> Planner<'a> {
 
     /// Whether the vehicle must now keep the stop for good.
     pub fn is_bound_to(&self, stop: &Stop, task: &Task) -> bool {
+        let dest = task.destination_of(stop.kind);
         // Under "by" timing the agent's own arrival may come long before the task closes.
         let is_arriving =
-            task.timing != Timing::At && reached(self.now + self.rules.period(), stop.start);
+            dest.timing != Timing::At && reached(self.now + self.rules.period(), stop.start);
         task.is_closed(self.now)
             || is_arriving
-            || (task.position - self.state.position).norm() < task.commit_radius
+            || (dest.position - self.state.position).norm() < task.commit_radius
     }
 
     /// The vehicle's offer, if it is capable of the task, and can fly it and then get home.
@@ -79,6 +98,11 @@ impl<'a> Planner<'a> {
             || is_barred
         {
             return None;
+        }
+        if self.spec.has_stores() || task.pickup.is_some() {
+            let vehicle = RouteStart::new(self);
+            let cost = Itinerary::of_job(&vehicle, &vehicle.job(self, task)?)?.cost();
+            return Some(Offer::new(task, self.spec.success.of(task.no), cost));
         }
         let is_unbound = self.limits == Limits::NONE
             && self.rules.auction.entry_points.is_none()
@@ -117,7 +141,8 @@ impl<'a> Planner<'a> {
         let arrival = arrival.max(opens).min(latest);
         let at_once = self.now.max(opens);
         let is_there = self.state.error(State::at_rest(dest.position))
-            <= STANDSTILL * self.rules.arrival_tolerance;
+            <= STANDSTILL * self.rules.arrival_tolerance
+            || dest.kind.station().is_some() && self.is_parked_at(dest.position);
         if is_there
             && dest.goal == (Goal::Point { velocity: Vec3::zeros() })
             && reached(arrival, at_once)
@@ -190,7 +215,7 @@ impl<'a> Planner<'a> {
         }
         let vehicle = RouteStart::new(self);
         let job = vehicle.job(self, task)?;
-        let (latest_start, cost) = Itinerary::new(&vehicle, [job]).way_home()?;
+        let (latest_start, cost) = Itinerary::new(&vehicle, job.sites()).way_home()?;
         let latest =
             if vehicle.legs.timed().is_some() { latest.min(job.site.closes) } else { latest };
         Some((

@@ -46,6 +46,14 @@ impl Stop {
         Some(Self { leg: self.leg.pieces().iter().copied().chain([hold]).collect(), ..self })
     }
 
+    /// The same way there, with a stay of `dwell` seconds at the end of it.
+    pub(super) fn with_stay(&self, dwell: f64) -> Self {
+        let way = self.leg.pieces().iter().filter(|piece| piece.start < self.start).copied();
+        let end = self.start + dwell;
+        let stay = self.leg.at(self.start).map(|there| Piece::hold(there.position, self.start, end));
+        Self { end, leg: way.chain(stay.filter(|_| dwell > 0.0)).collect(), ..*self }
+    }
+
     /// When its leg begins.
     pub fn departure(&self) -> f64 {
         self.leg.pieces().first().map_or(self.start, |piece| piece.start)

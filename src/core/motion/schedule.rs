@@ -45,6 +45,24 @@ pub(super) fn schedule(vehicle: &RouteStart, slots: &mut [Slot]) -> (f64, bool) 
     }
 }
 
+/// Starts every stop as soon as it can be, and returns whether the current leg is kept.
+pub(super) fn at_full_speed(vehicle: &RouteStart, slots: &mut [Slot]) -> bool {
+    for slot in slots.iter_mut() {
+        slot.start = slot.earliest();
+        slot.flight = slot.leg.least;
+    }
+    let Some((first, current)) = slots.first_mut().zip(vehicle.current.as_ref()) else {
+        return false;
+    };
+    // A vehicle in the wind is always a little behind a fresh estimate.
+    let keeps_leg = first.site.kind == current.site.kind
+        && current.start <= (first.start + vehicle.step).min(first.latest().max(first.start));
+    if keeps_leg {
+        first.flight = first.flight.min(current.start - vehicle.now);
+    }
+    keeps_leg
+}
+
 fn with_new_leg(vehicle: &RouteStart, slots: &mut [Slot]) -> f64 {
     follow(vehicle, slots, vehicle.now, vehicle.state)
 }

@@ -11,6 +11,9 @@ const LIMIT_SLACK: f64 = 1e-9;
 /// A turn is checked as this many cubics, which then differ from it by a five-thousandth of its radius.
 const ARCS: u32 = 16;
 
+/// A piece's length is measured in this many parts.
+const MEASURED_PARTS: u32 = 8;
+
 /// Pieces in order of time. Each starts when and where the one before it ends.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Trajectory(Arc<[Piece]>);
@@ -77,6 +80,11 @@ impl Trajectory {
     pub fn length_from(&self, now: f64) -> f64 {
         let chord = |it: &Piece| it.at(it.end).position - it.at(it.start.max(now)).position;
         self.0.iter().filter(|piece| piece.end > now).map(|piece| chord(piece).norm()).sum()
+    }
+
+    /// The distance flown along it between two times.
+    pub fn distance(&self, from: f64, until: f64) -> f64 {
+        self.0.iter().map(|piece| piece.distance(from, until)).sum()
     }
 
     /// The effort of what is left of it at `now`.
@@ -158,6 +166,22 @@ impl Piece {
         0.5 * mean_square * left
     }
 
+    /// The distance flown along it between two times.
+    pub fn distance(&self, from: f64, until: f64) -> f64 {
+        let (from, until) = (from.max(self.start), until.min(self.end));
+        if until <= from {
+            return 0.0;
+        }
+        let part = (until - from) / f64::from(MEASURED_PARTS);
+        let at = |index: u32| self.at(from + part * f64::from(index));
+        (0..MEASURED_PARTS).map(|index| distance_between([at(index), at(index + 1)], part)).sum()
+    }
+
+    /// Whether the vehicle stands still throughout.
+    pub fn is_hold(&self) -> bool {
+        *self == Self::hold(self.from.position, self.start, self.end)
+    }
+
     /// Its greatest speed and control.
     pub fn peaks(&self) -> Limits {
         let v0 = self.from.velocity;
@@ -185,6 +209,14 @@ impl Piece {
     pub fn is_within(&self, limits: Limits) -> bool {
         limits == Limits::NONE || self.peaks().is_within(limits.scaled(1.0 + LIMIT_SLACK))
     }
+}
+
+/// The length of the cubic that joins two states in this time, by Simpson's rule. It is exact for a straight flight.
+pub(super) fn distance_between([from, to]: [State; 2], time: f64) -> f64 {
+    let chord = to.position - from.position;
+    let midway = 1.5 * chord - (from.velocity + to.velocity) * (time / 4.0);
+    let ends = (from.velocity.norm() + to.velocity.norm()) * time;
+    ((ends + 4.0 * midway.norm()) / 6.0).max(chord.norm())
 }
 
 /// The Bézier control points of the cubic that joins two states in this time.

@@ -1,6 +1,6 @@
 //! Courses, to and from protobuf.
 
-use super::{Claim, Control, Course, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory, Turn};
+use super::{Claim, Control, Course, EnergyPlan, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory, Turn};
 use crate::mission::{AgentNo, Duty, HomeTerms, State, StopKind};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, probability, some_vector, vector,
@@ -40,6 +40,10 @@ impl From<&Course> for proto::Course {
             evasion: course.evasion.as_ref().map(Into::into),
             place: course.place.map(Into::into),
             held_up_by: course.held_up_by.map(|agent| agent as u32),
+            sets_out: course.energy_plan.sets_out,
+            home_by: course.energy_plan.home_by,
+            stays_at_station: course.energy_plan.stays_at_station,
+            diverted_to: course.diverted_to.and_then(some_vector),
         }
     }
 }
@@ -48,11 +52,15 @@ impl TryFrom<proto::Course> for Course {
     type Error = Malformed;
 
     fn try_from(wire: proto::Course) -> Result<Self, Malformed> {
-        proto::route(wire.route.iter().map(|stop| stop.task), MAX_STOPS)?;
         let plan = wire.plan.map(Plan::try_from).transpose()?;
-        let stop =
-            |wire: proto::Stop| Ok(Stop { kind: StopKind::Task(wire.task), ..wire.try_into()? });
+        let stop = |wire: proto::Stop| match Stop::try_from(wire)? {
+            stop @ Stop { kind: StopKind::Home, .. } => {
+                Ok(Stop { kind: StopKind::Task(u32::MAX), ..stop })
+            }
+            stop => Ok(stop),
+        };
         let route: Route = wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?;
+        proto::route(route.iter().map(|stop| stop.kind), MAX_STOPS)?;
         let course = Self {
             is_passive: wire.passive,
             duty: Duty::from_wire(wire.duty)?,
@@ -60,6 +68,12 @@ impl TryFrom<proto::Course> for Course {
             evasion: wire.evasion.map(Stop::try_from).transpose()?,
             place: wire.place.map(Place::try_from).transpose()?,
             held_up_by: wire.held_up_by.map(|agent| agent as AgentNo),
+            energy_plan: EnergyPlan {
+                sets_out: non_negative("sets_out", wire.sets_out)?,
+                home_by: wire.home_by.map(|by| non_negative("home_by", by)).transpose()?,
+                stays_at_station: wire.stays_at_station,
+            },
+            diverted_to: wire.diverted_to.map(|to| vector("diverted_to", Some(to))).transpose()?,
             bid: number("bid", wire.bid)?,
             correction: vector("correction", wire.correction)?,
             home: wire.home.map(Stop::try_from).transpose()?,
@@ -80,22 +94,25 @@ impl TryFrom<proto::Course> for Course {
 
 impl From<Place> for proto::Place {
     fn from(Place { stop, offset }: Place) -> Self {
-        Self { task: stop.to_wire(), offset: some_vector(offset) }
+        let (task, kind) = stop.to_wire();
+        Self { task, kind, offset: some_vector(offset) }
     }
 }
 
 impl TryFrom<proto::Place> for Place {
     type Error = Malformed;
 
-    fn try_from(proto::Place { task, offset }: proto::Place) -> Result<Self, Malformed> {
-        Ok(Self { stop: StopKind::from_wire(task), offset: vector("offset", offset)? })
+    fn try_from(proto::Place { task, kind, offset }: proto::Place) -> Result<Self, Malformed> {
+        Ok(Self { stop: StopKind::from_wire(task, kind)?, offset: vector("offset", offset)? })
     }
 }
 
 impl From<&Stop> for proto::Stop {
     fn from(Stop { kind, start, end, leg, estimate }: &Stop) -> Self {
+        let (task, kind) = kind.to_wire();
         Self {
-            task: kind.to_wire(),
+            task,
+            kind,
             start: *start,
             end: *end,
             leg: leg.to_wire(),
@@ -111,7 +128,7 @@ impl TryFrom<proto::Stop> for Stop {
         let (start, end) = span("stop", wire.start, wire.end)?;
         let leg = Trajectory::from_wire(&wire.leg)?;
         let estimate = non_negative("estimate", wire.estimate)?;
-        Ok(Self { kind: StopKind::from_wire(wire.task), start, end, leg, estimate })
+        Ok(Self { kind: StopKind::from_wire(wire.task, wire.kind)?, start, end, leg, estimate })
     }
 }
 

@@ -7,7 +7,8 @@ use super::{
 use crate::mission::{AgentSpec, Heights, Home, Limits, State, Success, Vec3};
 
 impl From<&AgentSpec> for Abilities {
-    fn from(AgentSpec { success, capabilities, limits, home, heights, .. }: &AgentSpec) -> Self {
+    fn from(spec: &AgentSpec) -> Self {
+        let AgentSpec { success, capabilities, limits, home, heights, .. } = spec;
         let listed = success.by_task.iter().map(|&(task, success)| Claim { task, success });
         let (max_speed, max_acceleration) = limits.to_wire();
         Self {
@@ -24,6 +25,9 @@ impl From<&AgentSpec> for Abilities {
                 max_climb_speed: climb,
                 max_descent_speed: descent,
             }),
+            battery: spec.battery.map(Into::into),
+            capacity: spec.capacity,
+            pads: spec.pads.iter().copied().filter_map(some_vector).collect(),
         }
     }
 }
@@ -47,6 +51,7 @@ impl TryFrom<Abilities> for AgentSpec {
         let by = wire.return_by.map(|by| non_negative("return_by", by)).transpose()?;
         let home =
             wire.return_to.map(|position| vector("return_to", Some(position))).transpose()?;
+        let pads = wire.pads.into_iter().map(|pad| vector("pads", Some(pad)));
         Ok(Self {
             id: String::new(),
             start: State::at_rest(Vec3::zeros()),
@@ -59,6 +64,9 @@ impl TryFrom<Abilities> for AgentSpec {
             limits: Limits::from_wire(wire.max_speed, wire.max_acceleration)?,
             home: home.map(|position| Home { position, by }),
             heights: wire.vertical_limits.map(heights).transpose()?,
+            battery: wire.battery.map(TryInto::try_into).transpose()?,
+            capacity: wire.capacity.map(|it| non_negative("capacity", it)).transpose()?,
+            pads: pads.collect::<Result<_, _>>()?,
         })
     }
 }

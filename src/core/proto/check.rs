@@ -1,7 +1,7 @@
 //! Nothing from the wire is trusted to be finite or in range until it has passed one of these.
 
 use super::Vector3;
-use crate::mission::{AgentNo, TaskNo, Vec3};
+use crate::mission::{AgentNo, StopKind, Vec3};
 
 /// This is far beyond any real figure, and far short of overflowing when a few are multiplied.
 const MAX_MAGNITUDE: f64 = 1e60;
@@ -64,12 +64,15 @@ pub fn relayed_agent(
     .map(|()| owner)
 }
 
-pub fn route(tasks: impl ExactSizeIterator<Item = TaskNo>, most: usize) -> Result<(), Malformed> {
-    let stops = tasks.len();
-    ensure(stops <= most, || format!("its route has {stops} stops, and the limit is {most}"))?;
-    let mut tasks: Vec<_> = tasks.collect();
-    tasks.sort_unstable();
-    ensure(tasks.is_sorted_by(|a, b| a < b), || "its route has a task twice".into())
+/// Checks a route of at most `most` tasks. Each may have a pickup, and two calls at stations on average.
+pub fn route(stops: impl ExactSizeIterator<Item = StopKind>, most: usize) -> Result<(), Malformed> {
+    let count = stops.len();
+    let too_long = || format!("its route has {count} stops, and the limit is {most}");
+    ensure(count <= 4 * most, too_long)?;
+    let mut work: Vec<_> = stops.filter(|kind| kind.station().is_none()).collect();
+    ensure(work.iter().filter_map(|kind| kind.completes()).count() <= most, too_long)?;
+    work.sort_unstable();
+    ensure(work.is_sorted_by(|a, b| a < b), || "its route has a task twice".into())
 }
 
 /// An absent vector is zero, as protobuf has it.

@@ -2,6 +2,7 @@
 
 mod abilities;
 mod check;
+mod logistics;
 mod order;
 mod task;
 mod zone;

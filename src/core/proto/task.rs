@@ -5,14 +5,26 @@ use crate::proto::{
     self, Malformed, non_negative, number, positive, probability, some_vector, vector,
 };
 
-/// The wire names a stop by its task's number, and keeps the largest number for a stop with no task.
+/// The wire names a stop by a number and a kind. It keeps the largest number for the home, and leaves out the kind
+/// of a task.
 impl StopKind {
-    pub fn to_wire(self) -> u32 {
-        self.task().unwrap_or(u32::MAX)
+    pub fn to_wire(self) -> (u32, i32) {
+        match self {
+            Self::Task(no) => (no, 0),
+            Self::Pickup(no) => (no, proto::StopKind::Pickup.into()),
+            Self::Station(no) => (no, proto::StopKind::Station.into()),
+            Self::Home => (u32::MAX, 0),
+        }
     }
 
-    pub fn from_wire(number: u32) -> Self {
-        if number == u32::MAX { Self::Home } else { Self::Task(number) }
+    pub fn from_wire(number: u32, kind: i32) -> Result<Self, Malformed> {
+        match proto::StopKind::try_from(kind) {
+            Ok(proto::StopKind::Pickup) => Ok(Self::Pickup(number)),
+            Ok(proto::StopKind::Station) => Ok(Self::Station(number)),
+            Ok(_) if number == u32::MAX => Ok(Self::Home),
+            Ok(_) => Ok(Self::Task(number)),
+            Err(_) => Err(Malformed(format!("{kind} is not a known StopKind"))),
+        }
     }
 }
 
@@ -60,6 +72,10 @@ impl From<&Task> for proto::Task {
             earliest: task.earliest,
             service_time: task.service_time,
             done_by: task.done_by.iter().map(Into::into).collect(),
+            load: task.load,
+            pickup: task.pickup.map(Into::into),
+            collected: task.collected.map(Into::into),
+            priority: task.priority,
         }
     }
 }
@@ -95,6 +111,10 @@ impl TryFrom<proto::Task> for Task {
             commit_radius: non_negative("commit_radius", task.commit_radius)?,
             commit_time: number("commit_time", task.commit_time)?.min(destination.arrival()),
             done_by: task.done_by.iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
+            priority: task.priority,
+            load: non_negative("load", task.load)?,
+            pickup: task.pickup.map(TryInto::try_into).transpose()?,
+            collected: task.collected.map(TryInto::try_into).transpose()?,
             max_agents: task.max_agents,
             requires: task.requires,
             id: task.id,

@@ -1,7 +1,8 @@
 //! What a strategy declares, and all that follows from the list of them.
 
 use super::{Allocator, Outcome, Problem, Strategy};
-use crate::mission::{AgentNo, Links, Rules, TradeSettings};
+use crate::allocation::name_of;
+use crate::mission::{AgentNo, Links, Objective, Rules, Task, TradeSettings};
 use crate::proto::{self, Malformed};
 
 pub(super) struct Definition {
@@ -168,6 +169,22 @@ impl Strategy {
     #[doc(hidden)]
     pub fn plans_routes(self) -> bool {
         self.solver().is_none()
+    }
+
+    /// Says what it cannot plan of a mission with this objective and these tasks.
+    #[doc(hidden)]
+    pub fn refusal<'a>(self, objective: Objective, mut tasks: impl Iterator<Item = &'a Task>) -> Option<String> {
+        let beyond = |task: &Task| match task {
+            Task { pickup: Some(_), id, .. } => Some(format!("the pickup of task {id:?}")),
+            Task { priority: 1.., id, .. } => Some(format!("the priority of task {id:?}")),
+            _ => None,
+        };
+        let what = match self {
+            Self::Tour => return None,
+            _ if objective.is_utility() || self.plans_routes() => tasks.find_map(beyond)?,
+            _ => format!("objective \"{}\"", name_of(objective)),
+        };
+        Some(format!("strategy \"{self}\" cannot plan for {what}; strategy \"{}\" can", Self::Tour))
     }
 
     /// What to tell a user who has chosen it for a mission with these rules.

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::{Context, Message};
-use crate::mission::{AgentNo, Rules, TaskNo};
-use crate::motion::{Course, Itinerary, Job, Planner, RouteStart, Stop, TaskIndex};
+use crate::mission::{AgentNo, Rules, StopKind, TaskNo};
+use crate::motion::{Course, Itinerary, Job, Planner, RouteStart, TaskIndex};
 
 /// These shares of `search_budget` go to one round of the first auction, and to a whole later auction. A later
 /// auction is also limited by the length of the period, so that it never holds up a step.
@@ -49,14 +49,15 @@ impl<'a> VehicleModel<'a> {
     /// it.
     pub fn job(&self, no: TaskNo) -> Option<Job> {
         let task = self.tasks.get(no).filter(|task| !task.is_done_by(self.agent))?;
-        let is_held = || self.course.tasks().any(|task| task == no);
+        let is_held =
+            || task.carrier() == Some(self.agent) || self.course.tasks().any(|task| task == no);
         (!task.is_closed(self.planner.now) || is_held())
             .then(|| self.start.job(&self.planner, task))?
     }
 
     /// As much of the route as it could fly.
-    pub fn fit(&self, route: impl IntoIterator<Item = TaskNo>) -> Itinerary {
-        Itinerary::new(&self.start, route.into_iter().filter_map(|task| self.job(task)))
+    pub fn fit(&self, route: impl IntoIterator<Item = StopKind>) -> Itinerary {
+        Itinerary::new(&self.start, self.start.sites(route, |task| self.job(task)).iter())
     }
 }
 
@@ -75,30 +76,31 @@ impl ZoneWatch {
 /// Keeps the agent's course on the route that its strategy wants.
 #[derive(Default)]
 pub(super) struct RouteFollower {
-    /// The tasks that it last put on the course.
-    given: Vec<TaskNo>,
+    /// The stops that it last put on the course.
+    given: Vec<StopKind>,
     zone_watch: ZoneWatch,
 }
 
 impl RouteFollower {
     /// Times are worked out again only when the route or a zone changes or a stop is made, so that they do not drift.
-    pub fn follow(&mut self, agent: AgentNo, route: &[TaskNo], context: &mut Context) {
+    pub fn follow(&mut self, agent: AgentNo, route: &[StopKind], context: &mut Context) {
         let is_rezoned = self.zone_watch.has_changed(context);
-        if !is_rezoned && self.given == route && tasks_ahead(context).eq(route.iter().copied()) {
+        if !is_rezoned && self.given == route && stops_ahead(context).eq(route.iter().copied()) {
             return;
         }
         let model = VehicleModel::new(agent, context.planner, context.course, context.tasks);
         let itinerary = model.fit(route.iter().copied());
-        if itinerary.stops() > 0 || tasks_ahead(context).next().is_some() {
+        if itinerary.stops() > 0 || stops_ahead(context).next().is_some() {
             itinerary.apply_to(context.course);
         }
         self.given = route.into();
     }
 }
 
-/// The tasks still to come on the agent's course.
-pub(super) fn tasks_ahead<'a>(context: &'a Context) -> impl Iterator<Item = TaskNo> + 'a {
-    context.course.ahead(context.planner.now).iter().filter_map(Stop::task)
+/// The stops of tasks still to come on the agent's course. Calls at stations are no part of a plan.
+pub(super) fn stops_ahead<'a>(context: &'a Context) -> impl Iterator<Item = StopKind> + 'a {
+    let ahead = context.course.ahead(context.planner.now).iter();
+    ahead.map(|stop| stop.kind).filter(|kind| kind.task().is_some())
 }
 
 /// Messages wait for the end of a round, so that a lockstep run does not depend on timing.

@@ -3,16 +3,14 @@
 use super::{Beacon, FlightLog, REPORTED_STOPS, ReportVersion, VehicleReport};
 use crate::aircraft::reported_text;
 use crate::mission::{AgentNo, Answer, Duty, FOR_EVER, OrderKind, State, StopKind};
-use crate::motion::{Stop, Trajectory};
+use crate::motion::{Route, Stop, Trajectory};
 use crate::proto::{self, Malformed, ensure, non_negative, number, present, some_vector, vector};
 
 impl From<&VehicleReport> for proto::Report {
     fn from(report: &VehicleReport) -> Self {
-        let stop = |&Stop { kind, start, end, estimate, .. }: &Stop| proto::ReportedStop {
-            task: kind.to_wire(),
-            start,
-            end,
-            estimate,
+        let stop = |&Stop { kind, start, end, estimate, .. }: &Stop| {
+            let (task, kind) = kind.to_wire();
+            proto::ReportedStop { task, kind, start, end, estimate }
         };
         Self {
             version: Some(report.version.into()),
@@ -34,12 +32,13 @@ impl From<&VehicleReport> for proto::Report {
 
 impl VehicleReport {
     pub fn decode(wire: proto::Report, fleet_size: usize) -> Result<Self, Malformed> {
-        proto::route(wire.route.iter().map(|stop| stop.task), REPORTED_STOPS)?;
-        let stop = |proto::ReportedStop { task, start, end, estimate }| {
-            let stop =
-                Stop::new(StopKind::Task(task), time(start)?, time(end)?, Trajectory::default());
+        let stop = |proto::ReportedStop { task, kind, start, end, estimate }| {
+            let kind = StopKind::from_wire(task, kind)?;
+            let stop = Stop::new(kind, time(start)?, time(end)?, Trajectory::default());
             Ok(Stop { estimate: non_negative("estimate", estimate)?, ..stop })
         };
+        let route: Route = wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?;
+        proto::route(route.iter().map(|stop| stop.kind), REPORTED_STOPS)?;
         let state = State {
             position: vector("position", wire.position)?,
             velocity: vector("velocity", wire.velocity)?,
@@ -53,7 +52,7 @@ impl VehicleReport {
             aircraft: present("aircraft", wire.aircraft)?.try_into()?,
             state: wire.position.map(|_| state),
             duty: Duty::from_wire(wire.duty)?,
-            route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
+            route,
             home_arrival: wire
                 .home_arrival
                 .map(|by| non_negative("home_arrival", by))

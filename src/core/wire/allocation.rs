@@ -2,9 +2,9 @@
 
 use crate::allocation::{
     AgentAllocation, AgentStatus, Allocation, OrderState, OrderStatus, Phase, Progress, Reason,
-    ReasonKind, Return, RouteStop, TaskAllocation, TaskStatus,
+    ReasonKind, Return, RouteStop, RouteStopKind, TaskAllocation, TaskStatus,
 };
-use crate::mission::{Loiter, OrderKind};
+use crate::mission::{Loiter, Objective, OrderKind};
 use crate::proto::{self, Malformed, number, some_vector, vector};
 use crate::strategy::Strategy;
 
@@ -28,6 +28,10 @@ impl Allocation {
             missing: progress.missing,
             warnings: self.warnings.clone(),
             safety: self.safety.clone().map(Into::into),
+            makespan: self.makespan.unwrap_or_default(),
+            distance: self.distance.unwrap_or_default(),
+            objective: self.objective.to_wire(),
+            stations: self.stations.iter().map(Into::into).collect(),
         }
     }
 
@@ -40,6 +44,10 @@ impl Allocation {
             utility: number("utility", wire.utility)?,
             reward: number("reward", wire.reward)?,
             cost: number("cost", wire.cost)?,
+            objective: Objective::from_wire(wire.objective)?,
+            makespan: Some(number("makespan", wire.makespan)?),
+            distance: Some(number("distance", wire.distance)?),
+            stations: wire.stations.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
             rounds: None,
             progress: Some(Progress {
                 phase: Phase::from_wire(wire.phase)?,
@@ -68,6 +76,13 @@ impl AgentAllocation {
             position: self.position.and_then(some_vector),
             velocity: self.velocity.and_then(some_vector),
             geodetic: self.geodetic.map(Into::into),
+            distance: self.distance.unwrap_or_default(),
+            battery: self.battery,
+            battery_capacity: self.battery_capacity,
+            battery_reserve: self.battery_reserve,
+            load: self.load,
+            capacity: self.capacity,
+            station: self.station.clone(),
             url: self.url.clone(),
             vehicle: self.vehicle.clone().map(Into::into),
             order: self.order.clone().map(Into::into),
@@ -81,9 +96,6 @@ impl AgentAllocation {
     }
 
     fn from_wire(wire: proto::AgentAllocation) -> Result<Self, Malformed> {
-        let stop = |proto::RouteStop { task, start, end }| {
-            Ok(RouteStop { task, start: number("start", start)?, end: number("end", end)? })
-        };
         let home = |proto::Home { position, by, arrival }| {
             let arrival = arrival.map(|arrival| number("arrival", arrival)).transpose()?;
             Ok(Return { position: vector("position", position)?.into(), by, arrival })
@@ -96,10 +108,17 @@ impl AgentAllocation {
             position: Some(vector("position", wire.position)?.into()),
             velocity: Some(vector("velocity", wire.velocity)?.into()),
             geodetic: wire.geodetic.map(Into::into),
+            distance: Some(number("distance", wire.distance)?),
+            battery: optional("battery", wire.battery)?,
+            battery_capacity: optional("battery_capacity", wire.battery_capacity)?,
+            battery_reserve: optional("battery_reserve", wire.battery_reserve)?,
+            load: optional("load", wire.load)?,
+            capacity: optional("capacity", wire.capacity)?,
+            station: wire.station,
             url: wire.url,
             vehicle: wire.vehicle.map(TryInto::try_into).transpose()?,
             order: wire.order.map(TryInto::try_into).transpose()?,
-            route: wire.route.into_iter().map(stop).collect::<Result<_, Malformed>>()?,
+            route: wire.route.into_iter().map(RouteStop::from_wire).collect::<Result<_, Malformed>>()?,
             home: wire.home.map(home).transpose()?,
         })
     }
@@ -122,9 +141,36 @@ impl TryFrom<proto::OrderStatus> for OrderStatus {
 }
 
 impl From<RouteStop> for proto::RouteStop {
-    fn from(RouteStop { task, start, end }: RouteStop) -> Self {
-        Self { task, start, end }
+    fn from(RouteStop { kind, task, station, start, end, battery, load }: RouteStop) -> Self {
+        let kind = match kind {
+            RouteStopKind::Task => proto::StopKind::Task,
+            RouteStopKind::Pickup => proto::StopKind::Pickup,
+            RouteStopKind::Station => proto::StopKind::Station,
+        };
+        Self { kind: kind.into(), task, station, start, end, battery, load }
     }
+}
+
+impl RouteStop {
+    fn from_wire(wire: proto::RouteStop) -> Result<Self, Malformed> {
+        Ok(Self {
+            kind: match wire.kind() {
+                proto::StopKind::Unspecified | proto::StopKind::Task => RouteStopKind::Task,
+                proto::StopKind::Pickup => RouteStopKind::Pickup,
+                proto::StopKind::Station => RouteStopKind::Station,
+            },
+            start: number("start", wire.start)?,
+            end: number("end", wire.end)?,
+            battery: optional("battery", wire.battery)?,
+            load: optional("load", wire.load)?,
+            task: wire.task,
+            station: wire.station,
+        })
+    }
+}
+
+fn optional(field: &str, value: Option<f64>) -> Result<Option<f64>, Malformed> {
+    value.map(|value| number(field, value)).transpose()
 }
 
 impl TaskAllocation {
@@ -145,6 +191,10 @@ impl TaskAllocation {
             position: self.position.and_then(some_vector),
             geodetic: self.geodetic.map(Into::into),
             loiter: self.loiter.map(Into::into),
+            priority: self.priority.unwrap_or_default(),
+            load: self.load,
+            pickup: self.pickup.and_then(some_vector),
+            aboard: self.aboard.clone(),
         }
     }
 
@@ -159,12 +209,16 @@ impl TaskAllocation {
             status: TaskStatus::from_wire(wire.status)?,
             reason: reason.transpose()?,
             reward: wire.reward,
-            deadline: Some(wire.deadline),
+            deadline: Some(wire.deadline).filter(|&deadline| deadline != 0.0),
             earliest: wire.earliest,
             service_time: wire.service_time,
             position: Some(vector("position", wire.position)?.into()),
             geodetic: wire.geodetic.map(Into::into),
             loiter: wire.loiter.map(Loiter::try_from).transpose()?,
+            priority: Some(wire.priority).filter(|&priority| priority > 0),
+            load: optional("load", wire.load)?,
+            pickup: wire.pickup.map(|at| vector("pickup", Some(at))).transpose()?.map(Into::into),
+            aboard: wire.aboard,
         })
     }
 }

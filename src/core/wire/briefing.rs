@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::mission::{
-    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Geodetic, Mission, Partition, Rules,
+    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Geodetic, Mission, Objective, Partition, Rules,
     State, TradeSettings,
 };
 use crate::proto::{
@@ -31,6 +31,9 @@ pub fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefin
             base: has_base,
             separation: briefing.rules.separation,
             airspace: Some((&*briefing.rules.airspace).into()),
+            objective: briefing.rules.objective.to_wire(),
+            open_ended: briefing.rules.is_open_ended,
+            stations: briefing.rules.stations.iter().map(Into::into).collect(),
             strategy: briefing.strategy.to_wire(),
             period: auction.period,
             entry_points: auction.entry_points,
@@ -155,6 +158,9 @@ fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
         separation: wire.separation.map(|it| positive("separation", it)).transpose()?,
         airspace: Arc::new(wire.airspace.unwrap_or_default().try_into()?),
         auction,
+        objective: Objective::from_wire(wire.objective)?,
+        is_open_ended: wire.open_ended,
+        stations: wire.stations.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?,
     })
 }
 

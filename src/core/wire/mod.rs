@@ -19,10 +19,10 @@ use crate::proto::{self, twin_enums};
 
 twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
-    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn }
+    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn, Flat }
     OrderState { Pending, Obeyed, Refused }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
-    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken }
+    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken, OutOfBattery, CannotCarry, Undelivered }
 }
 
 impl From<Geodetic> for proto::Geodetic {

@@ -6,7 +6,7 @@ use crate::events::{EventStore, MissionEvent};
 use crate::mission::{AgentNo, MAX_AGENTS, Order, State, Task, WorkRecord};
 use crate::motion::TaskIndex;
 use crate::proto::{self, Malformed, ensure, non_negative, positive, some_vector, vector};
-use crate::protocol::{Command, EventFeeds, Fix, Observation, Peers, Tick};
+use crate::protocol::{Command, EventFeeds, Fix, Gauges, Observation, Peers, Tick};
 use crate::vehicle_report::VehicleReport;
 
 /// Sends each observation as a delta on the session's earlier ones. Each end keeps its own codec.
@@ -60,6 +60,8 @@ impl ObservationCodec {
             finished: observation.is_finished,
             mission_over: observation.is_mission_over,
             launched: observation.is_launched,
+            stores: observation.gauges.map(|gauges| gauges.stores.into()),
+            meter: observation.gauges.map(|gauges| gauges.meter.into()),
             own_news: self.own.encode(observation.feeds.own.as_ref()),
             base_news: self.base.encode(observation.feeds.base.as_ref()),
             hears_base: observation.feeds.base.is_some(),
@@ -124,7 +126,12 @@ impl ObservationCodec {
         let own = self.own.decode(wire.own_news, time, fleet_size)?;
         let base = self.base.decode(wire.base_news, time, fleet_size)?;
         let feeds = EventFeeds { own: Some(own), base: wire.hears_base.then_some(base) };
+        let gauges = |stores: proto::Stores| {
+            let meter = wire.meter.unwrap_or_default().try_into()?;
+            Ok(Gauges { stores: stores.try_into()?, meter })
+        };
         Ok(Observation {
+            gauges: wire.stores.map(gauges).transpose()?,
             tick: Tick { number: wire.tick, time },
             fix: Fix {
                 time,

@@ -1,7 +1,9 @@
-//! Generates random scenarios, from the paper's distribution or with tours.
+//! Generates random scenarios, from the paper's distribution or with tours or deliveries.
 
+mod deliveries;
 mod tours;
 
+pub use deliveries::Deliveries;
 use gcaa_core::Error;
 use gcaa_core::mission::{Loiter, MAX_AGENTS, MAX_TASKS};
 use rand::{Rng, SeedableRng};
@@ -23,8 +25,14 @@ pub struct Distribution {
     pub loiter_share: f64,
     /// This is the side of the square. Positions keep a tenth of it from each edge.
     pub width: f64,
-    /// The paper's missions have no tours.
-    pub tours: Option<Tours>,
+    pub family: Family,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    Paper,
+    Tours(Tours),
+    Deliveries(Deliveries),
 }
 
 impl Distribution {
@@ -34,15 +42,19 @@ impl Distribution {
         range: Some(0.3),
         loiter_share: 0.5,
         width: 1.0,
-        tours: None,
+        family: Family::Paper,
     };
 
     /// Of the first 25 seeds, this one's utilities under `gcaa` are nearest to those that the paper reports.
     pub const BUILT_IN_SEED: u64 = 11;
 
-    /// For tours, the default width puts tasks about 250 m apart.
-    pub fn usual_width(tasks: usize, tours: Option<Tours>) -> f64 {
-        tours.map_or(Self::PAPER.width, |_| (312.5 * (tasks.max(1) as f64).sqrt()).round())
+    /// The default width puts the tasks of tours about 250 m apart, and the drones of deliveries about 800 m.
+    pub fn usual_width(agents: usize, tasks: usize, family: Family) -> f64 {
+        match family {
+            Family::Paper => Self::PAPER.width,
+            Family::Tours(_) => (312.5 * (tasks.max(1) as f64).sqrt()).round(),
+            Family::Deliveries(_) => (1000.0 * (agents.max(1) as f64).sqrt()).round(),
+        }
     }
 
     pub fn scenario(&self, seed: u64) -> Result<Scenario, Error> {
@@ -56,8 +68,10 @@ impl Distribution {
         at_most("tasks", self.tasks, MAX_TASKS)?;
         check::within("loiter_share", self.loiter_share, 0.0..=1.0)?;
         check::positive("width", self.width)?;
-        if let Some(tours) = self.tours {
-            return tours.file(self, seed);
+        match self.family {
+            Family::Paper => {}
+            Family::Tours(tours) => return tours.file(self, seed),
+            Family::Deliveries(deliveries) => return deliveries.file(self, seed),
         }
         let sampler = |stream| Sampler::new(seed, stream, self.width);
         let world = WorldEntry {
@@ -99,6 +113,10 @@ impl Distribution {
 
 fn task_id(no: usize) -> String {
     format!("t{}", no + 1)
+}
+
+fn rounded(metres: Vec<f64>) -> Vec<f64> {
+    metres.into_iter().map(f64::round).collect()
 }
 
 fn task(no: usize, is_loiter: bool, mut sampler: Sampler) -> TaskEntry {

@@ -4,7 +4,7 @@ use gcaa_core::Error;
 use gcaa_core::mission::Loiter;
 use gcaa_core::strategy::Strategy;
 
-use super::{Distribution, Sampler, task_id};
+use super::{Distribution, Sampler, rounded, task_id};
 use crate::home::ReturnTo;
 use crate::schema::{AgentEntry, AuctionEntry, ScenarioFile, WorldEntry};
 use crate::{TaskEntry, TimingName, check};
@@ -89,8 +89,4 @@ impl Tours {
             ..TaskEntry::default()
         }
     }
-}
-
-fn rounded(metres: Vec<f64>) -> Vec<f64> {
-    metres.into_iter().map(f64::round).collect()
 }

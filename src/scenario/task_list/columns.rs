@@ -21,6 +21,8 @@ const MAX_PARTS: usize = 10;
 pub(super) struct Columns {
     mapped: BTreeMap<Field, String>,
     ignored: Vec<String>,
+    /// These mean nothing in this mission, so a column of the same name means something else.
+    pub unused: Vec<Field>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -76,7 +78,8 @@ impl Columns {
                 }
             }
         }
-        Ok(Self { mapped, ignored: ignored.iter().map(|name| normalized(name)).collect() })
+        let ignored = ignored.iter().map(|name| normalized(name)).collect();
+        Ok(Self { mapped, ignored, unused: Vec::new() })
     }
 
     pub fn ignores(&self, header: &str) -> bool {
@@ -124,7 +127,9 @@ impl Columns {
     ) -> Result<Layout, Error> {
         let mut chosen = Vec::new();
         for field in Field::all().into_iter().chain((0..self.height_parts()).map(Field::AltPart)) {
-            if (source != PositionSource::InGeometry || !field.is_position())
+            let has_pickup = headers.iter().any(|header| header.has(&["pickup"]));
+            let is_used = !self.unused.contains(&field) || self.maps(field) || has_pickup && field != Field::Priority;
+            if is_used && (source != PositionSource::InGeometry || !field.is_position())
                 && let Some((matched, at)) = self.choose(field, headers, report)?
             {
                 chosen.push((field, matched, at));
@@ -219,12 +224,12 @@ impl Columns {
             )));
         }
         let (mut encoding, unknown) = header
-            .encoding(field, matched)
+            .encoding(field.read_as(), matched)
             .map_err(|cause| refuse(cause + "; convert it, or correct the header"))?;
         if field.quantity() == Quantity::Height && header.has(&["elevation", "elev", "ele"]) {
             encoding.datum.get_or_insert(Datum::Sea);
         }
-        if !unknown.is_empty() && encoding.unit.is_none() && !field.is_angle() {
+        if !unknown.is_empty() && encoding.unit.is_none() && !field.read_as().is_angle() && field != Field::Number("load") {
             report.warn(format!(
                 "column {text:?} is read as {name} in metres or seconds, since {:?} is no unit that is known",
                 unknown.join(" ")

@@ -25,7 +25,23 @@ pub(super) enum Field {
     MaxAgents,
     LoiterRadius,
     LoiterDuration,
+    Priority,
+    /// This is a field of the task's pickup, by its index in `PICKUP_FIELDS`.
+    Pickup(usize),
 }
+
+/// The names of a pickup's fields, and the task's own field that each is read as.
+const PICKUP_FIELDS: [(&[&str], Field); 9] = [
+    (&["pickup_lat", "pickup_latitude"], Field::Lat),
+    (&["pickup_lon", "pickup_lng", "pickup_long", "pickup_longitude"], Field::Lon),
+    (&["pickup_alt", "pickup_altitude"], Field::Alt),
+    (&["pickup_x"], Field::X),
+    (&["pickup_y"], Field::Y),
+    (&["pickup_z"], Field::Z),
+    (&["pickup_earliest"], Field::Number("earliest")),
+    (&["pickup_deadline"], Field::Number("deadline")),
+    (&["pickup_service_time"], Field::Number("service_time")),
+];
 
 /// A field's quantity decides which units its header may state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,9 +60,15 @@ impl Field {
         let mut all = vec![Self::Id, Self::Lat, Self::Lon, Self::Alt, Self::X, Self::Y, Self::Z];
         all.extend(TaskEntry::default().numbers().map(|(key, _)| Self::Number(key)));
         all.extend([Self::Timing, Self::Requires, Self::MaxAgents]);
-        all.extend([Self::LoiterRadius, Self::LoiterDuration]);
+        all.extend([Self::LoiterRadius, Self::LoiterDuration, Self::Priority]);
+        all.extend((0..PICKUP_FIELDS.len()).map(Self::Pickup));
         all.extend([Self::LatHemisphere, Self::LonHemisphere, Self::AltitudeMode]);
         all
+    }
+
+    /// A pickup's numbers are written as the task's own are.
+    pub fn read_as(self) -> Self {
+        if let Self::Pickup(index) = self { PICKUP_FIELDS[index].1 } else { self }
     }
 
     pub fn name(self) -> &'static str {
@@ -101,6 +123,8 @@ impl Field {
             Self::MaxAgents => &["max_agents"],
             Self::LoiterRadius => &["loiter_radius"],
             Self::LoiterDuration => &["loiter_duration"],
+            Self::Priority => &["priority"],
+            Self::Pickup(index) => PICKUP_FIELDS[*index].0,
         }
     }
 
@@ -111,12 +135,13 @@ impl Field {
             Self::Number("deadline") => &["due"],
             Self::Number("reward") => &["priority", "prize", "profit", "score"],
             Self::Number("service_time") => &["service", "duration", "dwell"],
+            Self::Number("load") => &["demand", "weight", "payload"],
             _ => &[],
         }
     }
 
     pub fn quantity(self) -> Quantity {
-        match self {
+        match self.read_as() {
             Self::Lat => Quantity::Latitude,
             Self::Lon => Quantity::Longitude,
             Self::Alt | Self::AltPart(_) | Self::Z => Quantity::Height,
@@ -128,7 +153,7 @@ impl Field {
                 "appears_at" | "earliest" | "deadline" | "deadline_in" | "commit_time"
                 | "service_time",
             ) => Quantity::Time,
-            Self::Number(_) | Self::MaxAgents => Quantity::Number,
+            Self::Number(_) | Self::MaxAgents | Self::Priority => Quantity::Number,
             _ => Quantity::Text,
         }
     }

@@ -64,7 +64,7 @@ impl<'a> Header<'a> {
             .clone()
             .or_else(|| self.find(field.ambiguous_names()).filter(|_| field == Field::Alt))?;
         let matched = NameMatch { rank, is_plain: false, words };
-        let meanings = self.meanings(field, &matched);
+        let meanings = self.meanings(field.read_as(), &matched);
         // A unit follows the name, so `min_deadline` is not in minutes.
         let fits = |&(index, meaning): &(usize, Option<Meaning>)| match meaning {
             Some(Meaning::Unit(_)) => index >= matched.words.end,
@@ -83,7 +83,7 @@ impl<'a> Header<'a> {
     /// Matches a column that the user has mapped. Its name is the whole header, but for any units and the like at the
     /// end.
     pub fn mapped(&self, field: Field) -> NameMatch {
-        let all = self.meanings(field, &NameMatch { rank: 0, is_plain: false, words: 0..0 });
+        let all = self.meanings(field.read_as(), &NameMatch { rank: 0, is_plain: false, words: 0..0 });
         let last = all[..self.words.len()].iter().rposition(|(_, meaning)| meaning.is_none());
         // A letter or two is a name, even if it could be a unit.
         let is_short = self.words.first().is_some_and(|first| first.len() < 3);

@@ -38,7 +38,7 @@ use row::{Conventions, Row};
 use units::Datum;
 
 use super::document::Document;
-use super::schema::required;
+use super::schema::{ScenarioFile, required};
 use super::task_keys::{AltReference, ColumnNames, TaskEntry, TaskListEntry};
 use super::text;
 use crate::errors::Locate;
@@ -63,12 +63,28 @@ pub struct TaskList {
     /// Each task is this far east, north and up from its point.
     pub offset: Option<Vec<f64>>,
     pub defaults: TaskEntry,
+    pub uses: Uses,
+}
+
+/// What the mission can make use of. A column named `priority` or `load` means something else in other missions.
+#[derive(Clone, Copy, Default)]
+pub struct Uses {
+    priority: bool,
+    load: bool,
+}
+
+impl Uses {
+    pub fn of(file: &ScenarioFile) -> Self {
+        let priority = file.world.as_ref().and_then(|it| it.objective).is_some_and(|it| !it.is_utility());
+        Self { priority, load: priority || file.agents.iter().flatten().any(|it| it.capacity.is_some()) }
+    }
 }
 
 impl TaskList {
     pub(super) fn of_scenario(
         entry: &TaskListEntry,
         zones: &[ZoneEntry],
+        uses: Uses,
         folder: Option<&Path>,
     ) -> Result<Self, Error> {
         let path = required("path", entry.path.as_deref())?;
@@ -88,6 +104,7 @@ impl TaskList {
             id_prefix: entry.id_prefix.clone().unwrap_or_default(),
             alt_reference: entry.alt_reference,
             defaults: entry.defaults(),
+            uses,
         };
         list.check().map(|()| list)
     }
@@ -129,7 +146,10 @@ impl TaskList {
     }
 
     fn mapped(&self) -> Result<Columns, Error> {
-        Columns::new(&self.columns, &self.ignore).under("columns")
+        let mut columns = Columns::new(&self.columns, &self.ignore).under("columns")?;
+        let fields = [(Field::Priority, self.uses.priority), (Field::Number("load"), self.uses.load)];
+        columns.unused = fields.into_iter().filter(|(_, is_used)| !is_used).map(|(field, _)| field).collect();
+        Ok(columns)
     }
 
     fn offset(&self) -> Result<Option<Vec3>, Error> {
@@ -270,7 +290,8 @@ fn is_json(text: &str) -> bool {
 
 /// Panics unless the bytes are refused in one line, or mean tasks that each have an id and one kind of place.
 pub fn check_bytes(bytes: &[u8]) {
-    let list = TaskList { path: "list".into(), ..TaskList::default() };
+    let uses = Uses { priority: true, load: true };
+    let list = TaskList { path: "list".into(), uses, ..TaskList::default() };
     let origin = Geodetic { lat: 47.3, lon: 8.5, alt: 450.0 };
     match text::decode_unpacked(bytes.into())
         .and_then(|text| list.parse(&text, Some(origin), |_| Ok(())))

@@ -138,7 +138,9 @@ impl ImportReport {
             self.columns.iter().any(|it| it.field == field.name() || stand_ins.contains(&it.field))
         };
         let is_wanted = |field: &Field| {
-            !field.is_position() && !matches!(field, Field::Id | Field::AltitudeMode)
+            !field.is_position()
+                && !matches!(field, Field::Id | Field::AltitudeMode)
+                && !columns.unused.contains(field)
         };
         let lacking =
             Vec::from_iter(Field::all().into_iter().filter(|it| is_wanted(it) && !is_given(it)));

@@ -10,10 +10,11 @@ use super::field::Quantity;
 use super::number::{self, bare, split_unit};
 use super::units::Datum;
 use super::{Field, Notation, angle};
+use crate::errors::Locate;
 use crate::geoid::Geoid;
 use crate::lookalike::is_time_of_day;
 use crate::words::normalized;
-use crate::{TaskEntry, TimingName};
+use crate::{PickupEntry, TaskEntry, TimingName};
 
 #[derive(Clone)]
 pub(super) struct Row {
@@ -108,7 +109,7 @@ impl Row {
     }
 
     pub fn numbers(&self) -> impl Iterator<Item = (Field, &str)> {
-        let cells = self.cells.iter().map(|(column, cell)| (column.field, cell.as_str()));
+        let cells = self.cells.iter().map(|(column, cell)| (column.field.read_as(), cell.as_str()));
         cells.filter(|(field, _)| field.quantity() != Quantity::Text)
     }
 
@@ -196,6 +197,7 @@ impl Row {
                 cell.split([',', ';', '|']).map(str::trim).filter(|label| !label.is_empty());
             labels.map(String::from).collect()
         };
+        let whole = |field| number(field)?.map(|value| whole(field, value)).transpose();
         let is_point = self.get(Field::LoiterRadius).is_none();
         let mut entry = TaskEntry {
             position,
@@ -207,7 +209,9 @@ impl Row {
             timing,
             time_weight: defaults.time_weight.filter(|_| !is_timed_at),
             requires: self.get(Field::Requires).map(labels).or_else(|| defaults.requires.clone()),
-            max_agents: number(Field::MaxAgents)?.map(whole).transpose()?.or(defaults.max_agents),
+            max_agents: whole(Field::MaxAgents)?.or(defaults.max_agents),
+            priority: whole(Field::Priority)?.or(defaults.priority),
+            pickup: self.pickup(defaults.pickup.as_ref(), conventions).under("pickup")?,
             loiter,
             ..defaults.clone()
         };
@@ -220,6 +224,29 @@ impl Row {
             *value = or_default(Field::Number(key), *value)?;
         }
         Ok(entry)
+    }
+
+    /// Builds the pickup from its own columns. `default` fills in what they lack.
+    fn pickup(&self, default: Option<&PickupEntry>, conventions: &Conventions) -> Result<Option<PickupEntry>, Error> {
+        let own = self.cells.iter().filter(|(column, _)| matches!(column.field, Field::Pickup(_)));
+        let as_task = |(column, cell): &(Arc<Column>, String)| {
+            (Arc::new(Column { field: column.field.read_as(), ..Column::clone(column) }), cell.clone())
+        };
+        let row = Self::new(self.source, own.map(as_task));
+        if row.is_empty() {
+            return Ok(default.cloned());
+        }
+        let mut pickup = default.cloned().unwrap_or_default();
+        if row.cells.iter().any(|(column, _)| column.field.quantity() != Quantity::Time) {
+            let TaskEntry { position, lat, lon, alt, .. } = row.task(&TaskEntry::default(), conventions)?;
+            let alt = alt.or(pickup.alt.filter(|_| lat.is_some()));
+            pickup = PickupEntry { position, lat, lon, alt, ..pickup };
+        }
+        let PickupEntry { earliest, deadline, service_time, .. } = &mut pickup;
+        for (key, value) in [("earliest", earliest), ("deadline", deadline), ("service_time", service_time)] {
+            *value = row.number(Field::Number(key), conventions)?.or(*value);
+        }
+        Ok(Some(pickup))
     }
 
     /// The number is in metres, seconds or signed degrees.
@@ -277,9 +304,10 @@ impl Row {
     }
 }
 
-fn whole(value: f64) -> Result<u32, Error> {
+fn whole(field: Field, value: f64) -> Result<u32, Error> {
     if f64::from(value as u32) != value {
-        bail_at!("max_agents", "{value} is not a whole number of agents");
+        let of = if field == Field::MaxAgents { " of agents" } else { ", 0 or more" };
+        bail_at!(field.name(), "{value} is not a whole number{of}");
     }
     Ok(value as u32)
 }

@@ -3,7 +3,7 @@
 use gcaa_core::allocation::Allocation;
 use gcaa_core::allocation::TaskStatus::Completed;
 use gcaa_core::strategy::{Body, Strategy};
-use gcaa_scenario::{Distribution, Scenario, ScenarioFile, Tours};
+use gcaa_scenario::{Distribution, Family, Scenario, ScenarioFile, Tours};
 use gcaa_testing::assert_near;
 use serde_json::{Value, json};
 
@@ -25,9 +25,9 @@ fn generated(
     seed: u64,
     edit: impl FnOnce(&mut ScenarioFile),
 ) -> Scenario {
-    let tours = Some(Tours { late_share });
-    let width = Distribution::usual_width(tasks, tours);
-    let mut file = Distribution { agents, tasks, range: None, loiter_share: 0.0, width, tours }
+    let family = Family::Tours(Tours { late_share });
+    let width = Distribution::usual_width(agents, tasks, family);
+    let mut file = Distribution { agents, tasks, range: None, loiter_share: 0.0, width, family }
         .file(seed)
         .unwrap();
     file.auction.as_mut().unwrap().search_budget = Some(50_000);

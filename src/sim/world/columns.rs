@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::airspace::MinHeight;
-use gcaa_core::mission::{AgentNo, AgentSpec, StopKind, Vec3};
+use gcaa_core::mission::{AgentNo, AgentSpec, Station, StopKind, Vec3};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::safety::Breach;
 
@@ -28,6 +28,7 @@ pub(super) struct Flight<'a> {
     pub spec: &'a AgentSpec,
     pub vehicle: &'a Vehicle,
     pub tasks: &'a TaskIndex,
+    pub stations: &'a [Station],
 }
 
 impl Columns {
@@ -35,7 +36,7 @@ impl Columns {
     pub fn breaches(
         &mut self,
         min_height: MinHeight,
-        Flight { no, spec, vehicle, tasks }: Flight,
+        Flight { no, spec, vehicle, tasks, stations }: Flight,
         points: &[(f64, Vec3)],
     ) -> Vec<Breach> {
         let report = vehicle.report.as_ref();
@@ -57,6 +58,8 @@ impl Columns {
             .into_iter()
             .chain(beside)
             .flatten()
+            .chain((0..stations.len() as u32).filter_map(|no| spec.pad(no, stations)))
+            .chain(tasks.all().iter().filter_map(|task| Some(task.pickup?.position)))
             .chain(tasks.all().iter().map(|task| task.position));
         let least = min_height.height - ROUNDING * min_height.tolerance;
         let mut breaches = Vec::new();

@@ -4,14 +4,17 @@
 //! report. The [`Simulator`] drives it from physics, and the [`BaseStation`] from the reports of real
 //! vehicles. Each holds a [`WorldState`], which the `diagnostics` read to explain the mission.
 
+mod aboard;
 mod base_feed;
 mod base_station;
 mod columns;
 mod diagnostics;
+mod ending;
 mod ledger;
 mod legacy;
 mod links;
 mod referee;
+mod routes;
 mod rows;
 mod saved;
 mod simulator;

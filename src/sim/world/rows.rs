@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    self, AgentNo, Answer, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order, State, TaskNo,
+    self, AgentNo, Answer, Collection, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order, Pickup, State, TaskNo,
     Vec3,
 };
 use gcaa_core::motion::{self, Stop, Visit};
@@ -13,7 +13,8 @@ use gcaa_core::proto::{self, Malformed};
 use gcaa_core::vehicle_report::VehicleReport;
 use serde::{Deserialize, Serialize};
 
-use super::ledger::{OrderRecord, TaskRecord, TaskStage, ZoneRecord};
+use super::aboard::Aboard;
+use super::ledger::{OrderRecord, StopReading, TaskRecord, TaskStage, ZoneRecord};
 use super::{Vehicle, legacy};
 
 #[derive(Serialize, Deserialize)]
@@ -38,6 +39,8 @@ pub struct VehicleRow {
     /// This is stored in its wire form.
     #[serde(default)]
     report: Option<proto::Report>,
+    #[serde(default)]
+    aboard: Aboard,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -71,6 +74,8 @@ struct Course {
     evasion: Option<proto::Stop>,
     #[serde(default)]
     place: Option<proto::Place>,
+    #[serde(default)]
+    stays_at_station: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -114,6 +119,7 @@ impl VehicleRow {
                 detour: course.detour.as_ref().map(Into::into),
                 evasion: course.evasion.as_ref().map(Into::into),
                 place: course.place.map(Into::into),
+                stays_at_station: course.energy_plan.stays_at_station,
             },
             heard_at: vehicle.heard_at,
             is_lost: vehicle.is_lost,
@@ -127,6 +133,7 @@ impl VehicleRow {
             order: orders.latest,
             answer: orders.answer.clone(),
             report: vehicle.report.as_ref().map(Into::into),
+            aboard: vehicle.aboard.clone(),
         }
     }
 
@@ -148,6 +155,7 @@ impl VehicleRow {
         course.detour = stored.detour.map(Stop::try_from).transpose()?;
         course.evasion = stored.evasion.map(Stop::try_from).transpose()?;
         course.place = stored.place.map(TryInto::try_into).transpose()?;
+        course.energy_plan.stays_at_station = stored.stays_at_station;
         course.home_terms =
             HomeTerms { cost_weight: stored.home_cost_weight, pace: stored.home_pace };
         if !stored.route.is_empty() {
@@ -167,6 +175,7 @@ impl VehicleRow {
             cost_weight: self.cost_weight,
             home_at: self.home_at,
             given_up_at: None,
+            aboard: self.aboard,
             report: self.report.map(|it| VehicleReport::decode(it, MAX_AGENTS)).transpose()?,
         };
         Ok((vehicle, OrderRecord { latest: self.order, answer: self.answer }))
@@ -184,17 +193,19 @@ pub struct TaskRow {
     #[serde(default)]
     done_at: Vec<f64>,
     reason: Option<Reason>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    readings: Vec<StopReading>,
 }
 
 /// Declares the stored task. Its keys have the names and types of the working task's `own` fields, and of
 /// its destination's.
 macro_rules! stored_task {
-    (own { $($own:ident: $own_kind:ty,)* } destination { $($(#[$option:meta])* $same:ident: $kind:ty,)* }) => {
+    (own { $($(#[$own_option:meta])* $own:ident: $own_kind:ty,)* } destination { $($(#[$option:meta])* $same:ident: $kind:ty,)* }) => {
         #[derive(Serialize, Deserialize)]
         struct Task {
             goal: Goal,
             timing: Timing,
-            $($own: $own_kind,)*
+            $($(#[$own_option])* $own: $own_kind,)*
             $($(#[$option])* $same: $kind,)*
         }
 
@@ -239,6 +250,14 @@ stored_task! {
         commit_time: f64,
         requires: Vec<String>,
         max_agents: Option<u32>,
+        #[serde(default)]
+        priority: u32,
+        #[serde(default)]
+        load: f64,
+        #[serde(default)]
+        pickup: Option<Pickup>,
+        #[serde(default)]
+        collected: Option<Collection>,
     }
     destination {
         position: Vec3,
@@ -267,15 +286,15 @@ enum Timing {
 }
 
 impl From<TaskRecord> for TaskRow {
-    fn from(TaskRecord { task, request, stage, reason }: TaskRecord) -> Self {
+    fn from(TaskRecord { task, request, stage, reason, readings }: TaskRecord) -> Self {
         let (done_by, done_at) =
             task.done_by.iter().map(|it| ((it.agent, it.success), it.end)).unzip();
-        Self { task: Arc::unwrap_or_clone(task).into(), request, stage, done_by, done_at, reason }
+        Self { task: Arc::unwrap_or_clone(task).into(), request, stage, done_by, done_at, reason, readings }
     }
 }
 
 impl From<TaskRow> for TaskRecord {
-    fn from(TaskRow { task, request, stage, done_by, done_at, reason }: TaskRow) -> Self {
+    fn from(TaskRow { task, request, stage, done_by, done_at, reason, readings }: TaskRow) -> Self {
         let task = mission::Task::from(task);
         let ends = done_at.into_iter().chain(std::iter::repeat(legacy::completion_time(&task)));
         let done_by = done_by.into_iter().zip(ends).map(|((agent, success), end)| Completion {
@@ -284,7 +303,7 @@ impl From<TaskRow> for TaskRecord {
             end,
         });
         let task = mission::Task { done_by: done_by.collect(), ..task };
-        Self { task: Arc::new(task), request, stage, reason }
+        Self { task: Arc::new(task), request, stage, reason, readings }
     }
 }
 

@@ -1,10 +1,13 @@
 //! Everything about a world that outlives its process.
 
+use std::sync::Arc;
+
 use gcaa_core::airspace::ZoneNo;
-use gcaa_core::mission::{Mission, TaskNo};
+use gcaa_core::mission::{AgentSpec, Mission, Stores, TaskNo};
 use gcaa_core::proto::Malformed;
 use gcaa_core::safety::Safety;
 
+use super::aboard::Aboard;
 use super::ledger::{Header, OrderRecord, TaskRecord, ZoneRecord};
 use super::{TaskRow, Vehicle, VehicleRow, WorldState, ZoneRow};
 
@@ -38,6 +41,8 @@ impl Saved {
     }
 
     pub(super) fn at_start(mission: &Mission) -> Self {
+        let rules = mission.rules();
+        let vehicle = |spec: &Arc<AgentSpec>| Vehicle::new(spec.start, Aboard::new(Stores::at_start(spec, &rules)));
         Self {
             header: Header {
                 tick: 0,
@@ -51,7 +56,7 @@ impl Saved {
             },
             zones: Vec::new(),
             orders: vec![OrderRecord::default(); mission.agents.len()],
-            vehicles: mission.agents.iter().map(|agent| Vehicle::new(agent.start)).collect(),
+            vehicles: mission.agents.iter().map(vehicle).collect(),
             tasks: mission.tasks.iter().map(|task| TaskRecord::new(task.clone(), None)).collect(),
         }
     }

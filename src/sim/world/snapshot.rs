@@ -7,9 +7,9 @@ use gcaa_core::aircraft::FlightStage;
 use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{
     AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
-    RouteStop, TaskAllocation, TaskStatus, figure,
+    RouteStop, RouteStopKind, TaskAllocation, TaskStatus, figure,
 };
-use gcaa_core::mission::{AgentNo, Completion, Duty, Links, Task, Vec3, reached};
+use gcaa_core::mission::{AgentNo, Duty, Links, Task, Vec3, reached};
 use gcaa_core::motion::{Control, Plan, Stop, Trajectory};
 use gcaa_core::safety::Safety;
 
@@ -47,9 +47,16 @@ impl Snapshot {
     /// Points along each agent's way from where it is, `points` to a piece that bends. Loops are
     /// left out, and a leg that has yet to be planned takes the shortest way.
     pub fn planned_paths(&self, points: usize) -> Vec<Vec<Vec3>> {
-        let Allocation { agents, tasks, .. } = &self.allocation;
-        let places: HashMap<&str, _> =
-            tasks.iter().map(|task| (&*task.id, task.position)).collect();
+        let Allocation { agents, tasks, stations, .. } = &self.allocation;
+        let tasks: HashMap<&str, _> = tasks.iter().map(|task| (&*task.id, task)).collect();
+        let place = |agent: &AgentAllocation, stop: &RouteStop| match stop.kind {
+            RouteStopKind::Pickup => tasks.get(stop.id())?.pickup,
+            RouteStopKind::Station => {
+                let station = stations.iter().find(|station| station.id == stop.id());
+                station.map(|it| it.position.into()).or(agent.home.map(|home| home.position))
+            }
+            _ => tasks.get(stop.id())?.position,
+        };
         let now = self.allocation.time();
         let standing = self.airspace.standing_at(now);
         let path = |(no, agent): (AgentNo, &AgentAllocation)| {
@@ -59,7 +66,7 @@ impl Snapshot {
             let home =
                 agent.home.filter(|home| home.arrival.is_some_and(|at| !reached(planned, at)));
             let later = later
-                .filter_map(|stop| *places.get(&*stop.task)?)
+                .filter_map(|stop| place(agent, stop))
                 .chain(home.map(|home| home.position));
             let mut path = self.legs_path(no, points);
             for stop in later.map(Vec3::from) {
@@ -98,7 +105,7 @@ impl Snapshot {
 impl WorldState {
     pub fn snapshot(&self) -> Snapshot {
         let plans = self.vehicles.iter().map(|vehicle| {
-            let is_flying = vehicle.held().is_some()
+            let is_flying = !vehicle.stops().is_empty()
                 || vehicle.way_home(self.time()).is_some()
                 || (vehicle.course.detour.is_some() || vehicle.course.evasion.is_some())
                     && !vehicle.is_lost;
@@ -126,14 +133,14 @@ impl WorldState {
 
         let mut earned = self.header().banked;
         let mut reward = self.header().banked;
-        for record in self.ledger.records().filter(|record| record.stage == TaskStage::Live) {
+        for record in self.ledger.live_records() {
             let success = |&no: &AgentNo| self.mission.agents[no].success.of(record.task.no);
             earned += record.task.reward_with([]);
             reward += record.task.reward_with(holders_of(record).iter().map(success));
         }
         let spent = self.vehicles.iter().fold(0.0, |spent, vehicle| spent + vehicle.cost);
         let agents: Vec<_> = self
-            .completed_stops()
+            .made_stops()
             .into_iter()
             .enumerate()
             .map(|(no, made)| self.agent_allocation(no, made))
@@ -162,6 +169,10 @@ impl WorldState {
             spent,
             missing: missing.map(|agent| agent.id.clone()).collect(),
         });
+        result.objective = self.mission.world.objective;
+        result.stations = self.mission.stations.to_vec();
+        result.makespan = Some(agents.iter().map(finish).fold(0.0, f64::max));
+        result.distance = Some(agents.iter().filter_map(|it| it.distance).fold(0.0, |sum, it| sum + it));
         result.agents = agents;
         result.tasks = self
             .ledger
@@ -177,9 +188,12 @@ impl WorldState {
         let mut cost = 0.0;
         let mut cost_weight = vehicle.cost_weight;
         for (stop, task) in self.stops_ahead(vehicle) {
-            cost += stop.cost_from(now, task);
+            cost += stop.cost_from(now, &task.destination_of(stop.kind));
             cost_weight = task.cost_weight;
         }
+        let calls = vehicle.stops().iter().filter(|stop| stop.kind.station().is_some());
+        let effort = |stop: &Stop| cost_weight * stop.leg.effort_from(now);
+        cost = calls.fold(cost, |cost, stop| cost + if stop.leg.is_empty() { stop.estimate } else { effort(stop) });
         cost + vehicle.way_home(now).map_or(0.0, |way| cost_weight * way.leg.effort_from(now))
     }
 
@@ -193,31 +207,23 @@ impl WorldState {
             .filter_map(|stop| Some((stop, &**self.ledger.flyable().served_by(stop)?)))
     }
 
-    /// Each agent's work on the tasks that the world remembers, in order.
-    fn completed_stops(&self) -> Vec<Vec<RouteStop>> {
-        let mut made = vec![Vec::new(); self.vehicles.len()];
-        for TaskRecord { task, .. } in self.ledger.records() {
-            for &Completion { agent, end, .. } in &task.done_by {
-                made[agent].push(RouteStop::new(task.id.clone(), end - task.dwell(), end));
-            }
-        }
-        for route in &mut made {
-            route.sort_by(|a, b| a.end.total_cmp(&b.end));
-        }
-        made
-    }
-
     fn agent_allocation(&self, no: AgentNo, mut route: Vec<RouteStop>) -> AgentAllocation {
         let vehicle @ Vehicle { state, course, .. } = &self.vehicles[no];
         let held = vehicle.held().and_then(|task| self.ledger.flyable().get(task));
         let way_home = vehicle.way_home(self.time());
         let aircraft = vehicle.report.as_ref().map(|report| &report.aircraft);
 
-        route.extend(
-            self.stops_ahead(vehicle)
-                .map(|(stop, task)| RouteStop::new(task.id.clone(), stop.start, stop.end)),
-        );
+        let spec = &self.mission.agents[no];
+        let aboard = &vehicle.aboard;
         let mut agent = AgentAllocation::default();
+        agent.distance = Some(aboard.meter.distance + self.add_planned_stops(no, &mut route));
+        let reading = || aboard.reading(spec, vehicle.stops(), self.ledger.flyable());
+        agent.battery = spec.battery.map(|_| reading().charge);
+        agent.battery_capacity = spec.battery.map(|battery| battery.capacity);
+        agent.battery_reserve = spec.battery.map(|battery| battery.reserve);
+        agent.load = self.shows_load(no).then(|| reading().load);
+        agent.capacity = spec.capacity;
+        agent.station = aboard.parked.and_then(|it| it.station).map(|no| self.station_id(no));
         agent.route = route;
         let tolerance = self.mission.world.arrival_tolerance;
         // A mission may end while a vehicle is still being kept from its home.
@@ -231,7 +237,8 @@ impl WorldState {
         });
         agent.id = self.mission.agents[no].id.clone();
         agent.task = held.map(|task| task.id.clone()).or_else(|| vehicle.last_completed.clone());
-        agent.status = status(vehicle, held.is_some(), way_home.is_some());
+        let is_returning = way_home.is_some() || !vehicle.stops().is_empty();
+        agent.status = status(vehicle, held.is_some(), is_returning);
         agent.bid = held.map_or(0.0, |_| course.bid);
         agent.position = Some(state.position.into());
         agent.velocity = Some(state.velocity.into());
@@ -247,8 +254,11 @@ impl WorldState {
         let holders = if record.stage == TaskStage::Live { holders } else { &[] };
         let mut coalition: Vec<_> =
             task.done_by.iter().map(|done| done.agent).chain(holders.iter().copied()).collect();
+        coalition.extend(task.carrier().filter(|_| record.stage == TaskStage::Live));
         coalition.sort_unstable();
+        coalition.dedup();
         let is_committed = !task.done_by.is_empty()
+            || task.collected.is_some()
             || holders
                 .iter()
                 .map(|&no| &self.vehicles[no].course)
@@ -266,6 +276,7 @@ impl WorldState {
                 kind: ReasonKind::NotYetAppeared,
                 text: format!("it appears at {} s", figure(task.appears_at)),
             }),
+            _ if task.collected.is_some() => diagnostics::undelivered(self, record),
             (_, TaskStatus::Open | TaskStatus::Expired) => record.reason.clone(),
             _ => None,
         };
@@ -275,7 +286,12 @@ impl WorldState {
         shown.status = status;
         shown.reason = reason;
         shown.reward = task.reward;
-        shown.deadline = Some(task.deadline);
+        shown.deadline = task.has_deadline().then_some(task.deadline);
+        shown.priority = Some(task.priority).filter(|&priority| priority > 0);
+        shown.load = Some(task.load).filter(|&load| load > 0.0);
+        shown.pickup = task.pickup.map(|pickup| pickup.position.into());
+        let carrier = task.carrier().filter(|&no| self.vehicles[no].aboard.has_parcel(task.no));
+        shown.aboard = carrier.map(|no| self.mission.agents[no].id.clone());
         shown.earliest = (task.earliest > 0.0).then_some(task.earliest);
         shown.service_time = (task.service_time > 0.0).then_some(task.service_time);
         shown.position = Some(task.position.into());
@@ -285,12 +301,19 @@ impl WorldState {
     }
 }
 
+/// When the agent has done its last work and is home. Waiting at a station for more does not count.
+fn finish(agent: &AgentAllocation) -> f64 {
+    let last = agent.route.last().map(|stop| if stop.station.is_some() { stop.start } else { stop.end });
+    last.into_iter().chain(agent.home.and_then(|home| home.arrival)).fold(0.0, f64::max)
+}
+
 fn status(vehicle: &Vehicle, has_task: bool, is_on_way_home: bool) -> AgentStatus {
     let stage = vehicle.report.as_ref().map(|report| report.aircraft.stage);
     // On the ground or in the climb, a real vehicle's duty is no order's doing.
     let is_aloft =
         stage.is_none_or(|stage| !stage.is_on_ground() && stage != FlightStage::TakingOff);
     match vehicle.course.duty {
+        _ if vehicle.is_flat() => AgentStatus::Flat,
         _ if vehicle.is_lost => AgentStatus::Missing,
         _ if !has_task && is_on_way_home || stage == Some(FlightStage::Landing) => {
             AgentStatus::Returning

@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
-use gcaa_core::events::MissionEvent;
+use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, Task, TaskNo,
+    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, StopKind, Stores, Task, TaskNo,
     reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
-use gcaa_core::protocol::{Briefing, Command, EventFeeds, Fix, Observation, Pace, Peers, Tick};
+use gcaa_core::protocol::{Briefing, Command, EventFeeds, Fix, Gauges, Observation, Pace, Peers, Tick};
 use gcaa_core::strategy::Strategy;
 use rustc_hash::FxHashMap;
 
+use super::aboard::Aboard;
 use super::base_feed::BaseFeed;
 use super::diagnostics::{self, Diagnostics};
+use super::ending::Patience;
 use super::ledger::{Header, Ledger, TaskError, ZoneRecord};
 use super::links::Positions;
 use super::{Saved, Vehicle};
@@ -34,6 +36,7 @@ pub struct WorldState {
     /// With no base, every agent learns of every change at once.
     pub(super) base: Option<BaseFeed>,
     pub(super) diagnostics: Diagnostics,
+    pub(super) patience: Patience,
 }
 
 impl WorldState {
@@ -49,6 +52,7 @@ impl WorldState {
             base: mission.base.map(|_| BaseFeed::new(&mission)),
             ledger: Ledger::new(&mission, header, tasks, zones, orders),
             diagnostics: Diagnostics::new(&mission),
+            patience: Patience::default(),
             positions,
             vehicles,
             strategy,
@@ -153,6 +157,10 @@ impl WorldState {
                 position_noise: noise.position,
                 velocity_noise: noise.velocity,
             },
+            gauges: self.mission.agents[no].has_stores().then(|| Gauges {
+                stores: self.stores(no),
+                meter: self.vehicles[no].aboard.meter,
+            }),
             peers: Peers { in_range: links.neighbours(no), unreachable: Vec::new() },
             tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
             feeds,
@@ -161,6 +169,21 @@ impl WorldState {
             is_finished: self.vehicles[no].is_finished,
             is_mission_over: is_over,
             is_launched,
+        }
+    }
+
+    /// What the vehicle has aboard, as its own instruments show it.
+    pub(super) fn stores(&self, no: AgentNo) -> Stores {
+        let vehicle = &self.vehicles[no];
+        let Aboard { charge, stock, parked, parcels, .. } = &vehicle.aboard;
+        let stranded = parcels.iter().filter(|(task, _)| self.ledger.live().get(*task).is_none());
+        Stores {
+            // An empty battery tells the agent that it is flat.
+            charge: if vehicle.is_flat() { 0.0 } else { charge.max(f64::MIN_POSITIVE) },
+            drain: 1.0,
+            stock: *stock,
+            stranded: stranded.fold(0.0, |sum, (_, load)| sum + load),
+            parked: *parked,
         }
     }
 
@@ -183,7 +206,15 @@ impl WorldState {
         let mut course = command.course;
         let tasks = self.ledger.flyable();
         course.retain_jobs(|task| !vehicle.is_finished && tasks.is_to_do(task, no));
-        if self.mission.agents[no].home.is_none() {
+        for &(task, _) in &vehicle.aboard.parcels {
+            course.drop_stop(StopKind::Pickup(task));
+        }
+        let spec = &self.mission.agents[no];
+        let is_unknown = |kind: &StopKind| kind.station().is_some_and(|it| spec.pad(it, &self.mission.stations).is_none());
+        for kind in Vec::from_iter(course.route.iter().map(|stop| stop.kind).filter(is_unknown)) {
+            course.drop_stop(kind);
+        }
+        if spec.home.is_none() {
             course.home = None;
         }
         let farthest = || self.mission.rules().farthest_place(self.vehicles.len());
@@ -192,7 +223,7 @@ impl WorldState {
         let has_nothing =
             course.route.is_empty() && course.home.is_none() && course.evasion.is_none();
         if has_nothing && course.duty == Duty::Work {
-            course = Course::default();
+            course = Course { energy_plan: course.energy_plan, ..Course::default() };
         }
         self.vehicles[no].steer(course, now);
     }
@@ -255,6 +286,9 @@ impl WorldState {
         for record in self.ledger.records() {
             // A real base was told of all the work in its ledger. A simulated one may not have been.
             if self.mission.field.is_some() {
+                if let Some(collection) = record.task.collected {
+                    base.publish(&MissionEvent::of(&record.task, EventKind::Collected(collection)), now);
+                }
                 for &done in &record.task.done_by {
                     base.publish(&MissionEvent::done_in_field(&record.task, done), now);
                 }
@@ -274,7 +308,11 @@ impl WorldState {
     /// Opens and closes tasks as the clock and the vehicles require.
     pub(super) fn settle_tasks(&mut self) {
         let now = self.time();
-        let is_time_up = self.is_time_up();
+        let is_given_up = self.has_lost_patience();
+        if is_given_up {
+            diagnostics::explain_given_up(self);
+        }
+        let is_time_up = self.is_time_up() || is_given_up;
         let holders = self.holders();
         let chances = |task: TaskNo| {
             let holders = holders.get(&task).map_or(&[][..], Vec::as_slice);
@@ -312,6 +350,9 @@ impl WorldState {
         let now = self.time();
         let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
             _ if vehicle.is_given_up(now, &self.ledger.zones) => None,
+            Duty::Work if vehicle.course.home.is_none() && !vehicle.course.route.is_empty() => {
+                vehicle.course.route.iter().rfind(|stop| stop.kind.station().is_some()).map(|stop| stop.end)
+            }
             // One that has had to evade may be delayed again, or lack a way for a moment.
             Duty::Work if spec.home.is_some() && vehicle.is_kept_from_home() => {
                 let planned = vehicle.course.home.as_ref().map_or(now, |way| way.end);
@@ -319,6 +360,10 @@ impl WorldState {
             }
             // An agent that is lost may be back before it was due home.
             Duty::Work => Some(vehicle.course.home.as_ref()?.end),
+            // It is charging on its way home.
+            Duty::Return if vehicle.course.diverted_to.is_some() && !vehicle.is_lost => {
+                Some(now + self.mission.world.step)
+            }
             Duty::Hold if spec.home.is_some() && vehicle.home_at.is_none() && !vehicle.is_lost => {
                 Some(now + self.mission.world.step)
             }
@@ -346,6 +391,9 @@ impl WorldState {
         let settings = &self.mission.world;
         if settings.duration.is_some() || settings.open_ended {
             return settings.duration;
+        }
+        if self.ledger.has_undated() {
+            return None;
         }
         self.last_due_time().or(Some(self.time()))
     }

@@ -4,6 +4,7 @@ use gcaa_core::mission::{Duty, State, StopKind, TaskNo, Vec3, reached};
 use gcaa_core::motion::{Course, Stop, Visit};
 use gcaa_core::vehicle_report::VehicleReport;
 
+use super::aboard::Aboard;
 use super::ledger::Zones;
 
 /// Other vehicles may bar a way home for good. A mission waits this many seconds for one that is kept from it, and
@@ -34,13 +35,15 @@ pub struct Vehicle {
     pub(super) home_at: Option<f64>,
     /// When the mission stops waiting for it to get home, if it has had to evade on its way there.
     pub(super) given_up_at: Option<f64>,
+    pub aboard: Aboard,
     /// Only a real vehicle sends reports, and this is its latest.
     pub report: Option<VehicleReport>,
 }
 
 impl Vehicle {
-    pub(super) fn new(state: State) -> Self {
+    pub(super) fn new(state: State, aboard: Aboard) -> Self {
         Self {
+            aboard,
             state,
             course: Course::default(),
             heard_at: 0.0,
@@ -62,13 +65,23 @@ impl Vehicle {
         if self.is_lost { &[] } else { &self.course.route }
     }
 
-    /// The task of the current stop.
+    /// The task that it is flying to, perhaps by way of a station.
     pub fn held(&self) -> Option<TaskNo> {
-        self.stops().first()?.task()
+        self.stops().iter().find_map(Stop::task)
     }
 
     pub fn tasks(&self) -> impl Iterator<Item = TaskNo> {
-        self.stops().iter().filter_map(Stop::task)
+        self.stops().iter().filter_map(|stop| stop.kind.completes())
+    }
+
+    pub fn is_flat(&self) -> bool {
+        self.aboard.flat_at.is_some()
+    }
+
+    /// Ends the mission of a vehicle whose battery has run out.
+    pub(super) fn ground(&mut self) {
+        self.course = Course { duty: Duty::Withdraw, ..Course::default() };
+        self.home_at = None;
     }
 
     /// Whether it is parking beside its `home`, which another vehicle has taken.
@@ -94,7 +107,8 @@ impl Vehicle {
     }
 
     pub(super) fn steer(&mut self, mut course: Course, now: f64) {
-        if course.task() != self.course.task() {
+        let first = |course: &Course| course.route.first().map(|stop| stop.kind);
+        if first(&course) != first(&self.course) {
             self.visit = Visit::default();
         }
         let way = course.in_flight(now).filter(|_| course.evasion.is_some());
@@ -108,6 +122,9 @@ impl Vehicle {
         self.course = course;
         self.heard_at = now;
         self.is_lost = false;
+        if self.is_flat() {
+            self.ground();
+        }
     }
 
     /// Whether the mission has stopped waiting for it to get home. One that is waiting for a zone to end is not stuck.
@@ -118,7 +135,7 @@ impl Vehicle {
     }
 
     pub(super) fn retain_jobs(&mut self, keep: impl Fn(TaskNo) -> bool) {
-        if self.course.task().is_some_and(|task| !keep(task)) {
+        if self.course.route.first().and_then(Stop::task).is_some_and(|task| !keep(task)) {
             self.visit = Visit::default();
         }
         self.course.retain_jobs(keep);

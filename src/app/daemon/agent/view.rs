@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gcaa_core::agent::{Agent, Counters};
-use gcaa_core::mission::TaskNo;
+use gcaa_core::allocation::RouteStop;
+use gcaa_core::mission::{Station, TaskNo};
 use gcaa_core::motion::{Stop, TaskIndex};
 use gcaa_core::strategy::Belief;
 use gcaa_core::wire::Welcome;
@@ -65,8 +66,11 @@ impl ViewBuilder {
         described.task = self.id_of(view.course.task());
         described.passive = view.course.is_passive;
         let stop = |stop: &Stop| {
-            let task = self.index.served_by(stop)?.id.clone();
-            Some(proto::RouteStop { task, start: stop.start, end: stop.end })
+            let id = match stop.kind.station() {
+                Some(no) => Station::id_of(no, &welcome.briefing.rules.stations),
+                None => &self.index.served_by(stop)?.id,
+            };
+            Some(RouteStop::new(stop.kind, id.into(), stop.start, stop.end).into())
         };
         let ahead = view.course.route.iter().filter(|stop| stop.end > view.time);
         described.route = ahead.filter_map(stop).collect();

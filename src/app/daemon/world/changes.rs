@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use gcaa_core::Error;
 use gcaa_core::mission::{MAX_TASKS, TaskNo};
-use gcaa_scenario::{TaskContext, TaskEntry, ZoneEntry, Zones, non_negative};
+use gcaa_scenario::{TaskContext, TaskEntry, TimingName, ZoneEntry, Zones, non_negative};
 use gcaa_sim::world::{AnyWorld, TaskError, ZoneError};
 use tonic::Status;
 
@@ -82,7 +82,10 @@ fn add_tasks(entries: &[TaskEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
             )));
         }
         // A repeat is known by what it asked for, since a deadline from now means something new each time.
-        let request = serde_json::to_string(entry).expect("an entry has only text and numbers");
+        // Earlier releases stored the usual timing as none.
+        let is_usual = context.objective.is_utility() && entry.timing == Some(TimingName::At);
+        let asked = TaskEntry { timing: entry.timing.filter(|_| !is_usual), ..entry.clone() };
+        let request = serde_json::to_string(&asked).expect("an entry has only text and numbers");
         let is_new = !world.has_added(id, &request).map_err(task_refusal)?;
         if is_new && world.is_over() {
             return Err(task_refusal(TaskError::MissionOver));
@@ -92,6 +95,9 @@ fn add_tasks(entries: &[TaskEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
             tasks.push((context.task(entry, no).map_err(located)?, request));
         }
         changed.push(is_new);
+    }
+    if let Some(cause) = world.strategy().refusal(context.objective, tasks.iter().map(|(task, _)| task)) {
+        return Err(Status::failed_precondition(Error::new(cause).to_string()));
     }
     let count = tasks.len();
     world.add_tasks(tasks).map_err(task_refusal)?;

@@ -15,6 +15,7 @@ use super::changes::Change;
 use super::gauges::Gauges;
 use super::handle::Request;
 use super::orders;
+use super::legacy::Abilities;
 use super::roster::{Admission, Roster};
 use super::store::{Durability, Run, Store};
 use super::warnings::StandingWarnings;
@@ -201,7 +202,12 @@ impl Driver {
     /// Refuses a change that an agent would ignore, or that could not be stored.
     fn check(&mut self, change: &Change) -> Result<(), Status> {
         if let Change::AddZones(_) = change {
-            self.roster.check_new_zone()?;
+            self.roster.check_all(Abilities::check_new_zone)?;
+        }
+        if let Change::AddTasks(entries) = change
+            && entries.iter().any(|entry| entry.pickup.is_some())
+        {
+            self.roster.check_all(Abilities::check_new_pickup)?;
         }
         if let Some(store) = &mut self.store
             && store.is_locked()

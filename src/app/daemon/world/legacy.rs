@@ -13,6 +13,7 @@ pub(super) struct Abilities {
     reads_events: bool,
     keeps_clear: bool,
     keeps_min_height: bool,
+    plans_logistics: bool,
 }
 
 impl Abilities {
@@ -21,6 +22,7 @@ impl Abilities {
             reads_events: registration.reads_news,
             keeps_clear: registration.keeps_clear,
             keeps_min_height: registration.keeps_min_height,
+            plans_logistics: registration.plans_logistics,
         }
     }
 
@@ -28,6 +30,12 @@ impl Abilities {
         if world.airspace().min_height().is_some() && !self.keeps_min_height {
             return Err(Status::invalid_argument(
                 "this mission has a min_height, which this release of the agent would ignore; upgrade it",
+            ));
+        }
+        let has_pickups = || world.live_tasks().all().iter().any(|task| task.pickup.is_some());
+        if !self.plans_logistics && (world.mission().has_logistics() || has_pickups()) {
+            return Err(Status::invalid_argument(
+                "this mission has an objective, batteries or cargo, which this release of the agent would ignore; upgrade it",
             ));
         }
         let is_restricted =
@@ -43,6 +51,11 @@ impl Abilities {
     pub fn check_new_zone(&self) -> Result<(), Status> {
         let cause = "an agent of the first release would ignore the zone; upgrade it";
         if self.keeps_clear { Ok(()) } else { Err(Status::failed_precondition(cause)) }
+    }
+
+    pub fn check_new_pickup(&self) -> Result<(), Status> {
+        let cause = "an agent of an earlier release would ignore the pickup; upgrade it";
+        if self.plans_logistics { Ok(()) } else { Err(Status::failed_precondition(cause)) }
     }
 
     /// An agent that reads no events is told of every live task directly.

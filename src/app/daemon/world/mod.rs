@@ -78,6 +78,7 @@ pub(crate) async fn run(
     let Settings { scenario, security, .. } = &settings;
     let mission =
         if settings.is_in_field { scenario.in_field()? } else { Arc::clone(&scenario.mission) };
+    gcaa_sim::check_strategy(&mission, scenario.strategy)?;
     gcaa_sim::check_links(&mission)?;
     security.allow(settings.listen, "--listen")?;
     let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move)?;

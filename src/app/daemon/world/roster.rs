@@ -210,9 +210,9 @@ impl Roster {
         }
     }
 
-    /// Refuses a new zone unless every agent that has joined would heed it.
-    pub fn check_new_zone(&self) -> Result<(), Status> {
-        self.sessions.iter().flatten().try_for_each(|session| session.abilities.check_new_zone())
+    /// Refuses a change unless every agent that has joined would heed it.
+    pub fn check_all(&self, check: fn(&Abilities) -> Result<(), Status>) -> Result<(), Status> {
+        self.sessions.iter().flatten().try_for_each(|session| check(&session.abilities))
     }
 
     pub fn url(&self, no: AgentNo) -> Option<&str> {

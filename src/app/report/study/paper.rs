@@ -82,6 +82,7 @@ fn figure_6(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
         loiter_share: vec![loiter_share],
         loss: vec![loss],
         late_share: Vec::new(),
+        stations: Vec::new(),
         strategy: vec![Gcaa, Trade],
         seeds: MISSION_SEEDS,
     };

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use gcaa_core::Error;
-use gcaa_core::mission::Noise;
+use gcaa_core::mission::{Noise, Objective};
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
 use indicatif::ProgressBar;
@@ -22,7 +22,7 @@ const MAX_MISSIONS: f64 = 1e7;
 pub(super) type Axis = (&'static str, &'static str, fn(&Setting) -> f64);
 
 pub(super) const RANGE: Axis = ("range", "radio range ϱ", |setting| setting.range);
-const AXES: [Axis; 6] = [
+const AXES: [Axis; 7] = [
     RANGE,
     ("agents", "agents", |setting| setting.agents.into()),
     ("tasks", "tasks", |setting| setting.tasks.into()),
@@ -31,7 +31,13 @@ const AXES: [Axis; 6] = [
     ("late-share", "share of tasks that appear in flight", |setting| {
         setting.late_share.unwrap_or(0.0)
     }),
+    ("stations", "stations", |setting| setting.stations.unwrap_or(0).into()),
 ];
+
+/// What a plot shows: its name, and its value in a trial.
+type Measure = (&'static str, fn(&Trial) -> f64);
+
+const UTILITY: Measure = ("utility", |trial| trial.utility);
 
 pub(crate) struct Sweep {
     /// A user's scenario is flown in place of random missions, and the seeds are then those of its faults.
@@ -43,6 +49,8 @@ pub(crate) struct Sweep {
     pub loss: Vec<f64>,
     /// This is empty for the paper's missions.
     pub late_share: Vec<f64>,
+    /// This is empty unless the missions are deliveries.
+    pub stations: Vec<u32>,
     pub strategy: Vec<Strategy>,
     pub seeds: u64,
 }
@@ -62,6 +70,8 @@ struct Summary {
     share_of_optimum: Option<f64>,
     messages_per_agent_second: f64,
     bytes_per_agent_second: f64,
+    makespan_mean: f64,
+    distance_mean: f64,
 }
 
 impl Sweep {
@@ -76,6 +86,7 @@ impl Sweep {
             loiter_share: vec![loops as f64 / mission.tasks.len().max(1) as f64],
             loss: vec![mission.faults.loss],
             late_share: Vec::new(),
+            stations: Vec::new(),
             strategy: vec![scenario.strategy],
             seeds: 1,
             scenario: Some(scenario),
@@ -108,6 +119,7 @@ impl Sweep {
             self.loiter_share.len(),
             self.loss.len(),
             self.late_share.len().max(1),
+            self.stations.len().max(1),
             self.strategy.len(),
         ];
         let missions =
@@ -128,6 +140,9 @@ impl Sweep {
             vary(&mut settings, &self.late_share, |setting, value| {
                 setting.late_share = Some(value)
             });
+        }
+        if !self.stations.is_empty() {
+            vary(&mut settings, &self.stations, |setting, value| setting.stations = Some(value));
         }
         // A bad value should be refused now, and not an hour in.
         let at_once = rayon::current_num_threads().min(missions as usize);
@@ -164,8 +179,9 @@ impl Sweep {
             AXES.into_iter().filter(|(.., value)| values(batches, *value).len() > 1).collect();
         for &axis in if swept.is_empty() { &[RANGE] } else { &swept[..] } {
             let differences = has_pairs.then(|| ("difference", self.differences(batches, axis)));
+            let travel = self.travel().map(|it| (it.0, self.chart_of(batches, axis, it)));
             for (name, mut chart) in
-                [("utility", self.chart(batches, axis))].into_iter().chain(differences)
+                [("utility", self.chart(batches, axis))].into_iter().chain(differences).chain(travel)
             {
                 if swept.len() > 1 {
                     chart.title = format!("Mean {name} over the other settings{}", self.interval());
@@ -178,15 +194,29 @@ impl Sweep {
     }
 
     pub(super) fn chart(&self, batches: &[Batch], axis: Axis) -> Chart {
+        self.chart_of(batches, axis, UTILITY)
+    }
+
+    /// What the objective minimizes, unless that is utility.
+    fn travel(&self) -> Option<Measure> {
+        let usual = if self.stations.is_empty() { Objective::Utility } else { Objective::Time };
+        match self.scenario.as_ref().map_or(usual, |scenario| scenario.mission.world.objective) {
+            Objective::Utility => None,
+            Objective::Time => Some(("makespan", |trial| trial.makespan)),
+            Objective::Distance => Some(("distance", |trial| trial.distance)),
+        }
+    }
+
+    fn chart_of(&self, batches: &[Batch], axis: Axis, measure @ (name, _): Measure) -> Chart {
         let title = match self.seeds {
-            1 => "Utility of one mission".into(),
-            seeds => format!("Mean utility of {seeds} missions{}", self.interval()),
+            1 => format!("{}{} of one mission", name[..1].to_uppercase(), &name[1..]),
+            seeds => format!("Mean {name} of {seeds} missions{}", self.interval()),
         };
-        let lines = self.strategy.iter().map(|&strategy| self.line(batches, axis, strategy, None));
+        let lines = self.strategy.iter().map(|&it| self.line(batches, axis, measure, it, None));
         Chart {
             title,
             x_label: axis.1,
-            y_label: "utility",
+            y_label: name,
             lines: lines.collect(),
             is_comparison: true,
         }
@@ -199,7 +229,7 @@ impl Sweep {
             seeds => format!("Mean difference on {seeds} missions{}", self.interval()),
         };
         let baseline = Some(self.strategy[0]);
-        let lines = self.strategy[1..].iter().map(|&it| self.line(batches, axis, it, baseline));
+        let lines = self.strategy[1..].iter().map(|&it| self.line(batches, axis, UTILITY, it, baseline));
         let y_label = "difference in utility";
         Chart { title, x_label: axis.1, y_label, lines: lines.collect(), is_comparison: true }
     }
@@ -208,11 +238,12 @@ impl Sweep {
         if self.seeds > 1 { ", with 95% interval" } else { "" }
     }
 
-    /// The strategy's utility along the axis, less that of any baseline.
+    /// The strategy's measure along the axis, less that of any baseline.
     fn line(
         &self,
         batches: &[Batch],
         (.., value): Axis,
+        (_, measure): Measure,
         strategy: Strategy,
         baseline: Option<Strategy>,
     ) -> Line {
@@ -223,7 +254,7 @@ impl Sweep {
             };
             let here = Vec::from_iter(batches.iter().filter(is_here));
             (0..self.seeds as usize).map(move |seed| {
-                here.iter().map(|batch| batch.trials[seed].utility).sum::<f64>() / here.len() as f64
+                here.iter().map(|batch| measure(&batch.trials[seed])).sum::<f64>() / here.len() as f64
             })
         };
         let point = |x: f64| {
@@ -256,6 +287,8 @@ pub(super) fn write_summary(path: &Path, batches: &[Batch]) -> Result<PathBuf> {
             share_of_optimum: share_of_optimum(trials),
             messages_per_agent_second: mean(trials, |trial| trial.messages_per_agent_second),
             bytes_per_agent_second: mean(trials, |trial| trial.bytes_per_agent_second),
+            makespan_mean: mean(trials, |trial| trial.makespan),
+            distance_mean: mean(trials, |trial| trial.distance),
         };
         (*setting, summary)
     };

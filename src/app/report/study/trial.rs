@@ -4,7 +4,7 @@ use anyhow::Result;
 use gcaa_core::allocation::{TaskAllocation, TaskStatus};
 use gcaa_core::strategy::Strategy;
 use gcaa_core::wire::encode_packet;
-use gcaa_scenario::{Distribution, Scenario, ScenarioFile, Tours};
+use gcaa_scenario::{Deliveries, Distribution, Family, Scenario, ScenarioFile, Tours};
 use gcaa_sim::{Simulation, Solve};
 use serde::Serialize;
 
@@ -24,6 +24,9 @@ pub(super) struct Setting {
     /// Only missions of tours have this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub late_share: Option<f64>,
+    /// Only missions of deliveries have this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stations: Option<u32>,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -39,6 +42,8 @@ pub(crate) struct Trial {
     /// Bytes are counted as framed on the stream, without QUIC's own.
     pub(super) bytes_per_agent_second: f64,
     tasks_completed: usize,
+    pub(super) makespan: f64,
+    pub(super) distance: f64,
 }
 
 impl Setting {
@@ -50,17 +55,22 @@ impl Setting {
         loiter_share: 0.5,
         loss: 0.0,
         late_share: None,
+        stations: None,
     };
 
     /// Draws a random mission. `edit` may change what a sweep cannot.
     pub fn scenario(&self, seed: u64, edit: impl FnOnce(&mut ScenarioFile)) -> Result<Scenario> {
         let Self { range, agents, tasks, loiter_share, late_share, .. } = *self;
-        let tours = late_share.map(|late_share| Tours { late_share });
+        let family = match (late_share, self.stations) {
+            (Some(late_share), _) => Family::Tours(Tours { late_share }),
+            (_, Some(count)) => Family::Deliveries(Deliveries { stations: count as usize, interval: None }),
+            _ => Family::Paper,
+        };
         let range = range.is_finite().then_some(range);
         let agents = agents as usize;
         let tasks = tasks as usize;
-        let width = Distribution::usual_width(tasks, tours);
-        let file = Distribution { agents, tasks, range, loiter_share, width, tours }.file(seed)?;
+        let width = Distribution::usual_width(agents, tasks, family);
+        let file = Distribution { agents, tasks, range, loiter_share, width, family }.file(seed)?;
         self.applied_to(file, seed, edit)
     }
 
@@ -97,6 +107,7 @@ impl Trial {
         let agent_seconds = flown.agents.len() as f64 * flown.time().max(f64::MIN_POSITIVE);
         let has_optimum = flown.agents.len() <= MAX_AGENTS_WITH_OPTIMUM as usize
             && !scenario.mission.world.reuse_agents
+            && gcaa_sim::check_strategy(&scenario.mission, Strategy::Exact).is_ok()
             && scenario.mission.tasks.iter().all(|task| task.appears_at == 0.0);
         let is_done = |task: &&TaskAllocation| task.status == TaskStatus::Completed;
         Ok(Self {
@@ -112,6 +123,8 @@ impl Trial {
             messages_per_agent_second: messages as f64 / agent_seconds,
             bytes_per_agent_second: bytes as f64 / agent_seconds,
             tasks_completed: flown.tasks.iter().filter(is_done).count(),
+            makespan: flown.makespan.unwrap_or_default(),
+            distance: flown.distance.unwrap_or_default(),
         })
     }
 }

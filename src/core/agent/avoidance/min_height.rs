@@ -42,6 +42,8 @@ pub(super) fn shortfall(situation: &Situation, next: &Observation) -> f64 {
 fn may_descend(situation: &Situation, min_height: MinHeight) -> bool {
     let spec = situation.planner.spec;
     let pads = [spec.start.position].into_iter().chain(spec.home.map(|home| home.position));
+    let stations = &situation.planner.rules.stations;
+    let pads = pads.chain((0..stations.len() as u32).filter_map(|no| spec.pad(no, stations)));
     let goal =
         situation.goal.iter().map(|it| (it.destination.position, it.destination.loop_radius()));
     pads.map(|pad| (pad, 0.0)).chain(goal).any(|(place, radius)| {

@@ -212,7 +212,7 @@ impl Avoidance {
         let may_work = !is_waiting && !obstacles.iter().any(is_trapping);
         let is_at_work = |goal| may_work && is_at_work(goal, &observation, planner.rules);
         let is_fixed = goal.as_ref().is_some_and(is_at_work)
-            || matches!(own.course.duty, Duty::Hold | Duty::Withdraw)
+            || (matches!(own.course.duty, Duty::Hold | Duty::Withdraw) && goal.is_none())
             || (goal.is_none() && now < self.cornered_until);
         self.right_of_way.has_landed = (self.right_of_way.has_landed
             || is_home(own.course, goal.as_ref(), now))

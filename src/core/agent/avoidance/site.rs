@@ -33,8 +33,8 @@ pub(super) fn taken_until(situation: &Situation, other: &Obstacle) -> Option<f64
     let can_wait = (their_end <= own.latest, own_end <= theirs.latest);
     let is_second = match (own.stop, theirs.stop, can_wait) {
         _ if other.rank.is_fixed && reached(situation.now(), theirs.from) => true,
-        (StopKind::Home, StopKind::Task(_), _) => true,
-        (StopKind::Task(_), StopKind::Home, _) => false,
+        (StopKind::Home, theirs, _) if theirs != StopKind::Home => true,
+        (own, StopKind::Home, _) if own != StopKind::Home => false,
         (.., (true, false)) => true,
         (.., (false, true)) => false,
         (.., (true, true)) if (own.from - theirs.from).abs() > handover => theirs.from < own.from,

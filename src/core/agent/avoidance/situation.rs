@@ -168,7 +168,7 @@ impl Situation<'_> {
         let room = distance_to_segment(stop.position, other.parked_on?);
         let short = match stop.kind {
             StopKind::Home => LANDING_SHARE * self.planner.rules.arrival_tolerance,
-            StopKind::Task(_) => 0.0,
+            _ => 0.0,
         };
         (stop.demands().speed == 0.0 && room + short >= self.least_spacing(other)).then_some(room)
     }
@@ -244,7 +244,7 @@ impl Situation<'_> {
 pub(super) fn spare_effort(goal: Option<&NextStop>, deceleration: f64, rules: &Rules) -> f64 {
     match goal.map(|goal| &goal.destination).filter(|it| it.kind != StopKind::Home) {
         _ if deceleration.is_finite() => f64::INFINITY,
-        Some(task) if task.cost_weight == 0.0 => f64::INFINITY,
+        Some(task) if task.cost_weight == 0.0 || task.kind.station().is_some() => f64::INFINITY,
         Some(task) => MAX_REWARD_SHARE * task.reward / task.cost_weight,
         None => {
             let distance = DODGE_SEPARATIONS * rules.separation.unwrap_or(0.0);

@@ -6,17 +6,20 @@
 //!
 //! To add a constraint, implement [`Constraint`] in a new file and add it to [`Constraints`].
 
+mod capacity;
 mod stop_limit;
 mod time_windows;
 
+use capacity::Capacity;
+pub(super) use capacity::Hold;
 use stop_limit::StopLimit;
 use time_windows::TimeWindows;
 
 use super::leg::Leg;
 use super::{RouteStart, Site};
 
-/// All of them. Pairs nest, so a third would make this `(TimeWindows, (StopLimit, Third))`.
-pub(super) type Constraints = (TimeWindows, StopLimit);
+/// All of them, as nested pairs. The battery is no such rule, since a route can call at stations: see `calls`.
+pub(super) type Constraints = (TimeWindows, (StopLimit, Capacity));
 pub(super) type Head = <Constraints as Constraint>::Head;
 pub(super) type Tail = <Constraints as Constraint>::Tail;
 

@@ -1,4 +1,4 @@
-//! A route has at most `max_stops` stops besides home. That is one for the paper's agent.
+//! A route has at most `max_stops` tasks. That is one for the paper's agent.
 
 use super::{Constraint, Leg, RouteStart, Site};
 use crate::mission::StopKind;
@@ -35,5 +35,5 @@ impl Constraint for StopLimit {
 }
 
 fn count(site: &Site) -> i32 {
-    i32::from(site.kind != StopKind::Home)
+    i32::from(matches!(site.kind, StopKind::Task(_)))
 }

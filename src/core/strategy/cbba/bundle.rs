@@ -1,12 +1,15 @@
 //! The first phase of a round: an agent adds the tasks that it can outbid others for.
 
 use super::consensus::{Winner, Winners};
-use crate::mission::{AgentNo, TaskNo};
+use crate::mission::{AgentNo, Objective, StopKind, TaskNo};
 use crate::motion::{Itinerary, Job, Opening};
 use crate::strategy::routing::VehicleModel;
 
 /// The steps of search that it takes to price one place on a route.
 const STEPS_TO_PRICE: u64 = 8;
+
+/// A vehicle with a battery or a capacity tries at most this many of a task's places.
+const PLACES_TRIED: usize = 4;
 
 /// Time is what a route runs out of. A bid is the gain, halved for a task that would add this share of
 /// the time that there is. On team orienteering, bidding the bare gain earns about a twelfth less.
@@ -25,7 +28,7 @@ pub(super) struct Bundle {
 /// What a task would add at its best place on the path.
 #[derive(Clone, Copy)]
 struct Candidate {
-    job: Job,
+    task: TaskNo,
     opening: Opening,
     pay: f64,
     score: f64,
@@ -60,7 +63,7 @@ impl Bundle {
         for (task, _) in &self.bids {
             winners.entry(*task).and_modify(|winner| winner.is_current = Some(*task) == current);
         }
-        let flyable = model.fit(self.path.iter().copied());
+        let flyable = fit(self.path.iter().copied(), model);
         if let Some(first) =
             self.bids.iter().position(|&(task, _)| flyable.tasks().all(|it| it != task))
         {
@@ -91,7 +94,7 @@ impl Bundle {
                 return;
             }
             let is_kept = |task: &TaskNo| self.bids[..kept].iter().any(|bid| bid.0 == *task);
-            let path = model.fit(self.path.iter().copied().filter(is_kept));
+            let path = fit(self.path.iter().copied().filter(is_kept), model);
             *steps = steps.saturating_sub(STEPS_TO_PRICE * kept as u64);
             let mut candidates = jobs.iter().filter_map(|job| candidate(job, &path, model, steps));
             if candidates.any(|candidate| candidate.score > self.bids[kept].1) {
@@ -111,7 +114,7 @@ impl Bundle {
         is_contested: impl Fn(TaskNo) -> bool,
         steps: &mut u64,
     ) -> bool {
-        let mut path = model.fit(self.path.iter().copied());
+        let mut path = fit(self.path.iter().copied(), model);
         let agent = self.agent;
         let wins = |task: TaskNo, bid: f64, winners: &Winners| {
             bid > 0.0
@@ -142,13 +145,16 @@ impl Bundle {
                 }
                 wins(job.task, most.min(ceiling), winners)
             });
-            let Some(Candidate { job, opening, pay, .. }) = best else { return true };
-            jobs.retain(|other| other.task != job.task);
+            let Some(Candidate { task, opening, pay, .. }) = best else { return true };
+            let Some(at) = jobs.iter().position(|job| job.task == task) else { continue };
+            let job = jobs.remove(at);
             let mut longer = path.clone();
-            longer.insert(&model.start, &job, opening);
+            if !longer.insert(&model.start, &job, opening) {
+                continue;
+            }
             let gain = pay - (longer.cost() - path.cost());
             let detour = longer.length() - path.length();
-            let bid = score(gain, detour, &job, model).min(ceiling);
+            let bid = score(gain, detour, longer.duration(), &job, model).min(ceiling);
             if wins(job.task, bid, winners) {
                 path = longer;
                 let next = path
@@ -186,12 +192,23 @@ impl Bundle {
     }
 }
 
+fn fit(path: impl Iterator<Item = TaskNo>, model: &VehicleModel) -> Itinerary {
+    model.fit(path.map(StopKind::Task))
+}
+
 fn pay(task: TaskNo, model: &VehicleModel) -> f64 {
     model.tasks.get(task).map_or(0.0, |task| task.reward * model.planner.spec.success.of(task.no))
 }
 
-fn score(gain: f64, detour: f64, job: &Job, VehicleModel { planner, .. }: &VehicleModel) -> f64 {
-    let time = detour.max(0.0) / planner.limits.speed + job.site.dwell;
+/// `duration` is that of the whole path with the job on it. Under `time` the agent that would finish soonest wins.
+fn score(gain: f64, detour: f64, duration: f64, job: &Job, model: &VehicleModel) -> f64 {
+    let planner = &model.planner;
+    let flight = detour.max(0.0) / planner.limits.speed;
+    let time = match planner.rules.objective {
+        Objective::Utility => flight + job.site.dwell,
+        Objective::Time => duration,
+        Objective::Distance => flight,
+    };
     let horizon =
         planner.spec.home.and_then(|home| home.by).unwrap_or(job.site.closes + job.site.dwell);
     gain / (1.0 + time / (HALVING_SHARE * (horizon - planner.now).max(planner.rules.step)))
@@ -207,14 +224,30 @@ fn candidate(
     let pay = pay(job.task, model);
     let mut best = None::<Candidate>;
     let mut priced = 1;
-    let tried = path.openings(&model.start, job, |opening| {
-        let score =
-            score(pay - path.added_cost(&model.start, job, opening), opening.detour, job, model);
+    let mut others = Vec::new();
+    let tried = path.openings(&model.start, job, f64::INFINITY, |opening| {
+        let gain = pay - path.added_cost(&model.start, job, opening);
+        let duration = path.duration() + path.delay(&model.start, job, opening).duration;
+        let score = score(gain, opening.detour, duration, job, model);
+        let new = Candidate { task: job.task, opening, pay, score };
         if best.is_none_or(|best| score > best.score) {
-            best = Some(Candidate { job: *job, opening, pay, score });
+            best = Some(new);
         }
+        others.extend(model.start.has_stores().then_some(new));
         priced += 1;
+        f64::INFINITY
     });
     *steps = steps.saturating_sub(tried as u64 + STEPS_TO_PRICE * priced);
-    best
+    if !model.start.has_stores() {
+        return best;
+    }
+    // Only trying a place shows whether the battery and the stock allow it, and what its calls would add.
+    others.sort_by(|a, b| b.score.total_cmp(&a.score));
+    others.into_iter().take(PLACES_TRIED).find_map(|candidate| {
+        let mut longer = path.clone();
+        let fits = longer.insert(&model.start, job, candidate.opening);
+        *steps = steps.saturating_sub(longer.steps_to_call());
+        let (gain, detour) = (pay - (longer.cost() - path.cost()), longer.length() - path.length());
+        fits.then(|| Candidate { score: score(gain, detour, longer.duration(), job, model), ..candidate })
+    })
 }

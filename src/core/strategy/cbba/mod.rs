@@ -10,9 +10,9 @@ use bundle::Bundle;
 pub use consensus::Consensus;
 use consensus::{Action, Stamps, Winners, action, checksum};
 
-use super::routing::{RoundBuffer, RouteFollower, VehicleModel, ZoneWatch, budget, tasks_ahead};
+use super::routing::{RoundBuffer, RouteFollower, VehicleModel, ZoneWatch, budget, stops_ahead};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
-use crate::mission::{AgentNo, Rules, TaskNo, TradeSettings};
+use crate::mission::{AgentNo, Rules, StopKind, TaskNo, TradeSettings};
 use crate::motion::TaskIndex;
 
 pub(super) const DEFINITION: Definition =
@@ -202,6 +202,11 @@ impl Cbba {
     }
 }
 
+/// A bundle has no pickups, so each task is one stop.
+fn tasks_ahead<'a>(context: &'a Context) -> impl Iterator<Item = TaskNo> + 'a {
+    stops_ahead(context).filter_map(StopKind::completes)
+}
+
 /// A timestamp that counts rounds over the whole mission.
 fn stamp(Stage { auction, round, .. }: Stage) -> u64 {
     let before = auction.saturating_mul(TradeSettings::MAX_RELAY_ROUNDS.into());
@@ -259,7 +264,8 @@ impl Allocator for Cbba {
     }
 
     fn conclude(&mut self, context: &mut Context) {
-        self.follower.follow(self.agent, &self.bundle.path, context);
+        let stops = Vec::from_iter(self.bundle.path.iter().copied().map(StopKind::Task));
+        self.follower.follow(self.agent, &stops, context);
         if let Some(winner) = context.course.task().and_then(|task| self.winners.get(&task)) {
             context.course.bid = winner.bid;
         }

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, AgentSpec, Limits, State, TaskNo};
-use crate::motion::{Course, MAX_STOPS};
+use super::status::Status;
+use crate::mission::{AgentNo, AgentSpec, Limits, State, StopKind};
+use crate::motion::MAX_STOPS;
 use crate::proto::{self, Malformed, ensure, non_negative, present, some_vector, vector};
 use crate::strategy::Payload;
 use crate::strategy::replication::Version;
 
-/// One agent's tasks, in order.
-pub(super) type Tasks = Arc<[TaskNo]>;
+/// One agent's pickups and tasks, in order.
+pub(super) type Stops = Arc<[StopKind]>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Gossip {
@@ -17,7 +18,7 @@ pub struct Gossip {
     /// The sender's stamp for each agent, with a checksum of that agent's route, sorted by agent.
     pub(super) digest: Vec<(StatusStamp, u32)>,
     /// The planned routes, sorted by agent.
-    pub(super) plan: Vec<(AgentNo, Tasks)>,
+    pub(super) plan: Vec<(AgentNo, Stops)>,
     /// The sender has sent the plan to these agents too, so nobody need relay it to them. They are sorted.
     pub(super) told: Vec<AgentNo>,
 }
@@ -28,16 +29,6 @@ pub(super) struct StatusUpdate {
     pub status: Arc<Status>,
     /// The spec is left out if the receiver should have it already.
     pub spec: Option<Arc<AgentSpec>>,
-}
-
-/// What an agent publishes, so that others can price its route. They work out its later states.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Status {
-    pub time: f64,
-    pub state: State,
-    pub limits: Limits,
-    /// Only the current stop has its leg.
-    pub course: Course,
 }
 
 /// The version of an agent's status, and the latest sign that the agent can be reached.
@@ -70,9 +61,10 @@ impl Payload for Gossip {
             trace: Some(stamp.encode()),
             route,
         };
-        let route = |(agent, tasks): &(AgentNo, Tasks)| proto::PlannedRoute {
+        let route = |(agent, stops): &(AgentNo, Stops)| proto::PlannedRoute {
             agent: *agent as u32,
-            tasks: tasks.to_vec(),
+            tasks: stops.iter().filter_map(|stop| stop.task()).collect(),
+            pickups: (0..stops.len() as u32).filter(|&at| stops[at as usize].completes().is_none()).collect(),
         };
         proto::Gossip {
             statuses: self.updates.iter().map(StatusUpdate::encode).collect(),
@@ -104,7 +96,7 @@ impl Payload for Gossip {
 
 impl StatusUpdate {
     fn encode(&self) -> proto::TourStatus {
-        let Status { time, state, limits, course } = &*self.status;
+        let Status { time, state, limits, stores, course } = &*self.status;
         let (max_speed, max_acceleration) = limits.to_wire();
         proto::TourStatus {
             trace: Some(self.stamp.encode()),
@@ -113,6 +105,7 @@ impl StatusUpdate {
             velocity: some_vector(state.velocity),
             max_speed,
             max_acceleration,
+            stores: stores.map(Into::into),
             course: Some(course.into()),
             abilities: self.spec.as_deref().map(Into::into),
         }
@@ -126,6 +119,7 @@ impl StatusUpdate {
                 velocity: vector("velocity", wire.velocity)?,
             },
             limits: Limits::from_wire(wire.max_speed, wire.max_acceleration)?,
+            stores: wire.stores.map(TryInto::try_into).transpose()?,
             course: wire.course.unwrap_or_default().try_into()?,
         };
         let spec = wire.abilities.map(AgentSpec::try_from).transpose()?;
@@ -155,7 +149,12 @@ impl StatusStamp {
 fn decode_route(
     wire: proto::PlannedRoute,
     fleet_size: usize,
-) -> Result<(AgentNo, Tasks), Malformed> {
-    proto::route(wire.tasks.iter().copied(), MAX_STOPS)?;
-    Ok((proto::agent(wire.agent, fleet_size)?, wire.tasks.into()))
+) -> Result<(AgentNo, Stops), Malformed> {
+    let mut stops = Vec::from_iter(wire.tasks.into_iter().map(StopKind::Task));
+    for at in wire.pickups {
+        let stop = present("stop for a pickup", stops.get_mut(at as usize))?;
+        *stop = StopKind::Pickup(present("task for a pickup", stop.completes())?);
+    }
+    proto::route(stops.iter().copied(), MAX_STOPS)?;
+    Ok((proto::agent(wire.agent, fleet_size)?, stops.into()))
 }

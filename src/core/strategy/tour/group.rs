@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::gossip::{Status, StatusStamp, StatusUpdate};
-use crate::mission::{AgentNo, AgentSpec, Rules, TaskNo, Vec3};
+use super::gossip::{StatusStamp, StatusUpdate};
+use super::status::Status;
+use crate::mission::{AgentNo, AgentSpec, Rules, StopKind, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::{has_strayed, is_overdue};
 use crate::strategy::replication::{DigestSchedule, Version, horizon};
-use crate::strategy::routing::{VehicleModel, tasks_ahead};
+use crate::strategy::routing::{VehicleModel};
 
 /// An auction in flight has one round for every so many seconds of the period, up to `relay_rounds`.
 const HOP: f64 = 0.5;
@@ -17,6 +18,9 @@ const HOP: f64 = 0.5;
 /// A vehicle that is off the path that it published says so no more often than this, in seconds. Each
 /// status takes the radio's time, which on a narrow one delays its control and puts it further off.
 const CORRECTIONS_APART: f64 = 3.0;
+
+/// Others' idea of a vehicle's charge may be off by this share of its battery.
+const CHARGE_PRECISION: f64 = 0.005;
 
 pub(super) struct Group {
     own: AgentNo,
@@ -114,6 +118,7 @@ impl Group {
             time: planner.now,
             state: planner.state,
             limits: planner.limits,
+            stores: planner.spec.has_stores().then_some(planner.stores),
             course: published_course(context),
         };
         self.keep(
@@ -219,7 +224,7 @@ impl Group {
     pub fn review<'a>(
         &mut self,
         auction: u64,
-        planned: impl Fn(AgentNo) -> &'a [TaskNo],
+        planned: impl Fn(AgentNo) -> &'a [StopKind],
         context: &Context,
     ) -> Vec<(AgentNo, Reachability)> {
         let rules = context.planner.rules;
@@ -242,8 +247,8 @@ impl Group {
             };
             let has_missed = member.status.course.route.iter().any(is_missed)
                 || (!rules.reuse_agents
-                    && has_strayed(agent, member.route(), member.status.time, tasks));
-            let published = || member.route().filter(|&task| tasks.is_to_do(task, agent));
+                    && has_strayed(agent, member.tasks(), member.status.time, tasks));
+            let published = || member.route().filter(|&stop| tasks.is_stop_to_make(stop, agent));
             let differs = !published().eq(planned(agent).iter().copied());
             let owes_status = has_missed || differs;
             let is_new = std::mem::take(&mut member.is_new);
@@ -289,8 +294,7 @@ impl Group {
         must_pass_on: bool,
     ) {
         let reachability = self.get(stamp.agent).map_or(Reachability::Gone, |old| old.reachability);
-        let route = || status.course.tasks();
-        let same = self.get(stamp.agent).filter(|old| old.route().eq(route()));
+        let same = self.get(stamp.agent).filter(|old| old.route().eq(status.route()));
         let (differs_since, has_declined) =
             same.map(|old| (old.differs_since, old.has_declined)).unwrap_or_default();
         let is_new = true;
@@ -346,14 +350,20 @@ impl Member {
         self.planner(rules, now).state.position
     }
 
-    /// The tasks of the route that it published.
-    pub fn route(&self) -> impl Iterator<Item = TaskNo> {
+    /// The pickups and tasks of the route that it published.
+    pub fn route(&self) -> impl Iterator<Item = StopKind> {
+        self.status.route()
+    }
+
+    pub fn tasks(&self) -> impl Iterator<Item = TaskNo> {
         self.status.course.tasks()
     }
 
     fn planner<'a>(&'a self, rules: &'a Rules, now: f64) -> Planner<'a> {
-        let Status { time, state, limits, ref course } = *self.status;
-        let then = Planner { limits, ..Planner::new(&self.spec, rules, state, time) };
+        let Status { time, state, limits, ref course, .. } = *self.status;
+        let stores = self.status.stores_at(now, &self.spec, rules);
+        let plain = Planner::new(&self.spec, rules, state, time);
+        let then = Planner { limits, stores, agent: Some(self.stamp.agent), ..plain };
         let latest = course.pieces().filter(|piece| piece.start <= now).last();
         let known = latest.map_or(then, |piece| {
             let now = now.min(piece.end);
@@ -366,11 +376,20 @@ impl Member {
         let planner = &context.planner;
         let published = &self.status.course;
         let ends = published.route.iter().zip(context.course.ahead(planner.now));
-        let drift = (self.position(planner.rules, planner.now) - planner.state.position).norm();
+        let predicted = self.planner(planner.rules, planner.now);
+        let drift = (predicted.state.position - planner.state.position).norm();
+        let (thought, real) = (predicted.stores, planner.stores);
+        let is_charge_known = planner.spec.battery.is_none_or(|battery| {
+            (thought.charge - real.charge).abs() <= CHARGE_PRECISION * battery.capacity
+        });
         let is_on_path =
             ends.take(1).all(|(then, now)| (then.end - now.end).abs() <= planner.rules.step)
-                && drift <= planner.rules.arrival_tolerance;
-        self.route().eq(tasks_ahead(context))
+                && drift <= planner.rules.arrival_tolerance
+                && is_charge_known
+                && (thought.drain, thought.parked.is_some()) == (real.drain, real.parked.is_some());
+        let ahead = context.course.ahead(planner.now);
+        published.route.iter().map(|stop| stop.kind).eq(ahead.iter().map(|stop| stop.kind))
+            && (thought.stock, thought.stranded) == (real.stock, real.stranded)
             && (is_on_path || planner.now < self.status.time + CORRECTIONS_APART)
             && self.status.limits == planner.limits
             && published.duty == context.course.duty
@@ -387,6 +406,7 @@ fn published_course(Context { course, planner, .. }: &Context) -> Course {
         home: course.home.clone().filter(|_| ahead.is_empty()),
         is_passive: course.is_passive,
         duty: course.duty,
+        home_terms: if planner.spec.has_stores() { course.home_terms } else { Default::default() },
         ..Course::new(ahead.first().cloned().into_iter().chain(later).collect(), course.bid)
     }
 }
@@ -402,6 +422,7 @@ impl Group {
                 time: 0.0,
                 state: spec.start,
                 limits: spec.limits,
+                stores: None,
                 course: Course::default(),
             };
             let stamp = StatusStamp { agent, version, heard: 0, hops: 1 };

@@ -1,14 +1,18 @@
 //! `tour`: each agent keeps a plan for its whole group, reworks the part near its own route, and
 //! merges its plan with its neighbours'.
 
+mod annealing;
 mod gossip;
 mod group;
+mod insertion;
 mod merge;
 mod pending_sync;
 mod plan;
 mod region;
 mod routes;
+mod score;
 mod search;
+mod status;
 
 use std::cell::LazyCell;
 use std::collections::BTreeMap;
@@ -26,7 +30,7 @@ use search::Search;
 
 use super::routing::{RoundBuffer, RouteFollower, ZoneWatch, budget};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
-use crate::mission::{AgentNo, Rules, TaskNo};
+use crate::mission::{AgentNo, Rules, StopKind, TaskNo};
 use crate::motion::TaskIndex;
 
 pub(super) const DEFINITION: Definition =
@@ -39,6 +43,9 @@ const SETTLING: u32 = 10;
 
 /// The rounds of one search that has the whole group's routes, which nothing that others find can spoil.
 const LONG_SEARCH: u32 = 17;
+
+/// Under `time` and `distance` the first auction searches this many times as long, since every percent of travel counts.
+const THOROUGH: u64 = 4;
 
 /// The highest starting temperatures: of such a search, of any other in the first auction, and of one in flight.
 /// Each search draws its own, down to `LEAST_HEAT_SHARE` of that, since missions differ in what suits them.
@@ -177,7 +184,8 @@ impl Tour {
     fn search(&mut self, auction: u64, rounds_left: u32, context: &Context) {
         let known = PlanContext::new(&self.group, context);
         let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
-            let budget = budget(auction, known.rules);
+            let is_thorough = auction == 0 && !known.rules.objective.is_utility();
+            let budget = budget(auction, known.rules) * if is_thorough { knob(0, THOROUGH as f64) as u64 } else { 1 };
             let (region, routes) = Region::choose(
                 self.agent,
                 &self.plan,
@@ -187,7 +195,7 @@ impl Tour {
                 &mut self.rng,
             );
             let (rounds, heat) = match auction {
-                0 if region.is_whole => (LONG_SEARCH.min(rounds_left), HEAT_OF_LONG),
+                0 if region.is_whole => ((knob(6, LONG_SEARCH as f64) as u32).min(rounds_left), HEAT_OF_LONG),
                 0 => (1, HEAT_OF_SHORT),
                 _ => (1, HEAT_IN_FLIGHT),
             };
@@ -313,7 +321,8 @@ impl Allocator for Tour {
 
     fn conclude(&mut self, context: &mut Context) {
         self.follower.follow(self.agent, self.plan.route(self.agent), context);
-        let current = context.course.ahead(context.planner.now).first();
+        let ahead = context.course.ahead(context.planner.now);
+        let current = ahead.iter().find(|stop| stop.task().is_some());
         if let Some((stop, task)) =
             current.and_then(|stop| Some((stop, context.tasks.served_by(stop)?)))
             && context.course.bid == 0.0
@@ -334,7 +343,7 @@ impl Allocator for Tour {
             let is_reachable = member.reachability == Reachability::Reachable;
             Belief {
                 agent: member.stamp.agent,
-                task: member.route().find(|&task| tasks.get(task).is_some()),
+                task: member.route().filter_map(StopKind::task).find(|&task| tasks.get(task).is_some()),
                 bid: member.status.course.bid,
                 is_final: member.status.course.is_passive || !is_reachable,
                 hops: is_reachable.then_some(member.stamp.hops),
@@ -343,3 +352,5 @@ impl Allocator for Tour {
         others.map(belief).collect()
     }
 }
+
+pub(super) fn knob(i: usize, d: f64) -> f64 { static K: std::sync::LazyLock<Vec<Option<f64>>> = std::sync::LazyLock::new(|| (0..12).map(|i| std::env::var(format!("K{i}")).ok().map(|s| s.parse().unwrap())).collect()); K[i].unwrap_or(d) } // KNOB

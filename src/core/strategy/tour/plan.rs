@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::gossip::Tasks;
+use super::gossip::Stops;
 use super::group::{Group, Member, Reachability};
-use crate::mission::{AgentNo, Rules, Task, TaskNo};
+use super::score::Goal;
+use crate::mission::{AgentNo, Rules, StopKind, Task, TaskNo};
 use crate::motion::{Itinerary, TaskIndex};
 use crate::strategy::Context;
 use crate::strategy::routing::VehicleModel;
@@ -18,7 +19,7 @@ const MAX_PRUNED: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Plan {
-    routes: BTreeMap<AgentNo, Tasks>,
+    routes: BTreeMap<AgentNo, Stops>,
     /// The agents that have each task on their route, sorted.
     holders: FxHashMap<TaskNo, Vec<AgentNo>>,
     /// The tasks that may have more holders than they need.
@@ -43,6 +44,8 @@ pub(super) struct PlanContext<'a> {
 struct Release {
     is_movable: bool,
     utility: f64,
+    /// The more of this, the more the objective gains by the holder's being spared.
+    time: f64,
     length: f64,
     agent: AgentNo,
     route: Itinerary,
@@ -54,6 +57,7 @@ impl Release {
         let by_will = self.is_movable.cmp(&other.is_movable);
         by_will
             .then(self.utility.total_cmp(&other.utility))
+            .then(self.time.total_cmp(&other.time))
             .then(self.length.total_cmp(&other.length))
     }
 }
@@ -77,8 +81,13 @@ impl<'a> PlanContext<'a> {
     }
 }
 
+/// Lists each task of a route once.
+pub(super) fn tasks_of(route: &[StopKind]) -> impl Iterator<Item = TaskNo> + Clone {
+    route.iter().filter_map(|stop| stop.completes())
+}
+
 impl Plan {
-    pub fn route(&self, agent: AgentNo) -> &[TaskNo] {
+    pub fn route(&self, agent: AgentNo) -> &[StopKind] {
         self.routes.get(&agent).map_or(&[], |route| route)
     }
 
@@ -87,15 +96,15 @@ impl Plan {
     }
 
     /// The agents that these routes would give a new task.
-    pub fn takers(&self, routes: &[(AgentNo, Tasks)]) -> Vec<AgentNo> {
-        let takes = |(agent, route): &&(AgentNo, Tasks)| {
-            route.iter().any(|&task| !self.holders(task).contains(agent))
+    pub fn takers(&self, routes: &[(AgentNo, Stops)]) -> Vec<AgentNo> {
+        let takes = |(agent, route): &&(AgentNo, Stops)| {
+            tasks_of(route).any(|task| !self.holders(task).contains(agent))
         };
         routes.iter().filter(takes).map(|(agent, _)| *agent).collect()
     }
 
     /// The routes of the reachable agents.
-    pub fn to_gossip(&self, group: &Group) -> Vec<(AgentNo, Tasks)> {
+    pub fn to_gossip(&self, group: &Group) -> Vec<(AgentNo, Stops)> {
         let reachable = self.routes.iter().filter(|(agent, _)| group.reachable(**agent).is_some());
         reachable.map(|(&agent, route)| (agent, Arc::clone(route))).collect()
     }
@@ -103,7 +112,8 @@ impl Plan {
     /// A checksum of the member's route, or 0 if the member is unreachable.
     pub fn checksum(&self, member: &Member) -> u32 {
         let mut hasher = crc32fast::Hasher::new_with_initial(1);
-        self.route(member.stamp.agent).iter().for_each(|task| hasher.update(&task.to_le_bytes()));
+        let numbers = self.route(member.stamp.agent).iter().filter_map(|stop| stop.task());
+        numbers.for_each(|task| hasher.update(&task.to_le_bytes()));
         if member.reachability == Reachability::Reachable { hasher.finalize() } else { 0 }
     }
 
@@ -118,16 +128,16 @@ impl Plan {
         std::mem::take(&mut self.is_disturbed)
     }
 
-    pub fn set(&mut self, agent: AgentNo, route: Tasks) {
+    pub fn set(&mut self, agent: AgentNo, route: Stops) {
         let old = self.routes.insert(agent, Arc::clone(&route)).unwrap_or_default();
-        for task in old.iter() {
-            let holders = self.holders.get_mut(task).expect("every task on a route has holders");
+        for task in tasks_of(&old) {
+            let holders = self.holders.get_mut(&task).expect("every task on a route has holders");
             holders.retain(|&holder| holder != agent);
             if holders.is_empty() {
-                self.holders.remove(task);
+                self.holders.remove(&task);
             }
         }
-        for &task in route.iter() {
+        for task in tasks_of(&route) {
             let holders = self.holders.entry(task).or_default();
             holders.insert(holders.partition_point(|&holder| holder < agent), agent);
             if holders.len() > 1 {
@@ -140,12 +150,9 @@ impl Plan {
     pub fn follow_tasks(&mut self, known: PlanContext) {
         let mut shortened = Vec::new();
         for (&agent, route) in &self.routes {
-            if let Some(last) = route.iter().rposition(|&task| !known.tasks.is_to_do(task, agent)) {
-                let left: Tasks = route
-                    .iter()
-                    .copied()
-                    .filter(|&task| known.tasks.is_to_do(task, agent))
-                    .collect();
+            let is_to_make = |stop: &StopKind| known.tasks.is_stop_to_make(*stop, agent);
+            if let Some(last) = route.iter().rposition(|stop| !is_to_make(stop)) {
+                let left: Stops = route.iter().copied().filter(is_to_make).collect();
                 // Stops are made from the front.
                 self.is_disturbed |= route.len() - left.len() <= last;
                 shortened.push((agent, left));
@@ -160,7 +167,7 @@ impl Plan {
     pub fn follow_zones(&mut self, known: PlanContext) {
         for agent in Vec::from_iter(self.routes.keys().copied()) {
             if let Some(model) = known.model(agent) {
-                self.set(agent, model.fit(self.route(agent).iter().copied()).tasks().collect());
+                self.set(agent, model.fit(self.route(agent).iter().copied()).kinds().collect());
             }
         }
         self.is_disturbed = true;
@@ -169,18 +176,19 @@ impl Plan {
     /// Takes account of an agent's new status or reachability.
     pub fn follow_member(&mut self, agent: AgentNo, was: Reachability, known: PlanContext) {
         let member = known.group.get(agent).expect("only members change");
-        let published = || member.route().filter(|&task| known.tasks.is_to_do(task, agent));
-        let route: Tasks = match known.model(agent) {
+        let published = || member.route().filter(|&stop| known.tasks.is_stop_to_make(stop, agent));
+        let route: Stops = match known.model(agent) {
             Some(model) if was == Reachability::Reachable && !member.has_declined => {
-                model.fit(self.route(agent).iter().copied()).tasks().collect()
+                model.fit(self.route(agent).iter().copied()).kinds().collect()
             }
-            Some(model) => model.fit(published()).tasks().collect(),
+            Some(model) => model.fit(published()).kinds().collect(),
             // It may have let them go, and left before it could say so.
             None if member.reachability == Reachability::Remembered => {
                 let yielded = self.yielded.get(&agent).filter(|it| it.0 == member.status.time);
-                published().filter(|task| yielded.is_none_or(|it| !it.1.contains(task))).collect()
+                let is_yielded = |task| yielded.is_some_and(|it| it.1.contains(&task));
+                published().filter(|stop| !stop.task().is_some_and(is_yielded)).collect()
             }
-            None => Tasks::default(),
+            None => Stops::default(),
         };
         self.is_disturbed |= was != member.reachability || *route != *self.route(agent);
         self.set(agent, route);
@@ -197,13 +205,18 @@ impl Plan {
             let without = |&agent: &AgentNo| {
                 let loss = Some(self.contribution(agent, task, known))
                     .filter(|&loss| is_overfilled || loss <= 0.0)?;
-                let model = known.model(agent).filter(|it| it.start.fixed() != Some(no))?;
+                let is_bound = |it: &VehicleModel| it.start.fixed() == Some(no) || it.start.carries(no);
+                let model = known.model(agent).filter(|it| !is_bound(it))?;
                 let route = self.route(agent).iter().copied();
                 let with = model.fit(route.clone());
-                let without = model.fit(route.filter(|&it| it != no));
+                let without = model.fit(route.filter(|it| it.task() != Some(no)));
                 Some(Release {
                     is_movable: known.group.get(agent).is_some_and(Member::is_movable),
                     utility: with.cost() - without.cost() - loss,
+                    time: match Goal::of(known.rules) {
+                        Goal::Makespan => with.lateness() - without.lateness() + with.duration(),
+                        _ => with.lateness() - without.lateness(),
+                    },
                     length: with.length() - without.length(),
                     agent,
                     route: without,
@@ -212,7 +225,7 @@ impl Plan {
             if let Some(Release { agent, route, .. }) =
                 self.holders(no).iter().filter_map(without).max_by(Release::order)
             {
-                self.set(agent, route.tasks().collect());
+                self.set(agent, route.kinds().collect());
                 self.contested.insert(no);
                 let time = known.group.get(agent).map_or(0.0, |member| member.status.time);
                 match self.yielded.get_mut(&agent).filter(|yielded| yielded.0 == time) {

@@ -6,11 +6,20 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rustc_hash::FxHashMap;
 
 use super::plan::{Plan, PlanContext};
+use super::score::Goal;
 use crate::mission::{AgentNo, Task, TaskNo, Vec3};
 use crate::motion::{Itinerary, Job, RouteStart};
 use crate::strategy::routing::VehicleModel;
 
-pub(super) const MAX_ROUTES: usize = 4;
+const MAX_ROUTES: usize = 4;
+
+/// Under `time` and `distance`, a group is planned whole if it has at most this many pairs of an agent and a task.
+/// Serving every task with few vehicles takes moves that reach across many routes.
+const PAIRS_PLANNED_WHOLE: usize = 6000;
+
+/// Under those objectives nothing else stops a region from taking every task, so one that is not whole takes at most
+/// this many times its agents' share.
+const SHARES_TAKEN: usize = 2;
 
 /// When two searches change the same route, only one can win. So in a large group a region has two routes, and takes
 /// each further one with this chance.
@@ -24,7 +33,7 @@ const SPARE_JOBS: (u64, u64) = (60, 400);
 const LANDMARKS: usize = 16;
 
 /// A set of the region's routes, as a bit mask.
-pub(super) type RouteSet = u8;
+pub(super) type RouteSet = u32;
 
 pub(super) struct Region {
     pub agents: Vec<AgentNo>,
@@ -35,19 +44,82 @@ pub(super) struct Region {
     pub is_whole: bool,
     /// Agents that have not been heard lately may lose tasks, but gain none.
     spares_unheard: bool,
+    pub goal: Goal,
+    pub now: f64,
+    pub has_priorities: bool,
 }
 
 /// A task, as the region's agents could serve it.
 pub(super) struct SharedJob {
     pub position: Vec3,
-    /// The job as each route would do it, if that route may.
-    pub by_route: [Option<Job>; MAX_ROUTES],
-    /// What each set of the routes would add to its reward.
-    pub pay: [f64; 1 << MAX_ROUTES],
+    pub priority: u32,
+    pub is_aboard: bool,
+    /// The job as each route would do it, if that route may, and that route's chance of success.
+    pub by_route: Box<[(Option<Job>, f64)]>,
+    /// The reward that the agents outside the region leave.
+    unearned: f64,
     /// The most that any one route would add.
     pub best_pay: f64,
     /// How many of the routes its coalition has room for.
     pub seats: u32,
+}
+
+impl SharedJob {
+    /// What these routes add to its reward. Within its seats, a coalition fails only if every member does.
+    #[inline]
+    pub fn pay(&self, set: RouteSet) -> f64 {
+        let (mut pay, mut left, mut seats) = (0.0, set, self.seats);
+        while left != 0 && seats > 0 {
+            let route = left.ilog2();
+            pay += (self.unearned - pay) * self.by_route[route as usize].1;
+            left ^= 1 << route;
+            seats -= 1;
+        }
+        pay
+    }
+
+    #[inline]
+    pub fn is_earned_by(&self, set: RouteSet) -> bool {
+        self.pay(set) >= self.unearned
+    }
+
+    /// What one more route would add to its reward.
+    #[inline]
+    pub fn gain(&self, set: RouteSet, route: usize) -> f64 {
+        self.pay(set | 1 << route) - self.pay(set)
+    }
+
+    fn rate(&mut self) {
+        let alone = (0..self.by_route.len()).filter(|&route| self.on(route).is_some());
+        self.best_pay = alone.map(|route| self.pay(1 << route)).fold(0.0, f64::max);
+    }
+
+    /// A job that no route's charge or stock allows, even alone, would only waste the search's time.
+    fn keep_within_stores(&mut self, starts: &[RouteStart]) {
+        let fits = |(start, (job, _)): (&RouteStart, &(Option<Job>, f64))| {
+            job.as_ref().is_some_and(|job| !start.has_stores() || Itinerary::of_job(start, job).is_some())
+        };
+        if !starts.iter().zip(&self.by_route).any(fits) {
+            self.best_pay = 0.0;
+        }
+    }
+
+    #[inline]
+    pub fn on(&self, route: usize) -> Option<&Job> {
+        self.by_route[route].0.as_ref()
+    }
+}
+
+/// Whether one search takes every route that can be changed.
+pub(super) fn is_small_group(known: PlanContext) -> bool {
+    is_whole(known.group.members().filter(|it| it.is_movable()).count(), known)
+}
+
+fn is_whole(agents: usize, known: PlanContext) -> bool {
+    agents <= MAX_ROUTES
+        || !known.rules.objective.is_utility()
+            && agents <= RouteSet::BITS as usize
+            && agents * known.tasks.all().len() <= PAIRS_PLANNED_WHOLE
 }
 
 impl Region {
@@ -76,17 +148,27 @@ impl Region {
             indices: FxHashMap::default(),
             is_whole,
             spares_unheard,
+            goal: Goal::of(known.rules),
+            now: known.now,
+            has_priorities: !known.tasks.priorities().is_empty(),
         };
-        for task in routes.iter().flat_map(Itinerary::tasks).filter_map(|no| known.tasks.get(no)) {
+        let held = routes.iter().flat_map(Itinerary::tasks).filter_map(|no| known.tasks.get(no));
+        let aboard = region.agents.clone().into_iter().flat_map(|it| known.tasks.carried_by(it));
+        for task in held.chain(aboard) {
             if !region.indices.contains_key(&task.no) {
                 region.add(task, region.job(task, &models, plan, known));
             }
         }
-        let wanted = region.jobs.len()
-            + (budget / STEPS_A_SPARE_JOB).clamp(SPARE_JOBS.0, SPARE_JOBS.1) as usize;
+        let mut spare = (budget / STEPS_A_SPARE_JOB).clamp(SPARE_JOBS.0, SPARE_JOBS.1) as usize;
+        if region.goal != Goal::Utility && !is_whole {
+            let share = known.tasks.all().len().div_ceil(known.group.members().count());
+            spare = spare.min(SHARES_TAKEN * share * region.agents.len());
+        }
+        let wanted = region.jobs.len() + spare;
         // Tasks that turn out to be useless take time too, so only so many are tried.
         for task in region.spare_tasks(plan, known, 2 * wanted, rng) {
-            let job = region.job(task, &models, plan, known);
+            let mut job = region.job(task, &models, plan, known);
+            job.keep_within_stores(&region.starts);
             if job.best_pay > 0.0 {
                 region.add(task, job);
             }
@@ -120,34 +202,24 @@ impl Region {
             !self.spares_unheard
                 || known.group.is_heard_lately(**agent)
                 || plan.holders(task.no).contains(agent)
+                || task.carrier() == Some(**agent)
         };
-        let by_route: [_; MAX_ROUTES] = std::array::from_fn(|route| {
-            self.agents.get(route).filter(may_have).and_then(|_| models[route].job(task.no))
-        });
+        let on_route = |(agent, model): (&AgentNo, &VehicleModel)| {
+            (may_have(&agent).then(|| model.job(task.no)).flatten(), known.chance(*agent, task.no))
+        };
         let without = known.reward(task, others.clone());
         let taken = others.clone().count() + task.done_by.len();
-        let seats = task.seats().saturating_sub(taken as u32);
-        // Within its seats, a coalition fails only if every member does.
-        let mut pay = [0.0; 1 << MAX_ROUTES];
-        for set in 1..1_usize << self.agents.len() {
-            let rest = pay[set & (set - 1)];
-            let route = set.trailing_zeros() as usize;
-            let chance = if set.count_ones() > seats {
-                0.0
-            } else {
-                known.chance(self.agents[route], task.no)
-            };
-            pay[set] = rest + (task.reward - without - rest) * chance;
-        }
-        let alone =
-            (0..MAX_ROUTES).filter(|&route| by_route[route].is_some()).map(|route| pay[1 << route]);
-        SharedJob {
+        let mut job = SharedJob {
             position: task.position,
-            best_pay: alone.fold(0.0, f64::max),
-            by_route,
-            pay,
-            seats,
-        }
+            priority: task.priority,
+            is_aboard: task.collected.is_some(),
+            by_route: self.agents.iter().zip(models).map(on_route).collect(),
+            unearned: task.reward - without,
+            best_pay: 0.0,
+            seats: task.seats().saturating_sub(taken as u32),
+        };
+        job.rate();
+        job
     }
 
     /// Up to `count` tasks that could use another agent. The near and the rich tend to come first.
@@ -161,7 +233,7 @@ impl Region {
         let stops = self.jobs.choose_multiple(rng, LANDMARKS).map(|job| job.position);
         let landmarks: Vec<Vec3> =
             stops.chain(self.starts.iter().map(RouteStart::position)).collect();
-        let open = known.tasks.all().iter().filter(|task| !task.is_closed(known.now));
+        let open = known.tasks.all().iter().filter(|task| !task.is_closed(known.now) && task.collected.is_none());
         let mut ranked: Vec<(f64, &Task)> = Vec::new();
         for task in open.filter(|task| !self.indices.contains_key(&task.no)) {
             let holders = plan.holders(task.no);
@@ -171,7 +243,8 @@ impl Region {
             if left > 0.0 && holders.len() < task.seats() as usize {
                 let squares = landmarks.iter().map(|at| (at - task.position).norm_squared());
                 let distance = squares.fold(f64::INFINITY, f64::min).sqrt();
-                ranked.push((distance / left * rng.random_range(1.0..3.0), task));
+                let rank = distance / left * rng.random_range(1.0..3.0);
+                ranked.push((if task.priority > 0 { -f64::from(task.priority) } else { rank }, task));
             }
         }
         let by_rank = |a: &(f64, &Task), b: &(f64, &Task)| a.0.total_cmp(&b.0);
@@ -193,7 +266,9 @@ fn near_agents(
 ) -> (Vec<AgentNo>, bool) {
     let points = |agent: AgentNo| {
         let stops =
-            plan.route(agent).iter().filter_map(move |&no| Some(known.tasks.get(no)?.position));
+            plan.route(agent).iter().filter_map(move |&stop| {
+                Some(known.tasks.get(stop.task()?)?.destination_of(stop).position)
+            });
         stops.chain(known.group.get(agent).map(|member| member.position(known.rules, known.now)))
     };
     let centre = points(own).collect::<Vec<_>>().choose(rng).copied().unwrap_or_default();
@@ -209,9 +284,9 @@ fn near_agents(
     // Agents that start together are equally near.
     ranked.shuffle(rng);
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let is_whole = ranked.len() < MAX_ROUTES;
+    let is_whole = is_whole(ranked.len() + 1, known);
     let mut agents = vec![own];
-    let mut most = if is_whole { MAX_ROUTES } else { 2 };
+    let mut most = if is_whole { MAX_ROUTES.max(ranked.len() + 1) } else { 2 };
     while most < MAX_ROUTES && rng.random_bool(ONE_MORE_ROUTE) {
         most += 1;
     }

@@ -1,18 +1,14 @@
 //! A region's routes while a search changes them: what they are worth, and how to take a move back.
 
-use super::gossip::Tasks;
+use super::gossip::Stops;
 use super::region::{Region, RouteSet};
-use crate::mission::Vec3;
-use crate::motion::{Itinerary, Opening};
+use super::score::Score;
+use crate::mission::{StopKind, Vec3};
+use crate::motion::Itinerary;
 
-/// The steps that it takes to time one stop, to do so where time trades against effort, and to price
-/// one opening.
+/// The steps that it takes to time one stop, and to do so where time trades against effort.
 const STEPS_TO_TIME: usize = 2;
 const STEPS_TO_SCHEDULE: usize = 24;
-const STEPS_TO_PRICE: usize = 8;
-
-/// Only this many of a route's openings, those that add the least distance, are priced.
-const OPENINGS_PRICED: usize = 2;
 
 pub(super) struct Routes {
     routes: Vec<Itinerary>,
@@ -25,36 +21,8 @@ pub(super) struct Routes {
     saved_reward: f64,
     /// The jobs taken off a route since then.
     freed: Vec<usize>,
-    /// A scratch route, so that trying an insertion does not allocate.
-    trial: Itinerary,
     /// The search steps spent so far.
     pub steps: u64,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Score {
-    pub utility: f64,
-    pub length: f64,
-}
-
-/// An opening on one of the routes, and about what a job would gain there.
-#[derive(Clone, Copy)]
-pub(super) struct Insertion {
-    route: usize,
-    pub opening: Opening,
-    pub gain: f64,
-}
-
-impl Score {
-    /// Of two plans that are worth the same, the shorter is better.
-    pub fn beats(self, other: Self) -> bool {
-        let is_tie = (self.utility - other.utility).abs() <= 1e-9 * other.utility.abs();
-        if is_tie {
-            self.length < other.length * (1.0 - 1e-9)
-        } else {
-            self.utility > other.utility
-        }
-    }
 }
 
 impl Routes {
@@ -66,7 +34,6 @@ impl Routes {
             changed: 0,
             saved_reward: 0.0,
             freed: Vec::new(),
-            trial: Itinerary::default(),
             steps: 0,
             routes,
         };
@@ -75,27 +42,40 @@ impl Routes {
         new
     }
 
-    pub fn score(&self) -> Score {
-        Score {
-            utility: self.reward - self.cost(),
-            length: self.routes.iter().map(Itinerary::length).sum(),
+    pub fn score(&self, region: &Region) -> Score {
+        let mut score = Score::default();
+        score.reward = self.reward;
+        self.routes.iter().for_each(|route| score.add_route(route));
+        if region.has_priorities {
+            self.routes.iter().for_each(|route| score.add_priority_waits(route, region.now));
+            for (job, &set) in region.jobs.iter().zip(&self.sets).filter(|(_, set)| **set != 0) {
+                score.add_priority_reward(job.priority, job.pay(set));
+            }
         }
+        score
     }
 
-    pub fn cost(&self) -> f64 {
-        self.routes.iter().map(Itinerary::cost).sum()
+    #[inline]
+    pub fn all(&self) -> &[Itinerary] {
+        &self.routes
     }
 
-    pub fn tasks(&self) -> Vec<Tasks> {
-        self.routes.iter().map(|route| route.tasks().collect()).collect()
+    pub fn to_plan(&self) -> Vec<Stops> {
+        self.routes.iter().map(|route| route.kinds().collect()).collect()
     }
 
     pub fn stops(&self) -> usize {
         self.routes.iter().map(Itinerary::stops).sum()
     }
 
-    pub fn jobs(&self, region: &Region, route: usize) -> Vec<usize> {
-        self.routes[route].tasks().map(|task| region.index_of(task)).collect()
+    pub fn stops_of(&self, route: usize) -> Vec<StopKind> {
+        self.routes[route].kinds().collect()
+    }
+
+    /// The routes that the job is on.
+    #[inline]
+    pub fn set_of(&self, job: usize) -> RouteSet {
+        self.sets[job]
     }
 
     pub fn is_unserved(&self, job: usize) -> bool {
@@ -105,10 +85,12 @@ impl Routes {
     /// Whether one more of the routes could add to the job's reward.
     #[inline]
     pub fn has_room(&self, region: &Region, job: usize) -> bool {
-        let set = self.sets[job] as usize;
+        let set = self.sets[job];
         let job = &region.jobs[job];
+        // A job that is sure to succeed is the usual case, and needs no look at each route.
         set.count_ones() < job.seats
-            && (0..self.routes.len()).any(|route| job.pay[set | 1 << route] > job.pay[set])
+            && !job.is_earned_by(set)
+            && (0..self.routes.len()).any(|route| job.gain(set, route) > 0.0)
     }
 
     pub fn freed(&self) -> &[usize] {
@@ -127,92 +109,30 @@ impl Routes {
         self.routes.iter().enumerate().filter_map(nearest).collect()
     }
 
-    /// Gives the route as many of these jobs as fit.
-    pub fn set(&mut self, region: &Region, route: usize, jobs: &[usize]) {
+    /// Gives the route as many of these stops as fit.
+    pub fn set(&mut self, region: &Region, route: usize, stops: &[StopKind]) {
         self.save(route);
         self.toggle_all(region, route);
-        let before = self.jobs(region, route);
-        let on_route = jobs.iter().filter_map(|&job| region.jobs[job].by_route[route]);
-        self.routes[route].fill(&region.starts[route], on_route);
+        let before = Vec::from_iter(self.routes[route].tasks().map(|task| region.index_of(task)));
+        let site = |&kind: &StopKind| region.jobs[region.index_of(kind.task()?)].on(route)?.site_of(kind);
+        self.routes[route].fill(&region.starts[route], stops.iter().filter_map(site));
         self.toggle_all(region, route);
         for job in before.into_iter().filter(|&job| self.sets[job] & 1 << route == 0) {
             if !self.freed.contains(&job) {
                 self.freed.push(job);
             }
         }
-        self.steps += self.scheduling(route) + 2 * jobs.len() as u64;
+        self.steps += steps_to_schedule(&self.routes[route]) + 2 * stops.len() as u64;
     }
 
-    /// Where the job would gain most, after a price on its detour. `skips` passes over some openings at random.
-    pub fn best_insertion(
-        &mut self,
-        region: &Region,
-        job: usize,
-        distance_price: f64,
-        mut skips: impl FnMut() -> bool,
-    ) -> Option<Insertion> {
-        let set = self.sets[job] as usize;
-        let job = &region.jobs[job];
-        let mut best = None::<Insertion>;
-        let mut steps = 1;
-        for (route, itinerary) in
-            self.routes.iter().enumerate().filter(|_| set.count_ones() < job.seats)
-        {
-            let pay = job.pay[set | 1 << route] - job.pay[set];
-            let start = &region.starts[route];
-            let Some(on_route) = job.by_route[route].as_ref().filter(|_| pay > 0.0) else {
-                continue;
-            };
-            let mut shortest = [None::<Opening>; OPENINGS_PRICED];
-            steps += 2 + itinerary.openings(start, on_route, |opening| {
-                let detour = |it: &Option<Opening>| it.map_or(f64::INFINITY, |it| it.detour);
-                if opening.detour < detour(&shortest[OPENINGS_PRICED - 1]) && !skips() {
-                    let rank = shortest.partition_point(|other| detour(other) <= opening.detour);
-                    shortest[rank..].rotate_right(1);
-                    shortest[rank] = Some(opening);
-                }
-            });
-            for opening in shortest.into_iter().flatten().filter(|it| it.detour.is_finite()) {
-                let is_free =
-                    itinerary.cost() == 0.0 && on_route.site.is_free() && !opening.is_first();
-                let cost =
-                    if is_free { 0.0 } else { itinerary.added_cost(start, on_route, opening) };
-                steps += if is_free { 0 } else { STEPS_TO_PRICE };
-                let new = Insertion { route, opening, gain: pay - cost };
-                let merit = |it: Insertion| {
-                    (it.gain - distance_price * it.opening.detour, -it.opening.detour)
-                };
-                if best.is_none_or(|best| merit(new) > merit(best)) {
-                    best = Some(new);
-                }
-            }
+    /// Exchanges the route for `longer`, which is the same with the job on it.
+    pub fn extend(&mut self, region: &Region, route: usize, job: usize, longer: &mut Itinerary) {
+        if self.changed & 1 << route == 0 {
+            self.changed |= 1 << route;
+            std::mem::swap(&mut self.saved[route], &mut self.routes[route]);
         }
-        self.steps += steps as u64;
-        best
-    }
-
-    /// Puts the job there, unless it turns out to lose `loss` or more.
-    pub fn insert(
-        &mut self,
-        region: &Region,
-        job: usize,
-        Insertion { route, opening, .. }: Insertion,
-        loss: f64,
-    ) -> bool {
-        let set = usize::from(self.sets[job]);
-        let pay = &region.jobs[job].pay;
-        let on_route = region.jobs[job].by_route[route].as_ref().expect("only a job has openings");
-        self.trial.clone_from(&self.routes[route]);
-        self.trial.insert(&region.starts[route], on_route, opening);
-        self.steps += self.scheduling(route);
-        let gain =
-            pay[set | 1 << route] - pay[set] - (self.trial.cost() - self.routes[route].cost());
-        if gain > -loss {
-            self.save(route);
-            std::mem::swap(&mut self.routes[route], &mut self.trial);
-            self.toggle(region, job, route);
-        }
-        gain > -loss
+        std::mem::swap(&mut self.routes[route], longer);
+        self.toggle(region, job, route);
     }
 
     pub fn commit(&mut self) {
@@ -240,12 +160,6 @@ impl Routes {
         }
     }
 
-    fn scheduling(&self, route: usize) -> u64 {
-        let route = &self.routes[route];
-        let each = if route.cost() == 0.0 { STEPS_TO_TIME } else { STEPS_TO_SCHEDULE };
-        (each * (route.stops() + 2)) as u64
-    }
-
     /// Adds the jobs of the route to the reward if they are not counted, and takes them out if they are.
     fn toggle_all(&mut self, region: &Region, route: usize) {
         let itinerary = std::mem::take(&mut self.routes[route]);
@@ -255,8 +169,13 @@ impl Routes {
 
     fn toggle(&mut self, region: &Region, job: usize, route: usize) {
         let set = &mut self.sets[job];
-        let pay = &region.jobs[job].pay;
-        self.reward += pay[usize::from(*set ^ 1 << route)] - pay[usize::from(*set)];
+        let job = &region.jobs[job];
+        self.reward += job.pay(*set ^ 1 << route) - job.pay(*set);
         *set ^= 1 << route;
     }
+}
+
+pub(super) fn steps_to_schedule(route: &Itinerary) -> u64 {
+    let each = if route.cost() == 0.0 { STEPS_TO_TIME } else { STEPS_TO_SCHEDULE };
+    (each * (route.stops() + 2)) as u64 + route.steps_to_call()
 }

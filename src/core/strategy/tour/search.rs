@@ -7,18 +7,14 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::gossip::Tasks;
+use super::annealing::Annealing;
+use super::gossip::Stops;
+use super::insertion::Inserter;
 use super::region::Region;
-use super::routes::{Routes, Score};
-use crate::mission::AgentNo;
+use super::routes::Routes;
+use super::score::{Goal, Score};
+use crate::mission::{AgentNo, StopKind};
 use crate::motion::Itinerary;
-
-/// The temperature ends at this share of what it began at.
-const COOLING: f64 = 0.05;
-
-/// The search adds a price on distance, since short routes have room for more. A leg of the usual length costs this
-/// share of what a stop is worth.
-const DISTANCE_PRICE: f64 = 0.02;
 
 /// A small problem has few plans to try: it gets this many moves for each job and stop.
 const MOVES_A_PAIR: u64 = 10;
@@ -41,21 +37,24 @@ const FORCE: f64 = 0.2;
 const SKIP: f64 = 0.02;
 const JOIN: f64 = 0.8;
 
+/// Under `time` and `distance`, the chance that a move turns part of a route round.
+const REVERSE: f64 = 0.1;
+
 /// Ranks are blurred by up to this share.
 const NOISE: f64 = 0.5;
 
 pub(super) struct Search {
     region: Region,
     routes: Routes,
-    best: (Score, Vec<Tasks>),
+    score: Score,
+    best: (Score, Vec<Stops>),
+    annealing: Annealing,
+    inserter: Inserter,
     rng: ChaCha8Rng,
     /// It ends with this many steps, each about the work of trying one task in one place, or this many moves.
     budget: u64,
     max_moves: u64,
     moves: u64,
-    /// The starting temperature and the price of a unit of distance are in the rewards' units.
-    temperature: f64,
-    distance_price: f64,
     /// The jobs to be inserted, with their rank.
     queue: Vec<(f64, usize)>,
 }
@@ -65,65 +64,59 @@ impl Search {
     pub fn new(region: Region, routes: Vec<Itinerary>, budget: u64, heat: f64, seed: u64) -> Self {
         let routes = Routes::new(&region, routes);
         let open = (0..region.jobs.len()).filter(|&job| routes.has_room(&region, job));
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let mut search = Self {
-            best: (routes.score(), routes.tasks()),
-            rng: ChaCha8Rng::seed_from_u64(seed),
+            score: routes.score(&region),
+            best: (routes.score(&region), routes.to_plan()),
+            annealing: Annealing::new(&region, &routes, heat, &mut rng),
+            inserter: Inserter::default(),
+            rng,
             budget,
             max_moves: 0,
             moves: 0,
-            temperature: 0.0,
-            distance_price: 0.0,
             queue: open.map(|job| (0.0, job)).collect(),
             region,
             routes,
         };
+        search.inserter.prices = Annealing::first_prices(&search.region, &search.routes);
         search.rank_by_yield();
-        search.recreate();
+        search.recreate(false);
         search.routes.commit();
-        search.note_best();
-        search.calibrate(heat);
+        search.note_score();
+        search.annealing = Annealing::new(&search.region, &search.routes, heat, &mut search.rng);
+        let pairs = search.region.jobs.len() * (search.routes.stops() + 1);
+        search.max_moves = super::knob(5, MOVES_A_PAIR as f64) as u64 * pairs as u64;
         search
     }
 
     /// Searches until it is `share` of the way to its end.
     pub fn run(&mut self, share: f64) {
         while self.progress() < share {
-            let temperature = self.temperature * COOLING.powf(self.progress());
-            let floor = self.merit() + temperature * (1.0 - self.rng.random::<f64>()).ln();
+            let progress = self.progress();
+            let is_all_served = || (0..self.region.jobs.len()).all(|job| !self.routes.is_unserved(job));
+            if self.annealing.turns_to_travel(progress, is_all_served) {
+                self.return_to_best();
+            }
+            let score = std::mem::take(&mut self.score);
+            let before = self.annealing.before_move(score, &self.routes, progress, &mut self.rng);
+            self.inserter.prices = self.annealing.prices(&before);
             self.make_move();
-            self.note_best();
-            if self.merit() >= floor {
-                self.routes.commit()
+            self.note_score();
+            if self.annealing.keeps(&before, &self.score, &self.routes) {
+                self.routes.commit();
             } else {
-                self.routes.undo(&self.region)
+                self.routes.undo(&self.region);
+                self.score = before.into_score();
             }
         }
     }
 
     /// The best routes found, in the agents' order.
-    pub fn best(&self) -> Vec<(AgentNo, Tasks)> {
+    pub fn best(&self) -> Vec<(AgentNo, Stops)> {
         let mut best: Vec<_> =
             self.region.agents.iter().copied().zip(self.best.1.iter().cloned()).collect();
         best.sort_unstable_by_key(|(agent, _)| *agent);
         best
-    }
-
-    /// While tasks are left out, a stop's reward is at stake. When none is, only its cost is.
-    fn calibrate(&mut self, heat: f64) {
-        let Score { utility, length } = self.routes.score();
-        let cost = self.routes.cost();
-        let jobs = &self.region.jobs;
-        let stops = self.routes.stops();
-        let left_out = (0..jobs.len())
-            .filter(|&job| self.routes.is_unserved(job))
-            .map(|job| jobs[job].best_pay);
-        let count = stops.max(1) as f64;
-        let reward = (utility + cost) / count;
-        let at_stake = left_out.fold(1e-3 * reward, f64::max).min(reward);
-        self.temperature = heat * (at_stake + cost / count);
-        self.distance_price =
-            if length > 0.0 { DISTANCE_PRICE * at_stake * count / length } else { 0.0 };
-        self.max_moves = MOVES_A_PAIR * (jobs.len() * (stops + 1)) as u64;
     }
 
     fn progress(&self) -> f64 {
@@ -132,23 +125,35 @@ impl Search {
         share(self.routes.steps, self.budget).max(share(self.moves, self.max_moves))
     }
 
-    fn merit(&self) -> f64 {
-        let score = self.routes.score();
-        score.utility - self.distance_price * score.length
+    fn note_score(&mut self) {
+        self.score = self.routes.score(&self.region);
+        if self.score.compare(&self.best.0, self.region.goal, 0.0).is_gt() {
+            self.best = (self.score.clone(), self.routes.to_plan());
+        }
     }
 
-    fn note_best(&mut self) {
-        let score = self.routes.score();
-        if score.beats(self.best.0) {
-            self.best = (score, self.routes.tasks());
+    fn return_to_best(&mut self) {
+        if self.best.0.compare(&self.score, self.region.goal, 0.0).is_gt() {
+            for (route, stops) in self.best.1.iter().enumerate() {
+                self.routes.set(&self.region, route, stops);
+            }
+            self.routes.commit();
+            self.score = self.routes.score(&self.region);
         }
     }
 
     fn make_move(&mut self) {
         self.moves += 1;
-        let seed = self.rng.random_range(0..self.region.jobs.len());
-        if self.region.agents.len() > 1 && self.rng.random_bool(SWAP) {
+        let jobs = &self.region.jobs;
+        let seed = self.rng.random_range(0..jobs.len());
+        let is_travel = self.region.goal != Goal::Utility;
+        let was_all_served = is_travel && (0..jobs.len()).all(|job| !self.routes.is_unserved(job));
+        if jobs[seed].priority > 0 && self.rng.random_bool(FORCE) {
+            self.put_first(seed)
+        } else if self.region.agents.len() > 1 && self.rng.random_bool(SWAP) {
             self.swap_tails(seed)
+        } else if is_travel && self.rng.random_bool(REVERSE) {
+            self.reverse(seed)
         } else {
             self.ruin(seed)
         }
@@ -158,7 +163,38 @@ impl Search {
         if self.routes.is_unserved(seed) && self.rng.random_bool(FORCE) {
             self.place(seed, f64::INFINITY);
         }
-        self.recreate();
+        self.recreate(was_all_served);
+    }
+
+    /// Moves a job ahead of all the stops of lower priority on some route, which loses those that then do not fit.
+    fn put_first(&mut self, seed: usize) {
+        let route = self.rng.random_range(0..self.region.agents.len());
+        let Some(job) = self.region.jobs[seed].on(route) else { return };
+        for holder in 0..self.region.agents.len() {
+            if self.routes.set_of(seed) & 1 << holder != 0 {
+                let mut stops = self.routes.stops_of(holder);
+                stops.retain(|stop| stop.task() != Some(job.task));
+                self.routes.set(&self.region, holder, &stops);
+            }
+        }
+        if self.routes.is_unserved(seed) {
+            let sites = self.routes.all()[route].sites();
+            let at = sites.take_while(|site| site.priority >= job.site.priority).count();
+            let mut stops = self.routes.stops_of(route);
+            stops.splice(at..at, job.sites().map(|site| site.kind));
+            self.routes.set(&self.region, route, &stops);
+        }
+    }
+
+    /// Turns round the part of a route between its stop nearest to the seed and another, or its end.
+    fn reverse(&mut self, seed: usize) {
+        let nearest = self.routes.nearest(self.region.jobs[seed].position);
+        let Some((_, route, one)) = nearest.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+        let mut stops = self.routes.stops_of(route);
+        let other = self.rng.random_range(0..stops.len());
+        let part = if self.rng.random_bool(SWAP_WHOLE) { 0..=stops.len() - 1 } else { one.min(other)..=one.max(other) };
+        stops[part].reverse();
+        self.routes.set(&self.region, route, &stops);
     }
 
     /// Takes a string of stops near the seed off the nearest route, and perhaps off others.
@@ -166,21 +202,22 @@ impl Search {
         let mut nearest = self.routes.nearest(self.region.jobs[seed].position);
         nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, route, centre) in nearest {
-            let mut jobs = self.routes.jobs(&self.region, route);
-            let count = self.rng.random_range(1..=jobs.len().min(LONGEST_STRING));
-            let spared = match (jobs.len() - count).min(LONGEST_STRING) {
+            let mut stops = self.routes.stops_of(route);
+            let count = self.rng.random_range(1..=stops.len().min(super::knob(9, LONGEST_STRING as f64) as usize));
+            let spared = match (stops.len() - count).min(LONGEST_STRING) {
                 most if most > 0 && self.rng.random_bool(SPLIT) => self.rng.random_range(1..=most),
                 _ => 0,
             };
             let span = count + spared;
             let first = self
                 .rng
-                .random_range((centre + 1).saturating_sub(span)..=centre.min(jobs.len() - span));
+                .random_range((centre + 1).saturating_sub(span)..=centre.min(stops.len() - span));
             let gap = first + self.rng.random_range(0..count);
-            jobs.drain(gap + spared..first + span);
-            jobs.drain(first..gap);
-            self.routes.set(&self.region, route, &jobs);
-            if !self.rng.random_bool(SPREAD) {
+            let mut taken = Vec::from_iter(stops.drain(gap + spared..first + span).map(StopKind::task));
+            taken.extend(stops.drain(first..gap).map(StopKind::task));
+            stops.retain(|stop| !taken.contains(&stop.task()));
+            self.routes.set(&self.region, route, &stops);
+            if !self.rng.random_bool(super::knob(8, SPREAD)) {
                 break;
             }
         }
@@ -195,7 +232,7 @@ impl Search {
         let pair = [one, (one + self.rng.random_range(1..count)) % count];
         let [a, b] = pair.map(|route| {
             let near = nearest.iter().find(|near| near.1 == route && !is_whole);
-            let mut head = self.routes.jobs(&self.region, route);
+            let mut head = self.routes.stops_of(route);
             let tail = head.split_off(near.map_or(0, |near| near.2 + self.rng.random_range(0..2)));
             (head, tail)
         });
@@ -232,6 +269,9 @@ impl Search {
     fn rank(&mut self, seed: usize) {
         let order = self.rng.random_range(0..9);
         let centre = self.region.jobs[seed].position;
+        if !self.annealing.is_earning() {
+            return self.rank_for_travel(order);
+        }
         if order >= 6 {
             return self.rank_by_yield();
         }
@@ -247,14 +287,30 @@ impl Search {
         }
     }
 
+    /// When all are to be served, those that are hardest to place should often go first.
+    fn rank_for_travel(&mut self, order: u32) {
+        let base = self.region.starts[0].position();
+        for (rank, job) in &mut self.queue {
+            let job = &self.region.jobs[*job];
+            let site = job.by_route.iter().find_map(|(job, _)| job.as_ref()).map(|job| &job.site);
+            *rank = match (order, site) {
+                (0 | 1, _) => (job.position - base).norm(),
+                (2, _) => -(job.position - base).norm(),
+                (3, Some(site)) => (site.opens - site.closes) * (1.0 + NOISE * self.rng.random::<f64>()),
+                (4, Some(site)) => site.opens + self.rng.random::<f64>(),
+                _ => self.rng.random(),
+            };
+        }
+    }
+
     /// Ranks the jobs by what each would gain for the distance that it adds, and drops those that fit nowhere.
     fn rank_by_yield(&mut self) {
-        let usual = self.routes.score().length / self.routes.stops().max(1) as f64;
+        let usual = self.routes.score(&self.region).length / self.routes.stops().max(1) as f64;
         let floor = usual * self.rng.random::<f64>() + f64::MIN_POSITIVE;
         self.queue.retain_mut(|(rank, job)| {
             let best = (self.routes.steps < self.budget)
                 .then(|| {
-                    self.routes.best_insertion(&self.region, *job, self.distance_price, || false)
+                    self.inserter.best(&self.region, &mut self.routes, *job, || false)
                 })
                 .flatten();
             let per_distance =
@@ -264,23 +320,31 @@ impl Search {
         });
     }
 
-    /// The last move may overrun the budget, but by no more than as much again.
-    fn recreate(&mut self) {
+    /// The last move may overrun the budget, but by no more than as much again. A move that `must_serve_all` ends
+    /// with the first job that does not fit, since it will be undone.
+    fn recreate(&mut self, must_serve_all: bool) {
         self.queue.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1)));
+        if self.region.has_priorities {
+            self.queue.sort_by_key(|&(_, job)| self.region.jobs[job].priority);
+        }
         while let Some((_, job)) = self.queue.pop().filter(|_| self.routes.steps < 2 * self.budget)
         {
-            while self.place(job, 0.0)
+            // A parcel that is aboard is delivered whatever that costs.
+            let loss = if self.region.jobs[job].is_aboard { f64::INFINITY } else { 0.0 };
+            while self.place(job, loss)
                 && self.routes.has_room(&self.region, job)
                 && self.rng.random_bool(JOIN)
             {}
+            if must_serve_all && self.routes.is_unserved(job) {
+                return;
+            }
         }
     }
 
     /// Puts the job where it adds most, if that loses less than `loss`.
     fn place(&mut self, job: usize, loss: f64) -> bool {
-        let best = self
-            .routes
-            .best_insertion(&self.region, job, self.distance_price, || self.rng.random_bool(SKIP));
-        best.is_some_and(|it| it.gain > -loss && self.routes.insert(&self.region, job, it, loss))
+        let Self { region, routes, inserter, rng, .. } = self;
+        inserter.best(region, routes, job, || rng.random_bool(SKIP)).is_some()
+            && inserter.insert(region, routes, job, loss)
     }
 }

@@ -139,7 +139,7 @@ impl Trader {
             lease: self.epoch.lease(),
             spread: Some(self.own_spread as u32),
             claim: course.claim(planner.spec),
-            claim_ends: course.route.first().map(|stop| stop.end),
+            claim_ends: course.first_work().map(|stop| stop.end),
             offers: offers.iter().map(|offer| (offer.claim(), offer.cost)).collect(),
             is_passive: course.is_passive,
             is_heard_by_all: context.inboxes.len() + 1 == *fleet_size && *fleet_size > SMALL_GROUP,
@@ -282,7 +282,7 @@ fn travel_time(row: &Relayed, context: &Context) -> u64 {
 
 /// Whether the record still says what the agent is doing.
 fn describes(record: &Record, Context { planner, course, incarnation, .. }: &Context) -> bool {
-    let ends = record.claim_ends.zip(course.route.first());
+    let ends = record.claim_ends.zip(course.first_work());
     (record.claim, record.is_passive) == (course.claim(planner.spec), course.is_passive)
         && record.incarnation == *incarnation
         && ends.is_none_or(|(end, stop)| stop.end <= end + planner.rules.silence_timeout() / 2.0)

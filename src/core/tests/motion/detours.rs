@@ -83,7 +83,8 @@ proptest! {
         let mut planner = Planner::new(spec, &rules, spec.start, 0.0);
         let vehicle = RouteStart::of(&planner, &Default::default(), &Default::default());
         let mut course = gcaa_core::motion::Course::default();
-        Itinerary::new(&vehicle, mission.tasks.iter().filter_map(|task| vehicle.job(&planner, task))).apply_to(&mut course);
+        let jobs = Vec::from_iter(mission.tasks.iter().filter_map(|task| vehicle.job(&planner, task)));
+        Itinerary::new(&vehicle, jobs.iter().map(|job| &job.site)).apply_to(&mut course);
         prop_assert_eq!(course.route.len(), 2);
         for (allowed, task) in course.route.iter().zip(&mission.tasks) {
             let quickest = planner.stop(task).unwrap().start;

@@ -45,8 +45,8 @@ fn planned(mission: &Mission) -> (f64, Course, Course) {
     with_planner(mission, 0, |planner| {
         let (tasks, mut course) = (TaskIndex::new(mission.tasks.clone()), Course::default());
         let vehicle = RouteStart::of(&planner, &course, &tasks);
-        let itinerary =
-            Itinerary::new(&vehicle, tasks.all().iter().filter_map(|it| vehicle.job(&planner, it)));
+        let jobs = Vec::from_iter(tasks.all().iter().filter_map(|it| vehicle.job(&planner, it)));
+        let itinerary = Itinerary::new(&vehicle, jobs.iter().map(|job| &job.site));
         itinerary.apply_to(&mut course);
         let scheduled = course.clone();
         course.plan_legs(&planner, &tasks, f64::INFINITY);

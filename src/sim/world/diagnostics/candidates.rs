@@ -54,7 +54,8 @@ pub(super) fn candidates<'a>(
     let candidate = |no: AgentNo| {
         let Vehicle { state, report, .. } = &world.vehicles[no];
         let limits = report.as_ref().map_or(agents[no].limits, |report| report.aircraft.limits());
-        let planner = Planner { limits, ..Planner::new(&agents[no], rules, *state, world.time()) };
+        let plain = Planner::new(&agents[no], rules, *state, world.time());
+        let planner = Planner { limits, stores: world.stores(no), agent: Some(no), ..plain };
         Candidate { no, planner, world, task, offer: OnceCell::new() }
     };
     // A search for what is not there would visit every vehicle.

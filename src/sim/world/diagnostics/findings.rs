@@ -12,6 +12,7 @@ use super::candidates::{AGENTS_ASKED, Candidate, Standing, best, candidates, pay
 use super::history::{Finding, keep_running};
 use super::reach::{barred, in_the_way, is_cut_short, out_of_reach};
 use super::remedies::{ADD_AGENT, next_auction, round_up, route_estimate};
+use super::stores::short_of_stores;
 use crate::world::WorldState;
 
 /// A range that is advised has this much to spare, since the vehicles move.
@@ -126,6 +127,9 @@ impl<'a> Inquiry<'a> {
             return self.remedied(finding, candidate);
         }
         let Some(best @ (candidate, _)) = best(working).or_else(|| best(finished)) else {
+            if let Some(finding) = short_of_stores(&planners, task) {
+                return finding;
+            }
             let evidence = out_of_reach(&nearest.planner, task);
             return self.remedied(Finding::new(OutOfReach, evidence), nearest);
         };
@@ -189,10 +193,10 @@ impl<'a> Inquiry<'a> {
 
     fn busy(&self, busy @ (candidate, _): (&Candidate, Offer), working: &[Candidate]) -> Finding {
         let stops = candidate.stops();
-        let other = stops.first().and_then(|stop| self.world.ledger.task(stop.task()?));
-        let id = other.map_or("another", |it| &it.id);
-        let mut evidence =
-            format!("{}, but had {id}{}", self.figures(busy), and_more(stops.len() - 1));
+        let other = stops.iter().find_map(|stop| self.world.ledger.task(stop.task()?));
+        let id = other.map_or("to call at a station", |it| &it.id);
+        let others = stops.iter().filter_map(|stop| stop.kind.completes()).count().saturating_sub(1);
+        let mut evidence = format!("{}, but had {id}{}", self.figures(busy), and_more(others));
         if let Some(stop) = candidate.fixed_stop() {
             evidence += &format!(", and was committed until {} s", figure(stop.end));
         }
@@ -326,12 +330,8 @@ impl<'a> Inquiry<'a> {
     fn figures(&self, (Candidate { planner, .. }, offer): (&Candidate, Offer)) -> String {
         let around = in_the_way(planner, self.task)
             .map_or(String::new(), |zone| format!(", going around zone {zone:?},"));
-        format!(
-            "at {} s, {}{around} {}",
-            figure(self.world.time()),
-            planner.spec.id,
-            cost_and_pay(&offer)
-        )
+        let prospect = if self.rules.objective.is_utility() { cost_and_pay(&offer) } else { "could have done it".into() };
+        format!("at {} s, {}{around} {prospect}", figure(self.world.time()), planner.spec.id)
     }
 }
 

@@ -145,7 +145,7 @@ pub(super) fn note_holders(world: &mut WorldState) {
     let mut holders = FxHashMap::default();
     for (agent, vehicle) in world.vehicles.iter().enumerate() {
         for (place, stop) in vehicle.stops().iter().enumerate() {
-            let Some(task) = stop.task() else { continue };
+            let Some(task) = stop.kind.completes() else { continue };
             let first = Holding {
                 agent,
                 is_current: place == 0,

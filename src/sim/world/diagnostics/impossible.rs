@@ -8,6 +8,7 @@ use super::history::Finding;
 use super::margins::SmallerMargins;
 use super::reach::{barred, out_of_reach};
 use super::remedies::{WhatIf, Workload};
+use super::stores::short_of_stores;
 
 /// Each costs a look at the whole fleet, and more would not be read.
 const MAX_LISTED: usize = 10;
@@ -52,7 +53,7 @@ fn impossible_task(
     margins: &SmallerMargins,
 ) -> Option<String> {
     let capable = mission.agents.iter().filter(|spec| spec.is_capable_of(task));
-    let planners = capable.map(|spec| Planner::new(spec, rules, spec.start, 0.0));
+    let planners = capable.map(|spec| Planner::at_start(spec, rules));
     if planners.clone().any(|planner| planner.offer(task).is_some()) {
         return None;
     }
@@ -68,7 +69,8 @@ fn impossible_task(
                 Finding::new(ReasonKind::OutOfReach, out_of_reach(nearest, task))
                     .advising_any(what_if.changes())
             };
-            barred(&planners, task, true, margins).unwrap_or_else(too_far).text()
+            let cause = barred(&planners, task, true, margins).or_else(|| short_of_stores(&planners, task));
+            cause.unwrap_or_else(too_far).text()
         }
         None => format!("no agent has all that it requires: {}", task.requires.join(", ")),
     };

@@ -13,10 +13,12 @@ mod hold_ups;
 mod impossible;
 mod limits;
 mod margins;
+mod parcels;
 mod places;
 mod reach;
 mod reasons;
 mod remedies;
+mod stores;
 mod warnings;
 
 use std::sync::OnceLock;
@@ -33,8 +35,9 @@ use hold_ups::HoldUps;
 pub(super) use hold_ups::explain_expired;
 pub use impossible::impossibilities;
 use margins::SmallerMargins;
+pub(super) use parcels::{set_down, undelivered};
 pub use places::place_warnings;
-pub(super) use reasons::{forget_absence, forget_zone_reasons, update_reasons};
+pub(super) use reasons::{explain_given_up, forget_absence, forget_zone_reasons, update_reasons};
 pub(super) use warnings::warnings;
 
 /// What the readers remember between steps. It is not stored, so a resumed world begins it afresh.

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use gcaa_core::allocation::ReasonKind::{
-    AgentsBusy, BarredByZone, NoCapableAgent, NotHeardOf, NotTaken,
+    AgentsBusy, BarredByZone, NoCapableAgent, NotHeardOf, NotReached, NotTaken,
 };
 use gcaa_core::allocation::{Reason, figure};
 use gcaa_core::mission::{Task, Vec3, reached};
@@ -34,7 +34,7 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
     note_holders(world);
     hold_ups::note(world);
     let has_agent =
-        |task: &Task| world.diagnostics.history.is_held(task.no) || !task.done_by.is_empty();
+        |task: &Task| world.diagnostics.history.is_held(task.no) || !task.done_by.is_empty() || task.collected.is_some();
     let is_due = |task: &Task, reason: &Reason| match world.diagnostics.history.cases.get(&task.no)
     {
         Some(Case { review_at, finding: Some(finding), .. }) => {
@@ -51,7 +51,7 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
             && (has_agent(task) == reason.is_some()
                 || reason.as_ref().is_some_and(|reason| is_due(task, reason)))
     };
-    let stale = Vec::from_iter(world.ledger.records().filter(is_stale));
+    let stale = Vec::from_iter(world.ledger.live_records().filter(is_stale));
     let case = |record: &&TaskRecord| {
         (record.task.no, (!has_agent(&record.task)).then(|| review(world, record)))
     };
@@ -64,6 +64,22 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
             Some(case) => world.diagnostics.history.cases.insert(no, case),
             None => world.diagnostics.history.cases.remove(&no),
         };
+    }
+}
+
+/// Gives the tasks that a mission gives up on their last reasons. Time was never short, so what stands in the way now is
+/// what matters.
+pub(in crate::world) fn explain_given_up(world: &mut WorldState) {
+    let rules = world.rules();
+    let last = |TaskRecord { task, .. }: &TaskRecord| {
+        let finding = match world.diagnostics.history.holder(task.no).filter(|_| world.diagnostics.history.is_held(task.no)) {
+            Some(no) => Finding::new(NotReached, format!("{} had it, but had long finished nothing", world.mission.agents[no].id)),
+            None => Inquiry { world, task, rules: &rules }.finding(),
+        };
+        (task.no, hold_ups::amended(world, task.no, Reason { kind: finding.kind, text: finding.text() }))
+    };
+    for (no, reason) in Vec::from_iter(world.ledger.live_records().map(last)) {
+        world.ledger.set_reason(no, Some(reason));
     }
 }
 
@@ -84,7 +100,7 @@ pub(in crate::world) fn forget_zone_reasons(ledger: &mut Ledger, from: Vec3) {
 }
 
 fn forget_reasons(ledger: &mut Ledger, is_stale: impl Fn(&Task, &Reason) -> bool) {
-    let live = ledger.records().filter(|record| record.stage == TaskStage::Live);
+    let live = ledger.live_records();
     let stale =
         live.filter(|record| record.reason.as_ref().is_some_and(|it| is_stale(&record.task, it)));
     for no in stale.map(|record| record.task.no).collect::<Vec<_>>() {
@@ -111,7 +127,8 @@ fn review(world: &WorldState, TaskRecord { task, reason, .. }: &TaskRecord) -> C
     };
     let is_waiting = matches!(finding.kind, AgentsBusy | NotTaken);
     let is_new = reason.is_none() && finding.kind == NotTaken;
-    let wait = if is_new { 0.0 } else { (task.commit_time - task.appears_at) / REVIEWS };
+    let window = if task.has_deadline() { task.commit_time } else { task.appears_at + REVIEWS * (now - task.appears_at) };
+    let wait = if is_new { 0.0 } else { (window - task.appears_at) / REVIEWS };
     // An idle agent can be faulted only when it has just had an auction.
     let next = next_auction(&rules, now + wait.max(rules.step));
     case.review_at = if is_waiting && !task.is_closed(next) { next } else { f64::INFINITY };

@@ -338,8 +338,7 @@ impl WhatIf {
 /// What a strategy that plans routes expects the task alone to cost. It is more cautious than the planner.
 pub(super) fn route_estimate(planner: &Planner, task: &Task) -> Option<f64> {
     let start = RouteStart::of(planner, &Course::default(), &TaskIndex::default());
-    let alone = Itinerary::new(&start, start.job(planner, task));
-    (alone.stops() > 0).then(|| alone.cost())
+    Some(Itinerary::of_job(&start, &start.job(planner, task)?)?.cost())
 }
 
 /// The first step, at or after `time`, in which an auction begins.

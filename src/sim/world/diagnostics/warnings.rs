@@ -9,6 +9,7 @@ use gcaa_core::safety::MAX_BREACHES;
 
 use super::advice::{cost_weight_warning, strategy_warning};
 use super::hold_ups::in_the_way_home;
+use super::parcels::place;
 use super::{clearance_warnings, place_warnings};
 use crate::world::WorldState;
 use crate::world::ledger::TaskStage;
@@ -19,6 +20,7 @@ const REFUSED_VEHICLE: &str = "a vehicle that was in the air on another mission 
 
 pub(in crate::world) fn warnings(world: &WorldState) -> Vec<String> {
     let all = [
+        flat_warning(world),
         strategy_warning(world),
         cost_weight_warning(world),
         period_warning(world),
@@ -97,11 +99,26 @@ fn breach_warning(world: &WorldState) -> Option<String> {
     Some(format!("there has been a breach: {what} at {} s{more}{advice}", figure(first.start)))
 }
 
+fn flat_warning(world: &WorldState) -> Option<String> {
+    let fleet = world.mission.agents.iter().zip(&world.vehicles);
+    let mut flat = fleet.filter_map(|(spec, vehicle)| Some((spec, vehicle, vehicle.aboard.flat_at?)));
+    let (spec, vehicle, time) = flat.next()?;
+    let others = match flat.count() {
+        0 => String::new(),
+        count => format!(", and so did {count} more"),
+    };
+    let at = place(world, vehicle.state.position);
+    Some(format!("the battery of agent {:?} ran flat at {} s, at {at}{others}", spec.id, figure(time)))
+}
+
 fn return_warning(world: &WorldState) -> Option<String> {
     let now = world.time();
     let is_late = |&no: &AgentNo| {
         let vehicle = &world.vehicles[no];
         let Some(home) = world.mission.agents[no].home else { return false };
+        if vehicle.course.energy_plan.stays_at_station && world.mission.world.expects_tasks {
+            return false;
+        }
         let is_beside = vehicle.is_beside(home.position, world.mission.world.arrival_tolerance);
         match vehicle.home_at {
             Some(arrival) => is_beside || arrival > home.deadline() + ARRIVAL_WINDOW,
@@ -113,7 +130,10 @@ fn return_warning(world: &WorldState) -> Option<String> {
     let mut late = (0..world.vehicles.len()).filter(is_late);
     let first = late.next()?;
     let others = and_more(late.count());
-    let cause = in_the_way_home(world, first).map_or(String::new(), |it| format!(": {it}"));
+    let vehicle = &world.vehicles[first];
+    let is_stranded = vehicle.course.energy_plan.stays_at_station;
+    let cause = is_stranded.then(|| "its battery cannot take it there from any station".into());
+    let cause = cause.or_else(|| in_the_way_home(world, first)).map_or(String::new(), |it| format!(": {it}"));
     Some(format!(
         "agent {:?}{others} did not get home in time{cause}",
         world.mission.agents[first].id

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    AgentNo, Completion, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
+    AgentNo, Collection, Completion, FOR_EVER, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
 };
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::safety::Safety;
@@ -17,6 +17,8 @@ pub(super) use orders::OrderRecord;
 use serde::{Deserialize, Serialize};
 pub use zones::ZoneError;
 pub(super) use zones::{ZoneRecord, Zones};
+
+use super::aboard::{Demand, Reading};
 
 /// An open-ended world remembers this many tasks that are over, and forgets older ones.
 const REMEMBERED_TASKS: usize = 1000;
@@ -60,6 +62,16 @@ pub(super) struct TaskRecord {
     pub stage: TaskStage,
     /// Why it had no agent when it last lacked one. A task that has an agent has no reason.
     pub reason: Option<Reason>,
+    /// What each vehicle had aboard as it left one of the task's stops, if it has a battery or cargo.
+    pub readings: Vec<StopReading>,
+}
+
+/// It is stored as it is, so its keys never change.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct StopReading {
+    pub agent: AgentNo,
+    pub is_pickup: bool,
+    pub left_with: Reading,
 }
 
 /// It is stored as it is, so its names never change.
@@ -75,7 +87,7 @@ pub(super) enum TaskStage {
 
 impl TaskRecord {
     pub fn new(task: Arc<Task>, request: Option<String>) -> Self {
-        Self { task, request, stage: TaskStage::Scheduled, reason: None }
+        Self { task, request, stage: TaskStage::Scheduled, reason: None, readings: Vec::new() }
     }
 
     /// Whether agents with these chances could add to what it has earned.
@@ -104,6 +116,14 @@ pub(super) struct Ledger {
     /// The tasks whose stage has changed since [`Self::take_transitions`].
     transitions: Vec<TaskNo>,
     last_deadline: Option<f64>,
+    /// The tasks that have yet to appear, in the order in which they will. Each step looks only at the first.
+    scheduled: BTreeSet<(u64, TaskNo)>,
+    /// The tasks that have appeared, and are not over.
+    open: BTreeSet<TaskNo>,
+    demand: Demand,
+    expects_tasks: bool,
+    /// Some task has had a load or a pickup.
+    has_cargo: bool,
     /// The tasks that are over, oldest first. Only an open-ended world lists them, to forget them.
     over: Option<VecDeque<TaskNo>>,
     /// The tasks that have changed since they were last stored.
@@ -125,7 +145,13 @@ impl Ledger {
             }
         }
         let over = records.iter().filter(|record| record.is_over()).map(|record| record.task.no);
+        let at = |stage| records.iter().filter(move |it| it.stage == stage).map(|it| &*it.task);
         Self {
+            scheduled: at(TaskStage::Scheduled).map(schedule_key).collect(),
+            open: at(TaskStage::Live).map(|task| task.no).collect(),
+            demand: Demand::default(),
+            expects_tasks: mission.world.expects_tasks,
+            has_cargo: records.iter().any(|record| is_cargo(&record.task)),
             header,
             zones: Zones::new(mission, zones),
             orders,
@@ -148,6 +174,29 @@ impl Ledger {
 
     pub fn records(&self) -> impl Iterator<Item = &TaskRecord> + Clone {
         self.records.values()
+    }
+
+    /// The records of the tasks that have appeared, and are not over.
+    pub fn live_records(&self) -> impl Iterator<Item = &TaskRecord> + Clone {
+        self.open.iter().map(|no| &self.records[no])
+    }
+
+    pub fn demand(&self) -> Demand {
+        self.demand
+    }
+
+    pub fn has_cargo(&self) -> bool {
+        self.has_cargo
+    }
+
+    /// Whether some task that is not over has no deadline.
+    pub fn has_undated(&self) -> bool {
+        self.last_deadline.is_some_and(|deadline| deadline >= FOR_EVER)
+    }
+
+    /// Whether every task has appeared, and only those with no deadline are left.
+    pub fn has_only_undated(&self) -> bool {
+        self.scheduled.is_empty() && self.live.all().iter().all(|task| !task.has_deadline())
     }
 
     /// The records that users see. One that a later task has replaced is kept only so that agents hear of its end.
@@ -210,6 +259,9 @@ impl Ledger {
         let other = self.by_id.get(&task.id).copied();
         self.by_id.insert(task.id.clone(), other.map_or(no, |other| other.max(no)));
         self.changed.insert(no);
+        self.scheduled.insert(schedule_key(&task));
+        self.has_cargo |= is_cargo(&task);
+        self.is_index_stale = true;
         self.records.insert(no, TaskRecord::new(Arc::new(task), Some(request)));
         if let Some(other) = other {
             self.call_off(other.min(no));
@@ -239,6 +291,7 @@ impl Ledger {
     pub fn credit(&mut self, no: TaskNo, completion: Completion) {
         let TaskRecord { task, stage, .. } = &self.records[&no];
         match stage {
+            _ if task.carrier().is_some_and(|carrier| carrier != completion.agent) => return,
             TaskStage::Scheduled | TaskStage::Live => {}
             // The work was in time, and only the report of it is late.
             TaskStage::Expired if reached(task.deadline, completion.end) => {
@@ -260,6 +313,19 @@ impl Ledger {
         if !task.is_closed(now) {
             task.commit_time = now;
         }
+    }
+
+    /// Gives the task's parcel to a vehicle, unless another has had it. Returns who has it.
+    pub fn collect(&mut self, no: TaskNo, collection: Collection) -> Collection {
+        if let Some(first) = self.records[&no].task.collected {
+            return first;
+        }
+        self.is_index_stale = true;
+        *Arc::make_mut(&mut self.edit(no).task).collected.insert(collection)
+    }
+
+    pub fn note_reading(&mut self, no: TaskNo, reading: StopReading) {
+        self.edit(no).readings.push(reading);
     }
 
     pub fn set_reason(&mut self, no: TaskNo, reason: Option<Reason>) {
@@ -293,7 +359,11 @@ impl Ledger {
             };
             Some((task.no, stage))
         };
-        for (no, stage) in self.records.values().filter_map(next_stage).collect::<Vec<_>>() {
+        let is_due = |record: &&TaskRecord| is_time_up || reached(self.header.time, record.task.appears_at);
+        let appearing = self.scheduled.iter().map(|(_, no)| &self.records[no]).take_while(is_due);
+        let mut changes = Vec::from_iter(self.live_records().chain(appearing).filter_map(next_stage));
+        changes.sort_unstable_by_key(|&(no, _)| no);
+        for (no, stage) in changes {
             if stage == TaskStage::Expired && self.records[&no].reason.is_none() {
                 let reason = why_expired(&self.records[&no].task);
                 self.set_reason(no, Some(reason));
@@ -301,14 +371,16 @@ impl Ledger {
             self.change_stage(no, stage);
         }
 
-        let pending = self.records.values().filter(|record| !record.is_over());
-        self.last_deadline = pending.map(|record| record.task.deadline).reduce(f64::max);
         let tasks = |keep: &dyn Fn(&TaskRecord) -> bool| -> Vec<_> {
             self.records.values().filter(|it| keep(it)).map(|it| Arc::clone(&it.task)).collect()
         };
         let is_stale = std::mem::take(&mut self.is_index_stale);
         if is_stale {
-            let live = TaskIndex::new(tasks(&|record| record.stage == TaskStage::Live));
+            let later = self.scheduled.iter().map(|(_, no)| &self.records[no]);
+            let pending = self.live_records().chain(later).map(|record| &*record.task);
+            let last_deadline = pending.clone().map(|task| task.deadline).reduce(f64::max);
+            (self.demand, self.last_deadline) = (Demand::of(pending, self.expects_tasks), last_deadline);
+            let live = TaskIndex::new(self.live_records().map(|it| Arc::clone(&it.task)).collect());
             self.live = Arc::new(live.with_last_work(self.last_work.clone()));
         }
         if let Some(flyable) =
@@ -334,6 +406,8 @@ impl Ledger {
     fn change_stage(&mut self, no: TaskNo, stage: TaskStage) {
         self.is_index_stale = true;
         self.transitions.push(no);
+        self.scheduled.remove(&schedule_key(&self.records[&no].task));
+        if stage == TaskStage::Live { self.open.insert(no) } else { self.open.remove(&no) };
         let record = self.edit(no);
         record.stage = stage;
         if !record.is_over() {
@@ -361,4 +435,13 @@ impl Ledger {
         self.changed.insert(no);
         self.records.get_mut(&no).expect("only tasks in the ledger are edited")
     }
+}
+
+/// The bits of times that are not negative are in the same order as the times.
+fn schedule_key(task: &Task) -> (u64, TaskNo) {
+    (task.appears_at.max(0.0).to_bits(), task.no)
+}
+
+fn is_cargo(task: &Task) -> bool {
+    task.load > 0.0 || task.pickup.is_some()
 }

@@ -1,15 +1,17 @@
 //! Simulated vehicles: their physics, their radio range and their noise.
 
 mod flight;
+mod work;
 
 use std::ops::Deref;
 use std::sync::Arc;
 
 use gcaa_core::allocation::OrderStatus;
 use gcaa_core::events::{EventKind, EventStore, MissionEvent};
-use gcaa_core::mission::{AgentNo, Completion, Faults, Mission, OrderKind, TaskNo, reached};
+use gcaa_core::mission::{AgentNo, Collection, Completion, Faults, Mission, OrderKind, reached};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, Observation, Pace};
 use gcaa_core::strategy::Strategy;
+use flight::{Surroundings, Work};
 use rayon::prelude::*;
 
 use super::base_feed::add_event;
@@ -39,6 +41,10 @@ impl Simulator {
         let mut onboard = vec![Arc::default(); state.vehicles.len()];
         if state.base.is_some() {
             for record in state.ledger.records() {
+                if let Some(collection) = record.task.collected {
+                    let event = MissionEvent::of(&record.task, EventKind::Collected(collection));
+                    add_event(&mut onboard[collection.agent], &event, state.time());
+                }
                 for &done in &record.task.done_by {
                     let event = MissionEvent::of(&record.task, EventKind::Done(done));
                     add_event(&mut onboard[done.agent], &event, state.time());
@@ -56,8 +62,9 @@ impl Simulator {
         let state = &self.state;
         // A vehicle keeps its route's tasks and its last order across a restart of its agent.
         if let Some(base) = &state.base {
-            let route = state.vehicles[no].course.route.iter();
-            for task in route.filter_map(|stop| state.ledger.flyable().served_by(stop)) {
+            let Vehicle { course, aboard, .. } = &state.vehicles[no];
+            let kept = course.tasks().chain(aboard.parcels.iter().map(|&(task, _)| task));
+            for task in kept.filter_map(|task| state.ledger.flyable().get(task)) {
                 if base.briefed.get(task.no).is_none() {
                     add_event(&mut self.onboard[no], &MissionEvent::added(task), state.time());
                 }
@@ -83,25 +90,20 @@ impl Simulator {
         let next = (self.tick() + 1) as f64 * self.mission.world.step;
         let span = self.time()..self.end_time().map_or(next, |end| end.min(next));
         let timeout = self.agent_timeout();
-        let WorldState { mission, ledger, vehicles, positions, links, base, .. } = &mut self.state;
+        let WorldState { mission, ledger, vehicles, positions, links, .. } = &mut self.state;
         let is_refereed = referee::is_needed(mission, ledger);
         let mut tracks = vec![Track::new(); vehicles.len()];
         let fly = |(no, (vehicle, track)): (AgentNo, (&mut Vehicle, _))| {
             vehicle.is_lost = reached(span.start, vehicle.heard_at + timeout);
             let Faults { seed, noise, .. } = mission.faults;
             let wind = noise.wind(seed, no, span.start.midpoint(span.end));
-            let done = vehicle.fly(
-                &mission.agents[no],
-                ledger.flyable(),
-                &mission.world,
-                wind,
-                span.clone(),
-                is_refereed.then_some(track),
-            );
-            done.into_iter().map(move |(task, end)| (no, task, end))
+            let (spec, tasks) = (&*mission.agents[no], ledger.flyable());
+            let around = Surroundings { spec, mission, tasks, demand: ledger.demand(), wind };
+            let done = vehicle.fly(around, span.clone(), is_refereed.then_some(track));
+            done.into_iter().map(move |work| (no, work))
         };
         let fleet = vehicles.par_iter_mut().zip(&mut tracks).enumerate();
-        let done: Vec<(AgentNo, TaskNo, f64)> =
+        let done: Vec<(AgentNo, Work)> =
             fleet.with_min_len(PARALLEL_CHUNK).flat_map_iter(fly).collect();
 
         if is_refereed {
@@ -109,18 +111,10 @@ impl Simulator {
         }
         ledger.header.tick += 1;
         ledger.header.time = span.end;
-        for (agent, task, end) in done {
-            let done = Completion { agent, success: mission.agents[agent].success.of(task), end };
-            if base.is_some()
-                && let Some(task) = ledger.flyable().get(task)
-            {
-                let event = MissionEvent::of(task, EventKind::Done(done));
-                add_event(&mut self.onboard[agent], &event, span.start);
-            }
-            ledger.credit(task, done);
-        }
         *positions = Positions::of(vehicles);
         *links = positions.links(ledger.header.range);
+        self.record_work(done, span.start);
+        self.set_down_parcels();
         self.settle();
     }
 
@@ -128,9 +122,9 @@ impl Simulator {
     fn tell_base(&mut self, events: &[MissionEvent]) {
         let WorldState { base: Some(base), ledger, vehicles, .. } = &mut self.state else { return };
         for event in events {
-            if let EventKind::Done(done) = &event.kind
+            if let EventKind::Done(Completion { agent, .. }) | EventKind::Collected(Collection { agent, .. }) = event.kind
                 && let Some(task) = event.subject.task().and_then(|no| ledger.flyable().get(no))
-                && done.agent < vehicles.len()
+                && agent < vehicles.len()
             {
                 base.publish(&MissionEvent::of(task, event.kind.clone()), ledger.header.time);
             }

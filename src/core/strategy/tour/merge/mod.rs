@@ -7,26 +7,27 @@
 #[cfg(test)]
 mod tests;
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
-use super::gossip::Tasks;
-use super::plan::{Plan, PlanContext};
+use super::gossip::Stops;
+use super::plan::{Plan, PlanContext, tasks_of};
+use super::region::is_small_group;
+use super::score::{Goal, ROUNDING, Score};
 use crate::mission::{AgentNo, Links, TaskNo};
-
-/// Figures that differ by less than this share are equal.
-const ROUNDING: f64 = 1e-9;
+use crate::motion::Itinerary;
 
 /// Where the utility is the same, a plan is worth changing for routes that are this much shorter
-/// for each unit of `min_gain`.
+/// for each unit of `min_gain`. Under the other objectives it takes less, since that is their whole aim.
 const SHORTENING: f64 = 100.0;
+const IMPROVEMENT: f64 = 10.0;
 
-/// The other side's route for one agent, and what taking it would add to the cost and the length.
+/// The other side's route for one agent, beside the plan's.
 struct Change {
     agent: AgentNo,
-    route: Tasks,
-    cost: f64,
-    length: f64,
-    old_length: f64,
+    route: Stops,
+    old: Itinerary,
+    new: Itinerary,
 }
 
 impl Plan {
@@ -34,19 +35,29 @@ impl Plan {
     /// touches. Returns the agents whose routes have changed.
     pub fn merge(
         &mut self,
-        other: &[(AgentNo, Tasks)],
+        other: &[(AgentNo, Stops)],
         min_gain: f64,
         known: PlanContext,
     ) -> Vec<AgentNo> {
         let changes: Vec<Change> =
             other.iter().filter_map(|(agent, route)| self.change(*agent, route, known)).collect();
+        if changes.is_empty() {
+            return Vec::new();
+        }
         let moved = self.moved(&changes);
-        let pairs =
-            moved.values().flat_map(|movers| movers.windows(2).map(|pair| [pair[0], pair[1]]));
+        let goal = Goal::of(known.rules);
+        // Only the longest route sets the makespan, so the clusters of a group that is planned whole are judged as one.
+        let is_one = goal == Goal::Makespan && is_small_group(known);
+        let (clusters, longest_other) = if is_one {
+            (Links::All(changes.len()), self.longest_besides(&changes, known))
+        } else {
+            let pairs =
+                moved.values().flat_map(|movers| movers.windows(2).map(|pair| [pair[0], pair[1]]));
+            (Links::of_pairs(changes.len(), &pairs.collect::<Vec<_>>()), 0.0)
+        };
         let mut changed = Vec::new();
-        for cluster in Links::of_pairs(changes.len(), &pairs.collect::<Vec<_>>()).groups() {
-            let mut gain = 0.0;
-            let mut richest = 0.0_f64;
+        for cluster in clusters.groups() {
+            let [mut old, mut new] = [(); 2].map(|()| Score::with_makespan(longest_other));
             for (&no, movers) in
                 moved.iter().filter(|(_, movers)| cluster.binary_search(&movers[0]).is_ok())
             {
@@ -56,58 +67,80 @@ impl Plan {
                 let stayers =
                     before.iter().copied().filter(|&holder| movers.clone().all(|it| it != holder));
                 let after = stayers.chain(movers.clone().filter(|mover| !before.contains(mover)));
-                gain += known.reward(task, after) - known.reward(task, before.iter().copied());
+                let rewards = [known.reward(task, before.iter().copied()), known.reward(task, after)];
+                for (score, reward) in [&mut old, &mut new].into_iter().zip(rewards) {
+                    score.reward += reward;
+                    score.add_priority_reward(task.priority, reward);
+                }
             }
-            let cluster = cluster.into_iter().map(|at| &changes[at]);
-            for change in cluster.clone() {
-                let touched = change.route.iter().chain(self.route(change.agent));
-                richest = touched
-                    .filter_map(|&no| known.tasks.get(no))
-                    .fold(richest, |most, it| most.max(it.reward));
-                gain -= change.cost;
+            let cluster = Vec::from_iter(cluster.into_iter().map(|at| &changes[at]));
+            for change in &cluster {
+                for (score, route) in [(&mut old, &change.old), (&mut new, &change.new)] {
+                    score.add_route(route);
+                    score.add_priority_waits(route, known.now);
+                }
             }
-            let sum = |figure: fn(&Change) -> f64| cluster.clone().map(figure).sum::<f64>();
-            let longer = sum(|change| change.length);
-            let length = sum(|change| change.old_length);
-            let comes_first =
-                || cluster.clone().next().is_some_and(|it| *it.route < *self.route(it.agent));
-            let is_better = if gain.abs() > ROUNDING * richest {
-                gain > min_gain * richest
-            } else if longer.abs() > ROUNDING * length {
-                -longer > SHORTENING * min_gain * length
-            } else {
-                min_gain == 0.0 && comes_first()
+            let order = match goal {
+                Goal::Utility => self.by_utility(&new, &old, &cluster, min_gain, known),
+                _ => new.compare(&old, goal, IMPROVEMENT * min_gain),
             };
-            for change in cluster.filter(|_| is_better) {
-                self.set(change.agent, change.route.clone());
-                changed.push(change.agent);
+            let comes_first = min_gain == 0.0 && *cluster[0].route < *self.route(cluster[0].agent);
+            if order.is_gt() || order.is_eq() && comes_first {
+                for change in cluster {
+                    self.set(change.agent, change.route.clone());
+                    changed.push(change.agent);
+                }
             }
         }
         changed
     }
 
-    fn change(&mut self, agent: AgentNo, route: &Tasks, known: PlanContext) -> Option<Change> {
+    fn by_utility(
+        &self,
+        new: &Score,
+        old: &Score,
+        cluster: &[&Change],
+        min_gain: f64,
+        known: PlanContext,
+    ) -> Ordering {
+        let touched = cluster.iter().flat_map(|it| tasks_of(&it.route).chain(tasks_of(self.route(it.agent))));
+        let richest = touched.filter_map(|no| known.tasks.get(no)).fold(0.0, |most, it| it.reward.max(most));
+        let gain = new.utility() - old.utility();
+        let shorter = old.length - new.length;
+        let passes = |figure: f64, least: f64| if figure > least { Ordering::Greater } else { Ordering::Less };
+        new.precedence(old, 0.0).then(if gain.abs() > ROUNDING * richest {
+            passes(gain, min_gain * richest)
+        } else if shorter.abs() > ROUNDING * old.length {
+            passes(shorter, SHORTENING * min_gain * old.length)
+        } else {
+            Ordering::Equal
+        })
+    }
+
+    fn change(&mut self, agent: AgentNo, route: &Stops, known: PlanContext) -> Option<Change> {
         let is_change = **route != *self.route(agent) && known.group.get(agent)?.is_movable();
         let model = is_change.then(|| known.model(agent))??;
         let old = model.fit(self.route(agent).iter().copied());
         let new = model.fit(route.iter().copied());
-        if !old.tasks().eq(self.route(agent).iter().copied()) {
-            self.set(agent, old.tasks().collect());
+        if !old.kinds().eq(self.route(agent).iter().copied()) {
+            self.set(agent, old.kinds().collect());
         }
-        (!new.tasks().eq(old.tasks())).then(|| Change {
-            agent,
-            route: new.tasks().collect(),
-            cost: new.cost() - old.cost(),
-            length: new.length() - old.length(),
-            old_length: old.length(),
-        })
+        (!new.kinds().eq(old.kinds())).then(|| Change { agent, route: new.kinds().collect(), old, new })
+    }
+
+    /// The duration of the longest route that could have changed, and has not.
+    fn longest_besides(&self, changes: &[Change], known: PlanContext) -> f64 {
+        let movable = known.group.members().filter(|it| it.is_movable()).map(|it| it.stamp.agent);
+        let others = movable.filter(|&agent| changes.iter().all(|change| change.agent != agent));
+        let fitted = others.filter_map(|it| Some(known.model(it)?.fit(self.route(it).iter().copied())));
+        fitted.map(|route| route.duration()).fold(0.0, f64::max)
     }
 
     /// For each task that changes hands, the places of the changes that take it or give it up.
     fn moved(&self, changes: &[Change]) -> BTreeMap<TaskNo, Vec<usize>> {
         let mut moved = BTreeMap::<TaskNo, Vec<usize>>::new();
         for (place, Change { agent, route, .. }) in changes.iter().enumerate() {
-            let mut both = [self.route(*agent), route].concat();
+            let mut both = Vec::from_iter(tasks_of(self.route(*agent)).chain(tasks_of(route)));
             both.sort_unstable();
             for once in both.chunk_by(|a, b| a == b).filter(|same| same.len() == 1) {
                 moved.entry(once[0]).or_default().push(place);

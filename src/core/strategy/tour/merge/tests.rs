@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Plan, PlanContext};
+use super::{Plan, PlanContext, tasks_of};
 use crate::mission::*;
 use crate::motion::TaskIndex;
 use crate::strategy::tour::group::Group;
@@ -47,6 +47,9 @@ impl Case {
             },
             separation: None,
             airspace: Arc::default(),
+            objective: Objective::Utility,
+            is_open_ended: false,
+            stations: Arc::default(),
         };
         Self { group: Group::at_start(&agents), agents, tasks: TaskIndex::new(tasks), rules }
     }
@@ -63,15 +66,15 @@ impl Case {
             let is_ours = |task: &&Arc<Task>| task.no as usize % teams == agent / team_size;
             let has_room = |task: &&Arc<Task>| plan.holders(task.no).len() < task.seats() as usize;
             let open = self.tasks.all().iter().filter(is_ours).filter(has_room);
-            let mut wanted = Vec::from_iter(open.map(|task| task.no).filter(|_| rng.random()));
+            let mut wanted = Vec::from_iter(open.map(|task| task.kind).filter(|_| rng.random()));
             wanted.shuffle(rng);
-            plan.set(agent, self.known().model(agent).unwrap().fit(wanted).tasks().collect());
+            plan.set(agent, self.known().model(agent).unwrap().fit(wanted).kinds().collect());
         }
         plan
     }
 
     fn routes(&self, plan: &Plan) -> Vec<Vec<TaskNo>> {
-        (0..self.agents.len()).map(|agent| plan.route(agent).into()).collect()
+        (0..self.agents.len()).map(|agent| tasks_of(plan.route(agent)).collect()).collect()
     }
 
     fn utility(&self, routes: &[Vec<TaskNo>]) -> f64 {
@@ -79,7 +82,7 @@ impl Case {
             let holders = routes.iter().zip(&self.agents).filter(|it| it.0.contains(&task.no));
             task.reward * (1.0 - holders.map(|it| 1.0 - it.1.success.default).product::<f64>())
         };
-        let cost = |agent| self.known().model(agent).unwrap().fit(routes[agent].clone()).cost();
+        let cost = |agent| self.known().model(agent).unwrap().fit(routes[agent].iter().copied().map(StopKind::Task)).cost();
         self.tasks.all().iter().map(reward).sum::<f64>() - (0..routes.len()).map(cost).sum::<f64>()
     }
 
@@ -124,6 +127,9 @@ fn agent(rng: &mut impl Rng) -> AgentSpec {
         limits: LIMITS,
         home: Some(Home { position, by: Some(END) }),
         heights: None,
+        battery: None,
+        capacity: None,
+        pads: Vec::new(),
     }
 }
 
@@ -150,6 +156,10 @@ fn task(no: TaskNo, weight: f64, rng: &mut impl Rng) -> Task {
         requires: Vec::new(),
         max_agents: Some(rng.random_range(1..3)),
         done_by: Vec::new(),
+        priority: 0,
+        load: 0.0,
+        pickup: None,
+        collected: None,
     }
 }
 
@@ -177,7 +187,7 @@ proptest! {
     fn a_peers_impossible_routes_are_cut_to_what_can_be_flown(seed: u64) {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let case = Case::random(&mut rng);
-        let mut tasks = Vec::from_iter(case.tasks.all().iter().map(|task| task.no));
+        let mut tasks = Vec::from_iter(case.tasks.all().iter().map(|task| task.kind));
         tasks.shuffle(&mut rng);
         let mut plan = Plan::default();
         plan.merge(&[(0, tasks.into())], 0.0, case.known());

@@ -1,0 +1,230 @@
+//! What one vehicle has aboard, and the pads at which it can get more.
+
+use std::cell::{OnceCell, RefCell};
+
+use rustc_hash::FxHashMap;
+
+use super::programme::{Ending, Programme, Terms};
+use super::ways::Way;
+use crate::mission::{
+    Battery, Destination, Home, HomeTerms, Recharge, StationNo, StopKind, Stores, Vec3, reached,
+};
+use crate::motion::leg::Leg;
+use crate::motion::{Itinerary, Planner, RouteStart, Site, Stop};
+
+/// Under `utility` a leg's spare time is cut to these shares in turn, since flying slowly drains the battery.
+const PACES: [f64; 4] = [1.0, 0.5, 0.2, 0.0];
+
+/// Work that has begun is finished, unless that takes more than this share of the reserve.
+const SHARE_TO_FINISH: f64 = 0.5;
+
+/// The nearest pads that are tried as a last resort. Zones may put the nearest in a straight line out of reach.
+const HAVENS_TRIED: usize = 4;
+
+#[derive(Clone)]
+pub(in crate::motion) struct Supply {
+    /// The rates are those that the agent has learned. A vehicle with no battery has one that never drains.
+    pub(super) battery: Battery,
+    pub(super) stores: Stores,
+    pub(super) has_capacity: bool,
+    /// The time that a unit of distance takes at full speed.
+    pub(super) seconds_a_length: f64,
+    pub(super) pads: Vec<Pad>,
+    /// The vehicle waits for work at a station, and does not go home.
+    pub ends_at_station: bool,
+    /// The station that it is flying to, and what is left of that leg.
+    pub(super) current_call: Option<(StationNo, Leg)>,
+    /// A search asks for the same ways many times. A gap with no first stop begins at the vehicle.
+    pub(super) ways: RefCell<FxHashMap<[Option<StopKind>; 2], Vec<Way>>>,
+    floors: [OnceCell<f64>; 2],
+}
+
+/// A place where the vehicle can park on its way: a station, or its home.
+#[derive(Clone)]
+pub(super) struct Pad {
+    pub no: StationNo,
+    pub position: Vec3,
+    pub recharge: Option<Recharge>,
+    pub has_supplies: bool,
+    is_home: bool,
+    /// The vehicle is parked there now.
+    pub is_here: bool,
+    terms: HomeTerms,
+    site: OnceCell<Box<Site>>,
+}
+
+impl Pad {
+    pub fn site(&self, vehicle: &RouteStart) -> &Site {
+        self.site.get_or_init(|| {
+            let dest = call_at(self.no, self.position, 0.0, self.terms);
+            let mut site = vehicle.legs.site(vehicle.state, &dest, f64::INFINITY);
+            site.time_weight = 0.0;
+            if self.is_here {
+                site.first = Leg::default();
+            }
+            Box::new(site)
+        })
+    }
+}
+
+/// A call at a station is flown to as the home is.
+fn call_at(no: StationNo, position: Vec3, stay: f64, terms: HomeTerms) -> Destination {
+    let way = Home { position, by: None }.destination(terms);
+    Destination { kind: StopKind::Station(no), service_time: stay, ..way }
+}
+
+impl Planner<'_> {
+    pub(in crate::motion) fn call_at(
+        &self,
+        no: StationNo,
+        stay: f64,
+        terms: HomeTerms,
+    ) -> Option<Destination> {
+        Some(call_at(no, self.spec.pad(no, &self.rules.stations)?, stay, terms))
+    }
+
+    /// Whether the vehicle is parked at this pad.
+    pub(crate) fn is_parked_at(&self, pad: Vec3) -> bool {
+        self.stores.parked.is_some()
+            && (pad - self.state.position).norm() <= 2.0 * self.rules.arrival_tolerance
+    }
+}
+
+impl Supply {
+    pub fn new(planner: &Planner, terms: HomeTerms) -> Self {
+        let Planner { spec, rules, stores, .. } = *planner;
+        let endless =
+            Battery { capacity: 1.0, charge: 1.0, reserve: 0.0, per_second: 0.0, per_distance: 0.0 };
+        let pad = |no: StationNo| {
+            let station = rules.stations.get(no as usize);
+            let position = spec.pad(no, &rules.stations)?;
+            let recharge = spec.battery.and(station).and_then(|station| station.recharge);
+            let has_supplies = spec.capacity.and(station).is_some_and(|it| it.has_supplies);
+            let is_here = match station {
+                Some(_) => stores.station() == Some(no),
+                None => planner.is_parked_at(position),
+            };
+            let is_useful = recharge.is_some() || has_supplies || spec.battery.is_some();
+            // A zone that comes and goes could keep the vehicle waiting there with nothing left.
+            let is_open = rules.airspace.is_open() || planner.is_always_allowed(position);
+            let (is_home, site) = (station.is_none(), OnceCell::new());
+            (is_useful && is_open)
+                .then_some(Pad { no, position, recharge, has_supplies, is_home, is_here, terms, site })
+        };
+        let pads = Vec::from_iter((0..=rules.stations.len() as StationNo).filter_map(pad));
+        Self {
+            battery: spec.battery.map_or(endless, |battery| battery.draining(stores.drain)),
+            stores: Stores { charge: spec.battery.map_or(1.0, |_| stores.charge), ..stores },
+            has_capacity: spec.capacity.is_some(),
+            seconds_a_length: 1.0 / planner.limits.speed,
+            ends_at_station: rules.is_open_ended
+                && spec.home.is_none_or(|home| home.by.is_none())
+                && pads.iter().any(|pad| pad.recharge.is_some()),
+            pads,
+            current_call: None,
+            ways: RefCell::default(),
+            floors: Default::default(),
+        }
+    }
+
+    /// Takes note of the stop that the vehicle is flying to. That leg may be quicker than the estimate of a new one.
+    pub fn follow(&mut self, stop: &Stop, now: f64) {
+        let is_under_way = stop.leg.at(now).is_some() && !reached(now, stop.start);
+        self.current_call = stop.kind.station().filter(|_| is_under_way).map(|station| {
+            let distance = stop.leg.distance(now, stop.start);
+            (station, Leg { distance, least: stop.start - now, ..Leg::default() })
+        });
+    }
+
+    /// Adds the calls to a scheduled itinerary, and times it afresh. Fails with the index of the first slot that the
+    /// charge or the stock does not last to. An itinerary with no stops never fails.
+    pub fn add_calls(&self, vehicle: &RouteStart, itinerary: &mut Itinerary) -> Result<(), usize> {
+        let is_fixed = vehicle.current.as_ref().is_some_and(|current| {
+            current.is_fixed && itinerary.kinds().next() == Some(current.site.kind)
+        });
+        let terms = Terms {
+            pace: 1.0,
+            may_call: false,
+            is_fixed,
+            floor: self.floor(vehicle, is_fixed),
+            ending: if self.ends_at_station { Ending::Station } else { Ending::Home },
+        };
+        let paces = if vehicle.objective.is_utility() { &PACES[..] } else { &PACES[..1] };
+        let mut programme = Programme::new(self, vehicle, itinerary);
+        let mut best = programme.solve(terms);
+        for &pace in paces {
+            if best.is_err() {
+                best = programme.solve(Terms { pace, may_call: true, ..terms });
+            }
+        }
+        // A vehicle must end up somewhere.
+        for ending in [Ending::LateHome, Ending::Station] {
+            if best.is_err() && itinerary.stops() == 0 {
+                best = programme.solve(Terms { pace: 0.0, may_call: true, ending, ..terms });
+            }
+        }
+        let steps = programme.steps;
+        match &best {
+            Ok(solution) => solution.apply_to(self, vehicle, itinerary),
+            Err(_) => itinerary.calls = Default::default(),
+        }
+        itinerary.calls.steps = steps;
+        best.err().filter(|_| itinerary.stops() > 0).map_or(Ok(()), Err)
+    }
+
+    /// The least charge that the vehicle may have before it next charges. That is its reserve, unless it is already too
+    /// late to reach any pad with so much.
+    fn floor(&self, vehicle: &RouteStart, after_current: bool) -> f64 {
+        let Battery { reserve, .. } = self.battery;
+        *self.floors[usize::from(after_current)].get_or_init(|| {
+            let Some(current) = vehicle.current.as_ref().filter(|_| after_current) else {
+                return self.haven(vehicle).map_or(reserve, |(_, left)| left.min(reserve));
+            };
+            let end = current.start + current.site.dwell;
+            let aloft = end - self.stores.parked.map_or(vehicle.now, |_| current.departure);
+            let work = self.battery.energy(aloft.max(0.0), current.distance + current.site.loop_length());
+            let leg = |pad: &Pad| vehicle.legs.between(&current.site, pad.site(vehicle));
+            let left = self.best_haven(current.site.position, leg).map_or(reserve, |it| it.1 - work);
+            left.min(reserve).max(SHARE_TO_FINISH * reserve)
+        })
+    }
+
+    /// The charger or the home that the vehicle would reach with most charge, and that charge.
+    pub fn haven(&self, vehicle: &RouteStart) -> Option<(Vec3, f64)> {
+        self.best_haven(vehicle.state.position, |pad| self.first_leg(vehicle, pad))
+    }
+
+    pub(super) fn first_leg(&self, vehicle: &RouteStart, pad: &Pad) -> Leg {
+        let fresh = pad.site(vehicle).first;
+        match self.current_call {
+            Some((no, leg)) if no == pad.no && leg.least <= fresh.least + vehicle.step => leg,
+            _ => fresh,
+        }
+    }
+
+    fn best_haven(&self, from: Vec3, leg: impl Fn(&Pad) -> Leg) -> Option<(Vec3, f64)> {
+        let home = self.pads.last().filter(|pad| pad.is_home);
+        let left = |pad: &Pad| {
+            let Leg { least, distance, .. } = leg(pad);
+            (pad.position, self.stores.charge - self.battery.energy(least, distance))
+        };
+        let most = |a: &(Vec3, f64), b: &(Vec3, f64)| a.1.total_cmp(&b.1);
+        let chargers = self.nearest(HAVENS_TRIED, |pad| {
+            pad.recharge.map(|_| (pad.position - from).norm_squared())
+        });
+        let charger = chargers.into_iter().map(|at| left(&self.pads[at]));
+        let charger = charger.filter(|it| it.1.is_finite()).max_by(most);
+        // At a home with no charger the vehicle is safe, and of no more use.
+        let is_reached = |it: &(Vec3, f64)| it.1 >= SHARE_TO_FINISH * self.battery.reserve;
+        let home = || home.map(left).filter(|it| it.1.is_finite());
+        charger.filter(is_reached).or_else(|| charger.into_iter().chain(home()).max_by(most))
+    }
+
+    /// The indices of the `count` pads of least `rank`, among those that have one.
+    pub(super) fn nearest(&self, count: usize, rank: impl Fn(&Pad) -> Option<f64>) -> Vec<usize> {
+        let ranked = self.pads.iter().enumerate().filter_map(|(at, pad)| Some((rank(pad)?, at)));
+        let mut ranked = Vec::from_iter(ranked);
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked.into_iter().take(count).map(|(_, at)| at).collect()
+    }
+}
