@@ -51,6 +51,8 @@ pub mod cli;
 pub mod internals;
 
 pub use gcaa_core::Error;
-pub use gcaa_core::allocation::{AgentAllocation, Allocation, RouteStop, RouteStopKind, TaskAllocation};
+pub use gcaa_core::allocation::{
+    AgentAllocation, Allocation, RouteStop, RouteStopKind, TaskAllocation,
+};
 pub use gcaa_core::strategy::Strategy;
 pub use library::{Matrix, Scenario};

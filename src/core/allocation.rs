@@ -68,7 +68,8 @@ impl Allocation {
 /// The stations have the keys that a scenario gives them.
 fn stations_as_json<S: serde::Serializer>(stations: &[Station], to: S) -> Result<S::Ok, S::Error> {
     to.collect_seq(stations.iter().map(|Station { id, position, recharge, has_supplies }| {
-        let mut json = serde_json::json!({ "id": id, "position": position, "supplies": has_supplies });
+        let mut json =
+            serde_json::json!({ "id": id, "position": position, "supplies": has_supplies });
         match *recharge {
             Some(Recharge::Rate(rate)) => json["charge_rate"] = rate.into(),
             Some(Recharge::Swap(time)) => json["swap_time"] = time.into(),

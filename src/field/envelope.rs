@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use gcaa_core::aircraft::{Limit, LimitSource};
-use gcaa_core::mission::{AgentSpec, Heights, Home, Limits, State, Vec3};
+use gcaa_core::mission::{
+    AgentSpec, Battery, Heights, Home, Limits, State, Station, StationNo, Vec3,
+};
 use gcaa_core::vehicle_report::CLEARANCE;
 
 use crate::FlightSettings;
@@ -28,19 +30,40 @@ const SLOWEST_SHARE: f64 = 0.4;
 const LANDING_SPEED: f64 = 0.5;
 const DISARMING_TIME: f64 = 10.0;
 
+/// A battery whose drain the scenario does not state is first taken to last this many seconds.
+const UNSTATED_ENDURANCE: f64 = 3600.0;
+
+/// Plans keep this share of a battery above `--low-battery`, and count on this much less than a full one. A battery
+/// that is as good as full must not send the vehicle back for another.
+const BATTERY_MARGIN: f64 = 0.03;
+
 /// The vehicle as the agent now plans for it.
 pub(crate) struct PlanningLimits {
     pub envelope: Envelope,
     /// The vehicle has been found to keep up no more than this speed in this flight.
     pub sustained_speed: f64,
-    /// The spec follows from the envelope, from the take-off at `site`, and from any `diversion` in place of home.
+    /// The spec follows from the envelope and the `goals`.
     pub spec: Arc<AgentSpec>,
-    pub site: Option<Vec3>,
-    pub diversion: Option<Vec3>,
-    /// This point is above the pad, whatever the diversion.
+    pub goals: Option<Goals>,
+    /// This is the scenario's battery, with a rate of drain to start from.
+    pub battery: Option<Battery>,
+    /// This point is above the pad on which the vehicle is to land, whatever the diversion.
     pub home: Vec3,
+    /// This point is above its own home.
+    pub own_pad: Vec3,
     /// The vehicle keeps this many metres further from zones than the scenario asks.
     pub extra_margin: f64,
+}
+
+/// Where the vehicle is to come down.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Goals {
+    /// It first took off from here.
+    pub site: Vec3,
+    pub station: Option<StationNo>,
+    pub diversion: Option<Vec3>,
+    /// It is on its way down, so it plans no more calls.
+    pub is_final: bool,
 }
 
 impl PlanningLimits {
@@ -50,9 +73,15 @@ impl PlanningLimits {
             envelope,
             sustained_speed: f64::INFINITY,
             spec: Arc::clone(spec),
-            site: None,
-            diversion: None,
+            goals: None,
+            battery: spec.battery.map(|battery| {
+                let is_stated = battery.energy(1.0, 1.0) > 0.0;
+                let guess =
+                    Battery { per_second: battery.capacity / UNSTATED_ENDURANCE, ..battery };
+                if is_stated { battery } else { guess }
+            }),
             home: spec.start.position,
+            own_pad: spec.start.position,
             extra_margin: 0.0,
         }
     }
@@ -118,20 +147,48 @@ impl Envelope {
     }
 
     /// Returns the vehicle as it is planned for, once it has taken off from `site`. Its way home ends
-    /// above the ground, in time to land.
-    pub fn spec(&self, briefed: &AgentSpec, site: Vec3, settings: &FlightSettings) -> AgentSpec {
+    /// above the ground, with the time and the charge to land.
+    pub fn spec(
+        &self,
+        briefed: &AgentSpec,
+        stations: &[Station],
+        site: Vec3,
+        settings: &FlightSettings,
+    ) -> AgentSpec {
+        let landing_time = settings.takeoff_height / LANDING_SPEED;
+        let battery = |battery: Battery| {
+            let margin = BATTERY_MARGIN * battery.capacity;
+            let least = battery.reserve.max(settings.low_battery * battery.capacity + margin);
+            let climb =
+                battery.energy(settings.takeoff_height / self.climb, settings.takeoff_height);
+            let capacity = (battery.capacity - margin - climb).max(margin);
+            let reserve = least + battery.energy(landing_time, settings.takeoff_height);
+            Battery {
+                capacity,
+                charge: battery.charge.min(capacity),
+                reserve: reserve.min(capacity),
+                ..battery
+            }
+        };
         let above = |place: Vec3| {
             Vec3::new(place.x, place.y, place.z.max(site.z) + settings.takeoff_height)
         };
         let home = |Home { position, by }| Home {
             position: above(if position == briefed.start.position { site } else { position }),
-            by: by
-                .map(|by| (by - settings.takeoff_height / LANDING_SPEED - DISARMING_TIME).max(0.0)),
+            by: by.map(|by| (by - landing_time - DISARMING_TIME).max(0.0)),
         };
+        // A station at its start is wherever the vehicle really stood.
+        let pad = |no| {
+            briefed.pad(no, stations).map(|position| home(Home { position, by: None }).position)
+        };
+        let pads =
+            (0..stations.len() as StationNo).filter(|_| briefed.has_stores()).filter_map(pad);
         AgentSpec {
             start: State::at_rest(above(site)),
             limits: self.limits,
             home: briefed.home.map(home),
+            battery: briefed.battery.map(battery),
+            pads: pads.collect(),
             heights: Some(Heights {
                 floor: site.z + CLEARANCE,
                 climb: self.climb,

@@ -16,6 +16,7 @@ mod readiness;
 mod reference;
 mod reports;
 mod step;
+mod stores;
 mod surroundings;
 pub mod vehicle;
 mod work;

@@ -33,7 +33,10 @@ impl Onboard {
         let tasks = Arc::clone(self.agent.tasks());
         let course = self.agent.prepared_course();
         let without_leg = |stop: &Stop| {
-            let estimate = stop.cost_from(snapshot.time, tasks.served_by(stop)?);
+            let estimate = match stop.kind {
+                StopKind::Station(_) => 0.0,
+                kind => stop.cost_from(snapshot.time, &tasks.served_by(stop)?.destination_of(kind)),
+            };
             Some(Stop { leg: Trajectory::default(), estimate, ..*stop })
         };
         let next_stops = course.ahead(snapshot.time).iter().take(REPORTED_STOPS);
@@ -85,6 +88,7 @@ impl Onboard {
             snapshot.failsafe().filter(|_| is_flying && self.flight.incident.is_none()),
             self.position_error(snapshot).warning().filter(|_| snapshot.state.is_some()),
             self.flight.way_home_warning().filter(|_| is_flying),
+            self.crew_note(),
         ];
         let warnings =
             Vec::from_iter(vehicle.warnings().into_iter().chain(own.into_iter().flatten()));

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use gcaa_core::HostTime;
 use gcaa_core::aircraft::{FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
-use gcaa_core::events::MissionEvent;
-use gcaa_core::mission::{AgentNo, AgentSpec, Completion, Duty, Home, OrderKind, State, Vec3};
-use gcaa_core::motion::Course;
+use gcaa_core::events::{EventKind, MissionEvent};
+use gcaa_core::mission::{
+    AgentNo, AgentSpec, Collection, Completion, Duty, Home, OrderKind, State, Task, Vec3,
+};
+use gcaa_core::motion::{Course, Stop};
 use gcaa_core::protocol::{EventFeeds, Tick};
 
 use crate::accuracy::{LEAST_ERROR, PositionError};
-use crate::envelope::Envelope;
+use crate::envelope::{Envelope, Goals};
 use crate::flight::{MissionStatus, Snapshot, Steering};
 use crate::surroundings::{Peer, Surroundings};
 use crate::vehicle::Vehicle;
@@ -50,6 +52,9 @@ impl Onboard {
 
         let snapshot =
             Snapshot::new(&telemetry, now, time, clock.map_or(0.0, |clock| clock - time));
+        if self.limits.goals.is_none() {
+            self.update_limits(&snapshot);
+        }
         let course = self.agent.prepared_course().clone();
         let mut is_on_course = self.flight.steering(&snapshot) == Steering::Course
             && elapsed < CLOCK_JUMP * rate.max(1.0);
@@ -59,6 +64,7 @@ impl Onboard {
             self.reset_reference(&snapshot);
         }
 
+        self.hand_over_cargo();
         let surroundings = self.surroundings(&snapshot);
         let readiness = self.readiness(&snapshot, &surroundings);
         // A launch waits for the mission's time, which the base or a peer will soon give.
@@ -72,6 +78,7 @@ impl Onboard {
         if let Some(command) = self.flight.update(&snapshot, &status) {
             vehicle.command(command);
         }
+        self.watch_for_call(&course, &status, time);
         // After a stall the setpoint is out of date, and one more would take PX4 out of its failsafe.
         if is_prompt && self.flight.stage() == FlightStage::Silent {
             self.send_stop(vehicle, now);
@@ -87,6 +94,7 @@ impl Onboard {
         is_on_course &= !has_new_goal;
         self.update_limits(&snapshot);
         self.update_margin(&snapshot);
+        self.read_gauges(&snapshot, elapsed);
         let steering = self.flight.steering(&snapshot);
         if steering != Steering::Course || !is_on_course {
             self.reset_reference(&snapshot);
@@ -113,13 +121,18 @@ impl Onboard {
     fn fly(&mut self, course: &Course, snapshot: &Snapshot) {
         let rules = &self.briefing.rules;
         let step = self.reference.time..snapshot.time;
-        let ground = self.flight.site().z;
+        let ground = self.flight.first_site().z;
         self.reference.advance(course, step.end, &self.limits.envelope, rules.idle_drag, ground);
         let is_working = course.duty == Duty::Work && !self.report.is_finished;
         let stop = if is_working { course.route.first() } else { None };
         let tasks = Arc::clone(self.agent.tasks());
         let task = stop.and_then(|stop| tasks.served_by(stop)).map(Arc::as_ref);
-        let current = task.filter(|task| !task.is_done_by(self.briefing.no)).zip(stop);
+        let is_to_do = |(task, stop): &(&Task, &Stop)| {
+            !task.is_done_by(self.briefing.no) && (stop.kind == task.kind || task.awaits_pickup())
+        };
+        let job = task.zip(stop).filter(is_to_do);
+        let destination = job.map(|(task, stop)| task.destination_of(stop.kind));
+        let current = destination.as_ref().zip(stop);
         self.flight.log.cost +=
             self.work.cost(current, self.reference.setpoint.acceleration, &step);
 
@@ -128,20 +141,33 @@ impl Onboard {
         let error = state.position - setpoint.position;
         tracing::trace!(target: LOG_TARGET, { senses.time = snapshot.time, ?setpoint.position, ?setpoint.velocity, ?error }, "flew a step");
         let finished_at = self.work.judge(current, state, step, rules);
-        let Some((task, stop)) = current else { return };
+        let Some(((task, stop), destination)) = job.zip(destination) else { return };
         if let Some(end) = finished_at {
-            tracing::info!(target: LOG_TARGET, task = ?task.id, "did a task");
-            let success = self.limits.spec.success.of(task.no);
-            let done = Completion { agent: self.briefing.no, success, end };
+            let kind = self.finish_stop(task, stop, end);
             Arc::make_mut(&mut self.sources.own)
-                .add(&MissionEvent::done_in_field(task, done), snapshot.time);
-            self.report.is_finished = !rules.reuse_agents;
+                .add(&MissionEvent::in_field(task, kind), snapshot.time);
         } else if course.evasion.is_none()
-            && (setpoint.position - task.position).norm() <= rules.arrival_tolerance
-            && let Some(start) = self.work.later_start(task, stop, state, snapshot.time, rules)
+            && (setpoint.position - destination.position).norm() <= rules.arrival_tolerance
+            && let Some(start) =
+                self.work.later_start(&destination, stop, state, snapshot.time, rules)
         {
-            self.agent.linger(task, start);
+            self.agent.linger(&destination, start);
         }
+    }
+
+    /// Takes a parcel aboard, or does a task. Returns what the others must hear of it.
+    fn finish_stop(&mut self, task: &Task, stop: &Stop, end: f64) -> EventKind {
+        let (agent, log) = (self.briefing.no, &mut self.flight.log);
+        log.parcels.retain(|&(no, _)| no != task.no);
+        if stop.kind != task.kind {
+            tracing::info!(target: LOG_TARGET, task = ?task.id, "collected a parcel");
+            log.parcels.push((task.no, task.load));
+            return EventKind::Collected(Collection { agent, end });
+        }
+        tracing::info!(target: LOG_TARGET, task = ?task.id, "did a task");
+        log.stock = (log.stock - task.stock()).max(0.0);
+        self.report.is_finished = !self.briefing.rules.reuse_agents;
+        EventKind::Done(Completion { agent, success: self.limits.spec.success.of(task.no), end })
     }
 
     pub(crate) fn send_stop(&self, vehicle: &mut impl Vehicle, now: HostTime) {
@@ -154,7 +180,7 @@ impl Onboard {
         let standing = snapshot
             .state
             .filter(|_| snapshot.telemetry.has_gps && self.flight.stage() == FlightStage::Grounded);
-        let pad = standing.map_or(self.flight.site(), |state| state.position);
+        let pad = standing.map_or(self.flight.first_site(), |state| state.position);
         let height_bias = pad.z - self.briefing.spec.start.position.z;
         PositionError { reported: snapshot.telemetry.accuracy, height_bias }
     }
@@ -193,9 +219,11 @@ impl Onboard {
             return Ok(());
         }
         let tasks = self.agent.tasks();
+        let station = self.station_pad().map(|pad| pad - Vec3::z() * self.settings.takeoff_height);
         readiness::check(
             snapshot,
             &self.briefing.spec,
+            station,
             self.terms.origin,
             tasks,
             surroundings,
@@ -217,6 +245,8 @@ impl Onboard {
             && !self.report.is_finished;
         let is_busy = !course.ahead(time).is_empty() || self.flight.stage() != FlightStage::Flying;
         let is_needed_as_spare = || !is_too_late && self.agent.has_profitable_task();
+        let is_at_reserve =
+            self.limits.spec.battery.is_some_and(|it| self.flight.log.charge <= it.reserve);
         MissionStatus {
             setpoint: self.reference.setpoint.state,
             surroundings,
@@ -224,7 +254,9 @@ impl Onboard {
             tolerance: self.briefing.rules.arrival_tolerance.max(LEAST_ERROR),
             is_idle: !is_busy,
             home: self.limits.home,
-            is_done: self.idle.update(time, is_busy || is_work_to_come, is_needed_as_spare),
+            own_pad: self.limits.own_pad,
+            is_done: self.idle.update(time, is_busy || is_work_to_come, is_needed_as_spare)
+                || !is_busy && is_at_reserve,
             has_way_home: self.briefing.spec.home.is_some(),
         }
     }
@@ -253,15 +285,23 @@ impl Onboard {
             let (seconds, metres) = (figure(fallback.setpoint_timeout), envelope.overrun(fallback));
             tracing::info!(target: LOG_TARGET, "if this agent dies, its autopilot follows the last setpoint for {seconds} s, and may fly {metres:.0} m further");
         }
-        let site = self.flight.site();
-        let diversion = self.flight.diversion();
-        if (limits.site, limits.diversion) != (Some(site), diversion) || is_new {
-            let spec = envelope.spec(&self.briefing.spec, site, &self.settings);
-            limits.site = Some(site);
-            limits.diversion = diversion;
-            limits.home = spec.home.map_or(spec.start.position, |home| home.position);
-            let home = diversion.map(|position| Home { position, by: None }).or(spec.home);
-            limits.spec = Arc::new(AgentSpec { home, ..spec });
+        let goals = Goals {
+            site: self.flight.first_site(),
+            station: self.flight.log.station,
+            diversion: self.flight.diversion(),
+            is_final: self.flight.must_come_down(),
+        };
+        if limits.goals.replace(goals) != Some(goals) || is_new {
+            let briefed =
+                AgentSpec { battery: limits.battery, ..AgentSpec::clone(&self.briefing.spec) };
+            let spec =
+                envelope.spec(&briefed, &self.briefing.rules.stations, goals.site, &self.settings);
+            let station = goals.station.and_then(|no| spec.pads.get(no as usize).copied());
+            limits.own_pad = spec.home.map_or(spec.start.position, |home| home.position);
+            limits.home = station.unwrap_or(limits.own_pad);
+            let instead = goals.diversion.or(station).map(|position| Home { position, by: None });
+            let battery = spec.battery.filter(|_| !goals.is_final);
+            limits.spec = Arc::new(AgentSpec { home: instead.or(spec.home), battery, ..spec });
             self.agent.handle_spec(Arc::clone(&limits.spec));
         }
     }

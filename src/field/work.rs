@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gcaa_core::mission::{Goal, Rules, State, Task, TaskNo, Timing, Vec3, reached};
+use gcaa_core::mission::{Destination, Goal, Rules, State, StopKind, Timing, Vec3, reached};
 use gcaa_core::motion::{Stop, Visit};
 
 /// A stop waits this many seconds for a vehicle that has yet to settle there.
@@ -15,7 +15,7 @@ const IDLE_TIME: f64 = 3.0;
 pub(crate) struct WorkMonitor {
     /// Effort is priced at the weight of the task that the vehicle last flew for.
     cost_weight: f64,
-    task: Option<TaskNo>,
+    stop: Option<StopKind>,
     visit: Visit,
     waiting_since: Option<f64>,
 }
@@ -24,7 +24,7 @@ impl WorkMonitor {
     /// Returns the cost of one step's effort and time.
     pub fn cost(
         &mut self,
-        current: Option<(&Task, &Stop)>,
+        current: Option<(&Destination, &Stop)>,
         acceleration: Vec3,
         step: &Range<f64>,
     ) -> f64 {
@@ -42,14 +42,14 @@ impl WorkMonitor {
     /// Takes the vehicle's state at the end of a step. Returns when it finished the task, if it did in this step.
     pub fn judge(
         &mut self,
-        current: Option<(&Task, &Stop)>,
+        current: Option<(&Destination, &Stop)>,
         state: State,
         step: Range<f64>,
         rules: &Rules,
     ) -> Option<f64> {
-        let task = current.map(|(task, _)| task.no);
-        if self.task != task {
-            *self = Self { task, cost_weight: self.cost_weight, ..Self::default() };
+        let stop = current.map(|(_, stop)| stop.kind);
+        if self.stop != stop {
+            *self = Self { stop, cost_weight: self.cost_weight, ..Self::default() };
         }
         let (task, stop) = current.filter(|(_, stop)| !stop.leg.is_empty())?;
         let mut moments = Visit::moments(task, stop).to_vec();
@@ -70,7 +70,7 @@ impl WorkMonitor {
     /// Returns a later start for work that is about to begin, if the vehicle is not yet there.
     pub fn later_start(
         &mut self,
-        task: &Task,
+        task: &Destination,
         stop: &Stop,
         state: State,
         time: f64,

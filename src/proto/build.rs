@@ -5,7 +5,7 @@ use std::path::Path;
 const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
 
 /// The store keeps these messages as JSON, so their field names never change.
-const STORED: [&str; 17] = [
+const STORED: [&str; 19] = [
     "Stop",
     "Piece",
     "Turn",
@@ -14,6 +14,8 @@ const STORED: [&str; 17] = [
     "ReportVersion",
     "ReportedStop",
     "FlightLog",
+    "Parcel",
+    "Meter",
     "Aircraft",
     "Limit",
     "Place",

@@ -25,7 +25,8 @@ pub(super) fn airspace(
     let starts = mission.agents.iter().map(|agent| agent.start.position);
     let pickups = mission.tasks.iter().filter_map(|task| Some(task.pickup?.position));
     let places = starts.chain(homes).chain(mission.tasks.iter().map(|task| task.position));
-    let places = places.chain(pickups).chain(mission.stations.iter().map(|station| station.position));
+    let places =
+        places.chain(pickups).chain(mission.stations.iter().map(|station| station.position));
     let first = mission.agents[0].start.position;
     let (low, high) = places.fold((first, first), |(low, high), it| (low.inf(&it), high.sup(&it)));
     let default_margin = (BREADTH_SHARE * (high - low).max())

@@ -16,7 +16,8 @@ pub(super) fn battery(entry: &AgentEntry) -> Result<Option<Battery>, Error> {
         (Some(battery), None) => in_full(battery).map(Some).under("battery"),
         (None, Some(seconds)) => {
             let capacity = Some(check::time("endurance", seconds)?);
-            in_full(&BatteryEntry { capacity, per_second: Some(1.0), ..Default::default() }).map(Some)
+            in_full(&BatteryEntry { capacity, per_second: Some(1.0), ..Default::default() })
+                .map(Some)
         }
         (None, None) => Ok(None),
     }
@@ -26,11 +27,17 @@ fn in_full(entry: &BatteryEntry) -> Result<Battery, Error> {
     let capacity = positive("capacity", required("capacity", entry.capacity)?)?;
     let charge = non_negative("charge", entry.charge.unwrap_or(capacity))?;
     if charge > capacity {
-        bail_at!("charge", "{charge} is more than the capacity, {capacity}; both are energies, and not percentages");
+        bail_at!(
+            "charge",
+            "{charge} is more than the capacity, {capacity}; both are energies, and not percentages"
+        );
     }
     let reserve = non_negative("reserve", entry.reserve.unwrap_or(USUAL_RESERVE * capacity))?;
     if reserve >= capacity {
-        bail_at!("reserve", "{reserve} leaves nothing of the capacity, {capacity}; both are energies, and not percentages");
+        bail_at!(
+            "reserve",
+            "{reserve} leaves nothing of the capacity, {capacity}; both are energies, and not percentages"
+        );
     }
     Ok(Battery {
         capacity,

@@ -17,17 +17,30 @@ const PLACES_EACH: usize = 8;
 const MAX_PADS: usize = 100_000;
 
 pub(super) fn lay_out(mission: &mut Mission) -> Result<(), Error> {
-    let users = Vec::from_iter((0..mission.agents.len()).filter(|&no| mission.agents[no].has_stores()));
-    let Some(separation) = mission.world.separation.filter(|_| mission.agents.len() > 1) else { return Ok(()) };
+    let users =
+        Vec::from_iter((0..mission.agents.len()).filter(|&no| mission.agents[no].has_stores()));
+    let Some(separation) = mission.world.separation.filter(|_| mission.agents.len() > 1) else {
+        return Ok(());
+    };
     if users.len() * mission.stations.len() > MAX_PADS {
-        bail_at!("stations", "with a separation each vehicle has a pad at each station, and the limit is {MAX_PADS} pads");
+        bail_at!(
+            "stations",
+            "with a separation each vehicle has a pad at each station, and the limit is {MAX_PADS} pads"
+        );
     }
     let spacing = SPACING * separation + 2.0 * mission.world.arrival_tolerance;
-    let tasks = mission.tasks.iter().flat_map(|task| [Some(task.position), task.pickup.map(|it| it.position)]);
-    let grounds = mission.agents.iter().flat_map(|it| [Some(it.start.position), it.home.map(|home| home.position)]);
+    let tasks = mission
+        .tasks
+        .iter()
+        .flat_map(|task| [Some(task.position), task.pickup.map(|it| it.position)]);
+    let grounds = mission
+        .agents
+        .iter()
+        .flat_map(|it| [Some(it.start.position), it.home.map(|home| home.position)]);
     let mut taken = Vec::from_iter(tasks.chain(grounds).flatten());
     for station in Arc::clone(&mission.stations).iter() {
-        let mut free = free_places(station, spacing, users.len(), &taken, mission).into_iter().peekable();
+        let mut free =
+            free_places(station, spacing, users.len(), &taken, mission).into_iter().peekable();
         for &no in &users {
             let agent = Arc::make_mut(&mut mission.agents[no]);
             let from_station = |place: &Vec3| (place - station.position).norm();
@@ -35,7 +48,11 @@ pub(super) fn lay_out(mission: &mut Mission) -> Result<(), Error> {
             let reach = free.peek().map_or(0.0, from_station) + spacing;
             let home = agent.home.map(|home| home.position).filter(|it| from_station(it) <= reach);
             let Some(pad) = home.or_else(|| free.next()) else {
-                bail_at!("stations", "there is no room about station {:?} for a pad for each vehicle, {spacing} apart; move it, or lower separation", station.id);
+                bail_at!(
+                    "stations",
+                    "there is no room about station {:?} for a pad for each vehicle, {spacing} apart; move it, or lower separation",
+                    station.id
+                );
             };
             agent.pads.push(pad);
             taken.push(pad);
@@ -45,17 +62,27 @@ pub(super) fn lay_out(mission: &mut Mission) -> Result<(), Error> {
 }
 
 /// The places on a grid about the station that are clear of the zones and of all that is `taken`, the nearest first.
-fn free_places(station: &Station, spacing: f64, vehicles: usize, taken: &[Vec3], mission: &Mission) -> Vec<Vec3> {
+fn free_places(
+    station: &Station,
+    spacing: f64,
+    vehicles: usize,
+    taken: &[Vec3],
+    mission: &Mission,
+) -> Vec<Vec3> {
     let half = ((PLACES_EACH * vehicles) as f64).sqrt() as i32 / 2 + 2;
     let reach = 2.0 * spacing * f64::from(half + 1);
     let near = Vec::from_iter(taken.iter().filter(|it| (*it - station.position).norm() < reach));
-    let mut cells = Vec::from_iter((-half..=half).flat_map(|x| (-half..=half).map(move |y| (x, y))));
+    let mut cells =
+        Vec::from_iter((-half..=half).flat_map(|x| (-half..=half).map(move |y| (x, y))));
     cells.sort_by_key(|&(x, y)| x * x + y * y);
-    let place = |(x, y): (i32, i32)| station.position + spacing * Vec3::new(x.into(), y.into(), 0.0);
+    let place =
+        |(x, y): (i32, i32)| station.position + spacing * Vec3::new(x.into(), y.into(), 0.0);
     let airspace = &mission.airspace;
     let is_free = |place: &Vec3| {
         near.iter().all(|other| (*other - place).norm() >= 0.999 * spacing)
-            && (airspace.is_open() || airspace.forbidding(*place).is_none() && airspace.clearance([station.position; 2]).allows(station.position, *place))
+            && (airspace.is_open()
+                || airspace.forbidding(*place).is_none()
+                    && airspace.clearance([station.position; 2]).allows(station.position, *place))
     };
     cells.into_iter().map(place).filter(is_free).take(vehicles).collect()
 }

@@ -13,8 +13,8 @@ use super::check::{self, Ids};
 use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
 use super::{
-    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, Uses, Zones, agent, airspace, faults,
-    pads, settings, station, text, unused_keys,
+    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, Uses, Zones, agent, airspace,
+    faults, pads, settings, station, text, unused_keys,
 };
 use crate::errors::{Locate, each_item};
 use crate::origin::{self, OriginEntry};
@@ -139,7 +139,8 @@ impl Scenario {
         let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
             check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;
             let task = context.task(entry, tasks.len() as TaskNo)?;
-            if world.duration.is_none() && !(task.deadline == FOR_EVER && entry.deadline.is_none()) {
+            if world.duration.is_none() && !(task.deadline == FOR_EVER && entry.deadline.is_none())
+            {
                 check_steps("deadline", task.deadline, world.step)?;
             }
             if world.duration.is_none() && !task.has_deadline() {
@@ -190,7 +191,8 @@ impl Scenario {
         if let Some((entry, origin)) = origin_entry.zip(world.origin) {
             file.world.get_or_insert_default().origin = Some(entry.inlined(origin));
         }
-        let stations = station::stations(file.stations.as_deref().unwrap_or_default(), world.origin)?;
+        let stations =
+            station::stations(file.stations.as_deref().unwrap_or_default(), world.origin)?;
         let mut mission = Mission {
             field: None,
             world,

@@ -79,7 +79,13 @@ table!(AgentEntry {
     success_by_task: Chances,
 });
 
-table!(BatteryEntry { capacity: f64, charge: f64, reserve: f64, per_second: f64, per_distance: f64 });
+table!(BatteryEntry {
+    capacity: f64,
+    charge: f64,
+    reserve: f64,
+    per_second: f64,
+    per_distance: f64
+});
 
 table!(StationEntry {
     id: String,

@@ -3,7 +3,8 @@
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{
-    Destination, FOR_EVER, Geodetic, Goal, Loiter, Mission, Objective, StopKind, Task, TaskNo, Timing, Vec3, reached,
+    Destination, FOR_EVER, Geodetic, Goal, Loiter, Mission, Objective, StopKind, Task, TaskNo,
+    Timing, Vec3, reached,
 };
 
 use super::check::{self, non_negative, optional};
@@ -37,7 +38,8 @@ impl TaskEntry {
         }
         if let Some(pickup) = &self.pickup {
             let on_globe = [pickup.lat, pickup.lon, pickup.alt];
-            let anywhere = pickup.lat.zip(pickup.lon).map(|(lat, lon)| Geodetic { lat, lon, alt: 0.0 });
+            let anywhere =
+                pickup.lat.zip(pickup.lon).map(|(lat, lon)| Geodetic { lat, lon, alt: 0.0 });
             check::position(pickup.position.as_deref(), on_globe, anywhere).under("pickup")?;
         }
         Ok(())
@@ -120,14 +122,21 @@ impl TaskContext {
         // Vehicles that must keep apart cannot all be on the spot at one moment.
         let fits_one = timing == Timing::At && !self.has_room_at_sites || entry.pickup.is_some();
         if entry.pickup.is_some() && entry.max_agents.is_some_and(|most| most > 1) {
-            bail_at!("max_agents", "one vehicle carries a parcel, so a task with a pickup has one agent");
+            bail_at!(
+                "max_agents",
+                "one vehicle carries a parcel, so a task with a pickup has one agent"
+            );
         }
         let priority = entry.priority.unwrap_or(0);
         if is_priced && priority > 0 {
-            bail_at!("priority", "it applies only if [world] objective is \"time\" or \"distance\"; otherwise, raise the task's reward");
+            bail_at!(
+                "priority",
+                "it applies only if [world] objective is \"time\" or \"distance\"; otherwise, raise the task's reward"
+            );
         }
         let due = if is_known { arrival } else { FOR_EVER };
-        let pickup = entry.pickup.as_ref().map(|pickup| pickup.pickup(self.origin, appears_at, due));
+        let pickup =
+            entry.pickup.as_ref().map(|pickup| pickup.pickup(self.origin, appears_at, due));
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
         Ok(Task {
             no,

@@ -10,7 +10,9 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
     let objective = name_of(world.objective);
     let mut warnings = Vec::new();
     let mut tasks = file.tasks.iter().flatten().filter(|_| !world.objective.is_utility());
-    if let Some(task) = tasks.find(|task| task.cost_weight.or(task.time_weight).is_some_and(|it| it > 0.0)) {
+    if let Some(task) =
+        tasks.find(|task| task.cost_weight.or(task.time_weight).is_some_and(|it| it > 0.0))
+    {
         warnings.push(format!(
             "under objective \"{objective}\", cost_weight and time_weight have no effect; task {:?} has one",
             task.id.as_deref().unwrap_or_default()
@@ -25,7 +27,9 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
     }
     let batteries = || agents.iter().filter_map(|agent| Some((&agent.id, agent.battery?)));
     if let Some((id, _)) = batteries().find(|(_, it)| it.per_second + it.per_distance == 0.0) {
-        warnings.push(format!("the battery of agent {id:?} never drains; give it per_second or per_distance"));
+        warnings.push(format!(
+            "the battery of agent {id:?} never drains; give it per_second or per_distance"
+        ));
     }
     if let Some(station) = stations.iter().find(|it| it.recharge.is_none() && !it.has_supplies) {
         warnings.push(format!(
@@ -34,12 +38,18 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
         ));
     }
     if !stations.is_empty() && !agents.iter().any(|agent| agent.has_stores()) {
-        warnings.push("no agent will call at a station, since none has a battery, an endurance or a capacity".into());
+        warnings.push(
+            "no agent will call at a station, since none has a battery, an endurance or a capacity"
+                .into(),
+        );
     }
     let airspace = &mission.airspace;
     let barred = stations.iter().find_map(|it| Some((&it.id, airspace.forbidding(it.position)?)));
     if let Some((id, zone)) = barred {
-        warnings.push(format!("no agent will call at station {id:?}, since zone {:?} forbids its place", zone.id));
+        warnings.push(format!(
+            "no agent will call at station {id:?}, since zone {:?} forbids its place",
+            zone.id
+        ));
     }
     warnings
 }

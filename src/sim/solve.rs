@@ -50,7 +50,8 @@ pub(crate) fn first_auction(scenario: &Scenario, strategy: Strategy) -> Result<A
         if planner.spec.has_stores() || task.is_some_and(|task| task.pickup.is_some()) {
             course.adopt(task.map(|task| task.no), bid, &planner, &index);
         } else {
-            course = Course::new(task.and_then(|task| planner.stop(task)).into_iter().collect(), bid);
+            course =
+                Course::new(task.and_then(|task| planner.stop(task)).into_iter().collect(), bid);
         }
         courses.push(course);
     }

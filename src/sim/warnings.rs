@@ -29,7 +29,8 @@ pub fn check(scenario: &Scenario) -> Result<Vec<String>, Error> {
 
 /// Refuses a mission that the strategy cannot plan.
 pub fn check_strategy(mission: &Mission, strategy: Strategy) -> Result<(), Error> {
-    let refusal = strategy.refusal(mission.world.objective, mission.tasks.iter().map(|task| &**task));
+    let refusal =
+        strategy.refusal(mission.world.objective, mission.tasks.iter().map(|task| &**task));
     refusal.map_or(Ok(()), |cause| Err(Error::new(cause)))
 }
 

@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 mod commands;
+mod deliveries;
 mod deploy;
 mod fence;
 mod field;

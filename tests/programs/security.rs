@@ -103,7 +103,7 @@ async fn join(
         reads_news: true,
         keeps_clear: false,
         keeps_min_height: false,
-plans_logistics: false,
+        plans_logistics: false,
         id: id.into(),
         instance: 1,
         peer_address: "127.0.0.1:1".into(),

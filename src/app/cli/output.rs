@@ -9,7 +9,8 @@ use gcaa_core::Error;
 use gcaa_core::aircraft::{Aircraft, Limit};
 use gcaa_core::airspace::MinHeight;
 use gcaa_core::allocation::{
-    AgentAllocation, Allocation, OrderState, Phase, ReasonKind, RouteStopKind, TaskAllocation, figure, name_of,
+    AgentAllocation, Allocation, OrderState, Phase, ReasonKind, RouteStopKind, TaskAllocation,
+    figure, name_of,
 };
 use gcaa_core::error::printable;
 use gcaa_core::safety::{Breach, Safety};
@@ -92,8 +93,14 @@ fn wrapped_table<const N: usize>(
 }
 
 /// A table without those of its `optional` columns that have nothing in them.
-fn sparse_table<const N: usize>(header: [&str; N], rows: Vec<[String; N]>, optional: &[&str]) -> String {
-    let is_empty = |column: usize| optional.contains(&header[column]) && rows.iter().all(|row| row[column] == "-");
+fn sparse_table<const N: usize>(
+    header: [&str; N],
+    rows: Vec<[String; N]>,
+    optional: &[&str],
+) -> String {
+    let is_empty = |column: usize| {
+        optional.contains(&header[column]) && rows.iter().all(|row| row[column] == "-")
+    };
     let empty = Vec::from_iter((0..N).filter(|&column| is_empty(column)));
     let mut table = borderless_table(header, rows);
     for (index, column) in table.column_iter_mut().enumerate() {
@@ -135,7 +142,12 @@ pub(super) fn show_progress(bar: &ProgressBar, allocation: &Allocation) {
 pub(super) fn headline(allocation: &Allocation) -> String {
     let Allocation { objective, utility, reward, cost, makespan, distance, .. } = *allocation;
     let score = if objective.is_utility() {
-        format!("utility {} = reward {} − cost {}", fixed(utility, 4), fixed(reward, 4), fixed(cost, 4))
+        format!(
+            "utility {} = reward {} − cost {}",
+            fixed(utility, 4),
+            fixed(reward, 4),
+            fixed(cost, 4)
+        )
     } else {
         let [makespan, distance] = [makespan, distance].map(|it| figure(it.unwrap_or(0.0)));
         format!("reward {}, makespan {makespan} s, distance {distance}", figure(reward))
@@ -194,8 +206,11 @@ pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
     if reasons.is_empty() {
         return listed;
     }
-    let is_parcel = |task: &TaskAllocation| task.reason.as_ref().is_some_and(|it| it.kind == ReasonKind::Undelivered);
-    let why = if tasks.iter().any(is_parcel) { "WHY IT IS NOT DONE" } else { "WHY IT HAS NO AGENT" };
+    let is_parcel = |task: &TaskAllocation| {
+        task.reason.as_ref().is_some_and(|it| it.kind == ReasonKind::Undelivered)
+    };
+    let why =
+        if tasks.iter().any(is_parcel) { "WHY IT IS NOT DONE" } else { "WHY IT HAS NO AGENT" };
     format!("{listed}\n\n{}", wrapped_table(["TASK", why], reasons))
 }
 
@@ -212,13 +227,17 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
             [(number + 1).to_string(), what, figure(stop.start), figure(stop.end), battery, load]
         });
         let home = agent.home.and_then(|home| home.arrival);
-        let home = home.map(|arrival| ["home", "-", &figure(arrival), "-", "-", "-"].map(String::from));
+        let home =
+            home.map(|arrival| ["home", "-", &figure(arrival), "-", "-", "-"].map(String::from));
         stops.chain(home).map(|[number, task, start, end, battery, load]| {
             [agent.id.clone(), number, task, start, end, battery, load]
         })
     });
     let header = ["AGENT", "STOP", "TASK", "START", "END", "BATTERY", "LOAD"];
-    agents.iter().any(AgentAllocation::has_tour).then(|| sparse_table(header, rows.collect(), &header[5..]))
+    agents
+        .iter()
+        .any(AgentAllocation::has_tour)
+        .then(|| sparse_table(header, rows.collect(), &header[5..]))
 }
 
 /// Shows a charge or a load. What is left of rounding is 0.

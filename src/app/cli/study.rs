@@ -88,7 +88,12 @@ pub(super) struct Args {
     #[arg(long, default_value_if("tours", "true", "0"), value_delimiter = ',', requires = "tours")]
     late_share: Vec<f64>,
     /// Counts of the deliveries' stations
-    #[arg(long, default_value_if("deliveries", "true", "1"), value_delimiter = ',', requires = "deliveries")]
+    #[arg(
+        long,
+        default_value_if("deliveries", "true", "1"),
+        value_delimiter = ',',
+        requires = "deliveries"
+    )]
     stations: Vec<u32>,
     /// Strategies. The first is the baseline that the others are plotted against
     #[arg(
@@ -156,7 +161,9 @@ pub(super) fn main(args: Args) -> Result<()> {
 }
 
 fn sweep(args: Args) -> Result<Sweep> {
-    let Args { range, agents, tasks, loiter_share, loss, late_share, stations, mut strategy, .. } = args;
+    let Args {
+        range, agents, tasks, loiter_share, loss, late_share, stations, mut strategy, ..
+    } = args;
     let mut seen = HashSet::new();
     strategy.retain(|&strategy| seen.insert(strategy));
     let mut sweep = match args.scenario {

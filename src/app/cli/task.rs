@@ -6,7 +6,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use gcaa_core::allocation::{TaskAllocation, and_more};
 use gcaa_core::mission::Loiter;
-use gcaa_scenario::{AltReference, ColumnNames, Ids, PickupEntry, TaskContext, TaskEntry, TaskList, Uses};
+use gcaa_scenario::{
+    AltReference, ColumnNames, Ids, PickupEntry, TaskContext, TaskEntry, TaskList, Uses,
+};
 use gcaa_sim::world::place_warnings;
 use serde_json::json;
 
@@ -151,7 +153,11 @@ impl From<Flags> for TaskEntry {
     fn from(Flags { keys, loiter_radius, loiter_duration, pickup }: Flags) -> Self {
         let loiter = loiter_radius.zip(loiter_duration);
         let pickup = Some(pickup.into()).filter(|pickup| *pickup != PickupEntry::default());
-        Self { loiter: loiter.map(|(radius, duration)| Loiter { radius, duration }), pickup, ..keys }
+        Self {
+            loiter: loiter.map(|(radius, duration)| Loiter { radius, duration }),
+            pickup,
+            ..keys
+        }
     }
 }
 

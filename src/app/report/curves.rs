@@ -1,4 +1,4 @@
-//! Reward, cost and utility over time: the paper's Figures 4 and 5.
+//! Curves over time: reward, cost and utility, which are the paper's Figures 4 and 5, and the batteries.
 
 use std::path::{Path, PathBuf};
 
@@ -7,6 +7,10 @@ use anyhow::Result;
 use super::chart::{Chart, Line, Point};
 use super::flight::{Flight, Score};
 use super::table;
+
+/// More vehicles than this would be unreadable, and more points on a curve invisible.
+const MAX_BATTERIES: usize = 14;
+const MAX_POINTS: usize = 2000;
 
 pub(super) fn cost_and_reward(flights: &[Flight]) -> Chart {
     let lines = flights.iter().enumerate().flat_map(|(no, flight)| {
@@ -32,6 +36,25 @@ pub(super) fn utility(flights: &[Flight]) -> Chart {
         lines: lines.collect(),
         is_comparison: false,
     }
+}
+
+/// Returns `None` if no vehicle has a battery.
+pub(super) fn batteries(flight: &Flight) -> Option<Chart> {
+    let charges =
+        flight.agents.iter().zip(&flight.charges).enumerate().filter(|(_, (_, it))| !it.is_empty());
+    let lines = Vec::from_iter(charges.take(MAX_BATTERIES).map(|(colour, (agent, charges))| {
+        let shown = charges.iter().step_by(charges.len() / MAX_POINTS + 1);
+        let points = shown.map(|&(x, share)| Point { x, y: 100.0 * share, margin: 0.0 });
+        Line { label: agent.id.clone(), colour, is_dashed: false, points: points.collect() }
+    }));
+    let title = format!("{}: batteries", flight.name);
+    (!lines.is_empty()).then_some(Chart {
+        title,
+        x_label: "time (s)",
+        y_label: "charge (%)",
+        lines,
+        is_comparison: false,
+    })
 }
 
 fn line(flight: &Flight, colour: usize, suffix: &str, value: fn(&Score) -> f64) -> Line {

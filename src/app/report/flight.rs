@@ -17,6 +17,8 @@ pub(crate) struct Flight {
     pub(super) scores: Vec<Score>,
     /// A track is one vehicle's position at each step.
     pub(super) tracks: Vec<Vec<(f64, f64)>>,
+    /// The time and the share of its battery that is left, at each step, for each vehicle that has one.
+    pub(super) charges: Vec<Vec<(f64, f64)>>,
     /// These are empty unless the mission has an origin.
     pub(super) paths: Vec<FlownPath>,
     pub(super) views: Vec<View>,
@@ -45,6 +47,7 @@ impl Flight {
     pub fn read(path: &Path, times: &[f64]) -> Result<Self, Error> {
         let mut scores = Vec::new();
         let mut tracks = Vec::<Vec<_>>::new();
+        let mut charges = Vec::<Vec<_>>::new();
         let mut paths = Vec::<FlownPath>::new();
         let mut agents = Vec::new();
         let cut = recording::read(path, |Snapshot { allocation, .. }| {
@@ -54,8 +57,11 @@ impl Flight {
             scores.push(Score { time: allocation.time(), reward, cost, utility, earned, spent });
             tracks.resize(tracks.len().max(allocation.agents.len()), Vec::new());
             paths.resize(tracks.len(), FlownPath::default());
+            charges.resize(tracks.len(), Vec::new());
             for (no, agent) in allocation.agents.iter().enumerate() {
                 tracks[no].extend(agent.position.map(|[x, y, _]| (x, y)));
+                let battery = agent.battery.zip(agent.battery_capacity);
+                charges[no].extend(battery.map(|(left, most)| (allocation.time(), left / most)));
                 if let Some(place) = agent.geodetic {
                     paths[no].push(allocation.time(), place);
                 }
@@ -102,6 +108,6 @@ impl Flight {
             step += 1;
         })?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
-        Ok(Self { name, scores, tracks, paths, views, agents })
+        Ok(Self { name, scores, tracks, charges, paths, views, agents })
     }
 }

@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use gcaa_core::allocation::{AgentStatus, TaskAllocation, TaskStatus, figure};
+use gcaa_core::allocation::{AgentStatus, Allocation, TaskAllocation, TaskStatus, figure, name_of};
+use gcaa_core::mission::{Objective, Station};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
@@ -43,11 +44,15 @@ pub(super) fn draw(path: &Path, rows: &[Vec<(&Flight, &View)>]) -> Result<PathBu
 fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>, Range<f64>) {
     let views = flights.clone().flat_map(|flight| &flight.views);
     let tasks = views.clone().flat_map(|view| &view.snapshot.allocation.tasks);
+    let stations = views.clone().flat_map(|view| &view.snapshot.allocation.stations);
     let zones = views.flat_map(|view| view.snapshot.airspace.zones());
     let corners = zones.flat_map(|zone| zone.shape.rings().concat());
     let corners = Vec::from_iter(corners.map(|corner| corner.x_y()));
     let tracks = flights.flat_map(|flight| flight.tracks.iter().flatten().copied());
-    let mut points: Vec<_> = tracks.chain(tasks.flat_map(|task| outline(task, 4))).collect();
+    let mut points: Vec<_> =
+        tracks.chain(tasks.clone().flat_map(|task| outline(task, 4))).collect();
+    points.extend(tasks.filter_map(|task| task.pickup).map(|[x, y, _]| (x, y)));
+    points.extend(stations.map(|station| (station.position.x, station.position.y)));
     // A zone may be far larger than the mission, and only its nearer corners are shown.
     let (x, y) = (axis(points.iter().map(|at| at.0), 0.0), axis(points.iter().map(|at| at.1), 0.0));
     let reach = ZONE_REACH * (x.end - x.start).max(y.end - y.start);
@@ -80,10 +85,14 @@ fn panel(
     let allocation = &view.snapshot.allocation;
     let (title, rest) = area.split_vertically(TITLE_HEIGHT);
     let (middle, key) = rest.split_vertically(PANEL.1 - TITLE_HEIGHT - KEY_HEIGHT);
-    let [time, utility] = [allocation.time(), allocation.utility].map(figure);
-    let heading = format!("{}: t = {time} s, utility {utility}", flight.name);
+    let score = match allocation.objective {
+        Objective::Utility => format!("utility {}", figure(allocation.utility)),
+        Objective::Time => format!("makespan {} s", figure(allocation.makespan.unwrap_or(0.0))),
+        Objective::Distance => format!("distance {}", figure(allocation.distance.unwrap_or(0.0))),
+    };
+    let heading = format!("{}: t = {} s, {score}", flight.name, figure(allocation.time()));
     title.draw(&Text::new(heading, (60, 14), font(19)))?;
-    draw_key(&key)?;
+    draw_key(&key, allocation)?;
     if let Some(safety) = &allocation.safety {
         super::zones::draw_key(&key, safety)?;
     }
@@ -113,6 +122,7 @@ fn panel(
     let place = |no: usize| allocation.agents[no].position.map_or((0.0, 0.0), |[x, y, _]| (x, y));
     let links = view.snapshot.link_pairs().into_iter().flatten();
     plot.draw_series(links.map(|[a, b]| PathElement::new([place(a), place(b)], FAINT)))?;
+    draw_stations(&mut plot, &allocation.stations)?;
     draw_tasks(&mut plot, &allocation.tasks)?;
     let paths = view.snapshot.planned_paths(PATH_POINTS);
     for (no, agent) in allocation.agents.iter().enumerate() {
@@ -124,11 +134,15 @@ fn panel(
         let visible =
             Vec::from_iter(planned.take_while(|at| x.contains(&at.0) && y.contains(&at.1)));
         plot.draw_series(DashedLineSeries::new(visible, 5, 4, ink.stroke_width(1)))?;
-        let is_missing = agent.status == AgentStatus::Missing;
-        let marker = if is_missing { ink.stroke_width(2) } else { ink.filled() };
+        let is_down = matches!(agent.status, AgentStatus::Missing | AgentStatus::Flat);
+        let marker = if is_down { ink.stroke_width(2) } else { ink.filled() };
         plot.draw_series([Circle::new(place(no), 4, marker)])?;
         if allocation.agents.len() <= MAX_LABELS {
-            let label = format!("{}{}", agent.id, if is_missing { " (missing)" } else { "" });
+            let label = if is_down {
+                format!("{} ({})", agent.id, name_of(agent.status))
+            } else {
+                agent.id.clone()
+            };
             plot.draw_series([
                 EmptyElement::at(place(no)) + Text::new(label, (6, 4), font(14).color(&ink))
             ])?;
@@ -138,9 +152,25 @@ fn panel(
     super::zones::draw_breaches(&mut plot, breaches)
 }
 
+fn draw_stations(plot: &mut Plot, stations: &[Station]) -> Result<()> {
+    for Station { id, position, .. } in stations {
+        let place = (position.x, position.y);
+        plot.draw_series([Circle::new(place, 9, BLACK.stroke_width(1))])?;
+        if stations.len() <= MAX_LABELS {
+            plot.draw_series(
+                [EmptyElement::at(place) + Text::new(id.clone(), (11, -8), font(14))],
+            )?;
+        }
+    }
+    Ok(())
+}
+
 fn draw_tasks(plot: &mut Plot, tasks: &[TaskAllocation]) -> Result<()> {
     for task in tasks {
         let [x, y, _] = task.position.unwrap_or_default();
+        plot.draw_series(
+            task.pickup.map(|[x, y, _]| TriangleMarker::new((x, y), 5, marker(task.status))),
+        )?;
         if task.loiter.is_some() {
             let ring = outline(task, 36);
             plot.draw_series(DashedLineSeries::new(ring, 3, 3, BLACK.stroke_width(1)))?;
@@ -165,7 +195,7 @@ fn marker(status: TaskStatus) -> ShapeStyle {
     }
 }
 
-fn draw_key(area: &Area) -> Result<()> {
+fn draw_key(area: &Area, allocation: &Allocation) -> Result<()> {
     let squares = [
         (TaskStatus::Assigned, "task with agents"),
         (TaskStatus::Open, "without"),
@@ -174,6 +204,14 @@ fn draw_key(area: &Area) -> Result<()> {
     for ((status, label), x) in squares.into_iter().zip([64, 200, 290]) {
         area.draw(&Rectangle::new([(x, 1), (x + 8, 9)], marker(status)))?;
         area.draw(&Text::new(label, (x + 14, 0), font(14)))?;
+    }
+    if allocation.tasks.iter().any(|task| task.pickup.is_some()) {
+        area.draw(&TriangleMarker::new((420, 6), 5, BLACK.filled()))?;
+        area.draw(&Text::new("pickup", (430, 0), font(14)))?;
+    }
+    if !allocation.stations.is_empty() {
+        area.draw(&Circle::new((420, 23), 6, BLACK.stroke_width(1)))?;
+        area.draw(&Text::new("station", (430, 17), font(14)))?;
     }
     let text = "solid: flown   ·   dashed: planned   ·   grey: radio link";
     Ok(area.draw(&Text::new(text, (64, 17), font(14)))?)

@@ -37,6 +37,9 @@ pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<P
         if timeline::is_wanted(flight) {
             written.push(timeline::draw(&out.join(format!("{prefix}timeline.svg")), flight)?);
         }
+        if let Some(batteries) = curves::batteries(flight) {
+            written.push(chart::draw(&out.join(format!("{prefix}batteries.svg")), &[batteries])?);
+        }
         if flight.paths.iter().any(|path| !path.is_empty()) {
             let flown = flight.agents.iter().map(|agent| &*agent.id).zip(&flight.paths);
             written.push(paths::write(&out.join(format!("{prefix}paths.geojson")), flown)?);

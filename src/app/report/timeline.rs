@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use gcaa_core::allocation::{AgentAllocation, figure};
+use gcaa_core::allocation::{AgentAllocation, RouteStop, RouteStopKind, figure};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -26,9 +26,14 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
     let agents = &flight.agents[..flight.agents.len().min(MAX_ROWS)];
     let end = 1.05 * agents.iter().map(last_moment).fold(f64::MIN_POSITIVE, f64::max);
     let rows = agents.len() as f64;
+    let has = |kind| agents.iter().flat_map(|agent| &agent.route).any(|stop| stop.kind == kind);
+    let others =
+        [(RouteStopKind::Pickup, ", pickups (+)"), (RouteStopKind::Station, ", stations (grey)")];
+    let others =
+        String::from_iter(others.into_iter().filter(|&(kind, _)| has(kind)).map(|(_, key)| key));
     style::picture(path, (1, 1), (WIDTH, MARGINS + ROW * agents.len() as u32), |_, area| {
         let mut plot = ChartBuilder::on(area)
-            .caption(format!("{}: work (bars) and returns (rings)", flight.name), font(20))
+            .caption(format!("{}: work (bars){others} and returns (rings)", flight.name), font(20))
             .margin(14)
             .margin_left(NAMES_WIDTH)
             .x_label_area_size(46)
@@ -53,10 +58,15 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
             for stop in &agent.route {
                 let (start, end) = (at(stop.start).0, at(stop.end).0);
                 let corners = [(start, y - 5), (end.max(start + 2), y + 5)];
-                area.draw(&Rectangle::new(corners, ink.filled()))?;
+                let (look, label) = match stop.kind {
+                    RouteStopKind::Station => (FAINT.filled(), stop.id().into()),
+                    RouteStopKind::Pickup => (ink.stroke_width(1), format!("+{}", stop.task)),
+                    _ => (ink.filled(), stop.task.clone()),
+                };
+                area.draw(&Rectangle::new(corners, look))?;
                 if start >= free_from {
-                    area.draw(&Text::new(stop.task.as_str(), (start, y - 18), font(13)))?;
-                    free_from = start + LETTER_WIDTH * (stop.task.chars().count() as i32 + 1);
+                    free_from = start + LETTER_WIDTH * (label.chars().count() as i32 + 1);
+                    area.draw(&Text::new(label, (start, y - 18), font(13)))?;
                 }
             }
             if let Some(arrival) = agent.home.and_then(|home| home.arrival) {
@@ -80,6 +90,10 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
         task: String,
         start: f64,
         end: f64,
+        kind: RouteStopKind,
+        station: Option<String>,
+        battery: Option<f64>,
+        load: Option<f64>,
     }
     let agents =
         flights.iter().flat_map(|flight| flight.agents.iter().map(move |agent| (flight, agent)));
@@ -87,7 +101,9 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
         agent.route.iter().map(|stop| {
             let [recording, agent, task] =
                 [&flight.name, &agent.id, &stop.task].map(|it| table::text(it));
-            Row { recording, agent, task, start: stop.start, end: stop.end }
+            let RouteStop { start, end, kind, battery, load, .. } = *stop;
+            let station = stop.station.as_deref().map(table::text);
+            Row { recording, agent, task, start, end, kind, station, battery, load }
         })
     });
     table::write(path, rows)
@@ -95,5 +111,5 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
 
 fn last_moment(agent: &AgentAllocation) -> f64 {
     let home = agent.home.and_then(|home| home.arrival);
-    home.or(agent.route.last().map(|stop| stop.end)).unwrap_or(0.0)
+    home.into_iter().chain(agent.route.last().map(|stop| stop.end)).fold(0.0, f64::max)
 }

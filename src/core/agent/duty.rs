@@ -61,7 +61,8 @@ pub(super) fn divert_if_low(course: &mut Course, planner: &Planner, tasks: &Task
         _ if is_parked => course.diverted_to,
         _ => {
             let hover = battery.draining(planner.stores.drain).per_second * planner.rules.step;
-            let is_low = |&(_, left): &(Vec3, f64)| left < battery.reserve + STEPS_TO_DIVERT * hover;
+            let is_low =
+                |&(_, left): &(Vec3, f64)| left < battery.reserve + STEPS_TO_DIVERT * hover;
             course.haven(planner, tasks).filter(is_low).map(|(pad, _)| pad)
         }
     };
@@ -104,7 +105,11 @@ pub(super) fn ordered_home(course: &Course, Planner { spec, .. }: &Planner) -> O
 /// The terms of an ordered return. A vehicle with limits simply flies at them.
 pub(super) fn terms(planner: &Planner, tasks: &TaskIndex) -> HomeTerms {
     let HomeTerms { cost_weight, pace } = match tasks.all().first() {
-        Some(task) if planner.limits.acceleration.is_infinite() && planner.spec.battery.is_none() => HomeTerms::after(task),
+        Some(task)
+            if planner.limits.acceleration.is_infinite() && planner.spec.battery.is_none() =>
+        {
+            HomeTerms::after(task)
+        }
         _ => HomeTerms::default(),
     };
     HomeTerms { cost_weight, pace: ORDERED_PACE * pace }

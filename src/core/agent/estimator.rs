@@ -124,11 +124,18 @@ impl Estimator {
         let is_undisturbed = |last: &Estimate| {
             // One with no leg to fly must notice the wind too, if it could drift into something.
             let adrift = || {
-                let still_air = Dynamics { limits: self.limits, drag: self.rules.idle_drag, wind: Vec3::zeros() };
-                Avoidance::is_needed(&self.rules).then(|| still_air.coast(last.state, fix.time - last.time))
+                let still_air = Dynamics {
+                    limits: self.limits,
+                    drag: self.rules.idle_drag,
+                    wind: Vec3::zeros(),
+                };
+                Avoidance::is_needed(&self.rules)
+                    .then(|| still_air.coast(last.state, fix.time - last.time))
             };
             last.gustiness == 0.0
-                && planned(fix.time).or_else(adrift).is_none_or(|planned| planned.is_same(fix.state))
+                && planned(fix.time)
+                    .or_else(adrift)
+                    .is_none_or(|planned| planned.is_same(fix.state))
         };
         let unexplained = match last.filter(|last| !is_undisturbed(last)) {
             Some(last) => {

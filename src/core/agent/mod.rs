@@ -124,7 +124,16 @@ impl Agent {
     /// Takes all the inputs of one simulated step. A mission's last step starts no auction.
     pub fn handle_observation(&mut self, observation: Observation, now: HostTime) {
         let Observation {
-            tick, fix, gauges, peers, tasks, feeds, order, is_finished, is_mission_over, ..
+            tick,
+            fix,
+            gauges,
+            peers,
+            tasks,
+            feeds,
+            order,
+            is_finished,
+            is_mission_over,
+            ..
         } = observation;
         self.handle_fix(fix);
         gauges.into_iter().for_each(|gauges| self.handle_gauges(gauges));
@@ -145,7 +154,7 @@ impl Agent {
     }
 
     pub fn handle_gauges(&mut self, gauges: Gauges) {
-        self.stores_watch.read(gauges, &self.briefing.spec);
+        self.stores_watch.read(gauges, &self.briefing);
     }
 
     pub fn handle_peers(&mut self, peers: Peers) {
@@ -324,8 +333,12 @@ impl Agent {
         let has_tightened = !std::mem::replace(&mut self.limits, limits).is_within(limits);
         let duty =
             self.imposed.or(self.order.map(|order| order.kind.duty())).unwrap_or(self.course.duty);
-        let duty = if self.stores_watch.is_flat(&self.briefing.spec) { Duty::Withdraw } else { duty };
-        if !estimate.is_calm() || self.briefing.rules.separation.is_some() {
+        let duty =
+            if self.stores_watch.is_flat(&self.briefing.spec) { Duty::Withdraw } else { duty };
+        if !estimate.is_calm()
+            || self.briefing.rules.separation.is_some()
+            || self.briefing.field.is_some()
+        {
             self.stores_watch.note_disturbance();
         }
         let is_finished = self.is_finished;
@@ -339,7 +352,8 @@ impl Agent {
         // A vehicle that has finished keeps its claim, and may still have to call at stations on its way home.
         let claim = self.course.first_work().filter(|_| is_finished).cloned();
         if is_finished {
-            self.course.route = self.course.route.iter().filter(|it| it.task().is_none()).cloned().collect();
+            self.course.route =
+                self.course.route.iter().filter(|it| it.task().is_none()).cloned().collect();
         }
         // A course that came as a bare `Plan` is complete only if it ends in a loiter.
         let is_loitering = |plan: Plan| plan.turn.is_some() && reached(tick.time, plan.arrival);
@@ -352,7 +366,8 @@ impl Agent {
         });
         self.review_calls(tick, &estimate);
         if is_finished {
-            self.course.route = claim.into_iter().chain(self.course.route.iter().cloned()).collect();
+            self.course.route =
+                claim.into_iter().chain(self.course.route.iter().cloned()).collect();
             self.course.is_passive = true;
         }
     }
@@ -383,7 +398,13 @@ impl Agent {
     }
 }
 
-fn planner(briefing: &Briefing, limits: Limits, stores: Stores, state: State, now: f64) -> Planner<'_> {
+fn planner(
+    briefing: &Briefing,
+    limits: Limits,
+    stores: Stores,
+    state: State,
+    now: f64,
+) -> Planner<'_> {
     let plain = Planner::new(&briefing.spec, &briefing.rules, state, now);
     Planner { limits, stores, agent: Some(briefing.no), ..plain }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::{Agent, planner};
 use crate::airspace::Airspace;
 use crate::events::EventStore;
-use crate::mission::{AgentNo, AgentSpec, Destination, Duty, Order, State, StopKind};
+use crate::mission::{AgentNo, AgentSpec, Destination, Duty, Order, State, StopKind, Vec3};
+use crate::motion::TaskIndex;
 
 impl Agent {
     /// Sets the state to plan from, in place of a fix. The autopilot corrects for wind and error.
@@ -64,6 +65,17 @@ impl Agent {
 
     pub fn events(&self) -> Option<&EventStore> {
         self.auctions.replicator.as_ref().map(|it| it.events())
+    }
+
+    /// The charger or the home that the vehicle would reach with most charge.
+    pub fn haven(&mut self) -> Option<Vec3> {
+        let (pad, _) = self.with_auctions(|_, own| own.course.haven(&own.planner, own.tasks))??;
+        Some(pad)
+    }
+
+    /// The tasks that the agent believes to be live, with those that it has set aside.
+    pub fn known_tasks(&self) -> &Arc<TaskIndex> {
+        &self.known_tasks
     }
 
     /// Whether some open task would pay this agent, were its current holders to fail.

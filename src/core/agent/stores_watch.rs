@@ -2,13 +2,16 @@
 
 use crate::mission::{AgentSpec, Battery, Meter, StopKind, Stores};
 use crate::motion::{Course, Planner};
-use crate::protocol::Gauges;
+use crate::protocol::{Briefing, Gauges};
 
 /// The drain is a mean over about this share of a battery.
 const MEMORY: f64 = 0.5;
 
 /// The stated drain counts as if it had been seen over this share of a battery.
 const TRUST: f64 = 1e-4;
+
+/// An autopilot reports whole percents, so the stated drain counts for more there.
+const TRUST_IN_FIELD: f64 = 0.03;
 
 /// A drain within this share of the stated one is taken to be that. Otherwise it is rounded up to a multiple of
 /// `DRAIN_STEP`, since each change makes the fleet plan again.
@@ -35,7 +38,7 @@ pub(super) struct StoresWatch {
 
 impl StoresWatch {
     /// An agent that has just started learns from the meter's whole history.
-    pub fn read(&mut self, gauges: Gauges, spec: &AgentSpec) {
+    pub fn read(&mut self, gauges: Gauges, Briefing { spec, field, .. }: &Briefing) {
         let last = self.gauges.replace(gauges).map(|it| it.meter).unwrap_or_default();
         let Some(battery) = spec.battery else { return };
         let Meter { energy, flight_time, distance } = gauges.meter;
@@ -44,7 +47,7 @@ impl StoresWatch {
         let kept = (-used / (MEMORY * battery.capacity)).exp();
         self.used = kept * self.used + used;
         self.stated = kept * self.stated + stated.max(0.0);
-        let trust = TRUST * battery.capacity;
+        let trust = battery.capacity * if field.is_some() { TRUST_IN_FIELD } else { TRUST };
         let seen = (self.used + trust) / (self.stated + trust);
         if seen <= 1.0 + SAME_DRAIN {
             self.drain = 1.0;
@@ -60,7 +63,7 @@ impl StoresWatch {
     pub fn stores(&self, spec: &AgentSpec) -> Stores {
         let Some(Gauges { stores, .. }) = self.gauges else { return Stores::of(spec) };
         let caution = if self.has_been_disturbed { CAUTION } else { 1.0 };
-        Stores { drain: spec.battery.map_or(1.0, |_| self.drain * caution), ..stores }
+        Stores { drain: spec.battery.map_or(1.0, |_| self.drain.max(1.0) * caution), ..stores }
     }
 
     /// Whether the battery has run out in the air.

@@ -145,7 +145,9 @@ pub(super) fn prepare(
     if course.duty != Duty::Work {
         duty::divert_if_low(course, planner, tasks);
         course.detour = Some(duty::detour(course, planner, tasks, estimate));
-    } else if let Some(home) = course.final_home(planner.spec).filter(|_| course.ahead(now).is_empty()) {
+    } else if let Some(home) =
+        course.final_home(planner.spec).filter(|_| course.ahead(now).is_empty())
+    {
         let home = course.placed_home(home);
         course.home = way_home(course.home.take(), &home, course.home_terms, planner, estimate);
     }
@@ -254,9 +256,11 @@ pub(super) fn way_home(
 
 /// Whether the vehicle is parked, out of the wind, and its leg keeps it there for the whole of this step.
 fn is_grounded(stop: &Stop, planner: &Planner) -> bool {
-    let is_near = |piece: &&Piece| piece.end > planner.now && piece.start < planner.now + planner.rules.step;
+    let is_near =
+        |piece: &&Piece| piece.end > planner.now && piece.start < planner.now + planner.rules.step;
     let is_here = |piece: &Piece| piece.is_hold() && planner.is_parked_at(piece.from.position);
-    let starts_here = || stop.leg.pieces().first().is_some_and(|it| planner.is_parked_at(it.from.position));
+    let starts_here =
+        || stop.leg.pieces().first().is_some_and(|it| planner.is_parked_at(it.from.position));
     planner.stores.parked.is_some()
         && stop.leg.pieces().iter().filter(is_near).all(is_here)
         && (stop.leg.at(planner.now).is_some() || starts_here())
@@ -295,7 +299,12 @@ fn expected_error(planner: &Planner, estimate: &Estimate) -> f64 {
 
 /// Returns a later leg for a vehicle that has given way, if it would otherwise start its work off the spot, or dash to
 /// be there when it had planned.
-fn after_delay(old: &Stop, task: &Destination, planner: &Planner, estimate: &Estimate) -> Option<Stop> {
+fn after_delay(
+    old: &Stop,
+    task: &Destination,
+    planner: &Planner,
+    estimate: &Estimate,
+) -> Option<Stop> {
     let now = planner.now;
     if !estimate.was_evading || task.timing == Timing::At {
         return None;

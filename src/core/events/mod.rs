@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use crate::airspace::{Airspace, Zone, ZoneNo};
 use crate::mission::{
-    AgentNo, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo, WorkRecord, draw,
-    reached,
+    AgentNo, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo,
+    WorkRecord, draw, reached,
 };
 use crate::motion::TaskIndex;
 
@@ -99,8 +99,12 @@ impl MissionEvent {
     }
 
     /// The base may be away until long after the deadline.
+    pub fn in_field(task: &Task, kind: EventKind) -> Self {
+        Self { until: (task.deadline + KEPT_FOR_BASE).min(FOR_EVER), ..Self::of(task, kind) }
+    }
+
     pub fn done_in_field(task: &Task, done: Completion) -> Self {
-        Self { until: task.deadline + KEPT_FOR_BASE, ..Self::of(task, EventKind::Done(done)) }
+        Self::in_field(task, EventKind::Done(done))
     }
 
     pub fn ordered(order: Order) -> Self {
@@ -204,6 +208,8 @@ impl EventStore {
                 EventKind::Ordered(_) | EventKind::ZoneAdded(_) | EventKind::ZoneRemoved(_) => {}
                 EventKind::Collected(collection) => {
                     if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
+                        // Of two real vehicles that were out of touch, the later found no parcel.
+                        task.collected.take_if(|other| other.end > collection.end);
                         task.collected.get_or_insert(*collection);
                     }
                 }

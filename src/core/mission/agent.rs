@@ -56,7 +56,10 @@ impl AgentSpec {
 
     pub fn is_capable_of(&self, task: &Task) -> bool {
         task.requires.iter().all(|need| self.capabilities.contains(need))
-            && self.heights.is_none_or(|heights| task.position.z >= heights.floor)
+            && self.heights.is_none_or(|Heights { floor, .. }| {
+                task.position.z >= floor
+                    && task.pickup.is_none_or(|pickup| pickup.position.z >= floor)
+            })
     }
 }
 

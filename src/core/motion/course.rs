@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use super::resupply::refitted;
-use super::{
-    Claim, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory,
-};
+use super::{Claim, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory};
 use crate::mission::{
     AgentNo, AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, TaskNo, Timing, Vec3,
     reached,
@@ -79,7 +77,12 @@ impl Course {
     }
 
     /// Where a stop of its route is, and what is done there. A task that is over has no destination.
-    pub fn destination(&self, stop: &Stop, planner: &Planner, tasks: &TaskIndex) -> Option<Destination> {
+    pub fn destination(
+        &self,
+        stop: &Stop,
+        planner: &Planner,
+        tasks: &TaskIndex,
+    ) -> Option<Destination> {
         match stop.kind {
             StopKind::Station(no) => planner.call_at(no, stop.end - stop.start, self.home_terms),
             kind => Some(tasks.served_by(stop)?.destination_of(kind)),
@@ -291,7 +294,8 @@ impl Course {
             {
                 return;
             }
-            let terms = tasks.served_by(&last).map_or(self.home_terms, |task| HomeTerms::after(task));
+            let terms =
+                tasks.served_by(&last).map_or(self.home_terms, |task| HomeTerms::after(task));
             let way = home.destination(terms);
             // Its calls and its battery are seen to at the next tick, and not by dropping a stop here.
             let is_late = || planner.spec.battery.and_then(|_| from.homeward(&way, None));

@@ -14,7 +14,8 @@ impl Itinerary {
         let legs = &vehicle.legs;
         let delivery = if opening.delivery == opening.index {
             let leg = legs.between(pickup, &job.site);
-            let time = legs.time(&leg, &job.site, 0.0).0.min(job.site.closes - opening.start + leg.least);
+            let time =
+                legs.time(&leg, &job.site, 0.0).0.min(job.site.closes - opening.start + leg.least);
             legs.cost(&State::at_rest(pickup.position), &leg, &job.site, time)
         } else {
             self.cost_of_stop(vehicle, &job.site, opening.delivery)

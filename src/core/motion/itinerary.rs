@@ -137,7 +137,12 @@ impl Itinerary {
         let mut route = Vec::with_capacity(self.stops + calls.len());
         for index in 0..=self.stops {
             while let Some(call) = calls.next_if(|call| call.before == index) {
-                route.push(unplanned(StopKind::Station(call.station), call.start, call.end, call.cost));
+                route.push(unplanned(
+                    StopKind::Station(call.station),
+                    call.start,
+                    call.end,
+                    call.cost,
+                ));
             }
             if let Some(Slot { site, start, cost, .. }) = self.slots[..self.stops].get(index) {
                 route.push(unplanned(site.kind, *start, start + site.dwell, *cost));
@@ -157,7 +162,11 @@ impl Itinerary {
             Some(())
         });
         let route = Route::from(route);
-        if kept.is_some() { course.route = route } else { course.replace(route, 0.0) }
+        if kept.is_some() {
+            course.route = route
+        } else {
+            course.replace(route, 0.0)
+        }
         if std::mem::replace(&mut course.energy_plan, self.calls.plan).stays_at_station
             || self.calls.plan.stays_at_station
         {

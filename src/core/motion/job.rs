@@ -53,7 +53,11 @@ impl Itinerary {
 
     /// Replaces its stops with these, and drops any job that does not fit after those before it. If the
     /// current stop is fixed, that comes first whether or not it is among them.
-    pub fn fill<'a>(&mut self, vehicle: &RouteStart, sites: impl Iterator<Item = &'a Site> + Clone) {
+    pub fn fill<'a>(
+        &mut self,
+        vehicle: &RouteStart,
+        sites: impl Iterator<Item = &'a Site> + Clone,
+    ) {
         let mut dropped = Vec::new();
         let mut fixed = Fixed::First;
         loop {

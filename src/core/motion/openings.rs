@@ -99,7 +99,8 @@ impl Itinerary {
             let next = self.slots[..self.stops].get(delivery);
             let way_in = known.take();
             if next.is_none_or(|next| !Constraints::must_follow(vehicle, &next.tail, site))
-                && (delivery == index || !self.is_too_far(last, site, delivery, *longest - opening.detour))
+                && (delivery == index
+                    || !self.is_too_far(last, site, delivery, *longest - opening.detour))
             {
                 let way_in = way_in.unwrap_or_else(|| vehicle.legs.between(last, site));
                 let there = Constraints::head(vehicle, Some(&head), &way_in, site);
@@ -113,7 +114,8 @@ impl Itinerary {
                 }
             }
             let Some(next) = next else { break };
-            let leg = if delivery == index { vehicle.legs.between(last, &next.site) } else { next.leg };
+            let leg =
+                if delivery == index { vehicle.legs.between(last, &next.site) } else { next.leg };
             head = Constraints::head(vehicle, Some(&head), &leg, &next.site);
             if delivery == index {
                 opening.detour += leg.distance - next.leg.distance;

@@ -50,7 +50,8 @@ impl Stop {
     pub(super) fn with_stay(&self, dwell: f64) -> Self {
         let way = self.leg.pieces().iter().filter(|piece| piece.start < self.start).copied();
         let end = self.start + dwell;
-        let stay = self.leg.at(self.start).map(|there| Piece::hold(there.position, self.start, end));
+        let stay =
+            self.leg.at(self.start).map(|there| Piece::hold(there.position, self.start, end));
         Self { end, leg: way.chain(stay.filter(|_| dwell > 0.0)).collect(), ..*self }
     }
 

@@ -150,7 +150,8 @@ impl RouteStart {
             && let Some((site, home)) = self.home.as_mut().zip(spec.home)
         {
             let way = self.legs.site(self.state, &home.destination(terms), site.closes);
-            let is_there = self.state.error(State::at_rest(home.position)) <= rules.arrival_tolerance;
+            let is_there =
+                self.state.error(State::at_rest(home.position)) <= rules.arrival_tolerance;
             site.first = if is_there { Default::default() } else { way.first };
             (site.cost_weight, site.pace) = (way.cost_weight, way.pace);
         }
@@ -182,7 +183,8 @@ impl RouteStart {
             site.opens = site.opens.min(stop.start);
             site.closes = site.closes.max(stop.start);
         }
-        let measured = planner.spec.battery.and(exit).map(|_| stop.leg.distance(self.now, stop.start));
+        let measured =
+            planner.spec.battery.and(exit).map(|_| stop.leg.distance(self.now, stop.start));
         Some(CurrentStop {
             delivery: is_pickup.then(|| Box::new(self.describe(planner, task, task.kind))),
             departure: stop.departure(),
@@ -227,9 +229,13 @@ impl RouteStart {
     /// Returns None if the vehicle could not do the task and get home, even with nothing else to do. Its battery is
     /// not considered.
     pub fn job(&self, planner: &Planner, task: &Task) -> Option<Job> {
-        if let Some(current) = self.current.as_ref().filter(|it| it.site.kind.task() == Some(task.no)) {
+        if let Some(current) =
+            self.current.as_ref().filter(|it| it.site.kind.task() == Some(task.no))
+        {
             return Some(match &current.delivery {
-                Some(site) => Job { task: task.no, site: **site, pickup: Some(current.site.into()) },
+                Some(site) => {
+                    Job { task: task.no, site: **site, pickup: Some(current.site.into()) }
+                }
                 None => Job { task: task.no, site: current.site, pickup: None },
             });
         }

@@ -1,6 +1,9 @@
 //! Courses, to and from protobuf.
 
-use super::{Claim, Control, Course, EnergyPlan, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory, Turn};
+use super::{
+    Claim, Control, Course, EnergyPlan, MAX_STOPS, Piece, Place, Plan, Route, Stop, Trajectory,
+    Turn,
+};
 use crate::mission::{AgentNo, Duty, HomeTerms, State, StopKind};
 use crate::proto::{
     self, Malformed, ensure, non_negative, number, probability, some_vector, vector,
@@ -110,14 +113,7 @@ impl TryFrom<proto::Place> for Place {
 impl From<&Stop> for proto::Stop {
     fn from(Stop { kind, start, end, leg, estimate }: &Stop) -> Self {
         let (task, kind) = kind.to_wire();
-        Self {
-            task,
-            kind,
-            start: *start,
-            end: *end,
-            leg: leg.to_wire(),
-            estimate: *estimate,
-        }
+        Self { task, kind, start: *start, end: *end, leg: leg.to_wire(), estimate: *estimate }
     }
 }
 

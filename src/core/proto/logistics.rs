@@ -98,8 +98,11 @@ impl TryFrom<proto::Collection> for Collection {
 
 impl From<Stores> for proto::Stores {
     fn from(Stores { charge, drain, stock, stranded, parked }: Stores) -> Self {
-        let parked = parked
-            .map(|Parked { since, station, can_load }| proto::Parked { since, station, can_load });
+        let parked = parked.map(|Parked { since, station, can_load }| proto::Parked {
+            since,
+            station,
+            can_load,
+        });
         Self { charge, stock, stranded, parked, drain: Some(drain).filter(|&it| it != 1.0) }
     }
 }

@@ -173,7 +173,11 @@ impl Strategy {
 
     /// Says what it cannot plan of a mission with this objective and these tasks.
     #[doc(hidden)]
-    pub fn refusal<'a>(self, objective: Objective, mut tasks: impl Iterator<Item = &'a Task>) -> Option<String> {
+    pub fn refusal<'a>(
+        self,
+        objective: Objective,
+        mut tasks: impl Iterator<Item = &'a Task>,
+    ) -> Option<String> {
         let beyond = |task: &Task| match task {
             Task { pickup: Some(_), id, .. } => Some(format!("the pickup of task {id:?}")),
             Task { priority: 1.., id, .. } => Some(format!("the priority of task {id:?}")),

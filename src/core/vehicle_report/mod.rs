@@ -7,7 +7,7 @@
 mod wire;
 
 use crate::aircraft::Aircraft;
-use crate::mission::{AgentNo, Answer, Duty, OrderKind, State, Vec3};
+use crate::mission::{AgentNo, Answer, Duty, Meter, OrderKind, State, StationNo, TaskNo, Vec3};
 use crate::motion::Route;
 
 /// The stops that a report lists.
@@ -61,6 +61,15 @@ pub struct FlightLog {
     pub undulation: Option<f64>,
     /// The autopilot's MAVLink system ID.
     pub system: Option<u8>,
+    /// The station at which the vehicle is landing or has landed. The number after the last stands for its home.
+    pub station: Option<StationNo>,
+    /// Where it first took off from, if it has since taken off from a station.
+    pub first_site: Option<Vec3>,
+    pub charge: f64,
+    pub stock: f64,
+    /// Each parcel's task and load.
+    pub parcels: Vec<(TaskNo, f64)>,
+    pub meter: Meter,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

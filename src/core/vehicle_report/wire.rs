@@ -2,7 +2,9 @@
 
 use super::{Beacon, FlightLog, REPORTED_STOPS, ReportVersion, VehicleReport};
 use crate::aircraft::reported_text;
-use crate::mission::{AgentNo, Answer, Duty, FOR_EVER, OrderKind, State, StopKind};
+use crate::mission::{
+    AgentNo, Answer, Duty, FOR_EVER, MAX_TASKS, Meter, OrderKind, State, StopKind,
+};
 use crate::motion::{Route, Stop, Trajectory};
 use crate::proto::{self, Malformed, ensure, non_negative, number, present, some_vector, vector};
 
@@ -88,6 +90,16 @@ impl From<FlightLog> for proto::FlightLog {
             cost: log.cost,
             undulation: log.undulation,
             system: log.system.map(Into::into),
+            station: log.station,
+            first_site: log.first_site.and_then(some_vector),
+            charge: log.charge,
+            stock: log.stock,
+            parcels: log
+                .parcels
+                .into_iter()
+                .map(|(task, load)| proto::Parcel { task, load })
+                .collect(),
+            meter: (log.meter != Meter::default()).then(|| log.meter.into()),
         }
     }
 }
@@ -96,6 +108,10 @@ impl TryFrom<proto::FlightLog> for FlightLog {
     type Error = Malformed;
 
     fn try_from(wire: proto::FlightLog) -> Result<Self, Malformed> {
+        let parcel = |proto::Parcel { task, load }| Ok((task, non_negative("load", load)?));
+        ensure(wire.parcels.len() <= MAX_TASKS, || {
+            "it has more parcels than there are tasks".into()
+        })?;
         Ok(Self {
             answer: Answer {
                 number: wire.answered,
@@ -110,6 +126,12 @@ impl TryFrom<proto::FlightLog> for FlightLog {
             cost: non_negative("cost", wire.cost)?,
             undulation: wire.undulation.map(|height| number("undulation", height)).transpose()?,
             system: wire.system.and_then(|system| system.try_into().ok()),
+            station: wire.station,
+            first_site: wire.first_site.map(|site| vector("first_site", Some(site))).transpose()?,
+            charge: non_negative("charge", wire.charge)?,
+            stock: non_negative("stock", wire.stock)?,
+            parcels: wire.parcels.into_iter().map(parcel).collect::<Result<_, Malformed>>()?,
+            meter: wire.meter.unwrap_or_default().try_into()?,
         })
     }
 }

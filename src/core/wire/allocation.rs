@@ -118,7 +118,11 @@ impl AgentAllocation {
             url: wire.url,
             vehicle: wire.vehicle.map(TryInto::try_into).transpose()?,
             order: wire.order.map(TryInto::try_into).transpose()?,
-            route: wire.route.into_iter().map(RouteStop::from_wire).collect::<Result<_, Malformed>>()?,
+            route: wire
+                .route
+                .into_iter()
+                .map(RouteStop::from_wire)
+                .collect::<Result<_, Malformed>>()?,
             home: wire.home.map(home).transpose()?,
         })
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::mission::{
-    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Geodetic, Mission, Objective, Partition, Rules,
-    State, TradeSettings,
+    AgentNo, AgentSpec, AuctionSettings, Bursts, Faults, Geodetic, Mission, Objective, Partition,
+    Rules, State, TradeSettings,
 };
 use crate::proto::{
     self, Malformed, ensure, non_negative, positive, present, probability, some_vector, vector,

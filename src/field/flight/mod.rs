@@ -16,7 +16,7 @@ mod tests;
 
 use gcaa_core::HostTime;
 use gcaa_core::aircraft::FlightStage;
-use gcaa_core::mission::{Duty, Order, OrderKind, State, Vec3};
+use gcaa_core::mission::{Duty, Order, OrderKind, State, StationNo, Vec3};
 use gcaa_core::vehicle_report::{FlightLog, VehicleReport};
 use request::Request;
 pub(crate) use snapshot::Snapshot;
@@ -82,6 +82,8 @@ pub(crate) struct MissionStatus<'a> {
     pub is_idle: bool,
     /// This point is above where the vehicle is to land.
     pub home: Vec3,
+    /// This point is above its own home, even while it is landing at a station.
+    pub own_pad: Vec3,
     /// Nothing is left for it to do or to stand by for.
     pub is_done: bool,
     /// Its own course brings it home when it has no task.
@@ -94,6 +96,7 @@ pub(crate) struct Flight {
     /// The scenario puts the vehicle here.
     start: Vec3,
     home: Vec3,
+    own_pad: Vec3,
     /// It was within the tolerance of its pad, sideways, when it was last heard.
     is_over_pad: bool,
     stage: Stage,
@@ -117,7 +120,8 @@ pub(crate) struct Flight {
     overridden_at: HostTime,
     /// A launch or a take-over is answered when it has worked.
     unanswered: Option<Order>,
-    /// These four are mission times.
+    /// These five are mission times.
+    flying_since: f64,
     failsafe_since: Option<f64>,
     off_track_since: Option<f64>,
     low_since: Option<f64>,
@@ -150,6 +154,7 @@ impl Flight {
             incarnation,
             start,
             home: start,
+            own_pad: start,
             is_over_pad: false,
             stage,
             way_out: WayOut::default(),
@@ -164,6 +169,7 @@ impl Flight {
             peak_tracking_error: aircraft.peak_tracking_error,
             overridden_at: HostTime::EPOCH,
             unanswered: None,
+            flying_since: 0.0,
             failsafe_since: None,
             off_track_since: None,
             low_since: None,
@@ -190,6 +196,22 @@ impl Flight {
     /// Returns where the vehicle took off or, if it never has, where it is expected to.
     pub fn site(&self) -> Vec3 {
         self.log.site.unwrap_or(self.start)
+    }
+
+    /// Returns where the vehicle took off before any call at a station.
+    pub fn first_site(&self) -> Vec3 {
+        self.log.first_site.unwrap_or(self.site())
+    }
+
+    /// Has the vehicle hand its tasks back, and land at a station.
+    pub fn land_at(&mut self, station: StationNo) {
+        self.log.station = Some(station);
+        self.forget_way_out();
+        self.must_replan = true;
+    }
+
+    pub fn has_flown_for(&self, seconds: f64, time: f64) -> bool {
+        time >= self.flying_since + seconds
     }
 
     pub fn duty(&self, status: &MissionStatus) -> Duty {
@@ -234,8 +256,11 @@ impl Flight {
         self.way_out.warning.clone()
     }
 
-    fn must_come_down(&self) -> bool {
-        self.log.is_drained || self.is_limping || self.diversion().is_some()
+    pub fn must_come_down(&self) -> bool {
+        self.log.is_drained
+            || self.is_limping
+            || self.diversion().is_some()
+            || self.log.station.is_some()
     }
 
     /// Has the vehicle try for its own pad again.
@@ -246,8 +271,9 @@ impl Flight {
         self.is_landing_at_home = false;
     }
 
+    /// Returns the height of the lowest ground that the vehicle has stood on.
     fn ground(&self) -> f64 {
-        self.site().z
+        self.site().z.min(self.first_site().z)
     }
 
     fn top(&self) -> Vec3 {

@@ -73,6 +73,7 @@ impl Flight {
             (Launch, Stage::Grounded) => {
                 readiness.clone()?;
                 self.enter_guided(order, snapshot)?;
+                self.log.first_site = self.log.station.map(|_| self.first_site());
                 self.log.site = snapshot.state.map(|state| state.position);
                 self.log.home_at = None;
             }
@@ -87,7 +88,13 @@ impl Flight {
             (Hold | Resume | Withdraw, _) if self.log.is_drained => {
                 return Err("its battery is low".into());
             }
-            (Resume, Stage::Overridden | Stage::Landing) => self.take_back(order, snapshot)?,
+            (Hold | Withdraw, Stage::Flying) if self.log.station.is_some() => {
+                return Err("it must land for its battery or its cargo".into());
+            }
+            (Resume, Stage::Overridden | Stage::Landing) => {
+                self.take_back(order, snapshot)?;
+                self.log.station = None;
+            }
             (Resume, _) => self.check_failsafes(snapshot)?,
             (_, Stage::Overridden) => {
                 return Err(format!(

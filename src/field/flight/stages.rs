@@ -5,7 +5,7 @@ use gcaa_core::mission::OrderKind;
 use gcaa_core::vehicle_report::CLEARANCE;
 
 use super::request::Request;
-use super::{Flight, MissionStatus, SETTLED, Snapshot, Stage, has_lasted};
+use super::{Flight, MissionStatus, NEAR_GOAL, SETTLED, Snapshot, Stage, has_lasted};
 use crate::surroundings::across;
 use crate::vehicle::{Command, FlightMode};
 
@@ -32,6 +32,7 @@ impl Flight {
     /// Moves on by one step. Returns a command for the autopilot.
     pub fn update(&mut self, snapshot: &Snapshot, status: &MissionStatus) -> Option<Command> {
         self.home = status.home;
+        self.own_pad = status.own_pad;
         if let Some(state) = snapshot.state {
             self.is_over_pad = across(state.position, self.home) <= status.tolerance;
         }
@@ -144,6 +145,7 @@ impl Flight {
                     .then(|| Request::new(command, snapshot.now));
                 self.stage = Stage::Climbing { request, since: snapshot.time };
                 self.incident = None;
+                self.log.station = None;
                 self.peak_tracking_error = 0.0;
                 self.answer(Ok(()));
             }
@@ -158,6 +160,7 @@ impl Flight {
             Stage::Climbing { since, .. } => {
                 if state.position.z > self.top().z - AT_HEIGHT && state.velocity.z.abs() < SETTLED {
                     self.stage = Stage::Flying;
+                    self.flying_since = snapshot.time;
                 } else if snapshot.time
                     > since + SPOOLING_TIME + self.settings.takeoff_height / SLOWEST_CLIMB
                 {
@@ -216,7 +219,7 @@ impl Flight {
     pub(super) fn fail(&mut self, cause: String) {
         if self.is_launching() {
             self.stage = Stage::Grounded;
-            self.log.site = None;
+            self.log.site.take_if(|_| self.log.station.is_none());
         } else {
             self.stage = Stage::Overridden;
         }
@@ -233,7 +236,11 @@ impl Flight {
             self.note_incident(format!("it came down {distance:.1} m from its pad"));
         }
         self.answer(Err("it is on the ground".into()));
-        self.log.home_at = self.is_over_pad.then_some(snapshot.time);
+        let is_at_home = self.is_over_pad && across(self.home, self.own_pad) <= SETTLED;
+        self.log.home_at = is_at_home.then_some(snapshot.time);
+        if snapshot.state.is_some_and(|state| across(state.position, self.home) > NEAR_GOAL) {
+            self.log.station = None;
+        }
         self.forget_way_out();
         self.stage = Stage::Grounded;
         self.log.is_drained = false;

@@ -89,6 +89,7 @@ impl Bench {
             tolerance: 1.0,
             is_idle: false,
             home: Vec3::z() * 10.0,
+            own_pad: Vec3::z() * 10.0,
             is_done: false,
             has_way_home: false,
         };

@@ -2,6 +2,7 @@
 
 mod limits;
 mod point_mass;
+mod stores;
 mod way_out;
 
 use gcaa_core::aircraft::FlightStage;
@@ -49,13 +50,16 @@ impl Fleet {
             })
         });
         let world = json!({ "origin": { "lat": 60, "lon": 10 }, "reuse_agents": true, "arrival_tolerance": 1 });
-        let scenario: Scenario = parsed(json!({
+        Self::of(parsed(json!({
             "world": with(world, more.get("world").cloned().unwrap_or(json!({}))),
             "zones": more.get("zones").unwrap_or(&json!([])),
             "auction": { "strategy": strategy, "search_budget": 20_000 },
             "agents": Vec::from_iter(agents),
             "tasks": Vec::from_iter(tasks),
-        }));
+        })))
+    }
+
+    fn of(scenario: Scenario) -> Self {
         let mission = scenario.in_field().unwrap();
         let terms = FieldBriefing {
             origin: mission.world.origin.unwrap(),
@@ -74,7 +78,7 @@ impl Fleet {
         for (no, spec) in mission.agents.iter().enumerate() {
             let briefing = Briefing {
                 no,
-                fleet_size: pads.len(),
+                fleet_size: mission.agents.len(),
                 spec: Arc::clone(spec),
                 rules: mission.rules(),
                 strategy: scenario.strategy,
@@ -94,7 +98,7 @@ impl Fleet {
             };
             let mut vehicle = PointMass::new(spec.start.position);
             let mut agent = Onboard::new(start, SETTINGS, &mut vehicle, fleet.now);
-            for peer in 0..pads.len() {
+            for peer in 0..mission.agents.len() {
                 agent.handle_address(peer, 1, "");
             }
             fleet.agents.push(agent);

@@ -21,7 +21,11 @@ pub struct Deliveries {
 }
 
 impl Deliveries {
-    pub(super) fn file(self, distribution: &Distribution, seed: u64) -> Result<ScenarioFile, Error> {
+    pub(super) fn file(
+        self,
+        distribution: &Distribution,
+        seed: u64,
+    ) -> Result<ScenarioFile, Error> {
         check::at_most("stations", self.stations, MAX_STATIONS)?;
         let interval = check::optional("interval", self.interval, check::time)?;
         let sampler = |stream| Sampler::new(seed, stream, distribution.width);
@@ -50,7 +54,9 @@ impl Deliveries {
             }),
             agents: Some((0..distribution.agents).map(agent).collect()),
             stations: Some((0..self.stations).map(station).collect()),
-            tasks: Some((0..distribution.tasks).map(|no| task(no, interval, sampler(2 * no + 1))).collect()),
+            tasks: Some(
+                (0..distribution.tasks).map(|no| task(no, interval, sampler(2 * no + 1))).collect(),
+            ),
             ..ScenarioFile::default()
         })
     }
@@ -59,7 +65,9 @@ impl Deliveries {
 fn task(no: usize, interval: Option<f64>, mut sampler: Sampler) -> TaskEntry {
     let from = sampler.position();
     let (low, high) = (0.1 * sampler.width, 0.9 * sampler.width);
-    let to = from.iter().map(|at| sampler.between((at - LONGEST_HAUL).max(low), (at + LONGEST_HAUL).min(high)));
+    let to = from
+        .iter()
+        .map(|at| sampler.between((at - LONGEST_HAUL).max(low), (at + LONGEST_HAUL).min(high)));
     let position = Some(rounded(to.collect()));
     let load = sampler.between(0.5, 3.5).round();
     let turn = no as f64 + sampler.between(0.0, 1.0);
@@ -69,7 +77,11 @@ fn task(no: usize, interval: Option<f64>, mut sampler: Sampler) -> TaskEntry {
         appears_at: interval.map(|interval| (turn * interval).round()),
         service_time: Some(10.0),
         load: Some(load),
-        pickup: Some(PickupEntry { position: Some(rounded(from)), service_time: Some(10.0), ..PickupEntry::default() }),
+        pickup: Some(PickupEntry {
+            position: Some(rounded(from)),
+            service_time: Some(10.0),
+            ..PickupEntry::default()
+        }),
         ..TaskEntry::default()
     }
 }

@@ -128,8 +128,11 @@ impl Columns {
         let mut chosen = Vec::new();
         for field in Field::all().into_iter().chain((0..self.height_parts()).map(Field::AltPart)) {
             let has_pickup = headers.iter().any(|header| header.has(&["pickup"]));
-            let is_used = !self.unused.contains(&field) || self.maps(field) || has_pickup && field != Field::Priority;
-            if is_used && (source != PositionSource::InGeometry || !field.is_position())
+            let is_used = !self.unused.contains(&field)
+                || self.maps(field)
+                || has_pickup && field != Field::Priority;
+            if is_used
+                && (source != PositionSource::InGeometry || !field.is_position())
                 && let Some((matched, at)) = self.choose(field, headers, report)?
             {
                 chosen.push((field, matched, at));
@@ -229,7 +232,11 @@ impl Columns {
         if field.quantity() == Quantity::Height && header.has(&["elevation", "elev", "ele"]) {
             encoding.datum.get_or_insert(Datum::Sea);
         }
-        if !unknown.is_empty() && encoding.unit.is_none() && !field.read_as().is_angle() && field != Field::Number("load") {
+        if !unknown.is_empty()
+            && encoding.unit.is_none()
+            && !field.read_as().is_angle()
+            && field != Field::Number("load")
+        {
             report.warn(format!(
                 "column {text:?} is read as {name} in metres or seconds, since {:?} is no unit that is known",
                 unknown.join(" ")

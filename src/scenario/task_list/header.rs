@@ -83,7 +83,8 @@ impl<'a> Header<'a> {
     /// Matches a column that the user has mapped. Its name is the whole header, but for any units and the like at the
     /// end.
     pub fn mapped(&self, field: Field) -> NameMatch {
-        let all = self.meanings(field.read_as(), &NameMatch { rank: 0, is_plain: false, words: 0..0 });
+        let all =
+            self.meanings(field.read_as(), &NameMatch { rank: 0, is_plain: false, words: 0..0 });
         let last = all[..self.words.len()].iter().rposition(|(_, meaning)| meaning.is_none());
         // A letter or two is a name, even if it could be a unit.
         let is_short = self.words.first().is_some_and(|first| first.len() < 3);

@@ -75,8 +75,12 @@ pub struct Uses {
 
 impl Uses {
     pub fn of(file: &ScenarioFile) -> Self {
-        let priority = file.world.as_ref().and_then(|it| it.objective).is_some_and(|it| !it.is_utility());
-        Self { priority, load: priority || file.agents.iter().flatten().any(|it| it.capacity.is_some()) }
+        let priority =
+            file.world.as_ref().and_then(|it| it.objective).is_some_and(|it| !it.is_utility());
+        Self {
+            priority,
+            load: priority || file.agents.iter().flatten().any(|it| it.capacity.is_some()),
+        }
     }
 }
 
@@ -147,8 +151,10 @@ impl TaskList {
 
     fn mapped(&self) -> Result<Columns, Error> {
         let mut columns = Columns::new(&self.columns, &self.ignore).under("columns")?;
-        let fields = [(Field::Priority, self.uses.priority), (Field::Number("load"), self.uses.load)];
-        columns.unused = fields.into_iter().filter(|(_, is_used)| !is_used).map(|(field, _)| field).collect();
+        let fields =
+            [(Field::Priority, self.uses.priority), (Field::Number("load"), self.uses.load)];
+        columns.unused =
+            fields.into_iter().filter(|(_, is_used)| !is_used).map(|(field, _)| field).collect();
         Ok(columns)
     }
 

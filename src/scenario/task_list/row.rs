@@ -227,10 +227,17 @@ impl Row {
     }
 
     /// Builds the pickup from its own columns. `default` fills in what they lack.
-    fn pickup(&self, default: Option<&PickupEntry>, conventions: &Conventions) -> Result<Option<PickupEntry>, Error> {
+    fn pickup(
+        &self,
+        default: Option<&PickupEntry>,
+        conventions: &Conventions,
+    ) -> Result<Option<PickupEntry>, Error> {
         let own = self.cells.iter().filter(|(column, _)| matches!(column.field, Field::Pickup(_)));
         let as_task = |(column, cell): &(Arc<Column>, String)| {
-            (Arc::new(Column { field: column.field.read_as(), ..Column::clone(column) }), cell.clone())
+            (
+                Arc::new(Column { field: column.field.read_as(), ..Column::clone(column) }),
+                cell.clone(),
+            )
         };
         let row = Self::new(self.source, own.map(as_task));
         if row.is_empty() {
@@ -238,12 +245,15 @@ impl Row {
         }
         let mut pickup = default.cloned().unwrap_or_default();
         if row.cells.iter().any(|(column, _)| column.field.quantity() != Quantity::Time) {
-            let TaskEntry { position, lat, lon, alt, .. } = row.task(&TaskEntry::default(), conventions)?;
+            let TaskEntry { position, lat, lon, alt, .. } =
+                row.task(&TaskEntry::default(), conventions)?;
             let alt = alt.or(pickup.alt.filter(|_| lat.is_some()));
             pickup = PickupEntry { position, lat, lon, alt, ..pickup };
         }
         let PickupEntry { earliest, deadline, service_time, .. } = &mut pickup;
-        for (key, value) in [("earliest", earliest), ("deadline", deadline), ("service_time", service_time)] {
+        for (key, value) in
+            [("earliest", earliest), ("deadline", deadline), ("service_time", service_time)]
+        {
             *value = row.number(Field::Number(key), conventions)?.or(*value);
         }
         Ok(Some(pickup))

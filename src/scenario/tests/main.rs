@@ -3,6 +3,7 @@
 mod exports;
 mod globe;
 mod heights;
+mod logistics;
 mod matrices;
 mod scenarios;
 mod task_lists;

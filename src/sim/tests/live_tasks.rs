@@ -18,7 +18,7 @@ use super::{
 use crate::world::World;
 
 impl Simulation {
-    fn add(&mut self, entries: impl IntoIterator<Item = Value>) {
+    pub(super) fn add(&mut self, entries: impl IntoIterator<Item = Value>) {
         let context = TaskContext::of_running(self.world.mission(), Some(self.world.time()));
         let numbered = entries.into_iter().zip(self.world.next_task_no()..);
         let tasks = numbered.map(|(entry, no)| {

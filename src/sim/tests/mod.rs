@@ -1,6 +1,7 @@
 //! Whole missions and single auctions, through the real state machines.
 
 mod advice;
+mod auditor;
 mod base;
 mod clear_missions;
 mod crowded_missions;
@@ -10,6 +11,7 @@ mod faults;
 mod legs;
 mod limits;
 mod live_tasks;
+mod logistics;
 mod noise;
 mod orders;
 mod paper;

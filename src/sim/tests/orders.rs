@@ -11,7 +11,7 @@ use super::{Simulation, agent, drone, errand, errands, every_way, outcome, route
 use crate::world::{OrderError, World};
 
 impl Simulation {
-    fn order(&mut self, kind: OrderKind, named: &[AgentNo]) {
+    pub(super) fn order(&mut self, kind: OrderKind, named: &[AgentNo]) {
         self.world.give_order(kind, named).unwrap();
     }
 

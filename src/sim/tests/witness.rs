@@ -2,7 +2,9 @@
 
 use serde_json::Value;
 
-type Point = [f64; 3];
+use super::auditor::{self, Loss};
+
+pub(super) type Point = [f64; 3];
 
 /// Each step is looked at this many times.
 const LOOKS: usize = 5;
@@ -24,6 +26,7 @@ pub(super) enum Offence {
     OffThePad(usize),
     NeverHome(usize),
     Standstill,
+    Stores(Loss),
 }
 
 pub(super) struct Witness {
@@ -70,8 +73,12 @@ impl Witness {
     pub fn verdict(&self, result: &Value) -> Option<Offence> {
         let tolerance = self.mission["world"]["arrival_tolerance"].as_f64().unwrap_or(0.001);
         let (_, ends) = self.looks.last()?;
+        if let Some(loss) = auditor::audit(&self.mission, result, Some(&self.looks)) {
+            return Some(Offence::Stores(loss));
+        }
         list(&result["agents"]).iter().enumerate().find_map(|(no, agent)| {
-            let is_false = |stop: &&Value| !self.was_there(no, stop, tolerance);
+            let is_false =
+                |stop: &&Value| stop["kind"] != "station" && !self.was_there(no, stop, tolerance);
             if let Some(stop) = list(&agent["route"]).iter().find(is_false) {
                 return Some(Offence::OffTheSpot(no, stop["task"].as_str()?.into()));
             }
@@ -86,6 +93,7 @@ impl Witness {
 
     fn was_there(&self, no: usize, stop: &Value, tolerance: f64) -> bool {
         let task = list(&self.mission["tasks"]).iter().find(|it| it["id"] == stop["task"]).unwrap();
+        let task = if stop["kind"] == "pickup" { &task["pickup"] } else { task };
         let [start, end] = ["start", "end"].map(|key| stop[key].as_f64().unwrap());
         let radius = task["loiter"]["radius"].as_f64().unwrap_or(0.0);
         let from = if start == end { start - EARLY_SECONDS } else { start };
@@ -114,15 +122,15 @@ impl Witness {
     }
 }
 
-fn list(value: &Value) -> &[Value] {
+pub(super) fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
-fn point(value: &Value) -> Point {
+pub(super) fn point(value: &Value) -> Point {
     [0, 1, 2].map(|axis| value[axis].as_f64().unwrap_or(0.0))
 }
 
-fn distance(a: Point, b: Point) -> f64 {
+pub(super) fn distance(a: Point, b: Point) -> f64 {
     (a[0] - b[0]).hypot(a[1] - b[1]).hypot(a[2] - b[2])
 }
 

@@ -1,9 +1,10 @@
 //! What one vehicle really has aboard: its charge, its stock and its parcels.
 
 use gcaa_core::mission::{
-    AgentSpec, Battery, Meter, Parked, Station, StationNo, StopKind, Stores, TaskNo, Task,
+    AgentSpec, Battery, Meter, Parked, Station, StationNo, StopKind, Stores, Task, TaskNo,
 };
 use gcaa_core::motion::{Stop, TaskIndex};
+use gcaa_core::vehicle_report::VehicleReport;
 use serde::{Deserialize, Serialize};
 
 /// A vehicle remembers this many of its calls at stations.
@@ -70,6 +71,26 @@ impl Aboard {
         Self { charge, parked, ..Self::default() }
     }
 
+    /// Takes a real vehicle's word for what it has.
+    pub(super) fn take_report(
+        &mut self,
+        report: &VehicleReport,
+        spec: &AgentSpec,
+        stations: &[Station],
+    ) {
+        let VehicleReport { log, aircraft, time, .. } = report;
+        let now = time.unwrap_or(0.0);
+        (self.charge, self.stock, self.meter) = (log.charge, log.stock, log.meter);
+        self.parcels.clone_from(&log.parcels);
+        let call = log.station.filter(|_| aircraft.stage.is_on_ground());
+        self.parked = aircraft.stage.is_on_ground().then(|| Parked {
+            since: self.parked.map_or(now, |parked| parked.since),
+            station: call.filter(|&no| (no as usize) < stations.len()),
+            can_load: false,
+        });
+        self.note_call(call, now, |aboard| aboard.reading(spec, &[], &TaskIndex::default()));
+    }
+
     pub fn has_parcel(&self, task: TaskNo) -> bool {
         self.parcels.iter().any(|&(no, _)| no == task)
     }
@@ -86,7 +107,14 @@ impl Aboard {
 
     /// Takes on the stock for the route that follows. Spare stock lets the vehicle take over others' work, so it fills
     /// up unless it may need the room for parcels.
-    pub(super) fn restock(&mut self, capacity: f64, route: &[Stop], tasks: &TaskIndex, stations: &[Station], demand: Demand) {
+    pub(super) fn restock(
+        &mut self,
+        capacity: f64,
+        route: &[Stop],
+        tasks: &TaskIndex,
+        stations: &[Station],
+        demand: Demand,
+    ) {
         let needed = stock_needed(route, tasks, stations);
         let wanted = if demand.has_pickups { needed } else { demand.stock.max(needed) };
         self.stock = wanted.min(capacity - self.parcel_load()).max(0.0);
@@ -99,7 +127,8 @@ impl Aboard {
             self.parcels.retain(|&(no, _)| no != task.no);
             return had;
         }
-        let has_enough = spec.capacity.is_none_or(|capacity| self.stock >= task.load - 1e-8 * capacity);
+        let has_enough =
+            spec.capacity.is_none_or(|capacity| self.stock >= task.load - 1e-8 * capacity);
         if has_enough {
             self.stock = (self.stock - task.load).max(0.0);
         }
@@ -129,7 +158,12 @@ impl Aboard {
     }
 
     /// Begins, extends or ends the record of a call. `station` is the one at which the vehicle is calling now.
-    pub(super) fn note_call(&mut self, station: Option<StationNo>, now: f64, left_with: impl FnOnce(&Self) -> Reading) {
+    pub(super) fn note_call(
+        &mut self,
+        station: Option<StationNo>,
+        now: f64,
+        left_with: impl FnOnce(&Self) -> Reading,
+    ) {
         let reading = station.map(|_| left_with(self));
         let open = self.calls.last_mut().filter(|call| !call.is_over);
         match (open, station.zip(reading)) {
@@ -138,7 +172,13 @@ impl Aboard {
             }
             (open, new) => {
                 open.into_iter().for_each(|call| call.is_over = true);
-                let record = |(station, left_with)| CallRecord { station, start: now, end: now, left_with, is_over: false };
+                let record = |(station, left_with)| CallRecord {
+                    station,
+                    start: now,
+                    end: now,
+                    left_with,
+                    is_over: false,
+                };
                 self.calls.extend(new.map(record));
                 if self.calls.len() > REMEMBERED_CALLS {
                     self.calls.remove(0);
@@ -151,11 +191,18 @@ impl Aboard {
 /// The stock that a route delivers before it next calls at one of these stations for supplies.
 fn stock_needed(route: &[Stop], tasks: &TaskIndex, stations: &[Station]) -> f64 {
     let restocks = |stop: &&Stop| {
-        stop.kind.station().and_then(|no| stations.get(no as usize)).is_some_and(|it| it.has_supplies)
+        stop.kind
+            .station()
+            .and_then(|no| stations.get(no as usize))
+            .is_some_and(|it| it.has_supplies)
     };
     let stock = |stop: &Stop| match stop.kind {
         StopKind::Task(no) => tasks.get(no).map_or(0.0, |task| task.stock()),
         _ => 0.0,
     };
-    route.iter().skip_while(restocks).take_while(|stop| !restocks(stop)).fold(0.0, |sum, stop| sum + stock(stop))
+    route
+        .iter()
+        .skip_while(restocks)
+        .take_while(|stop| !restocks(stop))
+        .fold(0.0, |sum, stop| sum + stock(stop))
 }

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::allocation::{OrderState, OrderStatus};
 use gcaa_core::events::{EventKind, EventStore, MissionEvent};
-use gcaa_core::mission::{AgentNo, Duty, Links, Mission, OrderKind, State, StopKind, Task};
+use gcaa_core::mission::{AgentNo, Duty, Links, Mission, OrderKind, State, StopKind, Task, TaskNo};
 use gcaa_core::motion::{Course, Stop, Trajectory};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, FieldBriefing, Observation, Pace};
 use gcaa_core::strategy::Strategy;
 use gcaa_core::vehicle_report::VehicleReport;
 
-use super::ledger::OrderRecord;
+use super::ledger::{OrderRecord, StopReading, TaskRecord};
 use super::links::Positions;
 use super::{OrderError, Saved, Vehicle, World, WorldState, diagnostics, referee};
 
@@ -21,6 +21,9 @@ const MISSING_AFTER: f64 = 5.0;
 
 /// The mission may end without a vehicle after this many.
 const GIVEN_UP_AFTER: f64 = 20.0;
+
+/// What a vehicle reports within this many seconds of the mission's clock after a stop is what it left with.
+const READING_FRESH_FOR: f64 = 5.0;
 
 /// The referee judges a vehicle only by a report that is younger than this many.
 const FRESH_FOR: f64 = 1.0;
@@ -161,7 +164,7 @@ impl BaseStation {
 
     fn handle_report(&mut self, sender: AgentNo, report: VehicleReport) {
         let no = report.version.agent;
-        let WorldState { vehicles, ledger, .. } = &mut self.state;
+        let WorldState { vehicles, ledger, mission, .. } = &mut self.state;
         let Some(vehicle) = vehicles.get_mut(no) else { return };
         if vehicle.report.as_ref().is_some_and(|old| old.version >= report.version) {
             return;
@@ -175,7 +178,34 @@ impl BaseStation {
             diagnostics::forget_absence(ledger);
         }
         ledger.orders[no].answer = report.log.answer.clone();
+        let had = vehicle.aboard.parcels.clone();
+        vehicle.aboard.take_report(&report, &mission.agents[no], &mission.stations);
         vehicle.take_report(report, is_direct);
+        for (task, _) in had {
+            let is_set_down = |record: &&TaskRecord| {
+                record.is_over()
+                    && record.task.done_by.is_empty()
+                    && record.task.carrier() == Some(no)
+            };
+            if !self.vehicles[no].aboard.has_parcel(task)
+                && let Some(record) = self.ledger.record(task).filter(is_set_down)
+            {
+                let reason = diagnostics::set_down(self, record, no);
+                self.state.ledger.set_reason(task, Some(reason));
+            }
+        }
+    }
+
+    /// Notes what the vehicle has aboard, as it left one of the task's stops, if that was only just now.
+    fn note_reading(&mut self, task: TaskNo, agent: AgentNo, is_pickup: bool, end: f64) {
+        let (spec, vehicle) = (&self.mission.agents[agent], &self.vehicles[agent]);
+        let reported_at = vehicle.report.as_ref().and_then(|report| report.time);
+        let is_fresh =
+            reported_at.is_some_and(|time| (end..end + READING_FRESH_FOR).contains(&time));
+        if is_fresh && (spec.has_stores() || self.ledger.has_cargo()) {
+            let left_with = vehicle.aboard.reading(spec, vehicle.stops(), self.ledger.flyable());
+            self.state.ledger.note_reading(task, StopReading { agent, is_pickup, left_with });
+        }
     }
 
     /// Takes an agent's word for what has happened, however late and however often it comes.
@@ -188,6 +218,16 @@ impl BaseStation {
             {
                 ledger.credit(task.no, *done);
                 vehicles[done.agent].last_completed = Some(task.id.clone());
+                self.note_reading(task.no, done.agent, false, done.end);
+            }
+            (&EventKind::Collected(collection), Some(task))
+                if collection.agent < vehicles.len() && task.pickup.is_some() =>
+            {
+                if task.collected != Some(collection)
+                    && ledger.collect(task.no, collection) == collection
+                {
+                    self.note_reading(task.no, collection.agent, true, collection.end);
+                }
             }
             // The other arms recover what an earlier base did.
             _ if !self.has_adopted => {}
@@ -195,7 +235,7 @@ impl BaseStation {
                 ledger.header.next_task = ledger.header.next_task.max(task.no + 1);
                 ledger.add(Task::clone(task), String::new());
             }
-            (EventKind::Done(_), None) => {
+            (EventKind::Done(_) | EventKind::Collected(_), None) => {
                 let next = event.subject.task().map_or(0, |no| no.saturating_add(1));
                 ledger.header.next_task = ledger.header.next_task.max(next);
             }
@@ -231,15 +271,19 @@ impl BaseStation {
         self.state.issue_order(kind, no, is_named)
     }
 
-    /// Whether every task is over, and every vehicle that is the mission's is down or long unheard.
+    /// Whether every task is over, and every vehicle that is the mission's is down or long unheard. One that has
+    /// landed at a station has yet to fly home.
     fn is_flight_over(&self) -> bool {
         let is_aloft = |(vehicle, orders): (&Vehicle, &OrderRecord)| {
             let launch = orders.status().filter(|order| order.kind == OrderKind::Launch);
             let is_launching = launch.is_some_and(|order| order.state == OrderState::Pending);
-            vehicle.report.as_ref().is_some_and(|VehicleReport { aircraft, .. }| {
+            vehicle.report.as_ref().is_some_and(|VehicleReport { aircraft, log, .. }| {
                 let is_down =
                     aircraft.stage.is_on_ground() || aircraft.stage == FlightStage::Overridden;
-                (is_launching || !is_down) && aircraft.news_age.min(self.uptime) < GIVEN_UP_AFTER
+                let is_on_way_home =
+                    log.station.is_some() && log.home_at.is_none() && aircraft.stage.is_on_ground();
+                (is_launching || is_on_way_home || !is_down)
+                    && aircraft.news_age.min(self.uptime) < GIVEN_UP_AFTER
             })
         };
         let is_any_heard = self.vehicles.iter().any(|vehicle| !vehicle.is_lost);

@@ -33,7 +33,12 @@ impl WorldState {
         let now = self.time();
         let Self { mission, ledger, vehicles, patience, .. } = self;
         let world = &mission.world;
-        if !ledger.has_undated() || world.open_ended || world.duration.is_some() {
+        // In the field, a crew may launch a vehicle again at any time.
+        if !ledger.has_undated()
+            || world.open_ended
+            || world.duration.is_some()
+            || mission.field.is_some()
+        {
             return false;
         }
         let running = || vehicles.iter().filter(|it| !it.is_lost && !it.is_flat());
@@ -48,12 +53,17 @@ impl WorldState {
         {
             *patience = Patience { checksum, ..Patience::default() };
         }
-        let end = |vehicle: &Vehicle| vehicle.course.route.last().or(vehicle.way_home(now)).map(|stop| stop.end);
+        let end = |vehicle: &Vehicle| {
+            vehicle.course.route.last().or(vehicle.way_home(now)).map(|stop| stop.end)
+        };
         if let Some(end) = running().filter_map(end).reduce(f64::max) {
             patience.busy_at = Some(now);
-            patience.stalled_at.get_or_insert(now + STALLED_SECONDS + STALLED_FACTOR * (end - now).max(0.0));
+            patience
+                .stalled_at
+                .get_or_insert(now + STALLED_SECONDS + STALLED_FACTOR * (end - now).max(0.0));
         }
-        let is_in_doubt = world.separation.is_some() || vehicles.iter().any(|it| it.is_lost) && mission.faults.outages.is_empty();
+        let is_in_doubt = world.separation.is_some()
+            || vehicles.iter().any(|it| it.is_lost) && mission.faults.outages.is_empty();
         let seconds = if is_in_doubt { IDLE_SECONDS_IN_DOUBT } else { IDLE_SECONDS };
         let allowed = seconds.max(IDLE_AUCTIONS * mission.auction.period.max(world.step));
         reached(now, *patience.busy_at.get_or_insert(now) + allowed)
@@ -64,6 +74,7 @@ impl WorldState {
 /// Whether the scenario has yet to bring back an agent or a link.
 fn is_change_due(mission: &Mission, now: f64) -> bool {
     let faults = &mission.faults;
-    let ends = faults.outages.iter().map(|it| it.until).chain(faults.partitions.iter().map(|it| it.until));
+    let ends =
+        faults.outages.iter().map(|it| it.until).chain(faults.partitions.iter().map(|it| it.until));
     ends.into_iter().any(|end| end.is_finite() && now < end)
 }

@@ -61,7 +61,7 @@ pub(super) fn judge(
     let mut columns = std::mem::take(&mut ledger.zones.columns);
     for &Path { agent: no, ref points } in &paths {
         let flight = Flight {
-stations: &mission.stations,
+            stations: &mission.stations,
             no,
             spec: &mission.agents[no],
             vehicle: &vehicles[no],

@@ -13,10 +13,18 @@ impl WorldState {
         let mut made = vec![Vec::new(); self.vehicles.len()];
         for TaskRecord { task, readings, .. } in self.ledger.records() {
             let pickup = task.collected.map(|it| (it.agent, StopKind::Pickup(task.no), it.end));
-            let work = task.done_by.iter().map(|&Completion { agent, end, .. }| (agent, task.kind, end));
+            let work =
+                task.done_by.iter().map(|&Completion { agent, end, .. }| (agent, task.kind, end));
             for (agent, kind, end) in pickup.into_iter().chain(work) {
-                let stop = RouteStop::new(kind, task.id.clone(), end - task.destination_of(kind).dwell(), end);
-                let reading = readings.iter().find(|it| it.agent == agent && it.is_pickup == (kind != task.kind));
+                let stop = RouteStop::new(
+                    kind,
+                    task.id.clone(),
+                    end - task.destination_of(kind).dwell(),
+                    end,
+                );
+                let reading = readings
+                    .iter()
+                    .find(|it| it.agent == agent && it.is_pickup == (kind != task.kind));
                 made[agent].push(self.with_reading(agent, stop, reading.map(|it| it.left_with)));
             }
         }
@@ -24,16 +32,28 @@ impl WorldState {
             let vehicle = &self.vehicles[agent];
             // A call that is going on is the first of the planned stops.
             let current = vehicle.stops().first().and_then(|stop| stop.kind.station());
-            for call in vehicle.aboard.calls.iter().filter(|it| it.is_over || Some(it.station) != current) {
-                let stop = RouteStop::new(StopKind::Station(call.station), self.station_id(call.station), call.start, call.end);
+            for call in
+                vehicle.aboard.calls.iter().filter(|it| it.is_over || Some(it.station) != current)
+            {
+                let stop = RouteStop::new(
+                    StopKind::Station(call.station),
+                    self.station_id(call.station),
+                    call.start,
+                    call.end,
+                );
                 route.push(self.with_reading(agent, stop, Some(call.left_with)));
             }
             // Of stops at one place and moment, the one that is left with more aboard is the later, if it is a pickup.
             let load = |stop: &RouteStop| stop.load.unwrap_or(0.0);
             let is_delivery = |stop: &RouteStop| stop.kind == Default::default();
             route.sort_by(|a, b| {
-                let later = |stop: &RouteStop| if is_delivery(stop) { -load(stop) } else { load(stop) };
-                a.end.total_cmp(&b.end).then(a.start.total_cmp(&b.start)).then(is_delivery(b).cmp(&is_delivery(a))).then(later(a).total_cmp(&later(b)))
+                let later =
+                    |stop: &RouteStop| if is_delivery(stop) { -load(stop) } else { load(stop) };
+                a.end
+                    .total_cmp(&b.end)
+                    .then(a.start.total_cmp(&b.start))
+                    .then(is_delivery(b).cmp(&is_delivery(a)))
+                    .then(later(a).total_cmp(&later(b)))
             });
         }
         made
@@ -44,7 +64,8 @@ impl WorldState {
     pub(super) fn add_planned_stops(&self, agent: AgentNo, route: &mut Vec<RouteStop>) -> f64 {
         let (spec, vehicle) = (&self.mission.agents[agent], &self.vehicles[agent]);
         let (tasks, stations) = (self.ledger.flyable(), &self.mission.stations);
-        let battery = spec.battery.map(|battery| battery.draining(1.0 + self.mission.faults.extra_drain));
+        let battery =
+            spec.battery.map(|battery| battery.draining(1.0 + self.mission.faults.extra_drain));
         let mut aboard = vehicle.aboard.clone();
         let stops = vehicle.stops();
         let (mut place, mut free) = (vehicle.state.position, self.time());
@@ -54,30 +75,56 @@ impl WorldState {
             let station = stop.kind.station();
             let there = task.map(|task| task.destination_of(stop.kind).position);
             let Some(there) = there.or_else(|| spec.pad(station?, stations)) else { continue };
-            let distance = if stop.leg.is_empty() { (there - place).norm() } else { stop.leg.distance(free, stop.end) };
-            let departure = if aboard.parked.is_some() && !stop.leg.is_empty() { stop.departure().max(free) } else { free };
+            let distance = if stop.leg.is_empty() {
+                (there - place).norm()
+            } else {
+                stop.leg.distance(free, stop.end)
+            };
+            let departure = if aboard.parked.is_some() && !stop.leg.is_empty() {
+                stop.departure().max(free)
+            } else {
+                free
+            };
             let landing = if station.is_some() { stop.start } else { stop.end };
             aboard.rest(spec, stations, departure - free, departure);
             aboard.fly(battery, (landing - departure).max(0.0), distance, landing);
-            let since = aboard.parked.filter(|it| it.station == station && distance == 0.0).map_or(stop.start, |it| it.since);
+            let since = aboard
+                .parked
+                .filter(|it| it.station == station && distance == 0.0)
+                .map_or(stop.start, |it| it.since);
             let later = &stops[index + 1..];
             aboard.parked = station.map(|no| Parked { since, station: Some(no), can_load: false });
             aboard.rest(spec, stations, stop.end - stop.start.max(free), stop.end);
             let demand = self.ledger.demand();
-            let restocks = station.and_then(|no| stations.get(no as usize)).is_some_and(|it| it.has_supplies);
-            if index == 0 && vehicle.aboard.parked.is_some_and(|it| it.can_load) && let Some(capacity) = spec.capacity {
+            let restocks =
+                station.and_then(|no| stations.get(no as usize)).is_some_and(|it| it.has_supplies);
+            if index == 0
+                && vehicle.aboard.parked.is_some_and(|it| it.can_load)
+                && let Some(capacity) = spec.capacity
+            {
                 aboard.restock(capacity, stops, tasks, stations, demand);
             }
             match (task, spec.capacity) {
                 (Some(task), _) if stop.kind == task.kind => _ = aboard.deliver(task, spec),
                 (Some(task), _) => aboard.parcels.push((task.no, task.load)),
-                (None, Some(capacity)) if restocks => aboard.restock(capacity, later, tasks, stations, demand),
+                (None, Some(capacity)) if restocks => {
+                    aboard.restock(capacity, later, tasks, stations, demand)
+                }
                 (None, _) => {}
             }
-            let id = task.map_or_else(|| self.station_id(station.unwrap_or_default()), |task| task.id.clone());
-            let call = vehicle.aboard.calls.last().filter(|it| index == 0 && !it.is_over && Some(it.station) == station);
-            let shown = RouteStop::new(stop.kind, id, call.map_or(stop.start, |call| call.start), stop.end);
-            let reading = (spec.has_stores() || self.ledger.has_cargo()).then(|| aboard.reading(spec, later, tasks));
+            let id = task.map_or_else(
+                || self.station_id(station.unwrap_or_default()),
+                |task| task.id.clone(),
+            );
+            let call = vehicle
+                .aboard
+                .calls
+                .last()
+                .filter(|it| index == 0 && !it.is_over && Some(it.station) == station);
+            let shown =
+                RouteStop::new(stop.kind, id, call.map_or(stop.start, |call| call.start), stop.end);
+            let reading = (spec.has_stores() || self.ledger.has_cargo())
+                .then(|| aboard.reading(spec, later, tasks));
             route.push(self.with_reading(agent, shown, reading));
             (place, free) = (there, stop.end.max(free));
             total += distance;
@@ -95,7 +142,12 @@ impl WorldState {
         self.ledger.has_cargo() || self.mission.agents[agent].capacity.is_some()
     }
 
-    fn with_reading(&self, agent: AgentNo, mut stop: RouteStop, reading: Option<Reading>) -> RouteStop {
+    fn with_reading(
+        &self,
+        agent: AgentNo,
+        mut stop: RouteStop,
+        reading: Option<Reading>,
+    ) -> RouteStop {
         stop.battery = self.mission.agents[agent].battery.and(reading).map(|it| it.charge);
         stop.load = reading.filter(|_| self.shows_load(agent)).map(|it| it.load);
         stop

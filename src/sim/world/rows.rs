@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    self, AgentNo, Answer, Collection, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order, Pickup, State, TaskNo,
-    Vec3,
+    self, AgentNo, Answer, Collection, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order,
+    Pickup, State, TaskNo, Vec3,
 };
 use gcaa_core::motion::{self, Stop, Visit};
 use gcaa_core::proto::{self, Malformed};
@@ -289,7 +289,15 @@ impl From<TaskRecord> for TaskRow {
     fn from(TaskRecord { task, request, stage, reason, readings }: TaskRecord) -> Self {
         let (done_by, done_at) =
             task.done_by.iter().map(|it| ((it.agent, it.success), it.end)).unzip();
-        Self { task: Arc::unwrap_or_clone(task).into(), request, stage, done_by, done_at, reason, readings }
+        Self {
+            task: Arc::unwrap_or_clone(task).into(),
+            request,
+            stage,
+            done_by,
+            done_at,
+            reason,
+            readings,
+        }
     }
 }
 

@@ -42,7 +42,9 @@ impl Saved {
 
     pub(super) fn at_start(mission: &Mission) -> Self {
         let rules = mission.rules();
-        let vehicle = |spec: &Arc<AgentSpec>| Vehicle::new(spec.start, Aboard::new(Stores::at_start(spec, &rules)));
+        let vehicle = |spec: &Arc<AgentSpec>| {
+            Vehicle::new(spec.start, Aboard::new(Stores::at_start(spec, &rules)))
+        };
         Self {
             header: Header {
                 tick: 0,

@@ -65,9 +65,8 @@ impl Snapshot {
             let later = agent.route.iter().filter(|stop| !reached(planned, stop.end));
             let home =
                 agent.home.filter(|home| home.arrival.is_some_and(|at| !reached(planned, at)));
-            let later = later
-                .filter_map(|stop| place(agent, stop))
-                .chain(home.map(|home| home.position));
+            let later =
+                later.filter_map(|stop| place(agent, stop)).chain(home.map(|home| home.position));
             let mut path = self.legs_path(no, points);
             for stop in later.map(Vec3::from) {
                 let from = path.last().filter(|_| !self.airspace.is_open());
@@ -172,7 +171,8 @@ impl WorldState {
         result.objective = self.mission.world.objective;
         result.stations = self.mission.stations.to_vec();
         result.makespan = Some(agents.iter().map(finish).fold(0.0, f64::max));
-        result.distance = Some(agents.iter().filter_map(|it| it.distance).fold(0.0, |sum, it| sum + it));
+        result.distance =
+            Some(agents.iter().filter_map(|it| it.distance).fold(0.0, |sum, it| sum + it));
         result.agents = agents;
         result.tasks = self
             .ledger
@@ -193,7 +193,9 @@ impl WorldState {
         }
         let calls = vehicle.stops().iter().filter(|stop| stop.kind.station().is_some());
         let effort = |stop: &Stop| cost_weight * stop.leg.effort_from(now);
-        cost = calls.fold(cost, |cost, stop| cost + if stop.leg.is_empty() { stop.estimate } else { effort(stop) });
+        cost = calls.fold(cost, |cost, stop| {
+            cost + if stop.leg.is_empty() { stop.estimate } else { effort(stop) }
+        });
         cost + vehicle.way_home(now).map_or(0.0, |way| cost_weight * way.leg.effort_from(now))
     }
 
@@ -303,7 +305,8 @@ impl WorldState {
 
 /// When the agent has done its last work and is home. Waiting at a station for more does not count.
 fn finish(agent: &AgentAllocation) -> f64 {
-    let last = agent.route.last().map(|stop| if stop.station.is_some() { stop.start } else { stop.end });
+    let last =
+        agent.route.last().map(|stop| if stop.station.is_some() { stop.start } else { stop.end });
     last.into_iter().chain(agent.home.and_then(|home| home.arrival)).fold(0.0, f64::max)
 }
 

@@ -6,11 +6,13 @@ use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, StopKind, Stores, Task, TaskNo,
-    reached,
+    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, StopKind, Stores,
+    Task, TaskNo, reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
-use gcaa_core::protocol::{Briefing, Command, EventFeeds, Fix, Gauges, Observation, Pace, Peers, Tick};
+use gcaa_core::protocol::{
+    Briefing, Command, EventFeeds, Fix, Gauges, Observation, Pace, Peers, Tick,
+};
 use gcaa_core::strategy::Strategy;
 use rustc_hash::FxHashMap;
 
@@ -157,10 +159,9 @@ impl WorldState {
                 position_noise: noise.position,
                 velocity_noise: noise.velocity,
             },
-            gauges: self.mission.agents[no].has_stores().then(|| Gauges {
-                stores: self.stores(no),
-                meter: self.vehicles[no].aboard.meter,
-            }),
+            gauges: self.mission.agents[no]
+                .has_stores()
+                .then(|| Gauges { stores: self.stores(no), meter: self.vehicles[no].aboard.meter }),
             peers: Peers { in_range: links.neighbours(no), unreachable: Vec::new() },
             tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
             feeds,
@@ -210,7 +211,9 @@ impl WorldState {
             course.drop_stop(StopKind::Pickup(task));
         }
         let spec = &self.mission.agents[no];
-        let is_unknown = |kind: &StopKind| kind.station().is_some_and(|it| spec.pad(it, &self.mission.stations).is_none());
+        let is_unknown = |kind: &StopKind| {
+            kind.station().is_some_and(|it| spec.pad(it, &self.mission.stations).is_none())
+        };
         for kind in Vec::from_iter(course.route.iter().map(|stop| stop.kind).filter(is_unknown)) {
             course.drop_stop(kind);
         }
@@ -287,7 +290,10 @@ impl WorldState {
             // A real base was told of all the work in its ledger. A simulated one may not have been.
             if self.mission.field.is_some() {
                 if let Some(collection) = record.task.collected {
-                    base.publish(&MissionEvent::of(&record.task, EventKind::Collected(collection)), now);
+                    base.publish(
+                        &MissionEvent::in_field(&record.task, EventKind::Collected(collection)),
+                        now,
+                    );
                 }
                 for &done in &record.task.done_by {
                     base.publish(&MissionEvent::done_in_field(&record.task, done), now);
@@ -351,7 +357,12 @@ impl WorldState {
         let back_at = |(spec, vehicle): (&Arc<AgentSpec>, &Vehicle)| match vehicle.course.duty {
             _ if vehicle.is_given_up(now, &self.ledger.zones) => None,
             Duty::Work if vehicle.course.home.is_none() && !vehicle.course.route.is_empty() => {
-                vehicle.course.route.iter().rfind(|stop| stop.kind.station().is_some()).map(|stop| stop.end)
+                vehicle
+                    .course
+                    .route
+                    .iter()
+                    .rfind(|stop| stop.kind.station().is_some())
+                    .map(|stop| stop.end)
             }
             // One that has had to evade may be delayed again, or lack a way for a moment.
             Duty::Work if spec.home.is_some() && vehicle.is_kept_from_home() => {

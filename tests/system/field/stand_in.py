@@ -75,6 +75,8 @@ class StandIn:
         self.undulation = UNDULATION
         # ArduCopter counts the charge down from 100% at each boot, whatever the voltage, or sends -1.
         self.charge, self.volts, self.has_battery_failed = 90, 16.4, False
+        # A full battery lasts this many seconds in the air.
+        self.endurance = math.inf
         self.steps, self.mode, self.armed, self.wanted_offboard = 0, "pilot", False, False
         self.changed_at = 0.0
         self.hold_point, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
@@ -154,7 +156,7 @@ class StandIn:
             healthy = mav.MAV_SYS_STATUS_PREARM_CHECK * (self.firmware == "ardupilot" or self.mode == "pilot")
             enabled |= mav.MAV_SYS_STATUS_SENSOR_BATTERY
             healthy |= mav.MAV_SYS_STATUS_SENSOR_BATTERY * (not self.has_battery_failed)
-            battery = round(1e3 * self.volts), -1, self.charge
+            battery = round(1e3 * self.volts), -1, math.ceil(self.charge)
             return self.link.sys_status_encode(enabled, enabled, healthy, 0, *battery, 0, 0, 0, 0, 0, 0)
         position, velocity = (it + self.random.normal(0, NOISE, 3) for it in (self.position, self.velocity))
         uptime, (lat, lon, alt) = round(1e3 * self.time), self.on_globe(position)
@@ -241,6 +243,7 @@ class StandIn:
     def fly(self):
         if not (self.armed and self.has_taken_off):
             return
+        self.charge -= 100 * STEP / self.endurance
         position, velocity, acceleration = self.target()
         error = position - self.position
         wanted = velocity + capped(error, math.sqrt(self.max_acceleration * math.hypot(*error)))

@@ -78,6 +78,7 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     | Command::Swarm(ClusterTarget { target, .. })
     | Command::Kubernetes(ClusterTarget { target, .. })) = &command;
     let scenario = target.scenario.load()?;
+    gcaa_sim::check_strategy(&scenario.mission, scenario.strategy)?;
     let out = &target.out;
     output::warn(scenario.warnings());
     output::create_folder(out)?;

@@ -45,6 +45,7 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     let scenario = args.scenario.load()?;
+    gcaa_sim::check_strategy(&scenario.mission, scenario.strategy)?;
     output::warn(scenario.warnings());
     output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
     let pace = args.pace.pace(&scenario)?;

@@ -228,7 +228,7 @@ impl<'a> WorldConnector<'a> {
             reads_news: true,
             keeps_clear: true,
             keeps_min_height: true,
-plans_logistics: true,
+            plans_logistics: true,
             field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }

@@ -96,7 +96,9 @@ fn add_tasks(entries: &[TaskEntry], world: &mut AnyWorld) -> Result<Vec<bool>, S
         }
         changed.push(is_new);
     }
-    if let Some(cause) = world.strategy().refusal(context.objective, tasks.iter().map(|(task, _)| task)) {
+    if let Some(cause) =
+        world.strategy().refusal(context.objective, tasks.iter().map(|(task, _)| task))
+    {
         return Err(Status::failed_precondition(Error::new(cause).to_string()));
     }
     let count = tasks.len();

@@ -180,8 +180,10 @@ impl Sweep {
         for &axis in if swept.is_empty() { &[RANGE] } else { &swept[..] } {
             let differences = has_pairs.then(|| ("difference", self.differences(batches, axis)));
             let travel = self.travel().map(|it| (it.0, self.chart_of(batches, axis, it)));
-            for (name, mut chart) in
-                [("utility", self.chart(batches, axis))].into_iter().chain(differences).chain(travel)
+            for (name, mut chart) in [("utility", self.chart(batches, axis))]
+                .into_iter()
+                .chain(differences)
+                .chain(travel)
             {
                 if swept.len() > 1 {
                     chart.title = format!("Mean {name} over the other settings{}", self.interval());
@@ -213,13 +215,7 @@ impl Sweep {
             seeds => format!("Mean {name} of {seeds} missions{}", self.interval()),
         };
         let lines = self.strategy.iter().map(|&it| self.line(batches, axis, measure, it, None));
-        Chart {
-            title,
-            x_label: axis.1,
-            y_label: name,
-            lines: lines.collect(),
-            is_comparison: true,
-        }
+        Chart { title, x_label: axis.1, y_label: name, lines: lines.collect(), is_comparison: true }
     }
 
     /// Sets each strategy against the first, on the same missions.
@@ -229,7 +225,8 @@ impl Sweep {
             seeds => format!("Mean difference on {seeds} missions{}", self.interval()),
         };
         let baseline = Some(self.strategy[0]);
-        let lines = self.strategy[1..].iter().map(|&it| self.line(batches, axis, UTILITY, it, baseline));
+        let lines =
+            self.strategy[1..].iter().map(|&it| self.line(batches, axis, UTILITY, it, baseline));
         let y_label = "difference in utility";
         Chart { title, x_label: axis.1, y_label, lines: lines.collect(), is_comparison: true }
     }
@@ -254,7 +251,8 @@ impl Sweep {
             };
             let here = Vec::from_iter(batches.iter().filter(is_here));
             (0..self.seeds as usize).map(move |seed| {
-                here.iter().map(|batch| measure(&batch.trials[seed])).sum::<f64>() / here.len() as f64
+                here.iter().map(|batch| measure(&batch.trials[seed])).sum::<f64>()
+                    / here.len() as f64
             })
         };
         let point = |x: f64| {

@@ -63,7 +63,9 @@ impl Setting {
         let Self { range, agents, tasks, loiter_share, late_share, .. } = *self;
         let family = match (late_share, self.stations) {
             (Some(late_share), _) => Family::Tours(Tours { late_share }),
-            (_, Some(count)) => Family::Deliveries(Deliveries { stations: count as usize, interval: None }),
+            (_, Some(count)) => {
+                Family::Deliveries(Deliveries { stations: count as usize, interval: None })
+            }
             _ => Family::Paper,
         };
         let range = range.is_finite().then_some(range);

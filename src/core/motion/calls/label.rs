@@ -70,7 +70,8 @@ impl Label {
             return Some(());
         }
         let most = self.gain_in(self.stay.slack);
-        (short - rounding <= most).then(|| self.stay_longer(most.min(short + rounding) / self.stay.rate))
+        (short - rounding <= most)
+            .then(|| self.stay_longer(most.min(short + rounding) / self.stay.rate))
     }
 
     /// Notes a stop that must start by `closes`, and starts now.

@@ -77,7 +77,9 @@ impl<'a> Programme<'a> {
             let is_fixed = index == 0 && terms.is_fixed;
             if let Some(slot) = to {
                 let leg = direct_leg(vehicle, itinerary, index, terms);
-                let reached = labels.iter().filter_map(|&label| self.serve(label, leg, slot, is_fixed, terms));
+                let reached = labels
+                    .iter()
+                    .filter_map(|&label| self.serve(label, leg, slot, is_fixed, terms));
                 reached.for_each(|label| _ = keep(&mut next, label, self.has_pickups));
             }
             if to.is_none() || terms.may_call && !is_fixed {
@@ -96,7 +98,9 @@ impl<'a> Programme<'a> {
             next.clear();
         }
         let best = labels.into_iter().min_by(|a, b| self.order(a, b)).expect("a label is left");
-        Some(self.solution(best, terms)).filter(|it| it.visits.len() <= 2 * MAX_STOPS).ok_or(slots.len())
+        Some(self.solution(best, terms))
+            .filter(|it| it.visits.len() <= 2 * MAX_STOPS)
+            .ok_or(slots.len())
     }
 
     fn first_label(&self, terms: Terms) -> Label {
@@ -155,7 +159,8 @@ impl<'a> Programme<'a> {
         if self.supply.has_capacity {
             let rounding = 1e-9 * vehicle.hold.room;
             label.stock -= site.cargo.stock;
-            let is_overloaded = site.cargo.parcel > 0.0 && label.is_loaded && label.stock > slot.room();
+            let is_overloaded =
+                site.cargo.parcel > 0.0 && label.is_loaded && label.stock > slot.room();
             (label.stock >= -rounding && !is_overloaded).then_some(())?;
             if !label.is_loaded {
                 label.stock = label.stock.min(slot.room());
@@ -213,12 +218,21 @@ impl<'a> Programme<'a> {
                 (is_needed || arrival < to.site.opens)
                     && (terms.ending == Ending::LateHome || reached(to.latest(), arrival))
             });
-            for swaps in [true, false].into_iter().take(usize::from(is_useful) << u8::from(may_hurry)) {
+            for swaps in
+                [true, false].into_iter().take(usize::from(is_useful) << u8::from(may_hurry))
+            {
                 self.steps += 3;
                 let trail = self.trail.len();
                 let parked = way.calls.iter().try_fold(label, |label, (at, leg)| {
-                    let visit = Visit { before: index, pad: *at, leg: *leg, flight: flight(leg), left: 0.0 };
-                    let is_last = to.is_none() && way.calls.last().is_some_and(|last| last.0 == *at);
+                    let visit = Visit {
+                        before: index,
+                        pad: *at,
+                        leg: *leg,
+                        flight: flight(leg),
+                        left: 0.0,
+                    };
+                    let is_last =
+                        to.is_none() && way.calls.last().is_some_and(|last| last.0 == *at);
                     self.call(label, &supply.pads[*at], visit, swaps && !is_last, room)
                 });
                 let there = parked.and_then(|label| match to {
@@ -299,7 +313,8 @@ impl<'a> Programme<'a> {
         let best = figures.map(least);
         let every = labels.len().div_ceil(MAX_LABELS - best.len());
         let mut index = 0..;
-        labels.retain(|_| index.next().is_some_and(|at| at % every == 0 || best.contains(&Some(at))));
+        labels
+            .retain(|_| index.next().is_some_and(|at| at % every == 0 || best.contains(&Some(at))));
     }
 
     fn solution(&self, best: Label, terms: Terms) -> Solution {
@@ -307,12 +322,7 @@ impl<'a> Programme<'a> {
         let calls = std::iter::successors(at(best.last_call), |(_, before)| at(*before));
         let mut visits = Vec::from_iter(calls.map(|(visit, _)| *visit));
         visits.reverse();
-        Solution {
-            visits,
-            last_left: best.stay.end,
-            spare_charge: best.charge - best.floor,
-            terms,
-        }
+        Solution { visits, last_left: best.stay.end, spare_charge: best.charge - best.floor, terms }
     }
 }
 

@@ -58,7 +58,11 @@ impl Solution {
                     station: supply.pads[visit.pad].no,
                     start,
                     end: start.max(left(at + 1)),
-                    cost: if visit.flight > 0.0 { vehicle.legs.cost(&state, &visit.leg, &site, visit.flight) } else { 0.0 },
+                    cost: if visit.flight > 0.0 {
+                        vehicle.legs.cost(&state, &visit.leg, &site, visit.flight)
+                    } else {
+                        0.0
+                    },
                 };
                 (free, state) = (call.end, State::at_rest(site.position));
                 cost += call.cost;
@@ -101,9 +105,9 @@ impl Solution {
         let may_dawdle = is_priced && supply.battery.per_second > 0.0;
         itinerary.calls.plan = EnergyPlan {
             sets_out: if left(0) > vehicle.now { left(0) } else { 0.0 },
-            home_by: home.filter(|_| may_dawdle).map(|home| {
-                home.start + self.spare_charge.max(0.0) / supply.battery.per_second
-            }),
+            home_by: home
+                .filter(|_| may_dawdle)
+                .map(|home| home.start + self.spare_charge.max(0.0) / supply.battery.per_second),
             stays_at_station: ending == Ending::Station,
         };
     }

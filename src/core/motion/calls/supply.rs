@@ -93,8 +93,13 @@ impl Planner<'_> {
 impl Supply {
     pub fn new(planner: &Planner, terms: HomeTerms) -> Self {
         let Planner { spec, rules, stores, .. } = *planner;
-        let endless =
-            Battery { capacity: 1.0, charge: 1.0, reserve: 0.0, per_second: 0.0, per_distance: 0.0 };
+        let endless = Battery {
+            capacity: 1.0,
+            charge: 1.0,
+            reserve: 0.0,
+            per_second: 0.0,
+            per_distance: 0.0,
+        };
         let pad = |no: StationNo| {
             let station = rules.stations.get(no as usize);
             let position = spec.pad(no, &rules.stations)?;
@@ -108,8 +113,16 @@ impl Supply {
             // A zone that comes and goes could keep the vehicle waiting there with nothing left.
             let is_open = rules.airspace.is_open() || planner.is_always_allowed(position);
             let (is_home, site) = (station.is_none(), OnceCell::new());
-            (is_useful && is_open)
-                .then_some(Pad { no, position, recharge, has_supplies, is_home, is_here, terms, site })
+            (is_useful && is_open).then_some(Pad {
+                no,
+                position,
+                recharge,
+                has_supplies,
+                is_home,
+                is_here,
+                terms,
+                site,
+            })
         };
         let pads = Vec::from_iter((0..=rules.stations.len() as StationNo).filter_map(pad));
         Self {
@@ -182,9 +195,11 @@ impl Supply {
             };
             let end = current.start + current.site.dwell;
             let aloft = end - self.stores.parked.map_or(vehicle.now, |_| current.departure);
-            let work = self.battery.energy(aloft.max(0.0), current.distance + current.site.loop_length());
+            let work =
+                self.battery.energy(aloft.max(0.0), current.distance + current.site.loop_length());
             let leg = |pad: &Pad| vehicle.legs.between(&current.site, pad.site(vehicle));
-            let left = self.best_haven(current.site.position, leg).map_or(reserve, |it| it.1 - work);
+            let left =
+                self.best_haven(current.site.position, leg).map_or(reserve, |it| it.1 - work);
             left.min(reserve).max(SHARE_TO_FINISH * reserve)
         })
     }

@@ -82,7 +82,8 @@ impl Supply {
         let (entries, exit) = (chargers(CHAIN_ENTRIES, &from_start), chargers(1, &from_end));
         let supplies = self.nearest(SUPPLIES_TRIED, |pad| pad.has_supplies.then(|| detour(pad)));
         let parking = self.nearest(1, |pad| (self.battery.per_second > 0.0).then(|| detour(pad)));
-        let singles = [&on_the_way[..], &entries[..entries.len().min(1)], &exit, &supplies, &parking];
+        let singles =
+            [&on_the_way[..], &entries[..entries.len().min(1)], &exit, &supplies, &parking];
         let mut chains = Vec::from_iter(singles.concat().into_iter().map(|at| vec![at]));
 
         if let Some(&depot) = supplies.first().filter(|&&at| self.pads[at].recharge.is_none()) {
@@ -92,7 +93,8 @@ impl Supply {
             chains.extend(before.iter().map(|&charger| vec![charger, depot]));
             chains.extend(after.iter().map(|&charger| vec![depot, charger]));
         }
-        if let Some(&exit) = exit.first().filter(|_| (end - start).norm() > LONG_GAP * self.range()) {
+        if let Some(&exit) = exit.first().filter(|_| (end - start).norm() > LONG_GAP * self.range())
+        {
             let mut among = chargers(CHAIN_STATIONS, &detour);
             among.extend(entries.iter().chain([&exit]));
             let next = self.steps_towards(exit, &among);
@@ -107,7 +109,8 @@ impl Supply {
 
     /// About how far a full battery goes.
     fn range(&self) -> f64 {
-        (self.battery.capacity - self.battery.reserve) / self.battery.energy(self.seconds_a_length, 1.0)
+        (self.battery.capacity - self.battery.reserve)
+            / self.battery.energy(self.seconds_a_length, 1.0)
     }
 
     /// For each pad, the next on the shortest way to `goal` that a battery can fly, by Dijkstra's search.

@@ -248,6 +248,9 @@ fn candidate(
         let fits = longer.insert(&model.start, job, candidate.opening);
         *steps = steps.saturating_sub(longer.steps_to_call());
         let (gain, detour) = (pay - (longer.cost() - path.cost()), longer.length() - path.length());
-        fits.then(|| Candidate { score: score(gain, detour, longer.duration(), job, model), ..candidate })
+        fits.then(|| Candidate {
+            score: score(gain, detour, longer.duration(), job, model),
+            ..candidate
+        })
     })
 }

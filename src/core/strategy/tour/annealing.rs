@@ -77,16 +77,24 @@ impl Annealing {
         let left_out = || (0..jobs.len()).filter(|&job| routes.is_unserved(job));
         // While tasks are left out, a stop's reward is at stake. When none is, only its cost is.
         let reward = score.reward / count;
-        let at_stake = left_out().map(|job| jobs[job].best_pay).fold(1e-3 * reward, f64::max).min(reward);
+        let at_stake =
+            left_out().map(|job| jobs[job].best_pay).fold(1e-3 * reward, f64::max).min(reward);
         let hot = heat * (at_stake + score.cost / count);
         let travel_price = travel_price(region);
         let mut annealing = Self {
             phase: Phase::Earning,
             goal: region.goal,
             heat,
-            span: (0.0, if region.goal == Goal::Utility { 1.0 } else { super::knob(7, SERVING_SHARE) }),
+            span: (
+                0.0,
+                if region.goal == Goal::Utility { 1.0 } else { super::knob(7, SERVING_SHARE) },
+            ),
             temperatures: (hot, COOLING * hot),
-            reward_price: if score.length > 0.0 { DISTANCE_PRICE * at_stake * count / score.length } else { 0.0 },
+            reward_price: if score.length > 0.0 {
+                DISTANCE_PRICE * at_stake * count / score.length
+            } else {
+                0.0
+            },
             travel_price,
             usual_leg: travel_price * score.length / count,
         };
@@ -101,14 +109,22 @@ impl Annealing {
     /// The prices by which a search that has just begun places its jobs.
     pub fn first_prices(region: &Region, routes: &Routes) -> Prices {
         let makespan = (region.goal == Goal::Makespan).then(|| routes.score(region).makespan);
-        Prices { distance: if region.goal == Goal::Utility { 0.0 } else { travel_price(region) }, makespan }
+        Prices {
+            distance: if region.goal == Goal::Utility { 0.0 } else { travel_price(region) },
+            makespan,
+        }
     }
 
     pub fn prices(&self, before: &Before) -> Prices {
         let is_racing = self.goal == Goal::Makespan && self.is_shortening();
         Prices {
-            distance: if self.goal == Goal::Utility { self.reward_price } else { self.travel_price },
-            makespan: is_racing.then_some(before.score.makespan - super::knob(4, 1.0) * self.usual_leg),
+            distance: if self.goal == Goal::Utility {
+                self.reward_price
+            } else {
+                self.travel_price
+            },
+            makespan: is_racing
+                .then_some(before.score.makespan - super::knob(4, 1.0) * self.usual_leg),
         }
     }
 
@@ -133,12 +149,19 @@ impl Annealing {
         turns
     }
 
-    pub fn before_move(&mut self, score: Score, routes: &Routes, progress: f64, rng: &mut impl Rng) -> Before {
+    pub fn before_move(
+        &mut self,
+        score: Score,
+        routes: &Routes,
+        progress: f64,
+        rng: &mut impl Rng,
+    ) -> Before {
         let (hot, cold) = self.temperatures;
         let share = (progress - self.span.0) / (self.span.1 - self.span.0);
         let temperature = if hot > 0.0 { hot * (cold / hot).powf(share) } else { 0.0 };
         if let Phase::Fitting { absences } = &mut self.phase {
-            let left_out = absences.iter_mut().enumerate().filter(|(job, _)| routes.is_unserved(*job));
+            let left_out =
+                absences.iter_mut().enumerate().filter(|(job, _)| routes.is_unserved(*job));
             left_out.for_each(|(_, count)| *count += 1.0);
         }
         let allowance = -temperature * (1.0 - rng.random::<f64>()).ln();
@@ -173,7 +196,12 @@ impl Annealing {
 
     fn absences(&self, routes: &Routes) -> f64 {
         let Phase::Fitting { absences } = &self.phase else { return 0.0 };
-        absences.iter().enumerate().filter(|(job, _)| routes.is_unserved(*job)).map(|(_, count)| count).sum()
+        absences
+            .iter()
+            .enumerate()
+            .filter(|(job, _)| routes.is_unserved(*job))
+            .map(|(_, count)| count)
+            .sum()
     }
 
     fn for_travel(&self) -> (f64, f64) {

@@ -64,7 +64,9 @@ impl Payload for Gossip {
         let route = |(agent, stops): &(AgentNo, Stops)| proto::PlannedRoute {
             agent: *agent as u32,
             tasks: stops.iter().filter_map(|stop| stop.task()).collect(),
-            pickups: (0..stops.len() as u32).filter(|&at| stops[at as usize].completes().is_none()).collect(),
+            pickups: (0..stops.len() as u32)
+                .filter(|&at| stops[at as usize].completes().is_none())
+                .collect(),
         };
         proto::Gossip {
             statuses: self.updates.iter().map(StatusUpdate::encode).collect(),

@@ -10,7 +10,7 @@ use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::{has_strayed, is_overdue};
 use crate::strategy::replication::{DigestSchedule, Version, horizon};
-use crate::strategy::routing::{VehicleModel};
+use crate::strategy::routing::VehicleModel;
 
 /// An auction in flight has one round for every so many seconds of the period, up to `relay_rounds`.
 const HOP: f64 = 0.5;

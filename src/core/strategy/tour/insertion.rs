@@ -78,7 +78,8 @@ impl Inserter {
         for (route, itinerary) in open {
             let pay = shared.gain(set, route);
             let Some(job) = shared.on(route).filter(|_| pay > 0.0) else { continue };
-            let pairing = Pairing { route, itinerary, start: &region.starts[route], job, pay, room };
+            let pairing =
+                Pairing { route, itinerary, start: &region.starts[route], job, pay, room };
             steps += 2 + match region.goal {
                 Goal::Utility => self.list_by_utility(pairing, &mut skips),
                 goal => self.list_by_travel(pairing, goal, &mut skips),
@@ -95,7 +96,10 @@ impl Inserter {
         let mut fitted = 0;
         for &estimate @ Insertion { route, opening, .. } in &self.shortlist {
             let is_beaten = best.is_some_and(|best| best.merit >= estimate.merit);
-            if is_beaten || fitted == super::knob(10, OPENINGS_COMPARED as f64) as usize || estimate.gain <= -loss {
+            if is_beaten
+                || fitted == super::knob(10, OPENINGS_COMPARED as f64) as usize
+                || estimate.gain <= -loss
+            {
                 break;
             }
             let on_route = shared.on(route).expect("only a job has openings");
@@ -110,7 +114,8 @@ impl Inserter {
             };
             let detour = self.trial.length() - old.length();
             let merit = self.prices.merit(region.goal, gain, detour, old.duration(), delay);
-            routes.steps += steps_to_schedule(old) - old.steps_to_call() + self.trial.steps_to_call();
+            routes.steps +=
+                steps_to_schedule(old) - old.steps_to_call() + self.trial.steps_to_call();
             fitted += usize::from(fits);
             if fits && gain > -loss && best.is_none_or(|best| merit > best.merit) {
                 best = Some(Insertion { merit, ..estimate });
@@ -138,14 +143,20 @@ impl Inserter {
             let is_free = itinerary.cost() == 0.0 && job.site.is_free() && !opening.is_first();
             let gain = pay - if is_free { 0.0 } else { itinerary.added_cost(start, job, opening) };
             steps += if is_free { 0 } else { STEPS_TO_PRICE };
-            let merit = self.prices.merit(Goal::Utility, gain, opening.detour, 0.0, Delay::default());
+            let merit =
+                self.prices.merit(Goal::Utility, gain, opening.detour, 0.0, Delay::default());
             self.list(Insertion { route, opening, gain, merit }, room);
         }
         steps
     }
 
     #[inline]
-    fn list_by_travel(&mut self, pairing: Pairing, goal: Goal, skips: &mut impl FnMut() -> bool) -> usize {
+    fn list_by_travel(
+        &mut self,
+        pairing: Pairing,
+        goal: Goal,
+        skips: &mut impl FnMut() -> bool,
+    ) -> usize {
         let Pairing { route, itinerary, start, job, pay, room } = pairing;
         itinerary.openings(start, job, self.longest_detour(pay, room), |opening| {
             let delay = itinerary.delay(start, job, opening);
@@ -189,6 +200,7 @@ struct Pairing<'a> {
 
 /// Whether a task above this priority starts later on the new route than on the old.
 fn delays(new: &Itinerary, old: &Itinerary, priority: u32) -> bool {
-    let [new, old] = [new, old].map(|route| route.starts().filter(|(site, _)| site.priority > priority));
+    let [new, old] =
+        [new, old].map(|route| route.starts().filter(|(site, _)| site.priority > priority));
     new.zip(old).any(|(new, old)| new.1 > old.1 + DELAY)
 }

@@ -185,7 +185,8 @@ impl Tour {
         let known = PlanContext::new(&self.group, context);
         let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
             let is_thorough = auction == 0 && !known.rules.objective.is_utility();
-            let budget = budget(auction, known.rules) * if is_thorough { knob(0, THOROUGH as f64) as u64 } else { 1 };
+            let budget = budget(auction, known.rules)
+                * if is_thorough { knob(0, THOROUGH as f64) as u64 } else { 1 };
             let (region, routes) = Region::choose(
                 self.agent,
                 &self.plan,
@@ -195,7 +196,9 @@ impl Tour {
                 &mut self.rng,
             );
             let (rounds, heat) = match auction {
-                0 if region.is_whole => ((knob(6, LONG_SEARCH as f64) as u32).min(rounds_left), HEAT_OF_LONG),
+                0 if region.is_whole => {
+                    ((knob(6, LONG_SEARCH as f64) as u32).min(rounds_left), HEAT_OF_LONG)
+                }
                 0 => (1, HEAT_OF_SHORT),
                 _ => (1, HEAT_IN_FLIGHT),
             };
@@ -343,7 +346,10 @@ impl Allocator for Tour {
             let is_reachable = member.reachability == Reachability::Reachable;
             Belief {
                 agent: member.stamp.agent,
-                task: member.route().filter_map(StopKind::task).find(|&task| tasks.get(task).is_some()),
+                task: member
+                    .route()
+                    .filter_map(StopKind::task)
+                    .find(|&task| tasks.get(task).is_some()),
                 bid: member.status.course.bid,
                 is_final: member.status.course.is_passive || !is_reachable,
                 hops: is_reachable.then_some(member.stamp.hops),
@@ -353,4 +359,9 @@ impl Allocator for Tour {
     }
 }
 
-pub(super) fn knob(i: usize, d: f64) -> f64 { static K: std::sync::LazyLock<Vec<Option<f64>>> = std::sync::LazyLock::new(|| (0..12).map(|i| std::env::var(format!("K{i}")).ok().map(|s| s.parse().unwrap())).collect()); K[i].unwrap_or(d) } // KNOB
+pub(super) fn knob(i: usize, d: f64) -> f64 {
+    static K: std::sync::LazyLock<Vec<Option<f64>>> = std::sync::LazyLock::new(|| {
+        (0..12).map(|i| std::env::var(format!("K{i}")).ok().map(|s| s.parse().unwrap())).collect()
+    });
+    K[i].unwrap_or(d)
+} // KNOB

@@ -205,7 +205,8 @@ impl Plan {
             let without = |&agent: &AgentNo| {
                 let loss = Some(self.contribution(agent, task, known))
                     .filter(|&loss| is_overfilled || loss <= 0.0)?;
-                let is_bound = |it: &VehicleModel| it.start.fixed() == Some(no) || it.start.carries(no);
+                let is_bound =
+                    |it: &VehicleModel| it.start.fixed() == Some(no) || it.start.carries(no);
                 let model = known.model(agent).filter(|it| !is_bound(it))?;
                 let route = self.route(agent).iter().copied();
                 let with = model.fit(route.clone());

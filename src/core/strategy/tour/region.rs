@@ -97,7 +97,8 @@ impl SharedJob {
     /// A job that no route's charge or stock allows, even alone, would only waste the search's time.
     fn keep_within_stores(&mut self, starts: &[RouteStart]) {
         let fits = |(start, (job, _)): (&RouteStart, &(Option<Job>, f64))| {
-            job.as_ref().is_some_and(|job| !start.has_stores() || Itinerary::of_job(start, job).is_some())
+            job.as_ref()
+                .is_some_and(|job| !start.has_stores() || Itinerary::of_job(start, job).is_some())
         };
         if !starts.iter().zip(&self.by_route).any(fits) {
             self.best_pay = 0.0;
@@ -233,7 +234,11 @@ impl Region {
         let stops = self.jobs.choose_multiple(rng, LANDMARKS).map(|job| job.position);
         let landmarks: Vec<Vec3> =
             stops.chain(self.starts.iter().map(RouteStart::position)).collect();
-        let open = known.tasks.all().iter().filter(|task| !task.is_closed(known.now) && task.collected.is_none());
+        let open = known
+            .tasks
+            .all()
+            .iter()
+            .filter(|task| !task.is_closed(known.now) && task.collected.is_none());
         let mut ranked: Vec<(f64, &Task)> = Vec::new();
         for task in open.filter(|task| !self.indices.contains_key(&task.no)) {
             let holders = plan.holders(task.no);
@@ -244,7 +249,8 @@ impl Region {
                 let squares = landmarks.iter().map(|at| (at - task.position).norm_squared());
                 let distance = squares.fold(f64::INFINITY, f64::min).sqrt();
                 let rank = distance / left * rng.random_range(1.0..3.0);
-                ranked.push((if task.priority > 0 { -f64::from(task.priority) } else { rank }, task));
+                ranked
+                    .push((if task.priority > 0 { -f64::from(task.priority) } else { rank }, task));
             }
         }
         let by_rank = |a: &(f64, &Task), b: &(f64, &Task)| a.0.total_cmp(&b.0);
@@ -265,10 +271,9 @@ fn near_agents(
     rng: &mut impl Rng,
 ) -> (Vec<AgentNo>, bool) {
     let points = |agent: AgentNo| {
-        let stops =
-            plan.route(agent).iter().filter_map(move |&stop| {
-                Some(known.tasks.get(stop.task()?)?.destination_of(stop).position)
-            });
+        let stops = plan.route(agent).iter().filter_map(move |&stop| {
+            Some(known.tasks.get(stop.task()?)?.destination_of(stop).position)
+        });
         stops.chain(known.group.get(agent).map(|member| member.position(known.rules, known.now)))
     };
     let centre = points(own).collect::<Vec<_>>().choose(rng).copied().unwrap_or_default();

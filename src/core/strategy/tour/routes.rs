@@ -114,7 +114,8 @@ impl Routes {
         self.save(route);
         self.toggle_all(region, route);
         let before = Vec::from_iter(self.routes[route].tasks().map(|task| region.index_of(task)));
-        let site = |&kind: &StopKind| region.jobs[region.index_of(kind.task()?)].on(route)?.site_of(kind);
+        let site =
+            |&kind: &StopKind| region.jobs[region.index_of(kind.task()?)].on(route)?.site_of(kind);
         self.routes[route].fill(&region.starts[route], stops.iter().filter_map(site));
         self.toggle_all(region, route);
         for job in before.into_iter().filter(|&job| self.sets[job] & 1 << route == 0) {

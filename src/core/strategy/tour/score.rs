@@ -94,7 +94,8 @@ impl Score {
         if self.aboard != other.aboard || self.tiers.is_empty() && other.tiers.is_empty() {
             return self.aboard.cmp(&other.aboard);
         }
-        let mut priorities = Vec::from_iter(self.tiers.iter().chain(&other.tiers).map(|it| it.priority));
+        let mut priorities =
+            Vec::from_iter(self.tiers.iter().chain(&other.tiers).map(|it| it.priority));
         priorities.sort_unstable_by(|a, b| b.cmp(a));
         let compare = |priority: u32| {
             let [own, other] = [self, other].map(|score| {
@@ -108,14 +109,17 @@ impl Score {
     /// The greater is the better. A time or a length is the better only if it is less by `least_gain` of itself.
     #[inline]
     pub fn compare(&self, other: &Self, goal: Goal, least_gain: f64) -> Ordering {
-        let first = self.precedence(other, least_gain).then(by_more(self.utility(), other.utility()));
+        let first =
+            self.precedence(other, least_gain).then(by_more(self.utility(), other.utility()));
         let shorter = || by_less(self.length, other.length, ROUNDING * other.length, least_gain);
         let sooner = || by_sooner(self.makespan, other.makespan, least_gain);
         let prompter = other.stalled.cmp(&self.stalled);
         first.then_with(|| match goal {
             Goal::Utility => shorter(),
             Goal::Makespan => sooner().then(prompter).then_with(shorter),
-            Goal::MeanWait => by_sooner(self.lateness, other.lateness, least_gain).then_with(shorter),
+            Goal::MeanWait => {
+                by_sooner(self.lateness, other.lateness, least_gain).then_with(shorter)
+            }
             Goal::Distance => shorter().then_with(sooner).then(prompter),
         })
     }
@@ -131,7 +135,11 @@ impl Score {
 
 #[inline]
 pub(super) fn by_more(own: f64, other: f64) -> Ordering {
-    if (own - other).abs() <= ROUNDING * other.abs() { Ordering::Equal } else { own.total_cmp(&other) }
+    if (own - other).abs() <= ROUNDING * other.abs() {
+        Ordering::Equal
+    } else {
+        own.total_cmp(&other)
+    }
 }
 
 fn by_sooner(own: f64, other: f64, least_gain: f64) -> Ordering {

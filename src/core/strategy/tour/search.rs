@@ -93,7 +93,8 @@ impl Search {
     pub fn run(&mut self, share: f64) {
         while self.progress() < share {
             let progress = self.progress();
-            let is_all_served = || (0..self.region.jobs.len()).all(|job| !self.routes.is_unserved(job));
+            let is_all_served =
+                || (0..self.region.jobs.len()).all(|job| !self.routes.is_unserved(job));
             if self.annealing.turns_to_travel(progress, is_all_served) {
                 self.return_to_best();
             }
@@ -189,10 +190,16 @@ impl Search {
     /// Turns round the part of a route between its stop nearest to the seed and another, or its end.
     fn reverse(&mut self, seed: usize) {
         let nearest = self.routes.nearest(self.region.jobs[seed].position);
-        let Some((_, route, one)) = nearest.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+        let Some((_, route, one)) = nearest.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return;
+        };
         let mut stops = self.routes.stops_of(route);
         let other = self.rng.random_range(0..stops.len());
-        let part = if self.rng.random_bool(SWAP_WHOLE) { 0..=stops.len() - 1 } else { one.min(other)..=one.max(other) };
+        let part = if self.rng.random_bool(SWAP_WHOLE) {
+            0..=stops.len() - 1
+        } else {
+            one.min(other)..=one.max(other)
+        };
         stops[part].reverse();
         self.routes.set(&self.region, route, &stops);
     }
@@ -203,7 +210,9 @@ impl Search {
         nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, route, centre) in nearest {
             let mut stops = self.routes.stops_of(route);
-            let count = self.rng.random_range(1..=stops.len().min(super::knob(9, LONGEST_STRING as f64) as usize));
+            let count = self
+                .rng
+                .random_range(1..=stops.len().min(super::knob(9, LONGEST_STRING as f64) as usize));
             let spared = match (stops.len() - count).min(LONGEST_STRING) {
                 most if most > 0 && self.rng.random_bool(SPLIT) => self.rng.random_range(1..=most),
                 _ => 0,
@@ -213,7 +222,8 @@ impl Search {
                 .rng
                 .random_range((centre + 1).saturating_sub(span)..=centre.min(stops.len() - span));
             let gap = first + self.rng.random_range(0..count);
-            let mut taken = Vec::from_iter(stops.drain(gap + spared..first + span).map(StopKind::task));
+            let mut taken =
+                Vec::from_iter(stops.drain(gap + spared..first + span).map(StopKind::task));
             taken.extend(stops.drain(first..gap).map(StopKind::task));
             stops.retain(|stop| !taken.contains(&stop.task()));
             self.routes.set(&self.region, route, &stops);
@@ -296,7 +306,9 @@ impl Search {
             *rank = match (order, site) {
                 (0 | 1, _) => (job.position - base).norm(),
                 (2, _) => -(job.position - base).norm(),
-                (3, Some(site)) => (site.opens - site.closes) * (1.0 + NOISE * self.rng.random::<f64>()),
+                (3, Some(site)) => {
+                    (site.opens - site.closes) * (1.0 + NOISE * self.rng.random::<f64>())
+                }
                 (4, Some(site)) => site.opens + self.rng.random::<f64>(),
                 _ => self.rng.random(),
             };
@@ -309,9 +321,7 @@ impl Search {
         let floor = usual * self.rng.random::<f64>() + f64::MIN_POSITIVE;
         self.queue.retain_mut(|(rank, job)| {
             let best = (self.routes.steps < self.budget)
-                .then(|| {
-                    self.inserter.best(&self.region, &mut self.routes, *job, || false)
-                })
+                .then(|| self.inserter.best(&self.region, &mut self.routes, *job, || false))
                 .flatten();
             let per_distance =
                 best.map_or(0.0, |it| it.gain.max(0.0) / (it.opening.detour.max(0.0) + floor));

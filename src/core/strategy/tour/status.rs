@@ -30,9 +30,11 @@ impl Status {
         };
         if let Some(battery) = spec.battery {
             let station = stores.station().and_then(|no| rules.stations.get(no as usize));
-            if let Some((recharge, parked)) = station.and_then(|it| it.recharge).zip(stores.parked) {
+            if let Some((recharge, parked)) = station.and_then(|it| it.recharge).zip(stores.parked)
+            {
                 let seconds = (departure - self.time).max(0.0);
-                stores.charge = recharge.after(&battery, stores.charge, seconds, departure - parked.since);
+                stores.charge =
+                    recharge.after(&battery, stores.charge, seconds, departure - parked.since);
             }
             let distance = self.course.legs().map(|leg| leg.distance(departure, now)).sum();
             let used = battery.draining(stores.drain).energy((now - departure).max(0.0), distance);

@@ -4,6 +4,7 @@
 
 mod checks;
 mod crowded;
+mod laden;
 mod missions;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use gcaa_core::mission::reached;
 use gcaa_core::motion::Course;
 use gcaa_core::protocol::{Briefing, Packet};
 use gcaa_core::strategy::{Body, Strategy};
+use laden::laden_mission;
 use missions::{Cancellations, HEALED_AT, random_mission};
 use serde_json::{Value, json};
 
@@ -46,10 +48,14 @@ fn fly(
 
 /// Heals the radio and cancels tasks, when it is time to.
 fn operate(simulation: &mut Simulation, cancellations: &mut Cancellations) {
-    let now = simulation.world.time();
-    if reached(now, HEALED_AT) {
+    if reached(simulation.world.time(), HEALED_AT) {
         simulation.network.as_mut().unwrap().heal();
     }
+    cancel(simulation, cancellations);
+}
+
+fn cancel(simulation: &mut Simulation, cancellations: &mut Cancellations) {
+    let now = simulation.world.time();
     for (_, id) in cancellations.extract_if(.., |(time, _)| *time <= now) {
         // It may be over already.
         simulation.world.cancel_task(&id).ok();
@@ -101,6 +107,35 @@ fn it_catches_vehicles_that_ignore_the_zones_or_each_other() {
     };
     assert!(is_caught("InZone", |mission| mission["zones"] = json!([])));
     assert!(is_caught("TooNear", |mission| mission["world"]["separation"] = json!(null)));
+}
+
+/// `bug` is planted in each agent's entry.
+fn fly_laden(seed: u64, bug: fn(&mut Value)) -> Option<String> {
+    let (mission, mut cancellations) = laden_mission(seed);
+    if std::env::var_os("SHOW_MISSION").is_some() {
+        println!("{mission}\n{cancellations:?}");
+    }
+    let mut flown = mission.clone();
+    flown["agents"].as_array_mut().unwrap().iter_mut().for_each(bug);
+    let (_, offence) = Simulation::new(&scenario(flown)).witnessed_with(&mission, |simulation| {
+        cancel(simulation, &mut cancellations);
+        simulation.decide(&mut |_, _, _| {});
+    });
+    offence.map(|(offence, time)| format!("{offence:?} at {time:.1} s"))
+}
+
+#[test]
+fn charge_and_cargo_hold_under_random_faults() {
+    hold_for_seeds("fault-simulation", 14, |seed| fly_laden(seed, |_| {}));
+}
+
+#[test]
+fn it_catches_agents_that_ignore_their_battery_or_their_capacity() {
+    let is_caught = |loss: &str, bug: fn(&mut Value)| {
+        (0..100).any(|seed| fly_laden(seed, bug).is_some_and(|it| it.contains(loss)))
+    };
+    assert!(is_caught("Flat", |agent| agent["battery"] = Value::Null));
+    assert!(is_caught("Overloaded", |agent| agent["capacity"] = Value::Null));
 }
 
 #[test]

@@ -209,7 +209,11 @@ fn values_that_would_poison_an_auction_are_refused() {
     let plan = |routes: &[(u32, &[u32])]| {
         let plan = routes
             .iter()
-            .map(|&(agent, tasks)| proto::PlannedRoute { agent, tasks: tasks.into(), pickups: Vec::new() })
+            .map(|&(agent, tasks)| proto::PlannedRoute {
+                agent,
+                tasks: tasks.into(),
+                pickups: Vec::new(),
+            })
             .collect();
         refusal(Some(peer_message::Body::Gossip(proto::Gossip { plan, ..Default::default() })))
     };

@@ -195,7 +195,8 @@ impl<'a> Inquiry<'a> {
         let stops = candidate.stops();
         let other = stops.iter().find_map(|stop| self.world.ledger.task(stop.task()?));
         let id = other.map_or("to call at a station", |it| &it.id);
-        let others = stops.iter().filter_map(|stop| stop.kind.completes()).count().saturating_sub(1);
+        let others =
+            stops.iter().filter_map(|stop| stop.kind.completes()).count().saturating_sub(1);
         let mut evidence = format!("{}, but had {id}{}", self.figures(busy), and_more(others));
         if let Some(stop) = candidate.fixed_stop() {
             evidence += &format!(", and was committed until {} s", figure(stop.end));
@@ -330,7 +331,11 @@ impl<'a> Inquiry<'a> {
     fn figures(&self, (Candidate { planner, .. }, offer): (&Candidate, Offer)) -> String {
         let around = in_the_way(planner, self.task)
             .map_or(String::new(), |zone| format!(", going around zone {zone:?},"));
-        let prospect = if self.rules.objective.is_utility() { cost_and_pay(&offer) } else { "could have done it".into() };
+        let prospect = if self.rules.objective.is_utility() {
+            cost_and_pay(&offer)
+        } else {
+            "could have done it".into()
+        };
         format!("at {} s, {}{around} {prospect}", figure(self.world.time()), planner.spec.id)
     }
 }

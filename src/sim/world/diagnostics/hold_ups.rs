@@ -51,14 +51,16 @@ pub(super) fn note(world: &mut WorldState) {
             let record = hold_ups.of_tasks.entry(task).or_default();
             record.held_at = now;
             if let Some(other) = vehicle.course.held_up_by {
-                let spell = record
-                    .spells
-                    .entry((agent, other))
-                    .or_insert(Spell { from: now, seconds: 0.0, is_for_site: false });
+                let spell = record.spells.entry((agent, other)).or_insert(Spell {
+                    from: now,
+                    seconds: 0.0,
+                    is_for_site: false,
+                });
                 let place = |task: Option<TaskNo>| Some(world.ledger.task(task?)?.position);
                 let places = place(vehicle.held()).zip(place(world.vehicles[other].course.task()));
                 let tolerance = world.mission.world.arrival_tolerance;
-                spell.is_for_site |= places.is_some_and(|(own, theirs)| (own - theirs).norm() <= tolerance);
+                spell.is_for_site |=
+                    places.is_some_and(|(own, theirs)| (own - theirs).norm() <= tolerance);
                 spell.seconds += world.mission.world.step;
                 record.held_up_at = now;
             }

@@ -69,7 +69,8 @@ fn impossible_task(
                 Finding::new(ReasonKind::OutOfReach, out_of_reach(nearest, task))
                     .advising_any(what_if.changes())
             };
-            let cause = barred(&planners, task, true, margins).or_else(|| short_of_stores(&planners, task));
+            let cause =
+                barred(&planners, task, true, margins).or_else(|| short_of_stores(&planners, task));
             cause.unwrap_or_else(too_far).text()
         }
         None => format!("no agent has all that it requires: {}", task.requires.join(", ")),

@@ -20,9 +20,13 @@ pub(in crate::world) fn undelivered(world: &WorldState, record: &TaskRecord) -> 
         _ if vehicle.is_flat() => format!("whose battery ran out at {at}"),
         _ if vehicle.is_lost => format!("which is missing, and was last at {at}"),
         _ if world.is_over() => format!("which ended the mission at {at}"),
-        _ if record.is_over() => "which will set it down when it next parks at its start, its home or a station".into(),
+        _ if record.is_over() => {
+            "which will set it down when it next parks at its start, its home or a station".into()
+        }
         Duty::Return => format!("which was sent home; `gcaa fleet resume {id}` has it delivered"),
-        Duty::Withdraw => format!("which is withdrawn at {at}; `gcaa fleet resume {id}` has it delivered"),
+        Duty::Withdraw => {
+            format!("which is withdrawn at {at}; `gcaa fleet resume {id}` has it delivered")
+        }
         _ if vehicle.tasks().any(|other| other == task.no) => return None,
         _ => format!("which is at {at}, and cannot deliver it within its deadline and its battery"),
     };
@@ -38,7 +42,10 @@ pub(in crate::world) fn set_down(world: &WorldState, record: &TaskRecord, no: Ag
         None if vehicle.home_at.is_some() => "its home".into(),
         None => "its start".into(),
     };
-    reason(record, format!("{} set its parcel down at {pad}, at {at}, at {} s", spec.id, figure(world.time())))
+    reason(
+        record,
+        format!("{} set its parcel down at {pad}, at {at}, at {} s", spec.id, figure(world.time())),
+    )
 }
 
 fn reason(record: &TaskRecord, whereabouts: String) -> Reason {
@@ -52,7 +59,10 @@ fn reason(record: &TaskRecord, whereabouts: String) -> Reason {
 
 /// A place as someone who has to go there would want it.
 pub(super) fn place(world: &WorldState, position: Vec3) -> String {
-    let local = format!("[{}]", <[f64; 3]>::from(position).map(|it| figure((it * 1e6).round() / 1e6)).join(", "));
+    let local = format!(
+        "[{}]",
+        <[f64; 3]>::from(position).map(|it| figure((it * 1e6).round() / 1e6)).join(", ")
+    );
     match world.mission.world.origin.map(|origin| origin.globalize(position)) {
         Some(point) => format!("{local} (lat {:.6}, lon {:.6})", point.lat, point.lon),
         None => local,

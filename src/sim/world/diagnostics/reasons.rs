@@ -33,8 +33,11 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
     coverage::update(world, hears_base);
     note_holders(world);
     hold_ups::note(world);
-    let has_agent =
-        |task: &Task| world.diagnostics.history.is_held(task.no) || !task.done_by.is_empty() || task.collected.is_some();
+    let has_agent = |task: &Task| {
+        world.diagnostics.history.is_held(task.no)
+            || !task.done_by.is_empty()
+            || task.collected.is_some()
+    };
     let is_due = |task: &Task, reason: &Reason| match world.diagnostics.history.cases.get(&task.no)
     {
         Some(Case { review_at, finding: Some(finding), .. }) => {
@@ -72,11 +75,22 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
 pub(in crate::world) fn explain_given_up(world: &mut WorldState) {
     let rules = world.rules();
     let last = |TaskRecord { task, .. }: &TaskRecord| {
-        let finding = match world.diagnostics.history.holder(task.no).filter(|_| world.diagnostics.history.is_held(task.no)) {
-            Some(no) => Finding::new(NotReached, format!("{} had it, but had long finished nothing", world.mission.agents[no].id)),
+        let finding = match world
+            .diagnostics
+            .history
+            .holder(task.no)
+            .filter(|_| world.diagnostics.history.is_held(task.no))
+        {
+            Some(no) => Finding::new(
+                NotReached,
+                format!("{} had it, but had long finished nothing", world.mission.agents[no].id),
+            ),
             None => Inquiry { world, task, rules: &rules }.finding(),
         };
-        (task.no, hold_ups::amended(world, task.no, Reason { kind: finding.kind, text: finding.text() }))
+        (
+            task.no,
+            hold_ups::amended(world, task.no, Reason { kind: finding.kind, text: finding.text() }),
+        )
     };
     for (no, reason) in Vec::from_iter(world.ledger.live_records().map(last)) {
         world.ledger.set_reason(no, Some(reason));
@@ -127,7 +141,11 @@ fn review(world: &WorldState, TaskRecord { task, reason, .. }: &TaskRecord) -> C
     };
     let is_waiting = matches!(finding.kind, AgentsBusy | NotTaken);
     let is_new = reason.is_none() && finding.kind == NotTaken;
-    let window = if task.has_deadline() { task.commit_time } else { task.appears_at + REVIEWS * (now - task.appears_at) };
+    let window = if task.has_deadline() {
+        task.commit_time
+    } else {
+        task.appears_at + REVIEWS * (now - task.appears_at)
+    };
     let wait = if is_new { 0.0 } else { (window - task.appears_at) / REVIEWS };
     // An idle agent can be faulted only when it has just had an auction.
     let next = next_auction(&rules, now + wait.max(rules.step));

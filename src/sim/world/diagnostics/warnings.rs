@@ -101,14 +101,19 @@ fn breach_warning(world: &WorldState) -> Option<String> {
 
 fn flat_warning(world: &WorldState) -> Option<String> {
     let fleet = world.mission.agents.iter().zip(&world.vehicles);
-    let mut flat = fleet.filter_map(|(spec, vehicle)| Some((spec, vehicle, vehicle.aboard.flat_at?)));
+    let mut flat =
+        fleet.filter_map(|(spec, vehicle)| Some((spec, vehicle, vehicle.aboard.flat_at?)));
     let (spec, vehicle, time) = flat.next()?;
     let others = match flat.count() {
         0 => String::new(),
         count => format!(", and so did {count} more"),
     };
     let at = place(world, vehicle.state.position);
-    Some(format!("the battery of agent {:?} ran flat at {} s, at {at}{others}", spec.id, figure(time)))
+    Some(format!(
+        "the battery of agent {:?} ran flat at {} s, at {at}{others}",
+        spec.id,
+        figure(time)
+    ))
 }
 
 fn return_warning(world: &WorldState) -> Option<String> {
@@ -133,7 +138,9 @@ fn return_warning(world: &WorldState) -> Option<String> {
     let vehicle = &world.vehicles[first];
     let is_stranded = vehicle.course.energy_plan.stays_at_station;
     let cause = is_stranded.then(|| "its battery cannot take it there from any station".into());
-    let cause = cause.or_else(|| in_the_way_home(world, first)).map_or(String::new(), |it| format!(": {it}"));
+    let cause = cause
+        .or_else(|| in_the_way_home(world, first))
+        .map_or(String::new(), |it| format!(": {it}"));
     Some(format!(
         "agent {:?}{others} did not get home in time{cause}",
         world.mission.agents[first].id

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    AgentNo, Collection, Completion, FOR_EVER, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
+    AgentNo, Collection, Completion, FOR_EVER, MAX_TASKS, Mission, Task, TaskNo, WorkRecord,
+    reached,
 };
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::safety::Safety;
@@ -315,9 +316,10 @@ impl Ledger {
         }
     }
 
-    /// Gives the task's parcel to a vehicle, unless another has had it. Returns who has it.
+    /// Gives the task's parcel to a vehicle, unless another had it first. Returns who has it.
     pub fn collect(&mut self, no: TaskNo, collection: Collection) -> Collection {
-        if let Some(first) = self.records[&no].task.collected {
+        if let Some(first) = self.records[&no].task.collected.filter(|it| it.end <= collection.end)
+        {
             return first;
         }
         self.is_index_stale = true;
@@ -359,9 +361,11 @@ impl Ledger {
             };
             Some((task.no, stage))
         };
-        let is_due = |record: &&TaskRecord| is_time_up || reached(self.header.time, record.task.appears_at);
+        let is_due =
+            |record: &&TaskRecord| is_time_up || reached(self.header.time, record.task.appears_at);
         let appearing = self.scheduled.iter().map(|(_, no)| &self.records[no]).take_while(is_due);
-        let mut changes = Vec::from_iter(self.live_records().chain(appearing).filter_map(next_stage));
+        let mut changes =
+            Vec::from_iter(self.live_records().chain(appearing).filter_map(next_stage));
         changes.sort_unstable_by_key(|&(no, _)| no);
         for (no, stage) in changes {
             if stage == TaskStage::Expired && self.records[&no].reason.is_none() {
@@ -379,7 +383,8 @@ impl Ledger {
             let later = self.scheduled.iter().map(|(_, no)| &self.records[no]);
             let pending = self.live_records().chain(later).map(|record| &*record.task);
             let last_deadline = pending.clone().map(|task| task.deadline).reduce(f64::max);
-            (self.demand, self.last_deadline) = (Demand::of(pending, self.expects_tasks), last_deadline);
+            (self.demand, self.last_deadline) =
+                (Demand::of(pending, self.expects_tasks), last_deadline);
             let live = TaskIndex::new(self.live_records().map(|it| Arc::clone(&it.task)).collect());
             self.live = Arc::new(live.with_last_work(self.last_work.clone()));
         }
@@ -407,7 +412,11 @@ impl Ledger {
         self.is_index_stale = true;
         self.transitions.push(no);
         self.scheduled.remove(&schedule_key(&self.records[&no].task));
-        if stage == TaskStage::Live { self.open.insert(no) } else { self.open.remove(&no) };
+        if stage == TaskStage::Live {
+            self.open.insert(no)
+        } else {
+            self.open.remove(&no)
+        };
         let record = self.edit(no);
         record.stage = stage;
         if !record.is_over() {

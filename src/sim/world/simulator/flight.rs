@@ -44,7 +44,8 @@ impl Vehicle {
         let Surroundings { spec, mission, tasks, wind, .. } = around;
         let settings = &mission.world;
         let dynamics = Dynamics { limits: spec.limits, drag: settings.idle_drag, wind };
-        let battery = spec.battery.map(|battery| battery.draining(1.0 + mission.faults.extra_drain));
+        let battery =
+            spec.battery.map(|battery| battery.draining(1.0 + mission.faults.extra_drain));
         let mut now = span.start;
         let mut done = Vec::new();
         loop {
@@ -54,9 +55,12 @@ impl Vehicle {
             let route = Arc::clone(&self.course.route);
             let is_at_work = !self.is_lost && self.course.duty == Duty::Work;
             let stop = route.first().filter(|stop| is_at_work && !stop.leg.is_empty());
-            let work = stop.and_then(|stop| Some((tasks.served_by(stop)?.destination_of(stop.kind), stop)));
+            let work = stop
+                .and_then(|stop| Some((tasks.served_by(stop)?.destination_of(stop.kind), stop)));
             let call = stop.filter(|stop| stop.kind.station().is_some());
-            if self.aboard.flat_at.is_none() && (spec.has_stores() || !self.aboard.parcels.is_empty()) {
+            if self.aboard.flat_at.is_none()
+                && (spec.has_stores() || !self.aboard.parcels.is_empty())
+            {
                 self.park(around, call, now);
             }
             if let Some((dest, stop)) = &work {
@@ -94,14 +98,18 @@ impl Vehicle {
             let moments = work.iter().flat_map(|(dest, stop)| Visit::moments(dest, stop));
             let moments = moments.chain(way_home.map(|way| way.end));
             // A battery drains from the moment of leaving a pad to that of reaching one.
-            let joints = pieces.iter().filter(|_| spec.has_stores()).flat_map(|it| [it.start, it.end]);
+            let joints =
+                pieces.iter().filter(|_| spec.has_stores()).flat_map(|it| [it.start, it.end]);
             let is_inside = |&moment: &f64| !reached(now, moment) && !reached(moment, span.end);
             let tracked =
                 track.is_some().then(|| next_for_track(pieces, now, &span, settings.idle_drag));
-            let next = moments.chain(joints).chain(tracked).filter(is_inside).fold(span.end, f64::min);
+            let next =
+                moments.chain(joints).chain(tracked).filter(is_inside).fold(span.end, f64::min);
             if spec.has_stores() && self.aboard.parked.is_some() && !moves(pieces, now..next) {
                 self.state.velocity = Vec3::zeros();
-                self.cost += work.filter(|(_, stop)| reached(now, stop.start)).map_or(0.0, |(dest, _)| dest.cost(0.0, next - now));
+                self.cost += work
+                    .filter(|(_, stop)| reached(now, stop.start))
+                    .map_or(0.0, |(dest, _)| dest.cost(0.0, next - now));
                 self.aboard.rest(spec, &mission.stations, next - now, next);
                 now = next;
                 continue;
@@ -126,7 +134,14 @@ impl Vehicle {
     }
 
     /// Looks at a vehicle that is flying to a task's stop. Returns whether that stop has left its route.
-    fn judge(&mut self, dest: &Destination, stop: &Stop, around: Surroundings, now: f64, done: &mut Vec<Work>) -> bool {
+    fn judge(
+        &mut self,
+        dest: &Destination,
+        stop: &Stop,
+        around: Surroundings,
+        now: f64,
+        done: &mut Vec<Work>,
+    ) -> bool {
         let Surroundings { spec, mission, tasks, .. } = around;
         let task = tasks.served_by(stop).expect("only a task's stop is judged");
         let is_pickup = stop.kind != task.kind;
@@ -150,7 +165,8 @@ impl Vehicle {
             return true;
         }
         // It has missed this stop, and the next leg does not wait.
-        let is_missed = (self.course.route.len() > 1 || self.course.home.is_some()) && reached(now, stop.end);
+        let is_missed =
+            (self.course.route.len() > 1 || self.course.home.is_some()) && reached(now, stop.end);
         if is_missed {
             self.retain_jobs(|other| other != task.no);
         }
@@ -159,9 +175,13 @@ impl Vehicle {
 
     fn look_for_home(&mut self, spec: &AgentSpec, tolerance: f64, now: f64) {
         let offset = self.course.offset(StopKind::Home);
-        if spec.home.is_some_and(|home| self.state.error(State::at_rest(home.position + offset)) <= tolerance) {
+        if spec.home.is_some_and(|home| {
+            self.state.error(State::at_rest(home.position + offset)) <= tolerance
+        }) {
             self.home_at.get_or_insert(now);
-        } else if self.course.evasion.is_some() && !self.is_lost || spec.has_stores() && self.aboard.parked.is_none() {
+        } else if self.course.evasion.is_some() && !self.is_lost
+            || spec.has_stores() && self.aboard.parked.is_none()
+        {
             // It has left its pad to make room, or to go to a station.
             self.home_at = None;
         }
@@ -181,14 +201,28 @@ impl Vehicle {
         if now == 0.0 {
             restock(self);
         }
-        let pieces = self.course.steered(now).filter(|_| !self.is_lost).map_or(&[][..], |it| it.leg.pieces());
+        let pieces = self
+            .course
+            .steered(now)
+            .filter(|_| !self.is_lost)
+            .map_or(&[][..], |it| it.leg.pieces());
         let wanted = call.and_then(|call| call.kind.station());
         let was = self.aboard.parked;
-        let station = spec.station_at(self.state, wanted.or(was.and_then(|it| it.station)), stations, tolerance);
+        let station = spec.station_at(
+            self.state,
+            wanted.or(was.and_then(|it| it.station)),
+            stations,
+            tolerance,
+        );
         let home = spec.home.map(|home| home.position);
-        let grounds = [Some(spec.start.position), home, home.map(|it| it + self.course.offset(StopKind::Home))];
+        let grounds = [
+            Some(spec.start.position),
+            home,
+            home.map(|it| it + self.course.offset(StopKind::Home)),
+        ];
         let is_near = |place: &Vec3| self.state.error(State::at_rest(*place)) <= tolerance;
-        let is_parked = (station.is_some() || grounds.iter().flatten().any(is_near)) && !moves(pieces, now..now);
+        let is_parked = (station.is_some() || grounds.iter().flatten().any(is_near))
+            && !moves(pieces, now..now);
         let has_supplies = station.is_some_and(|no| stations[no as usize].has_supplies);
         self.aboard.parked = is_parked.then(|| Parked {
             since: was.filter(|was| was.station == station).map_or(now, |was| was.since),
@@ -198,10 +232,15 @@ impl Vehicle {
         restock(self);
         self.aboard.rest(spec, stations, 0.0, now);
 
-        let is_at = |no| spec.pad(no, stations).is_some_and(|pad| is_parked && self.state.error(State::at_rest(pad)) <= tolerance);
-        let stays = self.course.route.is_empty() && (self.course.energy_plan.stays_at_station || self.course.diverted_to.is_some());
+        let is_at = |no| {
+            spec.pad(no, stations)
+                .is_some_and(|pad| is_parked && self.state.error(State::at_rest(pad)) <= tolerance)
+        };
+        let stays = self.course.route.is_empty()
+            && (self.course.energy_plan.stays_at_station || self.course.diverted_to.is_some());
         let calling = wanted.or(station.filter(|_| stays)).filter(|&no| is_at(no));
-        self.aboard.note_call(calling, now, |aboard| aboard.reading(spec, &self.course.route, tasks));
+        self.aboard
+            .note_call(calling, now, |aboard| aboard.reading(spec, &self.course.route, tasks));
     }
 
     fn complete(&mut self, no: TaskNo, id: &str, may_take_another: bool) {
@@ -213,7 +252,9 @@ impl Vehicle {
 
 /// Whether these pieces have the vehicle under way at some time inside the span.
 fn moves(pieces: &[Piece], span: Range<f64>) -> bool {
-    pieces.iter().any(|it| !reached(span.start, it.end) && !reached(it.start, span.end) && !it.is_hold())
+    pieces
+        .iter()
+        .any(|it| !reached(span.start, it.end) && !reached(it.start, span.end) && !it.is_hold())
 }
 
 /// When a track next needs a state: where the control changes form, or before a cubic would stray from the path.

@@ -6,12 +6,12 @@ mod work;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use flight::{Surroundings, Work};
 use gcaa_core::allocation::OrderStatus;
 use gcaa_core::events::{EventKind, EventStore, MissionEvent};
 use gcaa_core::mission::{AgentNo, Collection, Completion, Faults, Mission, OrderKind, reached};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, Observation, Pace};
 use gcaa_core::strategy::Strategy;
-use flight::{Surroundings, Work};
 use rayon::prelude::*;
 
 use super::base_feed::add_event;
@@ -122,7 +122,8 @@ impl Simulator {
     fn tell_base(&mut self, events: &[MissionEvent]) {
         let WorldState { base: Some(base), ledger, vehicles, .. } = &mut self.state else { return };
         for event in events {
-            if let EventKind::Done(Completion { agent, .. }) | EventKind::Collected(Collection { agent, .. }) = event.kind
+            if let EventKind::Done(Completion { agent, .. })
+            | EventKind::Collected(Collection { agent, .. }) = event.kind
                 && let Some(task) = event.subject.task().and_then(|no| ledger.flyable().get(no))
                 && agent < vehicles.len()
             {

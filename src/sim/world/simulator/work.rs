@@ -30,14 +30,20 @@ impl Simulator {
                     (no, EventKind::Collected(collection))
                 }
                 StopKind::Task(no) => {
-                    let done = Completion { agent, success: state.mission.agents[agent].success.of(no), end };
+                    let done = Completion {
+                        agent,
+                        success: state.mission.agents[agent].success.of(no),
+                        end,
+                    };
                     state.ledger.credit(no, done);
                     (no, EventKind::Done(done))
                 }
                 StopKind::Station(_) | StopKind::Home => continue,
             };
-            let is_another = state.ledger.task(no).and_then(|task| task.carrier()).is_some_and(|it| it != agent);
-            if !is_another && (state.mission.agents[agent].has_stores() || state.ledger.has_cargo()) {
+            let is_another =
+                state.ledger.task(no).and_then(|task| task.carrier()).is_some_and(|it| it != agent);
+            if !is_another && (state.mission.agents[agent].has_stores() || state.ledger.has_cargo())
+            {
                 let is_pickup = stop.completes().is_none();
                 state.ledger.note_reading(no, StopReading { agent, is_pickup, left_with });
             }
@@ -51,7 +57,8 @@ impl Simulator {
     pub(super) fn set_down_parcels(&mut self) {
         for agent in 0..self.vehicles.len() {
             let aboard = &self.vehicles[agent].aboard;
-            let is_over = |no: &TaskNo| self.ledger.record(*no).is_none_or(|record| record.is_over());
+            let is_over =
+                |no: &TaskNo| self.ledger.record(*no).is_none_or(|record| record.is_over());
             let parcels = aboard.parcels.iter().map(|&(no, _)| no);
             for no in Vec::from_iter(parcels.filter(|_| aboard.parked.is_some()).filter(is_over)) {
                 self.state.vehicles[agent].aboard.parcels.retain(|&(task, _)| task != no);

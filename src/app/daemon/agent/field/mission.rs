@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use gcaa_core::HostTime;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::events::{EventStore, MissionEvent};
-use gcaa_core::mission::{AgentNo, Task};
+use gcaa_core::mission::{AgentNo, StationNo, Task};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::vehicle_report::VehicleReport;
 use gcaa_core::wire::Welcome;
@@ -41,6 +41,7 @@ struct SaveTriggers {
     stage: FlightStage,
     answered: u32,
     is_drained: bool,
+    station: Option<StationNo>,
     events_checksum: u64,
 }
 
@@ -188,6 +189,7 @@ impl ActiveMission {
             stage: report.aircraft.stage,
             answered: report.log.answer.number,
             is_drained: report.log.is_drained,
+            station: report.log.station,
             events_checksum: events.checksum(),
         };
         if self

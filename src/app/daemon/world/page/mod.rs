@@ -40,7 +40,7 @@ const FRAME_INTERVAL: f64 = 0.05;
 const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 13] = [
+const FILES: [(&str, &str, &str); 14] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
@@ -53,6 +53,7 @@ const FILES: [(&str, &str, &str); 13] = [
     ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
     ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
     ("/zones.js", SCRIPT, include_str!("assets/zones.js")),
+    ("/stores.js", SCRIPT, include_str!("assets/stores.js")),
     ("/util.js", SCRIPT, include_str!("assets/util.js")),
 ];
 

@@ -3,7 +3,7 @@
 use foxglove::messages::{GeoJson, LocationFix, Timestamp};
 use gcaa_core::airspace::{Airspace, Shape, Zone};
 use gcaa_core::allocation::{AgentAllocation, TaskAllocation};
-use gcaa_core::mission::{Geodetic, Vec3};
+use gcaa_core::mission::{Geodetic, Station, Vec3};
 use geo::{Coord, LineString};
 use serde_json::{Value, json};
 
@@ -30,6 +30,16 @@ impl Map {
             let properties =
                 json!({ "name": id, "status": status, "agents": agents, "style": style });
             feature("Point", self.place(position.unwrap_or_default().into()), properties)
+        }))
+    }
+
+    pub fn stations(&self, stations: &[Station]) -> GeoJson {
+        message(stations.iter().map(|Station { id, position, .. }| {
+            feature(
+                "Point",
+                self.place(*position),
+                json!({ "name": id, "style": style(palette::GREY) }),
+            )
         }))
     }
 

@@ -63,6 +63,7 @@ impl Panels {
         let tasks = &allocation.tasks;
         let now = Timestamp::saturating_from_epoch_secs_f64(allocation.time());
         let paths = snapshot.planned_paths(PATH_POINTS);
+        let is_first = self.tasks.is_none();
         let has_new_tasks = self.tasks.replace(checksum_of_tasks(tasks)) != self.tasks;
         let has_new_routes = self.routes.replace(checksum_of_routes(agents)) != self.routes;
         let has_new_zones = std::mem::replace(&mut self.zones, airspace.checksum()) != self.zones;
@@ -78,6 +79,10 @@ impl Panels {
         if has_new_tasks {
             updates.push(Update::new("/scene/tasks", scene.tasks(now, tasks)));
         }
+        let stations = &allocation.stations;
+        if !stations.is_empty() && (is_first || is_resized) {
+            updates.push(Update::new("/scene/stations", scene.stations(now, stations)));
+        }
         if has_new_zones || (is_resized && !airspace.zones().is_empty()) {
             updates.push(Update::new("/scene/zones", scene.zones(now, airspace)));
         }
@@ -92,6 +97,9 @@ impl Panels {
             updates.push(Update::new("/map/routes", map.routes(agents, &paths)));
         }
         updates.extend(has_new_tasks.then(|| Update::new("/map/tasks", map.tasks(tasks))));
+        if is_first && !stations.is_empty() {
+            updates.push(Update::new("/map/stations", map.stations(stations)));
+        }
         updates.extend(has_new_zones.then(|| Update::new("/map/zones", map.zones(airspace))));
         updates
     }
@@ -101,7 +109,7 @@ fn checksum_of_tasks(tasks: &[TaskAllocation]) -> u64 {
     let mut hasher = FxHasher::default();
     for task in tasks {
         let position = task.position.map(|at| at.map(f64::to_bits));
-        (&task.id, &task.agents, task.status as u8, position).hash(&mut hasher);
+        (&task.id, &task.agents, task.status as u8, position, &task.aboard).hash(&mut hasher);
     }
     hasher.finish()
 }
@@ -114,7 +122,7 @@ fn checksum_of_routes(agents: &[AgentAllocation]) -> u64 {
         let order = order.as_ref().map(|order| (order.number, order.state as u8));
         (route.len(), is_bound_for_home, order).hash(&mut hasher);
         for stop in route {
-            stop.task.hash(&mut hasher);
+            (stop.id(), stop.kind as u8).hash(&mut hasher);
         }
     }
     hasher.finish()

@@ -7,8 +7,8 @@ use foxglove::messages::{
     Vector3,
 };
 use gcaa_core::airspace::{Airspace, Shape};
-use gcaa_core::allocation::{AgentAllocation, AgentStatus, TaskAllocation};
-use gcaa_core::mission::{Mission, Vec3};
+use gcaa_core::allocation::{AgentAllocation, AgentStatus, TaskAllocation, TaskStatus, figure};
+use gcaa_core::mission::{Mission, Station, Vec3};
 use geo::Coord;
 
 use super::{MAX_NAMED, color, task_colour, zone_colour};
@@ -57,7 +57,7 @@ impl Scene {
             let size = vector(Vec3::repeat(self.marker));
             let color = color(colour, opacity);
             entity.spheres.push(SpherePrimitive { pose: pose(at), size, color });
-            let label = || text(at + 1.5 * self.marker * Vec3::z(), &agent.id, colour);
+            let label = || text(at + 1.5 * self.marker * Vec3::z(), &caption(agent), colour);
             entity.texts.extend((agents.len() <= MAX_NAMED).then(label));
         }
         update(now, "vehicles", entity)
@@ -78,6 +78,15 @@ impl Scene {
             entity.cubes.push(CubePrimitive { pose: pose(at), size, color: color(colour, 0.6) });
             let label = || text(at - 1.5 * self.marker * Vec3::z(), &task.id, colour);
             entity.texts.extend((tasks.len() <= MAX_NAMED).then(label));
+            let is_waiting = task.aboard.is_none() && task.status != TaskStatus::Completed;
+            if let Some(pickup) = task.pickup.filter(|_| is_waiting) {
+                let size = vector(Vec3::repeat(0.6 * self.marker));
+                entity.cubes.push(CubePrimitive {
+                    pose: pose(pickup.into()),
+                    size,
+                    color: color(colour, 0.6),
+                });
+            }
             if let Some(loiter) = task.loiter {
                 let circle = Shape::Circle { centre: (at.x, at.y).into(), radius: loiter.radius };
                 let ring = raised(&circle.rings()[0], at.z);
@@ -85,6 +94,20 @@ impl Scene {
             }
         }
         update(now, "tasks", entity)
+    }
+
+    pub fn stations(&self, now: Timestamp, stations: &[Station]) -> SceneUpdate {
+        let mut entity = SceneEntity::default();
+        for Station { id, position, .. } in stations {
+            let size = vector(self.marker * Vec3::new(2.5, 2.5, 0.2));
+            entity.cubes.push(CubePrimitive {
+                pose: pose(*position),
+                size,
+                color: color(palette::GREY, 0.6),
+            });
+            entity.texts.push(text(position - 1.5 * self.marker * Vec3::z(), id, palette::GREY));
+        }
+        update(now, "stations", entity)
     }
 
     pub fn zones(&self, now: Timestamp, airspace: &Airspace) -> SceneUpdate {
@@ -123,6 +146,16 @@ pub(super) fn frames(now: Timestamp, agents: &[AgentAllocation]) -> Option<Frame
     };
     (agents.len() <= MAX_NAMED)
         .then(|| FrameTransforms { transforms: agents.iter().map(frame).collect() })
+}
+
+/// A vehicle's name, with its charge and its load.
+fn caption(agent: &AgentAllocation) -> String {
+    let charge = agent
+        .battery
+        .zip(agent.battery_capacity)
+        .map(|(left, most)| format!(" {:.0}%", 100.0 * left / most));
+    let load = agent.load.filter(|&load| load > 0.0).map(|load| format!(" load {}", figure(load)));
+    [agent.id.clone()].into_iter().chain(charge).chain(load).collect()
 }
 
 /// An entity replaces the last of its id.

@@ -67,7 +67,8 @@ impl Plan {
                 let stayers =
                     before.iter().copied().filter(|&holder| movers.clone().all(|it| it != holder));
                 let after = stayers.chain(movers.clone().filter(|mover| !before.contains(mover)));
-                let rewards = [known.reward(task, before.iter().copied()), known.reward(task, after)];
+                let rewards =
+                    [known.reward(task, before.iter().copied()), known.reward(task, after)];
                 for (score, reward) in [&mut old, &mut new].into_iter().zip(rewards) {
                     score.reward += reward;
                     score.add_priority_reward(task.priority, reward);
@@ -103,11 +104,15 @@ impl Plan {
         min_gain: f64,
         known: PlanContext,
     ) -> Ordering {
-        let touched = cluster.iter().flat_map(|it| tasks_of(&it.route).chain(tasks_of(self.route(it.agent))));
-        let richest = touched.filter_map(|no| known.tasks.get(no)).fold(0.0, |most, it| it.reward.max(most));
+        let touched =
+            cluster.iter().flat_map(|it| tasks_of(&it.route).chain(tasks_of(self.route(it.agent))));
+        let richest =
+            touched.filter_map(|no| known.tasks.get(no)).fold(0.0, |most, it| it.reward.max(most));
         let gain = new.utility() - old.utility();
         let shorter = old.length - new.length;
-        let passes = |figure: f64, least: f64| if figure > least { Ordering::Greater } else { Ordering::Less };
+        let passes = |figure: f64, least: f64| {
+            if figure > least { Ordering::Greater } else { Ordering::Less }
+        };
         new.precedence(old, 0.0).then(if gain.abs() > ROUNDING * richest {
             passes(gain, min_gain * richest)
         } else if shorter.abs() > ROUNDING * old.length {
@@ -125,14 +130,20 @@ impl Plan {
         if !old.kinds().eq(self.route(agent).iter().copied()) {
             self.set(agent, old.kinds().collect());
         }
-        (!new.kinds().eq(old.kinds())).then(|| Change { agent, route: new.kinds().collect(), old, new })
+        (!new.kinds().eq(old.kinds())).then(|| Change {
+            agent,
+            route: new.kinds().collect(),
+            old,
+            new,
+        })
     }
 
     /// The duration of the longest route that could have changed, and has not.
     fn longest_besides(&self, changes: &[Change], known: PlanContext) -> f64 {
         let movable = known.group.members().filter(|it| it.is_movable()).map(|it| it.stamp.agent);
         let others = movable.filter(|&agent| changes.iter().all(|change| change.agent != agent));
-        let fitted = others.filter_map(|it| Some(known.model(it)?.fit(self.route(it).iter().copied())));
+        let fitted =
+            others.filter_map(|it| Some(known.model(it)?.fit(self.route(it).iter().copied())));
         fitted.map(|route| route.duration()).fold(0.0, f64::max)
     }
 

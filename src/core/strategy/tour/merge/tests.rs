@@ -82,7 +82,13 @@ impl Case {
             let holders = routes.iter().zip(&self.agents).filter(|it| it.0.contains(&task.no));
             task.reward * (1.0 - holders.map(|it| 1.0 - it.1.success.default).product::<f64>())
         };
-        let cost = |agent| self.known().model(agent).unwrap().fit(routes[agent].iter().copied().map(StopKind::Task)).cost();
+        let cost = |agent| {
+            self.known()
+                .model(agent)
+                .unwrap()
+                .fit(routes[agent].iter().copied().map(StopKind::Task))
+                .cost()
+        };
         self.tasks.all().iter().map(reward).sum::<f64>() - (0..routes.len()).map(cost).sum::<f64>()
     }
 

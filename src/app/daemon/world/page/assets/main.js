@@ -76,6 +76,7 @@ function showPanels() {
   byId("notice").hidden = !notice;
   if (!frame) return;
   document.body.classList.toggle("in-field", history.in_field);
+  setObjective(Boolean(frame.allocation.objective));
   showHeader(frame);
   showVehicles(frame);
   showDetails(frame, selection);
@@ -83,9 +84,17 @@ function showPanels() {
   zones.show();
   byId("routes").hidden = !Timeline.isWanted(frame.allocation);
   if (!byId("routes").hidden) timeline.draw(colours, frame.allocation, selection);
-  drawChart(byId("chart"), colours, history.scores, frame.allocation.end_time);
+  if (!frame.allocation.objective) drawChart(byId("chart"), colours, history.scores, frame.allocation.end_time);
   setText(byId("x-name"), history.origin ? "East (m)" : "x");
   setText(byId("y-name"), history.origin ? "North (m)" : "y");
+}
+
+/** Under `time` or `distance` there is no utility to show, and a new task needs no deadline. @param {boolean} hasObjective */
+function setObjective(hasObjective) {
+  if (document.body.classList.contains("has-objective") === hasObjective) return;
+  document.body.classList.toggle("has-objective", hasObjective);
+  const { due, timing } = form.elements;
+  [due.value, timing.value] = hasObjective ? ["", "by"] : [due.defaultValue, "at"];
 }
 
 /** @param {Selection} chosen */
@@ -125,11 +134,15 @@ function setTheme(theme) {
 
 form.addEventListener("submit", async (/** @type {SubmitEvent} */ event) => {
   event.preventDefault();
-  const { task, x, y, z, reward, due, timing, earliest, service } = form.elements;
+  const { task, x, y, z, reward, due, timing, earliest, service, load, priority, pickup } = form.elements;
   const [id, position] = [task.value.trim(), [x.valueAsNumber, y.valueAsNumber, world.history.in_field ? z.valueAsNumber || 0 : 0]];
   const given = (/** @type {HTMLInputElement} */ field) => (field.value ? field.valueAsNumber : undefined);
-  const times = { deadline_in: due.valueAsNumber, timing: timing.value, earliest: given(earliest), service_time: given(service) };
-  const refused = await world.act({ add_task: { id, position, reward: reward.valueAsNumber, ...times } });
+  const times = { deadline_in: given(due), timing: timing.value, earliest: given(earliest), service_time: given(service) };
+  const from = pickup.value ? pickup.value.split(",").map(Number) : undefined;
+  const cargo = { load: given(load), priority: given(priority), pickup: from && { position: [...from, position[2]].slice(0, 3) } };
+  const refused = from?.some(Number.isNaN)
+    ? `The pickup “${pickup.value}” is not two or three numbers.`
+    : await world.act({ add_task: { id, position, reward: reward.valueAsNumber, ...times, ...cargo } });
   setText(byId("answer"), refused ? `Not added. ${refused}` : `Added ${id}.`);
   if (refused) return;
   task.value = "";

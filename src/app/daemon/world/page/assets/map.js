@@ -1,7 +1,8 @@
 // @ts-check
 // The map: where the camera is, how the user moves it, and what it shows.
 
-import { AGENT_MARKS, TASK_MARKS, paintLines, paintMarks, ring } from "./paint.js";
+import { AGENT_MARKS, PLACE_MARKS, TASK_MARKS, paintLines, paintMarks, ring } from "./paint.js";
+import { awaitsPickup, paintStores } from "./stores.js";
 import { figure, freshPen, label, roundStep, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
@@ -74,7 +75,7 @@ export class SwarmMap {
     if (!frame) return;
     this.#middle = [this.#canvas.clientWidth / 2, this.#canvas.clientHeight / 2];
     if (this.#isFollowing) this.#frameEverything(frame);
-    const { agents, tasks, range } = frame.allocation;
+    const { agents, tasks, range, stations = [] } = frame.allocation;
     const spots = places.map((place) => this.#toScreen(place));
     const agentMarks = agents.map((agent, no) => ({ item: agent, at: spots[no], heading: Math.atan2(-agent.velocity[1], agent.velocity[0]) }));
     const taskMarks = tasks.map((task) => ({ item: task, at: this.#toScreen(task.position), heading: 0 }));
@@ -95,11 +96,18 @@ export class SwarmMap {
     paint("loop", taskMarks.flatMap(({ item, at }) => (item.loiter ? [ring(at, item.loiter.radius * this.#scale)] : [])));
     paint("coalition", taskMarks.filter(({ item }) => item.agents.length > 1).map(({ at }) => ring(at, isCrowded ? 7 : 13)));
 
+    const stationMarks = stations.map((station) => ({ item: station, at: this.#toScreen(station.position), heading: 0 }));
+    const pickups = tasks.filter(awaitsPickup).map(({ pickup = [] }) => ({ at: this.#toScreen(pickup), heading: 0 }));
+    paintMarks(pen, colours, PLACE_MARKS.station, stationMarks);
+    paintMarks(pen, colours, PLACE_MARKS.pickup, pickups, isCrowded ? 0.55 : 1);
+    pen.fillStyle = colours.green;
+    if (stations.length <= CROWD) stationMarks.forEach(({ item, at: [x, y] }) => label(pen, item.id, x + 14, y + 4, 2 * this.#middle[0]));
     for (const [marks, all] of /** @type {const} */ ([[TASK_MARKS, taskMarks], [AGENT_MARKS, agentMarks]])) {
       for (const [status, mark] of Object.entries(marks)) {
         paintMarks(pen, colours, mark, all.filter(({ item }) => item.status === status), isCrowded ? 0.55 : 1);
       }
     }
+    paintStores(pen, colours, agentMarks, isCrowded);
     if (!isCrowded) {
       for (const { item, at: [x, y] } of inView) {
         const isTask = "agents" in item;
@@ -109,11 +117,14 @@ export class SwarmMap {
       }
     }
 
+    const station = selection?.kind === "station" && stationMarks.find(({ item }) => item.id === selection.id);
+    if (station) strokeLines(pen, [ring(station.at, 17)], { colour: colours.ink, width: 2 });
     const chosen = (selection?.kind === "agent" ? agentMarks : taskMarks).find(({ item }) => item.id === selection?.id);
-    if (chosen) {
+    if (chosen && !station) {
       const task = "agents" in chosen.item ? chosen.item : tasks.find(({ id }) => "task" in chosen.item && id === chosen.item.task);
       const members = agentMarks.filter(({ item }) => task?.agents.includes(item.id));
       strokeLines(pen, members.map(({ at }) => [at, this.#toScreen(task?.position ?? [0, 0])]), { colour: colours.orange, width: 2 });
+      if (task?.pickup) strokeLines(pen, [[this.#toScreen(task.pickup), this.#toScreen(task.position)]], { colour: colours.purple, dash: [2, 3] });
       strokeLines(pen, [ring(chosen.at, 17)], { colour: colours.ink, width: 2 });
       if (selection?.kind === "agent" && range !== null) paintLines(pen, colours, "link", [ring(chosen.at, range * this.#scale)]);
     }
@@ -169,7 +180,7 @@ export class SwarmMap {
   }
 
   /** @param {Frame} frame */
-  #frameEverything({ allocation: { agents, tasks } }) {
+  #frameEverything({ allocation: { agents, tasks, stations = [] } }) {
     const [low, high] = [[Infinity, Infinity], [-Infinity, -Infinity]];
     /** @param {number[]} at @param {number} radius */
     const include = (at, radius) => {
@@ -179,7 +190,8 @@ export class SwarmMap {
       }
     };
     tasks.forEach(({ position, loiter }) => include(position, loiter?.radius ?? 0));
-    agents.forEach(({ position }) => include(position, 0));
+    tasks.forEach(({ pickup }) => pickup && include(pickup, 0));
+    [...agents, ...stations].forEach(({ position }) => include(position, 0));
     for (const places of [...this.#world.history.earlier, ...this.#world.history.trails]) places.forEach((at) => include(at, 0));
     if (this.#world.history.base) include(this.#world.history.base.position, 0);
     // A zone may be far larger than the mission, and only its nearer corners are brought into view.
@@ -224,11 +236,11 @@ export class SwarmMap {
 
   /** @param {Point} pixel @returns {Selection} */
   #nearest([x, y]) {
-    const { agents = [], tasks = [] } = this.#world.frame?.allocation ?? {};
+    const { agents = [], tasks = [], stations = [] } = this.#world.frame?.allocation ?? {};
     /** @type {Selection} */
     let best = null;
     let least = PICK_PIXELS;
-    for (const [kind, items] of /** @type {const} */ ([["task", tasks], ["agent", agents]])) {
+    for (const [kind, items] of /** @type {const} */ ([["task", tasks], ["agent", agents], ["station", stations]])) {
       for (const { id, position } of items) {
         const [atX, atY] = this.#toScreen(position);
         if (Math.hypot(atX - x, atY - y) < least) [best, least] = [{ kind, id }, Math.hypot(atX - x, atY - y)];

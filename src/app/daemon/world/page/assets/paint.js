@@ -1,6 +1,7 @@
 // @ts-check
 // The marks for agents and tasks, on the map and in its legend.
 
+import { paintStores } from "./stores.js";
 import { freshPen, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
@@ -45,6 +46,13 @@ export const AGENT_MARKS = {
   withdrawn: { colour: "orange", shape: polygon(6, 7), isFilled: false },
   finished: { colour: "green", shape: DISC, isFilled: true },
   missing: { colour: "red", shape: DISC, isFilled: false },
+  flat: { colour: "red", shape: DISC, isFilled: true },
+};
+
+/** @type {Record<string, Mark>} */
+export const PLACE_MARKS = {
+  station: { colour: "green", shape: polygon(5, 10, -Math.PI / 2), isFilled: false },
+  pickup: { colour: "purple", shape: polygon(3, 6, -Math.PI / 2), isFilled: false },
 };
 
 /** @type {Record<string, {colour: keyof Colours, width?: number, dash?: number[], alpha?: number}>} */
@@ -94,6 +102,11 @@ export function paintLegend(list, colours) {
   for (const [noun, marks] of Object.entries({ agent: AGENT_MARKS, task: TASK_MARKS })) {
     for (const [status, mark] of Object.entries(marks)) paintMarks(entry(`${status} ${noun}`), colours, mark, [{ at: [10, 10], heading: 0 }]);
   }
+  for (const [name, mark] of Object.entries(PLACE_MARKS)) paintMarks(entry(name), colours, mark, [{ at: [10, 11], heading: 0 }], 0.9);
+  const laden = /** @type {import("./world.js").Agent} */ ({ load: 1 });
+  const charged = /** @type {import("./world.js").Agent} */ ({ battery: 0.6, battery_capacity: 1 });
+  paintStores(entry("battery"), colours, [{ item: charged, at: [10, 27] }], false);
+  paintStores(entry("cargo"), colours, [{ item: laden, at: [28, 27] }], false);
   for (const kind of Object.keys(LINES)) {
     paintLines(entry(kind), colours, kind, [["loop", "coalition"].includes(kind) ? ring([10, 10], 8) : [[0, 10], [20, 10]]]);
   }

@@ -2,12 +2,13 @@
 // The header, the score and the details. Ids are users' text, and only ever become text nodes.
 
 import { answerText } from "./orders.js";
+import { agentStores, stationRows, stopName } from "./stores.js";
 import { byId, figure, fixed, listed, setText } from "./util.js";
 
 /** @typedef {import("./world.js").Frame} Frame */
 /** @typedef {import("./world.js").Agent} Agent */
 /** @typedef {import("./world.js").Task} Task */
-/** @typedef {{kind: "agent" | "task", id: string} | null} Selection */
+/** @typedef {{kind: "agent" | "task" | "station", id: string} | null} Selection */
 
 const STOPS_LISTED = 12;
 
@@ -23,7 +24,7 @@ export function showHeader({ allocation, links }) {
   // The field follows the world only when the world changes, so that it keeps what is being typed.
   const field = byId("range");
   if (field.dataset.shown !== String(range)) [field.value, field.dataset.shown] = [range ?? "", String(range)];
-  for (const key of /** @type {const} */ (["utility", "reward", "cost"])) setText(byId(key), figure(allocation[key]));
+  for (const key of /** @type {const} */ (["utility", "reward", "cost", "makespan", "distance"])) setText(byId(key), figure(allocation[key]));
 }
 
 /** A row for each real vehicle that has reported. @param {Frame} frame */
@@ -43,12 +44,13 @@ export function showVehicles({ allocation }) {
 
 /** @param {Frame} frame @param {Selection} selection */
 export function showDetails(frame, selection) {
-  const { agents, tasks } = frame.allocation;
+  const { agents, tasks, stations } = frame.allocation;
   fillPicker(byId("agents"), agents, selection?.kind === "agent" ? selection.id : "");
   fillPicker(byId("tasks"), tasks, selection?.kind === "task" ? selection.id : "");
   const agent = selection?.kind === "agent" ? agents.find(({ id }) => id === selection.id) : undefined;
   const task = selection?.kind === "task" ? tasks.find(({ id }) => id === selection.id) : undefined;
-  const rows = agent ? agentRows(agent, frame) : task ? taskRows(task, agents) : fleetRows(tasks);
+  const station = selection?.kind === "station" ? stations?.find(({ id }) => id === selection.id) : undefined;
+  const rows = agent ? agentRows(agent, frame) : task ? taskRows(task, agents) : station ? stationRows(station, agents) : fleetRows(tasks);
 
   const list = byId("details");
   const cells = Object.entries(rows).filter(([, value]) => value).flat();
@@ -66,27 +68,28 @@ function fillPicker(picker, items, chosen) {
   if (picker.value !== chosen) picker.value = chosen;
 }
 
-/** @param {Agent | Task} item @returns {string} */
+/** @param {{position: number[], lat?: number, lon?: number}} item @returns {string} */
 function place({ position, lat, lon }) {
   if (lat !== undefined && lon !== undefined) return `${fixed(lat, 6)}°, ${fixed(lon, 6)}°`;
   return (position[2] ? position : position.slice(0, 2)).map(figure).join(", ");
 }
 
 /** @param {Agent} agent @param {Frame} frame @returns {Record<string, string>} */
-function agentRows(agent, { allocation: { agents, tasks, time }, links }) {
+function agentRows(agent, { allocation: { agents, tasks, time, objective }, links }) {
   const no = agents.indexOf(agent);
   const heard = links?.filter((link) => link.includes(no)).map(([a, b]) => agents[a + b - no].id);
   const isBidding = ["assigned", "committed"].includes(agent.status) || (agent.status === "held" && agent.bid > 0);
   const ahead = agent.route.filter(({ end }) => end > time);
-  const stops = ahead.slice(0, STOPS_LISTED).map(({ task, start }) => `${task} at ${figure(start)} s`);
+  const stops = ahead.slice(0, STOPS_LISTED).map((stop) => `${stopName(stop)} at ${figure(stop.start)} s`);
   const { arrival = null, by = null } = agent.home ?? {};
   return {
     Agent: agent.id,
     Status: agent.status,
     Order: agent.order ? `${agent.order.kind}, ${answerText(agent.order)}` : "",
     ...vehicleRows(agent),
+    ...agentStores(agent, tasks),
     [isBidding || !agent.task ? "Task" : "Last task"]: agent.task ?? "none",
-    Bid: isBidding ? figure(agent.bid) : "",
+    Bid: isBidding && !objective ? figure(agent.bid) : "",
     Coalition: tasks.find(({ id }) => id === agent.task)?.agents.join(", ") ?? "",
     Route: ahead.length > 1 ? stops.join(", ") + (ahead.length > STOPS_LISTED ? ` and ${ahead.length - STOPS_LISTED} more` : "") : "",
     Home: [arrival !== null && `at ${figure(arrival)} s`, by !== null && `due by ${figure(by)} s`].filter(Boolean).join(", "),
@@ -119,11 +122,15 @@ function taskRows(task, agents) {
     Task: task.id,
     Status: task.status,
     Coalition: task.agents.map(member).join(", "),
-    "No agent": task.reason?.text ?? "",
+    [task.agents.length ? "Not done" : "No agent"]: task.reason?.text ?? "",
     Reward: figure(task.reward),
+    Priority: task.priority ? String(task.priority) : "",
+    Load: task.load ? figure(task.load) : "",
+    Pickup: task.pickup ? place({ position: task.pickup }) : "",
+    Aboard: task.aboard ?? "",
     "Not before": task.earliest ? `${figure(task.earliest)} s` : "",
     Service: task.service_time ? `${figure(task.service_time)} s` : "",
-    Deadline: `${figure(task.deadline)} s`,
+    Deadline: task.deadline === undefined ? "" : `${figure(task.deadline)} s`,
     Loop: task.loiter ? `radius ${figure(task.loiter.radius)} in ${figure(task.loiter.duration)} s` : "",
     Position: place(task),
   };

@@ -62,14 +62,17 @@ export class Timeline {
       this.#targets.push({ left: 0, right: Infinity, row, chosen: { kind: "agent", id } });
       const arrival = home?.arrival ?? null;
       strokeLines(pen, [[[x(from), y], [x(arrival ?? route.at(-1)?.end ?? from), y]]], { colour: colours.link });
-      for (const { task, start, end } of route) {
+      for (const { kind, task, station, start, end } of route) {
+        const id = station ?? task ?? "";
+        const chosen = /** @type {Selection} */ ({ kind: kind === "station" ? kind : "task", id });
         const [left, width] = [x(start), Math.max(LEAST_WIDTH, x(end) - x(start))];
-        const isChosen = selection?.kind === "task" && selection.id === task;
-        pen.fillStyle = isChosen ? colours.blue : end <= time ? colours.green : colours.orange;
+        const isChosen = selection?.kind === chosen?.kind && selection?.id === id;
+        const ofTask = end <= time ? colours.green : colours.orange;
+        pen.fillStyle = isChosen ? colours.blue : ({ station: colours.muted, pickup: colours.purple }[kind] ?? ofTask);
         pen.fillRect(left, y - 7, width, 14);
         pen.fillStyle = colours.panel;
-        if (width > 20 && pen.measureText(task).width < width - 4) pen.fillText(task, left + 2, y + 1);
-        this.#targets.push({ left: left - 2, right: left + width + 2, row, chosen: { kind: "task", id: task } });
+        if (width > 20 && pen.measureText(id).width < width - 4) pen.fillText(id, left + 2, y + 1);
+        this.#targets.push({ left: left - 2, right: left + width + 2, row, chosen });
       }
       if (arrival !== null && arrival >= from) {
         const house = [[-5, 5], [-5, -1], [0, -6], [5, -1], [5, 5], [-5, 5]];

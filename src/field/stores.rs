@@ -1,0 +1,187 @@
+//! The charge and the cargo of a real vehicle, and its calls at stations.
+//!
+//! A call is a landing. The vehicle hands its tasks back as it arrives, since nobody knows how long its crew will take,
+//! and bids afresh when it is launched again.
+
+use gcaa_core::aircraft::FlightStage;
+use gcaa_core::allocation::figure;
+use gcaa_core::mission::{Duty, Parked, State, StationNo, Stores, Vec3};
+use gcaa_core::motion::Course;
+use gcaa_core::protocol::Gauges;
+
+use crate::Onboard;
+use crate::flight::{MissionStatus, Snapshot};
+use crate::step::LOG_TARGET;
+
+/// A vehicle that has just been launched waits this many seconds for work before it lands again.
+const SETTLING_IN: f64 = 5.0;
+
+impl Onboard {
+    /// Brings the log up to date, `elapsed` seconds after the last step, and tells the agent what is aboard.
+    pub(crate) fn read_gauges(&mut self, snapshot: &Snapshot, elapsed: f64) {
+        let stage = self.flight.stage();
+        let spec = &self.briefing.spec;
+        let log = &mut self.flight.log;
+        let seconds = if stage.is_on_ground() { 0.0 } else { elapsed.max(0.0) };
+        let distance = snapshot.state.map_or(0.0, |state| state.velocity.norm() * seconds);
+        log.meter.distance += distance;
+        if !spec.has_stores() {
+            return;
+        }
+        if let Some(battery) = self.limits.battery {
+            let station = log.station.and_then(|no| self.briefing.rules.stations.get(no as usize));
+            let charge = match snapshot.telemetry.battery {
+                Some(share) => share * battery.capacity,
+                None if stage == FlightStage::Grounded => battery.charge,
+                None if stage.is_on_ground() && station.is_some_and(|it| it.recharge.is_some()) => {
+                    battery.capacity
+                }
+                None => log.charge - battery.energy(seconds, distance),
+            };
+            // A reading that follows the voltage rises again under less load, and sags in the climb.
+            let is_cruising = stage == FlightStage::Flying;
+            let charge = if is_cruising && self.report.aircraft.stage == stage {
+                charge.min(log.charge)
+            } else {
+                charge
+            };
+            if is_cruising {
+                log.meter.energy += (log.charge - charge).max(0.0);
+            }
+            log.meter.flight_time += if is_cruising { seconds } else { 0.0 };
+            log.charge = charge.max(0.0);
+        }
+        let gauges = Gauges { stores: self.stores(snapshot.time), meter: self.flight.log.meter };
+        self.agent.handle_gauges(gauges);
+    }
+
+    /// On the ground, the crew takes off the parcels whose tasks are over, and loads the stock.
+    pub(crate) fn hand_over_cargo(&mut self) {
+        let has_stepped = self.report.version.uptime > 0;
+        if !has_stepped {
+            return;
+        }
+        let tasks = self.agent.known_tasks();
+        let is_on_ground = self.flight.stage().is_on_ground();
+        let can_load = self.can_load();
+        let log = &mut self.flight.log;
+        log.parcels.retain(|&(no, _)| match tasks.get(no) {
+            Some(task) => task.carrier().is_none_or(|carrier| carrier == self.briefing.no),
+            None => !is_on_ground,
+        });
+        if let Some(capacity) = self.briefing.spec.capacity.filter(|_| can_load) {
+            let wanted: f64 = tasks.all().iter().map(|task| task.stock()).sum();
+            let room = capacity - log.parcels.iter().map(|(_, load)| load).sum::<f64>();
+            let has_pickups = tasks.all().iter().any(|task| task.pickup.is_some());
+            let is_more_to_come =
+                self.terms.last_appearance.is_none_or(|last| self.reference.time < last);
+            let fills_up = wanted > 0.0 && is_more_to_come && !has_pickups;
+            log.stock = if fills_up { room } else { wanted.min(room) }.max(0.0);
+        }
+    }
+
+    /// Has the vehicle land, if it has reached the station that its course leads to, or must make for one.
+    pub(crate) fn watch_for_call(&mut self, course: &Course, status: &MissionStatus, time: f64) {
+        let is_free = self.flight.stage() == FlightStage::Flying
+            && self.flight.log.station.is_none()
+            && self.flight.diversion().is_none();
+        if !is_free || !self.briefing.spec.has_stores() {
+            return;
+        }
+        let is_newly_low = self.flight.log.is_drained && self.limits.spec.battery.is_some();
+        let is_near = |pad: &Vec3| status.setpoint.error(State::at_rest(*pad)) <= status.tolerance;
+        let call = course.route.first().filter(|_| course.duty == Duty::Work).and_then(|stop| {
+            let no = stop.kind.station()?;
+            let is_due = time + self.briefing.rules.step >= stop.start;
+            self.pad(no).filter(|pad| is_due && (is_near(pad) || time >= stop.start)).map(|_| no)
+        });
+        let station = if is_newly_low {
+            let distance = |pad: Vec3| (pad - status.setpoint.position).norm();
+            let haven = self.agent.haven().filter(|&pad| distance(pad) <= distance(status.own_pad));
+            haven.and_then(|pad| self.station_at(pad, 0.0))
+        } else if let Some(pad) = course.diverted_to {
+            self.station_at(pad, 0.0)
+        } else if course.task().is_some() {
+            call
+        } else {
+            // It waits for work on the ground, once the fleet has had time to give it some.
+            let waits = course.energy_plan.stays_at_station && course.route.is_empty();
+            let here = || self.station_at(status.setpoint.position, status.tolerance);
+            call.or(waits.then(here).flatten())
+                .filter(|_| self.flight.has_flown_for(SETTLING_IN, time))
+        };
+        if let Some(no) = station {
+            tracing::info!(target: LOG_TARGET, "landing at {}", self.name_of(no));
+            self.flight.land_at(no);
+        }
+    }
+
+    /// Says what a vehicle that has landed at a station is waiting for.
+    pub(crate) fn crew_note(&self) -> Option<String> {
+        let log = &self.flight.log;
+        let no = log.station.filter(|_| self.flight.stage() == FlightStage::Landed)?;
+        let station = self.briefing.rules.stations.get(no as usize);
+        let needs_battery =
+            self.briefing.spec.battery.and(station).is_some_and(|it| it.recharge.is_some());
+        let stock = figure(log.stock);
+        let jobs = [
+            needs_battery.then(|| "give it a full battery".to_string()),
+            (self.can_load() && log.stock > 0.0).then(|| format!("bring its stock to {stock}")),
+        ];
+        let jobs = Vec::from_iter(jobs.into_iter().flatten()).join(" and ");
+        let jobs = if jobs.is_empty() { jobs } else { jobs + ", then " };
+        Some(format!(
+            "it has landed at {}; {jobs}send it out again with `gcaa fleet launch {}`",
+            self.name_of(no),
+            self.briefing.spec.id
+        ))
+    }
+
+    /// The point above the pad at which the vehicle is landing or has landed, if that is not its home.
+    pub(crate) fn station_pad(&self) -> Option<Vec3> {
+        let no = self.flight.log.station?;
+        self.limits.spec.pads.get(no as usize).copied()
+    }
+
+    fn stores(&self, time: f64) -> Stores {
+        let log = &self.flight.log;
+        let tasks = self.agent.known_tasks();
+        let stranded = log.parcels.iter().filter(|(no, _)| tasks.get(*no).is_none());
+        let parked = Parked { since: time, station: None, can_load: false };
+        let most = self.limits.spec.battery.map_or(f64::INFINITY, |battery| battery.capacity);
+        Stores {
+            // An agent that believed its battery flat would stop steering.
+            charge: log.charge.clamp(f64::MIN_POSITIVE, most),
+            drain: 1.0,
+            stock: log.stock,
+            stranded: stranded.fold(0.0, |sum, (_, load)| sum + load),
+            parked: self.flight.stage().is_on_ground().then_some(parked),
+        }
+    }
+
+    fn can_load(&self) -> bool {
+        let station =
+            self.flight.log.station.and_then(|no| self.briefing.rules.stations.get(no as usize));
+        match self.flight.stage() {
+            FlightStage::Grounded => true,
+            FlightStage::Landed => station.is_some_and(|station| station.has_supplies),
+            _ => false,
+        }
+    }
+
+    fn pad(&self, no: StationNo) -> Option<Vec3> {
+        self.limits.spec.pad(no, &self.briefing.rules.stations)
+    }
+
+    /// The station, or else the home, whose pad is within `tolerance` of the point.
+    fn station_at(&self, point: Vec3, tolerance: f64) -> Option<StationNo> {
+        let is_there =
+            |&no: &StationNo| self.pad(no).is_some_and(|pad| (pad - point).norm() <= tolerance);
+        (0..=self.briefing.rules.stations.len() as StationNo).find(is_there)
+    }
+
+    fn name_of(&self, no: StationNo) -> String {
+        let station = self.briefing.rules.stations.get(no as usize);
+        station.map_or("its home".into(), |station| format!("station {:?}", station.id))
+    }
+}
