@@ -1,5 +1,6 @@
 //! Where the vehicle is and what is pushing it, from its fixes and the control that it was given.
 
+use super::avoidance::Avoidance;
 use super::kalman::FilterBank;
 use crate::mission::{Limits, ROUNDING, Rules, State, Vec3, reached};
 use crate::motion::{Course, Dynamics};
@@ -121,8 +122,20 @@ impl Estimator {
         let planned = |time| self.commanded.legs().find_map(|leg| leg.at(time));
         // A prediction costs as much as a simulated step, so an undisturbed vehicle skips it.
         let is_undisturbed = |last: &Estimate| {
+            // One with no leg to fly must notice the wind too, if it could drift into something.
+            let adrift = || {
+                let still_air = Dynamics {
+                    limits: self.limits,
+                    drag: self.rules.idle_drag,
+                    wind: Vec3::zeros(),
+                };
+                Avoidance::is_needed(&self.rules)
+                    .then(|| still_air.coast(last.state, fix.time - last.time))
+            };
             last.gustiness == 0.0
-                && planned(fix.time).is_none_or(|planned| planned.is_same(fix.state))
+                && planned(fix.time)
+                    .or_else(adrift)
+                    .is_none_or(|planned| planned.is_same(fix.state))
         };
         let unexplained = match last.filter(|last| !is_undisturbed(last)) {
             Some(last) => {

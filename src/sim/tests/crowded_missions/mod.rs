@@ -40,3 +40,10 @@ fn crowded_vehicles_keep_apart_and_do_their_work_on_the_spot() {
     println!("{done} of the {possible} tasks that are done with no separation are done with one");
     assert!(sweep.is_ok() && done as f64 >= 0.98 * possible as f64);
 }
+
+#[test]
+fn a_vehicle_that_has_never_flown_does_not_drift_out_of_its_fence() {
+    let [_, apart] = random_missions(1345);
+    let (_, offence) = Simulation::new(&scenario(apart.clone())).witnessed(&apart);
+    assert!(offence.is_none(), "{offence:?}");
+}
