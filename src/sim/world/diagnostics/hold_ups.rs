@@ -34,6 +34,8 @@ struct Record {
 struct Spell {
     from: f64,
     seconds: f64,
+    /// The two were bound for one spot, so no separation would have let both be there.
+    is_for_site: bool,
 }
 
 /// Counts this step against every task on the route of a vehicle that is held up.
@@ -49,10 +51,16 @@ pub(super) fn note(world: &mut WorldState) {
             let record = hold_ups.of_tasks.entry(task).or_default();
             record.held_at = now;
             if let Some(other) = vehicle.course.held_up_by {
-                let spell = record
-                    .spells
-                    .entry((agent, other))
-                    .or_insert(Spell { from: now, seconds: 0.0 });
+                let spell = record.spells.entry((agent, other)).or_insert(Spell {
+                    from: now,
+                    seconds: 0.0,
+                    is_for_site: false,
+                });
+                let place = |task: Option<TaskNo>| Some(world.ledger.task(task?)?.position);
+                let places = place(vehicle.held()).zip(place(world.vehicles[other].course.task()));
+                let tolerance = world.mission.world.arrival_tolerance;
+                spell.is_for_site |=
+                    places.is_some_and(|(own, theirs)| (own - theirs).norm() <= tolerance);
                 spell.seconds += world.mission.world.step;
                 record.held_up_at = now;
             }
@@ -94,6 +102,7 @@ fn reason(world: &WorldState, task: &Task) -> Option<Reason> {
         Duty::Hold | Duty::Withdraw => {
             format!("{blocker} is under orders to stay, so `gcaa fleet resume` it")
         }
+        Duty::Work if longest.is_for_site => "leave them room to pass or time to take turns".into(),
         Duty::Work | Duty::Return => {
             "leave them room to pass or time to take turns, or lower [world] separation".into()
         }
