@@ -67,9 +67,12 @@ fn decide(simulation: &mut Simulation, checks: &mut Checks) -> Vec<Violation> {
     violations
 }
 
-/// Returns the first thing that the checks or the witness find.
+/// Returns what the witness finds, which matters more, or else the first thing that the checks do.
 fn fly_crowded(seed: u64, bug: fn(&mut Value)) -> Option<String> {
     let (mission, mut cancellations) = crowded_mission(seed);
+    if std::env::var_os("SHOW_MISSION").is_some() {
+        println!("{mission}");
+    }
     let mut flown = mission.clone();
     bug(&mut flown);
     let mut checks = Checks::default();
@@ -83,7 +86,7 @@ fn fly_crowded(seed: u64, bug: fn(&mut Value)) -> Option<String> {
         let violation = decide(simulation, &mut checks).pop();
         first = first.take().or(violation.map(|it| format!("{it:?} at {now:.1} s")));
     });
-    first.or(offence.map(|(offence, time)| format!("{offence:?} at {time:.1} s")))
+    offence.map(|(offence, time)| format!("{offence:?} at {time:.1} s")).or(first)
 }
 
 #[test]
