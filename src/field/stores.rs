@@ -69,15 +69,22 @@ impl Onboard {
             Some(task) => task.carrier().is_none_or(|carrier| carrier == self.briefing.no),
             None => !is_on_ground,
         });
-        if let Some(capacity) = self.briefing.spec.capacity.filter(|_| can_load) {
-            let wanted: f64 = tasks.all().iter().map(|task| task.stock()).sum();
-            let room = capacity - log.parcels.iter().map(|(_, load)| load).sum::<f64>();
-            let has_pickups = tasks.all().iter().any(|task| task.pickup.is_some());
-            let is_more_to_come =
-                self.terms.last_appearance.is_none_or(|last| self.reference.time < last);
-            let fills_up = wanted > 0.0 && is_more_to_come && !has_pickups;
-            log.stock = if fills_up { room } else { wanted.min(room) }.max(0.0);
+        if can_load {
+            self.flight.log.stock = self.stock_to_load();
         }
+    }
+
+    /// The stock that the crew is to load. Spare stock lets the vehicle take over others' work.
+    fn stock_to_load(&self) -> f64 {
+        let Some(capacity) = self.briefing.spec.capacity else { return 0.0 };
+        let tasks = self.agent.known_tasks().all();
+        let wanted: f64 = tasks.iter().map(|task| task.stock()).sum();
+        let room = capacity - self.flight.log.parcels.iter().map(|(_, load)| load).sum::<f64>();
+        let has_pickups = tasks.iter().any(|task| task.pickup.is_some());
+        let is_more_to_come =
+            self.terms.last_appearance.is_none_or(|last| self.reference.time < last);
+        let fills_up = wanted > 0.0 && is_more_to_come && !has_pickups;
+        if fills_up { room } else { wanted.min(room) }.max(0.0)
     }
 
     /// Has the vehicle land, if it has reached the station that its course leads to, or must make for one.
@@ -92,6 +99,11 @@ impl Onboard {
         let is_near = |pad: &Vec3| status.setpoint.error(State::at_rest(*pad)) <= status.tolerance;
         let call = course.route.first().filter(|_| course.duty == Duty::Work).and_then(|stop| {
             let no = stop.kind.station()?;
+            // In a plan, touching down on the way costs nothing.
+            let has_supplies =
+                self.briefing.rules.stations.get(no as usize).is_some_and(|it| it.has_supplies);
+            let restocks = has_supplies && self.flight.log.stock < self.stock_to_load();
+            (restocks || stop.end - stop.start >= self.briefing.rules.step).then_some(())?;
             let is_due = time + self.briefing.rules.step >= stop.start;
             self.pad(no).filter(|pad| is_due && (is_near(pad) || time >= stop.start)).map(|_| no)
         });

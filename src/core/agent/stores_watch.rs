@@ -10,8 +10,10 @@ const MEMORY: f64 = 0.5;
 /// The stated drain counts as if it had been seen over this share of a battery.
 const TRUST: f64 = 1e-4;
 
-/// An autopilot reports whole percents, so the stated drain counts for more there.
-const TRUST_IN_FIELD: f64 = 0.03;
+/// An autopilot reports whole percents. This share of a battery may be its rounding, and the stated drain counts as if
+/// it had been seen for this many seconds.
+const ROUNDING_IN_FIELD: f64 = 0.015;
+const TRUSTED_SECONDS: f64 = 10.0;
 
 /// A drain within this share of the stated one is taken to be that. Otherwise it is rounded up to a multiple of
 /// `DRAIN_STEP`, since each change makes the fleet plan again.
@@ -47,8 +49,14 @@ impl StoresWatch {
         let kept = (-used / (MEMORY * battery.capacity)).exp();
         self.used = kept * self.used + used;
         self.stated = kept * self.stated + stated.max(0.0);
-        let trust = battery.capacity * if field.is_some() { TRUST_IN_FIELD } else { TRUST };
-        let seen = (self.used + trust) / (self.stated + trust);
+        let (trust, rounding) = match field {
+            Some(_) => (
+                TRUSTED_SECONDS * battery.energy(1.0, spec.limits.speed),
+                ROUNDING_IN_FIELD * battery.capacity,
+            ),
+            None => (TRUST * battery.capacity, 0.0),
+        };
+        let seen = (self.used - rounding + trust) / (self.stated + trust);
         if seen <= 1.0 + SAME_DRAIN {
             self.drain = 1.0;
         } else if !(self.drain - 2.0 * DRAIN_STEP..=self.drain).contains(&seen) {

@@ -10,8 +10,10 @@ use super::cruise::{Transfer, usable};
 use super::effort::{Target, entries};
 use super::rest_to_rest::RestToRest;
 use super::timed_sites::TimedSites;
-use super::{Dynamics, Planner};
-use crate::mission::{Destination, Heights, Home, Limits, Loiter, State, StopKind, Timing, Vec3};
+use super::{Dynamics, Planner, Stop};
+use crate::mission::{
+    Destination, Heights, Home, Limits, Loiter, State, StopKind, Timing, Vec3, reached,
+};
 
 /// Where there is time, a leg gets this many seconds and this share more than its least, against rounding.
 const SPARE_SECONDS: f64 = 1e-6;
@@ -85,6 +87,16 @@ pub(super) struct Leg {
 }
 
 impl Leg {
+    /// What is left of a leg that is being flown.
+    pub fn left_of(stop: &Stop, now: f64) -> Option<Self> {
+        let is_under_way = stop.leg.at(now).is_some() && !reached(now, stop.start);
+        is_under_way.then(|| Self {
+            distance: stop.leg.distance(now, stop.start),
+            least: stop.start - now,
+            ..Self::default()
+        })
+    }
+
     #[inline]
     pub fn is_in_motion(&self) -> bool {
         self.along != 0.0 || self.across > 0.0

@@ -6,6 +6,9 @@ use crate::mission::{Rules, Task, Vec3};
 /// Times that differ by less than this many seconds are not worth new legs.
 const SAME_TIME: f64 = 1e-3;
 
+/// A stay that is too short by more than this many seconds would leave the battery short too.
+const SAME_STAY: f64 = 1e-8;
+
 /// As many of these stops as the vehicle can make, in the same order, with the calls that they need.
 pub(super) fn refitted(
     stops: &[Stop],
@@ -26,6 +29,9 @@ impl Course {
             let has_begun = old.start <= planner.now && new.start <= planner.now;
             new.kind == old.kind
                 && (new.end - old.end).abs() <= SAME_TIME
+                && (new.kind.station().is_none()
+                    || new.end - new.start.max(planner.now)
+                        <= old.end - old.start.max(planner.now) + SAME_STAY)
                 && (has_begun || (new.start - old.start).abs() <= SAME_TIME)
         };
         let (new, old) = (itinerary.route(), self.ahead(planner.now));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::calls::Supply;
 use super::constraints::Hold;
-use super::leg::{Cargo, LegModel, Site};
+use super::leg::{Cargo, Leg, LegModel, Site};
 use super::{Course, Job, MAX_STOPS, Planner, Stop, TaskIndex};
 use crate::mission::{
     Destination, HomeTerms, Objective, State, StopKind, Task, TaskNo, Vec3, reached,
@@ -84,6 +84,17 @@ impl RouteStart {
         vehicle.load(planner, loads.iter().sum(), course.home_terms);
         if let Some((supply, stop)) = vehicle.supply.as_mut().zip(ahead.first()) {
             supply.follow(stop, planner.now);
+        }
+        // A vehicle that has charged just enough to get home must not turn back for a more cautious estimate.
+        let way = course.home.as_ref().filter(|_| ahead.is_empty() && vehicle.supply.is_some());
+        if let Some((home, left)) =
+            vehicle.home.as_mut().zip(way.and_then(|way| Leg::left_of(way, planner.now)))
+        {
+            home.first = Leg {
+                distance: left.distance.min(home.first.distance),
+                least: left.least.min(home.first.least),
+                ..home.first
+            };
         }
         vehicle
     }

@@ -62,7 +62,7 @@ impl Fleet {
             let launches = self.vehicles[0].commands.iter().filter(|&&it| it == Arm).count();
             assert_eq!(launches, landed_with.len(), "it must not arm by itself");
         }
-        assert!(self.vehicles[0].state.position.norm() < 1.0);
+        assert!(self.vehicles[0].state.position.norm() < 1.0, "{landed_with:?}");
         landed_with
     }
 }

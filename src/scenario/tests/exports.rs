@@ -32,8 +32,8 @@ impl Read {
             (task.id.clone(), [lon, lat, height, task.deadline].map(|it| (it * 1e5).round() / 1e5))
         });
         let warnings = scenario.solve(Strategy::Gcaa).unwrap().warnings;
-        let is_of_input =
-            |it: &String| !it.starts_with("strategy") && !it.starts_with("every agent");
+        let others = ["strategy", "every agent", "this mission has no objective"];
+        let is_of_input = |it: &String| !others.iter().any(|other| it.starts_with(other));
         Self {
             tasks: tasks.collect(),
             warnings: warnings.into_iter().filter(is_of_input).collect(),

@@ -26,6 +26,8 @@ pub(super) enum Loss {
     Flat(usize),
     /// It is said to have more charge than its flight can have left it.
     ChargeFromNowhere(usize),
+    /// It left a station, and came back to it twice with nothing done.
+    Dithers(usize),
     Overloaded(usize),
     /// It delivered a parcel that it had not collected, or more stock than it can have had.
     CargoFromNowhere(usize, String),
@@ -67,6 +69,15 @@ impl<'a> Books<'a> {
         let factor = 1.0 + number(&self.mission["faults"]["extra_drain"]);
         let per_second = if battery.is_null() { 1.0 } else { number(&battery["per_second"]) };
         let mut charge = battery["charge"].as_f64().unwrap_or(capacity);
+        let is_same_station = |stops: &[Value]| {
+            stops.iter().all(|it| it["kind"] == "station" && it["station"] == stops[0]["station"])
+        };
+        // The strategies that take one task at a time may change their minds at any auction.
+        let plans_routes =
+            ["tour", "cbba"].iter().any(|it| self.mission["auction"]["strategy"] == *it);
+        if plans_routes && list(&self.shown["route"]).windows(3).any(is_same_station) {
+            return Some(Loss::Dithers(self.no));
+        }
         let mut stay = 0.0;
         for Spell { seconds, length, parked_at } in self.spells() {
             stay = if parked_at.is_some() { stay + seconds } else { 0.0 };
@@ -145,11 +156,19 @@ impl<'a> Books<'a> {
 
     fn spells(&self) -> Vec<Spell<'a>> {
         let Some(looks) = self.looks else { return self.planned_spells() };
-        let is_still = |at: usize| distance(looks[at].1[self.no], looks[at + 1].1[self.no]) < 1e-9;
+        // A call may be over within a step, and so never show as a standstill.
+        let calls =
+            Vec::from_iter(list(&self.shown["route"]).iter().filter(|it| it["kind"] == "station"));
+        let is_calling = |time: f64, next: f64| {
+            calls.iter().any(|it| number(&it["start"]) <= next && time <= number(&it["end"]))
+        };
+        let is_still = Vec::from_iter(looks.windows(2).map(|it| {
+            distance(it[0].1[self.no], it[1].1[self.no]) < 1e-9 || is_calling(it[0].0, it[1].0)
+        }));
         let spell = |at: usize| {
             let near = at.saturating_sub(GRACE)..(at + GRACE).min(looks.len() - 1);
             let parked_at =
-                near.filter(|&at| is_still(at)).find_map(|at| self.ground(looks[at].1[self.no]));
+                near.filter(|&at| is_still[at]).find_map(|at| self.ground(looks[at].1[self.no]));
             let length = distance(looks[at].1[self.no], looks[at + 1].1[self.no]);
             Spell { seconds: looks[at + 1].0 - looks[at].0, length, parked_at }
         };

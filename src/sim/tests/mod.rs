@@ -31,6 +31,7 @@ mod zones;
 
 use gcaa_core::allocation::{AgentAllocation, Allocation, Reason, TaskAllocation, TaskStatus};
 use gcaa_core::mission::{AgentNo, TaskNo, Timing, reached};
+use gcaa_core::motion::Stop;
 use gcaa_core::strategy::Belief;
 use gcaa_scenario::Scenario;
 use gcaa_testing::with;
@@ -43,6 +44,9 @@ use witness::{Offence, Witness};
 const STRATEGIES: [&str; 2] = ["gcaa", "trade"];
 const ROUTE_PLANNERS: [&str; 2] = ["tour", "cbba"];
 const EVERY_STRATEGY: [&str; 4] = ["gcaa", "trade", "tour", "cbba"];
+
+/// No mission that is witnessed needs this many seconds.
+const LONGEST_MISSION: f64 = 10_000.0;
 
 #[track_caller]
 pub(crate) fn scenario(json: Value) -> Scenario {
@@ -122,10 +126,20 @@ impl Simulation {
                 let is_booked = |task| {
                     self.world.live_tasks().get(task).is_some_and(|it| it.timing == Timing::At)
                 };
-                it.course.in_flight(now).is_some() && !it.held().is_some_and(is_booked)
+                let is_early = |stop: &Stop| {
+                    let task = self.world.live_tasks().served_by(stop);
+                    task.is_some_and(|task| now < task.destination_of(stop.kind).earliest)
+                        || it.aboard.parked.is_some()
+                            && (stop.kind.station().is_some() || now < stop.departure())
+                };
+                it.course.in_flight(now).is_some_and(|stop| !is_early(stop))
+                    && !it.held().is_some_and(is_booked)
             };
             let offence = witness.watch(now, &states, vehicles.iter().any(is_due_out));
             first = first.or(offence.map(|it| (it, now)));
+            if now > LONGEST_MISSION {
+                return (self.world.allocation(), Some((Offence::Endless, now)));
+            }
             if self.world.is_over() {
                 let result = self.world.allocation();
                 let offence = witness.verdict(&serde_json::to_value(&result).unwrap());

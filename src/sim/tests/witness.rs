@@ -26,6 +26,7 @@ pub(super) enum Offence {
     OffThePad(usize),
     NeverHome(usize),
     Standstill,
+    Endless,
     Stores(Loss),
 }
 

@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 /// A vehicle remembers this many of its calls at stations.
 const REMEMBERED_CALLS: usize = 1000;
 
+/// A vehicle that lifts off, and is back within this many seconds, has not ended its call.
+const LONGEST_HOP: f64 = 3.0;
+
 /// A battery is flat once it is this many times its rounding below empty.
 const FLAT_ROUNDINGS: f64 = 10.0;
 
@@ -157,33 +160,37 @@ impl Aboard {
         }
     }
 
-    /// Begins, extends or ends the record of a call. `station` is the one at which the vehicle is calling now.
+    /// Begins, extends or ends the record of a call. `station` is the one at which the vehicle is calling now. A call
+    /// lasts for as long as it stays parked there.
     pub(super) fn note_call(
         &mut self,
         station: Option<StationNo>,
         now: f64,
         left_with: impl FnOnce(&Self) -> Reading,
     ) {
-        let reading = station.map(|_| left_with(self));
-        let open = self.calls.last_mut().filter(|call| !call.is_over);
-        match (open, station.zip(reading)) {
-            (Some(call), Some((station, left_with))) if call.station == station => {
-                *call = CallRecord { end: now, left_with, ..*call };
+        let is_going_on = |call: &&CallRecord| match (self.parked, station) {
+            (Some(parked), None) => parked.since <= call.end,
+            (Some(parked), Some(station)) => {
+                station == call.station && parked.since <= call.end + LONGEST_HOP
             }
-            (open, new) => {
-                open.into_iter().for_each(|call| call.is_over = true);
-                let record = |(station, left_with)| CallRecord {
-                    station,
-                    start: now,
-                    end: now,
-                    left_with,
-                    is_over: false,
-                };
-                self.calls.extend(new.map(record));
-                if self.calls.len() > REMEMBERED_CALLS {
-                    self.calls.remove(0);
-                }
-            }
+            (None, _) => false,
+        };
+        let call = match (self.calls.last().filter(is_going_on).copied(), station) {
+            (Some(call), _) => self.calls.pop().map(|_| (call.station, call.start)),
+            (None, station) => station.map(|station| (station, now)),
+        };
+        self.calls.last_mut().into_iter().for_each(|last| last.is_over = true);
+        if let Some((station, start)) = call {
+            self.calls.push(CallRecord {
+                station,
+                start,
+                end: now,
+                left_with: left_with(self),
+                is_over: false,
+            });
+        }
+        if self.calls.len() > REMEMBERED_CALLS {
+            self.calls.remove(0);
         }
     }
 }

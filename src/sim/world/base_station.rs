@@ -216,8 +216,8 @@ impl BaseStation {
             (EventKind::Done(done), Some(task))
                 if done.agent < vehicles.len() && !task.is_done_by(done.agent) =>
             {
-                ledger.credit(task.no, *done);
                 vehicles[done.agent].last_completed = Some(task.id.clone());
+                self.state.credit(task.no, *done);
                 self.note_reading(task.no, done.agent, false, done.end);
             }
             (&EventKind::Collected(collection), Some(task))

@@ -6,8 +6,8 @@ use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Duty, Faults, Links, Mission, Order, OrderKind, Rules, StopKind, Stores,
-    Task, TaskNo, reached,
+    AgentNo, AgentSpec, Completion, Duty, Faults, Links, Mission, Order, OrderKind, Rules,
+    StopKind, Stores, Task, TaskNo, reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
 use gcaa_core::protocol::{
@@ -228,7 +228,18 @@ impl WorldState {
         if has_nothing && course.duty == Duty::Work {
             course = Course { energy_plan: course.energy_plan, ..Course::default() };
         }
-        self.vehicles[no].steer(course, now);
+        // At full speed, little is left to correct for the wind with.
+        let may_overshoot = self.mission.faults.noise.disturbance > 0.0
+            && !self.mission.world.objective.is_utility();
+        self.vehicles[no].steer(course, now, may_overshoot);
+    }
+
+    /// Enters an agent's work on a task.
+    pub(super) fn credit(&mut self, task: TaskNo, done: Completion) {
+        self.ledger.credit(task, done);
+        if let Some(reason) = diagnostics::delivered_unheard(self, task, done.agent, done.end) {
+            self.ledger.set_reason(task, Some(reason));
+        }
     }
 
     /// Records an order for one agent, and announces it.

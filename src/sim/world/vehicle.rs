@@ -106,12 +106,13 @@ impl Vehicle {
         way.filter(|way| !self.is_lost && !reached(now, way.end))
     }
 
-    pub(super) fn steer(&mut self, mut course: Course, now: f64) {
+    /// A vehicle that `may_overshoot` is waited for on its way home, as one that has had to evade is.
+    pub(super) fn steer(&mut self, mut course: Course, now: f64, may_overshoot: bool) {
         let first = |course: &Course| course.route.first().map(|stop| stop.kind);
         if first(&course) != first(&self.course) {
             self.visit = Visit::default();
         }
-        let way = course.in_flight(now).filter(|_| course.evasion.is_some());
+        let way = course.in_flight(now).filter(|_| course.evasion.is_some() || may_overshoot);
         let patience = way.map(|way| now + HOME_PATIENCE + HOME_PATIENCE_FACTOR * (way.end - now));
         // One that has been home for a while, and makes room, has not been struggling all that time.
         let is_settled = self.home_at.is_some_and(|landed| now > landed + SETTLED_AFTER);

@@ -19,6 +19,8 @@ pub(super) struct Terms {
     pub may_call: bool,
     /// The first stop is the current one, and nothing may come before it.
     pub is_fixed: bool,
+    /// The vehicle flies on to its first stop, with no call before it.
+    pub flies_on: bool,
     /// The least charge until the vehicle next charges.
     pub floor: f64,
     pub ending: Ending,
@@ -82,7 +84,7 @@ impl<'a> Programme<'a> {
                     .filter_map(|&label| self.serve(label, leg, slot, is_fixed, terms));
                 reached.for_each(|label| _ = keep(&mut next, label, self.has_pickups));
             }
-            if to.is_none() || terms.may_call && !is_fixed {
+            if to.is_none() || terms.may_call && !is_fixed && !(index == 0 && terms.flies_on) {
                 let gap = [from.map(|site| site.kind), to.map(|slot| slot.site.kind)];
                 let find = || supply.find_ways(vehicle, from, to.map(|slot| &slot.site));
                 for way in known.entry(gap).or_insert_with(find).iter() {

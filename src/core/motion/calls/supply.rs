@@ -7,13 +7,30 @@ use rustc_hash::FxHashMap;
 use super::programme::{Ending, Programme, Terms};
 use super::ways::Way;
 use crate::mission::{
-    Battery, Destination, Home, HomeTerms, Recharge, StationNo, StopKind, Stores, Vec3, reached,
+    Battery, Destination, Home, HomeTerms, Recharge, StationNo, StopKind, Stores, Vec3,
 };
 use crate::motion::leg::Leg;
 use crate::motion::{Itinerary, Planner, RouteStart, Site, Stop};
 
-/// Under `utility` a leg's spare time is cut to these shares in turn, since flying slowly drains the battery.
-const PACES: [f64; 4] = [1.0, 0.5, 0.2, 0.0];
+/// The tries at a route, in order: the share of its spare time that each leg keeps, and whether it may call at stations.
+/// Under `utility` legs have spare time, and hurrying is better than a call. Only a vehicle that is in the air goes
+/// flat out to avoid one.
+const TRIES: [(f64, bool); 2] = [(1.0, false), (1.0, true)];
+const TRIES_FOR_UTILITY: [(f64, bool); 8] = [
+    (1.0, false),
+    (0.5, false),
+    (0.2, false),
+    FLAT_OUT,
+    (1.0, true),
+    (0.5, true),
+    (0.2, true),
+    (0.0, true),
+];
+const FLAT_OUT: (f64, bool) = (0.0, false);
+
+/// A vehicle that cannot be sure of its drain or its timing sets out with this share of its battery in hand, which it may then use.
+/// Otherwise the first gust would send it back to the pad that it had just left.
+const SHARE_IN_HAND: f64 = 0.03;
 
 /// Work that has begun is finished, unless that takes more than this share of the reserve.
 const SHARE_TO_FINISH: f64 = 0.5;
@@ -23,8 +40,10 @@ const HAVENS_TRIED: usize = 4;
 
 #[derive(Clone)]
 pub(in crate::motion) struct Supply {
-    /// The rates are those that the agent has learned. A vehicle with no battery has one that never drains.
+    /// The rates are those that the agent has learned, and the reserve includes `in_hand`. A vehicle with no battery has
+    /// one that never drains.
     pub(super) battery: Battery,
+    in_hand: f64,
     pub(super) stores: Stores,
     pub(super) has_capacity: bool,
     /// The time that a unit of distance takes at full speed.
@@ -125,8 +144,16 @@ impl Supply {
             })
         };
         let pads = Vec::from_iter((0..=rules.stations.len() as StationNo).filter_map(pad));
+        let battery = spec.battery.map_or(endless, |battery| battery.draining(stores.drain));
+        let in_hand =
+            if stores.drain > 1.0 || rules.objective.is_utility() && battery.per_second > 0.0 {
+                SHARE_IN_HAND * (battery.capacity - battery.reserve)
+            } else {
+                0.0
+            };
         Self {
-            battery: spec.battery.map_or(endless, |battery| battery.draining(stores.drain)),
+            battery: Battery { reserve: battery.reserve + in_hand, ..battery },
+            in_hand,
             stores: Stores { charge: spec.battery.map_or(1.0, |_| stores.charge), ..stores },
             has_capacity: spec.capacity.is_some(),
             seconds_a_length: 1.0 / planner.limits.speed,
@@ -142,32 +169,36 @@ impl Supply {
 
     /// Takes note of the stop that the vehicle is flying to. That leg may be quicker than the estimate of a new one.
     pub fn follow(&mut self, stop: &Stop, now: f64) {
-        let is_under_way = stop.leg.at(now).is_some() && !reached(now, stop.start);
-        self.current_call = stop.kind.station().filter(|_| is_under_way).map(|station| {
-            let distance = stop.leg.distance(now, stop.start);
-            (station, Leg { distance, least: stop.start - now, ..Leg::default() })
-        });
+        self.current_call = stop.kind.station().and_then(|no| Some((no, Leg::left_of(stop, now)?)));
     }
 
     /// Adds the calls to a scheduled itinerary, and times it afresh. Fails with the index of the first slot that the
     /// charge or the stock does not last to. An itinerary with no stops never fails.
     pub fn add_calls(&self, vehicle: &RouteStart, itinerary: &mut Itinerary) -> Result<(), usize> {
-        let is_fixed = vehicle.current.as_ref().is_some_and(|current| {
-            current.is_fixed && itinerary.kinds().next() == Some(current.site.kind)
-        });
+        let current =
+            vehicle.current.as_ref().filter(|it| itinerary.kinds().next() == Some(it.site.kind));
+        let is_fixed = current.is_some_and(|current| current.is_fixed);
         let terms = Terms {
             pace: 1.0,
             may_call: false,
             is_fixed,
+            flies_on: false,
             floor: self.floor(vehicle, is_fixed),
             ending: if self.ends_at_station { Ending::Station } else { Ending::Home },
         };
-        let paces = if vehicle.objective.is_utility() { &PACES[..] } else { &PACES[..1] };
+        let tries = if vehicle.objective.is_utility() { &TRIES_FOR_UTILITY[..] } else { &TRIES };
+        let can_hurry = self.battery.per_second > 0.0;
         let mut programme = Programme::new(self, vehicle, itinerary);
-        let mut best = programme.solve(terms);
-        for &pace in paces {
-            if best.is_err() {
-                best = programme.solve(Terms { pace, may_call: true, ..terms });
+        let mut best = Err(0);
+        // A vehicle turns back to a station only if it must. Estimates differ a little, and would have it dither.
+        let is_under_way = current.is_some() && !is_fixed && self.stores.parked.is_none();
+        for flies_on in [true, false].into_iter().skip(usize::from(!is_under_way)) {
+            for &(pace, may_call) in tries {
+                let is_allowed = (pace, may_call) != FLAT_OUT || self.stores.parked.is_none();
+                let is_new = may_call || flies_on == is_under_way && (can_hurry || pace == 1.0);
+                if best.is_err() && is_allowed && is_new {
+                    best = programme.solve(Terms { pace, may_call, flies_on, ..terms });
+                }
             }
         }
         // A vehicle must end up somewhere.
@@ -188,7 +219,8 @@ impl Supply {
     /// The least charge that the vehicle may have before it next charges. That is its reserve, unless it is already too
     /// late to reach any pad with so much.
     fn floor(&self, vehicle: &RouteStart, after_current: bool) -> f64 {
-        let Battery { reserve, .. } = self.battery;
+        let is_parked = self.stores.parked.is_some() && !after_current;
+        let reserve = self.battery.reserve - if is_parked { 0.0 } else { self.in_hand };
         *self.floors[usize::from(after_current)].get_or_init(|| {
             let Some(current) = vehicle.current.as_ref().filter(|_| after_current) else {
                 return self.haven(vehicle).map_or(reserve, |(_, left)| left.min(reserve));

@@ -117,10 +117,14 @@ fn fly_laden(seed: u64, bug: fn(&mut Value)) -> Option<String> {
     }
     let mut flown = mission.clone();
     flown["agents"].as_array_mut().unwrap().iter_mut().for_each(bug);
-    let (_, offence) = Simulation::new(&scenario(flown)).witnessed_with(&mission, |simulation| {
-        cancel(simulation, &mut cancellations);
-        simulation.decide(&mut |_, _, _| {});
-    });
+    let (result, offence) =
+        Simulation::new(&scenario(flown)).witnessed_with(&mission, |simulation| {
+            cancel(simulation, &mut cancellations);
+            simulation.decide(&mut |_, _, _| {});
+        });
+    if std::env::var_os("SHOW_MISSION").is_some() {
+        println!("result: {}", json!(result));
+    }
     offence.map(|(offence, time)| format!("{offence:?} at {time:.1} s"))
 }
 

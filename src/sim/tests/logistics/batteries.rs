@@ -6,7 +6,7 @@ use gcaa_testing::{assert_near, assert_says};
 use serde_json::{Value, json};
 
 use super::{courier, job, stops, timed};
-use crate::tests::{EVERY_STRATEGY, Simulation, is_all_done, reason, simulate, with};
+use crate::tests::{EVERY_STRATEGY, Simulation, is_all_done, reason, simulate};
 
 /// It flies 1,000 m on a charge, with no reserve.
 fn by_distance() -> Value {
@@ -92,9 +92,12 @@ fn an_idle_vehicle_waits_at_a_station_and_charges() {
     let dock = station("dock", 150.0, json!({ "charge_rate": 5 }));
     let mut mission =
         timed([courier("a", 0.0, by_distance())], json!([dock]), [job("t", 200.0, json!({}))]);
-    mission["world"] =
-        with(mission["world"].take(), json!({ "open_ended": true, "duration": 200 }));
-    let result = simulate("tour", mission);
+    mission["world"]["open_ended"] = json!(true);
+    mission["tasks"] =
+        json!([mission["tasks"][0], job("later", 0.0, json!({ "appears_at": 300 }))]);
+    let mut simulation = Simulation::of("tour", mission);
+    simulation.run_until(200.0);
+    let result = simulation.world.allocation();
     let agent = &result.agents[0];
     assert_eq!((agent.station.as_deref(), agent.battery), (Some("dock"), Some(1000.0)));
 }

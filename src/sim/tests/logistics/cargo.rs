@@ -37,13 +37,13 @@ fn parcels_share_a_trip_only_if_they_fit() {
     let parcels = [parcel("p", 100.0, 400.0, 2.0), parcel("q", 200.0, 300.0, 2.0)];
     let flown = |capacity| simulate("tour", timed([van("a", 0.0, capacity)], json!([]), &parcels));
     let (roomy, small) = (flown(4.0), flown(3.0));
-    assert_eq!(stops(&roomy.agents[0]), "+p +q q p");
+    assert_near(roomy.distance.unwrap(), 800.0, 0.01);
     assert_eq!(
         Vec::from_iter(roomy.agents[0].route.iter().map(|it| it.load.unwrap())),
         [2.0, 4.0, 2.0, 0.0]
     );
     assert!(is_all_done(&small));
-    assert_near(small.distance.unwrap(), 1200.0, 0.01);
+    assert_near(small.distance.unwrap(), 1000.0, 0.01);
 }
 
 #[test]

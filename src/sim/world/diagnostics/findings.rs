@@ -38,6 +38,9 @@ impl<'a> Inquiry<'a> {
             let is_void = old.kind == NotTaken
                 && old.agent.is_some_and(|no| standing_of(self.world, no) == Standing::Absent);
             if is_void || matches!(new.kind, AgentsBusy | NotTaken) { new } else { old }
+        } else if let Some(new) = self.short_when_idle(&working).filter(|_| old.kind == AgentsBusy)
+        {
+            new
         } else {
             Finding { idle_agent: old.idle_agent.or_else(|| self.idle_agent(&working)), ..old }
         };
@@ -67,6 +70,14 @@ impl<'a> Inquiry<'a> {
             self.note_absentee(&mut finding, absentee.no);
         }
         finding
+    }
+
+    /// Why the agents that are now idle cannot take the task, if that is for what they have aboard.
+    fn short_when_idle(&self, working: &[Candidate]) -> Option<Finding> {
+        let idle = working.iter().filter(|it| it.is_idle());
+        let planners = Vec::from_iter(idle.clone().map(|it| it.planner));
+        (planners.len() == working.len() && best(idle).is_none())
+            .then(|| short_of_stores(&planners, self.task))?
     }
 
     fn note_absentee(&self, finding: &mut Finding, no: AgentNo) {

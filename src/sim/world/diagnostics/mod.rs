@@ -35,7 +35,7 @@ use hold_ups::HoldUps;
 pub(super) use hold_ups::explain_expired;
 pub use impossible::impossibilities;
 use margins::SmallerMargins;
-pub(super) use parcels::{set_down, undelivered};
+pub(super) use parcels::{delivered_unheard, set_down, undelivered};
 pub use places::place_warnings;
 pub(super) use reasons::{explain_given_up, forget_absence, forget_zone_reasons, update_reasons};
 pub(super) use warnings::warnings;

@@ -1,7 +1,7 @@
 //! Where a parcel is, if it was collected and is not on its way to be delivered.
 
 use gcaa_core::allocation::{Reason, ReasonKind, figure};
-use gcaa_core::mission::{AgentNo, Duty, Vec3};
+use gcaa_core::mission::{AgentNo, Duty, TaskNo, Vec3};
 
 use crate::world::WorldState;
 use crate::world::ledger::{TaskRecord, TaskStage};
@@ -46,6 +46,24 @@ pub(in crate::world) fn set_down(world: &WorldState, record: &TaskRecord, no: Ag
         record,
         format!("{} set its parcel down at {pad}, at {at}, at {} s", spec.id, figure(world.time())),
     )
+}
+
+/// The reason of a cancelled task whose vehicle had not heard so, and delivered the parcel at `end`.
+pub(in crate::world) fn delivered_unheard(
+    world: &WorldState,
+    task: TaskNo,
+    no: AgentNo,
+    end: f64,
+) -> Option<Reason> {
+    let record = world
+        .ledger
+        .record(task)
+        .filter(|it| it.stage == TaskStage::Cancelled && it.task.carrier() == Some(no))?;
+    let id = &world.mission.agents[no].id;
+    Some(reason(
+        record,
+        format!("{id} had not heard so, and delivered its parcel at {} s", figure(end)),
+    ))
 }
 
 fn reason(record: &TaskRecord, whereabouts: String) -> Reason {

@@ -15,6 +15,9 @@ use crate::world::referee::Track;
 /// A track has a state at least this often, in radians of a turn or in the time in which drag slows a vehicle.
 const TRACKED_EVERY: f64 = 0.25;
 
+/// A vehicle that is under way this many seconds before a time, and as long after it, has not landed.
+const MOMENT: f64 = 1e-4;
+
 /// What a vehicle flies among for one step.
 #[derive(Clone, Copy)]
 pub(super) struct Surroundings<'a> {
@@ -222,7 +225,7 @@ impl Vehicle {
         ];
         let is_near = |place: &Vec3| self.state.error(State::at_rest(*place)) <= tolerance;
         let is_parked = (station.is_some() || grounds.iter().flatten().any(is_near))
-            && !moves(pieces, now..now);
+            && !(moves(pieces, now - MOMENT..now) && moves(pieces, now..now + MOMENT));
         let has_supplies = station.is_some_and(|no| stations[no as usize].has_supplies);
         self.aboard.parked = is_parked.then(|| Parked {
             since: was.filter(|was| was.station == station).map_or(now, |was| was.since),

@@ -35,7 +35,7 @@ impl Simulator {
                         success: state.mission.agents[agent].success.of(no),
                         end,
                     };
-                    state.ledger.credit(no, done);
+                    state.credit(no, done);
                     (no, EventKind::Done(done))
                 }
                 StopKind::Station(_) | StopKind::Home => continue,
