@@ -28,7 +28,7 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
     let batteries = || agents.iter().filter_map(|agent| Some((&agent.id, agent.battery?)));
     if let Some((id, _)) = batteries().find(|(_, it)| it.per_second + it.per_distance == 0.0) {
         warnings.push(format!(
-            "the battery of agent {id:?} never drains; give it per_second or per_distance"
+            "the battery of agent {id:?} never drains in a simulation; give it per_second or per_distance"
         ));
     }
     if let Some(station) = stations.iter().find(|it| it.recharge.is_none() && !it.has_supplies) {

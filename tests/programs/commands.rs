@@ -107,7 +107,12 @@ fn every_example_does_what_its_comment_says() {
     assert_says(site.ok(&["check", &example("dispatch.toml")]), &["waits for work"]);
 
     for strategy in ["gcaa", "trade", "tour", "cbba"] {
-        let farm = site.json(&["simulate", &example("wind-farm.toml"), "--strategy", strategy]);
+        let farm = site.json(&[
+            "simulate",
+            &crate::harness::mission("farm-for-utility.toml"),
+            "--strategy",
+            strategy,
+        ]);
         assert_eq!(farm["reward"], 1200.0);
         assert!(
             (farm["tasks"][0]["lat"].as_f64().unwrap() - 57.2025).abs() < 1e-3

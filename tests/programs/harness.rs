@@ -37,6 +37,10 @@ pub fn example(name: &str) -> String {
     format!("{}/examples/scenarios/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
+pub fn mission(name: &str) -> String {
+    format!("{}/tests/missions/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
 /// Reads a file that some release wrote, and that every later one must open.
 pub fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()

@@ -52,7 +52,7 @@ fn lockstep_equals_simulate() {
         site.ok(&["generate", "--agents=20", "--tasks=20", "--range=0.5"])
             .replace("step = 0.1", "step = 0.25"),
     );
-    let (farm, windy) = (example("wind-farm.toml"), example("windy.toml"));
+    let (farm, windy) = (crate::harness::mission("farm-for-utility.toml"), example("windy.toml"));
     for scenario in [&[][..], &["crowd.toml"], &[&farm], &[&windy]] {
         for strategy in ["--strategy=gcaa", "--strategy=trade"] {
             let flown = site.json(&run(&[scenario, &["--lockstep", strategy]].concat()));

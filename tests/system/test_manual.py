@@ -107,6 +107,7 @@ def test_the_tutorial_works_as_written(start, monkeypatch):
         "explanation/radio.md",
         "explanation/tours.md",
         "guides/coordinates.md",
+        "guides/deliveries.md",
         "guides/unassigned-tasks.md",
         "guides/zones.md",
     ],

@@ -8,7 +8,7 @@ import pytest
 from browser import chromium
 from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
-from support import EXAMPLES, GCAA, gcaa_json, need, run, wait_for
+from support import EXAMPLES, GCAA, ROOT, gcaa_json, need, run, wait_for
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
@@ -83,7 +83,8 @@ def test_an_operator_drives_a_live_swarm(page, start):
 
 
 def test_it_shows_routes_and_takes_a_task_with_a_window(page, start):
-    _, address = start(GCAA, "run", EXAMPLES / "wind-farm.toml", "--listen=0", "--http=0").addresses()
+    farm = ROOT / "tests/missions/farm-for-utility.toml"
+    _, address = start(GCAA, "run", farm, "--listen=0", "--http=0").addresses()
     page.browser.get(address)
     wait_for("the timeline", page["timeline"].is_displayed)
     page.browser.find_element("name", "reward").send_keys(Keys.END, "0000")
@@ -93,6 +94,23 @@ def test_it_shows_routes_and_takes_a_task_with_a_window(page, start):
     agent = page.shows("details", r"(?s)Coalition\s+(drone-\d).*Not before\s+300 s\s+Service\s+20 s")[1]
     Select(page["agents"]).select_by_value(agent)
     page.shows("details", r"(?s)gate.*Home\s+at .* s, due by 630 s")
+    assert page.browser.get_log("browser") == []
+
+
+def test_it_shows_batteries_and_cargo_and_takes_a_parcel(page, start):
+    _, address = start(GCAA, "run", EXAMPLES / "delivery.toml", "--listen=0", "--http=0", "--speed=20").addresses()
+    page.browser.get(address)
+    page.shows("score", r"Makespan \(s\)\s+\d{3}")
+    Select(page["tasks"]).select_by_value("blood")
+    agent = page.shows("details", r"(?s)Priority\s+1\s+Load\s+1\s+Pickup\s+300, -250, 15\s+Aboard\s+(d\d)")[1]
+    page["pause"].click()
+    Select(page["agents"]).select_by_value(agent)
+    page.shows("details", r"(?s)Battery\s+[\d.]+ of 600, reserve 120\s+Load\s+1 of 4\s+Parcels\s+blood")
+    page.browser.find_element("css selector", "#add-form summary").click()
+    for name, text in {"task": "tea", "x": "50", "y": "50", "load": "1.5", "pickup": "10, 20"}.items():
+        page.type(name, text)
+    page.type("priority", "2", Keys.ENTER)
+    page.shows("details", r"(?s)Task\s+tea.*Priority\s+2\s+Load\s+1.5\s+Pickup\s+10, 20")
     assert page.browser.get_log("browser") == []
 
 
@@ -120,7 +138,7 @@ def test_an_operator_draws_a_zone_over_a_vehicle_and_removes_it(page, start):
     page.shows("safety", r"No breaches · closest approach \d")
     page["pause"].click()
     page.shows("clock", "paused")
-    page.browser.find_element("tag name", "summary").click()
+    page.browser.find_element("css selector", "#zone-drawing summary").click()
     page.type("zone", HOSTILE)
     page.changes_the_map(lambda: page["map"].send_keys(Keys.ENTER))
     page["corners"].send_keys(Keys.ENTER)
@@ -167,7 +185,7 @@ def test_a_zone_is_drawn_as_it_stands_and_an_operator_gives_one_times(page, star
     page.browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": SPY})
     page.browser.get(address)
     page.shows("safety", "No breaches")
-    page.browser.find_element("tag name", "summary").click()
+    page.browser.find_element("css selector", "#zone-drawing summary").click()
     form = page.browser.find_element("id", "zone-form")
     for name, text in {"zone": "later", "corners": "60,70", "radius": "9", "earliest": "5000", "until": "6000"}.items():
         form.find_element("name", name).send_keys(text)

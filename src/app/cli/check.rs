@@ -5,12 +5,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 use gcaa_core::allocation::figure;
 use gcaa_core::error::printable;
-use gcaa_core::mission::{Bursts, Faults, Mission, Noise, Task, Timing, Vec3};
+use gcaa_core::mission::{
+    Battery, Bursts, Faults, Mission, Noise, Objective, Recharge, Task, Timing, Vec3,
+};
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::{ImportReport, Scenario};
 use serde_json::json;
 
-use super::output::{self, counted, finite_or_dash, or_dash, table};
+use super::output::{self, counted, finite_or_dash, or_dash, sparse_table, table};
 
 /// Validate a scenario, and say what it means
 #[derive(clap::Args)]
@@ -36,8 +38,16 @@ pub(super) fn main(args: Args) -> Result<()> {
     let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
     let lists = (!scenario.imports.is_empty()).then(|| task_lists(&scenario.imports));
     let zones = Some(mission.airspace.zones()).filter(|it| !it.is_empty()).map(super::zone::table);
-    let parts =
-        [Some(agents(mission)), tasks, lists, zones, Some(summary(mission, scenario.strategy))];
+    let stations = (!mission.stations.is_empty()).then(|| stations(mission));
+    let parts = [
+        Some(agents(mission)),
+        stations,
+        pads(mission),
+        tasks,
+        lists,
+        zones,
+        Some(summary(mission, scenario.strategy)),
+    ];
     output::print(&Vec::from_iter(parts.into_iter().flatten()).join("\n\n"))
 }
 
@@ -58,6 +68,9 @@ fn summary(
         match world.duration {
             Some(duration) => format!("The mission lasts {duration} s."),
             None if world.open_ended => "The mission has no end, and waits for work.".into(),
+            None if tasks.iter().any(|task| !task.has_deadline()) => {
+                "The mission lasts until its agents have done all that they can.".into()
+            }
             None if agents.iter().any(|agent| agent.home.is_some()) => format!(
                 "The mission lasts until its last task is over, by {} s, and its agents are home.",
                 figure(last)
@@ -68,6 +81,14 @@ fn summary(
             ),
         },
     ];
+    lines.extend(match world.objective {
+        Objective::Utility => None,
+        Objective::Time if world.open_ended => {
+            Some("The objective is to keep the tasks' waits short.".into())
+        }
+        Objective::Time => Some("The objective is to finish soonest.".into()),
+        Objective::Distance => Some("The objective is to fly least.".into()),
+    });
     if world.reuse_agents {
         lines.push("An agent takes another task when it has finished one.".into());
     }
@@ -109,6 +130,12 @@ fn summary(
     lines.extend((faults.noise != Noise::default()).then(|| {
         format!("Noise: {position} in position, {velocity} in velocity, and a disturbance of {disturbance}.")
     }));
+    lines.extend((faults.extra_drain > 0.0).then(|| {
+        format!(
+            "Batteries drain {}% faster than their agents are told.",
+            figure(100.0 * faults.extra_drain)
+        )
+    }));
     lines.join("\n")
 }
 
@@ -141,9 +168,54 @@ fn agents(mission: &Mission) -> String {
             finite_or_dash(agent.limits.acceleration),
             capabilities,
             or_dash(home),
+            or_dash(agent.capacity.map(figure)),
+            or_dash(agent.battery.map(|battery| describe(battery, agent.limits.speed))),
         ]
     });
-    table(["AGENT", "POSITION", "MAX SPEED", "MAX ACCELERATION", "CAPABILITIES", "RETURN"], rows)
+    let header = [
+        "AGENT",
+        "POSITION",
+        "MAX SPEED",
+        "MAX ACCELERATION",
+        "CAPABILITIES",
+        "RETURN",
+        "CAPACITY",
+        "BATTERY",
+    ];
+    sparse_table(header, rows.collect(), &header[6..])
+}
+
+/// How long a battery lasts shows at once if its units are wrong.
+fn describe(battery @ Battery { capacity, charge, reserve, .. }: Battery, speed: f64) -> String {
+    let seconds = (capacity - reserve) / battery.energy(1.0, speed);
+    let lasts = if seconds.is_normal() {
+        format!(", {} s at full speed", figure(seconds))
+    } else {
+        String::new()
+    };
+    format!("{} of {}, reserve {}{lasts}", figure(charge), figure(capacity), figure(reserve))
+}
+
+fn stations(mission: &Mission) -> String {
+    let rows = mission.stations.iter().map(|station| {
+        let recharge = station.recharge.map(|recharge| match recharge {
+            Recharge::Rate(rate) => format!("charges {} a second", figure(rate)),
+            Recharge::Swap(time) => format!("swaps in {} s", figure(time)),
+        });
+        let supplies = if station.has_supplies { "yes" } else { "no" };
+        [station.id.clone(), place(station.position), or_dash(recharge), supplies.into()]
+    });
+    table(["STATION", "POSITION", "BATTERIES", "SUPPLIES"], rows)
+}
+
+/// Returns `None` unless vehicles have pads of their own.
+fn pads(mission: &Mission) -> Option<String> {
+    let rows = mission.agents.iter().flat_map(|agent| {
+        let pads = mission.stations.iter().zip(&agent.pads);
+        pads.map(|(station, &pad)| [agent.id.clone(), station.id.clone(), place(pad)])
+    });
+    let rows = Vec::from_iter(rows);
+    (!rows.is_empty()).then(|| table(["AGENT", "STATION", "ITS PAD"], rows))
 }
 
 fn tasks(mission: &Mission) -> String {
@@ -154,7 +226,11 @@ fn tasks(mission: &Mission) -> String {
             None => "point".into(),
         };
         let timing = if task.timing == Timing::At { "at" } else { "by" };
-        let mut deadline = format!("{timing} {} s", figure(task.deadline));
+        let mut deadline = if task.has_deadline() {
+            format!("{timing} {} s", figure(task.deadline))
+        } else {
+            "none".into()
+        };
         if task.appears_at > 0.0 {
             deadline += &format!(", from {} s", figure(task.appears_at));
         }
@@ -162,10 +238,23 @@ fn tasks(mission: &Mission) -> String {
             deadline += &format!(", not before {} s", figure(task.earliest));
         }
         let requires = or_dash(Some(task.requires.join(", ")));
-        [task.id.clone(), place(task.position), goal, deadline, figure(task.reward), requires]
+        let [priority, load] =
+            [task.priority.into(), task.load].map(|it| or_dash((it > 0.0).then(|| figure(it))));
+        let pickup = or_dash(task.pickup.map(|pickup| place(pickup.position)));
+        [
+            task.id.clone(),
+            place(task.position),
+            goal,
+            deadline,
+            figure(task.reward),
+            requires,
+            priority,
+            load,
+            pickup,
+        ]
     };
-    table(
-        ["TASK", "POSITION", "GOAL", "DEADLINE", "REWARD", "REQUIRES"],
-        mission.tasks.iter().map(|task| row(task)),
-    )
+    let header = [
+        "TASK", "POSITION", "GOAL", "DEADLINE", "REWARD", "REQUIRES", "PRIORITY", "LOAD", "PICKUP",
+    ];
+    sparse_table(header, mission.tasks.iter().map(|task| row(task)).collect(), &header[6..])
 }

@@ -93,7 +93,7 @@ fn wrapped_table<const N: usize>(
 }
 
 /// A table without those of its `optional` columns that have nothing in them.
-fn sparse_table<const N: usize>(
+pub(super) fn sparse_table<const N: usize>(
     header: [&str; N],
     rows: Vec<[String; N]>,
     optional: &[&str],

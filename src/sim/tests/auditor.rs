@@ -18,6 +18,9 @@ const LOAD_SLACK: f64 = 1e-6;
 /// Looks are interpolated, so a stay may have begun this many sooner than it shows, and ended as many later.
 const GRACE: usize = 10;
 
+/// A change in the fleet's plan may bring a vehicle back to a station, but not for this many calls in a row.
+const DITHERING: usize = 6;
+
 /// With a separation, a vehicle's pad is within this many of them from its station.
 const PAD_REACH: f64 = 15.0;
 
@@ -26,7 +29,7 @@ pub(super) enum Loss {
     Flat(usize),
     /// It is said to have more charge than its flight can have left it.
     ChargeFromNowhere(usize),
-    /// It left a station, and came back to it twice with nothing done.
+    /// It left a station, and kept coming back to it with nothing done.
     Dithers(usize),
     Overloaded(usize),
     /// It delivered a parcel that it had not collected, or more stock than it can have had.
@@ -75,7 +78,7 @@ impl<'a> Books<'a> {
         // The strategies that take one task at a time may change their minds at any auction.
         let plans_routes =
             ["tour", "cbba"].iter().any(|it| self.mission["auction"]["strategy"] == *it);
-        if plans_routes && list(&self.shown["route"]).windows(3).any(is_same_station) {
+        if plans_routes && list(&self.shown["route"]).windows(DITHERING).any(is_same_station) {
             return Some(Loss::Dithers(self.no));
         }
         let mut stay = 0.0;

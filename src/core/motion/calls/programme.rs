@@ -12,6 +12,10 @@ use crate::motion::{Itinerary, MAX_STOPS, RouteStart};
 /// At most this many labels go on from a stop. Any more differ little.
 const MAX_LABELS: usize = 10;
 
+/// The steps of search that it takes to carry a label to a stop: directly, and by way of a station.
+const STEPS_TO_SERVE: u64 = 4;
+const STEPS_TO_CALL: u64 = 6;
+
 #[derive(Clone, Copy)]
 pub(super) struct Terms {
     /// The share of its scheduled spare time that each leg keeps.
@@ -91,7 +95,7 @@ impl<'a> Programme<'a> {
                     self.go_by(way, &labels, index, to, terms, &mut next);
                 }
             }
-            self.steps += 2 * labels.len() as u64;
+            self.steps += STEPS_TO_SERVE * labels.len() as u64;
             if next.is_empty() {
                 return Err(index);
             }
@@ -223,7 +227,7 @@ impl<'a> Programme<'a> {
             for swaps in
                 [true, false].into_iter().take(usize::from(is_useful) << u8::from(may_hurry))
             {
-                self.steps += 3;
+                self.steps += STEPS_TO_CALL;
                 let trail = self.trail.len();
                 let parked = way.calls.iter().try_fold(label, |label, (at, leg)| {
                     let visit = Visit {

@@ -85,10 +85,7 @@ impl Annealing {
             phase: Phase::Earning,
             goal: region.goal,
             heat,
-            span: (
-                0.0,
-                if region.goal == Goal::Utility { 1.0 } else { super::knob(7, SERVING_SHARE) },
-            ),
+            span: (0.0, if region.goal == Goal::Utility { 1.0 } else { SERVING_SHARE }),
             temperatures: (hot, COOLING * hot),
             reward_price: if score.length > 0.0 {
                 DISTANCE_PRICE * at_stake * count / score.length
@@ -123,8 +120,7 @@ impl Annealing {
             } else {
                 self.travel_price
             },
-            makespan: is_racing
-                .then_some(before.score.makespan - super::knob(4, 1.0) * self.usual_leg),
+            makespan: is_racing.then_some(before.score.makespan - self.usual_leg),
         }
     }
 
@@ -205,8 +201,8 @@ impl Annealing {
     }
 
     fn for_travel(&self) -> (f64, f64) {
-        let hot = self.heat * super::knob(1, HOT_LEGS) * self.usual_leg;
-        (hot, hot.min(super::knob(2, COLD_LEGS) * self.usual_leg))
+        let hot = self.heat * HOT_LEGS * self.usual_leg;
+        (hot, hot.min(COLD_LEGS * self.usual_leg))
     }
 }
 
@@ -220,5 +216,5 @@ impl Before {
 fn travel_price(region: &Region) -> f64 {
     let routes = region.starts.len() as f64;
     let pace = region.starts.iter().map(|start| start.seconds_a_length()).sum::<f64>() / routes;
-    if region.goal == Goal::Distance { pace } else { super::knob(3, FLYING_WEIGHT) * pace / routes }
+    if region.goal == Goal::Distance { pace } else { FLYING_WEIGHT * pace / routes }
 }

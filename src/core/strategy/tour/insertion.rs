@@ -71,7 +71,7 @@ impl Inserter {
         let set = routes.set_of(job);
         let shared = &region.jobs[job];
         let is_unsure = region.has_priorities || region.starts.iter().any(RouteStart::has_stores);
-        let room = if is_unsure { super::knob(11, OPENINGS_TRIED as f64) as usize } else { 1 };
+        let room = if is_unsure { OPENINGS_TRIED } else { 1 };
         self.shortlist.clear();
         let mut steps = 1;
         let open = routes.all().iter().enumerate().filter(|_| set.count_ones() < shared.seats);
@@ -96,10 +96,7 @@ impl Inserter {
         let mut fitted = 0;
         for &estimate @ Insertion { route, opening, .. } in &self.shortlist {
             let is_beaten = best.is_some_and(|best| best.merit >= estimate.merit);
-            if is_beaten
-                || fitted == super::knob(10, OPENINGS_COMPARED as f64) as usize
-                || estimate.gain <= -loss
-            {
+            if is_beaten || fitted == OPENINGS_COMPARED || estimate.gain <= -loss {
                 break;
             }
             let on_route = shared.on(route).expect("only a job has openings");

@@ -45,7 +45,7 @@ const SETTLING: u32 = 10;
 const LONG_SEARCH: u32 = 17;
 
 /// Under `time` and `distance` the first auction searches this many times as long, since every percent of travel counts.
-const THOROUGH: u64 = 4;
+const THOROUGH: u64 = 2;
 
 /// The highest starting temperatures: of such a search, of any other in the first auction, and of one in flight.
 /// Each search draws its own, down to `LEAST_HEAT_SHARE` of that, since missions differ in what suits them.
@@ -185,8 +185,7 @@ impl Tour {
         let known = PlanContext::new(&self.group, context);
         let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
             let is_thorough = auction == 0 && !known.rules.objective.is_utility();
-            let budget = budget(auction, known.rules)
-                * if is_thorough { knob(0, THOROUGH as f64) as u64 } else { 1 };
+            let budget = budget(auction, known.rules) * if is_thorough { THOROUGH } else { 1 };
             let (region, routes) = Region::choose(
                 self.agent,
                 &self.plan,
@@ -196,9 +195,7 @@ impl Tour {
                 &mut self.rng,
             );
             let (rounds, heat) = match auction {
-                0 if region.is_whole => {
-                    ((knob(6, LONG_SEARCH as f64) as u32).min(rounds_left), HEAT_OF_LONG)
-                }
+                0 if region.is_whole => ((LONG_SEARCH).min(rounds_left), HEAT_OF_LONG),
                 0 => (1, HEAT_OF_SHORT),
                 _ => (1, HEAT_IN_FLIGHT),
             };
@@ -358,10 +355,3 @@ impl Allocator for Tour {
         others.map(belief).collect()
     }
 }
-
-pub(super) fn knob(i: usize, d: f64) -> f64 {
-    static K: std::sync::LazyLock<Vec<Option<f64>>> = std::sync::LazyLock::new(|| {
-        (0..12).map(|i| std::env::var(format!("K{i}")).ok().map(|s| s.parse().unwrap())).collect()
-    });
-    K[i].unwrap_or(d)
-} // KNOB

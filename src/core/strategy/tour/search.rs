@@ -85,7 +85,7 @@ impl Search {
         search.note_score();
         search.annealing = Annealing::new(&search.region, &search.routes, heat, &mut search.rng);
         let pairs = search.region.jobs.len() * (search.routes.stops() + 1);
-        search.max_moves = super::knob(5, MOVES_A_PAIR as f64) as u64 * pairs as u64;
+        search.max_moves = MOVES_A_PAIR * pairs as u64;
         search
     }
 
@@ -210,9 +210,7 @@ impl Search {
         nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, route, centre) in nearest {
             let mut stops = self.routes.stops_of(route);
-            let count = self
-                .rng
-                .random_range(1..=stops.len().min(super::knob(9, LONGEST_STRING as f64) as usize));
+            let count = self.rng.random_range(1..=stops.len().min(LONGEST_STRING));
             let spared = match (stops.len() - count).min(LONGEST_STRING) {
                 most if most > 0 && self.rng.random_bool(SPLIT) => self.rng.random_range(1..=most),
                 _ => 0,
@@ -227,7 +225,7 @@ impl Search {
             taken.extend(stops.drain(first..gap).map(StopKind::task));
             stops.retain(|stop| !taken.contains(&stop.task()));
             self.routes.set(&self.region, route, &stops);
-            if !self.rng.random_bool(super::knob(8, SPREAD)) {
+            if !self.rng.random_bool(SPREAD) {
                 break;
             }
         }
