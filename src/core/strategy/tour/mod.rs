@@ -13,6 +13,7 @@ mod routes;
 mod score;
 mod search;
 mod status;
+mod wakefulness;
 
 use std::cell::LazyCell;
 use std::collections::BTreeMap;
@@ -27,6 +28,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use region::Region;
 use search::Search;
+use wakefulness::Wakefulness;
 
 use super::routing::{RoundBuffer, RouteFollower, ZoneWatch, budget};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
@@ -57,9 +59,6 @@ const LEAST_HEAT_SHARE: f64 = 0.15;
 /// An agent that starts late only listens for this many auctions, so that it does not plan as if it were alone.
 const CATCHING_UP: u64 = 4;
 
-/// An agent stops searching after this many searches in a row have gained nothing.
-const FRUITLESS_SEARCHES: u32 = 24;
-
 /// At most this many plans and digests are read in one round. In a crowd the rest say much the same.
 const MAX_READ: usize = 12;
 
@@ -72,7 +71,7 @@ struct Tour {
     rng: ChaCha8Rng,
     /// A search that lasts several rounds, with how many it has had and is to have.
     search: Option<(Search, u32, u32)>,
-    searches_left: u32,
+    wakefulness: Wakefulness,
     /// The last search gave work only to agents that may have left the group, so the next gives them none.
     spares_unheard: bool,
     /// The tasks that the plan was last checked against.
@@ -94,7 +93,7 @@ impl Tour {
             follower: RouteFollower::default(),
             rng: ChaCha8Rng::seed_from_u64(agent as u64),
             search: None,
-            searches_left: 0,
+            wakefulness: Wakefulness::default(),
             spares_unheard: false,
             live_tasks: Arc::default(),
             checksum: 0,
@@ -110,12 +109,11 @@ impl Tour {
         let changes = self.group.review(auction, |agent| self.plan.route(agent), context);
         let known = PlanContext::new(&self.group, context);
         let tasks = context.tasks;
+        let mut has_new_task = false;
         if std::mem::replace(&mut self.checksum, tasks.checksum()) != tasks.checksum() {
             let numbers = tasks.all().iter().map(|task| task.no);
             let before = std::mem::replace(&mut self.live_tasks, numbers.collect());
-            if self.live_tasks.iter().any(|task| before.binary_search(task).is_err()) {
-                self.searches_left = FRUITLESS_SEARCHES;
-            }
+            has_new_task = self.live_tasks.iter().any(|task| before.binary_search(task).is_err());
             self.plan.follow_tasks(known);
         }
         if self.zone_watch.has_changed(context) {
@@ -125,14 +123,18 @@ impl Tour {
             self.plan.follow_member(agent, was, known);
             // An agent is often free sooner than its route allowed for.
             if agent == self.agent && self.plan.route(agent).is_empty() {
-                self.searches_left = self.searches_left.max(1);
+                self.wakefulness.look_again();
             }
         }
         self.plan.prune(known);
         let was_free = std::mem::replace(&mut self.takes_tasks, context.course.duty.takes_tasks());
-        if self.plan.take_disturbed() || self.takes_tasks && !was_free {
-            self.searches_left = FRUITLESS_SEARCHES;
+        if self.plan.take_disturbed() || has_new_task {
+            self.wakefulness.note_change(self.agent, auction, &self.plan, known);
         }
+        if self.takes_tasks && !was_free {
+            self.wakefulness.wake(auction, known);
+        }
+        self.wakefulness.review(auction, &self.plan, known);
     }
 
     /// Opens a round: searches if it is time to, and sends what has changed.
@@ -149,7 +151,7 @@ impl Tour {
             0 => (FIRST_ROUNDS - SETTLING).saturating_sub(round),
             _ => u32::from(round == 0 && (has_caught_up || context.inboxes.is_empty())),
         };
-        if rounds_left > 0 && self.searches_left > 0 {
+        if rounds_left > 0 && self.wakefulness.is_awake() {
             self.search(auction, rounds_left, context);
         }
 
@@ -221,13 +223,13 @@ impl Tour {
             !takers.is_empty() && !takers.iter().any(|&it| self.group.is_heard_lately(it));
         let has_gained =
             !self.spares_unheard && !self.plan.merge(&best, min_gain, known).is_empty();
-        // A discarded search is not counted, so that another always follows it.
-        let spent = u32::from(!self.spares_unheard);
-        self.searches_left =
-            if has_gained { FRUITLESS_SEARCHES } else { self.searches_left.saturating_sub(spent) };
         if has_gained {
+            self.wakefulness.wake(auction, known);
             self.pending.note_change(|_| false, context);
             self.group.digest_schedule.note_change();
+        } else if !self.spares_unheard {
+            // A discarded search is not counted, so that another always follows it.
+            self.wakefulness.note_no_gain();
         }
     }
 
@@ -266,7 +268,7 @@ impl Tour {
                 has_changed = true;
             }
             if changed.contains(&self.agent) {
-                self.searches_left = self.searches_left.max(FRUITLESS_SEARCHES / 4);
+                self.wakefulness.note_new_route(stage.auction, known);
             }
         }
         self.plan.prune(known);
