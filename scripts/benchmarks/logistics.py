@@ -33,7 +33,9 @@ class Bench:
         """What was flown, checked against the instance's own rules."""
         if (case.name, is_lossy) not in self.flown:
             flight = fly(self.gcaa, case.scenario() | ({"faults": BAD_RADIO} if is_lossy else {}))
-            served, planned = case.judge([[visit(stop) for stop in agent["route"]] for agent in flight.result["agents"]])
+            served, planned = case.judge(
+                [[visit(stop) for stop in agent["route"]] for agent in flight.result["agents"]]
+            )
             # A vehicle that changed its mind in flight has flown further than its stops show.
             flown = flight.result["makespan" if case.objective == "time" else "distance"]
             if flown < planned - 1e-3 or served != flight.result["reward"]:
@@ -87,7 +89,8 @@ def against_or_tools(bench: Bench) -> Iterator[str]:
             yield f"{own.case.name}, {own.cpu_seconds:.1f} s: tour {own}; OR-Tools {theirs[-1]}"
         scores = [(share_served(each), -mean(outcome.ratio for outcome in each)) for each in (ours, theirs)]
         summary = ", ".join(
-            f"{name} {share_served(each):.2%} at {mean_ratio(each):.4f}" for name, each in [("tour", ours), ("OR-Tools", theirs)]
+            f"{name} {share_served(each):.2%} at {mean_ratio(each):.4f}"
+            for name, each in [("tour", ours), ("OR-Tools", theirs)]
         )
         yield f"{kind}: {summary} {verdict(scores[0] > scores[1], 'ahead')}"
 

@@ -13,7 +13,7 @@ from .tools import Json
 Point = tuple[float, float]
 
 # File, vehicles, and the best distance or makespan known. Those of `deliveries` are SINTEF's for Li and Lim (2001).
-# Those of `charging` are Erdelić's (2022) for Schneider, Stenger and Goeke (2014), with one vehicle added to each fleet.
+# Those of `charging` are Erdelić's (2022) for Schneider, Stenger and Goeke (2014), with one vehicle more.
 # Those of `makespan` are from a short central search, and can be beaten.
 USUAL_CASES = {
     "deliveries": "lc103:9:1035.35 lc201:3:591.56 lr101:19:1650.80 lr104:9:1013.39 lr201:4:1253.23 lrc101:14:1708.80 "
@@ -77,10 +77,15 @@ class Case:
         if self.stations:
             vehicle["battery"] = {"capacity": self.battery, "reserve": 0, "per_distance": self.per_distance}
         tasks = [
-            {"id": str(number), "load": job.load} | job.place.keys() | ({"pickup": job.pickup.keys()} if job.pickup else {})
+            {"id": str(number), "load": job.load}
+            | job.place.keys()
+            | ({"pickup": job.pickup.keys()} if job.pickup else {})
             for number, job in enumerate(self.jobs)
         ]
-        stations = [{"id": str(number), "position": at, "charge_rate": self.charge_rate} for number, at in enumerate(self.stations)]
+        stations = [
+            {"id": str(number), "position": at, "charge_rate": self.charge_rate}
+            for number, at in enumerate(self.stations)
+        ]
         agents = [{"id": f"v{number}"} | vehicle for number in range(self.vehicles)]
         return {"world": {"objective": self.objective}, "agents": agents, "stations": stations, "tasks": tasks}
 
@@ -92,7 +97,12 @@ class Case:
         for visit in [*route, Visit("home", 0)]:
             place = self.place(visit)
             leg = math.dist(at, place.point)
-            time, length, charge, at = max(time + leg, place.opens), length + leg, charge - leg * self.per_distance, place.point
+            time, length, charge, at = (
+                max(time + leg, place.opens),
+                length + leg,
+                charge - leg * self.per_distance,
+                place.point,
+            )
             if time > place.closes + ROUNDING or charge < -ROUNDING or load > self.capacity + ROUNDING:
                 raise ValueError(f"{self.name}: {route} breaks the rules at {visit}")
             time += place.service
@@ -151,7 +161,9 @@ def charging(blank: Case, lines: list[list[str]], text: str) -> Case:
     [depot], stations, jobs = (
         [Job(Place((row[0], row[1]), *row[3:]), row[2]) for kind, row in rows if kind == wanted] for wanted in "dfc"
     )
-    fleet = replace(blank, capacity=figures["C"], battery=figures["Q"], per_distance=figures["r"], charge_rate=1 / figures["g"])
+    fleet = replace(
+        blank, capacity=figures["C"], battery=figures["Q"], per_distance=figures["r"], charge_rate=1 / figures["g"]
+    )
     return replace(fleet, depot=depot.place, jobs=jobs, stations=[station.place.point for station in stations])
 
 

@@ -20,10 +20,14 @@ def or_tools_routes(case: Case, seconds: float) -> list[list[Visit]]:
     manager = pywrapcp.RoutingIndexManager(len(visits), case.vehicles, 0)
     model = pywrapcp.RoutingModel(manager)
     distances = [[ticks(a.point, b.point) for b in places] for a in places]
-    times = [[each + round(TICKS * place.service) for each in row] for row, place in zip(distances, places, strict=True)]
+    times = [
+        [each + round(TICKS * place.service) for each in row] for row, place in zip(distances, places, strict=True)
+    ]
     model.SetArcCostEvaluatorOfAllVehicles(model.RegisterTransitMatrix(distances))
     limit = round(TICKS * case.depot.closes) if case.depot.closes < math.inf else PENALTY
-    model.AddDimension(model.RegisterTransitMatrix(times), limit if case.objective == "distance" else 0, limit, True, "time")
+    model.AddDimension(
+        model.RegisterTransitMatrix(times), limit if case.objective == "distance" else 0, limit, True, "time"
+    )
     clock = model.GetDimensionOrDie("time")
     if case.objective == "time":
         clock.SetGlobalSpanCostCoefficient(MAKESPAN_WEIGHT)

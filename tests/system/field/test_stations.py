@@ -14,7 +14,13 @@ def test_a_vehicle_lands_at_a_station_gets_a_new_battery_and_finishes(airfield, 
     autopilot.charge, autopilot.endurance = 60, 300
     tasks = [
         {"id": "mast", "position": [130, 40, 15], "service_time": 50},
-        {"id": "parcel", "position": [140, -30, 10], "service_time": 30, "load": 1, "pickup": {"position": [40, 0, 10]}},
+        {
+            "id": "parcel",
+            "position": [140, -30, 10],
+            "service_time": 30,
+            "load": 1,
+            "pickup": {"position": [40, 0, 10]},
+        },
     ]
     airfield.plan(tasks, world={"objective": "time"}, endurance=300, capacity=2)
     airfield.scenario["stations"] = [{"id": "van", "position": VAN, "swap_time": 30}]

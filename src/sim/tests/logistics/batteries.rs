@@ -58,6 +58,15 @@ fn work_that_would_use_the_reserve_is_left_and_the_reason_says_what_would_do() {
 }
 
 #[test]
+fn a_task_with_no_deadline_is_given_up_for_its_true_reason() {
+    let result = simulate(
+        "tour",
+        timed([courier("a", 0.0, by_distance())], json!([]), [job("far", 600.0, json!({}))]),
+    );
+    assert_eq!(reason(&result.tasks[0]).kind, ReasonKind::OutOfBattery);
+}
+
+#[test]
 fn a_vehicle_that_drains_faster_than_it_was_told_comes_back_sooner() {
     let van = station("van", 0.0, json!({ "swap_time": 20 }));
     let tasks =

@@ -107,7 +107,7 @@ fn a_task_that_nobody_can_do_does_not_keep_the_mission_open() {
     let tasks = [job("x", 100.0, json!({})), job("y", 100.0, json!({ "requires": ["winch"] }))];
     let result = simulate("tour", timed([courier("a", 0.0, json!({}))], json!([]), tasks));
     assert!(result.time() < 100.0 && result.tasks[1].status == TaskStatus::Expired);
-    assert_says(&reason(&result.tasks[1]).text, &["winch"]);
+    assert_says(&reason(&result.tasks[1]).text, &["add \"winch\" to the capabilities of a"]);
 }
 
 #[test]

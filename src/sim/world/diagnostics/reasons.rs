@@ -73,6 +73,11 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
 /// Gives the tasks that a mission gives up on their last reasons. Time was never short, so what stands in the way now is
 /// what matters.
 pub(in crate::world) fn explain_given_up(world: &mut WorldState) {
+    // The clock has moved on, and no agent has been asked since.
+    let (now, step) = (world.time(), world.mission.world.step);
+    for answered_at in &mut world.diagnostics.answered_at {
+        *answered_at = (*answered_at + step).min(now);
+    }
     let rules = world.rules();
     let last = |TaskRecord { task, .. }: &TaskRecord| {
         let finding = match world
