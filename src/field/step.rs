@@ -64,6 +64,7 @@ impl Onboard {
             self.reset_reference(&snapshot);
         }
 
+        self.look_for_station(&snapshot);
         self.hand_over_cargo();
         let surroundings = self.surroundings(&snapshot);
         let readiness = self.readiness(&snapshot, &surroundings);
@@ -252,6 +253,7 @@ impl Onboard {
             surroundings,
             speed: self.limits.envelope.limits.speed,
             tolerance: self.briefing.rules.arrival_tolerance.max(LEAST_ERROR),
+            range: self.range(),
             is_idle: !is_busy,
             home: self.limits.home,
             own_pad: self.limits.own_pad,

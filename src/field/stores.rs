@@ -3,6 +3,7 @@
 //! A call is a landing. The vehicle hands its tasks back as it arrives, since nobody knows how long its crew will take,
 //! and bids afresh when it is launched again.
 
+use gcaa_core::agent::planned_drain;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{Duty, Parked, State, StationNo, Stores, Vec3};
@@ -12,9 +13,13 @@ use gcaa_core::protocol::Gauges;
 use crate::Onboard;
 use crate::flight::{MissionStatus, Snapshot};
 use crate::step::LOG_TARGET;
+use crate::surroundings::across;
 
 /// A vehicle that has just been launched waits this many seconds for work before it lands again.
 const SETTLING_IN: f64 = 5.0;
+
+/// A vehicle should begin its landing with at least this share of its battery.
+const LAST_SHARE: f64 = 0.1;
 
 impl Onboard {
     /// Brings the log up to date, `elapsed` seconds after the last step, and tells the agent what is aboard.
@@ -25,6 +30,7 @@ impl Onboard {
         let seconds = if stage.is_on_ground() { 0.0 } else { elapsed.max(0.0) };
         let distance = snapshot.state.map_or(0.0, |state| state.velocity.norm() * seconds);
         log.meter.distance += distance;
+        log.meter.flight_time += if stage == FlightStage::Flying { seconds } else { 0.0 };
         if !spec.has_stores() {
             return;
         }
@@ -32,7 +38,7 @@ impl Onboard {
             let station = log.station.and_then(|no| self.briefing.rules.stations.get(no as usize));
             let charge = match snapshot.telemetry.battery {
                 Some(share) => share * battery.capacity,
-                None if stage == FlightStage::Grounded => battery.charge,
+                None if stage.is_on_ground() && log.meter.flight_time == 0.0 => battery.charge,
                 None if stage.is_on_ground() && station.is_some_and(|it| it.recharge.is_some()) => {
                     battery.capacity
                 }
@@ -48,7 +54,6 @@ impl Onboard {
             if is_cruising {
                 log.meter.energy += (log.charge - charge).max(0.0);
             }
-            log.meter.flight_time += if is_cruising { seconds } else { 0.0 };
             log.charge = charge.max(0.0);
         }
         let gauges = Gauges { stores: self.stores(snapshot.time), meter: self.flight.log.meter };
@@ -128,6 +133,27 @@ impl Onboard {
         }
     }
 
+    /// A vehicle that has come down at a station is at that station, whatever brought it there.
+    pub(crate) fn look_for_station(&mut self, snapshot: &Snapshot) {
+        let log = &self.flight.log;
+        let is_astray = self.flight.stage() == FlightStage::Landed
+            && log.station.is_none()
+            && log.home_at.is_none();
+        let Some(state) = snapshot.state.filter(|_| is_astray) else { return };
+        let is_near = |pad: &Vec3| across(*pad, state.position) <= self.settings.start_tolerance;
+        self.flight.log.station =
+            self.limits.spec.pads.iter().position(is_near).map(|no| no as StationNo);
+    }
+
+    /// The metres that the battery would last for, short of a last share to land on.
+    pub(crate) fn range(&self) -> Option<f64> {
+        let (battery, log) = (self.limits.battery?, &self.flight.log);
+        let speed = self.limits.envelope.limits.speed;
+        let energy =
+            battery.draining(planned_drain(&battery, log.meter, true)).energy(1.0 / speed, 1.0);
+        Some((log.charge - LAST_SHARE * battery.capacity) / energy)
+    }
+
     /// Says what a vehicle that has landed at a station is waiting for.
     pub(crate) fn crew_note(&self) -> Option<String> {
         let log = &self.flight.log;
@@ -175,7 +201,7 @@ impl Onboard {
         let station =
             self.flight.log.station.and_then(|no| self.briefing.rules.stations.get(no as usize));
         match self.flight.stage() {
-            FlightStage::Grounded => true,
+            FlightStage::Grounded => self.flight.log.meter.flight_time == 0.0,
             FlightStage::Landed => station.is_some_and(|station| station.has_supplies),
             _ => false,
         }

@@ -41,13 +41,16 @@ pub(super) fn lay_out(mission: &mut Mission) -> Result<(), Error> {
     for station in Arc::clone(&mission.stations).iter() {
         let mut free =
             free_places(station, spacing, users.len(), &taken, mission).into_iter().peekable();
+        // No vehicle will call there, and a warning says so.
+        let is_barred = mission.airspace.lasting().forbidding(station.position).is_some();
         for &no in &users {
             let agent = Arc::make_mut(&mut mission.agents[no]);
             let from_station = |place: &Vec3| (place - station.position).norm();
             // A vehicle whose home is at the station needs no other pad there.
             let reach = free.peek().map_or(0.0, from_station) + spacing;
             let home = agent.home.map(|home| home.position).filter(|it| from_station(it) <= reach);
-            let Some(pad) = home.or_else(|| free.next()) else {
+            let Some(pad) = home.or_else(|| free.next()).or(is_barred.then_some(station.position))
+            else {
                 bail_at!(
                     "stations",
                     "there is no room about station {:?} for a pad for each vehicle, {spacing} apart; move it, or lower separation",
@@ -77,7 +80,7 @@ fn free_places(
     cells.sort_by_key(|&(x, y)| x * x + y * y);
     let place =
         |(x, y): (i32, i32)| station.position + spacing * Vec3::new(x.into(), y.into(), 0.0);
-    let airspace = &mission.airspace;
+    let airspace = mission.airspace.lasting();
     let is_free = |place: &Vec3| {
         near.iter().all(|other| (*other - place).norm() >= 0.999 * spacing)
             && (airspace.is_open()

@@ -1,7 +1,10 @@
-//! Warnings of keys that are valid, and can have no effect in this mission.
+//! Warnings of keys that are valid, and can have no effect in this mission or leave a battery no way out.
 
+use std::sync::Arc;
+
+use gcaa_core::airspace::Zone;
 use gcaa_core::allocation::name_of;
-use gcaa_core::mission::Mission;
+use gcaa_core::mission::{AgentSpec, Mission};
 
 use super::schema::ScenarioFile;
 
@@ -43,11 +46,31 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
                 .into(),
         );
     }
-    let airspace = &mission.airspace;
+    let airspace = mission.airspace.lasting();
     let barred = stations.iter().find_map(|it| Some((&it.id, airspace.forbidding(it.position)?)));
     if let Some((id, zone)) = barred {
         warnings.push(format!(
             "no agent will call at station {id:?}, since zone {:?} forbids its place",
+            zone.id
+        ));
+    }
+    let is_over_home = |zone: &&Arc<Zone>, agent: &AgentSpec| {
+        let Some((home, battery)) = agent.home.zip(agent.battery) else { return false };
+        zone.is_timed()
+            && (zone.until - zone.earliest) * battery.per_second
+                > battery.capacity - battery.reserve
+            && mission
+                .airspace
+                .standing_at(zone.earliest)
+                .forbidding(home.position)
+                .is_some_and(|it| it.no == zone.no)
+    };
+    let mut turned_out = agents.iter().filter(|_| stations.is_empty()).filter_map(|agent| {
+        Some((&agent.id, mission.airspace.zones().iter().find(|zone| is_over_home(zone, agent))?))
+    });
+    if let Some((id, zone)) = turned_out.next() {
+        warnings.push(format!(
+            "zone {:?} closes the home of agent {id:?} for longer than its battery lasts; add a station outside it to wait at",
             zone.id
         ));
     }

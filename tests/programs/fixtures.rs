@@ -45,7 +45,7 @@ fn a_store_with_routes_zones_and_an_order_resumes() {
         json!(["wall", "crane"])
     );
     let (status, work) =
-        (world.status(), json!([{ "task": "beyond", "start": 40.0, "end": 40.0 }]));
+        (world.status(), json!([{ "kind": "task", "task": "beyond", "start": 40.0, "end": 40.0 }]));
     let held = &status["agents"][1];
     assert_eq!(
         (&status["time"], &held["order"]["kind"], &held["route"]),

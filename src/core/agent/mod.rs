@@ -32,6 +32,7 @@ use event_replicator::EventReplicator;
 use intents::IntentExchange;
 use set_aside::SetAside;
 use stores_watch::StoresWatch;
+pub use stores_watch::planned_drain;
 use timed_zones::EarlyClosures;
 pub use view::Counters;
 

@@ -60,7 +60,7 @@ impl StoresWatch {
         if seen <= 1.0 + SAME_DRAIN {
             self.drain = 1.0;
         } else if !(self.drain - 2.0 * DRAIN_STEP..=self.drain).contains(&seen) {
-            self.drain = (seen / DRAIN_STEP).ceil() * DRAIN_STEP;
+            self.drain = rounded_up(seen);
         }
     }
 
@@ -100,4 +100,15 @@ impl StoresWatch {
     pub fn note_review(&mut self, course: &Course, stores: Stores) {
         self.reviewed = Some((stores, course.route.iter().map(|stop| stop.kind).collect()));
     }
+}
+
+/// About the drain that an agent with this meter plans for, as a multiple of the stated one.
+pub fn planned_drain(battery: &Battery, meter: Meter, is_disturbed: bool) -> f64 {
+    let seen = meter.energy / battery.energy(meter.flight_time, meter.distance);
+    let learned = if seen > 1.0 + SAME_DRAIN && seen.is_finite() { rounded_up(seen) } else { 1.0 };
+    learned * if is_disturbed { CAUTION } else { 1.0 }
+}
+
+fn rounded_up(drain: f64) -> f64 {
+    (drain / DRAIN_STEP).ceil() * DRAIN_STEP
 }

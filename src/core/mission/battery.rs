@@ -63,6 +63,13 @@ pub enum Recharge {
 }
 
 impl Recharge {
+    pub fn time_to_fill(self, battery: &Battery) -> f64 {
+        match self {
+            Self::Rate(rate) => battery.capacity / rate,
+            Self::Swap(time) => time,
+        }
+    }
+
     /// What `charge` becomes over `seconds`, at the end of which the vehicle has been parked for `stay`.
     pub fn after(self, battery: &Battery, charge: f64, seconds: f64, stay: f64) -> f64 {
         match self {

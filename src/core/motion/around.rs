@@ -233,7 +233,7 @@ impl Detours {
         let work_out = || {
             let start = self.anchor(from);
             let timed = self.timed.as_ref().map(|it| it.later_leg(start, self.anchor(to)));
-            self.detour(timed.unwrap_or(&self.airspace), start, to, true)
+            self.detour(timed.as_ref().unwrap_or(&self.airspace), start, to, true)
         };
         *self.known.borrow_mut().entry([from.kind, to.kind]).or_insert_with(work_out)
     }

@@ -124,6 +124,14 @@ impl RouteStart {
             if let Some(timed) = legs.timed() {
                 site.closes =
                     timed.last_arrival(&home.destination(HomeTerms::default()), site.closes);
+                // A vehicle that is turned out of its home must wait somewhere, on its battery.
+                if planner.spec.battery.is_some() {
+                    site.opens = timed
+                        .closures_of(home.position, 0.0)
+                        .map(|it| it.end)
+                        .fold(0.0, f64::max)
+                        .min(site.closes);
+                }
             }
             site
         });
@@ -156,7 +164,7 @@ impl RouteStart {
             let room = (capacity - parcels - stores.stranded).max(0.0);
             self.hold = Hold { room: room + rounding, stock: stock + rounding };
         }
-        self.supply = spec.has_stores().then(|| Box::new(Supply::new(planner, terms)));
+        self.supply = spec.has_stores().then(|| Box::new(Supply::new(planner, &self.legs, terms)));
         if self.counts_idle_return()
             && let Some((site, home)) = self.home.as_mut().zip(spec.home)
         {
@@ -164,6 +172,9 @@ impl RouteStart {
             let is_there =
                 self.state.error(State::at_rest(home.position)) <= rules.arrival_tolerance;
             site.first = if is_there { Default::default() } else { way.first };
+            if spec.battery.is_some() && !is_there {
+                site.opens = site.opens.max(way.opens).min(site.closes);
+            }
             (site.cost_weight, site.pace) = (way.cost_weight, way.pace);
         }
         if self.supply.as_ref().is_some_and(|supply| supply.ends_at_station) {

@@ -2,7 +2,8 @@
 //!
 //! A site has one window, which is the first that the vehicle could make. A task that does not fit in it is planned
 //! again when the zone closes, and then gets the next. Routes are planned again whenever a zone closes or opens, so a
-//! later leg allows only for those that are closed now.
+//! later leg allows only for those that are closed now. A vehicle with a battery cannot afford that surprise, so its
+//! later legs go around every zone that closes while its charge lasts.
 
 use std::cell::LazyCell;
 use std::ops::Range;
@@ -12,7 +13,7 @@ use super::bypass::Bypass;
 use super::closures::Closures;
 use super::{Planner, Site};
 use crate::airspace::Airspace;
-use crate::mission::{Destination, Heights, Limits, Rules, Vec3};
+use crate::mission::{Battery, Destination, Heights, Limits, Rules, Vec3};
 
 /// The timed zones, for one vehicle at one moment.
 #[derive(Clone)]
@@ -20,6 +21,8 @@ pub(super) struct TimedSites {
     closures: Closures,
     /// This has the zones that are closed now.
     closed: Arc<Airspace>,
+    /// The vehicle's battery would be flat by this time, if it has one.
+    flat_by: Option<f64>,
     now: f64,
     limits: Limits,
     heights: Option<Heights>,
@@ -49,7 +52,10 @@ impl TimedSites {
         let closures = Closures::of(planner)?;
         let closed = closures.ahead().filter(|&zone| closures.closed(zone).contains(&now));
         let closed = closures.timetable.with(&Vec::from_iter(closed));
-        Some(Self { closures, closed, now, limits, heights: spec.heights, step: *step })
+        let lasts =
+            |battery: Battery| planner.stores.charge / (planner.stores.drain * battery.per_second);
+        let flat_by = spec.battery.map(|battery| now + lasts(battery).max(0.0));
+        Some(Self { closures, closed, flat_by, now, limits, heights: spec.heights, step: *step })
     }
 
     /// Returns the zones to go around from where the vehicle is. If it would have to wait, returns when it could arrive.
@@ -64,11 +70,26 @@ impl TimedSites {
     }
 
     /// Returns the zones to go around on a leg between two sites. If there is no way around, the windows must serve.
-    pub fn later_leg(&self, from: Vec3, to: Vec3) -> &Airspace {
-        let closed = &*self.closed;
+    pub fn later_leg(&self, from: Vec3, to: Vec3) -> Arc<Airspace> {
+        let Self { closures, closed, .. } = self;
+        if let Some(flat_by) = self.flat_by {
+            let is_between = |&zone: &usize| {
+                closures.closed(zone).start < flat_by
+                    && ![from, to].iter().any(|&end| closures.forbids(zone, end))
+            };
+            return closures.timetable.with(&Vec::from_iter(closures.ahead().filter(is_between)));
+        }
         let has_way =
             closed.forbidding(from).is_none() && closed.cached_path(from, to, true).is_some();
-        if has_way { closed } else { self.closures.timetable.lasting() }
+        if has_way { Arc::clone(closed) } else { closures.timetable.with(&[]) }
+    }
+
+    /// Returns the times for which zones close a place, of those that begin before the battery would be flat, or up to
+    /// `stay` seconds later.
+    pub fn closures_of(&self, place: Vec3, stay: f64) -> impl Iterator<Item = Range<f64>> {
+        let over_it = self.closures.ahead().filter(move |&zone| self.closures.forbids(zone, place));
+        let horizon = self.flat_by.unwrap_or(f64::INFINITY) + stay;
+        over_it.map(|zone| self.closures.closed(zone)).filter(move |closed| closed.start < horizon)
     }
 
     /// Narrows the site's window to the first in which no zone bars its work.

@@ -50,14 +50,14 @@ impl Flight {
             return self.hand_to_autopilot(Command::Land, snapshot);
         }
         let return_height = snapshot.telemetry.fallback.return_height.unwrap_or(0.0);
-        let landing_time = landing_time(state.position.z - self.ground());
+        let landing_time = landing_time(state.position.z - self.ground(state.position));
         let plight = Plight {
             surroundings: status.surroundings,
             position: state.position,
             home: status.home,
             ground: status.home.z - self.settings.takeoff_height,
             start: self.top(),
-            highest: self.highest.max(self.ground() + return_height),
+            highest: self.highest.max(self.site().z + return_height),
             is_due,
             is_idle: status.is_idle && status.has_way_home && self.duty(status) == Duty::Work,
             is_settling: self.over_goal_since.is_some(),
@@ -160,6 +160,13 @@ impl Flight {
         snapshot: &Snapshot,
         status: &MissionStatus,
     ) -> Option<String> {
+        let distance = across(state.position, self.site());
+        if status.range.is_some_and(|range| distance > range) {
+            return Some("outlast its battery".into());
+        }
+        if self.log.station.is_some() && distance > across(state.position, self.home) + NEAR_GOAL {
+            return Some("go further than the station at which it must land".into());
+        }
         let height = snapshot.telemetry.fallback.return_height;
         status.surroundings.bar_to_return(state.position, self.site(), height)
     }

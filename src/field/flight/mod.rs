@@ -24,7 +24,7 @@ pub(crate) use snapshot::Snapshot;
 use way_out::WayOut;
 
 use crate::FlightSettings;
-use crate::surroundings::Surroundings;
+use crate::surroundings::{Surroundings, across};
 use crate::vehicle::FlightMode;
 
 /// A vehicle that cannot settle lands all the same, if it is within this many metres of where it should.
@@ -78,6 +78,8 @@ pub(crate) struct MissionStatus<'a> {
     pub speed: f64,
     /// It is at a place when it is within this many metres.
     pub tolerance: f64,
+    /// Its battery would last for this many metres, if the scenario gives it one.
+    pub range: Option<f64>,
     /// It has no task at the moment.
     pub is_idle: bool,
     /// This point is above where the vehicle is to land.
@@ -271,9 +273,10 @@ impl Flight {
         self.is_landing_at_home = false;
     }
 
-    /// Returns the height of the lowest ground that the vehicle has stood on.
-    fn ground(&self) -> f64 {
-        self.site().z.min(self.first_site().z)
+    /// Returns the height of the ground, if the vehicle is over its take-off. Elsewhere it is the lowest that is known.
+    fn ground(&self, position: Vec3) -> f64 {
+        let is_over_site = across(position, self.site()) <= NEAR_GOAL;
+        if is_over_site { self.site().z } else { self.site().z.min(self.first_site().z) }
     }
 
     fn top(&self) -> Vec3 {

@@ -133,7 +133,7 @@ impl Flight {
         }
         match snapshot.state {
             None => Err("its telemetry is stale".into()),
-            Some(state) if state.position.z < self.ground() + CLEARANCE => {
+            Some(state) if state.position.z < self.ground(state.position) + CLEARANCE => {
                 Err("it is too near the ground".into())
             }
             Some(_) => {

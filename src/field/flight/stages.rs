@@ -184,7 +184,7 @@ impl Flight {
             }
             Stage::Silent { since }
                 if heartbeat.received_at > since + BUFFER_DELAY
-                    && state.position.z < self.ground() + CLEARANCE / 2.0 =>
+                    && state.position.z < self.ground(state.position) + CLEARANCE / 2.0 =>
             {
                 self.note_incident("its take-off was broken off".into());
                 self.hand_to_autopilot(Command::Land, snapshot);

@@ -87,6 +87,7 @@ impl Bench {
             surroundings: &Surroundings::default(),
             speed: 5.0,
             tolerance: 1.0,
+            range: None,
             is_idle: false,
             home: Vec3::z() * 10.0,
             own_pad: Vec3::z() * 10.0,

@@ -129,7 +129,7 @@ impl Vehicle for PointMass {
         self.telemetry.is_accepted = true;
         match command {
             Command::EnterGuided => self.switch_to(FlightMode::Guided),
-            Command::Arm => self.is_armed = true,
+            Command::Arm => (self.is_armed, self.pad) = (true, self.state.position),
             Command::TakeOff(height) => self.target = hover_at(self.pad + Vec3::z() * height),
             Command::Land => self.switch_to(FlightMode::Land),
             Command::Return => {

@@ -1,7 +1,7 @@
 //! Batteries, stations and cargo in the field.
 
 use gcaa_core::aircraft::FlightStage::Landed;
-use gcaa_core::mission::OrderKind::Launch;
+use gcaa_core::mission::OrderKind::{Land, Launch};
 use gcaa_core::mission::Vec3;
 use gcaa_testing::{assert_says, parsed, with};
 use serde_json::{Value, json};
@@ -133,4 +133,36 @@ fn a_battery_that_fails_brings_the_vehicle_to_the_nearer_of_a_station_and_its_ho
             fleet.agents[0].report
         );
     }
+}
+
+/// The vehicle is about to land at the van, with work left.
+fn over_the_van() -> Fleet {
+    let mut fleet =
+        fleet(&[json!({ "endurance": 400 })], json!({ "swap_time": 60 }), masts(6), 400.0);
+    fleet.order(0, Launch);
+    fleet.run_until(|fleet| fleet.agents[0].report.log.station.is_some());
+    fleet
+}
+
+#[test]
+fn a_vehicle_whose_agent_is_stopped_over_a_station_lands_there() {
+    let mut fleet = over_the_van();
+    fleet.agents[0].handle_stop();
+    fleet.run_until(|fleet| fleet.stage(0) == Landed);
+    assert!((fleet.vehicles[0].state.position - Vec3::from(VAN)).norm() < 2.0);
+}
+
+#[test]
+fn a_launch_from_a_station_that_is_called_off_can_be_given_again() {
+    let mut fleet = over_the_van();
+    fleet.run_until(|fleet| fleet.stage(0) == Landed);
+    fleet.vehicles[0].telemetry.battery = Some(1.0);
+    fleet.run(1.0);
+    fleet.order(0, Launch);
+    fleet.run_until(|fleet| fleet.vehicles[0].state.position.z > 2.0);
+    fleet.order(0, Land);
+    fleet.run_until(|fleet| fleet.stage(0) == Landed);
+    fleet.run(1.0);
+    fleet.fly_with_crew();
+    assert_eq!(fleet.completions().len(), 6);
 }

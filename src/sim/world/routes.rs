@@ -55,6 +55,16 @@ impl WorldState {
                     .then(is_delivery(b).cmp(&is_delivery(a)))
                     .then(later(a).total_cmp(&later(b)))
             });
+            // A parcel may be delivered where and when it is collected.
+            for at in 0..route.len() {
+                let mut same_time =
+                    (at + 1..route.len()).take_while(|&later| route[later].end == route[at].end);
+                if let Some(pickup) = same_time
+                    .find(|&later| is_delivery(&route[at]) && route[later].task == route[at].task)
+                {
+                    route.swap(at, pickup);
+                }
+            }
         }
         made
     }

@@ -112,14 +112,16 @@ impl<'a> Programme<'a> {
     fn first_label(&self, terms: Terms) -> Label {
         let Self { supply: Supply { stores, .. }, vehicle, .. } = self;
         let can_load = stores.parked.is_some_and(|parked| parked.can_load);
-        let stay = Stay::until(vehicle.now);
         let mut label = Label {
             time: vehicle.now,
             length: 0.0,
             lateness: 0.0,
             charge: stores.charge,
             floor: terms.floor,
-            stay: Stay { slack: if stores.parked.is_some() { stay.slack } else { 0.0 }, ..stay },
+            stay: Stay {
+                slack: stores.parked.map_or(0.0, |_| self.supply.may_stay),
+                ..Stay::until(vehicle.now)
+            },
             stock: stores.stock,
             is_loaded: true,
             last_call: NO_CALL,
@@ -274,6 +276,9 @@ impl<'a> Programme<'a> {
         self.trail.push((Visit { left: label.stay.end, ..visit }, label.last_call));
         label.last_call = self.trail.len() as u32 - 1;
         label.stay = Stay::until(label.time);
+        if pad.is_here {
+            label.stay.slack = (self.vehicle.now + self.supply.may_stay - label.time).max(0.0);
+        }
         match pad.recharge {
             Some(Recharge::Rate(rate)) => {
                 label.stay.rate = rate;

@@ -9,7 +9,7 @@ use super::ways::Way;
 use crate::mission::{
     Battery, Destination, Home, HomeTerms, Recharge, StationNo, StopKind, Stores, Vec3,
 };
-use crate::motion::leg::Leg;
+use crate::motion::leg::{Leg, LegModel};
 use crate::motion::{Itinerary, Planner, RouteStart, Site, Stop};
 
 /// The tries at a route, in order: the share of its spare time that each leg keeps, and whether it may call at stations.
@@ -44,6 +44,8 @@ pub(in crate::motion) struct Supply {
     /// one that never drains.
     pub(super) battery: Battery,
     in_hand: f64,
+    /// The seconds until a zone closes the place where the vehicle is.
+    pub(super) may_stay: f64,
     pub(super) stores: Stores,
     pub(super) has_capacity: bool,
     /// The time that a unit of distance takes at full speed.
@@ -78,6 +80,8 @@ impl Pad {
             let dest = call_at(self.no, self.position, 0.0, self.terms);
             let mut site = vehicle.legs.site(vehicle.state, &dest, f64::INFINITY);
             site.time_weight = 0.0;
+            // Waiting for a zone on the way drains the battery as flying does.
+            site.first.least = site.first.least.max(site.opens - vehicle.now);
             if self.is_here {
                 site.first = Leg::default();
             }
@@ -110,7 +114,7 @@ impl Planner<'_> {
 }
 
 impl Supply {
-    pub fn new(planner: &Planner, terms: HomeTerms) -> Self {
+    pub fn new(planner: &Planner, legs: &LegModel, terms: HomeTerms) -> Self {
         let Planner { spec, rules, stores, .. } = *planner;
         let endless = Battery {
             capacity: 1.0,
@@ -118,6 +122,11 @@ impl Supply {
             reserve: 0.0,
             per_second: 0.0,
             per_distance: 0.0,
+        };
+        let closes = |place: Vec3, stay: f64| {
+            let closures =
+                legs.timed().into_iter().flat_map(|timed| timed.closures_of(place, stay));
+            closures.map(|closed| closed.start).fold(f64::INFINITY, f64::min)
         };
         let pad = |no: StationNo| {
             let station = rules.stations.get(no as usize);
@@ -130,7 +139,11 @@ impl Supply {
             };
             let is_useful = recharge.is_some() || has_supplies || spec.battery.is_some();
             // A zone that comes and goes could keep the vehicle waiting there with nothing left.
-            let is_open = rules.airspace.is_open() || planner.is_always_allowed(position);
+            let stay = recharge
+                .zip(spec.battery)
+                .map_or(0.0, |(recharge, battery)| recharge.time_to_fill(&battery));
+            let is_open = rules.airspace.lasting().forbidding(position).is_none()
+                && closes(position, stay) > if is_here { planner.now + stay } else { f64::MAX };
             let (is_home, site) = (station.is_none(), OnceCell::new());
             (is_useful && is_open).then_some(Pad {
                 no,
@@ -154,6 +167,7 @@ impl Supply {
         Self {
             battery: Battery { reserve: battery.reserve + in_hand, ..battery },
             in_hand,
+            may_stay: (closes(planner.state.position, f64::INFINITY) - planner.now).max(0.0),
             stores: Stores { charge: spec.battery.map_or(1.0, |_| stores.charge), ..stores },
             has_capacity: spec.capacity.is_some(),
             seconds_a_length: 1.0 / planner.limits.speed,
@@ -210,7 +224,10 @@ impl Supply {
         let steps = programme.steps;
         match &best {
             Ok(solution) => solution.apply_to(self, vehicle, itinerary),
-            Err(_) => itinerary.calls = Default::default(),
+            Err(_) => {
+                itinerary.calls = Default::default();
+                itinerary.calls.plan.stays_at_station = self.stores.parked.is_some();
+            }
         }
         itinerary.calls.steps = steps;
         best.err().filter(|_| itinerary.stops() > 0).map_or(Ok(()), Err)
@@ -223,7 +240,16 @@ impl Supply {
         let reserve = self.battery.reserve - if is_parked { 0.0 } else { self.in_hand };
         *self.floors[usize::from(after_current)].get_or_init(|| {
             let Some(current) = vehicle.current.as_ref().filter(|_| after_current) else {
-                return self.haven(vehicle).map_or(reserve, |(_, left)| left.min(reserve));
+                // One that is on the ground has no need to take such a risk.
+                let least = if is_parked {
+                    self.stores.charge.min(SHARE_TO_FINISH * reserve)
+                } else {
+                    f64::MIN
+                };
+                return self
+                    .haven(vehicle)
+                    .map_or(reserve, |(_, left)| left.min(reserve))
+                    .max(least);
             };
             let end = current.start + current.site.dwell;
             let aloft = end - self.stores.parked.map_or(vehicle.now, |_| current.departure);

@@ -6,7 +6,8 @@ use gcaa_testing::{assert_near, assert_says};
 use serde_json::{Value, json};
 
 use super::{courier, job, stops, timed};
-use crate::tests::{EVERY_STRATEGY, Simulation, is_all_done, reason, simulate};
+use crate::tests::{EVERY_STRATEGY, Simulation, is_all_done, reason, scenario, simulate, with};
+use crate::{Simulate, check};
 
 /// It flies 1,000 m on a charge, with no reserve.
 fn by_distance() -> Value {
@@ -125,5 +126,82 @@ fn no_order_lets_a_battery_run_flat() {
         let agent = &simulation.finish().agents[0];
         assert_near(agent.position.unwrap()[0], ends_at, 0.01);
         assert!(agent.battery.unwrap() >= 26.0 - 1e-3, "{agent:?}");
+    }
+}
+
+fn with_zone(zone: Value, stations: Value, x: f64) -> Value {
+    let mut mission = timed(
+        [courier("a", 0.0, json!({ "endurance": 400 }))],
+        stations,
+        [job("t", x, json!({ "service_time": 60 }))],
+    );
+    mission["zones"] = json!([with(json!({ "id": "z" }), zone)]);
+    mission
+}
+
+#[test]
+fn a_zone_that_will_close_the_way_back_is_waited_out_on_the_ground() {
+    let wall = json!({ "polygon": [[500, -2000], [600, -2000], [600, 2000], [500, 2000]], "earliest": 120, "until": 900 });
+    let over_home =
+        json!({ "circle": { "position": [0, 0], "radius": 100 }, "earliest": 100, "until": 900 });
+    let refuge = station("s", -300.0, json!({ "swap_time": 10 }));
+    for (zone, stations) in [(wall, json!([])), (over_home, json!([refuge]))] {
+        let result = simulate("tour", with_zone(zone, stations, 1000.0));
+        let agent = &result.agents[0];
+        assert!(is_all_done(&result) && agent.home.unwrap().arrival > Some(900.0), "{result:?}");
+        assert!(agent.battery.unwrap() >= 79.0, "{agent:?}");
+    }
+}
+
+#[test]
+fn a_station_is_used_long_before_a_zone_closes_it() {
+    let zone = json!({ "circle": { "position": [1000, 0], "radius": 100 }, "earliest": 5000, "until": 6000 });
+    let result = simulate(
+        "tour",
+        with_zone(zone, json!([station("s", 1000.0, json!({ "swap_time": 60 }))]), 1500.0),
+    );
+    assert!(is_all_done(&result) && result.makespan < Some(450.0), "{result:?}");
+}
+
+#[test]
+fn a_station_in_a_zone_has_pads_and_a_warning_only_if_the_zone_never_ends() {
+    for (until, warnings) in [(json!(50), 0), (Value::Null, 1)] {
+        let zone = json!({ "circle": { "position": [1000, 0], "radius": 300 }, "until": until });
+        let mut mission =
+            with_zone(zone, json!([station("s", 1000.0, json!({ "swap_time": 60 }))]), 100.0);
+        mission["world"]["separation"] = json!(5);
+        mission["agents"] =
+            json!([0.0, 20.0].map(|x| courier(&format!("a{x}"), x, json!({ "endurance": 400 }))));
+        assert_eq!(
+            scenario(mission).warnings().filter(|it| it.contains("no agent will call")).count(),
+            warnings
+        );
+    }
+}
+
+#[test]
+fn a_vehicle_does_not_take_off_for_a_home_that_it_cannot_reach() {
+    let stranded = courier("a", 0.0, json!({ "endurance": 400, "return_to": [6000, 0] }));
+    let mission = scenario(timed([stranded], json!([]), [job("t", 100.0, json!({}))]));
+    let result = mission.simulate().unwrap();
+    assert_eq!(result.distance, Some(0.0));
+    assert_says(check(&mission).unwrap().join("\n"), &["cannot get home on its battery"]);
+}
+
+#[test]
+fn a_reason_names_the_setting_that_is_to_blame() {
+    let van = station("van", 1000.0, json!({ "swap_time": 90 }));
+    let low = json!({ "battery": { "capacity": 400, "charge": 50, "per_second": 1 } });
+    let late_pickup = json!({ "pickup": { "position": [900, 0], "deadline": 20 } });
+    for (agent, task, says) in [
+        (low, json!({}), "raise the charge of a to 400"),
+        (json!({ "endurance": 400, "return_by": 400 }), json!({}), "raise the return_by of a"),
+        (json!({}), late_pickup, "could not finish its pickup by 20 s"),
+    ] {
+        let result = simulate(
+            "tour",
+            timed([courier("a", 0.0, agent)], json!([van]), [job("t", 1800.0, task)]),
+        );
+        assert_says(&reason(&result.tasks[0]).text, &[says]);
     }
 }

@@ -131,3 +131,10 @@ fn a_vehicle_that_is_sent_home_keeps_its_parcel_and_delivers_it_when_resumed() {
     let result = simulation.finish();
     assert_eq!([stops(&result.agents[0]), stops(&result.agents[1])], ["+p p", ""]);
 }
+
+#[test]
+fn a_parcel_that_goes_nowhere_is_still_collected_first() {
+    let result =
+        simulate("tour", timed([van("a", 0.0, 1.0)], json!([]), [parcel("p", 100.0, 100.0, 1.0)]));
+    assert_eq!(stops(&result.agents[0]), "+p p");
+}

@@ -28,7 +28,6 @@ fn case_for_time(name: &str, edit: fn(&mut Value)) -> Allocation {
     let mut mission: Value =
         serde_json::from_str(&Scenario::load(path).unwrap().to_json()).unwrap();
     mission["world"]["objective"] = json!("time");
-    mission["auction"]["search_budget"] = json!(100_000);
     edit(&mut mission);
     scenario(mission).simulate().unwrap()
 }

@@ -2,7 +2,8 @@
 
 use std::cell::OnceCell;
 
-use gcaa_core::mission::{AgentNo, Rules, State, Task, Vec3, reached};
+use gcaa_core::agent::planned_drain;
+use gcaa_core::mission::{AgentNo, Noise, Rules, State, Stores, Task, Vec3, reached};
 use gcaa_core::motion::{Offer, Planner, Stop};
 use gcaa_core::strategy::Strategy;
 
@@ -52,10 +53,21 @@ pub(super) fn candidates<'a>(
             && agents[no].is_capable_of(task)
     };
     let candidate = |no: AgentNo| {
-        let Vehicle { state, report, .. } = &world.vehicles[no];
+        let Vehicle { state, report, aboard, .. } = &world.vehicles[no];
         let limits = report.as_ref().map_or(agents[no].limits, |report| report.aircraft.limits());
         let plain = Planner::new(&agents[no], rules, *state, world.time());
-        let planner = Planner { limits, stores: world.stores(no), agent: Some(no), ..plain };
+        let is_disturbed = rules.separation.is_some()
+            || report.is_some()
+            || world.mission.faults.noise != Noise::default();
+        let drain = agents[no]
+            .battery
+            .map_or(1.0, |battery| planned_drain(&battery, aboard.meter, is_disturbed));
+        let planner = Planner {
+            limits,
+            stores: Stores { drain, ..world.stores(no) },
+            agent: Some(no),
+            ..plain
+        };
         Candidate { no, planner, world, task, offer: OnceCell::new() }
     };
     // A search for what is not there would visit every vehicle.
@@ -132,7 +144,14 @@ impl Candidate<'_> {
         let is_loyal = world.strategy == Strategy::Cbba && !world.is_in_first_auction();
         let fixed = self.fixed_stop().or(self.stops().first().filter(|_| is_loyal));
         let rivals = self.stops().iter().skip(usize::from(fixed.is_some()));
-        let pay = |task: &Task| task.reward * planner.spec.success.of(task.no);
+        // No reward outweighs a higher priority.
+        let pay = |task: &Task| {
+            if task.priority > self.task.priority {
+                f64::INFINITY
+            } else {
+                task.reward * planner.spec.success.of(task.no)
+            }
+        };
         let rival_pay: f64 = rivals.filter_map(|stop| self.task_of(stop)).map(pay).sum();
         let is_discounted = world.strategy == Strategy::Cbba
             || (world.strategy == Strategy::Trade && world.header().range.is_some());

@@ -316,6 +316,12 @@ impl<'a> Inquiry<'a> {
             return if is_real {
                 finding("no agent that could do it is flying and at work")
                     .advising("see `gcaa status`, and launch or resume one")
+            } else if fleet()
+                .filter(is_capable)
+                .filter(is_running)
+                .all(|no| world.vehicles[no].is_flat())
+            {
+                finding("every running agent that could do it has a flat battery")
             } else {
                 finding("every running agent that could do it is withdrawn")
                     .advising("`gcaa fleet resume` puts them back to work")

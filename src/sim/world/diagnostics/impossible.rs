@@ -1,8 +1,10 @@
 //! What can be seen to be impossible before a mission begins.
 
+use std::sync::Arc;
+
 use gcaa_core::allocation::{ReasonKind, figure};
 use gcaa_core::mission::{AgentSpec, FOR_EVER, HomeTerms, Mission, Rules, Task};
-use gcaa_core::motion::Planner;
+use gcaa_core::motion::{Course, Planner, TaskIndex};
 
 use super::history::Finding;
 use super::margins::SmallerMargins;
@@ -31,6 +33,12 @@ pub fn impossibilities<'a>(
 
 fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
     let home = spec.home?;
+    if spec.battery.is_some() && !rules.is_open_ended && !can_get_home(spec, rules) {
+        return Some(format!(
+            "agent {:?} cannot get home on its battery; add a station on its way, or change its return_to",
+            spec.id
+        ));
+    }
     let planner = Planner::new(spec, rules, spec.start, 0.0);
     let task = home.destination(HomeTerms::default());
     let way = planner.hurried(&task, 1.0, FOR_EVER)?;
@@ -43,6 +51,13 @@ fn late_return(spec: &AgentSpec, rules: &Rules) -> Option<String> {
             figure(way.end)
         )
     })
+}
+
+fn can_get_home(spec: &AgentSpec, rules: &Rules) -> bool {
+    let rules = Rules { airspace: Arc::new(rules.airspace.lasting().clone()), ..rules.clone() };
+    let mut course = Course::default();
+    course.resupply(&Planner::at_start(spec, &rules), &TaskIndex::default());
+    !course.energy_plan.stays_at_station
 }
 
 /// An agent that knew of the task from the start, and had nothing else to do, has the best chance.

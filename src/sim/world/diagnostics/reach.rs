@@ -6,7 +6,7 @@ use std::sync::Arc;
 use gcaa_core::airspace::{Airspace, Zone, ZoneKind};
 use gcaa_core::allocation::ReasonKind::BarredByZone;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{AgentSpec, Limits, Rules, State, Task, Timing, Vec3};
+use gcaa_core::mission::{AgentSpec, Limits, Pickup, Rules, State, Task, Timing, Vec3};
 use gcaa_core::motion::Planner;
 
 use super::history::Finding;
@@ -112,6 +112,16 @@ pub(super) fn out_of_reach(planner: &Planner, task: &Task) -> String {
         return format!(
             "{work} needs {what} {needed}, and the nearest agent, {id}, has max_{what} {limit}"
         );
+    }
+    if let Some(pickup) = task.pickup.filter(|_| task.awaits_pickup()) {
+        let unhurried =
+            Task { pickup: Some(Pickup { deadline: task.arrival(), ..pickup }), ..task.clone() };
+        if planner.offer(&unhurried).is_some() {
+            return format!(
+                "the nearest agent, {id}, could not finish its pickup by {} s; raise the pickup's deadline",
+                figure(pickup.deadline)
+            );
+        }
     }
     let free = AgentSpec { home: None, ..planner.spec.clone() };
     if let Some(home) = planner.spec.home

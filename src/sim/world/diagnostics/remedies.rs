@@ -237,7 +237,7 @@ impl WhatIf {
             Reward => Some(round_up(factor * if task.reward > 0.0 { task.reward } else { 1.0 })),
             CostWeight => lower(task.cost_weight),
             TimeWeight => lower(task.time_weight()).filter(|_| !self.has_usual_time_weight()),
-            Deadline => Some(later(task.deadline)),
+            Deadline => task.has_deadline().then(|| later(task.deadline)),
             ReuseAgents => (!rules.reuse_agents).then_some(1.0),
             Period => (rules.period() > rules.step).then_some(rules.step),
             CommitTime => (task.commit_time < self.usual_commit_time()).then_some(0.0),
@@ -245,7 +245,11 @@ impl WhatIf {
             ReturnBy => {
                 let by = spec.home?.by.filter(|&by| Some(by) != rules.end)?;
                 // With more time, the agent may have flown elsewhere before the task came up.
-                Some(later(if *now > 0.0 { by.max(task.deadline) } else { by }))
+                Some(later(if *now > 0.0 && task.has_deadline() {
+                    by.max(task.deadline)
+                } else {
+                    by
+                }))
             }
             ReturnTo => {
                 let home = spec.home?.position;

@@ -2,7 +2,7 @@
 
 use gcaa_core::allocation::ReasonKind::{CannotCarry, OutOfBattery};
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{AgentSpec, Battery, Stores, Task};
+use gcaa_core::mission::{AgentSpec, Battery, Home, Stores, Task};
 use gcaa_core::motion::Planner;
 
 use super::history::Finding;
@@ -11,6 +11,9 @@ use super::remedies::round_up;
 /// A battery that is advised is found to within this many doublings, and then this many halvings of the gap.
 const DOUBLINGS: i32 = 30;
 const HALVINGS: usize = 8;
+
+/// A deadline is to blame if one that is twice as late, or twice this many seconds, would do.
+const LONG_WAIT: f64 = 86_400.0;
 
 /// Returns None unless the first of these vehicles that time allows could do the task, but for what it has aboard.
 pub(super) fn short_of_stores(planners: &[Planner], task: &Task) -> Option<Finding> {
@@ -31,46 +34,77 @@ pub(super) fn short_of_stores(planners: &[Planner], task: &Task) -> Option<Findi
 
 fn out_of_battery(planner: &Planner, battery: Battery, task: &Task) -> Finding {
     let Planner { spec, stores, rules, now, .. } = *planner;
+    let id = &spec.id;
+    let is_full = battery.charge == battery.capacity;
     let can = |factor: f64| {
-        let battery = Battery {
-            capacity: factor * battery.capacity,
-            reserve: factor * battery.reserve,
-            ..battery
-        };
+        let capacity = factor * battery.capacity;
+        let charge = capacity.min(factor * (stores.charge + battery.capacity - battery.charge));
+        let battery = Battery { capacity, reserve: factor * battery.reserve, ..battery };
         let spec = AgentSpec { battery: Some(battery), ..spec.clone() };
-        let stores = Stores { charge: factor * stores.charge, ..stores };
-        Planner { spec: &spec, stores, ..*planner }.offer(task).is_some()
+        Planner { spec: &spec, stores: Stores { charge, ..stores }, ..*planner }
+            .offer(task)
+            .is_some()
     };
     let enough =
-        (1..DOUBLINGS).map(|power| 2.0_f64.powi(power)).find(|&factor| can(factor)).map(|most| {
+        (0..DOUBLINGS).map(|power| 2.0_f64.powi(power)).find(|&factor| can(factor)).map(|most| {
             let narrowed = |(least, most): (f64, f64), _| {
                 let middle = least.midpoint(most);
                 if can(middle) { (least, middle) } else { (middle, most) }
             };
-            (0..HALVINGS).fold((most / 2.0, most), narrowed).1
+            (0..HALVINGS).fold(((most / 2.0).max(1.0), most), narrowed).1
         });
     let can_charge = rules.stations.iter().any(|station| station.recharge.is_some());
+    let faster = if stores.drain > 1.0 {
+        format!(", which it planned to drain {} times as fast as is stated", figure(stores.drain))
+    } else {
+        String::new()
+    };
+    let more_time = more_time(planner, task);
+    let limit = match (&more_time, can_charge) {
+        (Some(_), _) => "in time, with the calls at stations that would keep it",
+        (None, true) => "and then reached a station or its home",
+        (None, false) => "and then reached its home",
+    };
     let evidence = format!(
-        "at {} s, {} had a charge of {}, and could not have done it and then reached {} above its reserve of {}",
+        "at {} s, {id} had a charge of {}{faster}, and could not have done it {limit} above its reserve of {}",
         figure(now),
-        spec.id,
         figure(stores.charge),
-        if can_charge { "a station or its home" } else { "its home" },
         figure(battery.reserve),
     );
-    let larger = enough.map(|factor| {
-        format!(
-            "give {} a battery or an endurance of {}",
-            spec.id,
-            figure(round_up(factor * battery.capacity))
-        )
-    });
-    let station = if can_charge {
-        "add a station nearer to it"
-    } else {
-        "add a station with charge_rate or swap_time"
+    let larger =
+        enough.map(|factor| match (figure(round_up(factor * battery.capacity)), is_full) {
+            _ if factor == 1.0 => {
+                format!("raise the charge of {id} to {}", figure(battery.capacity))
+            }
+            (capacity, true) => format!("give {id} a battery or an endurance of {capacity}"),
+            (capacity, false) => {
+                format!("raise the capacity and the charge of {id}'s battery to {capacity}")
+            }
+        });
+    let station = match can_charge {
+        _ if more_time.is_some() || stores.charge < battery.reserve => None,
+        true => Some("add a station nearer to it".into()),
+        false => Some("add a station with charge_rate or swap_time".into()),
     };
-    Finding::new(OutOfBattery, evidence).advising_any(larger).advising(station)
+    Finding::new(OutOfBattery, evidence)
+        .advising_any(more_time)
+        .advising_any(larger)
+        .advising_any(station)
+}
+
+/// The limit of time without which the vehicle could do the task.
+fn more_time(planner: &Planner, task: &Task) -> Option<String> {
+    let spec = planner.spec;
+    let unhurried =
+        AgentSpec { home: spec.home.map(|home| Home { by: None, ..home }), ..spec.clone() };
+    if spec.home.is_some_and(|home| home.by != planner.rules.end)
+        && (Planner { spec: &unhurried, ..*planner }).offer(task).is_some()
+    {
+        return Some(format!("raise the return_by of {}", spec.id));
+    }
+    let mut later = task.clone();
+    later.destination.deadline = 2.0 * task.deadline.max(LONG_WAIT);
+    (task.has_deadline() && planner.offer(&later).is_some()).then(|| "raise its deadline".into())
 }
 
 fn cannot_carry(planner: &Planner, capacity: f64, task: &Task) -> Finding {

@@ -137,7 +137,8 @@ fn return_warning(world: &WorldState) -> Option<String> {
     let others = and_more(late.count());
     let vehicle = &world.vehicles[first];
     let is_stranded = vehicle.course.energy_plan.stays_at_station;
-    let cause = is_stranded.then(|| "its battery cannot take it there from any station".into());
+    let cause =
+        is_stranded.then(|| "its battery cannot take it there, even by way of the stations".into());
     let cause = cause
         .or_else(|| in_the_way_home(world, first))
         .map_or(String::new(), |it| format!(": {it}"));
