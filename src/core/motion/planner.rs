@@ -146,7 +146,7 @@ impl<'a> Planner<'a> {
         if is_there
             && dest.goal == (Goal::Point { velocity: Vec3::zeros() })
             && reached(arrival, at_once)
-            && self.is_always_allowed(dest.position)
+            && (dest.kind.station().is_some() || self.is_always_allowed(dest.position))
         {
             let work = Piece::hold(dest.position, at_once, at_once + dest.service_time);
             return Some(Stop::new(dest.kind, work.start, work.end, [work].into_iter().collect()));

@@ -84,12 +84,16 @@ impl TimedSites {
         if has_way { Arc::clone(closed) } else { closures.timetable.with(&[]) }
     }
 
-    /// Returns the times for which zones close a place, of those that begin before the battery would be flat, or up to
+    /// Returns the times for which zones keep the vehicle from a place, of those that begin before the battery would be flat, or up to
     /// `stay` seconds later.
     pub fn closures_of(&self, place: Vec3, stay: f64) -> impl Iterator<Item = Range<f64>> {
         let over_it = self.closures.ahead().filter(move |&zone| self.closures.forbids(zone, place));
         let horizon = self.flat_by.unwrap_or(f64::INFINITY) + stay;
-        over_it.map(|zone| self.closures.closed(zone)).filter(move |closed| closed.start < horizon)
+        let closed = move |zone| {
+            let Range { start, end } = self.closures.closed(zone);
+            start.min(self.closures.evacuation(zone, place).leave_by)..end
+        };
+        over_it.map(closed).filter(move |closed| closed.start < horizon)
     }
 
     /// Narrows the site's window to the first in which no zone bars its work.

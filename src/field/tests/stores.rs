@@ -83,7 +83,7 @@ fn a_vehicle_learns_that_its_battery_lasts_half_as_long_as_is_stated() {
         let landed_with = fleet.fly_with_crew();
         assert_eq!(fleet.completions().len(), 6);
         assert!(
-            landed_with.len() > 2 && landed_with.iter().all(|&share| share > 0.22),
+            landed_with.len() >= 2 && landed_with.iter().all(|&share| share > 0.25),
             "{landed_with:?}"
         );
     }

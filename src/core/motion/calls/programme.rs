@@ -276,9 +276,7 @@ impl<'a> Programme<'a> {
         self.trail.push((Visit { left: label.stay.end, ..visit }, label.last_call));
         label.last_call = self.trail.len() as u32 - 1;
         label.stay = Stay::until(label.time);
-        if pad.is_here {
-            label.stay.slack = (self.vehicle.now + self.supply.may_stay - label.time).max(0.0);
-        }
+        label.stay.slack = pad.closes - label.time;
         match pad.recharge {
             Some(Recharge::Rate(rate)) => {
                 label.stay.rate = rate;
@@ -296,7 +294,7 @@ impl<'a> Programme<'a> {
             label.stock = room;
             label.is_loaded = false;
         }
-        Some(label)
+        (label.stay.slack >= 0.0).then_some(label)
     }
 
     /// The better label comes first.

@@ -70,6 +70,8 @@ pub(super) struct Pad {
     is_home: bool,
     /// The vehicle is parked there now.
     pub is_here: bool,
+    /// A zone would have the vehicle leave it by this time.
+    pub closes: f64,
     terms: HomeTerms,
     site: OnceCell<Box<Site>>,
 }
@@ -152,6 +154,7 @@ impl Supply {
                 has_supplies,
                 is_home,
                 is_here,
+                closes: closes(position, f64::INFINITY),
                 terms,
                 site,
             })

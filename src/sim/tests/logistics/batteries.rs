@@ -164,6 +164,18 @@ fn a_station_is_used_long_before_a_zone_closes_it() {
 }
 
 #[test]
+fn a_vehicle_charges_in_the_wind_at_a_station_that_will_close() {
+    let zone = json!({ "circle": { "position": [1000, 0], "radius": 100 }, "earliest": 900, "until": 2000 });
+    let mut mission =
+        with_zone(zone, json!([station("s", 1000.0, json!({ "charge_rate": 4 }))]), 1500.0);
+    mission["world"]["arrival_tolerance"] = json!(1.5);
+    mission["faults"] =
+        json!({ "disturbance": 0.2, "position_noise": 0.2, "velocity_noise": 0.05 });
+    let result = simulate("tour", mission);
+    assert!(is_all_done(&result) && result.agents[0].battery >= Some(80.0), "{result:?}");
+}
+
+#[test]
 fn a_station_in_a_zone_has_pads_and_a_warning_only_if_the_zone_never_ends() {
     for (until, warnings) in [(json!(50), 0), (Value::Null, 1)] {
         let zone = json!({ "circle": { "position": [1000, 0], "radius": 300 }, "until": until });
