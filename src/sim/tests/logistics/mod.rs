@@ -3,6 +3,7 @@
 //! `scripts/logistics-missions.sh FIRST COUNT` runs any seeds of the random missions, and so replays a failure.
 
 mod batteries;
+mod calls;
 mod cargo;
 pub(super) mod missions;
 mod objectives;

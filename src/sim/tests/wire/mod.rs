@@ -47,6 +47,24 @@ fn varied() -> Scenario {
     }))
 }
 
+/// Two vehicles with batteries carry a parcel and some stock.
+fn laden() -> Scenario {
+    let agent = |id, x| json!({ "id": id, "position": [x, 0], "max_speed": 5, "max_acceleration": 5, "capacity": 3, "endurance": 7 });
+    scenario(json!({
+        "world": { "objective": "time", "separation": 0.5, "arrival_tolerance": 0.1, "duration": 20 },
+        "base": { "position": [0, 0] },
+        "auction": { "search_budget": 2000 },
+        "agents": [agent("a", 0), agent("b", 4)],
+        "stations": [{ "id": "s", "position": [3, 6], "charge_rate": 4, "supplies": true }, { "id": "r", "position": [9, 0], "swap_time": 1 }],
+        "tasks": [
+            { "id": "p", "position": [8, 8], "load": 2, "priority": 1, "pickup": { "position": [0, 5], "service_time": 0.5 } },
+            { "id": "q", "position": [-3, 6], "load": 1, "appears_at": 1, "pickup": { "position": [5, 3], "earliest": 2 } },
+            { "id": "t", "position": [6, 10], "load": 3 },
+        ],
+        "faults": { "extra_drain": 0.1, "loss": 0.1, "delay": 0.01 },
+    }))
+}
+
 fn decode_packet(bytes: &[u8], sender: usize, fleet_size: usize) -> Result<Packet, Malformed> {
     match decode_frame(bytes, sender, fleet_size)? {
         PeerFrame::Packet(packet) => Ok(packet),
@@ -84,6 +102,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
     for scenario in [Scenario::paper(), Scenario::paper().with_strategy(Strategy::Trade).unwrap()]
         .into_iter()
         .chain(varied)
+        .chain([laden()])
     {
         let mut simulation = Simulation::new(&scenario);
         let fleet = scenario.mission.agents.len();
@@ -107,6 +126,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
                 (decoded.fix, &decoded.peers, decoded.tasks.all()),
                 (observation.fix, &observation.peers, observation.tasks.all())
             );
+            assert_eq!(decoded.gauges, observation.gauges);
             assert_eq!(decoded.tasks.last_work(), observation.tasks.last_work());
             let now = observation.tick.time;
             let events = |it: &Option<Arc<EventStore>>| {
@@ -148,14 +168,15 @@ fn everything_said_in_a_mission_survives_the_wire() {
 
 #[test]
 fn a_briefing_survives_the_wire() {
-    let mission = varied().mission;
-    let briefing =
-        Simulator::new(Arc::clone(&mission), Strategy::Trade, Pace::RealTime { speed: 2.0 })
-            .handle_join(0);
-    let welcome = Welcome::try_from(encode_briefing(&briefing, &mission)).unwrap();
-    // An agent imitates the radio, and is told nothing of the wind.
-    let radio = Faults { noise: Noise::default(), ..mission.faults.clone() };
-    assert_eq!((welcome.briefing, welcome.faults), (briefing, radio));
+    for Scenario { mission, strategy, .. } in [varied(), laden()] {
+        let briefing =
+            Simulator::new(Arc::clone(&mission), strategy, Pace::RealTime { speed: 2.0 })
+                .handle_join(0);
+        let welcome = Welcome::try_from(encode_briefing(&briefing, &mission)).unwrap();
+        // An agent imitates the radio, and is told nothing of the wind or the drain.
+        let radio = Faults { noise: Noise::default(), extra_drain: 0.0, ..mission.faults.clone() };
+        assert_eq!((welcome.briefing, welcome.faults), (briefing, radio));
+    }
 }
 
 #[test]
@@ -231,8 +252,8 @@ fn values_that_would_poison_an_auction_are_refused() {
 #[test]
 fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
-    for strategy in [Strategy::Tour, Strategy::Cbba] {
-        let mut scenario = varied().with_strategy(strategy).unwrap();
+    let varied = [Strategy::Tour, Strategy::Cbba].map(|it| varied().with_strategy(it).unwrap());
+    for mut scenario in varied.into_iter().chain([laden()]) {
         Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
         let taken = fly_with_forgeries(&scenario, |sent| {
             let mut damaged = [sent; 4].concat();
@@ -258,6 +279,7 @@ proptest! {
         report.aircraft.battery = Some(0.5);
         report.log.standing = Some(OrderKind::Hold);
         report.log.site = Some(Vec3::y());
+        (report.log.station, report.log.parcels, report.log.charge) = (Some(1), vec![(4, 2.5)], 80.0);
         let beacon = Beacon { time: Some(4.0), heard: vec![2], digest: vec![report.version], reports: vec![report], position: None };
         let mut bytes = encode_beacon(&beacon);
         prop_assert_eq!(decode_frame(&bytes, 1, 3), Ok(PeerFrame::Beacon(beacon)));

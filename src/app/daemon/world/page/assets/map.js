@@ -101,7 +101,7 @@ export class SwarmMap {
     paintMarks(pen, colours, PLACE_MARKS.station, stationMarks);
     paintMarks(pen, colours, PLACE_MARKS.pickup, pickups, isCrowded ? 0.55 : 1);
     pen.fillStyle = colours.green;
-    if (stations.length <= CROWD) stationMarks.forEach(({ item, at: [x, y] }) => label(pen, item.id, x + 14, y + 4, 2 * this.#middle[0]));
+    if (stations.length <= CROWD) stationMarks.forEach(({ item, at: [x, y] }) => label(pen, item.id, x + 14, y - 3, 2 * this.#middle[0]));
     for (const [marks, all] of /** @type {const} */ ([[TASK_MARKS, taskMarks], [AGENT_MARKS, agentMarks]])) {
       for (const [status, mark] of Object.entries(marks)) {
         paintMarks(pen, colours, mark, all.filter(({ item }) => item.status === status), isCrowded ? 0.55 : 1);
