@@ -27,11 +27,12 @@ class Outcome:
 class Bench:
     gcaa: str
     cases: dict[str, list[Case]]
-    flown: dict[tuple[str, bool], Outcome] = field(default_factory=dict)
+    # Two sets may each have a case of one name, so the key has the case's identity.
+    flown: dict[tuple[int, bool], Outcome] = field(default_factory=dict)
 
     def outcome(self, case: Case, is_lossy: bool = False) -> Outcome:
         """What was flown, checked against the instance's own rules."""
-        if (case.name, is_lossy) not in self.flown:
+        if (id(case), is_lossy) not in self.flown:
             flight = fly(self.gcaa, case.scenario() | ({"faults": BAD_RADIO} if is_lossy else {}))
             served, planned = case.judge(
                 [[visit(stop) for stop in agent["route"]] for agent in flight.result["agents"]]
@@ -40,8 +41,8 @@ class Bench:
             flown = flight.result["makespan" if case.objective == "time" else "distance"]
             if flown < planned - 1e-3 or served != flight.result["reward"]:
                 raise ValueError(f"{case.name}: the routes serve {served} in {planned}, which is not what is reported")
-            self.flown[case.name, is_lossy] = Outcome(case, served, flown / case.best_known, flight.cpu_seconds)
-        return self.flown[case.name, is_lossy]
+            self.flown[id(case), is_lossy] = Outcome(case, served, flown / case.best_known, flight.cpu_seconds)
+        return self.flown[id(case), is_lossy]
 
 
 def visit(stop: Json) -> Visit:
