@@ -30,6 +30,8 @@ mod geojson;
 mod palette;
 #[cfg(feature = "programs")]
 mod proto;
+#[cfg(feature = "programs")]
+mod spreadsheet;
 
 #[cfg(feature = "programs")]
 mod net;
@@ -55,4 +57,5 @@ pub use gcaa_core::allocation::{
     AgentAllocation, Allocation, RouteStop, RouteStopKind, TaskAllocation,
 };
 pub use gcaa_core::strategy::Strategy;
+pub use gcaa_core::work_report::TaskAttempt;
 pub use library::{Matrix, Scenario};

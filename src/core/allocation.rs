@@ -6,6 +6,7 @@ use crate::aircraft::Aircraft;
 use crate::mission::{Geodetic, Loiter, Objective, OrderKind, Recharge, Station, StopKind};
 use crate::safety::Safety;
 use crate::strategy::Strategy;
+use crate::work_report::{After, StartsWith, TaskAttempt};
 
 /// Who does what, and what that is worth. It serializes to the JSON that `--json` prints.
 ///
@@ -67,16 +68,21 @@ impl Allocation {
 
 /// The stations have the keys that a scenario gives them.
 fn stations_as_json<S: serde::Serializer>(stations: &[Station], to: S) -> Result<S::Ok, S::Error> {
-    to.collect_seq(stations.iter().map(|Station { id, position, recharge, has_supplies }| {
-        let mut json =
-            serde_json::json!({ "id": id, "position": position, "supplies": has_supplies });
-        match *recharge {
-            Some(Recharge::Rate(rate)) => json["charge_rate"] = rate.into(),
-            Some(Recharge::Swap(time)) => json["swap_time"] = time.into(),
-            None => {}
-        }
-        json
-    }))
+    to.collect_seq(stations.iter().map(
+        |Station { id, position, recharge, has_supplies, slots }| {
+            let mut json =
+                serde_json::json!({ "id": id, "position": position, "supplies": has_supplies });
+            match *recharge {
+                Some(Recharge::Rate(rate)) => json["charge_rate"] = rate.into(),
+                Some(Recharge::Swap(time)) => json["swap_time"] = time.into(),
+                None => {}
+            }
+            if let Some(slots) = *slots {
+                json["slots"] = slots.into();
+            }
+            json
+        },
+    ))
 }
 
 /// Where a mission stands.
@@ -197,6 +203,9 @@ pub struct RouteStop {
     /// The cargo aboard on leaving, in a mission that has any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub load: Option<f64>,
+    /// Whether it was an attempt that failed.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub failed: bool,
 }
 
 /// What a [`RouteStop`] is for.
@@ -333,6 +342,30 @@ pub struct TaskAllocation {
     /// The agent that has its parcel aboard now.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub aboard: Option<String>,
+    /// The attempts that are over, in order, with those from before any retry.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub attempts: Vec<TaskAttempt>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub action: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub data: Option<serde_json::Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub max_attempts: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub min_agents: Option<u32>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub allowed_agents: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub after: Vec<After>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub starts_with: Option<StartsWith>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -345,6 +378,7 @@ pub enum TaskStatus {
     Completed,
     Expired,
     Cancelled,
+    Failed,
 }
 
 /// The store keeps these keys and the names of the kinds, so they never change.
@@ -370,6 +404,9 @@ pub enum ReasonKind {
     OutOfBattery,
     CannotCarry,
     Undelivered,
+    AttemptsFailed,
+    Waiting,
+    Blocked,
 }
 
 /// The name that JSON gives to one of the enums above.

@@ -29,6 +29,7 @@ pub mod protocol;
 
 pub mod agent;
 pub mod wire;
+pub mod work_report;
 
 pub use error::Error;
 pub use host_time::HostTime;

@@ -144,6 +144,8 @@ pub struct Command {
     pub obeyed: u32,
     /// In the field, the agent's own report and those that it relays.
     pub reports: Vec<VehicleReport>,
+    /// The agent's own readiness, starts and attempts that it has not yet been told of.
+    pub own_work: Vec<MissionEvent>,
 }
 
 impl Command {

@@ -122,8 +122,11 @@ impl Onboard {
         let mut report = last.cloned().unwrap_or_default();
         report.version =
             ReportVersion { agent: briefing.no, incarnation: briefing.incarnation, uptime: 0 };
+        let mut agent = Agent::new(briefing.clone());
+        // Being there never does a real action. The driver says how long one may take.
+        agent.handle_action_limit(0.0);
         Self {
-            agent: Agent::new(briefing.clone()),
+            agent,
             sources: TaskSources { initial: tasks, own: Arc::new(events), base: None },
             clock: MissionClock::resumed(
                 report.time,
@@ -193,6 +196,7 @@ impl Onboard {
             reports: self.radio.reports.take_for_base(now),
             obeyed: 0,
             unheard: Vec::new(),
+            own_work: Vec::new(),
             ..command
         })
     }

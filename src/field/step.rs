@@ -7,7 +7,7 @@ use gcaa_core::aircraft::{FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Collection, Completion, Duty, Home, OrderKind, State, Task, Vec3,
+    AgentNo, AgentSpec, Attempt, Collection, Completion, Duty, Home, OrderKind, State, Task, Vec3,
 };
 use gcaa_core::motion::{Course, Stop};
 use gcaa_core::protocol::{EventFeeds, Tick};
@@ -141,13 +141,21 @@ impl Onboard {
         let setpoint = self.reference.setpoint.state;
         let error = state.position - setpoint.position;
         tracing::trace!(target: LOG_TARGET, { senses.time = snapshot.time, ?setpoint.position, ?setpoint.velocity, ?error }, "flew a step");
-        let finished_at = self.work.judge(current, state, step, rules);
-        let Some(((task, stop), destination)) = job.zip(destination) else { return };
+        let is_gated =
+            |stop: &Stop| stop.kind.completes().is_some_and(|no| course.gated.contains(&no));
+        let judged = current.filter(|(_, stop)| !is_gated(stop));
+        let finished_at = self.work.judge(judged, state, step, rules);
+        self.agent.handle_lag(state.error(setpoint) > rules.arrival_tolerance);
+        let Some(((task, stop), destination)) = job.zip(destination).filter(|_| judged.is_some())
+        else {
+            return;
+        };
         if let Some(end) = finished_at {
             let kind = self.finish_stop(task, stop, end);
             Arc::make_mut(&mut self.sources.own)
                 .add(&MissionEvent::in_field(task, kind), snapshot.time);
         } else if course.evasion.is_none()
+            && !task.terms.is_tied()
             && (setpoint.position - destination.position).norm() <= rules.arrival_tolerance
             && let Some(start) =
                 self.work.later_start(&destination, stop, state, snapshot.time, rules)
@@ -159,16 +167,48 @@ impl Onboard {
     /// Takes a parcel aboard, or does a task. Returns what the others must hear of it.
     fn finish_stop(&mut self, task: &Task, stop: &Stop, end: f64) -> EventKind {
         let (agent, log) = (self.briefing.no, &mut self.flight.log);
-        log.parcels.retain(|&(no, _)| no != task.no);
         if stop.kind != task.kind {
             tracing::info!(target: LOG_TARGET, task = ?task.id, "collected a parcel");
+            log.parcels.retain(|&(no, _)| no != task.no);
             log.parcels.push((task.no, task.load));
             return EventKind::Collected(Collection { agent, end });
         }
+        self.complete(task);
+        let success = self.limits.spec.success_at(task);
+        if task.terms.keeps_attempts() {
+            let start = end - task.dwell();
+            return EventKind::Attempted(Attempt {
+                agent,
+                start,
+                end,
+                success: Some(success),
+                result: None,
+            });
+        }
+        EventKind::Done(Completion { agent, success, end })
+    }
+
+    /// Keeps what the agent says of its own work, which is how it comes to be stored and relayed.
+    fn keep_own_work(&mut self, time: f64) {
+        for event in self.agent.own_work().to_vec() {
+            let task =
+                event.subject.task().and_then(|no| self.agent.known_tasks().get(no)).cloned();
+            let Some(task) = task.filter(|_| !self.sources.own.has(event.key())) else { continue };
+            if matches!(event.kind, EventKind::Attempted(Attempt { success: Some(_), .. })) {
+                self.complete(&task);
+            }
+            let own = Arc::make_mut(&mut self.sources.own);
+            own.expire(time);
+            own.add(&MissionEvent::in_field(&task, event.kind), time);
+        }
+    }
+
+    fn complete(&mut self, task: &Task) {
         tracing::info!(target: LOG_TARGET, task = ?task.id, "did a task");
+        let log = &mut self.flight.log;
+        log.parcels.retain(|&(no, _)| no != task.no);
         log.stock = (log.stock - task.stock()).max(0.0);
         self.report.is_finished = !self.briefing.rules.reuse_agents;
-        EventKind::Done(Completion { agent, success: self.limits.spec.success.of(task.no), end })
     }
 
     pub(crate) fn send_stop(&self, vehicle: &mut impl Vehicle, now: HostTime) {
@@ -320,6 +360,7 @@ impl Onboard {
     fn decide(&mut self, tick: Tick, duty: Duty, now: HostTime) {
         self.report.is_finished |= !self.briefing.rules.reuse_agents
             && self.agent.tasks().last_work().contains_key(&self.briefing.no);
+        self.keep_own_work(tick.time);
         self.update_neighbours(now);
         let TaskSources { initial, own, base } = &self.sources;
         self.agent.handle_tasks(Arc::clone(initial), self.report.is_finished);

@@ -10,6 +10,7 @@ use super::home::home;
 use super::schema::{AgentEntry, required};
 use crate::errors::Locate;
 
+/// The caller gives it its number.
 pub(super) fn agent(
     entry: &AgentEntry,
     tasks: &Ids,
@@ -48,6 +49,7 @@ fn named_agent(
     let default = probability("success", entry.success.unwrap_or(1.0))?;
     let battery = battery(entry)?;
     Ok(AgentSpec {
+        no: 0,
         id,
         start,
         success: Success { default, seed: entry.success_seed, by_task },

@@ -195,6 +195,11 @@ impl Ids {
         Ok(())
     }
 
+    /// Gives the id this number, whatever it had.
+    pub(super) fn set(&mut self, id: &str, number: usize) {
+        self.numbers.insert(id.into(), number);
+    }
+
     pub fn find(&self, id: &str) -> Result<usize, Error> {
         self.numbers.get(id).copied().ok_or_else(|| {
             let hint = suggestion(id, self.numbers.keys().map(String::as_str)).unwrap_or_default();

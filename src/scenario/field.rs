@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gcaa_core::Error;
 use gcaa_core::airspace::{Airspace, MinHeight};
-use gcaa_core::mission::{BaseSettings, Mission, Vec3};
+use gcaa_core::mission::{BaseSettings, Mission, Outcomes, Vec3};
 
 use super::Scenario;
 use super::airspace::with_min_height;
@@ -40,6 +40,11 @@ impl Scenario {
             return Err(Error::new(
                 "--field needs a place on the globe: give [world] an origin = { lat, lon, alt }",
             ));
+        }
+        if world.outcomes == Outcomes::Drawn {
+            bail!(
+                "--field cannot draw outcomes, since real work has its own; remove outcomes from [world]"
+            );
         }
         if agents.len() > MAX_VEHICLES {
             bail!("--field flies at most {MAX_VEHICLES} vehicles, and this has {}", agents.len());

@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{FOR_EVER, MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
+use gcaa_core::mission::{AgentSpec, FOR_EVER, MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
 use gcaa_core::strategy::Strategy;
 
 use super::check::{self, Ids};
 use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
 use super::{
-    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, Uses, Zones, agent, airspace,
-    faults, pads, settings, station, text, unused_keys,
+    Distribution, ImportReport, TaskContext, TaskEntry, TaskList, TaskSet, UserData, Uses, Zones,
+    agent, airspace, faults, pads, settings, station, text, unused_keys,
 };
 use crate::errors::{Locate, each_item};
 use crate::origin::{self, OriginEntry};
@@ -133,6 +133,7 @@ impl Scenario {
             end: None,
             has_room_at_sites: world.has_room_at_sites(),
             objective: world.objective,
+            outcomes: world.outcomes,
         };
         let mut tasks = Vec::new();
         let mut task_ids = Ids::new("task");
@@ -148,6 +149,7 @@ impl Scenario {
                 check_steps("earliest", task.earliest, world.step)?;
                 check_steps("service_time", task.dwell(), world.step)?;
             }
+            entry.data.iter().try_for_each(UserData::check_for_scenario)?;
             task_ids.add(&task.id)?;
             tasks.push(Arc::new(task));
             Ok(())
@@ -158,12 +160,15 @@ impl Scenario {
             Vec::from_iter(world.origin.and_then(|origin| origin::own_alt_warning(&file, origin)));
         let origin_entry = OriginEntry::of(&file);
         let mut imports = Vec::new();
+        // For each task list, the number of its first task.
+        let mut list_starts = Vec::new();
         for (index, entry) in file.task_lists.take().into_iter().flatten().enumerate() {
             let zones = file.zones.as_deref().unwrap_or_default();
             let list = TaskList::of_scenario(&entry, zones, Uses::of(&file), folder);
             let list = list.in_item(index).under("task_lists")?;
             let (entries, mut report) = list.read(world.origin, &mut add_task)?;
             report.warnings.extend(origin_entry.and_then(|origin| origin.mismatch(&report)));
+            list_starts.push(file.tasks.as_ref().map_or(0, Vec::len));
             file.tasks.get_or_insert_default().extend(entries);
             imports.push(report);
         }
@@ -174,10 +179,10 @@ impl Scenario {
         }
         check::at_most("agents", entries.len(), MAX_AGENTS)?;
         let mut agent_ids = Ids::new("agent");
-        let agents = each_item(entries, |entry| {
+        let agents = each_item(entries.iter().enumerate(), |(no, entry)| {
             let agent = agent::agent(entry, &task_ids, &world)?;
             agent_ids.add(&agent.id)?;
-            Ok(Arc::new(agent))
+            Ok(Arc::new(AgentSpec { no, ..agent }))
         });
         let agents = agents.under("agents")?;
 
@@ -204,6 +209,7 @@ impl Scenario {
             airspace: Arc::default(),
             faults,
         };
+        tie_tasks(&mut mission, file.tasks.as_deref().unwrap_or_default(), &list_starts)?;
         let mut zones = Zones::for_mission(&mission).with_origin(origin_entry);
         let written = Vec::from_iter(
             file.zones
@@ -230,6 +236,30 @@ impl FromStr for Scenario {
     fn from_str(text: &str) -> Result<Self, Error> {
         Self::parse(text, None)
     }
+}
+
+/// A task may name one that comes later, so this waits until all are read.
+fn tie_tasks(
+    mission: &mut Mission,
+    entries: &[TaskEntry],
+    list_starts: &[usize],
+) -> Result<(), Error> {
+    if !entries.iter().any(TaskEntry::names_others) {
+        return Ok(());
+    }
+    let located = |no: usize, error: Error| match list_starts.iter().rposition(|&first| first <= no)
+    {
+        Some(list) => error.in_item(list).under("task_lists"),
+        None => error.in_item(no).under("tasks"),
+    };
+    let mut tasks = TaskSet::new(mission, 0.0);
+    mission.tasks.drain(..).for_each(|task| tasks.insert(task, None));
+    for (no, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.names_others()) {
+        tasks.tie(no as TaskNo, entry).map_err(|error| located(no, error))?;
+    }
+    tasks.check().map_err(|(no, error)| located(no as usize, error))?;
+    mission.tasks = tasks.into_tasks().collect();
+    Ok(())
 }
 
 pub(super) fn check_version(version: Option<u32>) -> Result<(), Error> {

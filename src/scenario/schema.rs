@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use gcaa_core::mission::{Bursts, Objective};
+use gcaa_core::mission::{Bursts, Objective, Outcomes};
 use gcaa_core::strategy::Strategy;
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -42,6 +42,7 @@ table!(WorldEntry {
     separation: f64,
     zone_margin: f64,
     min_height: f64,
+    outcomes: Outcomes,
 });
 
 table!(AuctionEntry {
@@ -96,6 +97,7 @@ table!(StationEntry {
     charge_rate: f64,
     swap_time: f64,
     supplies: bool,
+    slots: u32,
 });
 
 table!(FaultsEntry {

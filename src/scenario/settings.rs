@@ -22,6 +22,7 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
     let objective = entry.objective.unwrap_or_default();
     Ok(WorldSettings {
         objective,
+        outcomes: entry.outcomes.unwrap_or_default(),
         step,
         range: optional("range", entry.range, non_negative)?,
         idle_drag: within("idle_drag", idle_drag, 0.0..=MAX_DRAG_PER_STEP / step)?,

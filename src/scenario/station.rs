@@ -1,7 +1,7 @@
 //! Checks `[[stations]]`.
 
 use gcaa_core::Error;
-use gcaa_core::mission::{Geodetic, MAX_STATIONS, Recharge, Station};
+use gcaa_core::mission::{Geodetic, MAX_AGENTS, MAX_STATIONS, Recharge, Station};
 
 use super::check::{self, Ids, optional, positive};
 use super::schema::{StationEntry, required};
@@ -33,5 +33,7 @@ fn station(id: String, entry: &StationEntry, origin: Option<Geodetic>) -> Result
         );
     }
     let recharge = rate.map(Recharge::Rate).or(swap.map(Recharge::Swap));
-    Ok(Station { id, position, recharge, has_supplies: entry.supplies.unwrap_or(false) })
+    let slots =
+        entry.slots.map(|slots| check::count("slots", slots, 1..=MAX_AGENTS as u32)).transpose()?;
+    Ok(Station { id, position, recharge, has_supplies: entry.supplies.unwrap_or(false), slots })
 }

@@ -3,12 +3,13 @@
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{
-    Destination, FOR_EVER, Geodetic, Goal, Loiter, Mission, Objective, StopKind, Task, TaskNo,
-    Timing, Vec3, reached,
+    Destination, FOR_EVER, Geodetic, Goal, Loiter, Mission, Objective, Outcomes, StopKind, Task,
+    TaskNo, Timing, Vec3, WorkLog, reached,
 };
 
 use super::check::{self, non_negative, optional};
 use super::schema::required;
+use super::terms::usual_max_agents;
 use super::{TaskEntry, TimingName};
 use crate::errors::Locate;
 
@@ -27,12 +28,16 @@ pub struct TaskContext {
     /// Vehicles can work at one task side by side.
     pub has_room_at_sites: bool,
     pub objective: Objective,
+    pub outcomes: Outcomes,
 }
 
 impl TaskEntry {
     /// Refuses what a request to a world has no way to carry, and so would lose in silence.
     pub fn check_shape(&self) -> Result<(), Error> {
         check::velocity(self.velocity.as_deref())?;
+        if self.agents.as_ref().is_some_and(Vec::is_empty) {
+            bail_at!("agents", "it names no agent; to let any take the task, leave the key out");
+        }
         if let Some(local) = &self.position {
             check::position(Some(local), [self.lat, self.lon, self.alt], None)?;
         }
@@ -55,6 +60,7 @@ impl TaskContext {
             end: mission.world.duration,
             has_room_at_sites: mission.world.has_room_at_sites(),
             objective: mission.world.objective,
+            outcomes: mission.world.outcomes,
         }
     }
 
@@ -138,31 +144,38 @@ impl TaskContext {
         let pickup =
             entry.pickup.as_ref().map(|pickup| pickup.pickup(self.origin, appears_at, due));
         let default_radius = loiter.map_or(0.0, |loiter| 2.0 * loiter.radius);
+        let destination = Destination {
+            kind: StopKind::Task(no),
+            position,
+            goal,
+            earliest: earliest.min(arrival),
+            service_time,
+            deadline,
+            timing,
+            reward,
+            cost_weight: if is_priced { cost_weight } else { 0.0 },
+        };
+        let terms = self.terms(entry, &destination)?;
+        let fixed_size = (fits_one || terms.is_team()).then_some(terms.min_agents);
         Ok(Task {
             no,
             id,
             appears_at,
-            destination: Destination {
-                kind: StopKind::Task(no),
-                position,
-                goal,
-                earliest: earliest.min(arrival),
-                service_time,
-                deadline,
-                timing,
-                reward,
-                cost_weight: if is_priced { cost_weight } else { 0.0 },
-            },
+            destination,
             commit_radius: optional("commit_radius", entry.commit_radius, non_negative)?
                 .unwrap_or(default_radius),
             commit_time: commit_time.map_or(arrival - self.period, |given| given.min(arrival)),
             requires: check::labels("requires", entry.requires.as_deref())?,
-            max_agents: fits_one.then_some(1).or(max_agents.transpose()?),
+            max_agents: fixed_size
+                .or(max_agents.transpose()?)
+                .or(usual_max_agents(&terms, &destination)),
             done_by: Vec::new(),
             priority,
             load: non_negative("load", entry.load.unwrap_or(0.0))?,
             pickup: pickup.transpose().under("pickup")?,
             collected: None,
+            terms,
+            log: WorkLog::default(),
         })
     }
 

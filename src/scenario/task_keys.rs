@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use gcaa_core::mission::Loiter;
 use serde::{Deserialize, Serialize};
 
-use super::PickupEntry;
 use super::table::table;
+use super::{AfterEntry, PickupEntry, StartsWithEntry, UserData};
 
 /// Declares a task, and a task list whose other keys are defaults for its tasks.
 macro_rules! task_keys {
@@ -53,6 +53,9 @@ macro_rules! task_keys {
         }
 
         impl TaskEntry {
+            /// The keys that have a default, and so may be cleared.
+            pub(super) const KEYS: &[&str] = &[$(stringify!($key)),*];
+
             /// Lists the keys that are plain numbers and no part of the position. Each is a column of a task list.
             pub(super) fn numbers(&mut self) -> impl Iterator<Item = (&'static str, &mut Option<f64>)> {
                 [$((stringify!($key), &mut self.$key as &mut dyn Any)),*]
@@ -121,6 +124,25 @@ task_keys! {
     priority: Option<u32>,
     #[arg(skip)]
     pickup: Option<PickupEntry>,
+    /// What the vehicle does there, such as photo
+    #[arg(long, value_name = "NAME")]
+    action: Option<String>,
+    /// Your own values, which are passed to the action and shown in results
+    #[arg(long, value_name = "JSON", value_parser = str::parse::<UserData>)]
+    data: Option<UserData>,
+    /// It has failed once this many attempts have (default: 1)
+    #[arg(long, value_name = "N")]
+    max_attempts: Option<u32>,
+    /// Only these agents may take it
+    #[arg(long, value_name = "IDS", value_delimiter = ',')]
+    agents: Option<Vec<String>>,
+    /// This many agents work at it at the same time, or none does (default: 1)
+    #[arg(long, value_name = "N")]
+    min_agents: Option<u32>,
+    #[arg(skip)]
+    after: Option<Vec<AfterEntry>>,
+    #[arg(skip)]
+    starts_with: Option<StartsWithEntry>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

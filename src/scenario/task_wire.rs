@@ -3,8 +3,9 @@
 use gcaa_core::Error;
 use gcaa_core::mission::Loiter;
 use gcaa_core::proto::{self, some_vector};
+use gcaa_core::work_report::{After, StartsWith};
 
-use crate::{PickupEntry, TaskEntry, TimingName};
+use crate::{AfterEntry, PickupEntry, StartsWithEntry, TaskEntry, TimingName};
 
 /// The entry must have passed [`TaskEntry::check_shape`], so that its vectors have two or three numbers.
 impl From<TaskEntry> for proto::NewTask {
@@ -41,6 +42,13 @@ impl From<TaskEntry> for proto::NewTask {
             service_time: entry.service_time,
             load: entry.load,
             priority: entry.priority,
+            action: entry.action,
+            data: entry.data.map(|data| data.0.to_string()),
+            max_attempts: entry.max_attempts,
+            agents: entry.agents.unwrap_or_default(),
+            min_agents: entry.min_agents,
+            after: entry.after.into_iter().flatten().map(|it| After::from(it).into()).collect(),
+            starts_with: entry.starts_with.map(|it| StartsWith::from(it).into()),
             pickup: entry.pickup.map(|pickup| proto::NewPickup {
                 position: pickup.position.and_then(vector),
                 geodetic: geodetic(pickup.lat, pickup.lon, pickup.alt),
@@ -60,6 +68,7 @@ impl TryFrom<proto::NewTask> for TaskEntry {
         let numbers = |proto::Vector3 { x, y, z }| vec![x, y, z];
         let timing = proto::Timing::try_from(task.timing)
             .map_err(|_| Error::at("timing", format!("{} is not known", task.timing)))?;
+        let after = task.after.into_iter().map(|it| AfterEntry::Table(it.into()));
         Ok(Self {
             id: Some(task.id),
             position: task.position.map(numbers),
@@ -86,6 +95,17 @@ impl TryFrom<proto::NewTask> for TaskEntry {
             service_time: task.service_time,
             load: task.load,
             priority: task.priority,
+            action: task.action,
+            data: task
+                .data
+                .map(|text| text.parse())
+                .transpose()
+                .map_err(|cause| Error::at("data", cause))?,
+            max_attempts: task.max_attempts,
+            agents: Some(task.agents).filter(|agents| !agents.is_empty()),
+            min_agents: task.min_agents,
+            after: Some(Vec::from_iter(after)).filter(|after| !after.is_empty()),
+            starts_with: task.starts_with.map(|it| StartsWithEntry::Table(it.into())),
             pickup: task.pickup.map(|pickup| PickupEntry {
                 position: pickup.position.map(numbers),
                 lat: pickup.geodetic.map(|point| point.lat),

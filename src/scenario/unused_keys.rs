@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gcaa_core::airspace::Zone;
 use gcaa_core::allocation::name_of;
-use gcaa_core::mission::{AgentSpec, Mission};
+use gcaa_core::mission::{AgentSpec, Mission, Task};
 
 use super::schema::ScenarioFile;
 
@@ -38,6 +38,19 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
         warnings.push(format!(
             "station {:?} is only a place to park; give it charge_rate, swap_time or supplies",
             station.id
+        ));
+    }
+    if let Some(station) = stations.iter().find(|it| it.recharge.is_none() && it.slots.is_some()) {
+        warnings.push(format!(
+            "the slots of station {:?} have no effect, since only charging and swapping take time",
+            station.id
+        ));
+    }
+    let may_fail = |task: &Task| task.terms.is_drawn || task.terms.action.is_some();
+    if let Some(task) = mission.tasks.iter().find(|it| it.terms.max_attempts > 1 && !may_fail(it)) {
+        warnings.push(format!(
+            "task {:?} has max_attempts, and cannot fail; give it an action, or set outcomes = \"drawn\" under [world]",
+            task.id
         ));
     }
     if !stations.is_empty() && !agents.iter().any(|agent| agent.has_stores()) {

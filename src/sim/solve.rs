@@ -37,7 +37,10 @@ pub(crate) fn first_auction(scenario: &Scenario, strategy: Strategy) -> Result<A
     check_fleet(mission.agents.len(), strategy, solver)?;
     size::check_links(mission)?;
     let world = Simulator::new(Arc::clone(mission), strategy, Pace::Lockstep);
-    let index = Arc::clone(world.live_tasks());
+    let mut index = Arc::clone(world.live_tasks());
+    if !index.ties().is_empty() {
+        index = Arc::new(index.filtered(|task| !task.terms.is_tied()));
+    }
     let problem = problem_at_start(mission, &index, world.links().clone(), solver)?;
     let outcome = (solver.solve)(problem, &mission.auction.trade);
 

@@ -167,5 +167,5 @@ fn what_was_cancelled_or_removed_can_be_added_again_across_restarts() {
     world.until("it to expire", |status| named(&status["tasks"], "brief")["status"] == "expired");
     let (status, out, err) = site.gcaa(&brief);
     assert_eq!(status, Some(0));
-    assert_says(out + &err, &["already added", "\"brief\" expired undone", "another id"]);
+    assert_says(out + &err, &["already added", "\"brief\" expired undone", "gcaa task retry"]);
 }

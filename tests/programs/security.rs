@@ -104,6 +104,7 @@ async fn join(
         keeps_clear: false,
         keeps_min_height: false,
         plans_logistics: false,
+        follows_terms: false,
         id: id.into(),
         instance: 1,
         peer_address: "127.0.0.1:1".into(),

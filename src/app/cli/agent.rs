@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use super::action::ActionChoice;
 use super::{options, process};
 use crate::daemon::Security;
 use crate::daemon::agent::{self, Settings};
@@ -20,6 +21,7 @@ use crate::net::identity::{Identity, Role};
     after_help = "Examples:
   gcaa-agent --id a1
   gcaa-agent --id a1 --world base.local:7400 --tls tls/agent-a1
+  gcaa-agent --id a1 --on-action ./inspect.py
   gcaa-agent --id d1 --vehicle serial:///dev/ttyAMA0:921600 --state-dir state
 
 It may start before the world, and joins again by itself if it loses the world."
@@ -52,6 +54,8 @@ pub(super) struct Args {
     /// Exit if the world cannot be reached for this long [default: keep trying]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     give_up_after: Option<Duration>,
+    #[command(flatten)]
+    actions: ActionChoice,
     #[cfg(feature = "mavlink")]
     #[command(flatten)]
     vehicle: super::vehicle::Vehicle,
@@ -78,6 +82,7 @@ pub(super) fn main(args: Args) -> Result<()> {
         metrics: args.metrics,
         security,
         give_up_after: args.give_up_after,
+        actions: args.actions.settings()?,
         #[cfg(feature = "mavlink")]
         vehicle,
     };

@@ -1,5 +1,6 @@
 //! The three programs. This module is public only so that they can call it, and is not a stable API.
 
+mod action;
 mod agent;
 mod certs;
 mod check;

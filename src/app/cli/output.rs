@@ -22,6 +22,9 @@ use super::Explained;
 /// A table lists at most this many breaches. `--json` has them all.
 const BREACHES_LISTED: usize = 20;
 
+/// A table shows this many letters of an action's result. `--json` has them all.
+const RESULT_SHOWN: usize = 160;
+
 /// Tables wrap to fit a terminal of this many columns.
 const TERMINAL_WIDTH: u16 = 80;
 
@@ -200,18 +203,41 @@ pub(super) fn task_table(tasks: &[TaskAllocation]) -> String {
     };
     let listed =
         wrapped_table(["TASK", "STATUS", "REWARD", "DEADLINE", "AGENTS"], tasks.iter().map(row));
+    let listed = attempt_table(tasks)
+        .into_iter()
+        .fold(listed, |listed, table| format!("{listed}\n\n{table}"));
     let reason =
         |task: &TaskAllocation| Some([task.id.clone(), task.reason.as_ref()?.text.clone()]);
     let reasons = Vec::from_iter(tasks.iter().filter_map(reason));
     if reasons.is_empty() {
         return listed;
     }
-    let is_parcel = |task: &TaskAllocation| {
-        task.reason.as_ref().is_some_and(|it| it.kind == ReasonKind::Undelivered)
+    let has_had_agent = |task: &TaskAllocation| {
+        task.reason.as_ref().is_some_and(|it| {
+            matches!(
+                it.kind,
+                ReasonKind::Undelivered | ReasonKind::AttemptsFailed | ReasonKind::Blocked
+            )
+        })
     };
     let why =
-        if tasks.iter().any(is_parcel) { "WHY IT IS NOT DONE" } else { "WHY IT HAS NO AGENT" };
+        if tasks.iter().any(has_had_agent) { "WHY IT IS NOT DONE" } else { "WHY IT HAS NO AGENT" };
     format!("{listed}\n\n{}", wrapped_table(["TASK", why], reasons))
+}
+
+/// Lists the attempts at the tasks that have a failure or a result to show.
+fn attempt_table(tasks: &[TaskAllocation]) -> Option<String> {
+    let is_told =
+        |task: &&TaskAllocation| task.attempts.iter().any(|it| !it.success || it.result.is_some());
+    let rows = Vec::from_iter(tasks.iter().filter(is_told).flat_map(|task| {
+        task.attempts.iter().map(|it| {
+            let outcome = if it.success { "succeeded" } else { "failed" };
+            let result =
+                it.result.as_ref().map(|text| String::from_iter(text.chars().take(RESULT_SHOWN)));
+            [task.id.clone(), it.agent.clone(), figure(it.start), outcome.into(), or_dash(result)]
+        })
+    }));
+    (!rows.is_empty()).then(|| wrapped_table(["TASK", "AGENT", "START", "ATTEMPT", "RESULT"], rows))
 }
 
 /// Returns `None` if every route is only the task that the agents' table shows.
@@ -221,6 +247,7 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
             let what = match stop.kind {
                 RouteStopKind::Pickup => format!("pick up {}", stop.task),
                 RouteStopKind::Station => format!("call at {}", stop.id()),
+                _ if stop.failed => format!("{} (failed)", stop.task),
                 _ => stop.task.clone(),
             };
             let [battery, load] = [stop.battery, stop.load].map(amount);

@@ -110,6 +110,9 @@ pub(super) struct Args {
     /// [default: 50, or 1 for a scenario in which nothing is random]
     #[arg(long, value_parser = clap::value_parser!(u64).range(1..))]
     seeds: Option<u64>,
+    /// Draw the outcome of each attempt, and give the realized reward beside the expected one
+    #[arg(long)]
+    drawn: bool,
     /// Threads to use [default: one for each core]
     #[arg(long, global = true)]
     threads: Option<NonZeroUsize>,
@@ -187,6 +190,7 @@ fn sweep(args: Args) -> Result<Sweep> {
             stations,
             strategy,
             seeds: 1,
+            draws: false,
         },
     };
     for (values, given) in [(&mut sweep.range, range), (&mut sweep.loss, loss)] {
@@ -194,6 +198,7 @@ fn sweep(args: Args) -> Result<Sweep> {
             *values = given;
         }
     }
+    sweep.draws |= args.drawn;
     sweep.seeds = args.seeds.unwrap_or(if sweep.is_random() { DEFAULT_SEEDS } else { 1 });
     if sweep.seeds > 1 && !sweep.is_random() {
         output::warn([

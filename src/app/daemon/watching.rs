@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Semaphore, mpsc, watch};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
@@ -26,6 +26,13 @@ impl Watchers {
         Self(Arc::new(Semaphore::new(MAX_WATCHERS)))
     }
 
+    /// A stream counts as a watcher for as long as it holds the permit.
+    pub fn admit(&self) -> Result<OwnedSemaphorePermit, Status> {
+        let too_many =
+            |_| Status::resource_exhausted(format!("there are already {MAX_WATCHERS} watchers"));
+        Arc::clone(&self.0).try_acquire_owned().map_err(too_many)
+    }
+
     /// Sends the present value and then each change, at least `min_interval` seconds apart.
     pub fn stream<Value, Item, Failure>(
         &self,
@@ -43,9 +50,7 @@ impl Watchers {
                 "min_interval {min_interval} is outside [0, {MAX_INTERVAL_SECONDS}]"
             )));
         }
-        let too_many =
-            |_| Status::resource_exhausted(format!("there are already {MAX_WATCHERS} watchers"));
-        let permit = Arc::clone(&self.0).try_acquire_owned().map_err(too_many)?;
+        let permit = self.admit()?;
         let (items, stream) = mpsc::channel(1);
         tokio::spawn(async move {
             let _permit = permit;

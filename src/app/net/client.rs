@@ -142,9 +142,11 @@ pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
 pub(crate) fn call_error(status: &Status, url: &Url) -> anyhow::Error {
     use tonic::Code;
     match status.code() {
-        Code::InvalidArgument | Code::NotFound | Code::AlreadyExists | Code::FailedPrecondition => {
-            Error::new(status.message()).into()
-        }
+        Code::InvalidArgument
+        | Code::NotFound
+        | Code::AlreadyExists
+        | Code::FailedPrecondition
+        | Code::OutOfRange => Error::new(status.message()).into(),
         Code::Unimplemented => anyhow!(
             "{url} does not serve that; is it an agent given as --world, or a world as --agent?"
         ),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use gcaa_core::Error;
-use gcaa_core::allocation::{AgentAllocation, figure};
+use gcaa_core::allocation::{AgentAllocation, TaskAllocation, figure};
 use gcaa_core::mission::reached;
 use gcaa_sim::world::Snapshot;
 
@@ -22,8 +22,9 @@ pub(crate) struct Flight {
     /// These are empty unless the mission has an origin.
     pub(super) paths: Vec<FlownPath>,
     pub(super) views: Vec<View>,
-    /// These are the agents as of the last step.
+    /// These are the agents and the tasks as of the last step.
     pub(super) agents: Vec<AgentAllocation>,
+    pub(super) tasks: Vec<TaskAllocation>,
 }
 
 #[derive(Clone, Copy, serde::Serialize)]
@@ -49,7 +50,7 @@ impl Flight {
         let mut tracks = Vec::<Vec<_>>::new();
         let mut charges = Vec::<Vec<_>>::new();
         let mut paths = Vec::<FlownPath>::new();
-        let mut agents = Vec::new();
+        let (mut agents, mut tasks) = (Vec::new(), Vec::new());
         let cut = recording::read(path, |Snapshot { allocation, .. }| {
             let progress = allocation.progress.as_ref();
             let (earned, spent) = progress.map_or((0.0, 0.0), |it| (it.earned, it.spent));
@@ -66,7 +67,7 @@ impl Flight {
                     paths[no].push(allocation.time(), place);
                 }
             }
-            agents = allocation.agents;
+            (agents, tasks) = (allocation.agents, allocation.tasks);
         })?;
         let (start, end) = (scores[0].time, scores[scores.len() - 1].time);
         if let Some(cause) = cut {
@@ -108,6 +109,6 @@ impl Flight {
             step += 1;
         })?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
-        Ok(Self { name, scores, tracks, charges, paths, views, agents })
+        Ok(Self { name, scores, tracks, charges, paths, views, agents, tasks })
     }
 }

@@ -166,7 +166,7 @@ fn draw_stations(plot: &mut Plot, stations: &[Station]) -> Result<()> {
 }
 
 fn draw_tasks(plot: &mut Plot, tasks: &[TaskAllocation]) -> Result<()> {
-    for task in tasks {
+    for (at, task) in tasks.iter().enumerate() {
         let [x, y, _] = task.position.unwrap_or_default();
         plot.draw_series(
             task.pickup.map(|[x, y, _]| TriangleMarker::new((x, y), 5, marker(task.status))),
@@ -179,9 +179,10 @@ fn draw_tasks(plot: &mut Plot, tasks: &[TaskAllocation]) -> Result<()> {
             EmptyElement::at((x, y)) + Rectangle::new([(-4, -4), (4, 4)], marker(task.status))
         ])?;
         if tasks.len() <= MAX_LABELS {
-            plot.draw_series([
-                EmptyElement::at((x, y)) + Text::new(task.id.clone(), (6, -15), font(14))
-            ])?;
+            // The labels of tasks that share a place are stacked.
+            let below = tasks[..at].iter().filter(|it| it.position == task.position).count() as i32;
+            plot.draw_series([EmptyElement::at((x, y))
+                + Text::new(task.id.clone(), (6, -15 - 12 * below), font(14))])?;
         }
     }
     Ok(())
@@ -191,7 +192,7 @@ fn marker(status: TaskStatus) -> ShapeStyle {
     match status {
         TaskStatus::Open => BLACK.stroke_width(1),
         TaskStatus::Assigned | TaskStatus::Committed | TaskStatus::Completed => BLACK.filled(),
-        TaskStatus::Expired | TaskStatus::Cancelled => FAINT.filled(),
+        TaskStatus::Expired | TaskStatus::Cancelled | TaskStatus::Failed => FAINT.filled(),
     }
 }
 

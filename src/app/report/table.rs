@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde::Serialize;
 
+pub(super) use crate::spreadsheet::text;
+
 /// A row is a struct or a tuple of structs, whose fields are the columns.
 pub(super) fn write(
     path: &Path,
@@ -17,13 +19,4 @@ pub(super) fn write(
     };
     write().with_context(|| format!("cannot write {}", path.display()))?;
     Ok(path.into())
-}
-
-/// Escapes a user's text, so that a spreadsheet does not take it for a formula.
-pub(super) fn text(text: &str) -> String {
-    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
-        format!("'{text}")
-    } else {
-        text.into()
-    }
 }

@@ -1,5 +1,6 @@
 //! Draws each agent's route over time, as it stood at the end of the recording.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -31,6 +32,16 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
         [(RouteStopKind::Pickup, ", pickups (+)"), (RouteStopKind::Station, ", stations (grey)")];
     let others =
         String::from_iter(others.into_iter().filter(|&(kind, _)| has(kind)).map(|(_, key)| key));
+    let stops = || {
+        agents
+            .iter()
+            .enumerate()
+            .flat_map(|(no, agent)| agent.route.iter().map(move |stop| (no, stop)))
+    };
+    let ties = ties(flight, stops());
+    let others = others
+        + if stops().any(|(_, stop)| stop.failed) { ", failures (×)" } else { "" }
+        + if ties.is_empty() { "" } else { ", ties (lines)" };
     style::picture(path, (1, 1), (WIDTH, MARGINS + ROW * agents.len() as u32), |_, area| {
         let mut plot = ChartBuilder::on(area)
             .caption(format!("{}: work (bars){others} and returns (rings)", flight.name), font(20))
@@ -47,9 +58,13 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
             .label_style(font(15))
             .axis_desc_style(font(17))
             .draw()?;
+        let point = |(no, time): (usize, f64)| plot.backend_coord(&(time, rows - no as f64 - 0.65));
+        for ends in &ties {
+            area.draw(&PathElement::new(ends.map(point), BLACK.mix(0.5)))?;
+        }
         for (no, agent) in agents.iter().enumerate() {
             let ink = colour(no);
-            let at = |time: f64| plot.backend_coord(&(time, rows - no as f64 - 0.65));
+            let at = |time: f64| point((no, time));
             let (left, y) = at(0.0);
             let name = font(15).color(&ink).pos(Pos::new(HPos::Right, VPos::Center));
             area.draw(&Text::new(agent.id.as_str(), (left - 8, y), name))?;
@@ -61,6 +76,7 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
                 let (look, label) = match stop.kind {
                     RouteStopKind::Station => (FAINT.filled(), stop.id().into()),
                     RouteStopKind::Pickup => (ink.stroke_width(1), format!("+{}", stop.task)),
+                    _ if stop.failed => (ink.stroke_width(1), format!("×{}", stop.task)),
                     _ => (ink.filled(), stop.task.clone()),
                 };
                 area.draw(&Rectangle::new(corners, look))?;
@@ -75,6 +91,29 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
         }
         Ok(())
     })
+}
+
+/// The two ends of a line for each `after`, `starts_with` and `min_agents`, as a row and a time.
+fn ties<'a>(
+    flight: &Flight,
+    stops: impl Iterator<Item = (usize, &'a RouteStop)>,
+) -> Vec<[(usize, f64); 2]> {
+    let mut work = HashMap::<&str, Vec<_>>::new();
+    for (no, stop) in stops.filter(|(_, stop)| stop.kind == RouteStopKind::Task && !stop.failed) {
+        work.entry(&stop.task).or_default().push((no, stop));
+    }
+    let first = |id: &str| work.get(id).map(|stops| stops[0]);
+    let mut ties = Vec::new();
+    for task in &flight.tasks {
+        let Some((row, own)) = first(&task.id) else { continue };
+        let after =
+            task.after.iter().filter_map(|it| first(&it.task)).map(|(no, stop)| (no, stop.end));
+        let partner = task.starts_with.as_ref().and_then(|it| first(&it.task));
+        let team = work[&*task.id][1..].iter().copied().filter(|_| task.min_agents.is_some());
+        let together = partner.into_iter().chain(team).map(|(no, stop)| (no, stop.start));
+        ties.extend(after.chain(together).map(|other| [other, (row, own.start)]));
+    }
+    ties
 }
 
 /// With one task an agent, the maps say it all.
@@ -94,6 +133,7 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
         station: Option<String>,
         battery: Option<f64>,
         load: Option<f64>,
+        failed: bool,
     }
     let agents =
         flights.iter().flat_map(|flight| flight.agents.iter().map(move |agent| (flight, agent)));
@@ -101,9 +141,9 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
         agent.route.iter().map(|stop| {
             let [recording, agent, task] =
                 [&flight.name, &agent.id, &stop.task].map(|it| table::text(it));
-            let RouteStop { start, end, kind, battery, load, .. } = *stop;
+            let RouteStop { start, end, kind, battery, load, failed, .. } = *stop;
             let station = stop.station.as_deref().map(table::text);
-            Row { recording, agent, task, start, end, kind, station, battery, load }
+            Row { recording, agent, task, start, end, kind, station, battery, load, failed }
         })
     });
     table::write(path, rows)

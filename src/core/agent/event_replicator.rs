@@ -15,8 +15,8 @@ use crate::motion::TaskIndex;
 use crate::protocol::EventFeeds;
 use crate::strategy::replication::{DigestSchedule, recipients};
 
-/// The most events in one message, which keeps it far under the size limit.
-const EVENTS_PER_MESSAGE: usize = 2000;
+/// The most bytes of events in one message, which keeps it well under the size limit.
+const BYTES_PER_MESSAGE: usize = 2000 * MissionEvent::USUAL_SIZE;
 
 #[derive(Default)]
 pub(super) struct EventReplicator {
@@ -25,7 +25,7 @@ pub(super) struct EventReplicator {
     /// The checksums of the feeds that have already been merged.
     merged: Vec<u64>,
     events: EventStore,
-    /// A cache of the live tasks, with their earliest deadline.
+    /// A cache of the live tasks, with the first time at which the clock changes them.
     live: Option<(Arc<TaskIndex>, f64)>,
     now: f64,
     /// The events still to be flooded, each with a sorted list of the agents known to have it.
@@ -67,7 +67,8 @@ impl EventReplicator {
         self.live.take_if(|(_, first_end)| reached(now, *first_end));
         let (live, _) = self.live.get_or_insert_with(|| {
             let live = self.events.live(&self.briefed, now);
-            let first_end = live.all().iter().map(|it| it.deadline).fold(f64::INFINITY, f64::min);
+            let first_end =
+                live.all().iter().map(|it| it.next_change(now)).fold(f64::INFINITY, f64::min);
             (Arc::new(live), first_end)
         });
         Arc::clone(live)
@@ -83,7 +84,7 @@ impl EventReplicator {
             self.feeds.base.as_ref().filter(|base| base.checksum() != self.events.checksum());
         let Some(base) = base else { return Vec::new() };
         let missing = self.events.iter().filter(|event| !base.has(event.key()));
-        missing.take(EVENTS_PER_MESSAGE).cloned().collect()
+        one_message(missing).cloned().collect()
     }
 
     /// Begins an auction.
@@ -105,7 +106,7 @@ impl EventReplicator {
             let missing =
                 self.events.iter().filter(|event| keys.binary_search(&event.key()).is_err());
             self.repairs.entry(sender).or_default().events =
-                missing.take(EVENTS_PER_MESSAGE).cloned().collect();
+                one_message(missing).cloned().collect();
             is_behind |= keys.iter().any(|&key| !self.events.has(key));
         }
         if is_behind && self.keys_sent_to.insert(sender) {
@@ -120,8 +121,8 @@ impl EventReplicator {
 
     /// Takes what is queued, as one batch for each reachable neighbour.
     pub fn take_batches(&mut self, neighbours: &Neighbours) -> Vec<(AgentNo, EventBatch)> {
-        let unsent: Vec<_> =
-            self.unsent.drain(..self.unsent.len().min(EVENTS_PER_MESSAGE)).collect();
+        let count = one_message(self.unsent.iter().map(|(event, _)| event)).count();
+        let unsent: Vec<_> = self.unsent.drain(..count).collect();
         let covered = recipients(&neighbours.reachable, &neighbours.silent);
         let mut repairs = std::mem::take(&mut self.repairs);
         let batch_for = |&to: &AgentNo| {
@@ -149,4 +150,16 @@ impl EventReplicator {
             }
         }
     }
+}
+
+/// As many of the events as one message holds.
+fn one_message<'a>(
+    events: impl Iterator<Item = &'a MissionEvent>,
+) -> impl Iterator<Item = &'a MissionEvent> {
+    let mut bytes = 0;
+    events.take_while(move |event| {
+        let has_room = bytes < BYTES_PER_MESSAGE;
+        bytes += event.size();
+        has_room
+    })
 }

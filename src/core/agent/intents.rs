@@ -28,8 +28,7 @@ impl Agent {
     /// The course to fly from the last tick on, even while an auction is running.
     pub fn prepared_course(&mut self) -> &Course {
         let Some((tick, estimate)) = self.present else { return &self.course };
-        let briefing = &self.briefing;
-        let is_lockstep = briefing.pace == Pace::Lockstep;
+        let is_lockstep = self.briefing.pace == Pace::Lockstep;
         // Steering is expensive, and the same course would only be steered the same way again.
         if let Some(steered) = &mut self.steered {
             steered.bid = self.course.bid;
@@ -37,6 +36,8 @@ impl Agent {
                 return &self.course;
             }
         }
+        self.attend();
+        let briefing = &self.briefing;
         let stores = self.stores_watch.stores(&briefing.spec);
         let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
         self.course.evasion = None;

@@ -3,9 +3,11 @@
 //! Position fixes, peers and tasks arrive separately, and the agent acts on them at the next tick
 //! of its mission clock. The `handle_*` methods take input, and the `poll_*` methods give output.
 
+mod attendance;
 mod auctions;
 mod avoidance;
 mod duty;
+mod edits;
 mod estimator;
 mod event_replicator;
 mod failure_detector;
@@ -25,6 +27,8 @@ mod view;
 
 use std::sync::Arc;
 
+pub use attendance::{ActionResult, RunningAction};
+use attendance::{Attendance, Scene};
 use auctions::{Auctions, OwnVehicle};
 use avoidance::Avoidance;
 use estimator::{Estimate, Estimator};
@@ -74,6 +78,7 @@ pub struct Agent {
     limits: Limits,
     course: Course,
     auctions: Auctions,
+    attendance: Attendance,
     avoidance: Avoidance,
     exchange: IntentExchange,
     /// The course as avoidance last left it during this tick.
@@ -100,6 +105,7 @@ impl Agent {
             limits: briefing.spec.limits,
             course: briefing.course.clone(),
             auctions: Auctions::new(&briefing),
+            attendance: Attendance::default(),
             avoidance: Avoidance::default(),
             exchange: IntentExchange::default(),
             steered: None,
@@ -168,11 +174,31 @@ impl Agent {
         self.is_finished = is_finished;
         match &mut self.auctions.replicator {
             Some(replicator) => replicator.handle_briefed(tasks),
-            None => {
-                self.tasks = Arc::clone(&tasks);
-                self.known_tasks = tasks;
-            }
+            None => self.know(tasks),
         }
+    }
+
+    fn know(&mut self, tasks: Arc<TaskIndex>) {
+        let old = std::mem::replace(&mut self.known_tasks, tasks);
+        if old.terms_checksum() != self.known_tasks.terms_checksum() {
+            let (spec, attended) = (&self.briefing.spec, self.attendance.task());
+            edits::drop_outdated(&mut self.course, spec, [&old, &self.known_tasks], attended);
+        }
+    }
+
+    /// Says that this vehicle runs its tasks' actions, each within `limit` seconds of mission time. Otherwise being at a
+    /// task does it.
+    pub fn handle_action_limit(&mut self, limit: f64) {
+        self.attendance.action_limit = Some(limit);
+    }
+
+    /// The action that should be running now. Any other should be stopped.
+    pub fn running_action(&self) -> Option<RunningAction> {
+        self.attendance.running_action()
+    }
+
+    pub fn handle_action_result(&mut self, action: &RunningAction, result: ActionResult) {
+        self.attendance.handle_result(action, result);
     }
 
     pub fn handle_feeds(&mut self, feeds: EventFeeds) {
@@ -276,6 +302,7 @@ impl Agent {
             unheard,
             events,
             obeyed,
+            own_work: self.attendance.unsent().into(),
             ..Command::new(tick.number, course)
         })
     }
@@ -308,15 +335,21 @@ impl Agent {
 
     fn review(&mut self, tick: Tick) {
         if let Some(replicator) = &mut self.auctions.replicator {
-            self.known_tasks = replicator.review(tick.time);
+            let tasks = replicator.review(tick.time);
             let order = replicator.events().order(self.briefing.no);
+            self.know(tasks);
             self.handle_order(order);
         }
         if let Some(task) = self.avoidance.take_hopeless_task() {
             let Briefing { no, spec, .. } = &self.briefing;
             self.set_aside.add(task, &self.tasks, *no, spec, tick.time);
         }
-        self.tasks = self.set_aside.rest_of(&self.known_tasks, tick.time);
+        if let Some(task) = self.attendance.take_given_up().and_then(|no| self.known_tasks.get(no))
+        {
+            self.set_aside.put_off(task, tick.time);
+        }
+        let plans_ties = self.briefing.strategy.plans_ties();
+        self.tasks = self.set_aside.rest_of(&self.known_tasks, plans_ties, tick.time);
         let was_evading = self.course.evasion.take().is_some();
         self.present =
             self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
@@ -347,6 +380,10 @@ impl Agent {
             duty::apply(duty, own.course, &own.planner, own.tasks, is_finished)
         });
         self.course.is_passive |= is_finished;
+        // A stop at which the vehicle is waiting must not pass for one that it has made.
+        if self.attendance.task().is_some() {
+            self.attend();
+        }
         if duty != Duty::Work || is_finished && self.briefing.spec.battery.is_none() {
             return;
         }
@@ -361,16 +398,34 @@ impl Agent {
         if self.course.plan.is_some_and(is_loitering) {
             self.course.anchor(estimate.state, tick.time);
         }
+        let is_disturbed = was_evading || have_zones_changed;
+        let keeps_stop = self.attendance.task().filter(|_| {
+            self.attendance.is_acting() || self.attendance.is_committed() && !is_disturbed
+        });
         self.with_auctions(|_, own| {
-            let changes = tracker::PlannerChanges { has_tightened, have_zones_changed };
+            let changes = tracker::PlannerChanges { has_tightened, have_zones_changed, keeps_stop };
             tracker::follow(own.course, &own.planner, own.tasks, &estimate, changes)
         });
         self.review_calls(tick, &estimate);
+        self.attend();
         if is_finished {
             self.course.route =
                 claim.into_iter().chain(self.course.route.iter().cloned()).collect();
             self.course.is_passive = true;
         }
+    }
+
+    fn attend(&mut self) {
+        let Some((tick, estimate)) = self.present else { return };
+        if self.is_finished {
+            return self.attendance.finish();
+        }
+        let briefing = &self.briefing;
+        let stores = self.stores_watch.stores(&briefing.spec);
+        let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
+        let scene =
+            Scene { briefing, planner: &planner, estimate: &estimate, tasks: &self.known_tasks };
+        self.attendance.attend(&mut self.course, scene);
     }
 
     fn review_calls(&mut self, tick: Tick, estimate: &Estimate) {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Agent, planner};
 use crate::airspace::Airspace;
-use crate::events::EventStore;
-use crate::mission::{AgentNo, AgentSpec, Destination, Duty, Order, State, StopKind, Vec3};
+use crate::events::{EventStore, MissionEvent};
+use crate::mission::{AgentNo, AgentSpec, Destination, Duty, Order, State, StopKind, Task, Vec3};
 use crate::motion::TaskIndex;
 
 impl Agent {
@@ -58,6 +58,16 @@ impl Agent {
         self.with_auctions(|_, own| own.course.linger(task, start, own.planner.now));
     }
 
+    /// Says whether the vehicle itself is further than the tolerance from the state that the agent plans from.
+    pub fn handle_lag(&mut self, is_off_setpoint: bool) {
+        self.attendance.is_off_setpoint = is_off_setpoint;
+    }
+
+    /// The agent's own readiness, starts and attempts, until its feed has them.
+    pub fn own_work(&self) -> &[MissionEvent] {
+        self.attendance.unsent()
+    }
+
     /// The newest order that the agent has heard of.
     pub fn order(&self) -> Option<Order> {
         self.order
@@ -84,7 +94,14 @@ impl Agent {
         let spec = &self.briefing.spec;
         let stores = self.stores_watch.stores(spec);
         let planner = planner(&self.briefing, spec.limits, stores, estimate.state, tick.time);
-        let mut open = self.tasks.all().iter().filter(|task| !task.is_closed(tick.time));
+        let known = &self.known_tasks;
+        let is_to_come = |task: &&Arc<Task>| {
+            task.terms.is_tied() && task.terms.needs().all(|no| known.get(no).is_some())
+        };
+        let open = self.tasks.all().iter().filter(|task| !task.terms.is_tied());
+        let mut open = open
+            .chain(known.all().iter().filter(is_to_come))
+            .filter(|task| !task.is_closed(tick.time));
         !self.is_finished
             && open.any(|task| planner.offer(task).is_some_and(|offer| offer.alone() > 0.0))
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::mission::{AgentNo, AgentSpec, TaskNo, Timing};
+use crate::mission::{AgentNo, AgentSpec, Task, TaskNo, Timing};
 use crate::motion::TaskIndex;
 
 /// A task is set aside for this many seconds, and for twice as long each time after that.
@@ -37,25 +37,35 @@ impl SetAside {
         if !others.any(|it| spec.is_capable_of(it) && !it.is_done_by(agent) && !it.is_closed(now)) {
             return;
         }
-        let spell = self.spells.entry(no).or_default();
+        self.put_off(task, now);
+    }
+
+    pub fn put_off(&mut self, task: &Task, now: f64) {
+        let spell = self.spells.entry(task.no).or_default();
         // It must be back while there is time for another try.
         spell.until =
             (now + FIRST_SPELL * 2.0_f64.powi(spell.count)).min(now.midpoint(task.commit_time));
         spell.count += 1;
     }
 
-    /// Returns the known tasks, less those that are set aside.
-    pub fn rest_of(&mut self, known: &Arc<TaskIndex>, now: f64) -> Arc<TaskIndex> {
+    /// Returns the known tasks, less those that are set aside. A strategy that plans no ties sees a task only once it has
+    /// none left.
+    pub fn rest_of(
+        &mut self,
+        known: &Arc<TaskIndex>,
+        plans_ties: bool,
+        now: f64,
+    ) -> Arc<TaskIndex> {
         self.spells.retain(|&no, _| known.get(no).is_some());
         let aside = self.spells.iter().filter(|(_, spell)| now < spell.until);
         let aside = Vec::from_iter(aside.map(|(&no, _)| no));
-        if aside.is_empty() {
+        if aside.is_empty() && (plans_ties || known.ties().is_empty()) {
             return Arc::clone(known);
         }
         self.cached.take_if(|(old, old_aside, _)| !Arc::ptr_eq(old, known) || *old_aside != aside);
         let (.., rest) = self.cached.get_or_insert_with(|| {
-            let rest = known.all().iter().filter(|task| !aside.contains(&task.no)).cloned();
-            let rest = TaskIndex::new(rest.collect()).with_last_work(known.last_work().clone());
+            let rest =
+                known.filtered(|it| !aside.contains(&it.no) && (plans_ties || !it.terms.is_tied()));
             (Arc::clone(known), aside, Arc::new(rest))
         });
         Arc::clone(rest)

@@ -7,7 +7,8 @@ use super::avoidance::{Avoidance, NextStop};
 use super::duty;
 use super::estimator::Estimate;
 use crate::mission::{
-    Destination, Duty, Home, HomeTerms, Limits, State, StopKind, Task, Timing, Vec3, reached,
+    Destination, Duty, Home, HomeTerms, Limits, State, StopKind, Task, TaskNo, Timing, Vec3,
+    reached,
 };
 use crate::motion::{Course, Piece, Place, Planner, Stop, TaskIndex, Trajectory};
 
@@ -68,6 +69,8 @@ pub(super) struct PlannerChanges {
     /// The limits to plan with are now lower.
     pub has_tightened: bool,
     pub have_zones_changed: bool,
+    /// Others count on the stop of this task as it is planned.
+    pub keeps_stop: Option<TaskNo>,
 }
 
 /// Brings the current stop up to date at a tick.
@@ -76,7 +79,7 @@ pub(super) fn follow(
     planner: &Planner,
     tasks: &TaskIndex,
     estimate: &Estimate,
-    PlannerChanges { has_tightened, have_zones_changed }: PlannerChanges,
+    PlannerChanges { has_tightened, have_zones_changed, keeps_stop }: PlannerChanges,
 ) {
     let now = planner.now;
     let is_followed = is_followed(course, planner);
@@ -84,7 +87,8 @@ pub(super) fn follow(
     course.drop_finished_stops(now);
     course.follow_parcels(planner.agent, tasks);
     let departing = &course.departing(planner);
-    while let Some(stop) = course.route.first().cloned() {
+    let is_free = |stop: &&Stop| keeps_stop.is_none_or(|task| stop.kind != StopKind::Task(task));
+    while let Some(stop) = course.route.first().filter(is_free).cloned() {
         let Some(dest) = course.destination(&stop, planner, tasks) else {
             course.drop_job(0);
             continue;

@@ -3,6 +3,7 @@
 //! An event is never withdrawn, except that a newer order replaces an older one. So events may arrive
 //! in any order, by any path, and more than once.
 
+mod live;
 mod wire;
 
 use std::collections::BTreeMap;
@@ -10,16 +11,20 @@ use std::sync::Arc;
 
 use crate::airspace::{Airspace, Zone, ZoneNo};
 use crate::mission::{
-    AgentNo, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Task, TaskNo,
-    WorkRecord, draw, reached,
+    AgentNo, Attempt, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Readiness,
+    Task, TaskNo, WorkStart, draw, reached,
 };
-use crate::motion::TaskIndex;
 
 /// A store ignores any more than this, which is ten for each task that a world can hold.
 const MAX_EVENTS: usize = 10 * MAX_TASKS;
 
 /// The most zones that one mission may ever have. Even a removed zone leaves its events behind.
 pub const MAX_ZONES_EVER: ZoneNo = 10_000;
+
+/// Among a task's events, its revisions are numbered from the first of these. The second begins as many numbers again,
+/// which are drawn for the events that one agent can cause many times.
+const REVISIONS: u32 = 1 << 29;
+const REPEATED: u32 = 1 << 30;
 
 /// Seconds past a task's deadline for which a completion in the field is kept.
 const KEPT_FOR_BASE: f64 = 86_400.0;
@@ -61,7 +66,7 @@ impl Subject {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum EventKind {
-    /// The task is neither done nor collected, since each of those is an event of its own.
+    /// Nothing has happened at the task, since each such thing is an event of its own. An edit adds a later revision.
     Added(Arc<Task>),
     Cancelled,
     Collected(Collection),
@@ -69,6 +74,32 @@ pub enum EventKind {
     Ordered(Order),
     ZoneAdded(Arc<Zone>),
     ZoneRemoved(ZoneNo),
+    Ready(Readiness),
+    Started(WorkStart),
+    Attempted(Attempt),
+}
+
+impl EventKind {
+    /// The agent whose work it tells of.
+    pub fn worker(&self) -> Option<AgentNo> {
+        match *self {
+            Self::Collected(Collection { agent, .. })
+            | Self::Done(Completion { agent, .. })
+            | Self::Ready(Readiness { agent, .. })
+            | Self::Started(WorkStart { agent, .. })
+            | Self::Attempted(Attempt { agent, .. }) => Some(agent),
+            _ => None,
+        }
+    }
+
+    /// All the work that has been done at a task.
+    pub fn work_at(task: &Task) -> impl Iterator<Item = Self> {
+        let is_plain = |done: &&Completion| !task.log.has_attempt(done.agent, task.start_of(done));
+        (task.collected.map(Self::Collected).into_iter())
+            .chain(task.done_by.iter().filter(is_plain).copied().map(Self::Done))
+            .chain(task.log.starts.iter().copied().map(Self::Started))
+            .chain(task.log.attempts.iter().cloned().map(Self::Attempted))
+    }
 }
 
 /// Identifies an event by its packed subject, and by its number among that subject's events.
@@ -89,18 +120,26 @@ impl EventKey {
 }
 
 impl MissionEvent {
+    pub(crate) const USUAL_SIZE: usize = 256;
+
     pub fn added(task: &Task) -> Self {
-        let untouched = Task { done_by: Vec::new(), collected: None, ..task.clone() };
-        Self::of(task, EventKind::Added(Arc::new(untouched)))
+        Self::of(task, EventKind::Added(Arc::new(task.untouched())))
     }
 
     pub fn of(task: &Task, kind: EventKind) -> Self {
-        Self { subject: Subject::Task(task.no), until: task.deadline, kind }
+        let until = match kind {
+            // A promise still holds at its last moment.
+            EventKind::Ready(Readiness { from, until, .. }) => until + (until - from).max(1.0),
+            _ => task.remembered_until(),
+        };
+        Self { subject: Subject::Task(task.no), until, kind }
     }
 
     /// The base may be away until long after the deadline.
     pub fn in_field(task: &Task, kind: EventKind) -> Self {
-        Self { until: (task.deadline + KEPT_FOR_BASE).min(FOR_EVER), ..Self::of(task, kind) }
+        let kept = if matches!(kind, EventKind::Ready(_)) { 0.0 } else { KEPT_FOR_BASE };
+        let event = Self::of(task, kind);
+        Self { until: (event.until + kept).min(FOR_EVER), ..event }
     }
 
     pub fn done_in_field(task: &Task, done: Completion) -> Self {
@@ -124,7 +163,17 @@ impl MissionEvent {
     }
 
     pub fn key(&self) -> EventKey {
+        let repeated = |kind: u64, agent: AgentNo, times: [f64; 2]| {
+            let share = draw(kind, &[agent as u64, times[0].to_bits(), times[1].to_bits()]);
+            REPEATED + (share * f64::from(REPEATED)) as u32
+        };
         let event = match self.kind {
+            EventKind::Added(ref task) if task.terms.revision > 0 => {
+                REVISIONS + task.terms.revision
+            }
+            EventKind::Ready(it) => repeated(0, it.agent, [it.from, it.until]),
+            EventKind::Started(it) => repeated(1, it.agent, [it.time, it.until]),
+            EventKind::Attempted(ref it) => repeated(2, it.agent, [it.start, 0.0]),
             EventKind::Added(_) | EventKind::ZoneAdded(_) => 0,
             EventKind::Cancelled | EventKind::ZoneRemoved(_) => 1,
             EventKind::Done(Completion { agent, .. }) => 2 + agent as u32,
@@ -132,6 +181,20 @@ impl MissionEvent {
             EventKind::Ordered(order) => order.number,
         };
         EventKey::new(self.subject, event)
+    }
+
+    /// About how many bytes it takes to send.
+    pub(crate) fn size(&self) -> usize {
+        let text = |text: &Option<String>| text.as_ref().map_or(0, String::len);
+        let extra = match &self.kind {
+            EventKind::Added(task) => {
+                let terms = &task.terms;
+                text(&terms.data) + 32 * terms.needs().count() + 3 * terms.agents.len()
+            }
+            EventKind::Attempted(attempt) => text(&attempt.result),
+            _ => 0,
+        };
+        Self::USUAL_SIZE + extra
     }
 }
 
@@ -151,7 +214,7 @@ impl EventStore {
         let replaced = replaced.map(|order| MissionEvent::ordered(order).key());
         let is_new = !self.has(event.key())
             && replaced < Some(event.key())
-            && !reached(now, event.until)
+            && self.is_kept(event, now)
             && self.events.len() < MAX_EVENTS;
         if is_new {
             if let Some(replaced) = replaced {
@@ -159,10 +222,22 @@ impl EventStore {
                 self.checksum ^= replaced.hash();
             }
             self.checksum ^= event.key().hash();
-            self.next_expiry = self.next_expiry.min(event.until);
+            if !reached(now, event.until) {
+                self.next_expiry = self.next_expiry.min(event.until);
+            }
             self.events.insert(event.key(), event.clone());
         }
         is_new
+    }
+
+    /// An edit may put a task's deadline off. What happened at it before must then be kept as long, or it would be done
+    /// again.
+    pub fn is_kept(&self, event: &MissionEvent, now: f64) -> bool {
+        let is_edited = || {
+            let [first, last] = [REVISIONS, REPEATED].map(|it| EventKey::new(event.subject, it));
+            self.events.range(first..last).any(|(_, edit)| !reached(now, edit.until))
+        };
+        !reached(now, event.until) || !matches!(event.kind, EventKind::Ready(_)) && is_edited()
     }
 
     pub fn has(&self, key: EventKey) -> bool {
@@ -189,43 +264,14 @@ impl EventStore {
 
     pub fn expire(&mut self, now: f64) {
         if reached(now, self.next_expiry) {
-            self.events.retain(|_, event| !reached(now, event.until));
-            self.checksum = self.events.keys().fold(0, |sum, &key| sum ^ key.hash());
-            self.next_expiry = self.iter().map(|event| event.until).fold(f64::INFINITY, f64::min);
-        }
-    }
-
-    /// Applies the events to the `briefed` tasks, and returns those that are live at `now`.
-    pub fn live(&self, briefed: &TaskIndex, now: f64) -> TaskIndex {
-        let mut tasks: BTreeMap<_, _> =
-            briefed.all().iter().map(|it| (it.no, it.clone())).collect();
-        let mut last_work = BTreeMap::<AgentNo, WorkRecord>::new();
-        for MissionEvent { subject, kind, .. } in self.iter() {
-            let Subject::Task(no) = subject else { continue };
-            match kind {
-                EventKind::Added(task) => _ = tasks.entry(*no).or_insert_with(|| Arc::clone(task)),
-                EventKind::Cancelled => _ = tasks.remove(no),
-                EventKind::Ordered(_) | EventKind::ZoneAdded(_) | EventKind::ZoneRemoved(_) => {}
-                EventKind::Collected(collection) => {
-                    if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
-                        // Of two real vehicles that were out of touch, the later found no parcel.
-                        task.collected.take_if(|other| other.end > collection.end);
-                        task.collected.get_or_insert(*collection);
-                    }
-                }
-                EventKind::Done(completion) => {
-                    WorkRecord::note(&mut last_work, *no, completion);
-                    if let Some(task) = tasks.get_mut(no).map(Arc::make_mut) {
-                        task.done_by.push(*completion);
-                        task.commit_time = task.commit_time.min(completion.end);
-                    }
-                }
+            let expired = self.iter().filter(|event| !self.is_kept(event, now));
+            for key in Vec::from_iter(expired.map(MissionEvent::key)) {
+                self.events.remove(&key);
             }
+            self.checksum = self.events.keys().fold(0, |sum, &key| sum ^ key.hash());
+            let ends = self.iter().map(|event| event.until).filter(|&end| !reached(now, end));
+            self.next_expiry = ends.fold(f64::INFINITY, f64::min);
         }
-        let is_live = |task: &Arc<Task>| {
-            !reached(now, task.deadline) && (task.done_by.is_empty() || task.has_use_for(1.0))
-        };
-        TaskIndex::new(tasks.into_values().filter(is_live).collect()).with_last_work(last_work)
     }
 
     /// Applies the events to the `briefed` zones.

@@ -14,6 +14,9 @@ impl From<&MissionEvent> for proto::Fact {
             EventKind::Cancelled => fact::Event::Cancelled(true),
             EventKind::Collected(collection) => fact::Event::Collected((*collection).into()),
             EventKind::Done(completion) => fact::Event::Done(completion.into()),
+            EventKind::Ready(readiness) => fact::Event::Ready((*readiness).into()),
+            EventKind::Started(start) => fact::Event::Started((*start).into()),
+            EventKind::Attempted(attempt) => fact::Event::Attempted(attempt.into()),
             EventKind::Ordered(order) => fact::Event::Ordered((*order).into()),
             EventKind::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
             EventKind::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
@@ -26,7 +29,8 @@ impl MissionEvent {
     pub fn decode(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
         let kind = match present("event", wire.event)? {
             fact::Event::Added(task) => {
-                let is_valid = task.number == wire.subject && task.done_by.is_empty();
+                let is_valid =
+                    task.number == wire.subject && task.done_by.is_empty() && task.log.is_none();
                 ensure(is_valid, || {
                     "it adds a task of another number, or one that is done".into()
                 })?;
@@ -41,15 +45,13 @@ impl MissionEvent {
                 return Ok(Self::zone_added(Arc::new(Zone::try_from(zone)?)));
             }
             fact::Event::ZoneRemoved(no) => return zone_number(no).map(Self::zone_removed),
-            fact::Event::Collected(collection) => {
-                proto::agent(collection.agent, fleet_size)?;
-                EventKind::Collected(collection.try_into()?)
-            }
-            fact::Event::Done(completion) => {
-                proto::agent(completion.agent, fleet_size)?;
-                EventKind::Done((&completion).try_into()?)
-            }
+            fact::Event::Collected(collection) => EventKind::Collected(collection.try_into()?),
+            fact::Event::Done(completion) => EventKind::Done((&completion).try_into()?),
+            fact::Event::Ready(readiness) => EventKind::Ready(readiness.try_into()?),
+            fact::Event::Started(start) => EventKind::Started(start.try_into()?),
+            fact::Event::Attempted(attempt) => EventKind::Attempted(attempt.try_into()?),
         };
+        kind.worker().map(|agent| proto::agent(agent as u32, fleet_size)).transpose()?;
         Ok(Self { subject: Subject::Task(wire.subject), until: number("until", wire.until)?, kind })
     }
 }

@@ -1,9 +1,13 @@
 //! What a vehicle is and can do.
 
-use super::{Battery, Home, State, Station, StationNo, Task, TaskNo, Vec3, draw};
+use super::{AgentNo, Battery, Home, State, Station, StationNo, Task, TaskNo, Vec3, draw};
+
+/// A vehicle's chance at a task keeps this share each time that its action fails there.
+const TRUST_AFTER_FAILURE: f64 = 0.5;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct AgentSpec {
+    pub no: AgentNo,
     pub id: String,
     pub start: State,
     pub success: Success,
@@ -54,8 +58,26 @@ impl AgentSpec {
         wanted.into_iter().chain(0..stations.len() as StationNo).find(is_there)
     }
 
+    pub fn is_allowed(&self, task: &Task) -> bool {
+        task.terms.agents.is_empty() || task.terms.agents.binary_search(&self.no).is_ok()
+    }
+
+    /// Its stated chance of succeeding at the task.
+    #[inline]
+    pub fn success_at(&self, task: &Task) -> f64 {
+        self.success.of(task.listed_no())
+    }
+
+    /// The chance that it plans with. An action that failed may do so again, so others are preferred for the next try.
+    #[inline]
+    pub fn chance_at(&self, task: &Task) -> f64 {
+        let failed = task.log.failures().filter(|it| it.agent == self.no && it.result.is_some());
+        failed.fold(self.success_at(task), |chance, _| TRUST_AFTER_FAILURE * chance)
+    }
+
     pub fn is_capable_of(&self, task: &Task) -> bool {
         task.requires.iter().all(|need| self.capabilities.contains(need))
+            && self.is_allowed(task)
             && self.heights.is_none_or(|Heights { floor, .. }| {
                 task.position.z >= floor
                     && task.pickup.is_none_or(|pickup| pickup.position.z >= floor)

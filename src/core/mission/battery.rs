@@ -45,6 +45,16 @@ pub struct Station {
     pub position: Vec3,
     pub recharge: Option<Recharge>,
     pub has_supplies: bool,
+    /// It charges this many vehicles at a time. The rest queue on the ground, in the order in which they came.
+    pub slots: Option<u32>,
+}
+
+/// The time for which another vehicle means to be at a station.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Booking {
+    pub station: StationNo,
+    pub start: f64,
+    pub end: f64,
 }
 
 impl Station {

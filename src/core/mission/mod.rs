@@ -1,6 +1,7 @@
 //! The validated description of a mission. Only the scenario crate builds one from text.
 
 mod agent;
+mod attempts;
 mod battery;
 mod destination;
 mod faults;
@@ -12,11 +13,14 @@ mod order;
 mod settings;
 mod stores;
 mod task;
+mod terms;
+mod ties;
 
 use std::sync::Arc;
 
 pub use agent::{AgentSpec, Heights, Limits, Success};
-pub use battery::{Battery, MAX_STATIONS, Recharge, Station, StationNo};
+pub use attempts::{Attempt, Readiness, SAME_START, WorkLog, WorkStart, is_same_start};
+pub use battery::{Battery, Booking, MAX_STATIONS, Recharge, Station, StationNo};
 pub use destination::{Destination, Goal, Loiter, StopKind, Timing};
 pub use faults::{Bursts, Faults, Outage, OutageKind, Partition};
 pub use geo::{FLAT_FRAME_RADIUS, Geodetic};
@@ -24,9 +28,17 @@ pub use home::{Home, HomeTerms};
 pub use links::Links;
 pub use noise::Noise;
 pub use order::{Answer, Duty, Order, OrderKind};
-pub use settings::{AuctionSettings, BaseSettings, Objective, Rules, TradeSettings, WorldSettings};
+pub use settings::{
+    AuctionSettings, BaseSettings, Objective, Outcomes, Rules, TradeSettings, WorldSettings,
+    news_time,
+};
 pub use stores::{Meter, Parked, Stores};
 pub use task::{Collection, Completion, Pickup, Task, WorkRecord, coalition_reward};
+pub use terms::{
+    LONGEST_ACTION, MAX_ATTEMPTS, MAX_DATA_BYTES, MAX_MIN_AGENTS, MAX_TIES, Partner, Prerequisite,
+    Terms,
+};
+pub use ties::{Block, Fate, Resolution, resolve_ties};
 
 use crate::airspace::Airspace;
 
@@ -118,6 +130,13 @@ impl Mission {
         self.world.objective != Objective::Utility
             || self.agents.iter().any(|agent| agent.has_stores())
             || self.tasks.iter().any(|task| task.pickup.is_some())
+    }
+
+    /// Whether it uses anything that an agent which knows no actions, outcomes or ties would ignore.
+    pub fn has_terms(&self) -> bool {
+        self.world.outcomes == Outcomes::Drawn
+            || self.stations.iter().any(|station| station.slots.is_some())
+            || self.tasks.iter().any(|task| task.terms.are_binding())
     }
 }
 

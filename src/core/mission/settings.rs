@@ -24,9 +24,26 @@ impl Objective {
     }
 }
 
+/// What a simulated world makes of an agent's chance of success.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcomes {
+    /// Every attempt succeeds, and earns that share of the reward, as in the paper.
+    #[default]
+    Expected,
+    /// Each attempt succeeds with that chance, and then earns the whole reward.
+    Drawn,
+}
+
+/// The seconds from the end of some work until an agent in range can act on the news. With a base it must be relayed.
+pub fn news_time(step: f64, has_base: bool) -> f64 {
+    if has_base { 3.0 * step } else { step }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WorldSettings {
     pub objective: Objective,
+    pub outcomes: Outcomes,
     pub step: f64,
     /// The radio range ϱ, which is unlimited if absent.
     pub range: Option<f64>,
@@ -138,6 +155,10 @@ impl Rules {
 
     pub(crate) fn has_room_at_sites(&self) -> bool {
         has_room_at_sites(self.separation, self.arrival_tolerance)
+    }
+
+    pub(crate) fn news_time(&self) -> f64 {
+        news_time(self.step, self.has_base)
     }
 
     /// The time between auctions. There is at most one in a step.

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Deref;
 
-use super::{AgentNo, Destination, FOR_EVER, Goal, StopKind, TaskNo, Timing, Vec3, reached};
+use super::{
+    AgentNo, Destination, FOR_EVER, Goal, StopKind, TaskNo, Terms, Timing, Vec3, WorkLog, reached,
+};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
@@ -25,6 +27,8 @@ pub struct Task {
     pub load: f64,
     pub pickup: Option<Pickup>,
     pub collected: Option<Collection>,
+    pub terms: Terms,
+    pub log: WorkLog,
 }
 
 /// Where and when a parcel is collected. The store keeps these keys, so they never change.
@@ -80,6 +84,22 @@ impl Task {
         self.deadline < FOR_EVER
     }
 
+    /// The number under which the agents' chances at it are listed.
+    #[inline]
+    pub fn listed_no(&self) -> TaskNo {
+        self.terms.retry_of.unwrap_or(self.no)
+    }
+
+    /// Its events are kept until this time.
+    pub fn remembered_until(&self) -> f64 {
+        self.deadline.max(self.terms.kept_until)
+    }
+
+    /// The task as it was before anything happened at it.
+    pub fn untouched(&self) -> Self {
+        Self { done_by: Vec::new(), collected: None, log: WorkLog::default(), ..self.clone() }
+    }
+
     /// The destination of one of its stops. A pickup has the task's own prices.
     #[inline]
     pub fn destination_of(&self, kind: StopKind) -> Destination {
@@ -122,8 +142,11 @@ impl Task {
 
     /// What it pays if, besides those who have done it, `others` succeed with these chances.
     pub fn reward_with(&self, others: impl IntoIterator<Item = f64>) -> f64 {
-        let chances = self.done_by.iter().map(|done| done.success).chain(others);
-        coalition_reward(self.reward, self.seats(), chances.collect())
+        let chances = Vec::from_iter(self.done_by.iter().map(|done| done.success).chain(others));
+        if chances.len() < self.terms.min_agents as usize {
+            return 0.0;
+        }
+        coalition_reward(self.reward, self.seats(), chances)
     }
 
     /// Whether its coalition has room for an agent with this chance, and that agent would add to its reward.
@@ -143,9 +166,13 @@ impl Task {
         (self.reward - self.loop_cost()).max(0.0)
     }
 
-    /// The most agents that its coalition may have.
+    /// The most agents that its coalition may have. Those that come one after another each use an attempt.
     pub fn seats(&self) -> u32 {
-        self.max_agents.unwrap_or(u32::MAX)
+        let most = self.max_agents.unwrap_or(u32::MAX);
+        if !self.terms.is_drawn || self.terms.is_team() || self.timing == Timing::At {
+            return most;
+        }
+        most.min(self.terms.max_attempts.saturating_sub(self.failed_attempts()).max(1))
     }
 }
 

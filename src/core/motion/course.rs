@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::resupply::refitted;
-use super::{Claim, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory};
+use super::{
+    Appointment, Claim, Offer, Piece, Plan, Planner, Route, RouteStart, Stop, TaskIndex, Trajectory,
+};
 use crate::mission::{
-    AgentNo, AgentSpec, Destination, Duty, Home, HomeTerms, State, StopKind, TaskNo, Timing, Vec3,
-    reached,
+    AgentNo, AgentSpec, Booking, Destination, Duty, Home, HomeTerms, State, StopKind, TaskNo,
+    Timing, Vec3, reached,
 };
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,6 +37,11 @@ pub struct Course {
     pub correction: Vec3,
     /// The control for this step. It is derived from the rest, unless the sender knew nothing else.
     pub plan: Option<Plan>,
+    /// Being at these tasks does not do them: the vehicle is waiting for others, or has an action to run.
+    pub gated: Vec<TaskNo>,
+    /// The strategy sets these two from the others' routes, and they are not sent.
+    pub appointments: Vec<Appointment>,
+    pub bookings: Vec<Booking>,
 }
 
 /// What a vehicle's battery asks of it, besides its calls at stations.
@@ -85,8 +92,19 @@ impl Course {
     ) -> Option<Destination> {
         match stop.kind {
             StopKind::Station(no) => planner.call_at(no, stop.end - stop.start, self.home_terms),
-            kind => Some(tasks.served_by(stop)?.destination_of(kind)),
+            kind => {
+                let mut dest = tasks.served_by(stop)?.destination_of(kind);
+                if let Some(appointment) = kind.completes().and_then(|task| self.appointment(task))
+                {
+                    dest.earliest = dest.earliest.max(appointment.opens).min(dest.arrival());
+                }
+                Some(dest)
+            }
         }
+    }
+
+    pub fn appointment(&self, task: TaskNo) -> Option<&Appointment> {
+        self.appointments.iter().find(|appointment| appointment.task == task)
     }
 
     /// The home to which the vehicle goes after its last stop.
@@ -107,8 +125,9 @@ impl Course {
         }
     }
 
-    pub fn claim(&self, spec: &AgentSpec) -> Option<Claim> {
-        self.task().map(|task| Claim { task, success: spec.success.of(task) })
+    pub fn claim(&self, spec: &AgentSpec, tasks: &TaskIndex) -> Option<Claim> {
+        let chance = |no| tasks.get(no).map_or(spec.success.of(no), |task| spec.chance_at(task));
+        self.task().map(|task| Claim { task, success: chance(task) })
     }
 
     /// The stops still to come. An agent that has finished keeps its stop, as its claim.
@@ -176,7 +195,7 @@ impl Course {
             && !planner.spec.has_stores()
             && task.pickup.is_none()
         {
-            let pay = task.reward * planner.spec.success.of(task.no);
+            let pay = task.reward * planner.spec.chance_at(task);
             let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
             self.replace(stop.into_iter().collect(), 0.0);
         } else {
@@ -204,6 +223,16 @@ impl Course {
             start + task.service_time,
         );
         *stop = Stop::new(stop.kind, start, wait.end, way.into_iter().chain([wait]).collect());
+    }
+
+    /// Stays at rest at the current stop from its arrival, and has the work there run from `start` to `end`.
+    pub(crate) fn stay(&mut self, position: Vec3, (start, end): (f64, f64), now: f64) {
+        let Some(stop) = Arc::make_mut(&mut self.route).first_mut() else { return };
+        let arrival = stop.arrival();
+        let way = stop.leg.pieces().iter().filter(|it| it.start < arrival && it.end > now).copied();
+        let from = way.clone().last().map_or(now.min(start), |last| last.end);
+        let leg = way.chain([Piece::hold(position, from, end.max(from))]).collect();
+        *stop = Stop::new(stop.kind, start, end, leg);
     }
 
     /// Clears every leg after the current one, so that they are planned again.
@@ -323,7 +352,7 @@ impl Course {
             offers.retain(|offer| offer.task != task.no);
             let way_home = self.home.as_ref().map_or(0.0, |way| way.leg.effort_from(planner.now));
             let cost = stop.cost_from(planner.now, task) + task.cost(way_home, 0.0);
-            let kept = Offer::new(task, planner.spec.success.of(task.no), cost);
+            let kept = Offer::new(task, planner.spec.chance_at(task), cost);
             // Until it sets out, it must be priced as its rivals are.
             let departure = self.route[0].departure();
             let fresh = (departure > planner.now).then(|| planner.offer(task));

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use rustc_hash::FxHasher;
 
 use super::effort::Target;
-use super::{Offer, Planner, Shortlist};
+use super::{Offer, Planner, Shortlist, TieGraph};
 use crate::mission::{AgentNo, StopKind, Task, TaskNo, Timing, Vec3, WorkRecord, reached};
 
 /// Tasks priced together, in a loop of fixed length that the compiler vectorizes.
@@ -33,6 +33,9 @@ pub struct TaskIndex {
     /// The priorities above 0 that tasks have, ascending.
     priorities: Arc<[u32]>,
     last_work: BTreeMap<AgentNo, WorkRecord>,
+    /// It is None unless some task has terms that bind an agent.
+    terms_checksum: Option<u64>,
+    ties: Arc<TieGraph>,
     /// The root is last.
     nodes: Vec<Node>,
     blocks: Vec<Block>,
@@ -54,6 +57,8 @@ impl TaskIndex {
             Vec::from_iter(tasks.iter().filter_map(|task| Some((task.carrier()?, task.no))));
         carried.sort_unstable();
         carried.iter().for_each(|parcel| parcel.hash(&mut hasher));
+        let terms_checksum = terms_checksum(&tasks);
+        terms_checksum.iter().for_each(|checksum| checksum.hash(&mut hasher));
         let priorities = tasks.iter().map(|task| task.priority).filter(|&priority| priority > 0);
         let mut index = Self {
             priorities: BTreeSet::from_iter(priorities).into_iter().collect(),
@@ -62,8 +67,13 @@ impl TaskIndex {
             total_worth,
             shortest_window,
             carried,
+            terms_checksum,
             ..Self::default()
         };
+        if terms_checksum.is_some() {
+            let tied = index.tasks.iter().map(Arc::as_ref).filter(|task| task.terms.is_tied());
+            index.ties = Arc::new(TieGraph::new(tied, |no| index.get(no).map(Arc::as_ref)));
+        }
         if !order.is_empty() {
             index.build(&mut order, true);
         }
@@ -72,6 +82,12 @@ impl TaskIndex {
 
     pub fn with_last_work(self, last_work: BTreeMap<AgentNo, WorkRecord>) -> Self {
         Self { last_work, ..self }
+    }
+
+    /// The index of some of its tasks.
+    pub fn filtered(&self, keep: impl Fn(&Task) -> bool) -> Self {
+        let kept = self.tasks.iter().filter(|task| keep(task)).cloned();
+        Self::new(kept.collect()).with_last_work(self.last_work.clone())
     }
 
     /// The last work that each agent finished, even if that task is over.
@@ -83,9 +99,19 @@ impl TaskIndex {
         &self.tasks
     }
 
-    /// It changes when a task comes or goes, is collected, or is done by another agent.
+    /// It changes when a task comes or goes, is collected, or is done by another agent, and with the next.
     pub fn checksum(&self) -> u64 {
         self.checksum
+    }
+
+    /// It changes with an edit, an attempt or a tie. It is None if no task has any such thing.
+    pub fn terms_checksum(&self) -> Option<u64> {
+        self.terms_checksum
+    }
+
+    #[inline]
+    pub fn ties(&self) -> &Arc<TieGraph> {
+        &self.ties
     }
 
     pub fn total_worth(&self) -> f64 {
@@ -192,6 +218,19 @@ impl TaskIndex {
     }
 }
 
+/// A task whose last tie has just become a window counts too, by the time for which it is remembered.
+fn terms_checksum(tasks: &[Arc<Task>]) -> Option<u64> {
+    let mut hasher = None::<FxHasher>;
+    for task in tasks.iter().filter(|task| task.terms.are_binding() || task.terms.kept_until > 0.0)
+    {
+        let Task { terms, log, .. } = &**task;
+        let counts = (terms.revision, terms.needs().count(), log.attempts.len(), log.is_under_way);
+        let window = [task.earliest, task.deadline].map(f64::to_bits);
+        (task.no, counts, window).hash(hasher.get_or_insert_default());
+    }
+    hasher.map(|hasher| hasher.finish())
+}
+
 #[derive(Debug)]
 struct Node {
     bounds: Bounds,
@@ -264,6 +303,7 @@ struct Block {
 struct TaskSummary {
     at: usize,
     no: TaskNo,
+    listed_no: TaskNo,
     seats: u32,
     reward: f64,
     cost_weight: f64,
@@ -288,6 +328,7 @@ impl Block {
                 TaskSummary {
                     at,
                     no: task.no,
+                    listed_no: task.listed_no(),
                     seats: task.seats(),
                     reward: task.reward,
                     cost_weight: task.cost_weight,
@@ -375,8 +416,8 @@ impl<Score: Fn(&Offer) -> f64> OfferSearch<'_, Score> {
             if !self.could_keep(reward - cost) || reached(self.planner.now, summary.commit_time) {
                 continue;
             }
-            let bound =
-                Offer { task, seats, reward, success: self.planner.spec.success.of(task), cost };
+            let success = self.planner.spec.success.of(summary.listed_no);
+            let bound = Offer { task, seats, reward, success, cost };
             if self.could_keep(bound.alone())
                 && let Some(offer) = self.offer(&self.index.tasks[at], bound)
                 && self.could_keep(offer.alone())

@@ -137,6 +137,11 @@ impl Site {
         Self { cost_weight: last.cost_weight, pace: last.pace_home, ..*self }
     }
 
+    /// The same site, if its work must also start between these.
+    pub fn within(&self, opens: f64, closes: f64) -> Self {
+        Self { opens: self.opens.max(opens), closes: self.closes.min(closes), ..*self }
+    }
+
     pub fn is_aboard(&self) -> bool {
         self.cargo.is_aboard
     }

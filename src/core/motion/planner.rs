@@ -80,9 +80,9 @@ impl<'a> Planner<'a> {
         // Under "by" timing the agent's own arrival may come long before the task closes.
         let is_arriving =
             dest.timing != Timing::At && reached(self.now + self.rules.period(), stop.start);
-        task.is_closed(self.now)
-            || is_arriving
-            || (dest.position - self.state.position).norm() < task.commit_radius
+        let is_near = (dest.position - self.state.position).norm() < task.commit_radius;
+        // One that waits for others must be free to give up on them.
+        (task.is_closed(self.now) || is_arriving || is_near) && !task.terms.is_tied()
     }
 
     /// The vehicle's offer, if it is capable of the task, and can fly it and then get home.
@@ -102,7 +102,7 @@ impl<'a> Planner<'a> {
         if self.spec.has_stores() || task.pickup.is_some() {
             let vehicle = RouteStart::new(self);
             let cost = Itinerary::of_job(&vehicle, &vehicle.job(self, task)?)?.cost();
-            return Some(Offer::new(task, self.spec.success.of(task.no), cost));
+            return Some(Offer::new(task, self.spec.chance_at(task), cost));
         }
         let is_unbound = self.limits == Limits::NONE
             && self.rules.auction.entry_points.is_none()
@@ -116,7 +116,7 @@ impl<'a> Planner<'a> {
             let (latest, way_home) = self.round_trip(task)?;
             self.cheapest(task, latest)?.cost + way_home
         };
-        Some(Offer::new(task, self.spec.success.of(task.no), cost))
+        Some(Offer::new(task, self.spec.chance_at(task), cost))
     }
 
     /// The cheapest way to do the task within the vehicle's limits, the task's times and its own return.

@@ -55,6 +55,12 @@ impl Stop {
         Self { end, leg: way.chain(stay.filter(|_| dwell > 0.0)).collect(), ..*self }
     }
 
+    /// When the vehicle gets there, which is before the start if it waits on the spot.
+    pub(crate) fn arrival(&self) -> f64 {
+        let wait = self.leg.pieces().iter().rev().take_while(|piece| piece.is_hold()).last();
+        wait.map_or(self.start, |wait| wait.start.min(self.start))
+    }
+
     /// When its leg begins.
     pub fn departure(&self) -> f64 {
         self.leg.pieces().first().map_or(self.start, |piece| piece.start)

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::calls::Supply;
 use super::constraints::Hold;
 use super::leg::{Cargo, Leg, LegModel, Site};
-use super::{Course, Job, MAX_STOPS, Planner, Stop, TaskIndex};
+use super::{Appointment, Course, Job, MAX_STOPS, Planner, Stop, TaskIndex};
 use crate::mission::{
-    Destination, HomeTerms, Objective, State, StopKind, Task, TaskNo, Vec3, reached,
+    Booking, Destination, HomeTerms, Objective, State, StopKind, Task, TaskNo, Vec3, reached,
 };
 
 /// Leaving the current leg must gain this share of what its task pays, or agents would oscillate.
@@ -40,6 +40,7 @@ pub struct RouteStart {
     /// The tasks whose parcels it has aboard.
     pub(super) carried: Vec<TaskNo>,
     priorities: Option<Arc<[u32]>>,
+    appointments: Vec<Appointment>,
 }
 
 /// The stop that the vehicle is flying to, with the times and the cost of its planned leg.
@@ -82,6 +83,8 @@ impl RouteStart {
         vehicle.carried = carried;
         vehicle.priorities = Some(tasks.priorities()).filter(|it| !it.is_empty()).cloned();
         vehicle.load(planner, loads.iter().sum(), course.home_terms);
+        vehicle.appointments.clone_from(&course.appointments);
+        vehicle.queue_behind(&course.bookings);
         if let Some((supply, stop)) = vehicle.supply.as_mut().zip(ahead.first()) {
             supply.follow(stop, planner.now);
         }
@@ -117,6 +120,13 @@ impl RouteStart {
         vehicle
     }
 
+    /// Has its calls wait for the other vehicles that mean to be at a station first.
+    pub fn queue_behind(&mut self, bookings: &[Booking]) {
+        if let Some(supply) = &mut self.supply {
+            supply.bookings = bookings.into();
+        }
+    }
+
     fn bare(planner: &Planner) -> Self {
         let legs = LegModel::new(planner);
         let home = planner.spec.home.map(|home| {
@@ -148,6 +158,7 @@ impl RouteStart {
             supply: None,
             carried: Vec::new(),
             priorities: None,
+            appointments: Vec::new(),
         }
     }
 
@@ -205,6 +216,12 @@ impl RouteStart {
             site.opens = site.opens.min(stop.start);
             site.closes = site.closes.max(stop.start);
         }
+        // An action may overrun, and a meeting may start late.
+        if is_fixed && !is_pickup && task.terms.are_binding() {
+            site.dwell = site.dwell.max(stop.end - stop.start);
+            site.opens = site.opens.min(stop.start);
+            site.closes = site.closes.max(stop.start);
+        }
         let measured =
             planner.spec.battery.and(exit).map(|_| stop.leg.distance(self.now, stop.start));
         Some(CurrentStop {
@@ -214,7 +231,7 @@ impl RouteStart {
             distance: measured.unwrap_or(site.first.distance),
             cost: stop.cost_from(planner.now, &dest),
             exit: exit.unwrap_or(State::at_rest(dest.position)),
-            switch_penalty: SWITCH_PENALTY * task.reward * planner.spec.success.of(task.no),
+            switch_penalty: SWITCH_PENALTY * task.reward * planner.spec.chance_at(task),
             is_fixed,
             site,
         })
@@ -316,6 +333,9 @@ impl RouteStart {
         let mut site = self.legs.site(self.state, &dest, planner.latest_arrival(&dest));
         site.priority = task.priority;
         if kind == task.kind {
+            if let Some(it) = self.appointments.iter().find(|it| it.task == task.no) {
+                site = site.within(it.opens.min(site.closes), it.closes.max(site.opens));
+            }
             let is_aboard = self.carried.contains(&task.no);
             site.urgency = self.urgency(task.priority, planner.rules.is_open_ended);
             site.cargo = Cargo {

@@ -23,7 +23,9 @@ pub(super) fn schedule(vehicle: &RouteStart, slots: &mut [Slot]) -> (f64, bool) 
     let current = vehicle.current.as_ref().filter(|current| {
         slots.first().is_some_and(|first| {
             first.site.kind == current.site.kind
-                && (current.is_fixed || reached(first.latest(), current.start))
+                && (current.is_fixed
+                    || reached(first.latest(), current.start)
+                        && reached(current.start, first.site.opens))
         })
     });
     let Some(current) = current else {

@@ -47,6 +47,7 @@ impl From<&Course> for proto::Course {
             home_by: course.energy_plan.home_by,
             stays_at_station: course.energy_plan.stays_at_station,
             diverted_to: course.diverted_to.and_then(some_vector),
+            gated: course.gated.clone(),
         }
     }
 }
@@ -66,6 +67,7 @@ impl TryFrom<proto::Course> for Course {
         proto::route(route.iter().map(|stop| stop.kind), MAX_STOPS)?;
         let course = Self {
             is_passive: wire.passive,
+            gated: wire.gated,
             duty: Duty::from_wire(wire.duty)?,
             detour: wire.detour.map(Stop::try_from).transpose()?,
             evasion: wire.evasion.map(Stop::try_from).transpose()?,

@@ -32,7 +32,7 @@ impl From<&AgentSpec> for Abilities {
     }
 }
 
-/// The spec has no id and no start, since an agent goes by its position fixes alone.
+/// The caller sets its number. It has no id and no start, since an agent goes by its position fixes alone.
 impl TryFrom<Abilities> for AgentSpec {
     type Error = Malformed;
 
@@ -53,6 +53,7 @@ impl TryFrom<Abilities> for AgentSpec {
             wire.return_to.map(|position| vector("return_to", Some(position))).transpose()?;
         let pads = wire.pads.into_iter().map(|pad| vector("pads", Some(pad)));
         Ok(Self {
+            no: 0,
             id: String::new(),
             start: State::at_rest(Vec3::zeros()),
             success: Success {

@@ -32,14 +32,21 @@ impl TryFrom<proto::Battery> for Battery {
 }
 
 impl From<&Station> for proto::Station {
-    fn from(Station { id, position, recharge, has_supplies }: &Station) -> Self {
+    fn from(Station { id, position, recharge, has_supplies, slots }: &Station) -> Self {
         let (charge_rate, swap_time) = match *recharge {
             Some(Recharge::Rate(rate)) => (Some(rate), None),
             Some(Recharge::Swap(time)) => (None, Some(time)),
             None => (None, None),
         };
         let position = some_vector(*position);
-        Self { id: id.clone(), position, charge_rate, swap_time, supplies: *has_supplies }
+        Self {
+            id: id.clone(),
+            position,
+            charge_rate,
+            swap_time,
+            supplies: *has_supplies,
+            slots: *slots,
+        }
     }
 }
 
@@ -57,6 +64,7 @@ impl TryFrom<proto::Station> for Station {
             position: vector("position", wire.position)?,
             recharge: rate.or(swap).transpose()?,
             has_supplies: wire.supplies,
+            slots: wire.slots.map(|slots| slots.max(1)),
         })
     }
 }

@@ -5,6 +5,7 @@ mod check;
 mod logistics;
 mod order;
 mod task;
+mod terms;
 mod zone;
 
 pub use check::{

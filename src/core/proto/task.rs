@@ -76,6 +76,8 @@ impl From<&Task> for proto::Task {
             pickup: task.pickup.map(Into::into),
             collected: task.collected.map(Into::into),
             priority: task.priority,
+            terms: (!task.terms.is_plain()).then(|| (&task.terms).into()),
+            log: (!task.log.is_empty()).then(|| (&task.log).into()),
         }
     }
 }
@@ -115,6 +117,8 @@ impl TryFrom<proto::Task> for Task {
             load: non_negative("load", task.load)?,
             pickup: task.pickup.map(TryInto::try_into).transpose()?,
             collected: task.collected.map(TryInto::try_into).transpose()?,
+            terms: task.terms.unwrap_or_default().try_into()?,
+            log: task.log.unwrap_or_default().try_into()?,
             max_agents: task.max_agents,
             requires: task.requires,
             id: task.id,

@@ -137,12 +137,18 @@ pub(crate) struct Inbox {
     pub messages: Vec<Arc<Message>>,
 }
 
+/// The seconds for which an overdue claim stands, with a base, on a task that has no deadline.
+const UNDATED_GRACE: f64 = 120.0;
+
 /// Whether an agent that meant to have done a live task by `end` has clearly failed to.
 pub(super) fn is_overdue(agent: AgentNo, task: &Task, end: f64, now: f64, rules: &Rules) -> bool {
     // With a base, the event that says the work was done may be slow to arrive. So an overdue claim
     // stands for half the time that its task has left.
-    let event_delay = if rules.has_base { (task.commit_time - end) / 2.0 } else { 0.0 };
-    end + rules.silence_timeout().max(event_delay) < now && !task.is_done_by(agent)
+    let grace = if task.has_deadline() { (task.commit_time - end) / 2.0 } else { UNDATED_GRACE };
+    let event_delay = if rules.has_base { grace } else { 0.0 };
+    end + rules.silence_timeout().max(event_delay) < now
+        && !task.is_done_by(agent)
+        && !task.log.attempts.iter().any(|it| it.agent == agent && reached(it.end, end))
 }
 
 /// Whether an agent that at `time` `meant` to do some tasks has since done another instead.

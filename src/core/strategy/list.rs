@@ -171,6 +171,12 @@ impl Strategy {
         self.solver().is_none()
     }
 
+    /// Whether it plans a task before the work that the task waits for is done.
+    #[doc(hidden)]
+    pub fn plans_ties(self) -> bool {
+        self == Self::Tour
+    }
+
     /// Says what it cannot plan of a mission with this objective and these tasks.
     #[doc(hidden)]
     pub fn refusal<'a>(
@@ -181,6 +187,12 @@ impl Strategy {
         let beyond = |task: &Task| match task {
             Task { pickup: Some(_), id, .. } => Some(format!("the pickup of task {id:?}")),
             Task { priority: 1.., id, .. } => Some(format!("the priority of task {id:?}")),
+            Task { terms, id, .. } if terms.is_team() => {
+                Some(format!("the min_agents of task {id:?}"))
+            }
+            Task { terms, id, .. } if terms.partners.iter().any(|it| it.is_declared) => {
+                Some(format!("the starts_with of task {id:?}"))
+            }
             _ => None,
         };
         let what = match self {

@@ -82,6 +82,11 @@ pub(super) struct RouteFollower {
 }
 
 impl RouteFollower {
+    /// Has the route timed afresh when it is next followed.
+    pub fn forget(&mut self) {
+        self.given.clear();
+    }
+
     /// Times are worked out again only when the route or a zone changes or a stop is made, so that they do not drift.
     pub fn follow(&mut self, agent: AgentNo, route: &[StopKind], context: &mut Context) {
         let is_rezoned = self.zone_watch.has_changed(context);

@@ -1,12 +1,13 @@
 //! Results, as clients and recordings get them.
 
 use crate::allocation::{
-    AgentAllocation, AgentStatus, Allocation, OrderState, OrderStatus, Phase, Progress, Reason,
-    ReasonKind, Return, RouteStop, RouteStopKind, TaskAllocation, TaskStatus,
+    AgentAllocation, AgentStatus, Allocation, OrderState, OrderStatus, Phase, Progress, Return,
+    RouteStop, RouteStopKind, TaskAllocation, TaskStatus,
 };
 use crate::mission::{Loiter, Objective, OrderKind};
 use crate::proto::{self, Malformed, number, some_vector, vector};
 use crate::strategy::Strategy;
+use crate::work_report::{TaskAttempt, parsed_data};
 
 impl Allocation {
     #[doc(hidden)]
@@ -145,13 +146,15 @@ impl TryFrom<proto::OrderStatus> for OrderStatus {
 }
 
 impl From<RouteStop> for proto::RouteStop {
-    fn from(RouteStop { kind, task, station, start, end, battery, load }: RouteStop) -> Self {
+    fn from(
+        RouteStop { kind, task, station, start, end, battery, load, failed }: RouteStop,
+    ) -> Self {
         let kind = match kind {
             RouteStopKind::Task => proto::StopKind::Task,
             RouteStopKind::Pickup => proto::StopKind::Pickup,
             RouteStopKind::Station => proto::StopKind::Station,
         };
-        Self { kind: kind.into(), task, station, start, end, battery, load }
+        Self { kind: kind.into(), task, station, start, end, battery, load, failed }
     }
 }
 
@@ -168,6 +171,7 @@ impl RouteStop {
             battery: optional("battery", wire.battery)?,
             load: optional("load", wire.load)?,
             task: wire.task,
+            failed: wire.failed,
             station: wire.station,
         })
     }
@@ -184,10 +188,7 @@ impl TaskAllocation {
             id: self.id.clone(),
             agents: self.agents.clone(),
             status: self.status.to_wire(),
-            reason: self
-                .reason
-                .clone()
-                .map(|Reason { kind, text }| proto::Reason { kind: kind.to_wire(), text }),
+            reason: self.reason.clone().map(Into::into),
             reward: self.reward,
             deadline: self.deadline.unwrap_or_default(),
             earliest: self.earliest,
@@ -199,19 +200,25 @@ impl TaskAllocation {
             load: self.load,
             pickup: self.pickup.and_then(some_vector),
             aboard: self.aboard.clone(),
+            attempts: self.attempts.iter().map(TaskAttempt::to_wire).collect(),
+            action: self.action.clone(),
+            data: self.data.as_ref().map(ToString::to_string),
+            max_attempts: self.max_attempts,
+            min_agents: self.min_agents,
+            allowed_agents: self.allowed_agents.clone(),
+            after: self.after.iter().cloned().map(Into::into).collect(),
+            starts_with: self.starts_with.clone().map(Into::into),
         }
     }
 
     #[doc(hidden)]
     pub fn from_wire(wire: proto::TaskAllocation) -> Result<Self, Malformed> {
-        let reason = wire.reason.map(|proto::Reason { kind, text }| {
-            ReasonKind::from_wire(kind).map(|kind| Reason { kind, text })
-        });
+        let attempts = wire.attempts.into_iter().map(TaskAttempt::from_wire);
         Ok(Self {
             id: wire.id,
             agents: wire.agents,
             status: TaskStatus::from_wire(wire.status)?,
-            reason: reason.transpose()?,
+            reason: wire.reason.map(TryInto::try_into).transpose()?,
             reward: wire.reward,
             deadline: Some(wire.deadline).filter(|&deadline| deadline != 0.0),
             earliest: wire.earliest,
@@ -223,6 +230,14 @@ impl TaskAllocation {
             load: optional("load", wire.load)?,
             pickup: wire.pickup.map(|at| vector("pickup", Some(at))).transpose()?.map(Into::into),
             aboard: wire.aboard,
+            attempts: attempts.collect::<Result<_, _>>()?,
+            action: wire.action,
+            data: parsed_data(wire.data.as_deref()),
+            max_attempts: wire.max_attempts,
+            min_agents: wire.min_agents,
+            allowed_agents: wire.allowed_agents,
+            after: wire.after.into_iter().map(Into::into).collect(),
+            starts_with: wire.starts_with.map(Into::into),
         })
     }
 }

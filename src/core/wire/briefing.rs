@@ -48,6 +48,7 @@ pub fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefin
         speed: briefing.pace.speed(),
         course: Some((&briefing.course).into()),
         reads_same_route: true,
+        origin: mission.world.origin.map(Into::into),
         field: briefing.field.as_ref().map(encode_field),
         start: some_vector(briefing.spec.start.position),
         faults: mission.faults.affects_radio().then(|| encode_faults(&mission.faults)),
@@ -91,6 +92,7 @@ pub struct Welcome {
     pub session: u64,
     pub fleet: Arc<[String]>,
     pub faults: Faults,
+    pub origin: Option<Geodetic>,
 }
 
 impl TryFrom<proto::Briefing> for Welcome {
@@ -105,6 +107,7 @@ impl TryFrom<proto::Briefing> for Welcome {
             no,
             fleet_size: wire.fleet.len(),
             spec: Arc::new(AgentSpec {
+                no,
                 id,
                 start: State::at_rest(vector("start", wire.start)?),
                 ..present("abilities", wire.abilities)?.try_into()?
@@ -121,6 +124,11 @@ impl TryFrom<proto::Briefing> for Welcome {
         };
 
         Ok(Self {
+            origin: briefing
+                .field
+                .as_ref()
+                .map(|field| field.origin)
+                .or(wire.origin.map(Into::into)),
             briefing,
             mission: wire.mission,
             session: wire.session,

@@ -5,6 +5,7 @@ mod briefing;
 pub mod legacy;
 mod peer;
 mod vehicle;
+mod work_report;
 
 pub use briefing::{Welcome, encode_briefing};
 pub use peer::{
@@ -16,13 +17,15 @@ pub use vehicle::{ObservationCodec, RouteCodec};
 use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
 use crate::mission::Geodetic;
 use crate::proto::{self, twin_enums};
+use crate::work_report::TaskEventKind;
 
 twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
     AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn, Flat }
     OrderState { Pending, Obeyed, Refused }
-    TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled }
-    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken, OutOfBattery, CannotCarry, Undelivered }
+    TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled, Failed }
+    TaskEventKind { Added, Opened, Edited, Retried, Collected, Attempted, Completed, Failed, Expired, Cancelled }
+    ReasonKind { NotYetAppeared, NoCapableAgent, OutOfReach, CostsMoreThanItPays, AgentsBusy, NotReached, NotHeardOf, BarredByZone, NotTaken, OutOfBattery, CannotCarry, Undelivered, AttemptsFailed, Waiting, Blocked }
 }
 
 impl From<Geodetic> for proto::Geodetic {

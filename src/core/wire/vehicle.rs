@@ -155,13 +155,15 @@ impl ObservationCodec {
 
 impl From<Command> for proto::Command {
     fn from(command: Command) -> Self {
-        let Command { tick, course, period_needed, unheard, events, obeyed, reports } = command;
+        let Command { tick, course, period_needed, unheard, events, obeyed, reports, own_work } =
+            command;
         Self {
             tick,
             course: Some((&course).into()),
             period_needed,
             unheard: unheard.into_iter().map(|no| no as u32).collect(),
             news: events.iter().map(Into::into).collect(),
+            own_work: own_work.iter().map(Into::into).collect(),
             same_route: false,
             reports: reports.iter().map(Into::into).collect(),
             obeyed,
@@ -174,12 +176,15 @@ impl TryFrom<proto::Command> for Command {
 
     fn try_from(command: proto::Command) -> Result<Self, Malformed> {
         let reports = command.reports.into_iter().map(|it| VehicleReport::decode(it, MAX_AGENTS));
-        let events = command.news.into_iter().map(|event| MissionEvent::decode(event, MAX_AGENTS));
+        let events = |facts: Vec<proto::Fact>| -> Result<Vec<_>, _> {
+            facts.into_iter().map(|event| MissionEvent::decode(event, MAX_AGENTS)).collect()
+        };
         Ok(Self {
             tick: command.tick,
             obeyed: command.obeyed,
             reports: reports.collect::<Result<_, _>>()?,
-            events: events.collect::<Result<_, _>>()?,
+            events: events(command.news)?,
+            own_work: events(command.own_work)?,
             unheard: command.unheard.into_iter().map(|no| no as AgentNo).collect(),
             course: command.course.unwrap_or_default().try_into()?,
             period_needed: command

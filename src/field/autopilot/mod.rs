@@ -6,6 +6,7 @@ mod firmware;
 mod frame;
 mod identity;
 mod parameters;
+mod payload;
 mod requests;
 mod signing;
 mod telemetry;
@@ -58,6 +59,7 @@ pub struct Autopilot {
     outbox: VecDeque<Vec<u8>>,
     sequence: u8,
     last_command: Option<MavCmd>,
+    payload: Option<payload::PayloadCommand>,
     /// This many messages of each of the `STREAMS` have come since the last poll.
     stream_counts: [u32; STREAMS.len()],
     polls: u32,
@@ -119,6 +121,7 @@ impl Autopilot {
             outbox: VecDeque::new(),
             sequence: 0,
             last_command: None,
+            payload: None,
             stream_counts: Default::default(),
             polls: 0,
             polls_with_fix: 0,
@@ -152,6 +155,7 @@ impl Autopilot {
 
     /// Call it several times a second.
     pub fn handle_timeout(&mut self, now: HostTime) {
+        self.repeat_payload_command(now);
         if now >= self.poll_due {
             self.poll_due = now + POLL_INTERVAL;
             self.poll();

@@ -140,7 +140,7 @@ impl Autopilot {
         self.polls += 1;
     }
 
-    fn send_command(&mut self, command: MavCmd, parameters: &[f32]) {
+    pub(super) fn send_command(&mut self, command: MavCmd, parameters: &[f32]) {
         let Some(target_system) = self.identity.system else { return };
         let [param1, param2, param3, param4, param5, param6, param7] =
             std::array::from_fn(|at| parameters.get(at).copied().unwrap_or(0.0));

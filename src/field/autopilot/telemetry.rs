@@ -73,9 +73,11 @@ impl Autopilot {
             self.read_parameter(&parameter);
         } else if let Some(COMMAND_ACK_DATA { command, result, target_component, .. }) = read(frame)
         {
-            if Some(command) == self.last_command
-                && [0, super::OWN_COMPONENT].contains(&target_component)
-            {
+            let is_own = [0, super::OWN_COMPONENT].contains(&target_component);
+            if is_own {
+                self.read_payload_ack(command, result, now);
+            }
+            if is_own && Some(command) == self.last_command {
                 self.telemetry.is_accepted = matches!(
                     result,
                     MavResult::MAV_RESULT_ACCEPTED | MavResult::MAV_RESULT_IN_PROGRESS

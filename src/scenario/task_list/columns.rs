@@ -127,10 +127,8 @@ impl Columns {
     ) -> Result<Layout, Error> {
         let mut chosen = Vec::new();
         for field in Field::all().into_iter().chain((0..self.height_parts()).map(Field::AltPart)) {
-            let has_pickup = headers.iter().any(|header| header.has(&["pickup"]));
-            let is_used = !self.unused.contains(&field)
-                || self.maps(field)
-                || has_pickup && field != Field::Priority;
+            let is_used =
+                !self.unused.contains(&field) || self.maps(field) || is_implied(field, headers);
             if is_used
                 && (source != PositionSource::InGeometry || !field.is_position())
                 && let Some((matched, at)) = self.choose(field, headers, report)?
@@ -277,5 +275,17 @@ impl Columns {
             (field.is_window() && matched.rank > 0, !matched.is_plain, matched.rank)
         });
         found
+    }
+}
+
+/// Whether the other columns show that one of this name means the field.
+fn is_implied(field: Field, headers: &[Header]) -> bool {
+    let has =
+        |words: &[&str]| headers.iter().any(|header| words.iter().all(|&word| header.has(&[word])));
+    match field {
+        Field::Term(_) => [["max", "attempts"], ["min", "agents"], ["starts", "with"]]
+            .iter()
+            .any(|words| has(words)),
+        _ => field != Field::Priority && has(&["pickup"]),
     }
 }

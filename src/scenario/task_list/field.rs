@@ -28,7 +28,23 @@ pub(super) enum Field {
     Priority,
     /// This is a field of the task's pickup, by its index in `PICKUP_FIELDS`.
     Pickup(usize),
+    /// This is one of `TERMS`, by its key.
+    Term(&'static str),
 }
+
+const TERMS: [&str; 11] = [
+    "action",
+    "data",
+    "max_attempts",
+    "agents",
+    "min_agents",
+    "after",
+    "min_gap",
+    "max_gap",
+    "starts_with",
+    "min_offset",
+    "max_offset",
+];
 
 /// The names of a pickup's fields, and the task's own field that each is read as.
 const PICKUP_FIELDS: [(&[&str], Field); 9] = [
@@ -62,6 +78,7 @@ impl Field {
         all.extend([Self::Timing, Self::Requires, Self::MaxAgents]);
         all.extend([Self::LoiterRadius, Self::LoiterDuration, Self::Priority]);
         all.extend((0..PICKUP_FIELDS.len()).map(Self::Pickup));
+        all.extend(TERMS.map(Self::Term));
         all.extend([Self::LatHemisphere, Self::LonHemisphere, Self::AltitudeMode]);
         all
     }
@@ -117,7 +134,7 @@ impl Field {
                 "due_time",
                 "not_after",
             ],
-            Self::Number(key) => std::slice::from_ref(key),
+            Self::Number(key) | Self::Term(key) => std::slice::from_ref(key),
             Self::Timing => &["timing"],
             Self::Requires => &["requires"],
             Self::MaxAgents => &["max_agents"],
@@ -153,6 +170,8 @@ impl Field {
                 "appears_at" | "earliest" | "deadline" | "deadline_in" | "commit_time"
                 | "service_time",
             ) => Quantity::Time,
+            Self::Term("min_gap" | "max_gap" | "min_offset" | "max_offset") => Quantity::Time,
+            Self::Term("max_attempts" | "min_agents") => Quantity::Number,
             Self::Number(_) | Self::MaxAgents | Self::Priority => Quantity::Number,
             _ => Quantity::Text,
         }

@@ -19,6 +19,7 @@ mod records;
 mod report;
 mod row;
 mod sum;
+mod terms;
 mod units;
 
 use std::collections::BTreeMap;
@@ -66,11 +67,12 @@ pub struct TaskList {
     pub uses: Uses,
 }
 
-/// What the mission can make use of. A column named `priority` or `load` means something else in other missions.
+/// What the mission can make use of. A column such as `priority`, `load` or `action` means something else in others.
 #[derive(Clone, Copy, Default)]
 pub struct Uses {
     priority: bool,
     load: bool,
+    terms: bool,
 }
 
 impl Uses {
@@ -79,6 +81,7 @@ impl Uses {
             file.world.as_ref().and_then(|it| it.objective).is_some_and(|it| !it.is_utility());
         Self {
             priority,
+            terms: priority || file.world.as_ref().is_some_and(|it| it.outcomes.is_some()),
             load: priority || file.agents.iter().flatten().any(|it| it.capacity.is_some()),
         }
     }
@@ -153,8 +156,14 @@ impl TaskList {
         let mut columns = Columns::new(&self.columns, &self.ignore).under("columns")?;
         let fields =
             [(Field::Priority, self.uses.priority), (Field::Number("load"), self.uses.load)];
-        columns.unused =
-            fields.into_iter().filter(|(_, is_used)| !is_used).map(|(field, _)| field).collect();
+        let terms =
+            ["action", "data", "agents", "after"].map(|key| (Field::Term(key), self.uses.terms));
+        columns.unused = fields
+            .into_iter()
+            .chain(terms)
+            .filter(|(_, is_used)| !is_used)
+            .map(|(field, _)| field)
+            .collect();
         Ok(columns)
     }
 
@@ -296,7 +305,7 @@ fn is_json(text: &str) -> bool {
 
 /// Panics unless the bytes are refused in one line, or mean tasks that each have an id and one kind of place.
 pub fn check_bytes(bytes: &[u8]) {
-    let uses = Uses { priority: true, load: true };
+    let uses = Uses { priority: true, load: true, terms: true };
     let list = TaskList { path: "list".into(), uses, ..TaskList::default() };
     let origin = Geodetic { lat: 47.3, lon: 8.5, alt: 450.0 };
     match text::decode_unpacked(bytes.into())

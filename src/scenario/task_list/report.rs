@@ -140,7 +140,8 @@ impl ImportReport {
         let is_wanted = |field: &Field| {
             !field.is_position()
                 && !matches!(field, Field::Id | Field::AltitudeMode)
-                && !columns.unused.contains(field)
+                && (!columns.unused.contains(field)
+                    || matches!(field, Field::Term("after" | "agents")))
         };
         let lacking =
             Vec::from_iter(Field::all().into_iter().filter(|it| is_wanted(it) && !is_given(it)));

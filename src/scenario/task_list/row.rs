@@ -192,11 +192,6 @@ impl Row {
         let loiter = radius.zip(duration).map(|(radius, duration)| Loiter { radius, duration });
         let timing = self.timing()?.or(defaults.timing);
         let is_timed_at = self.timing()? == Some(TimingName::At);
-        let labels = |cell: &str| {
-            let labels =
-                cell.split([',', ';', '|']).map(str::trim).filter(|label| !label.is_empty());
-            labels.map(String::from).collect()
-        };
         let whole = |field| number(field)?.map(|value| whole(field, value)).transpose();
         let is_point = self.get(Field::LoiterRadius).is_none();
         let mut entry = TaskEntry {
@@ -213,7 +208,7 @@ impl Row {
             priority: whole(Field::Priority)?.or(defaults.priority),
             pickup: self.pickup(defaults.pickup.as_ref(), conventions).under("pickup")?,
             loiter,
-            ..defaults.clone()
+            ..self.terms(defaults, conventions)?
         };
         if self.get(Field::Number("deadline")).or(self.get(Field::Number("deadline_in"))).is_some()
         {
@@ -314,7 +309,13 @@ impl Row {
     }
 }
 
-fn whole(field: Field, value: f64) -> Result<u32, Error> {
+/// The names in a cell that may have several.
+pub(super) fn labels(cell: &str) -> Vec<String> {
+    let labels = cell.split([',', ';', '|']).map(str::trim).filter(|label| !label.is_empty());
+    labels.map(String::from).collect()
+}
+
+pub(super) fn whole(field: Field, value: f64) -> Result<u32, Error> {
     if f64::from(value as u32) != value {
         let of = if field == Field::MaxAgents { " of agents" } else { ", 0 or more" };
         bail_at!(field.name(), "{value} is not a whole number{of}");

@@ -24,7 +24,11 @@ impl Simulation {
         let tasks = numbered.map(|(entry, no)| {
             (context.task(&serde_json::from_value(entry).unwrap(), no).unwrap(), String::new())
         });
-        self.world.add_tasks(tasks.collect()).unwrap();
+        self.world
+            .change_tasks(
+                tasks.map(|(task, request)| crate::world::TaskChange::Add(task, request)).collect(),
+            )
+            .unwrap();
     }
 }
 

@@ -28,6 +28,17 @@ pub struct Aboard {
     /// When its battery ran out.
     pub flat_at: Option<f64>,
     pub calls: Vec<CallRecord>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub turn: Option<Turn>,
+}
+
+/// A vehicle's place at a station that has slots. It is stored as it is too.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Turn {
+    pub station: StationNo,
+    /// When it landed there.
+    pub since: f64,
+    pub is_served: bool,
 }
 
 /// A call at a station, made or going on. It is stored as it is too.
@@ -150,6 +161,14 @@ impl Aboard {
             self.flat_at = Some(end + seconds * self.charge / energy);
             self.charge = 0.0;
         }
+    }
+
+    /// Whether it is at a station that has slots, and has none of them.
+    pub(super) fn lacks_slot(&self, stations: &[Station]) -> bool {
+        let no = self.parked.and_then(|parked| parked.station);
+        let station = no.and_then(|no| stations.get(no as usize));
+        station.is_some_and(|it| it.slots.is_some() && it.recharge.is_some())
+            && !self.turn.is_some_and(|turn| turn.is_served && Some(turn.station) == no)
     }
 
     /// Charges for `seconds` on the ground, until `end`.

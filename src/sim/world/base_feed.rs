@@ -26,7 +26,9 @@ impl BaseFeed {
     /// Says what an operator or the clock has done to a task. Returns whether agents have a new task to hear of.
     pub fn announce_task(&mut self, TaskRecord { task, stage, .. }: &TaskRecord, now: f64) -> bool {
         match stage {
-            TaskStage::Live | TaskStage::Completed if self.briefed.get(task.no).is_none() => {
+            TaskStage::Live | TaskStage::Completed
+                if self.briefed.get(task.no).is_none() || task.terms.revision > 0 =>
+            {
                 add_event(&mut self.events, &MissionEvent::added(task), now)
             }
             TaskStage::Cancelled => {
@@ -48,7 +50,7 @@ impl BaseFeed {
 
 /// Returns whether the event is new. Observations share the store, so it is copied only if so.
 pub(super) fn add_event(store: &mut Arc<EventStore>, event: &MissionEvent, now: f64) -> bool {
-    if store.has(event.key()) || reached(now, event.until) {
+    if store.has(event.key()) || !store.is_kept(event, now) {
         return false;
     }
     let store = Arc::make_mut(store);

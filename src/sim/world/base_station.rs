@@ -229,13 +229,24 @@ impl BaseStation {
                     self.note_reading(task.no, collection.agent, true, collection.end);
                 }
             }
+            (EventKind::Attempted(attempt), Some(task)) if attempt.agent < vehicles.len() => {
+                if self.state.add_attempt(task.no, attempt.clone()) && attempt.success.is_some() {
+                    self.state.vehicles[attempt.agent].last_completed = Some(task.id.clone());
+                    self.note_reading(task.no, attempt.agent, false, attempt.end);
+                }
+            }
+            (&EventKind::Started(start), Some(task)) if start.agent < vehicles.len() => {
+                ledger.add_to_log(task.no, |log| log.add_start(start));
+            }
+            (EventKind::Ready(_), _) => {}
             // The other arms recover what an earlier base did.
             _ if !self.has_adopted => {}
             (EventKind::Added(task), None) if ledger.check_room(1, task.no).is_ok() => {
                 ledger.header.next_task = ledger.header.next_task.max(task.no + 1);
                 ledger.add(Task::clone(task), String::new());
             }
-            (EventKind::Done(_) | EventKind::Collected(_), None) => {
+            (EventKind::Added(task), Some(_)) => ledger.adopt_revision(task),
+            (kind, None) if kind.worker().is_some() => {
                 let next = event.subject.task().map_or(0, |no| no.saturating_add(1));
                 ledger.header.next_task = ledger.header.next_task.max(next);
             }

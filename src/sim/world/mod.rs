@@ -20,6 +20,7 @@ mod saved;
 mod simulator;
 mod snapshot;
 mod state;
+mod task_report;
 mod vehicle;
 pub mod wire;
 
@@ -37,10 +38,10 @@ pub(crate) use diagnostics::range_needed;
 pub use diagnostics::{clearance_warnings, impossibilities, place_warnings};
 use gcaa_core::airspace::Zone;
 use gcaa_core::allocation::OrderStatus;
-use gcaa_core::mission::{AgentNo, Mission, OrderKind, Task};
+use gcaa_core::mission::{AgentNo, Mission, OrderKind};
 use gcaa_core::protocol::{Command, Observation, Pace};
 use gcaa_core::strategy::Strategy;
-pub use ledger::{Header, OrderError, TaskError, ZoneError};
+pub use ledger::{Header, OrderError, TaskChange, TaskError, ZoneError};
 pub(crate) use links::{links_at_start, mean_degree_at_start};
 pub use rows::{TaskRow, VehicleRow, ZoneRow};
 pub use saved::{ChangedRows, Saved};
@@ -76,11 +77,11 @@ pub trait World: Deref<Target = WorldState> {
     /// Whether nothing more can happen. Real vehicles may still be in the air when their mission is over.
     fn has_stopped(&self) -> bool;
 
-    /// Adds all of the tasks or none. Each has a free id, its number from
-    /// [`WorldState::next_task_no`] on, and the text of the request that asked for it.
-    fn add_tasks(&mut self, tasks: Vec<(Task, String)>) -> Result<(), TaskError> {
-        if !tasks.is_empty() {
-            self.state_mut().ledger.add_all(tasks)?;
+    /// Makes all of the changes or none. Each new task has a free id, and its number from
+    /// [`WorldState::next_task_no`] on.
+    fn change_tasks(&mut self, changes: Vec<TaskChange>) -> Result<(), TaskError> {
+        if !changes.is_empty() {
+            self.state_mut().ledger.change_all(changes)?;
             self.settle();
         }
         Ok(())
@@ -128,7 +129,8 @@ impl AnyWorld {
         pace: Pace,
         saved: Option<Saved>,
     ) -> Self {
-        let saved = saved.unwrap_or_else(|| Saved::at_start(&mission));
+        let saved =
+            Saved { keeps_journal: true, ..saved.unwrap_or_else(|| Saved::at_start(&mission)) };
         if mission.field.is_some() {
             Self::Field(BaseStation::resume(mission, strategy, pace, saved))
         } else {

@@ -1,7 +1,7 @@
 //! Each vehicle's route as results show it: the stops that it has made, and a forecast of those that it plans.
 
 use gcaa_core::allocation::RouteStop;
-use gcaa_core::mission::{AgentNo, Completion, Parked, Station, StationNo, StopKind};
+use gcaa_core::mission::{AgentNo, Parked, Station, StationNo, StopKind};
 
 use super::WorldState;
 use super::aboard::Reading;
@@ -11,20 +11,19 @@ impl WorldState {
     /// Each agent's stops for the tasks that the world remembers, and its calls, in order.
     pub(super) fn made_stops(&self) -> Vec<Vec<RouteStop>> {
         let mut made = vec![Vec::new(); self.vehicles.len()];
-        for TaskRecord { task, readings, .. } in self.ledger.records() {
-            let pickup = task.collected.map(|it| (it.agent, StopKind::Pickup(task.no), it.end));
+        for record @ TaskRecord { task, readings, .. } in self.ledger.records() {
+            let pickup = task.collected.zip(task.pickup).map(|(it, pickup)| {
+                (it.agent, StopKind::Pickup(task.no), (it.end - pickup.service_time, it.end), false)
+            });
+            let attempts = record.attempts().into_iter();
             let work =
-                task.done_by.iter().map(|&Completion { agent, end, .. }| (agent, task.kind, end));
-            for (agent, kind, end) in pickup.into_iter().chain(work) {
-                let stop = RouteStop::new(
-                    kind,
-                    task.id.clone(),
-                    end - task.destination_of(kind).dwell(),
-                    end,
-                );
-                let reading = readings
-                    .iter()
-                    .find(|it| it.agent == agent && it.is_pickup == (kind != task.kind));
+                attempts.map(|it| (it.agent, task.kind, (it.start, it.end), it.success.is_none()));
+            for (agent, kind, (start, end), has_failed) in pickup.into_iter().chain(work) {
+                let mut stop = RouteStop::new(kind, task.id.clone(), start, end);
+                stop.failed = has_failed;
+                let reading = readings.iter().find(|it| {
+                    it.agent == agent && it.is_pickup == (kind != task.kind) && !has_failed
+                });
                 made[agent].push(self.with_reading(agent, stop, reading.map(|it| it.left_with)));
             }
         }
@@ -133,6 +132,16 @@ impl WorldState {
                 .filter(|it| index == 0 && !it.is_over && Some(it.station) == station);
             let shown =
                 RouteStop::new(stop.kind, id, call.map_or(stop.start, |call| call.start), stop.end);
+            // The agent has yet to be told of its own attempt.
+            if task.is_some_and(|task| {
+                task.kind == stop.kind
+                    && self
+                        .ledger
+                        .task(task.no)
+                        .is_some_and(|it| it.log.has_attempt(agent, stop.start))
+            }) {
+                continue;
+            }
             let reading = (spec.has_stores() || self.ledger.has_cargo())
                 .then(|| aboard.reading(spec, later, tasks));
             route.push(self.with_reading(agent, shown, reading));

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    self, AgentNo, Answer, Collection, Completion, Duty, HomeTerms, Loiter, MAX_AGENTS, Order,
-    Pickup, State, TaskNo, Vec3,
+    self, AgentNo, Answer, Attempt, Block, Collection, Completion, Duty, HomeTerms, Loiter,
+    MAX_AGENTS, Order, Pickup, State, TaskNo, Terms, Vec3, WorkLog,
 };
 use gcaa_core::motion::{self, Stop, Visit};
 use gcaa_core::proto::{self, Malformed};
@@ -76,6 +76,8 @@ struct Course {
     place: Option<proto::Place>,
     #[serde(default)]
     stays_at_station: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    gated: Vec<TaskNo>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -120,6 +122,7 @@ impl VehicleRow {
                 evasion: course.evasion.as_ref().map(Into::into),
                 place: course.place.map(Into::into),
                 stays_at_station: course.energy_plan.stays_at_station,
+                gated: course.gated.clone(),
             },
             heard_at: vehicle.heard_at,
             is_lost: vehicle.is_lost,
@@ -149,6 +152,7 @@ impl VehicleRow {
             bid: stored.bid,
             correction: stored.correction,
             duty: stored.duty,
+            gated: stored.gated,
             ..motion::Course::of_plan(stored.task, plan)
         };
         course.home = stored.home.map(Stop::try_from).transpose()?;
@@ -195,6 +199,10 @@ pub struct TaskRow {
     reason: Option<Reason>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     readings: Vec<StopReading>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    block: Option<Block>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    earlier_attempts: Vec<Attempt>,
 }
 
 /// Declares the stored task. Its keys have the names and types of the working task's `own` fields, and of
@@ -258,6 +266,10 @@ stored_task! {
         pickup: Option<Pickup>,
         #[serde(default)]
         collected: Option<Collection>,
+        #[serde(default, skip_serializing_if = "Terms::is_plain")]
+        terms: Terms,
+        #[serde(default, skip_serializing_if = "WorkLog::is_empty")]
+        log: WorkLog,
     }
     destination {
         position: Vec3,
@@ -286,7 +298,9 @@ enum Timing {
 }
 
 impl From<TaskRecord> for TaskRow {
-    fn from(TaskRecord { task, request, stage, reason, readings }: TaskRecord) -> Self {
+    fn from(
+        TaskRecord { task, request, stage, reason, readings, block, earlier_attempts }: TaskRecord,
+    ) -> Self {
         let (done_by, done_at) =
             task.done_by.iter().map(|it| ((it.agent, it.success), it.end)).unzip();
         Self {
@@ -297,12 +311,26 @@ impl From<TaskRecord> for TaskRow {
             done_at,
             reason,
             readings,
+            block,
+            earlier_attempts,
         }
     }
 }
 
 impl From<TaskRow> for TaskRecord {
-    fn from(TaskRow { task, request, stage, done_by, done_at, reason, readings }: TaskRow) -> Self {
+    fn from(
+        TaskRow {
+            task,
+            request,
+            stage,
+            done_by,
+            done_at,
+            reason,
+            readings,
+            block,
+            earlier_attempts,
+        }: TaskRow,
+    ) -> Self {
         let task = mission::Task::from(task);
         let ends = done_at.into_iter().chain(std::iter::repeat(legacy::completion_time(&task)));
         let done_by = done_by.into_iter().zip(ends).map(|((agent, success), end)| Completion {
@@ -311,7 +339,7 @@ impl From<TaskRow> for TaskRecord {
             end,
         });
         let task = mission::Task { done_by: done_by.collect(), ..task };
-        Self { task: Arc::new(task), request, stage, reason, readings }
+        Self { task: Arc::new(task), request, stage, reason, readings, block, earlier_attempts }
     }
 }
 

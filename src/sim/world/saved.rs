@@ -6,6 +6,7 @@ use gcaa_core::airspace::ZoneNo;
 use gcaa_core::mission::{AgentSpec, Mission, Stores, TaskNo};
 use gcaa_core::proto::Malformed;
 use gcaa_core::safety::Safety;
+use gcaa_core::work_report::TaskEvent;
 
 use super::aboard::Aboard;
 use super::ledger::{Header, OrderRecord, TaskRecord, ZoneRecord};
@@ -17,6 +18,8 @@ pub struct Saved {
     pub(super) orders: Vec<OrderRecord>,
     pub(super) tasks: Vec<TaskRecord>,
     pub(super) zones: Vec<ZoneRecord>,
+    /// The world numbers its tasks' events, for its clients.
+    pub(super) keeps_journal: bool,
 }
 
 /// What a store must write to catch up with the world.
@@ -24,6 +27,7 @@ pub struct ChangedRows {
     /// A task that has been forgotten has no row.
     pub tasks: Vec<(TaskNo, Option<TaskRow>)>,
     pub zones: Vec<(ZoneNo, ZoneRow)>,
+    pub events: Vec<TaskEvent>,
 }
 
 impl Saved {
@@ -37,7 +41,7 @@ impl Saved {
             vehicles.into_iter().map(VehicleRow::read).collect::<Result<_, _>>()?;
         let tasks = tasks.into_iter().map(Into::into).collect();
         let zones = zones.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
-        Ok(Self { header, vehicles, orders, tasks, zones })
+        Ok(Self { header, vehicles, orders, tasks, zones, keeps_journal: false })
     }
 
     pub(super) fn at_start(mission: &Mission) -> Self {
@@ -55,7 +59,9 @@ impl Saved {
                 is_over: false,
                 is_launched: false,
                 safety: Safety::default(),
+                events: 0,
             },
+            keeps_journal: false,
             zones: Vec::new(),
             orders: vec![OrderRecord::default(); mission.agents.len()],
             vehicles: mission.agents.iter().map(vehicle).collect(),
@@ -73,8 +79,10 @@ impl WorldState {
     /// The tasks and zones that have changed since the last call.
     pub fn take_changed_rows(&mut self) -> ChangedRows {
         let zones = self.ledger.zones.take_changed();
+        let events = self.ledger.take_events(&self.mission);
         let tasks = self.ledger.take_changed();
         ChangedRows {
+            events,
             tasks: tasks.map(|(no, record)| (no, record.cloned().map(Into::into))).collect(),
             zones: zones.iter().map(|record| (record.zone.no, record.into())).collect(),
         }

@@ -133,7 +133,7 @@ impl WorldState {
         let mut earned = self.header().banked;
         let mut reward = self.header().banked;
         for record in self.ledger.live_records() {
-            let success = |&no: &AgentNo| self.mission.agents[no].success.of(record.task.no);
+            let success = |&no: &AgentNo| self.mission.agents[no].success_at(&record.task);
             earned += record.task.reward_with([]);
             reward += record.task.reward_with(holders_of(record).iter().map(success));
         }
@@ -272,6 +272,7 @@ impl WorldState {
             TaskStage::Completed => TaskStatus::Completed,
             TaskStage::Expired => TaskStatus::Expired,
             TaskStage::Cancelled => TaskStatus::Cancelled,
+            TaskStage::Failed => TaskStatus::Failed,
         };
         let reason = match (record.stage, status) {
             (TaskStage::Scheduled, _) => Some(Reason {
@@ -279,7 +280,8 @@ impl WorldState {
                 text: format!("it appears at {} s", figure(task.appears_at)),
             }),
             _ if task.collected.is_some() => diagnostics::undelivered(self, record),
-            (_, TaskStatus::Open | TaskStatus::Expired) => record.reason.clone(),
+            (_, TaskStatus::Open) => diagnostics::with_ties(self, record),
+            (_, TaskStatus::Expired | TaskStatus::Failed) => record.reason.clone(),
             _ => None,
         };
         let mut shown = TaskAllocation::default();
@@ -299,6 +301,7 @@ impl WorldState {
         shown.position = Some(task.position.into());
         shown.geodetic = self.mission.world.origin.map(|origin| origin.globalize(task.position));
         shown.loiter = task.loiter();
+        self.show_terms(record, &mut shown);
         shown
     }
 }

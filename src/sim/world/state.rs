@@ -6,7 +6,7 @@ use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Completion, Duty, Faults, Links, Mission, Order, OrderKind, Rules,
+    AgentNo, AgentSpec, Attempt, Completion, Duty, Faults, Links, Mission, Order, OrderKind, Rules,
     StopKind, Stores, Task, TaskNo, reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
@@ -44,7 +44,7 @@ pub struct WorldState {
 impl WorldState {
     /// The caller must settle the world before it is used.
     pub(super) fn new(mission: Arc<Mission>, strategy: Strategy, pace: Pace, saved: Saved) -> Self {
-        let Saved { header, mut vehicles, orders, tasks, zones } = saved;
+        let Saved { header, mut vehicles, orders, tasks, zones, keeps_journal } = saved;
         for vehicle in vehicles.iter_mut().filter(|vehicle| !vehicle.is_lost) {
             vehicle.course.anchor(vehicle.state, header.time);
         }
@@ -52,7 +52,7 @@ impl WorldState {
         let mut state = Self {
             links: positions.links(header.range),
             base: mission.base.map(|_| BaseFeed::new(&mission)),
-            ledger: Ledger::new(&mission, header, tasks, zones, orders),
+            ledger: Ledger::new(&mission, header, tasks, zones, orders, keeps_journal),
             diagnostics: Diagnostics::new(&mission),
             patience: Patience::default(),
             positions,
@@ -131,6 +131,25 @@ impl WorldState {
     /// was cancelled is to be added afresh.
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
         self.ledger.has_added(id, request)
+    }
+
+    /// The tasks that users see, each with its status if it is over.
+    pub fn listed_tasks(&self) -> impl Iterator<Item = (&Arc<Task>, Option<&'static str>)> + Clone {
+        self.ledger.listed().map(|record| (&record.task, record.stage.ending()))
+    }
+
+    /// The task of this id, with its status if it is over.
+    pub fn task_named(&self, id: &str) -> Result<(&Arc<Task>, Option<&'static str>), TaskError> {
+        self.ledger.named(id).map(|record| (&record.task, record.stage.ending()))
+    }
+
+    /// The task if it is over, with those that a retry of it opens too.
+    pub fn retried_with(&self, no: TaskNo) -> Vec<Arc<Task>> {
+        self.ledger
+            .retried_with(no)
+            .into_iter()
+            .filter_map(|no| self.ledger.task(no).cloned())
+            .collect()
     }
 
     pub(super) fn briefing(&self, no: AgentNo) -> Briefing {
@@ -242,6 +261,13 @@ impl WorldState {
         }
     }
 
+    /// Enters an attempt, and credits it if it succeeded. Returns false if it was known, or was one too many.
+    pub(super) fn add_attempt(&mut self, task: TaskNo, attempt: Attempt) -> bool {
+        let Some(completions) = self.ledger.add_attempt(task, attempt) else { return false };
+        completions.into_iter().for_each(|done| self.credit(task, done));
+        true
+    }
+
     /// Records an order for one agent, and announces it.
     pub(super) fn issue_order(
         &mut self,
@@ -300,14 +326,8 @@ impl WorldState {
         for record in self.ledger.records() {
             // A real base was told of all the work in its ledger. A simulated one may not have been.
             if self.mission.field.is_some() {
-                if let Some(collection) = record.task.collected {
-                    base.publish(
-                        &MissionEvent::in_field(&record.task, EventKind::Collected(collection)),
-                        now,
-                    );
-                }
-                for &done in &record.task.done_by {
-                    base.publish(&MissionEvent::done_in_field(&record.task, done), now);
+                for work in EventKind::work_at(&record.task) {
+                    base.publish(&MissionEvent::in_field(&record.task, work), now);
                 }
             }
             let was_unheard =
@@ -331,9 +351,9 @@ impl WorldState {
         }
         let is_time_up = self.is_time_up() || is_given_up;
         let holders = self.holders();
-        let chances = |task: TaskNo| {
-            let holders = holders.get(&task).map_or(&[][..], Vec::as_slice);
-            holders.iter().map(|&no| self.mission.agents[no].success.of(task)).collect()
+        let chances = |task: &Task| {
+            let holders = holders.get(&task.no).map_or(&[][..], Vec::as_slice);
+            holders.iter().map(|&no| self.mission.agents[no].success_at(task)).collect()
         };
         let why_expired = |task: &Task| {
             let holder = holders.get(&task.no).map(|holders| holders[0]);
@@ -341,6 +361,7 @@ impl WorldState {
         };
         self.ledger.settle(chances, why_expired, is_time_up);
         diagnostics::explain_expired(self);
+        diagnostics::explain_ended(self);
         for record in self.ledger.take_transitions() {
             if self.base.as_mut().is_some_and(|base| base.announce_task(record, now)) {
                 self.diagnostics.coverage.note_announced(record.task.no, now);

@@ -10,7 +10,7 @@ use gcaa_testing::{assert_near, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Simulator, TaskError, World};
+use super::{Simulator, TaskChange, TaskError, World};
 use crate::tests::scenario;
 
 fn world(json: Value) -> Simulator {
@@ -113,7 +113,11 @@ fn an_open_ended_world_forgets_old_tasks_and_keeps_their_reward() {
                 String::new(),
             )
         };
-        world.add_tasks((0..10).map(task).collect()).unwrap();
+        world
+            .change_tasks(
+                (0..10).map(task).map(|(task, request)| TaskChange::Add(task, request)).collect(),
+            )
+            .unwrap();
         world.advance();
     }
     let allocation = world.allocation();
@@ -261,7 +265,7 @@ fn only_the_request_that_added_a_cancelled_task_adds_it_again() {
     assert_eq!(world.has_added("t", "first"), taken());
     world.state_mut().ledger.cancel("t").unwrap();
     assert_eq!(world.has_added("t", "first"), Ok(false));
-    world.add_tasks(vec![(task, "first".into())]).unwrap();
+    world.change_tasks(vec![TaskChange::Add(task, "first".into())]).unwrap();
     assert_eq!(world.has_added("t", "first"), Ok(true));
     world.cancel_task("t").unwrap();
     assert_eq!(

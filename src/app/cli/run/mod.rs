@@ -11,6 +11,7 @@ use gcaa_scenario::Scenario;
 use indicatif::ProgressBar;
 use swarm::Swarm;
 
+use super::action::ActionChoice;
 use super::logging::Logging;
 use super::options::{PaceChoice, ScenarioChoice};
 use super::world::{Serving, addresses};
@@ -35,6 +36,8 @@ pub(super) struct Args {
     pace: PaceChoice,
     #[command(flatten)]
     serving: Serving,
+    #[command(flatten)]
+    actions: ActionChoice,
     /// Keep the swarm and its page up after the mission, until Ctrl-C
     #[arg(long)]
     stay_up: bool,
@@ -49,6 +52,7 @@ pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     output::warn(scenario.warnings());
     output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
     let pace = args.pace.pace(&scenario)?;
+    let actions = args.actions.settings()?;
     let fleet = scenario.mission.agents.len();
     if fleet > MAX_PROCESSES {
         return Err(Error::new(format!("`run` starts at most {MAX_PROCESSES} agents, and there are {fleet}; use `gcaa simulate`")).into());
@@ -56,7 +60,7 @@ pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     process::block_on(async {
         let stop = process::stop_signal()?;
         let bar = output::progress_bar(1000);
-        let mut swarm = Swarm::new(&scenario, &bar, logging.clone())?;
+        let mut swarm = Swarm::new(&scenario, &bar, logging.clone(), actions)?;
         let flown = async {
             let (url, page) = swarm.start(pace, &args.serving).await?;
             note(&bar, &addresses(&url.to_string(), &page));

@@ -21,16 +21,20 @@ use super::note;
 use crate::cli::Explained;
 use crate::cli::logging::Logging;
 use crate::cli::world::Serving;
+use crate::daemon::agent::ActionSettings;
 use crate::net::client::Url;
 
 /// The world has this long to finish its recording.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
+
+const ACTION_STOP_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) struct Swarm {
     program: PathBuf,
     scenario: Scenario,
     bar: ProgressBar,
     logging: Logging,
+    actions: ActionSettings,
     /// Waiting on a child would close its input, so the world's is kept apart.
     world: Option<(Child, ChildStdin)>,
     agent_flags: Vec<OsString>,
@@ -52,7 +56,12 @@ struct Addresses {
 }
 
 impl Swarm {
-    pub fn new(scenario: &Scenario, bar: &ProgressBar, logging: Logging) -> Result<Self> {
+    pub fn new(
+        scenario: &Scenario,
+        bar: &ProgressBar,
+        logging: Logging,
+        actions: ActionSettings,
+    ) -> Result<Self> {
         let program =
             std::env::current_exe().context("cannot find this program, to start it again")?;
         Ok(Self {
@@ -60,6 +69,7 @@ impl Swarm {
             scenario: scenario.clone(),
             bar: bar.clone(),
             logging,
+            actions,
             world: None,
             agent_flags: Vec::new(),
             agents: Vec::new(),
@@ -102,6 +112,12 @@ impl Swarm {
 
         self.agent_flags =
             ["--world".into(), OsString::from(&url)].into_iter().chain(insecure).collect();
+        if let ActionSettings { program: Some(program), timeout } = &self.actions {
+            self.agent_flags.extend([
+                flag("on-action", program),
+                flag("action-timeout", timeout.as_secs_f64().to_string()),
+            ]);
+        }
         for no in 0..fleet {
             let process = Some(self.spawn_agent(no)?);
             self.agents.push(AgentProcess { process, outage: None });
@@ -166,6 +182,17 @@ impl Swarm {
     pub async fn stop(mut self) {
         let mut agents: Vec<Child> =
             self.agents.drain(..).filter_map(|member| member.process).collect();
+        if self.actions.program.is_some() {
+            // An agent whose input closes stops its action's program, which killing it would not.
+            agents.iter_mut().for_each(|agent| drop(agent.stdin.take()));
+            timeout(ACTION_STOP_TIMEOUT, async {
+                for agent in &mut agents {
+                    agent.wait().await.ok();
+                }
+            })
+            .await
+            .ok();
+        }
         for agent in &mut agents {
             agent.start_kill().ok();
         }

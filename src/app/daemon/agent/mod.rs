@@ -1,5 +1,6 @@
 //! `gcaa-agent`: joins the world, bids over the mesh, and joins again whenever it must.
 
+mod action;
 #[cfg(feature = "mavlink")]
 mod field;
 mod metrics;
@@ -16,6 +17,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use action::ActionSettings;
 use anyhow::{Result, bail};
 #[cfg(feature = "mavlink")]
 pub(crate) use field::VehicleSettings;
@@ -52,6 +54,7 @@ pub(crate) struct Settings {
     pub security: Security,
     /// The agent gives up after failing to reach the world for this long.
     pub give_up_after: Option<Duration>,
+    pub actions: ActionSettings,
     /// An agent in a simulated world has no vehicle.
     #[cfg(feature = "mavlink")]
     pub vehicle: Option<VehicleSettings>,
@@ -96,7 +99,7 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     if let Some(vehicle) = &settings.vehicle {
         return field::fly(&settings, vehicle, connector, latest_view, publisher, serving).await;
     }
-    let mut carryover = SessionCarryover::new(publisher);
+    let mut carryover = SessionCarryover::new(publisher, &settings);
     let run_session = async |uplink| Ok(Session::new(uplink, &mut carryover)?.run().await);
     tokio::select! {
         ended = keep_joining(&settings, connector, latest_view, run_session) => ended,

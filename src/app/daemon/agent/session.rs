@@ -10,6 +10,8 @@ use gcaa_core::protocol::Pace;
 use gcaa_core::wire::PeerFrame;
 use tokio::time::{Instant, sleep_until};
 
+use super::Settings;
+use super::action::ProgramRunner;
 use super::publisher::Publisher;
 use super::transceiver::{MissionPace, Transceiver};
 use super::uplink::{Uplink, WorldUpdate};
@@ -21,17 +23,23 @@ const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(500);
 /// In a fast lockstep run, a view at every step would cost more than the auction.
 const VIEW_INTERVAL: Duration = Duration::from_millis(10);
 
+/// In lockstep a step takes its own length while an action runs, or else the action would outlast the mission. It takes
+/// no longer than this, since the agent is deaf meanwhile.
+const LONGEST_STEP_IN_ACTION: f64 = 0.4;
+
 /// What the agent keeps from one session to the next.
 pub(super) struct SessionCarryover {
     /// The state machine is kept with the run of the mission that it belongs to.
     agent: Option<(u64, Agent)>,
     epoch: Instant,
     publisher: Publisher,
+    actions: ProgramRunner,
 }
 
 impl SessionCarryover {
-    pub fn new(publisher: Publisher) -> Self {
-        Self { agent: None, epoch: Instant::now(), publisher }
+    pub fn new(publisher: Publisher, settings: &Settings) -> Self {
+        let actions = ProgramRunner::new(&settings.actions, &settings.id);
+        Self { agent: None, epoch: Instant::now(), publisher, actions }
     }
 }
 
@@ -49,7 +57,7 @@ impl<'a> Session<'a> {
     pub fn new(uplink: Uplink, carryover: &'a mut SessionCarryover) -> Result<Self> {
         let welcome = &uplink.welcome;
         let briefing = welcome.briefing.clone();
-        let agent = match carryover.agent.take() {
+        let mut agent = match carryover.agent.take() {
             Some((mission, mut agent)) if mission == welcome.mission => {
                 agent.handle_rejoin(briefing);
                 agent
@@ -59,6 +67,12 @@ impl<'a> Session<'a> {
                 Agent::new(briefing)
             }
         };
+        if let Some(limit) = carryover.actions.limit() {
+            let step = welcome.briefing.rules.step;
+            let speed =
+                welcome.briefing.pace.speed().unwrap_or((step / LONGEST_STEP_IN_ACTION).max(1.0));
+            agent.handle_action_limit(limit * speed);
+        }
         let own = Membership {
             no: welcome.briefing.no,
             session: welcome.session,
@@ -95,7 +109,10 @@ impl<'a> Session<'a> {
         let cause = loop {
             tokio::select! {
                 biased;
-                Ok(()) = self.uplink.updates.changed() => self.observe(),
+                Ok(()) = self.uplink.updates.changed() => {
+                    self.await_action().await;
+                    self.observe();
+                }
                 cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
                 Some((peer, event)) = self.radio.inbox.recv() => match event {
                     Event::Connected => self.agent.handle_connection(peer, self.now()),
@@ -133,6 +150,15 @@ impl<'a> Session<'a> {
             .fold(self.last_sent_at + HEARTBEAT_INTERVAL, Instant::min)
     }
 
+    async fn await_action(&mut self) {
+        let briefing = &self.uplink.welcome.briefing;
+        if briefing.pace == Pace::Lockstep {
+            let longest = Duration::from_secs_f64(briefing.rules.step.min(LONGEST_STEP_IN_ACTION));
+            self.carryover.actions.wait(&mut self.agent, longest).await;
+        }
+        self.carryover.actions.follow(&mut self.agent, self.uplink.welcome.origin);
+    }
+
     fn observe(&mut self) {
         let Some(update) = self.uplink.updates.borrow_and_update().clone() else { return };
         // The last step's view is complete only now, with what neighbours said after this agent had finished.
@@ -145,6 +171,7 @@ impl<'a> Session<'a> {
             self.radio.mesh.set_neighbours(&update.observation.peers.in_range, &update.contacts);
         }
         self.agent.handle_observation(update.observation.clone(), self.now());
+        self.carryover.actions.follow(&mut self.agent, self.uplink.welcome.origin);
         self.carryover.publisher.view_builder.set_tasks(self.agent.tasks());
         self.latest = Some(update);
         if is_over {

@@ -22,7 +22,10 @@ const VERSION: &[u8] = b"1\n";
 
 pub(super) struct StateFile {
     path: PathBuf,
-    latest: watch::Sender<AgentState>,
+    /// Each state comes with its number, counted from 1.
+    latest: watch::Sender<(u64, AgentState)>,
+    /// The number of the last state that was written, or could not be.
+    written: watch::Receiver<u64>,
     _writing: AbortOnDropHandle<()>,
     _lock: File,
 }
@@ -32,9 +35,13 @@ impl StateFile {
         let lock = state_dir::lock(folder, "agent.lock", "agent")?;
         let path = folder.join(FILE_NAME);
         let latest = watch::Sender::default();
-        let writing =
-            AbortOnDropHandle::new(tokio::spawn(keep_writing(path.clone(), latest.subscribe())));
-        Ok(Self { path, latest, _writing: writing, _lock: lock })
+        let (done, written) = watch::channel(0);
+        let writing = AbortOnDropHandle::new(tokio::spawn(keep_writing(
+            path.clone(),
+            latest.subscribe(),
+            done,
+        )));
+        Ok(Self { path, latest, written, _writing: writing, _lock: lock })
     }
 
     /// Returns nothing if no agent has been briefed here.
@@ -66,16 +73,28 @@ impl StateFile {
 
     /// Writes in the background, since a slow card must not hold up the setpoints.
     pub fn write_soon(&self, state: AgentState) {
-        self.latest.send_replace(state);
+        self.latest.send_modify(|latest| *latest = (latest.0 + 1, state));
+    }
+
+    pub fn latest_write(&self) -> u64 {
+        self.latest.borrow().0
+    }
+
+    pub fn has_written(&self, number: u64) -> bool {
+        *self.written.borrow() >= number
     }
 }
 
 /// A full disk is no reason to stop flying.
-async fn keep_writing(path: PathBuf, mut latest: watch::Receiver<AgentState>) {
+async fn keep_writing(
+    path: PathBuf,
+    mut latest: watch::Receiver<(u64, AgentState)>,
+    done: watch::Sender<u64>,
+) {
     let mut is_failing = false;
     while latest.changed().await.is_ok() {
         let target = path.clone();
-        let state = latest.borrow_and_update().clone();
+        let (number, state) = latest.borrow_and_update().clone();
         let Ok(written) = tokio::task::spawn_blocking(move || write(&target, &state)).await else {
             return;
         };
@@ -86,6 +105,7 @@ async fn keep_writing(path: PathBuf, mut latest: watch::Receiver<AgentState>) {
             );
         }
         is_failing = written.is_err();
+        done.send_replace(number);
     }
 }
 

@@ -229,6 +229,7 @@ impl<'a> WorldConnector<'a> {
             keeps_clear: true,
             keeps_min_height: true,
             plans_logistics: true,
+            follows_terms: true,
             field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }

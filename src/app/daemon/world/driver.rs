@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use gcaa_core::allocation::{AgentStatus, Phase, and_more, figure};
 use gcaa_core::protocol::Pace;
+use gcaa_scenario::TaskEntry;
 use gcaa_sim::world::{AnyWorld, Snapshot};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep_until};
@@ -18,6 +19,8 @@ use super::legacy::Abilities;
 use super::orders;
 use super::roster::{Admission, Roster};
 use super::store::{Durability, Run, Store};
+use super::task_changes;
+use super::task_events::EventLog;
 use super::warnings::StandingWarnings;
 use crate::net::authority::Authority;
 use crate::recording::Recorder;
@@ -69,11 +72,12 @@ pub(super) struct Driver {
     gauges: Gauges,
     warnings: StandingWarnings,
     snapshots: watch::Sender<Arc<Snapshot>>,
+    events: watch::Sender<EventLog>,
 }
 
 impl Driver {
     pub fn new(parts: Parts) -> Result<(Self, watch::Receiver<Arc<Snapshot>>)> {
-        let Parts { world, run, store, recorder, authority, gauges, start_after } = parts;
+        let Parts { world, run, mut store, recorder, authority, gauges, start_after } = parts;
         let started = Instant::now();
         let is_resumed = world.tick() > 0;
         if is_resumed {
@@ -85,7 +89,10 @@ impl Driver {
             AnyWorld::Simulated(_) if is_resumed && world.is_over() => Wait::Nothing,
             AnyWorld::Simulated(_) => Wait::Fleet { until, remind_at: started + FIRST_REMINDER },
         };
+        let mut events = EventLog::default();
+        events.extend(store.as_mut().map(Store::take_events).unwrap_or_default());
         let mut driver = Self {
+            events: watch::Sender::new(events),
             roster: Roster::new(world.mission(), run.id, authority),
             wait,
             stepped_at: started,
@@ -102,6 +109,10 @@ impl Driver {
         driver.publish();
         let snapshots = driver.snapshots.subscribe();
         Ok((driver, snapshots))
+    }
+
+    pub fn events(&self) -> watch::Receiver<EventLog> {
+        self.events.subscribe()
     }
 
     /// This ends only with an error, such as a full disk.
@@ -191,6 +202,16 @@ impl Driver {
                 }
                 Err(refusal) => drop(reply.send(Err(refusal))),
             },
+            Request::Retry(patch, reply) => {
+                match self.check_tasks([&patch.task]).and(self.check_store()) {
+                    Ok(()) => self.change(
+                        |world, _| task_changes::retry(&patch, world),
+                        Self::save_now,
+                        reply,
+                    )?,
+                    Err(refusal) => drop(reply.send(Err(refusal))),
+                }
+            }
             // An order to land cannot wait for a store.
             Request::Order(kind, ids, reply) => {
                 self.change(|world, _| orders::give(world, kind, &ids), Self::save, reply)?
@@ -201,14 +222,31 @@ impl Driver {
 
     /// Refuses a change that an agent would ignore, or that could not be stored.
     fn check(&mut self, change: &Change) -> Result<(), Status> {
-        if let Change::AddZones(_) = change {
-            self.roster.check_all(Abilities::check_new_zone)?;
+        match change {
+            Change::AddZones(_) => self.roster.check_all(Abilities::check_new_zone)?,
+            Change::AddTasks(entries) => self.check_tasks(entries)?,
+            Change::EditTask(_) => self.roster.check_all(Abilities::check_new_terms)?,
+            _ => {}
         }
-        if let Change::AddTasks(entries) = change
-            && entries.iter().any(|entry| entry.pickup.is_some())
-        {
-            self.roster.check_all(Abilities::check_new_pickup)?;
+        self.check_store()
+    }
+
+    fn check_tasks<'a>(
+        &self,
+        entries: impl IntoIterator<Item = &'a TaskEntry>,
+    ) -> Result<(), Status> {
+        for entry in entries {
+            if entry.pickup.is_some() {
+                self.roster.check_all(Abilities::check_new_pickup)?;
+            }
+            if entry.names_others() || entry.action.is_some() || entry.min_agents > Some(1) {
+                self.roster.check_all(Abilities::check_new_terms)?;
+            }
         }
+        Ok(())
+    }
+
+    fn check_store(&mut self) -> Result<(), Status> {
         if let Some(store) = &mut self.store
             && store.is_locked()
         {
@@ -342,8 +380,22 @@ impl Driver {
 
     fn save_now(&mut self, durability: Durability) -> Result<()> {
         let changed = self.world.state_mut().take_changed_rows();
-        let Some(store) = &mut self.store else { return Ok(()) };
-        store.save(&self.world, self.run, &changed, durability)
+        // An event's number must never be given again, once a client has had it.
+        let durability = if changed.events.is_empty() { durability } else { Durability::PowerLoss };
+        if let Some(store) = &mut self.store {
+            store.save(&self.world, self.run, &changed, durability)?;
+        }
+        let (mission, is_closed) = (self.run.id, self.world.has_stopped());
+        self.events.send_if_modified(|log| {
+            let is_new =
+                !changed.events.is_empty() || (log.mission, log.is_closed) != (mission, is_closed);
+            (log.mission, log.is_closed) = (mission, is_closed);
+            if !changed.events.is_empty() {
+                log.extend(changed.events);
+            }
+            is_new
+        });
+        Ok(())
     }
 
     fn publish(&mut self) {

@@ -77,7 +77,7 @@ impl Gauges {
     }
 
     pub fn show(&self, Snapshot { allocation, links, .. }: &Snapshot) {
-        use TaskStatus::{Assigned, Cancelled, Committed, Completed, Expired, Open};
+        use TaskStatus::{Assigned, Cancelled, Committed, Completed, Expired, Failed, Open};
         self.time.set(allocation.time());
         self.utility.set(allocation.utility);
         self.reward.set(allocation.reward);
@@ -97,7 +97,7 @@ impl Gauges {
             self.report_age.get_or_create(&label).set(aircraft.news_age);
             self.peak_tracking_error.get_or_create(&label).set(aircraft.peak_tracking_error);
         }
-        for status in [Open, Assigned, Committed, Completed, Expired, Cancelled] {
+        for status in [Open, Assigned, Committed, Completed, Expired, Cancelled, Failed] {
             let count = allocation.tasks.iter().filter(|task| task.status == status).count();
             self.tasks.get_or_create(&[("status", name_of(status))]).set(count as f64);
         }

@@ -11,6 +11,8 @@ use tonic::Status;
 use super::changes::Change;
 use super::orders::OrderStatuses;
 use super::roster::{Admission, SessionKey};
+use super::task_changes::TaskPatch;
+use super::task_events::EventLog;
 use crate::proto;
 
 pub(super) enum Request {
@@ -19,6 +21,7 @@ pub(super) enum Request {
     Heard(SessionKey, Option<Box<Command>>),
     Leave(SessionKey),
     Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
+    Retry(Box<TaskPatch>, oneshot::Sender<Result<Vec<String>, Status>>),
     Order(OrderKind, Vec<String>, oneshot::Sender<Result<OrderStatuses, Status>>),
 }
 
@@ -26,6 +29,7 @@ pub(super) enum Request {
 pub(super) struct Handle {
     pub requests: mpsc::Sender<Request>,
     pub snapshots: watch::Receiver<Arc<Snapshot>>,
+    pub events: watch::Receiver<EventLog>,
 }
 
 impl Handle {
@@ -36,6 +40,11 @@ impl Handle {
     /// Returns once the change is made and stored. For each item of it, says whether it changed anything.
     pub async fn change(&self, change: Change) -> Result<Vec<bool>, Status> {
         self.ask(|reply| Request::Change(change, reply)).await
+    }
+
+    /// Returns the ids of the tasks that are open again, once that is stored.
+    pub async fn retry(&self, patch: Box<TaskPatch>) -> Result<Vec<String>, Status> {
+        self.ask(|reply| Request::Retry(patch, reply)).await
     }
 
     pub async fn ask<T>(

@@ -14,6 +14,7 @@ pub(super) struct Abilities {
     keeps_clear: bool,
     keeps_min_height: bool,
     plans_logistics: bool,
+    follows_terms: bool,
 }
 
 impl Abilities {
@@ -23,6 +24,7 @@ impl Abilities {
             keeps_clear: registration.keeps_clear,
             keeps_min_height: registration.keeps_min_height,
             plans_logistics: registration.plans_logistics,
+            follows_terms: registration.follows_terms,
         }
     }
 
@@ -36,6 +38,14 @@ impl Abilities {
         if !self.plans_logistics && (world.mission().has_logistics() || has_pickups()) {
             return Err(Status::invalid_argument(
                 "this mission has an objective, batteries or cargo, which this release of the agent would ignore; upgrade it",
+            ));
+        }
+        let has_terms = || {
+            world.listed_tasks().any(|(task, ended)| ended.is_none() && task.terms.are_binding())
+        };
+        if !self.follows_terms && (world.mission().has_terms() || has_terms()) {
+            return Err(Status::invalid_argument(
+                "this mission has actions, drawn outcomes, ties between tasks or slots, which this release of the agent would ignore; upgrade it",
             ));
         }
         let is_restricted =
@@ -56,6 +66,11 @@ impl Abilities {
     pub fn check_new_pickup(&self) -> Result<(), Status> {
         let cause = "an agent of an earlier release would ignore the pickup; upgrade it";
         if self.plans_logistics { Ok(()) } else { Err(Status::failed_precondition(cause)) }
+    }
+
+    pub fn check_new_terms(&self) -> Result<(), Status> {
+        let cause = "an agent of an earlier release would ignore an edit, an action, `agents` or a tie to another task; upgrade it";
+        if self.follows_terms { Ok(()) } else { Err(Status::failed_precondition(cause)) }
     }
 
     /// An agent that reads no events is told of every live task directly.

@@ -10,6 +10,8 @@ mod orders;
 mod page;
 mod roster;
 mod store;
+mod task_changes;
+mod task_events;
 mod vehicle_service;
 mod warnings;
 mod world_service;
@@ -121,7 +123,7 @@ pub(crate) async fn run(
     };
     let (mut driver, snapshots) = Driver::new(parts)?;
     let (requests, inbox) = mpsc::channel(REQUEST_QUEUE);
-    let handle = Handle { requests, snapshots };
+    let handle = Handle { requests, snapshots, events: driver.events() };
 
     let address = announced(listener.local_addr()?, settings.public.as_ref());
     let url = Url::new(address, security.credentials.is_some());

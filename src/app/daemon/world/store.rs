@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use gcaa_core::Error;
+use gcaa_core::work_report::TaskEvent;
 use gcaa_scenario::Scenario;
 use gcaa_sim::world::{ChangedRows, Header, Saved, TaskRow, VehicleRow, WorldState, ZoneRow};
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
@@ -16,6 +17,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, params};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::task_events::KEPT_EVENTS;
 use crate::daemon::state_dir;
 
 const FILE_NAME: &str = "world.sqlite";
@@ -37,6 +39,9 @@ const SCHEMA: &str = "
 
 /// This table is made when an operator first changes a zone.
 const ZONES: &str = "CREATE TABLE IF NOT EXISTS zones (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
+
+/// This one is made for the first task event, since a store of an earlier release has none.
+const EVENTS: &str = "CREATE TABLE IF NOT EXISTS events (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
 
 /// What the daemon keeps besides the world.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -68,6 +73,8 @@ pub(super) struct Store {
     connection: Connection,
     /// Another program had it locked at the last look.
     pub was_locked: bool,
+    /// These were stored when it was opened.
+    events: Vec<TaskEvent>,
     _lock: File,
 }
 
@@ -118,8 +125,13 @@ impl Store {
                 refuse(format!("it holds the state of a mission flown {flown} --field")).into()
             );
         }
+        let events = optional_rows(&connection, "events").map_err(failure)?;
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
-        Ok((Self { path, connection, was_locked: false, _lock: lock }, resumed))
+        Ok((Self { path, connection, was_locked: false, events, _lock: lock }, resumed))
+    }
+
+    pub fn take_events(&mut self) -> Vec<TaskEvent> {
+        std::mem::take(&mut self.events)
     }
 
     /// Whether another program, such as a database browser, is in the middle of writing to it.
@@ -166,6 +178,14 @@ impl Store {
             for (no, row) in &changed.zones {
                 transaction.execute(ZONES, [])?;
                 write_row(&transaction, "zones", *no, row)?;
+            }
+            if let Some(first) = changed.events.first() {
+                transaction.execute(EVENTS, [])?;
+                let oldest = first.sequence.saturating_sub(KEPT_EVENTS as u64);
+                transaction.execute("DELETE FROM events WHERE number < ?1", [oldest as i64])?;
+            }
+            for event in &changed.events {
+                write_row(&transaction, "events", event.sequence as i64, event)?;
             }
             Ok(transaction.commit()?)
         };
@@ -235,29 +255,39 @@ fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
         return Ok((scenario, None));
     };
     ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
-    let has_zones = connection.table_exists(None, "zones")?;
-    let zones = if has_zones { read_rows::<ZoneRow>(connection, "zones")? } else { Vec::new() };
+    let zones = optional_rows::<ZoneRow>(connection, "zones")?;
     Ok((scenario, Some((run, Saved::from_rows(header, vehicles, tasks, zones)?))))
 }
 
 fn write_row(
     connection: &Connection,
     table: &'static str,
-    number: u32,
+    number: impl Into<i64>,
     value: &impl Serialize,
 ) -> Result<()> {
     let json = serde_json::to_string(value)?;
     let mut statement =
         connection.prepare_cached(&format!("REPLACE INTO {table} VALUES (?1, ?2, ?3)"))?;
-    statement.execute(params![number, json, crc32fast::hash(json.as_bytes())])?;
+    statement.execute(params![number.into(), json, crc32fast::hash(json.as_bytes())])?;
     Ok(())
+}
+
+fn optional_rows<T: DeserializeOwned>(
+    connection: &Connection,
+    table: &'static str,
+) -> Result<Vec<T>> {
+    if connection.table_exists(None, table)? {
+        read_rows(connection, table)
+    } else {
+        Ok(Vec::new())
+    }
 }
 
 fn read_rows<T: DeserializeOwned>(connection: &Connection, table: &'static str) -> Result<Vec<T>> {
     let mut statement =
         connection.prepare(&format!("SELECT number, json, crc32 FROM {table} ORDER BY number"))?;
     let read = |row: &rusqlite::Row| {
-        let (number, json, checksum): (u32, String, u32) = row.try_into()?;
+        let (number, json, checksum): (i64, String, u32) = row.try_into()?;
         ensure!(
             crc32fast::hash(json.as_bytes()) == checksum,
             "row {number} of {table} fails its checksum"

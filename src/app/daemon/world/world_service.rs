@@ -9,6 +9,8 @@ use tonic::{Request, Response, Status};
 
 use super::changes::{Change, invalid};
 use super::handle::Handle;
+use super::task_changes::TaskPatch;
+use super::task_events;
 use crate::daemon::security::Guard;
 use crate::daemon::watching::{Update, Watchers};
 use crate::net::MAX_GRPC_BYTES;
@@ -43,9 +45,15 @@ fn partition(ids: Vec<String>, changed: Vec<bool>) -> [Vec<String>; 2] {
     parts
 }
 
+fn patch(task: Option<proto::NewTask>, clear: Vec<String>) -> Result<Box<TaskPatch>, Status> {
+    let task = task.unwrap_or_default().try_into().map_err(invalid)?;
+    Ok(Box::new(TaskPatch { task, clear }))
+}
+
 #[tonic::async_trait]
 impl WorldService for Service {
     type WatchAllocationStream = ReceiverStream<Result<proto::WatchAllocationResponse, Status>>;
+    type WatchTaskEventsStream = ReceiverStream<Result<proto::WatchTaskEventsResponse, Status>>;
 
     async fn get_allocation(
         &self,
@@ -176,6 +184,36 @@ impl WorldService for Service {
         self.guard.may_change(&request)?;
         let changed = self.handle.change(Change::CancelTask(request.into_inner().id)).await?;
         Ok(Response::new(proto::CancelTaskResponse { unchanged: changed == [false] }))
+    }
+
+    async fn edit_task(
+        &self,
+        request: Request<proto::EditTaskRequest>,
+    ) -> Reply<proto::EditTaskResponse> {
+        self.guard.may_change(&request)?;
+        let proto::EditTaskRequest { task, clear } = request.into_inner();
+        let changed = self.handle.change(Change::EditTask(patch(task, clear)?)).await?;
+        Ok(Response::new(proto::EditTaskResponse { unchanged: changed == [false] }))
+    }
+
+    async fn retry_task(
+        &self,
+        request: Request<proto::RetryTaskRequest>,
+    ) -> Reply<proto::RetryTaskResponse> {
+        self.guard.may_change(&request)?;
+        let proto::RetryTaskRequest { task, clear } = request.into_inner();
+        Ok(Response::new(proto::RetryTaskResponse {
+            opened: self.handle.retry(patch(task, clear)?).await?,
+        }))
+    }
+
+    async fn watch_task_events(
+        &self,
+        request: Request<proto::WatchTaskEventsRequest>,
+    ) -> Reply<Self::WatchTaskEventsStream> {
+        self.guard.may_read(&request)?;
+        task_events::stream(self.handle.events.clone(), request.into_inner(), &self.watchers)
+            .map(Response::new)
     }
 
     async fn set_range(

@@ -75,6 +75,7 @@ fn figures_2_to_5(out: &Path) -> Result<Vec<PathBuf>> {
 fn figure_6(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
     let Setting { agents, tasks, loiter_share, loss, .. } = Setting::PAPER;
     let sweep = Sweep {
+        draws: false,
         scenario: None,
         range: vec![0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, f64::INFINITY],
         agents: vec![agents],

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use gcaa_core::Error;
-use gcaa_core::mission::{Noise, Objective};
+use gcaa_core::mission::{Noise, Objective, Outcomes};
 use gcaa_core::strategy::Strategy;
-use gcaa_scenario::Scenario;
+use gcaa_scenario::{Scenario, ScenarioFile};
 use indicatif::ProgressBar;
 use serde::Serialize;
 
@@ -53,6 +53,8 @@ pub(crate) struct Sweep {
     pub stations: Vec<u32>,
     pub strategy: Vec<Strategy>,
     pub seeds: u64,
+    /// Each mission is flown with drawn outcomes, whatever its scenario says.
+    pub draws: bool,
 }
 
 /// One setting's trials, by seed.
@@ -72,6 +74,10 @@ struct Summary {
     bytes_per_agent_second: f64,
     makespan_mean: f64,
     distance_mean: f64,
+    expected_reward_mean: Option<f64>,
+    realized_reward_mean: Option<f64>,
+    realized_reward_ci95_low: Option<f64>,
+    realized_reward_ci95_high: Option<f64>,
 }
 
 impl Sweep {
@@ -89,6 +95,7 @@ impl Sweep {
             stations: Vec::new(),
             strategy: vec![scenario.strategy],
             seeds: 1,
+            draws: mission.world.outcomes == Outcomes::Drawn,
             scenario: Some(scenario),
         }
     }
@@ -98,16 +105,22 @@ impl Sweep {
         self.scenario.as_ref().is_none_or(|scenario| {
             let faults = &scenario.mission.faults;
             let chances = self.loss.iter().chain([&faults.jitter, &faults.duplication]);
-            chances.sum::<f64>() > 0.0
+            self.draws
+                || chances.sum::<f64>() > 0.0
                 || faults.bursts.is_some()
                 || faults.noise != Noise::default()
         })
     }
 
     fn mission(&self, setting: &Setting, seed: u64) -> Result<Scenario> {
+        let draw = |file: &mut ScenarioFile| {
+            if self.draws {
+                file.world.get_or_insert_default().outcomes = Some(Outcomes::Drawn);
+            }
+        };
         match &self.scenario {
-            Some(scenario) => setting.applied_to(scenario.file.clone(), seed, |_| {}),
-            None => setting.scenario(seed, |_| {}),
+            Some(scenario) => setting.applied_to(scenario.file.clone(), seed, draw),
+            None => setting.scenario(seed, draw),
         }
     }
 
@@ -277,6 +290,12 @@ pub(super) fn write_summary(path: &Path, batches: &[Batch]) -> Result<PathBuf> {
     let summary = |Batch { setting, trials }: &Batch| {
         let utilities = Vec::from_iter(trials.iter().map(|trial| trial.utility));
         let (utility_mean, [utility_ci95_low, utility_ci95_high]) = mean_and_bounds(&utilities);
+        let all =
+            |value: fn(&Trial) -> Option<f64>| trials.iter().map(value).collect::<Option<Vec<_>>>();
+        let expected = all(|trial| trial.expected_reward).map(|it| mean_and_bounds(&it).0);
+        let (realized, bounds) =
+            all(|trial| trial.realized_reward).map(|it| mean_and_bounds(&it)).unzip();
+        let [realized_reward_ci95_low, realized_reward_ci95_high] = bounds.unwrap_or_default();
         let summary = Summary {
             seeds: trials.len(),
             utility_mean,
@@ -287,6 +306,10 @@ pub(super) fn write_summary(path: &Path, batches: &[Batch]) -> Result<PathBuf> {
             bytes_per_agent_second: mean(trials, |trial| trial.bytes_per_agent_second),
             makespan_mean: mean(trials, |trial| trial.makespan),
             distance_mean: mean(trials, |trial| trial.distance),
+            expected_reward_mean: expected,
+            realized_reward_mean: realized,
+            realized_reward_ci95_low,
+            realized_reward_ci95_high,
         };
         (*setting, summary)
     };

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use gcaa_core::allocation::{TaskAllocation, TaskStatus};
+use gcaa_core::mission::Outcomes;
 use gcaa_core::strategy::Strategy;
 use gcaa_core::wire::encode_packet;
 use gcaa_scenario::{Deliveries, Distribution, Family, Scenario, ScenarioFile, Tours};
@@ -44,6 +45,9 @@ pub(crate) struct Trial {
     tasks_completed: usize,
     pub(super) makespan: f64,
     pub(super) distance: f64,
+    /// These are the rewards of the same mission with each of the two kinds of outcome, if both were flown.
+    pub(super) expected_reward: Option<f64>,
+    pub(super) realized_reward: Option<f64>,
 }
 
 impl Setting {
@@ -111,6 +115,7 @@ impl Trial {
             && !scenario.mission.world.reuse_agents
             && gcaa_sim::check_strategy(&scenario.mission, Strategy::Exact).is_ok()
             && scenario.mission.tasks.iter().all(|task| task.appears_at == 0.0);
+        let is_drawn = scenario.mission.world.outcomes == Outcomes::Drawn;
         let is_done = |task: &&TaskAllocation| task.status == TaskStatus::Completed;
         Ok(Self {
             seed,
@@ -127,7 +132,15 @@ impl Trial {
             tasks_completed: flown.tasks.iter().filter(is_done).count(),
             makespan: flown.makespan.unwrap_or_default(),
             distance: flown.distance.unwrap_or_default(),
+            expected_reward: is_drawn.then(|| Self::expected_reward(scenario)).transpose()?,
+            realized_reward: is_drawn.then_some(flown.reward),
         })
+    }
+
+    fn expected_reward(scenario: &Scenario) -> Result<f64> {
+        let mut file = scenario.file.clone();
+        file.world.get_or_insert_default().outcomes = Some(Outcomes::Expected);
+        Ok(Simulation::new(&Scenario::from_file(file, None)?).finish().reward)
     }
 }
 

@@ -277,6 +277,13 @@ impl<'a> Programme<'a> {
         label.last_call = self.trail.len() as u32 - 1;
         label.stay = Stay::until(label.time);
         label.stay.slack = pad.closes - label.time;
+        let is_served =
+            matches!(pad.recharge, Some(Recharge::Rate(_))) || may_swap && pad.recharge.is_some();
+        let queue = self.supply.queue_at(pad, label.time);
+        // A vehicle's time at a station counts from its turn, so one that has had any is being served.
+        if queue > 0.0 && is_served && stayed == 0.0 && label.charge < battery.capacity {
+            label.stay_longer(queue);
+        }
         match pad.recharge {
             Some(Recharge::Rate(rate)) => {
                 label.stay.rate = rate;

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::programme::{Ending, Programme, Terms};
 use super::ways::Way;
 use crate::mission::{
-    Battery, Destination, Home, HomeTerms, Recharge, StationNo, StopKind, Stores, Vec3,
+    Battery, Booking, Destination, Home, HomeTerms, Recharge, StationNo, StopKind, Stores, Vec3,
 };
 use crate::motion::leg::{Leg, LegModel};
 use crate::motion::{Itinerary, Planner, RouteStart, Site, Stop};
@@ -58,6 +58,8 @@ pub(in crate::motion) struct Supply {
     /// A search asks for the same ways many times. A gap with no first stop begins at the vehicle.
     pub(super) ways: RefCell<FxHashMap<[Option<StopKind>; 2], Vec<Way>>>,
     floors: [OnceCell<f64>; 2],
+    /// The other vehicles' stays at the stations that have slots.
+    pub bookings: Vec<Booking>,
 }
 
 /// A place where the vehicle can park on its way: a station, or its home.
@@ -67,6 +69,7 @@ pub(super) struct Pad {
     pub position: Vec3,
     pub recharge: Option<Recharge>,
     pub has_supplies: bool,
+    slots: Option<u32>,
     is_home: bool,
     /// The vehicle is parked there now.
     pub is_here: bool,
@@ -152,6 +155,7 @@ impl Supply {
                 position,
                 recharge,
                 has_supplies,
+                slots: station.and_then(|station| station.slots),
                 is_home,
                 is_here,
                 closes: closes(position, f64::INFINITY),
@@ -181,7 +185,19 @@ impl Supply {
             current_call: None,
             ways: RefCell::default(),
             floors: Default::default(),
+            bookings: Vec::new(),
         }
+    }
+
+    /// The seconds for which a vehicle that lands on the pad at `arrival` would wait for its turn.
+    #[inline]
+    pub(super) fn queue_at(&self, pad: &Pad, arrival: f64) -> f64 {
+        let Some(slots) = pad.slots else { return 0.0 };
+        let is_ahead =
+            |it: &&Booking| it.station == pad.no && it.start < arrival && arrival < it.end;
+        let mut ends = Vec::from_iter(self.bookings.iter().filter(is_ahead).map(|it| it.end));
+        ends.sort_by(|a, b| b.total_cmp(a));
+        ends.get(slots as usize - 1).map_or(0.0, |end| end - arrival)
     }
 
     /// Takes note of the stop that the vehicle is flying to. That leg may be quicker than the estimate of a new one.

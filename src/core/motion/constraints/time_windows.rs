@@ -24,7 +24,11 @@ impl Constraint for TimeWindows {
         if let (None, Some(current)) = (before, &vehicle.current)
             && current.site.kind == site.kind
         {
-            start = if current.is_fixed { current.start } else { start.min(current.start) };
+            if current.is_fixed {
+                start = current.start;
+            } else if reached(current.start, site.opens) {
+                start = start.min(current.start);
+            }
         }
         Earliest { start, end: start + site.dwell }
     }

@@ -197,7 +197,7 @@ fn fit(path: impl Iterator<Item = TaskNo>, model: &VehicleModel) -> Itinerary {
 }
 
 fn pay(task: TaskNo, model: &VehicleModel) -> f64 {
-    model.tasks.get(task).map_or(0.0, |task| task.reward * model.planner.spec.success.of(task.no))
+    model.tasks.get(task).map_or(0.0, |task| task.reward * model.planner.spec.chance_at(task))
 }
 
 /// `duration` is that of the whole path with the job on it. Under `time` the agent that would finish soonest wins.

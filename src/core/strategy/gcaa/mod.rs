@@ -49,7 +49,7 @@ impl Gcaa {
 
     /// Announces the agent's current claim as final, so that no one waits for it to bid.
     pub fn announce_final(auction: u64, context: &mut Context) {
-        let claim = context.course.claim(context.planner.spec);
+        let claim = context.course.claim(context.planner.spec, context.tasks);
         let value = context.course.bid;
         let stage = Stage { auction, phase: Bid::PHASE, round: 0 };
         context.broadcast(stage, Body::Bid(Bid { claim, value, is_final: true }));

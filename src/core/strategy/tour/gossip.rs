@@ -125,7 +125,11 @@ impl StatusUpdate {
             course: wire.course.unwrap_or_default().try_into()?,
         };
         let spec = wire.abilities.map(AgentSpec::try_from).transpose()?;
-        Ok(Self { stamp, status: Arc::new(status), spec: spec.map(Arc::new) })
+        Ok(Self {
+            stamp,
+            status: Arc::new(status),
+            spec: spec.map(|spec| Arc::new(AgentSpec { no: stamp.agent, ..spec })),
+        })
     }
 }
 

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::gossip::{StatusStamp, StatusUpdate};
+use super::joint::patience;
 use super::status::Status;
-use crate::mission::{AgentNo, AgentSpec, Rules, StopKind, TaskNo, Vec3};
+use crate::mission::{AgentNo, AgentSpec, Booking, Rules, StopKind, TaskNo, Vec3};
 use crate::motion::{Course, Planner, Stop, TaskIndex, Trajectory};
 use crate::strategy::Context;
 use crate::strategy::allocator::{has_strayed, is_overdue};
@@ -90,6 +91,22 @@ impl Group {
 
     pub fn reachable(&self, agent: AgentNo) -> Option<&Member> {
         self.get(agent).filter(|member| member.reachability == Reachability::Reachable)
+    }
+
+    /// The stays that agents other than this one have published, at the stations that have slots.
+    pub fn bookings(&self, agent: AgentNo, rules: &Rules) -> Vec<Booking> {
+        if rules.stations.iter().all(|station| station.slots.is_none()) {
+            return Vec::new();
+        }
+        let others = self
+            .members()
+            .filter(|it| it.stamp.agent != agent && it.reachability != Reachability::Gone);
+        let booking = |stop: &Stop| {
+            let station = stop.kind.station()?;
+            rules.stations.get(station as usize)?.slots?;
+            Some(Booking { station, start: stop.start, end: stop.end })
+        };
+        others.flat_map(|member| member.status.course.route.iter().filter_map(booking)).collect()
     }
 
     pub fn is_heard_lately(&self, agent: AgentNo) -> bool {
@@ -243,7 +260,13 @@ impl Group {
             let StatusStamp { version, heard, hops, .. } = member.stamp;
             member.is_heard_lately = auction.saturating_sub(heard) <= one_way(hops) + 2 * slack;
             let is_missed = |stop: &Stop| {
-                tasks.served_by(stop).is_some_and(|it| is_overdue(agent, it, stop.end, now, rules))
+                // It may still be waiting there for news that only this agent has.
+                let was_waiting = |task| {
+                    member.status.course.gated.contains(&task) && now > stop.end + patience(rules)
+                };
+                tasks.served_by(stop).is_some_and(|it| {
+                    is_overdue(agent, it, stop.end, now, rules) || was_waiting(it.no)
+                })
             };
             let has_missed = member.status.course.route.iter().any(is_missed)
                 || (!rules.reuse_agents
@@ -388,7 +411,16 @@ impl Member {
                 && is_charge_known
                 && (thought.drain, thought.parked.is_some()) == (real.drain, real.parked.is_some());
         let ahead = context.course.ahead(planner.now);
-        published.route.iter().map(|stop| stop.kind).eq(ahead.iter().map(|stop| stop.kind))
+        // Others would take a vehicle that waits or overruns for one that has missed its stop.
+        let is_attending = context.tasks.terms_checksum().is_some()
+            && published.route.first().zip(ahead.first()).is_some_and(|(then, now)| {
+                context.tasks.served_by(now).is_some_and(|task| task.terms.are_binding())
+                    && (then.end < planner.now
+                        || published.is_passive != context.course.is_passive
+                        || published.is_passive && then.start != now.start)
+            });
+        !is_attending
+            && published.route.iter().map(|stop| stop.kind).eq(ahead.iter().map(|stop| stop.kind))
             && (thought.stock, thought.stranded) == (real.stock, real.stranded)
             && (is_on_path || planner.now < self.status.time + CORRECTIONS_APART)
             && self.status.limits == planner.limits
@@ -398,11 +430,13 @@ impl Member {
 }
 
 /// The agent's course, without what others do not need.
-fn published_course(Context { course, planner, .. }: &Context) -> Course {
+fn published_course(Context { course, planner, tasks, .. }: &Context) -> Course {
     let ahead = course.ahead(planner.now);
     let later =
         ahead.iter().skip(1).map(|it| Stop::new(it.kind, it.start, it.end, Trajectory::default()));
+    let is_tied = |&no: &TaskNo| tasks.get(no).is_some_and(|task| task.terms.is_tied());
     Course {
+        gated: course.gated.iter().copied().filter(is_tied).collect(),
         home: course.home.clone().filter(|_| ahead.is_empty()),
         is_passive: course.is_passive,
         duty: course.duty,

@@ -15,6 +15,9 @@ const OPENINGS_PRICED: usize = 2;
 const OPENINGS_TRIED: usize = 8;
 const OPENINGS_COMPARED: usize = 3;
 
+/// So may a tie, and far more often.
+const TIED_OPENINGS_TRIED: usize = 16;
+
 /// A task of higher priority is delayed if it starts this many seconds later.
 const DELAY: f64 = 1e-6;
 
@@ -71,13 +74,24 @@ impl Inserter {
         let set = routes.set_of(job);
         let shared = &region.jobs[job];
         let is_unsure = region.has_priorities || region.starts.iter().any(RouteStart::has_stores);
-        let room = if is_unsure { OPENINGS_TRIED } else { 1 };
+        let room = match region.coupling {
+            Some(_) => TIED_OPENINGS_TRIED,
+            None if is_unsure => OPENINGS_TRIED,
+            None => 1,
+        };
+        let dwell = || shared.by_route.iter().find_map(|(job, _)| Some(job.as_ref()?.site.dwell));
+        let window =
+            shared.is_tied.then(|| routes.with_coupling(|it| it.window(shared.task, dwell()?)));
+        let window = window.flatten().flatten();
         self.shortlist.clear();
         let mut steps = 1;
         let open = routes.all().iter().enumerate().filter(|_| set.count_ones() < shared.seats);
         for (route, itinerary) in open {
             let pay = shared.gain(set, route);
             let Some(job) = shared.on(route).filter(|_| pay > 0.0) else { continue };
+            let narrowed = window
+                .map(|(opens, closes)| Job { site: job.site.within(opens, closes), ..job.clone() });
+            let job = narrowed.as_ref().unwrap_or(job);
             let pairing =
                 Pairing { route, itinerary, start: &region.starts[route], job, pay, room };
             steps += 2 + match region.goal {
@@ -113,6 +127,7 @@ impl Inserter {
             let merit = self.prices.merit(region.goal, gain, detour, old.duration(), delay);
             routes.steps +=
                 steps_to_schedule(old) - old.steps_to_call() + self.trial.steps_to_call();
+            let fits = fits && routes.allows(region, route, &self.trial);
             fitted += usize::from(fits);
             if fits && gain > -loss && best.is_none_or(|best| merit > best.merit) {
                 best = Some(Insertion { merit, ..estimate });

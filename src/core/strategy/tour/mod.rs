@@ -5,6 +5,7 @@ mod annealing;
 mod gossip;
 mod group;
 mod insertion;
+mod joint;
 mod merge;
 mod pending_sync;
 mod plan;
@@ -32,8 +33,8 @@ use wakefulness::Wakefulness;
 
 use super::routing::{RoundBuffer, RouteFollower, ZoneWatch, budget};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
-use crate::mission::{AgentNo, Rules, StopKind, TaskNo};
-use crate::motion::TaskIndex;
+use crate::mission::{AgentNo, Rules, SAME_START, StopKind, TaskNo};
+use crate::motion::{Appointment, TaskIndex};
 
 pub(super) const DEFINITION: Definition =
     Definition::of_routes(|agent| Box::new(Tour::new(agent)), true);
@@ -77,6 +78,9 @@ struct Tour {
     /// The tasks that the plan was last checked against.
     live_tasks: Arc<[TaskNo]>,
     checksum: u64,
+    terms_checksum: Option<u64>,
+    /// The times of its own tied stops, when its route was last timed.
+    followed: Vec<Appointment>,
     zone_watch: ZoneWatch,
     first_auction: Option<u64>,
     takes_tasks: bool,
@@ -97,6 +101,8 @@ impl Tour {
             spares_unheard: false,
             live_tasks: Arc::default(),
             checksum: 0,
+            terms_checksum: None,
+            followed: Vec::new(),
             zone_watch: ZoneWatch::default(),
             first_auction: None,
             takes_tasks: true,
@@ -116,8 +122,15 @@ impl Tour {
             has_new_task = self.live_tasks.iter().any(|task| before.binary_search(task).is_err());
             self.plan.follow_tasks(known);
         }
-        if self.zone_watch.has_changed(context) {
-            self.plan.follow_zones(known);
+        let have_terms_changed =
+            std::mem::replace(&mut self.terms_checksum, tasks.terms_checksum())
+                != tasks.terms_checksum();
+        if have_terms_changed {
+            self.plan.follow_failures(known);
+            self.follower.forget();
+        }
+        if self.zone_watch.has_changed(context) || have_terms_changed {
+            self.plan.refit(known);
         }
         for (agent, was) in changes {
             self.plan.follow_member(agent, was, known);
@@ -127,6 +140,9 @@ impl Tour {
             }
         }
         self.plan.prune(known);
+        if !tasks.ties().is_empty() {
+            self.plan.keep_ties(self.agent, known);
+        }
         let was_free = std::mem::replace(&mut self.takes_tasks, context.course.duty.takes_tasks());
         if self.plan.take_disturbed() || has_new_task {
             self.wakefulness.note_change(self.agent, auction, &self.plan, known);
@@ -233,6 +249,28 @@ impl Tour {
         }
     }
 
+    /// Gives the agent's course what it must know of the others' times.
+    fn share_times(&mut self, context: &mut Context) {
+        let known = PlanContext::new(&self.group, context);
+        let has_ties = !known.tasks.ties().is_empty();
+        let appointments =
+            if has_ties { self.plan.keep_ties(self.agent, known) } else { Vec::new() };
+        // Under `utility` the times creep with every step, and each new leg has its price.
+        let precision =
+            if known.rules.objective.is_utility() { known.rules.step } else { SAME_START };
+        let is_same = |(a, b): (&Appointment, &Appointment)| {
+            a.task == b.task && (a.opens - b.opens).abs() <= precision
+        };
+        if appointments.len() != self.followed.len()
+            || !appointments.iter().zip(&self.followed).all(is_same)
+        {
+            self.followed.clone_from(&appointments);
+            self.follower.forget();
+        }
+        context.course.bookings = self.group.bookings(self.agent, known.rules);
+        context.course.appointments = appointments;
+    }
+
     fn read(&mut self, stage: Stage, context: &mut Context) {
         let messages = self.buffer.drain(stage.round, context);
         let mut heard = Vec::new();
@@ -322,6 +360,7 @@ impl Allocator for Tour {
     }
 
     fn conclude(&mut self, context: &mut Context) {
+        self.share_times(context);
         self.follower.follow(self.agent, self.plan.route(self.agent), context);
         let ahead = context.course.ahead(context.planner.now);
         let current = ahead.iter().find(|stop| stop.task().is_some());

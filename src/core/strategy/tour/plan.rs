@@ -29,6 +29,8 @@ pub(super) struct Plan {
     yielded: BTreeMap<AgentNo, (f64, Vec<TaskNo>)>,
     /// A route has lost a task that was not done, so that there may be a better plan.
     is_disturbed: bool,
+    /// How many actions had failed at each task, when it was last looked at.
+    failures: BTreeMap<TaskNo, usize>,
 }
 
 /// What an agent knows, by which it judges a plan.
@@ -69,15 +71,17 @@ impl<'a> PlanContext<'a> {
 
     /// Returns None if the agent is unreachable.
     pub fn model(&self, agent: AgentNo) -> Option<VehicleModel<'a>> {
-        Some(self.group.reachable(agent)?.model(self.rules, self.now, self.tasks))
+        let mut model = self.group.reachable(agent)?.model(self.rules, self.now, self.tasks);
+        model.start.queue_behind(&self.group.bookings(agent, self.rules));
+        Some(model)
     }
 
-    pub fn chance(&self, agent: AgentNo, task: TaskNo) -> f64 {
-        self.group.get(agent).map_or(0.0, |member| member.spec.success.of(task))
+    pub fn chance(&self, agent: AgentNo, task: &Task) -> f64 {
+        self.group.get(agent).map_or(0.0, |member| member.spec.chance_at(task))
     }
 
     pub fn reward(&self, task: &Task, holders: impl IntoIterator<Item = AgentNo>) -> f64 {
-        task.reward_with(holders.into_iter().map(|agent| self.chance(agent, task.no)))
+        task.reward_with(holders.into_iter().map(|agent| self.chance(agent, task)))
     }
 }
 
@@ -124,6 +128,10 @@ impl Plan {
             - known.reward(task, holders.filter(|&other| other != agent))
     }
 
+    pub fn disturb(&mut self) {
+        self.is_disturbed = true;
+    }
+
     pub fn take_disturbed(&mut self) -> bool {
         std::mem::take(&mut self.is_disturbed)
     }
@@ -163,8 +171,24 @@ impl Plan {
         self.contested.extend(visited.map(|task| task.no));
     }
 
-    /// Drops the stops that the zones now rule out.
-    pub fn follow_zones(&mut self, known: PlanContext) {
+    /// Takes a task from an agent whose action has just failed there, so that another may be chosen.
+    pub fn follow_failures(&mut self, known: PlanContext) {
+        let failures = |task: &Task| task.log.failures().filter(|it| it.result.is_some()).count();
+        let counts = known.tasks.all().iter().map(|task| (task.no, failures(task)));
+        let counts = BTreeMap::from_iter(counts.filter(|&(_, count)| count > 0));
+        let old = std::mem::replace(&mut self.failures, counts.clone());
+        for (no, _) in counts.into_iter().filter(|(no, count)| old.get(no) != Some(count)) {
+            let task = known.tasks.get(no).filter(|task| task.collected.is_none());
+            if let Some(agent) = task.and_then(|task| Some(task.log.failures().next_back()?.agent))
+            {
+                let rest = self.route(agent).iter().copied().filter(|stop| stop.task() != Some(no));
+                self.set(agent, rest.collect());
+            }
+        }
+    }
+
+    /// Drops the stops that the zones or the tasks' terms now rule out.
+    pub fn refit(&mut self, known: PlanContext) {
         for agent in Vec::from_iter(self.routes.keys().copied()) {
             if let Some(model) = known.model(agent) {
                 self.set(agent, model.fit(self.route(agent).iter().copied()).kinds().collect());
@@ -204,7 +228,7 @@ impl Plan {
             let is_overfilled = self.holders(no).len() + task.done_by.len() > task.seats() as usize;
             let without = |&agent: &AgentNo| {
                 let loss = Some(self.contribution(agent, task, known))
-                    .filter(|&loss| is_overfilled || loss <= 0.0)?;
+                    .filter(|&loss| is_overfilled || loss <= 0.0 && !task.terms.is_team())?;
                 let is_bound =
                     |it: &VehicleModel| it.start.fixed() == Some(no) || it.start.carries(no);
                 let model = known.model(agent).filter(|it| !is_bound(it))?;

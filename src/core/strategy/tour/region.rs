@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::plan::{Plan, PlanContext};
 use super::score::Goal;
 use crate::mission::{AgentNo, Task, TaskNo, Vec3};
-use crate::motion::{Itinerary, Job, RouteStart};
+use crate::motion::{Coupling, Itinerary, Job, RouteStart};
 use crate::strategy::routing::VehicleModel;
 
 const MAX_ROUTES: usize = 4;
@@ -20,6 +20,9 @@ const PAIRS_PLANNED_WHOLE: usize = 6000;
 /// Under those objectives nothing else stops a region from taking every task, so one that is not whole takes at most
 /// this many times its agents' share.
 const SHARES_TAKEN: usize = 2;
+
+/// A region that is not whole has at least this many routes if tasks are tied, since it must often move several at once.
+const TIED_ROUTES: usize = 8;
 
 /// When two searches change the same route, only one can win. So in a large group a region has two routes, and takes
 /// each further one with this chance.
@@ -47,10 +50,16 @@ pub(super) struct Region {
     pub goal: Goal,
     pub now: f64,
     pub has_priorities: bool,
+    /// If tasks are tied, this has the tied stops of the agents outside the region.
+    pub coupling: Option<Coupling>,
 }
 
 /// A task, as the region's agents could serve it.
 pub(super) struct SharedJob {
+    pub task: TaskNo,
+    pub is_tied: bool,
+    /// It pays only if all its seats are taken.
+    is_team: bool,
     pub position: Vec3,
     pub priority: u32,
     pub is_aboard: bool,
@@ -75,7 +84,12 @@ impl SharedJob {
             left ^= 1 << route;
             seats -= 1;
         }
-        pay
+        // A search places a whole team or none of it, so each member may be given its share.
+        if self.is_team && seats > 0 {
+            pay * f64::from(self.seats - seats) / f64::from(self.seats)
+        } else {
+            pay
+        }
     }
 
     #[inline]
@@ -118,7 +132,7 @@ pub(super) fn is_small_group(known: PlanContext) -> bool {
 
 fn is_whole(agents: usize, known: PlanContext) -> bool {
     agents <= MAX_ROUTES
-        || !known.rules.objective.is_utility()
+        || !(known.rules.objective.is_utility() && known.tasks.ties().is_empty())
             && agents <= RouteSet::BITS as usize
             && agents * known.tasks.all().len() <= PAIRS_PLANNED_WHOLE
 }
@@ -152,7 +166,15 @@ impl Region {
             goal: Goal::of(known.rules),
             now: known.now,
             has_priorities: !known.tasks.priorities().is_empty(),
+            coupling: None,
         };
+        if !known.tasks.ties().is_empty() {
+            let mut coupling = Coupling::new(known.tasks.ties(), known.rules, routes.len());
+            let outsiders =
+                plan.tied_agents(known).into_iter().filter(|it| !region.agents.contains(it));
+            plan.add_outsiders(&mut coupling, outsiders, known);
+            region.coupling = Some(coupling);
+        }
         let held = routes.iter().flat_map(Itinerary::tasks).filter_map(|no| known.tasks.get(no));
         let aboard = region.agents.clone().into_iter().flat_map(|it| known.tasks.carried_by(it));
         for task in held.chain(aboard) {
@@ -177,7 +199,27 @@ impl Region {
                 break;
             }
         }
+        region.add_needs(&models, plan, known);
         (region, routes)
+    }
+
+    /// Adds the tasks without which its own cannot be done.
+    fn add_needs(&mut self, models: &[VehicleModel], plan: &Plan, known: PlanContext) {
+        let mut next = 0;
+        while let Some(job) = self.jobs.get(next).filter(|_| self.coupling.is_some()) {
+            for task in known.tasks.ties().needs(job.task).filter_map(|no| known.tasks.get(no)) {
+                if !self.indices.contains_key(&task.no)
+                    && plan.holders(task.no).len() < task.terms.min_agents as usize
+                {
+                    self.add(task, self.job(task, models, plan, known));
+                }
+            }
+            next += 1;
+        }
+    }
+
+    pub fn find(&self, task: TaskNo) -> Option<usize> {
+        self.indices.get(&task).copied()
     }
 
     /// The index among the jobs of a task that is on a route.
@@ -206,18 +248,24 @@ impl Region {
                 || task.carrier() == Some(**agent)
         };
         let on_route = |(agent, model): (&AgentNo, &VehicleModel)| {
-            (may_have(&agent).then(|| model.job(task.no)).flatten(), known.chance(*agent, task.no))
+            (may_have(&agent).then(|| model.job(task.no)).flatten(), known.chance(*agent, task))
         };
         let without = known.reward(task, others.clone());
         let taken = others.clone().count() + task.done_by.len();
+        let is_tied = known.tasks.ties().has(task.no);
+        // All who have a tied task would have to start it together.
+        let seats = if is_tied { task.terms.min_agents } else { task.seats() };
         let mut job = SharedJob {
+            task: task.no,
+            is_tied,
+            is_team: task.terms.is_team(),
             position: task.position,
             priority: task.priority,
             is_aboard: task.collected.is_some(),
             by_route: self.agents.iter().zip(models).map(on_route).collect(),
             unearned: task.reward - without,
             best_pay: 0.0,
-            seats: task.seats().saturating_sub(taken as u32),
+            seats: seats.saturating_sub(taken as u32),
         };
         job.rate();
         job
@@ -238,13 +286,15 @@ impl Region {
             .tasks
             .all()
             .iter()
-            .filter(|task| !task.is_closed(known.now) && task.collected.is_none());
+            .filter(|task| !task.is_closed(known.now) && task.collected.is_none())
+            .filter(|task| !task.log.is_under_way && !known.tasks.ties().is_barred(task.no));
         let mut ranked: Vec<(f64, &Task)> = Vec::new();
         for task in open.filter(|task| !self.indices.contains_key(&task.no)) {
             let holders = plan.holders(task.no);
             let left = holders
                 .iter()
-                .fold(task.reward, |left, &agent| left * (1.0 - known.chance(agent, task.no)));
+                .fold(task.reward, |left, &agent| left * (1.0 - known.chance(agent, task)));
+            let left = if task.terms.is_team() { task.reward } else { left };
             if left > 0.0 && holders.len() < task.seats() as usize {
                 let squares = landmarks.iter().map(|at| (at - task.position).norm_squared());
                 let distance = squares.fold(f64::INFINITY, f64::min).sqrt();
@@ -292,6 +342,9 @@ fn near_agents(
     let is_whole = is_whole(ranked.len() + 1, known);
     let mut agents = vec![own];
     let mut most = if is_whole { MAX_ROUTES.max(ranked.len() + 1) } else { 2 };
+    if !known.tasks.ties().is_empty() {
+        most = most.max(TIED_ROUTES).max(known.tasks.ties().largest_crew());
+    }
     while most < MAX_ROUTES && rng.random_bool(ONE_MORE_ROUTE) {
         most += 1;
     }

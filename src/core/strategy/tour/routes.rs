@@ -4,7 +4,7 @@ use super::gossip::Stops;
 use super::region::{Region, RouteSet};
 use super::score::Score;
 use crate::mission::{StopKind, Vec3};
-use crate::motion::Itinerary;
+use crate::motion::{Coupling, Itinerary};
 
 /// The steps that it takes to time one stop, and to do so where time trades against effort.
 const STEPS_TO_TIME: usize = 2;
@@ -23,6 +23,8 @@ pub(super) struct Routes {
     freed: Vec<usize>,
     /// The search steps spent so far.
     pub steps: u64,
+    /// If tasks are tied, this follows the routes. They themselves have no waits for each other.
+    pub coupling: Option<Coupling>,
 }
 
 impl Routes {
@@ -35,19 +37,28 @@ impl Routes {
             saved_reward: 0.0,
             freed: Vec::new(),
             steps: 0,
+            coupling: region.coupling.clone(),
             routes,
         };
-        (0..new.routes.len()).for_each(|route| new.toggle_all(region, route));
+        for route in 0..new.routes.len() {
+            new.toggle_all(region, route);
+            new.couple(region, route);
+        }
         new.commit();
         new
     }
 
     pub fn score(&self, region: &Region) -> Score {
+        self.score_as(region, &self.routes)
+    }
+
+    /// The score if the same stops were timed as in these `routes`.
+    pub fn score_as(&self, region: &Region, routes: &[Itinerary]) -> Score {
         let mut score = Score::default();
         score.reward = self.reward;
-        self.routes.iter().for_each(|route| score.add_route(route));
+        routes.iter().for_each(|route| score.add_route(route));
         if region.has_priorities {
-            self.routes.iter().for_each(|route| score.add_priority_waits(route, region.now));
+            routes.iter().for_each(|route| score.add_priority_waits(route, region.now));
             for (job, &set) in region.jobs.iter().zip(&self.sets).filter(|(_, set)| **set != 0) {
                 score.add_priority_reward(job.priority, job.pay(set));
             }
@@ -118,6 +129,7 @@ impl Routes {
             |&kind: &StopKind| region.jobs[region.index_of(kind.task()?)].on(route)?.site_of(kind);
         self.routes[route].fill(&region.starts[route], stops.iter().filter_map(site));
         self.toggle_all(region, route);
+        self.couple(region, route);
         for job in before.into_iter().filter(|&job| self.sets[job] & 1 << route == 0) {
             if !self.freed.contains(&job) {
                 self.freed.push(job);
@@ -134,6 +146,29 @@ impl Routes {
         }
         std::mem::swap(&mut self.routes[route], longer);
         self.toggle(region, job, route);
+        self.couple(region, route);
+    }
+
+    /// Whether every tied stop would still have a time if the route were this.
+    #[inline]
+    pub fn allows(&mut self, region: &Region, route: usize, trial: &Itinerary) -> bool {
+        self.with_coupling(|it| it.allows(route, &region.starts[route], trial)).unwrap_or(true)
+    }
+
+    /// Does nothing if no task is tied.
+    #[inline]
+    pub fn with_coupling<T>(&mut self, work: impl FnOnce(&mut Coupling) -> T) -> Option<T> {
+        let coupling = self.coupling.as_mut()?;
+        let outcome = work(coupling);
+        self.steps += std::mem::take(&mut coupling.steps);
+        Some(outcome)
+    }
+
+    #[inline]
+    fn couple(&mut self, region: &Region, route: usize) {
+        if let Some(coupling) = &mut self.coupling {
+            coupling.set_route(route, &region.starts[route], &self.routes[route]);
+        }
     }
 
     pub fn commit(&mut self) {
@@ -148,6 +183,7 @@ impl Routes {
                 self.toggle_all(region, route);
                 std::mem::swap(&mut self.routes[route], &mut self.saved[route]);
                 self.toggle_all(region, route);
+                self.couple(region, route);
             }
         }
         self.reward = self.saved_reward;

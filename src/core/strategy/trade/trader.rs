@@ -130,7 +130,7 @@ impl Trader {
     }
 
     fn publish(&mut self, offers: &[Offer], context: &Context) {
-        let Context { planner, course, fleet_size, .. } = context;
+        let Context { planner, course, fleet_size, tasks, .. } = context;
         self.spread = self.spread.max(self.own_spread);
         self.replicator.publish(Record {
             agent: self.agent,
@@ -138,7 +138,7 @@ impl Trader {
             auction: self.epoch.auction,
             lease: self.epoch.lease(),
             spread: Some(self.own_spread as u32),
-            claim: course.claim(planner.spec),
+            claim: course.claim(planner.spec, tasks),
             claim_ends: course.first_work().map(|stop| stop.end),
             offers: offers.iter().map(|offer| (offer.claim(), offer.cost)).collect(),
             is_passive: course.is_passive,
@@ -281,9 +281,12 @@ fn travel_time(row: &Relayed, context: &Context) -> u64 {
 }
 
 /// Whether the record still says what the agent is doing.
-fn describes(record: &Record, Context { planner, course, incarnation, .. }: &Context) -> bool {
+fn describes(
+    record: &Record,
+    Context { planner, course, incarnation, tasks, .. }: &Context,
+) -> bool {
     let ends = record.claim_ends.zip(course.first_work());
-    (record.claim, record.is_passive) == (course.claim(planner.spec), course.is_passive)
+    (record.claim, record.is_passive) == (course.claim(planner.spec, tasks), course.is_passive)
         && record.incarnation == *incarnation
         && ends.is_none_or(|(end, stop)| stop.end <= end + planner.rules.silence_timeout() / 2.0)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gcaa_core::HostTime;
 use gcaa_core::events::EventStore;
 use gcaa_core::mission::{Faults, Noise, OrderKind, State, StopKind, Vec3};
-use gcaa_core::motion::{Stop, Trajectory};
+use gcaa_core::motion::{Course, Stop, Trajectory};
 use gcaa_core::proto::{self, Malformed, peer_message};
 use gcaa_core::protocol::{Command, Pace, Packet};
 use gcaa_core::strategy::Strategy;
@@ -65,6 +65,25 @@ fn laden() -> Scenario {
     }))
 }
 
+/// Two vehicles do tasks that may fail, in order and together.
+fn tied() -> Scenario {
+    let agent = |id, x| json!({ "id": id, "position": [x, 0], "max_speed": 5, "max_acceleration": 5, "success": 0.7 });
+    scenario(json!({
+        "world": { "objective": "time", "outcomes": "drawn", "step": 0.25, "duration": 20 },
+        "base": { "position": [0, 0] },
+        "auction": { "search_budget": 2000 },
+        "agents": [agent("a", 0), agent("b", 4)],
+        "stations": [{ "id": "s", "position": [3, 6], "swap_time": 1, "slots": 1 }],
+        "tasks": [
+            { "id": "p", "position": [2, 3], "action": "photo", "data": { "n": [1, "é"] }, "max_attempts": 5, "agents": ["a"] },
+            { "id": "q", "position": [3, 5], "min_agents": 2, "max_attempts": 3, "appears_at": 1, "after": [{ "task": "p", "min_gap": 1, "max_gap": 9 }] },
+            { "id": "r", "position": [6, 1], "service_time": 0.5 },
+            { "id": "t", "position": [1, 1], "starts_with": "r" },
+        ],
+        "faults": { "loss": 0.1, "delay": 0.01 },
+    }))
+}
+
 fn decode_packet(bytes: &[u8], sender: usize, fleet_size: usize) -> Result<Packet, Malformed> {
     match decode_frame(bytes, sender, fleet_size)? {
         PeerFrame::Packet(packet) => Ok(packet),
@@ -102,7 +121,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
     for scenario in [Scenario::paper(), Scenario::paper().with_strategy(Strategy::Trade).unwrap()]
         .into_iter()
         .chain(varied)
-        .chain([laden()])
+        .chain([laden(), tied()])
     {
         let mut simulation = Simulation::new(&scenario);
         let fleet = scenario.mission.agents.len();
@@ -139,11 +158,17 @@ fn everything_said_in_a_mission_survives_the_wire() {
 
             let command = Command {
                 tick: 3,
-                course: simulation.world.vehicles()[0].course.clone(),
+                // Only the agent itself has a use for its appointments.
+                course: Course {
+                    appointments: Vec::new(),
+                    bookings: Vec::new(),
+                    ..simulation.world.vehicles()[0].course.clone()
+                },
                 period_needed: Some(2.0),
                 unheard: vec![1],
                 obeyed: 4,
                 reports: Vec::new(),
+                own_work: Vec::new(),
                 events: events(&observation.feeds.base),
             };
             let mut wire = proto::Command::from(command.clone());
@@ -168,7 +193,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
 
 #[test]
 fn a_briefing_survives_the_wire() {
-    for Scenario { mission, strategy, .. } in [varied(), laden()] {
+    for Scenario { mission, strategy, .. } in [varied(), laden(), tied()] {
         let briefing =
             Simulator::new(Arc::clone(&mission), strategy, Pace::RealTime { speed: 2.0 })
                 .handle_join(0);
@@ -253,7 +278,7 @@ fn values_that_would_poison_an_auction_are_refused() {
 fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let varied = [Strategy::Tour, Strategy::Cbba].map(|it| varied().with_strategy(it).unwrap());
-    for mut scenario in varied.into_iter().chain([laden()]) {
+    for mut scenario in varied.into_iter().chain([laden(), tied()]) {
         Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
         let taken = fly_with_forgeries(&scenario, |sent| {
             let mut damaged = [sent; 4].concat();

@@ -62,7 +62,7 @@ pub(super) fn cost_weight_warning(world: &WorldState) -> Option<String> {
             let planner = Planner::new(spec, &rules, spec.start, task.appears_at);
             let effort =
                 planner.stop_at(task, planner.latest_arrival(task))?.leg.effort_from(planner.now);
-            Some(task.reward * spec.success.of(task.no) / effort)
+            Some(task.reward * spec.success_at(task) / effort)
         });
     let break_even =
         break_even.reduce(f64::max).filter(|&weight| weight > 0.0 && weight < task.cost_weight);

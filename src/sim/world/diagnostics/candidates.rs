@@ -149,7 +149,7 @@ impl Candidate<'_> {
             if task.priority > self.task.priority {
                 f64::INFINITY
             } else {
-                task.reward * planner.spec.success.of(task.no)
+                task.reward * planner.spec.success_at(task)
             }
         };
         let rival_pay: f64 = rivals.filter_map(|stop| self.task_of(stop)).map(pay).sum();

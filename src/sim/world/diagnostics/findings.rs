@@ -327,7 +327,8 @@ impl<'a> Inquiry<'a> {
                     .advising("`gcaa fleet resume` puts them back to work")
             };
         }
-        match world.positions.nearest(task.position).find(is_running) {
+        let is_allowed = |&no: &AgentNo| world.mission.agents[no].is_allowed(task);
+        match world.positions.nearest(task.position).filter(is_allowed).find(is_running) {
             Some(no) => {
                 let spec = &world.mission.agents[no];
                 let lacks = task.requires.iter().filter(|need| !spec.capabilities.contains(need));
@@ -335,6 +336,7 @@ impl<'a> Inquiry<'a> {
                 finding(&format!("no running agent has all that it requires: {needs}"))
                     .advising(format!("add {lacks} to the capabilities of {}", spec.id))
             }
+            None if !task.terms.agents.is_empty() => finding("none of its `agents` is running"),
             None if is_real => finding("the base has no recent report from any agent"),
             None if fleet().any(|no| is_capable(&no)) => finding("no agent is running"),
             None => finding(&format!("no agent has all that it requires: {needs}")),

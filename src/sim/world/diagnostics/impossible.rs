@@ -69,6 +69,16 @@ fn impossible_task(
 ) -> Option<String> {
     let capable = mission.agents.iter().filter(|spec| spec.is_capable_of(task));
     let planners = capable.map(|spec| Planner::at_start(spec, rules));
+    let (crew, able) = (
+        task.terms.min_agents as usize,
+        planners.clone().take(task.terms.min_agents as usize).count(),
+    );
+    if crew > 1 && able < crew {
+        return Some(format!(
+            "task {:?} is impossible: it needs {crew} agents at the same time, and only {able} could do it",
+            task.id
+        ));
+    }
     if planners.clone().any(|planner| planner.offer(task).is_some()) {
         return None;
     }
@@ -87,6 +97,9 @@ fn impossible_task(
             let cause =
                 barred(&planners, task, true, margins).or_else(|| short_of_stores(&planners, task));
             cause.unwrap_or_else(too_far).text()
+        }
+        None if !task.terms.agents.is_empty() => {
+            format!("none of its `agents` has all that it requires: {}", task.requires.join(", "))
         }
         None => format!("no agent has all that it requires: {}", task.requires.join(", ")),
     };

@@ -19,6 +19,7 @@ mod reach;
 mod reasons;
 mod remedies;
 mod stores;
+mod ties;
 mod warnings;
 
 use std::sync::OnceLock;
@@ -38,6 +39,7 @@ use margins::SmallerMargins;
 pub(super) use parcels::{delivered_unheard, set_down, undelivered};
 pub use places::place_warnings;
 pub(super) use reasons::{explain_given_up, forget_absence, forget_zone_reasons, update_reasons};
+pub(super) use ties::{explain_ended, with_ties};
 pub(super) use warnings::warnings;
 
 /// What the readers remember between steps. It is not stored, so a resumed world begins it afresh.

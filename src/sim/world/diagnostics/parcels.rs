@@ -70,6 +70,7 @@ fn reason(record: &TaskRecord, whereabouts: String) -> Reason {
     let text = match record.stage {
         TaskStage::Cancelled => format!("it was cancelled after its pickup: {whereabouts}"),
         TaskStage::Expired => format!("it was collected, and not delivered in time: {whereabouts}"),
+        TaskStage::Failed => format!("it failed after its pickup: {whereabouts}"),
         _ => whereabouts,
     };
     Reason { kind: ReasonKind::Undelivered, text }

@@ -97,7 +97,7 @@ impl Setting {
 impl WhatIf {
     pub fn new(planner: &Planner, task: &Task, plans_routes: bool, workload: Workload) -> Self {
         let success =
-            Success { default: planner.spec.success.of(task.no), seed: None, by_task: Vec::new() };
+            Success { default: planner.spec.success_at(task), seed: None, by_task: Vec::new() };
         Self {
             task: task.clone(),
             spec: AgentSpec { success, limits: planner.limits, ..planner.spec.clone() },

@@ -1,18 +1,24 @@
 //! The record of a mission: its tasks, zones, orders and score. It knows nothing of how vehicles move or report.
 
+mod edits;
+mod journal;
 mod orders;
+mod ties;
+mod work;
 mod zones;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 
+pub use edits::TaskChange;
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    AgentNo, Collection, Completion, FOR_EVER, MAX_TASKS, Mission, Task, TaskNo, WorkRecord,
-    reached,
+    AgentNo, Attempt, Block, FOR_EVER, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
 };
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::safety::Safety;
+use gcaa_core::work_report::TaskEventKind;
+use journal::Entry;
 pub use orders::OrderError;
 pub(super) use orders::OrderRecord;
 use serde::{Deserialize, Serialize};
@@ -32,6 +38,16 @@ pub enum TaskError {
     IdTaken(String),
     #[error("task {0:?} is already {1}, so it cannot be cancelled")]
     AlreadyOver(String, &'static str),
+    #[error("task {0:?} is already {1}, so it cannot be edited; `gcaa task retry` opens it again")]
+    NotEditable(String, &'static str),
+    #[error("task {0:?} has been done, and waits only for task {1:?}; cancel that one")]
+    AwaitsPartner(String, String),
+    #[error("task {0:?} is being worked on, so it cannot be edited now")]
+    UnderWay(String),
+    #[error(
+        "the parcel of task {0:?} has been collected, so its pickup and its load cannot change"
+    )]
+    Collected(String),
     #[error("the mission is over; to wait for work, set open_ended = true under [world]")]
     MissionOver,
     #[error("a world holds at most {MAX_TASKS} tasks")]
@@ -53,6 +69,9 @@ pub struct Header {
     pub is_launched: bool,
     #[serde(default)]
     pub safety: Safety,
+    /// The number of the last task event.
+    #[serde(default)]
+    pub events: u64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +84,10 @@ pub(super) struct TaskRecord {
     pub reason: Option<Reason>,
     /// What each vehicle had aboard as it left one of the task's stops, if it has a battery or cargo.
     pub readings: Vec<StopReading>,
+    /// It failed for another task's sake.
+    pub block: Option<Block>,
+    /// The attempts at the tasks that it retries.
+    pub earlier_attempts: Vec<Attempt>,
 }
 
 /// It is stored as it is, so its keys never change.
@@ -84,11 +107,33 @@ pub(super) enum TaskStage {
     Completed,
     Expired,
     Cancelled,
+    Failed,
+}
+
+impl TaskStage {
+    /// The status of a task that is over.
+    pub fn ending(self) -> Option<&'static str> {
+        match self {
+            Self::Scheduled | Self::Live => None,
+            Self::Completed => Some("completed"),
+            Self::Expired => Some("expired"),
+            Self::Cancelled => Some("cancelled"),
+            Self::Failed => Some("failed"),
+        }
+    }
 }
 
 impl TaskRecord {
     pub fn new(task: Arc<Task>, request: Option<String>) -> Self {
-        Self { task, request, stage: TaskStage::Scheduled, reason: None, readings: Vec::new() }
+        Self {
+            task,
+            request,
+            stage: TaskStage::Scheduled,
+            reason: None,
+            readings: Vec::new(),
+            block: None,
+            earlier_attempts: Vec::new(),
+        }
     }
 
     /// Whether agents with these chances could add to what it has earned.
@@ -107,7 +152,7 @@ pub(super) struct Ledger {
     /// There is one record for each agent.
     pub orders: Vec<OrderRecord>,
     records: BTreeMap<TaskNo, TaskRecord>,
-    /// A cancelled task may be added again, and its id then means the later one.
+    /// A task that is over may be added again, and its id then means the later one.
     by_id: HashMap<String, TaskNo>,
     live: Arc<TaskIndex>,
     is_index_stale: bool,
@@ -129,6 +174,10 @@ pub(super) struct Ledger {
     over: Option<VecDeque<TaskNo>>,
     /// The tasks that have changed since they were last stored.
     changed: BTreeSet<TaskNo>,
+    /// The events since then. They are kept only for a world that has clients.
+    journal: Option<Vec<Entry>>,
+    /// Some task has been tied to another. The index must then be made again at this time.
+    review_at: Option<f64>,
 }
 
 impl Ledger {
@@ -138,6 +187,7 @@ impl Ledger {
         records: Vec<TaskRecord>,
         zones: Vec<ZoneRecord>,
         orders: Vec<OrderRecord>,
+        keeps_journal: bool,
     ) -> Self {
         let mut last_work = BTreeMap::new();
         for TaskRecord { task, .. } in &records {
@@ -153,6 +203,8 @@ impl Ledger {
             demand: Demand::default(),
             expects_tasks: mission.world.expects_tasks,
             has_cargo: records.iter().any(|record| is_cargo(&record.task)),
+            journal: keeps_journal.then(Vec::new),
+            review_at: records.iter().any(|it| it.task.terms.is_tied()).then_some(0.0),
             header,
             zones: Zones::new(mission, zones),
             orders,
@@ -201,10 +253,9 @@ impl Ledger {
     }
 
     /// The records that users see. One that a later task has replaced is kept only so that agents hear of its end.
-    pub fn listed(&self) -> impl Iterator<Item = &TaskRecord> {
-        self.records().filter(|TaskRecord { task, stage, .. }| {
-            *stage != TaskStage::Cancelled || self.by_id.get(&task.id) == Some(&task.no)
-        })
+    pub fn listed(&self) -> impl Iterator<Item = &TaskRecord> + Clone {
+        self.records()
+            .filter(|it| !it.is_over() || self.by_id.get(&it.task.id) == Some(&it.task.no))
     }
 
     pub fn record(&self, no: TaskNo) -> Option<&TaskRecord> {
@@ -242,19 +293,7 @@ impl Ledger {
         if fits { Ok(()) } else { Err(TaskError::TooMany) }
     }
 
-    pub fn add_all(&mut self, tasks: Vec<(Task, String)>) -> Result<(), TaskError> {
-        if self.header.is_over {
-            return Err(TaskError::MissionOver);
-        }
-        self.check_room(tasks.len(), self.header.next_task)?;
-        for (task, request) in tasks {
-            self.header.next_task = task.no + 1;
-            self.add(task, request);
-        }
-        Ok(())
-    }
-
-    /// Of two tasks with one id, the earlier was cancelled, although a base that adopts them may not have heard so.
+    /// Of two tasks with one id, the earlier is over, although a base that adopts them may not have heard so.
     pub fn add(&mut self, task: Task, request: String) {
         let no = task.no;
         let other = self.by_id.get(&task.id).copied();
@@ -263,7 +302,13 @@ impl Ledger {
         self.scheduled.insert(schedule_key(&task));
         self.has_cargo |= is_cargo(&task);
         self.is_index_stale = true;
+        self.review_at = self.review_at.or(task.terms.is_tied().then_some(0.0));
+        let is_retry = task.terms.retry_of.is_some();
         self.records.insert(no, TaskRecord::new(Arc::new(task), Some(request)));
+        if let Some(old) = other.filter(|&other| is_retry && other < no) {
+            self.inherit(no, old);
+        }
+        self.note(if is_retry { TaskEventKind::Retried } else { TaskEventKind::Added }, no, None);
         if let Some(other) = other {
             self.call_off(other.min(no));
         }
@@ -278,52 +323,13 @@ impl Ledger {
 
     pub fn cancel(&mut self, id: &str) -> Result<bool, TaskError> {
         let no = *self.by_id.get(id).ok_or_else(|| TaskError::Unknown(id.into()))?;
-        match self.records[&no].stage {
-            TaskStage::Cancelled => return Ok(false),
-            TaskStage::Completed => return Err(TaskError::AlreadyOver(id.into(), "completed")),
-            TaskStage::Expired => return Err(TaskError::AlreadyOver(id.into(), "expired")),
-            TaskStage::Scheduled | TaskStage::Live => self.change_stage(no, TaskStage::Cancelled),
+        let stage = self.records[&no].stage;
+        match stage.ending() {
+            _ if stage == TaskStage::Cancelled => return Ok(false),
+            Some(status) => return Err(TaskError::AlreadyOver(id.into(), status)),
+            None => self.check_undone(no).map(|()| self.change_stage(no, TaskStage::Cancelled))?,
         }
         Ok(true)
-    }
-
-    /// Counts an agent's arrival. The first closes the task, so that its coalition stops growing.
-    /// One that comes when the task is over, not having heard so, counts only if it was of use.
-    pub fn credit(&mut self, no: TaskNo, completion: Completion) {
-        let TaskRecord { task, stage, .. } = &self.records[&no];
-        match stage {
-            _ if task.carrier().is_some_and(|carrier| carrier != completion.agent) => return,
-            TaskStage::Scheduled | TaskStage::Live => {}
-            // The work was in time, and only the report of it is late.
-            TaskStage::Expired if reached(task.deadline, completion.end) => {
-                self.header.banked += task.reward_with([completion.success]);
-                let record = self.edit(no);
-                record.stage = TaskStage::Completed;
-                record.reason = None;
-            }
-            TaskStage::Completed if task.has_use_for(completion.success) => {
-                self.header.banked += task.reward_with([completion.success]) - task.reward_with([]);
-            }
-            _ => return,
-        }
-        self.is_index_stale = true;
-        WorkRecord::note(&mut self.last_work, no, &completion);
-        let now = self.header.time;
-        let task = Arc::make_mut(&mut self.edit(no).task);
-        task.done_by.push(completion);
-        if !task.is_closed(now) {
-            task.commit_time = now;
-        }
-    }
-
-    /// Gives the task's parcel to a vehicle, unless another had it first. Returns who has it.
-    pub fn collect(&mut self, no: TaskNo, collection: Collection) -> Collection {
-        if let Some(first) = self.records[&no].task.collected.filter(|it| it.end <= collection.end)
-        {
-            return first;
-        }
-        self.is_index_stale = true;
-        *Arc::make_mut(&mut self.edit(no).task).collected.insert(collection)
     }
 
     pub fn note_reading(&mut self, no: TaskNo, reading: StopReading) {
@@ -340,19 +346,24 @@ impl Ledger {
     /// agents that have a task on their route.
     pub fn settle(
         &mut self,
-        holders: impl Fn(TaskNo) -> Vec<f64>,
+        holders: impl Fn(&Task) -> Vec<f64>,
         why_expired: impl Fn(&Task) -> Reason,
         is_time_up: bool,
     ) {
         let next_stage = |record: &TaskRecord| {
             let task = &record.task;
             let is_done = !task.done_by.is_empty();
-            let is_late = is_time_up || reached(self.header.time, task.deadline);
+            let is_late = is_time_up || reached(self.header.time, task.ends_at());
             let stage = match record.stage {
                 _ if record.is_over() => return None,
-                _ if is_done && (is_late || !record.could_gain_by(holders(task.no))) => {
+                _ if is_done && self.unfinished_partner(task).is_some() => {
+                    is_time_up.then_some(TaskStage::Failed)?
+                }
+                _ if is_done && (is_late || !record.could_gain_by(holders(task))) => {
                     TaskStage::Completed
                 }
+                _ if task.has_failed(self.header.time) => TaskStage::Failed,
+                _ if is_late && task.log.failures().next().is_some() => TaskStage::Failed,
                 _ if is_late => TaskStage::Expired,
                 TaskStage::Scheduled if reached(self.header.time, task.appears_at) => {
                     TaskStage::Live
@@ -374,30 +385,36 @@ impl Ledger {
             }
             self.change_stage(no, stage);
         }
+        self.is_index_stale |= self.review_at.is_some_and(|at| reached(self.header.time, at));
+        let live = self.is_index_stale.then(|| self.resolve_ties());
 
         let tasks = |keep: &dyn Fn(&TaskRecord) -> bool| -> Vec<_> {
             self.records.values().filter(|it| keep(it)).map(|it| Arc::clone(&it.task)).collect()
         };
         let is_stale = std::mem::take(&mut self.is_index_stale);
-        if is_stale {
+        if let Some(live) = live {
             let later = self.scheduled.iter().map(|(_, no)| &self.records[no]);
             let pending = self.live_records().chain(later).map(|record| &*record.task);
-            let last_deadline = pending.clone().map(|task| task.deadline).reduce(f64::max);
+            let last_deadline = pending.clone().map(Task::ends_at).reduce(f64::max);
             (self.demand, self.last_deadline) =
                 (Demand::of(pending, self.expects_tasks), last_deadline);
-            let live = TaskIndex::new(self.live_records().map(|it| Arc::clone(&it.task)).collect());
-            self.live = Arc::new(live.with_last_work(self.last_work.clone()));
+            self.live = Arc::new(TaskIndex::new(live).with_last_work(self.last_work.clone()));
         }
         if let Some(flyable) =
             self.flyable.as_mut().filter(|it| is_stale || reached(self.header.time, it.1))
         {
             let tasks = tasks(&|record| {
                 record.stage != TaskStage::Scheduled
-                    && !reached(self.header.time, record.task.deadline)
+                    && !reached(self.header.time, record.task.ends_at())
             });
-            let first_end = tasks.iter().map(|task| task.deadline).fold(f64::INFINITY, f64::min);
+            let first_end = tasks.iter().map(|task| task.ends_at()).fold(f64::INFINITY, f64::min);
             *flyable = (Arc::new(TaskIndex::new(tasks)), first_end);
         }
+    }
+
+    /// The tasks whose stage or terms have changed since they were last taken.
+    pub fn transitions(&self) -> impl Iterator<Item = &TaskRecord> {
+        self.transitions.iter().filter_map(|no| self.records.get(no))
     }
 
     pub fn take_transitions(&mut self) -> impl Iterator<Item = &TaskRecord> {
@@ -417,17 +434,22 @@ impl Ledger {
         } else {
             self.open.remove(&no)
         };
+        self.note_stage(stage, no);
         let record = self.edit(no);
         record.stage = stage;
         if !record.is_over() {
             return;
         }
-        let reward = record.task.reward_with([]);
+        let reward = if stage == TaskStage::Failed { 0.0 } else { record.task.reward_with([]) };
         self.header.banked += reward;
         let Some(over) = &mut self.over else { return };
         over.push_back(no);
         let is_past = |no: &TaskNo| {
-            self.flyable.is_none() || reached(self.header.time, self.records[no].task.deadline)
+            let task = &self.records[no].task;
+            let mut pending = self.open.iter().chain(self.scheduled.iter().map(|(_, no)| no));
+            let needs_it = |other| self.records[other].task.terms.needs().any(|it| it == *no);
+            (self.flyable.is_none() || reached(self.header.time, task.deadline))
+                && !(task.terms.kept_until > 0.0 && pending.any(needs_it))
         };
         if over.len() > REMEMBERED_TASKS
             && let Some(oldest) = over.iter().position(is_past).and_then(|place| over.remove(place))

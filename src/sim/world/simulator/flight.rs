@@ -113,7 +113,9 @@ impl Vehicle {
                 self.cost += work
                     .filter(|(_, stop)| reached(now, stop.start))
                     .map_or(0.0, |(dest, _)| dest.cost(0.0, next - now));
-                self.aboard.rest(spec, &mission.stations, next - now, next);
+                if !self.aboard.lacks_slot(&mission.stations) {
+                    self.aboard.rest(spec, &mission.stations, next - now, next);
+                }
                 now = next;
                 continue;
             }
@@ -150,12 +152,25 @@ impl Vehicle {
         let is_pickup = stop.kind != task.kind;
         self.cost_weight = dest.cost_weight;
         self.home_at = None;
+        if !is_pickup && self.course.gated.contains(&task.no) {
+            self.visit = Visit::default();
+            return false;
+        }
+        // What comes of an attempt is settled once the whole fleet has flown.
+        let is_attempt = !is_pickup && task.terms.keeps_attempts();
         if self.visit.judge(dest, stop, self.state, now, mission.world.arrival_tolerance)
             && spec.is_capable_of(task)
-            && (is_pickup || self.aboard.deliver(task, spec))
+            && (is_pickup
+                || if is_attempt {
+                    self.aboard.clone().deliver(task, spec)
+                } else {
+                    self.aboard.deliver(task, spec)
+                })
         {
             self.visit = Visit::default();
-            if !is_pickup {
+            if is_attempt {
+                self.retain_jobs(|other| other != task.no);
+            } else if !is_pickup {
                 self.complete(task.no, &task.id, mission.world.reuse_agents);
             } else if task.awaits_pickup() {
                 self.aboard.parcels.push((task.no, task.load));
@@ -233,6 +248,10 @@ impl Vehicle {
             can_load: has_supplies || was.is_some_and(|was| was.can_load),
         });
         restock(self);
+        // The record of a call at a station with slots is that of the vehicle's turn.
+        if self.aboard.lacks_slot(stations) {
+            return self.aboard.calls.last_mut().into_iter().for_each(|call| call.is_over = true);
+        }
         self.aboard.rest(spec, stations, 0.0, now);
 
         let is_at = |no| {
@@ -246,7 +265,7 @@ impl Vehicle {
             .note_call(calling, now, |aboard| aboard.reading(spec, &self.course.route, tasks));
     }
 
-    fn complete(&mut self, no: TaskNo, id: &str, may_take_another: bool) {
+    pub(super) fn complete(&mut self, no: TaskNo, id: &str, may_take_another: bool) {
         self.retain_jobs(|other| may_take_another && other != no);
         self.last_completed = Some(id.into());
         self.is_finished = !may_take_another;

@@ -1,6 +1,9 @@
 //! Simulated vehicles: their physics, their radio range and their noise.
 
+mod attempts;
 mod flight;
+mod meetings;
+mod slots;
 mod work;
 
 use std::ops::Deref;
@@ -9,7 +12,7 @@ use std::sync::Arc;
 use flight::{Surroundings, Work};
 use gcaa_core::allocation::OrderStatus;
 use gcaa_core::events::{EventKind, EventStore, MissionEvent};
-use gcaa_core::mission::{AgentNo, Collection, Completion, Faults, Mission, OrderKind, reached};
+use gcaa_core::mission::{AgentNo, Faults, Mission, OrderKind, reached};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, Observation, Pace};
 use gcaa_core::strategy::Strategy;
 use rayon::prelude::*;
@@ -41,13 +44,13 @@ impl Simulator {
         let mut onboard = vec![Arc::default(); state.vehicles.len()];
         if state.base.is_some() {
             for record in state.ledger.records() {
-                if let Some(collection) = record.task.collected {
-                    let event = MissionEvent::of(&record.task, EventKind::Collected(collection));
-                    add_event(&mut onboard[collection.agent], &event, state.time());
-                }
-                for &done in &record.task.done_by {
-                    let event = MissionEvent::of(&record.task, EventKind::Done(done));
-                    add_event(&mut onboard[done.agent], &event, state.time());
+                for work in EventKind::work_at(&record.task) {
+                    let agent = work.worker().expect("all work has its agent");
+                    add_event(
+                        &mut onboard[agent],
+                        &MissionEvent::of(&record.task, work),
+                        state.time(),
+                    );
                 }
             }
         }
@@ -90,6 +93,8 @@ impl Simulator {
         let next = (self.tick() + 1) as f64 * self.mission.world.step;
         let span = self.time()..self.end_time().map_or(next, |end| end.min(next));
         let timeout = self.agent_timeout();
+        self.gate_the_short_handed(&span);
+        self.give_turns(&span);
         let WorldState { mission, ledger, vehicles, positions, links, .. } = &mut self.state;
         let is_refereed = referee::is_needed(mission, ledger);
         let mut tracks = vec![Track::new(); vehicles.len()];
@@ -122,10 +127,8 @@ impl Simulator {
     fn tell_base(&mut self, events: &[MissionEvent]) {
         let WorldState { base: Some(base), ledger, vehicles, .. } = &mut self.state else { return };
         for event in events {
-            if let EventKind::Done(Completion { agent, .. })
-            | EventKind::Collected(Collection { agent, .. }) = event.kind
-                && let Some(task) = event.subject.task().and_then(|no| ledger.flyable().get(no))
-                && agent < vehicles.len()
+            if event.kind.worker().is_some_and(|agent| agent < vehicles.len())
+                && let Some(task) = event.subject.task().and_then(|no| ledger.task(no))
             {
                 base.publish(&MissionEvent::of(task, event.kind.clone()), ledger.header.time);
             }
@@ -161,9 +164,11 @@ impl World for Simulator {
         self.observe(no, &self.links, feeds)
     }
 
-    fn handle_command(&mut self, no: AgentNo, command: Command) {
+    fn handle_command(&mut self, no: AgentNo, mut command: Command) {
         if !self.is_over() {
             self.tell_base(&command.events);
+            let own_work = std::mem::take(&mut command.own_work);
+            own_work.into_iter().for_each(|event| self.record_own_work(no, event));
             self.state.accept_command(no, command);
         }
     }

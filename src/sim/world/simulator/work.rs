@@ -17,8 +17,10 @@ impl Simulator {
             let time = |work: &Work| work.stop.completes().map_or(work.end, |_| f64::INFINITY);
             time(a).total_cmp(&time(b))
         });
+        let mut attempts = Vec::new();
         for (agent, Work { stop, end, left_with }) in done {
             let state = &mut self.state;
+            let task = stop.task().and_then(|no| state.ledger.task(no));
             let (no, event) = match stop {
                 StopKind::Pickup(no) => {
                     let collection = state.ledger.collect(no, Collection { agent, end });
@@ -29,12 +31,14 @@ impl Simulator {
                     }
                     (no, EventKind::Collected(collection))
                 }
+                StopKind::Task(no) if task.is_some_and(|task| task.terms.keeps_attempts()) => {
+                    attempts.push((agent, no, end));
+                    continue;
+                }
                 StopKind::Task(no) => {
-                    let done = Completion {
-                        agent,
-                        success: state.mission.agents[agent].success.of(no),
-                        end,
-                    };
+                    let success =
+                        task.map_or(0.0, |task| state.mission.agents[agent].success_at(task));
+                    let done = Completion { agent, success, end };
                     state.credit(no, done);
                     (no, EventKind::Done(done))
                 }
@@ -51,6 +55,7 @@ impl Simulator {
                 self.tell_vehicle(agent, no, event, began);
             }
         }
+        self.record_visits(attempts);
     }
 
     /// A parcel whose task is over stays aboard until its vehicle next parks.
@@ -74,8 +79,8 @@ impl Simulator {
     }
 
     /// Without a base, every agent hears of everything at once.
-    fn tell_vehicle(&mut self, agent: AgentNo, no: TaskNo, event: EventKind, now: f64) {
-        if let Some(task) = self.state.base.as_ref().and(self.state.ledger.flyable().get(no)) {
+    pub(super) fn tell_vehicle(&mut self, agent: AgentNo, no: TaskNo, event: EventKind, now: f64) {
+        if let Some(task) = self.state.base.as_ref().and(self.state.ledger.task(no)) {
             add_event(&mut self.onboard[agent], &MissionEvent::of(task, event), now);
         }
     }

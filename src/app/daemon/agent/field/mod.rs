@@ -1,5 +1,6 @@
 //! Drives an agent that flies an autopilot. Its mesh and its flight outlive every session with the base.
 
+mod actions;
 mod mission;
 
 use std::net::SocketAddr;
@@ -7,6 +8,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use actions::Actions;
 use anyhow::Result;
 use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
@@ -63,6 +65,7 @@ struct Driver<'a> {
     /// The autopilot's datagrams come from this address.
     remote: Option<SocketAddr>,
     autopilot: Autopilot,
+    actions: Actions,
     /// There is no mission until the agent is briefed.
     mission: Option<ActiveMission>,
     base: Option<BaseSession>,
@@ -110,6 +113,7 @@ pub(super) async fn fly(
         link: VehicleLink::open(&vehicle.url).await?,
         remote: None,
         autopilot: Autopilot::new(vehicle.system, vehicle.key.clone()),
+        actions: Actions::new(settings),
         mission: None,
         base: None,
         base_heard_at: None,
@@ -322,6 +326,14 @@ impl Driver<'_> {
         {
             file.write_soon(state);
         }
+        let origin = mission.welcome.origin;
+        self.actions.follow(
+            &mut mission.onboard.agent,
+            &mut self.autopilot,
+            self.state.as_ref(),
+            origin,
+            now,
+        );
         let agent = &mission.onboard.agent;
         let aircraft = mission.onboard.report.aircraft.clone();
         self.publisher.view_builder.set_tasks(agent.tasks());

@@ -28,6 +28,7 @@ use tokio::sync::watch;
 
 use super::changes::Change;
 use super::handle::Handle;
+use super::task_changes::TaskPatch;
 use crate::daemon::watching::{Update, Watchers};
 use crate::daemon::{Security, http};
 use crate::net::address::{Address, announced, is_loopback};
@@ -40,7 +41,7 @@ const FRAME_INTERVAL: f64 = 0.05;
 const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 14] = [
+const FILES: [(&str, &str, &str); 16] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
@@ -54,6 +55,8 @@ const FILES: [(&str, &str, &str); 14] = [
     ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
     ("/zones.js", SCRIPT, include_str!("assets/zones.js")),
     ("/stores.js", SCRIPT, include_str!("assets/stores.js")),
+    ("/terms.js", SCRIPT, include_str!("assets/terms.js")),
+    ("/task-form.js", SCRIPT, include_str!("assets/task-form.js")),
     ("/util.js", SCRIPT, include_str!("assets/util.js")),
 ];
 
@@ -88,6 +91,8 @@ struct Shared {
 enum Action {
     AddTask(Box<TaskEntry>),
     CancelTask(String),
+    EditTask(Box<TaskPatch>),
+    RetryTask(Box<TaskPatch>),
     AddZone(Box<ZoneEntry>),
     RemoveZone(String),
     SetRange(Option<f64>),
@@ -183,6 +188,13 @@ async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<s
     let change = match action {
         Action::AddTask(entry) => Change::AddTasks(vec![*entry]),
         Action::CancelTask(id) => Change::CancelTask(id),
+        Action::EditTask(patch) => Change::EditTask(patch),
+        Action::RetryTask(patch) => {
+            let refusal = shared.world.retry(patch).await.err();
+            return Json(
+                serde_json::json!({ "refusal": refusal.as_ref().map(|status| status.message()) }),
+            );
+        }
         Action::AddZone(entry) => Change::AddZones(vec![*entry]),
         Action::RemoveZone(id) => Change::RemoveZone(id),
         Action::SetRange(range) => Change::SetRange(range),

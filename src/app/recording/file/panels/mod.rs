@@ -135,7 +135,7 @@ fn task_colour(status: TaskStatus) -> Rgb {
         TaskStatus::Assigned => palette::ORANGE,
         TaskStatus::Committed => palette::PURPLE,
         TaskStatus::Completed => palette::GREEN,
-        TaskStatus::Expired => palette::RED,
+        TaskStatus::Expired | TaskStatus::Failed => palette::RED,
         TaskStatus::Cancelled => palette::GREY,
     }
 }

@@ -1,6 +1,6 @@
 //! Making one plan of two.
 //!
-//! The routes that differ fall into clusters that exchange no task with each other, so each cluster
+//! The routes that differ fall into clusters that exchange no task and share no tie, so each cluster
 //! can take its better side. The result is no worse than either plan, and any two agents who merge
 //! the same plans get the same.
 
@@ -8,7 +8,7 @@
 mod tests;
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::gossip::Stops;
 use super::plan::{Plan, PlanContext, tasks_of};
@@ -48,39 +48,34 @@ impl Plan {
         let goal = Goal::of(known.rules);
         // Only the longest route sets the makespan, so the clusters of a group that is planned whole are judged as one.
         let is_one = goal == Goal::Makespan && is_small_group(known);
+        let ties = known.tasks.ties();
+        let is_tied = |&at: &usize| {
+            let Change { old, new, .. } = &changes[at];
+            !ties.is_empty() && old.tasks().chain(new.tasks()).any(|task| ties.has(task))
+        };
+        let tied = Vec::from_iter((0..changes.len()).filter(is_tied));
         let (clusters, longest_other) = if is_one {
             (Links::All(changes.len()), self.longest_besides(&changes, known))
         } else {
-            let pairs =
-                moved.values().flat_map(|movers| movers.windows(2).map(|pair| [pair[0], pair[1]]));
+            let pairs = moved
+                .values()
+                .chain([&tied])
+                .flat_map(|movers| movers.windows(2).map(|pair| [pair[0], pair[1]]));
             (Links::of_pairs(changes.len(), &pairs.collect::<Vec<_>>()), 0.0)
         };
         let mut changed = Vec::new();
         for cluster in clusters.groups() {
-            let [mut old, mut new] = [(); 2].map(|()| Score::with_makespan(longest_other));
-            for (&no, movers) in
-                moved.iter().filter(|(_, movers)| cluster.binary_search(&movers[0]).is_ok())
-            {
-                let Some(task) = known.tasks.get(no) else { continue };
-                let before = self.holders(no);
-                let movers = movers.iter().map(|&at| changes[at].agent);
-                let stayers =
-                    before.iter().copied().filter(|&holder| movers.clone().all(|it| it != holder));
-                let after = stayers.chain(movers.clone().filter(|mover| !before.contains(mover)));
-                let rewards =
-                    [known.reward(task, before.iter().copied()), known.reward(task, after)];
-                for (score, reward) in [&mut old, &mut new].into_iter().zip(rewards) {
-                    score.reward += reward;
-                    score.add_priority_reward(task.priority, reward);
-                }
+            let mut scores = [(); 2].map(|()| Score::with_makespan(longest_other));
+            let is_joint = cluster.iter().any(|at| tied.contains(at));
+            let is_inside = |movers: &&Vec<usize>| cluster.binary_search(&movers[0]).is_ok();
+            let moved = moved.iter().filter(|(_, movers)| is_inside(movers));
+            if is_joint {
+                self.score_jointly(&mut scores, &changes, &cluster, known);
+            } else {
+                self.score_apart(&mut scores, &changes, &cluster, moved, known);
             }
+            let [old, new] = scores;
             let cluster = Vec::from_iter(cluster.into_iter().map(|at| &changes[at]));
-            for change in &cluster {
-                for (score, route) in [(&mut old, &change.old), (&mut new, &change.new)] {
-                    score.add_route(route);
-                    score.add_priority_waits(route, known.now);
-                }
-            }
             let order = match goal {
                 Goal::Utility => self.by_utility(&new, &old, &cluster, min_gain, known),
                 _ => new.compare(&old, goal, IMPROVEMENT * min_gain),
@@ -94,6 +89,55 @@ impl Plan {
             }
         }
         changed
+    }
+
+    /// Adds a cluster's routes to the old score and the new, with the rewards of the tasks that have `moved` in it.
+    fn score_apart<'a>(
+        &self,
+        scores: &mut [Score; 2],
+        changes: &[Change],
+        cluster: &[usize],
+        moved: impl Iterator<Item = (&'a TaskNo, &'a Vec<usize>)>,
+        known: PlanContext,
+    ) {
+        for (&no, movers) in moved {
+            let Some(task) = known.tasks.get(no) else { continue };
+            let before = self.holders(no);
+            let movers = movers.iter().map(|&at| changes[at].agent);
+            let stayers =
+                before.iter().copied().filter(|&holder| movers.clone().all(|it| it != holder));
+            let after = stayers.chain(movers.clone().filter(|mover| !before.contains(mover)));
+            let rewards = [known.reward(task, before.iter().copied()), known.reward(task, after)];
+            for (score, reward) in scores.iter_mut().zip(rewards) {
+                score.reward += reward;
+                score.add_priority_reward(task.priority, reward);
+            }
+        }
+        for change in cluster.iter().map(|&at| &changes[at]) {
+            for (score, route) in scores.iter_mut().zip([&change.old, &change.new]) {
+                score.add_route(route);
+                score.add_priority_waits(route, known.now);
+            }
+        }
+    }
+
+    /// A change to one tied route may delay any other, or leave it with a task that it cannot do.
+    fn score_jointly(
+        &self,
+        [old, new]: &mut [Score; 2],
+        changes: &[Change],
+        cluster: &[usize],
+        known: PlanContext,
+    ) {
+        let cluster = || cluster.iter().map(|&at| &changes[at]);
+        let agents = BTreeSet::from_iter(
+            self.tied_agents(known).into_iter().chain(cluster().map(|it| it.agent)),
+        );
+        let changed = |agent| {
+            cluster().find(|it| it.agent == agent).map_or(self.route(agent), |it| &it.route)
+        };
+        self.add_joint_score(old, &agents, |agent| self.route(agent), known);
+        self.add_joint_score(new, &agents, changed, known);
     }
 
     fn by_utility(

@@ -126,6 +126,7 @@ fn agent(rng: &mut impl Rng) -> AgentSpec {
     let position = point(rng);
     let chance = if rng.random() { 1.0 } else { rng.random_range(0.3..1.0) };
     AgentSpec {
+        no: 0,
         id: String::new(),
         start: State::at_rest(position),
         success: Success { default: chance, seed: None, by_task: Vec::new() },
@@ -153,6 +154,8 @@ fn task(no: TaskNo, weight: f64, rng: &mut impl Rng) -> Task {
         cost_weight: weight,
     };
     Task {
+        terms: Default::default(),
+        log: Default::default(),
         no,
         id: no.to_string(),
         destination,

@@ -6,6 +6,7 @@ import { SwarmMap } from "./map.js";
 import { Orders } from "./orders.js";
 import { paintLegend } from "./paint.js";
 import { showDetails, showHeader, showVehicles } from "./panel.js";
+import { TaskForm } from "./task-form.js";
 import { Timeline } from "./timeline.js";
 import { byId, figure, readColours, setText } from "./util.js";
 import { World } from "./world.js";
@@ -21,6 +22,7 @@ const form = byId("add-form");
 const zones = new Zones(world, redraw);
 const map = new SwarmMap(byId("map"), world, zones, { pick, step, place, redraw });
 const timeline = new Timeline(byId("timeline"), pick);
+const taskForm = new TaskForm(world, (id) => pick({ kind: "task", id }));
 const orders = new Orders(world);
 const prefersStillness = matchMedia("(prefers-reduced-motion: reduce)");
 let colours = readColours();
@@ -132,23 +134,6 @@ function setTheme(theme) {
   refresh();
 }
 
-form.addEventListener("submit", async (/** @type {SubmitEvent} */ event) => {
-  event.preventDefault();
-  const { task, x, y, z, reward, due, timing, earliest, service, load, priority, pickup } = form.elements;
-  const [id, position] = [task.value.trim(), [x.valueAsNumber, y.valueAsNumber, world.history.in_field ? z.valueAsNumber || 0 : 0]];
-  const given = (/** @type {HTMLInputElement} */ field) => (field.value ? field.valueAsNumber : undefined);
-  const times = { deadline_in: given(due), timing: timing.value, earliest: given(earliest), service_time: given(service) };
-  const from = pickup.value ? pickup.value.split(",").map(Number) : undefined;
-  const cargo = { load: given(load), priority: given(priority), pickup: from && { position: [...from, position[2]].slice(0, 3) } };
-  const refused = from?.some(Number.isNaN)
-    ? `The pickup “${pickup.value}” is not two or three numbers.`
-    : await world.act({ add_task: { id, position, reward: reward.valueAsNumber, ...times, ...cargo } });
-  setText(byId("answer"), refused ? `Not added. ${refused}` : `Added ${id}.`);
-  if (refused) return;
-  task.value = "";
-  pick({ kind: "task", id });
-});
-
 byId("range-form").addEventListener("submit", (/** @type {SubmitEvent} */ event) => {
   event.preventDefault();
   const text = byId("range").value.trim();
@@ -161,6 +146,8 @@ byId("range-form").addEventListener("submit", (/** @type {SubmitEvent} */ event)
 
 byId("pause").addEventListener("click", () => act({ set_paused: world.frame?.allocation.phase !== "paused" }));
 byId("cancel").addEventListener("click", () => act({ cancel_task: selection?.id }));
+byId("retry").addEventListener("click", () => act({ retry_task: { task: { id: selection?.id } } }));
+byId("edit").addEventListener("click", () => taskForm.edit(world.frame?.allocation.tasks.find(({ id }) => id === selection?.id) ?? null));
 byId("zoom-in").addEventListener("click", () => map.zoom(1.4));
 byId("zoom-out").addEventListener("click", () => map.zoom(1 / 1.4));
 byId("fit").addEventListener("click", () => map.fit());

@@ -109,11 +109,16 @@ export class SwarmMap {
     }
     paintStores(pen, colours, agentMarks, isCrowded);
     if (!isCrowded) {
+      // The labels of things that share a place are stacked.
+      const counts = /** @type {Map<string, number>} */ (new Map());
       for (const { item, at: [x, y] } of inView) {
         const isTask = "agents" in item;
+        const place = `${isTask} ${Math.round(x)} ${Math.round(y)}`;
+        const shift = 13 * (counts.get(place) ?? 0);
+        counts.set(place, 1 + (counts.get(place) ?? 0));
         pen.fillStyle = isTask ? colours.ink : colours.blue;
         const name = isTask && item.agents.length > 1 ? `${item.id} ×${item.agents.length}` : item.id;
-        label(pen, name, x + 12, isTask ? y - 10 : y + 17, 2 * this.#middle[0]);
+        label(pen, name, x + 12, isTask ? y - 10 - shift : y + 17 + shift, 2 * this.#middle[0]);
       }
     }
 

@@ -33,6 +33,7 @@ export const TASK_MARKS = {
   committed: { colour: "purple", shape: DIAMOND, isFilled: true },
   completed: { colour: "green", shape: TICK, isFilled: false },
   expired: { colour: "red", shape: CROSS, isFilled: false },
+  failed: { colour: "red", shape: DIAMOND, isFilled: false },
   cancelled: { colour: "muted", shape: BAR, isFilled: false },
 };
 

@@ -3,6 +3,7 @@
 
 import { answerText } from "./orders.js";
 import { agentStores, stationRows, stopName } from "./stores.js";
+import { termRows } from "./terms.js";
 import { byId, figure, fixed, listed, setText } from "./util.js";
 
 /** @typedef {import("./world.js").Frame} Frame */
@@ -56,7 +57,9 @@ export function showDetails(frame, selection) {
   const cells = Object.entries(rows).filter(([, value]) => value).flat();
   while (list.children.length > cells.length) list.lastChild.remove();
   cells.forEach((text, at) => setText(list.children[at] ?? list.appendChild(document.createElement(at % 2 ? "dd" : "dt")), text));
-  byId("cancel").hidden = !["open", "assigned", "committed"].includes(task?.status ?? "");
+  const isLive = ["open", "assigned", "committed"].includes(task?.status ?? "");
+  byId("cancel").hidden = byId("edit").hidden = !isLive;
+  byId("retry").hidden = !task || isLive || frame.allocation.phase === "finished";
 }
 
 /** Rebuilding a list closes it, so it is left alone unless its ids changed. @param {HTMLSelectElement} picker @param {{id: string}[]} items @param {string} chosen */
@@ -122,7 +125,8 @@ function taskRows(task, agents) {
     Task: task.id,
     Status: task.status,
     Coalition: task.agents.map(member).join(", "),
-    [task.agents.length ? "Not done" : "No agent"]: task.reason?.text ?? "",
+    [task.agents.length || task.status === "failed" ? "Not done" : "No agent"]: task.reason?.text ?? "",
+    ...termRows(task),
     Reward: figure(task.reward),
     Priority: task.priority ? String(task.priority) : "",
     Load: task.load ? figure(task.load) : "",

@@ -53,11 +53,12 @@ export function agentStores({ id, battery, battery_capacity, battery_reserve, lo
 }
 
 /** @param {import("./world.js").Station} station @param {Agent[]} agents @returns {Record<string, string>} */
-export function stationRows({ id, charge_rate, swap_time, supplies }, agents) {
+export function stationRows({ id, charge_rate, swap_time, supplies, slots }, agents) {
   return {
     Station: id,
     Charges: charge_rate === undefined ? "" : `${figure(charge_rate)} a second`,
     Swaps: swap_time === undefined ? "" : `in ${figure(swap_time)} s`,
+    Slots: slots ? `${slots} at a time` : "",
     Supplies: supplies ? "yes" : "no",
     Parked: listed(agents.filter(({ station }) => station === id).map((agent) => agent.id)) || "no one",
   };

@@ -1,6 +1,7 @@
 // @ts-check
 // A row for each agent, with its stops and its return along the mission's time.
 
+import { tieLines } from "./terms.js";
 import { centreLabel, figure, freshPen, roundStep, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
@@ -32,7 +33,7 @@ export class Timeline {
   }
 
   /** @param {import("./util.js").Colours} colours @param {Allocation} allocation @param {Selection} selection */
-  draw(colours, { agents: all, time }, selection) {
+  draw(colours, { agents: all, tasks, time }, selection) {
     const agents = all.slice(0, MAX_ROWS);
     const bottom = MARGIN.top + ROW * agents.length;
     this.canvas.style.height = `${bottom + 4}px`;
@@ -62,16 +63,18 @@ export class Timeline {
       this.#targets.push({ left: 0, right: Infinity, row, chosen: { kind: "agent", id } });
       const arrival = home?.arrival ?? null;
       strokeLines(pen, [[[x(from), y], [x(arrival ?? route.at(-1)?.end ?? from), y]]], { colour: colours.link });
-      for (const { kind, task, station, start, end } of route) {
+      for (const { kind, task, station, start, end, failed } of route) {
         const id = station ?? task ?? "";
         const chosen = /** @type {Selection} */ ({ kind: kind === "station" ? kind : "task", id });
         const [left, width] = [x(start), Math.max(LEAST_WIDTH, x(end) - x(start))];
         const isChosen = selection?.kind === chosen?.kind && selection?.id === id;
-        const ofTask = end <= time ? colours.green : colours.orange;
+        const ofTask = failed ? colours.red : end <= time ? colours.green : colours.orange;
         pen.fillStyle = isChosen ? colours.blue : ({ station: colours.muted, pickup: colours.purple }[kind] ?? ofTask);
         pen.fillRect(left, y - 7, width, 14);
         pen.fillStyle = colours.panel;
         if (width > 20 && pen.measureText(id).width < width - 4) pen.fillText(id, left + 2, y + 1);
+        // Colour alone would not tell everyone of a failure.
+        if (failed) strokeLines(pen, [-1, 1].map((side) => [[left - 5, y - 5 * side], [left + 5, y + 5 * side]]), { colour: colours.ink, width: 1.5 });
         this.#targets.push({ left: left - 2, right: left + width + 2, row, chosen });
       }
       if (arrival !== null && arrival >= from) {
@@ -79,8 +82,19 @@ export class Timeline {
         strokeLines(pen, [house.map(([dx, dy]) => /** @type {Point} */ ([x(arrival) + dx, y + dy]))], { colour: colours.ink });
       }
     });
+    for (const { isOrder, ...ends } of tieLines(agents, tasks)) {
+      const [start, end] = [ends.from, ends.to].map(({ row, time }) => /** @type {Point} */ ([x(time), MARGIN.top + ROW * (row + 0.5)]));
+      strokeLines(pen, isOrder ? arrow(start, end) : [[start, end]], { colour: colours.ink, dash: isOrder ? [] : [3, 2], alpha: 0.7 });
+    }
     strokeLines(pen, [upright(time)], { colour: colours.ink, width: 1.5 });
   }
+}
+
+/** @param {Point} from @param {Point} to @returns {Point[][]} */
+function arrow(from, [x, y]) {
+  const heading = Math.atan2(y - from[1], x - from[0]);
+  const [left, right] = [-0.5, 0.5].map((turn) => /** @type {Point} */ ([x - 7 * Math.cos(heading + turn), y - 7 * Math.sin(heading + turn)]));
+  return [[from, [x, y]], [left, [x, y], right]];
 }
 
 /** @param {CanvasRenderingContext2D} pen @param {string} text @param {number} width @returns {string} */

@@ -2,13 +2,15 @@
 // The connection to the world: what it has sent, and what the operator asks of it.
 
 /** @typedef {import("./util.js").Point} Point */
-/** @typedef {{kind: string, task?: string, station?: string, start: number, end: number, battery?: number, load?: number}} Stop */
-/** @typedef {{id: string, position: number[], charge_rate?: number, swap_time?: number, supplies: boolean}} Station */
+/** @typedef {{kind: string, task?: string, station?: string, start: number, end: number, battery?: number, load?: number, failed?: boolean}} Stop */
+/** @typedef {{id: string, position: number[], charge_rate?: number, swap_time?: number, supplies: boolean, slots?: number}} Station */
+/** @typedef {{agent: string, start: number, end: number, success: boolean, result: string | null}} Attempt */
+/** @typedef {{action?: string, data?: unknown, attempts?: Attempt[], max_attempts?: number, min_agents?: number, allowed_agents?: string[], after?: {task: string, min_gap?: number, max_gap?: number}[], starts_with?: {task: string, min_offset: number, max_offset: number}}} Terms */
 /** @typedef {{kind: string, state: string, refusal: string | null}} Order */
 /** @typedef {{value: number, source: string}} Limit */
 /** @typedef {{stage: string, mode: string | null, armed: boolean, battery: number | null, not_ready: string | null, incident: string | null, max_speed: Limit | null, max_acceleration: Limit | null, peak_tracking_error: number, news_age: number, warnings: string[], position_error: number | null, overrun: number | null}} Aircraft */
 /** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, distance: number, battery?: number, battery_capacity?: number, battery_reserve?: number, load?: number, capacity?: number, station?: string, route: Stop[], order?: Order, vehicle?: Aircraft, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
-/** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline?: number, priority?: number, load?: number, pickup?: number[], aboard?: string, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}}} Task */
+/** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline?: number, priority?: number, load?: number, pickup?: number[], aboard?: string, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}} & Terms} Task */
 /** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null, earliest: number, until: number | null}} Zone */
 /** @typedef {{agents: string[], zone: string | null, start: number, position: number[], distance: number | null, caught: boolean}} Breach */
 /** @typedef {{strategy: string, objective?: string, makespan: number, distance: number, stations?: Station[], phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[], no_separation?: boolean}} Allocation */

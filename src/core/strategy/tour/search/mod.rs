@@ -4,6 +4,8 @@
 //! inserts those tasks and other near ones wherever they add most. Every constant is a count, a
 //! chance or a share, so none depends on the mission's units.
 
+mod ties;
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -57,6 +59,8 @@ pub(super) struct Search {
     moves: u64,
     /// The jobs to be inserted, with their rank.
     queue: Vec<(f64, usize)>,
+    /// So many tied stops that it cannot move lacked what they need when it began.
+    stranded: usize,
 }
 
 impl Search {
@@ -74,15 +78,17 @@ impl Search {
             budget,
             max_moves: 0,
             moves: 0,
+            stranded: 0,
             queue: open.map(|job| (0.0, job)).collect(),
             region,
             routes,
         };
+        search.begin_ties();
         search.inserter.prices = Annealing::first_prices(&search.region, &search.routes);
         search.rank_by_yield();
         search.recreate(false);
-        search.routes.commit();
         search.note_score();
+        search.routes.commit();
         search.annealing = Annealing::new(&search.region, &search.routes, heat, &mut search.rng);
         let pairs = search.region.jobs.len() * (search.routes.stops() + 1);
         search.max_moves = MOVES_A_PAIR * pairs as u64;
@@ -102,8 +108,7 @@ impl Search {
             let before = self.annealing.before_move(score, &self.routes, progress, &mut self.rng);
             self.inserter.prices = self.annealing.prices(&before);
             self.make_move();
-            self.note_score();
-            if self.annealing.keeps(&before, &self.score, &self.routes) {
+            if self.note_score() && self.annealing.keeps(&before, &self.score, &self.routes) {
                 self.routes.commit();
             } else {
                 self.routes.undo(&self.region);
@@ -126,11 +131,14 @@ impl Search {
         share(self.routes.steps, self.budget).max(share(self.moves, self.max_moves))
     }
 
-    fn note_score(&mut self) {
-        self.score = self.routes.score(&self.region);
+    /// Returns false if the routes break a tie.
+    fn note_score(&mut self) -> bool {
+        let Some(score) = self.joint_score() else { return false };
+        self.score = score;
         if self.score.compare(&self.best.0, self.region.goal, 0.0).is_gt() {
             self.best = (self.score.clone(), self.routes.to_plan());
         }
+        true
     }
 
     fn return_to_best(&mut self) {
@@ -138,8 +146,8 @@ impl Search {
             for (route, stops) in self.best.1.iter().enumerate() {
                 self.routes.set(&self.region, route, stops);
             }
+            self.score = self.joint_score().unwrap_or_else(|| self.best.0.clone());
             self.routes.commit();
-            self.score = self.routes.score(&self.region);
         }
     }
 
@@ -158,6 +166,7 @@ impl Search {
         } else {
             self.ruin(seed)
         }
+        self.untangle();
         self.queue_near(seed);
         self.rank(seed);
         // A task may pay only once others near it share the way there.
@@ -351,8 +360,17 @@ impl Search {
 
     /// Puts the job where it adds most, if that loses less than `loss`.
     fn place(&mut self, job: usize, loss: f64) -> bool {
+        if self.region.jobs[job].is_tied {
+            self.place_with_needs(job, loss)
+        } else {
+            self.place_alone(job, loss, SKIP)
+        }
+    }
+
+    #[inline]
+    fn place_alone(&mut self, job: usize, loss: f64, skip: f64) -> bool {
         let Self { region, routes, inserter, rng, .. } = self;
-        inserter.best(region, routes, job, || rng.random_bool(SKIP)).is_some()
+        inserter.best(region, routes, job, || rng.random_bool(skip)).is_some()
             && inserter.insert(region, routes, job, loss)
     }
 }

@@ -1,14 +1,18 @@
 //! `gcaa task`.
 
+mod changes;
+mod events;
+mod flags;
+mod table;
+
 use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use anyhow::Result;
+use changes::Patch;
+use flags::{Flags, Place};
 use gcaa_core::allocation::{TaskAllocation, and_more};
-use gcaa_core::mission::Loiter;
-use gcaa_scenario::{
-    AltReference, ColumnNames, Ids, PickupEntry, TaskContext, TaskEntry, TaskList, Uses,
-};
+use gcaa_scenario::{AltReference, ColumnNames, Ids, TaskContext, TaskEntry, TaskList, Uses};
 use gcaa_sim::world::place_warnings;
 use serde_json::json;
 
@@ -16,17 +20,21 @@ use super::options::{Call, Server};
 use super::{output, process};
 use crate::proto;
 
-/// Add, cancel, list or import the tasks of a running mission
+/// Add, import, edit, cancel, retry, list or follow the tasks of a running mission
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   gcaa task add bridge --position 0.4,0.6 --deadline-in 5 --reward 1
   gcaa task add mast --lat 55.91 --lon -2.31 --timing by --deadline-in 600 --reward 100
   gcaa task add parcel --pickup 40,0 --position 300,120 --load 2
   gcaa task import turbines.csv --column id=Title --timing by --deadline-in 600 --reward 100
+  gcaa task add lift --position 80,40 --after inspect --min-agents 2 --action grab
+  gcaa task edit bridge --deadline-in 60 --agents d1,d2
   gcaa task cancel bridge
-  gcaa task list
+  gcaa task retry bridge
+  gcaa task list --csv
+  gcaa task events --after 120
 
-Repeating a command is harmless.")]
+Repeating a command is harmless, except that `retry` opens a task again each time that it is over.")]
 pub(super) struct Args {
     #[command(subcommand)]
     command: Command,
@@ -35,25 +43,12 @@ pub(super) struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Add one task
-    #[command(allow_negative_numbers = true)]
+    #[command(allow_negative_numbers = true, mut_arg("position", |it| it.required_unless_present("lat")))]
     Add {
         /// An id that no other task has, unless this repeats a task that was cancelled
         id: String,
-        /// Where, as two or three numbers
-        #[arg(
-            long,
-            value_name = "X,Y[,Z]",
-            value_delimiter = ',',
-            allow_hyphen_values = true,
-            required_unless_present = "lat"
-        )]
-        position: Option<Vec<f64>>,
-        /// Degrees north, in place of --position
-        #[arg(long, requires = "lon")]
-        lat: Option<f64>,
-        /// Degrees east
-        #[arg(long, requires = "lat")]
-        lon: Option<f64>,
+        #[command(flatten)]
+        place: Place,
         #[command(flatten)]
         flags: Flags,
         #[command(flatten)]
@@ -84,6 +79,12 @@ enum Command {
         #[command(flatten)]
         call: Call,
     },
+    /// Change a task that is not over. What no flag names stays as it is
+    #[command(allow_negative_numbers = true)]
+    Edit(Patch),
+    /// Open a task that is over again, with those that failed because of it. It has as long from now as it had at first
+    #[command(allow_negative_numbers = true)]
+    Retry(Patch),
     /// Call a task off, and free its agents
     Cancel {
         /// The task's id
@@ -92,73 +93,15 @@ enum Command {
         call: Call,
     },
     /// Show every task's status, and why any has no agent
-    List(Call),
-}
-
-/// The keys of a scenario's task, as flags.
-#[derive(clap::Args)]
-struct Flags {
-    #[command(flatten)]
-    keys: TaskEntry,
-    /// Fly a loop of this radius about the position
-    #[arg(long, value_name = "RADIUS", requires = "loiter_duration")]
-    loiter_radius: Option<f64>,
-    /// The time that the loop takes
-    #[arg(long, value_name = "SECONDS", requires = "loiter_radius")]
-    loiter_duration: Option<f64>,
-    #[command(flatten)]
-    pickup: PickupFlags,
-}
-
-#[derive(clap::Args)]
-struct PickupFlags {
-    /// One vehicle collects the task's parcel here first
-    #[arg(long, value_name = "X,Y[,Z]", value_delimiter = ',', allow_hyphen_values = true)]
-    pickup: Option<Vec<f64>>,
-    /// Degrees north, in place of --pickup
-    #[arg(long, value_name = "LAT", requires = "pickup_lon", conflicts_with = "pickup")]
-    pickup_lat: Option<f64>,
-    /// Degrees east
-    #[arg(long, value_name = "LON", requires = "pickup_lat")]
-    pickup_lon: Option<f64>,
-    /// Metres above the ellipsoid (default: the origin's)
-    #[arg(long, value_name = "ALT")]
-    pickup_alt: Option<f64>,
-    /// The pickup may not begin sooner, in seconds of mission time
-    #[arg(long, value_name = "SECONDS")]
-    pickup_earliest: Option<f64>,
-    /// The pickup must be over by this time, in seconds of mission time
-    #[arg(long, value_name = "SECONDS")]
-    pickup_deadline: Option<f64>,
-    /// The time that the pickup takes (default: 0)
-    #[arg(long, value_name = "SECONDS")]
-    pickup_service_time: Option<f64>,
-}
-
-impl From<PickupFlags> for PickupEntry {
-    fn from(flags: PickupFlags) -> Self {
-        Self {
-            position: flags.pickup,
-            lat: flags.pickup_lat,
-            lon: flags.pickup_lon,
-            alt: flags.pickup_alt,
-            earliest: flags.pickup_earliest,
-            deadline: flags.pickup_deadline,
-            service_time: flags.pickup_service_time,
-        }
-    }
-}
-
-impl From<Flags> for TaskEntry {
-    fn from(Flags { keys, loiter_radius, loiter_duration, pickup }: Flags) -> Self {
-        let loiter = loiter_radius.zip(loiter_duration);
-        let pickup = Some(pickup.into()).filter(|pickup| *pickup != PickupEntry::default());
-        Self {
-            loiter: loiter.map(|(radius, duration)| Loiter { radius, duration }),
-            pickup,
-            ..keys
-        }
-    }
+    List {
+        /// Print CSV, with each task's times, attempts and result
+        #[arg(long, conflicts_with = "json")]
+        csv: bool,
+        #[command(flatten)]
+        call: Call,
+    },
+    /// Print what has happened to the tasks, and each new event as it comes, until the mission is over
+    Events(events::Args),
 }
 
 pub(super) fn mapping(text: &str) -> Result<(String, String), String> {
@@ -176,9 +119,9 @@ fn columns(mappings: Vec<(String, String)>) -> BTreeMap<String, ColumnNames> {
 pub(super) fn main(args: Args) -> Result<()> {
     process::block_on(async {
         match args.command {
-            Command::Add { id, position, lat, lon, flags, call } => {
+            Command::Add { id, place, flags, call } => {
                 let server = call.world.connect()?;
-                let entry = TaskEntry { id: Some(id), position, lat, lon, ..flags.into() };
+                let entry = flags.entry(id, place);
                 entry.check_shape()?;
                 if entry.alt.is_some() || entry.position.as_ref().is_some_and(|it| it.len() > 2) {
                     warn_of_height(&server, &entry).await?;
@@ -210,7 +153,10 @@ pub(super) fn main(args: Args) -> Result<()> {
                 add(&server, read_list(&server, list).await?, call.json).await
             }
             Command::Cancel { id, call } => cancel(&call.world.connect()?, id, call.json).await,
-            Command::List(call) => list(&call.world.connect()?, call.json).await,
+            Command::Edit(patch) => patch.edit().await,
+            Command::Retry(patch) => patch.retry().await,
+            Command::List { csv, call } => list(&call.world.connect()?, call.json, csv).await,
+            Command::Events(args) => events::follow(args).await,
         }
     })
 }
@@ -251,7 +197,7 @@ async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<
     output::print_either(as_json, &json, || match (&added[..], &unchanged[..]) {
         ([id], []) => format!("added {id:?}"),
         ([], [id]) => format!(
-            "{id:?} was already added, and is left as it is; to have it done again, choose another id"
+            "{id:?} was already added, and is left as it is; to have it done again, use `gcaa task retry`"
         ),
         (_, []) => format!("added {} tasks", added.len()),
         _ => format!("added {} tasks, and {} were already added", added.len(), unchanged.len()),
@@ -267,7 +213,7 @@ async fn warn_of_expired(server: &Server, ids: &[String]) -> Result<()> {
         .filter(|task| task.status() == proto::TaskStatus::Expired && ids.contains(&task.id));
     output::warn(expired.next().map(|first| {
         let more = and_more(expired.count());
-        format!("task {:?}{more} expired undone; to try again, choose another id", first.id)
+        format!("task {:?}{more} expired undone; to try again, use `gcaa task retry`", first.id)
     }));
     Ok(())
 }
@@ -284,10 +230,13 @@ async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {
     })
 }
 
-async fn list(server: &Server, as_json: bool) -> Result<()> {
+async fn list(server: &Server, as_json: bool, as_csv: bool) -> Result<()> {
     let proto::ListTasksResponse { time, tasks } =
         server.reply(server.world().list_tasks(proto::ListTasksRequest {}).await)?;
     let tasks = tasks.into_iter().map(TaskAllocation::from_wire).collect::<Result<Vec<_>, _>>()?;
+    if as_csv {
+        return output::print(table::csv(&tasks)?.trim_end_matches('\n'));
+    }
     let json = json!({ "time": time, "tasks": tasks });
     output::print_either(as_json, &json, || output::task_table(&tasks))
 }
