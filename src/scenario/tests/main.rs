@@ -7,6 +7,7 @@ mod logistics;
 mod matrices;
 mod scenarios;
 mod task_lists;
+mod terms;
 mod zone_doubts;
 mod zone_files;
 mod zones;
