@@ -165,8 +165,11 @@ impl<'a> Books<'a> {
         let is_calling = |time: f64, next: f64| {
             calls.iter().any(|it| number(&it["start"]) <= next && time <= number(&it["end"]))
         };
+        // So may a wait before the first take-off.
         let is_still = Vec::from_iter(looks.windows(2).map(|it| {
-            distance(it[0].1[self.no], it[1].1[self.no]) < 1e-9 || is_calling(it[0].0, it[1].0)
+            distance(it[0].1[self.no], it[1].1[self.no]) < 1e-9
+                || is_calling(it[0].0, it[1].0)
+                || it[0].0 == 0.0
         }));
         let spell = |at: usize| {
             let near = at.saturating_sub(GRACE)..(at + GRACE).min(looks.len() - 1);

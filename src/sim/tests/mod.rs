@@ -17,10 +17,12 @@ mod orders;
 mod paper;
 mod radio;
 mod reasons;
+mod referee;
 mod returns;
 mod route_checker;
 mod separation;
 mod solving;
+mod teamwork;
 mod tours;
 mod trading;
 mod turns;
@@ -133,9 +135,13 @@ impl Simulation {
                             && (stop.kind.station().is_some() || now < stop.departure())
                 };
                 it.course.in_flight(now).is_some_and(|stop| !is_early(stop))
-                    && !it.held().is_some_and(is_booked)
+                    && !it
+                        .held()
+                        .is_some_and(|task| is_booked(task) || it.course.gated.contains(&task))
             };
-            let offence = witness.watch(now, &states, vehicles.iter().any(is_due_out));
+            let mut living =
+                vehicles.iter().enumerate().filter(|&(no, _)| !witness.has_died(no, now));
+            let offence = witness.watch(now, &states, living.any(|(_, it)| is_due_out(it)));
             first = first.or(offence.map(|it| (it, now)));
             if now > LONGEST_MISSION {
                 return (self.world.allocation(), Some((Offence::Endless, now)));

@@ -70,6 +70,16 @@ impl Witness {
         self.looks[first_new..].iter().find_map(|(_, places)| self.breach(places, separation))
     }
 
+    /// Whether the agent has crashed, never to restart.
+    pub fn has_died(&self, no: usize, now: f64) -> bool {
+        let is_fatal = |crash: &Value| {
+            crash["agent"] == self.mission["agents"][no]["id"]
+                && crash["restart_at"].is_null()
+                && crash["at"].as_f64().is_some_and(|at| at <= now)
+        };
+        list(&self.mission["faults"]["crashes"]).iter().any(is_fatal)
+    }
+
     /// Checks what the result, as JSON, says was done.
     pub fn verdict(&self, result: &Value) -> Option<Offence> {
         let tolerance = self.mission["world"]["arrival_tolerance"].as_f64().unwrap_or(0.001);
@@ -85,7 +95,8 @@ impl Witness {
             }
             let home = agent.get("home").filter(|home| !home.is_null())?;
             if home["arrival"].is_null() {
-                return Some(Offence::NeverHome(no));
+                // A mission does not wait for an agent that is not answering.
+                return (agent["status"] != "missing").then_some(Offence::NeverHome(no));
             }
             (distance(ends[no], point(&home["position"])) > tolerance)
                 .then_some(Offence::OffThePad(no))

@@ -15,7 +15,10 @@ const LAST_FAULT: f64 = 200.0;
 const LONGEST_OUTAGE: f64 = 4.0;
 
 pub(super) fn laden_mission(seed: u64) -> (Value, Cancellations) {
-    let mut mission = calm_mission(seed);
+    with_faults(calm_mission(seed), seed)
+}
+
+pub(super) fn with_faults(mut mission: Value, seed: u64) -> (Value, Cancellations) {
     let rng = &mut ChaCha8Rng::seed_from_u64(!seed);
     let ids = |key: &str| {
         Vec::from_iter(

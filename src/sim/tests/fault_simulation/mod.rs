@@ -6,25 +6,35 @@ mod checks;
 mod crowded;
 mod laden;
 mod missions;
+mod tied;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use checks::{Checks, Violation};
 use crowded::crowded_mission;
 use gcaa_core::agent::Agent;
-use gcaa_core::mission::reached;
+use gcaa_core::allocation::TaskStatus;
+use gcaa_core::mission::{TaskNo, reached};
 use gcaa_core::motion::Course;
 use gcaa_core::protocol::{Briefing, Packet};
 use gcaa_core::strategy::{Body, Strategy};
 use laden::laden_mission;
 use missions::{Cancellations, HEALED_AT, random_mission};
 use serde_json::{Value, json};
+use tied::tied_mission;
 
+use super::referee::{self, Foul};
 use super::{Simulation, hold_for_seeds, scenario};
 use crate::world::World;
 
 /// The checks on beliefs and claims need only run for this long, by when every fault has long been over.
 const SETTLED_AT: f64 = 12.0;
+
+/// Seconds. A vehicle gives up 120 s after it was due to start, and may have been early.
+const LONGEST_WAIT: f64 = 300.0;
 
 /// Stops at the first violation that `counts`. `bug` is called before each step.
 fn fly(
@@ -140,6 +150,100 @@ fn it_catches_agents_that_ignore_their_battery_or_their_capacity() {
     };
     assert!(is_caught("Flat", |agent| agent["battery"] = Value::Null));
     assert!(is_caught("Overloaded", |agent| agent["capacity"] = Value::Null));
+}
+
+/// `bug` is planted in the mission that is flown. Returns what went wrong, or else how many tasks were done, of how many.
+fn fly_tied(seed: u64, bug: fn(&mut Value)) -> Result<[usize; 2], String> {
+    let (mission, mut cancellations) = tied_mission(seed);
+    if std::env::var_os("SHOW_MISSION").is_some() {
+        println!("{mission}\n{cancellations:?}");
+    }
+    let mut flown = mission.clone();
+    bug(&mut flown);
+    let (mut before, mut waits, mut foul) = (Vec::new(), BTreeMap::new(), None);
+    let (result, offence) =
+        Simulation::new(&scenario(flown)).witnessed_with(&mission, |simulation| {
+            let vehicles = simulation.world.vehicles().iter();
+            let now =
+                Vec::from_iter(vehicles.map(|it| (it.state.position.into(), it.aboard.charge)));
+            let steps =
+                Vec::from_iter(before.iter().zip(&now).map(|(&before, &now)| [before, now]));
+            foul = foul.take().or_else(|| referee::judge_step(&mission, &steps));
+            before = now;
+            foul = foul.take().or_else(|| longest_wait(simulation, &mut waits));
+            cancel(simulation, &mut cancellations);
+            simulation.decide(&mut |_, _, _| {});
+        });
+    if std::env::var_os("SHOW_MISSION").is_some() {
+        println!("result: {}", json!(result));
+    }
+    match (foul.or_else(|| referee::judge(&mission, &json!(result))), offence) {
+        (Some(foul), _) => Err(format!("{foul:?}")),
+        (_, Some((offence, time))) => Err(format!("{offence:?} at {time:.1} s")),
+        _ => {
+            let done = result.tasks.iter().filter(|it| it.status == TaskStatus::Completed);
+            Ok([done.count(), result.tasks.len()])
+        }
+    }
+}
+
+/// `waits` has the task at which each vehicle is waiting, and since when.
+fn longest_wait(
+    simulation: &Simulation,
+    waits: &mut BTreeMap<usize, (TaskNo, f64)>,
+) -> Option<Foul> {
+    let now = simulation.world.time();
+    let waiting = simulation.world.vehicles().iter().enumerate().filter_map(|(no, vehicle)| {
+        let is_still = simulation.agents[no].is_some() && vehicle.state.velocity.norm() < 0.01;
+        let task = vehicle.held().filter(|task| is_still && vehicle.course.gated.contains(task))?;
+        Some((no, waits.get(&no).copied().filter(|it| it.0 == task).unwrap_or((task, now))))
+    });
+    *waits = waiting.collect();
+    waits
+        .iter()
+        .find(|(_, (_, since))| now - since > LONGEST_WAIT)
+        .map(|(&no, _)| Foul::KeptWaiting(no))
+}
+
+#[test]
+fn ties_and_slots_hold_under_random_faults() {
+    static COUNTS: [AtomicUsize; 2] = [AtomicUsize::new(0), AtomicUsize::new(0)];
+    hold_for_seeds("fault-simulation", 24, |seed| {
+        let note = |counts: [usize; 2]| {
+            COUNTS.iter().zip(counts).for_each(|(all, it)| _ = all.fetch_add(it, Relaxed))
+        };
+        fly_tied(seed, |_| {}).map(note).err()
+    });
+    let [done, tasks] = COUNTS.each_ref().map(|it| it.load(Relaxed));
+    println!("{done} of {tasks} tasks were done");
+    assert!(2 * done > tasks || tasks < 50, "a fleet that stays at home keeps every tie too");
+}
+
+#[test]
+fn it_catches_a_fleet_that_ignores_any_one_of_the_terms() {
+    fn set(mission: &mut Value, list: &str, key: &str, value: Value) {
+        mission[list].as_array_mut().unwrap().iter_mut().for_each(|it| it[key] = value.clone());
+    }
+    let is_caught = |foul: &str, bug: fn(&mut Value)| {
+        (0..200).any(|seed| fly_tied(seed, bug).is_err_and(|it| it.starts_with(foul)))
+    };
+    assert!(is_caught("OutOfOrder", |it| set(it, "tasks", "after", json!([]))));
+    assert!(is_caught("OutOfStep", |it| set(it, "tasks", "starts_with", Value::Null)));
+    assert!(is_caught("ShortHanded", |it| set(it, "tasks", "min_agents", json!(1))));
+    assert!(is_caught("Uninvited", |it| set(it, "tasks", "agents", Value::Null)));
+    assert!(is_caught("CountedTwice", |it| set(it, "tasks", "max_attempts", json!(5))));
+    assert!(is_caught("Overpaid", |it| set(it, "tasks", "reward", json!(2000))));
+    assert!(is_caught("Overfull", |it| set(it, "stations", "slots", Value::Null)));
+    assert!(is_caught("KeptWaiting", |it| {
+        it["world"]["objective"] = json!("time");
+        it["auction"]["strategy"] = json!("tour");
+        it["tasks"][0]["service_time"] = json!(1000);
+        set(it, "tasks", "deadline", Value::Null);
+    }));
+    assert!(is_caught(
+        "Endless",
+        |it| it["tasks"][0] = json!({ "id": "t0", "position": [0, 0], "appears_at": 20_000, "deadline": 20_100, "reward": 1 })
+    ));
 }
 
 #[test]
