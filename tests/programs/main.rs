@@ -4,6 +4,7 @@
 mod commands;
 mod deliveries;
 mod deploy;
+mod dispatching;
 mod fence;
 mod field;
 mod fixtures;

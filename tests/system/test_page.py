@@ -223,3 +223,27 @@ def test_opened_late_it_shows_the_whole_mission_with_nothing_cut_off_or_covered(
     for canvas in (drawn["map"], drawn["chart"]):
         assert all(left >= 0 and right <= canvas["width"] for _, left, right in canvas["labels"])
     assert page["fit"].rect["y"] >= page["map"].rect["y"] + page["map"].rect["height"]
+
+
+def test_it_shows_attempts_and_ties_and_edits_and_retries_a_task(page, start):
+    Path("mission.toml").write_text(
+        (EXAMPLES / "salvage.toml").read_text().replace("step =", "open_ended = true\nstep =")
+    )
+    url, address = start(GCAA, "run", "mission.toml", "--listen=0", "--http=0", "--speed=10").addresses()
+    page.browser.get(address)
+    page.shows("clock", "running")
+    Select(page["tasks"]).select_by_value("lift-b")
+    page.shows("details", r"(?s)Action\s+grab\s+Needs\s+2 agents at the same time\s+After\s+inspect-b \(5 s or more\)")
+    page["edit"].click()
+    page.browser.find_element("name", "reward").send_keys(Keys.BACKSPACE, "7", Keys.ENTER)
+    page.shows("details", r"(?s)inspect-b \(5 s or more\).*Reward\s+7")
+
+    page["cancel"].click()
+    Select(page["tasks"]).select_by_value("film")
+    page.shows("details", r'(?s)Status\s+failed.*starts with task "lift-b", which was cancelled')
+    page["retry"].click()
+    page.shows("details", r"Status\s+(open|assigned)")
+    assert gcaa_json("status", "--world", url)["tasks"][-1]["status"] != "cancelled"
+    Select(page["tasks"]).select_by_value("find")
+    page.shows("details", r'(?s)"looking_for":"crates".*Attempt 1\s+scout (failed|succeeded) at')
+    assert page.browser.get_log("browser") == []

@@ -77,6 +77,8 @@ class StandIn:
         self.charge, self.volts, self.has_battery_failed = 90, 16.4, False
         # A full battery lasts this many seconds in the air.
         self.endurance = math.inf
+        # What its camera and its gripper have done.
+        self.has_camera, self.payload = True, []
         self.steps, self.mode, self.armed, self.wanted_offboard = 0, "pilot", False, False
         self.changed_at = 0.0
         self.hold_point, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
@@ -204,6 +206,10 @@ class StandIn:
                 self.home = self.position.copy()
             case mav.MAV_CMD_NAV_TAKEOFF if self.armed and self.mode == "guided" and not self.has_taken_off:
                 self.hold_point, self.has_taken_off = self.position - [0, 0, command.param7], True
+            case mav.MAV_CMD_DO_DIGICAM_CONTROL if self.has_camera and command.param5 == 1:
+                self.payload.append("photo")
+            case mav.MAV_CMD_DO_GRIPPER:
+                self.payload.append("grab" if command.param2 == mav.GRIPPER_ACTION_GRAB else "release")
             case mav.MAV_CMD_NAV_LAND:
                 self.change_mode("land")
             case mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
