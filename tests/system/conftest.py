@@ -3,6 +3,7 @@
 import subprocess
 
 import pytest
+from engine import engine_in_turn
 from support import GCAA, Background, need
 
 
@@ -10,6 +11,12 @@ from support import GCAA, Background, need
 def in_a_folder_of_its_own(tmp_path, monkeypatch):
     need(str(GCAA))
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def docker():
+    with engine_in_turn():
+        yield
 
 
 @pytest.fixture

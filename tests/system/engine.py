@@ -1,8 +1,12 @@
 """The real Docker engine."""
 
+import contextlib
+import fcntl
 import json
+import os
 import socket
 import subprocess
+import tempfile
 from pathlib import Path
 
 from support import GCAA, need, skip_or_fail, wait_for
@@ -10,10 +14,15 @@ from support import GCAA, need, skip_or_fail, wait_for
 ODD_ID = '$HOME "é": #1 {{.Node}} @NAME@'
 
 
-def need_engine():
+@contextlib.contextmanager
+def engine_in_turn():
+    """An engine that leaves a swarm forgets the names on every network, so only one test may use it at a time."""
     need("docker")
     if subprocess.run(["docker", "info"], capture_output=True).returncode:
         skip_or_fail("the Docker engine is not running")
+    with Path(tempfile.gettempdir(), f"gcaa-tests-{os.getuid()}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def free_ports(count):

@@ -10,7 +10,7 @@ from pathlib import Path
 import kubernetes_validate
 import pytest
 import yaml
-from engine import ODD_ID, free_ports, need_engine, saved, status_when, three_in_a_row
+from engine import ODD_ID, free_ports, saved, status_when, three_in_a_row
 from support import GCAA, ROOT, gcaa_json, run, wait_for
 
 
@@ -54,9 +54,8 @@ class Stack:
 
 
 @pytest.fixture
-def node():
+def node(docker):
     """The engine is made a swarm of one, unless it is in one already."""
-    need_engine()
     is_ours = run("docker", "info", "--format={{.Swarm.LocalNodeState}}").strip() == "inactive"
     if is_ours:
         address = f"127.0.0.1:{free_ports(1)[0]}"

@@ -7,7 +7,7 @@ import urllib.request
 from pathlib import Path
 
 import pytest
-from engine import ODD_ID, free_ports, need_engine, saved, status_when, three_in_a_row
+from engine import ODD_ID, free_ports, saved, status_when, three_in_a_row
 from support import GCAA, ROOT, gcaa_json, run, skip_or_fail, wait_for
 
 
@@ -50,8 +50,7 @@ class Project:
 
 
 @pytest.fixture
-def project(request):
-    need_engine()
+def project(request, docker):
     project = Project(compose(getattr(request, "param", "current")), ROOT / "deploy")
     yield project
     print(project("logs", "--no-color"))
