@@ -226,9 +226,9 @@ def test_opened_late_it_shows_the_whole_mission_with_nothing_cut_off_or_covered(
 
 
 def test_it_shows_attempts_and_ties_and_edits_and_retries_a_task(page, start):
-    Path("mission.toml").write_text(
-        (EXAMPLES / "salvage.toml").read_text().replace("step =", "open_ended = true\nstep =")
-    )
+    mission = (EXAMPLES / "salvage.toml").read_text().replace("step =", "open_ended = true\nstep =")
+    # However slow the browser is, the lift is still to come when it is cancelled.
+    Path("mission.toml").write_text(mission.replace('id = "lift-b"', 'id = "lift-b"\nearliest = 9000'))
     url, address = start(GCAA, "run", "mission.toml", "--listen=0", "--http=0", "--speed=10").addresses()
     page.browser.get(address)
     page.shows("clock", "running")
@@ -237,8 +237,10 @@ def test_it_shows_attempts_and_ties_and_edits_and_retries_a_task(page, start):
     page["edit"].click()
     page.browser.find_element("name", "reward").send_keys(Keys.BACKSPACE, "7", Keys.ENTER)
     page.shows("details", r"(?s)inspect-b \(5 s or more\).*Reward\s+7")
+    page.shows("answer", "Edited lift-b")
 
     page["cancel"].click()
+    page.shows("details", r"Status\s+cancelled")
     Select(page["tasks"]).select_by_value("film")
     page.shows("details", r'(?s)Status\s+failed.*starts with task "lift-b", which was cancelled')
     page["retry"].click()
