@@ -40,17 +40,18 @@ pub(super) fn at_goal(situation: &Situation, goal: &NextStop) -> HoldingPoint {
     let state = State { velocity: Vec3::x() * task.demands().speed, ..situation.own.state };
     let [from, tip] = Observation { state, ..situation.own }
         .stopping_segment(2.0 * situation.step(), situation.step());
+    let [start, end] = if situation.awaits_news { [FOR_EVER; 2] } else { [stop.start, stop.end] };
     HoldingPoint {
         stop: task.kind,
         centre: task.position,
         radius: task.loop_radius().hypot((tip - from).norm()),
-        from: stop.start,
+        from: start,
         latest: goal.latest,
         worth: task
             .kind
             .task()
             .map_or(0.0, |no| task.reward * situation.planner.spec.success.of(no)),
-        until: if task.kind == StopKind::Home { FOR_EVER } else { stop.end },
+        until: if task.kind == StopKind::Home { FOR_EVER } else { end },
         is_beside: task.kind == StopKind::Home && situation.is_beside_home,
     }
 }

@@ -209,7 +209,9 @@ impl Avoidance {
             other.rank.escalated_at >= ESCAPING
                 && other.intent.is_some_and(|it| it.blocked_by == Some(own.briefing.no))
         };
-        let may_work = !is_waiting && !obstacles.iter().any(is_trapping);
+        let task = goal.as_ref().and_then(|goal| own.tasks.get(goal.destination.kind.task()?));
+        let awaits_news = task.is_some_and(|task| !task.terms.after.is_empty());
+        let may_work = !is_waiting && !awaits_news && !obstacles.iter().any(is_trapping);
         let is_at_work = |goal| may_work && is_at_work(goal, &observation, planner.rules);
         let is_fixed = goal.as_ref().is_some_and(is_at_work)
             || (matches!(own.course.duty, Duty::Hold | Duty::Withdraw) && goal.is_none())
@@ -228,6 +230,7 @@ impl Avoidance {
             goal,
             awaited: Vec::new(),
             is_beside_home: own.course.offset(StopKind::Home) != Vec3::zeros(),
+            awaits_news,
             posture: Posture::Flying,
         };
         situation.rank = self.right_of_way.rank(&situation, is_moving_aside);

@@ -27,6 +27,10 @@ pub(super) fn taken_until(situation: &Situation, other: &Obstacle) -> Option<f64
     let end = |it: &HoldingPoint| if it.stop == StopKind::Home { it.from } else { it.until };
     let own_end = end(&own) + handover;
     let their_end = handover + if other.rank.is_fixed { theirs.until } else { end(&theirs) };
+    // The other's work may be the very work that this one waits for.
+    if situation.awaits_news && theirs.stop != StopKind::Home && their_end < FOR_EVER {
+        return Some(their_end);
+    }
     if own.from >= their_end || theirs.from >= own_end {
         return None;
     }

@@ -50,6 +50,8 @@ pub(super) struct Situation<'a> {
     /// It waits for these, and so need not plan around them.
     pub awaited: Vec<AgentNo>,
     pub is_beside_home: bool,
+    /// It may not start its stop until it hears that other work has succeeded, so it cannot say when it needs the site.
+    pub awaits_news: bool,
     pub posture: Posture,
     /// One manoeuvre may take this much effort.
     pub spare_effort: f64,
