@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Partner, Task, TaskNo, Timing, reached};
+use super::{Partner, Prerequisite, Task, TaskNo, Timing, reached};
 
 /// A task that pays nothing, and that another needs, is planned as if it paid this share of the richest such other.
 const TOKEN_SHARE: f64 = 1e-6;
@@ -86,7 +86,12 @@ fn narrowed<'a>(task: &Task, fate: impl Fn(TaskNo) -> Fate<'a>, now: f64) -> Res
     let has_begun = new.log.is_under_way || !task.done_by.is_empty();
     new.terms.after.clear();
     new.terms.partners.clear();
-    for need in task.terms.after.iter().filter(|_| !has_begun && task.collected.is_none()) {
+    let needs = if has_begun || task.collected.is_some() {
+        Vec::new()
+    } else {
+        prerequisites(task, &fate)?
+    };
+    for need in &needs {
         let ended = match fate(need.task) {
             _ if need.ended.is_some() => need.ended,
             Fate::Known(other) => other.succeeded_at(),
@@ -135,6 +140,50 @@ fn narrowed<'a>(task: &Task, fate: impl Fn(TaskNo) -> Fate<'a>, now: f64) -> Res
         }
     }
     Ok(new)
+}
+
+/// Tasks that start together count only if all are done, so a task that waits for one of them waits for all.
+fn prerequisites<'a>(
+    task: &Task,
+    fate: impl Fn(TaskNo) -> Fate<'a>,
+) -> Result<Vec<Prerequisite>, Block> {
+    let mut all = task.terms.after.clone();
+    for need in task.terms.after.iter().filter(|it| it.ended.is_none()) {
+        if !matches!(fate(need.task), Fate::Known(it) if !it.terms.partners.is_empty()) {
+            continue;
+        }
+        // The group may itself need this task, and would then wait for ever.
+        if reach(need.task, &fate, |it| it.terms.needs().collect()).contains(&task.no) {
+            continue;
+        }
+        let partners = |it: &Task| it.terms.partners.iter().map(|it| it.task).collect();
+        for no in reach(need.task, &fate, partners) {
+            match fate(no) {
+                Fate::Undone => return Err(Block { by: need.task, is_late: false }),
+                Fate::Known(_) if all.iter().all(|it| it.task != no) => {
+                    all.push(Prerequisite { task: no, min_gap: 0.0, max_gap: None, ended: None });
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(all)
+}
+
+/// The tasks to which `next` leads from `first`, in any number of steps.
+fn reach<'a>(
+    first: TaskNo,
+    fate: impl Fn(TaskNo) -> Fate<'a>,
+    next: impl Fn(&Task) -> Vec<TaskNo>,
+) -> BTreeSet<TaskNo> {
+    let mut seen = BTreeSet::new();
+    let mut pending = vec![first];
+    while let Some(no) = pending.pop() {
+        if let (true, Fate::Known(task)) = (seen.insert(no), fate(no)) {
+            pending.extend(next(task));
+        }
+    }
+    seen
 }
 
 /// Makes the work start in this window. Returns false, and changes nothing, if it no longer could.

@@ -77,7 +77,7 @@ fn follows(task: &Value, first: &Value, gaps: &Value) -> bool {
     let [least, most] = bounds(gaps, ["min_gap", "max_gap"], f64::INFINITY);
     let follows =
         |it: &Try| successes(first).any(|done| (least..=most).contains(&(it.start - done.end)));
-    tries(task).iter().all(follows)
+    tries(task).iter().all(follows) && (!is_done(task) || first["status"] != "failed")
 }
 
 fn is_in_step(task: &Value, partner: &Value, offsets: &Value) -> bool {
