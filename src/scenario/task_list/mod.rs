@@ -22,7 +22,7 @@ mod sum;
 mod terms;
 mod units;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use columns::Columns;
@@ -240,15 +240,16 @@ impl TaskList {
         heights::note_datums(&rows, self.defaults.alt.is_some(), &conventions, report);
         let offset = self.offset()?;
         let stem = self.stem();
-        let has_ids = rows.iter().any(|row| row.get(Field::Id).is_some());
+        let ids = HashSet::from_iter(rows.iter().filter_map(|row| row.get(Field::Id)));
         let mut task = |index: usize, row: &Row| {
             let mut entry = row.task(&self.defaults, &conventions)?;
             let id = match row.get(Field::Id) {
                 Some(id) => id.into(),
-                None if has_ids => bail_at!("id", "it is empty, and other tasks have one"),
+                None if !ids.is_empty() => bail_at!("id", "it is empty, and other tasks have one"),
                 None => format!("{stem}-{}", index + 1),
             };
             entry.id = Some(format!("{}{id}", self.id_prefix));
+            terms::prefix_ties(&mut entry, &self.id_prefix, &ids);
             frame::check(&entry, origin)?;
             if let Some(offset) = offset {
                 frame::shift(&mut entry, offset, origin)?;

@@ -1,5 +1,7 @@
 //! The columns of a task's action, attempts and ties.
 
+use std::collections::HashSet;
+
 use gcaa_core::Error;
 use gcaa_core::work_report::{After, StartsWith};
 
@@ -41,5 +43,18 @@ impl Row {
             starts_with: text("starts_with").map(partner).or(defaults.starts_with),
             ..defaults
         })
+    }
+}
+
+/// A tie to another row of the same list, whose `ids` are given, follows that row's id when it gains the prefix.
+pub(super) fn prefix_ties(entry: &mut TaskEntry, prefix: &str, ids: &HashSet<&str>) {
+    let after = entry.after.iter_mut().flatten().map(|tie| match tie {
+        AfterEntry::Id(task) | AfterEntry::Table(After { task, .. }) => task,
+    });
+    let partner = entry.starts_with.iter_mut().map(|tie| match tie {
+        StartsWithEntry::Id(task) | StartsWithEntry::Table(StartsWith { task, .. }) => task,
+    });
+    for task in after.chain(partner).filter(|task| ids.contains(task.as_str())) {
+        task.insert_str(0, prefix);
     }
 }

@@ -97,6 +97,22 @@ fn columns_with_everyday_names_are_read_only_where_they_surely_mean_terms() {
     assert_eq!(read("", telling), (Some("photo".into()), 1, false));
 }
 
+#[test]
+fn a_prefix_goes_before_the_ties_within_its_list() {
+    let folder = tempfile::tempdir().unwrap();
+    let scenario = r#"
+        world = { objective = "time" }
+        agents = [{ id = "d1", position = [0, 0], max_speed = 5 }]
+        tasks = [{ id = "a", position = [9, 9] }, { id = "first", position = [8, 8] }]
+        task_lists = [{ path = "jobs.csv", id_prefix = "n-" }]
+    "#;
+    std::fs::write(folder.path().join("mission.toml"), scenario).unwrap();
+    std::fs::write(folder.path().join("jobs.csv"), "id,x,y,after\na,1,2,first\nb,3,4,a\n").unwrap();
+    let tasks = &Scenario::load(folder.path().join("mission.toml")).unwrap().mission.tasks;
+    let awaited = |no: usize| tasks[tasks[no].terms.after[0].task as usize].id.as_str();
+    assert_eq!([awaited(2), awaited(3)], ["first", "n-a"]);
+}
+
 proptest! {
     #![proptest_config(seeded())]
 
