@@ -150,6 +150,42 @@ fn work_that_is_done_cannot_be_cancelled_while_its_partner_is_to_come() {
 }
 
 #[test]
+fn a_task_that_follows_one_partner_waits_for_the_other_too() {
+    let tie = json!({ "starts_with": { "task": "first", "min_offset": 50, "max_offset": 60 } });
+    let next = job("next", 150.0, json!({ "after": ["first"] }));
+    let mission = timed(pair(), [job("first", 100.0, json!({})), job("second", 900.0, tie), next]);
+    let result = refereed(&mission);
+    assert!(is_all_done(&result) && start(&result.tasks[2]) >= start(&result.tasks[1]) + 10.0);
+
+    let mut simulation = Simulation::new(&scenario(mission));
+    simulation.run_until(40.0);
+    simulation.world.cancel_task("second").unwrap();
+    assert_eq!(outcome(&simulation.finish().tasks[2]), (TaskStatus::Failed, vec![]));
+}
+
+#[test]
+fn a_vehicle_that_waits_for_work_keeps_off_its_site() {
+    let tasks = [
+        job("inspect", 800.0, json!({ "agents": ["a"] })),
+        job("lift", 800.0, json!({ "agents": ["b"], "after": ["inspect"] })),
+    ];
+    let mut mission = timed(pair(), tasks);
+    mission["world"]["separation"] = json!(10);
+    let result = refereed(&mission);
+    assert!(is_all_done(&result) && result.time() < 130.0, "{result:?}");
+}
+
+#[test]
+fn a_reason_does_not_call_a_working_agent_missing() {
+    let lift = job("lift", 400.0, json!({ "min_agents": 2, "timing": "by", "deadline": 55 }));
+    let mut mission = timed(pair(), [lift]);
+    mission["world"]["duration"] = json!(100);
+    let result = refereed(&mission);
+    let text = &reason(&result.tasks[0]).text;
+    assert!(text.contains("no plan that brings so many") && !text.contains("missing"), "{text}");
+}
+
+#[test]
 fn a_task_is_tried_again_up_to_its_limit_and_paid_once() {
     let tasks = Vec::from_iter(
         (0..40)

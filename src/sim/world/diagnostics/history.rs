@@ -127,7 +127,10 @@ impl History {
             Vec::from_iter(over.filter(|(_, case)| case.would_pay).map(|(task, _)| task));
         undone.sort_unstable();
         let records = undone.into_iter().filter_map(|task| ledger.record(task));
-        for record in records.filter(|record| record.stage == TaskStage::Expired) {
+        // A tied task may pay by itself, and still be impossible.
+        for record in
+            records.filter(|it| it.stage == TaskStage::Expired && !it.task.terms.is_tied())
+        {
             self.undone.get_or_insert_with(|| (0, record.task.id.clone())).0 += 1;
         }
     }

@@ -7,7 +7,6 @@ use gcaa_core::allocation::ReasonKind::{
 use gcaa_core::allocation::{Reason, figure};
 use gcaa_core::mission::{Block, Task, TaskNo};
 
-use super::candidates::{Standing, standing_of};
 use crate::world::WorldState;
 use crate::world::ledger::{TaskRecord, TaskStage};
 
@@ -49,15 +48,15 @@ pub(in crate::world) fn with_ties(world: &WorldState, record: &TaskRecord) -> Op
     let waiting = |text: String| Some(Reason { kind: Waiting, text });
     let (waits, needs) = if record.is_over() { ("waited", "needed") } else { ("waits", "needs") };
     if let Some(other) = awaited(world, task) {
-        return waiting(format!(
-            "it {waits} for task {:?}, which {}",
-            other.task.id,
-            state_of(world, other)
-        ));
+        let is_pending = record.is_over() && other.stage == TaskStage::Live;
+        let state =
+            if is_pending { "had not been done by then".into() } else { state_of(world, other) };
+        return waiting(format!("it {waits} for task {:?}, which {state}", other.task.id));
     }
     let crew = task.terms.min_agents as usize;
     let is_able = |&no: &usize| {
-        world.mission.agents[no].is_capable_of(task) && standing_of(world, no) == Standing::Working
+        let vehicle = &world.vehicles[no];
+        world.mission.agents[no].is_capable_of(task) && !vehicle.is_lost && !vehicle.is_finished
     };
     let able = (0..world.vehicles.len()).filter(is_able).take(crew).count();
     let lost = absentees(world, task);
@@ -83,9 +82,32 @@ pub(in crate::world) fn with_ties(world: &WorldState, record: &TaskRecord) -> Op
             kept_apart(world, task, &partner.task)
         )),
         (None, None) if crew > 1 => waiting(format!(
-            "it {needs} {crew} agents at the same time, and the agents found no plan that brings so many in time and pays{lost}"
+            "it {needs} {crew} agents at the same time, and the agents found no plan that brings so many in time and pays{lost}{}",
+            radio_note(world)
         )),
-        (None, None) => own,
+        (None, None) => {
+            after_success(world, task).filter(|_| record.is_over()).map_or(own, waiting)
+        }
+    }
+}
+
+/// With a base, no one starts a task until the news of the work before has come by radio.
+fn after_success(world: &WorldState, task: &Task) -> Option<String> {
+    world.mission.base.as_ref().and(world.ledger.header.range)?;
+    let done = task.terms.after.iter().filter_map(|it| world.ledger.task(it.task));
+    let ends = done.filter_map(|it| Some((it, it.succeeded_at()?)));
+    let (last, end) = ends.max_by(|a, b| a.1.total_cmp(&b.1))?;
+    Some(format!(
+        "it waited for task {:?}, which ended at {} s, and no agent that could do it heard of that and came in time",
+        last.id,
+        figure(end)
+    ))
+}
+
+fn radio_note(world: &WorldState) -> &'static str {
+    match world.ledger.header.range {
+        Some(_) => "; only agents that hear each other, directly or through others, plan together",
+        None => "",
     }
 }
 
@@ -98,7 +120,9 @@ fn kept_apart(world: &WorldState, task: &Task, partner: &Task) -> String {
             figure(apart),
             figure(range)
         ),
-        None => "the agents found no plan that does both in time and pays".into(),
+        None => {
+            format!("the agents found no plan that does both in time and pays{}", radio_note(world))
+        }
     }
 }
 
@@ -106,7 +130,7 @@ fn kept_apart(world: &WorldState, task: &Task, partner: &Task) -> String {
 fn absentees(world: &WorldState, task: &Task) -> String {
     let partners = task.terms.partners.iter().filter_map(|it| world.ledger.task(it.task));
     let agents = world.mission.agents.iter().enumerate().filter(|&(no, agent)| {
-        standing_of(world, no) == Standing::Absent
+        world.vehicles[no].is_lost
             && (agent.is_capable_of(task) || partners.clone().any(|it| agent.is_capable_of(it)))
     });
     agents.take(NAMED).map(|(_, agent)| format!("; {} has gone missing", agent.id)).collect()
@@ -145,7 +169,10 @@ fn failure(world: &WorldState, record: &TaskRecord) -> Reason {
         _ => format!("its {count} attempts failed"),
     };
     if count < task.terms.max_attempts {
-        text += ", and there was no time for another";
+        text += match task.terms.partners.is_empty() && !task.terms.is_team() {
+            true => ", and there was no time for another",
+            false => ", and the agents could not arrange another in time",
+        };
     }
     if let Some(last) = task.log.failures().next_back() {
         let which = if count == 1 { "it" } else { "the last" };
@@ -174,7 +201,7 @@ fn blocked(world: &WorldState, task: &Task, Block { by, is_late }: Block) -> Str
             _ => ("ended", other.task.succeeded_at().unwrap_or_default()),
         };
         return format!(
-            "it {tie} task {id:?}, which {verb} at {} s, and no agent could start it in the time that left",
+            "it {tie} task {id:?}, which {verb} at {} s, and no agent could start it soon enough after that",
             figure(time)
         );
     }
