@@ -15,8 +15,10 @@ else
     profile=release folder=release addresses=pic
     set --
 fi
+# On x86-64 Rust links with LLD, which can keep one copy of functions that have the same code.
+[ "$(uname -m)" = x86_64 ] && folding=-Wl,--icf=all || folding=-Wl,--gc-sections
 # The flags matter only to the last link. Build scripts and macros cannot be static.
 cargo rustc "$@" --profile "$profile" --locked --package gcaa --bin gcaa -- -C target-feature=+crt-static \
-    -C strip=symbols -C "relocation-model=$addresses"
+    -C strip=symbols -C "relocation-model=$addresses" -C "link-arg=$folding"
 mkdir -p deploy/bin
 install -m 755 "$target/$folder/gcaa" deploy/bin/gcaa
