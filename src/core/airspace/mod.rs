@@ -7,6 +7,7 @@ mod bends;
 mod cache;
 mod circle;
 mod clearance;
+mod free_parts;
 mod level;
 mod min_height;
 mod path;
