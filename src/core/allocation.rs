@@ -6,6 +6,7 @@ use crate::aircraft::Aircraft;
 use crate::mission::{Geodetic, Loiter, Objective, OrderKind, Recharge, Station, StopKind};
 use crate::safety::Safety;
 use crate::strategy::Strategy;
+use crate::survey_report::SurveyProgress;
 use crate::work_report::{After, StartsWith, TaskAttempt};
 
 /// Who does what, and what that is worth. It serializes to the JSON that `--json` prints.
@@ -46,6 +47,9 @@ pub struct Allocation {
     pub agents: Vec<AgentAllocation>,
     /// The tasks, in the mission's order.
     pub tasks: Vec<TaskAllocation>,
+    /// The surveys, in the mission's order.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub surveys: Vec<SurveyProgress>,
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "stations_as_json")]
     #[doc(hidden)]
     pub stations: Vec<Station>,
@@ -177,7 +181,9 @@ impl AgentAllocation {
     /// Whether there is more to its route than its task.
     #[doc(hidden)]
     pub fn has_tour(&self) -> bool {
-        self.route.len() > 1 || self.home.is_some()
+        self.route.len() > 1
+            || self.home.is_some()
+            || self.route.iter().any(|it| it.survey.is_some())
     }
 }
 
@@ -187,12 +193,21 @@ impl AgentAllocation {
 pub struct RouteStop {
     /// What the stop is for.
     pub kind: RouteStopKind,
-    /// The task's id. It is empty at a station.
+    /// The task's id. It is empty at a station, and on a pass.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub task: String,
     /// The station's id, if the stop is a call at one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub station: Option<String>,
+    /// The survey's id, if the stop is a pass of one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub survey: Option<String>,
+    /// Where a pass begins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<[f64; 3]>,
+    /// Where it ends.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<[f64; 3]>,
     /// When the work starts, in seconds of mission time.
     pub start: f64,
     /// When it ends.
@@ -220,24 +235,27 @@ pub enum RouteStopKind {
     Pickup,
     /// A call at a station.
     Station,
+    /// A straight flight that covers part of a survey.
+    Pass,
 }
 
 impl RouteStop {
-    /// `id` is the task's or the station's.
+    /// `id` is the task's, the survey's or the station's.
     #[doc(hidden)]
     pub fn new(kind: StopKind, id: String, start: f64, end: f64) -> Self {
         let times = Self { start, end, ..Self::default() };
         match kind {
             StopKind::Task(_) => Self { task: id, ..times },
             StopKind::Pickup(_) => Self { kind: RouteStopKind::Pickup, task: id, ..times },
+            StopKind::Pass(..) => Self { kind: RouteStopKind::Pass, survey: Some(id), ..times },
             _ => Self { kind: RouteStopKind::Station, station: Some(id), ..times },
         }
     }
 
-    /// The id of its task or its station.
+    /// The id of its task, its survey or its station.
     #[doc(hidden)]
     pub fn id(&self) -> &str {
-        self.station.as_deref().unwrap_or(&self.task)
+        self.station.as_deref().or(self.survey.as_deref()).unwrap_or(&self.task)
     }
 }
 

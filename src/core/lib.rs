@@ -31,5 +31,8 @@ pub mod agent;
 pub mod wire;
 pub mod work_report;
 
+pub mod coverage;
+pub mod survey_report;
+
 pub use error::Error;
 pub use host_time::HostTime;

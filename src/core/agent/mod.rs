@@ -6,6 +6,7 @@
 mod attendance;
 mod auctions;
 mod avoidance;
+mod blocked_passes;
 mod duty;
 mod edits;
 mod estimator;
@@ -31,6 +32,7 @@ pub use attendance::{ActionResult, RunningAction};
 use attendance::{Attendance, Scene};
 use auctions::{Auctions, OwnVehicle};
 use avoidance::Avoidance;
+use blocked_passes::BlockedPasses;
 use estimator::{Estimate, Estimator};
 use event_replicator::EventReplicator;
 use intents::IntentExchange;
@@ -38,7 +40,7 @@ use set_aside::SetAside;
 use stores_watch::StoresWatch;
 pub use stores_watch::planned_drain;
 use timed_zones::EarlyClosures;
-pub use view::Counters;
+pub use view::{Counters, RunningPass};
 
 use crate::HostTime;
 use crate::airspace::Airspace;
@@ -64,6 +66,7 @@ pub struct Agent {
     peers: Peers,
     known_tasks: Arc<TaskIndex>,
     set_aside: SetAside,
+    blocked_passes: BlockedPasses,
     /// The known tasks that are not set aside.
     tasks: Arc<TaskIndex>,
     /// The vehicle has done the one task that it may do.
@@ -97,6 +100,7 @@ impl Agent {
             peers: Peers::default(),
             known_tasks: Arc::default(),
             set_aside: SetAside::default(),
+            blocked_passes: BlockedPasses::default(),
             tasks: Arc::default(),
             is_finished: false,
             order: None,
@@ -355,6 +359,8 @@ impl Agent {
             self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
         let Some((_, estimate)) = self.present else { return };
         let have_zones_changed = self.update_zones() | self.follow_timetable(tick.time, &estimate);
+        let (standing, airspace) = (&self.avoidance.standing, &self.briefing.rules.airspace);
+        self.tasks = self.blocked_passes.view_of(Arc::clone(&self.tasks), standing, airspace);
         self.steered = None;
         if was_evading {
             // The evasion may have moved a vehicle that was already home.

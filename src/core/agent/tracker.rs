@@ -106,7 +106,10 @@ pub(super) fn follow(
             && planner.limits == Limits::NONE
             && planner.rules.airspace.is_open()
             && estimate.is_calm();
-        let fresh = if have_zones_changed && !planner.is_clear(&stop) {
+        let fresh = if stop.kind.is_pass() {
+            let is_barred = have_zones_changed && !planner.is_clear(&stop);
+            follow_pass(&stop, task, is_barred, departing, planner, estimate)
+        } else if have_zones_changed && !planner.is_clear(&stop) {
             let fresh = (!reached(now, stop.start)).then(|| replan(planner, &stop)).flatten();
             fresh.filter(|fresh| is_worth_it(fresh, &stop, task, planner))
         } else if have_zones_changed {
@@ -134,6 +137,34 @@ pub(super) fn follow(
             Arc::make_mut(&mut course.route)[0] = fresh;
         }
         break;
+    }
+}
+
+/// Keeps the leg of a pass, or plans a new one to what is left of it.
+fn follow_pass(
+    old: &Stop,
+    dest: &Destination,
+    is_barred: bool,
+    departing: &Planner,
+    planner: &Planner,
+    estimate: &Estimate,
+) -> Option<Stop> {
+    let Planner { now, rules, state, .. } = *planner;
+    let leeway = dest.run()?.leeway;
+    let is_near = old.leg.at(now).is_some_and(|it| (it.position - state.position).norm() <= leeway);
+    // No new leg could end exactly on the line so soon, and the old one is good enough.
+    let is_entering =
+        now < old.start && old.start - now < 2.0 * shortest_horizon(planner, estimate);
+    let is_leaving = now + rules.step > old.end;
+    let is_kept = is_near && is_leaving
+        || old.flies(dest, now)
+            && (is_near && is_entering
+                || is_grounded(old, planner)
+                || !has_deviated(old, planner, estimate));
+    if is_kept && !is_barred {
+        Some(old.clone())
+    } else {
+        departing.stop_by(dest, old.start.max(now))
     }
 }
 
@@ -195,7 +226,7 @@ fn latest_arrival(
     let mut taken = 0.0;
     let mut before = *first;
     for next in later.chain(home.map(|home| home.destination(HomeTerms::default()))) {
-        let distance = (next.position - before.position).norm();
+        let distance = (next.position - before.exit().position).norm();
         let ramps = (speed / acceleration).min(2.0 * (distance / acceleration).sqrt());
         taken += before.dwell() + distance / speed + ramps;
         latest = latest.min(planner.latest_arrival(&next) - taken);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Agent;
-use crate::mission::AgentNo;
-use crate::motion::{Course, TaskIndex};
+use crate::mission::{AgentNo, Duty, Pass, Task, Vec3};
+use crate::motion::{Course, Stop, TaskIndex};
 use crate::strategy::Belief;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,7 +30,42 @@ pub struct View<'a> {
     pub beliefs: Vec<Belief>,
 }
 
+/// The pass along which the vehicle's camera or sprayer should be at work.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RunningPass {
+    pub task: Arc<Task>,
+    /// This is the direction in which it is flown, as a unit vector.
+    pub heading: Vec3,
+}
+
+impl RunningPass {
+    /// Whether the other is the same pass, or the next piece of the same line.
+    pub fn goes_on_as(&self, next: &Self) -> bool {
+        let is_joined = |(own, other): (&Pass, &Pass)| {
+            own.survey == other.survey
+                && (own == other || own.to == other.from || own.from == other.to)
+        };
+        (self.heading - next.heading).norm() < 1e-6
+            && self.task.pass().zip(next.task.pass()).is_some_and(is_joined)
+    }
+}
+
 impl Agent {
+    /// Returns the pass that the vehicle flies in this step, if it flies any.
+    pub fn running_pass(&self) -> Option<RunningPass> {
+        let (tick, _) = self.present.filter(|_| self.course.duty == Duty::Work)?;
+        let is_due = |stop: &&Stop| stop.start < tick.time + self.briefing.rules.step;
+        let stop = self.course.ahead(tick.time).first().filter(is_due)?;
+        let task = self.tasks.served_by(stop)?;
+        let heading = task.pass()?.heading() * if stop.kind.is_reversed() { -1.0 } else { 1.0 };
+        Some(RunningPass { task: Arc::clone(task), heading })
+    }
+
+    /// The mission's time and the vehicle's position, as of the last tick.
+    pub fn whereabouts(&self) -> Option<(f64, Vec3)> {
+        self.present.map(|(tick, estimate)| (tick.time, estimate.state.position))
+    }
+
     pub fn counters(&self) -> Counters {
         self.auctions.counters
     }

@@ -64,6 +64,7 @@ fn enter(task: &mut Task, kind: &EventKind) -> Vec<Completion> {
         EventKind::Attempted(attempt) => {
             done = task.add_attempt(attempt.clone()).unwrap_or_default()
         }
+        EventKind::Covered(stretch) => done.extend(task.add_stretch(*stretch)),
         EventKind::Started(start) => _ = task.log.add_start(*start),
         EventKind::Ready(readiness) => _ = task.log.add_readiness(*readiness),
         _ => {}

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use crate::airspace::{Airspace, Zone, ZoneNo};
 use crate::mission::{
     AgentNo, Attempt, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Readiness,
-    Task, TaskNo, WorkStart, draw, reached,
+    Stretch, Task, TaskNo, WorkStart, draw, reached,
 };
 
 /// A store ignores any more than this, which is ten for each task that a world can hold.
@@ -77,6 +77,7 @@ pub enum EventKind {
     Ready(Readiness),
     Started(WorkStart),
     Attempted(Attempt),
+    Covered(Stretch),
 }
 
 impl EventKind {
@@ -87,6 +88,7 @@ impl EventKind {
             | Self::Done(Completion { agent, .. })
             | Self::Ready(Readiness { agent, .. })
             | Self::Started(WorkStart { agent, .. })
+            | Self::Covered(Stretch { agent, .. })
             | Self::Attempted(Attempt { agent, .. }) => Some(agent),
             _ => None,
         }
@@ -94,11 +96,14 @@ impl EventKind {
 
     /// All the work that has been done at a task.
     pub fn work_at(task: &Task) -> impl Iterator<Item = Self> {
-        let is_plain = |done: &&Completion| !task.log.has_attempt(done.agent, task.start_of(done));
+        let is_plain = |done: &&Completion| {
+            task.pass().is_none() && !task.log.has_attempt(done.agent, task.start_of(done))
+        };
         (task.collected.map(Self::Collected).into_iter())
             .chain(task.done_by.iter().filter(is_plain).copied().map(Self::Done))
             .chain(task.log.starts.iter().copied().map(Self::Started))
             .chain(task.log.attempts.iter().cloned().map(Self::Attempted))
+            .chain(task.log.stretches.iter().copied().map(Self::Covered))
     }
 }
 
@@ -174,6 +179,7 @@ impl MissionEvent {
             EventKind::Ready(it) => repeated(0, it.agent, [it.from, it.until]),
             EventKind::Started(it) => repeated(1, it.agent, [it.time, it.until]),
             EventKind::Attempted(ref it) => repeated(2, it.agent, [it.start, 0.0]),
+            EventKind::Covered(it) => repeated(3, it.agent, [it.start, it.end]),
             EventKind::Added(_) | EventKind::ZoneAdded(_) => 0,
             EventKind::Cancelled | EventKind::ZoneRemoved(_) => 1,
             EventKind::Done(Completion { agent, .. }) => 2 + agent as u32,

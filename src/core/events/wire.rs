@@ -17,6 +17,7 @@ impl From<&MissionEvent> for proto::Fact {
             EventKind::Ready(readiness) => fact::Event::Ready((*readiness).into()),
             EventKind::Started(start) => fact::Event::Started((*start).into()),
             EventKind::Attempted(attempt) => fact::Event::Attempted(attempt.into()),
+            EventKind::Covered(stretch) => fact::Event::Covered((*stretch).into()),
             EventKind::Ordered(order) => fact::Event::Ordered((*order).into()),
             EventKind::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
             EventKind::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
@@ -49,6 +50,7 @@ impl MissionEvent {
             fact::Event::Done(completion) => EventKind::Done((&completion).try_into()?),
             fact::Event::Ready(readiness) => EventKind::Ready(readiness.try_into()?),
             fact::Event::Started(start) => EventKind::Started(start.try_into()?),
+            fact::Event::Covered(stretch) => EventKind::Covered(stretch.try_into()?),
             fact::Event::Attempted(attempt) => EventKind::Attempted(attempt.try_into()?),
         };
         kind.worker().map(|agent| proto::agent(agent as u32, fleet_size)).transpose()?;

@@ -65,7 +65,7 @@ impl AgentSpec {
     /// Its stated chance of succeeding at the task.
     #[inline]
     pub fn success_at(&self, task: &Task) -> f64 {
-        self.success.of(task.listed_no())
+        if task.pass().is_some() { 1.0 } else { self.success.of(task.listed_no()) }
     }
 
     /// The chance that it plans with. An action that failed may do so again, so others are preferred for the next try.

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{AgentNo, Completion, Task, Timing, reached};
+use super::{AgentNo, Completion, Stretch, Task, Timing, reached};
 
 /// Work that starts within this many seconds starts together.
 pub const SAME_START: f64 = 1e-6;
@@ -19,6 +19,12 @@ pub struct WorkLog {
     pub readiness: Vec<Readiness>,
     /// Only the tasks that [`super::resolve_ties`] returns have this set.
     pub is_under_way: bool,
+    /// What has been flown of a pass, sorted by end and then by agent.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stretches: Vec<Stretch>,
+    /// The parts of a pass on which other vehicles stand. Only an agent's own view of the task has these.
+    #[serde(skip)]
+    pub blocked: Vec<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

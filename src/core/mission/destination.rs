@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Limits, StationNo, TaskNo, Vec3};
+use super::{Limits, Run, State, StationNo, TaskNo, Vec3};
 
 /// What a stop is for. It does not identify the stop, since a route may have one kind more than once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -11,6 +11,8 @@ pub enum StopKind {
     Task(TaskNo),
     /// The collection of the task's parcel.
     Pickup(TaskNo),
+    /// A pass of a survey, and whether it is flown from its `to` back to its `from`.
+    Pass(TaskNo, bool),
     Station(StationNo),
     /// The vehicle comes to rest with no work to do: at its home, or wherever a halt or an evasion ends.
     Home,
@@ -20,14 +22,31 @@ impl StopKind {
     /// The task that the stop serves. A task's stops join and leave a route together.
     pub fn task(self) -> Option<TaskNo> {
         match self {
-            Self::Task(no) | Self::Pickup(no) => Some(no),
+            Self::Task(no) | Self::Pickup(no) | Self::Pass(no, _) => Some(no),
             Self::Station(_) | Self::Home => None,
         }
     }
 
     /// The task that the stop completes. Each task of a route has one such stop.
     pub fn completes(self) -> Option<TaskNo> {
-        if let Self::Task(no) = self { Some(no) } else { None }
+        if let Self::Task(no) | Self::Pass(no, _) = self { Some(no) } else { None }
+    }
+
+    pub fn is_pickup(self) -> bool {
+        matches!(self, Self::Pickup(_))
+    }
+
+    pub fn is_pass(self) -> bool {
+        matches!(self, Self::Pass(..))
+    }
+
+    pub fn is_reversed(self) -> bool {
+        matches!(self, Self::Pass(_, true))
+    }
+
+    /// The same stop, on a route that is flown the other way.
+    pub fn reversed(self) -> Self {
+        if let Self::Pass(no, is_reversed) = self { Self::Pass(no, !is_reversed) } else { self }
     }
 
     pub fn station(self) -> Option<StationNo> {
@@ -58,6 +77,8 @@ pub enum Goal {
     Point { velocity: Vec3 },
     /// Fly one horizontal loop about the position.
     Loiter(Loiter),
+    /// Fly straight on from the position.
+    Pass(Run),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -90,8 +111,24 @@ pub enum Timing {
 impl Destination {
     pub fn loiter(&self) -> Option<Loiter> {
         match self.goal {
-            Goal::Point { .. } => None,
+            Goal::Point { .. } | Goal::Pass(_) => None,
             Goal::Loiter(loiter) => Some(loiter),
+        }
+    }
+
+    pub fn run(&self) -> Option<Run> {
+        if let Goal::Pass(run) = self.goal { Some(run) } else { None }
+    }
+
+    /// The vehicle's state as the work ends. A loop may end anywhere, and is taken to end at rest at its centre.
+    pub fn exit(&self) -> State {
+        let position = self.position;
+        match self.goal {
+            Goal::Point { velocity } => State { position, velocity },
+            Goal::Loiter(_) => State::at_rest(position),
+            Goal::Pass(run) => {
+                State { position: position + run.along, velocity: run.exit_velocity() }
+            }
         }
     }
 
@@ -102,7 +139,11 @@ impl Destination {
 
     /// The time from arriving to finishing.
     pub fn dwell(&self) -> f64 {
-        self.loiter().map_or(self.service_time, |loiter| loiter.duration)
+        match self.goal {
+            Goal::Point { .. } => self.service_time,
+            Goal::Loiter(loiter) => loiter.duration,
+            Goal::Pass(run) => run.duration(),
+        }
     }
 
     /// When an agent must arrive or, under "by" timing, the latest that it may.
@@ -130,6 +171,7 @@ impl Destination {
                 let speed = loiter.rate() * loiter.radius;
                 Limits { speed, acceleration: speed * loiter.rate() }
             }
+            Goal::Pass(run) => Limits { speed: run.speeds[1], acceleration: 0.0 },
         }
     }
 

@@ -10,8 +10,11 @@ mod home;
 mod links;
 mod noise;
 mod order;
+mod pass;
+mod run;
 mod settings;
 mod stores;
+mod survey;
 mod task;
 mod terms;
 mod ties;
@@ -28,11 +31,14 @@ pub use home::{Home, HomeTerms};
 pub use links::Links;
 pub use noise::Noise;
 pub use order::{Answer, Duty, Order, OrderKind};
+pub use pass::{Gap, MAX_STRETCHES, Pass, Stretch};
+pub use run::Run;
 pub use settings::{
     AuctionSettings, BaseSettings, Objective, Outcomes, Rules, TradeSettings, WorldSettings,
     news_time,
 };
 pub use stores::{Meter, Parked, Stores};
+pub use survey::{MAX_PASSES, MAX_SURVEYS, Outline, Survey, SurveyNo};
 pub use task::{Collection, Completion, Pickup, Task, WorkRecord, coalition_reward};
 pub use terms::{
     LONGEST_ACTION, MAX_ATTEMPTS, MAX_DATA_BYTES, MAX_MIN_AGENTS, MAX_TIES, Partner, Prerequisite,
@@ -98,7 +104,9 @@ pub struct Mission {
     /// Without a base, every agent hears of every task at once.
     pub base: Option<BaseSettings>,
     pub agents: Vec<Arc<AgentSpec>>,
+    /// The surveys' passes come last.
     pub tasks: Vec<Arc<Task>>,
+    pub surveys: Vec<Arc<Survey>>,
     pub stations: Arc<[Station]>,
     /// The zones at the start of the mission.
     pub airspace: Arc<Airspace>,
@@ -123,6 +131,11 @@ impl Mission {
             is_open_ended: self.world.expects_tasks,
             stations: Arc::clone(&self.stations),
         }
+    }
+
+    /// The tasks that users see, which are all but the passes.
+    pub fn listed_tasks(&self) -> impl Iterator<Item = &Arc<Task>> + Clone {
+        self.tasks.iter().filter(|task| task.pass().is_none())
     }
 
     /// Whether it uses anything that an agent which plans only for the paper's utility would ignore.

@@ -11,7 +11,7 @@ use super::{
 pub struct Task {
     pub no: TaskNo,
     pub id: String,
-    /// Where and when its work is done. Its kind is `StopKind::Task(no)`.
+    /// Where and when its work is done. Its kind is `StopKind::Task(no)`. A pass has the middle of its line here.
     pub destination: Destination,
     pub appears_at: f64,
     pub commit_radius: f64,
@@ -100,10 +100,10 @@ impl Task {
         Self { done_by: Vec::new(), collected: None, log: WorkLog::default(), ..self.clone() }
     }
 
-    /// The destination of one of its stops. A pickup has the task's own prices.
+    /// The destination of one of its stops. A pickup has the task's own prices. Only a planner knows how a pass is flown.
     #[inline]
     pub fn destination_of(&self, kind: StopKind) -> Destination {
-        match self.pickup.filter(|_| kind != self.kind) {
+        match self.pickup.filter(|_| kind.is_pickup()) {
             None => self.destination,
             Some(Pickup { position, earliest, deadline, service_time }) => Destination {
                 kind,

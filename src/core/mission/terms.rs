@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{AgentNo, TaskNo};
+use super::{AgentNo, Pass, TaskNo};
 
 /// The most bytes of a task's data, and of an attempt's result. Both cross the radio.
 pub const MAX_DATA_BYTES: usize = 4096;
@@ -41,6 +41,8 @@ pub struct Terms {
     pub retry_of: Option<TaskNo>,
     /// Its events may be needed after its deadline: by a task that waits for it, or to undo an earlier revision.
     pub kept_until: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pass: Option<Box<Pass>>,
 }
 
 /// A task that must succeed first. The gaps run from its end.
@@ -79,6 +81,7 @@ impl Default for Terms {
             revision: 0,
             retry_of: None,
             kept_until: 0.0,
+            pass: None,
         }
     }
 }

@@ -83,7 +83,8 @@ impl Planner<'_> {
         if self.rules.airspace.is_open() || direct.cost > self.cost_cutoff {
             return Some(direct);
         }
-        let is_barred = self.is_too_low(dest) || self.overrun(dest).is_some();
+        let is_barred =
+            self.is_too_low(dest) || self.overrun(dest).is_some() || !self.is_run_clear(dest);
         (!is_barred && is_loop_clear(direct.approach)).then_some(())?;
         if !self.needs_column(direct.approach.to.position)
             && self.are_clear(&direct.pieces(self.state))
@@ -231,7 +232,7 @@ impl Detours {
     /// Returns None if the way is straight.
     pub fn between(&self, from: &Site, to: &Site) -> Option<Detour> {
         let work_out = || {
-            let start = self.anchor(from);
+            let start = self.anchor(from) + from.along;
             let timed = self.timed.as_ref().map(|it| it.later_leg(start, self.anchor(to)));
             self.detour(timed.as_ref().unwrap_or(&self.airspace), start, to, true)
         };

@@ -49,6 +49,8 @@ impl Visit {
         let has_passed = |moment: f64| !reached(moment + TIME_TOLERANCE, now);
         let error = match task.goal {
             Goal::Point { velocity } => state.error(State { position: task.position, velocity }),
+            // Its `Sweep` judges a pass.
+            Goal::Pass(_) => return false,
             Goal::Loiter(loiter) => error_on_loop(loiter, offset, state.velocity),
         };
         let was_in_place = self.in_place_at == self.judged_at;

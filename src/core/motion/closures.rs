@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::bypass::Bypass;
 use super::cruise::usable;
+use super::passes::on_line;
 use super::rest_to_rest::RestToRest;
 use super::{Piece, Planner, Stop, Turn};
 use crate::airspace::{Airspace, Clearance, Timetable, Zone, last_share};
@@ -173,8 +174,13 @@ impl Closures {
                 let entry = State { position: rim, velocity: Vec3::y() * speed };
                 !is_clear(&[Piece::turn(entry, turn, 0.0)], alone, &alone.clearance([rim; 2]))
             }
+            Goal::Pass(run) => {
+                let clearance = alone.clearance([dest.position, dest.exit().position]);
+                !is_clear(&on_line(dest.position, run, 0.0), alone, &clearance)
+            }
         };
         let closed = is_inside.then(|| self.closed(zone))?;
+        let rim = if dest.run().is_some() { dest.exit().position } else { rim };
         let Evacuation { leave_by, time, .. } = self.evacuation(zone, rim);
         // Work in motion may end anywhere on its loop, and the vehicle must then stop and come back.
         let braking = speed / self.limits.acceleration;

@@ -12,11 +12,12 @@ impl Planner<'_> {
         let Some(min_height) = self.rules.airspace.min_height() else { return false };
         let velocity = match dest.goal {
             Goal::Point { velocity } => velocity,
-            Goal::Loiter(_) => Vec3::zeros(),
+            Goal::Loiter(_) | Goal::Pass(_) => Vec3::zeros(),
         };
         let braking = velocity * (velocity.norm() / (2.0 * self.spec.limits.acceleration));
-        let is_low =
-            [dest.position, dest.position + braking].iter().any(|&it| min_height.is_above(it));
+        let is_low = [dest.position, dest.position + braking, dest.exit().position]
+            .iter()
+            .any(|&it| min_height.is_above(it));
         let is_evasion = dest.kind == StopKind::Home && dest.timing == Timing::At;
         is_low && (dest.demands().speed > 0.0 || is_evasion)
     }

@@ -93,7 +93,7 @@ impl Course {
         match stop.kind {
             StopKind::Station(no) => planner.call_at(no, stop.end - stop.start, self.home_terms),
             kind => {
-                let mut dest = tasks.served_by(stop)?.destination_of(kind);
+                let mut dest = planner.destination_of_stop(tasks.served_by(stop)?, stop);
                 if let Some(appointment) = kind.completes().and_then(|task| self.appointment(task))
                 {
                     dest.earliest = dest.earliest.max(appointment.opens).min(dest.arrival());
@@ -194,6 +194,7 @@ impl Course {
         if let [task] = live[..]
             && !planner.spec.has_stores()
             && task.pickup.is_none()
+            && task.pass().is_none()
         {
             let pay = task.reward * planner.spec.chance_at(task);
             let stop = planner.stop(task).filter(|stop| stop.cost_from(planner.now, task) <= pay);
@@ -285,8 +286,9 @@ impl Course {
                 let is_booked = dest.timing == Timing::At && !planner.rules.objective.is_utility();
                 let is_prompt =
                     old.departure() == from.now || reached(dest.earliest, old.start) || is_booked;
-                let is_joined =
-                    !old.leg.is_empty() && (place == first || is_prompt && from.leads_into(&old));
+                let is_joined = !old.leg.is_empty()
+                    && (place == first
+                        || is_prompt && from.leads_into(&old) && old.flies(&dest, planner.now));
                 if is_joined {
                     Some(old.clone())
                 } else {
@@ -315,7 +317,8 @@ impl Course {
         while let Some(last) = self.ahead(planner.now).last().cloned()
             && let Some(dest) = self.destination(&last, planner, tasks)
         {
-            let from = Planner { state: State::at_rest(dest.position), ..*planner }.after(&last);
+            let exit = dest.run().map_or(State::at_rest(dest.position), |_| dest.exit());
+            let from = Planner { state: exit, ..*planner }.after(&last);
             if self
                 .home
                 .as_ref()

@@ -45,15 +45,16 @@ impl Draft {
         }
     }
 
-    /// The piece that follows the arrival, unless the work takes no time.
-    pub fn work(&self, dest: &Destination) -> Option<Piece> {
+    /// The pieces that follow the arrival, unless the work takes no time.
+    pub fn work(&self, dest: &Destination, planner: &Planner) -> Vec<Piece> {
         let Self { approach, arrival, .. } = *self;
-        match approach.turn {
-            Some(turn) => Some(Piece::turn(approach.to, turn, arrival)),
-            None if dest.service_time > 0.0 => {
-                Some(Piece::hold(dest.position, arrival, arrival + dest.service_time))
+        match (approach.turn, dest.run()) {
+            (Some(turn), _) => vec![Piece::turn(approach.to, turn, arrival)],
+            (None, Some(run)) => planner.along(dest, run, approach.to, arrival),
+            _ if dest.service_time > 0.0 => {
+                vec![Piece::hold(dest.position, arrival, arrival + dest.service_time)]
             }
-            None => None,
+            _ => Vec::new(),
         }
     }
 }
@@ -85,6 +86,9 @@ impl Planner<'_> {
         if let Some(closures) = Closures::of(self) {
             return self.among_timed_zones(closures, dest, Arrival::By(latest));
         }
+        if let Some(draft) = self.joining(dest).filter(|_| reached(latest, self.now)) {
+            return Some(draft);
+        }
         if dest.timing == Timing::At {
             let is_paced = self.rules.objective.is_utility();
             return if is_paced { self.arriving(dest, latest) } else { self.timed(dest, latest) };
@@ -99,7 +103,8 @@ impl Planner<'_> {
         if let Some(closures) = Closures::of(self) {
             return self.among_timed_zones(closures, dest, Arrival::At(arrival));
         }
-        let is_at_full_speed = !self.rules.objective.is_utility() && dest.kind.task().is_some();
+        let is_at_full_speed =
+            !self.rules.objective.is_utility() && dest.kind.task().is_some() || dest.kind.is_pass();
         let may_wait =
             is_at_full_speed || dest.time_weight() > 0.0 && reached(dest.earliest, arrival);
         let waiting = may_wait.then(|| {
@@ -181,6 +186,10 @@ impl Planner<'_> {
                 Some(Approach { to: State { position: dest.position, velocity }, turn: None }),
                 None,
             ],
+            Goal::Pass(run) => {
+                let to = State { position: dest.position, velocity: run.entry_velocity() };
+                [Some(Approach { to, turn: None }), None]
+            }
             Goal::Loiter(loiter) => {
                 let entry_points = self.rules.auction.entry_points;
                 entries(&self.state, dest.position, loiter, time, entry_points).map(|entry| {
@@ -257,9 +266,9 @@ impl Planner<'_> {
     pub(super) fn build(&self, dest: &Destination, draft: Draft) -> Stop {
         let Draft { departure, arrival, .. } = draft;
         let way = draft.pieces(self.waiting_until(departure).state);
-        let work = draft.work(dest);
-        let leg = way.into_iter().chain(work).collect();
-        Stop::new(dest.kind, arrival, work.map_or(arrival, |work| work.end), leg)
+        let work = draft.work(dest, self);
+        let end = work.last().map_or(arrival, |last| last.end);
+        Stop::new(dest.kind, arrival, end, way.into_iter().chain(work).collect())
     }
 }
 

@@ -27,6 +27,9 @@ impl Target {
             Goal::Point { velocity } => {
                 Self { velocity: velocity.into(), ..Self::at_rest(dest.position) }
             }
+            Goal::Pass(run) => {
+                Self { velocity: run.entry_velocity().into(), ..Self::at_rest(dest.position) }
+            }
             Goal::Loiter(loiter) => Self {
                 position: dest.position.into(),
                 velocity: [0.0; 3],

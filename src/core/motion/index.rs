@@ -32,6 +32,7 @@ pub struct TaskIndex {
     carried: Vec<(AgentNo, TaskNo)>,
     /// The priorities above 0 that tasks have, ascending.
     priorities: Arc<[u32]>,
+    has_passes: bool,
     last_work: BTreeMap<AgentNo, WorkRecord>,
     /// It is None unless some task has terms that bind an agent.
     terms_checksum: Option<u64>,
@@ -52,7 +53,9 @@ impl TaskIndex {
         let windows = open.map(|task| task.commit_time - task.appears_at).filter(|&it| it > 0.0);
         let shortest_window = windows.reduce(f64::min);
         let mut hasher = FxHasher::default();
-        tasks.iter().for_each(|task| (task.no, task.done_by.len() + 1).hash(&mut hasher));
+        tasks.iter().for_each(|task| {
+            (task.no, task.done_by.len() + 1 + task.log.stretches.len()).hash(&mut hasher)
+        });
         let mut carried =
             Vec::from_iter(tasks.iter().filter_map(|task| Some((task.carrier()?, task.no))));
         carried.sort_unstable();
@@ -63,6 +66,7 @@ impl TaskIndex {
         let mut index = Self {
             priorities: BTreeSet::from_iter(priorities).into_iter().collect(),
             checksum: hasher.finish(),
+            has_passes: tasks.iter().any(|task| task.pass().is_some()),
             tasks,
             total_worth,
             shortest_window,
@@ -99,7 +103,7 @@ impl TaskIndex {
         &self.tasks
     }
 
-    /// It changes when a task comes or goes, is collected, or is done by another agent, and with the next.
+    /// It changes when a task comes or goes, is collected, is partly flown, or is done by another agent, and with the next.
     pub fn checksum(&self) -> u64 {
         self.checksum
     }
@@ -112,6 +116,10 @@ impl TaskIndex {
     #[inline]
     pub fn ties(&self) -> &Arc<TieGraph> {
         &self.ties
+    }
+
+    pub fn has_passes(&self) -> bool {
+        self.has_passes
     }
 
     pub fn total_worth(&self) -> f64 {

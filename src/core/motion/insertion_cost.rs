@@ -9,7 +9,7 @@ impl Itinerary {
     /// The time that the job takes is priced as the rest of the route now values time.
     pub fn added_cost(&self, vehicle: &RouteStart, job: &Job, opening: Opening) -> f64 {
         let Some(pickup) = &job.pickup else {
-            return self.cost_of_stop(vehicle, &job.site, opening.index);
+            return self.cost_of_stop(vehicle, job.site_at(opening), opening.index);
         };
         let legs = &vehicle.legs;
         let delivery = if opening.delivery == opening.index {

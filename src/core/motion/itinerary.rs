@@ -42,7 +42,7 @@ impl Slot {
     #[inline]
     pub fn new(site: Site, leg: Leg, head: Head) -> Self {
         let tail = Tail::default();
-        let exit = State::at_rest(site.position);
+        let exit = State::at_rest(site.end());
         Self { site, leg, head, tail, start: 0.0, flight: 0.0, time_price: 0.0, cost: 0.0, exit }
     }
 

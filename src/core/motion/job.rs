@@ -14,6 +14,8 @@ pub struct Job {
     pub site: Site,
     /// It comes first, if there is a parcel to collect.
     pub pickup: Option<Box<Site>>,
+    /// A pass may be flown this way instead.
+    pub reversed: Option<Box<Site>>,
 }
 
 impl Job {
@@ -23,7 +25,17 @@ impl Job {
 
     #[inline]
     pub fn site_of(&self, kind: StopKind) -> Option<&Site> {
-        if kind == self.site.kind { Some(&self.site) } else { self.pickup.as_deref() }
+        match kind {
+            _ if kind == self.site.kind => Some(&self.site),
+            StopKind::Pass(..) => self.reversed.as_deref().or(Some(&self.site)),
+            _ => self.pickup.as_deref(),
+        }
+    }
+
+    /// The site of its work, if it takes this opening.
+    #[inline]
+    pub(super) fn site_at(&self, opening: Opening) -> &Site {
+        self.reversed.as_deref().filter(|_| opening.is_reversed).unwrap_or(&self.site)
     }
 }
 
@@ -46,9 +58,9 @@ impl Itinerary {
 
     /// The route of a vehicle that does only this job, if it can.
     pub fn of_job(vehicle: &RouteStart, job: &Job) -> Option<Self> {
-        let itinerary = Self::new(vehicle, job.sites());
-        let has_it = itinerary.tasks().any(|task| task == job.task);
-        has_it.then_some(itinerary)
+        let has_it = |itinerary: &Self| itinerary.tasks().any(|task| task == job.task);
+        let other_way = || Some(Self::new(vehicle, [job.reversed.as_deref()?].into_iter()));
+        Some(Self::new(vehicle, job.sites())).filter(has_it).or_else(|| other_way().filter(has_it))
     }
 
     /// Replaces its stops with these, and drops any job that does not fit after those before it. If the
@@ -84,7 +96,7 @@ impl Itinerary {
         let slot = |site: &Site| Slot::new(*site, site.first, Default::default());
         let Opening { index, mut delivery, .. } = opening;
         self.slots.truncate(self.stops);
-        self.slots.insert(delivery, slot(&job.site));
+        self.slots.insert(delivery, slot(job.site_at(opening)));
         if let Some(pickup) = &job.pickup {
             self.slots.insert(index, slot(pickup));
             delivery += 1;

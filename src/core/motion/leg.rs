@@ -3,7 +3,10 @@
 //! Between standstills these estimates are the planner's own figures. At an end that is in motion
 //! the least time is one that the planner can always keep, though it may be able to do better.
 
+use std::cell::RefCell;
 use std::f64::consts::FRAC_1_SQRT_2;
+
+use rustc_hash::FxHashMap;
 
 use super::around::{Detour, Detours};
 use super::cruise::{Transfer, usable};
@@ -22,6 +25,12 @@ const SPARE_SHARE: f64 = 1e-7;
 /// Seconds that the shortest of legs takes.
 const SHORTEST_LEG: f64 = 1e-3;
 
+/// One pass leads straight into the next if their ends differ by less than this share of its length.
+const SAME_PLACE: f64 = 1e-7;
+
+/// One vehicle remembers at most this many turns.
+const MAX_TURNS: usize = 100_000;
+
 /// Estimates the legs of one vehicle.
 #[derive(Clone)]
 pub(super) struct LegModel {
@@ -32,6 +41,8 @@ pub(super) struct LegModel {
     heights: Option<Heights>,
     /// This is None if there are no zones.
     detours: Option<Detours>,
+    /// A turn onto or off a pass is slow to work out, and a search asks for the same ones millions of times.
+    turns: RefCell<FxHashMap<(u64, u64), Leg>>,
 }
 
 /// A destination, as one vehicle sees it.
@@ -39,6 +50,9 @@ pub(super) struct LegModel {
 pub struct Site {
     pub kind: StopKind,
     pub position: Vec3,
+    /// A pass ends this far from where it begins, and at this speed.
+    pub(super) along: Vec3,
+    exit_speed: f64,
     /// The work must start between these.
     pub opens: f64,
     pub closes: f64,
@@ -114,6 +128,8 @@ impl Site {
         Self {
             kind: StopKind::Home,
             position: home.position,
+            along: Vec3::zeros(),
+            exit_speed: 0.0,
             opens: 0.0,
             closes: home.deadline(),
             dwell: 0.0,
@@ -148,7 +164,27 @@ impl Site {
 
     /// The distance that its work itself covers.
     pub(super) fn loop_length(&self) -> f64 {
-        std::f64::consts::TAU * self.target.radius
+        std::f64::consts::TAU * self.target.radius + self.along.norm()
+    }
+
+    /// Where the vehicle is when its work ends, unless that is a loop.
+    #[inline]
+    pub fn end(&self) -> Vec3 {
+        self.position + self.along
+    }
+
+    fn exit(&self) -> State {
+        let velocity = match self.kind {
+            StopKind::Pass(..) => self.along.normalize() * self.exit_speed,
+            _ => self.target.velocity.into(),
+        };
+        State { position: self.end(), velocity }
+    }
+
+    /// Whether a vehicle in this state is entering its pass.
+    fn is_entered_by(&self, from: State) -> bool {
+        let entry = State { position: self.position, velocity: self.target.velocity.into() };
+        self.kind.is_pass() && from.error(entry) <= SAME_PLACE * self.along.norm()
     }
 
     pub(super) fn radius(&self) -> f64 {
@@ -173,6 +209,7 @@ impl LegModel {
             entry_points: rules.auction.entry_points,
             heights: planner.spec.heights,
             detours: Detours::of(planner),
+            turns: RefCell::default(),
         }
     }
 
@@ -183,6 +220,8 @@ impl LegModel {
         let mut site = Site {
             kind: dest.kind,
             position: dest.position,
+            along: dest.run().map(|run| run.along).unwrap_or_default(),
+            exit_speed: dest.run().map_or(0.0, |run| run.speeds[2]),
             opens: if dest.timing == Timing::At { dest.arrival() } else { dest.earliest },
             closes,
             dwell: dest.dwell(),
@@ -204,6 +243,9 @@ impl LegModel {
                 Some(detour) => detour.slows(self.leg_from(from, detour.way, &site), site.speed),
                 None => self.leg_from(from, site.position - from.position, &site),
             };
+        if site.is_entered_by(from) {
+            site.first = Leg::default();
+        }
         if let Some(timed) = self.timed() {
             timed.narrow(&mut site, dest);
         }
@@ -221,11 +263,32 @@ impl LegModel {
 
     #[inline]
     pub fn between(&self, from: &Site, to: &Site) -> Leg {
+        if from.kind.is_pass() || to.kind.is_pass() {
+            self.turn(from, to)
+        } else {
+            self.work_out(from, to)
+        }
+    }
+
+    fn turn(&self, from: &Site, to: &Site) -> Leg {
+        let mut turns = self.turns.borrow_mut();
+        if turns.len() == MAX_TURNS {
+            turns.clear();
+        }
+        let key = |site: &Site| {
+            let (number, kind) = site.kind.to_wire();
+            u64::from(number) << 8 | kind as u64
+        };
+        *turns.entry((key(from), key(to))).or_insert_with(|| self.work_out(from, to))
+    }
+
+    #[inline]
+    fn work_out(&self, from: &Site, to: &Site) -> Leg {
         match self.detours.as_ref().and_then(|detours| detours.between(from, to)) {
             Some(detour @ Detour { way, .. }) => {
                 detour.slows(self.straight(from, way, to), from.speed + to.speed)
             }
-            None => self.straight(from, to.position - from.position, to),
+            None => self.straight(from, to.position - from.end(), to),
         }
     }
 
@@ -311,17 +374,18 @@ impl LegModel {
     pub fn exit(&self, from: &State, to: &Site, time: f64) -> State {
         match to.loiter {
             Some(loiter) => entries(from, to.position, loiter, time, self.entry_points)[0].state,
-            None => State { position: to.position, velocity: to.target.velocity.into() },
+            None => to.exit(),
         }
     }
 
     fn leg_in_motion(&self, from: &Site, way: Vec3, to: &Site) -> Leg {
         if from.loiter.is_none() {
-            return self.leg_from(
-                State { position: from.position, velocity: from.target.velocity.into() },
-                way,
-                to,
-            );
+            let exit = from.exit();
+            return if to.is_entered_by(exit) {
+                Leg::default()
+            } else {
+                self.leg_from(exit, way, to)
+            };
         }
         // Where a loop is left depends on the legs before it, so this allows for the worst.
         let distance = way.norm();

@@ -10,6 +10,8 @@ pub struct Opening {
     /// The job's first stop goes before the stop at this index, and its last before the one at `delivery`.
     pub(super) index: usize,
     pub(super) delivery: usize,
+    /// It is for the job's `reversed` site.
+    pub(super) is_reversed: bool,
     /// The distance that the job would add there.
     pub detour: f64,
     /// The soonest that its work could start.
@@ -38,6 +40,26 @@ impl Itinerary {
         mut found: impl FnMut(Opening) -> f64,
     ) -> usize {
         let site = job.pickup.as_deref().unwrap_or(&job.site);
+        let looked = self.openings_at(vehicle, job, site, &mut longest, &mut found);
+        let reversed = job.reversed.as_deref();
+        looked
+            + reversed
+                .map_or(0, |site| self.openings_at(vehicle, job, site, &mut longest, &mut found))
+    }
+
+    /// The openings of a job whose first stop is at `site`.
+    #[inline]
+    fn openings_at(
+        &self,
+        vehicle: &RouteStart,
+        job: &Job,
+        site: &Site,
+        longest: &mut f64,
+        found: &mut impl FnMut(Opening) -> f64,
+    ) -> usize {
+        let is_reversed = site.kind.is_pass() && site.kind != job.site.kind;
+        // A pass may itself carry the vehicle back towards its route.
+        let length = if site.kind.is_pass() { site.loop_length() } else { 0.0 };
         let stops = &self.slots[..self.stops];
         if Constraints::is_full(vehicle, stops.last().map(|last| &last.head)) {
             return 0;
@@ -54,7 +76,9 @@ impl Itinerary {
                 break;
             }
             looked += 1;
-            if before.is_some_and(|before| self.is_too_far(&before.site, site, index, longest)) {
+            if before
+                .is_some_and(|before| self.is_too_far(&before.site, site, index, *longest + length))
+            {
                 known = None;
                 continue;
             }
@@ -67,16 +91,22 @@ impl Itinerary {
             }
             let detour = way_in.distance;
             let start = head.0.start;
-            let opening =
-                Opening { index, delivery: index, detour, start, push: 0.0, pickup_push: 0.0 };
+            let opening = Opening {
+                index,
+                delivery: index,
+                is_reversed,
+                detour,
+                start,
+                push: 0.0,
+                pickup_push: 0.0,
+            };
             if job.pickup.is_some() {
                 let pickup = (site, head);
-                looked +=
-                    self.deliveries(vehicle, pickup, &job.site, opening, &mut longest, &mut found);
+                looked += self.deliveries(vehicle, pickup, &job.site, opening, longest, found);
             } else if let Some(opening) = self.rejoined(vehicle, site, &head, opening, &mut known)
-                && opening.detour <= longest
+                && opening.detour <= *longest
             {
-                longest = found(opening);
+                *longest = found(opening);
             }
         }
         looked
@@ -138,7 +168,7 @@ impl Itinerary {
     #[inline(always)]
     fn is_too_far(&self, from: &Site, to: &Site, index: usize, longest: f64) -> bool {
         let reach = self.slots.get(index).map_or(longest, |next| next.leg.distance + longest / 2.0);
-        (to.position - from.position).norm_squared() > reach * reach
+        (to.position - from.end()).norm_squared() > reach * reach
     }
 
     /// Completes an opening whose last stop is at `site`, if the rest of the route can follow that.
@@ -158,7 +188,8 @@ impl Itinerary {
         // Working out a leg is the slow part, so first see whether any leg could do.
         Constraints::joins(head, &Leg::default(), &tail).then_some(())?;
         let way_out = vehicle.legs.between(site, next);
-        *known = (!way_out.is_in_motion()).then_some(way_out);
+        *known = (!way_out.is_in_motion() && !site.kind.is_pass() && !next.kind.is_pass())
+            .then_some(way_out);
         let was = self.slots.get(opening.delivery).map_or(vehicle.now, |next| next.earliest());
         Constraints::joins(head, &way_out, &tail).then(|| Opening {
             detour: opening.detour + way_out.distance - replaced,

@@ -82,7 +82,9 @@ impl<'a> Planner<'a> {
             dest.timing != Timing::At && reached(self.now + self.rules.period(), stop.start);
         let is_near = (dest.position - self.state.position).norm() < task.commit_radius;
         // One that waits for others must be free to give up on them.
-        (task.is_closed(self.now) || is_arriving || is_near) && !task.terms.is_tied()
+        (task.is_closed(self.now) || is_arriving || is_near)
+            && !task.terms.is_tied()
+            && !stop.kind.is_pass()
     }
 
     /// The vehicle's offer, if it is capable of the task, and can fly it and then get home.
@@ -92,6 +94,7 @@ impl<'a> Planner<'a> {
             it.least_time(task.position.z - self.state.position.z) > task.arrival() - self.now
         };
         let is_barred = task.loiter().is_none()
+            && task.pass().is_none()
             && self.rules.airspace.lasting().forbidding(task.position).is_some();
         if !self.spec.is_capable_of(task)
             || self.spec.heights.is_some_and(is_too_steep)
@@ -99,7 +102,7 @@ impl<'a> Planner<'a> {
         {
             return None;
         }
-        if self.spec.has_stores() || task.pickup.is_some() {
+        if self.spec.has_stores() || task.pickup.is_some() || task.pass().is_some() {
             let vehicle = RouteStart::new(self);
             let cost = Itinerary::of_job(&vehicle, &vehicle.job(self, task)?)?.cost();
             return Some(Offer::new(task, self.spec.chance_at(task), cost));

@@ -201,20 +201,27 @@ impl RouteStart {
         task: &Task,
     ) -> Option<CurrentStop> {
         let exit = stop.leg.at(stop.end);
-        let dest = task.destination_of(stop.kind);
-        let is_pickup = stop.kind != task.kind;
-        let is_fixed = course.is_passive || exit.is_none() || planner.is_bound_to(stop, task);
+        let dest = planner.destination_of_stop(task, stop);
+        let is_pickup = stop.kind.is_pickup();
+        // A pass can be left at any point, since what has been flown of it counts.
+        let is_fixed = !stop.kind.is_pass()
+            && (course.is_passive || exit.is_none() || planner.is_bound_to(stop, task));
+        let start = if stop.kind.is_pass() { stop.start.max(self.now) } else { stop.start };
         // A vehicle that has yet to set out may do better to stay parked, or to charge.
         let is_waiting = self.supply.is_some() && !reached(self.now, stop.departure());
-        let is_gone = is_pickup && !task.awaits_pickup();
+        let is_gone = is_pickup && !task.awaits_pickup()
+            || !(stop.flies(&dest, self.now) && planner.is_run_clear(&dest));
         if is_gone || is_waiting && !is_fixed {
             return None;
         }
-        let mut site = self.describe(planner, task, stop.kind);
+        let mut site = self.describe(planner, task, &dest);
+        if stop.kind.is_pass() && start == self.now {
+            (site.first, site.dwell) = (Leg::default(), stop.end - start);
+        }
         // A leg that is planned knows better than an estimate whether it is in time for a zone.
         if exit.is_some() && self.legs.timed().is_some() {
-            site.opens = site.opens.min(stop.start);
-            site.closes = site.closes.max(stop.start);
+            site.opens = site.opens.min(start);
+            site.closes = site.closes.max(start);
         }
         // An action may overrun, and a meeting may start late.
         if is_fixed && !is_pickup && task.terms.are_binding() {
@@ -225,9 +232,9 @@ impl RouteStart {
         let measured =
             planner.spec.battery.and(exit).map(|_| stop.leg.distance(self.now, stop.start));
         Some(CurrentStop {
-            delivery: is_pickup.then(|| Box::new(self.describe(planner, task, task.kind))),
+            delivery: is_pickup.then(|| Box::new(self.describe(planner, task, task))),
             departure: stop.departure(),
-            start: stop.start,
+            start,
             distance: measured.unwrap_or(site.first.distance),
             cost: stop.cost_from(planner.now, &dest),
             exit: exit.unwrap_or(State::at_rest(dest.position)),
@@ -271,11 +278,11 @@ impl RouteStart {
         if let Some(current) =
             self.current.as_ref().filter(|it| it.site.kind.task() == Some(task.no))
         {
+            let reversed = self.other_way(planner, task, current.site.kind);
+            let job = Job { task: task.no, site: current.site, pickup: None, reversed };
             return Some(match &current.delivery {
-                Some(site) => {
-                    Job { task: task.no, site: **site, pickup: Some(current.site.into()) }
-                }
-                None => Job { task: task.no, site: current.site, pickup: None },
+                Some(site) => Job { site: **site, pickup: Some(current.site.into()), ..job },
+                None => job,
             });
         }
         let is_aboard = self.carried.contains(&task.no);
@@ -285,12 +292,18 @@ impl RouteStart {
             && planner.spec.capacity.is_none_or(|capacity| task.load <= capacity)
             && (is_aboard || task.collected.is_none());
         (is_able && self.max_stops > 0).then_some(())?;
-        let site = self.reachable(planner, task, task.kind)?;
+        let mut reversed = self.other_way(planner, task, task.work_kind());
+        let site = self.reachable(planner, task, task.work_kind());
+        let site = site.or_else(|| reversed.take().map(|site| *site))?;
         let pickup = match task.pickup.filter(|_| !is_aboard) {
             Some(_) => Some(Box::new(self.reachable(planner, task, StopKind::Pickup(task.no))?)),
             None => None,
         };
-        Some(Job { task: task.no, site, pickup })
+        Some(Job { task: task.no, site, pickup, reversed })
+    }
+
+    fn other_way(&self, planner: &Planner, task: &Task, kind: StopKind) -> Option<Box<Site>> {
+        kind.is_pass().then(|| self.reachable(planner, task, kind.reversed()).map(Box::new))?
     }
 
     /// The sites of as many of these stops as it could make, each taken alone.
@@ -304,7 +317,10 @@ impl RouteStart {
     }
 
     fn reachable(&self, planner: &Planner, task: &Task, kind: StopKind) -> Option<Site> {
-        let mut site = self.describe(planner, task, kind);
+        let dest = planner.destination(task, kind);
+        (planner.is_run_clear(&dest) && !(kind.is_pass() && planner.is_too_low(&dest)))
+            .then_some(())?;
+        let mut site = self.describe(planner, task, &dest);
         if let Some(home) = &self.home {
             site.closes =
                 site.closes.min(home.closes - self.legs.between(&site, home).least - site.dwell);
@@ -315,7 +331,7 @@ impl RouteStart {
             let straight = (site.position - self.state.position).norm() - site.radius();
             let is_worth_asking =
                 site.first.is_in_motion() && straight <= planner.limits.speed * left;
-            let is_flyable = || planner.stop_at(&task.destination_of(kind), site.closes).is_some();
+            let is_flyable = || planner.stop_at(&dest, site.closes).is_some();
             (is_worth_asking && is_flyable()).then_some(())?;
             site.first.least = left;
         }
@@ -328,11 +344,10 @@ impl RouteStart {
         self.legs.time(&site.first, &site, 0.0).0
     }
 
-    fn describe(&self, planner: &Planner, task: &Task, kind: StopKind) -> Site {
-        let dest = task.destination_of(kind);
-        let mut site = self.legs.site(self.state, &dest, planner.latest_arrival(&dest));
+    fn describe(&self, planner: &Planner, task: &Task, dest: &Destination) -> Site {
+        let mut site = self.legs.site(self.state, dest, planner.latest_arrival(dest));
         site.priority = task.priority;
-        if kind == task.kind {
+        if !dest.kind.is_pickup() {
             if let Some(it) = self.appointments.iter().find(|it| it.task == task.no) {
                 site = site.within(it.opens.min(site.closes), it.closes.max(site.opens));
             }
@@ -349,7 +364,7 @@ impl RouteStart {
         }
         site.pace_home = HomeTerms::after(task).pace;
         if let Some((timed, home)) = self.legs.timed().zip(self.home.as_ref())
-            && let Some(departure) = timed.last_departure(site.position, home)
+            && let Some(departure) = timed.last_departure(site.end(), home)
         {
             site.closes = site.closes.min(departure - site.dwell);
         }

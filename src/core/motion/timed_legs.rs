@@ -80,7 +80,7 @@ impl Search {
             return Some(Found { draft, is_clear: true });
         }
         let way = draft.pieces(planner.waiting_until(draft.departure).state);
-        let whole = way.iter().copied().chain(draft.work(dest)).collect();
+        let whole = way.iter().copied().chain(draft.work(dest, planner)).collect();
         let whole = closures.with_drift_and_halt(planner.state, whole);
         let is_in_the_way = |&zone: &usize| {
             let is_too_late = || {
@@ -97,6 +97,8 @@ impl Search {
         let new = in_the_way.iter().copied().filter(|zone| !avoided.contains(zone));
         let closes = |zone: &usize| closures.closed(*zone).start;
         match new.min_by(|a, b| closes(a).total_cmp(&closes(b))) {
+            // A pass that is being entered has no way to change.
+            Some(_) if way.is_empty() => None,
             Some(zone) => {
                 Clash { search: self, planner, dest, arrival, avoided, zone, way }.resolved()
             }

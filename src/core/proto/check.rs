@@ -69,7 +69,8 @@ pub fn route(stops: impl ExactSizeIterator<Item = StopKind>, most: usize) -> Res
     let count = stops.len();
     let too_long = || format!("its route has {count} stops, and the limit is {most}");
     ensure(count <= 4 * most, too_long)?;
-    let mut work: Vec<_> = stops.filter(|kind| kind.station().is_none()).collect();
+    let plain = |kind: StopKind| kind.completes().map_or(kind, StopKind::Task);
+    let mut work: Vec<_> = stops.filter(|kind| kind.station().is_none()).map(plain).collect();
     ensure(work.iter().filter_map(|kind| kind.completes()).count() <= most, too_long)?;
     work.sort_unstable();
     ensure(work.is_sorted_by(|a, b| a < b), || "its route has a task twice".into())

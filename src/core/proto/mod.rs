@@ -4,6 +4,7 @@ mod abilities;
 mod check;
 mod logistics;
 mod order;
+mod pass;
 mod task;
 mod terms;
 mod zone;

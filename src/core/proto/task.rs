@@ -12,6 +12,8 @@ impl StopKind {
         match self {
             Self::Task(no) => (no, 0),
             Self::Pickup(no) => (no, proto::StopKind::Pickup.into()),
+            Self::Pass(no, false) => (no, proto::StopKind::Pass.into()),
+            Self::Pass(no, true) => (no, proto::StopKind::ReversedPass.into()),
             Self::Station(no) => (no, proto::StopKind::Station.into()),
             Self::Home => (u32::MAX, 0),
         }
@@ -20,6 +22,8 @@ impl StopKind {
     pub fn from_wire(number: u32, kind: i32) -> Result<Self, Malformed> {
         match proto::StopKind::try_from(kind) {
             Ok(proto::StopKind::Pickup) => Ok(Self::Pickup(number)),
+            Ok(proto::StopKind::Pass) => Ok(Self::Pass(number, false)),
+            Ok(proto::StopKind::ReversedPass) => Ok(Self::Pass(number, true)),
             Ok(proto::StopKind::Station) => Ok(Self::Station(number)),
             Ok(_) if number == u32::MAX => Ok(Self::Home),
             Ok(_) => Ok(Self::Task(number)),

@@ -33,6 +33,7 @@ impl From<&Terms> for proto::TaskTerms {
             revision: terms.revision,
             retry_of: terms.retry_of,
             kept_until: terms.kept_until,
+            pass: terms.pass.clone().map(|pass| (*pass).into()),
         }
     }
 }
@@ -76,6 +77,7 @@ impl TryFrom<proto::TaskTerms> for Terms {
             revision: wire.revision,
             retry_of: wire.retry_of,
             kept_until: non_negative("kept_until", wire.kept_until)?,
+            pass: wire.pass.map(|pass| pass.try_into().map(Box::new)).transpose()?,
         })
     }
 }
@@ -92,6 +94,7 @@ impl From<&WorkLog> for proto::TaskLog {
             starts: log.starts.iter().copied().map(Into::into).collect(),
             readiness: log.readiness.iter().copied().map(Into::into).collect(),
             under_way: log.is_under_way,
+            stretches: log.stretches.iter().copied().map(Into::into).collect(),
         }
     }
 }
@@ -109,6 +112,12 @@ impl TryFrom<proto::TaskLog> for WorkLog {
                 .map(TryInto::try_into)
                 .collect::<Result<_, _>>()?,
             is_under_way: wire.under_way,
+            stretches: wire
+                .stretches
+                .into_iter()
+                .map(TryInto::try_into)
+                .collect::<Result<_, _>>()?,
+            blocked: Vec::new(),
         })
     }
 }

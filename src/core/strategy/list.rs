@@ -177,6 +177,11 @@ impl Strategy {
         self == Self::Tour
     }
 
+    #[doc(hidden)]
+    pub fn plans_passes(self) -> bool {
+        self == Self::Tour
+    }
+
     /// Says what it cannot plan of a mission with this objective and these tasks.
     #[doc(hidden)]
     pub fn refusal<'a>(
@@ -185,6 +190,9 @@ impl Strategy {
         mut tasks: impl Iterator<Item = &'a Task>,
     ) -> Option<String> {
         let beyond = |task: &Task| match task {
+            _ if task.pass().is_some() => {
+                task.pass().map(|it| format!("survey {:?}", it.survey_id))
+            }
             Task { pickup: Some(_), id, .. } => Some(format!("the pickup of task {id:?}")),
             Task { priority: 1.., id, .. } => Some(format!("the priority of task {id:?}")),
             Task { terms, id, .. } if terms.is_team() => {
@@ -198,7 +206,8 @@ impl Strategy {
         let what = match self {
             Self::Tour => return None,
             _ if objective.is_utility() || self.plans_routes() => tasks.find_map(beyond)?,
-            _ => format!("objective \"{}\"", name_of(objective)),
+            _ => (tasks.find(|task| task.pass().is_some()).and_then(beyond))
+                .unwrap_or_else(|| format!("objective \"{}\"", name_of(objective))),
         };
         Some(format!("strategy \"{self}\" cannot plan for {what}; strategy \"{}\" can", Self::Tour))
     }

@@ -7,6 +7,7 @@ use crate::allocation::{
 use crate::mission::{Loiter, Objective, OrderKind};
 use crate::proto::{self, Malformed, number, some_vector, vector};
 use crate::strategy::Strategy;
+use crate::survey_report::SurveyProgress;
 use crate::work_report::{TaskAttempt, parsed_data};
 
 impl Allocation {
@@ -20,6 +21,7 @@ impl Allocation {
             cost: self.cost,
             agents: self.agents.iter().map(AgentAllocation::to_wire).collect(),
             tasks: self.tasks.iter().map(TaskAllocation::to_wire).collect(),
+            surveys: self.surveys.iter().map(SurveyProgress::to_wire).collect(),
             phase: progress.phase.to_wire(),
             time: progress.time,
             end_time: progress.end_time,
@@ -61,6 +63,11 @@ impl Allocation {
             }),
             agents: agents.collect::<Result<_, _>>()?,
             tasks: tasks.collect::<Result<_, _>>()?,
+            surveys: wire
+                .surveys
+                .into_iter()
+                .map(SurveyProgress::from_wire)
+                .collect::<Result<_, _>>()?,
             warnings: wire.warnings,
             safety: wire.safety.map(TryInto::try_into).transpose()?,
         })
@@ -147,14 +154,28 @@ impl TryFrom<proto::OrderStatus> for OrderStatus {
 
 impl From<RouteStop> for proto::RouteStop {
     fn from(
-        RouteStop { kind, task, station, start, end, battery, load, failed }: RouteStop,
+        RouteStop { kind, task, station, survey, from, to, start, end, battery, load, failed }: RouteStop,
     ) -> Self {
         let kind = match kind {
             RouteStopKind::Task => proto::StopKind::Task,
             RouteStopKind::Pickup => proto::StopKind::Pickup,
             RouteStopKind::Station => proto::StopKind::Station,
+            RouteStopKind::Pass => proto::StopKind::Pass,
         };
-        Self { kind: kind.into(), task, station, start, end, battery, load, failed }
+        let [from, to] = [from, to].map(|end| end.and_then(some_vector));
+        Self {
+            kind: kind.into(),
+            task,
+            station,
+            survey,
+            from,
+            to,
+            start,
+            end,
+            battery,
+            load,
+            failed,
+        }
     }
 }
 
@@ -165,7 +186,11 @@ impl RouteStop {
                 proto::StopKind::Unspecified | proto::StopKind::Task => RouteStopKind::Task,
                 proto::StopKind::Pickup => RouteStopKind::Pickup,
                 proto::StopKind::Station => RouteStopKind::Station,
+                proto::StopKind::Pass | proto::StopKind::ReversedPass => RouteStopKind::Pass,
             },
+            from: optional_place("from", wire.from)?,
+            to: optional_place("to", wire.to)?,
+            survey: wire.survey,
             start: number("start", wire.start)?,
             end: number("end", wire.end)?,
             battery: optional("battery", wire.battery)?,
@@ -179,6 +204,13 @@ impl RouteStop {
 
 fn optional(field: &str, value: Option<f64>) -> Result<Option<f64>, Malformed> {
     value.map(|value| number(field, value)).transpose()
+}
+
+fn optional_place(
+    field: &str,
+    value: Option<proto::Vector3>,
+) -> Result<Option<[f64; 3]>, Malformed> {
+    value.map(|at| vector(field, Some(at)).map(Into::into)).transpose()
 }
 
 impl TaskAllocation {
@@ -228,7 +260,7 @@ impl TaskAllocation {
             loiter: wire.loiter.map(Loiter::try_from).transpose()?,
             priority: Some(wire.priority).filter(|&priority| priority > 0),
             load: optional("load", wire.load)?,
-            pickup: wire.pickup.map(|at| vector("pickup", Some(at))).transpose()?.map(Into::into),
+            pickup: optional_place("pickup", wire.pickup)?,
             aboard: wire.aboard,
             attempts: attempts.collect::<Result<_, _>>()?,
             action: wire.action,

@@ -4,6 +4,7 @@ mod allocation;
 mod briefing;
 pub mod legacy;
 mod peer;
+mod survey_report;
 mod vehicle;
 mod work_report;
 

@@ -41,6 +41,8 @@ pub(super) fn at_goal(situation: &Situation, goal: &NextStop) -> HoldingPoint {
     let [from, tip] = Observation { state, ..situation.own }
         .stopping_segment(2.0 * situation.step(), situation.step());
     let [start, end] = if situation.awaits_news { [FOR_EVER; 2] } else { [stop.start, stop.end] };
+    // The vehicle needs the start of a pass only to fly through it.
+    let end = if task.kind.is_pass() { start } else { end };
     HoldingPoint {
         stop: task.kind,
         centre: task.position,
@@ -64,7 +66,8 @@ pub(super) fn review(
     fleet_size: usize,
     is_stuck: bool,
 ) -> Option<(Vec3, NextStop)> {
-    let goal = situation.goal.as_ref().filter(|_| !situation.rank.is_fixed)?;
+    let goal =
+        situation.goal.as_ref().filter(|it| !situation.rank.is_fixed && !it.stop.kind.is_pass())?;
     let rules = situation.planner.rules;
     let loop_radius = goal.destination.loop_radius();
     let spot = goal.destination.position - offset;

@@ -29,6 +29,7 @@ impl Hurry {
     pub fn review(&mut self, situation: &Situation, is_waiting: bool) -> Option<Stop> {
         let is_under_way = |goal: &&NextStop| {
             !situation.rank.is_fixed
+                && !goal.stop.kind.is_pass()
                 && (goal.destination.timing != Timing::At || !is_waiting)
                 && goal.stop.leg.length_from(situation.now()) > situation.separation()
         };

@@ -62,6 +62,9 @@ const BLOCKED_STEPS: f64 = 3.0;
 /// A vehicle is all but still if it would cover less than this many separations within its horizon.
 const STILL_SEPARATIONS: f64 = 1.5;
 
+/// A pass keeps this many separations more than it must from a vehicle that stands on it.
+const STANDING_SLACK: f64 = 0.5;
+
 #[derive(Default)]
 pub(super) struct Avoidance {
     traffic: Traffic,
@@ -78,6 +81,15 @@ pub(super) struct Avoidance {
     was_parked: bool,
     /// This is the distance of a real vehicle from the setpoint that the agent plans from.
     pub tracking_error: f64,
+    /// These vehicles will not move for this one, as of the last step.
+    pub standing: Vec<Standing>,
+}
+
+/// The room that a vehicle takes up which stays where it is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Standing {
+    pub centre: Vec3,
+    pub radius: f64,
 }
 
 /// What the agent knows besides its own course.
@@ -128,6 +140,9 @@ impl Avoidance {
         let mut traffic = std::mem::take(&mut self.traffic);
         traffic.review(around.heard_until, own.planner.now, around.in_range, own.planner.rules);
         let mut situation = self.situation(own, &around, &traffic);
+        if own.tasks.has_passes() || !self.standing.is_empty() {
+            self.standing = standing(&situation, &self.standing);
+        }
         self.review_stop(own, &mut situation);
         let is_home = is_home(own.course, situation.goal.as_ref(), situation.now());
         let holding_point = match &situation.goal {
@@ -391,6 +406,22 @@ impl Avoidance {
     }
 }
 
+/// One that has barely moved keeps the room that it had, so that passes are not planned again at every step.
+fn standing(situation: &Situation, old: &[Standing]) -> Vec<Standing> {
+    let room = |other: &Obstacle| {
+        let stays = other.holding_point().is_some_and(|it| it.until >= FOR_EVER);
+        let [from, to] = other.parked_on.filter(|_| other.rank.is_fixed && stays)?;
+        let centre = (from + to) / 2.0;
+        let needed = (to - from).norm() / 2.0 + situation.path_spacing(other);
+        let slack = STANDING_SLACK * situation.separation();
+        let fits = |old: &&Standing| {
+            (0.0..=2.0 * slack).contains(&(old.radius - needed - (old.centre - centre).norm()))
+        };
+        Some(old.iter().find(fits).copied().unwrap_or(Standing { centre, radius: needed + slack }))
+    };
+    situation.obstacles.iter().filter_map(room).collect()
+}
+
 fn is_still(situation: &Situation) -> bool {
     let reach = situation.own.state.velocity.norm() * situation.horizon();
     reach <= STILL_SEPARATIONS * situation.separation()
@@ -425,7 +456,8 @@ fn is_at_work(goal: &NextStop, own: &Observation, rules: &Rules) -> bool {
     let is_arriving = task.timing == Timing::At
         && own.time + ARRIVING_STEPS * rules.step > stop.start
         && (tip - from).norm() < 2.0 * rules.separation.unwrap_or(0.0);
-    is_arriving || (task.dwell() > 0.0 && reached(own.time, stop.start))
+    // A vehicle on a pass gives way, and comes back for what it has missed.
+    is_arriving || (task.dwell() > 0.0 && reached(own.time, stop.start) && !task.kind.is_pass())
 }
 
 fn is_home(course: &Course, goal: Option<&NextStop>, now: f64) -> bool {

@@ -275,8 +275,7 @@ impl Supply {
             let work =
                 self.battery.energy(aloft.max(0.0), current.distance + current.site.loop_length());
             let leg = |pad: &Pad| vehicle.legs.between(&current.site, pad.site(vehicle));
-            let left =
-                self.best_haven(current.site.position, leg).map_or(reserve, |it| it.1 - work);
+            let left = self.best_haven(current.site.end(), leg).map_or(reserve, |it| it.1 - work);
             left.min(reserve).max(SHARE_TO_FINISH * reserve)
         })
     }

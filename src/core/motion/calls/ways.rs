@@ -33,7 +33,7 @@ impl Supply {
         from: Option<&Site>,
         to: Option<&Site>,
     ) -> Vec<Way> {
-        let start = from.map_or(vehicle.state.position, |site| site.position);
+        let start = from.map_or(vehicle.state.position, Site::end);
         let end = to.map_or(start, |site| site.position);
         let mut chains = self.chains(start, end);
         if to.is_none() {

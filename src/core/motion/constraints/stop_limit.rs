@@ -1,7 +1,6 @@
 //! A route has at most `max_stops` tasks. That is one for the paper's agent.
 
 use super::{Constraint, Leg, RouteStart, Site};
-use crate::mission::StopKind;
 
 pub(in crate::motion) struct StopLimit;
 
@@ -35,5 +34,5 @@ impl Constraint for StopLimit {
 }
 
 fn count(site: &Site) -> i32 {
-    i32::from(matches!(site.kind, StopKind::Task(_)))
+    i32::from(site.kind.completes().is_some())
 }

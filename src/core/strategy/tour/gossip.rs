@@ -61,12 +61,15 @@ impl Payload for Gossip {
             trace: Some(stamp.encode()),
             route,
         };
+        let places = |stops: &Stops, is_listed: fn(StopKind) -> bool| {
+            (0..stops.len() as u32).filter(|&at| is_listed(stops[at as usize])).collect()
+        };
         let route = |(agent, stops): &(AgentNo, Stops)| proto::PlannedRoute {
             agent: *agent as u32,
             tasks: stops.iter().filter_map(|stop| stop.task()).collect(),
-            pickups: (0..stops.len() as u32)
-                .filter(|&at| stops[at as usize].completes().is_none())
-                .collect(),
+            pickups: places(stops, StopKind::is_pickup),
+            passes: places(stops, |stop| stop.is_pass() && !stop.is_reversed()),
+            reversed_passes: places(stops, StopKind::is_reversed),
         };
         proto::Gossip {
             statuses: self.updates.iter().map(StatusUpdate::encode).collect(),
@@ -160,6 +163,12 @@ fn decode_route(
     for at in wire.pickups {
         let stop = present("stop for a pickup", stops.get_mut(at as usize))?;
         *stop = StopKind::Pickup(present("task for a pickup", stop.completes())?);
+    }
+    for (places, is_reversed) in [(wire.passes, false), (wire.reversed_passes, true)] {
+        for at in places {
+            let stop = present("stop for a pass", stops.get_mut(at as usize))?;
+            *stop = StopKind::Pass(present("task for a pass", stop.completes())?, is_reversed);
+        }
     }
     proto::route(stops.iter().copied(), MAX_STOPS)?;
     Ok((proto::agent(wire.agent, fleet_size)?, stops.into()))

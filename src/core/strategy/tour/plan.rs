@@ -116,7 +116,9 @@ impl Plan {
     /// A checksum of the member's route, or 0 if the member is unreachable.
     pub fn checksum(&self, member: &Member) -> u32 {
         let mut hasher = crc32fast::Hasher::new_with_initial(1);
-        let numbers = self.route(member.stamp.agent).iter().filter_map(|stop| stop.task());
+        let number =
+            |stop: &StopKind| stop.task().map(|no| if stop.is_reversed() { !no } else { no });
+        let numbers = self.route(member.stamp.agent).iter().filter_map(number);
         numbers.for_each(|task| hasher.update(&task.to_le_bytes()));
         if member.reachability == Reachability::Reachable { hasher.finalize() } else { 0 }
     }

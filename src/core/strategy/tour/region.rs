@@ -50,6 +50,7 @@ pub(super) struct Region {
     pub goal: Goal,
     pub now: f64,
     pub has_priorities: bool,
+    pub has_passes: bool,
     /// If tasks are tied, this has the tied stops of the agents outside the region.
     pub coupling: Option<Coupling>,
 }
@@ -166,6 +167,7 @@ impl Region {
             goal: Goal::of(known.rules),
             now: known.now,
             has_priorities: !known.tasks.priorities().is_empty(),
+            has_passes: known.tasks.has_passes(),
             coupling: None,
         };
         if !known.tasks.ties().is_empty() {

@@ -4,6 +4,7 @@
 //! inserts those tasks and other near ones wherever they add most. Every constant is a count, a
 //! chance or a share, so none depends on the mission's units.
 
+mod bands;
 mod ties;
 
 use rand::{Rng, SeedableRng};
@@ -39,8 +40,11 @@ const FORCE: f64 = 0.2;
 const SKIP: f64 = 0.02;
 const JOIN: f64 = 0.8;
 
-/// Under `time` and `distance`, the chance that a move turns part of a route round.
+/// Under `time` and `distance`, or with passes, the chance that a move turns part of a route round.
 const REVERSE: f64 = 0.1;
+
+/// With passes, the chance that a move deals them out afresh in bands.
+const BANDS: f64 = 0.1;
 
 /// Ranks are blurred by up to this share.
 const NOISE: f64 = 0.5;
@@ -159,9 +163,11 @@ impl Search {
         let was_all_served = is_travel && (0..jobs.len()).all(|job| !self.routes.is_unserved(job));
         if jobs[seed].priority > 0 && self.rng.random_bool(FORCE) {
             self.put_first(seed)
+        } else if self.region.has_passes && self.rng.random_bool(BANDS) {
+            self.deal_bands()
         } else if self.region.agents.len() > 1 && self.rng.random_bool(SWAP) {
             self.swap_tails(seed)
-        } else if is_travel && self.rng.random_bool(REVERSE) {
+        } else if (is_travel || self.region.has_passes) && self.rng.random_bool(REVERSE) {
             self.reverse(seed)
         } else {
             self.ruin(seed)
@@ -209,7 +215,8 @@ impl Search {
         } else {
             one.min(other)..=one.max(other)
         };
-        stops[part].reverse();
+        stops[part.clone()].reverse();
+        stops[part].iter_mut().for_each(|stop| *stop = stop.reversed());
         self.routes.set(&self.region, route, &stops);
     }
 
@@ -254,7 +261,7 @@ impl Search {
             (head, tail)
         });
         for (route, mut head, mut tail) in [(pair[0], a.0, b.1), (pair[1], b.0, a.1)] {
-            tail.retain(|job| !head.contains(job));
+            tail.retain(|stop| !head.contains(stop) && !head.contains(&stop.reversed()));
             head.extend(tail);
             self.routes.set(&self.region, route, &head);
         }
@@ -278,7 +285,9 @@ impl Search {
             self.queue.truncate(NEAR_JOBS + freed.len());
         }
         self.queue.retain(|(_, job)| !freed.contains(job));
-        self.queue.extend(freed.iter().map(|&job| (0.0, job)));
+        let is_dealt =
+            |job: usize| self.region.has_passes && !self.routes.has_room(&self.region, job);
+        self.queue.extend(freed.iter().filter(|&&job| !is_dealt(job)).map(|&job| (0.0, job)));
         self.routes.steps += steps as u64;
     }
 
