@@ -27,6 +27,7 @@ pub(super) fn airspace(
     let places = starts.chain(homes).chain(mission.tasks.iter().map(|task| task.position));
     let places =
         places.chain(pickups).chain(mission.stations.iter().map(|station| station.position));
+    let places = places.chain(mission.surveys.iter().flat_map(|survey| survey.bounds));
     let first = mission.agents[0].start.position;
     let (low, high) = places.fold((first, first), |(low, high), it| (low.inf(&it), high.sup(&it)));
     let default_margin = (BREADTH_SHARE * (high - low).max())
@@ -35,7 +36,7 @@ pub(super) fn airspace(
 
     let arrivals = mission.tasks.iter().map(|task| match task.goal {
         Goal::Point { velocity } => velocity,
-        Goal::Loiter(_) => Vec3::zeros(),
+        Goal::Loiter(_) | Goal::Pass(_) => Vec3::zeros(),
     });
     let mut velocities = mission.agents.iter().map(|agent| agent.start.velocity).chain(arrivals);
     // Places on the globe fall away from the origin's plane.

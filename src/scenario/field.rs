@@ -6,8 +6,8 @@ use gcaa_core::Error;
 use gcaa_core::airspace::{Airspace, MinHeight};
 use gcaa_core::mission::{BaseSettings, Mission, Outcomes, Vec3};
 
-use super::Scenario;
 use super::airspace::with_min_height;
+use super::{Scenario, TaskContext, survey};
 
 /// Users' log filters match this name.
 const LOG_TARGET: &str = "gcaa::input::field";
@@ -67,6 +67,12 @@ impl Scenario {
         *airspace = Arc::new(with_min_height(zones, min_height)?);
         base.get_or_insert(BaseSettings { position: Vec3::zeros(), range: None });
         *field = Some(crc32fast::hash(self.to_json().as_bytes()));
+        // The margin has changed.
+        let context = TaskContext { end: None, ..TaskContext::of_running(&mission, Some(0.0)) };
+        let entries = self.file.surveys.as_deref().unwrap_or_default();
+        let surveys =
+            survey::check_all(entries, &context, &mission, min_height.map(|it| it.height))?;
+        survey::cut_all(surveys, &mut mission)?;
         Ok(Arc::new(mission))
     }
 }

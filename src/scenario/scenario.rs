@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use gcaa_core::Error;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{AgentSpec, FOR_EVER, MAX_AGENTS, MAX_TASKS, Mission, TaskNo};
+use gcaa_core::mission::{
+    AgentSpec, FOR_EVER, MAX_AGENTS, MAX_TASKS, Mission, Task, TaskNo, WorldSettings,
+};
 use gcaa_core::strategy::Strategy;
 
 use super::check::{self, Ids};
@@ -14,7 +16,7 @@ use super::document::Document;
 use super::schema::{ScenarioFile, VERSION};
 use super::{
     Distribution, ImportReport, TaskContext, TaskEntry, TaskList, TaskSet, UserData, Uses, Zones,
-    agent, airspace, faults, pads, settings, station, text, unused_keys,
+    agent, airspace, faults, pads, settings, station, survey, text, unused_keys,
 };
 use crate::errors::{Locate, each_item};
 use crate::origin::{self, OriginEntry};
@@ -28,7 +30,7 @@ pub struct Scenario {
     pub mission: Arc<Mission>,
     /// It is always decentralized.
     pub strategy: Strategy,
-    /// This is the same mission as a file that needs no other: task lists and zone files are inlined.
+    /// This is the same mission as a file that needs no other: task lists, and the files of zones and surveys, are inlined.
     pub file: ScenarioFile,
     /// These say how each task list was read.
     pub imports: Vec<ImportReport>,
@@ -117,10 +119,16 @@ impl Scenario {
 
     pub fn from_file(mut file: ScenarioFile, folder: Option<&Path>) -> Result<Self, Error> {
         check_version(file.version.replace(VERSION))?;
-        let world = settings::world(&file.world.clone().unwrap_or_default()).under("world")?;
+        let has_surveys = file.surveys.as_ref().is_some_and(|surveys| !surveys.is_empty());
+        let world =
+            settings::world(&file.world.clone().unwrap_or_default(), has_surveys).under("world")?;
         let entry = file.auction.clone().unwrap_or_default();
 
-        let usual = if world.objective.is_utility() { Strategy::default() } else { Strategy::Tour };
+        let usual = if world.objective.is_utility() && !has_surveys {
+            Strategy::default()
+        } else {
+            Strategy::Tour
+        };
         let strategy = settings::strategy(entry.strategy.unwrap_or(usual)).under("auction")?;
         let auction = settings::auction(&entry, world.step).under("auction")?;
         let base = file.base.as_ref().map(|entry| settings::base(entry, &world)).transpose();
@@ -140,15 +148,7 @@ impl Scenario {
         let mut add_task = |entry: &TaskEntry| -> Result<(), Error> {
             check::at_most("tasks", tasks.len() + 1, MAX_TASKS)?;
             let task = context.task(entry, tasks.len() as TaskNo)?;
-            if world.duration.is_none() && !(task.deadline == FOR_EVER && entry.deadline.is_none())
-            {
-                check_steps("deadline", task.deadline, world.step)?;
-            }
-            if world.duration.is_none() && !task.has_deadline() {
-                check_steps("appears_at", task.appears_at, world.step)?;
-                check_steps("earliest", task.earliest, world.step)?;
-                check_steps("service_time", task.dwell(), world.step)?;
-            }
+            check_reach(&task, entry.deadline, &world)?;
             entry.data.iter().try_for_each(UserData::check_for_scenario)?;
             task_ids.add(&task.id)?;
             tasks.push(Arc::new(task));
@@ -205,11 +205,23 @@ impl Scenario {
             base,
             agents,
             tasks,
+            surveys: Vec::new(),
             stations: stations.into(),
             airspace: Arc::default(),
             faults,
         };
         tie_tasks(&mut mission, file.tasks.as_deref().unwrap_or_default(), &list_starts)?;
+        let read = each_item(file.surveys.iter_mut().flatten(), |entry| entry.read_file(folder));
+        doubts.extend(read.under("surveys")?.concat());
+        let surveys = survey::check_all(
+            file.surveys.as_deref().unwrap_or_default(),
+            &context,
+            &mission,
+            min_height,
+        )?;
+        doubts.extend(surveys.iter().flat_map(|new| new.warnings.clone()));
+        // The zones are fitted to where the surveys are, and those are then cut around the zones.
+        mission.surveys = surveys.iter().map(|new| Arc::new(new.survey.clone())).collect();
         let mut zones = Zones::for_mission(&mission).with_origin(origin_entry);
         let written = Vec::from_iter(
             file.zones
@@ -224,6 +236,7 @@ impl Scenario {
         mission.airspace =
             Arc::new(airspace::airspace(zones, &written, margin, min_height, &mission)?);
         pads::lay_out(&mut mission)?;
+        survey::cut_all(surveys, &mut mission)?;
         doubts.extend(unused_keys::warnings(&file, &mission));
         Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
     }
@@ -269,6 +282,23 @@ pub(super) fn check_version(version: Option<u32>) -> Result<(), Error> {
             bail_at!("version", "{other} is not known; this release reads version {VERSION}")
         }
     }
+}
+
+/// Refuses a task whose times are too many steps away. `deadline` is the one that was written.
+pub(super) fn check_reach(
+    task: &Task,
+    deadline: Option<f64>,
+    world: &WorldSettings,
+) -> Result<(), Error> {
+    if world.duration.is_none() && !(task.deadline == FOR_EVER && deadline.is_none()) {
+        check_steps("deadline", task.deadline, world.step)?;
+    }
+    if world.duration.is_none() && !task.has_deadline() {
+        check_steps("appears_at", task.appears_at, world.step)?;
+        check_steps("earliest", task.earliest, world.step)?;
+        check_steps("service_time", task.dwell(), world.step)?;
+    }
+    Ok(())
 }
 
 fn check_steps(key: &str, time: f64, step: f64) -> Result<(), Error> {

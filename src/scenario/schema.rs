@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::home::ReturnTo;
 use super::origin::OriginEntry;
+use super::survey::SurveyEntry;
 use super::table::table;
 use super::task_keys::{TaskEntry, TaskListEntry};
 use super::zone::ZoneEntry;
@@ -25,6 +26,7 @@ table!(ScenarioFile {
     stations: Vec<StationEntry>,
     tasks: Vec<TaskEntry>,
     task_lists: Vec<TaskListEntry>,
+    surveys: Vec<SurveyEntry>,
     zones: Vec<ZoneEntry>,
     faults: FaultsEntry,
 });

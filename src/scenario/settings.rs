@@ -1,7 +1,7 @@
 //! Checks `[world]`, `[auction]` and `[base]`.
 
 use gcaa_core::Error;
-use gcaa_core::mission::{AuctionSettings, BaseSettings, TradeSettings, WorldSettings};
+use gcaa_core::mission::{AuctionSettings, BaseSettings, Objective, TradeSettings, WorldSettings};
 use gcaa_core::strategy::Strategy;
 
 use super::check::{self, non_negative, optional, positive, within};
@@ -12,14 +12,15 @@ use crate::origin::OriginEntry;
 /// Drag that stops a vehicle in a thousandth of a step is too stiff to integrate, and no use.
 const MAX_DRAG_PER_STEP: f64 = 1000.0;
 
-pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
+pub(super) fn world(entry: &WorldEntry, has_surveys: bool) -> Result<WorldSettings, Error> {
     let step = within("step", entry.step.unwrap_or(0.1), 1e-4..=3600.0)?;
     let open_ended = entry.open_ended.unwrap_or(false);
     if open_ended && entry.duration.is_some() {
         bail_at!("duration", "an open-ended world has no duration; remove one of the two");
     }
     let idle_drag = non_negative("idle_drag", entry.idle_drag.unwrap_or(0.3))?;
-    let objective = entry.objective.unwrap_or_default();
+    let objective =
+        entry.objective.unwrap_or(if has_surveys { Objective::Time } else { Objective::Utility });
     Ok(WorldSettings {
         objective,
         outcomes: entry.outcomes.unwrap_or_default(),
@@ -31,7 +32,7 @@ pub(super) fn world(entry: &WorldEntry) -> Result<WorldSettings, Error> {
         expects_tasks: open_ended,
         arrival_tolerance: positive("arrival_tolerance", entry.arrival_tolerance.unwrap_or(0.001))?,
         separation: optional("separation", entry.separation, non_negative)?.filter(|&it| it > 0.0),
-        reuse_agents: entry.reuse_agents.unwrap_or(!objective.is_utility()),
+        reuse_agents: entry.reuse_agents.unwrap_or(!objective.is_utility() || has_surveys),
         origin: entry.origin.map(OriginEntry::geodetic).transpose().under("origin")?,
     })
 }

@@ -69,7 +69,12 @@ impl TaskContext {
         self.named_task(id.clone(), entry, no).map_err(|error| error.about("task", &id))
     }
 
-    fn named_task(&self, id: String, entry: &TaskEntry, no: TaskNo) -> Result<Task, Error> {
+    pub(super) fn named_task(
+        &self,
+        id: String,
+        entry: &TaskEntry,
+        no: TaskNo,
+    ) -> Result<Task, Error> {
         let on_globe = [entry.lat, entry.lon, entry.alt];
         let position = check::position(entry.position.as_deref(), on_globe, self.origin)?;
         let now = self.now.unwrap_or(0.0);

@@ -13,6 +13,7 @@ mod wire;
 use std::collections::BTreeMap;
 use std::path::Path;
 
+pub(crate) use file::read_survey_file;
 pub use file::{ZoneFile, check_bytes};
 use gcaa_core::Error;
 use gcaa_core::airspace::{Level, MAX_CORNERS, MAX_ZONES, Zone, ZoneKind, ZoneNo};
@@ -21,7 +22,9 @@ use geo::Rect;
 pub use limit::AltUnit;
 use limit::{Limit, Reference, Unit};
 use shape::{Footprint, Written};
+pub(crate) use shape::{area_of, degrees_doubt};
 use site::Site;
+pub(crate) use wire::ring_entry;
 
 use super::check::{self, Ids, optional};
 use super::place::PlaceEntry;

@@ -2,7 +2,8 @@
 
 use gcaa_core::Error;
 use gcaa_core::airspace::{Shape, ZoneKind, on_ground};
-use geo::{Coord, LineString, MultiPolygon, Polygon};
+use gcaa_core::mission::Geodetic;
+use geo::{Area, Coord, LineString, MultiPolygon, Polygon};
 
 use super::chart::{Chart, POLAR};
 use super::outline::Outlines;
@@ -111,6 +112,31 @@ impl Footprint {
         };
         Ok(Shape::Polygons(globe::upright(area, kind, heights, site)))
     }
+}
+
+/// Returns the area that a survey writes as a zone would, with what may have been misread.
+pub(crate) fn area_of(
+    entry: &ZoneEntry,
+    origin: Option<Geodetic>,
+) -> Result<(MultiPolygon, Vec<String>), Error> {
+    let site = origin.map(|origin| Site::new(origin, &[]));
+    let Footprint { shape, is_repaired, .. } = Footprint::of(entry, site.as_ref())?;
+    let area = match shape {
+        Shape::Polygons(area) => area,
+        circle => {
+            circle.rings().into_iter().map(|ring| Polygon::new(ring.into(), Vec::new())).collect()
+        }
+    };
+    if !area.unsigned_area().is_normal() {
+        bail!("it has no area");
+    }
+    let repaired = is_repaired
+        .then(|| "its outline crosses itself by a little, and what is in doubt is covered".into());
+    Ok((area, repaired.into_iter().chain(degrees_doubt(entry, origin)).collect()))
+}
+
+pub(crate) fn degrees_doubt(entry: &ZoneEntry, origin: Option<Geodetic>) -> Option<String> {
+    degrees_warning(entry, origin.map(|origin| Site::new(origin, &[])).as_ref())
 }
 
 pub(super) fn corners(entry: &ZoneEntry) -> impl Iterator<Item = &PlaceEntry> {

@@ -19,7 +19,7 @@ const GEOID_SPACING: f64 = 2500.0;
 
 pub(super) struct Site {
     pub origin: Geodetic,
-    /// This holds every agent, home and task.
+    /// This holds every agent, home, task and survey.
     pub bounds: Rect,
     heights: [f64; 2],
     geoid: Geoid,
@@ -45,6 +45,7 @@ impl Site {
         let homes = mission.agents.iter().filter_map(|agent| Some(agent.home?.position));
         let starts = mission.agents.iter().map(|agent| agent.start.position);
         let places = starts.chain(homes).chain(mission.tasks.iter().map(|task| task.position));
+        let places = places.chain(mission.surveys.iter().flat_map(|survey| survey.bounds));
         Some(Self::new(mission.world.origin?, &Vec::from_iter(places)))
     }
 

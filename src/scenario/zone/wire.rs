@@ -7,21 +7,28 @@ use super::{CircleEntry, RingEntry, ZoneEntry};
 use crate::AltReference;
 use crate::place::{PlaceEntry, PointEntry};
 
+fn local(proto::Vector3 { x, y, z }: proto::Vector3) -> Vec<f64> {
+    if z == 0.0 { vec![x, y] } else { vec![x, y, z] }
+}
+
+pub(crate) fn ring_entry(
+    proto::Ring { corners, geodetic }: proto::Ring,
+) -> Result<RingEntry, Error> {
+    if !corners.is_empty() && !geodetic.is_empty() {
+        bail_at!("polygons", "give a ring either corners or geodetic");
+    }
+    let on_globe = geodetic.into_iter().map(|proto::Geodetic { lat, lon, alt }| {
+        PlaceEntry::Point(PointEntry { lat: Some(lat), lon: Some(lon), alt })
+    });
+    Ok(corners.into_iter().map(local).map(PlaceEntry::Position).chain(on_globe).collect())
+}
+
 impl TryFrom<proto::Zone> for ZoneEntry {
     type Error = Error;
 
     fn try_from(zone: proto::Zone) -> Result<Self, Error> {
-        let local = |proto::Vector3 { x, y, z }| if z == 0.0 { vec![x, y] } else { vec![x, y, z] };
-        let ring = |proto::Ring { corners, geodetic }| -> Result<RingEntry, Error> {
-            if !corners.is_empty() && !geodetic.is_empty() {
-                bail_at!("polygons", "give a ring either corners or geodetic");
-            }
-            let on_globe = geodetic.into_iter().map(|proto::Geodetic { lat, lon, alt }| {
-                PlaceEntry::Point(PointEntry { lat: Some(lat), lon: Some(lon), alt })
-            });
-            Ok(corners.into_iter().map(local).map(PlaceEntry::Position).chain(on_globe).collect())
-        };
-        let polygons = zone.polygons.into_iter().map(|it| it.rings.into_iter().map(ring).collect());
+        let polygons =
+            zone.polygons.into_iter().map(|it| it.rings.into_iter().map(ring_entry).collect());
         let polygons: Vec<_> = polygons.collect::<Result<_, Error>>()?;
         let [floor, ceiling] =
             zone.level.map_or([zone.floor, zone.ceiling], |it| [it.floor, it.ceiling]);

@@ -114,10 +114,17 @@ fn parts(geometry: &Value, inherited: &[Property]) -> Result<Vec<Part>, Error> {
         Some("MultiPoint") => {
             each(coordinates, |it| point(it).map(Area::Point)).under("coordinates")?
         }
-        _ => vec![Area::Other(
-            geometry["type"].to_string(),
-            positions(coordinates).into_iter().flat_map(point).collect(),
-        )],
+        kind => {
+            let several = coordinates
+                .as_array()
+                .filter(|it| kind == Some("MultiLineString") && !it.is_empty());
+            let points = |line: &Value| positions(line).into_iter().flat_map(point).collect();
+            let lines = several.map_or(std::slice::from_ref(coordinates), Vec::as_slice);
+            lines
+                .iter()
+                .map(|line| Area::Other(geometry["type"].to_string(), points(line)))
+                .collect()
+        }
     };
     if positions(coordinates).iter().any(|it| it[2].as_f64().is_some_and(|height| height != 0.0)) {
         notes.push(Note::UnreadHeights);

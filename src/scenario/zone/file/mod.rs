@@ -14,6 +14,7 @@ mod notes;
 mod plan;
 mod properties;
 mod record;
+mod survey;
 mod times;
 mod volumes;
 
@@ -27,6 +28,7 @@ use gcaa_core::allocation::figure;
 use gcaa_core::mission::{FLAT_FRAME_RADIUS, Geodetic};
 use geo::Contains;
 use record::{Place, Sink};
+pub(crate) use survey::read_survey_file;
 use volumes::Volumes;
 
 use super::chart::Chart;

@@ -51,7 +51,7 @@ fn circle(circle: &Value) -> Result<Area, Error> {
     Ok(Area::Circle { centre, radius })
 }
 
-fn polygon(item: &Value) -> Result<Area, Error> {
+pub(super) fn polygon(item: &Value) -> Result<Area, Error> {
     let corners = each(&item["polygon"], point).under("polygon")?;
     Ok(Area::Polygons(Polygon::new(LineString::new(corners), Vec::new()).into()))
 }
