@@ -10,7 +10,7 @@ use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
 
 use crate::solve::first_auction;
-use crate::world::{clearance_warnings, impossibilities};
+use crate::world::{clearance_warnings, impossibilities, survey_warnings};
 
 /// Everything that can be seen to be wrong without flying the mission.
 pub fn check(scenario: &Scenario) -> Result<Vec<String>, Error> {
@@ -18,9 +18,12 @@ pub fn check(scenario: &Scenario) -> Result<Vec<String>, Error> {
     // With no links an auction is one quick look by each agent, and still shows a wrong λ.
     let mut alone = scenario.clone().with_range(Some(0.0))?;
     Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
+    Arc::make_mut(&mut alone.mission).tasks.retain(|task| task.pass().is_none());
+    Arc::make_mut(&mut alone.mission).surveys.clear();
     let mut result = first_auction(&alone, Strategy::Gcaa)?;
     // Tasks that do not pay one by one may pay as a route.
-    if scenario.strategy.plans_routes() && result.agents.iter().all(|agent| agent.task.is_none()) {
+    let is_all_left = result.agents.iter().all(|agent| agent.task.is_none());
+    if scenario.strategy.plans_routes() && is_all_left && scenario.mission.surveys.is_empty() {
         result = first_auction(scenario, scenario.strategy)?;
     }
     result.warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
@@ -37,6 +40,7 @@ pub fn check_strategy(mission: &Mission, strategy: Strategy) -> Result<(), Error
 /// Real vehicles at a real place are seldom meant to trade effort against reward.
 fn objective_advice(Scenario { mission, file, .. }: &Scenario) -> Option<String> {
     let is_real = mission.world.origin.is_some()
+        && mission.surveys.is_empty()
         && mission.agents.iter().all(|agent| agent.limits.speed.is_finite());
     (is_real && file.world.as_ref().is_some_and(|world| world.objective.is_none())).then(|| {
         "this mission has no objective, so its vehicles will fly slowly to save effort, and leave tasks that do not pay; \
@@ -57,9 +61,10 @@ pub fn with_warnings(scenario: &Scenario, mut result: Allocation) -> Allocation 
 
 /// The warnings that need no auction. Only the tasks that are `in_doubt` are looked into.
 pub fn mission_warnings(mission: &Mission, in_doubt: impl Fn(&Task) -> bool) -> Vec<String> {
-    let tasks = mission.tasks.iter().map(|task| &**task).filter(|task| in_doubt(task));
+    let tasks = mission.listed_tasks().map(|task| &**task).filter(|task| in_doubt(task));
     let late = late_task_warning(mission).into_iter();
-    late.chain(clearance_warnings(mission)).chain(impossibilities(mission, tasks)).collect()
+    let warnings = late.chain(clearance_warnings(mission)).chain(impossibilities(mission, tasks));
+    warnings.chain(survey_warnings(mission)).collect()
 }
 
 /// Agents spend effort on such a task, and the mission ends before it pays.

@@ -204,7 +204,8 @@ impl BaseStation {
             reported_at.is_some_and(|time| (end..end + READING_FRESH_FOR).contains(&time));
         if is_fresh && (spec.has_stores() || self.ledger.has_cargo()) {
             let left_with = vehicle.aboard.reading(spec, vehicle.stops(), self.ledger.flyable());
-            self.state.ledger.note_reading(task, StopReading { agent, is_pickup, left_with });
+            let time = self.ledger.task(task).and_then(|task| task.pass()).map(|_| end);
+            self.state.ledger.note_reading(task, StopReading { agent, is_pickup, time, left_with });
         }
     }
 
@@ -237,6 +238,11 @@ impl BaseStation {
             }
             (&EventKind::Started(start), Some(task)) if start.agent < vehicles.len() => {
                 ledger.add_to_log(task.no, |log| log.add_start(start));
+            }
+            (&EventKind::Covered(stretch), Some(task)) if stretch.agent < vehicles.len() => {
+                if ledger.cover(task.no, stretch) {
+                    self.note_reading(task.no, stretch.agent, false, stretch.end);
+                }
             }
             (EventKind::Ready(_), _) => {}
             // The other arms recover what an earlier base did.

@@ -20,6 +20,7 @@ mod saved;
 mod simulator;
 mod snapshot;
 mod state;
+mod survey_report;
 mod task_report;
 mod vehicle;
 pub mod wire;
@@ -35,13 +36,13 @@ pub use base_station::BaseStation;
 pub(crate) use diagnostics::cost_and_pay;
 #[cfg(test)]
 pub(crate) use diagnostics::range_needed;
-pub use diagnostics::{clearance_warnings, impossibilities, place_warnings};
+pub use diagnostics::{clearance_warnings, impossibilities, place_warnings, survey_warnings};
 use gcaa_core::airspace::Zone;
 use gcaa_core::allocation::OrderStatus;
-use gcaa_core::mission::{AgentNo, Mission, OrderKind};
+use gcaa_core::mission::{AgentNo, Mission, OrderKind, Survey, Task};
 use gcaa_core::protocol::{Command, Observation, Pace};
 use gcaa_core::strategy::Strategy;
-pub use ledger::{Header, OrderError, TaskChange, TaskError, ZoneError};
+pub use ledger::{Header, OrderError, SurveyError, SurveyRow, TaskChange, TaskError, ZoneError};
 pub(crate) use links::{links_at_start, mean_degree_at_start};
 pub use rows::{TaskRow, VehicleRow, ZoneRow};
 pub use saved::{ChangedRows, Saved};
@@ -90,6 +91,25 @@ pub trait World: Deref<Target = WorldState> {
     /// Returns false if the task was already cancelled.
     fn cancel_task(&mut self, id: &str) -> Result<bool, TaskError> {
         let has_changed = self.state_mut().ledger.cancel(id)?;
+        self.settle();
+        Ok(has_changed)
+    }
+
+    /// Its passes are numbered from [`WorldState::next_task_no`] on.
+    fn add_survey(
+        &mut self,
+        survey: Survey,
+        passes: Vec<Task>,
+        request: String,
+    ) -> Result<(), SurveyError> {
+        self.state_mut().ledger.add_survey(survey, passes, request)?;
+        self.settle();
+        Ok(())
+    }
+
+    /// Returns false if the survey was already cancelled.
+    fn cancel_survey(&mut self, id: &str) -> Result<bool, SurveyError> {
+        let has_changed = self.state_mut().ledger.cancel_survey(id)?;
         self.settle();
         Ok(has_changed)
     }

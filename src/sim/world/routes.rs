@@ -6,12 +6,30 @@ use gcaa_core::mission::{AgentNo, Parked, Station, StationNo, StopKind};
 use super::WorldState;
 use super::aboard::Reading;
 use super::ledger::TaskRecord;
+use super::survey_report::{join_passes, pass_stop, planned_ends};
 
 impl WorldState {
     /// Each agent's stops for the tasks that the world remembers, and its calls, in order.
     pub(super) fn made_stops(&self) -> Vec<Vec<RouteStop>> {
         let mut made = vec![Vec::new(); self.vehicles.len()];
         for record @ TaskRecord { task, readings, .. } in self.ledger.records() {
+            if let Some(pass) = task.pass() {
+                for stretch in
+                    task.log.stretches.iter().filter(|it| !self.is_in_planned_stop(task, it))
+                {
+                    let reading = readings
+                        .iter()
+                        .find(|it| it.agent == stretch.agent && it.time == Some(stretch.end));
+                    let ends = [stretch.from, stretch.to].map(|it| pass.point_at(it));
+                    let stop = pass_stop(pass, ends, stretch.start, stretch.end);
+                    made[stretch.agent].push(self.with_reading(
+                        stretch.agent,
+                        stop,
+                        reading.map(|it| it.left_with),
+                    ));
+                }
+                continue;
+            }
             let pickup = task.collected.zip(task.pickup).map(|(it, pickup)| {
                 (it.agent, StopKind::Pickup(task.no), (it.end - pickup.service_time, it.end), false)
             });
@@ -82,10 +100,14 @@ impl WorldState {
         for (index, stop) in stops.iter().enumerate() {
             let task = tasks.served_by(stop);
             let station = stop.kind.station();
+            let pass = task.and_then(|task| Some((task.pass()?, planned_ends(task, stop)?)));
             let there = task.map(|task| task.destination_of(stop.kind).position);
+            let there = pass.map(|(_, [_, to])| to).or(there);
             let Some(there) = there.or_else(|| spec.pad(station?, stations)) else { continue };
             let distance = if stop.leg.is_empty() {
-                (there - place).norm()
+                pass.map_or((there - place).norm(), |(_, [from, to])| {
+                    (from - place).norm() + (to - from).norm()
+                })
             } else {
                 stop.leg.distance(free, stop.end)
             };
@@ -114,7 +136,7 @@ impl WorldState {
                 aboard.restock(capacity, stops, tasks, stations, demand);
             }
             match (task, spec.capacity) {
-                (Some(task), _) if stop.kind == task.kind => _ = aboard.deliver(task, spec),
+                (Some(task), _) if !stop.kind.is_pickup() => _ = aboard.deliver(task, spec),
                 (Some(task), _) => aboard.parcels.push((task.no, task.load)),
                 (None, Some(capacity)) if restocks => {
                     aboard.restock(capacity, later, tasks, stations, demand)
@@ -130,8 +152,15 @@ impl WorldState {
                 .calls
                 .last()
                 .filter(|it| index == 0 && !it.is_over && Some(it.station) == station);
-            let shown =
-                RouteStop::new(stop.kind, id, call.map_or(stop.start, |call| call.start), stop.end);
+            let shown = match pass {
+                Some((pass, ends)) => pass_stop(pass, ends, stop.start, stop.end),
+                None => RouteStop::new(
+                    stop.kind,
+                    id,
+                    call.map_or(stop.start, |call| call.start),
+                    stop.end,
+                ),
+            };
             // The agent has yet to be told of its own attempt.
             if task.is_some_and(|task| {
                 task.kind == stop.kind
@@ -148,6 +177,7 @@ impl WorldState {
             (place, free) = (there, stop.end.max(free));
             total += distance;
         }
+        join_passes(route);
         let home = vehicle.way_home(self.time()).map(|way| way.leg.distance(self.time(), way.end));
         total + home.unwrap_or(0.0)
     }

@@ -8,7 +8,7 @@ use gcaa_core::mission::{
     self, AgentNo, Answer, Attempt, Block, Collection, Completion, Duty, HomeTerms, Loiter,
     MAX_AGENTS, Order, Pickup, State, TaskNo, Terms, Vec3, WorkLog,
 };
-use gcaa_core::motion::{self, Stop, Visit};
+use gcaa_core::motion::{self, Stop, Sweep, Visit};
 use gcaa_core::proto::{self, Malformed};
 use gcaa_core::vehicle_report::VehicleReport;
 use serde::{Deserialize, Serialize};
@@ -175,6 +175,7 @@ impl VehicleRow {
             is_finished: self.is_finished,
             last_completed: self.last_completed,
             visit: Visit::at_work(self.loop_ends),
+            sweep: Sweep::default(),
             cost: self.cost,
             cost_weight: self.cost_weight,
             home_at: self.home_at,
@@ -222,6 +223,8 @@ macro_rules! stored_task {
                 let goal = match task.goal {
                     mission::Goal::Point { velocity } => Goal::Point { velocity },
                     mission::Goal::Loiter(Loiter { radius, duration }) => Goal::Loiter { radius, duration },
+                    // Only a planner's destination is a pass. The task has it among its terms.
+                    mission::Goal::Pass(_) => Goal::Point { velocity: Vec3::zeros() },
                 };
                 let timing = match task.timing {
                     mission::Timing::At => Timing::At,

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use gcaa_core::airspace::ZoneNo;
-use gcaa_core::mission::{AgentSpec, Mission, Stores, TaskNo};
+use gcaa_core::mission::{AgentSpec, Mission, Stores, Survey, SurveyNo, TaskNo};
 use gcaa_core::proto::Malformed;
 use gcaa_core::safety::Safety;
 use gcaa_core::work_report::TaskEvent;
 
 use super::aboard::Aboard;
-use super::ledger::{Header, OrderRecord, TaskRecord, ZoneRecord};
+use super::ledger::{Header, OrderRecord, SurveyRow, TaskRecord, ZoneRecord};
 use super::{TaskRow, Vehicle, VehicleRow, WorldState, ZoneRow};
 
 pub struct Saved {
@@ -17,6 +17,7 @@ pub struct Saved {
     pub(super) vehicles: Vec<Vehicle>,
     pub(super) orders: Vec<OrderRecord>,
     pub(super) tasks: Vec<TaskRecord>,
+    pub(super) surveys: Vec<SurveyRow>,
     pub(super) zones: Vec<ZoneRecord>,
     /// The world numbers its tasks' events, for its clients.
     pub(super) keeps_journal: bool,
@@ -26,6 +27,7 @@ pub struct Saved {
 pub struct ChangedRows {
     /// A task that has been forgotten has no row.
     pub tasks: Vec<(TaskNo, Option<TaskRow>)>,
+    pub surveys: Vec<(SurveyNo, SurveyRow)>,
     pub zones: Vec<(ZoneNo, ZoneRow)>,
     pub events: Vec<TaskEvent>,
 }
@@ -35,13 +37,14 @@ impl Saved {
         header: Header,
         vehicles: Vec<VehicleRow>,
         tasks: Vec<TaskRow>,
+        surveys: Vec<SurveyRow>,
         zones: Vec<ZoneRow>,
     ) -> Result<Self, Malformed> {
         let (vehicles, orders) =
             vehicles.into_iter().map(VehicleRow::read).collect::<Result<_, _>>()?;
         let tasks = tasks.into_iter().map(Into::into).collect();
         let zones = zones.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
-        Ok(Self { header, vehicles, orders, tasks, zones, keeps_journal: false })
+        Ok(Self { header, vehicles, orders, tasks, surveys, zones, keeps_journal: false })
     }
 
     pub(super) fn at_start(mission: &Mission) -> Self {
@@ -62,6 +65,11 @@ impl Saved {
                 events: 0,
             },
             keeps_journal: false,
+            surveys: mission
+                .surveys
+                .iter()
+                .map(|it| SurveyRow::new(Survey::clone(it), None))
+                .collect(),
             zones: Vec::new(),
             orders: vec![OrderRecord::default(); mission.agents.len()],
             vehicles: mission.agents.iter().map(vehicle).collect(),
@@ -76,13 +84,15 @@ impl WorldState {
         fleet.map(|(vehicle, orders)| VehicleRow::new(vehicle, orders)).collect()
     }
 
-    /// The tasks and zones that have changed since the last call.
+    /// The tasks, surveys and zones that have changed since the last call.
     pub fn take_changed_rows(&mut self) -> ChangedRows {
         let zones = self.ledger.zones.take_changed();
         let events = self.ledger.take_events(&self.mission);
+        let surveys = self.ledger.take_changed_surveys();
         let tasks = self.ledger.take_changed();
         ChangedRows {
             events,
+            surveys,
             tasks: tasks.map(|(no, record)| (no, record.cloned().map(Into::into))).collect(),
             zones: zones.iter().map(|record| (record.zone.no, record.into())).collect(),
         }

@@ -9,7 +9,7 @@ use gcaa_core::allocation::{
     AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
     RouteStop, RouteStopKind, TaskAllocation, TaskStatus, figure,
 };
-use gcaa_core::mission::{AgentNo, Duty, Links, Task, Vec3, reached};
+use gcaa_core::mission::{AgentNo, Duty, Geodetic, Links, Task, Vec3, reached};
 use gcaa_core::motion::{Control, Plan, Stop, Trajectory};
 use gcaa_core::safety::Safety;
 
@@ -22,6 +22,7 @@ pub struct Snapshot {
     pub allocation: Allocation,
     pub links: Links,
     pub airspace: Arc<Airspace>,
+    pub origin: Option<Geodetic>,
     /// What each vehicle is flying and the current piece, in the agents' order.
     pub trajectories: Vec<Trajectory>,
     pub plans: Vec<Option<Plan>>,
@@ -55,6 +56,7 @@ impl Snapshot {
                 let station = stations.iter().find(|station| station.id == stop.id());
                 station.map(|it| it.position.into()).or(agent.home.map(|home| home.position))
             }
+            RouteStopKind::Pass => None,
             _ => tasks.get(stop.id())?.position,
         };
         let now = self.allocation.time();
@@ -65,8 +67,10 @@ impl Snapshot {
             let later = agent.route.iter().filter(|stop| !reached(planned, stop.end));
             let home =
                 agent.home.filter(|home| home.arrival.is_some_and(|at| !reached(planned, at)));
-            let later =
-                later.filter_map(|stop| place(agent, stop)).chain(home.map(|home| home.position));
+            let ends = |stop: &RouteStop| {
+                [place(agent, stop), stop.from.filter(|_| reached(stop.start, planned)), stop.to]
+            };
+            let later = later.flat_map(ends).flatten().chain(home.map(|home| home.position));
             let mut path = self.legs_path(no, points);
             for stop in later.map(Vec3::from) {
                 let from = path.last().filter(|_| !self.airspace.is_open());
@@ -118,6 +122,7 @@ impl WorldState {
             trajectories: self.vehicles.iter().map(trajectory).collect(),
             links: self.links.clone(),
             airspace: Arc::clone(self.airspace()),
+            origin: self.mission.world.origin,
             plans: plans.collect(),
         }
     }
@@ -134,8 +139,11 @@ impl WorldState {
         let mut reward = self.header().banked;
         for record in self.ledger.live_records() {
             let success = |&no: &AgentNo| self.mission.agents[no].success_at(&record.task);
-            earned += record.task.reward_with([]);
-            reward += record.task.reward_with(holders_of(record).iter().map(success));
+            earned += record.earned();
+            reward += record
+                .task
+                .reward_with(holders_of(record).iter().map(success))
+                .max(record.earned());
         }
         let spent = self.vehicles.iter().fold(0.0, |spent, vehicle| spent + vehicle.cost);
         let agents: Vec<_> = self
@@ -179,6 +187,7 @@ impl WorldState {
             .listed()
             .map(|record| self.task_allocation(record, holders_of(record)))
             .collect();
+        result.surveys = self.survey_progress(&holders);
         result.warnings = diagnostics::warnings(self);
         result
     }
@@ -238,7 +247,8 @@ impl WorldState {
             arrival: arrival.filter(|_| !vehicle.is_beside(home.position, tolerance)),
         });
         agent.id = self.mission.agents[no].id.clone();
-        agent.task = held.map(|task| task.id.clone()).or_else(|| vehicle.last_completed.clone());
+        let name = |task: &Arc<Task>| task.pass().map_or(&task.id, |pass| &pass.survey_id).clone();
+        agent.task = held.map(name).or_else(|| vehicle.last_completed.clone());
         let is_returning = way_home.is_some() || !vehicle.stops().is_empty();
         agent.status = status(vehicle, held.is_some(), is_returning);
         agent.bid = held.map_or(0.0, |_| course.bid);

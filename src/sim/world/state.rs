@@ -7,7 +7,7 @@ use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
     AgentNo, AgentSpec, Attempt, Completion, Duty, Faults, Links, Mission, Order, OrderKind, Rules,
-    StopKind, Stores, Task, TaskNo, reached,
+    StopKind, Stores, SurveyNo, Task, TaskNo, reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
 use gcaa_core::protocol::{
@@ -20,7 +20,7 @@ use super::aboard::Aboard;
 use super::base_feed::BaseFeed;
 use super::diagnostics::{self, Diagnostics};
 use super::ending::Patience;
-use super::ledger::{Header, Ledger, TaskError, ZoneRecord};
+use super::ledger::{Header, Ledger, SurveyError, TaskError, ZoneRecord};
 use super::links::Positions;
 use super::{Saved, Vehicle};
 
@@ -44,7 +44,7 @@ pub struct WorldState {
 impl WorldState {
     /// The caller must settle the world before it is used.
     pub(super) fn new(mission: Arc<Mission>, strategy: Strategy, pace: Pace, saved: Saved) -> Self {
-        let Saved { header, mut vehicles, orders, tasks, zones, keeps_journal } = saved;
+        let Saved { header, mut vehicles, orders, tasks, surveys, zones, keeps_journal } = saved;
         for vehicle in vehicles.iter_mut().filter(|vehicle| !vehicle.is_lost) {
             vehicle.course.anchor(vehicle.state, header.time);
         }
@@ -52,7 +52,7 @@ impl WorldState {
         let mut state = Self {
             links: positions.links(header.range),
             base: mission.base.map(|_| BaseFeed::new(&mission)),
-            ledger: Ledger::new(&mission, header, tasks, zones, orders, keeps_journal),
+            ledger: Ledger::new(&mission, header, tasks, surveys, zones, orders, keeps_journal),
             diagnostics: Diagnostics::new(&mission),
             patience: Patience::default(),
             positions,
@@ -131,6 +131,16 @@ impl WorldState {
     /// was cancelled is to be added afresh.
     pub fn has_added(&self, id: &str, request: &str) -> Result<bool, TaskError> {
         self.ledger.has_added(id, request)
+    }
+
+    /// The number that the next survey added must have.
+    pub fn next_survey_no(&self) -> SurveyNo {
+        self.ledger.next_survey_no()
+    }
+
+    /// Whether `request` has already added the survey `id`. Another request for that id is an error.
+    pub fn has_added_survey(&self, id: &str, request: &str) -> Result<bool, SurveyError> {
+        self.ledger.has_added_survey(id, request)
     }
 
     /// The tasks that users see, each with its status if it is over.
@@ -225,7 +235,11 @@ impl WorldState {
         // A command may cross with the end of its task, or with the vehicle's own arrival.
         let mut course = command.course;
         let tasks = self.ledger.flyable();
-        course.retain_jobs(|task| !vehicle.is_finished && tasks.is_to_do(task, no));
+        // Its agent may not have heard of the others' parts of a pass that it has completed.
+        let is_pass = |task| tasks.get(task).is_some_and(|it| it.pass().is_some());
+        course.retain_jobs(|task| {
+            !vehicle.is_finished && (tasks.is_to_do(task, no) || is_pass(task))
+        });
         for &(task, _) in &vehicle.aboard.parcels {
             course.drop_stop(StopKind::Pickup(task));
         }

@@ -1,7 +1,7 @@
 //! What the world knows of one vehicle, whether it is simulated or real.
 
 use gcaa_core::mission::{Duty, State, StopKind, TaskNo, Vec3, reached};
-use gcaa_core::motion::{Course, Stop, Visit};
+use gcaa_core::motion::{Course, Stop, Sweep, Visit};
 use gcaa_core::vehicle_report::VehicleReport;
 
 use super::aboard::Aboard;
@@ -27,6 +27,8 @@ pub struct Vehicle {
     pub(super) is_finished: bool,
     pub(super) last_completed: Option<String>,
     pub(super) visit: Visit,
+    /// It is not stored, so a resumed world has a little flown again.
+    pub(super) sweep: Sweep,
     /// What it has spent, in the reward's units.
     pub(super) cost: f64,
     /// The λ of the task that it last flew for, at which its way home is charged.
@@ -52,6 +54,7 @@ impl Vehicle {
             is_finished: false,
             last_completed: None,
             visit: Visit::default(),
+            sweep: Sweep::default(),
             cost: 0.0,
             cost_weight: 0.0,
             home_at: None,

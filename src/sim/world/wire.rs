@@ -62,5 +62,5 @@ pub fn snapshot(
     } else {
         Links::of_pairs(fleet, &pairs.collect::<Result<Vec<_>, _>>()?)
     };
-    Ok(Snapshot { plans, trajectories, links, allocation, airspace })
+    Ok(Snapshot { origin: None, plans, trajectories, links, allocation, airspace })
 }

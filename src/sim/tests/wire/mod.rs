@@ -258,7 +258,7 @@ fn values_that_would_poison_an_auction_are_refused() {
             .map(|&(agent, tasks)| proto::PlannedRoute {
                 agent,
                 tasks: tasks.into(),
-                pickups: Vec::new(),
+                ..Default::default()
             })
             .collect();
         refusal(Some(peer_message::Body::Gossip(proto::Gossip { plan, ..Default::default() })))

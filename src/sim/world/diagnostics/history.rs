@@ -168,7 +168,11 @@ pub(super) fn note_holders(world: &mut WorldState) {
     world.diagnostics.history.absent = (0..world.vehicles.len()).filter(is_absent).count();
     world.diagnostics.history.cases.retain(|task, _| !holders.contains_key(task));
     for (task, holding) in std::mem::replace(&mut world.diagnostics.history.holders, holders) {
-        let is_to_do = world.ledger.live().get(task).is_some_and(|it| it.done_by.is_empty());
+        let is_to_do = world
+            .ledger
+            .live()
+            .get(task)
+            .is_some_and(|it| it.done_by.is_empty() && it.pass().is_none());
         if is_to_do && !world.diagnostics.history.is_held(task) {
             let (text, was_choice) = how_lost(world, holding);
             let has_died = world.vehicles[holding.agent].is_lost && world.mission.field.is_none();

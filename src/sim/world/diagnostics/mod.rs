@@ -19,6 +19,7 @@ mod reach;
 mod reasons;
 mod remedies;
 mod stores;
+mod surveys;
 mod ties;
 mod warnings;
 
@@ -39,6 +40,8 @@ use margins::SmallerMargins;
 pub(super) use parcels::{delivered_unheard, set_down, undelivered};
 pub use places::place_warnings;
 pub(super) use reasons::{explain_given_up, forget_absence, forget_zone_reasons, update_reasons};
+pub(super) use surveys::left_unflown;
+pub use surveys::survey_warnings;
 pub(super) use ties::{explain_ended, with_ties};
 pub(super) use warnings::warnings;
 

@@ -51,6 +51,7 @@ pub(in crate::world) fn update_reasons(world: &mut WorldState, hears_base: Hears
     };
     let is_stale = |TaskRecord { task, stage, reason, .. }: &&TaskRecord| {
         *stage == TaskStage::Live
+            && task.pass().is_none()
             && (has_agent(task) == reason.is_some()
                 || reason.as_ref().is_some_and(|reason| is_due(task, reason)))
     };
@@ -97,7 +98,9 @@ pub(in crate::world) fn explain_given_up(world: &mut WorldState) {
             hold_ups::amended(world, task.no, Reason { kind: finding.kind, text: finding.text() }),
         )
     };
-    for (no, reason) in Vec::from_iter(world.ledger.live_records().map(last)) {
+    for (no, reason) in
+        Vec::from_iter(world.ledger.live_records().filter(|it| it.task.pass().is_none()).map(last))
+    {
         world.ledger.set_reason(no, Some(reason));
     }
 }

@@ -32,7 +32,7 @@ pub(in crate::world) fn warnings(world: &WorldState) -> Vec<String> {
     let mut warnings = Vec::from_iter(all.into_iter().flatten());
     // Real vehicles are not where the scenario says, and a task that is too low for them has its reason.
     if world.mission.field.is_none() {
-        let records = world.ledger.records().filter(|record| record.stage != TaskStage::Cancelled);
+        let records = world.ledger.listed().filter(|record| record.stage != TaskStage::Cancelled);
         warnings.extend(place_warnings(&world.mission, records.map(|record| &*record.task)));
     }
     if world.diagnostics.has_refused_vehicle {

@@ -39,6 +39,9 @@ impl Ledger {
     pub(super) fn note(&mut self, kind: TaskEventKind, no: TaskNo, attempt: Option<Attempt>) {
         let Some(journal) = &mut self.journal else { return };
         let task = &self.records[&no].task;
+        if task.pass().is_some() {
+            return;
+        }
         self.header.events += 1;
         let event = TaskEvent {
             sequence: self.header.events,

@@ -3,6 +3,7 @@
 mod edits;
 mod journal;
 mod orders;
+mod surveys;
 mod ties;
 mod work;
 mod zones;
@@ -13,7 +14,8 @@ use std::sync::Arc;
 pub use edits::TaskChange;
 use gcaa_core::allocation::Reason;
 use gcaa_core::mission::{
-    AgentNo, Attempt, Block, FOR_EVER, MAX_TASKS, Mission, Task, TaskNo, WorkRecord, reached,
+    AgentNo, Attempt, Block, FOR_EVER, MAX_TASKS, Mission, SurveyNo, Task, TaskNo, WorkRecord,
+    reached,
 };
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::safety::Safety;
@@ -22,6 +24,7 @@ use journal::Entry;
 pub use orders::OrderError;
 pub(super) use orders::OrderRecord;
 use serde::{Deserialize, Serialize};
+pub use surveys::{SurveyError, SurveyRow};
 pub use zones::ZoneError;
 pub(super) use zones::{ZoneRecord, Zones};
 
@@ -50,7 +53,7 @@ pub enum TaskError {
     Collected(String),
     #[error("the mission is over; to wait for work, set open_ended = true under [world]")]
     MissionOver,
-    #[error("a world holds at most {MAX_TASKS} tasks")]
+    #[error("a world holds at most {MAX_TASKS} tasks, with the passes of its surveys")]
     TooMany,
 }
 
@@ -95,6 +98,9 @@ pub(super) struct TaskRecord {
 pub(super) struct StopReading {
     pub agent: AgentNo,
     pub is_pickup: bool,
+    /// On a pass, this is the end of the stretch that it was taken at.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
     pub left_with: Reading,
 }
 
@@ -141,6 +147,14 @@ impl TaskRecord {
         self.task.reward_with(chances) > self.task.reward_with([])
     }
 
+    /// The reward for the work that has been done. A pass pays for each part of it.
+    pub fn earned(&self) -> f64 {
+        match self.task.pass() {
+            Some(_) => self.task.reward * self.task.flown_share(),
+            None => self.task.reward_with([]),
+        }
+    }
+
     pub fn is_over(&self) -> bool {
         !matches!(self.stage, TaskStage::Scheduled | TaskStage::Live)
     }
@@ -152,7 +166,9 @@ pub(super) struct Ledger {
     /// There is one record for each agent.
     pub orders: Vec<OrderRecord>,
     records: BTreeMap<TaskNo, TaskRecord>,
-    /// A task that is over may be added again, and its id then means the later one.
+    surveys: BTreeMap<SurveyNo, SurveyRow>,
+    changed_surveys: BTreeSet<SurveyNo>,
+    /// A task that is over may be added again, and its id then means the later one. Passes are not named here.
     by_id: HashMap<String, TaskNo>,
     live: Arc<TaskIndex>,
     is_index_stale: bool,
@@ -185,6 +201,7 @@ impl Ledger {
         mission: &Mission,
         header: Header,
         records: Vec<TaskRecord>,
+        surveys: Vec<SurveyRow>,
         zones: Vec<ZoneRecord>,
         orders: Vec<OrderRecord>,
         keeps_journal: bool,
@@ -195,7 +212,8 @@ impl Ledger {
                 WorkRecord::note(&mut last_work, task.no, done);
             }
         }
-        let over = records.iter().filter(|record| record.is_over()).map(|record| record.task.no);
+        let named = || records.iter().filter(|record| record.task.pass().is_none());
+        let over = named().filter(|record| record.is_over()).map(|record| record.task.no);
         let at = |stage| records.iter().filter(move |it| it.stage == stage).map(|it| &*it.task);
         Self {
             scheduled: at(TaskStage::Scheduled).map(schedule_key).collect(),
@@ -212,7 +230,9 @@ impl Ledger {
             flyable: mission.base.map(|_| Default::default()),
             last_work,
             transitions: Vec::new(),
-            by_id: records.iter().map(|record| (record.task.id.clone(), record.task.no)).collect(),
+            changed_surveys: surveys.iter().map(|row| row.survey.no).collect(),
+            surveys: surveys.into_iter().map(|row| (row.survey.no, row)).collect(),
+            by_id: named().map(|record| (record.task.id.clone(), record.task.no)).collect(),
             changed: records.iter().map(|record| record.task.no).collect(),
             records: records.into_iter().map(|record| (record.task.no, record)).collect(),
             live: Arc::default(),
@@ -255,6 +275,7 @@ impl Ledger {
     /// The records that users see. One that a later task has replaced is kept only so that agents hear of its end.
     pub fn listed(&self) -> impl Iterator<Item = &TaskRecord> + Clone {
         self.records()
+            .filter(|it| it.task.pass().is_none())
             .filter(|it| !it.is_over() || self.by_id.get(&it.task.id) == Some(&it.task.no))
     }
 
@@ -296,8 +317,11 @@ impl Ledger {
     /// Of two tasks with one id, the earlier is over, although a base that adopts them may not have heard so.
     pub fn add(&mut self, task: Task, request: String) {
         let no = task.no;
-        let other = self.by_id.get(&task.id).copied();
-        self.by_id.insert(task.id.clone(), other.map_or(no, |other| other.max(no)));
+        let other = self.by_id.get(&task.id).copied().filter(|_| task.pass().is_none());
+        match task.pass() {
+            Some(pass) => self.adopt_survey_of(pass),
+            None => _ = self.by_id.insert(task.id.clone(), other.map_or(no, |other| other.max(no))),
+        }
         self.changed.insert(no);
         self.scheduled.insert(schedule_key(&task));
         self.has_cargo |= is_cargo(&task);
@@ -379,7 +403,8 @@ impl Ledger {
             Vec::from_iter(self.live_records().chain(appearing).filter_map(next_stage));
         changes.sort_unstable_by_key(|&(no, _)| no);
         for (no, stage) in changes {
-            if stage == TaskStage::Expired && self.records[&no].reason.is_none() {
+            let TaskRecord { task, reason, .. } = &self.records[&no];
+            if stage == TaskStage::Expired && reason.is_none() && task.pass().is_none() {
                 let reason = why_expired(&self.records[&no].task);
                 self.set_reason(no, Some(reason));
             }
@@ -440,9 +465,11 @@ impl Ledger {
         if !record.is_over() {
             return;
         }
-        let reward = if stage == TaskStage::Failed { 0.0 } else { record.task.reward_with([]) };
+        let reward = if stage == TaskStage::Failed { 0.0 } else { record.earned() };
+        // A survey is remembered with all its passes.
+        let is_pass = record.task.pass().is_some();
         self.header.banked += reward;
-        let Some(over) = &mut self.over else { return };
+        let Some(over) = self.over.as_mut().filter(|_| !is_pass) else { return };
         over.push_back(no);
         let is_past = |no: &TaskNo| {
             let task = &self.records[no].task;

@@ -84,9 +84,10 @@ impl Simulator {
             if spec.has_stores() || state.ledger.has_cargo() {
                 let left_with =
                     vehicle.aboard.reading(spec, &vehicle.course.route, state.ledger.flyable());
-                state
-                    .ledger
-                    .note_reading(task.no, StopReading { agent, is_pickup: false, left_with });
+                state.ledger.note_reading(
+                    task.no,
+                    StopReading { agent, is_pickup: false, time: None, left_with },
+                );
             }
         } else if !reuses && state.ledger.task(task.no).is_some_and(is_last) {
             // A vehicle that has one task has had it.

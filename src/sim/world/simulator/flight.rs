@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use gcaa_core::mission::{
-    AgentSpec, Destination, Duty, Mission, Parked, State, StopKind, TaskNo, Vec3, reached,
+    AgentSpec, Destination, Duty, Mission, Parked, State, StopKind, Stretch, TaskNo, Vec3, reached,
 };
 use gcaa_core::motion::{Control, Dynamics, Piece, Stop, TaskIndex, Visit};
 
@@ -34,6 +34,8 @@ pub(super) struct Work {
     pub stop: StopKind,
     pub end: f64,
     pub left_with: Reading,
+    /// This is what it has flown, if the stop is a pass.
+    pub stretch: Option<Stretch>,
 }
 
 impl Vehicle {
@@ -66,7 +68,14 @@ impl Vehicle {
             {
                 self.park(around, call, now);
             }
-            if let Some((dest, stop)) = &work {
+            self.follow_passes(around, if is_at_work { &route } else { &[] }, now, &mut done);
+            if let Some((_, stop)) = work.filter(|(_, stop)| stop.kind.is_pass()) {
+                self.home_at = None;
+                if reached(now, stop.end) {
+                    self.course.drop_stop(stop.kind);
+                    continue;
+                }
+            } else if let Some((dest, stop)) = &work {
                 if self.judge(dest, stop, around, now, &mut done) {
                     continue;
                 }
@@ -138,6 +147,25 @@ impl Vehicle {
         }
     }
 
+    fn follow_passes(
+        &mut self,
+        around: Surroundings,
+        route: &[Stop],
+        now: f64,
+        done: &mut Vec<Work>,
+    ) {
+        let Surroundings { spec, tasks, .. } = around;
+        for (no, stretch) in self.sweep.follow(spec.no, route, tasks, (now, self.state.position)) {
+            let left_with = self.aboard.reading(spec, route, tasks);
+            done.push(Work {
+                stop: StopKind::Pass(no, false),
+                end: stretch.end,
+                left_with,
+                stretch: Some(stretch),
+            });
+        }
+    }
+
     /// Looks at a vehicle that is flying to a task's stop. Returns whether that stop has left its route.
     fn judge(
         &mut self,
@@ -149,7 +177,7 @@ impl Vehicle {
     ) -> bool {
         let Surroundings { spec, mission, tasks, .. } = around;
         let task = tasks.served_by(stop).expect("only a task's stop is judged");
-        let is_pickup = stop.kind != task.kind;
+        let is_pickup = stop.kind.is_pickup();
         self.cost_weight = dest.cost_weight;
         self.home_at = None;
         if !is_pickup && self.course.gated.contains(&task.no) {
@@ -179,7 +207,7 @@ impl Vehicle {
                 self.retain_jobs(|other| other != task.no);
             }
             let left_with = self.aboard.reading(spec, &self.course.route, tasks);
-            done.push(Work { stop: stop.kind, end: now, left_with });
+            done.push(Work { stop: stop.kind, end: now, left_with, stretch: None });
             return true;
         }
         // It has missed this stop, and the next leg does not wait.

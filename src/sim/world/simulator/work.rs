@@ -18,10 +18,14 @@ impl Simulator {
             time(a).total_cmp(&time(b))
         });
         let mut attempts = Vec::new();
-        for (agent, Work { stop, end, left_with }) in done {
+        for (agent, Work { stop, end, left_with, stretch }) in done {
             let state = &mut self.state;
             let task = stop.task().and_then(|no| state.ledger.task(no));
             let (no, event) = match stop {
+                StopKind::Pass(no, _) => match stretch.filter(|&it| state.ledger.cover(no, it)) {
+                    Some(stretch) => (no, EventKind::Covered(stretch)),
+                    None => continue,
+                },
                 StopKind::Pickup(no) => {
                     let collection = state.ledger.collect(no, Collection { agent, end });
                     if collection.agent != agent {
@@ -49,7 +53,10 @@ impl Simulator {
             if !is_another && (state.mission.agents[agent].has_stores() || state.ledger.has_cargo())
             {
                 let is_pickup = stop.completes().is_none();
-                state.ledger.note_reading(no, StopReading { agent, is_pickup, left_with });
+                state.ledger.note_reading(
+                    no,
+                    StopReading { agent, is_pickup, time: stretch.map(|it| it.end), left_with },
+                );
             }
             if !is_another || stop.completes().is_none() {
                 self.tell_vehicle(agent, no, event, began);
