@@ -33,7 +33,7 @@ use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::events::EventStore;
-use gcaa_core::motion::{Course, TaskIndex};
+use gcaa_core::motion::{Course, Sweep, TaskIndex};
 use gcaa_core::protocol::{Briefing, Command, FieldBriefing};
 use gcaa_core::vehicle_report::{FlightLog, ReportVersion, VehicleReport};
 use radio::Radio;
@@ -78,6 +78,7 @@ pub struct Onboard {
     limits: PlanningLimits,
     reference: Reference,
     work: WorkMonitor,
+    sweep: Sweep,
     idle: IdleTimer,
     radio: Radio,
     /// Every step writes a new report.
@@ -137,6 +138,7 @@ impl Onboard {
             limits: PlanningLimits::new(&briefing.spec),
             reference: Reference::new(start),
             work: WorkMonitor::default(),
+            sweep: Sweep::default(),
             idle: IdleTimer::default(),
             radio: Radio::new(terms.range, now),
             report,

@@ -63,6 +63,7 @@ impl Onboard {
         } else {
             self.reset_reference(&snapshot);
         }
+        self.follow_passes(&course, is_on_course, &snapshot);
 
         self.look_for_station(&snapshot);
         self.hand_over_cargo();
@@ -129,7 +130,9 @@ impl Onboard {
         let tasks = Arc::clone(self.agent.tasks());
         let task = stop.and_then(|stop| tasks.served_by(stop)).map(Arc::as_ref);
         let is_to_do = |(task, stop): &(&Task, &Stop)| {
-            !task.is_done_by(self.briefing.no) && (stop.kind == task.kind || task.awaits_pickup())
+            !task.is_done_by(self.briefing.no)
+                && !stop.kind.is_pass()
+                && (!stop.kind.is_pickup() || task.awaits_pickup())
         };
         let job = task.zip(stop).filter(is_to_do);
         let destination = job.map(|(task, stop)| task.destination_of(stop.kind));
@@ -164,10 +167,30 @@ impl Onboard {
         }
     }
 
+    /// Judges from telemetry what the vehicle has covered. One that its pilot has taken covers nothing.
+    fn follow_passes(&mut self, course: &Course, is_on_course: bool, snapshot: &Snapshot) {
+        let tasks = self.agent.known_tasks();
+        let flown = match snapshot.state.filter(|_| is_on_course && course.duty == Duty::Work) {
+            Some(state) => self.sweep.follow(
+                self.briefing.no,
+                &course.route,
+                tasks,
+                (snapshot.time, state.position),
+            ),
+            None => self.sweep.finish().into_iter().collect(),
+        };
+        for (task, stretch) in
+            flown.into_iter().filter_map(|(no, stretch)| Some((tasks.get(no)?, stretch)))
+        {
+            let event = MissionEvent::in_field(task, EventKind::Covered(stretch));
+            Arc::make_mut(&mut self.sources.own).add(&event, snapshot.time);
+        }
+    }
+
     /// Takes a parcel aboard, or does a task. Returns what the others must hear of it.
     fn finish_stop(&mut self, task: &Task, stop: &Stop, end: f64) -> EventKind {
         let (agent, log) = (self.briefing.no, &mut self.flight.log);
-        if stop.kind != task.kind {
+        if stop.kind.is_pickup() {
             tracing::info!(target: LOG_TARGET, task = ?task.id, "collected a parcel");
             log.parcels.retain(|&(no, _)| no != task.no);
             log.parcels.push((task.no, task.load));

@@ -22,7 +22,7 @@ const ACTIONS: [(&str, MavCmd, &[f32]); 3] = [
 
 pub(super) struct PayloadCommand {
     command: MavCmd,
-    parameters: &'static [f32],
+    parameters: Vec<f32>,
     sent: u32,
     /// There is none once the autopilot has said that it is at work.
     due: Option<HostTime>,
@@ -32,12 +32,23 @@ pub(super) struct PayloadCommand {
 impl Autopilot {
     /// Begins an action in place of any other. Returns false if it is not one that an autopilot does.
     pub fn begin_action(&mut self, name: &str, now: HostTime) -> bool {
-        self.payload =
-            ACTIONS.iter().find(|action| action.0 == name).map(|&(_, command, parameters)| {
-                PayloadCommand { command, parameters, sent: 0, due: Some(now), result: None }
-            });
-        self.repeat_payload_command(now);
+        self.payload = None;
+        if let Some(&(_, command, parameters)) = ACTIONS.iter().find(|action| action.0 == name) {
+            self.begin_payload_command(command, parameters.into(), now);
+        }
         self.payload.is_some()
+    }
+
+    /// Has the camera take a photograph now, and then one every `spacing` metres. With none, it stops.
+    pub fn trigger_camera(&mut self, spacing: Option<f64>, now: HostTime) {
+        let parameters = spacing.map_or([0.0; 3], |metres| [metres as f32, 0.0, 1.0]);
+        self.begin_payload_command(MavCmd::MAV_CMD_DO_SET_CAM_TRIGG_DIST, parameters.into(), now);
+    }
+
+    fn begin_payload_command(&mut self, command: MavCmd, parameters: Vec<f32>, now: HostTime) {
+        self.payload =
+            Some(PayloadCommand { command, parameters, sent: 0, due: Some(now), result: None });
+        self.repeat_payload_command(now);
     }
 
     pub fn cancel_action(&mut self) {
@@ -60,8 +71,8 @@ impl Autopilot {
         }
         payload.sent += 1;
         payload.due = Some(now + RETRY_INTERVAL);
-        let PayloadCommand { command, parameters, .. } = *payload;
-        self.send_command(command, parameters);
+        let (command, parameters) = (payload.command, payload.parameters.clone());
+        self.send_command(command, &parameters);
     }
 
     pub(super) fn read_payload_ack(&mut self, command: MavCmd, result: MavResult, now: HostTime) {
