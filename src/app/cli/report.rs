@@ -9,7 +9,7 @@ use crate::report::{Flight, write_report};
 
 /// Draw a recorded mission: maps, routes, cost and reward, and utility, as SVG and CSV
 ///
-/// A mission that has an origin also gets its flown paths as GeoJSON, which can hold only latitude and longitude.
+/// A mission that has an origin also gets its flown paths, its routes and its coverage as GeoJSON, which can hold only latitude and longitude.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   gcaa simulate --record gcaa.mcap && gcaa report gcaa.mcap --out figures

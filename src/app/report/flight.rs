@@ -25,6 +25,8 @@ pub(crate) struct Flight {
     /// These are the agents and the tasks as of the last step.
     pub(super) agents: Vec<AgentAllocation>,
     pub(super) tasks: Vec<TaskAllocation>,
+    /// This is the last step of a recording.
+    pub(super) last: Option<Snapshot>,
 }
 
 #[derive(Clone, Copy, serde::Serialize)]
@@ -102,13 +104,17 @@ impl Flight {
         // A second pass is cheaper than keeping every step of a long mission in memory.
         let mut views = Vec::new();
         let mut step = 0;
+        let mut last = None;
         recording::read(path, |snapshot| {
+            if step + 1 == scores.len() {
+                last = Some(snapshot.clone());
+            }
             if wanted.contains(&step) {
                 views.push(View { step, snapshot });
             }
             step += 1;
         })?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
-        Ok(Self { name, scores, tracks, charges, paths, views, agents, tasks })
+        Ok(Self { name, scores, tracks, charges, paths, views, agents, tasks, last })
     }
 }

@@ -28,6 +28,9 @@ const PATH_POINTS: usize = 24;
 /// Points fall on whole pixels, so a track with many more than this looks ragged.
 const TRACK_POINTS: usize = 200;
 
+/// A survey's track is far longer, and has many turns.
+const SURVEY_TRACK_POINTS: usize = 1000;
+
 pub(super) type Plot<'a, 'b> =
     ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
@@ -45,6 +48,7 @@ fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>,
     let views = flights.clone().flat_map(|flight| &flight.views);
     let tasks = views.clone().flat_map(|view| &view.snapshot.allocation.tasks);
     let stations = views.clone().flat_map(|view| &view.snapshot.allocation.stations);
+    let surveys = views.clone().flat_map(|view| &view.snapshot.allocation.surveys);
     let zones = views.flat_map(|view| view.snapshot.airspace.zones());
     let corners = zones.flat_map(|zone| zone.shape.rings().concat());
     let corners = Vec::from_iter(corners.map(|corner| corner.x_y()));
@@ -53,6 +57,7 @@ fn extent<'a>(flights: impl Iterator<Item = &'a Flight> + Clone) -> (Range<f64>,
         tracks.chain(tasks.clone().flat_map(|task| outline(task, 4))).collect();
     points.extend(tasks.filter_map(|task| task.pickup).map(|[x, y, _]| (x, y)));
     points.extend(stations.map(|station| (station.position.x, station.position.y)));
+    points.extend(surveys.flat_map(super::surveys::corners));
     // A zone may be far larger than the mission, and only its nearer corners are shown.
     let (x, y) = (axis(points.iter().map(|at| at.0), 0.0), axis(points.iter().map(|at| at.1), 0.0));
     let reach = ZONE_REACH * (x.end - x.start).max(y.end - y.start);
@@ -118,6 +123,7 @@ fn panel(
         .label_style(font(15))
         .draw()?;
 
+    super::surveys::draw(&mut plot, allocation)?;
     super::zones::draw(&mut plot, view.snapshot.airspace.zones(), allocation.time())?;
     let place = |no: usize| allocation.agents[no].position.map_or((0.0, 0.0), |[x, y, _]| (x, y));
     let links = view.snapshot.link_pairs().into_iter().flatten();
@@ -127,8 +133,12 @@ fn panel(
     let paths = view.snapshot.planned_paths(PATH_POINTS);
     for (no, agent) in allocation.agents.iter().enumerate() {
         let ink = colour(no);
-        let flown = flight.tracks[no].iter().take(view.step).step_by(view.step / TRACK_POINTS + 1);
-        plot.draw_series(LineSeries::new(flown.copied().chain([place(no)]), ink.stroke_width(2)))?;
+        let points = if allocation.surveys.is_empty() { TRACK_POINTS } else { SURVEY_TRACK_POINTS };
+        let flown = flight.tracks[no].iter().take(view.step).step_by(view.step / points + 1);
+        plot.draw_series(LineSeries::new(
+            flown.copied().chain([place(no)]),
+            ink.stroke_width(if allocation.surveys.is_empty() { 2 } else { 1 }),
+        ))?;
         let (x, y) = (plot.x_range(), plot.y_range());
         let planned = paths[no].iter().map(|at| (at.x, at.y));
         let visible =

@@ -3,10 +3,12 @@
 mod chart;
 mod curves;
 mod flight;
+mod geo_export;
 mod map;
 mod paths;
 pub(crate) mod study;
 mod style;
+mod surveys;
 mod table;
 mod timeline;
 mod zones;
@@ -16,8 +18,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 pub(crate) use flight::Flight;
 use gcaa_core::allocation::figure;
+use gcaa_sim::world::Snapshot;
 
-/// Writes each flight's maps, timeline and paths, and the curves of all of them. Returns the files written.
+/// Writes each flight's maps, timeline, paths and coverage, and the curves of all of them. Returns the files written.
 pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<PathBuf>> {
     let is_ambiguous = (1..flights.len())
         .any(|no| flights[..no].iter().any(|earlier| earlier.name == flights[no].name));
@@ -43,6 +46,22 @@ pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<P
         if flight.paths.iter().any(|path| !path.is_empty()) {
             let flown = flight.agents.iter().map(|agent| &*agent.id).zip(&flight.paths);
             written.push(paths::write(&out.join(format!("{prefix}paths.geojson")), flown)?);
+        }
+        if let Some(Snapshot { allocation, origin: Some(origin), .. }) = &flight.last {
+            if timeline::is_wanted(flight) {
+                written.push(geo_export::write_routes(
+                    &out.join(format!("{prefix}routes.geojson")),
+                    allocation,
+                    *origin,
+                )?);
+            }
+            if !allocation.surveys.is_empty() {
+                written.push(geo_export::write_coverage(
+                    &out.join(format!("{prefix}coverage.geojson")),
+                    allocation,
+                    *origin,
+                )?);
+            }
         }
     }
     written.push(chart::draw(&out.join("cost-reward.svg"), &[curves::cost_and_reward(&flights)])?);

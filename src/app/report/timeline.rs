@@ -28,8 +28,11 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
     let end = 1.05 * agents.iter().map(last_moment).fold(f64::MIN_POSITIVE, f64::max);
     let rows = agents.len() as f64;
     let has = |kind| agents.iter().flat_map(|agent| &agent.route).any(|stop| stop.kind == kind);
-    let others =
-        [(RouteStopKind::Pickup, ", pickups (+)"), (RouteStopKind::Station, ", stations (grey)")];
+    let others = [
+        (RouteStopKind::Pickup, ", pickups (+)"),
+        (RouteStopKind::Station, ", stations (grey)"),
+        (RouteStopKind::Pass, ", passes (pale)"),
+    ];
     let others =
         String::from_iter(others.into_iter().filter(|&(kind, _)| has(kind)).map(|(_, key)| key));
     let stops = || {
@@ -76,11 +79,12 @@ pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
                 let (look, label) = match stop.kind {
                     RouteStopKind::Station => (FAINT.filled(), stop.id().into()),
                     RouteStopKind::Pickup => (ink.stroke_width(1), format!("+{}", stop.task)),
+                    RouteStopKind::Pass => (ink.mix(0.5).filled(), String::new()),
                     _ if stop.failed => (ink.stroke_width(1), format!("×{}", stop.task)),
                     _ => (ink.filled(), stop.task.clone()),
                 };
                 area.draw(&Rectangle::new(corners, look))?;
-                if start >= free_from {
+                if start >= free_from && !label.is_empty() {
                     free_from = start + LETTER_WIDTH * (label.chars().count() as i32 + 1);
                     area.draw(&Text::new(label, (start, y - 18), font(13)))?;
                 }
@@ -134,6 +138,7 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
         battery: Option<f64>,
         load: Option<f64>,
         failed: bool,
+        survey: Option<String>,
     }
     let agents =
         flights.iter().flat_map(|flight| flight.agents.iter().map(move |agent| (flight, agent)));
@@ -143,7 +148,19 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
                 [&flight.name, &agent.id, &stop.task].map(|it| table::text(it));
             let RouteStop { start, end, kind, battery, load, failed, .. } = *stop;
             let station = stop.station.as_deref().map(table::text);
-            Row { recording, agent, task, start, end, kind, station, battery, load, failed }
+            Row {
+                recording,
+                agent,
+                task,
+                start,
+                end,
+                kind,
+                station,
+                battery,
+                load,
+                failed,
+                survey: stop.survey.as_deref().map(table::text),
+            }
         })
     });
     table::write(path, rows)

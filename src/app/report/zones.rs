@@ -38,13 +38,9 @@ pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>], now: f64) -> Result<()>
             ZoneKind::KeepOut => frame.intersection(&area),
             ZoneKind::KeepIn => frame.difference(&area),
         };
-        // Each hole is reached from the outline's first corner and left the same way, which fills nothing.
-        plot.draw_series(shaded.iter().filter(|_| is_standing).map(|polygon| {
-            let back = polygon.exterior().0.first();
-            let holes = polygon.interiors().iter().flat_map(|hole| hole.coords().chain(back));
-            let points = polygon.exterior().coords().chain(holes).map(Coord::x_y);
-            Polygon::new(Vec::from_iter(points), FORBIDDEN.mix(SHADE))
-        }))?;
+        plot.draw_series(
+            shaded.iter().filter(|_| is_standing).map(|it| filled(it, FORBIDDEN.mix(SHADE))),
+        )?;
         let edges = frame.clip(&rings, false);
         for edge in &edges {
             let points = Vec::from_iter(edge.coords().map(Coord::x_y));
@@ -80,6 +76,13 @@ pub(super) fn draw(plot: &mut Plot, zones: &[Arc<Zone>], now: f64) -> Result<()>
         }
     }
     Ok(())
+}
+
+/// Each hole is reached from the outline's first corner and left the same way, which fills nothing.
+pub(super) fn filled(polygon: &geo::Polygon, colour: RGBAColor) -> Polygon<(f64, f64)> {
+    let back = polygon.exterior().0.first();
+    let holes = polygon.interiors().iter().flat_map(|hole| hole.coords().chain(back));
+    Polygon::new(Vec::from_iter(polygon.exterior().coords().chain(holes).map(Coord::x_y)), colour)
 }
 
 pub(super) fn draw_breaches<'a>(
