@@ -1,12 +1,13 @@
 //! `gcaa check`.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use gcaa_core::allocation::figure;
 use gcaa_core::error::printable;
 use gcaa_core::mission::{
-    Battery, Bursts, Faults, Mission, Noise, Objective, Recharge, Task, Timing, Vec3,
+    Battery, Bursts, Faults, Mission, Noise, Objective, Recharge, Survey, Task, Timing, Vec3,
 };
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::{ImportReport, Scenario};
@@ -35,7 +36,8 @@ pub(super) fn main(args: Args) -> Result<()> {
         );
     }
     let mission = &scenario.mission;
-    let tasks = (!mission.tasks.is_empty()).then(|| tasks(mission));
+    let tasks = mission.listed_tasks().next().map(|_| tasks(mission));
+    let surveys = (!mission.surveys.is_empty()).then(|| surveys(mission));
     let lists = (!scenario.imports.is_empty()).then(|| task_lists(&scenario.imports));
     let zones = Some(mission.airspace.zones()).filter(|it| !it.is_empty()).map(super::zone::table);
     let stations = (!mission.stations.is_empty()).then(|| stations(mission));
@@ -45,19 +47,44 @@ pub(super) fn main(args: Args) -> Result<()> {
         pads(mission),
         tasks,
         lists,
+        surveys,
         zones,
         Some(summary(mission, scenario.strategy)),
     ];
     output::print(&Vec::from_iter(parts.into_iter().flatten()).join("\n\n"))
 }
 
+fn surveys(mission: &Mission) -> String {
+    let row = |survey: &Arc<Survey>| {
+        let passes =
+            mission.tasks.iter().filter_map(|task| task.pass()).filter(|it| it.survey == survey.no);
+        [
+            survey.id.clone(),
+            figure(survey.swath),
+            figure(survey.bounds[0].z),
+            passes.clone().count().to_string(),
+            figure(passes.fold(0.0, |sum, pass| sum + pass.length())),
+            super::survey::percent(survey.coverable),
+        ]
+    };
+    output::table(
+        ["SURVEY", "SWATH", "HEIGHT", "PASSES", "LENGTH", "COVERABLE"],
+        mission.surveys.iter().map(row),
+    )
+}
+
 fn summary(
-    Mission { world, auction, base, agents, tasks, airspace, faults, .. }: &Mission,
+    mission @ Mission { world, auction, base, agents, tasks, airspace, faults, .. }: &Mission,
     strategy: Strategy,
 ) -> String {
     let last = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
+    let [fleet, listed] =
+        [counted(agents.len(), "agent"), counted(mission.listed_tasks().count(), "task")];
     let mut lines = vec![
-        format!("Valid: {} and {}.", counted(agents.len(), "agent"), counted(tasks.len(), "task")),
+        match mission.surveys.len() {
+            0 => format!("Valid: {fleet} and {listed}."),
+            count => format!("Valid: {fleet}, {listed} and {}.", counted(count, "survey")),
+        },
         format!(
             "Strategy {}, an auction every {} s, step {} s, range {}.",
             strategy,
@@ -256,5 +283,5 @@ fn tasks(mission: &Mission) -> String {
     let header = [
         "TASK", "POSITION", "GOAL", "DEADLINE", "REWARD", "REQUIRES", "PRIORITY", "LOAD", "PICKUP",
     ];
-    sparse_table(header, mission.tasks.iter().map(|task| row(task)).collect(), &header[6..])
+    sparse_table(header, mission.listed_tasks().map(|task| row(task)).collect(), &header[6..])
 }

@@ -11,6 +11,7 @@ mod generate;
 mod health;
 mod logging;
 mod options;
+mod outline;
 mod output;
 mod process;
 #[cfg(feature = "recordings")]
@@ -23,6 +24,7 @@ mod solve;
 mod status;
 #[cfg(feature = "plots")]
 mod study;
+mod survey;
 mod task;
 #[cfg(feature = "mavlink")]
 mod vehicle;
@@ -66,6 +68,7 @@ enum Command {
     Status(status::Args),
     Watch(watch::Args),
     Task(Box<task::Args>),
+    Survey(survey::Args),
     Zone(zone::Args),
     Fence(fence::Args),
     Fleet(fleet::Args),
@@ -147,6 +150,7 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
         Command::Status(args) => status::main(args),
         Command::Watch(args) => watch::main(args),
         Command::Task(args) => task::main(*args),
+        Command::Survey(args) => survey::main(args),
         Command::Zone(args) => zone::main(args),
         Command::Fence(args) => fence::main(args),
         Command::Fleet(args) => fleet::main(args),

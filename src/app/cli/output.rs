@@ -79,7 +79,7 @@ pub(super) fn table<const N: usize>(
 }
 
 /// Its last column wraps, to fit a terminal.
-fn wrapped_table<const N: usize>(
+pub(super) fn wrapped_table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
@@ -247,6 +247,13 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
             let what = match stop.kind {
                 RouteStopKind::Pickup => format!("pick up {}", stop.task),
                 RouteStopKind::Station => format!("call at {}", stop.id()),
+                RouteStopKind::Pass => {
+                    let place = |end: Option<[f64; 3]>| {
+                        end.map(|[x, y, _]| [x, y].map(|it| amount(Some(it))).join(", "))
+                    };
+                    let [from, to] = [stop.from, stop.to].map(|end| or_dash(place(end)));
+                    format!("{} from {from} to {to}", stop.id())
+                }
                 _ if stop.failed => format!("{} (failed)", stop.task),
                 _ => stop.task.clone(),
             };
@@ -267,7 +274,7 @@ fn route_table(agents: &[AgentAllocation]) -> Option<String> {
         .then(|| sparse_table(header, rows.collect(), &header[5..]))
 }
 
-/// Shows a charge or a load. What is left of rounding is 0.
+/// Shows a charge, a load or a coordinate. What is left of rounding is 0.
 fn amount(value: Option<f64>) -> String {
     or_dash(value.map(|value| figure((value * 1e4).round() / 1e4)))
 }
@@ -374,6 +381,9 @@ fn allocation_text(allocation: &Allocation) -> String {
     parts.extend(order_table(&allocation.agents));
     parts.extend(route_table(&allocation.agents));
     parts.extend((!allocation.tasks.is_empty()).then(|| task_table(&allocation.tasks)));
+    parts.extend(
+        (!allocation.surveys.is_empty()).then(|| super::survey::table(&allocation.surveys)),
+    );
     parts.extend(allocation.safety.as_ref().map(safety_text));
     let rounds = match allocation.rounds {
         Some(rounds) if allocation.strategy.is_decentralized() => {

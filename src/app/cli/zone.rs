@@ -7,12 +7,11 @@ use anyhow::Result;
 use gcaa_core::Error;
 use gcaa_core::airspace::{Airspace, Shape, Zone, ZoneKind};
 use gcaa_core::allocation::{figure, name_of};
-use gcaa_scenario::{
-    AltReference, AltUnit, CircleEntry, PlaceEntry, PointEntry, ZoneEntry, ZoneFile, Zones,
-};
+use gcaa_scenario::{AltReference, AltUnit, ZoneEntry, ZoneFile, Zones};
 use serde_json::json;
 
 use super::options::{Call, Server};
+use super::outline::Outline;
 use super::{output, process};
 use crate::proto;
 
@@ -36,27 +35,12 @@ pub(super) struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Add one zone
+    #[command(group = clap::ArgGroup::new("shape").required(true))]
     Add {
         /// An id that no other zone has
         id: String,
-        /// Its corners, in order. If one begins with a minus, write them all as --polygon="-1,0 1,0 0,1"
-        #[arg(long, value_name = "X,Y", num_args = 1.., required_unless_present = "circle")]
-        polygon: Vec<String>,
-        /// Its centre
-        #[arg(
-            long,
-            value_name = "X,Y",
-            allow_hyphen_values = true,
-            requires = "radius",
-            conflicts_with = "polygon"
-        )]
-        circle: Option<String>,
-        /// The circle's radius
-        #[arg(long, requires = "circle")]
-        radius: Option<f64>,
-        /// Each pair is a latitude and a longitude
-        #[arg(long)]
-        lat_lon: bool,
+        #[command(flatten)]
+        outline: Outline,
         #[command(flatten)]
         flags: Flags,
         #[command(flatten)]
@@ -160,23 +144,10 @@ impl Flags {
 pub(super) fn main(args: Args) -> Result<()> {
     process::block_on(async {
         match args.command {
-            Command::Add { id, polygon, circle, radius, lat_lon, flags, call } => {
-                let corners = polygon.iter().flat_map(|text| text.split_whitespace());
-                let polygon = corners.map(|text| parse_place("--polygon", text, lat_lon));
-                let polygon = polygon.collect::<Result<Vec<_>, _>>()?;
-                let centre =
-                    circle.map(|text| parse_place("--circle", &text, lat_lon)).transpose()?;
-                let circle = centre.map(|centre| match centre {
-                    PlaceEntry::Position(at) => {
-                        CircleEntry { position: Some(at), lat: None, lon: None, radius }
-                    }
-                    PlaceEntry::Point(PointEntry { lat, lon, .. }) => {
-                        CircleEntry { position: None, lat, lon, radius }
-                    }
-                });
+            Command::Add { id, outline, flags, call } => {
                 let entry = ZoneEntry {
-                    polygon: circle.is_none().then_some(polygon),
-                    circle,
+                    polygon: outline.polygon()?,
+                    circle: outline.circle()?,
                     ..flags.entry(Some(id))
                 };
                 add(&call, |zones| zones.add(&entry)).await
@@ -197,21 +168,6 @@ pub(super) fn main(args: Args) -> Result<()> {
             Command::List(call) => list(&call.world.connect()?, call.json).await,
         }
     })
-}
-
-fn parse_place(flag: &str, text: &str, is_on_globe: bool) -> Result<PlaceEntry, Error> {
-    let numbers =
-        text.split_once(',').and_then(|(a, b)| a.trim().parse().ok().zip(b.trim().parse().ok()));
-    match numbers {
-        Some((lat, lon)) if is_on_globe => {
-            Ok(PlaceEntry::Point(PointEntry { lat: Some(lat), lon: Some(lon), alt: None }))
-        }
-        Some((x, y)) => Ok(PlaceEntry::Position(vec![x, y])),
-        None => Err(Error::at(
-            flag,
-            format!("{text:?} is not two numbers with a comma between them, such as 100,190"),
-        )),
-    }
 }
 
 /// The world checks every zone again. Only here can an error name its line.

@@ -6,15 +6,17 @@ use std::time::Duration;
 
 use gcaa_core::agent::{ActionResult, Agent, RunningAction};
 use gcaa_core::error::printable;
-use gcaa_core::mission::{Geodetic, MAX_DATA_BYTES};
+use gcaa_core::mission::{Geodetic, MAX_DATA_BYTES, Vec3};
 use gcaa_core::work_report::parsed_data;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::process::{Child, Command};
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
+
+use super::pass_action::PassProgram;
 
 /// A child of the program may keep its output open. What has come this long after the program's end is all that is read.
 const LAST_WORDS: Duration = Duration::from_millis(200);
@@ -30,6 +32,7 @@ pub(super) struct ProgramRunner {
     settings: ActionSettings,
     agent_id: String,
     run: Option<Run>,
+    passes: Option<PassProgram>,
 }
 
 struct Run {
@@ -43,7 +46,19 @@ struct Group(Child);
 
 impl ProgramRunner {
     pub fn new(settings: &ActionSettings, agent_id: &str) -> Self {
-        Self { settings: settings.clone(), agent_id: agent_id.into(), run: None }
+        let passes = PassProgram::new(settings, agent_id);
+        Self { settings: settings.clone(), agent_id: agent_id.into(), run: None, passes }
+    }
+
+    pub fn follow_passes(&mut self, agent: &Agent, origin: Option<Geodetic>) {
+        self.passes.iter_mut().for_each(|passes| passes.follow(agent, origin));
+    }
+
+    /// An agent that stops must not leave a sprayer running.
+    pub async fn finish(&mut self) {
+        if let Some(passes) = self.passes.take() {
+            passes.finish().await;
+        }
     }
 
     /// The host's seconds that an action may take, if there is a program to run.
@@ -102,19 +117,23 @@ fn input(
         "id": task.id,
         "action": task.terms.action,
         "data": parsed_data(task.terms.data.as_deref()),
-        "position": task.position,
         "service_time": task.service_time,
         "agent": agent_id,
         "attempt": task.failed_attempts() + 1,
         "time": start,
     });
-    if let Some(Geodetic { lat, lon, alt }) = origin.map(|origin| origin.globalize(task.position)) {
-        (input["lat"], input["lon"], input["alt"]) = (lat.into(), lon.into(), alt.into());
-    }
+    add_place(&mut input, task.position, origin);
     input.to_string() + "\n"
 }
 
-async fn run(program: PathBuf, input: String, limit: Duration) -> ActionResult {
+pub(super) fn add_place(input: &mut Value, position: Vec3, origin: Option<Geodetic>) {
+    input["position"] = json!(position);
+    if let Some(Geodetic { lat, lon, alt }) = origin.map(|origin| origin.globalize(position)) {
+        (input["lat"], input["lon"], input["alt"]) = (lat.into(), lon.into(), alt.into());
+    }
+}
+
+pub(super) async fn run(program: PathBuf, input: String, limit: Duration) -> ActionResult {
     let mut command = Command::new(&program);
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
     #[cfg(unix)]

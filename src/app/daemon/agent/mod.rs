@@ -4,6 +4,7 @@ mod action;
 #[cfg(feature = "mavlink")]
 mod field;
 mod metrics;
+mod pass_action;
 mod publisher;
 mod service;
 mod session;
@@ -101,10 +102,12 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
     }
     let mut carryover = SessionCarryover::new(publisher, &settings);
     let run_session = async |uplink| Ok(Session::new(uplink, &mut carryover)?.run().await);
-    tokio::select! {
+    let ended = tokio::select! {
         ended = keep_joining(&settings, connector, latest_view, run_session) => ended,
         ended = serving => ended,
-    }
+    };
+    carryover.actions.finish().await;
+    ended
 }
 
 /// `run_session` returns why each session ended. Nothing that a world does or says stops

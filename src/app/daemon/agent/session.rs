@@ -33,7 +33,7 @@ pub(super) struct SessionCarryover {
     agent: Option<(u64, Agent)>,
     epoch: Instant,
     publisher: Publisher,
-    actions: ProgramRunner,
+    pub actions: ProgramRunner,
 }
 
 impl SessionCarryover {
@@ -172,6 +172,7 @@ impl<'a> Session<'a> {
         }
         self.agent.handle_observation(update.observation.clone(), self.now());
         self.carryover.actions.follow(&mut self.agent, self.uplink.welcome.origin);
+        self.carryover.actions.follow_passes(&self.agent, self.uplink.welcome.origin);
         self.carryover.publisher.view_builder.set_tasks(self.agent.tasks());
         self.latest = Some(update);
         if is_over {

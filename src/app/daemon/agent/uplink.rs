@@ -230,6 +230,7 @@ impl<'a> WorldConnector<'a> {
             keeps_min_height: true,
             plans_logistics: true,
             follows_terms: true,
+            flies_passes: true,
             field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }

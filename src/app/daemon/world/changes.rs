@@ -1,8 +1,10 @@
 //! What an operator can do to a running mission, by gRPC or on the page.
 
 use gcaa_core::Error;
-use gcaa_scenario::{TaskEntry, ZoneEntry, Zones, non_negative};
-use gcaa_sim::world::{AnyWorld, TaskError, ZoneError};
+use gcaa_scenario::{
+    NewSurvey, SurveyEntry, TaskContext, TaskEntry, ZoneEntry, Zones, non_negative,
+};
+use gcaa_sim::world::{AnyWorld, SurveyError, TaskError, ZoneError};
 use tonic::Status;
 
 use super::store::Run;
@@ -12,6 +14,8 @@ pub(super) enum Change {
     AddTasks(Vec<TaskEntry>),
     CancelTask(String),
     EditTask(Box<TaskPatch>),
+    AddSurvey(Box<SurveyEntry>),
+    CancelSurvey(String),
     AddZones(Vec<ZoneEntry>),
     RemoveZone(String),
     SetRange(Option<f64>),
@@ -27,6 +31,12 @@ impl Change {
             Self::CancelTask(id) => {
                 let changed = world.cancel_task(&id).map_err(task_refusal)?;
                 tracing::info!(task = ?id, changed, "cancelled a task");
+                Ok(vec![changed])
+            }
+            Self::AddSurvey(entry) => Ok(vec![add_survey(&entry, world)?]),
+            Self::CancelSurvey(id) => {
+                let changed = world.cancel_survey(&id).map_err(survey_refusal)?;
+                tracing::info!(survey = ?id, changed, "cancelled a survey");
                 Ok(vec![changed])
             }
             Self::AddZones(entries) => add_zones(&entries, world),
@@ -57,6 +67,41 @@ impl Change {
             }
         }
     }
+}
+
+/// Returns whether it was new.
+fn add_survey(entry: &SurveyEntry, world: &mut AnyWorld) -> Result<bool, Status> {
+    let request = serde_json::to_string(entry).expect("an entry has only text and numbers");
+    let id = entry.id.as_deref().unwrap_or_default();
+    if world.has_added_survey(id, &request).map_err(survey_refusal)? {
+        return Ok(false);
+    }
+    let (mission, airspace, strategy) = (world.mission(), world.airspace(), world.strategy());
+    if !strategy.plans_passes() {
+        return Err(Status::failed_precondition(format!(
+            "strategy \"{strategy}\" cannot plan for a survey; strategy \"tour\" can"
+        )));
+    }
+    let context = TaskContext::of_running(mission, Some(world.time()));
+    let min_height = airspace.min_height().map(|it| it.height);
+    let new = NewSurvey::check(entry, world.next_survey_no(), &context, mission, min_height);
+    let (survey, passes) =
+        new.and_then(|new| new.cut(mission, airspace, world.next_task_no())).map_err(invalid)?;
+    let count = passes.len();
+    world.add_survey(survey, passes, request).map_err(survey_refusal)?;
+    tracing::info!(survey = ?id, passes = count, "added a survey");
+    Ok(true)
+}
+
+fn survey_refusal(error: SurveyError) -> Status {
+    let status = match error {
+        SurveyError::Unknown(_) => Status::not_found,
+        SurveyError::IdTaken(_) => Status::already_exists,
+        SurveyError::AlreadyOver(_) | SurveyError::TooMany | SurveyError::Passes(_) => {
+            Status::failed_precondition
+        }
+    };
+    status(Error::new(error.to_string()).to_string())
 }
 
 fn add_zones(entries: &[ZoneEntry], world: &mut AnyWorld) -> Result<Vec<bool>, Status> {

@@ -224,6 +224,7 @@ impl Driver {
     fn check(&mut self, change: &Change) -> Result<(), Status> {
         match change {
             Change::AddZones(_) => self.roster.check_all(Abilities::check_new_zone)?,
+            Change::AddSurvey(_) => self.roster.check_all(Abilities::check_new_survey)?,
             Change::AddTasks(entries) => self.check_tasks(entries)?,
             Change::EditTask(_) => self.roster.check_all(Abilities::check_new_terms)?,
             _ => {}

@@ -15,6 +15,7 @@ pub(super) struct Abilities {
     keeps_min_height: bool,
     plans_logistics: bool,
     follows_terms: bool,
+    flies_passes: bool,
 }
 
 impl Abilities {
@@ -25,6 +26,7 @@ impl Abilities {
             keeps_min_height: registration.keeps_min_height,
             plans_logistics: registration.plans_logistics,
             follows_terms: registration.follows_terms,
+            flies_passes: registration.flies_passes,
         }
     }
 
@@ -46,6 +48,11 @@ impl Abilities {
         if !self.follows_terms && (world.mission().has_terms() || has_terms()) {
             return Err(Status::invalid_argument(
                 "this mission has actions, drawn outcomes, ties between tasks or slots, which this release of the agent would ignore; upgrade it",
+            ));
+        }
+        if !self.flies_passes && world.next_survey_no() > 0 {
+            return Err(Status::invalid_argument(
+                "this mission has a survey, which this release of the agent cannot fly; upgrade it",
             ));
         }
         let is_restricted =
@@ -71,6 +78,11 @@ impl Abilities {
     pub fn check_new_terms(&self) -> Result<(), Status> {
         let cause = "an agent of an earlier release would ignore an edit, an action, `agents` or a tie to another task; upgrade it";
         if self.follows_terms { Ok(()) } else { Err(Status::failed_precondition(cause)) }
+    }
+
+    pub fn check_new_survey(&self) -> Result<(), Status> {
+        let cause = "an agent of an earlier release cannot fly a survey; upgrade it";
+        if self.flies_passes { Ok(()) } else { Err(Status::failed_precondition(cause)) }
     }
 
     /// An agent that reads no events is told of every live task directly.

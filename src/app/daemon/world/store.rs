@@ -40,6 +40,9 @@ const SCHEMA: &str = "
 /// This table is made when an operator first changes a zone.
 const ZONES: &str = "CREATE TABLE IF NOT EXISTS zones (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
 
+/// This one is made for the first survey.
+const SURVEYS: &str = "CREATE TABLE IF NOT EXISTS surveys (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
+
 /// This one is made for the first task event, since a store of an earlier release has none.
 const EVENTS: &str = "CREATE TABLE IF NOT EXISTS events (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
 
@@ -175,6 +178,10 @@ impl Store {
                     None => drop(transaction.execute("DELETE FROM tasks WHERE number = ?1", [no])?),
                 }
             }
+            for (no, row) in &changed.surveys {
+                transaction.execute(SURVEYS, [])?;
+                write_row(&transaction, "surveys", *no, row)?;
+            }
             for (no, row) in &changed.zones {
                 transaction.execute(ZONES, [])?;
                 write_row(&transaction, "zones", *no, row)?;
@@ -256,7 +263,8 @@ fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
     };
     ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
     let zones = optional_rows::<ZoneRow>(connection, "zones")?;
-    Ok((scenario, Some((run, Saved::from_rows(header, vehicles, tasks, zones)?))))
+    let surveys = optional_rows(connection, "surveys")?;
+    Ok((scenario, Some((run, Saved::from_rows(header, vehicles, tasks, surveys, zones)?))))
 }
 
 fn write_row(

@@ -2,6 +2,7 @@
 
 use gcaa_core::allocation::{OrderAnswer, TaskAllocation};
 use gcaa_core::mission::OrderKind;
+use gcaa_core::survey_report::SurveyProgress;
 use gcaa_scenario::{Scenario, TaskEntry, ZoneEntry};
 use gcaa_sim::world::wire;
 use tokio_stream::wrappers::ReceiverStream;
@@ -175,6 +176,42 @@ impl WorldService for Service {
         self.guard.may_change(&request)?;
         let changed = self.handle.change(Change::RemoveZone(request.into_inner().id)).await?;
         Ok(Response::new(proto::RemoveZoneResponse { unchanged: changed == [false] }))
+    }
+
+    async fn list_surveys(
+        &self,
+        request: Request<proto::ListSurveysRequest>,
+    ) -> Reply<proto::ListSurveysResponse> {
+        self.guard.may_read(&request)?;
+        let surveys =
+            self.handle.snapshot().allocation.surveys.iter().map(SurveyProgress::to_wire).collect();
+        Ok(Response::new(proto::ListSurveysResponse { surveys }))
+    }
+
+    async fn add_survey(
+        &self,
+        request: Request<proto::AddSurveyRequest>,
+    ) -> Reply<proto::AddSurveyResponse> {
+        self.guard.may_change(&request)?;
+        let new = request.into_inner().survey.unwrap_or_default();
+        let id = new.id.clone();
+        let changed = self
+            .handle
+            .change(Change::AddSurvey(Box::new(new.try_into().map_err(invalid)?)))
+            .await?;
+        let snapshot = self.handle.snapshot();
+        let survey =
+            snapshot.allocation.surveys.iter().find(|it| it.id == id).map(SurveyProgress::to_wire);
+        Ok(Response::new(proto::AddSurveyResponse { unchanged: changed == [false], survey }))
+    }
+
+    async fn cancel_survey(
+        &self,
+        request: Request<proto::CancelSurveyRequest>,
+    ) -> Reply<proto::CancelSurveyResponse> {
+        self.guard.may_change(&request)?;
+        let changed = self.handle.change(Change::CancelSurvey(request.into_inner().id)).await?;
+        Ok(Response::new(proto::CancelSurveyResponse { unchanged: changed == [false] }))
     }
 
     async fn cancel_task(

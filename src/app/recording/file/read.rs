@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use gcaa_core::Error;
+use gcaa_core::mission::Geodetic;
 use gcaa_sim::world::{Snapshot, wire};
 use mcap::records::Record;
 use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 use prost::Message;
 
-use super::{ASSIGNMENTS, LINKS, PROFILE, STATES, ZONES};
+use super::{ASSIGNMENTS, LINKS, PROFILE, SCENARIO, STATES, ZONES};
 use crate::proto;
 
 /// No step of a real mission is this large, so a record that claims to be is damaged.
@@ -24,26 +25,31 @@ const MAX_RECORD_BYTES: usize = 1 << 30;
 pub(crate) fn read(path: &Path, mut visit: impl FnMut(Snapshot)) -> Result<Option<String>, Error> {
     let mut topics = BTreeMap::new();
     let mut steps = 0;
+    let mut origin = None;
     let (mut vehicles, mut links, mut airspace) = Default::default();
     let ended = each_record(open(path)?, |record| {
         match record {
             Record::Channel(channel) => drop(topics.insert(channel.id, channel.topic)),
-            Record::Message { header, data } => match topics
-                .get(&header.channel_id)
-                .map(String::as_str)
-            {
-                Some(topic) if topic == STATES.0 => vehicles = proto::Vehicles::decode(&*data)?,
-                Some(topic) if topic == LINKS.0 => links = proto::Links::decode(&*data)?,
-                Some(topic) if topic == ZONES.0 => {
-                    airspace = Arc::new(proto::Airspace::decode(&*data)?.try_into()?);
+            Record::Message { header, data } => {
+                match topics.get(&header.channel_id).map(String::as_str) {
+                    Some(topic) if topic == STATES.0 => vehicles = proto::Vehicles::decode(&*data)?,
+                    Some(topic) if topic == LINKS.0 => links = proto::Links::decode(&*data)?,
+                    Some(topic) if topic == ZONES.0 => {
+                        airspace = Arc::new(proto::Airspace::decode(&*data)?.try_into()?);
+                    }
+                    Some(topic) if topic == SCENARIO.0 => {
+                        origin = origin_of(&proto::Scenario::decode(&*data)?.json)
+                    }
+                    Some(topic) if topic == ASSIGNMENTS.0 => {
+                        let allocation = proto::Allocation::decode(&*data)?;
+                        let snapshot =
+                            wire::snapshot(allocation, &vehicles, &links, Arc::clone(&airspace))?;
+                        visit(Snapshot { origin, ..snapshot });
+                        steps += 1;
+                    }
+                    _ => {}
                 }
-                Some(topic) if topic == ASSIGNMENTS.0 => {
-                    let allocation = proto::Allocation::decode(&*data)?;
-                    visit(wire::snapshot(allocation, &vehicles, &links, Arc::clone(&airspace))?);
-                    steps += 1;
-                }
-                _ => {}
-            },
+            }
             _ => {}
         }
         Ok(())
@@ -99,4 +105,11 @@ pub(super) fn each_record(file: File, mut visit: impl FnMut(Record) -> Result<()
         visit(record)?;
     }
     Ok(())
+}
+
+/// A recorded scenario has its origin's height above the ellipsoid.
+fn origin_of(scenario: &str) -> Option<Geodetic> {
+    let scenario: serde_json::Value = serde_json::from_str(scenario).ok()?;
+    let number = |key: &str| scenario["world"]["origin"][key].as_f64();
+    Some(Geodetic { lat: number("lat")?, lon: number("lon")?, alt: number("alt").unwrap_or(0.0) })
 }

@@ -136,6 +136,7 @@ pub(super) async fn fly(
         ended = stop => ended,
     };
     driver.halt(&mut joined).await;
+    driver.actions.finish().await;
     ended
 }
 
