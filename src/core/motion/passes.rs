@@ -71,12 +71,13 @@ impl Planner<'_> {
             let is_free = airspace.is_open() || airspace.clearance([end; 2]).allows(end, beyond);
             if is_free && !is_blocked { steady } else { 0.0 }
         };
-        let speeds = [
-            entry.unwrap_or_else(|| speed_at(from, from - run_out, is_blocked[0])),
-            steady,
-            speed_at(to, to + run_out, is_blocked[1]),
-        ];
         let ramp = (RAMP_SHARE * self.limits.acceleration).min(steady / (RAMP_STEPS * step));
+        let exit = speed_at(to, to + run_out, is_blocked[1]);
+        // A short pass that ends at a zone is entered slowly enough to stop in it.
+        let stoppable = (exit * exit + 2.0 * ramp * (to - from).norm()).sqrt();
+        let entry =
+            entry.unwrap_or_else(|| speed_at(from, from - run_out, is_blocked[0]).min(stoppable));
+        let speeds = [entry, steady, exit];
         let goal = Goal::Pass(Run::new(to - from, speeds, ramp, pass.leeway_across()));
         Destination { kind, position: from, goal, ..task.destination }
     }
@@ -100,13 +101,17 @@ impl Planner<'_> {
         let is_there = error.position.norm() + swing <= run.leeway
             && error.velocity.norm() <= JOINING_SHARE * run.speeds[1];
         let is_open = reached(self.now, dest.earliest);
-        (is_there && is_open && self.is_run_clear(dest) && !self.is_too_low(dest)).then(|| Draft {
-            departure: self.now,
-            approach: Approach { to: self.state, turn: None },
-            arrival: self.now,
-            path: Path::Around(Trajectory::default()),
-            cost: self.cost(dest, 0.0, self.now),
-        })
+        let would_overrun = run.speeds[2] < run.speeds[1]
+            && error.velocity.dot(&heading) * self.settling_time(error) > run.leeway
+            && self.settling_time(error) > run.duration() / 2.0;
+        (is_there && !would_overrun && is_open && self.is_run_clear(dest) && !self.is_too_low(dest))
+            .then(|| Draft {
+                departure: self.now,
+                approach: Approach { to: self.state, turn: None },
+                arrival: self.now,
+                path: Path::Around(Trajectory::default()),
+                cost: self.cost(dest, 0.0, self.now),
+            })
     }
 
     /// The pieces of a pass that is entered in the state `from`, whose error fades away along the line.
@@ -172,6 +177,15 @@ pub(super) fn on_line(position: Vec3, run: Run, mut start: f64) -> Vec<Piece> {
 }
 
 impl Stop {
+    /// Returns where the vehicle means to enter the task's pass, and to leave it.
+    pub fn ends_on(&self, task: &Task) -> Option<[Vec3; 2]> {
+        let pass = task.pass()?;
+        let by_leg = self.leg.at(self.start).zip(self.leg.at(self.end));
+        let by_leg = by_leg.map(|(from, to)| [from, to].map(|it| pass.locate(it.position).0));
+        let ends = by_leg.unwrap_or_else(|| task.gaps_ahead(self.kind)[0].ends);
+        Some(ends.map(|it| pass.point_at(it)))
+    }
+
     /// Whether its leg still leads through this pass, of which more may have been flown since it was planned.
     pub(crate) fn flies(&self, dest: &Destination, now: f64) -> bool {
         let Some(run) = dest.run() else { return true };
