@@ -32,7 +32,7 @@ pub struct TaskIndex {
     carried: Vec<(AgentNo, TaskNo)>,
     /// The priorities above 0 that tasks have, ascending.
     priorities: Arc<[u32]>,
-    has_passes: bool,
+    passes: usize,
     last_work: BTreeMap<AgentNo, WorkRecord>,
     /// It is None unless some task has terms that bind an agent.
     terms_checksum: Option<u64>,
@@ -66,7 +66,7 @@ impl TaskIndex {
         let mut index = Self {
             priorities: BTreeSet::from_iter(priorities).into_iter().collect(),
             checksum: hasher.finish(),
-            has_passes: tasks.iter().any(|task| task.pass().is_some()),
+            passes: tasks.iter().filter(|task| task.pass().is_some()).count(),
             tasks,
             total_worth,
             shortest_window,
@@ -119,7 +119,11 @@ impl TaskIndex {
     }
 
     pub fn has_passes(&self) -> bool {
-        self.has_passes
+        self.passes > 0
+    }
+
+    pub fn are_mostly_passes(&self) -> bool {
+        4 * self.passes > 3 * self.all().len()
     }
 
     pub fn total_worth(&self) -> f64 {

@@ -20,6 +20,9 @@ const HOP: f64 = 0.5;
 /// status takes the radio's time, which on a narrow one delays its control and puts it further off.
 const CORRECTIONS_APART: f64 = 3.0;
 
+/// A vehicle keeps its passes until it has finished nothing for this many of the longest gap between its stops.
+const LONGEST_GAPS: f64 = 1.5;
+
 /// Others' idea of a vehicle's charge may be off by this share of its battery.
 const CHARGE_PRECISION: f64 = 0.005;
 
@@ -265,12 +268,15 @@ impl Group {
                     member.status.course.gated.contains(&task) && now > stop.end + patience(rules)
                 };
                 tasks.served_by(stop).is_some_and(|it| {
-                    is_overdue(agent, it, stop.end, now, rules) || was_waiting(it.no)
+                    let end =
+                        it.pass().map_or(stop.end, |_| stop.end.max(member.at_work_until(tasks)));
+                    is_overdue(agent, it, end, now, rules) || was_waiting(it.no)
                 })
             };
-            let has_missed = member.status.course.route.iter().any(is_missed)
-                || (!rules.reuse_agents
-                    && has_strayed(agent, member.tasks(), member.status.time, tasks));
+            let has_missed =
+                member.status.course.route.iter().filter(|stop| stop.end < now).any(is_missed)
+                    || (!rules.reuse_agents
+                        && has_strayed(agent, member.tasks(), member.status.time, tasks));
             let published = || member.route().filter(|&stop| tasks.is_stop_to_make(stop, agent));
             let differs = !published().eq(planned(agent).iter().copied());
             let owes_status = has_missed || differs;
@@ -371,6 +377,17 @@ impl Member {
 
     pub fn position(&self, rules: &Rules, now: f64) -> Vec3 {
         self.planner(rules, now).state.position
+    }
+
+    /// A vehicle that goes on finishing work is alive, even if it has changed the order of its passes. If it still is,
+    /// it will have finished more by this time.
+    fn at_work_until(&self, tasks: &TaskIndex) -> f64 {
+        let Status { time, ref course, .. } = *self.status;
+        let ends = course.route.iter().map(|stop| stop.end);
+        let gaps =
+            ends.clone().zip([time].into_iter().chain(ends)).map(|(end, before)| end - before);
+        let last = tasks.last_work().get(&self.stamp.agent).map_or(time, |work| work.end.max(time));
+        last + LONGEST_GAPS * gaps.fold(0.0, f64::max)
     }
 
     /// The pickups and tasks of the route that it published.

@@ -2,6 +2,7 @@
 //! merges its plan with its neighbours'.
 
 mod annealing;
+mod bands;
 mod gossip;
 mod group;
 mod insertion;
@@ -17,7 +18,7 @@ mod status;
 mod wakefulness;
 
 use std::cell::LazyCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub use gossip::Gossip;
@@ -27,13 +28,13 @@ use pending_sync::PendingSync;
 use plan::{Plan, PlanContext};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use region::Region;
+use region::{Region, is_small_group};
 use search::Search;
 use wakefulness::Wakefulness;
 
 use super::routing::{RoundBuffer, RouteFollower, ZoneWatch, budget};
 use super::{Allocator, Belief, Body, Context, Definition, Message, Payload, Stage};
-use crate::mission::{AgentNo, Rules, SAME_START, StopKind, TaskNo};
+use crate::mission::{AgentNo, Rules, SAME_START, StopKind, SurveyNo, TaskNo};
 use crate::motion::{Appointment, TaskIndex};
 
 pub(super) const DEFINITION: Definition =
@@ -49,6 +50,9 @@ const LONG_SEARCH: u32 = 17;
 
 /// Under `time` and `distance` the first auction searches this many times as long, since every percent of travel counts.
 const THOROUGH: u64 = 2;
+
+/// If most of the work is passes, a search has this many times fewer steps. Each costs more, and bands leave less to find.
+const THRIFT: u64 = 4;
 
 /// The highest starting temperatures: of such a search, of any other in the first auction, and of one in flight.
 /// Each search draws its own, down to `LEAST_HEAT_SHARE` of that, since missions differ in what suits them.
@@ -75,6 +79,8 @@ struct Tour {
     wakefulness: Wakefulness,
     /// The last search gave work only to agents that may have left the group, so the next gives them none.
     spares_unheard: bool,
+    /// The surveys that it has seen, and so will not deal out again.
+    dealt: BTreeSet<SurveyNo>,
     /// The tasks that the plan was last checked against.
     live_tasks: Arc<[TaskNo]>,
     checksum: u64,
@@ -99,6 +105,7 @@ impl Tour {
             search: None,
             wakefulness: Wakefulness::default(),
             spares_unheard: false,
+            dealt: BTreeSet::new(),
             live_tasks: Arc::default(),
             checksum: 0,
             terms_checksum: None,
@@ -201,9 +208,20 @@ impl Tour {
     /// Takes a search one round further, if there are `rounds_left` for it, and proposes what it ends with.
     fn search(&mut self, auction: u64, rounds_left: u32, context: &Context) {
         let known = PlanContext::new(&self.group, context);
+        if known.tasks.has_passes()
+            && !is_small_group(known)
+            && let Some(routes) = bands::first_bands(&mut self.dealt, &self.plan, known)
+            && !self.plan.merge(&routes, 0.0, known).is_empty()
+        {
+            return self.pending.note_change(|_| false, context);
+        }
         let (mut search, had, rounds) = self.search.take().unwrap_or_else(|| {
             let is_thorough = auction == 0 && !known.rules.objective.is_utility();
-            let budget = budget(auction, known.rules) * if is_thorough { THOROUGH } else { 1 };
+            let budget = match budget(auction, known.rules) {
+                budget if known.tasks.are_mostly_passes() => budget.div_ceil(THRIFT),
+                budget if is_thorough => budget * THOROUGH,
+                budget => budget,
+            };
             let (region, routes) = Region::choose(
                 self.agent,
                 &self.plan,

@@ -148,7 +148,11 @@ impl Region {
         spares_unheard: bool,
         rng: &mut impl Rng,
     ) -> (Self, Vec<Itinerary>) {
-        let (agents, is_whole) = near_agents(own, plan, known, rng);
+        let (mut agents, is_whole) = near_agents(own, plan, known, rng);
+        // A survey spreads a fleet out, and a trade that one side never hears of costs a long flight.
+        if known.tasks.has_passes() {
+            agents.retain(|&agent| agent == own || known.group.is_heard_lately(agent));
+        }
         let models: Vec<VehicleModel> =
             agents.iter().filter_map(|&agent| known.model(agent)).collect();
         let routes: Vec<Itinerary> = agents

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gcaa_core::mission::{MAX_SURVEYS, Pass, Stretch, Survey, SurveyNo, Task, TaskNo};
+use gcaa_core::mission::{MAX_SURVEYS, Pass, Stretch, Survey, SurveyNo, Task, TaskNo, WorkRecord};
 use serde::{Deserialize, Serialize};
 
 use super::{Ledger, TaskError, TaskRecord, TaskStage};
@@ -116,6 +116,7 @@ impl Ledger {
             record.stage = TaskStage::Completed;
         }
         let gain = record.earned() - before;
+        done.iter().for_each(|done| WorkRecord::note(&mut self.last_work, no, done));
         self.header.banked += if was_over { gain } else { 0.0 };
         true
     }

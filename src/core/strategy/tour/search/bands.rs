@@ -5,8 +5,8 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 
 use super::Search;
-use crate::mission::{StopKind, Vec3};
-use crate::motion::Site;
+use crate::mission::StopKind;
+use crate::strategy::tour::bands::up_and_down;
 
 /// The bands differ from even shares by up to this much, since some are further to reach.
 const UNEVENNESS: f64 = 0.3;
@@ -49,25 +49,17 @@ impl Search {
         }
     }
 
-    /// Orders a band by always going on to the nearest end of a pass. It begins there too, or at either side of the band.
+    /// A band begins at its end that is nearest to the vehicle, or at either of its sides.
     fn up_and_down(&mut self, route: usize, band: &[usize]) -> Vec<StopKind> {
         let jobs = band.iter().filter_map(|&job| self.region.jobs[job].on(route));
-        let mut left: Vec<&Site> =
-            jobs.flat_map(|job| [&job.site].into_iter().chain(job.reversed.as_deref())).collect();
-        let mut here: Vec3 = match (self.rng.random_range(0..4), left.is_empty()) {
-            (0, false) => left[0].position,
-            (1, false) => left[left.len() - 1].position,
+        let sites = jobs.flat_map(|job| [&job.site].into_iter().chain(job.reversed.as_deref()));
+        let ways = Vec::from_iter(sites.map(|site| (site.kind, site.position, site.end())));
+        let here = match (self.rng.random_range(0..4), &ways[..]) {
+            (0, [first, ..]) => first.1,
+            (1, [.., last]) => last.1,
             _ => self.region.starts[route].position(),
         };
-        self.routes.steps += (left.len() * left.len() / 16) as u64;
-        let mut stops = Vec::new();
-        while let Some(&next) = left.iter().min_by(|a, b| {
-            (a.position - here).norm_squared().total_cmp(&(b.position - here).norm_squared())
-        }) {
-            stops.push(next.kind);
-            here = next.end();
-            left.retain(|site| site.kind.task() != next.kind.task());
-        }
-        stops
+        self.routes.steps += (ways.len() * ways.len() / 16) as u64;
+        up_and_down(here, ways)
     }
 }
