@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use crate::allocation::TaskStatus;
-use crate::mission::Outline;
+use crate::allocation::{RouteStop, TaskStatus};
+use crate::mission::{Outline, Pass, StopKind, Vec3};
 
 /// How far a survey has come.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -32,4 +32,13 @@ pub struct SurveyProgress {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub lines: Vec<Outline>,
+}
+
+impl RouteStop {
+    #[doc(hidden)]
+    pub fn of_pass(pass: &Pass, [from, to]: [Vec3; 2], start: f64, end: f64) -> Self {
+        let mut stop = Self::new(StopKind::Pass(0, false), pass.survey_id.clone(), start, end);
+        (stop.from, stop.to) = (Some(from.into()), Some(to.into()));
+        stop
+    }
 }

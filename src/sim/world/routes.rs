@@ -6,7 +6,7 @@ use gcaa_core::mission::{AgentNo, Parked, Station, StationNo, StopKind};
 use super::WorldState;
 use super::aboard::Reading;
 use super::ledger::TaskRecord;
-use super::survey_report::{join_passes, pass_stop, planned_ends};
+use super::survey_report::join_passes;
 
 impl WorldState {
     /// Each agent's stops for the tasks that the world remembers, and its calls, in order.
@@ -21,7 +21,7 @@ impl WorldState {
                         .iter()
                         .find(|it| it.agent == stretch.agent && it.time == Some(stretch.end));
                     let ends = [stretch.from, stretch.to].map(|it| pass.point_at(it));
-                    let stop = pass_stop(pass, ends, stretch.start, stretch.end);
+                    let stop = RouteStop::of_pass(pass, ends, stretch.start, stretch.end);
                     made[stretch.agent].push(self.with_reading(
                         stretch.agent,
                         stop,
@@ -100,7 +100,7 @@ impl WorldState {
         for (index, stop) in stops.iter().enumerate() {
             let task = tasks.served_by(stop);
             let station = stop.kind.station();
-            let pass = task.and_then(|task| Some((task.pass()?, planned_ends(task, stop)?)));
+            let pass = task.and_then(|task| Some((task.pass()?, stop.ends_on(task)?)));
             let there = task.map(|task| task.destination_of(stop.kind).position);
             let there = pass.map(|(_, [_, to])| to).or(there);
             let Some(there) = there.or_else(|| spec.pad(station?, stations)) else { continue };
@@ -153,7 +153,7 @@ impl WorldState {
                 .last()
                 .filter(|it| index == 0 && !it.is_over && Some(it.station) == station);
             let shown = match pass {
-                Some((pass, ends)) => pass_stop(pass, ends, stop.start, stop.end),
+                Some((pass, ends)) => RouteStop::of_pass(pass, ends, stop.start, stop.end),
                 None => RouteStop::new(
                     stop.kind,
                     id,

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gcaa_core::allocation::{RouteStop, TaskStatus};
-use gcaa_core::mission::{AgentNo, Pass, StopKind, Stretch, SurveyNo, Task, TaskNo, Vec3, reached};
-use gcaa_core::motion::Stop;
+use gcaa_core::mission::{AgentNo, Stretch, SurveyNo, Task, TaskNo, Vec3, reached};
 use gcaa_core::survey_report::SurveyProgress;
 use rustc_hash::FxHashMap;
 
@@ -92,20 +91,6 @@ impl WorldState {
             .is_some_and(|stop| stop.task() == Some(task.no) && reached(stretch.start, stop.start))
             && self.ledger.flyable().get(task.no).is_some()
     }
-}
-
-pub(super) fn pass_stop(pass: &Pass, [from, to]: [Vec3; 2], start: f64, end: f64) -> RouteStop {
-    let mut stop = RouteStop::new(StopKind::Pass(0, false), pass.survey_id.clone(), start, end);
-    (stop.from, stop.to) = (Some(from.into()), Some(to.into()));
-    stop
-}
-
-/// Returns where a vehicle means to enter a pass, and to leave it.
-pub(super) fn planned_ends(task: &Task, stop: &Stop) -> Option<[Vec3; 2]> {
-    let pass = task.pass()?;
-    let by_leg = stop.leg.at(stop.start).zip(stop.leg.at(stop.end));
-    let by_leg = by_leg.map(|(from, to)| [from, to].map(|it| pass.locate(it.position).0));
-    Some(by_leg.unwrap_or_else(|| task.gaps_ahead(stop.kind)[0].ends).map(|it| pass.point_at(it)))
 }
 
 /// Shows a line that is flown without a break as one stop, however it was cut and reported.

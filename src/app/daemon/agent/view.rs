@@ -66,9 +66,13 @@ impl ViewBuilder {
         described.task = self.id_of(view.course.task());
         described.passive = view.course.is_passive;
         let stop = |stop: &Stop| {
+            let task = self.index.served_by(stop);
+            if let Some((pass, ends)) = task.and_then(|it| it.pass().zip(stop.ends_on(it))) {
+                return Some(RouteStop::of_pass(pass, ends, stop.start, stop.end).into());
+            }
             let id = match stop.kind.station() {
                 Some(no) => Station::id_of(no, &welcome.briefing.rules.stations),
-                None => &self.index.served_by(stop)?.id,
+                None => &task?.id,
             };
             Some(RouteStop::new(stop.kind, id.into(), stop.start, stop.end).into())
         };
