@@ -1,14 +1,16 @@
 """The live page, in real Chromium, against a live swarm."""
 
 import json
+import math
 import re
 from pathlib import Path
 
 import pytest
 from browser import chromium
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 from support import EXAMPLES, GCAA, ROOT, gcaa_json, need, run, wait_for
+from tile_server import tile_server
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
@@ -249,3 +251,65 @@ def test_it_shows_attempts_and_ties_and_edits_and_retries_a_task(page, start):
     Select(page["tasks"]).select_by_value("find")
     page.shows("details", r'(?s)"looking_for":"crates".*Attempt 1\s+scout (failed|succeeded) at')
     assert page.browser.get_log("browser") == []
+
+
+# Returns the colours of a screenshot at some pixels from its middle. Tiles make the canvas itself unreadable.
+PIXELS = """
+const [png, offsets] = arguments;
+return createImageBitmap(new Blob([Uint8Array.from(atob(png), (letter) => letter.charCodeAt(0))])).then((picture) => {
+  const pen = new OffscreenCanvas(picture.width, picture.height).getContext("2d", { willReadFrequently: true });
+  pen.drawImage(picture, 0, 0);
+  return offsets.map(([x, y]) => [...pen.getImageData(picture.width / 2 + x, picture.height / 2 + y, 1, 1).data]);
+});
+"""
+
+
+def test_an_operator_draws_a_survey_over_tiles_and_sees_it_covered(page, start):
+    # Four tiles meet at this origin at every zoom from 2, and the view is centred on it.
+    origin = {"lat": math.degrees(math.atan(math.sinh(math.pi / 2))), "lon": 90}
+    limits = {"max_speed": 15, "max_acceleration": 5}
+    agents = [{"id": f"d{side}", "position": [300 * side, -200 * side]} | limits for side in (-1, 1)]
+    world = {"origin": origin, "objective": "time", "open_ended": True, "step": 0.5}
+    mission = {"world": world, "auction": {"search_budget": 20_000}, "agents": agents}
+    Path("mission.json").write_text(json.dumps(mission))
+
+    def is_in_north_east(zoom, x, y):
+        return x >= 0.75 * 2**zoom and y < 0.25 * 2**zoom
+
+    def colours(*offsets):
+        return page.browser.execute_script(PIXELS, page["map"].screenshot_as_base64, offsets)
+
+    def reds(*offsets):
+        return [red > blue for red, _, blue, _ in colours(*offsets)]
+
+    def greens(*offsets):
+        """Each tile's colour has as little green as it has of another primary."""
+        return [green > min(red, blue) + 10 for red, green, blue, _ in colours(*offsets)]
+
+    with tile_server(lambda *tile: (255, 0, 0) if is_in_north_east(*tile) else (0, 0, 255)) as tiles:
+        flags = "--listen=0", "--http=0", "--speed=20", f"--tiles={tiles}/{{z}}/{{x}}/{{y}}.png"
+        url, address = start(GCAA, "run", "mission.json", *flags, f"--attribution={HOSTILE}").addresses()
+        page.browser.get(address)
+        page.shows("attribution", re.escape(HOSTILE))
+        corners = [(9, -3), (9, 3), (-3, -9), (3, -9)]
+        wait_for("the tiles", lambda: reds(*corners) == [True, False, False, True])
+        page["map"].send_keys(Keys.ARROW_LEFT, Keys.ARROW_RIGHT)
+        inside, outside = [(-70, 30), (-40, -40), (60, 45)], (-150, -100)
+        assert not any(greens(*inside, outside))
+
+        form = page["survey-form"]
+        page.browser.find_element("css selector", "#survey-drawing summary").click()
+        for corner in [(-120, -80), (120, -80), (120, 80), (-120, 80)]:
+            ActionChains(page.browser).move_to_element_with_offset(page["map"], *corner).double_click().perform()
+        page.type("survey", HOSTILE)
+        page.type("swath", "0.0001", Keys.ENTER)
+        page.shows("survey-answer", "Not added.*the limit is 20000")
+        assert len(form.find_element("name", "corners").get_property("value").split()) == 4
+        page.type("swath", "30", Keys.ENTER)
+        page.shows("coverage", r"<img.*: 100% covered")
+        wait_for("the shading", lambda: greens(*inside, outside) == [True, True, True, False])
+        assert not page.browser.find_elements("tag name", "img")
+
+        loaded = page.browser.execute_script("return performance.getEntriesByType('resource').map(it => it.name)")
+        assert all(name.startswith((address, tiles)) for name in loaded) and page.browser.get_log("browser") == []
+    assert gcaa_json("survey", "list", "--world", url)["surveys"][0]["covered"] == 1

@@ -9,7 +9,7 @@ use anyhow::Result;
 use super::options::{self, PaceChoice, ScenarioChoice};
 use super::{output, process};
 use crate::daemon::Security;
-use crate::daemon::world::{self, Event, PageSettings, Settings};
+use crate::daemon::world::{self, Event, PageSettings, Settings, TileUrl};
 use crate::net::address::{Address, loopback, parse_listen};
 use crate::net::client::WORLD_PORT;
 use crate::net::identity::Identity;
@@ -84,6 +84,12 @@ pub(super) struct Serving {
     /// Record every step to an MCAP file, for `gcaa report`
     #[arg(long, value_name = "FILE")]
     pub record: Option<PathBuf>,
+    /// Draw a map under the page's, from tiles such as `https://tile.openstreetmap.org/{z}/{x}/{y}.png`
+    #[arg(long, value_name = "URL")]
+    pub tiles: Option<TileUrl>,
+    /// The credit that the tiles' provider asks for [default: OpenStreetMap's, or the server's name]
+    #[arg(long, value_name = "TEXT", requires = "tiles")]
+    pub attribution: Option<String>,
 }
 
 pub(super) fn main(args: Args) -> Result<()> {
@@ -97,7 +103,7 @@ pub(super) fn main(args: Args) -> Result<()> {
     if !args.supervised && !args.field {
         output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
     }
-    let Serving { listen, http, metrics, insecure, record } = args.serving;
+    let Serving { listen, http, metrics, insecure, record, tiles, attribution } = args.serving;
     let settings = Settings {
         pace: args.pace.pace(&scenario)?,
         is_in_field: args.field,
@@ -111,6 +117,8 @@ pub(super) fn main(args: Args) -> Result<()> {
             address: http.unwrap_or(loopback(PAGE_PORT)),
             may_move: http.is_none(),
             is_plain: args.http_plain,
+            tiles,
+            attribution,
         },
         metrics,
         security: Security::new(args.tls.as_deref(), insecure, &Identity::world())?

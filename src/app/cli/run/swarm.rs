@@ -97,6 +97,8 @@ impl Swarm {
             flags.extend(address.map(|address| flag(name, address.to_string())));
         }
         flags.extend(serving.record.iter().map(|path| flag("record", path)));
+        flags.extend(serving.tiles.iter().map(|url| flag("tiles", &url.template)));
+        flags.extend(serving.attribution.iter().map(|text| flag("attribution", text)));
         flags.extend(insecure.clone());
 
         let mut world = self.spawn(&flags, Stdio::piped())?;

@@ -63,7 +63,7 @@ pub(crate) struct Settings {
     pub start_after: Option<Duration>,
 }
 
-pub(crate) use page::Settings as PageSettings;
+pub(crate) use page::{Settings as PageSettings, TileUrl};
 
 /// What a world tells whoever started it.
 pub(crate) enum Event<'a> {
@@ -84,7 +84,7 @@ pub(crate) async fn run(
     gcaa_sim::check_links(&mission)?;
     security.allow(settings.listen, "--listen")?;
     let listener = listener::bind_or_move(settings.listen, "--listen", settings.may_move)?;
-    let page = Page::bind(&settings.page, security)?;
+    let page = Page::bind(&settings.page, security, &mission)?;
     let metrics_listener = metrics::bind(settings.metrics, security)?;
 
     let (store, resumed) = match &settings.state_dir {

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use anyhow::Result;
 use axum::extract::{Request, State};
 use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::middleware::Next;
@@ -10,16 +11,16 @@ use axum::response::{IntoResponse, Response};
 use ring::digest::{SHA256, digest};
 use ring::hmac;
 
+use super::TileUrl;
 use crate::net::address::{Address, is_loopback};
 use crate::net::identity::hex;
 use crate::net::log_refusal;
 use crate::net::tls::Credentials;
 
-const HEADERS: [(&str, &str); 5] = [
-    (
-        "content-security-policy",
-        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    ),
+const POLICY: &str =
+    "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+const HEADERS: [(&str, &str); 4] = [
     ("cross-origin-resource-policy", "same-origin"),
     ("x-content-type-options", "nosniff"),
     ("referrer-policy", "same-origin"),
@@ -29,12 +30,18 @@ const HEADERS: [(&str, &str); 5] = [
 #[derive(Clone)]
 pub(super) struct Access {
     token: Option<Arc<str>>,
+    /// This says what the page may load.
+    policy: HeaderValue,
 }
 
 impl Access {
     /// The page needs a token wherever gRPC would not let just anyone in. One made from the world's
     /// key stays the same when the world restarts, so an open page can reconnect.
-    pub fn new(is_local: bool, credentials: Option<&Credentials>) -> Self {
+    pub fn new(
+        is_local: bool,
+        credentials: Option<&Credentials>,
+        tiles: Option<&TileUrl>,
+    ) -> Result<Self> {
         let from_key = |own: &Credentials| {
             let tag = hmac::sign(
                 &hmac::Key::new(hmac::HMAC_SHA256, own.pems.key.as_bytes()),
@@ -45,7 +52,8 @@ impl Access {
         let token = credentials
             .map(from_key)
             .or_else(|| (!is_local).then(|| hex(&rand::random::<[u8; 16]>())));
-        Self { token: token.map(Into::into) }
+        let images = tiles.map_or(String::new(), |it| format!("; img-src 'self' {}", it.server));
+        Ok(Self { token: token.map(Into::into), policy: format!("{POLICY}{images}").try_into()? })
     }
 
     /// Browsers never send a fragment, so the token stays out of logs and referrers.
@@ -68,6 +76,7 @@ pub(super) async fn check_host(
         return refuse(StatusCode::FORBIDDEN, "the page answers only as localhost");
     }
     let mut response = next.run(request).await;
+    response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, access.policy);
     response.headers_mut().extend(
         HEADERS
             .map(|(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value))),

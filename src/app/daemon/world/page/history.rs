@@ -6,6 +6,7 @@ use geo::{BoundingRect, LineString, Simplify};
 use serde::Serialize;
 
 use super::frame::{Point, point, to_line};
+use super::tiles::Tiles;
 
 /// The curves cover the whole mission, ever more coarsely, in at most this many points.
 const MAX_SCORES: usize = 1000;
@@ -25,6 +26,7 @@ pub(super) struct History {
     origin: Option<Geodetic>,
     base: Option<BaseSettings>,
     in_field: bool,
+    tiles: Option<Tiles>,
     /// Time, reward, cost and utility.
     scores: Vec<[f64; 4]>,
     /// Each vehicle's way before the latest steps.
@@ -40,11 +42,12 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(mission: &Mission, in_field: bool) -> Self {
+    pub fn new(mission: &Mission, in_field: bool, tiles: Option<Tiles>) -> Self {
         Self {
             origin: mission.world.origin,
             base: mission.base,
             in_field,
+            tiles,
             scores: Vec::new(),
             earlier: vec![Vec::new(); mission.agents.len()],
             trails: Vec::new(),
@@ -111,7 +114,7 @@ mod tests {
 
     fn flown(steps: usize, place: impl Fn(f64) -> [f64; 3]) -> History {
         let scenario: Scenario = "[[agents]]\nid = 'a'\nposition = [0, 0]".parse().unwrap();
-        let mut history = History::new(&scenario.mission, false);
+        let mut history = History::new(&scenario.mission, false, None);
         for time in (0..steps).map(|step| step as f64) {
             let mut allocation = Allocation::default();
             let mut agent = AgentAllocation::default();

@@ -3,6 +3,7 @@
 mod access;
 mod frame;
 mod history;
+mod tiles;
 
 use std::convert::Infallible;
 use std::net::SocketAddr;
@@ -10,7 +11,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use access::Access;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -18,11 +19,13 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
-use gcaa_core::mission::OrderKind;
-use gcaa_scenario::{Scenario, TaskEntry, ZoneEntry};
+use gcaa_core::mission::{Mission, OrderKind};
+use gcaa_scenario::{Scenario, SurveyEntry, TaskEntry, ZoneEntry};
 use gcaa_sim::world::Snapshot;
 use history::History;
 use serde::Deserialize;
+pub(crate) use tiles::TileUrl;
+use tiles::Tiles;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
@@ -41,7 +44,7 @@ const FRAME_INTERVAL: f64 = 0.05;
 const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 16] = [
+const FILES: [(&str, &str, &str); 19] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
@@ -54,6 +57,9 @@ const FILES: [(&str, &str, &str); 16] = [
     ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
     ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
     ("/zones.js", SCRIPT, include_str!("assets/zones.js")),
+    ("/surveys.js", SCRIPT, include_str!("assets/surveys.js")),
+    ("/sketch.js", SCRIPT, include_str!("assets/sketch.js")),
+    ("/tiles.js", SCRIPT, include_str!("assets/tiles.js")),
     ("/stores.js", SCRIPT, include_str!("assets/stores.js")),
     ("/terms.js", SCRIPT, include_str!("assets/terms.js")),
     ("/task-form.js", SCRIPT, include_str!("assets/task-form.js")),
@@ -68,6 +74,8 @@ pub(crate) struct Settings {
     pub may_move: bool,
     /// Serve plain HTTP beyond loopback, for when something in front keeps the page private.
     pub is_plain: bool,
+    pub tiles: Option<TileUrl>,
+    pub attribution: Option<String>,
 }
 
 pub(super) struct Page {
@@ -75,6 +83,7 @@ pub(super) struct Page {
     tls: Option<rustls::ServerConfig>,
     access: Access,
     url: String,
+    tiles: Option<Tiles>,
 }
 
 #[derive(Clone)]
@@ -95,13 +104,19 @@ enum Action {
     RetryTask(Box<TaskPatch>),
     AddZone(Box<ZoneEntry>),
     RemoveZone(String),
+    AddSurvey(Box<SurveyEntry>),
+    CancelSurvey(String),
     SetRange(Option<f64>),
     SetPaused(bool),
     Order { kind: OrderKind, agents: Vec<String> },
 }
 
 impl Page {
-    pub fn bind(settings: &Settings, security: &Security) -> Result<Self> {
+    pub fn bind(settings: &Settings, security: &Security, mission: &Mission) -> Result<Self> {
+        ensure!(
+            settings.tiles.is_none() || mission.world.origin.is_some(),
+            "--tiles needs to know where the mission is; give it an `origin` under [world]"
+        );
         if !settings.is_plain {
             security.allow(settings.address, "--http")?;
         }
@@ -112,11 +127,12 @@ impl Page {
             Some(own) if !is_local && !settings.is_plain => Some(own.browser_server()?),
             _ => None,
         };
-        let access = Access::new(is_local, credentials);
+        let access = Access::new(is_local, credentials, settings.tiles.as_ref())?;
         let scheme = if tls.is_some() { "https" } else { "http" };
         let address = announced(listener.local_addr()?, settings.public.as_ref());
         let url = format!("{scheme}://{address}/{}", access.url_fragment());
-        Ok(Self { listener, tls, access, url })
+        let tiles = settings.tiles.as_ref().map(|it| it.credited(settings.attribution.as_deref()));
+        Ok(Self { listener, tls, access, url, tiles })
     }
 
     pub fn url(&self) -> &str {
@@ -124,7 +140,7 @@ impl Page {
     }
 
     pub async fn serve(self, world: Handle, scenario: &Scenario, is_in_field: bool) -> Result<()> {
-        let mut history = History::new(&scenario.mission, is_in_field);
+        let mut history = History::new(&scenario.mission, is_in_field, self.tiles);
         history.push(&world.snapshot().allocation);
         let shared = Shared {
             frames: watch::Sender::new(world.snapshot()),
@@ -197,6 +213,8 @@ async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<s
         }
         Action::AddZone(entry) => Change::AddZones(vec![*entry]),
         Action::RemoveZone(id) => Change::RemoveZone(id),
+        Action::AddSurvey(entry) => Change::AddSurvey(entry),
+        Action::CancelSurvey(id) => Change::CancelSurvey(id),
         Action::SetRange(range) => Change::SetRange(range),
         Action::SetPaused(is_paused) => Change::SetPaused(is_paused),
         Action::Order { kind, agents } => {

@@ -6,6 +6,7 @@ import { SwarmMap } from "./map.js";
 import { Orders } from "./orders.js";
 import { paintLegend } from "./paint.js";
 import { showDetails, showHeader, showVehicles } from "./panel.js";
+import { Surveys } from "./surveys.js";
 import { TaskForm } from "./task-form.js";
 import { Timeline } from "./timeline.js";
 import { byId, figure, readColours, setText } from "./util.js";
@@ -20,7 +21,8 @@ const LONGEST_GLIDE_MS = 500;
 const world = new World();
 const form = byId("add-form");
 const zones = new Zones(world, redraw);
-const map = new SwarmMap(byId("map"), world, zones, { pick, step, place, redraw });
+const surveys = new Surveys(world, redraw);
+const map = new SwarmMap(byId("map"), world, [surveys, zones], { pick, step, place, redraw });
 const timeline = new Timeline(byId("timeline"), pick);
 const taskForm = new TaskForm(world, (id) => pick({ kind: "task", id }));
 const orders = new Orders(world);
@@ -84,6 +86,8 @@ function showPanels() {
   showDetails(frame, selection);
   orders.show(selection);
   zones.show();
+  surveys.show();
+  setText(byId("attribution"), history.tiles?.attribution ?? "");
   byId("routes").hidden = !Timeline.isWanted(frame.allocation);
   if (!byId("routes").hidden) timeline.draw(colours, frame.allocation, selection);
   if (!frame.allocation.objective) drawChart(byId("chart"), colours, history.scores, frame.allocation.end_time);
@@ -115,7 +119,7 @@ function step(by) {
 
 /** @param {Point} at */
 function place([x, y]) {
-  if (zones.place([x, y])) return;
+  if (surveys.sketch.place([x, y]) || zones.sketch.place([x, y])) return;
   [form.elements.x.value, form.elements.y.value] = [figure(x), figure(y)];
   form.elements.task.focus();
 }

@@ -3,6 +3,7 @@
 
 import { AGENT_MARKS, PLACE_MARKS, TASK_MARKS, paintLines, paintMarks, ring } from "./paint.js";
 import { awaitsPickup, paintStores } from "./stores.js";
+import { Tiles } from "./tiles.js";
 import { figure, freshPen, label, roundStep, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
@@ -10,6 +11,7 @@ import { figure, freshPen, label, roundStep, strokeLines } from "./util.js";
 /** @typedef {import("./world.js").Frame} Frame */
 /** @typedef {import("./world.js").World} World */
 /** @typedef {import("./panel.js").Selection} Selection */
+/** @typedef {{paint: (pen: CanvasRenderingContext2D, colours: Colours, toScreen: (at: number[]) => Point) => void}} Layer */
 /** @typedef {{pick: (selection: Selection) => void, step: (by: number) => void, place: (at: Point) => void, redraw: () => void}} Listener */
 
 /** With more than this many marks in view, they are drawn small and without names. */
@@ -30,12 +32,14 @@ export class SwarmMap {
   #isFollowing = true;
   #canvas;
   #world;
-  #zones;
+  #layers;
+  #tiles;
   #listener;
 
-  /** @param {HTMLCanvasElement} canvas @param {World} world @param {import("./zones.js").Zones} zones @param {Listener} listener */
-  constructor(canvas, world, zones, listener) {
-    [this.#canvas, this.#world, this.#zones, this.#listener] = [canvas, world, zones, listener];
+  /** @param {HTMLCanvasElement} canvas @param {World} world @param {Layer[]} layers @param {Listener} listener */
+  constructor(canvas, world, layers, listener) {
+    [this.#canvas, this.#world, this.#layers, this.#listener] = [canvas, world, layers, listener];
+    this.#tiles = new Tiles(listener.redraw);
     let dragged = 0;
     canvas.addEventListener("pointerdown", (event) => {
       dragged = 0;
@@ -84,8 +88,10 @@ export class SwarmMap {
     /** @param {string} kind @param {Point[][]} lines */
     const paint = (kind, lines) => paintLines(pen, colours, kind, lines, isCrowded);
 
-    this.#drawGrid(pen, colours);
-    this.#zones.paint(pen, colours, (at) => this.#toScreen(at));
+    const toScreen = (/** @type {number[]} */ at) => this.#toScreen(at);
+    if (history.tiles && history.origin) this.#tiles.paint(pen, history.tiles.url, history.origin, toScreen, (pixel) => this.#toWorld(pixel));
+    else this.#drawGrid(pen, colours);
+    this.#layers.forEach((layer) => layer.paint(pen, colours, toScreen));
     paint("link", this.#links(frame, spots));
     if (history.base) this.#drawBase(pen, colours, history.base.position, history.base.range ?? range);
     paint("trail", this.#trails(spots));
@@ -185,7 +191,7 @@ export class SwarmMap {
   }
 
   /** @param {Frame} frame */
-  #frameEverything({ allocation: { agents, tasks, stations = [] } }) {
+  #frameEverything({ allocation: { agents, tasks, stations = [], surveys = [] } }) {
     const [low, high] = [[Infinity, Infinity], [-Infinity, -Infinity]];
     /** @param {number[]} at @param {number} radius */
     const include = (at, radius) => {
@@ -196,6 +202,7 @@ export class SwarmMap {
     };
     tasks.forEach(({ position, loiter }) => include(position, loiter?.radius ?? 0));
     tasks.forEach(({ pickup }) => pickup && include(pickup, 0));
+    surveys.flatMap(({ polygons = [], lines = [] }) => [...polygons.flat(2), ...lines.flat()]).forEach((at) => include(at, 0));
     [...agents, ...stations].forEach(({ position }) => include(position, 0));
     for (const places of [...this.#world.history.earlier, ...this.#world.history.trails]) places.forEach((at) => include(at, 0));
     if (this.#world.history.base) include(this.#world.history.base.position, 0);

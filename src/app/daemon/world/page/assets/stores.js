@@ -11,7 +11,8 @@ import { figure, listed } from "./util.js";
 const GAUGE = { width: 22, height: 5, rise: 19 };
 
 /** @param {import("./world.js").Stop} stop @returns {string} */
-export function stopName({ kind, task, station }) {
+export function stopName({ kind, task, station, survey }) {
+  if (kind === "pass") return `pass over ${survey}`;
   return kind === "station" ? `call at ${station}` : kind === "pickup" ? `pick up ${task}` : (task ?? "");
 }
 

@@ -63,11 +63,11 @@ export class Timeline {
       this.#targets.push({ left: 0, right: Infinity, row, chosen: { kind: "agent", id } });
       const arrival = home?.arrival ?? null;
       strokeLines(pen, [[[x(from), y], [x(arrival ?? route.at(-1)?.end ?? from), y]]], { colour: colours.link });
-      for (const { kind, task, station, start, end, failed } of route) {
-        const id = station ?? task ?? "";
+      for (const { kind, task, station, survey, start, end, failed } of route) {
+        const id = station ?? survey ?? task ?? "";
         const chosen = /** @type {Selection} */ ({ kind: kind === "station" ? kind : "task", id });
         const [left, width] = [x(start), Math.max(LEAST_WIDTH, x(end) - x(start))];
-        const isChosen = selection?.kind === chosen?.kind && selection?.id === id;
+        const isChosen = kind !== "pass" && selection?.kind === chosen?.kind && selection?.id === id;
         const ofTask = failed ? colours.red : end <= time ? colours.green : colours.orange;
         pen.fillStyle = isChosen ? colours.blue : ({ station: colours.muted, pickup: colours.purple }[kind] ?? ofTask);
         pen.fillRect(left, y - 7, width, 14);
@@ -75,7 +75,7 @@ export class Timeline {
         if (width > 20 && pen.measureText(id).width < width - 4) pen.fillText(id, left + 2, y + 1);
         // Colour alone would not tell everyone of a failure.
         if (failed) strokeLines(pen, [-1, 1].map((side) => [[left - 5, y - 5 * side], [left + 5, y + 5 * side]]), { colour: colours.ink, width: 1.5 });
-        this.#targets.push({ left: left - 2, right: left + width + 2, row, chosen });
+        if (kind !== "pass") this.#targets.push({ left: left - 2, right: left + width + 2, row, chosen });
       }
       if (arrival !== null && arrival >= from) {
         const house = [[-5, 5], [-5, -1], [0, -6], [5, -1], [5, 5], [-5, 5]];

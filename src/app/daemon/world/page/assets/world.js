@@ -2,7 +2,7 @@
 // The connection to the world: what it has sent, and what the operator asks of it.
 
 /** @typedef {import("./util.js").Point} Point */
-/** @typedef {{kind: string, task?: string, station?: string, start: number, end: number, battery?: number, load?: number, failed?: boolean}} Stop */
+/** @typedef {{kind: string, task?: string, station?: string, survey?: string, from?: number[], to?: number[], start: number, end: number, battery?: number, load?: number, failed?: boolean}} Stop */
 /** @typedef {{id: string, position: number[], charge_rate?: number, swap_time?: number, supplies: boolean, slots?: number}} Station */
 /** @typedef {{agent: string, start: number, end: number, success: boolean, result: string | null}} Attempt */
 /** @typedef {{action?: string, data?: unknown, attempts?: Attempt[], max_attempts?: number, min_agents?: number, allowed_agents?: string[], after?: {task: string, min_gap?: number, max_gap?: number}[], starts_with?: {task: string, min_offset: number, max_offset: number}}} Terms */
@@ -12,10 +12,11 @@
 /** @typedef {{id: string, task: string | null, status: string, bid: number, position: number[], velocity: number[], lat?: number, lon?: number, distance: number, battery?: number, battery_capacity?: number, battery_reserve?: number, load?: number, capacity?: number, station?: string, route: Stop[], order?: Order, vehicle?: Aircraft, home?: {position: number[], by: number | null, arrival: number | null}}} Agent */
 /** @typedef {{id: string, agents: string[], status: string, reason?: {text: string}, reward: number, deadline?: number, priority?: number, load?: number, pickup?: number[], aboard?: string, earliest?: number, service_time?: number, position: number[], lat?: number, lon?: number, loiter?: {radius: number, duration: number}} & Terms} Task */
 /** @typedef {{id: string, kind: string, rings: Point[][], floor: number | null, ceiling: number | null, earliest: number, until: number | null}} Zone */
+/** @typedef {{id: string, status: string, covered: number, reason?: string, swath: number, polygons?: Point[][][], lines?: Point[][]}} Survey */
 /** @typedef {{agents: string[], zone: string | null, start: number, position: number[], distance: number | null, caught: boolean}} Breach */
-/** @typedef {{strategy: string, objective?: string, makespan: number, distance: number, stations?: Station[], phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[], no_separation?: boolean}} Allocation */
+/** @typedef {{strategy: string, objective?: string, makespan: number, distance: number, stations?: Station[], surveys?: Survey[], phase: string, time: number, end_time: number | null, range: number | null, utility: number, reward: number, cost: number, agents: Agent[], tasks: Task[], missing: string[], warnings: string[], closest_approach?: number | null, breaches?: Breach[], no_separation?: boolean}} Allocation */
 /** @typedef {{allocation: Allocation, links: [number, number][] | null, paths: Point[][], zones?: Zone[]}} Frame */
-/** @typedef {{origin: object | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], earlier: Point[][], trails: Point[][]}} History */
+/** @typedef {{origin: import("./tiles.js").Origin | null, tiles: {url: string, attribution: string} | null, in_field: boolean, base: {position: number[], range: number | null} | null, scores: number[][], earlier: Point[][], trails: Point[][]}} History */
 
 const RETRY_MS = 1000;
 /** The world repeats its frame every two seconds, so this much silence is a dead connection. */
@@ -36,7 +37,7 @@ export class World {
   /** @type {Frame | null} */
   frame = null;
   /** @type {History} */
-  history = { origin: null, in_field: false, base: null, scores: [], earlier: [], trails: [] };
+  history = { origin: null, tiles: null, in_field: false, base: null, scores: [], earlier: [], trails: [] };
   /** @type {Zone[]} */
   zones = [];
   /** Why there is no connection, or nothing. */

@@ -1,7 +1,8 @@
 // @ts-check
 // Zones and breaches: on the map, and the panel that adds and removes zones.
 
-import { paintMarks, ring } from "./paint.js";
+import { paintMarks } from "./paint.js";
+import { Sketch, given } from "./sketch.js";
 import { byId, figure, label, setText, strokeLines } from "./util.js";
 
 /** @typedef {import("./util.js").Point} Point */
@@ -19,14 +20,13 @@ const BREACH = { colour: "red", shape: [[0, -9], [8, 6], [-8, 6], [0, -9]], isFi
 export class Zones {
   #world;
   #form = byId("zone-form");
-  #redraw;
+  sketch;
   /** @type {Zone[] | null} */
   #listed = null;
 
   /** @param {World} world @param {() => void} redraw */
   constructor(world, redraw) {
-    [this.#world, this.#redraw] = [world, redraw];
-    this.#form.addEventListener("input", redraw);
+    [this.#world, this.sketch] = [world, new Sketch(byId("zone-drawing"), this.#form, redraw)];
     this.#form.addEventListener("submit", (/** @type {SubmitEvent} */ event) => {
       event.preventDefault();
       this.#add();
@@ -36,15 +36,6 @@ export class Zones {
       const refused = await world.act({ remove_zone: id });
       setText(byId("zone-answer"), refused ? `Not removed. ${refused}` : `Removed ${id}.`);
     });
-  }
-
-  /** Takes a point from the map as the next corner, if a zone is being drawn. @param {Point} at @returns {boolean} */
-  place([x, y]) {
-    const { corners } = this.#form.elements;
-    if (!byId("zone-drawing").open) return false;
-    corners.value = `${corners.value} ${figure(x)},${figure(y)}`.trim();
-    this.#redraw();
-    return true;
   }
 
   show() {
@@ -82,37 +73,18 @@ export class Zones {
       if (zones.length <= MAX_NAMES) label(pen, id + [...heights, ...times].filter(Boolean).join(""), x + 4, y - 5, pen.canvas.clientWidth);
     }
     paintMarks(pen, colours, BREACH, (frame?.allocation.breaches ?? []).map(({ position }) => ({ at: toScreen(position), heading: 0 })));
-    if (!byId("zone-drawing").open) return;
-    const [corners, radius] = [this.#corners().filter((at) => at.every(Number.isFinite)), this.#form.elements.radius.valueAsNumber];
-    const outline = corners.length === 1 && radius > 0 ? around(corners[0], radius) : [...corners, ...corners.slice(0, 1)];
-    strokeLines(pen, [outline.map(toScreen), ...corners.map((at) => ring(toScreen(at), 3))], { colour: colours.orange, width: 2 });
-  }
-
-  /** @returns {number[][]} */
-  #corners() {
-    const pairs = this.#form.elements.corners.value.trim().replaceAll(/\s*,\s*/g, ",").split(/\s+/).filter(Boolean);
-    return pairs.map((/** @type {string} */ pair) => pair.split(",").map((text) => (text ? Number(text) : NaN)));
+    this.sketch.paint(pen, colours.orange, toScreen);
   }
 
   async #add() {
-    const { zone, kind, radius, floor, ceiling, earliest, until } = this.#form.elements;
-    const given = (/** @type {HTMLInputElement} */ field) => (field.value ? field.valueAsNumber : undefined);
-    const [id, corners] = [zone.value.trim(), this.#corners()];
-    const shape = radius.value ? { circle: { position: corners[0], radius: radius.valueAsNumber } } : { polygon: corners };
+    const { zone, kind, floor, ceiling, earliest, until } = this.#form.elements;
+    const id = zone.value.trim();
     const limits = { floor: given(floor), ceiling: given(ceiling), earliest: given(earliest), until: given(until) };
-    const refused =
-      (!corners.every((at) => at.length === 2 && at.every(Number.isFinite)) && "Give the corners as x,y with spaces between them.") ||
-      (radius.value && corners.length !== 1 && "A circle has one point, its centre.") ||
-      (await this.#world.act({ add_zone: { id, kind: kind.value, ...limits, ...shape } }));
+    const refused = this.sketch.fault() || (await this.#world.act({ add_zone: { id, kind: kind.value, ...limits, ...this.sketch.shape() } }));
     setText(byId("zone-answer"), refused ? `Not added. ${refused}` : `Added ${id}.`);
-    if (refused) return;
-    this.#form.reset();
-    byId("zone-drawing").open = false;
+    if (!refused) this.sketch.close();
   }
 }
-
-/** @param {number[]} centre @param {number} radius @returns {Point[]} */
-const around = ([x, y], radius) => ring([0, 0], 100).map(([dx, dy]) => [x + (dx * radius) / 100, y + (dy * radius) / 100]);
 
 /** @param {Breach} breach @returns {string} */
 function described({ agents, zone, start, distance, caught }) {
