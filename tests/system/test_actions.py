@@ -1,6 +1,7 @@
 """A user's program does the work at each task, in real processes."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -101,3 +102,18 @@ def test_the_example_action_does_the_example_mission():
     tasks = {task["id"]: task for task in json.loads(done.stdout)["tasks"]}
     assert [it["result"] for it in tasks["inspect-b"]["attempts"]] == ["the picture is blurred", "inspect-b-2.jpg"]
     assert [it["result"] for it in tasks["lift-a"]["attempts"]] == ["crane-1 has hold", "crane-2 has hold"]
+
+
+def test_a_find_along_a_pass_adds_an_urgent_task_and_the_search_goes_on(start, monkeypatch):
+    Path("bin").mkdir()
+    Path("bin/gcaa").symlink_to(GCAA)
+    monkeypatch.setenv("PATH", f"{Path('bin').resolve()}:{os.environ['PATH']}")
+    mission = EXAMPLES / "rescue.toml"
+    url = start(GCAA, "world", mission, "--listen=0", "--http=0", "--speed=20").addresses()[0]
+    monkeypatch.setenv("GCAA_WORLD", url)
+    for name in ("search-1", "search-2", "search-3", "medic"):
+        start(GCAA, "agent", "--id", name, "--listen=0", "--on-action", ROOT / "examples/spotter.py")
+    status = finished(url)
+    (walker,), (moor,) = status["tasks"], status["surveys"]
+    assert walker["status"] == "completed" and walker["attempts"][0]["result"] == "medic has dropped the kit"
+    assert moor["covered"] == moor["coverable"] > 0.97 and status["breaches"] == []

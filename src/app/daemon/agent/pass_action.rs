@@ -43,6 +43,8 @@ pub(super) struct PassProgram {
     runner: JoinHandle<()>,
     /// The time, the vehicle's position and the origin, when last seen.
     seen: (f64, Vec3, Option<Geodetic>),
+    /// Where the latest pass began.
+    from: Vec3,
 }
 
 impl PassProgram {
@@ -65,6 +67,7 @@ impl PassProgram {
             inputs,
             runner,
             seen: Default::default(),
+            from: Vec3::zeros(),
         })
     }
 
@@ -87,6 +90,9 @@ impl PassProgram {
         // A beginning is told only if there will be room for its end.
         let begun = begun.filter(|_| self.inputs.capacity() > 2);
         for (event, pass) in [("end", ended), ("begin", begun)] {
+            if event == "begin" {
+                self.from = self.seen.1;
+            }
             if let Some(input) = pass.and_then(|pass| self.input(event, &pass)) {
                 self.inputs.try_send(input).ok();
             }
@@ -105,6 +111,7 @@ impl PassProgram {
             "action": pass.action,
             "data": parsed_data(task.terms.data.as_deref()),
             "heading": heading.map(|it| it + 0.0),
+            "from": self.from,
             "swath": pass.swath,
             "agent": self.agent_id,
             "time": time,
