@@ -18,6 +18,7 @@ mod reports;
 mod run;
 mod security;
 mod services;
+mod surveys;
 mod zones;
 
 /// The generated types, as any client of the protos would have them.

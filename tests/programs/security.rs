@@ -99,6 +99,7 @@ async fn join(
     let channel = Endpoint::from_shared(world.url.clone())?.tls_config(tls)?.connect().await?;
     let (requests, outgoing) = mpsc::channel(4);
     let registration = proto::Registration {
+        flies_passes: true,
         field: None,
         reads_news: true,
         keeps_clear: false,

@@ -6,6 +6,7 @@ mod heights;
 mod logistics;
 mod matrices;
 mod scenarios;
+mod surveys;
 mod task_lists;
 mod terms;
 mod zone_doubts;

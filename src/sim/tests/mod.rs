@@ -22,6 +22,7 @@ mod returns;
 mod route_checker;
 mod separation;
 mod solving;
+mod surveys;
 mod teamwork;
 mod tours;
 mod trading;

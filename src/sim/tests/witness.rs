@@ -88,8 +88,11 @@ impl Witness {
             return Some(Offence::Stores(loss));
         }
         list(&result["agents"]).iter().enumerate().find_map(|(no, agent)| {
-            let is_false =
-                |stop: &&Value| stop["kind"] != "station" && !self.was_there(no, stop, tolerance);
+            let is_false = |stop: &&Value| {
+                stop["kind"] != "station"
+                    && stop["kind"] != "pass"
+                    && !self.was_there(no, stop, tolerance)
+            };
             if let Some(stop) = list(&agent["route"]).iter().find(is_false) {
                 return Some(Offence::OffTheSpot(no, stop["task"].as_str()?.into()));
             }
@@ -156,7 +159,7 @@ fn between([from, leaving]: [Point; 2], [to, arriving]: [Point; 2], span: f64, t
 }
 
 /// A point is inside a polygon if a ray from it crosses an odd number of edges.
-fn is_inside(zone: &Value, [x, y, _]: Point) -> bool {
+pub(super) fn is_inside(zone: &Value, [x, y, _]: Point) -> bool {
     if let Some(radius) = zone["circle"]["radius"].as_f64() {
         return distance(point(&zone["circle"]["position"]), [x, y, 0.0]) < radius;
     }

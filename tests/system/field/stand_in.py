@@ -79,6 +79,8 @@ class StandIn:
         self.endurance = math.inf
         # What its camera and its gripper have done.
         self.has_camera, self.payload = True, []
+        # Where it has taken photographs by distance, in its local frame.
+        self.trigger_distance, self.photographs = 0, []
         self.steps, self.mode, self.armed, self.wanted_offboard = 0, "pilot", False, False
         self.changed_at = 0.0
         self.hold_point, self.setpoint, self.setpoint_at, self.has_taken_off = self.home.copy(), None, -99.0, False
@@ -208,6 +210,9 @@ class StandIn:
                 self.hold_point, self.has_taken_off = self.position - [0, 0, command.param7], True
             case mav.MAV_CMD_DO_DIGICAM_CONTROL if self.has_camera and command.param5 == 1:
                 self.payload.append("photo")
+            case mav.MAV_CMD_DO_SET_CAM_TRIGG_DIST if self.has_camera:
+                self.trigger_distance = command.param1
+                self.photographs += [self.position.copy()] * (command.param3 == 1)
             case mav.MAV_CMD_DO_GRIPPER:
                 self.payload.append("grab" if command.param2 == mav.GRIPPER_ACTION_GRAB else "release")
             case mav.MAV_CMD_NAV_LAND:
@@ -258,6 +263,8 @@ class StandIn:
         self.thrust += (push - self.thrust) * STEP / MOTOR_LAG
         self.velocity += (self.thrust - 0.05 * self.velocity) * STEP
         self.position += self.velocity * STEP
+        if self.trigger_distance and np.linalg.norm(self.position - self.photographs[-1]) >= self.trigger_distance:
+            self.photographs.append(self.position.copy())
         if self.position[2] >= self.home[2] and self.velocity[2] > 0:
             self.position[2], self.velocity = self.home[2], np.zeros(3)
             self.armed = self.mode not in ("land", "return")
