@@ -108,6 +108,7 @@ def test_the_tutorial_works_as_written(start, monkeypatch):
         "explanation/tours.md",
         "guides/coordinates.md",
         "guides/deliveries.md",
+        "guides/surveys.md",
         "guides/teamwork.md",
         "guides/unassigned-tasks.md",
         "guides/zones.md",
