@@ -101,7 +101,8 @@ pub(super) fn draw_key(
 ) -> Result<()> {
     let closest = closest_approach
         .map_or(String::new(), |it| format!("   ·   closest approach {}", figure(it)));
-    let text = format!("shaded: forbidden   ·   red cross: breach ({}){closest}", breaches.len());
+    let text =
+        format!("red shade: forbidden   ·   red cross: breach ({}){closest}", breaches.len());
     Ok(area.draw(&Text::new(text, (64, 34), font(14)))?)
 }
 

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::avoidance::Standing;
 use crate::airspace::Airspace;
 use crate::coverage::{PRECISION, STANDOFF};
-use crate::mission::{Pass, Task, TaskNo};
+use crate::mission::{Limits, Pass, Task, TaskNo};
 use crate::motion::TaskIndex;
 
 /// Distances along a pass.
@@ -30,6 +30,7 @@ impl BlockedPasses {
         tasks: Arc<TaskIndex>,
         standing: &[Standing],
         airspace: &Airspace,
+        limits: Limits,
     ) -> Arc<TaskIndex> {
         if !tasks.has_passes() || standing.is_empty() && airspace.lasting().zones().is_empty() {
             return tasks;
@@ -45,7 +46,7 @@ impl BlockedPasses {
                 let Some(pass) = task.pass() else { return Vec::new() };
                 let by_zones =
                     barred.entry(task.no).or_insert_with(|| barred_parts(pass, airspace.lasting()));
-                let by_vehicles = standing.iter().filter_map(|it| part_under(pass, it));
+                let by_vehicles = standing.iter().filter_map(|it| part_under(pass, it, limits));
                 by_zones.iter().copied().chain(by_vehicles).collect()
             };
             let marked =
@@ -81,8 +82,16 @@ fn barred_parts(pass: &Pass, airspace: &Airspace) -> Vec<Span> {
     between.map(|pair| [pair[0], pair[1]].map(|share| share * pass.length())).collect()
 }
 
-fn part_under(pass: &Pass, &Standing { centre, radius }: &Standing) -> Option<Span> {
+/// One that stands just beyond an end blocks only that point, which is then reached at rest.
+fn part_under(
+    pass: &Pass,
+    &Standing { centre, radius }: &Standing,
+    limits: Limits,
+) -> Option<Span> {
     let (along, off) = pass.locate(centre);
     let half = (off < radius).then(|| (radius * radius - off * off).sqrt())?;
-    (along + half > 0.0 && along - half < pass.length()).then_some([along - half, along + half])
+    let speed = pass.speed.unwrap_or(f64::INFINITY).min(limits.speed);
+    let reach = half + speed * speed / limits.acceleration;
+    let span = [along - half, along + half].map(|it| it.clamp(0.0, pass.length()));
+    (along + reach > 0.0 && along - reach < pass.length()).then_some(span)
 }

@@ -360,7 +360,8 @@ impl Agent {
         let Some((_, estimate)) = self.present else { return };
         let have_zones_changed = self.update_zones() | self.follow_timetable(tick.time, &estimate);
         let (standing, airspace) = (&self.avoidance.standing, &self.briefing.rules.airspace);
-        self.tasks = self.blocked_passes.view_of(Arc::clone(&self.tasks), standing, airspace);
+        let (tasks, limits) = (Arc::clone(&self.tasks), self.briefing.spec.limits);
+        self.tasks = self.blocked_passes.view_of(tasks, standing, airspace, limits);
         self.steered = None;
         if was_evading {
             // The evasion may have moved a vehicle that was already home.

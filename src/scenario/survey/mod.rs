@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::airspace::Airspace;
+use gcaa_core::airspace::{Airspace, Zone};
 use gcaa_core::allocation::figure;
 use gcaa_core::coverage::{Coverage, Cut, Cutter, TooManyPasses};
 use gcaa_core::mission::{
@@ -183,6 +183,7 @@ impl NewSurvey {
         first: TaskNo,
     ) -> Result<(Survey, Vec<Task>), Error> {
         let tolerances = if mission.field.is_some() { TOLERANCES_IN_FIELD } else { 0.0 };
+        let airspace = &self.as_it_stands(airspace);
         let cutter = Cutter {
             airspace,
             extra_standoff: tolerances * mission.world.arrival_tolerance,
@@ -211,13 +212,31 @@ impl NewSurvey {
         let coverable = if coverable > 1.0 - 1e-9 { 1.0 } else { coverable };
         let left_out = (coverable < 1.0 - NEGLIGIBLE && !barred_by.is_empty()).then(|| {
             let zones = if barred_by.len() == 1 { "zone" } else { "zones" };
+            let has_heights = |zone: &Arc<Zone>| {
+                barred_by.contains(&zone.id) && (zone.floor.is_finite() || zone.ceiling.is_finite())
+            };
+            let height = match airspace.zones().iter().any(has_heights) {
+                true => format!(" at a height of {}", figure(self.survey.bounds[1].z)),
+                false => String::new(),
+            };
             format!(
-                "{}% of it cannot be covered from outside {zones} {}",
+                "{}% of it cannot be covered{height} without breaking {zones} {}",
                 figure((1000.0 * (1.0 - coverable)).round() / 10.0),
                 listed(barred_by.iter().map(String::as_str))
             )
         });
         Ok((Survey { coverable, left_out, ..self.survey }, passes))
+    }
+
+    /// A timed zone that stands for as long as the survey is open is, to the survey, a lasting one.
+    fn as_it_stands(&self, airspace: &Airspace) -> Airspace {
+        let opens = self.task.earliest.max(self.task.appears_at);
+        let seen =
+            |zone: &Arc<Zone>| match zone.earliest <= opens && zone.until >= self.task.deadline {
+                true => Arc::new(Zone { earliest: 0.0, until: f64::INFINITY, ..Zone::clone(zone) }),
+                false => Arc::clone(zone),
+            };
+        airspace.with(airspace.zones().iter().map(seen).collect())
     }
 
     fn longest_pass(&self, mission: &Mission) -> f64 {

@@ -48,6 +48,8 @@ pub(crate) struct Trial {
     /// These are the rewards of the same mission with each of the two kinds of outcome, if both were flown.
     pub(super) expected_reward: Option<f64>,
     pub(super) realized_reward: Option<f64>,
+    /// This is the mean share of its surveys that was covered, if it has any.
+    covered: Option<f64>,
 }
 
 impl Setting {
@@ -134,6 +136,9 @@ impl Trial {
             distance: flown.distance.unwrap_or_default(),
             expected_reward: is_drawn.then(|| Self::expected_reward(scenario)).transpose()?,
             realized_reward: is_drawn.then_some(flown.reward),
+            covered: (!flown.surveys.is_empty()).then(|| {
+                flown.surveys.iter().map(|it| it.covered).sum::<f64>() / flown.surveys.len() as f64
+            }),
         })
     }
 

@@ -22,6 +22,10 @@ pub(super) fn taken_until(situation: &Situation, other: &Obstacle) -> Option<f64
     if !overlap(&own, &theirs, situation.safe_spacing(other)) {
         return None;
     }
+    // A pass is cut short beside a vehicle that will stay, so there is no turn to wait for.
+    if own.stop.is_pass() && other.rank.is_fixed && theirs.until >= FOR_EVER {
+        return None;
+    }
     let handover = handover(situation, other);
     // One that has landed makes room, so it needs its pad only to land on.
     let end = |it: &HoldingPoint| if it.stop == StopKind::Home { it.from } else { it.until };

@@ -168,7 +168,7 @@ fn it_says_what_a_zone_bars_and_waits_for_one_that_ends() {
     let pond = json!({ "id": "pond", "circle": { "position": [300, 200], "radius": 100 } });
     let survey = &covered(&field(2, json!({ "zones": [pond] }))).result.surveys[0];
     let reason = survey.reason.as_deref().unwrap();
-    assert!(reason.contains("cannot be covered from outside zone \"pond\""), "{reason}");
+    assert!(reason.contains("cannot be covered without breaking zone \"pond\""), "{reason}");
 
     let mission = field(2, json!({ "zones": [with(pond, json!({ "until": 400 }))] }));
     let result = Simulation::new(&scenario(mission)).finish();
@@ -245,4 +245,32 @@ fn a_large_fleet_shares_a_survey_evenly_from_the_start() {
     assert!(plan.agents.iter().all(|agent| !agent.route.is_empty()));
     // Each has 120 s of passes, and the furthest band is about 110 s away.
     assert!(plan.makespan < Some(280.0), "{:?}", plan.makespan);
+}
+
+#[test]
+fn a_vehicle_that_dies_on_a_pass_blocks_only_the_ground_near_it() {
+    for at in [25, 40, 55] {
+        let crash = json!({ "crashes": [{ "agent": "d1", "at": at }] });
+        let mut mission = field(3, json!({ "world": { "separation": 10 }, "faults": crash }));
+        mission["surveys"][0]["polygon"] = json!([[0, 0], [400, 0], [400, 200], [0, 200]]);
+        let Flown { result, grid } = checked(&mission).unwrap();
+        assert!(grid.covered > 0.92 && result.makespan < Some(220.0), "{at}: {grid:?}");
+        let reason = result.surveys[0].reason.as_deref();
+        assert!(reason.is_none_or(|it| it.contains("d1 is in the way")), "{at}: {reason:?}");
+    }
+}
+
+#[test]
+fn a_timed_zone_that_outlasts_the_survey_is_named_and_flown_around() {
+    let reason = |times: Value, deadline: Value| {
+        let pond = json!({ "id": "pond", "circle": { "position": [300, 200], "radius": 100 } });
+        let mut mission = field(2, json!({ "zones": [with(pond, times)] }));
+        mission["surveys"][0] = with(mission["surveys"][0].clone(), deadline);
+        let scenario = scenario(mission);
+        (scenario.mission.surveys[0].coverable, crate::check(&scenario).unwrap().join("; "))
+    };
+    let lasting = reason(json!({}), json!({}));
+    assert_eq!(reason(json!({ "until": 900 }), json!({ "deadline": 600 })), lasting);
+    let (_, late) = reason(json!({ "earliest": 1 }), json!({}));
+    assert!(late.contains("zone \"pond\" bars it from 1 s"), "{late}");
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gcaa_core::airspace::Zone;
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{AgentNo, AgentSpec, Duty, Mission, Rules, Survey, Task, Vec3, reached};
 use gcaa_core::motion::Planner;
@@ -83,7 +84,11 @@ fn cause(world: &WorldState, task: &Task, is_over: bool) -> String {
         "the agents found no way to fly it and be home in time; raise return_by, or add an agent"
             .into()
     } else if is_over {
-        "no agent took it before the mission gave up".into()
+        let silent = world.vehicles.iter().position(|it| it.is_lost);
+        let near = silent.filter(|_| mission.world.separation.is_some()).map(|no| {
+            format!(", and they keep clear of wherever {} may have drifted", mission.agents[no].id)
+        });
+        format!("no agent took it before the mission gave up{}", near.unwrap_or_default())
     } else {
         "no agent has taken it yet".into()
     }
@@ -112,7 +117,19 @@ fn beyond_every_agent(mission: &Mission, rules: &Rules, task: &Task) -> Option<S
     Some(match (has_way, can_with_charge) {
         (false, _) => "the zones leave no way to it".into(),
         (_, true) => "no battery lasts there and back; add a station near it".into(),
-        _ => "no agent could fly it in the time that it has".into(),
+        _ => {
+            let zones = rules.airspace.zones().iter().filter(|zone| zone.earliest > 0.0);
+            let is_over_it = |zone: &&Arc<Zone>| {
+                let alone = rules.airspace.with(vec![Arc::clone(zone)]).standing_at(zone.earliest);
+                points_left(task).into_iter().any(|point| alone.forbidding(point).is_some())
+            };
+            match zones.filter(|zone| reached(zone.until, task.deadline)).find(is_over_it) {
+                Some(zone) => {
+                    format!("zone {:?} bars it from {} s", zone.id, figure(zone.earliest))
+                }
+                None => "no agent could fly it in the time that it has".into(),
+            }
+        }
     })
 }
 
