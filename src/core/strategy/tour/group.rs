@@ -21,7 +21,7 @@ const HOP: f64 = 0.5;
 const CORRECTIONS_APART: f64 = 3.0;
 
 /// A vehicle keeps its passes until it has finished nothing for this many of the longest gap between its stops.
-const LONGEST_GAPS: f64 = 1.5;
+const LONGEST_GAPS: f64 = 3.0;
 
 /// Others' idea of a vehicle's charge may be off by this share of its battery.
 const CHARGE_PRECISION: f64 = 0.005;
@@ -291,11 +291,12 @@ impl Group {
                 (was == Reachability::Reachable || since == auction)
                     && auction <= since + allowance(hops)
             });
+            let is_surveying = || tasks.has_passes() && now <= member.at_work_until(tasks);
             member.reachability = match was {
                 _ if version.is_silent => Reachability::Gone,
                 _ if agent == self.own => Reachability::Reachable,
                 _ if is_reachable && !context.inboxes.is_empty() => Reachability::Reachable,
-                Reachability::Gone if !is_new => Reachability::Gone,
+                Reachability::Gone if !is_new && !is_surveying() => Reachability::Gone,
                 _ if has_missed => Reachability::Gone,
                 _ => Reachability::Remembered,
             };
