@@ -359,7 +359,7 @@ impl Agent {
             self.estimator.at(tick.time).map(|it| (tick, Estimate { was_evading, ..it }));
         let Some((_, estimate)) = self.present else { return };
         let have_zones_changed = self.update_zones() | self.follow_timetable(tick.time, &estimate);
-        let (standing, airspace) = (&self.avoidance.standing, &self.briefing.rules.airspace);
+        let (standing, airspace) = (&self.avoidance.standing.rooms, &self.briefing.rules.airspace);
         let (tasks, limits) = (Arc::clone(&self.tasks), self.briefing.spec.limits);
         self.tasks = self.blocked_passes.view_of(tasks, standing, airspace, limits);
         self.steered = None;

@@ -22,6 +22,7 @@ mod right_of_way;
 mod safety_filter;
 mod site;
 mod situation;
+mod standing;
 mod station_keeping;
 mod traffic;
 mod turns;
@@ -33,6 +34,8 @@ use hurry::Hurry;
 use right_of_way::{ESCAPING, Hindrance, RightOfWay};
 pub(super) use situation::NextStop;
 use situation::{Posture, Situation, spare_effort};
+pub(super) use standing::Standing;
+use standing::StandingVehicles;
 use station_keeping::StationKeeping;
 use traffic::{Obstacle, Traffic};
 use turns::{LastStep, Outcome, Turns};
@@ -62,9 +65,6 @@ const BLOCKED_STEPS: f64 = 3.0;
 /// A vehicle is all but still if it would cover less than this many separations within its horizon.
 const STILL_SEPARATIONS: f64 = 1.5;
 
-/// A pass keeps this many separations more than it must from a vehicle that stands on it.
-const STANDING_SLACK: f64 = 0.5;
-
 #[derive(Default)]
 pub(super) struct Avoidance {
     traffic: Traffic,
@@ -81,15 +81,7 @@ pub(super) struct Avoidance {
     was_parked: bool,
     /// This is the distance of a real vehicle from the setpoint that the agent plans from.
     pub tracking_error: f64,
-    /// These vehicles will not move for this one, as of the last step.
-    pub standing: Vec<Standing>,
-}
-
-/// The room that a vehicle takes up which stays where it is.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Standing {
-    pub centre: Vec3,
-    pub radius: f64,
+    pub standing: StandingVehicles,
 }
 
 /// What the agent knows besides its own course.
@@ -140,8 +132,8 @@ impl Avoidance {
         let mut traffic = std::mem::take(&mut self.traffic);
         traffic.review(around.heard_until, own.planner.now, around.in_range, own.planner.rules);
         let mut situation = self.situation(own, &around, &traffic);
-        if own.tasks.has_passes() || !self.standing.is_empty() {
-            self.standing = standing(&situation, &self.standing);
+        if own.tasks.has_passes() || !self.standing.rooms.is_empty() {
+            self.standing.review(&situation);
         }
         self.review_stop(own, &mut situation);
         let is_home = is_home(own.course, situation.goal.as_ref(), situation.now());
@@ -404,22 +396,6 @@ impl Avoidance {
         course.held_up_by = awaited.or(self.giving_way.waits_for()).or(blocker);
         course.evasion = halt.or(evasion);
     }
-}
-
-/// One that has barely moved keeps the room that it had, so that passes are not planned again at every step.
-fn standing(situation: &Situation, old: &[Standing]) -> Vec<Standing> {
-    let room = |other: &Obstacle| {
-        let stays = other.holding_point().is_some_and(|it| it.until >= FOR_EVER);
-        let [from, to] = other.parked_on.filter(|_| other.rank.is_fixed && stays)?;
-        let centre = (from + to) / 2.0;
-        let needed = (to - from).norm() / 2.0 + situation.path_spacing(other);
-        let slack = STANDING_SLACK * situation.separation();
-        let fits = |old: &&Standing| {
-            (0.0..=2.0 * slack).contains(&(old.radius - needed - (old.centre - centre).norm()))
-        };
-        Some(old.iter().find(fits).copied().unwrap_or(Standing { centre, radius: needed + slack }))
-    };
-    situation.obstacles.iter().filter_map(room).collect()
 }
 
 fn is_still(situation: &Situation) -> bool {

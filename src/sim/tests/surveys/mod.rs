@@ -274,3 +274,14 @@ fn a_timed_zone_that_outlasts_the_survey_is_named_and_flown_around() {
     let (_, late) = reason(json!({ "earliest": 1 }), json!({}));
     assert!(late.contains("zone \"pond\" bars it from 1 s"), "{late}");
 }
+
+#[test]
+fn a_vehicle_does_not_turn_back_for_a_dead_one_each_time_that_it_leaves_its_range() {
+    let crash = json!({ "crashes": [{ "agent": "d1", "at": 25 }] });
+    let mut mission =
+        field(2, json!({ "world": { "separation": 10, "range": 150 }, "faults": crash }));
+    mission["surveys"][0]["polygon"] = json!([[200, 0], [400, 0], [400, 300], [200, 300]]);
+    mission["agents"][0]["return_to"] = json!([200, -150]);
+    let Flown { result, grid } = checked(&mission).unwrap();
+    assert!(grid.covered > 0.9 && result.distance < Some(3500.0), "{:?}", result.distance);
+}
