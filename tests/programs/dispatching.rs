@@ -57,6 +57,6 @@ fn a_report_draws_the_ties_and_the_failures() {
     let failures = attempts.filter(|it| it["success"] == false).count();
     site.ok(&["report", "flight.mcap", "--out=report"]);
     assert!(failures > 0);
-    assert_eq!(site.read("report/routes.csv").matches(",true\n").count(), failures);
+    assert_eq!(site.read("report/routes.csv").matches(",true,\n").count(), failures);
     assert_says(site.read("report/timeline.svg"), &["×find", "ties (lines)"]);
 }
