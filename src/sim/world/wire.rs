@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{AgentAllocation, Allocation};
-use gcaa_core::mission::Links;
+use gcaa_core::mission::{Geodetic, Links};
 use gcaa_core::motion::Plan;
 use gcaa_core::proto::{self, Malformed, ensure, present, some_vector};
 
@@ -43,6 +43,7 @@ pub fn snapshot(
     vehicles: &proto::Vehicles,
     links: &proto::Links,
     airspace: Arc<Airspace>,
+    origin: Option<Geodetic>,
 ) -> Result<Snapshot, Malformed> {
     let allocation = Allocation::from_wire(allocation)?;
     let fleet = allocation.agents.len();
@@ -62,5 +63,5 @@ pub fn snapshot(
     } else {
         Links::of_pairs(fleet, &pairs.collect::<Result<Vec<_>, _>>()?)
     };
-    Ok(Snapshot { origin: None, plans, trajectories, links, allocation, airspace })
+    Ok(Snapshot { origin, plans, trajectories, links, allocation, airspace })
 }

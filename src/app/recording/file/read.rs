@@ -42,9 +42,8 @@ pub(crate) fn read(path: &Path, mut visit: impl FnMut(Snapshot)) -> Result<Optio
                     }
                     Some(topic) if topic == ASSIGNMENTS.0 => {
                         let allocation = proto::Allocation::decode(&*data)?;
-                        let snapshot =
-                            wire::snapshot(allocation, &vehicles, &links, Arc::clone(&airspace))?;
-                        visit(Snapshot { origin, ..snapshot });
+                        let airspace = Arc::clone(&airspace);
+                        visit(wire::snapshot(allocation, &vehicles, &links, airspace, origin)?);
                         steps += 1;
                     }
                     _ => {}

@@ -114,6 +114,19 @@ fn fly_with_forgeries(scenario: &Scenario, mut forge: impl FnMut(&[Sent]) -> Vec
     taken
 }
 
+fn surveyed() -> Scenario {
+    let drone = |id: &str, x: u32| json!({ "id": id, "position": [x, 0], "max_speed": 10, "max_acceleration": 5 });
+    let area = json!({
+        "id": "area", "polygon": [[0, 0], [150, 0], [150, 80], [0, 80]], "swath": 25, "overlap": 0.2, "speed": 8,
+        "action": "photo", "data": { "lens": 24 },
+    });
+    let line = json!({ "id": "line", "line": [[0, 0], [0, -60]], "swath": 5, "appears_at": 10 });
+    scenario(json!({
+        "world": { "step": 0.5 }, "base": { "position": [0, 0] }, "auction": { "search_budget": 4000 },
+        "agents": [drone("a", 0), drone("b", 30)], "surveys": [area, line],
+    }))
+}
+
 #[test]
 fn everything_said_in_a_mission_survives_the_wire() {
     let varied = [Strategy::Trade, Strategy::Tour, Strategy::Cbba]
@@ -121,7 +134,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
     for scenario in [Scenario::paper(), Scenario::paper().with_strategy(Strategy::Trade).unwrap()]
         .into_iter()
         .chain(varied)
-        .chain([laden(), tied()])
+        .chain([laden(), tied(), surveyed()])
     {
         let mut simulation = Simulation::new(&scenario);
         let fleet = scenario.mission.agents.len();
@@ -181,7 +194,8 @@ fn everything_said_in_a_mission_survives_the_wire() {
                     seen.allocation.to_wire(),
                     &vehicles(&seen),
                     &links(&seen),
-                    Arc::clone(&seen.airspace)
+                    Arc::clone(&seen.airspace),
+                    seen.origin
                 ),
                 Ok(seen)
             );
@@ -193,7 +207,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
 
 #[test]
 fn a_briefing_survives_the_wire() {
-    for Scenario { mission, strategy, .. } in [varied(), laden(), tied()] {
+    for Scenario { mission, strategy, .. } in [varied(), laden(), tied(), surveyed()] {
         let briefing =
             Simulator::new(Arc::clone(&mission), strategy, Pace::RealTime { speed: 2.0 })
                 .handle_join(0);
@@ -278,7 +292,7 @@ fn values_that_would_poison_an_auction_are_refused() {
 fn damaged_routes_and_winners_are_refused_or_do_an_agent_no_harm() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let varied = [Strategy::Tour, Strategy::Cbba].map(|it| varied().with_strategy(it).unwrap());
-    for mut scenario in varied.into_iter().chain([laden(), tied()]) {
+    for mut scenario in varied.into_iter().chain([laden(), tied(), surveyed()]) {
         Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
         let taken = fly_with_forgeries(&scenario, |sent| {
             let mut damaged = [sent; 4].concat();
