@@ -6,9 +6,6 @@ python scripts/logistics.py FOLDER [NAME ...] [--case SET/FILE:VEHICLES:BEST ...
 FOLDER holds the folders deliveries, charging and makespan, with instances as their authors publish them.
 """
 
-import argparse
-from pathlib import Path
-
 from benchmarks import logistics, routing, tools
 
 BENCHMARKS = {
@@ -22,11 +19,7 @@ BENCHMARKS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; by default all")
-    parser.add_argument("--case", action="append", help="a case to fly in place of the usual ones")
-    parser.add_argument("--gcaa", type=Path, help="the program to measure; by default a release build")
+    parser = tools.parser(__doc__, BENCHMARKS, reads_cases=True)
     options = parser.parse_args()
     names = tools.chosen(parser, options, BENCHMARKS)
     usual = [f"{kind}/{case}" for kind, cases in routing.USUAL_CASES.items() for case in cases.split()]
@@ -38,7 +31,7 @@ def main() -> None:
             cases[kind].append(routing.read(options.folder, kind, case))
         except (OSError, ValueError) as error:
             parser.error(str(error))
-    bench = logistics.Bench(str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa, cases)
+    bench = logistics.Bench(tools.program(options), cases)
     tools.report({name: BENCHMARKS[name](bench) for name in names})
 
 

@@ -15,7 +15,7 @@ def main() -> None:
     parser.add_argument("--older", type=Path, help="instead, fly mixed fleets with this program of an earlier release")
     options = parser.parse_args()
     names = tools.chosen(parser, options, BENCHMARKS)
-    gcaa = str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa
+    gcaa = tools.program(options)
     if options.older:
         tools.report({"older": radio.beside_an_older_release(gcaa, str(options.older.resolve()))})
     else:

@@ -18,7 +18,7 @@ def main() -> None:
     parser.add_argument("--budget", type=int, help="a search_budget in place of the default")
     options = parser.parse_args()
     names = tools.chosen(parser, options, BENCHMARKS)
-    bench = surveys.Bench(str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa, options.budget)
+    bench = surveys.Bench(tools.program(options), options.budget)
     tools.report({name: BENCHMARKS[name](bench) for name in names})
 
 

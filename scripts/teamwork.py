@@ -5,9 +5,7 @@ python scripts/teamwork.py FOLDER [NAME ...] [--case FILE:DISTANCE ...]
 FOLDER holds home-care instances as scenarios, in which some visits need two vehicles at once or in order.
 """
 
-import argparse
 import json
-from pathlib import Path
 
 from benchmarks import teamwork, tools
 
@@ -20,11 +18,7 @@ BENCHMARKS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; by default all")
-    parser.add_argument("--case", action="append", help="a case to fly in place of the usual ones")
-    parser.add_argument("--gcaa", type=Path, help="the program to measure; by default a release build")
+    parser = tools.parser(__doc__, BENCHMARKS, reads_cases=True)
     options = parser.parse_args()
     names = tools.chosen(parser, options, BENCHMARKS)
     cases = []
@@ -34,7 +28,7 @@ def main() -> None:
             cases.append(teamwork.Case(name, scenario, float(distance)))
         except (OSError, ValueError) as error:
             parser.error(f"{name}: {error}")
-    bench = teamwork.Bench(str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa, cases)
+    bench = teamwork.Bench(tools.program(options), cases)
     tools.report({name: BENCHMARKS[name](bench) for name in names})
 
 

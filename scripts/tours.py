@@ -33,7 +33,7 @@ def main() -> None:
         cases = [orienteering.read(options.folder, case) for case in options.case or orienteering.USUAL_CASES]
     except (OSError, ValueError) as error:
         parser.error(str(error))
-    bench = tours.Bench(str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa, cases)
+    bench = tours.Bench(tools.program(options), cases)
     tools.report({name: BENCHMARKS[name](bench) for name in names})
 
 

@@ -13,7 +13,7 @@ def main() -> None:
     parser = tools.parser(__doc__, BENCHMARKS)
     options = parser.parse_args()
     names = tools.chosen(parser, options, BENCHMARKS)
-    gcaa = str(options.gcaa.resolve()) if options.gcaa else tools.build().gcaa
+    gcaa = tools.program(options)
     tools.report({name: BENCHMARKS[name](gcaa) for name in names})
 
 

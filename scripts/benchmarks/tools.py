@@ -80,11 +80,18 @@ def verdict(is_met: bool, target: str) -> str:
     return f"[target {target}: {'met' if is_met else 'MISSED'}]"
 
 
-def parser(description: str | None, names: Iterable[str]) -> argparse.ArgumentParser:
+def parser(description: str | None, names: Iterable[str], *, reads_cases: bool = False) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    if reads_cases:
+        made.add_argument("folder", type=Path)
+        made.add_argument("--case", action="append", help="a case to fly in place of the usual ones")
     made.add_argument("names", nargs="*", help=f"some of {', '.join(names)}; by default all")
     made.add_argument("--gcaa", type=Path, help="the program to measure; by default a release build")
     return made
+
+
+def program(options: argparse.Namespace) -> str:
+    return str(options.gcaa.resolve()) if options.gcaa else build().gcaa
 
 
 def chosen(made: argparse.ArgumentParser, options: argparse.Namespace, names: Iterable[str]) -> list[str]:
