@@ -62,8 +62,8 @@ impl Sweep {
 
 /// Returns how far along the pass a short flight began and ended, if it kept to the line.
 fn on_pass(pass: &Pass, ends: [Vec3; 2], is_reversed: bool) -> Option<[f64; 2]> {
-    let [(from, _), (to, _)] = ends.map(|end| pass.locate(end));
-    let is_on_line = ends.iter().all(|&end| pass.locate(end).1 <= pass.leeway_across());
+    let located @ [(from, _), (to, _)] = ends.map(|end| pass.locate(end));
+    let is_on_line = located.iter().all(|&(_, off)| off <= pass.leeway_across());
     let leeway = pass.leeway_along();
     let is_beside = from.max(to) >= -leeway && from.min(to) <= pass.length() + leeway;
     let is_onward = from == to || (to < from) == is_reversed;

@@ -18,8 +18,11 @@ impl WorldState {
         &self,
         holders: &FxHashMap<TaskNo, Vec<AgentNo>>,
     ) -> Vec<SurveyProgress> {
+        if self.next_survey_no() == 0 {
+            return Vec::new();
+        }
         let mut passes = BTreeMap::<SurveyNo, Vec<&TaskRecord>>::new();
-        for record in self.ledger.records().filter(|_| self.next_survey_no() > 0) {
+        for record in self.ledger.records() {
             if let Some(pass) = record.task.pass() {
                 passes.entry(pass.survey).or_default().push(record);
             }
