@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::allocation::{RouteStop, TaskStatus};
+use crate::allocation::{RouteStop, TaskStatus, figure};
 use crate::mission::{Outline, Pass, StopKind, Vec3};
 
 /// How far a survey has come.
@@ -41,4 +41,9 @@ impl RouteStop {
         (stop.from, stop.to) = (Some(from.into()), Some(to.into()));
         stop
     }
+}
+
+/// It is rounded down, so that 100% means all of it.
+pub fn percent(share: f64) -> String {
+    format!("{}%", figure((1000.0 * share).floor() / 10.0))
 }

@@ -10,6 +10,7 @@ use gcaa_core::mission::{
     Battery, Bursts, Faults, Mission, Noise, Objective, Recharge, Survey, Task, Timing, Vec3,
 };
 use gcaa_core::strategy::Strategy;
+use gcaa_core::survey_report::percent;
 use gcaa_scenario::{ImportReport, Scenario};
 use serde_json::json;
 
@@ -64,7 +65,7 @@ fn surveys(mission: &Mission) -> String {
             figure(survey.bounds[0].z),
             passes.clone().count().to_string(),
             figure(passes.fold(0.0, |sum, pass| sum + pass.length())),
-            super::survey::percent(survey.coverable),
+            percent(survey.coverable),
         ]
     };
     output::table(

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use anyhow::Result;
-use gcaa_core::allocation::{figure, name_of};
-use gcaa_core::survey_report::SurveyProgress;
+use gcaa_core::allocation::name_of;
+use gcaa_core::survey_report::{SurveyProgress, percent};
 use gcaa_scenario::{NewSurvey, SurveyEntry, TaskContext, UserData};
 use serde_json::json;
 
@@ -113,19 +113,7 @@ pub(super) fn main(args: Args) -> Result<()> {
 
 impl Keys {
     fn entry(self, id: String) -> Result<SurveyEntry> {
-        let Self {
-            outline,
-            swath,
-            overlap,
-            height,
-            speed,
-            reward,
-            earliest,
-            deadline,
-            deadline_in,
-            appears_at,
-            ..
-        } = self;
+        let outline = self.outline;
         let mut entry = SurveyEntry {
             id: Some(id),
             polygon: outline.polygon()?,
@@ -135,15 +123,15 @@ impl Keys {
             requires: self.requires,
             action: self.action,
             data: self.data,
-            swath,
-            overlap,
-            height,
-            speed,
-            reward,
-            earliest,
-            deadline,
-            deadline_in,
-            appears_at,
+            swath: self.swath,
+            overlap: self.overlap,
+            height: self.height,
+            speed: self.speed,
+            reward: self.reward,
+            earliest: self.earliest,
+            deadline: self.deadline,
+            deadline_in: self.deadline_in,
+            appears_at: self.appears_at,
             ..SurveyEntry::default()
         };
         output::warn(entry.read_file(Some(Path::new("")))?);
@@ -224,9 +212,4 @@ pub(super) fn table(surveys: &[SurveyProgress]) -> String {
 
 fn passes_text(count: usize) -> String {
     format!("{count} pass{}", if count == 1 { "" } else { "es" })
-}
-
-/// It is rounded down, so that 100% means all of it.
-pub(super) fn percent(share: f64) -> String {
-    format!("{}%", figure((1000.0 * share).floor() / 10.0))
 }

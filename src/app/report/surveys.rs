@@ -1,9 +1,9 @@
 //! Surveys on a map, and what has been covered of them.
 
 use anyhow::Result;
-use gcaa_core::allocation::{Allocation, RouteStop, TaskStatus, figure};
+use gcaa_core::allocation::{Allocation, RouteStop, TaskStatus};
 use gcaa_core::mission::{Outline, Vec3};
-use gcaa_core::survey_report::SurveyProgress;
+use gcaa_core::survey_report::{SurveyProgress, percent};
 use geo::{BooleanOps, Coord, LineString, MultiPolygon};
 use plotters::prelude::*;
 
@@ -40,11 +40,7 @@ pub(super) fn draw(plot: &mut Plot, allocation: &Allocation) -> Result<()> {
         let top = corners(survey).max_by(|a, b| (a.1 - 0.01 * a.0).total_cmp(&(b.1 - 0.01 * b.0)));
         if let Some(top) = top.filter(|_| allocation.surveys.len() <= MAX_LABELS) {
             let cancelled = if survey.status == TaskStatus::Cancelled { ", cancelled" } else { "" };
-            let label = format!(
-                "{}: {}% covered{cancelled}",
-                survey.id,
-                figure((1000.0 * survey.covered).floor() / 10.0)
-            );
+            let label = format!("{}: {} covered{cancelled}", survey.id, percent(survey.covered));
             plot.draw_series([
                 EmptyElement::at(top) + Text::new(label, (0, -24), font(14).color(&OUTLINE))
             ])?;

@@ -90,7 +90,7 @@ fn part_under(
 ) -> Option<Span> {
     let (along, off) = pass.locate(centre);
     let half = (off < radius).then(|| (radius * radius - off * off).sqrt())?;
-    let speed = pass.speed.unwrap_or(f64::INFINITY).min(limits.speed);
+    let speed = pass.speed_within(limits.speed);
     let reach = half + speed * speed / limits.acceleration;
     let span = [along - half, along + half].map(|it| it.clamp(0.0, pass.length()));
     (along + reach > 0.0 && along - reach < pass.length()).then_some(span)

@@ -2,7 +2,7 @@
 
 use geo::{ConvexHull, Polygon};
 
-use super::{Frame, Segment, TooManyPasses, Vec2, check_count, crossing, inside, length};
+use super::{Frame, Segment, TooManyPasses, Vec2, check_count, crossing, inside, length, spread};
 
 /// The directions of this many of the longest edges are tried, and this many that are evenly spread.
 const EDGES_TRIED: usize = 24;
@@ -105,9 +105,7 @@ fn directions(polygon: &Polygon) -> Vec<Vec2> {
         edges.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
         edges.into_iter().take(EDGES_TRIED).filter_map(|edge| edge.try_normalize(0.0))
     };
-    let angle = |at: u32| std::f64::consts::PI * f64::from(at) / f64::from(ANGLES_TRIED);
-    let spread = (0..ANGLES_TRIED).map(|at| Vec2::new(angle(at).cos(), angle(at).sin()));
-    longest(polygon).chain(longest(&polygon.convex_hull())).chain(spread).collect()
+    longest(polygon).chain(longest(&polygon.convex_hull())).chain(spread(ANGLES_TRIED)).collect()
 }
 
 /// Returns the span of x over which an edge is within these values of y.

@@ -178,6 +178,12 @@ fn portion<const D: usize>(
     shares.map(|share| if share == 1.0 { to } else { from + (to - from) * share })
 }
 
+/// Lists this many directions, evenly spread over half a turn.
+fn spread(count: u32) -> impl Iterator<Item = Vec2> {
+    let angles = (0..count).map(move |at| std::f64::consts::PI * f64::from(at) / f64::from(count));
+    angles.map(|angle| Vec2::new(angle.cos(), angle.sin()))
+}
+
 fn check_count(passes: f64) -> Result<(), TooManyPasses> {
     if passes <= MAX_PASSES as f64 { Ok(()) } else { Err(TooManyPasses(passes)) }
 }

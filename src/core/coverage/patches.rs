@@ -4,7 +4,7 @@
 //! length, and only those that matter are kept.
 
 use super::raster::Raster;
-use super::{Cutter, Frame, Segment, Vec2, length, portion};
+use super::{Cutter, Frame, Segment, Vec2, length, portion, spread};
 
 /// This share of a polygon may be left although it could be covered, since it would take ever smaller passes.
 pub(super) const NEGLIGIBLE: f64 = 1e-3;
@@ -101,9 +101,8 @@ impl Cutter<'_> {
         };
         let mut walls = Vec::from_iter(walls.iter().map(|&wall| (distance(wall), wall)));
         walls.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let angle = |at: u32| std::f64::consts::PI * f64::from(at) / f64::from(ANGLES);
-        let spread = (0..ANGLES).map(move |at| Vec2::new(angle(at).cos(), angle(at).sin()));
-        spread.chain(walls.into_iter().take(WALLS).map(|(_, [from, to])| (to - from).normalize()))
+        spread(ANGLES)
+            .chain(walls.into_iter().take(WALLS).map(|(_, [from, to])| (to - from).normalize()))
     }
 
     /// Lists the patches in one direction that cover the seed, each with its merit. `near` is measured from the seed.

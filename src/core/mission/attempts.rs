@@ -117,18 +117,21 @@ impl Task {
         Some(done)
     }
 
-    /// Counts its failed attempts. Those that a team or a booking makes together count as one.
+    /// The attempts that a team or a booking makes together count as one.
+    pub(super) fn has_joint_attempts(&self) -> bool {
+        self.terms.is_team() || self.timing == Timing::At
+    }
+
     pub fn failed_attempts(&self) -> u32 {
-        let are_joint = self.terms.is_team() || self.timing == Timing::At;
         let mut starts = Vec::from_iter(self.log.failures().map(|attempt| attempt.start));
-        starts.dedup_by(|a, b| are_joint && is_same_start(*a, *b));
+        starts.dedup_by(|a, b| self.has_joint_attempts() && is_same_start(*a, *b));
         starts.len() as u32
     }
 
     /// Whether the attempt is within its limit, or is part of one that was.
     pub fn allows(&self, attempt: &Attempt) -> bool {
-        let is_joint = self.terms.is_team() || self.timing == Timing::At;
-        is_joint && self.log.attempts.iter().any(|it| is_same_start(it.start, attempt.start))
+        self.has_joint_attempts()
+            && self.log.attempts.iter().any(|it| is_same_start(it.start, attempt.start))
             || self.failed_attempts() < self.terms.max_attempts
                 && !self.done_by.iter().any(|it| it.success == 1.0)
     }

@@ -72,6 +72,11 @@ impl Pass {
         (along, (point - self.point_at(along)).norm())
     }
 
+    /// The most speed along it, of a vehicle that has this limit.
+    pub fn speed_within(&self, limit: f64) -> f64 {
+        self.speed.unwrap_or(f64::INFINITY).min(limit)
+    }
+
     pub fn leeway_across(&self) -> f64 {
         self.tolerance.max(LEEWAY_ACROSS * self.swath)
     }

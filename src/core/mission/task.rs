@@ -169,7 +169,7 @@ impl Task {
     /// The most agents that its coalition may have. Those that come one after another each use an attempt.
     pub fn seats(&self) -> u32 {
         let most = self.max_agents.unwrap_or(u32::MAX);
-        if !self.terms.is_drawn || self.terms.is_team() || self.timing == Timing::At {
+        if !self.terms.is_drawn || self.has_joint_attempts() {
             return most;
         }
         most.min(self.terms.max_attempts.saturating_sub(self.failed_attempts()).max(1))

@@ -61,8 +61,7 @@ impl Planner<'_> {
         let [from, to] = ends.map(|end| pass.point_at(end));
         let step = self.rules.step;
         let climb = self.spec.heights.map_or(0.0, |it| it.least_time((to - from).normalize().z));
-        let fastest =
-            pass.speed.unwrap_or(f64::INFINITY).min(self.limits.speed).min(1.0 / climb.abs());
+        let fastest = pass.speed_within(self.limits.speed).min(1.0 / climb.abs());
         let steady = if fastest.is_finite() { fastest } else { pass.length() / step };
         let braking = steady * steady / (2.0 * self.limits.acceleration);
         let run_out = (to - from).normalize() * (RUN_OUT * braking + steady * step);

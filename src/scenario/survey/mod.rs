@@ -248,7 +248,7 @@ impl NewSurvey {
         let to_share = if count > 1.0 || has_end { work / passes } else { f64::INFINITY };
         let to_fit = |agent: &Arc<AgentSpec>| {
             let battery = agent.battery?;
-            let speed = self.pass.speed.unwrap_or(f64::INFINITY).min(agent.limits.speed);
+            let speed = self.pass.speed_within(agent.limits.speed);
             Some(
                 BATTERY_SHARE * (battery.capacity - battery.reserve)
                     / battery.energy(1.0 / speed, 1.0),

@@ -88,7 +88,7 @@ impl Sweep {
         Self {
             range: vec![mission.world.range.unwrap_or(f64::INFINITY)],
             agents: vec![mission.agents.len() as u32],
-            tasks: vec![mission.tasks.iter().filter(|task| task.pass().is_none()).count() as u32],
+            tasks: vec![mission.listed_tasks().count() as u32],
             loiter_share: vec![loops as f64 / mission.tasks.len().max(1) as f64],
             loss: vec![mission.faults.loss],
             late_share: Vec::new(),

@@ -40,8 +40,7 @@ pub(super) fn first_bands(
     let able = known.group.members().filter(|it| it.is_movable() && it.spec.is_capable_of(task));
     let mut able = Vec::from_iter(able.filter(|it| it.status.course.duty.takes_tasks()));
     able.sort_by(|a, b| end_of(a).dot(&across).total_cmp(&end_of(b).dot(&across)));
-    let speed =
-        |member: &Member| member.status.limits.speed.min(first.speed.unwrap_or(f64::INFINITY));
+    let speed = |member: &Member| first.speed_within(member.status.limits.speed);
     let length: f64 = passes.iter().map(|(_, pass)| pass.length()).sum();
     let seconds = length / able.iter().map(|it| speed(it)).sum::<f64>();
 
