@@ -24,7 +24,7 @@ pub(super) const DEFINITION: Definition = Definition {
     needs_whole_auctions: true,
     is_quiet: false,
     solver: Some(Solver {
-        solve: |problem, _| solve(problem),
+        solve: |mut problem, _| auction(&mut problem),
         // Each neighbour spoils at most one task, so one of these is untouched, and no lesser offer can beat it.
         offers_needed: |links| (0..links.agents()).map(|agent| links.degree(agent) + 1).collect(),
         max_agents: usize::MAX,
@@ -140,10 +140,10 @@ fn bid_in(inbox: &Inbox, round: u32) -> Option<Bid> {
     settled.or_else(current).map(|(_, bid)| bid)
 }
 
-/// Stands in for the radio: hands each bidder its neighbours' bids, until all are final.
-pub(super) fn solve(Problem { offers, links }: Problem) -> Outcome {
+/// Stands in for the radio: hands each bidder its neighbours' bids, until all are final. It leaves the problem as it was.
+pub(super) fn auction(Problem { offers, links }: &mut Problem) -> Outcome {
     let mut bidders: Vec<Bidder> =
-        offers.into_iter().enumerate().map(|(agent, offers)| Bidder::new(agent, offers)).collect();
+        offers.drain(..).enumerate().map(|(agent, offers)| Bidder::new(agent, offers)).collect();
     let mut board = Board::default();
     let mut shared = Vec::<Bid>::new();
     let mut rounds = 0;
@@ -170,5 +170,7 @@ pub(super) fn solve(Problem { offers, links }: Problem) -> Outcome {
     }
     let choices = bidders.iter().map(|bidder| bidder.selected.map(|(offer, _)| offer));
     let bids = shared.iter().map(|bid| bid.value).collect();
-    Outcome { choices: choices.collect(), bids, rounds }
+    let outcome = Outcome { choices: choices.collect(), bids, rounds };
+    offers.extend(bidders.into_iter().map(|bidder| bidder.offers));
+    outcome
 }

@@ -4,6 +4,7 @@ mod chains;
 mod crowding;
 mod epoch;
 mod legacy;
+mod matching;
 mod offers;
 mod partners;
 mod record;

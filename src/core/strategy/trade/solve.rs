@@ -1,5 +1,6 @@
 //! What `trade` would settle on if time stood still.
 
+use super::matching::best_matching;
 use super::search::{Prices, trade};
 use crate::mission::{AgentNo, Links, TradeSettings};
 use crate::motion::{Offer, Shortlist};
@@ -12,6 +13,9 @@ const MAX_PASSES: usize = 200;
 /// A group has settled when this many sets of offers in a row bring no trade.
 const QUIET_PASSES: usize = 3;
 
+/// A group this large, with no use for coalitions, is matched directly. A smaller one breaks ties as its agents would.
+const MATCHED_GROUP: usize = 50;
+
 /// Any member of its group could spoil a task for an agent.
 pub(super) fn offers_needed(links: &Links) -> Vec<usize> {
     let mut needed = vec![0; links.agents()];
@@ -21,10 +25,22 @@ pub(super) fn offers_needed(links: &Links) -> Vec<usize> {
     needed
 }
 
-pub(super) fn solve(Problem { offers, links }: Problem, settings: &TradeSettings) -> Outcome {
-    let mut outcome = gcaa::solve(Problem { offers: offers.clone(), links: links.clone() });
+pub(super) fn solve(mut problem: Problem, settings: &TradeSettings) -> Outcome {
+    let mut outcome = gcaa::auction(&mut problem);
+    let Problem { mut offers, links } = problem;
     for group in links.groups() {
-        settle(&offers, &group, settings, &mut outcome.choices);
+        let is_sole = |offer: &Offer| offer.success == 1.0 || offer.seats == 1;
+        if group.len() >= MATCHED_GROUP
+            && group.iter().all(|&agent| offers[agent].iter().all(is_sole))
+        {
+            let mut rows =
+                Vec::from_iter(group.iter().map(|&agent| std::mem::take(&mut offers[agent])));
+            for (&agent, choice) in group.iter().zip(best_matching(&mut rows)) {
+                outcome.choices[agent] = choice;
+            }
+        } else {
+            settle(&offers, &group, settings, &mut outcome.choices);
+        }
         // A group knows nothing of the agents outside it.
         let mut assignment = Assignment::default();
         for choice in group.iter().map(|&agent| outcome.choices[agent]) {
