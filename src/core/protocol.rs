@@ -7,6 +7,7 @@ use crate::events::{EventStore, MissionEvent};
 use crate::intent::Intent;
 use crate::mission::{AgentNo, AgentSpec, Geodetic, Meter, Order, Rules, State, Stores};
 use crate::motion::{Course, TaskIndex};
+use crate::strategy::custom::Policies;
 use crate::strategy::{Message, Strategy};
 use crate::vehicle_report::VehicleReport;
 
@@ -46,6 +47,8 @@ pub struct Briefing {
     pub spec: Arc<AgentSpec>,
     pub rules: Rules,
     pub strategy: Strategy,
+    /// Under a user's own strategy, whoever starts the agent sets this. It is never sent.
+    pub policies: Option<Policies>,
     pub pace: Pace,
     /// Counts the agent's joins, so that it is not confused with its earlier self.
     pub incarnation: u32,

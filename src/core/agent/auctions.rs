@@ -13,7 +13,7 @@ use crate::HostTime;
 use crate::mission::AgentNo;
 use crate::motion::{Course, Planner, TaskIndex};
 use crate::protocol::{Briefing, Pace, Packet, Peers, Transmit};
-use crate::strategy::{Allocator, Body, Context, Message, Outgoing, Stage};
+use crate::strategy::{Allocator, Body, Context, Message, Outgoing, Stage, custom};
 
 /// At most this many messages are kept for auctions that have not yet begun here. Past that, the oldest is dropped.
 const MAX_EARLY_MESSAGES: usize = 4096;
@@ -22,7 +22,7 @@ const MAX_EARLY_MESSAGES: usize = 4096;
 pub(super) struct OwnVehicle<'a> {
     pub briefing: &'a Briefing,
     pub planner: Planner<'a>,
-    pub tasks: &'a TaskIndex,
+    pub tasks: &'a Arc<TaskIndex>,
     pub course: &'a mut Course,
 }
 
@@ -56,8 +56,12 @@ struct Round {
 
 impl Auctions {
     pub fn new(briefing: &Briefing) -> Self {
+        let no = briefing.no;
         Self {
-            allocator: briefing.strategy.allocator(briefing.no),
+            allocator: match &briefing.policies {
+                Some(policies) => custom::allocator(no, Some(policies.of(no))),
+                None => briefing.strategy.allocator(no),
+            },
             neighbours: Neighbours::default(),
             counters: Counters::default(),
             links: Links::new(briefing),

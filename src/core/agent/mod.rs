@@ -40,7 +40,7 @@ use set_aside::SetAside;
 use stores_watch::StoresWatch;
 pub use stores_watch::planned_drain;
 use timed_zones::EarlyClosures;
-pub use view::{Counters, RunningPass};
+pub use view::{Counters, RunningPass, View};
 
 use crate::HostTime;
 use crate::airspace::Airspace;
@@ -50,6 +50,7 @@ use crate::motion::{Course, Plan, Planner, TaskIndex};
 use crate::protocol::{
     Briefing, Command, EventFeeds, Fix, Gauges, Observation, Pace, Packet, Peers, Tick, Transmit,
 };
+use crate::strategy::custom::Situation;
 
 pub struct Agent {
     /// The airspace in its rules is kept up to date.
@@ -77,6 +78,8 @@ pub struct Agent {
     imposed: Option<Duty>,
     /// The latest tick at which the agent knew its state, and that state.
     present: Option<(Tick, Estimate)>,
+    /// The agent has taken in this tick's observation, and has yet to act on it.
+    previewed: Option<Tick>,
     /// The limits to plan with. They keep a reserve once the vehicle has met noise or wind.
     limits: Limits,
     course: Course,
@@ -106,6 +109,7 @@ impl Agent {
             order: None,
             imposed: None,
             present: None,
+            previewed: None,
             limits: briefing.spec.limits,
             course: briefing.course.clone(),
             auctions: Auctions::new(&briefing),
@@ -134,6 +138,32 @@ impl Agent {
 
     /// Takes all the inputs of one simulated step. A mission's last step starts no auction.
     pub fn handle_observation(&mut self, observation: Observation, now: HostTime) {
+        let (tick, is_mission_over) = (observation.tick, observation.is_mission_over);
+        if self.previewed.take() != Some(tick) {
+            self.take_in(observation, now);
+        }
+        if !is_mission_over {
+            self.hold_auction(tick, now);
+        }
+    }
+
+    /// Shows what the agent will know when it next decides. [`Agent::handle_observation`] then goes on from there.
+    pub fn preview(&mut self, observation: Observation, now: HostTime) -> Option<Situation> {
+        self.previewed = Some(observation.tick);
+        self.take_in(observation, now);
+        let spec = Arc::clone(&self.briefing.spec);
+        self.with_auctions(|auctions, own| {
+            Situation::new(
+                spec,
+                &own.planner,
+                own.tasks,
+                own.course,
+                auctions.allocator.standing_route(),
+            )
+        })
+    }
+
+    fn take_in(&mut self, observation: Observation, now: HostTime) {
         let Observation {
             tick,
             fix,
@@ -156,7 +186,7 @@ impl Agent {
             self.review(tick);
             self.auctions.abandon();
         } else {
-            self.handle_tick(tick, now);
+            self.begin_tick(tick, now);
         }
     }
 
@@ -218,6 +248,11 @@ impl Agent {
 
     /// Updates the course, and begins an auction if one is due. An agent with no fix yet waits.
     pub fn handle_tick(&mut self, tick: Tick, now: HostTime) {
+        self.begin_tick(tick, now);
+        self.hold_auction(tick, now);
+    }
+
+    fn begin_tick(&mut self, tick: Tick, now: HostTime) {
         // A world that lost power resumes a little in the past, where every record is from the future.
         if self.present.is_some_and(|(last, _)| tick.number < last.number) {
             let replicator = self.auctions.replicator.take().map(|old| old.restarted());
@@ -232,6 +267,9 @@ impl Agent {
         self.exchange.began = now;
         self.exchange.deadline = None;
         self.review(tick);
+    }
+
+    fn hold_auction(&mut self, tick: Tick, now: HostTime) {
         let was_running = self.auctions.is_running();
         let has_begun =
             self.with_auctions(|auctions, own| auctions.handle_tick(own, tick.number == 0, now));

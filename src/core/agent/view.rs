@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Agent;
-use crate::mission::{AgentNo, Duty, Pass, Task, Vec3};
+use crate::mission::{AgentNo, Duty, Pass, Task, TaskNo, Vec3};
 use crate::motion::{Course, Stop, TaskIndex};
 use crate::strategy::Belief;
 
@@ -64,6 +64,12 @@ impl Agent {
     /// The mission's time and the vehicle's position, as of the last tick.
     pub fn whereabouts(&self) -> Option<(f64, Vec3)> {
         self.present.map(|(tick, estimate)| (tick.time, estimate.state.position))
+    }
+
+    /// The task that it means to do next.
+    pub fn next_task(&self) -> Option<TaskNo> {
+        let standing = self.auctions.allocator.standing_route().first();
+        standing.map_or(self.course.task().filter(|_| !self.is_finished), |(stop, _)| stop.task())
     }
 
     pub fn counters(&self) -> Counters {

@@ -339,8 +339,7 @@ impl Course {
         }
     }
 
-    /// The agent's best `keep` offers by `score`, and its offer for the current stop. That costs
-    /// what is left of its leg: a fresh one from a noisy state costs ever more as the arrival nears.
+    /// The agent's best `keep` offers by `score`, and its offer for the current stop.
     pub fn offers(
         &self,
         planner: &Planner,
@@ -349,18 +348,23 @@ impl Course {
         score: impl Fn(&Offer) -> f64,
     ) -> Vec<Offer> {
         let mut offers = tasks.best_offers(planner, keep, score);
-        if let Some(stop) = self.first_work()
-            && let Some(task) = tasks.served_by(stop)
-        {
-            offers.retain(|offer| offer.task != task.no);
-            let way_home = self.home.as_ref().map_or(0.0, |way| way.leg.effort_from(planner.now));
-            let cost = stop.cost_from(planner.now, task) + task.cost(way_home, 0.0);
-            let kept = Offer::new(task, planner.spec.chance_at(task), cost);
-            // Until it sets out, it must be priced as its rivals are.
-            let departure = self.route[0].departure();
-            let fresh = (departure > planner.now).then(|| planner.offer(task));
-            offers.push(fresh.flatten().unwrap_or(kept));
+        if let Some(kept) = self.kept_offer(planner, tasks) {
+            offers.retain(|offer| offer.task != kept.task);
+            offers.push(kept);
         }
         offers
+    }
+
+    /// The offer for the current stop costs what is left of its leg. A fresh one from a noisy state would cost ever
+    /// more as the arrival nears.
+    pub(crate) fn kept_offer(&self, planner: &Planner, tasks: &TaskIndex) -> Option<Offer> {
+        let stop = self.first_work()?;
+        let task = tasks.served_by(stop)?;
+        let way_home = self.home.as_ref().map_or(0.0, |way| way.leg.effort_from(planner.now));
+        let cost = stop.cost_from(planner.now, task) + task.cost(way_home, 0.0);
+        let kept = Offer::new(task, planner.spec.chance_at(task), cost);
+        // Until it sets out, it must be priced as its rivals are.
+        let fresh = (self.route[0].departure() > planner.now).then(|| planner.offer(task));
+        fresh.flatten().or(Some(kept))
     }
 }

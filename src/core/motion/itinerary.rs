@@ -110,6 +110,19 @@ impl Itinerary {
         self.cost
     }
 
+    /// The same without that penalty.
+    pub(crate) fn flying_cost(&self, vehicle: &RouteStart) -> f64 {
+        let current = vehicle.current.as_ref().filter(|_| !self.keeps_leg);
+        (self.cost - current.map_or(0.0, |current| current.switch_penalty)).max(0.0)
+    }
+
+    /// When the vehicle has finished and is home.
+    #[inline]
+    pub(crate) fn end(&self, vehicle: &RouteStart) -> f64 {
+        let end = self.slots.last().map_or(vehicle.now, |last| last.start + last.site.dwell);
+        self.calls.list.last().map_or(end, |call| end.max(call.end))
+    }
+
     /// The distance flown.
     #[inline]
     pub fn length(&self) -> f64 {
@@ -128,7 +141,7 @@ impl Itinerary {
     }
 
     /// Its stops and its calls in order, with no legs.
-    pub(super) fn route(&self) -> Vec<Stop> {
+    pub(crate) fn route(&self) -> Vec<Stop> {
         let unplanned = |kind, start, end, estimate| Stop {
             estimate,
             ..Stop::new(kind, start, end, Trajectory::default())

@@ -77,6 +77,7 @@ impl Itinerary {
     }
 
     pub(super) fn add_up(&mut self, vehicle: &RouteStart) {
+        let end = self.end(vehicle);
         let Self { slots, calls, tally, .. } = self;
         tally.length = slots.iter().map(|slot| slot.leg.distance).sum::<f64>() + calls.detour;
         let searched = if vehicle.carried.is_empty() { &[] } else { &slots[..] };
@@ -85,8 +86,7 @@ impl Itinerary {
             return;
         }
         let now = vehicle.now;
-        let end = slots.last().map_or(now, |last| last.start + last.site.dwell);
-        tally.duration = calls.list.last().map_or(end, |call| end.max(call.end)) - now;
+        tally.duration = end - now;
         tally.lateness = 0.0;
         tally.rest.resize(slots.len(), (0.0, 0.0));
         let (mut waiting, mut urgency, mut busy, mut last_opens) = (0.0, 0.0, 0.0, now);

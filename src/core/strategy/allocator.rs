@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::Body;
-use crate::mission::{AgentNo, Rules, Task, TaskNo, reached};
+use crate::mission::{AgentNo, Rules, StopKind, Task, TaskNo, reached};
 use crate::motion::{Course, Planner, TaskIndex};
 
 /// One agent's part in a strategy.
@@ -28,6 +28,11 @@ pub(crate) trait Allocator: Send {
     /// Ends the auction, after its last round or when it has run out of time.
     fn conclude(&mut self, _context: &mut Context) {}
 
+    /// The stops that a user's strategy has asked for, with their planned starts.
+    fn standing_route(&self) -> &[(StopKind, f64)] {
+        &[]
+    }
+
     /// What this agent believes of the others.
     fn beliefs(&self, tasks: &TaskIndex, rules: &Rules) -> Vec<Belief>;
 }
@@ -38,7 +43,7 @@ pub(crate) struct Context<'a> {
     /// Counts the agent's starts, so that it is not confused with its earlier self.
     pub incarnation: u32,
     pub planner: Planner<'a>,
-    pub tasks: &'a TaskIndex,
+    pub tasks: &'a Arc<TaskIndex>,
     pub course: &'a mut Course,
     /// Each agent in range has an inbox. This list and the next three are sorted by agent.
     pub inboxes: &'a [Inbox],

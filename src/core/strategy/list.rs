@@ -143,6 +143,12 @@ impl Strategy {
         Self::ALL.iter().copied().find(|strategy| strategy.name() == name)
     }
 
+    /// Every strategy that needs no code of the user's.
+    #[doc(hidden)]
+    pub fn built_in() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(|&strategy| strategy != Self::Custom)
+    }
+
     #[doc(hidden)]
     pub fn is_decentralized(self) -> bool {
         self.definition().allocator.is_some()
@@ -189,12 +195,17 @@ impl Strategy {
         objective: Objective,
         mut tasks: impl Iterator<Item = &'a Task>,
     ) -> Option<String> {
+        let is_built_in = self != Self::Custom;
         let beyond = |task: &Task| match task {
             _ if task.pass().is_some() => {
                 task.pass().map(|it| format!("survey {:?}", it.survey_id))
             }
-            Task { pickup: Some(_), id, .. } => Some(format!("the pickup of task {id:?}")),
-            Task { priority: 1.., id, .. } => Some(format!("the priority of task {id:?}")),
+            Task { pickup: Some(_), id, .. } if is_built_in => {
+                Some(format!("the pickup of task {id:?}"))
+            }
+            Task { priority: 1.., id, .. } if is_built_in => {
+                Some(format!("the priority of task {id:?}"))
+            }
             Task { terms, id, .. } if terms.is_team() => {
                 Some(format!("the min_agents of task {id:?}"))
             }

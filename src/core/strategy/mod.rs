@@ -11,6 +11,7 @@ pub(crate) mod replication;
 mod routing;
 
 mod cbba;
+pub mod custom;
 mod exact;
 mod gcaa;
 mod greedy;
@@ -43,4 +44,6 @@ strategies! {
     Tour in tour says Gossip,
     /// The Consensus-Based Bundle Algorithm (Choi, Brunet and How, 2009), with time windows. Decentralized.
     Cbba in cbba says Consensus,
+    /// A user's own, written in Python. A result or a running world may name it, but this library cannot fly it.
+    Custom in custom says Opaque,
 }

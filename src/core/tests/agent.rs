@@ -41,6 +41,7 @@ impl Harness {
             spec: Arc::clone(&mission.agents[0]),
             rules: mission.rules(),
             strategy,
+            policies: None,
             pace: Pace::RealTime { speed: 1.0 },
             incarnation: 1,
             course,

@@ -113,6 +113,7 @@ impl TryFrom<proto::Briefing> for Welcome {
                 ..present("abilities", wire.abilities)?.try_into()?
             }),
             strategy: Strategy::from_wire(rules.strategy)?,
+            policies: None,
             rules: decode_rules(rules)?,
             pace: match wire.speed {
                 Some(speed) => Pace::RealTime { speed: positive("speed", speed)? },

@@ -82,6 +82,7 @@ impl Fleet {
                 spec: Arc::clone(spec),
                 rules: mission.rules(),
                 strategy: scenario.strategy,
+                policies: None,
                 pace: Pace::RealTime { speed: 1.0 },
                 incarnation: 1,
                 course: Course::default(),
