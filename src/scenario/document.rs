@@ -96,6 +96,11 @@ impl<'a> Document<'a> {
     }
 }
 
+/// Reads JSON that a program has made from a user's values, and so has no lines to name.
+pub fn parse_json<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
+    Document::Json(text).parse().map_err(|error| error.on_line(None))
+}
+
 /// Describes a well-formed document of the wrong shape, in the user's terms and not serde's.
 fn shape_error(path: &serde_path_to_error::Path, message: &str) -> Error {
     // serde writes: unknown field `x`, expected one of `a`, `b`

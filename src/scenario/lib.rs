@@ -44,6 +44,7 @@ mod zone;
 
 pub use check::{Ids, identifier, non_negative, suggestion};
 pub use data::UserData;
+pub use document::parse_json;
 pub use generate::{Deliveries, Distribution, Family, Tours};
 pub use matrix::Matrix;
 pub use pickup::PickupEntry;

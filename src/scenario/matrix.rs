@@ -49,15 +49,12 @@ impl Matrix {
         if cost.len() != success.len() {
             bail_at!("cost", "it has {} rows, and success has {}", cost.len(), success.len());
         }
-        check_row(&rewards, rewards.len(), |&reward| check::non_negative("", reward))
-            .under("rewards")?;
+        let tasks = rewards.len();
+        check_row(rewards.iter().copied(), tasks, AMOUNT).under("rewards")?;
         for (agent, (success, cost)) in success.iter().zip(&cost).enumerate() {
-            check_row(success, rewards.len(), |&chance| check::probability("", chance))
-                .in_item(agent)
-                .under("success")?;
-            check_row(cost, rewards.len(), |cost| check::non_negative("", cost.unwrap_or(0.0)))
-                .in_item(agent)
-                .under("cost")?;
+            check_row(success.iter().copied(), tasks, CHANCE).in_item(agent).under("success")?;
+            let cost = cost.iter().map(|cost| cost.unwrap_or(0.0));
+            check_row(cost, tasks, AMOUNT).in_item(agent).under("cost")?;
         }
         Ok(Self { links: Links::All(success.len()), rewards, success, cost })
     }
@@ -84,21 +81,25 @@ impl Matrix {
         text::read(path)?.parse().map_err(|error: Error| error.in_file(path.display(), None))
     }
 
-    /// Lists, for each agent, the offers that would pay if it worked alone.
-    pub fn offers(&self) -> Vec<Vec<Offer>> {
-        let row = |(success, cost): (&Vec<f64>, &Vec<Option<f64>>)| {
-            let offer = |task: usize| {
-                Some(Offer {
-                    task: task as TaskNo,
-                    seats: u32::MAX,
-                    reward: self.rewards[task],
-                    success: success[task],
-                    cost: cost[task]?,
-                })
-            };
-            (0..self.rewards.len()).filter_map(offer).filter(|offer| offer.alone() > 0.0).collect()
+    /// Returns None if the pair is forbidden.
+    #[inline]
+    pub fn offer(&self, agent: AgentNo, task: usize) -> Option<Offer> {
+        let (reward, success) = (self.rewards[task], self.success[agent][task]);
+        let cost = self.cost[agent][task]?;
+        Some(Offer { task: task as TaskNo, seats: u32::MAX, reward, success, cost })
+    }
+
+    /// Lists, for each agent, the offers that are `wanted`.
+    pub fn offers(&self, wanted: impl Fn(&Offer) -> bool) -> Vec<Vec<Offer>> {
+        let row = |agent| {
+            let mut row = Vec::with_capacity(self.rewards.len());
+            row.extend(
+                (0..self.rewards.len()).filter_map(|task| self.offer(agent, task)).filter(&wanted),
+            );
+            row.shrink_to_fit();
+            row
         };
-        self.success.iter().zip(&self.cost).map(row).collect()
+        (0..self.success.len()).map(row).collect()
     }
 
     fn from_file(file: MatrixFile) -> Result<Self, Error> {
@@ -123,14 +124,25 @@ impl FromStr for Matrix {
     }
 }
 
-fn check_row<T>(
-    row: &[T],
+/// A check, with the most that passes it. Comparing with that first keeps a matrix of millions quick.
+type Bound = (f64, fn(&str, f64) -> Result<f64, Error>);
+
+const AMOUNT: Bound = (check::MAX_MAGNITUDE, check::non_negative);
+const CHANCE: Bound = (1.0, check::probability);
+
+fn check_row(
+    row: impl ExactSizeIterator<Item = f64>,
     tasks: usize,
-    check: impl Fn(&T) -> Result<f64, Error>,
+    (most, check): Bound,
 ) -> Result<(), Error> {
     if row.len() != tasks {
         let values = row.len();
         bail!("the matrix is ragged: this row has {values} values, and there are {tasks} rewards");
     }
-    each_item(row, |value| check(value).map(drop)).map(drop)
+    for (index, value) in row.enumerate() {
+        if !(0.0..=most).contains(&value) {
+            check("", value).in_item(index)?;
+        }
+    }
+    Ok(())
 }

@@ -12,6 +12,9 @@ const GUESS: f64 = 16e9;
 /// A forecast may use at most this share of the limit.
 const PLANNED: f64 = 0.85;
 
+/// Work is given up when it has used this share.
+pub const NEARLY_FULL: f64 = 0.92;
+
 /// The limits are in bytes.
 #[derive(Clone, Copy)]
 pub struct MemoryLimit {
@@ -41,6 +44,14 @@ impl MemoryLimit {
         self.address_space.min(self.data).min(self.resident)
     }
 
+    /// What to tell the user when it is nearly full.
+    pub fn exceeded(self) -> String {
+        format!(
+            "this needs more than the {} of memory that the process can have; use fewer agents or tasks, or a shorter range",
+            gigabytes(self.bytes())
+        )
+    }
+
     /// Returns the share of the tightest limit that is in use now.
     pub fn used(self) -> f64 {
         let share = |key, limit: f64| {
@@ -65,7 +76,7 @@ pub fn fit(bytes: f64, what: impl FnOnce() -> String, advice: &str) -> Result<()
     )))
 }
 
-pub fn gigabytes(bytes: f64) -> String {
+fn gigabytes(bytes: f64) -> String {
     format!("{} GB", figure((bytes / 1e8).round() / 10.0))
 }
 

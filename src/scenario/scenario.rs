@@ -10,6 +10,7 @@ use gcaa_core::mission::{
     AgentSpec, FOR_EVER, MAX_AGENTS, MAX_TASKS, Mission, Task, TaskNo, WorldSettings,
 };
 use gcaa_core::strategy::Strategy;
+use gcaa_core::strategy::custom::Plugin;
 
 use super::check::{self, Ids};
 use super::document::Document;
@@ -30,6 +31,8 @@ pub struct Scenario {
     pub mission: Arc<Mission>,
     /// It is always decentralized.
     pub strategy: Strategy,
+    /// The user's own strategy, in a process that has loaded it. No file holds it.
+    pub plugin: Option<Arc<dyn Plugin>>,
     /// This is the same mission as a file that needs no other: task lists, and the files of zones and surveys, are inlined.
     pub file: ScenarioFile,
     /// These say how each task list was read.
@@ -70,7 +73,21 @@ impl Scenario {
     pub fn with_strategy(mut self, strategy: Strategy) -> Result<Self, Error> {
         self.strategy = settings::strategy(strategy)?;
         self.file.auction.get_or_insert_default().strategy = Some(strategy);
+        self.plugin = None;
         Ok(self)
+    }
+
+    /// Has the agents fly by a user's own strategy.
+    pub fn with_plugin(self, plugin: Arc<dyn Plugin>) -> Self {
+        let scenario = self.with_strategy(Strategy::Custom).expect("it is decentralized");
+        Self { plugin: Some(plugin), ..scenario }
+    }
+
+    /// Sets the seed of the faults and of drawn outcomes.
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.file.faults.get_or_insert_default().seed = Some(seed);
+        Arc::make_mut(&mut self.mission).faults.seed = seed;
+        self
     }
 
     /// Lists what may have been misread in it, or in the files that it names.
@@ -102,8 +119,8 @@ impl Scenario {
         text::decode(bytes)?.parse()
     }
 
-    /// Task lists are looked for in `folder`.
-    fn parse(text: &str, folder: Option<&Path>) -> Result<Self, Error> {
+    /// Reads TOML or JSON text. Task lists are looked for in `folder`.
+    pub fn parse(text: &str, folder: Option<&Path>) -> Result<Self, Error> {
         #[derive(serde::Deserialize)]
         struct Versioned {
             version: Option<u32>,
@@ -238,7 +255,7 @@ impl Scenario {
         pads::lay_out(&mut mission)?;
         survey::cut_all(surveys, &mut mission)?;
         doubts.extend(unused_keys::warnings(&file, &mission));
-        Ok(Self { mission: Arc::new(mission), strategy, file, imports, doubts })
+        Ok(Self { mission: Arc::new(mission), strategy, plugin: None, file, imports, doubts })
     }
 }
 

@@ -49,7 +49,7 @@ pub(super) fn strategy(strategy: Strategy) -> Result<Strategy, Error> {
     if strategy.is_decentralized() {
         return Ok(strategy);
     }
-    let flown = Strategy::ALL.iter().filter(|strategy| strategy.is_decentralized());
+    let flown = Strategy::built_in().filter(|strategy| strategy.is_decentralized());
     let names: Vec<String> = flown.map(|strategy| format!("\"{strategy}\"")).collect();
     let cause = format!(
         "\"{strategy}\" is centralized, and only for `gcaa solve --strategy`; use one of {}",

@@ -7,7 +7,7 @@ use gcaa_core::agent::Agent;
 use gcaa_core::mission::{AgentNo, Faults, Mission, OutageKind};
 use gcaa_core::protocol::{Packet, Transmit};
 
-use super::{Radio, Tap};
+use super::{Interrupt, Radio, Tap};
 use crate::world::{Simulator, World};
 
 pub(super) struct FaultyNetwork {
@@ -20,7 +20,7 @@ pub(super) struct FaultyNetwork {
     timers: Vec<Option<f64>>,
     is_down: Vec<bool>,
     /// Seconds for which the mission's clock has stood still, and the agents that it is waiting for.
-    lag: f64,
+    pub lag: f64,
     awaited: BTreeSet<AgentNo>,
     /// A bug planted in every packet.
     #[cfg(test)]
@@ -55,7 +55,13 @@ impl FaultyNetwork {
         self.faults = Faults::default();
     }
 
-    pub fn play_step(&mut self, world: &mut Simulator, agents: &mut [Option<Agent>], tap: Tap) {
+    pub fn play_step(
+        &mut self,
+        world: &mut Simulator,
+        agents: &mut [Option<Agent>],
+        tap: Tap,
+        interrupt: &Interrupt,
+    ) {
         let start = world.time();
         self.is_down.fill(false);
         for outage in self.faults.outages.iter().filter(|outage| outage.covers(start)) {
@@ -77,10 +83,10 @@ impl FaultyNetwork {
         }
 
         let end = (world.tick() + 1) as f64 * world.mission().world.step;
-        while let Some(first) = self
-            .events
-            .first_entry()
-            .filter(|first| !self.awaited.is_empty() || first.key().0 < (end + self.lag).to_bits())
+        while !interrupt.is_raised()
+            && let Some(first) = self.events.first_entry().filter(|first| {
+                !self.awaited.is_empty() || first.key().0 < (end + self.lag).to_bits()
+            })
         {
             let ((time, _), (no, event)) = first.remove_entry();
             let now = f64::from_bits(time);

@@ -2,7 +2,10 @@
 //!
 //! This crate is internal, and its API may change in any release. The `gcaa` crate has the stable one.
 
+pub mod episode;
 mod faulty;
+mod interrupt;
+mod matrix;
 mod radio;
 mod simulation;
 mod size;
@@ -13,8 +16,10 @@ pub mod world;
 #[cfg(test)]
 mod tests;
 
+pub use interrupt::Interrupt;
+pub use matrix::{solve_matrix_by, task_id as matrix_task_id};
 pub use radio::Radio;
 pub use simulation::{Simulate, Simulation, Tap};
 pub use size::{check_links, check_simulation};
-pub use solve::Solve;
-pub use warnings::{check, check_strategy, mission_warnings, with_warnings};
+pub use solve::{Solve, solve};
+pub use warnings::{check, check_plugin, check_strategy, mission_warnings, with_warnings};

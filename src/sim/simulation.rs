@@ -10,12 +10,14 @@ use gcaa_core::allocation::Allocation;
 use gcaa_core::mission::{AgentNo, Mission};
 use gcaa_core::protocol::{Pace, Packet, Transmit};
 use gcaa_core::strategy::Strategy;
+use gcaa_core::strategy::custom::{Plugin, Policies};
 use gcaa_scenario::Scenario;
 use rayon::prelude::*;
 
+use crate::Interrupt;
 use crate::faulty::FaultyNetwork;
 use crate::size::check_simulation;
-use crate::warnings::with_warnings;
+use crate::warnings::{check_plugin, with_warnings};
 use crate::world::{PARALLEL_CHUNK, Simulator, World};
 
 /// Agents that may be searching are worth handing to another core in smaller numbers.
@@ -28,9 +30,12 @@ pub trait Simulate {
 
 impl Simulate for Scenario {
     fn simulate(&self) -> Result<Allocation, Error> {
-        check_simulation(&self.mission, self.strategy, 1)?;
-        Ok(with_warnings(self, Simulation::new(self).finish()))
+        Ok(with_warnings(self, Simulation::checked(self)?.fly()?))
     }
+}
+
+pub(crate) fn failure_of(plugin: &dyn Plugin) -> Error {
+    Error::new(format!("strategy {:?} failed", plugin.name()))
 }
 
 /// A tap is told of every packet that an agent sends, with its receivers.
@@ -42,14 +47,26 @@ pub struct Simulation {
     pub agents: Vec<Option<Agent>>,
     /// There is no network if messages arrive at once and without fail, as in lockstep.
     pub(crate) network: Option<FaultyNetwork>,
+    interrupt: Interrupt,
 }
 
 impl Simulation {
     pub fn new(scenario: &Scenario) -> Self {
-        Self::of_mission(Arc::clone(&scenario.mission), scenario.strategy)
+        Self::of_mission(Arc::clone(&scenario.mission), scenario.strategy, scenario.plugin.clone())
     }
 
-    pub(crate) fn of_mission(mut mission: Arc<Mission>, strategy: Strategy) -> Self {
+    /// Refuses a mission that its strategy cannot fly, or that would not fit in memory.
+    pub fn checked(scenario: &Scenario) -> Result<Self, Error> {
+        check_plugin(scenario, scenario.strategy)?;
+        check_simulation(&scenario.mission, scenario.strategy, 1)?;
+        Ok(Self::new(scenario))
+    }
+
+    pub(crate) fn of_mission(
+        mut mission: Arc<Mission>,
+        strategy: Strategy,
+        plugin: Option<Arc<dyn Plugin>>,
+    ) -> Self {
         // Nobody can add work here, so waiting for it would never end.
         if mission.world.open_ended {
             Arc::make_mut(&mut mission).world.open_ended = false;
@@ -57,16 +74,39 @@ impl Simulation {
         let network = mission.faults.needs_clock().then(|| FaultyNetwork::new(&mission));
         let pace = if network.is_some() { Pace::RealTime { speed: 1.0 } } else { Pace::Lockstep };
         let fleet = 0..mission.agents.len();
+        let ids = || mission.agents.iter().map(|spec| spec.id.clone()).collect();
+        let policies = plugin.map(|plugin| Policies { plugin, fleet: ids() });
         let mut world = Simulator::new(mission, strategy, pace);
+        world.policies = policies;
         let agents = fleet.map(|no| Some(Agent::new(world.handle_join(no)))).collect();
-        Self { world, agents, network }
+        Self { world, agents, network, interrupt: Interrupt::default() }
     }
 
-    pub fn finish(mut self) -> Allocation {
+    pub fn stopped_by(self, interrupt: &Interrupt) -> Self {
+        Self { interrupt: interrupt.clone(), ..self }
+    }
+
+    /// Flies the rest of the mission, unless it is interrupted or a user's strategy fails.
+    pub fn fly(mut self) -> Result<Allocation, Error> {
         while !self.world.is_over() {
             self.step();
+            self.check()?;
         }
-        self.world.allocation()
+        Ok(self.world.allocation())
+    }
+
+    #[cfg(test)]
+    pub(crate) fn finish(self) -> Allocation {
+        self.fly().unwrap()
+    }
+
+    /// Fails once it has been interrupted, or a user's strategy has failed.
+    pub fn check(&self) -> Result<(), Error> {
+        match &self.world.policies {
+            _ if self.interrupt.is_raised() => Err(Error::new("it was interrupted")),
+            Some(Policies { plugin, .. }) if plugin.has_failed() => Err(failure_of(&**plugin)),
+            _ => Ok(()),
+        }
     }
 
     pub fn step(&mut self) {
@@ -77,7 +117,9 @@ impl Simulation {
     /// Lets the agents sense, talk and answer, up to the moment when the world next advances.
     pub fn decide(&mut self, tap: Tap) {
         match &mut self.network {
-            Some(network) => network.play_step(&mut self.world, &mut self.agents, tap),
+            Some(network) => {
+                network.play_step(&mut self.world, &mut self.agents, tap, &self.interrupt)
+            }
             None => self.decide_in_lockstep(tap),
         }
         self.world.explain();
@@ -91,7 +133,10 @@ impl Simulation {
         let mut sent: Vec<Vec<Transmit>> = vec![Vec::new(); self.agents.len()];
         let mut inboxes: Vec<Vec<(AgentNo, usize)>> = vec![Vec::new(); self.agents.len()];
         let mut previous = sent.clone();
-        let chunk = if !world.strategy().plans_routes() {
+        let chunk = if world.policies.is_some() {
+            // A user's code runs on the caller's thread, in the agents' order.
+            usize::MAX
+        } else if !world.strategy().plans_routes() {
             PARALLEL_CHUNK
         } else if world.is_in_first_auction() {
             1
@@ -118,6 +163,9 @@ impl Simulation {
                 }
                 sent.extend(std::iter::from_fn(|| agent.poll_transmit()));
             });
+            if self.interrupt.is_raised() {
+                return;
+            }
             if sent.iter().all(Vec::is_empty) {
                 break;
             }

@@ -1,20 +1,18 @@
-//! One auction at time 0, for a scenario or a matrix.
+//! One auction at time 0.
 
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::allocation::{
-    AgentAllocation, AgentStatus, Allocation, Reason, ReasonKind, TaskAllocation, TaskStatus,
-};
-use gcaa_core::mission::{AgentNo, Faults, Links, Mission, Rules, TradeSettings, coalition_reward};
+use gcaa_core::allocation::Allocation;
+use gcaa_core::mission::{AgentNo, Faults, Links, Mission, Rules};
 use gcaa_core::motion::{Course, Offer, Planner, TaskIndex};
 use gcaa_core::protocol::{Command, Pace};
 use gcaa_core::strategy::{Problem, Solver, Strategy};
-use gcaa_scenario::{Matrix, Scenario};
+use gcaa_scenario::Scenario;
 use rayon::prelude::*;
 
-use super::{Simulation, check_strategy, size, with_warnings};
-use crate::world::{PARALLEL_CHUNK, Simulator, World, cost_and_pay};
+use super::{Interrupt, Simulation, check_plugin, check_strategy, size, with_warnings};
+use crate::world::{PARALLEL_CHUNK, Simulator, World};
 
 /// Bytes that one auction takes for each offer, which some solvers copy.
 const OFFER_BYTES: f64 = 64.0;
@@ -26,13 +24,26 @@ pub trait Solve {
 
 impl Solve for Scenario {
     fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
-        check_strategy(&self.mission, strategy)?;
-        Ok(with_warnings(self, first_auction(self, strategy)?))
+        solve(self, strategy, &Interrupt::default())
     }
 }
 
-pub(crate) fn first_auction(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Error> {
-    let Some(solver) = strategy.solver() else { return plan_routes(scenario, strategy) };
+pub fn solve(
+    scenario: &Scenario,
+    strategy: Strategy,
+    interrupt: &Interrupt,
+) -> Result<Allocation, Error> {
+    check_plugin(scenario, strategy)?;
+    check_strategy(&scenario.mission, strategy)?;
+    Ok(with_warnings(scenario, first_auction(scenario, strategy, interrupt)?))
+}
+
+pub(crate) fn first_auction(
+    scenario: &Scenario,
+    strategy: Strategy,
+    interrupt: &Interrupt,
+) -> Result<Allocation, Error> {
+    let Some(solver) = strategy.solver() else { return plan_routes(scenario, strategy, interrupt) };
     let mission = &scenario.mission;
     check_fleet(mission.agents.len(), strategy, solver)?;
     size::check_links(mission)?;
@@ -62,13 +73,20 @@ pub(crate) fn first_auction(scenario: &Scenario, strategy: Strategy) -> Result<A
 }
 
 /// Lets the agents hold their first auction, with no faults.
-fn plan_routes(scenario: &Scenario, strategy: Strategy) -> Result<Allocation, Error> {
+fn plan_routes(
+    scenario: &Scenario,
+    strategy: Strategy,
+    interrupt: &Interrupt,
+) -> Result<Allocation, Error> {
     let mut mission = Mission { faults: Faults::default(), ..Mission::clone(&scenario.mission) };
     // Keeping apart comes after the auction.
     mission.world.separation = None;
     size::check_simulation(&mission, strategy, 1)?;
-    let mut simulation = Simulation::of_mission(Arc::new(mission), strategy);
+    let plugin = scenario.plugin.clone().filter(|_| strategy == Strategy::Custom);
+    let mut simulation =
+        Simulation::of_mission(Arc::new(mission), strategy, plugin).stopped_by(interrupt);
     simulation.decide(&mut |_, _, _| {});
+    simulation.check()?;
     let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
     let courses =
         simulation.world.vehicles().iter().map(|vehicle| vehicle.course.clone()).collect();
@@ -121,98 +139,7 @@ fn planner<'a>(mission: &'a Mission, rules: &'a Rules, no: AgentNo) -> Planner<'
     Planner { agent: Some(no), ..Planner::at_start(&mission.agents[no], rules) }
 }
 
-impl Solve for Matrix {
-    fn solve(&self, strategy: Strategy) -> Result<Allocation, Error> {
-        let solver = strategy.solver().ok_or_else(|| {
-            Error::new(format!(
-                "strategy \"{strategy}\" plans routes, and a matrix has no places or times; use a scenario, or \"trade\""
-            ))
-        })?;
-        let offers = self.offers();
-        check_fleet(offers.len(), strategy, solver)?;
-        let mut best = vec![None::<(AgentNo, Offer)>; self.rewards.len()];
-        for (no, offers) in offers.iter().enumerate() {
-            for offer in offers {
-                let best = &mut best[offer.task as usize];
-                *best =
-                    best.filter(|(_, best)| best.alone() >= offer.alone()).or(Some((no, *offer)));
-            }
-        }
-        let outcome = (solver.solve)(
-            Problem { offers, links: self.links.clone() },
-            &TradeSettings::default(),
-        );
-
-        let agent_id = |no: usize| format!("a{}", no + 1);
-        let task_id = |no: usize| format!("t{}", no + 1);
-        let mut coalitions = vec![Vec::new(); self.rewards.len()];
-        for (no, offer) in
-            outcome.choices.iter().enumerate().filter_map(|(no, choice)| Some((no, (*choice)?)))
-        {
-            coalitions[offer.task as usize].push((no, offer.success));
-        }
-        let reward = self.rewards.iter().zip(&coalitions).fold(0.0, |sum, (&reward, coalition)| {
-            sum + coalition_reward(
-                reward,
-                u32::MAX,
-                coalition.iter().map(|&(_, success)| success).collect(),
-            )
-        });
-        let cost = outcome.choices.iter().flatten().fold(0.0, |sum, offer| sum + offer.cost);
-        let agent = |(no, (choice, bid)): (AgentNo, (&Option<Offer>, f64))| {
-            let mut agent = AgentAllocation::default();
-            agent.id = agent_id(no);
-            agent.task = choice.map(|offer| task_id(offer.task as usize));
-            agent.status = choice.map_or(AgentStatus::Idle, |_| AgentStatus::Assigned);
-            agent.bid = bid;
-            agent
-        };
-        let task = |(no, coalition): (usize, &Vec<(AgentNo, f64)>)| {
-            let mut task = TaskAllocation::default();
-            task.id = task_id(no);
-            task.agents = coalition.iter().map(|&(no, _)| agent_id(no)).collect();
-            task.status =
-                if coalition.is_empty() { TaskStatus::Open } else { TaskStatus::Assigned };
-            task.reason = coalition
-                .is_empty()
-                .then(|| unassigned_reason(best[no], &outcome.choices, &self.links));
-            task.reward = self.rewards[no];
-            task
-        };
-        let mut result = Allocation::default();
-        result.strategy = strategy;
-        result.utility = reward - cost;
-        result.reward = reward;
-        result.cost = cost;
-        result.rounds = Some(outcome.rounds);
-        result.agents = outcome.choices.iter().zip(outcome.bids).enumerate().map(agent).collect();
-        result.tasks = coalitions.iter().enumerate().map(task).collect();
-        Ok(result)
-    }
-}
-
-/// `best` is the offer that would have gained most by it.
-fn unassigned_reason(
-    best: Option<(AgentNo, Offer)>,
-    choices: &[Option<Offer>],
-    links: &Links,
-) -> Reason {
-    let Some((no, offer)) = best else {
-        let text = "for every agent it is forbidden, or costs more than it pays".into();
-        return Reason { kind: ReasonKind::CostsMoreThanItPays, text };
-    };
-    let (kind, instead) = match choices[no] {
-        Some(other) => (
-            ReasonKind::AgentsBusy,
-            format!("had t{}; add an agent, or raise its reward", other.task + 1),
-        ),
-        None if matches!(links, Links::All(_)) => (ReasonKind::NotTaken, "did not take it".into()),
-        None => (ReasonKind::NotTaken, "did not take it; give the agents more links".into()),
-    };
-    Reason { kind, text: format!("a{} {}, but {instead}", no + 1, cost_and_pay(&offer)) }
-}
-
-fn check_fleet(agents: usize, strategy: Strategy, solver: &Solver) -> Result<(), Error> {
+pub(crate) fn check_fleet(agents: usize, strategy: Strategy, solver: &Solver) -> Result<(), Error> {
     let most = solver.max_agents;
     if agents > most {
         return Err(Error::new(format!(

@@ -9,6 +9,7 @@ use gcaa_core::mission::{Mission, Task, Timing};
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
 
+use crate::Interrupt;
 use crate::solve::first_auction;
 use crate::world::{clearance_warnings, impossibilities, survey_warnings};
 
@@ -20,11 +21,14 @@ pub fn check(scenario: &Scenario) -> Result<Vec<String>, Error> {
     Arc::make_mut(&mut alone.mission).world.reuse_agents = false;
     Arc::make_mut(&mut alone.mission).tasks.retain(|task| task.pass().is_none());
     Arc::make_mut(&mut alone.mission).surveys.clear();
-    let mut result = first_auction(&alone, Strategy::Gcaa)?;
+    let mut result = first_auction(&alone, Strategy::Gcaa, &Interrupt::default())?;
     // Tasks that do not pay one by one may pay as a route.
     let is_all_left = result.agents.iter().all(|agent| agent.task.is_none());
     if scenario.strategy.plans_routes() && is_all_left && scenario.mission.surveys.is_empty() {
-        result = first_auction(scenario, scenario.strategy)?;
+        // A user's own strategy is not at hand, and could plan what `tour` does.
+        let is_custom = scenario.strategy == Strategy::Custom;
+        let strategy = if is_custom { Strategy::Tour } else { scenario.strategy };
+        result = first_auction(scenario, strategy, &Interrupt::default())?;
     }
     result.warnings.extend(scenario.strategy.advice(&scenario.mission.rules()));
     Ok(with_warnings(scenario, result).warnings)
@@ -35,6 +39,16 @@ pub fn check_strategy(mission: &Mission, strategy: Strategy) -> Result<(), Error
     let refusal =
         strategy.refusal(mission.world.objective, mission.tasks.iter().map(|task| &**task));
     refusal.map_or(Ok(()), |cause| Err(Error::new(cause)))
+}
+
+/// Refuses to fly a user's own strategy that has not been loaded.
+pub fn check_plugin(scenario: &Scenario, strategy: Strategy) -> Result<(), Error> {
+    if strategy == Strategy::Custom && scenario.plugin.is_none() {
+        return Err(Error::new(
+            "strategy \"custom\" stands for a class of your own; name that class, as in --strategy auction.py:Auction",
+        ));
+    }
+    Ok(())
 }
 
 /// Real vehicles at a real place are seldom meant to trade effort against reward.

@@ -21,6 +21,11 @@ pub struct Deliveries {
 }
 
 impl Deliveries {
+    /// By default there is a station for every five drones.
+    pub fn for_fleet(agents: usize, stations: Option<u32>, interval: Option<f64>) -> Self {
+        Self { stations: stations.map_or(agents.div_ceil(5), |count| count as usize), interval }
+    }
+
     pub(super) fn file(
         self,
         distribution: &Distribution,

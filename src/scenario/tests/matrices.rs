@@ -14,7 +14,7 @@ const GOOD: &str = r#"{
 
 #[test]
 fn a_null_cost_forbids_the_pair() {
-    for strategy in Strategy::ALL.iter().copied() {
+    for strategy in Strategy::built_in() {
         let solved = GOOD.parse::<Matrix>().unwrap().solve(strategy);
         if strategy.plans_routes() {
             assert_says(solved.unwrap_err(), &["plans routes", "use a scenario"]);

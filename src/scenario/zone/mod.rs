@@ -97,7 +97,7 @@ impl Zones {
     }
 
     /// Returns the entries, with those that name a file replaced by what it holds.
-    pub(super) fn add_all(
+    pub fn add_all(
         &mut self,
         entries: &[ZoneEntry],
         folder: Option<&Path>,

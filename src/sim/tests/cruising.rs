@@ -15,8 +15,8 @@ use crate::world::World;
 
 fn flown(text: &str) -> impl Iterator<Item = Allocation> {
     let scenario: Scenario = text.parse().unwrap();
-    let strategies = Strategy::ALL.iter().filter(|strategy| strategy.is_decentralized());
-    strategies.map(move |&it| scenario.clone().with_strategy(it).unwrap().simulate().unwrap())
+    let strategies = Strategy::built_in().filter(|strategy| strategy.is_decentralized());
+    strategies.map(move |it| scenario.clone().with_strategy(it).unwrap().simulate().unwrap())
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod base;
 mod clear_missions;
 mod crowded_missions;
 mod cruising;
+mod custom;
 mod fault_simulation;
 mod faults;
 mod legs;

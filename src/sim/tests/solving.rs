@@ -54,7 +54,7 @@ fn a_bid_is_what_the_agent_took_its_task_for_and_is_never_negative() {
     for seed in 0..12 {
         let mut scenario = Distribution::PAPER.scenario(seed).unwrap();
         Arc::make_mut(&mut scenario.mission).auction.trade.search_budget = 2000;
-        for &strategy in Strategy::ALL {
+        for strategy in Strategy::built_in() {
             for agent in scenario.solve(strategy).unwrap().agents {
                 assert!(agent.bid >= 0.0, "seed {seed}, {strategy}: {agent:?}");
             }

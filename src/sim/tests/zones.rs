@@ -61,7 +61,7 @@ fn the_agent_on_the_near_side_of_a_wall_wins_though_the_other_is_closer() {
         assert_no_breach(&flown);
     }
     let open = scenario(with(mission.clone(), json!({ "zones": [] })));
-    for &strategy in Strategy::ALL {
+    for strategy in Strategy::built_in() {
         assert_eq!(
             scenario(mission.clone()).solve(strategy).unwrap().tasks[0].agents,
             ["near side"]

@@ -5,6 +5,7 @@
 
 use gcaa_core::mission::{Duty, Mission, reached};
 
+use super::ledger::{TaskRecord, TaskStage};
 use super::{Vehicle, WorldState};
 
 /// An idle fleet has this many seconds, and this many auctions, to take up what is left.
@@ -28,10 +29,19 @@ pub(super) struct Patience {
 }
 
 impl WorldState {
+    /// Whether the mission has ended by giving up on some task.
+    pub fn has_given_up(&self) -> bool {
+        let is_left =
+            |record: &TaskRecord| record.stage == TaskStage::Expired && !record.task.has_deadline();
+        self.is_over()
+            && self.mission.world.duration.is_none()
+            && self.ledger.records().any(is_left)
+    }
+
     /// Whether it is time to give up on the tasks that are left.
     pub(super) fn has_lost_patience(&mut self) -> bool {
         let now = self.time();
-        let Self { mission, ledger, vehicles, patience, .. } = self;
+        let Self { mission, ledger, vehicles, patience, choice_period, .. } = self;
         let world = &mission.world;
         // In the field, a crew may launch a vehicle again at any time.
         if !ledger.has_undated()
@@ -58,14 +68,16 @@ impl WorldState {
         };
         if let Some(end) = running().filter_map(end).reduce(f64::max) {
             patience.busy_at = Some(now);
-            patience
-                .stalled_at
-                .get_or_insert(now + STALLED_SECONDS + STALLED_FACTOR * (end - now).max(0.0));
+            patience.stalled_at.get_or_insert(
+                now + STALLED_SECONDS.max(IDLE_AUCTIONS * *choice_period)
+                    + STALLED_FACTOR * (end - now).max(0.0),
+            );
         }
         let is_in_doubt = world.separation.is_some()
             || vehicles.iter().any(|it| it.is_lost) && mission.faults.outages.is_empty();
         let seconds = if is_in_doubt { IDLE_SECONDS_IN_DOUBT } else { IDLE_SECONDS };
-        let allowed = seconds.max(IDLE_AUCTIONS * mission.auction.period.max(world.step));
+        let allowed =
+            seconds.max(IDLE_AUCTIONS * mission.auction.period.max(world.step).max(*choice_period));
         reached(now, *patience.busy_at.get_or_insert(now) + allowed)
             || patience.stalled_at.is_some_and(|at| now > at)
     }

@@ -5,6 +5,7 @@
 //! vehicles. Each holds a [`WorldState`], which the `diagnostics` read to explain the mission.
 
 mod aboard;
+mod accounts;
 mod base_feed;
 mod base_station;
 mod columns;

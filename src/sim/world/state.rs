@@ -39,6 +39,8 @@ pub struct WorldState {
     pub(super) base: Option<BaseFeed>,
     pub(super) diagnostics: Diagnostics,
     pub(super) patience: Patience,
+    /// A learner chooses only this many seconds apart, so its idle fleet is waited for longer.
+    pub(crate) choice_period: f64,
 }
 
 impl WorldState {
@@ -55,6 +57,7 @@ impl WorldState {
             ledger: Ledger::new(&mission, header, tasks, surveys, zones, orders, keeps_journal),
             diagnostics: Diagnostics::new(&mission),
             patience: Patience::default(),
+            choice_period: 0.0,
             positions,
             vehicles,
             strategy,
@@ -170,6 +173,7 @@ impl WorldState {
             spec: Arc::clone(&self.mission.agents[no]),
             rules: self.mission.rules(),
             strategy: self.strategy,
+            policies: None,
             pace: self.pace,
             incarnation: vehicle.incarnation,
             course: vehicle.course.clone(),

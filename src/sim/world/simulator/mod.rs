@@ -15,6 +15,7 @@ use gcaa_core::events::{EventKind, EventStore, MissionEvent};
 use gcaa_core::mission::{AgentNo, Faults, Mission, OrderKind, reached};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, Observation, Pace};
 use gcaa_core::strategy::Strategy;
+use gcaa_core::strategy::custom::Policies;
 use rayon::prelude::*;
 
 use super::base_feed::add_event;
@@ -26,6 +27,8 @@ pub struct Simulator {
     state: WorldState,
     /// What each vehicle knows without being told. It is used only in a mission with a base.
     onboard: Vec<Arc<EventStore>>,
+    /// Agents in the same process get a user's own strategy with their briefing.
+    pub(crate) policies: Option<Policies>,
 }
 
 impl Simulator {
@@ -54,7 +57,7 @@ impl Simulator {
                 }
             }
         }
-        let mut simulator = Self { state, onboard };
+        let mut simulator = Self { state, onboard, policies: None };
         simulator.settle();
         simulator
     }
@@ -76,7 +79,7 @@ impl Simulator {
                 add_event(&mut self.onboard[no], &MissionEvent::ordered(order), 0.0);
             }
         }
-        state.briefing(no)
+        Briefing { policies: self.policies.clone(), ..state.briefing(no) }
     }
 
     pub fn set_range(&mut self, range: Option<f64>) {
