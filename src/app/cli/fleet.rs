@@ -3,12 +3,11 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use gcaa_core::allocation::{OrderAnswer, OrderState, OrderStatus};
+use gcaa_core::allocation::{OrderState, OrderStatus};
 use gcaa_core::mission::OrderKind;
 
 use super::options::{self, Call};
 use super::{Explained, output, process};
-use crate::proto;
 
 /// Give an order to all vehicles or some, and see which have obeyed
 #[derive(clap::Args)]
@@ -62,19 +61,7 @@ pub(super) fn main(args: Args) -> Result<()> {
         Command::Land(to) => (OrderKind::Land, to),
         Command::Withdraw(to) => (OrderKind::Withdraw, to),
     };
-    let request = proto::OrderFleetRequest {
-        kind: kind.to_wire(),
-        agents: ids,
-        wait: Some(wait.as_secs_f64()),
-    };
-    let response = process::block_on(async {
-        let server = world.connect_patiently(wait)?;
-        server.reply(server.world().order_fleet(request).await)
-    })?;
-    let answer = |proto::OrderAnswer { id, order }| {
-        Ok(OrderAnswer { id, order: order.unwrap_or_default().try_into()? })
-    };
-    let answers = response.answers.into_iter().map(answer).collect::<Result<Vec<_>>>()?;
+    let answers = process::block_on(async { world.connect()?.order(kind, ids, wait).await })?;
     output::print_either(json, &serde_json::json!({ "answers": answers }), || {
         let rows = answers.iter().map(|answer| [answer.id.clone(), in_words(&answer.order)]);
         output::table(["AGENT", "ANSWER"], rows)

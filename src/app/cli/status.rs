@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use gcaa_core::aircraft::Aircraft;
-use gcaa_core::allocation::{Allocation, figure};
+use gcaa_core::allocation::figure;
 use serde_json::{Value, json};
 
 use super::options::DaemonChoice;
@@ -33,9 +33,7 @@ pub(super) fn main(args: Args) -> Result<()> {
             let view = view.unwrap_or_default();
             return output::print_either(args.json, &view_json(&view), || view_text(&view));
         }
-        let answer =
-            server.reply(server.world().get_allocation(proto::GetAllocationRequest {}).await)?;
-        let allocation = Allocation::from_wire(answer.allocation.unwrap_or_default())?;
+        let allocation = server.allocation().await?;
         output::warn(&allocation.warnings);
         output::print_allocation(&allocation, args.json)
     })

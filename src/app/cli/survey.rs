@@ -1,18 +1,15 @@
 //! `gcaa survey`.
 
-use std::path::Path;
-
 use anyhow::Result;
 use gcaa_core::allocation::name_of;
 use gcaa_core::survey_report::{SurveyProgress, percent};
-use gcaa_scenario::{NewSurvey, SurveyEntry, TaskContext, UserData};
+use gcaa_scenario::{SurveyEntry, UserData};
 use serde_json::json;
 
 use super::options::Call;
 use super::outline::Outline;
 use super::output::{self, or_dash, wrapped_table};
 use super::process;
-use crate::proto;
 
 /// Add, cancel or list the surveys of a running mission
 #[derive(clap::Args)]
@@ -114,7 +111,7 @@ pub(super) fn main(args: Args) -> Result<()> {
 impl Keys {
     fn entry(self, id: String) -> Result<SurveyEntry> {
         let outline = self.outline;
-        let mut entry = SurveyEntry {
+        Ok(SurveyEntry {
             id: Some(id),
             polygon: outline.polygon()?,
             circle: outline.circle()?,
@@ -133,23 +130,13 @@ impl Keys {
             deadline_in: self.deadline_in,
             appears_at: self.appears_at,
             ..SurveyEntry::default()
-        };
-        output::warn(entry.read_file(Some(Path::new("")))?);
-        Ok(entry)
+        })
     }
 }
 
 async fn add(entry: SurveyEntry, call: &Call) -> Result<()> {
-    let server = call.world.connect()?;
-    // The world is the judge of the survey. This look is only for what may have been misread.
-    let mission = server.scenario().await?.mission;
-    let checked =
-        NewSurvey::check(&entry, 0, &TaskContext::of_running(&mission, None), &mission, None);
-    output::warn(checked.iter().flat_map(|new| &new.warnings));
-    let request = proto::AddSurveyRequest { survey: Some(entry.try_into()?) };
-    let proto::AddSurveyResponse { unchanged, survey } =
-        server.reply(server.world().add_survey(request).await)?;
-    let survey = SurveyProgress::from_wire(survey.unwrap_or_default())?;
+    let (survey, is_new) = call.world.connect()?.add_survey(entry).await?;
+    let unchanged = !is_new;
     let SurveyProgress { id, passes, coverable, .. } = &survey;
     output::print_either(
         call.json,
@@ -169,9 +156,7 @@ async fn add(entry: SurveyEntry, call: &Call) -> Result<()> {
 }
 
 async fn cancel(id: String, call: &Call) -> Result<()> {
-    let server = call.world.connect()?;
-    let request = proto::CancelSurveyRequest { id: id.clone() };
-    let unchanged = server.reply(server.world().cancel_survey(request).await)?.unchanged;
+    let unchanged = !call.world.connect()?.cancel_survey(id.clone()).await?;
     output::print_either(call.json, &json!({ "id": id, "unchanged": unchanged }), || {
         if unchanged {
             format!("{id:?} was already cancelled")
@@ -182,11 +167,7 @@ async fn cancel(id: String, call: &Call) -> Result<()> {
 }
 
 async fn list(call: &Call) -> Result<()> {
-    let server = call.world.connect()?;
-    let surveys =
-        server.reply(server.world().list_surveys(proto::ListSurveysRequest {}).await)?.surveys;
-    let surveys =
-        surveys.into_iter().map(SurveyProgress::from_wire).collect::<Result<Vec<_>, _>>()?;
+    let surveys = call.world.connect()?.surveys().await?;
     output::print_either(call.json, &json!({ "surveys": surveys }), || {
         if surveys.is_empty() { "no surveys".into() } else { table(&surveys) }
     })

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use gcaa_core::allocation::{Allocation, figure};
+use gcaa_core::allocation::figure;
 use gcaa_core::error::printable;
 
-use super::options::{self, DaemonChoice, Server};
+use super::options::{self, DaemonChoice};
 use super::output::{self, or_dash};
 use super::{process, status};
+use crate::client::Server;
 use crate::net::client::Updates;
 use crate::proto;
 
@@ -40,13 +41,10 @@ pub(super) fn main(args: Args) -> Result<()> {
 }
 
 async fn watch_world(server: &Server, args: &Args) -> Result<()> {
-    let request = proto::WatchAllocationRequest { min_interval: args.min_interval.as_secs_f64() };
-    let stream = server.reply(server.world().watch_allocation(request).await)?;
-    let mut updates = Updates::new(stream, server.channel.clone());
+    let mut allocations = server.watch(args.min_interval.as_secs_f64()).await?;
     let mut shown = Shown::default();
     let mut phase = None;
-    while let Some(update) = server.answer(updates.next().await)? {
-        let allocation = Allocation::from_wire(update.allocation.unwrap_or_default())?;
+    while let Some(allocation) = allocations.next().await? {
         if args.json {
             output::print_json(&allocation)?;
             continue;

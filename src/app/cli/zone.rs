@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use gcaa_core::Error;
-use gcaa_core::airspace::{Airspace, Shape, Zone, ZoneKind};
+use gcaa_core::airspace::{Shape, Zone, ZoneKind};
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_scenario::{AltReference, AltUnit, ZoneEntry, ZoneFile, Zones};
 use serde_json::json;
 
-use super::options::{Call, Server};
+use super::options::Call;
 use super::outline::Outline;
 use super::{output, process};
-use crate::proto;
+use crate::client::{Added, Server};
 
 /// Add, remove, list or import the zones of a running mission
 #[derive(clap::Args)]
@@ -170,22 +170,11 @@ pub(super) fn main(args: Args) -> Result<()> {
     })
 }
 
-/// The world checks every zone again. Only here can an error name its line.
 async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) -> Result<()> {
-    let server = call.world.connect()?;
-    let mut zones = server.scenario().await?.new_zones();
-    read(&mut zones)?;
-    output::warn(&zones.warnings);
-    if zones.all.is_empty() {
-        let json = json!({ "added": [], "unchanged": [] });
-        return output::print_either(call.json, &json, || "added no zones".into());
-    }
-    let request = proto::AddZonesRequest { zones: zones.all.iter().map(Into::into).collect() };
-    let proto::AddZonesResponse { added, unchanged } =
-        server.reply(server.world().add_zones(request).await)?;
-    warn_of_lost_times(&server, &zones.all).await?;
-    let json = json!({ "added": added, "unchanged": unchanged });
-    output::print_either(call.json, &json, || match (&added[..], &unchanged[..]) {
+    let all = call.world.connect()?.add_zones(read).await?;
+    let Added { added, unchanged } = &all;
+    output::print_either(call.json, &all, || match (&added[..], &unchanged[..]) {
+        ([], []) => "added no zones".into(),
         ([id], []) => format!("added {id:?}"),
         ([], [id]) => format!("{id:?} already stands"),
         (_, []) => format!("added {} zones", added.len()),
@@ -193,33 +182,15 @@ async fn add(call: &Call, read: impl FnOnce(&mut Zones) -> Result<(), Error>) ->
     })
 }
 
-/// A world of an earlier release takes a zone without its times.
-async fn warn_of_lost_times(server: &Server, sent: &[Zone]) -> Result<()> {
-    let Some(timed) = sent.iter().find(|zone| zone.is_timed()) else { return Ok(()) };
-    if airspace(server).await?.zones().iter().any(|zone| zone.id == timed.id && !zone.is_timed()) {
-        output::warn(&[format!(
-            "this release of the world ignores earliest and until, so zone {:?} stands from now until it is removed",
-            timed.id
-        )]);
-    }
-    Ok(())
-}
-
-async fn airspace(server: &Server) -> Result<Airspace> {
-    let answer = server.reply(server.world().list_zones(proto::ListZonesRequest {}).await)?;
-    Ok(answer.airspace.unwrap_or_default().try_into()?)
-}
-
 async fn remove(server: &Server, id: String, as_json: bool) -> Result<()> {
-    let request = proto::RemoveZoneRequest { id: id.clone() };
-    let unchanged = server.reply(server.world().remove_zone(request).await)?.unchanged;
+    let unchanged = !server.remove_zone(id.clone()).await?;
     output::print_either(as_json, &json!({ "id": id, "unchanged": unchanged }), || {
         if unchanged { format!("{id:?} was already removed") } else { format!("removed {id:?}") }
     })
 }
 
 async fn list(server: &Server, as_json: bool) -> Result<()> {
-    let airspace = airspace(server).await?;
+    let airspace = server.airspace().await?;
     let entries = Vec::from_iter(airspace.zones().iter().map(|zone| ZoneEntry::from(&**zone)));
     output::print_either(as_json, &json!({ "margin": airspace.margin(), "zones": entries }), || {
         if entries.is_empty() { "there are no zones".into() } else { table(airspace.zones()) }

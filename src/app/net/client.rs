@@ -137,6 +137,11 @@ pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
     }
 }
 
+/// The server did not answer, and may yet.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unreachable(String);
+
 /// Puts a failed call in one line: the server's own refusal, which is bad input, or what to do about
 /// not reaching it.
 pub(crate) fn call_error(status: &Status, url: &Url) -> anyhow::Error {
@@ -150,10 +155,11 @@ pub(crate) fn call_error(status: &Status, url: &Url) -> anyhow::Error {
         Code::Unimplemented => anyhow!(
             "{url} does not serve that; is it an agent given as --world, or a world as --agent?"
         ),
-        _ if std::error::Error::source(status).is_some() => anyhow!(
+        _ if std::error::Error::source(status).is_some() => Unreachable(format!(
             "cannot reach {url}: {}; check that it is running (`gcaa run` starts a swarm), the address, and whether it needs --tls",
             root_cause(status)
-        ),
+        )).into(),
+        Code::Unavailable | Code::Cancelled => Unreachable(format!("lost {url}: {}", root_cause(status))).into(),
         _ => anyhow!("{url} refused: {}", root_cause(status)),
     }
 }

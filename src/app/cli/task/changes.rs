@@ -1,13 +1,12 @@
 //! `gcaa task edit` and `gcaa task retry`.
 
 use anyhow::Result;
-use gcaa_core::Error;
+use gcaa_scenario::TaskEntry;
 use serde_json::json;
 
 use super::flags::{Flags, Place};
 use crate::cli::options::Call;
 use crate::cli::output;
-use crate::proto;
 
 #[derive(clap::Args)]
 pub(super) struct Patch {
@@ -26,22 +25,16 @@ pub(super) struct Patch {
 
 impl Patch {
     pub async fn edit(self) -> Result<()> {
-        let (id, task, clear, call) = self.parts()?;
-        let server = call.world.connect()?;
-        let unchanged = server
-            .reply(server.world().edit_task(proto::EditTaskRequest { task, clear }).await)?
-            .unchanged;
+        let (id, entry, clear, call) = self.parts();
+        let unchanged = !call.world.connect()?.edit_task(entry, clear).await?;
         output::print_either(call.json, &json!({ "id": id, "unchanged": unchanged }), || {
             if unchanged { format!("{id:?} was already so") } else { format!("edited {id:?}") }
         })
     }
 
     pub async fn retry(self) -> Result<()> {
-        let (id, task, clear, call) = self.parts()?;
-        let server = call.world.connect()?;
-        let opened = server
-            .reply(server.world().retry_task(proto::RetryTaskRequest { task, clear }).await)?
-            .opened;
+        let (id, entry, clear, call) = self.parts();
+        let opened = call.world.connect()?.retry_task(entry, clear).await?;
         output::print_either(call.json, &json!({ "id": id, "opened": opened }), || {
             let ids = Vec::from_iter(opened.iter().map(|id| format!("{id:?}"))).join(", ");
             if opened.is_empty() {
@@ -52,13 +45,9 @@ impl Patch {
         })
     }
 
-    fn parts(self) -> Result<(String, Option<proto::NewTask>, Vec<String>, Call), Error> {
+    fn parts(self) -> (String, TaskEntry, Vec<String>, Call) {
         let entry = self.flags.entry(self.id.clone(), self.place);
-        entry.check_shape()?;
-        if entry.alt.is_some() && entry.lat.is_none() {
-            return Err(Error::at("alt", "give --lat and --lon with it"));
-        }
         let clear = self.clear.iter().map(|key| key.replace('-', "_")).collect();
-        Ok((self.id, Some(entry.into()), clear, self.call))
+        (self.id, entry, clear, self.call)
     }
 }

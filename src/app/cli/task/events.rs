@@ -1,22 +1,17 @@
 //! `gcaa task events`.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_core::error::printable;
 use gcaa_core::work_report::TaskEvent;
-use tokio::time::sleep;
-use tonic::Code;
 
 use crate::cli::options::WorldChoice;
 use crate::cli::output;
-use crate::net::client::Updates;
-use crate::proto;
 
 /// A world that goes away is waited for this long, since it may be restarting.
 const PATIENCE: Duration = Duration::from_secs(30);
-const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -31,41 +26,11 @@ pub(super) struct Args {
 }
 
 pub(super) async fn follow(args: Args) -> Result<()> {
-    let server = args.world.connect()?;
-    let mut request = proto::WatchTaskEventsRequest { after: args.after, mission: None };
-    let mut lost_at = None;
-    loop {
-        let lost = match server.world().watch_task_events(request).await {
-            Ok(stream) => {
-                let mut updates = Updates::new(stream.into_inner(), server.channel.clone());
-                let lost = loop {
-                    match updates.next().await {
-                        Ok(Some(update)) => request = print(update, args.json)?,
-                        Ok(None) => return Ok(()),
-                        Err(status) => break status,
-                    }
-                };
-                lost_at = Some(Instant::now());
-                lost
-            }
-            Err(status) => status,
-        };
-        let is_refusal = matches!(lost.code(), Code::FailedPrecondition | Code::OutOfRange);
-        if is_refusal || lost_at.is_none_or(|at| at.elapsed() > PATIENCE) {
-            return server.answer(Err(lost));
-        }
-        sleep(RETRY_INTERVAL).await;
+    let mut events = args.world.connect()?.events(args.after, None, PATIENCE);
+    while let Some((event, _)) = events.next().await? {
+        output::print_either(args.json, &event, || line(&event))?;
     }
-}
-
-/// Returns the request that goes on from this event.
-fn print(
-    update: proto::WatchTaskEventsResponse,
-    is_json: bool,
-) -> Result<proto::WatchTaskEventsRequest> {
-    let event = TaskEvent::try_from(update.event.unwrap_or_default())?;
-    output::print_either(is_json, &event, || line(&event))?;
-    Ok(proto::WatchTaskEventsRequest { after: event.sequence, mission: Some(update.mission) })
+    Ok(())
 }
 
 fn line(event: &TaskEvent) -> String {

@@ -5,20 +5,18 @@ mod events;
 mod flags;
 mod table;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use changes::Patch;
 use flags::{Flags, Place};
-use gcaa_core::allocation::{TaskAllocation, and_more};
-use gcaa_scenario::{AltReference, ColumnNames, Ids, TaskContext, TaskEntry, TaskList, Uses};
-use gcaa_sim::world::place_warnings;
+use gcaa_scenario::{AltReference, ColumnNames, TaskList};
 use serde_json::json;
 
-use super::options::{Call, Server};
+use super::options::Call;
 use super::{output, process};
-use crate::proto;
+use crate::client::{Added, Server};
 
 /// Add, import, edit, cancel, retry, list or follow the tasks of a running mission
 #[derive(clap::Args)]
@@ -119,15 +117,10 @@ fn columns(mappings: Vec<(String, String)>) -> BTreeMap<String, ColumnNames> {
 pub(super) fn main(args: Args) -> Result<()> {
     process::block_on(async {
         match args.command {
-            Command::Add { id, place, flags, call } => {
-                let server = call.world.connect()?;
-                let entry = flags.entry(id, place);
-                entry.check_shape()?;
-                if entry.alt.is_some() || entry.position.as_ref().is_some_and(|it| it.len() > 2) {
-                    warn_of_height(&server, &entry).await?;
-                }
-                add(&server, vec![entry], call.json).await
-            }
+            Command::Add { id, place, flags, call } => print_added(
+                &call.world.connect()?.add_tasks(vec![flags.entry(id, place)]).await?,
+                call.json,
+            ),
             Command::Import {
                 file,
                 column,
@@ -149,8 +142,7 @@ pub(super) fn main(args: Args) -> Result<()> {
                     ..TaskList::default()
                 };
                 list.check()?;
-                let server = call.world.connect()?;
-                add(&server, read_list(&server, list).await?, call.json).await
+                print_added(&call.world.connect()?.import_tasks(list).await?, call.json)
             }
             Command::Cancel { id, call } => cancel(&call.world.connect()?, id, call.json).await,
             Command::Edit(patch) => patch.edit().await,
@@ -161,40 +153,8 @@ pub(super) fn main(args: Args) -> Result<()> {
     })
 }
 
-/// Whatever else is wrong with it is for the world to say.
-async fn warn_of_height(server: &Server, entry: &TaskEntry) -> Result<()> {
-    let mission = server.scenario().await?.mission;
-    let task = TaskContext::of_running(&mission, None).task(entry, 0);
-    output::warn(place_warnings(&mission, task.iter()));
-    Ok(())
-}
-
-/// The world checks every task again, and against its clock. Only here can an error name its line.
-async fn read_list(server: &Server, list: TaskList) -> Result<Vec<TaskEntry>> {
-    let scenario = server.scenario().await?;
-    let context = TaskContext::of_running(&scenario.mission, None);
-    let list = TaskList { uses: Uses::of(&scenario.file), ..list };
-    let mut ids = Ids::new("task");
-    let mut tasks = Vec::new();
-    let (entries, report) = list.read(context.origin, |entry| {
-        let task = context.task(entry, 0)?;
-        ids.add(&task.id).map(|()| tasks.push(task))
-    })?;
-    let doubt = scenario.origin_warning(&report);
-    let places = place_warnings(&scenario.mission, tasks.iter());
-    output::warn(report.warnings.into_iter().chain(doubt).chain(places));
-    Ok(entries)
-}
-
-async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<()> {
-    let request = proto::AddTasksRequest { tasks: entries.into_iter().map(Into::into).collect() };
-    let proto::AddTasksResponse { added, unchanged } =
-        server.reply(server.world().add_tasks(request).await)?;
-    if !unchanged.is_empty() {
-        warn_of_expired(server, &unchanged).await?;
-    }
-    let json = json!({ "added": added, "unchanged": unchanged });
-    output::print_either(as_json, &json, || match (&added[..], &unchanged[..]) {
+fn print_added(all @ Added { added, unchanged }: &Added, as_json: bool) -> Result<()> {
+    output::print_either(as_json, all, || match (&added[..], &unchanged[..]) {
         ([id], []) => format!("added {id:?}"),
         ([], [id]) => format!(
             "{id:?} was already added, and is left as it is; to have it done again, use `gcaa task retry`"
@@ -204,23 +164,8 @@ async fn add(server: &Server, entries: Vec<TaskEntry>, as_json: bool) -> Result<
     })
 }
 
-/// A repeated request must succeed, but should not leave anyone waiting for work that will not be done.
-async fn warn_of_expired(server: &Server, ids: &[String]) -> Result<()> {
-    let ids = HashSet::<&String>::from_iter(ids);
-    let tasks = server.reply(server.world().list_tasks(proto::ListTasksRequest {}).await)?.tasks;
-    let mut expired = tasks
-        .iter()
-        .filter(|task| task.status() == proto::TaskStatus::Expired && ids.contains(&task.id));
-    output::warn(expired.next().map(|first| {
-        let more = and_more(expired.count());
-        format!("task {:?}{more} expired undone; to try again, use `gcaa task retry`", first.id)
-    }));
-    Ok(())
-}
-
 async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {
-    let request = proto::CancelTaskRequest { id: id.clone() };
-    let unchanged = server.reply(server.world().cancel_task(request).await)?.unchanged;
+    let unchanged = !server.cancel_task(id.clone()).await?;
     output::print_either(as_json, &json!({ "id": id, "unchanged": unchanged }), || {
         if unchanged {
             format!("{id:?} was already cancelled")
@@ -231,9 +176,7 @@ async fn cancel(server: &Server, id: String, as_json: bool) -> Result<()> {
 }
 
 async fn list(server: &Server, as_json: bool, as_csv: bool) -> Result<()> {
-    let proto::ListTasksResponse { time, tasks } =
-        server.reply(server.world().list_tasks(proto::ListTasksRequest {}).await)?;
-    let tasks = tasks.into_iter().map(TaskAllocation::from_wire).collect::<Result<Vec<_>, _>>()?;
+    let (time, tasks) = server.tasks().await?;
     if as_csv {
         return output::print(table::csv(&tasks)?.trim_end_matches('\n'));
     }
