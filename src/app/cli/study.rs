@@ -5,17 +5,13 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::builder::ArgPredicate;
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
 use indicatif::ProgressFinish;
 
+use super::strategy::{self, StrategyChoice};
 use super::{options, output};
-use crate::report::study::{self, Sweep};
-
-const DEFAULT_SEEDS: u64 = 50;
-const DEFAULT_RANGE: f64 = 0.3;
-const EVERY_STRATEGY: &str = "gcaa,trade,cbba,tour";
+use crate::report::study::{self, Entrant, Missions, Request, Sweep};
 
 /// Fly many random missions, or your own under many settings, and write tidy CSV and plots
 #[derive(clap::Args)]
@@ -29,6 +25,7 @@ const EVERY_STRATEGY: &str = "gcaa,trade,cbba,tour";
   gcaa study --tours --late-share 0,0.5,1 --seeds 10 --out sweep
   gcaa study --deliveries --agents 2,4,8 --stations 1,3 --seeds 5 --out sweep
   gcaa study mission.toml --range 200,400,unlimited --loss 0,0.2 --out sweep
+  gcaa study --strategy gcaa,trade,auction.py:Auction --out sweep
   gcaa study paper --out figures
   gcaa study strategies
 
@@ -52,60 +49,34 @@ pub(super) struct Args {
     #[arg(long, conflicts_with_all = ["tours", "loiter_share"])]
     deliveries: bool,
     /// Radio ranges: distances, or "unlimited" [default: 0.3]
-    #[arg(long, default_value_if("tours", "true", "unlimited"), default_value_if("deliveries", "true", "unlimited"), value_delimiter = ',', value_parser = options::range)]
+    #[arg(long, value_delimiter = ',', value_parser = options::range)]
     range: Vec<f64>,
-    /// Fleet sizes
-    #[arg(
-        long,
-        default_value = "10",
-        default_value_if("tours", "true", "4"),
-        default_value_if("deliveries", "true", "4"),
-        value_delimiter = ','
-    )]
+    /// Fleet sizes [default: 10]
+    #[arg(long, value_delimiter = ',')]
     agents: Vec<u32>,
-    /// Task counts
-    #[arg(
-        long,
-        default_value = "10",
-        default_value_if("tours", "true", "60"),
-        default_value_if("deliveries", "true", "30"),
-        value_delimiter = ','
-    )]
+    /// Task counts [default: 10]
+    #[arg(long, value_delimiter = ',')]
     tasks: Vec<u32>,
-    /// Shares of loiter tasks
-    #[arg(
-        long,
-        default_value = "0.5",
-        default_value_if("tours", "true", "0"),
-        default_value_if("deliveries", "true", "0"),
-        value_delimiter = ','
-    )]
+    /// Shares of loiter tasks [default: 0.5]
+    #[arg(long, value_delimiter = ',')]
     loiter_share: Vec<f64>,
     /// Chances that a packet is lost [default: 0]
     #[arg(long, value_delimiter = ',')]
     loss: Vec<f64>,
     /// Shares of the tours' tasks that appear in flight
-    #[arg(long, default_value_if("tours", "true", "0"), value_delimiter = ',', requires = "tours")]
+    #[arg(long, value_delimiter = ',', requires = "tours")]
     late_share: Vec<f64>,
     /// Counts of the deliveries' stations
-    #[arg(
-        long,
-        default_value_if("deliveries", "true", "1"),
-        value_delimiter = ',',
-        requires = "deliveries"
-    )]
+    #[arg(long, value_delimiter = ',', requires = "deliveries")]
     stations: Vec<u32>,
-    /// Strategies. The first is the baseline that the others are plotted against
+    /// Strategies, by name or as Python classes. The first is the baseline that the others are plotted against
+    /// [default: gcaa,trade]
     #[arg(
         long,
-        default_value = "gcaa,trade",
-        default_value_if("tours", "true", EVERY_STRATEGY),
-        default_value_if("deliveries", "true", "tour"),
-        default_value_if("scenario", ArgPredicate::IsPresent, EVERY_STRATEGY),
         value_delimiter = ',',
-        value_parser = options::strategies(Strategy::is_decentralized)
+        value_parser = strategy::parser(|it| it.is_decentralized() && it != Strategy::Custom)
     )]
-    strategy: Vec<Strategy>,
+    strategy: Vec<StrategyChoice>,
     /// Missions for each combination, with seeds from 0 as `gcaa generate` takes them, or as a scenario's [faults] do
     /// [default: 50, or 1 for a scenario in which nothing is random]
     #[arg(long, value_parser = clap::value_parser!(u64).range(1..))]
@@ -165,46 +136,49 @@ pub(super) fn main(args: Args) -> Result<()> {
 
 fn sweep(args: Args) -> Result<Sweep> {
     let Args {
-        range, agents, tasks, loiter_share, loss, late_share, stations, mut strategy, ..
+        range,
+        agents,
+        tasks,
+        loiter_share,
+        loss,
+        late_share,
+        stations,
+        mut strategy,
+        seeds,
+        ..
     } = args;
     let mut seen = HashSet::new();
-    strategy.retain(|&strategy| seen.insert(strategy));
-    let mut sweep = match args.scenario {
+    strategy.retain(|choice| seen.insert(choice.clone()));
+    let entrant = |choice: &StrategyChoice| {
+        Ok(choice.plugin()?.map_or(choice.strategy().into(), Entrant::from))
+    };
+    let entrants = strategy.iter().map(entrant).collect::<Result<_>>()?;
+    let missions = match args.scenario {
         Some(path) => {
             let scenario = Scenario::load(path)?;
             output::warn(scenario.warnings());
             output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
-            if strategy.iter().map(|it| it.name()).eq(EVERY_STRATEGY.split(',')) {
-                strategy.retain(|&it| gcaa_sim::check_strategy(&scenario.mission, it).is_ok());
-            }
-            Sweep { strategy, ..Sweep::of(scenario) }
+            Missions::Own(scenario.into())
         }
-        None => Sweep {
-            scenario: None,
-            range: vec![DEFAULT_RANGE],
-            agents,
-            tasks,
-            loiter_share,
-            loss: vec![0.0],
-            late_share,
-            stations,
-            strategy,
-            seeds: 1,
-            draws: false,
-        },
+        None if args.tours => Missions::Tours,
+        None if args.deliveries => Missions::Deliveries,
+        None => Missions::Paper,
     };
-    for (values, given) in [(&mut sweep.range, range), (&mut sweep.loss, loss)] {
-        if !given.is_empty() {
-            *values = given;
-        }
-    }
-    sweep.draws |= args.drawn;
-    sweep.seeds = args.seeds.unwrap_or(if sweep.is_random() { DEFAULT_SEEDS } else { 1 });
-    if sweep.seeds > 1 && !sweep.is_random() {
-        output::warn([
-            "nothing in this scenario is random, so every seed gives the same result; give --loss, or noise under [faults]",
-        ]);
-    }
+    let draws = args.drawn;
+    let sweep = Sweep::new(Request {
+        missions,
+        range,
+        agents,
+        tasks,
+        loiter_share,
+        loss,
+        late_share,
+        stations,
+        entrants,
+        seeds,
+        draws,
+    })?;
+    output::warn(sweep.warning());
     Ok(sweep)
 }
 

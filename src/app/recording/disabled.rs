@@ -8,7 +8,7 @@ use gcaa_scenario::Scenario;
 use gcaa_sim::world::Snapshot;
 
 /// It has no values, since it can never be created.
-pub(crate) enum Recorder {}
+pub enum Recorder {}
 
 impl Recorder {
     pub fn create(_: &Path, _: &Scenario) -> Result<Self> {

@@ -7,7 +7,7 @@ mod file;
 mod file;
 
 use anyhow::Result;
-pub(crate) use file::*;
+pub use file::*;
 use gcaa_core::allocation::Allocation;
 use gcaa_sim::Simulation;
 use gcaa_sim::world::{Simulator, Snapshot};
@@ -19,14 +19,15 @@ impl Recorder {
     }
 }
 
-/// Flies a simulation to its end, recording it if asked, and shows each step to `visit`.
-pub(crate) fn fly(
+/// Flies a simulation to its end, recording it if asked, and shows `visit` each step and the end.
+pub fn fly(
     mut simulation: Simulation,
     mut recorder: Option<Recorder>,
     mut visit: impl FnMut(&Simulator),
 ) -> Result<Allocation> {
     while !simulation.world.is_over() {
         simulation.decide(&mut |_, _, _| {});
+        simulation.check()?;
         if let Some(recorder) = &mut recorder {
             recorder.record(&simulation.world.snapshot())?;
         }
@@ -36,5 +37,6 @@ pub(crate) fn fly(
     if let Some(recorder) = recorder {
         recorder.finish_with(&simulation.world.snapshot())?;
     }
+    visit(&simulation.world);
     Ok(simulation.world.allocation())
 }

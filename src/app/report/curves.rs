@@ -40,8 +40,12 @@ pub(super) fn utility(flights: &[Flight]) -> Chart {
 
 /// Returns `None` if no vehicle has a battery.
 pub(super) fn batteries(flight: &Flight) -> Option<Chart> {
-    let charges =
-        flight.agents.iter().zip(&flight.charges).enumerate().filter(|(_, (_, it))| !it.is_empty());
+    let charges = flight
+        .agents()
+        .iter()
+        .zip(&flight.charges)
+        .enumerate()
+        .filter(|(_, (_, it))| !it.is_empty());
     let lines = Vec::from_iter(charges.take(MAX_BATTERIES).map(|(colour, (agent, charges))| {
         let shown = charges.iter().step_by(charges.len() / MAX_POINTS + 1);
         let points = shown.map(|&(x, share)| Point { x, y: 100.0 * share, margin: 0.0 });

@@ -1,9 +1,9 @@
-//! Reads what the pictures need from one recording.
+//! What the pictures need of one mission, from its recording or as it is flown.
 
 use std::path::Path;
 
 use gcaa_core::Error;
-use gcaa_core::allocation::{AgentAllocation, TaskAllocation, figure};
+use gcaa_core::allocation::{AgentAllocation, Allocation, TaskAllocation, figure};
 use gcaa_core::mission::reached;
 use gcaa_sim::world::Snapshot;
 
@@ -12,7 +12,8 @@ use crate::recording;
 
 const MAX_VIEWS: usize = 1000;
 
-pub(crate) struct Flight {
+#[derive(Default)]
+pub struct Flight {
     pub(super) name: String,
     pub(super) scores: Vec<Score>,
     /// A track is one vehicle's position at each step.
@@ -22,11 +23,10 @@ pub(crate) struct Flight {
     /// These are empty unless the mission has an origin.
     pub(super) paths: Vec<FlownPath>,
     pub(super) views: Vec<View>,
-    /// These are the agents and the tasks as of the last step.
-    pub(super) agents: Vec<AgentAllocation>,
-    pub(super) tasks: Vec<TaskAllocation>,
-    /// This is the last step of a recording.
     pub(super) last: Option<Snapshot>,
+    /// The times of the views to come, the latest first, and when the flight will end.
+    due: Vec<f64>,
+    end: f64,
 }
 
 #[derive(Clone, Copy, serde::Serialize)]
@@ -47,31 +47,15 @@ pub(super) struct View {
 
 impl Flight {
     /// Keeps the steps nearest to `times`, or else the first, the last and one between.
-    pub fn read(path: &Path, times: &[f64]) -> Result<Self, Error> {
-        let mut scores = Vec::new();
-        let mut tracks = Vec::<Vec<_>>::new();
-        let mut charges = Vec::<Vec<_>>::new();
-        let mut paths = Vec::<FlownPath>::new();
-        let (mut agents, mut tasks) = (Vec::new(), Vec::new());
+    pub(crate) fn read(path: &Path, times: &[f64]) -> Result<Self, Error> {
+        let mut span = None;
         let cut = recording::read(path, |Snapshot { allocation, .. }| {
-            let progress = allocation.progress.as_ref();
-            let (earned, spent) = progress.map_or((0.0, 0.0), |it| (it.earned, it.spent));
-            let gcaa_core::allocation::Allocation { reward, cost, utility, .. } = allocation;
-            scores.push(Score { time: allocation.time(), reward, cost, utility, earned, spent });
-            tracks.resize(tracks.len().max(allocation.agents.len()), Vec::new());
-            paths.resize(tracks.len(), FlownPath::default());
-            charges.resize(tracks.len(), Vec::new());
-            for (no, agent) in allocation.agents.iter().enumerate() {
-                tracks[no].extend(agent.position.map(|[x, y, _]| (x, y)));
-                let battery = agent.battery.zip(agent.battery_capacity);
-                charges[no].extend(battery.map(|(left, most)| (allocation.time(), left / most)));
-                if let Some(place) = agent.geodetic {
-                    paths[no].push(allocation.time(), place);
-                }
-            }
-            (agents, tasks) = (allocation.agents, allocation.tasks);
+            span = Some([
+                span.map_or(allocation.time(), |[start, _]: [f64; 2]| start),
+                allocation.time(),
+            ]);
         })?;
-        let (start, end) = (scores[0].time, scores[scores.len() - 1].time);
+        let [start, end] = span.unwrap_or_default();
         if let Some(cause) = cut {
             tracing::warn!(
                 "{} is cut short after {} s, and is drawn up to there ({cause}); `gcaa repair` makes a copy that other tools open",
@@ -79,42 +63,75 @@ impl Flight {
                 figure(end)
             );
         }
-        let refuse = |cause: String| Err(Error::new(cause).in_file(path.display(), None));
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
+        let mut flight = Self::new(name, times, [start, end])
+            .map_err(|error| error.in_file(path.display(), None))?;
+        // A second pass is cheaper than keeping every step of a long mission in memory.
+        recording::read(path, |snapshot| flight.push(snapshot))?;
+        Ok(flight)
+    }
+
+    /// Begins a flight that will run from `start` to `end`, and have maps at `times` or else at the usual three.
+    pub fn new(name: String, times: &[f64], [start, end]: [f64; 2]) -> Result<Self, Error> {
         if let Some(time) =
             times.iter().find(|&&time| !(reached(time, start) && reached(end, time)))
         {
-            return refuse(format!(
-                "--at {time} is outside the recording, which runs from {} to {} s",
-                figure(start),
-                figure(end)
-            ));
+            let [start, end] = [start, end].map(figure);
+            let cause =
+                format!("--at {time} is outside the recording, which runs from {start} to {end} s");
+            return Err(Error::new(cause));
         }
         if times.len() > MAX_VIEWS {
-            return refuse(format!("--at has {} times, and the limit is {MAX_VIEWS}", times.len()));
+            let cause = format!("--at has {} times, and the limit is {MAX_VIEWS}", times.len());
+            return Err(Error::new(cause));
         }
+        let usual = [start, start + 0.4 * (end - start), end];
+        let mut due = Vec::from(if times.is_empty() { &usual } else { times });
+        due.sort_by(|a, b| b.total_cmp(a));
+        Ok(Self { name, due, end, ..Self::default() })
+    }
 
-        let defaults = [start, start + 0.4 * (end - start), end];
-        let nearest = |time: &f64| {
-            (0..scores.len()).min_by(|&a, &b| {
-                (scores[a].time - time).abs().total_cmp(&(scores[b].time - time).abs())
-            })
-        };
-        let wanted: Vec<usize> =
-            if times.is_empty() { &defaults } else { times }.iter().filter_map(nearest).collect();
-        // A second pass is cheaper than keeping every step of a long mission in memory.
-        let mut views = Vec::new();
-        let mut step = 0;
-        let mut last = None;
-        recording::read(path, |snapshot| {
-            if step + 1 == scores.len() {
-                last = Some(snapshot.clone());
+    /// Takes the next step.
+    pub fn push(&mut self, snapshot: Snapshot) {
+        let allocation = &snapshot.allocation;
+        let time = allocation.time();
+        let (earned, spent) =
+            allocation.progress.as_ref().map_or((0.0, 0.0), |it| (it.earned, it.spent));
+        let Allocation { reward, cost, utility, .. } = *allocation;
+        let step = self.scores.len();
+        self.scores.push(Score { time, reward, cost, utility, earned, spent });
+        let fleet = self.tracks.len().max(allocation.agents.len());
+        self.tracks.resize(fleet, Vec::new());
+        self.paths.resize(fleet, FlownPath::default());
+        self.charges.resize(fleet, Vec::new());
+        for (no, agent) in allocation.agents.iter().enumerate() {
+            self.tracks[no].extend(agent.position.map(|[x, y, _]| (x, y)));
+            let battery = agent.battery.zip(agent.battery_capacity);
+            self.charges[no].extend(battery.map(|(left, most)| (time, left / most)));
+            if let Some(place) = agent.geodetic {
+                self.paths[no].push(time, place);
             }
-            if wanted.contains(&step) {
-                views.push(View { step, snapshot });
+        }
+        while let Some(wanted) = self.due.pop_if(|wanted| *wanted <= time || time >= self.end) {
+            let is_nearer = |last: &&Snapshot| wanted - last.allocation.time() <= time - wanted;
+            let (step, nearest) = self
+                .last
+                .as_ref()
+                .filter(is_nearer)
+                .map_or((step, &snapshot), |last| (step - 1, last));
+            if self.views.last().is_none_or(|view| view.step < step) {
+                self.views.push(View { step, snapshot: nearest.clone() });
             }
-            step += 1;
-        })?;
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
-        Ok(Self { name, scores, tracks, charges, paths, views, agents, tasks, last })
+        }
+        self.last = Some(snapshot);
+    }
+
+    /// The agents as of the last step.
+    pub(super) fn agents(&self) -> &[AgentAllocation] {
+        self.last.as_ref().map_or(&[], |last| &last.allocation.agents)
+    }
+
+    pub(super) fn tasks(&self) -> &[TaskAllocation] {
+        self.last.as_ref().map_or(&[], |last| &last.allocation.tasks)
     }
 }

@@ -6,7 +6,7 @@ mod flight;
 mod geo_export;
 mod map;
 mod paths;
-pub(crate) mod study;
+pub mod study;
 mod style;
 mod surveys;
 mod table;
@@ -16,12 +16,12 @@ mod zones;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-pub(crate) use flight::Flight;
+pub use flight::Flight;
 use gcaa_core::allocation::figure;
 use gcaa_sim::world::Snapshot;
 
 /// Writes each flight's maps, timeline, paths and coverage, and the curves of all of them. Returns the files written.
-pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<PathBuf>> {
+pub fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<PathBuf>> {
     let is_ambiguous = (1..flights.len())
         .any(|no| flights[..no].iter().any(|earlier| earlier.name == flights[no].name));
     if is_ambiguous {
@@ -44,7 +44,7 @@ pub(crate) fn write_report(mut flights: Vec<Flight>, out: &Path) -> Result<Vec<P
             written.push(chart::draw(&out.join(format!("{prefix}batteries.svg")), &[batteries])?);
         }
         if flight.paths.iter().any(|path| !path.is_empty()) {
-            let flown = flight.agents.iter().map(|agent| &*agent.id).zip(&flight.paths);
+            let flown = flight.agents().iter().map(|agent| &*agent.id).zip(&flight.paths);
             written.push(paths::write(&out.join(format!("{prefix}paths.geojson")), flown)?);
         }
         if let Some(Snapshot { allocation, origin: Some(origin), .. }) = &flight.last {

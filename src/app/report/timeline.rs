@@ -24,7 +24,7 @@ const MAX_ROWS: usize = 100;
 const LETTER_WIDTH: i32 = 7;
 
 pub(super) fn draw(path: &Path, flight: &Flight) -> Result<PathBuf> {
-    let agents = &flight.agents[..flight.agents.len().min(MAX_ROWS)];
+    let agents = &flight.agents()[..flight.agents().len().min(MAX_ROWS)];
     let end = 1.05 * agents.iter().map(last_moment).fold(f64::MIN_POSITIVE, f64::max);
     let rows = agents.len() as f64;
     let has = |kind| agents.iter().flat_map(|agent| &agent.route).any(|stop| stop.kind == kind);
@@ -108,7 +108,7 @@ fn ties<'a>(
     }
     let first = |id: &str| work.get(id).map(|stops| stops[0]);
     let mut ties = Vec::new();
-    for task in &flight.tasks {
+    for task in flight.tasks() {
         let Some((row, own)) = first(&task.id) else { continue };
         let after =
             task.after.iter().filter_map(|it| first(&it.task)).map(|(no, stop)| (no, stop.end));
@@ -122,7 +122,7 @@ fn ties<'a>(
 
 /// With one task an agent, the maps say it all.
 pub(super) fn is_wanted(flight: &Flight) -> bool {
-    flight.agents.iter().any(AgentAllocation::has_tour)
+    flight.agents().iter().any(AgentAllocation::has_tour)
 }
 
 pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
@@ -141,7 +141,7 @@ pub(super) fn write_routes(path: &Path, flights: &[Flight]) -> Result<PathBuf> {
         survey: Option<String>,
     }
     let agents =
-        flights.iter().flat_map(|flight| flight.agents.iter().map(move |agent| (flight, agent)));
+        flights.iter().flat_map(|flight| flight.agents().iter().map(move |agent| (flight, agent)));
     let rows = agents.flat_map(|(flight, agent)| {
         agent.route.iter().map(|stop| {
             let [recording, agent, task] =

@@ -38,7 +38,7 @@ const ASSIGNMENTS: (&str, &str) = ("/assignments", "gcaa.v1.Allocation");
 const ZONES: (&str, &str) = ("/zones", "gcaa.v1.Airspace");
 const SCORE: (&str, &str) = ("/score", "gcaa.v1.Score");
 
-pub(crate) struct Recorder {
+pub struct Recorder {
     path: PathBuf,
     writer: mcap::Writer<BufWriter<File>>,
     channels: BTreeMap<String, u16>,

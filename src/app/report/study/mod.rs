@@ -3,6 +3,7 @@
 
 mod differences;
 mod paper;
+mod request;
 mod strategies;
 mod sweep;
 mod trial;
@@ -11,8 +12,9 @@ use anyhow::Result;
 use indicatif::ProgressBar;
 pub(crate) use paper::redraw_paper;
 use rayon::prelude::*;
+pub use request::{Entrant, Missions, Request};
 pub(crate) use strategies::{Comparison, compare_strategies};
-pub(crate) use sweep::Sweep;
+pub use sweep::{Batch, Sweep};
 
 use super::chart::Point;
 

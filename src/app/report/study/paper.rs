@@ -10,9 +10,9 @@ use gcaa_sim::{Simulation, Solve};
 use indicatif::ProgressBar;
 use serde::Serialize;
 
-use super::sweep::{RANGE, write_summary};
+use super::sweep::RANGE;
 use super::trial::Setting;
-use super::{Sweep, estimate};
+use super::{Request, Sweep, estimate};
 use crate::recording::{self, Recorder};
 use crate::report::chart::{self, Chart, Line};
 use crate::report::{Flight, curves, map, table};
@@ -54,8 +54,9 @@ fn figures_2_to_5(out: &Path) -> Result<Vec<PathBuf>> {
             let path = out.join(format!("{strategy}-{reach}.mcap"));
             let recorder = Recorder::create(&path, &scenario)?;
             recording::fly(Simulation::new(&scenario), Some(recorder), |_| {})?;
-            let name = format!("{strategy}, ϱ {reach}");
-            flights.push(Flight { name, ..Flight::read(&path, &MAP_TIMES)? });
+            let mut flight = Flight::read(&path, &MAP_TIMES)?;
+            flight.name = format!("{strategy}, ϱ {reach}");
+            flights.push(flight);
             written.push(path);
         }
     }
@@ -73,24 +74,16 @@ fn figures_2_to_5(out: &Path) -> Result<Vec<PathBuf>> {
 }
 
 fn figure_6(out: &Path, bar: &ProgressBar) -> Result<[PathBuf; 2]> {
-    let Setting { agents, tasks, loiter_share, loss, .. } = Setting::PAPER;
-    let sweep = Sweep {
-        draws: false,
-        scenario: None,
+    let sweep = Sweep::new(Request {
         range: vec![0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, f64::INFINITY],
-        agents: vec![agents],
-        tasks: vec![tasks],
-        loiter_share: vec![loiter_share],
-        loss: vec![loss],
-        late_share: Vec::new(),
-        stations: Vec::new(),
-        strategy: vec![Gcaa, Trade],
-        seeds: MISSION_SEEDS,
-    };
+        entrants: vec![Gcaa.into(), Trade.into()],
+        seeds: Some(MISSION_SEEDS),
+        ..Request::default()
+    })?;
     let batches = sweep.run(bar)?;
     Ok([
         chart::draw(&out.join("figure-6.svg"), &[sweep.chart(&batches, RANGE)])?,
-        write_summary(&out.join("figure-6.csv"), &batches)?,
+        sweep.write_summary(&out.join("figure-6.csv"), &batches)?,
     ])
 }
 

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use gcaa_core::strategy::Strategy;
-use gcaa_sim::Solve;
+use gcaa_sim::{Interrupt, Solve};
 use indicatif::ProgressBar;
 
 use super::each_in_parallel;
@@ -76,7 +76,7 @@ fn missions(
                 faults.jitter = Some(JITTER);
             }
         })?;
-        Trial::fly(&scenario, seed)
+        Trial::fly(&scenario, seed, &Interrupt::default())
     })?;
     Ok(Comparison {
         case,

@@ -1,12 +1,13 @@
 //! A trial flies one mission, and measures it.
 
 use anyhow::Result;
+use gcaa_core::Error;
 use gcaa_core::allocation::{TaskAllocation, TaskStatus};
 use gcaa_core::mission::Outcomes;
 use gcaa_core::strategy::Strategy;
 use gcaa_core::wire::encode_packet;
 use gcaa_scenario::{Deliveries, Distribution, Family, Scenario, ScenarioFile, Tours};
-use gcaa_sim::{Simulation, Solve};
+use gcaa_sim::{Interrupt, Simulation, Solve};
 use serde::Serialize;
 
 /// The optimum of a larger fleet would take longer than its mission.
@@ -15,6 +16,7 @@ const MAX_AGENTS_WITH_OPTIMUM: u32 = 12;
 /// A setting is everything about a mission but its seed.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub(super) struct Setting {
+    #[serde(skip)]
     pub strategy: Strategy,
     /// An unlimited range is infinite.
     pub range: f64,
@@ -65,7 +67,11 @@ impl Setting {
     };
 
     /// Draws a random mission. `edit` may change what a sweep cannot.
-    pub fn scenario(&self, seed: u64, edit: impl FnOnce(&mut ScenarioFile)) -> Result<Scenario> {
+    pub fn scenario(
+        &self,
+        seed: u64,
+        edit: impl FnOnce(&mut ScenarioFile),
+    ) -> Result<Scenario, Error> {
         let Self { range, agents, tasks, loiter_share, late_share, .. } = *self;
         let family = match (late_share, self.stations) {
             (Some(late_share), _) => Family::Tours(Tours { late_share }),
@@ -88,20 +94,21 @@ impl Setting {
         mut file: ScenarioFile,
         seed: u64,
         edit: impl FnOnce(&mut ScenarioFile),
-    ) -> Result<Scenario> {
+    ) -> Result<Scenario, Error> {
         file.auction.get_or_insert_default().strategy = Some(self.strategy);
-        file.world.get_or_insert_default().range = self.range.is_finite().then_some(self.range);
+        file.world.get_or_insert_default().range =
+            (self.range != f64::INFINITY).then_some(self.range);
         let faults = file.faults.get_or_insert_default();
         faults.seed = Some(seed);
         faults.loss = Some(self.loss);
         edit(&mut file);
-        Ok(Scenario::from_file(file, None)?)
+        Scenario::from_file(file, None)
     }
 }
 
 impl Trial {
-    pub(super) fn fly(scenario: &Scenario, seed: u64) -> Result<Self> {
-        let mut simulation = Simulation::new(scenario);
+    pub(super) fn fly(scenario: &Scenario, seed: u64, interrupt: &Interrupt) -> Result<Self> {
+        let mut simulation = Simulation::new(scenario).stopped_by(interrupt);
         let mut messages = 0;
         let mut bytes = 0;
         while !simulation.world.is_over() {
@@ -109,6 +116,7 @@ impl Trial {
                 messages += receivers.len();
                 bytes += receivers.len() * (4 + encode_packet(packet).len());
             });
+            simulation.check()?;
             simulation.world.advance();
         }
         let flown = simulation.world.allocation();
@@ -134,7 +142,9 @@ impl Trial {
             tasks_completed: flown.tasks.iter().filter(is_done).count(),
             makespan: flown.makespan.unwrap_or_default(),
             distance: flown.distance.unwrap_or_default(),
-            expected_reward: is_drawn.then(|| Self::expected_reward(scenario)).transpose()?,
+            expected_reward: is_drawn
+                .then(|| Self::expected_reward(scenario, interrupt))
+                .transpose()?,
             realized_reward: is_drawn.then_some(flown.reward),
             covered: (!flown.surveys.is_empty()).then(|| {
                 flown.surveys.iter().map(|it| it.covered).sum::<f64>() / flown.surveys.len() as f64
@@ -142,10 +152,12 @@ impl Trial {
         })
     }
 
-    fn expected_reward(scenario: &Scenario) -> Result<f64> {
+    fn expected_reward(scenario: &Scenario, interrupt: &Interrupt) -> Result<f64> {
         let mut file = scenario.file.clone();
         file.world.get_or_insert_default().outcomes = Some(Outcomes::Expected);
-        Ok(Simulation::new(&Scenario::from_file(file, None)?).finish().reward)
+        let mut expected = Scenario::from_file(file, None)?;
+        expected.plugin.clone_from(&scenario.plugin);
+        Ok(Simulation::new(&expected).stopped_by(interrupt).fly()?.reward)
     }
 }
 
