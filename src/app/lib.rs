@@ -23,7 +23,8 @@
 
 mod library;
 
-// Each module imports only from those above it, a blank line apart.
+// Each module imports only from those above it, a blank line apart. The hidden ones are for the programs and
+// the Python package, and may change in any release.
 #[cfg(feature = "recordings")]
 mod geojson;
 #[cfg(feature = "recordings")]
@@ -37,12 +38,17 @@ mod spreadsheet;
 mod net;
 
 #[cfg(feature = "programs")]
-mod recording;
+#[doc(hidden)]
+pub mod client;
+#[cfg(feature = "programs")]
+#[doc(hidden)]
+pub mod recording;
 
 #[cfg(feature = "programs")]
 mod daemon;
 #[cfg(feature = "plots")]
-mod report;
+#[doc(hidden)]
+pub mod report;
 
 #[cfg(feature = "programs")]
 #[doc(hidden)]
@@ -57,5 +63,6 @@ pub use gcaa_core::allocation::{
     AgentAllocation, Allocation, RouteStop, RouteStopKind, TaskAllocation,
 };
 pub use gcaa_core::strategy::Strategy;
+pub use gcaa_core::survey_report::SurveyProgress;
 pub use gcaa_core::work_report::TaskAttempt;
 pub use library::{Matrix, Scenario};

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
+use gcaa_core::strategy::Strategy;
 
 use super::action::ActionChoice;
-use super::{options, process};
+use super::{options, process, strategy};
 use crate::daemon::Security;
 use crate::daemon::agent::{self, Settings};
 use crate::net::address::{Address, parse_listen};
@@ -54,6 +55,9 @@ pub(super) struct Args {
     /// Exit if the world cannot be reached for this long [default: keep trying]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     give_up_after: Option<Duration>,
+    /// Bid by this Python class, such as auction.py:Auction. The world's strategy must be "custom"
+    #[arg(long, value_name = "CLASS")]
+    strategy: Option<String>,
     #[command(flatten)]
     actions: ActionChoice,
     #[cfg(feature = "mavlink")]
@@ -73,6 +77,8 @@ pub(super) fn main(args: Args) -> Result<()> {
     #[cfg(feature = "mavlink")]
     let security = security.doubting_clock(vehicle.is_some());
     let _span = tracing::error_span!("agent", ?id).entered();
+    // The world reads the same variable, which may name a built-in strategy for it.
+    let class = args.strategy.as_deref().filter(|name| Strategy::named(name).is_none());
     let settings = Settings {
         id,
         world: args.world,
@@ -83,6 +89,7 @@ pub(super) fn main(args: Args) -> Result<()> {
         security,
         give_up_after: args.give_up_after,
         actions: args.actions.settings()?,
+        plugin: class.map(strategy::load).transpose()?,
         #[cfg(feature = "mavlink")]
         vehicle,
     };

@@ -65,10 +65,9 @@ pub(super) fn main(args: Args) -> Result<()> {
     let range = args.range.is_finite().then_some(args.range);
     let agents = args.agents as usize;
     let tasks = args.tasks as usize;
-    let stations = args.stations.map_or(agents.div_ceil(5), |count| count as usize);
     let family = match (args.tours, args.deliveries) {
         (true, _) => Family::Tours(Tours { late_share }),
-        (_, true) => Family::Deliveries(Deliveries { stations, interval }),
+        (_, true) => Family::Deliveries(Deliveries::for_fleet(agents, args.stations, interval)),
         _ => Family::Paper,
     };
     let width = args.width.unwrap_or(Distribution::usual_width(agents, tasks, family));

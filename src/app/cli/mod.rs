@@ -9,6 +9,7 @@ mod fence;
 mod fleet;
 mod generate;
 mod health;
+mod host;
 mod logging;
 mod options;
 mod outline;
@@ -22,6 +23,7 @@ mod run;
 mod simulate;
 mod solve;
 mod status;
+mod strategy;
 #[cfg(feature = "plots")]
 mod study;
 mod survey;
@@ -32,12 +34,16 @@ mod watch;
 mod world;
 mod zone;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use gcaa_core::error::printable;
+pub use host::Host;
 use logging::Logging;
+
+use crate::daemon::agent::StrategyFailed;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -115,7 +121,30 @@ struct Daemon<Args: clap::Args> {
 
 /// `gcaa`.
 pub fn main() -> ExitCode {
-    let Cli { command, logging } = Cli::parse();
+    gcaa_main(std::env::args_os().collect()).into()
+}
+
+/// `gcaa-world`.
+pub fn world_main() -> ExitCode {
+    daemon_main("gcaa-world", world::main, std::env::args_os().collect()).into()
+}
+
+/// `gcaa-agent`.
+pub fn agent_main() -> ExitCode {
+    daemon_main("gcaa-agent", agent::main, std::env::args_os().collect()).into()
+}
+
+/// Runs the program of this name, once in a process, and returns its exit status. The first word is not read.
+pub fn run_program(name: &str, words: Vec<OsString>) -> u8 {
+    match name {
+        "gcaa-world" => daemon_main("gcaa-world", world::main, words),
+        "gcaa-agent" => daemon_main("gcaa-agent", agent::main, words),
+        _ => gcaa_main(words),
+    }
+}
+
+fn gcaa_main(words: Vec<OsString>) -> u8 {
+    let Cli { command, logging } = Cli::parse_from(words);
     let is_daemon = matches!(command, Command::World(_) | Command::Agent(_));
     if command.may_fill_memory() {
         process::watch_memory(logging.clone());
@@ -123,18 +152,12 @@ pub fn main() -> ExitCode {
     finish(&logging, logging.start(is_daemon).and_then(|()| dispatch(command, &logging)))
 }
 
-/// `gcaa-world`.
-pub fn world_main() -> ExitCode {
-    daemon_main("gcaa-world", world::main)
-}
-
-/// `gcaa-agent`.
-pub fn agent_main() -> ExitCode {
-    daemon_main("gcaa-agent", agent::main)
-}
-
-fn daemon_main<Args: clap::Args>(name: &'static str, main: fn(Args) -> Result<()>) -> ExitCode {
-    let matches = Daemon::<Args>::command().name(name).get_matches();
+fn daemon_main<Args: clap::Args>(
+    name: &'static str,
+    main: fn(Args) -> Result<()>,
+    words: Vec<OsString>,
+) -> u8 {
+    let matches = Daemon::<Args>::command().name(name).get_matches_from(words);
     let Daemon { logging, args } =
         clap::FromArgMatches::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     finish(&logging, logging.start(true).and_then(|()| main(args)))
@@ -178,18 +201,27 @@ fn dispatch(command: Command, logging: &Logging) -> Result<()> {
     }
 }
 
+/// The exit status of an agent whose user's strategy has failed. `gcaa run` then ends the mission.
+const STRATEGY_FAILED: u8 = 3;
+
 /// This failure has already been explained to the user, and only its exit status is left.
 #[derive(Debug, thiserror::Error)]
 #[error("exit status {0}")]
 struct Explained(u8);
 
-fn finish(logging: &Logging, result: Result<()>) -> ExitCode {
-    let Err(error) = result else { return ExitCode::SUCCESS };
+fn finish(logging: &Logging, result: Result<()>) -> u8 {
+    let Err(error) = result else { return 0 };
     if let Some(Explained(status)) = error.downcast_ref() {
-        return ExitCode::from(*status);
+        return *status;
     }
     logging.fatal(&printable(&format!("{error:#}")));
-    ExitCode::from(if error.is::<gcaa_core::Error>() { 2 } else { 1 })
+    if error.is::<gcaa_core::Error>() {
+        2
+    } else if error.is::<StrategyFailed>() {
+        STRATEGY_FAILED
+    } else {
+        1
+    }
 }
 
 #[cfg(test)]

@@ -5,38 +5,35 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use gcaa_core::Error;
 use gcaa_core::protocol::Pace;
 use gcaa_core::strategy::Strategy;
 use gcaa_scenario::Scenario;
-use tonic::transport::Channel;
 
-use crate::net::client::{Url, call_error, world_client};
+use super::strategy::{self, StrategyChoice};
+use crate::client::Server;
+use crate::net::client::Url;
 use crate::net::identity::{ANY_AGENT_NAME, WORLD_NAME};
-use crate::net::tls::Credentials;
-use crate::proto;
-use crate::proto::agent_service_client::AgentServiceClient;
-use crate::proto::world_service_client::WorldServiceClient;
-
-const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A scenario, with the flags that override it.
 #[derive(clap::Args)]
 pub(super) struct ScenarioChoice {
     /// A scenario file, in TOML or JSON [default: the built-in mission from the paper]
     pub scenario: Option<PathBuf>,
-    /// Override the scenario's strategy
-    #[arg(long, value_parser = strategies(Strategy::is_decentralized))]
-    pub strategy: Option<Strategy>,
+    /// Override the scenario's strategy, by its name or with a Python class such as auction.py:Auction
+    #[arg(long, value_parser = strategy::parser(Strategy::is_decentralized))]
+    pub strategy: Option<StrategyChoice>,
     /// Override the radio range ϱ: a distance, or "unlimited"
     #[arg(long, value_parser = range, allow_negative_numbers = true)]
     pub range: Option<f64>,
 }
 
 impl ScenarioChoice {
-    pub fn load(&self) -> Result<Scenario, Error> {
-        self.load_with(&[])
+    /// Loads the user's own strategy too, for a command that flies it.
+    pub fn load(&self) -> Result<Scenario> {
+        let scenario = self.load_with(&[])?;
+        let plugin = self.strategy.as_ref().map(StrategyChoice::plugin).transpose()?.flatten();
+        Ok(plugin.into_iter().fold(scenario, Scenario::with_plugin))
     }
 
     /// Loads a scenario whose text is continued in other files.
@@ -46,8 +43,8 @@ impl ScenarioChoice {
             None => Scenario::paper(),
         };
         let scenario = with_range(scenario, self.range)?;
-        match self.strategy {
-            Some(strategy) => scenario.with_strategy(strategy),
+        match &self.strategy {
+            Some(choice) => scenario.with_strategy(choice.strategy()),
             None => Ok(scenario),
         }
     }
@@ -100,23 +97,7 @@ pub(super) struct WorldChoice {
 
 impl WorldChoice {
     pub fn connect(&self) -> Result<Server> {
-        self.connect_patiently(Duration::ZERO)
-    }
-
-    /// Connects for a call that the world may take up to `wait` to answer.
-    pub fn connect_patiently(&self, wait: Duration) -> Result<Server> {
-        self.connect_to(&self.world, WORLD_NAME, wait)
-    }
-
-    fn connect_to(&self, url: &Url, name: &str, wait: Duration) -> Result<Server> {
-        let mut credentials = self.tls.as_deref().map(Credentials::load).transpose()?;
-        // Whether this certificate has expired is for the server to say.
-        if let Some(own) = &mut credentials {
-            own.doubts_clock = true;
-        }
-        let channel =
-            url.endpoint(credentials.as_ref(), name)?.timeout(CALL_TIMEOUT + wait).connect_lazy();
-        Ok(Server { url: url.clone(), channel })
+        Server::new(&self.world, WORLD_NAME, self.tls.as_deref())
     }
 }
 
@@ -133,7 +114,7 @@ pub(super) struct DaemonChoice {
 impl DaemonChoice {
     pub fn connect(&self) -> Result<Server> {
         match &self.agent {
-            Some(agent) => self.world.connect_to(agent, ANY_AGENT_NAME, Duration::ZERO),
+            Some(agent) => Server::new(agent, ANY_AGENT_NAME, self.world.tls.as_deref()),
             None => self.world.connect(),
         }
     }
@@ -147,46 +128,6 @@ pub(super) struct Call {
     /// Print one JSON document
     #[arg(long)]
     pub json: bool,
-}
-
-pub(super) struct Server {
-    url: Url,
-    pub channel: Channel,
-}
-
-impl Server {
-    pub fn world(&self) -> WorldServiceClient<Channel> {
-        world_client(self.channel.clone())
-    }
-
-    pub fn agent(&self) -> AgentServiceClient<Channel> {
-        AgentServiceClient::new(self.channel.clone())
-    }
-
-    /// Returns the message of a response, or one line on why there is none.
-    pub fn reply<T>(&self, response: Result<tonic::Response<T>, tonic::Status>) -> Result<T> {
-        self.answer(response).map(tonic::Response::into_inner)
-    }
-
-    /// Turns the status of a failed call into one line for the user.
-    pub fn answer<T>(&self, answer: Result<T, tonic::Status>) -> Result<T> {
-        answer.map_err(|status| call_error(&status, &self.url))
-    }
-
-    /// Fetches the scenario that the world was started with.
-    pub async fn scenario(&self) -> Result<Scenario> {
-        let answer = self.world().get_scenario(proto::GetScenarioRequest {}).await;
-        Ok(self.reply(answer)?.scenario.unwrap_or_default().json.parse()?)
-    }
-}
-
-pub(super) fn strategies(
-    is_allowed: fn(Strategy) -> bool,
-) -> impl TypedValueParser<Value = Strategy> {
-    let names =
-        Strategy::ALL.iter().copied().filter(|&strategy| is_allowed(strategy)).map(Strategy::name);
-    PossibleValuesParser::new(names)
-        .map(|name| Strategy::named(&name).expect("only these names are accepted"))
 }
 
 /// Parses a radio range. "unlimited" becomes infinity.

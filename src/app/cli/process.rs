@@ -4,14 +4,13 @@ use std::io::Read;
 use std::time::Duration;
 
 use anyhow::Result;
-use gcaa_scenario::memory::{MemoryLimit, gigabytes};
+use gcaa_scenario::memory::{MemoryLimit, NEARLY_FULL};
 use tokio::runtime::Builder;
 use tokio::sync::oneshot;
 
 use super::logging::Logging;
 
-/// A command gives up when it has used this share of its memory, which it checks this often.
-const NEARLY_FULL: f64 = 0.92;
+/// A command checks its use of memory this often.
 const MEMORY_POLL: Duration = Duration::from_millis(20);
 
 #[cfg(unix)]
@@ -24,10 +23,7 @@ pub(super) fn watch_memory(logging: Logging) {
         while limit.used() < NEARLY_FULL {
             std::thread::sleep(MEMORY_POLL);
         }
-        logging.fatal(&format!(
-            "this needs more than the {} of memory that the process can have; use fewer agents or tasks, or a shorter range",
-            gigabytes(limit.bytes())
-        ));
+        logging.fatal(&limit.exceeded());
         std::process::exit(1);
     };
     std::thread::Builder::new().stack_size(64 << 10).spawn(watch).ok();
@@ -87,12 +83,19 @@ pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
 /// Resolves when a daemon should stop. One that `gcaa run` supervises also stops when its standard input closes, which
 /// happens however the supervisor ends.
 pub(super) fn daemon_stop(is_supervised: bool) -> Result<impl Future<Output = ()>> {
+    // A paused process reads nothing, so where the kernel can end it, it is asked to.
+    #[cfg(target_os = "linux")]
+    if is_supervised {
+        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+    }
+    stop_or_hang_up(is_supervised)
+}
+
+/// Resolves on Ctrl-C or SIGTERM and, in a process that `is_supervised`, when its standard input closes.
+pub(super) fn stop_or_hang_up(is_supervised: bool) -> Result<impl Future<Output = ()>> {
     let signal = stop_signal()?;
     let (is_open, closed) = oneshot::channel::<()>();
     if is_supervised {
-        // A paused process reads nothing, so where the kernel can end it, it is asked to.
-        #[cfg(target_os = "linux")]
-        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
         std::thread::Builder::new().stack_size(64 << 10).spawn(move || {
             while std::io::stdin().read(&mut [0; 64]).is_ok_and(|count| count > 0) {}
             drop(is_open);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use gcaa_sim::{Simulation, check_simulation, with_warnings};
+use gcaa_sim::{Simulation, with_warnings};
 
 use super::options::ScenarioChoice;
 use super::output;
@@ -30,11 +30,11 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args) -> Result<()> {
     let scenario = args.scenario.load()?;
-    check_simulation(&scenario.mission, scenario.strategy, 1)?;
+    let simulation = Simulation::checked(&scenario)?;
     let recorder = args.record.map(|path| Recorder::create(&path, &scenario)).transpose()?;
     let bar = output::progress_bar(1000);
     let mut drawn = Instant::now();
-    let allocation = crate::recording::fly(Simulation::new(&scenario), recorder, |world| {
+    let allocation = crate::recording::fly(simulation, recorder, |world| {
         if !bar.is_hidden() && drawn.elapsed() > REDRAW_INTERVAL {
             output::show_progress(&bar, &world.allocation());
             drawn = Instant::now();

@@ -77,7 +77,11 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     | Command::Systemd { target, .. }
     | Command::Swarm(ClusterTarget { target, .. })
     | Command::Kubernetes(ClusterTarget { target, .. })) = &command;
-    let scenario = target.scenario.load()?;
+    let scenario = target.scenario.load_with(&[])?;
+    if scenario.strategy == gcaa_core::strategy::Strategy::Custom {
+        let cause = "these files start agents that have no Python in them, so they cannot fly a strategy of your own; use `gcaa run`, or start each `gcaa-agent` with --strategy";
+        return Err(gcaa_core::Error::new(cause).into());
+    }
     gcaa_sim::check_strategy(&scenario.mission, scenario.strategy)?;
     let out = &target.out;
     output::warn(scenario.warnings());

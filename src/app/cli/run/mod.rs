@@ -44,23 +44,28 @@ pub(super) struct Args {
     /// Print one JSON document
     #[arg(long)]
     json: bool,
+    /// Stop when standard input closes
+    #[arg(long, hide = true)]
+    supervised: bool,
 }
 
 pub(super) fn main(args: Args, logging: &Logging) -> Result<()> {
     let scenario = args.scenario.load()?;
+    gcaa_sim::check_plugin(&scenario, scenario.strategy)?;
     gcaa_sim::check_strategy(&scenario.mission, scenario.strategy)?;
     output::warn(scenario.warnings());
     output::warn(gcaa_sim::mission_warnings(&scenario.mission, |_| true));
     let pace = args.pace.pace(&scenario)?;
     let actions = args.actions.settings()?;
+    let class = args.scenario.strategy.as_ref().and_then(|choice| choice.class());
     let fleet = scenario.mission.agents.len();
     if fleet > MAX_PROCESSES {
         return Err(Error::new(format!("`run` starts at most {MAX_PROCESSES} agents, and there are {fleet}; use `gcaa simulate`")).into());
     }
     process::block_on(async {
-        let stop = process::stop_signal()?;
+        let stop = process::stop_or_hang_up(args.supervised)?;
         let bar = output::progress_bar(1000);
-        let mut swarm = Swarm::new(&scenario, &bar, logging.clone(), actions)?;
+        let mut swarm = Swarm::new(&scenario, &bar, logging.clone(), actions, class)?;
         let flown = async {
             let (url, page) = swarm.start(pace, &args.serving).await?;
             note(&bar, &addresses(&url.to_string(), &page));

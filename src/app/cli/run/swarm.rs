@@ -2,11 +2,10 @@
 //! closes, so none outlives `gcaa run` however that ends.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use gcaa_core::allocation::figure;
 use gcaa_core::mission::{AgentNo, OutageKind};
 use gcaa_core::protocol::Pace;
@@ -18,9 +17,9 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::note;
-use crate::cli::Explained;
 use crate::cli::logging::Logging;
 use crate::cli::world::Serving;
+use crate::cli::{Explained, STRATEGY_FAILED, host};
 use crate::daemon::agent::ActionSettings;
 use crate::net::client::Url;
 
@@ -30,7 +29,7 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 const ACTION_STOP_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) struct Swarm {
-    program: PathBuf,
+    command: Vec<OsString>,
     scenario: Scenario,
     bar: ProgressBar,
     logging: Logging,
@@ -61,17 +60,16 @@ impl Swarm {
         bar: &ProgressBar,
         logging: Logging,
         actions: ActionSettings,
+        class: Option<&str>,
     ) -> Result<Self> {
-        let program =
-            std::env::current_exe().context("cannot find this program, to start it again")?;
         Ok(Self {
-            program,
+            command: host::command()?,
             scenario: scenario.clone(),
             bar: bar.clone(),
             logging,
             actions,
             world: None,
-            agent_flags: Vec::new(),
+            agent_flags: class.map(|class| flag("strategy", class)).into_iter().collect(),
             agents: Vec::new(),
             logs: JoinSet::new(),
         })
@@ -112,8 +110,8 @@ impl Swarm {
         };
         let Addresses { url, page } = serde_json::from_str(&line)?;
 
-        self.agent_flags =
-            ["--world".into(), OsString::from(&url)].into_iter().chain(insecure).collect();
+        self.agent_flags
+            .extend(["--world".into(), OsString::from(&url)].into_iter().chain(insecure));
         if let ActionSettings { program: Some(program), timeout } = &self.actions {
             self.agent_flags.extend([
                 flag("on-action", program),
@@ -136,6 +134,10 @@ impl Swarm {
             if let Some(status) =
                 member.process.as_mut().and_then(|process| process.try_wait().ok().flatten())
             {
+                ensure!(
+                    status.code() != Some(STRATEGY_FAILED.into()),
+                    "the strategy of agent {id:?} failed"
+                );
                 let line = format!("agent {id:?} died ({status}); the mission goes on without it");
                 note(&self.bar, &line);
                 member.process = None;
@@ -216,8 +218,9 @@ impl Swarm {
     }
 
     fn spawn(&mut self, flags: &[OsString], output: Stdio) -> Result<Child> {
-        let mut command = Command::new(&self.program);
+        let mut command = Command::new(&self.command[0]);
         command
+            .args(&self.command[1..])
             .args(flags)
             .arg("--supervised")
             .stdin(Stdio::piped())

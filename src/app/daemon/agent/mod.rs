@@ -19,9 +19,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use action::ActionSettings;
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 #[cfg(feature = "mavlink")]
 pub(crate) use field::VehicleSettings;
+use gcaa_core::Error;
+use gcaa_core::strategy::Strategy;
+use gcaa_core::strategy::custom::{Plugin, Policies};
+use gcaa_core::wire::Welcome;
 use metrics::AgentMetrics;
 use publisher::Publisher;
 use session::{Session, SessionCarryover};
@@ -34,7 +38,7 @@ use super::{Security, grpc};
 use crate::net::address::Address;
 use crate::net::client::Url;
 use crate::net::{listener, mesh};
-use crate::proto::{AgentView, agent_service_server};
+use crate::proto::{self, AgentView, agent_service_server};
 
 const RETRY_DELAY: Duration = Duration::from_millis(200);
 const LONGEST_RETRY_DELAY: Duration = Duration::from_secs(1);
@@ -56,6 +60,8 @@ pub(crate) struct Settings {
     /// The agent gives up after failing to reach the world for this long.
     pub give_up_after: Option<Duration>,
     pub actions: ActionSettings,
+    /// The user's own strategy.
+    pub plugin: Option<Arc<dyn Plugin>>,
     /// An agent in a simulated world has no vehicle.
     #[cfg(feature = "mavlink")]
     pub vehicle: Option<VehicleSettings>,
@@ -65,7 +71,31 @@ impl Settings {
     fn reset_key(&self) -> mesh::ResetKey {
         mesh::ResetKey::new(&self.id, self.security.credentials.as_ref())
     }
+
+    /// Reads a briefing, and adds the user's own strategy to it.
+    fn welcome(&self, wire: proto::Briefing) -> Result<Welcome> {
+        let mut welcome = Welcome::try_from(wire).context("the world's briefing is unusable")?;
+        let cause = match (&self.plugin, welcome.briefing.strategy) {
+            (None, Strategy::Custom) => {
+                "this world flies by a strategy of the user's own; name its class, as in --strategy auction.py:Auction".into()
+            }
+            (Some(_), strategy) if strategy != Strategy::Custom => {
+                format!("this world flies by \"{strategy}\"; to use a class of your own, start it with --strategy custom")
+            }
+            (plugin, _) => {
+                let fleet = Arc::clone(&welcome.fleet);
+                welcome.briefing.policies = plugin.clone().map(|plugin| Policies { plugin, fleet });
+                return Ok(welcome);
+            }
+        };
+        Err(Error::new(cause).into())
+    }
 }
+
+/// A simulated vehicle's agent ends with this. A real one's hands back its tasks, and flies on.
+#[derive(Debug, thiserror::Error)]
+#[error("strategy {0:?} failed")]
+pub(crate) struct StrategyFailed(String);
 
 /// Runs until `stop` resolves, or until the world refuses the agent.
 pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> Result<()> {
@@ -101,7 +131,7 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
         return field::fly(&settings, vehicle, connector, latest_view, publisher, serving).await;
     }
     let mut carryover = SessionCarryover::new(publisher, &settings);
-    let run_session = async |uplink| Ok(Session::new(uplink, &mut carryover)?.run().await);
+    let run_session = async |uplink| Session::new(uplink, &mut carryover)?.run().await;
     let ended = tokio::select! {
         ended = keep_joining(&settings, connector, latest_view, run_session) => ended,
         ended = serving => ended,

@@ -7,15 +7,16 @@ use anyhow::Result;
 use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::protocol::Pace;
+use gcaa_core::strategy::custom::Policies;
 use gcaa_core::wire::PeerFrame;
 use tokio::time::{Instant, sleep_until};
 
-use super::Settings;
 use super::action::ProgramRunner;
 use super::publisher::Publisher;
 use super::transceiver::{MissionPace, Transceiver};
 use super::uplink::{Uplink, WorldUpdate};
 use super::view::ViewBuilder;
+use super::{Settings, StrategyFailed};
 use crate::net::mesh::{Event, Membership};
 
 const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(500);
@@ -103,7 +104,7 @@ impl<'a> Session<'a> {
     }
 
     /// Returns why the session ended.
-    pub async fn run(mut self) -> String {
+    pub async fn run(mut self) -> Result<String> {
         let alarm = sleep_until(self.alarm());
         tokio::pin!(alarm);
         let cause = loop {
@@ -126,12 +127,17 @@ impl<'a> Session<'a> {
                 self.wake();
             }
             self.flush();
+            if let Some(Policies { plugin, .. }) = &self.uplink.welcome.briefing.policies
+                && plugin.has_failed()
+            {
+                return Err(StrategyFailed(plugin.name().into()).into());
+            }
             if alarm.is_elapsed() || self.alarm() != alarm.deadline() {
                 alarm.as_mut().reset(self.alarm());
             }
         };
         self.carryover.agent = Some((self.uplink.welcome.mission, self.agent));
-        cause
+        Ok(cause)
     }
 
     fn now(&self) -> HostTime {

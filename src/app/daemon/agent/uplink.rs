@@ -147,9 +147,7 @@ impl<'a> WorldConnector<'a> {
         else {
             return Err(JoinError::Unreachable("it sent no briefing".into()));
         };
-        let welcome = Welcome::try_from(briefing.clone())
-            .context("the world's briefing is unusable")
-            .map_err(JoinError::Fatal)?;
+        let welcome = self.settings.welcome(briefing.clone()).map_err(JoinError::Fatal)?;
         if self.field.is_some() && welcome.briefing.field.is_none() {
             return Err(JoinError::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle").into()));
         }

@@ -108,7 +108,7 @@ impl ActiveMission {
             .credentials
             .clone()
             .map_or_else(|| issued_credentials(wire, state.key.clone()), Ok)?;
-        let welcome = Welcome::try_from(wire.clone())?;
+        let welcome = settings.welcome(wire.clone())?;
         let briefing = welcome.briefing.clone();
         let size = welcome.fleet.len();
         let mut terms = briefing.field.clone().context("its briefing is not for the field")?;
