@@ -7,10 +7,7 @@ target=${CARGO_TARGET_DIR:-target}
 if [ "${1:-}" = --quick ]; then
     # Less optimized code is larger. At a fixed address it needs no table of relocations.
     profile=dev folder=debug addresses=static
-    # With `--profile test`, `cargo rustc` would build a test harness. So dev borrows that profile's settings.
-    mkdir -p "$target"
-    sed -n '/^\[profile.test.package\]/,/^$/{s/profile.test/profile.dev/;p;}' Cargo.toml >"$target/quick.toml"
-    set -- --config "$target/quick.toml"
+    set -- --config "$(scripts/quick-profile.sh)"
 else
     profile=release folder=release addresses=pic
     set --
