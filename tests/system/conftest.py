@@ -1,10 +1,9 @@
 """Tests of the built program among real tools. Build it first, with scripts/build-static.sh [--quick]."""
 
-import subprocess
-
 import pytest
 from engine import engine_in_turn
-from support import GCAA, Background, need
+from processes import start as start
+from support import GCAA, need
 
 
 @pytest.fixture(autouse=True)
@@ -17,19 +16,3 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 def docker():
     with engine_in_turn():
         yield
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts processes that end with the test."""
-    started = []
-
-    def start(*command, **options):
-        started.append(Background(command, tmp_path / f"process-{len(started)}.log", **options))
-        return started[-1]
-
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
-        print(subprocess.list2cmdline(process.args), process.log(), sep="\n")
