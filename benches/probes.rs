@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use gcaa::{Matrix, Scenario, Strategy, internals};
+use gcaa::{Scenario, Strategy, internals};
 use serde_json::json;
 
 const TIMING_BUDGET: Duration = Duration::from_secs(2);
@@ -18,8 +18,6 @@ const PATIENCE: Duration = Duration::from_secs(60);
 enum Probe {
     /// Time one auction of a scenario, and its effort table
     Auction { scenario: PathBuf },
-    /// Time `trade` on a matrix
-    Trade { matrix: PathBuf },
     /// Be one node of a bare mesh: print an address, read everyone's, and exchange messages
     BareNode { certificates: PathBuf, bytes: usize, rounds: u32 },
 }
@@ -41,10 +39,6 @@ fn main() -> Result<()> {
                 "effort_table": median_seconds(|| internals::effort_table(&scenario)),
                 "utility": scenario.solve(Strategy::Gcaa)?.utility,
             })
-        }
-        Probe::Trade { matrix } => {
-            let matrix = Matrix::load(matrix)?;
-            json!({ "seconds": median_seconds(|| matrix.solve(Strategy::Trade)), "cost": matrix.solve(Strategy::Trade)?.cost })
         }
         Probe::BareNode { certificates, bytes, rounds } => {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

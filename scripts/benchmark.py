@@ -1,17 +1,17 @@
 """Measures every speed target as a ratio in one run. Linux only; run it on an idle machine.
 
-pip install scipy grpcio grpcio-tools selenium gcaa==1.0.0
+pip install . scipy grpcio selenium gcaa==1.0.0
 python scripts/benchmark.py [NAME ...]
 """
 
 import argparse
 
-from benchmarks import in_process, page, swarms, tools
+from benchmarks import in_process, package, page, swarms, tools
 
 BENCHMARKS = {
     "python": in_process.against_the_authors_python,
     "table": in_process.against_the_effort_table,
-    "scipy": in_process.against_scipy,
+    "scipy": lambda programs: package.against_scipy(programs.gcaa),
     "weapons": in_process.trade_on_large_coalition_matrices,
     "scaling": in_process.simulate_at_ten_times_the_size,
     "share": in_process.trade_beside_a_planner,

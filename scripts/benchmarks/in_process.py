@@ -4,13 +4,13 @@ import json
 import statistics
 import subprocess
 import time
-import timeit
 from collections.abc import Iterator
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+
+import gcaa_swarm
 
 from .bound import upper_bound
 from .tools import Json, Programs, megabytes, output, saved, verdict
@@ -51,28 +51,16 @@ def against_the_effort_table(programs: Programs) -> Iterator[str]:
     yield f"{seconds}: {ratio:.1f}× {verdict(ratio <= 25, '≤ 25×')}"
 
 
-def against_scipy(programs: Programs) -> Iterator[str]:
-    cost = np.random.default_rng(1).random((500, 500)) * 100
-    matrix = {"rewards": [20_000] * 500, "success": np.ones_like(cost).tolist(), "cost": cost.tolist()}
-    ours = output(programs.probes, "trade", saved(matrix))
-    theirs = statistics.median(timeit.repeat(lambda: linear_sum_assignment(cost), number=1, repeat=51))
-    least, ratio = cost[linear_sum_assignment(cost)].sum(), ours["seconds"] / theirs
-    target = verdict(ratio <= 10 and abs(ours["cost"] - least) < 1e-6, "the same cost in ≤ 10×")
-    yield f"{ours['seconds'] * 1e3:.1f} ms against {theirs * 1e3:.1f} ms: {ratio:.1f}×"
-    yield f"cost {ours['cost']:.6f} against {least:.6f} {target}"
-
-
 def trade_on_large_coalition_matrices(programs: Programs) -> Iterator[str]:
     """Zero costs and chances in [0.6, 0.9], against an upper bound on the optimum."""
     for agents, tasks in [(50, 50), (50, 100), (100, 100), (200, 200), (300, 300), (300, 600)]:
         rng = np.random.default_rng(agents + tasks)
         rewards, success = rng.uniform(25, 100, tasks), rng.uniform(0.6, 0.9, (agents, tasks))
-        matrix = {"rewards": rewards.tolist(), "success": success.tolist(), "cost": (0 * success).tolist()}
-        path, began = saved(matrix), time.perf_counter()
-        result = output(programs.gcaa, "solve", "--matrix", path, "--strategy=trade", "--json")
+        began = time.perf_counter()
+        result = gcaa_swarm.solve_matrix(rewards, success, 0, "trade")
         seconds = time.perf_counter() - began
-        coalitions = [[int(agent[1:]) - 1 for agent in task["agents"]] for task in result["tasks"]]
-        share = result["utility"] / upper_bound(rewards, success, coalitions)
+        coalitions = [[int(agent[1:]) - 1 for agent in task.agents] for task in result.tasks]
+        share = result.utility / upper_bound(rewards, success, coalitions)
         target = verdict(share >= 0.9995, "≥ 0.9995")
         yield f"{agents} × {tasks}: ≥ {share:.5f} of the optimum in {seconds:.2f} s {target}"
 
@@ -105,10 +93,9 @@ def simulate_at_ten_times_the_size(programs: Programs) -> Iterator[str]:
 def trade_beside_a_planner(programs: Programs) -> Iterator[str]:
     flown = planned = 0.0
     for seed in (1, 2, 3):
-        scenario = programs.generate(1000, "--range=0.3", seed=seed)
-        flown += _simulate(programs, scenario, "trade")[2]
-        command = ["solve", saved(scenario), "--strategy=trade", "--range=unlimited", "--json"]
-        planned += output(programs.gcaa, *command)["utility"]
+        scenario = gcaa_swarm.Scenario.generate(agents=1000, tasks=1000, width=10, range=0.3, seed=seed)
+        flown += scenario.simulate("trade").utility
+        planned += scenario.with_range(None).solve("trade").utility
     yield f"1,000 agents at ϱ = 0.3 earn {flown / planned:.3f} of `solve` {verdict(flown >= 0.9 * planned, '≥ 0.90')}"
 
 

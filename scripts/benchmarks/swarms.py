@@ -1,7 +1,7 @@
 """Swarms of real processes."""
 
 import contextlib
-import importlib
+import itertools
 import json
 import math
 import os
@@ -18,34 +18,25 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import grpc
 
-from .tools import ROOT, Json, Programs, megabytes, output, saved, verdict
+import gcaa_swarm
 
-sys.path.append(str(ROOT / "proto"))
-# The protos share their name with the authors' package, which another benchmark imports.
-importlib.import_module("gcaa").__path__.append(str(ROOT / "proto/gcaa"))
-messages, services = grpc.protos_and_services("gcaa/v1/world.proto")
+from .tools import Json, Programs, megabytes, saved, verdict
 
 WATCHERS = 100
 
 
 @dataclass
 class Swarm:
-    address: str
+    world: gcaa_swarm.Client
     #: The world is first.
     processes: list[subprocess.Popen[bytes]]
     metrics: list[str]
 
-    def world(self) -> Any:
-        return services.WorldServiceStub(grpc.insecure_channel(self.address))
-
     def wait_until(self, mission_time: float) -> None:
-        for update in self.world().WatchAllocation(messages.WatchAllocationRequest(min_interval=0.2)):
-            if update.allocation.time >= mission_time:
-                return
+        next(now for now in self.world.watch(0.2) if now.time >= mission_time)
 
     def totals(self) -> Counter[str]:
         """Every metric, summed over the daemons."""
@@ -78,7 +69,11 @@ def flying(programs: Programs, scenario: Json, *world_flags: str) -> Iterator[Sw
         address = logged(0, r"gRPC: +http://(\S+)\n")
         for agent in scenario["agents"]:
             start(programs.agent, "--id", agent["id"], "--world", address)
-        yield Swarm(address, processes, [logged(number, r"metrics at (\S+)\n") for number in range(len(processes))])
+        yield Swarm(
+            stack.enter_context(gcaa_swarm.connect(address)),
+            processes,
+            [logged(number, r"metrics at (\S+)\n") for number in range(len(processes))],
+        )
 
 
 def against_a_bare_mesh(programs: Programs) -> Iterator[str]:
@@ -88,10 +83,7 @@ def against_a_bare_mesh(programs: Programs) -> Iterator[str]:
         # So small a step keeps every agent bidding throughout.
         scenario["world"] |= {"step": 1e-4, "duration": (steps + 20) * 1e-4}
         with flying(programs, scenario, "--lockstep") as swarm:
-            updates = swarm.world().WatchAllocation(messages.WatchAllocationRequest(min_interval=0.05))
-            marks = [
-                (time.perf_counter(), update.allocation.time) for update in updates if update.allocation.time > 1e-3
-            ]
+            marks = [(time.perf_counter(), now.time) for now in swarm.world.watch(0.05) if now.time > 1e-3]
             counted = swarm.totals()
         steps_a_second = (marks[-1][1] - marks[0][1]) / 1e-4 / (marks[-1][0] - marks[0][0])
         sent = counted["agent_messages_sent_total"]
@@ -151,7 +143,7 @@ def _fly_in_real_time(programs: Programs, size: int, auction: Json) -> tuple[boo
     with flying(programs, scenario) as swarm:
         swarm.wait_until(2)
         channels = [
-            grpc.insecure_channel(swarm.address, [("grpc.use_local_subchannel_pool", 1)]) for _ in range(WATCHERS)
+            grpc.insecure_channel(swarm.world.address, [("grpc.use_local_subchannel_pool", 1)]) for _ in range(WATCHERS)
         ]
         calls = [channel.unary_stream("/gcaa.v1.WorldService/WatchAllocation")(b"") for channel in channels]
         with ThreadPoolExecutor(WATCHERS) as pool:
@@ -162,7 +154,8 @@ def _fly_in_real_time(programs: Programs, size: int, auction: Json) -> tuple[boo
             counted = swarm.totals() - before
             for call in calls:
                 call.cancel()
-        links = len(swarm.world().ListLinks(messages.ListLinksRequest()).links.links)
+        places = [agent.position or () for agent in swarm.world.status().agents]
+        links = sum(math.dist(*pair) < scenario["world"]["range"] for pair in itertools.combinations(places, 2))
         memory = max(megabytes(process.pid, "VmHWM") for process in swarm.processes[1:])
 
     steps = counted["world_steps_total"]
@@ -213,16 +206,14 @@ def memory_over_a_long_mission(programs: Programs) -> Iterator[str]:
     with flying(
         programs, scenario, "--state-dir=state", f"--speed={os.environ.get('GCAA_BENCHMARK_SPEED', 1)}"
     ) as swarm:
-        world = swarm.world()
         for second in range(2, 1201, 2):
             swarm.wait_until(second)
-            terms = {"deadline_in": 15, "reward": 1, "timing": "TIMING_BY"}
-            places = [{"x": dice.random(), "y": dice.random()} for _ in range(10)]
-            tasks = [{"id": f"{second}-{at}", "position": place, **terms} for at, place in enumerate(places)]
-            world.AddTasks(messages.AddTasksRequest(tasks=tasks))
-            with contextlib.suppress(grpc.RpcError):  # It may have been done already.
-                world.CancelTask(messages.CancelTaskRequest(id=f"{second}-0"))
+            for at in range(10):
+                place = (dice.random(), dice.random())
+                swarm.world.add_task(f"{second}-{at}", position=place, deadline_in=15, reward=1, timing="by")
+            with contextlib.suppress(gcaa_swarm.InputError):  # It may have been done already.
+                swarm.world.cancel_task(f"{second}-0")
             if second % 300 == 0:
                 sizes = [megabytes(process.pid, "VmRSS") for process in swarm.processes]
                 yield f"minute {second // 60}: world {sizes[0]:.1f} MB, largest agent {max(sizes[1:]):.1f} MB"
-        yield f"{output(programs.gcaa, 'status', '--world', swarm.address, '--json')['earned']:.0f} tasks done"
+        yield f"{swarm.world.status().to_dict()['earned']:.0f} tasks done"
