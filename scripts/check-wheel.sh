@@ -13,14 +13,15 @@ cp -r examples/python "$scratch/examples"
 for way in ${*:-wheel source git}; do
     cd "$source"
     case $way in
-    wheel) url=file://$(scripts/build-wheel.sh) ;;
-    source) maturin sdist --out "$scratch" && url=file://$(ls "$scratch"/*.tar.gz) ;;
-    git) url=git+file://$source ;;
+    wheel) package=$(scripts/build-wheel.sh) ;;
+    source) maturin sdist --out "$scratch" && package=$(ls "$scratch"/*.tar.gz) ;;
+    git) package=git+file://$source ;;
     *) echo "$way is not wheel, source or git" >&2 && exit 2 ;;
     esac
     cd "$scratch"
     "${PYTHON:-python3}" -m venv "$way"
-    "$way/bin/pip" install --quiet --no-cache-dir "gcaa-swarm[env,pandas] @ $url"
+    "$way/bin/pip" install --quiet --no-cache-dir "$package"
+    "$way/bin/pip" install --quiet "gcaa-swarm[env,pandas]"
     (
         PATH=$scratch/$way/bin
         gcaa-world --version
