@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-const FILES: [&str; 6] = ["agent", "peer", "recording", "state", "vehicle", "world"];
+const FILES: [&str; 7] = ["agent", "peer", "recording", "robot", "state", "vehicle", "world"];
 
 /// The store keeps these messages as JSON, so their field names never change.
-const STORED: [&str; 19] = [
+const STORED: [&str; 20] = [
     "Stop",
     "Piece",
     "Turn",
@@ -15,6 +15,7 @@ const STORED: [&str; 19] = [
     "ReportedStop",
     "FlightLog",
     "Parcel",
+    "Unreached",
     "Meter",
     "Aircraft",
     "Limit",
