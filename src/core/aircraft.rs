@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
+use crate::allocation::name_of;
 use crate::error::printable;
 use crate::mission::Limits;
-use crate::proto::{self, Malformed, non_negative, positive, probability, twin_enums};
+use crate::proto::{self, Malformed, non_negative, number, positive, probability, twin_enums};
 
 /// The most characters in any text that an agent reports.
 const MAX_TEXT: usize = 300;
@@ -13,7 +14,7 @@ const MAX_WARNINGS: usize = 16;
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Aircraft {
     pub stage: FlightStage,
-    /// The autopilot's flight mode, once the autopilot has been heard.
+    /// The autopilot's flight mode, once the autopilot has been heard, or what a robot is doing.
     pub mode: Option<String>,
     pub armed: bool,
     /// The share of the charge that is left.
@@ -34,6 +35,12 @@ pub struct Aircraft {
     pub position_error: Option<f64>,
     /// How far it would fly on if its agent died at full speed.
     pub overrun: Option<f64>,
+    /// It is a robot that finds its own way.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub robot: bool,
+    /// The way that a robot faces, in radians counter-clockwise from the x axis.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heading: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -80,6 +87,17 @@ impl FlightStage {
 }
 
 impl Aircraft {
+    /// Its stage, in words that suit its kind.
+    pub fn stage_name(&self) -> String {
+        match self.stage {
+            FlightStage::Grounded if self.robot => "waiting".into(),
+            FlightStage::Flying if self.robot => "launched".into(),
+            FlightStage::Silent if self.robot => "stopped".into(),
+            FlightStage::Landed if self.robot => "parked".into(),
+            stage => name_of(stage).replace('_', " "),
+        }
+    }
+
     pub fn limits(&self) -> Limits {
         Limits::new(self.max_speed.map(|it| it.value), self.max_acceleration.map(|it| it.value))
     }
@@ -99,6 +117,8 @@ impl From<Aircraft> for proto::Aircraft {
             warnings,
             position_error,
             overrun,
+            robot,
+            heading,
             ..
         } = aircraft;
         let limit = |Limit { value, source }| proto::Limit { value, source: source.to_wire() };
@@ -118,6 +138,8 @@ impl From<Aircraft> for proto::Aircraft {
             warnings,
             position_error,
             overrun,
+            robot,
+            heading,
         }
     }
 }
@@ -147,6 +169,8 @@ impl TryFrom<proto::Aircraft> for Aircraft {
             warnings: wire.warnings.iter().take(MAX_WARNINGS).map(|it| reported_text(it)).collect(),
             position_error: length("position_error", wire.position_error)?,
             overrun: length("overrun", wire.overrun)?,
+            robot: wire.robot,
+            heading: wire.heading.map(|it| number("heading", it)).transpose()?,
         })
     }
 }

@@ -375,6 +375,9 @@ pub struct TaskAllocation {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub min_agents: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub heading: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub allowed_agents: Vec<String>,

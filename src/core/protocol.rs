@@ -61,7 +61,8 @@ pub struct Briefing {
 /// What a base adds to its briefing.
 #[derive(Clone, Debug, PartialEq)]
 pub struct FieldBriefing {
-    pub origin: Geodetic,
+    /// A mission of robots may have none.
+    pub origin: Option<Geodetic>,
     pub scenario_checksum: u32,
     /// About how far the radios reach.
     pub range: Option<f64>,

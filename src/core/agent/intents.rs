@@ -42,7 +42,7 @@ impl Agent {
         let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
         self.course.evasion = None;
         tracker::prepare(&mut self.course, &planner, &self.tasks, &estimate);
-        if Avoidance::is_needed(&briefing.rules) {
+        if Avoidance::is_needed(&briefing.rules) && briefing.spec.robot.is_none() {
             let mut own =
                 OwnVehicle { briefing, planner, tasks: &self.tasks, course: &mut self.course };
             let heard_until = if is_lockstep { tick.time - TIME_TOLERANCE } else { f64::INFINITY };
@@ -61,7 +61,7 @@ impl Agent {
 
     pub(super) fn handle_intent(&mut self, sender: AgentNo, intent: Arc<Intent>) {
         self.exchange.late.remove(&sender);
-        if self.briefing.rules.separation.is_some() {
+        if self.briefing.rules.separation.is_some() && self.briefing.spec.robot.is_none() {
             self.avoidance.hear(intent);
         }
     }

@@ -19,6 +19,7 @@ mod link_quality;
 mod links;
 mod neighbours;
 mod onboard;
+mod robot;
 mod set_aside;
 mod stores_watch;
 mod timed_zones;
@@ -36,6 +37,8 @@ use blocked_passes::BlockedPasses;
 use estimator::{Estimate, Estimator};
 use event_replicator::EventReplicator;
 use intents::IntentExchange;
+use robot::RobotTracker;
+pub use robot::Waypoint;
 use set_aside::SetAside;
 use stores_watch::StoresWatch;
 pub use stores_watch::planned_drain;
@@ -85,6 +88,7 @@ pub struct Agent {
     course: Course,
     auctions: Auctions,
     attendance: Attendance,
+    robot: RobotTracker,
     avoidance: Avoidance,
     exchange: IntentExchange,
     /// The course as avoidance last left it during this tick.
@@ -114,6 +118,7 @@ impl Agent {
             course: briefing.course.clone(),
             auctions: Auctions::new(&briefing),
             attendance: Attendance::default(),
+            robot: RobotTracker::default(),
             avoidance: Avoidance::default(),
             exchange: IntentExchange::default(),
             steered: None,
@@ -447,10 +452,15 @@ impl Agent {
         let keeps_stop = self.attendance.task().filter(|_| {
             self.attendance.is_acting() || self.attendance.is_committed() && !is_disturbed
         });
-        self.with_auctions(|_, own| {
+        let Self { briefing, course, tasks, .. } = self;
+        let stores = self.stores_watch.stores(&briefing.spec);
+        let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
+        if briefing.spec.robot.is_some() {
+            self.robot.follow(course, &planner, tasks, keeps_stop);
+        } else {
             let changes = tracker::PlannerChanges { has_tightened, have_zones_changed, keeps_stop };
-            tracker::follow(own.course, &own.planner, own.tasks, &estimate, changes)
-        });
+            tracker::follow(course, &planner, tasks, &estimate, changes);
+        }
         self.review_calls(tick, &estimate);
         self.attend();
         if is_finished {
@@ -466,6 +476,9 @@ impl Agent {
             return self.attendance.finish();
         }
         let briefing = &self.briefing;
+        if briefing.spec.robot.is_some() {
+            self.attendance.is_off_setpoint = !self.robot.is_at_current_stop(&self.course);
+        }
         let stores = self.stores_watch.stores(&briefing.spec);
         let planner = planner(briefing, self.limits, stores, estimate.state, tick.time);
         let scene =

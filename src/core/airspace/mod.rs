@@ -169,7 +169,7 @@ impl Airspace {
     }
 
     /// This checksum does not depend on which zones are in force.
-    pub(crate) fn known_checksum(&self) -> u64 {
+    pub fn known_checksum(&self) -> u64 {
         let timed = self.timetable().map_or(0, |timetable| checksum_of(timetable.zones()));
         checksum_of(&self.lasting().zones) ^ timed.rotate_left(3)
     }

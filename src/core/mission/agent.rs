@@ -1,6 +1,6 @@
 //! What a vehicle is and can do.
 
-use super::{AgentNo, Battery, Home, State, Station, StationNo, Task, TaskNo, Vec3, draw};
+use super::{AgentNo, Battery, Home, Robot, State, Station, StationNo, Task, TaskNo, Vec3, draw};
 
 /// A vehicle's chance at a task keeps this share each time that its action fails there.
 const TRUST_AFTER_FAILURE: f64 = 0.5;
@@ -16,6 +16,8 @@ pub struct AgentSpec {
     pub home: Option<Home>,
     /// Only a real vehicle has limits in height.
     pub heights: Option<Heights>,
+    /// Only a real robot has this, and only its own agent and its peers know it.
+    pub robot: Option<Robot>,
     pub battery: Option<Battery>,
     /// The most cargo aboard, which is unlimited if absent.
     pub capacity: Option<f64>,
@@ -27,6 +29,11 @@ impl AgentSpec {
     /// The spec as peers are told it. They have no use for its id or its start.
     pub fn abilities(&self) -> Self {
         Self { id: String::new(), start: State::at_rest(Vec3::zeros()), ..self.clone() }
+    }
+
+    /// Whether it is a real vehicle's, which changes as its agent learns more.
+    pub fn is_real(&self) -> bool {
+        self.heights.is_some() || self.robot.is_some()
     }
 
     /// Whether its charge or its cargo can limit what it does.
@@ -78,6 +85,7 @@ impl AgentSpec {
     pub fn is_capable_of(&self, task: &Task) -> bool {
         task.requires.iter().all(|need| self.capabilities.contains(need))
             && self.is_allowed(task)
+            && self.robot.as_ref().is_none_or(|robot| robot.can_take(task))
             && self.heights.is_none_or(|Heights { floor, .. }| {
                 task.position.z >= floor
                     && task.pickup.is_none_or(|pickup| pickup.position.z >= floor)

@@ -11,6 +11,7 @@ mod links;
 mod noise;
 mod order;
 mod pass;
+mod robot;
 mod run;
 mod settings;
 mod stores;
@@ -32,6 +33,7 @@ pub use links::Links;
 pub use noise::Noise;
 pub use order::{Answer, Duty, Order, OrderKind};
 pub use pass::{Gap, MAX_STRETCHES, Pass, Stretch};
+pub use robot::Robot;
 pub use run::Run;
 pub use settings::{
     AuctionSettings, BaseSettings, Objective, Outcomes, Rules, TradeSettings, WorldSettings,

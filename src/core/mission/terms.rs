@@ -43,6 +43,9 @@ pub struct Terms {
     pub kept_until: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pass: Option<Box<Pass>>,
+    /// The way that a robot is to face, in radians counter-clockwise from the x axis.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heading: Option<f64>,
 }
 
 /// A task that must succeed first. The gaps run from its end.
@@ -82,6 +85,7 @@ impl Default for Terms {
             retry_of: None,
             kept_until: 0.0,
             pass: None,
+            heading: None,
         }
     }
 }

@@ -45,7 +45,7 @@ impl Planner<'_> {
 
     /// Whether no zone forbids the point, now or later.
     pub(super) fn is_always_allowed(&self, point: Vec3) -> bool {
-        self.rules.airspace.lasting().forbidding(point).is_none()
+        self.airspace().lasting().forbidding(point).is_none()
             && Closures::of(self).is_none_or(|it| it.ahead().all(|zone| !it.forbids(zone, point)))
     }
 
@@ -55,8 +55,7 @@ impl Planner<'_> {
         let rest =
             dest.position + velocity * (velocity.norm() / (2.0 * self.spec.limits.acceleration));
         (rest != dest.position).then(|| {
-            self.rules
-                .airspace
+            self.airspace()
                 .lasting()
                 .clearance([dest.position; 2])
                 .in_the_way(dest.position, rest)
@@ -65,7 +64,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn can_drift_to(&self, to: State) -> bool {
-        let airspace = &self.rules.airspace;
+        let airspace = self.airspace();
         let from = self.state.position;
         airspace.is_open() || airspace.clearance([from; 2]).allows(from, to.position)
     }
@@ -80,7 +79,7 @@ impl Planner<'_> {
         let is_loop_clear = |Approach { to, turn }: Approach| {
             turn.is_none_or(|turn| self.are_clear(&[Piece::turn(to, turn, direct.arrival)]))
         };
-        if self.rules.airspace.is_open() || direct.cost > self.cost_cutoff {
+        if self.airspace().is_open() || direct.cost > self.cost_cutoff {
             return Some(direct);
         }
         let is_barred =
@@ -100,7 +99,7 @@ impl Planner<'_> {
 
     fn are_clear(&self, pieces: &[Piece]) -> bool {
         let Some((first, last)) = pieces.first().zip(pieces.last()) else { return true };
-        let airspace = self.rules.airspace.lasting();
+        let airspace = self.airspace().lasting();
         let ends = [first.from.position, last.at(last.end).position];
         let clearance = airspace.clearance(ends);
         ends.iter().all(|&end| airspace.forbidding(end).is_none())
@@ -114,7 +113,7 @@ impl Planner<'_> {
         approach: Approach,
         arrival: Arrival,
     ) -> Option<Draft> {
-        let airspace = &self.rules.airspace;
+        let airspace = self.airspace();
         let State { position, velocity } = self.state;
         let (Arrival::At(latest) | Arrival::By(latest)) = arrival;
         let speeds = [velocity.norm(), approach.to.velocity.norm()];
@@ -219,8 +218,8 @@ impl Detour {
 impl Detours {
     /// Returns None if there are no zones.
     pub fn of(planner @ Planner { spec, rules, limits, .. }: &Planner) -> Option<Self> {
-        (!rules.airspace.is_open()).then(|| Self {
-            airspace: Arc::clone(&rules.airspace),
+        (!planner.airspace().is_open()).then(|| Self {
+            airspace: Arc::clone(planner.airspace()),
             timed: TimedSites::of(planner, usable(*limits)),
             limits: usable(*limits),
             heights: spec.heights,

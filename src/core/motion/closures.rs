@@ -72,8 +72,8 @@ impl Planner<'_> {
 impl Closures {
     /// Returns `None` if no zone is timed.
     #[inline]
-    pub fn of(&Planner { spec, rules, now, .. }: &Planner) -> Option<Self> {
-        let timetable = Arc::clone(rules.airspace.timetable()?);
+    pub fn of(planner @ &Planner { spec, rules, now, .. }: &Planner) -> Option<Self> {
+        let timetable = Arc::clone(planner.airspace().timetable()?);
         let limits = usable(Limits {
             speed: SPEED_SHARE * spec.limits.speed,
             acceleration: ACCELERATION_SHARE * spec.limits.acceleration,

@@ -9,7 +9,7 @@ use crate::mission::{Destination, Goal, State, StopKind, Timing, Vec3};
 impl Planner<'_> {
     /// Whether the work would take the vehicle below the minimum height, other than straight down and up.
     pub fn is_too_low(&self, dest: &Destination) -> bool {
-        let Some(min_height) = self.rules.airspace.min_height() else { return false };
+        let Some(min_height) = self.airspace().min_height() else { return false };
         let velocity = match dest.goal {
             Goal::Point { velocity } => velocity,
             Goal::Loiter(_) | Goal::Pass(_) => Vec3::zeros(),
@@ -24,7 +24,7 @@ impl Planner<'_> {
 
     /// Whether the way to the place goes up or down a column.
     pub(super) fn needs_column(&self, to: Vec3) -> bool {
-        self.rules.airspace.min_height().is_some_and(|it| it.separates(self.state.position, to))
+        self.airspace().min_height().is_some_and(|it| it.separates(self.state.position, to))
     }
 
     /// Plans for a vehicle that is moving as the minimum height does not allow. It stops as soon as it can.
@@ -34,7 +34,7 @@ impl Planner<'_> {
         approach: Approach,
         arrival: Arrival,
     ) -> Option<Draft> {
-        let airspace = &self.rules.airspace;
+        let airspace = self.airspace();
         let State { position, velocity } = self.state;
         let time = (velocity.norm() / usable(self.limits).acceleration).max(self.rules.step);
         let rest = position + velocity * (time / 2.0);
@@ -50,7 +50,7 @@ impl Planner<'_> {
 
     /// The seconds until the stop's leg is in a column, where the vehicle must keep closely to it.
     pub(crate) fn time_to_column(&self, stop: &Stop) -> f64 {
-        let Some(min_height) = self.rules.airspace.min_height() else { return f64::INFINITY };
+        let Some(min_height) = self.airspace().min_height() else { return f64::INFINITY };
         let is_low = |piece: &&Piece| {
             let ends = [piece.start.max(self.now), piece.end];
             piece.end > self.now

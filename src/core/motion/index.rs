@@ -442,7 +442,7 @@ impl<Score: Fn(&Offer) -> f64> OfferSearch<'_, Score> {
     /// The offer is exact only if it is good enough to be kept.
     #[inline]
     fn offer(&self, task: &Task, bound: Offer) -> Option<Offer> {
-        if self.planner.rules.airspace.is_open() || task.earliest > self.planner.now {
+        if self.planner.airspace().is_open() || task.earliest > self.planner.now {
             return self.planner.offer(task);
         }
         let cost_cutoff = bound.alone() + bound.cost - self.shortlist.floor().max(0.0);

@@ -1,9 +1,12 @@
 //! The planner, which makes every leg and prices every bid.
 
+use std::sync::{Arc, LazyLock};
+
 use super::draft::{REFINEMENTS, cheapest_of};
 use super::effort::Target;
 use super::search::minimize;
 use super::{Dynamics, Itinerary, Offer, Piece, RouteStart, Stop};
+use crate::airspace::Airspace;
 use crate::mission::{
     AgentNo, AgentSpec, Destination, FOR_EVER, Goal, Heights, Limits, Rules, State, Stores, Task,
     Timing, Vec3, reached,
@@ -62,6 +65,13 @@ impl<'a> Planner<'a> {
         Self { state: self.dynamics().coast(self.state, time - self.now), now: time, ..*self }
     }
 
+    /// The zones that its legs go around. A robot finds its own way, so it has none.
+    #[inline]
+    pub(super) fn airspace(&self) -> &'a Arc<Airspace> {
+        static OPEN: LazyLock<Arc<Airspace>> = LazyLock::new(Arc::default);
+        if self.spec.robot.is_some() { &OPEN } else { &self.rules.airspace }
+    }
+
     /// The planner assumes still air.
     pub(super) fn dynamics(&self) -> Dynamics {
         Dynamics { limits: self.spec.limits, drag: self.rules.idle_drag, wind: Vec3::zeros() }
@@ -95,7 +105,7 @@ impl<'a> Planner<'a> {
         };
         let is_barred = task.loiter().is_none()
             && task.pass().is_none()
-            && self.rules.airspace.lasting().forbidding(task.position).is_some();
+            && self.airspace().lasting().forbidding(task.position).is_some();
         if !self.spec.is_capable_of(task)
             || self.spec.heights.is_some_and(is_too_steep)
             || is_barred
@@ -110,7 +120,7 @@ impl<'a> Planner<'a> {
         let is_unbound = self.limits == Limits::NONE
             && self.rules.auction.entry_points.is_none()
             && self.spec.home.is_none()
-            && self.rules.airspace.is_open();
+            && self.airspace().is_open();
         let cost = if is_unbound && task.timing == Timing::At && !reached(self.now, task.arrival())
         {
             task.cost_weight

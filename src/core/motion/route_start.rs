@@ -13,6 +13,9 @@ use crate::mission::{
 /// Leaving the current leg must gain this share of what its task pays, or agents would oscillate.
 const SWITCH_PENALTY: f64 = 0.01;
 
+/// A robot that leaves its goal for another loses about this many seconds in stopping, planning and turning.
+const ROBOTS_TURN: f64 = 3.0;
+
 /// A second's wait for the lowest priority counts this many times, and each higher priority's `URGENCY_STEP` times
 /// more, up to `MOST_URGENCY`. These only steer a search, since plans are compared priority by priority.
 const LEAST_URGENCY: f64 = 1e3;
@@ -33,6 +36,7 @@ pub struct RouteStart {
     pub(super) home: Option<Site>,
     pub(super) max_stops: usize,
     pub(super) objective: Objective,
+    pub(super) is_robot: bool,
     /// The room and the stock that it has for the whole route.
     pub(super) hold: Hold,
     /// Only a vehicle with a battery or a capacity has this.
@@ -154,6 +158,7 @@ impl RouteStart {
             home,
             max_stops: if planner.rules.reuse_agents { MAX_STOPS } else { 1 },
             objective: planner.rules.objective,
+            is_robot: planner.spec.robot.is_some(),
             hold: Hold { room: f64::INFINITY, stock: f64::INFINITY },
             supply: None,
             carried: Vec::new(),
@@ -346,10 +351,16 @@ impl RouteStart {
 
     fn describe(&self, planner: &Planner, task: &Task, dest: &Destination) -> Site {
         let mut site = self.legs.site(self.state, dest, planner.latest_arrival(dest));
+        if self.is_robot && self.current.is_some() {
+            site.first.least += ROBOTS_TURN;
+            site.first.distance += ROBOTS_TURN * planner.limits.speed;
+        }
         site.priority = task.priority;
         if !dest.kind.is_pickup() {
             if let Some(it) = self.appointments.iter().find(|it| it.task == task.no) {
-                site = site.within(it.opens.min(site.closes), it.closes.max(site.opens));
+                // A robot that is late goes on, and the others' times follow its own.
+                let closes = if self.is_robot { site.closes } else { it.closes };
+                site = site.within(it.opens.min(site.closes), closes.max(site.opens));
             }
             let is_aboard = self.carried.contains(&task.no);
             site.urgency = self.urgency(task.priority, planner.rules.is_open_ended);

@@ -1,10 +1,10 @@
 //! What an agent can do, as the world tells it and as it tells its peers.
 
 use super::{
-    Abilities, Claim, Malformed, VerticalLimits, non_negative, number, positive, probability,
-    some_vector, vector,
+    Abilities, Claim, Malformed, RobotAbilities, VerticalLimits, non_negative, number, positive,
+    probability, some_vector, vector,
 };
-use crate::mission::{AgentSpec, Heights, Home, Limits, State, Success, Vec3};
+use crate::mission::{AgentSpec, Heights, Home, Limits, Robot, State, Success, Vec3};
 
 impl From<&AgentSpec> for Abilities {
     fn from(spec: &AgentSpec) -> Self {
@@ -25,6 +25,10 @@ impl From<&AgentSpec> for Abilities {
                 max_climb_speed: climb,
                 max_descent_speed: descent,
             }),
+            robot: spec
+                .robot
+                .clone()
+                .map(|Robot { ground, excluded }| RobotAbilities { ground, excluded }),
             battery: spec.battery.map(Into::into),
             capacity: spec.capacity,
             pads: spec.pads.iter().copied().filter_map(some_vector).collect(),
@@ -44,6 +48,10 @@ impl TryFrom<Abilities> for AgentSpec {
                 climb: positive("max_climb_speed", limits.max_climb_speed)?,
                 descent: positive("max_descent_speed", limits.max_descent_speed)?,
             })
+        };
+        let robot = |RobotAbilities { ground, mut excluded }| {
+            excluded.sort_unstable();
+            Ok(Robot { ground: number("ground", ground)?, excluded })
         };
         let mut by_task =
             wire.success_by_task.iter().map(chance).collect::<Result<Vec<_>, Malformed>>()?;
@@ -65,6 +73,7 @@ impl TryFrom<Abilities> for AgentSpec {
             limits: Limits::from_wire(wire.max_speed, wire.max_acceleration)?,
             home: home.map(|position| Home { position, by }),
             heights: wire.vertical_limits.map(heights).transpose()?,
+            robot: wire.robot.map(robot).transpose()?,
             battery: wire.battery.map(TryInto::try_into).transpose()?,
             capacity: wire.capacity.map(|it| non_negative("capacity", it)).transpose()?,
             pads: pads.collect::<Result<_, _>>()?,

@@ -34,6 +34,7 @@ impl From<&Terms> for proto::TaskTerms {
             retry_of: terms.retry_of,
             kept_until: terms.kept_until,
             pass: terms.pass.clone().map(|pass| (*pass).into()),
+            heading: terms.heading,
         }
     }
 }
@@ -78,6 +79,7 @@ impl TryFrom<proto::TaskTerms> for Terms {
             retry_of: wire.retry_of,
             kept_until: non_negative("kept_until", wire.kept_until)?,
             pass: wire.pass.map(|pass| pass.try_into().map(Box::new)).transpose()?,
+            heading: wire.heading.map(|it| number("heading", it)).transpose()?,
         })
     }
 }

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::Body;
-use crate::mission::{AgentNo, Rules, StopKind, Task, TaskNo, reached};
+use crate::mission::{AgentNo, Robot, Rules, StopKind, Task, TaskNo, reached};
 use crate::motion::{Course, Planner, TaskIndex};
 
 /// One agent's part in a strategy.
@@ -80,7 +80,13 @@ impl<'a> Context<'a> {
 
     /// A checksum that changes when a task or a zone comes or goes, or another agent does a task.
     pub fn checksum(&self) -> u64 {
-        self.tasks.checksum() ^ self.planner.rules.airspace.checksum()
+        self.tasks.checksum() ^ self.barriers_checksum()
+    }
+
+    /// A checksum that changes when a zone comes or goes, or a robot finds its way to a task blocked.
+    pub fn barriers_checksum(&self) -> u64 {
+        let Planner { rules, spec, .. } = self.planner;
+        rules.airspace.checksum() ^ spec.robot.as_ref().map_or(0, Robot::checksum)
     }
 
     pub fn broadcast(&mut self, stage: Stage, body: Body) {

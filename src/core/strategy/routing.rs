@@ -61,14 +61,14 @@ impl<'a> VehicleModel<'a> {
     }
 }
 
-/// Notices zones that come and go.
+/// Notices zones that come and go, and the tasks that a robot cannot reach.
 #[derive(Default)]
 pub(super) struct ZoneWatch(Option<u64>);
 
 impl ZoneWatch {
     /// Whether the zones have changed since the last call.
     pub fn has_changed(&mut self, context: &Context) -> bool {
-        let checksum = context.planner.rules.airspace.checksum();
+        let checksum = context.barriers_checksum();
         self.0.replace(checksum).is_some_and(|old| old != checksum)
     }
 }

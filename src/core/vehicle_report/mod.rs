@@ -70,6 +70,8 @@ pub struct FlightLog {
     /// Each parcel's task and load.
     pub parcels: Vec<(TaskNo, f64)>,
     pub meter: Meter,
+    /// Each task that a robot has failed to reach, and how often it has tried.
+    pub unreached: Vec<(TaskNo, u32)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

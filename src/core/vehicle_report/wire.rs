@@ -100,6 +100,11 @@ impl From<FlightLog> for proto::FlightLog {
                 .map(|(task, load)| proto::Parcel { task, load })
                 .collect(),
             meter: (log.meter != Meter::default()).then(|| log.meter.into()),
+            unreached: log
+                .unreached
+                .into_iter()
+                .map(|(task, tries)| proto::Unreached { task, tries })
+                .collect(),
         }
     }
 }
@@ -109,8 +114,8 @@ impl TryFrom<proto::FlightLog> for FlightLog {
 
     fn try_from(wire: proto::FlightLog) -> Result<Self, Malformed> {
         let parcel = |proto::Parcel { task, load }| Ok((task, non_negative("load", load)?));
-        ensure(wire.parcels.len() <= MAX_TASKS, || {
-            "it has more parcels than there are tasks".into()
+        ensure(wire.parcels.len().max(wire.unreached.len()) <= MAX_TASKS, || {
+            "it lists more tasks than there can be".into()
         })?;
         Ok(Self {
             answer: Answer {
@@ -132,6 +137,7 @@ impl TryFrom<proto::FlightLog> for FlightLog {
             stock: non_negative("stock", wire.stock)?,
             parcels: wire.parcels.into_iter().map(parcel).collect::<Result<_, Malformed>>()?,
             meter: wire.meter.unwrap_or_default().try_into()?,
+            unreached: wire.unreached.iter().map(|it| (it.task, it.tries)).collect(),
         })
     }
 }

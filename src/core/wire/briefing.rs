@@ -58,7 +58,7 @@ pub fn encode_briefing(briefing: &Briefing, mission: &Mission) -> proto::Briefin
 
 fn encode_field(field: &FieldBriefing) -> proto::FieldBriefing {
     proto::FieldBriefing {
-        origin: Some(field.origin.into()),
+        origin: field.origin.map(Into::into),
         scenario_checksum: field.scenario_checksum,
         range: field.range,
         last_appearance: field.last_appearance,
@@ -128,7 +128,7 @@ impl TryFrom<proto::Briefing> for Welcome {
             origin: briefing
                 .field
                 .as_ref()
-                .map(|field| field.origin)
+                .and_then(|field| field.origin)
                 .or(wire.origin.map(Into::into)),
             briefing,
             mission: wire.mission,
@@ -174,8 +174,9 @@ fn decode_rules(wire: proto::Rules) -> Result<Rules, Malformed> {
 }
 
 fn decode_field(wire: proto::FieldBriefing, fleet_size: usize) -> Result<FieldBriefing, Malformed> {
-    let origin = Geodetic::from(present("origin", wire.origin)?);
-    let is_valid = origin.lat.abs() <= 90.0 && origin.lon.is_finite() && origin.alt.is_finite();
+    let origin = wire.origin.map(Geodetic::from);
+    let is_valid =
+        origin.is_none_or(|it| it.lat.abs() <= 90.0 && it.lon.is_finite() && it.alt.is_finite());
     ensure(is_valid, || "its origin is not on the globe".into())?;
     Ok(FieldBriefing {
         origin,

@@ -258,9 +258,10 @@ fn can_wait(task: &Task) -> bool {
     task.timing != Timing::At && task.goal == (Goal::Point { velocity: Vec3::zeros() })
 }
 
-/// Whether the vehicle can say ahead that it will be there. One that cannot wait has no other way.
+/// Whether the vehicle can say ahead that it will be there. One that cannot wait has no other way, unless it is a robot,
+/// which comes early.
 fn is_predictable(task: &Task, scene: Scene) -> bool {
-    !can_wait(task) || is_undisturbed(scene)
+    !can_wait(task) && scene.briefing.spec.robot.is_none() || is_undisturbed(scene)
 }
 
 fn is_undisturbed(Scene { briefing, estimate, .. }: Scene) -> bool {

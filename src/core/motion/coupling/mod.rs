@@ -184,6 +184,8 @@ impl Coupling {
                     latest if tie.is_gated && !reached(vehicle.now, earliest + self.step) => {
                         latest.max(earliest)
                     }
+                    // Robots' times are rough, so one that is there waits on for a partner that is late.
+                    latest if vehicle.is_robot => latest.max(earliest),
                     _ => earliest,
                 };
                 let dwell = slot.site.dwell;

@@ -121,10 +121,8 @@ impl Group {
         let planner = &context.planner;
         let old = self.members.get_mut(&self.own);
         // A real vehicle's floor, home and limits are known only as it is launched.
-        let spec = old
-            .as_ref()
-            .map(|old| Arc::clone(&old.spec))
-            .filter(|_| planner.spec.heights.is_none());
+        let spec =
+            old.as_ref().map(|old| Arc::clone(&old.spec)).filter(|_| !planner.spec.is_real());
         if let Some(old) = old {
             old.stamp.heard = auction;
             let is_current =
@@ -218,7 +216,7 @@ impl Group {
         let horizon = horizon(self.members.len(), rules);
         let updates = |(&agent, &needs_spec): (&AgentNo, &bool)| {
             let Member { spec, status, stamp, .. } = &self.members[&agent];
-            let spec = (needs_spec || spec.heights.is_some()).then(|| Arc::clone(spec));
+            let spec = (needs_spec || spec.is_real()).then(|| Arc::clone(spec));
             (stamp.hops < horizon).then(|| StatusUpdate {
                 stamp: *stamp,
                 status: Arc::clone(status),
@@ -437,7 +435,11 @@ impl Member {
                         || published.is_passive != context.course.is_passive
                         || published.is_passive && then.start != now.start)
             });
+        let is_late = planner.spec.robot.is_some()
+            && published.route.first().is_some_and(|then| then.end < planner.now);
         !is_attending
+            && !is_late
+            && self.spec.robot == planner.spec.robot
             && published.route.iter().map(|stop| stop.kind).eq(ahead.iter().map(|stop| stop.kind))
             && (thought.stock, thought.stranded) == (real.stock, real.stranded)
             && (is_on_path || planner.now < self.status.time + CORRECTIONS_APART)

@@ -134,6 +134,7 @@ fn agent(rng: &mut impl Rng) -> AgentSpec {
         limits: LIMITS,
         home: Some(Home { position, by: Some(END) }),
         heights: None,
+        robot: None,
         battery: None,
         capacity: None,
         pads: Vec::new(),
