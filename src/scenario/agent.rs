@@ -57,6 +57,7 @@ fn named_agent(
         limits,
         home: home(entry, start.position, battery.is_some(), world)?,
         heights: None,
+        robot: None,
         battery,
         capacity: optional("capacity", entry.capacity, check::non_negative)?,
         pads: Vec::new(),

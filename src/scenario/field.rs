@@ -29,6 +29,9 @@ const DRAG: f64 = 5.0;
 const LEAST_TOLERANCE: f64 = 0.1;
 const USUAL_TOLERANCE: f64 = 2.0;
 
+/// This is the default in a mission with no origin. Nav2 stops within half of it, unless it is told otherwise.
+const ROBOTS_TOLERANCE: f64 = 0.5;
+
 /// This is the default margin in metres, since a real vehicle may be nearly this far from its setpoint.
 const LEAST_MARGIN: f64 = 6.0;
 
@@ -36,11 +39,8 @@ impl Scenario {
     pub fn in_field(&self) -> Result<Arc<Mission>, Error> {
         let mut mission = Mission::clone(&self.mission);
         let Mission { world, auction, base, agents, airspace, field, .. } = &mut mission;
-        if world.origin.is_none() {
-            return Err(Error::new(
-                "--field needs a place on the globe: give [world] an origin = { lat, lon, alt }",
-            ));
-        }
+        // Only robots can work with no place on the globe.
+        let may_fly = world.origin.is_some();
         if world.outcomes == Outcomes::Drawn {
             bail!(
                 "--field cannot draw outcomes, since real work has its own; remove outcomes from [world]"
@@ -53,13 +53,15 @@ impl Scenario {
         auction.silence_timeout = auction.silence_timeout.max(LEAST_SILENCE_TIMEOUT);
         world.step = STEP;
         world.idle_drag = DRAG;
-        if world.arrival_tolerance < LEAST_TOLERANCE {
-            tracing::info!(target: LOG_TARGET, "arrival_tolerance is too small for a real vehicle, so it is {USUAL_TOLERANCE} m"
-            );
-            world.arrival_tolerance = USUAL_TOLERANCE;
+        let given = self.file.world.as_ref().and_then(|world| world.arrival_tolerance);
+        if world.arrival_tolerance < LEAST_TOLERANCE && (may_fly || given.is_none()) {
+            let usual = if may_fly { USUAL_TOLERANCE } else { ROBOTS_TOLERANCE };
+            tracing::info!(target: LOG_TARGET, "arrival_tolerance is too small for a real vehicle, so it is {usual} m");
+            world.arrival_tolerance = usual;
         }
         let given = self.file.world.as_ref().and_then(|world| world.zone_margin);
-        let margin = given.unwrap_or(airspace.margin().max(LEAST_MARGIN));
+        let least = if may_fly { LEAST_MARGIN } else { 0.0 };
+        let margin = given.unwrap_or(airspace.margin().max(least));
         let tolerance = world.arrival_tolerance.max(USUAL_TOLERANCE);
         let min_height =
             airspace.min_height().map(|it| MinHeight { headroom: tolerance, tolerance, ..it });

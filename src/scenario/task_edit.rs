@@ -67,6 +67,7 @@ impl TaskContext {
             data: task.terms.data.as_deref().and_then(|text| text.parse::<UserData>().ok()),
             max_attempts: Some(task.terms.max_attempts),
             min_agents: Some(task.terms.min_agents),
+            heading: task.terms.heading,
             ..TaskEntry::default()
         }
     }

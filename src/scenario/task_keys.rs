@@ -143,6 +143,9 @@ task_keys! {
     after: Option<Vec<AfterEntry>>,
     #[arg(skip)]
     starts_with: Option<StartsWithEntry>,
+    /// The way that a robot is to face there, counter-clockwise from the x axis
+    #[arg(long, value_name = "RADIANS", allow_negative_numbers = true)]
+    heading: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

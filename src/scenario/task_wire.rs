@@ -47,6 +47,7 @@ impl From<TaskEntry> for proto::NewTask {
             max_attempts: entry.max_attempts,
             agents: entry.agents.unwrap_or_default(),
             min_agents: entry.min_agents,
+            heading: entry.heading,
             after: entry.after.into_iter().flatten().map(|it| After::from(it).into()).collect(),
             starts_with: entry.starts_with.map(|it| StartsWith::from(it).into()),
             pickup: entry.pickup.map(|pickup| proto::NewPickup {
@@ -104,6 +105,7 @@ impl TryFrom<proto::NewTask> for TaskEntry {
             max_attempts: task.max_attempts,
             agents: Some(task.agents).filter(|agents| !agents.is_empty()),
             min_agents: task.min_agents,
+            heading: task.heading,
             after: Some(Vec::from_iter(after)).filter(|after| !after.is_empty()),
             starts_with: task.starts_with.map(|it| StartsWithEntry::Table(it.into())),
             pickup: task.pickup.map(|pickup| PickupEntry {

@@ -9,6 +9,9 @@ use gcaa_core::mission::{
 use super::check;
 use super::{TaskContext, TaskEntry, UserData};
 
+/// This is a full turn, rounded up.
+const MAX_HEADING: f64 = 6.3;
+
 impl TaskContext {
     pub(super) fn terms(&self, entry: &TaskEntry, dest: &Destination) -> Result<Terms, Error> {
         let action =
@@ -51,9 +54,21 @@ impl TaskContext {
             )?,
             is_drawn: self.outcomes == Outcomes::Drawn,
             min_agents,
+            heading: entry.heading.map(heading).transpose()?,
             ..Terms::default()
         })
     }
+}
+
+/// Degrees taken for radians would have the robot face anywhere.
+fn heading(radians: f64) -> Result<f64, Error> {
+    if radians.is_nan() || radians.abs() > MAX_HEADING {
+        bail_at!(
+            "heading",
+            "{radians} is more than a full turn; give radians, in which 90° is 1.571 and 180° is 3.142"
+        );
+    }
+    Ok(radians)
 }
 
 /// The most agents that a task has unless it names a number. An action is not run twice at once, and with no deadline a

@@ -286,6 +286,7 @@ fn is_implied(field: Field, headers: &[Header]) -> bool {
         Field::Term(_) => [["max", "attempts"], ["min", "agents"], ["starts", "with"]]
             .iter()
             .any(|words| has(words)),
-        _ => field != Field::Priority && has(&["pickup"]),
+        Field::Priority | Field::Number("heading") => false,
+        _ => has(&["pickup"]),
     }
 }

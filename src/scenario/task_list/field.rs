@@ -67,6 +67,7 @@ pub(super) enum Quantity {
     Length,
     Height,
     Time,
+    Heading,
     Number,
     Text,
 }
@@ -152,6 +153,7 @@ impl Field {
             Self::Number("deadline") => &["due"],
             Self::Number("reward") => &["priority", "prize", "profit", "score"],
             Self::Number("service_time") => &["service", "duration", "dwell"],
+            Self::Number("heading") => &["yaw", "theta"],
             Self::Number("load") => &["demand", "weight", "payload"],
             _ => &[],
         }
@@ -170,6 +172,7 @@ impl Field {
                 "appears_at" | "earliest" | "deadline" | "deadline_in" | "commit_time"
                 | "service_time",
             ) => Quantity::Time,
+            Self::Number("heading") => Quantity::Heading,
             Self::Term("min_gap" | "max_gap" | "min_offset" | "max_offset") => Quantity::Time,
             Self::Term("max_attempts" | "min_agents") => Quantity::Number,
             Self::Number(_) | Self::MaxAgents | Self::Priority => Quantity::Number,

@@ -73,6 +73,8 @@ pub struct Uses {
     priority: bool,
     load: bool,
     terms: bool,
+    /// On the globe, a heading is usually a compass's.
+    heading: bool,
 }
 
 impl Uses {
@@ -81,6 +83,7 @@ impl Uses {
             file.world.as_ref().and_then(|it| it.objective).is_some_and(|it| !it.is_utility());
         Self {
             priority,
+            heading: priority && file.world.as_ref().is_some_and(|it| it.origin.is_none()),
             terms: priority || file.world.as_ref().is_some_and(|it| it.outcomes.is_some()),
             load: priority || file.agents.iter().flatten().any(|it| it.capacity.is_some()),
         }
@@ -144,7 +147,10 @@ impl TaskList {
             let error = if is_json(text) { Document::Json(text).locate(error) } else { error };
             error.in_file(self.path.display(), None)
         })?;
-        report.warn_of_lookalikes(&self.defaults, &self.mapped()?);
+        let mut columns = self.mapped()?;
+        // Off the globe, a heading that is not read is probably a robot's.
+        columns.unused.retain(|&field| origin.is_some() || field != Field::Number("heading"));
+        report.warn_of_lookalikes(&self.defaults, &columns);
         report.warn_of_window(&entries);
         if let Some(warning) = frame::degrees_warning(&entries) {
             report.warn(warning);
@@ -154,8 +160,11 @@ impl TaskList {
 
     fn mapped(&self) -> Result<Columns, Error> {
         let mut columns = Columns::new(&self.columns, &self.ignore).under("columns")?;
-        let fields =
-            [(Field::Priority, self.uses.priority), (Field::Number("load"), self.uses.load)];
+        let fields = [
+            (Field::Priority, self.uses.priority),
+            (Field::Number("load"), self.uses.load),
+            (Field::Number("heading"), self.uses.heading),
+        ];
         let terms =
             ["action", "data", "agents", "after"].map(|key| (Field::Term(key), self.uses.terms));
         columns.unused = fields
@@ -306,7 +315,7 @@ fn is_json(text: &str) -> bool {
 
 /// Panics unless the bytes are refused in one line, or mean tasks that each have an id and one kind of place.
 pub fn check_bytes(bytes: &[u8]) {
-    let uses = Uses { priority: true, load: true, terms: true };
+    let uses = Uses { priority: true, load: true, terms: true, heading: true };
     let list = TaskList { path: "list".into(), uses, ..TaskList::default() };
     let origin = Geodetic { lat: 47.3, lon: 8.5, alt: 450.0 };
     match text::decode_unpacked(bytes.into())

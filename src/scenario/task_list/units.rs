@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::field::Quantity;
 
-/// Each unit has a name, a size in metres, seconds or degrees, and other words for it.
+/// Each unit has a name, a size in metres, seconds, degrees or radians, and other words for it.
 type Units = &'static [(&'static str, f64, &'static [&'static str])];
 
 const LENGTHS: Units = &[
@@ -32,6 +32,9 @@ const ANGLES: Units = &[
     ("radians", 180.0 / PI, &["rad", "radian"]),
     ("ten-millionths of a degree", 1e-7, &["e7"]),
 ];
+
+const HEADINGS: Units =
+    &[("radians", 1.0, &["rad", "radian"]), ("degrees", PI / 180.0, &["deg", "degs", "degree"])];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Unit {
@@ -113,6 +116,7 @@ fn unit(word: &str, quantity: Quantity) -> Option<Unit> {
         Quantity::Latitude | Quantity::Longitude => ANGLES,
         Quantity::Length | Quantity::Height => LENGTHS,
         Quantity::Time => TIMES,
+        Quantity::Heading => HEADINGS,
         Quantity::Number | Quantity::Text => &[],
     };
     let found = units.iter().find(|(name, _, others)| *name == word || others.contains(&word));

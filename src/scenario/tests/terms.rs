@@ -56,6 +56,8 @@ fn each_mistake_is_named_with_its_line_and_its_cause() {
         ("action = \"photo\"", "action = \"\"", &["line 15", "action"]),
         ("data = { order = 1207, tags = [\"a\", \"b\"] }", &long, &["line 16", "4096"]),
         ("max_attempts = 3", "max_attempts = 0", &["line 17", "max_attempts"]),
+        ("max_attempts = 3", "heading = 90", &["line 17", "heading", "radians"]),
+        ("max_attempts = 3", "heading = nan", &["line 17", "heading"]),
         ("[\"d1\"]", "[\"d3\"]", &["line 18", "d3"]),
         ("[\"d1\"]", "[]", &["line 18", "names no agent"]),
         ("min_agents = 2", "min_agents = 2\nmax_agents = 1", &["more than max_agents"]),
@@ -95,6 +97,33 @@ fn columns_with_everyday_names_are_read_only_where_they_surely_mean_terms() {
     assert_eq!(read("", list), (None, 0, true));
     let telling = "id,x,y,Action,After,max_attempts\na,1,2,,,\nb,3,4,photo,a,2\n";
     assert_eq!(read("", telling), (Some("photo".into()), 1, false));
+}
+
+#[test]
+fn a_heading_is_read_in_its_unit_and_only_off_the_globe() {
+    let folder = tempfile::tempdir().unwrap();
+    let read = |world: &str, header: &str, cell: &str| {
+        let scenario = format!(
+            "agents = [{{ id = \"r\", position = [0, 0], max_speed = 1 }}]\ntask_lists = [{{ path = \"jobs.csv\" }}]\n[world]\nobjective = \"time\"\n{world}"
+        );
+        std::fs::write(folder.path().join("mission.toml"), scenario).unwrap();
+        std::fs::write(
+            folder.path().join("jobs.csv"),
+            format!("id,x,y,{header}\na,100,200,{cell}\n"),
+        )
+        .unwrap();
+        Scenario::load(folder.path().join("mission.toml"))
+            .map(|it| it.mission.tasks[0].terms.heading)
+    };
+    let half_turn = Some(std::f64::consts::PI);
+    assert_eq!(read("", "heading", "-1.5").unwrap(), Some(-1.5));
+    assert_eq!(read("", "Heading (deg)", "180").unwrap(), half_turn);
+    assert_eq!(read("", "heading_deg", "180").unwrap(), half_turn);
+    assert_eq!(read("", "heading", "180 deg").unwrap(), half_turn);
+    assert_eq!(read("", "heading (°)", "180").unwrap(), half_turn);
+    assert!(read("", "heading", "5°").is_err());
+    assert!(read("", "heading", "180").unwrap_err().to_string().contains("radians"));
+    assert_eq!(read("origin = { lat = 60, lon = 10 }", "heading", "180").unwrap(), None);
 }
 
 #[test]
