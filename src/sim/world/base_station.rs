@@ -80,8 +80,8 @@ impl BaseStation {
             incarnation.max(*known).saturating_add(1)
         };
         let Mission { world, tasks, field, .. } = &*self.mission;
-        let terms = world.origin.zip(*field).map(|(origin, scenario)| FieldBriefing {
-            origin,
+        let terms = field.map(|scenario| FieldBriefing {
+            origin: world.origin,
             scenario_checksum: scenario,
             range: world.range,
             last_appearance: (!world.open_ended)
@@ -145,7 +145,9 @@ impl BaseStation {
     fn referee_reports(&mut self) {
         let now = self.clock;
         let extrapolated = |vehicle: &Vehicle| {
-            let report = vehicle.report.as_ref().filter(|it| !it.aircraft.stage.is_on_ground())?;
+            // Zones and separation are a robot's own job.
+            let report = vehicle.report.as_ref().filter(|it| !it.aircraft.robot);
+            let report = report.filter(|it| !it.aircraft.stage.is_on_ground())?;
             let age = now - report.time?;
             let state = report.state?;
             (report.aircraft.news_age < FRESH_FOR)
@@ -410,6 +412,7 @@ impl Vehicle {
             _ if self.is_lost => {
                 Some(Err(format!("it has not been heard for {:.0} s", aircraft.news_age)))
             }
+            _ if aircraft.robot => aircraft.not_ready.clone().map(Err),
             FlightStage::Grounded | FlightStage::Landed => aircraft.not_ready.clone().map(Err),
             FlightStage::TakingOff | FlightStage::Flying if is_at_work => Some(Ok(())),
             _ => Some(Err("it is not on the ground".into())),

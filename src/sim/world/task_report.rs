@@ -45,6 +45,7 @@ impl WorldState {
         let attempts = record.attempts();
         let attempts = record.earlier_attempts.iter().chain(&attempts);
         shown.attempts = attempts.map(|it| shown_attempt(it, &self.mission)).collect();
+        shown.heading = terms.heading;
         shown.action = terms.action.clone();
         shown.data = parsed_data(terms.data.as_deref());
         shown.max_attempts = Some(terms.max_attempts).filter(|&count| count > 1);

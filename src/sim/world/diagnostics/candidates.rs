@@ -8,6 +8,7 @@ use gcaa_core::motion::{Offer, Planner, Stop};
 use gcaa_core::strategy::Strategy;
 
 use super::remedies::{WhatIf, Workload};
+use super::robots;
 use crate::world::{Vehicle, WorldState};
 
 /// This many of the capable agents nearest to a task are asked about it.
@@ -51,6 +52,7 @@ pub(super) fn candidates<'a>(
         standing_of(world, no) == standing
             && world.vehicles[no].course.duty.takes_tasks()
             && agents[no].is_capable_of(task)
+            && robots::may_take(&world.vehicles[no], task)
     };
     let candidate = |no: AgentNo| {
         let Vehicle { state, report, aboard, .. } = &world.vehicles[no];

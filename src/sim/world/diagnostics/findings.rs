@@ -12,6 +12,7 @@ use super::candidates::{AGENTS_ASKED, Candidate, Standing, best, candidates, pay
 use super::history::{Finding, keep_running};
 use super::reach::{barred, in_the_way, is_cut_short, out_of_reach};
 use super::remedies::{ADD_AGENT, next_auction, round_up, route_estimate};
+use super::robots;
 use super::stores::short_of_stores;
 use crate::world::WorldState;
 
@@ -55,7 +56,7 @@ impl<'a> Inquiry<'a> {
     }
 
     pub fn finding(&self) -> Finding {
-        if let Some(finding) = self.too_low() {
+        if let Some(finding) = robots::finding(self.world, self.task).or_else(|| self.too_low()) {
             return finding;
         }
         let [working, finished, absent] = [Standing::Working, Standing::Finished, Standing::Absent]
@@ -293,6 +294,7 @@ impl<'a> Inquiry<'a> {
     /// Why no real vehicle will take the task, if it is too low for all that have taken off.
     fn too_low(&self) -> Option<Finding> {
         let reports = self.world.vehicles.iter().filter_map(|vehicle| vehicle.report.as_ref());
+        reports.clone().all(|report| !report.aircraft.robot).then_some(())?;
         let ground = reports.filter_map(|report| Some(report.log.site?.z)).reduce(f64::min)?;
         let height = self.task.position.z - ground;
         (height < CLEARANCE).then(|| {

@@ -18,6 +18,7 @@ mod places;
 mod reach;
 mod reasons;
 mod remedies;
+mod robots;
 mod stores;
 mod surveys;
 mod ties;
