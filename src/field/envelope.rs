@@ -35,7 +35,7 @@ const UNSTATED_ENDURANCE: f64 = 3600.0;
 
 /// Plans keep this share of a battery above `--low-battery`, and count on this much less than a full one. A battery
 /// that is as good as full must not send the vehicle back for another.
-const BATTERY_MARGIN: f64 = 0.03;
+pub(crate) const BATTERY_MARGIN: f64 = 0.03;
 
 /// The vehicle as the agent now plans for it.
 pub(crate) struct PlanningLimits {
@@ -74,17 +74,19 @@ impl PlanningLimits {
             sustained_speed: f64::INFINITY,
             spec: Arc::clone(spec),
             goals: None,
-            battery: spec.battery.map(|battery| {
-                let is_stated = battery.energy(1.0, 1.0) > 0.0;
-                let guess =
-                    Battery { per_second: battery.capacity / UNSTATED_ENDURANCE, ..battery };
-                if is_stated { battery } else { guess }
-            }),
+            battery: spec.battery.map(with_drain),
             home: spec.start.position,
             own_pad: spec.start.position,
             extra_margin: 0.0,
         }
     }
+}
+
+/// Gives a battery a rate of drain to start from, if the scenario has not.
+pub(crate) fn with_drain(battery: Battery) -> Battery {
+    let is_stated = battery.energy(1.0, 1.0) > 0.0;
+    let guess = Battery { per_second: battery.capacity / UNSTATED_ENDURANCE, ..battery };
+    if is_stated { battery } else { guess }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

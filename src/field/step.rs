@@ -6,18 +6,16 @@ use gcaa_core::HostTime;
 use gcaa_core::aircraft::{FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_core::events::{EventKind, MissionEvent};
-use gcaa_core::mission::{
-    AgentNo, AgentSpec, Attempt, Collection, Completion, Duty, Home, OrderKind, State, Task, Vec3,
-};
+use gcaa_core::mission::{AgentNo, AgentSpec, Duty, Home, OrderKind, State, Task, Vec3};
 use gcaa_core::motion::{Course, Stop};
-use gcaa_core::protocol::{EventFeeds, Tick};
+use gcaa_core::protocol::Tick;
 
 use crate::accuracy::{LEAST_ERROR, PositionError};
 use crate::envelope::{Envelope, Goals};
 use crate::flight::{MissionStatus, Snapshot, Steering};
 use crate::surroundings::{Peer, Surroundings};
 use crate::vehicle::Vehicle;
-use crate::{Onboard, TaskSources, readiness};
+use crate::{Onboard, readiness};
 
 /// Users' log filters match this name.
 pub(crate) const LOG_TARGET: &str = "gcaa::field::step";
@@ -37,25 +35,25 @@ const SPACING: f64 = 1.5;
 impl Onboard {
     pub(crate) fn step(&mut self, vehicle: &mut impl Vehicle, now: HostTime) {
         let telemetry = vehicle.telemetry().clone();
-        let step = self.briefing.rules.step;
+        let step = self.member.briefing.rules.step;
         let is_flying = self.flight.stage() == FlightStage::Flying;
-        self.clock.catch_up(is_flying.then_some(step), &telemetry.clock, now);
+        self.member.clock.catch_up(is_flying.then_some(step), &telemetry.clock, now);
         let rate = telemetry.clock.rate();
-        let clock = self.clock.at(&telemetry.clock, now);
+        let clock = self.member.clock.at(&telemetry.clock, now);
         let number =
             (clock.unwrap_or(0.0) / step + 1e-6).floor().max((self.reference.time / step).round());
         let time = number * step;
         let elapsed = time - self.reference.time;
         let wait = clock.map_or(LONGEST_STEP, |clock| (time + step - clock) / rate);
-        self.step_due = now + wait.clamp(1e-3, 1.5 * LONGEST_STEP);
-        self.agent.handle_speed(rate);
+        self.member.step_due = now + wait.clamp(1e-3, 1.5 * LONGEST_STEP);
+        self.member.agent.handle_speed(rate);
 
         let snapshot =
             Snapshot::new(&telemetry, now, time, clock.map_or(0.0, |clock| clock - time));
         if self.limits.goals.is_none() {
             self.update_limits(&snapshot);
         }
-        let course = self.agent.prepared_course().clone();
+        let course = self.member.agent.prepared_course().clone();
         let mut is_on_course = self.flight.steering(&snapshot) == Steering::Course
             && elapsed < CLOCK_JUMP * rate.max(1.0);
         if is_on_course {
@@ -70,7 +68,7 @@ impl Onboard {
         let surroundings = self.surroundings(&snapshot);
         let readiness = self.readiness(&snapshot, &surroundings);
         // A launch waits for the mission's time, which the base or a peer will soon give.
-        if let Some(order) = self.agent.order()
+        if let Some(order) = self.member.agent.order()
             && (clock.is_some() || order.kind != OrderKind::Launch)
         {
             self.flight.obey(order, &readiness, &snapshot);
@@ -105,7 +103,9 @@ impl Onboard {
             vehicle.steer(self.reference.setpoint, now);
         }
         let tracking_error = self.reference.update_tracking_error(snapshot.state, elapsed);
-        self.agent.handle_tracking_error(tracking_error + self.position_error(&snapshot).metres());
+        self.member
+            .agent
+            .handle_tracking_error(tracking_error + self.position_error(&snapshot).metres());
 
         let mut duty = self.flight.duty(&status);
         if duty == Duty::Work && !is_on_course {
@@ -115,22 +115,23 @@ impl Onboard {
             // Likewise, a step off that duty has the way home planned afresh.
             duty = Duty::Withdraw;
         }
-        self.decide(Tick { number: number as u64 + 1, time }, duty, now);
+        let tick = Tick { number: number as u64 + 1, time };
+        self.member.decide(tick, duty, self.reference.setpoint.state, &mut self.flight.log, now);
         self.write_report(&snapshot, vehicle, clock.map(|_| time), readiness.err());
     }
 
     /// Moves the setpoint along the course, counts the cost, and judges whether the vehicle has done its task.
     fn fly(&mut self, course: &Course, snapshot: &Snapshot) {
-        let rules = &self.briefing.rules;
+        let rules = &self.member.briefing.rules;
         let step = self.reference.time..snapshot.time;
         let ground = self.flight.first_site().z;
         self.reference.advance(course, step.end, &self.limits.envelope, rules.idle_drag, ground);
-        let is_working = course.duty == Duty::Work && !self.report.is_finished;
+        let is_working = course.duty == Duty::Work && !self.member.report.is_finished;
         let stop = if is_working { course.route.first() } else { None };
-        let tasks = Arc::clone(self.agent.tasks());
+        let tasks = Arc::clone(self.member.agent.tasks());
         let task = stop.and_then(|stop| tasks.served_by(stop)).map(Arc::as_ref);
         let is_to_do = |(task, stop): &(&Task, &Stop)| {
-            !task.is_done_by(self.briefing.no)
+            !task.is_done_by(self.member.briefing.no)
                 && !stop.kind.is_pass()
                 && (!stop.kind.is_pickup() || task.awaits_pickup())
         };
@@ -148,31 +149,29 @@ impl Onboard {
             |stop: &Stop| stop.kind.completes().is_some_and(|no| course.gated.contains(&no));
         let judged = current.filter(|(_, stop)| !is_gated(stop));
         let finished_at = self.work.judge(judged, state, step, rules);
-        self.agent.handle_lag(state.error(setpoint) > rules.arrival_tolerance);
+        self.member.agent.handle_lag(state.error(setpoint) > rules.arrival_tolerance);
         let Some(((task, stop), destination)) = job.zip(destination).filter(|_| judged.is_some())
         else {
             return;
         };
         if let Some(end) = finished_at {
-            let kind = self.finish_stop(task, stop, end);
-            Arc::make_mut(&mut self.sources.own)
-                .add(&MissionEvent::in_field(task, kind), snapshot.time);
+            self.member.finish_stop(task, stop.kind, end, &mut self.flight.log, snapshot.time);
         } else if course.evasion.is_none()
             && !task.terms.is_tied()
             && (setpoint.position - destination.position).norm() <= rules.arrival_tolerance
             && let Some(start) =
                 self.work.later_start(&destination, stop, state, snapshot.time, rules)
         {
-            self.agent.linger(&destination, start);
+            self.member.agent.linger(&destination, start);
         }
     }
 
     /// Judges from telemetry what the vehicle has covered. One that its pilot has taken covers nothing.
     fn follow_passes(&mut self, course: &Course, is_on_course: bool, snapshot: &Snapshot) {
-        let tasks = self.agent.known_tasks();
+        let tasks = self.member.agent.known_tasks();
         let flown = match snapshot.state.filter(|_| is_on_course && course.duty == Duty::Work) {
             Some(state) => self.sweep.follow(
-                self.briefing.no,
+                self.member.briefing.no,
                 &course.route,
                 tasks,
                 (snapshot.time, state.position),
@@ -183,55 +182,8 @@ impl Onboard {
             flown.into_iter().filter_map(|(no, stretch)| Some((tasks.get(no)?, stretch)))
         {
             let event = MissionEvent::in_field(task, EventKind::Covered(stretch));
-            Arc::make_mut(&mut self.sources.own).add(&event, snapshot.time);
+            Arc::make_mut(&mut self.member.sources.own).add(&event, snapshot.time);
         }
-    }
-
-    /// Takes a parcel aboard, or does a task. Returns what the others must hear of it.
-    fn finish_stop(&mut self, task: &Task, stop: &Stop, end: f64) -> EventKind {
-        let (agent, log) = (self.briefing.no, &mut self.flight.log);
-        if stop.kind.is_pickup() {
-            tracing::info!(target: LOG_TARGET, task = ?task.id, "collected a parcel");
-            log.parcels.retain(|&(no, _)| no != task.no);
-            log.parcels.push((task.no, task.load));
-            return EventKind::Collected(Collection { agent, end });
-        }
-        self.complete(task);
-        let success = self.limits.spec.success_at(task);
-        if task.terms.keeps_attempts() {
-            let start = end - task.dwell();
-            return EventKind::Attempted(Attempt {
-                agent,
-                start,
-                end,
-                success: Some(success),
-                result: None,
-            });
-        }
-        EventKind::Done(Completion { agent, success, end })
-    }
-
-    /// Keeps what the agent says of its own work, which is how it comes to be stored and relayed.
-    fn keep_own_work(&mut self, time: f64) {
-        for event in self.agent.own_work().to_vec() {
-            let task =
-                event.subject.task().and_then(|no| self.agent.known_tasks().get(no)).cloned();
-            let Some(task) = task.filter(|_| !self.sources.own.has(event.key())) else { continue };
-            if matches!(event.kind, EventKind::Attempted(Attempt { success: Some(_), .. })) {
-                self.complete(&task);
-            }
-            let own = Arc::make_mut(&mut self.sources.own);
-            own.expire(time);
-            own.add(&MissionEvent::in_field(&task, event.kind), time);
-        }
-    }
-
-    fn complete(&mut self, task: &Task) {
-        tracing::info!(target: LOG_TARGET, task = ?task.id, "did a task");
-        let log = &mut self.flight.log;
-        log.parcels.retain(|&(no, _)| no != task.no);
-        log.stock = (log.stock - task.stock()).max(0.0);
-        self.report.is_finished = !self.briefing.rules.reuse_agents;
     }
 
     pub(crate) fn send_stop(&self, vehicle: &mut impl Vehicle, now: HostTime) {
@@ -245,20 +197,20 @@ impl Onboard {
             .state
             .filter(|_| snapshot.telemetry.has_gps && self.flight.stage() == FlightStage::Grounded);
         let pad = standing.map_or(self.flight.first_site(), |state| state.position);
-        let height_bias = pad.z - self.briefing.spec.start.position.z;
+        let height_bias = pad.z - self.member.briefing.spec.start.position.z;
         PositionError { reported: snapshot.telemetry.accuracy, height_bias }
     }
 
     fn surroundings(&self, snapshot: &Snapshot) -> Surroundings {
-        let separation = self.briefing.rules.separation.unwrap_or(0.0);
+        let separation = self.member.briefing.rules.separation.unwrap_or(0.0);
         let peer = |(no, [pad, position]): (AgentNo, [Vec3; 2])| {
-            Some(Peer { id: self.fleet.get(no)?.clone(), position, pad })
+            Some(Peer { id: self.member.fleet.get(no)?.clone(), position, pad })
         };
         Surroundings {
-            airspace: Arc::clone(self.agent.airspace()),
+            airspace: Arc::clone(self.member.agent.airspace()),
             time: snapshot.time,
             ground: self.flight.site().z,
-            peers: self.radio.neighbours.positions(snapshot.now).filter_map(peer).collect(),
+            peers: self.member.radio.neighbours.positions(snapshot.now).filter_map(peer).collect(),
             separation,
             // The other's error is taken to be like its own.
             spacing: SPACING * separation + 2.0 * self.position_error(snapshot).metres(),
@@ -282,13 +234,16 @@ impl Onboard {
         if !self.flight.stage().is_on_ground() {
             return Ok(());
         }
-        let tasks = self.agent.tasks();
+        // The tasks on the ground are the robots', if there are any.
+        let no_tasks = Arc::default();
+        let has_robots = self.member.radio.reports.has_robot();
+        let tasks = if has_robots { &no_tasks } else { self.member.agent.tasks() };
         let station = self.station_pad().map(|pad| pad - Vec3::z() * self.settings.takeoff_height);
         readiness::check(
             snapshot,
-            &self.briefing.spec,
+            &self.member.briefing.spec,
             station,
-            self.terms.origin,
+            self.origin,
             tasks,
             surroundings,
             &self.flight,
@@ -302,27 +257,26 @@ impl Onboard {
         surroundings: &'a Surroundings,
     ) -> MissionStatus<'a> {
         let home = self.limits.spec.home;
-        let deadlines = [self.briefing.rules.end, home.and_then(|home| home.by)];
+        let deadlines = [self.member.briefing.rules.end, home.and_then(|home| home.by)];
         let is_too_late = deadlines.into_iter().flatten().any(|end| time >= end);
-        let is_work_to_come = self.terms.last_appearance.is_none_or(|last| time < last)
-            && !is_too_late
-            && !self.report.is_finished;
+        let is_work_to_come =
+            self.member.is_more_to_come(time) && !is_too_late && !self.member.report.is_finished;
         let is_busy = !course.ahead(time).is_empty() || self.flight.stage() != FlightStage::Flying;
-        let is_needed_as_spare = || !is_too_late && self.agent.has_profitable_task();
+        let is_needed_as_spare = || !is_too_late && self.member.agent.has_profitable_task();
         let is_at_reserve =
             self.limits.spec.battery.is_some_and(|it| self.flight.log.charge <= it.reserve);
         MissionStatus {
             setpoint: self.reference.setpoint.state,
             surroundings,
             speed: self.limits.envelope.limits.speed,
-            tolerance: self.briefing.rules.arrival_tolerance.max(LEAST_ERROR),
+            tolerance: self.member.briefing.rules.arrival_tolerance.max(LEAST_ERROR),
             range: self.range(),
             is_idle: !is_busy,
             home: self.limits.home,
             own_pad: self.limits.own_pad,
             is_done: self.idle.update(time, is_busy || is_work_to_come, is_needed_as_spare)
                 || !is_busy && is_at_reserve,
-            has_way_home: self.briefing.spec.home.is_some(),
+            has_way_home: self.member.briefing.spec.home.is_some(),
         }
     }
 
@@ -334,11 +288,11 @@ impl Onboard {
         } else if self.flight.is_limping {
             limits.sustained_speed = limits.envelope.slowest;
         }
-        let envelope = Envelope::new(self.briefing.spec.limits, snapshot.telemetry.limits)
+        let envelope = Envelope::new(self.member.briefing.spec.limits, snapshot.telemetry.limits)
             .slowed_to(limits.sustained_speed);
         let is_new = std::mem::replace(&mut limits.envelope, envelope) != envelope;
         if snapshot.telemetry.are_limits_read
-            && (is_new || self.report.aircraft.max_speed.is_none())
+            && (is_new || self.member.report.aircraft.max_speed.is_none())
         {
             let describe = |Limit { value, source }, unit| {
                 format!("{} {unit} ({})", figure(value), name_of(source))
@@ -357,17 +311,23 @@ impl Onboard {
             is_final: self.flight.must_come_down(),
         };
         if limits.goals.replace(goals) != Some(goals) || is_new {
-            let briefed =
-                AgentSpec { battery: limits.battery, ..AgentSpec::clone(&self.briefing.spec) };
-            let spec =
-                envelope.spec(&briefed, &self.briefing.rules.stations, goals.site, &self.settings);
+            let briefed = AgentSpec {
+                battery: limits.battery,
+                ..AgentSpec::clone(&self.member.briefing.spec)
+            };
+            let spec = envelope.spec(
+                &briefed,
+                &self.member.briefing.rules.stations,
+                goals.site,
+                &self.settings,
+            );
             let station = goals.station.and_then(|no| spec.pads.get(no as usize).copied());
             limits.own_pad = spec.home.map_or(spec.start.position, |home| home.position);
             limits.home = station.unwrap_or(limits.own_pad);
             let instead = goals.diversion.or(station).map(|position| Home { position, by: None });
             let battery = spec.battery.filter(|_| !goals.is_final);
             limits.spec = Arc::new(AgentSpec { home: instead.or(spec.home), battery, ..spec });
-            self.agent.handle_spec(Arc::clone(&limits.spec));
+            self.member.agent.handle_spec(Arc::clone(&limits.spec));
         }
     }
 
@@ -375,21 +335,10 @@ impl Onboard {
     fn update_margin(&mut self, snapshot: &Snapshot) {
         let extra = self.position_error(snapshot).extra_margin(self.limits.extra_margin);
         if std::mem::replace(&mut self.limits.extra_margin, extra) != extra {
-            self.agent.handle_zone_margin(self.briefing.rules.airspace.margin() + extra);
-            self.flight.must_replan = !self.agent.airspace().is_open();
+            self.member
+                .agent
+                .handle_zone_margin(self.member.briefing.rules.airspace.margin() + extra);
+            self.flight.must_replan = !self.member.agent.airspace().is_open();
         }
-    }
-
-    fn decide(&mut self, tick: Tick, duty: Duty, now: HostTime) {
-        self.report.is_finished |= !self.briefing.rules.reuse_agents
-            && self.agent.tasks().last_work().contains_key(&self.briefing.no);
-        self.keep_own_work(tick.time);
-        self.update_neighbours(now);
-        let TaskSources { initial, own, base } = &self.sources;
-        self.agent.handle_tasks(Arc::clone(initial), self.report.is_finished);
-        self.agent.handle_feeds(EventFeeds { own: Some(Arc::clone(own)), base: base.clone() });
-        self.agent.handle_reference(self.reference.setpoint.state, tick.time);
-        self.agent.handle_duty(duty);
-        self.agent.handle_tick(tick, now);
     }
 }

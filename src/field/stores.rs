@@ -6,7 +6,7 @@
 use gcaa_core::agent::planned_drain;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{Duty, Parked, State, StationNo, Stores, Vec3};
+use gcaa_core::mission::{Duty, Parked, State, StationNo, Vec3};
 use gcaa_core::motion::Course;
 use gcaa_core::protocol::Gauges;
 
@@ -25,7 +25,7 @@ impl Onboard {
     /// Brings the log up to date, `elapsed` seconds after the last step, and tells the agent what is aboard.
     pub(crate) fn read_gauges(&mut self, snapshot: &Snapshot, elapsed: f64) {
         let stage = self.flight.stage();
-        let spec = &self.briefing.spec;
+        let spec = &self.member.briefing.spec;
         let log = &mut self.flight.log;
         let seconds = if stage.is_on_ground() { 0.0 } else { elapsed.max(0.0) };
         let distance = snapshot.state.map_or(0.0, |state| state.velocity.norm() * seconds);
@@ -35,7 +35,8 @@ impl Onboard {
             return;
         }
         if let Some(battery) = self.limits.battery {
-            let station = log.station.and_then(|no| self.briefing.rules.stations.get(no as usize));
+            let station =
+                log.station.and_then(|no| self.member.briefing.rules.stations.get(no as usize));
             let charge = match snapshot.telemetry.battery {
                 Some(share) => share * battery.capacity,
                 None if stage.is_on_ground() && log.meter.flight_time == 0.0 => battery.charge,
@@ -46,7 +47,7 @@ impl Onboard {
             };
             // A reading that follows the voltage rises again under less load, and sags in the climb.
             let is_cruising = stage == FlightStage::Flying;
-            let charge = if is_cruising && self.report.aircraft.stage == stage {
+            let charge = if is_cruising && self.member.report.aircraft.stage == stage {
                 charge.min(log.charge)
             } else {
                 charge
@@ -56,40 +57,17 @@ impl Onboard {
             }
             log.charge = charge.max(0.0);
         }
-        let gauges = Gauges { stores: self.stores(snapshot.time), meter: self.flight.log.meter };
-        self.agent.handle_gauges(gauges);
+        let parked = Parked { since: snapshot.time, station: None, can_load: false };
+        let parked = stage.is_on_ground().then_some(parked);
+        let stores = self.member.stores(log, self.limits.spec.battery, parked);
+        self.member.agent.handle_gauges(Gauges { stores, meter: log.meter });
     }
 
     /// On the ground, the crew takes off the parcels whose tasks are over, and loads the stock.
     pub(crate) fn hand_over_cargo(&mut self) {
-        let has_stepped = self.report.version.uptime > 0;
-        if !has_stepped {
-            return;
-        }
-        let tasks = self.agent.known_tasks();
-        let is_on_ground = self.flight.stage().is_on_ground();
-        let can_load = self.can_load();
-        let log = &mut self.flight.log;
-        log.parcels.retain(|&(no, _)| match tasks.get(no) {
-            Some(task) => task.carrier().is_none_or(|carrier| carrier == self.briefing.no),
-            None => !is_on_ground,
-        });
-        if can_load {
-            self.flight.log.stock = self.stock_to_load();
-        }
-    }
-
-    /// The stock that the crew is to load. Spare stock lets the vehicle take over others' work.
-    fn stock_to_load(&self) -> f64 {
-        let Some(capacity) = self.briefing.spec.capacity else { return 0.0 };
-        let tasks = self.agent.known_tasks().all();
-        let wanted: f64 = tasks.iter().map(|task| task.stock()).sum();
-        let room = capacity - self.flight.log.parcels.iter().map(|(_, load)| load).sum::<f64>();
-        let has_pickups = tasks.iter().any(|task| task.pickup.is_some());
-        let is_more_to_come =
-            self.terms.last_appearance.is_none_or(|last| self.reference.time < last);
-        let fills_up = wanted > 0.0 && is_more_to_come && !has_pickups;
-        if fills_up { room } else { wanted.min(room) }.max(0.0)
+        let (is_on_ground, can_load) = (self.flight.stage().is_on_ground(), self.can_load());
+        let time = self.reference.time;
+        self.member.hand_over_cargo(&mut self.flight.log, is_on_ground, can_load, time);
     }
 
     /// Has the vehicle land, if it has reached the station that its course leads to, or must make for one.
@@ -97,7 +75,7 @@ impl Onboard {
         let is_free = self.flight.stage() == FlightStage::Flying
             && self.flight.log.station.is_none()
             && self.flight.diversion().is_none();
-        if !is_free || !self.briefing.spec.has_stores() {
+        if !is_free || !self.member.briefing.spec.has_stores() {
             return;
         }
         let is_newly_low = self.flight.log.is_drained && self.limits.spec.battery.is_some();
@@ -105,16 +83,23 @@ impl Onboard {
         let call = course.route.first().filter(|_| course.duty == Duty::Work).and_then(|stop| {
             let no = stop.kind.station()?;
             // In a plan, touching down on the way costs nothing.
-            let has_supplies =
-                self.briefing.rules.stations.get(no as usize).is_some_and(|it| it.has_supplies);
-            let restocks = has_supplies && self.flight.log.stock < self.stock_to_load();
-            (restocks || stop.end - stop.start >= self.briefing.rules.step).then_some(())?;
-            let is_due = time + self.briefing.rules.step >= stop.start;
+            let has_supplies = self
+                .member
+                .briefing
+                .rules
+                .stations
+                .get(no as usize)
+                .is_some_and(|it| it.has_supplies);
+            let wanted = || self.member.stock_to_load(&self.flight.log, self.reference.time);
+            let restocks = has_supplies && self.flight.log.stock < wanted();
+            (restocks || stop.end - stop.start >= self.member.briefing.rules.step).then_some(())?;
+            let is_due = time + self.member.briefing.rules.step >= stop.start;
             self.pad(no).filter(|pad| is_due && (is_near(pad) || time >= stop.start)).map(|_| no)
         });
         let station = if is_newly_low {
             let distance = |pad: Vec3| (pad - status.setpoint.position).norm();
-            let haven = self.agent.haven().filter(|&pad| distance(pad) <= distance(status.own_pad));
+            let haven =
+                self.member.agent.haven().filter(|&pad| distance(pad) <= distance(status.own_pad));
             haven.and_then(|pad| self.station_at(pad, 0.0))
         } else if let Some(pad) = course.diverted_to {
             self.station_at(pad, 0.0)
@@ -158,9 +143,9 @@ impl Onboard {
     pub(crate) fn crew_note(&self) -> Option<String> {
         let log = &self.flight.log;
         let no = log.station.filter(|_| self.flight.stage() == FlightStage::Landed)?;
-        let station = self.briefing.rules.stations.get(no as usize);
+        let station = self.member.briefing.rules.stations.get(no as usize);
         let needs_battery =
-            self.briefing.spec.battery.and(station).is_some_and(|it| it.recharge.is_some());
+            self.member.briefing.spec.battery.and(station).is_some_and(|it| it.recharge.is_some());
         let stock = figure(log.stock);
         let jobs = [
             needs_battery.then(|| "give it a full battery".to_string()),
@@ -171,7 +156,7 @@ impl Onboard {
         Some(format!(
             "it has landed at {}; {jobs}send it out again with `gcaa fleet launch {}`",
             self.name_of(no),
-            self.briefing.spec.id
+            self.member.briefing.spec.id
         ))
     }
 
@@ -181,25 +166,12 @@ impl Onboard {
         self.limits.spec.pads.get(no as usize).copied()
     }
 
-    fn stores(&self, time: f64) -> Stores {
-        let log = &self.flight.log;
-        let tasks = self.agent.known_tasks();
-        let stranded = log.parcels.iter().filter(|(no, _)| tasks.get(*no).is_none());
-        let parked = Parked { since: time, station: None, can_load: false };
-        let most = self.limits.spec.battery.map_or(f64::INFINITY, |battery| battery.capacity);
-        Stores {
-            // An agent that believed its battery flat would stop steering.
-            charge: log.charge.clamp(f64::MIN_POSITIVE, most),
-            drain: 1.0,
-            stock: log.stock,
-            stranded: stranded.fold(0.0, |sum, (_, load)| sum + load),
-            parked: self.flight.stage().is_on_ground().then_some(parked),
-        }
-    }
-
     fn can_load(&self) -> bool {
-        let station =
-            self.flight.log.station.and_then(|no| self.briefing.rules.stations.get(no as usize));
+        let station = self
+            .flight
+            .log
+            .station
+            .and_then(|no| self.member.briefing.rules.stations.get(no as usize));
         match self.flight.stage() {
             FlightStage::Grounded => self.flight.log.meter.flight_time == 0.0,
             FlightStage::Landed => station.is_some_and(|station| station.has_supplies),
@@ -208,18 +180,18 @@ impl Onboard {
     }
 
     fn pad(&self, no: StationNo) -> Option<Vec3> {
-        self.limits.spec.pad(no, &self.briefing.rules.stations)
+        self.limits.spec.pad(no, &self.member.briefing.rules.stations)
     }
 
     /// The station, or else the home, whose pad is within `tolerance` of the point.
     fn station_at(&self, point: Vec3, tolerance: f64) -> Option<StationNo> {
         let is_there =
             |&no: &StationNo| self.pad(no).is_some_and(|pad| (pad - point).norm() <= tolerance);
-        (0..=self.briefing.rules.stations.len() as StationNo).find(is_there)
+        (0..=self.member.briefing.rules.stations.len() as StationNo).find(is_there)
     }
 
     fn name_of(&self, no: StationNo) -> String {
-        let station = self.briefing.rules.stations.get(no as usize);
+        let station = self.member.briefing.rules.stations.get(no as usize);
         station.map_or("its home".into(), |station| format!("station {:?}", station.id))
     }
 }

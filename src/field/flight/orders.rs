@@ -1,20 +1,16 @@
 //! What a flight makes of an operator's order.
 
-use gcaa_core::HostTime;
 use gcaa_core::allocation::name_of;
 use gcaa_core::mission::{Answer, Order, OrderKind};
 use gcaa_core::vehicle_report::CLEARANCE;
 
 use super::request::Request;
 use super::{Flight, Snapshot, Stage};
+use crate::member::{check_fresh, issued_at};
 use crate::vehicle::{Command, FlightMode};
 
 /// Users' log filters match this name.
 const LOG_TARGET: &str = "gcaa::field::flight::orders";
-
-/// An order older than this many host seconds may no longer arm a vehicle or take one over. Whoever gave
-/// it has stopped watching.
-const MAX_ORDER_AGE: f64 = 15.0;
 
 /// PX4 wants setpoints for this many seconds before it is asked to follow them.
 const SETPOINT_LEAD_TIME: f64 = 1.0;
@@ -150,13 +146,7 @@ impl Flight {
 
     /// Starts to ask for guided mode. Nothing else ever does.
     fn enter_guided(&mut self, order: Order, snapshot: &Snapshot) -> Result<(), String> {
-        if order.incarnation != self.incarnation {
-            return Err("its agent has restarted since the order was given; give it again".into());
-        }
-        let age = snapshot.now - issued_at(order);
-        if age > MAX_ORDER_AGE {
-            return Err(format!("the order took {age:.0} s to reach it; give it again"));
-        }
+        check_fresh(order, self.incarnation, snapshot.now)?;
         let from = snapshot.mode().ok_or("its telemetry is stale")?.kind;
         let wait = if snapshot.needs_setpoints_first() { SETPOINT_LEAD_TIME } else { 0.0 };
         let request = Request::new(Command::EnterGuided, snapshot.now + wait);
@@ -174,9 +164,4 @@ impl Flight {
         };
         format!("{controller} has it{mode}")
     }
-}
-
-/// An order is dated by the latest report from this agent that the base had when it was given.
-fn issued_at(order: Order) -> HostTime {
-    HostTime::from_secs(order.uptime as f64 / 1e3)
 }

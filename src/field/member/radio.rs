@@ -7,10 +7,10 @@ use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::{Observation, Packet, Peers};
 use gcaa_core::vehicle_report::Beacon;
 
-use crate::Onboard;
-use crate::neighbours::NeighbourTable;
-use crate::reports::{PeerAddress, ReportStore};
-use crate::vehicle::Vehicle;
+use super::Member;
+use super::neighbours::NeighbourTable;
+use super::reports::{PeerAddress, ReportStore};
+use crate::vehicle::VehicleClock;
 
 /// Beacons are this many host seconds apart.
 const BEACON_INTERVAL: f64 = 0.5;
@@ -37,17 +37,12 @@ impl Radio {
     }
 }
 
-impl Onboard {
-    pub fn handle_base(
-        &mut self,
-        observation: &Observation,
-        vehicle: &impl Vehicle,
-        now: HostTime,
-    ) {
+impl Member {
+    pub fn handle_base(&mut self, observation: &Observation, clock: &VehicleClock, now: HostTime) {
         // The base keeps time by the agents, so only an agent that has just started learns from its clock.
         if observation.is_launched && !self.radio.has_heard_base_clock {
             self.radio.has_heard_base_clock = true;
-            self.clock.observe(observation.tick.time, &vehicle.telemetry().clock, now);
+            self.clock.observe(observation.tick.time, clock, now);
         }
         self.sources.base.clone_from(&observation.feeds.base);
     }
@@ -79,7 +74,7 @@ impl Onboard {
         &mut self,
         sender: AgentNo,
         beacon: Beacon,
-        vehicle: &impl Vehicle,
+        clock: &VehicleClock,
         now: HostTime,
     ) {
         self.note_heard(sender, now);
@@ -87,7 +82,7 @@ impl Onboard {
         let position = self.report.state.map(|state| state.position);
         self.radio.neighbours.note_beacon(sender, &beacon, position, now);
         if let Some(time) = beacon.time {
-            self.clock.observe(time, &vehicle.telemetry().clock, now);
+            self.clock.observe(time, clock, now);
         }
         for report in beacon.reports {
             if report.version.agent != self.briefing.no {
@@ -108,7 +103,7 @@ impl Onboard {
 
     /// A beacon goes to every agent with an address, since any may have come into range. The peers that
     /// are heard take turns to be sent a digest of the reports.
-    pub(crate) fn send_beacons(&mut self, vehicle: &impl Vehicle, now: HostTime) {
+    pub(crate) fn send_beacons(&mut self, clock: &VehicleClock, now: HostTime) {
         let radio = &mut self.radio;
         if now < radio.beacons_due {
             return;
@@ -119,7 +114,7 @@ impl Onboard {
         let heard = radio.neighbours.heard(now);
         let partner = heard.get((own + radio.beacon_round) % heard.len().max(1));
         let beacon = Beacon {
-            time: self.clock.at(&vehicle.telemetry().clock, now),
+            time: self.clock.at(clock, now),
             position: self.report.state.map(|state| state.position),
             heard: radio.neighbours.for_beacon(now),
             ..Beacon::default()

@@ -38,6 +38,10 @@ impl ReportStore {
         }
     }
 
+    pub fn has_robot(&self) -> bool {
+        self.latest.values().any(|(report, _)| report.aircraft.robot)
+    }
+
     pub fn digest(&self) -> Vec<ReportVersion> {
         self.latest.values().map(|(report, _)| report.version).collect()
     }

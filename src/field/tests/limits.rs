@@ -13,7 +13,7 @@ fn a_vehicle_goes_straight_down_to_its_tasks_and_is_out_of_a_zone_while_it_stand
         let mut fleet = Fleet::with(strategy, &[[0.0, 0.0]], &tasks, more);
         let breaks_nothing = |fleet: &Fleet| {
             let at = fleet.vehicles[0].state.position;
-            let time = fleet.agents[0].report.time.unwrap_or(0.0);
+            let time = fleet.agents[0].member.report.time.unwrap_or(0.0);
             let mut feet = tasks.iter().chain([&[0.0; 3]]);
             let is_in_column = feet.any(|foot| (at.x - foot[0]).hypot(at.y - foot[1]) < 2.0);
             assert!(at.z >= 20.0 || is_in_column, "{strategy} is too low at {time} s: {at}");
@@ -23,7 +23,7 @@ fn a_vehicle_goes_straight_down_to_its_tasks_and_is_out_of_a_zone_while_it_stand
         fleet.order(0, OrderKind::Launch);
         fleet.run_until(|fleet| {
             breaks_nothing(fleet);
-            fleet.agents[0].report.time > Some(until)
+            fleet.agents[0].member.report.time > Some(until)
         });
         assert_eq!(fleet.completions().len(), 2, "{strategy}");
         fleet.run_until(|fleet| {

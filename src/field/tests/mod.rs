@@ -2,14 +2,20 @@
 
 mod limits;
 mod point_mass;
+mod robots;
 mod stores;
 mod way_out;
 
+use std::sync::Arc;
+
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::airspace::{Zone, ZoneNo};
-use gcaa_core::events::{EventKind, MissionEvent, Subject};
-use gcaa_core::mission::{AgentNo, Order, OrderKind, Vec3};
-use gcaa_core::protocol::Pace;
+use gcaa_core::events::{EventKind, EventStore, MissionEvent, Subject};
+use gcaa_core::mission::{AgentNo, Mission, Order, OrderKind, Vec3};
+use gcaa_core::motion::{Course, TaskIndex};
+use gcaa_core::protocol::{FieldBriefing, Pace};
+use gcaa_core::strategy::Strategy;
+use gcaa_core::vehicle_report::ReportVersion;
 use gcaa_scenario::{Scenario, Zones};
 use gcaa_testing::{assert_says, parsed, with};
 use point_mass::{PILOT_MODE, PointMass};
@@ -21,6 +27,36 @@ use crate::vehicle::Command::{Arm, EnterGuided, Land, TakeOff};
 const SETTINGS: FlightSettings =
     FlightSettings { takeoff_height: 5.0, low_battery: 0.25, start_tolerance: 25.0 };
 const TIME_STEP: f64 = 0.02;
+
+fn start_state(mission: &Mission, strategy: Strategy, no: AgentNo) -> StartState {
+    let terms = FieldBriefing {
+        origin: mission.world.origin,
+        scenario_checksum: 0,
+        range: None,
+        last_appearance: Some(0.0),
+        report: None,
+    };
+    let briefing = Briefing {
+        no,
+        fleet_size: mission.agents.len(),
+        spec: Arc::clone(&mission.agents[no]),
+        rules: mission.rules(),
+        strategy,
+        policies: None,
+        pace: Pace::RealTime { speed: 1.0 },
+        incarnation: 1,
+        course: Course::default(),
+        field: Some(terms.clone()),
+    };
+    StartState {
+        briefing,
+        fleet: mission.agents.iter().map(|agent| agent.id.clone()).collect(),
+        terms,
+        tasks: Arc::new(TaskIndex::new(mission.tasks.clone())),
+        events: EventStore::default(),
+        vehicle_uptime: None,
+    }
+}
 
 /// Agents on a perfect radio, with the test as their base.
 struct Fleet {
@@ -61,13 +97,6 @@ impl Fleet {
 
     fn of(scenario: Scenario) -> Self {
         let mission = scenario.in_field().unwrap();
-        let terms = FieldBriefing {
-            origin: mission.world.origin.unwrap(),
-            scenario_checksum: 0,
-            range: None,
-            last_appearance: Some(0.0),
-            report: None,
-        };
         let mut fleet = Self {
             agents: Vec::new(),
             vehicles: Vec::new(),
@@ -76,31 +105,17 @@ impl Fleet {
             now: HostTime::EPOCH,
         };
         for (no, spec) in mission.agents.iter().enumerate() {
-            let briefing = Briefing {
-                no,
-                fleet_size: mission.agents.len(),
-                spec: Arc::clone(spec),
-                rules: mission.rules(),
-                strategy: scenario.strategy,
-                policies: None,
-                pace: Pace::RealTime { speed: 1.0 },
-                incarnation: 1,
-                course: Course::default(),
-                field: Some(terms.clone()),
-            };
-            let tasks = Arc::new(TaskIndex::new(mission.tasks.clone()));
-            let start = StartState {
-                briefing,
-                fleet: mission.agents.iter().map(|agent| agent.id.clone()).collect(),
-                terms: terms.clone(),
-                tasks,
-                events: EventStore::default(),
-                vehicle_uptime: None,
-            };
+            let start = start_state(&mission, scenario.strategy, no);
             let mut vehicle = PointMass::new(spec.start.position);
-            let mut agent = Onboard::new(start, SETTINGS, &mut vehicle, fleet.now);
+            let mut agent = Onboard::new(
+                start,
+                mission.world.origin.unwrap(),
+                SETTINGS,
+                &mut vehicle,
+                fleet.now,
+            );
             for peer in 0..mission.agents.len() {
-                agent.handle_address(peer, 1, "");
+                agent.member.handle_address(peer, 1, "");
             }
             fleet.agents.push(agent);
             fleet.vehicles.push(vehicle);
@@ -112,7 +127,7 @@ impl Fleet {
     /// Gives an order to one vehicle by name. The first order starts the mission's clock.
     fn order(&mut self, no: AgentNo, kind: OrderKind) {
         let number = self.orders.order(no).map_or(1, |last| last.number + 1);
-        let ReportVersion { incarnation, uptime, .. } = self.agents[no].report.version;
+        let ReportVersion { incarnation, uptime, .. } = self.agents[no].member.report.version;
         let order = Order { agent: no, number, kind, incarnation, uptime, is_named: true };
         self.publish(&MissionEvent::ordered(order));
     }
@@ -120,7 +135,7 @@ impl Fleet {
     fn add_zone(&mut self, entry: Value) -> ZoneNo {
         let mut zones = Zones::new(None);
         zones.add(&serde_json::from_value(entry).unwrap()).unwrap();
-        let no = self.agents[0].agent.airspace().zones().len() as ZoneNo;
+        let no = self.agents[0].member.agent.airspace().zones().len() as ZoneNo;
         self.publish(&MissionEvent::zone_added(Arc::new(Zone { no, ..zones.all.remove(0) })));
         self.zones_changed_at = self.vehicles[0].track.len();
         no
@@ -129,8 +144,8 @@ impl Fleet {
     fn publish(&mut self, event: &MissionEvent) {
         self.orders.add(event, 0.0);
         for (agent, vehicle) in self.agents.iter_mut().zip(&self.vehicles) {
-            agent.clock.observe(0.0, &vehicle.telemetry().clock, self.now);
-            agent.sources.base = Some(Arc::new(self.orders.clone()));
+            agent.member.clock.observe(0.0, &vehicle.telemetry().clock, self.now);
+            agent.member.sources.base = Some(Arc::new(self.orders.clone()));
         }
     }
 
@@ -139,14 +154,19 @@ impl Fleet {
         for no in 0..self.agents.len() {
             self.vehicles[no].advance(TIME_STEP, self.now);
             self.agents[no].handle_timeout(&mut self.vehicles[no], self.now);
-            self.agents[no].poll_command(self.now);
-            while let Some(transmit) = self.agents[no].agent.poll_transmit() {
+            self.agents[no].member.poll_command(self.now);
+            while let Some(transmit) = self.agents[no].member.agent.poll_transmit() {
                 for &to in transmit.to.iter() {
-                    self.agents[to].handle_packet(no, transmit.packet.clone(), self.now);
+                    self.agents[to].member.handle_packet(no, transmit.packet.clone(), self.now);
                 }
             }
-            while let Some((to, beacon)) = self.agents[no].poll_beacon() {
-                self.agents[to].handle_beacon(no, beacon, &self.vehicles[to], self.now);
+            while let Some((to, beacon)) = self.agents[no].member.poll_beacon() {
+                self.agents[to].member.handle_beacon(
+                    no,
+                    beacon,
+                    &self.vehicles[to].telemetry().clock,
+                    self.now,
+                );
             }
         }
     }
@@ -165,14 +185,14 @@ impl Fleet {
             assert!(
                 self.now < deadline,
                 "{:#?}",
-                Vec::from_iter(self.agents.iter().map(|it| &it.report))
+                Vec::from_iter(self.agents.iter().map(|it| &it.member.report))
             );
             self.step();
         }
     }
 
     fn stage(&self, no: AgentNo) -> FlightStage {
-        self.agents[no].report.aircraft.stage
+        self.agents[no].member.report.aircraft.stage
     }
 
     /// Returns each task that agent 0 knows to be done, with the agent that did it.
@@ -181,7 +201,7 @@ impl Fleet {
             EventKind::Done(done) => Some((event.subject, done.agent)),
             _ => None,
         };
-        self.agents[0].events().iter().filter_map(completion).collect()
+        self.agents[0].member.events().iter().filter_map(completion).collect()
     }
 
     fn has_visited(&self, no: AgentNo, place: [f64; 3]) -> bool {
@@ -208,7 +228,7 @@ fn a_vehicle_takes_off_does_its_tasks_and_lands_at_home() {
         let vehicle = &fleet.vehicles[0];
         assert_eq!(vehicle.commands, [EnterGuided, Arm, TakeOff(5.0), Land]);
         assert!(!vehicle.is_armed && vehicle.state.position.norm() < 1.0);
-        let report = &fleet.agents[0].report;
+        let report = &fleet.agents[0].member.report;
         assert!(report.log.home_at.is_some() && report.aircraft.incident.is_none());
         assert!(report.aircraft.peak_tracking_error < 2.0, "{:?}", report.aircraft);
     }
@@ -222,12 +242,12 @@ fn only_a_launch_of_its_own_arms_a_vehicle() {
     fleet.order(1, Launch);
     for (number, kind) in (1..).zip([Hold, Resume, Return, Land, Withdraw]) {
         fleet.order(0, kind);
-        fleet.run_until(|fleet| fleet.agents[0].report.log.answer.number == number);
+        fleet.run_until(|fleet| fleet.agents[0].member.report.log.answer.number == number);
     }
     fleet.run_until(|fleet| fleet.stage(1) == FlightStage::Landed);
 
     // The vehicle on the ground was ready, and was the nearer to the task.
-    assert_eq!(fleet.agents[0].report.aircraft.not_ready, None);
+    assert_eq!(fleet.agents[0].member.report.aircraft.not_ready, None);
     assert_eq!(fleet.completions(), [(Subject::Task(0), 1)]);
     assert_eq!(fleet.vehicles[0].commands, []);
     assert_eq!(fleet.vehicles[0].setpoints, 0);
@@ -240,8 +260,8 @@ fn a_vehicle_that_its_pilot_takes_over_hands_its_task_to_a_peer_and_is_left_alon
     fleet.order(0, OrderKind::Launch);
     fleet.order(1, OrderKind::Launch);
     fleet.run_until(|fleet| fleet.vehicles[0].state.position.y > 20.0);
-    assert_eq!(fleet.agents[0].report.route.len(), 1);
-    assert!(fleet.agents[1].report.route.is_empty());
+    assert_eq!(fleet.agents[0].member.report.route.len(), 1);
+    assert!(fleet.agents[1].member.report.route.is_empty());
 
     fleet.vehicles[0].switch_to(PILOT_MODE);
     let setpoints = fleet.vehicles[0].setpoints;
@@ -249,7 +269,10 @@ fn a_vehicle_that_its_pilot_takes_over_hands_its_task_to_a_peer_and_is_left_alon
     assert_eq!(fleet.completions(), [(Subject::Task(0), 1)]);
     assert!(fleet.has_visited(1, task) && !fleet.has_visited(0, task));
     assert_eq!(fleet.stage(0), FlightStage::Overridden);
-    assert_says(fleet.agents[0].report.aircraft.incident.as_ref().unwrap(), &["changed its mode"]);
+    assert_says(
+        fleet.agents[0].member.report.aircraft.incident.as_ref().unwrap(),
+        &["changed its mode"],
+    );
     assert_eq!(fleet.vehicles[0].commands, [EnterGuided, Arm, TakeOff(5.0)]);
     assert_eq!(fleet.vehicles[0].setpoints, setpoints);
 

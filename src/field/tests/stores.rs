@@ -47,7 +47,7 @@ impl Fleet {
             self.order(0, Launch);
             self.run_until(|fleet| fleet.vehicles[0].is_armed);
             self.run_until(|fleet| fleet.stage(0) == Landed);
-            let report = &self.agents[0].report;
+            let report = &self.agents[0].member.report;
             assert_eq!(report.aircraft.incident, None);
             landed_with.extend(self.vehicles[0].telemetry.battery.replace(1.0));
             if report.log.home_at.is_some() {
@@ -56,7 +56,7 @@ impl Fleet {
             assert!((self.vehicles[0].state.position - Vec3::from(VAN)).norm() < 1.0);
             self.run(30.0);
             assert_says(
-                self.agents[0].report.aircraft.warnings.join(" "),
+                self.agents[0].member.report.aircraft.warnings.join(" "),
                 &["station \"van\"", "gcaa fleet launch d0"],
             );
             let launches = self.vehicles[0].commands.iter().filter(|&&it| it == Arm).count();
@@ -101,7 +101,10 @@ fn the_others_take_the_work_of_a_vehicle_that_stays_with_its_crew() {
     fleet.order(0, Launch);
     fleet.order(1, Launch);
     fleet.run_until(|fleet| fleet.stage(1) == Landed);
-    assert_eq!((fleet.completions().len(), fleet.agents[0].report.log.station), (8, Some(0)));
+    assert_eq!(
+        (fleet.completions().len(), fleet.agents[0].member.report.log.station),
+        (8, Some(0))
+    );
 }
 
 #[test]
@@ -114,7 +117,7 @@ fn a_parcel_is_collected_and_stays_aboard_through_a_call_for_supplies() {
     let mut fleet =
         fleet(&[agent], json!({ "supplies": true }), drops.into_iter().chain([parcel]), 5000.0);
     assert_eq!((fleet.fly_with_crew().len(), fleet.completions().len()), (2, 3));
-    let log = &fleet.agents[0].report.log;
+    let log = &fleet.agents[0].member.report.log;
     assert!(fleet.has_visited(0, [50.0, 0.0, 10.0]) && log.parcels.is_empty() && log.stock == 0.0);
 }
 
@@ -130,7 +133,7 @@ fn a_battery_that_fails_brings_the_vehicle_to_the_nearer_of_a_station_and_its_ho
         assert!(
             (fleet.vehicles[0].state.position - Vec3::from(lands_at)).norm() < 1.0,
             "{:?}",
-            fleet.agents[0].report
+            fleet.agents[0].member.report
         );
     }
 }
@@ -140,7 +143,7 @@ fn over_the_van() -> Fleet {
     let mut fleet =
         fleet(&[json!({ "endurance": 400 })], json!({ "swap_time": 60 }), masts(6), 400.0);
     fleet.order(0, Launch);
-    fleet.run_until(|fleet| fleet.agents[0].report.log.station.is_some());
+    fleet.run_until(|fleet| fleet.agents[0].member.report.log.station.is_some());
     fleet
 }
 

@@ -39,16 +39,16 @@ impl Fleet {
     }
 
     fn incident(&self) -> &str {
-        self.agents[0].report.aircraft.incident.as_deref().unwrap_or_default()
+        self.agents[0].member.report.aircraft.incident.as_deref().unwrap_or_default()
     }
 
     fn is_home(&self) -> bool {
-        self.agents[0].report.log.home_at.is_some()
+        self.agents[0].member.report.log.home_at.is_some()
     }
 
     #[track_caller]
     fn assert_no_breach(&self) {
-        let zones = self.agents[0].agent.airspace().zones();
+        let zones = self.agents[0].member.agent.airspace().zones();
         for point in &self.vehicles[0].track[self.zones_changed_at..] {
             assert!(!zones.iter().any(|zone| zone.forbids(*point)), "{point:?}");
         }
@@ -68,7 +68,10 @@ fn with_its_pad_in_a_new_zone_it_lands_beside_that_however_it_came_to_be_going_h
             let mut fleet = Fleet::outbound(&[[0.0, 0.0]], json!({}));
             fleet.add_zone(zone.clone());
             fleet.run(2.0);
-            assert_says(fleet.agents[0].report.aircraft.warnings.concat(), &["closed", "disc"]);
+            assert_says(
+                fleet.agents[0].member.report.aircraft.warnings.concat(),
+                &["closed", "disc"],
+            );
             prompt(&mut fleet);
             assert!((30.0..45.0).contains(&fleet.land().norm()) && !fleet.is_home());
             assert_says(fleet.incident(), &["closed by zone \"disc\"", "m from its pad"]);
@@ -255,7 +258,10 @@ fn it_is_not_launched_up_through_a_zone() {
     let mut fleet = Fleet::with("trade", &[[0.0, 0.0]], &[FAR], json!({ "zones": [canopy] }));
     fleet.order(0, OrderKind::Launch);
     fleet.run(2.0);
-    assert_says(fleet.agents[0].report.log.answer.refusal.as_ref().unwrap(), &["take-off", "disc"]);
+    assert_says(
+        fleet.agents[0].member.report.log.answer.refusal.as_ref().unwrap(),
+        &["take-off", "disc"],
+    );
     assert_eq!(fleet.vehicles[0].commands, []);
 }
 
@@ -282,12 +288,12 @@ fn it_waits_for_a_zone_over_its_pad_only_if_that_will_soon_end_and_its_battery_i
         fleet.order(0, OrderKind::Return);
         fleet.run_until(|fleet| {
             let is_inside = across(fleet.vehicles[0].state.position, Vec3::zeros()) < 30.0;
-            let time = fleet.agents[0].report.time.unwrap();
+            let time = fleet.agents[0].member.report.time.unwrap();
             assert!(!is_inside || time > f64::from(until), "it is in the zone at {time} s");
             fleet.stage(0) == FlightStage::Landed
         });
         assert_eq!(fleet.is_home(), is_home, "{}", fleet.incident());
-        assert!(is_home || fleet.agents[0].report.time < Some(130.0));
+        assert!(is_home || fleet.agents[0].member.report.time < Some(130.0));
     }
 }
 
@@ -310,7 +316,7 @@ fn its_autopilot_is_not_asked_to_return_through_a_zone_that_is_about_to_begin_or
  {
     let bar = |more: Value, height: f64| {
         let fleet = Fleet::with("trade", &[[0.0, 0.0]], &[FAR], more);
-        let airspace = Arc::new(fleet.agents[0].briefing.rules.airspace.standing_at(0.0));
+        let airspace = Arc::new(fleet.agents[0].member.briefing.rules.airspace.standing_at(0.0));
         let surroundings = Surroundings { airspace, ..Surroundings::default() };
         surroundings.bar_to_return(Vec3::from(FAR), Vec3::zeros(), Some(height))
     };

@@ -75,6 +75,11 @@ impl Default for VehicleClock {
 }
 
 impl VehicleClock {
+    /// The clock of a vehicle that does not say what time it is.
+    pub fn running_at(rate: f64) -> Self {
+        Self { rate, measured_rate: rate, ..Self::default() }
+    }
+
     /// The estimate may step back a little between calls.
     pub fn at(&self, now: HostTime) -> VehicleTime {
         VehicleTime(self.anchor.0 + self.rate * (now - self.anchored_at))
