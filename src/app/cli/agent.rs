@@ -24,6 +24,7 @@ use crate::net::identity::{Identity, Role};
   gcaa-agent --id a1 --world base.local:7400 --tls tls/agent-a1
   gcaa-agent --id a1 --on-action ./inspect.py
   gcaa-agent --id d1 --vehicle serial:///dev/ttyAMA0:921600 --state-dir state
+  gcaa-agent --id r1 --robot 127.0.0.1:7500 --state-dir state
 
 It may start before the world, and joins again by itself if it loses the world."
 )]
@@ -60,7 +61,6 @@ pub(super) struct Args {
     strategy: Option<String>,
     #[command(flatten)]
     actions: ActionChoice,
-    #[cfg(feature = "mavlink")]
     #[command(flatten)]
     vehicle: super::vehicle::Vehicle,
     /// Stop when standard input closes
@@ -70,11 +70,9 @@ pub(super) struct Args {
 
 pub(super) fn main(args: Args) -> Result<()> {
     let id = args.id;
-    #[cfg(feature = "mavlink")]
     let vehicle = args.vehicle.settings()?;
     let identity = Identity::new(Role::Agent, &id);
     let security = Security::new(args.tls.as_deref(), args.insecure, &identity)?;
-    #[cfg(feature = "mavlink")]
     let security = security.doubting_clock(vehicle.is_some());
     let _span = tracing::error_span!("agent", ?id).entered();
     // The world reads the same variable, which may name a built-in strategy for it.
@@ -90,7 +88,6 @@ pub(super) fn main(args: Args) -> Result<()> {
         give_up_after: args.give_up_after,
         actions: args.actions.settings()?,
         plugin: class.map(strategy::load).transpose()?,
-        #[cfg(feature = "mavlink")]
         vehicle,
     };
     process::block_on(async { agent::run(settings, process::daemon_stop(args.supervised)?).await })

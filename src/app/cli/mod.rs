@@ -2,6 +2,8 @@
 
 mod action;
 mod agent;
+#[cfg(feature = "mavlink")]
+mod autopilot;
 mod certs;
 mod check;
 mod deploy;
@@ -28,7 +30,6 @@ mod strategy;
 mod study;
 mod survey;
 mod task;
-#[cfg(feature = "mavlink")]
 mod vehicle;
 mod watch;
 mod world;

@@ -286,18 +286,19 @@ fn amount_of(value: Option<f64>, most: Option<f64>) -> String {
 /// Returns `None` in a simulated world, which has no real vehicles.
 fn vehicle_table(agents: &[AgentAllocation]) -> Option<String> {
     let row = |agent: &AgentAllocation| {
-        let Aircraft {
-            stage, mode, battery, not_ready, max_speed, max_acceleration, news_age, ..
-        } = agent.vehicle.as_ref()?;
+        let vehicle = agent.vehicle.as_ref()?;
+        let Aircraft { mode, battery, not_ready, max_speed, max_acceleration, news_age, .. } =
+            vehicle;
         let limit = |limit: &Option<Limit>, unit| {
             limit.map(|it| format!("{} {unit} ({})", figure(it.value), name_of(it.source)))
         };
-        let limits = limit(max_speed, "m/s")
-            .zip(limit(max_acceleration, "m/s²"))
-            .map(|(a, b)| format!("plans within {a}, {b}"));
+        let limits = limit(max_speed, "m/s").map(|speed| match limit(max_acceleration, "m/s²") {
+            Some(acceleration) => format!("plans within {speed}, {acceleration}"),
+            None => format!("plans at {speed}"),
+        });
         Some([
             agent.id.clone(),
-            name_of(stage).replace('_', " "),
+            vehicle.stage_name(),
             or_dash(mode.as_deref()),
             or_dash(battery.map(|share| format!("{:.0}%", 100.0 * share))),
             format!("{news_age:.1} s ago"),

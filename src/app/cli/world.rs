@@ -34,7 +34,7 @@ pub(super) struct Args {
     pace: PaceChoice,
     #[command(flatten)]
     serving: Serving,
-    /// Be the base station of real vehicles, whose agents have --vehicle. Nothing is simulated
+    /// Be the base station of real vehicles, whose agents have --vehicle or --robot. Nothing is simulated
     #[arg(long, conflicts_with_all = ["lockstep", "start_after"], value_parser = clap::builder::BoolishValueParser::new())]
     field: bool,
     /// The world's certificate folder, from `gcaa certs`

@@ -1,6 +1,7 @@
 //! An operator's calls to a running world. The commands and the Python package both make them here.
 
 mod orders;
+mod robot;
 mod streams;
 mod surveys;
 mod tasks;
@@ -15,6 +16,7 @@ use gcaa_core::Error;
 use gcaa_core::allocation::Allocation;
 use gcaa_core::error::printable;
 use gcaa_scenario::Scenario;
+pub use robot::{RobotCommands, RobotPort};
 pub use streams::{Allocations, Events};
 use tonic::transport::{Channel, Endpoint};
 

@@ -75,6 +75,12 @@ impl Guard {
         self.check(request, &rule, |caller| *caller == Identity::new(Role::Agent, id))
     }
 
+    pub fn may_drive<T>(self, request: &Request<T>, id: &str) -> Result<(), Status> {
+        let rule =
+            format!("a robot's program must have its own agent's certificate, that of {id:?}");
+        self.check(request, &rule, |caller| *caller == Identity::new(Role::Agent, id))
+    }
+
     fn check<T>(
         self,
         request: &Request<T>,

@@ -93,7 +93,6 @@ impl ProgramRunner {
         }
     }
 
-    #[cfg(feature = "mavlink")]
     pub fn stop(&mut self) {
         self.run = None;
     }

@@ -1,14 +1,12 @@
 //! `gcaa-agent`: joins the world, bids over the mesh, and joins again whenever it must.
 
 mod action;
-#[cfg(feature = "mavlink")]
 mod field;
 mod metrics;
 mod pass_action;
 mod publisher;
 mod service;
 mod session;
-#[cfg(feature = "mavlink")]
 mod state;
 mod transceiver;
 mod uplink;
@@ -21,7 +19,8 @@ use std::time::Duration;
 pub(crate) use action::ActionSettings;
 use anyhow::{Context, Result, bail};
 #[cfg(feature = "mavlink")]
-pub(crate) use field::VehicleSettings;
+pub(crate) use field::AutopilotSettings;
+pub(crate) use field::{VehicleKind, VehicleSettings};
 use gcaa_core::Error;
 use gcaa_core::strategy::Strategy;
 use gcaa_core::strategy::custom::{Plugin, Policies};
@@ -63,7 +62,6 @@ pub(crate) struct Settings {
     /// The user's own strategy.
     pub plugin: Option<Arc<dyn Plugin>>,
     /// An agent in a simulated world has no vehicle.
-    #[cfg(feature = "mavlink")]
     pub vehicle: Option<VehicleSettings>,
 }
 
@@ -126,9 +124,8 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
             () = stop => Ok(()),
         }
     };
-    #[cfg(feature = "mavlink")]
     if let Some(vehicle) = &settings.vehicle {
-        return field::fly(&settings, vehicle, connector, latest_view, publisher, serving).await;
+        return field::run(&settings, vehicle, connector, latest_view, publisher, serving).await;
     }
     let mut carryover = SessionCarryover::new(publisher, &settings);
     let run_session = async |uplink| Session::new(uplink, &mut carryover)?.run().await;

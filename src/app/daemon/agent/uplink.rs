@@ -149,7 +149,7 @@ impl<'a> WorldConnector<'a> {
         };
         let welcome = self.settings.welcome(briefing.clone()).map_err(JoinError::Fatal)?;
         if self.field.is_some() && welcome.briefing.field.is_none() {
-            return Err(JoinError::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle").into()));
+            return Err(JoinError::Fatal(Error::new("this world is simulated; start it with --field, or the agent without --vehicle or --robot").into()));
         }
         let credentials =
             own.map_or_else(|| issued_credentials(&briefing, key), Ok).map_err(JoinError::Fatal)?;

@@ -157,10 +157,17 @@ impl Roster {
             .and_then(|field| Some((field.mission?, field.scenario_checksum)));
         match (world, field, flying) {
             (AnyWorld::Field(_), None, _) => Err(Status::invalid_argument(
-                "this world is the base of real vehicles; give the agent its autopilot with --vehicle",
+                "this world is the base of real vehicles; give the agent its autopilot with --vehicle, or its robot's port with --robot",
             )),
+            (AnyWorld::Field(station), Some(field), _)
+                if !field.robot && station.mission().world.origin.is_none() =>
+            {
+                Err(Status::invalid_argument(
+                    "an autopilot needs a place on the globe: give [world] an origin = { lat, lon, alt }",
+                ))
+            }
             (AnyWorld::Simulated(_), Some(_), _) => Err(Status::invalid_argument(
-                "this world is simulated; start it with --field, or the agent without --vehicle",
+                "this world is simulated; start it with --field, or the agent without --vehicle or --robot",
             )),
             (AnyWorld::Field(station), _, Some((run, scenario))) if run != self.run => {
                 if !station.adopt(scenario) {

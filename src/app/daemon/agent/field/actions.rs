@@ -1,22 +1,20 @@
-//! Actions aboard a real vehicle: the user's program if there is one, and otherwise the autopilot's camera or gripper.
+//! Actions aboard a real vehicle: the user's program if there is one, and otherwise the vehicle itself.
 
 use gcaa_core::HostTime;
-use gcaa_core::agent::{ActionResult, Agent, RunningAction, RunningPass};
+use gcaa_core::agent::{ActionResult, Agent, RunningAction};
+use gcaa_core::error::printable;
 use gcaa_core::mission::Geodetic;
-use gcaa_field::autopilot::Autopilot;
-use gcaa_field::vehicle::Vehicle;
 
 use super::super::Settings;
 use super::super::action::ProgramRunner;
-use super::super::pass_action::{PassChange, PassWatch};
 use super::super::state::StateFile;
+use super::vehicle::Vehicle;
 
 pub(super) struct Actions {
     program: ProgramRunner,
     /// In the host's seconds.
     limit: f64,
     current: Option<(RunningAction, Stage)>,
-    passes: PassWatch,
 }
 
 #[derive(Clone, Copy)]
@@ -31,12 +29,7 @@ enum Stage {
 impl Actions {
     pub fn new(settings: &Settings) -> Self {
         let program = ProgramRunner::new(&settings.actions, &settings.id);
-        Self {
-            program,
-            limit: settings.actions.timeout.as_secs_f64(),
-            current: None,
-            passes: PassWatch::default(),
-        }
+        Self { program, limit: settings.actions.timeout.as_secs_f64(), current: None }
     }
 
     /// Ends any pass, for an agent that is stopping.
@@ -44,75 +37,49 @@ impl Actions {
         self.program.finish().await;
     }
 
-    /// With no program, `photo` has the autopilot trigger its camera by distance along each pass.
-    fn follow_passes(&mut self, agent: &Agent, autopilot: &mut Autopilot, now: HostTime) {
-        let is_photo = |it: &RunningPass| {
-            it.task.pass().is_some_and(|pass| pass.action.as_deref() == Some("photo"))
-        };
-        if let Some(PassChange { ended, begun }) = self.passes.follow(agent.running_pass()) {
-            if let Some(pass) =
-                begun.as_ref().filter(|it| !is_photo(it)).and_then(|it| it.task.pass())
-            {
-                tracing::warn!(survey = ?pass.survey_id, "along a pass an autopilot does only photo; give the agent --on-action");
-            }
-            let [ended, begun] = [ended, begun].map(|pass| pass.filter(is_photo));
-            if ended.is_some() || begun.is_some() {
-                autopilot.trigger_camera(begun.and_then(|it| Some(it.task.pass()?.spacing())), now);
-            }
-        }
-        if self.current.is_none()
-            && let Some(result) = autopilot.poll_action_result().filter(|it| !it.is_success)
-        {
-            tracing::warn!("its camera was not triggered along a pass: {}", result.text);
-        }
-    }
-
     /// Call it just after the state has been given to its `file`.
-    pub fn follow(
+    pub fn follow<V: Vehicle>(
         &mut self,
         agent: &mut Agent,
-        autopilot: &mut Autopilot,
+        vehicle: &mut V,
         file: Option<&StateFile>,
         origin: Option<Geodetic>,
         now: HostTime,
     ) {
-        agent.handle_action_limit(self.limit * autopilot.telemetry().clock.rate().max(1.0));
+        agent.handle_action_limit(self.limit * vehicle.clock().rate().max(1.0));
         let wanted = agent.running_action();
         if self
             .current
             .take_if(|(old, _)| !wanted.as_ref().is_some_and(|it| it.is_same(old)))
             .is_some()
         {
-            autopilot.cancel_action();
+            vehicle.cancel_action();
             self.program.stop();
         }
         match self.program.limit() {
             Some(_) => self.program.follow_passes(agent, origin),
-            None => self.follow_passes(agent, autopilot, now),
+            None => vehicle.follow_pass(agent.running_pass(), self.current.is_some(), now),
         }
         let Some(wanted) = wanted else { return };
         let saving = Stage::Saving(file.map_or(0, StateFile::latest_write));
         let (action, stage) = self.current.get_or_insert((wanted, saving));
-        let name = action.task.terms.action.as_deref().unwrap_or_default();
         let result = match *stage {
             Stage::Saving(write) if file.is_some_and(|file| !file.has_written(write)) => None,
             _ if self.program.limit().is_some() => return self.program.follow(agent, origin),
             Stage::Saving(_) => {
                 *stage = Stage::Running { since: now };
-                let cause = || {
-                    format!(
-                        "an autopilot does only photo, grab and release; for {name:?}, give the agent --on-action"
-                    )
-                };
-                (!autopilot.begin_action(name, now)).then(|| ActionResult::failure(cause()))
+                vehicle.begin_action(action, now).err().map(ActionResult::failure)
             }
             Stage::Running { since } if now - since > self.limit => {
-                Some(ActionResult::failure("the autopilot did not finish within --action-timeout"))
+                let who = if V::IS_ROBOT { "robot" } else { "autopilot" };
+                Some(ActionResult::failure(format!(
+                    "the {who} did not finish within --action-timeout"
+                )))
             }
-            Stage::Running { .. } => autopilot.poll_action_result(),
+            Stage::Running { .. } => vehicle.poll_action_result(),
         };
         if let Some(result) = result {
-            tracing::info!(task = ?action.task.id, "{}", result.text);
+            tracing::info!(task = ?action.task.id, "{}", printable(&result.text));
             agent.handle_action_result(action, result);
         }
     }

@@ -8,25 +8,25 @@ use anyhow::{Context, Result, ensure};
 use gcaa_core::HostTime;
 use gcaa_core::aircraft::FlightStage;
 use gcaa_core::events::{EventStore, MissionEvent};
-use gcaa_core::mission::{AgentNo, StationNo, Task};
+use gcaa_core::mission::{AgentNo, StationNo, Task, TaskNo};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::vehicle_report::VehicleReport;
 use gcaa_core::wire::Welcome;
-use gcaa_field::autopilot::Autopilot;
-use gcaa_field::{FlightSettings, Onboard, PeerAddress, StartState};
+use gcaa_field::{Member, PeerAddress, StartState};
 
 use super::super::Settings;
 use super::super::transceiver::{MissionPace, Transceiver};
 use super::super::uplink::{Uplink, issued_credentials};
+use super::vehicle::Vehicle;
 use crate::net::mesh::{self, Contact, Membership, Traffic};
 use crate::proto::{self, AgentState};
 
 /// A state in which only the time has changed is written at this interval, in seconds.
 const SAVE_INTERVAL: f64 = 5.0;
 
-pub(super) struct ActiveMission {
+pub(super) struct ActiveMission<V: Vehicle> {
     pub welcome: Welcome,
-    pub onboard: Onboard,
+    pub onboard: V::Onboard,
     pub radio: Transceiver,
     /// This part of the saved state never changes.
     briefed: AgentState,
@@ -42,21 +42,21 @@ struct SaveTriggers {
     answered: u32,
     is_drained: bool,
     station: Option<StationNo>,
+    unreached: Vec<(TaskNo, u32)>,
     events_checksum: u64,
 }
 
 /// What a mission needs of its driver in order to start.
-pub(super) struct StartContext<'a> {
+pub(super) struct StartContext<'a, V> {
     pub settings: &'a Settings,
-    pub flight: FlightSettings,
-    pub autopilot: &'a mut Autopilot,
+    pub vehicle: &'a mut V,
     pub traffic: &'a Arc<Traffic>,
     pub now: HostTime,
 }
 
-impl ActiveMission {
+impl<V: Vehicle> ActiveMission<V> {
     /// Starts from the base's briefing, and the tasks of time 0.
-    pub fn briefed(uplink: &Uplink, tasks: &TaskIndex, context: StartContext) -> Result<Self> {
+    pub fn briefed(uplink: &Uplink, tasks: &TaskIndex, context: StartContext<V>) -> Result<Self> {
         let state = AgentState {
             briefing: Some(uplink.briefing.clone()),
             key: context
@@ -77,7 +77,7 @@ impl ActiveMission {
     pub fn resumed(
         mut state: AgentState,
         endpoint: &mut Option<quinn::Endpoint>,
-        context: StartContext,
+        context: StartContext<V>,
     ) -> Result<Self> {
         let briefing = state.briefing.as_mut().context("it has no briefing")?;
         let id = briefing.fleet.get(briefing.agent as usize).context("it names no agent")?;
@@ -99,9 +99,9 @@ impl ActiveMission {
         mut state: AgentState,
         endpoint: quinn::Endpoint,
         round_trip: Duration,
-        context: StartContext,
+        context: StartContext<V>,
     ) -> Result<Self> {
-        let StartContext { settings, flight, autopilot, traffic, now } = context;
+        let StartContext { settings, vehicle, traffic, now } = context;
         let wire = state.briefing.as_ref().context("it has no briefing")?;
         let credentials = settings
             .security
@@ -118,6 +118,11 @@ impl ActiveMission {
             .map(|it| VehicleReport::decode(it, size))
             .transpose()?
             .or(terms.report);
+        let last = terms.report.as_ref().filter(|report| report.log.site.is_some());
+        ensure!(
+            last.is_none_or(|report| report.aircraft.robot == V::IS_ROBOT),
+            "it was launched as another kind of vehicle; check --robot and --vehicle"
+        );
         let tasks = state.tasks.iter().map(|task| Task::try_from(task.clone()).map(Arc::new));
         let tasks = Arc::new(TaskIndex::new(tasks.collect::<Result<_, _>>()?));
         let mut events = EventStore::default();
@@ -138,9 +143,13 @@ impl ActiveMission {
         let vehicle_uptime = state.autopilot_uptime;
         let fleet = Arc::clone(&welcome.fleet);
         let start = StartState { briefing, fleet, terms, tasks, events, vehicle_uptime };
-        let mut onboard = Onboard::new(start, flight, autopilot, now);
+        let mut onboard = vehicle.start(start, now)?;
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut state.contacts) {
-            onboard.handle_address(proto::agent(agent, size)?, session as u32, &peer_address);
+            onboard.as_mut().handle_address(
+                proto::agent(agent, size)?,
+                session as u32,
+                &peer_address,
+            );
         }
         Ok(Self {
             welcome,
@@ -150,6 +159,14 @@ impl ActiveMission {
             dialled: BTreeMap::new(),
             last_save: None,
         })
+    }
+
+    pub fn member(&mut self) -> &mut Member {
+        self.onboard.as_mut()
+    }
+
+    pub fn is_under_way(&self) -> bool {
+        !self.onboard.as_ref().report.aircraft.stage.is_on_ground()
     }
 
     pub fn is_same_start(&self, other: &Welcome) -> bool {
@@ -163,33 +180,35 @@ impl ActiveMission {
             mission: Some(self.welcome.mission),
             scenario_checksum: briefing.field.as_ref().map_or(0, |terms| terms.scenario_checksum),
             incarnation: briefing.incarnation,
-            airborne: !self.onboard.report.aircraft.stage.is_on_ground(),
+            airborne: self.is_under_way(),
+            robot: V::IS_ROBOT,
         }
     }
 
     /// Sends what it has for its peers.
     pub fn flush(&mut self, speed: f64) {
-        if self.dialled != *self.onboard.addresses() {
+        if self.dialled != *self.onboard.as_ref().addresses() {
             self.dial();
         }
-        let pace = MissionPace { time: self.onboard.report.time.unwrap_or(0.0), speed };
-        while let Some(transmit) = self.onboard.agent.poll_transmit() {
+        let pace = MissionPace { time: self.onboard.as_ref().report.time.unwrap_or(0.0), speed };
+        while let Some(transmit) = self.onboard.as_mut().agent.poll_transmit() {
             self.radio.send(transmit, pace);
         }
-        while let Some((to, beacon)) = self.onboard.poll_beacon() {
+        while let Some((to, beacon)) = self.onboard.as_mut().poll_beacon() {
             self.radio.send_beacon(to, &beacon, pace);
         }
     }
 
     /// Returns the state, if it should be written again.
     pub fn take_state(&mut self, now: HostTime) -> Option<AgentState> {
-        let report = &self.onboard.report;
-        let events = self.onboard.events();
+        let report = &self.onboard.as_ref().report;
+        let events = self.onboard.as_ref().events();
         let triggers = SaveTriggers {
             stage: report.aircraft.stage,
             answered: report.log.answer.number,
             is_drained: report.log.is_drained,
             station: report.log.station,
+            unreached: report.log.unreached.clone(),
             events_checksum: events.checksum(),
         };
         if self
@@ -207,15 +226,15 @@ impl ActiveMission {
         };
         Some(AgentState {
             facts: events.iter().map(Into::into).collect(),
-            contacts: self.onboard.addresses().iter().map(contact).collect(),
+            contacts: self.onboard.as_ref().addresses().iter().map(contact).collect(),
             report: Some(report.into()),
-            autopilot_uptime: self.onboard.vehicle_uptime,
+            autopilot_uptime: self.onboard.as_ref().vehicle_uptime,
             ..self.briefed.clone()
         })
     }
 
     fn dial(&mut self) {
-        self.dialled = self.onboard.addresses().clone();
+        self.dialled = self.onboard.as_ref().addresses().clone();
         self.last_save = None;
         let others = self.dialled.iter().filter(|(no, _)| **no != self.welcome.briefing.no);
         let contacts = others.filter_map(|(&no, PeerAddress { address, .. })| {

@@ -1,7 +1,11 @@
-//! Drives an agent that flies an autopilot. Its mesh and its flight outlive every session with the base.
+//! Drives an agent on a real vehicle. Its mesh and its mission outlive every session with the base.
 
 mod actions;
+#[cfg(feature = "mavlink")]
+mod autopilot;
 mod mission;
+mod robot;
+mod vehicle;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -10,25 +14,23 @@ use std::time::Duration;
 
 use actions::Actions;
 use anyhow::Result;
+#[cfg(feature = "mavlink")]
+pub(crate) use autopilot::AutopilotSettings;
 use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::wire::PeerFrame;
-use gcaa_field::autopilot::{Autopilot, SigningKey};
-use gcaa_field::vehicle::Vehicle;
-use gcaa_field::{FlightSettings, Onboard};
+use gcaa_field::robot::RobotSettings;
 use mission::{ActiveMission, StartContext};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
+use vehicle::Vehicle;
 
 use super::publisher::Publisher;
 use super::state::StateFile;
 use super::uplink::{Uplink, WorldConnector, WorldUpdate};
 use super::view::ViewBuilder;
 use super::{Settings, keep_joining};
-use crate::net::address::is_loopback;
 use crate::net::mesh::Event;
-use crate::net::vehicle_link::VehicleLink;
-use crate::net::vehicle_url::VehicleUrl;
 use crate::proto::{AgentView, FieldRegistration};
 
 /// The view is published, and the state saved, at this interval in seconds.
@@ -46,28 +48,27 @@ const LONGEST_HALT: Duration = Duration::from_secs(7);
 const DRAIN_TIME: Duration = Duration::from_millis(200);
 
 pub(crate) struct VehicleSettings {
-    pub url: VehicleUrl,
-    /// With no system given, the agent launches only an autopilot that is alone on its link.
-    pub system: Option<u8>,
-    pub key: Option<SigningKey>,
+    pub kind: VehicleKind,
     pub state_dir: Option<PathBuf>,
-    pub flight: FlightSettings,
+}
+
+pub(crate) enum VehicleKind {
+    #[cfg(feature = "mavlink")]
+    Autopilot(AutopilotSettings),
+    /// Its port is served at this address.
+    Robot(SocketAddr, RobotSettings),
 }
 
 /// A session with the base, and where to say why it ended.
 type BaseSession = (Uplink, oneshot::Sender<String>);
 
-struct Driver<'a> {
+struct Driver<'a, V: Vehicle> {
     settings: &'a Settings,
-    flight: FlightSettings,
     epoch: Instant,
-    link: VehicleLink,
-    /// The autopilot's datagrams come from this address.
-    remote: Option<SocketAddr>,
-    autopilot: Autopilot,
+    vehicle: V,
     actions: Actions,
     /// There is no mission until the agent is briefed.
-    mission: Option<ActiveMission>,
+    mission: Option<ActiveMission<V>>,
     base: Option<BaseSession>,
     /// This is cleared when the base falls silent.
     base_heard_at: Option<HostTime>,
@@ -78,69 +79,91 @@ struct Driver<'a> {
     publish_due: HostTime,
 }
 
-enum Input {
-    Bytes(Vec<u8>, Option<SocketAddr>),
+enum Input<V: Vehicle> {
+    Vehicle(V::Input),
     Joined(Box<BaseSession>),
     Base(Result<Box<WorldUpdate>, String>),
     Peer(AgentNo, Event),
     Alarm,
 }
 
-pub(super) async fn fly(
+pub(super) async fn run(
     settings: &Settings,
     vehicle: &VehicleSettings,
-    mut connector: WorldConnector<'_>,
+    connector: WorldConnector<'_>,
     latest_view: watch::Receiver<Option<Arc<AgentView>>>,
     publisher: Publisher,
     stop: impl Future<Output = Result<()>>,
 ) -> Result<()> {
-    if let VehicleUrl::UdpIn(address) = &vehicle.url
-        && vehicle.key.is_none()
-    {
-        let is_local = address.resolve().await?.iter().all(|it| is_loopback(it.ip()));
-        if !is_local {
-            tracing::warn!(
-                "anyone who can reach {} can speak as the autopilot; --signing-key prevents that",
-                vehicle.url
-            );
+    let state = vehicle.state_dir.as_deref().map(StateFile::open).transpose()?;
+    match &vehicle.kind {
+        #[cfg(feature = "mavlink")]
+        VehicleKind::Autopilot(link) => {
+            let vehicle = autopilot::Multicopter::open(link).await?;
+            Driver::new(settings, vehicle, state, publisher)
+                .drive(connector, latest_view, stop)
+                .await
+        }
+        &VehicleKind::Robot(address, robot) => {
+            let vehicle = robot::Robot::serve(address, robot, settings)?;
+            Driver::new(settings, vehicle, state, publisher)
+                .drive(connector, latest_view, stop)
+                .await
         }
     }
-    let mut driver = Driver {
-        settings,
-        flight: vehicle.flight,
-        epoch: Instant::now(),
-        state: vehicle.state_dir.as_deref().map(StateFile::open).transpose()?,
-        link: VehicleLink::open(&vehicle.url).await?,
-        remote: None,
-        autopilot: Autopilot::new(vehicle.system, vehicle.key.clone()),
-        actions: Actions::new(settings),
-        mission: None,
-        base: None,
-        base_heard_at: None,
-        is_mission_over: false,
-        registration: watch::Sender::default(),
-        publisher,
-        publish_due: HostTime::EPOCH,
-    };
-    driver.resume(&mut connector.endpoint)?;
-    connector.field = Some(driver.registration.subscribe());
-    let (joins, mut joined) = mpsc::channel(1);
-    let run_session = async |uplink| {
-        let (ended, cause) = oneshot::channel();
-        joins.send((uplink, ended)).await.ok();
-        Ok(cause.await.unwrap_or_default())
-    };
-    let ended = tokio::select! {
-        ended = driver.run(&mut joined, |_| false) => ended,
-        ended = keep_joining(settings, connector, latest_view, run_session) => ended,
-        ended = stop => ended,
-    };
-    driver.halt(&mut joined).await;
-    driver.actions.finish().await;
-    ended
 }
 
-impl Driver<'_> {
+impl<'a, V: Vehicle> Driver<'a, V> {
+    fn new(
+        settings: &'a Settings,
+        vehicle: V,
+        state: Option<StateFile>,
+        publisher: Publisher,
+    ) -> Self {
+        Self {
+            epoch: Instant::now(),
+            actions: Actions::new(settings),
+            mission: None,
+            base: None,
+            base_heard_at: None,
+            is_mission_over: false,
+            registration: watch::Sender::new(FieldRegistration {
+                robot: V::IS_ROBOT,
+                ..Default::default()
+            }),
+            publish_due: HostTime::EPOCH,
+            settings,
+            vehicle,
+            state,
+            publisher,
+        }
+    }
+
+    async fn drive(
+        mut self,
+        mut connector: WorldConnector<'_>,
+        latest_view: watch::Receiver<Option<Arc<AgentView>>>,
+        stop: impl Future<Output = Result<()>>,
+    ) -> Result<()> {
+        self.resume(&mut connector.endpoint)?;
+        connector.field = Some(self.registration.subscribe());
+        let (joins, mut joined) = mpsc::channel(1);
+        let run_session = async |uplink| {
+            let (ended, cause) = oneshot::channel();
+            joins.send((uplink, ended)).await.ok();
+            Ok(cause.await.unwrap_or_default())
+        };
+        let settings = self.settings;
+        let ended = tokio::select! {
+            ended = self.run(&mut joined, |_| false) => ended,
+            ended = keep_joining(settings, connector, latest_view, run_session) => ended,
+            ended = stop => ended,
+        };
+        self.halt(&mut joined).await;
+        self.actions.finish().await;
+        ended
+    }
+
     fn resume(&mut self, endpoint: &mut Option<quinn::Endpoint>) -> Result<()> {
         let Some(file) = self.state.take() else { return Ok(()) };
         let resumed = file.read().and_then(|state| {
@@ -159,17 +182,17 @@ impl Driver<'_> {
         Ok(())
     }
 
-    /// However the agent ends, an autopilot must not be left following its last velocity.
+    /// However the agent ends, its vehicle must not be left moving.
     async fn halt(&mut self, joined: &mut mpsc::Receiver<BaseSession>) {
-        let is_aloft = |it: &&mut ActiveMission| !it.onboard.report.aircraft.stage.is_on_ground();
-        let Some(mission) = self.mission.as_mut().filter(is_aloft) else { return };
-        mission.onboard.handle_stop();
+        let Some(mission) = self.mission.as_mut().filter(|it| it.is_under_way()) else { return };
+        V::begin_halt(&mut mission.onboard);
         let began = Instant::now();
-        let is_done = |onboard: &Onboard| began.elapsed() >= SHORTEST_HALT && onboard.may_exit();
+        let is_done =
+            |onboard: &V::Onboard| began.elapsed() >= SHORTEST_HALT && V::is_halted(onboard);
         timeout(LONGEST_HALT, self.run(joined, is_done)).await.ok();
         let now = self.now();
         if let Some(mission) = &self.mission {
-            mission.onboard.let_go(&mut self.autopilot, now);
+            self.vehicle.let_go(&mission.onboard, now);
         }
         self.flush();
         sleep(DRAIN_TIME).await;
@@ -178,12 +201,12 @@ impl Driver<'_> {
     async fn run(
         &mut self,
         joined: &mut mpsc::Receiver<BaseSession>,
-        is_done: impl Fn(&Onboard) -> bool,
+        is_done: impl Fn(&V::Onboard) -> bool,
     ) -> Result<()> {
         while !self.mission.as_ref().is_some_and(|mission| is_done(&mission.onboard)) {
             let alarm = self.alarm();
             let input = tokio::select! {
-                Some((bytes, from)) = self.link.received.recv() => Input::Bytes(bytes, from),
+                Some(input) = self.vehicle.receive() => Input::Vehicle(input),
                 Some(joined) = joined.recv() => Input::Joined(Box::new(joined)),
                 Some(heard) = async { Some(next_update(&mut self.base.as_mut()?.0).await) } => Input::Base(heard),
                 Some((peer, event)) = async { self.mission.as_mut()?.radio.inbox.recv().await } => Input::Peer(peer, event),
@@ -204,10 +227,9 @@ impl Driver<'_> {
     }
 
     fn alarm(&self) -> Instant {
-        let due = self
-            .mission
-            .as_ref()
-            .map_or(self.publish_due, |it| it.onboard.poll_timeout().min(self.publish_due));
+        let due = self.mission.as_ref().map_or(self.publish_due, |it| {
+            it.onboard.as_ref().poll_timeout().min(self.publish_due)
+        });
         // The extra microsecond keeps rounding from waking it just before it is due.
         let due = self.epoch + Duration::from_secs_f64(due.as_secs() + 1e-6);
         self.mission
@@ -216,43 +238,33 @@ impl Driver<'_> {
             .map_or(due, |delayed| delayed.min(due))
     }
 
-    fn start_context(&mut self) -> StartContext<'_> {
+    fn start_context(&mut self) -> StartContext<'_, V> {
         let now = self.now();
         StartContext {
             settings: self.settings,
-            flight: self.flight,
-            autopilot: &mut self.autopilot,
+            vehicle: &mut self.vehicle,
             traffic: &self.publisher.traffic,
             now,
         }
     }
 
-    fn handle(&mut self, input: Input) -> Result<()> {
+    fn handle(&mut self, input: Input<V>) -> Result<()> {
         let now = self.now();
-        match (input, self.mission.as_mut().map(|mission| &mut mission.onboard)) {
-            (Input::Bytes(bytes, from), _) => self.read(&bytes, from),
+        match (input, self.mission.as_mut().map(ActiveMission::member)) {
+            (Input::Vehicle(input), _) => self.vehicle.handle(input, now),
             (Input::Joined(joined), _) => self.base = Some(*joined),
             (Input::Base(Ok(update)), _) => self.handle_update(&update)?,
             (Input::Base(Err(cause)), _) => self.leave_base(cause),
-            (Input::Peer(peer, event), Some(onboard)) => match event {
-                Event::Connected => onboard.handle_connection(peer, now),
-                Event::Heard(PeerFrame::Packet(packet)) => onboard.handle_packet(peer, packet, now),
+            (Input::Peer(peer, event), Some(member)) => match event {
+                Event::Connected => member.handle_connection(peer, now),
+                Event::Heard(PeerFrame::Packet(packet)) => member.handle_packet(peer, packet, now),
                 Event::Heard(PeerFrame::Beacon(beacon)) => {
-                    onboard.handle_beacon(peer, beacon, &self.autopilot, now)
+                    member.handle_beacon(peer, beacon, self.vehicle.clock(), now)
                 }
             },
             (Input::Peer(..) | Input::Alarm, _) => {}
         }
         Ok(())
-    }
-
-    /// Until an autopilot has been heard, anyone is answered: some speak MAVLink 2 only once spoken to.
-    fn read(&mut self, bytes: &[u8], from: Option<SocketAddr>) {
-        if self.autopilot.handle_bytes(bytes, from.is_some(), self.now())
-            || self.autopilot.telemetry().heartbeat.is_none()
-        {
-            self.remote = from;
-        }
     }
 
     fn handle_update(&mut self, WorldUpdate { observation, contacts }: &WorldUpdate) -> Result<()> {
@@ -270,12 +282,12 @@ impl Driver<'_> {
             self.publisher.view_builder = ViewBuilder::default();
         }
         let now = self.now();
-        if let Some(ActiveMission { onboard, .. }) = &mut self.mission {
-            onboard.report.peer_address.clone_from(&uplink.peer_address);
+        if let Some(member) = self.mission.as_mut().map(ActiveMission::member) {
+            member.report.peer_address.clone_from(&uplink.peer_address);
             for (&peer, contact) in contacts.iter() {
-                onboard.handle_address(peer, contact.session as u32, &contact.address.to_string());
+                member.handle_address(peer, contact.session as u32, &contact.address.to_string());
             }
-            onboard.handle_base(observation, &self.autopilot, now);
+            member.handle_base(observation, self.vehicle.clock(), now);
         }
         self.base = Some((uplink, ended));
         self.base_heard_at = Some(now);
@@ -293,21 +305,14 @@ impl Driver<'_> {
     fn note_base_silent(&mut self) {
         self.base_heard_at = None;
         if let Some(mission) = &mut self.mission {
-            mission.onboard.handle_base_lost();
+            mission.member().handle_base_lost();
         }
     }
 
     fn wake(&mut self) {
-        // A change of mode that has arrived must be known before the next setpoint is sent.
-        for _ in 0..self.link.received.len() {
-            if let Ok((bytes, from)) = self.link.received.try_recv() {
-                self.read(&bytes, from);
-            }
-        }
         let now = self.now();
-        self.autopilot.handle_timeout(now);
+        self.vehicle.wake(self.mission.as_mut().map(|mission| &mut mission.onboard), now);
         if let Some(mission) = &mut self.mission {
-            mission.onboard.handle_timeout(&mut self.autopilot, now);
             mission.radio.release();
             self.registration.send_replace(mission.registration());
         }
@@ -329,14 +334,14 @@ impl Driver<'_> {
         }
         let origin = mission.welcome.origin;
         self.actions.follow(
-            &mut mission.onboard.agent,
-            &mut self.autopilot,
+            &mut mission.member().agent,
+            &mut self.vehicle,
             self.state.as_ref(),
             origin,
             now,
         );
-        let agent = &mission.onboard.agent;
-        let aircraft = mission.onboard.report.aircraft.clone();
+        let agent = &mission.onboard.as_ref().agent;
+        let aircraft = mission.onboard.as_ref().report.aircraft.clone();
         self.publisher.view_builder.set_tasks(agent.tasks());
         self.publisher.publish(
             agent,
@@ -348,14 +353,12 @@ impl Driver<'_> {
     }
 
     fn flush(&mut self) {
-        while let Some(bytes) = self.autopilot.poll_transmit() {
-            self.link.send(bytes, self.remote);
-        }
         let now = self.now();
+        self.vehicle.flush(self.mission.as_mut().map(|mission| &mut mission.onboard), now);
         let Some(mission) = &mut self.mission else { return };
-        mission.flush(self.autopilot.telemetry().clock.rate());
+        mission.flush(self.vehicle.clock().rate());
         if let Some((command, (uplink, _))) =
-            mission.onboard.poll_command(now).zip(self.base.as_mut())
+            mission.member().poll_command(now).zip(self.base.as_mut())
         {
             uplink.send(Some(command));
         }

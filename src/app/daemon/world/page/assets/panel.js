@@ -28,16 +28,19 @@ export function showHeader({ allocation, links }) {
   for (const key of /** @type {const} */ (["utility", "reward", "cost", "makespan", "distance"])) setText(byId(key), figure(allocation[key]));
 }
 
+/** @type {Record<string, string>} */
+const ROBOT_STAGES = { grounded: "waiting", flying: "launched", silent: "stopped", landed: "parked" };
+
 /** A row for each real vehicle that has reported. @param {Frame} frame */
 export function showVehicles({ allocation }) {
   const [body] = byId("vehicles").tBodies;
   const heard = allocation.agents.flatMap(({ id, status, vehicle }) => (vehicle ? [{ id, status, ...vehicle }] : []));
   while (body.rows.length > heard.length) body.deleteRow(-1);
-  heard.forEach(({ id, status, stage, mode, battery, not_ready, incident, news_age }, at) => {
+  heard.forEach(({ id, status, stage, mode, battery, not_ready, incident, news_age, robot }, at) => {
     const row = body.rows[at] ?? body.insertRow();
     const charge = battery === null ? "–" : `${Math.round(100 * battery)}%`;
     const isHeldUp = stage === "grounded" && not_ready !== null;
-    const cells = [id, isHeldUp ? "not ready" : stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s ago`];
+    const cells = [id, isHeldUp ? "not ready" : (robot && ROBOT_STAGES[stage]) || stage.replace("_", " "), mode ?? "–", charge, `${news_age.toFixed(0)} s ago`];
     cells.forEach((text, column) => setText(row.cells[column] ?? row.insertCell(), text));
     row.classList.toggle("trouble", isHeldUp || incident !== null || status === "missing");
   });
@@ -111,7 +114,9 @@ function vehicleRows({ vehicle, position }) {
     Incident: vehicle.incident ?? "",
     Warnings: vehicle.warnings.join(". "),
     Limits: speed && acceleration ? `${figure(speed.value)} m/s (${speed.source}), ${figure(acceleration.value)} m/s² (${acceleration.source})` : "",
-    Height: `${fixed(position[2], 1)} m above the origin`,
+    Pace: speed && vehicle.robot ? `${figure(speed.value)} m/s (${speed.source})` : "",
+    Heading: vehicle.heading === undefined ? "" : `${fixed(vehicle.heading, 2)} rad`,
+    Height: vehicle.robot ? "" : `${fixed(position[2], 1)} m above the origin`,
   };
 }
 

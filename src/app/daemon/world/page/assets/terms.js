@@ -17,12 +17,13 @@ function span(least = 0, most) {
 }
 
 /** @param {Task} task @returns {Record<string, string>} */
-export function termRows({ action, data, attempts = [], max_attempts, min_agents, allowed_agents = [], after = [], starts_with }) {
+export function termRows({ action, data, attempts = [], max_attempts, min_agents, allowed_agents = [], after = [], starts_with, heading }) {
   const listed = attempts.map(({ agent, start, success, result }, at) => [
     `Attempt ${at + 1}`,
     `${agent} ${success ? "succeeded" : "failed"} at ${figure(start)} s${result ? `: ${result.slice(0, RESULT_SHOWN)}` : ""}`,
   ]);
   return {
+    Heading: heading === undefined ? "" : `${figure(heading)} rad`,
     Action: action ?? "",
     Data: data === undefined ? "" : JSON.stringify(data),
     "Only for": allowed_agents.join(", "),
