@@ -7,6 +7,7 @@
 
 `Scenario` reads, solves and simulates a mission. `Strategy` is the class to derive your own from, `study` compares
 strategies, `connect` and `launch` give a client of a live world, and `gcaa.env` has a PettingZoo environment.
+`Robot` is the class to derive from to put a ground robot under an agent.
 """
 
 import importlib
@@ -44,6 +45,7 @@ from .matrix import solve_matrix
 from .records import AgentResult, Attempt, Breach, Reason, Stop, SurveyResult, TaskResult
 from .report import Figure, Report
 from .result import Result
+from .robot import Action, Goal, Place, Plan, Robot
 from .scenario import Scenario
 from .strategy import Decision, Strategy
 from .studies import Study, study
@@ -62,6 +64,7 @@ else:
 
 
 __all__ = [
+    "Action",
     "After",
     "Agent",
     "AgentResult",
@@ -80,6 +83,7 @@ __all__ = [
     "Event",
     "Faults",
     "Figure",
+    "Goal",
     "InputError",
     "InternalError",
     "Loiter",
@@ -90,12 +94,15 @@ __all__ = [
     "Partition",
     "Pause",
     "Pickup",
+    "Place",
+    "Plan",
     "PlannedStop",
     "Point",
     "Price",
     "Reason",
     "Report",
     "Result",
+    "Robot",
     "RouteError",
     "Scenario",
     "StartsWith",

@@ -49,7 +49,7 @@ def _paths(result: Result) -> Columns:
 
 
 TABLES: dict[str, Callable[[Result], Columns]] = {
-    "agents": lambda result: _columns(AgentResult, result.agents, ["route", "path", "velocity"]),
+    "agents": lambda result: _columns(AgentResult, result.agents, ["route", "path", "velocity", "vehicle"]),
     "tasks": _tasks,
     "stops": _stops,
     "attempts": _attempts,

@@ -174,6 +174,7 @@ class _Terms(TypedDict, total=False):
     max_attempts: int
     agents: Sequence[str]
     min_agents: int
+    heading: float
     after: Sequence[str | After]
     starts_with: str | StartsWith
 

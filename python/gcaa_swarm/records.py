@@ -52,6 +52,8 @@ class AgentResult:
     distance: float | None = None
     battery: float | None = None
     load: float | None = None
+    vehicle: dict[str, Any] | None = None
+    """What a real vehicle last reported, with the keys of `vehicle` in `gcaa status --json`."""
     path: NDArray[np.float64] = field(kw_only=True, repr=False, compare=False)
     """Its x, y and z at each of `Result.times`. It is empty unless the mission was simulated."""
 

@@ -17,15 +17,21 @@ use crate::job::{POLL, locked};
 use crate::scenario::Scenario;
 
 /// What a client shares with its streams.
-struct Connection {
-    runtime: Runtime,
-    closed: Interrupt,
+pub(crate) struct Connection {
+    pub runtime: Runtime,
+    pub closed: Interrupt,
     process: u32,
 }
 
 impl Connection {
+    pub fn new() -> Result<Self> {
+        // Its thread answers the daemon's pings while Python does other things.
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        Ok(Self { runtime, closed: Interrupt::default(), process: std::process::id() })
+    }
+
     /// Waits without the GIL, and gives up on Ctrl-C. Returns `None` once the client is closed.
-    fn wait<T: Send>(
+    pub fn wait<T: Send>(
         &self,
         py: Python<'_>,
         call: impl Future<Output = Result<T>> + Send,
@@ -59,15 +65,13 @@ impl Client {
     #[new]
     fn new(address: &str, tls: Option<PathBuf>) -> PyResult<Self> {
         guarded(|| {
-            // Its thread answers the world's pings while Python does other things.
-            let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+            let connection = Connection::new()?;
             let warnings = Arc::<Mutex<Vec<String>>>::default();
             let sink = Arc::clone(&warnings);
             let warn = move |warning: &str| locked(&sink).push(warning.into());
-            let server =
-                runtime.block_on(async { Server::of_world(address, tls.as_deref(), warn) })?;
-            let connection =
-                Connection { runtime, closed: Interrupt::default(), process: std::process::id() };
+            let server = connection
+                .runtime
+                .block_on(async { Server::of_world(address, tls.as_deref(), warn) })?;
             Ok(Self { server, connection: connection.into(), warnings })
         })
     }

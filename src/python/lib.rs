@@ -9,6 +9,7 @@ mod job;
 mod matrix;
 mod paths;
 mod plugin;
+mod robot;
 mod scenario;
 mod study;
 mod turn;
@@ -26,6 +27,7 @@ mod _native {
         episode::Episode,
         job::panic,
         matrix::solve_matrix,
+        robot::RobotPort,
         scenario::Scenario,
         study::study,
         turn::Turn,
