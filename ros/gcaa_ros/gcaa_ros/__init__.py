@@ -1,0 +1,1 @@
+"""Puts a robot that runs Nav2 under a gcaa agent."""

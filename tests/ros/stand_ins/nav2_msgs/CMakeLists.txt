@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.24)
+project(nav2_msgs)
+find_package(ament_cmake REQUIRED)
+# The generators want ament_cmake_ros only for this setting, and it would bring in three test frameworks.
+set(BUILD_SHARED_LIBS ON)
+file(TOUCH "${CMAKE_FIND_PACKAGE_REDIRECTS_DIR}/ament_cmake_ros-config.cmake")
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+rosidl_generate_interfaces(nav2_msgs action/NavigateToPose.action DEPENDENCIES geometry_msgs)
+ament_package()
