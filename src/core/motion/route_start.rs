@@ -351,7 +351,9 @@ impl RouteStart {
 
     fn describe(&self, planner: &Planner, task: &Task, dest: &Destination) -> Site {
         let mut site = self.legs.site(self.state, dest, planner.latest_arrival(dest));
-        if self.is_robot && self.current.is_some() {
+        let is_elsewhere =
+            || (dest.position - self.state.position).norm() > planner.rules.arrival_tolerance;
+        if self.is_robot && self.current.is_some() && is_elsewhere() {
             site.first.least += ROBOTS_TURN;
             site.first.distance += ROBOTS_TURN * planner.limits.speed;
         }

@@ -24,14 +24,14 @@ fn only_a_fresh_launch_of_a_ready_robot_sets_it_going() {
     for kind in [Hold, Return, Withdraw, Land] {
         assert_eq!(fleet.order(0, kind), None);
     }
-    assert_says(&fleet.order(0, Resume).unwrap(), &["only `launch`"]);
+    assert_says(fleet.order(0, Resume).unwrap(), &["only `launch`"]);
     fleet.rovers[0].not_ready = Some("its bumper is pressed");
     fleet.run(1.0);
     assert_eq!(fleet.order(0, Launch).unwrap(), "its bumper is pressed");
     fleet.rovers[0].not_ready = None;
     fleet.rovers[0].position.x = -30.0;
     fleet.run(1.0);
-    assert_says(&fleet.order(0, Launch).unwrap(), &["30 m from"]);
+    assert_says(fleet.order(0, Launch).unwrap(), &["30 m from"]);
     fleet.rovers[0].position.x = 0.0;
     fleet.run(20.0);
     let old =
