@@ -140,6 +140,15 @@ fn what_does_not_fit_the_field_is_refused() {
         assert_eq!(agent.wait().code(), Some(2));
         agent.err.line(advice);
     }
+    // Only robots can work with no origin.
+    let lab = Site::beside_others(
+        json!({ "agents": [agent("a", 0.0)], "tasks": [task("t", 1.0, 500.0)] }),
+    );
+    let lab_base = lab.world(&["--field"]);
+    let mut drone = lab.agent("a", &lab_base.url, &[NO_AUTOPILOT]);
+    assert_eq!(drone.wait().code(), Some(2));
+    drone.err.line("origin");
+
     let mut agent = start(&site, &base, "a");
     wait_for("its state", || site.path("a/agent.state").exists().then_some(()));
     agent.kill();
@@ -153,7 +162,6 @@ fn what_does_not_fit_the_field_is_refused() {
         &["world", "mission.json", "--state-dir=base", ANY_PORTS[0], ANY_PORTS[1]],
         &["flown with --field"],
     );
-    refuses(&["world", "--field"], &["origin"]);
     refuses(
         &["agent", "--id=b", NO_AUTOPILOT, "--state-dir=a"],
         &["agent.state", "agent \"a\"", "left as it is"],
