@@ -13,6 +13,7 @@ __all__ = [
     "Episode",
     "panic",
     "solve_matrix",
+    "RobotPort",
     "Scenario",
     "study",
     "Turn",
