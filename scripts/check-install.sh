@@ -10,7 +10,7 @@ trap 'rm -rf "$scratch"' EXIT
 export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$source/target}"
 
 # Installing the unpacked packages is their verification.
-cargo package --locked --no-verify --workspace --exclude gcaa-testing
+cargo package --locked --no-verify --workspace --exclude gcaa-testing --exclude gcaa-python
 version=$(cargo pkgid gcaa | sed 's/.*[@#]//')
 mkdir -p "$scratch/packages/.cargo"
 cd "$scratch/packages"
