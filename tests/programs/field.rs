@@ -140,15 +140,6 @@ fn what_does_not_fit_the_field_is_refused() {
         assert_eq!(agent.wait().code(), Some(2));
         agent.err.line(advice);
     }
-    // Only robots can work with no origin.
-    let lab = Site::beside_others(
-        json!({ "agents": [agent("a", 0.0)], "tasks": [task("t", 1.0, 500.0)] }),
-    );
-    let lab_base = lab.world(&["--field"]);
-    let mut drone = lab.agent("a", &lab_base.url, &[NO_AUTOPILOT]);
-    assert_eq!(drone.wait().code(), Some(2));
-    drone.err.line("origin");
-
     let mut agent = start(&site, &base, "a");
     wait_for("its state", || site.path("a/agent.state").exists().then_some(()));
     agent.kill();
@@ -180,4 +171,14 @@ fn what_does_not_fit_the_field_is_refused() {
     refuses(&["agent", "--id=a", NO_AUTOPILOT, "--low-battery=0.25"], &["a percentage"]);
     site.write("key", "");
     refuses(&["agent", "--id=a", NO_AUTOPILOT, "--signing-key=key"], &["key", "passphrase"]);
+}
+
+#[test]
+fn only_robots_can_work_with_no_origin() {
+    let mission = json!({ "agents": [agent("a", 0.0)], "tasks": [task("t", 1.0, 500.0)] });
+    let site = Site::beside_others(mission);
+    let base = site.world(&["--field"]);
+    let mut drone = site.agent("a", &base.url, &[NO_AUTOPILOT]);
+    assert_eq!(drone.wait().code(), Some(2));
+    drone.err.line("origin");
 }
