@@ -19,6 +19,8 @@ const PRECISION: f64 = 1e-13;
 const MAX_ITERATIONS: usize = 30;
 const BISECTIONS: usize = 26;
 const REFINEMENTS: usize = 14;
+/// The share of its time that the quickest journey keeps in hand, so that rounding cannot make it impossible.
+const SLACK: f64 = 1e-7;
 
 /// A journey to be made within limits, at least one of which is finite.
 #[derive(Clone, Copy)]
@@ -60,6 +62,15 @@ impl Ramp {
         Self { change, peak, full, taper, lag }
     }
 
+    fn time(&self) -> f64 {
+        self.full + self.taper
+    }
+
+    /// The derivative of its time by `change`.
+    fn time_gradient(&self) -> Vec3 {
+        self.change.try_normalize(0.0).map_or(Vec3::zeros(), |along| along / self.peak)
+    }
+
     /// The derivative of `change · lag` by `change`.
     fn lag_gradient(&self) -> Matrix3<f64> {
         let along = self.change.try_normalize(0.0).unwrap_or_default();
@@ -72,6 +83,11 @@ impl Ramp {
         let time = full + taper / 2.0;
         if time > 0.0 { (self.change / time).cap_magnitude(self.peak) } else { Vec3::zeros() }
     }
+}
+
+/// The displacement in `time`, with these ramps to and from `velocity`.
+fn covered([first, last]: [Ramp; 2], velocity: Vec3, time: f64) -> Vec3 {
+    velocity * time - first.change * first.lag - last.change * last.lag
 }
 
 /// The limits that a cruise keeps. If either is finite, so is the acceleration.
@@ -117,16 +133,48 @@ impl Transfer {
         if let Some(cruise) = self.at_full_speed(softness) {
             return (cruise.time <= longest * (1.0 + PRECISION)).then_some(cruise);
         }
-        let taking = |log_time: f64| self.taking(log_time.exp().min(longest), softness);
-        let from =
-            |time: f64| push_towards(time.ln(), SHORTEST_RAMP.min(time).ln(), BISECTIONS, taking);
         // A moving vehicle may have a brief chance to fly straight through, long before it could turn back.
         let passing =
             2.0 * self.displacement().norm() / (self.from.velocity + self.to.velocity).norm();
-        (passing > 0.0 && passing < longest)
-            .then(|| from(passing))
-            .flatten()
-            .or_else(|| from(longest))
+        let may_pass = passing > 0.0 && passing < longest;
+        if let Some(cruise) = self.without_cruising(softness).filter(|it| it.time <= longest)
+            && !(may_pass && passing < cruise.time && self.taking(passing, softness).is_some())
+        {
+            return Some(cruise);
+        }
+        let taking = |log_time: f64| self.taking(log_time.exp().min(longest), softness);
+        let from =
+            |time: f64| push_towards(time.ln(), SHORTEST_RAMP.min(time).ln(), BISECTIONS, taking);
+        may_pass.then(|| from(passing)).flatten().or_else(|| from(longest))
+    }
+
+    /// A short journey is quickest if one ramp ends as the other begins. Newton's method finds the
+    /// velocity at which they meet, in a small share of the time that a bisection takes.
+    fn without_cruising(&self, softness: f64) -> Option<Cruise> {
+        let distance = self.displacement().norm();
+        let ends = [self.from.velocity, self.to.velocity];
+        // From rest to rest this is exact, if the ramps are all at the limit or all below it.
+        let hard = (distance * self.limits.acceleration).sqrt();
+        let soft = (9.0 * distance * distance / (32.0 * softness)).cbrt();
+        let squares =
+            hard.min(soft).powi(2) + (ends[0].norm_squared() + ends[1].norm_squared()) / 2.0;
+        let mut velocity = self.displacement().try_normalize(0.0)? * squares.sqrt();
+        let end_speeds = ends[0].norm() + ends[1].norm();
+        for _ in 0..MAX_ITERATIONS / 3 {
+            let ramps @ [first, last] = self.ramps(velocity, softness);
+            let time = (first.time() + last.time()) * (1.0 + SLACK);
+            let miss = self.displacement() - covered(ramps, velocity, time);
+            let jacobian = Matrix3::identity() * time - first.lag_gradient() - last.lag_gradient()
+                + velocity * (first.time_gradient() + last.time_gradient()).transpose();
+            if miss.norm() <= PRECISION * (distance + end_speeds * time) {
+                // With a negative determinant it is the last of a span of possible times, not the first.
+                let is_quickest =
+                    velocity.norm() <= self.limits.speed && jacobian.determinant() > 0.0;
+                return is_quickest.then_some(Cruise { ramps, time });
+            }
+            velocity += jacobian.try_inverse()? * miss;
+        }
+        None
     }
 
     /// Returns None if the journey is too short to reach full speed.
@@ -156,8 +204,7 @@ impl Transfer {
         let mut retreats = 0..3;
         for _ in 0..MAX_ITERATIONS {
             let ramps @ [first, last] = self.ramps(velocity, softness);
-            let covered = velocity * time - first.change * first.lag - last.change * last.lag;
-            let miss = self.displacement() - covered;
+            let miss = self.displacement() - covered(ramps, velocity, time);
             if miss.norm() <= tolerance {
                 let is_slow_enough =
                     velocity.norm() <= self.limits.speed * (1.0 + 10.0 * PRECISION);
@@ -189,7 +236,7 @@ impl Transfer {
 impl Cruise {
     /// Returns None unless the ramps fit in the time.
     fn new(ramps: [Ramp; 2], time: f64) -> Option<Self> {
-        let needed: f64 = ramps.iter().map(|ramp| ramp.full + ramp.taper).sum();
+        let needed: f64 = ramps.iter().map(Ramp::time).sum();
         (needed <= time * (1.0 + PRECISION)).then_some(Self { ramps, time })
     }
 
