@@ -7,7 +7,8 @@ fn main() {}
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     use prost::Message;
 
-    const FILES: [&str; 7] = ["agent", "peer", "recording", "robot", "state", "vehicle", "world"];
+    const FILES: [&str; 8] =
+        ["agent", "member", "peer", "recording", "robot", "state", "vehicle", "world"];
     println!("cargo:rerun-if-changed=proto");
     let descriptors =
         protox::compile(FILES.map(|name| format!("gcaa/v1/{name}.proto")), ["proto"])?;

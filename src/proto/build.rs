@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-const FILES: [&str; 7] = ["agent", "peer", "recording", "robot", "state", "vehicle", "world"];
+const FILES: [&str; 8] =
+    ["agent", "member", "peer", "recording", "robot", "state", "vehicle", "world"];
 
 /// The store keeps these messages as JSON, so their field names never change.
-const STORED: [&str; 20] = [
+const STORED: [&str; 28] = [
     "Stop",
     "Piece",
     "Turn",
@@ -26,6 +27,14 @@ const STORED: [&str; 20] = [
     "Ring",
     "Circle",
     "Geodetic",
+    "Signature",
+    "Member",
+    "MemberSpec",
+    "Abilities",
+    "Claim",
+    "Battery",
+    "VerticalLimits",
+    "RobotAbilities",
 ];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
