@@ -284,6 +284,10 @@ pub enum AgentStatus {
     Withdrawn,
     /// Its battery ran out, which ended its mission.
     Flat,
+    /// It has yet to appear.
+    Expected,
+    /// An operator has taken it out of the mission.
+    Removed,
 }
 
 /// An agent's latest order, and its answer.

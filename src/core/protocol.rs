@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::events::{EventStore, MissionEvent};
 use crate::intent::Intent;
-use crate::mission::{AgentNo, AgentSpec, Geodetic, Meter, Order, Rules, State, Stores};
+use crate::mission::{AgentNo, AgentSpec, Fleet, Geodetic, Meter, Order, Rules, State, Stores};
 use crate::motion::{Course, TaskIndex};
 use crate::strategy::custom::Policies;
 use crate::strategy::{Message, Strategy};
@@ -43,6 +43,7 @@ impl Pace {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Briefing {
     pub no: AgentNo,
+    /// The agent lowers this by those that it hears are absent.
     pub fleet_size: usize,
     pub spec: Arc<AgentSpec>,
     pub rules: Rules,
@@ -121,6 +122,8 @@ pub struct Observation {
     pub fix: Fix,
     pub gauges: Option<Gauges>,
     pub peers: Peers,
+    /// A fleet that is as the agent was briefed may be left out.
+    pub fleet: Option<Arc<Fleet>>,
     /// With a base, these are only the tasks of time 0.
     pub tasks: Arc<TaskIndex>,
     pub feeds: EventFeeds,

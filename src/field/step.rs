@@ -6,7 +6,7 @@ use gcaa_core::HostTime;
 use gcaa_core::aircraft::{FlightStage, Limit};
 use gcaa_core::allocation::{figure, name_of};
 use gcaa_core::events::{EventKind, MissionEvent};
-use gcaa_core::mission::{AgentNo, AgentSpec, Duty, Home, OrderKind, State, Task, Vec3};
+use gcaa_core::mission::{AgentNo, AgentSpec, Duty, Home, State, Task, Vec3};
 use gcaa_core::motion::{Course, Stop};
 use gcaa_core::protocol::Tick;
 
@@ -67,12 +67,10 @@ impl Onboard {
         self.hand_over_cargo();
         let surroundings = self.surroundings(&snapshot);
         let readiness = self.readiness(&snapshot, &surroundings);
-        // A launch waits for the mission's time, which the base or a peer will soon give.
-        if let Some(order) = self.member.agent.order()
-            && (clock.is_some() || order.kind != OrderKind::Launch)
-        {
+        if let Some(order) = self.member.order_to_obey(clock.is_some()) {
             self.flight.obey(order, &readiness, &snapshot);
         }
+        self.member.recall(&mut self.flight.log);
         let status = self.mission_status(&course, time, &surroundings);
         let is_prompt = is_on_course && !self.flight.has_stalled(now);
         if let Some(command) = self.flight.update(&snapshot, &status) {
@@ -231,6 +229,7 @@ impl Onboard {
     }
 
     fn readiness(&self, snapshot: &Snapshot, surroundings: &Surroundings) -> Result<(), String> {
+        self.member.dismissal.map_or(Ok(()), Err)?;
         if !self.flight.stage().is_on_ground() {
             return Ok(());
         }

@@ -48,10 +48,15 @@ fn named_agent(
     by_task.sort_unstable_by_key(|&(task, _)| task);
     let default = probability("success", entry.success.unwrap_or(1.0))?;
     let battery = battery(entry)?;
+    let appears_at = check::time("appears_at", entry.appears_at.unwrap_or(0.0))?;
+    if let Some(by) = entry.return_by.filter(|&by| (0.0..appears_at).contains(&by)) {
+        bail_at!("return_by", "{by} is before it appears, at {appears_at}");
+    }
     Ok(AgentSpec {
         no: 0,
         id,
         start,
+        appears_at,
         success: Success { default, seed: entry.success_seed, by_task },
         capabilities: check::labels("capabilities", entry.capabilities.as_deref())?,
         limits,

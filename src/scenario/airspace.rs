@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gcaa_core::Error;
 use gcaa_core::airspace::{Airspace, MinHeight, Zone, ZoneKind};
-use gcaa_core::mission::{Goal, Mission, Noise, Vec3};
+use gcaa_core::mission::{AgentSpec, Goal, Mission, Noise, Vec3};
 
 use crate::errors::Locate;
 
@@ -52,23 +52,34 @@ pub(super) fn airspace(
 
     let at_start = airspace.standing_at(0.0);
     for (index, agent) in mission.agents.iter().enumerate() {
-        let Some(Zone { id, kind, .. }) = at_start.forbidding(agent.start.position) else {
-            continue;
-        };
-        let cause = match kind {
-            ZoneKind::KeepOut if !written.contains(id) => format!(
-                "it starts inside the keep-out zone {id:?}; if you are authorized to fly there, name that zone in its file's `except`"
-            ),
-            ZoneKind::KeepOut => format!("it starts inside the keep-out zone {id:?}"),
-            ZoneKind::KeepIn => {
-                format!(
-                    "it starts outside the keep-in zone {id:?}, and a vehicle must be inside every one"
-                )
-            }
-        };
-        return Err(Error::new(cause).about("agent", &agent.id).in_item(index).under("agents"));
+        // One that appears later waits for a zone that is over its start to end.
+        let zones = if agent.appears_at > 0.0 { airspace.lasting() } else { &at_start };
+        let is_from_file = |id: &String| !written.contains(id);
+        check_start(agent, zones, is_from_file).in_item(index).under("agents")?;
     }
     Ok(airspace)
+}
+
+pub(super) fn check_start(
+    agent: &AgentSpec,
+    airspace: &Airspace,
+    is_from_file: impl Fn(&String) -> bool,
+) -> Result<(), Error> {
+    let Some(Zone { id, kind, .. }) = airspace.forbidding(agent.start.position) else {
+        return Ok(());
+    };
+    let cause = match kind {
+        ZoneKind::KeepOut if is_from_file(id) => format!(
+            "it starts inside the keep-out zone {id:?}; if you are authorized to fly there, name that zone in its file's `except`"
+        ),
+        ZoneKind::KeepOut => format!("it starts inside the keep-out zone {id:?}"),
+        ZoneKind::KeepIn => {
+            format!(
+                "it starts outside the keep-in zone {id:?}, and a vehicle must be inside every one"
+            )
+        }
+    };
+    Err(Error::new(cause).about("agent", &agent.id))
 }
 
 pub(super) fn with_min_height(

@@ -13,7 +13,7 @@ use super::{Scenario, TaskContext, survey};
 const LOG_TARGET: &str = "gcaa::input::field";
 
 /// MAVLink has no more systems than this, and every agent sends beacons to every other.
-const MAX_VEHICLES: usize = 250;
+pub(super) const MAX_VEHICLES: usize = 250;
 
 /// Autopilots want ten setpoints a second.
 const STEP: f64 = 0.1;
@@ -48,6 +48,10 @@ impl Scenario {
         }
         if agents.len() > MAX_VEHICLES {
             bail!("--field flies at most {MAX_VEHICLES} vehicles, and this has {}", agents.len());
+        }
+        for agent in agents.iter_mut().filter(|agent| agent.appears_at > 0.0) {
+            tracing::info!(target: LOG_TARGET, "agent {:?} has appears_at, but a real vehicle appears when it is launched", agent.id);
+            Arc::make_mut(agent).appears_at = 0.0;
         }
         auction.period = auction.period.max(world.step).max(LEAST_PERIOD);
         auction.silence_timeout = auction.silence_timeout.max(LEAST_SILENCE_TIMEOUT);

@@ -22,7 +22,7 @@ pub enum ReturnTo {
 }
 
 impl ReturnTo {
-    pub(super) const START: Self = Self::Start(START);
+    pub const START: Self = Self::Start(START);
 }
 
 /// `return_by` alone, or a battery, means a return to the start.

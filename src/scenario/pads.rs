@@ -2,10 +2,11 @@
 //!
 //! A station serves any number at once, so none has to wait in the air for another to leave.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::mission::{Mission, Station, Vec3};
+use gcaa_core::mission::{AgentNo, Mission, Station, StationNo, Vec3};
 
 /// Pads are this many separations apart, besides the tolerance of each, so that a vehicle can fly between two.
 const SPACING: f64 = 3.0;
@@ -16,9 +17,9 @@ const PLACES_EACH: usize = 8;
 /// No mission has more pads than this.
 const MAX_PADS: usize = 100_000;
 
-pub(super) fn lay_out(mission: &mut Mission) -> Result<(), Error> {
-    let users =
-        Vec::from_iter((0..mission.agents.len()).filter(|&no| mission.agents[no].has_stores()));
+/// Lays out pads for those of the `agents` that need them. The others keep theirs.
+pub(super) fn lay_out(mission: &mut Mission, agents: Range<AgentNo>) -> Result<(), Error> {
+    let users = Vec::from_iter(agents.clone().filter(|&no| mission.agents[no].has_stores()));
     let Some(separation) = mission.world.separation.filter(|_| mission.agents.len() > 1) else {
         return Ok(());
     };
@@ -38,6 +39,10 @@ pub(super) fn lay_out(mission: &mut Mission) -> Result<(), Error> {
         .iter()
         .flat_map(|it| [Some(it.start.position), it.home.map(|home| home.position)]);
     let mut taken = Vec::from_iter(tasks.chain(grounds).flatten());
+    for other in mission.agents.iter().filter(|it| it.has_stores() && !agents.contains(&it.no)) {
+        let stations = 0..mission.stations.len() as StationNo;
+        taken.extend(stations.filter_map(|no| other.pad(no, &mission.stations)));
+    }
     for station in Arc::clone(&mission.stations).iter() {
         let mut free =
             free_places(station, spacing, users.len(), &taken, mission).into_iter().peekable();
@@ -72,7 +77,8 @@ fn free_places(
     taken: &[Vec3],
     mission: &Mission,
 ) -> Vec<Vec3> {
-    let half = ((PLACES_EACH * vehicles) as f64).sqrt() as i32 / 2 + 2;
+    let users = mission.agents.iter().filter(|agent| agent.has_stores()).count();
+    let half = ((PLACES_EACH * users) as f64).sqrt() as i32 / 2 + 2;
     let reach = 2.0 * spacing * f64::from(half + 1);
     let near = Vec::from_iter(taken.iter().filter(|it| (*it - station.position).norm() < reach));
     let mut cells =

@@ -199,6 +199,7 @@ impl Scenario {
         let agents = each_item(entries.iter().enumerate(), |(no, entry)| {
             let agent = agent::agent(entry, &task_ids, &world)?;
             agent_ids.add(&agent.id)?;
+            check_steps("appears_at", agent.appears_at, world.step)?;
             Ok(Arc::new(AgentSpec { no, ..agent }))
         });
         let agents = agents.under("agents")?;
@@ -252,7 +253,8 @@ impl Scenario {
         let zones = zones.all.into_iter().map(Arc::new).collect();
         mission.airspace =
             Arc::new(airspace::airspace(zones, &written, margin, min_height, &mission)?);
-        pads::lay_out(&mut mission)?;
+        let everyone = 0..mission.agents.len();
+        pads::lay_out(&mut mission, everyone)?;
         survey::cut_all(surveys, &mut mission)?;
         doubts.extend(unused_keys::warnings(&file, &mission));
         Ok(Self { mission: Arc::new(mission), strategy, plugin: None, file, imports, doubts })
@@ -318,7 +320,7 @@ pub(super) fn check_reach(
     Ok(())
 }
 
-fn check_steps(key: &str, time: f64, step: f64) -> Result<(), Error> {
+pub(super) fn check_steps(key: &str, time: f64, step: f64) -> Result<(), Error> {
     if time / step > MAX_STEPS {
         let steps = figure(time / step);
         bail_at!(

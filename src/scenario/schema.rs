@@ -69,6 +69,7 @@ table!(AgentEntry {
     lon: f64,
     alt: f64,
     velocity: Vec<f64>,
+    appears_at: f64,
     success: f64,
     success_seed: u64,
     capabilities: Vec<String>,

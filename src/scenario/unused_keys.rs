@@ -28,6 +28,13 @@ pub(super) fn warnings(file: &ScenarioFile, mission: &Mission) -> Vec<String> {
             agent.id
         ));
     }
+    let is_too_late = |at: f64| at > 0.0 && world.duration.is_some_and(|end| end <= at);
+    if let Some(agent) = agents.iter().find(|agent| is_too_late(agent.appears_at)) {
+        warnings.push(format!(
+            "agent {:?} appears at {} s, when the mission is over; raise [world] duration",
+            agent.id, agent.appears_at
+        ));
+    }
     let batteries = || agents.iter().filter_map(|agent| Some((&agent.id, agent.battery?)));
     if let Some((id, _)) = batteries().find(|(_, it)| it.per_second + it.per_distance == 0.0) {
         warnings.push(format!(

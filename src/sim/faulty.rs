@@ -34,14 +34,13 @@ enum Event {
 
 impl FaultyNetwork {
     pub fn new(mission: &Mission) -> Self {
-        let fleet = mission.agents.len();
         Self {
             faults: mission.faults.clone(),
-            radios: (0..fleet).map(|no| Radio::new(&mission.faults, no)).collect(),
+            radios: Vec::new(),
             events: BTreeMap::new(),
             posted: 0,
-            timers: vec![None; fleet],
-            is_down: vec![false; fleet],
+            timers: Vec::new(),
+            is_down: Vec::new(),
             lag: 0.0,
             awaited: BTreeSet::new(),
             #[cfg(test)]
@@ -63,7 +62,10 @@ impl FaultyNetwork {
         interrupt: &Interrupt,
     ) {
         let start = world.time();
-        self.is_down.fill(false);
+        self.radios
+            .extend((self.radios.len()..agents.len()).map(|no| Radio::new(&self.faults, no)));
+        self.timers.resize(agents.len(), None);
+        self.is_down = world.vehicles().iter().map(|vehicle| !vehicle.is_present()).collect();
         for outage in self.faults.outages.iter().filter(|outage| outage.covers(start)) {
             self.is_down[outage.agent] = true;
             if outage.kind == OutageKind::Crash {

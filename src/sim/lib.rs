@@ -5,6 +5,7 @@
 pub mod episode;
 mod faulty;
 mod interrupt;
+mod lockstep;
 mod matrix;
 mod radio;
 mod simulation;

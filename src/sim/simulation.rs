@@ -4,24 +4,19 @@
 use std::sync::Arc;
 
 use gcaa_core::Error;
-use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::allocation::Allocation;
-use gcaa_core::mission::{AgentNo, Mission};
-use gcaa_core::protocol::{Pace, Packet, Transmit};
+use gcaa_core::mission::{AgentNo, Fleet, Mission};
+use gcaa_core::protocol::{Pace, Packet};
 use gcaa_core::strategy::Strategy;
 use gcaa_core::strategy::custom::{Plugin, Policies};
 use gcaa_scenario::Scenario;
-use rayon::prelude::*;
 
-use crate::Interrupt;
 use crate::faulty::FaultyNetwork;
 use crate::size::check_simulation;
 use crate::warnings::{check_plugin, with_warnings};
-use crate::world::{PARALLEL_CHUNK, Simulator, World};
-
-/// Agents that may be searching are worth handing to another core in smaller numbers.
-const SEARCHING_CHUNK: usize = 4;
+use crate::world::{Simulator, World};
+use crate::{Interrupt, lockstep};
 
 pub trait Simulate {
     /// Flies the whole mission in virtual time, with its faults if it has any.
@@ -43,10 +38,12 @@ pub type Tap<'a> = &'a mut dyn FnMut(AgentNo, &[AgentNo], &Packet);
 
 pub struct Simulation {
     pub world: Simulator,
-    /// An agent is absent while it is crashed.
+    /// There is none for an agent that has crashed, has yet to appear or has been removed.
     pub agents: Vec<Option<Agent>>,
     /// There is no network if messages arrive at once and without fail, as in lockstep.
     pub(crate) network: Option<FaultyNetwork>,
+    /// The agents were last started and ended for this fleet.
+    fleet: Option<Arc<Fleet>>,
     interrupt: Interrupt,
 }
 
@@ -73,13 +70,39 @@ impl Simulation {
         }
         let network = mission.faults.needs_clock().then(|| FaultyNetwork::new(&mission));
         let pace = if network.is_some() { Pace::RealTime { speed: 1.0 } } else { Pace::Lockstep };
-        let fleet = 0..mission.agents.len();
         let ids = || mission.agents.iter().map(|spec| spec.id.clone()).collect();
         let policies = plugin.map(|plugin| Policies { plugin, fleet: ids() });
         let mut world = Simulator::new(mission, strategy, pace);
         world.policies = policies;
-        let agents = fleet.map(|no| Some(Agent::new(world.handle_join(no)))).collect();
-        Self { world, agents, network, interrupt: Interrupt::default() }
+        let mut simulation = Self {
+            world,
+            agents: Vec::new(),
+            network,
+            fleet: None,
+            interrupt: Interrupt::default(),
+        };
+        simulation.start_agents();
+        simulation
+    }
+
+    /// Starts the agents that have appeared, and ends those that have been removed.
+    pub(crate) fn follow_fleet(&mut self) {
+        if self.world.fleet().map(Arc::as_ptr) != self.fleet.as_ref().map(Arc::as_ptr) {
+            self.start_agents();
+        }
+    }
+
+    fn start_agents(&mut self) {
+        let old = std::mem::replace(&mut self.fleet, self.world.fleet().cloned());
+        let known = self.agents.len();
+        self.agents.resize_with(self.world.vehicles().len(), || None);
+        for (no, agent) in self.agents.iter_mut().enumerate() {
+            if !self.world.vehicles()[no].is_present() {
+                *agent = None;
+            } else if no >= known || old.as_ref().is_some_and(|old| old.is_absent(no)) {
+                *agent = Some(Agent::new(self.world.handle_join(no)));
+            }
+        }
     }
 
     pub fn stopped_by(self, interrupt: &Interrupt) -> Self {
@@ -110,78 +133,28 @@ impl Simulation {
     }
 
     pub fn step(&mut self) {
-        self.decide(&mut |_, _, _| {});
+        self.decide();
         self.world.advance();
     }
 
     /// Lets the agents sense, talk and answer, up to the moment when the world next advances.
-    pub fn decide(&mut self, tap: Tap) {
-        match &mut self.network {
-            Some(network) => {
-                network.play_step(&mut self.world, &mut self.agents, tap, &self.interrupt)
-            }
-            None => self.decide_in_lockstep(tap),
-        }
-        self.world.explain();
+    pub fn decide(&mut self) {
+        self.exchange(None);
     }
 
-    /// Plays waves of messages until none is left. In a wave each agent only reads what the others
-    /// sent in the last, so the agents can run on any number of threads.
-    fn decide_in_lockstep(&mut self, tap: Tap) {
-        let world = &self.world;
-        let now = self.world.time();
-        let mut sent: Vec<Vec<Transmit>> = vec![Vec::new(); self.agents.len()];
-        let mut inboxes: Vec<Vec<(AgentNo, usize)>> = vec![Vec::new(); self.agents.len()];
-        let mut previous = sent.clone();
-        let chunk = if world.policies.is_some() {
-            // A user's code runs on the caller's thread, in the agents' order.
-            usize::MAX
-        } else if !world.strategy().plans_routes() {
-            PARALLEL_CHUNK
-        } else if world.is_in_first_auction() {
-            1
-        } else {
-            SEARCHING_CHUNK
-        };
-        for wave in 0.. {
-            let everyone = self.agents.par_iter_mut().zip(&mut sent).zip(&mut inboxes).enumerate();
-            everyone.with_min_len(chunk).for_each(|(no, ((agent, sent), inbox))| {
-                sent.clear();
-                let Some(agent) = agent else { return };
-                if wave > 0 && inbox.is_empty() {
-                    return;
-                }
-                if wave == 0 {
-                    agent.handle_observation(world.observation(no), HostTime::from_secs(now));
-                }
-                for (sender, at) in inbox.drain(..) {
-                    agent.handle_packet(
-                        sender,
-                        previous[sender][at].packet.clone(),
-                        HostTime::from_secs(now),
-                    );
-                }
-                sent.extend(std::iter::from_fn(|| agent.poll_transmit()));
-            });
-            if self.interrupt.is_raised() {
-                return;
-            }
-            if sent.iter().all(Vec::is_empty) {
-                break;
-            }
-            for (sender, transmits) in sent.iter().enumerate() {
-                for (at, Transmit { to, packet }) in transmits.iter().enumerate() {
-                    tap(sender, to, packet);
-                    for &receiver in to.iter() {
-                        inboxes[receiver].push((sender, at));
-                    }
-                }
-            }
-            std::mem::swap(&mut sent, &mut previous);
+    /// Does the same as `decide`, and tells the tap of every packet.
+    pub fn decide_tapped(&mut self, tap: Tap) {
+        self.exchange(Some(tap));
+    }
+
+    fn exchange(&mut self, tap: Option<Tap>) {
+        self.follow_fleet();
+        let Self { world, agents, interrupt, .. } = self;
+        match (&mut self.network, tap) {
+            (Some(network), Some(tap)) => network.play_step(world, agents, tap, interrupt),
+            (Some(network), None) => network.play_step(world, agents, &mut |_, _, _| {}, interrupt),
+            (None, tap) => lockstep::play_step(world, agents, tap, interrupt),
         }
-        for (no, agent) in self.agents.iter_mut().enumerate() {
-            let command = agent.as_mut().and_then(Agent::poll_command);
-            self.world.handle_command(no, command.expect("with no faults, every auction ends"));
-        }
+        self.world.explain();
     }
 }

@@ -85,7 +85,7 @@ fn plan_routes(
     let plugin = scenario.plugin.clone().filter(|_| strategy == Strategy::Custom);
     let mut simulation =
         Simulation::of_mission(Arc::new(mission), strategy, plugin).stopped_by(interrupt);
-    simulation.decide(&mut |_, _, _| {});
+    simulation.decide();
     simulation.check()?;
     let rounds = simulation.agents.iter().flatten().map(|agent| agent.counters().rounds).max();
     let courses =
@@ -130,7 +130,12 @@ fn problem_at_start(
         advice,
     )?;
     let rules = mission.rules();
-    let best = |(no, &keep)| index.best_offers(&planner(mission, &rules, no), keep, Offer::alone);
+    let best = |(no, &keep): (AgentNo, _)| {
+        if mission.agents[no].appears_at > 0.0 {
+            return Vec::new();
+        }
+        index.best_offers(&planner(mission, &rules, no), keep, Offer::alone)
+    };
     let offers = needed.par_iter().enumerate().with_min_len(PARALLEL_CHUNK).map(best).collect();
     Ok(Problem { offers, links })
 }

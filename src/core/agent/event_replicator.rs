@@ -16,7 +16,7 @@ use crate::protocol::EventFeeds;
 use crate::strategy::replication::{DigestSchedule, recipients};
 
 /// The most bytes of events in one message, which keeps it well under the size limit.
-const BYTES_PER_MESSAGE: usize = 2000 * MissionEvent::USUAL_SIZE;
+const BYTES_PER_MESSAGE: usize = 1500 * MissionEvent::USUAL_SIZE;
 
 #[derive(Default)]
 pub(super) struct EventReplicator {

@@ -17,6 +17,7 @@ mod kalman;
 mod link;
 mod link_quality;
 mod links;
+mod membership;
 mod neighbours;
 mod onboard;
 mod robot;
@@ -48,7 +49,7 @@ pub use view::{Counters, RunningPass, View};
 use crate::HostTime;
 use crate::airspace::Airspace;
 use crate::events::EventStore;
-use crate::mission::{AgentNo, Duty, Limits, Order, State, Stores, reached};
+use crate::mission::{AgentNo, Duty, Fleet, Limits, Order, State, Stores, reached};
 use crate::motion::{Course, Plan, Planner, TaskIndex};
 use crate::protocol::{
     Briefing, Command, EventFeeds, Fix, Gauges, Observation, Pace, Packet, Peers, Tick, Transmit,
@@ -68,6 +69,8 @@ pub struct Agent {
     estimator: Estimator,
     stores_watch: StoresWatch,
     peers: Peers,
+    /// There is none while the fleet is as the agent was briefed.
+    fleet: Option<Arc<Fleet>>,
     known_tasks: Arc<TaskIndex>,
     set_aside: SetAside,
     blocked_passes: BlockedPasses,
@@ -105,6 +108,7 @@ impl Agent {
             estimator: Estimator::new(&briefing),
             stores_watch: StoresWatch::default(),
             peers: Peers::default(),
+            fleet: None,
             known_tasks: Arc::default(),
             set_aside: SetAside::default(),
             blocked_passes: BlockedPasses::default(),
@@ -138,6 +142,10 @@ impl Agent {
         self.auctions.rejoin(&briefing);
         briefing.rules.airspace = Arc::clone(&self.briefing.rules.airspace);
         self.exchange = IntentExchange::default();
+        if let Some(policies) = &briefing.policies {
+            self.auctions.allocator.handle_ids(&policies.fleet);
+        }
+        self.fleet = None;
         self.briefing = briefing;
     }
 
@@ -174,6 +182,7 @@ impl Agent {
             fix,
             gauges,
             peers,
+            fleet,
             tasks,
             feeds,
             order,
@@ -184,6 +193,7 @@ impl Agent {
         self.handle_fix(fix);
         gauges.into_iter().for_each(|gauges| self.handle_gauges(gauges));
         self.handle_peers(peers);
+        fleet.iter().for_each(|fleet| self.handle_fleet(fleet));
         self.handle_tasks(tasks, is_finished);
         self.handle_feeds(feeds);
         self.handle_order(order);
@@ -275,6 +285,7 @@ impl Agent {
     }
 
     fn hold_auction(&mut self, tick: Tick, now: HostTime) {
+        self.void_late_claims();
         let was_running = self.auctions.is_running();
         let has_begun =
             self.with_auctions(|auctions, own| auctions.handle_tick(own, tick.number == 0, now));

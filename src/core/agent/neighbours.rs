@@ -21,6 +21,9 @@ pub(super) struct Neighbours {
     pub reachable: Arc<[AgentNo]>,
     pub silent: Vec<AgentNo>,
     pub newly_connected: Vec<AgentNo>,
+    /// These have left the mission since the last auction began. They count as silent once, wherever they are, which
+    /// voids their claims. A real vehicle may still be heard, and then says that it has none.
+    pub departed: Vec<AgentNo>,
     awaited: usize,
     /// How many neighbours had left a probe unanswered at the last tick.
     unanswered: usize,
@@ -119,6 +122,11 @@ impl Neighbours {
             if peer.is_reachable && (has_recovered || !was_known) {
                 self.newly_connected.push(peer.no);
             }
+        }
+        if !self.departed.is_empty() {
+            self.silent.append(&mut self.departed);
+            self.silent.sort_unstable();
+            self.silent.dedup();
         }
     }
 

@@ -14,6 +14,7 @@ use crate::mission::{
     AgentNo, Attempt, Collection, Completion, FOR_EVER, MAX_AGENTS, MAX_TASKS, Order, Readiness,
     Stretch, Task, TaskNo, WorkStart, draw, reached,
 };
+use crate::proto::Fact;
 
 /// A store ignores any more than this, which is ten for each task that a world can hold.
 const MAX_EVENTS: usize = 10 * MAX_TASKS;
@@ -35,6 +36,8 @@ pub struct MissionEvent {
     /// The mission time at which the event expires.
     pub until: f64,
     pub kind: EventKind,
+    /// An event that came with a signature is kept as it came, so that the signature still fits when it is relayed.
+    pub signed: Option<Arc<Fact>>,
 }
 
 /// What an event is about.
@@ -125,7 +128,7 @@ impl EventKey {
 }
 
 impl MissionEvent {
-    pub(crate) const USUAL_SIZE: usize = 256;
+    pub(crate) const USUAL_SIZE: usize = 340;
 
     pub fn added(task: &Task) -> Self {
         Self::of(task, EventKind::Added(Arc::new(task.untouched())))
@@ -137,7 +140,7 @@ impl MissionEvent {
             EventKind::Ready(Readiness { from, until, .. }) => until + (until - from).max(1.0),
             _ => task.remembered_until(),
         };
-        Self { subject: Subject::Task(task.no), until, kind }
+        Self { subject: Subject::Task(task.no), until, kind, signed: None }
     }
 
     /// The base may be away until long after the deadline.
@@ -164,7 +167,7 @@ impl MissionEvent {
     }
 
     fn lasting(subject: Subject, kind: EventKind) -> Self {
-        Self { subject, until: FOR_EVER, kind }
+        Self { subject, until: FOR_EVER, kind, signed: None }
     }
 
     pub fn key(&self) -> EventKey {

@@ -8,7 +8,10 @@ use crate::mission::{Order, Task};
 use crate::proto::{self, Malformed, ensure, fact, number, present};
 
 impl From<&MissionEvent> for proto::Fact {
-    fn from(MissionEvent { subject, until, kind }: &MissionEvent) -> Self {
+    fn from(MissionEvent { subject, until, kind, signed }: &MissionEvent) -> Self {
+        if let Some(signed) = signed {
+            return Self::clone(signed);
+        }
         let event = match kind {
             EventKind::Added(task) => fact::Event::Added((&**task).into()),
             EventKind::Cancelled => fact::Event::Cancelled(true),
@@ -22,12 +25,17 @@ impl From<&MissionEvent> for proto::Fact {
             EventKind::ZoneAdded(zone) => fact::Event::ZoneAdded((&**zone).into()),
             EventKind::ZoneRemoved(no) => fact::Event::ZoneRemoved(*no),
         };
-        Self { subject: subject.packed(), until: *until, event: Some(event) }
+        Self { subject: subject.packed(), until: *until, event: Some(event), signature: None }
     }
 }
 
 impl MissionEvent {
     pub fn decode(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
+        let signed = wire.signature.is_some().then(|| Arc::new(wire.clone()));
+        Ok(Self { signed, ..Self::decode_unsigned(wire, fleet_size)? })
+    }
+
+    fn decode_unsigned(wire: proto::Fact, fleet_size: usize) -> Result<Self, Malformed> {
         let kind = match present("event", wire.event)? {
             fact::Event::Added(task) => {
                 let is_valid =
@@ -54,7 +62,12 @@ impl MissionEvent {
             fact::Event::Attempted(attempt) => EventKind::Attempted(attempt.try_into()?),
         };
         kind.worker().map(|agent| proto::agent(agent as u32, fleet_size)).transpose()?;
-        Ok(Self { subject: Subject::Task(wire.subject), until: number("until", wire.until)?, kind })
+        // Work at such a "task" would take the key of an order or of a zone, and so keep that out.
+        ensure(wire.subject < Subject::Zone(MAX_ZONES_EVER).packed(), || {
+            format!("it names task number {}", wire.subject)
+        })?;
+        let until = number("until", wire.until)?;
+        Ok(Self { subject: Subject::Task(wire.subject), until, kind, signed: None })
     }
 }
 

@@ -10,6 +10,8 @@ pub struct AgentSpec {
     pub no: AgentNo,
     pub id: String,
     pub start: State,
+    /// A simulated vehicle is not there before this time. Only the world knows it.
+    pub appears_at: f64,
     pub success: Success,
     pub capabilities: Vec<String>,
     pub limits: Limits,
@@ -28,7 +30,12 @@ pub struct AgentSpec {
 impl AgentSpec {
     /// The spec as peers are told it. They have no use for its id or its start.
     pub fn abilities(&self) -> Self {
-        Self { id: String::new(), start: State::at_rest(Vec3::zeros()), ..self.clone() }
+        Self {
+            id: String::new(),
+            start: State::at_rest(Vec3::zeros()),
+            appears_at: 0.0,
+            ..self.clone()
+        }
     }
 
     /// Whether it is a real vehicle's, which changes as its agent learns more.

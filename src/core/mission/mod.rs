@@ -5,6 +5,7 @@ mod attempts;
 mod battery;
 mod destination;
 mod faults;
+mod fleet;
 mod geo;
 mod home;
 mod links;
@@ -27,6 +28,7 @@ pub use attempts::{Attempt, Readiness, SAME_START, WorkLog, WorkStart, is_same_s
 pub use battery::{Battery, Booking, MAX_STATIONS, Recharge, Station, StationNo};
 pub use destination::{Destination, Goal, Loiter, StopKind, Timing};
 pub use faults::{Bursts, Faults, Outage, OutageKind, Partition};
+pub use fleet::{Fleet, Presence};
 pub use geo::{FLAT_FRAME_RADIUS, Geodetic};
 pub use home::{Home, HomeTerms};
 pub use links::Links;
@@ -132,6 +134,15 @@ impl Mission {
             objective: self.world.objective,
             is_open_ended: self.world.expects_tasks,
             stations: Arc::clone(&self.stations),
+        }
+    }
+
+    /// Gives the agent its place, which is an earlier agent's or the next.
+    pub fn enrol(&mut self, agent: AgentSpec) {
+        let (no, agent) = (agent.no, Arc::new(agent));
+        match self.agents.get_mut(no) {
+            Some(earlier) => *earlier = agent,
+            None => self.agents.push(agent),
         }
     }
 

@@ -64,6 +64,7 @@ impl TryFrom<Abilities> for AgentSpec {
             no: 0,
             id: String::new(),
             start: State::at_rest(Vec3::zeros()),
+            appears_at: 0.0,
             success: Success {
                 default: probability("success", wire.success)?,
                 seed: wire.success_seed,

@@ -12,6 +12,9 @@ use crate::motion::{Course, Planner, TaskIndex};
 
 /// One agent's part in a strategy.
 pub(crate) trait Allocator: Send {
+    /// Takes the agents' ids, by number, when some have been added.
+    fn handle_ids(&mut self, _ids: &Arc<[String]>) {}
+
     /// Takes the sorted list of agents in range, whenever it changes.
     fn meet(&mut self, _neighbours: &[AgentNo]) {}
 
@@ -56,6 +59,8 @@ pub(crate) struct Context<'a> {
     pub newly_connected: &'a [AgentNo],
     /// The share of an auction that a message takes to cross a link, as measured.
     pub delay: f64,
+    /// The rounds that the host has time for. That is `relay_rounds`, unless it is overloaded.
+    pub relay_rounds: u32,
     /// The radio is full. An update that can wait should, since a later one may replace it.
     pub is_backlogged: bool,
     pub outbox: &'a mut Vec<Outgoing>,

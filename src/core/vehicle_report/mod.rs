@@ -6,9 +6,12 @@
 
 mod wire;
 
+use std::sync::Arc;
+
 use crate::aircraft::Aircraft;
 use crate::mission::{AgentNo, Answer, Duty, Meter, OrderKind, State, StationNo, TaskNo, Vec3};
 use crate::motion::Route;
+use crate::proto::Report;
 
 /// The stops that a report lists.
 pub const REPORTED_STOPS: usize = 8;
@@ -34,6 +37,8 @@ pub struct VehicleReport {
     pub home_arrival: Option<f64>,
     pub is_finished: bool,
     pub log: FlightLog,
+    /// A report that came with a signature is kept as it came, so that the signature still fits when it is relayed.
+    pub signed: Option<Arc<Report>>,
 }
 
 /// Of one agent's reports, the greater is the newer.

@@ -1,5 +1,7 @@
 //! Reports and beacons in protobuf.
 
+use std::sync::Arc;
+
 use super::{Beacon, FlightLog, REPORTED_STOPS, ReportVersion, VehicleReport};
 use crate::aircraft::reported_text;
 use crate::mission::{
@@ -10,6 +12,11 @@ use crate::proto::{self, Malformed, ensure, non_negative, number, present, some_
 
 impl From<&VehicleReport> for proto::Report {
     fn from(report: &VehicleReport) -> Self {
+        if let Some(signed) = &report.signed {
+            let mut relayed = Self::clone(signed);
+            relayed.aircraft.get_or_insert_default().news_age = report.aircraft.news_age;
+            return relayed;
+        }
         let stop = |&Stop { kind, start, end, estimate, .. }: &Stop| {
             let (task, kind) = kind.to_wire();
             proto::ReportedStop { task, kind, start, end, estimate }
@@ -28,12 +35,14 @@ impl From<&VehicleReport> for proto::Report {
             home_arrival: report.home_arrival,
             finished: report.is_finished,
             log: Some(report.log.clone().into()),
+            signature: None,
         }
     }
 }
 
 impl VehicleReport {
     pub fn decode(wire: proto::Report, fleet_size: usize) -> Result<Self, Malformed> {
+        let signed = wire.signature.is_some().then(|| Arc::new(wire.clone()));
         let stop = |proto::ReportedStop { task, kind, start, end, estimate }| {
             let kind = StopKind::from_wire(task, kind)?;
             let stop = Stop::new(kind, time(start)?, time(end)?, Trajectory::default());
@@ -61,6 +70,7 @@ impl VehicleReport {
                 .transpose()?,
             is_finished: wire.finished,
             log: wire.log.unwrap_or_default().try_into()?,
+            signed,
         })
     }
 }

@@ -91,6 +91,10 @@ pub struct Welcome {
     pub mission: u64,
     pub session: u64,
     pub fleet: Arc<[String]>,
+    /// This many of the fleet, from the first, are in the scenario.
+    pub founders: usize,
+    /// Counts the times that an operator has added an agent of this id.
+    pub generation: u32,
     pub faults: Faults,
     pub origin: Option<Geodetic>,
 }
@@ -133,6 +137,8 @@ impl TryFrom<proto::Briefing> for Welcome {
             briefing,
             mission: wire.mission,
             session: wire.session,
+            founders: wire.fleet.len().saturating_sub(wire.newcomers as usize),
+            generation: wire.generation,
             fleet: wire.fleet.into(),
             faults,
         })

@@ -10,19 +10,20 @@ mod work_report;
 
 pub use briefing::{Welcome, encode_briefing};
 pub use peer::{
-    PeerFrame, decode_frame, encode_beacon, encode_delivery, encode_intent, encode_message,
-    encode_packet,
+    PeerFrame, decode_frame, encode_beacon, encode_delivery, encode_fleet_size, encode_intent,
+    encode_members, encode_message, encode_packet,
 };
 pub use vehicle::{ObservationCodec, RouteCodec};
 
 use crate::allocation::{AgentStatus, OrderState, Phase, ReasonKind, TaskStatus};
-use crate::mission::Geodetic;
+use crate::mission::{Geodetic, Presence};
 use crate::proto::{self, twin_enums};
 use crate::work_report::TaskEventKind;
 
 twin_enums! {
     Phase { Waiting, Running, Paused, Finished }
-    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn, Flat }
+    AgentStatus { Idle, Assigned, Committed, Finished, Missing, Returning, Held, Withdrawn, Flat, Expected, Removed }
+    Presence { Expected, Present, Removed }
     OrderState { Pending, Obeyed, Refused }
     TaskStatus { Open, Assigned, Committed, Completed, Expired, Cancelled, Failed }
     TaskEventKind { Added, Opened, Edited, Retried, Collected, Attempted, Completed, Failed, Expired, Cancelled }

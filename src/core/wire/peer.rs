@@ -47,10 +47,23 @@ pub fn encode_beacon(beacon: &Beacon) -> Vec<u8> {
         .encode_to_vec()
 }
 
+pub fn encode_members(members: proto::MemberSync) -> Vec<u8> {
+    proto::PeerMessage { members: Some(members), ..proto::PeerMessage::default() }.encode_to_vec()
+}
+
+/// This part says how many agents the sender knows of.
+pub fn encode_fleet_size(fleet_size: usize) -> Vec<u8> {
+    proto::PeerMessage { fleet_size: fleet_size as u32, ..proto::PeerMessage::default() }
+        .encode_to_vec()
+}
+
 #[derive(Debug, PartialEq)]
 pub enum PeerFrame {
     Packet(Packet),
     Beacon(Beacon),
+    Members(proto::MemberSync),
+    /// It cannot be read until the receiver knows of this many agents, as its sender does.
+    Premature(usize),
 }
 
 /// Decodes what the agent numbered `sender` sent, in a fleet of `fleet_size`.
@@ -59,8 +72,14 @@ pub fn decode_frame(
     sender: AgentNo,
     fleet_size: usize,
 ) -> Result<PeerFrame, Malformed> {
-    let proto::PeerMessage { auction, round, body, delivery, beacon, intent } =
-        proto::PeerMessage::decode(bytes).map_err(|error| Malformed(error.to_string()))?;
+    let wire = proto::PeerMessage::decode(bytes).map_err(|error| Malformed(error.to_string()))?;
+    let proto::PeerMessage { auction, round, body, delivery, beacon, intent, members, .. } = wire;
+    if let Some(members) = members {
+        return Ok(PeerFrame::Members(members));
+    }
+    if wire.fleet_size as usize > fleet_size {
+        return Ok(PeerFrame::Premature(wire.fleet_size as usize));
+    }
     if let Some(beacon) = beacon {
         return Beacon::decode(beacon, fleet_size).map(PeerFrame::Beacon);
     }

@@ -91,7 +91,7 @@ impl ObservationCodec {
         encoded
     }
 
-    /// Applies the delta to what the session has seen. The caller fills in `unreachable`.
+    /// Applies the delta to what the session has seen. The caller fills in `unreachable` and `fleet`.
     pub fn decode(
         &mut self,
         mut wire: proto::Observation,
@@ -143,6 +143,7 @@ impl ObservationCodec {
                 velocity_noise: non_negative("velocity_noise", wire.velocity_noise)?,
             },
             peers: Peers { in_range: neighbours, unreachable: Vec::new() },
+            fleet: None,
             tasks: Arc::clone(&self.tasks),
             order: self.order,
             feeds,

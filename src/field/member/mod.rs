@@ -12,7 +12,7 @@ use std::sync::Arc;
 use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::events::EventStore;
-use gcaa_core::mission::{Duty, Order, State};
+use gcaa_core::mission::{Duty, Fleet, Order, OrderKind, State};
 use gcaa_core::motion::{Course, TaskIndex};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, FieldBriefing, Tick};
 use gcaa_core::vehicle_report::{FlightLog, ReportVersion, VehicleReport};
@@ -21,6 +21,8 @@ pub use reports::PeerAddress;
 
 use crate::clock::MissionClock;
 use crate::vehicle::VehicleClock;
+
+const LOG_TARGET: &str = "gcaa::field::member";
 
 /// An order older than this many host seconds may no longer launch a vehicle or take one over. Whoever gave
 /// it has stopped watching.
@@ -53,6 +55,8 @@ pub struct Member {
     /// The vehicle had been up for this many seconds at that report.
     pub vehicle_uptime: Option<f64>,
     pub(crate) step_due: HostTime,
+    /// Why the vehicle may no longer work in this mission, if it may not.
+    pub(crate) dismissal: Option<&'static str>,
 }
 
 /// Where the agent learns of tasks and orders, other than from its peers.
@@ -69,7 +73,7 @@ impl Member {
     pub(crate) fn new(start: StartState, clock: &VehicleClock, now: HostTime) -> Self {
         let StartState { mut briefing, fleet, terms, tasks, events, vehicle_uptime } = start;
         briefing.course = Course::default();
-        let mut report = terms.report.clone().unwrap_or_default();
+        let mut report = VehicleReport { signed: None, ..terms.report.clone().unwrap_or_default() };
         report.version =
             ReportVersion { agent: briefing.no, incarnation: briefing.incarnation, uptime: 0 };
         let mut agent = Agent::new(briefing.clone());
@@ -83,9 +87,34 @@ impl Member {
             report,
             vehicle_uptime,
             step_due: now,
+            dismissal: None,
             briefing,
             fleet,
             terms,
+        }
+    }
+
+    /// A `dismissal` says why this vehicle may no longer work in the mission. It then goes home.
+    pub fn handle_fleet(&mut self, fleet: &Arc<Fleet>, dismissal: Option<&'static str>) {
+        self.fleet = Arc::clone(&fleet.ids);
+        self.agent.handle_fleet(fleet);
+        if let Some(cause) = dismissal.filter(|_| self.dismissal.is_none()) {
+            tracing::warn!(target: LOG_TARGET, "{cause}; it hands its tasks back, and goes home");
+        }
+        self.dismissal = dismissal;
+    }
+
+    /// The newest order, unless that is a launch and the mission's time is not known. The base or a peer will soon give it.
+    pub(crate) fn order_to_obey(&self, has_clock: bool) -> Option<Order> {
+        self.agent.order().filter(|order| has_clock || order.kind != OrderKind::Launch)
+    }
+
+    /// Keeps a dismissed vehicle from work, whatever order stands. One that was told to stay still stays.
+    pub(crate) fn recall(&self, log: &mut FlightLog) {
+        match log.standing.filter(|_| self.dismissal.is_some()) {
+            Some(OrderKind::Launch | OrderKind::Resume) => log.standing = Some(OrderKind::Return),
+            Some(OrderKind::Hold) => log.standing = Some(OrderKind::Withdraw),
+            _ => {}
         }
     }
 

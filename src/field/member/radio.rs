@@ -61,6 +61,9 @@ impl Member {
     }
 
     pub fn handle_connection(&mut self, peer: AgentNo, now: HostTime) {
+        // A newcomer dials an agent that has no address for it, and must be sent beacons all the same.
+        let unknown = PeerAddress { incarnation: 0, address: String::new() };
+        self.radio.reports.addresses.entry(peer).or_insert(unknown);
         self.note_heard(peer, now);
         self.agent.handle_connection(peer, now);
     }

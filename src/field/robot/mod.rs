@@ -207,12 +207,10 @@ impl OnRobot {
         let moved = self.follow_pose(port, elapsed);
         self.follow_trip(port);
         self.judge_work(elapsed);
-        // A launch waits for the mission's time, which the base or a peer will soon give.
-        if let Some(order) = self.member.agent.order()
-            && (clock.is_some() || order.kind != OrderKind::Launch)
-        {
+        if let Some(order) = self.member.order_to_obey(clock.is_some()) {
             self.obey(order, port, now);
         }
+        self.member.recall(&mut self.log);
         self.update_spec();
         self.read_gauges(port, elapsed, moved);
 

@@ -30,6 +30,7 @@ impl OnRobot {
 
     /// Says why it could not be launched now.
     pub(super) fn readiness(&self, port: &Port) -> Result<(), String> {
+        self.member.dismissal.map_or(Ok(()), Err)?;
         port.readiness()?;
         if self.is_launched() {
             return Ok(());

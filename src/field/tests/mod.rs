@@ -235,6 +235,33 @@ fn a_vehicle_takes_off_does_its_tasks_and_lands_at_home() {
 }
 
 #[test]
+fn a_dismissed_vehicle_hands_its_task_to_a_peer_lands_at_home_and_cannot_be_launched() {
+    for strategy in ["tour", "trade", "cbba", "gcaa"] {
+        let mut fleet = Fleet::new(strategy, &[[0.0, 0.0], [0.0, -100.0]], &[[0.0, 300.0, 10.0]]);
+        fleet.order(0, OrderKind::Launch);
+        fleet.order(1, OrderKind::Launch);
+        fleet.run_until(|fleet| fleet.vehicles[0].state.position.y > 20.0);
+        let ids = Arc::clone(&fleet.agents[0].member.fleet);
+        let without_first = Arc::new(gcaa_core::mission::Fleet { ids, absent: vec![0] });
+        fleet.agents[0].member.handle_fleet(&without_first, Some("it has been removed"));
+        fleet.agents[1].member.handle_fleet(&without_first, None);
+        // Even a `resume` that was already on its way does not send it back to work.
+        fleet.order(0, OrderKind::Resume);
+        fleet.run_until(|fleet| (0..2).all(|no| fleet.stage(no) == FlightStage::Landed));
+        assert_eq!(fleet.completions(), [(Subject::Task(0), 1)], "{strategy}");
+        assert!(fleet.vehicles[0].state.position.norm() < 1.0);
+
+        fleet.order(0, OrderKind::Launch);
+        fleet.run(5.0);
+        assert_says(
+            fleet.agents[0].member.report.log.answer.refusal.as_ref().unwrap(),
+            &["removed"],
+        );
+        assert_eq!(fleet.vehicles[0].commands, [EnterGuided, Arm, TakeOff(5.0), Land]);
+    }
+}
+
+#[test]
 fn only_a_launch_of_its_own_arms_a_vehicle() {
     use OrderKind::{Hold, Land, Launch, Resume, Return, Withdraw};
     let mut fleet = Fleet::new("trade", &[[0.0, 0.0], [0.0, -50.0]], &[[0.0, 30.0, 10.0]]);

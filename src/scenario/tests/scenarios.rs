@@ -41,6 +41,8 @@ fn each_mistake_is_named_with_its_line_its_place_and_its_value() {
             &["line 4", "base.range", "negative"],
         ),
         ("success = 0.7", "sucess = 0.7", &["line 7", "agents[0]", r#"did you mean "success"?"#]),
+        ("success = 0.7", "appears_at = -1", &["line 7", "agents[0].appears_at", "negative"]),
+        ("success = 0.7", "appears_at = 1e7", &["line 7", "agents[0].appears_at", "steps"]),
         ("radius =", "r =", &["line 19", "tasks[1].loiter", "radius"]),
         (r#"id = "t2""#, r#"id = "t1""#, &["line 15", "tasks[1].id", r#"duplicate id "t1""#]),
         (

@@ -76,7 +76,7 @@ impl Episode {
         let mut held = None;
         while !self.world().is_over() {
             let auction = rules.auction_at(self.world().time());
-            self.simulation.decide(&mut |_, _, _| {});
+            self.simulation.decide();
             self.simulation.check()?;
             let tasks = self.simulation.agents.iter().map(|agent| agent.as_ref()?.next_task());
             held.get_or_insert_with(|| Vec::from_iter(tasks));
@@ -96,6 +96,7 @@ impl Episode {
     }
 
     fn look_ahead(&mut self) {
+        self.simulation.follow_fleet();
         let Simulation { world, agents, network, .. } = &mut self.simulation;
         let now = world.time();
         let host_time = HostTime::from_secs(now + network.as_ref().map_or(0.0, |it| it.lag));

@@ -90,7 +90,7 @@ fn a_bridge_that_knows_only_the_task_and_the_plan_can_fly_a_vehicle() {
         let scenario: Scenario = text.parse().unwrap();
         let mut bridged = Simulation::new(&scenario);
         while !bridged.world.is_over() {
-            bridged.decide(&mut |_, _, _| {});
+            bridged.decide();
             for (no, vehicle) in bridged.world.vehicles().to_vec().into_iter().enumerate() {
                 let course = Course::of_plan(vehicle.course.task(), vehicle.course.plan);
                 let tick = bridged.world.tick();

@@ -77,7 +77,7 @@ fn any_route_that_is_allowed_is_safe_and_its_messages_survive_the_wire() {
         let plugin = Arc::new(Fickle(ChaCha8Rng::seed_from_u64(seed)));
         let mut simulation = Simulation::new(&scenario.with_plugin(plugin));
         while !simulation.world.is_over() {
-            simulation.decide(&mut |sender, _, packet| {
+            simulation.decide_tapped(&mut |sender, _, packet| {
                 let heard = decode_frame(&encode_packet(packet), sender, 3);
                 assert_eq!(heard, Ok(PeerFrame::Packet(packet.clone())));
             });

@@ -221,7 +221,7 @@ fn no_vehicle_exceeds_its_limits_over_a_thousand_missions() {
         let mission = &scenario.mission;
         let mut simulation = Simulation::new(&scenario);
         while !simulation.world.is_over() {
-            simulation.decide(&mut |_, _, _| {});
+            simulation.decide();
             let before = simulation.world.vehicles().to_vec();
             simulation.world.advance();
             for ((before, after), spec) in

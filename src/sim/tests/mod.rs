@@ -13,6 +13,7 @@ mod legs;
 mod limits;
 mod live_tasks;
 mod logistics;
+mod members;
 mod noise;
 mod orders;
 mod paper;
@@ -108,7 +109,7 @@ impl Simulation {
     }
 
     fn witnessed(self, mission: &Value) -> (Allocation, Option<(Offence, f64)>) {
-        self.witnessed_with(mission, |simulation| simulation.decide(&mut |_, _, _| {}))
+        self.witnessed_with(mission, |simulation| simulation.decide())
     }
 
     /// Flies the whole of the `mission` before a witness. Returns its first offence too, and when. `decide` must

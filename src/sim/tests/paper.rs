@@ -39,7 +39,7 @@ fn nothing_passes_between_agents_out_of_range() {
         while !simulation.world.is_over() {
             let places: Vec<_> =
                 simulation.world.vehicles().iter().map(|vehicle| vehicle.state.position).collect();
-            simulation.decide(&mut |sender, receivers, _| {
+            simulation.decide_tapped(&mut |sender, receivers, _| {
                 assert!(
                     receivers
                         .iter()
@@ -142,7 +142,7 @@ proptest! {
     fn agents_that_stop_by_themselves_reach_the_result_of_a_global_stop(seed: u64, agents in 1..14usize, tasks in 1..8usize, range in 0.0..0.8) {
         let scenario = Distribution { agents, tasks, range: Some(range), ..Distribution::PAPER }.scenario(seed).unwrap();
         let mut simulation = Simulation::new(&scenario);
-        simulation.decide(&mut |_, _, _| {});
+        simulation.decide();
         let tasks = |allocation: gcaa_core::allocation::Allocation| Vec::from_iter(allocation.agents.into_iter().map(|agent| agent.task));
         prop_assert_eq!(tasks(simulation.world.allocation()), tasks(scenario.solve(Strategy::Gcaa).unwrap()));
     }

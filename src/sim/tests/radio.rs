@@ -28,7 +28,7 @@ impl Simulation {
     fn bytes_until(&mut self, time: f64) -> usize {
         let mut bytes = 0;
         while self.world.time() < time {
-            self.decide(&mut |_, to, packet| {
+            self.decide_tapped(&mut |_, to, packet| {
                 bytes += to.len() * (OVERHEAD + encode_packet(packet).len())
             });
             self.world.advance();

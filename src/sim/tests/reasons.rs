@@ -118,7 +118,7 @@ proptest! {
         let mut before = routes(&simulation.world);
         let mut told = vec![None; 10];
         while !simulation.world.is_over() {
-            simulation.decide(&mut |_, _, _| {});
+            simulation.decide();
             let world = &simulation.world;
             for (no, shown) in world.allocation().tasks.into_iter().enumerate() {
                 let task = world.live_tasks().get(no as TaskNo);

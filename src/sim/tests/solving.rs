@@ -61,7 +61,7 @@ fn a_bid_is_what_the_agent_took_its_task_for_and_is_never_negative() {
         }
         // These are the bids that the agents themselves send in their first auction.
         let mut flown = Simulation::new(&scenario);
-        flown.decide(&mut |_, _, _| {});
+        flown.decide();
         let bids = |result: Allocation| Vec::from_iter(result.agents.iter().map(|it| it.bid));
         assert_eq!(bids(scenario.solve(Gcaa).unwrap()), bids(flown.world.allocation()));
     }

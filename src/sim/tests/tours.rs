@@ -201,7 +201,7 @@ fn a_settled_group_goes_quiet_and_no_agent_dithers() {
     while !simulation.world.is_over() {
         let mut sent = 0;
         let done = simulation.world.allocation();
-        simulation.decide(&mut |_, _, packet| {
+        simulation.decide_tapped(&mut |_, _, packet| {
             let body = packet.message.as_ref().map(|message| &message.body);
             sent += usize::from(matches!(body, Some(Body::Gossip(gossip)) if gossip.has_plan()));
         });

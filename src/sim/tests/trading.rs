@@ -202,7 +202,7 @@ fn a_record_holds_no_more_offers_than_the_setting() {
     let mut simulation = Simulation::new(&Scenario::from_file(file, None).unwrap());
     let mut most = 0;
     while !simulation.world.is_over() {
-        simulation.decide(&mut |_, _, packet| {
+        simulation.decide_tapped(&mut |_, _, packet| {
             if let Some(Body::Relay(relay)) = packet.message.as_ref().map(|it| &it.body) {
                 most = relay.rows.iter().map(|row| row.record.offers.len()).fold(most, usize::max);
             }

@@ -85,7 +85,7 @@ fn one_that_waits_holds_its_place_against_the_wind() {
         mission["faults"]["seed"] = json!(seed);
         let (flown, offence) =
             Simulation::of("tour", mission.clone()).witnessed_with(&mission, |simulation| {
-                simulation.decide(&mut |_, _, _| {});
+                simulation.decide();
                 let drift = simulation.world.vehicles()[0].state.position.norm();
                 assert!(simulation.world.time() > 540.0 || drift < 4.0, "{drift} from its place");
             });

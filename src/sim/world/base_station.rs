@@ -8,6 +8,7 @@ use gcaa_core::allocation::{OrderState, OrderStatus};
 use gcaa_core::events::{EventKind, EventStore, MissionEvent};
 use gcaa_core::mission::{AgentNo, Duty, Links, Mission, OrderKind, State, StopKind, Task, TaskNo};
 use gcaa_core::motion::{Course, Stop, Trajectory};
+use gcaa_core::proto::{self, Malformed};
 use gcaa_core::protocol::{Briefing, Command, EventFeeds, FieldBriefing, Observation, Pace};
 use gcaa_core::strategy::Strategy;
 use gcaa_core::vehicle_report::VehicleReport;
@@ -95,12 +96,19 @@ impl BaseStation {
     pub fn adopt(&mut self, scenario_checksum: u32) -> bool {
         let is_fresh = self.awaits_launch()
             && self.next_task_no() as usize == self.mission.tasks.len()
-            && self.ledger.zones.events.checksum() == 0;
+            && self.ledger.zones.events.checksum() == 0
+            && self.fleet.is_none();
         let may_adopt =
             is_fresh && !self.has_adopted && self.mission.field == Some(scenario_checksum);
         self.has_adopted |= may_adopt;
         self.state.diagnostics.has_refused_vehicle |= !may_adopt;
         may_adopt
+    }
+
+    /// Takes up a notice that an agent has carried, which this base or an earlier one of the mission signed.
+    pub fn handle_member(&mut self, member: proto::Member) -> Result<(), Malformed> {
+        self.state.adopt_member(member.try_into()?);
+        Ok(())
     }
 
     /// Takes a step, `elapsed` seconds of the host's clock after the last.
@@ -124,14 +132,7 @@ impl BaseStation {
             }
             vehicle.is_lost = aircraft.news_age >= MISSING_AFTER;
         }
-        let heard =
-            self.vehicles.iter().filter(|it| !it.is_lost).filter_map(|it| it.report.as_ref());
-        let pairs = heard.flat_map(|report| {
-            report.neighbours.iter().map(|&other| [report.version.agent, other])
-        });
-        let pairs: Vec<_> =
-            pairs.filter(|&[no, other]| other != no && other < self.vehicles.len()).collect();
-        self.state.links = Links::of_pairs(self.vehicles.len(), &pairs);
+        self.state.links = self.reported_links();
         self.state.positions = Positions::of(&self.vehicles);
         // Each agent's report sets the clock, which may put it back a little.
         if referee::is_needed(&self.mission, &self.ledger) && self.clock > self.judged_at {
@@ -182,7 +183,7 @@ impl BaseStation {
         ledger.orders[no].answer = report.log.answer.clone();
         let had = vehicle.aboard.parcels.clone();
         vehicle.aboard.take_report(&report, &mission.agents[no], &mission.stations);
-        vehicle.take_report(report, is_direct);
+        vehicle.take_report(VehicleReport { signed: None, ..report }, is_direct);
         for (task, _) in had {
             let is_set_down = |record: &&TaskRecord| {
                 record.is_over()
@@ -247,6 +248,10 @@ impl BaseStation {
                 }
             }
             (EventKind::Ready(_), _) => {}
+            // Even where unsigned events are believed, a base knows which orders it has given.
+            (EventKind::Ordered(_), _) if !self.has_adopted && event.signed.is_none() => return,
+            (kind, _) if kind.worker().is_some_and(|agent| agent >= vehicles.len()) => return,
+            (EventKind::Ordered(order), _) if order.agent >= vehicles.len() => return,
             // The other arms recover what an earlier base did.
             _ if !self.has_adopted => {}
             (EventKind::Added(task), None) if ledger.check_room(1, task.no).is_ok() => {
@@ -259,11 +264,7 @@ impl BaseStation {
                 ledger.header.next_task = ledger.header.next_task.max(next);
             }
             (EventKind::Cancelled, Some(task)) => ledger.call_off(task.no),
-            (&EventKind::Ordered(order), _) => {
-                if let Some(record) = ledger.orders.get_mut(order.agent) {
-                    record.adopt(order);
-                }
-            }
+            (&EventKind::Ordered(order), _) => ledger.orders[order.agent].adopt(order),
             (kind, _) => {
                 let record = ledger.zones.adopt(kind);
                 self.state.change_zones(record.into_iter().collect());
@@ -275,6 +276,11 @@ impl BaseStation {
     }
 
     fn order_one(&mut self, kind: OrderKind, no: AgentNo, is_named: bool) -> OrderStatus {
+        if kind.duty() == Duty::Work
+            && let Some(refusal) = self.refusal_of_absent(kind, no)
+        {
+            return refusal;
+        }
         let vehicle = &self.vehicles[no];
         let outcome = match &vehicle.report {
             // Only its report tells which numbers an earlier base has used.
@@ -355,8 +361,18 @@ impl World for BaseStation {
         if self.is_over() && kind == OrderKind::Launch {
             return Err(OrderError::MissionOver);
         }
-        let agents = self.addressees(named).into_iter();
-        Ok(agents.map(|no| (no, self.order_one(kind, no, !named.is_empty()))).collect())
+        let mut agents = self.addressees(named);
+        // A removed vehicle can be brought down with the rest. Its answer is waited for only if it is being heard.
+        let removed = self.fleet.clone().filter(|_| named.is_empty() && kind.duty() != Duty::Work);
+        for &no in removed.iter().flat_map(|fleet| &fleet.absent) {
+            let vehicle = &self.vehicles[no];
+            if vehicle.is_heard_under_way() {
+                agents.push(no);
+            } else if vehicle.report.as_ref().is_some_and(|it| !it.aircraft.stage.is_on_ground()) {
+                self.order_one(kind, no, false);
+            }
+        }
+        Ok(agents.into_iter().map(|no| (no, self.order_one(kind, no, !named.is_empty()))).collect())
     }
 
     fn explain(&mut self) {

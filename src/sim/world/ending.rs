@@ -74,7 +74,7 @@ impl WorldState {
             );
         }
         let is_in_doubt = world.separation.is_some()
-            || vehicles.iter().any(|it| it.is_lost) && mission.faults.outages.is_empty();
+            || vehicles.iter().any(Vehicle::is_missing) && mission.faults.outages.is_empty();
         let seconds = if is_in_doubt { IDLE_SECONDS_IN_DOUBT } else { IDLE_SECONDS };
         let allowed =
             seconds.max(IDLE_AUCTIONS * mission.auction.period.max(world.step).max(*choice_period));
@@ -83,10 +83,11 @@ impl WorldState {
     }
 }
 
-/// Whether the scenario has yet to bring back an agent or a link.
+/// Whether the scenario has yet to bring in an agent, or to bring back one or a link.
 fn is_change_due(mission: &Mission, now: f64) -> bool {
     let faults = &mission.faults;
     let ends =
         faults.outages.iter().map(|it| it.until).chain(faults.partitions.iter().map(|it| it.until));
-    ends.into_iter().any(|end| end.is_finite() && now < end)
+    ends.chain(mission.agents.iter().map(|it| it.appears_at))
+        .any(|end| end.is_finite() && now < end)
 }

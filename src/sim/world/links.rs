@@ -9,31 +9,37 @@ use super::{PARALLEL_CHUNK, Vehicle};
 
 const SAMPLED: usize = 200;
 
-/// The vehicles' positions at one step, indexed.
+/// The positions at one step of the vehicles that are present, indexed.
 pub(super) struct Positions {
-    points: Vec<Vec3>,
+    points: Vec<Option<Vec3>>,
     tree: RTree<GeomWithData<[f64; 3], AgentNo>>,
 }
 
 impl Positions {
     pub fn of(vehicles: &[Vehicle]) -> Self {
-        Self::at(vehicles.iter().map(|vehicle| vehicle.state.position).collect())
+        Self::new(vehicles.iter().map(|it| it.is_present().then_some(it.state.position)).collect())
     }
 
     pub fn at(points: Vec<Vec3>) -> Self {
-        let entries = points.iter().enumerate().map(|(no, &at)| GeomWithData::new(at.into(), no));
+        Self::new(points.into_iter().map(Some).collect())
+    }
+
+    fn new(points: Vec<Option<Vec3>>) -> Self {
+        let entries = points.iter().enumerate();
+        let entries = entries.filter_map(|(no, &at)| Some(GeomWithData::new(at?.into(), no)));
         Self { tree: RTree::bulk_load(entries.collect()), points }
     }
 
     /// Two vehicles are linked if their distance is less than `range`.
     pub fn links(&self, range: Option<f64>) -> Links {
         let Some(range) = range else { return Links::All(self.points.len()) };
-        let neighbours = |(no, &at): (AgentNo, &Vec3)| {
+        let neighbours = |(no, at): (AgentNo, &Option<Vec3>)| {
+            let Some(at) = *at else { return Vec::new() };
             // The index rounds differently from the test below, so it is asked for a little more.
             let near = self.tree.locate_within_distance(at.into(), range * range * (1.0 + 1e-9));
             let mut linked: Vec<AgentNo> = near
-                .map(|point| point.data)
-                .filter(|&other| other != no && (self.points[other] - at).norm() < range)
+                .filter(|other| other.data != no && (Vec3::from(*other.geom()) - at).norm() < range)
+                .map(|other| other.data)
                 .collect();
             linked.sort_unstable();
             linked
@@ -56,11 +62,11 @@ pub(crate) fn links_at_start(mission: &Mission) -> Links {
 pub(crate) fn mean_degree_at_start(mission: &Mission) -> f64 {
     let Some(range) = mission.world.range else { return (mission.agents.len() - 1) as f64 };
     let Positions { points, tree } = starts(mission);
-    let sample = points.iter().step_by(points.len().div_ceil(SAMPLED));
+    let sample = points.iter().flatten().step_by(points.len().div_ceil(SAMPLED));
     let degree =
         |&at: &Vec3| (tree.locate_within_distance(at.into(), range * range).count() - 1) as f64;
     let is_linked = if range > 0.0 { 1.0 } else { 0.0 };
-    is_linked * sample.clone().map(degree).sum::<f64>() / sample.len() as f64
+    is_linked * sample.clone().map(degree).sum::<f64>() / sample.count() as f64
 }
 
 fn starts(mission: &Mission) -> Positions {

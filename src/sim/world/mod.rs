@@ -14,6 +14,7 @@ mod ending;
 mod ledger;
 mod legacy;
 mod links;
+mod members;
 mod referee;
 mod routes;
 mod rows;
@@ -40,11 +41,12 @@ pub(crate) use diagnostics::range_needed;
 pub use diagnostics::{clearance_warnings, impossibilities, place_warnings, survey_warnings};
 use gcaa_core::airspace::Zone;
 use gcaa_core::allocation::OrderStatus;
-use gcaa_core::mission::{AgentNo, Mission, OrderKind, Survey, Task};
+use gcaa_core::mission::{AgentNo, AgentSpec, Mission, OrderKind, Presence, Survey, Task};
 use gcaa_core::protocol::{Command, Observation, Pace};
 use gcaa_core::strategy::Strategy;
 pub use ledger::{Header, OrderError, SurveyError, SurveyRow, TaskChange, TaskError, ZoneError};
 pub(crate) use links::{links_at_start, mean_degree_at_start};
+pub use members::{FleetError, Membership};
 pub use rows::{TaskRow, VehicleRow, ZoneRow};
 pub use saved::{ChangedRows, Saved};
 pub use simulator::Simulator;
@@ -113,6 +115,29 @@ pub trait World: Deref<Target = WorldState> {
         let has_changed = self.state_mut().ledger.cancel_survey(id)?;
         self.settle();
         Ok(has_changed)
+    }
+
+    /// The spec has the number of a removed agent, or the next.
+    fn add_agent(&mut self, spec: AgentSpec, request: String) -> Result<(), FleetError> {
+        if self.is_over() {
+            return Err(FleetError::MissionOver);
+        }
+        self.state_mut().add_agent(spec, request);
+        self.settle();
+        Ok(())
+    }
+
+    /// Returns false if the agent was already removed.
+    fn remove_agent(&mut self, no: AgentNo) -> Result<bool, FleetError> {
+        if self.vehicles[no].membership.presence == Presence::Removed {
+            return Ok(false);
+        }
+        if self.has_stopped() {
+            return Err(FleetError::MissionOver);
+        }
+        self.state_mut().remove_agent(no);
+        self.settle();
+        Ok(true)
     }
 
     /// Adds all of the zones or none, and says of each whether it is new. Their ids must differ.

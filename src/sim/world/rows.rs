@@ -167,6 +167,7 @@ impl VehicleRow {
                 stored.route.into_iter().map(Stop::try_from).collect::<Result<_, _>>()?;
         }
         let vehicle = Vehicle {
+            membership: Default::default(),
             state: State { position: self.state.position, velocity: self.state.velocity },
             course,
             heard_at: self.heard_at,

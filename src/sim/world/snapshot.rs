@@ -9,7 +9,7 @@ use gcaa_core::allocation::{
     AgentAllocation, AgentStatus, Allocation, Phase, Progress, Reason, ReasonKind, Return,
     RouteStop, RouteStopKind, TaskAllocation, TaskStatus, figure,
 };
-use gcaa_core::mission::{AgentNo, Duty, Geodetic, Links, Task, Vec3, reached};
+use gcaa_core::mission::{AgentNo, Duty, Geodetic, Links, Presence, Task, Vec3, reached};
 use gcaa_core::motion::{Control, Plan, Stop, Trajectory};
 use gcaa_core::safety::Safety;
 
@@ -329,6 +329,8 @@ fn status(vehicle: &Vehicle, has_task: bool, is_on_way_home: bool) -> AgentStatu
     let is_aloft =
         stage.is_none_or(|stage| !stage.is_on_ground() && stage != FlightStage::TakingOff);
     match vehicle.course.duty {
+        _ if vehicle.membership.presence == Presence::Expected => AgentStatus::Expected,
+        _ if vehicle.membership.presence == Presence::Removed => AgentStatus::Removed,
         _ if vehicle.is_flat() => AgentStatus::Flat,
         _ if vehicle.is_lost => AgentStatus::Missing,
         _ if !has_task && is_on_way_home || stage == Some(FlightStage::Landing) => {

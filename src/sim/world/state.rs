@@ -6,8 +6,8 @@ use gcaa_core::airspace::Airspace;
 use gcaa_core::allocation::{OrderState, OrderStatus, ReasonKind};
 use gcaa_core::events::{EventKind, MissionEvent};
 use gcaa_core::mission::{
-    AgentNo, AgentSpec, Attempt, Completion, Duty, Faults, Links, Mission, Order, OrderKind, Rules,
-    StopKind, Stores, SurveyNo, Task, TaskNo, reached,
+    AgentNo, AgentSpec, Attempt, Completion, Duty, Faults, Fleet, Links, Mission, Order, OrderKind,
+    Presence, Rules, StopKind, Stores, SurveyNo, Task, TaskNo, reached,
 };
 use gcaa_core::motion::{Course, TaskIndex};
 use gcaa_core::protocol::{
@@ -22,6 +22,7 @@ use super::diagnostics::{self, Diagnostics};
 use super::ending::Patience;
 use super::ledger::{Header, Ledger, SurveyError, TaskError, ZoneRecord};
 use super::links::Positions;
+use super::members::{self, MemberRecord};
 use super::{Saved, Vehicle};
 
 /// Seconds without a command after which a vehicle's agent is gone, at real time or slower.
@@ -33,6 +34,8 @@ pub struct WorldState {
     pub(super) pace: Pace,
     pub(super) ledger: Ledger,
     pub(super) vehicles: Vec<Vehicle>,
+    pub(super) fleet: Option<Arc<Fleet>>,
+    pub(super) has_unsaved_members: bool,
     pub(super) positions: Positions,
     pub(super) links: Links,
     /// With no base, every agent learns of every change at once.
@@ -45,8 +48,18 @@ pub struct WorldState {
 
 impl WorldState {
     /// The caller must settle the world before it is used.
-    pub(super) fn new(mission: Arc<Mission>, strategy: Strategy, pace: Pace, saved: Saved) -> Self {
-        let Saved { header, mut vehicles, orders, tasks, surveys, zones, keeps_journal } = saved;
+    pub(super) fn new(
+        mut mission: Arc<Mission>,
+        strategy: Strategy,
+        pace: Pace,
+        saved: Saved,
+    ) -> Self {
+        let Saved { header, mut vehicles, members, orders, tasks, surveys, zones, keeps_journal } =
+            saved;
+        for MemberRecord { no, membership, spec } in members {
+            vehicles[no].membership = membership;
+            spec.into_iter().for_each(|spec| Arc::make_mut(&mut mission).enrol(spec));
+        }
         for vehicle in vehicles.iter_mut().filter(|vehicle| !vehicle.is_lost) {
             vehicle.course.anchor(vehicle.state, header.time);
         }
@@ -58,6 +71,8 @@ impl WorldState {
             diagnostics: Diagnostics::new(&mission),
             patience: Patience::default(),
             choice_period: 0.0,
+            fleet: members::fleet_of(&mission, &vehicles),
+            has_unsaved_members: true,
             positions,
             vehicles,
             strategy,
@@ -184,6 +199,11 @@ impl WorldState {
     pub(super) fn observe(&self, no: AgentNo, links: &Links, feeds: EventFeeds) -> Observation {
         let Faults { seed, noise, .. } = self.mission.faults;
         let Header { tick, time, is_over, is_launched, .. } = self.ledger.header;
+        let mut in_range = links.neighbours(no);
+        // A real vehicle that has been removed is still in the air, and on the radio.
+        if self.fleet.is_some() && self.mission.field.is_none() {
+            in_range.retain(|&other| self.vehicles[other].is_present());
+        }
         Observation {
             tick: Tick { number: tick, time },
             fix: Fix {
@@ -195,7 +215,8 @@ impl WorldState {
             gauges: self.mission.agents[no]
                 .has_stores()
                 .then(|| Gauges { stores: self.stores(no), meter: self.vehicles[no].aboard.meter }),
-            peers: Peers { in_range: links.neighbours(no), unreachable: Vec::new() },
+            peers: Peers { in_range, unreachable: Vec::new() },
+            fleet: self.fleet.clone(),
             tasks: Arc::clone(self.base.as_ref().map_or(self.ledger.live(), |base| &base.briefed)),
             feeds,
             // With a base, an order travels as an event.
@@ -313,9 +334,32 @@ impl WorldState {
         OrderStatus { kind, number, state: OrderState::Pending, refusal: None }
     }
 
-    /// The agents that an order is for: those `named`, or else all.
+    /// The agents that an order is for: those `named`, or else all that are present.
     pub(super) fn addressees(&self, named: &[AgentNo]) -> Vec<AgentNo> {
-        if named.is_empty() { (0..self.vehicles.len()).collect() } else { named.to_vec() }
+        let present = (0..self.vehicles.len()).filter(|&no| self.vehicles[no].is_present());
+        if named.is_empty() { present.collect() } else { named.to_vec() }
+    }
+
+    /// The answer for an agent that takes no such order, since it is not in the mission.
+    pub(super) fn refusal_of_absent(&self, kind: OrderKind, no: AgentNo) -> Option<OrderStatus> {
+        let cause = match self.vehicles[no].membership.presence {
+            Presence::Present => return None,
+            Presence::Expected => "it has yet to appear",
+            Presence::Removed => "it has been removed; `gcaa fleet add` brings it back",
+        };
+        let refusal = Some(cause.into());
+        Some(OrderStatus { kind, number: 0, state: OrderState::Refused, refusal })
+    }
+
+    /// The links that the real vehicles have lately reported.
+    pub(super) fn reported_links(&self) -> Links {
+        let heard =
+            self.vehicles.iter().filter(|it| !it.is_lost).filter_map(|it| it.report.as_ref());
+        let pairs = heard.flat_map(|report| {
+            report.neighbours.iter().map(|&other| [report.version.agent, other])
+        });
+        let pairs = pairs.filter(|&[no, other]| other != no && other < self.vehicles.len());
+        Links::of_pairs(self.vehicles.len(), &Vec::from_iter(pairs))
     }
 
     pub(super) fn change_zones(&mut self, records: Vec<ZoneRecord>) {

@@ -1,9 +1,10 @@
 //! What the world knows of one vehicle, whether it is simulated or real.
 
-use gcaa_core::mission::{Duty, State, StopKind, TaskNo, Vec3, reached};
+use gcaa_core::mission::{Duty, Presence, State, StopKind, TaskNo, Vec3, reached};
 use gcaa_core::motion::{Course, Stop, Sweep, Visit};
 use gcaa_core::vehicle_report::VehicleReport;
 
+use super::Membership;
 use super::aboard::Aboard;
 use super::ledger::Zones;
 
@@ -17,10 +18,12 @@ const SETTLED_AFTER: f64 = 120.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Vehicle {
+    pub membership: Membership,
     pub state: State,
     /// What its agent last asked for. It is kept while the agent is lost, for when it comes back.
     pub course: Course,
     pub(super) heard_at: f64,
+    /// A simulated vehicle that is not present is lost too.
     pub is_lost: bool,
     pub(super) incarnation: u32,
     /// It has done the one task that it may do.
@@ -43,13 +46,14 @@ pub struct Vehicle {
 }
 
 impl Vehicle {
-    pub(super) fn new(state: State, aboard: Aboard) -> Self {
+    pub(super) fn new(state: State, aboard: Aboard, membership: Membership) -> Self {
         Self {
             aboard,
             state,
             course: Course::default(),
             heard_at: 0.0,
-            is_lost: false,
+            is_lost: membership.presence != Presence::Present,
+            membership,
             incarnation: 0,
             is_finished: false,
             last_completed: None,

@@ -126,6 +126,10 @@ impl Custom {
 }
 
 impl Allocator for Custom {
+    fn handle_ids(&mut self, ids: &Arc<[String]>) {
+        self.policy.iter_mut().for_each(|policy| policy.handle_ids(ids));
+    }
+
     fn begin(&mut self, auction: u64, context: &mut Context) -> Option<Stage> {
         let stage = Stage { auction, phase: Opaque::PHASE, round: 0 };
         self.take_turn(stage, context);

@@ -50,6 +50,9 @@ pub trait Policy: Send {
     /// Returns `None` if it has failed, and is then not asked again. It must not ask for rounds without end.
     fn decide(&mut self, turn: Turn) -> Option<Decision>;
 
+    /// Takes the agents' ids, by number, when some may have been added.
+    fn handle_ids(&mut self, _ids: &Arc<[String]>) {}
+
     fn beliefs(&self) -> Vec<Belief> {
         Vec::new()
     }

@@ -195,8 +195,10 @@ impl Group {
             while theirs.next_if(|stamp| stamp.agent < agent).is_some() {}
             match theirs.peek().filter(|stamp| stamp.agent == agent) {
                 None => *missing.entry(agent).or_default() = true,
+                // An agent that has started afresh may be another vehicle under the same id.
                 Some(stamp) if stamp.version < member.stamp.version => {
-                    _ = missing.entry(agent).or_default()
+                    *missing.entry(agent).or_default() |=
+                        stamp.version.incarnation < member.stamp.version.incarnation
                 }
                 Some(stamp) => self.is_thought_dead |= agent == self.own && stamp.version.is_silent,
             }
@@ -343,7 +345,8 @@ impl Group {
         );
         self.digest_schedule.note_change();
         if must_pass_on {
-            *self.unsent.entry(stamp.agent).or_default() |= old.is_none();
+            *self.unsent.entry(stamp.agent).or_default() |=
+                old.is_none_or(|old| old.stamp.version.incarnation < stamp.version.incarnation);
         }
     }
 

@@ -33,6 +33,8 @@ pub(super) enum Violation {
     Overfilled(TaskNo, AgentNo),
     /// An agent idles though a task that no one holds would pay it.
     Idle(AgentNo, TaskNo),
+    /// An agent believes that one which has been removed holds a task.
+    Ghost(AgentNo, AgentNo),
 }
 
 #[derive(Default)]
@@ -58,6 +60,10 @@ impl Checks {
         let now = simulation.world.time();
         let mut violations = Vec::new();
         for (no, vehicle) in world.vehicles().iter().enumerate() {
+            // A removed vehicle is let off.
+            if !vehicle.is_present() {
+                self.commitments.remove(&no);
+            }
             let course = &vehicle.course;
             self.ever_held.extend(course.tasks().map(|task| (task, no)));
             if let Some((task, end)) = self.commitments.remove(&no)
@@ -91,8 +97,13 @@ impl Checks {
     pub fn once_healed(&mut self, simulation: &Simulation) -> Vec<Violation> {
         let world = &simulation.world;
         let mut due = BTreeMap::new();
-        for group in world.links().groups() {
+        for mut group in world.links().groups() {
+            group.retain(|&no| world.vehicles()[no].is_present());
+            if group.is_empty() {
+                continue;
+            }
             let mut violations = known_tasks(&group, simulation);
+            violations.extend(ghosts(&group, simulation));
             if matches!(world.strategy(), Strategy::Trade | Strategy::Tour) {
                 violations.extend(beliefs(&group, simulation));
                 violations.extend(overfilled(&group, simulation));
@@ -120,7 +131,8 @@ impl Checks {
         // The claim of an agent that has left the group is rightly remembered.
         let is_free = |task: TaskNo| {
             let mut holders = self.ever_held.range((task, 0)..(task + 1, 0));
-            holders.all(|&(_, no)| group.contains(&no) && vehicles[no].tasks().all(|it| it != task))
+            let is_known = |no: AgentNo| group.contains(&no) || !vehicles[no].is_present();
+            holders.all(|&(_, no)| is_known(no) && vehicles[no].tasks().all(|it| it != task))
         };
         for &no in group.iter().filter(|&&no| vehicles[no].held().is_none()) {
             let Some(agent) =
@@ -148,7 +160,7 @@ fn known_tasks(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
     let known = |no: AgentNo| simulation.agents[no].as_ref().unwrap().tasks();
     let mut violations = Vec::new();
     for &no in group.iter().filter(|_| simulation.world.mission().base.is_some()) {
-        for other in simulation.world.links().neighbours(no) {
+        for other in simulation.world.observation(no).peers.in_range {
             let unknown = known(no).all().iter().filter(|task| known(other).get(task.no).is_none());
             violations.extend(unknown.map(|task| Violation::KnownTasks(no, other, task.no)));
         }
@@ -170,6 +182,19 @@ fn beliefs(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
                 violations.push(Violation::Belief(of, about));
             }
         }
+    }
+    violations
+}
+
+fn ghosts(group: &[AgentNo], simulation: &Simulation) -> Vec<Violation> {
+    let world = &simulation.world;
+    let mut violations = Vec::new();
+    for &of in group {
+        let beliefs = simulation.agents[of].as_ref().unwrap().view().unwrap().beliefs;
+        let absent = beliefs.iter().filter(|it| !world.vehicles()[it.agent].is_present());
+        let holders =
+            absent.filter(|it| it.task.is_some_and(|task| world.live_tasks().get(task).is_some()));
+        violations.extend(holders.map(|it| Violation::Ghost(of, it.agent)));
     }
     violations
 }

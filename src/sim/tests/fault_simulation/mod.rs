@@ -2,6 +2,7 @@
 //!
 //! `scripts/fault-simulation.sh FIRST COUNT` runs any seeds, and so replays a failure.
 
+mod changing;
 mod checks;
 mod crowded;
 mod laden;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use changing::{change_fleet, changing_mission};
 use checks::{Checks, Violation};
 use crowded::crowded_mission;
 use gcaa_core::agent::Agent;
@@ -21,6 +23,7 @@ use gcaa_core::mission::{TaskNo, reached};
 use gcaa_core::motion::Course;
 use gcaa_core::protocol::{Briefing, Packet};
 use gcaa_core::strategy::{Body, Strategy};
+use gcaa_scenario::Scenario;
 use laden::laden_mission;
 use missions::{Cancellations, HEALED_AT, random_mission};
 use serde_json::{Value, json};
@@ -42,12 +45,21 @@ fn fly(
     counts: fn(&Violation) -> bool,
     bug: fn(&mut Simulation),
 ) -> Result<(), (Violation, f64)> {
-    let (scenario, mut cancellations) = random_mission(seed);
-    let mut simulation = Simulation::new(&scenario);
+    let (scenario, cancellations) = random_mission(seed);
+    fly_checked(&scenario, cancellations, counts, bug)
+}
+
+fn fly_checked(
+    scenario: &Scenario,
+    mut cancellations: Cancellations,
+    counts: fn(&Violation) -> bool,
+    mut before_step: impl FnMut(&mut Simulation),
+) -> Result<(), (Violation, f64)> {
+    let mut simulation = Simulation::new(scenario);
     let mut checks = Checks::default();
     while !simulation.world.is_over() {
         operate(&mut simulation, &mut cancellations);
-        bug(&mut simulation);
+        before_step(&mut simulation);
         if let Some(violation) = decide(&mut simulation, &mut checks).into_iter().find(counts) {
             return Err((violation, simulation.world.time()));
         }
@@ -74,7 +86,7 @@ fn cancel(simulation: &mut Simulation, cancellations: &mut Cancellations) {
 
 fn decide(simulation: &mut Simulation, checks: &mut Checks) -> Vec<Violation> {
     checks.note_drift(simulation);
-    simulation.decide(&mut |_, _, _| {});
+    simulation.decide();
     let mut violations = checks.at_every_step(simulation);
     let world = &simulation.world;
     if reached(world.time(), HEALED_AT) && world.tick().is_multiple_of(3) {
@@ -97,7 +109,7 @@ fn fly_crowded(seed: u64, bug: fn(&mut Value)) -> Option<String> {
         operate(simulation, &mut cancellations);
         let now = simulation.world.time();
         if now >= SETTLED_AT {
-            return simulation.decide(&mut |_, _, _| {});
+            return simulation.decide();
         }
         let violation = decide(simulation, &mut checks).pop();
         first = first.take().or(violation.map(|it| format!("{it:?} at {now:.1} s")));
@@ -130,7 +142,7 @@ fn fly_laden(seed: u64, bug: fn(&mut Value)) -> Option<String> {
     let (result, offence) =
         Simulation::new(&scenario(flown)).witnessed_with(&mission, |simulation| {
             cancel(simulation, &mut cancellations);
-            simulation.decide(&mut |_, _, _| {});
+            simulation.decide();
         });
     if std::env::var_os("SHOW_MISSION").is_some() {
         println!("result: {}", json!(result));
@@ -172,7 +184,7 @@ fn fly_tied(seed: u64, bug: fn(&mut Value)) -> Result<[usize; 2], String> {
             before = now;
             foul = foul.take().or_else(|| longest_wait(simulation, &mut waits));
             cancel(simulation, &mut cancellations);
-            simulation.decide(&mut |_, _, _| {});
+            simulation.decide();
         });
     if std::env::var_os("SHOW_MISSION").is_some() {
         println!("result: {}", json!(result));
@@ -255,6 +267,48 @@ fn the_invariants_hold_under_random_faults() {
         let strategy = scenario.strategy;
         Some(format!("{size} agents under {strategy}: {violation:?} at {time:.1} s"))
     });
+}
+
+/// `bug` is called after each change, and before each step.
+fn fly_changing(seed: u64, bug: fn(&mut Simulation)) -> Result<(), (Violation, f64)> {
+    let (mission, cancellations, mut changes) = changing_mission(seed);
+    if std::env::var_os("SHOW_MISSION").is_some() {
+        println!("{mission}\n{changes:?}");
+    }
+    fly_checked(
+        &scenario(mission),
+        cancellations,
+        |_| true,
+        |simulation| {
+            change_fleet(simulation, &mut changes);
+            bug(simulation);
+        },
+    )
+}
+
+#[test]
+fn joins_and_leaves_hold_under_random_faults() {
+    hold_for_seeds("fault-simulation", 40, |seed| {
+        let (violation, time) = fly_changing(seed, |_| {}).err()?;
+        Some(format!("{}: {violation:?} at {time:.1} s", changing_mission(seed).0["auction"]))
+    });
+}
+
+#[test]
+fn it_catches_a_removed_agent_whose_claim_is_still_believed() {
+    // It is given a record that outranks the others' word that it has gone.
+    let outrank = |simulation: &mut Simulation| {
+        tamper(simulation, |packet| {
+            let Some(Body::Relay(relay)) = body(packet) else { return };
+            for row in relay.rows.iter_mut().filter(|row| row.is_silent) {
+                row.is_silent = false;
+                Arc::make_mut(&mut row.record).auction += 1;
+            }
+        });
+    };
+    let is_trade = |&seed: &u64| changing_mission(seed).0["auction"]["strategy"] == "trade";
+    let is_caught = |seed| matches!(fly_changing(seed, outrank), Err((Violation::Ghost(..), _)));
+    assert!((0..300).filter(is_trade).any(is_caught));
 }
 
 #[test]

@@ -41,7 +41,7 @@ fn watched(mission: &Value) -> (Allocation, Tracks, Option<String>) {
     let (result, offence) =
         Simulation::new(&scenario(mission.clone())).witnessed_with(mission, |it| {
             tracks.push(seen(it));
-            it.decide(&mut |_, _, _| {});
+            it.decide();
         });
     tracks.push((result.time(), result.agents.iter().map(|it| it.position.unwrap()).collect()));
     (result, tracks, offence.map(|(offence, time)| format!("{offence:?} at {time} s")))

@@ -87,7 +87,7 @@ fn tied() -> Scenario {
 fn decode_packet(bytes: &[u8], sender: usize, fleet_size: usize) -> Result<Packet, Malformed> {
     match decode_frame(bytes, sender, fleet_size)? {
         PeerFrame::Packet(packet) => Ok(packet),
-        PeerFrame::Beacon(_) => Err(Malformed("it is a beacon".into())),
+        _ => Err(Malformed("it is not a packet".into())),
     }
 }
 
@@ -101,7 +101,8 @@ fn fly_with_forgeries(scenario: &Scenario, mut forge: impl FnMut(&[Sent]) -> Vec
     let mut taken = 0;
     while !simulation.world.is_over() {
         let mut sent = Vec::new();
-        simulation.decide(&mut |sender, _, packet| sent.push((sender, encode_packet(packet))));
+        simulation
+            .decide_tapped(&mut |sender, _, packet| sent.push((sender, encode_packet(packet))));
         let now = HostTime::from_secs(simulation.world.time());
         for (sender, bytes) in forge(&sent) {
             let Ok(packet) = decode_packet(&bytes, sender, 2) else { continue };
@@ -144,7 +145,7 @@ fn everything_said_in_a_mission_survives_the_wire() {
         let mut routes = <[RouteCodec; 2]>::default();
         let mut left_out = 0;
         while !simulation.world.is_over() {
-            simulation.decide(&mut |sender, _, message| {
+            simulation.decide_tapped(&mut |sender, _, message| {
                 // Only the sender has a use for an intent's empty delivery.
                 let delivery = message.delivery.clone().filter(|_| message.intent.is_none());
                 let expected = Packet { delivery, ..message.clone() };

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use gcaa_core::airspace::distance_to_segment;
 use gcaa_core::allocation::figure;
-use gcaa_core::mission::{AgentSpec, Mission, Vec3};
+use gcaa_core::mission::{AgentNo, AgentSpec, Mission, Vec3};
 
 use super::limits::limit_warnings;
 use crate::world::links::Positions;
+use crate::world::{Vehicle, WorldState};
 
 /// Seconds from coming into range to acting on it, besides some steps and the links' delay: a
 /// connection must be made, and packets may be lost.
@@ -36,21 +37,43 @@ pub fn clearance_warnings(mission: &Mission) -> Vec<String> {
 /// The least range at which the two vehicles that need most room can stop, when they meet head-on.
 /// It is known only if every vehicle has a `max_speed`.
 pub(crate) fn range_needed(mission: &Mission, separation: f64) -> Option<f64> {
-    let faults = &mission.faults;
-    let step = mission.world.step;
-    let reaction = REACTION_TIME + REACTION_STEPS * step + faults.delay + faults.jitter;
-    let share = if faults.noise == Default::default() { 1.0 } else { BRAKING_SHARE };
     let reach = |agent: &Arc<AgentSpec>| {
         let speed = Some(agent.limits.speed).filter(|speed| speed.is_finite())?;
-        Some(speed * (reaction + speed / (2.0 * share * agent.limits.acceleration)))
+        Some(stopping_distance(mission, agent, speed))
     };
     let mut reaches: Vec<f64> = mission.agents.iter().map(reach).collect::<Option<_>>()?;
     reaches.sort_by(|a, b| b.total_cmp(a));
     Some(
         PLANNED_SEPARATIONS * separation
-            + 2.0 * DEVIATIONS * faults.noise.position
+            + 2.0 * DEVIATIONS * mission.faults.noise.position
             + reaches.iter().take(2).sum::<f64>(),
     )
+}
+
+/// How far a vehicle at this speed goes from coming into another's range until it has stopped.
+fn stopping_distance(mission: &Mission, agent: &AgentSpec, speed: f64) -> f64 {
+    let faults = &mission.faults;
+    let reaction =
+        REACTION_TIME + REACTION_STEPS * mission.world.step + faults.delay + faults.jitter;
+    let share = if faults.noise == Default::default() { 1.0 } else { BRAKING_SHARE };
+    speed * (reaction + speed / (2.0 * share * agent.limits.acceleration))
+}
+
+/// Names the zone that is over an expected vehicle's start, or the vehicle that could not keep clear of it there.
+pub(in crate::world) fn in_the_way_of_start(world: &WorldState, no: AgentNo) -> Option<String> {
+    let mission = &world.mission;
+    let start = mission.agents[no].start;
+    if let Some(zone) = world.airspace().standing_at(world.time()).forbidding(start.position) {
+        return Some(format!("zone {:?}", zone.id));
+    }
+    let room = mission.world.separation?
+        + stopping_distance(mission, &mission.agents[no], start.velocity.norm());
+    let mut fleet = mission.agents.iter().zip(&world.vehicles).filter(|(_, it)| it.is_present());
+    let near = fleet.find(|(spec, Vehicle { state, .. })| {
+        let reach = room + stopping_distance(mission, spec, state.velocity.norm());
+        (state.position - start.position).norm() < reach
+    });
+    near.map(|(spec, _)| format!("agent {:?}", spec.id))
 }
 
 fn short_range(mission: &Mission, separation: f64) -> Option<String> {
@@ -74,9 +97,11 @@ fn short_range(mission: &Mission, separation: f64) -> Option<String> {
 }
 
 fn crowded_start(mission: &Mission, separation: f64) -> Option<String> {
-    let starts = Positions::at(mission.agents.iter().map(|agent| agent.start.position).collect());
-    mission.agents.iter().enumerate().find_map(|(no, agent)| {
-        let other = &mission.agents[starts.nearest(agent.start.position).find(|&other| other != no)?];
+    // One that appears later waits for room.
+    let first = Vec::from_iter(mission.agents.iter().filter(|agent| agent.appears_at == 0.0));
+    let starts = Positions::at(first.iter().map(|agent| agent.start.position).collect());
+    first.iter().enumerate().find_map(|(no, agent)| {
+        let other = &first[starts.nearest(agent.start.position).find(|&other| other != no)?];
         let apart = other.start.position - agent.start.position;
         let parting = other.start.velocity - agent.start.velocity;
         let soon = apart + parting * (REACTION_STEPS * mission.world.step);

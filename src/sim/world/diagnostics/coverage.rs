@@ -24,6 +24,10 @@ impl Coverage {
         Self { announced: BTreeMap::new(), informed: vec![f64::NEG_INFINITY; fleet_size] }
     }
 
+    pub(super) fn note_fleet_size(&mut self, fleet_size: usize) {
+        self.informed.resize(fleet_size, f64::NEG_INFINITY);
+    }
+
     pub fn note_announced(&mut self, task: TaskNo, now: f64) {
         self.announced.insert(task, now);
     }

@@ -4,7 +4,7 @@ use gcaa_core::allocation::ReasonKind::{
     AgentsBusy, CostsMoreThanItPays, NoCapableAgent, NotHeardOf, NotTaken, OutOfReach,
 };
 use gcaa_core::allocation::{and_more, figure};
-use gcaa_core::mission::{AgentNo, Rules, Task, Vec3, reached};
+use gcaa_core::mission::{AgentNo, Presence, Rules, Task, Vec3, reached};
 use gcaa_core::motion::Offer;
 use gcaa_core::vehicle_report::CLEARANCE;
 
@@ -46,7 +46,7 @@ impl<'a> Inquiry<'a> {
             Finding { idle_agent: old.idle_agent.or_else(|| self.idle_agent(&working)), ..old }
         };
         // The busy agent may have died since, and then no advice about its work would help.
-        let lost = finding.agent.filter(|&no| self.world.vehicles[no].is_lost);
+        let lost = finding.agent.filter(|&no| self.world.vehicles[no].is_missing());
         let is_noted = |no| finding.absentee.is_some_and(|(absentee, _)| absentee == no);
         if let Some(no) = lost.filter(|&no| !is_noted(no) && self.world.mission.field.is_none()) {
             finding.advice.retain(|advice| advice == ADD_AGENT);
@@ -327,6 +327,27 @@ impl<'a> Inquiry<'a> {
             } else {
                 finding("every running agent that could do it is withdrawn")
                     .advising("`gcaa fleet resume` puts them back to work")
+            };
+        }
+        let is_away = |&no: &AgentNo| !world.vehicles[no].is_present();
+        if let Some(no) =
+            fleet().find(is_capable).filter(|_| fleet().filter(is_capable).all(|no| is_away(&no)))
+        {
+            let is_expected =
+                |&no: &AgentNo| world.vehicles[no].membership.presence == Presence::Expected;
+            let agents = &world.mission.agents;
+            let expected = fleet().filter(is_capable).filter(is_expected).map(|no| &agents[no]);
+            return match expected.min_by(|a, b| a.appears_at.total_cmp(&b.appears_at)) {
+                Some(first) => finding(&format!(
+                    "no agent that could do it had appeared; {} has appears_at = {}",
+                    first.id,
+                    figure(first.appears_at)
+                )),
+                None => finding(&format!(
+                    "every agent that could do it, such as {}, has been removed",
+                    agents[no].id
+                ))
+                .advising("`gcaa fleet add` brings in another"),
             };
         }
         let is_allowed = |&no: &AgentNo| world.mission.agents[no].is_allowed(task);

@@ -164,7 +164,9 @@ pub(super) fn note_holders(world: &mut WorldState) {
     }
     world.diagnostics.history.finished =
         world.vehicles.iter().filter(|vehicle| vehicle.is_finished).count();
-    let is_absent = |&no: &AgentNo| standing_of(world, no) == Standing::Absent;
+    let is_absent = |&no: &AgentNo| {
+        world.vehicles[no].is_present() && standing_of(world, no) == Standing::Absent
+    };
     world.diagnostics.history.absent = (0..world.vehicles.len()).filter(is_absent).count();
     world.diagnostics.history.cases.retain(|task, _| !holders.contains_key(task));
     for (task, holding) in std::mem::replace(&mut world.diagnostics.history.holders, holders) {
@@ -175,7 +177,8 @@ pub(super) fn note_holders(world: &mut WorldState) {
             .is_some_and(|it| it.done_by.is_empty() && it.pass().is_none());
         if is_to_do && !world.diagnostics.history.is_held(task) {
             let (text, was_choice) = how_lost(world, holding);
-            let has_died = world.vehicles[holding.agent].is_lost && world.mission.field.is_none();
+            let has_died =
+                world.vehicles[holding.agent].is_missing() && world.mission.field.is_none();
             let id = &world.mission.agents[holding.agent].id;
             let case = Case {
                 how_lost: Some(text),
@@ -200,6 +203,7 @@ fn how_lost(
     let now = figure(world.time());
     let other = if is_current { vehicle.held() } else { None };
     match other.and_then(|task| world.ledger.task(task)) {
+        _ if !vehicle.is_present() => (format!("{id} had it, and was removed at {now} s"), false),
         _ if vehicle.is_lost => (format!("{id} had it, and went missing at {now} s"), false),
         _ if !vehicle.course.duty.takes_tasks() => {
             (format!("{id} handed it back at {now} s, on leaving work"), false)

@@ -98,6 +98,7 @@ fn reason(world: &WorldState, task: &Task) -> Option<Reason> {
     let [holder, blocker] = [agent, other].map(|no| &world.mission.agents[no].id);
     let vehicle = &world.vehicles[other];
     let advice = match vehicle.course.duty {
+        _ if !vehicle.is_present() => "remove such a vehicle sooner".into(),
         _ if vehicle.is_lost => format!("{blocker} has gone missing; {}", keep_running(blocker)),
         Duty::Hold | Duty::Withdraw => {
             format!("{blocker} is under orders to stay, so `gcaa fleet resume` it")

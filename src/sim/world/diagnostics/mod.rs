@@ -27,6 +27,7 @@ mod warnings;
 use std::sync::OnceLock;
 
 pub use clearances::clearance_warnings;
+pub(super) use clearances::in_the_way_of_start;
 #[cfg(test)]
 pub(crate) use clearances::range_needed;
 use coverage::Coverage;
@@ -80,6 +81,13 @@ impl Diagnostics {
             margins: SmallerMargins::new(mission),
             has_clearance_warning: OnceLock::new(),
         }
+    }
+
+    pub fn note_fleet_size(&mut self, fleet_size: usize) {
+        self.coverage.note_fleet_size(fleet_size);
+        self.unheard.resize(fleet_size, Vec::new());
+        self.back_at.resize(fleet_size, f64::NEG_INFINITY);
+        self.answered_at.resize(fleet_size, f64::NEG_INFINITY);
     }
 
     pub fn note_answer(&mut self, no: AgentNo, now: f64) {

@@ -17,6 +17,7 @@ pub(in crate::world) fn undelivered(world: &WorldState, record: &TaskRecord) -> 
     let id = &world.mission.agents[no].id;
     let at = place(world, vehicle.state.position);
     let whose = match vehicle.course.duty {
+        _ if !vehicle.is_present() => format!("which was removed, and was last at {at}"),
         _ if vehicle.is_flat() => format!("whose battery ran out at {at}"),
         _ if vehicle.is_lost => format!("which is missing, and was last at {at}"),
         _ if world.is_over() => format!("which ended the mission at {at}"),

@@ -84,7 +84,7 @@ fn cause(world: &WorldState, task: &Task, is_over: bool) -> String {
         "the agents found no way to fly it and be home in time; raise return_by, or add an agent"
             .into()
     } else if is_over {
-        let silent = world.vehicles.iter().position(|it| it.is_lost);
+        let silent = world.vehicles.iter().position(|it| it.is_missing());
         let near = silent.filter(|_| mission.world.separation.is_some()).map(|no| {
             format!(", and they keep clear of wherever {} may have drifted", mission.agents[no].id)
         });
@@ -160,7 +160,8 @@ fn vehicle_in_the_way(world: &WorldState, task: &Task) -> Option<String> {
     let points = points_left(task);
     let is_there = |no: &AgentNo| {
         let vehicle = &world.vehicles[*no];
-        (vehicle.is_lost || vehicle.course.duty != Duty::Work)
+        vehicle.is_present()
+            && (vehicle.is_lost || vehicle.course.duty != Duty::Work)
             && points.iter().any(|at| (at - vehicle.state.position).norm() <= reach)
     };
     let no = (0..world.vehicles.len()).find(is_there)?;

@@ -130,7 +130,7 @@ fn kept_apart(world: &WorldState, task: &Task, partner: &Task) -> String {
 fn absentees(world: &WorldState, task: &Task) -> String {
     let partners = task.terms.partners.iter().filter_map(|it| world.ledger.task(it.task));
     let agents = world.mission.agents.iter().enumerate().filter(|&(no, agent)| {
-        world.vehicles[no].is_lost
+        world.vehicles[no].is_missing()
             && (agent.is_capable_of(task) || partners.clone().any(|it| agent.is_capable_of(it)))
     });
     agents.take(NAMED).map(|(_, agent)| format!("; {} has gone missing", agent.id)).collect()

@@ -26,6 +26,7 @@ pub(in crate::world) fn warnings(world: &WorldState) -> Vec<String> {
         period_warning(world),
         noise_warning(world),
         return_warning(world),
+        start_warning(world),
         radio_warning(world),
         breach_warning(world),
     ];
@@ -116,11 +117,21 @@ fn flat_warning(world: &WorldState) -> Option<String> {
     ))
 }
 
+fn start_warning(world: &WorldState) -> Option<String> {
+    let mut due = world.fleet()?.absent.iter().filter(|&&no| world.is_due(no));
+    due.find_map(|&no| {
+        let id = &world.mission.agents[no].id;
+        let obstacle = super::in_the_way_of_start(world, no)?;
+        Some(format!("agent {id:?} cannot appear while {obstacle} is in the way of its start"))
+    })
+}
+
 fn return_warning(world: &WorldState) -> Option<String> {
     let now = world.time();
     let is_late = |&no: &AgentNo| {
         let vehicle = &world.vehicles[no];
-        let Some(home) = world.mission.agents[no].home else { return false };
+        let home = world.mission.agents[no].home.filter(|_| vehicle.is_present());
+        let Some(home) = home else { return false };
         if vehicle.course.energy_plan.stays_at_station && world.mission.world.expects_tasks {
             return false;
         }

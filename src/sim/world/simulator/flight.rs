@@ -244,7 +244,7 @@ impl Vehicle {
             }
         };
         // Even a vehicle that starts in motion is loaded first.
-        if now == 0.0 {
+        if now == self.membership.since {
             restock(self);
         }
         let pieces = self

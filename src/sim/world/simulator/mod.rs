@@ -111,8 +111,8 @@ impl Simulator {
             done.into_iter().map(move |work| (no, work))
         };
         let fleet = vehicles.par_iter_mut().zip(&mut tracks).enumerate();
-        let done: Vec<(AgentNo, Work)> =
-            fleet.with_min_len(PARALLEL_CHUNK).flat_map_iter(fly).collect();
+        let present = fleet.with_min_len(PARALLEL_CHUNK).filter(|(_, (it, _))| it.is_present());
+        let done: Vec<(AgentNo, Work)> = present.flat_map_iter(fly).collect();
 
         if is_refereed {
             referee::judge(mission, ledger, vehicles, &tracks);
@@ -168,7 +168,7 @@ impl World for Simulator {
     }
 
     fn handle_command(&mut self, no: AgentNo, mut command: Command) {
-        if !self.is_over() {
+        if !self.is_over() && self.vehicles[no].is_present() {
             self.tell_base(&command.events);
             let own_work = std::mem::take(&mut command.own_work);
             own_work.into_iter().for_each(|event| self.record_own_work(no, event));
@@ -188,7 +188,11 @@ impl World for Simulator {
             return Err(OrderError::MissionOver);
         }
         let agents = self.addressees(named).into_iter();
-        Ok(agents.map(|no| (no, self.state.issue_order(kind, no, !named.is_empty()))).collect())
+        let order = |no| {
+            let refusal = self.refusal_of_absent(kind, no);
+            (no, refusal.unwrap_or_else(|| self.state.issue_order(kind, no, !named.is_empty())))
+        };
+        Ok(agents.map(order).collect())
     }
 
     fn explain(&mut self) {
@@ -196,6 +200,8 @@ impl World for Simulator {
     }
 
     fn settle(&mut self) {
+        self.onboard.resize(self.vehicles.len(), Arc::default());
+        self.state.admit_due();
         self.state.settle_tasks();
         let settings = &self.mission.world;
         let waits_for_work = settings.open_ended || settings.duration.is_some();

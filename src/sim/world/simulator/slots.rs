@@ -20,7 +20,8 @@ impl Simulator {
         let mut queue = Vec::new();
         for (agent, vehicle) in self.state.vehicles.iter_mut().enumerate() {
             let old = vehicle.aboard.turn.take();
-            let Some(battery) = mission.agents[agent].battery else { continue };
+            let battery = mission.agents[agent].battery.filter(|_| vehicle.is_present());
+            let Some(battery) = battery else { continue };
             let parked = vehicle.aboard.parked.and_then(|it| it.station).map(|no| (no, span.start));
             let arriving = vehicle.stops().iter().take_while(|stop| reached(span.end, stop.start));
             let arriving = arriving

@@ -126,6 +126,7 @@ fn agent(rng: &mut impl Rng) -> AgentSpec {
     let position = point(rng);
     let chance = if rng.random() { 1.0 } else { rng.random_range(0.3..1.0) };
     AgentSpec {
+        appears_at: 0.0,
         no: 0,
         id: String::new(),
         start: State::at_rest(position),
