@@ -21,9 +21,6 @@ const MAX_SENT: u32 = 256;
 /// Seconds for which an ack that is not urgent waits for a packet to carry it.
 const ACK_DELAY: f64 = 0.02;
 
-/// On a clean link in steady use, one packet in so many is timed.
-const TIMED_EVERY: u32 = 16;
-
 /// Each further wait for an ack is this much longer. On a congested link it grows to at most
 /// `LONGEST_WAIT` timeouts.
 const BACKOFF: f64 = 1.5;
@@ -44,6 +41,8 @@ pub(super) struct Endpoint {
     pub silence_timeout: f64,
     /// The strategy sends in every round, and each auction's messages replace those of the last.
     pub sends_every_round: bool,
+    /// How many messages in a row may go untimed on a clean link. Their acks wait for a packet to carry them.
+    pub untimed_run: u32,
     /// The quality of all links together, which a new link starts from.
     pub quality: LinkQuality,
 }
@@ -222,9 +221,9 @@ impl Link {
         pending.sent += 1;
         pending.due = now + retry_delay;
 
-        let is_routine = endpoint.sends_every_round && self.quality.is_clean() && serial == number;
+        let is_routine = message.is_some() && self.quality.is_clean() && serial == number;
         let is_urgent = !is_routine || self.untimed == 0;
-        self.untimed = if is_urgent { TIMED_EVERY } else { self.untimed - 1 };
+        self.untimed = if is_urgent { endpoint.untimed_run } else { self.untimed - 1 };
         if self.in_flight.len() == MAX_IN_FLIGHT {
             self.in_flight.pop_front();
         }
@@ -306,7 +305,7 @@ mod tests {
         #[test]
         fn each_message_arrives_once_and_the_radio_is_measured(loss in prop_oneof![Just(0.0), 0.1..0.4], delay in 1..100_u64, seed: u64) {
             let mut ends = [(); 2].map(|()| {
-                let endpoint = Endpoint { incarnation: 1, number: 0, gap: 0.004, silence_timeout: 0.6, sends_every_round: false, quality: LinkQuality::default() };
+                let endpoint = Endpoint { incarnation: 1, number: 0, gap: 0.004, silence_timeout: 0.6, sends_every_round: false, untimed_run: 0, quality: LinkQuality::default() };
                 (Link::new(&endpoint), endpoint)
             });
             let mut rng = ChaCha8Rng::seed_from_u64(seed);

@@ -15,6 +15,11 @@ use crate::strategy::{Message, Outgoing};
 const GAP_SHARE: f64 = 0.04;
 const LONGEST_GAP: f64 = 0.01;
 
+/// On a clean link this many messages go untimed after each that is timed. Floods come in bursts, in which a queue can
+/// grow quickly.
+const UNTIMED_IN_ROUNDS: u32 = 16;
+const UNTIMED_IN_FLOODS: u32 = 3;
+
 /// An intent is sent this many times on a link that has not been measured yet.
 const UNMEASURED_COPIES: u32 = 2;
 
@@ -39,6 +44,11 @@ impl Links {
             gap: (GAP_SHARE * briefing.rules.period() / speed).min(LONGEST_GAP),
             silence_timeout: briefing.rules.silence_timeout(),
             sends_every_round: !briefing.strategy.is_quiet(),
+            untimed_run: match briefing.strategy {
+                strategy if !strategy.is_quiet() => UNTIMED_IN_ROUNDS,
+                strategy if strategy.floods() => UNTIMED_IN_FLOODS,
+                _ => 0,
+            },
             quality: LinkQuality::default(),
         });
         Self { endpoint, ..Self::default() }

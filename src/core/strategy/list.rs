@@ -167,6 +167,11 @@ impl Strategy {
         self.definition().is_quiet
     }
 
+    /// Whether it relays each change hop by hop, in rounds of which it can do with fewer.
+    pub(crate) fn floods(self) -> bool {
+        self == Self::Trade
+    }
+
     #[doc(hidden)]
     pub fn solver(self) -> Option<&'static Solver> {
         self.definition().solver.as_ref()
