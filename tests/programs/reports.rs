@@ -15,7 +15,7 @@ pub fn column(csv: &str, name: &str) -> Vec<f64> {
 
 #[test]
 fn the_curves_are_the_projected_outcome_and_two_recordings_overlay() {
-    let site = Site::new();
+    let site = Site::shared();
     let flown = site.json(&[
         "simulate",
         "--strategy=trade",
@@ -78,8 +78,9 @@ fn routes_are_shown_recorded_and_reported() {
 
 #[test]
 fn a_recording_cut_anywhere_opens_up_to_the_cut() {
-    let site =
-        Site::with(json!({ "agents": [agent("a", 0.0)], "tasks": [task("<script>&", 1.0, 3.0)] }));
+    let site = Site::beside_others(
+        json!({ "agents": [agent("a", 0.0)], "tasks": [task("<script>&", 1.0, 3.0)] }),
+    );
     site.ok(&["simulate", "mission.json", "--record=whole.mcap"]);
     let whole = std::fs::read(site.path("whole.mcap")).unwrap();
     let steps = |bytes: &[u8]| {
@@ -128,10 +129,10 @@ fn a_recording_is_repaired_and_opens_however_it_is_compressed() {
         };
         let whole = bytes("whole.mcap");
         let all_times = times("whole.mcap");
-        // The writer holds an index entry for each chunk, so a mission with no end must have none.
-        assert_eq!(summary("whole.mcap").chunk_indexes.is_empty(), is_open_ended);
+        let chunks = summary("whole.mcap").chunk_indexes;
+        assert!(chunks.len() > 1 && chunks.iter().all(|chunk| chunk.compression == "zstd"));
 
-        site.write("cut.mcap", &whole[..whole.len() / 2]);
+        site.write("cut.mcap", &whole[..chunks[chunks.len() / 2].chunk_start_offset as usize + 60]);
         assert_says(site.ok(&["repair", "cut.mcap"]), &["cut-repaired.mcap"]);
         let kept = times("cut-repaired.mcap");
         assert!(all_times.starts_with(&kept) && (1..all_times.len()).contains(&kept.len()));

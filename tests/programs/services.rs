@@ -111,6 +111,22 @@ async fn both_daemons_serve_health_checks_and_reflection() {
 }
 
 #[tokio::test]
+async fn a_paused_worlds_last_step_reaches_its_recording() {
+    let site = Site::beside_others(pair(900.0));
+    let world = site.world(&["--record=flight.mcap", "--speed=5"]);
+    let _agents = world.agents(["a", "b"]);
+    world.until_time(5.0);
+    let mut client = WorldServiceClient::new(channel(&world.url).await);
+    client.set_paused(proto::SetPausedRequest { paused: true }).await.unwrap();
+    let paused_at = world.status()["time"].as_f64().unwrap();
+    crate::harness::wait_for("the last step", || {
+        site.gcaa(&["report", "flight.mcap", "--out=."]);
+        let last = *crate::reports::column(&site.read("series.csv"), "time").last()?;
+        (paused_at - last < 0.11).then_some(())
+    });
+}
+
+#[tokio::test]
 async fn an_operator_pauses_the_clock_and_changes_the_links() {
     let site = Site::with(pair(60.0));
     let world = site.world(&[]);

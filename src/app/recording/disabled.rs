@@ -1,6 +1,7 @@
 //! A build without the `recordings` feature refuses to record.
 
 use std::path::Path;
+use std::time::Instant;
 
 use anyhow::Result;
 use gcaa_core::Error;
@@ -16,6 +17,14 @@ impl Recorder {
     }
 
     pub fn record(&mut self, _: &Snapshot) -> Result<()> {
+        match *self {}
+    }
+
+    pub(crate) fn flush_time(&self) -> Option<Instant> {
+        match *self {}
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<()> {
         match *self {}
     }
 

@@ -26,7 +26,7 @@ pub fn fly(
     mut visit: impl FnMut(&Simulator),
 ) -> Result<Allocation> {
     while !simulation.world.is_over() {
-        simulation.decide(&mut |_, _, _| {});
+        simulation.decide();
         simulation.check()?;
         if let Some(recorder) = &mut recorder {
             recorder.record(&simulation.world.snapshot())?;

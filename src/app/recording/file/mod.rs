@@ -1,5 +1,6 @@
 //! Writes a recording as MCAP, with protobuf schemas.
 
+mod chunking;
 mod panels;
 mod read;
 mod repair;
@@ -8,11 +9,12 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{BufWriter, Read};
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use anyhow::{Context, Result};
+use chunking::Chunking;
 use foxglove::Schema;
 use gcaa_core::Error;
-use gcaa_core::mission::Mission;
 use gcaa_scenario::Scenario;
 use gcaa_sim::world::{Snapshot, wire};
 use mcap::records::MessageHeader;
@@ -27,9 +29,6 @@ use crate::proto;
 /// The header's profile carries the format's version.
 const PROFILE: &str = "gcaa-recording/1";
 
-/// The writer keeps an entry in memory for each chunk, so a mission that may have more steps has no chunks.
-const MAX_CHUNKS: f64 = 50_000.0;
-
 /// Each constant is a topic, with the type of its messages.
 const SCENARIO: (&str, &str) = ("/scenario", "gcaa.v1.Scenario");
 const STATES: (&str, &str) = ("/states", "gcaa.v1.Vehicles");
@@ -43,6 +42,7 @@ pub struct Recorder {
     writer: mcap::Writer<BufWriter<File>>,
     channels: BTreeMap<String, u16>,
     steps: u32,
+    chunking: Chunking,
     /// This is the checksum of the zones that were last written.
     zones: u64,
     panels: Panels,
@@ -51,26 +51,26 @@ pub struct Recorder {
 impl Recorder {
     pub fn create(path: &Path, scenario: &Scenario) -> Result<Self> {
         refuse_other_file(path)?;
-        let Mission { world, tasks, .. } = &*scenario.mission;
-        let last_deadline = tasks.iter().map(|task| task.deadline).fold(0.0, f64::max);
-        let steps =
-            world.duration.unwrap_or(if world.open_ended { f64::INFINITY } else { last_deadline })
-                / world.step;
         let file = File::create(path).map_err(|error| {
             Error::new(format!("cannot record to it: {error}")).in_file(path.display(), None)
         })?;
         // A chunk is written whole, so a file cut anywhere is good up to its last chunk.
-        let options = write_options().use_chunks(steps <= MAX_CHUNKS).disable_seeking(true);
-        let writer = options.create(BufWriter::new(file))?;
-        let channels = BTreeMap::new();
-        let panels = Panels::new(&scenario.mission);
-        let mut recorder = Self { path: path.into(), writer, channels, steps: 0, zones: 0, panels };
+        let options = write_options().chunk_size(None).disable_seeking(true);
+        let mut recorder = Self {
+            path: path.into(),
+            writer: options.create(BufWriter::new(file))?,
+            channels: BTreeMap::new(),
+            steps: 0,
+            chunking: Chunking::default(),
+            zones: 0,
+            panels: Panels::new(&scenario.mission),
+        };
         recorder.write(SCENARIO, 0.0, &proto::Scenario { json: scenario.to_json() })?;
-        recorder.writer.flush().with_context(|| recorder.failure())?;
+        recorder.flush()?;
         Ok(recorder)
     }
 
-    /// Writes one step, and hands it to the operating system, so that a crash does not lose it.
+    /// Adds one step. It reaches the file when its chunk is full, or at the next `flush`.
     pub fn record(&mut self, snapshot: &Snapshot) -> Result<()> {
         let allocation = snapshot.allocation.to_wire();
         let proto::Allocation { time, utility, reward, cost, earned, spent, .. } = allocation;
@@ -86,6 +86,18 @@ impl Recorder {
             self.write_bytes(&topic, schema, time, &data)?;
         }
         self.steps = self.steps.wrapping_add(1);
+        self.chunking.add_step();
+        if self.chunking.is_full() { self.flush() } else { Ok(()) }
+    }
+
+    /// When a live world should next call `flush`, so that a crash loses little.
+    pub(crate) fn flush_time(&self) -> Option<Instant> {
+        self.chunking.due()
+    }
+
+    /// Ends the chunk, and hands it to the operating system.
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        self.chunking.close();
         self.writer.flush().with_context(|| self.failure())
     }
 
@@ -110,6 +122,7 @@ impl Recorder {
         time: f64,
         message: &[u8],
     ) -> Result<()> {
+        self.chunking.add_bytes(message.len());
         let mut write = || {
             if !self.channels.contains_key(topic) {
                 let Schema { name, encoding, data, .. } = schema();
@@ -136,7 +149,11 @@ impl Recorder {
 
 fn write_options() -> mcap::WriteOptions {
     let library = concat!("gcaa ", env!("CARGO_PKG_VERSION"));
-    mcap::WriteOptions::new().profile(PROFILE).library(library).compression(None)
+    mcap::WriteOptions::new()
+        .profile(PROFILE)
+        .library(library)
+        .compression(Some(mcap::Compression::Zstd))
+        .compression_threads(0)
 }
 
 /// `--record mission.toml` is a slip of the hand, and must not cost the user the scenario.

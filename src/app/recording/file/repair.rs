@@ -11,6 +11,9 @@ use mcap::records::{Channel, Record};
 use super::read::{each_record, open, truncation};
 use super::write_options;
 
+/// Long chunks compress well. This is their size before compression.
+const CHUNK_BYTES: u64 = 16 << 20;
+
 /// Returns the time of the last message and the cause, if the recording was cut short.
 pub(crate) fn repair(path: &Path, out: &Path) -> Result<Option<(f64, String)>> {
     let source = open(path)?;
@@ -28,7 +31,7 @@ pub(crate) fn repair(path: &Path, out: &Path) -> Result<Option<(f64, String)>> {
 
 /// The outer error is in writing, and the inner in reading.
 fn copy(path: &Path, source: File, file: File) -> Result<Result<Option<(f64, String)>, Error>> {
-    let mut writer = write_options().create(BufWriter::new(file))?;
+    let mut writer = write_options().chunk_size(Some(CHUNK_BYTES)).create(BufWriter::new(file))?;
     let mut messages = 0;
     let mut nanoseconds = 0;
     let mut write_error = None;

@@ -53,7 +53,11 @@ impl Scene {
         for (no, agent) in agents.iter().enumerate() {
             let at = agent.position.unwrap_or_default().into();
             let colour = palette::numbered(no);
-            let opacity = if agent.status == AgentStatus::Missing { 0.3 } else { 1.0 };
+            let is_away = matches!(
+                agent.status,
+                AgentStatus::Missing | AgentStatus::Expected | AgentStatus::Removed
+            );
+            let opacity = if is_away { 0.3 } else { 1.0 };
             let size = vector(Vec3::repeat(self.marker));
             let color = color(colour, opacity);
             entity.spheres.push(SpherePrimitive { pose: pose(at), size, color });
