@@ -86,6 +86,9 @@ class Seat:
         if not isinstance(self._strategy, Strategy):
             raise TypeError(f"{plugin.name} must derive from gcaa_swarm.Strategy, or return an instance of that")
 
+    def set_fleet(self, fleet: tuple[str, ...]) -> None:
+        self._fleet, self._numbers = fleet, {}
+
     def __call__(self, turn: _native.Turn) -> Answer:
         view = View(turn, self._id, self._fleet, self._tasks)
         try:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from . import _json, _native
 from .errors import Error, InputError, MissionWarning, Unreachable
-from .keys import AnyPath, SurveyKeys, Task, TaskKeys, Zone, ZoneKeys
+from .keys import AgentKeys, AnyPath, SurveyKeys, Task, TaskKeys, Zone, ZoneKeys
 from .records import Attempt, Reason, SurveyResult, TaskResult, record, task_result
 from .result import Result
 from .scenario import Scenario, entries
@@ -203,6 +203,14 @@ class Client:
     def remove_zone(self, id: str) -> bool:
         """Lifts a zone. Returns False if it was already removed."""
         return self._call(self._native.remove_zone, id)
+
+    def add_agent(self, id: str, **keys: Unpack[AgentKeys]) -> None:
+        """Adds an agent. Under `launch` and `gcaa run` its daemon is started for you, and elsewhere you start it."""
+        self._call(self._native.add_agent, _json.dumps({"id": id, **keys}))
+
+    def remove_agent(self, id: str) -> bool:
+        """Takes an agent out of the mission, and frees its tasks. Returns False if it was already removed."""
+        return self._call(self._native.remove_agent, id)
 
     def order(
         self,

@@ -93,10 +93,11 @@ class Battery(TypedDict, total=False):
     per_distance: float
 
 
-class Agent(_Named, _Placed, total=False):
-    """A vehicle. It needs an id and a place."""
+class AgentKeys(_Placed, total=False):
+    """An agent's keys but for its id."""
 
     velocity: Vector
+    appears_at: float
     success: float
     success_seed: int
     success_by_task: Mapping[str, float]
@@ -108,6 +109,10 @@ class Agent(_Named, _Placed, total=False):
     capacity: float
     endurance: float
     battery: Battery
+
+
+class Agent(_Named, AgentKeys):
+    """A vehicle. It needs an id and a place."""
 
 
 class Station(_Named, _Placed, total=False):

@@ -43,6 +43,8 @@ pub fn check_peer_message(bytes: &[u8]) {
     let again = match &heard {
         PeerFrame::Packet(packet) => wire::encode_packet(packet),
         PeerFrame::Beacon(beacon) => wire::encode_beacon(beacon),
+        PeerFrame::Members(members) => wire::encode_members(members.clone()),
+        PeerFrame::Premature(size) => wire::encode_fleet_size(*size),
     };
     assert_eq!(wire::decode_frame(&again, 1, 3).as_ref(), Ok(&heard));
     let PeerFrame::Packet(packet) = heard else { return };

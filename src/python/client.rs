@@ -162,6 +162,14 @@ impl Client {
         self.call(py, async { json(&self.server.order(kind?, agents, wait).await?) })
     }
 
+    fn add_agent(&self, py: Python<'_>, entry: &str) -> PyResult<bool> {
+        self.call(py, async { self.server.add_agent(parse_json(entry)?).await })
+    }
+
+    fn remove_agent(&self, py: Python<'_>, id: String) -> PyResult<bool> {
+        self.call(py, self.server.remove_agent(id))
+    }
+
     fn set_range(&self, py: Python<'_>, range: Option<f64>) -> PyResult<()> {
         self.call(py, self.server.set_range(range))
     }

@@ -87,6 +87,7 @@ impl Plugin for PyPlugin {
             agent,
             fleet: Arc::clone(fleet),
             seat: None,
+            has_new_ids: false,
         })
     }
 
@@ -101,6 +102,8 @@ struct PyPolicy {
     fleet: Arc<[String]>,
     /// It is made at the first turn, so that an exception in the user's constructor takes the usual way.
     seat: Option<Py<PyAny>>,
+    /// Agents have been added since its last turn.
+    has_new_ids: bool,
 }
 
 /// Some bytes, and whether they are JSON.
@@ -126,6 +129,9 @@ impl PyPolicy {
             Some(seat) => seat,
             None => self.shared.object.call_method1(py, "seat", (self.agent, self.ids(py)?))?,
         };
+        if std::mem::take(&mut self.has_new_ids) {
+            seat.call_method1(py, "set_fleet", (self.ids(py)?,))?;
+        }
         let answer = self.seat.insert(seat).call1(py, (Turn::from(turn),))?;
         let (route, bid, again, broadcast, direct): Answer = answer.extract(py)?;
         let content = |(data, is_json): Encoded| Content { data: data[..].into(), is_json };
@@ -135,6 +141,11 @@ impl PyPolicy {
 }
 
 impl Policy for PyPolicy {
+    fn handle_ids(&mut self, ids: &Arc<[String]>) {
+        self.has_new_ids |= ids.len() != self.fleet.len();
+        self.fleet = Arc::clone(ids);
+    }
+
     fn decide(&mut self, turn: custom::Turn) -> Option<Decision> {
         if self.shared.has_failed.load(Ordering::Relaxed) {
             return None;

@@ -6,7 +6,7 @@ use crate::harness::{ANY_PORTS, Site, assert_says, example};
 
 #[test]
 fn a_generated_scenario_is_checked_solved_and_simulated() {
-    let site = Site::new();
+    let site = Site::shared();
     let generate = ["generate", "--agents=4", "--tasks=6", "--seed=3", "--range=0.3"];
     site.write("mission.toml", site.ok(&generate));
     assert_eq!(site.read("mission.toml"), site.ok(&generate));
@@ -58,7 +58,7 @@ fn the_first_result_fits_a_terminal_and_says_what_would_do_better() {
 
 #[test]
 fn a_matrix_result_has_rounds_and_no_positions() {
-    let site = Site::new();
+    let site = Site::shared();
     site.write("costs.json", r#"{"rewards": [4, 1], "success": [[0.5, 1], [0.5, 1]], "cost": [[0.25, null], [0.5, 0.75]]}"#);
     let result = site.json(&["solve", "--matrix=costs.json"]);
     assert_eq!(
@@ -70,7 +70,7 @@ fn a_matrix_result_has_rounds_and_no_positions() {
 
 #[test]
 fn bad_input_exits_with_2_and_one_line() {
-    let site = Site::new();
+    let site = Site::shared();
     site.write("bad.toml", "[world]\nrnage = 1\n");
     site.write("ragged.json", r#"{"rewards": [1, 1], "success": [[1]], "cost": [[0, 0]]}"#);
     for command in ["check", "solve", "simulate", "run", "world"] {
@@ -123,7 +123,7 @@ fn every_example_does_what_its_comment_says() {
 
 #[test]
 fn completions_cover_every_program() {
-    let site = Site::new();
+    let site = Site::shared();
     assert_says(site.ok(&["completions", "bash"]), &["simulate", "--lockstep"]);
     assert_says(
         site.ok(&["completions", "zsh", "--program=gcaa-agent"]),

@@ -25,7 +25,7 @@ fn inclusions(plan: &str, list: &str) -> Value {
 #[test]
 fn a_fence_that_is_read_back_lies_where_the_zones_do() {
     let corners = [[-3000.0, -100.0], [4000.0, -100.0], [0.0, 5000.0]];
-    let site = Site::new();
+    let site = Site::shared();
     let zones =
         json!([{ "id": "site", "kind": "keep_in", "polygon": corners }, disc("crane", 300.0)]);
     site.write("zones.json", mission(zones).to_string());
@@ -50,7 +50,7 @@ fn a_fence_that_is_read_back_lies_where_the_zones_do() {
 #[test]
 fn a_zone_that_a_fence_would_overstate_is_left_out_with_a_warning() {
     let with = gcaa_testing::with;
-    let site = Site::with(mission(json!([
+    let site = Site::beside_others(mission(json!([
         with(disc("tall", 100.0), json!({ "floor": 0, "ceiling": 120 })),
         with(disc("shed", 200.0), json!({ "ceiling": 25 })),
         with(disc("match", 500.0), json!({ "earliest": 600 })),
@@ -72,7 +72,7 @@ fn a_zone_that_a_fence_would_overstate_is_left_out_with_a_warning() {
 
 #[test]
 fn a_mission_with_no_origin_or_no_zone_has_no_fence() {
-    let site = Site::new();
+    let site = Site::shared();
     site.write("open.json", mission(json!([])).to_string());
     site.refuses(&["fence", "open.json"], 2, &["no zone"]);
     site.refuses(&["fence", &crate::harness::example("zones.toml")], 2, &["origin"]);

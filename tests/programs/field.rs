@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use crate::harness::{ANY_PORTS, Process, Site, World, agent, assert_says, named, task, wait_for};
 
 const MEMBERS: [&str; 4] = ["world", "operator-main", "agent-a", "agent-b"];
-const NO_AUTOPILOT: &str = "--vehicle=udpin://127.0.0.1:0";
+pub const NO_AUTOPILOT: &str = "--vehicle=udpin://127.0.0.1:0";
 
-fn airfield() -> Site {
+pub fn airfield() -> Site {
     let world = json!({ "origin": { "lat": 50, "lon": 8 } });
     Site::beside_others(
         json!({ "world": world, "agents": [agent("a", 0.0), agent("b", 9.0)], "tasks": [task("t", 1.0, 500.0)] }),
@@ -41,7 +41,7 @@ fn redate(site: &Site, member: &str, year: i32) {
 }
 
 /// Returns the view of the agent whose log this is, once it hears its one peer.
-fn until_linked(site: &Site, agent: &Process, flags: &[&str]) -> Value {
+pub fn until_linked(site: &Site, agent: &Process, flags: &[&str]) -> Value {
     let url = agent.agent_url();
     let status = [&["status", "--json", "--agent", &url], flags].concat();
     wait_for("a peer", || {
@@ -50,7 +50,7 @@ fn until_linked(site: &Site, agent: &Process, flags: &[&str]) -> Value {
     })
 }
 
-fn start(site: &Site, world: &World, id: &str) -> Process {
+pub fn start(site: &Site, world: &World, id: &str) -> Process {
     site.agent(id, &world.url, &[NO_AUTOPILOT, &format!("--state-dir={id}")])
 }
 

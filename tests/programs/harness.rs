@@ -71,9 +71,13 @@ impl Site {
     }
 
     /// This site shares the machine. It suits a few processes that mostly wait for the clock.
+    pub fn shared() -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), _machine: Box::new(MACHINE.read()) }
+    }
+
+    /// Makes a shared site with this scenario in `mission.json`.
     pub fn beside_others(scenario: Value) -> Self {
-        let site =
-            Self { folder: tempfile::tempdir().unwrap(), _machine: Box::new(MACHINE.read()) };
+        let site = Self::shared();
         site.write("mission.json", scenario.to_string());
         site
     }

@@ -11,13 +11,17 @@ mod fixtures;
 mod fleet;
 mod harness;
 mod imports;
+mod impostor;
 mod live_tasks;
+mod members;
 mod operations;
 mod recovery;
 mod reports;
+mod revocation;
 mod run;
 mod security;
 mod services;
+mod signatures;
 mod surveys;
 mod zones;
 

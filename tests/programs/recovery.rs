@@ -219,7 +219,7 @@ fn no_acknowledged_change_is_lost_over_a_hundred_kills() {
 
 #[test]
 fn a_damaged_or_foreign_store_is_refused_and_never_overwritten() {
-    let site = Site::with(winner_and_spare(5.0));
+    let site = Site::beside_others(winner_and_spare(5.0));
     let mut world = site.world(&[STATE]);
     world.process.signal(Signal::TERM);
     assert!(world.process.wait().success());

@@ -223,7 +223,7 @@ fn stay_up_keeps_the_result_until_ctrl_c() {
 
 #[test]
 fn a_port_in_use_gets_one_line_that_says_what_to_do() {
-    let site = Site::new();
+    let site = Site::shared();
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
     site.refuses(

@@ -1,18 +1,12 @@
 //! A fleet with certificates, and callers that it must refuse while it flies on.
 
 use std::os::unix::fs::PermissionsExt;
-use std::sync::Arc;
 
 use prost::Message;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use serde_json::json;
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 
-use crate::harness::{ANY_PORTS, Process, Site, World, agent, assert_says, http, named};
-use crate::proto::vehicle_service_client::VehicleServiceClient;
+use crate::harness::{ANY_PORTS, Site, World, agent, assert_says, http, named};
+use crate::impostor::{Refusals, dial, framed, join};
 use crate::proto::{self, join_request, join_response, peer_message};
 
 /// `rogue` is played by the test. `tls/` is the fleet's, and `other/` another fleet's.
@@ -57,71 +51,6 @@ fn assert_flies_on(site: &Site, world: &World) {
         named(&status["tasks"], "proof")["status"] == "completed"
     });
     assert_eq!(named(&status["tasks"], "proof")["agents"], json!(["a"]));
-}
-
-/// Waits for a refusal with these words that has not been counted yet.
-struct Refusals<'a>(&'a Process, usize);
-
-impl Refusals<'_> {
-    #[track_caller]
-    fn next_says(&mut self, words: &str) {
-        self.1 += 1 + crate::harness::wait_for(words, || {
-            self.0
-                .err
-                .so_far()
-                .lines()
-                .skip(self.1)
-                .position(|line| line.contains("refused") && line.contains(words))
-        });
-    }
-}
-
-struct Session {
-    requests: mpsc::Sender<proto::JoinRequest>,
-    responses: tonic::Streaming<proto::JoinResponse>,
-}
-
-async fn join(
-    site: &Site,
-    world: &World<'_>,
-    folder: Option<&str>,
-    id: &str,
-) -> Result<Session, Box<dyn std::error::Error>> {
-    let mut tls = ClientTlsConfig::new()
-        .domain_name("world.gcaa")
-        .ca_certificate(Certificate::from_pem(site.read("tls/authority/ca.pem")));
-    if let Some(folder) = folder {
-        tls = tls.identity(Identity::from_pem(
-            site.read(&format!("{folder}/cert.pem")),
-            site.read(&format!("{folder}/key.pem")),
-        ));
-    }
-    let channel = Endpoint::from_shared(world.url.clone())?.tls_config(tls)?.connect().await?;
-    let (requests, outgoing) = mpsc::channel(4);
-    let registration = proto::Registration {
-        flies_passes: true,
-        field: None,
-        reads_news: true,
-        keeps_clear: false,
-        keeps_min_height: false,
-        plans_logistics: false,
-        follows_terms: false,
-        id: id.into(),
-        instance: 1,
-        peer_address: "127.0.0.1:1".into(),
-        url: "127.0.0.1:1".into(),
-        certificate_request: None,
-    };
-    requests
-        .send(proto::JoinRequest { body: Some(join_request::Body::Registration(registration)) })
-        .await?;
-    Ok(Session {
-        responses: VehicleServiceClient::new(channel)
-            .join(ReceiverStream::new(outgoing))
-            .await?
-            .into_inner(),
-        requests,
-    })
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -209,47 +138,6 @@ async fn the_world_refuses_each_wrong_caller_and_flies_on() {
     assert_flies_on(&site, &world);
 }
 
-/// Dials a peer, and sends `bytes` on a stream. The connection stays open while the result is held.
-async fn dial(
-    site: &Site,
-    address: &str,
-    folder: Option<&str>,
-    protocol: &str,
-    bytes: Vec<u8>,
-) -> Option<impl Sized + use<>> {
-    let pem = |name: &str| site.path(format!("{}/{name}", folder.unwrap_or("tls/authority")));
-    let mut roots = rustls::RootCertStore::empty();
-    roots.add(CertificateDer::from_pem_file(pem("ca.pem")).unwrap()).unwrap();
-    #[allow(deprecated, reason = "ring is the product's provider too")]
-    let builder = rustls::ClientConfig::builder().with_root_certificates(roots);
-    let mut tls = match folder {
-        Some(_) => builder
-            .with_client_auth_cert(
-                vec![CertificateDer::from_pem_file(pem("cert.pem")).unwrap()],
-                PrivateKeyDer::from_pem_file(pem("key.pem")).unwrap(),
-            )
-            .unwrap(),
-        None => builder.with_no_client_auth(),
-    };
-    tls.alpn_protocols = vec![protocol.into()];
-    let config = quinn::ClientConfig::new(Arc::new(
-        quinn::crypto::rustls::QuicClientConfig::try_from(tls).unwrap(),
-    ));
-    let endpoint = quinn::Endpoint::client("127.0.0.1:0".parse().unwrap()).unwrap();
-    let connection = endpoint
-        .connect_with(config, address.parse().unwrap(), "agent.gcaa")
-        .unwrap()
-        .await
-        .ok()?;
-    let (mut send, receive) = connection.open_bi().await.ok()?;
-    send.write_all(&bytes).await.ok()?;
-    Some((send, receive))
-}
-
-fn framed(bytes: Vec<u8>) -> Vec<u8> {
-    [(bytes.len() as u32).to_be_bytes().into(), bytes].concat()
-}
-
 #[tokio::test(flavor = "multi_thread")]
 async fn an_agent_refuses_each_wrong_peer_and_flies_on() {
     let site = certified_site();
@@ -264,7 +152,9 @@ async fn an_agent_refuses_each_wrong_peer_and_flies_on() {
     };
     let address = &first.contacts[0].peer_address;
 
-    let hello = |id: &str, session| framed(proto::Hello { id: id.into(), session }.encode_to_vec());
+    let hello = |id: &str, session| {
+        framed(proto::Hello { id: id.into(), session, ..Default::default() }.encode_to_vec())
+    };
     let honest = hello("rogue", briefing.session);
     let nan = peer_message::Body::Bid(proto::Bid {
         claim: Some(proto::Claim { task: 0, success: 1.0 }),
@@ -335,7 +225,7 @@ fn nothing_listens_beyond_loopback_without_tls_and_the_page_then_needs_its_token
 
 #[test]
 fn keys_are_private_and_never_overwritten() {
-    let site = Site::with(json!({ "agents": [agent("a", 0.0), agent("../A b", 0.0)] }));
+    let site = Site::beside_others(json!({ "agents": [agent("a", 0.0), agent("../A b", 0.0)] }));
     site.refuses(&["certs", "issue", "world"], 2, &["no authority", "gcaa certs init"]);
     site.ok(&["certs", "init"]);
     site.ok(&["certs", "issue", "agent", "a"]);

@@ -59,7 +59,7 @@ fn processes_survey_as_simulate_does_and_the_report_exports_what_they_covered() 
 #[test]
 fn tiles_are_refused_for_a_mission_that_is_nowhere() {
     let tiles = "--tiles=http://127.0.0.1:9/{z}/{x}/{y}.png";
-    let (status, _, said) = Site::new().gcaa(&[&["world", tiles], &ANY_PORTS[..]].concat());
+    let (status, _, said) = Site::shared().gcaa(&[&["world", tiles], &ANY_PORTS[..]].concat());
     assert_ne!(status, Some(0));
     assert_says(said, &["--tiles", "`origin`"]);
 }

@@ -54,6 +54,17 @@ def test_a_mission_is_changed_and_followed():
         gcaa.connect(swarm.address, wait=0)
 
 
+def test_an_agent_is_added_and_another_removed():
+    with gcaa.launch(OPEN, speed=20) as swarm:
+        swarm.add_task("lift", position=(100, 0), requires=["winch"])
+        swarm.add_agent("crane", position=(50, 0), max_speed=15, max_acceleration=3, capabilities=["winch"])
+        assert next(event for event in swarm.events() if event.kind == "completed").attempt.agent == "crane"
+        assert (swarm.remove_agent("d2"), swarm.remove_agent("d2")) == (True, False)
+        assert [agent.status == "removed" for agent in swarm.status().agents] == [False, True, False]
+        with pytest.raises(gcaa.InputError, match='did you mean "max_speed"'):
+            swarm.add_agent("d4", position=(0, 0), max_sped=1)
+
+
 def test_a_refusal_says_why(serve):
     world = gcaa.connect(serve()[1])
     for call, cause in [

@@ -263,6 +263,16 @@ def test_the_same_class_flies_in_real_daemons():
         assert choices(swarm.wait()) == choices(swarm.scenario().simulate("gcaa"))
 
 
+def test_it_takes_in_an_agent_that_appears_or_is_added():
+    task = gcaa.Task(id="lift", position=(1, 0), deadline=12, reward=10, requires=["winch"])
+    plain, crane = gcaa.Agent(id="a", position=(0, 0)), {"position": (0, 1), "capabilities": ["winch"]}
+    late = gcaa.Scenario(agents=[plain, gcaa.Agent(id="crane", appears_at=2, **crane)], tasks=[task])
+    assert choices(late.simulate(Auction)) == [None, "lift"]
+    with gcaa.launch(gcaa.Scenario(agents=[plain], tasks=[task]), Auction, speed=2) as swarm:
+        swarm.add_agent("crane", **crane)
+        assert choices(swarm.wait()) == [None, "lift"]
+
+
 def test_a_world_without_python_serves_such_agents(start):
     world = start(GCAA, "world", EXAMPLES / "two-tasks.toml", "--strategy=custom", "--lockstep", *PORTS)
     address = world.addresses()[0]

@@ -84,6 +84,24 @@ def test_an_operator_drives_a_live_swarm(page, start):
     assert loaded and all(name.startswith(address) for name in loaded)
 
 
+def test_an_operator_adds_an_agent_and_removes_it(page, start):
+    _, address = start(GCAA, "run", EXAMPLES / "dispatch.toml", "--listen=0", "--http=0").addresses()
+    page.browser.get(address)
+    page.shows("clock", "running.* 3 links")
+    page.browser.find_element("css selector", "#agent-adding summary").click()
+    for name, text in {"agent": HOSTILE, "x": "0.5", "y": "0.5" + Keys.ENTER}.items():
+        page["agent-form"].find_element("name", name).send_keys(text)
+    page.shows("agent-answer", "Added <img")
+    page.shows("clock", " 6 links")
+    Select(page["agents"]).select_by_value(HOSTILE)
+    page.shows("details", r"Status\s+idle")
+    page["agent-remove"].click()
+    page.browser.switch_to.alert.accept()
+    page.shows("details", r"Status\s+removed")
+    page.shows("clock", " 3 links")
+    assert page.browser.get_log("browser") == [] and not page.browser.find_elements("tag name", "img")
+
+
 def test_it_shows_routes_and_takes_a_task_with_a_window(page, start):
     farm = ROOT / "tests/missions/farm-for-utility.toml"
     _, address = start(GCAA, "run", farm, "--listen=0", "--http=0").addresses()

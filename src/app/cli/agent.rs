@@ -53,6 +53,9 @@ pub(super) struct Args {
     /// Allow listening beyond loopback without TLS. Anyone on the network can then join the fleet
     #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
     insecure: bool,
+    /// Believe nothing unsigned, even if the world has let in agents of earlier releases
+    #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
+    require_signatures: bool,
     /// Exit if the world cannot be reached for this long [default: keep trying]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     give_up_after: Option<Duration>,
@@ -73,7 +76,8 @@ pub(super) fn main(args: Args) -> Result<()> {
     let vehicle = args.vehicle.settings()?;
     let identity = Identity::new(Role::Agent, &id);
     let security = Security::new(args.tls.as_deref(), args.insecure, &identity)?;
-    let security = security.doubting_clock(vehicle.is_some());
+    let security =
+        security.doubting_clock(vehicle.is_some()).requiring_signatures(args.require_signatures);
     let _span = tracing::error_span!("agent", ?id).entered();
     // The world reads the same variable, which may name a built-in strategy for it.
     let class = args.strategy.as_deref().filter(|name| Strategy::named(name).is_none());

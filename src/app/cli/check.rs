@@ -198,6 +198,7 @@ fn agents(mission: &Mission) -> String {
             or_dash(home),
             or_dash(agent.capacity.map(figure)),
             or_dash(agent.battery.map(|battery| describe(battery, agent.limits.speed))),
+            or_dash((agent.appears_at > 0.0).then(|| format!("{} s", figure(agent.appears_at)))),
         ]
     });
     let header = [
@@ -209,6 +210,7 @@ fn agents(mission: &Mission) -> String {
         "RETURN",
         "CAPACITY",
         "BATTERY",
+        "APPEARS",
     ];
     sparse_table(header, rows.collect(), &header[6..])
 }

@@ -40,6 +40,9 @@ pub(super) struct Args {
     /// The world's certificate folder, from `gcaa certs`
     #[arg(long, value_name = "DIR")]
     tls: Option<PathBuf>,
+    /// Refuse agents of earlier releases, for whose sake the fleet would believe what is not signed
+    #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
+    require_signatures: bool,
     /// Serve the page over plain HTTP even beyond loopback, where a proxy or a container keeps it private
     #[arg(long, value_parser = clap::builder::BoolishValueParser::new())]
     http_plain: bool,
@@ -122,7 +125,8 @@ pub(super) fn main(args: Args) -> Result<()> {
         },
         metrics,
         security: Security::new(args.tls.as_deref(), insecure, &Identity::world())?
-            .doubting_clock(args.field),
+            .doubting_clock(args.field)
+            .requiring_signatures(args.require_signatures),
         state_dir: args.state_dir,
         record,
         start_after: args.start_after,

@@ -1,5 +1,6 @@
 //! An operator's calls to a running world. The commands and the Python package both make them here.
 
+mod fleet;
 mod orders;
 mod robot;
 mod streams;

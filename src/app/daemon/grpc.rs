@@ -14,11 +14,15 @@ use tonic_health::ServingStatus;
 use super::Security;
 use crate::net::client::READINESS;
 use crate::net::listener::{accept, accept_tls};
+use crate::net::revocable::TlsServer;
 use crate::proto;
 
 /// A client whose host has vanished is dropped after both of these.
 const PING_INTERVAL: Duration = Duration::from_secs(20);
 const PING_TIMEOUT: Duration = Duration::from_secs(20);
+/// The guard refuses a revoked client's calls at once. Its connection lasts long enough for it to learn why.
+const REVOCATION_GRACE: Duration = Duration::from_secs(1);
+
 const MAX_CALLS_PER_CONNECTION: u32 = 1024;
 
 /// Serves `routes`, which are the services named, until the future is dropped.
@@ -64,8 +68,9 @@ pub(super) async fn serve(
         .add_routes(routes);
     match &security.credentials {
         Some(credentials) => {
-            let connections =
-                ReceiverStream::new(accept_tls(listener, credentials.mutual_server(b"h2")?));
+            let tls = credentials.serving(credentials.mutual_server(b"h2")?);
+            let tls = TlsServer { grace: REVOCATION_GRACE, ..tls };
+            let connections = ReceiverStream::new(accept_tls(listener, tls));
             server.serve_with_incoming(connections.map(Ok::<_, std::io::Error>)).await?;
         }
         None => {

@@ -10,11 +10,12 @@ use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 
 use crate::net::listener::{accept, accept_tls};
+use crate::net::revocable::TlsServer;
 
 pub(super) async fn serve(
     listener: TcpListener,
     router: Router,
-    tls: Option<rustls::ServerConfig>,
+    tls: Option<TlsServer>,
 ) -> Result<()> {
     let local = listener.local_addr()?;
     match tls {

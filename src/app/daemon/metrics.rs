@@ -52,7 +52,9 @@ pub(super) async fn serve(
     let Some(listener) = listener else { return std::future::pending().await };
     let address = listener.local_addr()?;
     let credentials = security.credentials.as_ref().filter(|_| !is_loopback(address.ip()));
-    let tls = credentials.map(|credentials| credentials.mutual_server(b"http/1.1")).transpose()?;
+    let tls = credentials
+        .map(|own| own.mutual_server(b"http/1.1").map(|it| own.serving(it)))
+        .transpose()?;
     tracing::info!(
         "metrics at {}://{address}/metrics",
         if tls.is_some() { "https" } else { "http" }

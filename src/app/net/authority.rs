@@ -10,6 +10,7 @@ use rustls::pki_types::PrivatePkcs8KeyDer;
 use time::{Duration, OffsetDateTime};
 
 use super::identity::{ANY_AGENT_NAME, Identity, Role, WORLD_NAME, agent_name};
+use crate::proto::Revocation;
 
 const AUTHORITY_DAYS: i64 = 20 * 365;
 
@@ -27,6 +28,8 @@ pub(crate) struct Authority {
     issuer: Issuer<'static, KeyPair>,
     /// The certificate is in PEM.
     pub certificate: String,
+    /// A new certificate begins after the reach of these, even if the clock has not moved on.
+    pub revocations: Vec<Revocation>,
 }
 
 /// What a member needs, each part in PEM.
@@ -46,9 +49,8 @@ impl Authority {
     /// it. The number is told only to those who could have had a certificate by asking.
     pub fn of_run(run: u64) -> Result<Self> {
         let seed = digest(&SHA256, format!("gcaa authority {run}").as_bytes());
-        let key = PrivatePkcs8KeyDer::from([&ED25519_PKCS8_HEAD, seed.as_ref()].concat());
         let name = u64::from_le_bytes(digest(&SHA256, seed.as_ref()).as_ref()[..8].try_into()?);
-        Self::new(KeyPair::from_pkcs8_der_and_sign_algo(&key, &rcgen::PKCS_ED25519)?, name)
+        Self::new(seeded_key(seed.as_ref())?, name)
     }
 
     fn new(key: KeyPair, name: u64) -> Result<Self> {
@@ -58,14 +60,14 @@ impl Authority {
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
         let certificate = params.self_signed(&key)?.pem();
-        Ok(Self { issuer: Issuer::new(params, key), certificate })
+        Ok(Self { issuer: Issuer::new(params, key), certificate, revocations: Vec::new() })
     }
 
     pub fn from_pem(certificate: String, key: &str) -> Result<Self> {
         let key = KeyPair::from_pem(key).context("its key is not a private key in PEM")?;
         let issuer =
             Issuer::from_ca_cert_pem(&certificate, key).context("its certificate is not in PEM")?;
-        Ok(Self { issuer, certificate })
+        Ok(Self { issuer, certificate, revocations: Vec::new() })
     }
 
     pub fn key(&self) -> String {
@@ -74,7 +76,30 @@ impl Authority {
 
     /// Makes a key and its certificate. `hosts` are extra names for clients that verify the address.
     pub fn issue(&self, identity: &Identity, hosts: &[String], days: i64) -> Result<Pems> {
-        let key = new_key()?;
+        self.issue_for(new_key()?, identity, hosts, days)
+    }
+
+    /// Certifies a world that has no certificate files. Its key is the same at every start in one run of a mission, so
+    /// that what it has signed stays good.
+    pub fn issue_world_of_run(&self, run: u64) -> Result<Pems> {
+        let seed = digest(&SHA256, format!("gcaa world {run}").as_bytes());
+        self.issue_for(seeded_key(seed.as_ref())?, &Identity::world(), &[], UNLIMITED_DAYS)
+    }
+
+    /// The time up to which a revocation must reach, to cover every certificate that the member has had.
+    pub fn last_valid_from(&self, member: &Identity) -> i64 {
+        let now = (OffsetDateTime::now_utc() - CLOCK_ALLOWANCE).unix_timestamp();
+        let own = self.revocations.iter().filter(|it| member.is_named_by(it));
+        own.map(|it| it.valid_from_until.saturating_add(1)).fold(now, i64::max)
+    }
+
+    fn issue_for(
+        &self,
+        key: KeyPair,
+        identity: &Identity,
+        hosts: &[String],
+        days: i64,
+    ) -> Result<Pems> {
         let certificate = self.certify(identity, hosts, days, &key)?;
         Ok(Pems { authority: self.certificate.clone(), certificate, key: key.serialize_pem() })
     }
@@ -107,6 +132,7 @@ impl Authority {
         let mut params = valid_for(days, [&names, hosts].concat())?;
         params.distinguished_name.push(DnType::OrganizationalUnitName, identity.role.name());
         params.distinguished_name.push(DnType::CommonName, identity.name.as_str());
+        params.not_before = OffsetDateTime::from_unix_timestamp(self.last_valid_from(identity))?;
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.extended_key_usages = usages;
         params.use_authority_key_identifier_extension = true;
@@ -123,6 +149,11 @@ pub(crate) fn key_and_request() -> Result<(String, String)> {
 /// rcgen's own default is P-384, with which a handshake takes several times the work.
 fn new_key() -> Result<KeyPair> {
     Ok(KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?)
+}
+
+fn seeded_key(seed: &[u8]) -> Result<KeyPair> {
+    let key = PrivatePkcs8KeyDer::from([&ED25519_PKCS8_HEAD, seed].concat());
+    Ok(KeyPair::from_pkcs8_der_and_sign_algo(&key, &rcgen::PKCS_ED25519)?)
 }
 
 fn valid_for(days: i64, names: Vec<String>) -> Result<CertificateParams> {

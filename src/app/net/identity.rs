@@ -93,3 +93,9 @@ pub(crate) fn hex(bytes: &[u8]) -> String {
         text
     })
 }
+
+pub(crate) fn unhex(text: &str) -> Option<Vec<u8>> {
+    let digits = Option::<Vec<_>>::from_iter(text.chars().map(|digit| digit.to_digit(16)))?;
+    let (pairs, []) = digits.as_chunks() else { return None };
+    Some(pairs.iter().map(|[high, low]| (16 * high + low) as u8).collect())
+}

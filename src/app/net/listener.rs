@@ -1,7 +1,7 @@
 //! Listening for TCP, with or without TLS.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,9 +10,9 @@ use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, mpsc};
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
 
 use super::log_refusal;
+use super::revocable::{Revocable, TlsServer};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_HANDSHAKES: usize = 256;
@@ -53,12 +53,20 @@ pub(crate) fn bind_or_move(
     }
 }
 
-fn open(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    // Windows, and Linux under bindv6only, would leave IPv4 out of `[::]`.
-    if address.is_ipv6() {
-        socket.set_only_v6(false)?;
+/// Returns a socket and the address to bind it to. `[::]` is every address, even on a host that has only IPv4.
+pub(crate) fn socket_for(address: SocketAddr, kind: Type) -> io::Result<(Socket, SocketAddr)> {
+    match Socket::new(Domain::for_address(address), kind, None) {
+        Err(_) if address.ip() == Ipv6Addr::UNSPECIFIED => {
+            socket_for((Ipv4Addr::UNSPECIFIED, address.port()).into(), kind)
+        }
+        // Windows, and Linux under bindv6only, would leave IPv4 out.
+        Ok(socket) if address.is_ipv6() => socket.set_only_v6(false).map(|()| (socket, address)),
+        made => made.map(|socket| (socket, address)),
     }
+}
+
+fn open(address: SocketAddr) -> io::Result<TcpListener> {
+    let (socket, address) = socket_for(address, Type::STREAM)?;
     // On Windows this would let another program take the port.
     socket.set_reuse_address(cfg!(unix))?;
     socket.set_nonblocking(true)?;
@@ -98,8 +106,8 @@ pub(crate) fn accept(listener: TcpListener) -> mpsc::Receiver<TcpStream> {
 /// why this is not left to the server.
 pub(crate) fn accept_tls(
     listener: TcpListener,
-    config: rustls::ServerConfig,
-) -> mpsc::Receiver<TlsStream<TcpStream>> {
+    TlsServer { config, revocations, grace }: TlsServer,
+) -> mpsc::Receiver<Revocable> {
     let mut streams = accept(listener);
     let (accepted, connections) = mpsc::channel(16);
     let acceptor = TlsAcceptor::from(Arc::new(config));
@@ -109,10 +117,12 @@ pub(crate) fn accept_tls(
             let Some(stream) = streams.recv().await else { return };
             let Ok(remote) = stream.peer_addr() else { continue };
             let handshake = acceptor.accept(stream);
-            let accepted = accepted.clone();
+            let (accepted, revocations) = (accepted.clone(), revocations.clone());
             tokio::spawn(async move {
                 match tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await {
-                    Ok(Ok(stream)) => drop(accepted.send(stream).await),
+                    Ok(Ok(stream)) => {
+                        drop(accepted.send(Revocable::new(stream, &revocations, grace)).await)
+                    }
                     // A probe of whether the port is open is not worth a line.
                     Ok(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => {}
                     Ok(Err(error)) => log_refusal(format!("a client at {remote}"), error),

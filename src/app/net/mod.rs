@@ -7,7 +7,9 @@ pub(crate) mod identity;
 pub(crate) mod listener;
 pub(crate) mod mesh;
 mod refusal;
+pub(crate) mod revocable;
 pub(crate) mod tls;
+pub(crate) mod trust;
 mod validity;
 #[cfg(feature = "mavlink")]
 pub(crate) mod vehicle_link;

@@ -11,10 +11,11 @@ const LINES_PER_WINDOW: u32 = 50;
 const WINDOW: Duration = Duration::from_secs(10);
 
 /// Each pair gives rustls's words, which quinn passes on only as text, and what they mean in a fleet.
-const TLS_CAUSES: [(&str, &str); 9] = [
+const TLS_CAUSES: [(&str, &str); 10] = [
     ("sent no certificates", "it showed no certificate"),
     ("UnknownIssuer", "its certificate is from another fleet's authority"),
     ("BadSignature", "its certificate is from another fleet's authority"),
+    ("Revoked", "its certificate has been revoked"),
     ("expired", "its certificate has expired"),
     ("not valid yet", "its certificate is not valid yet; check both clocks"),
     ("not valid for name", "its certificate is another member's"),

@@ -3,6 +3,7 @@
 use std::fs::OpenOptions;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use gcaa_core::Error;
@@ -12,12 +13,15 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::server::danger::ClientCertVerifier;
+use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
 use rustls::version::TLS13;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 use super::authority::Pems;
 use super::identity::Identity;
+use super::revocable::TlsServer;
+use super::trust::{Certified, REVOCATIONS_FILE, Revocations};
 use super::validity::{self, ClockTolerant};
 
 /// A member's folder holds these files.
@@ -35,10 +39,11 @@ pub(super) fn provider() -> Arc<CryptoProvider> {
 
 #[derive(Clone)]
 pub(crate) struct Credentials {
-    pub identity: Identity,
+    pub certified: Certified,
     pub pems: Pems,
+    pub revocations: Revocations,
     roots: Arc<RootCertStore>,
-    certified: Arc<CertifiedKey>,
+    pair: Arc<CertifiedKey>,
     /// A host whose own certificate seems to have expired takes its clock to be wrong.
     pub doubts_clock: bool,
 }
@@ -54,6 +59,7 @@ impl Credentials {
         };
         let refuse = |cause: String| Error::new(cause).in_file(folder.display(), None);
         let credentials = Self::new(pems).map_err(|error| refuse(format!("{error:#}")))?;
+        credentials.revocations.add_file(&folder.join(REVOCATIONS_FILE))?;
         // The other side decides, by its own clock, and logs it too.
         if credentials.dates().1 < UnixTime::now() {
             tracing::warn!(
@@ -67,8 +73,8 @@ impl Credentials {
     /// The folder must be that of `own`.
     pub fn load_as(own: &Identity, folder: &Path) -> Result<Self, Error> {
         let credentials = Self::load(folder)?;
-        if credentials.identity != *own {
-            let found = credentials.identity;
+        if credentials.certified.identity != *own {
+            let found = credentials.certified.identity;
             let cause = format!("this is the certificate of {found}, and cannot speak as {own}");
             return Err(Error::new(cause).in_file(folder.display(), None));
         }
@@ -84,34 +90,51 @@ impl Credentials {
         anyhow::ensure!(!roots.is_empty(), "{AUTHORITY_FILE} holds no certificate");
         let certificate = CertificateDer::from_pem_slice(pems.certificate.as_bytes())
             .with_context(|| format!("{CERTIFICATE_FILE} is not a certificate in PEM"))?;
-        let identity = Identity::of(&certificate)
+        let certified = Certified::read(&certificate)
             .with_context(|| format!("{CERTIFICATE_FILE} was not made by `gcaa certs`"))?;
         let key = PrivateKeyDer::from_pem_slice(pems.key.as_bytes())
             .with_context(|| format!("{KEY_FILE} is not a key in PEM"))?;
-        let certified = CertifiedKey::from_der(vec![certificate], key, &provider())
+        let pair = CertifiedKey::from_der(vec![certificate], key, &provider())
             .with_context(|| format!("{KEY_FILE} is not the key of {CERTIFICATE_FILE}"))?;
         Ok(Self {
-            identity,
+            certified,
+            revocations: Revocations::new(&pems.authority),
             pems,
             roots: Arc::new(roots),
-            certified: Arc::new(certified),
+            pair: Arc::new(pair),
             doubts_clock: false,
         })
     }
 
     /// Configures a server whose clients must be members of the fleet.
     pub fn mutual_server(&self, protocol: &[u8]) -> Result<ServerConfig> {
-        let verifier =
-            WebPkiClientVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
-                .build()?;
-        self.server(self.clock_tolerant(verifier), protocol)
+        self.server(Arc::new(self.client_verifier()?), protocol)
     }
 
+    /// It refuses a server that has been revoked.
     pub fn server_verifier(&self) -> Result<Arc<dyn ServerCertVerifier>> {
-        Ok(self.clock_tolerant(
-            WebPkiServerVerifier::builder_with_provider(Arc::clone(&self.roots), provider())
-                .build()?,
-        ))
+        let revocations = Some(self.revocations.clone());
+        Ok(Arc::new(ClockTolerant { revocations, ..self.peer_verifier()? }))
+    }
+
+    /// Reads a certificate that has come by some other way than TLS, if the fleet's authority has issued it.
+    pub fn verified(&self, certificate: &[u8]) -> Option<Certified> {
+        let verifier = self.client_verifier().ok()?;
+        verifier.verify_client_cert(&certificate.into(), &[], UnixTime::now()).ok()?;
+        Certified::read(certificate)
+    }
+
+    pub fn certificate(&self) -> &CertificateDer<'static> {
+        &self.pair.cert[0]
+    }
+
+    pub(super) fn key(&self) -> &dyn SigningKey {
+        &*self.pair.key
+    }
+
+    /// Ends a connection as soon as its client is revoked.
+    pub fn serving(&self, config: ServerConfig) -> TlsServer {
+        TlsServer { config, revocations: self.revocations.clone(), grace: Duration::ZERO }
     }
 
     /// Configures a server whose clients are browsers, which show a token and no certificate.
@@ -119,35 +142,53 @@ impl Credentials {
         self.server(WebPkiClientVerifier::no_client_auth(), b"http/1.1")
     }
 
+    /// Configures an agent to dial its peers. One that is revoked gets through the handshake, so that it can be told so.
     pub fn client(&self, protocol: &[u8]) -> Result<ClientConfig> {
         let mut config = ClientConfig::builder_with_provider(provider())
             .with_protocol_versions(&[&TLS13])?
             .dangerous()
-            .with_custom_certificate_verifier(self.server_verifier()?)
-            .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(
-                &self.certified,
-            ))));
+            .with_custom_certificate_verifier(Arc::new(self.peer_verifier()?))
+            .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(&self.pair))));
         config.alpn_protocols = vec![protocol.into()];
         Ok(config)
     }
 
     fn dates(&self) -> (UnixTime, UnixTime) {
-        validity::dates(&self.certified.cert[0]).expect("its identity was read from it")
+        validity::dates(self.certificate()).expect("its identity was read from it")
     }
 
-    fn clock_tolerant<V: ?Sized>(&self, inner: Arc<V>) -> Arc<ClockTolerant<V>> {
-        Arc::new(ClockTolerant { inner, own: self.dates(), doubts_clock: self.doubts_clock })
+    fn client_verifier(&self) -> Result<ClockTolerant<dyn ClientCertVerifier>> {
+        let roots = Arc::clone(&self.roots);
+        Ok(self.clock_tolerant(
+            WebPkiClientVerifier::builder_with_provider(roots, provider()).build()?,
+        ))
+    }
+
+    fn peer_verifier(&self) -> Result<ClockTolerant<WebPkiServerVerifier>> {
+        let roots = Arc::clone(&self.roots);
+        Ok(self.clock_tolerant(
+            WebPkiServerVerifier::builder_with_provider(roots, provider()).build()?,
+        ))
+    }
+
+    fn clock_tolerant<V: ?Sized>(&self, inner: Arc<V>) -> ClockTolerant<V> {
+        ClockTolerant {
+            inner,
+            own: self.dates(),
+            doubts_clock: self.doubts_clock,
+            revocations: None,
+        }
     }
 
     fn server(
         &self,
-        verifier: Arc<dyn rustls::server::danger::ClientCertVerifier>,
+        verifier: Arc<dyn ClientCertVerifier>,
         protocol: &[u8],
     ) -> Result<ServerConfig> {
         let mut config = ServerConfig::builder_with_provider(provider())
             .with_protocol_versions(&[&TLS13])?
             .with_client_cert_verifier(verifier)
-            .with_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(&self.certified))));
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(Arc::clone(&self.pair))));
         config.alpn_protocols = vec![protocol.into()];
         // A resumed session would skip the check that the certificate has not since expired.
         config.send_tls13_tickets = 0;

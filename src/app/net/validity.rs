@@ -9,6 +9,8 @@ use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{DigitallySignedStruct, DistinguishedName, Error, SignatureScheme};
 
+use super::trust::{Certified, Revocations};
+
 /// A verifier that checks all that `inner` does, at a time that can be believed.
 #[derive(Debug)]
 pub(super) struct ClockTolerant<V: ?Sized> {
@@ -17,6 +19,8 @@ pub(super) struct ClockTolerant<V: ?Sized> {
     pub own: (UnixTime, UnixTime),
     /// If its own certificate seems to have expired, it is the clock that is wrong.
     pub doubts_clock: bool,
+    /// A server that one of these covers is refused too.
+    pub revocations: Option<Revocations>,
 }
 
 pub(super) fn dates(certificate: &CertificateDer) -> Option<(UnixTime, UnixTime)> {
@@ -74,6 +78,11 @@ impl ServerCertVerifier for ClockTolerant<WebPkiServerVerifier> {
         ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
+        let revocation =
+            self.revocations.as_ref().and_then(|it| it.of(&Certified::read(certificate)?));
+        if revocation.is_some() {
+            return Err(rustls::CertificateError::Revoked.into());
+        }
         self.inner.verify_server_cert(certificate, chain, name, ocsp, self.time(certificate, now))
     }
 

@@ -105,7 +105,10 @@ impl Flight {
         self.paths.resize(fleet, FlownPath::default());
         self.charges.resize(fleet, Vec::new());
         for (no, agent) in allocation.agents.iter().enumerate() {
-            self.tracks[no].extend(agent.position.map(|[x, y, _]| (x, y)));
+            // A track has a point for every step, even those before its agent was added.
+            if let Some([x, y, _]) = agent.position {
+                self.tracks[no].resize(step + 1, (x, y));
+            }
             let battery = agent.battery.zip(agent.battery_capacity);
             self.charges[no].extend(battery.map(|(left, most)| (time, left / most)));
             if let Some(place) = agent.geodetic {

@@ -144,7 +144,10 @@ fn panel(
         let visible =
             Vec::from_iter(planned.take_while(|at| x.contains(&at.0) && y.contains(&at.1)));
         plot.draw_series(DashedLineSeries::new(visible, 5, 4, ink.stroke_width(1)))?;
-        let is_down = matches!(agent.status, AgentStatus::Missing | AgentStatus::Flat);
+        let is_down = matches!(
+            agent.status,
+            AgentStatus::Missing | AgentStatus::Flat | AgentStatus::Expected | AgentStatus::Removed
+        );
         let marker = if is_down { ink.stroke_width(2) } else { ink.filled() };
         plot.draw_series([Circle::new(place(no), 4, marker)])?;
         if allocation.agents.len() <= MAX_LABELS {

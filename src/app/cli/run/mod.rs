@@ -108,6 +108,7 @@ async fn fly(
         output::show_progress(bar, &latest);
         let has_begun =
             latest.progress.as_ref().is_some_and(|progress| progress.phase != Phase::Waiting);
+        swarm.follow_fleet(&latest.agents)?;
         swarm.supervise(has_begun.then(|| latest.time()))?;
     }
     bar.finish_and_clear();

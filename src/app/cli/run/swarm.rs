@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use gcaa_core::allocation::figure;
+use gcaa_core::allocation::{AgentAllocation, AgentStatus};
 use gcaa_core::mission::{AgentNo, OutageKind};
 use gcaa_core::protocol::Pace;
 use gcaa_scenario::Scenario;
@@ -43,6 +44,8 @@ pub(super) struct Swarm {
 
 #[derive(Default)]
 struct AgentProcess {
+    id: String,
+    is_removed: bool,
     process: Option<Child>,
     /// This is what the scenario's faults are doing to it now.
     outage: Option<OutageKind>,
@@ -118,19 +121,37 @@ impl Swarm {
                 flag("action-timeout", timeout.as_secs_f64().to_string()),
             ]);
         }
-        for no in 0..fleet {
-            let process = Some(self.spawn_agent(no)?);
-            self.agents.push(AgentProcess { process, outage: None });
+        for spec in &std::sync::Arc::clone(&self.scenario.mission).agents {
+            self.add_agent(&spec.id)?;
         }
         Ok((url.parse().map_err(|cause: String| anyhow!(cause))?, page))
+    }
+
+    /// Starts a process for each agent that an operator has added, and ends those of the removed.
+    pub fn follow_fleet(&mut self, agents: &[AgentAllocation]) -> Result<()> {
+        for (no, agent) in agents.iter().enumerate() {
+            let is_removed = agent.status == AgentStatus::Removed;
+            match self.agents.get(no).map(|member| member.is_removed) {
+                None => self.add_agent(&agent.id)?,
+                Some(was_removed) if was_removed != is_removed => {
+                    let process = (!is_removed).then(|| self.spawn_agent(no)).transpose()?;
+                    let member =
+                        AgentProcess { id: agent.id.clone(), is_removed, process, outage: None };
+                    let old = std::mem::replace(&mut self.agents[no], member);
+                    self.logs.spawn(end(old.process));
+                }
+                Some(_) => {}
+            }
+        }
+        Ok(())
     }
 
     /// Reports agents that have died, and applies the crashes and pauses due at mission time `now`.
     pub fn supervise(&mut self, now: Option<f64>) -> Result<()> {
         let mission = std::sync::Arc::clone(&self.scenario.mission);
-        for (no, spec) in mission.agents.iter().enumerate() {
-            let id = &spec.id;
+        for no in 0..self.agents.len() {
             let member = &mut self.agents[no];
+            let id = &member.id.clone();
             if let Some(status) =
                 member.process.as_mut().and_then(|process| process.try_wait().ok().flatten())
             {
@@ -142,7 +163,7 @@ impl Swarm {
                 note(&self.bar, &line);
                 member.process = None;
             }
-            let Some(now) = now else { continue };
+            let Some(now) = now.filter(|_| !member.is_removed) else { continue };
             let mut outages = mission.faults.outages.iter();
             let due = outages.find(|it| it.agent == no && it.covers(now)).map(|it| it.kind);
             let was = std::mem::replace(&mut member.outage, due);
@@ -212,8 +233,15 @@ impl Swarm {
         self.logs.join_all().await;
     }
 
+    fn add_agent(&mut self, id: &str) -> Result<()> {
+        let no = self.agents.len();
+        self.agents.push(AgentProcess { id: id.into(), ..AgentProcess::default() });
+        self.agents[no].process = Some(self.spawn_agent(no)?);
+        Ok(())
+    }
+
     fn spawn_agent(&mut self, no: AgentNo) -> Result<Child> {
-        let own = ["agent", "--id", &self.scenario.mission.agents[no].id].map(OsString::from);
+        let own = ["agent", "--id", &self.agents[no].id].map(OsString::from);
         self.spawn(&[&own[..], &self.agent_flags].concat(), Stdio::null())
     }
 
@@ -249,6 +277,13 @@ impl Swarm {
             }
         });
         Ok(child)
+    }
+}
+
+/// Waiting closes the agent's input, on which it stops its action's program and exits. Otherwise it is killed.
+async fn end(agent: Option<Child>) {
+    if let Some(mut agent) = agent {
+        timeout(ACTION_STOP_TIMEOUT, agent.wait()).await.ok();
     }
 }
 

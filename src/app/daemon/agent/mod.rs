@@ -36,6 +36,8 @@ use uplink::{JoinError, Uplink, WorldConnector};
 use super::{Security, grpc};
 use crate::net::address::Address;
 use crate::net::client::Url;
+use crate::net::tls::Credentials;
+use crate::net::trust::MemberList;
 use crate::net::{listener, mesh};
 use crate::proto::{self, AgentView, agent_service_server};
 
@@ -68,6 +70,11 @@ pub(crate) struct Settings {
 impl Settings {
     fn reset_key(&self) -> mesh::ResetKey {
         mesh::ResetKey::new(&self.id, self.security.credentials.as_ref())
+    }
+
+    fn member_list(&self, welcome: &Welcome, credentials: &Credentials) -> MemberList {
+        let ids = Arc::clone(&welcome.fleet);
+        MemberList::new(welcome.mission, credentials, ids, self.security.requires_signatures)
     }
 
     /// Reads a briefing, and adds the user's own strategy to it.
@@ -121,6 +128,7 @@ pub(crate) async fn run(settings: Settings, stop: impl Future<Output = ()>) -> R
         tokio::select! {
             ended = grpc::serve(listener, routes, &[agent_service_server::SERVICE_NAME], security, is_ready) => ended,
             ended = super::metrics::serve(metrics_listener, registry, security) => ended,
+            ended = security.follow_revocations() => ended,
             () = stop => Ok(()),
         }
     };
@@ -200,6 +208,9 @@ async fn keep_joining(
 
 fn advice(cause: &str) -> &'static str {
     match cause.to_lowercase() {
+        cause if cause.contains("revoked") => {
+            "issue that member a new certificate with `gcaa certs`"
+        }
         cause if cause.contains("expired") => {
             "check both hosts' clocks, or issue another with `gcaa certs`"
         }

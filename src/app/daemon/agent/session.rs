@@ -1,6 +1,5 @@
 //! Drives the agent's state machine for as long as one session with a simulated world lasts.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -8,7 +7,6 @@ use gcaa_core::HostTime;
 use gcaa_core::agent::Agent;
 use gcaa_core::protocol::Pace;
 use gcaa_core::strategy::custom::Policies;
-use gcaa_core::wire::PeerFrame;
 use tokio::time::{Instant, sleep_until};
 
 use super::action::ProgramRunner;
@@ -30,8 +28,8 @@ const LONGEST_STEP_IN_ACTION: f64 = 0.4;
 
 /// What the agent keeps from one session to the next.
 pub(super) struct SessionCarryover {
-    /// The state machine is kept with the run of the mission that it belongs to.
-    agent: Option<(u64, Agent)>,
+    /// The state machine is kept with the run of the mission and the generation that it belongs to.
+    agent: Option<((u64, u32), Agent)>,
     epoch: Instant,
     publisher: Publisher,
     pub actions: ProgramRunner,
@@ -52,6 +50,7 @@ pub(super) struct Session<'a> {
     latest: Option<WorldUpdate>,
     last_sent_at: Instant,
     published_at: Instant,
+    is_removed: bool,
 }
 
 impl<'a> Session<'a> {
@@ -59,7 +58,7 @@ impl<'a> Session<'a> {
         let welcome = &uplink.welcome;
         let briefing = welcome.briefing.clone();
         let mut agent = match carryover.agent.take() {
-            Some((mission, mut agent)) if mission == welcome.mission => {
+            Some((of, mut agent)) if of == (welcome.mission, welcome.generation) => {
                 agent.handle_rejoin(briefing);
                 agent
             }
@@ -77,8 +76,8 @@ impl<'a> Session<'a> {
         let own = Membership {
             no: welcome.briefing.no,
             session: welcome.session,
-            fleet: Arc::clone(&welcome.fleet),
-            credentials: uplink.credentials.clone(),
+            members: uplink.members.clone(),
+            founders: welcome.founders,
             round_trip: uplink.round_trip,
             is_in_field: false,
             is_lockstep: welcome.briefing.pace == Pace::Lockstep,
@@ -98,6 +97,7 @@ impl<'a> Session<'a> {
             latest: None,
             last_sent_at: now,
             published_at: now,
+            is_removed: false,
         };
         session.publish();
         Ok(session)
@@ -107,9 +107,12 @@ impl<'a> Session<'a> {
     pub async fn run(mut self) -> Result<String> {
         let alarm = sleep_until(self.alarm());
         tokio::pin!(alarm);
+        let mut members = self.uplink.members.subscribe();
+        members.mark_changed();
         let cause = loop {
             tokio::select! {
                 biased;
+                Ok(()) = members.changed() => self.follow_members(),
                 Ok(()) = self.uplink.updates.changed() => {
                     self.await_action().await;
                     self.observe();
@@ -117,8 +120,8 @@ impl<'a> Session<'a> {
                 cause = &mut self.uplink.reading => break cause.unwrap_or_else(|error| error.to_string()),
                 Some((peer, event)) = self.radio.inbox.recv() => match event {
                     Event::Connected => self.agent.handle_connection(peer, self.now()),
-                    Event::Heard(PeerFrame::Packet(packet)) => self.agent.handle_packet(peer, packet, self.now()),
-                    Event::Heard(PeerFrame::Beacon(_)) => {}
+                    Event::Packet(packet) => self.agent.handle_packet(peer, packet, self.now()),
+                    Event::Beacon(_) => {}
                 },
                 () = &mut alarm => {}
             }
@@ -136,8 +139,21 @@ impl<'a> Session<'a> {
                 alarm.as_mut().reset(self.alarm());
             }
         };
-        self.carryover.agent = Some((self.uplink.welcome.mission, self.agent));
+        let welcome = &self.uplink.welcome;
+        self.carryover.agent = Some(((welcome.mission, welcome.generation), self.agent));
         Ok(cause)
+    }
+
+    /// A removed agent is sent no more steps. It does not exit, since an orchestrator would only start it again.
+    fn follow_members(&mut self) {
+        let members = self.uplink.members.clone();
+        let welcome = &self.uplink.welcome;
+        if members.is_removed(welcome.briefing.no, welcome.generation)
+            && !std::mem::replace(&mut self.is_removed, true)
+        {
+            tracing::info!("it has been removed from the mission, and waits to be added again");
+        }
+        self.uplink.offer(&members);
     }
 
     fn now(&self) -> HostTime {

@@ -9,7 +9,7 @@ use anyhow::Result;
 use bytes::Bytes;
 use gcaa_core::mission::{AgentNo, Faults};
 use gcaa_core::protocol::{Packet, Transmit};
-use gcaa_core::strategy::Message;
+use gcaa_core::strategy::{Body, Message};
 use gcaa_core::vehicle_report::Beacon;
 use gcaa_core::wire::legacy::first_release_can_read;
 use gcaa_core::wire::{encode_beacon, encode_delivery, encode_intent, encode_message};
@@ -71,8 +71,10 @@ impl Transceiver {
         }
     }
 
-    pub fn send_beacon(&mut self, to: AgentNo, beacon: &Beacon, pace: MissionPace) {
-        let frame = self.one_off(encode_beacon(beacon));
+    pub fn send_beacon(&mut self, to: AgentNo, mut beacon: Beacon, pace: MissionPace) {
+        let own = self.mesh.own();
+        own.members.vouch_for_reports(own.no, &mut beacon.reports);
+        let frame = self.one_off(encode_beacon(&beacon));
         self.transmit(to, &frame, pace);
     }
 
@@ -115,7 +117,7 @@ impl Transceiver {
         let is_legacy_readable = body.is_some_and(first_release_can_read);
         let message = message.map_or_else(Bytes::new, |message| {
             self.encoded.take_if(|(last, _)| !Arc::ptr_eq(last, &message));
-            let encode = || (Arc::clone(&message), encode_message(&message).into());
+            let encode = || (Arc::clone(&message), encode_signed(&message, self.mesh.own()).into());
             self.encoded.get_or_insert_with(encode).1.clone()
         });
         let serial = delivery.as_ref().map(|delivery| delivery.serial);
@@ -146,4 +148,11 @@ impl Transceiver {
         }
         self.traffic.dropped.fetch_add(is_lost.into(), Relaxed);
     }
+}
+
+fn encode_signed(message: &Message, own: &Membership) -> Vec<u8> {
+    let Body::Events(batch) = &message.body else { return encode_message(message) };
+    let mut batch = batch.clone();
+    own.members.vouch_for_events(own.no, &mut batch.events);
+    encode_message(&Message { body: Body::Events(batch), ..*message })
 }

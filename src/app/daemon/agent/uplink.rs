@@ -1,6 +1,6 @@
 //! The agent's stream to the world.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -10,6 +10,7 @@ use gcaa_core::Error;
 use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::{Command, Observation};
 use gcaa_core::wire::{ObservationCodec, RouteCodec, Welcome};
+use prost::Message;
 use tokio::sync::{mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::task::AbortOnDropHandle;
@@ -20,9 +21,10 @@ use crate::net::MAX_GRPC_BYTES;
 use crate::net::address::{Address, source_towards};
 use crate::net::authority::{Pems, key_and_request};
 use crate::net::client::{Updates, Url, root_cause};
-use crate::net::identity::WORLD_NAME;
+use crate::net::identity::{Role, WORLD_NAME};
 use crate::net::mesh::{self, Contact};
 use crate::net::tls::Credentials;
+use crate::net::trust::{Certified, MemberList, update_id};
 use crate::proto::vehicle_service_client::VehicleServiceClient;
 use crate::proto::{self, JoinRequest, JoinResponse, join_request, join_response};
 
@@ -30,6 +32,9 @@ const JOIN_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// When this many commands are waiting for the world, a new one is dropped.
 const COMMAND_QUEUE: usize = 16;
+
+/// This many member updates keep a request well under the size limit.
+const UPDATES_PER_REQUEST: usize = 256;
 
 pub(super) enum JoinError {
     Unreachable(String),
@@ -44,7 +49,11 @@ pub(super) struct Uplink {
     pub briefing: proto::Briefing,
     /// The world was told that peers can dial the agent here.
     pub peer_address: String,
-    pub credentials: Credentials,
+    /// The world keeps this up to date for as long as the session lasts.
+    pub members: MemberList,
+    /// This many of the agent's member updates have been offered to the world, which already had those that are `briefed`.
+    offered: usize,
+    briefed: HashSet<u64>,
     pub endpoint: quinn::Endpoint,
     /// Connecting took this long.
     pub round_trip: Duration,
@@ -67,6 +76,20 @@ impl Uplink {
             self.route_codec.compress(command);
         }
         slot.send(JoinRequest { body: command.map(join_request::Body::Command) });
+    }
+
+    /// Sends the world what it may lack of this list. Returns false if there is more to send.
+    pub fn offer(&mut self, members: &MemberList) -> bool {
+        let Ok(slot) = self.requests.try_reserve() else { return false };
+        let mut taken = self.offered;
+        let new = members.take_new(&mut taken).into_iter().take(UPDATES_PER_REQUEST);
+        self.offered += new.len();
+        let updates = Vec::from_iter(new.filter(|it| !self.briefed.contains(&update_id(it))));
+        if !updates.is_empty() {
+            let sync = proto::MemberSync { updates, ..Default::default() };
+            slot.send(JoinRequest { body: Some(join_request::Body::Members(sync)) });
+        }
+        self.offered == taken
     }
 }
 
@@ -140,9 +163,11 @@ impl<'a> WorldConnector<'a> {
             .ok();
         let mut client =
             VehicleServiceClient::new(channel.clone()).max_decoding_message_size(MAX_GRPC_BYTES);
-        let mut responses =
-            client.join(ReceiverStream::new(outgoing)).await.map_err(join_failure)?.into_inner();
-        let Some(join_response::Body::Briefing(briefing)) =
+        let joined = client.join(ReceiverStream::new(outgoing)).await;
+        let joined =
+            joined.inspect_err(|status| own.iter().for_each(|own| note_refusal(status, own)));
+        let mut responses = joined.map_err(join_failure)?.into_inner();
+        let Some(join_response::Body::Briefing(mut briefing)) =
             responses.message().await.map_err(join_failure)?.and_then(|first| first.body)
         else {
             return Err(JoinError::Unreachable("it sent no briefing".into()));
@@ -154,21 +179,34 @@ impl<'a> WorldConnector<'a> {
         let credentials =
             own.map_or_else(|| issued_credentials(&briefing, key), Ok).map_err(JoinError::Fatal)?;
 
+        let members = self.settings.member_list(&welcome, &credentials);
+        let updates = std::mem::take(&mut briefing.members);
+        let briefed = updates.iter().map(update_id).collect();
+        let world = updates.iter().find_map(world_of);
+        members.merge(updates);
+        if self.settings.security.requires_signatures && !members.has_world() {
+            let cause = "this world is of an earlier release, and signs nothing; upgrade it, or drop --require-signatures";
+            return Err(JoinError::Fatal(Error::new(cause).into()));
+        }
         let updates = watch::Sender::new(None);
         let latest = updates.subscribe();
         let no = welcome.briefing.no;
-        let fleet_size = welcome.fleet.len();
+        let reading = read_updates(Updates::new(responses, channel), updates, no, members.clone());
+        let world_revoked = credentials.revocations.until_revoked(world);
         let reading = AbortOnDropHandle::new(tokio::spawn(async move {
-            read_updates(Updates::new(responses, channel), updates, no, fleet_size)
-                .await
-                .map_or_else(|error| root_cause(&*error), |()| "it ended the session".into())
+            tokio::select! {
+                ended = reading => ended.map_or_else(|error| root_cause(&*error), |()| "it ended the session".into()),
+                _ = world_revoked => "its certificate has been revoked".into(),
+            }
         }));
         Ok(Uplink {
             welcome,
             briefing,
             peer_address,
             route_codec: RouteCodec::default(),
-            credentials,
+            members,
+            offered: 0,
+            briefed,
             endpoint,
             round_trip,
             requests,
@@ -229,6 +267,7 @@ impl<'a> WorldConnector<'a> {
             plans_logistics: true,
             follows_terms: true,
             flies_passes: true,
+            follows_members: true,
             field: self.field.as_ref().map(|field| *field.borrow()),
         })
     }
@@ -243,6 +282,19 @@ pub(super) fn issued_credentials(
     let ((certificate, authority), key) =
         certificates.zip(key).context("the world sent no certificate")?;
     Credentials::new(Pems { authority, certificate, key })
+}
+
+/// The world's own certificate is the first in its briefing.
+fn world_of(update: &proto::MemberUpdate) -> Option<Certified> {
+    let Some(proto::member_update::Body::Certificate(der)) = &update.body else { return None };
+    Certified::read(der).filter(|it| it.identity.role == Role::World)
+}
+
+/// A world that refuses a revoked agent shows it the revocation.
+fn note_refusal(status: &Status, own: &Credentials) {
+    if let Ok(revocation) = proto::Revocation::decode(status.details()) {
+        own.revocations.add(&revocation);
+    }
 }
 
 fn join_failure(status: Status) -> JoinError {
@@ -265,12 +317,20 @@ async fn read_updates(
     mut responses: Updates<JoinResponse>,
     updates: watch::Sender<Option<WorldUpdate>>,
     no: AgentNo,
-    fleet_size: usize,
+    members: MemberList,
 ) -> Result<()> {
     let mut codec = ObservationCodec::default();
     let mut contacts = Arc::<HashMap<AgentNo, Contact>>::default();
-    while let Some(response) = responses.next().await? {
-        let Some(join_response::Body::Observation(mut wire)) = response.body else { continue };
+    let note = |status: &Status| note_refusal(status, members.credentials());
+    while let Some(response) = responses.next().await.inspect_err(note)? {
+        let mut wire = match response.body {
+            Some(join_response::Body::Observation(wire)) => wire,
+            Some(join_response::Body::Members(sync)) => {
+                members.merge(sync.updates);
+                continue;
+            }
+            _ => continue,
+        };
         for proto::Contact { agent, peer_address, session } in std::mem::take(&mut wire.contacts) {
             match peer_address.parse() {
                 Ok(address) => Arc::make_mut(&mut contacts)
@@ -278,7 +338,8 @@ async fn read_updates(
                 Err(_) => Arc::make_mut(&mut contacts).remove(&(agent as AgentNo)),
             };
         }
-        let mut observation = codec.decode(wire, no, fleet_size)?;
+        let mut observation = codec.decode(wire, no, members.fleet_size())?;
+        observation.fleet = Some(members.fleet());
         let in_range = observation.peers.in_range.iter().copied();
         observation.peers.unreachable = in_range.filter(|no| !contacts.contains_key(no)).collect();
 

@@ -51,17 +51,16 @@ impl ViewBuilder {
             ..proto::AgentView::default()
         };
         let Some(view) = agent.view() else { return described };
+        let fleet = mesh.own().members.fleet();
+        let id_of = |no: usize| fleet.ids.get(no).cloned().unwrap_or_default();
         let belief = |&Belief { agent, task, bid, is_final, hops }: &Belief| proto::Belief {
-            id: welcome.fleet[agent].clone(),
+            id: id_of(agent),
             task: self.id_of(task),
             bid,
             r#final: is_final,
             hops,
         };
-        let peer = |&no: &usize| proto::Peer {
-            id: welcome.fleet[no].clone(),
-            connected: mesh.is_connected(no),
-        };
+        let peer = |&no: &usize| proto::Peer { id: id_of(no), connected: mesh.is_connected(no) };
         described.time = view.time;
         described.task = self.id_of(view.course.task());
         described.passive = view.course.is_passive;

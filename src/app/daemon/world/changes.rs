@@ -2,11 +2,12 @@
 
 use gcaa_core::Error;
 use gcaa_scenario::{
-    NewSurvey, SurveyEntry, TaskContext, TaskEntry, ZoneEntry, Zones, non_negative,
+    AgentEntry, NewSurvey, SurveyEntry, TaskContext, TaskEntry, ZoneEntry, Zones, non_negative,
 };
 use gcaa_sim::world::{AnyWorld, SurveyError, TaskError, ZoneError};
 use tonic::Status;
 
+use super::fleet_changes;
 use super::store::Run;
 use super::task_changes::{self, TaskPatch};
 
@@ -18,6 +19,8 @@ pub(super) enum Change {
     CancelSurvey(String),
     AddZones(Vec<ZoneEntry>),
     RemoveZone(String),
+    AddAgent(Box<AgentEntry>),
+    RemoveAgent(String),
     SetRange(Option<f64>),
     SetPaused(bool),
 }
@@ -45,6 +48,8 @@ impl Change {
                 tracing::info!(zone = ?id, changed, "removed a zone");
                 Ok(vec![changed])
             }
+            Self::AddAgent(entry) => Ok(vec![fleet_changes::add(&entry, world)?]),
+            Self::RemoveAgent(id) => Ok(vec![fleet_changes::remove(&id, world)?]),
             Self::SetPaused(true) if matches!(world, AnyWorld::Field(_)) => {
                 Err(Status::failed_precondition(
                     "real time cannot be paused; `gcaa fleet hold` stops the vehicles",

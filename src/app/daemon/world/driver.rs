@@ -16,13 +16,14 @@ use super::changes::Change;
 use super::gauges::Gauges;
 use super::handle::Request;
 use super::legacy::Abilities;
+use super::membership::Membership;
 use super::orders;
 use super::roster::{Admission, Roster};
 use super::store::{Durability, Run, Store};
 use super::task_changes;
 use super::task_events::EventLog;
 use super::warnings::StandingWarnings;
-use crate::net::authority::Authority;
+use crate::daemon::security::Security;
 use crate::recording::Recorder;
 
 /// Once an agent is back, a resumed world waits this long for the rest, and then goes on without them.
@@ -40,7 +41,9 @@ pub(super) struct Parts {
     pub run: Run,
     pub store: Option<Store>,
     pub recorder: Option<Recorder>,
-    pub authority: Option<Authority>,
+    /// This many of the agents, from the first, are in the scenario.
+    pub founders: usize,
+    pub security: Security,
     pub gauges: Gauges,
     pub start_after: Option<Duration>,
 }
@@ -77,7 +80,8 @@ pub(super) struct Driver {
 
 impl Driver {
     pub fn new(parts: Parts) -> Result<(Self, watch::Receiver<Arc<Snapshot>>)> {
-        let Parts { world, run, mut store, recorder, authority, gauges, start_after } = parts;
+        let Parts { mut world, run, mut store, recorder, founders, security, gauges, start_after } =
+            parts;
         let started = Instant::now();
         let is_resumed = world.tick() > 0;
         if is_resumed {
@@ -91,9 +95,11 @@ impl Driver {
         };
         let mut events = EventLog::default();
         events.extend(store.as_mut().map(Store::take_events).unwrap_or_default());
+        let stored = store.as_mut().map(Store::take_member_updates).unwrap_or_default();
+        let membership = Membership::new(&world, run.id, security, stored)?;
         let mut driver = Self {
             events: watch::Sender::new(events),
-            roster: Roster::new(world.mission(), run.id, authority),
+            roster: Roster::new(&mut world, run.id, founders, membership),
             wait,
             stepped_at: started,
             snapshots: watch::Sender::new(Arc::new(world.snapshot())),
@@ -119,12 +125,16 @@ impl Driver {
     pub async fn run(&mut self, mut requests: mpsc::Receiver<Request>) -> Result<()> {
         loop {
             let wake_at = self.wake_time();
+            let flush_at = self.recorder.as_ref().and_then(Recorder::flush_time);
             let handled = tokio::select! {
                 Some(request) = requests.recv() => self.handle(request),
                 () = sleep_until(wake_at.unwrap_or_else(Instant::now)), if wake_at.is_some() => {
                     // Commands that have arrived belong to the step that is ending.
                     let mut waiting = (0..requests.len()).map_while(|_| requests.try_recv().ok());
                     waiting.try_for_each(|request| self.handle(request))
+                }
+                () = sleep_until(flush_at.map_or_else(Instant::now, Instant::from)), if flush_at.is_some() => {
+                    self.recorder.as_mut().map_or(Ok(()), Recorder::flush)
                 }
             };
             if let Err(error) = handled.and_then(|()| self.proceed()) {
@@ -154,6 +164,8 @@ impl Driver {
     }
 
     fn handle(&mut self, request: Request) -> Result<()> {
+        // What an agent says may name a newcomer, of whom it has just told the member list.
+        self.roster.follow_fleet(&mut self.world);
         match request {
             Request::Join(registration, reply) => {
                 let admission = self.roster.admit(registration, &mut self.world);
@@ -190,7 +202,8 @@ impl Driver {
                 }
             }
             Request::Leave(key) => {
-                if self.roster.dismiss(key) && !self.world.is_over() {
+                let is_needed = !self.world.is_over() && self.world.vehicles()[key.no].is_present();
+                if self.roster.dismiss(key) && is_needed {
                     let id = &self.world.mission().agents[key.no].id;
                     tracing::warn!("agent {id:?} has disconnected");
                     self.publish();
@@ -212,7 +225,12 @@ impl Driver {
                     Err(refusal) => drop(reply.send(Err(refusal))),
                 }
             }
-            // An order to land cannot wait for a store.
+            // Neither a revocation nor an order to land can wait for a store.
+            Request::Revoke(revocation, reply) => {
+                let heedless = self.roster.heedless(&self.world);
+                let outcome = self.roster.membership.revoke(revocation).map(|()| heedless);
+                self.change(|_, _| outcome, Self::save, reply)?
+            }
             Request::Order(kind, ids, reply) => {
                 self.change(|world, _| orders::give(world, kind, &ids), Self::save, reply)?
             }
@@ -227,6 +245,9 @@ impl Driver {
             Change::AddSurvey(_) => self.roster.check_all(Abilities::check_new_survey)?,
             Change::AddTasks(entries) => self.check_tasks(entries)?,
             Change::EditTask(_) => self.roster.check_all(Abilities::check_new_terms)?,
+            Change::AddAgent(_) | Change::RemoveAgent(_) => {
+                self.roster.check_fleet_change(&self.world)?
+            }
             _ => {}
         }
         self.check_store()
@@ -265,6 +286,7 @@ impl Driver {
         let was_paused = self.run.is_paused;
         let outcome = change(&mut self.world, &mut self.run);
         if outcome.is_ok() {
+            self.roster.follow_fleet(&mut self.world);
             if let Err(error) = save(self, Durability::PowerLoss) {
                 reply.send(Err(Status::resource_exhausted(format!("{error:#}")))).ok();
                 return Err(error);
@@ -336,6 +358,7 @@ impl Driver {
         let was_over = self.world.is_over();
         self.world.step((began - self.stepped_at).as_secs_f64());
         self.stepped_at = began;
+        self.roster.follow_fleet(&mut self.world);
         // The step is stored before it is sent, so that no agent ever sees the clock run backwards.
         let has_just_ended = self.world.is_over() && !was_over;
         self.save(if has_just_ended { Durability::PowerLoss } else { Durability::Crash })?;
@@ -384,7 +407,8 @@ impl Driver {
         // An event's number must never be given again, once a client has had it.
         let durability = if changed.events.is_empty() { durability } else { Durability::PowerLoss };
         if let Some(store) = &mut self.store {
-            store.save(&self.world, self.run, &changed, durability)?;
+            let updates = self.roster.membership.take_unsaved();
+            store.save(&self.world, self.run, &changed, &updates, durability)?;
         }
         let (mission, is_closed) = (self.run.id, self.world.has_stopped());
         self.events.send_if_modified(|log| {
@@ -405,7 +429,7 @@ impl Driver {
         let is_waiting = matches!(self.wait, Wait::Fleet { .. });
         for (no, agent) in allocation.agents.iter_mut().enumerate() {
             agent.url = self.roster.url(no).map(String::from);
-            if is_waiting && agent.url.is_none() {
+            if is_waiting && agent.url.is_none() && agent.status != AgentStatus::Removed {
                 agent.status = AgentStatus::Missing;
             }
         }
@@ -417,6 +441,7 @@ impl Driver {
                 progress.phase = Phase::Paused;
             }
         }
+        allocation.warnings.extend(self.roster.membership.warning());
         for warning in self.warnings.replace(&allocation.warnings) {
             tracing::warn!("{warning}");
         }

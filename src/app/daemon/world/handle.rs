@@ -22,6 +22,7 @@ pub(super) enum Request {
     Leave(SessionKey),
     Change(Change, oneshot::Sender<Result<Vec<bool>, Status>>),
     Retry(Box<TaskPatch>, oneshot::Sender<Result<Vec<String>, Status>>),
+    Revoke(proto::Revocation, oneshot::Sender<Result<Vec<String>, Status>>),
     Order(OrderKind, Vec<String>, oneshot::Sender<Result<OrderStatuses, Status>>),
 }
 
@@ -45,6 +46,11 @@ impl Handle {
     /// Returns the ids of the tasks that are open again, once that is stored.
     pub async fn retry(&self, patch: Box<TaskPatch>) -> Result<Vec<String>, Status> {
         self.ask(|reply| Request::Retry(patch, reply)).await
+    }
+
+    /// Returns the ids of the agents that will not heed it.
+    pub async fn revoke(&self, revocation: proto::Revocation) -> Result<Vec<String>, Status> {
+        self.ask(|reply| Request::Revoke(revocation, reply)).await
     }
 
     pub async fn ask<T>(

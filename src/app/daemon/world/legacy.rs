@@ -16,6 +16,7 @@ pub(super) struct Abilities {
     plans_logistics: bool,
     follows_terms: bool,
     flies_passes: bool,
+    pub follows_members: bool,
 }
 
 impl Abilities {
@@ -27,6 +28,7 @@ impl Abilities {
             plans_logistics: registration.plans_logistics,
             follows_terms: registration.follows_terms,
             flies_passes: registration.flies_passes,
+            follows_members: registration.follows_members,
         }
     }
 
@@ -53,6 +55,11 @@ impl Abilities {
         if !self.flies_passes && world.next_survey_no() > 0 {
             return Err(Status::invalid_argument(
                 "this mission has a survey, which this release of the agent cannot fly; upgrade it",
+            ));
+        }
+        if !self.follows_members && world.fleet().is_some() {
+            return Err(Status::invalid_argument(
+                "agents join or leave this mission, which this release of the agent would not follow; upgrade it",
             ));
         }
         let is_restricted =
@@ -83,6 +90,22 @@ impl Abilities {
     pub fn check_new_survey(&self) -> Result<(), Status> {
         let cause = "an agent of an earlier release cannot fly a survey; upgrade it";
         if self.flies_passes { Ok(()) } else { Err(Status::failed_precondition(cause)) }
+    }
+
+    pub fn check_fleet_change(&self) -> Result<(), Status> {
+        let cause =
+            "an agent of an earlier release would not follow a change to the fleet; upgrade it";
+        if self.follows_members { Ok(()) } else { Err(Status::failed_precondition(cause)) }
+    }
+
+    pub fn check_signs(&self) -> Result<(), Status> {
+        let cause = "this world has --require-signatures, and this release of the agent neither makes nor checks them; upgrade it";
+        if self.follows_members { Ok(()) } else { Err(Status::invalid_argument(cause)) }
+    }
+
+    /// Whether the agent passes events on by radio, without their signatures.
+    pub fn relays_unsigned(&self, world: &WorldState) -> bool {
+        !self.follows_members && self.reads_events && world.mission().base.is_some()
     }
 
     /// An agent that reads no events is told of every live task directly.

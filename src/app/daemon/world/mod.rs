@@ -3,9 +3,11 @@
 
 mod changes;
 mod driver;
+mod fleet_changes;
 mod gauges;
 mod handle;
 mod legacy;
+mod membership;
 mod orders;
 mod page;
 mod roster;
@@ -35,7 +37,6 @@ use tonic::service::Routes;
 
 use super::{Security, grpc, metrics};
 use crate::net::address::{Address, announced};
-use crate::net::authority::Authority;
 use crate::net::client::Url;
 use crate::net::listener;
 use crate::proto::{vehicle_service_server, world_service_server};
@@ -107,17 +108,14 @@ pub(crate) async fn run(
         is_in_field: settings.is_in_field,
     });
     let world = AnyWorld::new(mission, scenario.strategy, settings.pace, saved);
-    // With no certificate files the world is its fleet's authority, so peers still prove who they are.
-    let authority =
-        || if run.is_in_field { Authority::of_run(run.id) } else { Authority::generate() };
-    let authority = security.credentials.is_none().then(authority).transpose()?;
     let (gauges, registry) = gauges::Gauges::new();
     let parts = driver::Parts {
         world,
         run,
         store,
         recorder,
-        authority,
+        founders: scenario.mission.agents.len(),
+        security: security.clone(),
         gauges,
         start_after: settings.start_after,
     };
@@ -147,6 +145,7 @@ pub(crate) async fn run(
         ended = grpc::serve(listener, routes, &names, security, watch::channel(true).1) => ended,
         ended = page.serve(handle.clone(), scenario, settings.is_in_field) => ended,
         ended = metrics::serve(metrics_listener, registry, security) => ended,
+        ended = security.follow_revocations() => ended,
         ended = announce => ended,
         () = stop => Ok(()),
     };

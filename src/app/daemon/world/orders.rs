@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use gcaa_core::Error;
 use gcaa_core::allocation::{OrderAnswer, OrderState, OrderStatus, name_of};
 use gcaa_core::mission::{AgentNo, OrderKind};
-use gcaa_scenario::suggestion;
 use gcaa_sim::world::{AnyWorld, OrderError, Snapshot};
 use tonic::Status;
 
+use super::fleet_changes::unknown;
 use super::handle::{Handle, Request};
 
 /// An order waits this many seconds for answers, unless the request says otherwise.
@@ -24,14 +23,9 @@ pub(super) fn give(
     kind: OrderKind,
     ids: &[String],
 ) -> Result<OrderStatuses, Status> {
-    let known = || world.mission().agents.iter().map(|agent| agent.id.as_str());
-    let numbers: HashMap<_, _> = known().zip(0..).collect();
-    let find = |id: &String| {
-        numbers.get(id.as_str()).copied().ok_or_else(|| {
-            let hint = suggestion(id, known()).unwrap_or_default();
-            Status::not_found(Error::new(format!("there is no agent {id:?}{hint}")).to_string())
-        })
-    };
+    let known = world.mission().agents.iter().map(|agent| agent.id.as_str());
+    let numbers: HashMap<_, _> = known.zip(0..).collect();
+    let find = |id: &String| numbers.get(id.as_str()).copied().ok_or_else(|| unknown(id, world));
     let mut named = ids.iter().map(find).collect::<Result<Vec<_>, _>>()?;
     named.sort_unstable();
     named.dedup();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gcaa_core::Error;
-use gcaa_core::mission::{AgentNo, Mission};
+use gcaa_core::mission::{AgentNo, Mission, Presence};
 use gcaa_core::protocol::Observation;
 use gcaa_core::wire::encode_briefing;
 use gcaa_scenario::suggestion;
@@ -15,11 +15,13 @@ use tokio::time::Instant;
 use tonic::Status;
 
 use super::legacy::Abilities;
+use super::membership::Membership;
 use crate::net::address::Address;
 use crate::net::authority::Authority;
 use crate::net::client::Url;
 use crate::net::identity::{Identity, Role};
 use crate::net::log_refusal;
+use crate::net::trust::MemberList;
 use crate::proto;
 
 /// An agent sends something twice a second. After this long, another process may take its id.
@@ -36,6 +38,9 @@ pub(super) struct Admission {
     pub key: SessionKey,
     pub briefing: proto::Briefing,
     pub outgoing: watch::Receiver<Option<Arc<Outgoing>>>,
+    pub members: MemberList,
+    /// The agent is to be sent the member list, and signatures.
+    pub follows_members: bool,
 }
 
 /// The latest step, for one agent.
@@ -48,6 +53,7 @@ pub(super) struct Outgoing {
 struct Session {
     id: u64,
     instance: u64,
+    generation: u32,
     peer_address: String,
     url: String,
     heard_at: Instant,
@@ -63,14 +69,36 @@ pub(super) struct Roster {
     pub run: u64,
     numbers: HashMap<String, AgentNo>,
     sessions: Vec<Option<Session>>,
-    authority: Option<Authority>,
+    /// This many of the agents, from the first, are in the scenario.
+    founders: usize,
+    pub membership: Membership,
 }
 
 impl Roster {
-    pub fn new(mission: &Mission, run: u64, authority: Option<Authority>) -> Self {
-        let numbers =
-            mission.agents.iter().enumerate().map(|(no, agent)| (agent.id.clone(), no)).collect();
-        Self { run, numbers, sessions: mission.agents.iter().map(|_| None).collect(), authority }
+    pub fn new(world: &mut AnyWorld, run: u64, founders: usize, membership: Membership) -> Self {
+        let mut roster =
+            Self { run, numbers: HashMap::new(), sessions: Vec::new(), founders, membership };
+        roster.membership.follow(world);
+        roster.number(world);
+        roster
+    }
+
+    /// Catches up with whoever has appeared, been added or been removed, and tells the agents.
+    pub fn follow_fleet(&mut self, world: &mut AnyWorld) {
+        if self.membership.follow(world) {
+            self.number(world);
+        }
+    }
+
+    fn number(&mut self, world: &AnyWorld) {
+        let agents = &world.mission().agents;
+        self.numbers.extend(agents[self.sessions.len()..].iter().map(|it| (it.id.clone(), it.no)));
+        self.sessions.resize_with(agents.len(), || None);
+        for (session, vehicle) in self.sessions.iter_mut().zip(world.vehicles()) {
+            // An agent that has been added again must be briefed again.
+            session.take_if(|session| session.generation != vehicle.membership.generation);
+            session.iter_mut().for_each(|session| session.is_awaited &= vehicle.is_present());
+        }
     }
 
     pub fn admit(
@@ -102,12 +130,22 @@ impl Roster {
         let invalid = |cause: String| Status::invalid_argument(Error::new(cause).to_string());
         peer_address.parse::<Address>().map_err(invalid)?;
         url.parse::<Url>().map_err(invalid)?;
+        if self.membership.requires_signatures() {
+            abilities.check_signs()?;
+        }
         self.check_kind(field, world)?;
         abilities.check_mission(world)?;
+        let generation = world.vehicles()[no].membership.generation;
+        let briefed = field.filter(|field| field.mission == Some(self.run));
+        if briefed.is_some_and(|field| field.airborne && field.generation < generation) {
+            let cause = format!("another vehicle has been added as {id:?}, so this one goes home");
+            return Err(Status::failed_precondition(Error::new(cause).to_string()));
+        }
         let sign = |(authority, request): (&Authority, String)| {
             authority.sign_request(&Identity::new(Role::Agent, &id), &request)
         };
-        let certificate = self.authority.as_ref().zip(certificate_request).map(sign).transpose();
+        let certificate =
+            self.membership.authority.as_ref().zip(certificate_request).map(sign).transpose();
         let certificate = certificate
             .map_err(|error| invalid(format!("its certificate request is unusable: {error}")))?;
 
@@ -118,23 +156,37 @@ impl Roster {
             AnyWorld::Field(station) => {
                 // `check_kind` has refused an agent with no vehicle.
                 let field = field.unwrap_or_default();
-                station.handle_join(no, field.incarnation, field.mission == Some(self.run))
+                let is_briefed = briefed.is_some_and(|field| field.generation == generation);
+                station.handle_join(no, field.incarnation, is_briefed)
             }
         };
+        let members = self.membership.list.clone();
+        let is_unsigned = abilities.relays_unsigned(world) || briefed.is_some_and(|it| it.unsigned);
+        if is_unsigned && !self.membership.requires_signatures() {
+            members.announce_policy(true);
+        }
         let briefing = proto::Briefing {
+            generation,
+            newcomers: (self.sessions.len() - self.founders) as u32,
             mission: self.run,
             session,
             certificate,
-            authority: self.authority.as_ref().map(|authority| authority.certificate.clone()),
+            authority: self.membership.authority.as_ref().map(|it| it.certificate.clone()),
             ..encode_briefing(&briefing, world.mission())
         };
         tracing::info!(agent = ?id, %peer_address, "an agent has joined");
-        let admission =
-            Admission { key: SessionKey { no, session }, briefing, outgoing: outgoing.subscribe() };
+        let admission = Admission {
+            key: SessionKey { no, session },
+            briefing,
+            outgoing: outgoing.subscribe(),
+            members,
+            follows_members: abilities.follows_members,
+        };
         let heard_at = Instant::now();
         self.sessions[no] = Some(Session {
             id: session,
             instance,
+            generation,
             peer_address,
             url,
             heard_at,
@@ -176,12 +228,11 @@ impl Roster {
                     ));
                 }
                 tracing::info!("taking up the mission that is in the air");
-                let authority = self.authority.take().map(|_| Authority::of_run(run)).transpose();
-                *self = Self::new(
-                    station.mission(),
-                    run,
-                    authority.map_err(|error| Status::internal(error.to_string()))?,
-                );
+                let membership = self.membership.of_run(station, run);
+                self.membership =
+                    membership.map_err(|error| Status::internal(error.to_string()))?;
+                self.sessions.fill_with(|| None);
+                self.run = run;
                 Ok(())
             }
             _ => Ok(()),
@@ -193,8 +244,9 @@ impl Roster {
         let some = ids().take(10).collect::<Vec<_>>().join(", ")
             + if mission.agents.len() > 10 { ", …" } else { "" };
         let hint = suggestion(id, ids()).unwrap_or_default();
-        let cause =
-            format!("unknown agent id {id:?}: pass --id with one of the scenario's ({some}){hint}");
+        let cause = format!(
+            "unknown agent id {id:?}: pass --id with one of the mission's ({some}), or add it with `gcaa fleet add`{hint}"
+        );
         Status::not_found(Error::new(cause).to_string())
     }
 
@@ -222,14 +274,35 @@ impl Roster {
         self.sessions.iter().flatten().try_for_each(|session| check(&session.abilities))
     }
 
+    /// Refuses to add or remove an agent if some agent would not follow that.
+    pub fn check_fleet_change(&self, world: &AnyWorld) -> Result<(), Status> {
+        self.check_all(Abilities::check_fleet_change)?;
+        // A real one may be out of range.
+        match self.membership.warning().filter(|_| matches!(world, AnyWorld::Field(_))) {
+            Some(cause) => {
+                Err(Status::failed_precondition(format!("the fleet cannot change: {cause}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The ids of the agents that have joined, and know nothing of revocations.
+    pub fn heedless(&self, world: &AnyWorld) -> Vec<String> {
+        let sessions = self.sessions.iter().zip(&world.mission().agents);
+        let old =
+            sessions.filter(|(it, _)| it.as_ref().is_some_and(|it| !it.abilities.follows_members));
+        old.map(|(_, agent)| agent.id.clone()).collect()
+    }
+
     pub fn url(&self, no: AgentNo) -> Option<&str> {
         self.sessions[no].as_ref().map(|session| session.url.as_str())
     }
 
     /// The agents that have not joined, but for those already given up for lost.
     pub fn missing(&self, world: &AnyWorld) -> Vec<String> {
+        let is_wanted = |it: &Vehicle| !it.is_lost || it.membership.presence == Presence::Expected;
         let missing = (0..self.sessions.len())
-            .filter(|&no| self.sessions[no].is_none() && !world.vehicles()[no].is_lost);
+            .filter(|&no| self.sessions[no].is_none() && is_wanted(&world.vehicles()[no]));
         missing.map(|no| world.mission().agents[no].id.clone()).collect()
     }
 
@@ -271,8 +344,11 @@ impl Roster {
 
     fn send(&mut self, no: AgentNo, world: &AnyWorld, contacts: &Arc<[proto::Contact]>) {
         let Some(session) = &mut self.sessions[no] else { return };
-        session.is_awaited =
-            !session.is_stalled && !world.is_over() && matches!(world, AnyWorld::Simulated(_));
+        let is_simulated = matches!(world, AnyWorld::Simulated(_));
+        if is_simulated && !world.vehicles()[no].is_present() && !world.is_over() {
+            return;
+        }
+        session.is_awaited = !session.is_stalled && !world.is_over() && is_simulated;
         let mut observation = world.observation(no);
         session.abilities.adapt(&mut observation, world);
         let outgoing = Outgoing { observation, contacts: Arc::clone(contacts) };

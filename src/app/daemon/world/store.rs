@@ -12,6 +12,7 @@ use gcaa_core::Error;
 use gcaa_core::work_report::TaskEvent;
 use gcaa_scenario::Scenario;
 use gcaa_sim::world::{ChangedRows, Header, Saved, TaskRow, VehicleRow, WorldState, ZoneRow};
+use prost::Message;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags, params};
 use serde::de::DeserializeOwned;
@@ -19,6 +20,9 @@ use serde::{Deserialize, Serialize};
 
 use super::task_events::KEPT_EVENTS;
 use crate::daemon::state_dir;
+use crate::net::identity::{hex, unhex};
+use crate::net::trust::update_id;
+use crate::proto::MemberUpdate;
 
 const FILE_NAME: &str = "world.sqlite";
 
@@ -36,15 +40,6 @@ const SCHEMA: &str = "
     CREATE TABLE state (number INTEGER PRIMARY KEY CHECK (number = 0), json TEXT NOT NULL, crc32 INTEGER NOT NULL);
     CREATE TABLE tasks (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL);
 ";
-
-/// This table is made when an operator first changes a zone.
-const ZONES: &str = "CREATE TABLE IF NOT EXISTS zones (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
-
-/// This one is made for the first survey.
-const SURVEYS: &str = "CREATE TABLE IF NOT EXISTS surveys (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
-
-/// This one is made for the first task event, since a store of an earlier release has none.
-const EVENTS: &str = "CREATE TABLE IF NOT EXISTS events (number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)";
 
 /// What the daemon keeps besides the world.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,6 +73,7 @@ pub(super) struct Store {
     pub was_locked: bool,
     /// These were stored when it was opened.
     events: Vec<TaskEvent>,
+    member_updates: Vec<MemberUpdate>,
     _lock: File,
 }
 
@@ -129,12 +125,20 @@ impl Store {
             );
         }
         let events = optional_rows(&connection, "events").map_err(failure)?;
+        let member_updates = read_member_updates(&connection).map_err(failure)?;
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
-        Ok((Self { path, connection, was_locked: false, events, _lock: lock }, resumed))
+        Ok((
+            Self { path, connection, was_locked: false, events, member_updates, _lock: lock },
+            resumed,
+        ))
     }
 
     pub fn take_events(&mut self) -> Vec<TaskEvent> {
         std::mem::take(&mut self.events)
+    }
+
+    pub fn take_member_updates(&mut self) -> Vec<MemberUpdate> {
+        std::mem::take(&mut self.member_updates)
     }
 
     /// Whether another program, such as a database browser, is in the middle of writing to it.
@@ -164,6 +168,7 @@ impl Store {
         world: &WorldState,
         run: Run,
         changed: &ChangedRows,
+        updates: &[MemberUpdate],
         durability: Durability,
     ) -> Result<()> {
         let state = State { run, header: world.header().clone(), vehicles: world.vehicle_rows() };
@@ -179,15 +184,20 @@ impl Store {
                 }
             }
             for (no, row) in &changed.surveys {
-                transaction.execute(SURVEYS, [])?;
-                write_row(&transaction, "surveys", *no, row)?;
+                write_optional_row(&transaction, "surveys", *no, row)?;
             }
             for (no, row) in &changed.zones {
-                transaction.execute(ZONES, [])?;
-                write_row(&transaction, "zones", *no, row)?;
+                write_optional_row(&transaction, "zones", *no, row)?;
+            }
+            for member in &changed.members {
+                write_optional_row(&transaction, "members", member.agent, member)?;
+            }
+            for update in updates {
+                let (id, bytes) = (update_id(update) as i64, hex(&update.encode_to_vec()));
+                write_optional_row(&transaction, "member_updates", id, &bytes)?;
             }
             if let Some(first) = changed.events.first() {
-                transaction.execute(EVENTS, [])?;
+                create_table(&transaction, "events")?;
                 let oldest = first.sequence.saturating_sub(KEPT_EVENTS as u64);
                 transaction.execute("DELETE FROM events WHERE number < ?1", [oldest as i64])?;
             }
@@ -261,10 +271,12 @@ fn load(connection: &Connection) -> Result<(Scenario, Option<(Run, Saved)>)> {
         ensure!(tasks.is_empty(), "it has tasks but no state");
         return Ok((scenario, None));
     };
-    ensure!(vehicles.len() == scenario.mission.agents.len(), "its vehicles are not its scenario's");
+    let members = optional_rows(connection, "members")?;
     let zones = optional_rows::<ZoneRow>(connection, "zones")?;
     let surveys = optional_rows(connection, "surveys")?;
-    Ok((scenario, Some((run, Saved::from_rows(header, vehicles, tasks, surveys, zones)?))))
+    let saved =
+        Saved::from_rows(&scenario.mission, header, vehicles, members, tasks, surveys, zones)?;
+    Ok((scenario, Some((run, saved))))
 }
 
 fn write_row(
@@ -278,6 +290,30 @@ fn write_row(
         connection.prepare_cached(&format!("REPLACE INTO {table} VALUES (?1, ?2, ?3)"))?;
     statement.execute(params![number.into(), json, crc32fast::hash(json.as_bytes())])?;
     Ok(())
+}
+
+/// Most tables are made for their first row, since a store of an earlier release has none of them.
+fn create_table(connection: &Connection, table: &'static str) -> rusqlite::Result<()> {
+    let columns = "number INTEGER PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL";
+    connection.execute(&format!("CREATE TABLE IF NOT EXISTS {table} ({columns})"), []).map(drop)
+}
+
+fn write_optional_row(
+    connection: &Connection,
+    table: &'static str,
+    number: impl Into<i64>,
+    value: &impl Serialize,
+) -> Result<()> {
+    create_table(connection, table)?;
+    write_row(connection, table, number, value)
+}
+
+/// They are kept as they were signed, in hexadecimal.
+fn read_member_updates(connection: &Connection) -> Result<Vec<MemberUpdate>> {
+    let read = |text: String| {
+        Ok(MemberUpdate::decode(&*unhex(&text).context("a member update is not in hexadecimal")?)?)
+    };
+    optional_rows(connection, "member_updates")?.into_iter().map(read).collect()
 }
 
 fn optional_rows<T: DeserializeOwned>(

@@ -253,6 +253,35 @@ impl WorldService for Service {
             .map(Response::new)
     }
 
+    async fn add_agent(
+        &self,
+        request: Request<proto::AddAgentRequest>,
+    ) -> Reply<proto::AddAgentResponse> {
+        self.guard.may_change(&request)?;
+        let entry = request.into_inner().agent.unwrap_or_default().into();
+        let changed = self.handle.change(Change::AddAgent(Box::new(entry))).await?;
+        Ok(Response::new(proto::AddAgentResponse { unchanged: changed == [false] }))
+    }
+
+    async fn remove_agent(
+        &self,
+        request: Request<proto::RemoveAgentRequest>,
+    ) -> Reply<proto::RemoveAgentResponse> {
+        self.guard.may_change(&request)?;
+        let changed = self.handle.change(Change::RemoveAgent(request.into_inner().id)).await?;
+        Ok(Response::new(proto::RemoveAgentResponse { unchanged: changed == [false] }))
+    }
+
+    async fn revoke_certificate(
+        &self,
+        request: Request<proto::RevokeCertificateRequest>,
+    ) -> Reply<proto::RevokeCertificateResponse> {
+        self.guard.may_change(&request)?;
+        let heedless_agents =
+            self.handle.revoke(request.into_inner().revocation.unwrap_or_default()).await?;
+        Ok(Response::new(proto::RevokeCertificateResponse { heedless_agents }))
+    }
+
     async fn set_range(
         &self,
         request: Request<proto::SetRangeRequest>,

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -15,10 +15,10 @@ use quinn::{
 };
 use quinn_proto::RandomConnectionIdGenerator;
 use ring::hmac;
-use socket2::{Domain, Socket, Type};
+use socket2::Type;
 
 use crate::net::address::is_loopback;
-use crate::net::listener::bind_error;
+use crate::net::listener::{bind_error, socket_for};
 use crate::net::tls::Credentials;
 
 /// This is the ALPN name. A change that an older agent would misread needs a new one.
@@ -68,14 +68,10 @@ pub(crate) fn local_endpoint(own: IpAddr, key: &ResetKey) -> Result<Endpoint> {
         return bind((own, 0).into(), key);
     }
     bind((Ipv6Addr::UNSPECIFIED, 0).into(), key)
-        .or_else(|_| bind((Ipv4Addr::UNSPECIFIED, 0).into(), key))
 }
 
 fn open(address: SocketAddr, ResetKey(key): &ResetKey) -> io::Result<Endpoint> {
-    let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
-    if address.is_ipv6() {
-        socket.set_only_v6(false)?;
-    }
+    let (socket, address) = socket_for(address, Type::DGRAM)?;
     // The system may grant less, and the mesh still works then.
     socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES).ok();
     socket.bind(&address.into())?;

@@ -12,17 +12,19 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use gcaa_core::mission::AgentNo;
 use prost::Message;
-use quinn::{Connection, RecvStream, SendStream};
+use quinn::{Connection, RecvStream, SendStream, VarInt};
 use rustls::pki_types::CertificateDer;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout, timeout_at};
 use tokio_stream::StreamExt;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::{Contact, MAX_FRAME_BYTES, Shared, length_prefixed};
-use crate::net::identity::{Identity, Role, agent_name};
+use super::{Contact, MAX_FRAME_BYTES, Membership, Shared, length_prefixed};
+use crate::net::identity::{Role, agent_name};
 use crate::net::log_refusal;
+use crate::net::trust::Certified;
 use crate::proto;
+use crate::proto::member_update::Body;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(8);
 
@@ -44,25 +46,65 @@ pub(super) struct Stream {
     pub connection: Connection,
     pub send: SendStream,
     pub frames: FramedRead<RecvStream, LengthDelimitedCodec>,
+    /// The peer keeps a member list.
+    pub follows_members: bool,
 }
 
 impl Stream {
     fn new(connection: Connection, (send, receive): (SendStream, RecvStream)) -> Self {
         let codec = LengthDelimitedCodec::builder().max_frame_length(MAX_FRAME_BYTES).new_codec();
-        Self { connection, send, frames: FramedRead::new(receive, codec) }
+        Self { connection, send, frames: FramedRead::new(receive, codec), follows_members: false }
     }
 
     async fn send_hello(&mut self, shared: &Shared) -> Result<()> {
-        let hello = proto::Hello {
-            id: shared.own.fleet[shared.own.no].clone(),
-            session: shared.own.session,
-        };
+        let Membership { no, session, ref members, founders, is_in_field, .. } = shared.own;
+        let mut introduction =
+            if is_in_field && no >= founders { members.all() } else { Vec::new() };
+        introduction.retain(|update| matches!(update.body, Some(Body::Notice(_))));
+        let id = shared.own.id_of(no);
+        let hello = proto::Hello { id, session, follows_members: true, introduction };
         Ok(self.send.write_chunk(length_prefixed(&[&hello.encode_to_vec()])).await?)
     }
 
     async fn hello(&mut self) -> Result<proto::Hello> {
         let bytes = self.frames.next().await.context("it sent no hello")?.map_err(read_error)?;
-        proto::Hello::decode(bytes).context("malformed hello")
+        let hello = proto::Hello::decode(bytes).context("malformed hello")?;
+        self.follows_members = hello.follows_members;
+        Ok(hello)
+    }
+}
+
+/// A connection to a revoked peer is closed with this code, and with the revocation as the reason. An honest vehicle can
+/// so be sure that it is shut out, and go home.
+const REVOKED: VarInt = VarInt::from_u32(2);
+
+#[derive(Debug, thiserror::Error)]
+#[error("the certificate of agent {0:?} has been revoked")]
+pub(super) struct Revoked(String);
+
+pub(super) fn certified(connection: &Connection) -> Option<Certified> {
+    let chain = connection.peer_identity()?.downcast::<Vec<CertificateDer>>().ok()?;
+    Certified::read(chain.first()?)
+}
+
+pub(super) fn shut_out(connection: &Connection, revocation: &proto::Revocation) -> anyhow::Error {
+    connection.close(REVOKED, &revocation.encode_to_vec());
+    Revoked(revocation.name.clone()).into()
+}
+
+fn check_not_revoked(shared: &Shared, connection: &Connection) -> Result<()> {
+    let revocations = &shared.own.members.credentials().revocations;
+    let revocation = certified(connection).and_then(|peer| revocations.of(&peer));
+    revocation.map_or(Ok(()), |revocation| Err(shut_out(connection, &revocation)))
+}
+
+/// Takes in the revocation for which the peer has closed the connection, if it has.
+pub(super) fn note_close(shared: &Shared, connection: &Connection) {
+    if let Some(quinn::ConnectionError::ApplicationClosed(close)) = connection.close_reason()
+        && close.error_code == REVOKED
+        && let Ok(revocation) = proto::Revocation::decode(close.reason)
+    {
+        shared.own.members.credentials().revocations.add(&revocation);
     }
 }
 
@@ -89,13 +131,19 @@ pub(super) async fn dial(
     ensure!(!addresses.is_empty(), "it has only IPv6, and --peer-listen is IPv4");
     let address = addresses[attempt % addresses.len()];
     let _turn = if attempt == 0 { Some(shared.first_tries.acquire().await?) } else { None };
-    let name = agent_name(&shared.own.fleet[no]);
+    let name = agent_name(&shared.own.id_of(no));
     let mut config = shared.client.clone();
     config.transport_config(shared.transport());
     let deadline = Instant::now() + attempt_timeout(shared, attempt);
     let connecting = shared.endpoint.connect_with(config, address, &name)?;
     let Ok(connection) = timeout_at(deadline, connecting).await else { return Ok(None) };
-    let opening = open(shared, connection?, contact);
+    let connection = connection?;
+    check_not_revoked(shared, &connection)?;
+    let opening = async {
+        open(shared, connection.clone(), contact)
+            .await
+            .inspect_err(|_| note_close(shared, &connection))
+    };
     if shared.own.is_lockstep {
         // Once greeted, the peer may use the connection. If it gives up instead, it closes it.
         return opening.await.map(Some);
@@ -177,22 +225,24 @@ async fn accept(shared: &Shared, incoming: quinn::Incoming) -> Result<()> {
     let connection = incoming.accept_with(Arc::new(config))?.await?;
     let admitted = admit(shared, &connection).await;
     if let Err(error) = &admitted {
+        note_close(shared, &connection);
         connection.close(1u8.into(), error.to_string().as_bytes());
     }
     admitted
 }
 
 async fn admit(shared: &Shared, connection: &Connection) -> Result<()> {
-    let chain =
-        connection.peer_identity().and_then(|chain| chain.downcast::<Vec<CertificateDer>>().ok());
-    let identity = chain
-        .and_then(|chain| Identity::of(chain.first()?))
-        .context("its certificate names no role")?;
+    let Certified { identity, .. } =
+        certified(connection).context("its certificate names no role")?;
     ensure!(identity.role == Role::Agent, "{identity} is not an agent");
     let mut stream = Stream::new(connection.clone(), connection.accept_bi().await?);
     let hello = stream.hello().await?;
+    // A reason for closing gets through only once the handshake is over at both ends.
+    check_not_revoked(shared, connection)?;
     ensure!(hello.id == identity.name, "{identity} is speaking as another agent, {:?}", hello.id);
-    let no = shared.own.fleet.iter().position(|id| *id == hello.id);
+    let members = &shared.own.members;
+    members.merge(hello.introduction);
+    let no = members.fleet().ids.iter().position(|id| *id == hello.id);
     let no = no.with_context(|| format!("{identity} is not in this mission"))?;
 
     let mut expected = shared.expected.subscribe();
@@ -225,13 +275,15 @@ mod tests {
     use super::*;
     use crate::net::address::{announced, loopback};
     use crate::net::authority::Authority;
-    use crate::net::mesh::{Membership, Mesh, ResetKey, bind, endpoint};
+    use crate::net::identity::Identity;
+    use crate::net::mesh::{Mesh, ResetKey, bind, endpoint};
     use crate::net::tls::Credentials;
+    use crate::net::trust::MemberList;
 
     #[tokio::test]
     async fn in_lockstep_a_greeted_peer_is_awaited_after_real_time_would_give_up() {
         let authority = Authority::generate().unwrap();
-        let fleet = ["a", "b"].map(String::from);
+        let fleet: Arc<[String]> = ["a", "b"].map(String::from).into();
         let member = |id: &str| {
             let pems = authority.issue(&Identity::new(Role::Agent, id), &[], 1).unwrap();
             (bind(loopback(0), &ResetKey::new(id, None)).unwrap(), Credentials::new(pems).unwrap())
@@ -244,8 +296,8 @@ mod tests {
             let own = Membership {
                 no: 0,
                 session: 1,
-                fleet: fleet.clone().into(),
-                credentials,
+                members: MemberList::new(0, &credentials, Arc::clone(&fleet), false),
+                founders: 2,
                 round_trip: Duration::ZERO,
                 is_in_field: false,
                 is_lockstep,
@@ -261,7 +313,7 @@ mod tests {
 
         // A third try waits longer than a first.
         assert!(dial(&hasty.shared, 1, &contact, 2).await.unwrap().is_none());
-        let hello = proto::Hello { id: "b".into(), session: 2 };
+        let hello = proto::Hello { id: "b".into(), session: 2, ..Default::default() };
         stream.send.write_chunk(length_prefixed(&[&hello.encode_to_vec()])).await.unwrap();
         let connected = patient.peers.get_mut(&1).unwrap().connection.wait_for(Option::is_some);
         assert!(timeout(HANDSHAKE_TIMEOUT, connected).await.unwrap().is_ok());

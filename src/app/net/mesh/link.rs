@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
+use std::fmt::Display;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -9,17 +10,22 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use gcaa_core::mission::AgentNo;
 use gcaa_core::protocol::Delivery;
-use gcaa_core::wire::{decode_frame, encode_delivery};
+use gcaa_core::wire::{PeerFrame, decode_frame, encode_delivery};
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 use tokio_stream::StreamExt;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::handshake::{self, Stream};
+use super::member_sync::Exchange;
+use super::screening;
 use super::{Contact, Event, OutgoingFrame, Peer, SEND_QUEUE, Shared, legacy, length_prefixed};
-use crate::net::refusal::explained;
+use crate::net::refusal::{explained, log_refusal};
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
+
+/// A revoked peer comes back only with a new certificate.
+const REVOKED_REDIAL_DELAY: Duration = Duration::from_secs(5);
 
 /// The first tries may be lost, or cross with the peer's restart. Later ones are worth a line, ever more rarely.
 const FIRST_WARNING: Duration = Duration::from_secs(3);
@@ -30,6 +36,7 @@ struct Link {
     contact: Contact,
     is_in_range: watch::Receiver<bool>,
     connection: watch::Sender<Option<quinn::Connection>>,
+    queue: mpsc::Sender<OutgoingFrame>,
 }
 
 pub(super) fn start(shared: &Arc<Shared>, no: AgentNo, contact: Contact) -> Peer {
@@ -44,6 +51,7 @@ pub(super) fn start(shared: &Arc<Shared>, no: AgentNo, contact: Contact) -> Peer
         contact: contact.clone(),
         is_in_range: is_in_range.subscribe(),
         connection: connected,
+        queue: queue.clone(),
     };
     let running = AbortOnDropHandle::new(tokio::spawn(link.run(frames, accepted)));
     Peer { contact, queue, is_in_range, connection, _running: running }
@@ -55,7 +63,7 @@ impl Link {
         mut frames: mpsc::Receiver<OutgoingFrame>,
         mut accepted: mpsc::Receiver<Stream>,
     ) {
-        let is_dialler = self.shared.own.no < self.no;
+        let is_dialler = self.shared.own.dials(self.no);
         let mut next = None;
         loop {
             let stream = match next.take() {
@@ -80,6 +88,7 @@ impl Link {
 
     async fn close(&self, stream: &Stream, error: anyhow::Error) {
         let id = self.peer_id();
+        handshake::note_close(&self.shared, &stream.connection);
         let is_refusal = handshake::is_refusal(&error);
         stream.connection.close(u8::from(is_refusal).into(), error.to_string().as_bytes());
         if is_refusal {
@@ -94,8 +103,8 @@ impl Link {
         }
     }
 
-    fn peer_id(&self) -> &str {
-        &self.shared.own.fleet[self.no]
+    fn peer_id(&self) -> String {
+        self.shared.own.id_of(self.no)
     }
 
     /// Keeps trying until it connects, or the mesh is gone.
@@ -116,7 +125,13 @@ impl Link {
                 }
                 Ok(None) => "no answer".into(),
                 Err(error) => {
-                    tokio::time::sleep(REDIAL_DELAY).await;
+                    let is_revoked = error.is::<handshake::Revoked>();
+                    tokio::time::sleep(if is_revoked {
+                        REVOKED_REDIAL_DELAY
+                    } else {
+                        REDIAL_DELAY
+                    })
+                    .await;
                     explained(&format!("{error:#}"))
                 }
             };
@@ -132,10 +147,12 @@ impl Link {
 
     async fn carry(
         &self,
-        Stream { connection, send, frames }: &mut Stream,
+        Stream { connection, send, frames, follows_members }: &mut Stream,
         outgoing: &mut mpsc::Receiver<OutgoingFrame>,
     ) -> Result<Infallible> {
         self.notify(Event::Connected).await?;
+        let members = &self.shared.own.members;
+        let exchange = Exchange::new(members);
         let receiving = async {
             loop {
                 let (bytes, framing) = tokio::select! {
@@ -143,15 +160,52 @@ impl Link {
                     frame = frames.next() => (frame.ok_or_else(broken_pipe)?.map_err(handshake::read_error)?.freeze(), 4),
                 };
                 self.shared.traffic.bytes_received.fetch_add(framing + bytes.len() as u64, Relaxed);
-                let frame = decode_frame(&bytes, self.no, self.shared.own.fleet.len())?;
-                self.notify(Event::Heard(frame)).await?;
+                self.receive(&bytes, &exchange).await?;
             }
         };
+        let revoked =
+            members.credentials().revocations.until_revoked(handshake::certified(connection));
         tokio::select! {
             biased;
+            revocation = revoked => Err(handshake::shut_out(connection, &revocation)),
             ended = self.write(connection, send, outgoing) => ended,
             ended = receiving => ended,
+            ended = exchange.speak(&self.queue), if *follows_members && self.shared.own.is_in_field => ended,
         }
+    }
+
+    async fn receive(&self, bytes: &[u8], exchange: &Exchange<'_>) -> Result<()> {
+        let Shared { own, traffic, .. } = &*self.shared;
+        let refuse = |what: &str, cause: &dyn Display| {
+            traffic.refused.fetch_add(1, Relaxed);
+            log_refusal(format!("{what} from agent {:?}", self.peer_id()), cause);
+        };
+        let event = loop {
+            match decode_frame(bytes, self.no, own.members.fleet_size())? {
+                PeerFrame::Packet(packet) => break Event::Packet(packet),
+                PeerFrame::Beacon(beacon) => break Event::Beacon(beacon),
+                PeerFrame::Members(sync) => {
+                    if exchange.hear(sync) > 0 {
+                        refuse(
+                            "news of the members",
+                            &"it is not signed by the world or the authority",
+                        );
+                    }
+                    return Ok(());
+                }
+                // Lockstep sends nothing twice. The world is about to tell of the newcomer.
+                PeerFrame::Premature(size) if own.is_lockstep => {
+                    own.members.subscribe().wait_for(|known| known.fleet_size() >= size).await?;
+                }
+                PeerFrame::Premature(_) => {
+                    traffic.dropped.fetch_add(1, Relaxed);
+                    return Ok(());
+                }
+            }
+        };
+        let (event, doubt) = screening::screen(&own.members, self.no, event).await?;
+        doubt.iter().for_each(|doubt| refuse("news", doubt));
+        self.notify(event).await
     }
 
     async fn write(
@@ -193,6 +247,6 @@ impl Link {
     }
 }
 
-fn broken_pipe() -> std::io::Error {
+pub(super) fn broken_pipe() -> std::io::Error {
     std::io::ErrorKind::BrokenPipe.into()
 }

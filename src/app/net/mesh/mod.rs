@@ -10,6 +10,8 @@ mod endpoint;
 mod handshake;
 mod legacy;
 mod link;
+mod member_sync;
+mod screening;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -23,13 +25,15 @@ use bytes::{BufMut, Bytes};
 pub(crate) use endpoint::{PROTOCOL, client_config, server_config};
 pub(crate) use endpoint::{ResetKey, bind, local_endpoint};
 use gcaa_core::mission::AgentNo;
-use gcaa_core::wire::PeerFrame;
+use gcaa_core::protocol::Packet;
+use gcaa_core::vehicle_report::Beacon;
+use gcaa_core::wire::encode_fleet_size;
 use handshake::Stream;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::address::Address;
-use super::tls::Credentials;
+use super::trust::MemberList;
 
 /// A frame has room for the records of some 10,000 agents.
 const MAX_FRAME_BYTES: usize = 2 << 20;
@@ -64,8 +68,9 @@ pub(crate) struct Traffic {
 pub(crate) struct Membership {
     pub no: AgentNo,
     pub session: u64,
-    pub fleet: Arc<[String]>,
-    pub credentials: Credentials,
+    pub members: MemberList,
+    /// This many of the agents, from the first, are in the scenario.
+    pub founders: usize,
     /// The round trip to the world is the first guess at those to the peers.
     pub round_trip: Duration,
     /// Every agent is dialled, in range or not, and all show the same session.
@@ -78,7 +83,8 @@ pub(crate) type Inbox = mpsc::Receiver<(AgentNo, Event)>;
 
 pub(crate) enum Event {
     Connected,
-    Heard(PeerFrame),
+    Packet(Packet),
+    Beacon(Beacon),
 }
 
 /// A packet that has been encoded for the wire.
@@ -91,6 +97,30 @@ pub(crate) struct OutgoingFrame {
     pub serial: Option<u64>,
     /// An old peer is sent only the frames that it can read. See [`legacy`].
     pub is_legacy_readable: bool,
+}
+
+impl OutgoingFrame {
+    fn on_stream(message: Vec<u8>) -> Self {
+        Self {
+            message: message.into(),
+            delivery: Bytes::new(),
+            serial: None,
+            is_legacy_readable: false,
+        }
+    }
+}
+
+impl Membership {
+    /// Whether this agent dials the peer, and not the other way round. In the field a newcomer dials, since the others
+    /// may not have heard of it.
+    pub fn dials(&self, peer: AgentNo) -> bool {
+        let has_newcomer = self.is_in_field && self.no.max(peer) >= self.founders;
+        (self.no < peer) != has_newcomer
+    }
+
+    fn id_of(&self, no: AgentNo) -> String {
+        self.members.fleet().ids.get(no).cloned().unwrap_or_default()
+    }
 }
 
 /// Dropping it closes every connection.
@@ -144,9 +174,9 @@ impl Mesh {
         own: Membership,
         traffic: Arc<Traffic>,
     ) -> Result<(Self, Inbox)> {
-        let server = endpoint::server_config(&own.credentials)?;
+        let server = endpoint::server_config(own.members.credentials())?;
         endpoint.set_server_config(Some(server.clone()));
-        let client = endpoint::client_config(&own.credentials, endpoint::PROTOCOL)?;
+        let client = endpoint::client_config(own.members.credentials(), endpoint::PROTOCOL)?;
         let (inbox, messages) = mpsc::channel(RECEIVE_QUEUE);
         let round_trip = own.round_trip.min(endpoint::FIRST_ROUND_TRIP);
         let shared = Arc::new(Shared {
@@ -186,13 +216,22 @@ impl Mesh {
     }
 
     /// A peer that is not keeping up loses the frame, and slows no one.
-    pub fn send(&self, to: AgentNo, frame: OutgoingFrame) {
+    pub fn send(&self, to: AgentNo, mut frame: OutgoingFrame) {
+        let Membership { members, founders, .. } = &self.shared.own;
+        if members.fleet_size() > *founders {
+            frame.delivery =
+                [&*frame.delivery, &encode_fleet_size(members.fleet_size())].concat().into();
+        }
         let fits = frame.message.len() + frame.delivery.len() <= MAX_FRAME_BYTES;
         let is_sent =
             fits && self.peers.get(&to).is_some_and(|peer| peer.send(frame, &self.shared.traffic));
         if !is_sent {
             self.shared.traffic.dropped.fetch_add(1, Relaxed);
         }
+    }
+
+    pub fn own(&self) -> &Membership {
+        &self.shared.own
     }
 
     pub fn is_connected(&self, no: AgentNo) -> bool {

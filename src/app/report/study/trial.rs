@@ -112,7 +112,7 @@ impl Trial {
         let mut messages = 0;
         let mut bytes = 0;
         while !simulation.world.is_over() {
-            simulation.decide(&mut |_, receivers, packet| {
+            simulation.decide_tapped(&mut |_, receivers, packet| {
                 messages += receivers.len();
                 bytes += receivers.len() * (4 + encode_packet(packet).len());
             });

@@ -1,6 +1,7 @@
 //! One run of a mission aboard a vehicle: its state machine, its mesh, and what is kept of it.
 
 use std::collections::{BTreeMap, HashMap};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,6 +20,7 @@ use super::super::transceiver::{MissionPace, Transceiver};
 use super::super::uplink::{Uplink, issued_credentials};
 use super::vehicle::Vehicle;
 use crate::net::mesh::{self, Contact, Membership, Traffic};
+use crate::net::trust::MemberList;
 use crate::proto::{self, AgentState};
 
 /// A state in which only the time has changed is written at this interval, in seconds.
@@ -28,6 +30,9 @@ pub(super) struct ActiveMission<V: Vehicle> {
     pub welcome: Welcome,
     pub onboard: V::Onboard,
     pub radio: Transceiver,
+    pub members: MemberList,
+    /// The state machine was last told of the member list that had this checksum.
+    followed: Option<u64>,
     /// This part of the saved state never changes.
     briefed: AgentState,
     /// The mesh has been given these addresses.
@@ -44,6 +49,7 @@ struct SaveTriggers {
     station: Option<StationNo>,
     unreached: Vec<(TaskNo, u32)>,
     events_checksum: u64,
+    members_checksum: u64,
 }
 
 /// What a mission needs of its driver in order to start.
@@ -64,9 +70,10 @@ impl<V: Vehicle> ActiveMission<V> {
                 .security
                 .credentials
                 .is_none()
-                .then(|| uplink.credentials.pems.key.clone()),
+                .then(|| uplink.members.credentials().pems.key.clone()),
             peer_listen: uplink.endpoint.local_addr()?.to_string(),
             tasks: tasks.all().iter().map(|task| (&**task).into()).collect(),
+            members: uplink.members.all(),
             ..AgentState::default()
         };
         Self::start(state, uplink.endpoint.clone(), uplink.round_trip, context)
@@ -110,7 +117,10 @@ impl<V: Vehicle> ActiveMission<V> {
             .map_or_else(|| issued_credentials(wire, state.key.clone()), Ok)?;
         let welcome = settings.welcome(wire.clone())?;
         let briefing = welcome.briefing.clone();
-        let size = welcome.fleet.len();
+        let members = settings.member_list(&welcome, &credentials);
+        members.merge(std::mem::take(&mut state.members));
+        members.introduce_self();
+        let size = members.fleet_size();
         let mut terms = briefing.field.clone().context("its briefing is not for the field")?;
         terms.report = state
             .report
@@ -133,8 +143,8 @@ impl<V: Vehicle> ActiveMission<V> {
         let own = Membership {
             no: briefing.no,
             session: welcome.mission,
-            fleet: Arc::clone(&welcome.fleet),
-            credentials,
+            members: members.clone(),
+            founders: welcome.founders,
             round_trip,
             is_in_field: true,
             is_lockstep: false,
@@ -151,14 +161,35 @@ impl<V: Vehicle> ActiveMission<V> {
                 &peer_address,
             );
         }
-        Ok(Self {
+        let mut mission = Self {
             welcome,
             onboard,
             radio,
+            members,
+            followed: None,
             briefed: state,
             dialled: BTreeMap::new(),
             last_save: None,
-        })
+        };
+        mission.follow_members();
+        Ok(mission)
+    }
+
+    /// Tells the state machine who is in the mission, and whether it still is itself.
+    pub fn follow_members(&mut self) {
+        let members = &self.members;
+        if self.followed.replace(members.checksum()) == Some(members.checksum()) {
+            return;
+        }
+        let own = members.credentials();
+        let dismissal = if own.revocations.of(&own.certified).is_some() {
+            Some("its certificate has been revoked")
+        } else {
+            let is_removed = members.is_removed(self.welcome.briefing.no, self.welcome.generation);
+            is_removed.then_some("it has been removed from the mission")
+        };
+        self.onboard.as_mut().handle_fleet(&members.fleet(), dismissal);
+        self.dial();
     }
 
     pub fn member(&mut self) -> &mut Member {
@@ -182,6 +213,8 @@ impl<V: Vehicle> ActiveMission<V> {
             incarnation: briefing.incarnation,
             airborne: self.is_under_way(),
             robot: V::IS_ROBOT,
+            generation: self.welcome.generation,
+            unsigned: !self.members.has_world(),
         }
     }
 
@@ -195,7 +228,7 @@ impl<V: Vehicle> ActiveMission<V> {
             self.radio.send(transmit, pace);
         }
         while let Some((to, beacon)) = self.onboard.as_mut().poll_beacon() {
-            self.radio.send_beacon(to, &beacon, pace);
+            self.radio.send_beacon(to, beacon, pace);
         }
     }
 
@@ -210,6 +243,7 @@ impl<V: Vehicle> ActiveMission<V> {
             station: report.log.station,
             unreached: report.log.unreached.clone(),
             events_checksum: events.checksum(),
+            members_checksum: self.members.checksum(),
         };
         if self
             .last_save
@@ -228,6 +262,7 @@ impl<V: Vehicle> ActiveMission<V> {
             facts: events.iter().map(Into::into).collect(),
             contacts: self.onboard.as_ref().addresses().iter().map(contact).collect(),
             report: Some(report.into()),
+            members: self.members.all(),
             autopilot_uptime: self.onboard.as_ref().vehicle_uptime,
             ..self.briefed.clone()
         })
@@ -236,13 +271,19 @@ impl<V: Vehicle> ActiveMission<V> {
     fn dial(&mut self) {
         self.dialled = self.onboard.as_ref().addresses().clone();
         self.last_save = None;
-        let others = self.dialled.iter().filter(|(no, _)| **no != self.welcome.briefing.no);
-        let contacts = others.filter_map(|(&no, PeerAddress { address, .. })| {
-            Some((no, Contact { address: address.parse().ok()?, session: self.welcome.mission }))
-        });
-        let contacts: HashMap<_, _> = contacts.collect();
-        let everyone =
-            Vec::from_iter(self.dialled.keys().copied().filter(|no| contacts.contains_key(no)));
+        let own = self.radio.mesh.own();
+        let contact = |no: AgentNo| {
+            // A newcomer is accepted before its address is known, and must not be cut off when that is.
+            let address = if no >= own.founders && !own.dials(no) {
+                SocketAddr::from(([0; 4], 0)).into()
+            } else {
+                self.dialled.get(&no)?.address.parse().ok()?
+            };
+            Some((no, Contact { address, session: self.welcome.mission }))
+        };
+        let others = (0..self.members.fleet_size()).filter(|&no| no != own.no);
+        let contacts = HashMap::from_iter(others.clone().filter_map(contact));
+        let everyone = Vec::from_iter(others.filter(|no| contacts.contains_key(no)));
         self.radio.mesh.set_neighbours(&everyone, &contacts);
     }
 }

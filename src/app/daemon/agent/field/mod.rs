@@ -18,7 +18,6 @@ use anyhow::Result;
 pub(crate) use autopilot::AutopilotSettings;
 use gcaa_core::HostTime;
 use gcaa_core::mission::AgentNo;
-use gcaa_core::wire::PeerFrame;
 use gcaa_field::robot::RobotSettings;
 use mission::{ActiveMission, StartContext};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -70,6 +69,8 @@ struct Driver<'a, V: Vehicle> {
     /// There is no mission until the agent is briefed.
     mission: Option<ActiveMission<V>>,
     base: Option<BaseSession>,
+    /// This many of that session's member updates have been taken in.
+    members_from_base: usize,
     /// This is cleared when the base falls silent.
     base_heard_at: Option<HostTime>,
     is_mission_over: bool,
@@ -125,6 +126,7 @@ impl<'a, V: Vehicle> Driver<'a, V> {
             actions: Actions::new(settings),
             mission: None,
             base: None,
+            members_from_base: 0,
             base_heard_at: None,
             is_mission_over: false,
             registration: watch::Sender::new(FieldRegistration {
@@ -250,15 +252,20 @@ impl<'a, V: Vehicle> Driver<'a, V> {
 
     fn handle(&mut self, input: Input<V>) -> Result<()> {
         let now = self.now();
+        // A peer's message may name an agent that the state machine has yet to be told of.
+        self.mission.iter_mut().for_each(ActiveMission::follow_members);
         match (input, self.mission.as_mut().map(ActiveMission::member)) {
             (Input::Vehicle(input), _) => self.vehicle.handle(input, now),
-            (Input::Joined(joined), _) => self.base = Some(*joined),
+            (Input::Joined(joined), _) => {
+                self.base = Some(*joined);
+                self.members_from_base = 0;
+            }
             (Input::Base(Ok(update)), _) => self.handle_update(&update)?,
             (Input::Base(Err(cause)), _) => self.leave_base(cause),
             (Input::Peer(peer, event), Some(member)) => match event {
                 Event::Connected => member.handle_connection(peer, now),
-                Event::Heard(PeerFrame::Packet(packet)) => member.handle_packet(peer, packet, now),
-                Event::Heard(PeerFrame::Beacon(beacon)) => {
+                Event::Packet(packet) => member.handle_packet(peer, packet, now),
+                Event::Beacon(beacon) => {
                     member.handle_beacon(peer, beacon, self.vehicle.clock(), now)
                 }
             },
@@ -282,7 +289,10 @@ impl<'a, V: Vehicle> Driver<'a, V> {
             self.publisher.view_builder = ViewBuilder::default();
         }
         let now = self.now();
-        if let Some(member) = self.mission.as_mut().map(ActiveMission::member) {
+        if let Some(mission) = &mut self.mission {
+            mission.members.merge(uplink.members.take_new(&mut self.members_from_base));
+            mission.follow_members();
+            let member = mission.member();
             member.report.peer_address.clone_from(&uplink.peer_address);
             for (&peer, contact) in contacts.iter() {
                 member.handle_address(peer, contact.session as u32, &contact.address.to_string());
@@ -357,9 +367,12 @@ impl<'a, V: Vehicle> Driver<'a, V> {
         self.vehicle.flush(self.mission.as_mut().map(|mission| &mut mission.onboard), now);
         let Some(mission) = &mut self.mission else { return };
         mission.flush(self.vehicle.clock().rate());
-        if let Some((command, (uplink, _))) =
+        // The base needs the certificates and the notices before it can believe what is relayed.
+        if let Some((mut command, (uplink, _))) =
             mission.member().poll_command(now).zip(self.base.as_mut())
+            && uplink.offer(&mission.members)
         {
+            mission.members.withhold_revoked(&mut command.events, &mut command.reports);
             uplink.send(Some(command));
         }
     }

@@ -1,6 +1,6 @@
 //! The mission so far, in bounded memory, so that a page opened late shows what one opened early does.
 
-use gcaa_core::allocation::Allocation;
+use gcaa_core::allocation::{AgentStatus, Allocation};
 use gcaa_core::mission::{BaseSettings, Geodetic, Mission};
 use geo::{BoundingRect, LineString, Simplify};
 use serde::Serialize;
@@ -34,6 +34,8 @@ pub(super) struct History {
     /// Every vehicle's place at each of the latest steps.
     trails: Vec<Vec<Point>>,
     #[serde(skip)]
+    is_removed: Vec<bool>,
+    #[serde(skip)]
     spacing: f64,
     #[serde(skip)]
     latest: f64,
@@ -51,6 +53,7 @@ impl History {
             scores: Vec::new(),
             earlier: vec![Vec::new(); mission.agents.len()],
             trails: Vec::new(),
+            is_removed: Vec::new(),
             spacing: 0.0,
             latest: f64::NEG_INFINITY,
             revision: 0,
@@ -58,6 +61,14 @@ impl History {
     }
 
     pub fn push(&mut self, allocation: &Allocation) {
+        // An agent that is added again starts somewhere else, and did not fly there.
+        let is_removed = allocation.agents.iter().map(|agent| agent.status == AgentStatus::Removed);
+        let was_removed = std::mem::replace(&mut self.is_removed, is_removed.collect());
+        let is_back = |&no: &usize| was_removed[no] && !self.is_removed[no];
+        for no in Vec::from_iter((0..was_removed.len()).filter(is_back)) {
+            self.simplify();
+            self.earlier.get_mut(no).into_iter().for_each(Vec::clear);
+        }
         let time = allocation.time();
         if time <= std::mem::replace(&mut self.latest, time) {
             return;
@@ -70,6 +81,7 @@ impl History {
             self.spacing = 2.0 * (time - self.scores[0][0]) / MAX_SCORES as f64;
             self.scores = self.scores.iter().step_by(2).copied().collect();
         }
+        self.earlier.resize(allocation.agents.len(), Vec::new());
         if self.trails.len() == RECENT_STEPS {
             self.simplify();
         }
@@ -92,7 +104,7 @@ impl History {
             (MAX_TRAIL_POINTS / self.earlier.len().max(1)).clamp(POINTS_EACH.0, POINTS_EACH.1);
         for (no, trail) in self.earlier.iter_mut().enumerate() {
             let whole = LineString::from_iter(
-                trail.drain(..).chain(self.trails.iter().map(|step| step[no])),
+                trail.drain(..).chain(self.trails.iter().filter_map(|step| step.get(no).copied())),
             );
             let breadth = whole.bounding_rect().map_or(0.0, |it| it.width().max(it.height()));
             let mut bends = whole.simplify(DETAIL * breadth).0;

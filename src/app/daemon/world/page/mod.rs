@@ -20,7 +20,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
 use gcaa_core::mission::{Mission, OrderKind};
-use gcaa_scenario::{Scenario, SurveyEntry, TaskEntry, ZoneEntry};
+use gcaa_scenario::{AgentEntry, Scenario, SurveyEntry, TaskEntry, ZoneEntry};
 use gcaa_sim::world::Snapshot;
 use history::History;
 use serde::Deserialize;
@@ -36,6 +36,7 @@ use crate::daemon::watching::{Update, Watchers};
 use crate::daemon::{Security, http};
 use crate::net::address::{Address, announced, is_loopback};
 use crate::net::listener;
+use crate::net::revocable::TlsServer;
 
 /// The page draws between frames, so more than 20 a second would show nothing new.
 const FRAME_INTERVAL: f64 = 0.05;
@@ -44,7 +45,7 @@ const FRAME_INTERVAL: f64 = 0.05;
 const REPEAT_INTERVAL: Duration = Duration::from_secs(2);
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 19] = [
+const FILES: [(&str, &str, &str); 20] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
@@ -56,6 +57,7 @@ const FILES: [(&str, &str, &str); 19] = [
     ("/timeline.js", SCRIPT, include_str!("assets/timeline.js")),
     ("/panel.js", SCRIPT, include_str!("assets/panel.js")),
     ("/orders.js", SCRIPT, include_str!("assets/orders.js")),
+    ("/members.js", SCRIPT, include_str!("assets/members.js")),
     ("/zones.js", SCRIPT, include_str!("assets/zones.js")),
     ("/surveys.js", SCRIPT, include_str!("assets/surveys.js")),
     ("/sketch.js", SCRIPT, include_str!("assets/sketch.js")),
@@ -80,7 +82,7 @@ pub(crate) struct Settings {
 
 pub(super) struct Page {
     listener: TcpListener,
-    tls: Option<rustls::ServerConfig>,
+    tls: Option<TlsServer>,
     access: Access,
     url: String,
     tiles: Option<Tiles>,
@@ -106,6 +108,8 @@ enum Action {
     RemoveZone(String),
     AddSurvey(Box<SurveyEntry>),
     CancelSurvey(String),
+    AddAgent(Box<AgentEntry>),
+    RemoveAgent(String),
     SetRange(Option<f64>),
     SetPaused(bool),
     Order { kind: OrderKind, agents: Vec<String> },
@@ -124,7 +128,9 @@ impl Page {
         let is_local = is_loopback(settings.address.ip());
         let credentials = security.credentials.as_ref();
         let tls = match credentials {
-            Some(own) if !is_local && !settings.is_plain => Some(own.browser_server()?),
+            Some(own) if !is_local && !settings.is_plain => {
+                Some(own.serving(own.browser_server()?))
+            }
             _ => None,
         };
         let access = Access::new(is_local, credentials, settings.tiles.as_ref())?;
@@ -215,6 +221,8 @@ async fn act(State(shared): State<Shared>, Json(action): Json<Action>) -> Json<s
         Action::RemoveZone(id) => Change::RemoveZone(id),
         Action::AddSurvey(entry) => Change::AddSurvey(entry),
         Action::CancelSurvey(id) => Change::CancelSurvey(id),
+        Action::AddAgent(entry) => Change::AddAgent(entry),
+        Action::RemoveAgent(id) => Change::RemoveAgent(id),
         Action::SetRange(range) => Change::SetRange(range),
         Action::SetPaused(is_paused) => Change::SetPaused(is_paused),
         Action::Order { kind, agents } => {

@@ -3,6 +3,7 @@
 
 import { drawChart } from "./chart.js";
 import { SwarmMap } from "./map.js";
+import { Members } from "./members.js";
 import { Orders } from "./orders.js";
 import { paintLegend } from "./paint.js";
 import { showDetails, showHeader, showVehicles } from "./panel.js";
@@ -26,6 +27,7 @@ const map = new SwarmMap(byId("map"), world, [surveys, zones], { pick, step, pla
 const timeline = new Timeline(byId("timeline"), pick);
 const taskForm = new TaskForm(world, (id) => pick({ kind: "task", id }));
 const orders = new Orders(world);
+const members = new Members(world);
 const prefersStillness = matchMedia("(prefers-reduced-motion: reduce)");
 let colours = readColours();
 /** @type {Selection} */
@@ -47,7 +49,7 @@ function placesNow() {
 
 function receive() {
   const { time = NaN, agents = [] } = world.frame?.allocation ?? {};
-  if (time !== glide.time) {
+  if (time !== glide.time || agents.length !== glide.to.length) {
     const [began, to] = [performance.now(), agents.map(({ position: [x, y] }) => /** @type {Point} */ ([x, y]))];
     glide = { from: placesNow(), to, time, began, length: Math.max(1, Math.min(LONGEST_GLIDE_MS, began - glide.began)) };
   }
@@ -85,6 +87,7 @@ function showPanels() {
   showVehicles(frame);
   showDetails(frame, selection);
   orders.show(selection);
+  members.show(selection);
   zones.show();
   surveys.show();
   setText(byId("attribution"), history.tiles?.attribution ?? "");
@@ -119,7 +122,7 @@ function step(by) {
 
 /** @param {Point} at */
 function place([x, y]) {
-  if (surveys.sketch.place([x, y]) || zones.sketch.place([x, y])) return;
+  if (surveys.sketch.place([x, y]) || zones.sketch.place([x, y]) || members.place([x, y])) return;
   [form.elements.x.value, form.elements.y.value] = [figure(x), figure(y)];
   form.elements.task.focus();
 }

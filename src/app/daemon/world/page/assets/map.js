@@ -147,14 +147,14 @@ export class SwarmMap {
     const { earlier, trails } = this.#world.history;
     const stride = Math.ceil((trails.length * spots.length) / MAX_RECENT_POINTS);
     const past = trails.slice(0, -1).filter((_, step) => step % stride === 0);
-    return spots.map((spot, no) => [...[...earlier[no], ...past.map((step) => step[no])].map((at) => this.#toScreen(at)), spot]);
+    return spots.map((spot, no) => [...[...(earlier[no] ?? []), ...past.map((step) => step[no]).filter(Boolean)].map((at) => this.#toScreen(at)), spot]);
   }
 
   /** @param {Frame} frame @param {Point[]} spots @returns {Point[][]} */
   #links({ links, allocation }, spots) {
     // Every pair of a large fleet would be a grey smear, and the header says that all are linked.
     const everyPair = () => (spots.length > 30 ? [] : spots.flatMap((_, a) => spots.slice(0, a).map((_, b) => [a, b])));
-    const linked = links ?? everyPair().filter((pair) => pair.every((no) => allocation.agents[no].status !== "missing"));
+    const linked = links ?? everyPair().filter((pair) => pair.every((no) => !["missing", "expected", "removed"].includes(allocation.agents[no].status)));
     const visible = linked.filter(([a, b]) => this.#shows(spots[a]) || this.#shows(spots[b]));
     const stride = Math.ceil(visible.length / MAX_LINKS);
     return visible.filter((_, link) => link % stride === 0).map(([a, b]) => [spots[a], spots[b]]);

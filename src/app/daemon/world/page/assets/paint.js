@@ -48,6 +48,8 @@ export const AGENT_MARKS = {
   finished: { colour: "green", shape: DISC, isFilled: true },
   missing: { colour: "red", shape: DISC, isFilled: false },
   flat: { colour: "red", shape: DISC, isFilled: true },
+  expected: { colour: "muted", shape: DISC, isFilled: false },
+  removed: { colour: "muted", shape: CROSS, isFilled: false },
 };
 
 /** @type {Record<string, Mark>} */

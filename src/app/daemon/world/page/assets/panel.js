@@ -19,7 +19,7 @@ export function showHeader({ allocation, links }) {
   const clock = `${time.toFixed(1)}${end === null ? "" : ` of ${figure(end)}`} s`;
   const absent = listed(missing);
   const state = phase === "waiting" ? `waiting for ${absent || "the launch"}` : `${phase} · ${clock}${absent && ` · lost: ${absent}`}`;
-  setText(byId("clock"), `${state} · ${strategy} · ${agents.length} agents · ${links ? `${links.length} links` : "all linked"}`);
+  setText(byId("clock"), `${state} · ${strategy} · ${agents.filter(({ status }) => !["expected", "removed"].includes(status)).length} agents · ${links ? `${links.length} links` : "all linked"}`);
   setText(byId("pause"), phase === "paused" ? "Go on" : "Pause");
   byId("pause").disabled = !["running", "paused"].includes(phase);
   // The field follows the world only when the world changes, so that it keeps what is being typed.

@@ -1,5 +1,7 @@
 //! `gcaa certs`.
 
+mod revoke;
+
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -12,11 +14,12 @@ use super::output;
 use crate::net::authority::Authority;
 use crate::net::identity::{Identity, Role};
 use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, read_pem, secret_file};
+use crate::net::trust::{REVOCATIONS_FILE, read_revocations, write_revocations};
 
 pub(super) const AUTHORITY_FOLDER: &str = "authority";
 const DAYS: i64 = 730;
 
-/// Make a fleet's certificate authority, and a certificate folder for each member
+/// Make a fleet's certificate authority, and a certificate folder for each member, or revoke one
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   gcaa certs fleet mission.toml             Everything that a mission needs, under tls/
@@ -24,6 +27,7 @@ const DAYS: i64 = 730;
   gcaa certs issue world --host base.local
   gcaa certs issue agent a1
   gcaa certs issue viewer grafana --days 30
+  gcaa certs revoke d2 --world base.local   Shut a lost vehicle out, and tell the running fleet
 
 Give each member only its own folder. Keys have mode 0600, and are never overwritten.")]
 pub(super) struct Args {
@@ -57,6 +61,8 @@ enum Command {
         #[command(flatten)]
         issuance: Issuance,
     },
+    /// Shut a member's certificate out of the fleet. One that you issue afterwards under its name is valid
+    Revoke(revoke::Revoke),
 }
 
 #[derive(clap::Args)]
@@ -102,6 +108,7 @@ pub(super) fn main(Args { command, dir }: Args) -> Result<()> {
         Command::Fleet { scenario, issuance } => {
             issue_missing(&members(&Scenario::load(scenario)?), &dir, &issuance)?
         }
+        Command::Revoke(revoke) => return revoke.run(&dir),
     };
     output::print_paths(&folders)
 }
@@ -142,8 +149,13 @@ fn load_authority(folder: &Path) -> Result<Authority, Error> {
             "there is no authority here; `gcaa certs init` makes one, and --dir says where".into(),
         ));
     }
-    Authority::from_pem(read_pem(&folder.join(AUTHORITY_FILE))?, &read_pem(&folder.join(KEY_FILE))?)
-        .map_err(|error| refuse(format!("{error:#}")))
+    let authority = Authority::from_pem(
+        read_pem(&folder.join(AUTHORITY_FILE))?,
+        &read_pem(&folder.join(KEY_FILE))?,
+    );
+    let mut authority = authority.map_err(|error| refuse(format!("{error:#}")))?;
+    authority.revocations = read_revocations(&folder.join(REVOCATIONS_FILE))?;
+    Ok(authority)
 }
 
 fn issue(
@@ -157,7 +169,9 @@ fn issue(
         .issue(member, hosts, issuance.days)
         .map_err(|error| Error::new(format!("{error:#}")))?;
     let certificates = [(AUTHORITY_FILE, &*pems.authority), (CERTIFICATE_FILE, &pems.certificate)];
-    write_folder(&dir.join(member.slug()), &certificates, &pems.key, issuance.owner)
+    let folder = write_folder(&dir.join(member.slug()), &certificates, &pems.key, issuance.owner)?;
+    write_revocations(&folder.join(REVOCATIONS_FILE), &authority.revocations)?;
+    Ok(folder)
 }
 
 /// The key comes last, so that a folder with a key is complete.

@@ -1,5 +1,7 @@
 //! `gcaa fleet`.
 
+mod members;
+
 use std::time::Duration;
 
 use anyhow::Result;
@@ -9,12 +11,14 @@ use gcaa_core::mission::OrderKind;
 use super::options::{self, Call};
 use super::{Explained, output, process};
 
-/// Give an order to all vehicles or some, and see which have obeyed
+/// Give an order to all vehicles or some, or add or remove one
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   gcaa fleet launch
   gcaa fleet hold
   gcaa fleet withdraw d2 d3
+  gcaa fleet add d4 --position 20,0 --max-speed 15 --endurance 1500
+  gcaa fleet remove d2
   gcaa fleet resume --world base.local:7400 --tls tls/operator-main
 
 An order stands until a newer one, and reaches vehicles out of range through their peers.
@@ -38,6 +42,10 @@ enum Command {
     Land(Addressed),
     /// Hand the tasks back, stop and stay, until `resume`
     Withdraw(Addressed),
+    /// Add an agent to the running mission. `gcaa run` starts its daemon, and elsewhere you do
+    Add(Box<members::Add>),
+    /// Take an agent out of the mission, and free its tasks. A real vehicle goes home
+    Remove(members::Remove),
 }
 
 #[derive(clap::Args)]
@@ -60,6 +68,8 @@ pub(super) fn main(args: Args) -> Result<()> {
         Command::Return(to) => (OrderKind::Return, to),
         Command::Land(to) => (OrderKind::Land, to),
         Command::Withdraw(to) => (OrderKind::Withdraw, to),
+        Command::Add(add) => return add.run(),
+        Command::Remove(remove) => return remove.run(),
     };
     let answers = process::block_on(async { world.connect()?.order(kind, ids, wait).await })?;
     output::print_either(json, &serde_json::json!({ "answers": answers }), || {
