@@ -68,7 +68,7 @@ services:
 
   world:
     <<: *daemon
-    command: ["world", "/scenario.toml", "--listen=0.0.0.0:7400", "--http=0.0.0.0:7480", --http-plain, --state-dir=/state]
+    command: ["world", "/scenario.toml", "--listen=[::]:7400", "--http=[::]:7480", --http-plain, --state-dir=/state]
     environment:
       GCAA_TLS: /tls
       GCAA_WORLD: https://world:7400
@@ -85,61 +85,61 @@ services:
 
   agent-a1:
     <<: *agent
-    command: ["agent", "--id=a1", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a1", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a1:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a2:
     <<: *agent
-    command: ["agent", "--id=a2", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a2", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a2:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a3:
     <<: *agent
-    command: ["agent", "--id=a3", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a3", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a3:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a4:
     <<: *agent
-    command: ["agent", "--id=a4", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a4", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a4:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a5:
     <<: *agent
-    command: ["agent", "--id=a5", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a5", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a5:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a6:
     <<: *agent
-    command: ["agent", "--id=a6", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a6", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a6:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a7:
     <<: *agent
-    command: ["agent", "--id=a7", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a7", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a7:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a8:
     <<: *agent
-    command: ["agent", "--id=a8", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a8", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a8:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a9:
     <<: *agent
-    command: ["agent", "--id=a9", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a9", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a9:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 
   agent-a10:
     <<: *agent
-    command: ["agent", "--id=a10", "--listen=0.0.0.0:7401", "--peer-listen=0.0.0.0:7401"]
+    command: ["agent", "--id=a10", "--listen=[::]:7401", "--peer-listen=[::]:7401"]
     volumes: ["tls-agent-a10:/tls:ro"]
     healthcheck: { test: [CMD, "gcaa", "health", "--agent=127.0.0.1:7401", "--ready"], interval: 15s }
 

@@ -6,7 +6,7 @@ use crate::harness::{Site, agent, assert_says, example};
 
 #[test]
 fn the_checked_in_compose_files_are_what_the_command_writes() {
-    let site = Site::new();
+    let site = Site::shared();
     site.ok(&["deploy", "compose", "--out=."]);
     assert_eq!(
         site.read("compose.yaml"),
@@ -18,7 +18,7 @@ fn the_checked_in_compose_files_are_what_the_command_writes() {
 
 #[test]
 fn a_deployment_needs_no_task_list_and_overwrites_only_its_own_files() {
-    let site = Site::new();
+    let site = Site::shared();
     let farm = example("wind-farm.toml");
     site.ok(&["deploy", "compose", "--out=swarm"]);
     site.ok(&["deploy", "compose", &farm, "--out=swarm"]);
@@ -30,7 +30,7 @@ fn a_deployment_needs_no_task_list_and_overwrites_only_its_own_files() {
 
 #[test]
 fn ids_stay_text_in_compose_and_systemd_files() {
-    let site = Site::with(json!({ "agents": [agent(r#"é "${HOME}" %h\ @NAME@"#, 0.0)] }));
+    let site = Site::beside_others(json!({ "agents": [agent(r#"é "${HOME}" %h\ @NAME@"#, 0.0)] }));
     site.ok(&["deploy", "compose", "mission.json", "--out=."]);
     assert_says(site.read("compose.yaml"), &[r#""--id=\U000000E9 \"$${HOME}\" %h\\ @NAME@""#]);
     let units =
@@ -75,8 +75,54 @@ fn a_unit_takes_a_large_scenario_many_connections_and_any_number_of_restarts() {
     assert!(
         unit.lines()
             .filter(|line| line.starts_with("LoadCredential"))
-            .all(|line| line.ends_with(".pem"))
+            .all(|line| line.ends_with(".pem") || line.ends_with("revoked.json"))
     );
+}
+
+#[test]
+fn a_vehicles_unit_has_its_serial_port_and_its_state() {
+    let site = Site::shared();
+    let deploy = |mission, flag| site.gcaa(&["deploy", "systemd", mission, "--out=.", flag]);
+    let field = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/scenarios/field.toml");
+    assert_eq!(deploy(field, "--vehicle=serial:///dev/tty%A0:921600").0, Some(0));
+    let unit = site.read("gcaa-agent-d1.service");
+    let says = [
+        r#""--vehicle=serial:///dev/tty%%A0:921600" --state-dir=${STATE_DIRECTORY}"#,
+        "StateDirectory=gcaa-agent-d1",
+        "SupplementaryGroups=dialout",
+    ];
+    assert_says(&unit, &says);
+    assert!(!unit.contains("PrivateDevices") && !unit.contains("network-online"));
+    assert_says(site.read("gcaa-world.service"), &[" --field ", "PrivateDevices=yes"]);
+
+    assert_eq!(deploy(field, "--vehicle=udpin://127.0.0.1:14550").0, Some(0));
+    assert_says(site.read("gcaa-agent-d1.service"), &["PrivateDevices=yes", "StateDirectory="]);
+    let drawn = json!({ "world": { "outcomes": "drawn" }, "agents": [agent("a", 0.0)] });
+    site.write("drawn.json", drawn.to_string());
+    let (status, _, err) = deploy("drawn.json", "--vehicle=udpin://127.0.0.1:14550");
+    assert_eq!(status, Some(2));
+    assert_says(err, &["cannot draw outcomes"]);
+}
+
+#[test]
+fn a_cluster_is_given_the_revocations_and_can_insist_on_signatures() {
+    let site = Site::beside_others(json!({ "agents": [agent("a", 0.0), agent("b", 1.0)] }));
+    let deploy = |kind, flags: &[&str]| {
+        site.ok(&[&["deploy", kind, "mission.json", "--out=."], flags].concat())
+    };
+    deploy("swarm", &[]);
+    let before = site.read("stack.yaml");
+    assert!(!before.contains("revoked.json") && !before.contains("--require-signatures"));
+    // No world answers here, and the folders are written all the same.
+    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    site.gcaa(&["certs", "revoke", "b", &format!("--world={closed}")]);
+    deploy("swarm", &["--require-signatures"]);
+    let after = site.read("stack.yaml");
+    for wanted in ["target: revoked.json", "--require-signatures"] {
+        assert_eq!(after.matches(wanted).count(), 3, "{wanted}");
+    }
+    deploy("kubernetes", &[]);
+    assert_eq!(site.read("secrets.yaml").matches(r#""name": "b""#).count(), 3);
 }
 
 #[test]
@@ -93,7 +139,7 @@ fn the_units_of_agents_that_have_left_the_scenario_are_removed() {
 
 #[test]
 fn another_strategy_rewrites_the_scenario() {
-    let site = Site::new();
+    let site = Site::shared();
     site.ok(&["deploy", "compose", "--out=."]);
     site.ok(&["deploy", "compose", "--strategy=trade", "--out=."]);
     assert_eq!(site.json(&["solve", "scenario.toml"])["strategy"], "trade");

@@ -53,3 +53,10 @@ def status_when(address, tls, what, is_so):
         return done.returncode == 0 and is_so(status := json.loads(done.stdout)) and status
 
     return wait_for(what, look, patience=120)
+
+
+def assert_delivered(result):
+    """Of `delivery.toml`."""
+    assert {task["status"] for task in result["tasks"]} == {"completed"} and len(result["tasks"]) == 9
+    assert any(stop["kind"] == "station" for agent in result["agents"] for stop in agent["route"])
+    assert all(agent["battery"] > 0 and agent["load"] == 0 for agent in result["agents"])

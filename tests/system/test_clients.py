@@ -65,7 +65,8 @@ def test_pythons_mcap_reads_a_repaired_recording_and_report_reads_its_compressed
     Path("mission.json").write_text(json.dumps(scenario))
     run(GCAA, "simulate", "mission.json", "--record=whole.mcap")
     whole = Path("whole.mcap").read_bytes()
-    Path("cut.mcap").write_bytes(whole[: len(whole) // 2])
+    chunks = make_reader(BytesIO(whole)).get_summary().chunk_indexes
+    Path("cut.mcap").write_bytes(whole[: chunks[len(chunks) // 2].chunk_start_offset + 60])
     run(GCAA, "repair", "cut.mcap")
     messages = list(make_reader(BytesIO(whole)).iter_messages())
     kept = list(make_reader(BytesIO(Path("cut-repaired.mcap").read_bytes())).iter_messages())
@@ -98,8 +99,9 @@ def test_systemd_accepts_the_units_and_finds_them_hardened():
     odd = '\n[[agents]]\nid = "a\\uffff\\ufdd0\\U0010fffe"\nposition = [0, 0]\n'
     Path("mission.toml").write_text((EXAMPLES / "two-tasks.toml").read_text() + odd)
     run(GCAA, "deploy", "systemd", "mission.toml", "--out=.")
-    units = list(Path().glob("*.service"))
-    assert len(units) == 5
+    run(GCAA, "deploy", "systemd", EXAMPLES / "field.toml", "--vehicle=serial:///dev/ttyAMA0:921600", "--out=field")
+    units = [*Path().glob("*.service"), Path("field/gcaa-agent-d1.service")]
+    assert len(units) == 6
     for unit in units:
         unit.write_text(unit.read_text().replace("/usr/local/bin/gcaa", str(GCAA)))
         run("systemd-analyze", "verify", "--recursive-errors=no", unit.resolve())

@@ -10,8 +10,8 @@ from pathlib import Path
 import kubernetes_validate
 import pytest
 import yaml
-from engine import ODD_ID, free_ports, saved, status_when, three_in_a_row
-from support import GCAA, ROOT, gcaa_json, run, wait_for
+from engine import ODD_ID, assert_delivered, free_ports, saved, status_when, three_in_a_row
+from support import EXAMPLES, GCAA, ROOT, gcaa_json, run, wait_for
 
 
 def with_a_long_text(scenario):
@@ -26,11 +26,11 @@ class Stack:
         self.image = f"gcaa:stack-{self.name}"
         self.grpc, self.page = free_ports(2)
 
-    def deploy(self, *flags):
+    def deploy(self, *flags, overrides=()):
         run(GCAA, "deploy", "swarm", *flags, "--image", self.image, "--out=stack")
         ports = {"GCAA_GRPC_PORT": str(self.grpc), "GCAA_PAGE_PORT": str(self.page)}
-        command = ["docker", "stack", "deploy", "--resolve-image=never", "--compose-file=stack/stack.yaml", self.name]
-        run(*command, env=os.environ | ports)
+        files = [f"--compose-file={path}" for path in ["stack/stack.yaml", *overrides]]
+        run("docker", "stack", "deploy", "--resolve-image=never", *files, self.name, env=os.environ | ports)
 
     def listed(self, kind, *flags):
         label = f"--filter=label=com.docker.stack.namespace={self.name}"
@@ -107,6 +107,12 @@ def test_a_stack_flies_and_outlives_the_containers_of_an_agent_and_of_its_world(
     assert len(result["tasks"]) == len(scenario["tasks"])
 
 
+def test_a_stack_delivers_parcels(stack):
+    Path("quick.yaml").write_text('{ version: "3.9", services: { world: { environment: { GCAA_LOCKSTEP: "true" } } } }')
+    stack.deploy(EXAMPLES / "delivery.toml", "--require-signatures", overrides=["quick.yaml"])
+    assert_delivered(stack.status_when("the end", lambda status: status["phase"] == "finished"))
+
+
 @pytest.mark.parametrize("is_pinned", [False, True])
 def test_the_manifests_fit_kubernetes_schemas_and_their_commands_fly(is_pinned, start):
     scenario = three_in_a_row(3) if is_pinned else with_a_long_text(three_in_a_row(3))
@@ -133,7 +139,7 @@ def test_the_manifests_fit_kubernetes_schemas_and_their_commands_fly(is_pinned, 
             folder.mkdir(parents=True)
             for file, text in files.items():
                 (folder / file).write_text(text)
-        args = [arg.replace("$$", "$") for arg in container["args"] if "0.0.0.0" not in arg]
+        args = [arg.replace("$$", "$") for arg in container["args"] if "[::]" not in arg]
         args = [arg.replace("/scenario/", f"{root}/scenario/") for arg in args]
         variables = {each["name"]: each["value"] for each in container["env"]}
         variables = {key: f"{root}{value}" if value[0] == "/" else value for key, value in variables.items()}

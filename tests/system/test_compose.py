@@ -7,8 +7,8 @@ import urllib.request
 from pathlib import Path
 
 import pytest
-from engine import ODD_ID, free_ports, saved, status_when, three_in_a_row
-from support import GCAA, ROOT, gcaa_json, run, skip_or_fail, wait_for
+from engine import ODD_ID, assert_delivered, free_ports, saved, status_when, three_in_a_row
+from support import EXAMPLES, GCAA, ROOT, gcaa_json, run, skip_or_fail, wait_for
 
 
 def compose(wanted):
@@ -113,3 +113,12 @@ def test_a_generated_trading_swarm_prints_its_ports_and_survives_the_death_of_it
     assert json.loads(project("run", "--rm", "-T", "gcaa", "status", "--json")) == result
     assert [task["agents"] for task in result["tasks"]] == [[ODD_ID], ["b"], ["c"]]
     assert result["utility"] == pytest.approx(gcaa_json("simulate", "swarm/scenario.toml")["utility"], rel=0.02)
+
+
+def test_a_generated_swarm_delivers_parcels(project, tmp_path):
+    run(GCAA, "deploy", "compose", EXAMPLES / "delivery.toml", "--require-signatures", "--out=swarm")
+    project.folder = tmp_path / "swarm"
+    (tmp_path / "quick.yaml").write_text('services: { world: { environment: { GCAA_LOCKSTEP: "true" } } }')
+    project.environment["COMPOSE_FILE"] = f"compose.yaml:{tmp_path}/quick.yaml"
+    project.up()
+    assert_delivered(project.result())

@@ -9,7 +9,8 @@ use super::fleet::{Daemon, Fleet, Hosting};
 use super::parts::{self, Part};
 use crate::cli::certs;
 use crate::net::authority::Pems;
-use crate::net::tls::Credentials;
+use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, Credentials, KEY_FILE};
+use crate::net::trust::REVOCATIONS_FILE;
 
 #[derive(clap::Args)]
 pub(super) struct Options {
@@ -54,8 +55,17 @@ impl<'a> Cluster<'a> {
         Ok(Self { fleet, image: &options.image, is_pinned, parts, hosting, certs, issued, out })
     }
 
-    pub fn pems(&self, daemon: &Daemon) -> Result<Pems, Error> {
+    /// Returns the name and the text of each file in the daemon's certificate folder.
+    pub fn secrets(&self, daemon: &Daemon) -> Result<Vec<(&'static str, String)>, Error> {
         let folder = self.out.join(&self.certs).join(&daemon.name);
-        Ok(Credentials::load_as(&daemon.identity, &folder)?.pems)
+        let Pems { authority, certificate, key } =
+            Credentials::load_as(&daemon.identity, &folder)?.pems;
+        let mut files =
+            vec![(AUTHORITY_FILE, authority), (CERTIFICATE_FILE, certificate), (KEY_FILE, key)];
+        let revoked = folder.join(REVOCATIONS_FILE);
+        if revoked.exists() {
+            files.push((REVOCATIONS_FILE, gcaa_scenario::read_text(&revoked)?));
+        }
+        Ok(files)
     }
 }

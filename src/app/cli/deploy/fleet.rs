@@ -27,6 +27,7 @@ pub(super) struct Daemon {
     /// The name is safe to use for a host, a service, a folder or a unit.
     pub name: String,
     pub resources: Resources,
+    requires_signatures: bool,
 }
 
 /// The first figure of each pair is reserved for the daemon, and the second is its limit.
@@ -38,8 +39,6 @@ pub(super) struct Resources {
 
 /// These settings differ between the places where a fleet runs.
 pub(super) struct Hosting {
-    /// This is the wildcard address to listen on.
-    pub any_host: &'static str,
     pub world_port: u16,
     /// These are the paths of the scenario's file, or of its parts.
     pub scenario: Vec<String>,
@@ -48,18 +47,19 @@ pub(super) struct Hosting {
 
 impl Hosting {
     pub fn in_containers(scenario: Vec<String>) -> Self {
-        Self { any_host: "0.0.0.0", world_port: WORLD_PORT, scenario, page_port: Some(PAGE_PORT) }
+        Self { world_port: WORLD_PORT, scenario, page_port: Some(PAGE_PORT) }
     }
 }
 
 impl Fleet {
-    pub fn of(scenario: &Scenario) -> Self {
+    pub fn of(scenario: &Scenario, requires_signatures: bool) -> Self {
         let members = members(scenario);
         let [of_world, of_agent] =
             [Role::World, Role::Agent].map(|role| Resources::of(role, &scenario.mission));
         let daemon = |identity: &Identity, resources| Daemon {
             name: identity.slug(),
             resources,
+            requires_signatures,
             identity: identity.clone(),
         };
         let agents = members.iter().filter(|member| member.role == Role::Agent);
@@ -73,23 +73,24 @@ impl Fleet {
 }
 
 impl Daemon {
-    /// Returns the arguments of `gcaa`. Each writer says in its own way where the keys, the state and the world are.
-    pub fn command(
-        &self,
-        Hosting { any_host, world_port, scenario, page_port }: &Hosting,
-    ) -> Vec<String> {
+    /// Returns the arguments of `gcaa`, which listens on IPv4 and IPv6. Each writer says in its own way where the
+    /// keys, the state and the world are.
+    pub fn command(&self, Hosting { world_port, scenario, page_port }: &Hosting) -> Vec<String> {
+        let mut command = Vec::new();
         if self.identity.role == Role::Agent {
-            return vec![
+            command.extend([
                 "agent".into(),
                 format!("--id={}", self.identity.name),
-                format!("--listen={any_host}:{AGENT_PORT}"),
-                format!("--peer-listen={any_host}:{AGENT_PORT}"),
-            ];
+                format!("--listen=[::]:{AGENT_PORT}"),
+                format!("--peer-listen=[::]:{AGENT_PORT}"),
+            ]);
+        } else {
+            command.extend(["world".into(), scenario[0].clone()]);
+            command.extend(scenario[1..].iter().map(|part| format!("--continued-in={part}")));
+            command.push(format!("--listen=[::]:{world_port}"));
+            command.extend(page_port.map(|port| format!("--http=[::]:{port}")));
         }
-        let mut command = vec!["world".into(), scenario[0].clone()];
-        command.extend(scenario[1..].iter().map(|part| format!("--continued-in={part}")));
-        command.push(format!("--listen={any_host}:{world_port}"));
-        command.extend(page_port.map(|port| format!("--http={any_host}:{port}")));
+        command.extend(self.requires_signatures.then(|| "--require-signatures".into()));
         command
     }
 

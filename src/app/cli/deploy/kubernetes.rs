@@ -8,7 +8,6 @@ use super::fleet::{Daemon, Resources, STATE_DIR, USER};
 use super::parts::Part;
 use super::template::fill;
 use super::yaml::{self, quoted, words};
-use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
 
 const WORLD: &str = include_str!("templates/kubernetes-world.yaml");
 const AGENT: &str = include_str!("templates/kubernetes-agent.yaml");
@@ -81,12 +80,8 @@ fn config_map(Part { name, text, target }: &Part) -> String {
 }
 
 fn secret(cluster: &Cluster, daemon: &Daemon) -> Result<String> {
-    let pems = cluster.pems(daemon)?;
-    let files = [
-        (AUTHORITY_FILE, &*pems.authority),
-        (CERTIFICATE_FILE, &pems.certificate),
-        (KEY_FILE, &pems.key),
-    ];
+    let files = cluster.secrets(daemon)?;
+    let files = Vec::from_iter(files.iter().map(|(name, text)| (*name, &**text)));
     Ok(object("Secret", &daemon.name, "stringData", &files))
 }
 

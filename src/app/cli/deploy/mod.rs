@@ -21,7 +21,6 @@ use gcaa_scenario::Scenario;
 
 use super::options::ScenarioChoice;
 use super::output;
-use crate::net::client::Url;
 
 const SCENARIO_FILE: &str = "scenario.toml";
 
@@ -30,6 +29,7 @@ const SCENARIO_FILE: &str = "scenario.toml";
 #[command(after_help = "Examples:
   gcaa deploy compose mission.toml --out swarm
   gcaa deploy systemd mission.toml --world base.local --out units
+  gcaa deploy systemd mission.toml --world base.local --vehicle serial:///dev/ttyAMA0:921600 --out units
   gcaa deploy swarm mission.toml --image registry.example/gcaa:1 --out stack
   gcaa deploy kubernetes mission.toml --pin --out manifests")]
 pub(super) struct Args {
@@ -45,9 +45,8 @@ enum Command {
     Systemd {
         #[command(flatten)]
         target: Target,
-        /// Where the agents will reach the world
-        #[arg(long, default_value = "127.0.0.1:7400", value_name = "HOST[:PORT]")]
-        world: Url,
+        #[command(flatten)]
+        options: systemd::Options,
     },
     /// Write stack.yaml for Docker Swarm, and the certificates that it hands out as secrets
     Swarm(ClusterTarget),
@@ -62,6 +61,9 @@ struct Target {
     /// The folder to write to
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Have every daemon believe nothing unsigned, which shuts out agents of earlier releases
+    #[arg(long)]
+    require_signatures: bool,
 }
 
 #[derive(clap::Args)]
@@ -83,10 +85,13 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
         return Err(gcaa_core::Error::new(cause).into());
     }
     gcaa_sim::check_strategy(&scenario.mission, scenario.strategy)?;
+    if matches!(&command, Command::Systemd { options, .. } if options.is_for_field()) {
+        scenario.in_field()?;
+    }
     let out = &target.out;
     output::warn(scenario.warnings());
     output::create_folder(out)?;
-    let fleet = Fleet::of(&scenario);
+    let fleet = Fleet::of(&scenario, target.require_signatures);
     let text = scenario.to_toml();
     let on_cluster = |options, write: fn(&Cluster) -> Result<Vec<File>>| -> Result<_> {
         let cluster = Cluster::certify(options, &fleet, &text, out)?;
@@ -98,7 +103,7 @@ pub(super) fn main(Args { command }: Args) -> Result<()> {
     };
     let (mut files, mut written) = match &command {
         Command::Compose(_) => (compose::files(&fleet, out), Vec::new()),
-        Command::Systemd { world, .. } => (systemd::files(&fleet, world), Vec::new()),
+        Command::Systemd { options, .. } => (systemd::files(&fleet, options), Vec::new()),
         Command::Swarm(target) => on_cluster(&target.options, swarm::files)?,
         Command::Kubernetes(target) => on_cluster(&target.options, kubernetes::files)?,
     };

@@ -10,7 +10,7 @@ use super::fleet::{Daemon, Resources, STATE_DIR, USER};
 use super::template::fill;
 use super::yaml::{word, words};
 use crate::net::identity::fingerprint;
-use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
+use crate::net::tls::KEY_FILE;
 
 const STACK: &str = include_str!("templates/stack.yaml");
 const AGENT: &str = include_str!("templates/stack-agent.yaml");
@@ -71,11 +71,12 @@ pub(super) fn files(cluster: &Cluster) -> Result<Vec<File>> {
 
 /// Adds the daemon's secrets to `declared`, and returns its list of mounts.
 fn declare_secrets(cluster: &Cluster, daemon: &Daemon, declared: &mut String) -> Result<String> {
-    let pems = cluster.pems(daemon)?;
+    let files = cluster.secrets(daemon)?;
     // Swarm never changes a secret, so a new certificate needs new names. They may have 64 characters with the stack's.
-    let version = &fingerprint(&(pems.authority + &pems.certificate))[..8];
+    let public = files.iter().filter(|(name, _)| *name != KEY_FILE).map(|(_, text)| &**text);
+    let version = &fingerprint(&String::from_iter(public))[..8];
     let mut mounts = String::new();
-    for file in [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE] {
+    for (file, _) in &files {
         let name = format!("{:.16}-{version}-{file}", daemon.name);
         let path = cluster.certs.join(&daemon.name).join(file);
         writeln!(declared, "  {name}: {{ file: {} }}", word(&path.to_string_lossy()))?;

@@ -10,6 +10,7 @@ metadata:
   name: gcaa-world
   labels: { app.kubernetes.io/name: gcaa }
 spec:
+  ipFamilyPolicy: PreferDualStack
   selector: { app.kubernetes.io/name: gcaa, app.kubernetes.io/instance: world }
   ports:
     - { name: grpc, port: 7400 }
