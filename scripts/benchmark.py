@@ -6,7 +6,7 @@ python scripts/benchmark.py [NAME ...]
 
 import argparse
 
-from benchmarks import in_process, package, page, swarms, tools
+from benchmarks import in_process, package, page, recordings, swarms, tools
 
 BENCHMARKS = {
     "python": in_process.against_the_authors_python,
@@ -14,6 +14,9 @@ BENCHMARKS = {
     "scipy": lambda programs: package.against_scipy(programs.gcaa),
     "weapons": in_process.trade_on_large_coalition_matrices,
     "scaling": in_process.simulate_at_ten_times_the_size,
+    "legs": in_process.short_legs_beside_long_ones,
+    "recordings": recordings.sizes,
+    "live-recording": recordings.size_in_real_time,
     "share": in_process.trade_beside_a_planner,
     "rounds": swarms.against_a_bare_mesh,
     "fleet": swarms.real_time_fleet,
@@ -21,7 +24,7 @@ BENCHMARKS = {
     "horizon": in_process.cost_of_the_relay_horizon,
     "memory": swarms.memory_over_a_long_mission,
 }
-SLOW = ["horizon", "memory"]
+SLOW = ["horizon", "memory", "live-recording"]
 
 
 def main() -> None:

@@ -1,6 +1,8 @@
 """Solving and simulating in one process."""
 
+import itertools
 import json
+import random
 import statistics
 import subprocess
 import time
@@ -13,7 +15,7 @@ import numpy as np
 import gcaa_swarm
 
 from .bound import upper_bound
-from .tools import Json, Programs, megabytes, output, saved, verdict
+from .tools import DRONE, Json, Programs, fly, megabytes, output, saved, verdict
 
 
 def against_the_authors_python(programs: Programs) -> Iterator[str]:
@@ -88,6 +90,26 @@ def simulate_at_ten_times_the_size(programs: Programs) -> Iterator[str]:
             figures = f"{after:.1f} {what} against {before:.2f}: {after / before:.1f}×"
             yield f"{strategy}, {10 * size} against {size}: {figures} {target}"
         yield f"{strategy}: utility {large[2]:.1f} against {small[2]:.1f}"
+
+
+def short_legs_beside_long_ones(programs: Programs) -> Iterator[str]:
+    """Twenty drones price 400 "by" tasks. On the small map no leg is long enough to reach full speed."""
+
+    def cpu_seconds(side: float, strategy: str, cost_weight: float) -> float:
+        dice = random.Random(1)
+        places = [[dice.uniform(0, side), dice.uniform(0, side)] for _ in range(420)]
+        terms = {"timing": "by", "deadline": 2000, "reward": 100, "cost_weight": cost_weight, "max_agents": 1}
+        scenario = {
+            "world": {"step": 0.5, "reuse_agents": True, "duration": 20},
+            "agents": [{"id": f"a{no}", "position": at, **DRONE} for no, at in enumerate(places[:20])],
+            "tasks": [{"id": f"t{no}", "position": at, **terms} for no, at in enumerate(places[20:])],
+        }
+        return fly(programs.gcaa, scenario, f"--strategy={strategy}").cpu_seconds
+
+    for strategy, cost_weight in itertools.product(["gcaa", "trade", "tour"], [0, 0.001, 0.05]):
+        short, long = (cpu_seconds(side, strategy, cost_weight) for side in (60, 3000))
+        figures = f"{short:.2f} s against {long:.2f}: {short / long:.1f}×"
+        yield f"{strategy}, cost_weight {cost_weight}: {figures} {verdict(short / long <= 3, '≤ 3×')}"
 
 
 def trade_beside_a_planner(programs: Programs) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import os
 import subprocess
 from collections.abc import Iterator
@@ -35,6 +36,11 @@ class Host:
     def limit(self, kilobits: int) -> None:
         """Of all that it sends, with a fifth of a second of queue."""
         self.run(f"tc qdisc add dev eth0 root tbf rate {kilobits}kbit burst 3000 latency 200ms")
+
+    def queued(self) -> tuple[int, int]:
+        """The packets that the limit has let through, and those that it has dropped."""
+        queue = json.loads(self.run("tc -json -statistics qdisc show dev eth0"))[0]
+        return queue["packets"], queue["drops"]
 
 
 @contextlib.contextmanager

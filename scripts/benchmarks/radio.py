@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from . import network
 from .network import Host
-from .tools import Json, Programs, output, saved, verdict
+from .tools import DRONE, Json, Programs, output, saved, verdict
 
 LOSS = 0.3
 KILOBITS = 250
@@ -94,6 +95,10 @@ def settled_rate(gcaa: str, strategy: str, radio_range: str, window: tuple[float
     scenario = Programs(gcaa).generate(40, f"--range={radio_range}") | {"auction": {"strategy": strategy}}
     # With deadlines far away, the fleet stays spread out.
     scenario["world"]["duration"] = 1000
+    # With a base, the tasks that appear later are signed and relayed.
+    scenario["base"] = {"position": [1, 1]}
+    for task in scenario["tasks"][::2]:
+        task["appears_at"] = 1
     for task in scenario["tasks"]:
         task["deadline"] += 990
     for agent in scenario["agents"]:
@@ -111,7 +116,7 @@ def when_settled(gcaa: str) -> Iterator[str]:
     for strategy in ["trade", "tour"]:
         for radio_range in ["0.55", "unlimited"]:
             rate, busy = settled_rate(gcaa, strategy, radio_range, (15, 30))
-            target = verdict(rate <= 3000, "≤ 3 kB/s")
+            target = verdict(rate <= 2000, "≤ 2 kB/s")
             yield f"{strategy} at range {radio_range}: {rate / 1e3:.2f} kB/s an agent, {busy} with a task {target}"
 
 
@@ -134,6 +139,53 @@ def on_a_narrow_radio(gcaa: str) -> Iterator[str]:
         yield f"at {times}× the pace: {limited:.0f} against {unlimited:.0f}, or {limited / unlimited:.4f} {target}"
 
 
+def in_a_burst(gcaa: str) -> Iterator[str]:
+    """Ten drones on a ring hear their nearest four, and one hears the base. It sends 200 tasks, then an order."""
+    angles = [2 * math.pi * no / 10 for no in range(10)]
+    ring = [[100 * math.cos(angle), 100 * math.sin(angle)] for angle in angles]
+    scenario = {
+        "world": {"open_ended": True, "reuse_agents": True, "step": 0.5, "range": 130},
+        "base": {"position": [200, 0], "range": 110},
+        "auction": {"strategy": "tour", "search_budget": 20_000},
+        "agents": [{"id": f"d{no}", "position": at, **DRONE} for no, at in enumerate(ring)],
+    }
+    Path("tasks.csv").write_text("id,x,y\n" + "".join(f"t{no},{no % 20 * 40},{no // 20 * 40}\n" for no in range(200)))
+    terms = ["--reward=100", "--cost-weight=0.01", "--timing=by", "--earliest=500", "--deadline=2000", "--max-agents=1"]
+
+    def fly(kilobits: int) -> str:
+        with (
+            network.hosts(11) as (base, *vehicles),
+            flying(scenario, (base, gcaa), [(it, gcaa) for it in vehicles]) as wait,
+        ):
+
+            def call(*words: str) -> None:
+                command = base.command(gcaa, *words, f"--world={base.address}:7400")
+                subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+            wait(lambda status: status["time"] >= 3)
+            for vehicle in vehicles:
+                vehicle.limit(kilobits)
+            began = time.monotonic()
+            call("task", "import", "tasks.csv", *terms)
+            call("fleet", "hold", "--wait=300")
+            obeyed, lost = time.monotonic() - began, set[str]()
+
+            def is_shared_out(status: Json) -> bool:
+                lost.update(status["missing"])
+                return all(len(task["agents"]) == 1 for task in status["tasks"])
+
+            wait(is_shared_out)
+            shared = time.monotonic() - began
+            sent, dropped = (sum(column) for column in zip(*(it.queued() for it in vehicles), strict=True))
+        return (
+            f"at {kilobits} kbit/s: all obey in {obeyed:.1f} s, every task is taken in {shared:.1f} s, "
+            f"{dropped / (sent + dropped):.1%} of packets overflow, and {len(lost)} agents go missing"
+        )
+
+    with ThreadPoolExecutor(3) as pool:
+        yield from pool.map(fly, [1000, KILOBITS, 64])
+
+
 def _quickened(scenario: Json, times: float) -> Json:
     """The same tours, flown so many times as fast, with steps of at least 0.1 s."""
     powers = {"max_speed": 1, "max_acceleration": 2, "time_weight": 1, "cost_weight": -3}
@@ -142,20 +194,3 @@ def _quickened(scenario: Json, times: float) -> Json:
         entry |= {key: entry[key] * times**power for key, power in powers.items() if key in entry}
     scenario["world"]["step"] = max(0.1, scenario["world"]["step"] / times)
     return scenario
-
-
-def beside_an_older_release(gcaa: str, older: str) -> Iterator[str]:
-    """Every other agent is the older one."""
-    for strategy in ["gcaa", "trade"]:
-        for world, name in [(gcaa, "this"), (older, "the older")]:
-            for flags in [["--lockstep"], []]:
-                flown = lossless = 0.0
-                for seed in range(3):
-                    mission = paper_mission(gcaa, strategy, seed)
-                    with network.host() as host:
-                        agents = [(host, gcaa), (host, older)] * 5
-                        with flying(json.loads(Path(mission).read_text()), (host, world), agents, *flags) as wait:
-                            flown += wait(is_finished)["utility"]
-                    assert "refused a peer" not in Path("swarm.log").read_text()
-                    lossless += output(gcaa, "simulate", mission, "--json")["utility"]
-                yield f"{strategy} {' '.join(flags) or 'in real time'}, under {name} world: {flown / lossless:.4f}"

@@ -16,6 +16,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 Json = dict[str, Any]
+DRONE = {"max_speed": 15, "max_acceleration": 3}
 BAD_RADIO = {"loss": 0.3, "delay": 0.015, "jitter": 0.010}
 
 
