@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>gcaa_ros</name>
-  <version>0.1.1</version>
+  <version>0.2.0</version>
   <description>Puts a robot that runs Nav2 under a gcaa agent. It needs the Python package gcaa-swarm.</description>
   <maintainer email="nobody@example.invalid">The gcaa project</maintainer>
   <license>MIT</license>

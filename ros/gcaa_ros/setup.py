@@ -2,7 +2,7 @@ from setuptools import setup
 
 setup(
     name="gcaa_ros",
-    version="0.1.1",
+    version="0.2.0",
     description="Puts a robot that runs Nav2 under a gcaa agent",
     license="MIT OR Apache-2.0",
     packages=["gcaa_ros"],

@@ -9,7 +9,7 @@ use crate::harness::{Site, agent, assert_says, fixture, wait_for};
 const STATE: &str = "--state-dir=state";
 
 fn with_store(name: &str) -> Site {
-    let site = Site::new();
+    let site = Site::shared();
     std::fs::create_dir(site.path("state")).unwrap();
     site.write("mission.json", fixture(&format!("{name}.json")));
     site.write("state/world.sqlite", fixture(&format!("{name}.sqlite")));
@@ -58,6 +58,19 @@ fn a_store_with_routes_zones_and_an_order_resumes() {
 }
 
 #[test]
+fn a_store_with_a_changed_fleet_resumes() {
+    let site = with_store("store-v1-members");
+    let world = site.world(&[STATE, "--lockstep"]);
+    assert_eq!(each(&world.status()["agents"], "id"), json!(["a", "late", "spare"]));
+    let _agents = world.agents(["late", "spare"]);
+    let result = world.result();
+    assert_eq!(each(&result["tasks"], "agents"), json!([["spare"], ["late"]]));
+    assert_eq!(each(&result["tasks"], "status"), json!(["completed", "completed"]));
+    let [removed, _, spare] = &result["agents"].as_array().unwrap()[..] else { panic!("{result}") };
+    assert_eq!(json!([removed["status"], spare["battery_capacity"]]), json!(["removed", 900.0]));
+}
+
+#[test]
 fn a_base_resumes_with_its_reports_a_polygon_and_a_breach() {
     let site = with_store("store-v1-field");
     let world = site.world(&[STATE, "--field"]);
@@ -79,7 +92,7 @@ fn a_base_resumes_with_its_reports_a_polygon_and_a_breach() {
 
 #[test]
 fn an_agents_state_resumes_with_what_it_had_heard() {
-    let site = Site::with(json!({ "agents": [agent("a", 0.0)] }));
+    let site = Site::beside_others(json!({ "agents": [agent("a", 0.0)] }));
     site.ok(&["certs", "fleet", "mission.json"]);
     std::fs::create_dir(site.path("state")).unwrap();
     site.write("state/agent.state", fixture("agent-v1.state"));
@@ -94,8 +107,22 @@ fn an_agents_state_resumes_with_what_it_had_heard() {
 }
 
 #[test]
+fn a_newcomers_state_resumes_with_its_signed_news() {
+    let site = Site::shared();
+    std::fs::create_dir(site.path("state")).unwrap();
+    site.write("state/agent.state", fixture("agent-v1-members.state"));
+    let no_base = TcpListener::bind("127.0.0.1:0").unwrap();
+    let flags = [STATE, "--vehicle=udpin://127.0.0.1:0", "--peer-listen=0", "--require-signatures"];
+    let agent = site.agent("spare", &no_base.local_addr().unwrap().to_string(), &flags);
+    agent.err.line("carrying on with the mission");
+    let rewritten = || std::fs::read(site.path("state/agent.state")).unwrap();
+    wait_for("the state", || (rewritten() != fixture("agent-v1-members.state")).then_some(()));
+    assert_says(String::from_utf8_lossy(&rewritten()), &["mast", "spare"]);
+}
+
+#[test]
 fn recordings_open_with_chunks_and_without() {
-    let site = Site::new();
+    let site = Site::shared();
     let earned = |name: &str| {
         site.write("flight.mcap", fixture(name));
         site.ok(&["report", "flight.mcap", "--out=."]);
@@ -106,4 +133,6 @@ fn recordings_open_with_chunks_and_without() {
     assert_says(site.read("routes.csv"), &["a,t,5.0,6.0"]);
     assert_says(site.read("map-0s.svg"), &["yard"]);
     assert_says(site.read("paths.geojson"), &["[8.0,50.0,0.0]"]);
+    assert_eq!(earned("recording-v1-zstd.mcap"), [0.0; 10]);
+    assert_says(site.read("routes.csv"), &["spare,lift,22.5,22.5"]);
 }
