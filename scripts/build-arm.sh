@@ -1,7 +1,7 @@
 #!/bin/sh
 # Builds the three programs and the Python wheel for 64-bit Arm Linux, into target/arm. The programs are static.
 # It needs Rust's target aarch64-unknown-linux-gnu, the compiler aarch64-linux-gnu-gcc, and maturin.
-# Arguments, such as --ignore-rust-version, go to Cargo and to maturin.
+# Arguments, such as --offline, go to Cargo and to maturin.
 set -eu
 cd "$(dirname "$0")/.."
 target=${CARGO_TARGET_DIR:-$PWD/target}

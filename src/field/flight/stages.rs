@@ -65,6 +65,7 @@ impl Flight {
             snapshot.state.is_none() && snapshot.is_in(FlightMode::Guided) && !has_stalled;
         let is_long_blind =
             has_lasted(&mut self.blind_since, is_blind, snapshot.now.as_secs(), BLIND_TIME);
+        let failsafe = self.check_failsafes(snapshot).err();
         match (&self.stage, mode) {
             (Stage::Grounded, _) if is_armed == Some(true) => {
                 self.hand_to_pilot("it was armed, but not by `launch`".into(), snapshot)
@@ -76,10 +77,8 @@ impl Flight {
             (Stage::EnteringGuided { .. } | Stage::Arming(_), _) if self.is_stopping => {
                 self.fail("its agent was stopped".into())
             }
-            (Stage::EnteringGuided { .. }, Some(_))
-                if let Err(cause) = self.check_failsafes(snapshot) =>
-            {
-                self.fail(cause)
+            (Stage::EnteringGuided { .. }, Some(_)) if failsafe.is_some() => {
+                self.fail(failsafe.unwrap_or_default())
             }
             (Stage::EnteringGuided { from, .. }, Some(mode)) if mode.kind != *from => {
                 self.fail(format!("its mode was changed to {}", mode.name))
