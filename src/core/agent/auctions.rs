@@ -257,10 +257,15 @@ impl Auctions {
     }
 
     fn send_events(&mut self, auction: u64, round: u32, now: HostTime) -> Stage {
-        let batches = self.replicator.iter_mut().flat_map(|it| it.take_batches(&self.neighbours));
-        for (to, batch) in batches.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
-            let message = Arc::new(Message { auction, round, body: Body::Events(batch) });
-            self.links.send(Outgoing { to: [to].into(), message }, true, now);
+        let clock = (!self.is_lockstep).then_some(now);
+        let batches =
+            self.replicator.iter_mut().flat_map(|it| it.take_batches(&self.neighbours, clock));
+        for (to, mut batch) in batches.filter(|(_, it)| self.is_lockstep || !it.is_empty()) {
+            let orders = if self.is_lockstep { None } else { batch.split_off_orders() };
+            for batch in orders.into_iter().chain([batch]) {
+                let message = Arc::new(Message { auction, round, body: Body::Events(batch) });
+                self.links.send(Outgoing { to: [to].into(), message }, true, now);
+            }
         }
         Stage { auction, phase: Stage::EVENTS, round }
     }

@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::neighbours::Neighbours;
+use crate::HostTime;
 use crate::events::{EventBatch, EventKey, EventStore, MissionEvent};
 use crate::mission::{AgentNo, reached};
 use crate::motion::TaskIndex;
@@ -17,6 +18,15 @@ use crate::strategy::replication::{DigestSchedule, recipients};
 
 /// The most bytes of events in one message, which keeps it well under the size limit.
 const BYTES_PER_MESSAGE: usize = 1500 * MissionEvent::USUAL_SIZE;
+
+/// A large batch goes on the reliable stream, and may be a long time on its way. Meanwhile the neighbour's digests still
+/// show the gap, and more repairs would only fill the radio. So they wait for as long as the bytes beyond `SMALL_BATCH`
+/// would take at `SLOWEST_LINK` bytes a second, and at most `LONGEST_HOLD` seconds.
+const SMALL_BATCH: usize = 8000;
+const SLOWEST_LINK: f64 = 2000.0;
+const LONGEST_HOLD: f64 = 20.0;
+/// A key counts for more than its bytes, since a list of them is sent again in each auction.
+const KEY_WEIGHT: usize = 60;
 
 #[derive(Default)]
 pub(super) struct EventReplicator {
@@ -34,6 +44,8 @@ pub(super) struct EventReplicator {
     repairs: BTreeMap<AgentNo, EventBatch>,
     /// The neighbours that have been sent the keys in this auction.
     keys_sent_to: BTreeSet<AgentNo>,
+    /// Until then, only orders are repaired for that neighbour.
+    held_until: BTreeMap<AgentNo, HostTime>,
     digest_schedule: DigestSchedule,
 }
 
@@ -119,18 +131,30 @@ impl EventReplicator {
         !self.unsent.is_empty() || !self.repairs.is_empty()
     }
 
-    /// Takes what is queued, as one batch for each reachable neighbour.
-    pub fn take_batches(&mut self, neighbours: &Neighbours) -> Vec<(AgentNo, EventBatch)> {
+    /// Takes what is queued, as one batch for each reachable neighbour. Lockstep has no clock.
+    pub fn take_batches(
+        &mut self,
+        neighbours: &Neighbours,
+        clock: Option<HostTime>,
+    ) -> Vec<(AgentNo, EventBatch)> {
         let count = one_message(self.unsent.iter().map(|(event, _)| event)).count();
         let unsent: Vec<_> = self.unsent.drain(..count).collect();
         let covered = recipients(&neighbours.reachable, &neighbours.silent);
         let mut repairs = std::mem::take(&mut self.repairs);
+        self.held_until.retain(|_, until| clock.is_some_and(|now| now < *until));
         let batch_for = |&to: &AgentNo| {
             let mut batch = repairs.remove(&to).unwrap_or_default();
+            if self.held_until.contains_key(&to) {
+                batch.events.retain(MissionEvent::is_order);
+                batch.keys = None;
+            }
             let missing = unsent.iter().filter(|(_, holders)| holders.binary_search(&to).is_err());
             batch.events.extend(missing.map(|(event, _)| event.clone()));
             if !batch.events.is_empty() {
                 batch.recipients = Arc::clone(&covered);
+            }
+            if let Some((now, hold)) = clock.zip(hold_after(&batch)) {
+                self.held_until.insert(to, now + hold);
             }
             (to, batch)
         };
@@ -150,6 +174,13 @@ impl EventReplicator {
             }
         }
     }
+}
+
+/// Seconds for which to hold repairs back after sending this batch, if it is large.
+fn hold_after(batch: &EventBatch) -> Option<f64> {
+    let keys = batch.keys.as_ref().map_or(0, |keys| KEY_WEIGHT * keys.len());
+    let bytes = keys + batch.events.iter().map(MissionEvent::size).sum::<usize>();
+    Some((bytes.checked_sub(SMALL_BATCH)? as f64 / SLOWEST_LINK).min(LONGEST_HOLD))
 }
 
 /// As many of the events as one message holds.

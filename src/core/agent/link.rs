@@ -139,7 +139,10 @@ impl Link {
             self.pending.pop_front();
             self.is_down = true;
         }
-        self.pending.push_back(Pending { message, serial: None, sent: 0, due: now, age: 0.0 });
+        // On a full radio, an order goes before whatever else is waiting.
+        let has_order = |it: &Message| matches!(&it.body, Body::Events(batch) if batch.has_order());
+        let place = if message.as_deref().is_some_and(has_order) { 0 } else { self.pending.len() };
+        self.pending.insert(place, Pending { message, serial: None, sent: 0, due: now, age: 0.0 });
     }
 
     /// The connection is new, so whatever was sent before it is gone, through no fault of the radio.

@@ -128,6 +128,10 @@ impl EventKey {
 }
 
 impl MissionEvent {
+    pub(crate) fn is_order(&self) -> bool {
+        matches!(self.kind, EventKind::Ordered(_))
+    }
+
     pub(crate) const USUAL_SIZE: usize = 340;
 
     pub fn added(task: &Task) -> Self {
@@ -312,6 +316,20 @@ pub struct EventBatch {
 }
 
 impl EventBatch {
+    pub(crate) fn has_order(&self) -> bool {
+        self.events.iter().any(MissionEvent::is_order)
+    }
+
+    /// Moves the orders to a batch of their own, if it has other events that would hold them up.
+    pub(crate) fn split_off_orders(&mut self) -> Option<Self> {
+        let is_mixed = self.has_order() && !self.events.iter().all(MissionEvent::is_order);
+        is_mixed.then(|| Self {
+            events: self.events.extract_if(.., |event| event.is_order()).collect(),
+            recipients: Arc::clone(&self.recipients),
+            ..Self::default()
+        })
+    }
+
     pub fn is_empty(&self) -> bool {
         self.events.is_empty() && self.checksum.is_none() && self.keys.is_none()
     }
