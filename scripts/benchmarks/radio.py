@@ -167,18 +167,21 @@ def in_a_burst(gcaa: str) -> Iterator[str]:
                 vehicle.limit(kilobits)
             began = time.monotonic()
             call("task", "import", "tasks.csv", *terms)
-            call("fleet", "hold", "--wait=300")
+            call("fleet", "hold", "--wait=100")
             obeyed, lost = time.monotonic() - began, set[str]()
+
+            def taken(status: Json) -> int:
+                return sum(len(task["agents"]) == 1 for task in status["tasks"])
 
             def is_shared_out(status: Json) -> bool:
                 lost.update(status["missing"])
-                return all(len(task["agents"]) == 1 for task in status["tasks"])
+                return taken(status) == 200 or time.monotonic() > began + 120
 
-            wait(is_shared_out)
+            last = wait(is_shared_out)
             shared = time.monotonic() - began
             sent, dropped = (sum(column) for column in zip(*(it.queued() for it in vehicles), strict=True))
         return (
-            f"at {kilobits} kbit/s: all obey in {obeyed:.1f} s, every task is taken in {shared:.1f} s, "
+            f"at {kilobits} kbit/s: all obey in {obeyed:.1f} s, {taken(last)} tasks have one agent after {shared:.0f} s, "
             f"{dropped / (sent + dropped):.1%} of packets overflow, and {len(lost)} agents go missing"
         )
 

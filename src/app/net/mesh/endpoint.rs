@@ -1,13 +1,11 @@
 //! The UDP socket, and QUIC's settings.
 
-use std::any::Any;
 use std::io;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
-use quinn::congestion::{Controller, ControllerFactory};
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use quinn::{
     AckFrequencyConfig, ClientConfig, Endpoint, EndpointConfig, ServerConfig, TokioRuntime,
@@ -17,6 +15,7 @@ use quinn_proto::RandomConnectionIdGenerator;
 use ring::hmac;
 use socket2::Type;
 
+use super::congestion::{FIRST_WINDOW, RadioController};
 use crate::net::address::is_loopback;
 use crate::net::listener::{bind_error, socket_for};
 use crate::net::tls::Credentials;
@@ -35,9 +34,6 @@ const FIELD_IDLE_TIMEOUT: Duration = Duration::from_secs(1800);
 /// This times a handshake's first retries until a round trip has been measured. QUIC's own guess of 333 ms
 /// would lose a second to one lost packet.
 pub(super) const FIRST_ROUND_TRIP: Duration = Duration::from_millis(50);
-
-/// The stream may have this much in flight to one peer.
-const STREAM_WINDOW_BYTES: u64 = 32 << 10;
 
 /// When this much is waiting to be sent or read, the oldest datagram is dropped, and its sender repeats it.
 const DATAGRAM_BUFFER_BYTES: usize = 256 << 10;
@@ -107,46 +103,12 @@ pub(super) fn transport(round_trip: Duration, is_in_field: bool) -> Arc<Transpor
         )
         .keep_alive_interval((!is_in_field).then_some(KEEP_ALIVE))
         .initial_rtt(round_trip)
-        .congestion_controller_factory(Arc::new(Unthrottled))
+        .congestion_controller_factory(Arc::new(RadioController::default()))
         .max_concurrent_bidi_streams(1u8.into())
         .max_concurrent_uni_streams(0u8.into())
         .datagram_receive_buffer_size(Some(DATAGRAM_BUFFER_BYTES))
         .datagram_send_buffer_size(DATAGRAM_BUFFER_BYTES)
-        .send_window(STREAM_WINDOW_BYTES)
+        .send_window(FIRST_WINDOW)
         .mtu_discovery_config(None);
     Arc::new(config)
-}
-
-/// A radio loses packets when it is not congested, and QUIC's own controllers would then hold new
-/// bids back until old ones were accounted for. The stream has its window, and the agent's links
-/// back off by themselves.
-#[derive(Clone)]
-struct Unthrottled;
-
-impl ControllerFactory for Unthrottled {
-    fn build(self: Arc<Self>, _: Instant, _: u16) -> Box<dyn Controller> {
-        Box::new(Self)
-    }
-}
-
-impl Controller for Unthrottled {
-    fn on_congestion_event(&mut self, _: Instant, _: Instant, _: bool, _: u64) {}
-
-    fn on_mtu_update(&mut self, _: u16) {}
-
-    fn window(&self) -> u64 {
-        STREAM_WINDOW_BYTES + DATAGRAM_BUFFER_BYTES as u64
-    }
-
-    fn initial_window(&self) -> u64 {
-        self.window()
-    }
-
-    fn clone_box(&self) -> Box<dyn Controller> {
-        Box::new(Self)
-    }
-
-    fn into_any(self: Box<Self>) -> Box<dyn Any> {
-        self
-    }
 }

@@ -19,7 +19,9 @@ use tokio_util::task::AbortOnDropHandle;
 use super::handshake::{self, Stream};
 use super::member_sync::Exchange;
 use super::screening;
-use super::{Contact, Event, OutgoingFrame, Peer, SEND_QUEUE, Shared, legacy, length_prefixed};
+use super::{
+    Contact, Event, OutgoingFrame, Peer, SEND_QUEUE, Shared, congestion, legacy, length_prefixed,
+};
 use crate::net::refusal::{explained, log_refusal};
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
@@ -234,7 +236,8 @@ impl Link {
                     written.push_front(serial);
                 }
                 let bytes = length_prefixed(&[&frame.message, &frame.delivery]);
-                stream.write_chunk(bytes.clone()).await?;
+                let is_lockstep = self.shared.own.is_lockstep;
+                congestion::write(connection, stream, bytes.clone(), is_lockstep).await?;
                 bytes.len()
             };
             self.shared.traffic.bytes_sent.fetch_add(length as u64, Relaxed);

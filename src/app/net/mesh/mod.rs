@@ -6,6 +6,7 @@
 //! The mesh dials only agents in range, and sends only what it is given and, outside the field, a
 //! rare keep-alive. So a connection outlives a brief absence.
 
+mod congestion;
 mod endpoint;
 mod handshake;
 mod legacy;
