@@ -29,6 +29,9 @@ use crate::proto;
 /// The header's profile carries the format's version.
 const PROFILE: &str = "gcaa-recording/1";
 
+/// At lower levels, zstd loses sight of the last step when steps are large.
+const COMPRESSION_LEVEL: u32 = 9;
+
 /// Each constant is a topic, with the type of its messages.
 const SCENARIO: (&str, &str) = ("/scenario", "gcaa.v1.Scenario");
 const STATES: (&str, &str) = ("/states", "gcaa.v1.Vehicles");
@@ -153,6 +156,7 @@ fn write_options() -> mcap::WriteOptions {
         .profile(PROFILE)
         .library(library)
         .compression(Some(mcap::Compression::Zstd))
+        .compression_level(COMPRESSION_LEVEL)
         .compression_threads(0)
 }
 
