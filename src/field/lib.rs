@@ -32,7 +32,7 @@ use gcaa_core::mission::Geodetic;
 use gcaa_core::motion::Sweep;
 use gcaa_core::protocol::Briefing;
 use gcaa_core::vehicle_report::FlightLog;
-pub use member::{Member, PeerAddress, StartState};
+pub use member::{Dismissal, Member, PeerAddress, StartState};
 use reference::Reference;
 use vehicle::Vehicle;
 use work::{IdleTimer, WorkMonitor};

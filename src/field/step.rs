@@ -229,7 +229,7 @@ impl Onboard {
     }
 
     fn readiness(&self, snapshot: &Snapshot, surroundings: &Surroundings) -> Result<(), String> {
-        self.member.dismissal.map_or(Ok(()), Err)?;
+        self.member.dismissal.map_or(Ok(()), |it| Err(it.cause()))?;
         if !self.flight.stage().is_on_ground() {
             return Ok(());
         }

@@ -153,7 +153,7 @@ pub(crate) fn call_error(status: &Status, url: &Url) -> anyhow::Error {
         | Code::FailedPrecondition
         | Code::OutOfRange => Error::new(status.message()).into(),
         Code::Unimplemented => anyhow!(
-            "{url} does not serve that; is it an agent given as --world, or a world as --agent?"
+            "{url} does not serve that; is it an agent given as --world, a world as --agent, or of an earlier release?"
         ),
         _ if std::error::Error::source(status).is_some() => Unreachable(format!(
             "cannot reach {url}: {}; check that it is running (`gcaa run` starts a swarm), the address, and whether it needs --tls",

@@ -70,6 +70,10 @@ impl Credentials {
         Ok(credentials)
     }
 
+    pub fn is_revoked(&self) -> bool {
+        self.revocations.of(&self.certified).is_some()
+    }
+
     /// The folder must be that of `own`.
     pub fn load_as(own: &Identity, folder: &Path) -> Result<Self, Error> {
         let credentials = Self::load(folder)?;

@@ -56,7 +56,7 @@ pub struct Member {
     pub vehicle_uptime: Option<f64>,
     pub(crate) step_due: HostTime,
     /// Why the vehicle may no longer work in this mission, if it may not.
-    pub(crate) dismissal: Option<&'static str>,
+    pub(crate) dismissal: Option<Dismissal>,
 }
 
 /// Where the agent learns of tasks and orders, other than from its peers.
@@ -94,14 +94,25 @@ impl Member {
         }
     }
 
-    /// A `dismissal` says why this vehicle may no longer work in the mission. It then goes home.
-    pub fn handle_fleet(&mut self, fleet: &Arc<Fleet>, dismissal: Option<&'static str>) {
+    /// A `dismissal` says why this vehicle may no longer work in the mission. It then leaves the air.
+    pub fn handle_fleet(&mut self, fleet: &Arc<Fleet>, dismissal: Option<Dismissal>) {
         self.fleet = Arc::clone(&fleet.ids);
         self.agent.handle_fleet(fleet);
-        if let Some(cause) = dismissal.filter(|_| self.dismissal.is_none()) {
-            tracing::warn!(target: LOG_TARGET, "{cause}; it hands its tasks back, and goes home");
+        if std::mem::replace(&mut self.dismissal, dismissal) != dismissal
+            && let Some(cause) = dismissal.map(Dismissal::cause)
+        {
+            let end = if self.is_unseen() {
+                "lands where it is"
+            } else {
+                "goes home unless it is holding"
+            };
+            tracing::warn!(target: LOG_TARGET, "{cause}; it hands its tasks back, and {end}");
         }
-        self.dismissal = dismissal;
+    }
+
+    /// Whether it must keep apart from vehicles that will no longer talk to it. They expect it where it was last heard.
+    fn is_unseen(&self) -> bool {
+        self.dismissal == Some(Dismissal::Revoked) && self.briefing.rules.separation.is_some()
     }
 
     /// The newest order, unless that is a launch and the mission's time is not known. The base or a peer will soon give it.
@@ -112,6 +123,7 @@ impl Member {
     /// Keeps a dismissed vehicle from work, whatever order stands. One that was told to stay still stays.
     pub(crate) fn recall(&self, log: &mut FlightLog) {
         match log.standing.filter(|_| self.dismissal.is_some()) {
+            Some(_) if self.is_unseen() => log.standing = Some(OrderKind::Land),
             Some(OrderKind::Launch | OrderKind::Resume) => log.standing = Some(OrderKind::Return),
             Some(OrderKind::Hold) => log.standing = Some(OrderKind::Withdraw),
             _ => {}
@@ -190,4 +202,20 @@ pub(crate) fn check_fresh(order: Order, incarnation: u32, now: HostTime) -> Resu
 /// An order is dated by the latest report from this agent that the base had when it was given.
 pub(crate) fn issued_at(order: Order) -> HostTime {
     HostTime::from_secs(order.uptime as f64 / 1e3)
+}
+
+/// Why a vehicle may no longer work in its mission.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Dismissal {
+    Removed,
+    Revoked,
+}
+
+impl Dismissal {
+    pub(crate) fn cause(self) -> &'static str {
+        match self {
+            Self::Removed => "it has been removed from the mission",
+            Self::Revoked => "its certificate has been revoked",
+        }
+    }
 }

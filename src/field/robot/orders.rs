@@ -30,7 +30,7 @@ impl OnRobot {
 
     /// Says why it could not be launched now.
     pub(super) fn readiness(&self, port: &Port) -> Result<(), String> {
-        self.member.dismissal.map_or(Ok(()), Err)?;
+        self.member.dismissal.map_or(Ok(()), |it| Err(it.cause()))?;
         port.readiness()?;
         if self.is_launched() {
             return Ok(());

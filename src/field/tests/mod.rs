@@ -243,7 +243,7 @@ fn a_dismissed_vehicle_hands_its_task_to_a_peer_lands_at_home_and_cannot_be_laun
         fleet.run_until(|fleet| fleet.vehicles[0].state.position.y > 20.0);
         let ids = Arc::clone(&fleet.agents[0].member.fleet);
         let without_first = Arc::new(gcaa_core::mission::Fleet { ids, absent: vec![0] });
-        fleet.agents[0].member.handle_fleet(&without_first, Some("it has been removed"));
+        fleet.agents[0].member.handle_fleet(&without_first, Some(crate::Dismissal::Removed));
         fleet.agents[1].member.handle_fleet(&without_first, None);
         // Even a `resume` that was already on its way does not send it back to work.
         fleet.order(0, OrderKind::Resume);
@@ -258,6 +258,22 @@ fn a_dismissed_vehicle_hands_its_task_to_a_peer_lands_at_home_and_cannot_be_laun
             &["removed"],
         );
         assert_eq!(fleet.vehicles[0].commands, [EnterGuided, Arm, TakeOff(5.0), Land]);
+    }
+}
+
+#[test]
+fn a_revoked_vehicle_lands_where_it_is_if_it_could_not_keep_apart_on_its_way_home() {
+    for (world, goes_home) in [(json!({}), true), (json!({ "separation": 10 }), false)] {
+        let more = json!({ "world": world });
+        let mut fleet = Fleet::with("tour", &[[0.0, 0.0]], &[[0.0, 900.0, 10.0]], more);
+        fleet.order(0, OrderKind::Launch);
+        fleet.run_until(|fleet| fleet.vehicles[0].state.position.y > 200.0);
+        let ids = Arc::clone(&fleet.agents[0].member.fleet);
+        let same = Arc::new(gcaa_core::mission::Fleet { ids, absent: Vec::new() });
+        fleet.agents[0].member.handle_fleet(&same, Some(crate::Dismissal::Revoked));
+        fleet.run_until(|fleet| fleet.stage(0) == FlightStage::Landed);
+        let north = fleet.vehicles[0].state.position.y;
+        assert!(if goes_home { north < 1.0 } else { (200.0..250.0).contains(&north) }, "{north}");
     }
 }
 

@@ -198,3 +198,17 @@ fn a_newcomer_gets_pads_of_its_own() {
     assert_eq!(after[..2], before);
     assert!(before.iter().all(|pad| (pad - after[2]).norm() >= 30.0), "{after:?}");
 }
+
+#[test]
+fn an_id_is_not_given_again_while_its_last_vehicle_has_a_parcel() {
+    let parcel =
+        with(errand("p", [900.0, 0.0], 300.0), json!({ "pickup": { "position": [20, 0] } }));
+    let mut simulation = Simulation::of("tour", mission(&[drone("a", [0.0, 0.0])], &[parcel]));
+    while simulation.world.allocation().tasks[0].aboard.is_none() {
+        simulation.step();
+    }
+    simulation.world.remove_agent(0).unwrap();
+    let refusal = simulation.world.has_added_agent("a", "").unwrap_err();
+    assert_says(refusal.to_string(), &["has the parcel of task \"p\"", "cancel"]);
+    assert_eq!(simulation.world.has_added_agent("b", ""), Ok(false));
+}

@@ -361,18 +361,23 @@ impl World for BaseStation {
         if self.is_over() && kind == OrderKind::Launch {
             return Err(OrderError::MissionOver);
         }
-        let mut agents = self.addressees(named);
-        // A removed vehicle can be brought down with the rest. Its answer is waited for only if it is being heard.
-        let removed = self.fleet.clone().filter(|_| named.is_empty() && kind.duty() != Duty::Work);
+        let mut orders = Vec::from_iter(self.addressees(named).into_iter().map(|no| (no, kind)));
+        // A removed vehicle can be brought down with the rest, and goes home when they resume. Its answer is waited for
+        // only if it is being heard.
+        let removed = self.fleet.clone().filter(|_| named.is_empty() && kind != OrderKind::Launch);
+        let kind = if kind == OrderKind::Resume { OrderKind::Return } else { kind };
         for &no in removed.iter().flat_map(|fleet| &fleet.absent) {
             let vehicle = &self.vehicles[no];
             if vehicle.is_heard_under_way() {
-                agents.push(no);
+                orders.push((no, kind));
             } else if vehicle.report.as_ref().is_some_and(|it| !it.aircraft.stage.is_on_ground()) {
                 self.order_one(kind, no, false);
             }
         }
-        Ok(agents.into_iter().map(|no| (no, self.order_one(kind, no, !named.is_empty()))).collect())
+        Ok(orders
+            .into_iter()
+            .map(|(no, kind)| (no, self.order_one(kind, no, !named.is_empty())))
+            .collect())
     }
 
     fn explain(&mut self) {

@@ -22,6 +22,10 @@ pub enum FleetError {
     IdTaken(String),
     #[error("the removed agent {0:?} has yet to get home; add it again when it has stopped")]
     UnderWay(String),
+    #[error(
+        "the removed agent {agent:?} has the parcel of task {task:?}; cancel that task first, or choose another id"
+    )]
+    HasParcel { agent: String, task: String },
     #[error("the mission is over")]
     MissionOver,
 }
@@ -122,14 +126,21 @@ impl WorldState {
     /// Whether `request` has already added the agent `id`. Another request for that id is an error, unless that agent
     /// has been removed.
     pub fn has_added_agent(&self, id: &str, request: &str) -> Result<bool, FleetError> {
-        let Some(vehicle) = self.agent_named(id).map(|no| &self.vehicles[no]) else {
-            return Ok(false);
-        };
+        let Some(no) = self.agent_named(id) else { return Ok(false) };
+        let vehicle = &self.vehicles[no];
         match &vehicle.membership {
             Membership { presence: Presence::Removed, .. } if vehicle.is_heard_under_way() => {
                 Err(FleetError::UnderWay(id.into()))
             }
-            Membership { presence: Presence::Removed, .. } => Ok(false),
+            // The newcomer would be thought to have it.
+            Membership { presence: Presence::Removed, .. } => {
+                match self.live_tasks().all().iter().find(|task| task.carrier() == Some(no)) {
+                    Some(task) => {
+                        Err(FleetError::HasParcel { agent: id.into(), task: task.id.to_string() })
+                    }
+                    None => Ok(false),
+                }
+            }
             added if added.request.as_deref() == Some(request) => Ok(true),
             _ => Err(FleetError::IdTaken(id.into())),
         }

@@ -13,7 +13,9 @@ use gcaa_scenario::{Scenario, identifier};
 use super::output;
 use crate::net::authority::Authority;
 use crate::net::identity::{Identity, Role};
-use crate::net::tls::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, read_pem, secret_file};
+use crate::net::tls::{
+    AUTHORITY_FILE, CERTIFICATE_FILE, Credentials, KEY_FILE, read_pem, secret_file,
+};
 use crate::net::trust::{REVOCATIONS_FILE, read_revocations, write_revocations};
 
 pub(super) const AUTHORITY_FOLDER: &str = "authority";
@@ -122,6 +124,14 @@ pub(super) fn issue_missing(
     let authority_dir = dir.join(AUTHORITY_FOLDER);
     let has_key = |member: &&Identity| dir.join(member.slug()).join(KEY_FILE).exists();
     let missing = Vec::from_iter(members.iter().filter(|member| !has_key(member)));
+    let is_revoked =
+        |it: &&Identity| Credentials::load(&dir.join(it.slug())).is_ok_and(|own| own.is_revoked());
+    output::warn(members.iter().filter(is_revoked).map(|member| {
+        format!(
+            "the certificate of {member} is revoked; to issue another, first move {} away",
+            dir.join(member.slug()).display()
+        )
+    }));
     let mut folders = Vec::new();
     if missing.is_empty() {
         return Ok(folders);

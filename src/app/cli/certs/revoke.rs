@@ -113,9 +113,8 @@ impl Revoke {
     ) -> Result<(Url, Vec<String>)> {
         let local = || format!("127.0.0.1:{WORLD_PORT}").parse().expect("it is an address");
         let url = self.world.clone().unwrap_or_else(local);
-        let is_valid = |folder: &&PathBuf| {
-            Credentials::load(folder).is_ok_and(|own| own.revocations.of(&own.certified).is_none())
-        };
+        let is_valid =
+            |folder: &&PathBuf| Credentials::load(folder).is_ok_and(|own| !own.is_revoked());
         let operators = folders.iter().filter(|(_, it)| it.identity.role == Role::Operator);
         let operator =
             self.tls.as_ref().or_else(|| operators.map(|(folder, _)| folder).find(is_valid));

@@ -202,14 +202,16 @@ async fn keep_joining(
                 if connector.is_briefed() { "carrying on without it" } else { advice(&cause) };
             tracing::warn!("cannot reach the world at {world}: {cause}; {advice}. Still trying");
         }
-        sleep((failing_since.elapsed() / 20).clamp(RETRY_DELAY, LONGEST_RETRY_DELAY)).await;
+        let is_revoked = settings.security.credentials.as_ref().is_some_and(|own| own.is_revoked());
+        let delay = (failing_since.elapsed() / 20).clamp(RETRY_DELAY, LONGEST_RETRY_DELAY);
+        sleep(if is_revoked { LONGEST_RETRY_DELAY } else { delay }).await;
     }
 }
 
 fn advice(cause: &str) -> &'static str {
     match cause.to_lowercase() {
         cause if cause.contains("revoked") => {
-            "issue that member a new certificate with `gcaa certs`"
+            "move that member's folder away, and issue a new one with `gcaa certs`"
         }
         cause if cause.contains("expired") => {
             "check both hosts' clocks, or issue another with `gcaa certs`"

@@ -38,7 +38,9 @@ pub(super) fn unknown(id: &str, world: &WorldState) -> Status {
 fn refusal(error: FleetError) -> Status {
     let status = match error {
         FleetError::IdTaken(_) => Status::already_exists,
-        FleetError::UnderWay(_) | FleetError::MissionOver => Status::failed_precondition,
+        FleetError::UnderWay(_) | FleetError::HasParcel { .. } | FleetError::MissionOver => {
+            Status::failed_precondition
+        }
     };
     status(Error::new(error.to_string()).to_string())
 }

@@ -119,7 +119,7 @@ impl Roster {
         let proto::Registration {
             id, instance, peer_address, url, certificate_request, field, ..
         } = registration;
-        let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, world.mission()))?;
+        let no = *self.numbers.get(&id).ok_or_else(|| self.unknown(&id, field, world.mission()))?;
         if self.sessions[no].as_ref().is_some_and(|session| {
             session.instance != instance && session.heard_at.elapsed() < SESSION_TIMEOUT
         }) {
@@ -239,7 +239,19 @@ impl Roster {
         }
     }
 
-    fn unknown(&self, id: &str, mission: &Mission) -> Status {
+    fn unknown(
+        &self,
+        id: &str,
+        field: Option<proto::FieldRegistration>,
+        mission: &Mission,
+    ) -> Status {
+        // Adding it here would keep this base from taking up the mission that it flies.
+        if field.is_some_and(|it| it.airborne) {
+            let cause = format!(
+                "agent {id:?} is in the air, and is not in the scenario; a base that has lost its state learns of it once the agent of one of the scenario's vehicles has joined, so start one"
+            );
+            return Status::not_found(Error::new(cause).to_string());
+        }
         let ids = || mission.agents.iter().map(|agent| agent.id.as_str());
         let some = ids().take(10).collect::<Vec<_>>().join(", ")
             + if mission.agents.len() > 10 { ", …" } else { "" };

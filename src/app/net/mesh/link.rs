@@ -26,7 +26,7 @@ use crate::net::refusal::{explained, log_refusal};
 
 const REDIAL_DELAY: Duration = Duration::from_millis(200);
 
-/// A revoked peer comes back only with a new certificate.
+/// A revoked agent comes back only with a new certificate.
 const REVOKED_REDIAL_DELAY: Duration = Duration::from_secs(5);
 
 /// The first tries may be lost, or cross with the peer's restart. Later ones are worth a line, ever more rarely.
@@ -126,6 +126,10 @@ impl Link {
                     return Some(stream);
                 }
                 Ok(None) => "no answer".into(),
+                Err(_) if self.shared.own.members.credentials().is_revoked() => {
+                    tokio::time::sleep(REVOKED_REDIAL_DELAY).await;
+                    "this agent's own certificate has been revoked".into()
+                }
                 Err(error) => {
                     let is_revoked = error.is::<handshake::Revoked>();
                     tokio::time::sleep(if is_revoked {

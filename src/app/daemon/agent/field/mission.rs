@@ -13,7 +13,7 @@ use gcaa_core::mission::{AgentNo, StationNo, Task, TaskNo};
 use gcaa_core::motion::TaskIndex;
 use gcaa_core::vehicle_report::VehicleReport;
 use gcaa_core::wire::Welcome;
-use gcaa_field::{Member, PeerAddress, StartState};
+use gcaa_field::{Dismissal, Member, PeerAddress, StartState};
 
 use super::super::Settings;
 use super::super::transceiver::{MissionPace, Transceiver};
@@ -181,12 +181,11 @@ impl<V: Vehicle> ActiveMission<V> {
         if self.followed.replace(members.checksum()) == Some(members.checksum()) {
             return;
         }
-        let own = members.credentials();
-        let dismissal = if own.revocations.of(&own.certified).is_some() {
-            Some("its certificate has been revoked")
+        let dismissal = if members.credentials().is_revoked() {
+            Some(Dismissal::Revoked)
         } else {
             let is_removed = members.is_removed(self.welcome.briefing.no, self.welcome.generation);
-            is_removed.then_some("it has been removed from the mission")
+            is_removed.then_some(Dismissal::Removed)
         };
         self.onboard.as_mut().handle_fleet(&members.fleet(), dismissal);
         self.dial();
