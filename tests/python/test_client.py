@@ -58,7 +58,8 @@ def test_an_agent_is_added_and_another_removed():
     with gcaa.launch(OPEN, speed=20) as swarm:
         swarm.add_task("lift", position=(100, 0), requires=["winch"])
         swarm.add_agent("crane", position=(50, 0), max_speed=15, max_acceleration=3, capabilities=["winch"])
-        assert next(event for event in swarm.events() if event.kind == "completed").attempt.agent == "crane"
+        next(event for event in swarm.events() if event.kind == "completed")
+        assert swarm.tasks()[0].agents == ["crane"]
         assert (swarm.remove_agent("d2"), swarm.remove_agent("d2")) == (True, False)
         assert [agent.status == "removed" for agent in swarm.status().agents] == [False, True, False]
         with pytest.raises(gcaa.InputError, match='did you mean "max_speed"'):
