@@ -155,9 +155,6 @@ impl Auctions {
     pub fn handle_timeout(&mut self, own: &mut OwnVehicle, now: HostTime) {
         self.links.handle_timeout(now);
         let Some(round) = self.round else { return };
-        if round.is_timed {
-            self.timer.note_lateness(now - round.deadline);
-        }
         if now >= self.timer.cutoff() {
             self.counters.unfinished_auctions += 1;
             self.timer.note_overrun();
@@ -321,7 +318,6 @@ impl Auctions {
             silent: &self.neighbours.silent,
             newly_connected: &self.neighbours.newly_connected,
             delay: self.timer.share(self.links.delay()),
-            relay_rounds: self.timer.rounds(),
             is_backlogged: self.links.is_backlogged(),
             outbox: &mut self.outbox,
             alive: &mut self.alive,

@@ -20,14 +20,6 @@ const SLOW_ROUNDS_SHARE: f64 = 0.8;
 /// A period should have room for this many exchanges: round 0, and a long auction.
 const EXCHANGES_NEEDED: f64 = 8.0;
 
-/// An alarm is late if it rings this share of a period after its time, and at least this many seconds.
-const LATE_SHARE: f64 = 0.15;
-const LEAST_LATENESS: f64 = 0.005;
-/// A host is overloaded if alarms were late in this many of its last eight auctions. It then holds half as many rounds,
-/// which halves its packets. It doubles them again after `CALM_AUCTIONS`.
-const LATE_WHEN_OVERLOADED: u32 = 3;
-const CALM_AUCTIONS: u64 = 200;
-
 #[derive(Default)]
 pub(super) struct RoundTimer {
     /// Mission seconds for each second of host time. Lockstep has no speed.
@@ -43,12 +35,6 @@ pub(super) struct RoundTimer {
     latency: Option<f64>,
     /// A bit for each recent auction, set if it ran out of time. The lowest is the current one.
     overruns: u8,
-    can_drop_rounds: bool,
-    /// The same for auctions in which an alarm was late.
-    late: u8,
-    /// How many times the rounds have been halved, and the auction in which that last changed.
-    halvings: u32,
-    changed_in: u64,
 }
 
 impl RoundTimer {
@@ -59,7 +45,6 @@ impl RoundTimer {
             period: briefing.rules.period(),
             rounds: briefing.rules.auction.trade.relay_rounds,
             fleet_size: briefing.fleet_size,
-            can_drop_rounds: briefing.strategy.floods(),
             ..Self::default()
         }
     }
@@ -83,25 +68,6 @@ impl RoundTimer {
         self.began = now;
         self.latency = self.latency.map(|latency| 0.9 * latency);
         self.overruns <<= 1;
-        if self.late.count_ones() >= LATE_WHEN_OVERLOADED {
-            self.halvings += u32::from(self.rounds() > 1);
-            (self.changed_in, self.late) = (auction, 0);
-        } else if self.halvings > 0 && auction >= self.changed_in + CALM_AUCTIONS {
-            self.halvings -= 1;
-            self.changed_in = auction;
-        }
-        self.late <<= 1;
-    }
-
-    /// Takes the seconds by which the alarm for a timed round was late.
-    pub fn note_lateness(&mut self, seconds: f64) {
-        let is_late = |period: f64| seconds > LEAST_LATENESS.max(LATE_SHARE * period);
-        self.late |= u8::from(self.can_drop_rounds && self.host_period().is_some_and(is_late));
-    }
-
-    /// How many timed rounds an auction has.
-    pub fn rounds(&self) -> u32 {
-        self.rounds >> self.halvings
     }
 
     pub fn note_arrival(&mut self, message: &Message, now: HostTime) {
@@ -129,9 +95,7 @@ impl RoundTimer {
     /// while the world is waiting for the auction.
     pub fn round_end(&self, round: u32, delay: f64) -> Option<HostTime> {
         let period = self.host_period()?;
-        let rounds = f64::from(self.rounds());
-        // An overloaded host would take its own slowness for the links'.
-        let delay = if self.halvings > 0 { 0.0 } else { delay };
+        let rounds = f64::from(self.rounds);
         let quick = QUICK_ROUNDS_SHARE * period * self.step / self.period / rounds;
         let length = (2.0 * delay).clamp(quick, SLOW_ROUNDS_SHARE * period / rounds);
         Some(self.began + f64::from(round + 1) * length)
@@ -161,35 +125,5 @@ impl RoundTimer {
     /// for the first, in which connections are made and whole routes are planned.
     fn host_period(&self) -> Option<f64> {
         if self.auction == 0 { None } else { Some(self.period / self.speed?) }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The rounds of each auction, if alarms are 20 ms late in those that `is_late` picks.
-    fn rounds(is_late: impl Fn(u64) -> bool) -> Vec<u32> {
-        let mut timer = RoundTimer {
-            speed: Some(1.0),
-            step: 0.1,
-            period: 0.1,
-            rounds: 4,
-            can_drop_rounds: true,
-            ..RoundTimer::default()
-        };
-        let hold = |auction| {
-            timer.begin(auction, HostTime::from_secs(0.1 * auction as f64));
-            timer.note_lateness(if is_late(auction) { 0.02 } else { 0.001 });
-            timer.rounds()
-        };
-        (0..500).map(hold).collect()
-    }
-
-    #[test]
-    fn an_overloaded_host_holds_fewer_rounds_until_it_is_calm() {
-        assert_eq!(rounds(|auction| auction % 5 == 0), [4; 500]);
-        let overloaded = rounds(|auction| (1..50).contains(&auction));
-        assert_eq!([3, 4, 7, 240, 260, 460].map(|at| overloaded[at]), [4, 2, 1, 1, 2, 4]);
     }
 }

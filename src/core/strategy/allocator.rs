@@ -59,8 +59,6 @@ pub(crate) struct Context<'a> {
     pub newly_connected: &'a [AgentNo],
     /// The share of an auction that a message takes to cross a link, as measured.
     pub delay: f64,
-    /// The rounds that the host has time for. That is `relay_rounds`, unless it is overloaded.
-    pub relay_rounds: u32,
     /// The radio is full. An update that can wait should, since a later one may replace it.
     pub is_backlogged: bool,
     pub outbox: &'a mut Vec<Outgoing>,

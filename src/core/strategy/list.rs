@@ -167,7 +167,7 @@ impl Strategy {
         self.definition().is_quiet
     }
 
-    /// Whether it relays each change hop by hop, in rounds of which it can do with fewer.
+    /// Whether it relays each change hop by hop, in bursts of small messages.
     pub(crate) fn floods(self) -> bool {
         self == Self::Trade
     }

@@ -109,7 +109,7 @@ impl Allocator for Trade {
             return bidding.or_else(|| self.begin_relaying(ended.auction, context));
         }
         self.merge_up_to(ended.round, context);
-        let is_last = ended.round + 1 >= context.relay_rounds;
+        let is_last = ended.round + 1 >= context.planner.rules.auction.trade.relay_rounds;
         (!is_last).then(|| self.relay(ended.next(), context))
     }
 

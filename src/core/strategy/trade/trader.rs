@@ -229,7 +229,7 @@ impl Trader {
         self.group_size = 0;
         self.spread = 0;
         self.must_renew = false;
-        self.own_spread = context.travel_time(1, context.relay_rounds);
+        self.own_spread = context.travel_time(1, rules.auction.trade.relay_rounds);
         self.is_at_horizon =
             table.rows().iter().any(|it| it.hops >= horizon(context.fleet_size, rules));
         // A record that has crossed more links than that was carried here, and sets no pace.
@@ -277,7 +277,7 @@ impl Trader {
 /// The auctions that a record takes to come from the row's owner.
 fn travel_time(row: &Relayed, context: &Context) -> u64 {
     let hops = if context.is_neighbour(row.record.agent) { 1 } else { row.hops };
-    context.travel_time(hops, context.relay_rounds).min(u32::MAX.into())
+    context.travel_time(hops, context.planner.rules.auction.trade.relay_rounds).min(u32::MAX.into())
 }
 
 /// Whether the record still says what the agent is doing.
