@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import random
 import statistics
 import subprocess
@@ -104,7 +105,13 @@ def short_legs_beside_long_ones(programs: Programs) -> Iterator[str]:
             "agents": [{"id": f"a{no}", "position": at, **DRONE} for no, at in enumerate(places[:20])],
             "tasks": [{"id": f"t{no}", "position": at, **terms} for no, at in enumerate(places[20:])],
         }
-        return fly(programs.gcaa, scenario, f"--strategy={strategy}").cpu_seconds
+        if strategy != "tour":
+            return fly(programs.gcaa, scenario, f"--strategy={strategy}").cpu_seconds
+        # In 20 s it would plan nine times as many stops on the small map, so it plans for them all on both.
+        scenario["world"] = {"step": 0.5, "reuse_agents": True}
+        began = os.times().children_user
+        output(programs.gcaa, "solve", saved(scenario), "--strategy=tour", "--json")
+        return os.times().children_user - began
 
     for strategy, cost_weight in itertools.product(["gcaa", "trade", "tour"], [0, 0.001, 0.05]):
         short, long = (cpu_seconds(side, strategy, cost_weight) for side in (60, 3000))

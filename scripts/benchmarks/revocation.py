@@ -53,12 +53,18 @@ def _seconds_to_shut_out(gcaa: str, by_radio: bool) -> float:
         url = json.loads(logged("world", r"\{.*\}\n"))["url"]
         for name in ids:
             vehicle = ["--vehicle=udpin://127.0.0.1:0"] * by_radio
-            start(f"agent-{name}", "agent", "--id", name, "--world", url, "--metrics=0", *vehicle)
+            last = start(f"agent-{name}", "agent", "--id", name, "--world", url, "--metrics=0", *vehicle)
         metrics = logged(f"agent-{ids[-1]}", r"metrics at (\S+)\n")
 
         def peers() -> int:
             with urllib.request.urlopen(metrics) as scraped:
                 return int(re.findall(r"^gcaa_agent_peers_connected (\d+)", scraped.read().decode(), re.MULTILINE)[0])
+
+        def is_alone() -> bool:
+            """A simulated agent exits when its world refuses it."""
+            with contextlib.suppress(OSError):
+                return peers() == 0
+            return last.poll() is not None
 
         def all_know() -> bool:
             return all("is revoked" in Path(f"agent-{name}.log").read_text() for name in ids[:-1])
@@ -70,7 +76,7 @@ def _seconds_to_shut_out(gcaa: str, by_radio: bool) -> float:
         subprocess.run([gcaa, "certs", "revoke", ids[-1], "--world", url], check=not by_radio, capture_output=True)
         if by_radio:
             shutil.copy("tls/authority/revoked.json", f"aboard/agent-{ids[0]}")
-        _seconds_until(lambda: all_know() and peers() == 0)
+        _seconds_until(lambda: all_know() and is_alone())
         return time.monotonic() - began
 
 
