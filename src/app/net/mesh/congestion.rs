@@ -18,8 +18,8 @@ use quinn_proto::RttEstimator;
 
 /// These are in bytes. A window is how much of the stream may be unacknowledged.
 const FULL_PACKET: u64 = 1100;
-const LEAST_WINDOW: u64 = FULL_PACKET;
-pub(super) const FIRST_WINDOW: u64 = 2 * FULL_PACKET;
+/// With a smaller least window, `tour`'s plans are too slow to cross a narrow radio in a fast mission.
+pub(super) const LEAST_WINDOW: u64 = 4 * FULL_PACKET;
 const GREATEST_WINDOW: u64 = 32 << 10;
 /// QUIC itself lets this much go unacknowledged, datagrams included.
 const MOST_IN_FLIGHT: u64 = 288 << 10;
@@ -54,7 +54,7 @@ pub(super) struct RadioController {
 
 impl Default for RadioController {
     fn default() -> Self {
-        Self { stream_window: FIRST_WINDOW, is_queueing: false, halved_at: None }
+        Self { stream_window: LEAST_WINDOW, is_queueing: false, halved_at: None }
     }
 }
 
@@ -116,10 +116,10 @@ mod tests {
         let at = |milliseconds| start + Duration::from_millis(milliseconds);
         let mut controller = RadioController::default();
         controller.note_ack(80, Duration::from_millis(5));
-        assert_eq!(controller.stream_window, FIRST_WINDOW);
-        (0..6).for_each(|_| controller.note_ack(FULL_PACKET, Duration::from_millis(5)));
+        assert_eq!(controller.stream_window, LEAST_WINDOW);
+        (0..24).for_each(|_| controller.note_ack(FULL_PACKET, Duration::from_millis(5)));
         controller.on_congestion_event(at(20), at(10), false, FULL_PACKET);
-        assert_eq!(controller.stream_window, 8 * FULL_PACKET);
+        assert_eq!(controller.stream_window, 28 * FULL_PACKET);
 
         controller.note_ack(FULL_PACKET, Duration::from_millis(150));
         let packets =
@@ -127,6 +127,6 @@ mod tests {
                 controller.on_congestion_event(at(now), at(sent), false, FULL_PACKET);
                 controller.stream_window / FULL_PACKET
             });
-        assert_eq!(packets, [4, 4, 2, 1, 1]);
+        assert_eq!(packets, [14, 14, 7, 4, 4]);
     }
 }

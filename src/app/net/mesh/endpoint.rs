@@ -15,7 +15,7 @@ use quinn_proto::RandomConnectionIdGenerator;
 use ring::hmac;
 use socket2::Type;
 
-use super::congestion::{FIRST_WINDOW, RadioController};
+use super::congestion::{LEAST_WINDOW, RadioController};
 use crate::net::address::is_loopback;
 use crate::net::listener::{bind_error, socket_for};
 use crate::net::tls::Credentials;
@@ -108,7 +108,7 @@ pub(super) fn transport(round_trip: Duration, is_in_field: bool) -> Arc<Transpor
         .max_concurrent_uni_streams(0u8.into())
         .datagram_receive_buffer_size(Some(DATAGRAM_BUFFER_BYTES))
         .datagram_send_buffer_size(DATAGRAM_BUFFER_BYTES)
-        .send_window(FIRST_WINDOW)
+        .send_window(LEAST_WINDOW)
         .mtu_discovery_config(None);
     Arc::new(config)
 }
