@@ -13,7 +13,7 @@ const MAX_BYTES: usize = 128 << 20;
 const STEPS_BEFORE_EACH: u64 = 4;
 
 /// A live world ends a chunk after this long.
-const FIRST_WAIT: Duration = Duration::from_secs(2);
+const FIRST_WAIT: Duration = Duration::from_secs(10);
 /// The writer's index has an entry in memory for each chunk. The wait doubles after each this many,
 /// which keeps the index small in a mission that runs for months.
 const CHUNKS_PER_DOUBLING: u32 = 20_000;
@@ -69,10 +69,10 @@ mod tests {
             assert_eq!(chunking.due(), None);
             chunking.add_step();
             let wait = chunking.due().unwrap() - chunking.opened_at.unwrap();
-            assert!(wait == FIRST_WAIT || flown > Duration::from_secs(11 * 3600));
+            assert!(wait == FIRST_WAIT || flown > Duration::from_secs(55 * 3600));
             flown += wait;
             chunking.close();
         }
-        assert!(chunking.closed_chunks < 125_000, "{}", chunking.closed_chunks);
+        assert!(chunking.closed_chunks < 80_000, "{}", chunking.closed_chunks);
     }
 }
