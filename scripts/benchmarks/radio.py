@@ -181,7 +181,7 @@ def in_a_burst(gcaa: str) -> Iterator[str]:
             shared = time.monotonic() - began
             sent, dropped = (sum(column) for column in zip(*(it.queued() for it in vehicles), strict=True))
         return (
-            f"at {kilobits} kbit/s: all obey in {obeyed:.1f} s, {taken(last)} tasks have one agent after {shared:.0f} s, "
+            f"at {kilobits} kbit/s: all obey in {obeyed:.1f} s, {taken(last)} tasks are taken after {shared:.0f} s, "
             f"{dropped / (sent + dropped):.1%} of packets overflow, and {len(lost)} agents go missing"
         )
 
