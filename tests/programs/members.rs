@@ -129,17 +129,3 @@ fn a_newcomer_carries_orders_to_a_vehicle_that_has_never_heard_of_it() {
     );
     assert!(!b.err.so_far().contains("refused") && !world.process.err.so_far().contains("refused"));
 }
-
-#[test]
-fn a_base_that_has_lost_its_state_learns_of_a_newcomer_from_the_fleet() {
-    let site = airfield();
-    let mut world = site.world(&["--field"]);
-    site.ok(&world.call(&["fleet", "add", "c", "--position=20,0", "--endurance=700"]));
-    let _agents = ["a", "c"].map(|id| start(&site, &world, id));
-    world.until("a and c", |status| status["missing"] == json!(["b"]));
-    world.process.kill();
-
-    let world = site.world_at(world.address(), &["--field"]);
-    let status = world.until("c", |status| named(&status["agents"], "c")["url"].is_string());
-    assert_eq!(named(&status["agents"], "c")["battery_capacity"], 700.0);
-}

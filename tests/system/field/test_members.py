@@ -21,6 +21,13 @@ def test_a_spare_takes_over_from_a_vehicle_that_is_removed_while_it_holds(airfie
     run(GCAA, "fleet", "remove", first.name, "--world", airfield.url)
     assert airfield.order("launch") == ["obeyed"]
     airfield.until_stage(spare, "flying")
+
+    # A base with no store learns of both changes from the fleet.
+    airfield.kill_base()
+    airfield.start_base()
+    airfield.until("the spare", lambda status: len(status["agents"]) == 2)
+    for vehicle in airfield.vehicles:
+        airfield.until_stage(vehicle, "flying")
     assert airfield.order("resume") == ["obeyed"] * 2
 
     status, _ = airfield.until_over()
